@@ -1,0 +1,60 @@
+"""Checks on scalar arguments, with the allowed range and the value received."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ecobase.errors import InputError
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """A finite number within the bounds, which are excluded when ``strict``."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        real = float(value)
+        if math.isfinite(real) and (low < real < high if strict else low <= real <= high):
+            return real
+    bounds = []
+    if math.isfinite(low):
+        bounds.append(f"{'above' if strict else 'at least'} {low:g}")
+    if math.isfinite(high):
+        bounds.append(f"{'below' if strict else 'at most'} {high:g}")
+    allowed = f"a finite number {' and '.join(bounds)}".strip()
+    raise InputError(f"{name} must be {allowed}; got {_shown(value)}.")
+
+
+def positive(name: str, value: Any) -> float:
+    return number(name, value, 0, strict=True)
+
+
+def probability(name: str, value: Any) -> float:
+    return number(name, value, 0, 1, strict=True)
+
+
+def count(name: str, value: Any, low: int = 1, high: int = 10**9) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+        return int(value)
+    raise InputError(
+        f"{name} must be a whole number from {low:,} to {high:,}; got {_shown(value)}."
+    )
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    if isinstance(value, str) and value.strip().lower() in allowed:
+        return value.strip().lower()
+    raise InputError(f"{name} must be one of {', '.join(allowed)}; got {_shown(value)}.")
+
+
+def seed(value: int | None) -> int:
+    """The seed to use and record: the user's, or a fresh one."""
+    if value is None:
+        return int(np.random.default_rng().integers(2**31))
+    return count("seed", value, 0, 2**63 - 1)
+
+
+def _shown(value: Any) -> str:
+    return repr(value.item() if isinstance(value, np.generic) else value)

@@ -1,0 +1,183 @@
+"""What the two commands share. Imports nothing heavy, so that ``--help`` is instant."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import inspect
+import io
+import sys
+import typing
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ecobase import __version__
+from ecobase.errors import EcoError, EcoWarning, InputError
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+Writer = Callable[["Result", Path], object]
+Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
+Example = Annotated[bool, typer.Option("--example", help="Use the bundled, simulated example.")]
+
+
+def option(text: str, panel: str | None = None, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *flags, help=text, rich_help_panel=panel, metavar=metavar, show_default=False
+    )
+
+
+Encoding = Annotated[str | None, option("Encoding of text files, such as cp1251.", "Reading files")]
+Decimal = Annotated[
+    str | None, option("Decimal mark, where a file leaves doubt.", "Reading files", metavar=".|,")
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class Output:
+    out: Annotated[
+        Path | None, option("Write tables and figures to this folder.", "Output", metavar="DIR")
+    ] = None
+    json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False
+
+
+def make_app(name: str, summary: str) -> typer.Typer:
+    app = typer.Typer(name=name, add_completion=False, no_args_is_help=True)
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            print(f"{name} {__version__}")
+            raise typer.Exit
+
+    flag = typer.Option(False, "--version", callback=show_version, help="Print the version.")
+
+    @app.callback(help=summary)
+    def options(version: bool = flag) -> None: ...
+
+    return app
+
+
+def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., None]:
+    """Turn a function that returns a result into a command that prints and writes it.
+
+    A parameter whose type is a dataclass stands for all that class's fields, which is how
+    commands share options. ``--out`` and ``--json`` are added to every command.
+    """
+    hints = typing.get_type_hints(_without_return(function), include_extras=True)
+    groups = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
+    groups["output"] = Output
+    parameters = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if name not in groups:
+            parameters.append(_keyword(name, parameter.default, hints[name]))
+    for group in groups.values():
+        types = typing.get_type_hints(group, include_extras=True)
+        parameters += [
+            _keyword(f.name, f.default, types[f.name]) for f in dataclasses.fields(group)
+        ]
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            values = {field.name: given.pop(field.name) for field in dataclasses.fields(group)}
+            given[name] = group(**values)  # type: ignore[operator]
+        output = given.pop("output")
+        with reporting():
+            _deliver(lambda: function(**given), output, write)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _without_return(function: Callable[..., Any]) -> Callable[..., Any]:
+    # The return type is imported for type checkers only, and cannot be looked up.
+    function.__annotations__.pop("return", None)
+    return function
+
+
+def _keyword(name: str, default: Any, hint: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)
+
+
+def _deliver(compute: Callable[[], Result], output: Output, write: Writer) -> None:
+    from ecobase.files import make_folder, to_json
+
+    if output.out is not None:
+        make_folder(output.out)  # before the work, so that a bad path costs nothing
+    with redirect_stdout(sys.stderr):
+        result = compute()
+        if output.out is not None:
+            write(result, output.out)
+            print(f"Written to {output.out}")
+    print(to_json(result.to_dict()) if output.json else result)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show warnings as plain lines on standard error, and end on our errors with status 2."""
+    shown = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", EcoWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        except EcoError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise typer.Exit(2) from None
+
+
+def split_list(text: str | None) -> list[str] | None:
+    """``a,b,c`` as a list. A name that holds a comma goes in double quotes."""
+    import csv
+
+    if text is None:
+        return None
+    items = next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])
+    return [item.strip() for item in items if item.strip()]
+
+
+def split_pairs(text: str | None, flag: str) -> dict[str, str] | None:
+    """``a=1,b=2`` as a dictionary."""
+    if text is None:
+        return None
+    pairs: dict[str, str] = {}
+    for item in split_list(text) or []:
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if not name or not value:
+            raise InputError(
+                f"{flag} takes name=value pairs between commas, with decimal points; got '{item}'."
+            )
+        if name in pairs:
+            raise InputError(f"{flag} gives '{name}' twice. Give it once.")
+        pairs[name] = value
+    return pairs
+
+
+def split_numbers(text: str | None, flag: str) -> dict[str, float] | None:
+    pairs = split_pairs(text, flag)
+    if pairs is None:
+        return None
+    return {name: to_number(value, f"{flag} {name}") for name, value in pairs.items()}
+
+
+def to_number(text: str, flag: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a number; got '{text}'.") from None

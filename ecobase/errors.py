@@ -1,0 +1,58 @@
+"""Errors and warnings. Every message gives the cause and the remedy."""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+
+
+class EcoError(Exception):
+    """Base of every error raised on purpose. The commands exit with status 2 on it."""
+
+
+class InputError(EcoError, ValueError):
+    """A file, table or option cannot be used as given."""
+
+
+class FitError(EcoError):
+    """The data cannot support the model that was asked for."""
+
+
+class EcoWarning(UserWarning):
+    """Base of every warning raised on purpose."""
+
+
+class DataWarning(EcoWarning):
+    """Part of the input was left out, or read in a way that should be checked."""
+
+
+class ModelWarning(EcoWarning):
+    """The model gives an answer, but there is a reason to doubt it."""
+
+
+class ConvergenceWarning(EcoWarning):
+    """A sampler or optimiser may not have converged."""
+
+
+def warn(message: str, category: type[EcoWarning]) -> None:
+    """Warn, pointing at the first caller outside this distribution."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_back is not None:
+        if frame.f_globals.get("__name__", "").split(".")[0] not in ("ecobase", "ecomar", "ecolv"):
+            break
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class Notes:
+    """Raises warnings and keeps their text, so that a result carries its own caveats."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    def add(self, message: str, category: type[EcoWarning] = DataWarning) -> None:
+        if message not in self._messages:
+            self._messages.append(message)
+            warn(message, category)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._messages)

@@ -1,0 +1,76 @@
+"""The look that all figures share. Figures are made without pyplot, so no window opens."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ecobase.files import PathName, atomic
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933", "#882255", GREY)
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics, nor hide from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def panels(
+    count: int, *, columns: int = 3, size: tuple[float, float] = (3.6, 2.8), share_y: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A grid with ``count`` panels of the given size in inches."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = Figure(
+        figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.6), layout="constrained"
+    )
+    axes: list[Axes] = []
+    for index in range(count):
+        axis = figure.add_subplot(
+            rows, columns, index + 1, sharey=axes[0] if share_y and axes else None
+        )
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.tick_params(labelsize=9)
+        axes.append(axis)
+    return figure, axes
+
+
+def legend_below(figure: Figure, columns: int = 4) -> None:
+    """One legend for all panels, each label once."""
+    entries = {}
+    for axis in figure.axes:
+        handles, labels = axis.get_legend_handles_labels()
+        entries.update(dict(zip(labels, handles, strict=True)))
+    if entries:
+        figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=min(columns, max(2, int(figure.get_figwidth() / 2))),
+            frameon=False,
+            fontsize=9,
+        )
+
+
+@contextmanager
+def quiet_fonts() -> Iterator[None]:
+    """A letter that the font lacks is drawn as a box; that needs no warning per letter."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def save_figure(path: PathName, figure: Figure) -> None:
+    with atomic(path) as scratch, quiet_fonts():
+        figure.savefig(scratch, format="png", dpi=130)

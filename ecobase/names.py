@@ -1,0 +1,73 @@
+"""The one place where names of species and columns are cleaned and matched."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from ecobase.errors import InputError
+
+T = TypeVar("T")
+
+
+def clean(name: object) -> str:
+    """The name as it is shown: composed accents, single spaces, none at the ends."""
+    return " ".join(unicodedata.normalize("NFC", str(name)).split())
+
+
+def key(name: object) -> str:
+    """What two spellings of one name share, whatever their letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def column_key(name: object) -> str:
+    """Like `key`, without punctuation or unit: ``low_SSB`` and ``Low SSB (t)`` agree."""
+    bare = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", key(name))
+    return "".join(letter for letter in bare if letter.isalnum())
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    shown = [str(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest if shown else "none"
+
+
+def position(name: object, known: Sequence[str], what: str, where: str = "") -> int:
+    """Where ``name`` stands in ``known``, or an error that suggests the nearest."""
+    keys = [key(each) for each in known]
+    if key(name) in keys:
+        return keys.index(key(name))
+    near = difflib.get_close_matches(key(name), keys, n=1)
+    hint = f" Did you mean '{known[keys.index(near[0])]}'?" if near else ""
+    start = f"{where}: unknown" if where else "Unknown"
+    raise InputError(f"{start} {what} '{clean(name)}'.{hint} Choose from: {listing(known, 30)}.")
+
+
+def positions(names: Iterable[object] | str, known: Sequence[str], what: str) -> list[int]:
+    """Positions of several names, none given twice. A lone string is one name."""
+    wanted = [names] if isinstance(names, str) else list(names)
+    found = [position(name, known, what) for name in wanted]
+    unique([known[index] for index in found], what)
+    return found
+
+
+def by_position(values: Mapping[str, T], known: Sequence[str], what: str) -> dict[int, T]:
+    if not hasattr(values, "items"):
+        raise InputError(f"Give values by {what}, as in {{'{known[0]}': 0.3}}; got {values!r}.")
+    pairs = list(values.items())
+    found = positions([name for name, _ in pairs], known, what)
+    return {index: value for index, (_, value) in zip(found, pairs, strict=True)}
+
+
+def unique(names: Iterable[object], what: str, where: str = "") -> tuple[str, ...]:
+    """Cleaned names, refusing blanks and repeats."""
+    seen: dict[str, str] = {}
+    start = f"{where}: " if where else ""
+    for name in names:
+        if not key(name):
+            raise InputError(f"{start}a {what} has no name. Name every {what}.")
+        if key(name) in seen:
+            raise InputError(f"{start}{what} '{clean(name)}' is given twice. Give each once.")
+        seen[key(name)] = clean(name)
+    return tuple(seen.values())

@@ -1,0 +1,27 @@
+"""A progress bar on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+
+def wanted(setting: bool | None) -> bool:
+    """``None`` means: when someone is watching, in a terminal or a notebook."""
+    if setting is None:
+        return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return setting
+
+
+@contextmanager
+def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+    """Yields a function that advances the bar by so many steps."""
+    if not wanted(show):
+        yield lambda steps: None
+        return
+    console = Console(stderr=True)
+    with Progress(console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda steps: bar.advance(task, steps)

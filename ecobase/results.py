@@ -1,0 +1,54 @@
+"""What every result that a command can print or write has in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ecobase.errors import InputError
+from ecobase.files import PathName, make_folder, to_json, write_csv, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(ABC):
+    """A result that can be read (``print``), parsed (`to_dict`) and tabulated (`tables`)."""
+
+    @abstractmethod
+    def __repr__(self) -> str:
+        """The short readable answer."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The object that ``--json`` prints, in built-in types."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that ``--out`` stores as CSV, by file name."""
+
+
+def write_result(result: Result, figures: Mapping[str, Figure], folder: PathName) -> Path:
+    from ecobase.figures import save_figure
+
+    tables = result.tables()
+    out = make_folder(folder)
+    for name, table in tables.items():
+        write_csv(out / f"{name}.csv", table)
+    for name, figure in figures.items():
+        save_figure(out / f"{name}.png", figure)
+    write_text(out / "result.json", to_json(result.to_dict()) + "\n")
+    return out
+
+
+def require_result(result: object) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Expected the result of a fit or an analysis; got {type(result).__name__}. A pandas "
+            "or xarray object has its own methods for plotting and writing."
+        )
+    return result

@@ -1,0 +1,195 @@
+"""A table whose errors name the file, the row and the column."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, Notes
+from ecobase.tables import numbers
+from ecobase.tables.layout import is_blank
+
+_MISSING_CODES = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as they were written, by column. Columns are referred to by position."""
+
+    name: str
+    header: list[str]
+    columns: list[list[object]]
+    row_numbers: list[int]
+    digest: str
+    notes: Notes
+    separator: str | None = None
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def where(self, row: int | None = None, column: int | None = None) -> str:
+        parts = [self.name]
+        if row is not None:
+            parts.append(f"row {self.row_numbers[row]}")
+        if column is not None:
+            parts.append(f"column '{self.header[column] or column + 1}'")
+        return ", ".join(parts)
+
+    def error(self, message: str, row: int | None = None, column: int | None = None) -> InputError:
+        return InputError(f"{self.where(row, column)}: {message}")
+
+    def find(self, aliases: Iterable[str]) -> int | None:
+        """The column with the first of these names (given as column keys) that the table has."""
+        keys = [names.column_key(column) for column in self.header]
+        for alias in aliases:
+            if keys.count(alias) > 1:
+                raise self.error(
+                    f"two columns are called '{self.header[keys.index(alias)]}'. Rename or delete one."
+                )
+            if alias in keys:
+                return keys.index(alias)
+        return None
+
+    def require(self, aliases: Iterable[str], what: str) -> int:
+        aliases = list(aliases)
+        column = self.find(aliases)
+        if column is None:
+            raise self.error(
+                f"no column holds {what}. Call it '{aliases[0]}'. The columns are: "
+                f"{names.listing(filter(None, self.header))}."
+            )
+        return column
+
+    def named(self, name: str) -> int:
+        column = names.position(name, self.header, "column", self.name)
+        names.unique(
+            [c for c in self.header if names.key(c) == names.key(name)], "column", self.name
+        )
+        return column
+
+    def others(self, used: Iterable[int | None]) -> list[int]:
+        """The remaining columns, without empty unnamed ones and a leading one of row numbers."""
+        rest = []
+        for column in sorted(set(range(len(self.header))) - set(used)):
+            unnamed = names.column_key(self.header[column]) in ("", "x", "unnamed0", "1")
+            if column == 0 and unnamed and (not self.header[0] or self._counts_rows(0)):
+                continue
+            if self.header[column]:
+                rest.append(column)
+            elif not self.is_empty(column):
+                raise self.error(
+                    "this column has values but no name. Name or delete it.", None, column
+                )
+        return rest
+
+    def _counts_rows(self, column: int) -> bool:
+        values = [numbers.parse(cell, ".") for cell in self.columns[column]]
+        return set(values) in (set(range(len(self))), set(range(1, len(self) + 1)))
+
+    def is_empty(self, column: int) -> bool:
+        return all(numbers.is_missing(cell) for cell in self.columns[column])
+
+    def is_text(self, column: int) -> bool:
+        """Whether the column holds something, but no number."""
+        return not self.is_empty(column) and not any(map(numbers.is_number, self.columns[column]))
+
+    def take(self, rows: Iterable[int]) -> Self:
+        rows = list(rows)
+        return replace(
+            self,
+            columns=[[cells[row] for row in rows] for cells in self.columns],
+            row_numbers=[self.row_numbers[row] for row in rows],
+        )
+
+    def labels(self, column: int) -> list[str]:
+        """A column of names. Spellings that differ in case or spacing become the commonest."""
+        cleaned = []
+        for row, cell in enumerate(self.columns[column]):
+            if cell is None or is_blank(cell) or cell == "NA":
+                raise self.error("the name is missing. Fill it in, or delete the row.", row, column)
+            whole = isinstance(cell, float) and cell.is_integer()
+            label = names.clean(f"{cell:.0f}" if whole else cell)
+            if any(unicodedata.category(letter) == "Cc" for letter in label):
+                raise self.error(f"{label!r} holds a control character. Retype it.", row, column)
+            cleaned.append(label)
+        spelling: dict[str, str] = {}
+        for label, _ in Counter(cleaned).most_common():
+            spelling.setdefault(names.key(label), label)
+        for name, label in spelling.items():
+            bare = name.rstrip(".,;:")
+            if bare != name and bare in spelling:
+                raise self.error(
+                    f"'{label}' and '{spelling[bare]}' differ only in punctuation. Use one spelling.",
+                    cleaned.index(label),
+                    column,
+                )
+        return [spelling[names.key(label)] for label in cleaned]
+
+    def numbers(self, column: int, *, required: bool = False) -> Floats:
+        """A column of numbers, with NaN where one is missing (unless ``required``)."""
+        mark = self.decimal or self._decimal_mark(column)
+        values = np.empty(len(self))
+        for row, cell in enumerate(self.columns[column]):
+            value = numbers.parse(cell, mark)
+            if value is None:
+                raise self.error(
+                    f"{str(cell)[:60]!r} is not a finite number. Correct it, or write NA if it is "
+                    "missing; delete rows of units, totals or notes.",
+                    row,
+                    column,
+                )
+            if value in _MISSING_CODES:
+                raise self.error(
+                    f"{value:g} looks like a code for a missing value. Write NA instead, or "
+                    f"{value - 1e-6:.6f} if it is meant.",
+                    row,
+                    column,
+                )
+            if required and np.isnan(value):
+                raise self.error("a value is missing. Fill it in.", row, column)
+            values[row] = value
+        return values
+
+    def _decimal_mark(self, column: int) -> str:
+        """The mark that this column proves, else the table, else the file's kind."""
+        cells = self.columns[column]
+        proven, doubtful = numbers.evidence(cells)
+        if len(proven) == 2:
+            first, second = sorted(proven.values())
+            raise self.error(
+                f"'{cells[second]}' and '{cells[first]}' (row {self.row_numbers[first]}) use "
+                "different decimal marks. Use one throughout.",
+                second,
+                column,
+            )
+        if proven or doubtful is None:
+            return next(iter(proven), ".")
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        cell = str(cells[doubtful])
+        if not self._marks and "." in cell and self.separator != ";":
+            return "."
+        if not self._marks and "," in cell and self.separator in (",", ";"):
+            mark = "." if self.separator == "," else ","
+            self.notes.add(
+                f"{self.where(doubtful, column)}: '{cell}' was read as "
+                f"{numbers.parse(cell, mark):g}. If that is wrong, set --decimal."
+            )
+            return mark
+        raise self.error(
+            f"'{cell}' could be {numbers.parse(cell, '.'):g} or {numbers.parse(cell, ','):g}. Say "
+            "which is the decimal mark with --decimal . or --decimal ,",
+            doubtful,
+            column,
+        )
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return {mark for cells in self.columns for mark in numbers.evidence(cells)[0]}

@@ -1,0 +1,1 @@
+"""Analyses of parameter draws, whichever estimator made them."""

@@ -1,0 +1,52 @@
+"""Where a function of one variable is at or below a level."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from ecobase.arrays import Floats
+
+
+class Profile:
+    """A function sampled on ``[0, top]``, with its dips and peaks located between grid points.
+
+    So a range narrower than the grid is found, and so is a gap between two ranges.
+    """
+
+    def __init__(self, function: Callable[[Floats], Floats], top: float, include: float) -> None:
+        self._function, self._top = function, top
+        self._x = np.unique(np.r_[np.linspace(0, top, 33), min(include, top)])
+        self._y = function(self._x)
+
+    def _at(self, x: float) -> float:
+        return float(self._function(np.array([x]))[0])
+
+    def ranges(self, level: float) -> list[tuple[float, float]]:
+        points = sorted([*zip(self._x, self._y, strict=True), *self._turns(level)])
+        ends = [0.0] if points[0][1] <= level else []
+        for (left, at_left), (right, at_right) in pairwise(points):
+            if (at_left <= level) != (at_right <= level):
+                ends.append(
+                    brentq(lambda x: self._at(x) - level, left, right, xtol=1e-6 * self._top)
+                )
+        if len(ends) % 2:
+            ends.append(self._top)
+        return [(float(low), float(high)) for low, high in zip(ends[::2], ends[1::2], strict=True)]
+
+    def _turns(self, level: float) -> list[tuple[float, float]]:
+        """The local minima above the level and maxima below it, any of which may hide a crossing."""
+        turns = []
+        for k, value in enumerate(self._y):
+            sign, near = 1 if value > level else -1, slice(max(k - 1, 0), k + 2)
+            around = sign * self._y[near]
+            # A dip cannot be deeper than a few times the rise to its neighbours.
+            if sign * value == around.min() and abs(value - level) < 4 * np.ptp(around):
+                found = minimize_scalar(
+                    lambda x, sign=sign: sign * self._at(x),
+                    bounds=self._x[near][[0, -1]],
+                    options={"xatol": 1e-4 * self._top},
+                )
+                turns.append((found.x, sign * found.fun))
+        return turns

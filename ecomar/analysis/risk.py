@@ -1,0 +1,132 @@
+"""The long-run risk that any stock is below its Blim."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks, names, text
+from ecobase.arrays import Floats, frozen
+from ecobase.errors import Notes
+from ecobase.files import plain
+from ecobase.results import Result
+from ecomar.analysis.surface import RiskSurface
+from ecomar.estimators.fit import Fit
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Risk(Result):
+    """The long-run share of time below Blim, at one constant F.
+
+    Attributes:
+        f: F of each fished stock.
+        any: The risk that at least one stock is below its Blim: the mean over draws.
+        by_stock: Each stock's own risk, likewise.
+        interval: The central ``level`` of ``any`` over draws; None for a point estimate.
+        level: The share of the draws in ``interval``.
+        plug_in: ``any`` at the mean parameters, as if they were known.
+        plug_in_by_stock: ``by_stock`` at the mean parameters.
+        draws: ``any`` for each draw.
+        extrapolated: The stocks whose F is outside its observed range.
+    """
+
+    f: pd.Series
+    any: float
+    by_stock: pd.Series
+    interval: tuple[float, float] | None
+    level: float
+    plug_in: float
+    plug_in_by_stock: pd.Series
+    draws: Floats
+    extrapolated: tuple[str, ...]
+
+    @property
+    def binding_stock(self) -> str:
+        """The stock most at risk."""
+        return str(self.by_stock.idxmax())
+
+    def to_dict(self) -> dict[str, Any]:
+        answer = {"f": self.f, "any": self.any, "by_stock": self.by_stock}
+        if self.interval is not None:
+            answer["interval"] = self.interval
+        answer["plug_in"] = {"any": self.plug_in, "by_stock": self.plug_in_by_stock}
+        return dict(plain({**answer, "extrapolated": self.extrapolated}))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        table = pd.DataFrame({"f": self.f, "risk": self.by_stock, "plug_in": self.plug_in_by_stock})
+        lower, upper = self.interval or (np.nan, np.nan)
+        joint = {"risk": self.any, "plug_in": self.plug_in, "lower": lower, "upper": upper}
+        return {
+            "risk": pd.concat([table, pd.DataFrame([joint], ["any stock"])]).rename_axis("stock")
+        }
+
+    def __repr__(self) -> str:
+        uncertain = self.interval is not None
+        rows = [
+            [
+                stock,
+                f"{row.f:.3g}{' *' * (stock in self.extrapolated)}" if np.isfinite(row.f) else "",
+                text.percent(row.risk),
+                *[text.percent(row.plug_in)] * uncertain,
+            ]
+            for stock, row in self.tables()["risk"].iterrows()
+        ]
+        lines = [text.grid(["stock", "F", "risk", *["plug-in"] * uncertain], rows)]
+        if self.interval is not None:
+            low, high = map(text.percent, self.interval)
+            lines.append(
+                f"  {self.level:.0%} of the draws put the risk to any stock between {low} and {high}."
+            )
+        if self.extrapolated:
+            lines.append("  * outside the observed range of F")
+        return "\n".join(lines)
+
+
+def risk(fit: Fit, f: Mapping[str, float] | None = None, *, level: float = 0.9) -> Risk:
+    """The long-run probability that any stock is below its Blim.
+
+    With many draws it is the mean of the risk over them, so parameter uncertainty counts.
+
+    Args:
+        fit: A fitted model.
+        f: Constant F by stock; the others stay at their historical mean.
+        level: The share of the draws that the interval holds.
+    """
+    surface, notes = RiskSurface(fit), Notes()
+    values = surface.history.resolve(f)
+    surface.history.note_extrapolation(values, notes)
+    note_unguarded(fit, notes)
+    return risk_at(surface, values, checks.probability("level", level))
+
+
+def risk_at(surface: RiskSurface, f: Floats, level: float = 0.9) -> Risk:
+    (joint, own), (joint_point, own_point) = (_coherent(s, f) for s in (surface, surface.plug_in))
+    low, high = np.quantile(joint, [(1 - level) / 2, (1 + level) / 2])
+    index = pd.Index(surface.stocks, name="stock")
+    return Risk(
+        f=surface.history.series(f),
+        any=float(joint.mean()),
+        by_stock=pd.Series(own.mean(axis=0), index, name="risk"),
+        interval=(float(low), float(high)) if len(joint) > 1 else None,
+        level=level,
+        plug_in=float(joint_point[0]),
+        plug_in_by_stock=pd.Series(own_point[0], index, name="plug_in"),
+        draws=frozen(joint),
+        extrapolated=surface.history.outside(f),
+    )
+
+
+def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
+    """Joint and own risks. Integration error must not take the first beyond what the others allow."""
+    own = surface.by_stock(f)
+    return np.clip(surface.by_draw(f)[:, 0], own.max(axis=1), own.sum(axis=1)), own
+
+
+def note_unguarded(fit: Fit, notes: Notes) -> None:
+    data = fit.model.data
+    if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
+        notes.add(
+            f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
+        )

@@ -1,0 +1,1 @@
+"""The ``ecomar`` command. Heavy libraries load only once a command runs."""

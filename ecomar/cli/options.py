@@ -1,0 +1,140 @@
+"""The options that say which data to read and which model to fit."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ecobase.cli import Decimal, Encoding, Example, option, split_list, split_pairs, to_number
+from ecobase.errors import InputError
+
+if TYPE_CHECKING:
+    from ecomar import MAR, Fit, StockData
+
+DEFAULT_SEED = 1
+_DATA, _FILES, _MODEL, _FIT = "Data", "Reading files", "Model", "Estimation"
+
+Alpha = Annotated[float, typer.Option(help="Highest acceptable long-run risk.")]
+At = Annotated[
+    str | None,
+    option(
+        "F by stock, as cod=0.46,herring=0.26; the historical mean for the rest.",
+        metavar="STOCK=F,...",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """None stands for an option that was not given, so that none is ever ignored in silence."""
+
+    source: Annotated[
+        str | None,
+        typer.Argument(metavar="STOCKS", help="Table of biomass and F.", show_default=False),
+    ] = None
+    example: Example = False
+    reference_points: Annotated[
+        str | None, option("Table with stock and blim.", _DATA, metavar="FILE")
+    ] = None
+    covariates: Annotated[
+        str | None, option("Table of covariates by year.", _DATA, metavar="FILE")
+    ] = None
+    stocks: Annotated[str | None, option("The stocks to keep.", _DATA, metavar="A,B,C")] = None
+    covariate_columns: Annotated[
+        str | None,
+        option(
+            "The covariates to keep, from --covariates or else from STOCKS.", _DATA, metavar="A,B"
+        ),
+    ] = None
+    years: Annotated[str | None, option("The years to keep.", _DATA, metavar="FIRST-LAST")] = None
+    assessment_year: Annotated[
+        str | None, option("Which assessment, if there are several.", _DATA, metavar="YEAR|latest")
+    ] = None
+    zeros: Annotated[
+        str | None,
+        option(
+            "What a biomass of 0 means: missing, half-minimum or a number.", _DATA, metavar="POLICY"
+        ),
+    ] = None
+    logged: Annotated[
+        bool, option("Biomass and Blim are already natural logs.", _DATA, "--logged")
+    ] = False
+    trust_units: Annotated[
+        bool, option("Accept a Blim far from the data.", _DATA, "--trust-units")
+    ] = False
+    columns: Annotated[
+        str | None,
+        option("Your column names, as biomass=TSB,f=Fbar.", _FILES, metavar="ROLE=NAME,..."),
+    ] = None
+    encoding: Encoding = None
+    decimal: Decimal = None
+    links: Annotated[
+        str | None, option("Effects to estimate (all by default).", _MODEL, metavar="FILE|none")
+    ] = None
+    fishing_lag: Annotated[
+        int | None, option("Steps from F to its effect (1 by default).", _MODEL)
+    ] = None
+    seasonal: Annotated[
+        int | None, option("Pairs of annual harmonics, for monthly data.", _MODEL)
+    ] = None
+    method: Annotated[str | None, option("gibbs (default), pymc or gls.", _FIT, metavar="NAME")] = (
+        None
+    )
+    prior: Annotated[str | None, option("The prior.", _FIT, metavar="default|flat")] = None
+    draws: Annotated[int | None, option("Draws to keep from each of four chains.", _FIT)] = None
+    seed: Annotated[
+        int | None, option(f"Seed of the random numbers ({DEFAULT_SEED} by default).", _FIT)
+    ] = None
+
+    def data(self) -> StockData:
+        import ecomar
+        from ecomar.data.reading import example_files
+
+        files = self._given("source", "covariates", "reference_points")
+        if self.example and self.source is None:
+            files = {**example_files(), **files}
+        elif self.example or self.source is None:
+            raise InputError("Give either a table of stocks or --example. See --help.")
+        year, zeros = self.assessment_year, self.zeros
+        return ecomar.read_stocks(
+            **files,
+            stocks=split_list(self.stocks),
+            covariate_columns=split_list(self.covariate_columns),
+            years=_years(self.years),
+            columns=split_pairs(self.columns, "--columns"),
+            assessment_year=int(year) if year and year.isdecimal() else year,
+            zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
+            **self._given("logged", "trust_units", "encoding", "decimal"),
+        )
+
+    def model(self) -> MAR:
+        import ecomar
+
+        return ecomar.MAR(
+            self.data(), **self._given("links", "fishing_lag", "seasonal", "encoding")
+        )
+
+    def fit(self) -> Fit:
+        return self.model().fit(**self._given("method", "prior", "draws"), seed=self.chosen_seed)
+
+    @property
+    def chosen_seed(self) -> int:
+        return DEFAULT_SEED if self.seed is None else self.seed
+
+    def _given(self, *names: str) -> dict[str, Any]:
+        defaults = {field.name: field.default for field in fields(self)}
+        return {
+            name: getattr(self, name) for name in names if getattr(self, name) is not defaults[name]
+        }
+
+
+def _years(text: str | None) -> tuple[int | None, int | None] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d*)\s*[-:]\s*(\d*)\s*", text)
+    if match is None:
+        raise InputError(f"--years takes a range such as 1974-2012 or 1990-; got '{text}'.")
+    return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None

@@ -1,0 +1,92 @@
+"""Time series of interacting stocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names, text
+from ecobase.arrays import Bools
+
+SERIES = ("biomass", "f", "catch", "log_sd", "covariates")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StockData:
+    """Aligned series, as `read_stocks` returns them.
+
+    The tables share one regular time index, with NaN for whatever is missing.
+
+    Attributes:
+        biomass: A column for each stock.
+        f: Fishing mortality, a column for each fished stock.
+        catch: A column for each stock with catches.
+        log_sd: Standard deviation of log biomass, for each stock given with 95% intervals.
+        covariates: A column for each covariate.
+        reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock.
+        sources: File name and SHA-256 of each input.
+        warnings: What reading the input warned of.
+    """
+
+    biomass: pd.DataFrame
+    f: pd.DataFrame
+    catch: pd.DataFrame
+    log_sd: pd.DataFrame
+    covariates: pd.DataFrame
+    reference_points: pd.DataFrame
+    sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def stocks(self) -> list[str]:
+        """Names of the stocks, in the order of every matrix."""
+        return list(self.biomass.columns)
+
+    @property
+    def fished(self) -> list[str]:
+        """The stocks that have an F."""
+        return list(self.f.columns)
+
+    @property
+    def blim(self) -> pd.Series:
+        """Blim of the stocks that have one."""
+        return self.reference_points["blim"].dropna()
+
+    @property
+    def time(self) -> pd.Index:
+        """Every time step. Its name is the unit: year, month, quarter, date or step."""
+        return self.biomass.index
+
+    def select(self, stocks: Sequence[str]) -> Self:
+        """The same data for some of the stocks."""
+        kept = [self.stocks[i] for i in names.positions(stocks, self.stocks, "stock")]
+        tables = {name: getattr(self, name) for name in SERIES if name != "covariates"}
+        chosen = {name: table[[s for s in kept if s in table]] for name, table in tables.items()}
+        return replace(self, reference_points=self.reference_points.loc[kept], **chosen)
+
+    def head(self, steps: int) -> Self:
+        """The first ``steps`` time steps; a negative number drops that many from the end."""
+        return replace(self, **{name: getattr(self, name).iloc[:steps] for name in SERIES})
+
+    def __repr__(self) -> str:
+        rows = [
+            [
+                stock,
+                spans(self.time, self.biomass[stock].notna().to_numpy()),
+                spans(self.time, self.f[stock].notna().to_numpy()) if stock in self.f else None,
+                float(self.reference_points.loc[stock, "blim"]),
+            ]
+            for stock in self.stocks
+        ]
+        title = f"StockData by {self.time.name}; covariates: {names.listing(self.covariates)}"
+        return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
+
+
+def spans(time: pd.Index, chosen: Bools, most: int = 4) -> str:
+    """The chosen times as ranges, such as ``1974-1990, 1992-2012``."""
+    edges = np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2)
+    dash = " to " if isinstance(time, pd.PeriodIndex) else "-"
+    ranges = (f"{time[a]}" if b == a + 1 else f"{time[a]}{dash}{time[b - 1]}" for a, b in edges)
+    return names.listing(ranges, most)

@@ -1,0 +1,13 @@
+"""The errors and warnings that users can catch or filter."""
+
+from ecobase.errors import ConvergenceWarning as ConvergenceWarning
+from ecobase.errors import DataWarning as DataWarning
+from ecobase.errors import EcoError as EcoError
+from ecobase.errors import EcoWarning as EcoWarning
+from ecobase.errors import FitError as FitError
+from ecobase.errors import InputError as InputError
+from ecobase.errors import ModelWarning as ModelWarning
+
+
+class NonStationaryError(FitError):
+    """The fitted model has no long-run distribution."""

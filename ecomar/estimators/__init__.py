@@ -1,0 +1,1 @@
+"""Estimators. Each yields parameter draws in a `Fit`."""

@@ -1,0 +1,47 @@
+"""All that differs between ArviZ 0.x with PyMC 5 and ArviZ 1.x with PyMC 6."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+@cache
+def arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _is_legacy() -> bool:
+    return str(arviz().__version__).startswith("0.")
+
+
+def container(groups: Mapping[str, xr.Dataset]) -> Any:
+    """An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` from 1.0."""
+    if _is_legacy():
+        return arviz().InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def group(data: Any, name: str) -> xr.Dataset:
+    found = data[name]
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def convergence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rank-normalised R-hat and bulk effective size of an array of chain, draw and quantity."""
+    data = xr.Dataset({"value": (("chain", "draw", "quantity"), values)})
+    az = arviz()
+    if not _is_legacy():
+        return az.rhat(data)["value"].to_numpy(), az.ess(data)["value"].to_numpy()
+    compiles = az.Numba.numba_flag
+    az.Numba.disable_numba()  # compiling would take longer than the work
+    try:
+        return az.rhat(data)["value"].to_numpy(), az.ess(data)["value"].to_numpy()
+    finally:
+        az.Numba.numba_flag = compiles

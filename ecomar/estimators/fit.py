@@ -1,0 +1,204 @@
+"""The result of every estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from ecobase import checks, names, text
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.files import plain
+from ecobase.results import Result
+from ecomar.data.stock_data import spans
+from ecomar.errors import NonStationaryError
+from ecomar.estimators import arviz_compat
+from ecomar.kernels.linear import spectral_radius
+from ecomar.model.parameters import Parameters
+from ecomar.model.structure import Structure
+
+METHOD_NAMES = {"gls": "GLS", "gibbs": "Bayesian, Gibbs", "pymc": "Bayesian, PyMC"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Result):
+    """A fitted MAR(1) model.
+
+    Attributes:
+        model: The model, with its data.
+        method: The estimator's name.
+        draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C`` and
+            ``seasonal``, along a dimension ``draw``: one draw for a point estimate, thousands
+            for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
+        standard_errors: The same variables without ``draw``: standard errors, or standard
+            deviations over the draws.
+        loglik: Log-likelihood at the estimates (the mean of the draws), given the first step.
+        nonstationary_share: The share of draws that conditioning on stationarity removed.
+        settings: The estimator's options, with the seed that was used.
+        diagnostics: Worst R-hat, least effective sample size and divergences, for a posterior.
+        warnings: What reading and fitting warned of.
+    """
+
+    model: Structure
+    method: str
+    draws: xr.Dataset
+    standard_errors: xr.Dataset
+    loglik: float
+    nonstationary_share: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """The mean of the draws."""
+        return self.draws.mean("draw")
+
+    @property
+    def inference_data(self) -> Any:
+        """The chains for ArviZ: ``posterior``, ``log_likelihood``, ``observed_data`` and more."""
+        if "posterior" not in self._groups:
+            raise InputError(
+                f"A fit by {self.method} has no posterior. Fit with method='gibbs' or 'pymc'."
+            )
+        return arviz_compat.container(self._groups)
+
+    @property
+    def _uncertain(self) -> bool:
+        return self.draws.sizes["draw"] > 1
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters.of(self.draws)
+
+    @cached_property
+    def _point(self) -> Parameters:
+        """The plug-in estimate. A mean of stable matrices can be unstable; the nearest draw is not."""
+        mean = self._parameters.mean()
+        if not self._uncertain or spectral_radius(mean.B)[0] < 1:
+            return mean
+        return self._parameters.take(
+            [np.square(self._parameters.B - mean.B).sum(axis=(1, 2)).argmin()]
+        )
+
+    def _require_stationary(self) -> None:
+        radius = spectral_radius(self._point.B)[0]
+        if radius >= 1:
+            raise NonStationaryError(nonstationary_message(radius))
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """A row for each estimated parameter, with its standard error and central interval.
+
+        ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
+        Wald interval for a point estimate.
+        """
+        tail = (1 - checks.probability("level", level)) / 2
+        links, fished, stocks = self.model.links, self.model.data.fished, self.model.data.stocks
+        rows = []
+        for name, variable in self.draws.data_vars.items():
+            values, errors = variable.to_numpy(), self.standard_errors[name].to_numpy()
+            labels = [variable[dim].to_numpy() for dim in variable.dims[1:]]
+            mean = values.mean(axis=0)
+            low, high = mean + ndtri(tail) * errors, mean - ndtri(tail) * errors
+            if self._uncertain:
+                low, high = np.quantile(values, [tail, 1 - tail], axis=0)
+            for at in np.ndindex(mean.shape):
+                stock, source = stocks[at[0]], labels[1][at[1]] if len(at) > 1 else ""
+                fixed = name in ("B", "C") and not links.loc[stock, source]
+                if (
+                    fixed
+                    or (name == "D" and stock not in fished)
+                    or (name == "Sigma" and at[0] < at[1])
+                ):
+                    continue
+                rows.append((name, stock, source, mean[at], errors[at], low[at], high[at]))
+        columns = ["parameter", "stock", "source", "estimate", "se", "lower", "upper"]
+        return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"coefficients": self.summary()}
+
+    def to_dict(self) -> dict[str, Any]:
+        model, mean = self.model, self._parameters.mean()
+        estimates = {name: values[0] for name, values in mean._asdict().items()}
+        if not mean.seasonal.size:
+            del estimates["seasonal"]
+        answer: dict[str, Any] = {
+            "stocks": model.data.stocks,
+            "covariates": list(model.data.covariates),
+            "method": self.method,
+            "settings": {"fishing_lag": model.fishing_lag, **self.settings},
+            "time": {"unit": model.data.time.name, "used": list(model.data.time[model._used])},
+            "fit": {
+                "transitions": len(model.transitions),
+                "transitions_left_out": model._left_out(),
+                "loglik": self.loglik,
+                "spectral_radius": spectral_radius(self._parameters.B).mean(),
+                **estimates,
+                **{
+                    f"{name}_se": self.standard_errors[name].to_numpy()
+                    for name in self.draws
+                    if name != "Sigma"
+                },
+            },
+            "warnings": self.warnings,
+        }
+        if self.nonstationary_share is not None:
+            answer["nonstationary_share"] = self.nonstationary_share
+        if self.diagnostics:
+            answer["diagnostics"] = self.diagnostics
+        return dict(plain(answer))
+
+    def _headline(self) -> str:
+        model = self.model
+        drawn = f", {self.draws.sizes['draw']:,} draws" if self._uncertain else ""
+        covariates = (
+            f", with {names.listing(model.data.covariates)}"
+            if model.data.covariates.shape[1]
+            else ""
+        )
+        return text.paragraph(
+            f"MAR(1) of {names.listing(model.data.stocks)}{covariates} ({METHOD_NAMES[self.method]}"
+            f"{drawn}). {model._unit.capitalize()}s used: {spans(model.data.time, model._used)} "
+            f"({len(model.transitions)} transitions)."
+        )
+
+    def __repr__(self) -> str:
+        table = self.summary().reset_index()
+        header = ["parameter", "on", "of", "estimate", "se", "5%", "95%"]
+        radius = spectral_radius(self._parameters.B).mean()
+        return text.blocks(
+            self._headline(),
+            text.grid(header, table.itertuples(index=False)),
+            f"Log-likelihood {self.loglik:.3f}; spectral radius of B {radius:.3f}.",
+        )
+
+
+def nonstationary_message(radius: float) -> str:
+    return (
+        f"The fit is non-stationary: the spectral radius of B is {radius:.4f}, and long-run "
+        "results need it below 1. The series may trend or be too short. Use the Bayesian fit "
+        "(--method gibbs), which conditions on stationarity, fewer links, a covariate that "
+        "explains the trend, or other years."
+    )
+
+
+def note_signs(model: Structure, parameters: Parameters, notes: Notes) -> None:
+    effects = dict(zip(model.data.stocks, parameters.D.mean(axis=0), strict=True))
+    for stock, effect in effects.items():
+        if effect > 0:
+            notes.add(
+                f"The fishing effect on {stock} has the wrong sign (D = {effect:+.3g}): the model "
+                "says that more fishing gives more fish. Do not use its F limits. Try other links "
+                "or another fishing lag, or the default Bayesian prior, which rules this out.",
+                ModelWarning,
+            )
+
+
+def all_warnings(model: Structure, notes: Notes) -> tuple[str, ...]:
+    return (*model.data.warnings, *model._read_warnings, *notes)

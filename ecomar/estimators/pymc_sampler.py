@@ -1,0 +1,103 @@
+"""Sampling the PyMC model with NUTS."""
+
+import logging
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ecobase.arrays import dense
+from ecobase.progress import wanted
+from ecobase.threads import thread_count
+from ecomar.estimators import arviz_compat
+from ecomar.estimators.fit import Fit
+from ecomar.estimators.posterior import (
+    MAX_OVERSAMPLING,
+    Chain,
+    Sampling,
+    Target,
+    assemble,
+    mostly_nonstationary,
+    take,
+)
+from ecomar.estimators.pymc_model import build, pilot_run, pm
+from ecomar.kernels.conjugate import draw_sigma
+
+_STATISTICS = ("diverging", "energy", "lp", "tree_depth", "step_size", "acceptance_rate")
+
+
+def fit_pymc(
+    target: Target, sampling: Sampling, progress: bool | None, options: Mapping[str, Any]
+) -> Fit:
+    with threadpool_limits(1):  # on matrices this small, BLAS threads only get in the way
+        pilot = pilot_run(target)
+        stationary = target.stationary(pilot).mean()
+        if stationary * MAX_OVERSAMPLING < 1:
+            raise mostly_nonstationary(1 - stationary)
+        model = build(target, pilot)
+        cores = min(sampling.chains, thread_count())
+        defaults = {
+            "cores": cores,
+            "blas_cores": cores,
+            "nuts_sampler": "pymc",
+            "progressbar": wanted(progress),
+        }
+        with model, _quiet():
+            trace = pm.sample(
+                draws=math.ceil(1.05 * sampling.draws / stationary),
+                tune=sampling.tune,
+                chains=sampling.chains,
+                random_seed=sampling.seed,
+                var_names=[name for name in ("coefficients", "Sigma") if name in model.named_vars],
+                compute_convergence_checks=False,
+                **{**defaults, **options},
+            )
+    raw = {**arviz_compat.group(trace, "posterior"), **arviz_compat.group(trace, "sample_stats")}
+    arrays = {n: raw[n].to_numpy() for n in ("coefficients", "Sigma", *_STATISTICS) if n in raw}
+    keep = target.stationary(arrays["coefficients"])
+    length = min(sampling.draws, int(keep.sum(axis=1).min()))
+    if length < 10:
+        raise mostly_nonstationary(1 - keep.mean())
+    rng = np.random.default_rng(sampling.seed)
+    chains = [
+        _with_sigma(target, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
+        for chain, kept in enumerate(keep)
+    ]
+    settings = {**asdict(sampling), "draws": length}
+    return assemble(
+        target, "pymc", chains, float(1 - keep.mean()), settings, int(arrays["diverging"].sum())
+    )
+
+
+def _with_sigma(target: Target, chain: Chain, rng: np.random.Generator) -> Chain:
+    """Sigma was integrated out, so draw it from its exact conditional."""
+    if "Sigma" in chain:
+        return chain
+    df = float(len(target.design.response) + target.hyper.df)
+    scatters = (
+        r.T @ r + target.hyper.scale for r in map(target.design.residuals, chain["coefficients"])
+    )
+    return {
+        **chain,
+        "Sigma": np.array([draw_sigma(dense(scatter), df, rng)[0] for scatter in scatters]),
+    }
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Without PyMC's running commentary, nor advice on a BLAS that these small matrices do not need."""
+    levels = {log: log.level for log in map(logging.getLogger, ("pymc", "pytensor.tensor.blas"))}
+    for logger in levels:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+            yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -1,0 +1,1 @@
+"""Pure functions of arrays, with a leading axis of draws."""

@@ -1,0 +1,138 @@
+"""The two conjugate conditionals of seemingly unrelated regressions, and their Gibbs chain."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ecobase.arrays import Floats, Ints
+from ecomar.kernels.small import assign, cholesky, inner, invert_lower, kernel, outer, product
+
+
+@kernel
+def _normal_below(bound: float, rng: Generator) -> float:
+    """A standard normal draw below ``bound``, with an exponential proposal far in the tail."""
+    if not bound < -0.5:
+        while True:
+            draw = rng.standard_normal()
+            if not draw > bound:
+                return draw
+    rate = (np.sqrt(bound**2 + 4) - bound) / 2
+    while True:
+        draw = rng.standard_exponential() / rate - bound
+        if not rng.standard_exponential() < (draw - rate) ** 2 / 2:
+            return -draw
+
+
+@kernel
+def draw_sigma(scale: Floats, df: float, rng: Generator) -> tuple[Floats, Floats]:
+    """An inverse-Wishart draw and its inverse, by Bartlett's decomposition."""
+    size = len(scale)
+    bartlett = np.zeros((size, size))
+    for i in range(size):
+        bartlett[i, i] = np.sqrt(2 * rng.standard_gamma((df - i) / 2))
+        for j in range(i):
+            bartlett[i, j] = rng.standard_normal()
+    factor = cholesky(scale)
+    root, inverse_root = (
+        outer(factor, invert_lower(bartlett)),
+        inner(invert_lower(factor), bartlett),
+    )
+    return outer(root, root), outer(inverse_root, inverse_root)
+
+
+@kernel
+def update_coefficients(
+    coefficients: Floats,
+    noise_precision: Floats,
+    zz: Floats,
+    yz: Floats,
+    equation: Ints,
+    column: Ints,
+    prior_mean: Floats,
+    prior_precision: Floats,
+    bounded: int,
+    rng: Generator,
+) -> None:
+    """Draw the coefficients given Sigma, in place. The last ``bounded`` stay at or below zero.
+
+    Those are updated one at a time with the others integrated out, and the others then follow in
+    one block. No joint draw is ever rejected, so the cost does not grow with the constraints.
+    """
+    size = len(coefficients)
+    weighted = product(noise_precision, yz)
+    precision = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            precision[i, j] = noise_precision[equation[i], equation[j]] * zz[column[i], column[j]]
+        precision[i, i] += prior_precision[i]
+    factor = cholesky(precision)
+    whitened = np.zeros(size)
+    for i in range(size):
+        rest = weighted[equation[i], column[i]] + prior_precision[i] * prior_mean[i]
+        for j in range(i):
+            rest -= factor[i, j] * whitened[j]
+        whitened[i] = rest / factor[i, i]
+    first = size - bounded
+    for i in range(first, size):
+        pull, own = 0.0, 0.0
+        for k in range(first, i + 1):
+            gap = whitened[k]
+            for j in range(k, size):
+                if j != i:
+                    gap -= factor[j, k] * coefficients[j]
+            pull += factor[i, k] * gap
+            own += factor[i, k] ** 2
+        sd = 1 / np.sqrt(own)
+        coefficients[i] = min(pull / own + sd * _normal_below(-pull * sd, rng), 0.0)
+    for i in range(size - 1, -1, -1):
+        if i < first:
+            coefficients[i] = (whitened[i] + rng.standard_normal()) / factor[i, i]
+        for j in range(i):
+            whitened[j] -= factor[i, j] * coefficients[i]
+
+
+@kernel
+def scatter(weights: Floats, zz: Floats, yz: Floats, base: Floats) -> Floats:
+    """The residuals' sum of squares and products, given ``base = Y'Y + prior scale``."""
+    total, cross = outer(product(weights, zz), weights), outer(weights, yz)
+    for i in range(len(total)):
+        for j in range(len(total)):
+            total[i, j] += base[i, j] - cross[i, j] - cross[j, i]
+    return total
+
+
+@kernel
+def gibbs_chain(
+    coefficients: Floats,
+    zz: Floats,
+    yz: Floats,
+    base: Floats,
+    df: float,
+    equation: Ints,
+    column: Ints,
+    prior_mean: Floats,
+    prior_precision: Floats,
+    bounded: int,
+    steps: int,
+    rng: Generator,
+) -> tuple[Floats, Floats]:
+    """Advance ``coefficients`` in place, and return each step's coefficients and Sigma."""
+    kept, sigmas = np.zeros((steps, len(coefficients))), np.zeros((steps, len(yz), len(yz)))
+    weights = np.zeros(yz.shape)
+    for step in range(steps):
+        for i in range(len(coefficients)):
+            weights[equation[i], column[i]] = kept[step, i] = coefficients[i]
+        sigma, precision = draw_sigma(scatter(weights, zz, yz, base), df, rng)
+        assign(sigmas[step], sigma)
+        update_coefficients(
+            coefficients,
+            precision,
+            zz,
+            yz,
+            equation,
+            column,
+            prior_mean,
+            prior_precision,
+            bounded,
+            rng,
+        )
+    return kept, sigmas

@@ -1,0 +1,1 @@
+"""The MAR(1) model: its structure, regression design, parameters and prior."""

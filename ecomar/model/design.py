@@ -1,0 +1,103 @@
+"""The model as a system of regressions, centred for numerical accuracy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecobase.arrays import Bools, Floats, Ints
+from ecomar.model.parameters import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """``response = regressors W' + noise``, where ``W`` is zero outside ``mask``.
+
+    The regressors are a constant, lagged log biomass, covariates, seasonal terms and each
+    stock's F, less ``centre``. The response is log biomass less `level`. The free elements of
+    ``W`` form one vector, column by column, so that the fishing effects come last.
+    """
+
+    response: Floats
+    regressors: Floats
+    mask: Bools
+    centre: Floats
+    covariate_count: int
+    labels: tuple[str, ...]
+
+    @property
+    def stock_count(self) -> int:
+        return len(self.mask)
+
+    @property
+    def level(self) -> Floats:
+        return self.centre[self.blocks["B"]]
+
+    @cached_property
+    def blocks(self) -> dict[str, slice]:
+        """The columns that belong to each parameter."""
+        stocks, columns = self.mask.shape
+        edges = [0, 1, 1 + stocks, 1 + stocks + self.covariate_count, columns - stocks, columns]
+        names = ("intercept", "B", "C", "seasonal", "D")
+        return {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(names)}
+
+    @cached_property
+    def free(self) -> tuple[Ints, Ints]:
+        """The equation and the column of each free coefficient."""
+        column, equation = np.nonzero(self.mask.T)
+        return np.ascontiguousarray(equation), np.ascontiguousarray(column)
+
+    def in_block(self, name: str) -> Bools:
+        block, column = self.blocks[name], self.free[1]
+        return (column >= block.start) & (column < block.stop)
+
+    @cached_property
+    def _products(self) -> tuple[Floats, Floats]:
+        used = self.regressors[:, self.free[1]]
+        return used.T @ used, self.response.T @ self.regressors
+
+    def normal_equations(self, sigma: Floats) -> tuple[Floats, Floats]:
+        """Given Sigma, the likelihood's precision of the free coefficients, and that times their mean."""
+        (zz, yz), (equation, column), inverse = self._products, self.free, np.linalg.inv(sigma)
+        return inverse[equation][:, equation] * zz, (inverse @ yz)[equation, column]
+
+    def weights(self, coefficients: Floats) -> Floats:
+        """``W`` from the free coefficients, with any leading axes."""
+        weights = np.zeros((*coefficients.shape[:-1], *self.mask.shape))
+        weights[(..., *self.free)] = coefficients
+        return weights
+
+    def residuals(self, coefficients: Floats) -> Floats:
+        return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
+
+    def parameters(self, coefficients: Floats, sigma: Floats) -> Parameters:
+        """Draws of the free coefficients, in the user's units."""
+        weights = self.weights(coefficients)
+        part = {name: weights[:, :, block] for name, block in self.blocks.items()}
+        return Parameters(
+            intercept=weights[:, :, 0] + self.level - weights @ self.centre,
+            B=part["B"].copy(),
+            C=part["C"].copy(),
+            seasonal=part["seasonal"].copy(),
+            D=np.diagonal(part["D"], axis1=1, axis2=2).copy(),
+            Sigma=sigma,
+        )
+
+    def coefficients(self, parameters: Parameters) -> Floats:
+        """The inverse of `parameters`."""
+        fishing = parameters.D[:, :, None] * np.eye(self.stock_count)
+        blocks = [parameters.intercept[:, :, None], parameters.B, parameters.C, parameters.seasonal]
+        weights = np.concatenate([*blocks, fishing], axis=2)
+        weights[:, :, 0] += weights @ self.centre - self.level
+        return weights[(..., *self.free)]
+
+    def standard_errors(self, covariance: Floats, sigma_errors: Floats) -> Parameters:
+        """Carry the covariance of the free coefficients over to the user's units."""
+        count = len(covariance)
+        scale = np.sqrt(np.diag(covariance))
+        values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+        root = (vectors * np.sqrt(np.clip(values, 0, None))).T * scale
+        moved = self.parameters(root, np.zeros((count, 0)))
+        moved = moved._replace(intercept=moved.intercept - self.level)
+        errors = Parameters(*(np.sqrt((block**2).sum(axis=0, keepdims=True)) for block in moved))
+        return errors._replace(Sigma=sigma_errors[None])

@@ -1,0 +1,75 @@
+"""Whether the data can tell the model's effects apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import FitError, InputError
+from ecomar.model.design import Design
+
+_TOLERANCE = 1e-7
+
+
+def dependent(columns: Floats) -> list[int]:
+    """Columns that are linearly dependent, given a constant; empty if there are none."""
+    centred = columns - columns.mean(axis=0)
+    _, singular, vectors = np.linalg.svd(
+        centred / np.linalg.norm(centred, axis=0), full_matrices=False
+    )
+    if singular[-1] > _TOLERANCE:
+        return []
+    return [int(column) for column in np.flatnonzero(np.abs(vectors[-1]) > 1e-4)]
+
+
+def check_regressors(design: Design) -> None:
+    """Refuse a series that never varies, or that repeats others in one equation."""
+    regressors, labels = design.regressors, design.labels
+    for column in np.flatnonzero(design.mask.any(axis=0))[1:]:
+        if np.ptp(regressors[:, column]) <= 1e-12 * abs(design.centre[column]):
+            fishing = column >= design.blocks["D"].start
+            remedy = "Blank that F to fit the stock as unfished" if fishing else "Leave it out"
+            raise InputError(
+                f"{labels[column]} never varies over the time steps in the fit, so its effect "
+                f"cannot be estimated. {remedy}, or use a period in which it varies."
+            )
+    for equation in design.mask:
+        columns = np.flatnonzero(equation)[1:]
+        if len(columns) >= len(regressors):  # only a prior can help; GLS refuses by itself
+            columns = columns[columns >= design.blocks["B"].stop]
+        if 0 < len(columns) < len(regressors) and (tied := dependent(regressors[:, columns])):
+            raise InputError(
+                f"These series carry the same information (one is a copy or a linear combination "
+                f"of the others): {names.listing(labels[columns[k]] for k in tied)}. Their effects "
+                "cannot be told apart; leave one out."
+            )
+
+
+def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None:
+    """Refuse data on which the likelihood has no maximum.
+
+    If some combination of the responses lies in the span of all regressors, the coefficients can
+    make that combination of the residuals vanish, and with it the determinant of Sigma.
+    """
+    used = design.regressors[:, design.mask.any(axis=0)]
+    basis, singular, _ = np.linalg.svd(used / np.linalg.norm(used, axis=0), full_matrices=False)
+    basis = basis[:, singular > _TOLERANCE]
+    steps, needed = len(used), used.shape[1] + len(stocks)
+    if steps < basis.shape[1] + len(stocks):
+        raise FitError(
+            f"{estimator} cannot be sound here: too few years. The likelihood is unbounded unless "
+            f"the transitions ({steps}) are at least the distinct regressors plus the stocks "
+            f"({used.shape[1]} + {len(stocks)} = {needed}). Use the Bayesian fit with its default "
+            "prior (--method gibbs), fewer stocks or covariates, or longer series. Fewer links "
+            "help only if a series then drops out of every equation."
+        )
+    response = design.response - design.response.mean(axis=0)
+    scaled = response / np.maximum(np.linalg.norm(response, axis=0), 1e-300)
+    _, singular, vectors = np.linalg.svd(scaled - basis @ (basis.T @ scaled), full_matrices=False)
+    if singular[-1] < _TOLERANCE:
+        exact = [stock for stock, w in zip(stocks, vectors[-1], strict=True) if abs(w) > 1e-4]
+        raise FitError(
+            f"The biomass of {names.listing(exact)} follows exactly from the other series, so there "
+            "is no noise to estimate. Leave out any series that is computed from the others."
+        )

@@ -1,0 +1,187 @@
+"""The prior that both samplers target."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ecobase import checks, names
+from ecobase.arrays import Bools, Floats
+from ecobase.errors import FitError, InputError
+from ecobase.files import plain
+from ecomar.model.design import Design
+
+ByStock = float | Sequence[float] | Mapping[str, float]
+ByPair = float | Sequence[Sequence[float]]
+CUSTOM_BLOCKS = ("self", "interaction", "covariate", "fishing", "Sigma")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Normal priors on the coefficients and an inverse-Wishart prior on Sigma.
+
+    The defaults are proper, weakly informative and independent of units. A value by stock is a
+    number, a sequence in the order of the stocks, or a mapping that names some of them. Below,
+    ``s`` is ``residual_sd`` and ``S`` the number of stocks.
+
+    Attributes:
+        self_mean: Mean of the diagonal of B, by stock.
+        self_sd: Its standard deviation.
+        interaction_mean: Mean of the rest of B: a number or an S by S matrix.
+        interaction_sd: Its standard deviation; ``0.5 / sqrt(S - 1)`` by default.
+        covariate_sd: Standard deviation of the effect of one standard deviation of a covariate
+            or seasonal term, in units of ``s``, by stock.
+        fishing_mean: Mean of D before truncation, by stock.
+        fishing_sd: Its standard deviation; by default 1 over the root mean square of F.
+        fishing_nonpositive: Whether D is held at or below zero.
+        intercept_sd: Standard deviation of log growth at ``typical_biomass`` and mean drivers.
+        typical_biomass: By stock; the geometric mean of the data by default.
+        residual_sd: By stock; by default from regressing each stock on its own past and its F.
+        residual_weight: Sigma is inverse-Wishart with mean ``diag(s^2)`` and
+            ``S + 1 + residual_weight`` degrees of freedom: the years that ``s`` is worth.
+        distributions: For PyMC only. Any prior for the blocks ``"self"``, ``"interaction"``,
+            ``"covariate"``, ``"fishing"`` and ``"Sigma"``, as a function of ``(name, shape)``
+            that makes the variable: ``lambda name, shape: pm.Beta(name, 4, 2, shape=shape)``.
+    """
+
+    self_mean: ByStock = 0.6
+    self_sd: ByStock = 0.4
+    interaction_mean: ByPair = 0.0
+    interaction_sd: ByPair | None = None
+    covariate_sd: ByStock = 2.0
+    fishing_mean: ByStock = 0.0
+    fishing_sd: ByStock | None = None
+    fishing_nonpositive: bool = True
+    intercept_sd: ByStock = 2.0
+    typical_biomass: ByStock | None = None
+    residual_sd: ByStock | None = None
+    residual_weight: float = 1.0
+    distributions: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks.positive("residual_weight", self.residual_weight)
+        for block, make in self.distributions.items():
+            if block not in CUSTOM_BLOCKS or not callable(make):
+                raise InputError(
+                    f"distributions takes the keys {', '.join(CUSTOM_BLOCKS)}, each with a function "
+                    f"of (name, shape) that makes a PyMC variable; got {block!r}: {make!r}."
+                )
+
+
+class Hyperparameters(NamedTuple):
+    """A prior in the terms of one design. Precision, scale and df are zero where it is flat."""
+
+    mean: Floats
+    precision: Floats
+    nonpositive: Bools
+    scale: Floats
+    df: float
+
+
+def as_prior(prior: "Prior | str | None") -> Prior | None:
+    """None stands for the flat prior."""
+    if isinstance(prior, Prior):
+        return prior
+    name = checks.choice("prior (unless an ecomar.Prior)", prior or "default", ("default", "flat"))
+    return Prior() if name == "default" else None
+
+
+def describe(prior: Prior | None) -> str | dict[str, Any]:
+    """The prior as it is recorded in a fit."""
+    if prior is None:
+        return "flat"
+    record = {item.name: plain(getattr(prior, item.name)) for item in fields(prior)}
+    record["distributions"] = sorted(prior.distributions)
+    changed = {name: value for name, value in record.items() if value != getattr(Prior, name, [])}
+    return changed or "default"
+
+
+def level(prior: Prior | None, design: Design, stocks: Sequence[str]) -> Floats | None:
+    """The log biomass that the design must be centred on, if the prior fixes it."""
+    if prior is None or prior.typical_biomass is None:
+        return None
+    return np.log(_by_stock(prior, "typical_biomass", stocks, np.exp(design.level)))
+
+
+def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) -> Hyperparameters:
+    count, size = design.stock_count, len(design.free[0])
+    if prior is None:
+        flat = np.zeros(size)
+        return Hyperparameters(flat, flat, flat != 0, np.zeros((count, count)), 0.0)
+    blocks, own = design.blocks, np.eye(count, dtype=bool)
+    noise = _by_stock(prior, "residual_sd", stocks, _own_residual_sd(design, stocks))
+    mean, sd = np.zeros(design.mask.shape), np.ones(design.mask.shape)
+    sd[:, 0] = _by_stock(prior, "intercept_sd", stocks)
+    spread = 0.5 / np.sqrt(max(count - 1, 1))
+    for target, part, default in ((mean, "mean", 0.0), (sd, "sd", spread)):
+        target[:, blocks["B"]] = np.where(
+            own,
+            _by_stock(prior, f"self_{part}", stocks),
+            _by_pair(prior, f"interaction_{part}", count, default),
+        )
+    drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
+    reach = _by_stock(prior, "covariate_sd", stocks) * noise
+    sd[:, drivers] = reach[:, None] / np.maximum(design.regressors[:, drivers].std(axis=0), 1e-150)
+    f = design.regressors[:, blocks["D"]] + design.centre[blocks["D"]]
+    typical_f = np.sqrt(np.mean(f**2, axis=0))
+    mean[:, blocks["D"]] = _by_stock(prior, "fishing_mean", stocks)
+    sd[:, blocks["D"]] = _by_stock(
+        prior, "fishing_sd", stocks, 1 / np.where(typical_f > 0, typical_f, 1)
+    )
+    return Hyperparameters(
+        mean=mean[design.free],
+        precision=sd[design.free] ** -2,
+        nonpositive=design.in_block("D") & bool(prior.fishing_nonpositive),
+        scale=prior.residual_weight * np.diag(noise**2),
+        df=count + 1.0 + prior.residual_weight,
+    )
+
+
+def _own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:
+    sd = np.empty(len(stocks))
+    for i, stock in enumerate(stocks):
+        own = design.regressors[:, [0, 1 + i, design.blocks["D"].start + i]]
+        solution, _, rank, _ = np.linalg.lstsq(own, design.response[:, i])
+        residuals = design.response[:, i] - own @ solution
+        sd[i] = np.sqrt(residuals @ residuals / (len(own) - rank))
+        if sd[i] < 1e-9:
+            raise FitError(
+                f"The biomass of {stock} follows exactly from its own past, so there is no noise to "
+                "estimate. Leave out series that are constant or computed."
+            )
+    return sd
+
+
+def _by_stock(
+    prior: Prior, name: str, stocks: Sequence[str], default: Floats | None = None
+) -> Floats:
+    given = getattr(prior, name)
+    values = np.broadcast_to(
+        getattr(Prior, name) if default is None else default, len(stocks)
+    ).astype(float)
+    if given is None:
+        return values
+    if hasattr(given, "items"):
+        chosen = names.by_position(given, stocks, "stock")
+    elif np.shape(given) in ((), (len(stocks),)):
+        chosen = dict(enumerate(np.broadcast_to(given, len(stocks))))
+    else:
+        raise InputError(f"{name} must be one number, or one for each of {names.listing(stocks)}.")
+    check = checks.number if name.endswith("mean") else checks.positive
+    for index, value in chosen.items():
+        values[index] = check(name, value)
+    return values
+
+
+def _by_pair(prior: Prior, name: str, count: int, default: float) -> Floats:
+    given = getattr(prior, name)
+    if np.shape(given) not in ((), (count, count)):
+        raise InputError(
+            f"{name} must be one number or a {count} by {count} matrix; got {np.shape(given)}."
+        )
+    values = np.broadcast_to(default if given is None else given, (count, count))
+    check = checks.number if name.endswith("mean") else checks.positive
+    for value in values[~np.eye(count, dtype=bool)]:
+        check(name, value)
+    return values.astype(float)

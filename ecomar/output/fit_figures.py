@@ -1,0 +1,79 @@
+"""Figures of the data and of the estimates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
+from ecomar.estimators.fit import Fit
+
+
+def time_axis(index: pd.Index) -> np.ndarray:
+    return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+
+
+def data_figure(fit: Fit) -> Figure:
+    data, time = fit.model.data, time_axis(fit.model.data.time)
+    figure, axes = panels(len(data.stocks), size=(3.9, 2.7))
+    for axis, stock in zip(axes, data.stocks, strict=True):
+        series = data.biomass[stock]
+        if series[~fit.model._used].notna().any():
+            axis.plot(time, series, ".-", color="0.75", lw=1, ms=3, label="Biomass not in the fit")
+        axis.plot(
+            time, series.where(fit.model._used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass"
+        )
+        if stock in data.blim:
+            axis.axhline(data.blim[stock], color=RED, ls="--", lw=1.2, label="Blim")
+        if series.max() > 200 * series.min():
+            axis.set_yscale("log")
+        else:
+            axis.set_ylim(bottom=0)
+            if series.max() >= 1e4:
+                axis.yaxis.set_major_formatter(EngFormatter(sep=""))
+        if time.dtype.kind == "i":
+            axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        else:
+            axis.tick_params(axis="x", labelrotation=30)
+        axis.set_title(literal(stock))
+        axis.set_ylabel("Biomass")
+        if stock in data.f:
+            right = axis.twinx()
+            right.plot(time, data.f[stock], color=ORANGE, lw=1, label="F (right axis)")
+            right.set_ylim(bottom=0)
+            right.spines["top"].set_visible(False)
+            right.tick_params(labelsize=9)
+    legend_below(figure)
+    return figure
+
+
+def interactions_figure(fit: Fit) -> Figure:
+    """A panel for each stock, with what acts on it. Covariates and F are scaled to be comparable."""
+    model, table = fit.model, fit.summary().reset_index()
+    table = table[table["parameter"].isin(["B", "C", "D"])]
+    scales = {("C", name): sd for name, sd in model.covariates.std().items()}
+    most = int(table.groupby("stock").size().max()) if len(table) else 1
+    figure, axes = panels(len(model.data.stocks), size=(3.9, 1.1 + 0.27 * most))
+    for axis, stock in zip(axes, model.data.stocks, strict=True):
+        labels = []
+        for y, row in enumerate(table[table["stock"] == stock].itertuples()):
+            fishing = row.parameter == "D"
+            scale = (
+                model.fishing[stock].mean()
+                if fishing
+                else scales.get((row.parameter, row.source), 1)
+            )
+            shade = BLUE if row.lower > 0 or row.upper < 0 else GREY
+            axis.plot([row.lower * scale, row.upper * scale], [y, y], color=shade, lw=2)
+            axis.plot(row.estimate * scale, y, "o", color=shade, ms=5)
+            suffix = " (1 SD)" if row.parameter == "C" else " (itself)" * (row.source == stock)
+            labels.append("mean F" if fishing else literal(row.source) + suffix)
+        axis.set_yticks(range(len(labels)), labels)
+        axis.set_ylim(max(len(labels), 1) - 0.5, -0.5)
+        axis.axvline(0, color="0.8", lw=1, zorder=0)
+        axis.set_title(f"On {literal(stock)}")
+    figure.supxlabel(
+        "Effect on next step's log biomass, with 90% interval\n(grey where that holds zero)",
+        fontsize=10,
+    )
+    return figure

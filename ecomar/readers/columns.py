@@ -1,0 +1,72 @@
+"""The column names that are recognised, and the user's own."""
+
+from collections.abc import Mapping
+
+from ecobase import checks, names
+from ecobase.tables import Table
+
+REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
+TIME_ROLES = ("year", "month", "quarter", "date", "step")
+
+# Column keys for each role, the preferred one first.
+ALIASES: dict[str, tuple[str, ...]] = {
+    "stock": (
+        "stock", "fishstock", "stockkeylabel", "stockcode", "stockid", "stockname", "species",
+        "taxon", "name",
+    ),
+    "biomass": (
+        "ssb", "stocksize", "spawningstockbiomass", "spawningbiomass", "biomass", "abundance",
+        "density", "count",
+    ),
+    "f": ("f", "fishingpressure", "fishingmortality", "fbar", "fm", "meanf", "fmort"),
+    "catch": ("catch", "catches", "yield"),
+    "landings": ("landings",),
+    "low": ("lowssb", "lowstocksize", "lowbiomass", "ssblow"),
+    "high": ("highssb", "highstocksize", "highbiomass", "ssbhigh"),
+    "year": ("year", "yr", "years"),
+    "month": ("month", "mon"),
+    "quarter": ("quarter",),
+    "date": ("date", "sampledate", "datetime"),
+    "step": ("step", "timestep", "time", "t", "studyweek", "week", "day", "generation"),
+    "blim": ("blim",),
+    "bpa": ("bpa",),
+    "fmsy": ("fmsy",),
+    "btrigger": ("btrigger", "msybtrigger"),
+}  # fmt: skip
+
+
+class Columns:
+    """Finds the column for a role: the one the user named, else one with a usual name."""
+
+    def __init__(self, named: Mapping[str, str] | None = None) -> None:
+        self.named = {
+            checks.choice("A key of columns", role, list(ALIASES)): column
+            for role, column in (named or {}).items()
+        }
+        self.expected = {alias for aliases in ALIASES.values() for alias in aliases}
+        self.expected |= {names.column_key(column) for column in self.named.values()}
+        self._found: set[str] = set()
+
+    def find(self, table: Table, role: str) -> int | None:
+        """A named column that this table lacks may be another table's: see `check_used`."""
+        header = [names.key(column) for column in table.header]
+        if role in self.named and names.key(self.named[role]) in header:
+            self._found.add(role)
+            return table.named(self.named[role])
+        column = table.find(ALIASES[role])
+        taken = {names.key(name) for name in self.named.values()}
+        return None if column is None or header[column] in taken else column
+
+    def require(self, table: Table, role: str) -> int:
+        column = self.find(table, role)
+        if column is None:
+            raise table.error(
+                f"no column holds the {role}. Call it '{ALIASES[role][0]}', or name it with "
+                f"--columns {role}=NAME. The columns are: {names.listing(filter(None, table.header))}."
+            )
+        return column
+
+    def check_used(self, table: Table) -> None:
+        """Refuse a named column that no table had."""
+        for role in self.named.keys() - self._found:
+            table.named(self.named[role])

@@ -1,0 +1,92 @@
+"""Checking each stock's biomass, F, catch and uncertainty, and laying them on the time grid."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks
+from ecobase.errors import Notes
+from ecomar.readers.series import Cells
+
+_INTERVAL_WIDTH = 2 * 1.959964  # of a 95% interval, in standard deviations
+
+
+def biomass(
+    stock: str, cells: Cells, zeros: str | float | None, logged: bool, notes: Notes
+) -> Cells:
+    values = cells.values
+    if np.isnan(values).all():
+        raise cells.table.error(
+            f"{stock} has no biomass. Fill it in, or leave the stock out with --stocks.",
+            None,
+            cells.column,
+        )
+    if logged:
+        cells.refuse(np.abs(values) > 100, "{value} is no natural log of a biomass. Drop --logged.")
+        return replace(cells, values=np.exp(values))
+    cells.refuse(
+        values < 0,
+        f"the biomass of {stock} in {{time}} is {{value}}, and must be positive. Correct it. If "
+        "the series are already logs or standardised logs, set --logged; if this column is no "
+        "stock, choose the stocks with --stocks.",
+    )
+    zero = values == 0
+    if zeros is None or not (values > 0).any():
+        cells.refuse(
+            zero,
+            f"the biomass of {stock} in {{time}} is 0, and must be positive for a model of logs. "
+            "Say what zeros mean: --zeros missing, --zeros half-minimum, or a number to put there.",
+        )
+    if zeros is None or not zero.any():
+        return cells
+    substitute = {"missing": np.nan, "half-minimum": values[values > 0].min() / 2}.get(
+        str(zeros), zeros
+    )
+    done = "treated as missing" if zeros == "missing" else f"replaced by {substitute:.3g}"
+    notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.")
+    return replace(cells, values=np.where(zero, substitute, values))
+
+
+def zero_policy(zeros: str | float | None) -> str | float | None:
+    if isinstance(zeros, str):
+        return checks.choice("zeros (unless a number)", zeros, ("missing", "half-minimum"))
+    return None if zeros is None else checks.positive("zeros", zeros)
+
+
+def fishing(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
+    """None for a stock that is not fished."""
+    if cells is None or np.isnan(cells.values).all():
+        return None
+    cells.refuse(cells.values < 0, f"F of {stock} in {{time}} is {{value}}. It must be 0 or more.")
+    if np.nanmax(cells.values) == 0:
+        notes.add(f"F of {stock} is always 0, so it is treated as not fished.")
+        return None
+    return cells
+
+
+def catch(stock: str, own: dict[str, Cells]) -> Cells | None:
+    """Catches, or landings where these cover more than twice as many years."""
+    known = {m: np.isfinite(own[m].values).sum() if m in own else 0 for m in ("catch", "landings")}
+    measure = "landings" if known["landings"] > 2 * known["catch"] else "catch"
+    if not known[measure]:
+        return None
+    cells = own[measure]
+    cells.refuse(
+        cells.values < 0, f"the catch of {stock} in {{time}} is {{value}}. It must be 0 or more."
+    )
+    return cells
+
+
+def log_sd(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -> pd.Series | None:
+    """The standard deviation of log biomass that a 95% interval implies."""
+    if "low" not in own or "high" not in own:
+        return None
+    low, high = own["low"].values, own["high"].values
+    if not logged:
+        low, high = (np.log(np.where(bound > 0, bound, np.nan)) for bound in (low, high))
+    own["low"].refuse(
+        low > high, f"the lower bound of {stock} in {{time}} is above the upper. Swap them."
+    )
+    sd = replace(own["low"], values=(high - low) / _INTERVAL_WIDTH).on(grid)
+    return sd if sd.notna().any() else None
