@@ -14,7 +14,7 @@ from ecomar.model.structure import Structure
 # The options that each method honours, with its defaults.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "gibbs": {"prior": "default", "draws": 2000, "tune": 200, "chains": 4},
-    "pymc": {"prior": "default", "draws": 1000, "tune": 500, "chains": 4, "pymc_options": {}},
+    "pymc": {"prior": "default", "draws": 2000, "tune": 300, "chains": 4, "pymc_options": {}},
     "gls": {},
 }
 
@@ -53,8 +53,8 @@ class MAR(Structure):
             method: ``"gibbs"`` and ``"pymc"`` sample one and the same posterior; ``"gls"`` gives
                 the maximum likelihood.
             prior: ``"default"``, ``"flat"`` or a `Prior`.
-            draws: Stationary draws to keep from each chain: 2,000 (Gibbs) or 1,000 (PyMC).
-            tune: Warm-up steps of each chain: 200 (Gibbs) or 500 (PyMC).
+            draws: Stationary draws to keep from each chain; 2,000 by default.
+            tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
             chains: 4 by default.
             seed: Without one, a fresh seed is used and recorded in ``fit.settings``.
             progress: Show a progress bar; by default in terminals and notebooks.
