@@ -20,6 +20,7 @@ from ecobase import __version__
 from ecobase.errors import EcoError, EcoWarning, InputError
 
 if TYPE_CHECKING:
+    from ecobase.ensemble import Executor
     from ecobase.results import Result
 
 Writer = Callable[["Result", Path], object]
@@ -39,12 +40,41 @@ Decimal = Annotated[
 ]
 
 
+Out = Annotated[
+    Path | None, option("Write tables and figures to this folder.", "Output", metavar="DIR")
+]
+
+
 @dataclasses.dataclass(frozen=True)
 class Output:
-    out: Annotated[
-        Path | None, option("Write tables and figures to this folder.", "Output", metavar="DIR")
-    ] = None
+    out: Out = None
     json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Running:
+    scheduler: Annotated[
+        str | None, option("Run replicates on this Dask scheduler.", "Running", metavar="ADDRESS")
+    ] = None
+    chunk_size: Annotated[
+        int | None, option("Replicates to a task; no effect on results.", "Running")
+    ] = None
+    out: Out = None
+
+    def executor(self) -> Executor:
+        from ecobase.ensemble import Executor
+
+        return Executor(
+            self.scheduler, self.chunk_size, None if self.out is None else self.out / "chunks"
+        )
+
+
+def given_options(group: Any, *names: str) -> dict[str, Any]:
+    """Those of the named options, or of all, that the user set."""
+    fields = [field for field in dataclasses.fields(group) if field.name in names or not names]
+    return {
+        f.name: getattr(group, f.name) for f in fields if getattr(group, f.name) is not f.default
+    }
 
 
 def make_app(name: str, summary: str) -> typer.Typer:
@@ -85,13 +115,13 @@ def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., 
     @functools.wraps(function)
     def run(**given: Any) -> None:
         for name, group in groups.items():
-            values = {field.name: given.pop(field.name) for field in dataclasses.fields(group)}
+            values = {field.name: given[field.name] for field in dataclasses.fields(group)}
             given[name] = group(**values)  # type: ignore[operator]
-        output = given.pop("output")
+        output, given = given["output"], {name: given[name] for name in hints}
         with reporting():
             _deliver(lambda: function(**given), output, write)
 
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature(list({p.name: p for p in parameters}.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
 

@@ -153,4 +153,7 @@ def _posterior_check(fit: Fit, f: np.ndarray, alpha: float) -> str:
             f"No F meets alpha = {alpha:g} once parameter uncertainty counts: a Bayesian fit of "
             f"the same model puts the risk at about {here:.0%}, and {lowest:.0%} at best."
         )
-    return f"A Bayesian fit of the same model puts the risk at about {here:.1%}, and {lowest:.1%} at best."
+    return (
+        f"A Bayesian fit of the same model puts the risk at about {here:.1%}, and {lowest:.1%} "
+        "at best."
+    )

@@ -129,7 +129,8 @@ class SustainableF(Result):
         if not self.feasible:
             return (
                 f"No F meets {alpha}{counts}. The lowest attainable risk is "
-                f"{text.percent(safest.any)}, and the stock most at risk there is {safest.binding_stock}."
+                f"{text.percent(safest.any)}, and the stock most at risk there is "
+                f"{safest.binding_stock}."
             )
         if not any(self.limits.values()):
             return (

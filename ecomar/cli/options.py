@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecobase.cli import Decimal, Encoding, Example, option, split_list, split_pairs, to_number
+from ecobase.cli import (
+    Decimal,
+    Encoding,
+    Example,
+    given_options,
+    option,
+    split_list,
+    split_pairs,
+    to_number,
+)
 from ecobase.errors import InputError
 
 if TYPE_CHECKING:
@@ -93,7 +102,7 @@ class Inputs:
         import ecomar
         from ecomar.data.reading import example_files
 
-        files = self._given("source", "covariates", "reference_points")
+        files = given_options(self, "source", "covariates", "reference_points")
         if self.example and self.source is None:
             files = {**example_files(), **files}
         elif self.example or self.source is None:
@@ -107,28 +116,24 @@ class Inputs:
             columns=split_pairs(self.columns, "--columns"),
             assessment_year=int(year) if year and year.isdecimal() else year,
             zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
-            **self._given("logged", "trust_units", "encoding", "decimal"),
+            **given_options(self, "logged", "trust_units", "encoding", "decimal"),
         )
 
     def model(self) -> MAR:
         import ecomar
 
         return ecomar.MAR(
-            self.data(), **self._given("links", "fishing_lag", "seasonal", "encoding")
+            self.data(), **given_options(self, "links", "fishing_lag", "seasonal", "encoding")
         )
 
     def fit(self) -> Fit:
-        return self.model().fit(**self._given("method", "prior", "draws"), seed=self.chosen_seed)
+        return self.model().fit(
+            **given_options(self, "method", "prior", "draws"), seed=self.chosen_seed
+        )
 
     @property
     def chosen_seed(self) -> int:
         return DEFAULT_SEED if self.seed is None else self.seed
-
-    def _given(self, *names: str) -> dict[str, Any]:
-        defaults = {field.name: field.default for field in fields(self)}
-        return {
-            name: getattr(self, name) for name in names if getattr(self, name) is not defaults[name]
-        }
 
 
 def _years(text: str | None) -> tuple[int | None, int | None] | None:

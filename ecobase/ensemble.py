@@ -1,0 +1,182 @@
+"""An ensemble is a pure function mapped over chunks of seeded replicates.
+
+Seeds belong to replicates, so results do not depend on how the work is split or where it runs.
+"""
+
+import functools
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ecobase import __version__, checks
+from ecobase.checkpoints import Arrays, Checkpoints
+from ecobase.errors import EcoError, InputError
+from ecobase.files import PathName
+from ecobase.fingerprint import fingerprint
+from ecobase.progress import progress_bar
+from ecobase.threads import map_threads
+
+Task = Callable[[range], Arrays]
+"""Runs the replicates with these numbers."""
+
+_CONNECT_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Where and how replicates run. None of it changes the results.
+
+    Attributes:
+        scheduler: A Dask scheduler's address or a ``distributed.Client``; this process by default.
+        chunk_size: Replicates to a task.
+        checkpoint: A folder that keeps finished chunks, so that a rerun resumes.
+        progress: Show a progress bar; by default in terminals and notebooks.
+    """
+
+    scheduler: Any = None
+    chunk_size: int | None = None
+    checkpoint: PathName | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.chunk_size is not None:
+            checks.count("chunk_size", self.chunk_size)
+
+
+def replicate_rng(seed: int, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def run_ensemble(
+    task: Task,
+    count: int,
+    executor: Executor | None,
+    label: str,
+    chunk_size: int,
+    *,
+    threads: bool = False,
+) -> Arrays:
+    """Run replicates 0 to ``count - 1``. ``threads`` suits a task that releases the GIL."""
+    executor = executor or Executor()
+    store, done = None, {}
+    if executor.checkpoint is not None:
+        name = re.sub(r"\W+", "-", label.lower())
+        identity = fingerprint((__version__, np.__version__, task))[:20]
+        store = Checkpoints(Path(executor.checkpoint) / f"{name}-{identity}")
+        done = store.load(count)
+    todo = _missing(list(done), count, executor.chunk_size or chunk_size)
+    with progress_bar(label, count, executor.progress if count > 1 else False) as advance:
+        advance(sum(map(len, done)))
+        if executor.scheduler is None or not todo:
+            results = _locally(task, todo, threads)
+        else:
+            results = _on_dask(task, todo, executor.scheduler)
+        for chunk, arrays in results:
+            if store is not None:
+                store.save(chunk, arrays)
+            done[chunk] = arrays
+            advance(len(chunk))
+    ordered = [done[chunk] for chunk in sorted(done, key=lambda chunk: chunk.start)]
+    return {name: np.concatenate([arrays[name] for arrays in ordered]) for name in ordered[0]}
+
+
+def stack(rows: Sequence[Mapping[str, Any]]) -> Arrays:
+    try:
+        stacked = {name: np.stack([np.asarray(row[name]) for row in rows]) for name in rows[0]}
+        if all(values.dtype != object for values in stacked.values()):
+            return stacked
+    except (KeyError, TypeError, ValueError, IndexError):
+        pass
+    raise InputError(
+        "Each replicate must return a dictionary of numbers or arrays, with the same keys and shapes."
+    )
+
+
+def run_replicates(
+    function: Callable[[np.random.Generator], Mapping[str, Any]],
+    count: int,
+    *,
+    seed: int,
+    executor: Executor | None = None,
+    label: str = "Replicates",
+) -> Arrays:
+    """Run your own replicate study, here or on Dask, with the same results either way.
+
+    Args:
+        function: Takes a numpy generator and returns a dictionary of numbers or arrays. Bind any
+            settings with ``functools.partial``.
+        count: The number of replicates. Raising it keeps the earlier ones as they were.
+        seed: Each replicate's generator comes from this and the replicate's number.
+        executor: Where to run.
+        label: For the progress bar.
+
+    Returns:
+        The same keys, with a first axis of replicates.
+    """
+    task = functools.partial(_one_by_one, function, checks.count("seed", seed, 0, 2**63 - 1))
+    return run_ensemble(
+        task, checks.count("count", count), executor, label, max(1, min(50, count // 20))
+    )
+
+
+def _one_by_one(function: Callable[..., Mapping[str, Any]], seed: int, chunk: range) -> Arrays:
+    return stack([function(replicate_rng(seed, replicate)) for replicate in chunk])
+
+
+def _missing(done: list[range], count: int, size: int) -> list[range]:
+    todo, start = [], 0
+    for chunk in [*done, range(count, count)]:
+        todo += [range(a, min(a + size, chunk.start)) for a in range(start, chunk.start, size)]
+        start = chunk.stop
+    return todo
+
+
+def _locally(task: Task, chunks: list[range], threads: bool) -> Iterator[tuple[range, Arrays]]:
+    with ExitStack() as limits:
+        if sum(map(len, chunks)) > 1:
+            limits.enter_context(threadpool_limits(1))
+        yield from zip(chunks, (map_threads if threads else map)(task, chunks), strict=True)
+
+
+def _on_worker(task: Task, start: int, stop: int) -> Arrays:
+    threadpool_limits(1)  # threaded BLAS sums in another order
+    return task(range(start, stop))
+
+
+def _on_dask(task: Task, chunks: list[range], scheduler: Any) -> Iterator[tuple[range, Arrays]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. Install this package with its 'dask' extra."
+        ) from None
+    with ExitStack() as cleanup:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            try:
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(
+                    f"Cannot reach a Dask scheduler at '{scheduler}': {error}. Start one with 'dask "
+                    "scheduler' and give its address, or drop --scheduler."
+                ) from None
+            cleanup.enter_context(client)
+        work = functools.partial(_on_worker, task)
+        futures = {client.submit(work, c.start, c.stop, pure=False): c for c in chunks}
+        cleanup.callback(client.cancel, list(futures))
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield futures[future], future.result()
+            except distributed.KilledWorker:
+                raise EcoError(
+                    "Dask workers died repeatedly on one chunk. Give them more memory or use smaller "
+                    "chunks; with --out, a rerun resumes."
+                ) from None

@@ -1,0 +1,66 @@
+"""A hash of everything that decides a study's results."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase.errors import InputError
+
+
+def fingerprint(value: Any) -> str:
+    digest = hashlib.sha256()
+    for part in _parts(value):
+        digest.update(len(part).to_bytes(8, "little") + part)
+    return digest.hexdigest()
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    yield type(value).__name__.encode()
+    if value is None or isinstance(value, str | bytes | int | float | np.generic | pd.Period):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
+    else:
+        content = _content(value)
+        yield str(len(content)).encode()
+        for item in content:
+            yield from _parts(item)
+
+
+def _content(value: Any) -> list[Any]:
+    if hasattr(value, "_identity"):
+        return list(value._identity())
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return [*map(list, value.axes), value.to_numpy()]
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(value)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.isfunction(value):
+        closure = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [value.__qualname__, _source(value), value.__defaults__, closure]
+    raise InputError(
+        f"Finished chunks cannot be kept for a study that depends on a {type(value).__name__}, as "
+        "a change to it could not be detected. Pass numbers and arrays, or drop the checkpoint."
+    )
+
+
+def _source(function: Any) -> str:
+    """The whole module, so that an edit to a helper or a constant counts too."""
+    try:
+        return inspect.getsource(inspect.getmodule(function) or function)
+    except (OSError, TypeError):
+        raise InputError(
+            f"Finished chunks cannot be kept for {function.__name__}, whose source is not in a "
+            "file. Move it to one, or drop the checkpoint."
+        ) from None

@@ -1,0 +1,1 @@
+"""Analyses of a community, or of each of a set of replicates."""

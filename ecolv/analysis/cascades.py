@@ -1,0 +1,86 @@
+"""Which species are left after one is removed."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ecobase.arrays import Bools, Floats, Ints
+from ecolv.errors import SimulationError
+from ecolv.kernels import topology
+from ecolv.kernels.equilibria import saturated
+from ecolv.kernels.settling import settle
+from ecolv.model.community import Community
+
+
+class Cascade:
+    """A rule for secondary extinctions. A state is each species' abundance, or 1 for presence."""
+
+    intact: Floats
+    unsettled = exploded = 0
+
+    def _rest(self, state: Floats) -> Floats:
+        raise NotImplementedError
+
+    def without(self, state: Floats, removed: int | list[int]) -> Floats:
+        start = state.copy()
+        start[removed] = 0
+        return self._rest(start) if start.any() else start
+
+    def secondary(self) -> Bools:
+        """Row j marks the other species that are lost when j alone is removed."""
+        size = len(self.intact)
+        return np.array([self.without(self.intact, j) == 0 for j in range(size)]) & ~np.eye(
+            size, dtype=bool
+        )
+
+    def sequence(self, order: Iterable[int]) -> Ints:
+        """The species left after 0, 1, ... S removals, each of the next in order that is still there."""
+        state, left = self.intact, [len(self.intact)]
+        for species in order:
+            if state[species] > 0:
+                state = self.without(state, species)
+                left.append(int(np.count_nonzero(state)))
+        return np.pad(left, (0, len(state) + 1 - len(left)), mode="edge")
+
+
+class Topological(Cascade):
+    """A consumer is lost when no food chain links it to a species that never had prey."""
+
+    def __init__(self, feeding: Bools) -> None:
+        self._feeding, self.intact = feeding, np.ones(len(feeding))
+        self._producers = ~topology.supported(
+            feeding, topology.basal(feeding), self.intact > 0
+        ) | topology.basal(feeding)
+
+    def _rest(self, state: Floats) -> Floats:
+        return topology.supported(self._feeding, self._producers, state > 0).astype(float)
+
+
+class Dynamical(Cascade):
+    """A species is lost when the dynamics take it to its floor.
+
+    With ``shortcut``, a community that provably has a single attractor goes straight to it.
+    """
+
+    def __init__(self, community: Community, floor: Floats, shortcut: bool) -> None:
+        self._community, self._floor, self.intact = community, floor, community._n
+        self._direct = shortcut and community._globally_stable
+
+    def _rest(self, state: Floats) -> Floats:
+        growth, alive = self._community._growth, np.flatnonzero(state)
+        if self._direct and (rest := saturated(growth.subset(alive))) is not None:
+            state = np.zeros(len(state))
+            state[alive] = rest
+            return np.where(state > self._floor, state, 0.0)
+        try:
+            outcome = settle(growth, state, self._floor, self._community._discrete)
+        except SimulationError:
+            self.exploded += 1
+            return state
+        self.unsettled += not outcome.settled
+        return outcome.abundances
+
+
+def r50(left: Ints) -> Floats:
+    """The share of the species that had to be removed to lose half of them (last axis: removals)."""
+    return (left <= left[..., :1] / 2).argmax(axis=-1) / left[..., 0]

@@ -1,0 +1,56 @@
+"""The abundance at which a species counts as lost."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ecobase import checks
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecolv.model.by_species import by_species
+from ecolv.model.community import Community
+
+
+@dataclass(frozen=True)
+class Floor:
+    """An absolute abundance by species, or a share of each species' starting abundance."""
+
+    absolute: Floats | None
+    fraction: float
+
+    @classmethod
+    def of(
+        cls, species: tuple[str, ...], floor: Any, fraction: float | None, default: float
+    ) -> Self:
+        if floor is not None and fraction is not None:
+            raise InputError("Give floor or floor_fraction, not both.")
+        if floor is not None:
+            return cls(by_species("floor", floor, species, 0.0, least=0), 0.0)
+        if fraction is not None and checks.number("floor_fraction", fraction, 0, 1) == 1:
+            raise InputError(
+                "floor_fraction must be below 1, or every species is lost at the start."
+            )
+        return cls(None, default if fraction is None else float(fraction))
+
+    def require_positive(self) -> Self:
+        if not np.all(self.values(np.ones(1)) > 0):
+            raise InputError(
+                "An extinction threshold of zero is never reached, as abundance only ever decays "
+                "towards zero. Give every species a positive floor, or a positive floor_fraction."
+            )
+        return self
+
+    def values(self, start: Floats) -> Floats:
+        return self.fraction * start if self.absolute is None else self.absolute
+
+    def under(self, community: Community) -> Floats:
+        """The floors, checked to lie below the equilibrium."""
+        floors = self.values(community._n)
+        if (floors >= community._n).any():
+            raise InputError(
+                "The floor is not below the equilibrium abundance of "
+                f"{community._named(floors >= community._n)}. "
+                "Lower it, check its units, or use floor_fraction."
+            )
+        return floors

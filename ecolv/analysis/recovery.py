@@ -1,0 +1,104 @@
+"""How fast a community returns after a pulse (Säterberg et al. 2019)."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecobase import checks, text
+from ecobase.ensemble import Executor, replicate_rng
+from ecolv.analysis.study import Study, for_each, show
+from ecolv.kernels.half_life import half_lives
+from ecolv.model.community import Community
+from ecolv.model.replicates import Subject, as_replicates
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Recovery(Study):
+    """Return rates and half-lives of small pulses.
+
+    `table` has the ``half_life`` and ``initial_rate`` of a pulse on each species alone. `overall`
+    has, for pulses in random directions, the ``initial_return_rate``, the median
+    ``generic_half_life`` and the ``intermediate_return_rate`` that it implies. The asymptotic rate
+    is the ``resilience``.
+
+    Attributes:
+        seed: Of the random pulses.
+    """
+
+    seed: int
+    _BY_SPECIES = ("half_life", "initial_rate")
+    _OVERALL = (
+        "initial_return_rate",
+        "intermediate_return_rate",
+        "generic_half_life",
+        "reactivity",
+    )
+
+    def _details(self) -> dict[str, Any]:
+        return {**super()._details(), "seed": self.seed}
+
+    def __repr__(self) -> str:
+        labels = {
+            "initial_return_rate": "initial return rate",
+            "intermediate_return_rate": "intermediate return rate",
+            "resilience": "asymptotic return rate (resilience)",
+            "generic_half_life": "half-life",
+            "reactivity": "reactivity",
+        }
+        generic = text.grid(
+            ["measure", "value"], [[label, self._overall(name)] for name, label in labels.items()]
+        )
+        headings = {"abundance": "abundance", "half_life": "half-life"}
+        return text.blocks(
+            self._heading(),
+            f"Pulses on all species at once\n{generic}",
+            "Pulses on one species, slowest first\n"
+            + show(self.table.sort_values("half_life", ascending=False), headings),
+        )
+
+
+def recovery(
+    community: Subject,
+    *,
+    pulses: int = 100,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Recovery:
+    """Return rates and half-lives, in the linearised community.
+
+    A half-life is the last time that the displacement's length falls through one half, as it can
+    grow first. Lengths add up species, so all species must be in one unit.
+
+    Args:
+        community: A feasible, stable community, or replicates of one.
+        pulses: How many random directions to take the median over.
+        seed: Of those directions.
+        executor: Where to run replicates.
+    """
+    communities, seed = as_replicates(community), checks.seed(seed)
+    analysis = functools.partial(_recovery, checks.count("pulses", pulses, 1, 10_000), seed)
+    return Recovery(communities, (), for_each(analysis, communities, executor, "Recovery"), seed)
+
+
+def _recovery(count: int, seed: int, community: Community, number: int) -> dict[str, Any]:
+    change, size = community._change, len(community.species)
+    pulses = replicate_rng(seed, number, 1).normal(size=(size, count))[
+        np.argsort(np.argsort(community.species))
+    ]
+    lives = half_lives(change, community._discrete, pulses / np.linalg.norm(pulses, axis=0))
+    initial = -np.diag(change)
+    mean_initial = initial.mean()
+    if community._discrete:  # over the first generation
+        squares = np.maximum(((change + np.eye(size)) ** 2).sum(axis=0), 1e-300)
+        initial, mean_initial = -np.log(squares) / 2, -np.log(squares.mean()) / 2
+    generic = np.median(lives[size:])
+    return {
+        "half_life": lives[:size],
+        "initial_rate": initial,
+        "initial_return_rate": mean_initial,
+        "intermediate_return_rate": np.log(2) / generic,
+        "generic_half_life": generic,
+        "reactivity": community.reactivity,
+    }

@@ -1,0 +1,263 @@
+"""What follows the removal of species, one alone or one after another."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ecobase import checks, names, text
+from ecobase.arrays import Ints
+from ecobase.ensemble import Executor, replicate_rng
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecolv.analysis.cascades import Cascade, Dynamical, Topological, r50
+from ecolv.analysis.floors import Floor
+from ecolv.analysis.study import Study, for_each, quantiles, show, summarise
+from ecolv.analysis.traits import ORDERS, available_orders, competitive_measures, removal_order
+from ecolv.errors import SimulationError
+from ecolv.model.by_species import labelled
+from ecolv.model.community import Community
+from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.web import FoodWeb
+
+METHODS = ("dynamical", "topological")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Removal(Study):
+    """The outcomes of removals.
+
+    `table` has, for each species removed alone, its dynamical ``secondary_extinctions``, its
+    ``topological_extinctions``, whether there is a ``cascade``, and Fowler's (2005) measures:
+    ``competitive_effect`` on others, ``competitive_response`` to them, and their difference,
+    ``competitive_balance``. `overall` has the ``cascade_probability`` of a random removal.
+
+    Attributes:
+        orders: The orders of sequential removal.
+        seed: Of the random orders.
+    """
+
+    orders: tuple[str, ...]
+    seed: int
+    _BY_SPECIES = (
+        "secondary_extinctions",
+        "topological_extinctions",
+        "cascade",
+        "competitive_effect",
+        "competitive_response",
+        "competitive_balance",
+    )
+    _OVERALL = ("cascade_probability",)
+    _FLAGS = ("cascade",)
+
+    @property
+    def lost(self) -> pd.DataFrame:
+        """The share of replicates in which each row is lost when each column is removed."""
+        return labelled(self._values["lost"].mean(axis=0).T, self.communities.species)
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """Ranks by abundance and by each competitive measure, 1 for the lowest; mean over replicates."""
+        measures = self.by_replicate[["abundance", *self._BY_SPECIES[3:]]]
+        return measures.groupby("replicate").rank().groupby("species", sort=False).mean()
+
+    def _left(self, order: str) -> Ints:
+        """By method, run and number of removals."""
+        left = self._values[f"left_{order}"]
+        return left.swapaxes(0, 1).reshape(len(METHODS), -1, left.shape[-1])
+
+    @cached_property
+    def r50(self) -> pd.DataFrame:
+        """By order and method: the share of the species that was removed when half were gone."""
+        rows = [
+            summarise(dict(zip(METHODS, r50(self._left(o))[..., None], strict=True)), pd.Index([o]))
+            for o in self.orders
+        ]
+        return (pd.concat(rows) if rows else pd.DataFrame(columns=METHODS)).rename_axis("order")
+
+    @property
+    def robustness(self) -> pd.DataFrame:
+        """The species ``left``, with an interval, by ``order``, ``method`` and number ``removed``."""
+        rows = [
+            (order, method, removed, *values)
+            for order in self.orders
+            for method, left in zip(METHODS, self._left(order), strict=True)
+            for removed, values in enumerate(quantiles(left).T)
+        ]
+        return pd.DataFrame(rows, columns=["order", "method", "removed", "left", "lower", "upper"])
+
+    @property
+    def quasi_collapse(self) -> pd.DataFrame:
+        """The risk that one random removal leaves at most so many species (Ebenman et al. 2004)."""
+        size = len(self.communities.species)
+        levels = pd.RangeIndex(size, name="species_left")
+        counts = (self._values[name].ravel() for name in self._BY_SPECIES[:2])
+        risks = ((size - 1 - lost[:, None] <= levels.to_numpy()).mean(axis=0) for lost in counts)
+        return pd.DataFrame(dict(zip(METHODS, risks, strict=True)), levels)
+
+    def _details(self) -> dict[str, Any]:
+        return {
+            **super()._details(),
+            "lost": {name: shares[shares > 0] for name, shares in self.lost.items()},
+            "ranks": self.ranks.to_dict(),
+            "r50": self.r50.to_dict("index"),
+            "quasi_collapse": self.quasi_collapse.reset_index(),
+            "seed": self.seed,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        extra = ("lost", "ranks", "r50", "robustness", "quasi_collapse")
+        return {**super().tables(), **{name: getattr(self, name) for name in extra}}
+
+    def __repr__(self) -> str:
+        victims = {
+            name: names.listing(shares.index[shares >= 0.5], 3)
+            for name, shares in self.lost.items()
+        }
+        table = self.table.assign(victims=pd.Series(victims)).sort_values(
+            "secondary_extinctions", ascending=False, kind="stable"
+        )
+        headings = {
+            "secondary_extinctions": "secondary extinctions",
+            "topological_extinctions": "topological",
+            "victims": "lost",
+        }
+        sequences = "Sequential removal: R50, the share removed when half the species are gone\n"
+        return text.blocks(
+            self._heading(),
+            "A random removal loses further species with probability "
+            f"{self._overall('cascade_probability')}.",
+            "Single removals, most harmful first\n" + show(table, headings, 15),
+            sequences + show(self.r50, {method: method for method in METHODS})
+            if self.orders
+            else "",
+        )
+
+
+def removal(
+    community: Subject,
+    *,
+    orders: Sequence[str] | None = None,
+    random_orders: int | None = None,
+    floor: Any = None,
+    floor_fraction: float | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Removal:
+    """Remove each species alone, and then all in sequence, topologically and dynamically.
+
+    By default a species is lost at a millionth of its equilibrium, and a community that provably
+    has a single attractor goes straight to it, so a brief dip does not count there. Giving a floor
+    makes every removal a simulation.
+
+    Args:
+        community: A feasible, stable community, or replicates of one.
+        orders: Any of ``"random"`` and ``"high_"`` or ``"low_"`` with ``mass``, ``abundance``,
+            ``trophic_level`` or ``links``: who goes first, by the intact community's traits. All
+            that the community allows by default; ``[]`` for single removals only.
+        random_orders: How many for each replicate; by default enough for 20 in all.
+        floor: The abundance at which a species is lost, for all or by species.
+        floor_fraction: The same as a share of each species' equilibrium.
+        seed: Of the random orders.
+        executor: Where to run replicates.
+    """
+    communities, seed, notes = as_replicates(community), checks.seed(seed), Notes()
+    able = available_orders(communities[0])
+    wanted = able if orders is None else [orders] if isinstance(orders, str) else orders
+    chosen = tuple(dict.fromkeys(checks.choice("An order", order, ORDERS) for order in wanted))
+    for order in set(chosen) - set(able):
+        raise InputError(
+            f"The order {order} needs body masses or feeding links that this community lacks. "
+            f"Choose from: {', '.join(able)}."
+        )
+    shuffles = (
+        -(-20 // len(communities))
+        if random_orders is None
+        else checks.count("random_orders", random_orders, 1, 10_000)
+    )
+    limit = Floor.of(communities.species, floor, floor_fraction, 1e-6).require_positive()
+    analysis = functools.partial(
+        _removal, limit, floor is None and floor_fraction is None, chosen, shuffles, seed
+    )
+    values = for_each(analysis, communities, executor, "Removals")
+    _note_unsettled(int(values["unsettled"].sum()), notes)
+    if exploded := int(values["exploded"].sum()):
+        notes.add(
+            f"After {exploded} of the removals, abundances grow without bound, so the model cannot say "
+            "who is lost. They count as losing nobody, and the results understate the losses. Stronger "
+            "self-limitation would bound them.",
+            ModelWarning,
+        )
+    return Removal(communities, tuple(notes), values, chosen, seed)
+
+
+def remove(
+    community: Community | FoodWeb, species: str | Sequence[str], *, method: str | None = None
+) -> pd.Series:
+    """Remove these species together, and return what is left. Zero marks a species that is lost.
+
+    Args:
+        community: A feasible, stable community, or for the topological method a food web.
+        species: One name or several.
+        method: ``"dynamical"`` (a community's default) gives the abundances that the others settle
+            at; ``"topological"`` gives 1 for each species that still has a food chain.
+    """
+    is_web = isinstance(community, FoodWeb)
+    rule: Cascade
+    if checks.choice("method", method or METHODS[is_web], METHODS) == "topological":
+        rule = Topological(community._feeding)
+    else:
+        (one,) = as_replicates(community)  # type: ignore[arg-type]
+        one._require_stable()
+        rule = Dynamical(one, 1e-6 * one._n, shortcut=True)
+    state = rule.without(rule.intact, names.positions(species, community.species, "species"))
+    if rule.exploded:
+        raise SimulationError(
+            "After this removal, abundances grow without bound. Some species lacks the "
+            "self-limitation to offset its gains."
+        )
+    _note_unsettled(rule.unsettled, Notes())
+    return labelled(state, community.species, "abundance")
+
+
+def _note_unsettled(count: int, notes: Notes) -> None:
+    if count:
+        notes.add(
+            f"After {count} of the removals the survivors were still cycling or drifting when the "
+            "simulation ended. They count as present, though more could be lost later.",
+            ModelWarning,
+        )
+
+
+def _removal(
+    limit: Floor,
+    shortcut: bool,
+    orders: tuple[str, ...],
+    shuffles: int,
+    seed: int,
+    community: Community,
+    number: int,
+) -> dict[str, Any]:
+    rules = (
+        Dynamical(community, limit.under(community), shortcut),
+        Topological(community._feeding),
+    )
+    lost, starved = (rule.secondary() for rule in rules)
+    found = {
+        "lost": lost,
+        "secondary_extinctions": lost.sum(axis=1),
+        "topological_extinctions": starved.sum(axis=1),
+        "cascade": lost.any(axis=1),
+        "cascade_probability": lost.any(axis=1).mean(),
+        **competitive_measures(community),
+    }
+    rng = replicate_rng(seed, number, 2)
+    for order in orders:
+        runs = [
+            removal_order(community, order, rng)
+            for _ in range(shuffles if order == "random" else 1)
+        ]
+        found[f"left_{order}"] = [[rule.sequence(run) for run in runs] for rule in rules]
+    return {**found, "unsettled": rules[0].unsettled, "exploded": rules[0].exploded}

@@ -1,0 +1,97 @@
+"""Deterministic simulation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks, names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecolv.analysis.floors import Floor
+from ecolv.errors import SimulationError
+from ecolv.kernels.settling import follow
+from ecolv.model.by_species import by_species, labelled
+from ecolv.model.community import Community
+
+_MAX_STEPS = 2_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation:
+    """A trajectory.
+
+    Attributes:
+        abundances: By time and species.
+        extinctions: When each lost species reached its floor, in order; 0 if it was absent.
+    """
+
+    abundances: pd.DataFrame
+    extinctions: pd.Series
+
+    def __repr__(self) -> str:
+        lost = names.listing(f"{name} at {time:.4g}" for name, time in self.extinctions.items())
+        return (
+            f"Simulation of {self.abundances.shape[1]} species to time "
+            f"{self.abundances.index[-1]:g}; lost: {lost}"
+        )
+
+
+def simulate(
+    community: Community,
+    times: Any,
+    *,
+    initial: Any = None,
+    mortality: Any = 0.0,
+    floor: Any = None,
+    floor_fraction: float | None = None,
+) -> Simulation:
+    """Follow a community through time. Stiff systems are handled, and extinction is final.
+
+    Args:
+        community: It need not be feasible or stable if ``initial`` names every species.
+        times: The end time, or the rising times to report.
+        initial: Abundances by species; the equilibrium for the rest. Zero means absent.
+        mortality: Extra mortality, by species.
+        floor: The abundance at which a species is extinct, for all or by species. With 0, none is.
+        floor_fraction: The same as a share of the starting abundance; a millionth by default.
+    """
+    if not isinstance(community, Community):
+        raise InputError(f"simulate takes one Community; got {type(community).__name__}.")
+    species, moments = community.species, _times(times, community._discrete)
+    start = by_species("initial", {} if initial is None else initial, species, least=0, gaps=True)
+    if np.isnan(start).any():
+        community._require_feasible()
+        start = np.where(np.isnan(start), community._n, start)
+    floors = Floor.of(species, floor, floor_fraction, 1e-6).values(start)
+    growth = community._growth.pressed(by_species("mortality", mortality, species, 0.0))
+    run = follow(growth, start, moments, floors, community._discrete, _MAX_STEPS)
+    if len(run.abundances) < len(moments):
+        raise SimulationError(
+            f"The simulation needs over {_MAX_STEPS:,} steps. Use a shorter time."
+        )
+    extinctions = labelled(run.extinct_at, species, "time")
+    abundances = pd.DataFrame(run.abundances, pd.Index(moments, name="time"), list(species))
+    return Simulation(abundances, extinctions[np.isfinite(extinctions)].sort_values())
+
+
+def _times(times: Any, discrete: bool) -> Floats:
+    if np.ndim(times) == 0:
+        end = checks.positive("times", times)
+        times = (
+            np.r_[np.arange(0, end, max(1, end // 10_000)), end]
+            if discrete
+            else np.linspace(0, end, 201)
+        )
+    moments = np.asarray(times, dtype=float)
+    rising = moments.ndim == 1 and len(moments) and (np.diff(moments) > 0).all()
+    if (
+        not rising
+        or not 0 <= moments[0] <= moments[-1] < np.inf
+        or (discrete and (moments % 1).any())
+    ):
+        raise InputError(
+            "times must be rising and from 0 on, and whole generations for the Ricker model."
+        )
+    return moments

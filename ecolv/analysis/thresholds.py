@@ -1,0 +1,262 @@
+"""How much extra mortality each species can take before some species is lost."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names, text
+from ecobase.arrays import Floats
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecolv.analysis.floors import Floor
+from ecolv.analysis.study import Study, for_each, show, summarise
+from ecolv.kernels import pressing, topology
+from ecolv.kernels.settling import settle
+from ecolv.kernels.stability import resilience
+from ecolv.model.by_species import by_species
+from ecolv.model.community import Community
+from ecolv.model.replicates import Subject, as_replicates
+
+_SEARCH_UP_TO = 150  # species; the search costs a dozen eigendecompositions for each
+_MEASURES = ("mortality", "first_lost", "functional", "links", "effective_abundance", "decrease")
+_STABILITY = ("stable_before", "unstable_at", "stable_after")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Thresholds(Study):
+    """Mortality thresholds. The columns of `table` and `lowered` are:
+
+    - ``mortality``: the least change at which some species reaches its floor; infinite if none.
+    - ``first_lost``: that species. ``functional``: whether it is not the one pressed.
+    - ``links``: how many links away it is.
+    - ``effective_abundance``: the pressed species' abundance there, its ecologically effective
+      population size; ``decrease``: the share by which that is below its equilibrium.
+    - ``stable_before``: whether the equilibrium is stable all the way; ``unstable_at``: the
+      mortality at which it is not. ``stable_after``: whether it is stable at the threshold
+      without the species lost.
+    """
+
+    _floor: Floor
+    _press: Floats | None
+    _FLAGS = ("functional", "stable_before", "stable_after")
+
+    @property
+    def _index(self) -> pd.Index:
+        if self._press is None:
+            return super()._index
+        return pd.Index(
+            [" + ".join(np.array(self.communities.species)[self._press != 0])], name="press"
+        )
+
+    def _columns(self, side: int = 0) -> dict[str, Any]:
+        columns = {
+            n: self._values[n][:, side] for n in (*_MEASURES, *_STABILITY) if n in self._values
+        }
+        columns["first_lost"] = np.array([*self.communities.species, None], dtype=object)[
+            columns["first_lost"]
+        ]
+        return (
+            columns
+            if self._press is not None
+            else {"abundance": self._values["abundance"], **columns}
+        )
+
+    @cached_property
+    def lowered(self) -> pd.DataFrame:
+        """As `table`, for lowered mortality. ``mortality`` is the size of the cut."""
+        return summarise(self._columns(1), self._index, self._FLAGS)
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """For each replicate: ``resilience``, and the share of thresholds that are ``functional``."""
+        return super().overall.assign(
+            functional_share=pd.DataFrame(self._values["functional"][:, 0]).mean(axis=1)
+        )
+
+    def path(
+        self, species: str | None = None, *, replicate: int = 0, points: int = 50
+    ) -> pd.DataFrame:
+        """Equilibrium abundances as the extra mortality on ``species`` rises to its threshold."""
+        community = self.communities[replicate]
+        press = self._press
+        if press is None:
+            press = np.eye(len(community.species))[
+                names.position(species, community.species, "species")
+            ]
+        (path,) = _paths(community, press[:, None], self._floor.under(community))
+        end = path.threshold if np.isfinite(path.threshold) else _scale(community, press)
+        steps = pd.Index(np.linspace(0, end, points), name="mortality")
+        return pd.DataFrame([path.at(m) for m in steps], steps, list(community.species))
+
+    def _details(self) -> dict[str, Any]:
+        return {"thresholds": self.table.to_dict("index"), "lowered": self.lowered.to_dict("index")}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {**super().tables(), "thresholds_lowered": self.lowered}
+
+    def __repr__(self) -> str:
+        headings = {
+            "mortality": "extra mortality",
+            "first_lost": "first lost",
+            "functional": "functional",
+        }
+        if len(self.communities) == 1:
+            headings |= {
+                "links": "links",
+                "effective_abundance": "effective size",
+                "decrease": "decrease",
+            }
+        if (self._values.get("stable_before", np.ones((1, 1)))[:, 0] == 0).any():
+            headings |= (
+                {"unstable_at": "unstable at"}
+                if len(self.communities) == 1
+                else {"stable_before": "stable before"}
+            )
+        lowered = {"mortality": "cut in mortality", "first_lost": "first lost"}
+        return text.blocks(
+            self._heading(),
+            text.paragraph(
+                f"Resilience is {self._overall('resilience')}. The share of thresholds at which "
+                "the first "
+                "species lost is not the one pressed (a functional extinction) is "
+                f"{self._overall('functional_share')}."
+            ),
+            "Raised mortality, lowest threshold first\n"
+            + show(self.table.sort_values("mortality"), headings),
+            "Lowered mortality\n" + show(self.lowered.sort_values("mortality"), lowered, 10),
+        )
+
+
+def thresholds(
+    community: Subject,
+    *,
+    floor: Any = None,
+    floor_fraction: float | None = None,
+    press: Mapping[str, float] | None = None,
+    check_stability: bool | None = None,
+    executor: Executor | None = None,
+) -> Thresholds:
+    """For every species, the least change in its mortality that takes some species to its floor.
+
+    Extra mortality m on j moves a type I equilibrium to ``N* + m A^-1[:, j]``. A type II
+    equilibrium is followed numerically. These are thresholds for mortality that rises slowly: a
+    sudden rise can overshoot, and lose a species sooner.
+
+    Args:
+        community: A feasible, stable community, or replicates of one.
+        floor: The abundance at which a species is lost, for all or by species; 0 by default.
+        floor_fraction: The same as a share of each species' equilibrium.
+        press: Press several species together: each gets m times its weight here.
+        check_stability: Search for a loss of stability on the way. By default, up to 150 species.
+        executor: Where to run replicates.
+    """
+    communities, notes = as_replicates(community), Notes()
+    species = communities.species
+    limit = Floor.of(species, floor, floor_fraction, 0.0)
+    weights = None if press is None else by_species("press", press, species, 0.0)
+    if weights is not None and not weights.any():
+        raise InputError("press must give some species a weight other than zero.")
+    search = len(species) <= _SEARCH_UP_TO if check_stability is None else check_stability
+    values = for_each(
+        functools.partial(_thresholds, limit, weights, search), communities, executor, "Thresholds"
+    )
+    if check_stability is None and not search:
+        notes.add(
+            f"With over {_SEARCH_UP_TO} species, stability on the way to each threshold was not "
+            "checked. "
+            "Set --check-stability to check it.",
+            ModelWarning,
+        )
+    if search and (unstable := (values["stable_before"] == 0).sum(axis=(0, 2))).any():
+        notes.add(
+            f"The equilibrium turns unstable before {unstable[0]} of "
+            f"{values['mortality'][:, 0].size} thresholds "
+            f"for raised mortality, and {unstable[1]} for lowered. Beyond 'unstable_at', a "
+            "species can be "
+            "lost sooner, or another one first.",
+            ModelWarning,
+        )
+    return Thresholds(communities, tuple(notes), values, limit, weights)
+
+
+def _paths(community: Community, presses: Floats, floor: Floats) -> list[pressing.Path]:
+    growth, n = community._growth, community._n
+    if not growth.linear:
+        return [pressing.curved_path(growth, press, n, floor) for press in presses.T]
+    # In a tie, a pressed species is lost before any other, and then the names decide.
+    preference = np.argsort(np.argsort(community.species))[:, None] + len(n) * (presses == 0)
+    return pressing.linear_paths(community._inverse @ presses, n, floor, preference)
+
+
+def _scale(community: Community, press: Floats) -> float:
+    """The mortality that would double or remove the most responsive species."""
+    return float(1 / np.abs(community._inverse @ press / community._n).max())
+
+
+def _thresholds(
+    limit: Floor, press: Floats | None, search: bool, community: Community, _: int
+) -> dict[str, Any]:
+    n, floor = community._n, limit.under(community)
+    one_way = np.eye(len(n)) if press is None else press[:, None]
+    presses = np.hstack([one_way, -one_way])
+    paths = _paths(community, presses, floor)
+    mortality = np.array([path.threshold for path in paths])
+    lost = np.array(
+        [_first_lost(community, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
+    )
+    targets, which = np.nonzero((presses != 0) & (lost >= 0))
+    links = np.full(len(paths), np.nan)
+    np.fmin.at(links, which, topology.distances(community._linked, targets, lost[which]))
+    found: dict[str, Any] = {"mortality": mortality, "first_lost": lost, "links": links}
+    found["functional"] = np.where(lost >= 0, links > 0, np.nan)
+    if press is None:
+        own = np.tile(np.arange(len(n)), 2)
+        size = np.array(
+            [
+                p.at(p.threshold)[j] if p.lost != pressing.NONE else np.nan
+                for p, j in zip(paths, own, strict=True)
+            ]
+        )
+        size = np.where(
+            [path.lost == j for path, j in zip(paths, own, strict=True)], floor[own], size
+        )
+        found |= {"effective_abundance": size, "decrease": 1 - size / n[own]}
+    if search:
+        checked = np.array(
+            [_stability(community, path, p) for path, p in zip(paths, presses.T, strict=True)]
+        )
+        found |= dict(zip(_STABILITY, checked.T, strict=True))
+    return {name: values.reshape(2, -1) for name, values in found.items()}
+
+
+def _first_lost(community: Community, path: pressing.Path, press: Floats, floor: Floats) -> int:
+    """Where the equilibrium vanishes with every species still present, simulate what follows."""
+    if path.lost != pressing.FOLD:
+        return int(path.lost)
+    beyond = community._growth.pressed(1.01 * path.threshold * press)
+    outcome = settle(beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * community._n), False)
+    return (
+        int(outcome.extinct_at.argmin()) if np.isfinite(outcome.extinct_at).any() else pressing.NONE
+    )
+
+
+def _stability(
+    community: Community, path: pressing.Path, press: Floats
+) -> tuple[float, float, float]:
+    growth, discrete = community._growth, community._discrete
+    if community._globally_stable:
+        return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
+    onset = pressing.stability_lost(growth, path, discrete, _scale(community, press))
+    after = np.nan
+    if path.lost >= 0:
+        rest = np.flatnonzero(np.arange(len(press)) != path.lost)
+        after = (
+            not len(rest)
+            or resilience(growth.subset(rest), path.at(path.threshold)[rest], discrete) > 0
+        )
+    return float(np.isinf(onset)), onset if np.isfinite(onset) else np.nan, float(after)

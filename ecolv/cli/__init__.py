@@ -1,0 +1,1 @@
+"""The ``ecolv`` command. Heavy libraries load only once a command runs."""

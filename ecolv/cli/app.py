@@ -1,0 +1,93 @@
+"""The commands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import ecolv
+from ecobase.cli import Running, as_command, make_app, option, split_list, split_numbers
+from ecolv.cli.options import Floors, Inputs
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+app = make_app(
+    "ecolv",
+    "Mortality thresholds, sensitivity, removal and viability in Lotka-Volterra communities.",
+)
+
+
+def command(function: Callable[..., Result]) -> None:
+    app.command()(as_command(function, lambda result, folder: ecolv.write(result, folder)))
+
+
+@command
+def thresholds(
+    inputs: Inputs,
+    floors: Floors,
+    running: Running,
+    press: Annotated[
+        str | None,
+        option("Press species together, as perch=1,pike=2.", metavar="SPECIES=WEIGHT,..."),
+    ] = None,
+    check_stability: Annotated[
+        bool | None,
+        option("Look for a loss of stability on the way (up to 150 species by default)."),
+    ] = None,
+) -> Result:
+    """How much extra mortality each species can take before some species is lost."""
+    executor, weights = running.executor(), split_numbers(press, "--press")
+    return ecolv.thresholds(
+        inputs.load(executor),
+        **floors.arguments(),
+        press=weights,
+        check_stability=check_stability,
+        executor=executor,
+    )
+
+
+@command
+def sensitivity(inputs: Inputs, running: Running) -> Result:
+    """Which species resilience and the equilibrium are most sensitive to."""
+    executor = running.executor()
+    return ecolv.sensitivity(inputs.load(executor), executor=executor)
+
+
+@command
+def recovery(
+    inputs: Inputs,
+    running: Running,
+    pulses: Annotated[int, typer.Option(help="Random pulses for each replicate.")] = 100,
+) -> Result:
+    """Return rates, and the half-lives of pulses on all species or on one."""
+    executor = running.executor()
+    return ecolv.recovery(inputs.load(executor), pulses=pulses, seed=inputs.seed, executor=executor)
+
+
+@command
+def remove(
+    inputs: Inputs,
+    floors: Floors,
+    running: Running,
+    orders: Annotated[
+        str | None,
+        option("Orders of removal, as high_mass,low_links,random; or none.", metavar="A,B"),
+    ] = None,
+) -> Result:
+    """Secondary extinctions after single and sequential removals, and keystone ranks."""
+    executor, chosen = running.executor(), [] if orders == "none" else split_list(orders)
+    removed = ecolv.removal(
+        inputs.load(executor),
+        orders=chosen,
+        **floors.arguments(),
+        seed=inputs.seed,
+        executor=executor,
+    )
+    return ecolv.keystones(removed, executor=executor)
+
+
+def main() -> None:
+    app()

@@ -1,0 +1,1 @@
+"""Ways to make webs and communities."""

@@ -1,0 +1,115 @@
+"""Deterministic trajectories, in which a species that falls to its floor stays extinct."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import LSODA, OdeSolver, Radau
+from scipy.optimize import brentq
+
+from ecobase.arrays import Floats
+from ecolv.errors import SimulationError
+from ecolv.kernels.growth import Growth
+
+_EXPLOSION = np.log(1e15)  # over the largest starting abundance
+_JACOBIANS, _COST = 60, {LSODA: 1, Radau: 5}
+
+
+class Trajectory(NamedTuple):
+    abundances: Floats
+    """By time and species. Fewer rows than times if the steps ran out."""
+    extinct_at: Floats
+    last: Floats
+    steps: int
+
+
+def explosion(time: float) -> SimulationError:
+    return SimulationError(
+        f"Abundances grow without bound, or too fast to follow, near time {time:.4g}. Some species "
+        "lacks the self-limitation (a negative diagonal entry) to offset its gains."
+    )
+
+
+def integrate(
+    growth: Growth,
+    start: Floats,
+    times: Floats,
+    floor: Floats,
+    max_steps: int,
+    tolerance: float = 1e-9,
+) -> Trajectory:
+    """Solve for log abundance with LSODA, which turns implicit where the system is stiff.
+
+    Its implicit formulas stall on fast, weakly damped oscillations. Radau's do not, and take over
+    once LSODA has needed many Jacobians.
+    """
+    n = np.where(start > floor, start, 0.0)
+    extinct_at = np.where(n > 0, np.inf, 0.0)
+    rows, time, steps = [n.copy() for _ in times[times <= 0]], 0.0, 0
+    laboured = False
+    ceiling = np.log(max(n.max(), 1e-300)) + _EXPLOSION
+    while time < times[-1] and steps < max_steps and n.any():
+        alive = np.flatnonzero(n)
+        with np.errstate(divide="ignore"):
+            log_floor = np.log(floor[alive])
+        method = Radau if laboured else LSODA
+        solver = _solver(
+            method, growth.subset(alive), n[alive], time, times[-1], ceiling, tolerance
+        )
+        lost = None
+        while lost is None and solver.status == "running" and steps < max_steps:
+            if method is LSODA and solver.njev > _JACOBIANS:
+                laboured = True
+                break
+            solver.step()
+            if solver.status == "failed" or not solver.y.max() < ceiling or solver.t == time:
+                raise explosion(solver.t)
+            previous, time, state, steps = time, solver.t, solver.y, steps + _COST[method]
+            due = times[len(rows) :]
+            if (state <= log_floor).any() or due[0] <= time:
+                path = solver.dense_output()
+                if (state <= log_floor).any():
+                    time = _crossing(
+                        lambda t, p=path, f=log_floor: (p(t) - f).min(), previous, time
+                    )
+                    state = path(time)
+                    lost = alive[state - log_floor <= max((state - log_floor).min(), 0) + 1e-9]
+                for moment in due[due <= time]:
+                    rows.append(np.zeros(len(n)))
+                    rows[-1][alive] = np.exp(path(moment))
+            n[alive] = np.maximum(np.exp(state), 1e-300)
+        if lost is not None:
+            n[lost], extinct_at[lost] = 0.0, time
+    if not n.any():
+        rows += [n] * (len(times) - len(rows))
+    return Trajectory(np.reshape(rows, (-1, len(n))), extinct_at, n, steps)
+
+
+def _solver(
+    method: type[OdeSolver],
+    growth: Growth,
+    n: Floats,
+    start: float,
+    end: float,
+    ceiling: float,
+    tolerance: float,
+) -> OdeSolver:
+    def rates(_: float, logs: Floats) -> Floats:
+        return growth(np.exp(np.minimum(logs, ceiling + 1)))
+
+    def jacobian(_: float, logs: Floats) -> Floats:
+        abundances = np.exp(np.minimum(logs, ceiling + 1))
+        return growth.gradient(abundances) * abundances
+
+    # Starting at an equilibrium, LSODA's own first step would be far too long for a stiff system.
+    fastest = np.abs(jacobian(start, np.log(n))).sum(axis=1).max() + np.abs(growth(n)).max()
+    first = min(end - start, max(1e-3 / max(fastest, 1e-300), 1e-13 * start))
+    return method(
+        rates, start, np.log(n), end, first_step=first, rtol=1e-12, atol=tolerance, jac=jacobian
+    )
+
+
+def _crossing(margin: Callable[..., float], before: float, after: float) -> float:
+    if margin(before) <= 0 or margin(after) > 0:  # interpolation can miss an end by rounding
+        return after
+    return float(brentq(margin, before, after, xtol=1e-12 * after))

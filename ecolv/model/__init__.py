@@ -1,0 +1,1 @@
+"""Food webs, communities and sets of replicate communities."""

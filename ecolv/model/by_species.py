@@ -1,0 +1,79 @@
+"""Values that users give by species."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats, frozen
+from ecobase.errors import InputError
+
+
+def by_species(
+    what: str,
+    given: Any,
+    species: Sequence[str],
+    default: Any = None,
+    *,
+    least: float = -np.inf,
+    gaps: bool = False,
+) -> Floats:
+    """One number for all, a sequence in the order of the species, or a mapping by name.
+
+    ``default`` stands in for species that a mapping leaves out. ``gaps`` allows NaN.
+    """
+    try:
+        if hasattr(given, "items") and not _unlabelled(given, species):
+            values = np.broadcast_to(np.nan if default is None else default, len(species)).astype(
+                float
+            )
+            for index, value in names.by_position(given, species, "species").items():
+                values[index] = value
+        else:
+            values = np.asarray(given, dtype=float)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers; got {given!r}.") from None
+    if values.shape not in ((), (len(species),)):
+        raise InputError(
+            f"{what} needs one value for each of the {len(species)} species; got shape {values.shape}."
+        )
+    values = np.broadcast_to(values, len(species))
+    wrong = ~(np.isfinite(values) & (values >= least)) & ~(gaps & np.isnan(values))
+    if wrong.any():
+        bound = f", {least:g} or more" if np.isfinite(least) else ""
+        raise InputError(
+            f"{what} must be a finite number{bound} for every species, and is not for "
+            f"{names.listing(np.array(species)[wrong])}."
+        )
+    return frozen(values)
+
+
+def _unlabelled(given: Any, species: Sequence[str]) -> bool:
+    return (
+        isinstance(given, pd.Series)
+        and isinstance(given.index, pd.RangeIndex)
+        and "0" not in species
+    )
+
+
+def body_masses(given: Any, species: Sequence[str]) -> Floats:
+    masses = by_species(
+        "body_mass", np.nan if given is None else given, species, least=0, gaps=True
+    )
+    return frozen(np.where(masses > 0, masses, np.nan))
+
+
+def default_names(count: int) -> list[str]:
+    return [f"sp{k + 1:0{len(str(count))}}" for k in range(count)]
+
+
+def labelled(values: Any, species: Sequence[str], name: str | None = None) -> Any:
+    """A Series by species, or for a matrix a DataFrame: the effect of each column on each row."""
+    index = pd.Index(species, name="species")
+    if np.ndim(values) == 1:
+        return pd.Series(values, index, name=name, copy=True)
+    return pd.DataFrame(values, index, index.rename(None), copy=True)

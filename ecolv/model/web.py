@@ -1,0 +1,124 @@
+"""Who eats whom."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Bools, frozen
+from ecobase.errors import InputError
+from ecolv.kernels import topology
+from ecolv.model.by_species import body_masses, labelled
+
+
+class FoodWeb:
+    """Feeding links, and body masses where they are known.
+
+    Args:
+        links: ``(resource, consumer)`` pairs, or a DataFrame with those two columns.
+        species: All species, in order; by default those in ``links``.
+        body_mass: By species; NaN where unknown.
+        mass_unit: The unit of ``body_mass``, such as ``"kg"``.
+    """
+
+    def __init__(
+        self,
+        links: "Iterable[tuple[str, str]] | pd.DataFrame",
+        *,
+        species: Sequence[str] | None = None,
+        body_mass: Any = None,
+        mass_unit: str | None = None,
+    ) -> None:
+        if isinstance(links, pd.DataFrame):
+            links = links.iloc[
+                :, names.positions(["resource", "consumer"], list(links), "column")
+            ].to_numpy()
+        pairs = [tuple(link) for link in links]
+        if any(len(pair) != 2 for pair in pairs):
+            raise InputError("Each link must be a pair: (resource, consumer).")
+        if species is None:
+            species = list({names.key(name): name for pair in pairs for name in pair}.values())
+        self.species = names.unique(species, "species")
+        if not self.species:
+            raise InputError("The food web has no species. Give at least one link.")
+        index = {name: k for k, name in enumerate(self.species)}
+        feeding = np.zeros((len(index), len(index)), dtype=bool)
+        for pair in pairs:
+            feeding[
+                tuple(
+                    index[n] if n in index else names.position(n, self.species, "species")
+                    for n in pair
+                )
+            ] = True
+        self._feeding: Bools = frozen(feeding, bool)
+        self._mass, self.mass_unit = body_masses(body_mass, self.species), mass_unit
+
+    @classmethod
+    def _of(
+        cls, feeding: Bools, species: Sequence[str], mass: Any = None, unit: str | None = None
+    ) -> Self:
+        web = cls([], species=species, body_mass=mass, mass_unit=unit)
+        web._feeding = frozen(feeding, bool)
+        return web
+
+    def _subset(self, kept: Bools) -> Self:
+        species = [name for name, keep in zip(self.species, kept, strict=True) if keep]
+        return self._of(
+            self._feeding[np.ix_(kept, kept)], species, self._mass[kept], self.mass_unit
+        )
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.species, self._feeding, self._mass, self.mass_unit
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, *, mass: str = "body_mass", mass_unit: str | None = None
+    ) -> Self:
+        """From a directed graph whose edges run from resource to consumer.
+
+        ``mass`` names the node attribute that holds body mass.
+        """
+        if not graph.is_directed():
+            raise InputError(
+                "A food web needs a directed graph, with edges from resource to consumer."
+            )
+        masses = [graph.nodes[node].get(mass, np.nan) for node in graph]
+        unit = mass_unit or graph.graph.get("mass_unit")
+        return cls(graph.edges(), species=list(graph), body_mass=masses, mass_unit=unit)
+
+    def to_networkx(self) -> Any:
+        """A ``networkx.DiGraph`` with edges from resource to consumer."""
+        import networkx
+
+        graph = networkx.DiGraph(mass_unit=self.mass_unit)
+        graph.add_nodes_from(self.nodes.to_dict("index").items())
+        graph.add_edges_from(self.links.itertuples(index=False))
+        return graph
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A row for each link: ``resource`` and ``consumer``."""
+        return pd.DataFrame(
+            np.array(self.species)[np.argwhere(self._feeding)], columns=["resource", "consumer"]
+        )
+
+    @property
+    def trophic_levels(self) -> pd.Series:
+        """1 for a species without prey, else one plus the mean level of its prey."""
+        return labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """By species: ``body_mass``, ``trophic_level`` and its numbers of ``prey`` and ``consumers``."""
+        feeding = topology.without_cannibalism(self._feeding)
+        columns = {
+            "body_mass": self._mass,
+            "prey": feeding.sum(axis=0),
+            "consumers": feeding.sum(axis=1),
+        }
+        return self.trophic_levels.to_frame().assign(**columns)
+
+    def __repr__(self) -> str:
+        return f"FoodWeb of {len(self.species)} species and {self._feeding.sum()} links"

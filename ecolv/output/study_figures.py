@@ -1,0 +1,113 @@
+"""Figures of thresholds, sensitivities, recovery and removals."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
+from ecolv.analysis.removal import METHODS, Removal
+from ecolv.analysis.study import Study
+from ecolv.analysis.thresholds import Thresholds
+
+
+def paths_figure(found: Thresholds) -> Figure:
+    """For the nine lowest thresholds of the first replicate."""
+    first, community = (
+        found.by_replicate.loc[0].sort_values("mortality").head(9),
+        found.communities[0],
+    )
+    figure, axes = panels(len(first), size=(3.9, 2.8))
+    for axis, (name, row) in zip(axes, first.iterrows(), strict=True):
+        relative = found.path(str(name)) / community.equilibrium
+        pressed = [name] if found._press is None else relative.columns[found._press != 0]
+        axis.plot(relative, color="0.8", lw=0.8, label="Other species")
+        axis.plot(relative[pressed], color=BLUE, lw=2.5, label="Pressed species")
+        lost = row["first_lost"] if isinstance(row["first_lost"], str) else None
+        if lost is not None:
+            axis.plot(relative[lost], color=RED, lw=1.5, ls="--", label="First lost")
+        if np.isfinite(row.get("unstable_at", np.nan)):
+            axis.axvspan(
+                row["unstable_at"],
+                max(relative.index[-1], row["unstable_at"]),
+                color=ORANGE,
+                alpha=0.2,
+                label="Unstable",
+            )
+        axis.set_title(literal(f"On {name}\nlost: {lost or 'none'}"), fontsize=10)
+        axis.set_ylim(0, min(3, 1.1 * relative.max().max()))
+        axis.locator_params("x", nbins=4)
+        axis.set_xlabel("Extra mortality")
+    figure.supylabel(
+        "Abundance over its equilibrium" + " (first replicate)" * (len(found.communities) > 1),
+        fontsize=10,
+    )
+    legend_below(figure)
+    return figure
+
+
+def against_abundance(study: Study, labels: Mapping[str, str]) -> Figure:
+    table = study.by_replicate
+    figure, axes = panels(len(labels), size=(4.0, 3.4))
+    for axis, (column, label) in zip(axes, labels.items(), strict=True):
+        size = table[column].abs()
+        shown = size > 1e-14 * size.max()
+        axis.scatter(
+            table["abundance"][shown],
+            size[shown],
+            30 if len(table) < 100 else 6,
+            color=BLUE,
+            alpha=0.8 if len(table) < 100 else 0.3,
+            lw=0,
+        )
+        axis.set(xlabel="Equilibrium abundance", ylabel=label)
+        if shown.any():
+            axis.set(xscale="log", yscale="log")
+        for (_, name), value in size[shown].items() if len(table) <= 12 else ():
+            axis.annotate(
+                literal(name),
+                (table["abundance"][0, name], value),
+                (4, 3),
+                textcoords="offset points",
+                fontsize=8,
+            )
+    return figure
+
+
+def robustness_figure(found: Removal) -> Figure:
+    curves, size = found.robustness, len(found.communities.species)
+    figure, axes = panels(len(found.orders), size=(3.4, 2.5), share_y=True)
+    for axis, order in zip(axes, found.orders, strict=True):
+        axis.plot([0, 1], [1, 0], color="0.85", lw=4, label="No secondary loss")
+        for method, shade, style in zip(METHODS, (BLUE, ORANGE), ("-", "--"), strict=True):
+            own = (
+                curves[(curves["order"] == order) & (curves["method"] == method)].iloc[:, 2:] / size
+            )
+            axis.fill_between(
+                own["removed"], own["lower"], own["upper"], color=shade, alpha=0.2, lw=0
+            )
+            axis.plot(own["removed"], own["left"], style, color=shade, label=method.capitalize())
+        axis.axhline(0.5, color=GREY, ls=":", lw=1)
+        axis.set_title(
+            order.replace("_", " ").capitalize() + " first" * (order != "random"), fontsize=10
+        )
+        axis.set_xlabel("Share removed")
+    figure.supylabel("Share of species left", fontsize=10)
+    legend_below(figure)
+    return figure
+
+
+def collapse_figure(found: Removal) -> Figure:
+    figure, (axis,) = panels(1, size=(6, 3.2))
+    for method, shade, style in zip(METHODS, (BLUE, ORANGE), ("-", "--"), strict=True):
+        axis.step(
+            found.quasi_collapse.index,
+            found.quasi_collapse[method],
+            style,
+            where="post",
+            color=shade,
+            label=method.capitalize(),
+        )
+    axis.set(xlabel="Species left after one random removal", ylabel="Risk of that many or fewer")
+    legend_below(figure)
+    return figure

@@ -1,0 +1,71 @@
+"""The figures of each result, and writing a result to a folder."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ecobase.files import PathName
+from ecobase.results import Result, require_result, write_result
+from ecolv.analysis.keystones import Keystones
+from ecolv.analysis.recovery import Recovery
+from ecolv.analysis.removal import Removal
+from ecolv.analysis.sensitivity import Sensitivity
+from ecolv.analysis.study import Study
+from ecolv.analysis.thresholds import Thresholds
+from ecolv.model.community import Community
+from ecolv.model.web import FoodWeb
+from ecolv.output import study_figures
+from ecolv.output.web_figure import web_figure
+
+
+def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
+    """The matplotlib figures of a result, or the drawing of a web or community, by name."""
+    if isinstance(result, FoodWeb | Community):
+        return {"web": web_figure(result)}
+    match require_result(result):
+        case Thresholds() as found:
+            web = (
+                _web(found, "mortality", "Extra mortality that loses a species", True)
+                if found._press is None
+                else {}
+            )
+            return {**web, "abundances": study_figures.paths_figure(found)}
+        case Sensitivity() as found:
+            labels = {
+                "resilience_to_abundance": "|Sensitivity of resilience to N|",
+                "resilience_to_growth_rate": "|Sensitivity of resilience to r|",
+                "total_press_effect": "Total press effect",
+            }
+            scatter = study_figures.against_abundance(found, labels)
+            return {
+                **_web(found, "total_press_effect", "Total press effect"),
+                "sensitivity": scatter,
+            }
+        case Recovery() as found:
+            label = "Half-life of a pulse on the species"
+            return {
+                **_web(found, "half_life", label),
+                "half_life": study_figures.against_abundance(found, {"half_life": label}),
+            }
+        case Removal() as found:
+            made = {
+                **_web(found, "secondary_extinctions", "Secondary extinctions"),
+                "quasi_collapse": study_figures.collapse_figure(found),
+            }
+            return (
+                {**made, "robustness": study_figures.robustness_figure(found)}
+                if found.orders
+                else made
+            )
+        case Keystones() as found:
+            return figures(found.removal)
+    return {}
+
+
+def _web(study: Study, column: str, label: str, low_matters: bool = False) -> dict[str, Figure]:
+    return {"web": web_figure(study.communities[0], study.table[column], label, low_matters)}
+
+
+def write(result: Result, folder: PathName) -> Path:
+    """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures."""
+    return write_result(result, figures(result), folder)

@@ -1,0 +1,1 @@
+"""Community tables and food-web folders, turned into plain labelled arrays."""

@@ -1,0 +1,67 @@
+"""A table with a row for each species: its growth rate, and the effect of each species on it."""
+
+from typing import Any
+
+import numpy as np
+
+from ecobase import names
+from ecobase.tables import FileOptions, Source, Table, read_table
+
+MAX_SPECIES = 2000
+_SPECIES = ("species", "name", "node", "taxon")
+_RATE = ("growthrate", "intrinsicgrowthrate", "r", "growth")
+_OPTIONAL = {"body_mass": ("bodymass", "mass"), "handling_time": ("handlingtime",)}
+
+
+def check_size(count: int, table: Table) -> None:
+    if count > MAX_SPECIES:
+        raise table.error(
+            f"{count:,} species are over the limit of {MAX_SPECIES:,}. Lump or drop some."
+        )
+
+
+def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]:
+    """The arguments of `Community`."""
+    table = read_table(source, "community", {*_SPECIES, *_RATE}, options)
+    check_size(len(table), table)
+    label = table.find(_SPECIES)
+    if label is None:
+        label = (
+            0
+            if not table.header[0] and table.is_text(0)
+            else table.require(_SPECIES, "the species")
+        )
+    species = names.unique(table.labels(label), "species", table.name)
+    keys = {names.key(name) for name in species}
+    rate = table.require([a for a in ("growth_rate", *_RATE) if a not in keys], "the growth rate")
+    optional = {
+        name: table.find(a for a in aliases if a not in keys) for name, aliases in _OPTIONAL.items()
+    }
+    rest = table.others([label, rate, *optional.values()])
+    rest = [
+        c
+        for c in rest
+        if names.key(table.header[c]) in keys or not (table.is_text(c) or table.is_empty(c))
+    ]
+    names.unique((table.header[column] for column in rest), "column", table.name)
+    columns = {names.key(table.header[column]): column for column in rest}
+    lacking = [name for name in species if names.key(name) not in columns]
+    extra = [table.header[column] for key, column in columns.items() if key not in keys]
+    if lacking or extra:
+        raise table.error(
+            f"the matrix is not square. Species with a row but no column: {names.listing(lacking)}. "
+            f"Columns of numbers with no row: {names.listing(extra)}. Give each species one row and "
+            "one column, spelt alike, and delete totals."
+        )
+    return {
+        "interactions": np.transpose(
+            [table.numbers(columns[names.key(s)], required=True) for s in species]
+        ),
+        "growth_rates": table.numbers(rate, required=True),
+        "species": species,
+        **{
+            name: table.numbers(c, required=name != "body_mass")
+            for name, c in optional.items()
+            if c is not None
+        },
+    }
