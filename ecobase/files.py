@@ -70,16 +70,17 @@ def to_json(value: Any) -> str:
 
 
 def write_csv(path: PathName, table: pd.DataFrame) -> None:
-    """Write a table, with its index if that is named.
+    """A file with letters beyond ASCII gets the byte-order mark that Excel needs to show them."""
+    text = to_csv(table)
+    write_text(path, text if text.isascii() else "\ufeff" + text)
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, and a file with
-    letters beyond ASCII gets the byte-order mark that Excel needs to show them.
-    """
+
+def to_csv(table: pd.DataFrame) -> str:
+    """With the index if that is named. Text that would run as a formula gets a leading apostrophe."""
     flat = table.reset_index() if any(table.index.names) else table.copy()
     for column in flat.select_dtypes(exclude=["number", "bool"]):
         flat[column] = flat[column].map(_inert)
-    text = flat.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
-    write_text(path, text if text.isascii() else "\ufeff" + text)
+    return str(flat.rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
 
 
 def _inert(cell: object) -> object:

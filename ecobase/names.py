@@ -17,8 +17,8 @@ def clean(name: object) -> str:
 
 
 def key(name: object) -> str:
-    """What two spellings of one name share, whatever their letter case and spacing."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    """What two spellings of one name share, whatever their letter case, spaces and underscores."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 def column_key(name: object) -> str:

@@ -21,8 +21,11 @@ from .errors import ModelWarning as ModelWarning
 from .errors import NonStationaryError as NonStationaryError
 from .estimators.fit import Fit as Fit
 from .estimators.mar import MAR as MAR
+from .estimators.storage import load_fit as load_fit
 from .model.prior import Prior as Prior
 from .output.writing import figures as figures
 from .output.writing import write as write
+from .readers.ices import DownloadError as DownloadError
+from .readers.ices import download_ices as download_ices
 
 __version__: str

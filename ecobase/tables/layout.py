@@ -32,7 +32,7 @@ def rectangle(
         raise InputError(f"{name} has a header but no data rows. Add the data below the header.")
     if separator is None:
         header += [""] * (max(len(cells) for _, cells in body) - len(header))
-    elif _has_unnamed_row_names(header, body):
+    elif _has_unnamed_row_names(header, body, separator):
         header.insert(0, "")
     width = len(header)
     needed = max(index for index, column in enumerate(header) if column) + 1
@@ -70,7 +70,7 @@ def _header_row(rows: list[Row], name: str, expect: Collection[str]) -> int:
     return at
 
 
-def _has_unnamed_row_names(header: list[str], body: list[Row]) -> bool:
+def _has_unnamed_row_names(header: list[str], body: list[Row], separator: str) -> bool:
     """R's ``write.table`` gives the column of row names no cell in the header."""
     if any(len(cells) != len(header) + 1 for _, cells in body):
         return False
@@ -81,4 +81,5 @@ def _has_unnamed_row_names(header: list[str], body: list[Row]) -> bool:
         return False
     if all(cell.isdecimal() for cell in first):
         return min(int(cell) for cell in first) < 1000  # row numbers, and not years
-    return all(is_number(cell) for _, cells in body for cell in cells[1:])
+    # Between commas, a name and one cell too many is more likely an unquoted decimal comma.
+    return separator != "," and all(is_number(cell) for _, cells in body for cell in cells[1:])

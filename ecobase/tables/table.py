@@ -15,6 +15,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.tables import numbers
 from ecobase.tables.layout import is_blank
 
+STRAY_ROWS = "delete any row of units, totals or notes"
 _MISSING_CODES = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99)
 
 
@@ -34,6 +35,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
+    @property
+    def provenance(self) -> dict[str, str]:
+        return {"name": self.name, "sha256": self.digest}
+
     def where(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.name]
         if row is not None:
@@ -46,9 +51,10 @@ class Table:
         return InputError(f"{self.where(row, column)}: {message}")
 
     def find(self, aliases: Iterable[str]) -> int | None:
-        """The column with the first of these names (given as column keys) that the table has."""
+        """The column with the first of these names that the table has."""
         keys = [names.column_key(column) for column in self.header]
         for alias in aliases:
+            alias = names.column_key(alias)
             if keys.count(alias) > 1:
                 raise self.error(
                     f"two columns are called '{self.header[keys.index(alias)]}'. Rename or delete one."
@@ -79,7 +85,7 @@ class Table:
         rest = []
         for column in sorted(set(range(len(self.header))) - set(used)):
             unnamed = names.column_key(self.header[column]) in ("", "x", "unnamed0", "1")
-            if column == 0 and unnamed and (not self.header[0] or self._counts_rows(0)):
+            if column == 0 and unnamed and (not self.header[0] or self.counts_rows(0)):
                 continue
             if self.header[column]:
                 rest.append(column)
@@ -89,7 +95,7 @@ class Table:
                 )
         return rest
 
-    def _counts_rows(self, column: int) -> bool:
+    def counts_rows(self, column: int) -> bool:
         values = [numbers.parse(cell, ".") for cell in self.columns[column]]
         return set(values) in (set(range(len(self))), set(range(1, len(self) + 1)))
 
@@ -113,7 +119,7 @@ class Table:
         cleaned = []
         for row, cell in enumerate(self.columns[column]):
             if cell is None or is_blank(cell) or cell == "NA":
-                raise self.error("the name is missing. Fill it in, or delete the row.", row, column)
+                raise self.error(f"the name is missing. Fill it in; {STRAY_ROWS}.", row, column)
             whole = isinstance(cell, float) and cell.is_integer()
             label = names.clean(f"{cell:.0f}" if whole else cell)
             if any(unicodedata.category(letter) == "Cc" for letter in label):
@@ -141,7 +147,7 @@ class Table:
             if value is None:
                 raise self.error(
                     f"{str(cell)[:60]!r} is not a finite number. Correct it, or write NA if it is "
-                    "missing; delete rows of units, totals or notes.",
+                    f"missing; {STRAY_ROWS}.",
                     row,
                     column,
                 )
@@ -153,7 +159,7 @@ class Table:
                     column,
                 )
             if required and np.isnan(value):
-                raise self.error("a value is missing. Fill it in.", row, column)
+                raise self.error(f"a value is missing. Fill it in; {STRAY_ROWS}.", row, column)
             values[row] = value
         return values
 

@@ -59,7 +59,9 @@ class Topological(Cascade):
 class Dynamical(Cascade):
     """A species is lost when the dynamics take it to its floor.
 
-    With ``shortcut``, a community that provably has a single attractor goes straight to it.
+    With ``shortcut``, a community that provably has a single attractor goes straight there if the
+    way is short: each species either ends within a factor of two, or is already dying out. On a
+    longer way a survivor can dip to its floor, which only a simulation shows.
     """
 
     def __init__(self, community: Community, floor: Floats, shortcut: bool) -> None:
@@ -69,9 +71,11 @@ class Dynamical(Cascade):
     def _rest(self, state: Floats) -> Floats:
         growth, alive = self._community._growth, np.flatnonzero(state)
         if self._direct and (rest := saturated(growth.subset(alive))) is not None:
-            state = np.zeros(len(state))
-            state[alive] = rest
-            return np.where(state > self._floor, state, 0.0)
+            end = np.zeros(len(state))
+            end[alive] = rest
+            near = (end > state / 2) & (end < state * 2) & (end > 10 * self._floor)
+            if (near | ((end == 0) & ((state == 0) | (growth(state) < 0)))).all():
+                return end
         try:
             outcome = settle(growth, state, self._floor, self._community._discrete)
         except SimulationError:

@@ -148,9 +148,9 @@ def removal(
 ) -> Removal:
     """Remove each species alone, and then all in sequence, topologically and dynamically.
 
-    By default a species is lost at a millionth of its equilibrium, and a community that provably
-    has a single attractor goes straight to it, so a brief dip does not count there. Giving a floor
-    makes every removal a simulation.
+    By default a species is lost for good when it falls to a millionth of its equilibrium, and a
+    removal that provably ends at a nearby equilibrium is not simulated. Giving a floor makes every
+    removal a simulation.
 
     Args:
         community: A feasible, stable community, or replicates of one.

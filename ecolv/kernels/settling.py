@@ -66,7 +66,9 @@ def settle(growth: Growth, start: Floats, floor: Floats, discrete: bool) -> Outc
                 n[alive] = rest
                 return Outcome(n, extinct_at, True)
             if discrete:
-                return Outcome(n, extinct_at, resilience(survivors, rest, discrete) > 0)
+                stable = resilience(survivors, rest, discrete) > 0
+                n[alive] = rest if stable else n[alive]
+                return Outcome(n, extinct_at, stable)
         if steps >= _MAX_STEPS and not discrete:
             break
     return Outcome(n, extinct_at, False)

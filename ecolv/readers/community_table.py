@@ -9,7 +9,7 @@ from ecobase.tables import FileOptions, Source, Table, read_table
 
 MAX_SPECIES = 2000
 _SPECIES = ("species", "name", "node", "taxon")
-_RATE = ("growthrate", "intrinsicgrowthrate", "r", "growth")
+_RATE = ("growth_rate", "intrinsicgrowthrate", "r", "growth")
 _OPTIONAL = {"body_mass": ("bodymass", "mass"), "handling_time": ("handlingtime",)}
 
 
@@ -22,7 +22,7 @@ def check_size(count: int, table: Table) -> None:
 
 def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]:
     """The arguments of `Community`."""
-    table = read_table(source, "community", {*_SPECIES, *_RATE}, options)
+    table = read_table(source, "community", set(map(names.column_key, _SPECIES + _RATE)), options)
     check_size(len(table), table)
     label = table.find(_SPECIES)
     if label is None:
@@ -33,7 +33,7 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
         )
     species = names.unique(table.labels(label), "species", table.name)
     keys = {names.key(name) for name in species}
-    rate = table.require([a for a in ("growth_rate", *_RATE) if a not in keys], "the growth rate")
+    rate = table.require([alias for alias in _RATE if alias not in keys], "the growth rate")
     optional = {
         name: table.find(a for a in aliases if a not in keys) for name, aliases in _OPTIONAL.items()
     }

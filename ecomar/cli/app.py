@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 import ecomar
-from ecobase.cli import as_command, make_app, split_numbers
+from ecobase.cli import as_command, make_app, option, reporting, split_numbers
 from ecomar.cli.options import Alpha, At, Inputs
 
 if TYPE_CHECKING:
@@ -27,6 +30,37 @@ def assess(inputs: Inputs, alpha: Alpha = 0.05, at: At = None) -> Result:
     f = split_numbers(at, "--at")
     checks.probability("alpha", alpha)
     return ecomar.assess(inputs.fit(), alpha, at=f)
+
+
+@command
+def fit(inputs: Inputs) -> Result:
+    """Fit the model and show its estimates. Needs no F and no Blim."""
+    return inputs.fit()
+
+
+@app.command()
+def ices(
+    stocks: Annotated[list[str], typer.Argument(help="Stock codes, such as her.27.25-2932.")],
+    year: Annotated[int, typer.Option(help="The assessment year.")],
+    out: Annotated[
+        Path | None, option("Write the table here, and not to standard output.", metavar="FILE")
+    ] = None,
+    url: Annotated[str | None, option("Base address of the service, if not that of ICES.")] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds to allow each request.")] = 30.0,
+    retries: Annotated[int, typer.Option(help="Further tries after a passing fault.")] = 3,
+) -> None:
+    """Download a table for 'assess' from ICES Stock Assessment Graphs (not yet tried on the live service)."""
+    from ecobase.files import to_csv, write_csv
+    from ecomar.readers.ices import SAG_URL
+
+    with reporting():
+        table = ecomar.download_ices(
+            stocks, year, url=SAG_URL if url is None else url, timeout=timeout, retries=retries
+        )
+        if out is None:
+            print(to_csv(table), end="")
+        else:
+            write_csv(out, table)
 
 
 def main() -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +16,7 @@ from ecobase.cli import (
     given_options,
     option,
     split_list,
+    split_numbers,
     split_pairs,
     to_number,
 )
@@ -42,7 +44,9 @@ class Inputs:
 
     source: Annotated[
         str | None,
-        typer.Argument(metavar="STOCKS", help="Table of biomass and F.", show_default=False),
+        typer.Argument(
+            metavar="STOCKS", help="Table of biomass and F, or a saved fit.", show_default=False
+        ),
     ] = None
     example: Example = False
     reference_points: Annotated[
@@ -89,14 +93,23 @@ class Inputs:
     seasonal: Annotated[
         int | None, option("Pairs of annual harmonics, for monthly data.", _MODEL)
     ] = None
-    method: Annotated[str | None, option("gibbs (default), pymc or gls.", _FIT, metavar="NAME")] = (
-        None
-    )
+    observation_variance: Annotated[
+        str | None,
+        option(
+            "Fit a state-space model: a number, cod=0.04,..., estimated, shared or intervals.",
+            _MODEL,
+            metavar="VARIANCE",
+        ),
+    ] = None
+    method: Annotated[
+        str | None, option("gibbs (default), pymc, gls or ml.", _FIT, metavar="NAME")
+    ] = None
     prior: Annotated[str | None, option("The prior.", _FIT, metavar="default|flat")] = None
     draws: Annotated[int | None, option("Draws to keep from each of four chains.", _FIT)] = None
     seed: Annotated[
         int | None, option(f"Seed of the random numbers ({DEFAULT_SEED} by default).", _FIT)
     ] = None
+    save: Annotated[str | None, option("Save the fit as netCDF.", "Output", metavar="FILE")] = None
 
     def data(self) -> StockData:
         import ecomar
@@ -122,14 +135,41 @@ class Inputs:
     def model(self) -> MAR:
         import ecomar
 
-        return ecomar.MAR(
-            self.data(), **given_options(self, "links", "fishing_lag", "seasonal", "encoding")
-        )
+        variance: Any = self.observation_variance
+        if variance is not None and "=" in variance:
+            variance = split_numbers(variance, "--observation-variance")
+        elif variance is not None and not variance[:1].isalpha():
+            variance = to_number(variance, "--observation-variance")
+        options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
+        return ecomar.MAR(self.data(), observation_variance=variance, **options)
 
     def fit(self) -> Fit:
-        return self.model().fit(
-            **given_options(self, "method", "prior", "draws"), seed=self.chosen_seed
-        )
+        from ecomar.estimators.storage import is_saved_fit
+
+        if self.source is not None and is_saved_fit(self.source):
+            fit = self._saved(self.source)
+        elif self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
+            raise InputError(
+                f"--save would overwrite '{self.save}', which is no saved fit. Choose another name."
+            )
+        else:
+            fit = self.model().fit(
+                **given_options(self, "method", "prior", "draws"), seed=self.chosen_seed
+            )
+        if self.save is not None:
+            fit.save(self.save)
+        return fit
+
+    def _saved(self, path: str) -> Fit:
+        import ecomar
+
+        reading = given_options(self, "reference_points", "trust_units", "encoding", "decimal")
+        for name in given_options(self).keys() - {"source", "seed", "save", *reading}:
+            raise InputError(
+                f"A saved fit cannot honour --{name.replace('_', '-')}, as it holds its own data and "
+                "model. Drop the option, or fit again from the table."
+            )
+        return ecomar.load_fit(path, **reading)
 
     @property
     def chosen_seed(self) -> int:

@@ -1,11 +1,12 @@
 """Putting the tables together."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.examples import bundled
 from ecobase.tables import FileOptions, Source, Table, read_table
 from ecomar.data import units
@@ -62,9 +63,11 @@ def read_stocks(
             "zeros does not apply to logged series, where 0 is a value. Drop one option."
         )
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
-    if isinstance(reference_points, Mapping | pd.Series):
-        reference_points = pd.DataFrame(list(reference_points.items()), columns=["stock", "blim"])
-    given = {"stocks": source, "covariates": covariates, "reference_points": reference_points}
+    given = {
+        "stocks": source,
+        "covariates": covariates,
+        "reference_points": _as_table(reference_points),
+    }
     tables = {
         role: read_table(table, role.replace("_", " "), roles.expected, options)
         for role, table in given.items()
@@ -101,7 +104,8 @@ def read_stocks(
         **frames,
         covariates=drivers,
         reference_points=points,
-        sources={role: {"name": t.name, "sha256": t.digest} for role, t in tables.items()},
+        logged=bool(logged),
+        sources={role: t.provenance for role, t in tables.items()},
         warnings=tuple(options.notes),
     )
 
@@ -118,6 +122,36 @@ def example_files() -> dict[str, Any]:
         "reference_points": "reference_points",
     }
     return {role: bundled("fishery", f"simulated_{name}.csv") for role, name in tables.items()}
+
+
+def with_reference_points(
+    data: StockData,
+    source: Any,
+    notes: Notes,
+    *,
+    trust_units: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> StockData:
+    roles = Columns()
+    table = read_table(
+        _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
+    )
+    points = point_reader.from_own_table(table, roles, data.stocks, None, data.logged).fillna(
+        data.reference_points
+    )
+    units.check_blim(data.biomass, points["blim"].dropna(), table.name, not trust_units, notes)
+    return replace(
+        data,
+        reference_points=points,
+        sources={**data.sources, "reference_points": table.provenance},
+    )
+
+
+def _as_table(points: Any) -> Any:
+    if isinstance(points, Mapping | pd.Series):
+        return pd.DataFrame(list(points.items()), columns=["stock", "blim"])
+    return points
 
 
 def _as_list(given: Sequence[str] | None) -> list[str] | None:

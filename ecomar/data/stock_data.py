@@ -26,6 +26,7 @@ class StockData:
         log_sd: Standard deviation of log biomass, for each stock given with 95% intervals.
         covariates: A column for each covariate.
         reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock.
+        logged: Whether the input held logs. ``biomass`` is their exponential.
         sources: File name and SHA-256 of each input.
         warnings: What reading the input warned of.
     """
@@ -36,6 +37,7 @@ class StockData:
     log_sd: pd.DataFrame
     covariates: pd.DataFrame
     reference_points: pd.DataFrame
+    logged: bool = False
     sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 

@@ -12,8 +12,9 @@ from scipy.special import ndtri
 
 from ecobase import checks, names, text
 from ecobase.errors import InputError, ModelWarning, Notes
-from ecobase.files import plain
+from ecobase.files import PathName, plain
 from ecobase.results import Result
+from ecobase.versions import package_versions
 from ecomar.data.stock_data import spans
 from ecomar.errors import NonStationaryError
 from ecomar.estimators import arviz_compat
@@ -21,7 +22,12 @@ from ecomar.kernels.linear import spectral_radius
 from ecomar.model.parameters import Parameters
 from ecomar.model.structure import Structure
 
-METHOD_NAMES = {"gls": "GLS", "gibbs": "Bayesian, Gibbs", "pymc": "Bayesian, PyMC"}
+METHOD_NAMES = {
+    "gls": "GLS",
+    "ml": "maximum likelihood",
+    "gibbs": "Bayesian, Gibbs",
+    "pymc": "Bayesian, PyMC",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,8 +37,9 @@ class Fit(Result):
     Attributes:
         model: The model, with its data.
         method: The estimator's name.
-        draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C`` and
-            ``seasonal``, along a dimension ``draw``: one draw for a point estimate, thousands
+        draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
+            ``seasonal`` and ``observation_variance``,
+            along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
             deviations over the draws.
@@ -41,6 +48,7 @@ class Fit(Result):
         settings: The estimator's options, with the seed that was used.
         diagnostics: Worst R-hat, least effective sample size and divergences, for a posterior.
         warnings: What reading and fitting warned of.
+        versions: Python and the packages that made the fit.
     """
 
     model: Structure
@@ -52,6 +60,7 @@ class Fit(Result):
     settings: Mapping[str, Any] = field(default_factory=dict)
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=package_versions)
     _groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     @property
@@ -67,6 +76,28 @@ class Fit(Result):
                 f"A fit by {self.method} has no posterior. Fit with method='gibbs' or 'pymc'."
             )
         return arviz_compat.container(self._groups)
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """True log biomass given all the data: its ``mean`` and ``sd`` (first column level) by stock.
+
+        Without a state-space model these are the observations, and zero.
+        """
+        from ecomar.model.state_space import StateSpace
+
+        model, space = self.model, StateSpace.of(self.model, self.model._design())
+        moments = space.states(self._parameters.thinned(400 if model._latent else 1))
+        frames = (
+            pd.DataFrame(values, model.data.time[model._used], model.data.stocks)
+            for values in moments
+        )
+        return pd.concat(frames, axis=1, keys=["mean", "sd"])
+
+    def save(self, path: PathName) -> None:
+        """Write the fit with its data, settings and versions as netCDF, for `load_fit` or ArviZ."""
+        from ecomar.estimators.storage import save_fit
+
+        save_fit(self, path)
 
     @property
     def _uncertain(self) -> bool:
@@ -121,18 +152,27 @@ class Fit(Result):
         return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"coefficients": self.summary()}
+        tables = {"coefficients": self.summary()}
+        if self.model._latent:
+            tables["states"] = self.states.stack().rename_axis([self.model.data.time.name, "stock"])
+        return tables
 
     def to_dict(self) -> dict[str, Any]:
         model, mean = self.model, self._parameters.mean()
         estimates = {name: values[0] for name, values in mean._asdict().items()}
-        if not mean.seasonal.size:
-            del estimates["seasonal"]
+        estimates = {
+            name: values for name, values in estimates.items() if values.size or name == "C"
+        }
         answer: dict[str, Any] = {
             "stocks": model.data.stocks,
             "covariates": list(model.data.covariates),
             "method": self.method,
-            "settings": {"fishing_lag": model.fishing_lag, **self.settings},
+            "settings": {
+                "fishing_lag": model.fishing_lag,
+                "seasonal": model.seasonal,
+                "observation_variance": model.observation_variance,
+                **self.settings,
+            },
             "time": {"unit": model.data.time.name, "used": list(model.data.time[model._used])},
             "fit": {
                 "transitions": len(model.transitions),
@@ -163,7 +203,8 @@ class Fit(Result):
             else ""
         )
         return text.paragraph(
-            f"MAR(1) of {names.listing(model.data.stocks)}{covariates} ({METHOD_NAMES[self.method]}"
+            f"{'State-space ' * model._latent}MAR(1) of "
+            f"{names.listing(model.data.stocks)}{covariates} ({METHOD_NAMES[self.method]}"
             f"{drawn}). {model._unit.capitalize()}s used: {spans(model.data.time, model._used)} "
             f"({len(model.transitions)} transitions)."
         )

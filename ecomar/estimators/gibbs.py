@@ -10,19 +10,19 @@ from ecobase.errors import InputError
 from ecobase.progress import progress_bar
 from ecobase.threads import map_threads
 from ecomar.estimators.fit import Fit
+from ecomar.estimators.latent_gibbs import latent_stepper
 from ecomar.estimators.posterior import (
     MAX_OVERSAMPLING,
     Chain,
     Sampling,
+    Stepper,
     Target,
     assemble,
     mostly_nonstationary,
+    starting_point,
     take,
 )
 from ecomar.kernels.conjugate import gibbs_chain
-
-Stepper = Callable[[int], Chain]
-"""Advances one chain by so many draws, and returns them."""
 
 _BATCH = 500
 
@@ -33,7 +33,9 @@ def fit_gibbs(target: Target, sampling: Sampling, progress: bool | None) -> Fit:
             "The Gibbs sampler cannot honour Prior.distributions, which are not conjugate. Use "
             "method='pymc', or state the prior through the other fields of Prior."
         )
-    chains, share = run_chains(target, sampling, stepper, progress)
+    chains, share = run_chains(
+        target, sampling, latent_stepper if target.model._latent else stepper, progress
+    )
     return assemble(target, "gibbs", chains, share, asdict(sampling))
 
 
@@ -49,14 +51,6 @@ def stepper(target: Target, rng: np.random.Generator) -> Stepper:
         return {"coefficients": coefficients, "Sigma": sigma}
 
     return advance
-
-
-def starting_point(target: Target, rng: np.random.Generator) -> np.ndarray:
-    """Chains start apart: each stock with its own random persistence, and no other effect."""
-    design = target.design
-    weights = np.zeros(design.mask.shape)
-    weights[:, design.blocks["B"]] = np.diag(rng.uniform(0, 1, design.stock_count))
-    return dense(weights[design.free])
 
 
 def run_chains(

@@ -6,7 +6,9 @@ from typing import Any
 from ecobase import checks
 from ecobase.errors import InputError
 from ecomar.estimators.fit import Fit
+from ecomar.estimators.gibbs import fit_gibbs
 from ecomar.estimators.gls import fit_gls
+from ecomar.estimators.kalman_ml import fit_ml
 from ecomar.estimators.posterior import Sampling, Target
 from ecomar.model.prior import Prior
 from ecomar.model.structure import Structure
@@ -16,6 +18,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "gibbs": {"prior": "default", "draws": 2000, "tune": 200, "chains": 4},
     "pymc": {"prior": "default", "draws": 2000, "tune": 300, "chains": 4, "pymc_options": {}},
     "gls": {},
+    "ml": {},
 }
 
 
@@ -32,6 +35,10 @@ class MAR(Structure):
         fishing_lag: 1 lets the F of one year carry the stock into the next.
         seasonal: Pairs of annual harmonics, for monthly or quarterly data. Six give each month
             its own mean.
+        observation_variance: Makes it a state-space model, which bridges gaps in biomass: the
+            variance of observed about true log biomass. A number (0 for gaps alone), numbers by
+            stock, ``"estimated"`` for each stock, ``"shared"`` by all, or ``"intervals"`` to take
+            it from the data's 95% intervals. Without it, only complete transitions are used.
         encoding: The encoding of a file of links that is not Unicode.
     """
 
@@ -51,7 +58,8 @@ class MAR(Structure):
 
         Args:
             method: ``"gibbs"`` and ``"pymc"`` sample one and the same posterior; ``"gls"`` gives
-                the maximum likelihood.
+                the maximum likelihood. A state-space model takes ``"gibbs"``, or ``"ml"`` for
+                maximum likelihood by the Kalman filter.
             prior: ``"default"``, ``"flat"`` or a `Prior`.
             draws: Stationary draws to keep from each chain; 2,000 by default.
             tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
@@ -73,13 +81,19 @@ class MAR(Structure):
             able = " or ".join(other for other, options in _OPTIONS.items() if name in options)
             raise InputError(f"The method {method} cannot honour '{name}'. Drop it, or use {able}.")
         options = {**_OPTIONS[method], **given}
+        if method in ("gls", "pymc"):
+            self._refuse_latent(method)
         if method == "gls":
             return fit_gls(self)
+        if method == "ml":
+            model = self._with()
+            model.observation_variance = self.observation_variance or dict.fromkeys(
+                self.data.stocks, 0.0
+            )
+            return fit_ml(model)
         sampling = Sampling(options["draws"], options["tune"], options["chains"], checks.seed(seed))
         target = Target.of(self, options["prior"])
         if method == "gibbs":
-            from ecomar.estimators.gibbs import fit_gibbs
-
             return fit_gibbs(target, sampling, progress)
         from ecomar.estimators.pymc_sampler import fit_pymc
 
@@ -93,5 +107,13 @@ class MAR(Structure):
         """
         from ecomar.estimators.pymc_model import build, pilot_run
 
+        self._refuse_latent("pymc")
         target = Target.of(self, prior)
         return build(target, pilot_run(target))
+
+    def _refuse_latent(self, method: str) -> None:
+        if self._latent:
+            raise InputError(
+                f"The method {method} cannot honour 'observation_variance'. Drop it, or use ml "
+                "or gibbs."
+            )

@@ -1,15 +1,15 @@
 """What the Bayesian estimators share: their target, and the way from chains to a `Fit`."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ecobase import checks
-from ecobase.arrays import Bools, Floats
-from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
+from ecobase.arrays import Bools, Floats, dense
+from ecobase.errors import ConvergenceWarning, InputError, ModelWarning, Notes
 from ecomar.errors import NonStationaryError
 from ecomar.estimators import arviz_compat
 from ecomar.estimators.fit import Fit, all_warnings, note_signs
@@ -17,6 +17,8 @@ from ecomar.kernels.linear import normal_logpdf, spectral_radius
 from ecomar.model import prior as priors
 from ecomar.model.design import Design
 from ecomar.model.identify import check_bounded
+from ecomar.model.parameters import Parameters
+from ecomar.model.state_space import StateSpace
 from ecomar.model.structure import Structure
 
 MAX_OVERSAMPLING = 50
@@ -26,6 +28,9 @@ _LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
 
 Chain = dict[str, Floats]
 """Draws of ``coefficients``, ``Sigma`` and whatever else a sampler keeps, along a first axis."""
+
+Stepper = Callable[[int], Chain]
+"""Advances one chain by so many draws, and returns them."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,11 @@ class Target:
     def of(cls, model: Structure, prior: priors.Prior | str | None) -> "Target":
         chosen, stocks = priors.as_prior(prior), model.data.stocks
         design = model._design(priors.level(chosen, model._design(), stocks))
+        if chosen is None and model._latent:
+            raise InputError(
+                "A state-space model cannot honour the flat prior, which can make its posterior "
+                "improper. Use the default."
+            )
         if chosen is None:
             check_bounded(design, stocks, "The flat prior")
         return cls(model, chosen, design, priors.hyperparameters(chosen, design, stocks))
@@ -62,6 +72,14 @@ class Sampling:
         checks.count("draws", self.draws, 10, 10**6)
         checks.count("tune", self.tune, 0, 10**6)
         checks.count("chains", self.chains, 2, 64)
+
+
+def starting_point(target: Target, rng: np.random.Generator) -> np.ndarray:
+    """Chains start apart: each stock with its own random persistence, and no other effect."""
+    design = target.design
+    weights = np.zeros(design.mask.shape)
+    weights[:, design.blocks["B"]] = np.diag(rng.uniform(0, 1, design.stock_count))
+    return dense(weights[design.free])
 
 
 def take(chain: Chain, rows: Any) -> Chain:
@@ -90,18 +108,19 @@ def assemble(
     pooled = {name: np.concatenate([chain[name] for chain in chains]) for name in chains[0]}
     coefficients, sigma = pooled.pop("coefficients"), pooled.pop("Sigma")
     parameters = design.parameters(coefficients, sigma)
-    draws = model._label(parameters)
-    times = _time_labels(model)
-    pointwise = np.concatenate(
-        [normal_logpdf(design.residuals(c["coefficients"]), c["Sigma"]) for c in chains]
+    parameters = parameters._replace(
+        observation_variance=pooled.pop("observation_variance", parameters.observation_variance)
     )
+    draws = model._label(parameters)
+    observed = np.isfinite(design.response).any(axis=1)
+    times, pointwise = _time_labels(model)[observed], _pointwise(target, parameters)[0][:, observed]
     groups = {
         "posterior": by_chain(draws, shape),
         "log_likelihood": by_chain(
             xr.Dataset({"log_biomass": (("draw", "time"), pointwise)}, {"time": times}), shape
         ),
         "observed_data": xr.Dataset(
-            {"log_biomass": (("time", "stock"), design.response + design.level)},
+            {"log_biomass": (("time", "stock"), design.response[observed] + design.level)},
             {"time": times, "stock": draws["stock"]},
         ),
     }
@@ -110,7 +129,9 @@ def assemble(
             xr.Dataset({n: ("draw", v) for n, v in pooled.items()}), shape
         )
     lower = np.tril_indices(design.stock_count)
-    watched = np.hstack([coefficients, sigma[:, lower[0], lower[1]]]).reshape(*shape, -1)
+    watched = np.hstack(
+        [coefficients, sigma[:, lower[0], lower[1]], parameters.observation_variance]
+    ).reshape(*shape, -1)
     model._note_omissions(notes)
     note_signs(model, parameters, notes)
     _note_held_signs(target, sigma.mean(axis=0), notes)
@@ -121,15 +142,29 @@ def assemble(
         method=method,
         draws=draws,
         standard_errors=draws.std("draw", ddof=1),
-        loglik=float(
-            normal_logpdf(design.residuals(coefficients.mean(axis=0)), sigma.mean(axis=0)).sum()
-        ),
+        loglik=float(_pointwise(target, parameters.mean())[1][0]),
         nonstationary_share=share,
         settings={"prior": priors.describe(target.prior), **settings},
         diagnostics=diagnostics,
         warnings=all_warnings(model, notes),
         _groups=groups,
     )
+
+
+def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
+    """By draw: the log density of each transition's observations given all before, and of all the data."""
+    design = target.design
+    if target.model._latent:
+        space = StateSpace.of(target.model, design)
+        terms = np.array([run.loglik for run in space.filter_draws(parameters)])
+        return terms[:, ~space.restart], terms.sum(axis=1)
+    blocks = (
+        parameters.take(slice(start, start + 500)) for start in range(0, parameters.size, 500)
+    )
+    terms = np.concatenate(
+        [normal_logpdf(design.residuals(design.coefficients(p)), p.Sigma) for p in blocks]
+    )
+    return terms, terms.sum(axis=1)
 
 
 def by_chain(pooled: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
@@ -150,6 +185,8 @@ def _time_labels(model: Structure) -> np.ndarray:
 def _note_held_signs(target: Target, sigma: Floats, notes: Notes) -> None:
     """The constraint D <= 0 must not hide data that point the other way."""
     design, hyper = target.design, target.hyper
+    whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
+    design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
     precision, linear = design.normal_equations(sigma)
     covariance = np.linalg.inv(precision + np.diag(hyper.precision))
     unconstrained = covariance @ (linear + hyper.precision * hyper.mean)

@@ -1,7 +1,8 @@
 """The model as a system of regressions, centred for numerical accuracy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +16,8 @@ class Design:
 
     The regressors are a constant, lagged log biomass, covariates, seasonal terms and each
     stock's F, less ``centre``. The response is log biomass less `level`. The free elements of
-    ``W`` form one vector, column by column, so that the fishing effects come last.
+    ``W`` form one vector, column by column, so that the fishing effects come last. For a
+    state-space model, biomass can be NaN.
     """
 
     response: Floats
@@ -51,6 +53,12 @@ class Design:
         block, column = self.blocks[name], self.free[1]
         return (column >= block.start) & (column < block.stop)
 
+    def filled(self) -> Self:
+        """With the mean in place of each gap in biomass, for checks that need whole columns."""
+        return replace(
+            self, response=np.nan_to_num(self.response), regressors=np.nan_to_num(self.regressors)
+        )
+
     @cached_property
     def _products(self) -> tuple[Floats, Floats]:
         used = self.regressors[:, self.free[1]]
@@ -81,6 +89,7 @@ class Design:
             seasonal=part["seasonal"].copy(),
             D=np.diagonal(part["D"], axis1=1, axis2=2).copy(),
             Sigma=sigma,
+            observation_variance=np.zeros((len(sigma), 0)),
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:

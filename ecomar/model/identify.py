@@ -73,3 +73,17 @@ def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None
             f"The biomass of {names.listing(exact)} follows exactly from the other series, so there "
             "is no noise to estimate. Leave out any series that is computed from the others."
         )
+
+
+def check_observed(design: Design, stocks: Sequence[str]) -> None:
+    """Refuse a series with too few observations for maximum likelihood."""
+    seen, needed = (
+        np.isfinite(design.response).sum(axis=0),
+        design.mask.sum(axis=1) + len(stocks) + 1,
+    )
+    for i in np.flatnonzero(seen < needed).tolist():
+        raise FitError(
+            f"Too few observations for maximum likelihood: {stocks[i]} has {seen[i]} after its first, "
+            f"and its parameters need {needed[i]}. Use the Bayesian fit (--method gibbs), fewer links "
+            "or stocks, or longer series."
+        )

@@ -15,6 +15,7 @@ DIMENSIONS = {
     "seasonal": ("stock", "term"),
     "D": ("stock",),
     "Sigma": ("stock", "other"),
+    "observation_variance": ("stock",),
 }
 
 
@@ -22,6 +23,7 @@ class Parameters(NamedTuple):
     """``x[t] = intercept + B x[t-1] + C u[t] + seasonal s[t] + D f[t-lag] + N(0, Sigma)``.
 
     Each has a leading axis of draws. ``D`` is the diagonal, with zero for an unfished stock.
+    ``observation_variance`` is empty unless it is estimated.
     """
 
     intercept: Floats
@@ -30,6 +32,7 @@ class Parameters(NamedTuple):
     seasonal: Floats
     D: Floats
     Sigma: Floats
+    observation_variance: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:

@@ -110,7 +110,7 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
         flat = np.zeros(size)
         return Hyperparameters(flat, flat, flat != 0, np.zeros((count, count)), 0.0)
     blocks, own = design.blocks, np.eye(count, dtype=bool)
-    noise = _by_stock(prior, "residual_sd", stocks, _own_residual_sd(design, stocks))
+    noise = _by_stock(prior, "residual_sd", stocks, own_residual_sd(design, stocks))
     mean, sd = np.zeros(design.mask.shape), np.ones(design.mask.shape)
     sd[:, 0] = _by_stock(prior, "intercept_sd", stocks)
     spread = 0.5 / np.sqrt(max(count - 1, 1))
@@ -138,12 +138,17 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
     )
 
 
-def _own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:
+def own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:
     sd = np.empty(len(stocks))
     for i, stock in enumerate(stocks):
         own = design.regressors[:, [0, 1 + i, design.blocks["D"].start + i]]
-        solution, _, rank, _ = np.linalg.lstsq(own, design.response[:, i])
-        residuals = design.response[:, i] - own @ solution
+        series = design.response[:, i]
+        pairs = np.isfinite(series + own[:, 1])
+        if pairs.sum() < 6:  # hardly two observations in a row, so the past is no guide
+            own, pairs = own[:, :1], np.isfinite(series)
+        own, series = own[pairs], series[pairs]
+        solution, _, rank, _ = np.linalg.lstsq(own, series)
+        residuals = series - own @ solution
         sd[i] = np.sqrt(residuals @ residuals / (len(own) - rank))
         if sd[i] < 1e-9:
             raise FitError(

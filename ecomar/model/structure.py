@@ -15,6 +15,7 @@ from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData, spans
 from ecomar.model.design import Design
 from ecomar.model.identify import check_regressors
+from ecomar.model.observation import as_setting
 from ecomar.model.parameters import Parameters
 from ecomar.readers.links import FORBIDDEN, read_links
 from ecomar.readers.times import PER_YEAR, ticks_of
@@ -32,6 +33,7 @@ class Structure:
         links: Any = "full",
         fishing_lag: int = 1,
         seasonal: int = 0,
+        observation_variance: Any = None,
         encoding: str | None = None,
     ) -> None:
         if not isinstance(data, StockData):
@@ -43,10 +45,11 @@ class Structure:
         self.data = data
         self.fishing_lag = checks.count("fishing_lag", fishing_lag, 0, 50)
         self.seasonal = _harmonics(seasonal, data)
+        self.observation_variance = as_setting(observation_variance, data, options.notes)
         self._status, table = read_links(links, data.stocks, list(data.covariates), options)
         self.sources = dict(data.sources)
         if table is not None:
-            self.sources["links"] = {"name": table.name, "sha256": table.digest}
+            self.sources["links"] = table.provenance
         self._read_warnings = tuple(options.notes)
 
     def _with(self, data: StockData | None = None, status: Ints | None = None) -> Self:
@@ -112,14 +115,41 @@ class Structure:
     @cached_property
     def _rows(self) -> Ints:
         logs, regressors = self._series()
+        if self._latent:
+            drivers = regressors[:, 1 + logs.shape[1] :]
+            return self._latent_rows(np.isfinite(logs), np.isfinite(drivers.sum(axis=1)))
         rows = np.flatnonzero(np.isfinite(logs).all(axis=1) & np.isfinite(regressors).all(axis=1))
         if len(rows) < MIN_TRANSITIONS:
             raise InputError(
                 f"Too few {self._unit}s: the fit needs at least {MIN_TRANSITIONS} transitions from "
                 f"one {self._unit} to the next with every series known, and there are {len(rows)}. "
-                f"{self._coverage()} Add data, or leave out the shortest series."
+                f"{self._coverage()} Add data, leave out the shortest series, or bridge gaps in "
+                "biomass with --observation-variance."
             )
         return rows
+
+    def _latent_rows(self, seen: Bools, driven: Bools) -> Ints:
+        """Gaps in biomass are bridged. A gap in F or a covariate breaks the series in two."""
+        runs = np.split(np.arange(len(seen)), np.flatnonzero(~driven))
+        observed = [run[seen[run].any(axis=1)] for run in runs]
+        rows = np.array(
+            [t for times in observed if len(times) for t in range(times[0] + 1, times[-1] + 1)],
+            dtype=int,
+        )
+        for stock, count in zip(self.data.stocks, seen[rows].sum(axis=0), strict=True):
+            if count < MIN_TRANSITIONS:
+                raise InputError(
+                    f"Too few {self._unit}s: each stock needs at least {MIN_TRANSITIONS + 1} "
+                    "observations "
+                    f"while F and the covariates are known, and {stock} has fewer. {self._coverage()} "
+                    "Add data, or leave out the shortest series."
+                )
+        return rows
+
+    @property
+    def _latent(self) -> bool:
+        """Whether true biomass is a hidden state."""
+        return self.observation_variance is not None
 
     @property
     def _unit(self) -> str:
@@ -159,14 +189,18 @@ class Structure:
             skipped = np.isin(
                 np.arange(len(time)), np.setdiff1d(np.arange(rows[0], rows[-1]), rows)
             )
+            gappy = not self._latent and self.data.biomass[inside].isna().to_numpy().any()
             notes.add(
-                f"{self._left_out()} transitions with a gap in some series were left out (those "
-                f"into {spans(time, skipped)}); {len(rows)} were used."
+                f"{self._left_out()} transitions with a gap in "
+                f"{'F or a covariate' if self._latent else 'some series'} "
+                f"were left out (those into {spans(time, skipped)}); {len(rows)} were used."
+                + " The state-space model (--observation-variance) bridges gaps in biomass."
+                * bool(gappy)
             )
         outside = self.data.biomass.notna().any(axis=1).to_numpy() & ~inside
         if outside.any():
             notes.add(
-                f"The fit uses {spans(time, inside)}, where all series overlap, and leaves out the "
+                f"The fit uses {spans(time, inside)}, where the series overlap, and leaves out the "
                 f"biomass known in {spans(time, outside)}."
             )
 
@@ -174,11 +208,9 @@ class Structure:
         """``level`` is the log biomass to centre on; the mean by default."""
         logs, regressors = (values[self._rows] for values in self._series())
         data, count = self.data, len(self.data.stocks)
-        centre = np.r_[
-            0.0,
-            np.nanmean(logs, axis=0) if level is None else level,
-            regressors[:, 1 + count :].mean(axis=0),
-        ]
+        if level is None:
+            level = np.log(data.biomass[self._used]).mean().to_numpy()
+        centre = np.r_[0.0, level, regressors[:, 1 + count :].mean(axis=0)]
         always = np.ones((count, 1 + len(self._terms)), dtype=bool)
         fished = np.diag(np.isin(data.stocks, data.fished))
         labels = (
@@ -196,7 +228,7 @@ class Structure:
             covariate_count=data.covariates.shape[1],
             labels=labels,
         )
-        check_regressors(design)
+        check_regressors(design.filled())
         return design
 
     def _label(self, parameters: Parameters) -> xr.Dataset:

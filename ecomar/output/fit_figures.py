@@ -23,9 +23,20 @@ def data_figure(fit: Fit) -> Figure:
         axis.plot(
             time, series.where(fit.model._used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass"
         )
+        if fit.model._latent:
+            mean, sd = (fit.states[moment, stock].reindex(data.time) for moment in ("mean", "sd"))
+            axis.fill_between(
+                time,
+                np.exp(mean - 1.645 * sd),
+                np.exp(mean + 1.645 * sd),
+                color=BLUE,
+                alpha=0.2,
+                lw=0,
+                label="True biomass, 90% interval",
+            )
         if stock in data.blim:
             axis.axhline(data.blim[stock], color=RED, ls="--", lw=1.2, label="Blim")
-        if series.max() > 200 * series.min():
+        if series.max() > 50 * series.min():
             axis.set_yscale("log")
         else:
             axis.set_ylim(bottom=0)

@@ -23,5 +23,11 @@ def figures(result: Result) -> dict[str, Figure]:
 
 
 def write(result: Result, folder: PathName) -> Path:
-    """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures."""
-    return write_result(result, figures(result), folder)
+    """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
+
+    A fit or an assessment also gets ``fit.nc``, for `load_fit`.
+    """
+    out = write_result(result, figures(result), folder)
+    if isinstance(result, Fit | Assessment):
+        (result if isinstance(result, Fit) else result.fit).save(out / "fit.nc")
+    return out

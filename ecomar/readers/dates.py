@@ -6,6 +6,7 @@ import re
 import pandas as pd
 
 from ecobase.tables import Table
+from ecobase.tables.table import STRAY_ROWS
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ISO = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?(?:[ T]\d\d?:.*)?")
@@ -29,7 +30,8 @@ def read_dates(table: Table, column: int) -> list[dt.date]:
             dates.append(_date(cell, day_first))
         except ValueError:
             raise table.error(
-                f"'{cell}' is not a date. Write it as 2001-06-30, with four digits for the year.",
+                f"'{cell}' is not a date. Write it as 2001-06-30, with four digits for the year; "
+                f"{STRAY_ROWS}.",
                 row,
                 column,
             ) from None

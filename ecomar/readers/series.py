@@ -163,7 +163,7 @@ def _wide_columns(
         unused = [
             stock
             for stock, place in places.items()
-            if place.keys() == {""} and (tagged or table.is_text(place[""]) or _tells_time(stock))
+            if place.keys() == {""} and (tagged or _is_no_series(table, place[""]))
         ]
         if unused:
             table.notes.add(
@@ -185,8 +185,14 @@ def _wide_columns(
     return places
 
 
-def _tells_time(column: str) -> bool:
-    return names.key(column).split()[-1] in ("week", "day", "month", "year")
+def _is_no_series(table: Table, column: int) -> bool:
+    tells_time = names.key(table.header[column]).rpartition(" ")[2] in (
+        "week",
+        "day",
+        "month",
+        "year",
+    )
+    return tells_time or table.is_text(column) or table.counts_rows(column)
 
 
 def _split(column: str) -> tuple[str, str]:

@@ -1,0 +1,44 @@
+"""The Gibbs sampler for the state-space model."""
+
+import numpy as np
+
+from ecobase.arrays import dense
+from ecomar.estimators.posterior import Chain, Stepper, Target, starting_point
+from ecomar.kernels.latent_gibbs import latent_chain
+from ecomar.model.state_space import StateSpace
+
+SWEEPS_PER_DRAW = 5
+"""Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
+
+_NOISE_SHARE = 0.1  # the prior scale of an observation variance, as a share of residual_sd squared
+
+
+def latent_stepper(target: Target, rng: np.random.Generator) -> Stepper:
+    assert target.prior is not None
+    design, hyper, space = target.design, target.hyper, StateSpace.of(target.model, target.design)
+    variance = np.diag(hyper.scale) / target.prior.residual_weight
+    scales = np.array(
+        [_NOISE_SHARE * variance[space.groups == group].min() for group in range(space.noise_count)]
+    )
+    noise = space.noise(scales[space.groups] * rng.uniform(0.5, 5)).copy()
+    state = (starting_point(target, rng), np.diag(variance), noise)
+    prior = (
+        dense(hyper.mean),
+        dense(hyper.precision),
+        int(hyper.nonpositive.sum()),
+        dense(hyper.scale),
+        len(design.response) + hyper.df,
+    )
+
+    def advance(steps: int) -> Chain:
+        series = (space.y, space.restart, space.drivers)
+        coefficients, sigma, noises = latent_chain(
+            *state, series, design.free, prior, (space.groups, scales), steps, SWEEPS_PER_DRAW, rng
+        )
+        return {
+            "coefficients": coefficients,
+            "Sigma": sigma,
+            "observation_variance": noises[:, : len(space.groups)],
+        }
+
+    return advance

@@ -1,0 +1,66 @@
+"""Observation error: the variance of observed about true log biomass."""
+
+from typing import Any
+
+import numpy as np
+
+from ecobase import checks, names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, Notes
+from ecomar.data.stock_data import StockData
+
+ESTIMATED = ("estimated", "shared")
+Setting = str | dict[str, float] | None
+"""A keyword, a fixed variance by stock, or None where there is no state-space model."""
+
+
+def as_setting(given: Any, data: StockData, notes: Notes) -> Setting:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        keyword = checks.choice(
+            "observation_variance (unless numbers)", given, (*ESTIMATED, "intervals")
+        )
+        if keyword == "intervals":
+            _check_intervals(data, notes)
+        return keyword
+    stocks = data.stocks
+    if hasattr(given, "items"):
+        values = names.by_position(given, stocks, "stock")
+    else:
+        values = dict(enumerate([given] * len(stocks) if np.ndim(given) == 0 else given))
+    if len(values) != len(stocks):
+        raise InputError(
+            f"observation_variance needs one number, or one for each of {names.listing(stocks)}. "
+            "Write 0 for a stock that is observed exactly."
+        )
+    return {
+        stock: checks.number(f"observation_variance of {stock}", values[i], 0)
+        for i, stock in enumerate(stocks)
+    }
+
+
+def _check_intervals(data: StockData, notes: Notes) -> None:
+    sd = data.log_sd
+    if sd.columns.empty:
+        raise InputError(
+            "No stock has intervals (columns low_SSB and high_SSB) to take an observation variance "
+            "from. Give numbers, or use 'estimated' or 'shared'."
+        )
+    if exact := [stock for stock in data.stocks if stock not in sd]:
+        notes.add(
+            f"No intervals are given for {names.listing(exact)}, so they count as observed exactly."
+        )
+    if patchy := [stock for stock in sd if (sd[stock].isna() & data.biomass[stock].notna()).any()]:
+        notes.add(
+            f"Some intervals are missing for {names.listing(patchy)}; their median width is used there."
+        )
+
+
+def fixed_variances(setting: Setting, data: StockData) -> Floats:
+    """By time and stock; zero where they are to be estimated."""
+    if setting == "intervals":
+        sd = data.log_sd.fillna(data.log_sd.median()).reindex(columns=data.stocks)
+        return sd.fillna(0.0).to_numpy(dtype=float) ** 2
+    values = [setting[stock] if isinstance(setting, dict) else 0.0 for stock in data.stocks]
+    return np.tile(values, (len(data.time), 1))
