@@ -1,3 +1,6 @@
+from .analysis.extinction import ExtinctionRisk as ExtinctionRisk
+from .analysis.extinction import extinction_risk as extinction_risk
+from .analysis.extinction import simulate_stochastic as simulate_stochastic
 from .analysis.keystones import Keystones as Keystones
 from .analysis.keystones import keystones as keystones
 from .analysis.recovery import Recovery as Recovery
@@ -12,6 +15,8 @@ from .analysis.simulation import simulate as simulate
 from .analysis.structure import web_statistics as web_statistics
 from .analysis.thresholds import Thresholds as Thresholds
 from .analysis.thresholds import thresholds as thresholds
+from .analysis.viability import Viability as Viability
+from .analysis.viability import mevp as mevp
 from .ensembles import Executor as Executor
 from .ensembles import run_replicates as run_replicates
 from .errors import CommunityError as CommunityError
@@ -34,6 +39,7 @@ from .generators.networks import mixed_community as mixed_community
 from .generators.webs import cascade_web as cascade_web
 from .generators.webs import niche_web as niche_web
 from .model.community import Community as Community
+from .model.environment import Environment as Environment
 from .model.reading import example_community as example_community
 from .model.reading import read_community as read_community
 from .model.reading import read_web as read_web

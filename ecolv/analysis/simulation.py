@@ -1,7 +1,7 @@
 """Deterministic simulation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,19 @@ class Simulation:
     Attributes:
         abundances: By time and species.
         extinctions: When each lost species reached its floor, in order; 0 if it was absent.
+        noise: For a stochastic run, the noise that held from each time to the next.
     """
 
     abundances: pd.DataFrame
     extinctions: pd.Series
+    noise: pd.DataFrame | None
+
+    @classmethod
+    def _of(
+        cls, abundances: pd.DataFrame, extinct_at: Floats, noise: pd.DataFrame | None = None
+    ) -> Self:
+        times = labelled(extinct_at, list(abundances), "time")
+        return cls(abundances, times[np.isfinite(times)].sort_values(), noise)
 
     def __repr__(self) -> str:
         lost = names.listing(f"{name} at {time:.4g}" for name, time in self.extinctions.items())
@@ -57,13 +66,8 @@ def simulate(
         floor: The abundance at which a species is extinct, for all or by species. With 0, none is.
         floor_fraction: The same as a share of the starting abundance; a millionth by default.
     """
-    if not isinstance(community, Community):
-        raise InputError(f"simulate takes one Community; got {type(community).__name__}.")
-    species, moments = community.species, _times(times, community._discrete)
-    start = by_species("initial", {} if initial is None else initial, species, least=0, gaps=True)
-    if np.isnan(start).any():
-        community._require_feasible()
-        start = np.where(np.isnan(start), community._n, start)
+    start, species = starting_abundances(community, initial), community.species
+    moments = _times(times, community._discrete)
     floors = Floor.of(species, floor, floor_fraction, 1e-6).values(start)
     growth = community._growth.pressed(by_species("mortality", mortality, species, 0.0))
     run = follow(growth, start, moments, floors, community._discrete, _MAX_STEPS)
@@ -71,9 +75,20 @@ def simulate(
         raise SimulationError(
             f"The simulation needs over {_MAX_STEPS:,} steps. Use a shorter time."
         )
-    extinctions = labelled(run.extinct_at, species, "time")
     abundances = pd.DataFrame(run.abundances, pd.Index(moments, name="time"), list(species))
-    return Simulation(abundances, extinctions[np.isfinite(extinctions)].sort_values())
+    return Simulation._of(abundances, run.extinct_at)
+
+
+def starting_abundances(community: Community, initial: Any) -> Floats:
+    if not isinstance(community, Community):
+        raise InputError(f"A simulation takes one Community; got {type(community).__name__}.")
+    start = by_species(
+        "initial", {} if initial is None else initial, community.species, least=0, gaps=True
+    )
+    if not np.isnan(start).any():
+        return start
+    community._require_feasible()
+    return np.where(np.isnan(start), community._n, start)
 
 
 def _times(times: Any, discrete: bool) -> Floats:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import ecolv
-from ecobase.cli import Running, as_command, make_app, option, split_list, split_numbers
-from ecolv.cli.options import Floors, Inputs
+from ecobase.cli import Running, as_command, make_app, option, split_list, split_numbers, to_number
+from ecolv.cli.options import Floors, Inputs, Noise, Triangular
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -87,6 +87,45 @@ def remove(
         executor=executor,
     )
     return ecolv.keystones(removed, executor=executor)
+
+
+@command
+def mevp(
+    inputs: Inputs,
+    webs: Triangular,
+    noise: Noise,
+    floors: Floors,
+    running: Running,
+    species: Annotated[
+        str | None, option("The species to press; all by default.", metavar="A,B")
+    ] = None,
+    runs: Annotated[int, typer.Option(help="Runs of each species and mortality.")] = 200,
+    risk: Annotated[float, typer.Option(help="Acceptable risk within the horizon.")] = 0.1,
+    horizon: Annotated[int, typer.Option(help="Time steps.")] = 5000,
+    ramp: Annotated[
+        int, typer.Option(help="Steps over which mortality builds up; 0 is abrupt.")
+    ] = 0,
+    mortalities: Annotated[
+        str | None,
+        option("The extra mortalities to try; chosen by pilot runs by default.", metavar="M,M,..."),
+    ] = None,
+) -> Result:
+    """How far a species can be reduced before it, or any other species, is at risk."""
+    executor, grid = running.executor(), split_list(mortalities)
+    community, levels = webs.load(inputs, executor)
+    return ecolv.mevp(
+        community,
+        runs,
+        targets=levels if species is None else split_list(species),
+        risk=risk,
+        horizon=horizon,
+        environment=ecolv.Environment(noise.noise_sd, noise.autocorrelation, noise.correlation),
+        ramp=ramp,
+        mortalities=None if grid is None else [to_number(m, "--mortalities") for m in grid],
+        seed=inputs.seed,
+        executor=executor,
+        **floors.arguments(),
+    )
 
 
 def main() -> None:

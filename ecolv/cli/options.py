@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,7 +24,7 @@ from ecobase.errors import InputError
 if TYPE_CHECKING:
     from ecolv import Community, Executor, Replicates
 
-_MODEL, _WEB = "Model", "Food webs"
+_MODEL, _WEB, _ENSEMBLE, _NOISE = "Model", "Food webs", "Generated webs", "Environment"
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,54 @@ class Inputs:
             seed=self.seed,
             executor=executor,
         )
+
+
+@dataclass(frozen=True)
+class Triangular:
+    triangular: Annotated[
+        int | None,
+        option(
+            "In place of COMMUNITY: a new 3:2:1 web of this size for each run.",
+            _ENSEMBLE,
+            metavar="SIZE",
+        ),
+    ] = None
+    connectance: Annotated[float | None, option("Of those webs (0.11 by default).", _ENSEMBLE)] = (
+        None
+    )
+
+    def load(self, inputs: Inputs, executor: Executor) -> tuple[Any, dict[str, list[str]] | None]:
+        """What to run, and its trophic levels if it is such an ensemble."""
+        import ecolv
+        from ecolv.generators.layered import LEVELS
+
+        if self.triangular is None:
+            if self.connectance is not None:
+                raise InputError("--connectance goes with --triangular. Add that, or drop this.")
+            return inputs.load(executor), None
+        if given_options(inputs).keys() - {"seed", "handling_time"}:
+            raise InputError(
+                "--triangular makes its own webs. Drop the community and the options that read it."
+            )
+        options = {**given_options(self, "connectance"), **given_options(inputs, "handling_time")}
+        make = functools.partial(ecolv.triangular_community, self.triangular, **options)
+        species = make(seed=inputs.seed).species
+        return make, {
+            level: [name for name in species if name.startswith(level)] for level in LEVELS
+        }
+
+
+@dataclass(frozen=True)
+class Noise:
+    noise_sd: Annotated[
+        float, typer.Option(help="Of the noise on each intrinsic rate.", rich_help_panel=_NOISE)
+    ] = 0.1
+    autocorrelation: Annotated[
+        float, typer.Option(help="From step to step.", rich_help_panel=_NOISE)
+    ] = 0.0
+    correlation: Annotated[float, typer.Option(help="Between species.", rich_help_panel=_NOISE)] = (
+        0.3
+    )
 
 
 @dataclass(frozen=True)

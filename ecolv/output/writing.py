@@ -12,9 +12,11 @@ from ecolv.analysis.removal import Removal
 from ecolv.analysis.sensitivity import Sensitivity
 from ecolv.analysis.study import Study
 from ecolv.analysis.thresholds import Thresholds
+from ecolv.analysis.viability import Viability
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
 from ecolv.output import study_figures
+from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
 
 
@@ -59,6 +61,8 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
             )
         case Keystones() as found:
             return figures(found.removal)
+        case Viability() as found:
+            return {"risk_curves": curves_figure(found), "first_lost": first_lost_figure(found)}
     return {}
 
 

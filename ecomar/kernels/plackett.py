@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ecobase.arrays import Floats
-from ecomar.kernels.normal import cdf, exp
+from ecobase.normal import cdf, exp
 from ecomar.kernels.small import kernel
 
 _NODE_STEP, _RULES = 2, 32  # Gauss-Legendre rules with 2, 4, ... 64 nodes

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ecobase.arrays import Floats, dense
-from ecomar.kernels.normal import cdf, quantile
+from ecobase.normal import cdf, quantile
 from ecomar.kernels.small import cholesky, kernel
 
 _LANES = 128  # points that advance together on vector registers

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
+from ecobase import normal
 from ecomar.analysis.surface import REPORTING_POINTS, SEARCH_POINTS
-from ecomar.kernels import normal
 from ecomar.kernels.orthant import Orthant
 
 

@@ -1,0 +1,187 @@
+"""Minimum ecologically viable populations (MEVP), beside the single-species answer (MVP)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks, names, text
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.files import plain
+from ecobase.results import Result
+from ecolv.analysis import crossings
+from ecolv.analysis.decline import POINTS, Plan
+from ecolv.analysis.study import show
+from ecolv.analysis.trials import Ensemble, Trials, as_course
+from ecolv.model.environment import Environment
+
+_LONG_WORK = 1e12  # multiplications, roughly; a few minutes on one core
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Viability(Result):
+    """How far each target can be reduced at the chosen risk.
+
+    Attributes:
+        risk: The chosen risk.
+        table: By target. ``mevp_decrease`` is the mean share by which it has fallen when the risk
+            of losing any species reaches ``risk``, an extinct target counting as 1; ``mevp`` is
+            the abundance left, and ``mevp_mortality`` the extra mortality. ``mvp`` likewise, for
+            the twin. ``_lower`` and ``_upper`` give 90% Monte Carlo intervals. Of the runs that lose
+            a species there: ``non_target_share`` lose another first, ``secondary_share`` lose more
+            than one, and ``secondary_extinctions`` is the mean number beyond the first.
+        curves: ``risk`` and ``decrease`` by ``target``, ``model`` and ``mortality``.
+        first_lost: By target, each species' share of first extinctions at the MEVP.
+        twin_noise: By target, the twins' median noise, and the share that passes Lilliefors' test
+            of normality at the 5% level.
+        warnings: What the analysis warned of.
+    """
+
+    risk: float
+    table: pd.DataFrame
+    curves: pd.DataFrame
+    first_lost: pd.DataFrame
+    twin_noise: pd.DataFrame
+    warnings: tuple[str, ...]
+    _trials: Trials
+    _runs: int
+
+    def to_dict(self) -> dict[str, Any]:
+        answer = {
+            "risk": self.risk,
+            "settings": self._trials.settings(self._runs),
+            "targets": self.table.to_dict("index"),
+            "first_lost": self.first_lost.to_dict("index"),
+            "twin_noise": self.twin_noise.to_dict("index"),
+            "curves": self.curves,
+            "warnings": self.warnings,
+        }
+        return dict(plain(answer))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "mevp": self.table,
+            "risk_curves": self.curves,
+            "first_lost": self.first_lost,
+            "twin_noise": self.twin_noise,
+        }
+
+    def __repr__(self) -> str:
+        sizes = {"abundance": "abundance", "mevp": "MEVP", "mvp": "MVP"}
+        decreases = {"mevp_decrease": "MEVP decrease", "mvp_decrease": "MVP decrease"}
+        losses = {
+            "first_lost": "first lost",
+            "non_target_share": "another first",
+            "secondary_share": "more follow",
+        }
+        return text.blocks(
+            self._trials.describe(self._runs),
+            text.paragraph(
+                f"The smallest populations with a {self.risk:.0%} risk of losing any species "
+                "(MEVP), or of "
+                "losing the species in a model of it alone (MVP), with 90% Monte Carlo intervals"
+            )
+            + f"\n{show(self.table, sizes)}",
+            "The same as a decrease from the equilibrium, and who is lost at the "
+            f"MEVP\n{show(self.table, decreases | losses)}",
+        )
+
+
+def mevp(
+    community: Ensemble,
+    runs: int = 200,
+    *,
+    targets: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    risk: float = 0.1,
+    horizon: int = 5000,
+    environment: Environment | None = None,
+    ramp: int = 0,
+    floor: Any = None,
+    floor_fraction: float | None = None,
+    mortalities: Sequence[float] | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Viability:
+    """How far can a species be reduced before it, or any other species, is at risk?
+
+    Each target in turn gets a grid of extra mortalities under environmental noise, in the
+    community and as a single-species twin with the same fluctuations.
+
+    Args:
+        community: A feasible, stable community; replicates, taken in turn; or a generator that is
+            called with ``seed=`` for each run, as ``partial(triangular_community, 6, 0.11)``.
+        runs: Of each target and mortality. Runs at different mortalities share their noise.
+        targets: The species to press; all by default. A mapping pools the species under each label.
+        risk: The acceptable risk within the horizon.
+        horizon: Time steps.
+        environment: The noise.
+        ramp: Steps over which the extra mortality builds up; 0 is abrupt.
+        floor: The abundance at which a species is lost, for all or by species.
+        floor_fraction: The same as a share of the starting abundance; 1% by default.
+        mortalities: One grid for all targets. By default short pilot runs choose one for each.
+        seed: Of the noise, and of generated communities.
+        executor: Where to run.
+    """
+    trials, notes = (
+        Trials.of(community, as_course(environment, horizon, ramp), floor, floor_fraction, seed),
+        Notes(),
+    )
+    checks.count("runs", runs, 2)
+    checks.probability("risk", risk)
+    species = trials.community(0).species
+    members = _groups(targets, species)
+    grid = (
+        np.zeros(POINTS)
+        if mortalities is None
+        else np.unique([0, *(checks.number("A mortality", m, 0) for m in mortalities)])
+    )
+    sizes = [len(own) for own in members.values()]
+    plan = Plan(
+        trials,
+        np.concatenate(list(members.values())),
+        np.repeat(range(len(sizes)), sizes),
+        np.tile(grid.astype(float), (2, len(sizes), 1)),
+    )
+    _note_cost(plan, runs)
+    if mortalities is None:
+        plan = plan.with_own_grids(risk, executor)
+    outcomes = plan.execute(runs, executor, "Runs")
+    found = crossings.summarise(plan, outcomes, list(members), species, risk, notes)
+    return Viability(risk, *found, tuple(notes), trials, runs)
+
+
+def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
+    if isinstance(targets, Mapping):
+        groups = {
+            str(label): names.positions(own, species, "species") for label, own in targets.items()
+        }
+    else:
+        groups = {
+            species[k]: [k]
+            for k in names.positions(species if targets is None else targets, species, "species")
+        }
+    if not groups or not all(groups.values()):
+        raise InputError("targets must name at least one species, in every group.")
+    return groups
+
+
+def _note_cost(plan: Plan, runs: int) -> None:
+    run, lanes = plan.trials.run(0), len(plan.targets) * plan.grids.shape[-1]
+    work = (
+        4.0
+        * run.substeps
+        * plan.trials.course.horizon
+        * runs
+        * lanes
+        * np.count_nonzero(run.growth.matrix)
+    )
+    if work > _LONG_WORK:
+        Notes().add(
+            f"This is a long study: {runs * lanes:,} runs with {run.substeps} substeps in each "
+            "time step. "
+            "Fewer --species or --runs, a shorter --horizon, or a --scheduler would speed it up.",
+            ModelWarning,
+        )

@@ -1,0 +1,145 @@
+"""Noisy type II dynamics for a block of runs at once, with the runs on the innermost axis.
+
+Every block has the same number of runs, padded if need be, and no sum is reordered. So a run's result does
+not depend on which other runs share its block.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from ecobase.arrays import Floats, Ints
+from ecolv.kernels.noise import update_noise
+from ecolv.kernels.vectors import add_product
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+class Block(NamedTuple):
+    """Fixed arrays. The last axis of each is the lane, except for the two lists of pairs."""
+
+    rates: Floats
+    mortality: Floats
+    floor: Floats
+    handling: Floats
+    keys: Ints
+    direct_pairs: Ints
+    """Rows of (affected, cause) for the linear effects."""
+    direct: Floats
+    feeding_pairs: Ints
+    """Rows of (prey, consumer) for the saturating effects."""
+    loss: Floats
+    gain: Floats
+
+
+class State(NamedTuple):
+    n: Floats
+    noise: Floats
+    late_sum: Floats
+    extinct_at: Floats
+    """The step, plus abundance over the floor, which orders extinctions within a step."""
+    roughness: Floats
+    """The largest gap between Runge-Kutta's two midpoint slopes, relative to abundance."""
+    work: Floats
+    """Room for seven arrays like ``n``."""
+
+
+@kernel
+def _growth(
+    g: Floats, n: Floats, rates: Floats, block: Block, share: Floats, hunger: Floats
+) -> None:
+    direct, loss, gain, handling = block.direct, block.loss, block.gain, block.handling
+    for i in range(len(n)):
+        for k in range(n.shape[1]):
+            g[i, k], share[i, k], hunger[i, k] = rates[i, k], 0.0, 0.0
+    for p in range(len(direct)):
+        i, j = block.direct_pairs[p, 0], block.direct_pairs[p, 1]
+        add_product(g, i, direct, p, n, j)
+    for p in range(len(loss)):
+        i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
+        add_product(share, j, loss, p, n, i)
+        add_product(hunger, j, gain, p, n, i)
+    for j in range(len(n) if len(loss) else 0):
+        for k in range(n.shape[1]):
+            unsated = 1 / (1 - handling[j, k] * share[j, k])
+            g[j, k] += hunger[j, k] * unsated
+            share[j, k] = n[j, k] * unsated
+    for p in range(len(loss)):
+        i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
+        add_product(g, i, loss, p, share, j)
+
+
+@kernel
+def advance(
+    block: Block,
+    state: State,
+    environment: tuple[float, float, float],
+    clock: tuple[int, int, int, int, int],
+    record: Floats,
+) -> None:
+    """Take whole steps by the classical Runge-Kutta method.
+
+    ``clock`` holds the first step and the one to stop at, the steps of the ramp, the step from which
+    abundance is averaged, and the substeps.
+
+    Unless it is empty, ``record`` gets abundance, noise and growth at each step's start.
+    """
+    n, noise, (first, stop, ramp, late, substeps) = state.n, state.noise, clock
+    size, h = len(n), 1 / substeps
+    work, roughness = state.work, state.roughness
+    rates, g, stage, total, slope, share, hunger = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+        work[6],
+    )
+    for time in range(first, stop):
+        pressure = min(1.0, (time + 1) / (ramp + 1))
+        update_noise(noise, g[0], block.keys, time, environment)
+        for i in range(size):
+            for k in range(n.shape[1]):
+                rates[i, k] = (
+                    block.rates[i, k] * (1 + noise[i, k]) - pressure * block.mortality[i, k]
+                )
+        for substep in range(substeps):
+            _growth(g, n, rates, block, share, hunger)
+            for i in range(size if len(record) and substep == 0 else 0):
+                for k in range(record.shape[3]):
+                    record[0, time, i, k], record[1, time, i, k], record[2, time, i, k] = (
+                        n[i, k],
+                        noise[i, k],
+                        g[i, k],
+                    )
+            for i in range(size):
+                for k in range(n.shape[1]):
+                    total[i, k] = n[i, k] * g[i, k]
+                    stage[i, k] = n[i, k] + 0.5 * h * total[i, k]
+            _growth(g, stage, rates, block, share, hunger)
+            for i in range(size):
+                for k in range(n.shape[1]):
+                    slope[i, k] = stage[i, k] * g[i, k]
+                    stage[i, k] = n[i, k] + 0.5 * h * slope[i, k]
+            _growth(g, stage, rates, block, share, hunger)
+            for i in range(size):
+                for k in range(n.shape[1]):
+                    third = stage[i, k] * g[i, k]
+                    gap = h * abs(third - slope[i, k]) / (abs(n[i, k]) + 1e-300)
+                    roughness[i, k] = roughness[i, k] if gap <= roughness[i, k] else min(1e300, gap)
+                    total[i, k] += 2 * (slope[i, k] + third)
+                    stage[i, k] = n[i, k] + h * third
+            _growth(g, stage, rates, block, share, hunger)
+            for i in range(size):
+                for k in range(n.shape[1]):
+                    n[i, k] += h / 6 * (total[i, k] + stage[i, k] * g[i, k])
+        counted = 1.0 if time >= late else 0.0
+        for i in range(size):
+            for k in range(n.shape[1]):
+                gone = n[i, k] <= block.floor[i, k]
+                moment = time + 1 + 0.5 * n[i, k] / block.floor[i, k] if gone else np.inf
+                state.extinct_at[i, k] = min(state.extinct_at[i, k], moment)
+                n[i, k] = 0.0 if gone else n[i, k]
+                state.late_sum[i, k] += counted * n[i, k]

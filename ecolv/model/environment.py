@@ -1,0 +1,25 @@
+"""Environmental noise."""
+
+from dataclasses import dataclass
+
+from ecobase import checks
+
+
+@dataclass(frozen=True)
+class Environment:
+    """Noise that multiplies each intrinsic rate by ``1 + eps``, redrawn at each whole time step.
+
+    Attributes:
+        sd: The standard deviation of ``eps``.
+        autocorrelation: From one step to the next (kappa).
+        correlation: Between species (rho), from 0 to 1.
+    """
+
+    sd: float = 0.1
+    autocorrelation: float = 0.0
+    correlation: float = 0.3
+
+    def __post_init__(self) -> None:
+        checks.number("The noise's sd", self.sd, 0)
+        checks.number("autocorrelation", self.autocorrelation, -1, 1, strict=True)
+        checks.number("correlation", self.correlation, 0, 1)
