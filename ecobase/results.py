@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ecobase.errors import InputError
+from ecobase.errors import DataWarning, InputError, warn
 from ecobase.files import PathName, make_folder, to_json, write_csv, write_text
+from ecobase.names import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,17 @@ def write_result(result: Result, figures: Mapping[str, Figure], folder: PathName
 
     tables = result.tables()
     out = make_folder(folder)
+    if (out / "result.json").exists():
+        fresh = {*(f"{name}.csv" for name in tables), *(f"{name}.png" for name in figures)}
+        stale = sorted(
+            p.name for p in out.iterdir() if p.suffix in (".csv", ".png") and p.name not in fresh
+        )
+        if stale:
+            warn(
+                "The output folder holds an earlier result, and these files are not from this "
+                f"one: {listing(stale)}.",
+                DataWarning,
+            )
     for name, table in tables.items():
         write_csv(out / f"{name}.csv", table)
     for name, figure in figures.items():

@@ -21,8 +21,10 @@ def split_rows(text: str, name: str) -> tuple[list[Row], str]:
     declared = re.match(r'"?sep=(.)"? *\n', text, re.IGNORECASE)
     if declared:
         text = "\n" + text[declared.end() :]
+    # A last comment above bare numbers is the header, as numpy writes it.
+    text = re.sub(r"\A((?:#.*\n)*)# ?(?=.*\n *[-+]?\d)", r"\1", text)
     # A comment or a code fence may hold an odd quote, so these go before quotes are matched.
-    text = re.sub(r"(?m)^(#( .*|#.*)?|```\w*)$", "", text)
+    text = re.sub(r"(?m)^(#(?![A-Z/0]+[!?]|N/A).*|```\w*)$", "", text)
     separator = declared[1] if declared else _separator(text)
     reader = _reader(text, separator, strict=True)
     rows: list[Row] = []

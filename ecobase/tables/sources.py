@@ -100,6 +100,8 @@ def _from_frame(frame: pd.DataFrame, name: str, options: FileOptions) -> Table:
         frame = frame.rename_axis("date")
     elif not any(index.names) and not pd.api.types.is_numeric_dtype(index):
         frame = frame.rename_axis("")
+    elif not any(index.names) and len(index) and index.min() >= 1800 and index.max() <= 2200:
+        frame = frame if "year" in map(names.column_key, frame) else frame.rename_axis("year")
     if any(level is not None and level not in frame for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     filled = frame.notna().any(axis=1).to_numpy()

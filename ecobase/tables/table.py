@@ -16,7 +16,8 @@ from ecobase.tables import numbers
 from ecobase.tables.layout import is_blank
 
 STRAY_ROWS = "delete any row of units, totals or notes"
-_MISSING_CODES = (-999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99)
+_ODD_CODES = (-9.0, -9.9, -9.99, 99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 99999.0)
+_MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.99)
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class Table:
                     row,
                     column,
                 )
-            if value in _MISSING_CODES:
+            if value in _MISSING_CODES and not required:
                 raise self.error(
                     f"{value:g} looks like a code for a missing value. Write NA instead, or "
                     f"{value - 1e-6:.6f} if it is meant.",
@@ -161,6 +162,14 @@ class Table:
             if required and np.isnan(value):
                 raise self.error(f"a value is missing. Fill it in; {STRAY_ROWS}.", row, column)
             values[row] = value
+        odd = np.isin(values, _ODD_CODES)
+        usual = np.abs(values[~odd & np.isfinite(values)])
+        if odd.any() and len(usual) >= 5 and np.abs(values[odd]).max() > 3 * usual.max():
+            row = int(np.where(odd, np.abs(values), 0).argmax())
+            self.notes.add(
+                f"{self.where(row, column)}: {values[row]:g} is far from the other values. If it "
+                "stands for a missing value, write NA."
+            )
         return values
 
     def _decimal_mark(self, column: int) -> str:
@@ -180,7 +189,10 @@ class Table:
         if len(self._marks) == 1:
             return next(iter(self._marks))
         cell = str(cells[doubtful])
-        if not self._marks and "." in cell and self.separator != ";":
+        hundreds = any(
+            isinstance(c, str) and len(c.strip()) == 3 and c.strip().isdigit() for c in cells
+        )
+        if not self._marks and "." in cell and self.separator != ";" and not hundreds:
             return "."
         if not self._marks and "," in cell and self.separator in (",", ";"):
             mark = "." if self.separator == "," else ","

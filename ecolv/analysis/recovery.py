@@ -91,8 +91,9 @@ def _recovery(count: int, seed: int, community: Community, number: int) -> dict[
     initial = -np.diag(change)
     mean_initial = initial.mean()
     if community._discrete:  # over the first generation
-        squares = np.maximum(((change + np.eye(size)) ** 2).sum(axis=0), 1e-300)
-        initial, mean_initial = -np.log(squares) / 2, -np.log(squares.mean()) / 2
+        squares = ((change + np.eye(size)) ** 2).sum(axis=0)
+        with np.errstate(divide="ignore"):
+            initial, mean_initial = -np.log(squares) / 2, -np.log(squares.mean()) / 2
     generic = np.median(lives[size:])
     return {
         "half_life": lives[:size],

@@ -204,6 +204,11 @@ def remove(
         method: ``"dynamical"`` (a community's default) gives the abundances that the others settle
             at; ``"topological"`` gives 1 for each species that still has a food chain.
     """
+    if not isinstance(community, Community | FoodWeb):
+        raise InputError(
+            f"remove takes one Community or FoodWeb; got {type(community).__name__}. For "
+            "replicates, use removal."
+        )
     is_web = isinstance(community, FoodWeb)
     rule: Cascade
     if checks.choice("method", method or METHODS[is_web], METHODS) == "topological":

@@ -107,6 +107,7 @@ def with_interval(row: Mapping[str, Any], name: str) -> str:
 
 
 def show(table: pd.DataFrame, headings: Mapping[str, str], most: int = 30) -> str:
+    headings = {column: heading for column, heading in headings.items() if column in table}
     rows = [
         [name, *(with_interval(row, column) for column in headings)]
         for name, row in table.head(most).iterrows()

@@ -64,7 +64,7 @@ class Inputs:
         path = self.source or example_path()
         for_webs = given_options(self, "replicates", "self_limitation", "mass_unit")
         if not Path(path).is_dir():
-            for name in for_webs:
+            for name in for_webs if Path(path).exists() else ():
                 raise InputError(
                     f"--{name.replace('_', '-')} is for a food-web folder, and "
                     f"'{Path(path).name}' is none. Drop it."

@@ -162,10 +162,14 @@ def _search(
                     accepted += _draw(web, mass, -strength, handling, rng) is not None
                     if accepted >= _WORKS * _PILOT_DRAWS:
                         return unit, -strength, mass
+    given = ["the self-limitation given"] * (fixed is not None) + ["the handling time"] * (
+        handling > 0
+    )
+    suspects = " and ".join(given) or "the masses and the direction of the links"
     raise GenerationError(
-        f"Fewer than {_WORKS:.0%} of draws were feasible and stable at any self-limitation tried, with "
-        f"mass in {names.listing(units)}. Check the masses and the direction of the links, or set both "
-        "--mass-unit and --self-limitation to accept a lower share."
+        f"Fewer than {_WORKS:.0%} of draws were feasible and stable, with mass in "
+        f"{names.listing(units)}. "
+        f"Reconsider {suspects}, or set both --mass-unit and --self-limitation to accept a lower share."
     )
 
 

@@ -80,7 +80,7 @@ def stability_lost(growth: Growth, path: Path, discrete: bool, scale: float) -> 
     """
 
     def margin(mortality: float) -> float:
-        return resilience(growth, path.at(mortality), discrete)
+        return min(resilience(growth, path.at(mortality), discrete), 1e3 if discrete else np.inf)
 
     endless = np.isinf(path.threshold)
     stable = 0.0

@@ -27,6 +27,8 @@ def resilience(growth: Growth, n: Floats, discrete: bool) -> float:
     """Minus the growth rate of the slowest mode; exactly zero if that is rounding error."""
     eigenvalues = np.linalg.eigvals(relative_jacobian(growth, n))
     value = float(-exponents(eigenvalues, discrete).real.max())
+    if discrete and value > 30:  # the spectral radius is rounding error
+        return np.inf
     return value if abs(value) > 1e-14 * np.abs(eigenvalues).max() else 0.0
 
 

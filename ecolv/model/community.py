@@ -216,7 +216,8 @@ class Community:
     def resilience(self) -> float:
         """The asymptotic rate of return: minus the largest real part of the Jacobian's eigenvalues.
 
-        For the Ricker map it is minus the log of the spectral radius. Negative if unstable.
+        For the Ricker map it is minus the log of the spectral radius. Negative if unstable, and
+        infinite if a pulse is gone within a few generations.
         """
         self._require_feasible()
         return stability.resilience(self._growth, self._n, self._discrete)
@@ -226,7 +227,7 @@ class Community:
         """The fastest rate at which a pulse can grow at first. It depends on the species' units."""
         jacobian = self.jacobian.to_numpy()
         if self._discrete:
-            return float(np.log(np.linalg.norm(jacobian, 2) + 1e-300))
+            return float(np.log(np.linalg.norm(jacobian, 2))) if jacobian.any() else -np.inf
         return float(np.linalg.eigvalsh(jacobian + jacobian.T)[-1] / 2)
 
     @cached_property
@@ -275,23 +276,18 @@ class Community:
 def _square(
     interactions: Any, species: Sequence[str] | None, rates: Any
 ) -> tuple[Floats, tuple[str, ...]]:
-    if isinstance(interactions, pd.DataFrame) and not isinstance(
-        interactions.columns, pd.RangeIndex
-    ):
-        frame, columns = interactions, names.unique(interactions.columns, "species")
-        rows = (
-            columns
-            if isinstance(frame.index, pd.RangeIndex)
-            else names.unique(frame.index, "species")
-        )
+    axes = interactions.axes if isinstance(interactions, pd.DataFrame) else []
+    labels = [names.unique(axis, "species") for axis in axes if not isinstance(axis, pd.RangeIndex)]
+    if labels:  # an axis without labels is in the order of the other
+        frame, rows, columns = interactions, labels[0], labels[-1]
         odd = [
             n
             for n in (*rows, *columns)
             if names.key(n) in set(map(names.key, rows)) ^ set(map(names.key, columns))
         ]
-        if odd or len(rows) != len(frame):
+        if odd or frame.shape != (len(rows), len(rows)):
             raise InputError(
-                f"The interaction matrix is not square: it has {len(frame)} rows and {len(columns)} "
+                f"The interaction matrix is not square: it has {len(frame)} rows and {frame.shape[1]} "
                 f"columns. Species with only one of the two: {names.listing(odd)}."
             )
         species = rows if species is None else species

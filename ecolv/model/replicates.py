@@ -10,7 +10,7 @@ from ecolv.model.web import FoodWeb
 
 
 class Replicates:
-    """Communities with the same species. Every analysis takes one in place of a community.
+    """Communities with the same species. The analyses summarise over them.
 
     Args:
         communities: The replicates.

@@ -1,5 +1,6 @@
 """A food web in the three-file folder format of the R package cheddar."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,12 @@ def read_folder(folder: Path, options: FileOptions) -> dict[str, Any]:
         and not properties.is_empty(unit)
     ):
         arguments["mass_unit"] = names.clean(properties.columns[unit][0])
+    mass = nodes.find(_MASS)
+    stated = None if mass is None else re.search(r"[(\[](.+)[)\]]$", nodes.header[mass])
+    if stated and names.key(arguments.setdefault("mass_unit", stated[1])) != names.key(stated[1]):
+        raise nodes.error(
+            f"the unit differs from M.units ({arguments['mass_unit']}). Correct one.", None, mass
+        )
     return arguments
 
 

@@ -1,5 +1,6 @@
 """A table with a row for each species: its growth rate, and the effect of each species on it."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,14 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
         if names.key(table.header[c]) in keys or not (table.is_text(c) or table.is_empty(c))
     ]
     names.unique((table.header[column] for column in rest), "column", table.name)
-    columns = {names.key(table.header[column]): column for column in rest}
+    as_in_r = {
+        re.sub(r"[^\w.]", ".", names.key(name)): names.key(name) for name in species
+    }  # R's make.names
+    headings = (names.key(table.header[column]) for column in rest)
+    columns = {
+        key if key in keys else as_in_r.get(key, key): c
+        for key, c in zip(headings, rest, strict=True)
+    }
     lacking = [name for name in species if names.key(name) not in columns]
     extra = [table.header[column] for key, column in columns.items() if key not in keys]
     if lacking or extra:
@@ -59,9 +67,5 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
         ),
         "growth_rates": table.numbers(rate, required=True),
         "species": species,
-        **{
-            name: table.numbers(c, required=name != "body_mass")
-            for name, c in optional.items()
-            if c is not None
-        },
+        **{name: np.nan_to_num(table.numbers(c)) for name, c in optional.items() if c is not None},
     }

@@ -9,7 +9,7 @@ import xarray as xr
 from ecobase.arrays import Floats
 from ecobase.errors import Notes
 from ecomar.analysis.fishing import FishingHistory
-from ecomar.estimators.fit import Fit
+from ecomar.estimators.fit import Fit, require_fit
 from ecomar.kernels.linear import lyapunov, transposed
 from ecomar.model.parameters import Parameters
 
@@ -72,7 +72,7 @@ def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
     Raises:
         NonStationaryError: If the spectral radius of B is 1 or more.
     """
-    history = FishingHistory(fit.model)
+    history = FishingHistory(require_fit(fit).model)
     values = history.resolve(f)
     history.note_extrapolation(values, Notes())
     run = long_run(fit, fit._parameters)

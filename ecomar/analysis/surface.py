@@ -9,7 +9,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecomar.analysis.fishing import FishingHistory
 from ecomar.analysis.stationary import long_run
-from ecomar.estimators.fit import Fit
+from ecomar.estimators.fit import Fit, require_fit
 from ecomar.kernels.orthant import Orthant
 from ecomar.model.parameters import Parameters
 
@@ -22,7 +22,7 @@ class RiskSurface:
     """The long-run risk of each draw. With seasonal terms it is the mean over the seasons."""
 
     def __init__(self, fit: Fit, parameters: Parameters | None = None) -> None:
-        data = fit.model.data
+        data = require_fit(fit).model.data
         if data.blim.empty:
             raise InputError(
                 "No stock has a Blim, so there is no risk to compute. Give a table with the columns "

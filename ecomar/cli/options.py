@@ -143,11 +143,12 @@ class Inputs:
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
         return ecomar.MAR(self.data(), observation_variance=variance, **options)
 
-    def fit(self) -> Fit:
+    def fit(self, *, random: bool = False) -> Fit:
+        """``random`` says that the command itself has a use for the seed."""
         from ecomar.estimators.storage import is_saved_fit
 
         if self.source is not None and is_saved_fit(self.source):
-            fit = self._saved(self.source)
+            fit = self._saved(self.source, random)
         elif self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
             raise InputError(
                 f"--save would overwrite '{self.save}', which is no saved fit. Choose another name."
@@ -160,11 +161,11 @@ class Inputs:
             fit.save(self.save)
         return fit
 
-    def _saved(self, path: str) -> Fit:
+    def _saved(self, path: str, random: bool) -> Fit:
         import ecomar
 
         reading = given_options(self, "reference_points", "trust_units", "encoding", "decimal")
-        for name in given_options(self).keys() - {"source", "seed", "save", *reading}:
+        for name in given_options(self).keys() - {"source", "save", *reading, *["seed"] * random}:
             raise InputError(
                 f"A saved fit cannot honour --{name.replace('_', '-')}, as it holds its own data and "
                 "model. Drop the option, or fit again from the table."

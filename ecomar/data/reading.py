@@ -14,7 +14,7 @@ from ecomar.data.stock_data import StockData
 from ecomar.readers import covariates as covariate_reader
 from ecomar.readers import measures
 from ecomar.readers import reference_points as point_reader
-from ecomar.readers.assessments import absolute_units
+from ecomar.readers.assessments import absolute_units, years_by_stock
 from ecomar.readers.columns import Columns
 from ecomar.readers.series import StockTable, read_series
 
@@ -105,6 +105,7 @@ def read_stocks(
         covariates=drivers,
         reference_points=points,
         logged=bool(logged),
+        left_out=series.left_out,
         sources={role: t.provenance for role, t in tables.items()},
         warnings=tuple(options.notes),
     )
@@ -137,9 +138,7 @@ def with_reference_points(
     table = read_table(
         _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
     )
-    points = point_reader.from_own_table(table, roles, data.stocks, None, data.logged).fillna(
-        data.reference_points
-    )
+    points = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
     units.check_blim(data.biomass, points["blim"].dropna(), table.name, not trust_units, notes)
     return replace(
         data,
@@ -182,11 +181,12 @@ def _points(
     inline = point_reader.from_stock_table(series, logged)
     if table is None:
         return inline
-    points = point_reader.from_own_table(table, roles, list(series.cells), year, logged)
-    differ = points.notna() & inline.notna() & (points != inline)
+    assessed = years_by_stock(series.table, series.groups or [])
+    points = point_reader.from_own_table(table, roles, inline, logged, year, assessed)
+    differ = inline.notna() & (points != inline)
     if differ.to_numpy().any():
         table.notes.add(
             f"{table.name} and {series.table.name} give different reference points; those of "
             f"{table.name} are used."
         )
-    return points.fillna(inline)
+    return points

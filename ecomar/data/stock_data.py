@@ -27,6 +27,7 @@ class StockData:
         covariates: A column for each covariate.
         reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock.
         logged: Whether the input held logs. ``biomass`` is their exponential.
+        left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.
         warnings: What reading the input warned of.
     """
@@ -38,6 +39,7 @@ class StockData:
     covariates: pd.DataFrame
     reference_points: pd.DataFrame
     logged: bool = False
+    left_out: tuple[str, ...] = ()
     sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
@@ -66,7 +68,12 @@ class StockData:
         kept = [self.stocks[i] for i in names.positions(stocks, self.stocks, "stock")]
         tables = {name: getattr(self, name) for name in SERIES if name != "covariates"}
         chosen = {name: table[[s for s in kept if s in table]] for name, table in tables.items()}
-        return replace(self, reference_points=self.reference_points.loc[kept], **chosen)
+        return replace(
+            self,
+            reference_points=self.reference_points.loc[kept],
+            left_out=(*self.left_out, *(s for s in self.stocks if s not in kept)),
+            **chosen,
+        )
 
     def head(self, steps: int) -> Self:
         """The first ``steps`` time steps; a negative number drops that many from the end."""

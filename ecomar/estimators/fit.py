@@ -243,3 +243,11 @@ def note_signs(model: Structure, parameters: Parameters, notes: Notes) -> None:
 
 def all_warnings(model: Structure, notes: Notes) -> tuple[str, ...]:
     return (*model.data.warnings, *model._read_warnings, *notes)
+
+
+def require_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Expected a fitted model, from ecomar.MAR(data).fit(); got {type(fit).__name__}."
+        )
+    return fit

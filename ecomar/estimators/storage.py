@@ -46,6 +46,7 @@ def save_fit(fit: Fit, path: PathName) -> None:
         "data": {
             "time_unit": data.time.name,
             "logged": data.logged,
+            "left_out": data.left_out,
             "sources": data.sources,
             "warnings": data.warnings,
         },
@@ -148,6 +149,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
             stored["reference_points"].to_numpy(), stocks, stored["point"].to_numpy().tolist()
         ),
         logged=about["logged"],
+        left_out=tuple(about["left_out"]),
         sources=about["sources"],
         warnings=tuple(about["warnings"]),
     )

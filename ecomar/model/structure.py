@@ -46,7 +46,9 @@ class Structure:
         self.fishing_lag = checks.count("fishing_lag", fishing_lag, 0, 50)
         self.seasonal = _harmonics(seasonal, data)
         self.observation_variance = as_setting(observation_variance, data, options.notes)
-        self._status, table = read_links(links, data.stocks, list(data.covariates), options)
+        self._status, table = read_links(
+            links, data.stocks, list(data.covariates), data.left_out, options
+        )
         self.sources = dict(data.sources)
         if table is not None:
             self.sources["links"] = table.provenance

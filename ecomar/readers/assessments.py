@@ -1,6 +1,6 @@
 """What is particular to tables from ICES Stock Assessment Graphs (SAG)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,8 +8,16 @@ from ecobase import checks, names
 from ecobase.tables import Table
 
 
-def one_assessment(table: Table, stocks: Sequence[str], year: int | str | None) -> list[int]:
-    """The rows of one assessment for each stock. Assessments revise the past, so never merge."""
+def one_assessment(
+    table: Table,
+    stocks: Sequence[str],
+    year: int | str | None,
+    match: Mapping[str, int] | None = None,
+) -> list[int]:
+    """The rows of one assessment for each stock. Assessments revise the past, so never merge.
+
+    ``match`` holds the assessment years of the series that these rows must go with.
+    """
     column = table.find(["assessmentyear"])
     rows = np.arange(len(table))
     if column is not None and not table.is_empty(column):
@@ -17,7 +25,15 @@ def one_assessment(table: Table, stocks: Sequence[str], year: int | str | None) 
         keep = np.zeros(len(table), dtype=bool)
         for stock in dict.fromkeys(stocks):
             own = np.array(stocks) == stock
-            keep |= own & (assessed == _year(table, column, stock, np.unique(assessed[own]), year))
+            held, theirs = np.unique(assessed[own]), (match or {}).get(stock)
+            chosen = theirs if theirs in held else _year(table, column, stock, held, year)
+            if theirs not in (None, chosen):
+                table.notes.add(
+                    f"{table.name}: the reference points of {stock} are from the assessment of "
+                    f"{chosen}, "
+                    f"and its series from that of {theirs}. Check that they are on one scale."
+                )
+            keep |= own & (assessed == chosen)
         rows = rows[keep]
     for key, what in (("assessmentkey", "assessments"), ("stocksizeunits", "units of biomass")):
         _refuse_mixtures(table, key, what, stocks, rows.tolist())
@@ -64,6 +80,15 @@ def _refuse_mixtures(
                 row,
                 column,
             )
+
+
+def years_by_stock(table: Table, stocks: Sequence[str]) -> dict[str, int]:
+    """The assessment that each stock's rows come from, where the table says."""
+    column = table.find(["assessmentyear"])
+    years = table.numbers(column) if column is not None else np.empty(0)
+    return {
+        stock: int(year) for stock, year in zip(stocks, years, strict=False) if np.isfinite(year)
+    }
 
 
 def absolute_units(table: Table, stocks: Sequence[str]) -> dict[str, str]:

@@ -1,11 +1,14 @@
 """The column names that are recognised, and the user's own."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 from ecobase import checks, names
 from ecobase.tables import Table
 
 REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
+MEASURES = ("biomass", "f", "catch", "landings", "low", "high", *REFERENCE_POINTS)
+MAX_STOCKS = 40
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
 
 # Column keys for each role, the preferred one first.
@@ -53,7 +56,11 @@ class Columns:
         if role in self.named and names.key(self.named[role]) in header:
             self._found.add(role)
             return table.named(self.named[role])
-        column = table.find(ALIASES[role])
+        keys = map(names.column_key, table.header)
+        with_ages = [
+            key for key in keys if role == "f" and re.fullmatch(r"f(bar)?\d\d+", key)
+        ]  # as Fbar4-6
+        column = table.find([*ALIASES[role], *with_ages[: len(with_ages) == 1]])
         taken = {names.key(name) for name in self.named.values()}
         return None if column is None or header[column] in taken else column
 
@@ -70,3 +77,17 @@ class Columns:
         """Refuse a named column that no table had."""
         for role in self.named.keys() - self._found:
             table.named(self.named[role])
+
+
+def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) -> list[str]:
+    chosen = known
+    if wanted is not None:
+        chosen = [known[names.position(name, known, "stock", table.name)] for name in wanted]
+        names.unique(chosen, "stock")
+    if not chosen:
+        raise table.error("there is no stock to analyse. Give each a column, or a 'stock' column.")
+    if len(chosen) > MAX_STOCKS:
+        raise table.error(
+            f"{len(chosen):,} stocks are over the limit of {MAX_STOCKS}. Choose some with --stocks."
+        )
+    return chosen

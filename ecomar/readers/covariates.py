@@ -24,7 +24,12 @@ def from_own_table(
         )
     refuse_repeats(table, times, None, ", as for the stocks, with one column for each covariate")
     if wanted is None:
-        chosen = table.others(times.used)
+        chosen, step = table.others(times.used), columns.find(table, "step")
+        if step in times.used and step != times.column:
+            table.notes.add(
+                f"{table.where(None, step)} was taken for a time, not a covariate. If it is one, "
+                "name it in --covariate-columns."
+            )
         text = [column for column in chosen if table.is_text(column)]
         if text and len(text) < len(chosen):
             table.notes.add(

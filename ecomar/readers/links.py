@@ -1,7 +1,7 @@
 """Which effects to estimate: a list of links, or a matrix."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ecobase.tables.numbers import parse
 FORBIDDEN, POSSIBLE, FORCED = 0, 1, 2
 _FROM = ("from", "source", "effectof", "driver", "cause")
 _TO = ("to", "target", "on", "effecton", "response", "affected")
-_STATUS = ("status", "estimate", "include")
+_STATUS = ("status", "estimate", "include", "link")
 _WORDS = {
     **dict.fromkeys(("forbidden", "no", "false"), FORBIDDEN),
     **dict.fromkeys(("possible", "yes", "true"), POSSIBLE),
@@ -23,8 +23,21 @@ _WORDS = {
 }
 
 
+class Link(NamedTuple):
+    cause: str
+    stock: str
+    status: int
+    row: int
+    cause_column: int
+    stock_column: int
+
+
 def read_links(
-    links: Any, stocks: Sequence[str], covariates: Sequence[str], options: FileOptions
+    links: Any,
+    stocks: Sequence[str],
+    covariates: Sequence[str],
+    left_out: Sequence[str],
+    options: FileOptions,
 ) -> tuple[Ints, Table | None]:
     """The status of each effect (rows: stocks; columns: stocks, then covariates), and its table."""
     count = len(stocks)
@@ -39,14 +52,41 @@ def read_links(
     expect = {*_FROM, *_TO, *_STATUS, *map(names.column_key, sources)}
     table = read_table(_as_table(links, stocks, sources), "links", expect, options)
     is_list = table.find(_FROM) is not None and table.find(_TO) is not None
-    listed = (_from_list if is_list else _from_matrix)(table, stocks, sources)
-    between = ~np.eye(count, len(sources), dtype=bool) & (np.arange(len(sources)) < count)
-    if not (listed[between] == FORBIDDEN).any() or (listed[between] > FORBIDDEN).any():
-        status[between] = FORBIDDEN
-    status[:, count:][:, (listed[:, count:] > FORBIDDEN).any(axis=0)] = FORBIDDEN
-    if not is_list:
+    absent, listed = set(map(names.key, left_out)), np.full(status.shape, -1)
+    for link in (
+        _from_list(table) if is_list else _from_matrix(table, absent | set(map(names.key, sources)))
+    ):
+        if absent & {names.key(link.cause), names.key(link.stock)}:
+            continue
+        j = names.position(
+            link.cause, sources, "stock or covariate", table.where(link.row, link.cause_column)
+        )
+        i = names.position(link.stock, stocks, "stock", table.where(link.row, link.stock_column))
+        if listed[i, j] not in (-1, link.status):
+            raise table.error("this link is listed before with another status. Keep one.", link.row)
+        listed[i, j] = link.status
+    if (
+        not is_list or table.find(_STATUS) is None
+    ):  # a bare mention does not make self-limitation optional
         listed[np.eye(count, len(sources), dtype=bool) & (listed == POSSIBLE)] = FORCED
+    _fill_unlisted(status, listed, table)
     return np.where(listed >= 0, listed, status), table
+
+
+def _fill_unlisted(status: Ints, listed: Ints, table: Table) -> None:
+    """Effects that are not listed are zero, unless all the listed ones of their kind are forbidden."""
+    count = len(status)
+    between = ~np.eye(count, status.shape[1], dtype=bool) & (np.arange(status.shape[1]) < count)
+    banned, wanted = (listed[between] == FORBIDDEN).any(), (listed[between] > FORBIDDEN).any()
+    if wanted or not banned:
+        status[between] = FORBIDDEN
+    if banned == wanted and (listed[between] < 0).any():
+        table.notes.add(
+            f"{table.name} "
+            f"{'both allows and forbids links' if banned else 'names no link between stocks'}. "
+            "Links between stocks that it does not list are fixed at zero."
+        )
+    status[:, count:][:, (listed[:, count:] > FORBIDDEN).any(axis=0)] = FORBIDDEN
 
 
 def _as_table(links: Any, stocks: Sequence[str], sources: list[str]) -> Any:
@@ -65,44 +105,45 @@ def _as_table(links: Any, stocks: Sequence[str], sources: list[str]) -> Any:
     return pd.DataFrame(matrix, index=list(stocks), columns=sources[: matrix.shape[1]])
 
 
-def _from_list(table: Table, stocks: Sequence[str], sources: list[str]) -> Ints:
+def _from_list(table: Table) -> Iterator[Link]:
     origin, target = table.require(_FROM, "the cause"), table.require(_TO, "the stock affected")
     marked = table.find(_STATUS)
-    listed = np.full((len(stocks), len(sources)), -1)
+    for column in table.others([origin, target, marked]):
+        cells = table.columns[column]
+        if any(parse(cell, ".") == 0 or _WORDS.get(names.key(cell)) == FORBIDDEN for cell in cells):
+            raise table.error(
+                "this column seems to switch links off. Call it 'status', or delete it.",
+                None,
+                column,
+            )
     for row, (cause, stock) in enumerate(
         zip(table.labels(origin), table.labels(target), strict=True)
     ):
-        j = names.position(cause, sources, "stock or covariate", table.where(row, origin))
-        i = names.position(stock, stocks, "stock", table.where(row, target))
-        value = (FORCED if i == j else POSSIBLE) if marked is None else _status(table, row, marked)
-        if listed[i, j] not in (-1, value):
-            raise table.error("this link is listed before with another status. Keep one.", row)
-        listed[i, j] = value
-    return listed
+        status = POSSIBLE if marked is None else _status(table, row, marked)
+        yield Link(cause, stock, status, row, origin, target)
 
 
-def _from_matrix(table: Table, stocks: Sequence[str], sources: list[str]) -> Ints:
-    known = {names.key(source) for source in sources}
-    if not any(names.key(column) in known for column in table.header):
+def _from_matrix(table: Table, known: set[str]) -> Iterator[Link]:
+    """Rows are affected by columns, unless the corner cell says that the rows are the causes."""
+    unknown = [column for column, name in enumerate(table.header) if names.key(name) not in known]
+    if len(unknown) == len(table.header):
         raise table.error(
             "a table of links needs the columns 'from' and 'to', or a row and a column for each "
             f"stock. The columns are: {names.listing(filter(None, table.header))}."
         )
-    first = next((c for c, name in enumerate(table.header) if names.key(name) not in known), None)
-    label = table.find(["stock", "species", "to"])
-    if label is None and first is None:
+    label = next((column for column in unknown if table.is_text(column)), None)
+    if label is None:
         raise table.error("the rows have no names. Add a first column with the stock affected.")
-    label = first if label is None else label
-    assert label is not None
+    rows_are_causes = names.column_key(table.header[label]).startswith(_FROM)
     columns = table.others([label])
     names.unique((table.header[column] for column in columns), "column", table.name)
-    listed = np.full((len(stocks), len(sources)), -1)
-    for row, stock in enumerate(names.unique(table.labels(label), "stock", table.name)):
-        i = names.position(stock, stocks, "stock", table.where(row, label))
+    for row, name in enumerate(names.unique(table.labels(label), "stock", table.name)):
         for column in columns:
-            j = names.position(table.header[column], sources, "stock or covariate", table.name)
-            listed[i, j] = _status(table, row, column)
-    return listed
+            status, other = _status(table, row, column), table.header[column]
+            if rows_are_causes:
+                yield Link(name, other, status, row, label, column)
+            else:
+                yield Link(other, name, status, row, column, label)
 
 
 def _status(table: Table, row: int, column: int) -> int:

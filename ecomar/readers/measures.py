@@ -1,11 +1,12 @@
 """Checking each stock's biomass, F, catch and uncertainty, and laying them on the time grid."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ecobase import checks
+from ecobase import checks, names
 from ecobase.errors import Notes
 from ecomar.readers.series import Cells
 
@@ -25,6 +26,13 @@ def biomass(
     if logged:
         cells.refuse(np.abs(values) > 100, "{value} is no natural log of a biomass. Drop --logged.")
         return replace(cells, values=np.exp(values))
+    if re.search(r"(?i)\b(log|ln)(10)?\b", names.key(cells.table.header[cells.column])):
+        raise cells.table.error(
+            "the name says that these are logs. Set --logged if they are natural logs, or "
+            "rename the column.",
+            None,
+            cells.column,
+        )
     cells.refuse(
         values < 0,
         f"the biomass of {stock} in {{time}} is {{value}}, and must be positive. Correct it. If "

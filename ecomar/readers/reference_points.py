@@ -1,6 +1,6 @@
 """Blim and the other reference points, from a table of their own or from the stocks' table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,13 @@ def from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
 def from_own_table(
     table: Table,
     columns: Columns,
-    stocks: Sequence[str],
-    assessment_year: int | str | None,
+    before: pd.DataFrame,
     logged: bool,
+    assessment_year: int | str | None = None,
+    series_years: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
+    """``before`` with this table's values in place of its own, an explicit NA included."""
+    stocks = list(before.index)
     listed = table.labels(columns.require(table, "stock"))
     columns.require(table, "blim")
     ours = {names.key(stock): stock for stock in stocks}
@@ -45,8 +48,8 @@ def from_own_table(
         )
     rows = [row for row, name in enumerate(listed) if names.key(name) in ours]
     table, owners = table.take(rows), [ours[names.key(listed[row])] for row in rows]
-    kept = np.array(one_assessment(table, owners, assessment_year))
-    points = blank(stocks)
+    kept = np.array(one_assessment(table, owners, assessment_year, series_years))
+    points = before.copy()
     for point in REFERENCE_POINTS:
         column = columns.find(table, point)
         if column is None:

@@ -32,11 +32,6 @@ def ticks_of(index: pd.Index) -> Ints:
     return np.asarray(index.asi8 if isinstance(index, pd.PeriodIndex) else index, dtype=np.int64)
 
 
-def years_of(index: pd.Index) -> Ints:
-    """Calendar years, or step numbers where there is no calendar."""
-    return np.asarray(index.year if isinstance(index, pd.PeriodIndex) else index)
-
-
 @dataclass(frozen=True)
 class Times:
     unit: str
@@ -44,13 +39,21 @@ class Times:
     column: int
     used: tuple[int, ...]
     """All columns that say something about time, and so hold no series."""
+    calendar_years: Ints | None = None
+
+    @property
+    def years(self) -> Ints:
+        """Calendar years, or step numbers where there is no calendar."""
+        if self.calendar_years is not None:
+            return self.calendar_years
+        return np.asarray(self.index.year if self.unit in _FREQUENCY else self.ticks)
 
     @property
     def index(self) -> pd.Index:
         return time_index(self.unit, self.ticks)
 
     def take(self, rows: Sequence[int] | Ints) -> Self:
-        return replace(self, ticks=self.ticks[rows])
+        return replace(self, ticks=self.ticks[rows], calendar_years=self.years[rows])
 
 
 def read_times(
@@ -58,7 +61,18 @@ def read_times(
 ) -> Times:
     """``groups`` are the stocks of a long table; ``like`` is the unit of the table to align to."""
     found = {role: c for role in TIME_ROLES if (c := columns.find(table, role)) is not None}
-    used = tuple(found.values())
+    if "month" in found and found.keys().isdisjoint({"year", "date", "step"}):
+        found["step"] = found.pop(
+            "month"
+        )  # months counted on from the start, or written as 2001-06
+    elif (
+        "step" in found
+        and len(found) > 1
+        and "step" not in columns.named
+        and not _could_be_time(table, found["step"])
+    ):
+        del found["step"]  # such as T for temperature
+    used, years = tuple(found.values()), None
     for role in ("year", "step"):
         if role in found and holds_dates(table, found[role]) and "date" not in found:
             found["date"] = found.pop(role)
@@ -68,18 +82,25 @@ def read_times(
         found = {role: found[role]}
     if "year" in found:
         years = _whole(table, found["year"], "a year")
-        for unit, parts in PER_YEAR.items():
-            if unit in found and like != "year":
-                ticks = (years - 1970) * parts + _part_of_year(table, found[unit], parts) - 1
-                if like == unit or len(set(ticks % parts)) > 1:
-                    return Times(unit, ticks, found[unit], used)
         once_a_year = _first_repeat(years, groups) is None
+        for unit, parts in PER_YEAR.items():
+            if unit in found and (like == unit or not (once_a_year or like == "year")):
+                ticks = (years - 1970) * parts + _part_of_year(table, found[unit], parts) - 1
+                return Times(unit, ticks, found[unit], used)
         if (once_a_year and like in (None, "year")) or not found.keys() & {"date", "step"}:
             return Times("year", years, found["year"], used)
     if "date" in found:
         return Times(*_calendar(table, found["date"], groups, like), found["date"], used)
     if "step" in found:
-        return Times("step", _whole(table, found["step"], "a step number"), found["step"], used)
+        steps = _whole(table, found["step"], "a step number")
+        if years is not None and (np.diff(years[np.lexsort((years, steps))]) < 0).any():
+            raise table.error(
+                "these numbers start again each year, so they do not order the rows. Number the steps "
+                "on across the years, or give dates.",
+                None,
+                found["step"],
+            )
+        return Times("step", steps, found["step"], used, years)
     raise table.error(
         "no column holds the time. Call it 'year', 'date' or 'step', or name it with --columns "
         f"year=NAME. The columns are: {names.listing(filter(None, table.header))}."
@@ -118,6 +139,14 @@ def regular_grid(table: Table, times: Times) -> pd.Index:
             "longer steps."
         )
     return time_index(times.unit, np.arange(ticks[0], ticks[-1] + 1, stride))
+
+
+def _could_be_time(table: Table, column: int) -> bool:
+    return (
+        table.is_text(column)
+        or holds_dates(table, column)
+        or not (table.numbers(column) % 1 > 0).any()
+    )
 
 
 def _first_repeat(ticks: Ints, groups: Sequence[str] | None) -> tuple[int, int] | None:

@@ -43,6 +43,7 @@ def assert_plain(table):
         PLAIN.replace("\ncod", "\n,,\n\ncod"),
         "Stock,Baltic\nExported by,somebody\n\n" + PLAIN,
         '# a "comment\n' + PLAIN,
+        PLAIN.replace("\ncod", "\n#ling,1,2\ncod"),
         "sep=|\n" + PLAIN.replace(",", "|"),
         "stock;ssb;f\nVättern char;430\u00a0000;0,25\ncod;1 234,5;\n",
         "stock;ssb;f\nVättern char;430.000;0,25\ncod;1.234,5;\n",
@@ -67,6 +68,8 @@ def test_ordinary_forms_give_the_same_table(tmp_path, content):
         ("stock;ssb\ncod;0,5\nsprat;0.5\n", "row 3.*different decimal marks"),
         ("stock,ssb\ncod,0,5\nsprat,0,7\n", "row 2: 3 cells.*decimal comma"),
         ("stock,ssb,f\ncod,5,1\nsprat,7\nling,1,1\n", "row 3: 2 cells"),
+        ("stock\tssb\ncod\t1.682\nling\t868\n", "could be 1.682 or 1682"),
+        ("stock,ssb\ncod,-99\n", "code for a missing value"),
         ("stock,ssb\ncod,-999\n", "code for a missing value"),
         ("stock,ssb\ncod,#DIV/0!\n", "not a finite number"),
         ("stock,ssb\ncod,1e999\n", "not a finite number"),
@@ -92,6 +95,9 @@ def test_what_is_ambiguous_or_broken_is_refused(tmp_path, content, message):
 
 
 def test_options_settle_doubt(tmp_path):
+    assert read(tmp_path, "# A title\n# ssb f\n1 2\n3 4\n").header == ["ssb", "f"]
+    with pytest.warns(DataWarning, match="999 is far from the other values"):
+        read(tmp_path, "stock,f\n" + "a,0.5\n" * 5 + "a,999\n").numbers(1)
     assert read(tmp_path, "stock;ssb\ncod;63.000\n", decimal=",").numbers(1) == [63000]
     assert read(tmp_path, "stock,ssb\nтреска,1\n".encode("cp1251"), encoding="cp1251").labels(
         0

@@ -77,3 +77,10 @@ def test_help_loads_no_heavy_library():
         "import sys, ecolv.cli.app; assert not {'numpy', 'pandas', 'matplotlib'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_joint_press_prints_and_stale_files_are_pointed_out(tmp_path):
+    run(app, "thresholds", "--example", "--out", tmp_path)
+    result = run(app, "thresholds", "--example", "--press", "perch=1,pike=2", "--out", tmp_path)
+    assert "perch + pike" in result.stdout
+    assert "not from this one: web.png" in result.stderr

@@ -141,3 +141,23 @@ def test_a_start_of_zero_stays_zero_and_an_explosion_is_an_error(dynamics):
     assert found.extinctions.to_dict() == {"sp1": 0}
     with pytest.raises(ecolv.SimulationError, match="without bound"):
         ecolv.simulate(community, 50, initial=pd.Series([1.0, 1.0]))
+
+
+def test_row_labels_and_rs_column_names():
+    matrix = pd.DataFrame([[-1, -0.5], [0.3, -0.2]], index=["Gadus morhua", "seal"])
+    community = ecolv.Community(matrix, pd.Series({"seal": -0.1, "Gadus morhua": 1}))
+    assert community.to_frame().loc["seal"].tolist() == [-0.1, 0.3, -0.2]
+    table = (
+        community.to_frame()
+        .rename(columns={"Gadus morhua": "Gadus.morhua"})
+        .assign(handling_time=[np.nan, 0])
+    )
+    assert_frame_equal(ecolv.read_community(table).jacobian, community.jacobian)
+
+
+def test_a_pulse_that_vanishes_at_once_has_no_finite_rate():
+    answer = ecolv.recovery(ecolv.Community([[-1]], [1], dynamics="ricker"), seed=1).to_dict()
+    assert [
+        answer[key]
+        for key in ("resilience", "reactivity", "initial_return_rate", "generic_half_life")
+    ] == [None, None, None, 1]

@@ -92,9 +92,9 @@ def test_extinction_is_at_a_whole_step_and_final():
     found = ecolv.simulate_stochastic(
         community, 50, environment=quiet, mortality=[1.5, 0], initial={"sp2": 0}, seed=1
     )
-    # dN/dt = -N (0.5 + N) from 1 reaches 0.01 at time 2 ln(17) = 5.67.
-    assert found.extinctions.to_dict() == {"sp2": 0, "sp1": 6}
-    assert (found.abundances.loc[6:] == 0).all().all()
+    # dN/dt = -N (0.5 + N) from 1 reaches 0.01 at time 2 ln(34) = 7.05.
+    assert found.extinctions.to_dict() == {"sp2": 0, "sp1": 8}
+    assert (found.abundances.loc[8:] == 0).all().all()
     absolute = ecolv.simulate_stochastic(
         community, 50, environment=quiet, mortality=0.6, floor={"sp1": 0.5}, seed=1
     )

@@ -200,3 +200,67 @@ def test_a_single_stock_is_a_regression():
 def test_too_many_stocks():
     with pytest.raises(ecomar.InputError, match="41 stocks are over the limit of 40"):
         ecomar.read_stocks(pd.DataFrame(np.full((5, 41), 2.0)).add_prefix("s").rename_axis("year"))
+
+
+def test_links_are_never_turned_round_or_switched_on(example):
+    names = example.stocks
+    matrix = pd.DataFrame([[1, 1, 1], [0, 1, 0], [0, 0, 1]], names, names)
+    assert (
+        (ecomar.MAR(example, links=matrix.rename_axis("from/to")).links[names] == matrix.T)
+        .all()
+        .all()
+    )
+    with pytest.raises(ecomar.InputError, match="seems to switch links off"):
+        ecomar.MAR(example, links=pd.DataFrame({"from": ["cod"], "to": ["sprat"], "weight": [0]}))
+    with pytest.warns(ecomar.DataWarning, match="names no link between stocks"):
+        ecomar.MAR(example, links=[("temperature", "cod")])
+    two = ecomar.read_stocks(example_table(), stocks=["cod", "sprat"])
+    assert ecomar.MAR(
+        two, links=[("cod", "sprat"), ("herring", "cod")]
+    ).links.to_numpy().tolist() == [[1, 0], [1, 1]]
+
+
+def test_no_column_is_dropped_in_silence(example):
+    covariates = example_table("covariates").rename(columns={"temperature": "T"})
+    assert list(ecomar.read_stocks(example_table(), covariates=covariates).covariates) == ["T"]
+    assert_same(ecomar.read_stocks(example_table().rename(columns={"f": "Fbar4-6"})), example)
+    assert_same(ecomar.read_stocks(example.biomass.join(example.f.add_prefix("F"))), example)
+    assert_frame_equal(
+        ecomar.read_stocks(example.biomass.rename_axis(None)).biomass, example.biomass
+    )
+    with pytest.warns(ecomar.DataWarning, match="no column for F. Not used: Z"):
+        ecomar.read_stocks(example_table().rename(columns={"f": "Z"}))
+    with pytest.warns(ecomar.DataWarning, match="Not used: cod, herring, sprat"):
+        ecomar.read_stocks(example.biomass.assign(Biomass=example.biomass.sum(axis=1)))
+
+
+@pytest.mark.parametrize(
+    ("extra", "options", "message"),
+    [
+        ({"Z": 0.5}, {"columns": {"f": "Z"}}, "In a wide table"),
+        ({"AssessmentYear": 2013}, {"assessment_year": 2020}, "no assessment from 2020"),
+        ({"Fish biomass": 3.0}, {}, "unclear which of the others are stocks"),
+        ({"ling (log)": 3.0}, {}, "these are logs"),
+        ({}, {"years": 1990}, "years must be a pair"),
+        ({}, {"years": ("1980", "2000")}, "years must be a pair"),
+    ],
+)
+def test_doubtful_wide_tables(example, extra, options, message):
+    with pytest.raises(ecomar.InputError, match=message):
+        ecomar.read_stocks(example.biomass.assign(**extra), **options)
+
+
+def test_reference_points_go_with_their_series():
+    points = pd.DataFrame({"stock": "cod", "AssessmentYear": [2024, 2030], "Blim": [1e5, 2e5]})
+    options = {"stocks": ["cod"], "assessment_year": "latest"}
+    assert ecomar.read_stocks(sag(2024), reference_points=points, **options).blim["cod"] == 1e5
+    with pytest.warns(
+        ecomar.DataWarning, match="assessment of 2030, and its series from that of 2024"
+    ):
+        ecomar.read_stocks(sag(2024), reference_points=points.iloc[1:], **options)
+    table = example_table().assign(blim=lambda t: np.where(t["year"] == 1965, 3e5, np.nan))
+    assert len(ecomar.read_stocks(table, years=(1980, None)).blim) == 3
+    assert list(ecomar.read_stocks(table, reference_points={"cod": np.nan}).blim.index) == [
+        "herring",
+        "sprat",
+    ]

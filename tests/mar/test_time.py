@@ -30,6 +30,9 @@ WEEKS = pd.date_range("2001-01-03", periods=30, freq="7D")
             "1999-12",
         ),
         ({"date": pd.date_range("1990-06-01", periods=30, freq="YE")}, "year", "1991"),
+        ({"month": MONTHS.strftime("%Y-%m")}, "month", "1999-12"),
+        ({"month": np.arange(30)}, "step", "1"),
+        ({"year": 1990 + np.arange(30), "month": 6 + np.arange(30) % 2}, "year", "1991"),
         ({"time": WEEKS}, "date", "2001-01-10"),
         ({"date": WEEKS.strftime("%m/%d/%Y")}, "date", "2001-01-10"),
         ({"year": WEEKS.year, "week": np.arange(1, 31)}, "step", "2"),
@@ -57,12 +60,20 @@ def test_a_missing_row_is_a_gap(time, unit, second):
         ({"year": [2001, 2001.5, 2002]}, "2001.5 is not a year"),
         ({"year": [2001, 2002, 20030101]}, "limit of 100,000 time steps"),
         ({"year": [2001] * 3, "month": [1, 2, 13]}, "not a number from 1 to 12"),
+        ({"year": [2001, 2001, 2002], "week": [51, 52, 1]}, "start again each year"),
         ({"when": [1, 2, 3]}, "no column holds the time"),
     ],
 )
 def test_doubtful_times_are_refused(time, message):
     with pytest.raises(ecomar.InputError, match=message):
         ecomar.read_stocks(pd.DataFrame({**time, "daphnia": [1, 4, 2]}))
+
+
+def test_years_choose_among_steps():
+    table = pd.DataFrame(
+        {"year": 1990 + np.arange(30) // 10, "step": np.arange(30), "daphnia": VALUES}
+    )
+    assert ecomar.read_stocks(table, years=(1991, 1991)).time.tolist() == list(range(10, 20))
 
 
 def test_covariates_must_share_the_time_step():
