@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from threadpoolctl import threadpool_limits
-from timing import data_folder, finish, in_new_process, report, three_stocks
+from timing import as_flags, data_folder, finish, in_new_process, report, three_stocks
 
 import ecomar
 from ecomar.estimators import arviz_compat
@@ -75,11 +75,7 @@ def main() -> None:
         "-m",
         "ecomar",
         "assess",
-        files["source"],
-        "--covariates",
-        files["covariates"],
-        "--reference-points",
-        files["reference_points"],
+        *as_flags(files),
     ]
     in_new_process(command)
     elapsed, megabytes = in_new_process(command)

@@ -85,3 +85,13 @@ def three_stocks(folder: Path | None) -> dict[str, Any]:
         "reference_points": "reference_points",
     }
     return {role: folder / "baltic" / f"{name}.csv" for role, name in tables.items()}
+
+
+def as_flags(files: dict[str, Any]) -> list[Any]:
+    return [
+        files["source"],
+        "--covariates",
+        files["covariates"],
+        "--reference-points",
+        files["reference_points"],
+    ]

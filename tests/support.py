@@ -1,6 +1,8 @@
 """Helpers for the tests."""
 
 import json
+import os
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -52,3 +54,10 @@ def wide_table(logs, f=None, first=1):
         if f is not None:
             table[f"{name}_f"] = f[:, i]
     return pd.DataFrame(table)
+
+
+def chromium():
+    """The browser that ECOMAR_CHROMIUM names, or else one on PATH."""
+    return os.environ.get("ECOMAR_CHROMIUM") or next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )

@@ -1,6 +1,5 @@
 """The main job in one call: risk, limits and what qualifies them."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ecobase import text
-from ecobase.errors import EcoError, EcoWarning, ModelWarning, Notes
+from ecobase.errors import EcoError, ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
 from ecomar.analysis.curves import curves
 from ecomar.analysis.limits import SustainableF, find_limits
-from ecomar.analysis.risk import Risk, note_unguarded, risk_at
+from ecomar.analysis.reference_f import own_limits, risk_at_fmsy
+from ecomar.analysis.risk import Risk, qualified_f, risk_at
 from ecomar.analysis.safest import lowest_risk
 from ecomar.analysis.surface import RiskSurface
 from ecomar.estimators.fit import Fit
-from ecomar.estimators.mar import MAR
+from ecomar.estimators.refitting import refit
 
 CAVEAT = (
     "These are correlational fits, usually to the output of stock assessments. They describe how "
@@ -35,12 +35,16 @@ class Assessment(Result):
         fit: The fitted model.
         risk: The risk at the F that was asked for.
         sustainable: The limits on F, and the safest F.
+        reference_f: Fp05 and Flim, as from `reference_f`.
+        risk_at_fmsy: The risk at the input's FMSY values, if it has any.
         warnings: All warnings, from reading the data onwards.
     """
 
     fit: Fit
     risk: Risk
     sustainable: SustainableF
+    reference_f: pd.DataFrame
+    risk_at_fmsy: Risk | None
     warnings: tuple[str, ...]
     _surface: RiskSurface
     _posterior_check: str = ""
@@ -54,9 +58,15 @@ class Assessment(Result):
         """The advice in plain words."""
         risk, mean = self.risk, self._surface.history.mean
         where = "the historical mean F" if np.array_equal(risk.f, mean) else "the given F"
+        fmsy = self.risk_at_fmsy
+        at_fmsy = (
+            ""
+            if fmsy is None
+            else f"At FMSY it is {text.percent(fmsy.any)}{', an extrapolation' * bool(fmsy.extrapolated)}."
+        )
         return (
             f"{self._posterior_check} {self.sustainable.verdict()} At {where}, the long-run risk "
-            f"that any stock is below Blim is {text.percent(risk.any)}."
+            f"that any stock is below Blim is {text.percent(risk.any)}. {at_fmsy}"
         ).strip()
 
     def _biomass(self) -> pd.DataFrame:
@@ -67,11 +77,22 @@ class Assessment(Result):
         table = pd.DataFrame(quantiles, data.reference_points.index, ["median", "lower", "upper"])
         return table[table.columns if self.fit._uncertain else ["median"]].assign(blim=data.blim)
 
+    def _reference_rows(self) -> list[list[str]]:
+        def cell(value: float, status: str) -> str:
+            words = {"unreachable": "none", "beyond search": "beyond search"}
+            return words.get(status) or f"{value:.3g}{'*' * (status == 'extrapolated')}"
+
+        rows = self.reference_f.itertuples()
+        return [
+            [r.Index, cell(r.fp05, r.fp05_status), cell(r.flim, r.flim_status), text.short(r.fmsy)]
+            for r in rows
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         run = self._surface.plug_in.long_run
         stationary = {
             "mean": run.mean(self.risk.f.to_numpy())[0],
-            "covariance": run.covariance[0],
+            "covariance": run.covariance_at(self.risk.f.to_numpy())[0],
             "biomass": self._biomass().to_dict("index"),
         }
         answer = {
@@ -79,6 +100,8 @@ class Assessment(Result):
             "stationary": stationary,
             "risk": self.risk.to_dict(),
             **self.sustainable.to_dict(),
+            "reference_f": self.reference_f.to_dict("index"),
+            "risk_at_fmsy": self.risk_at_fmsy and self.risk_at_fmsy.to_dict(),
             "advice": self.verdict(),
             "warnings": self.warnings,
         }
@@ -89,6 +112,7 @@ class Assessment(Result):
             **self.fit.tables(),
             **self.risk.tables(),
             **self.sustainable.tables(),
+            "reference_f": self.reference_f,
             "risk_curves": self.curves,
             "long_run_biomass": self._biomass(),
         }
@@ -98,7 +122,7 @@ class Assessment(Result):
         removed = (
             ""
             if share is None
-            else f"{text.percent(share)} of the draws were non-stationary and were replaced. "
+            else f"{text.percent(share)} of the draws were non-stationary and do not count. "
         )
         plug_in = "Plug-in values take the mean estimates as known. " * self.fit._uncertain
         return text.blocks(
@@ -106,6 +130,9 @@ class Assessment(Result):
             text.paragraph(self.verdict()),
             f"Long-run risk of being below Blim\n{self.risk!r}",
             self.sustainable._evidence(),
+            "F with a 5% and a 50% risk to the stock "
+            f"itself\n{text.grid(['stock', 'Fp05', 'Flim', 'FMSY'], self._reference_rows())}"
+            * bool(len(self.reference_f)),
             text.paragraph(plug_in + removed + CAVEAT),
         )
 
@@ -122,12 +149,10 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
         at: F by stock; the historical mean for the stocks not named.
     """
     surface, notes = RiskSurface(fit), Notes()
-    f = surface.history.resolve(at)
-    surface.history.note_extrapolation(f, notes)
-    note_unguarded(fit, notes)
+    f = qualified_f(surface, at, notes)
     sustainable = find_limits(surface, f, alpha)
     check = ""
-    if not fit._uncertain and sustainable.feasible:
+    if fit.method in ("gls", "ml") and sustainable.feasible:
         check = _posterior_check(fit, f, alpha)
         notes.add(
             "These limits ignore parameter uncertainty, and so tend to understate the risk. For "
@@ -135,16 +160,20 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
             ModelWarning,
         )
     return Assessment(
-        fit, risk_at(surface, f), sustainable, (*fit.warnings, *notes), surface, check
+        fit,
+        risk_at(surface, f),
+        sustainable,
+        own_limits(surface, f),
+        risk_at_fmsy(surface, f),
+        (*fit.warnings, *notes),
+        surface,
+        check,
     )
 
 
 def _posterior_check(fit: Fit, f: np.ndarray, alpha: float) -> str:
-    assert isinstance(fit.model, MAR)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EcoWarning)
-            surface = RiskSurface(fit.model.fit("gibbs", draws=500, seed=0, progress=False))
+        surface = RiskSurface(refit(fit, fit.model, draws=500, prior="default"))
     except EcoError:
         return ""
     here, lowest = surface.mean(np.array([f, lowest_risk(surface, f)]))

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ecobase import checks
 from ecobase.arrays import Floats
+from ecobase.errors import Notes
+from ecomar.analysis.risk import qualified_f
 from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
 from ecomar.estimators.fit import Fit
 
@@ -28,7 +30,9 @@ def risk_curves(
     """
     surface = RiskSurface(fit)
     surface.history.require()
-    return curves(surface, surface.history.resolve(at), checks.count("points", points, 2, 10_000))
+    return curves(
+        surface, qualified_f(surface, at, Notes()), checks.count("points", points, 2, 10_000)
+    )
 
 
 def along(f: Floats, stock: int, values: Floats) -> Floats:
@@ -47,9 +51,7 @@ def curves(surface: RiskSurface, f: Floats, points: int = 61) -> pd.DataFrame:
         lower, upper = np.quantile(few.by_draw(rows, SEARCH_POINTS), [0.05, 0.95], axis=0)
         own = np.full(points, np.nan)
         if stock in surface.stocks:
-            own = np.array(
-                [surface.by_stock(row)[:, surface.stocks.index(stock)].mean() for row in rows]
-            )
+            own = surface.own(rows, stock)
         uncertain = surface.parameters.size > 1
         table = {
             "stock": stock,

@@ -13,7 +13,7 @@ from ecobase.files import plain
 from ecobase.results import Result
 from ecomar.analysis.curves import along
 from ecomar.analysis.intervals import Profile
-from ecomar.analysis.risk import Risk, note_unguarded, risk_at
+from ecomar.analysis.risk import Risk, qualified_f, risk_at
 from ecomar.analysis.safest import lowest_risk
 from ecomar.analysis.surface import RiskSurface
 from ecomar.estimators.fit import Fit
@@ -198,9 +198,7 @@ def sustainable_f(
         at: F of the stocks that are held fixed; the historical mean for those not named.
     """
     surface, notes = RiskSurface(fit), Notes()
-    f = surface.history.resolve(at)
-    surface.history.note_extrapolation(f, notes)
-    note_unguarded(fit, notes)
+    f = qualified_f(surface, at, notes)
     return find_limits(surface, f, alpha)
 
 

@@ -94,11 +94,8 @@ def risk(fit: Fit, f: Mapping[str, float] | None = None, *, level: float = 0.9) 
         f: Constant F by stock; the others stay at their historical mean.
         level: The share of the draws that the interval holds.
     """
-    surface, notes = RiskSurface(fit), Notes()
-    values = surface.history.resolve(f)
-    surface.history.note_extrapolation(values, notes)
-    note_unguarded(fit, notes)
-    return risk_at(surface, values, checks.probability("level", level))
+    surface = RiskSurface(fit)
+    return risk_at(surface, qualified_f(surface, f, Notes()), checks.probability("level", level))
 
 
 def risk_at(surface: RiskSurface, f: Floats, level: float = 0.9) -> Risk:
@@ -124,9 +121,13 @@ def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
     return np.clip(surface.by_draw(f)[:, 0], own.max(axis=1), own.sum(axis=1)), own
 
 
-def note_unguarded(fit: Fit, notes: Notes) -> None:
-    data = fit.model.data
-    if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
+def qualified_f(surface: RiskSurface, f: Mapping[str, float] | None, notes: Notes) -> Floats:
+    """The F that was asked for, with the warnings that any statement of risk there needs."""
+    values, model = surface.history.resolve(f), surface.fit.model
+    surface.history.note_extrapolation(values, notes)
+    surface.fit._scenario.note_persistence(model, notes)
+    if unguarded := [stock for stock in model.data.stocks if stock not in model.data.blim]:
         notes.add(
             f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
         )
+    return values

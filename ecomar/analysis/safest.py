@@ -4,12 +4,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ecobase.arrays import Floats
-from ecomar.analysis.risk import Risk, risk_at
-from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
+from ecobase.errors import Notes
+from ecomar.analysis.risk import Risk, qualified_f, risk_at
+from ecomar.analysis.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
 from ecomar.estimators.fit import Fit
-
-_FLOOR = 1e-9  # risks below this count as equal
-_STEP = 1e-6
 
 
 def safest_f(fit: Fit) -> Risk:
@@ -20,6 +18,7 @@ def safest_f(fit: Fit) -> Risk:
     """
     surface = RiskSurface(fit)
     surface.history.require()
+    qualified_f(surface, None, Notes())
     return risk_at(surface, lowest_risk(surface))
 
 
@@ -34,7 +33,7 @@ def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
     best = scattered[np.argsort(rough.mean(scattered, points))[:2]]
     starts = [history.mean, np.zeros(count), proxy.x * top, *best, *also_from]
     ends = np.array([_descend(rough, np.minimum(start, top), points) for start in starts])
-    values = np.log(surface.mean(ends) + _FLOOR)
+    values = np.log(surface.mean(ends) + RISK_FLOOR)
     if values.min() > -1e-3:  # risk is all but 1 everywhere, and only the proxy shows the way
         return proxy.x * top
     return _descend(surface, ends[np.argmax(values <= values.min() + 1e-3)], SEARCH_POINTS)
@@ -42,11 +41,10 @@ def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
 
 def _descend(surface: RiskSurface, start: Floats, points: int) -> Floats:
     top = surface.history.search_limit
-    steps = np.vstack([np.zeros(len(top)), _STEP * np.eye(len(top))])
 
     def objective(x: Floats) -> tuple[float, Floats]:
-        values = np.log(surface.mean((x + steps) * top, points) + _FLOOR)
-        return values[0], (values[1:] - values[0]) / _STEP
+        values, gradients = surface.log_risk(x[None] * top, points)
+        return values[0], gradients[0] * top
 
     options = {"ftol": 1e-7, "gtol": 1e-4, "maxfun": 100}
     return (

@@ -10,7 +10,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import Notes
 from ecomar.analysis.fishing import FishingHistory
 from ecomar.estimators.fit import Fit, require_fit
-from ecomar.kernels.linear import lyapunov, transposed
+from ecomar.kernels.linear import driven_covariance, lyapunov, transposed
 from ecomar.model.parameters import Parameters
 
 
@@ -22,28 +22,42 @@ class LongRun:
     slope: Floats
     cycle: Floats
     covariance: Floats
+    wobble: Floats | None
+    """The covariance that variation of each F adds, per squared unit of that F."""
 
     def mean(self, f: Floats) -> Floats:
         return self.base + self.slope @ f
 
-    @property
-    def sd(self) -> Floats:
-        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
+    def covariance_at(self, f: Floats) -> Floats:
+        return self.covariance if self.wobble is None else self.covariance + self.wobble @ f**2
 
 
 def long_run(fit: Fit, parameters: Parameters) -> LongRun:
-    """``mean = (I - B)^-1 (a + C mean_u + D f)`` and ``V = B V B' + Sigma + C cov_u C'``."""
+    """``mean = (I - B)^-1 (a + C mean_u + D f)`` and ``V = B V B' + Sigma + C cov_u C'``.
+
+    Under a scenario, persistent covariates and varying F enter through a stacked state.
+    """
     fit._require_stationary()
-    model, p = fit.model, parameters
-    covariates = model.covariates.to_numpy(dtype=float)
-    deviations = covariates - covariates.mean(axis=0)
-    spread = deviations.T @ deviations / (len(covariates) - 1)
-    gain = np.linalg.inv(np.eye(p.B.shape[1]) - p.B)
+    model, scenario, p = fit.model, fit._scenario, parameters
+    climate, fished, count = scenario.climate(model), FishingHistory(model).positions, p.B.shape[1]
+    gain, pushes = (
+        np.linalg.inv(np.eye(count) - p.B),
+        (p.D[:, :, None] * np.eye(count))[:, :, fished],
+    )
+    wobble, memory = None, np.array([[scenario.f_autocorrelation]])
+    if scenario.f_cv:
+        noise = scenario.f_cv**2 * (1 - memory**2)
+        wobble = np.stack(
+            [driven_covariance(p.B, pushes[:, :, [k]], memory, noise) for k in range(len(fished))],
+            axis=-1,
+        )
     return LongRun(
-        base=np.einsum("dij,dj->di", gain, p.intercept + p.C @ covariates.mean(axis=0)),
-        slope=(gain * p.D[:, None, :])[:, :, FishingHistory(model).positions],
+        base=np.einsum("dij,dj->di", gain, p.intercept + p.C @ climate.mean),
+        slope=gain @ pushes,
         cycle=_cycle(p, model._seasons(np.arange(model._period))),
-        covariance=lyapunov(p.B, p.Sigma + p.C @ spread @ transposed(p.C)),
+        covariance=lyapunov(p.B, p.Sigma)
+        + driven_covariance(p.B, p.C, climate.transition, climate.noise),
+        wobble=wobble,
     )
 
 
@@ -75,11 +89,12 @@ def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
     history = FishingHistory(require_fit(fit).model)
     values = history.resolve(f)
     history.note_extrapolation(values, Notes())
+    fit._scenario.note_persistence(fit.model, Notes())
     run = long_run(fit, fit._parameters)
     result = xr.Dataset(
         {
             "mean": (("draw", "stock"), run.mean(values)),
-            "covariance": (("draw", "stock", "other"), run.covariance),
+            "covariance": (("draw", "stock", "other"), run.covariance_at(values)),
         },
         {dim: fit.draws[dim] for dim in ("draw", "stock", "other")},
     )

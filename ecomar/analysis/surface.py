@@ -1,5 +1,6 @@
 """Risk as a function of F, prepared once for many evaluations."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +17,17 @@ from ecomar.model.parameters import Parameters
 # Integration points shared among the draws, when more than three stocks have a Blim.
 REPORTING_POINTS = 2**20
 SEARCH_POINTS = 2**16
+RISK_FLOOR = 1e-9
+"""In a search, risks below this count as equal."""
 
 
 class RiskSurface:
-    """The long-run risk of each draw. With seasonal terms it is the mean over the seasons."""
+    """The long-run risk of each draw. With seasonal terms it is the mean over the seasons.
+
+    A margin is the height of the mean above Blim, in standard deviations at exact F. It is
+    ``offset + slope (f - historical mean)``, with a row for each draw and season. Where F varies
+    about its target, ``correlation`` grows by ``wobble`` times the square of each F.
+    """
 
     def __init__(self, fit: Fit, parameters: Parameters | None = None) -> None:
         data = require_fit(fit).model.data
@@ -32,16 +40,25 @@ class RiskSurface:
         self.parameters = fit._parameters if parameters is None else parameters
         self.stocks: list[str] = list(data.blim.index)
         self.long_run = run = long_run(fit, self.parameters)
-        guarded = [data.stocks.index(stock) for stock in self.stocks]
-        sd, self._seasons = run.sd[:, guarded], run.cycle.shape[1]
+        guarded, self._seasons = (
+            [data.stocks.index(stock) for stock in self.stocks],
+            run.cycle.shape[1],
+        )
+        sd = np.sqrt(np.einsum("dii->di", run.covariance)[:, guarded])
         centre = (run.mean(self.history.mean)[:, None] + run.cycle)[:, :, guarded]
-        correlation = run.covariance[:, guarded][:, :, guarded] / (sd[:, :, None] * sd[:, None, :])
-        # A margin is the height of the mean above Blim, in standard deviations.
+        scale = sd[:, :, None] * sd[:, None, :]
         self.offset = ((centre - np.log(data.blim.to_numpy())) / sd[:, None]).reshape(
             -1, len(guarded)
         )
         self.slope = np.repeat(run.slope[:, guarded] / sd[:, :, None], self._seasons, axis=0)
-        self.correlation = np.repeat(correlation, self._seasons, axis=0)
+        self.correlation = np.repeat(
+            run.covariance[:, guarded][:, :, guarded] / scale, self._seasons, axis=0
+        )
+        self.wobble = None
+        if run.wobble is not None:
+            self.wobble = np.repeat(
+                run.wobble[:, guarded][:, :, guarded] / scale[..., None], self._seasons, axis=0
+            )
         self._orthant = Orthant(self.offset, self.slope, self.correlation)
 
     @cached_property
@@ -57,24 +74,59 @@ class RiskSurface:
 
     def mean(self, f: Floats, points: int = SEARCH_POINTS) -> Floats:
         """The joint risk, averaged over draws, for each row of ``f``."""
-        return self._orthant.mean(np.atleast_2d(f) - self.history.mean, points)
+        return self._evaluate(Orthant.mean, f, points)
 
     def by_draw(self, f: Floats, points: int = REPORTING_POINTS) -> Floats:
         """The joint risk by draw and row of ``f``."""
-        return self._over_seasons(
-            self._orthant.by_draw(np.atleast_2d(f) - self.history.mean, points)
+        return self._over_seasons(self._evaluate(Orthant.by_draw, f, points))
+
+    def log_risk(self, f: Floats, points: int = SEARCH_POINTS) -> tuple[Floats, Floats]:
+        """The log of `mean` for each row of ``f``, and its gradient."""
+        steps = 1e-6 * self.history.search_limit
+        shifted = f[:, None] + np.vstack([0 * steps, np.diag(steps)])
+        values = np.log(self.mean(shifted.reshape(-1, len(steps)), points) + RISK_FLOOR).reshape(
+            len(f), -1
         )
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / steps
 
     def by_stock(self, f: Floats) -> Floats:
         """Each stock's own risk at one F, by draw and stock."""
         return self._over_seasons(ndtr(-self._margins(f)))
 
+    def own(self, f: Floats, stock: str) -> Floats:
+        """One stock's own risk, averaged over draws, for each row of ``f``."""
+        k = self.stocks.index(stock)
+        return np.array([ndtr(-self._margins(row, slice(k, k + 1))).mean() for row in f])
+
     def convex_proxy(self, f: Floats) -> float:
         """Rises with risk, and unlike risk has no plateau where that is near 1."""
         return float(-log_ndtr(self._margins(f)).sum(axis=1).mean())
 
-    def _margins(self, f: Floats) -> Floats:
-        return self.offset + self.slope @ (f - self.history.mean)
+    def _margins(self, f: Floats, stocks: slice = slice(None)) -> Floats:
+        margins = self.offset[:, stocks] + np.einsum(
+            "dik,k->di", self.slope[:, stocks], f - self.history.mean
+        )
+        if self.wobble is None:
+            return margins
+        return margins / np.sqrt(1 + np.einsum("diik,k->di", self.wobble[:, stocks, stocks], f**2))
+
+    def _evaluate(
+        self, method: Callable[[Orthant, Floats, int], Floats], f: Floats, points: int
+    ) -> Floats:
+        if self.wobble is None:
+            return method(self._orthant, np.atleast_2d(f) - self.history.mean, points)
+        found = []
+        for row in np.atleast_2d(f):  # the covariance depends on F, so nothing can be shared
+            covariance = self.correlation + self.wobble @ row**2
+            sd = np.sqrt(np.einsum("dii->di", covariance))
+            orthant = Orthant(
+                self._margins(row),
+                self.slope[:, :, :0],
+                covariance / (sd[:, :, None] * sd[:, None, :]),
+                self.offset,
+            )
+            found.append(method(orthant, np.zeros((1, 0)), points))
+        return np.concatenate(found, axis=-1)
 
     def _over_seasons(self, values: Floats) -> Floats:
         return values.reshape(-1, self._seasons, values.shape[1]).mean(axis=1)

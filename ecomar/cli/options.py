@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -23,10 +23,11 @@ from ecobase.cli import (
 from ecobase.errors import InputError
 
 if TYPE_CHECKING:
-    from ecomar import MAR, Fit, StockData
+    from ecomar import MAR, Executor, Fit, StockData
 
 DEFAULT_SEED = 1
 _DATA, _FILES, _MODEL, _FIT = "Data", "Reading files", "Model", "Estimation"
+_SCENARIO = "Scenario"
 
 Alpha = Annotated[float, typer.Option(help="Highest acceptable long-run risk.")]
 At = Annotated[
@@ -102,10 +103,12 @@ class Inputs:
         ),
     ] = None
     method: Annotated[
-        str | None, option("gibbs (default), pymc, gls or ml.", _FIT, metavar="NAME")
+        str | None, option("gibbs (default), pymc, gls, ml or bootstrap.", _FIT, metavar="NAME")
     ] = None
     prior: Annotated[str | None, option("The prior.", _FIT, metavar="default|flat")] = None
-    draws: Annotated[int | None, option("Draws to keep from each of four chains.", _FIT)] = None
+    draws: Annotated[
+        int | None, option("Draws from each of four chains, or bootstrap refits.", _FIT)
+    ] = None
     seed: Annotated[
         int | None, option(f"Seed of the random numbers ({DEFAULT_SEED} by default).", _FIT)
     ] = None
@@ -135,6 +138,8 @@ class Inputs:
     def model(self) -> MAR:
         import ecomar
 
+        if (path := self._saved_path()) is not None:
+            return cast("MAR", self._saved(path, random=True).model)
         variance: Any = self.observation_variance
         if variance is not None and "=" in variance:
             variance = split_numbers(variance, "--observation-variance")
@@ -143,23 +148,31 @@ class Inputs:
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
         return ecomar.MAR(self.data(), observation_variance=variance, **options)
 
-    def fit(self, *, random: bool = False) -> Fit:
+    def fit(self, *, random: bool = False, executor: Executor | None = None) -> Fit:
         """``random`` says that the command itself has a use for the seed."""
-        from ecomar.estimators.storage import is_saved_fit
+        if (path := self._saved_path()) is not None:
+            if executor is not None:
+                raise InputError(
+                    "A saved fit needs no running. Drop --method, --scheduler and --chunk-size."
+                )
+            return self.keep(self._saved(path, random))
+        options = given_options(self, "method", "prior", "draws")
+        return self.keep(self.model().fit(**options, seed=self.chosen_seed, executor=executor))
 
-        if self.source is not None and is_saved_fit(self.source):
-            fit = self._saved(self.source, random)
-        elif self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
-            raise InputError(
-                f"--save would overwrite '{self.save}', which is no saved fit. Choose another name."
-            )
-        else:
-            fit = self.model().fit(
-                **given_options(self, "method", "prior", "draws"), seed=self.chosen_seed
-            )
+    def keep(self, fit: Fit) -> Fit:
         if self.save is not None:
             fit.save(self.save)
         return fit
+
+    def _saved_path(self) -> str | None:
+        """Also checks, before any work is done, that --save would lose nothing but an older fit."""
+        from ecomar.estimators.storage import is_saved_fit
+
+        if self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
+            raise InputError(
+                f"--save would overwrite '{self.save}', which is no saved fit. Choose another name."
+            )
+        return self.source if self.source is not None and is_saved_fit(self.source) else None
 
     def _saved(self, path: str, random: bool) -> Fit:
         import ecomar
@@ -175,6 +188,25 @@ class Inputs:
     @property
     def chosen_seed(self) -> int:
         return DEFAULT_SEED if self.seed is None else self.seed
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    covariate_shift: Annotated[
+        str | None,
+        option("A lasting change in covariates' means.", _SCENARIO, metavar="NAME=SHIFT,..."),
+    ] = None
+    persistent_covariates: Annotated[
+        bool, option("Covariates follow a fitted VAR(1).", _SCENARIO, "--persistent-covariates")
+    ] = False
+    f_cv: Annotated[float | None, option("Variation of F about its target.", _SCENARIO)] = None
+    f_autocorrelation: Annotated[float | None, option("Of that variation.", _SCENARIO)] = None
+
+    def apply(self, fit: Fit) -> Fit:
+        given = given_options(self)
+        if self.covariate_shift is not None:
+            given["covariate_shift"] = split_numbers(self.covariate_shift, "--covariate-shift")
+        return fit.under(**given) if given else fit
 
 
 def _years(text: str | None) -> tuple[int | None, int | None] | None:

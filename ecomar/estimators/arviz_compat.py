@@ -45,3 +45,11 @@ def convergence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return az.rhat(data)["value"].to_numpy(), az.ess(data)["value"].to_numpy()
     finally:
         az.Numba.numba_flag = compiles
+
+
+def loo(data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Each observation's PSIS-LOO density and Pareto shape. The caller warns of large shapes."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter")
+        found = arviz().loo(data, pointwise=True)
+    return np.asarray(found.loo_i if _is_legacy() else found.elpd_i), np.asarray(found.pareto_k)

@@ -1,7 +1,7 @@
 """The result of every estimator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +20,16 @@ from ecomar.errors import NonStationaryError
 from ecomar.estimators import arviz_compat
 from ecomar.kernels.linear import spectral_radius
 from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.state_space import StateSpace
 from ecomar.model.structure import Structure
 
 METHOD_NAMES = {
     "gls": "GLS",
     "ml": "maximum likelihood",
+    "bootstrap": "parametric bootstrap",
+    "average": "Bayesian, averaged over structures",
+    "given": "given parameters",
     "gibbs": "Bayesian, Gibbs",
     "pymc": "Bayesian, PyMC",
 }
@@ -61,6 +66,7 @@ class Fit(Result):
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     versions: Mapping[str, str] = field(default_factory=package_versions)
+    _scenario: Scenario = field(default_factory=Scenario)
     _groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     @property
@@ -83,8 +89,6 @@ class Fit(Result):
 
         Without a state-space model these are the observations, and zero.
         """
-        from ecomar.model.state_space import StateSpace
-
         model, space = self.model, StateSpace.of(self.model, self.model._design())
         moments = space.states(self._parameters.thinned(400 if model._latent else 1))
         frames = (
@@ -92,6 +96,44 @@ class Fit(Result):
             for values in moments
         )
         return pd.concat(frames, axis=1, keys=["mean", "sd"])
+
+    def under(
+        self,
+        *,
+        covariate_shift: Mapping[str, float] | None = None,
+        persistent_covariates: bool = False,
+        f_cv: float = 0.0,
+        f_autocorrelation: float = 0.0,
+    ) -> "Fit":
+        """The same fit under other assumptions about the future, which replace any earlier ones.
+
+        Every long-run analysis and projection of the result follows them.
+
+        Args:
+            covariate_shift: A lasting change in the mean of covariates, in their own units.
+            persistent_covariates: Let the covariates follow a VAR(1) fitted to them, not white noise.
+            f_cv: The coefficient of variation of each F about its target.
+            f_autocorrelation: Of that variation, from step to step.
+        """
+        data, known = self.model.data, list(self.model.data.covariates)
+        if (covariate_shift or persistent_covariates) and not known:
+            raise InputError(
+                "The model has no covariate to shift or to make persistent. Drop that option, "
+                "or add one."
+            )
+        if (f_cv and not data.fished) or (f_autocorrelation and not f_cv):
+            raise InputError("f_cv needs a fished stock, and f_autocorrelation needs f_cv.")
+        shifts = names.by_position(covariate_shift or {}, known, "covariate")
+        scenario = Scenario(
+            {
+                known[k]: checks.number(f"The shift of {known[k]}", shift)
+                for k, shift in shifts.items()
+            },
+            bool(persistent_covariates),
+            checks.number("f_cv", f_cv, 0, 1),
+            checks.number("f_autocorrelation", f_autocorrelation, -1, 1, strict=True),
+        )
+        return replace(self, _scenario=scenario)
 
     def save(self, path: PathName) -> None:
         """Write the fit with its data, settings and versions as netCDF, for `load_fit` or ArviZ."""
@@ -173,6 +215,7 @@ class Fit(Result):
                 "observation_variance": model.observation_variance,
                 **self.settings,
             },
+            "scenario": asdict(self._scenario),
             "time": {"unit": model.data.time.name, "used": list(model.data.time[model._used])},
             "fit": {
                 "transitions": len(model.transitions),
@@ -207,6 +250,8 @@ class Fit(Result):
             f"{names.listing(model.data.stocks)}{covariates} ({METHOD_NAMES[self.method]}"
             f"{drawn}). {model._unit.capitalize()}s used: {spans(model.data.time, model._used)} "
             f"({len(model.transitions)} transitions)."
+            + f" Scenario: {self._scenario}."
+            * bool(str(self._scenario))
         )
 
     def __repr__(self) -> str:

@@ -1,6 +1,5 @@
 """The conjugate Gibbs sampler."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 
 import numpy as np
@@ -33,9 +32,7 @@ def fit_gibbs(target: Target, sampling: Sampling, progress: bool | None) -> Fit:
             "The Gibbs sampler cannot honour Prior.distributions, which are not conjugate. Use "
             "method='pymc', or state the prior through the other fields of Prior."
         )
-    chains, share = run_chains(
-        target, sampling, latent_stepper if target.model._latent else stepper, progress
-    )
+    chains, share = run_chains(target, sampling, progress)
     return assemble(target, "gibbs", chains, share, asdict(sampling))
 
 
@@ -56,13 +53,14 @@ def stepper(target: Target, rng: np.random.Generator) -> Stepper:
 def run_chains(
     target: Target,
     sampling: Sampling,
-    make: Callable[[Target, np.random.Generator], Stepper],
     progress: bool | None,
 ) -> tuple[list[Chain], float]:
     """Run each chain until it has enough stationary draws. Also gives the share that was not.
 
     The chains move through the whole posterior, so the share is an estimate of its mass there.
     """
+
+    make = latent_stepper if target.model._latent else stepper
 
     def run(rng: np.random.Generator) -> tuple[Chain, int, int]:
         advance, parts, kept, made = make(target, rng), [], 0, 0

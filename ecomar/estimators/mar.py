@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecobase import checks
+from ecobase.ensemble import Executor
 from ecobase.errors import InputError
+from ecomar.estimators.bootstrap import fit_bootstrap
 from ecomar.estimators.fit import Fit
 from ecomar.estimators.gibbs import fit_gibbs
+from ecomar.estimators.given import fit_given
 from ecomar.estimators.gls import fit_gls
 from ecomar.estimators.kalman_ml import fit_ml
 from ecomar.estimators.posterior import Sampling, Target
@@ -19,6 +22,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "pymc": {"prior": "default", "draws": 2000, "tune": 300, "chains": 4, "pymc_options": {}},
     "gls": {},
     "ml": {},
+    "bootstrap": {"draws": 1000, "executor": None},
 }
 
 
@@ -53,20 +57,24 @@ class MAR(Structure):
         seed: int | None = None,
         progress: bool | None = None,
         pymc_options: Mapping[str, Any] | None = None,
+        executor: Executor | None = None,
     ) -> Fit:
         """Estimate the model. An option that the method cannot honour is an error.
 
         Args:
             method: ``"gibbs"`` and ``"pymc"`` sample one and the same posterior; ``"gls"`` gives
                 the maximum likelihood. A state-space model takes ``"gibbs"``, or ``"ml"`` for
-                maximum likelihood by the Kalman filter.
+                maximum likelihood by the Kalman filter. ``"bootstrap"`` refits either kind of
+                model by maximum likelihood to data simulated from its estimate.
             prior: ``"default"``, ``"flat"`` or a `Prior`.
-            draws: Stationary draws to keep from each chain; 2,000 by default.
+            draws: Stationary draws to keep from each chain; 2,000 by default. For the bootstrap,
+                the refits: 1,000.
             tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
             chains: 4 by default.
             seed: Without one, a fresh seed is used and recorded in ``fit.settings``.
             progress: Show a progress bar; by default in terminals and notebooks.
             pymc_options: Further arguments of ``pymc.sample``.
+            executor: Where to run the bootstrap.
         """
         method = checks.choice("method", method, list(_OPTIONS))
         offered = {
@@ -75,6 +83,7 @@ class MAR(Structure):
             "tune": tune,
             "chains": chains,
             "pymc_options": pymc_options,
+            "executor": executor,
         }
         given = {name: value for name, value in offered.items() if value is not None}
         for name in given.keys() - _OPTIONS[method].keys():
@@ -91,6 +100,10 @@ class MAR(Structure):
                 self.data.stocks, 0.0
             )
             return fit_ml(model)
+        if method == "bootstrap":
+            return fit_bootstrap(
+                self, options["draws"], checks.seed(seed), executor or Executor(progress=progress)
+            )
         sampling = Sampling(options["draws"], options["tune"], options["chains"], checks.seed(seed))
         target = Target.of(self, options["prior"])
         if method == "gibbs":
@@ -98,6 +111,14 @@ class MAR(Structure):
         from ecomar.estimators.pymc_sampler import fit_pymc
 
         return fit_pymc(target, sampling, progress, options["pymc_options"])
+
+    def given(self, **parameters: Any) -> Fit:
+        """A fit with known parameters, for simulation studies or estimates from other software.
+
+        Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
+        ``seasonal`` and ``observation_variance``, as arrays in the order of the stocks.
+        """
+        return fit_given(self, parameters)
 
     def pymc_model(self, prior: Prior | str = "default") -> Any:
         """The ``pymc.Model`` that ``fit("pymc")`` samples, to inspect, extend or sample yourself.

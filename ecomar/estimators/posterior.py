@@ -55,6 +55,12 @@ class Target:
             check_bounded(design, stocks, "The flat prior")
         return cls(model, chosen, design, priors.hyperparameters(chosen, design, stocks))
 
+    def parameters(self, chains: Sequence[Chain]) -> Parameters:
+        found = self.design.parameters(pooled(chains, "coefficients"), pooled(chains, "Sigma"))
+        if "observation_variance" in chains[0]:
+            return found._replace(observation_variance=pooled(chains, "observation_variance"))
+        return found
+
     def stationary(self, coefficients: Floats) -> Bools:
         return spectral_radius(self.design.weights(coefficients)[..., self.design.blocks["B"]]) < 1
 
@@ -82,6 +88,10 @@ def starting_point(target: Target, rng: np.random.Generator) -> np.ndarray:
     return dense(weights[design.free])
 
 
+def pooled(chains: Sequence[Chain], name: str) -> Floats:
+    return np.concatenate([chain[name] for chain in chains])
+
+
 def take(chain: Chain, rows: Any) -> Chain:
     return {name: values[rows] for name, values in chain.items()}
 
@@ -105,12 +115,8 @@ def assemble(
     """``chains`` are equally long and stationary; ``share`` is what that removed."""
     model, design, notes = target.model, target.design, Notes()
     shape = (len(chains), len(chains[0]["Sigma"]))
-    pooled = {name: np.concatenate([chain[name] for chain in chains]) for name in chains[0]}
-    coefficients, sigma = pooled.pop("coefficients"), pooled.pop("Sigma")
-    parameters = design.parameters(coefficients, sigma)
-    parameters = parameters._replace(
-        observation_variance=pooled.pop("observation_variance", parameters.observation_variance)
-    )
+    parameters, coefficients = target.parameters(chains), pooled(chains, "coefficients")
+    sigma = parameters.Sigma
     draws = model._label(parameters)
     observed = np.isfinite(design.response).any(axis=1)
     times, pointwise = _time_labels(model)[observed], _pointwise(target, parameters)[0][:, observed]
@@ -124,9 +130,11 @@ def assemble(
             {"time": times, "stock": draws["stock"]},
         ),
     }
-    if pooled:
+    if statistics := [
+        name for name in chains[0] if name not in ("coefficients", *Parameters._fields)
+    ]:
         groups["sample_stats"] = by_chain(
-            xr.Dataset({n: ("draw", v) for n, v in pooled.items()}), shape
+            xr.Dataset({name: ("draw", pooled(chains, name)) for name in statistics}), shape
         )
     lower = np.tril_indices(design.stock_count)
     watched = np.hstack(
@@ -167,13 +175,13 @@ def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
     return terms, terms.sum(axis=1)
 
 
-def by_chain(pooled: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
+def by_chain(draws: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
     """Split the leading dimension ``draw`` into ``chain`` and ``draw``."""
     variables = {
         name: (("chain", *values.dims), values.to_numpy().reshape(*shape, *values.shape[1:]))
-        for name, values in pooled.data_vars.items()
+        for name, values in draws.data_vars.items()
     }
-    coords = {**pooled.coords, "chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+    coords = {**draws.coords, "chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     return xr.Dataset(variables, coords)
 
 

@@ -1,7 +1,7 @@
 """Fits as netCDF files that ArviZ opens. The format is described in the manual."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ecomar.data.stock_data import SERIES, StockData
 from ecomar.estimators.fit import Fit
 from ecomar.estimators.mar import MAR
 from ecomar.estimators.posterior import by_chain
+from ecomar.model.scenario import Scenario
 from ecomar.readers.times import ticks_of, time_index
 
 FORMAT_VERSION = 1
@@ -35,6 +36,7 @@ def save_fit(fit: Fit, path: PathName) -> None:
     model, data = fit.model, fit.model.data
     record = {
         **{name: getattr(fit, name) for name in (*_RECORDED, "warnings")},
+        "scenario": asdict(fit._scenario),
         "model": {
             "fishing_lag": model.fishing_lag,
             "seasonal": model.seasonal,
@@ -170,6 +172,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         draws=draws,
         standard_errors=errors,
         warnings=tuple(record["warnings"]),
+        _scenario=Scenario(**record["scenario"]),
         _groups=groups if "log_likelihood" in groups else {},
         **{name: record[name] for name in _RECORDED},
     )

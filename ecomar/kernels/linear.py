@@ -34,3 +34,25 @@ def normal_logpdf(residuals: Floats, covariance: Floats) -> Floats:
     half_logdet = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
     constant = half_logdet + residuals.shape[-1] / 2 * np.log(2 * np.pi)
     return -0.5 * (whitened**2).sum(axis=-1) - np.asarray(constant)[..., None]
+
+
+def root(covariance: Floats) -> Floats:
+    """``R`` with ``R R' = covariance``, which may be singular."""
+    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))[..., None]
+    values, vectors = np.linalg.eigh(covariance / sd / transposed(sd))
+    return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ transposed(vectors)
+
+
+def driven_covariance(transition: Floats, loading: Floats, memory: Floats, noise: Floats) -> Floats:
+    """The long-run covariance of ``x[t] = B x[t-1] + loading z[t]``, where ``z`` is a VAR(1).
+
+    ``memory`` and ``noise`` are that VAR's matrices. It is solved for the stacked state.
+    """
+    draws, size, extra = loading.shape
+    if not memory.any():
+        return lyapunov(transition, loading @ noise @ transposed(loading))
+    reach = np.concatenate([loading, np.broadcast_to(np.eye(extra), (draws, extra, extra))], axis=1)
+    stacked = np.concatenate(
+        [np.pad(transition, ((0, 0), (0, extra), (0, 0))), reach @ memory], axis=2
+    )
+    return lyapunov(stacked, reach @ noise @ transposed(reach))[:, :size, :size]

@@ -18,11 +18,16 @@ class Orthant:
     """``P(any z_i > offset_i + slope_i . control)`` for ``z ~ N(0, correlation)``, by draw.
 
     Above three dimensions it pays to put the lowest limits first, so they are sorted as they
-    stand at a control of zero.
+    stand at a control of zero, or else by ``order_by``.
     """
 
-    def __init__(self, offset: Floats, slope: Floats, correlation: Floats) -> None:
-        order, draw = np.argsort(offset, axis=1), np.arange(len(offset))[:, None]
+    def __init__(
+        self, offset: Floats, slope: Floats, correlation: Floats, order_by: Floats | None = None
+    ) -> None:
+        order, draw = (
+            np.argsort(offset if order_by is None else order_by, axis=1),
+            np.arange(len(offset))[:, None],
+        )
         self._offset, self._slope = dense(offset[draw, order]), dense(slope[draw, order])
         self._correlation = dense(
             correlation[draw[:, :, None], order[:, :, None], order[:, None, :]]

@@ -1,7 +1,7 @@
 """The prior that both samplers target."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import FitError, InputError
 from ecobase.files import plain
 from ecomar.model.design import Design
+from ecomar.model.structure import Structure
 
 ByStock = float | Sequence[float] | Mapping[str, float]
 ByPair = float | Sequence[Sequence[float]]
@@ -113,8 +114,7 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
     noise = _by_stock(prior, "residual_sd", stocks, own_residual_sd(design, stocks))
     mean, sd = np.zeros(design.mask.shape), np.ones(design.mask.shape)
     sd[:, 0] = _by_stock(prior, "intercept_sd", stocks)
-    spread = 0.5 / np.sqrt(max(count - 1, 1))
-    for target, part, default in ((mean, "mean", 0.0), (sd, "sd", spread)):
+    for target, part, default in ((mean, "mean", 0.0), (sd, "sd", _interaction_sd(count))):
         target[:, blocks["B"]] = np.where(
             own,
             _by_stock(prior, f"self_{part}", stocks),
@@ -123,12 +123,8 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
     drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
     reach = _by_stock(prior, "covariate_sd", stocks) * noise
     sd[:, drivers] = reach[:, None] / np.maximum(design.regressors[:, drivers].std(axis=0), 1e-150)
-    f = design.regressors[:, blocks["D"]] + design.centre[blocks["D"]]
-    typical_f = np.sqrt(np.mean(f**2, axis=0))
     mean[:, blocks["D"]] = _by_stock(prior, "fishing_mean", stocks)
-    sd[:, blocks["D"]] = _by_stock(
-        prior, "fishing_sd", stocks, 1 / np.where(typical_f > 0, typical_f, 1)
-    )
+    sd[:, blocks["D"]] = _fishing_sd(prior, design, stocks)
     return Hyperparameters(
         mean=mean[design.free],
         precision=sd[design.free] ** -2,
@@ -136,6 +132,30 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
         scale=prior.residual_weight * np.diag(noise**2),
         df=count + 1.0 + prior.residual_weight,
     )
+
+
+def scaled(prior: Prior, factor: float, model: Structure) -> Prior:
+    """With the standard deviation of every effect multiplied by ``factor``."""
+    design, stocks = model._design(), model.data.stocks
+    return replace(
+        prior,
+        self_sd=(factor * _by_stock(prior, "self_sd", stocks)).tolist(),
+        interaction_sd=(
+            factor * _by_pair(prior, "interaction_sd", len(stocks), _interaction_sd(len(stocks)))
+        ).tolist(),
+        covariate_sd=(factor * _by_stock(prior, "covariate_sd", stocks)).tolist(),
+        fishing_sd=(factor * _fishing_sd(prior, design, stocks)).tolist(),
+    )
+
+
+def _interaction_sd(count: int) -> float:
+    return 0.5 / max(count - 1, 1) ** 0.5
+
+
+def _fishing_sd(prior: Prior, design: Design, stocks: Sequence[str]) -> Floats:
+    f = design.regressors[:, design.blocks["D"]] + design.centre[design.blocks["D"]]
+    typical = np.sqrt(np.mean(f**2, axis=0))
+    return _by_stock(prior, "fishing_sd", stocks, 1 / np.where(typical > 0, typical, 1))
 
 
 def own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:

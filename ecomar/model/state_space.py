@@ -93,3 +93,20 @@ class StateSpace:
         return means.mean(axis=0) + self.design.level, np.sqrt(
             np.maximum(variances.mean(axis=0), 0) + means.var(axis=0)
         )
+
+
+def last_state(model: Structure, parameters: Parameters) -> tuple[int, Floats, Floats]:
+    """The last time at which log biomass is known, and its mean and covariance there by draw."""
+    if model._latent:
+        space = StateSpace.of(model, model._design())
+        means, covariances = zip(
+            *(
+                (run.mean[-1].copy(), run.covariance[-1].copy())
+                for run in space.filter_draws(parameters)
+            ),
+            strict=True,
+        )
+        return int(model._rows[-1]), np.array(means) + space.design.level, np.array(covariances)
+    logs = np.log(model.data.biomass.to_numpy())
+    now = int(np.flatnonzero(np.isfinite(logs.sum(axis=1)))[-1])
+    return now, np.tile(logs[now], (parameters.size, 1)), np.zeros(parameters.B.shape)

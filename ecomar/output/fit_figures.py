@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -11,6 +12,13 @@ from ecomar.estimators.fit import Fit
 
 def time_axis(index: pd.Index) -> np.ndarray:
     return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
+
+
+def label_time(axis: Axes, time: np.ndarray) -> None:
+    if time.dtype.kind == "i":
+        axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    else:
+        axis.tick_params(axis="x", labelrotation=30)
 
 
 def data_figure(fit: Fit) -> Figure:
@@ -42,10 +50,7 @@ def data_figure(fit: Fit) -> Figure:
             axis.set_ylim(bottom=0)
             if series.max() >= 1e4:
                 axis.yaxis.set_major_formatter(EngFormatter(sep=""))
-        if time.dtype.kind == "i":
-            axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        else:
-            axis.tick_params(axis="x", labelrotation=30)
+        label_time(axis, time)
         axis.set_title(literal(stock))
         axis.set_ylabel("Biomass")
         if stock in data.f:

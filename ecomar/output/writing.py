@@ -4,30 +4,71 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ecobase.files import PathName
+from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
+from ecomar.advice.projection import Projection
+from ecomar.advice.region import Region
 from ecomar.analysis.assessment import Assessment
+from ecomar.analysis.stability import Stability
+from ecomar.checking.adequacy import Checks
+from ecomar.checking.hindcast import Hindcast
+from ecomar.checking.retrospective import Retrospective
+from ecomar.checking.search import LinkSearch
 from ecomar.estimators.fit import Fit
+from ecomar.output import advice_figures, check_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.report import report_page
 from ecomar.output.risk_figures import risk_figure
 
 
 def figures(result: Result) -> dict[str, Figure]:
     """The matplotlib figures of a result, by name. Some results have none."""
     match require_result(result):
-        case Fit() as fit:
-            return {"data": data_figure(fit), "interactions": interactions_figure(fit)}
-        case Assessment() as assessment:
-            return {"risk": risk_figure(assessment), **figures(assessment.fit)}
+        case Fit() as found:
+            return {"data": data_figure(found), "interactions": interactions_figure(found)}
+        case Assessment() as found:
+            return {"risk": risk_figure(found), **figures(found.fit)}
+        case Checks() as found:
+            return {"residuals": check_figures.residuals_figure(found)}
+        case LinkSearch() as found:
+            return {"links": check_figures.links_figure(found)}
+        case Retrospective() as found:
+            return {"retrospective": check_figures.retrospective_figure(found)}
+        case Hindcast() as found:
+            return {"hindcast": check_figures.hindcast_figure(found)}
+        case Stability() as found:
+            return {"impulse_responses": check_figures.impulse_figure(found)}
+        case Region() as found if len(found.maps):
+            return {"region": advice_figures.region_figure(found)}
+        case Projection() as found:
+            fans = {
+                name: advice_figures.fan_figure(found, name)
+                for name in found.quantiles.index.unique("quantity")
+            }
+            return (
+                {**fans, "yearly_risk": advice_figures.yearly_risk_figure(found)}
+                if found.yearly_risk.shape[1]
+                else fans
+            )
     return {}
 
 
 def write(result: Result, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
-    A fit or an assessment also gets ``fit.nc``, for `load_fit`.
+    A fit, an assessment or a search also gets ``fit.nc``, and an assessment ``report.html``.
     """
-    out = write_result(result, figures(result), folder)
-    if isinstance(result, Fit | Assessment):
-        (result if isinstance(result, Fit) else result.fit).save(out / "fit.nc")
+    made = figures(result)
+    out = write_result(result, made, folder)
+    if isinstance(result, Assessment):
+        write_text(out / "report.html", report_page(result, made))
+    fit = (
+        result.fit
+        if isinstance(result, Assessment)
+        else result.average
+        if isinstance(result, LinkSearch)
+        else result
+    )
+    if isinstance(fit, Fit):
+        fit.save(out / "fit.nc")
     return out

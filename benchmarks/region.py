@@ -1,0 +1,33 @@
+"""A 50 x 50 x 50 region with 1,000 draws, against scipy's rate per call, on one core."""
+
+from risk_kernel import scipy_seconds
+from timing import (
+    as_flags,
+    data_folder,
+    finish,
+    in_new_process,
+    one_core,
+    report,
+    seconds,
+    three_stocks,
+)
+
+import ecomar
+from ecomar.analysis.surface import RiskSurface
+
+if __name__ == "__main__":
+    files = three_stocks(data_folder(__doc__))
+    one_core()
+    fit = ecomar.MAR(ecomar.read_stocks(**files)).fit(seed=1)
+    ecomar.sustainable_region(fit, points=3)
+    ours = seconds(lambda: ecomar.sustainable_region(fit, points=50, draws=1000), 1, warm_up=False)
+    peer = scipy_seconds(RiskSurface(fit), 200) * 50**3 * 1000
+    report(
+        "Times faster than scipy",
+        peer / ours,
+        f"{ours:.1f} s against {peer / 86400:.1f} days",
+        least=1000,
+    )
+    _, megabytes = in_new_process(["-m", "ecomar", "region", *as_flags(files), "--points", "50"])
+    report("Peak memory, MB", megabytes, "resident", most=1000)
+    finish()

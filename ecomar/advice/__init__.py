@@ -1,0 +1,1 @@
+"""What can be fished? The joint region, the best yield and projections."""

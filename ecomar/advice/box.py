@@ -1,0 +1,172 @@
+"""The largest box of F ranges in which every combination is sustainable."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq, minimize
+
+from ecobase import checks, text
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, Notes
+from ecomar.analysis.findings import Findings, shown
+from ecomar.analysis.risk import qualified_f
+from ecomar.analysis.safest import lowest_risk
+from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
+from ecomar.estimators.fit import Fit
+from ecomar.kernels.separation import sobol
+
+_MAX_FLEETS, _ROUNDS = 14, 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SafeBox(Findings):
+    """A range of F for each fleet that is safe whatever the others choose within theirs.
+
+    Attributes:
+        alpha: The highest acceptable risk.
+        feasible: Whether any F meets alpha. If none does, ``ranges`` is empty.
+        ranges: ``lower`` and ``upper`` by stock, and whether the range is ``extrapolated``.
+        share: The box's share of the searched one, 0 to twice each highest F.
+        worst_risk: The highest risk in the box; without a box, the lowest risk at any F.
+    """
+
+    alpha: float
+    feasible: bool
+    ranges: pd.DataFrame
+    share: float
+    worst_risk: float
+
+    def __repr__(self) -> str:
+        if not self.feasible:
+            return (
+                f"No F meets alpha = {self.alpha:g}, so no box is safe. The lowest attainable "
+                f"risk is {text.percent(self.worst_risk)}."
+            )
+        return text.blocks(
+            "Any combination of F within these ranges has a risk of at most "
+            f"{text.percent(self.worst_risk)}\n{shown(self.ranges)}",
+            f"That is {self.share:.2%} of the searched box.",
+        )
+
+
+def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
+    """The box of F with the greatest volume in which the risk never exceeds ``alpha``.
+
+    For one draw the sustainable set is convex, and the corners decide. For a posterior it need
+    not be, so points on the faces and inside are checked too.
+    """
+    checks.probability("alpha", alpha)
+    surface, notes = RiskSurface(fit), Notes()
+    history = surface.history
+    history.require()
+    qualified_f(surface, None, notes)
+    if len(history.stocks) > _MAX_FLEETS:
+        raise InputError(
+            f"A box for over {_MAX_FLEETS} fished stocks has too many corners to check. Use "
+            "fewer stocks."
+        )
+    safest = lowest_risk(surface)
+    worst = float(surface.mean(safest)[0])
+    if worst >= alpha:
+        empty = pd.DataFrame(columns=["lower", "upper", "extrapolated"]).rename_axis("stock")
+        return SafeBox(alpha, False, empty, 0.0, worst, warnings=(*fit.warnings, *notes))
+    probes = _probes(len(safest))
+    ends = _largest(surface, safest, probes, alpha)
+    ends, worst = _within_alpha(surface, safest, ends, probes, alpha)
+    beyond = (ends[0] < history.low) | (ends[1] > history.high)
+    ranges = pd.DataFrame(
+        {"lower": ends[0], "upper": ends[1], "extrapolated": beyond}, history.series(safest).index
+    )
+    return SafeBox(
+        alpha,
+        True,
+        ranges,
+        float(np.prod((ends[1] - ends[0]) / history.search_limit)),
+        worst,
+        warnings=(*fit.warnings, *notes),
+    )
+
+
+def _probes(count: int) -> Floats:
+    """Places in the unit box: all corners, and a lattice or a scatter of others."""
+    levels = np.linspace(0, 1, 5) if count <= 3 else [0.0, 1.0]
+    return np.vstack([list(itertools.product(levels, repeat=count)), sobol(count, 64).T])
+
+
+def _largest(surface: RiskSurface, safest: Floats, probes: Floats, alpha: float) -> Floats:
+    """Constrain only the riskiest probes, and add any others that the answer leaves too risky."""
+    top, count = surface.history.search_limit, len(safest)
+    large = len(surface.stocks) > 3
+    work, points = (
+        (surface.thinned(500), SEARCH_POINTS // 16) if large else (surface, SEARCH_POINTS)
+    )
+    # The few draws have a slightly different risk, which must not make the safest F infeasible.
+    level = (
+        np.log(alpha)
+        + work.log_risk(safest[None], points)[0][0]
+        - surface.log_risk(safest[None])[0][0]
+    )
+    level = level if surface.mean(safest)[0] > alpha / 2 else np.log(alpha)
+    low = np.maximum(safest / top - 0.005, 0)
+    x, active = (
+        np.r_[low, np.log(np.full(count, 0.01))],
+        np.zeros(len(probes), dtype=bool),
+    )  # lower ends, log widths
+
+    def places(x: Floats, chosen: Floats) -> Floats:
+        return (x[:count] + chosen * np.exp(x[count:])) * top
+
+    def slack(x: Floats) -> Floats:
+        return np.r_[
+            level - np.log(work.mean(places(x, probes[active]), points) + 1e-9),
+            1 - x[:count] - np.exp(x[count:]),
+        ]
+
+    def slack_gradient(x: Floats) -> Floats:
+        slopes, widths = (
+            work.log_risk(places(x, probes[active]), points)[1] * top,
+            np.exp(x[count:]),
+        )
+        return -np.block(
+            [[slopes, slopes * probes[active] * widths], [np.eye(count), np.diag(widths)]]
+        )
+
+    for attempt in range(_ROUNDS):
+        risks = np.log(work.mean(places(x, probes), points) + 1e-9)
+        if attempt and risks.max() < level + 2e-3:
+            break
+        corners = (probes % 1 == 0).all(axis=1)
+        active[
+            corners
+            if count <= 4 and not attempt
+            else np.argsort(-np.where(active, -np.inf, risks))[: 2 * count]
+        ] = True
+        x = minimize(
+            lambda x: (-x[count:].sum(), -np.repeat([0.0, 1.0], count)),
+            x,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * count + [(-14, 0)] * count,
+            constraints={"type": "ineq", "fun": slack, "jac": slack_gradient},
+            options={"maxiter": 60, "ftol": 1e-5},
+        ).x
+    return np.clip(places(x, np.array([[0.0], [1.0]])), 0, top)
+
+
+def _within_alpha(
+    surface: RiskSurface, safest: Floats, ends: Floats, probes: Floats, alpha: float
+) -> tuple[Floats, float]:
+    """Shrink the box towards the safest F until every probe meets alpha with all the draws."""
+
+    def risks(scale: float, chosen: Floats) -> Floats:
+        return surface.mean(safest + scale * (ends[0] + chosen * (ends[1] - ends[0]) - safest))
+
+    scale = 1.0
+    while (found := risks(scale, probes)).max() > alpha:
+        worst = probes[np.argsort(found)[-8:]]
+        scale = brentq(
+            lambda s, worst=worst: risks(s, worst).max() - alpha, 0, scale, xtol=1e-7
+        ) * (1 - 1e-5)
+    return safest + scale * (ends - safest), float(found.max())

@@ -1,0 +1,1 @@
+"""Can the model be trusted? Structure, residuals, priors, retrospectives and hindcasts."""

@@ -1,0 +1,85 @@
+"""The commands that fit a model and ask whether it can be trusted."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import ecomar
+from ecobase.cli import Running, given_options, split_numbers
+from ecobase.errors import InputError
+from ecomar.cli.options import Alpha, At, Inputs
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+
+def fit(inputs: Inputs, running: Running) -> Result:
+    """Fit the model and show its estimates. Needs no F and no Blim."""
+    wanted = inputs.method == "bootstrap" or given_options(running, "scheduler", "chunk_size")
+    return inputs.fit(executor=running.executor() if wanted else None)
+
+
+def stability(
+    inputs: Inputs, steps: Annotated[int, typer.Option(help="Of the impulse responses.")] = 15
+) -> Result:
+    """Return rates, reactivity, impulse responses and long-run effects."""
+    return ecomar.stability(inputs.fit(), steps=steps)
+
+
+def check(inputs: Inputs, at: At = None) -> Result:
+    """Residual tests, posterior predictive checks, and the risk under other priors."""
+    f = split_numbers(at, "--at")
+    return ecomar.check(inputs.fit(random=True), f, seed=inputs.chosen_seed)
+
+
+def search(
+    inputs: Inputs,
+    criterion: Annotated[str, typer.Option(help="What to rank by.", metavar="aicc|bic")] = "aicc",
+) -> Result:
+    """Rank the structures that the links allow, and average the risk over them."""
+    for name in given_options(inputs, "method", "prior"):
+        raise InputError(
+            f"search cannot honour --{name}: it ranks by likelihood, and averages under the "
+            "default prior."
+        )
+    found = ecomar.search_links(
+        inputs.model(), criterion, draws=4 * (inputs.draws or 2000), seed=inputs.chosen_seed
+    )
+    inputs.keep(found.average)
+    return found
+
+
+def compare(
+    fits: Annotated[list[Path], typer.Argument(help="Two or more saved Bayesian fits.")],
+) -> Result:
+    """Compare saved Bayesian fits by leave-one-out cross-validation (PSIS-LOO)."""
+    names = [path.stem if path.stem != "fit" else path.resolve().parent.name for path in fits]
+    names = [
+        name if names.count(name) == 1 else f"{name} ({k + 1})" for k, name in enumerate(names)
+    ]
+    return ecomar.compare(
+        {name: ecomar.load_fit(path) for name, path in zip(names, fits, strict=True)}
+    )
+
+
+def retro(
+    inputs: Inputs,
+    alpha: Alpha = 0.05,
+    at: At = None,
+    peels: Annotated[int, typer.Option(help="The most years to take off.")] = 5,
+) -> Result:
+    """Refit without the last years, and give Mohn's rho of the limits."""
+    f = split_numbers(at, "--at")
+    return ecomar.retrospective(inputs.fit(), alpha, peels=peels, at=f)
+
+
+def hindcast(
+    inputs: Inputs,
+    origins: Annotated[int, typer.Option(help="How many rolling forecasts.")] = 10,
+    ahead: Annotated[int, typer.Option(help="The most steps ahead.")] = 3,
+) -> Result:
+    """Score rolling forecasts against the single-species model and a random walk."""
+    return ecomar.hindcast(inputs.fit(), origins=origins, ahead=ahead)

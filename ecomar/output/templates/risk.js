@@ -1,0 +1,78 @@
+"use strict";
+// The risk at any F, by separation of variables on a lattice. The arrays are those of RiskSurface.
+
+// Abramowitz and Stegun 26.2.17, good to 1e-7.
+function cdf(x) {
+  const t = 1 / (1 + 0.2316419 * Math.abs(x));
+  const series = t * (0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))));
+  const tail = 0.3989422804 * Math.exp(-0.5 * x * x) * series;
+  return x < 0 ? tail : 1 - tail;
+}
+
+// Abramowitz and Stegun 26.2.23, good to 5e-4.
+function quantile(p) {
+  const t = Math.sqrt(-2 * Math.log(Math.max(Math.min(p, 1 - p), 1e-30)));
+  const upper = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)));
+  return p < 0.5 ? -upper : upper;
+}
+
+function unpack(packed) {
+  const arrays = {};
+  for (const [name, encoded] of Object.entries(packed)) {
+    const text = atob(encoded), bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    arrays[name] = new Float32Array(bytes.buffer);
+  }
+  return arrays;
+}
+
+function latticeSteps(count) {
+  const primes = [];
+  for (let n = 2; primes.length < count; n++) if (primes.every((p) => n % p)) primes.push(n);
+  return primes.map(Math.sqrt);
+}
+
+// Returns a function from F to the joint risk and each stock's own, averaged over the draws.
+function riskFunction(packed, size, meanF) {
+  const { offset, slope, correlation, wobble } = unpack(packed);
+  const fleets = meanF.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
+  const points = Math.ceil(32768 / draws), steps = latticeSteps(size);
+  const margin = new Float64Array(size), z = new Float64Array(size), factor = new Float64Array(size * size);
+
+  // Fills in the margins and the Cholesky factor of one draw, and adds up its own risks.
+  function prepare(d, f, own) {
+    for (let i = 0, at = d * triangle; i < size; i++) {
+      margin[i] = offset[d * size + i];
+      for (let k = 0; k < fleets; k++) margin[i] += slope[(d * size + i) * fleets + k] * (f[k] - meanF[k]);
+      for (let j = 0; j <= i; j++, at++) {
+        let rest = correlation[at];
+        for (let k = 0; wobble.length && k < fleets; k++) rest += wobble[at * fleets + k] * f[k] * f[k];
+        if (i === j) own[i] += cdf(-margin[i] / Math.sqrt(rest)) / draws;
+        for (let k = 0; k < j; k++) rest -= factor[i * size + k] * factor[j * size + k];
+        factor[i * size + j] = i === j ? Math.sqrt(Math.max(rest, 1e-7)) : rest / factor[j * size + j];
+      }
+    }
+  }
+
+  function safeShare(point) {
+    let safe = 1;
+    for (let i = 0; i < size && safe > 1e-9; i++) {
+      let bound = margin[i];
+      for (let j = 0; j < i; j++) bound -= factor[i * size + j] * z[j];
+      const inside = cdf(bound / factor[i * size + i]), turn = point * steps[i];
+      safe *= inside;
+      if (i < size - 1) z[i] = quantile(inside * (turn - Math.floor(turn)));
+    }
+    return safe;
+  }
+
+  return (f) => {
+    const own = new Array(size).fill(0);
+    let safe = 0;
+    for (let d = 0; d < draws; d++) {
+      prepare(d, f, own);
+      for (let p = 1; p <= points; p++) safe += safeShare(d * points + p);
+    }
+    return { joint: Math.max(1 - safe / (draws * points), ...own), own };
+  };
+}

@@ -1,0 +1,40 @@
+const element = (id) => document.getElementById(id);
+const data = JSON.parse(element("data").textContent);
+const [posterior, plugIn] = [data.posterior, data.plugIn].map((packed) =>
+  riskFunction(packed, data.guarded.length, data.fleets.map((fleet) => fleet.mean)),
+);
+const sliders = data.fleets.map((_, k) => element("f" + k));
+
+function showRisk(output, risk) {
+  output.textContent = risk < 0.0005 ? "<0.1%" : risk > 0.9995 ? ">99.9%" : (100 * risk).toFixed(1) + "%";
+  output.dataset.risk = risk;
+}
+
+function update() {
+  const f = sliders.map((slider) => slider.valueAsNumber), { joint, own } = posterior(f), met = joint <= data.alpha;
+  showRisk(element("joint"), joint);
+  if (element("plug-in")) showRisk(element("plug-in"), plugIn(f).joint);
+  element("judgement").textContent = (met ? "meets" : "exceeds") + " alpha = " + data.alpha + ".";
+  element("judgement").className = met ? "met" : "unmet";
+  own.forEach((risk, i) => {
+    showRisk(element("own" + i), risk);
+    element("own" + i).parentNode.style.setProperty("--risk", 100 * risk + "%");
+  });
+  data.fleets.forEach((fleet, k) => {
+    element("value" + k).textContent = f[k].toFixed(3);
+    element("beyond" + k).hidden = f[k] >= fleet.low - 1e-9 && f[k] <= fleet.high + 1e-9;
+  });
+}
+
+function moveTo(place) {
+  data.fleets.forEach((fleet, k) => (sliders[k].value = fleet[place]));
+  update();
+}
+
+data.fleets.forEach((fleet, k) => {
+  sliders[k].max = fleet.top;
+  for (const end of ["low", "high"]) sliders[k].style.setProperty("--" + end, (100 * fleet[end]) / fleet.top + "%");
+  sliders[k].addEventListener("input", update);
+});
+for (const place of ["start", "safest"]) element(place).addEventListener("click", () => moveTo(place));
+moveTo("start");
