@@ -1,6 +1,7 @@
 """The look that all figures share. Figures are made without pyplot, so no window opens."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,8 +18,11 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933", "#882255
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not read as mathematics, nor hide from a legend."""
-    escaped = str(text).replace("$", r"\$")
+    """Text that matplotlib will not read as mathematics, nor hide from a legend, in short lines."""
+    lines = (
+        textwrap.fill(line, 30, max_lines=3, placeholder="...") for line in str(text).split("\n")
+    )
+    escaped = "\n".join(lines).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
 
 

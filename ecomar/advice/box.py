@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq
 
 from ecobase import checks, text
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecomar.advice.ascent import minimise_in_moves
 from ecomar.analysis.findings import Findings, shown
 from ecomar.analysis.risk import qualified_f
 from ecomar.analysis.safest import lowest_risk
@@ -17,7 +18,7 @@ from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
 from ecomar.estimators.fit import Fit
 from ecomar.kernels.separation import sobol
 
-_MAX_FLEETS, _ROUNDS = 14, 12
+_MAX_FLEETS = 14
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,8 +47,8 @@ class SafeBox(Findings):
             )
         return text.blocks(
             "Any combination of F within these ranges has a risk of at most "
-            f"{text.percent(self.worst_risk)}\n{shown(self.ranges)}",
-            f"That is {self.share:.2%} of the searched box.",
+            f"{text.percent(self.worst_risk)}\n{shown(self.ranges.round(4))}",
+            f"That is {100 * self.share:.3g}% of the searched box.",
         )
 
 
@@ -96,7 +97,7 @@ def _probes(count: int) -> Floats:
 
 
 def _largest(surface: RiskSurface, safest: Floats, probes: Floats, alpha: float) -> Floats:
-    """Constrain only the riskiest probes, and add any others that the answer leaves too risky."""
+    """Maximise the log volume, in ever more careful moves, with only the riskiest probes constrained."""
     top, count = surface.history.search_limit, len(safest)
     large = len(surface.stocks) > 3
     work, points = (
@@ -133,25 +134,27 @@ def _largest(surface: RiskSurface, safest: Floats, probes: Floats, alpha: float)
             [[slopes, slopes * probes[active] * widths], [np.eye(count), np.diag(widths)]]
         )
 
-    for attempt in range(_ROUNDS):
-        risks = np.log(work.mean(places(x, probes), points) + 1e-9)
-        if attempt and risks.max() < level + 2e-3:
+    def before_move(x: Floats) -> Floats:
+        """Constrain the probes that are riskiest here or were last time, and limit the move."""
+        riskiest.append(np.argsort(work.mean(places(x, probes), points))[-3 * count :])
+        active[:] = np.isin(np.arange(len(probes)), riskiest[-2:]) | (corners & (count <= 4))
+        return np.r_[np.clip(np.exp(x[count:]) / 3, 0.01, 0.1), np.full(count, 0.4)] * care
+
+    riskiest: list[np.ndarray] = []
+    corners, bounds = (
+        (probes % 1 == 0).all(axis=1),
+        (np.repeat([0.0, -14.0], count), np.repeat([1.0, 0.0], count)),
+    )
+    for care in (1.0, 0.25, 0.06):  # noqa: B007 (before_move reads it)
+        x = minimise_in_moves(
+            lambda x: -x[count:].sum(), (slack, slack_gradient), x, bounds, before_move, 12
+        )
+        if (
+            count <= 4
+            and work.mean(places(x, probes), points).max() < np.exp(level) * 1.002
+            and len(riskiest) < 12
+        ):
             break
-        corners = (probes % 1 == 0).all(axis=1)
-        active[
-            corners
-            if count <= 4 and not attempt
-            else np.argsort(-np.where(active, -np.inf, risks))[: 2 * count]
-        ] = True
-        x = minimize(
-            lambda x: (-x[count:].sum(), -np.repeat([0.0, 1.0], count)),
-            x,
-            jac=True,
-            method="SLSQP",
-            bounds=[(0, 1)] * count + [(-14, 0)] * count,
-            constraints={"type": "ineq", "fun": slack, "jac": slack_gradient},
-            options={"maxiter": 60, "ftol": 1e-5},
-        ).x
     return np.clip(places(x, np.array([[0.0], [1.0]])), 0, top)
 
 

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize
+from scipy.optimize import brentq
 
 from ecobase import checks, text
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecomar.advice.ascent import minimise_in_moves
 from ecomar.advice.yields import CatchModel
 from ecomar.analysis.findings import Findings, shown, spread
 from ecomar.analysis.risk import Risk, qualified_f, risk_at
 from ecomar.analysis.safest import lowest_risk
-from ecomar.analysis.surface import RiskSurface
+from ecomar.analysis.surface import RISK_FLOOR, RiskSurface
 from ecomar.estimators.fit import Fit
 from ecomar.kernels.separation import sobol
 
@@ -79,7 +80,7 @@ def optimal_f(
     f = lowest_risk(surface)
     if feasible := bool(surface.mean(f)[0] <= alpha):
         f = _climb(surface, value, f, alpha)
-    if feasible and (f >= 0.999 * history.search_limit).any():
+    if feasible and (f >= 0.99 * history.search_limit).any():
         notes.add(
             "The best F lies on the edge of the search, twice the highest observed F, so it is "
             "no true optimum.",
@@ -118,25 +119,22 @@ def _climb(
     scattered = np.vstack(
         [safest + reach * (sobol(count, 128).T * top - safest) for reach in (1.0, 0.3)]
     )
-    starts = [safest, *sorted(scattered[surface.mean(scattered) <= alpha], key=value)[-3:]]
+    starts = [safest, *sorted(scattered[surface.mean(scattered) <= alpha], key=value)[-2:]]
     unit = value(surface.history.mean) or 1.0
-    limit = {
-        "type": "ineq",
-        "fun": lambda x: np.log(alpha) - surface.log_risk(x[None] * top)[0],
-        "jac": lambda x: -surface.log_risk(x[None] * top)[1] * top,
-    }
+    slack = (
+        lambda x: np.log(alpha) - np.log(surface.mean(x * top) + RISK_FLOOR),
+        lambda x: -surface.log_risk(x[None] * top)[1] * top,
+    )
     ends = []
     for start in starts:
-        options = {"eps": 1e-3, "ftol": 1e-6, "maxiter": 50}
-        found = minimize(
-            lambda x: -value(x * top) / unit,
+        found = minimise_in_moves(
+            lambda x: -10 * value(x * top) / unit,
+            slack,
             start / top,
-            method="SLSQP",
-            bounds=[(0, 1)] * count,
-            constraints=limit,
-            options=options,
+            (0, 1),
+            lambda x: np.full(count, 0.06),
         )
-        ends.append(_sustainable_towards(surface, start, np.clip(found.x, 0, 1) * top, alpha))
+        ends.append(_sustainable_towards(surface, start, found * top, alpha))
     return max([*starts, *ends], key=value)
 
 

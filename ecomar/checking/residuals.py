@@ -34,15 +34,17 @@ def one_step_residuals(fit: Fit) -> pd.DataFrame:
 
 
 def residual_tests(residuals: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Ljung-Box and Jarque-Bera tests by stock. Gaps are closed up."""
+    """Ljung-Box and Jarque-Bera tests by stock. Gaps are closed up.
+
+    A test over many lags misses memory at lag 1 alone, so both are made, with Bonferroni's correction.
+    """
     rows = {}
     for stock in residuals:
         series = residuals[stock].dropna().to_numpy()
+        lags = sorted({1, max(1, min(10, len(series) // 5))})
         rows[stock] = {
             "autocorrelation": np.corrcoef(series[1:], series[:-1])[0, 1],
-            "ljung_box_p": acorr_ljungbox(series, [max(1, min(10, len(series) // 5))])[
-                "lb_pvalue"
-            ].item(),
+            "ljung_box_p": min(1.0, len(lags) * acorr_ljungbox(series, lags)["lb_pvalue"].min()),
             "jarque_bera_p": float(jarque_bera(series)[1]),
         }
     table = pd.DataFrame(rows).T.rename_axis("stock")

@@ -113,8 +113,9 @@ def yearly_risk_figure(found: Projection) -> Figure:
         axis.plot(
             time,
             risks,
-            color="black" if stock == ANY else colour(k),
-            lw=2.5 if stock == ANY else 1.3,
+            color="0.75" if stock == ANY else colour(k),
+            zorder=2 - (stock == ANY),
+            lw=5 if stock == ANY else 1.3,
             label=literal(stock),
         )
     axis.set(ylabel="Probability of being below Blim", ylim=(0, None))

@@ -51,7 +51,8 @@ def retrospective_figure(found: Retrospective) -> Figure:
             zip(LIMITS, ("Lower limit", "Upper limit", "Fp05", "Flim"), strict=True)
         ):
             axis.plot(own.index, own[limit], marker="^vos"[k], ms=5, color=colour(k), label=label)
-        axis.set(title=literal(stock), xlabel="Steps peeled off", xticks=own.index, ylim=(0, None))
+        axis.set(title=literal(stock), xlabel="Steps peeled off", xticks=own.index)
+        axis.set_ylim(0, 1.1 * axis.get_ylim()[1])
     figure.supylabel("F", fontsize=10)
     legend_below(figure)
     return figure

@@ -71,6 +71,31 @@ def test_the_safe_box_agrees_with_a_grid(two):
     assert RiskSurface(two).mean(inside).max() <= found.worst_risk <= 0.1
 
 
+def test_three_fleets_beat_a_coarse_grid(posterior):
+    region, surface = (
+        ecomar.sustainable_region(posterior, points=41, draws=1200),
+        RiskSurface(posterior),
+    )
+    safe = region.grid.to_numpy() <= 0.05
+    core = safe[ndimage.find_objects(safe.astype(int))[0]]
+    sizes = [
+        s
+        for s in itertools.product(*(range(2, n + 1) for n in core.shape))
+        if ndimage.minimum_filter(core, s, mode="constant").any()
+    ]
+    assert ecomar.safe_box(posterior).share >= max(np.prod(np.array(s) - 1) for s in sizes) / 40**3
+    catches, spread = (
+        CatchModel.of(posterior.model.data, Notes()),
+        np.exp(np.einsum("dii->di", surface.long_run.covariance) / 2),
+    )
+    cells = np.argwhere(safe) / 40 * surface.history.search_limit
+    best = max(
+        np.median((catches.rate(f) * np.exp(surface.long_run.mean(f)) * spread).sum(axis=1))
+        for f in cells
+    )
+    assert ecomar.optimal_f(posterior).value >= 0.999 * best
+
+
 def test_five_stocks_get_a_region_an_optimum_and_a_box(north_sea_files):
     stocks = ["cod.27.47d20", "her.27.3a47d", "ple.27.420", "pok.27.3a46", "san.sa.1r"]
     fit = ecomar.MAR(ecomar.read_stocks(**north_sea_files, stocks=stocks)).fit(draws=50, seed=1)

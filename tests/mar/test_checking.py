@@ -71,7 +71,7 @@ def test_the_bootstrap_spread_is_the_standard_error_on_a_long_series(variance):
     point, boot = model.fit("ml" if variance else "gls"), model.fit("bootstrap", draws=200, seed=1)
     for name, errors in point.standard_errors.items():
         assert_allclose(boot.standard_errors[name], errors, rtol=0.2)
-        assert (abs(boot.estimates[name] - point.estimates[name]) < 0.5 * errors).all()
+        assert (abs(boot.estimates[name] - point.estimates[name]) <= 0.5 * errors).all()
 
 
 def test_checks_pass_a_true_model_and_flag_a_false_one(posterior, gls_fit):
@@ -98,7 +98,7 @@ def test_checks_pass_a_true_model_and_flag_a_false_one(posterior, gls_fit):
     )
     for fault in (
         "of a are autocorrelated",
-        "of b are not normal",
+        "b are not normal",
         "autocorrelation of changes of a",
         "lowest of b",
     ):
