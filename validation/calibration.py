@@ -51,11 +51,13 @@ def one_data_set(rng: np.random.Generator) -> dict[str, Any]:
     truth = from_prior(f, u, rng)
     with quietly():
         model = simulate(truth, np.zeros(3), f, u, BLIM, rng)
-        found = ecomar.risk(
-            model.fit(
+        try:
+            fit = model.fit(
                 prior=PRIOR, draws=250, tune=50, seed=int(rng.integers(2**31)), progress=False
             )
-        )
+        except ecomar.NonStationaryError:  # this depends on the data alone, so it biases nothing
+            return dict.fromkeys(("rank", "covered", "true", "posterior"), np.nan)
+        found = ecomar.risk(fit)
         true = ecomar.risk(model.given(**truth)).any
     assert found.interval is not None
     rank = np.mean(found.draws < true) + rng.uniform() * np.mean(found.draws == true)
@@ -68,7 +70,7 @@ def one_data_set(rng: np.random.Generator) -> dict[str, Any]:
 
 
 def study(count: int, seed: int) -> pd.DataFrame:
-    return pd.DataFrame(ecomar.run_replicates(one_data_set, count, seed=seed))
+    return pd.DataFrame(ecomar.run_replicates(one_data_set, count, seed=seed)).dropna()
 
 
 def draw(found: pd.DataFrame) -> Figure:
@@ -107,6 +109,10 @@ if __name__ == "__main__":
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/calibration.png"))
     arguments = parser.parse_args()
     results = study(arguments.count, seed=1)
+    print(
+        f"{len(results)} of {arguments.count} data sets were fitted; the rest were refused as "
+        "non-stationary."
+    )
     print(
         f"Coverage of the 90% interval: {results['covered'].mean():.3f} (standard error "
         f"{np.sqrt(0.09 / len(results)):.3f})"

@@ -69,7 +69,8 @@ def simulate_stochastic(
         steps,
         stream_key((checks.seed(seed), 0, 4)),
     )
-    (ending,) = run_all([run], as_course(environment, horizon, ramp), record=True)
+    course = as_course(environment, horizon, ramp, community.species)
+    (ending,) = run_all([run], course, record=True)
     assert ending.record is not None
     abundances = pd.DataFrame(
         np.vstack([ending.record[0], ending.last]), columns=species
@@ -77,7 +78,11 @@ def simulate_stochastic(
     return Simulation._of(
         abundances,
         np.floor(ending.extinct_at),
-        pd.DataFrame(ending.record[1], abundances.index[:-1], species),
+        pd.DataFrame(
+            ending.record[1] * (1 if course.additive is None else course.additive),
+            abundances.index[:-1],
+            species,
+        ),
     )
 
 
@@ -151,9 +156,7 @@ def extinction_risk(
 
     The other arguments are those of `mevp`.
     """
-    trials = Trials.of(
-        community, as_course(environment, horizon, ramp), floor, floor_fraction, seed
-    )
+    trials = Trials.of(community, (environment, horizon, ramp), floor, floor_fraction, seed)
     species = trials.community(0).species
     task = functools.partial(_times, trials, by_species("mortality", mortality, species, 0.0))
     found = run_ensemble(

@@ -13,6 +13,7 @@ from ecobase.errors import InputError
 from ecolv.analysis.floors import Floor
 from ecolv.kernels.noise import stream_key
 from ecolv.kernels.stochastic import Course, Run, substeps_for
+from ecolv.model.by_species import by_species
 from ecolv.model.community import Community
 from ecolv.model.environment import Environment
 from ecolv.model.replicates import Replicates, Subject, as_replicates
@@ -21,10 +22,22 @@ Ensemble = Subject | Callable[..., Community]
 """A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
 
 
-def as_course(environment: Environment | None, horizon: int, ramp: int) -> Course:
+def as_course(
+    environment: Environment | None, horizon: int, ramp: int, species: tuple[str, ...]
+) -> Course:
     noise = environment or Environment()
     checks.count("horizon", horizon, 1, 10**6)
-    course = Course(noise.sd, noise.autocorrelation, noise.correlation, horizon, ramp)
+    additive = (
+        None if noise.additive is None else by_species("additive", noise.additive, species, least=0)
+    )
+    course = Course(
+        noise.sd if additive is None else 1.0,
+        noise.autocorrelation,
+        noise.correlation,
+        horizon,
+        ramp,
+        additive,
+    )
     checks.count("ramp (which must end before the last fifth of the horizon)", ramp, 0, course.late)
     return course
 
@@ -48,7 +61,7 @@ class Trials:
     def of(
         cls,
         ensemble: Ensemble,
-        course: Course,
+        timing: tuple[Environment | None, int, int],
         floor: Any,
         floor_fraction: float | None,
         seed: int | None,
@@ -57,23 +70,14 @@ class Trials:
             ensemble if callable(ensemble) else as_replicates(ensemble),
             checks.seed(seed),
         )
-        species = cls(source, course, Floor(None, 0.0), seed).community(0).species
+        species = _community(source, seed, 0).species
+        course = as_course(*timing, species)
         return cls(
             source, course, Floor.of(species, floor, floor_fraction, 0.01).require_positive(), seed
         )
 
     def community(self, number: int) -> Community:
-        if isinstance(self.source, Replicates):
-            community = self.source[number % len(self.source)]
-        else:
-            community = self.source(seed=replicate_rng(self.seed, number, 3))
-        if not isinstance(community, Community):
-            raise InputError(
-                f"The generator must return a Community; got {type(community).__name__}."
-            )
-        require_continuous(community)
-        community._require_stable()
-        return community
+        return _community(self.source, self.seed, number)
 
     def run(self, number: int, mortality: Floats | None = None) -> Run:
         community = self.community(number)
@@ -95,6 +99,7 @@ class Trials:
 
     def describe(self, runs: int) -> str:
         course = self.course
+        size = f"noise with sd {course.sd:g}" if course.additive is None else "additive noise"
         subject = (
             repr(self.source)
             if isinstance(self.source, Replicates)
@@ -107,10 +112,9 @@ class Trials:
         )
         ramp = f" Extra mortality builds up over {course.ramp:,} steps." * bool(course.ramp)
         return (
-            f"{subject}\n{runs:,} runs of {course.horizon:,} steps; noise with sd {course.sd:g}, "
-            "autocorrelation "
-            f"{course.autocorrelation:g} and correlation {course.correlation:g}.\nA species is "
-            f"lost at {floor}.{ramp}"
+            f"{subject}\n{runs:,} runs of {course.horizon:,} steps; {size}, autocorrelation "
+            f"{course.autocorrelation:g} and correlation {course.correlation:g}.\n"
+            f"A species is lost at {floor}.{ramp}"
         )
 
     def settings(self, runs: int) -> dict[str, Any]:
@@ -123,3 +127,15 @@ class Trials:
             "seed": self.seed,
             "parameterisation": made or None,
         }
+
+
+def _community(source: Replicates | Callable[..., Community], seed: int, number: int) -> Community:
+    if isinstance(source, Replicates):
+        community = source[number % len(source)]
+    else:
+        community = source(seed=replicate_rng(seed, number, 3))
+    if not isinstance(community, Community):
+        raise InputError(f"The generator must return a Community; got {type(community).__name__}.")
+    require_continuous(community)
+    community._require_stable()
+    return community

@@ -15,7 +15,7 @@ from ecobase.results import Result
 from ecolv.analysis import crossings
 from ecolv.analysis.decline import POINTS, Plan
 from ecolv.analysis.study import show
-from ecolv.analysis.trials import Ensemble, Trials, as_course
+from ecolv.analysis.trials import Ensemble, Trials
 from ecolv.model.environment import Environment
 
 _LONG_WORK = 1e12  # multiplications, roughly; a few minutes on one core
@@ -126,7 +126,7 @@ def mevp(
         executor: Where to run.
     """
     trials, notes = (
-        Trials.of(community, as_course(environment, horizon, ramp), floor, floor_fraction, seed),
+        Trials.of(community, (environment, horizon, ramp), floor, floor_fraction, seed),
         Notes(),
     )
     checks.count("runs", runs, 2)

@@ -20,6 +20,8 @@ class Block(NamedTuple):
     """Fixed arrays. The last axis of each is the lane, except for the two lists of pairs."""
 
     rates: Floats
+    exposure: Floats
+    """What the noise is multiplied by before it is added to the rates."""
     mortality: Floats
     floor: Floats
     handling: Floats
@@ -103,7 +105,9 @@ def advance(
         for i in range(size):
             for k in range(n.shape[1]):
                 rates[i, k] = (
-                    block.rates[i, k] * (1 + noise[i, k]) - pressure * block.mortality[i, k]
+                    block.rates[i, k]
+                    + block.exposure[i, k] * noise[i, k]
+                    - pressure * block.mortality[i, k]
                 )
         for substep in range(substeps):
             _growth(g, n, rates, block, share, hunger)

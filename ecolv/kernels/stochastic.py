@@ -27,6 +27,8 @@ class Course:
     correlation: float
     horizon: int
     ramp: int = 0
+    additive: Floats | None = None
+    """If given, the noise is multiplied by this and added to the rates, and does not scale them."""
 
     @property
     def late(self) -> int:
@@ -100,7 +102,7 @@ def _lanes(values: Sequence[Floats | Bools]) -> Floats:
     return aligned(np.stack([*values, *[values[0]] * (LANES - len(values))], axis=-1))
 
 
-def _pack(runs: Sequence[Run]) -> Block:
+def _pack(runs: Sequence[Run], additive: Floats | None) -> Block:
     matrix, eats = (
         _lanes([r.growth.matrix for r in runs]),
         _lanes([r.growth.eats & (not r.growth.linear) for r in runs]) != 0,
@@ -113,6 +115,7 @@ def _pack(runs: Sequence[Run]) -> Block:
     feeding_pairs = eats.any(axis=2)
     return Block(
         rates=_lanes([run.growth.rates for run in runs]),
+        exposure=_lanes([run.growth.rates if additive is None else additive for run in runs]),
         mortality=_lanes([run.mortality for run in runs]),
         floor=_lanes([np.maximum(run.floor, 1e-300) for run in runs]),
         handling=_lanes([run.growth.handling for run in runs]),
@@ -127,7 +130,7 @@ def _pack(runs: Sequence[Run]) -> Block:
 
 def _block(runs: Sequence[Run], course: Course, substeps: int, record: bool) -> list[Ending | None]:
     """None for a run that needs a shorter step."""
-    block, n = _pack(runs), _lanes([run.start for run in runs])
+    block, n = _pack(runs, course.additive), _lanes([run.start for run in runs])
     noise, late_sum, roughness = aligned(np.zeros((3, *n.shape)))
     state = State(
         n,

@@ -1,6 +1,7 @@
 """Environmental noise."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ecobase import checks
 
@@ -13,11 +14,14 @@ class Environment:
         sd: The standard deviation of ``eps``.
         autocorrelation: From one step to the next (kappa).
         correlation: Between species (rho), from 0 to 1.
+        additive: Add ``eps`` to each per-capita growth rate instead, with these standard deviations
+            by species in place of ``sd``. That suits species whose intrinsic rate is near zero.
     """
 
     sd: float = 0.1
     autocorrelation: float = 0.0
     correlation: float = 0.3
+    additive: Any = None
 
     def __post_init__(self) -> None:
         checks.number("The noise's sd", self.sd, 0)

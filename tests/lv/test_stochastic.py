@@ -204,3 +204,18 @@ def test_the_command(tmp_path):
         (["--triangular", 6], "makes its own webs"),
     ):
         assert message in run(app, "mevp", "--example", *options).stderr
+
+
+def test_additive_noise_acts_whatever_the_intrinsic_rate():
+    """With no density dependence, each step's change in log abundance is the noise itself."""
+    environment = ecolv.Environment(additive={"sp1": 0.02, "sp2": 0.005})
+    found = ecolv.simulate_stochastic(
+        ecolv.Community(np.zeros((2, 2)), 0),
+        5000,
+        environment=environment,
+        initial=1,
+        floor=0,
+        seed=1,
+    )
+    assert_allclose(np.diff(np.log(found.abundances), axis=0), found.noise, atol=1e-7)
+    assert_allclose(found.noise.std(), [0.02, 0.005], rtol=0.04)
