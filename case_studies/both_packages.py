@@ -118,8 +118,8 @@ def roles(fit: ecomar.Fit, replicates: ecolv.Replicates, runs: int) -> pd.DataFr
             "rank by threshold": ranks.table["threshold"],
             "rank by resilience": ranks.table["resilience"],
             "removal loses another": ranks.removal.table["cascade_share"],
-            "MEVP decrease": viable["mevp_decrease"],
-            "MVP decrease": viable["mvp_decrease"],
+            "MEVP over Blim": viable["mevp"] / data.blim,
+            "MVP over Blim": viable["mvp"] / data.blim,
             "F at the MEVP": ecomar.risk(fit).f
             - viable["mevp_mortality"] / fit.estimates["D"].to_numpy(),
         }

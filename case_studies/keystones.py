@@ -25,7 +25,7 @@ def run(study: Study) -> None:
         table["mass"] = np.log10(
             np.concatenate([community.web.nodes["body_mass"] for community in replicates])
         )
-        row = {"web": name}
+        row: dict[str, object] = {"web": name}
         for axis, (label, column) in zip(axes[k :: len(webs)], SENSITIVITIES.items(), strict=True):
             row |= with_error(label, table.groupby("replicate").corr().xs("mass", level=1)[column])
             axis.scatter(table["mass"], table[column], 3, BLUE, alpha=0.2, lw=0)

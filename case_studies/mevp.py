@@ -47,11 +47,8 @@ def run(study: Study) -> None:
             name: ABSOLUTE_FLOORS[name.split()[0]]
             for name in ecolv.triangular_community(seed=SEED).species
         }
-        for name, options in {
-            "absolute floors": {"floor": floors},
-            "20,000 steps": {"horizon": 20_000},
-        }.items():
-            cases[6, 0.11, name] = viability(6, 0.11, 500, LEVELS[:1], **options)
+        cases[6, 0.11, "absolute floors"] = viability(6, 0.11, 500, LEVELS[:1], floor=floors)
+        cases[6, 0.11, "20,000 steps"] = viability(6, 0.11, 500, LEVELS[:1], horizon=20_000)
     columns = ["non_target_share", "secondary_share", "secondary_extinctions"]
     table = pd.DataFrame(
         {case: result.table.loc["basal", columns] for case, result in cases.items()}, dtype=float

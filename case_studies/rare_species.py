@@ -62,7 +62,7 @@ def run(study: Study) -> None:
                 },
             }
         )
-        row = {"web": name}
+        row: dict[str, object] = {"web": name}
         for axis, (column, label) in zip(
             scatter_axes[k :: len(webs)], AGAINST_ABUNDANCE.items(), strict=True
         ):

@@ -5,15 +5,13 @@ among the posterior's draws. If the whole chain from table to risk is right, tha
 The prior has the default's form, with the two scales that the default takes from the data fixed.
 """
 
-import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
-from simulated import STOCKS, drivers, quietly, simulate
+from simulated import STOCKS, command_line, drivers, quietly, simulate
 
 import ecomar
 
@@ -104,10 +102,7 @@ def draw(found: pd.DataFrame) -> Figure:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=1000)
-    parser.add_argument("--figure", type=Path, default=Path("docs/figures/calibration.png"))
-    arguments = parser.parse_args()
+    arguments = command_line(__doc__, 1000, "calibration.png")
     results = study(arguments.count, seed=1)
     print(
         f"{len(results)} of {arguments.count} data sets were fitted; the rest were refused as "

@@ -1,8 +1,10 @@
 """Simulated three-stock fisheries of 40 years, for both validation studies."""
 
+import argparse
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -56,3 +58,10 @@ def simulate(
         trust_units=True,
     )
     return ecomar.MAR(data)
+
+
+def command_line(description: str | None, count: int, figure: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--count", type=int, default=count, help="data sets to simulate")
+    parser.add_argument("--figure", type=Path, default=Path("docs/figures") / figure)
+    return parser.parse_args()

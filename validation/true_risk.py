@@ -4,14 +4,12 @@ The truth is the GLS fit to the Baltic stocks, rounded. For each simulated data 
 stock in turn is fished at the upper end of its sustainable range, and the true risk there is noted.
 """
 
-import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from simulated import MEAN_F, STOCKS, drivers, quietly, simulate
+from simulated import MEAN_F, STOCKS, command_line, drivers, quietly, simulate
 
 import ecomar
 
@@ -98,10 +96,7 @@ def draw(risks: dict[str, np.ndarray]) -> Figure:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=300)
-    parser.add_argument("--figure", type=Path, default=Path("docs/figures/true_risk.png"))
-    arguments = parser.parse_args()
+    arguments = command_line(__doc__, 300, "true_risk.png")
     results = study(arguments.count, seed=1)
     print(summarise(results).round(3).to_string())
     draw(results).savefig(arguments.figure, dpi=110)

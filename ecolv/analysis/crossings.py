@@ -53,8 +53,8 @@ def summarise(
                 plan,
                 model,
                 grid,
-                lost.mean(axis=1),
-                decrease.mean(axis=1, dtype=float),
+                lost,
+                decrease,
                 row["abundance"],
                 level,
             )
@@ -88,33 +88,37 @@ def _model(
     plan: Plan,
     model: str,
     grid: Floats,
-    lost: Floats,
+    lost: np.ndarray,
     decrease: Floats,
     abundance: float,
     level: float,
 ) -> tuple[dict[str, float], dict[str, Floats]]:
-    """Intervals come from resampling runs, or whole replicates where runs share them."""
-    runs, rng = len(lost), replicate_rng(plan.trials.seed, 0, 6)
-    clusters = plan.trials.clusters(runs)
-    lost = np.where(np.isnan(decrease), np.nan, lost)
-    curves = [np.average([lost, decrease], axis=1)]
+    """``lost`` and ``decrease`` go by run, target and mortality.
+
+    Intervals come from resampling runs, or whole replicates where runs share them.
+    """
+    runs, rng, clusters = (
+        len(lost),
+        replicate_rng(plan.trials.seed, 0, 6),
+        plan.trials.clusters(len(lost)),
+    )
+    by_run = np.array([np.where(np.isnan(decrease), np.nan, lost), decrease, decrease < 1]).mean(
+        axis=2
+    )
+    curves = [by_run.mean(axis=1)]
     for _ in range(_RESAMPLES):
         weights = np.resize(
             np.bincount(rng.integers(clusters, size=clusters), minlength=clusters), runs
         )
-        curves.append(np.array([weights @ lost, weights @ decrease]) / weights.sum())
-    crossed = np.array(
-        [at_risk(risks, level, np.column_stack([mean, grid])) for risks, mean in curves]
-    )
+        curves.append(weights @ by_run / weights.sum())
+    crossed = np.array([_measures(curve, grid, abundance, level) for curve in curves])
     # A resample that starts above the level tolerates no decrease; one that never gets there, any.
-    edges = np.array([[0.0, 0.0] if risks[0] > level else [1.0, np.inf] for risks, _ in curves])
+    edges = np.array(
+        [[abundance, 0, 0] if curve[0, 0] > level else [0, 1, np.inf] for curve in curves]
+    )
     _, lower, upper = quantiles(np.where(np.isnan(crossed), edges, crossed)[1:]) + 0 * crossed[0]
-    measures = {
-        model: abundance * (1 - crossed[0, 0]),
-        f"{model}_lower": abundance * (1 - upper[0]),
-        f"{model}_upper": abundance * (1 - lower[0]),
-    }
-    for k, name in enumerate((f"{model}_decrease", f"{model}_mortality")):
+    measures: dict[str, float] = {}
+    for k, name in enumerate((model, f"{model}_decrease", f"{model}_mortality")):
         measures |= {name: crossed[0, k], f"{name}_lower": lower[k], f"{name}_upper": upper[k]}
     _, low, high = quantiles(np.array(curves[1:])[:, 0])
     return measures, {
@@ -124,6 +128,17 @@ def _model(
         "risk_lower": low,
         "risk_upper": high,
     }
+
+
+def _measures(
+    curve: Floats, grid: Floats, abundance: float, level: float
+) -> tuple[float, float, float]:
+    """At the chosen risk: the target's abundance where it persists, its decrease, and the mortality."""
+    risks, decrease, persists = curve
+    decrease, persists, mortality = at_risk(
+        risks, level, np.column_stack([decrease, persists, grid])
+    )
+    return abundance * (1 - decrease) / persists, decrease, mortality
 
 
 def _losses(

@@ -27,9 +27,10 @@ class Viability(Result):
 
     Attributes:
         risk: The chosen risk.
-        table: By target. ``mevp_decrease`` is the mean share by which it has fallen when the risk
-            of losing any species reaches ``risk``, an extinct target counting as 1; ``mevp`` is
-            the abundance left, and ``mevp_mortality`` the extra mortality. ``mvp`` likewise, for
+        table: By target. ``mevp_mortality`` is the extra mortality at which the risk of losing any
+            species reaches ``risk``, and ``mevp`` the target's final abundance there, in the runs in
+            which it persists. ``mevp_decrease`` is the mean share by which it falls in all runs, an
+            extinct target counting as 1. ``mvp`` likewise, for
             the twin. ``_lower`` and ``_upper`` give 90% Monte Carlo intervals. Of the runs that lose
             a species there: ``non_target_share`` lose another first, ``secondary_share`` lose more
             than one, and ``secondary_extinctions`` is the mean number beyond the first.
@@ -85,8 +86,8 @@ class Viability(Result):
                 "losing the species in a model of it alone (MVP), with 90% Monte Carlo intervals"
             )
             + f"\n{show(self.table, sizes)}",
-            "The same as a decrease from the equilibrium, and who is lost at the "
-            f"MEVP\n{show(self.table, decreases | losses)}",
+            "The mean decrease there, counting a lost target as 1, and who is lost at the MEVP\n"
+            f"{show(self.table, decreases | losses)}",
         )
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecobase.arrays import Floats
-from ecolv.kernels.equilibria import newton
+from ecolv.errors import CommunityError, SimulationError
+from ecolv.kernels import equilibria
 from ecolv.kernels.growth import Growth
 from ecolv.kernels.integration import Trajectory, integrate
 from ecolv.kernels.stability import resilience
@@ -57,7 +58,7 @@ def settle(growth: Growth, start: Floats, floor: Floats, discrete: bool) -> Outc
         if not len(alive):
             return Outcome(n, extinct_at, True)
         survivors = growth.subset(alive)
-        rest = newton(survivors, n[alive])
+        rest = equilibria.newton(survivors, n[alive])
         if rest is not None and (rest > floor[alive]).all():
             if (
                 np.allclose(n[alive], rest, rtol=0.01, atol=0)
@@ -72,3 +73,28 @@ def settle(growth: Growth, start: Floats, floor: Floats, discrete: bool) -> Outc
         if steps >= _MAX_STEPS and not discrete:
             break
     return Outcome(n, extinct_at, False)
+
+
+def type_two_equilibrium(growth: Growth, near: Floats | None) -> Floats:
+    """Looked for from ``near`` or the type I equilibrium, and then by simulation. It may be infeasible."""
+    inverse = equilibria.inverse(growth.matrix)
+    start: Floats = np.ones(len(growth.rates)) if inverse is None else -inverse @ growth.rates
+    if near is not None:
+        start, n = near, equilibria.newton(growth, near)
+    else:
+        n = equilibria.from_type_one(growth, start)
+    if n is not None and (n > 0).all():
+        return n
+    start = np.abs(start) + 1e-3 * np.abs(start).mean()
+    try:
+        outcome = settle(growth, start, 1e-9 * start, False)
+    except SimulationError as error:
+        raise CommunityError(f"No equilibrium was found. {error}") from None
+    reached = equilibria.newton(growth, outcome.abundances) if outcome.abundances.all() else None
+    if reached is not None and (reached > 0).all():
+        return reached
+    if n is None and outcome.abundances.all():
+        raise CommunityError(
+            "No type II equilibrium was found. Give abundances close to one as 'near'."
+        )
+    return outcome.abundances if n is None else n

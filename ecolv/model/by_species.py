@@ -77,3 +77,53 @@ def labelled(values: Any, species: Sequence[str], name: str | None = None) -> An
     if np.ndim(values) == 1:
         return pd.Series(values, index, name=name, copy=True)
     return pd.DataFrame(values, index, index.rename(None), copy=True)
+
+
+def square_matrix(
+    interactions: Any, species: Sequence[str] | None, rates: Any
+) -> tuple[Floats, tuple[str, ...]]:
+    """A checked interaction matrix, and its species from whichever argument names them."""
+    axes = interactions.axes if isinstance(interactions, pd.DataFrame) else []
+    labels = [names.unique(axis, "species") for axis in axes if not isinstance(axis, pd.RangeIndex)]
+    if labels:  # an axis without labels is in the order of the other
+        frame, rows, columns = interactions, labels[0], labels[-1]
+        odd = [
+            n
+            for n in (*rows, *columns)
+            if names.key(n) in set(map(names.key, rows)) ^ set(map(names.key, columns))
+        ]
+        if odd or frame.shape != (len(rows), len(rows)):
+            raise InputError(
+                f"The interaction matrix is not square: it has {len(frame)} rows and {frame.shape[1]} "
+                f"columns. Species with only one of the two: {names.listing(odd)}."
+            )
+        species = rows if species is None else species
+        interactions = frame.to_numpy()[
+            np.ix_(*(names.positions(species, n, "species") for n in (rows, columns)))
+        ]
+    try:
+        matrix = frozen(interactions)
+    except (TypeError, ValueError):
+        raise InputError(
+            "The interaction matrix is not square, or holds more than numbers."
+        ) from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(
+            f"The interaction matrix is not square: its shape is {matrix.shape}. Give each "
+            "species a row and a column."
+        )
+    if species is None:
+        named = hasattr(rates, "keys") and not isinstance(rates.keys(), pd.RangeIndex)
+        species = list(rates.keys()) if named else default_names(len(matrix))
+    species = names.unique(species, "species")
+    if len(species) != len(matrix):
+        raise InputError(
+            f"There are {len(species)} species ({names.listing(species)}) for a matrix of "
+            f"{len(matrix)} rows."
+        )
+    if not np.isfinite(matrix).all():
+        i, j = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(
+            f"The effect of {species[j]} on {species[i]} is {matrix[i, j]}. Write 0 for no effect."
+        )
+    return matrix, species

@@ -11,16 +11,14 @@ from ecobase import checks, names
 from ecobase.arrays import Bools, Floats, frozen
 from ecobase.errors import InputError
 from ecolv.errors import (
-    CommunityError,
     InfeasibleError,
-    SimulationError,
     SingularError,
     UnstableError,
 )
 from ecolv.kernels import equilibria, stability
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.settling import settle
-from ecolv.model.by_species import body_masses, by_species, default_names, labelled
+from ecolv.kernels.settling import type_two_equilibrium
+from ecolv.model.by_species import body_masses, by_species, labelled, square_matrix
 from ecolv.model.web import FoodWeb
 
 
@@ -53,7 +51,7 @@ class Community:
         body_mass: Any = None,
         near: Any = None,
     ) -> None:
-        matrix, self.species = _square(interactions, species, growth_rates)
+        matrix, self.species = square_matrix(interactions, species, growth_rates)
         self.dynamics = checks.choice("dynamics", dynamics, ("continuous", "ricker"))
         rates = by_species("growth_rates", growth_rates, self.species)
         self._growth = Growth(
@@ -157,35 +155,10 @@ class Community:
     @cached_property
     def _n(self) -> Floats:
         if not self._growth.linear:
-            return self._type_two_equilibrium()
+            return type_two_equilibrium(self._growth, self._near)
         rates = self._growth.rates
         n = -self._inverse @ rates
         return frozen(np.where(np.abs(n) > 1e-14 * (np.abs(self._inverse) @ np.abs(rates)), n, 0.0))
-
-    def _type_two_equilibrium(self) -> Floats:
-        growth, inverse = self._growth, equilibria.inverse(self._growth.matrix)
-        start: Floats = np.ones(len(self.species)) if inverse is None else -inverse @ growth.rates
-        if self._near is not None:
-            start, n = self._near, equilibria.newton(growth, self._near)
-        else:
-            n = equilibria.from_type_one(growth, start)
-        if n is not None and (n > 0).all():
-            return n
-        start = np.abs(start) + 1e-3 * np.abs(start).mean()
-        try:
-            outcome = settle(growth, start, 1e-9 * start, False)
-        except SimulationError as error:
-            raise CommunityError(f"No equilibrium was found. {error}") from None
-        reached = (
-            equilibria.newton(growth, outcome.abundances) if outcome.abundances.all() else None
-        )
-        if reached is not None and (reached > 0).all():
-            return reached
-        if n is None and outcome.abundances.all():
-            raise CommunityError(
-                "No type II equilibrium was found. Give abundances close to one as 'near'."
-            )
-        return outcome.abundances if n is None else n
 
     @property
     def equilibrium(self) -> pd.Series:
@@ -271,52 +244,3 @@ class Community:
         return (
             f"Community of {len(self.species)} species ({kind}): {names.listing(self.species, 6)}"
         )
-
-
-def _square(
-    interactions: Any, species: Sequence[str] | None, rates: Any
-) -> tuple[Floats, tuple[str, ...]]:
-    axes = interactions.axes if isinstance(interactions, pd.DataFrame) else []
-    labels = [names.unique(axis, "species") for axis in axes if not isinstance(axis, pd.RangeIndex)]
-    if labels:  # an axis without labels is in the order of the other
-        frame, rows, columns = interactions, labels[0], labels[-1]
-        odd = [
-            n
-            for n in (*rows, *columns)
-            if names.key(n) in set(map(names.key, rows)) ^ set(map(names.key, columns))
-        ]
-        if odd or frame.shape != (len(rows), len(rows)):
-            raise InputError(
-                f"The interaction matrix is not square: it has {len(frame)} rows and {frame.shape[1]} "
-                f"columns. Species with only one of the two: {names.listing(odd)}."
-            )
-        species = rows if species is None else species
-        interactions = frame.to_numpy()[
-            np.ix_(*(names.positions(species, n, "species") for n in (rows, columns)))
-        ]
-    try:
-        matrix = frozen(interactions)
-    except (TypeError, ValueError):
-        raise InputError(
-            "The interaction matrix is not square, or holds more than numbers."
-        ) from None
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise InputError(
-            f"The interaction matrix is not square: its shape is {matrix.shape}. Give each "
-            "species a row and a column."
-        )
-    if species is None:
-        named = hasattr(rates, "keys") and not isinstance(rates.keys(), pd.RangeIndex)
-        species = list(rates.keys()) if named else default_names(len(matrix))
-    species = names.unique(species, "species")
-    if len(species) != len(matrix):
-        raise InputError(
-            f"There are {len(species)} species ({names.listing(species)}) for a matrix of "
-            f"{len(matrix)} rows."
-        )
-    if not np.isfinite(matrix).all():
-        i, j = np.argwhere(~np.isfinite(matrix))[0]
-        raise InputError(
-            f"The effect of {species[j]} on {species[i]} is {matrix[i, j]}. Write 0 for no effect."
-        )
-    return matrix, species

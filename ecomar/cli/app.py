@@ -29,6 +29,7 @@ for panel, commands in {
             as_command(command, lambda result, folder: ecomar.write(result, folder))
         )
 app.command(rich_help_panel="Data")(download.ices)
+app.command(rich_help_panel="Data")(download.example)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The command that fetches data."""
+"""The commands that fetch data."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,7 @@ import typer
 
 import ecomar
 from ecobase.cli import option, reporting
+from ecobase.errors import InputError
 
 
 def ices(
@@ -31,3 +32,21 @@ def ices(
             print(to_csv(table), end="")
         else:
             write_csv(out, table)
+
+
+def example(folder: Annotated[Path, typer.Argument(help="Where to put the files.")]) -> None:
+    """Copy the simulated example's tables to a folder, as a pattern for your own."""
+    from ecobase.files import write_text
+    from ecomar.data.reading import example_files
+
+    with reporting():
+        copies = {
+            folder / path.name: path.read_text(encoding="utf-8")
+            for path in example_files().values()
+        }
+        for path, content in copies.items():
+            if path.is_file() and path.read_text(encoding="utf-8", errors="replace") != content:
+                raise InputError(f"'{path}' exists and has been changed. Choose another folder.")
+        for path, content in copies.items():
+            write_text(path, content)
+            print(path)

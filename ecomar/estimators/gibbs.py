@@ -40,11 +40,10 @@ def stepper(target: Target, rng: np.random.Generator) -> Stepper:
     design, hyper = target.design, target.hyper
     y, z = design.response, design.regressors
     data = (dense(z.T @ z), dense(y.T @ z), dense(y.T @ y + hyper.scale), float(len(y) + hyper.df))
-    prior = (dense(hyper.mean), dense(hyper.precision), int(hyper.nonpositive.sum()))
     state = starting_point(target, rng)
 
     def advance(steps: int) -> Chain:
-        coefficients, sigma = gibbs_chain(state, *data, *design.free, *prior, steps, rng)
+        coefficients, sigma = gibbs_chain(state, *data, design.free, hyper.normal, steps, rng)
         return {"coefficients": coefficients, "Sigma": sigma}
 
     return advance

@@ -22,18 +22,16 @@ def latent_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     )
     noise = space.noise(scales[space.groups] * rng.uniform(0.5, 5)).copy()
     state = (starting_point(target, rng), np.diag(variance), noise)
-    prior = (
-        dense(hyper.mean),
-        dense(hyper.precision),
-        int(hyper.nonpositive.sum()),
-        dense(hyper.scale),
-        len(design.response) + hyper.df,
+    priors = (
+        hyper.normal,
+        (dense(hyper.scale), len(design.response) + hyper.df),
+        (space.groups, scales),
     )
 
     def advance(steps: int) -> Chain:
         series = (space.y, space.restart, space.drivers)
         coefficients, sigma, noises = latent_chain(
-            *state, series, design.free, prior, (space.groups, scales), steps, SWEEPS_PER_DRAW, rng
+            *state, series, design.free, *priors, steps, SWEEPS_PER_DRAW, rng
         )
         return {
             "coefficients": coefficients,

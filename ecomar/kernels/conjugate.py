@@ -4,7 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Floats, Ints
-from ecomar.kernels.small import assign, cholesky, inner, invert_lower, kernel, outer, product
+from ecomar.kernels.small import assign, cholesky, invert_lower, kernel, outer, product
+
+NormalPrior = tuple[Floats, Floats, int]
+"""Means, precisions, and how many coefficients at the end stay at or below zero."""
 
 
 @kernel
@@ -34,7 +37,7 @@ def draw_sigma(scale: Floats, df: float, rng: Generator) -> tuple[Floats, Floats
     factor = cholesky(scale)
     root, inverse_root = (
         outer(factor, invert_lower(bartlett)),
-        inner(invert_lower(factor), bartlett),
+        product(invert_lower(factor).T, bartlett),
     )
     return outer(root, root), outer(inverse_root, inverse_root)
 
@@ -45,11 +48,8 @@ def update_coefficients(
     noise_precision: Floats,
     zz: Floats,
     yz: Floats,
-    equation: Ints,
-    column: Ints,
-    prior_mean: Floats,
-    prior_precision: Floats,
-    bounded: int,
+    free: tuple[Ints, Ints],
+    prior: NormalPrior,
     rng: Generator,
 ) -> None:
     """Draw the coefficients given Sigma, in place. The last ``bounded`` stay at or below zero.
@@ -57,7 +57,11 @@ def update_coefficients(
     Those are updated one at a time with the others integrated out, and the others then follow in
     one block. No joint draw is ever rejected, so the cost does not grow with the constraints.
     """
-    size = len(coefficients)
+    size, (equation, column), (prior_mean, prior_precision, bounded) = (
+        len(coefficients),
+        free,
+        prior,
+    )
     weighted = product(noise_precision, yz)
     precision = np.zeros((size, size))
     for i in range(size):
@@ -107,11 +111,8 @@ def gibbs_chain(
     yz: Floats,
     base: Floats,
     df: float,
-    equation: Ints,
-    column: Ints,
-    prior_mean: Floats,
-    prior_precision: Floats,
-    bounded: int,
+    free: tuple[Ints, Ints],
+    prior: NormalPrior,
     steps: int,
     rng: Generator,
 ) -> tuple[Floats, Floats]:
@@ -120,7 +121,7 @@ def gibbs_chain(
     weights = np.zeros(yz.shape)
     for step in range(steps):
         for i in range(len(coefficients)):
-            weights[equation[i], column[i]] = kept[step, i] = coefficients[i]
+            weights[free[0][i], free[1][i]] = kept[step, i] = coefficients[i]
         sigma, precision = draw_sigma(scatter(weights, zz, yz, base), df, rng)
         assign(sigmas[step], sigma)
         update_coefficients(
@@ -128,11 +129,8 @@ def gibbs_chain(
             precision,
             zz,
             yz,
-            equation,
-            column,
-            prior_mean,
-            prior_precision,
-            bounded,
+            free,
+            prior,
             rng,
         )
     return kept, sigmas

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
-from ecomar.kernels.conjugate import draw_sigma, scatter, update_coefficients
+from ecomar.kernels.conjugate import NormalPrior, draw_sigma, scatter, update_coefficients
 from ecomar.kernels.kalman import run_filter, sample_states
-from ecomar.kernels.small import assign, inner, kernel, outer
+from ecomar.kernels.small import assign, kernel, outer, product
 
 NOISE_PRIOR_SHAPE = 1.0
 """Of the inverse-gamma prior on an observation variance: it is worth two observations."""
@@ -37,7 +37,8 @@ def latent_chain(
     noise: Floats,
     series: tuple[Floats, Bools, Floats],
     free: tuple[Ints, Ints],
-    prior: tuple[Floats, Floats, int, Floats, float],
+    prior: NormalPrior,
+    sigma_prior: tuple[Floats, float],
     noise_prior: tuple[Ints, Floats],
     steps: int,
     thin: int,
@@ -45,7 +46,7 @@ def latent_chain(
 ) -> tuple[Floats, Floats, Floats]:
     """Advance the first three arguments in place, and return them after every ``thin`` sweeps."""
     (y, restart, drivers), (equation, column) = series, free
-    prior_mean, prior_precision, bounded, prior_scale, df = prior
+    prior_scale, df = sigma_prior
     size = len(sigma)
     kept, sigmas, noises = (
         np.zeros((steps, len(coefficients))),
@@ -72,9 +73,9 @@ def latent_chain(
             for i in range(0 if restart[t] else size):
                 response[t, i], regressors[t, 1 + i] = states[t, i], states[t - 1, i]
         zz, yz, base = (
-            inner(regressors, regressors),
-            inner(response, regressors),
-            inner(response, response),
+            product(regressors.T, regressors),
+            product(response.T, regressors),
+            product(response.T, response),
         )
         for i in range(size):
             base[i, i] += prior_scale[i, i]
@@ -89,11 +90,8 @@ def latent_chain(
             precision,
             zz,
             yz,
-            equation,
-            column,
-            prior_mean,
-            prior_precision,
-            bounded,
+            free,
+            prior,
             rng,
         )
     return kept, sigmas, noises

@@ -64,17 +64,6 @@ def outer(left: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def inner(left: Floats, right: Floats) -> Floats:
-    """``left.T @ right``."""
-    result = np.zeros((left.shape[1], right.shape[1]))
-    for k in range(len(left)):
-        for i in range(left.shape[1]):
-            for j in range(right.shape[1]):
-                result[i, j] += left[k, i] * right[k, j]
-    return result
-
-
-@kernel
 def assign(target: Floats, source: Floats) -> None:
     """``target[:] = source`` for matrices, which numba takes seconds to compile when so written."""
     for i in range(source.shape[0]):

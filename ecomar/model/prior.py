@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecobase import checks, names
-from ecobase.arrays import Bools, Floats
+from ecobase.arrays import Bools, Floats, dense
 from ecobase.errors import FitError, InputError
 from ecobase.files import plain
 from ecomar.model.design import Design
@@ -78,6 +78,11 @@ class Hyperparameters(NamedTuple):
     nonpositive: Bools
     scale: Floats
     df: float
+
+    @property
+    def normal(self) -> tuple[Floats, Floats, int]:
+        """The coefficients' part, as the Gibbs kernels take it."""
+        return dense(self.mean), dense(self.precision), int(self.nonpositive.sum())
 
 
 def as_prior(prior: "Prior | str | None") -> Prior | None:

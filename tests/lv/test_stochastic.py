@@ -159,6 +159,15 @@ def test_published_risks_without_extra_mortality(size, connectance, rho, publish
     assert stats.fisher_exact([[ours, 500 - ours], [theirs, 500 - theirs]]).pvalue > 0.01
 
 
+def test_the_mevp_is_the_size_of_a_population_that_persists():
+    """Counting lost targets as zero would put it under the floor."""
+    row = ecolv.mevp(
+        ecolv.Community([[-1]], [1]), 100, floor=0.5, risk=0.5, horizon=200, seed=1
+    ).table.iloc[0]
+    assert row["mevp"] == pytest.approx(1 - row["mevp_mortality"], rel=0.02)
+    assert row["mevp_decrease"] == pytest.approx(1 - row["mevp"] / 2)
+
+
 def test_missing_answers_are_explained():
     with pytest.warns(
         ecolv.ModelWarning, match="no MEVP for sp1: the risk is above 0.1 with no extra"

@@ -126,3 +126,11 @@ def test_help_loads_no_heavy_library():
         "pymc",
         "arviz",
     }
+
+
+def test_the_example_can_be_copied_but_never_over_changes(tmp_path):
+    assert run(app, "example", tmp_path).exit_code == 0
+    assert pd.read_csv(tmp_path / "simulated_stocks.csv").equals(example_table())
+    (tmp_path / "simulated_stocks.csv").write_text("mine")
+    assert run(app, "example", tmp_path).exit_code == 2
+    assert (tmp_path / "simulated_stocks.csv").read_text() == "mine"

@@ -1,0 +1,63 @@
+site_name: ecomar
+site_description: Sustainable fishing limits and extinction thresholds for species that interact
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: { permalink: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+nav:
+  - index.md
+  - tutorial.md
+  - Guides:
+      - guides/advice.md
+      - guides/checks.md
+      - guides/gaps.md
+      - guides/communities.md
+      - guides/viability.md
+      - guides/ensembles.md
+      - from-marss-or-eqsim.md
+  - Reference:
+      - inputs.md
+      - outputs.md
+      - commands.md
+      - api.md
+  - Methods:
+      - methods/mar.md
+      - methods/lotka-volterra.md
+      - validation.md
+      - benchmarks.md
+      - references.md
+  - Case studies:
+      - case-studies/index.md
+      - case-studies/baltic.md
+      - case-studies/north_sea.md
+      - case-studies/west_long_lake.md
+      - case-studies/functional_extinctions.md
+      - case-studies/rare_species.md
+      - case-studies/keystones.md
+      - case-studies/ranking_and_cascades.md
+      - case-studies/mevp.md
+      - case-studies/both_packages.md
+  - architecture.md
