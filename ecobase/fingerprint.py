@@ -48,11 +48,35 @@ def _content(value: Any) -> list[Any]:
         return [value.func, value.args, value.keywords]
     if inspect.isfunction(value):
         closure = [cell.cell_contents for cell in value.__closure__ or ()]
-        return [value.__qualname__, _source(value), value.__defaults__, closure]
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return [value.__qualname__, _source(value), defaults, closure, _globals_read(value)]
     raise InputError(
         f"Finished chunks cannot be kept for a study that depends on a {type(value).__name__}, as "
         "a change to it could not be detected. Pass numbers and arrays, or drop the checkpoint."
     )
+
+
+def _globals_read(function: Any) -> dict[str, Any]:
+    """The global data that a user's function names, itself or through its module's functions."""
+    if function.__module__.split(".")[0] in ("ecobase", "ecomar", "ecolv"):
+        return {}
+    found: dict[str, Any] = {}
+    seen: set[str] = set()
+    space, waiting = function.__globals__, [function.__code__]
+    while waiting:
+        code = waiting.pop()
+        waiting += [constant for constant in code.co_consts if inspect.iscode(constant)]
+        for name in set(code.co_names) & space.keys() - seen:
+            seen.add(name)
+            value = space[name]
+            if inspect.isfunction(value) and value.__globals__ is space:
+                waiting.append(value.__code__)
+                found[name] = [value.__defaults__, value.__kwdefaults__]
+            elif isinstance(value, functools.partial) or not (
+                callable(value) or inspect.ismodule(value)
+            ):
+                found[name] = value
+    return dict(sorted(found.items()))
 
 
 def _source(function: Any) -> str:

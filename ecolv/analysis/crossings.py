@@ -158,6 +158,12 @@ def _losses(
     }
 
 
+def _jumps(curve: pd.DataFrame, level: float) -> bool:
+    risks, grid = curve["risk"].to_numpy(), curve["mortality"].to_numpy()
+    k = int((risks > level).argmax())
+    return bool(k > 0 and risks[k] - risks[k - 1] > 0.5 and grid[k - 1] < 0.9 * grid[k])
+
+
 def _note_doubts(
     table: pd.DataFrame,
     curves: pd.DataFrame,
@@ -192,6 +198,17 @@ def _note_doubts(
         noise.index[noise["normal_share"] < 0.5],
         "The twin's noise mostly fails the test of normality for TARGETS, so the MVP is rough "
         "there. The MEVP is not affected.",
+    )
+    coarse = [
+        target
+        for (target, _), curve in curves.groupby(["target", "model"], sort=False)
+        if _jumps(curve, level)
+    ]
+    note(
+        list(dict.fromkeys(coarse)),
+        "For TARGETS the risk jumps past the chosen one between two mortalities that are far apart, so "
+        "the answer can be far off, whatever its interval. Give closer mortalities, or let them "
+        "be chosen.",
     )
     if runs * min(level, 1 - level) < 10:
         notes.add(

@@ -35,7 +35,8 @@ class Harvest:
         answer = self.rule(pd.DataFrame(biomass, columns=self.stocks), step)
         try:
             for stock, values in answer.items():
-                f[:, labels.index(stock)] = values
+                by_run = isinstance(values, pd.Series)
+                f[:, labels.index(stock)] = values.reindex(range(len(f))) if by_run else values
         except (AttributeError, ValueError, TypeError):
             raise InputError(
                 "The rule must return F by stock, as a dict or DataFrame with keys among "
@@ -57,7 +58,7 @@ class Future:
     start_root: Floats
     past_f: Floats
     """F at steps ``1 - lag`` to 0, with NaN where it was not observed."""
-    last_covariates: Floats
+    last_anomaly: Floats
     seasons: Floats
     climate: Climate
     scenario: Scenario
@@ -102,8 +103,10 @@ def simulate_futures(future: Future, chunk: range) -> Arrays:
     noise, drift, anomaly = (
         root(p.Sigma),
         root(climate.noise),
-        np.tile(future.last_covariates - climate.mean, (len(draw), 1)),
+        np.tile(future.last_anomaly, (len(draw), 1)),
     )
+
+    seasonal = p.seasonal + p.C @ climate.seasonal
 
     def decide(step: int, known: int) -> Floats:
         return (
@@ -120,7 +123,7 @@ def simulate_futures(future: Future, chunk: range) -> Arrays:
         logs[:, step] = (
             p.intercept + _apply(p.B, logs[:, step - 1]) + _apply(p.C, climate.mean + anomaly)
         )
-        logs[:, step] += _apply(p.seasonal, future.seasons[None, step - 1]) + _apply(
+        logs[:, step] += _apply(seasonal, future.seasons[None, step - 1]) + _apply(
             noise, process[:, step]
         )
         logs[:, step, harvest.fished] += p.D[:, harvest.fished] * (

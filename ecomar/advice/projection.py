@@ -13,12 +13,13 @@ from ecobase.arrays import Floats
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.errors import InputError, Notes
 from ecomar.advice.futures import Future, Harvest, Rule, simulate_futures
+from ecomar.advice.present import present_state
 from ecomar.advice.yields import CatchModel
 from ecomar.analysis.findings import Findings, shown
 from ecomar.analysis.fishing import FishingHistory
+from ecomar.analysis.risk import note_gaps_in_risk
 from ecomar.estimators.fit import Fit, require_fit
 from ecomar.kernels.linear import root
-from ecomar.model.state_space import last_state
 from ecomar.readers.times import ticks_of, time_index
 
 ANY = "any stock"
@@ -118,21 +119,30 @@ def project(
         checks.number("assessment_autocorrelation", assessment_autocorrelation, -1, 1, strict=True),
     )
     kind, harvest = _harvest(fit, history, f, rule, notes)
-    fit._scenario.note_persistence(model, notes)
+    note_gaps_in_risk(fit, notes)
     parameters, climate = fit._parameters.thinned(runs), fit._scenario.climate(model)
-    now, mean, covariance = last_state(model, parameters)
+    now, mean, covariance = present_state(fit, parameters, notes)
     ticks = ticks_of(data.time)
     ticks = ticks[now] + (ticks[1] - ticks[0]) * np.arange(steps + 1)
     past_f = (
         data.f.reset_index(drop=True).reindex(range(now + 1 - lag, now + 1)).to_numpy(dtype=float)
     )
-    latest = data.covariates.iloc[now].to_numpy(dtype=float)
+    if len(unknown := data.f.columns[np.isnan(past_f).any(axis=0)]):
+        notes.add(
+            f"The F of {names.listing(unknown)} is not known up to {data.time[now]}, so the rule "
+            "sets it there too."
+        )
+    latest = (
+        data.covariates.iloc[now].to_numpy(dtype=float)
+        - climate.mean
+        - climate.seasonal @ model._seasons(ticks)[0]
+    )
     future = Future(
         parameters,
         mean,
         root(covariance),
         past_f,
-        np.where(np.isnan(latest), climate.mean, latest),
+        np.nan_to_num(latest),
         model._seasons(ticks[1:]),
         climate,
         fit._scenario,

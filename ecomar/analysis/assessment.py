@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import text
+from ecobase import names, text
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
@@ -58,16 +58,25 @@ class Assessment(Result):
         """The advice in plain words."""
         risk, mean = self.risk, self._surface.history.mean
         where = "the historical mean F" if np.array_equal(risk.f, mean) else "the given F"
-        fmsy = self.risk_at_fmsy
-        at_fmsy = (
-            ""
-            if fmsy is None
-            else f"At FMSY it is {text.percent(fmsy.any)}{', an extrapolation' * bool(fmsy.extrapolated)}."
-        )
         return (
             f"{self._posterior_check} {self.sustainable.verdict()} At {where}, the long-run risk "
-            f"that any stock is below Blim is {text.percent(risk.any)}. {at_fmsy}"
+            f"that any stock is below Blim is {text.percent(risk.any)}. {self._at_fmsy()}"
         ).strip()
+
+    def _at_fmsy(self) -> str:
+        found = self.risk_at_fmsy
+        if found is None:
+            return ""
+        lacking = found.f.index[
+            self.fit.model.data.reference_points.loc[found.f.index, "fmsy"].isna()
+        ]
+        kept = f", with no change for {names.listing(lacking)} (no FMSY given)," * bool(
+            len(lacking)
+        )
+        return (
+            f"At FMSY{kept} it is "
+            f"{text.percent(found.any)}{', an extrapolation' * bool(found.extrapolated)}."
+        )
 
     def _biomass(self) -> pd.DataFrame:
         """Quantiles over draws of the long-run median biomass, whose mean need not exist."""
@@ -157,6 +166,13 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
         notes.add(
             "These limits ignore parameter uncertainty, and so tend to understate the risk. For "
             f"advice, use the Bayesian fit (--method gibbs). {check}".strip(),
+            ModelWarning,
+        )
+    if fit.method == "bootstrap" and sustainable.feasible:
+        notes.add(
+            "The bootstrap repeats the bias of short series, so its limits tend to understate "
+            "the risk. "
+            "For advice, use the Bayesian fit (--method gibbs).",
             ModelWarning,
         )
     return Assessment(

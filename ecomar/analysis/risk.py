@@ -123,11 +123,16 @@ def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
 
 def qualified_f(surface: RiskSurface, f: Mapping[str, float] | None, notes: Notes) -> Floats:
     """The F that was asked for, with the warnings that any statement of risk there needs."""
-    values, model = surface.history.resolve(f), surface.fit.model
+    values = surface.history.resolve(f)
     surface.history.note_extrapolation(values, notes)
-    surface.fit._scenario.note_persistence(model, notes)
+    note_gaps_in_risk(surface.fit, notes)
+    return values
+
+
+def note_gaps_in_risk(fit: Fit, notes: Notes) -> None:
+    model = fit.model
+    fit._scenario.note_persistence(model, notes)
     if unguarded := [stock for stock in model.data.stocks if stock not in model.data.blim]:
         notes.add(
             f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
         )
-    return values

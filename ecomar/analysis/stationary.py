@@ -54,7 +54,10 @@ def long_run(fit: Fit, parameters: Parameters) -> LongRun:
     return LongRun(
         base=np.einsum("dij,dj->di", gain, p.intercept + p.C @ climate.mean),
         slope=gain @ pushes,
-        cycle=_cycle(p, model._seasons(np.arange(model._period))),
+        cycle=_cycle(
+            p._replace(seasonal=p.seasonal + p.C @ climate.seasonal),
+            model._seasons(np.arange(model._period)),
+        ),
         covariance=lyapunov(p.B, p.Sigma)
         + driven_covariance(p.B, p.C, climate.transition, climate.noise),
         wobble=wobble,

@@ -12,7 +12,7 @@ from ecobase.ensemble import replicate_rng
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.analysis.findings import Findings, shown, spread
 from ecomar.analysis.fishing import FishingHistory
-from ecomar.analysis.risk import risk_at
+from ecomar.analysis.risk import note_gaps_in_risk, risk_at
 from ecomar.analysis.surface import RiskSurface
 from ecomar.checking.residuals import one_step_residuals, residual_tests
 from ecomar.estimators.fit import Fit, require_fit
@@ -120,6 +120,8 @@ def _priors(fit: Fit, f: Floats, notes: Notes) -> pd.DataFrame:
     rows = {}
     if "prior" in fit.settings and not fit.model.data.blim.empty:
         own = prior_of(fit)
+        FishingHistory(fit.model).note_extrapolation(f, notes)
+        note_gaps_in_risk(fit, notes)
         base = own if isinstance(own, Prior) else Prior()
         variants: dict[str, Prior | str | None] = {
             "as fitted": None,

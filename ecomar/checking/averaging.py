@@ -28,9 +28,9 @@ def average_structures(
     """Each structure gives draws from its default posterior, by systematic sampling of the weights."""
     tickets = min(_TICKETS, draws)
     chosen = np.bincount(np.searchsorted(np.cumsum(weights), (np.arange(tickets) + 0.5) / tickets))
-    parts, share = [], 0.0
+    parts, share, counts = [], 0.0, np.diff(np.r_[0, chosen.cumsum()] * draws // tickets)
     for k in np.flatnonzero(chosen).tolist():
-        target, wanted = Target.of(structure(k), "default"), int(chosen[k]) * (draws // tickets)
+        target, wanted = Target.of(structure(k), "default"), int(counts[k])
         sampling = Sampling(
             max(10, -(-wanted // 2)), 100, 2, int(replicate_rng(seed, k).integers(2**62))
         )

@@ -12,8 +12,7 @@ from ecobase.errors import EcoError, InputError, ModelWarning, Notes
 from ecomar.analysis.findings import Findings, shown
 from ecomar.estimators.fit import Fit, require_fit
 from ecomar.estimators.refitting import refit, single_species
-from ecomar.kernels.linear import transposed
-from ecomar.model.state_space import StateSpace, last_state
+from ecomar.model.state_space import StateSpace, last_state, predict
 
 MODELS = ("multispecies", "single species", "random walk")
 
@@ -123,15 +122,7 @@ def _forecast(fit: Fit, regressors: Floats) -> tuple[Floats, Floats]:
     )
     means, variances = [], []
     for row in regressors:
-        covariates, seasons, f = (row[design.blocks[name]] for name in ("C", "seasonal", "D"))
-        mean = (
-            p.intercept
-            + np.einsum("dij,dj->di", p.B, mean)
-            + p.C @ covariates
-            + p.seasonal @ seasons
-            + p.D * f
-        )
-        covariance = p.B @ covariance @ transposed(p.B) + p.Sigma
+        mean, covariance = predict(p, design.blocks, row, mean, covariance)
         means.append(mean)
         variances.append(np.einsum("dii->di", covariance) + noise)
     return np.stack(means, axis=1), np.stack(variances, axis=1)

@@ -12,6 +12,7 @@ from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.analysis.findings import Findings, shown
 from ecomar.analysis.limits import stock_limits
 from ecomar.analysis.reference_f import own_limits
+from ecomar.analysis.risk import qualified_f
 from ecomar.analysis.surface import RiskSurface
 from ecomar.estimators.fit import Fit
 from ecomar.estimators.refitting import refit
@@ -58,7 +59,7 @@ def retrospective(
     """
     full, notes, model = RiskSurface(fit), Notes(), fit.model
     full.history.require()
-    f, found = full.history.resolve(at), {}
+    f, found = qualified_f(full, at, notes), {}
     checks.probability("alpha", alpha)
     for peel in range(checks.count("peels", peels, 1, len(model._rows) - 1) + 1):
         shorter = model._with(model.data.head(int(model._rows[-1 - peel]) + 1))

@@ -11,7 +11,7 @@ from ecobase.arrays import Bools
 from ecobase.errors import FitError, InputError, ModelWarning, Notes
 from ecobase.progress import progress_bar
 from ecomar.analysis.findings import Findings, shown
-from ecomar.analysis.risk import Risk, risk
+from ecomar.analysis.risk import Risk, note_gaps_in_risk, risk
 from ecomar.checking.averaging import average_structures
 from ecomar.estimators import gls
 from ecomar.estimators.fit import Fit, all_warnings
@@ -169,6 +169,8 @@ def search_links(
     average = average_structures(
         model, lambda k: scores.as_model(ranked[k]), weights, draws, checks.seed(seed), notes
     )
+    if not model.data.blim.empty:
+        note_gaps_in_risk(average, notes)
     average = replace(
         average,
         settings={"criterion": scores.criterion, **average.settings},

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import ecomar
-from ecobase.cli import Running, option, split_list, split_numbers
+from ecobase.cli import option, split_list, split_numbers
 from ecomar.cli.options import Alpha, At, Inputs, Scenarios
 
 if TYPE_CHECKING:
@@ -62,7 +62,6 @@ def box(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05) -> Result:
 def project(
     inputs: Inputs,
     scenario: Scenarios,
-    running: Running,
     steps: Annotated[int, typer.Option(help="Years, or time steps, to project.")] = 20,
     at: Annotated[
         str | None,
@@ -84,7 +83,7 @@ def project(
     """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
     f = split_numbers(at, "--at")
     return ecomar.project(
-        scenario.apply(inputs.fit(random=True)),
+        scenario.apply(inputs.fit(random=True, ensemble=True)),
         steps,
         f=f,
         rule=rule,
@@ -93,5 +92,5 @@ def project(
         alpha=alpha,
         runs=runs,
         seed=inputs.chosen_seed,
-        executor=running.executor(),
+        executor=inputs.executor(),
     )

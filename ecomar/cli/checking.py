@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import ecomar
-from ecobase.cli import Running, given_options, split_numbers
+from ecobase.cli import given_options, split_numbers
 from ecobase.errors import InputError
 from ecomar.cli.options import Alpha, At, Inputs
 
@@ -16,10 +16,9 @@ if TYPE_CHECKING:
     from ecobase.results import Result
 
 
-def fit(inputs: Inputs, running: Running) -> Result:
+def fit(inputs: Inputs) -> Result:
     """Fit the model and show its estimates. Needs no F and no Blim."""
-    wanted = inputs.method == "bootstrap" or given_options(running, "scheduler", "chunk_size")
-    return inputs.fit(executor=running.executor() if wanted else None)
+    return inputs.fit()
 
 
 def stability(
@@ -40,9 +39,10 @@ def search(
     criterion: Annotated[str, typer.Option(help="What to rank by.", metavar="aicc|bic")] = "aicc",
 ) -> Result:
     """Rank the structures that the links allow, and average the risk over them."""
-    for name in given_options(inputs, "method", "prior"):
+    for name in given_options(inputs, "method", "prior", "scheduler", "chunk_size"):
         raise InputError(
-            f"search cannot honour --{name}: it ranks by likelihood, and averages under the "
+            f"search cannot honour --{name.replace('_', '-')}: it ranks by likelihood, and "
+            "averages under the "
             "default prior."
         )
     found = ecomar.search_links(

@@ -13,6 +13,7 @@ from ecobase.cli import (
     Decimal,
     Encoding,
     Example,
+    Running,
     given_options,
     option,
     split_list,
@@ -23,7 +24,7 @@ from ecobase.cli import (
 from ecobase.errors import InputError
 
 if TYPE_CHECKING:
-    from ecomar import MAR, Executor, Fit, StockData
+    from ecomar import MAR, Fit, StockData
 
 DEFAULT_SEED = 1
 _DATA, _FILES, _MODEL, _FIT = "Data", "Reading files", "Model", "Estimation"
@@ -40,7 +41,7 @@ At = Annotated[
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(Running):
     """None stands for an option that was not given, so that none is ever ignored in silence."""
 
     source: Annotated[
@@ -148,15 +149,19 @@ class Inputs:
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
         return ecomar.MAR(self.data(), observation_variance=variance, **options)
 
-    def fit(self, *, random: bool = False, executor: Executor | None = None) -> Fit:
-        """``random`` says that the command itself has a use for the seed."""
+    def fit(self, *, random: bool = False, ensemble: bool = False) -> Fit:
+        """The flags say that the command itself has a use for the seed, or for the executor."""
+        bootstrap = (self.method or "").lower() == "bootstrap"
+        if given_options(self, "scheduler", "chunk_size") and not (bootstrap or ensemble):
+            raise InputError(
+                "--scheduler and --chunk-size are for projections and the bootstrap. Drop them."
+            )
         if (path := self._saved_path()) is not None:
-            if executor is not None:
-                raise InputError(
-                    "A saved fit needs no running. Drop --method, --scheduler and --chunk-size."
-                )
             return self.keep(self._saved(path, random))
-        options = given_options(self, "method", "prior", "draws")
+        options, executor = (
+            given_options(self, "method", "prior", "draws"),
+            self.executor() if bootstrap else None,
+        )
         return self.keep(self.model().fit(**options, seed=self.chosen_seed, executor=executor))
 
     def keep(self, fit: Fit) -> Fit:
@@ -178,7 +183,15 @@ class Inputs:
         import ecomar
 
         reading = given_options(self, "reference_points", "trust_units", "encoding", "decimal")
-        for name in given_options(self).keys() - {"source", "save", *reading, *["seed"] * random}:
+        for name in given_options(self).keys() - {
+            "source",
+            "save",
+            "out",
+            "scheduler",
+            "chunk_size",
+            *reading,
+            *["seed"] * random,
+        }:
             raise InputError(
                 f"A saved fit cannot honour --{name.replace('_', '-')}, as it holds its own data and "
                 "model. Drop the option, or fit again from the table."

@@ -11,12 +11,14 @@ from ecobase.arrays import Floats
 from ecobase.errors import FitError, ModelWarning, Notes
 from ecomar.kernels.linear import spectral_radius
 from ecomar.model.structure import Structure
+from ecomar.readers.times import ticks_of
 
 
 class Climate(NamedTuple):
-    """``u[t] - mean = transition (u[t-1] - mean) + N(0, noise)``."""
+    """``u[t] = mean + seasonal s[t] + z[t]``, where ``z[t] = transition z[t-1] + N(0, noise)``."""
 
     mean: Floats
+    seasonal: Floats
     transition: Floats
     noise: Floats
 
@@ -31,15 +33,11 @@ class Scenario:
     f_autocorrelation: float = 0.0
 
     def climate(self, model: Structure) -> Climate:
-        values = model.covariates.to_numpy(dtype=float)
-        deviations, count = values - values.mean(axis=0), values.shape[1]
-        mean = values.mean(axis=0) + [
-            self.covariate_shift.get(name, 0.0) for name in model.covariates
-        ]
+        (level, seasonal, anomalies), count = _decomposed(model), model.covariates.shape[1]
+        mean = level + np.array([self.covariate_shift.get(name, 0.0) for name in model.covariates])
         if not self.persistent_covariates:
-            return Climate(
-                mean, np.zeros((count, count)), deviations.T @ deviations / (len(values) - 1)
-            )
+            spread = anomalies.T @ anomalies / (len(anomalies) - 1 - seasonal.shape[1])
+            return Climate(mean, seasonal, np.zeros((count, count)), spread)
         before, after = _successive(model)
         transition = np.linalg.lstsq(before, after)[0].T
         residuals = after - before @ transition.T
@@ -49,7 +47,9 @@ class Scenario:
                 "distribution as a VAR(1). Treat them as white, and shift their mean to the "
                 "level expected."
             )
-        return Climate(mean, transition, residuals.T @ residuals / (len(after) - count - 1))
+        return Climate(
+            mean, seasonal, transition, residuals.T @ residuals / (len(after) - count - 1)
+        )
 
     def note_persistence(self, model: Structure, notes: Notes) -> None:
         before, after = _successive(model)
@@ -83,9 +83,20 @@ class Scenario:
         return ", ".join(parts)
 
 
+def _decomposed(model: Structure) -> tuple[Floats, Floats, Floats]:
+    """The covariates' level, their weights on the seasonal terms, and what is left.
+
+    A covariate's annual cycle is no noise: it returns on time, in step with the seasonal terms.
+    """
+    values = model.covariates.to_numpy(dtype=float)
+    terms = np.c_[np.ones(len(values)), model._seasons(ticks_of(model.transitions))]
+    weights = np.linalg.solve(terms.T @ terms, terms.T @ values)
+    return weights[0], weights[1:].T, values - terms @ weights
+
+
 def _successive(model: Structure) -> tuple[Floats, Floats]:
-    """Centred covariates at each step in the fit that follows another, and at that other."""
-    values, follows = model.covariates.to_numpy(dtype=float), np.diff(model._rows) == 1
+    """Anomalies of the covariates at each step in the fit that follows another, and at that other."""
+    values, follows = _decomposed(model)[2], np.diff(model._rows) == 1
     before, after = values[:-1][follows], values[1:][follows]
     return (
         (before - before.mean(axis=0), after - after.mean(axis=0))

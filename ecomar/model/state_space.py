@@ -8,6 +8,7 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints, dense
 from ecomar.kernels.kalman import Filtered, Smoothed, run_filter, smooth
+from ecomar.kernels.linear import transposed
 from ecomar.model import observation
 from ecomar.model.design import Design
 from ecomar.model.parameters import Parameters
@@ -110,3 +111,18 @@ def last_state(model: Structure, parameters: Parameters) -> tuple[int, Floats, F
     logs = np.log(model.data.biomass.to_numpy())
     now = int(np.flatnonzero(np.isfinite(logs.sum(axis=1)))[-1])
     return now, np.tile(logs[now], (parameters.size, 1)), np.zeros(parameters.B.shape)
+
+
+def predict(
+    p: Parameters, blocks: dict[str, slice], regressors: Floats, mean: Floats, covariance: Floats
+) -> tuple[Floats, Floats]:
+    """One step on, by draw, with that step's uncentred regressors."""
+    covariates, seasons, f = (regressors[blocks[name]] for name in ("C", "seasonal", "D"))
+    mean = (
+        p.intercept
+        + np.einsum("dij,dj->di", p.B, mean)
+        + p.C @ covariates
+        + p.seasonal @ seasons
+        + p.D * f
+    )
+    return mean, p.B @ covariance @ transposed(p.B) + p.Sigma

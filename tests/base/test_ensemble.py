@@ -134,3 +134,27 @@ def test_an_unreachable_scheduler_is_explained(monkeypatch):
         executor = ecolv.Executor(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
         with pytest.raises(ecolv.InputError, match="Cannot reach a Dask scheduler"):
             ecolv.run_replicates(partial(draw, 1.0), 2, seed=1, executor=executor)
+
+
+SHIFT = 0.0
+
+
+def shifted(rng):
+    return SHIFT + rng.normal()
+
+
+def test_globals_and_keyword_defaults_count_as_settings(tmp_path, monkeypatch):
+    means = []
+    for shift, scale in ((0.0, 1.0), (100.0, 1.0), (100.0, 2.0)):
+        monkeypatch.setitem(globals(), "SHIFT", shift)
+        monkeypatch.setitem(scaled.__kwdefaults__, "scale", scale)
+        means.append(
+            ecolv.run_replicates(scaled, 5, seed=1, executor=ecolv.Executor(checkpoint=tmp_path))[
+                "value"
+            ].mean()
+        )
+    assert means[1:] == pytest.approx([means[0] + 100, 2 * means[0] + 200])
+
+
+def scaled(rng, *, scale=1.0):
+    return {"value": scale * shifted(rng)}

@@ -169,6 +169,8 @@ def test_the_mevp_is_the_size_of_a_population_that_persists():
 
 
 def test_missing_answers_are_explained():
+    with pytest.warns(ecolv.ModelWarning, match="For sp1 the risk jumps"):
+        ecolv.mevp(ecolv.Community([[-1]], [1]), 4, mortalities=[2], horizon=50, seed=1)
     with pytest.warns(
         ecolv.ModelWarning, match="no MEVP for sp1: the risk is above 0.1 with no extra"
     ):

@@ -194,3 +194,40 @@ def test_recovery_and_a_state_space_start():
     assert np.log(found.runs["biomass"][:, 0, 0]).std() == pytest.approx(
         fit.states["sd", "cod"][1992], rel=0.05
     )
+
+
+@pytest.mark.parametrize("method", ["gls", "ml"])
+def test_projections_start_from_the_latest_observations(method):
+    table = example_table().query("stock != 'sprat' or year < 2023")
+    table = table.assign(
+        ssb=table["ssb"].mask((table["stock"] == "cod") & (table["year"] > 2022), 30_000)
+    )
+    data = ecomar.read_stocks(
+        table,
+        covariates=example_table("covariates").query("year <= 2020"),
+        reference_points={"cod": 110_000},
+    )
+    found = ecomar.project(ecomar.MAR(data).fit(method), 3, runs=500, seed=1)
+    assert found.yearly_risk["cod"].head(1).to_dict() == {2024: 1}
+    assert_allclose(found.runs["biomass"][:, 0, 0], 30_000, rtol=1e-6)
+    assert np.log(found.runs["biomass"][:, 0, 2]).std() > 0.1
+    for caveat in ("starts in 2024", "No Blim is given for herring", "F of sprat is not known"):
+        assert caveat in " ".join(found.warnings)
+
+
+def test_a_rules_series_goes_by_its_index(gls_fit):
+    plain, shuffled = (
+        ecomar.project(
+            gls_fit, 5, rule=lambda b, _, s=s: {"cod": s(b["cod"] / 3e5)}, runs=50, seed=1
+        )
+        for s in (lambda f: f, lambda f: f.sort_values())
+    )
+    assert plain.runs.equals(shuffled.runs)
+
+
+def test_stocks_without_an_fmsy_are_named():
+    points = example_table("reference_points").assign(fmsy=[0.45, np.nan, np.nan])
+    found = ecomar.assess(
+        ecomar.MAR(ecomar.read_stocks(example_table(), reference_points=points)).fit("gls")
+    )
+    assert "no change for herring, sprat (no FMSY given)" in found.verdict()

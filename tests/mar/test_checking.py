@@ -14,8 +14,9 @@ def test_the_search_recovers_a_sparse_matrix(size):
     b[0, 2], b[2, 1] = 0.3, -0.3
     logs = simulate(b, np.eye(size) + 0.3, 3000, np.random.default_rng(size))
     found = ecomar.search_links(
-        ecomar.MAR(ecomar.read_stocks(wide_table(logs))), "bic", draws=200, seed=1
+        ecomar.MAR(ecomar.read_stocks(wide_table(logs))), "bic", draws=399, seed=1
     )
+    assert found.average.draws.sizes["draw"] == 399
     assert found.exhaustive == (size == 3)
     assert (found.best.links.to_numpy() == (b != 0)).all()
     assert_allclose(found.average.estimates["B"], b, atol=0.05)
@@ -178,3 +179,17 @@ def test_every_command_prints_and_writes(saved, command, key, tmp_path):
 
 def test_the_compare_command(saved):
     assert [row["difference"] for row in run_json(app, "compare", saved, saved)["loo"]] == [0, 0]
+
+
+def test_any_command_keeps_the_bootstraps_chunks(tmp_path):
+    assert (
+        run(
+            app, "box", "--example", "--method", "bootstrap", "--draws", 20, "--out", tmp_path
+        ).exit_code
+        == 0
+    )
+    assert list(tmp_path.glob("chunks/bootstrap-*/*.npz"))
+    assert (
+        "for projections and the bootstrap"
+        in run(app, "box", "--example", "--chunk-size", 5).stderr
+    )

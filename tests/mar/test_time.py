@@ -119,3 +119,29 @@ def test_seasonal_means_and_risk_match_the_series(harmonics):
 def test_yearly_data_have_no_seasons(example):
     with pytest.raises(ecomar.InputError, match="need monthly or quarterly"):
         ecomar.MAR(example, seasonal=1)
+
+
+def test_a_covariates_annual_cycle_is_not_noise():
+    rng, steps = np.random.default_rng(0), np.arange(12_000)
+    cycle, anomaly = 8 * np.sin(2 * np.pi * steps / 4), rng.normal(size=12_000)
+    logs = simulate(
+        np.array([[0.5]]), np.array([[0.01]]), 12_000, rng, (0.1 * anomaly + 0.01 * cycle)[:, None]
+    )[:, 0]
+    table = pd.DataFrame(
+        {
+            "year": 1 + steps // 4,
+            "quarter": steps % 4 + 1,
+            "a": np.exp(logs),
+            "heat": 10 + cycle + anomaly,
+        }
+    )
+    fit = ecomar.MAR(
+        ecomar.read_stocks(table, covariate_columns=["heat"], reference_points={"a": 0.8}),
+        seasonal=1,
+    ).fit("gls")
+    expected = (logs < np.log(0.8)).mean()
+    for variant in (fit, fit.under(persistent_covariates=True)):
+        assert ecomar.risk(variant).any == pytest.approx(expected, abs=0.008)
+        assert ecomar.project(variant, 100, runs=1000, seed=1).summary.loc[
+            "a", "prob1"
+        ] == pytest.approx(expected, abs=0.008)
