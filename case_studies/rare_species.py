@@ -72,7 +72,7 @@ def run(study: Study) -> None:
             axis.set(xscale="log", yscale="log", ylabel=label * (k == 0))
         scatter_axes[k].set_title(name.replace("_", " "))
         by_species.append(row | with_error("biomass range", np.log10(ranked[:, -1] / ranked[:, 0])))
-    rate_axes[0].set_ylabel("Rank correlation with the return rate")
+    rate_axes[0].set_ylabel("Rank correlation")
     rates_figure.legend(
         *rate_axes[0].get_legend_handles_labels(),
         loc="outside lower center",
