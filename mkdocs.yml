@@ -22,6 +22,7 @@ plugins:
         python:
           options:
             filters: ["!^_"]
+            preload_modules: [ecobase]
             merge_init_into_class: true
             show_bases: false
             show_root_heading: true
