@@ -250,7 +250,7 @@ def _removal(
         Topological(community._feeding),
     )
     lost, starved = (rule.secondary() for rule in rules)
-    found = {
+    found: dict[str, Any] = {
         "lost": lost,
         "secondary_extinctions": lost.sum(axis=1),
         "topological_extinctions": starved.sum(axis=1),

@@ -39,7 +39,8 @@ def web_statistics(web: FoodWeb | Community) -> pd.Series:
         "predator_prey_ratio": (~basal).sum() / eaten.sum() if eaten.any() else np.nan,
         **{f"{kind}_share": members.mean() for kind, members in kinds.items()},
         **{
-            f"{low}_{high}_links": feeding[kinds[low]][:, kinds[high]].sum() / max(feeding.sum(), 1)
+            f"{low}_{high}_links": feeding[kinds[low]][:, kinds[high]].sum()
+            / max(int(feeding.sum()), 1)
             for low in ("basal", "intermediate")
             for high in ("intermediate", "top")
         },

@@ -20,7 +20,7 @@ def _trait(community: Community, name: str) -> Floats:
     return {
         "mass": community._mass,
         "abundance": community._n,
-        "links": community._linked.sum(axis=0),
+        "links": community._linked.sum(axis=0).astype(float),
     }[name]
 
 

@@ -67,7 +67,7 @@ def _scan(ladder: list[Floats], level: int, modes: Any, starts: Floats) -> tuple
         squares.append(_squares(run))
         # The first columns are exp(J t) itself, whose norm bounds any later regrowth.
         norms = squares[-1][:, :size].sum(axis=1)
-        peak = max(peak, norms.max())
+        peak = max(peak, float(norms.max()))
         if norms[-1] < 1 and squares[-1][-1].max() * peak < _HALF_SQUARED:
             return np.array(ticks), np.concatenate(squares)
         felt = decay * ticks[-1] > -12 - np.log(peak) / 2

@@ -147,7 +147,7 @@ def _largest(surface: RiskSurface, safest: Floats, probes: Floats, alpha: float)
     )
     for care in (1.0, 0.25, 0.06):  # noqa: B007 (before_move reads it)
         x = minimise_in_moves(
-            lambda x: -x[count:].sum(), (slack, slack_gradient), x, bounds, before_move, 12
+            lambda x: -float(x[count:].sum()), (slack, slack_gradient), x, bounds, before_move, 12
         )
         if (
             count <= 4

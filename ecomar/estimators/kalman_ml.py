@@ -80,7 +80,7 @@ class Likelihood:
                 2 * noise_sd * by_noise,
             ]
         )
-        return -loglik, -gradient * self._scale
+        return -float(loglik), -gradient * self._scale
 
     def information(self, x: Floats) -> Floats:
         hessian = (

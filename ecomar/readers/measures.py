@@ -48,9 +48,8 @@ def biomass(
         )
     if zeros is None or not zero.any():
         return cells
-    substitute = {"missing": np.nan, "half-minimum": values[values > 0].min() / 2}.get(
-        str(zeros), zeros
-    )
+    named = {"missing": np.nan, "half-minimum": float(values[values > 0].min()) / 2}
+    substitute = named[zeros] if isinstance(zeros, str) else zeros
     done = "treated as missing" if zeros == "missing" else f"replaced by {substitute:.3g}"
     notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.")
     return replace(cells, values=np.where(zero, substitute, values))
