@@ -10,6 +10,7 @@ from ecobase import checks, text
 from ecobase.ensemble import Executor, replicate_rng
 from ecolv.analysis.study import Study, for_each, show
 from ecolv.kernels.half_life import half_lives
+from ecolv.model.by_species import name_ranks
 from ecolv.model.community import Community
 from ecolv.model.replicates import Subject, as_replicates
 
@@ -85,7 +86,7 @@ def recovery(
 def _recovery(count: int, seed: int, community: Community, number: int) -> dict[str, Any]:
     change, size = community._change, len(community.species)
     pulses = replicate_rng(seed, number, 1).normal(size=(size, count))[
-        np.argsort(np.argsort(community.species))
+        name_ranks(community.species)
     ]
     lives = half_lives(change, community._discrete, pulses / np.linalg.norm(pulses, axis=0))
     initial = -np.diag(change)

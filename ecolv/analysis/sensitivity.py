@@ -134,8 +134,7 @@ def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sens
         where = f" in {repeated} of {len(communities)} replicates" * (len(communities) > 1)
         notes.add(
             f"The leading eigenvalue is repeated{' or zero' * communities[0]._discrete}{where}, "
-            "so resilience has no derivative there "
-            "and none "
+            "so resilience has no derivative there and none "
             "is given. This comes of identical species or exact symmetry; vary them slightly.",
             ModelWarning,
         )

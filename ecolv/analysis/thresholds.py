@@ -18,7 +18,7 @@ from ecolv.analysis.study import Study, for_each, show, summarise
 from ecolv.kernels import pressing, topology
 from ecolv.kernels.settling import settle
 from ecolv.kernels.stability import resilience
-from ecolv.model.by_species import by_species
+from ecolv.model.by_species import by_species, name_ranks
 from ecolv.model.community import Community
 from ecolv.model.replicates import Subject, as_replicates
 
@@ -122,8 +122,7 @@ class Thresholds(Study):
             self._heading(),
             text.paragraph(
                 f"Resilience is {self._overall('resilience')}. The share of thresholds at which "
-                "the first "
-                "species lost is not the one pressed (a functional extinction) is "
+                "the first species lost is not the one pressed (a functional extinction) is "
                 f"{self._overall('functional_share')}."
             ),
             "Raised mortality, lowest threshold first\n"
@@ -168,8 +167,7 @@ def thresholds(
     if check_stability is None and not search:
         notes.add(
             f"With over {_SEARCH_UP_TO} species, stability on the way to each threshold was not "
-            "checked. "
-            "Set --check-stability to check it.",
+            "checked. Set --check-stability to check it.",
             ModelWarning,
         )
     if search and (unstable := (values["stable_before"] == 0).sum(axis=(0, 2))).any():
@@ -177,8 +175,7 @@ def thresholds(
             f"The equilibrium turns unstable before {unstable[0]} of "
             f"{values['mortality'][:, 0].size} thresholds "
             f"for raised mortality, and {unstable[1]} for lowered. Beyond 'unstable_at', a "
-            "species can be "
-            "lost sooner, or another one first.",
+            "species can be lost sooner, or another one first.",
             ModelWarning,
         )
     return Thresholds(communities, tuple(notes), values, limit, weights)
@@ -189,7 +186,7 @@ def _paths(community: Community, presses: Floats, floor: Floats) -> list[pressin
     if not growth.linear:
         return [pressing.curved_path(growth, press, n, floor) for press in presses.T]
     # In a tie, a pressed species is lost before any other, and then the names decide.
-    preference = np.argsort(np.argsort(community.species))[:, None] + len(n) * (presses == 0)
+    preference = name_ranks(community.species)[:, None] + len(n) * (presses == 0)
     return pressing.linear_paths(community._inverse @ presses, n, floor, preference)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecobase import checks, names, text
 from ecobase.ensemble import Executor
-from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.errors import InputError, ModelWarning, Notes, warn
 from ecobase.files import plain
 from ecobase.results import Result
 from ecolv.analysis import crossings
@@ -180,7 +180,7 @@ def _note_cost(plan: Plan, runs: int) -> None:
         * np.count_nonzero(run.growth.matrix)
     )
     if work > _LONG_WORK:
-        Notes().add(
+        warn(
             f"This is a long study: {runs * lanes:,} runs with {run.substeps} substeps in each "
             "time step. "
             "Fewer --species or --runs, a shorter --horizon, or a --scheduler would speed it up.",

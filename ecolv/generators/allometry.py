@@ -12,6 +12,7 @@ from ecobase.errors import DataWarning, InputError, warn
 from ecolv.errors import CommunityError, GenerationError
 from ecolv.generators.rejection import equilibria, first_accepted
 from ecolv.kernels import topology
+from ecolv.model.by_species import name_ranks
 from ecolv.model.community import Community
 from ecolv.model.replicates import Replicates
 from ecolv.model.web import FoodWeb
@@ -176,8 +177,7 @@ def _search(
 def _draw(
     web: FoodWeb, mass: Floats, strength: float, handling: float, rng: np.random.Generator
 ) -> Community | None:
-    # Random numbers go by name, so that the order of the species in a file changes nothing.
-    rank = np.argsort(np.argsort(web.species))
+    rank = name_ranks(web.species)
     attack, efficiency = (values[rank][:, rank] for values in draw_strengths(rng, len(mass)))
     matrix, rates = allometric_rates(
         web._feeding, topology.basal(web._feeding), mass, strength, attack, efficiency

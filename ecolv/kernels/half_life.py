@@ -52,14 +52,19 @@ def _squares(state: Floats) -> Floats:
     return np.einsum("...ij,...ij->...j", state, state)
 
 
+def _extend(ladder: list[Floats], rungs: int) -> None:
+    """Each rung takes twice the step of the one before."""
+    while len(ladder) < rungs:
+        ladder.append(2 * ladder[-1] + ladder[-1] @ ladder[-1])
+
+
 def _scan(ladder: list[Floats], level: int, modes: Any, starts: Floats) -> tuple[Ints, Floats]:
     """Squared lengths on a grid, until none can rise above a half again. Extends ``ladder``."""
     size = len(starts)
     state, ticks, squares, peak = starts, [0], [_squares(starts)[None]], 1.0
     run, frequency, decay = np.empty((_RUN, *starts.shape)), np.abs(modes.imag), modes.real
     while len(ticks) < _MAX_STEPS and ticks[-1] < 2**60:
-        while len(ladder) <= level + 1:
-            ladder.append(2 * ladder[-1] + ladder[-1] @ ladder[-1])
+        _extend(ladder, level + 2)
         step = ladder[level] + np.eye(size)
         for k in range(_RUN):
             state = np.matmul(step, state, out=run[k])
@@ -80,9 +85,9 @@ def _scan(ladder: list[Floats], level: int, modes: Any, starts: Floats) -> tuple
 
 
 def _advance(ladder: list[Floats], state: Floats, ticks: Ints) -> Floats:
-    while len(ladder) < int(ticks.max()).bit_length():
-        ladder.append(2 * ladder[-1] + ladder[-1] @ ladder[-1])
-    for rung in range(int(ticks.max()).bit_length()):
+    rungs = int(ticks.max()).bit_length()
+    _extend(ladder, rungs)
+    for rung in range(rungs):
         if (chosen := (ticks >> rung) & 1).any():
             state = state + (ladder[rung] @ state) * chosen
     return state

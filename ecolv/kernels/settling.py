@@ -59,17 +59,16 @@ def settle(growth: Growth, start: Floats, floor: Floats, discrete: bool) -> Outc
             return Outcome(n, extinct_at, True)
         survivors = growth.subset(alive)
         rest = equilibria.newton(survivors, n[alive])
-        if rest is not None and (rest > floor[alive]).all():
-            if (
-                np.allclose(n[alive], rest, rtol=0.01, atol=0)
-                and resilience(survivors, rest, discrete) > 0
-            ):
+        if (
+            rest is not None
+            and (rest > floor[alive]).all()
+            and (discrete or np.allclose(n[alive], rest, rtol=0.01, atol=0))
+        ):
+            if resilience(survivors, rest, discrete) > 0:
                 n[alive] = rest
                 return Outcome(n, extinct_at, True)
             if discrete:
-                stable = resilience(survivors, rest, discrete) > 0
-                n[alive] = rest if stable else n[alive]
-                return Outcome(n, extinct_at, stable)
+                break
         if steps >= _MAX_STEPS and not discrete:
             break
     return Outcome(n, extinct_at, False)

@@ -72,8 +72,7 @@ def _too_stiff(detail: str) -> SimulationError:
         f"The community is too stiff, or grows without bound: {MAX_SUBSTEPS:,} steps within each "
         "step of "
         f"the environment are not enough. {detail}Use a shorter unit of time (divide all rates), "
-        "a smaller "
-        "mass unit for a food web, or leave out the fastest species."
+        "a smaller mass unit for a food web, or leave out the fastest species."
     )
 
 

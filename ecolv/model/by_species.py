@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.arrays import Floats, frozen
+from ecobase.arrays import Floats, Ints, frozen
 from ecobase.errors import InputError
 
 
@@ -65,6 +65,11 @@ def body_masses(given: Any, species: Sequence[str]) -> Floats:
         "body_mass", np.nan if given is None else given, species, least=0, gaps=True
     )
     return frozen(np.where(masses > 0, masses, np.nan))
+
+
+def name_ranks(species: Sequence[str]) -> Ints:
+    """Each name's alphabetical place, for choices that must not depend on the order in a file."""
+    return np.argsort(np.argsort(species))
 
 
 def default_names(count: int) -> list[str]:

@@ -12,7 +12,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecomar.advice.ascent import minimise_in_moves
 from ecomar.analysis.findings import Findings, shown
-from ecomar.analysis.risk import qualified_f
+from ecomar.analysis.risk import note_gaps_in_risk
 from ecomar.analysis.safest import lowest_risk
 from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
 from ecomar.estimators.fit import Fit
@@ -62,7 +62,7 @@ def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
     surface, notes = RiskSurface(fit), Notes()
     history = surface.history
     history.require()
-    qualified_f(surface, None, notes)
+    note_gaps_in_risk(fit, notes)
     if len(history.stocks) > _MAX_FLEETS:
         raise InputError(
             f"A box for over {_MAX_FLEETS} fished stocks has too many corners to check. Use "

@@ -13,7 +13,7 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecomar.advice.ascent import minimise_in_moves
 from ecomar.advice.yields import CatchModel
 from ecomar.analysis.findings import Findings, shown, spread
-from ecomar.analysis.risk import Risk, qualified_f, risk_at
+from ecomar.analysis.risk import Risk, note_gaps_in_risk, risk_at
 from ecomar.analysis.safest import lowest_risk
 from ecomar.analysis.surface import RISK_FLOOR, RiskSurface
 from ecomar.estimators.fit import Fit
@@ -66,7 +66,7 @@ def optimal_f(
     surface, notes = RiskSurface(fit), Notes()
     history = surface.history
     history.require()
-    qualified_f(surface, None, notes)
+    note_gaps_in_risk(fit, notes)
     weights, catches = _prices(surface, prices), CatchModel.of(fit.model.data, notes)
 
     def yields(f: Floats) -> Floats:

@@ -42,7 +42,6 @@ def present_state(fit: Fit, p: Parameters, notes: Notes) -> tuple[int, Floats, F
         f"The projection starts in {data.time[now]}, though not all series are known after "
         f"{data.time[start]}. "
         "In between, missing biomass is inferred from the model, a missing covariate is taken "
-        "as usual, "
-        "and a missing F as the last one known."
+        "as usual, and a missing F as the last one known."
     )
     return now, mean, (covariance + transposed(covariance)) / 2

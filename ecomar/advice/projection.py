@@ -118,6 +118,7 @@ def project(
         checks.number("assessment_sd", assessment_sd, 0, 3),
         checks.number("assessment_autocorrelation", assessment_autocorrelation, -1, 1, strict=True),
     )
+    alpha = checks.probability("alpha", alpha)
     kind, harvest = _harvest(fit, history, f, rule, notes)
     note_gaps_in_risk(fit, notes)
     parameters, climate = fit._parameters.thinned(runs), fit._scenario.climate(model)
@@ -165,12 +166,7 @@ def project(
         {"biomass": (dims, biomass), "f": (dims, fished), "yield": (dims, catch)},
         {"stock": data.stocks, "step": np.arange(steps + 1)},
     )
-    tables = _tables(
-        futures,
-        data.blim,
-        time_index(str(data.time.name), ticks),
-        checks.probability("alpha", alpha),
-    )
+    tables = _tables(futures, data.blim, time_index(str(data.time.name), ticks), alpha)
     return Projection(
         kind,
         history.series(harvest.target),

@@ -171,8 +171,7 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
     if fit.method == "bootstrap" and sustainable.feasible:
         notes.add(
             "The bootstrap repeats the bias of short series, so its limits tend to understate "
-            "the risk. "
-            "For advice, use the Bayesian fit (--method gibbs).",
+            "the risk. For advice, use the Bayesian fit (--method gibbs).",
             ModelWarning,
         )
     return Assessment(

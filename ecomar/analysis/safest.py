@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from ecobase.arrays import Floats
 from ecobase.errors import Notes
-from ecomar.analysis.risk import Risk, qualified_f, risk_at
+from ecomar.analysis.risk import Risk, note_gaps_in_risk, risk_at
 from ecomar.analysis.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
 from ecomar.estimators.fit import Fit
 
@@ -18,7 +18,7 @@ def safest_f(fit: Fit) -> Risk:
     """
     surface = RiskSurface(fit)
     surface.history.require()
-    qualified_f(surface, None, Notes())
+    note_gaps_in_risk(fit, Notes())
     return risk_at(surface, lowest_risk(surface))
 
 

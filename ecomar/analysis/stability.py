@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase import checks, text
 from ecomar.analysis.findings import Findings, shown, spread
+from ecomar.analysis.fishing import FishingHistory
 from ecomar.estimators.fit import Fit, require_fit
 from ecomar.kernels.linear import lyapunov, spectral_radius
 
@@ -52,8 +53,7 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
         "reactivity": -np.einsum("dii->d", p.Sigma) / np.einsum("dii->d", lyapunov(p.B, p.Sigma)),
         "worst_reactivity": np.linalg.norm(p.B, 2, axis=(1, 2)) ** 2 - 1,
     }
-    fished = [data.stocks.index(stock) for stock in data.fished]
-    pushes = np.concatenate([(p.D[:, :, None] * np.eye(count))[:, :, fished], p.C], axis=2)
+    pushes = np.concatenate([p.fishing_effects(FishingHistory(fit.model).positions), p.C], axis=2)
     sources = [
         *(("F", stock) for stock in data.fished),
         *(("covariate", name) for name in data.covariates),

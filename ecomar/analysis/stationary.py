@@ -40,10 +40,7 @@ def long_run(fit: Fit, parameters: Parameters) -> LongRun:
     fit._require_stationary()
     model, scenario, p = fit.model, fit._scenario, parameters
     climate, fished, count = scenario.climate(model), FishingHistory(model).positions, p.B.shape[1]
-    gain, pushes = (
-        np.linalg.inv(np.eye(count) - p.B),
-        (p.D[:, :, None] * np.eye(count))[:, :, fished],
-    )
+    gain, pushes = np.linalg.inv(np.eye(count) - p.B), p.fishing_effects(fished)
     wobble, memory = None, np.array([[scenario.f_autocorrelation]])
     if scenario.f_cv:
         noise = scenario.f_cv**2 * (1 - memory**2)

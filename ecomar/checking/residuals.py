@@ -55,8 +55,7 @@ def residual_tests(residuals: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         if len(failed := table.index[table[column] < 0.05 / len(table)]):
             notes.add(
                 f"The residuals of {names.listing(failed)} {fault}, which the risk calculation "
-                "does not "
-                "allow for. Look for a missing covariate, a regime shift or an outlier.",
+                "does not allow for. Look for a missing covariate, a regime shift or an outlier.",
                 ModelWarning,
             )
     return table

@@ -42,8 +42,7 @@ def search(
     for name in given_options(inputs, "method", "prior", "scheduler", "chunk_size"):
         raise InputError(
             f"search cannot honour --{name.replace('_', '-')}: it ranks by likelihood, and "
-            "averages under the "
-            "default prior."
+            "averages under the default prior."
         )
     found = ecomar.search_links(
         inputs.model(), criterion, draws=4 * (inputs.draws or 2000), seed=inputs.chosen_seed

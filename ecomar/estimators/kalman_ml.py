@@ -41,14 +41,9 @@ class Likelihood:
         )
 
     def start(self, persistence: float, observed_share: float) -> Floats:
-        design = self.space.design
-        weights = np.zeros(design.mask.shape)
-        weights[:, design.blocks["B"]] = persistence * np.eye(design.stock_count)
+        coefficients = self.space.design.persisting(np.full(len(self._sd), persistence))
         root = np.diag(self._sd * np.sqrt(1 - observed_share))[self._lower]
-        return (
-            np.r_[weights[design.free], root, self._noise_sd * np.sqrt(observed_share)]
-            / self._scale
-        )
+        return np.r_[coefficients, root, self._noise_sd * np.sqrt(observed_share)] / self._scale
 
     def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         coefficients, triangle, noise_sd = np.split(x * self._scale, self._cuts)

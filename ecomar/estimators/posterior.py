@@ -82,10 +82,7 @@ class Sampling:
 
 def starting_point(target: Target, rng: np.random.Generator) -> np.ndarray:
     """Chains start apart: each stock with its own random persistence, and no other effect."""
-    design = target.design
-    weights = np.zeros(design.mask.shape)
-    weights[:, design.blocks["B"]] = np.diag(rng.uniform(0, 1, design.stock_count))
-    return dense(weights[design.free])
+    return dense(target.design.persisting(rng.uniform(0, 1, target.design.stock_count)))
 
 
 def pooled(chains: Sequence[Chain], name: str) -> Floats:

@@ -48,11 +48,7 @@ def refit(
         raise InputError("This analysis refits one model, so it needs a fit made by MAR.fit.")
     options: dict[str, Any] = {}
     if method in ("gibbs", "bootstrap"):
-        options["draws"] = draws or (
-            fit.settings.get("draws")
-            if method == "gibbs" == fit.method or method == "bootstrap"
-            else None
-        )
+        options["draws"] = draws or (fit.settings.get("draws") if method == fit.method else None)
     if method == "gibbs":
         options["prior"] = prior or prior_of(fit)
     with quietly():

@@ -124,13 +124,5 @@ def gibbs_chain(
             weights[free[0][i], free[1][i]] = kept[step, i] = coefficients[i]
         sigma, precision = draw_sigma(scatter(weights, zz, yz, base), df, rng)
         assign(sigmas[step], sigma)
-        update_coefficients(
-            coefficients,
-            precision,
-            zz,
-            yz,
-            free,
-            prior,
-            rng,
-        )
+        update_coefficients(coefficients, precision, zz, yz, free, prior, rng)
     return kept, sigmas

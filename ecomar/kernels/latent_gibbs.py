@@ -85,13 +85,5 @@ def latent_chain(
         assign(sigmas[sweep // thin], drawn)
         for i in range(size):
             noises[sweep // thin, i] = noise[0, i]
-        update_coefficients(
-            coefficients,
-            precision,
-            zz,
-            yz,
-            free,
-            prior,
-            rng,
-        )
+        update_coefficients(coefficients, precision, zz, yz, free, prior, rng)
     return kept, sigmas, noises

@@ -75,6 +75,12 @@ class Design:
         weights[(..., *self.free)] = coefficients
         return weights
 
+    def persisting(self, persistence: Floats) -> Floats:
+        """Free coefficients with this diagonal of B, and no other effect."""
+        weights = np.zeros(self.mask.shape)
+        weights[:, self.blocks["B"]] = np.diag(persistence)
+        return weights[self.free]
+
     def residuals(self, coefficients: Floats) -> Floats:
         return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
 

@@ -57,6 +57,10 @@ class Parameters(NamedTuple):
     def mean(self) -> Self:
         return type(self)(*(values.mean(axis=0, keepdims=True) for values in self))
 
+    def fishing_effects(self, fished: Sequence[int]) -> Floats:
+        """``D`` as a matrix, with a column for each of these stocks."""
+        return (self.D[:, :, None] * np.eye(self.D.shape[1]))[:, :, fished]
+
     def labelled(
         self, stocks: Sequence[str], covariates: Sequence[str], terms: Sequence[str]
     ) -> xr.Dataset:
