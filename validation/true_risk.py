@@ -25,7 +25,7 @@ TRUTH = {
     "D": D,
     "Sigma": SIGMA,
 }
-BLIM = dict(zip(STOCKS, (63_000.0, 430_000.0, 410_000.0), strict=True))
+BLIM = dict(zip(STOCKS, np.exp(LEVEL) * [0.41, 0.56, 0.43], strict=True))  # Baltic-like margins
 METHODS: dict[str, dict[str, Any]] = {
     "plug-in": {"method": "gls"},
     "bootstrap": {"method": "bootstrap", "draws": 200},
