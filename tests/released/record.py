@@ -1,0 +1,63 @@
+"""Record the interface and seeded results of a release, for `test_released.py` to hold.
+
+    python tests/released/record.py CHECKOUT [FOLDER]
+
+CHECKOUT is a clone at the released commit. The record goes to a folder named after its version,
+beside this file by default. Record each release once; never remake a record to make a test pass.
+"""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+PACKAGES = ("ecomar", "ecolv")
+
+
+def record(folder):
+    from released import commands, python_api
+
+    interface = {
+        "python": {package: python_api.describe_package(package) for package in PACKAGES},
+        "commands": {package: commands.describe_commands(package) for package in PACKAGES},
+        "example_files": commands.example_files(folder / "example"),
+        "outputs": {},
+    }
+    numbers = {}
+    for case in commands.CASES:
+        answer, files = commands.run_case(case, folder)
+        interface["outputs"][case] = {"keys": commands.keys(answer), "files": files}
+        numbers[case] = commands.select_numbers(answer)
+    return {"interface": interface, "numbers": numbers}
+
+
+def main():
+    here = Path(__file__).resolve().parent
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?", default=here)
+    arguments = parser.parse_args()
+    checkout = arguments.checkout.resolve()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.path[:1] = [str(checkout), str(here.parent)]
+
+    import ecomar
+
+    if not Path(ecomar.__file__).is_relative_to(checkout):
+        parser.error(f"'{checkout}' holds no ecomar package. Give the root of a clone.")
+    out = arguments.folder / ecomar.__version__
+    if out.exists():
+        parser.error(f"'{out}' already holds the record of this version.")
+    warnings.simplefilter("ignore", ecomar.EcoWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        recorded = record(Path(scratch))
+    out.mkdir(parents=True)
+    for name, content in recorded.items():
+        (out / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""What a release offered keeps working, and its seeded results stay. Additions are free.
+
+Each folder beside this file is the record of one release, made by `record.py`.
+"""
+
+import functools
+import json
+from pathlib import Path
+
+import pytest
+from released import commands, python_api
+
+ROUND_OFF = {"rel": 1e-6, "abs": 1e-10}
+STOPPING_ERROR = {"rel": 1e-3, "abs": 1e-6}
+OPTIMISED_CASES = ("assess ml", "box", "optimum")
+
+
+def load(name):
+    paths = sorted(Path(__file__).parent.glob(f"*/{name}.json"))
+    assert paths
+    return {path.parent.name: json.loads(path.read_text(encoding="utf-8")) for path in paths}
+
+
+INTERFACES = load("interface")
+NUMBERS = load("numbers")
+PACKAGES = [(version, name) for version, found in INTERFACES.items() for name in found["python"]]
+CASES = [(version, case) for version, found in NUMBERS.items() for case in found]
+describe_package = functools.cache(python_api.describe_package)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("released")
+
+
+def lost_files(released, current):
+    for name, columns in released.items():
+        if name not in current:
+            yield f"the file {name}"
+        else:
+            yield from (f"{name}: {column}" for column in columns if column not in current[name])
+
+
+@pytest.mark.parametrize(("version", "package"), PACKAGES)
+def test_names_members_and_parameters_remain(version, package):
+    current = describe_package(package)
+    problems = []
+    for name, released in INTERFACES[version]["python"][package].items():
+        if name not in current:
+            problems.append(f"{name} is gone")
+        else:
+            problems += [f"{name} {loss}" for loss in python_api.losses(released, current[name])]
+    assert not problems, "\n".join(problems)
+
+
+@pytest.mark.parametrize(("version", "package"), PACKAGES)
+def test_commands_arguments_and_flags_remain(version, package):
+    current = commands.describe_commands(package)
+    for name, released in INTERFACES[version]["commands"][package].items():
+        assert name in current
+        arguments, flags = current[name]["arguments"], current[name]["flags"]
+        assert arguments[: len(released["arguments"])] == released["arguments"], name
+        assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"], name
+        added = arguments[len(released["arguments"]) :]
+        added += [facts for flag, facts in flags.items() if flag not in released["flags"]]
+        assert not any(facts.endswith("required") for facts in added), name
+
+
+@pytest.mark.parametrize("version", INTERFACES)
+def test_the_example_files_remain(version, tmp_path):
+    released = INTERFACES[version]["example_files"]
+    assert not list(lost_files(released, commands.example_files(tmp_path)))
+
+
+@pytest.mark.parametrize(("version", "case"), CASES)
+def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
+    """One test for all that a run shows, so that parallel testing runs no command twice."""
+    answer, files = commands.run_case(case, folder)
+    released = INTERFACES[version]["outputs"][case]
+    missing = sorted(set(released["keys"]) - set(commands.keys(answer)))
+    problems = [f"lost the key {key}" for key in missing]
+    problems += [f"lost {what}" for what in lost_files(released["files"], files)]
+    current = commands.values(answer)
+    for path, value in NUMBERS[version][case].items():
+        optimised = case in OPTIMISED_CASES or path.startswith("safest/")
+        tolerance = STOPPING_ERROR if optimised else ROUND_OFF
+        expected = pytest.approx(value, **tolerance) if isinstance(value, float) else value
+        if current.get(path) != expected:
+            problems.append(f"{path} is {current.get(path)}, and was {value}")
+    assert not problems, "\n".join(problems)
+
+
+@pytest.mark.parametrize(
+    ("changed", "compatible"),
+    [
+        (lambda a, b=1, *, c=2: 0, True),
+        (lambda a=0, b=1, new=0, *, c=2, other=0: 0, True),
+        (lambda a, b=1, c=2: 0, True),
+        (lambda a, *, c=2: 0, False),
+        (lambda a, new=0, b=1, *, c=2: 0, False),
+        (lambda a, *, b=1, c=2: 0, False),
+        (lambda a, /, b=1, *, c=2: 0, False),
+        (lambda a, b=5, *, c=2: 0, False),
+        (lambda a, b=1, *, c: 0, False),
+        (lambda a, b=1, *, c=2, new: 0, False),
+    ],
+)
+def test_only_changes_that_break_a_call_count(changed, compatible):
+    released = python_api.parameters(lambda a, b=1, *, c=2: 0)
+    problems = list(python_api.broken_calls(released, python_api.parameters(changed)))
+    assert (not problems) == compatible
