@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ecobase import __version__, checks
+from ecobase import checks
 from ecobase.checkpoints import Arrays, Checkpoints
-from ecobase.errors import EcoError, InputError
+from ecobase.cluster import run_on_cluster
+from ecobase.errors import InputError
 from ecobase.files import PathName
 from ecobase.fingerprint import fingerprint
 from ecobase.progress import progress_bar
 from ecobase.threads import map_threads
+from ecobase.worker import source_digest
 
 Task = Callable[[range], Arrays]
 """Runs the replicates with these numbers."""
-
-_CONNECT_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,11 @@ def run_ensemble(
 ) -> Arrays:
     """Run replicates 0 to ``count - 1``. ``threads`` suits a task that releases the GIL."""
     executor = executor or Executor()
-    store, done = None, {}
+    store = None
+    done = {}
     if executor.checkpoint is not None:
         name = re.sub(r"\W+", "-", label.lower())
-        identity = fingerprint((__version__, np.__version__, task))[:20]
+        identity = fingerprint((source_digest(), np.__version__, task))[:20]
         store = Checkpoints(Path(executor.checkpoint) / f"{name}-{identity}")
         done = store.load(count)
     todo = _missing(list(done), count, executor.chunk_size or chunk_size)
@@ -76,7 +77,7 @@ def run_ensemble(
         if executor.scheduler is None or not todo:
             results = _locally(task, todo, threads)
         else:
-            results = _on_dask(task, todo, executor.scheduler)
+            results = run_on_cluster(task, todo, executor.scheduler)
         for chunk, arrays in results:
             if store is not None:
                 store.save(chunk, arrays)
@@ -130,7 +131,8 @@ def _one_by_one(function: Callable[..., Mapping[str, Any]], seed: int, chunk: ra
 
 
 def _missing(done: list[range], count: int, size: int) -> list[range]:
-    todo, start = [], 0
+    todo = []
+    start = 0
     for chunk in [*done, range(count, count)]:
         todo += [range(a, min(a + size, chunk.start)) for a in range(start, chunk.start, size)]
         start = chunk.stop
@@ -142,41 +144,3 @@ def _locally(task: Task, chunks: list[range], threads: bool) -> Iterator[tuple[r
         if sum(map(len, chunks)) > 1:
             limits.enter_context(threadpool_limits(1))
         yield from zip(chunks, (map_threads if threads else map)(task, chunks), strict=True)
-
-
-def _on_worker(task: Task, start: int, stop: int) -> Arrays:
-    threadpool_limits(1)  # threaded BLAS sums in another order
-    return task(range(start, stop))
-
-
-def _on_dask(task: Task, chunks: list[range], scheduler: Any) -> Iterator[tuple[range, Arrays]]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "A scheduler needs Dask. Install this package with its 'dask' extra."
-        ) from None
-    with ExitStack() as cleanup:
-        client = scheduler
-        if not isinstance(scheduler, distributed.Client):
-            try:
-                client = distributed.Client(
-                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-                )
-            except (OSError, ValueError, TypeError, RuntimeError) as error:
-                raise InputError(
-                    f"Cannot reach a Dask scheduler at '{scheduler}': {error}. Start one with 'dask "
-                    "scheduler' and give its address, or drop --scheduler."
-                ) from None
-            cleanup.enter_context(client)
-        work = functools.partial(_on_worker, task)
-        futures = {client.submit(work, c.start, c.stop, pure=False): c for c in chunks}
-        cleanup.callback(client.cancel, list(futures))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                raise EcoError(
-                    "Dask workers died repeatedly on one chunk. Give them more memory or use smaller "
-                    "chunks; with --out, a rerun resumes."
-                ) from None
