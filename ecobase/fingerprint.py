@@ -34,8 +34,9 @@ def _parts(value: Any) -> Iterator[bytes]:
 
 
 def _content(value: Any) -> list[Any]:
-    if hasattr(value, "_identity"):
-        return list(value._identity())
+    """What a value consists of. A class can say so itself, with a ``__fingerprint__`` method."""
+    if hasattr(value, "__fingerprint__"):
+        return list(value.__fingerprint__())
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, pd.DataFrame | pd.Series):
@@ -62,7 +63,8 @@ def _globals_read(function: Any) -> dict[str, Any]:
         return {}
     found: dict[str, Any] = {}
     seen: set[str] = set()
-    space, waiting = function.__globals__, [function.__code__]
+    space = function.__globals__
+    waiting = [function.__code__]
     while waiting:
         code = waiting.pop()
         waiting += [constant for constant in code.co_consts if inspect.iscode(constant)]

@@ -1,6 +1,3 @@
-from .analysis.extinction import ExtinctionRisk as ExtinctionRisk
-from .analysis.extinction import extinction_risk as extinction_risk
-from .analysis.extinction import simulate_stochastic as simulate_stochastic
 from .analysis.keystones import Keystones as Keystones
 from .analysis.keystones import keystones as keystones
 from .analysis.recovery import Recovery as Recovery
@@ -12,11 +9,9 @@ from .analysis.sensitivity import Sensitivity as Sensitivity
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.simulation import Simulation as Simulation
 from .analysis.simulation import simulate as simulate
-from .analysis.structure import web_statistics as web_statistics
 from .analysis.thresholds import Thresholds as Thresholds
 from .analysis.thresholds import thresholds as thresholds
-from .analysis.viability import Viability as Viability
-from .analysis.viability import mevp as mevp
+from .analysis.web_statistics import web_statistics as web_statistics
 from .ensembles import Executor as Executor
 from .ensembles import run_replicates as run_replicates
 from .errors import CommunityError as CommunityError
@@ -40,12 +35,17 @@ from .generators.webs import cascade_web as cascade_web
 from .generators.webs import niche_web as niche_web
 from .model.community import Community as Community
 from .model.environment import Environment as Environment
-from .model.reading import example_community as example_community
-from .model.reading import read_community as read_community
-from .model.reading import read_web as read_web
 from .model.replicates import Replicates as Replicates
 from .model.web import FoodWeb as FoodWeb
 from .output.writing import figures as figures
 from .output.writing import write as write
+from .readers.communities import example_community as example_community
+from .readers.communities import read_community as read_community
+from .readers.communities import read_web as read_web
+from .stochastic.extinction_risk import ExtinctionRisk as ExtinctionRisk
+from .stochastic.extinction_risk import extinction_risk as extinction_risk
+from .stochastic.trajectory import simulate_stochastic as simulate_stochastic
+from .stochastic.viability import Viability as Viability
+from .stochastic.viability import mevp as mevp
 
 __version__: str

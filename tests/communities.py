@@ -3,6 +3,7 @@
 import numpy as np
 
 import ecolv
+from ecolv.model.community import system_of
 
 KINDS = ["type I", "type II", "ricker"]
 
@@ -32,14 +33,14 @@ def like(community, matrix=None, rates=None):
         community.growth_rates if rates is None else rates,
         species=community.species,
         dynamics=community.dynamics,
-        handling_time=community._growth.handling,
+        handling_time=system_of(community).growth.handling,
         near=community.equilibrium,
     )
 
 
 def per_capita_growth(community, n):
     """The model's equations written out link by link, apart from the product's arrays."""
-    a, handling = community.interactions.to_numpy(), community._growth.handling
+    a, handling = community.interactions.to_numpy(), system_of(community).growth.handling
     size, growth = len(n), community.growth_rates.to_numpy().copy()
     prey = [[i for i in range(size) if a[i, j] < 0 < a[j, i]] for j in range(size)]
     saturation = [1 + handling[j] * sum(-a[i, j] * n[i] for i in prey[j]) for j in range(size)]

@@ -1,1 +1,1 @@
-"""Analyses of a community, or of each of a set of replicates."""
+"""Analyses without noise, of a community or of each of a set of replicates."""

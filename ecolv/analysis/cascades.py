@@ -9,7 +9,7 @@ from ecolv.errors import SimulationError
 from ecolv.kernels import topology
 from ecolv.kernels.equilibria import saturated
 from ecolv.kernels.settling import settle
-from ecolv.model.community import Community
+from ecolv.model.system import System
 
 
 class Cascade:
@@ -35,7 +35,8 @@ class Cascade:
 
     def sequence(self, order: Iterable[int]) -> Ints:
         """The species left after 0, 1, ... S removals, each of the next in order that is still there."""
-        state, left = self.intact, [len(self.intact)]
+        state = self.intact
+        left = [len(state)]
         for species in order:
             if state[species] > 0:
                 state = self.without(state, species)
@@ -47,7 +48,8 @@ class Topological(Cascade):
     """A consumer is lost when no food chain links it to a species that never had prey."""
 
     def __init__(self, feeding: Bools) -> None:
-        self._feeding, self.intact = feeding, np.ones(len(feeding))
+        self._feeding = feeding
+        self.intact = np.ones(len(feeding))
         self._producers = ~topology.supported(
             feeding, topology.basal(feeding), self.intact > 0
         ) | topology.basal(feeding)
@@ -64,12 +66,15 @@ class Dynamical(Cascade):
     longer way a survivor can dip to its floor, which only a simulation shows.
     """
 
-    def __init__(self, community: Community, floor: Floats, shortcut: bool) -> None:
-        self._community, self._floor, self.intact = community, floor, community._n
-        self._direct = shortcut and community._globally_stable
+    def __init__(self, system: System, floor: Floats, shortcut: bool) -> None:
+        self._system = system
+        self._floor = floor
+        self.intact = system.equilibrium
+        self._direct = shortcut and system.globally_stable
 
     def _rest(self, state: Floats) -> Floats:
-        growth, alive = self._community._growth, np.flatnonzero(state)
+        growth = self._system.growth
+        alive = np.flatnonzero(state)
         if self._direct and (rest := saturated(growth.subset(alive))) is not None:
             end = np.zeros(len(state))
             end[alive] = rest
@@ -77,7 +82,7 @@ class Dynamical(Cascade):
             if (near | ((end == 0) & ((state == 0) | (growth(state) < 0)))).all():
                 return end
         try:
-            outcome = settle(growth, state, self._floor, self._community._discrete)
+            outcome = settle(growth, state, self._floor, self._system.discrete)
         except SimulationError:
             self.exploded += 1
             return state

@@ -9,7 +9,7 @@ from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecolv.model.by_species import by_species
-from ecolv.model.community import Community
+from ecolv.model.system import System
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,13 @@ class Floor:
     def values(self, start: Floats) -> Floats:
         return self.fraction * start if self.absolute is None else self.absolute
 
-    def under(self, community: Community) -> Floats:
+    def under(self, system: System) -> Floats:
         """The floors, checked to lie below the equilibrium."""
-        floors = self.values(community._n)
-        if (floors >= community._n).any():
+        floors = self.values(system.equilibrium)
+        if (floors >= system.equilibrium).any():
             raise InputError(
                 "The floor is not below the equilibrium abundance of "
-                f"{community._named(floors >= community._n)}. "
+                f"{system.named(floors >= system.equilibrium)}. "
                 "Lower it, check its units, or use floor_fraction."
             )
         return floors

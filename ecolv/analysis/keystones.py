@@ -6,17 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import text
 from ecobase.ensemble import Executor
 from ecolv.analysis.removal import Removal, removal
 from ecolv.analysis.sensitivity import sensitivity
-from ecolv.analysis.study import Study
+from ecolv.analysis.species_result import (
+    Measures,
+    SpeciesResult,
+    as_dict,
+    measures_of,
+)
 from ecolv.analysis.thresholds import thresholds
 from ecolv.model.replicates import Subject
+from ecolv.text.analyses import keystones_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Keystones(Study):
+class Keystones(SpeciesResult):
     """Each species' rank by each method, 1 for the most important. Ties share a rank.
 
     The methods are ``removal`` and ``topological_removal`` (most secondary extinctions),
@@ -28,17 +33,6 @@ class Keystones(Study):
     """
 
     removal: Removal
-    _BY_SPECIES = (
-        "removal",
-        "topological_removal",
-        "resilience_rank",
-        "equilibrium_rank",
-        "press",
-        "threshold",
-    )
-
-    def _columns(self) -> dict[str, Any]:
-        return {name.removesuffix("_rank"): self._values[name] for name in self._BY_SPECIES}
 
     @property
     def agreement(self) -> pd.DataFrame:
@@ -46,12 +40,12 @@ class Keystones(Study):
         each = self.by_replicate.groupby("replicate").corr()
         return each.groupby(level=1, sort=False).median().rename_axis("method")
 
-    def _details(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         ranks = {
             "keystone_ranks": self.table.to_dict("index"),
             "keystone_agreement": self.agreement.to_dict(),
         }
-        return {**self.removal.to_dict(), **ranks}
+        return as_dict(self, {**self.removal.to_dict(), **ranks})
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -61,18 +55,8 @@ class Keystones(Study):
         }
 
     def __repr__(self) -> str:
-        methods = list(self._columns())
-        top = self.table[methods].loc[
-            self.table[methods].mean(axis=1).sort_values(kind="stable").index[:10]
-        ]
-        header = [method.replace("_removal", "") for method in methods]
-        return text.blocks(
-            repr(self.removal),
-            "Keystone ranks, 1 for the most important\n"
-            + text.grid(["species", *header], top.itertuples()),
-            "Rank correlation between methods\n"
-            + text.grid(["", *header], self.agreement.round(2).itertuples()),
-        )
+        methods = list(measures_of(self).columns)
+        return keystones_text(repr(self.removal), self.table[methods], self.agreement)
 
 
 def keystones(community: "Subject | Removal", *, executor: Executor | None = None) -> Keystones:
@@ -82,24 +66,26 @@ def keystones(community: "Subject | Removal", *, executor: Executor | None = Non
         community: A feasible, stable community or replicates of one, or their `removal`.
         executor: Where to run replicates.
     """
-    removed = (
-        community
-        if isinstance(community, Removal)
-        else removal(community, orders=[], seed=0, executor=executor)
-    )
+    if isinstance(community, Removal):
+        removed = community
+    else:
+        removed = removal(community, orders=[], seed=0, executor=executor)
     small = sensitivity(removed.communities, executor=executor)
     limits = thresholds(removed.communities, check_stability=False, executor=executor)
-    scores = (
-        removed._values["secondary_extinctions"],
-        removed._values["topological_extinctions"],
-        np.abs(small._values["resilience_to_growth_rate"]),
-        small._values["equilibrium_to_growth_rate"],
-        small._values["total_press_effect"],
-        -limits._values["mortality"][:, 0],
-    )
-    ranks = (
-        pd.DataFrame(score.astype(np.float32)).rank(axis=1, ascending=False).to_numpy()
-        for score in scores
-    )
-    values = {**removed._values, **dict(zip(Keystones._BY_SPECIES, ranks, strict=True))}
-    return Keystones(removed.communities, (*removed.warnings, *small.warnings), values, removed)
+    removals = measures_of(removed)
+    derivatives = measures_of(small).columns
+    scores = {
+        "removal": removals.columns["secondary_extinctions"],
+        "topological_removal": removals.columns["topological_extinctions"],
+        "resilience": np.abs(derivatives["resilience_to_growth_rate"]),
+        "equilibrium": derivatives["equilibrium_to_growth_rate"],
+        "press": derivatives["total_press_effect"],
+        "threshold": -measures_of(limits).columns["mortality"],
+    }
+    ranks = {
+        method: pd.DataFrame(score.astype(np.float32)).rank(axis=1, ascending=False).to_numpy()
+        for method, score in scores.items()
+    }
+    overall = {"resilience": removals.overall["resilience"]}
+    measures = Measures(removals.abundance, removals.rows, ranks, overall)
+    return Keystones(removed.communities, (*removed.warnings, *small.warnings), measures, removed)

@@ -6,17 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from ecobase import checks, text
+from ecobase import checks
 from ecobase.ensemble import Executor, replicate_rng
-from ecolv.analysis.study import Study, for_each, show
+from ecolv.analysis.over_replicates import for_each
+from ecolv.analysis.species_result import (
+    SpeciesResult,
+    as_dict,
+    overview,
+    pick_measures,
+    table_columns,
+)
 from ecolv.kernels.half_life import half_lives
 from ecolv.model.by_species import name_ranks
-from ecolv.model.community import Community
 from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.system import System
+from ecolv.text.analyses import recovery_text
+
+_BY_SPECIES = ("half_life", "initial_rate")
+_OVERALL = ("initial_return_rate", "intermediate_return_rate", "generic_half_life", "reactivity")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Recovery(Study):
+class Recovery(SpeciesResult):
     """Return rates and half-lives of small pulses.
 
     `table` has the ``half_life`` and ``initial_rate`` of a pulse on each species alone. `overall`
@@ -29,35 +40,12 @@ class Recovery(Study):
     """
 
     seed: int
-    _BY_SPECIES = ("half_life", "initial_rate")
-    _OVERALL = (
-        "initial_return_rate",
-        "intermediate_return_rate",
-        "generic_half_life",
-        "reactivity",
-    )
 
-    def _details(self) -> dict[str, Any]:
-        return {**super()._details(), "seed": self.seed}
+    def to_dict(self) -> dict[str, Any]:
+        return as_dict(self, {**table_columns(self), "seed": self.seed})
 
     def __repr__(self) -> str:
-        labels = {
-            "initial_return_rate": "initial return rate",
-            "intermediate_return_rate": "intermediate return rate",
-            "resilience": "asymptotic return rate (resilience)",
-            "generic_half_life": "half-life",
-            "reactivity": "reactivity",
-        }
-        generic = text.grid(
-            ["measure", "value"], [[label, self._overall(name)] for name, label in labels.items()]
-        )
-        headings = {"abundance": "abundance", "half_life": "half-life"}
-        return text.blocks(
-            self._heading(),
-            f"Pulses on all species at once\n{generic}",
-            "Pulses on one species, slowest first\n"
-            + show(self.table.sort_values("half_life", ascending=False), headings),
-        )
+        return recovery_text(overview(self))
 
 
 def recovery(
@@ -78,23 +66,27 @@ def recovery(
         seed: Of those directions.
         executor: Where to run replicates.
     """
-    communities, seed = as_replicates(community), checks.seed(seed)
+    communities = as_replicates(community)
+    seed = checks.seed(seed)
     analysis = functools.partial(_recovery, checks.count("pulses", pulses, 1, 10_000), seed)
-    return Recovery(communities, (), for_each(analysis, communities, executor, "Recovery"), seed)
+    values = for_each(analysis, communities, executor, "Recovery")
+    return Recovery(
+        communities, (), pick_measures(communities, values, _BY_SPECIES, _OVERALL), seed
+    )
 
 
-def _recovery(count: int, seed: int, community: Community, number: int) -> dict[str, Any]:
-    change, size = community._change, len(community.species)
-    pulses = replicate_rng(seed, number, 1).normal(size=(size, count))[
-        name_ranks(community.species)
-    ]
-    lives = half_lives(change, community._discrete, pulses / np.linalg.norm(pulses, axis=0))
+def _recovery(count: int, seed: int, system: System, number: int) -> dict[str, Any]:
+    change = system.change
+    size = len(system.species)
+    pulses = replicate_rng(seed, number, 1).normal(size=(size, count))[name_ranks(system.species)]
+    lives = half_lives(change, system.discrete, pulses / np.linalg.norm(pulses, axis=0))
     initial = -np.diag(change)
     mean_initial = initial.mean()
-    if community._discrete:  # over the first generation
+    if system.discrete:  # over the first generation
         squares = ((change + np.eye(size)) ** 2).sum(axis=0)
         with np.errstate(divide="ignore"):
-            initial, mean_initial = -np.log(squares) / 2, -np.log(squares.mean()) / 2
+            initial = -np.log(squares) / 2
+            mean_initial = -np.log(squares.mean()) / 2
     generic = np.median(lives[size:])
     return {
         "half_life": lives[:size],
@@ -102,5 +94,5 @@ def _recovery(count: int, seed: int, community: Community, number: int) -> dict[
         "initial_return_rate": mean_initial,
         "intermediate_return_rate": np.log(2) / generic,
         "generic_half_life": generic,
-        "reactivity": community.reactivity,
+        "reactivity": system.reactivity,
     }

@@ -1,6 +1,7 @@
 """What follows the removal of species, one alone or one after another."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,25 +9,43 @@ from typing import Any
 
 import pandas as pd
 
-from ecobase import checks, names, text
-from ecobase.arrays import Ints
+from ecobase import checks, names
+from ecobase.arrays import Bools, Ints
 from ecobase.ensemble import Executor, replicate_rng
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecolv.analysis.cascades import Cascade, Dynamical, Topological, r50
 from ecolv.analysis.floors import Floor
-from ecolv.analysis.study import Study, for_each, quantiles, show, summarise
-from ecolv.analysis.traits import ORDERS, available_orders, competitive_measures, removal_order
+from ecolv.analysis.over_replicates import for_each, quantiles, summarise
+from ecolv.analysis.removal_orders import (
+    ORDERS,
+    available_orders,
+    competitive_measures,
+    removal_order,
+)
+from ecolv.analysis.species_result import (
+    SpeciesResult,
+    as_dict,
+    measures_of,
+    overview,
+    pick_measures,
+    table_columns,
+)
 from ecolv.errors import SimulationError
 from ecolv.model.by_species import labelled
-from ecolv.model.community import Community
+from ecolv.model.community import Community, system_of
 from ecolv.model.replicates import Subject, as_replicates
-from ecolv.model.web import FoodWeb
+from ecolv.model.system import System
+from ecolv.model.web import FoodWeb, feeding_of
+from ecolv.text.analyses import removal_text
 
 METHODS = ("dynamical", "topological")
+_EXTINCTIONS = ("secondary_extinctions", "topological_extinctions")
+_COMPETITIVE = ("competitive_effect", "competitive_response", "competitive_balance")
+_BY_SPECIES = (*_EXTINCTIONS, "cascade", *_COMPETITIVE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Removal(Study):
+class Removal(SpeciesResult):
     """The outcomes of removals.
 
     `table` has, for each species removed alone, its dynamical ``secondary_extinctions``, its
@@ -41,31 +60,23 @@ class Removal(Study):
 
     orders: tuple[str, ...]
     seed: int
-    _BY_SPECIES = (
-        "secondary_extinctions",
-        "topological_extinctions",
-        "cascade",
-        "competitive_effect",
-        "competitive_response",
-        "competitive_balance",
-    )
-    _OVERALL = ("cascade_probability",)
-    _FLAGS = ("cascade",)
+    _lost: Bools
+    _left_by_order: dict[str, Ints]
 
     @property
     def lost(self) -> pd.DataFrame:
         """The share of replicates in which each row is lost when each column is removed."""
-        return labelled(self._values["lost"].mean(axis=0).T, self.communities.species)
+        return labelled(self._lost.mean(axis=0).T, self.communities.species)
 
     @property
     def ranks(self) -> pd.DataFrame:
         """Ranks by abundance and by each competitive measure, 1 for the lowest; mean over replicates."""
-        measures = self.by_replicate[["abundance", *self._BY_SPECIES[3:]]]
+        measures = self.by_replicate[["abundance", *_COMPETITIVE]]
         return measures.groupby("replicate").rank().groupby("species", sort=False).mean()
 
     def _left(self, order: str) -> Ints:
         """By method, run and number of removals."""
-        left = self._values[f"left_{order}"]
+        left = self._left_by_order[order]
         return left.swapaxes(0, 1).reshape(len(METHODS), -1, left.shape[-1])
 
     @cached_property
@@ -93,47 +104,27 @@ class Removal(Study):
         """The risk that one random removal leaves at most so many species (Ebenman et al. 2004)."""
         size = len(self.communities.species)
         levels = pd.RangeIndex(size, name="species_left")
-        counts = (self._values[name].ravel() for name in self._BY_SPECIES[:2])
+        counts = (measures_of(self).columns[name].ravel() for name in _EXTINCTIONS)
         risks = ((size - 1 - lost[:, None] <= levels.to_numpy()).mean(axis=0) for lost in counts)
         return pd.DataFrame(dict(zip(METHODS, risks, strict=True)), levels)
 
-    def _details(self) -> dict[str, Any]:
-        return {
-            **super()._details(),
+    def to_dict(self) -> dict[str, Any]:
+        details = {
+            **table_columns(self),
             "lost": {name: shares[shares > 0] for name, shares in self.lost.items()},
             "ranks": self.ranks.to_dict(),
             "r50": self.r50.to_dict("index"),
             "quasi_collapse": self.quasi_collapse.reset_index(),
             "seed": self.seed,
         }
+        return as_dict(self, details)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         extra = ("lost", "ranks", "r50", "robustness", "quasi_collapse")
         return {**super().tables(), **{name: getattr(self, name) for name in extra}}
 
     def __repr__(self) -> str:
-        victims = {
-            name: names.listing(shares.index[shares >= 0.5], 3)
-            for name, shares in self.lost.items()
-        }
-        table = self.table.assign(victims=pd.Series(victims)).sort_values(
-            "secondary_extinctions", ascending=False, kind="stable"
-        )
-        headings = {
-            "secondary_extinctions": "secondary extinctions",
-            "topological_extinctions": "topological",
-            "victims": "lost",
-        }
-        sequences = "Sequential removal: R50, the share removed when half the species are gone\n"
-        return text.blocks(
-            self._heading(),
-            "A random removal loses further species with probability "
-            f"{self._overall('cascade_probability')}.",
-            "Single removals, most harmful first\n" + show(table, headings, 15),
-            sequences + show(self.r50, {method: method for method in METHODS})
-            if self.orders
-            else "",
-        )
+        return removal_text(overview(self), self.lost, self.r50)
 
 
 def removal(
@@ -163,20 +154,23 @@ def removal(
         seed: Of the random orders.
         executor: Where to run replicates.
     """
-    communities, seed, notes = as_replicates(community), checks.seed(seed), Notes()
-    able = available_orders(communities[0])
-    wanted = able if orders is None else [orders] if isinstance(orders, str) else orders
+    communities = as_replicates(community)
+    seed = checks.seed(seed)
+    notes = Notes()
+    able = available_orders(system_of(communities[0]))
+    if isinstance(orders, str):
+        orders = [orders]
+    wanted = able if orders is None else orders
     chosen = tuple(dict.fromkeys(checks.choice("An order", order, ORDERS) for order in wanted))
     for order in set(chosen) - set(able):
         raise InputError(
             f"The order {order} needs body masses or feeding links that this community lacks. "
             f"Choose from: {', '.join(able)}."
         )
-    shuffles = (
-        -(-20 // len(communities))
-        if random_orders is None
-        else checks.count("random_orders", random_orders, 1, 10_000)
-    )
+    if random_orders is None:
+        shuffles = math.ceil(20 / len(communities))
+    else:
+        shuffles = checks.count("random_orders", random_orders, 1, 10_000)
     limit = Floor.of(communities.species, floor, floor_fraction, 1e-6).require_positive()
     analysis = functools.partial(
         _removal, limit, floor is None and floor_fraction is None, chosen, shuffles, seed
@@ -190,7 +184,11 @@ def removal(
             "self-limitation would bound them.",
             ModelWarning,
         )
-    return Removal(communities, tuple(notes), values, chosen, seed)
+    measures = pick_measures(
+        communities, values, _BY_SPECIES, ["cascade_probability"], flags=["cascade"]
+    )
+    left = {order: values[f"left_{order}"] for order in chosen}
+    return Removal(communities, tuple(notes), measures, chosen, seed, values["lost"], left)
 
 
 def remove(
@@ -209,14 +207,16 @@ def remove(
             f"remove takes one Community or FoodWeb; got {type(community).__name__}. For "
             "replicates, use removal."
         )
-    is_web = isinstance(community, FoodWeb)
+    default = "topological" if isinstance(community, FoodWeb) else "dynamical"
     rule: Cascade
-    if checks.choice("method", method or METHODS[is_web], METHODS) == "topological":
-        rule = Topological(community._feeding)
+    if checks.choice("method", method or default, METHODS) == "topological":
+        web = community if isinstance(community, FoodWeb) else community.web
+        rule = Topological(feeding_of(web))
     else:
         (one,) = as_replicates(community)  # type: ignore[arg-type]
-        one._require_stable()
-        rule = Dynamical(one, 1e-6 * one._n, shortcut=True)
+        system = system_of(one)
+        system.require_stable()
+        rule = Dynamical(system, 1e-6 * system.equilibrium, shortcut=True)
     state = rule.without(rule.intact, names.positions(species, community.species, "species"))
     if rule.exploded:
         raise SimulationError(
@@ -242,12 +242,12 @@ def _removal(
     orders: tuple[str, ...],
     shuffles: int,
     seed: int,
-    community: Community,
+    system: System,
     number: int,
 ) -> dict[str, Any]:
     rules = (
-        Dynamical(community, limit.under(community), shortcut),
-        Topological(community._feeding),
+        Dynamical(system, limit.under(system), shortcut),
+        Topological(system.feeding),
     )
     lost, starved = (rule.secondary() for rule in rules)
     found: dict[str, Any] = {
@@ -256,13 +256,12 @@ def _removal(
         "topological_extinctions": starved.sum(axis=1),
         "cascade": lost.any(axis=1),
         "cascade_probability": lost.any(axis=1).mean(),
-        **competitive_measures(community),
+        **competitive_measures(system),
     }
     rng = replicate_rng(seed, number, 2)
     for order in orders:
         runs = [
-            removal_order(community, order, rng)
-            for _ in range(shuffles if order == "random" else 1)
+            removal_order(system, order, rng) for _ in range(shuffles if order == "random" else 1)
         ]
         found[f"left_{order}"] = [[rule.sequence(run) for run in runs] for rule in rules]
     return {**found, "unsettled": rules[0].unsettled, "exploded": rules[0].exploded}

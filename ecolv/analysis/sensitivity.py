@@ -6,21 +6,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, names, text
+from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
-from ecolv.analysis.study import Study, for_each, quantiles, show
+from ecolv.analysis.over_replicates import for_each, quantiles
+from ecolv.analysis.species_result import (
+    SpeciesResult,
+    overview,
+    pick_measures,
+)
 from ecolv.kernels.derivatives import ResilienceDerivatives, resilience_derivatives
 from ecolv.model.by_species import labelled
-from ecolv.model.community import Community
+from ecolv.model.community import system_of
 from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.system import System
+from ecolv.text.analyses import sensitivity_text
 
 _TO = ("growth_rate", "abundance", "interaction")
+_BY_SPECIES = (
+    "resilience_to_growth_rate",
+    "resilience_to_abundance",
+    "resilience_elasticity_to_growth_rate",
+    "resilience_elasticity_to_abundance",
+    "equilibrium_to_growth_rate",
+    "equilibrium_elasticity_to_growth_rate",
+    "total_press_effect",
+)
+_OVERALL = ("harmonic_resilience",)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sensitivity(Study):
+class Sensitivity(SpeciesResult):
     """Derivatives by species. The columns of `table` are:
 
     - ``resilience_to_growth_rate``, ``resilience_to_abundance``: derivatives of resilience. The
@@ -33,16 +50,7 @@ class Sensitivity(Study):
     `matrix` gives those that have two indices.
     """
 
-    _BY_SPECIES = (
-        "resilience_to_growth_rate",
-        "resilience_to_abundance",
-        "resilience_elasticity_to_growth_rate",
-        "resilience_elasticity_to_abundance",
-        "equilibrium_to_growth_rate",
-        "equilibrium_elasticity_to_growth_rate",
-        "total_press_effect",
-    )
-    _OVERALL = ("harmonic_resilience",)
+    _resilience_to_interaction: Floats
 
     def matrix(
         self, of: str, to: str, *, species: str | None = None, elasticity: bool = False
@@ -70,12 +78,14 @@ class Sensitivity(Study):
         )
         matrices = []
         for community, to_links in zip(
-            self.communities, self._values["resilience_to_interaction"], strict=True
+            self.communities, self._resilience_to_interaction, strict=True
         ):
+            system = system_of(community)
             if of == "resilience":
-                derivative, scale = to_links, community._growth.matrix / community.resilience
+                derivative = to_links
+                scale = system.growth.matrix / system.resilience
             else:
-                derivative, scale = _of_equilibrium(community, to, index)
+                derivative, scale = _of_equilibrium(system, to, index)
             matrices.append(derivative * scale if elasticity else derivative)
         return labelled(quantiles(np.array(matrices))[0], self.communities.species)
 
@@ -85,37 +95,14 @@ class Sensitivity(Study):
             ("equilibrium", "growth_rate"),
             ("equilibrium", "abundance"),
         )
-        matrices = {
-            f"{of}{'_elasticity' * relative}_to_{to}": self.matrix(of, to, elasticity=relative)
-            for of, to in pairs
-            for relative in (False, True)
-        }
-        return {**super().tables(), **matrices}
+        tables = super().tables()
+        for of, to in pairs:
+            tables[f"{of}_to_{to}"] = self.matrix(of, to)
+            tables[f"{of}_elasticity_to_{to}"] = self.matrix(of, to, elasticity=True)
+        return tables
 
     def __repr__(self) -> str:
-        table = self.table.sort_values(
-            ["resilience_to_growth_rate", "total_press_effect"], key=abs, ascending=False
-        )
-        headings = {
-            "resilience_to_growth_rate": "resilience to r",
-            "resilience_to_abundance": "resilience to N",
-            "total_press_effect": "total press effect",
-        }
-        if len(self.communities) == 1:
-            headings = {
-                "abundance": "abundance",
-                **headings,
-                "resilience_elasticity_to_abundance": "elasticity to N",
-            }
-        return text.blocks(
-            self._heading(),
-            text.paragraph(
-                f"Resilience is {self._overall('resilience')}; its harmonic-mean approximation is "
-                f"{self._overall('harmonic_resilience')}."
-            ),
-            "Sensitivities, with the species whose growth rate matters most first\n"
-            + show(table, headings),
-        )
+        return sensitivity_text(overview(self))
 
 
 def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sensitivity:
@@ -128,22 +115,27 @@ def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sens
         community: A feasible, stable community, or replicates of one.
         executor: Where to run replicates.
     """
-    communities, notes = as_replicates(community), Notes()
+    communities = as_replicates(community)
+    notes = Notes()
     values = for_each(_sensitivity, communities, executor, "Sensitivity")
     if repeated := int(np.isnan(values["resilience_to_abundance"][:, 0]).sum()):
-        where = f" in {repeated} of {len(communities)} replicates" * (len(communities) > 1)
+        fault = "repeated or zero" if communities[0].dynamics == "ricker" else "repeated"
+        if len(communities) > 1:
+            fault += f" in {repeated} of {len(communities)} replicates"
         notes.add(
-            f"The leading eigenvalue is repeated{' or zero' * communities[0]._discrete}{where}, "
-            "so resilience has no derivative there and none "
+            f"The leading eigenvalue is {fault}, so resilience has no derivative there and none "
             "is given. This comes of identical species or exact symmetry; vary them slightly.",
             ModelWarning,
         )
-    return Sensitivity(communities, tuple(notes), values)
+    measures = pick_measures(communities, values, _BY_SPECIES, _OVERALL)
+    return Sensitivity(communities, tuple(notes), measures, values["resilience_to_interaction"])
 
 
-def _of_equilibrium(community: Community, to: str, species: int | None) -> tuple[Floats, Floats]:
+def _of_equilibrium(system: System, to: str, species: int | None) -> tuple[Floats, Floats]:
     """The derivative, and the factor that makes it an elasticity."""
-    growth, n, inverse = community._growth, community._n, community._inverse
+    growth = system.growth
+    n = system.equilibrium
+    inverse = system.inverse
     if species is not None:
         return growth.by_interaction(-inverse[species], n), growth.matrix / n[species]
     if to == "growth_rate":
@@ -153,9 +145,11 @@ def _of_equilibrium(community: Community, to: str, species: int | None) -> tuple
     return inverse / np.where(movable, own, np.nan), n / n[:, None]
 
 
-def _sensitivity(community: Community, _: int) -> dict[str, Any]:
-    growth, n, inverse = community._growth, community._n, community._inverse
-    found = resilience_derivatives(growth, n, inverse, community._discrete)
+def _sensitivity(system: System, _: int) -> dict[str, Any]:
+    growth = system.growth
+    n = system.equilibrium
+    inverse = system.inverse
+    found = resilience_derivatives(growth, n, inverse, system.discrete)
     if found is None:
         found = ResilienceDerivatives(n * np.nan, n * np.nan, inverse * np.nan)
     trace = np.sum(np.diag(inverse) / n)
@@ -165,8 +159,8 @@ def _sensitivity(community: Community, _: int) -> dict[str, Any]:
         "resilience_to_interaction": found.to_interaction,
         "resilience_elasticity_to_growth_rate": found.to_growth_rate
         * growth.rates
-        / community.resilience,
-        "resilience_elasticity_to_abundance": found.to_abundance * n / community.resilience,
+        / system.resilience,
+        "resilience_elasticity_to_abundance": found.to_abundance * n / system.resilience,
         "equilibrium_to_growth_rate": np.abs(inverse).sum(axis=0),
         "equilibrium_elasticity_to_growth_rate": np.abs(inverse / n[:, None] * growth.rates).sum(
             axis=0

@@ -1,19 +1,20 @@
 """Deterministic simulation."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, names
+from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecolv.analysis.floors import Floor
 from ecolv.errors import SimulationError
 from ecolv.kernels.settling import follow
 from ecolv.model.by_species import by_species, labelled
-from ecolv.model.community import Community
+from ecolv.model.community import Community, system_of
+from ecolv.text.analyses import simulation_text
 
 _MAX_STEPS = 2_000_000
 
@@ -32,19 +33,16 @@ class Simulation:
     extinctions: pd.Series
     noise: pd.DataFrame | None
 
-    @classmethod
-    def _of(
-        cls, abundances: pd.DataFrame, extinct_at: Floats, noise: pd.DataFrame | None = None
-    ) -> Self:
-        times = labelled(extinct_at, list(abundances), "time")
-        return cls(abundances, times[np.isfinite(times)].sort_values(), noise)
-
     def __repr__(self) -> str:
-        lost = names.listing(f"{name} at {time:.4g}" for name, time in self.extinctions.items())
-        return (
-            f"Simulation of {self.abundances.shape[1]} species to time "
-            f"{self.abundances.index[-1]:g}; lost: {lost}"
-        )
+        return simulation_text(self.abundances, self.extinctions)
+
+
+def as_simulation(
+    abundances: pd.DataFrame, extinct_at: Floats, noise: pd.DataFrame | None = None
+) -> Simulation:
+    """``extinct_at`` is infinite for the species that last."""
+    times = labelled(extinct_at, list(abundances), "time")
+    return Simulation(abundances, times[np.isfinite(times)].sort_values(), noise)
 
 
 def simulate(
@@ -66,17 +64,19 @@ def simulate(
         floor: The abundance at which a species is extinct, for all or by species. With 0, none is.
         floor_fraction: The same as a share of the starting abundance; a millionth by default.
     """
-    start, species = starting_abundances(community, initial), community.species
-    moments = _times(times, community._discrete)
+    start = starting_abundances(community, initial)
+    species = community.species
+    system = system_of(community)
+    moments = _times(times, system.discrete)
     floors = Floor.of(species, floor, floor_fraction, 1e-6).values(start)
-    growth = community._growth.pressed(by_species("mortality", mortality, species, 0.0))
-    run = follow(growth, start, moments, floors, community._discrete, _MAX_STEPS)
+    growth = system.growth.pressed(by_species("mortality", mortality, species, 0.0))
+    run = follow(growth, start, moments, floors, system.discrete, _MAX_STEPS)
     if len(run.abundances) < len(moments):
         raise SimulationError(
             f"The simulation needs over {_MAX_STEPS:,} steps. Use a shorter time."
         )
     abundances = pd.DataFrame(run.abundances, pd.Index(moments, name="time"), list(species))
-    return Simulation._of(abundances, run.extinct_at)
+    return as_simulation(abundances, run.extinct_at)
 
 
 def starting_abundances(community: Community, initial: Any) -> Floats:
@@ -87,8 +87,9 @@ def starting_abundances(community: Community, initial: Any) -> Floats:
     )
     if not np.isnan(start).any():
         return start
-    community._require_feasible()
-    return np.where(np.isnan(start), community._n, start)
+    system = system_of(community)
+    system.require_feasible()
+    return np.where(np.isnan(start), system.equilibrium, start)
 
 
 def _times(times: Any, discrete: bool) -> Floats:

@@ -9,26 +9,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import names, text
+from ecobase import names
 from ecobase.arrays import Floats
+from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecolv.analysis.floors import Floor
-from ecolv.analysis.study import Study, for_each, show, summarise
+from ecolv.analysis.over_replicates import for_each
+from ecolv.analysis.species_result import (
+    Measures,
+    SpeciesResult,
+    as_dict,
+    measures_of,
+    overview,
+    species_index,
+)
 from ecolv.kernels import pressing, topology
 from ecolv.kernels.settling import settle
 from ecolv.kernels.stability import resilience
 from ecolv.model.by_species import by_species, name_ranks
-from ecolv.model.community import Community
-from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.community import system_of
+from ecolv.model.replicates import Replicates, Subject, as_replicates
+from ecolv.model.system import System
+from ecolv.text.analyses import thresholds_text
 
 _SEARCH_UP_TO = 150  # species; the search costs a dozen eigendecompositions for each
 _MEASURES = ("mortality", "first_lost", "functional", "links", "effective_abundance", "decrease")
 _STABILITY = ("stable_before", "unstable_at", "stable_after")
+_FLAGS = ("functional", "stable_before", "stable_after")
+_RAISED = 0
+_LOWERED = 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Thresholds(Study):
+class Thresholds(SpeciesResult):
     """Mortality thresholds. The columns of `table` and `lowered` are:
 
     - ``mortality``: the least change at which some species reaches its floor; infinite if none.
@@ -39,96 +53,54 @@ class Thresholds(Study):
     - ``stable_before``: whether the equilibrium is stable all the way; ``unstable_at``: the
       mortality at which it is not. ``stable_after``: whether it is stable at the threshold
       without the species lost.
+
+    `overall` has ``resilience``, and the share of thresholds that are functional.
     """
 
+    _lowered: Measures
     _floor: Floor
     _press: Floats | None
-    _FLAGS = ("functional", "stable_before", "stable_after")
-
-    @property
-    def _index(self) -> pd.Index:
-        if self._press is None:
-            return super()._index
-        return pd.Index(
-            [" + ".join(np.array(self.communities.species)[self._press != 0])], name="press"
-        )
-
-    def _columns(self, side: int = 0) -> dict[str, Any]:
-        columns = {
-            n: self._values[n][:, side] for n in (*_MEASURES, *_STABILITY) if n in self._values
-        }
-        columns["first_lost"] = np.array([*self.communities.species, None], dtype=object)[
-            columns["first_lost"]
-        ]
-        return (
-            columns
-            if self._press is not None
-            else {"abundance": self._values["abundance"], **columns}
-        )
 
     @cached_property
     def lowered(self) -> pd.DataFrame:
         """As `table`, for lowered mortality. ``mortality`` is the size of the cut."""
-        return summarise(self._columns(1), self._index, self._FLAGS)
-
-    @property
-    def overall(self) -> pd.DataFrame:
-        """For each replicate: ``resilience``, and the share of thresholds that are ``functional``."""
-        return super().overall.assign(
-            functional_share=pd.DataFrame(self._values["functional"][:, 0]).mean(axis=1)
-        )
+        return self._lowered.table()
 
     def path(
         self, species: str | None = None, *, replicate: int = 0, points: int = 50
     ) -> pd.DataFrame:
         """Equilibrium abundances as the extra mortality on ``species`` rises to its threshold."""
-        community = self.communities[replicate]
+        system = system_of(self.communities[replicate])
         press = self._press
         if press is None:
-            press = np.eye(len(community.species))[
-                names.position(species, community.species, "species")
-            ]
-        (path,) = _paths(community, press[:, None], self._floor.under(community))
-        end = path.threshold if np.isfinite(path.threshold) else _scale(community, press)
+            press = np.eye(len(system.species))[names.position(species, system.species, "species")]
+        (path,) = _paths(system, press[:, None], self._floor.under(system))
+        end = path.threshold if np.isfinite(path.threshold) else _scale(system, press)
         steps = pd.Index(np.linspace(0, end, points), name="mortality")
-        return pd.DataFrame([path.at(m) for m in steps], steps, list(community.species))
+        return pd.DataFrame([path.at(m) for m in steps], steps, list(system.species))
 
-    def _details(self) -> dict[str, Any]:
-        return {"thresholds": self.table.to_dict("index"), "lowered": self.lowered.to_dict("index")}
+    def to_dict(self) -> dict[str, Any]:
+        details = {
+            "thresholds": self.table.to_dict("index"),
+            "lowered": self.lowered.to_dict("index"),
+        }
+        return as_dict(self, details)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {**super().tables(), "thresholds_lowered": self.lowered}
 
     def __repr__(self) -> str:
-        headings = {
-            "mortality": "extra mortality",
-            "first_lost": "first lost",
-            "functional": "functional",
-        }
-        if len(self.communities) == 1:
-            headings |= {
-                "links": "links",
-                "effective_abundance": "effective size",
-                "decrease": "decrease",
-            }
-        if (self._values.get("stable_before", np.ones((1, 1)))[:, 0] == 0).any():
-            headings |= (
-                {"unstable_at": "unstable at"}
-                if len(self.communities) == 1
-                else {"stable_before": "stable before"}
-            )
-        lowered = {"mortality": "cut in mortality", "first_lost": "first lost"}
-        return text.blocks(
-            self._heading(),
-            text.paragraph(
-                f"Resilience is {self._overall('resilience')}. The share of thresholds at which "
-                "the first species lost is not the one pressed (a functional extinction) is "
-                f"{self._overall('functional_share')}."
-            ),
-            "Raised mortality, lowest threshold first\n"
-            + show(self.table.sort_values("mortality"), headings),
-            "Lowered mortality\n" + show(self.lowered.sort_values("mortality"), lowered, 10),
-        )
+        return thresholds_text(overview(self), self.lowered, self._turns_unstable)
+
+    @property
+    def _turns_unstable(self) -> bool:
+        stable = measures_of(self).columns.get("stable_before")
+        return stable is not None and bool((stable == 0).any())
+
+
+def press_of(found: Thresholds) -> Floats | None:
+    """Each species' weight in a joint press; None if each was pressed alone."""
+    return found._press
 
 
 def thresholds(
@@ -154,7 +126,8 @@ def thresholds(
         check_stability: Search for a loss of stability on the way. By default, up to 150 species.
         executor: Where to run replicates.
     """
-    communities, notes = as_replicates(community), Notes()
+    communities = as_replicates(community)
+    notes = Notes()
     species = communities.species
     limit = Floor.of(species, floor, floor_fraction, 0.0)
     weights = None if press is None else by_species("press", press, species, 0.0)
@@ -178,37 +151,58 @@ def thresholds(
             "species can be lost sooner, or another one first.",
             ModelWarning,
         )
-    return Thresholds(communities, tuple(notes), values, limit, weights)
+    raised = _one_side(communities, values, weights, _RAISED)
+    lowered = _one_side(communities, values, weights, _LOWERED)
+    return Thresholds(communities, tuple(notes), raised, lowered, limit, weights)
 
 
-def _paths(community: Community, presses: Floats, floor: Floats) -> list[pressing.Path]:
-    growth, n = community._growth, community._n
+def _one_side(communities: Replicates, values: Arrays, press: Floats | None, side: int) -> Measures:
+    columns = {name: values[name][:, side] for name in (*_MEASURES, *_STABILITY) if name in values}
+    columns["first_lost"] = np.array([*communities.species, None], dtype=object)[
+        columns["first_lost"]
+    ]
+    if press is None:
+        rows = species_index(communities)
+        columns = {"abundance": values["abundance"], **columns}
+    else:
+        rows = pd.Index([" + ".join(np.array(communities.species)[press != 0])], name="press")
+    overall = {
+        "resilience": values["resilience"],
+        "functional_share": pd.DataFrame(columns["functional"]).mean(axis=1).to_numpy(),
+    }
+    return Measures(values["abundance"], rows, columns, overall, _FLAGS)
+
+
+def _paths(system: System, presses: Floats, floor: Floats) -> list[pressing.Path]:
+    growth = system.growth
+    n = system.equilibrium
     if not growth.linear:
         return [pressing.curved_path(growth, press, n, floor) for press in presses.T]
     # In a tie, a pressed species is lost before any other, and then the names decide.
-    preference = name_ranks(community.species)[:, None] + len(n) * (presses == 0)
-    return pressing.linear_paths(community._inverse @ presses, n, floor, preference)
+    preference = name_ranks(system.species)[:, None] + len(n) * (presses == 0)
+    return pressing.linear_paths(system.inverse @ presses, n, floor, preference)
 
 
-def _scale(community: Community, press: Floats) -> float:
+def _scale(system: System, press: Floats) -> float:
     """The mortality that would double or remove the most responsive species."""
-    return float(1 / np.abs(community._inverse @ press / community._n).max())
+    return float(1 / np.abs(system.inverse @ press / system.equilibrium).max())
 
 
 def _thresholds(
-    limit: Floor, press: Floats | None, search: bool, community: Community, _: int
+    limit: Floor, press: Floats | None, search: bool, system: System, _: int
 ) -> dict[str, Any]:
-    n, floor = community._n, limit.under(community)
+    n = system.equilibrium
+    floor = limit.under(system)
     one_way = np.eye(len(n)) if press is None else press[:, None]
     presses = np.hstack([one_way, -one_way])
-    paths = _paths(community, presses, floor)
+    paths = _paths(system, presses, floor)
     mortality = np.array([path.threshold for path in paths])
     lost = np.array(
-        [_first_lost(community, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
+        [_first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
     )
     targets, which = np.nonzero((presses != 0) & (lost >= 0))
     links = np.full(len(paths), np.nan)
-    np.fmin.at(links, which, topology.distances(community._linked, targets, lost[which]))
+    np.fmin.at(links, which, topology.distances(system.linked, targets, lost[which]))
     found: dict[str, Any] = {"mortality": mortality, "first_lost": lost, "links": links}
     found["functional"] = np.where(lost >= 0, links > 0, np.nan)
     if press is None:
@@ -225,30 +219,31 @@ def _thresholds(
         found |= {"effective_abundance": size, "decrease": 1 - size / n[own]}
     if search:
         checked = np.array(
-            [_stability(community, path, p) for path, p in zip(paths, presses.T, strict=True)]
+            [_stability(system, path, p) for path, p in zip(paths, presses.T, strict=True)]
         )
         found |= dict(zip(_STABILITY, checked.T, strict=True))
     return {name: values.reshape(2, -1) for name, values in found.items()}
 
 
-def _first_lost(community: Community, path: pressing.Path, press: Floats, floor: Floats) -> int:
+def _first_lost(system: System, path: pressing.Path, press: Floats, floor: Floats) -> int:
     """Where the equilibrium vanishes with every species still present, simulate what follows."""
     if path.lost != pressing.FOLD:
         return int(path.lost)
-    beyond = community._growth.pressed(1.01 * path.threshold * press)
-    outcome = settle(beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * community._n), False)
+    beyond = system.growth.pressed(1.01 * path.threshold * press)
+    outcome = settle(
+        beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * system.equilibrium), False
+    )
     return (
         int(outcome.extinct_at.argmin()) if np.isfinite(outcome.extinct_at).any() else pressing.NONE
     )
 
 
-def _stability(
-    community: Community, path: pressing.Path, press: Floats
-) -> tuple[float, float, float]:
-    growth, discrete = community._growth, community._discrete
-    if community._globally_stable:
+def _stability(system: System, path: pressing.Path, press: Floats) -> tuple[float, float, float]:
+    growth = system.growth
+    discrete = system.discrete
+    if system.globally_stable:
         return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
-    onset = pressing.stability_lost(growth, path, discrete, _scale(community, press))
+    onset = pressing.stability_lost(growth, path, discrete, _scale(system, press))
     after = np.nan
     if path.lost >= 0:
         rest = np.flatnonzero(np.arange(len(press)) != path.lost)

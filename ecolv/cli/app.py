@@ -39,7 +39,8 @@ def thresholds(
     ] = None,
 ) -> Result:
     """How much extra mortality each species can take before some species is lost."""
-    executor, weights = running.executor(), split_numbers(press, "--press")
+    executor = running.executor()
+    weights = split_numbers(press, "--press")
     return ecolv.thresholds(
         inputs.load(executor),
         **floors.arguments(),
@@ -78,7 +79,8 @@ def remove(
     ] = None,
 ) -> Result:
     """Secondary extinctions after single and sequential removals, and keystone ranks."""
-    executor, chosen = running.executor(), [] if orders == "none" else split_list(orders)
+    executor = running.executor()
+    chosen = [] if orders == "none" else split_list(orders)
     removed = ecolv.removal(
         inputs.load(executor),
         orders=chosen,
@@ -111,7 +113,8 @@ def mevp(
     ] = None,
 ) -> Result:
     """How far a species can be reduced before it, or any other species, is at risk."""
-    executor, grid = running.executor(), split_list(mortalities)
+    executor = running.executor()
+    grid = split_list(mortalities)
     community, levels = webs.load(inputs, executor)
     return ecolv.mevp(
         community,

@@ -24,7 +24,10 @@ from ecobase.errors import InputError
 if TYPE_CHECKING:
     from ecolv import Community, Executor, Replicates
 
-_MODEL, _WEB, _ENSEMBLE, _NOISE = "Model", "Food webs", "Generated webs", "Environment"
+_MODEL = "Model"
+_WEB = "Food webs"
+_ENSEMBLE = "Generated webs"
+_NOISE = "Environment"
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Inputs:
 
     def load(self, executor: Executor) -> Community | Replicates:
         import ecolv
-        from ecolv.model.reading import example_path
+        from ecolv.readers.communities import example_path
 
         if self.example == (self.source is not None):
             raise InputError("Give either a community or --example. See --help.")

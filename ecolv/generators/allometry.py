@@ -13,16 +13,18 @@ from ecolv.errors import CommunityError, GenerationError
 from ecolv.generators.rejection import equilibria, first_accepted
 from ecolv.kernels import topology
 from ecolv.model.by_species import name_ranks
-from ecolv.model.community import Community
+from ecolv.model.community import Community, community_on_web, system_of
 from ecolv.model.replicates import Replicates
-from ecolv.model.web import FoodWeb
+from ecolv.model.web import FoodWeb, feeding_of, masses_of, subweb, web_from_matrix
 
-PRODUCER_RATE, CONSUMER_RATE = 2.1677, -0.001
+PRODUCER_RATE = 2.1677
+CONSUMER_RATE = -0.001
 _KILOGRAMS = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}
 _SPELLINGS = {"μg": "ug", "kilograms": "kg", "grams": "g", "milligrams": "mg"}
 # Tried from weak to strong. The paper's strongest is 2.1; beyond it is the last resort.
 _LADDERS = ((0.0005, 0.002, 0.005, 0.01, 0.03, 0.1, 0.3, 1.0, 2.1), (5.0, 20.0, 100.0))
-_PILOT_DRAWS, _WORKS = 200, 0.05
+_PILOT_DRAWS = 200
+_WORKS = 0.05
 
 
 def allometric_rates(
@@ -90,13 +92,13 @@ def parameterise(
     drawn = run_replicates(draw, replicates, seed=seed, executor=executor, label="Parameterising")
     pairs = zip(drawn["matrix"], drawn["rates"], strict=True)
     result = Replicates(
-        Community._on_web(kept, *pair, handling_time=handling_time) for pair in pairs
+        community_on_web(kept, matrix, rates, handling_time) for matrix, rates in pairs
     )
     result.parameterisation = {
         "mass_unit": unit,
         "self_limitation": strength,
         "dropped": dropped,
-        "cannibal_links": int(np.trace(web._feeding)),
+        "cannibal_links": int(np.trace(feeding_of(web))),
         "acceptance": float(replicates / drawn["attempts"].sum()),
         "seed": seed,
     }
@@ -104,8 +106,8 @@ def parameterise(
 
 
 def _prune(web: FoodWeb) -> tuple[FoodWeb, dict[str, str]]:
-    weighed = np.isfinite(web._mass)
-    feeding = topology.without_cannibalism(web._feeding) & weighed & weighed[:, None]
+    weighed = np.isfinite(masses_of(web))
+    feeding = topology.without_cannibalism(feeding_of(web)) & weighed & weighed[:, None]
     linked = (feeding | feeding.T).sum(axis=0) > 0
     fed = topology.supported(feeding, topology.basal(feeding), linked)
     if not fed.any():
@@ -119,16 +121,17 @@ def _prune(web: FoodWeb) -> tuple[FoodWeb, dict[str, str]]:
     dropped = {web.species[k]: str(reasons[k]) for k in np.flatnonzero(~fed)}
     if dropped:
         promoted = np.array(web.species)[
-            fed & topology.basal(feeding) & ~topology.basal(web._feeding)
+            fed & topology.basal(feeding) & ~topology.basal(feeding_of(web))
         ]
-        warn(
-            "Nodes dropped from the web: "
-            f"{names.listing(f'{n} ({why})' for n, why in dropped.items())}."
-            + f" Left without prey, and so treated as producers: {names.listing(promoted)}."
-            * bool(len(promoted)),
-            DataWarning,
-        )
-    return FoodWeb._of(feeding, web.species, web._mass, web.mass_unit)._subset(fed), dropped
+        listed = names.listing(f"{name} ({why})" for name, why in dropped.items())
+        message = f"Nodes dropped from the web: {listed}."
+        if len(promoted):
+            message += (
+                f" Left without prey, and so treated as producers: {names.listing(promoted)}."
+            )
+        warn(message, DataWarning)
+    weighed_web = web_from_matrix(feeding, web.species, masses_of(web), web.mass_unit)
+    return subweb(weighed_web, fed), dropped
 
 
 def _units(web: FoodWeb, wanted: str | None) -> dict[str, Floats]:
@@ -140,13 +143,13 @@ def _units(web: FoodWeb, wanted: str | None) -> dict[str, Floats]:
                 f"The web's own mass unit ({web.mass_unit}) cannot be converted to {wanted}. State it "
                 f"as one of {', '.join(_KILOGRAMS)} (M.units in properties.csv), or drop mass_unit."
             )
-        return {web.mass_unit or "the units given": web._mass}
+        return {web.mass_unit or "the units given": masses_of(web)}
     units = (
         [own, *_KILOGRAMS]
         if wanted is None
         else [checks.choice("mass_unit", wanted, list(_KILOGRAMS))]
     )
-    return {unit: web._mass * _KILOGRAMS[own] / _KILOGRAMS[unit] for unit in units}
+    return {unit: masses_of(web) * _KILOGRAMS[own] / _KILOGRAMS[unit] for unit in units}
 
 
 def _search(
@@ -158,14 +161,17 @@ def _search(
     for ladder in _LADDERS if fixed is None else [(-fixed,)]:
         for unit, mass in units.items():
             for strength in ladder:
-                rng, accepted = np.random.default_rng(0), 0
+                rng = np.random.default_rng(0)
+                accepted = 0
                 for _ in range(_PILOT_DRAWS):
                     accepted += _draw(web, mass, -strength, handling, rng) is not None
                     if accepted >= _WORKS * _PILOT_DRAWS:
                         return unit, -strength, mass
-    given = ["the self-limitation given"] * (fixed is not None) + ["the handling time"] * (
-        handling > 0
-    )
+    given = []
+    if fixed is not None:
+        given.append("the self-limitation given")
+    if handling > 0:
+        given.append("the handling time")
     suspects = " and ".join(given) or "the masses and the direction of the links"
     raise GenerationError(
         f"Fewer than {_WORKS:.0%} of draws were feasible and stable, with mass in "
@@ -180,11 +186,11 @@ def _draw(
     rank = name_ranks(web.species)
     attack, efficiency = (values[rank][:, rank] for values in draw_strengths(rng, len(mass)))
     matrix, rates = allometric_rates(
-        web._feeding, topology.basal(web._feeding), mass, strength, attack, efficiency
+        feeding_of(web), topology.basal(feeding_of(web)), mass, strength, attack, efficiency
     )
     if (equilibria(matrix, rates) <= 0).any():
         return None
-    community = Community._on_web(web, matrix, rates, handling_time=handling)
+    community = community_on_web(web, matrix, rates, handling_time=handling)
     try:
         return community if community.stable else None
     except CommunityError:
@@ -207,7 +213,8 @@ def _replicate(
         return _draw(web, mass, strength, handling, rng)
 
     remedy = "Use a stronger self-limitation or another mass unit"
-    growth = first_accepted(
+    community = first_accepted(
         attempt, max_attempts, "feasible and stable parameterisation", remedy
-    )._growth
+    )
+    growth = system_of(community).growth
     return {"matrix": growth.matrix, "rates": growth.rates, "attempts": attempts}

@@ -6,12 +6,13 @@ from ecobase import checks
 from ecolv.generators.allometry import allometric_rates, draw_strengths
 from ecolv.generators.rejection import Seed, equilibria, first_accepted, generator
 from ecolv.model.by_species import default_names
-from ecolv.model.community import Community
-from ecolv.model.web import FoodWeb
+from ecolv.model.community import Community, community_on_web
+from ecolv.model.web import web_from_matrix
 
 _FOUNDERS = 5
 # Autotrophs, herbivores and carnivores.
-_CHANCES, _LOG_MASSES = (0.1, 0.45, 0.45), ((-3, 0), (-2, 2), (-1, 4))
+_CHANCES = (0.1, 0.45, 0.45)
+_LOG_MASSES = ((-3, 0), (-2, 2), (-1, 4))
 _LOG_RATIOS = (0.5, 2.5)
 
 
@@ -32,7 +33,9 @@ def assembled_community(
     rng = generator(seed)
     checks.count("size", size, _FOUNDERS + 1, 2000)
     checks.number("self_limitation", self_limitation, high=0, strict=True)
-    kinds, logs, count = np.zeros(size, dtype=int), rng.uniform(*_LOG_MASSES[0], size), _FOUNDERS
+    kinds = np.zeros(size, dtype=int)
+    logs = rng.uniform(*_LOG_MASSES[0], size)
+    count = _FOUNDERS
     attack, efficiency = draw_strengths(rng, size)
 
     def invade() -> Community | None:
@@ -42,7 +45,9 @@ def assembled_community(
         for values, fresh in zip((attack, efficiency), draw_strengths(rng, size), strict=True):
             values[count], values[:, count] = fresh[count], fresh[:, count]
         part = slice(count + 1)
-        kind, ratio, mass = kinds[part], logs[part] - logs[part, None], 10 ** logs[part]
+        kind = kinds[part]
+        ratio = logs[part] - logs[part, None]
+        mass = 10 ** logs[part]
         edible = np.where(kind[:, None] == 0, kind == 1, kind == 2)
         feeding = edible & (ratio >= _LOG_RATIOS[0]) & (ratio <= _LOG_RATIOS[1])
         matrix, rates = allometric_rates(
@@ -50,10 +55,10 @@ def assembled_community(
         )
         if (equilibria(matrix, rates) <= 0).any():
             return None
-        community = Community._on_web(
-            FoodWeb._of(feeding, default_names(count + 1), mass), matrix, rates
-        )
-        count += community.stable
+        web = web_from_matrix(feeding, default_names(count + 1), mass)
+        community = community_on_web(web, matrix, rates)
+        if community.stable:
+            count += 1
         return community if count == size else None
 
     return first_accepted(

@@ -6,7 +6,7 @@ from ecobase import checks
 from ecobase.arrays import Bools, Floats, Ints
 from ecobase.errors import InputError
 from ecolv.generators.rejection import Seed, equilibria, first_accepted, generator
-from ecolv.model.community import Community
+from ecolv.model.community import Community, system_of
 
 LEVELS = ("basal", "herbivore", "carnivore")
 _LEAST_ABUNDANCE = np.array([2e-3, 2e-4, 2e-5])
@@ -58,9 +58,11 @@ def _layered(
 ) -> Community:
     if checks.count("size", size, sum(shape), 600) % sum(shape):
         raise InputError(f"size must be a multiple of {sum(shape)}; got {size}.")
-    rng, level = generator(seed), np.repeat([0, 1, 2], np.array(shape) * size // sum(shape))
+    rng = generator(seed)
+    level = np.repeat([0, 1, 2], np.array(shape) * size // sum(shape))
     links = round(checks.number("connectance", connectance, 0, 1) * size**2)
-    fewest, most = (level > 0).sum(), (level[:, None] < level).sum()
+    fewest = (level > 0).sum()
+    most = (level[:, None] < level).sum()
     if not fewest <= links <= most:
         raise InputError(
             f"connectance must be from {fewest / size**2:.3f} to {most / size**2:.3f} for this web, so "
@@ -73,7 +75,7 @@ def _layered(
         matrices, rates = _parameters(_feeding(level, links, rng), level, rng)
         for k in np.flatnonzero((equilibria(matrices, rates) > least).all(axis=1)):
             community = Community(matrices[k], rates[k], species=species, handling_time=handling)
-            if (community._n > least).all() and community.stable:
+            if (system_of(community).equilibrium > least).all() and community.stable:
                 return community
         return None
 

@@ -36,10 +36,12 @@ def mixed_community(
         seed: A number or a numpy generator.
         max_attempts: Some settings are never stable.
     """
-    rng, (lower, upper) = generator(seed), np.triu_indices(checks.count("size", size, 2, 2000), 1)
+    rng = generator(seed)
+    lower, upper = np.triu_indices(checks.count("size", size, 2, 2000), 1)
     if checks.choice("structure", structure, ("cascade", "bipartite")) == "bipartite":
         across = (lower < size // 2) & (upper >= size // 2)
-        lower, upper = lower[across], upper[across]
+        lower = lower[across]
+        upper = upper[across]
     links = round(checks.number("connectance", connectance, 0, 1) * len(lower))
     friendly = round(checks.number("mutualism", mutualism, 0, 1) * links)
     checks.positive("self_regulation", self_regulation)

@@ -10,7 +10,7 @@ from ecobase.arrays import Bools
 from ecolv.generators.rejection import Seed, first_accepted, generator
 from ecolv.kernels.topology import trophic_levels
 from ecolv.model.by_species import default_names
-from ecolv.model.web import FoodWeb
+from ecolv.model.web import FoodWeb, web_from_matrix
 
 
 def cascade_web(
@@ -30,7 +30,8 @@ def cascade_web(
         seed: A number or a numpy generator.
         max_attempts: Before giving up.
     """
-    rng, (prey, consumer) = generator(seed), np.triu_indices(checks.count("size", size, 2, 2000), 1)
+    rng = generator(seed)
+    prey, consumer = np.triu_indices(checks.count("size", size, 2, 2000), 1)
     checks.number("connectance", connectance, 0, len(prey) / size**2)
 
     def draw() -> Bools:
@@ -84,6 +85,8 @@ def _whole_web(
         levels = trophic_levels(feeding)
         if np.isnan(levels).any():
             return None
-        return FoodWeb._of(feeding, default_names(len(feeding)), mass_ratio ** (levels - 1), "g")
+        return web_from_matrix(
+            feeding, default_names(len(feeding)), mass_ratio ** (levels - 1), "g"
+        )
 
     return first_accepted(attempt, max_attempts, "connected web", "Raise the connectance")

@@ -45,6 +45,9 @@ class Run(NamedTuple):
     key: int
     """The key of the noise. Runs with the same one meet the same environment."""
 
+    def with_mortality(self, mortality: Floats) -> "Run":
+        return self._replace(mortality=mortality)
+
 
 class Ending(NamedTuple):
     extinct_at: Floats

@@ -25,6 +25,9 @@ class TwinNoise(NamedTuple):
     """Of Lilliefors' test."""
 
 
+NOISE_MEASURES = TwinNoise._fields
+
+
 def estimate_noise(n: Floats, growth: Floats, alpha: float, equilibrium: float) -> TwinNoise:
     """From abundance and per-capita growth at whole steps, for as long as the species lasted."""
     series = ((growth - alpha * n) / (-alpha * equilibrium))[n > 0]

@@ -91,7 +91,9 @@ def square_matrix(
     axes = interactions.axes if isinstance(interactions, pd.DataFrame) else []
     labels = [names.unique(axis, "species") for axis in axes if not isinstance(axis, pd.RangeIndex)]
     if labels:  # an axis without labels is in the order of the other
-        frame, rows, columns = interactions, labels[0], labels[-1]
+        frame = interactions
+        rows = labels[0]
+        columns = labels[-1]
         odd = [
             n
             for n in (*rows, *columns)

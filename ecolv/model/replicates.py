@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ecobase import names, text
 from ecobase.errors import InputError
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
+from ecolv.text.model import replicates_text
 
 
 class Replicates:
@@ -38,25 +38,11 @@ class Replicates:
     def __iter__(self) -> Iterator[Community]:
         return iter(self._communities)
 
-    def _identity(self) -> tuple[Any, ...]:
+    def __fingerprint__(self) -> tuple[Any, ...]:
         return self._communities
 
     def __repr__(self) -> str:
-        made = self.parameterisation
-        if len(self) == 1 and not made:
-            return text.paragraph(repr(self[0]))
-        story = f"{len(self)} replicates of a community of {len(self.species)} species."
-        if made:
-            dropped = names.listing(
-                (f"{name} ({why})" for name, why in made["dropped"].items()), 100
-            )
-            story += (
-                f" Rates are allometric, with body mass in {made['mass_unit']} and consumer "
-                f"self-limitation {made['self_limitation']:g}; {made['acceptance']:.0%} of draws were "
-                f"feasible and stable. Dropped: {made['cannibal_links']} cannibal links; nodes: "
-                f"{dropped}."
-            )
-        return text.paragraph(story)
+        return replicates_text(repr(self[0]), len(self), len(self.species), self.parameterisation)
 
 
 Subject = Community | Replicates

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.arrays import Bools, frozen
+from ecobase.arrays import Bools, Floats, frozen
 from ecobase.errors import InputError
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
+from ecolv.text.model import web_text
 
 
 class FoodWeb:
@@ -53,23 +54,10 @@ class FoodWeb:
                 )
             ] = True
         self._feeding: Bools = frozen(feeding, bool)
-        self._mass, self.mass_unit = body_masses(body_mass, self.species), mass_unit
+        self._mass = body_masses(body_mass, self.species)
+        self.mass_unit = mass_unit
 
-    @classmethod
-    def _of(
-        cls, feeding: Bools, species: Sequence[str], mass: Any = None, unit: str | None = None
-    ) -> Self:
-        web = cls([], species=species, body_mass=mass, mass_unit=unit)
-        web._feeding = frozen(feeding, bool)
-        return web
-
-    def _subset(self, kept: Bools) -> Self:
-        species = [name for name, keep in zip(self.species, kept, strict=True) if keep]
-        return self._of(
-            self._feeding[np.ix_(kept, kept)], species, self._mass[kept], self.mass_unit
-        )
-
-    def _identity(self) -> tuple[Any, ...]:
+    def __fingerprint__(self) -> tuple[Any, ...]:
         return self.species, self._feeding, self._mass, self.mass_unit
 
     @classmethod
@@ -121,4 +109,27 @@ class FoodWeb:
         return self.trophic_levels.to_frame().assign(**columns)
 
     def __repr__(self) -> str:
-        return f"FoodWeb of {len(self.species)} species and {self._feeding.sum()} links"
+        return web_text(len(self.species), int(self._feeding.sum()))
+
+
+def feeding_of(web: FoodWeb) -> Bools:
+    """True in row i, column j where j eats i."""
+    return web._feeding
+
+
+def masses_of(web: FoodWeb) -> Floats:
+    return web._mass
+
+
+def web_from_matrix(
+    feeding: Bools, species: Sequence[str], mass: Any = None, unit: str | None = None
+) -> FoodWeb:
+    web = FoodWeb([], species=species, body_mass=mass, mass_unit=unit)
+    web._feeding = frozen(feeding, bool)
+    return web
+
+
+def subweb(web: FoodWeb, kept: Bools) -> FoodWeb:
+    species = [name for name, keep in zip(web.species, kept, strict=True) if keep]
+    feeding = web._feeding[np.ix_(kept, kept)]
+    return web_from_matrix(feeding, species, web._mass[kept], web.mass_unit)

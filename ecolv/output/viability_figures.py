@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ecobase.figures import BLUE, ORANGE, RED, legend_below, literal, panels
-from ecolv.analysis.crossings import MODELS
-from ecolv.analysis.viability import Viability
+from ecolv.stochastic.risk_curves import MODELS
+from ecolv.stochastic.viability import Viability
 
 _LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
 _MOST_PANELS = 24

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from ecobase.arrays import Bools, Floats
 from ecobase.figures import BLUE, literal, panels
 from ecolv.kernels.topology import trophic_levels, without_cannibalism
-from ecolv.model.community import Community
-from ecolv.model.web import FoodWeb
+from ecolv.model.community import Community, system_of
+from ecolv.model.web import FoodWeb, feeding_of
 
-_NAMED_UP_TO, _NAMED_IN_LARGE = 16, 6
+_NAMED_UP_TO = 16
+_NAMED_IN_LARGE = 6
 
 
 def web_figure(
@@ -22,9 +23,13 @@ def web_figure(
     low_matters: bool = False,
 ) -> Figure:
     """Nodes are coloured by ``values``. In a large web only those that matter most are named."""
-    feeding, size = without_cannibalism(web._feeding), len(web.species)
+    size = len(web.species)
+    if isinstance(web, Community):
+        feeding = without_cannibalism(system_of(web).feeding)
+        linked = system_of(web).linked
+    else:
+        feeding = linked = without_cannibalism(feeding_of(web))
     figure, (axis,) = panels(1, size=(9, 5.4))
-    linked = web._linked if isinstance(web, Community) else feeding
     if feeding.any():
         y = np.nan_to_num(trophic_levels(feeding), nan=1.0)
         x = _spread(feeding | feeding.T, y)
@@ -61,13 +66,12 @@ def web_figure(
             zorder=3,
         )
         figure.colorbar(dots, ax=axis, label=label, shrink=0.8)
-    weight = (
-        linked.sum(axis=0) + linked.sum(axis=1)
-        if values is None
-        else -shades
-        if low_matters
-        else shades
-    )
+    if values is None:
+        weight = linked.sum(axis=0) + linked.sum(axis=1)
+    elif low_matters:
+        weight = -shades
+    else:
+        weight = shades
     named = np.argsort(-weight, kind="stable")[: size if size <= _NAMED_UP_TO else _NAMED_IN_LARGE]
     for number, k in enumerate(named, start=1):
         name = literal(web.species[k])
@@ -89,7 +93,8 @@ def web_figure(
 
 def _spread(linked: Bools, levels: Floats) -> Floats:
     """Space each band of levels evenly, with species near the middle of their neighbours."""
-    x, bands = np.linspace(0, 1, len(levels)), np.round(levels * 2)
+    x = np.linspace(0, 1, len(levels))
+    bands = np.round(levels * 2)
     for _ in range(4):
         for band in np.unique(bands):
             members = np.flatnonzero(bands == band)

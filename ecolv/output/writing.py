@@ -10,14 +10,14 @@ from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.recovery import Recovery
 from ecolv.analysis.removal import Removal
 from ecolv.analysis.sensitivity import Sensitivity
-from ecolv.analysis.study import Study
-from ecolv.analysis.thresholds import Thresholds
-from ecolv.analysis.viability import Viability
+from ecolv.analysis.species_result import SpeciesResult
+from ecolv.analysis.thresholds import Thresholds, press_of
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
-from ecolv.output import study_figures
+from ecolv.output import analysis_figures
 from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
+from ecolv.stochastic.viability import Viability
 
 
 def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
@@ -26,19 +26,19 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
         return {"web": web_figure(result)}
     match require_result(result):
         case Thresholds() as found:
-            web = (
-                _web(found, "mortality", "Extra mortality that loses a species", True)
-                if found._press is None
-                else {}
-            )
-            return {**web, "abundances": study_figures.paths_figure(found)}
+            made = {}
+            if press_of(found) is None:
+                made = _web(
+                    found, "mortality", "Extra mortality that loses a species", low_matters=True
+                )
+            return {**made, "abundances": analysis_figures.paths_figure(found)}
         case Sensitivity() as found:
             labels = {
                 "resilience_to_abundance": "|Sensitivity of resilience to N|",
                 "resilience_to_growth_rate": "|Sensitivity of resilience to r|",
                 "total_press_effect": "Total press effect",
             }
-            scatter = study_figures.against_abundance(found, labels)
+            scatter = analysis_figures.against_abundance(found, labels)
             return {
                 **_web(found, "total_press_effect", "Total press effect"),
                 "sensitivity": scatter,
@@ -47,18 +47,16 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
             label = "Half-life of a pulse on the species"
             return {
                 **_web(found, "half_life", label),
-                "half_life": study_figures.against_abundance(found, {"half_life": label}),
+                "half_life": analysis_figures.against_abundance(found, {"half_life": label}),
             }
         case Removal() as found:
             made = {
                 **_web(found, "secondary_extinctions", "Secondary extinctions"),
-                "quasi_collapse": study_figures.collapse_figure(found),
+                "quasi_collapse": analysis_figures.collapse_figure(found),
             }
-            return (
-                {**made, "robustness": study_figures.robustness_figure(found)}
-                if found.orders
-                else made
-            )
+            if found.orders:
+                made["robustness"] = analysis_figures.robustness_figure(found)
+            return made
         case Keystones() as found:
             return figures(found.removal)
         case Viability() as found:
@@ -66,8 +64,10 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
     return {}
 
 
-def _web(study: Study, column: str, label: str, low_matters: bool = False) -> dict[str, Figure]:
-    return {"web": web_figure(study.communities[0], study.table[column], label, low_matters)}
+def _web(
+    found: SpeciesResult, column: str, label: str, low_matters: bool = False
+) -> dict[str, Figure]:
+    return {"web": web_figure(found.communities[0], found.table[column], label, low_matters)}
 
 
 def write(result: Result, folder: PathName) -> Path:

@@ -1,1 +1,1 @@
-"""Community tables and food-web folders, turned into plain labelled arrays."""
+"""Communities and food webs from tables and folders."""

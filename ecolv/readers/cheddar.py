@@ -11,8 +11,10 @@ from ecobase.errors import InputError
 from ecobase.tables import FileOptions, Table, read_table
 from ecolv.readers.community_table import check_size
 
-_NODE, _MASS = ("node", "species", "name"), ("m", "bodymass", "mass")
-_RESOURCE, _CONSUMER = ("resource", "prey"), ("consumer", "predator")
+_NODE = ("node", "species", "name")
+_MASS = ("m", "bodymass", "mass")
+_RESOURCE = ("resource", "prey")
+_CONSUMER = ("consumer", "predator")
 
 
 def read_folder(folder: Path, options: FileOptions) -> dict[str, Any]:
@@ -30,7 +32,8 @@ def read_folder(folder: Path, options: FileOptions) -> dict[str, Any]:
         )
     check_size(len(nodes), nodes)
     species = names.unique(nodes.labels(nodes.require(_NODE, "the species")), "node", nodes.name)
-    index, ends = {names.key(name): k for k, name in enumerate(species)}, []
+    index = {names.key(name): k for k, name in enumerate(species)}
+    ends = []
     for column in (
         links.require(_RESOURCE, "the resource"),
         links.require(_CONSUMER, "the consumer"),

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import ecolv
+from ecolv.model.community import system_of
 
 
 @pytest.mark.parametrize(("size", "published"), [(4, 0.168), (7, 0.515), (10, 0.708)])
@@ -27,7 +28,7 @@ def test_removal_ends_where_a_long_simulation_does(kind, seed):
 
 def test_the_direct_solution_agrees_with_simulation():
     replicates = ecolv.Replicates(ecolv.assembled_community(15, seed=seed) for seed in range(3))
-    assert any(community._globally_stable for community in replicates)
+    assert any(system_of(community).globally_stable for community in replicates)
     direct, simulated = (
         ecolv.removal(replicates, random_orders=1, seed=1, **o)
         for o in ({}, {"floor_fraction": 1e-6})

@@ -12,6 +12,7 @@ import ecolv
 from ecolv.cli.app import app
 from ecolv.kernels.stochastic import Course
 from ecolv.kernels.twin import TwinNoise, estimate_noise, run_twin
+from ecolv.model.community import system_of
 
 SIX = partial(ecolv.triangular_community, 6, 0.11)
 
@@ -21,7 +22,7 @@ def by_solver(community, found, mortality=0.0, ramp=0):
     for time, noise in enumerate(found.noise.to_numpy()):
         extra = rates * noise - np.multiply(mortality, min(1, (time + 1) / (ramp + 1)))
         step = solve_ivp(
-            lambda _, n, e=extra: n * (community._growth(n) + e),
+            lambda _, n, e=extra: n * (system_of(community).growth(n) + e),
             (0, 1),
             states[-1],
             "LSODA",

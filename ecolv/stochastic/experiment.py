@@ -14,9 +14,10 @@ from ecolv.analysis.floors import Floor
 from ecolv.kernels.noise import stream_key
 from ecolv.kernels.stochastic import Course, Run, substeps_for
 from ecolv.model.by_species import by_species
-from ecolv.model.community import Community
+from ecolv.model.community import Community, system_of
 from ecolv.model.environment import Environment
 from ecolv.model.replicates import Replicates, Subject, as_replicates
+from ecolv.model.system import System
 
 Ensemble = Subject | Callable[..., Community]
 """A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
@@ -43,7 +44,7 @@ def as_course(
 
 
 def require_continuous(community: Community) -> None:
-    if community._discrete:
+    if community.dynamics == "ricker":
         raise InputError(
             "The stochastic model runs in continuous time, and cannot honour Ricker dynamics. "
             "Drop that option."
@@ -51,7 +52,9 @@ def require_continuous(community: Community) -> None:
 
 
 @dataclass(frozen=True)
-class Trials:
+class Experiment:
+    """All that decides a numbered run, but for its extra mortality."""
+
     source: Replicates | Callable[..., Community]
     course: Course
     floor: Floor
@@ -61,32 +64,34 @@ class Trials:
     def of(
         cls,
         ensemble: Ensemble,
-        timing: tuple[Environment | None, int, int],
+        *,
+        environment: Environment | None,
+        horizon: int,
+        ramp: int,
         floor: Any,
         floor_fraction: float | None,
         seed: int | None,
     ) -> Self:
-        source, seed = (
-            ensemble if callable(ensemble) else as_replicates(ensemble),
-            checks.seed(seed),
-        )
-        species = _community(source, seed, 0).species
-        course = as_course(*timing, species)
+        source = ensemble if callable(ensemble) else as_replicates(ensemble)
+        seed = checks.seed(seed)
+        species = _system(source, seed, 0).species
+        course = as_course(environment, horizon, ramp, species)
         return cls(
             source, course, Floor.of(species, floor, floor_fraction, 0.01).require_positive(), seed
         )
 
-    def community(self, number: int) -> Community:
-        return _community(self.source, self.seed, number)
+    def system(self, number: int) -> System:
+        return _system(self.source, self.seed, number)
 
     def run(self, number: int, mortality: Floats | None = None) -> Run:
-        community = self.community(number)
-        growth, n = community._growth, community._n
+        system = self.system(number)
+        growth = system.growth
+        n = system.equilibrium
         extra = np.zeros(len(n)) if mortality is None else mortality
         return Run(
             growth,
             n,
-            self.floor.under(community),
+            self.floor.under(system),
             extra,
             substeps_for(growth, n),
             stream_key((self.seed, number, 4)),
@@ -94,28 +99,14 @@ class Trials:
 
     def clusters(self, runs: int) -> int:
         """How many independent units the runs fall into: runs on one of several replicates are alike."""
-        several = isinstance(self.source, Replicates) and len(self.source) > 1
-        return min(runs, len(self.source)) if several else runs  # type: ignore[arg-type]
+        if isinstance(self.source, Replicates) and len(self.source) > 1:
+            return min(runs, len(self.source))
+        return runs
 
-    def describe(self, runs: int) -> str:
-        course = self.course
-        size = f"noise with sd {course.sd:g}" if course.additive is None else "additive noise"
-        subject = (
-            repr(self.source)
-            if isinstance(self.source, Replicates)
-            else "A new community for each run."
-        )
-        floor = (
-            "its floor"
-            if self.floor.absolute is not None
-            else f"{100 * self.floor.fraction:g}% of its start"
-        )
-        ramp = f" Extra mortality builds up over {course.ramp:,} steps." * bool(course.ramp)
-        return (
-            f"{subject}\n{runs:,} runs of {course.horizon:,} steps; {size}, autocorrelation "
-            f"{course.autocorrelation:g} and correlation {course.correlation:g}.\n"
-            f"A species is lost at {floor}.{ramp}"
-        )
+    @property
+    def subject(self) -> str | None:
+        """What is run, in words; None for a new community in each run."""
+        return repr(self.source) if isinstance(self.source, Replicates) else None
 
     def settings(self, runs: int) -> dict[str, Any]:
         made = self.source.parameterisation if isinstance(self.source, Replicates) else None
@@ -129,7 +120,7 @@ class Trials:
         }
 
 
-def _community(source: Replicates | Callable[..., Community], seed: int, number: int) -> Community:
+def _system(source: Replicates | Callable[..., Community], seed: int, number: int) -> System:
     if isinstance(source, Replicates):
         community = source[number % len(source)]
     else:
@@ -137,5 +128,6 @@ def _community(source: Replicates | Callable[..., Community], seed: int, number:
     if not isinstance(community, Community):
         raise InputError(f"The generator must return a Community; got {type(community).__name__}.")
     require_continuous(community)
-    community._require_stable()
-    return community
+    system = system_of(community)
+    system.require_stable()
+    return system

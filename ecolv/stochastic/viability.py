@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, names, text
+from ecobase import checks, names
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes, warn
 from ecobase.files import plain
 from ecobase.results import Result
-from ecolv.analysis import crossings
-from ecolv.analysis.decline import POINTS, Plan
-from ecolv.analysis.study import show
-from ecolv.analysis.trials import Ensemble, Trials
 from ecolv.model.environment import Environment
+from ecolv.stochastic import risk_curves
+from ecolv.stochastic.experiment import Ensemble, Experiment
+from ecolv.stochastic.mortality_grids import POINTS, Plan
+from ecolv.text.stochastic import viability_text
 
 _LONG_WORK = 1e12  # multiplications, roughly; a few minutes on one core
 
@@ -47,13 +47,13 @@ class Viability(Result):
     first_lost: pd.DataFrame
     twin_noise: pd.DataFrame
     warnings: tuple[str, ...]
-    _trials: Trials
+    _experiment: Experiment
     _runs: int
 
     def to_dict(self) -> dict[str, Any]:
         answer = {
             "risk": self.risk,
-            "settings": self._trials.settings(self._runs),
+            "settings": self._experiment.settings(self._runs),
             "targets": self.table.to_dict("index"),
             "first_lost": self.first_lost.to_dict("index"),
             "twin_noise": self.twin_noise.to_dict("index"),
@@ -71,24 +71,8 @@ class Viability(Result):
         }
 
     def __repr__(self) -> str:
-        sizes = {"abundance": "abundance", "mevp": "MEVP", "mvp": "MVP"}
-        decreases = {"mevp_decrease": "MEVP decrease", "mvp_decrease": "MVP decrease"}
-        losses = {
-            "first_lost": "first lost",
-            "non_target_share": "another first",
-            "secondary_share": "more follow",
-        }
-        return text.blocks(
-            self._trials.describe(self._runs),
-            text.paragraph(
-                f"The smallest populations with a {self.risk:.0%} risk of losing any species "
-                "(MEVP), or of "
-                "losing the species in a model of it alone (MVP), with 90% Monte Carlo intervals"
-            )
-            + f"\n{show(self.table, sizes)}",
-            "The mean decrease there, counting a lost target as 1, and who is lost at the MEVP\n"
-            f"{show(self.table, decreases | losses)}",
-        )
+        settings = self._experiment.settings(self._runs)
+        return viability_text(self._experiment.subject, settings, self.risk, self.table)
 
 
 def mevp(
@@ -126,13 +110,19 @@ def mevp(
         seed: Of the noise, and of generated communities.
         executor: Where to run.
     """
-    trials, notes = (
-        Trials.of(community, (environment, horizon, ramp), floor, floor_fraction, seed),
-        Notes(),
+    experiment = Experiment.of(
+        community,
+        environment=environment,
+        horizon=horizon,
+        ramp=ramp,
+        floor=floor,
+        floor_fraction=floor_fraction,
+        seed=seed,
     )
+    notes = Notes()
     checks.count("runs", runs, 2)
     checks.probability("risk", risk)
-    species = trials.community(0).species
+    species = experiment.system(0).species
     members = _groups(targets, species)
     grid = (
         np.zeros(POINTS)
@@ -141,7 +131,7 @@ def mevp(
     )
     sizes = [len(own) for own in members.values()]
     plan = Plan(
-        trials,
+        experiment,
         np.concatenate(list(members.values())),
         np.repeat(range(len(sizes)), sizes),
         np.tile(grid.astype(float), (2, len(sizes), 1)),
@@ -150,8 +140,8 @@ def mevp(
     if mortalities is None:
         plan = plan.with_own_grids(risk, executor)
     outcomes = plan.execute(runs, executor, "Runs")
-    found = crossings.summarise(plan, outcomes, list(members), species, risk, notes)
-    return Viability(risk, *found, tuple(notes), trials, runs)
+    found = risk_curves.summarise(plan, outcomes, list(members), species, risk, notes)
+    return Viability(risk, *found, tuple(notes), experiment, runs)
 
 
 def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
@@ -170,11 +160,12 @@ def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
 
 
 def _note_cost(plan: Plan, runs: int) -> None:
-    run, lanes = plan.trials.run(0), len(plan.targets) * plan.grids.shape[-1]
+    run = plan.experiment.run(0)
+    lanes = len(plan.targets) * plan.grids.shape[-1]
     work = (
         4.0
         * run.substeps
-        * plan.trials.course.horizon
+        * plan.experiment.course.horizon
         * runs
         * lanes
         * np.count_nonzero(run.growth.matrix)

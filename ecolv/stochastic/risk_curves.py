@@ -11,9 +11,9 @@ from ecobase.arrays import Floats
 from ecobase.checkpoints import Arrays
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import ModelWarning, Notes
-from ecolv.analysis.decline import Plan
-from ecolv.analysis.study import quantiles
-from ecolv.kernels.twin import TwinNoise
+from ecolv.analysis.over_replicates import quantiles
+from ecolv.kernels.twin import NOISE_MEASURES
+from ecolv.stochastic.mortality_grids import Plan
 
 MODELS = ("mevp", "mvp")
 _RESAMPLES = 400
@@ -38,7 +38,10 @@ def summarise(
     notes: Notes,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The table, curves, first losses and twin noise of a `Viability`."""
-    rows, curves, firsts, noises = [], [], [], []
+    rows = []
+    curves = []
+    firsts = []
+    noises = []
     for group, label in enumerate(labels):
         own = {name: values[:, plan.groups == group] for name, values in outcomes.items()}
         row: dict[str, Any] = {"abundance": own["abundance"].mean()}
@@ -65,7 +68,7 @@ def summarise(
         rows.append({**row, "first_lost": likeliest, **losses})
         firsts.append(shares)
         noise = pd.DataFrame(
-            own["twin_noise"].reshape(-1, len(TwinNoise._fields)), columns=TwinNoise._fields
+            own["twin_noise"].reshape(-1, len(NOISE_MEASURES)), columns=NOISE_MEASURES
         )
         noises.append(
             {
@@ -97,11 +100,9 @@ def _model(
 
     Intervals come from resampling runs, or whole replicates where runs share them.
     """
-    runs, rng, clusters = (
-        len(lost),
-        replicate_rng(plan.trials.seed, 0, 6),
-        plan.trials.clusters(len(lost)),
-    )
+    runs = len(lost)
+    rng = replicate_rng(plan.experiment.seed, 0, 6)
+    clusters = plan.experiment.clusters(len(lost))
     by_run = np.array([np.where(np.isnan(decrease), np.nan, lost), decrease, decrease < 1]).mean(
         axis=2
     )
@@ -145,7 +146,8 @@ def _losses(
     own: Arrays, targets: np.ndarray, size: int, level: float
 ) -> tuple[Floats, dict[str, float]]:
     """Shares among the runs that lose a species, at the mortality where ``level`` of all runs do."""
-    first, lost = own["first"], own["lost"]
+    first = own["first"]
+    lost = own["lost"]
     risks = (lost > 0).mean(axis=(0, 1))
     by_species = np.array([(first == k).mean(axis=(0, 1)) for k in range(size)]).T
     counted = {
@@ -159,7 +161,8 @@ def _losses(
 
 
 def _jumps(curve: pd.DataFrame, level: float) -> bool:
-    risks, grid = curve["risk"].to_numpy(), curve["mortality"].to_numpy()
+    risks = curve["risk"].to_numpy()
+    grid = curve["mortality"].to_numpy()
     k = int((risks > level).argmax())
     return bool(k > 0 and risks[k] - risks[k - 1] > 0.5 and grid[k - 1] < 0.9 * grid[k])
 

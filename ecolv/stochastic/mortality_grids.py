@@ -9,9 +9,9 @@ import numpy as np
 from ecobase.arrays import Floats, Ints
 from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, replicate_rng, run_ensemble, stack
-from ecolv.analysis.trials import Trials
 from ecolv.kernels.stochastic import Ending, Run, run_all
-from ecolv.kernels.twin import TwinNoise, estimate_noise, run_twin
+from ecolv.kernels.twin import NOISE_MEASURES, estimate_noise, run_twin
+from ecolv.stochastic.experiment import Experiment
 
 POINTS = 16
 _PILOT_RUNS = 32
@@ -21,7 +21,7 @@ _PILOT_RUNS = 32
 class Plan:
     """Each target species is pressed alone, at each mortality of its group's grids."""
 
-    trials: Trials
+    experiment: Experiment
     targets: Ints
     groups: Ints
     """The group of each target."""
@@ -32,7 +32,9 @@ class Plan:
         size = max(
             1,
             min(
-                16, 2048 // (len(self.targets) * self.grids.shape[-1] * self.trials.run(0).substeps)
+                16,
+                2048
+                // (len(self.targets) * self.grids.shape[-1] * self.experiment.run(0).substeps),
             ),
         )
         return run_ensemble(
@@ -49,11 +51,11 @@ class Plan:
 
     def with_own_grids(self, risk: float, executor: Executor | None) -> Self:
         """Two pilots, of fixed size, close in on the mortalities over which the risk rises."""
-        community = self.trials.community(0)
-        reach = 1 / np.abs(community._inverse / community._n[:, None]).max(axis=0)
-        alone = np.abs(np.diag(community._growth.matrix)) * community._n
+        system = self.experiment.system(0)
+        reach = 1 / np.abs(system.inverse / system.equilibrium[:, None]).max(axis=0)
+        alone = np.abs(np.diag(system.growth.matrix)) * system.equilibrium
         # Within the horizon a slow species needs more than its equilibrium can bear.
-        enough = 2 * np.maximum(reach, alone) + 10 / self.trials.course.horizon
+        enough = 2 * np.maximum(reach, alone) + 10 / self.experiment.course.horizon
         ends = [
             (reach[own].min() / 30, 2 * enough[own].max())
             for own in (self.targets[self.groups == g] for g in range(self.grids.shape[1]))
@@ -83,15 +85,18 @@ def _zoom(grid: Floats, risks: Floats, level: float, final: bool) -> Floats:
 
 
 def _chunk(plan: Plan, chunk: range) -> Arrays:
-    course, bases = plan.trials.course, [plan.trials.run(number) for number in chunk]
-    unit, grids = np.eye(len(bases[0].start)), plan.grids[0, plan.groups]
+    course = plan.experiment.course
+    bases = [plan.experiment.run(number) for number in chunk]
+    unit = np.eye(len(bases[0].start))
+    grids = plan.grids[0, plan.groups]
     pressed = [
-        base._replace(mortality=m * unit[j])
+        base.with_mortality(m * unit[j])
         for base in bases
         for j, grid in zip(plan.targets, grids, strict=True)
         for m in grid
     ]
-    endings, shape = run_all(pressed, course), (len(bases), *grids.shape, -1)
+    endings = run_all(pressed, course)
+    shape = (len(bases), *grids.shape, -1)
     times = np.reshape([ending.extinct_at for ending in endings], shape)
     relative = np.reshape(
         [e.late_mean / r.start for e, r in zip(endings, pressed, strict=True)], shape
@@ -111,18 +116,23 @@ def _chunk(plan: Plan, chunk: range) -> Arrays:
 
 def _twins(plan: Plan, number: int, base: Run, undisturbed: Ending) -> Arrays:
     assert undisturbed.record is not None
-    (n, _, growth), grids = undisturbed.record, plan.grids[1, plan.groups]
-    decrease, noises = (
-        np.full(grids.shape, np.nan, np.float32),
-        np.full((len(grids), len(TwinNoise._fields)), np.nan),
-    )
+    n, _, growth = undisturbed.record
+    grids = plan.grids[1, plan.groups]
+    decrease = np.full(grids.shape, np.nan, np.float32)
+    noises = np.full((len(grids), len(NOISE_MEASURES)), np.nan)
     for k, j in enumerate(plan.targets.tolist()):
         if (alpha := base.growth.matrix[j, j]) < 0:
             noises[k] = noise = estimate_noise(n[:, j], growth[:, j], alpha, base.start[j])
-            rng = replicate_rng(plan.trials.seed, number, 5, j)
+            rng = replicate_rng(plan.experiment.seed, number, 5, j)
             left = (
                 run_twin(
-                    noise, alpha, base.start[j], base.floor[j], grids[k], plan.trials.course, rng
+                    noise,
+                    alpha,
+                    base.start[j],
+                    base.floor[j],
+                    grids[k],
+                    plan.experiment.course,
+                    rng,
                 )
                 / base.start[j]
             )

@@ -7,20 +7,19 @@ from matplotlib.figure import Figure
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
 from ecolv.analysis.removal import METHODS, Removal
-from ecolv.analysis.study import Study
-from ecolv.analysis.thresholds import Thresholds
+from ecolv.analysis.species_result import SpeciesResult
+from ecolv.analysis.thresholds import Thresholds, press_of
 
 
 def paths_figure(found: Thresholds) -> Figure:
     """For the nine lowest thresholds of the first replicate."""
-    first, community = (
-        found.by_replicate.loc[0].sort_values("mortality").head(9),
-        found.communities[0],
-    )
+    first = found.by_replicate.loc[0].sort_values("mortality").head(9)
+    community = found.communities[0]
+    press = press_of(found)
     figure, axes = panels(len(first), size=(3.9, 2.8))
     for axis, (name, row) in zip(axes, first.iterrows(), strict=True):
         relative = found.path(str(name)) / community.equilibrium
-        pressed = [name] if found._press is None else relative.columns[found._press != 0]
+        pressed = [name] if press is None else relative.columns[press != 0]
         axis.plot(relative, color="0.8", lw=0.8, label="Other species")
         axis.plot(relative[pressed], color=BLUE, lw=2.5, label="Pressed species")
         lost = row["first_lost"] if isinstance(row["first_lost"], str) else None
@@ -38,16 +37,16 @@ def paths_figure(found: Thresholds) -> Figure:
         axis.set_ylim(0, min(3, 1.1 * relative.max().max()))
         axis.locator_params("x", nbins=4)
         axis.set_xlabel("Extra mortality")
-    figure.supylabel(
-        "Abundance over its equilibrium" + " (first replicate)" * (len(found.communities) > 1),
-        fontsize=10,
-    )
+    label = "Abundance over its equilibrium"
+    if len(found.communities) > 1:
+        label += " (first replicate)"
+    figure.supylabel(label, fontsize=10)
     legend_below(figure)
     return figure
 
 
-def against_abundance(study: Study, labels: Mapping[str, str]) -> Figure:
-    table = study.by_replicate
+def against_abundance(found: SpeciesResult, labels: Mapping[str, str]) -> Figure:
+    table = found.by_replicate
     figure, axes = panels(len(labels), size=(4.0, 3.4))
     for axis, (column, label) in zip(axes, labels.items(), strict=True):
         size = table[column].abs()
@@ -75,7 +74,8 @@ def against_abundance(study: Study, labels: Mapping[str, str]) -> Figure:
 
 
 def robustness_figure(found: Removal) -> Figure:
-    curves, size = found.robustness, len(found.communities.species)
+    curves = found.robustness
+    size = len(found.communities.species)
     figure, axes = panels(len(found.orders), size=(3.4, 2.5), share_y=True)
     for axis, order in zip(axes, found.orders, strict=True):
         axis.plot([0, 1], [1, 0], color="0.85", lw=4, label="No secondary loss")
@@ -88,9 +88,10 @@ def robustness_figure(found: Removal) -> Figure:
             )
             axis.plot(own["removed"], own["left"], style, color=shade, label=method.capitalize())
         axis.axhline(0.5, color=GREY, ls=":", lw=1)
-        axis.set_title(
-            order.replace("_", " ").capitalize() + " first" * (order != "random"), fontsize=10
-        )
+        title = order.replace("_", " ").capitalize()
+        if order != "random":
+            title += " first"
+        axis.set_title(title, fontsize=10)
         axis.set_xlabel("Share removed")
     figure.supylabel("Share of species left", fontsize=10)
     legend_below(figure)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from ecobase.errors import InputError
 from ecolv.kernels import topology
-from ecolv.model.community import Community
-from ecolv.model.web import FoodWeb
+from ecolv.model.community import Community, system_of
+from ecolv.model.web import FoodWeb, feeding_of, masses_of
 
 # Three-species modules, by their names in the triad census.
 _MODULES = {
@@ -27,15 +27,20 @@ def web_statistics(web: FoodWeb | Community) -> pd.Series:
     """
     if not isinstance(web, FoodWeb | Community):
         raise InputError(f"Expected a FoodWeb or a Community; got {type(web).__name__}.")
-    size, feeding = len(web.species), topology.without_cannibalism(web._feeding)
-    basal, eaten = topology.basal(feeding), feeding.any(axis=1)
+    food_web = web.web if isinstance(web, Community) else web
+    size = len(web.species)
+    links = feeding_of(food_web)
+    feeding = topology.without_cannibalism(links)
+    basal = topology.basal(feeding)
+    eaten = feeding.any(axis=1)
     kinds = {"basal": basal, "intermediate": ~basal & eaten, "top": ~basal & ~eaten}
-    levels, chains = topology.trophic_levels(feeding), topology.chain_lengths(feeding, basal)
+    levels = topology.trophic_levels(feeding)
+    chains = topology.chain_lengths(feeding, basal)
     found = {
         "species": size,
-        "links": web._feeding.sum(),
-        "links_per_species": web._feeding.sum() / size,
-        "connectance": web._feeding.sum() / size**2,
+        "links": links.sum(),
+        "links_per_species": links.sum() / size,
+        "connectance": links.sum() / size**2,
         "predator_prey_ratio": (~basal).sum() / eaten.sum() if eaten.any() else np.nan,
         **{f"{kind}_share": members.mean() for kind, members in kinds.items()},
         **{
@@ -47,13 +52,17 @@ def web_statistics(web: FoodWeb | Community) -> pd.Series:
         "highest_trophic_level": pd.Series(levels).max(),
         "mean_shortest_chain": pd.Series(chains[~basal & np.isfinite(chains)]).mean(),
         "omnivores": sum(np.ptp(levels[prey]) > 1e-9 for prey in feeding.T if prey.any()),
-        "cannibals": np.trace(web._feeding),
+        "cannibals": np.trace(links),
     }
     census = networkx.triadic_census(networkx.DiGraph(feeding))
     found |= {name: census[code] for name, code in _MODULES.items()}
-    spreads = {"degree": feeding.sum(axis=0) + feeding.sum(axis=1), "body_mass": web._mass}
+    spreads = {
+        "degree": feeding.sum(axis=0) + feeding.sum(axis=1),
+        "body_mass": masses_of(food_web),
+    }
     if isinstance(web, Community):
-        spreads["interaction_strength"] = np.abs(web._growth.matrix[web._linked])
+        system = system_of(web)
+        spreads["interaction_strength"] = np.abs(system.growth.matrix[system.linked])
     for name, values in spreads.items():
         found |= {
             f"{name}_q{q}": pd.Series(values, dtype=float).quantile(q / 100) for q in (25, 50, 75)

@@ -1,0 +1,124 @@
+"""The arrays behind a `Community`, with its equilibrium and stability. Analyses work on these."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecobase import names
+from ecobase.arrays import Bools, Floats, frozen
+from ecolv.errors import InfeasibleError, SingularError, UnstableError
+from ecolv.kernels import equilibria, stability
+from ecolv.kernels.growth import Growth
+from ecolv.kernels.settling import type_two_equilibrium
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Every array is in the order of ``species``.
+
+    Attributes:
+        discrete: Whether the dynamics are the Ricker map.
+        feeding: True in row i, column j where j eats i.
+        mass: Body masses; NaN where unknown.
+        near: Where to start looking for a type II equilibrium.
+    """
+
+    species: tuple[str, ...]
+    growth: Growth
+    discrete: bool
+    feeding: Bools
+    mass: Floats
+    near: Floats | None
+
+    @property
+    def linked(self) -> Bools:
+        """The pairs in which either species affects the other."""
+        acts = (self.growth.matrix != 0) & ~np.eye(len(self.species), dtype=bool)
+        return acts | acts.T
+
+    def named(self, chosen: Bools) -> str:
+        return names.listing(np.array(self.species)[chosen])
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """The inverse of ``dg/dN`` at the equilibrium: its shift per unit of extra mortality."""
+        growth = self.growth
+        matrix = growth.matrix if growth.linear else growth.gradient(self.equilibrium)
+        inverse = equilibria.inverse(matrix)
+        if inverse is None:
+            raise SingularError(
+                "The interaction matrix is singular, so there is no single equilibrium. The species "
+                f"involved: {self.named(equilibria.indistinct(matrix))}. Give them self-limitation "
+                "(a negative diagonal entry), or merge those that are ecologically identical."
+            )
+        return inverse
+
+    @cached_property
+    def equilibrium(self) -> Floats:
+        if not self.growth.linear:
+            return type_two_equilibrium(self.growth, self.near)
+        rates = self.growth.rates
+        n = -self.inverse @ rates
+        return frozen(np.where(np.abs(n) > 1e-14 * (np.abs(self.inverse) @ np.abs(rates)), n, 0.0))
+
+    @property
+    def feasible(self) -> bool:
+        return bool((self.equilibrium > 0).all())
+
+    @property
+    def change(self) -> Floats:
+        """``diag(N*) dg/dN``: the Jacobian, less the identity for the Ricker map."""
+        self.require_feasible()
+        return self.equilibrium[:, None] * self.growth.gradient(self.equilibrium)
+
+    @property
+    def jacobian(self) -> Floats:
+        if self.discrete:
+            return self.change + np.eye(len(self.species))
+        return self.change + 0.0  # no negative zeros
+
+    @cached_property
+    def resilience(self) -> float:
+        self.require_feasible()
+        return stability.resilience(self.growth, self.equilibrium, self.discrete)
+
+    @property
+    def reactivity(self) -> float:
+        jacobian = self.jacobian
+        if self.discrete:
+            return float(np.log(np.linalg.norm(jacobian, 2))) if jacobian.any() else -np.inf
+        return float(np.linalg.eigvalsh(jacobian + jacobian.T)[-1] / 2)
+
+    @cached_property
+    def globally_stable(self) -> bool:
+        """True only where it can be proved."""
+        return (
+            self.growth.linear
+            and not self.discrete
+            and stability.diagonally_stable(self.growth.matrix * self.equilibrium)
+        )
+
+    def require_feasible(self) -> None:
+        if self.feasible:
+            return
+        pairs = zip(self.species, self.equilibrium, strict=True)
+        lost = (f"{name} ({n:.3g})" for name, n in pairs if n <= 0)
+        raise InfeasibleError(
+            "The community is infeasible: the equilibrium is not positive for "
+            f"{names.listing(lost)}. Check the signs, and that row i, column j is the effect of j "
+            "on i; or leave out species that cannot persist."
+        )
+
+    def require_stable(self) -> None:
+        if self.resilience > 0:
+            return
+        values, vectors = np.linalg.eig(stability.relative_jacobian(self.growth, self.equilibrium))
+        mode = np.abs(vectors[:, stability.exponents(values, self.discrete).real.argmax()])
+        fate = f"grows at rate {-self.resilience:.3g}" if self.resilience else "never fades"
+        too_strong = "interactions or growth rates" if self.discrete else "interactions"
+        raise UnstableError(
+            f"The community is unstable: a disturbance {fate}, most of all in "
+            f"{self.named(mode >= 0.5 * mode.max())}. Strengthen their self-limitation, or weaken "
+            f"their {too_strong}."
+        )

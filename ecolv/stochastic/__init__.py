@@ -1,0 +1,1 @@
+"""Communities under environmental noise: trajectories, extinction risk and MEVP."""

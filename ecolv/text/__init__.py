@@ -1,0 +1,1 @@
+"""The readable form of each object and result, from plain tables and numbers."""

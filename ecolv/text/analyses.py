@@ -1,0 +1,158 @@
+"""The results of the analyses without noise."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ecobase import names, text
+from ecolv.text.tables import show, with_interval
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What every result by species has to show.
+
+    Attributes:
+        subject: What was analysed, in words.
+        replicates: How many.
+        table: A row for each species.
+        overall: The measures of the whole community, with their intervals.
+    """
+
+    subject: str
+    replicates: int
+    table: pd.DataFrame
+    overall: pd.Series
+
+    @property
+    def heading(self) -> str:
+        if self.replicates == 1:
+            return self.subject
+        return (
+            f"{self.subject}\nValues are medians over replicates, with 5% to 95% or the share of "
+            "replicates in brackets."
+        )
+
+    def measure(self, name: str) -> str:
+        return with_interval(self.overall, name)
+
+
+def thresholds_text(found: Overview, lowered: pd.DataFrame, turns_unstable: bool) -> str:
+    headings = {
+        "mortality": "extra mortality",
+        "first_lost": "first lost",
+        "functional": "functional",
+    }
+    if found.replicates == 1:
+        headings |= {
+            "links": "links",
+            "effective_abundance": "effective size",
+            "decrease": "decrease",
+        }
+        if turns_unstable:
+            headings["unstable_at"] = "unstable at"
+    elif turns_unstable:
+        headings["stable_before"] = "stable before"
+    cuts = {"mortality": "cut in mortality", "first_lost": "first lost"}
+    return text.blocks(
+        found.heading,
+        text.paragraph(
+            f"Resilience is {found.measure('resilience')}. The share of thresholds at which "
+            "the first species lost is not the one pressed (a functional extinction) is "
+            f"{found.measure('functional_share')}."
+        ),
+        "Raised mortality, lowest threshold first\n"
+        + show(found.table.sort_values("mortality"), headings),
+        "Lowered mortality\n" + show(lowered.sort_values("mortality"), cuts, 10),
+    )
+
+
+def sensitivity_text(found: Overview) -> str:
+    table = found.table.sort_values(
+        ["resilience_to_growth_rate", "total_press_effect"], key=abs, ascending=False
+    )
+    headings = {
+        "resilience_to_growth_rate": "resilience to r",
+        "resilience_to_abundance": "resilience to N",
+        "total_press_effect": "total press effect",
+    }
+    if found.replicates == 1:
+        headings = {
+            "abundance": "abundance",
+            **headings,
+            "resilience_elasticity_to_abundance": "elasticity to N",
+        }
+    return text.blocks(
+        found.heading,
+        text.paragraph(
+            f"Resilience is {found.measure('resilience')}; its harmonic-mean approximation is "
+            f"{found.measure('harmonic_resilience')}."
+        ),
+        "Sensitivities, with the species whose growth rate matters most first\n"
+        + show(table, headings),
+    )
+
+
+def recovery_text(found: Overview) -> str:
+    labels = {
+        "initial_return_rate": "initial return rate",
+        "intermediate_return_rate": "intermediate return rate",
+        "resilience": "asymptotic return rate (resilience)",
+        "generic_half_life": "half-life",
+        "reactivity": "reactivity",
+    }
+    generic = text.grid(
+        ["measure", "value"], [[label, found.measure(name)] for name, label in labels.items()]
+    )
+    headings = {"abundance": "abundance", "half_life": "half-life"}
+    return text.blocks(
+        found.heading,
+        f"Pulses on all species at once\n{generic}",
+        "Pulses on one species, slowest first\n"
+        + show(found.table.sort_values("half_life", ascending=False), headings),
+    )
+
+
+def removal_text(found: Overview, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
+    victims = {name: names.listing(shares.index[shares >= 0.5], 3) for name, shares in lost.items()}
+    table = found.table.assign(victims=pd.Series(victims)).sort_values(
+        "secondary_extinctions", ascending=False, kind="stable"
+    )
+    headings = {
+        "secondary_extinctions": "secondary extinctions",
+        "topological_extinctions": "topological",
+        "victims": "lost",
+    }
+    parts = [
+        found.heading,
+        "A random removal loses further species with probability "
+        f"{found.measure('cascade_probability')}.",
+        "Single removals, most harmful first\n" + show(table, headings, 15),
+    ]
+    if len(r50):
+        parts.append(
+            "Sequential removal: R50, the share removed when half the species are gone\n"
+            + show(r50, {"dynamical": "dynamical", "topological": "topological"})
+        )
+    return text.blocks(*parts)
+
+
+def keystones_text(removals: str, ranks: pd.DataFrame, agreement: pd.DataFrame) -> str:
+    """``ranks`` has a column for each method."""
+    top = ranks.loc[ranks.mean(axis=1).sort_values(kind="stable").index[:10]]
+    header = [method.replace("_removal", "") for method in ranks]
+    return text.blocks(
+        removals,
+        "Keystone ranks, 1 for the most important\n"
+        + text.grid(["species", *header], top.itertuples()),
+        "Rank correlation between methods\n"
+        + text.grid(["", *header], agreement.round(2).itertuples()),
+    )
+
+
+def simulation_text(abundances: pd.DataFrame, extinctions: pd.Series) -> str:
+    lost = names.listing(f"{name} at {time:.4g}" for name, time in extinctions.items())
+    return (
+        f"Simulation of {abundances.shape[1]} species to time {abundances.index[-1]:g}; "
+        f"lost: {lost}"
+    )
