@@ -13,7 +13,8 @@ from timing import (
 )
 
 import ecomar
-from ecomar.analysis.surface import RiskSurface
+from ecomar.fitting.fit import unpack
+from ecomar.longrun.surface import RiskSurface
 
 if __name__ == "__main__":
     files = three_stocks(data_folder(__doc__))
@@ -21,7 +22,7 @@ if __name__ == "__main__":
     fit = ecomar.MAR(ecomar.read_stocks(**files)).fit(seed=1)
     ecomar.sustainable_region(fit, points=3)
     ours = seconds(lambda: ecomar.sustainable_region(fit, points=50, draws=1000), 1, warm_up=False)
-    peer = scipy_seconds(RiskSurface(fit), 200) * 50**3 * 1000
+    peer = scipy_seconds(RiskSurface(unpack(fit)), 200) * 50**3 * 1000
     report(
         "Times faster than scipy",
         peer / ours,

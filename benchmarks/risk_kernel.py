@@ -8,8 +8,9 @@ from scipy.stats import multivariate_normal
 from timing import data_folder, finish, one_core, report, seconds, three_stocks
 
 import ecomar
-from ecomar.analysis.surface import SEARCH_POINTS, RiskSurface
+from ecomar.fitting.fit import unpack
 from ecomar.kernels.orthant import Orthant
+from ecomar.longrun.surface import SEARCH_POINTS, RiskSurface
 
 
 def ten_stocks(folder: Path | None) -> ecomar.StockData:
@@ -32,7 +33,7 @@ def scipy_seconds(surface: RiskSurface, calls: int) -> float:
 
 
 def compare(data: ecomar.StockData, calls: int, target: float) -> RiskSurface:
-    surface = RiskSurface(ecomar.MAR(data).fit(seed=1))
+    surface = RiskSurface(unpack(ecomar.MAR(data).fit(seed=1)))
     here = np.zeros((1, len(data.fished)))
 
     def work() -> None:  # one F only, with the preparation of each draw counted in

@@ -17,7 +17,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ecobase import __version__
-from ecobase.errors import EcoError, EcoWarning, InputError
+from ecobase.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    EcoError,
+    EcoWarning,
+    InputError,
+    ModelWarning,
+)
 
 if TYPE_CHECKING:
     from ecobase.ensemble import Executor
@@ -118,8 +125,8 @@ def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., 
             values = {field.name: given[field.name] for field in dataclasses.fields(group)}
             given[name] = group(**values)  # type: ignore[operator]
         output, given = given["output"], {name: given[name] for name in hints}
-        with reporting():
-            _deliver(lambda: function(**given), output, write)
+        with reporting(hold=not output.json and _one_screen()) as held:
+            _deliver(lambda: function(**given), output, write, held)
 
     run.__signature__ = inspect.Signature(list({p.name: p for p in parameters}.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -136,7 +143,7 @@ def _keyword(name: str, default: Any, hint: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)
 
 
-def _deliver(compute: Callable[[], Result], output: Output, write: Writer) -> None:
+def _deliver(compute: Callable[[], Result], output: Output, write: Writer, held: list[str]) -> None:
     from ecobase.files import make_folder, to_json
 
     if output.out is not None:
@@ -146,17 +153,34 @@ def _deliver(compute: Callable[[], Result], output: Output, write: Writer) -> No
         if output.out is not None:
             write(result, output.out)
             print(f"Written to {output.out}")
-    print(to_json(result.to_dict()) if output.json else result)
+    answer = to_json(result.to_dict()) if output.json else repr(result)
+    print(answer)
+    printed = "".join(answer.split())
+    held[:] = [message for message in held if "".join(message.split()) not in printed]
+
+
+def _one_screen() -> bool:
+    """There, a warning that the answer repeats would be seen twice."""
+    return sys.stdout.isatty() and sys.stderr.isatty()
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
-    """Show warnings as plain lines on standard error, and end on our errors with status 2."""
-    shown = set()
+def reporting(hold: bool = False) -> Iterator[list[str]]:
+    """Show warnings as plain lines on standard error, and end on our errors with status 2.
+
+    With ``hold``, warnings about the data and model wait in the list, and those that are still
+    there at the end are shown then.
+    """
+    seen: set[str] = set()
+    held: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
+        if str(message) in seen:
+            return
+        seen.add(str(message))
+        if hold and isinstance(message, DataWarning | ModelWarning | ConvergenceWarning):
+            held.append(str(message))
+        else:
             print(f"Warning: {message}", file=sys.stderr)
 
     for stream in (sys.stdout, sys.stderr):
@@ -166,7 +190,11 @@ def reporting() -> Iterator[None]:
         warnings.simplefilter("always", EcoWarning)
         warnings.showwarning = show
         try:
-            yield
+            try:
+                yield held
+            finally:
+                for message in held:
+                    print(f"Warning: {message}", file=sys.stderr)
         except EcoError as error:
             print(f"Error: {error}", file=sys.stderr)
             raise typer.Exit(2) from None

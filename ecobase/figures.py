@@ -67,6 +67,20 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         )
 
 
+def headnote(figure: Figure, note: str) -> None:
+    """Small text in a strip of its own at the top, as legends take the bottom."""
+    if not note:
+        return
+    lines = textwrap.wrap(note, int(15 * figure.get_figwidth()))
+    strip = 0.05 + 0.14 * len(lines)
+    figure.set_figheight(figure.get_figheight() + strip)
+    below = 1 - strip / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, below))
+    figure.text(
+        0.995, 0.995, "\n".join(lines), ha="right", va="top", size=8, color=GREY, parse_math=False
+    )
+
+
 @contextmanager
 def quiet_fonts() -> Iterator[None]:
     """A letter that the font lacks is drawn as a box; that needs no warning per letter."""

@@ -53,6 +53,13 @@ def positions(names: Iterable[object] | str, known: Sequence[str], what: str) ->
 
 
 def by_position(values: Mapping[str, T], known: Sequence[str], what: str) -> dict[int, T]:
+    if getattr(values, "ndim", 1) > 1:
+        raise InputError(
+            f"Give one value for each {what}, as a dictionary or a Series such as "
+            f"{{'{known[0]}': 0.3}}; got a table. Pick one of its rows or columns."
+        )
+    if hasattr(values, "to_series"):  # a labelled xarray
+        values = values.to_series()
     if not hasattr(values, "items"):
         raise InputError(f"Give values by {what}, as in {{'{known[0]}': 0.3}}; got {values!r}.")
     pairs = list(values.items())

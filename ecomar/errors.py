@@ -11,3 +11,12 @@ from ecobase.errors import ModelWarning as ModelWarning
 
 class NonStationaryError(FitError):
     """The fitted model has no long-run distribution."""
+
+
+def nonstationary_message(radius: float) -> str:
+    return (
+        f"The fit is non-stationary: the spectral radius of B is {radius:.4f}, and long-run "
+        "results need it below 1. The series may trend or be too short. Use the Bayesian fit "
+        "(--method gibbs), which conditions on stationarity, fewer links, a covariate that "
+        "explains the trend, or other years."
+    )

@@ -7,19 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ecobase import checks, names, text
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import EcoError, ModelWarning, Notes
-from ecomar.analysis.findings import Findings, shown, spread
-from ecomar.analysis.fishing import FishingHistory
-from ecomar.analysis.risk import note_gaps_in_risk, risk_at
-from ecomar.analysis.surface import RiskSurface
-from ecomar.checking.residuals import one_step_residuals, residual_tests
-from ecomar.estimators.fit import Fit, require_fit
-from ecomar.estimators.refitting import prior_of, refit
-from ecomar.model.prior import Prior, scaled
-from ecomar.model.replication import replicate, starting_states
-from ecomar.model.state_space import StateSpace
+from ecomar.dynamics.filtering import Observations, smoothed_states
+from ecomar.dynamics.replication import replicate
+from ecomar.estimators.sampler import Sampler
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings, spread
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.refitting import refit, with_prior
+from ecomar.fitting.residuals import note_residuals, one_step_residuals, residual_tests
+from ecomar.longrun.risk import risk_at
+from ecomar.longrun.surface import RiskSurface
+from ecomar.model.prior import Prior, describe, scaled
+from ecomar.text import checks as words
 
 _REPLICATES = 500
 _STATISTICS = ("sd", "lowest", "largest_drop", "autocorrelation_of_changes")
@@ -31,7 +34,8 @@ class Checks(Findings):
 
     Attributes:
         residuals: Standardised one-step errors at the mean estimates, by time and stock.
-        residual_tests: By stock: lag-1 ``autocorrelation``, ``ljung_box_p`` and ``jarque_bera_p``.
+        residual_tests: By stock: lag-1 ``autocorrelation``, ``breusch_godfrey_p`` and
+            ``jarque_bera_p``. ``ljung_box_p`` is another name for ``breusch_godfrey_p``.
         predictive: By stock and statistic of log biomass: its ``observed`` value, its ``median``
             and 90% interval in data simulated from the draws, and the share ``p`` of those above it.
         prior_sensitivity: The ``risk`` and its interval under other priors. Empty for a fit
@@ -43,16 +47,8 @@ class Checks(Findings):
     predictive: pd.DataFrame
     prior_sensitivity: pd.DataFrame
 
-    def __repr__(self) -> str:
-        priors = (
-            f"Risk under other priors\n{shown(self.prior_sensitivity, ('risk', 'lower', 'upper'))}"
-        )
-        return text.blocks(
-            f"Residuals; a small p is a warning sign\n{shown(self.residual_tests)}",
-            "The data against data simulated from the fit; p near 0 or 1 is a warning "
-            f"sign\n{shown(self.predictive)}",
-            priors * bool(len(self.prior_sensitivity)),
-        )
+    def _text(self) -> str:
+        return words.adequacy(self.residual_tests, self.predictive, self.prior_sensitivity)
 
 
 def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None = None) -> Checks:
@@ -63,47 +59,40 @@ def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None =
         at: The F at which to compare priors; the historical mean for the stocks not named.
         seed: Of the simulated data.
     """
-    notes, f = Notes(), FishingHistory(require_fit(fit).model).resolve(at)
-    residuals = one_step_residuals(fit)
-    found = (
-        residual_tests(residuals, notes),
-        _predictive(fit, checks.seed(seed), notes),
-        _priors(fit, f, notes),
+    fitted = unpack(fit)
+    caveats, tests = Caveats(fitted), residual_tests(fitted.spec, fitted.point)
+    note_residuals(tests, caveats)
+    return Checks(
+        one_step_residuals(fitted.spec, fitted.point),
+        tests,
+        _predictive(fitted, checks.seed(seed), caveats),
+        _prior_sensitivity(fitted, at, caveats),
+        **caveats.kept(),
     )
-    return Checks(residuals, *found, warnings=(*fit.warnings, *notes))
 
 
-def _statistics(space: StateSpace) -> Floats:
+def _statistics(logs: Floats, restart: Bools) -> Floats:
     """By stock and statistic. Changes are between successive observations within one stretch."""
-    stretch, rows = np.cumsum(space.restart), []
-    for series, level in zip(space.y.T, space.design.level, strict=True):
+    stretch, rows = np.cumsum(restart), []
+    for series in logs.T:
         seen = np.isfinite(series)
         changes = np.diff(series[seen])[np.diff(stretch[seen]) == 0]
         memory = np.corrcoef(changes[1:], changes[:-1])[0, 1]
-        rows.append([series[seen].std(), series[seen].min() + level, -changes.min(), memory])
+        rows.append([series[seen].std(), series[seen].min(), -changes.min(), memory])
     return np.array(rows)
 
 
-def _predictive(fit: Fit, seed: int, notes: Notes) -> pd.DataFrame:
-    space, draws = (
-        StateSpace.of(fit.model, fit.model._design()),
-        fit._parameters.thinned(_REPLICATES),
+def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
+    spec, draws = fitted.spec, fitted.parameters.thinned(_REPLICATES)
+    seen, start = Observations.of(spec), smoothed_states(spec, fitted.point)[0]
+    replicates = (
+        replicate(spec, seen, draws.take([k % draws.size]), start, replicate_rng(seed, k))
+        for k in range(_REPLICATES)
     )
-    start, observed = starting_states(space, fit._point), _statistics(space)
-    simulated = np.array(
-        [
-            _statistics(
-                replicate(space, draws.take([k % draws.size]), start, replicate_rng(seed, k))
-            )
-            for k in range(_REPLICATES)
-        ]
-    )
-    table = spread(
-        simulated,
-        pd.MultiIndex.from_product(
-            [fit.model.data.stocks, _STATISTICS], names=["stock", "statistic"]
-        ),
-    )
+    simulated = np.array([_statistics(logs, seen.restart) for logs in replicates])
+    observed = _statistics(seen.logs, seen.restart)
+    index = pd.MultiIndex.from_product([spec.stocks, _STATISTICS], names=["stock", "statistic"])
+    table = spread(simulated, index)
     table.insert(0, "observed", observed.ravel())
     table["p"] = (simulated > observed).mean(axis=0).ravel()
     if len(odd := table.index[(table["p"] - 0.5).abs() > 0.495]):
@@ -116,31 +105,46 @@ def _predictive(fit: Fit, seed: int, notes: Notes) -> pd.DataFrame:
     return table
 
 
-def _priors(fit: Fit, f: Floats, notes: Notes) -> pd.DataFrame:
+def _other_priors(fitted: Fitted) -> dict[str, Prior | None]:
+    own, spec = fitted.estimator.own_prior(), fitted.spec
+    base = own or Prior()
+    variants = {
+        "default": Prior(),
+        "twice as wide": scaled(base, 2, spec.design, spec.stocks),
+        "half as wide": scaled(base, 0.5, spec.design, spec.stocks),
+        "any sign of D": replace(base, fishing_nonpositive=False),
+        "flat": None,
+    }
+    return {name: prior for name, prior in variants.items() if describe(prior) != describe(own)}
+
+
+def _risks_by_prior(fitted: Fitted, f: Floats, caveats: Caveats) -> dict[str, list[float]]:
+    def row(one: Fitted) -> list[float]:
+        found = risk_at(RiskSurface(one), f, caveats)
+        return [found.any, *(found.interval or ())]
+
+    rows = {"as fitted": row(fitted)}
+    for name, prior in _other_priors(fitted).items():
+        try:
+            rows[name] = row(refit(fitted, fitted.spec, estimator=with_prior(fitted, prior)))
+        except EcoError as error:
+            if prior is not None:  # the data often cannot support a flat prior
+                caveats.add(f"There is no risk for the prior '{name}': {error}", ModelWarning)
+    return rows
+
+
+def _prior_sensitivity(
+    fitted: Fitted, at: Mapping[str, float] | None, caveats: Caveats
+) -> pd.DataFrame:
     rows = {}
-    if "prior" in fit.settings and not fit.model.data.blim.empty:
-        own = prior_of(fit)
-        FishingHistory(fit.model).note_extrapolation(f, notes)
-        note_gaps_in_risk(fit, notes)
-        base = own if isinstance(own, Prior) else Prior()
-        variants: dict[str, Prior | str | None] = {
-            "as fitted": None,
-            "default": "default",
-            "twice as wide": scaled(base, 2, fit.model),
-            "half as wide": scaled(base, 0.5, fit.model),
-            "any sign of D": replace(base, fishing_nonpositive=False),
-            "flat": "flat",
-        }
-        for name, prior in variants.items():
-            if prior == own:
-                continue
-            try:
-                found = risk_at(
-                    RiskSurface(fit if prior is None else refit(fit, fit.model, prior=prior)), f
-                )
-            except EcoError:  # such as a flat prior on data that cannot support it
-                continue
-            rows[name] = [found.any, *(found.interval or ())]
+    if isinstance(fitted.estimator, Sampler) and not fitted.spec.data.blim.empty:
+        rows = _risks_by_prior(fitted, caveats.at(at), caveats)
+    elif at is not None:
+        fitted.history.resolve(at)
+        caveats.add(
+            "The F that was given (at, --at) has no effect: it is where priors are compared, which "
+            "needs a Blim and a fit by gibbs or pymc. 'ecomar assess' gives this fit's risk there."
+        )
     table = pd.DataFrame(
         list(rows.values()),
         pd.Index(list(rows), name="prior"),
@@ -149,7 +153,7 @@ def _priors(fit: Fit, f: Floats, notes: Notes) -> pd.DataFrame:
     )
     low, high = table["risk"].min(), table["risk"].max()
     if high - low > 0.02 and high > 1.5 * low:
-        notes.add(
+        caveats.add(
             f"The risk depends on the prior: it runs from {text.percent(low)} to "
             f"{text.percent(high)}. Report that range.",
             ModelWarning,

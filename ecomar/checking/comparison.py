@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecobase import names, text
+from ecobase import names
 from ecobase.errors import InputError, ModelWarning, Notes
-from ecomar.analysis.findings import Findings, shown
 from ecomar.estimators import arviz_compat
-from ecomar.estimators.fit import Fit, require_fit
+from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.text import checks as words
 
 _BAD_SHAPE = 0.7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Findings):
-    """PSIS-LOO, with each transition as one observation.
+    """PSIS-LOO, with each transition as one observation. No scenario changes it.
 
     Attributes:
         loo: Best first: the expected log predictive density (``elpd``) and its ``se``, the
@@ -27,9 +28,8 @@ class Comparison(Findings):
 
     loo: pd.DataFrame
 
-    def __repr__(self) -> str:
-        note = "A difference of under about two standard errors does not tell the models apart."
-        return text.blocks(f"Leave-one-out comparison, best first\n{shown(self.loo)}", note)
+    def _text(self) -> str:
+        return words.comparison(self.loo)
 
 
 def compare(fits: Mapping[str, Fit]) -> Comparison:
@@ -37,10 +37,13 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("compare needs two or more fits by name, as {'full': a, 'sparse': b}.")
     notes, pointwise, unreliable, first = Notes(), {}, {}, None
+    inherited: list[str] = []
     for name, fit in fits.items():
-        pointwise[name], shapes = arviz_compat.loo(require_fit(fit).inference_data)
+        fitted = unpack(fit)
+        inherited += [f"{name}: {message}" for message in fitted.warnings]
+        pointwise[name], shapes = arviz_compat.loo(fit.inference_data)
         unreliable[name] = int((shapes > _BAD_SHAPE).sum())
-        observed = fit._groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
+        observed = fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
         first = observed if first is None else first
         alike = all(a.equals(b) for a, b in zip(observed.axes, first.axes, strict=True))
         # A change of units shifts each log series by a constant, and the densities not at all.
@@ -69,5 +72,5 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         )
     return Comparison(
         pd.DataFrame(columns).rename_axis("fit").sort_values("elpd", ascending=False),
-        warnings=tuple(notes),
+        warnings=(*inherited, *notes),
     )

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, text
-from ecobase.arrays import Floats
+from ecobase import checks, names
+from ecobase.arrays import Bools, Floats
 from ecobase.errors import EcoError, ModelWarning, Notes
-from ecomar.analysis.findings import Findings, shown
-from ecomar.analysis.limits import stock_limits
-from ecomar.analysis.reference_f import own_limits
-from ecomar.analysis.risk import qualified_f
-from ecomar.analysis.surface import RiskSurface
-from ecomar.estimators.fit import Fit
-from ecomar.estimators.refitting import refit
+from ecomar.arguments import checked
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.refitting import refit
+from ecomar.longrun.limits import stock_limits
+from ecomar.longrun.reference_f import own_limits
+from ecomar.longrun.surface import RiskSurface
+from ecomar.text import checks as words
 
 LIMITS = ("lower", "upper", "fp05", "flim")
+_NAMES = ("lower limit", "upper limit", "Fp05", "Flim")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,19 +40,14 @@ class Retrospective(Findings):
     peels: pd.DataFrame
     mohns_rho: pd.DataFrame
 
-    def __repr__(self) -> str:
-        risks = self.peels.groupby("peel")[["last", "risk"]].first()
-        return text.blocks(
-            f"Mohn's rho of the limits at alpha = {self.alpha:g}; a dash where some peel has no "
-            f"such limit\n{shown(self.mohns_rho)}",
-            f"The risk at one and the same F\n{shown(risks, ('risk',))}",
-        )
+    def _text(self) -> str:
+        return words.retrospective(self.alpha, self.peels, self.mohns_rho)
 
 
 def retrospective(
     fit: Fit, alpha: float = 0.05, *, peels: int = 5, at: Mapping[str, float] | None = None
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... time steps, and see how the limits move.
+    """Refit without the last 1, 2, ... observed time steps, and see how the limits move.
 
     Args:
         fit: A fitted model.
@@ -57,29 +55,44 @@ def retrospective(
         peels: The most steps to take off.
         at: F of the stocks held fixed, in every peel; the full fit's mean for those not named.
     """
-    full, notes, model = RiskSurface(fit), Notes(), fit.model
+    fitted, alpha = unpack(fit), checked("alpha", alpha)
+    spec, full, caveats = fitted.spec, RiskSurface(fitted), Caveats(fitted)
     full.history.require()
-    f, found = qualified_f(full, at, notes), {}
-    checks.probability("alpha", alpha)
-    for peel in range(checks.count("peels", peels, 1, len(model._rows) - 1) + 1):
-        shorter = model._with(model.data.head(int(model._rows[-1 - peel]) + 1))
+    f, rows = caveats.at(at), spec.timeline.rows
+    ends = rows[np.isfinite(spec.logs[rows]).any(axis=1)]
+    checks.count("peels", peels, 1, len(ends) - 1)
+    found = {0: _limits(full, f, alpha)}
+    for peel in range(1, peels + 1):
         try:
-            surface = RiskSurface(refit(fit, shorter)) if peel else full
+            shorter = refit(fitted, spec.up_to(int(ends[-1 - peel])))
+            found[peel] = _limits(RiskSurface(shorter), f, alpha)
         except EcoError as error:
             raise type(error)(f"With {peel} steps peeled off: {error}") from None
-        found[peel] = _limits(surface, f, alpha)
-    table = pd.concat(found, names=["peel"])
-    changes = np.array(
-        [found[peel][list(LIMITS)] / found[0][list(LIMITS)] - 1 for peel in range(1, peels + 1)]
-    )
+    values = np.array([table[list(LIMITS)] for table in found.values()])
+    changes = values[1:] / np.where(values[0] > 0, values[0], np.nan) - 1
     rho = pd.DataFrame(changes.mean(axis=0), found[0].index, list(LIMITS))
+    _note_instability(rho, np.isfinite(values), caveats)
+    return Retrospective(alpha, pd.concat(found, names=["peel"]), rho, **caveats.kept())
+
+
+def _note_instability(rho: pd.DataFrame, exists: Bools, notes: Notes) -> None:
+    """``exists`` is by peel, stock and limit."""
     if (rho.abs() > 0.2).to_numpy().any():
         notes.add(
             f"Mohn's rho reaches {rho.abs().max().max():.2f}, so the last few years move some "
             "limit a lot.",
             ModelWarning,
         )
-    return Retrospective(alpha, table, rho, warnings=(*fit.warnings, *notes))
+    fickle = [
+        f"the {_NAMES[limit]} of {rho.index[stock]} (in {exists[:, stock, limit].sum()} of {len(exists)})"
+        for stock, limit in np.argwhere(exists.any(axis=0) & ~exists.all(axis=0))
+    ]
+    if fickle:
+        notes.add(
+            "Some limits vanish or appear as the last years are peeled off, so they are unstable and "
+            f"have no Mohn's rho. These exist in only some of the fits: {names.listing(fickle)}.",
+            ModelWarning,
+        )
 
 
 def _limits(surface: RiskSurface, f: Floats, alpha: float) -> pd.DataFrame:
@@ -92,6 +105,6 @@ def _limits(surface: RiskSurface, f: Floats, alpha: float) -> pd.DataFrame:
         )
     table = pd.DataFrame(rows, surface.history.series(f).index, ["lower", "upper"])
     table = table.join(own_limits(surface, f)[["fp05", "flim"]].astype(float))
-    return table.assign(last=surface.fit.model.transitions[-1], risk=surface.mean(f)[0])[
+    return table.assign(last=surface.fitted.spec.timeline.transitions[-1], risk=surface.mean(f)[0])[
         ["last", "risk", *LIMITS]
     ]

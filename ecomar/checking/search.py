@@ -6,20 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, text
-from ecobase.arrays import Bools
+from ecobase import checks
+from ecobase.arrays import Bools, Ints
+from ecobase.ensemble import Executor
 from ecobase.errors import FitError, InputError, ModelWarning, Notes
 from ecobase.progress import progress_bar
-from ecomar.analysis.findings import Findings, shown
-from ecomar.analysis.risk import Risk, note_gaps_in_risk, risk
-from ecomar.checking.averaging import average_structures
+from ecomar.arguments import checked
+from ecomar.dynamics.filtering import Observations
 from ecomar.estimators import gls
-from ecomar.estimators.fit import Fit, all_warnings
+from ecomar.estimators.averaging import Average
 from ecomar.estimators.kalman_ml import solve_state_space
-from ecomar.estimators.mar import MAR
+from ecomar.fitting.findings import Findings, inner_text
+from ecomar.fitting.fit import Fit, make_fit, with_scenario
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.structure import holding, snapshot
+from ecomar.longrun.risk import Risk, risk
 from ecomar.model.identify import check_bounded
-from ecomar.model.state_space import StateSpace
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Specification
 from ecomar.readers.links import FORBIDDEN, POSSIBLE
+from ecomar.text import checks as words
 
 _EXHAUSTIVE, _EXHAUSTIVE_LATENT = 12, 7  # possible links
 Choice = tuple[bool, ...]
@@ -56,60 +62,55 @@ class LinkSearch(Findings):
         """Posterior draws from each structure in proportion to its weight. Any analysis takes it."""
         return self._average
 
-    def __repr__(self) -> str:
-        how = "All" if self.exhaustive else "A stepwise search met"
-        best = self.structures.head(5)[["delta", "weight", "parameters", "links"]]
-        return text.blocks(
-            f"{how} {len(self.structures):,} structures. The best by "
-            f"{self.criterion.upper().replace('CC', 'Cc')}:\n{shown(best)}",
-            f"Support for each link\n{shown(self.links)}",
-            ""
-            if self.risk is None
-            else f"Risk at the historical mean F, averaged over structures\n{self.risk!r}",
+    def _text(self) -> str:
+        risks = "" if self.risk is None else inner_text(self.risk)
+        return words.link_search(
+            self.criterion, self.exhaustive, self.structures, self.links, risks
         )
 
 
 class _Scores:
     """Fits each structure once."""
 
-    def __init__(self, model: MAR, criterion: str) -> None:
-        self.model, self.criterion, self.design = model, criterion, model._design()
-        self.places = np.nonzero(model._status == POSSIBLE)
-        count = self.design.stock_count
-        self._variances = count * (count + 1) // 2 + StateSpace.of(model, self.design).noise_count
+    def __init__(self, spec: Specification, criterion: str) -> None:
+        self.spec = spec
+        self.criterion = criterion
+        self.places = np.nonzero(spec.status == POSSIBLE)
+        count = len(spec.stocks)
+        self._variances = count * (count + 1) // 2 + Observations.of(spec).noise_count
         self.seen: dict[Choice, tuple[int, float, float]] = {}
         self.failure: FitError | None = None
 
     def _included(self, choice: Choice) -> Bools:
-        included = self.model._status != FORBIDDEN
+        included = self.spec.status != FORBIDDEN
         included[self.places] = choice
         return included
 
-    def as_model(self, choice: Choice) -> MAR:
-        return self.model._with(status=self.model._status * self._included(choice))
+    def status(self, choice: Choice) -> Ints:
+        return self.spec.status * self._included(choice)
 
     def __call__(self, choice: Choice) -> float:
         if choice not in self.seen:
-            mask = self.design.mask.copy()
-            mask[:, 1 : self.design.blocks["C"].stop] = self._included(choice)
-            design, k = replace(self.design, mask=mask), int(mask.sum()) + self._variances
-            try:
-                if self.model._latent:
-                    loglik = solve_state_space(self.as_model(choice))[1].loglik
-                else:
-                    check_bounded(design, self.model.data.stocks, "A search by likelihood")
-                    loglik = gls.solve(design).loglik
-            except FitError as error:
-                self.failure, loglik = error, -np.inf
-            values = np.isfinite(design.response).sum()
-            aicc = 2 * k * values / (values - k - 1) if values > k + 1 else np.inf
-            self.seen[choice] = (
-                k,
-                loglik,
-                -2 * loglik
-                + (aicc if self.criterion == "aicc" else k * np.log(len(design.response))),
-            )
+            self.seen[choice] = self._fit(choice)
         return self.seen[choice][2]
+
+    def _fit(self, choice: Choice) -> tuple[int, float, float]:
+        """The number of parameters, the log-likelihood and the score."""
+        design = self.spec.design.with_links(self._included(choice))
+        try:
+            if self.spec.latent:
+                loglik = solve_state_space(replace(self.spec, status=self.status(choice)))[1].loglik
+            else:
+                check_bounded(design, self.spec.stocks, "A search by likelihood")
+                loglik = gls.solve(design).loglik
+        except FitError as error:
+            self.failure, loglik = error, -np.inf
+        k, values = int(design.mask.sum()) + self._variances, np.isfinite(design.response).sum()
+        if self.criterion == "bic":
+            penalty = k * np.log(len(design.response))
+        else:
+            penalty = 2 * k * values / (values - k - 1) if values > k + 1 else np.inf
+        return k, loglik, penalty - 2 * loglik
 
 
 def search_links(
@@ -136,7 +137,19 @@ def search_links(
         raise InputError(
             f"search_links takes a MAR model, such as fit.model; got {type(model).__name__}."
         )
-    scores, notes = _Scores(model, checks.choice("criterion", criterion, ("aicc", "bic"))), Notes()
+    return search_under(Scenario(), model, criterion, draws, seed, progress)
+
+
+def search_under(
+    scenario: Scenario,
+    model: MAR,
+    criterion: str,
+    draws: int,
+    seed: int | None,
+    progress: bool | None,
+) -> LinkSearch:
+    spec, notes = snapshot(model), Notes()
+    scores = _Scores(spec, checked("criterion", criterion))
     checks.count("draws", draws, 10, 10**6)
     exhaustive = _explore(scores, progress)
     ranked = sorted((choice for choice in scores.seen if np.isfinite(scores(choice))), key=scores)
@@ -144,7 +157,6 @@ def search_links(
         raise scores.failure or FitError(
             "There are too few years for AICc. Use BIC, or fewer stocks."
         )
-    model._note_omissions(notes)
     if failed := len(scores.seen) - len(ranked):
         notes.add(
             f"{failed} structures could not be scored with so few data, and get no weight.",
@@ -166,25 +178,21 @@ def search_links(
     links = pd.DataFrame(pairs, columns=["from", "to"]).assign(
         weight=weights @ np.array(ranked), in_best=ranked[0]
     )
-    average = average_structures(
-        model, lambda k: scores.as_model(ranked[k]), weights, draws, checks.seed(seed), notes
-    )
-    if not model.data.blim.empty:
-        note_gaps_in_risk(average, notes)
-    average = replace(
-        average,
-        settings={"criterion": scores.criterion, **average.settings},
-        warnings=all_warnings(model, notes),
-    )
+    structures = [scores.status(choice) for choice in ranked]
+    estimator = Average(scores.criterion, draws, checks.seed(seed), structures, weights.tolist())
+    average = make_fit(model, estimator, Executor())
+    average = with_scenario(replace(average, warnings=(*average.warnings, *notes)), scenario)
+    found = None if spec.data.blim.empty else risk(average)
     return LinkSearch(
         scores.criterion,
         exhaustive,
         table,
         links.sort_values("weight", ascending=False, ignore_index=True),
-        None if model.data.blim.empty else risk(average),
-        scores.as_model(ranked[0]),
+        found,
+        holding(type(model), replace(spec, status=structures[0])),
         average,
-        warnings=average.warnings,
+        warnings=(found or average).warnings,
+        scenario=scenario,
     )
 
 
@@ -194,7 +202,7 @@ def _explore(scores: _Scores, progress: bool | None) -> bool:
         raise InputError(
             "No link is marked possible, so there is nothing to search. Drop --links, or mark some."
         )
-    exhaustive = count <= (_EXHAUSTIVE_LATENT if scores.model._latent else _EXHAUSTIVE)
+    exhaustive = count <= (_EXHAUSTIVE_LATENT if scores.spec.latent else _EXHAUSTIVE)
     with progress_bar("Searching", 2**count if exhaustive else 2, progress) as advance:
         starts = (
             itertools.product((False, True), repeat=count)

@@ -2,17 +2,17 @@
 
 import ecomar
 from ecobase.cli import as_command, make_app
-from ecomar.cli import advice, checking, download
+from ecomar.cli import checking, data, longrun, projection
 
 app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, from MAR(1) models.")
 
 for panel, commands in {
     "What can be fished?": (
-        advice.assess,
-        advice.region,
-        advice.optimum,
-        advice.box,
-        advice.project,
+        longrun.assess,
+        longrun.region,
+        longrun.optimum,
+        longrun.box,
+        projection.project,
     ),
     "Can the model be trusted?": (
         checking.fit,
@@ -28,8 +28,8 @@ for panel, commands in {
         app.command(rich_help_panel=panel)(
             as_command(command, lambda result, folder: ecomar.write(result, folder))
         )
-app.command(rich_help_panel="Data")(download.ices)
-app.command(rich_help_panel="Data")(download.example)
+app.command(rich_help_panel="Data")(data.ices)
+app.command(rich_help_panel="Data")(data.example)
 
 
 def main() -> None:

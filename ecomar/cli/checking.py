@@ -10,43 +10,48 @@ import typer
 import ecomar
 from ecobase.cli import given_options, split_numbers
 from ecobase.errors import InputError
-from ecomar.cli.options import Alpha, At, Inputs
+from ecomar.cli.options import Alpha, At, Inputs, Scenarios, check_flags
 
 if TYPE_CHECKING:
     from ecobase.results import Result
 
 
-def fit(inputs: Inputs) -> Result:
+def fit(inputs: Inputs, scenario: Scenarios) -> Result:
     """Fit the model and show its estimates. Needs no F and no Blim."""
-    return inputs.fit()
+    return inputs.fit(scenario)
 
 
 def stability(
     inputs: Inputs, steps: Annotated[int, typer.Option(help="Of the impulse responses.")] = 15
 ) -> Result:
     """Return rates, reactivity, impulse responses and long-run effects."""
+    check_flags(steps=steps)
     return ecomar.stability(inputs.fit(), steps=steps)
 
 
-def check(inputs: Inputs, at: At = None) -> Result:
+def check(inputs: Inputs, scenario: Scenarios, at: At = None) -> Result:
     """Residual tests, posterior predictive checks, and the risk under other priors."""
     f = split_numbers(at, "--at")
-    return ecomar.check(inputs.fit(random=True), f, seed=inputs.chosen_seed)
+    return ecomar.check(inputs.fit(scenario, f=f, random=True), f, seed=inputs.chosen_seed)
 
 
 def search(
     inputs: Inputs,
+    scenario: Scenarios,
     criterion: Annotated[str, typer.Option(help="What to rank by.", metavar="aicc|bic")] = "aicc",
 ) -> Result:
     """Rank the structures that the links allow, and average the risk over them."""
+    from ecomar.checking.search import search_under
+
+    check_flags(criterion=criterion)
     for name in given_options(inputs, "method", "prior", "scheduler", "chunk_size"):
         raise InputError(
-            f"search cannot honour --{name.replace('_', '-')}: it ranks by likelihood, and "
+            f"search has no use for --{name.replace('_', '-')}: it ranks by likelihood, and "
             "averages under the default prior."
         )
-    found = ecomar.search_links(
-        inputs.model(), criterion, draws=4 * (inputs.draws or 2000), seed=inputs.chosen_seed
-    )
+    model, saved = inputs.model()
+    assumed, draws = scenario.added_to(saved, model.data), 4 * (inputs.draws or 2000)
+    found = search_under(assumed, model, criterion, draws, inputs.chosen_seed, None)
     inputs.keep(found.average)
     return found
 
@@ -66,13 +71,15 @@ def compare(
 
 def retro(
     inputs: Inputs,
+    scenario: Scenarios,
     alpha: Alpha = 0.05,
     at: At = None,
     peels: Annotated[int, typer.Option(help="The most years to take off.")] = 5,
 ) -> Result:
     """Refit without the last years, and give Mohn's rho of the limits."""
+    check_flags(alpha=alpha, peels=peels)
     f = split_numbers(at, "--at")
-    return ecomar.retrospective(inputs.fit(), alpha, peels=peels, at=f)
+    return ecomar.retrospective(inputs.fit(scenario, f=f), alpha, peels=peels, at=f)
 
 
 def hindcast(
@@ -81,4 +88,5 @@ def hindcast(
     ahead: Annotated[int, typer.Option(help="The most steps ahead.")] = 3,
 ) -> Result:
     """Score rolling forecasts against the single-species model and a random walk."""
+    check_flags(origins=origins, ahead=ahead)
     return ecomar.hindcast(inputs.fit(), origins=origins, ahead=ahead)

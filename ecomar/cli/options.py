@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -24,7 +25,7 @@ from ecobase.cli import (
 from ecobase.errors import InputError
 
 if TYPE_CHECKING:
-    from ecomar import MAR, Fit, StockData
+    from ecomar import MAR, Fit, Scenario, StockData
 
 DEFAULT_SEED = 1
 _DATA, _FILES, _MODEL, _FIT = "Data", "Reading files", "Model", "Estimation"
@@ -117,7 +118,7 @@ class Inputs(Running):
 
     def data(self) -> StockData:
         import ecomar
-        from ecomar.data.reading import example_files
+        from ecomar.readers.stocks import example_files
 
         files = given_options(self, "source", "covariates", "reference_points")
         if self.example and self.source is None:
@@ -136,33 +137,51 @@ class Inputs(Running):
             **given_options(self, "logged", "trust_units", "encoding", "decimal"),
         )
 
-    def model(self) -> MAR:
+    def model(self, random: bool = True) -> tuple[MAR, Fit | None]:
+        """With its fit, if the source is a saved one."""
         import ecomar
 
         if (path := self._saved_path()) is not None:
-            return cast("MAR", self._saved(path, random=True).model)
+            fit = self._saved(path, random)
+            return cast("MAR", fit.model), fit
         variance: Any = self.observation_variance
         if variance is not None and "=" in variance:
             variance = split_numbers(variance, "--observation-variance")
         elif variance is not None and not variance[:1].isalpha():
             variance = to_number(variance, "--observation-variance")
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
-        return ecomar.MAR(self.data(), observation_variance=variance, **options)
+        return ecomar.MAR(self.data(), observation_variance=variance, **options), None
 
-    def fit(self, *, random: bool = False, ensemble: bool = False) -> Fit:
-        """The flags say that the command itself has a use for the seed, or for the executor."""
+    def fit(
+        self,
+        scenario: Scenarios | None = None,
+        *,
+        f: Mapping[str, float] | None = None,
+        random: bool = False,
+        ensemble: bool = False,
+    ) -> Fit:
+        """The scenario, and any numbers by fished stock in ``f``, are checked before the fit is made.
+
+        The flags say that the command itself has a use for the seed, or for the executor.
+        """
+        from ecomar.fitting.fit import with_scenario
+        from ecomar.fitting.structure import specification
+        from ecomar.model.fishing import FishingHistory
+
         bootstrap = (self.method or "").lower() == "bootstrap"
         if given_options(self, "scheduler", "chunk_size") and not (bootstrap or ensemble):
             raise InputError(
                 "--scheduler and --chunk-size are for projections and the bootstrap. Drop them."
             )
-        if (path := self._saved_path()) is not None:
-            return self.keep(self._saved(path, random))
-        options, executor = (
-            given_options(self, "method", "prior", "draws"),
-            self.executor() if bootstrap else None,
-        )
-        return self.keep(self.model().fit(**options, seed=self.chosen_seed, executor=executor))
+        model, fit = self.model(random)
+        assumed = (scenario or Scenarios()).added_to(fit, model.data)
+        if f is not None:
+            FishingHistory(specification(model)).resolve(f)
+        if fit is None:
+            options = given_options(self, "method", "prior", "draws")
+            executor = self.executor() if bootstrap else None
+            fit = model.fit(**options, seed=self.chosen_seed, executor=executor)
+        return self.keep(with_scenario(fit, assumed))
 
     def keep(self, fit: Fit) -> Fit:
         if self.save is not None:
@@ -171,7 +190,7 @@ class Inputs(Running):
 
     def _saved_path(self) -> str | None:
         """Also checks, before any work is done, that --save would lose nothing but an older fit."""
-        from ecomar.estimators.storage import is_saved_fit
+        from ecomar.fitting.saving import is_saved_fit
 
         if self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
             raise InputError(
@@ -193,8 +212,8 @@ class Inputs(Running):
             *["seed"] * random,
         }:
             raise InputError(
-                f"A saved fit cannot honour --{name.replace('_', '-')}, as it holds its own data and "
-                "model. Drop the option, or fit again from the table."
+                f"--{name.replace('_', '-')} does not apply to a saved fit, which holds its own data "
+                "and model. Drop the option, or fit again from the table."
             )
         return ecomar.load_fit(path, **reading)
 
@@ -212,14 +231,41 @@ class Scenarios:
     persistent_covariates: Annotated[
         bool, option("Covariates follow a fitted VAR(1).", _SCENARIO, "--persistent-covariates")
     ] = False
+    white_covariates: Annotated[
+        bool, option("Undo that in a saved fit.", _SCENARIO, "--white-covariates")
+    ] = False
     f_cv: Annotated[float | None, option("Variation of F about its target.", _SCENARIO)] = None
     f_autocorrelation: Annotated[float | None, option("Of that variation.", _SCENARIO)] = None
 
-    def apply(self, fit: Fit) -> Fit:
+    def added_to(self, saved: Fit | None, data: StockData) -> Scenario:
+        """A flag changes that part of a saved fit's scenario, and leaves the rest."""
+        from ecobase.names import key
+        from ecomar.model.scenario import checked_scenario
+
+        earlier = {} if saved is None else asdict(saved.scenario)
+        if self.f_cv == 0:
+            earlier["f_autocorrelation"] = 0.0
         given = given_options(self)
-        if self.covariate_shift is not None:
-            given["covariate_shift"] = split_numbers(self.covariate_shift, "--covariate-shift")
-        return fit.under(**given) if given else fit
+        if given.pop("white_covariates", False):
+            if self.persistent_covariates:
+                raise InputError("Give either --persistent-covariates or --white-covariates.")
+            given["persistent_covariates"] = False
+        new = split_numbers(self.covariate_shift, "--covariate-shift") or {}
+        shifts = {
+            name: shift
+            for name, shift in earlier.get("covariate_shift", {}).items()
+            if key(name) not in map(key, new)
+        }
+        return checked_scenario(data, **{**earlier, **given, "covariate_shift": {**shifts, **new}})
+
+
+def check_flags(**values: Any) -> None:
+    """Before any work is done. None stands for a flag that was not given."""
+    from ecomar.arguments import CHECKS
+
+    for name, value in values.items():
+        if value is not None:
+            CHECKS[name](f"--{name.replace('_', '-')}", value)
 
 
 def _years(text: str | None) -> tuple[int | None, int | None] | None:

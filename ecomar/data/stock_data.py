@@ -11,6 +11,8 @@ from ecobase import names, text
 from ecobase.arrays import Bools
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates")
+RELATIVE_BELOW = 20.0
+"""No assessed stock weighs less than this many tonnes, so such a biomass is likely an index."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)

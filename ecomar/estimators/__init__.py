@@ -1,1 +1,1 @@
-"""Estimators. Each yields parameter draws in a `Fit`."""
+"""Estimators. Each is an object with its settings, and turns a specification into draws."""

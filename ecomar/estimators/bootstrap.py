@@ -1,8 +1,9 @@
 """The parametric bootstrap: refits to data simulated from the maximum-likelihood estimate."""
 
 import functools
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,69 +11,83 @@ from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor, run_replicates
 from ecobase.errors import ConvergenceWarning, FitError, Notes
+from ecomar.dynamics.filtering import smoothed_states
+from ecomar.dynamics.replication import replicate
+from ecomar.dynamics.system import is_stationary, radius
+from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.estimators import gls, kalman_ml
-from ecomar.estimators.fit import Fit
-from ecomar.estimators.posterior import note_share
-from ecomar.kernels.linear import spectral_radius
+from ecomar.estimators.base import Estimate, Estimator
+from ecomar.estimators.state_space import StateSpace
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import own_residual_sd
-from ecomar.model.replication import replicate, starting_states
-from ecomar.model.state_space import StateSpace
-from ecomar.model.structure import Structure
+from ecomar.model.specification import Specification
 
 
-def fit_bootstrap(model: Structure, draws: int, seed: int, executor: Executor) -> Fit:
-    checks.count("draws", draws, 10, 10**6)
-    base, notes = kalman_ml.fit_ml(model) if model._latent else gls.fit_gls(model), Notes()
-    base._require_stationary()
-    space = StateSpace.of(model, model._design())
-    scale = own_residual_sd(space.design, model.data.stocks) if model._latent else None
-    task = functools.partial(_refit, space, base._point, starting_states(space, base._point), scale)
-    found = run_replicates(task, draws, seed=seed, executor=executor, label="Bootstrap")
-    refits = Parameters(*(found[name] for name in Parameters._fields)).take(found["converged"])
-    if failed := draws - refits.size:
-        notes.add(
-            f"{failed} of {draws} bootstrap refits did not converge and were left out.",
-            ConvergenceWarning,
+@dataclass(frozen=True)
+class Bootstrap(Estimator):
+    name = "bootstrap"
+    title = "parametric bootstrap"
+
+    seed: int
+    draws: int = 1000
+
+    def __post_init__(self) -> None:
+        checks.count("draws", self.draws, 10, 10**6)
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def for_refits(self, draws: int | None = None) -> Self:
+        return replace(self, draws=draws or self.draws)
+
+    @classmethod
+    def restored(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(settings["seed"], settings["draws"])
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        method = kalman_ml.MaximumLikelihood() if spec.latent else gls.GLS()
+        best = method.estimate(spec, notes, executor)
+        truth = best.parameters
+        if not is_stationary(truth)[0]:
+            raise NonStationaryError(nonstationary_message(radius(truth)[0]))
+        space, start = StateSpace.of(spec, spec.design), smoothed_states(spec, truth)[0]
+        task = functools.partial(_refit, spec, space, truth, start)
+        found = run_replicates(
+            task, self.draws, seed=self.seed, executor=executor, label="Bootstrap"
         )
-    kept = refits.take(spectral_radius(refits.B) < 1)
-    if kept.size < 10:
-        raise FitError(
-            "Fewer than 10 bootstrap refits converged and were stationary. Use more draws, or "
-            "the Bayesian fit."
-        )
-    share, labelled = 1 - kept.size / refits.size, model._label(kept)
-    note_share(share, "bootstrap", notes)
-    return replace(
-        base,
-        method="bootstrap",
-        draws=labelled,
-        standard_errors=labelled.std("draw", ddof=1),
-        nonstationary_share=share,
-        settings={"draws": draws, "seed": seed},
-        warnings=(*base.warnings, *notes),
-    )
+        refits = Parameters(*(found[name] for name in Parameters._fields)).take(found["converged"])
+        if failed := self.draws - refits.size:
+            notes.add(
+                f"{failed} of {self.draws} bootstrap refits did not converge and were left out.",
+                ConvergenceWarning,
+            )
+        kept = refits.take(is_stationary(refits))
+        if kept.size < 10:
+            raise FitError(
+                "Fewer than 10 bootstrap refits converged and were stationary. Use more draws, or "
+                "the Bayesian fit."
+            )
+        return Estimate(kept, best.loglik, nonstationary_share=1 - kept.size / refits.size)
 
 
 def _refit(
+    spec: Specification,
     space: StateSpace,
     truth: Parameters,
     start: Floats,
-    scale: Floats | None,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
-    again = replicate(space, truth, start, rng)
-    if scale is not None:
-        likelihood = kalman_ml.Likelihood(again, scale)
+    again = space.with_logs(replicate(spec, space.seen, truth, start, rng))
+    if spec.latent:
+        likelihood = kalman_ml.Likelihood(again, own_residual_sd(space.design, spec.stocks))
         optimum = kalman_ml.maximise(likelihood, [likelihood.start(0.5, 0.2)])
-        refit, converged = likelihood.parameters(optimum.x), optimum.converged
-    else:
-        try:
-            solution = gls.solve(again.design)
-            refit, converged = (
-                again.design.parameters(solution.coefficients[None], solution.sigma[None]),
-                True,
-            )
-        except FitError:
-            refit, converged = truth, False
-    return {"converged": converged, **{name: values[0] for name, values in refit._asdict().items()}}
+        return _record(likelihood.parameters(optimum.x), optimum.converged)
+    try:
+        solution = gls.solve(again.design)
+    except FitError:
+        return _record(truth, converged=False)
+    return _record(again.design.parameters(solution.coefficients[None], solution.sigma[None]), True)
+
+
+def _record(one: Parameters, converged: bool) -> dict[str, Any]:
+    return {"converged": converged, **{name: values[0] for name, values in one._asdict().items()}}

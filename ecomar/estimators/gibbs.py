@@ -1,19 +1,19 @@
 """The conjugate Gibbs sampler."""
 
-from dataclasses import asdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from ecobase.arrays import dense
-from ecobase.errors import InputError
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, Notes
 from ecobase.progress import progress_bar
 from ecobase.threads import map_threads
-from ecomar.estimators.fit import Fit
+from ecomar.estimators.base import Estimate
 from ecomar.estimators.latent_gibbs import latent_stepper
 from ecomar.estimators.posterior import (
     MAX_OVERSAMPLING,
     Chain,
-    Sampling,
     Stepper,
     Target,
     assemble,
@@ -21,19 +21,54 @@ from ecomar.estimators.posterior import (
     starting_point,
     take,
 )
+from ecomar.estimators.sampler import Sampler
 from ecomar.kernels.conjugate import gibbs_chain
+from ecomar.model.specification import Specification
 
 _BATCH = 500
 
 
-def fit_gibbs(target: Target, sampling: Sampling, progress: bool | None) -> Fit:
-    if target.prior is not None and target.prior.distributions:
-        raise InputError(
-            "The Gibbs sampler cannot honour Prior.distributions, which are not conjugate. Use "
-            "method='pymc', or state the prior through the other fields of Prior."
-        )
-    chains, share = run_chains(target, sampling, progress)
-    return assemble(target, "gibbs", chains, share, asdict(sampling))
+@dataclass(frozen=True, kw_only=True)
+class Gibbs(Sampler):
+    name = "gibbs"
+    title = "Bayesian, Gibbs"
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        if self.prior is not None and self.prior.distributions:
+            raise InputError(
+                "The Gibbs sampler needs a conjugate prior, and Prior.distributions is not one. Use "
+                "method='pymc', or state the prior through the other fields of Prior."
+            )
+        target = Target.of(spec, self.prior)
+        return assemble(target, *self.run_chains(target, executor.progress))
+
+    def run_chains(self, target: Target, progress: bool | None) -> tuple[list[Chain], float]:
+        """Run each chain until it has enough stationary draws. Also gives the share that was not.
+
+        The chains move through the whole posterior, so the share is an estimate of its mass there.
+        """
+        make = latent_stepper if target.spec.latent else stepper
+
+        def run(rng: np.random.Generator) -> tuple[Chain, int, int]:
+            advance = make(target, rng)
+            advance(self.tune)
+            parts, kept, made = [], 0, 0
+            while kept < self.draws:
+                batch = advance(min(_BATCH, self.draws))
+                stationary = target.stationary(batch["coefficients"])
+                parts.append(take(batch, stationary))
+                report(min(int(stationary.sum()), self.draws - kept))
+                kept += int(stationary.sum())
+                made += len(stationary)
+                if made >= 2000 and kept * MAX_OVERSAMPLING < made:
+                    raise mostly_nonstationary(1 - kept / made)
+            joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            return take(joined, slice(self.draws)), kept, made
+
+        generators = np.random.default_rng(self.seed).spawn(self.chains)
+        with progress_bar("Sampling", self.draws * self.chains, progress) as report:
+            chains, kept, made = zip(*map_threads(run, generators), strict=True)
+        return list(chains), 1 - sum(kept) / sum(made)
 
 
 def stepper(target: Target, rng: np.random.Generator) -> Stepper:
@@ -47,35 +82,3 @@ def stepper(target: Target, rng: np.random.Generator) -> Stepper:
         return {"coefficients": coefficients, "Sigma": sigma}
 
     return advance
-
-
-def run_chains(
-    target: Target,
-    sampling: Sampling,
-    progress: bool | None,
-) -> tuple[list[Chain], float]:
-    """Run each chain until it has enough stationary draws. Also gives the share that was not.
-
-    The chains move through the whole posterior, so the share is an estimate of its mass there.
-    """
-
-    make = latent_stepper if target.model._latent else stepper
-
-    def run(rng: np.random.Generator) -> tuple[Chain, int, int]:
-        advance, parts, kept, made = make(target, rng), [], 0, 0
-        advance(sampling.tune)
-        while kept < sampling.draws:
-            batch = advance(min(_BATCH, sampling.draws))
-            stationary = target.stationary(batch["coefficients"])
-            parts.append(take(batch, stationary))
-            report(min(int(stationary.sum()), sampling.draws - kept))
-            kept, made = kept + int(stationary.sum()), made + len(stationary)
-            if made >= 2000 and kept * MAX_OVERSAMPLING < made:
-                raise mostly_nonstationary(1 - kept / made)
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return take(joined, slice(sampling.draws)), kept, made
-
-    generators = np.random.default_rng(sampling.seed).spawn(sampling.chains)
-    with progress_bar("Sampling", sampling.draws * sampling.chains, progress) as report:
-        chains, kept, made = zip(*map_threads(run, generators), strict=True)
-    return list(chains), 1 - sum(kept) / sum(made)

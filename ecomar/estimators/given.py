@@ -1,50 +1,73 @@
-"""A `Fit` whose parameters are given, not estimated."""
+"""Parameters that are given, not estimated."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ecobase.errors import InputError
-from ecomar.estimators.fit import Fit
-from ecomar.model.parameters import Parameters
-from ecomar.model.state_space import StateSpace
-from ecomar.model.structure import Structure
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, Notes
+from ecomar.dynamics.filtering import Observations, log_likelihoods
+from ecomar.estimators.base import Estimate, Estimator, cannot_refit
+from ecomar.model.labels import Axis, arranged
+from ecomar.model.parameters import DIMENSIONS, Parameters
+from ecomar.model.specification import Specification
 
 
-def fit_given(model: Structure, given: dict[str, Any]) -> Fit:
-    design, stocks = model._design(), len(model.data.stocks)
-    space = StateSpace.of(model, design)
-    blank = design.parameters(np.zeros((1, design.mask.sum())), np.zeros((1, stocks, stocks)))
-    shapes = {name: values.shape[1:] for name, values in blank._asdict().items()} | {
-        "observation_variance": space.groups.shape
-    }
-    needed = {
-        name: shape
-        for name, shape in shapes.items()
-        if np.prod(shape) and (name != "D" or model.data.fished)
-    }
-    arrays = {name: np.array(values, dtype=float) for name, values in given.items()}
-    if {name: values.shape for name, values in arrays.items()} != needed or not all(
-        np.isfinite(v).all() for v in arrays.values()
-    ):
-        raise InputError(
-            f"This model needs finite parameters with exactly these names and shapes: {needed}."
-        )
-    sigma = arrays["Sigma"]
-    if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
-        raise InputError("Sigma must be symmetric and positive definite.")
-    parameters = Parameters(
-        **{name: arrays.get(name, np.zeros(shape))[None] for name, shape in shapes.items()}
-    )
-    if not np.allclose(
-        design.parameters(design.coefficients(parameters), sigma[None]).B, parameters.B
-    ) or (
-        parameters.C[0][~design.mask[:, design.blocks["C"]]].any()
-        or parameters.D[0][~np.isin(model.data.stocks, model.data.fished)].any()
-    ):
-        raise InputError(
-            "Some effect that the model fixes at zero is not zero. Allow it in links, or set it to 0."
-        )
-    draws = model._label(parameters)
-    loglik = float(next(space.filter_draws(parameters)).loglik.sum())
-    return Fit(model, "given", draws, 0 * draws.isel(draw=0, drop=True), loglik)
+@dataclass(frozen=True)
+class Given(Estimator):
+    name = "given"
+    title = "given parameters"
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_refits(self, draws: int | None = None) -> Estimator:
+        raise cannot_refit()
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        parameters, design = self._parameters(spec), spec.design
+        sigma = parameters.Sigma[0]
+        if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
+            raise InputError("Sigma must be symmetric and positive definite.")
+        if (parameters.observation_variance < 0).any():
+            raise InputError("observation_variance must be at least 0.")
+        allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
+        for name in ("B", "C", "D"):
+            if (getattr(allowed, name) != getattr(parameters, name)).any():
+                raise InputError(
+                    f"Some effect in {name} that the model fixes at zero is not zero. Allow it in "
+                    "links, or set it to 0."
+                )
+        no_errors = Parameters(*(0 * values for values in parameters))
+        return Estimate(parameters, float(log_likelihoods(spec, parameters).sum()), no_errors)
+
+    def _parameters(self, spec: Specification) -> Parameters:
+        stocks = Axis("stock", spec.stocks)
+        axes = {
+            "stock": stocks,
+            "source": stocks,
+            "other": stocks,
+            "covariate": Axis("covariate", list(spec.data.covariates)),
+            "term": Axis("seasonal term", spec.seasons.terms),
+        }
+        shapes = {
+            name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
+        }
+        shapes["observation_variance"] = Observations.of(spec).groups.shape
+        needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}
+        if not spec.fished:
+            del needed["D"]
+        if self.values.keys() != needed.keys():
+            raise InputError(
+                f"This model needs parameters with exactly these names and shapes: {needed}; got "
+                f"{names.listing(self.values)}."
+            )
+        arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
+        for name, value in self.values.items():
+            arrays[name] = arranged(name, value, [axes[dim] for dim in DIMENSIONS[name]])
+            if not np.isfinite(arrays[name]).all():
+                raise InputError(f"{name} must be finite. Write 0 for an effect that is absent.")
+        return Parameters(**{name: values[None] for name, values in arrays.items()})

@@ -1,18 +1,19 @@
 """Generalised least squares: seemingly unrelated regressions, iterated to the maximum likelihood."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ecobase.arrays import Floats
-from ecobase.errors import FitError, ModelWarning, Notes
-from ecomar.estimators.fit import Fit, all_warnings, nonstationary_message, note_signs
-from ecomar.kernels.linear import normal_logpdf, spectral_radius
+from ecobase.ensemble import Executor
+from ecobase.errors import FitError, Notes
+from ecomar.estimators.base import Estimate, Estimator, refuse_latent
+from ecomar.kernels.linear import normal_logpdf
 from ecomar.model.design import Design
 from ecomar.model.identify import check_bounded
-from ecomar.model.parameters import Parameters
-from ecomar.model.structure import Structure
+from ecomar.model.specification import Specification
 
 _MAX_ITERATIONS = 20_000
 
@@ -47,36 +48,20 @@ def solve(design: Design) -> Solution:
     )
 
 
-def fit_gls(model: Structure) -> Fit:
-    notes, design = Notes(), model._design()
-    check_bounded(design, model.data.stocks, "GLS")
-    model._note_omissions(notes)
-    solution = solve(design)
-    sigma, steps = solution.sigma, len(design.response)
-    parameters = design.parameters(solution.coefficients[None], sigma[None])
-    sigma_errors = np.sqrt((sigma**2 + np.outer(np.diag(sigma), np.diag(sigma))) / steps)
-    errors = design.standard_errors(np.linalg.inv(solution.precision), sigma_errors)
-    note_point_estimate(model, design, parameters, notes)
-    return Fit(
-        model=model,
-        method="gls",
-        draws=model._label(parameters),
-        standard_errors=model._label(errors).isel(draw=0, drop=True),
-        loglik=solution.loglik,
-        warnings=all_warnings(model, notes),
-    )
+@dataclass(frozen=True)
+class GLS(Estimator):
+    name = "gls"
+    title = "GLS"
 
-
-def note_point_estimate(
-    model: Structure, design: Design, parameters: Parameters, notes: Notes
-) -> None:
-    note_signs(model, parameters, notes)
-    if (radius := spectral_radius(parameters.B)[0]) >= 1:
-        notes.add(nonstationary_message(radius), ModelWarning)
-    steps, most = len(design.response), design.mask.sum(axis=1).max()
-    if steps < 3 * most:
-        notes.add(
-            f"There are only {steps} transitions for up to {most} coefficients a stock, so maximum "
-            "likelihood understates the noise and the standard errors. Prefer the Bayesian fit.",
-            ModelWarning,
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        refuse_latent(spec, self.name)
+        design = spec.design
+        check_bounded(design, spec.stocks, "GLS")
+        solution = solve(design)
+        sigma, steps = solution.sigma, len(design.response)
+        sigma_errors = np.sqrt((sigma**2 + np.outer(np.diag(sigma), np.diag(sigma))) / steps)
+        return Estimate(
+            design.parameters(solution.coefficients[None], sigma[None]),
+            solution.loglik,
+            design.standard_errors(np.linalg.inv(solution.precision), sigma_errors),
         )

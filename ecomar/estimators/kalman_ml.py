@@ -1,19 +1,20 @@
 """Maximum likelihood for the state-space model, with the exact gradient from the smoother."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ecobase.arrays import Floats
+from ecobase.ensemble import Executor
 from ecobase.errors import ConvergenceWarning, FitError, ModelWarning, Notes
-from ecomar.estimators.fit import Fit, all_warnings
-from ecomar.estimators.gls import note_point_estimate
+from ecomar.estimators.base import Estimate, Estimator
+from ecomar.estimators.state_space import StateSpace
 from ecomar.model.identify import check_bounded, check_observed
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import own_residual_sd
-from ecomar.model.state_space import StateSpace
-from ecomar.model.structure import Structure
+from ecomar.model.specification import Specification
 
 # Persistence, and the share of the noise put down to observation, at each start.
 _STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
@@ -30,7 +31,9 @@ class Likelihood:
         self.space, design = space, space.design
         self._lower = np.tril_indices(design.stock_count)
         spread = np.sqrt(np.nanmean(design.regressors**2, axis=0))[design.free[1]]
-        noise_sd = sd[: space.noise_count] if space.noise_count != 1 else sd.min(keepdims=True)
+        noise_sd = (
+            sd[: space.seen.noise_count] if space.seen.noise_count != 1 else sd.min(keepdims=True)
+        )
         self._scale = np.r_[sd[design.free[0]] / spread, sd[self._lower[0]], noise_sd] / np.sqrt(
             len(space.y)
         )
@@ -54,20 +57,22 @@ class Likelihood:
     def parameters(self, x: Floats) -> Parameters:
         coefficients, root, noise_sd = self._unpack(x)
         found = self.space.design.parameters(coefficients[None], (root @ root.T)[None])
-        return found._replace(observation_variance=noise_sd[None, self.space.groups] ** 2)
+        return found._replace(observation_variance=noise_sd[None, self.space.seen.groups] ** 2)
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient."""
         space, design = self.space, self.space.design
         coefficients, root, noise_sd = self._unpack(x)
         weights = design.weights(coefficients)
-        filtered = space.filter(weights, root @ root.T, noise_sd[space.groups] ** 2)
+        filtered = space.filter(weights, root @ root.T, noise_sd[space.seen.groups] ** 2)
         if not np.isfinite(loglik := filtered.loglik.sum()):
             return 1e100, np.zeros(len(x))
-        score = space.smooth(filtered, weights[:, design.blocks["B"]])
+        score = space.smooth(filtered, weights)
         by_weights = score.by_forcing.T @ space.drivers
         by_weights[:, design.blocks["B"]] = score.by_transition
-        by_noise = np.bincount(space.groups, score.by_noise.sum(axis=0)[: len(space.groups)])
+        by_noise = np.bincount(
+            space.seen.groups, score.by_noise.sum(axis=0)[: len(space.seen.groups)]
+        )
         gradient = np.concatenate(
             [
                 by_weights[design.free],
@@ -102,11 +107,11 @@ def maximise(likelihood: Likelihood, starts: list[Floats]) -> Optimum:
     return Optimum(best.x, -float(best.fun), bool(np.abs(best.jac).max() < 1e-2))
 
 
-def solve_state_space(model: Structure) -> tuple[Likelihood, Optimum]:
-    design, stocks = model._design(), model.data.stocks
+def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
+    design, stocks = spec.design, spec.stocks
     check_observed(design, stocks)
     check_bounded(design.filled(), stocks, "Maximum likelihood")
-    likelihood = Likelihood(StateSpace.of(model, design), own_residual_sd(design, stocks))
+    likelihood = Likelihood(StateSpace.of(spec, design), own_residual_sd(design, stocks))
     optimum = maximise(likelihood, [likelihood.start(*start) for start in _STARTS])
     if not optimum.converged:
         raise FitError(
@@ -116,30 +121,30 @@ def solve_state_space(model: Structure) -> tuple[Likelihood, Optimum]:
     return likelihood, optimum
 
 
-def fit_ml(model: Structure) -> Fit:
-    notes, (likelihood, optimum) = Notes(), solve_state_space(model)
-    parameters = likelihood.parameters(optimum.x)
-    model._note_omissions(notes)
-    note_point_estimate(model, likelihood.space.design, parameters, notes)
-    sigma = parameters.Sigma[0]
-    total = np.diag(sigma) + likelihood.space.noise(parameters.observation_variance[0]).mean(axis=0)
-    if np.linalg.eigvalsh(sigma / np.sqrt(np.outer(total, total)))[0] < 1e-6:
-        notes.add(
-            "The estimate of Sigma is singular: some combination of the stocks has no process noise at "
-            "all, which understates risk. The data cannot separate process from observation noise. "
-            "Use the Bayesian fit, or fix a smaller observation variance.",
-            ModelWarning,
-        )
-    return Fit(
-        model=model,
-        method="ml",
-        draws=model._label(parameters),
-        standard_errors=model._label(_standard_errors(likelihood, optimum.x, notes)).isel(
-            draw=0, drop=True
-        ),
-        loglik=optimum.loglik,
-        warnings=all_warnings(model, notes),
-    )
+@dataclass(frozen=True)
+class MaximumLikelihood(Estimator):
+    name = "ml"
+    title = "maximum likelihood"
+
+    def prepare(self, spec: Specification) -> Specification:
+        """Without an observation variance, what is observed is exact and gaps are bridged."""
+        if spec.latent:
+            return spec
+        return replace(spec, observation_variance=dict.fromkeys(spec.stocks, 0.0))
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        likelihood, optimum = solve_state_space(spec)
+        parameters = likelihood.parameters(optimum.x)
+        sigma, noise = parameters.Sigma[0], parameters.observation_variance[0]
+        total = np.diag(sigma) + likelihood.space.seen.noise(noise).mean(axis=0)
+        if np.linalg.eigvalsh(sigma / np.sqrt(np.outer(total, total)))[0] < 1e-6:
+            notes.add(
+                "The estimate of Sigma is singular: some combination of the stocks has no process "
+                "noise at all, which understates risk. The data cannot separate process from "
+                "observation noise. Use the Bayesian fit, or fix a smaller observation variance.",
+                ModelWarning,
+            )
+        return Estimate(parameters, optimum.loglik, _standard_errors(likelihood, optimum.x, notes))
 
 
 def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Parameters:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ecobase.arrays import dense
 from ecomar.estimators.posterior import Chain, Stepper, Target, starting_point
+from ecomar.estimators.state_space import StateSpace
 from ecomar.kernels.latent_gibbs import latent_chain
-from ecomar.model.state_space import StateSpace
 
 SWEEPS_PER_DRAW = 5
 """Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
@@ -15,28 +15,31 @@ _NOISE_SHARE = 0.1  # the prior scale of an observation variance, as a share of 
 
 def latent_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     assert target.prior is not None
-    design, hyper, space = target.design, target.hyper, StateSpace.of(target.model, target.design)
+    design, hyper, space = target.design, target.hyper, StateSpace.of(target.spec, target.design)
     variance = np.diag(hyper.scale) / target.prior.residual_weight
     scales = np.array(
-        [_NOISE_SHARE * variance[space.groups == group].min() for group in range(space.noise_count)]
+        [
+            _NOISE_SHARE * variance[space.seen.groups == group].min()
+            for group in range(space.seen.noise_count)
+        ]
     )
-    noise = space.noise(scales[space.groups] * rng.uniform(0.5, 5)).copy()
+    noise = space.seen.noise(scales[space.seen.groups] * rng.uniform(0.5, 5)).copy()
     state = (starting_point(target, rng), np.diag(variance), noise)
     priors = (
         hyper.normal,
         (dense(hyper.scale), len(design.response) + hyper.df),
-        (space.groups, scales),
+        (space.seen.groups, scales),
     )
 
     def advance(steps: int) -> Chain:
-        series = (space.y, space.restart, space.drivers)
+        series = (space.y, space.seen.restart, space.drivers)
         coefficients, sigma, noises = latent_chain(
             *state, series, design.free, *priors, steps, SWEEPS_PER_DRAW, rng
         )
         return {
             "coefficients": coefficients,
             "Sigma": sigma,
-            "observation_variance": noises[:, : len(space.groups)],
+            "observation_variance": noises[:, : len(space.seen.groups)],
         }
 
     return advance

@@ -29,7 +29,7 @@ def pilot_run(target: Target) -> Floats:
 def build(target: Target, pilot: Floats) -> Any:
     design, hyper = target.design, target.hyper
     custom = dict(target.prior.distributions) if target.prior else {}
-    stocks, covariates = target.model.data.stocks, list(target.model.data.covariates)
+    stocks, covariates = target.spec.data.stocks, list(target.spec.data.covariates)
     coords = {
         "stock": stocks,
         "source": stocks,

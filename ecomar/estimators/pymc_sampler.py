@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,25 @@ from ecobase.arrays import dense
 from ecobase.progress import wanted
 from ecobase.threads import thread_count
 from ecomar.estimators import arviz_compat
-from ecomar.estimators.fit import Fit
+from ecomar.estimators.base import Estimate
 from ecomar.estimators.posterior import (
     MAX_OVERSAMPLING,
     Chain,
-    Sampling,
     Target,
     assemble,
     mostly_nonstationary,
     take,
 )
 from ecomar.estimators.pymc_model import build, pilot_run, pm
+from ecomar.estimators.sampler import Sampler
 from ecomar.kernels.conjugate import draw_sigma
 
 _STATISTICS = ("diverging", "energy", "lp", "tree_depth", "step_size", "acceptance_rate")
 
 
-def fit_pymc(
-    target: Target, sampling: Sampling, progress: bool | None, options: Mapping[str, Any]
-) -> Fit:
+def sample(
+    target: Target, sampling: Sampler, progress: bool | None, options: Mapping[str, Any]
+) -> Estimate:
     with threadpool_limits(1):  # on matrices this small, BLAS threads only get in the way
         pilot = pilot_run(target)
         stationary = target.stationary(pilot).mean()
@@ -68,9 +68,10 @@ def fit_pymc(
         _with_sigma(target, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
         for chain, kept in enumerate(keep)
     ]
-    settings = {**asdict(sampling), "draws": length}
-    return assemble(
-        target, "pymc", chains, float(1 - keep.mean()), settings, int(arrays["diverging"].sum())
+    return replace(
+        assemble(target, chains, float(1 - keep.mean())),
+        divergences=int(arrays["diverging"].sum()),
+        settings={"draws": length},
     )
 
 

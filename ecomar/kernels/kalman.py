@@ -1,7 +1,7 @@
 """Kalman filter, smoother, score and state sampler for ``x[t] = B x[t-1] + c[t] + e``, ``y = x + v``.
 
 Observations enter one at a time (Koopman and Durbin 2000), so gaps and exact observations need no
-special algebra. Where ``restart`` is set the state starts afresh from ``N(0, DIFFUSE I)``; an exact
+special algebra. Where ``restart`` is set the state starts afresh from ``N(c[t], initial)``; an exact
 observation of such a state is conditioned on, as in a regression, and adds nothing to the
 likelihood. Time and memory are linear in the length of the series.
 """
@@ -15,6 +15,7 @@ from ecobase.arrays import Bools, Floats
 from ecomar.kernels.small import assign, cholesky, kernel
 
 DIFFUSE = 10.0
+"""The variance of log biomass where the state starts afresh."""
 
 
 class Filtered(NamedTuple):
@@ -53,7 +54,13 @@ def _predict(
 
 @kernel
 def run_filter(
-    y: Floats, noise: Floats, restart: Bools, forcing: Floats, transition: Floats, sigma: Floats
+    y: Floats,
+    noise: Floats,
+    restart: Bools,
+    forcing: Floats,
+    transition: Floats,
+    sigma: Floats,
+    initial: Floats,
 ) -> Filtered:
     """``y`` has NaN for gaps, and ``noise`` holds each observation's variance."""
     steps, size = y.shape
@@ -67,13 +74,12 @@ def run_filter(
     for t in range(steps):
         m, p = mean[t], covariance[t]
         for i in range(size):
-            if restart[t]:
-                p[i, i] = DIFFUSE
-            else:
-                m[i] = forcing[t, i]
-                for j in range(size):
-                    m[i] += transition[i, j] * mean[t - 1, j]
-        if not restart[t]:
+            m[i] = forcing[t, i]
+            for j in range(0 if restart[t] else size):
+                m[i] += transition[i, j] * mean[t - 1, j]
+        if restart[t]:
+            assign(p, initial)
+        else:
             _predict(p, half, transition, covariance[t - 1], sigma)
         for i in range(size):
             if np.isnan(y[t, i]):

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecomar.kernels.conjugate import NormalPrior, draw_sigma, scatter, update_coefficients
-from ecomar.kernels.kalman import run_filter, sample_states
+from ecomar.kernels.kalman import DIFFUSE, run_filter, sample_states
 from ecomar.kernels.small import assign, kernel, outer, product
 
 NOISE_PRIOR_SHAPE = 1.0
@@ -55,6 +55,9 @@ def latent_chain(
     )
     weights, transition = np.zeros((size, drivers.shape[1])), np.zeros((size, size))
     regressors, response = drivers.copy(), np.zeros(y.shape)
+    initial = np.zeros((size, size))
+    for i in range(size):
+        initial[i, i] = DIFFUSE
     for sweep in range(steps * thin):
         for k in range(len(coefficients)):
             weights[equation[k], column[k]] = kept[sweep // thin, k] = coefficients[k]
@@ -62,7 +65,7 @@ def latent_chain(
                 transition[equation[k], column[k] - 1] = coefficients[k]
         forcing = outer(drivers, weights)
         states = sample_states(
-            run_filter(y, noise, restart, forcing, transition, sigma),
+            run_filter(y, noise, restart, forcing, transition, sigma, initial),
             restart,
             forcing,
             transition,

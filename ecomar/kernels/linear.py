@@ -1,5 +1,7 @@
 """Batched linear algebra for first-order autoregressions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ecobase.arrays import Floats
@@ -36,23 +38,49 @@ def normal_logpdf(residuals: Floats, covariance: Floats) -> Floats:
     return -0.5 * (whitened**2).sum(axis=-1) - np.asarray(constant)[..., None]
 
 
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix times its own vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonals(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
 def root(covariance: Floats) -> Floats:
-    """``R`` with ``R R' = covariance``, which may be singular."""
-    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))[..., None]
-    values, vectors = np.linalg.eigh(covariance / sd / transposed(sd))
+    """``R`` with ``R R' = covariance``, which may be singular.
+
+    A variance that is only round-off beside the largest counts as zero, with its covariances.
+    """
+    variance = diagonals(covariance)
+    real = variance > 1e-14 * variance.max(axis=-1, keepdims=True, initial=0.0)
+    sd = np.sqrt(np.where(real, variance, 0.0))[..., None]
+    inverse = np.divide(1, sd, out=np.zeros(sd.shape), where=sd > 0)
+    values, vectors = np.linalg.eigh(np.clip(covariance * inverse * transposed(inverse), -1, 1))
     return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ transposed(vectors)
 
 
-def driven_covariance(transition: Floats, loading: Floats, memory: Floats, noise: Floats) -> Floats:
-    """The long-run covariance of ``x[t] = B x[t-1] + loading z[t]``, where ``z`` is a VAR(1).
+def periodic_mean(transition: Floats, forcing: Sequence[Floats]) -> list[Floats]:
+    """The cycle that ``m[t] = B m[t-1] + forcing[t mod period]`` settles on, for each column."""
+    from_zero = forcing[0]
+    for push in forcing[1:]:
+        from_zero = transition @ from_zero + push
+    whole_cycle = np.linalg.matrix_power(transition, len(forcing))
+    last = np.linalg.solve(np.eye(transition.shape[-1]) - whole_cycle, from_zero)
+    cycle = [last]
+    for push in forcing[:-1]:
+        cycle.append(transition @ cycle[-1] + push)
+    return [*cycle[1:], last]
 
-    ``memory`` and ``noise`` are that VAR's matrices. It is solved for the stacked state.
-    """
-    draws, size, extra = loading.shape
-    if not memory.any():
-        return lyapunov(transition, loading @ noise @ transposed(loading))
-    reach = np.concatenate([loading, np.broadcast_to(np.eye(extra), (draws, extra, extra))], axis=1)
-    stacked = np.concatenate(
-        [np.pad(transition, ((0, 0), (0, extra), (0, 0))), reach @ memory], axis=2
-    )
-    return lyapunov(stacked, reach @ noise @ transposed(reach))[:, :size, :size]
+
+def periodic_covariance(transitions: Sequence[Floats], noises: Sequence[Floats]) -> list[Floats]:
+    """The cycle that ``V[t] = B[t] V[t-1] B[t]' + Q[t]`` settles on, for periodic B and Q."""
+    whole_cycle, from_zero = transitions[0], noises[0]
+    for transition, noise in zip(transitions[1:], noises[1:], strict=True):
+        whole_cycle = transition @ whole_cycle
+        from_zero = transition @ from_zero @ transposed(transition) + noise
+    last = lyapunov(whole_cycle, from_zero)
+    cycle = [last]
+    for transition, noise in zip(transitions[:-1], noises[:-1], strict=True):
+        cycle.append(transition @ cycle[-1] @ transposed(transition) + noise)
+    return [*cycle[1:], last]

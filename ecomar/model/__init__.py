@@ -1,1 +1,1 @@
-"""The MAR(1) model: its structure, regression design, parameters and prior."""
+"""What is estimated, and from which data: terms, time steps, design, parameters and prior."""

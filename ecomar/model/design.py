@@ -59,6 +59,19 @@ class Design:
             self, response=np.nan_to_num(self.response), regressors=np.nan_to_num(self.regressors)
         )
 
+    def with_links(self, included: Bools) -> Self:
+        """With these elements of B and C free."""
+        mask = self.mask.copy()
+        mask[:, self.blocks["B"]] = included[:, : self.stock_count]
+        mask[:, self.blocks["C"]] = included[:, self.stock_count :]
+        return replace(self, mask=mask)
+
+    def with_logs(self, logs: Floats, steps: Ints) -> Self:
+        """For other log biomass, of which these rows are the responses."""
+        regressors = self.regressors.copy()
+        regressors[:, self.blocks["B"]] = logs[steps - 1] - self.level
+        return replace(self, response=logs[steps] - self.level, regressors=regressors)
+
     @cached_property
     def _products(self) -> tuple[Floats, Floats]:
         used = self.regressors[:, self.free[1]]

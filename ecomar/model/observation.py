@@ -8,6 +8,7 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecomar.data.stock_data import StockData
+from ecomar.model.labels import as_pandas
 
 ESTIMATED = ("estimated", "shared")
 Setting = str | dict[str, float] | None
@@ -25,6 +26,7 @@ def as_setting(given: Any, data: StockData, notes: Notes) -> Setting:
             _check_intervals(data, notes)
         return keyword
     stocks = data.stocks
+    given = as_pandas(given)
     if hasattr(given, "items"):
         values = names.by_position(given, stocks, "stock")
     else:

@@ -44,6 +44,10 @@ class Parameters(NamedTuple):
             )
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     @property
     def size(self) -> int:
         return len(self.intercept)
@@ -57,9 +61,9 @@ class Parameters(NamedTuple):
     def mean(self) -> Self:
         return type(self)(*(values.mean(axis=0, keepdims=True) for values in self))
 
-    def fishing_effects(self, fished: Sequence[int]) -> Floats:
-        """``D`` as a matrix, with a column for each of these stocks."""
-        return (self.D[:, :, None] * np.eye(self.D.shape[1]))[:, :, fished]
+    def blocks(self, most: int) -> list[Self]:
+        """The draws in order, so many at a time."""
+        return [self.take(slice(start, start + most)) for start in range(0, self.size, most)]
 
     def labelled(
         self, stocks: Sequence[str], covariates: Sequence[str], terms: Sequence[str]

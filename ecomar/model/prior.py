@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from ecobase import checks, names
+from ecobase import checks
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.errors import FitError, InputError
 from ecobase.files import plain
 from ecomar.model.design import Design
-from ecomar.model.structure import Structure
+from ecomar.model.labels import Axis, arranged, as_pandas
 
 ByStock = float | Sequence[float] | Mapping[str, float]
-ByPair = float | Sequence[Sequence[float]]
+ByPair: TypeAlias = (
+    float | Sequence[Sequence[float]] | Mapping[str, Mapping[str, float]] | pd.DataFrame
+)
 CUSTOM_BLOCKS = ("self", "interaction", "covariate", "fishing", "Sigma")
 
 
@@ -23,13 +26,15 @@ class Prior:
     """Normal priors on the coefficients and an inverse-Wishart prior on Sigma.
 
     The defaults are proper, weakly informative and independent of units. A value by stock is a
-    number, a sequence in the order of the stocks, or a mapping that names some of them. Below,
-    ``s`` is ``residual_sd`` and ``S`` the number of stocks.
+    number, a sequence in the order of the stocks, or a mapping or Series that names some of them.
+    A value by pair is a number, or a matrix with a row for each stock affected; the labels of a
+    DataFrame or xarray decide, and may name some pairs only. Below, ``s`` is ``residual_sd``
+    and ``S`` the number of stocks.
 
     Attributes:
         self_mean: Mean of the diagonal of B, by stock.
         self_sd: Its standard deviation.
-        interaction_mean: Mean of the rest of B: a number or an S by S matrix.
+        interaction_mean: Mean of the rest of B, by pair.
         interaction_sd: Its standard deviation; ``0.5 / sqrt(S - 1)`` by default.
         covariate_sd: Standard deviation of the effect of one standard deviation of a covariate
             or seasonal term, in units of ``s``, by stock.
@@ -97,10 +102,19 @@ def describe(prior: Prior | None) -> str | dict[str, Any]:
     """The prior as it is recorded in a fit."""
     if prior is None:
         return "flat"
-    record = {item.name: plain(getattr(prior, item.name)) for item in fields(prior)}
+    record = {item.name: _recorded(getattr(prior, item.name)) for item in fields(prior)}
     record["distributions"] = sorted(prior.distributions)
     changed = {name: value for name, value in record.items() if value != getattr(Prior, name, [])}
     return changed or "default"
+
+
+def _recorded(value: Any) -> Any:
+    value = as_pandas(value)
+    if not isinstance(value, pd.DataFrame | pd.Series):
+        return plain(value)
+    if all(axis.equals(pd.RangeIndex(len(axis))) for axis in value.axes):
+        return plain(value.to_numpy())
+    return plain(value.to_dict("index") if value.ndim == 2 else value)
 
 
 def level(prior: Prior | None, design: Design, stocks: Sequence[str]) -> Floats | None:
@@ -123,7 +137,7 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
         target[:, blocks["B"]] = np.where(
             own,
             _by_stock(prior, f"self_{part}", stocks),
-            _by_pair(prior, f"interaction_{part}", count, default),
+            _by_pair(prior, f"interaction_{part}", stocks, default),
         )
     drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
     reach = _by_stock(prior, "covariate_sd", stocks) * noise
@@ -139,14 +153,13 @@ def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) 
     )
 
 
-def scaled(prior: Prior, factor: float, model: Structure) -> Prior:
+def scaled(prior: Prior, factor: float, design: Design, stocks: Sequence[str]) -> Prior:
     """With the standard deviation of every effect multiplied by ``factor``."""
-    design, stocks = model._design(), model.data.stocks
     return replace(
         prior,
         self_sd=(factor * _by_stock(prior, "self_sd", stocks)).tolist(),
         interaction_sd=(
-            factor * _by_pair(prior, "interaction_sd", len(stocks), _interaction_sd(len(stocks)))
+            factor * _by_pair(prior, "interaction_sd", stocks, _interaction_sd(len(stocks)))
         ).tolist(),
         covariate_sd=(factor * _by_stock(prior, "covariate_sd", stocks)).tolist(),
         fishing_sd=(factor * _fishing_sd(prior, design, stocks)).tolist(),
@@ -186,32 +199,28 @@ def own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:
 def _by_stock(
     prior: Prior, name: str, stocks: Sequence[str], default: Floats | None = None
 ) -> Floats:
-    given = getattr(prior, name)
-    values = np.broadcast_to(
-        getattr(Prior, name) if default is None else default, len(stocks)
-    ).astype(float)
-    if given is None:
-        return values
-    if hasattr(given, "items"):
-        chosen = names.by_position(given, stocks, "stock")
-    elif np.shape(given) in ((), (len(stocks),)):
-        chosen = dict(enumerate(np.broadcast_to(given, len(stocks))))
-    else:
-        raise InputError(f"{name} must be one number, or one for each of {names.listing(stocks)}.")
-    check = checks.number if name.endswith("mean") else checks.positive
-    for index, value in chosen.items():
-        values[index] = check(name, value)
+    fallback = getattr(Prior, name) if default is None else default
+    values = _arranged(prior, name, [Axis("stock", stocks)], fallback)
+    _check(name, values)
     return values
 
 
-def _by_pair(prior: Prior, name: str, count: int, default: float) -> Floats:
-    given = getattr(prior, name)
-    if np.shape(given) not in ((), (count, count)):
-        raise InputError(
-            f"{name} must be one number or a {count} by {count} matrix; got {np.shape(given)}."
-        )
-    values = np.broadcast_to(default if given is None else given, (count, count))
+def _by_pair(prior: Prior, name: str, stocks: Sequence[str], default: float) -> Floats:
+    values = _arranged(prior, name, [Axis("stock", stocks)] * 2, default)
+    _check(name, values[~np.eye(len(stocks), dtype=bool)])
+    return values
+
+
+def _arranged(prior: Prior, name: str, axes: list[Axis], default: Any) -> Floats:
+    given, shape = as_pandas(getattr(prior, name)), [len(axis.labels) for axis in axes]
+    if given is None:
+        return np.broadcast_to(default, shape).astype(float)
+    if not isinstance(given, Mapping) and np.ndim(given) == 0:
+        return np.full(shape, checks.number(name, np.asarray(given).item()))
+    return arranged(name, given, axes, np.asarray(default))
+
+
+def _check(name: str, values: Floats) -> None:
     check = checks.number if name.endswith("mean") else checks.positive
-    for value in values[~np.eye(count, dtype=bool)]:
+    for value in values:
         check(name, value)
-    return values.astype(float)

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecobase.figures import BLUE, GREY, ORANGE, colour, legend_below, literal, panels
-from ecomar.analysis.stability import Stability
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.hindcast import MODELS, Hindcast
 from ecomar.checking.retrospective import LIMITS, Retrospective
 from ecomar.checking.search import LinkSearch
+from ecomar.longrun.stability import Stability
 from ecomar.output.fit_figures import label_time, time_axis
 
 
@@ -59,7 +59,9 @@ def retrospective_figure(found: Retrospective) -> Figure:
 
 
 def hindcast_figure(found: Hindcast) -> Figure:
-    by_stock = found.forecasts[found.forecasts["ahead"] == 1].groupby("stock", sort=False)
+    ahead = found.forecasts["ahead"]
+    nearest = ahead == ahead.groupby(found.forecasts["stock"]).transform("min")
+    by_stock = found.forecasts[nearest].groupby("stock", sort=False)
     figure, axes = panels(by_stock.ngroups)
     for axis, (stock, rows) in zip(axes, by_stock, strict=True):
         for model, shade in zip(MODELS, (BLUE, ORANGE, GREY), strict=True):
@@ -70,7 +72,8 @@ def hindcast_figure(found: Hindcast) -> Figure:
         axis.plot(time_axis(own.index), own["observed"], "o", color="black", ms=4, label="Observed")
         axis.set_title(literal(stock))
         label_time(axis, time_axis(own.index))
-    figure.supylabel("Log biomass, forecast one step ahead", fontsize=10)
+    reach = "one step" if ahead[nearest].max() == 1 else "one survey"
+    figure.supylabel(f"Log biomass, forecast {reach} ahead", fontsize=10)
     legend_below(figure)
     return figure
 

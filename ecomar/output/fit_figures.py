@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
-from ecomar.estimators.fit import Fit
+from ecomar.fitting.fit import Fit, unpack
 
 
 def time_axis(index: pd.Index) -> np.ndarray:
@@ -22,16 +22,17 @@ def label_time(axis: Axes, time: np.ndarray) -> None:
 
 
 def data_figure(fit: Fit) -> Figure:
-    data, time = fit.model.data, time_axis(fit.model.data.time)
+    spec = unpack(fit).spec
+    data, time = spec.data, time_axis(spec.data.time)
     figure, axes = panels(len(data.stocks), size=(3.9, 2.7))
     for axis, stock in zip(axes, data.stocks, strict=True):
         series = data.biomass[stock]
-        if series[~fit.model._used].notna().any():
+        if series[~spec.timeline.used].notna().any():
             axis.plot(time, series, ".-", color="0.75", lw=1, ms=3, label="Biomass not in the fit")
         axis.plot(
-            time, series.where(fit.model._used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass"
+            time, series.where(spec.timeline.used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass"
         )
-        if fit.model._latent:
+        if spec.latent:
             mean, sd = (fit.states[moment, stock].reindex(data.time) for moment in ("mean", "sd"))
             axis.fill_between(
                 time,

@@ -8,21 +8,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecobase.arrays import Floats
-from ecobase.errors import Notes
 from ecobase.files import plain
 from ecobase.page import render
-from ecomar.analysis.assessment import CAVEAT, Assessment
-from ecomar.analysis.limits import in_words
-from ecomar.analysis.stability import stability
-from ecomar.analysis.surface import RiskSurface
-from ecomar.checking.residuals import one_step_residuals, residual_tests
+from ecomar.fitting.residuals import residual_tests
+from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
+from ecomar.longrun.stability import stability
+from ecomar.longrun.surface import RiskSurface
+from ecomar.text import common, longrun
 
 _MAX_NUMBERS = 2_000_000  # for the sliders: about 10 MB of page
 
 
 def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
-    fit, notes = assessment.fit, Notes()
-    tests = residual_tests(one_step_residuals(fit), notes)
+    fit, fitted = assessment.fit, surface_of(assessment).fitted
     recorded = fit.to_dict()
     return render(
         Path(__file__).parent / "templates" / "report.html",
@@ -30,11 +28,15 @@ def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
         found=assessment.sustainable,
         fit=fit,
         stocks=fit.model.data.stocks,
-        warnings=[*assessment.warnings, *notes],
-        caveat=CAVEAT,
+        warnings=assessment.warnings,
+        headline=f"{fitted.headline} {common.scenario_line(fit.scenario)}",
+        uncertain=fitted.uncertain,
+        met=meets_alpha(assessment),
+        reference_rows=longrun.reference_rows(assessment.reference_f),
+        caveat=longrun.CORRELATIONAL,
         figures=figures,
-        in_words=in_words,
-        tests=tests,
+        in_words=longrun.ranges,
+        tests=residual_tests(fitted.spec, fitted.point).drop(columns="ljung_box_p"),
         stability=stability(fit, steps=1),
         explorer=_explorer(assessment),
         settings={
@@ -52,7 +54,8 @@ def _packed(values: Floats) -> str:
 
 def _explorer(assessment: Assessment) -> dict[str, Any]:
     """What the page's script needs to work out the risk at any F: see `RiskSurface`."""
-    whole, lower = assessment._surface, np.tril_indices(len(assessment._surface.stocks))
+    whole = surface_of(assessment)
+    lower = np.tril_indices(len(whole.stocks))
 
     def arrays(surface: RiskSurface) -> dict[str, Floats]:
         wobble = np.zeros(0) if surface.wobble is None else surface.wobble[:, lower[0], lower[1]]

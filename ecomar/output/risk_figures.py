@@ -4,11 +4,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ecobase.figures import BLUE, GREEN, ORANGE, RED, legend_below, literal, panels
-from ecomar.analysis.assessment import Assessment
+from ecomar.longrun.assessment import Assessment
 
 
 def risk_figure(assessment: Assessment) -> Figure:
-    found, uncertain = assessment.sustainable, assessment.fit._uncertain
+    found, uncertain = assessment.sustainable, assessment.risk.interval is not None
     figure, axes = panels(len(found.limits), size=(3.9, 3.0), share_y=True)
     for axis, (stock, ranges) in zip(axes, found.limits.items(), strict=True):
         curve, seen = (

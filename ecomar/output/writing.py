@@ -4,30 +4,49 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
-from ecomar.advice.projection import Projection
-from ecomar.advice.region import Region
-from ecomar.analysis.assessment import Assessment
-from ecomar.analysis.stability import Stability
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.hindcast import Hindcast
 from ecomar.checking.retrospective import Retrospective
 from ecomar.checking.search import LinkSearch
-from ecomar.estimators.fit import Fit
-from ecomar.output import advice_figures, check_figures
+from ecomar.fitting.findings import Qualified
+from ecomar.fitting.fit import Fit
+from ecomar.longrun.assessment import Assessment
+from ecomar.longrun.region import Region
+from ecomar.longrun.stability import Stability
+from ecomar.output import check_figures, projection_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.region_figure import region_figure
 from ecomar.output.report import report_page
 from ecomar.output.risk_figures import risk_figure
+from ecomar.projection.projection import Projection
+from ecomar.text.common import scenario_line
 
 
 def figures(result: Result) -> dict[str, Figure]:
     """The matplotlib figures of a result, by name. Some results have none."""
-    match require_result(result):
+    made = _figures(require_result(result))
+    if isinstance(result, Qualified):
+        for figure in made.values():
+            headnote(figure, _caveat_line(result))
+    return made
+
+
+def _caveat_line(result: Qualified) -> str:
+    line, count = scenario_line(result.scenario), len(result.warnings)
+    if count:
+        line += f" Read with the result's {'warning' if count == 1 else f'{count} warnings'}."
+    return line.strip()
+
+
+def _figures(result: Result) -> dict[str, Figure]:
+    match result:
         case Fit() as found:
             return {"data": data_figure(found), "interactions": interactions_figure(found)}
         case Assessment() as found:
-            return {"risk": risk_figure(found), **figures(found.fit)}
+            return {"risk": risk_figure(found), **_figures(found.fit)}
         case Checks() as found:
             return {"residuals": check_figures.residuals_figure(found)}
         case LinkSearch() as found:
@@ -39,14 +58,14 @@ def figures(result: Result) -> dict[str, Figure]:
         case Stability() as found:
             return {"impulse_responses": check_figures.impulse_figure(found)}
         case Region() as found if len(found.maps):
-            return {"region": advice_figures.region_figure(found)}
+            return {"region": region_figure(found)}
         case Projection() as found:
             fans = {
-                name: advice_figures.fan_figure(found, name)
+                name: projection_figures.fan_figure(found, name)
                 for name in found.quantiles.index.unique("quantity")
             }
             return (
-                {**fans, "yearly_risk": advice_figures.yearly_risk_figure(found)}
+                {**fans, "yearly_risk": projection_figures.yearly_risk_figure(found)}
                 if found.yearly_risk.shape[1]
                 else fans
             )
@@ -62,13 +81,9 @@ def write(result: Result, folder: PathName) -> Path:
     out = write_result(result, made, folder)
     if isinstance(result, Assessment):
         write_text(out / "report.html", report_page(result, made))
-    fit = (
-        result.fit
-        if isinstance(result, Assessment)
-        else result.average
-        if isinstance(result, LinkSearch)
-        else result
-    )
-    if isinstance(fit, Fit):
-        fit.save(out / "fit.nc")
+        result.fit.save(out / "fit.nc")
+    elif isinstance(result, LinkSearch):
+        result.average.save(out / "fit.nc")
+    elif isinstance(result, Fit):
+        result.save(out / "fit.nc")
     return out

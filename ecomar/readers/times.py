@@ -12,24 +12,11 @@ from ecobase.arrays import Ints
 from ecobase.errors import InputError
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_number
+from ecomar.data.time import FREQUENCY, PER_YEAR, time_index
 from ecomar.readers.columns import TIME_ROLES, Columns
 from ecomar.readers.dates import MONTHS, holds_dates, read_dates
 
 MAX_TIME_STEPS = 100_000
-PER_YEAR = {"month": 12, "quarter": 4}
-_FREQUENCY = {"month": "M", "quarter": "Q", "date": "D"}
-
-
-def time_index(unit: str, ticks: Sequence[int] | Ints) -> pd.Index:
-    """Years and steps are integers; months, quarters and dates are periods counted from 1970."""
-    values = np.asarray(ticks, dtype=np.int64)
-    if unit in _FREQUENCY:
-        return pd.PeriodIndex.from_ordinals(values, freq=_FREQUENCY[unit], name=unit)
-    return pd.Index(values, name=unit)
-
-
-def ticks_of(index: pd.Index) -> Ints:
-    return np.asarray(index.asi8 if isinstance(index, pd.PeriodIndex) else index, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -46,7 +33,7 @@ class Times:
         """Calendar years, or step numbers where there is no calendar."""
         if self.calendar_years is not None:
             return self.calendar_years
-        return np.asarray(self.index.year if self.unit in _FREQUENCY else self.ticks)
+        return np.asarray(self.index.year if self.unit in FREQUENCY else self.ticks)
 
     @property
     def index(self) -> pd.Index:

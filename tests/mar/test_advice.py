@@ -8,8 +8,9 @@ from support import example_table
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.advice.yields import CatchModel
-from ecomar.analysis.surface import RiskSurface
+from ecomar.fitting.fit import unpack
+from ecomar.longrun.surface import RiskSurface
+from ecomar.model.catch import CatchModel
 
 
 @pytest.fixture(scope="module", params=["gls", "gibbs"])
@@ -33,7 +34,7 @@ def test_the_region_is_the_risk_at_each_f(posterior):
     assert cell["single_species"] == pytest.approx(
         ecomar.risk(alone, {"cod": cell["f_x"], "sprat": cell["f_y"]}).by_stock.max()
     )
-    surface = RiskSurface(posterior)
+    surface = RiskSurface(unpack(posterior))
     scattered = np.random.default_rng(0).uniform(size=(10_000, 3)) * surface.history.search_limit
     assert found.share == pytest.approx((surface.mean(scattered) <= 0.05).mean(), abs=0.008)
     box = ecomar.reference_f(alone)["fp05"] / surface.history.search_limit
@@ -42,13 +43,13 @@ def test_the_region_is_the_risk_at_each_f(posterior):
 
 def test_the_optimum_agrees_with_a_grid(two):
     prices, grid = {"cod": 5.0, "sprat": 1.0}, ecomar.sustainable_region(two, 0.1, points=161).grid
-    surface, catches = RiskSurface(two), CatchModel.of(two.model.data, Notes())
+    surface, catches = RiskSurface(unpack(two)), CatchModel.of(two.model.data, Notes())
     cells = np.array(list(itertools.product(grid["cod"].values, grid["sprat"].values)))[
         grid.values.ravel() <= 0.1
     ]
     spread = np.exp(np.einsum("dii->di", surface.long_run.covariance) / 2)
     values = [
-        np.median(catches.rate(f) * np.exp(surface.long_run.mean(f)) * spread @ [5, 1])
+        np.median(catches.rate(f) * np.exp(surface.long_run.mean(f)[:, 0]) * spread @ [5, 1])
         for f in cells
     ]
     found = ecomar.optimal_f(two, 0.1, prices=prices)
@@ -68,13 +69,13 @@ def test_the_safe_box_agrees_with_a_grid(two):
     inside = np.random.default_rng(0).uniform(
         found.ranges["lower"], found.ranges["upper"], (2000, 2)
     )
-    assert RiskSurface(two).mean(inside).max() <= found.worst_risk <= 0.1
+    assert RiskSurface(unpack(two)).mean(inside).max() <= found.worst_risk <= 0.1
 
 
 def test_three_fleets_beat_a_coarse_grid(posterior):
     region, surface = (
         ecomar.sustainable_region(posterior, points=41, draws=1200),
-        RiskSurface(posterior),
+        RiskSurface(unpack(posterior)),
     )
     safe = region.grid.to_numpy() <= 0.05
     core = safe[ndimage.find_objects(safe.astype(int))[0]]
@@ -90,7 +91,7 @@ def test_three_fleets_beat_a_coarse_grid(posterior):
     )
     cells = np.argwhere(safe) / 40 * surface.history.search_limit
     best = max(
-        np.median((catches.rate(f) * np.exp(surface.long_run.mean(f)) * spread).sum(axis=1))
+        np.median((catches.rate(f) * np.exp(surface.long_run.mean(f)[:, 0]) * spread).sum(axis=1))
         for f in cells
     )
     assert ecomar.optimal_f(posterior).value >= 0.999 * best

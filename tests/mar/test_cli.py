@@ -56,7 +56,7 @@ def changed(row, column, value):
         (example_table(), ["--alpha", "5"], "alpha must be a finite number above 0 and below 1"),
         (example_table(), ["--years", "2000-2004"], "Too few years"),
         (example_table(), ["--years", "2000-2008"], "GLS cannot be sound here"),
-        (example_table(), ["--prior", "flat"], "gls cannot honour 'prior'"),
+        (example_table(), ["--prior", "flat"], "gls has no use for 'prior'"),
         (example_table(), ["--covariates", "absent.csv"], "Cannot read 'absent.csv'"),
         (example_table(), ["--out", "stocks.csv"], "Cannot use 'stocks.csv' as an output folder"),
         (example_table(), ["--example"], "either a table of stocks or --example"),

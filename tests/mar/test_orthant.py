@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from ecobase import normal
-from ecomar.analysis.surface import REPORTING_POINTS, SEARCH_POINTS
 from ecomar.kernels.orthant import Orthant
+from ecomar.longrun.surface import REPORTING_POINTS, SEARCH_POINTS
 
 
 def exceedance(limits, correlations, points=REPORTING_POINTS):

@@ -55,7 +55,7 @@ def test_user_distributions_give_the_posterior_that_a_grid_gives():
 
 def test_divergences_warn():
     from ecobase.errors import Notes
-    from ecomar.estimators.posterior import _diagnose
+    from ecomar.fitting.diagnostics import convergence
 
     with pytest.warns(ecomar.ConvergenceWarning, match="3 divergences"):
-        _diagnose(np.random.default_rng(0).normal(size=(4, 1000, 2)), 3, Notes())
+        convergence(np.random.default_rng(0).normal(size=(4, 1000, 2)), 3, Notes())

@@ -7,9 +7,10 @@ from scipy import linalg, stats
 from support import example_table, simulate
 
 import ecomar
-from ecomar.analysis.intervals import Profile
-from ecomar.analysis.surface import RiskSurface
+from ecomar.fitting.fit import unpack
 from ecomar.kernels.linear import lyapunov, spectral_radius
+from ecomar.longrun.intervals import Profile
+from ecomar.longrun.surface import RiskSurface
 
 
 def test_stationary_distribution_and_risk_match_a_long_simulation(gls_fit, example):
@@ -70,7 +71,7 @@ def test_limits_are_where_risk_crosses_alpha(posterior):
 
 
 def test_the_safest_f_beats_a_grid(posterior):
-    surface = RiskSurface(posterior)
+    surface = RiskSurface(unpack(posterior))
     grid = (
         np.array(list(itertools.product(np.linspace(0, 1, 21), repeat=3)))
         * surface.history.search_limit

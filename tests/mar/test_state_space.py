@@ -10,8 +10,10 @@ from support import example_table, simulate, wide_table
 
 import ecomar
 from ecomar.estimators.kalman_ml import Likelihood
+from ecomar.estimators.state_space import StateSpace
+from ecomar.fitting.fit import unpack
+from ecomar.fitting.structure import specification
 from ecomar.kernels.kalman import run_filter, sample_states, smooth
-from ecomar.model.state_space import StateSpace
 
 B, SIGMA = np.array([[0.7, -0.2], [0.2, 0.6]]), np.array([[0.1, 0.03], [0.03, 0.05]])
 
@@ -47,14 +49,16 @@ def test_equals_gls_without_gaps_or_observation_error(gap_in_covariate):
     assert found.loglik == pytest.approx(expected.loglik, abs=1e-7)
     for name, values in expected.estimates.items():
         assert_allclose(found.estimates[name], values, atol=1e-5)
-    design = expected.model._design()
+    design = unpack(expected).spec.design
 
     def profile(coefficients):
         residuals = design.residuals(coefficients)
         return len(residuals) / 2 * np.linalg.slogdet(residuals.T @ residuals)[1]
 
     # GLS reports the expected information; this is the observed one.
-    covariance = np.linalg.inv(approx_hess(design.coefficients(expected._parameters)[0], profile))
+    covariance = np.linalg.inv(
+        approx_hess(design.coefficients(unpack(expected).parameters)[0], profile)
+    )
     assert_allclose(found.standard_errors["D"], np.sqrt(np.diag(covariance))[-3:], rtol=1e-3)
     assert ecomar.risk(found, {"cod": 0.8}).any == pytest.approx(
         ecomar.risk(expected, {"cod": 0.8}).any, abs=1e-5
@@ -80,9 +84,9 @@ def test_filter_smoother_and_sampler_match_statsmodels(variance):
     )
     peer.bind(y.copy())
     peer["state_intercept"] = np.roll(forcing, -1, axis=0).T
-    peer.initialize_known(np.zeros(2), 10 * np.eye(2))
+    peer.initialize_known(forcing[0], 10 * np.eye(2))
     expected = peer.smooth()
-    filtered = run_filter(y, np.full(y.shape, variance), restart, forcing, B, SIGMA)
+    filtered = run_filter(y, np.full(y.shape, variance), restart, forcing, B, SIGMA, 10 * np.eye(2))
     smoothed, spread = smooth(filtered, restart, B), np.diagonal(expected.smoothed_state_cov)
     assert_allclose(filtered.loglik[1:], expected.llf_obs[1:], atol=1e-10)
     assert_allclose(smoothed.mean, expected.smoothed_state.T, atol=1e-10)
@@ -103,7 +107,8 @@ def test_the_gradient_matches_finite_differences(variance):
     model = ecomar.MAR(
         ecomar.read_stocks(wide_table(noisy(40, 0.03, 0.3), f)), observation_variance=variance
     )
-    likelihood = Likelihood(StateSpace.of(model, model._design()), np.array([0.3, 0.2]))
+    spec = specification(model)
+    likelihood = Likelihood(StateSpace.of(spec, spec.design), np.array([0.3, 0.2]))
     x = likelihood.start(0.5, 0.3)
     x += np.random.default_rng(1).normal(0, 0.5, len(x))
     expected = [(likelihood(x + h)[0] - likelihood(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(x))]
@@ -169,9 +174,9 @@ def test_short_gappy_standardised_series():
 @pytest.mark.parametrize(
     ("variance", "options", "message"),
     [
-        (0.1, {"method": "gls"}, "gls cannot honour 'observation_variance'"),
-        (0.1, {"method": "pymc"}, "pymc cannot honour 'observation_variance'"),
-        (0.1, {"prior": "flat"}, "cannot honour the flat prior"),
+        (0.1, {"method": "gls"}, "gls does not fit state-space"),
+        (0.1, {"method": "pymc"}, "pymc does not fit state-space"),
+        (0.1, {"prior": "flat"}, "flat prior can make"),
         ("intervals", {}, "No stock has intervals"),
         ({"cod": 0.1}, {}, "one for each of"),
         (-1, {}, "at least 0"),

@@ -11,6 +11,7 @@ from support import example_table, run, run_json
 import ecomar
 from ecomar.cli.app import app
 from ecomar.estimators import arviz_compat
+from ecomar.fitting.fit import unpack
 
 KEPT = Path(__file__).parent / "saved"
 
@@ -39,7 +40,7 @@ def test_a_reloaded_fit_is_the_same(kind, gls_fit, posterior, tmp_path):
         assert_frame_equal(
             getattr(again.model.data, name), getattr(fit.model.data, name), check_column_type=False
         )
-    assert (again.model._status == fit.model._status).all()
+    assert (unpack(again).spec.status == unpack(fit).spec.status).all()
     assert arviz_compat.arviz().from_netcdf(tmp_path / "fit.nc").posterior["B"].dims == (
         "chain",
         "draw",
@@ -71,7 +72,7 @@ def test_commands_take_a_saved_fit(tmp_path):
         run_json(app, "assess", saved, "--reference-points", points)["risk"]
         == run_json(app, "assess", stocks, "--draws", 50, "--reference-points", points)["risk"]
     )
-    assert "cannot honour --method" in run(app, "assess", saved, "--method", "gls").stderr
+    assert "--method does not apply" in run(app, "assess", saved, "--method", "gls").stderr
     assert "would overwrite" in run(app, "fit", stocks, "--save", stocks).stderr
 
 

@@ -20,7 +20,7 @@ def describe_package(name):
         elif issubclass(value, BaseException):
             described[public] = {"bases": public_bases(value, package)}
         else:
-            described[public] = describe_class(value, examples[value], package)
+            described[public] = describe_class(value, examples.get(value, value), package)
     return described
 
 

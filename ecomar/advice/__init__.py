@@ -1,1 +1,0 @@
-"""What can be fished? The joint region, the best yield and projections."""

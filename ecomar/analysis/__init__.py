@@ -1,1 +1,0 @@
-"""Analyses of parameter draws, whichever estimator made them."""

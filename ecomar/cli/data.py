@@ -1,0 +1,52 @@
+"""The commands that fetch data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ecomar
+from ecobase.cli import option, reporting
+from ecobase.errors import InputError
+
+
+def ices(
+    stocks: Annotated[list[str], typer.Argument(help="Stock codes, such as her.27.25-2932.")],
+    year: Annotated[int, typer.Option(help="The assessment year.")],
+    out: Annotated[
+        Path | None, option("Write the table here, and not to standard output.", metavar="FILE")
+    ] = None,
+    url: Annotated[str | None, option("Base address of the service, if not that of ICES.")] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds to allow each request.")] = 30.0,
+    retries: Annotated[int, typer.Option(help="Further tries after a passing fault.")] = 3,
+) -> None:
+    """Download a table for 'assess' from ICES Stock Assessment Graphs (not yet tried on the live service)."""
+    from ecobase.files import to_csv, write_csv
+    from ecomar.readers.ices import SAG_URL
+
+    with reporting():
+        table = ecomar.download_ices(
+            stocks, year, url=SAG_URL if url is None else url, timeout=timeout, retries=retries
+        )
+        if out is None:
+            print(to_csv(table), end="")
+        else:
+            write_csv(out, table)
+
+
+def example(folder: Annotated[Path, typer.Argument(help="Where to put the files.")]) -> None:
+    """Copy the simulated example's tables to a folder, as a pattern for your own."""
+    from ecobase.files import write_text
+    from ecomar.readers.stocks import example_files
+
+    with reporting():
+        copies = {
+            folder / path.name: path.read_text(encoding="utf-8")
+            for path in example_files().values()
+        }
+        for path, content in copies.items():
+            if path.is_file() and path.read_text(encoding="utf-8", errors="replace") != content:
+                raise InputError(f"'{path}' exists and has been changed. Choose another folder.")
+        for path, content in copies.items():
+            write_text(path, content)
+            print(path)

@@ -1,0 +1,59 @@
+"""The commands on the next years."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import ecomar
+from ecobase.cli import option, split_numbers
+from ecomar.cli.options import Inputs, Scenarios, check_flags
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+
+def project(
+    inputs: Inputs,
+    scenario: Scenarios,
+    steps: Annotated[int, typer.Option(help="Years, or time steps, to project.")] = 20,
+    at: Annotated[
+        str | None,
+        option(
+            "Target F; by default the historical mean, or FMSY for the ICES rule.",
+            metavar="STOCK=F,...",
+        ),
+    ] = None,
+    rule: Annotated[
+        str, typer.Option(help="The harvest rule.", metavar="constant|ices")
+    ] = "constant",
+    assessment_sd: Annotated[
+        float, typer.Option(help="Of the log error in perceived biomass.")
+    ] = 0.0,
+    assessment_autocorrelation: Annotated[float, typer.Option(help="Of that error.")] = 0.0,
+    alpha: Annotated[float, typer.Option(help="The yearly risk that counts as recovered.")] = 0.05,
+    runs: Annotated[int | None, option("Futures to simulate.")] = None,
+) -> Result:
+    """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
+    check_flags(
+        steps=steps,
+        rule=rule,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+        alpha=alpha,
+        runs=runs,
+    )
+    f = split_numbers(at, "--at")
+    return ecomar.project(
+        inputs.fit(scenario, f=f, random=True, ensemble=True),
+        steps,
+        f=f,
+        rule=rule,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+        alpha=alpha,
+        runs=runs,
+        seed=inputs.chosen_seed,
+        executor=inputs.executor(),
+    )

@@ -1,0 +1,34 @@
+"""Time steps as whole numbers (ticks), and as the index that users see."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecobase.arrays import Ints
+
+PER_YEAR = {"month": 12, "quarter": 4}
+FREQUENCY = {"month": "M", "quarter": "Q", "date": "D"}
+
+
+def time_index(unit: str, ticks: Sequence[int] | Ints) -> pd.Index:
+    """Years and steps are integers; months, quarters and dates are periods counted from 1970."""
+    values = np.asarray(ticks, dtype=np.int64)
+    if unit in FREQUENCY:
+        return pd.PeriodIndex.from_ordinals(values, freq=FREQUENCY[unit], name=unit)
+    return pd.Index(values, name=unit)
+
+
+def ticks_of(index: pd.Index) -> Ints:
+    return np.asarray(index.asi8 if isinstance(index, pd.PeriodIndex) else index, dtype=np.int64)
+
+
+def ticks_from(index: pd.Index, start: int, steps: int) -> Ints:
+    """The tick at position ``start`` of a regular index, and those of ``steps`` steps after it."""
+    ticks = ticks_of(index)
+    return ticks[start] + (ticks[1] - ticks[0]) * np.arange(steps + 1)
+
+
+def step_name(index: pd.Index) -> str:
+    """What one step is called in a sentence."""
+    return "step" if index.name == "date" else str(index.name)

@@ -1,0 +1,134 @@
+"""The data set against the dynamics: likelihood, one-step errors and smoothed states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ecobase.arrays import Bools, Floats, Ints, dense
+from ecomar.dynamics.system import State, draws_per_block, first_state, observed_state, system_of
+from ecomar.kernels.kalman import Filtered, run_filter, smooth
+from ecomar.kernels.linear import diagonals
+from ecomar.model import observation
+from ecomar.model.parameters import Parameters
+from ecomar.model.specification import Drivers, Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Arrays over the time steps in the fit.
+
+    Attributes:
+        logs: Observed log biomass, with NaN for gaps.
+        restart: Steps that no transition leads into.
+        drivers: With zeros for what is unknown, which is only at restarts.
+        fixed_noise: Observation variances that are given.
+        groups: For each stock, which estimated observation variance is its own; empty if none is.
+    """
+
+    logs: Floats
+    restart: Bools
+    drivers: Drivers
+    fixed_noise: Floats
+    groups: Ints
+
+    @classmethod
+    def of(cls, spec: Specification) -> Self:
+        used, setting, count = spec.timeline.used, spec.observation_variance, len(spec.stocks)
+        groups = np.arange(0)
+        if setting in observation.ESTIMATED:
+            groups = np.arange(count) if setting == "estimated" else np.zeros(count, dtype=int)
+        return cls(
+            dense(spec.logs[used]),
+            ~np.isin(np.flatnonzero(used), spec.timeline.rows),
+            Drivers(*map(np.nan_to_num, spec.drivers.take(used))),
+            dense(observation.fixed_variances(setting, spec.data)[used]),
+            groups,
+        )
+
+    @property
+    def steps(self) -> Ints:
+        """The steps that a transition leads into."""
+        return np.flatnonzero(~self.restart)
+
+    @property
+    def noise_count(self) -> int:
+        return len(set(self.groups))
+
+    def noise(self, estimated: Floats) -> Floats:
+        """Each observation's variance, given those estimated by stock (empty if there are none)."""
+        return self.fixed_noise + estimated if estimated.size else self.fixed_noise
+
+
+class Pass(NamedTuple):
+    """The Kalman filter's pass over the data for one draw, with the system that it used."""
+
+    filtered: Filtered
+    transition: Floats
+    forcing: Floats
+    noise: Floats
+
+
+def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Pass]:
+    seen = Observations.of(spec)
+    for p in parameters.blocks(min(100, draws_per_block(spec))):
+        system, first = system_of(spec, p), first_state(spec, p)
+        hidden = np.full((len(seen.logs), system.size - system.stocks), np.nan)
+        y = np.hstack([seen.logs, hidden])
+        forcing = np.where(seen.restart[:, None], first.mean[:, None], system.forcing(seen.drivers))
+        for k in range(p.size):
+            errors = np.hstack([seen.noise(p.observation_variance[k]), hidden])
+            transition, noise = dense(system.transition[k]), dense(system.noise[k])
+            filtered = run_filter(
+                dense(y),
+                dense(errors),
+                seen.restart,
+                dense(forcing[k]),
+                transition,
+                noise,
+                dense(first.covariance[k]),
+            )
+            yield Pass(filtered, transition, forcing[k], noise)
+
+
+def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
+    """By draw and time step in the fit: the log density of its observations given all before."""
+    return np.array([run.filtered.loglik for run in filter_draws(spec, parameters)])
+
+
+def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats, Floats]:
+    """Mean and standard deviation of the stacked state given all data, over the draws."""
+    restart = Observations.of(spec).restart
+    means, variances = [], []
+    for run in filter_draws(spec, parameters):
+        smoothed = smooth(run.filtered, restart, run.transition)
+        means.append(smoothed.mean)
+        variances.append(smoothed.variance)
+    within = np.maximum(np.mean(variances, axis=0), 0)
+    return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
+
+
+def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
+    """By transition: each observation less its forecast, in standard deviations, for one draw.
+
+    Also gives the filtered log biomass that each forecast started from.
+    """
+    seen, run, count = Observations.of(spec), next(filter_draws(spec, one)), len(spec.stocks)
+    steps, before = seen.steps, run.filtered.mean[seen.steps - 1]
+    forecast = before @ run.transition.T + run.forcing[steps]
+    covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
+    variance = diagonals(covariance)[:, :count] + seen.noise(one.observation_variance[0])[steps]
+    return (seen.logs[steps] - forecast[:, :count]) / np.sqrt(variance), before[:, :count]
+
+
+def last_state(spec: Specification, parameters: Parameters) -> State:
+    """The state after the last transition in the fit."""
+    known = observed_state(spec, parameters)
+    if known is not None:
+        return known
+    means, covariances = [], []
+    for run in filter_draws(spec, parameters):
+        means.append(run.filtered.mean[-1].copy())
+        covariances.append(run.filtered.covariance[-1].copy())
+    return State(np.array(means), np.array(covariances))

@@ -1,0 +1,33 @@
+"""Forecasts of the observations, given the F and covariates that then occur."""
+
+import numpy as np
+
+from ecobase.arrays import Floats
+from ecomar.dynamics.present import last_observed, present_state
+from ecomar.dynamics.system import State, draws_per_block, system_of
+from ecomar.kernels.linear import diagonals
+from ecomar.model.observation import fixed_variances
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Drivers, Specification
+
+
+def forecast(
+    spec: Specification, parameters: Parameters, drivers: Drivers
+) -> tuple[Floats, Floats]:
+    """Mean and variance of observed log biomass by draw, step and stock, from the last observed."""
+    count = len(spec.stocks)
+    fixed = fixed_variances(spec.observation_variance, spec.data)[last_observed(spec)]
+    means, variances = [], []
+    for p in parameters.blocks(draws_per_block(spec)):
+        system, now = system_of(spec, p), present_state(spec, p, Scenario())
+        state = State(now.mean[:, : system.size], now.covariance[:, : system.size, : system.size])
+        noise = fixed + p.observation_variance if p.observation_variance.size else fixed
+        mean, variance = np.zeros((2, p.size, len(drivers.f), count))
+        for step, forcing in enumerate(system.forcing(drivers).swapaxes(0, 1)):
+            state = system.predict(state, forcing)
+            mean[:, step] = state.mean[:, :count]
+            variance[:, step] = diagonals(state.covariance)[:, :count] + noise
+        means.append(mean)
+        variances.append(variance)
+    return np.concatenate(means), np.concatenate(variances)

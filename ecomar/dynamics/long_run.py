@@ -1,0 +1,103 @@
+"""The stationary distribution of log biomass, as a function of F."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ecobase.arrays import Floats
+from ecobase.threads import map_threads
+from ecomar.dynamics.climate import climate_of
+from ecomar.dynamics.system import System, draws_per_block, system_of
+from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean
+from ecomar.model.cycle import AnnualCycle
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Drivers, Specification
+
+REACH = 30.0
+"""Log biomass this far from the data, a factor of 1e13, has run away and is no longer a number."""
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """By draw and season, log biomass is ``N(base + slope f, covariance + wobble f^2)``.
+
+    Attributes:
+        covariance: By draw only.
+        wobble: The covariance that variation of each F adds; None where F is exact.
+        response: The covariance of a fished stock's log biomass with the relative variation of its
+            own F at the same time, for each unit of that F; None where F is exact.
+    """
+
+    base: Floats
+    slope: Floats
+    covariance: Floats
+    wobble: Floats | None
+    response: Floats | None
+
+    def mean(self, f: Floats) -> Floats:
+        return self.base + self.slope @ f
+
+    def covariance_at(self, f: Floats) -> Floats:
+        """Where F is exact, the axis of seasons has length 1."""
+        exact = self.covariance[:, None]
+        return exact if self.wobble is None else exact + self.wobble @ f**2
+
+    def seasons(self, chosen: Any) -> "LongRun":
+        if self.wobble is None or self.response is None:
+            return replace(self, base=self.base[:, chosen], slope=self.slope[:, chosen])
+        by_season = (self.base, self.slope, self.wobble, self.response)
+        base, slope, wobble, response = (values[:, chosen] for values in by_season)
+        return LongRun(base, slope, self.covariance, wobble, response)
+
+
+def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) -> LongRun:
+    """For stationary draws, and for every season of the annual cycle."""
+    climate, cycle = climate_of(spec, scenario), AnnualCycle.of(spec)
+
+    def solve(p: Parameters) -> LongRun:
+        return _solve(system_of(spec, p).under(climate), spec, cycle, scenario)
+
+    parts = list(map_threads(solve, parameters.blocks(draws_per_block(spec))))
+
+    def joined(name: str) -> Any:
+        values = [getattr(part, name) for part in parts]
+        return None if values[0] is None else np.concatenate(values)
+
+    return LongRun(*map(joined, ("base", "slope", "covariance", "wobble", "response")))
+
+
+def _solve(system: System, spec: Specification, cycle: AnnualCycle, scenario: Scenario) -> LongRun:
+    count, seasons = system.stocks, np.arange(cycle.period)
+    acting = cycle.pattern_at(seasons - spec.fishing_lag)
+    unfished = system.forcing(Drivers(acting[:, :0], spec.seasons.waves(seasons), 0 * acting))
+    pushes = [
+        np.concatenate([unfished[:, season, :, None], system.fishing * acting[season]], axis=2)
+        for season in seasons
+    ]
+    means = np.stack(periodic_mean(system.transition, pushes), axis=1)[:, :, :count]
+    covariance = lyapunov(system.transition, system.noise)[:, :count, :count].copy()
+    if not scenario.f_cv:
+        return LongRun(means[..., 0].copy(), means[..., 1:].copy(), covariance, None, None)
+    wobbles, responses = [], []
+    for k, stock in enumerate(spec.fished):
+        varying = _varying_f(system, k, acting[:, k], scenario)
+        wobbles.append(varying[:, :, :count, :count].copy())
+        # The last state is the variation of the F that acts now; today's F is `lag` steps later.
+        responses.append(varying[:, :, stock, -1] * scenario.f_autocorrelation**spec.fishing_lag)
+    return LongRun(
+        means[..., 0], means[..., 1:], covariance, np.stack(wobbles, -1), np.stack(responses, -1)
+    )
+
+
+def _varying_f(system: System, k: int, acting: Floats, scenario: Scenario) -> Floats:
+    """By draw and season, the covariance that comes of one F of unit size varying, and of no more."""
+    memory = np.array([[scenario.f_autocorrelation]])
+    noise = scenario.f_cv**2 * (1 - memory**2)
+    quiet = replace(system, sources=())
+    stacked = [
+        quiet.driven_by(system.fishing[:, :, [k]] * share, memory, noise) for share in acting
+    ]
+    cycle = periodic_covariance([s.transition for s in stacked], [s.noise for s in stacked])
+    return np.stack(cycle, axis=1)

@@ -1,0 +1,96 @@
+"""The state at the last observation, from which the future starts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import Notes
+from ecomar.dynamics.climate import climate_of
+from ecomar.dynamics.filtering import last_state
+from ecomar.dynamics.system import State, system_of
+from ecomar.model.observation import fixed_variances
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Drivers, Specification
+
+
+def last_observed(spec: Specification) -> int:
+    """The position of the last time with any biomass."""
+    return int(np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1])
+
+
+def present_state(spec: Specification, p: Parameters, scenario: Scenario) -> State:
+    """The state of the system under the scenario's climate, at the last time with any biomass.
+
+    Observations after those in the fit, or of only some stocks, still tell where the stocks are,
+    so the state is filtered on through them. A missing F is the last one known.
+    """
+    past = climate_of(spec, replace(scenario, covariate_shift={}))
+    system, end = system_of(spec, p).under(past), int(spec.timeline.rows[-1])
+    anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
+    first_anomaly = system.size - anomalies.shape[1]
+    f = known_f(spec).shift(spec.fishing_lag).to_numpy(dtype=float)
+    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, f)
+    fixed = fixed_variances(spec.observation_variance, spec.data)
+    state = _with_anomalies(last_state(spec, p), anomalies[end])
+    for t in range(end + 1, last_observed(spec) + 1):
+        state = system.predict(state, system.forcing(drivers.take([t]))[:, 0])
+        for k in np.flatnonzero(np.isfinite(anomalies[t])).tolist():
+            state = _observe(state, first_anomaly + k, anomalies[t, k], np.zeros(p.size))
+        for i in np.flatnonzero(np.isfinite(spec.logs[t])).tolist():
+            noise = np.full(p.size, fixed[t, i])
+            if p.observation_variance.size:
+                noise = noise + p.observation_variance[:, i]
+            state = _observe(state, i, spec.logs[t, i], noise)
+    mean = state.mean.copy()
+    mean[:, first_anomaly:] -= (climate_of(spec, scenario).mean - past.mean) / past.scale
+    return State(mean, state.covariance)
+
+
+def known_f(spec: Specification) -> pd.DataFrame:
+    """F with each gap filled by the last F known: that of the same season, where there are seasons."""
+    f = spec.data.f
+    if spec.seasonal:
+        f = f.groupby(np.arange(len(f)) % spec.seasons.per_year).ffill()
+    return f.ffill()
+
+
+def note_present(spec: Specification, notes: Notes) -> None:
+    time, end, now = spec.data.time, int(spec.timeline.rows[-1]), last_observed(spec)
+    exact = not spec.latent and np.isfinite(spec.logs[now]).all()
+    if now > end and not exact:
+        notes.add(
+            f"The projection starts in {time[now]}, though not all series are known after "
+            f"{time[end]}. In between, missing biomass is inferred from the model, a missing "
+            "covariate is taken as usual, and a missing F as the last one known."
+        )
+    waiting = spec.data.f.iloc[max(0, now + 1 - spec.fishing_lag) : now]
+    if len(lacking := waiting.columns[waiting.isna().any()]):
+        notes.add(
+            f"Some F of {names.listing(lacking)} before {time[now]} has yet to take effect and is "
+            "not known, so the last one known is used."
+        )
+
+
+def _with_anomalies(state: State, anomalies: Floats) -> State:
+    """The covariates are known at the last transition in the fit."""
+    extra = len(anomalies)
+    return State(
+        np.hstack([state.mean, np.tile(anomalies, (len(state.mean), 1))]),
+        np.pad(state.covariance, ((0, 0), (0, extra), (0, extra))),
+    )
+
+
+def _observe(state: State, element: int, value: float, noise: Floats) -> State:
+    """Update on one observation. An exact one leaves exactly no variance, not round-off."""
+    shared, total = state.covariance[:, :, element], state.covariance[:, element, element] + noise
+    gain = shared / np.where(total > 1e-14, total, np.inf)[:, None]
+    mean = state.mean + gain * (value - state.mean[:, element])[:, None]
+    covariance = state.covariance - gain[:, :, None] * shared[:, None, :]
+    exact = noise == 0
+    mean[exact, element] = value
+    covariance[exact, element, :] = covariance[exact, :, element] = 0.0
+    return State(mean, covariance)

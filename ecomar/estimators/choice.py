@@ -1,0 +1,53 @@
+"""From a method's name and options to an estimator."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from ecobase import checks
+from ecobase.errors import InputError
+from ecomar.estimators.averaging import Average
+from ecomar.estimators.base import Estimator
+from ecomar.estimators.bootstrap import Bootstrap
+from ecomar.estimators.gibbs import Gibbs
+from ecomar.estimators.given import Given
+from ecomar.estimators.gls import GLS
+from ecomar.estimators.kalman_ml import MaximumLikelihood
+from ecomar.estimators.nuts import Nuts
+from ecomar.model.prior import as_prior
+
+_OFFERED: dict[str, Any] = {
+    kind.name: kind for kind in (Gibbs, Nuts, GLS, MaximumLikelihood, Bootstrap)
+}
+
+
+def choose(method: str, seed: int | None, options: Mapping[str, Any]) -> Estimator:
+    """Options of None are not given. One that the method has no use for is an error."""
+    method = checks.choice("method", method, list(_OFFERED))
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given:
+        if name not in _options(method):
+            able = " or ".join(other for other in _OFFERED if name in _options(other))
+            raise InputError(
+                f"The method {method} has no use for '{name}'. Remove it, or use {able}."
+            )
+    given.pop("executor", None)
+    if "prior" in given:
+        given["prior"] = copy.deepcopy(as_prior(given["prior"]))
+    if "seed" in _options(method):
+        given["seed"] = checks.seed(seed)
+    estimator: Estimator = _OFFERED[method](**given)
+    return estimator
+
+
+def _options(method: str) -> set[str]:
+    own = {option.name for option in fields(_OFFERED[method])}
+    return own | {"executor"} if method == Bootstrap.name else own
+
+
+def restore(method: str, settings: Mapping[str, Any]) -> Estimator:
+    """The estimator of a saved fit."""
+    kinds = {**_OFFERED, Average.name: Average, Given.name: Given}
+    estimator: Estimator = kinds[method].restored(settings)
+    return estimator

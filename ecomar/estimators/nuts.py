@@ -1,0 +1,35 @@
+"""The PyMC estimator. PyMC takes seconds to import, so it loads only when this samples."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ecobase.ensemble import Executor
+from ecobase.errors import Notes
+from ecomar.estimators.base import Estimate, refuse_latent
+from ecomar.estimators.gibbs import Gibbs
+from ecomar.estimators.posterior import Target
+from ecomar.estimators.sampler import Sampler
+from ecomar.model.specification import Specification
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nuts(Sampler):
+    name = "pymc"
+    title = "Bayesian, PyMC"
+
+    tune: int = 300
+    pymc_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_refits(self, draws: int | None = None) -> Sampler:
+        """Gibbs samples the same posterior far faster, unless the prior is not conjugate."""
+        if self.prior is not None and self.prior.distributions:
+            return super().for_refits(draws)
+        return Gibbs(seed=self.seed, prior=self.prior).for_refits(draws)
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        refuse_latent(spec, self.name)
+        target = Target.of(spec, self.prior)
+        from ecomar.estimators.pymc_sampler import sample
+
+        return sample(target, self, executor.progress, self.pymc_options)

@@ -1,0 +1,63 @@
+"""What the samplers of the posterior share: a prior, a seed and a length."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ecobase import checks
+from ecobase.errors import InputError
+from ecomar.estimators.base import Estimator
+from ecomar.model.prior import Prior, describe
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler(Estimator):
+    """``draws`` counts those kept from each chain. A prior of None is flat."""
+
+    bayesian = True
+
+    seed: int
+    prior: Prior | None = field(default_factory=Prior)
+    draws: int = 2000
+    tune: int = 200
+    chains: int = 4
+
+    def __post_init__(self) -> None:
+        checks.count("draws", self.draws, 10, 10**6)
+        checks.count("tune", self.tune, 0, 10**6)
+        checks.count("chains", self.chains, 2, 64)
+
+    def settings(self) -> dict[str, Any]:
+        lengths = {"draws": self.draws, "tune": self.tune, "chains": self.chains}
+        return {"prior": describe(self.prior), **lengths, "seed": self.seed}
+
+    def own_prior(self) -> Prior | None:
+        return self.prior
+
+    def for_refits(self, draws: int | None = None) -> "Sampler":
+        return replace(self, draws=draws or self.draws)
+
+    @classmethod
+    def restored(cls, settings: Mapping[str, Any]) -> Self:
+        lengths = {name: settings[name] for name in ("seed", "draws", "tune", "chains")}
+        return cls(prior=_restored_prior(settings["prior"]), **lengths)
+
+
+def _restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
+    if isinstance(record, str):
+        return None if record == "flat" else Prior()
+    values = dict(record)
+    values["distributions"] = dict.fromkeys(record.get("distributions", []), lost_distribution)
+    for name in ("interaction_mean", "interaction_sd"):
+        rows = values.get(name)
+        if isinstance(rows, list) and isinstance(rows[0], dict):  # 0.1.0 took a table by position
+            values[name] = [list(row.values()) for row in rows]
+    return Prior(**values)
+
+
+def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
+    """Stands for a function of the user's, which a saved fit does not hold."""
+    raise InputError(
+        "This analysis refits the model, and a saved fit does not hold the functions of "
+        "Prior.distributions. Fit again in Python, and pass that fit."
+    )

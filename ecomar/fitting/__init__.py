@@ -1,0 +1,1 @@
+"""The model and the fit that users hold: fitting, diagnosing, refitting, saving and loading."""

@@ -1,0 +1,111 @@
+"""The one step that every estimate passes through, whichever estimator made it."""
+
+import numpy as np
+
+from ecobase.arrays import Floats
+from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
+from ecomar.dynamics.system import radius
+from ecomar.errors import nonstationary_message
+from ecomar.estimators import arviz_compat
+from ecomar.estimators.base import Estimate, Estimator
+from ecomar.estimators.given import Given
+from ecomar.fitting.fitted import plug_in
+from ecomar.fitting.residuals import note_residuals, residual_tests
+from ecomar.model.parameters import Parameters
+from ecomar.model.specification import Specification
+
+_LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
+
+
+def diagnose(
+    spec: Specification, estimator: Estimator, estimate: Estimate, notes: Notes
+) -> dict[str, float]:
+    """Add the fit's caveats to ``notes``, and return the figures on convergence."""
+    estimated = not isinstance(estimator, Given)
+    if estimated:
+        spec.timeline.note_omissions(notes)
+    note_signs(spec, estimate.parameters, notes)
+    if estimate.free_fishing is not None:
+        _note_held_signs(spec, estimate.free_fishing, notes)
+    _note_stationarity(estimator, estimate, notes)
+    if estimated and not estimator.bayesian:
+        _note_few_transitions(spec, notes)
+    figures = {}
+    if estimate.watched is not None:
+        figures = convergence(estimate.watched, estimate.divergences, notes)
+    if estimated:
+        note_residuals(residual_tests(spec, plug_in(estimate.parameters)), notes)
+    return figures
+
+
+def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> None:
+    for stock, effect in zip(spec.stocks, parameters.D.mean(axis=0), strict=True):
+        if effect > 0:
+            notes.add(
+                f"The fishing effect on {stock} has the wrong sign (D = {effect:+.3g}): the model "
+                "says that more fishing gives more fish. Do not use its F limits. Try other links "
+                "or another fishing lag, or the default Bayesian prior, which rules this out.",
+                ModelWarning,
+            )
+
+
+def _note_held_signs(spec: Specification, free_fishing: Floats, notes: Notes) -> None:
+    """The constraint D <= 0 must not hide data that point the other way."""
+    for stock, mean, sd in zip(spec.stocks, *free_fishing, strict=True):
+        if mean > sd:
+            notes.add(
+                f"The data give the fishing effect on {stock} the wrong sign (D = {mean:+.2g}); only "
+                "the prior holds it below zero. Its F limits are not to be trusted. Try other links "
+                "or another fishing lag.",
+                ModelWarning,
+            )
+
+
+def _note_stationarity(estimator: Estimator, estimate: Estimate, notes: Notes) -> None:
+    share = estimate.nonstationary_share
+    if share is None:
+        if (largest := radius(estimate.parameters)[0]) >= 1:
+            notes.add(nonstationary_message(largest), ModelWarning)
+    elif share > _LARGE_SHARE:
+        what = "posterior" if estimator.bayesian else "bootstrap"
+        notes.add(
+            f"{share:.0%} of the {what} is non-stationary and was conditioned away. The data do not "
+            "show that these stocks have a long-run distribution, so long-run results rest on that "
+            "assumption. Fewer stocks or links, or longer series, would help.",
+            ModelWarning,
+        )
+
+
+def _note_few_transitions(spec: Specification, notes: Notes) -> None:
+    steps, most = len(spec.timeline.rows), spec.design.mask.sum(axis=1).max()
+    if steps < 3 * most:
+        notes.add(
+            f"There are only {steps} transitions for up to {most} coefficients a stock, so maximum "
+            "likelihood understates the noise and the standard errors. Prefer the Bayesian fit.",
+            ModelWarning,
+        )
+
+
+def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
+    with np.errstate(all="ignore"):
+        rhat, ess = arviz_compat.convergence(watched)
+    worst, least = float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
+    more = "Sample for longer (--draws), or simplify the model."
+    if worst > _MAX_RHAT:
+        notes.add(
+            f"The chains disagree: R-hat reaches {worst:.3f}, above {_MAX_RHAT}. {more}",
+            ConvergenceWarning,
+        )
+    if least < _MIN_ESS:
+        notes.add(
+            f"The effective sample size falls to {least:.0f}, below {_MIN_ESS}. {more}",
+            ConvergenceWarning,
+        )
+    if divergences:
+        notes.add(
+            f"PyMC had {divergences} divergences, so the posterior may be biased. Use --method "
+            "gibbs, or pymc_options={'target_accept': 0.95}.",
+            ConvergenceWarning,
+        )
+    found = {"max_rhat": worst, "min_ess": least}
+    return found if divergences is None else {**found, "divergences": divergences}

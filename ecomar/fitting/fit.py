@@ -1,0 +1,210 @@
+"""The result of every estimator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ecobase import checks, names
+from ecobase.ensemble import Executor
+from ecobase.errors import DataWarning, InputError, warn
+from ecobase.files import PathName
+from ecobase.versions import package_versions
+from ecomar.dynamics.filtering import smoothed_states
+from ecomar.dynamics.system import radius
+from ecomar.estimators import arviz_compat
+from ecomar.estimators.base import Estimator
+from ecomar.estimators.choice import restore
+from ecomar.fitting.findings import Qualified
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.refitting import run_estimator
+from ecomar.fitting.saving import RECORDED, save_fit
+from ecomar.fitting.structure import Structure, holding, snapshot, specification
+from ecomar.fitting.summary import estimates_record, model_settings, summary_table
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario, assumptions, checked_scenario
+from ecomar.text import fits
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Qualified):
+    """A fitted MAR(1) model.
+
+    Attributes:
+        model: A copy of the model and its data, as they were fitted.
+        method: The estimator's name.
+        draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
+            ``seasonal`` and ``observation_variance``,
+            along a dimension ``draw``: one draw for a point estimate, thousands
+            for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
+        standard_errors: The same variables without ``draw``: standard errors, or standard
+            deviations over the draws.
+        loglik: Log-likelihood at the estimates (the mean of the draws), given the first step.
+        nonstationary_share: The share of draws that conditioning on stationarity removed.
+        settings: The estimator's options, with the seed that was used.
+        diagnostics: Worst R-hat, least effective sample size and divergences, for a posterior.
+        warnings: What reading and fitting warned of.
+        versions: Python and the packages that made the fit.
+        scenario: The assumptions about the future, as `under` sets them.
+    """
+
+    model: Structure
+    method: str
+    draws: xr.Dataset
+    standard_errors: xr.Dataset
+    loglik: float
+    nonstationary_share: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=package_versions)
+    scenario: Scenario = field(default_factory=Scenario)
+    _groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    _estimator: Estimator | None = None
+    _fitted: Fitted = field(init=False)
+
+    def __post_init__(self) -> None:
+        fitted = Fitted(
+            specification(self.model),
+            self._estimator or restore(self.method, self.settings),
+            Parameters.of(self.draws),
+            self.scenario,
+            self.warnings,
+            self._groups,
+        )
+        object.__setattr__(self, "_fitted", fitted)
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """The mean of the draws."""
+        return self.draws.mean("draw")
+
+    @property
+    def inference_data(self) -> Any:
+        """The chains for ArviZ: ``posterior``, ``log_likelihood``, ``observed_data`` and more."""
+        if "posterior" not in self._groups:
+            raise InputError(
+                f"A fit made with the method '{self.method}' has no chains. Fit with "
+                "method='gibbs' or 'pymc'."
+            )
+        return arviz_compat.container(self._groups)
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """True log biomass given all the data: its ``mean`` and ``sd`` (first column level) by stock.
+
+        Without a state-space model these are the observations, and zero.
+        """
+        spec, count = self._fitted.spec, len(self._fitted.spec.stocks)
+        moments = smoothed_states(spec, self._fitted.parameters.thinned(400 if spec.latent else 1))
+        time = spec.data.time[spec.timeline.used]
+        frames = (pd.DataFrame(values[:, :count], time, spec.stocks) for values in moments)
+        return pd.concat(frames, axis=1, keys=["mean", "sd"])
+
+    def under(
+        self,
+        *,
+        covariate_shift: Mapping[str, float] | None = None,
+        persistent_covariates: bool = False,
+        f_cv: float = 0.0,
+        f_autocorrelation: float = 0.0,
+    ) -> "Fit":
+        """The same fit under other assumptions about the future, which replace any earlier ones.
+
+        Every long-run analysis and projection of the result follows them.
+
+        Args:
+            covariate_shift: A lasting change in the mean of covariates, in their own units.
+            persistent_covariates: Let the covariates follow a VAR(1) fitted to them, not white noise.
+            f_cv: The coefficient of variation of each F about its target.
+            f_autocorrelation: Of that variation, from step to step.
+        """
+        scenario = checked_scenario(
+            self._fitted.spec.data, covariate_shift, persistent_covariates, f_cv, f_autocorrelation
+        )
+        old, new = assumptions(self.scenario), assumptions(scenario)
+        if new and (dropped := [words for key, words in old.items() if key not in new]):
+            warn(
+                f"under() replaces the whole scenario, so this no longer holds: {names.listing(dropped)}. "
+                "Give all the assumptions in one call to keep it.",
+                DataWarning,
+            )
+        return with_scenario(self, scenario)
+
+    def save(self, path: PathName) -> None:
+        """Write the fit with its data, settings and versions as netCDF, for `load_fit` or ArviZ."""
+        recorded = {name: getattr(self, name) for name in RECORDED}
+        save_fit(path, self._fitted, self.standard_errors, recorded)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """A row for each estimated parameter, with its standard error and central interval.
+
+        ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
+        Wald interval for a point estimate.
+        """
+        level = checks.probability("level", level)
+        return summary_table(self._fitted.spec, self.draws, self.standard_errors, level)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        spec, tables = self._fitted.spec, {"coefficients": self.summary()}
+        if spec.latent:
+            tables["states"] = self.states.stack().rename_axis([spec.data.time.name, "stock"])
+        return tables
+
+    def _record(self) -> dict[str, Any]:
+        spec, data = self._fitted.spec, self._fitted.spec.data
+        record: dict[str, Any] = {
+            "stocks": spec.stocks,
+            "covariates": list(data.covariates),
+            "method": self.method,
+            "settings": {**model_settings(spec), **self.settings},
+            "time": {"unit": data.time.name, "used": list(data.time[spec.timeline.used])},
+            "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),
+        }
+        if self.nonstationary_share is not None:
+            record["nonstationary_share"] = self.nonstationary_share
+        if self.diagnostics:
+            record["diagnostics"] = self.diagnostics
+        return record
+
+    def _text(self) -> str:
+        largest = float(radius(self._fitted.parameters).mean())
+        return fits.estimates(self._fitted.headline, self.summary(), self.loglik, largest)
+
+
+def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
+    fitted, estimate, diagnostics = run_estimator(snapshot(model), estimator, executor)
+    draws = fitted.spec.label(estimate.parameters)
+    if estimate.errors is None:
+        errors = draws.std("draw", ddof=1)
+    else:
+        errors = fitted.spec.label(estimate.errors).isel(draw=0, drop=True)
+    return Fit(
+        model=holding(type(model), fitted.spec),
+        method=estimator.name,
+        draws=draws,
+        standard_errors=errors,
+        loglik=estimate.loglik,
+        nonstationary_share=estimate.nonstationary_share,
+        settings={**estimator.settings(), **estimate.settings},
+        diagnostics=diagnostics,
+        warnings=fitted.warnings,
+        _groups=estimate.groups,
+        _estimator=estimator,
+    )
+
+
+def with_scenario(fit: Fit, scenario: Scenario) -> Fit:
+    return replace(fit, model=holding(type(fit.model), fit._fitted.spec), scenario=scenario)
+
+
+def unpack(fit: Fit) -> Fitted:
+    """Where every analysis starts."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Expected a fitted model, from ecomar.MAR(data).fit(); got {type(fit).__name__}."
+        )
+    return fit._fitted

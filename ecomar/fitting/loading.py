@@ -1,0 +1,139 @@
+"""Opening a saved fit, of this or any earlier format."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecobase.errors import EcoWarning, InputError, ModelWarning, Notes, warn
+from ecobase.files import PathName
+from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.time import time_index
+from ecomar.fitting.diagnostics import note_signs
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.refitting import quietly
+from ecomar.fitting.residuals import note_residuals, residual_tests
+from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
+from ecomar.fitting.structure import holding, snapshot
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Specification
+from ecomar.readers.stocks import with_reference_points
+
+
+def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) -> Fit:
+    """Open a fit that `Fit.save` wrote, and repeat its warnings. No code in the file is run.
+
+    Args:
+        path: The netCDF file.
+        reference_points: Other reference points than those saved, as for `read_stocks`. They do
+            not enter the fit.
+        **reading: ``trust_units``, ``encoding`` or ``decimal``, for those reference points.
+    """
+    name = Path(path).name
+    if not Path(path).is_file():
+        raise InputError(f"Cannot read '{path}': there is no such file. Check the path.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            attributes = dict(tree.attrs)
+            groups = {
+                key: with_text_labels(node.to_dataset().load(), object)
+                for key, node in tree.children.items()
+            }
+        if (version := attributes["ecomar_format"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{name} has format version {version}, and this ecomar reads up to "
+                f"{FORMAT_VERSION}. Upgrade ecomar."
+            )
+        fit = _restore(json.loads(attributes["ecomar"]), groups)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
+        raise InputError(
+            f"{name} is not a fit saved by ecomar, or is damaged. Copy it again, or refit."
+        ) from None
+    if fit.versions.get("ecomar") == "0.1.0":
+        fit = _with_later_caveats(fit)
+    for message in fit.warnings:
+        warn(message, EcoWarning)
+    if reference_points is None:
+        for option in reading:
+            raise InputError(
+                f"'{option}' applies to new reference points only. Drop it, or give them."
+            )
+        return fit
+    notes = Notes()
+    spec = snapshot(fit.model)
+    data = with_reference_points(spec.data, reference_points, notes, **reading)
+    model = holding(MAR, replace(spec, data=data, sources={**spec.sources, **data.sources}))
+    return replace(fit, model=model, warnings=(*fit.warnings, *notes))
+
+
+def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+    settings = dict(record["model"])
+    spec = Specification(
+        _data(groups.pop("constant_data"), record["data"]),
+        np.array(settings.pop("links")),
+        warnings=tuple(settings.pop("warnings")),
+        **settings,
+    )
+    errors, chains = groups.pop("standard_errors"), groups["posterior"]
+    pooled = {
+        name: (values.dims[1:], values.to_numpy().reshape(-1, *values.shape[2:]))
+        for name, values in chains.data_vars.items()
+    }
+    count = chains.sizes["chain"] * chains.sizes["draw"]
+    return Fit(
+        model=holding(MAR, spec),
+        draws=xr.Dataset(pooled, {**errors.coords, "draw": np.arange(count)}),
+        standard_errors=errors,
+        warnings=tuple(record["warnings"]),
+        scenario=Scenario(**record["scenario"]),
+        _groups=groups if "log_likelihood" in groups else {},
+        **{name: record[name] for name in RECORDED},
+    )
+
+
+def _data(stored: xr.Dataset, about: dict[str, Any]) -> StockData:
+    time = time_index(about["time_unit"], stored["tick"].to_numpy())
+
+    def table(name: str) -> pd.DataFrame:
+        if name not in stored:
+            return pd.DataFrame(index=time)
+        columns = stored[f"{name}_column"].to_numpy().tolist()
+        return pd.DataFrame(stored[name].to_numpy(), time, columns)
+
+    stocks = pd.Index(stored["biomass_column"].to_numpy().tolist(), name="stock")
+    return StockData(
+        **{name: table(name) for name in SERIES},
+        reference_points=pd.DataFrame(
+            stored["reference_points"].to_numpy(), stocks, stored["point"].to_numpy().tolist()
+        ),
+        logged=about["logged"],
+        left_out=tuple(about["left_out"]),
+        sources=about["sources"],
+        warnings=tuple(about["warnings"]),
+    )
+
+
+def _with_later_caveats(fit: Fit) -> Fit:
+    """Version 0.1.0 did not keep these with the fit."""
+    fitted, notes = unpack(fit), Notes()
+    with quietly():
+        note_signs(fitted.spec, fitted.parameters, notes)
+        if fit.method != "given":
+            note_residuals(residual_tests(fitted.spec, fitted.point), notes)
+        prior = fit.settings.get("prior")
+        for name, rows in prior.items() if isinstance(prior, dict) else ():
+            table = isinstance(rows, list) and rows and isinstance(rows[0], dict)
+            if table and list(rows[0]) != fitted.spec.stocks:
+                notes.add(
+                    f"This fit took the table in Prior.{name} by position, though its labels are not "
+                    "in the order of the stocks. Fit again to have the labels count.",
+                    ModelWarning,
+                )
+    return replace(fit, warnings=tuple(dict.fromkeys((*fit.warnings, *notes))))

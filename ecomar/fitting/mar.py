@@ -1,0 +1,98 @@
+"""The model that users hold, and the choice of estimator."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecobase.ensemble import Executor
+from ecomar.estimators.base import refuse_latent
+from ecomar.estimators.choice import choose
+from ecomar.estimators.given import Given
+from ecomar.estimators.posterior import Target
+from ecomar.fitting.fit import Fit, make_fit
+from ecomar.fitting.structure import Structure, snapshot
+from ecomar.model.prior import Prior, as_prior
+
+
+class MAR(Structure):
+    """A first-order multivariate autoregression of log biomass ``x``.
+
+    ``x[t] = a + B x[t-1] + C u[t] + D f[t - fishing_lag] + e[t]``, with covariates ``u``, fishing
+    mortality ``f``, diagonal ``D`` and ``e ~ N(0, Sigma)``.
+
+    Args:
+        data: From `read_stocks`.
+        links: The elements of B and C to estimate: ``"full"``, ``"none"`` (diagonal B),
+            ``(from, to)`` pairs, a matrix of 0 and 1, or a table of links (path or DataFrame).
+        fishing_lag: 1 lets the F of one year carry the stock into the next.
+        seasonal: Pairs of annual harmonics, for monthly or quarterly data. Six give each month
+            its own mean.
+        observation_variance: Makes it a state-space model, which bridges gaps in biomass: the
+            variance of observed about true log biomass. A number (0 for gaps alone), numbers by
+            stock, ``"estimated"`` for each stock, ``"shared"`` by all, or ``"intervals"`` to take
+            it from the data's 95% intervals. Without it, only complete transitions are used.
+        encoding: The encoding of a file of links that is not Unicode.
+    """
+
+    def fit(
+        self,
+        method: str = "gibbs",
+        *,
+        prior: Prior | str | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        seed: int | None = None,
+        progress: bool | None = None,
+        pymc_options: Mapping[str, Any] | None = None,
+        executor: Executor | None = None,
+    ) -> Fit:
+        """Estimate the model. An option that the method has no use for is an error.
+
+        Args:
+            method: ``"gibbs"`` and ``"pymc"`` sample one and the same posterior; ``"gls"`` gives
+                the maximum likelihood. A state-space model takes ``"gibbs"``, or ``"ml"`` for
+                maximum likelihood by the Kalman filter. ``"bootstrap"`` refits either kind of
+                model by maximum likelihood to data simulated from its estimate.
+            prior: ``"default"``, ``"flat"`` or a `Prior`.
+            draws: Stationary draws to keep from each chain; 2,000 by default. For the bootstrap,
+                the refits: 1,000.
+            tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
+            chains: 4 by default.
+            seed: Without one, a fresh seed is used and recorded in ``fit.settings``.
+            progress: Show a progress bar; by default in terminals and notebooks.
+            pymc_options: Further arguments of ``pymc.sample``.
+            executor: Where to run the bootstrap.
+        """
+        options = {
+            "prior": prior,
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "pymc_options": pymc_options,
+            "executor": executor,
+        }
+        return make_fit(
+            self, choose(method, seed, options), executor or Executor(progress=progress)
+        )
+
+    def given(self, **parameters: Any) -> Fit:
+        """A fit with known parameters, for simulation studies or estimates from other software.
+
+        Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
+        ``seasonal`` and ``observation_variance``, as arrays in the order of the stocks. The labels
+        of a Series, DataFrame, dictionary or xarray decide where there are any.
+        """
+        return make_fit(self, Given(parameters), Executor())
+
+    def pymc_model(self, prior: Prior | str = "default") -> Any:
+        """The ``pymc.Model`` that ``fit("pymc")`` samples, to inspect, extend or sample yourself.
+
+        It names ``intercept``, ``B``, ``C`` and ``D``. Sigma is integrated out unless the prior
+        gives it a distribution, and the model is not conditioned on stationarity.
+        """
+        from ecomar.estimators.pymc_model import build, pilot_run
+
+        spec = snapshot(self)
+        refuse_latent(spec, "pymc")
+        target = Target.of(spec, as_prior(prior))
+        return build(target, pilot_run(target))

@@ -1,0 +1,83 @@
+"""Writing a fit as a netCDF file that ArviZ opens. The format is described in the manual."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ecobase.files import PathName, atomic, plain
+from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.time import ticks_of
+from ecomar.estimators.posterior import by_chain
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.summary import model_settings
+
+FORMAT_VERSION = 1
+RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")
+"""The attributes of a fit that are stored as they are."""
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_saved_fit(path: PathName) -> bool:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE or Path(path).suffix.lower() == ".nc"
+    except OSError:
+        return False
+
+
+def save_fit(
+    path: PathName, fitted: Fitted, errors: xr.Dataset, recorded: Mapping[str, Any]
+) -> None:
+    spec, data = fitted.spec, fitted.spec.data
+    record = {
+        **recorded,
+        "warnings": fitted.warnings,
+        "scenario": asdict(fitted.scenario),
+        "model": {
+            **model_settings(spec),
+            "links": spec.status,
+            "sources": spec.sources,
+            "warnings": spec.warnings,
+        },
+        "data": {
+            "time_unit": data.time.name,
+            "logged": data.logged,
+            "left_out": data.left_out,
+            "sources": data.sources,
+            "warnings": data.warnings,
+        },
+    }
+    attributes = {"ecomar_format": FORMAT_VERSION, "ecomar": json.dumps(plain(record))}
+    groups = {
+        "/": xr.Dataset(attrs=attributes),
+        "posterior": by_chain(spec.label(fitted.parameters), (1, fitted.parameters.size)),
+        **fitted.groups,
+        "constant_data": _data_group(data),
+        "standard_errors": errors,
+    }
+    tree = xr.DataTree.from_dict({name: with_text_labels(group) for name, group in groups.items()})
+    with atomic(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:
+    return group.assign_coords(
+        {n: c.to_numpy().astype(kind) for n, c in group.coords.items() if c.dtype.kind not in "iuf"}
+    )
+
+
+def _data_group(data: StockData) -> xr.Dataset:
+    tables = {name: getattr(data, name) for name in SERIES if getattr(data, name).shape[1]}
+    variables = {
+        name: (("tick", f"{name}_column"), table.to_numpy()) for name, table in tables.items()
+    }
+    variables["reference_points"] = (("biomass_column", "point"), data.reference_points.to_numpy())
+    coords = {f"{name}_column": list(table) for name, table in tables.items()}
+    return xr.Dataset(
+        variables, {**coords, "tick": ticks_of(data.time), "point": list(data.reference_points)}
+    )

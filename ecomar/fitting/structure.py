@@ -1,0 +1,149 @@
+"""The attributes of the model that users hold."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks, names
+from ecobase.errors import InputError, Notes
+from ecobase.tables import FileOptions
+from ecomar.data.stock_data import StockData
+from ecomar.model.observation import Setting, as_setting
+from ecomar.model.seasons import Seasons
+from ecomar.model.specification import Specification
+from ecomar.readers.links import read_links
+from ecomar.text import fits
+
+
+class Structure:
+    """A model without its estimators. `ecomar.MAR` adds those, and documents the arguments."""
+
+    def __init__(
+        self,
+        data: StockData,
+        *,
+        links: Any = "full",
+        fishing_lag: int = 1,
+        seasonal: int = 0,
+        observation_variance: Any = None,
+        encoding: str | None = None,
+    ) -> None:
+        _require_data(data)
+        names.unique([*data.stocks, *data.covariates], "stock or covariate")
+        options = FileOptions(encoding)
+        status, table = read_links(
+            links, data.stocks, list(data.covariates), data.left_out, options
+        )
+        sources = dict(data.sources)
+        if table is not None:
+            sources["links"] = table.provenance
+        self._spec = Specification(data, status, sources=sources, warnings=tuple(options.notes))
+        self.fishing_lag = fishing_lag
+        self.seasonal = seasonal
+        self.observation_variance = observation_variance
+
+    @property
+    def data(self) -> StockData:
+        """The series. Other data for the same stocks and covariates can take their place."""
+        return self._spec.data
+
+    @data.setter
+    def data(self, data: StockData) -> None:
+        _require_data(data)
+        if [data.stocks, list(data.covariates)] != [self.data.stocks, list(self.data.covariates)]:
+            raise InputError("These data have other stocks or covariates. Make a new MAR of them.")
+        self._spec = replace(self._spec, data=data, sources={**self.sources, **data.sources})
+
+    @property
+    def fishing_lag(self) -> int:
+        """Steps from F to its effect."""
+        return self._spec.fishing_lag
+
+    @fishing_lag.setter
+    def fishing_lag(self, lag: int) -> None:
+        self._spec = replace(self._spec, fishing_lag=checks.count("fishing_lag", lag, 0, 50))
+
+    @property
+    def seasonal(self) -> int:
+        """Pairs of annual harmonics."""
+        return self._spec.seasonal
+
+    @seasonal.setter
+    def seasonal(self, harmonics: int) -> None:
+        self._spec = replace(self._spec, seasonal=Seasons.of(harmonics, self.data.time).harmonics)
+
+    @property
+    def observation_variance(self) -> Setting:
+        """A keyword, a variance by stock, or None if this is no state-space model."""
+        return self._spec.observation_variance
+
+    @observation_variance.setter
+    def observation_variance(self, given: Any) -> None:
+        notes = Notes()
+        setting = as_setting(given, self.data, notes)
+        warnings = tuple(dict.fromkeys((*self._spec.warnings, *notes)))
+        self._spec = replace(self._spec, observation_variance=setting, warnings=warnings)
+
+    @property
+    def sources(self) -> Mapping[str, Mapping[str, str]]:
+        """File name and SHA-256 of each input."""
+        return self._spec.sources
+
+    @sources.setter
+    def sources(self, sources: Mapping[str, Mapping[str, str]]) -> None:
+        self._spec = replace(self._spec, sources=sources)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """Whether the effect of each column (a stock or covariate) on each row is estimated."""
+        return self._spec.links
+
+    @property
+    def transitions(self) -> pd.Index:
+        """The time steps that the fit predicts."""
+        return self.data.time[self._rows()]
+
+    @property
+    def fishing(self) -> pd.DataFrame:
+        """The F that drives each transition. Its mean is the historical mean F."""
+        return self.data.f.shift(self.fishing_lag).iloc[self._rows()]
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates that drive each transition."""
+        return self.data.covariates.iloc[self._rows()]
+
+    def _rows(self) -> np.ndarray:
+        return specification(self).timeline.rows  # afresh, as the tables may have been edited
+
+    def __repr__(self) -> str:
+        return fits.model(self._spec)
+
+
+Model = TypeVar("Model", bound=Structure)
+
+
+def specification(model: Structure) -> Specification:
+    """The model as it stands, which no later change of its attributes reaches."""
+    return replace(model._spec)
+
+
+def snapshot(model: Structure) -> Specification:
+    """Likewise, with a copy of its data."""
+    return copy.deepcopy(specification(model))
+
+
+def holding(kind: type[Model], spec: Specification) -> Model:
+    """A model for users with this specification."""
+    model = kind.__new__(kind)
+    model._spec = spec
+    return model
+
+
+def _require_data(data: object) -> None:
+    if not isinstance(data, StockData):
+        raise InputError(f"MAR takes the result of ecomar.read_stocks; got {type(data).__name__}.")

@@ -1,0 +1,167 @@
+"""The main job in one call: risk, limits and what qualifies them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import ModelWarning, Notes
+from ecomar.arguments import checked
+from ecomar.dynamics.long_run import REACH
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Qualified, inner_record, inner_tables, inner_text
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.longrun.curves import curves
+from ecomar.longrun.limits import SustainableF, evidence, find_limits
+from ecomar.longrun.reference_f import own_limits, risk_at_fmsy
+from ecomar.longrun.risk import Risk, risk_at
+from ecomar.longrun.second_opinion import SecondOpinion, on_limits
+from ecomar.longrun.surface import RiskSurface
+from ecomar.model.scenario import Scenario
+from ecomar.text import longrun as words
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Assessment(Qualified):
+    """What ``ecomar assess`` reports.
+
+    Attributes:
+        fit: The fitted model.
+        risk: The risk at the F that was asked for.
+        sustainable: The limits on F, and the safest F.
+        reference_f: Fp05 and Flim, as from `reference_f`.
+        risk_at_fmsy: The risk at the input's FMSY values, if it has any.
+        warnings: All warnings, from reading the data onwards.
+        scenario: The fit's assumptions about the future.
+    """
+
+    fit: Fit
+    risk: Risk
+    sustainable: SustainableF
+    reference_f: pd.DataFrame
+    risk_at_fmsy: Risk | None
+    warnings: tuple[str, ...]
+    _surface: RiskSurface
+    _biomass: pd.DataFrame
+    _opinion: SecondOpinion | None = None
+    scenario: Scenario = field(default_factory=Scenario)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Risk against each stock's F, as from `risk_curves`."""
+        return curves(self._surface, self.risk.f.to_numpy())
+
+    def verdict(self) -> str:
+        """The advice in plain words."""
+        at_mean = np.array_equal(self.risk.f, self._surface.history.mean)
+        parts = [self.sustainable.verdict(), words.risk_here(self.risk.any, at_mean)]
+        if self._opinion is not None:
+            parts.insert(0, self._opinion.sentence)
+        if (found := self.risk_at_fmsy) is not None:
+            fmsy = self._surface.fitted.spec.data.reference_points.loc[found.f.index, "fmsy"]
+            lacking = list(fmsy.index[fmsy.isna()])
+            parts.append(words.risk_at_fmsy(found.any, lacking, bool(found.extrapolated)))
+        return " ".join(parts)
+
+    def _record(self) -> dict[str, Any]:
+        run, f = self._surface.plug_in.long_run, self.risk.f.to_numpy()
+        return {
+            **inner_record(self.fit),
+            "stationary": {
+                "mean": run.mean(f)[0].mean(axis=0),
+                "covariance": run.covariance_at(f)[0].mean(axis=0),
+                "biomass": self._biomass.to_dict("index"),
+            },
+            "risk": inner_record(self.risk),
+            **inner_record(self.sustainable),
+            "reference_f": self.reference_f.to_dict("index"),
+            "risk_at_fmsy": inner_record(self.risk_at_fmsy),
+            "advice": self.verdict(),
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            **inner_tables(self.fit),
+            **inner_tables(self.risk),
+            **inner_tables(self.sustainable),
+            "reference_f": self.reference_f,
+            "risk_curves": self.curves,
+            "long_run_biomass": self._biomass,
+        }
+
+    def _text(self) -> str:
+        return words.assessment(
+            self._surface.fitted.headline,
+            self.verdict(),
+            inner_text(self.risk),
+            evidence(self.sustainable),
+            self.reference_f,
+            self.fit.nonstationary_share,
+        )
+
+
+def surface_of(assessment: Assessment) -> RiskSurface:
+    return assessment._surface
+
+
+def meets_alpha(assessment: Assessment) -> bool:
+    """Whether some F does, also by the Bayesian fit that checks a point estimate."""
+    opinion = assessment._opinion
+    return assessment.sustainable.feasible and (opinion is None or opinion.feasible)
+
+
+def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = None) -> Assessment:
+    """Risk, limits and the safest F together, ready to print or to `write`.
+
+    A point estimate is also checked against a short Bayesian fit, as parameter uncertainty can
+    overturn its limits.
+
+    Args:
+        fit: A fitted model.
+        alpha: The highest acceptable long-run risk.
+        at: F by stock; the historical mean for the stocks not named.
+    """
+    fitted, alpha = unpack(fit), checked("alpha", alpha)
+    surface, caveats = RiskSurface(fitted), Caveats(fitted)
+    f = caveats.at(at)
+    biomass = _long_run_biomass(surface, f, caveats)
+    sustainable = find_limits(surface, f, alpha, caveats)
+    opinion = on_limits(fitted, f, alpha, caveats) if sustainable.feasible else None
+    return Assessment(
+        fit,
+        risk_at(surface, f, caveats),
+        replace(sustainable, **caveats.kept()),
+        caveats.attach(own_limits(surface, f)),
+        risk_at_fmsy(surface, f, caveats),
+        _surface=surface,
+        _biomass=biomass,
+        _opinion=opinion,
+        **caveats.kept(),
+    )
+
+
+def _long_run_biomass(surface: RiskSurface, f: Floats, notes: Notes) -> pd.DataFrame:
+    """Quantiles over draws of the long-run median biomass, whose mean need not exist."""
+    spec = surface.fitted.spec
+    logs = np.quantile(surface.long_run.mean(f).mean(axis=1), [0.5, 0.05, 0.95], axis=0)
+    unbounded = logs > spec.level + REACH
+    if unbounded.any():
+        notes.add(
+            f"The data put no useful bound on the long-run biomass of "
+            f"{names.listing(np.array(spec.stocks)[unbounded.any(axis=0)])}, so some of its "
+            "quantiles are left blank.",
+            ModelWarning,
+        )
+    table = pd.DataFrame(
+        np.exp(np.where(unbounded, np.nan, logs)).T,
+        pd.Index(spec.stocks, name="stock"),
+        ["median", "lower", "upper"],
+    )
+    if not surface.fitted.uncertain:
+        table = table[["median"]]
+    return table.assign(blim=spec.data.blim)

@@ -1,0 +1,214 @@
+"""The ranges of F that keep the risk at or below alpha."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from ecobase import text
+from ecobase.arrays import Floats
+from ecomar.arguments import checked
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings, inner_tables
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.longrun.curves import along
+from ecomar.longrun.intervals import Profile
+from ecomar.longrun.risk import Risk, risk_at
+from ecomar.longrun.safest import lowest_risk
+from ecomar.longrun.surface import RiskSurface
+from ecomar.text import longrun as words
+
+_ROUND_ALPHAS = (0.01, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+
+
+@dataclass(frozen=True)
+class FRange:
+    """A range of sustainable F for one stock.
+
+    Attributes:
+        lower: Its lower end.
+        upper: Its upper end.
+        lower_is_edge: The range starts at F = 0, so there is no lower limit.
+        upper_is_edge: The search ended here, with the risk still at or below alpha.
+        lower_extrapolated: The lower end is outside the observed range of F.
+        upper_extrapolated: The upper end is.
+    """
+
+    lower: float
+    upper: float
+    lower_is_edge: bool
+    upper_is_edge: bool
+    lower_extrapolated: bool
+    upper_extrapolated: bool
+
+    def __str__(self) -> str:
+        lower, upper = f"{self.lower:.3g}", f"{self.upper:.3g}"
+        if self.lower_extrapolated:
+            lower += "*"
+        if self.upper_is_edge:
+            upper += "+"
+        if self.upper_extrapolated:
+            upper += "*"
+        return f"{lower} to {upper}"
+
+
+Limits = dict[str, list[FRange]]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SustainableF(Findings):
+    """Limits on each stock's F, with the other stocks' F held fixed.
+
+    Attributes:
+        alpha: The highest acceptable risk.
+        at: The F at which the other stocks are held.
+        limits: The sustainable ranges by stock. A list can be empty, or hold more than one.
+        plug_in_limits: The same at the mean parameters, as if they were known.
+        safest: The risk at the F that makes it lowest.
+        attainable: If no stock has a sustainable range: the limits at up to three alphas that can
+            be met, with the other stocks at the safest F.
+        observed: The ``lowest``, ``mean`` and ``highest`` F in the fit, by stock.
+    """
+
+    alpha: float
+    at: pd.Series
+    limits: Limits
+    plug_in_limits: Limits
+    safest: Risk
+    attainable: dict[float, Limits]
+    observed: pd.DataFrame
+
+    @property
+    def feasible(self) -> bool:
+        """Whether any F that was searched meets alpha."""
+        return self.safest.any <= self.alpha or any(self.limits.values())
+
+    def _record(self) -> dict[str, Any]:
+        safest = self.safest
+        return {
+            "alpha": self.alpha,
+            "feasible": self.feasible,
+            "limits": _ends(self.limits),
+            "limit_details": {s: [asdict(r) for r in ranges] for s, ranges in self.limits.items()},
+            "plug_in_limits": _ends(self.plug_in_limits),
+            "observed_f": self.observed.to_dict("index"),
+            "safest": {
+                "f": safest.f,
+                "risk": safest.any,
+                "by_stock": safest.by_stock,
+                "binding_stock": safest.binding_stock,
+                "extrapolated": safest.extrapolated,
+            },
+            "attainable": [
+                {"alpha": a, "limits": _ends(found)} for a, found in self.attainable.items()
+            ],
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        cases = [("all draws", "given F", self.alpha, self.limits)] if self.safest.interval else []
+        cases.append(("plug-in", "given F", self.alpha, self.plug_in_limits))
+        cases += [
+            (cases[0][0], "safest F", alpha, found) for alpha, found in self.attainable.items()
+        ]
+        rows = [
+            {
+                "stock": stock,
+                "parameters": basis,
+                "others_at": others,
+                "alpha": alpha,
+                "sustainable": bool(ranges),
+                **ends,
+            }
+            for basis, others, alpha, found in cases
+            for stock, ranges in found.items()
+            for ends in [asdict(r) for r in ranges] or [dict.fromkeys(FRange.__annotations__)]
+        ]
+        return {"limits": pd.DataFrame(rows), "safest": inner_tables(self.safest)["risk"]}
+
+    def verdict(self) -> str:
+        """The answer in one or two sentences."""
+        safest = self.safest
+        return words.limits_verdict(
+            self.alpha, self.limits, safest.any, safest.binding_stock, safest.interval is not None
+        )
+
+    def _text(self) -> str:
+        return text.blocks(text.paragraph(self.verdict()), evidence(self))
+
+
+def evidence(found: SustainableF) -> str:
+    """The tables of the limits and of the safest F."""
+    safest, columns = found.safest, {f"alpha = {found.alpha:g}": found.limits}
+    if safest.interval:
+        columns["plug-in"] = found.plug_in_limits
+    return text.blocks(
+        words.limits(found.at, found.observed, columns),
+        words.safest(safest.f, safest.any, safest.extrapolated, found.attainable),
+    )
+
+
+def _ends(limits: Limits) -> dict[str, list[list[float]]]:
+    return {stock: [[r.lower, r.upper] for r in ranges] for stock, ranges in limits.items()}
+
+
+def sustainable_f(
+    fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = None
+) -> SustainableF:
+    """For each stock, the F that keeps the risk to any stock at or below ``alpha``.
+
+    F is searched from 0 to twice its highest value in the fit. There can be a lower limit as well
+    as an upper one, and finding no sustainable F is an ordinary answer.
+
+    Args:
+        fit: A fitted model.
+        alpha: The highest acceptable long-run risk.
+        at: F of the stocks that are held fixed; the historical mean for those not named.
+    """
+    fitted, alpha = unpack(fit), checked("alpha", alpha)
+    surface, caveats = RiskSurface(fitted), Caveats(fitted)
+    return find_limits(surface, caveats.at(at), alpha, caveats)
+
+
+def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats) -> SustainableF:
+    history = surface.history
+    history.require()
+    limits = _limits(surface, f, [alpha])[alpha]
+    safest_f = lowest_risk(surface, f)
+    safest = risk_at(surface, safest_f, caveats)
+    reachable = [a for a in sorted({alpha, *_ROUND_ALPHAS}) if a >= alpha and a > safest.any][:3]
+    observed = {"lowest": history.low, "mean": history.mean, "highest": history.high}
+    return SustainableF(
+        alpha=alpha,
+        at=history.series(f),
+        limits=limits,
+        plug_in_limits=_limits(surface.plug_in, f, [alpha])[alpha] if safest.interval else limits,
+        safest=safest,
+        attainable={} if any(limits.values()) else _limits(surface, safest_f, reachable),
+        observed=pd.DataFrame(observed, safest.f.index),
+        **caveats.kept(),
+    )
+
+
+def _limits(surface: RiskSurface, f: Floats, alphas: list[float]) -> dict[float, Limits]:
+    found: dict[float, Limits] = {alpha: {} for alpha in alphas}
+    for k, stock in enumerate(surface.history.stocks if alphas else []):
+        for alpha, ranges in zip(alphas, stock_limits(surface, f, k, alphas), strict=True):
+            found[alpha][stock] = ranges
+    return found
+
+
+def stock_limits(
+    surface: RiskSurface, f: Floats, k: int, alphas: list[float]
+) -> list[list[FRange]]:
+    """The sustainable ranges of fished stock ``k``, for each alpha."""
+    history = surface.history
+    top, low, high = (float(v[k]) for v in (history.search_limit, history.low, history.high))
+    profile = Profile(lambda values: surface.mean(along(f, k, values)), top, f[k])
+    return [
+        [
+            FRange(a, b, a == 0, b == top, not low <= a <= high, not low <= b <= high)
+            for a, b in profile.ranges(alpha)
+        ]
+        for alpha in alphas
+    ]

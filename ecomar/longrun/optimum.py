@@ -1,0 +1,164 @@
+"""The greatest long-run yield or value whose risk is acceptable."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecomar.arguments import checked
+from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings, inner_text
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.kernels.separation import sobol
+from ecomar.longrun.ascent import minimise_in_moves
+from ecomar.longrun.risk import Risk, risk_at
+from ecomar.longrun.safest import lowest_risk
+from ecomar.longrun.second_opinion import note_highest_risk
+from ecomar.longrun.surface import RISK_FLOOR, RiskSurface
+from ecomar.longrun.yields import Yields
+from ecomar.model.catch import CatchModel
+from ecomar.model.fishing import FishingHistory
+from ecomar.text import longrun as words
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Optimum(Findings):
+    """The best F.
+
+    Attributes:
+        alpha: The highest acceptable risk.
+        feasible: Whether any F meets alpha. If none does, the rest describes the safest F.
+        risk: The risk at the best F, which is ``risk.f``.
+        value: The median over draws of the total long-run yield, weighted by the prices.
+        yields: By stock: ``f``, the ``median`` yield with its 90% interval over draws, the
+            ``price``, and whether the yield is ``calibrated`` to catches or only an index.
+    """
+
+    alpha: float
+    feasible: bool
+    risk: Risk
+    value: float
+    yields: pd.DataFrame
+
+    def _text(self) -> str:
+        return words.optimum(
+            self.alpha, self.feasible, self.value, self.risk.any, self.yields, inner_text(self.risk)
+        )
+
+
+def optimal_f(
+    fit: Fit, alpha: float = 0.05, *, prices: Mapping[str, float] | None = None
+) -> Optimum:
+    """The F with the greatest long-run yield or value, among those with a risk of at most ``alpha``.
+
+    The yield is each draw's long-run mean, and the median over draws is maximised: their mean
+    explodes near a unit root.
+
+    Args:
+        fit: A fitted model.
+        alpha: The highest acceptable long-run risk.
+        prices: The value of a unit of each fished stock's catch; 1 for all by default.
+    """
+    fitted, alpha = unpack(fit), checked("alpha", alpha)
+    surface, caveats, history = RiskSurface(fitted), Caveats(fitted), fitted.history
+    history.require()
+    caveats.on_risk()
+    weights, catches = price_weights(history, prices), CatchModel.of(fitted.spec.data, caveats)
+    if prices is None:
+        _check_total(fitted.spec.data, catches, caveats)
+    yields = Yields(surface, catches)
+
+    def value(f: Floats) -> float:
+        return float(np.median(yields.by_draw(f) @ weights))
+
+    f = lowest_risk(surface)
+    feasible = bool(surface.mean(f)[0] <= alpha)
+    if feasible:
+        f = _climb(surface, value, f, alpha)
+        note_highest_risk(fitted, f, "at this F", caveats)
+    if feasible and (f >= 0.99 * history.search_limit).any():
+        caveats.add(
+            "The best F lies on the edge of the search, twice the highest observed F, so it is "
+            "no true optimum.",
+            ModelWarning,
+        )
+    history.note_extrapolation(f, caveats)
+    table = yields.table(f, caveats).assign(price=weights, calibrated=catches.calibrated)
+    total = value(f) if table["median"].notna().all() else np.nan
+    return Optimum(alpha, feasible, risk_at(surface, f, caveats), total, table, **caveats.kept())
+
+
+def price_weights(history: FishingHistory, prices: Mapping[str, float] | None) -> Floats:
+    if prices is None:
+        return np.ones(len(history.stocks))
+    weights = history.by_stock(prices, "The price", np.nan)
+    if np.isnan(weights).any() or not weights.any():
+        raise InputError(
+            f"Give a price for each of {', '.join(history.stocks)}; 0 for one of no value, but "
+            "not for all."
+        )
+    return weights
+
+
+def _check_total(data: StockData, catches: CatchModel, notes: Notes) -> None:
+    """Without prices the yields are added as they are, so they must share a unit."""
+    biomass = data.biomass[data.fished].median()
+    typical = biomass * catches.rate(data.f.median().to_numpy())
+    relative = ~catches.calibrated & (biomass < RELATIVE_BELOW) & (1000 * typical < typical.max())
+    if relative.any():
+        raise InputError(
+            f"The biomass of {names.listing(biomass.index[relative])} looks relative and there are no "
+            f"catches to scale it, so its yield cannot be added to that of {typical.idxmax()}. Add "
+            "its catches, or say with --prices what one unit of each stock's yield is worth."
+        )
+    if catches.calibrated.any() and not catches.calibrated.all():
+        notes.add(
+            "The total adds catches to the index F x biomass, which is right only if that biomass is "
+            "in the units of those catches. If it is not, weight the stocks with --prices."
+        )
+
+
+def _climb(
+    surface: RiskSurface, value: Callable[[Floats], float], safest: Floats, alpha: float
+) -> Floats:
+    """Constrained ascent from the safest F, and from the best of many scattered sustainable ones."""
+    top, count = surface.history.search_limit, len(safest)
+    scattered = np.vstack(
+        [safest + reach * (sobol(count, 128).T * top - safest) for reach in (1.0, 0.3)]
+    )
+    starts = [safest, *sorted(scattered[surface.mean(scattered) <= alpha], key=value)[-2:]]
+    unit = value(surface.history.mean) or 1.0
+    slack = (
+        lambda x: np.log(alpha) - np.log(surface.mean(x * top) + RISK_FLOOR),
+        lambda x: -surface.log_risk(x[None] * top)[1] * top,
+    )
+    ends = []
+    for start in starts:
+        found = minimise_in_moves(
+            lambda x: -10 * value(x * top) / unit,
+            slack,
+            start / top,
+            (0, 1),
+            lambda x: np.full(count, 0.06),
+        )
+        ends.append(_sustainable_towards(surface, start, found * top, alpha))
+    return max([*starts, *ends], key=value)
+
+
+def _sustainable_towards(
+    surface: RiskSurface, inside: Floats, target: Floats, alpha: float
+) -> Floats:
+    """The optimiser may end a hair outside the constraint."""
+
+    def excess(share: float) -> float:
+        return float(surface.mean(inside + share * (target - inside))[0] - alpha)
+
+    if excess(1) <= 0:
+        return target
+    return inside + max(0.0, brentq(excess, 0, 1, xtol=1e-8) - 1e-7) * (target - inside)

@@ -1,0 +1,199 @@
+"""The F that can be fished together."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecobase import checks
+from ecobase.arrays import Floats
+from ecobase.errors import EcoError, InputError, ModelWarning, Notes
+from ecomar.arguments import checked
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.refitting import single_species
+from ecomar.kernels.separation import sobol
+from ecomar.longrun.curves import along
+from ecomar.longrun.surface import SEARCH_POINTS, RiskSurface
+from ecomar.text import longrun as words
+
+_GRID_UP_TO, _MAX_CELLS, _SAMPLE = 4, 20_000_000, 4096
+_POINTS = SEARCH_POINTS // 8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Region(Findings):
+    """The joint sustainable region, within the box from 0 to twice each stock's highest F.
+
+    Attributes:
+        alpha: The highest acceptable risk.
+        at: The F of the stocks that a map holds fixed.
+        share: The share of the box in which the risk to any stock is at most alpha.
+        plug_in_share: The same at the mean parameters.
+        single_species_share: The share in which each stock's own risk is at most alpha, in a fit
+            without interactions; None if there is no such fit.
+        single_species_safe_share: How much of that is also in the joint region.
+        maps: For pairs of stocks ``x`` and ``y`` at ``f_x`` and ``f_y``: the joint ``risk``, its
+            ``plug_in`` value, and the highest own risk without interactions (``single_species``).
+    """
+
+    alpha: float
+    at: pd.Series
+    share: float
+    plug_in_share: float
+    single_species_share: float | None
+    single_species_safe_share: float | None
+    maps: pd.DataFrame
+    _grid: xr.DataArray | None
+    _surface: RiskSurface
+
+    @property
+    def grid(self) -> xr.DataArray | None:
+        """The joint risk with a dimension for each stock's F; None above four fished stocks."""
+        return self._grid
+
+    def _text(self) -> str:
+        single = self.single_species_share, self.single_species_safe_share
+        return words.region(self.alpha, self.share, self.plug_in_share, *single)
+
+
+def surface_of(region: Region) -> RiskSurface:
+    return region._surface
+
+
+def sustainable_region(
+    fit: Fit,
+    alpha: float = 0.05,
+    *,
+    at: Mapping[str, float] | None = None,
+    points: int | None = None,
+    pairs: Sequence[tuple[str, str]] | None = None,
+    draws: int = 1000,
+) -> Region:
+    """Map the risk over all stocks' F at once, beside the single-species answer.
+
+    Up to four fished stocks get a full grid. Above that, shares come from 4,096 Sobol points.
+
+    Args:
+        fit: A fitted model.
+        alpha: The highest acceptable long-run risk.
+        at: F of the stocks that a map holds fixed; the historical mean for those not named.
+        points: Along each axis: 41 by default, and 21 from four stocks on.
+        pairs: The maps to make; by default all pairs of the four stocks whose F matters most.
+        draws: How many of the fit's draws to use.
+    """
+    fitted, alpha = unpack(fit), checked("alpha", alpha)
+    surface, caveats = RiskSurface(fitted).thinned(checks.count("draws", draws)), Caveats(fitted)
+    history, f = surface.history, caveats.at(at)
+    history.require()
+    points = checked("points", points or (41 if len(f) < _GRID_UP_TO else 21))
+    axes = np.linspace(0, history.search_limit, points).T
+    alone = _single_species(fitted, draws, caveats)
+    cells, weights = _cells(axes)
+    risks = surface.mean(cells, _POINTS)
+    single = safe = None
+    if alone is not None:
+        allowed = weights * (_worst_own(alone, cells) <= alpha)
+        single = float(allowed.sum())
+        safe = float(allowed @ (risks <= alpha) / single) if single else None
+    grid = None
+    if len(f) <= _GRID_UP_TO:
+        grid = xr.DataArray(
+            risks.reshape([points] * len(f)),
+            list(zip(history.stocks, axes, strict=True)),
+            name="risk",
+        )
+    maps = [_map(surface, alone, f, axes, *pair) for pair in _pairs(surface, pairs)]
+    return Region(
+        alpha,
+        history.series(f),
+        float(weights @ (risks <= alpha)),
+        float(weights @ (surface.plug_in.mean(cells, _POINTS // 8) <= alpha)),
+        single,
+        safe,
+        pd.concat(maps, ignore_index=True)
+        if maps
+        else pd.DataFrame(columns=["x", "y", "f_x", "f_y", "risk"]),
+        grid,
+        surface,
+        **caveats.kept(),
+    )
+
+
+def _cells(axes: Floats) -> tuple[Floats, Floats]:
+    """Points in the box, and the share of it that each stands for."""
+    count, points = axes.shape
+    if count > _GRID_UP_TO:
+        return sobol(count, _SAMPLE).T * axes[:, -1], np.full(_SAMPLE, 1 / _SAMPLE)
+    if points**count > _MAX_CELLS:
+        raise InputError(
+            f"{points} points for each of {count} stocks is over the limit of {_MAX_CELLS:,} "
+            "cells. Use fewer."
+        )
+    edge = np.r_[0.5, np.ones(points - 2), 0.5] / (points - 1)
+    cells, weights = (
+        np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, count)
+        for values in (axes, [edge] * count)
+    )
+    return cells, weights.prod(axis=1)
+
+
+def _single_species(fitted: Fitted, draws: int, notes: Notes) -> RiskSurface | None:
+    try:
+        alone = single_species(fitted)
+        surface = RiskSurface(alone).thinned(draws)
+    except EcoError as error:
+        notes.add(
+            f"There is no single-species region, as the fit without interactions failed: {error}",
+            ModelWarning,
+        )
+        return None
+    for message in alone.warnings:
+        if message not in fitted.warnings:
+            notes.add(f"In the fit without interactions: {message}", ModelWarning)
+    return surface
+
+
+def _worst_own(alone: RiskSurface, cells: Floats) -> Floats:
+    """Without interactions, a stock's risk depends on its own F only."""
+    history, worst = alone.history, np.zeros(len(cells))
+    for stock in alone.stocks:
+        k = history.stocks.index(stock) if stock in history.stocks else 0
+        values, back = np.unique(cells[:, k], return_inverse=True)
+        worst = np.maximum(worst, alone.own(along(history.mean, k, values), stock)[back])
+    return worst
+
+
+def _pairs(surface: RiskSurface, pairs: Sequence[tuple[str, str]] | None) -> list[tuple[int, ...]]:
+    history = surface.history
+    if pairs is None:
+        influence = np.median(np.abs(surface.slope), axis=0).sum(axis=0) * history.high
+        return list(
+            itertools.combinations(sorted(np.argsort(-influence)[:_GRID_UP_TO].tolist()), 2)
+        )
+    found = [tuple(map(history.position, pair)) for pair in pairs]
+    if any(len(set(pair)) != 2 or len(pair) != 2 for pair in found):
+        raise InputError("Each pair must name two different stocks.")
+    return found
+
+
+def _map(
+    surface: RiskSurface, alone: RiskSurface | None, f: Floats, axes: Floats, x: int, y: int
+) -> pd.DataFrame:
+    cells = np.tile(f, (axes.shape[1] ** 2, 1))
+    cells[:, x], cells[:, y] = (values.ravel() for values in np.meshgrid(axes[x], axes[y]))
+    table = {
+        "x": surface.history.stocks[x],
+        "y": surface.history.stocks[y],
+        "f_x": cells[:, x],
+        "f_y": cells[:, y],
+        "risk": surface.mean(cells, _POINTS),
+        "plug_in": surface.plug_in.mean(cells, _POINTS // 8),
+        "single_species": np.nan if alone is None else _worst_own(alone, cells),
+    }
+    return pd.DataFrame(table)

@@ -1,0 +1,54 @@
+"""The F with the lowest risk."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ecobase.arrays import Floats
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.longrun.risk import Risk, risk_at
+from ecomar.longrun.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
+
+
+def safest_f(fit: Fit) -> Risk:
+    """The risk at the F, for all stocks at once, that makes it lowest.
+
+    Each F is searched from 0 to twice its highest value in the fit. Parameter uncertainty grows
+    away from the observed F, which pulls the answer for a posterior towards the historical mean.
+    """
+    fitted = unpack(fit)
+    surface, caveats = RiskSurface(fitted), Caveats(fitted)
+    surface.history.require()
+    f = lowest_risk(surface)
+    return risk_at(surface, caveats.at(surface.history.series(f)), caveats)
+
+
+def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
+    """Descend from several starts on a few draws, then from the best of those on all."""
+    history, rough, points = surface.history, surface.thinned(500), SEARCH_POINTS // 16
+    top, count = history.search_limit, len(history.stocks)
+    proxy = minimize(
+        lambda x: rough.convex_proxy(x * top), history.mean / top, bounds=[(0, 1)] * count
+    )
+    scattered = np.random.default_rng(0).uniform(size=(256, count)) * top
+    best = scattered[np.argsort(rough.mean(scattered, points))[:2]]
+    starts = [history.mean, np.zeros(count), proxy.x * top, *best, *also_from]
+    ends = np.array([_descend(rough, np.minimum(start, top), points) for start in starts])
+    values = np.log(surface.mean(ends) + RISK_FLOOR)
+    if values.min() > -1e-3:  # risk is all but 1 everywhere, and only the proxy shows the way
+        return proxy.x * top
+    return _descend(surface, ends[np.argmax(values <= values.min() + 1e-3)], SEARCH_POINTS)
+
+
+def _descend(surface: RiskSurface, start: Floats, points: int) -> Floats:
+    top = surface.history.search_limit
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        values, gradients = surface.log_risk(x[None] * top, points)
+        return values[0], gradients[0] * top
+
+    options = {"ftol": 1e-7, "gtol": 1e-4, "maxfun": 100}
+    return (
+        minimize(objective, start / top, jac=True, bounds=[(0, 1)] * len(top), options=options).x
+        * top
+    )

@@ -1,0 +1,94 @@
+"""Catch from F and biomass."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from ecobase import names
+from ecobase.arrays import Bools, Floats
+from ecobase.errors import Notes
+from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+
+_SATURATIONS = np.linspace(0, 3, 61)
+_PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
+_PERCENT_ABOVE = 10.0  # an F this high is a percentage
+
+
+@dataclass(frozen=True)
+class CatchModel:
+    """``catch = scale x biomass x (1 - exp(-saturation F)) / saturation``, by fished stock.
+
+    That is the shape of Baranov's equation, and ``scale x F x biomass`` at no saturation. The
+    catches fix ``scale``, so yield is in their units whatever those of biomass and F. Without
+    catches to calibrate against, it is the index ``F x biomass``.
+    """
+
+    scale: Floats
+    saturation: Floats
+    calibrated: Bools
+
+    @classmethod
+    def of(cls, data: StockData, notes: Notes) -> Self:
+        fitted = np.array([_calibrate(data, stock, notes) for stock in data.fished]).reshape(-1, 3)
+        calibrated = fitted[:, 2] > 0
+        if not calibrated.all():
+            lacking = names.listing(np.array(data.fished)[~calibrated])
+            notes.add(
+                f"Without usable catches, the yield of {lacking} is the index F x biomass, "
+                "and not a catch."
+            )
+        return cls(fitted[:, 0], fitted[:, 1], calibrated)
+
+    def rate(self, f: Floats) -> Floats:
+        """Catch over biomass."""
+        return self.scale * f * exprel(-self.saturation * f)
+
+
+def _calibrate(data: StockData, stock: str, notes: Notes) -> tuple[float, float, bool]:
+    """Least squares on the log scale."""
+    ratio = _ratio(data, stock)
+    if len(ratio) < 5 or not _usable(data, stock, notes):
+        return 1.0, 0.0, False
+    saturations = _SATURATIONS / _f_unit(data, stock)
+    logs = np.log(ratio.to_numpy() / exprel(-np.outer(saturations, data.f[stock][ratio.index])))
+    best = logs.var(axis=1).argmin()
+    return float(np.exp(logs[best].mean())), float(saturations[best]), True
+
+
+def _ratio(data: StockData, stock: str) -> pd.Series:
+    """Catch over F x biomass, where all are known and above zero."""
+    ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
+    return ratio[np.isfinite(ratio) & (ratio > 0)]
+
+
+def _f_unit(data: StockData, stock: str) -> int:
+    return 100 if data.f[stock].max() > _PERCENT_ABOVE else 1
+
+
+def _same_units(data: StockData, stock: str) -> bool:
+    return _PLAUSIBLE[0] < _ratio(data, stock).median() * _f_unit(data, stock) < _PLAUSIBLE[1]
+
+
+def _usable(data: StockData, stock: str, notes: Notes) -> bool:
+    """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
+    if _same_units(data, stock) or data.biomass[stock].median() < RELATIVE_BELOW:
+        return True
+    times, catch = _ratio(data, stock).median(), data.catch[stock].median()
+    facts = f"The catches of {stock} are {times:.3g} times F x biomass"
+    peers = [data.catch[other].median() for other in data.fished if _same_units(data, other)]
+    if peers and abs(np.log(catch / times / np.median(peers))) < abs(
+        np.log(catch / np.median(peers))
+    ):
+        notes.add(
+            f"{facts}, and far from those of the other stocks, so they seem to be in other units "
+            "and were not used."
+        )
+        return False
+    notes.add(
+        f"{facts}, so the two are in different units. Its yield is in the units of its catches; a "
+        "total is right only if all stocks' catches share one unit."
+    )
+    return True

@@ -1,0 +1,142 @@
+"""A model and its data, fixed. Everything below the public classes works from this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecobase.arrays import Floats, Ints
+from ecomar.data.stock_data import StockData
+from ecomar.data.time import ticks_of
+from ecomar.model.design import Design
+from ecomar.model.identify import check_regressors
+from ecomar.model.observation import Setting
+from ecomar.model.parameters import Parameters
+from ecomar.model.seasons import Seasons
+from ecomar.model.timeline import Timeline
+from ecomar.readers.links import FORBIDDEN
+
+
+class Drivers(NamedTuple):
+    """What drives the step into each time, with NaN where it is not known. ``f`` is lagged."""
+
+    covariates: Floats
+    seasons: Floats
+    f: Floats
+
+    def take(self, rows: Any) -> Self:
+        return type(self)(*(values[rows] for values in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """``status`` marks each link as forbidden, possible or forced: see `readers.links`."""
+
+    data: StockData
+    status: Ints
+    fishing_lag: int = 1
+    seasonal: int = 0
+    observation_variance: Setting = None
+    sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def stocks(self) -> list[str]:
+        return self.data.stocks
+
+    @property
+    def fished(self) -> list[int]:
+        """The position of each fished stock."""
+        return [self.stocks.index(stock) for stock in self.data.fished]
+
+    @property
+    def latent(self) -> bool:
+        """Whether true biomass is a hidden state."""
+        return self.observation_variance is not None
+
+    @property
+    def links(self) -> pd.DataFrame:
+        columns = [*self.stocks, *self.data.covariates]
+        return pd.DataFrame(self.status != FORBIDDEN, self.stocks, columns)
+
+    @cached_property
+    def seasons(self) -> Seasons:
+        return Seasons.of(self.seasonal, self.data.time)
+
+    @cached_property
+    def logs(self) -> Floats:
+        """Log biomass at every time step."""
+        return np.log(self.data.biomass.to_numpy(dtype=float))
+
+    @cached_property
+    def drivers(self) -> Drivers:
+        return Drivers(
+            self.data.covariates.to_numpy(dtype=float),
+            self.seasons.waves(ticks_of(self.data.time)),
+            self.data.f.shift(self.fishing_lag).to_numpy(dtype=float),
+        )
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        driven = np.isfinite(np.hstack(self.drivers)).all(axis=1)
+        if self.latent:
+            return Timeline.bridged(self.data, driven)
+        return Timeline.complete(self.data, driven)
+
+    @cached_property
+    def level(self) -> Floats:
+        """Mean log biomass in the fit."""
+        return np.nanmean(self.logs[self.timeline.used], axis=0)
+
+    @cached_property
+    def design(self) -> Design:
+        return self.design_about(self.level)
+
+    def design_about(self, level: Floats) -> Design:
+        """The regressions, centred on this log biomass."""
+        rows, count = self.timeline.rows, len(self.stocks)
+        drivers = self.drivers.take(rows)
+        fishing = np.zeros((len(rows), count))
+        fishing[:, self.fished] = drivers.f
+        others = np.hstack([drivers.covariates, drivers.seasons, fishing])
+        regressors = np.hstack([np.ones((len(rows), 1)), self.logs[rows - 1], others])
+        centre = np.r_[0.0, level, others.mean(axis=0)]
+        mask = [
+            np.ones((count, 1), dtype=bool),
+            self.status != FORBIDDEN,
+            np.ones((count, len(self.seasons.terms)), dtype=bool),
+            np.diag(np.isin(self.stocks, self.data.fished)),
+        ]
+        labels = (
+            "The constant",
+            *(f"Biomass of {stock}" for stock in self.stocks),
+            *(f"Covariate {name}" for name in self.data.covariates),
+            *(f"Seasonal term {term}" for term in self.seasons.terms),
+            *(f"F of {stock}" for stock in self.stocks),
+        )
+        design = Design(
+            response=self.logs[rows] - level,
+            regressors=regressors - centre,
+            mask=np.hstack(mask),
+            centre=centre,
+            covariate_count=self.data.covariates.shape[1],
+            labels=labels,
+        )
+        check_regressors(design.filled())
+        return design
+
+    def label(self, parameters: Parameters) -> xr.Dataset:
+        return parameters.labelled(self.stocks, list(self.data.covariates), self.seasons.terms)
+
+    def up_to(self, step: int) -> Self:
+        """With the data up to and including this position."""
+        return replace(self, data=self.data.head(step + 1))
+
+    def without_interactions(self) -> Self:
+        status, count = self.status.copy(), len(self.stocks)
+        status[:, :count] *= np.eye(count, dtype=int)
+        return replace(self, status=status)

@@ -1,0 +1,1 @@
+"""The next years under a harvest rule."""

@@ -1,0 +1,224 @@
+"""What happens in the next years under a harvest rule?"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecobase import checks, names, text
+from ecobase.arrays import Bools, Floats
+from ecobase.checkpoints import Arrays
+from ecobase.ensemble import Executor, run_ensemble
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecomar.arguments import checked
+from ecomar.data.stock_data import StockData
+from ecomar.data.time import time_index
+from ecomar.dynamics.present import last_observed, note_present
+from ecomar.dynamics.system import draws_per_block
+from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.fitted import Fitted
+from ecomar.model.catch import CatchModel
+from ecomar.model.specification import Specification
+from ecomar.projection.futures import AssessmentError, Future, future_ticks, simulate_futures
+from ecomar.projection.harvest import Harvest, Rule, ices_targets, ices_triggers, rule_name
+from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
+from ecomar.text import projections as words
+
+_OFTEN = 0.1  # of the futures, in any one step
+_MAX_VALUES = 100_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Projection(Findings):
+    """Futures from the last observed time.
+
+    Attributes:
+        rule: ``"constant"``, ``"ices"`` or ``"function"``.
+        target_f: By stock.
+        seed: Of the runs.
+        summary: By stock, and for any stock. ``prob1`` is the mean yearly probability of being
+            below Blim, ``prob2`` that of being below at least once, and ``prob3`` the largest
+            yearly one. ``recovery`` is the number of steps after which the yearly probability stays
+            at or below alpha; NaN if it does not. ``yield`` is the median of each run's mean yield.
+        yearly_risk: The probability of being below Blim, by time.
+        quantiles: The 5%, 25%, 50%, 75% and 95% points of ``biomass``, ``f`` and ``yield``.
+    """
+
+    rule: str
+    target_f: pd.Series
+    seed: int
+    summary: pd.DataFrame
+    yearly_risk: pd.DataFrame
+    quantiles: pd.DataFrame
+    _runs: xr.Dataset
+    _fitted: Fitted
+
+    @property
+    def runs(self) -> xr.Dataset:
+        """``biomass``, ``f`` and ``yield`` by run, step (0 is the last observed) and stock.
+
+        ``f`` and ``yield`` are NaN for an unfished stock, and at step 0 if the fishing lag is 0.
+        """
+        return self._runs
+
+    def _text(self) -> str:
+        runs, time = self._runs.sizes["run"], self.yearly_risk.index
+        return words.projection(
+            self._fitted.headline, self.rule, runs, time, self.target_f, self.summary
+        )
+
+
+def projected_data(projection: Projection) -> StockData:
+    return projection._fitted.spec.data
+
+
+def project(
+    fit: Fit,
+    steps: int = 20,
+    *,
+    f: Mapping[str, float] | None = None,
+    rule: str | Rule = "constant",
+    assessment_sd: float = 0.0,
+    assessment_autocorrelation: float = 0.0,
+    alpha: float = 0.05,
+    runs: int | None = None,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Projection:
+    """Simulate futures from the last observed time, with parameter uncertainty and noise.
+
+    Args:
+        fit: A fitted model. Its scenario (`Fit.under`) applies.
+        steps: Years, or whatever the data's time step is.
+        f: Target F by stock. For the rest it is the historical mean, or FMSY under the ICES rule.
+        rule: ``"constant"``; ``"ices"`` for ``F = target x min(1, SSB / Btrigger)``; or a function
+            of the perceived biomass (a DataFrame of runs by stocks) and the step, that returns that
+            step's F by stock.
+        assessment_sd: Of the log error in perceived biomass. It misleads the rule, and moves the
+            realised F by the same factor, as a quota would.
+        assessment_autocorrelation: Of that error, from step to step.
+        alpha: The yearly probability that counts as recovered.
+        runs: By default one for each draw, and at least 4,000.
+        seed: Of the runs.
+        executor: Where to run.
+    """
+    fitted, seed, alpha = unpack(fit), checks.seed(seed), checked("alpha", alpha)
+    spec, history, caveats = fitted.spec, fitted.history, Caveats(fitted)
+    runs = checked("runs", max(4000, fitted.parameters.size) if runs is None else runs)
+    if runs * checked("steps", steps) * len(spec.stocks) > _MAX_VALUES:
+        raise InputError(
+            f"Runs times steps times stocks is over the limit of {_MAX_VALUES:,}. Use fewer runs "
+            "or steps."
+        )
+    error = _assessment_error(assessment_sd, assessment_autocorrelation, caveats)
+    kind, ticks = rule_name(rule), future_ticks(spec, steps)
+    if kind != "constant":
+        history.require()
+    target = ices_targets(fitted, f) if kind == "ices" else history.resolve(f)
+    harvest = Harvest(
+        spec.stocks,
+        spec.fished,
+        target * history.cycle.pattern_at(ticks),
+        ices_triggers(fitted, caveats) if kind == "ices" else None,
+        rule if callable(rule) else None,
+    )
+    history.note_extrapolation(target, caveats)
+    caveats.on_risk()
+    _note_start(spec, caveats)
+    future = Future(
+        spec, fitted.stationary.thinned(runs), fitted.scenario, steps, harvest, error, seed
+    )
+    task = functools.partial(simulate_futures, future)
+    found = run_ensemble(task, runs, executor, "Projecting", min(1000, draws_per_block(spec)))
+    if kind != "constant":
+        _note_rule_extrapolation(fitted, found["f"], caveats)
+    _note_runaways(spec, found["held"], caveats)
+    futures = _labelled(spec, found, CatchModel.of(spec.data, caveats))
+    time, below = time_index(str(spec.data.time.name), ticks), below_blim(futures, spec.data.blim)
+    return Projection(
+        kind,
+        history.series(target),
+        seed,
+        summary_table(futures, below, _counted(fitted, steps), alpha),
+        pd.DataFrame({name: flags.mean(axis=0) for name, flags in below.items()}, time),
+        quantile_table(futures, time),
+        futures,
+        fitted,
+        **caveats.kept(),
+    )
+
+
+def _assessment_error(sd: float, autocorrelation: float, notes: Notes) -> AssessmentError:
+    error = AssessmentError(
+        checked("assessment_sd", sd), checked("assessment_autocorrelation", autocorrelation)
+    )
+    if error.autocorrelation and not error.sd:
+        notes.add(
+            "assessment_autocorrelation has no effect, as there is no assessment error. Give "
+            "assessment_sd (--assessment-sd) too."
+        )
+    return error
+
+
+def _counted(fitted: Fitted, steps: int) -> Bools:
+    """The future steps, less those of seasons that were never observed."""
+    cycle = fitted.history.cycle
+    counted = cycle.observed[future_ticks(fitted.spec, steps) % cycle.period]
+    counted[0] = False
+    if not counted.any():
+        raise InputError(
+            f"The next {steps} steps are all in seasons that were never observed. Project further."
+        )
+    return counted
+
+
+def _labelled(spec: Specification, found: Arrays, catches: CatchModel) -> xr.Dataset:
+    biomass = np.exp(found["logs"])
+    f, catch = np.full((2, *biomass.shape), np.nan)
+    f[:, :, spec.fished] = found["f"]
+    catch[:, :, spec.fished] = catches.rate(found["f"]) * biomass[:, :, spec.fished]
+    dims = ("run", "step", "stock")
+    return xr.Dataset(
+        {"biomass": (dims, biomass), "f": (dims, f), "yield": (dims, catch)},
+        {"stock": spec.stocks, "step": np.arange(biomass.shape[1])},
+    )
+
+
+def _note_start(spec: Specification, notes: Notes) -> None:
+    note_present(spec, notes)
+    last = spec.data.f.iloc[last_observed(spec)]
+    if spec.fishing_lag and last.isna().any():
+        notes.add(
+            f"The F of {names.listing(last.index[last.isna()])} is not known in {last.name}, so the "
+            "rule sets it there too."
+        )
+
+
+def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
+    history = fitted.history
+    for k, stock in enumerate(history.stocks):
+        low, high, own = history.by_step[:, k].min(), history.by_step[:, k].max(), f[:, 1:, k]
+        outside = (own < low - 1e-9) | (own > high + 1e-9)
+        if outside.mean(axis=0).max() > _OFTEN or (own > 2 * high).mean() > _OFTEN / 10:
+            notes.add(
+                f"Under this rule the F of {stock} runs from {own.min():.3g} to {own.max():.3g}, and "
+                f"is outside the observed range ({low:g} to {high:g}) in {text.percent(outside.mean())} "
+                "of the steps, so the results are an extrapolation.",
+                ModelWarning,
+            )
+
+
+def _note_runaways(spec: Specification, held: Bools, notes: Notes) -> None:
+    if held.any():
+        notes.add(
+            f"In {text.percent(held.any(axis=1).mean())} of the futures, the biomass of "
+            f"{names.listing(np.array(spec.stocks)[held.any(axis=0)])} runs away to 1e13 times its "
+            "usual size or 1e-13 of it, and is held there. Means of those futures mean nothing; use "
+            "quantiles, or fewer steps.",
+            ModelWarning,
+        )

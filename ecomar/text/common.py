@@ -1,0 +1,40 @@
+"""What the text of every result shares: tables, and the caveats at its end."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ecobase import text
+from ecobase.files import plain
+from ecomar.model.scenario import Scenario
+
+
+def shown(table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
+    """A table as text, with its index."""
+    flat = table.reset_index() if any(table.index.names) else table.copy()
+    for column in percent:
+        flat[column] = flat[column].map(text.percent)
+    return text.grid(
+        [str(name).replace("_", " ") for name in flat],
+        (plain(list(row)) for row in flat.itertuples(index=False)),
+    )
+
+
+def titled(title: str, table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
+    """Nothing for a table without rows."""
+    return f"{title}\n{shown(table, percent)}" if len(table) else ""
+
+
+def starred(value: float, marked: bool) -> str:
+    return f"{value:.3g}*" if marked else f"{value:.3g}"
+
+
+def scenario_line(scenario: Scenario) -> str:
+    return f"Scenario: {scenario}." if str(scenario) else ""
+
+
+def with_caveats(answer: str, scenario: Scenario, warnings: Sequence[str]) -> str:
+    listed = "".join(f"\n{text.paragraph(f'  - {warning}', '    ')}" for warning in warnings)
+    return text.blocks(
+        answer, text.paragraph(scenario_line(scenario)), f"Warnings{listed}" if listed else ""
+    )
