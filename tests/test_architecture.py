@@ -1,7 +1,9 @@
 """Imports run one way, and the case studies use only what users can."""
 
 import ast
+import graphlib
 import importlib
+import re
 from pathlib import Path
 
 import pytest
@@ -12,14 +14,18 @@ LAYERS = {
     "ecomar": [
         "errors",
         "ensembles",
+        "arguments",
         "kernels",
-        "readers",
         "data",
+        "readers",
         "model",
+        "dynamics",
         "estimators",
-        "analysis",
+        "text",
+        "fitting",
+        "longrun",
+        "projection",
         "checking",
-        "advice",
         "output",
         "cli",
         "__main__",
@@ -28,10 +34,12 @@ LAYERS = {
         "errors",
         "ensembles",
         "kernels",
-        "readers",
+        "text",
         "model",
+        "readers",
         "generators",
         "analysis",
+        "stochastic",
         "output",
         "cli",
         "__main__",
@@ -66,6 +74,41 @@ def test_imports_run_one_way(package):
             assert first == "ecobase" or (
                 first == package and (through_public_names or rest[0] in allowed)
             ), f"{path} imports {first}.{rest}"
+
+
+@pytest.mark.parametrize("package", ["ecobase", *LAYERS])
+def test_there_is_no_import_circle(package):
+    """Imports inside functions and for type checkers count too."""
+    files = {
+        path.relative_to(ROOT).with_suffix("").parts: path
+        for path in (ROOT / package).rglob("*.py")
+    }
+    graph = {
+        module: {tuple(parts[:k]) for parts in imports(path) for k in range(1, len(parts) + 1)}
+        for module, path in files.items()
+    }
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert set(files) <= set(order)
+
+
+@pytest.mark.parametrize("package", ["ecobase", *LAYERS])
+def test_an_underscore_name_stays_in_its_file(package):
+    named_tuple = {"_asdict", "_fields", "_replace"}
+    for path in (ROOT / package).rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        own |= {
+            node.attr
+            for node in attributes
+            if ast.unparse(node.value) == "self" and isinstance(node.ctx, ast.Store)
+        }
+        used = {node.attr for node in attributes} - own - named_tuple
+        used |= {parts[-1] for parts in imports(path)}
+        assert not [name for name in used if name[0] == "_" and name[:2] != "__"], path
+    for path in (ROOT / package).rglob("*.html"):
+        assert not re.search(r"\w\._[a-z]", path.read_text(encoding="utf-8")), path
 
 
 @pytest.mark.parametrize("package", ["ecobase", *LAYERS])
