@@ -61,4 +61,5 @@ nav:
       - case-studies/ranking_and_cascades.md
       - case-studies/mevp.md
       - case-studies/both_packages.md
+  - upgrading.md
   - architecture.md
