@@ -46,8 +46,8 @@ def as_course(
 def require_continuous(community: Community) -> None:
     if community.dynamics == "ricker":
         raise InputError(
-            "The stochastic model runs in continuous time, and cannot honour Ricker dynamics. "
-            "Drop that option."
+            "The stochastic model runs in continuous time, and has no Ricker dynamics. Drop that "
+            "option."
         )
 
 
