@@ -1,5 +1,7 @@
 from .checking.adequacy import Checks as Checks
 from .checking.adequacy import check as check
+from .checking.backtest import Backtest as Backtest
+from .checking.backtest import backtest as backtest
 from .checking.comparison import Comparison as Comparison
 from .checking.comparison import compare as compare
 from .checking.hindcast import Hindcast as Hindcast
@@ -22,6 +24,7 @@ from .errors import NonStationaryError as NonStationaryError
 from .fitting.fit import Fit as Fit
 from .fitting.loading import load_fit as load_fit
 from .fitting.mar import MAR as MAR
+from .fitting.recommended import recommended as recommended
 from .longrun.assessment import Assessment as Assessment
 from .longrun.assessment import assess as assess
 from .longrun.box import SafeBox as SafeBox

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -39,6 +39,8 @@ def read_table(source: Source, what: str, expect: Collection[str], options: File
 
     ``expect`` holds the column keys that mark the header row; ``what`` names a DataFrame in errors.
     """
+    if isinstance(source, Table):  # a part of one that was read before
+        return replace(source, notes=options.notes)
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, f"The {what} table", options)
     if not isinstance(source, str | os.PathLike):

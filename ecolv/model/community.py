@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ecobase import checks
+from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecolv.kernels.growth import Growth
@@ -91,10 +91,24 @@ class Community:
         """The names, in the order of every table."""
         return self._system.species
 
+    @species.setter
+    def species(self, labels: Sequence[str]) -> None:
+        renamed = names.unique(labels, "species")
+        if len(renamed) != len(self.species):
+            raise InputError(f"Give one name for each of the {len(self.species)} species.")
+        self._system = replace(self._system, species=renamed)
+
     @property
     def dynamics(self) -> str:
         """``"continuous"`` or ``"ricker"``."""
         return "ricker" if self._system.discrete else "continuous"
+
+    @dynamics.setter
+    def dynamics(self, kind: str) -> None:
+        discrete = checks.choice("dynamics", kind, ("continuous", "ricker")) == "ricker"
+        if discrete and not self._system.growth.linear:
+            raise InputError("The Ricker map has no handling time. Use continuous dynamics.")
+        self._system = replace(self._system, discrete=discrete)
 
     @property
     def interactions(self) -> pd.DataFrame:

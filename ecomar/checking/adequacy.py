@@ -21,7 +21,8 @@ from ecomar.fitting.refitting import refit, with_prior
 from ecomar.fitting.residuals import note_residuals, one_step_residuals, residual_tests
 from ecomar.longrun.risk import risk_at
 from ecomar.longrun.surface import RiskSurface
-from ecomar.model.prior import Prior, describe, scaled
+from ecomar.model.hyperparameters import scaled
+from ecomar.model.prior import Prior, describe
 from ecomar.text import checks as words
 
 _REPLICATES = 500
@@ -110,8 +111,8 @@ def _other_priors(fitted: Fitted) -> dict[str, Prior | None]:
     base = own or Prior()
     variants = {
         "default": Prior(),
-        "twice as wide": scaled(base, 2, spec.design, spec.stocks),
-        "half as wide": scaled(base, 0.5, spec.design, spec.stocks),
+        "twice as wide": scaled(base, 2, spec),
+        "half as wide": scaled(base, 0.5, spec),
         "any sign of D": replace(base, fishing_nonpositive=False),
         "flat": None,
     }

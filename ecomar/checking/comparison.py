@@ -36,26 +36,21 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     """Compare Bayesian fits of the same stocks and years, given by name."""
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("compare needs two or more fits by name, as {'full': a, 'sparse': b}.")
-    notes, pointwise, unreliable, first = Notes(), {}, {}, None
+    notes, pointwise, shapes, observed = Notes(), {}, {}, {}
     inherited: list[str] = []
     for name, fit in fits.items():
         fitted = unpack(fit)
         inherited += [f"{name}: {message}" for message in fitted.warnings]
-        pointwise[name], shapes = arviz_compat.loo(fit.inference_data)
-        unreliable[name] = int((shapes > _BAD_SHAPE).sum())
-        observed = fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
-        first = observed if first is None else first
-        alike = all(a.equals(b) for a, b in zip(observed.axes, first.axes, strict=True))
-        # A change of units shifts each log series by a constant, and the densities not at all.
-        if not alike or not np.allclose(
-            observed - observed.mean(), first - first.mean(), equal_nan=True
-        ):
-            raise InputError(
-                f"'{name}' and '{next(iter(fits))}' are fitted to different observations, so "
-                "their scores "
-                "cannot be compared. Use the same stocks, and cut both to the same --years."
-            )
-    scores = pd.DataFrame(pointwise)
+        found = arviz_compat.loo(fit.inference_data)
+        observed[name] = (
+            fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
+        )
+        pointwise[name], shapes[name] = (
+            pd.Series(values, observed[name].index) for values in found
+        )
+    _require_same(observed, {unpack(fit).spec.timeline.lags for fit in fits.values()}, notes)
+    scores = pd.DataFrame(pointwise).dropna()
+    unreliable = (pd.DataFrame(shapes).loc[scores.index] > _BAD_SHAPE).sum()
     gaps, scale = scores.sub(scores[scores.sum().idxmax()], axis=0), np.sqrt(len(scores))
     columns = {
         "elpd": scores.sum(),
@@ -74,3 +69,21 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         pd.DataFrame(columns).rename_axis("fit").sort_values("elpd", ascending=False),
         warnings=(*inherited, *notes),
     )
+
+
+def _require_same(observed: Mapping[str, pd.DataFrame], lags: set[int], notes: Notes) -> None:
+    """With momentum, a fit lacks the first transition of each stretch. Nothing else may differ."""
+    (first_name, first), *others = observed.items()
+    for name, other in others:
+        a, b = first, other
+        if len(lags) > 1 and a.index[-1] == b.index[-1]:
+            a, b = a.align(b, join="inner", axis=0)
+        alike = all(x.equals(y) for x, y in zip(a.axes, b.axes, strict=True))
+        # A change of units shifts each log series by a constant, and the densities not at all.
+        if not alike or not np.allclose(a - a.mean(), b - b.mean(), equal_nan=True):
+            raise InputError(
+                f"'{name}' and '{first_name}' are fitted to different observations, so their scores "
+                "cannot be compared. Use the same stocks, and cut both to the same --years."
+            )
+        if len(a) < max(len(first), len(other)):
+            notes.add("The comparison is over the transitions that all the fits share.")

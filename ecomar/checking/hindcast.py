@@ -8,13 +8,13 @@ import pandas as pd
 from ecobase.arrays import Ints
 from ecobase.errors import EcoError, InputError, ModelWarning
 from ecomar.arguments import checked
-from ecomar.checking.scoring import changes_by_step, model_forecast, random_walk, steps_after
+from ecomar.checking.scoring import model_forecast, random_walk, steps_after
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import refit, single_species
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, changes_by_step
 from ecomar.text import checks as words
 
 MODELS = ("multispecies", "single species", "random walk")

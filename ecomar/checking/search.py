@@ -78,6 +78,8 @@ class _Scores:
         self.places = np.nonzero(spec.status == POSSIBLE)
         count = len(spec.stocks)
         self._variances = count * (count + 1) // 2 + Observations.of(spec).noise_count
+        if spec.drift:
+            self._variances += count
         self.seen: dict[Choice, tuple[int, float, float]] = {}
         self.failure: FitError | None = None
 
@@ -98,7 +100,7 @@ class _Scores:
         """The number of parameters, the log-likelihood and the score."""
         design = self.spec.design.with_links(self._included(choice))
         try:
-            if self.spec.latent:
+            if self.spec.latent or self.spec.drift:
                 loglik = solve_state_space(replace(self.spec, status=self.status(choice)))[1].loglik
             else:
                 check_bounded(design, self.spec.stocks, "A search by likelihood")
@@ -202,7 +204,9 @@ def _explore(scores: _Scores, progress: bool | None) -> bool:
         raise InputError(
             "No link is marked possible, so there is nothing to search. Drop --links, or mark some."
         )
-    exhaustive = count <= (_EXHAUSTIVE_LATENT if scores.spec.latent else _EXHAUSTIVE)
+    exhaustive = count <= (
+        _EXHAUSTIVE_LATENT if scores.spec.latent or scores.spec.drift else _EXHAUSTIVE
+    )
     with progress_bar("Searching", 2**count if exhaustive else 2, progress) as advance:
         starts = (
             itertools.product((False, True), repeat=count)

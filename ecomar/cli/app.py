@@ -2,7 +2,7 @@
 
 import ecomar
 from ecobase.cli import as_command, make_app
-from ecomar.cli import checking, data, longrun, projection
+from ecomar.cli import backtest, checking, data, longrun, projection
 
 app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, from MAR(1) models.")
 
@@ -22,6 +22,7 @@ for panel, commands in {
         checking.compare,
         checking.retro,
         checking.hindcast,
+        backtest.backtest,
     ),
 }.items():
     for command in commands:

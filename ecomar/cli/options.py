@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -59,6 +60,9 @@ class Inputs(Running):
         str | None, option("Table of covariates by year.", _DATA, metavar="FILE")
     ] = None
     stocks: Annotated[str | None, option("The stocks to keep.", _DATA, metavar="A,B,C")] = None
+    ecosystem: Annotated[
+        str | None, option("The one to keep, from a table of several.", _DATA, metavar="NAME")
+    ] = None
     covariate_columns: Annotated[
         str | None,
         option(
@@ -104,6 +108,13 @@ class Inputs(Running):
             metavar="VARIANCE",
         ),
     ] = None
+    momentum: Annotated[bool, option("A stock's last change carries on.", _MODEL, "--momentum")] = (
+        False
+    )
+    drift: Annotated[bool, option("Productivity changes slowly.", _MODEL, "--drift")] = False
+    recommended: Annotated[
+        bool, option("Both, with the prior learned from real stocks.", _MODEL, "--recommended")
+    ] = False
     method: Annotated[
         str | None, option("gibbs (default), pymc, gls, ml or bootstrap.", _FIT, metavar="NAME")
     ] = None
@@ -118,6 +129,11 @@ class Inputs(Running):
 
     def data(self) -> StockData:
         import ecomar
+
+        return ecomar.read_stocks(**self.reading())
+
+    def reading(self) -> dict[str, Any]:
+        """The arguments of ``read_stocks``."""
         from ecomar.readers.stocks import example_files
 
         files = given_options(self, "source", "covariates", "reference_points")
@@ -126,7 +142,7 @@ class Inputs(Running):
         elif self.example or self.source is None:
             raise InputError("Give either a table of stocks or --example. See --help.")
         year, zeros = self.assessment_year, self.zeros
-        return ecomar.read_stocks(
+        return dict(
             **files,
             stocks=split_list(self.stocks),
             covariate_columns=split_list(self.covariate_columns),
@@ -134,23 +150,30 @@ class Inputs(Running):
             columns=split_pairs(self.columns, "--columns"),
             assessment_year=int(year) if year and year.isdecimal() else year,
             zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
-            **given_options(self, "logged", "trust_units", "encoding", "decimal"),
+            **given_options(self, "logged", "trust_units", "encoding", "decimal", "ecosystem"),
         )
 
     def model(self, random: bool = True) -> tuple[MAR, Fit | None]:
         """With its fit, if the source is a saved one."""
-        import ecomar
-
         if (path := self._saved_path()) is not None:
             fit = self._saved(path, random)
             return cast("MAR", fit.model), fit
+        return self.maker()(self.data()), None
+
+    def maker(self) -> Callable[[StockData], MAR]:
+        """From data to the model that the options ask for."""
+        import ecomar
+
         variance: Any = self.observation_variance
         if variance is not None and "=" in variance:
             variance = split_numbers(variance, "--observation-variance")
         elif variance is not None and not variance[:1].isalpha():
             variance = to_number(variance, "--observation-variance")
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
-        return ecomar.MAR(self.data(), observation_variance=variance, **options), None
+        if self.recommended:
+            return partial(ecomar.recommended, observation_variance=variance, **options)
+        terms = given_options(self, "momentum", "drift")
+        return partial(_model, observation_variance=variance, **options, **terms)
 
     def fit(
         self,
@@ -171,7 +194,7 @@ class Inputs(Running):
         bootstrap = (self.method or "").lower() == "bootstrap"
         if given_options(self, "scheduler", "chunk_size") and not (bootstrap or ensemble):
             raise InputError(
-                "--scheduler and --chunk-size are for projections and the bootstrap. Drop them."
+                "--scheduler and --chunk-size are for backtests, projections and the bootstrap. Drop them."
             )
         model, fit = self.model(random)
         assumed = (scenario or Scenarios()).added_to(fit, model.data)
@@ -257,6 +280,13 @@ class Scenarios:
             if key(name) not in map(key, new)
         }
         return checked_scenario(data, **{**earlier, **given, "covariate_shift": {**shifts, **new}})
+
+
+def _model(data: StockData, **options: Any) -> MAR:
+    """A function, unlike a class, can be fingerprinted for a checkpoint."""
+    import ecomar
+
+    return ecomar.MAR(data, **options)
 
 
 def check_flags(**values: Any) -> None:

@@ -8,6 +8,7 @@ import typer
 
 import ecomar
 from ecobase.cli import option, split_numbers
+from ecobase.errors import InputError
 from ecomar.cli.options import Inputs, Scenarios, check_flags
 
 if TYPE_CHECKING:
@@ -24,6 +25,12 @@ def project(
             "Target F; by default the historical mean, or FMSY for the ICES rule.",
             metavar="STOCK=F,...",
         ),
+    ] = None,
+    f_path: Annotated[
+        str | None, option("Table of F by year and stock, in place of --at.", metavar="FILE")
+    ] = None,
+    covariate_path: Annotated[
+        str | None, option("Table of the covariates by year.", metavar="FILE")
     ] = None,
     rule: Annotated[
         str, typer.Option(help="The harvest rule.", metavar="constant|ices")
@@ -44,11 +51,14 @@ def project(
         alpha=alpha,
         runs=runs,
     )
+    if at is not None and f_path is not None:
+        raise InputError("Give either --at or --f-path. A constant F is a column of equal values.")
     f = split_numbers(at, "--at")
     return ecomar.project(
         inputs.fit(scenario, f=f, random=True, ensemble=True),
         steps,
-        f=f,
+        f=f_path or f,
+        covariates=covariate_path,
         rule=rule,
         assessment_sd=assessment_sd,
         assessment_autocorrelation=assessment_autocorrelation,

@@ -7,7 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints, dense
-from ecomar.dynamics.system import State, draws_per_block, first_state, observed_state, system_of
+from ecomar.dynamics.system import (
+    State,
+    draws_per_block,
+    first_state,
+    observed_state,
+    observed_states,
+    system_of,
+)
 from ecomar.kernels.kalman import Filtered, run_filter, smooth
 from ecomar.kernels.linear import diagonals
 from ecomar.model import observation
@@ -60,6 +67,12 @@ class Observations:
         """Each observation's variance, given those estimated by stock (empty if there are none)."""
         return self.fixed_noise + estimated if estimated.size else self.fixed_noise
 
+    def state_noise(self, estimated: Floats, size: int) -> Floats:
+        """The same for a stacked state of this size, of which the rest is observed exactly if at all."""
+        noise = np.zeros((len(self.logs), size))
+        noise[:, : self.logs.shape[1]] = self.noise(estimated)
+        return noise
+
 
 class Pass(NamedTuple):
     """The Kalman filter's pass over the data for one draw, with the system that it used."""
@@ -71,23 +84,15 @@ class Pass(NamedTuple):
 
 
 def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Pass]:
-    seen = Observations.of(spec)
+    seen, first, y = Observations.of(spec), first_state(spec), dense(observed_states(spec))
     for p in parameters.blocks(min(100, draws_per_block(spec))):
-        system, first = system_of(spec, p), first_state(spec, p)
-        hidden = np.full((len(seen.logs), system.size - system.stocks), np.nan)
-        y = np.hstack([seen.logs, hidden])
-        forcing = np.where(seen.restart[:, None], first.mean[:, None], system.forcing(seen.drivers))
+        system = system_of(spec, p)
+        forcing = np.where(seen.restart[:, None], first.mean, system.forcing(seen.drivers))
         for k in range(p.size):
-            errors = np.hstack([seen.noise(p.observation_variance[k]), hidden])
+            errors = seen.state_noise(p.observation_variance[k], system.size)
             transition, noise = dense(system.transition[k]), dense(system.noise[k])
             filtered = run_filter(
-                dense(y),
-                dense(errors),
-                seen.restart,
-                dense(forcing[k]),
-                transition,
-                noise,
-                dense(first.covariance[k]),
+                y, errors, seen.restart, dense(forcing[k]), transition, noise, first.covariance
             )
             yield Pass(filtered, transition, forcing[k], noise)
 
@@ -112,14 +117,14 @@ def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats
 def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
     """By transition: each observation less its forecast, in standard deviations, for one draw.
 
-    Also gives the filtered log biomass that each forecast started from.
+    Also gives the filtered state that each forecast started from.
     """
     seen, run, count = Observations.of(spec), next(filter_draws(spec, one)), len(spec.stocks)
     steps, before = seen.steps, run.filtered.mean[seen.steps - 1]
     forecast = before @ run.transition.T + run.forcing[steps]
     covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
     variance = diagonals(covariance)[:, :count] + seen.noise(one.observation_variance[0])[steps]
-    return (seen.logs[steps] - forecast[:, :count]) / np.sqrt(variance), before[:, :count]
+    return (seen.logs[steps] - forecast[:, :count]) / np.sqrt(variance), before
 
 
 def last_state(spec: Specification, parameters: Parameters) -> State:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.system import State, draws_per_block, system_of
+from ecomar.dynamics.system import State, draws_per_block, future_system
 from ecomar.kernels.linear import diagonals
 from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
@@ -20,7 +20,7 @@ def forecast(
     fixed = fixed_variances(spec.observation_variance, spec.data)[last_observed(spec)]
     means, variances = [], []
     for p in parameters.blocks(draws_per_block(spec)):
-        system, now = system_of(spec, p), present_state(spec, p, Scenario())
+        system, now = future_system(spec, p), present_state(spec, p, Scenario())
         state = State(now.mean[:, : system.size], now.covariance[:, : system.size, : system.size])
         noise = fixed + p.observation_variance if p.observation_variance.size else fixed
         mean, variance = np.zeros((2, p.size, len(drivers.f), count))

@@ -8,7 +8,7 @@ import numpy as np
 from ecobase.arrays import Floats
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import climate_of
-from ecomar.dynamics.system import System, draws_per_block, system_of
+from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean
 from ecomar.model.cycle import AnnualCycle
 from ecomar.model.parameters import Parameters
@@ -57,7 +57,7 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
     climate, cycle = climate_of(spec, scenario), AnnualCycle.of(spec)
 
     def solve(p: Parameters) -> LongRun:
-        return _solve(system_of(spec, p).under(climate), spec, cycle, scenario)
+        return _solve(future_system(spec, p).under(climate), spec, cycle, scenario)
 
     parts = list(map_threads(solve, parameters.blocks(draws_per_block(spec))))
 

@@ -60,7 +60,7 @@ def known_f(spec: Specification) -> pd.DataFrame:
 
 def note_present(spec: Specification, notes: Notes) -> None:
     time, end, now = spec.data.time, int(spec.timeline.rows[-1]), last_observed(spec)
-    exact = not spec.latent and np.isfinite(spec.logs[now]).all()
+    exact = spec.classic and not spec.latent and np.isfinite(spec.logs[now]).all()
     if now > end and not exact:
         notes.add(
             f"The projection starts in {time[now]}, though not all series are known after "

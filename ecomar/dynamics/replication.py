@@ -4,7 +4,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecomar.dynamics.filtering import Observations
-from ecomar.dynamics.system import system_of
+from ecomar.dynamics.system import system_of, with_fresh_drift
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -22,6 +22,9 @@ def replicate(
     states = system.forcing(seen.drivers)[0]
     states += rng.standard_normal((len(states), shocks.shape[1])) @ shocks.T
     for t, afresh in enumerate(seen.restart):
-        states[t] = start[t] if afresh else states[t] + transition @ states[t - 1]
+        if afresh:
+            states[t] = with_fresh_drift(spec, start[t], rng)
+        else:
+            states[t] += transition @ states[t - 1]
     errors = rng.standard_normal(seen.logs.shape) * np.sqrt(seen.noise(one.observation_variance[0]))
     return np.where(np.isnan(seen.logs), np.nan, states[:, : system.stocks] + errors)

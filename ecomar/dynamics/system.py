@@ -2,6 +2,9 @@
 
 The long run, projections, forecasts, the Kalman filter and simulated data all read a `System`, and
 know nothing of the model's terms. A new term is written here.
+
+The state is ``x[t]``; then ``x[t-1]`` if there is momentum; then, if there is drift, the drift of the
+next step in units of its long-run standard deviation.
 """
 
 from dataclasses import dataclass, replace
@@ -11,11 +14,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecobase.arrays import Bools, Floats
+from ecobase.threads import map_threads
 from ecomar.dynamics.climate import Climate
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.linear import apply, root, spectral_radius, transposed
 from ecomar.model.parameters import Parameters
-from ecomar.model.specification import Drivers, Specification
+from ecomar.model.specification import DRIFT_START, Drivers, Specification
 
 
 class Noise(NamedTuple):
@@ -113,49 +117,164 @@ class System:
         )
         return usual.driven_by(self.covariates * climate.scale, climate.memory, climate.noise)
 
+    def with_anomalies(self, states: Floats, anomalies: Floats) -> Floats:
+        """Under a climate: these states, had the step brought these anomalies. NaN leaves one as it is."""
+        change = np.nan_to_num(anomalies - states[:, self.size - len(anomalies) :])
+        return states + apply(self.sources[-1].loading, change)
+
+
+class _Layout(NamedTuple):
+    """Where each part of the state is. A part that the model lacks is empty."""
+
+    now: slice
+    before: slice
+    drift: slice
+    size: int
+
+    @classmethod
+    def of(cls, spec: Specification) -> Self:
+        count = len(spec.stocks)
+        lagged = 2 * count if spec.momentum else count
+        size = lagged + count if spec.drift else lagged
+        return cls(slice(0, count), slice(count, lagged), slice(lagged, size), size)
+
 
 def system_of(spec: Specification, p: Parameters) -> System:
-    """The stocks' dynamics, given the covariates and F."""
-    count = len(spec.stocks)
-    identity = np.broadcast_to(np.eye(count), p.B.shape)
+    """The stocks' dynamics in the years of the data, given the covariates and F."""
+    at, count = _Layout.of(spec), len(spec.stocks)
+
+    def placed(values: Floats, part: slice = at.now) -> Floats:
+        whole = np.zeros((p.size, at.size, *values.shape[2:]))
+        whole[:, part] = values
+        return whole
+
+    identity = np.eye(count)[None]
+    sources = [Noise(placed(identity), p.Sigma)]
+    if spec.drift:
+        sources.append(Noise(placed(identity, at.drift), (1 - spec.drift_memory**2) * identity))
     return System(
         stocks=count,
-        transition=feedback(p),
-        constant=p.intercept,
-        covariates=p.C,
-        seasons=p.seasonal,
-        fishing=(p.D[:, :, None] * identity)[:, :, spec.fished],
-        sources=(Noise(identity, p.Sigma),),
+        transition=transition_of(spec, p.B, p.M, p.drift_sd),
+        constant=placed(p.intercept),
+        covariates=placed(p.C),
+        seasons=placed(p.seasonal),
+        fishing=placed(_diagonal(p.D)[:, :, spec.fished]),
+        sources=tuple(sources),
     )
+
+
+def future_system(spec: Specification, p: Parameters) -> System:
+    """The same in the years to come, whose shocks may be larger or smaller."""
+    system = system_of(spec, p)
+    if not p.noise_factor.size:
+        return system
+    factor = p.noise_factor[:, None, :]
+    return replace(
+        system, sources=tuple(Noise(s.loading * factor, s.covariance) for s in system.sources)
+    )
+
+
+def transition_of(spec: Specification, b: Floats, momentum: Floats, drift_sd: Floats) -> Floats:
+    at = _Layout.of(spec)
+    transition = np.zeros((len(b), at.size, at.size))
+    transition[:, : at.before.stop, : at.before.stop] = _feedback(b, momentum)
+    if spec.drift:
+        transition[:, at.now, at.drift] = _diagonal(drift_sd)
+        transition[:, at.drift, at.drift] = spec.drift_memory * np.eye(len(spec.stocks))
+    return transition
+
+
+def transition_gradient(
+    spec: Specification, by_transition: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Derivatives by B, M and the drift's sd, from those by the transition of one draw."""
+    at = _Layout.of(spec)
+    by_b = by_transition[at.now, at.now]
+    by_before = np.diag(by_transition[at.now, at.before])
+    by_momentum = np.diag(by_b) - by_before if spec.momentum else by_before
+    return by_b, by_momentum, np.diag(by_transition[at.now, at.drift])
 
 
 def feedback(p: Parameters) -> Floats:
     """The part of the transition that carries biomass forward, and so decides stability."""
-    return p.B
+    return _feedback(p.B, p.M)
+
+
+def _feedback(b: Floats, momentum: Floats) -> Floats:
+    if not momentum.size:
+        return b
+    m, identity = _diagonal(momentum), np.broadcast_to(np.eye(b.shape[1]), b.shape)
+    return np.block([[b + m, -m], [identity, 0 * m]])
+
+
+def _diagonal(values: Floats) -> Floats:
+    return values[:, :, None] * np.eye(values.shape[1])
 
 
 def radius(p: Parameters) -> Floats:
-    return spectral_radius(feedback(p))
+    blocks = p.blocks(max(500, 200_000 // p.B[0].size))
+    return np.concatenate(list(map_threads(lambda part: spectral_radius(feedback(part)), blocks)))
 
 
 def is_stationary(p: Parameters) -> Bools:
     return radius(p) < 1
 
 
-def first_state(spec: Specification, p: Parameters) -> State:
-    """The state where a series starts, before anything is observed."""
-    count = len(spec.stocks)
-    return State(np.tile(spec.level, (p.size, 1)), np.tile(DIFFUSE * np.eye(count), (p.size, 1, 1)))
+def first_state(spec: Specification) -> State:
+    """The state where a series starts, before anything is observed. It is the same for all draws."""
+    at, identity = _Layout.of(spec), np.eye(len(spec.stocks))
+    mean, covariance = np.zeros(at.size), np.zeros((at.size, at.size))
+    lags = at.before.stop // len(identity)
+    mean[: at.before.stop] = np.tile(spec.level, lags)
+    covariance[: at.before.stop, : at.before.stop] = DIFFUSE * np.tile(identity, (lags, lags))
+    if spec.momentum:
+        covariance[at.before, at.before] += np.diag(spec.usual_change**2)
+    if spec.drift:
+        covariance[at.drift, at.drift] = DRIFT_START**2 * identity
+    return State(mean, covariance)
+
+
+def observed_states(spec: Specification) -> Floats:
+    """What is observed of the state at each time step in the fit, with NaN for the rest."""
+    at, used = _Layout.of(spec), spec.timeline.used
+    states = np.full((len(used), at.size), np.nan)
+    states[:, at.now] = spec.logs
+    if spec.momentum and not spec.latent:  # the fit is conditioned on the first two observations
+        starts = np.setdiff1d(spec.timeline.rows - 1, spec.timeline.rows)
+        states[starts, at.before] = spec.logs[starts - 1]
+    return states[used]
+
+
+def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generator) -> Floats:
+    """A state at the start of a series, with its drift drawn anew."""
+    fresh, drift = state.copy(), _Layout.of(spec).drift
+    fresh[drift] = DRIFT_START * rng.standard_normal(drift.stop - drift.start)
+    return fresh
+
+
+def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floats]:
+    """Log biomass in these states, and its last change if the model has momentum."""
+    at = _Layout.of(spec)
+    now, before = states[:, at.now], states[:, at.before]
+    return now, now - before if spec.momentum else before
 
 
 def observed_state(spec: Specification, p: Parameters) -> State | None:
     """The state after the last transition in the fit, if it is known without a filter."""
-    if spec.latent:
+    if spec.latent or (spec.drift and not p.drift.size):
         return None
-    return State(np.tile(spec.logs[spec.timeline.rows[-1]], (p.size, 1)), np.zeros(p.B.shape))
+    at, end = _Layout.of(spec), spec.timeline.rows[-1]
+    mean, covariance = np.zeros((p.size, at.size)), np.zeros((p.size, at.size, at.size))
+    mean[:, at.now] = spec.logs[end]
+    if spec.momentum:
+        mean[:, at.before] = spec.logs[end - 1]
+    if spec.drift:
+        mean[:, at.drift] = spec.drift_memory * p.drift / p.drift_sd
+        covariance[:, at.drift, at.drift] = (1 - spec.drift_memory**2) * np.eye(len(spec.stocks))
+    return State(mean, covariance)
 
 
 def draws_per_block(spec: Specification) -> int:
     """How many draws' systems to hold at once, so that memory does not grow with the draws."""
-    size = len(spec.stocks) + spec.data.covariates.shape[1]
+    size = _Layout.of(spec).size + spec.data.covariates.shape[1]
     return max(1, 500_000 // size**2)

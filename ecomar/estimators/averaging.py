@@ -11,8 +11,9 @@ from ecobase.ensemble import Executor, replicate_rng
 from ecobase.errors import Notes
 from ecomar.dynamics.filtering import log_likelihoods
 from ecomar.estimators.base import Estimate, Estimator, cannot_refit
+from ecomar.estimators.free_fishing import free_fishing
 from ecomar.estimators.gibbs import Gibbs
-from ecomar.estimators.posterior import Target, free_fishing
+from ecomar.estimators.posterior import Target
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -21,7 +22,7 @@ _TICKETS = 200  # weights are rounded to this many parts, which bounds the numbe
 
 @dataclass(frozen=True)
 class Average(Estimator):
-    """Each structure gives draws from its default posterior, by systematic sampling of the weights."""
+    """Each structure gives draws from its posterior, by systematic sampling of the weights."""
 
     name = "average"
     title = "Bayesian, averaged over structures"
@@ -52,12 +53,15 @@ class Average(Estimator):
         for k in np.flatnonzero(chosen).tolist():
             wanted, weight = int(counts[k]), chosen[k] / tickets
             seed = int(replicate_rng(self.seed, k).integers(2**62))
-            sampler = Gibbs(seed=seed, draws=max(10, -(-wanted // 2)), tune=100, chains=2)
+            sampler = Gibbs(
+                prior=spec.prior, seed=seed, draws=max(10, -(-wanted // 2)), tune=100, chains=2
+            )
             target = Target.of(replace(spec, status=self.structures[k]), sampler.prior)
             chains, removed = sampler.run_chains(target, progress=False)
-            parts.append(target.parameters(chains).thinned(wanted))
+            part = target.parameters(chains, seed).thinned(wanted)
+            parts.append(part._replace(link_size=part.link_size[:, :0]))  # some have no links
             share += weight * removed
-            fishing += weight * free_fishing(target, parts[-1])
+            fishing += weight * free_fishing(target, part)
         pooled = Parameters.joined(parts)
         pooled = pooled.take(replicate_rng(self.seed).permutation(pooled.size))
         loglik = float(log_likelihoods(spec, pooled.mean()).sum())

@@ -72,13 +72,5 @@ class Estimator(ABC):
         return cls()
 
 
-def refuse_latent(spec: Specification, method: str) -> None:
-    if spec.latent:
-        raise InputError(
-            f"The method {method} does not fit state-space models. Remove observation_variance, "
-            "or use ml or gibbs."
-        )
-
-
 def cannot_refit() -> InputError:
     return InputError("This analysis refits one model, so it needs a fit made by MAR.fit.")

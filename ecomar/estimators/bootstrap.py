@@ -18,8 +18,8 @@ from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.estimators import gls, kalman_ml
 from ecomar.estimators.base import Estimate, Estimator
 from ecomar.estimators.state_space import StateSpace
+from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.parameters import Parameters
-from ecomar.model.prior import own_residual_sd
 from ecomar.model.specification import Specification
 
 
@@ -45,7 +45,7 @@ class Bootstrap(Estimator):
         return cls(settings["seed"], settings["draws"])
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        method = kalman_ml.MaximumLikelihood() if spec.latent else gls.GLS()
+        method = kalman_ml.MaximumLikelihood() if spec.latent or spec.drift else gls.GLS()
         best = method.estimate(spec, notes, executor)
         truth = best.parameters
         if not is_stationary(truth)[0]:
@@ -61,13 +61,14 @@ class Bootstrap(Estimator):
                 f"{failed} of {self.draws} bootstrap refits did not converge and were left out.",
                 ConvergenceWarning,
             )
-        kept = refits.take(is_stationary(refits))
-        if kept.size < 10:
+        stationary = is_stationary(refits)
+        if stationary.sum() < 10:
             raise FitError(
                 "Fewer than 10 bootstrap refits converged and were stationary. Use more draws, or "
                 "the Bayesian fit."
             )
-        return Estimate(kept, best.loglik, nonstationary_share=1 - kept.size / refits.size)
+        kept = refits.take(stationary) if spec.classic else refits
+        return Estimate(kept, best.loglik, nonstationary_share=float(1 - stationary.mean()))
 
 
 def _refit(
@@ -78,10 +79,10 @@ def _refit(
     rng: np.random.Generator,
 ) -> dict[str, Any]:
     again = space.with_logs(replicate(spec, space.seen, truth, start, rng))
-    if spec.latent:
+    if spec.latent or spec.drift:
         likelihood = kalman_ml.Likelihood(again, own_residual_sd(space.design, spec.stocks))
         optimum = kalman_ml.maximise(likelihood, [likelihood.start(0.5, 0.2)])
-        return _record(likelihood.parameters(optimum.x), optimum.converged)
+        return _record(likelihood.estimate(optimum.x), optimum.converged)
     try:
         solution = gls.solve(again.design)
     except FitError:

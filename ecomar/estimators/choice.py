@@ -15,15 +15,20 @@ from ecomar.estimators.given import Given
 from ecomar.estimators.gls import GLS
 from ecomar.estimators.kalman_ml import MaximumLikelihood
 from ecomar.estimators.nuts import Nuts
-from ecomar.model.prior import as_prior
+from ecomar.model.prior import Prior, as_prior
 
 _OFFERED: dict[str, Any] = {
     kind.name: kind for kind in (Gibbs, Nuts, GLS, MaximumLikelihood, Bootstrap)
 }
 
 
-def choose(method: str, seed: int | None, options: Mapping[str, Any]) -> Estimator:
-    """Options of None are not given. One that the method has no use for is an error."""
+def choose(
+    method: str, seed: int | None, options: Mapping[str, Any], prior: Prior | None
+) -> Estimator:
+    """Options of None are not given. One that the method has no use for is an error.
+
+    ``prior`` is the model's own, for a sampler that is given no other.
+    """
     method = checks.choice("method", method, list(_OFFERED))
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
@@ -33,8 +38,8 @@ def choose(method: str, seed: int | None, options: Mapping[str, Any]) -> Estimat
                 f"The method {method} has no use for '{name}'. Remove it, or use {able}."
             )
     given.pop("executor", None)
-    if "prior" in given:
-        given["prior"] = copy.deepcopy(as_prior(given["prior"]))
+    if "prior" in _options(method):
+        given["prior"] = copy.deepcopy(as_prior(given["prior"]) if "prior" in given else prior)
     if "seed" in _options(method):
         given["seed"] = checks.seed(seed)
     estimator: Estimator = _OFFERED[method](**given)

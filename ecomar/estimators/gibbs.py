@@ -1,6 +1,6 @@
 """The conjugate Gibbs sampler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.progress import progress_bar
 from ecobase.threads import map_threads
 from ecomar.estimators.base import Estimate
+from ecomar.estimators.free_fishing import free_fishing
 from ecomar.estimators.latent_gibbs import latent_stepper
 from ecomar.estimators.posterior import (
     MAX_OVERSAMPLING,
@@ -22,6 +23,7 @@ from ecomar.estimators.posterior import (
     take,
 )
 from ecomar.estimators.sampler import Sampler
+from ecomar.estimators.stockwise import stockwise_stepper
 from ecomar.kernels.conjugate import gibbs_chain
 from ecomar.model.specification import Specification
 
@@ -40,38 +42,47 @@ class Gibbs(Sampler):
                 "method='pymc', or state the prior through the other fields of Prior."
             )
         target = Target.of(spec, self.prior)
-        return assemble(target, *self.run_chains(target, executor.progress))
+        estimate = assemble(target, *self.run_chains(target, executor.progress), self.seed)
+        return replace(estimate, free_fishing=free_fishing(target, estimate.parameters))
 
     def run_chains(self, target: Target, progress: bool | None) -> tuple[list[Chain], float]:
-        """Run each chain until it has enough stationary draws. Also gives the share that was not.
+        """Run each chain until it has enough draws. Also gives the share that was not stationary.
 
         The chains move through the whole posterior, so the share is an estimate of its mass there.
+        The classic model keeps only its stationary draws.
         """
-        make = latent_stepper if target.spec.latent else stepper
 
         def run(rng: np.random.Generator) -> tuple[Chain, int, int]:
-            advance = make(target, rng)
+            advance = stepper(target, rng)
             advance(self.tune)
-            parts, kept, made = [], 0, 0
+            parts, kept, stable, made = [], 0, 0, 0
             while kept < self.draws:
                 batch = advance(min(_BATCH, self.draws))
                 stationary = target.stationary(batch["coefficients"])
-                parts.append(take(batch, stationary))
-                report(min(int(stationary.sum()), self.draws - kept))
-                kept += int(stationary.sum())
-                made += len(stationary)
+                keep = stationary | (not target.spec.classic)
+                parts.append(take(batch, keep))
+                report(min(int(keep.sum()), self.draws - kept))
+                kept += int(keep.sum())
+                stable += int(stationary.sum())
+                made += len(keep)
                 if made >= 2000 and kept * MAX_OVERSAMPLING < made:
                     raise mostly_nonstationary(1 - kept / made)
             joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            return take(joined, slice(self.draws)), kept, made
+            return take(joined, slice(self.draws)), stable, made
 
         generators = np.random.default_rng(self.seed).spawn(self.chains)
         with progress_bar("Sampling", self.draws * self.chains, progress) as report:
-            chains, kept, made = zip(*map_threads(run, generators), strict=True)
-        return list(chains), 1 - sum(kept) / sum(made)
+            chains, stable, made = zip(*map_threads(run, generators), strict=True)
+        return list(chains), 1 - sum(stable) / sum(made)
 
 
 def stepper(target: Target, rng: np.random.Generator) -> Stepper:
+    if target.stockwise:
+        return stockwise_stepper(target, rng)
+    return latent_stepper(target, rng) if target.spec.latent else _joint_stepper(target, rng)
+
+
+def _joint_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     design, hyper = target.design, target.hyper
     y, z = design.response, design.regressors
     data = (dense(z.T @ z), dense(y.T @ z), dense(y.T @ y + hyper.scale), float(len(y) + hyper.df))

@@ -32,8 +32,9 @@ class Given(Estimator):
         sigma = parameters.Sigma[0]
         if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
             raise InputError("Sigma must be symmetric and positive definite.")
-        if (parameters.observation_variance < 0).any():
-            raise InputError("observation_variance must be at least 0.")
+        for name in ("observation_variance", "drift_sd"):
+            if (getattr(parameters, name) < 0).any():
+                raise InputError(f"{name} must be at least 0.")
         allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
         for name in ("B", "C", "D"):
             if (getattr(allowed, name) != getattr(parameters, name)).any():
@@ -57,6 +58,11 @@ class Given(Estimator):
             name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
         }
         shapes["observation_variance"] = Observations.of(spec).groups.shape
+        lacking = ["drift", "link_size", "noise_factor"]
+        lacking += [
+            name for name, has in (("M", spec.momentum), ("drift_sd", spec.drift)) if not has
+        ]
+        shapes.update(dict.fromkeys(lacking, (0,)))
         needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}
         if not spec.fished:
             del needed["D"]

@@ -8,8 +8,8 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
-from ecobase.errors import FitError, Notes
-from ecomar.estimators.base import Estimate, Estimator, refuse_latent
+from ecobase.errors import FitError, InputError, Notes
+from ecomar.estimators.base import Estimate, Estimator
 from ecomar.kernels.linear import normal_logpdf
 from ecomar.model.design import Design
 from ecomar.model.identify import check_bounded
@@ -54,7 +54,12 @@ class GLS(Estimator):
     title = "GLS"
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        refuse_latent(spec, self.name)
+        if spec.latent or spec.drift:
+            option = "observation_variance" if spec.latent else "drift"
+            raise InputError(
+                f"The method gls does not fit state-space models, which have a hidden part. Remove "
+                f"{option}, or use ml or gibbs."
+            )
         design = spec.design
         check_bounded(design, spec.stocks, "GLS")
         solution = solve(design)

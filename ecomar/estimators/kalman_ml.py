@@ -9,11 +9,13 @@ from scipy.optimize import minimize
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import ConvergenceWarning, FitError, ModelWarning, Notes
+from ecomar.dynamics.system import transition_gradient
 from ecomar.estimators.base import Estimate, Estimator
 from ecomar.estimators.state_space import StateSpace
+from ecomar.kernels.kalman import smooth
+from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.identify import check_bounded, check_observed
 from ecomar.model.parameters import Parameters
-from ecomar.model.prior import own_residual_sd
 from ecomar.model.specification import Specification
 
 # Persistence, and the share of the noise put down to observation, at each start.
@@ -23,64 +25,74 @@ _STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
 class Likelihood:
     """The log-likelihood in parameters that are unconstrained and of about unit scale.
 
-    They are the coefficients, a triangular root of Sigma and the roots of the estimated
-    observation variances, so a variance of zero is an ordinary point and not an edge.
+    They are the coefficients, a triangular root of Sigma, and the standard deviations of the
+    observations and of the drift, so a variance of zero is an ordinary point and not an edge.
     """
 
     def __init__(self, space: StateSpace, sd: Floats) -> None:
-        self.space, design = space, space.design
+        design, groups = space.design, space.seen.noise_count
+        self.space = space
         self._lower = np.tril_indices(design.stock_count)
-        spread = np.sqrt(np.nanmean(design.regressors**2, axis=0))[design.free[1]]
-        noise_sd = (
-            sd[: space.seen.noise_count] if space.seen.noise_count != 1 else sd.min(keepdims=True)
-        )
-        self._scale = np.r_[sd[design.free[0]] / spread, sd[self._lower[0]], noise_sd] / np.sqrt(
-            len(space.y)
-        )
-        self._cuts, self._sd, self._noise_sd = (
-            np.cumsum([len(spread), len(self._lower[0])]),
-            sd,
-            noise_sd,
-        )
+        self._sd = sd
+        self._noise_sd = sd.min(keepdims=True) if groups == 1 else sd[:groups]
+        self._drift_sd = sd if space.spec.drift else sd[:0]
+        spread = np.sqrt(np.mean(design.filled().regressors ** 2, axis=0))
+        seen = np.isfinite(design.regressors).mean(axis=0)
+        spread = np.divide(spread, np.sqrt(seen), out=np.full(len(seen), sd.mean()), where=seen > 0)
+        scales = [
+            sd[design.free[0]] / spread[design.free[1]],
+            sd[self._lower[0]],
+            self._noise_sd,
+            self._drift_sd,
+        ]
+        self._scale = np.concatenate(scales) / np.sqrt(len(space.y))
+        self._cuts = np.cumsum([len(scale) for scale in scales[:-1]])
 
     def start(self, persistence: float, observed_share: float) -> Floats:
         coefficients = self.space.design.persisting(np.full(len(self._sd), persistence))
         root = np.diag(self._sd * np.sqrt(1 - observed_share))[self._lower]
-        return np.r_[coefficients, root, self._noise_sd * np.sqrt(observed_share)] / self._scale
+        noise_sd = self._noise_sd * np.sqrt(observed_share)
+        return np.r_[coefficients, root, noise_sd, self._drift_sd] / self._scale
 
-    def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        coefficients, triangle, noise_sd = np.split(x * self._scale, self._cuts)
+    def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        coefficients, triangle, noise_sd, drift_sd = np.split(x * self._scale, self._cuts)
         root = np.zeros((len(self._sd),) * 2)
         root[self._lower] = triangle
-        return coefficients, root, noise_sd
+        return coefficients, root, noise_sd, drift_sd
 
     def parameters(self, x: Floats) -> Parameters:
-        coefficients, root, noise_sd = self._unpack(x)
+        """The drift's standard deviation can have either sign, which changes nothing."""
+        coefficients, root, noise_sd, drift_sd = self._unpack(x)
         found = self.space.design.parameters(coefficients[None], (root @ root.T)[None])
-        return found._replace(observation_variance=noise_sd[None, self.space.seen.groups] ** 2)
+        variances = noise_sd[None, self.space.seen.groups] ** 2
+        return found._replace(observation_variance=variances, drift_sd=drift_sd[None])
+
+    def estimate(self, x: Floats) -> Parameters:
+        found = self.parameters(x)
+        return found._replace(drift_sd=np.abs(found.drift_sd))
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient."""
-        space, design = self.space, self.space.design
-        coefficients, root, noise_sd = self._unpack(x)
-        weights = design.weights(coefficients)
-        filtered = space.filter(weights, root @ root.T, noise_sd[space.seen.groups] ** 2)
+        space, design, groups = self.space, self.space.design, self.space.seen.groups
+        coefficients, root, noise_sd, drift_sd = self._unpack(x)
+        weights, count = design.weights(coefficients), len(root)
+        transition = space.transition(weights, drift_sd)
+        filtered = space.filter(transition, weights, root @ root.T, noise_sd[groups] ** 2)
         if not np.isfinite(loglik := filtered.loglik.sum()):
             return 1e100, np.zeros(len(x))
-        score = space.smooth(filtered, weights)
-        by_weights = score.by_forcing.T @ space.drivers
-        by_weights[:, design.blocks["B"]] = score.by_transition
-        by_noise = np.bincount(
-            space.seen.groups, score.by_noise.sum(axis=0)[: len(space.seen.groups)]
-        )
-        gradient = np.concatenate(
-            [
-                by_weights[design.free],
-                (2 * score.by_sigma @ root)[self._lower],
-                2 * noise_sd * by_noise,
-            ]
-        )
-        return -float(loglik), -gradient * self._scale
+        score = smooth(filtered, space.seen.restart, transition)
+        by_b, by_momentum, by_drift = transition_gradient(space.spec, score.by_transition)
+        by_weights = score.by_forcing[:, :count].T @ space.drivers
+        by_weights[:, design.blocks["B"]] = by_b
+        by_weights[:, design.blocks["M"]] = by_momentum
+        by_noise = np.bincount(groups, score.by_noise.sum(axis=0)[: len(groups)])
+        gradient = [
+            by_weights[design.free],
+            (2 * score.by_sigma[:count, :count] @ root)[self._lower],
+            2 * noise_sd * by_noise,
+            by_drift,
+        ]
+        return -float(loglik), -np.concatenate(gradient) * self._scale
 
     def information(self, x: Floats) -> Floats:
         hessian = (
@@ -134,7 +146,7 @@ class MaximumLikelihood(Estimator):
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         likelihood, optimum = solve_state_space(spec)
-        parameters = likelihood.parameters(optimum.x)
+        parameters = likelihood.estimate(optimum.x)
         sigma, noise = parameters.Sigma[0], parameters.observation_variance[0]
         total = np.diag(sigma) + likelihood.space.seen.noise(noise).mean(axis=0)
         if np.linalg.eigvalsh(sigma / np.sqrt(np.outer(total, total)))[0] < 1e-6:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ecobase.arrays import dense
+from ecobase.arrays import Floats, dense
+from ecomar.dynamics.filtering import Observations
 from ecomar.estimators.posterior import Chain, Stepper, Target, starting_point
 from ecomar.estimators.state_space import StateSpace
 from ecomar.kernels.latent_gibbs import latent_chain
@@ -16,13 +17,7 @@ _NOISE_SHARE = 0.1  # the prior scale of an observation variance, as a share of 
 def latent_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     assert target.prior is not None
     design, hyper, space = target.design, target.hyper, StateSpace.of(target.spec, target.design)
-    variance = np.diag(hyper.scale) / target.prior.residual_weight
-    scales = np.array(
-        [
-            _NOISE_SHARE * variance[space.seen.groups == group].min()
-            for group in range(space.seen.noise_count)
-        ]
-    )
+    variance, scales = np.diag(hyper.scale) / target.prior.residual_weight, noise_scales(target)
     noise = space.seen.noise(scales[space.seen.groups] * rng.uniform(0.5, 5)).copy()
     state = (starting_point(target, rng), np.diag(variance), noise)
     priors = (
@@ -43,3 +38,11 @@ def latent_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         }
 
     return advance
+
+
+def noise_scales(target: Target) -> Floats:
+    """The prior scale of each observation variance that is estimated."""
+    assert target.prior is not None
+    seen, variance = Observations.of(target.spec), np.diag(target.hyper.scale)
+    least = [variance[seen.groups == group].min() for group in range(seen.noise_count)]
+    return _NOISE_SHARE * np.array(least) / target.prior.residual_weight

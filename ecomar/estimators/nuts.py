@@ -6,7 +6,7 @@ from typing import Any
 
 from ecobase.ensemble import Executor
 from ecobase.errors import Notes
-from ecomar.estimators.base import Estimate, refuse_latent
+from ecomar.estimators.base import Estimate
 from ecomar.estimators.gibbs import Gibbs
 from ecomar.estimators.posterior import Target
 from ecomar.estimators.sampler import Sampler
@@ -28,7 +28,6 @@ class Nuts(Sampler):
         return Gibbs(seed=self.seed, prior=self.prior).for_refits(draws)
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        refuse_latent(spec, self.name)
         target = Target.of(spec, self.prior)
         from ecomar.estimators.pymc_sampler import sample
 

@@ -1,27 +1,36 @@
 """What the Bayesian estimators share: their target, and the way from chains to an `Estimate`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ecobase.arrays import Bools, Floats, dense
+from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecomar.dynamics.filtering import Observations, log_likelihoods
 from ecomar.dynamics.system import is_stationary
 from ecomar.errors import NonStationaryError
 from ecomar.estimators.base import Estimate
+from ecomar.kernels.drift import drifting_logpdf
 from ecomar.kernels.linear import normal_logpdf
-from ecomar.model import prior as priors
 from ecomar.model.design import Design
+from ecomar.model.hyperparameters import Hyperparameters, centred_design, hyperparameters
 from ecomar.model.identify import check_bounded
 from ecomar.model.parameters import Parameters
-from ecomar.model.specification import Specification
+from ecomar.model.prior import Prior
+from ecomar.model.specification import DRIFT_START, Specification
 
 MAX_OVERSAMPLING = 50
 """Give up when fewer than one draw in this many is stationary."""
+
+EXTRAS = ("observation_variance", "drift_sd", "drift", "link_size")
+"""The parameters that only some chains have."""
+
+_MOST_JOINT = 300  # coefficients; the joint sampler's cost grows with their cube
+_NOISE_STREAM = 1000  # apart from the streams of the chains
 
 Chain = dict[str, Floats]
 """Draws of ``coefficients``, ``Sigma`` and whatever else a sampler keeps, along a first axis."""
@@ -35,28 +44,44 @@ class Target:
     """The posterior to sample."""
 
     spec: Specification
-    prior: priors.Prior | None
+    prior: Prior | None
     design: Design
-    hyper: priors.Hyperparameters
+    hyper: Hyperparameters
 
     @classmethod
-    def of(cls, spec: Specification, prior: priors.Prior | None) -> "Target":
-        level = priors.level(prior, spec.design, spec.stocks)
-        design = spec.design if level is None else spec.design_about(level)
-        if prior is None and spec.latent:
+    def of(cls, spec: Specification, prior: Prior | None) -> "Target":
+        design = centred_design(prior, spec)
+        if prior is None and (spec.latent or spec.drift):
             raise InputError(
-                "The flat prior can make the posterior of a state-space model improper. Use the "
-                "default prior."
+                "The flat prior can make the posterior of a state-space model, or of one with drift, "
+                "improper. Use the default prior."
             )
         if prior is None:
             check_bounded(design, spec.stocks, "The flat prior")
-        return cls(spec, prior, design, priors.hyperparameters(prior, design, spec.stocks))
+        return cls(spec, prior, design, hyperparameters(prior, spec, design))
 
-    def parameters(self, chains: Sequence[Chain]) -> Parameters:
+    @property
+    def stockwise(self) -> bool:
+        """Whether the Gibbs sampler takes one stock at a time. The joint one is for small, plain cases."""
+        special = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
+        plain = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
+        return bool(special or not plain or len(self.hyper.mean) > _MOST_JOINT)
+
+    @property
+    def memory(self) -> Floats:
+        """The drift's autocorrelation into each transition; NaN where it starts afresh."""
+        follows = np.diff(self.spec.timeline.rows, prepend=-2) == 1
+        return np.where(follows, self.spec.drift_memory, np.nan)
+
+    def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
         found = self.design.parameters(pooled(chains, "coefficients"), pooled(chains, "Sigma"))
-        if "observation_variance" in chains[0]:
-            return found._replace(observation_variance=pooled(chains, "observation_variance"))
-        return found
+        found = found._replace(
+            **{name: pooled(chains, name) for name in EXTRAS if name in chains[0]}
+        )
+        if self.prior is None or not self.prior.noise_change:
+            return found
+        logs = replicate_rng(seed, _NOISE_STREAM).normal(0, self.prior.noise_change, found.D.shape)
+        return found._replace(noise_factor=np.exp(logs))
 
     def stationary(self, coefficients: Floats) -> Bools:
         flat = coefficients.reshape(-1, coefficients.shape[-1])
@@ -85,15 +110,15 @@ def mostly_nonstationary(share: float) -> NonStationaryError:
     )
 
 
-def assemble(target: Target, chains: Sequence[Chain], share: float) -> Estimate:
+def assemble(target: Target, chains: Sequence[Chain], share: float, seed: int) -> Estimate:
     """``chains`` are equally long; ``share`` of the posterior is not stationary."""
-    parameters = target.parameters(chains)
+    parameters = target.parameters(chains, seed)
     shape = (len(chains), len(chains[0]["Sigma"]))
     lower = np.tril_indices(target.design.stock_count)
     watched = [
         pooled(chains, "coefficients"),
         parameters.Sigma[:, lower[0], lower[1]],
-        parameters.observation_variance,
+        *(getattr(parameters, name) for name in EXTRAS),
     ]
     return Estimate(
         parameters,
@@ -101,7 +126,6 @@ def assemble(target: Target, chains: Sequence[Chain], share: float) -> Estimate:
         nonstationary_share=share,
         groups=_groups(target, chains, parameters, shape),
         watched=np.hstack(watched).reshape(*shape, -1),
-        free_fishing=free_fishing(target, parameters),
     )
 
 
@@ -136,10 +160,14 @@ def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
     if spec.latent:
         terms = log_likelihoods(spec, parameters)
         return terms[:, Observations.of(spec).steps], terms.sum(axis=1)
-    blocks = parameters.blocks(500)
-    terms = np.concatenate(
-        [normal_logpdf(design.residuals(design.coefficients(p)), p.Sigma) for p in blocks]
-    )
+
+    def densities(p: Parameters) -> Floats:
+        residuals = design.residuals(design.coefficients(p))
+        if spec.drift:
+            return drifting_logpdf(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START)
+        return normal_logpdf(residuals, p.Sigma)
+
+    terms = np.concatenate([densities(p) for p in parameters.blocks(500)])
     return terms, terms.sum(axis=1)
 
 
@@ -156,17 +184,3 @@ def by_chain(draws: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
 def _time_labels(spec: Specification) -> np.ndarray:
     times = spec.timeline.transitions
     return times.to_numpy() if times.dtype.kind == "i" else times.astype(str).to_numpy(dtype=object)
-
-
-def free_fishing(target: Target, parameters: Parameters) -> Floats:
-    """Mean and standard deviation of each D that the prior holds below zero, had it not; else 0."""
-    design, hyper = target.design, target.hyper
-    whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
-    design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
-    precision, linear = design.normal_equations(parameters.Sigma.mean(axis=0))
-    covariance = np.linalg.inv(precision + np.diag(hyper.precision))
-    mean = covariance @ (linear + hyper.precision * hyper.mean)
-    moments = np.zeros((2, design.stock_count))
-    held = hyper.nonpositive
-    moments[:, design.free[0][held]] = mean[held], np.sqrt(np.diag(covariance))[held]
-    return moments

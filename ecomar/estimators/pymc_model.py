@@ -11,98 +11,145 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
-from ecomar.estimators import arviz_compat
 from ecomar.estimators.gibbs import stepper
-from ecomar.estimators.posterior import Target
+from ecomar.estimators.posterior import Chain, Target, take
+from ecomar.estimators.pymc_hidden import hidden_series, without_drift
+from ecomar.estimators.pymc_import import pm, pt
+from ecomar.estimators.stockwise import bounds
+from ecomar.kernels import stockwise
 
-arviz_compat.arviz()  # first, so that PyMC's own import of it prints no notice
+RECORDED = (
+    "coefficients",
+    "Sigma",
+    "scatter",
+    "observation_variance",
+    "drift_sd",
+    "drift",
+    "link_size",
+)
+"""The variables that a fit is made from, where the model has them."""
 
-import pymc as pm  # noqa: E402
-import pytensor.tensor as pt  # noqa: E402
 
-
-def pilot_run(target: Target) -> Floats:
+def pilot_run(target: Target) -> Chain:
     count = max(2000, 20 * len(target.hyper.mean))
-    return stepper(target, np.random.default_rng(0))(count + 100)["coefficients"][100:]
+    return take(stepper(target, np.random.default_rng(0))(count + 100), slice(100, None))
 
 
-def build(target: Target, pilot: Floats) -> Any:
-    design, hyper = target.design, target.hyper
+def build(target: Target, pilot: Chain) -> Any:
+    spec, design, hyper = target.spec, target.design, target.hyper
     custom = dict(target.prior.distributions) if target.prior else {}
-    stocks, covariates = target.spec.data.stocks, list(target.spec.data.covariates)
-    coords = {
-        "stock": stocks,
-        "source": stocks,
-        **({"covariate": covariates} if covariates else {}),
-    }
+    coords = {"stock": spec.stocks, "source": spec.stocks}
+    if design.covariate_count:
+        coords["covariate"] = list(spec.data.covariates)
+    noise = np.diag(pilot["Sigma"].mean(axis=0))
     with pm.Model(coords=coords) as model:
-        coefficients, normal = _coefficients(target, pilot, custom)
-        deviations = (coefficients - hyper.mean) ** 2 * (hyper.precision * normal)
-        pm.Potential("normal_prior", -0.5 * deviations.sum())
+        coefficients = _coefficients(target, pilot["coefficients"], custom)
         weights = pt.zeros(design.mask.shape)[design.free].set(coefficients)
-        residuals = design.response - pt.dot(design.regressors, weights.T)
+        response, regressors = design.response, design.regressors
+        if spec.latent:
+            response, regressors = hidden_series(target, pilot)
+        shocks = response - pt.dot(regressors, weights.T)
+        if spec.drift:
+            shocks = without_drift(target, shocks, noise)
         if "Sigma" in custom:
-            sigma = pm.Deterministic("Sigma", custom["Sigma"]("Sigma_prior", (len(stocks),) * 2))
-            noise = pm.MvNormal.dist(np.zeros(len(stocks)), cov=sigma)
-            pm.Potential("likelihood", pm.logp(noise, residuals).sum())
+            sigma = pm.Deterministic("Sigma", custom["Sigma"]("Sigma_prior", (len(noise),) * 2))
+            pm.Potential(
+                "likelihood", pm.logp(pm.MvNormal.dist(0 * noise, cov=sigma), shocks).sum()
+            )
         else:
-            scatter = pt.dot(residuals.T, residuals) + hyper.scale
-            unit = np.mean(design.residuals(pilot.mean(axis=0)) ** 2, axis=0) * len(design.response)
-            determinant = pt.linalg.det(scatter / np.sqrt(np.outer(unit, unit)))
-            pm.Potential("likelihood", -(len(design.response) + hyper.df) / 2 * pt.log(determinant))
+            scatter = pm.Deterministic("scatter", pt.dot(shocks.T, shocks) + hyper.scale)
+            steps = len(design.response)
+            determinant = pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise)))
+            pm.Potential("likelihood", -(steps + hyper.df) / 2 * pt.log(determinant))
         pm.Deterministic("coefficients", coefficients)
-        intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
-        pm.Deterministic("intercept", intercept, dims="stock")
-        pm.Deterministic("B", weights[:, design.blocks["B"]], dims=("stock", "source"))
-        pm.Deterministic("D", pt.diag(weights[:, design.blocks["D"]]), dims="stock")
-        if covariates:
-            pm.Deterministic("C", weights[:, design.blocks["C"]], dims=("stock", "covariate"))
+        _name_parameters(target, weights)
     return model
+
+
+def _name_parameters(target: Target, weights: Any) -> None:
+    design = target.design
+    intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
+    pm.Deterministic("intercept", intercept, dims="stock")
+    pm.Deterministic("B", weights[:, design.blocks["B"]], dims=("stock", "source"))
+    pm.Deterministic("D", pt.diag(weights[:, design.blocks["D"]]), dims="stock")
+    if design.momentum:
+        pm.Deterministic("M", pt.diag(weights[:, design.blocks["M"]]), dims="stock")
+    if design.covariate_count:
+        pm.Deterministic("C", weights[:, design.blocks["C"]], dims=("stock", "covariate"))
 
 
 def _blocks(target: Target) -> dict[str, Bools]:
     design = target.design
-    equation, column = design.free
-    own = column == equation + design.blocks["B"].start
     return {
-        "self": own,
-        "interaction": design.in_block("B") & ~own,
+        "self": design.in_block("B") & ~design.is_link,
+        "interaction": design.is_link,
         "covariate": design.in_block("C"),
         "fishing": design.in_block("D"),
+        "momentum": design.in_block("M"),
     }
 
 
-def _coefficients(target: Target, pilot: Floats, custom: dict[str, Any]) -> tuple[Any, Bools]:
-    """The vector of coefficients, and which of them keep their normal prior.
+def _coefficients(target: Target, pilot: Floats, custom: dict[str, Any]) -> Any:
+    """The vector of coefficients, with its prior.
 
-    Those with a user's prior or a bound are variables of their own. The others are whitened
-    given those, which is a shift and a fixed scaling, and so needs no Jacobian.
+    Those with a user's prior, a bound or a learned size are variables of their own. The others are
+    whitened given those, which is a shift and a fixed scaling, and so needs no Jacobian.
     """
-    mean, covariance = pilot.mean(axis=0), np.atleast_2d(np.cov(pilot.T))
-    vector, users = pt.zeros(len(mean)), np.zeros(len(mean), dtype=bool)
+    hyper, kinds = target.hyper, bounds(target)
+    vector, users = pt.zeros(len(kinds)), np.zeros(len(kinds), dtype=bool)
     for name, block in _blocks(target).items():
         if name in custom and not block.any():
             raise InputError(f"The model has no '{name}' coefficients. Drop that prior.")
         if name in custom:
-            vector = vector[np.flatnonzero(block)].set(
-                custom[name](f"{name}_effect", (int(block.sum()),))
-            )
+            effects = custom[name](f"{name}_effect", (int(block.sum()),))
+            vector = vector[np.flatnonzero(block)].set(effects)
             users |= block
-    bounded = np.flatnonzero(target.hyper.nonpositive & ~users)
-    if len(bounded):
-        sd = np.sqrt(np.diag(covariance)[bounded])
-        distance = -mean[bounded] / sd
-        argument = (
-            pm.Flat("fishing_raw", shape=len(bounded)) + distance + np.log(-np.expm1(-distance))
-        )
-        pm.Potential("fishing_jacobian", -pt.softplus(-argument).sum())
-        vector = vector[bounded].set(-sd * pt.softplus(argument))
-    given = np.union1d(np.flatnonzero(users), bounded)
-    rest = np.setdiff1d(np.arange(len(mean)), given)
-    factor = np.linalg.cholesky(covariance[np.ix_(*[np.r_[given, rest]] * 2)])
-    split = len(given)
+    shrunk, bounded = hyper.shrunk & ~users, (kinds != stockwise.FREE) & ~users
+    if shrunk.any():
+        vector = vector[np.flatnonzero(shrunk)].set(_shrunk_links(target, shrunk))
+    if bounded.any():
+        ceiling = np.where(kinds[bounded] == stockwise.NONPOSITIVE, 0.0, 1.0)
+        vector = vector[np.flatnonzero(bounded)].set(_below(ceiling, pilot[:, bounded]))
+    vector = _with_the_rest(vector, users | shrunk | bounded, pilot)
+    deviations = (vector - hyper.mean) ** 2 * (hyper.precision * ~(users | shrunk))
+    pm.Potential("normal_prior", -0.5 * deviations.sum())
+    if target.prior is not None and target.prior.stable:
+        _rule_out_oscillation(target, vector)
+    return vector
+
+
+def _shrunk_links(target: Target, shrunk: Bools) -> Any:
+    assert target.prior is not None
+    size = pm.HalfCauchy("link_size", target.prior.link_scale, shape=1)
+    ratios = pm.Normal("link_ratio", shape=int(shrunk.sum()))
+    return target.hyper.mean[shrunk] + size * ratios / np.sqrt(target.hyper.precision[shrunk])
+
+
+def _below(ceiling: Floats, pilot: Floats) -> Any:
+    """Flat below the ceiling, in coordinates that are nearly linear away from it."""
+    sd = pilot.std(axis=0, ddof=1)
+    distance = (ceiling - pilot.mean(axis=0)) / sd
+    argument = pm.Flat("bounded_raw", shape=len(sd)) + distance + np.log(-np.expm1(-distance))
+    pm.Potential("bounded_jacobian", -pt.softplus(-argument).sum())
+    return ceiling - sd * pt.softplus(argument)
+
+
+def _rule_out_oscillation(target: Target, vector: Any) -> None:
+    """The lower bound of a stable stock, ``b + 2 m > -1``, which the posterior seldom comes near."""
+    weights = pt.zeros(target.design.mask.shape)[target.design.free].set(vector)
+    margin = 1 + pt.diag(weights[:, target.design.blocks["B"]])
+    if target.design.momentum:
+        margin += 2 * pt.diag(weights[:, target.design.blocks["M"]])
+    pm.Potential("stable", pt.switch(margin > 0, 0.0, -np.inf).sum())
+
+
+def _with_the_rest(vector: Any, known: Bools, pilot: Floats) -> Any:
+    mean, covariance = pilot.mean(axis=0), np.atleast_2d(np.cov(pilot.T))
+    given, rest, split = np.flatnonzero(known), np.flatnonzero(~known), int(known.sum())
+    order = np.r_[given, rest]
+    factor = np.linalg.cholesky(covariance[np.ix_(order, order)])
     values = mean[rest] + pt.dot(factor[split:, split:], pm.Flat("whitened", shape=len(rest)))
     if split:
         slopes = factor[split:, :split] @ np.linalg.inv(factor[:split, :split])
         values += pt.dot(slopes, vector[given] - mean[given])
-    return vector[rest].set(values), ~users
+    return vector[rest].set(values)

@@ -16,6 +16,7 @@ from ecobase.progress import wanted
 from ecobase.threads import thread_count
 from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimate
+from ecomar.estimators.free_fishing import free_fishing
 from ecomar.estimators.posterior import (
     MAX_OVERSAMPLING,
     Chain,
@@ -24,7 +25,8 @@ from ecomar.estimators.posterior import (
     mostly_nonstationary,
     take,
 )
-from ecomar.estimators.pymc_model import build, pilot_run, pm
+from ecomar.estimators.pymc_import import pm
+from ecomar.estimators.pymc_model import RECORDED, build, pilot_run
 from ecomar.estimators.sampler import Sampler
 from ecomar.kernels.conjugate import draw_sigma
 
@@ -36,10 +38,11 @@ def sample(
 ) -> Estimate:
     with threadpool_limits(1):  # on matrices this small, BLAS threads only get in the way
         pilot = pilot_run(target)
-        stationary = target.stationary(pilot).mean()
+        stationary = target.stationary(pilot["coefficients"]).mean() if target.spec.classic else 1.0
         if stationary * MAX_OVERSAMPLING < 1:
             raise mostly_nonstationary(1 - stationary)
         model = build(target, pilot)
+        spare = 1.05 if target.spec.classic else 1.0
         cores = min(sampling.chains, thread_count())
         defaults = {
             "cores": cores,
@@ -47,19 +50,22 @@ def sample(
             "nuts_sampler": "pymc",
             "progressbar": wanted(progress),
         }
+        if (target.spec.latent or target.stockwise) and "nuts" not in options:
+            defaults["target_accept"] = 0.9
         with model, _quiet():
             trace = pm.sample(
-                draws=math.ceil(1.05 * sampling.draws / stationary),
+                draws=math.ceil(spare * sampling.draws / stationary),
                 tune=sampling.tune,
                 chains=sampling.chains,
                 random_seed=sampling.seed,
-                var_names=[name for name in ("coefficients", "Sigma") if name in model.named_vars],
+                var_names=[name for name in RECORDED if name in model.named_vars],
                 compute_convergence_checks=False,
                 **{**defaults, **options},
             )
     raw = {**arviz_compat.group(trace, "posterior"), **arviz_compat.group(trace, "sample_stats")}
-    arrays = {n: raw[n].to_numpy() for n in ("coefficients", "Sigma", *_STATISTICS) if n in raw}
-    keep = target.stationary(arrays["coefficients"])
+    arrays = {n: raw[n].to_numpy() for n in (*RECORDED, *_STATISTICS) if n in raw}
+    lasting = target.stationary(arrays["coefficients"])
+    keep = lasting | (not target.spec.classic)
     length = min(sampling.draws, int(keep.sum(axis=1).min()))
     if length < 10:
         raise mostly_nonstationary(1 - keep.mean())
@@ -68,8 +74,10 @@ def sample(
         _with_sigma(target, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
         for chain, kept in enumerate(keep)
     ]
+    estimate = assemble(target, chains, float(1 - lasting.mean()), sampling.seed)
     return replace(
-        assemble(target, chains, float(1 - keep.mean())),
+        estimate,
+        free_fishing=free_fishing(target, estimate.parameters),
         divergences=int(arrays["diverging"].sum()),
         settings={"draws": length},
     )
@@ -80,13 +88,8 @@ def _with_sigma(target: Target, chain: Chain, rng: np.random.Generator) -> Chain
     if "Sigma" in chain:
         return chain
     df = float(len(target.design.response) + target.hyper.df)
-    scatters = (
-        r.T @ r + target.hyper.scale for r in map(target.design.residuals, chain["coefficients"])
-    )
-    return {
-        **chain,
-        "Sigma": np.array([draw_sigma(dense(scatter), df, rng)[0] for scatter in scatters]),
-    }
+    sigmas = [draw_sigma(dense(scatter), df, rng)[0] for scatter in chain.pop("scatter")]
+    return {**chain, "Sigma": np.array(sigmas)}
 
 
 @contextmanager

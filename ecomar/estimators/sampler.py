@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ecobase import checks
-from ecobase.errors import InputError
 from ecomar.estimators.base import Estimator
-from ecomar.model.prior import Prior, describe
+from ecomar.model.prior import Prior, describe, restored_prior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,24 +39,4 @@ class Sampler(Estimator):
     @classmethod
     def restored(cls, settings: Mapping[str, Any]) -> Self:
         lengths = {name: settings[name] for name in ("seed", "draws", "tune", "chains")}
-        return cls(prior=_restored_prior(settings["prior"]), **lengths)
-
-
-def _restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
-    if isinstance(record, str):
-        return None if record == "flat" else Prior()
-    values = dict(record)
-    values["distributions"] = dict.fromkeys(record.get("distributions", []), lost_distribution)
-    for name in ("interaction_mean", "interaction_sd"):
-        rows = values.get(name)
-        if isinstance(rows, list) and isinstance(rows[0], dict):  # 0.1.0 took a table by position
-            values[name] = [list(row.values()) for row in rows]
-    return Prior(**values)
-
-
-def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
-    """Stands for a function of the user's, which a saved fit does not hold."""
-    raise InputError(
-        "This analysis refits the model, and a saved fit does not hold the functions of "
-        "Prior.distributions. Fit again in Python, and pass that fit."
-    )
+        return cls(prior=restored_prior(settings["prior"]), **lengths)

@@ -27,7 +27,7 @@ def diagnose(
     note_signs(spec, estimate.parameters, notes)
     if estimate.free_fishing is not None:
         _note_held_signs(spec, estimate.free_fishing, notes)
-    _note_stationarity(estimator, estimate, notes)
+    _note_stationarity(spec, estimator, estimate, notes)
     if estimated and not estimator.bayesian:
         _note_few_transitions(spec, notes)
     figures = {}
@@ -61,15 +61,18 @@ def _note_held_signs(spec: Specification, free_fishing: Floats, notes: Notes) ->
             )
 
 
-def _note_stationarity(estimator: Estimator, estimate: Estimate, notes: Notes) -> None:
+def _note_stationarity(
+    spec: Specification, estimator: Estimator, estimate: Estimate, notes: Notes
+) -> None:
     share = estimate.nonstationary_share
     if share is None:
         if (largest := radius(estimate.parameters)[0]) >= 1:
             notes.add(nonstationary_message(largest), ModelWarning)
     elif share > _LARGE_SHARE:
         what = "posterior" if estimator.bayesian else "bootstrap"
+        fate = "was conditioned away" if spec.classic else "counts in projections only"
         notes.add(
-            f"{share:.0%} of the {what} is non-stationary and was conditioned away. The data do not "
+            f"{share:.0%} of the {what} is non-stationary and {fate}. The data do not "
             "show that these stocks have a long-run distribution, so long-run results rest on that "
             "assumption. Fewer stocks or links, or longer series, would help.",
             ModelWarning,

@@ -14,7 +14,6 @@ from ecobase.errors import DataWarning, InputError, warn
 from ecobase.files import PathName
 from ecobase.versions import package_versions
 from ecomar.dynamics.filtering import smoothed_states
-from ecomar.dynamics.system import radius
 from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimator
 from ecomar.estimators.choice import restore
@@ -37,13 +36,15 @@ class Fit(Qualified):
         model: A copy of the model and its data, as they were fitted.
         method: The estimator's name.
         draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
-            ``seasonal`` and ``observation_variance``,
+            ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
+            transition), ``link_size`` and ``noise_factor``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
             deviations over the draws.
         loglik: Log-likelihood at the estimates (the mean of the draws), given the first step.
-        nonstationary_share: The share of draws that conditioning on stationarity removed.
+        nonstationary_share: The share of draws without a long run. The classic model is conditioned
+            on stationarity; one with momentum or drift keeps them, for projections and forecasts.
         settings: The estimator's options, with the seed that was used.
         diagnostics: Worst R-hat, least effective sample size and divergences, for a posterior.
         warnings: What reading and fitting warned of.
@@ -171,7 +172,7 @@ class Fit(Qualified):
         return record
 
     def _text(self) -> str:
-        largest = float(radius(self._fitted.parameters).mean())
+        largest = float(self._fitted.radii.mean())
         return fits.estimates(self._fitted.headline, self.summary(), self.loglik, largest)
 
 

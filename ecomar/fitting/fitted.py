@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from ecobase.arrays import Bools, Floats
 from ecomar.dynamics.system import is_stationary, radius
 from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.estimators.base import Estimator
+from ecomar.estimators.posterior import MAX_OVERSAMPLING, mostly_nonstationary
 from ecomar.model.fishing import FishingHistory
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
@@ -40,12 +42,25 @@ class Fitted:
     def history(self) -> FishingHistory:
         return FishingHistory(self.spec)
 
-    @property
+    @cached_property
+    def radii(self) -> Floats:
+        return radius(self.parameters)
+
+    @cached_property
+    def lasting(self) -> Bools:
+        """Which draws have a long run. It is an error if too few do."""
+        if self.spec.classic and self.uncertain:
+            return np.ones(self.parameters.size, dtype=bool)
+        lasting = self.radii < 1
+        if not self.uncertain and not lasting[0]:
+            raise NonStationaryError(nonstationary_message(self.radii[0]))
+        if lasting.sum() < max(min(10, len(lasting)), len(lasting) / MAX_OVERSAMPLING):
+            raise mostly_nonstationary(float(1 - lasting.mean()))
+        return lasting
+
+    @cached_property
     def stationary(self) -> Parameters:
-        """The draws that have a long run."""
-        if not is_stationary(self.point)[0]:
-            raise NonStationaryError(nonstationary_message(radius(self.point)[0]))
-        return self.parameters
+        return self.parameters if self.lasting.all() else self.parameters.take(self.lasting)
 
     @property
     def headline(self) -> str:
@@ -53,8 +68,9 @@ class Fitted:
 
 
 def plug_in(parameters: Parameters) -> Parameters:
-    """The mean draw. A mean of stable matrices can be unstable; the nearest draw is not."""
+    """The mean draw. A mean of stable matrices can be unstable; the nearest stable draw is then taken."""
     mean = parameters.mean()
     if parameters.size == 1 or is_stationary(mean)[0]:
         return mean
-    return parameters.take([np.square(parameters.B - mean.B).sum(axis=(1, 2)).argmin()])
+    distance = np.square(parameters.B - mean.B).sum(axis=(1, 2))
+    return parameters.take([np.where(is_stationary(parameters), distance, np.inf).argmin()])

@@ -20,6 +20,7 @@ from ecomar.fitting.refitting import quietly
 from ecomar.fitting.residuals import note_residuals, residual_tests
 from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
 from ecomar.fitting.structure import holding, snapshot
+from ecomar.model.prior import restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.readers.stocks import with_reference_points
@@ -79,6 +80,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         _data(groups.pop("constant_data"), record["data"]),
         np.array(settings.pop("links")),
         warnings=tuple(settings.pop("warnings")),
+        prior=restored_prior(settings.pop("prior", "default")),  # format 1 has none
         **settings,
     )
     errors, chains = groups.pop("standard_errors"), groups["posterior"]

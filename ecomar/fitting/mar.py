@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecobase.ensemble import Executor
-from ecomar.estimators.base import refuse_latent
 from ecomar.estimators.choice import choose
 from ecomar.estimators.given import Given
 from ecomar.estimators.posterior import Target
 from ecomar.fitting.fit import Fit, make_fit
-from ecomar.fitting.structure import Structure, snapshot
+from ecomar.fitting.structure import Structure, snapshot, specification
 from ecomar.model.prior import Prior, as_prior
 
 
@@ -31,6 +30,10 @@ class MAR(Structure):
             stock, ``"estimated"`` for each stock, ``"shared"`` by all, or ``"intervals"`` to take
             it from the data's 95% intervals. Without it, only complete transitions are used.
         encoding: The encoding of a file of links that is not Unicode.
+        momentum: Adds ``M (x[t-1] - x[t-2])`` with diagonal ``M``: year classes carry a change on.
+            Each transition then needs the two observations before it.
+        drift: Adds a productivity ``g[t]`` for each stock that changes slowly, as an AR(1).
+        prior: What `fit` takes unless it is given another.
     """
 
     def fit(
@@ -50,11 +53,11 @@ class MAR(Structure):
 
         Args:
             method: ``"gibbs"`` and ``"pymc"`` sample one and the same posterior; ``"gls"`` gives
-                the maximum likelihood. A state-space model takes ``"gibbs"``, or ``"ml"`` for
-                maximum likelihood by the Kalman filter. ``"bootstrap"`` refits either kind of
+                the maximum likelihood. For a state-space model or one with drift, ``"ml"``
+                gives that by the Kalman filter. ``"bootstrap"`` refits either kind of
                 model by maximum likelihood to data simulated from its estimate.
-            prior: ``"default"``, ``"flat"`` or a `Prior`.
-            draws: Stationary draws to keep from each chain; 2,000 by default. For the bootstrap,
+            prior: ``"default"``, ``"flat"`` or a `Prior`; the model's own if none is given.
+            draws: Draws to keep from each chain; 2,000 by default. For the bootstrap,
                 the refits: 1,000.
             tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
             chains: 4 by default.
@@ -71,15 +74,15 @@ class MAR(Structure):
             "pymc_options": pymc_options,
             "executor": executor,
         }
-        return make_fit(
-            self, choose(method, seed, options), executor or Executor(progress=progress)
-        )
+        estimator = choose(method, seed, options, specification(self).prior)
+        return make_fit(self, estimator, executor or Executor(progress=progress))
 
     def given(self, **parameters: Any) -> Fit:
         """A fit with known parameters, for simulation studies or estimates from other software.
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
-        ``seasonal`` and ``observation_variance``, as arrays in the order of the stocks. The labels
+        ``seasonal``, ``observation_variance``, ``M`` and ``drift_sd``,
+        as arrays in the order of the stocks. The labels
         of a Series, DataFrame, dictionary or xarray decide where there are any.
         """
         return make_fit(self, Given(parameters), Executor())
@@ -87,12 +90,12 @@ class MAR(Structure):
     def pymc_model(self, prior: Prior | str = "default") -> Any:
         """The ``pymc.Model`` that ``fit("pymc")`` samples, to inspect, extend or sample yourself.
 
-        It names ``intercept``, ``B``, ``C`` and ``D``. Sigma is integrated out unless the prior
-        gives it a distribution, and the model is not conditioned on stationarity.
+        It names ``intercept``, ``B``, ``D`` and the model's other parameters. Sigma is integrated out
+        unless the prior gives it a distribution, and the model is not conditioned on stationarity.
+        Here ``"default"`` stands for the model's own prior.
         """
         from ecomar.estimators.pymc_model import build, pilot_run
 
         spec = snapshot(self)
-        refuse_latent(spec, "pymc")
-        target = Target.of(spec, as_prior(prior))
+        target = Target.of(spec, spec.prior if prior == "default" else as_prior(prior))
         return build(target, pilot_run(target))

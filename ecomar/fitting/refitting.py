@@ -66,7 +66,7 @@ def with_prior(fitted: Fitted, prior: Prior | None) -> Sampler:
 def single_species(
     fitted: Fitted, spec: Specification | None = None, draws: int | None = None
 ) -> Fitted:
-    """The same fit without interactions. An averaged fit's is the default posterior."""
+    """The same fit without interactions. An averaged fit's is the model's own posterior."""
     alone = (spec or fitted.spec).without_interactions()
-    estimator = with_prior(fitted, Prior()) if isinstance(fitted.estimator, Average) else None
+    estimator = with_prior(fitted, alone.prior) if isinstance(fitted.estimator, Average) else None
     return refit(fitted, alone, draws=draws, estimator=estimator)

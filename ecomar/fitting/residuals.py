@@ -8,6 +8,7 @@ from ecobase import names
 from ecobase.arrays import Floats, Ints
 from ecobase.errors import ModelWarning, Notes
 from ecomar.dynamics.filtering import one_step_errors
+from ecomar.dynamics.system import lagged_regressors
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -22,7 +23,8 @@ def residual_tests(spec: Specification, point: Parameters) -> pd.DataFrame:
     errors, before = one_step_errors(spec, point)
     design, rows = spec.design, []
     regressors = design.regressors.copy()
-    regressors[:, design.blocks["B"]] = before - design.level
+    logs, regressors[:, design.blocks["M"]] = lagged_regressors(spec, before)
+    regressors[:, design.blocks["B"]] = logs - design.level
     for i, series in enumerate(errors.T):
         seen = np.isfinite(series)
         columns = design.mask[i].copy()

@@ -14,8 +14,9 @@ from ecomar.data.time import ticks_of
 from ecomar.estimators.posterior import by_chain
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.summary import model_settings
+from ecomar.model.prior import describe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")
 """The attributes of a fit that are stored as they are."""
 
@@ -40,6 +41,7 @@ def save_fit(
         "scenario": asdict(fitted.scenario),
         "model": {
             **model_settings(spec),
+            "prior": describe(spec.prior),
             "links": spec.status,
             "sources": spec.sources,
             "warnings": spec.warnings,

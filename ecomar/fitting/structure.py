@@ -13,6 +13,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
 from ecomar.model.observation import Setting, as_setting
+from ecomar.model.prior import Prior, as_prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.specification import Specification
 from ecomar.readers.links import read_links
@@ -31,6 +32,9 @@ class Structure:
         seasonal: int = 0,
         observation_variance: Any = None,
         encoding: str | None = None,
+        momentum: bool = False,
+        drift: bool = False,
+        prior: Prior | str = "default",
     ) -> None:
         _require_data(data)
         names.unique([*data.stocks, *data.covariates], "stock or covariate")
@@ -45,6 +49,9 @@ class Structure:
         self.fishing_lag = fishing_lag
         self.seasonal = seasonal
         self.observation_variance = observation_variance
+        self.momentum = momentum
+        self.drift = drift
+        self.prior = prior
 
     @property
     def data(self) -> StockData:
@@ -87,6 +94,33 @@ class Structure:
         setting = as_setting(given, self.data, notes)
         warnings = tuple(dict.fromkeys((*self._spec.warnings, *notes)))
         self._spec = replace(self._spec, observation_variance=setting, warnings=warnings)
+
+    @property
+    def momentum(self) -> bool:
+        """Whether a stock's last change carries on."""
+        return self._spec.momentum
+
+    @momentum.setter
+    def momentum(self, wanted: bool) -> None:
+        self._spec = replace(self._spec, momentum=_switch("momentum", wanted))
+
+    @property
+    def drift(self) -> bool:
+        """Whether each stock's productivity changes slowly."""
+        return self._spec.drift
+
+    @drift.setter
+    def drift(self, wanted: bool) -> None:
+        self._spec = replace(self._spec, drift=_switch("drift", wanted))
+
+    @property
+    def prior(self) -> Prior | str:
+        """What a Bayesian fit takes unless it is given another."""
+        return self._spec.prior or "flat"
+
+    @prior.setter
+    def prior(self, prior: Prior | str) -> None:
+        self._spec = replace(self._spec, prior=as_prior(prior))
 
     @property
     def sources(self) -> Mapping[str, Mapping[str, str]]:
@@ -142,6 +176,14 @@ def holding(kind: type[Model], spec: Specification) -> Model:
     model = kind.__new__(kind)
     model._spec = spec
     return model
+
+
+def _switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(
+            f"{name} must be True or False; got {value!r}. Its size is set in the Prior."
+        )
+    return bool(value)
 
 
 def _require_data(data: object) -> None:

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ecomar.dynamics.system import radius
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.specification import Specification
 
@@ -48,16 +47,19 @@ def model_settings(spec: Specification) -> dict[str, Any]:
         "fishing_lag": spec.fishing_lag,
         "seasonal": spec.seasonal,
         "observation_variance": spec.observation_variance,
+        "momentum": spec.momentum,
+        "drift": spec.drift,
     }
 
 
 def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[str, Any]:
     timeline, means = fitted.spec.timeline, fitted.parameters.mean()._asdict()
+    means["link_size"] = means["link_size"].ravel()
     return {
         "transitions": len(timeline.rows),
         "transitions_left_out": len(timeline.skipped),
         "loglik": loglik,
-        "spectral_radius": radius(fitted.parameters).mean(),
+        "spectral_radius": fitted.radii.mean(),
         **{name: values[0] for name, values in means.items() if values.size or name == "C"},
         **{f"{name}_se": errors[name].to_numpy() for name in errors if name != "Sigma"},
     }

@@ -11,7 +11,7 @@ NormalPrior = tuple[Floats, Floats, int]
 
 
 @kernel
-def _normal_below(bound: float, rng: Generator) -> float:
+def normal_below(bound: float, rng: Generator) -> float:
     """A standard normal draw below ``bound``, with an exponential proposal far in the tail."""
     if not bound < -0.5:
         while True:
@@ -86,7 +86,7 @@ def update_coefficients(
             pull += factor[i, k] * gap
             own += factor[i, k] ** 2
         sd = 1 / np.sqrt(own)
-        coefficients[i] = min(pull / own + sd * _normal_below(-pull * sd, rng), 0.0)
+        coefficients[i] = min(pull / own + sd * normal_below(-pull * sd, rng), 0.0)
     for i in range(size - 1, -1, -1):
         if i < first:
             coefficients[i] = (whitened[i] + rng.standard_normal()) / factor[i, i]

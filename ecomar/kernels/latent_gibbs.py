@@ -13,7 +13,7 @@ NOISE_PRIOR_SHAPE = 1.0
 
 
 @kernel
-def _draw_noise(
+def draw_noise(
     noise: Floats, y: Floats, states: Floats, groups: Ints, prior_scale: Floats, rng: Generator
 ) -> None:
     """Stocks with the same number in ``groups`` share one variance. ``noise`` changes in place."""
@@ -83,7 +83,7 @@ def latent_chain(
         for i in range(size):
             base[i, i] += prior_scale[i, i]
         drawn, precision = draw_sigma(scatter(weights, zz, yz, base), df, rng)
-        _draw_noise(noise, y, states, noise_prior[0], noise_prior[1], rng)
+        draw_noise(noise, y, states, noise_prior[0], noise_prior[1], rng)
         assign(sigma, drawn)
         assign(sigmas[sweep // thin], drawn)
         for i in range(size):

@@ -16,6 +16,7 @@ from ecomar.dynamics.long_run import REACH
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Qualified, inner_record, inner_tables, inner_text
 from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.recommended import track_record
 from ecomar.longrun.curves import curves
 from ecomar.longrun.limits import SustainableF, evidence, find_limits
 from ecomar.longrun.reference_f import own_limits, risk_at_fmsy
@@ -82,6 +83,7 @@ class Assessment(Qualified):
             "reference_f": self.reference_f.to_dict("index"),
             "risk_at_fmsy": inner_record(self.risk_at_fmsy),
             "advice": self.verdict(),
+            "track_record": track_record(self._surface.fitted),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -102,6 +104,7 @@ class Assessment(Qualified):
             evidence(self.sustainable),
             self.reference_f,
             self.fit.nonstationary_share,
+            track_record(self._surface.fitted),
         )
 
 

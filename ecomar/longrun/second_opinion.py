@@ -11,7 +11,6 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import refit, with_prior
 from ecomar.longrun.safest import lowest_risk
 from ecomar.longrun.surface import RiskSurface
-from ecomar.model.prior import Prior
 
 
 class SecondOpinion(NamedTuple):
@@ -51,7 +50,7 @@ def _posterior(fitted: Fitted) -> RiskSurface | None:
         return None
     try:
         return RiskSurface(
-            refit(fitted, fitted.spec, draws=500, estimator=with_prior(fitted, Prior()))
+            refit(fitted, fitted.spec, draws=500, estimator=with_prior(fitted, fitted.spec.prior))
         )
     except EcoError:
         return None

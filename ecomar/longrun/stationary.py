@@ -11,7 +11,7 @@ from ecomar.fitting.fit import Fit, unpack
 
 
 def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
-    """The long-run normal distribution of log biomass, for each draw.
+    """The long-run normal distribution of log biomass, for each stationary draw.
 
     Args:
         fit: A fitted model.
@@ -37,7 +37,11 @@ def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
             "mean": (("draw", "stock"), seen.mean(values).mean(axis=1)),
             "covariance": (("draw", "stock", "other"), seen.covariance_at(values).mean(axis=1)),
         },
-        {dim: fit.draws[dim] for dim in ("draw", "stock", "other")},
+        {
+            "draw": fit.draws["draw"][fitted.lasting],
+            "stock": fit.draws["stock"],
+            "other": fit.draws["other"],
+        },
     )
     if history.cycle.period > 1:
         result["seasonal_mean"] = (("draw", "season", "stock"), run.mean(values))

@@ -14,10 +14,10 @@ from ecomar.model.parameters import Parameters
 class Design:
     """``response = regressors W' + noise``, where ``W`` is zero outside ``mask``.
 
-    The regressors are a constant, lagged log biomass, covariates, seasonal terms and each
-    stock's F, less ``centre``. The response is log biomass less `level`. The free elements of
-    ``W`` form one vector, column by column, so that the fishing effects come last. For a
-    state-space model, biomass can be NaN.
+    The regressors are a constant, lagged log biomass, its last change if there is ``momentum``,
+    covariates, seasonal terms and each stock's F, less ``centre``. The response is log biomass less
+    `level`. The free elements of ``W`` form one vector, column by column, so that the fishing effects
+    come last. For a state-space model, biomass can be NaN.
     """
 
     response: Floats
@@ -26,6 +26,7 @@ class Design:
     centre: Floats
     covariate_count: int
     labels: tuple[str, ...]
+    momentum: bool
 
     @property
     def stock_count(self) -> int:
@@ -39,8 +40,9 @@ class Design:
     def blocks(self) -> dict[str, slice]:
         """The columns that belong to each parameter."""
         stocks, columns = self.mask.shape
-        edges = [0, 1, 1 + stocks, 1 + stocks + self.covariate_count, columns - stocks, columns]
-        names = ("intercept", "B", "C", "seasonal", "D")
+        lagged = 1 + (2 * stocks if self.momentum else stocks)
+        edges = [0, 1, 1 + stocks, lagged, lagged + self.covariate_count, columns - stocks, columns]
+        names = ("intercept", "B", "M", "C", "seasonal", "D")
         return {name: slice(edges[k], edges[k + 1]) for k, name in enumerate(names)}
 
     @cached_property
@@ -52,6 +54,17 @@ class Design:
     def in_block(self, name: str) -> Bools:
         block, column = self.blocks[name], self.free[1]
         return (column >= block.start) & (column < block.stop)
+
+    @property
+    def is_link(self) -> Bools:
+        """The free coefficients that are effects of one stock on another."""
+        equation, column = self.free
+        return self.in_block("B") & (column != equation + self.blocks["B"].start)
+
+    def own_columns(self, stock: int) -> list[int]:
+        """The constant, and the stock's own past and F."""
+        blocks = ("B", "M", "D") if self.momentum else ("B", "D")
+        return [0, *(self.blocks[name].start + stock for name in blocks)]
 
     def filled(self) -> Self:
         """With the mean in place of each gap in biomass, for checks that need whole columns."""
@@ -70,6 +83,8 @@ class Design:
         """For other log biomass, of which these rows are the responses."""
         regressors = self.regressors.copy()
         regressors[:, self.blocks["B"]] = logs[steps - 1] - self.level
+        if self.momentum:
+            regressors[:, self.blocks["M"]] = logs[steps - 1] - logs[np.maximum(steps - 2, 0)]
         return replace(self, response=logs[steps] - self.level, regressors=regressors)
 
     @cached_property
@@ -101,6 +116,7 @@ class Design:
         """Draws of the free coefficients, in the user's units."""
         weights = self.weights(coefficients)
         part = {name: weights[:, :, block] for name, block in self.blocks.items()}
+        absent = np.zeros((len(weights), 0))
         return Parameters(
             intercept=weights[:, :, 0] + self.level - weights @ self.centre,
             B=part["B"].copy(),
@@ -108,14 +124,20 @@ class Design:
             seasonal=part["seasonal"].copy(),
             D=np.diagonal(part["D"], axis1=1, axis2=2).copy(),
             Sigma=sigma,
-            observation_variance=np.zeros((len(sigma), 0)),
+            observation_variance=absent,
+            M=np.diagonal(part["M"], axis1=1, axis2=2).copy(),
+            drift_sd=absent,
+            drift=absent,
+            link_size=absent,
+            noise_factor=absent,
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:
         """The inverse of `parameters`."""
         fishing = parameters.D[:, :, None] * np.eye(self.stock_count)
-        blocks = [parameters.intercept[:, :, None], parameters.B, parameters.C, parameters.seasonal]
-        weights = np.concatenate([*blocks, fishing], axis=2)
+        momentum = parameters.M[:, None, :] * np.eye(self.stock_count, parameters.M.shape[1])
+        lagged = [parameters.intercept[:, :, None], parameters.B, momentum]
+        weights = np.concatenate([*lagged, parameters.C, parameters.seasonal, fishing], axis=2)
         weights[:, :, 0] += weights @ self.centre - self.level
         return weights[(..., *self.free)]
 

@@ -27,6 +27,8 @@ def check_regressors(design: Design) -> None:
     """Refuse a series that never varies, or that repeats others in one equation."""
     regressors, labels = design.regressors, design.labels
     for column in np.flatnonzero(design.mask.any(axis=0))[1:]:
+        if design.blocks["M"].start <= column < design.blocks["M"].stop:
+            continue  # a change that is never observed, as in a survey of every second year
         if np.ptp(regressors[:, column]) <= 1e-12 * abs(design.centre[column]):
             fishing = column >= design.blocks["D"].start
             remedy = "Blank that F to fit the stock as unfished" if fishing else "Leave it out"
@@ -35,7 +37,7 @@ def check_regressors(design: Design) -> None:
                 f"cannot be estimated. {remedy}, or use a period in which it varies."
             )
     for equation in design.mask:
-        columns = np.flatnonzero(equation)[1:]
+        columns = np.flatnonzero(equation & regressors.any(axis=0))[1:]
         if len(columns) >= len(regressors):  # only a prior can help; GLS refuses by itself
             columns = columns[columns >= design.blocks["B"].stop]
         if 0 < len(columns) < len(regressors) and (tied := dependent(regressors[:, columns])):
@@ -52,7 +54,7 @@ def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None
     If some combination of the responses lies in the span of all regressors, the coefficients can
     make that combination of the residuals vanish, and with it the determinant of Sigma.
     """
-    used = design.regressors[:, design.mask.any(axis=0)]
+    used = design.regressors[:, design.mask.any(axis=0) & design.regressors.any(axis=0)]
     basis, singular, _ = np.linalg.svd(used / np.linalg.norm(used, axis=0), full_matrices=False)
     basis = basis[:, singular > _TOLERANCE]
     steps, needed = len(used), used.shape[1] + len(stocks)

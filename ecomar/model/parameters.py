@@ -16,6 +16,11 @@ DIMENSIONS = {
     "D": ("stock",),
     "Sigma": ("stock", "other"),
     "observation_variance": ("stock",),
+    "M": ("stock",),
+    "drift_sd": ("stock",),
+    "drift": ("stock",),
+    "link_size": (),
+    "noise_factor": ("stock",),
 }
 
 
@@ -23,7 +28,14 @@ class Parameters(NamedTuple):
     """``x[t] = intercept + B x[t-1] + C u[t] + seasonal s[t] + D f[t-lag] + N(0, Sigma)``.
 
     Each has a leading axis of draws. ``D`` is the diagonal, with zero for an unfished stock.
-    ``observation_variance`` is empty unless it is estimated.
+    The rest have no elements in a model without them.
+
+    Attributes:
+        M: The diagonal of the momentum, which adds ``M (x[t-1] - x[t-2])``.
+        drift_sd: The long-run standard deviation of the drift ``g[t]``, which is added too.
+        drift: ``g`` at the last transition, where a sampler drew it.
+        link_size: The overall size of shrunk links, with a second axis of length 1.
+        noise_factor: What future shocks are multiplied by.
     """
 
     intercept: Floats
@@ -33,16 +45,23 @@ class Parameters(NamedTuple):
     D: Floats
     Sigma: Floats
     observation_variance: Floats
+    M: Floats
+    drift_sd: Floats
+    drift: Floats
+    link_size: Floats
+    noise_factor: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
-        absent = np.zeros((draws.sizes["draw"], draws.sizes["stock"], 0))
-        return cls(
-            *(
-                draws[name].transpose("draw", *dims).to_numpy() if name in draws else absent
-                for name, dims in DIMENSIONS.items()
-            )
-        )
+        count, stocks = draws.sizes["draw"], draws.sizes["stock"]
+
+        def values(name: str, dims: tuple[str, ...]) -> Floats:
+            if name not in draws:
+                return np.zeros((count, stocks, 0) if len(dims) == 2 else (count, 0))
+            found = draws[name].transpose("draw", *dims).to_numpy()
+            return found if dims else found[:, None]
+
+        return cls(*(values(name, dims) for name, dims in DIMENSIONS.items()))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -70,7 +89,7 @@ class Parameters(NamedTuple):
     ) -> xr.Dataset:
         """Blocks with no elements are left out."""
         variables = {
-            name: (("draw", *DIMENSIONS[name]), values)
+            name: (("draw", *DIMENSIONS[name]), values if DIMENSIONS[name] else values[:, 0])
             for name, values in self._asdict().items()
             if values.size
         }

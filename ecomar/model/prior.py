@@ -1,24 +1,21 @@
-"""The prior that both samplers target."""
+"""The prior as users state it, and as a fit records it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from ecobase import checks
-from ecobase.arrays import Bools, Floats, dense
-from ecobase.errors import FitError, InputError
+from ecobase.errors import InputError
 from ecobase.files import plain
-from ecomar.model.design import Design
-from ecomar.model.labels import Axis, arranged, as_pandas
+from ecomar.model.labels import as_pandas
 
 ByStock = float | Sequence[float] | Mapping[str, float]
 ByPair: TypeAlias = (
     float | Sequence[Sequence[float]] | Mapping[str, Mapping[str, float]] | pd.DataFrame
 )
-CUSTOM_BLOCKS = ("self", "interaction", "covariate", "fishing", "Sigma")
+CUSTOM_BLOCKS = ("self", "interaction", "covariate", "fishing", "momentum", "Sigma")
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,22 @@ class Prior:
         residual_weight: Sigma is inverse-Wishart with mean ``diag(s^2)`` and
             ``S + 1 + residual_weight`` degrees of freedom: the years that ``s`` is worth.
         distributions: For PyMC only. Any prior for the blocks ``"self"``, ``"interaction"``,
-            ``"covariate"``, ``"fishing"`` and ``"Sigma"``, as a function of ``(name, shape)``
-            that makes the variable: ``lambda name, shape: pm.Beta(name, 4, 2, shape=shape)``.
+            ``"covariate"``, ``"fishing"``, ``"momentum"`` and ``"Sigma"``, as a function of
+            ``(name, shape)`` that makes the variable:
+            ``lambda name, shape: pm.Beta(name, 4, 2, shape=shape)``.
+        momentum_mean: Mean of M, by stock, in a model with momentum.
+        momentum_sd: Its standard deviation.
+        drift_sd: Median of the drift's long-run standard deviation, by stock; ``1.4 s`` by default.
+        drift_spread: Standard deviation of its log.
+        link_scale: Shrinks the links by scale, and learns their overall size. The standard
+            deviation of the effect of j on i is then ``size x s[i] / sd(x[j]) / sqrt(S - 1)``, or
+            ``size x interaction_sd`` if that is given. ``size`` is half-Cauchy with this median.
+        stable: Whether each stock's own persistence and momentum must be stable by themselves.
+        noise_change: Standard deviation of the log of a factor by which each stock's future shocks
+            differ in size from its past ones. The data say nothing about it.
+        relative: Whether ``intercept_sd`` and ``drift_sd`` are in units of ``q``, a stock's root mean
+            square change in log biomass, and ``fishing_mean`` and ``fishing_sd`` in units of ``q``
+            over its recent F. Such a prior suits stocks of any variability, and F in any units.
     """
 
     self_mean: ByStock = 0.6
@@ -64,30 +75,27 @@ class Prior:
     residual_sd: ByStock | None = None
     residual_weight: float = 1.0
     distributions: Mapping[str, Any] = field(default_factory=dict)
+    momentum_mean: ByStock = 0.2
+    momentum_sd: ByStock = 0.25
+    drift_sd: ByStock | None = None
+    drift_spread: float = 0.8
+    link_scale: float | None = None
+    stable: bool = False
+    noise_change: float = 0.0
+    relative: bool = False
 
     def __post_init__(self) -> None:
         checks.positive("residual_weight", self.residual_weight)
+        checks.positive("drift_spread", self.drift_spread)
+        checks.number("noise_change", self.noise_change, 0, 2)
+        if self.link_scale is not None:
+            checks.positive("link_scale", self.link_scale)
         for block, make in self.distributions.items():
             if block not in CUSTOM_BLOCKS or not callable(make):
                 raise InputError(
                     f"distributions takes the keys {', '.join(CUSTOM_BLOCKS)}, each with a function "
                     f"of (name, shape) that makes a PyMC variable; got {block!r}: {make!r}."
                 )
-
-
-class Hyperparameters(NamedTuple):
-    """A prior in the terms of one design. Precision, scale and df are zero where it is flat."""
-
-    mean: Floats
-    precision: Floats
-    nonpositive: Bools
-    scale: Floats
-    df: float
-
-    @property
-    def normal(self) -> tuple[Floats, Floats, int]:
-        """The coefficients' part, as the Gibbs kernels take it."""
-        return dense(self.mean), dense(self.precision), int(self.nonpositive.sum())
 
 
 def as_prior(prior: "Prior | str | None") -> Prior | None:
@@ -117,110 +125,21 @@ def _recorded(value: Any) -> Any:
     return plain(value.to_dict("index") if value.ndim == 2 else value)
 
 
-def level(prior: Prior | None, design: Design, stocks: Sequence[str]) -> Floats | None:
-    """The log biomass that the design must be centred on, if the prior fixes it."""
-    if prior is None or prior.typical_biomass is None:
-        return None
-    return np.log(_by_stock(prior, "typical_biomass", stocks, np.exp(design.level)))
+def restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
+    if isinstance(record, str):
+        return None if record == "flat" else Prior()
+    values = dict(record)
+    values["distributions"] = dict.fromkeys(record.get("distributions", []), lost_distribution)
+    for name in ("interaction_mean", "interaction_sd"):
+        rows = values.get(name)
+        if isinstance(rows, list) and isinstance(rows[0], dict):  # 0.1.0 took a table by position
+            values[name] = [list(row.values()) for row in rows]
+    return Prior(**values)
 
 
-def hyperparameters(prior: Prior | None, design: Design, stocks: Sequence[str]) -> Hyperparameters:
-    count, size = design.stock_count, len(design.free[0])
-    if prior is None:
-        flat = np.zeros(size)
-        return Hyperparameters(flat, flat, flat != 0, np.zeros((count, count)), 0.0)
-    blocks, own = design.blocks, np.eye(count, dtype=bool)
-    noise = _by_stock(prior, "residual_sd", stocks, own_residual_sd(design, stocks))
-    mean, sd = np.zeros(design.mask.shape), np.ones(design.mask.shape)
-    sd[:, 0] = _by_stock(prior, "intercept_sd", stocks)
-    for target, part, default in ((mean, "mean", 0.0), (sd, "sd", _interaction_sd(count))):
-        target[:, blocks["B"]] = np.where(
-            own,
-            _by_stock(prior, f"self_{part}", stocks),
-            _by_pair(prior, f"interaction_{part}", stocks, default),
-        )
-    drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
-    reach = _by_stock(prior, "covariate_sd", stocks) * noise
-    sd[:, drivers] = reach[:, None] / np.maximum(design.regressors[:, drivers].std(axis=0), 1e-150)
-    mean[:, blocks["D"]] = _by_stock(prior, "fishing_mean", stocks)
-    sd[:, blocks["D"]] = _fishing_sd(prior, design, stocks)
-    return Hyperparameters(
-        mean=mean[design.free],
-        precision=sd[design.free] ** -2,
-        nonpositive=design.in_block("D") & bool(prior.fishing_nonpositive),
-        scale=prior.residual_weight * np.diag(noise**2),
-        df=count + 1.0 + prior.residual_weight,
+def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
+    """Stands for a function of the user's, which a saved fit does not hold."""
+    raise InputError(
+        "This analysis refits the model, and a saved fit does not hold the functions of "
+        "Prior.distributions. Fit again in Python, and pass that fit."
     )
-
-
-def scaled(prior: Prior, factor: float, design: Design, stocks: Sequence[str]) -> Prior:
-    """With the standard deviation of every effect multiplied by ``factor``."""
-    return replace(
-        prior,
-        self_sd=(factor * _by_stock(prior, "self_sd", stocks)).tolist(),
-        interaction_sd=(
-            factor * _by_pair(prior, "interaction_sd", stocks, _interaction_sd(len(stocks)))
-        ).tolist(),
-        covariate_sd=(factor * _by_stock(prior, "covariate_sd", stocks)).tolist(),
-        fishing_sd=(factor * _fishing_sd(prior, design, stocks)).tolist(),
-    )
-
-
-def _interaction_sd(count: int) -> float:
-    return 0.5 / max(count - 1, 1) ** 0.5
-
-
-def _fishing_sd(prior: Prior, design: Design, stocks: Sequence[str]) -> Floats:
-    f = design.regressors[:, design.blocks["D"]] + design.centre[design.blocks["D"]]
-    typical = np.sqrt(np.mean(f**2, axis=0))
-    return _by_stock(prior, "fishing_sd", stocks, 1 / np.where(typical > 0, typical, 1))
-
-
-def own_residual_sd(design: Design, stocks: Sequence[str]) -> Floats:
-    sd = np.empty(len(stocks))
-    for i, stock in enumerate(stocks):
-        own = design.regressors[:, [0, 1 + i, design.blocks["D"].start + i]]
-        series = design.response[:, i]
-        pairs = np.isfinite(series + own[:, 1])
-        if pairs.sum() < 6:  # hardly two observations in a row, so the past is no guide
-            own, pairs = own[:, :1], np.isfinite(series)
-        own, series = own[pairs], series[pairs]
-        solution, _, rank, _ = np.linalg.lstsq(own, series)
-        residuals = series - own @ solution
-        sd[i] = np.sqrt(residuals @ residuals / (len(own) - rank))
-        if sd[i] < 1e-9:
-            raise FitError(
-                f"The biomass of {stock} follows exactly from its own past, so there is no noise to "
-                "estimate. Leave out series that are constant or computed."
-            )
-    return sd
-
-
-def _by_stock(
-    prior: Prior, name: str, stocks: Sequence[str], default: Floats | None = None
-) -> Floats:
-    fallback = getattr(Prior, name) if default is None else default
-    values = _arranged(prior, name, [Axis("stock", stocks)], fallback)
-    _check(name, values)
-    return values
-
-
-def _by_pair(prior: Prior, name: str, stocks: Sequence[str], default: float) -> Floats:
-    values = _arranged(prior, name, [Axis("stock", stocks)] * 2, default)
-    _check(name, values[~np.eye(len(stocks), dtype=bool)])
-    return values
-
-
-def _arranged(prior: Prior, name: str, axes: list[Axis], default: Any) -> Floats:
-    given, shape = as_pandas(getattr(prior, name)), [len(axis.labels) for axis in axes]
-    if given is None:
-        return np.broadcast_to(default, shape).astype(float)
-    if not isinstance(given, Mapping) and np.ndim(given) == 0:
-        return np.full(shape, checks.number(name, np.asarray(given).item()))
-    return arranged(name, given, axes, np.asarray(default))
-
-
-def _check(name: str, values: Floats) -> None:
-    check = checks.number if name.endswith("mean") else checks.positive
-    for value in values:
-        check(name, value)

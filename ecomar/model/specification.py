@@ -16,9 +16,16 @@ from ecomar.model.design import Design
 from ecomar.model.identify import check_regressors
 from ecomar.model.observation import Setting
 from ecomar.model.parameters import Parameters
+from ecomar.model.prior import Prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.timeline import Timeline
 from ecomar.readers.links import FORBIDDEN
+
+DRIFT_MEMORY = 0.97
+"""The drift's autocorrelation from year to year: half of it fades in 23 years."""
+
+DRIFT_START = 3.0
+"""The drift's standard deviation where a series starts, over its long-run one."""
 
 
 class Drivers(NamedTuple):
@@ -43,6 +50,10 @@ class Specification:
     observation_variance: Setting = None
     sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    momentum: bool = False
+    drift: bool = False
+    prior: Prior | None = field(default_factory=Prior)
+    """What a Bayesian fit takes unless it is given another. None is flat."""
 
     @property
     def stocks(self) -> list[str]:
@@ -57,6 +68,16 @@ class Specification:
     def latent(self) -> bool:
         """Whether true biomass is a hidden state."""
         return self.observation_variance is not None
+
+    @property
+    def classic(self) -> bool:
+        """Whether this is the MAR(1) model, whose fits are conditioned on stationarity."""
+        return not (self.momentum or self.drift)
+
+    @property
+    def drift_memory(self) -> float:
+        """From one time step to the next."""
+        return float(DRIFT_MEMORY ** (1 / self.seasons.per_year))
 
     @property
     def links(self) -> pd.DataFrame:
@@ -85,12 +106,18 @@ class Specification:
         driven = np.isfinite(np.hstack(self.drivers)).all(axis=1)
         if self.latent:
             return Timeline.bridged(self.data, driven)
-        return Timeline.complete(self.data, driven)
+        return Timeline.complete(self.data, driven, lags=2 if self.momentum else 1)
 
     @cached_property
     def level(self) -> Floats:
         """Mean log biomass in the fit."""
         return np.nanmean(self.logs[self.timeline.used], axis=0)
+
+    @cached_property
+    def usual_change(self) -> Floats:
+        """The root mean square change in log biomass over one step."""
+        logs = np.where(self.timeline.used[:, None], self.logs, np.nan)
+        return np.sqrt([np.mean(changes_by_step(series) ** 2) for series in logs.T])
 
     @cached_property
     def design(self) -> Design:
@@ -103,17 +130,22 @@ class Specification:
         fishing = np.zeros((len(rows), count))
         fishing[:, self.fished] = drivers.f
         others = np.hstack([drivers.covariates, drivers.seasons, fishing])
-        regressors = np.hstack([np.ones((len(rows), 1)), self.logs[rows - 1], others])
-        centre = np.r_[0.0, level, others.mean(axis=0)]
+        moving = self.stocks if self.momentum else []
+        changes = np.diff(self.logs, axis=0, prepend=np.nan)[rows - 1, : len(moving)]
+        regressors = np.hstack([np.ones((len(rows), 1)), self.logs[rows - 1], changes, others])
+        centre = np.r_[0.0, level, np.zeros(len(moving)), others.mean(axis=0)]
         mask = [
             np.ones((count, 1), dtype=bool),
-            self.status != FORBIDDEN,
+            self.status[:, :count] != FORBIDDEN,
+            np.eye(count, len(moving), dtype=bool),
+            self.status[:, count:] != FORBIDDEN,
             np.ones((count, len(self.seasons.terms)), dtype=bool),
             np.diag(np.isin(self.stocks, self.data.fished)),
         ]
         labels = (
             "The constant",
             *(f"Biomass of {stock}" for stock in self.stocks),
+            *(f"The last change in {stock}" for stock in moving),
             *(f"Covariate {name}" for name in self.data.covariates),
             *(f"Seasonal term {term}" for term in self.seasons.terms),
             *(f"F of {stock}" for stock in self.stocks),
@@ -125,6 +157,7 @@ class Specification:
             centre=centre,
             covariate_count=self.data.covariates.shape[1],
             labels=labels,
+            momentum=self.momentum,
         )
         check_regressors(design.filled())
         return design
@@ -140,3 +173,9 @@ class Specification:
         status, count = self.status.copy(), len(self.stocks)
         status[:, :count] *= np.eye(count, dtype=int)
         return replace(self, status=status)
+
+
+def changes_by_step(series: Floats) -> Floats:
+    """Changes between successive observations, scaled to one step of a random walk."""
+    seen = np.flatnonzero(np.isfinite(series))
+    return np.diff(series[seen]) / np.sqrt(np.diff(seen))

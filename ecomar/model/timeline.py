@@ -17,17 +17,21 @@ MIN_TRANSITIONS = 8
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """``rows`` are the positions in the data of the time steps that the fit predicts."""
+    """``rows`` are the positions in the data of the time steps that the fit predicts.
+
+    Each is predicted from the ``lags`` observations before it.
+    """
 
     data: StockData
     rows: Ints
     bridges_gaps: bool
+    lags: int = 1
 
     @classmethod
-    def complete(cls, data: StockData, driven: Bools) -> Self:
+    def complete(cls, data: StockData, driven: Bools, lags: int) -> Self:
         """The transitions with every series known. ``driven`` is where F and the covariates are."""
         seen = data.biomass.notna().all(axis=1)
-        rows = np.flatnonzero(seen & seen.shift(1, fill_value=False) & driven)
+        rows = np.flatnonzero((seen.rolling(lags + 1).sum() == lags + 1) & driven)
         if len(rows) < MIN_TRANSITIONS:
             unit = step_name(data.time)
             raise InputError(
@@ -36,7 +40,7 @@ class Timeline:
                 f"{_coverage(data)} Add data, leave out the shortest series, or bridge gaps in "
                 "biomass with --observation-variance."
             )
-        return cls(data, rows, bridges_gaps=False)
+        return cls(data, rows, bridges_gaps=False, lags=lags)
 
     @classmethod
     def bridged(cls, data: StockData, driven: Bools) -> Self:
@@ -65,7 +69,8 @@ class Timeline:
     def used(self) -> Bools:
         """The time steps whose biomass enters the fit."""
         used = np.zeros(len(self.data.time), dtype=bool)
-        used[self.rows] = used[self.rows - 1] = True
+        for lag in range(self.lags + 1):
+            used[self.rows - lag] = True
         return used
 
     @property

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ecobase.arrays import Floats
 from ecobase.files import plain
 from ecobase.page import render
+from ecomar.fitting.recommended import track_record
 from ecomar.fitting.residuals import residual_tests
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
@@ -31,6 +32,7 @@ def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
         warnings=assessment.warnings,
         headline=f"{fitted.headline} {common.scenario_line(fit.scenario)}",
         uncertain=fitted.uncertain,
+        track_record=track_record(fitted),
         met=meets_alpha(assessment),
         reference_rows=longrun.reference_rows(assessment.reference_f),
         caveat=longrun.CORRELATIONAL,

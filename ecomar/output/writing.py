@@ -8,6 +8,7 @@ from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
 from ecomar.checking.adequacy import Checks
+from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import Hindcast
 from ecomar.checking.retrospective import Retrospective
 from ecomar.checking.search import LinkSearch
@@ -17,6 +18,7 @@ from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
 from ecomar.output import check_figures, projection_figures
+from ecomar.output.backtest_figures import backtest_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
 from ecomar.output.region_figure import region_figure
 from ecomar.output.report import report_page
@@ -55,6 +57,8 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {"retrospective": check_figures.retrospective_figure(found)}
         case Hindcast() as found:
             return {"hindcast": check_figures.hindcast_figure(found)}
+        case Backtest() as found:
+            return backtest_figures(found)
         case Stability() as found:
             return {"impulse_responses": check_figures.impulse_figure(found)}
         case Region() as found if len(found.maps):

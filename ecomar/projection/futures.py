@@ -12,7 +12,7 @@ from ecomar.data.time import ticks_from
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import known_f, last_observed, present_state
-from ecomar.dynamics.system import System, system_of
+from ecomar.dynamics.system import System, future_system
 from ecomar.kernels.linear import apply, root
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
@@ -38,6 +38,8 @@ class Future:
     harvest: Harvest
     error: AssessmentError
     seed: int
+    covariates: Floats | None = None
+    """By step, with NaN where they follow the scenario."""
 
 
 class _Chance(NamedTuple):
@@ -57,10 +59,11 @@ def simulate_futures(future: Future, chunk: range) -> Arrays:
     """Log biomass and realised F at steps 0 to the horizon, and whether a stock ran away."""
     spec, count, lag = future.spec, len(future.spec.stocks), future.spec.fishing_lag
     p = future.parameters.take(np.array(chunk) % future.parameters.size)
-    system = system_of(spec, p).under(climate_of(spec, future.scenario))
+    climate = climate_of(spec, future.scenario)
+    system = future_system(spec, p).under(climate)
     chance, now = _chance(future, system, chunk), present_state(spec, p, future.scenario)
     seasons = spec.seasons.waves(future_ticks(spec, future.steps))
-    state = now.mean + apply(root(now.covariance), chance.start)
+    state: Floats = now.mean + apply(root(now.covariance), chance.start)
     logs = np.zeros((len(chunk), future.steps + 1, count))
     f = np.zeros(chance.realised.shape)
 
@@ -83,6 +86,10 @@ def simulate_futures(future: Future, chunk: range) -> Arrays:
             + apply(system.fishing, acting)
             + apply(system.shocks, chance.shocks[:, step])
         )
+        if future.covariates is not None:
+            state = system.with_anomalies(
+                state, climate.anomalies(future.covariates[step], seasons[step])
+            )
         state[:, :count] = np.clip(state[:, :count], spec.level - REACH, spec.level + REACH)
         logs[:, step] = state[:, :count]
         if lag:

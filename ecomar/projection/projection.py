@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,10 @@ from ecobase.arrays import Bools, Floats
 from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
-from ecomar.data.time import time_index
+from ecomar.data.time import ticks_of, time_index
 from ecomar.dynamics.present import last_observed, note_present
 from ecomar.dynamics.system import draws_per_block
 from ecomar.fitting.caveats import Caveats
@@ -27,6 +29,7 @@ from ecomar.model.specification import Specification
 from ecomar.projection.futures import AssessmentError, Future, future_ticks, simulate_futures
 from ecomar.projection.harvest import Harvest, Rule, ices_targets, ices_triggers, rule_name
 from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
+from ecomar.projection.paths import covariate_path, f_path, is_path
 from ecomar.text import projections as words
 
 _OFTEN = 0.1  # of the futures, in any one step
@@ -39,7 +42,7 @@ class Projection(Findings):
 
     Attributes:
         rule: ``"constant"``, ``"ices"`` or ``"function"``.
-        target_f: By stock.
+        target_f: By stock; for a path, its mean.
         seed: Of the runs.
         summary: By stock, and for any stock. ``prob1`` is the mean yearly probability of being
             below Blim, ``prob2`` that of being below at least once, and ``prob3`` the largest
@@ -81,7 +84,8 @@ def project(
     fit: Fit,
     steps: int = 20,
     *,
-    f: Mapping[str, float] | None = None,
+    f: "Mapping[str, float] | Source | None" = None,
+    covariates: "Source | None" = None,
     rule: str | Rule = "constant",
     assessment_sd: float = 0.0,
     assessment_autocorrelation: float = 0.0,
@@ -92,10 +96,15 @@ def project(
 ) -> Projection:
     """Simulate futures from the last observed time, with parameter uncertainty and noise.
 
+    The fit need not be stationary.
+
     Args:
         fit: A fitted model. Its scenario (`Fit.under`) applies.
         steps: Years, or whatever the data's time step is.
         f: Target F by stock. For the rest it is the historical mean, or FMSY under the ICES rule.
+            Or a path: a table of years by stocks, from the last observed year or the next. An F that
+            the data give stands, and the path's last F is held.
+        covariates: A path of covariates, as a table of years by covariates.
         rule: ``"constant"``; ``"ices"`` for ``F = target x min(1, SSB / Btrigger)``; or a function
             of the perceived biomass (a DataFrame of runs by stocks) and the step, that returns that
             step's F by stock.
@@ -119,27 +128,28 @@ def project(
     kind, ticks = rule_name(rule), future_ticks(spec, steps)
     if kind != "constant":
         history.require()
-    target = ices_targets(fitted, f) if kind == "ices" else history.resolve(f)
+    time = time_index(str(spec.data.time.name), ticks)
+    target, targets = _targets(fitted, f, kind, time, caveats)
     harvest = Harvest(
         spec.stocks,
         spec.fished,
-        target * history.cycle.pattern_at(ticks),
+        targets,
         ices_triggers(fitted, caveats) if kind == "ices" else None,
         rule if callable(rule) else None,
     )
-    history.note_extrapolation(target, caveats)
     caveats.on_risk()
-    _note_start(spec, caveats)
+    _note_start(spec, caveats, is_path(f))
+    given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
     future = Future(
-        spec, fitted.stationary.thinned(runs), fitted.scenario, steps, harvest, error, seed
+        spec, fitted.parameters.thinned(runs), fitted.scenario, steps, harvest, error, seed, given
     )
     task = functools.partial(simulate_futures, future)
     found = run_ensemble(task, runs, executor, "Projecting", min(1000, draws_per_block(spec)))
-    if kind != "constant":
+    if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
     _note_runaways(spec, found["held"], caveats)
     futures = _labelled(spec, found, CatchModel.of(spec.data, caveats))
-    time, below = time_index(str(spec.data.time.name), ticks), below_blim(futures, spec.data.blim)
+    below = below_blim(futures, spec.data.blim)
     return Projection(
         kind,
         history.series(target),
@@ -151,6 +161,21 @@ def project(
         fitted,
         **caveats.kept(),
     )
+
+
+def _targets(
+    fitted: Fitted, f: Any, kind: str, time: pd.Index, notes: Notes
+) -> tuple[Floats, Floats]:
+    """The target F of each fished stock, and that at each step."""
+    history, named = fitted.history, f
+    path = np.full((len(time), len(history.stocks)), np.nan)
+    if is_path(f):
+        path = f_path(fitted, f, time, notes)
+        named = history.series(path[1:].mean(axis=0)).dropna()
+    target = ices_targets(fitted, named) if kind == "ices" else history.resolve(named)
+    if not is_path(f):
+        history.note_extrapolation(target, notes)
+    return target, np.where(np.isnan(path), target * history.cycle.pattern_at(ticks_of(time)), path)
 
 
 def _assessment_error(sd: float, autocorrelation: float, notes: Notes) -> AssessmentError:
@@ -189,13 +214,13 @@ def _labelled(spec: Specification, found: Arrays, catches: CatchModel) -> xr.Dat
     )
 
 
-def _note_start(spec: Specification, notes: Notes) -> None:
+def _note_start(spec: Specification, notes: Notes, by_path: bool) -> None:
     note_present(spec, notes)
     last = spec.data.f.iloc[last_observed(spec)]
     if spec.fishing_lag and last.isna().any():
         notes.add(
             f"The F of {names.listing(last.index[last.isna()])} is not known in {last.name}, so the "
-            "rule sets it there too."
+            f"{'path' if by_path else 'rule'} sets it there too."
         )
 
 
@@ -206,7 +231,7 @@ def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
         outside = (own < low - 1e-9) | (own > high + 1e-9)
         if outside.mean(axis=0).max() > _OFTEN or (own > 2 * high).mean() > _OFTEN / 10:
             notes.add(
-                f"Under this rule the F of {stock} runs from {own.min():.3g} to {own.max():.3g}, and "
+                f"In these futures the F of {stock} runs from {own.min():.3g} to {own.max():.3g}, and "
                 f"is outside the observed range ({low:g} to {high:g}) in {text.percent(outside.mean())} "
                 "of the steps, so the results are an extrapolation.",
                 ModelWarning,

@@ -15,6 +15,7 @@ from ecomar.readers import measures, units
 from ecomar.readers import reference_points as point_reader
 from ecomar.readers.assessments import absolute_units, years_by_stock
 from ecomar.readers.columns import Columns
+from ecomar.readers.ecosystems import by_ecosystem, one_ecosystem
 from ecomar.readers.series import StockTable, read_series
 
 
@@ -33,6 +34,7 @@ def read_stocks(
     trust_units: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    ecosystem: str | None = None,
 ) -> StockData:
     """Read biomass, fishing mortality, covariates and reference points, aligned in time.
 
@@ -51,6 +53,7 @@ def read_stocks(
         trust_units: Accept a Blim that is orders of magnitude from the data.
         encoding: The encoding of files that are not Unicode, such as ``"cp1251"``.
         decimal: The decimal mark, ``"."`` or ``","``, where a file leaves doubt.
+        ecosystem: The one to keep, from a table with a column ``ecosystem``.
 
     Raises:
         InputError: With the file, row, column and remedy.
@@ -72,6 +75,8 @@ def read_stocks(
         for role, table in given.items()
         if table is not None or role == "stocks"
     }
+    if ecosystem is not None:
+        tables["stocks"] = one_ecosystem(tables["stocks"], ecosystem)
     inline = (covariate_columns or []) if covariates is None else []
     series = read_series(
         tables["stocks"],
@@ -108,6 +113,16 @@ def read_stocks(
         sources={role: t.provenance for role, t in tables.items()},
         warnings=tuple(options.notes),
     )
+
+
+def read_ecosystems(source: Source, **options: Any) -> dict[str, StockData]:
+    """Each ecosystem of a table by name, read with these options of `read_stocks`."""
+    reading = FileOptions(options.get("encoding"), options.get("decimal"))
+    table = read_table(source, "stocks", Columns(options.get("columns")).expected, reading)
+    parts = by_ecosystem(table)
+    if not parts or options.get("ecosystem") or options.get("stocks"):
+        return {options.get("ecosystem") or "ecosystem": read_stocks(source, **options)}
+    return {name: read_stocks(part, **options) for name, part in parts.items()}  # type: ignore[arg-type]
 
 
 def example_data() -> StockData:

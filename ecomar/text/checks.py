@@ -55,3 +55,31 @@ def link_search(
         titled("Support for each link", links),
         f"Risk at the historical mean F, averaged over structures\n{risks}" if risks else "",
     )
+
+
+def backtest(forecasts: pd.DataFrame, scores: pd.DataFrame) -> str:
+    def with_error(row: pd.Series, name: str, style: str) -> str:
+        if pd.isna(row[name]):
+            return "-"
+        error = "" if pd.isna(row.get(f"{name}_se")) else f" ± {row[f'{name}_se']:{style}}"
+        return f"{row[name]:{style}}{error}"
+
+    def table(columns: dict[str, str]) -> str:
+        rows = (
+            [model, *(with_error(row, name, style) for name, style in columns.items())]
+            for model, row in scores.iterrows()
+        )
+        return text.grid(["model", *(name.replace("_", " ") for name in columns)], rows)
+
+    ahead, ecosystems = forecasts["ahead"].max(), forecasts["ecosystem"].nunique()
+    stocks = len(forecasts[["ecosystem", "stock"]].drop_duplicates())
+    where = "one ecosystem" if ecosystems == 1 else f"{ecosystems} ecosystems"
+    return text.blocks(
+        f"Forecasts of {stocks} stocks in {where}, up to {ahead} steps ahead",
+        "Score: CRPS over that of a random walk, so less is better\n"
+        + table({"score": ".3f", "difference": ".3f", "fits": ".0f", "refused": ".0f"}),
+        f"Outcomes inside, under and over the 90% interval, {ahead // 2 + 1} to {ahead} steps ahead\n"
+        + table(dict.fromkeys(("coverage", "low_tail", "high_tail"), ".1%")),
+        "Where the chance of being below Blim was put under 5%: the mean chance, and how often it was\n"
+        + table(dict.fromkeys(("rare_given", "rare_happened"), ".1%")),
+    )

@@ -13,15 +13,21 @@ def model(spec: Specification) -> str:
     count = len(spec.stocks)
     between = spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)
     return (
-        f"MAR(1) of {names.listing(spec.stocks)}: {between.sum()} of {count * (count - 1)} "
+        f"{_name(spec)}: {between.sum()} of {count * (count - 1)} "
         f"interactions; covariates: {names.listing(spec.data.covariates)}; fishing lag "
         f"{spec.fishing_lag}"
     )
 
 
+def _name(spec: Specification) -> str:
+    terms = [name for name, has in (("momentum", spec.momentum), ("drift", spec.drift)) if has]
+    kind = f"MAR with {' and '.join(terms)}" if terms else "MAR(1)"
+    return f"{kind} of {names.listing(spec.stocks)}"
+
+
 def headline(spec: Specification, method: str, draws: int) -> str:
     data = spec.data
-    what = f"MAR(1) of {names.listing(spec.stocks)}"
+    what = _name(spec)
     if spec.latent:
         what = f"State-space {what}"
     if data.covariates.shape[1]:
@@ -39,5 +45,5 @@ def estimates(opening: str, summary: pd.DataFrame, loglik: float, radius: float)
     return text.blocks(
         opening,
         text.grid(header, summary.reset_index().itertuples(index=False)),
-        f"Log-likelihood {loglik:.3f}; spectral radius of B {radius:.3f}.",
+        f"Log-likelihood {loglik:.3f}; spectral radius {radius:.3f}.",
     )

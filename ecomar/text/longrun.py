@@ -124,6 +124,7 @@ def assessment(
     evidence: str,
     reference_f: pd.DataFrame,
     nonstationary_share: float | None,
+    track_record: str,
 ) -> str:
     own, closing = "", CORRELATIONAL
     if len(reference_f):
@@ -137,6 +138,7 @@ def assessment(
     return text.blocks(
         opening,
         text.paragraph(verdict),
+        text.paragraph(track_record),
         f"Long-run risk of being below Blim\n{risks}",
         evidence,
         own,

@@ -1,0 +1,254 @@
+"""How would a model have done on real stocks, ten years on?"""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks, names
+from ecobase.arrays import Floats
+from ecobase.ensemble import Executor, replicate_rng, run_ensemble
+from ecobase.errors import FitError, InputError, ModelWarning, Notes
+from ecobase.tables import Source
+from ecomar.arguments import checked
+from ecomar.checking import track_record
+from ecomar.checking.contenders import COLUMNS, NAMED, Forecaster, Model, Trial, run_trials
+from ecomar.data.stock_data import StockData
+from ecomar.fitting.findings import Findings
+from ecomar.readers.stocks import read_ecosystems
+from ecomar.text import checks as words
+
+FLATTERED = (
+    "The forecasts are given the F that then occurred, which carries some news of the future, and "
+    "assessed series are a later view of the past. Both flatter a model against the random walk."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Findings):
+    """Forecasts of log biomass from origins in the past, against what happened.
+
+    Each ``_se`` is a standard error from resampling ecosystems, and is NaN for a single one.
+
+    Attributes:
+        seed: Of the fits and the resampling.
+        scores: By model. ``score`` is the geometric mean over stocks of the CRPS over that of a random
+            walk, so less is better. ``difference`` is from the first model's, on the fits that both
+            made. ``coverage`` of the 90% interval and the shares under and over it (``low_tail``,
+            ``high_tail``) are for the later half of the horizon. Among forecasts that gave under 5% to
+            being below Blim, ``rare_given`` is the mean chance and ``rare_happened`` the share that
+            was. ``fits`` were made and ``refused`` were not.
+        by_step: The score and calibration by model and step ``ahead``.
+        by_stock: The score and coverage by model, ecosystem and stock.
+        reliability: By model and band of stated risk, the chance ``given`` and the share that
+            ``happened``.
+        forecasts: Each one: the ``observed`` log biomass, the median ``forecast`` with its 90% interval,
+            the ``quantile`` at which the observation fell, both CRPS, the ``risk`` of being below Blim
+            and whether it was (``below_blim``).
+        refusals: The fits that were refused, with the ``reason``.
+    """
+
+    seed: int
+    scores: pd.DataFrame
+    by_step: pd.DataFrame
+    by_stock: pd.DataFrame
+    reliability: pd.DataFrame
+    forecasts: pd.DataFrame
+    refusals: pd.DataFrame
+
+    def _record(self) -> dict[str, Any]:
+        """Single forecasts can run to megabytes, so they are a table only."""
+        return {key: value for key, value in super()._record().items() if key != "forecasts"}
+
+    def _text(self) -> str:
+        return words.backtest(self.forecasts, self.scores)
+
+
+def backtest(
+    data: "StockData | Mapping[str, StockData] | Source",
+    models: Sequence[str] | Mapping[str, Model] = ("recommended", "classic"),
+    *,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    cuts: Sequence[int] = (10, 15, 20),
+    ahead: int = 10,
+    shortest: int = 21,
+    draws: int = 1000,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Backtest:
+    """Drop the last years, forecast them given the F that occurred, and score against a random walk.
+
+    Args:
+        data: One ecosystem's data; several by name; or a table with a column ``ecosystem``.
+        models: Any of ``"recommended"``, ``"classic"`` (the posterior of ``MAR(data)``), ``"gls"`` and
+            ``"single-species"`` (the recommended model without links). Or your own by name, each a
+            function from the data up to an origin to a `MAR` or a `Fit`.
+        forecasters: Other rivals by name. Each is a function of those data, the F and the covariates
+            of the steps to forecast (DataFrames) and a random generator. It returns simulated log
+            biomass by run, step and stock, or raises `FitError` to refuse.
+        cuts: How many time steps to drop, in turn.
+        ahead: The most steps to forecast.
+        shortest: A cut that leaves fewer steps with every stock's biomass is skipped.
+        draws: From each of two chains, for a model that is not yet fitted.
+        seed: Of the fits and the resampling.
+        executor: Where to run.
+
+    Returns:
+        The scores, calibration and reliability, with every forecast.
+
+    Examples:
+        >>> import ecomar
+        >>> found = ecomar.backtest(ecomar.example_data(), ["gls"], seed=1)
+        >>> bool(found.scores.loc["gls", "score"] < 1)
+        True
+    """
+    ecosystems, notes, seed = _ecosystems(data), Notes(), checks.seed(seed)
+    contenders = _contenders(models, forecasters or {})
+    origins = _origins(
+        ecosystems, cuts, checked("ahead", ahead), checks.count("shortest", shortest, 10), notes
+    )
+    trials = [
+        Trial(name, cut, contender, ecosystems[name], origin, steps, _seed(seed, name, cut), **how)
+        for name, cut, origin, steps in origins
+        for contender, how in contenders.items()
+    ]
+    task = functools.partial(run_trials, trials, checks.count("draws", draws, 10, 10**6))
+    found = run_ensemble(task, len(trials), executor, "Backtest", 4)
+    refusals = pd.DataFrame(
+        [
+            (t.contender, t.ecosystem, t.cut, str(why))
+            for t, why in zip(trials, found["refusal"], strict=True)
+            if why
+        ],
+        columns=["model", "ecosystem", "cut", "reason"],
+    )
+    if len(refusals) == len(trials):
+        raise FitError(f"Every fit was refused. The first reason: {refusals['reason'][0]}")
+    forecasts = pd.concat(map(_rows, trials, found["values"]), ignore_index=True)
+    forecasts = forecasts.sort_values(
+        "model", key=lambda m: m.map(list(contenders).index), kind="stable", ignore_index=True
+    )
+    resampling = track_record.Resampling(list(forecasts["ecosystem"].unique()), seed)
+    scores = track_record.scores(forecasts, int(forecasts["ahead"].max()), resampling).reindex(
+        list(contenders)
+    )
+    refused = refusals["model"].value_counts().reindex(scores.index, fill_value=0)
+    _note_limits(forecasts, refusals, notes)
+    inherited = [
+        message if len(ecosystems) == 1 else f"{name}: {message}"
+        for name, one in ecosystems.items()
+        for message in one.warnings
+    ]
+    return Backtest(
+        seed,
+        scores.assign(fits=len(origins) - refused, refused=refused),
+        track_record.by_step(forecasts, resampling),
+        track_record.by_stock(forecasts),
+        track_record.reliability(forecasts, resampling),
+        forecasts,
+        refusals,
+        warnings=(*inherited, *notes),
+    )
+
+
+def _ecosystems(data: Any) -> Mapping[str, StockData]:
+    if isinstance(data, StockData):
+        return {"ecosystem": data}
+    if not isinstance(data, Mapping):
+        return read_ecosystems(data)
+    if not data or not all(isinstance(one, StockData) for one in data.values()):
+        raise InputError("Give each ecosystem by name, as the result of ecomar.read_stocks.")
+    return data
+
+
+def _contenders(models: Any, forecasters: Mapping[str, Forecaster]) -> dict[str, dict[str, Any]]:
+    if not isinstance(models, Mapping):
+        models = {name: name for name in ([models] if isinstance(models, str) else models)}
+    names.unique([*models, *forecasters], "model")
+    contenders: dict[str, dict[str, Any]] = {}
+    for name, model in models.items():
+        if not callable(model):
+            model = NAMED[checks.choice("A model (unless a function)", model, list(NAMED))]
+        contenders[name] = {"model": model}
+    contenders |= {name: {"forecaster": function} for name, function in forecasters.items()}
+    if not contenders:
+        raise InputError(f"Give at least one model: {', '.join(NAMED)}, or your own.")
+    return contenders
+
+
+def _origins(
+    ecosystems: Mapping[str, StockData],
+    cuts: Sequence[int],
+    ahead: int,
+    shortest: int,
+    notes: Notes,
+) -> list[tuple[str, int, int, int]]:
+    """Each ecosystem and cut that can be tested, with its origin and the steps to forecast."""
+    listed = [cuts] if isinstance(cuts, Integral) else cuts
+    chosen, origins = sorted({checks.count("Each cut", cut) for cut in listed}), []
+    for name, data in ecosystems.items():
+        complete = data.biomass.notna().all(axis=1).to_numpy()
+        last = int(np.flatnonzero(data.biomass.notna().any(axis=1))[-1])
+        for cut in chosen:
+            origin = last - cut
+            if origin < 0 or complete[: origin + 1].sum() < shortest:
+                continue
+            origins.append((name, cut, origin, min(ahead, cut)))
+    if not origins:
+        raise InputError(
+            f"No cut ({names.listing(chosen)}) leaves {shortest} time steps with every stock's biomass. "
+            "Use smaller cuts (--cuts), or accept shorter series (--shortest)."
+        )
+    if untested := [name for name in ecosystems if name not in {origin[0] for origin in origins}]:
+        notes.add(
+            f"The series of {names.listing(untested)} are too short for any cut, and were left out."
+        )
+    return origins
+
+
+def _seed(seed: int, ecosystem: str, cut: int) -> int:
+    """Its own for each origin, whatever else is in the run."""
+    return int(replicate_rng(seed, cut, *ecosystem.encode()).integers(2**62))
+
+
+def _rows(trial: Trial, values: Floats) -> pd.DataFrame:
+    data, stocks = trial.data, trial.data.stocks
+    observed = data.biomass.iloc[trial.future]
+    blim = data.blim.reindex(stocks)
+    table = pd.DataFrame(
+        {
+            "model": trial.contender,
+            "ecosystem": trial.ecosystem,
+            "cut": trial.cut,
+            "ahead": np.repeat(np.arange(1, trial.steps + 1), len(stocks)),
+            "time": observed.index.repeat(len(stocks)),
+            "stock": stocks * trial.steps,
+            "observed": np.log(observed.to_numpy()).ravel(),
+            **{
+                name: values[: trial.steps, : len(stocks), k].ravel()
+                for k, name in enumerate(COLUMNS)
+            },
+            "below_blim": np.where(blim.isna(), np.nan, observed < blim).ravel(),
+        }
+    )
+    return table.dropna(subset="crps")
+
+
+def _note_limits(forecasts: pd.DataFrame, refusals: pd.DataFrame, notes: Notes) -> None:
+    notes.add(FLATTERED, ModelWarning)
+    if forecasts["ecosystem"].nunique() == 1:
+        notes.add(
+            "One ecosystem gives few independent forecasts, so these scores are rough, and have no "
+            "standard errors.",
+            ModelWarning,
+        )
+    for model, rows in refusals.groupby("model", sort=False):
+        notes.add(
+            f"The model '{model}' refused {len(rows)} of its fits, which its scores leave out. The "
+            f"first reason: {rows['reason'].iloc[0]}",
+            ModelWarning,
+        )

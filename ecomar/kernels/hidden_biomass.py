@@ -1,0 +1,167 @@
+"""The stockwise chain for a state-space model: draw the biomass that is not known exactly, and sweep.
+
+Given the drift, a log biomass is tied only to those within two steps, so their precision is banded.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ecobase.arrays import Floats, Ints
+from ecomar.kernels.kalman import DIFFUSE
+from ecomar.kernels.latent_gibbs import draw_noise
+from ecomar.kernels.small import kernel, product
+from ecomar.kernels.stockwise import Equations, Position, Priors, record, residuals, sweep
+
+
+class Hidden(NamedTuple):
+    """By row and stock. Each stretch of the series has one more row before its first.
+
+    Attributes:
+        logs: True log biomass, centred. It changes in place, as does ``noise``.
+        place: The number of each unknown value, in order, and -1 for a known one.
+        steps: The rows that a transition leads into.
+        firsts: The first row of each stretch, which follows the added one.
+        change: The prior standard deviation of the change into that row; empty without momentum.
+    """
+
+    logs: Floats
+    observed: Floats
+    noise: Floats
+    place: Ints
+    steps: Ints
+    firsts: Ints
+    change: Floats
+    groups: Ints
+    noise_scales: Floats
+
+
+@kernel
+def _fill(response: Floats, regressors: Floats, hidden: Hidden) -> None:
+    count, logs = len(response), hidden.logs
+    for t, row in enumerate(hidden.steps):
+        for i in range(count):
+            response[i, t], regressors[1 + i, t] = logs[row, i], logs[row - 1, i]
+            if len(hidden.change):
+                regressors[1 + count + i, t] = logs[row - 1, i] - logs[row - 2, i]
+
+
+@kernel
+def _slopes(eq: Equations, coefficients: Floats, momentum: bool) -> Floats:
+    """Of a step's shocks, on the log biomass two steps back, one step back and now."""
+    count = len(eq.starts) - 1
+    slopes = np.zeros((count, 3 * count))
+    for i in range(count):
+        slopes[i, 2 * count + i] = 1.0
+        for k in range(eq.starts[i], eq.starts[i + 1]):
+            if 1 <= eq.column[k] <= count:
+                slopes[i, count + eq.column[k] - 1] -= coefficients[k]
+            elif momentum and eq.column[k] == 1 + count + i:
+                slopes[i, count + i] -= coefficients[k]
+                slopes[i, i] += coefficients[k]
+    return slopes
+
+
+@kernel
+def _add_priors(band: Floats, pull: Floats, hidden: Hidden) -> None:
+    """The observations, and the start of each stretch."""
+    logs, place = hidden.logs, hidden.place
+    for i in range(logs.shape[1]):
+        for row in range(len(logs)):
+            if place[row, i] >= 0 and not np.isnan(hidden.observed[row, i]):
+                band[place[row, i], 0] += 1 / hidden.noise[row, i]
+                pull[place[row, i]] += (hidden.observed[row, i] - logs[row, i]) / hidden.noise[
+                    row, i
+                ]
+        for row in hidden.firsts:
+            now, before = place[row, i], place[row - 1, i]
+            if now >= 0:
+                band[now, 0] += 1 / DIFFUSE
+                pull[now] -= logs[row, i] / DIFFUSE
+            if before >= 0:
+                weight, change = hidden.change[i] ** -2, logs[row, i] - logs[row - 1, i]
+                band[before, 0] += weight
+                pull[before] += weight * change
+                if now >= 0:
+                    band[now, 0] += weight
+                    band[now, now - before] -= weight
+                    pull[now] -= weight * change
+
+
+@kernel
+def _draw_banded(band: Floats, pull: Floats, rng: Generator) -> None:
+    """Turn ``pull`` into a draw from ``N(P^-1 pull, P^-1)``, where ``band[i, d] = P[i, i - d]``."""
+    size, width = band.shape
+    for i in range(size):
+        reach = min(i, width - 1)
+        for d in range(reach, -1, -1):
+            rest = band[i, d]
+            for e in range(d + 1, reach + 1):
+                rest -= band[i, e] * band[i - d, e - d]
+            band[i, d] = rest / band[i - d, 0] if d else np.sqrt(rest)
+        for d in range(1, reach + 1):
+            pull[i] -= band[i, d] * pull[i - d]
+        pull[i] /= band[i, 0]
+    for i in range(size - 1, -1, -1):
+        pull[i] = (pull[i] + rng.standard_normal()) / band[i, 0]
+        for d in range(1, min(i, width - 1) + 1):
+            pull[i - d] -= band[i, d] * pull[i]
+
+
+@kernel
+def _draw_logs(
+    left: Floats, hidden: Hidden, eq: Equations, at: Position, unknown: int, rng: Generator
+) -> None:
+    """``left`` holds the residuals. What is drawn is the move from the present values."""
+    count, place, logs = len(left), hidden.place.ravel(), hidden.logs.ravel()
+    slopes = _slopes(eq, at.coefficients, len(hidden.change) > 0)
+    weighted = product(slopes.T, at.precision)
+    curvature = product(weighted, slopes)
+    band, pull = np.zeros((unknown, 3 * count)), np.zeros(unknown)
+    for t, row in enumerate(hidden.steps):
+        window = (row - 2) * count
+        for a in range(3 * count):
+            here = place[window + a]
+            if here < 0:
+                continue
+            for i in range(count):
+                pull[here] -= weighted[a, i] * (left[i, t] - at.drifts[i, t])
+            for b in range(a + 1):
+                if place[window + b] >= 0:
+                    band[here, here - place[window + b]] += curvature[a, b]
+    _add_priors(band, pull, hidden)
+    _draw_banded(band, pull, rng)
+    for k in range(len(place)):
+        if place[k] >= 0:
+            logs[k] += pull[place[k]]
+
+
+@kernel
+def hidden_chain(
+    kept: Floats,
+    thin: int,
+    response: Floats,
+    regressors: Floats,
+    eq: Equations,
+    priors: Priors,
+    at: Position,
+    hidden: Hidden,
+    unknown: int,
+    rng: Generator,
+) -> None:
+    """As `stockwise_chain`. Each row ends with the observation variances."""
+    count = len(response)
+    _fill(response, regressors, hidden)
+    for step in range(len(kept)):
+        for _ in range(thin):
+            left = residuals(response, regressors, eq, at.coefficients)
+            _draw_logs(left, hidden, eq, at, unknown, rng)
+            draw_noise(
+                hidden.noise, hidden.observed, hidden.logs, hidden.groups, hidden.noise_scales, rng
+            )
+            _fill(response, regressors, hidden)
+            sweep(response, regressors, eq, priors, at, rng)
+        record(kept[step], at)
+        for i in range(count):
+            kept[step, i - count] = hidden.noise[0, i]

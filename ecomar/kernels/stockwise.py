@@ -1,0 +1,306 @@
+"""A Gibbs sweep that takes one stock's equation at a time, so that its cost grows with S^4, not S^6.
+
+Given the other stocks' shocks, an equation is a regression with white noise and its own drift. Its
+variances and coefficients are drawn with that drift integrated out, and the drift after them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ecobase.arrays import Bools, Floats, Ints
+from ecomar.kernels.conjugate import draw_sigma, normal_below
+from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
+from ecomar.kernels.small import assign, cholesky, kernel, outer
+
+FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3
+"""How a coefficient is bounded."""
+
+_VARIANCE_MOVES, _BOUNDED_PASSES = 3, 4
+
+
+class Equations(NamedTuple):
+    """The free coefficients, by equation, with the bounded ones last in each.
+
+    Attributes:
+        starts: Where each equation's coefficients start, and where the last ones end.
+        precision: Of the prior; for those that are ``shrunk``, at a link size of 1.
+    """
+
+    starts: Ints
+    column: Ints
+    bound: Ints
+    mean: Floats
+    precision: Floats
+    shrunk: Bools
+
+
+class Priors(NamedTuple):
+    """Sigma is inverse-Wishart with a diagonal scale. ``drift`` is empty in a model without it."""
+
+    scale: Floats
+    df: float
+    drift: Floats
+    drift_spread: float
+    memory: Floats
+    drift_start: float
+    link_scale: float
+
+
+class Position(NamedTuple):
+    """Where a chain stands. ``drifts`` is by stock and step, and ``link_size`` has one element."""
+
+    coefficients: Floats
+    sigma: Floats
+    precision: Floats
+    drift_sd: Floats
+    drifts: Floats
+    link_size: Floats
+
+
+@kernel
+def residuals(response: Floats, regressors: Floats, eq: Equations, coefficients: Floats) -> Floats:
+    """All three have a row for each series, and a column for each step."""
+    left = response.copy()
+    for i in range(len(left)):
+        for k in range(eq.starts[i], eq.starts[i + 1]):
+            for t in range(left.shape[1]):
+                left[i, t] -= coefficients[k] * regressors[eq.column[k], t]
+    return left
+
+
+@kernel
+def _normal_between(
+    mean: float, sd: float, low: float, high: float, now: float, rng: Generator
+) -> float:
+    """Truncated at the nearer bound and rejected at the other. To stay at ``now`` is valid too."""
+    for _ in range(100):
+        if high - mean < mean - low:
+            draw = min(mean + sd * normal_below((high - mean) / sd, rng), high)
+        else:
+            draw = mean - sd * normal_below((mean - low) / sd, rng)
+        if low < draw < high:
+            return draw
+    return now
+
+
+@kernel
+def _bounds(bound: Ints, values: Floats, k: int) -> tuple[float, float]:
+    """One stock is stable if ``b < 1``, ``|m| < 1`` and ``b + 2 m > -1``."""
+    if bound[k] == NONPOSITIVE:
+        return -np.inf, 0.0
+    b, m = 0.0, 0.0
+    for j in range(len(bound)):
+        b = values[j] if bound[j] == PERSISTENCE else b
+        m = values[j] if bound[j] == MOMENTUM else m
+    return (-1 - 2 * m if bound[k] == PERSISTENCE else (-1 - b) / 2), 1.0
+
+
+@kernel
+def _draw_coefficients(
+    values: Floats, white: Floats, mean: Floats, precision: Floats, bound: Ints, rng: Generator
+) -> None:
+    """In place. ``white`` has the regressors and then the response, with noise of unit variance.
+
+    The bounded ones are updated in turn with the others integrated out, and the others then follow.
+    """
+    size, products = len(values), outer(white, white)
+    for k in range(size):
+        products[k, k] += precision[k]
+        products[size, k] += precision[k] * mean[k]
+    factor = cholesky(products)  # its last row is the whitened linear term
+    first = size
+    while first and bound[first - 1] != FREE:
+        first -= 1
+    for _ in range(_BOUNDED_PASSES):
+        for i in range(first, size):
+            pull, own = 0.0, 0.0
+            for k in range(first, i + 1):
+                gap = factor[size, k]
+                for j in range(k, size):
+                    if j != i:
+                        gap -= factor[j, k] * values[j]
+                pull += factor[i, k] * gap
+                own += factor[i, k] ** 2
+            low, high = _bounds(bound, values, i)
+            values[i] = _normal_between(pull / own, 1 / np.sqrt(own), low, high, values[i], rng)
+    for i in range(first - 1, -1, -1):
+        rest = factor[size, i] + rng.standard_normal()
+        for j in range(i + 1, size):
+            rest -= factor[j, i] * values[j]
+        values[i] = rest / factor[i, i]
+
+
+@kernel
+def _draw_variances(left: Floats, i: int, at: Position, priors: Priors, rng: Generator) -> None:
+    """Metropolis moves of stock i's drift and of its noise given the other stocks' shocks.
+
+    Under the inverse-Wishart prior, that noise given its slopes on the others is inverse-gamma.
+    """
+    count, precision = len(at.precision), at.precision
+    slopes, scale = np.zeros(count), 0.0
+    for j in range(count):
+        slopes[j] = precision[j, i] / precision[i, i]
+        scale += priors.scale[j] * slopes[j] ** 2
+    noise, sd, density = 1 / precision[i, i], at.drift_sd[i], -np.inf
+    reach = min(1.0, 6 / np.sqrt(len(left)))
+    sd_reach = min(0.7 * np.sqrt(reach), 1.5 * priors.drift_spread)
+    for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
+        new_noise = noise * np.exp(0.45 * reach * rng.standard_normal()) if move else noise
+        new_sd = sd * np.exp(sd_reach * rng.standard_normal()) if move else sd
+        new_density = (
+            log_likelihood(left, new_noise, new_sd**2, priors.memory, priors.drift_start)
+            - 0.5 * ((priors.df + count - 1) * np.log(new_noise) + scale / new_noise)
+            - 0.5 * (np.log(new_sd / priors.drift[i]) / priors.drift_spread) ** 2
+        )
+        if density - new_density < rng.standard_exponential():
+            noise, sd, density = new_noise, new_sd, new_density
+    at.drift_sd[i], change = sd, 1 / noise - precision[i, i]
+    for j in range(count):
+        for k in range(count):
+            precision[j, k] += change * slopes[j] * slopes[k]
+
+
+@kernel
+def _draw_equation(
+    i: int,
+    shocks: Floats,
+    response: Floats,
+    regressors: Floats,
+    eq: Equations,
+    priors: Priors,
+    at: Position,
+    rng: Generator,
+) -> None:
+    first, last, steps = eq.starts[i], eq.starts[i + 1], response.shape[1]
+    size, drifting = last - first, len(priors.drift) > 0
+    series, left, expected = np.zeros((size + 1, steps)), np.zeros(steps), np.zeros(steps)
+    for j in range(len(shocks)):
+        slope = 0.0 if j == i else -at.precision[i, j] / at.precision[i, i]
+        for t in range(steps):
+            expected[t] += slope * shocks[j, t]
+    for t in range(steps):
+        series[size, t] = response[i, t] - expected[t]
+        left[t] = shocks[i, t] + at.drifts[i, t] - expected[t]
+    if drifting:
+        _draw_variances(left, i, at, priors, rng)
+    noise, drift, precision = 1 / at.precision[i, i], at.drift_sd[i] ** 2, np.zeros(size)
+    for k in range(size):
+        precision[k] = eq.precision[first + k] / (
+            at.link_size[0] ** 2 if eq.shrunk[first + k] else 1
+        )
+        for t in range(steps):
+            series[k, t] = regressors[eq.column[first + k], t]
+    values = at.coefficients[first:last]
+    white = whitened(series, noise, drift, priors.memory, priors.drift_start)
+    _draw_coefficients(values, white, eq.mean[first:last], precision, eq.bound[first:last], rng)
+    for t in range(steps):
+        left[t] = series[size, t]
+    for k in range(size):
+        for t in range(steps):
+            left[t] -= values[k] * series[k, t]
+    if drifting:
+        path = draw_drift(left, noise, drift, priors.memory, priors.drift_start, rng)
+        for t in range(steps):
+            at.drifts[i, t] = path[t]
+    for t in range(steps):
+        shocks[i, t] = left[t] + expected[t] - at.drifts[i, t]
+
+
+@kernel
+def _draw_link_size(
+    shocks: Floats, regressors: Floats, eq: Equations, scale: float, at: Position, rng: Generator
+) -> None:
+    """Given the links, and then given their ratios to it, so that it mixes when small and when large.
+
+    The second step takes the half-Cauchy prior as a normal one with an inverse-gamma variance.
+    """
+    size, links, squares = at.link_size[0], 0, 0.0
+    for k in range(len(eq.shrunk)):
+        if eq.shrunk[k]:
+            links += 1
+            squares += eq.precision[k] * (at.coefficients[k] - eq.mean[k]) ** 2
+    proposed = np.sqrt(squares / 2 / rng.standard_gamma(links / 2))
+    ratio = proposed * (scale**2 + size**2) / (size * (scale**2 + proposed**2))
+    if -np.log(ratio) < rng.standard_exponential():
+        size = proposed
+    effects = np.zeros(shocks.shape)
+    for i in range(len(shocks)):
+        for k in range(eq.starts[i], eq.starts[i + 1]):
+            for t in range(shocks.shape[1] if eq.shrunk[k] else 0):
+                effects[i, t] += (
+                    (at.coefficients[k] - eq.mean[k]) / size * regressors[eq.column[k], t]
+                )
+    own, cross, information, pull = outer(effects, effects), outer(effects, shocks), 0.0, 0.0
+    for i in range(len(shocks)):
+        for j in range(len(shocks)):
+            information += at.precision[i, j] * own[i, j]
+            pull += at.precision[i, j] * (cross[i, j] + size * own[i, j])
+    information += 2 * rng.standard_exponential() / (scale**2 + size**2)
+    signed = pull / information + rng.standard_normal() / np.sqrt(information)
+    for k in range(len(eq.shrunk)):
+        if eq.shrunk[k]:
+            at.coefficients[k] = eq.mean[k] + (at.coefficients[k] - eq.mean[k]) * signed / size
+    for i in range(len(shocks)):
+        for t in range(shocks.shape[1]):
+            shocks[i, t] += (size - signed) * effects[i, t]
+    at.link_size[0] = abs(signed)
+
+
+@kernel
+def sweep(
+    response: Floats,
+    regressors: Floats,
+    eq: Equations,
+    priors: Priors,
+    at: Position,
+    rng: Generator,
+) -> None:
+    """Update everything in ``at``, given complete series."""
+    shocks = residuals(response, regressors, eq, at.coefficients)
+    for i in range(len(shocks)):
+        for t in range(shocks.shape[1]):
+            shocks[i, t] -= at.drifts[i, t]
+    for i in range(len(shocks)):
+        _draw_equation(i, shocks, response, regressors, eq, priors, at, rng)
+    if priors.link_scale > 0:
+        _draw_link_size(shocks, regressors, eq, priors.link_scale, at, rng)
+    scatter = outer(shocks, shocks)
+    for i in range(len(scatter)):
+        scatter[i, i] += priors.scale[i]
+    sigma, precision = draw_sigma(scatter, priors.df + shocks.shape[1], rng)
+    assign(at.sigma, sigma)
+    assign(at.precision, precision)
+
+
+@kernel
+def record(row: Floats, at: Position) -> None:
+    """The coefficients, Sigma, the drift's sd and last value, and the link size, in one row."""
+    first, count = len(at.coefficients), len(at.sigma)
+    for k in range(first):
+        row[k] = at.coefficients[k]
+    for i in range(count):
+        for j in range(count):
+            row[first + i * count + j] = at.sigma[i, j]
+        row[first + count**2 + i] = at.drift_sd[i]
+        row[first + count**2 + count + i] = at.drifts[i, -1]
+    row[first + count**2 + 2 * count] = at.link_size[0]
+
+
+@kernel
+def stockwise_chain(
+    kept: Floats,
+    thin: int,
+    response: Floats,
+    regressors: Floats,
+    eq: Equations,
+    priors: Priors,
+    at: Position,
+    rng: Generator,
+) -> None:
+    """Fill each row of ``kept`` after ``thin`` more sweeps."""
+    for step in range(len(kept)):
+        for _ in range(thin):
+            sweep(response, regressors, eq, priors, at, rng)
+        record(kept[step], at)

@@ -1,0 +1,16 @@
+"""How the models fared on real stocks. validation/real_stocks.py measures these figures."""
+
+SCORE = {"recommended": 0.845, "classic": 1.044, "gls": 1.56}
+COVERAGE = {"recommended": 0.88, "classic": 0.62, "gls": 0.30}
+
+
+def line(model: str | None) -> str:
+    """``model`` is None for one that was not in the backtest."""
+    if model is None:
+        return "This model has no track record on real stocks; --recommended gives one that has."
+    skill = "better" if SCORE[model] < 1 else "worse"
+    record = (
+        f"On 100 real stocks this model forecast {skill} than a random walk (score {SCORE[model]:.2f}), "
+        f"and its 90% intervals held {COVERAGE[model]:.0%} of outcomes six to ten years on"
+    )
+    return f"{record}." if model == "recommended" else f"{record}; use --recommended instead."
