@@ -1,7 +1,8 @@
 """Rewrite the generated parts of the manual: ``python docs/update.py [RESULTS]``.
 
 The command reference comes from the commands themselves. With the folder that
-``case_studies/run_all.py`` wrote, the case studies' tables and figures are renewed too.
+``case_studies/run_all.py`` wrote, the case studies' tables and figures are renewed too, and with
+that of ``validation/real_stocks.py``, those of the validation page.
 """
 
 import re
@@ -107,6 +108,6 @@ def renew(page: Path, results: Path) -> None:
 if __name__ == "__main__":
     (DOCS / "commands.md").write_text(commands_page(), encoding="utf-8")
     for folder in sys.argv[1:]:
-        for page in (DOCS / "case-studies").glob("*.md"):
-            if (Path(folder) / page.stem / "summary.json").exists():
+        for page in [*(DOCS / "case-studies").glob("*.md"), DOCS / "validation.md"]:
+            if (Path(folder) / page.stem).is_dir():
                 renew(page, Path(folder) / page.stem)

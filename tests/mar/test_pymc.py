@@ -1,4 +1,5 @@
 import numpy as np
+import plain
 import pytest
 from support import simulate, wide_table
 
@@ -59,3 +60,30 @@ def test_divergences_warn():
 
     with pytest.warns(ecomar.ConvergenceWarning, match="3 divergences"):
         convergence(np.random.default_rng(0).normal(size=(4, 1000, 2)), 3, Notes())
+
+
+def as_matrix(fit):
+    return np.column_stack(
+        [values.to_numpy().reshape(len(values), -1) for values in fit.draws.values()]
+    )
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_pymc_and_gibbs_agree_on_the_recommended_model(hidden):
+    """Three quantiles of every parameter. The hidden case has gaps and an unknown observation error."""
+    table = plain.history(25)
+    if hidden:
+        table = plain.blanked(plain.blanked(table, "a", "ssb", [1990, 2005]), "b", "f", [1995])
+    model = ecomar.recommended(
+        ecomar.read_stocks(table), observation_variance="shared" if hidden else None
+    )
+    nuts = model.fit("pymc", draws=400, tune=300, chains=2, seed=1, pymc_options=ONE_CORE)
+    gibbs = model.fit(seed=1)
+    assert list(nuts.draws) == list(gibbs.draws)
+    values = as_matrix(nuts)
+    ess = np.minimum(arviz_compat.convergence(values.reshape(2, 400, -1))[1], 800)
+    assert ess.min() > 50
+    for level in (0.15, 0.5, 0.85):
+        share = (values < np.quantile(as_matrix(gibbs), level, axis=0)).mean(axis=0)
+        variance = level * (1 - level) * (1 / ess + 1 / gibbs.diagnostics["min_ess"])
+        assert (abs(share - level) < 4 * np.sqrt(variance)).all()

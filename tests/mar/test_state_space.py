@@ -175,7 +175,6 @@ def test_short_gappy_standardised_series():
     ("variance", "options", "message"),
     [
         (0.1, {"method": "gls"}, "gls does not fit state-space"),
-        (0.1, {"method": "pymc"}, "pymc does not fit state-space"),
         (0.1, {"prior": "flat"}, "flat prior can make"),
         ("intervals", {}, "No stock has intervals"),
         ({"cod": 0.1}, {}, "one for each of"),

@@ -1,0 +1,131 @@
+"""Learn the recommended prior from real stocks, by maximising their marginal likelihood.
+
+    python validation/learn_prior.py DATA [--write]
+
+Each round fits every ecosystem under a slightly wider prior, and reweights those draws to find the
+prior under which the stocks' data are most likely. ``--write`` stores the numbers in the package.
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+import ecomar
+
+Numbers = dict[str, float]
+
+START = {
+    "self_mean": 0.75,
+    "self_sd": 0.15,
+    "momentum_mean": 0.2,
+    "momentum_sd": 0.25,
+    "fishing_mean": -1.0,
+}
+FISHING_CV = 0.4
+WIDER = 1.15
+TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned.py"
+
+
+def ecosystems(folder: Path) -> dict[str, ecomar.StockData]:
+    table = pd.read_csv(folder / "ecosystems" / "stocks.csv")
+    return {str(name): ecomar.read_stocks(rows) for name, rows in table.groupby("ecosystem")}
+
+
+def completed(numbers: Numbers, wider: float = 1.0) -> Numbers:
+    """As fields of a Prior."""
+    spreads = {name: wider * numbers[name] for name in ("self_sd", "momentum_sd")}
+    return {**numbers, **spreads, "fishing_sd": -wider * FISHING_CV * numbers["fishing_mean"]}
+
+
+def with_numbers(model: ecomar.MAR, numbers: Numbers) -> ecomar.MAR:
+    assert isinstance(model.prior, ecomar.Prior)
+    model.prior = replace(model.prior, **numbers)  # type: ignore[arg-type]
+    return model
+
+
+def relative_draws(model: ecomar.MAR, draws: int, seed: int) -> np.ndarray:
+    """Persistence, momentum and D in the prior's units, by stock and draw."""
+    found = model.fit(draws=draws, chains=2, seed=seed, progress=False).draws
+    change = np.sqrt((np.log(model.data.biomass).diff() ** 2).mean()).to_numpy()
+    recent_f = np.maximum(model.fishing.tail(10).mean(), model.fishing.mean() / 2).to_numpy()
+    parts = [
+        np.diagonal(found["B"], axis1=1, axis2=2),
+        found["M"],
+        found["D"] * recent_f / change,
+    ]
+    return np.array(parts).swapaxes(1, 2)
+
+
+def log_prior(draws: np.ndarray, fields: Numbers) -> np.ndarray:
+    """With the share of the normal prior that is stable, and that has D below zero."""
+    b, m = (norm(fields[f"{name}_mean"], fields[f"{name}_sd"]) for name in ("self", "momentum"))
+    grid = np.linspace(-0.995, 0.995, 200)
+    allowed = m.pdf(grid) @ (b.cdf(1) - b.cdf(-1 - 2 * grid))
+    allowed *= norm.cdf(-fields["fishing_mean"] / fields["fishing_sd"])
+    means = np.array([b.mean(), m.mean(), fields["fishing_mean"]])
+    sds = np.array([b.std(), m.std(), fields["fishing_sd"]])
+    squares = (((draws.T - means) / sds) ** 2).sum(axis=-1).T
+    return -squares / 2 - np.log(sds.prod() * allowed)
+
+
+def most_likely(draws: np.ndarray, numbers: Numbers) -> Numbers:
+    """Within a factor of 1.5 of the numbers that the draws were made under, where reweighting holds."""
+    proposal = log_prior(draws, completed(numbers, WIDER))
+
+    def moved(logs: np.ndarray) -> Numbers:
+        return {
+            name: float(value * np.exp(x))
+            for (name, value), x in zip(numbers.items(), logs, strict=True)
+        }
+
+    def loss(logs: np.ndarray) -> float:
+        weights = log_prior(draws, completed(moved(logs))) - proposal
+        return -float(logsumexp(weights, axis=1).sum())
+
+    bounds = [(-0.4, 0.4)] * len(numbers)
+    return moved(minimize(loss, np.zeros(len(numbers)), bounds=bounds, options={"ftol": 1e-7}).x)
+
+
+def learn(
+    seas: dict[str, ecomar.StockData], leave_out: bool = False, rounds: int = 3, draws: int = 1000
+) -> dict[str | None, Numbers]:
+    """The prior's fields from all ecosystems, under None, and from all but each one, under its name."""
+    numbers = START
+    for seed in range(rounds):
+        models = [
+            with_numbers(ecomar.recommended(data), completed(numbers, WIDER))
+            for data in seas.values()
+        ]
+        proposed = numbers
+        found = np.concatenate([relative_draws(model, draws, seed) for model in models], axis=1)
+        numbers = most_likely(found, proposed)
+    learned: dict[str | None, Numbers] = {None: completed(numbers)}
+    owners = np.array([name for name, data in seas.items() for _ in data.stocks])
+    for name in seas if leave_out else ():
+        learned[name] = completed(most_likely(found[:, owners != name], proposed))
+    return learned
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser.add_argument("--write", action="store_true", help=f"rewrite {TARGET.name}")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", ecomar.EcoWarning)
+    numbers = learn(ecosystems(given.data))[None]
+    lines = "".join(f'    "{name}": {value:.3f},\n' for name, value in sorted(numbers.items()))
+    print(lines, end="")
+    if given.write:
+        head = TARGET.read_text(encoding="utf-8").split("LEARNED")[0]
+        TARGET.write_text(f"{head}LEARNED = {{\n{lines}}}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
