@@ -1,11 +1,13 @@
 """The stationary distribution of log biomass, as a function of F."""
 
-from dataclasses import dataclass, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.system import System, draws_per_block, future_system
@@ -44,7 +46,9 @@ class LongRun:
         exact = self.covariance[:, None]
         return exact if self.wobble is None else exact + self.wobble @ f**2
 
-    def seasons(self, chosen: Any) -> "LongRun":
+    def seasons(self, chosen: Bools) -> "LongRun":
+        if chosen.all():
+            return self
         if self.wobble is None or self.response is None:
             return replace(self, base=self.base[:, chosen], slope=self.slope[:, chosen])
         by_season = (self.base, self.slope, self.wobble, self.response)
@@ -56,16 +60,24 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
     """For stationary draws, and for every season of the annual cycle."""
     climate, cycle = climate_of(spec, scenario), AnnualCycle.of(spec)
 
-    def solve(p: Parameters) -> LongRun:
-        return _solve(future_system(spec, p).under(climate), spec, cycle, scenario)
+    def solve(p: Parameters) -> list[Any]:
+        part = _solve(future_system(spec, p).under(climate), spec, cycle, scenario)
+        return [getattr(part, item.name) for item in fields(part)]
 
-    parts = list(map_threads(solve, parameters.blocks(draws_per_block(spec))))
+    size = draws_per_block(spec)
+    blocks = parameters.blocks(size)
+    whole: list[Any] = []
+    with threadpool_limits(1) if len(blocks) > 1 else nullcontext():
+        for k, part in enumerate(map_threads(solve, blocks)):
+            whole = whole or [_room_for(parameters.size, values) for values in part]
+            for target, values in zip(whole, part, strict=True):
+                if values is not None:
+                    target[k * size : (k + 1) * size] = values
+    return LongRun(*whole)
 
-    def joined(name: str) -> Any:
-        values = [getattr(part, name) for part in parts]
-        return None if values[0] is None else np.concatenate(values)
 
-    return LongRun(*map(joined, ("base", "slope", "covariance", "wobble", "response")))
+def _room_for(draws: int, like: Floats | None) -> Any:
+    return None if like is None else np.empty((draws, *like.shape[1:]))
 
 
 def _solve(system: System, spec: Specification, cycle: AnnualCycle, scenario: Scenario) -> LongRun:

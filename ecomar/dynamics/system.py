@@ -212,7 +212,7 @@ def _diagonal(values: Floats) -> Floats:
 
 
 def radius(p: Parameters) -> Floats:
-    blocks = p.blocks(max(500, 200_000 // p.B[0].size))
+    blocks = p.blocks(max(1, 20_000 // p.B[0].size))
     return np.concatenate(list(map_threads(lambda part: spectral_radius(feedback(part)), blocks)))
 
 
@@ -277,4 +277,4 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
 def draws_per_block(spec: Specification) -> int:
     """How many draws' systems to hold at once, so that memory does not grow with the draws."""
     size = _Layout.of(spec).size + spec.data.covariates.shape[1]
-    return max(1, 500_000 // size**2)
+    return max(1, 200_000 // size**2)

@@ -20,7 +20,6 @@ from ecomar.estimators.posterior import (
     assemble,
     mostly_nonstationary,
     starting_point,
-    take,
 )
 from ecomar.estimators.sampler import Sampler
 from ecomar.estimators.stockwise import stockwise_stepper
@@ -55,20 +54,23 @@ class Gibbs(Sampler):
         def run(rng: np.random.Generator) -> tuple[Chain, int, int]:
             advance = stepper(target, rng)
             advance(self.tune)
-            parts, kept, stable, made = [], 0, 0, 0
+            chain: Chain = {}
+            kept, stable, made = 0, 0, 0
             while kept < self.draws:
                 batch = advance(min(_BATCH, self.draws))
                 stationary = target.stationary(batch["coefficients"])
-                keep = stationary | (not target.spec.classic)
-                parts.append(take(batch, keep))
-                report(min(int(keep.sum()), self.draws - kept))
-                kept += int(keep.sum())
+                usable = np.flatnonzero(stationary | (not target.spec.classic))
+                rows = usable[: self.draws - kept]
+                for name, values in batch.items():
+                    room = chain.setdefault(name, np.empty((self.draws, *values.shape[1:])))
+                    room[kept : kept + len(rows)] = values[rows]
+                report(len(rows))
+                kept += len(usable)
                 stable += int(stationary.sum())
-                made += len(keep)
+                made += len(stationary)
                 if made >= 2000 and kept * MAX_OVERSAMPLING < made:
                     raise mostly_nonstationary(1 - kept / made)
-            joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            return take(joined, slice(self.draws)), stable, made
+            return chain, stable, made
 
         generators = np.random.default_rng(self.seed).spawn(self.chains)
         with progress_bar("Sampling", self.draws * self.chains, progress) as report:

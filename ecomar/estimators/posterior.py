@@ -10,6 +10,7 @@ import xarray as xr
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
+from ecobase.threads import map_threads
 from ecomar.dynamics.filtering import Observations, log_likelihoods
 from ecomar.dynamics.system import is_stationary
 from ecomar.errors import NonStationaryError
@@ -74,7 +75,9 @@ class Target:
         return np.where(follows, self.spec.drift_memory, np.nan)
 
     def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
-        found = self.design.parameters(pooled(chains, "coefficients"), pooled(chains, "Sigma"))
+        found = Parameters.joined(
+            [self.design.parameters(c["coefficients"], c["Sigma"]) for c in chains]
+        )
         found = found._replace(
             **{name: pooled(chains, name) for name in EXTRAS if name in chains[0]}
         )
@@ -167,7 +170,9 @@ def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
             return drifting_logpdf(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START)
         return normal_logpdf(residuals, p.Sigma)
 
-    terms = np.concatenate([densities(p) for p in parameters.blocks(500)])
+    terms = np.concatenate(
+        list(map_threads(densities, parameters.blocks(max(1, 200_000 // design.response.size))))
+    )
     return terms, terms.sum(axis=1)
 
 

@@ -14,8 +14,6 @@ from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chai
 from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.specification import DRIFT_START
 
-_SWEEPS = 4  # for each draw, where biomass is observed exactly
-
 
 class PaddedSeries(NamedTuple):
     """The observations, centred, with an empty row before each stretch for the step before it."""
@@ -71,7 +69,7 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     def advance(steps: int) -> Chain:
         kept = np.zeros((steps, sum(sizes.values())))
         if hidden is None:
-            stockwise_chain(kept, _SWEEPS, *series, equations, priors, at, rng)
+            stockwise_chain(kept, _sweeps(target), *series, equations, priors, at, rng)
         else:
             unknown = int(hidden.place.max()) + 1
             hidden_chain(
@@ -91,6 +89,11 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         return chain
 
     return advance
+
+
+def _sweeps(target: Target) -> int:
+    """For each draw. With many stocks and drift, a sweep costs more than all else that a draw does."""
+    return 3 if target.spec.drift and target.design.stock_count > 12 else 4
 
 
 def _priors(target: Target) -> Priors:

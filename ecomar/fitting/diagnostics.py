@@ -15,6 +15,7 @@ from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
 _LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
+_MOST_WATCHED = 400
 
 
 def diagnose(
@@ -89,9 +90,19 @@ def _note_few_transitions(spec: Specification, notes: Notes) -> None:
         )
 
 
+def _slowest(watched: Floats) -> Floats:
+    """Of very many quantities, those whose chains wander most from one stretch to the next."""
+    chains, draws, count = watched.shape
+    if count <= _MOST_WATCHED:
+        return watched
+    stretches = watched[:, : draws - draws % 10].reshape(10 * chains, -1, count).mean(axis=1)
+    wandering = stretches.var(axis=0) / watched.var(axis=(0, 1))
+    return watched[:, :, np.argsort(wandering)[-_MOST_WATCHED // 2 :]]
+
+
 def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
     with np.errstate(all="ignore"):
-        rhat, ess = arviz_compat.convergence(watched)
+        rhat, ess = arviz_compat.convergence(_slowest(watched))
     worst, least = float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
     more = "Sample for longer (--draws), or simplify the model."
     if worst > _MAX_RHAT:

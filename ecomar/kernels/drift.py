@@ -13,25 +13,39 @@ from ecomar.kernels.small import kernel
 
 
 @kernel
-def _predicted(filtered: float, drift: float, memory: float, start: float) -> tuple[float, float]:
-    """The drift's variance before the next observation, and how much of its mean carries over."""
-    if np.isnan(memory):
-        return start**2 * drift, 0.0
-    return memory**2 * filtered + (1 - memory**2) * drift, memory
+def _gains(ratio: float, memory: Floats, start: float) -> Floats:
+    """The share of each step's error that is put down to the drift. ``ratio`` is drift over noise.
+
+    The drift's predicted variance over the noise is kept as a fraction, so no step waits for a division.
+    """
+    gains, top, bottom = np.empty(len(memory)), 0.0, 1.0
+    for t, carried in enumerate(memory):
+        if np.isnan(carried):
+            top, bottom = start**2 * ratio, 1.0
+        else:
+            bottom += top
+            top = carried**2 * top + (1 - carried**2) * ratio * bottom
+        if bottom > 1e100:
+            top, bottom = top / bottom, 1.0
+        gains[t] = top / (top + bottom)
+    return gains
+
+
+@kernel
+def _carried(memory: float) -> float:
+    return 0.0 if np.isnan(memory) else memory
 
 
 @kernel
 def whitened(series: Floats, noise: float, drift: float, memory: Floats, start: float) -> Floats:
     """Each row's standardised one-step errors, so that least squares on them is GLS."""
-    white, level, filtered = np.zeros(series.shape), np.zeros(len(series)), 0.0
-    for t in range(series.shape[1]):
-        variance, carried = _predicted(filtered, drift, memory[t], start)
-        gain, scale = variance / (variance + noise), 1 / np.sqrt(variance + noise)
+    white, level = np.empty(series.shape), np.zeros(len(series))
+    for t, gain in enumerate(_gains(drift / noise, memory, start)):
+        carried, scale = _carried(memory[t]), np.sqrt((1 - gain) / noise)
         for row in range(len(series)):
             error = series[row, t] - carried * level[row]
             white[row, t] = error * scale
             level[row] = carried * level[row] + gain * error
-        filtered = gain * noise
     return white
 
 
@@ -40,17 +54,15 @@ def log_likelihood(
     series: Floats, noise: float, drift: float, memory: Floats, start: float
 ) -> float:
     """Up to a constant."""
-    level, filtered, squares, logs, product = 0.0, 0.0, 0.0, 0.0, 1.0
-    for t in range(len(series)):
-        variance, carried = _predicted(filtered, drift, memory[t], start)
-        error, precision = series[t] - carried * level, 1 / (variance + noise)
-        squares += error**2 * precision
-        level = carried * level + variance * precision * error
-        filtered = variance * precision * noise
-        product *= precision
-        if t % 8 == 7:  # a log costs more than all the rest
+    level, squares, logs, product = 0.0, 0.0, -len(series) * np.log(noise), 1.0
+    for t, gain in enumerate(_gains(drift / noise, memory, start)):
+        carried = _carried(memory[t])
+        squares += (series[t] - carried * level) ** 2 * (1 - gain)
+        level = (1 - gain) * carried * level + gain * series[t]
+        product *= 1 - gain
+        if product < 1e-100:  # a log costs more than all the rest
             logs, product = logs + np.log(product), 1.0
-    return 0.5 * (logs + np.log(product) - squares)
+    return 0.5 * (logs + np.log(product) - squares / noise)
 
 
 @kernel
@@ -58,21 +70,18 @@ def draw_drift(
     series: Floats, noise: float, drift: float, memory: Floats, start: float, rng: Generator
 ) -> Floats:
     """Filter forwards, and sample backwards."""
-    steps = len(series)
-    path, filtered = np.zeros(steps), np.zeros(steps)
-    for t in range(steps):
-        variance, carried = _predicted(filtered[t - 1], drift, memory[t], start)
-        gain = variance / (variance + noise)
-        path[t] = (1 - gain) * carried * path[t - 1] + gain * series[t]
-        filtered[t] = gain * noise
+    steps, gains = len(series), _gains(drift / noise, memory, start)
+    path = np.zeros(steps)
+    for t, gain in enumerate(gains):
+        path[t] = (1 - gain) * _carried(memory[t]) * path[t - 1] + gain * series[t]
     for t in range(steps - 1, -1, -1):
-        spread = filtered[t]
+        variance = gains[t] * noise
         if t < steps - 1:
-            variance, carried = _predicted(filtered[t], drift, memory[t + 1], start)
-            gain = carried * filtered[t] / variance
-            path[t] += gain * (path[t + 1] - carried * path[t])
-            spread *= 1 - gain * carried
-        path[t] += np.sqrt(spread) * rng.standard_normal()
+            carried = _carried(memory[t + 1])
+            back = carried * variance / (carried**2 * variance + (1 - carried**2) * drift)
+            path[t] += back * (path[t + 1] - carried * path[t])
+            variance *= 1 - back * carried
+        path[t] += np.sqrt(variance) * rng.standard_normal()
     return path
 
 

@@ -29,14 +29,13 @@ class Orthant:
             np.arange(len(offset))[:, None],
         )
         self._offset, self._slope = dense(offset[draw, order]), dense(slope[draw, order])
-        self._correlation = dense(
-            correlation[draw[:, :, None], order[:, :, None], order[:, None, :]]
-        )
+        ordered = dense(correlation[draw[:, :, None], order[:, :, None], order[:, None, :]])
         self._draws, self._size = offset.shape
         if self._size <= 3:
-            self._least = dense(np.linalg.eigvalsh(self._correlation)[:, 0])
+            self._correlation = ordered
+            self._least = dense(np.linalg.eigvalsh(ordered)[:, 0])
         else:
-            self._factor = separation.factors(self._correlation)
+            self._factor = separation.factors(ordered)
 
     def by_draw(self, controls: Floats, points: int) -> Floats:
         """Draws by controls. ``points`` is the total to share out among the draws."""

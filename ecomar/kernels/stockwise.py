@@ -1,4 +1,4 @@
-"""A Gibbs sweep that takes one stock's equation at a time, so that its cost grows with S^4, not S^6.
+"""A Gibbs sweep that takes one stock's equation at a time, so that its cost grows as S^4, not S^6.
 
 Given the other stocks' shocks, an equation is a regression with white noise and its own drift. Its
 variances and coefficients are drawn with that drift integrated out, and the drift after them.
@@ -17,7 +17,7 @@ from ecomar.kernels.small import assign, cholesky, kernel, outer
 FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3
 """How a coefficient is bounded."""
 
-_VARIANCE_MOVES, _BOUNDED_PASSES = 3, 4
+_VARIANCE_MOVES, _BOUNDED_PASSES, _SIZE_PASSES = 3, 2, 4
 
 
 class Equations(NamedTuple):
@@ -71,6 +71,33 @@ def residuals(response: Floats, regressors: Floats, eq: Equations, coefficients:
 
 
 @kernel
+def _lower_products(rows: Floats) -> Floats:
+    products = np.zeros((len(rows), len(rows)))
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            total = 0.0
+            for t in range(rows.shape[1]):
+                total += rows[i, t] * rows[j, t]
+            products[i, j] = total
+    return products
+
+
+@kernel
+def _plain_products(series: Floats, columns: Ints, gram: Floats, noise: float) -> Floats:
+    """Without drift, the regressors' products are the same in every equation, and are in ``gram``."""
+    size = len(columns)
+    products = np.zeros((size + 1, size + 1))
+    for k in range(size):
+        for j in range(k + 1):
+            products[k, j] = gram[columns[k], columns[j]] / noise
+        total = 0.0
+        for t in range(series.shape[1]):
+            total += series[k, t] * series[size, t]
+        products[size, k] = total / noise
+    return products
+
+
+@kernel
 def _normal_between(
     mean: float, sd: float, low: float, high: float, now: float, rng: Generator
 ) -> float:
@@ -99,13 +126,14 @@ def _bounds(bound: Ints, values: Floats, k: int) -> tuple[float, float]:
 
 @kernel
 def _draw_coefficients(
-    values: Floats, white: Floats, mean: Floats, precision: Floats, bound: Ints, rng: Generator
+    values: Floats, products: Floats, mean: Floats, precision: Floats, bound: Ints, rng: Generator
 ) -> None:
-    """In place. ``white`` has the regressors and then the response, with noise of unit variance.
+    """In place. ``products`` is the lower triangle of the regressors' and then the response's
+    cross-products, scaled to noise of unit variance.
 
     The bounded ones are updated in turn with the others integrated out, and the others then follow.
     """
-    size, products = len(values), outer(white, white)
+    size = len(values)
     for k in range(size):
         products[k, k] += precision[k]
         products[size, k] += precision[k] * mean[k]
@@ -144,10 +172,10 @@ def _draw_variances(left: Floats, i: int, at: Position, priors: Priors, rng: Gen
         slopes[j] = precision[j, i] / precision[i, i]
         scale += priors.scale[j] * slopes[j] ** 2
     noise, sd, density = 1 / precision[i, i], at.drift_sd[i], -np.inf
-    reach = min(1.0, 6 / np.sqrt(len(left)))
-    sd_reach = min(0.7 * np.sqrt(reach), 1.5 * priors.drift_spread)
+    noise_reach = 2.7 / np.sqrt(len(left) + priors.df)
+    sd_reach = min(1.7 / len(left) ** 0.25, 1.5 * priors.drift_spread)
     for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
-        new_noise = noise * np.exp(0.45 * reach * rng.standard_normal()) if move else noise
+        new_noise = noise * np.exp(noise_reach * rng.standard_normal()) if move else noise
         new_sd = sd * np.exp(sd_reach * rng.standard_normal()) if move else sd
         new_density = (
             log_likelihood(left, new_noise, new_sd**2, priors.memory, priors.drift_start)
@@ -168,6 +196,7 @@ def _draw_equation(
     shocks: Floats,
     response: Floats,
     regressors: Floats,
+    gram: Floats,
     eq: Equations,
     priors: Priors,
     at: Position,
@@ -193,8 +222,13 @@ def _draw_equation(
         for t in range(steps):
             series[k, t] = regressors[eq.column[first + k], t]
     values = at.coefficients[first:last]
-    white = whitened(series, noise, drift, priors.memory, priors.drift_start)
-    _draw_coefficients(values, white, eq.mean[first:last], precision, eq.bound[first:last], rng)
+    if drifting:
+        products = _lower_products(
+            whitened(series, noise, drift, priors.memory, priors.drift_start)
+        )
+    else:
+        products = _plain_products(series, eq.column[first:last], gram, noise)
+    _draw_coefficients(values, products, eq.mean[first:last], precision, eq.bound[first:last], rng)
     for t in range(steps):
         left[t] = series[size, t]
     for k in range(size):
@@ -237,8 +271,10 @@ def _draw_link_size(
         for j in range(len(shocks)):
             information += at.precision[i, j] * own[i, j]
             pull += at.precision[i, j] * (cross[i, j] + size * own[i, j])
-    information += 2 * rng.standard_exponential() / (scale**2 + size**2)
-    signed = pull / information + rng.standard_normal() / np.sqrt(information)
+    signed = size
+    for _ in range(_SIZE_PASSES):
+        total = information + 2 * rng.standard_exponential() / (scale**2 + signed**2)
+        signed = pull / total + rng.standard_normal() / np.sqrt(total)
     for k in range(len(eq.shrunk)):
         if eq.shrunk[k]:
             at.coefficients[k] = eq.mean[k] + (at.coefficients[k] - eq.mean[k]) * signed / size
@@ -262,8 +298,9 @@ def sweep(
     for i in range(len(shocks)):
         for t in range(shocks.shape[1]):
             shocks[i, t] -= at.drifts[i, t]
+    gram = np.zeros((0, 0)) if len(priors.drift) else outer(regressors, regressors)
     for i in range(len(shocks)):
-        _draw_equation(i, shocks, response, regressors, eq, priors, at, rng)
+        _draw_equation(i, shocks, response, regressors, gram, eq, priors, at, rng)
     if priors.link_scale > 0:
         _draw_link_size(shocks, regressors, eq, priors.link_scale, at, rng)
     scatter = outer(shocks, shocks)

@@ -15,9 +15,14 @@ class Profile:
     So a range narrower than the grid is found, and so is a gap between two ranges.
     """
 
-    def __init__(self, function: Callable[[Floats], Floats], top: float, include: float) -> None:
-        self._function, self._top = function, top
-        self._x = np.unique(np.r_[np.linspace(0, top, 33), min(include, top)])
+    def __init__(
+        self, function: Callable[[Floats], Floats], top: float, include: float, coarse: bool = False
+    ) -> None:
+        """``coarse`` finds the ends to three digits, not six, for a function that is costly."""
+        self._function = function
+        self._top = top
+        self._tolerance = (1e-3 if coarse else 1e-6) * top
+        self._x = np.unique(np.r_[np.linspace(0, top, 13 if coarse else 33), min(include, top)])
         self._y = function(self._x)
 
     def _at(self, x: float) -> float:
@@ -29,7 +34,7 @@ class Profile:
         for (left, at_left), (right, at_right) in pairwise(points):
             if (at_left <= level) != (at_right <= level):
                 ends.append(
-                    brentq(lambda x: self._at(x) - level, left, right, xtol=1e-6 * self._top)
+                    brentq(lambda x: self._at(x) - level, left, right, xtol=self._tolerance)
                 )
         if len(ends) % 2:
             ends.append(self._top)
@@ -46,7 +51,7 @@ class Profile:
                 found = minimize_scalar(
                     lambda x, sign=sign: sign * self._at(x),
                     bounds=self._x[near][[0, -1]],
-                    options={"xatol": 1e-4 * self._top},
+                    options={"xatol": min(100 * self._tolerance, 0.02 * self._top)},
                 )
                 turns.append((found.x, sign * found.fun))
         return turns

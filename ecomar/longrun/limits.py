@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecobase import text
 from ecobase.arrays import Floats
+from ecobase.progress import progress_bar
 from ecomar.arguments import checked
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings, inner_tables
@@ -192,9 +193,12 @@ def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats)
 
 def _limits(surface: RiskSurface, f: Floats, alphas: list[float]) -> dict[float, Limits]:
     found: dict[float, Limits] = {alpha: {} for alpha in alphas}
-    for k, stock in enumerate(surface.history.stocks if alphas else []):
-        for alpha, ranges in zip(alphas, stock_limits(surface, f, k, alphas), strict=True):
-            found[alpha][stock] = ranges
+    stocks = surface.history.stocks if alphas else []
+    with progress_bar("Finding limits", len(stocks), None if len(stocks) > 5 else False) as advance:
+        for k, stock in enumerate(stocks):
+            for alpha, ranges in zip(alphas, stock_limits(surface, f, k, alphas), strict=True):
+                found[alpha][stock] = ranges
+            advance(1)
     return found
 
 
@@ -204,7 +208,7 @@ def stock_limits(
     """The sustainable ranges of fished stock ``k``, for each alpha."""
     history = surface.history
     top, low, high = (float(v[k]) for v in (history.search_limit, history.low, history.high))
-    profile = Profile(lambda values: surface.mean(along(f, k, values)), top, f[k])
+    profile = Profile(lambda values: surface.mean(along(f, k, values)), top, f[k], surface.large)
     return [
         [
             FRange(a, b, a == 0, b == top, not low <= a <= high, not low <= b <= high)

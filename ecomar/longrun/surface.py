@@ -17,6 +17,8 @@ from ecomar.model.parameters import Parameters
 # Integration points shared among the draws, when more than three stocks have a Blim.
 REPORTING_POINTS = 2**20
 SEARCH_POINTS = 2**16
+_MANY_STOCKS = 16
+
 RISK_FLOOR = 1e-9
 """In a search, risks below this count as equal."""
 
@@ -40,21 +42,36 @@ class RiskSurface:
         self.history = fitted.history
         self.parameters = fitted.stationary if parameters is None else parameters
         self.stocks: list[str] = list(data.blim.index)
-        every_season = long_run(fitted.spec, self.parameters, fitted.scenario)
-        self.long_run = run = every_season.seasons(self.history.cycle.observed)
+        run = long_run(fitted.spec, self.parameters, fitted.scenario)
+        self.long_run = run = run.seasons(self.history.cycle.observed)
         self._seasons = run.base.shape[1]
         guarded = [data.stocks.index(stock) for stock in self.stocks]
-        sd = np.sqrt(diagonals(run.covariance)[:, None, guarded])
-        scale = sd[..., None] * sd[..., None, :]
+        self._guarded = guarded
+        self._sd = np.sqrt(diagonals(run.covariance)[:, None, guarded])
         height = run.mean(self.history.mean)[:, :, guarded] - np.log(data.blim.to_numpy())
-        correlation = run.covariance[:, guarded][:, :, guarded] / scale[:, 0]
-        self.offset = _rows(height / sd)
-        self.slope = _rows(run.slope[:, :, guarded] / sd[..., None])
-        self.correlation = np.repeat(correlation, self._seasons, axis=0)
+        self.offset = _rows(height / self._sd)
+        self.slope = _rows(run.slope[:, :, guarded] / self._sd[..., None])
         self.wobble = None
         if run.wobble is not None:
-            self.wobble = _rows(run.wobble[:, :, guarded][:, :, :, guarded] / scale[..., None])
-        self._orthant = Orthant(self.offset, self.slope, self.correlation)
+            by_fleet = [
+                _scaled(wobble, guarded, self._sd) for wobble in np.moveaxis(run.wobble, -1, 0)
+            ]
+            self.wobble = _rows(np.stack(by_fleet, axis=-1))
+        self._orthant = Orthant(self.offset, self.slope, self._correlation())
+
+    @cached_property
+    def correlation(self) -> Floats:
+        return self._correlation()
+
+    def _correlation(self) -> Floats:
+        """Not kept unless it is asked for, as it is large and the orthant has its own factor."""
+        scaled = _scaled(self.long_run.covariance, self._guarded, self._sd[:, 0])
+        return scaled if self._seasons == 1 else np.repeat(scaled, self._seasons, axis=0)
+
+    @property
+    def large(self) -> bool:
+        """With very many stocks, searches are only as exact as the sampler's own error warrants."""
+        return len(self.stocks) > _MANY_STOCKS
 
     @cached_property
     def plug_in(self) -> "RiskSurface":
@@ -95,6 +112,15 @@ class RiskSurface:
         """Rises with risk, and unlike risk has no plateau where that is near 1."""
         return float(-log_ndtr(self._margins(f)).sum(axis=1).mean())
 
+    def independent_risk(self, f: Floats) -> tuple[float, Floats]:
+        """The log of the risk if the stocks were independent and F exact, and its gradient."""
+        margins = self.offset + self.slope @ (f - self.history.mean)
+        each = log_ndtr(margins)
+        safe = each.sum(axis=1, keepdims=True)
+        risk = RISK_FLOOR - np.expm1(safe).mean()
+        slopes = np.exp(safe - each - margins**2 / 2) / np.sqrt(2 * np.pi)
+        return float(np.log(risk)), -np.einsum("di,dik->k", slopes, self.slope) / len(safe) / risk
+
     def _margins(self, f: Floats, stocks: slice = slice(None)) -> Floats:
         margins = self.offset[:, stocks] + np.einsum(
             "dik,k->di", self.slope[:, stocks], f - self.history.mean
@@ -106,6 +132,8 @@ class RiskSurface:
     def _evaluate(
         self, method: Callable[[Orthant, Floats, int], Floats], f: Floats, points: int
     ) -> Floats:
+        if self.large and (points <= SEARCH_POINTS or self.parameters.size < 16):
+            points //= 16  # a million points for one draw would also take 250 MB
         if self.wobble is None:
             return method(self._orthant, np.atleast_2d(f) - self.history.mean, points)
         found = []
@@ -128,3 +156,11 @@ class RiskSurface:
 def _rows(values: Floats) -> Floats:
     """Draws and seasons as one axis."""
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def _scaled(covariance: Floats, stocks: list[int], sd: Floats) -> Floats:
+    """The rows and columns of these stocks, in units of their standard deviations."""
+    scaled = covariance[(..., *np.ix_(stocks, stocks))]
+    scaled /= sd[..., None]
+    scaled /= sd[..., None, :]
+    return scaled

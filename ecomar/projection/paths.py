@@ -33,9 +33,7 @@ def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
         )
     observed = fitted.spec.data.f.loc[time[0], path.columns]
     if len(differ := path.columns[(path.iloc[0] - observed).abs() > 1e-9]):
-        notes.add(
-            f"The F of {names.listing(differ)} in {time[0]} is taken from the data, not the path."
-        )
+        notes.add(f"The F of {names.listing(differ)} in {time[0]} is taken from the data instead.")
     return path.ffill().bfill().reindex(columns=history.stocks).to_numpy(dtype=float)
 
 
