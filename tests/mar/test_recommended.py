@@ -258,12 +258,13 @@ def test_the_stated_track_record_and_prior_hold_on_the_real_stocks(shared):
     assert found["score"].idxmin() == "recommended"
 
 
-def test_thirty_stocks_can_be_fitted():
+def test_thirty_stocks_have_the_posterior_of_the_closed_form():
+    """With a flat prior and the same regressors throughout, its mean is least squares."""
     rng = np.random.default_rng(0)
     logs = simulate(0.4 * np.eye(30), 0.02 * np.eye(30), 200, rng)
     table = pd.DataFrame(np.exp(logs), 1801 + np.arange(200), [f"s{k}" for k in range(30)])
-    fit = ecomar.MAR(ecomar.read_stocks(table)).fit(draws=20, tune=20, chains=2, seed=1)
+    data = ecomar.read_stocks(table, reference_points=dict.fromkeys(table, 0.7))
+    fit = ecomar.MAR(data).fit(prior="flat", draws=100, tune=20, chains=2, seed=1)
     least_squares = np.linalg.lstsq(np.c_[logs[:-1], np.ones(199)], logs[1:])[0][:30].T
-    assert np.corrcoef(fit.estimates["B"].values.ravel(), least_squares.ravel())[0, 1] > 0.96
-    assert_allclose(np.diag(fit.estimates["B"]).mean(), np.diag(least_squares).mean(), atol=0.02)
-    assert np.diag(fit.estimates["Sigma"]).mean() == pytest.approx(0.02, rel=0.1)
+    errors = (fit.estimates["B"] - least_squares) / fit.standard_errors["B"]
+    assert errors.std() == pytest.approx(200**-0.5, rel=0.15)

@@ -49,13 +49,14 @@ def test_a_reloaded_fit_is_the_same(kind, gls_fit, posterior, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["format-1-python-3.11", "format-1-python-3.12"])
+@pytest.mark.parametrize(
+    "name", ["format-1-python-3.11", "format-1-python-3.12", "format-2-python-3.11"]
+)
 def test_kept_files_open_under_any_python(name):
     """Made once from the simulated example. Never make them again: they stand for users' files."""
-    fit, expected = (
-        ecomar.load_fit(KEPT / f"{name}.nc"),
-        json.loads((KEPT / "risks.json").read_text()),
-    )
+    fit, expected = ecomar.load_fit(KEPT / f"{name}.nc"), {}
+    for record in KEPT.glob("risks*.json"):
+        expected |= json.loads(record.read_text())
     assert fit.versions["python"].startswith(name[-4:])
     assert ecomar.risk(fit).any == pytest.approx(expected[name], abs=1e-7)
     assert np.isfinite(fit.inference_data.log_likelihood["log_biomass"]).all()
