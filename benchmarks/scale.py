@@ -49,9 +49,15 @@ def plain_model(model: ecomar.MAR) -> Any:
             * link_sd
         )
         weather = pm.Normal("C", 0, 2 * noise / u.std(axis=0)[:, None])
-        drift_sd = pm.LogNormal("drift_sd", np.log(prior.drift_sd * change), prior.drift_spread)
+        drift_sd = pm.LogNormal(
+            "drift_sd", np.log(np.asarray(prior.drift_sd) * change), prior.drift_spread
+        )
         drift = drift_sd * pt.dot(np.tril(DRIFT_MEMORY**lag) * sizes, pm.Normal("z", shape=f.shape))
-        mean = pm.Normal("a", 0, prior.intercept_sd * change) + drift + pt.dot(x[1:-1], links.T)
+        mean = (
+            pm.Normal("a", 0, np.asarray(prior.intercept_sd) * change)
+            + drift
+            + pt.dot(x[1:-1], links.T)
+        )
         mean += own * x[1:-1] + momentum * np.diff(x, axis=0)[:-1]
         mean += fishing * (f - f.mean(axis=0)) + pt.dot(u - u.mean(axis=0), weather)
         spread = pm.LogNormal.dist(np.log(noise), 0.3)

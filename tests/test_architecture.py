@@ -26,6 +26,7 @@ LAYERS = {
         "longrun",
         "projection",
         "checking",
+        "advice",
         "output",
         "cli",
         "__main__",

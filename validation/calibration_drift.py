@@ -104,7 +104,8 @@ def one_data_set(hidden: bool, rng: np.random.Generator) -> dict[str, float]:
         values = {**truth, "drift": last_drift}
         for label, (name, at) in RANKED.items():
             if name in values:
-                ranks[label] = np.mean(fit.draws[name].to_numpy()[:, *at] < values[name][at])
+                drawn = np.moveaxis(fit.draws[name].to_numpy(), 0, -1)
+                ranks[label] = float(np.mean(drawn[at] < values[name][at]))
         try:
             del truth["link_size"]
             true, found = ecomar.risk(model.given(**truth)).any, ecomar.risk(fit).draws

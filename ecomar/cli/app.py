@@ -2,12 +2,13 @@
 
 import ecomar
 from ecobase.cli import as_command, make_app
-from ecomar.cli import backtest, checking, data, longrun, projection
+from ecomar.cli import advice, backtest, checking, data, longrun, projection
 
 app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, from MAR(1) models.")
 
 for panel, commands in {
     "What can be fished?": (
+        advice.advise,
         longrun.assess,
         longrun.region,
         longrun.optimum,

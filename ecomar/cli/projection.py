@@ -39,6 +39,12 @@ def project(
         float, typer.Option(help="Of the log error in perceived biomass.")
     ] = 0.0,
     assessment_autocorrelation: Annotated[float, typer.Option(help="Of that error.")] = 0.0,
+    uncertain_start: Annotated[
+        bool, option("The last observed biomass has that error too.", None, "--uncertain-start")
+    ] = False,
+    zero_catch: Annotated[
+        bool, option("Add ICES's zero-catch clause to its rule.", None, "--zero-catch")
+    ] = False,
     alpha: Annotated[float, typer.Option(help="The yearly risk that counts as recovered.")] = 0.05,
     runs: Annotated[int | None, option("Futures to simulate.")] = None,
 ) -> Result:
@@ -62,6 +68,8 @@ def project(
         rule=rule,
         assessment_sd=assessment_sd,
         assessment_autocorrelation=assessment_autocorrelation,
+        uncertain_start=uncertain_start,
+        zero_catch=zero_catch,
         alpha=alpha,
         runs=runs,
         seed=inputs.chosen_seed,

@@ -113,3 +113,14 @@ def _varying_f(system: System, k: int, acting: Floats, scenario: Scenario) -> Fl
     ]
     cycle = periodic_covariance([s.transition for s in stacked], [s.noise for s in stacked])
     return np.stack(cycle, axis=1)
+
+
+def press_effects(spec: Specification, parameters: Parameters) -> Floats:
+    """The lasting change in log biomass for a unit of each F and covariate: by draw, source and stock."""
+    effects = []
+    for p in parameters.blocks(draws_per_block(spec)):
+        system = future_system(spec, p)
+        pushes = np.concatenate([system.fishing, system.covariates], axis=2)
+        settled = np.linalg.solve(np.eye(system.size) - system.transition, pushes)
+        effects.append(settled[:, : system.stocks].swapaxes(1, 2).copy())
+    return np.concatenate(effects)

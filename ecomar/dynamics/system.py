@@ -117,11 +117,6 @@ class System:
         )
         return usual.driven_by(self.covariates * climate.scale, climate.memory, climate.noise)
 
-    def with_anomalies(self, states: Floats, anomalies: Floats) -> Floats:
-        """Under a climate: these states, had the step brought these anomalies. NaN leaves one as it is."""
-        change = np.nan_to_num(anomalies - states[:, self.size - len(anomalies) :])
-        return states + apply(self.sources[-1].loading, change)
-
 
 class _Layout(NamedTuple):
     """Where each part of the state is. A part that the model lacks is empty."""
@@ -250,6 +245,13 @@ def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generato
     fresh, drift = state.copy(), _Layout.of(spec).drift
     fresh[drift] = DRIFT_START * rng.standard_normal(drift.stop - drift.start)
     return fresh
+
+
+def rescaled(spec: Specification, states: Floats, log_factor: Floats) -> Floats:
+    """These states with each stock's biomass multiplied by a factor, and its last change as it was."""
+    at, moved = _Layout.of(spec), states.copy()
+    moved[:, : at.before.stop] += np.tile(log_factor, 2 if spec.momentum else 1)
+    return moved
 
 
 def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ecobase import checks
 from ecobase.arrays import Floats
-from ecomar.dynamics.system import System, draws_per_block, feedback, radius, system_of
+from ecomar.dynamics.long_run import press_effects
+from ecomar.dynamics.system import draws_per_block, feedback, radius
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings, spread
 from ecomar.fitting.fit import Fit, unpack
@@ -57,7 +58,7 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
     spec, draws = fitted.spec, fitted.stationary
     blocks = draws.blocks(draws_per_block(spec))
     measures = np.concatenate([_measures(p) for p in blocks])
-    effects = np.concatenate([_press_effects(system_of(spec, p)) for p in blocks])
+    effects = press_effects(spec, draws)
     sources = [("F", stock) for stock in spec.data.fished]
     sources += [("covariate", name) for name in spec.data.covariates]
     pairs = pd.DataFrame(
@@ -85,13 +86,6 @@ def _measures(p: Parameters) -> Floats:
         np.linalg.norm(one_step, 2, axis=(1, 2)) ** 2 - 1,
     ]
     return np.column_stack(columns)
-
-
-def _press_effects(system: System) -> Floats:
-    """By draw, source and stock."""
-    pushes = np.concatenate([system.fishing, system.covariates], axis=2)
-    settled = np.linalg.solve(np.eye(system.size) - system.transition, pushes)
-    return settled[:, : system.stocks].swapaxes(1, 2).copy()
 
 
 def _impulse_responses(spec: Specification, draws: Parameters, steps: int) -> pd.DataFrame:

@@ -160,7 +160,8 @@ def _rows(values: Floats) -> Floats:
 
 def _scaled(covariance: Floats, stocks: list[int], sd: Floats) -> Floats:
     """The rows and columns of these stocks, in units of their standard deviations."""
-    scaled = covariance[(..., *np.ix_(stocks, stocks))]
+    rows, columns = np.ix_(stocks, stocks)
+    scaled = covariance[..., rows, columns]
     scaled /= sd[..., None]
     scaled /= sd[..., None, :]
     return scaled

@@ -1,6 +1,6 @@
 """Catch from F and biomass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from ecomar.data.stock_data import RELATIVE_BELOW, StockData
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
+_RECENT = 3
 _PERCENT_ABOVE = 10.0  # an F this high is a percentage
 
 
@@ -45,6 +46,32 @@ class CatchModel:
     def rate(self, f: Floats) -> Floats:
         """Catch over biomass."""
         return self.scale * f * exprel(-self.saturation * f)
+
+    def f_for(self, rate: Floats) -> Floats:
+        """The inverse of `rate`; infinite where no F takes that much."""
+        linear = rate / self.scale
+        taken = self.saturation * linear
+        with np.errstate(divide="ignore", invalid="ignore"):
+            f = np.where(taken > 0, -np.log1p(-np.minimum(taken, 1)) / self.saturation, linear)
+        return np.asarray(f)
+
+    def recent(self, data: StockData) -> tuple[Self, Floats]:
+        """Scaled to the last three years' catches, as selectivity changes.
+
+        Also gives the standard deviation of the log error that this has made two years on.
+        """
+        rates = self.rate(data.f.to_numpy(dtype=float)) * data.biomass[data.fished]
+        ratios = data.catch.reindex(columns=data.fished) / rates
+        shift, sd = np.zeros((2, len(data.fished)))
+        for k in np.flatnonzero(self.calibrated):
+            own = ratios.iloc[:, k]
+            logs = np.log(own[np.isfinite(own) & (own > 0)])
+            usual = logs.rolling(_RECENT).mean()
+            shift[k], sd[k] = (
+                usual.iloc[-1],
+                np.sqrt(((logs - usual.shift(2)).tail(20) ** 2).mean()),
+            )
+        return replace(self, scale=self.scale * np.exp(shift)), sd
 
 
 def _calibrate(data: StockData, stock: str, notes: Notes) -> tuple[float, float, bool]:

@@ -1,124 +1,194 @@
-"""Simulating futures under a harvest rule."""
+"""Futures that are drawn once, and can then be run under any harvest rule.
+
+All rules meet the same random numbers, so their risks differ by the rule alone.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ecobase.arrays import Floats, Ints
+from ecobase.arrays import Floats, Ints, dense
 from ecobase.checkpoints import Arrays
 from ecobase.ensemble import replicate_rng
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import known_f, last_observed, present_state
-from ecomar.dynamics.system import System, future_system
+from ecomar.dynamics.system import draws_per_block, future_system, rescaled
 from ecomar.kernels.linear import apply, root
+from ecomar.kernels.stepping import sparse_step
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
-from ecomar.projection.harvest import Harvest
+from ecomar.projection.harvest import Harvest, Outlook
 
 
 class AssessmentError(NamedTuple):
-    """Of log biomass as the rule perceives it."""
+    """Of log biomass as the rule perceives it. With ``at_start``, the last observation has it too."""
 
     sd: float = 0.0
     autocorrelation: float = 0.0
+    at_start: bool = False
 
 
 @dataclass(frozen=True)
 class Future:
-    """Step 0 is the last observed time. Run k takes draw k, starting again when they run out."""
+    """Step 0 is the last observed time. Run k takes draw k, starting again when they run out.
+
+    ``covariates`` is by step, with NaN where they follow the scenario.
+    """
 
     spec: Specification
     parameters: Parameters
     scenario: Scenario
     steps: int
-    harvest: Harvest
     error: AssessmentError
     seed: int
     covariates: Floats | None = None
-    """By step, with NaN where they follow the scenario."""
 
 
-class _Chance(NamedTuple):
-    """All that is random in some runs, by run and step."""
+class Runs(NamedTuple):
+    """Log biomass and realised F, by run and step from 0."""
+
+    logs: Floats
+    f: Floats
+
+
+class _Drawn(NamedTuple):
+    """By run. A step takes the state and the acting F through ``values``, and adds ``pushes``."""
 
     start: Floats
-    """Standard normal, for the state at step 0."""
-    shocks: Floats
-    """Standard normal, for the system's noise."""
+    values: Floats
+    pushes: Floats
+    usual: Floats
+    """The pushes without their shocks."""
+    effect: Floats
+    """Of each F on the log biomass of its own stock."""
+    reach: Floats
+    """What the covariates' anomalies do to the state."""
     misjudged: Floats
-    """Perceived over true biomass."""
+    """Perceived over true biomass, by step."""
     realised: Floats
-    """Realised over intended F."""
+    """Realised over intended F, by step."""
 
 
-def simulate_futures(future: Future, chunk: range) -> Arrays:
-    """Log biomass and realised F at steps 0 to the horizon, and whether a stock ran away."""
-    spec, count, lag = future.spec, len(future.spec.stocks), future.spec.fishing_lag
-    p = future.parameters.take(np.array(chunk) % future.parameters.size)
-    climate = climate_of(spec, future.scenario)
-    system = future_system(spec, p).under(climate)
-    chance, now = _chance(future, system, chunk), present_state(spec, p, future.scenario)
-    seasons = spec.seasons.waves(future_ticks(spec, future.steps))
-    state: Floats = now.mean + apply(root(now.covariance), chance.start)
-    logs = np.zeros((len(chunk), future.steps + 1, count))
-    f = np.zeros(chance.realised.shape)
+class Futures:
+    def __init__(self, future: Future, runs: range) -> None:
+        spec = future.spec
+        self.future = future
+        self._climate = climate_of(spec, future.scenario)
+        self._seasons = spec.seasons.waves(future_ticks(spec, future.steps))
+        anything = Parameters(*(np.abs(values[:1]) + 1 for values in future.parameters))
+        system = future_system(spec, anything).under(self._climate)
+        places = np.nonzero(np.concatenate([system.transition, system.fishing], axis=2)[0])
+        self._rows, self._columns = (np.ascontiguousarray(at) for at in places)
+        size = draws_per_block(spec)
+        parts = [self._draw(runs[first : first + size]) for first in range(0, len(runs), size)]
+        self._drawn = _Drawn(*map(np.concatenate, zip(*parts, strict=True)))
+        self._past_f = known_f(spec).to_numpy(dtype=float)[: last_observed(spec)]
+        self._last_f = spec.data.f.to_numpy(dtype=float)[last_observed(spec)]
 
-    def decide(step: int) -> Floats:
-        perceived = np.exp(state[:, :count]) * chance.misjudged[:, step]
-        return future.harvest.intended(perceived, step) * chance.realised[:, step]
+    def run(self, harvest: Harvest, steps: int | None = None) -> Runs:
+        """Up to so many steps; all by default."""
+        spec, drawn = self.future.spec, self._drawn
+        count, lag, steps = len(spec.stocks), spec.fishing_lag, steps or self.future.steps
+        state = drawn.start
+        logs = np.empty((steps + 1, len(state), count))
+        f = np.full((steps + 1, len(state), len(spec.fished)), np.nan)
+        quota = None
 
-    logs[:, 0] = state[:, :count]
-    last = spec.data.f.to_numpy(dtype=float)[last_observed(spec)]
-    f[:, 0] = np.where(np.isnan(last), decide(0), last) if lag else np.nan
-    earlier = known_f(spec).to_numpy(dtype=float)[: last_observed(spec)]
-    for step in range(1, future.steps + 1):
-        if not lag:  # F acts on the same step's biomass, so it is set from the one before
-            f[:, step] = decide(step)
-        acting = f[:, step - lag] if step >= lag else earlier[step - lag]
-        state = (
-            apply(system.transition, state)
-            + system.constant
-            + system.seasons @ seasons[step]
-            + apply(system.fishing, acting)
-            + apply(system.shocks, chance.shocks[:, step])
-        )
-        if future.covariates is not None:
-            state = system.with_anomalies(
-                state, climate.anomalies(future.covariates[step], seasons[step])
+        def decide(step: int) -> None:
+            nonlocal quota
+            perceived = np.exp(state[:, :count]) * drawn.misjudged[:, step]
+            planned, quota = harvest.intended(
+                perceived, step, quota, lambda: self._outlook(state, f, step)
             )
-        state[:, :count] = np.clip(state[:, :count], spec.level - REACH, spec.level + REACH)
-        logs[:, step] = state[:, :count]
+            f[step] = planned if step < harvest.first else planned * drawn.realised[:, step]
+
+        logs[0] = state[:, :count]
         if lag:
-            f[:, step] = decide(step)
-    held = (logs <= spec.level - REACH) | (logs >= spec.level + REACH)
-    return {"logs": logs, "f": f, "held": held.any(axis=1)}
+            decide(0)
+            f[0] = np.where(np.isnan(self._last_f), f[0], self._last_f)
+        for step in range(1, steps + 1):
+            if not lag:  # F acts on the same step's biomass, so it is set from the one before
+                decide(step)
+            state = self._step(state, self._acting(f, step), drawn.pushes[:, step], step)
+            state[:, :count] = np.clip(state[:, :count], spec.level - REACH, spec.level + REACH)
+            logs[step] = state[:, :count]
+            if lag:
+                decide(step)
+        return Runs(logs.swapaxes(0, 1), f.swapaxes(0, 1))
+
+    def _acting(self, f: Floats, step: int) -> Floats:
+        when = step - self.future.spec.fishing_lag
+        return f[when] if when >= 0 else np.tile(self._past_f[when], (f.shape[1], 1))
+
+    def _step(self, state: Floats, acting: Floats, pushes: Floats, step: int) -> Floats:
+        inputs = np.concatenate([state, acting], axis=1)
+        state = sparse_step(dense(pushes), self._drawn.values, self._rows, self._columns, inputs)
+        if self.future.covariates is None or step > self.future.steps:
+            return state
+        wanted = self._climate.anomalies(self.future.covariates[step], self._seasons[step])
+        return state + apply(self._drawn.reach, np.nan_to_num(wanted - state[:, -len(wanted) :]))
+
+    def _outlook(self, state: Floats, f: Floats, step: int) -> Outlook:
+        """The short-term forecast for the first biomass that this step's F acts on."""
+        spec, drawn = self.future.spec, self._drawn
+        due, closed = step + spec.fishing_lag, np.zeros(f.shape[1:])
+        for later in range(due + 1 - max(spec.fishing_lag, 1), due + 1):
+            acting = closed if later == due else self._acting(f, later)
+            state = self._step(state, acting, drawn.usual[:, later % drawn.usual.shape[1]], later)
+        perceived = state[:, : len(spec.stocks)] + np.log(drawn.misjudged[:, step])
+        return Outlook(perceived[:, spec.fished], drawn.effect)
+
+    def _draw(self, runs: range) -> _Drawn:
+        future, spec, error = self.future, self.future.spec, self.future.error
+        p = future.parameters.take(np.array(runs) % future.parameters.size)
+        system, now = (
+            future_system(spec, p).under(self._climate),
+            present_state(spec, p, future.scenario),
+        )
+        count, covariates = len(spec.stocks), len(self._climate.mean)
+        sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
+        shape = (future.steps + 1, sum(sizes))
+        normal = np.array([replicate_rng(future.seed, run).standard_normal(shape) for run in runs])
+        process, assessment, effort, weather, hidden = np.split(
+            normal, np.cumsum(sizes)[:-1], axis=2
+        )
+        errors = _persistent(assessment, error.sd, error.autocorrelation)
+        misjudged = np.exp(errors - error.sd**2 / 2)
+        varying = 1 + _persistent(effort, future.scenario.f_cv, future.scenario.f_autocorrelation)
+        first = np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]])
+        start = now.mean + apply(root(now.covariance), first)
+        drifting = hidden[:, :, : system.shocks.shape[2] - count - covariates]
+        shocks = np.concatenate([process, drifting, weather], axis=2) @ system.shocks.swapaxes(1, 2)
+        period = spec.seasons.per_year if spec.seasonal else 1
+        year = spec.seasons.waves(future_ticks(spec, period - 1))
+        usual = system.constant[:, None] + year @ system.seasons.swapaxes(1, 2)
+        return _Drawn(
+            start=rescaled(spec, start, -errors[:, 0]) if error.at_start else start,
+            values=dense(
+                np.concatenate([system.transition, system.fishing], axis=2)[
+                    :, self._rows, self._columns
+                ]
+            ),
+            pushes=usual[:, np.arange(future.steps + 1) % period] + shocks,
+            usual=usual,
+            effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))],
+            reach=system.sources[-1].loading,
+            misjudged=misjudged,
+            # A quota set from an overestimate takes a larger share of the stock than was meant.
+            realised=misjudged[:, :, spec.fished] * np.maximum(varying, 0),
+        )
+
+
+def simulate_futures(future: Future, harvest: Harvest, chunk: range) -> Arrays:
+    return Futures(future, chunk).run(harvest)._asdict()
 
 
 def future_ticks(spec: Specification, steps: int) -> Ints:
     return ticks_from(spec.data.time, last_observed(spec), steps)
-
-
-def _chance(future: Future, system: System, chunk: range) -> _Chance:
-    spec, scenario, error = future.spec, future.scenario, future.error
-    count, covariates = len(spec.stocks), spec.data.covariates.shape[1]
-    sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
-    shape = (future.steps + 1, sum(sizes))
-    normal = np.array([replicate_rng(future.seed, run).standard_normal(shape) for run in chunk])
-    process, assessment, effort, weather, hidden = np.split(normal, np.cumsum(sizes)[:-1], axis=2)
-    misjudged = np.exp(_persistent(assessment, *error) - error.sd**2 / 2)
-    varying = np.maximum(1 + _persistent(effort, scenario.f_cv, scenario.f_autocorrelation), 0)
-    hidden_shocks = hidden[:, :, : system.shocks.shape[2] - count - covariates]
-    return _Chance(
-        start=np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]]),
-        shocks=np.concatenate([process, hidden_shocks, weather], axis=2),
-        misjudged=misjudged,
-        # A quota set from an overestimate takes a larger share of the stock than was meant.
-        realised=misjudged[:, :, spec.fished] * varying,
-    )
 
 
 def _persistent(shocks: Floats, sd: float, memory: float) -> Floats:

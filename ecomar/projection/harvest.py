@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,42 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecomar.fitting.fitted import Fitted
+from ecomar.model.catch import CatchModel
 
 Rule = Callable[[pd.DataFrame, int], Any]
+
+
+class Outlook(NamedTuple):
+    """By run and fished stock: the forecast of log biomass if unfished now, and the effect of F on it."""
+
+    unfished: Floats
+    effect: Floats
+
+
+class CatchCap(NamedTuple):
+    """Above the trigger, the quota changes by at most this ``share`` from one step to the next."""
+
+    share: float
+    catches: CatchModel
+    highest_f: Floats
+
+    def held(self, f: Floats, biomass: Floats, quota: Floats) -> Floats:
+        """A fishery that is closed, or has just been, is not bound."""
+        wanted = self.catches.rate(f) * biomass
+        allowed = np.clip(wanted, (1 - self.share) * quota, (1 + self.share) * quota)
+        capped = np.minimum(self.catches.f_for(allowed / biomass), np.maximum(f, self.highest_f))
+        return np.where((f > 0) & (quota > 0), capped, f)
 
 
 @dataclass(frozen=True)
 class Harvest:
     """``F = target x min(1, biomass / trigger)``, or whatever the user's rule says.
 
-    ``targets`` has a row for each step. Without a ``trigger``, F does not respond to biomass.
+    Attributes:
+        targets: A row for each step.
+        trigger: Without one, F does not respond to biomass.
+        blim: For the zero-catch clause, with NaN where it does not apply.
+        first: The steps before this one take their targets as they are, without error.
     """
 
     stocks: list[str]
@@ -27,16 +54,40 @@ class Harvest:
     targets: Floats
     trigger: Floats | None = None
     rule: Rule | None = None
+    blim: Floats | None = None
+    cap: CatchCap | None = None
+    first: int = 0
 
-    def intended(self, biomass: Floats, step: int) -> Floats:
-        f = np.tile(self.targets[step], (len(biomass), 1))
+    def intended(
+        self, biomass: Floats, step: int, quota: Floats | None, outlook: Callable[[], Outlook]
+    ) -> tuple[Floats, Floats | None]:
+        """F, and its quota if a cap needs that. ``quota`` is that of the step before."""
+        f, own = np.tile(self.targets[step], (len(biomass), 1)), biomass[:, self.fished]
         if self.rule is not None:
-            return self._overruled(
+            f = self._overruled(
                 f, self.rule(pd.DataFrame(biomass, columns=self.stocks), step), step
             )
-        if self.trigger is not None:
-            f *= np.minimum(1, biomass[:, self.fished] / self.trigger)
-        return f
+        elif self.trigger is not None and step >= self.first:
+            f = self._by_the_rule(f, own, self.trigger, quota, outlook)
+        return f, None if self.cap is None else self.cap.catches.rate(f) * own
+
+    def _by_the_rule(
+        self,
+        f: Floats,
+        biomass: Floats,
+        trigger: Floats,
+        quota: Floats | None,
+        outlook: Callable[[], Outlook],
+    ) -> Floats:
+        low = biomass < trigger
+        if self.cap is not None and quota is not None:
+            f = np.where(low, f, self.cap.held(f, biomass, quota))
+        f = f * (biomass / np.maximum(biomass, trigger))
+        if self.blim is None:
+            return f
+        unfished, effect = outlook()
+        room = np.maximum(unfished - np.log(self.blim), 0) / np.maximum(-effect, 1e-12)
+        return np.where(low & (room < f), room, f)
 
     def _overruled(self, f: Floats, answer: Any, step: int) -> Floats:
         labels = [self.stocks[k] for k in self.fished]

@@ -29,7 +29,8 @@ def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
     needed = path.iloc[: len(path) - fitted.spec.fishing_lag].tail(1)
     if len(short := path.columns[needed.isna().any() & path.iloc[:-1].notna().any()]):
         notes.add(
-            f"The path of F ends before the projection does for {names.listing(short)}, so its last F is held."
+            f"The path of F ends before the projection does for {names.listing(short)}, so its last F "
+            "is held."
         )
     observed = fitted.spec.data.f.loc[time[0], path.columns]
     if len(differ := path.columns[(path.iloc[0] - observed).abs() > 1e-9]):

@@ -11,15 +11,14 @@ import xarray as xr
 
 from ecobase import checks, names, text
 from ecobase.arrays import Bools, Floats
-from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of, time_index
+from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import last_observed, note_present
-from ecomar.dynamics.system import draws_per_block
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
@@ -89,6 +88,8 @@ def project(
     rule: str | Rule = "constant",
     assessment_sd: float = 0.0,
     assessment_autocorrelation: float = 0.0,
+    uncertain_start: bool = False,
+    zero_catch: bool = False,
     alpha: float = 0.05,
     runs: int | None = None,
     seed: int | None = None,
@@ -111,6 +112,9 @@ def project(
         assessment_sd: Of the log error in perceived biomass. It misleads the rule, and moves the
             realised F by the same factor, as a quota would.
         assessment_autocorrelation: Of that error, from step to step.
+        uncertain_start: Whether the last observed biomass has that error too.
+        zero_catch: Adds ICES's clause to its rule: below Btrigger, F is cut to what leaves the next
+            biomass at Blim in the short-term forecast, and to zero if nothing does.
         alpha: The yearly probability that counts as recovered.
         runs: By default one for each draw, and at least 4,000.
         seed: Of the runs.
@@ -124,10 +128,14 @@ def project(
             f"Runs times steps times stocks is over the limit of {_MAX_VALUES:,}. Use fewer runs "
             "or steps."
         )
-    error = _assessment_error(assessment_sd, assessment_autocorrelation, caveats)
+    error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
     kind, ticks = rule_name(rule), future_ticks(spec, steps)
     if kind != "constant":
         history.require()
+    if zero_catch and kind != "ices":
+        raise InputError(
+            "The zero-catch clause is part of the ICES rule. Ask for that too (--rule ices)."
+        )
     time = time_index(str(spec.data.time.name), ticks)
     target, targets = _targets(fitted, f, kind, time, caveats)
     harvest = Harvest(
@@ -136,19 +144,20 @@ def project(
         targets,
         ices_triggers(fitted, caveats) if kind == "ices" else None,
         rule if callable(rule) else None,
+        spec.data.blim.reindex(history.stocks).to_numpy() if zero_catch else None,
     )
     caveats.on_risk()
     _note_start(spec, caveats, is_path(f))
     given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
     future = Future(
-        spec, fitted.parameters.thinned(runs), fitted.scenario, steps, harvest, error, seed, given
+        spec, fitted.parameters.thinned(runs), fitted.scenario, steps, error, seed, given
     )
-    task = functools.partial(simulate_futures, future)
-    found = run_ensemble(task, runs, executor, "Projecting", min(1000, draws_per_block(spec)))
+    task = functools.partial(simulate_futures, future, harvest)
+    found = run_ensemble(task, runs, executor, "Projecting", 1000)
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
-    _note_runaways(spec, found["held"], caveats)
-    futures = _labelled(spec, found, CatchModel.of(spec.data, caveats))
+    note_runaways(spec, found["logs"], caveats)
+    futures = labelled_runs(spec, found["logs"], found["f"], CatchModel.of(spec.data, caveats))
     below = below_blim(futures, spec.data.blim)
     return Projection(
         kind,
@@ -178,13 +187,18 @@ def _targets(
     return target, np.where(np.isnan(path), target * history.cycle.pattern_at(ticks_of(time)), path)
 
 
-def _assessment_error(sd: float, autocorrelation: float, notes: Notes) -> AssessmentError:
+def _assessment_error(
+    sd: float, autocorrelation: float, at_start: bool, notes: Notes
+) -> AssessmentError:
     error = AssessmentError(
-        checked("assessment_sd", sd), checked("assessment_autocorrelation", autocorrelation)
+        checked("assessment_sd", sd),
+        checked("assessment_autocorrelation", autocorrelation),
+        bool(at_start),
     )
-    if error.autocorrelation and not error.sd:
+    if (error.autocorrelation or at_start) and not error.sd:
+        name = "assessment_autocorrelation" if error.autocorrelation else "uncertain_start"
         notes.add(
-            "assessment_autocorrelation has no effect, as there is no assessment error. Give "
+            f"{name} has no effect, as there is no assessment error. Give "
             "assessment_sd (--assessment-sd) too."
         )
     return error
@@ -202,11 +216,13 @@ def _counted(fitted: Fitted, steps: int) -> Bools:
     return counted
 
 
-def _labelled(spec: Specification, found: Arrays, catches: CatchModel) -> xr.Dataset:
-    biomass = np.exp(found["logs"])
+def labelled_runs(
+    spec: Specification, logs: Floats, fishing: Floats, catches: CatchModel
+) -> xr.Dataset:
+    biomass = np.exp(logs)
     f, catch = np.full((2, *biomass.shape), np.nan)
-    f[:, :, spec.fished] = found["f"]
-    catch[:, :, spec.fished] = catches.rate(found["f"]) * biomass[:, :, spec.fished]
+    f[:, :, spec.fished] = fishing
+    catch[:, :, spec.fished] = catches.rate(fishing) * biomass[:, :, spec.fished]
     dims = ("run", "step", "stock")
     return xr.Dataset(
         {"biomass": (dims, biomass), "f": (dims, f), "yield": (dims, catch)},
@@ -238,7 +254,8 @@ def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
             )
 
 
-def _note_runaways(spec: Specification, held: Bools, notes: Notes) -> None:
+def note_runaways(spec: Specification, logs: Floats, notes: Notes) -> None:
+    held = np.asarray(((logs <= spec.level - REACH) | (logs >= spec.level + REACH)).any(axis=1))
     if held.any():
         notes.add(
             f"In {text.percent(held.any(axis=1).mean())} of the futures, the biomass of "

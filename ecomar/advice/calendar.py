@@ -1,0 +1,87 @@
+"""From the last data to the year of the advice, and what is assumed in between."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ecobase import checks
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecomar.dynamics.present import known_f, last_observed
+from ecomar.fitting.fitted import Fitted
+
+LONG_RUN = 100
+"""Years by which the long run is later than the period of the advice."""
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Steps count from the last year with a biomass, which is step 0.
+
+    Attributes:
+        now: That year.
+        advised: The step whose F is advised.
+        first_assumed: The first step in which some F is not known.
+        window: The steps whose biomass the risk covers.
+        present_f: The last F known.
+    """
+
+    now: int
+    advised: int
+    lag: int
+    first_assumed: int
+    window: range
+    present_f: Floats
+
+    @classmethod
+    def of(cls, fitted: Fitted, year: int | None, period: int, long_run: bool) -> Self:
+        """As at ICES, one year by default lies between the last F that is known and the advice."""
+        spec, position = fitted.spec, last_observed(fitted.spec)
+        if spec.data.time.name not in ("year", "step"):
+            raise InputError(
+                f"Advice is by the year, and these data go by {spec.data.time.name}. Give yearly "
+                "series, or use 'ecomar project' with --rule ices."
+            )
+        now, known = int(spec.data.time[position]), spec.data.f.notna()
+        last_f = int(spec.data.time[known.any(axis=1)][-1])
+        earliest = max(last_f + 1, now + (0 if spec.fishing_lag else 1))
+        year = max(last_f + 2, now + 1) if year is None else year
+        advised = checks.count("The year of the advice", year, earliest, earliest + 20) - now
+        start = advised + spec.fishing_lag + (LONG_RUN if long_run else 0)
+        complete = known.iloc[position:].all(axis=1).cumprod().sum()
+        present = known_f(spec).iloc[-1].to_numpy(dtype=float)
+        return cls(
+            now, advised, spec.fishing_lag, int(complete), range(start, start + period), present
+        )
+
+    @property
+    def year(self) -> int:
+        return self.now + self.advised
+
+    @property
+    def outcome(self) -> int:
+        """The step of the first biomass that the advice acts on."""
+        return self.advised + self.lag
+
+    @property
+    def seen(self) -> int:
+        """The step of the biomass that the rule sees."""
+        return self.advised if self.lag else self.advised - 1
+
+    @property
+    def steps(self) -> int:
+        return self.window[-1]
+
+    @property
+    def fished_years(self) -> slice:
+        """The steps whose F acts within the window."""
+        return slice(self.window.start - self.lag, self.window.stop - self.lag)
+
+    def interim(self, fitted: Fitted, f: Mapping[str, float] | None) -> Floats:
+        """F by step, before the advice: that of the data, else the one given, else the last one known."""
+        history, years = fitted.history, self.now + np.arange(self.advised)
+        assumed = history.by_stock({} if f is None else f, "The interim F", self.present_f)
+        known = fitted.spec.data.f.reindex(years).to_numpy(dtype=float)
+        return np.where(np.isnan(known), assumed, known)

@@ -1,0 +1,91 @@
+"""The command that gives advice for every stock."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import ecomar
+from ecobase.cli import given_options, option, split_numbers
+from ecomar.cli.options import Inputs, Scenarios, check_flags
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+_F, _CATCH = "STOCK=F,...", "STOCK=CATCH,..."
+
+
+def advise(
+    inputs: Inputs,
+    scenario: Scenarios,
+    alpha: Annotated[float, typer.Option(help="Highest acceptable risk.")] = 0.05,
+    period: Annotated[int, typer.Option(help="Years that the risk covers.")] = 10,
+    measure: Annotated[
+        str, typer.Option(help="The risk to limit.", metavar="prob1|prob2|prob3")
+    ] = "prob1",
+    joint: Annotated[bool, option("Also limit the risk to any stock.", None, "--joint")] = False,
+    long_run: Annotated[bool, option("Judge the risk 100 years on.", None, "--long-run")] = False,
+    advice_year: Annotated[
+        int | None, option("The year to advise on; two after the last F by default.")
+    ] = None,
+    interim_f: Annotated[
+        str | None, option("F until then; the last known by default.", metavar=_F)
+    ] = None,
+    interim_catch: Annotated[
+        str | None, option("Or the yearly catch until then.", metavar=_CATCH)
+    ] = None,
+    at: Annotated[str | None, option("Your own F, for the options table.", metavar=_F)] = None,
+    catch: Annotated[str | None, option("Your own catch, likewise.", metavar=_CATCH)] = None,
+    assessment_sd: Annotated[
+        float | None, option("Of the log error in assessed biomass; that of ICES by default.")
+    ] = None,
+    assessment_autocorrelation: Annotated[float | None, option("Of that error.")] = None,
+    catch_cap: Annotated[
+        float | None, option("The largest yearly change in a catch, such as 0.2.")
+    ] = None,
+    tune: Annotated[
+        bool, option("Search targets and triggers for the most yield.", None, "--tune")
+    ] = False,
+    runs: Annotated[int, typer.Option(help="Futures to simulate.")] = 8000,
+) -> Result:
+    """A target F for every stock under the ICES rule, with next year's catch and its options.
+
+    It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
+    """
+    from ecomar.fitting.saving import is_saved_fit
+
+    error = {
+        "assessment_sd": assessment_sd,
+        "assessment_autocorrelation": assessment_autocorrelation,
+    }
+    check_flags(
+        alpha=alpha, period=period, measure=measure, catch_cap=catch_cap, runs=runs, **error
+    )
+    texts = {"interim_f": interim_f, "interim_catch": interim_catch, "at": at, "catch": catch}
+    by_stock = {
+        name: split_numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
+    }
+    saved = inputs.source is not None and is_saved_fit(inputs.source)
+    if not saved and not given_options(inputs, "momentum", "drift"):
+        inputs = replace(inputs, recommended=True)
+    named = {stock: 0.0 for values in by_stock.values() for stock in values or {}}
+    by_stock["f"] = by_stock.pop("at")
+    given: dict[str, Any] = {
+        name: value for name, value in {**error, **by_stock}.items() if value is not None
+    }
+    return ecomar.advise(
+        inputs.fit(scenario, f=named, random=True),
+        alpha,
+        period=period,
+        measure=measure,
+        joint=joint,
+        long_run=long_run,
+        year=advice_year,
+        catch_cap=catch_cap,
+        tune=tune,
+        runs=runs,
+        seed=inputs.chosen_seed,
+        **given,
+    )

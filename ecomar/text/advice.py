@@ -1,0 +1,248 @@
+"""The advice in words and plain-text tables."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ecobase import names, text
+from ecobase.text import percent, short
+
+MEASURES = {
+    "prob1": "the mean yearly chance of being below Blim",
+    "prob2": "the chance of being below Blim at least once",
+    "prob3": "the largest yearly chance of being below Blim",
+}
+_CEILINGS = {"given": "FMSY", "model": "the model's own FMSY", "mean": "the historical mean F"}
+_OURS = "ecomar's criterion, not that of ICES"
+
+
+def with_interval(row: pd.Series, name: str) -> str:
+    low, high = row[f"{name}_lower"], row[f"{name}_upper"]
+    if pd.isna(row[name]) or short(float(low)) == short(float(high)):
+        return short(float(row[name]))
+    return f"{short(float(row[name]))} ({short(float(low))} to {short(float(high))})"
+
+
+def risk_meaning(measure: str, period: tuple[int, int]) -> str:
+    return f"Risk is {MEASURES[measure]} in {period[0]}-{period[1]}."
+
+
+def explanation(row: pd.Series, alpha: float, rebuilding: pd.DataFrame, end: int) -> str:
+    """Why this stock's target and next F are what they are."""
+    parts = [_why_this_target(row, alpha)]
+    if row["basis"] == "rebuild":
+        parts.insert(0, f"The stock is below Blim. {_rebuilding(rebuilding.loc[row.name], end)}")
+    if row["f"] == 0 and row["target_f"] > 0:
+        parts.append(
+            "No catch is advised, as even then the stock is not expected to be above Blim next."
+        )
+    elif row["f"] < 0.995 * row["target_f"]:
+        parts.append(f"The rule cuts the advised F to {short(row['f'])}.")
+    elif row["f"] > 1.005 * row["target_f"]:
+        parts.append(f"The cap on the change in catch holds the advised F at {short(row['f'])}.")
+    return " ".join(parts)
+
+
+def _why_this_target(row: pd.Series, alpha: float) -> str:
+    ceiling, limit = _CEILINGS[row["fmsy_source"]], f"{100 * alpha:g}%"
+    if row["basis"] == "no blim":
+        return f"There is no Blim, so there is no limit on risk. The target is {ceiling}."
+    under = f"under {ceiling} ({short(row['fmsy'])})"
+    at_ceiling = row["target_f"] == row["fmsy"]
+    if row["cut_for_joint_risk"]:
+        cut = f"The target is cut to {under} to limit the risk that any stock is below Blim"
+        return (
+            f"{cut}, or what fishing adds to it: {_OURS}."
+            if row["basis"] == "added risk"
+            else f"{cut}."
+        )
+    if row["risk_closed"] > alpha:
+        opening = (
+            f"Even with no catch the risk is {percent(row['risk_closed'])}, so the {limit} limit is put on "
+            f"the risk that fishing adds, which is {_OURS}."
+        )
+        if at_ceiling:
+            return f"{opening} The target is {ceiling}, which adds {percent(max(row['risk_added'], 0))}."
+        return f"{opening} The target is the highest F within it, which is {under}."
+    if at_ceiling:
+        return f"The target is {ceiling}, whose risk of {percent(row['risk'])} is within the {limit} limit."
+    return (
+        f"The target is the highest F whose risk is within the {limit} limit, which is {under}. With no "
+        f"catch the risk is {percent(row['risk_closed'])}."
+    )
+
+
+def _rebuilding(rows: pd.DataFrame, end: int) -> str:
+    def outlook(row: pd.Series) -> str:
+        when = (
+            "not within 30 years"
+            if pd.isna(row["likely_year"])
+            else f"from {row['likely_year']:.0f}"
+        )
+        return f"{percent(row['chance'])} (more likely than not {when})"
+
+    return (
+        f"Its chance of being above Blim in {end} is {outlook(rows.loc['no catch'])} with no catch, and "
+        f"{outlook(rows.loc['rule'])} under the rule."
+    )
+
+
+def answer_rows(advice: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            str(stock),
+            row["status"],
+            short(row["target_f"]),
+            short(row["f"]),
+            with_interval(row, "catch"),
+            percent(row["risk"]),
+            percent(row["risk_closed"]),
+        ]
+        for stock, row in advice.iterrows()
+    ]
+
+
+def answer(year: int, period: tuple[int, int], measure: str, advice: pd.DataFrame) -> str:
+    header = ["stock", "status", "target F", "F", "catch (90% interval)", "risk", "if closed"]
+    return text.blocks(
+        f"Advice for {year}\n{text.grid(header, answer_rows(advice))}\n  {risk_meaning(measure, period)}",
+        "\n".join(
+            text.paragraph(f"{stock}: {why}", "    ")
+            for stock, why in advice["explanation"].items()
+        ),
+    )
+
+
+def option_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The stock is named in its first row only."""
+    rows, last = [], None
+    for (stock, option), row in table.iterrows():
+        cells = [short(row["f"]), short(row["catch"]), with_interval(row, "biomass")]
+        change = f"{row['biomass_change']:+.0%}"
+        rows.append(
+            [stock if stock != last else "", option, *cells, change, percent(row["below_blim"])]
+        )
+        last = stock
+    return rows
+
+
+def options(year: int, outcome: int, table: pd.DataFrame) -> str:
+    header = ["stock", "option", "F", "catch", f"biomass in {outcome}", "change", "below Blim"]
+    return f"Catch options for {year}\n{text.grid(header, option_rows(table))}"
+
+
+def points(share: float) -> str:
+    return "-" if pd.isna(share) else f"{round(100 * share, 1) + 0:+.1f}"
+
+
+def effect_rows(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            fishery,
+            stock,
+            points(row["added_risk"]),
+            f"{points(row['lower'])} to {points(row['upper'])}",
+            row["verdict"],
+        ]
+        for (fishery, stock), row in table.iterrows()
+    ]
+
+
+def effects_summary(table: pd.DataFrame) -> str:
+    verdicts = table["verdict"]
+    if (verdicts == "none").all():
+        return "No fishery has any effect on another stock: it is closed, or the model has no such link."
+    unclear = int((verdicts == "cannot tell").sum())
+    if not verdicts.isin(["harms", "helps"]).any():
+        largest = table["added_risk"].abs().max()
+        return (
+            "The data cannot tell whether any fishery harms or helps another stock. The largest mean "
+            f"effect on a risk is {100 * largest:.1f} percentage points."
+        )
+    return f"For {unclear} of {len(table)} pairs, the data cannot tell whether the fishery harms or helps."
+
+
+def effects(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    clear, summary = (
+        table[table["verdict"].isin(["harms", "helps"])],
+        text.paragraph(effects_summary(table)),
+    )
+    if clear.empty:
+        return summary
+    grid = text.grid(
+        ["fishery", "stock", "added risk", "90% interval", "verdict"], effect_rows(clear)
+    )
+    return f"What a fishery does to another stock's risk, in percentage points\n{grid}\n{summary}"
+
+
+def tuned_rows(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            str(stock),
+            short(row["btrigger"]),
+            short(row["target_f"]),
+            f"{short(row['yield'])} ({short(row['advised_yield'])})",
+            f"{percent(row['risk'])} ({percent(row['advised_risk'])})",
+            f"{row['catch_change']:.0%} ({row['advised_catch_change']:.0%})",
+        ]
+        for stock, row in table.iterrows()
+    ]
+
+
+TUNED_NOTE = (
+    "These rules are not the advice. They ignore FMSY and what is left of a stock after the period, and "
+    "their targets may be above any F in the data."
+)
+
+
+def tuned(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    grid = text.grid(
+        ["stock", "trigger", "target F", "yield", "risk", "yearly change"], tuned_rows(table)
+    )
+    title = "The rules of most yield at the limit on risk (the advised rule in brackets)"
+    return f"{title}\n{grid}\n{text.paragraph(TUNED_NOTE)}"
+
+
+def assumptions(
+    assumed_f: pd.DataFrame, settings: Mapping[str, Any], joint: Mapping[str, float]
+) -> tuple[str, ...]:
+    lines = []
+    given = settings["interim_f"] or settings["interim_catch"]
+    for year, row in assumed_f.dropna(how="all").iterrows():
+        values = names.listing((f"{stock} {short(f)}" for stock, f in row.dropna().items()), 40)
+        source = (
+            "as you gave it, and otherwise the last one known" if given else "the last one known"
+        )
+        lines.append(f"In {year}, before the advice, F is assumed to be {source}: {values}.")
+    rule = (
+        "Every year F = target x min(1, SSB / Btrigger). Below Btrigger it is cut further, to zero if "
+        "need be, to keep the next SSB at Blim."
+    )
+    if settings["catch_cap"]:
+        rule += f" Above Btrigger, a catch changes by at most {settings['catch_cap']:.0%} a year."
+    error = "Biomass is taken as assessed without error."
+    if settings["assessment_sd"]:
+        error = (
+            f"The last and every later assessment have a log error of sd {settings['assessment_sd']:g} and "
+            f"autocorrelation {settings['assessment_autocorrelation']:g}, which moves the realised F too."
+        )
+    lines += [rule, error]
+    if pd.notna(joint["risk"]):
+        limited = "limited too" if settings["joint"] else "not limited"
+        lines.append(
+            f"The risk that any stock is below Blim is {limited}: it is {percent(joint['risk'])}, and "
+            f"{percent(joint['risk_closed'])} without fishing."
+        )
+    return tuple(lines)
+
+
+def sheet(
+    opening: str, advice: str, table: str, others: str, tuning: str, notes: Sequence[str]
+) -> str:
+    listed = "".join(f"\n{text.paragraph(f'  - {note}', '    ')}" for note in notes)
+    return text.blocks(opening, advice, table, others, tuning, f"Basis{listed}")
