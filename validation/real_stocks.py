@@ -77,10 +77,10 @@ def main() -> None:
     main_models: dict[str, Any] = {
         "recommended": partial(held_out, priors, None),
         "classic": "classic",
-        "gls": "gls",
     }
     parts = {f"without {part}": partial(held_out, priors, part) for part in PARTS}
-    found = ecomar.backtest(seas, {**main_models, **parts}, forecasters=FORECASTERS, seed=SEED)
+    models: dict[str, Any] = {**main_models, "gls": "gls", **parts}
+    found = ecomar.backtest(seas, models, forecasters=FORECASTERS, seed=SEED)
     scores = found.scores
     rival_rows = scores.drop(index=list(parts))
     tables = {

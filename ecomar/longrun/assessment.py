@@ -81,6 +81,7 @@ class Assessment(Qualified):
             "risk": inner_record(self.risk),
             **inner_record(self.sustainable),
             "reference_f": self.reference_f.to_dict("index"),
+            "reference_f_note": words.NO_ADVICE_RULE,
             "risk_at_fmsy": inner_record(self.risk_at_fmsy),
             "advice": self.verdict(),
             "track_record": track_record(self._surface.fitted),

@@ -1,7 +1,7 @@
 """The ranges of F that keep the risk at or below alpha."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -16,7 +16,7 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.curves import along
 from ecomar.longrun.intervals import Profile
 from ecomar.longrun.risk import Risk, risk_at
-from ecomar.longrun.safest import lowest_risk
+from ecomar.longrun.safest import lowest_risk, pulled_to_the_mean
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import longrun as words
 
@@ -70,6 +70,8 @@ class SustainableF(Findings):
         attainable: If no stock has a sustainable range: the limits at up to three alphas that can
             be met, with the other stocks at the safest F.
         observed: The ``lowest``, ``mean`` and ``highest`` F in the fit, by stock.
+        pulled: The stocks whose safest F is pulled toward their mean F by uncertainty alone, each with
+            the F that would be safest if the estimates were known.
     """
 
     alpha: float
@@ -79,6 +81,7 @@ class SustainableF(Findings):
     safest: Risk
     attainable: dict[float, Limits]
     observed: pd.DataFrame
+    pulled: dict[str, float] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:
@@ -100,6 +103,8 @@ class SustainableF(Findings):
                 "by_stock": safest.by_stock,
                 "binding_stock": safest.binding_stock,
                 "extrapolated": safest.extrapolated,
+                "pulled": self.pulled,
+                "meaning": words.safest_meaning(self.pulled),
             },
             "attainable": [
                 {"alpha": a, "limits": _ends(found)} for a, found in self.attainable.items()
@@ -146,6 +151,7 @@ def evidence(found: SustainableF) -> str:
     return text.blocks(
         words.limits(found.at, found.observed, columns),
         words.safest(safest.f, safest.any, safest.extrapolated, found.attainable),
+        text.paragraph(words.safest_meaning(found.pulled)),
     )
 
 
@@ -187,6 +193,7 @@ def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats)
         safest=safest,
         attainable={} if any(limits.values()) else _limits(surface, safest_f, reachable),
         observed=pd.DataFrame(observed, safest.f.index),
+        pulled=pulled_to_the_mean(surface, safest_f),
         **caveats.kept(),
     )
 

@@ -20,6 +20,8 @@ _LEVELS = {"fp05": 0.05, "flim": 0.5}
 def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame:
     """Fp05 and Flim: the highest F with a 5% and a 50% long-run risk to the stock itself.
 
+    F is constant: unlike the Fp05 of ICES, this one has no advice rule.
+
     Args:
         fit: A fitted model.
         at: F of the stocks that are held fixed; the historical mean for those not named.

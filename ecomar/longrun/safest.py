@@ -70,3 +70,24 @@ def _descend(surface: RiskSurface, start: Floats, points: int, most: int = 100) 
         minimize(objective, start / top, jac=True, bounds=[(0, 1)] * len(top), options=options).x
         * top
     )
+
+
+def pulled_to_the_mean(surface: RiskSurface, safest: Floats) -> dict[str, float]:
+    """The stocks whose safest F is nearer their mean F, by a tenth of it, than known parameters put it.
+
+    Each has the F that would then be safest. Uncertainty alone makes risk rise with the distance from
+    the data, in either direction.
+    """
+    history, known, top = surface.history, surface.plug_in, surface.history.search_limit
+    if known is surface:
+        return {}
+    best = (
+        top
+        * minimize(
+            lambda x: np.log(known.convex_proxy(x * top) + RISK_FLOOR),
+            safest / top,
+            bounds=[(0, 1)] * len(top),
+        ).x
+    )
+    pulled = np.abs(best - history.mean) - np.abs(safest - history.mean) > 0.1 * history.mean
+    return {history.stocks[k]: float(best[k]) for k in np.flatnonzero(pulled)}

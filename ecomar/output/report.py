@@ -36,6 +36,8 @@ def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
         met=meets_alpha(assessment),
         reference_rows=longrun.reference_rows(assessment.reference_f),
         caveat=longrun.CORRELATIONAL,
+        safest_meaning=longrun.safest_meaning(assessment.sustainable.pulled),
+        no_advice_rule=longrun.NO_ADVICE_RULE,
         figures=figures,
         in_words=longrun.ranges,
         tests=residual_tests(fitted.spec, fitted.point).drop(columns="ljung_box_p"),

@@ -12,6 +12,10 @@ CORRELATIONAL = (
     "These are correlational fits, usually to the output of stock assessments. They describe how "
     "the series have moved together, and do not prove what a change in fishing would cause."
 )
+NO_ADVICE_RULE = (
+    "This Fp05 is for a constant F, with no advice rule. ICES usually finds its own under a rule that "
+    "cuts F below Btrigger, which allows more."
+)
 Limits = Mapping[str, Sequence[object]]
 
 
@@ -93,6 +97,21 @@ def safest(
     return f"{title}\n{text.grid(header, rows)}\n{key}"
 
 
+def safest_meaning(pulled: Mapping[str, float]) -> str:
+    meaning = (
+        "The safest F is the constant F with the lowest long-run risk in this model. It is not advice, "
+        "and need not be safe: for advice, use 'ecomar advise'."
+    )
+    if not pulled:
+        return meaning
+    known = names.listing(f"{stock} {f:.3g}" for stock, f in pulled.items())
+    return (
+        f"{meaning} For {names.listing(pulled)}, uncertainty alone pulls it toward the historical mean, "
+        "so it marks where the data are, and not what is good for the stocks. If the estimates were "
+        f"known it would be: {known}."
+    )
+
+
 def reference_rows(table: pd.DataFrame) -> list[list[str]]:
     def cell(value: float, status: str) -> str:
         words = {"unreachable": "none", "beyond search": "beyond search"}
@@ -129,7 +148,7 @@ def assessment(
     own, closing = "", CORRELATIONAL
     if len(reference_f):
         grid = text.grid(["stock", "Fp05", "Flim", "FMSY"], reference_rows(reference_f))
-        own = f"F with a 5% and a 50% risk to the stock itself\n{grid}"
+        own = f"F with a 5% and a 50% risk to the stock itself\n{grid}\n{text.paragraph(NO_ADVICE_RULE)}"
     if nonstationary_share is not None:
         closing = (
             f"Plug-in values take the mean estimates as known. {text.percent(nonstationary_share)} "

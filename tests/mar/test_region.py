@@ -232,3 +232,23 @@ def test_stocks_without_an_fmsy_are_named():
         ecomar.MAR(ecomar.read_stocks(example_table(), reference_points=points)).fit("gls")
     )
     assert "no change for herring, sprat (no FMSY given)" in found.verdict()
+
+
+def test_a_safest_f_that_uncertainty_holds_near_the_mean_is_said_to_be(baltic_files):
+    fit = ecomar.MAR(ecomar.read_stocks(**baltic_files, years=(1974, 2012))).fit(draws=500, seed=1)
+    found = ecomar.assess(fit)
+    pulled, safest = found.sustainable.pulled, found.sustainable.safest.f
+    assert safest["cod"] == pytest.approx(0.85, abs=0.06)
+    assert pulled["cod"] < safest["cod"] - 0.085
+    known = [ecomar.risk(fit, f).plug_in for f in ({**safest, **pulled}, safest.to_dict())]
+    assert known[0] < known[1] / 5
+    printed = " ".join(str(found).split())
+    assert "uncertainty alone pulls it" in printed
+    assert "with no advice rule" in printed
+    assert found.to_dict()["safest"]["pulled"] == pulled
+
+
+def test_a_point_estimate_has_no_uncertainty_to_pull_its_safest_f(gls_fit):
+    found = ecomar.sustainable_f(gls_fit)
+    assert not found.pulled
+    assert "It is not advice" in " ".join(str(found).split())

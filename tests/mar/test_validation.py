@@ -1,8 +1,18 @@
 """Quick, seeded versions of the studies in validation/."""
 
+import inspect
+
+import advice_risks
+import assessment_error
 import calibration
+import learn_prior
+import numpy as np
+import pandas as pd
+import pytest
 import true_risk
 from scipy import stats
+
+import ecomar
 
 
 def test_the_posterior_risk_is_calibrated():
@@ -16,3 +26,28 @@ def test_plug_in_limits_are_riskier_than_they_claim():
     assert found.loc["plug-in", "mean true risk"] > true_risk.ALPHA
     assert found.loc["posterior", "mean true risk"] < found.loc["plug-in", "mean true risk"]
     assert found.loc["posterior", "gives a limit"] <= found.loc["plug-in", "gives a limit"]
+
+
+@pytest.mark.parametrize("name", ["celtic_sea", "gulf_of_mexico_1"])
+def test_the_advised_risks_on_real_stocks_come_true_in_a_separate_simulator(shared, name):
+    data = learn_prior.ecosystems(shared / "data")[name]
+    fit = ecomar.recommended(data).fit(draws=500, seed=1)
+    found = advice_risks.checked(ecomar.advise(fit, runs=4000, seed=1), runs=10_000)
+    assert len(found) == 2 * len(data.blim)
+    assert found["z"].abs().max() < 4
+
+
+def test_the_default_assessment_error_is_that_of_ices_revisions(shared):
+    found = assessment_error.study(shared / "data")
+    defaults = inspect.signature(ecomar.advise).parameters
+    assert defaults["assessment_sd"].default == round(found["sd"], 2)
+    assert defaults["assessment_autocorrelation"].default == round(found["autocorrelation"], 2)
+
+
+def test_a_revision_is_measured_apart_from_a_change_of_level():
+    years = np.arange(2000, 2021)
+    old = pd.DataFrame({"year": years[:16], "ssb": 3.0 * years[:16], "assessment_year": 2015})
+    old.loc[15, "ssb"] *= 1.5
+    new = pd.DataFrame({"year": years, "ssb": 1.0 * years, "assessment_year": 2020})
+    found = assessment_error.revisions(pd.concat([old, new]).assign(stock="a"))
+    assert found.to_dict() == {("a", 2015): pytest.approx(np.log(1.5))}

@@ -1,0 +1,87 @@
+"""Advice for every real ecosystem, with each stated risk checked by a simulator written from the manual.
+
+    python validation/advice_risks.py DATA [--out results]
+
+It takes only the parameter draws, the data and the targets from ecomar, and has its own random numbers.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from learn_prior import ecosystems
+
+import ecomar
+
+DRIFT_MEMORY, ERROR_SD, ERROR_MEMORY = 0.97, 0.39, 0.7
+
+
+def share_below(advice: ecomar.Advice, targets: np.ndarray, runs: int, seed: int) -> np.ndarray:
+    """Of the period's years, by run and stock. Every stock is fished, and has all of the last year."""
+    rng, data, draws = np.random.default_rng(seed), advice.fit.model.data, advice.fit.draws
+    chosen = rng.integers(draws.sizes["draw"], size=runs)
+    p = {name: values.to_numpy()[chosen] for name, values in draws.items()}
+    blim, trigger = (advice.advice[name].to_numpy(dtype=float) for name in ("blim", "btrigger"))
+    root, shape = np.linalg.cholesky(p["Sigma"]), p["D"].shape
+    wrong = ERROR_SD * rng.normal(size=shape)
+    before, logs = np.log(data.biomass.to_numpy()[-2:, None]) - wrong
+    drift, below = p["drift"], []
+    for year in range(int(data.time[-1]), advice.period[1]):
+        drift = DRIFT_MEMORY * drift
+        unfished = p["intercept"] + drift + np.einsum("rij,rj->ri", p["B"], logs)
+        unfished += p["M"] * (logs - before)
+        f = data.f.to_numpy()[-1]
+        if year >= advice.year:
+            factor = np.exp(wrong - ERROR_SD**2 / 2)
+            seen = np.exp(logs) * factor
+            leaves_blim = np.maximum(np.log(np.exp(unfished) * factor / blim), 0) / -p["D"]
+            cut = np.fmin(targets * seen / trigger, leaves_blim)
+            f = factor * np.where(seen < trigger, cut, targets)
+        shocks = p["noise_factor"] * np.einsum("rij,rj->ri", root, rng.normal(size=shape))
+        moved = p["noise_factor"] * p["drift_sd"] * np.sqrt(1 - DRIFT_MEMORY**2)
+        moved *= rng.normal(size=shape)
+        before, logs, drift = logs, unfished + p["D"] * f + shocks + moved, drift + moved
+        wrong = ERROR_MEMORY * wrong + ERROR_SD * np.sqrt(1 - ERROR_MEMORY**2) * rng.normal(
+            size=shape
+        )
+        if year + 1 >= advice.period[0]:
+            below.append(logs < np.log(blim))
+    return np.mean(below, axis=0)
+
+
+def checked(advice: ecomar.Advice, runs: int = 40_000) -> pd.DataFrame:
+    """For each stock with a Blim, at the targets and with its own fishery closed."""
+    table, rows = advice.advice, []
+    targets = table["target_f"].to_numpy()
+    fished = share_below(advice, targets, runs, seed=0)
+    for k in np.flatnonzero(table["blim"].notna()):
+        closed = share_below(advice, np.where(np.arange(len(table)) == k, 0, targets), runs, 1 + k)
+        for name, shares in (("risk", fished[:, k]), ("risk_closed", closed[:, k])):
+            error = shares.std() * np.sqrt(1 / runs + 1 / advice.settings["runs"])
+            stated = table[name].iloc[k]
+            z = (stated - shares.mean()) / max(error, 1 / advice.settings["runs"])
+            rows.append((table.index[k], table["basis"].iloc[k], name, stated, shares.mean(), z))
+    return pd.DataFrame(rows, columns=["stock", "basis", "what", "stated", "simulated", "z"])
+
+
+def main(folder: Path, out: Path) -> None:
+    warnings.simplefilter("ignore", ecomar.EcoWarning)
+    seas = ecosystems(folder)
+    tables = [checked(ecomar.advise(data, seed=k)) for k, data in enumerate(seas.values())]
+    found = pd.concat(table for table in tables if len(table))
+    (out / "validation").mkdir(parents=True, exist_ok=True)
+    found.to_csv(out / "validation" / "advice_risks.csv", index=False)
+    print(found[found["what"] == "risk"]["basis"].value_counts().to_string())
+    gap = (found["stated"] - found["simulated"]).abs()
+    print(f"{len(seas)} ecosystems, {len(found)} risks; the largest difference is {gap.max():.4f}")
+    print(found["z"].describe().round(2).to_string())
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser.add_argument("--out", type=Path, default=Path("results"))
+    given = parser.parse_args()
+    main(given.data, given.out)
