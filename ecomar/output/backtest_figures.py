@@ -2,12 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from ecobase.figures import BLUE, GREY, colour, legend_below, literal, panels
 from ecomar.checking.backtest import Backtest
-from ecomar.output.fit_figures import label_time, time_axis
+from ecomar.output.fit_figures import label_time, stock_panels, time_axis
 
 
 def backtest_figures(found: Backtest) -> dict[str, Figure]:
@@ -80,7 +81,7 @@ def forecasts_figure(found: Backtest) -> Figure:
     """The first model's forecasts of one ecosystem."""
     model = found.forecasts["model"].iloc[0]
     by_stock = found.forecasts[found.forecasts["model"] == model].groupby("stock", sort=False)
-    figure, axes = panels(by_stock.ngroups)
+    figure, axes = stock_panels(by_stock.ngroups)
     for axis, (stock, rows) in zip(axes, by_stock, strict=True):
         for _, own in rows.groupby("cut"):
             time = time_axis(pd.Index(own["time"]))
@@ -95,7 +96,17 @@ def forecasts_figure(found: Backtest) -> Figure:
         time = time_axis(pd.Index(seen["time"]))
         axis.plot(time, np.exp(seen["observed"]), "o", color="black", ms=3, label="Observed")
         axis.set(title=literal(stock), yscale="log")
+        _label_log_biomass(axis)
         label_time(axis, time)
     figure.supylabel("Biomass", fontsize=10)
     legend_below(figure)
     return figure
+
+
+def _label_log_biomass(axis: Axes) -> None:
+    """As 20k, 50k and 100k, unless the range is so wide that powers of ten serve better."""
+    low, high = axis.get_ylim()
+    if high < 300 * low:
+        axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.yaxis.set_major_formatter(EngFormatter(sep="") if high >= 1e4 else "{x:g}")
+        axis.yaxis.set_minor_formatter(NullFormatter())

@@ -1,5 +1,8 @@
 """Figures of projections."""
 
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -7,6 +10,16 @@ from ecobase.figures import BLUE, RED, colour, legend_below, literal, panels
 from ecomar.output.fit_figures import label_time, time_axis
 from ecomar.projection.outcomes import ANY
 from ecomar.projection.projection import Projection, projected_data
+
+
+def draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
+    axis.fill_between(
+        time, fan["q5"], fan["q95"], color=BLUE, alpha=0.15, lw=0, label="90% of futures"
+    )
+    axis.fill_between(
+        time, fan["q25"], fan["q75"], color=BLUE, alpha=0.3, lw=0, label="50% of futures"
+    )
+    axis.plot(time, fan["q50"], color=BLUE, label="Median")
 
 
 def fan_figure(found: Projection, quantity: str) -> Figure:
@@ -21,13 +34,7 @@ def fan_figure(found: Projection, quantity: str) -> Figure:
         # Catches that were not used can be in other units.
         if stock in past and past[stock].median() < 100 * fan["q95"].max():
             axis.plot(time_axis(past.index), past[stock], color="0.25", lw=1, label="Observed")
-        axis.fill_between(
-            time, fan["q5"], fan["q95"], color=BLUE, alpha=0.15, lw=0, label="90% of futures"
-        )
-        axis.fill_between(
-            time, fan["q25"], fan["q75"], color=BLUE, alpha=0.3, lw=0, label="50% of futures"
-        )
-        axis.plot(time, fan["q50"], color=BLUE, label="Median")
+        draw_fan(axis, time, fan)
         if quantity == "biomass" and stock in data.blim:
             axis.axhline(data.blim[stock], color=RED, ls="--", lw=1, label="Blim")
         axis.set(title=literal(stock), ylim=(0, None))
