@@ -1,12 +1,10 @@
-const element = (id) => document.getElementById(id);
-const data = JSON.parse(element("data").textContent);
 const [posterior, plugIn] = [data.posterior, data.plugIn].map((packed) =>
   riskFunction(packed, data.guarded.length, data.fleets.map((fleet) => fleet.mean)),
 );
 const sliders = data.fleets.map((_, k) => element("f" + k));
 
 function showRisk(output, risk) {
-  output.textContent = risk < 0.0005 ? "<0.1%" : risk > 0.9995 ? ">99.9%" : (100 * risk).toFixed(1) + "%";
+  output.textContent = percent(risk);
   output.dataset.risk = risk;
 }
 
@@ -22,7 +20,7 @@ function update() {
   });
   data.fleets.forEach((fleet, k) => {
     element("value" + k).textContent = f[k].toFixed(3);
-    element("beyond" + k).hidden = f[k] >= fleet.low - 1e-9 && f[k] <= fleet.high + 1e-9;
+    element("beyond" + k).hidden = wasObserved(f[k], fleet);
   });
 }
 
@@ -32,8 +30,7 @@ function moveTo(place) {
 }
 
 data.fleets.forEach((fleet, k) => {
-  sliders[k].max = fleet.top;
-  for (const end of ["low", "high"]) sliders[k].style.setProperty("--" + end, (100 * fleet[end]) / fleet.top + "%");
+  setRange(sliders[k], fleet);
   sliders[k].addEventListener("input", update);
 });
 for (const place of ["start", "safest"]) element(place).addEventListener("click", () => moveTo(place));
