@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
+from ecomar.advice.advice import Advice
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import Hindcast
@@ -18,6 +19,8 @@ from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
 from ecomar.output import check_figures, projection_figures
+from ecomar.output.advice_figures import advice_figures
+from ecomar.output.advice_sheet import advice_sheet
 from ecomar.output.backtest_figures import backtest_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
 from ecomar.output.region_figure import region_figure
@@ -49,6 +52,8 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {"data": data_figure(found), "interactions": interactions_figure(found)}
         case Assessment() as found:
             return {"risk": risk_figure(found), **_figures(found.fit)}
+        case Advice() as found:
+            return advice_figures(found)
         case Checks() as found:
             return {"residuals": check_figures.residuals_figure(found)}
         case LinkSearch() as found:
@@ -79,12 +84,16 @@ def _figures(result: Result) -> dict[str, Figure]:
 def write(result: Result, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
-    A fit, an assessment or a search also gets ``fit.nc``, and an assessment ``report.html``.
+    A fit, an assessment, a search or advice also gets ``fit.nc``. An assessment gets ``report.html``,
+    and advice ``advice.html``, for which the model is backtested.
     """
     made = figures(result)
     out = write_result(result, made, folder)
     if isinstance(result, Assessment):
         write_text(out / "report.html", report_page(result, made))
+        result.fit.save(out / "fit.nc")
+    elif isinstance(result, Advice):
+        write_text(out / "advice.html", advice_sheet(result, made))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")

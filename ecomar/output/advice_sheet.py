@@ -1,0 +1,104 @@
+"""The advice sheet: one HTML file that works offline and prints."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ecobase.files import plain
+from ecobase.page import render
+from ecobase.text import percent
+from ecobase.versions import package_versions
+from ecomar.advice.advice import Advice, outcome_year
+from ecomar.advice.consequences import REBUILDING_YEARS
+from ecomar.advice.targets import allowed_risk
+from ecomar.fitting.fit import unpack
+from ecomar.fitting.recommended import track_record
+from ecomar.output.advice_figures import highest_shown, own_curve
+from ecomar.output.backtest_figures import forecasts_figure
+from ecomar.text import advice as words
+from ecomar.text.common import scenario_line
+
+_ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
+
+
+def advice_sheet(found: Advice, figures: dict[str, Figure]) -> str:
+    fitted, backtest = unpack(found.fit), found.backtest
+    if backtest is not None:
+        figures = {**figures, "backtest": forecasts_figure(backtest)}
+    effects = found.effects
+    shown = effects["verdict"].isin(["harms", "helps"]) | (
+        len(effects) <= _ALL_EFFECTS or not fitted.uncertain
+    )
+    return render(
+        Path(__file__).parent / "templates" / "advice.html",
+        a=found,
+        fit=found.fit,
+        words=words,
+        figures=figures,
+        headline=fitted.headline,
+        uncertain=fitted.uncertain,
+        scenario=scenario_line(found.scenario),
+        outcome_year=outcome_year(found),
+        options=[words.option_rows(rows) for _, rows in found.options.groupby("stock", sort=False)],
+        rebuilding=_rebuilding_rows(found.rebuilding),
+        explorer=_explorer(found),
+        effects=words.effect_rows(effects[shown]),
+        other_effects=words.effect_rows(effects[~shown]),
+        backtest=backtest,
+        track_record=track_record(fitted),
+        call=_call(found),
+        fit_settings={"method": found.fit.method, **found.fit.to_dict()["settings"]},
+        versions=package_versions(),
+    )
+
+
+def _rebuilding_rows(table: pd.DataFrame) -> list[list[str]]:
+    def when(year: Any) -> str:
+        return f"not within {REBUILDING_YEARS} years" if pd.isna(year) else f"{year:.0f}"
+
+    return [
+        [
+            stock if fishing == "no catch" else "",
+            "under the rule" if fishing == "rule" else fishing,
+            percent(row["chance"]),
+            when(row["likely_year"]),
+            when(row["safe_year"]),
+        ]
+        for (stock, fishing), row in table.iterrows()
+    ]
+
+
+def _explorer(found: Advice) -> dict[str, Any]:
+    """What the page's script needs, by stock. A missing risk, limit or fishery is None."""
+    stocks = [
+        {"name": stock, "risk": risk, "limit": None, "fishery": None}
+        for stock, risk in found.status["risk"].items()
+    ]
+    history, alpha = unpack(found.fit).history, found.settings["alpha"]
+    for k, (name, row) in enumerate(found.advice.iterrows()):
+        own, curves = own_curve(found, name), found.curves[found.curves["fishery"] == name]
+        stock = stocks[history.positions[k]]
+        stock["limit"] = allowed_risk(row["risk_closed"], alpha)
+        stock["fishery"] = {
+            "target": row["target_f"],
+            "yield": own.set_index("target_f").loc[row["target_f"], "yield"],
+            "index": pd.isna(row["catch"]),
+            "low": history.low[k],
+            "high": history.high[k],
+            "top": highest_shown(found, name),
+            "grid": list(own["target_f"]),
+            "yields": list(own["yield"]),
+            "risks": [list(curves["risk"][curves["stock"] == s]) for s in found.status.index],
+        }
+    return dict(plain({"alpha": alpha, "stocks": stocks}))
+
+
+def _call(found: Advice) -> str:
+    """Python that gives this advice again from the saved fit."""
+    settings = plain({"year": found.year, **found.settings})
+    arguments = "".join(
+        f"    {name}={value!r},\n" for name, value in settings.items() if value is not None
+    )
+    return f'import ecomar\n\nadvice = ecomar.advise(\n    ecomar.load_fit("fit.nc"),\n{arguments})'
