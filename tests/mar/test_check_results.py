@@ -338,3 +338,33 @@ def test_a_backtest_accepts_series_down_to_ten_steps():
     for bad in ({"shortest": 9}, {"shortest": 11}, {"shortest": 10, "draws": 9}):
         with pytest.raises(ecomar.InputError):
             ecomar.backtest(one_data(), [], **bad, **options)
+
+
+def test_every_table_of_a_backtest_keeps_the_order_of_the_contenders():
+    rivals = {"z": normal_runs, "a": normal_runs}
+    found = ecomar.backtest(one_data(), [], forecasters=rivals, cuts=2, seed=1)
+    for table in found.forecasts, found.scores, found.by_step, found.by_stock, found.reliability:
+        assert table.reset_index()["model"].unique().tolist() == ["z", "a"]
+    assert found.forecasts.index.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("runs", [2, 3, 10, 17])
+def test_the_crps_of_a_few_runs_sets_each_against_all_the_others(runs):
+    values = np.random.default_rng(0).normal(size=runs)
+    between = np.abs(values[:, None] - values).sum() / (runs * (runs - 1))
+    found = scoring.Forecast(values, np.full(runs, 1e-18)).crps(0.3)
+    assert found == pytest.approx(np.abs(values - 0.3).mean() - between / 2)
+
+
+def test_each_ecosystems_warnings_carry_its_name():
+    data = replace(one_data(), warnings=("Odd.",))
+    options = {"forecasters": {"n": normal_runs}, "cuts": 1, "seed": 1}
+    assert ecomar.backtest(data, [], **options).warnings[0] == "Odd."
+    found = ecomar.backtest({"x": data, "y": data}, [], **options)
+    assert found.warnings[:2] == ("x: Odd.", "y: Odd.")
+    assert "flatter a model" in said(found)
+    for bad in ({}, {"x": data, "y": "table.csv"}):
+        with pytest.raises(ecomar.InputError, match="each ecosystem by name"):
+            ecomar.backtest(bad, [], **options)
+    with pytest.raises(ecomar.InputError, match="model"):
+        ecomar.backtest(data, {"n": "gls"}, **options)

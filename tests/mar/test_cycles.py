@@ -3,17 +3,23 @@
 import numpy as np
 import pandas as pd
 import pytest
-from handmade import ONE, monthly, noted, one_data, one_stock, one_table, spec_of
+from handmade import ONE, monthly, noted, one_data, one_stock, one_table, repeated, spec_of
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import brentq
 
 import ecomar
 from ecomar.dynamics import climate, present
+from ecomar.fitting.fit import unpack
+from ecomar.longrun.surface import RiskSurface
+from ecomar.longrun.yields import Yields
+from ecomar.model.catch import CatchModel
 from ecomar.model.cycle import AnnualCycle, _has_cycle
 from ecomar.model.fishing import FishingHistory
 from ecomar.model.scenario import Scenario
 from ecomar.model.seasons import Seasons
+
+SHAPE = np.array([0.4, 2.0, 1.2, 0.4])
 
 
 @pytest.mark.parametrize("groups", [2, 4])
@@ -196,3 +202,39 @@ def test_possible_scenarios_are_kept_as_given():
     assert str(found.scenario) == "F varying with CV 1 and autocorrelation -0.99"
     assert found.tables()["caveats"].iloc[0].tolist() == ["scenario", str(found.scenario)]
     assert ecomar.MAR(one_data()).given(**ONE).tables()["caveats"]["kind"].ne("scenario").all()
+
+
+def seasonal_stock(**scenario):
+    """Quarterly log biomass is 6 + wave - F, where last quarter's F is its level times `SHAPE`."""
+    table = quarters(6, f=np.outer([0.3, 0.5, 0.4, 0.2, 0.6, 0.4], SHAPE).ravel())
+    data = ecomar.read_stocks(table, reference_points={"a": np.exp(4.7)}, trust_units=True)
+    fit = ecomar.MAR(data, seasonal=1).given(
+        intercept=[6.0], B=[[0.0]], D=[-1.0], Sigma=[[0.04]], seasonal=[[0.3, 0.1]]
+    )
+    acting = data.f["a"].to_numpy()[:-1]
+    return fit.under(**scenario), SHAPE * 0.4 / acting.mean()
+
+
+@pytest.mark.parametrize("cv", [0, 0.2])
+def test_the_long_run_results_are_means_over_the_seasons(cv):
+    fit, pattern = seasonal_stock(f_cv=cv)
+    f = 0.5 * np.roll(pattern, 1)
+    mean, variance = np.array([6.3, 6.1, 5.7, 5.9]) - f, 0.04 + (cv * f) ** 2
+    found = ecomar.assess(fit, at={"a": 0.5})
+    risk = stats.norm.cdf(4.7, mean, variance**0.5).mean()
+    assert_allclose([found.risk.any, found.risk.by_stock["a"]], risk)
+    assert found.tables()["long_run_biomass"]["median"]["a"] == pytest.approx(np.exp(mean.mean()))
+    for moments in (found.to_dict()["stationary"], ecomar.stationary(fit, {"a": 0.5})):
+        assert_allclose(moments["mean"], mean.mean())
+        assert_allclose(moments["covariance"], variance.mean())
+    yields = Yields(RiskSurface(unpack(fit)), CatchModel(np.ones(1), np.zeros(1), None))
+    expected = np.mean(0.5 * pattern * np.exp(mean + variance / 2))
+    assert yields.by_draw(np.array([0.5])).item() == pytest.approx(expected)
+
+
+def test_a_noiseless_projection_follows_the_seasons():
+    fit, pattern = seasonal_stock()
+    found = ecomar.project(repeated(fit, Sigma=[1e-16]), 8, f={"a": 0.5}, runs=2, seed=1)
+    f = np.r_[0.4 * SHAPE[-1], 0.5 * np.tile(pattern, 2)]
+    assert_allclose(found.runs["f"][0, :, 0], f)
+    assert_allclose(np.log(found.runs["biomass"][0, 1:, 0]), [6.3, 6.1, 5.7, 5.9] * 2 - f[:-1])

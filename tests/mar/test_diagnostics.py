@@ -234,3 +234,10 @@ def test_a_fit_needs_eight_transitions(variance):
     assert transitions(9).tolist() == list(range(1982, 1990))
     with pytest.raises(ecomar.InputError, match=f"at least {'9 obs' if variance else '8 trans'}"):
         transitions(8)
+
+
+def test_one_last_year_that_is_left_out_is_named():
+    table = one_table()
+    table.loc[29, "f"] = np.nan
+    text = noted(spec_of(one_data(table=table)).timeline.note_omissions)
+    assert text.endswith("leaves out the biomass known in 2011.")

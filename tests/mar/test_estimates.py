@@ -6,7 +6,17 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from handmade import ONE, at_levels, noted, one_data, one_stock, one_table, repeated, spec_of
+from handmade import (
+    ONE,
+    at_levels,
+    monthly,
+    noted,
+    one_data,
+    one_stock,
+    one_table,
+    repeated,
+    spec_of,
+)
 from numpy.testing import assert_allclose
 from plain import TRUTH, blanked, history, known, said
 from scipy.stats import multivariate_normal, norm
@@ -14,7 +24,7 @@ from statsmodels.regression.linear_model import OLS
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.estimators import bootstrap, gibbs, kalman_ml
+from ecomar.estimators import bootstrap, gibbs, kalman_ml, posterior
 from ecomar.estimators.choice import choose
 from ecomar.estimators.free_fishing import free_fishing
 from ecomar.estimators.latent_gibbs import noise_scales
@@ -455,3 +465,23 @@ def test_thinning_spreads_from_the_first_draw_to_the_last():
     p = unpack(at_levels(2 * np.arange(11.0))).parameters
     assert p.thinned(4).intercept.ravel().tolist() == [0, 3, 7, 10]
     assert p.thinned(50).size == 11
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_whether_a_series_follows_exactly_does_not_depend_on_its_size(size):
+    design = spec_of(ecomar.read_stocks(history())).design
+    scaled = replace(design, response=size * design.response, regressors=design.regressors / size)
+    identify.check_bounded(scaled, ["a", "b"], "GLS")
+
+
+def test_only_the_flat_prior_needs_a_bounded_likelihood():
+    table = pd.concat([one_table(9, seed=k).assign(stock=name) for k, name in enumerate("abc")])
+    spec = spec_of(ecomar.read_stocks(table))
+    Target.of(spec, ecomar.Prior())
+    with pytest.raises(ecomar.FitError, match="The flat prior cannot be sound"):
+        Target.of(spec, None)
+
+
+def test_arviz_gets_years_as_numbers_and_months_as_text():
+    assert posterior._time_labels(spec_of(one_data())).tolist() == list(range(1982, 2012))
+    assert posterior._time_labels(spec_of(ecomar.read_stocks(monthly(1))))[0] == "1990-02"

@@ -15,7 +15,7 @@ from scipy.stats import multivariate_normal, norm
 import ecomar
 from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
-from ecomar.longrun import box, region, safest, second_opinion, surface
+from ecomar.longrun import box, optimum, region, safest, second_opinion, surface
 from ecomar.longrun.assessment import meets_alpha
 from ecomar.longrun.surface import RiskSurface
 
@@ -442,3 +442,76 @@ def test_limits_on_f_need_a_fished_stock(analysis):
     model = ecomar.MAR(one_data(table=one_table().drop(columns="f")))
     with pytest.raises(ecomar.InputError, match="No stock has a fishing mortality"):
         analysis(model.given(intercept=[3.1], B=[[0.5]], Sigma=[[0.03]]))
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        ecomar.risk,
+        ecomar.assess,
+        ecomar.sustainable_f,
+        ecomar.safest_f,
+        ecomar.safe_box,
+        ecomar.optimal_f,
+        ecomar.sustainable_region,
+        ecomar.retrospective,
+    ],
+)
+def test_every_statement_of_risk_from_a_point_estimate_is_qualified(monkeypatch, analysis):
+    other = RiskSurface(unpack(one_stock(5.9)))
+    monkeypatch.setattr(second_opinion, "_posterior", lambda _: other)
+    text = said(analysis(ecomar.MAR(one_data()).fit("gls")))
+    assert "ignore parameter uncertainty" in text
+    advice = analysis in (ecomar.assess, ecomar.safe_box, ecomar.optimal_f)
+    assert ("A Bayesian fit of the same model" in text) == advice
+
+
+def test_only_an_estimate_by_likelihood_gets_a_second_opinion():
+    assert second_opinion._posterior(unpack(one_stock())) is None
+    assert second_opinion._posterior(unpack(ecomar.MAR(one_data()).fit("gls"))).fitted.uncertain
+
+
+@pytest.mark.parametrize(("beyond", "blank"), [(29, False), (32, True)])
+def test_one_yield_without_bound_leaves_no_total(beyond, blank):
+    """Log biomass is over 30 above the data's at no F in the search, or at every one."""
+    fit = repeated(alike(2, 5.0), intercept=[[3.5, 3.5 + beyond / 2]])
+    found = ecomar.optimal_f(fit)
+    assert found.yields["median"].isna().tolist() == [False, blank]
+    assert np.isnan(found.value) == blank
+    assert ("long-run yield of b," in said(found)) == blank
+
+
+def test_one_f_on_the_edge_of_the_search_is_enough_to_say_so():
+    found = ecomar.optimal_f(repeated(alike(2, 4.0), D=[[-1, -0.3]]))
+    assert_allclose(found.risk.f, [0.5, 1.2], atol=0.01)
+    assert "edge of the search" in said(found)
+
+
+def test_an_end_beyond_the_constraint_is_drawn_back_to_it():
+    found, inside = RiskSurface(unpack(one_stock())), np.array([0.1])
+    assert optimum._sustainable_towards(found, inside, np.array([0.43]), 0.05) == 0.43
+    end = optimum._sustainable_towards(found, inside, np.array([0.44]), 0.05)
+    assert 0 <= one_limit(0.05) - end < 1e-6
+
+
+def test_the_optimum_is_the_same_in_any_units_of_price_and_of_f():
+    table = one_table()
+    data = one_data(5.0, table.assign(f=100 * table["f"]))
+    fit = ecomar.MAR(data).given(**{**ONE, "D": [-0.01]})
+    for price in (1e-9, 1e9):
+        assert ecomar.optimal_f(fit, prices={"a": price}).risk.f["a"] == pytest.approx(50, abs=0.2)
+    assert ecomar.safe_box(fit).ranges["upper"]["a"] == pytest.approx(
+        100 * one_limit(0.05, 5.0), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("many", [False, True])
+def test_the_safest_f_is_the_same_in_any_units_of_f(monkeypatch, many):
+    if many:
+        monkeypatch.setattr(surface, "_MANY_STOCKS", 0)
+    table = one_table()
+    fit = ecomar.MAR(one_data(table=table.assign(f=100 * table["f"]))).given(**ONE)
+    found = ecomar.safest_f(repeated(fit, intercept=[3.6, 2.35], D=[-0.01, 0.015]))
+    f = np.linspace(0, 1.2, 12001)
+    best = f[(norm.cdf(5.8, 7.2 - 2 * f, 0.2) + norm.cdf(5.8, 4.7 + 3 * f, 0.2)).argmin()]
+    assert found.f["a"] == pytest.approx(100 * best, abs=0.1)
