@@ -85,7 +85,7 @@ def _risk_figure(found: Advice) -> Figure:
             axis.axhline(limit, color=RED, ls="--", lw=1.2, label=f"Limit: {100 * alpha:g}%")
         else:
             label = f"Limit: closed + {100 * alpha:g} points"
-            axis.axhline(limit, color=RED, ls="-.", lw=1.2, label=label)
+            axis.axhline(min(limit, 1), color=RED, ls="-.", lw=1.2, label=label)
         given = row["fmsy_source"] == "given"
         axis.axvline(
             row["fmsy"],
@@ -115,7 +115,19 @@ def _tuning_figure(found: Advice) -> Figure:
     figure, axes = panels(2 * count, columns=columns, size=(width, 2.3))
     space_rows(axes)
     for left, right, stock in zip(axes[::2], axes[1::2], found.tuned.index, strict=True):
-        _draw_trade_off(left, right, found, stock)
+        if found.tuned.loc[stock, ["yield", "advised_yield"]].max() > 0:
+            _draw_trade_off(left, right, found, stock)
+        else:
+            left.set_title(literal(stock), fontsize=10)
+            left.text(
+                0.5,
+                0.5,
+                "No catch in most futures,\nunder any rule within the limit",
+                ha="center",
+                size=9,
+            )
+            left.set_axis_off()
+            right.set_axis_off()
     figure.supylabel("Yearly yield", fontsize=10)
     legend_below(figure)
     return figure
@@ -137,7 +149,7 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
         best = rules[rules["allowed"].astype(bool)].nlargest(1, "yield")
         right.plot(best["catch_change"], best["yield"], "o", color=shade, ms=7)
     left.axvline(limit, color=RED, ls="--", lw=1.2, label="Limit on risk")
-    top = 1.7 * max(tuned["yield"], tuned["advised_yield"]) or None
+    top = 1.7 * max(tuned["yield"], tuned["advised_yield"])
     for axis, x in ((left, "risk"), (right, "catch_change")):
         advised = tuned[f"advised_{x}"], tuned["advised_yield"]
         axis.plot(*advised, "kD", mfc="none", ms=8, mew=1.3, label="Advised rule")
@@ -147,7 +159,7 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
         axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.xaxis.set_major_formatter(PercentFormatter(1, 0))
         _label_amounts(axis)
-    left.set_xlim(max(row["risk_closed"] - alpha / 2, 0), limit + 2 * alpha)
+    left.set_xlim(max(row["risk_closed"] - alpha / 2, 0), min(limit + 2 * alpha, 1))
     right.set_xlim(0, 1.05 * right.get_xlim()[1])
     left.set_xlabel("Risk, as the target F rises", fontsize=9)
-    right.set_xlabel("Yearly change in catch, within the limit", fontsize=9)
+    right.set_xlabel("Yearly change in catch", fontsize=9)
