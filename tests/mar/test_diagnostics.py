@@ -191,7 +191,7 @@ def test_a_long_run_needs_ten_stationary_draws_and_one_in_fifty(lasting, draws):
         return ecomar.stationary(repeated(fit, B=np.where(np.arange(draws) < count, 0.5, 1.2)))
 
     assert with_so_many(lasting)["draw"].to_numpy().tolist() == list(range(lasting))
-    with pytest.raises(ecomar.NonStationaryError, match=f"{1 - (lasting - 1) / draws:.1%} of"):
+    with pytest.raises(ecomar.NonStationaryError, match=f": {1 - (lasting - 1) / draws:.1%} of"):
         with_so_many(lasting - 1)
 
 

@@ -143,7 +143,7 @@ def test_the_sampler_conditions_on_stationarity_down_to_one_draw_in_fifty(monkey
     chains, share = scripted_chains(monkeypatch, 50, 50)
     assert share == pytest.approx(0.98)
     assert_allclose([chain["coefficients"][:, 1] for chain in chains], np.full((2, 50), 0.5))
-    with pytest.raises(ecomar.NonStationaryError, match=r"98\.0% of the posterior"):
+    with pytest.raises(ecomar.NonStationaryError, match=r": 98\.0% of the posterior"):
         scripted_chains(monkeypatch, 51, 51)
     chains, share = scripted_chains(monkeypatch, 4, 20, momentum=True)
     assert (share, chains[0]["coefficients"][:, 1].mean()) == (0.75, 1.25)

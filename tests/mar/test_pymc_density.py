@@ -1,5 +1,6 @@
 """The PyMC model's density against the formula, and what is done with its chains. Nothing is sampled."""
 
+import logging
 from contextlib import nullcontext
 from types import SimpleNamespace
 
@@ -55,6 +56,7 @@ def assert_density(model, outputs, formula):
         jacobian = approx_fprime(x, lambda x: np.concatenate([v.ravel() for v in at(x)[1:]]), 1e-7)
         logp, *values = at(x)
         gaps.append(logp - np.linalg.slogdet(np.atleast_2d(jacobian))[1] - formula(*values))
+    assert np.isfinite(gaps).all()
     assert_allclose(gaps, gaps[0], rtol=0, atol=1e-4)
 
 
@@ -234,7 +236,45 @@ def test_a_hidden_state_gets_smaller_steps_unless_the_user_says_otherwise(nuts, 
 
 def test_pymc_gives_up_on_too_few_stationary_draws(nuts, monkeypatch):
     scripted(nuts, monkeypatch, chains(2, length=100)[0], chains(10, 11))
-    with pytest.raises(ecomar.NonStationaryError, match=r"98\.1% of"):
+    with pytest.raises(ecomar.NonStationaryError, match=r": 98\.1% of"):
         scripted(nuts, monkeypatch, chains(19, length=1000)[0], chains(10, 10))
-    with pytest.raises(ecomar.NonStationaryError, match=r"97\.5% of"):
+    with pytest.raises(ecomar.NonStationaryError, match=r": 97\.5% of"):
         scripted(nuts, monkeypatch, [0.5], chains(9, 11))
+
+
+def test_a_users_priors_replace_the_normal_ones_and_sigma_is_then_a_variable(nuts):
+    table = one_table(12, temp=np.sin(np.arange(12)))
+    data = one_data(table=table.drop(columns="temp"), covariates=table[["year", "temp"]])
+    distributions = {
+        "self": lambda name, shape: nuts.pm.Beta(name, 4, 2, shape=shape),
+        "covariate": lambda name, shape: nuts.pm.Laplace(name, 0, 0.5, shape=shape),
+        "Sigma": lambda name, shape: nuts.pm.Exponential(name, 5.0, shape=shape),
+    }
+    prior = ecomar.Prior(distributions=distributions, intercept_sd=1e6, fishing_sd=2, stable=True)
+    target = Target.of(spec_of(data, momentum=True), prior)
+    model = nuts.model.build(target, pilot_of(target))
+    logs, f, temp = np.log(table["ssb"].to_numpy()), table["f"].to_numpy(), table["temp"].to_numpy()
+
+    def formula(*values):
+        a, b, m, c, d, variance = (value.item() for value in values)
+        mean = a + b * logs[1:-1] + m * np.diff(logs[:-1]) + c * temp[2:] + d * f[1:-1]
+        return (
+            stats.norm.logpdf(logs[2:], mean, variance**0.5).sum()
+            + stats.beta.logpdf(b, 4, 2)
+            + stats.laplace.logpdf(c, 0, 0.5)
+            + stats.norm.logpdf([m, d], [0.2, 0], [0.25, 2]).sum()
+            - 5 * variance
+        )
+
+    assert "stable" in model.named_vars
+    assert_density(
+        model, [model[name] for name in ("intercept", "B", "M", "C", "D", "Sigma")], formula
+    )
+
+
+def test_pymcs_commentary_is_silenced_only_while_it_samples(nuts, caplog):
+    logger = logging.getLogger("pymc")
+    with caplog.at_level(logging.INFO, "pymc"):
+        with nuts.sampler._quiet():
+            assert not logger.isEnabledFor(logging.WARNING)
+        assert logger.isEnabledFor(logging.INFO)
