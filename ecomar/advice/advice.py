@@ -58,7 +58,8 @@ class Advice(Findings):
             ``year``, each with ``_lower`` and ``_upper``; ``catch`` is NaN without catches. ``risk`` is that
             of being below Blim, with its simulation error ``risk_se``; ``risk_closed`` is the same with
             the stock's own fishery closed, and ``risk_added`` the difference. ``limit_f`` is the highest
-            target that meets the limit on risk, whatever FMSY is.
+            target that meets the limit on risk, whatever FMSY is; with ``limit_is_edge`` the search ended
+            there. ``fmsy_source`` is ``given``, or says what stands in: ``model``, ``highest`` or ``mean``.
         status: Every stock's last biomass against Blim and Btrigger.
         joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing.
         options: By stock and option for ``year``: ``f``, ``catch``, the ``biomass`` that follows, its
@@ -379,7 +380,7 @@ def _advice(
         tuning,
         tuned,
         quantile_table(labelled_runs(spec, runs.logs, runs.f, trials.catches), time),
-        words.assumptions(_assumed_f(trials), settings, joint),
+        words.assumptions(_assumed_f(trials), settings, joint, status),
         trials,
         **caveats.kept(),
     )
@@ -414,6 +415,12 @@ def _note_doubts(
         stocks = names.listing(beyond.unique("stock"))
         notes.add(
             f"Your option for {stocks} is above any F in the data, and so an extrapolation.",
+            ModelWarning,
+        )
+    if len(under := table.index[table["risk"].notna() & (table["target_f"] < history.low)]):
+        notes.add(
+            f"The target F of {names.listing(under)} is below any F in the data, so the gain from it is "
+            "an extrapolation.",
             ModelWarning,
         )
     if len(low := table.index[table["risk_closed"].notna() & (history.low > 0.25 * history.mean)]):

@@ -100,11 +100,12 @@ def _verdict(change_in_biomass: Floats) -> str:
     return "cannot tell"
 
 
-def target_curves(trials: Trials, targets: Floats, points: int = 21) -> pd.DataFrame:
+def target_curves(trials: Trials, targets: Floats, points: int = 25) -> pd.DataFrame:
     """Every stock's risk, and the fishery's yield, as each target runs from zero to its highest."""
     spec, history, rows = trials.fitted.spec, trials.fitted.history, []
     for k, fishery in enumerate(history.stocks):
-        for target in np.union1d(np.linspace(0, trials.highest[k], points), targets[k]):
+        closer_near_zero = trials.highest[k] * np.linspace(0, 1, points) ** 2
+        for target in np.union1d(closer_near_zero, targets[k]):
             runs = trials.run(replaced(targets, k, target))
             own_yield = trials.typical_yield(runs)[k]
             risks = np.where(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.dynamics.long_run import press_effects
 from ecomar.errors import NonStationaryError
@@ -13,6 +13,14 @@ from ecomar.model.catch import CatchModel
 
 BUFFER = 1.4
 """Btrigger over Blim, where neither it nor Bpa is given: a 5% chance of Blim at a CV of 20%."""
+
+_NO_PEAK = "and the model finds no peak of long-run yield within the F observed"
+_STAND_INS = {
+    "model": "so the model's own F of greatest long-run yield stands in. That is a weak estimate, as the "
+    "model has no collapse at low biomass.",
+    "highest": f"{_NO_PEAK}, so the highest F observed stands in. Give an FMSY if there is one.",
+    "mean": f"{_NO_PEAK}. With no Blim to limit F either, the historical mean F stands in.",
+}
 
 
 def reference_points(fitted: Fitted, catches: CatchModel, notes: Notes) -> pd.DataFrame:
@@ -26,30 +34,29 @@ def reference_points(fitted: Fitted, catches: CatchModel, notes: Notes) -> pd.Da
     table = pd.DataFrame({"blim": given["blim"], "btrigger": trigger, "fmsy": given["fmsy"]})
     table["fmsy_source"] = "given"
     if (lacking := table["fmsy"].isna()).any():
-        values, source = _stand_in(fitted, catches, list(table.index[lacking]), notes)
-        table.loc[lacking, "fmsy"] = values[lacking]
-        table.loc[lacking, "fmsy_source"] = source
+        values, sources = _stand_ins(fitted, catches, table["blim"].notna().to_numpy())
+        table.loc[lacking, "fmsy"], table.loc[lacking, "fmsy_source"] = (
+            values[lacking],
+            sources[lacking],
+        )
+    for source, words in _STAND_INS.items():
+        if len(stocks := table.index[table["fmsy_source"] == source]):
+            notes.add(f"No FMSY is given for {names.listing(stocks)}, {words}", ModelWarning)
     return table
 
 
-def _stand_in(
-    fitted: Fitted, catches: CatchModel, stocks: list[str], notes: Notes
-) -> tuple[Floats, str]:
-    opening = f"No FMSY is given for {names.listing(stocks)}"
+def _stand_ins(fitted: Fitted, catches: CatchModel, guarded: Bools) -> tuple[Floats, np.ndarray]:
+    """A peak of yield beyond the data is not used. Without a Blim nothing else would hold F down."""
+    history = fitted.history
     try:
         best = _best_f(fitted, catches)
     except NonStationaryError:
-        notes.add(
-            f"{opening}, and the fit has no long run to find one in, so the historical mean F stands in.",
-            ModelWarning,
-        )
-        return fitted.history.mean, "mean"
-    notes.add(
-        f"{opening}, so the model's own F of greatest long-run yield stands in, up to twice the highest "
-        "F observed. That is a weak estimate, as the model has no collapse at low biomass.",
-        ModelWarning,
+        best = np.full(len(guarded), np.inf)
+    cases = [best <= history.high, guarded]
+    return (
+        np.select(cases, [best, history.high], history.mean),
+        np.select(cases, ["model", "highest"], "mean"),
     )
-    return best, "model"
 
 
 def _best_f(fitted: Fitted, catches: CatchModel) -> Floats:

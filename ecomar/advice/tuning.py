@@ -31,7 +31,7 @@ def tune(trials: Trials, targets: Floats, alpha: float) -> tuple[pd.DataFrame, p
     tried = pd.DataFrame(rows, columns=[*COLUMNS, "allowed"])
     best = (
         tried[tried["allowed"].astype(bool)]
-        .sort_values("yield", kind="stable")
+        .sort_values(["yield", "target_f"], ascending=[True, False], kind="stable")
         .groupby("stock")
         .last()
         .reindex(stocks)

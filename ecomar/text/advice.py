@@ -13,7 +13,12 @@ MEASURES = {
     "prob2": "the chance of being below Blim at least once",
     "prob3": "the largest yearly chance of being below Blim",
 }
-_CEILINGS = {"given": "FMSY", "model": "the model's own FMSY", "mean": "the historical mean F"}
+_CEILINGS = {
+    "given": "FMSY",
+    "model": "the model's own FMSY",
+    "highest": "the highest F observed",
+    "mean": "the historical mean F",
+}
 _OURS = "ecomar's criterion, not that of ICES"
 
 
@@ -76,11 +81,11 @@ def _why_this_target(row: pd.Series, alpha: float) -> str:
 def _rebuilding(rows: pd.DataFrame, end: int) -> str:
     def outlook(row: pd.Series) -> str:
         when = (
-            "not within 30 years"
+            "under 50% for the next 30 years"
             if pd.isna(row["likely_year"])
-            else f"from {row['likely_year']:.0f}"
+            else f"more likely than not from {row['likely_year']:.0f}"
         )
-        return f"{percent(row['chance'])} (more likely than not {when})"
+        return f"{percent(row['chance'])} ({when})"
 
     return (
         f"Its chance of being above Blim in {end} is {outlook(rows.loc['no catch'])} with no catch, and "
@@ -119,7 +124,7 @@ def option_rows(table: pd.DataFrame) -> list[list[str]]:
     rows, last = [], None
     for (stock, option), row in table.iterrows():
         cells = [short(row["f"]), short(row["catch"]), with_interval(row, "biomass")]
-        change = f"{row['biomass_change']:+.0%}"
+        change = f"{round(row['biomass_change'], 2) + 0:+.0%}"
         rows.append(
             [stock if stock != last else "", option, *cells, change, percent(row["below_blim"])]
         )
@@ -209,7 +214,10 @@ def tuned(table: pd.DataFrame) -> str:
 
 
 def assumptions(
-    assumed_f: pd.DataFrame, settings: Mapping[str, Any], joint: Mapping[str, float]
+    assumed_f: pd.DataFrame,
+    settings: Mapping[str, Any],
+    joint: Mapping[str, float],
+    status: pd.DataFrame,
 ) -> tuple[str, ...]:
     lines = []
     given = settings["interim_f"] or settings["interim_catch"]
@@ -223,6 +231,8 @@ def assumptions(
         "Every year F = target x min(1, SSB / Btrigger). Below Btrigger it is cut further, to zero if "
         "need be, to keep the next SSB at Blim."
     )
+    if status["btrigger"].isna().all():
+        rule = "No stock has a Btrigger or Blim, so F stays at its target whatever the biomass."
     if settings["catch_cap"]:
         rule += f" Above Btrigger, a catch changes by at most {settings['catch_cap']:.0%} a year."
     error = "Biomass is taken as assessed without error."
@@ -232,7 +242,7 @@ def assumptions(
             f"autocorrelation {settings['assessment_autocorrelation']:g}, which moves the realised F too."
         )
     lines += [rule, error]
-    if pd.notna(joint["risk"]):
+    if status["blim"].count() > 1:
         limited = "limited too" if settings["joint"] else "not limited"
         lines.append(
             f"The risk that any stock is below Blim is {limited}: it is {percent(joint['risk'])}, and "

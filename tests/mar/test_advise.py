@@ -319,16 +319,24 @@ def test_the_curves_pass_through_the_advice(exact):
         assert curves[stock, stock, 0.0] == pytest.approx(row["risk_closed"])
 
 
-def test_stand_ins_for_missing_reference_points_are_said():
-    table = plain.history().drop(columns="catch")
-    found = advise(
-        plain.known(table, points=pd.DataFrame({"stock": ["a"], "blim": [300]})), **EXACT
+@pytest.mark.parametrize("strength", [3, 1])
+def test_stand_ins_for_missing_reference_points_are_said(strength):
+    table, points = (
+        plain.history().drop(columns="catch"),
+        pd.DataFrame({"stock": ["a"], "blim": [300]}),
     )
-    slopes = np.diag(np.linalg.inv(np.eye(2) - B)) * D
-    assert_allclose(found.advice["fmsy"], -1 / slopes, rtol=0.01)  # the peak of F exp(slope F)
+    fit = plain.known(table, points=points, D=strength * D / 1.5)
+    found, f = advise(fit, **EXACT, runs=200), fit.model.data.f[:-1]
+    if strength == 3:
+        slopes = np.diag(np.linalg.inv(np.eye(2) - B)) * 2 * D
+        assert_allclose(found.advice["fmsy"], -1 / slopes, rtol=0.01)  # the peak of F exp(slope F)
+        assert "No FMSY is given for a, b, so the model's own" in said(found)
+    else:
+        assert_allclose(found.advice["fmsy"], [f["a"].max(), f["b"].mean()])
+        assert list(found.advice["fmsy_source"]) == ["highest", "mean"]
+        assert "the historical mean F stands in" in said(found)
     assert found.advice.loc["a", "btrigger"] == 420
     assert found.advice.loc["b", "basis"] == "no blim"
-    assert "No FMSY is given for a, b" in said(found)
     assert "1.4 x Blim stands in" in said(found)
     record = found.to_dict()["advice"]
     assert record["a"]["catch"] is None
@@ -339,6 +347,9 @@ def test_extrapolations_are_flagged():
     assert "Your option for a is above any F" in said(advise(**EXACT, f={"a": 3.0}, runs=200))
     high = model(POINTS.assign(blim=[100, 500], btrigger=[120, 600]))
     assert "The target F of a is above any F" in said(advise(high, **EXACT, runs=200))
+    assert "of b is below any F" in said(
+        advise(model(POINTS.assign(fmsy=[0.3, 0.05])), **EXACT, runs=200)
+    )
     assert "above any F" not in said(advise(model(POINTS.assign(fmsy=0.3)), **EXACT, runs=200))
 
 
