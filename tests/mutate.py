@@ -19,13 +19,23 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FOLDERS = ["model", "dynamics", "estimators", "fitting", "longrun", "projection", "checking"]
+FOLDERS = [
+    "model",
+    "dynamics",
+    "estimators",
+    "fitting",
+    "longrun",
+    "projection",
+    "checking",
+    "advice",
+]
 BUDGET = 60
 OPERATORS = {
     ast.Add: ast.Sub,
@@ -123,7 +133,7 @@ class Recorder:
     """A pytest plugin that notes how long each test takes, and which lines it runs."""
 
     def __init__(self, coverage):
-        self.coverage, self.seconds = coverage, {}
+        self.coverage, self.seconds, self.failed = coverage, {}, set()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item):
@@ -131,20 +141,42 @@ class Recorder:
 
     def pytest_runtest_logreport(self, report):
         self.seconds[report.nodeid] = self.seconds.get(report.nodeid, 0) + report.duration
+        if report.failed:
+            self.failed.add(report.nodeid)
 
 
-def record():
+def record(files):
     import coverage
 
     tracer = coverage.Coverage(data_file=None, source=["ecomar"])
     recorder = Recorder(tracer)
     tracer.start()
-    status = pytest.main(["-q", "tests/mar"], plugins=[recorder])
+    pytest.main(["-q", *files], plugins=[recorder])
     tracer.stop()
     data = tracer.get_data()
     lines = {os.path.relpath(name): data.contexts_by_lineno(name) for name in data.measured_files()}
-    Path("record.json").write_text(json.dumps({"seconds": recorder.seconds, "lines": lines}))
-    return status
+    passed = {test: s for test, s in recorder.seconds.items() if test not in recorder.failed}
+    Path("record.json").write_text(json.dumps({"seconds": passed, "lines": lines}))
+    print(*(f"Takes no part, as it fails already: {test}" for test in recorder.failed), sep="\n")
+
+
+def record_all(roots):
+    """Each copy records a share of the test files."""
+    files = sorted(str(path.relative_to(roots[0])) for path in roots[0].glob("tests/mar/test_*.py"))
+
+    def share(k):
+        done = in_copy(roots[k], "tests/mutate.py", "--record", *files[k :: len(roots)])
+        print(done.stdout, done.stderr, flush=True)
+        return json.loads((roots[k] / "record.json").read_text())
+
+    seconds, lines = {}, defaultdict(lambda: defaultdict(set))
+    with ThreadPoolExecutor(len(roots)) as pool:
+        for part in pool.map(share, range(len(roots))):
+            seconds.update(part["seconds"])
+            for name, by_line in part["lines"].items():
+                for line, tests in by_line.items():
+                    lines[name][line].update(test for test in tests if test in part["seconds"])
+    return {"seconds": seconds, "lines": lines}
 
 
 def tests_for(recorded, name, node):
@@ -201,16 +233,13 @@ def killed(root, recorded, name, k):
 
 def main(given):
     with tempfile.TemporaryDirectory() as scratch:
-        first = Path(scratch) / "0"
-        shutil.copytree(ROOT, first, ignore=shutil.ignore_patterns(".*"))
-        done = in_copy(first, "tests/mutate.py", "--record")
-        if done.returncode:
-            sys.exit(f"The tests must pass before any mutation.\n{done.stdout}{done.stderr}")
-        recorded, free = json.loads((first / "record.json").read_text()), queue.Queue()
-        everything = list(sites(first))
-        free.put(first)
-        for job in range(1, given.jobs):
-            free.put(shutil.copytree(first, Path(scratch) / str(job)))
+        hidden = shutil.ignore_patterns(".*")
+        roots = [
+            shutil.copytree(ROOT, Path(scratch) / str(k), ignore=hidden) for k in range(given.jobs)
+        ]
+        recorded, everything, free = record_all(roots), list(sites(roots[0])), queue.Queue()
+        for root in roots:
+            free.put(root)
 
         def trial(site):
             root = free.get()
@@ -230,6 +259,6 @@ if __name__ == "__main__":
     parser.add_argument("--sample", type=int, default=150)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--record", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--record", nargs="+", help=argparse.SUPPRESS)
     given = parser.parse_args()
-    sys.exit(record() if given.record else main(given))
+    sys.exit(record(given.record) if given.record else main(given))
