@@ -1,4 +1,4 @@
-"""Sustainable fishing limits for interacting stocks, from MAR(1) models.
+"""Catch advice and sustainable fishing limits for interacting stocks, from MAR models.
 
 >>> import ecomar
 >>> fit = ecomar.MAR(ecomar.example_data()).fit(method="gls")

@@ -1,6 +1,6 @@
 """How the models fared on real stocks. validation/real_stocks.py measures these figures."""
 
-SCORE = {"recommended": 0.8452, "classic": 1.044, "gls": 1.56}
+SCORE = {"recommended": 0.846, "classic": 1.044, "gls": 1.56}
 COVERAGE = {"recommended": 0.88, "classic": 0.62, "gls": 0.30}
 
 

@@ -161,3 +161,13 @@ def test_a_pulse_that_vanishes_at_once_has_no_finite_rate():
         answer[key]
         for key in ("resilience", "reactivity", "initial_return_rate", "generic_half_life")
     ] == [None, None, None, 1]
+
+
+def test_a_community_can_be_renamed_and_given_other_dynamics():
+    community = ecolv.Community(np.array([[-1.0, -0.2], [0.1, -1.0]]), np.array([0.5, 0.3]))
+    continuous = community.jacobian.to_numpy()
+    community.species, community.dynamics = ["prey", "predator"], "ricker"
+    assert list(community.equilibrium.index) == ["prey", "predator"]
+    assert_allclose(community.jacobian, np.eye(2) + continuous)
+    with pytest.raises(ecolv.InputError, match="one name for each"):
+        community.species = ["prey"]
