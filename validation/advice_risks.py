@@ -56,7 +56,7 @@ def checked(advice: ecomar.Advice, runs: int = 40_000) -> pd.DataFrame:
     table, rows = advice.advice, []
     targets = table["target_f"].to_numpy()
     fished = share_below(advice, targets, runs, seed=0)
-    for k in np.flatnonzero(table["blim"].notna()):
+    for k in np.flatnonzero(table["blim"].notna()).tolist():
         closed = share_below(advice, np.where(np.arange(len(table)) == k, 0, targets), runs, 1 + k)
         for name, shares in (("risk", fished[:, k]), ("risk_closed", closed[:, k])):
             error = shares.std() * np.sqrt(1 / runs + 1 / advice.settings["runs"])

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, names
+from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
-from ecobase.errors import EcoError, InputError, ModelWarning, Notes
+from ecobase.errors import EcoError, InputError, Notes
 from ecomar.advice import consequences
 from ecomar.advice.calendar import Calendar
-from ecomar.advice.next_year import advised_f, f_for_catch, options_table
+from ecomar.advice.doubts import note_extrapolations, note_limits
+from ecomar.advice.interim import interim_table, with_interim
+from ecomar.advice.next_year import Option, advised_f, f_for_catch, options_table
 from ecomar.advice.reference import reference_points
 from ecomar.advice.stock_table import joint_risk, status_table, stock_table
 from ecomar.advice.targets import find_targets
@@ -60,6 +62,7 @@ class Advice(Findings):
             the stock's own fishery closed, and ``risk_added`` the difference. ``limit_f`` is the highest
             target that meets the limit on risk, whatever FMSY is; with ``limit_is_edge`` the search ended
             there. ``fmsy_source`` is ``given``, or says what stands in: ``model``, ``highest`` or ``mean``.
+            ``held_by_cap`` says that the cap on the change in catch set ``f``.
         status: Every stock's last biomass against Blim and Btrigger.
         joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing.
         options: By stock and option for ``year``: ``f``, ``catch``, the ``biomass`` that follows, its
@@ -71,7 +74,7 @@ class Advice(Findings):
             the draws. ``chance_of_harm`` is the share of draws in which it lowers that stock, and the
             ``verdict`` is ``harms``, ``helps``, ``cannot tell`` or ``none``.
         tuning: With ``tune``, each rule that was tried: its ``yield``, its ``risk``, its yearly
-            ``catch_change`` and whether it is ``allowed``. Otherwise empty.
+            ``catch_change`` and whether that stock's own risk is ``allowed``. Otherwise empty.
         tuned: With ``tune``, each stock's rule of most yield, beside the advised one.
         quantiles: Of ``biomass``, ``f`` and ``yield`` under the advice, by year, as in a `Projection`.
         assumptions: In words.
@@ -131,8 +134,10 @@ class Advice(Findings):
         fitted, calendar = self._trials.fitted, self._trials.calendar
         return words.sheet(
             fitted.headline,
-            words.answer(self.year, self.period, self.settings["measure"], self.advice),
-            words.options(self.year, calendar.now + calendar.outcome, self.options),
+            words.answer(
+                self.year, self.period, self.settings["measure"], self.advice, self.status
+            ),
+            words.options(self.year, calendar.now + calendar.outcome, self.options, self.advice),
             words.effects(self.effects),
             words.tuned(self.tuned),
             [*self.assumptions, track_record(fitted)],
@@ -187,7 +192,7 @@ def advise(
         interim_f: F by stock for the years in between; the last known F by default.
         interim_catch: Or the catch in each of those years.
         f: Your own F by stock, as a further row of the options table.
-        catch: Your own catch by stock, likewise.
+        catch: Your own catch by stock, likewise. It is taken whatever the biomass turns out to be.
         assessment_sd: Of the log error in assessed biomass, now and in every later assessment.
         assessment_autocorrelation: Of that error, from year to year.
         catch_cap: The largest yearly change in a catch while its stock is above Btrigger, such as 0.2.
@@ -227,7 +232,8 @@ def advise(
     caveats, calendar = Caveats(fitted), Calendar.of(fitted, year, period, bool(long_run))
     caveats.on_risk()
     note_present(fitted.spec, caveats)
-    trials, catch_sd = _prepare(fitted, calendar, settings, interim_f, interim_catch, caveats)
+    trials, catch_sd = _prepare(fitted, calendar, settings, caveats)
+    trials = with_interim(trials, interim_f, interim_catch)
     own = _own_options(trials, f, catch)
     for name, given in {
         "interim_f": interim_f,
@@ -246,20 +252,20 @@ def advise(
 
 
 def _prepare(
-    fitted: Fitted,
-    calendar: Calendar,
-    settings: Mapping[str, Any],
-    interim_f: Mapping[str, float] | None,
-    interim_catch: Mapping[str, float] | None,
-    notes: Notes,
+    fitted: Fitted, calendar: Calendar, settings: Mapping[str, Any], notes: Notes
 ) -> tuple[Trials, Floats]:
     spec, runs = fitted.spec, settings["runs"]
     if runs * calendar.steps * len(spec.stocks) > _MAX_VALUES:
         raise InputError(
             f"Runs times years times stocks is over the limit of {_MAX_VALUES:,}. Use fewer runs."
         )
+    if settings["catch_cap"] and not spec.fishing_lag:
+        raise InputError(
+            "With a fishing lag of 0, a year's catch comes from a biomass that the rule has not yet seen, "
+            "so its change cannot be capped. Remove the cap, or fit with a lag of 1."
+        )
     whole = CatchModel.of(spec.data, notes)
-    catches, catch_sd = whole.recent(spec.data)
+    catches, catch_sd = whole.recent(spec.data, notes)
     draws = fitted.stationary if settings["long_run"] else fitted.parameters
     error = AssessmentError(
         settings["assessment_sd"], settings["assessment_autocorrelation"], at_start=True
@@ -273,59 +279,24 @@ def _prepare(
         calendar,
         reference_points(fitted, whole, notes),
         catches,
-        calendar.interim(fitted, interim_f),
+        calendar.interim(fitted),
+        np.full((calendar.advised, len(spec.fished)), np.nan),
         settings["measure"],
         settings["catch_cap"],
     )
-    if calendar.first_assumed >= calendar.advised and not (
-        interim_f is None and interim_catch is None
-    ):
-        raise InputError(
-            f"No year lies between the data and the advice for {calendar.year}, so there is no interim F "
-            "or catch to assume. Remove it, or advise on a later year."
-        )
-    if interim_catch is not None:
-        trials = _with_interim_catch(trials, interim_catch, interim_f)
     return trials, catch_sd
-
-
-def _with_interim_catch(
-    trials: Trials, catch: Mapping[str, float], f: Mapping[str, float] | None
-) -> Trials:
-    calendar, history = trials.calendar, trials.fitted.history
-    both = [
-        history.by_stock({} if given is None else given, "The interim", np.nan)
-        for given in (f, catch)
-    ]
-    if (twice := np.isfinite(sum(both))).any():
-        raise InputError(
-            f"Give an interim F or catch for {names.listing(np.array(history.stocks)[twice])}, not both."
-        )
-    known = (
-        trials.fitted.spec.data.f.reindex(calendar.now + np.arange(calendar.advised))
-        .notna()
-        .to_numpy()
-    )
-    for step in range(calendar.first_assumed, calendar.advised):
-        needed, interim = (
-            f_for_catch(trials, catch, step, trials.interim[step], "The interim catch"),
-            trials.interim.copy(),
-        )
-        interim[step] = np.where(known[step] | np.isnan(needed), interim[step], needed)
-        trials = replace(trials, interim=interim)
-    return trials
 
 
 def _own_options(
     trials: Trials, f: Mapping[str, float] | None, catch: Mapping[str, float] | None
-) -> dict[str, Floats]:
-    options, calendar = {}, trials.calendar
+) -> dict[str, Option]:
+    options, calendar, history = {}, trials.calendar, trials.fitted.history
     if f is not None:
-        options["your F"] = trials.fitted.history.by_stock(f, "F", np.nan)
+        options["your F"] = Option(history.by_stock(f, "F", np.nan))
     if catch is not None:
-        options["your catch"] = f_for_catch(
-            trials, catch, calendar.advised, calendar.present_f, "The catch"
-        )
+        wanted = history.by_stock(catch, "The catch", np.nan)
+        needed = f_for_catch(trials, wanted, calendar.advised, calendar.present_f, "The catch")
+        options["your catch"] = Option(needed, wanted)
     return options
 
 
@@ -333,23 +304,24 @@ def _advice(
     fit: Fit,
     trials: Trials,
     catch_sd: Floats,
-    own_options: Mapping[str, Floats],
+    own_options: Mapping[str, Option],
     settings: Mapping[str, Any],
     caveats: Caveats,
 ) -> Advice:
     calendar, spec, alpha = trials.calendar, trials.fitted.spec, settings["alpha"]
     fmsy = trials.points["fmsy"].to_numpy(dtype=float)
     targets, status = find_targets(trials, fmsy, alpha, settings["joint"]), status_table(trials)
-    joint, (f, f_lower, f_upper) = joint_risk(trials, targets), advised_f(trials, targets)
+    joint, next_f = joint_risk(trials, targets), advised_f(trials, targets)
+    f = next_f["f"].to_numpy()
     usual = {"no catch": 0 * f, "advice": f, "FMSY": fmsy, "present F": calendar.present_f}
-    options = options_table(trials, {**usual, **own_options}, catch_sd)
+    options = options_table(
+        trials, {**{k: Option(v) for k, v in usual.items()}, **own_options}, catch_sd
+    )
     table = stock_table(
         trials, targets, status, alpha, joint["risk_closed"] if settings["joint"] else None
     )
     advised = options.xs("advice", level="option").filter(like="catch")
-    table = table.assign(f=f, f_lower=np.minimum(f_lower, f), f_upper=np.maximum(f_upper, f)).join(
-        advised
-    )
+    table = table.join(next_f).join(advised)
     depleted = np.flatnonzero(table["basis"] == "rebuild").tolist()
     rebuilding = consequences.rebuilding(trials, targets, depleted, alpha, settings["runs"])
     end = calendar.now + calendar.outcome + len(calendar.window) - 1
@@ -361,11 +333,12 @@ def _advice(
         np.isnan(trials.log_blim), np.nan, trials.by_run(runs).mean(axis=0)[:-1]
     )
     note_runaways(spec, runs.logs, caveats)
-    _note_doubts(trials.fitted, table, status, options, alpha, caveats)
+    note_extrapolations(trials.fitted, table, options, caveats)
+    note_limits(table, status, settings, caveats)
     time = pd.Index(calendar.now + np.arange(calendar.steps + 1), name=spec.data.time.name)
-    tuning, tuned = (
-        tune_rules(trials, targets, alpha) if settings["tune"] else (pd.DataFrame(), pd.DataFrame())
-    )
+    tuning, tuned = pd.DataFrame(), pd.DataFrame()
+    if settings["tune"]:
+        tuning, tuned = tune_rules(trials, targets, alpha, settings["joint"])
     return Advice(
         fit,
         calendar.year,
@@ -380,58 +353,7 @@ def _advice(
         tuning,
         tuned,
         quantile_table(labelled_runs(spec, runs.logs, runs.f, trials.catches), time),
-        words.assumptions(_assumed_f(trials), settings, joint, status),
+        words.assumptions(interim_table(trials), settings, joint, status),
         trials,
         **caveats.kept(),
     )
-
-
-def _assumed_f(trials: Trials) -> pd.DataFrame:
-    """By year and stock, with NaN where the data have the F."""
-    data, years = trials.fitted.spec.data, trials.calendar.now + np.arange(trials.calendar.advised)
-    return pd.DataFrame(trials.interim, years, data.fished).where(data.f.reindex(years).isna())
-
-
-def _note_doubts(
-    fitted: Fitted,
-    table: pd.DataFrame,
-    status: pd.DataFrame,
-    options: pd.DataFrame,
-    alpha: float,
-    notes: Notes,
-) -> None:
-    history = fitted.history
-    if len(high := table.index[table["target_f"] > history.high]):
-        notes.add(
-            f"The target F of {names.listing(high)} is above any F in the data, so its risk is an "
-            "extrapolation.",
-            ModelWarning,
-        )
-    highest = pd.Series(history.high, history.stocks).reindex(options.index, level="stock")
-    beyond = options.index[
-        (options["f"] > highest) & options.index.isin(["your F", "your catch"], level="option")
-    ]
-    if len(beyond):
-        stocks = names.listing(beyond.unique("stock"))
-        notes.add(
-            f"Your option for {stocks} is above any F in the data, and so an extrapolation.",
-            ModelWarning,
-        )
-    if len(under := table.index[table["risk"].notna() & (table["target_f"] < history.low)]):
-        notes.add(
-            f"The target F of {names.listing(under)} is below any F in the data, so the gain from it is "
-            "an extrapolation.",
-            ModelWarning,
-        )
-    if len(low := table.index[table["risk_closed"].notna() & (history.low > 0.25 * history.mean)]):
-        notes.add(
-            f"The data have no year of little or no fishing on {names.listing(low)}, so the risk of a "
-            "closed fishery is an extrapolation.",
-            ModelWarning,
-        )
-    if len(unfished := status.index[(status["risk"] > alpha) & ~status.index.isin(table.index)]):
-        notes.add(
-            f"The risk to {names.listing(unfished)} is over alpha, and there is no fishery on it to cut. "
-            "See what the other fisheries do to it.",
-            ModelWarning,
-        )

@@ -1,6 +1,5 @@
 """From the last data to the year of the advice, and what is assumed in between."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,7 +22,6 @@ class Calendar:
     Attributes:
         now: That year.
         advised: The step whose F is advised.
-        first_assumed: The first step in which some F is not known.
         window: The steps whose biomass the risk covers.
         present_f: The last F known.
     """
@@ -31,7 +29,6 @@ class Calendar:
     now: int
     advised: int
     lag: int
-    first_assumed: int
     window: range
     present_f: Floats
 
@@ -50,11 +47,8 @@ class Calendar:
         year = max(last_f + 2, now + 1) if year is None else year
         advised = checks.count("The year of the advice", year, earliest, earliest + 20) - now
         start = advised + spec.fishing_lag + (LONG_RUN if long_run else 0)
-        complete = known.iloc[position:].all(axis=1).cumprod().sum()
         present = known_f(spec).iloc[-1].to_numpy(dtype=float)
-        return cls(
-            now, advised, spec.fishing_lag, int(complete), range(start, start + period), present
-        )
+        return cls(now, advised, spec.fishing_lag, range(start, start + period), present)
 
     @property
     def year(self) -> int:
@@ -79,9 +73,8 @@ class Calendar:
         """The steps whose F acts within the window."""
         return slice(self.window.start - self.lag, self.window.stop - self.lag)
 
-    def interim(self, fitted: Fitted, f: Mapping[str, float] | None) -> Floats:
-        """F by step, before the advice: that of the data, else the one given, else the last one known."""
-        history, years = fitted.history, self.now + np.arange(self.advised)
-        assumed = history.by_stock({} if f is None else f, "The interim F", self.present_f)
+    def interim(self, fitted: Fitted) -> Floats:
+        """F by step, before the advice: that of the data, else the last one known."""
+        years = self.now + np.arange(self.advised)
         known = fitted.spec.data.f.reindex(years).to_numpy(dtype=float)
-        return np.where(np.isnan(known), assumed, known)
+        return np.where(np.isnan(known), self.present_f, known)

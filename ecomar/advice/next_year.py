@@ -1,6 +1,8 @@
 """The F and catch of the year of the advice, and the table of other options."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,12 +20,19 @@ _ENDS = ("", "_lower", "_upper")
 _CATCH_STREAM = 2**40  # apart from the streams of the runs
 
 
+class Option(NamedTuple):
+    """By fished stock. With a ``catch``, ``f`` is what takes it from the median biomass."""
+
+    f: Floats
+    catch: Floats | None = None
+
+
 def _biomass(trials: Trials, runs: Runs, step: int) -> Floats:
     return np.exp(runs.logs[:, step, trials.fitted.spec.fished])
 
 
-def advised_f(trials: Trials, targets: Floats) -> Floats:
-    """The rule at the median forecast of biomass, and at its 5% and 95% points."""
+def advised_f(trials: Trials, targets: Floats) -> pd.DataFrame:
+    """The rule at the median forecast of biomass, and its range up to the 5% and 95% points."""
     calendar, spec = trials.calendar, trials.fitted.spec
     closed, fished = (trials.next_year(f) for f in (0 * targets, trials.highest))
     unfished, after = (
@@ -32,33 +41,33 @@ def advised_f(trials: Trials, targets: Floats) -> Floats:
     )
     outlook = Outlook(unfished, (after - unfished) / trials.highest)
     seen = np.exp(np.quantile(closed.logs[:, calendar.seen], LEVELS, axis=0))
-    quota = (
-        np.median(trials.yields(closed)[:, calendar.advised - 1], axis=0)
-        if calendar.advised
-        else None
+    harvest, quota = trials.harvest(targets), None if trials.cap is None else trials.cap.before
+    if calendar.advised:
+        quota = np.median(trials.yields(closed)[:, calendar.advised - 1], axis=0)
+    f, free = (
+        rule.intended(seen, calendar.advised, quota, lambda: outlook)[0]
+        for rule in (harvest, replace(harvest, cap=None))
     )
-    return trials.harvest(targets).intended(seen, calendar.advised, quota, lambda: outlook)[0]
+    columns = {"f": f[0], "f_lower": f.min(axis=0), "f_upper": f.max(axis=0)}
+    held = ~np.isclose(f[0], free[0])
+    return pd.DataFrame({**columns, "held_by_cap": held}, trials.fitted.history.stocks)
 
 
-def f_for_catch(
-    trials: Trials, catch: Mapping[str, float], step: int, other_f: Floats, what: str
-) -> Floats:
-    """The F that takes each catch from the median biomass; NaN for the stocks that are not named.
+def f_for_catch(trials: Trials, wanted: Floats, step: int, other_f: Floats, what: str) -> Floats:
+    """The F that takes each catch from the median biomass; NaN for the stocks whose catch is NaN.
 
     ``other_f`` is their F at that step.
     """
-    history = trials.fitted.history
-    wanted, catches = history.by_stock(catch, what, np.nan), trials.catches
+    history, catches = trials.fitted.history, trials.catches
     if (unknown := np.isfinite(wanted) & ~catches.calibrated).any():
         raise InputError(
             f"The data have no usable catches of {names.listing(np.array(history.stocks)[unknown])}, so "
             "a catch cannot be turned into an F. Give the F instead."
         )
     f = other_f
-    for _ in range(
-        1 if trials.calendar.lag else 30
-    ):  # with lag 0, F acts on the biomass that it takes from
-        runs = trials.fixed(np.vstack([trials.interim[:step], f]), step)
+    # With lag 0, F acts on the biomass that it takes from.
+    for _ in range(1 if trials.calendar.lag else 30):
+        runs = trials.fished_at(step, f, step)
         needed = catches.f_for(wanted / np.median(_biomass(trials, runs, step), axis=0))
         if (beyond := needed > 10 * trials.highest).any():
             raise InputError(
@@ -69,12 +78,12 @@ def f_for_catch(
     return np.where(np.isnan(wanted), np.nan, f)
 
 
-def options_table(trials: Trials, options: Mapping[str, Floats], catch_sd: Floats) -> pd.DataFrame:
+def options_table(trials: Trials, options: Mapping[str, Option], catch_sd: Floats) -> pd.DataFrame:
     """By stock and option. Where an option's F is NaN the stock has no row, and is fished as advised."""
     calendar, stocks, tables = trials.calendar, trials.fitted.history.stocks, {}
     blim, scatter = trials.points["blim"].to_numpy(), None
-    for name, f in options.items():
-        runs = trials.next_year(np.where(np.isnan(f), options["advice"], f))
+    for name, (f, fixed) in options.items():
+        runs = trials.next_year(np.where(np.isnan(f), options["advice"].f, f), fixed)
         before, after = (_biomass(trials, runs, calendar.outcome + step) for step in (-1, 0))
         if scatter is None:
             rng = replicate_rng(trials.futures.future.seed, _CATCH_STREAM)
@@ -83,6 +92,8 @@ def options_table(trials: Trials, options: Mapping[str, Floats], catch_sd: Float
             trials.catches.calibrated, trials.yields(runs)[:, calendar.advised], np.nan
         )
         catches = [np.median(catch, axis=0), *np.quantile(catch * scatter, LEVELS[1:], axis=0)]
+        if fixed is not None:
+            catches = [fixed] * len(_ENDS)
         columns = {
             "f": f,
             **{f"catch{end}": values for end, values in zip(_ENDS, catches, strict=True)},

@@ -8,15 +8,20 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecomar.advice.calendar import Calendar
+from ecomar.dynamics.present import known_f
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.projection.futures import Futures, Runs
-from ecomar.projection.harvest import CatchCap, Harvest
+from ecomar.projection.harvest import CatchCap, FixedCatch, Harvest
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """``points`` has the reference points by fished stock, and ``interim`` the F before the advice."""
+    """``points`` has the reference points by fished stock, and ``interim`` the F before the advice.
+
+    Where ``interim_catch`` is not NaN, that catch is taken, and ``interim`` is the F that takes it from
+    the median biomass.
+    """
 
     fitted: Fitted
     futures: Futures
@@ -24,6 +29,7 @@ class Trials:
     points: pd.DataFrame
     catches: CatchModel
     interim: Floats
+    interim_catch: Floats
     measure: str
     catch_cap: float | None
 
@@ -38,6 +44,22 @@ class Trials:
         """The end of any search for a target."""
         return np.maximum(self.fitted.history.search_limit, self.points["fmsy"].to_numpy())
 
+    @cached_property
+    def cap(self) -> CatchCap | None:
+        if not self.catch_cap:
+            return None
+        spec, year = self.fitted.spec, self.calendar.now - 1
+        biomass = spec.data.biomass[spec.data.fished].ffill().loc[year].to_numpy(dtype=float)
+        before = self.catches.rate(known_f(spec).loc[year].to_numpy(dtype=float)) * biomass
+        return CatchCap(self.catch_cap, self.catches, self.highest, before)
+
+    def _fixed_catch(self, catch: Floats, f: Floats) -> FixedCatch | None:
+        """A run whose stock is too small for the catch is fished at a high F, and yields less."""
+        if np.isnan(catch).all():
+            return None
+        usual = np.where(np.isnan(catch), 0, f).max(axis=0)
+        return FixedCatch(catch, self.catches, np.maximum(self.highest, 2 * usual))
+
     def harvest(self, targets: Floats) -> Harvest:
         spec, coming = self.fitted.spec, self.calendar.steps + 1 - len(self.interim)
         return Harvest(
@@ -46,24 +68,26 @@ class Trials:
             np.vstack([self.interim, np.tile(targets, (coming, 1))]),
             trigger=np.nan_to_num(self.points["btrigger"].to_numpy()),
             blim=self.points["blim"].to_numpy(),
-            cap=CatchCap(self.catch_cap, self.catches, self.highest) if self.catch_cap else None,
+            cap=self.cap,
             first=self.calendar.advised,
+            fixed=self._fixed_catch(self.interim_catch, self.interim),
         )
 
     def run(self, targets: Floats) -> Runs:
         return self.futures.run(self.harvest(targets))
 
-    def fixed(self, f: Floats, steps: int) -> Runs:
-        """With exactly this F at each step, and none after those."""
-        spec = self.fitted.spec
-        targets = np.vstack([f, np.zeros((steps + 1, f.shape[1]))])
-        return self.futures.run(
-            Harvest(spec.stocks, spec.fished, targets, first=len(targets)), max(steps, 1)
-        )
+    def fished_at(self, step: int, f: Floats, steps: int, catch: Floats | None = None) -> Runs:
+        """The interim until that step, then exactly this F (or catch, where given), then no fishing."""
+        spec, planned = self.fitted.spec, np.vstack([self.interim[:step], f])
+        catches = np.vstack([self.interim_catch[:step], np.nan * f if catch is None else catch])
+        targets = np.vstack([planned, np.zeros((steps + 1, len(f)))])
+        fixed = self._fixed_catch(catches, planned)
+        harvest = Harvest(spec.stocks, spec.fished, targets, first=len(targets), fixed=fixed)
+        return self.futures.run(harvest, max(steps, 1))
 
-    def next_year(self, f: Floats) -> Runs:
-        """With exactly this F in the year of the advice, up to the biomass that it acts on."""
-        return self.fixed(np.vstack([self.interim, f]), self.calendar.outcome)
+    def next_year(self, f: Floats, catch: Floats | None = None) -> Runs:
+        """With exactly this in the year of the advice, up to the biomass that it acts on."""
+        return self.fished_at(self.calendar.advised, f, self.calendar.outcome, catch)
 
     def below(self, runs: Runs) -> Bools:
         """By run, year of the window and stock, and last for any stock."""

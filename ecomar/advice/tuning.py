@@ -16,7 +16,9 @@ _TARGETS = 10
 COLUMNS = ["stock", "btrigger", "target_f", "yield", "risk", "catch_change"]
 
 
-def tune(trials: Trials, targets: Floats, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tune(
+    trials: Trials, targets: Floats, alpha: float, joint: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every rule tried, and each stock's best, lowered if need be so that all of those hold at once."""
     stocks, triggers = trials.fitted.history.stocks, trials.points["btrigger"].to_numpy()
     guarded, rows = np.flatnonzero(trials.points["blim"].notna()).tolist(), []
@@ -38,7 +40,7 @@ def tune(trials: Trials, targets: Floats, alpha: float) -> tuple[pd.DataFrame, p
     )
     together = trials.with_triggers(np.where(best["btrigger"].isna(), triggers, best["btrigger"]))
     ceilings = np.where(best["target_f"].isna(), targets, best["target_f"]).astype(float)
-    tuned = find_targets(together, ceilings, alpha, joint=False)
+    tuned = find_targets(together, ceilings, alpha, joint)
     rules = [
         (*_performance(together, tuned, k), *_performance(trials, targets, k)[3:]) for k in guarded
     ]

@@ -95,9 +95,17 @@ def _prior(data: StockData, notes: Notes) -> Prior:
 def track_record(fitted: Fitted) -> str:
     """In one sentence, how this kind of model and estimator fared on real stocks."""
     spec, estimator, prior = fitted.spec, fitted.estimator, describe(fitted.estimator.own_prior())
-    name = None
-    if spec.momentum and spec.drift and prior == describe(replace(_FOR_FISH, **_FISH_VALUES)):
+    name, own_form = None, spec.momentum and spec.drift
+    if (
+        spec.fishing_lag != 1
+        or spec.data.time.name != "year"
+        or spec.observation_variance is not None
+    ):
+        return words.UNTESTED_SETTINGS
+    if own_form and prior == describe(replace(_FOR_FISH, **_FISH_VALUES)):
         name = "recommended"
+    elif own_form and estimator.own_prior() == _prior(spec.data, Notes()):
+        return words.UNTESTED_SETTINGS
     elif spec.classic and estimator.name in ("gls", "ml"):
         name = "gls"
     elif spec.classic and prior == "default":

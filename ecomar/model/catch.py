@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats
-from ecobase.errors import Notes
+from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
 
 _SATURATIONS = np.linspace(0, 3, 61)
@@ -55,7 +55,7 @@ class CatchModel:
             f = np.where(taken > 0, -np.log1p(-np.minimum(taken, 1)) / self.saturation, linear)
         return np.asarray(f)
 
-    def recent(self, data: StockData) -> tuple[Self, Floats]:
+    def recent(self, data: StockData, notes: Notes) -> tuple[Self, Floats]:
         """Scaled to the last three years' catches, as selectivity changes.
 
         Also gives the standard deviation of the log error that this has made two years on.
@@ -66,6 +66,12 @@ class CatchModel:
         for k in np.flatnonzero(self.calibrated):
             own = ratios.iloc[:, k]
             logs = np.log(own[np.isfinite(own) & (own > 0)])
+            if logs.index[-1] not in data.f[own.name].dropna().index[-_RECENT:]:
+                notes.add(
+                    f"The last usable catch of {own.name} is that of {logs.index[-1]}. Its advised "
+                    "catch is wrong if the relation of catch to F and biomass has changed since.",
+                    ModelWarning,
+                )
             usual = logs.rolling(_RECENT).mean()
             shift[k], sd[k] = (
                 usual.iloc[-1],

@@ -96,7 +96,7 @@ class Futures:
         state = drawn.start
         logs = np.empty((steps + 1, len(state), count))
         f = np.full((steps + 1, len(state), len(spec.fished)), np.nan)
-        quota = None
+        quota = None if harvest.cap is None else harvest.cap.before
 
         def decide(step: int) -> None:
             nonlocal quota
@@ -105,6 +105,11 @@ class Futures:
                 perceived, step, quota, lambda: self._outlook(state, f, step)
             )
             f[step] = planned if step < harvest.first else planned * drawn.realised[:, step]
+            if harvest.fixed is not None and step < len(harvest.fixed.catch):
+                f[step] = harvest.fixed.taking(step, f[step], *self._to_be_fished(state, step))
+                if quota is not None:
+                    catch = harvest.fixed.catch[step]
+                    quota = np.where(np.isnan(catch), quota, catch)
 
         logs[0] = state[:, :count]
         if lag:
@@ -131,6 +136,14 @@ class Futures:
             return state
         wanted = self._climate.anomalies(self.future.covariates[step], self._seasons[step])
         return state + apply(self._drawn.reach, np.nan_to_num(wanted - state[:, -len(wanted) :]))
+
+    def _to_be_fished(self, state: Floats, step: int) -> tuple[Floats, Floats | None]:
+        """The true log biomass that this step's catch is from, and the effect of its F on that."""
+        spec, drawn = self.future.spec, self._drawn
+        if spec.fishing_lag:
+            return state[:, spec.fished], None
+        closed = np.zeros((len(state), len(spec.fished)))
+        return self._step(state, closed, drawn.pushes[:, step], step)[:, spec.fished], drawn.effect
 
     def _outlook(self, state: Floats, f: Floats, step: int) -> Outlook:
         """The short-term forecast for the first biomass that this step's F acts on."""

@@ -24,11 +24,15 @@ class Outlook(NamedTuple):
 
 
 class CatchCap(NamedTuple):
-    """Above the trigger, the quota changes by at most this ``share`` from one step to the next."""
+    """Above the trigger, the quota changes by at most this ``share`` from one step to the next.
+
+    ``before`` is the catch of the step before the first.
+    """
 
     share: float
     catches: CatchModel
     highest_f: Floats
+    before: Floats | None = None
 
     def held(self, f: Floats, biomass: Floats, quota: Floats) -> Floats:
         """A fishery that is closed, or has just been, is not bound."""
@@ -36,6 +40,22 @@ class CatchCap(NamedTuple):
         allowed = np.clip(wanted, (1 - self.share) * quota, (1 + self.share) * quota)
         capped = np.minimum(self.catches.f_for(allowed / biomass), np.maximum(f, self.highest_f))
         return np.where((f > 0) & (quota > 0), capped, f)
+
+
+class FixedCatch(NamedTuple):
+    """A ``catch`` by step and fished stock that is taken whatever the biomass; NaN where F is set instead."""
+
+    catch: Floats
+    catches: CatchModel
+    highest_f: Floats
+
+    def taking(self, step: int, f: Floats, log_biomass: Floats, effect: Floats | None) -> Floats:
+        """The F that takes it in each run. ``effect`` is that of F on this same biomass, if any."""
+        wanted, needed = self.catch[step], np.zeros_like(f)
+        for _ in range(1 if effect is None else 50):
+            biomass = np.exp(log_biomass if effect is None else log_biomass + effect * needed)
+            needed = np.minimum(self.catches.f_for(wanted / biomass), self.highest_f)
+        return np.where(np.isnan(wanted), f, needed)
 
 
 @dataclass(frozen=True)
@@ -57,6 +77,7 @@ class Harvest:
     blim: Floats | None = None
     cap: CatchCap | None = None
     first: int = 0
+    fixed: FixedCatch | None = None
 
     def intended(
         self, biomass: Floats, step: int, quota: Floats | None, outlook: Callable[[], Outlook]

@@ -42,10 +42,10 @@ def explanation(row: pd.Series, alpha: float, rebuilding: pd.DataFrame, end: int
         parts.append(
             "No catch is advised, as even then the stock is not expected to be above Blim next."
         )
+    elif row["held_by_cap"]:
+        parts.append(f"The cap on the change in catch holds the advised F at {short(row['f'])}.")
     elif row["f"] < 0.995 * row["target_f"]:
         parts.append(f"The rule cuts the advised F to {short(row['f'])}.")
-    elif row["f"] > 1.005 * row["target_f"]:
-        parts.append(f"The cap on the change in catch holds the advised F at {short(row['f'])}.")
     return " ".join(parts)
 
 
@@ -93,25 +93,27 @@ def _rebuilding(rows: pd.DataFrame, end: int) -> str:
     )
 
 
-def answer_rows(advice: pd.DataFrame) -> list[list[str]]:
-    return [
-        [
-            str(stock),
-            row["status"],
-            short(row["target_f"]),
-            short(row["f"]),
-            with_interval(row, "catch"),
-            percent(row["risk"]),
-            percent(row["risk_closed"]),
-        ]
-        for stock, row in advice.iterrows()
-    ]
+def _answer_rows(advice: pd.DataFrame, status: pd.DataFrame) -> list[list[str]]:
+    """A status that is older than the other stocks' has its year."""
+    rows = []
+    for stock, own in status.iterrows():
+        when = f" in {own['year']}" if own["year"] < status["year"].max() else ""
+        cells = ["not fished", "-", "-", percent(own["risk"]), "-"]
+        if stock in advice.index:
+            row = advice.loc[stock]
+            cells = [short(row["target_f"]), short(row["f"]), with_interval(row, "catch")]
+            cells += [percent(row["risk"]), percent(row["risk_closed"])]
+        rows.append([str(stock), own["status"] + when, *cells])
+    return rows
 
 
-def answer(year: int, period: tuple[int, int], measure: str, advice: pd.DataFrame) -> str:
+def answer(
+    year: int, period: tuple[int, int], measure: str, advice: pd.DataFrame, status: pd.DataFrame
+) -> str:
     header = ["stock", "status", "target F", "F", "catch (90% interval)", "risk", "if closed"]
+    grid = text.grid(header, _answer_rows(advice, status))
     return text.blocks(
-        f"Advice for {year}\n{text.grid(header, answer_rows(advice))}\n  {risk_meaning(measure, period)}",
+        f"Advice for {year}\n{grid}\n  {risk_meaning(measure, period)}",
         "\n".join(
             text.paragraph(f"{stock}: {why}", "    ")
             for stock, why in advice["explanation"].items()
@@ -132,9 +134,13 @@ def option_rows(table: pd.DataFrame) -> list[list[str]]:
     return rows
 
 
-def options(year: int, outcome: int, table: pd.DataFrame) -> str:
+def options(year: int, outcome: int, table: pd.DataFrame, advice: pd.DataFrame) -> str:
     header = ["stock", "option", "F", "catch", f"biomass in {outcome}", "change", "below Blim"]
-    return f"Catch options for {year}\n{text.grid(header, option_rows(table))}"
+    lines = [f"Catch options for {year}", text.grid(header, option_rows(table))]
+    if len(lacking := advice.index[advice["fmsy_source"] != "given"]):
+        note = f"  No FMSY was given for {names.listing(lacking)}, so that option is a stand-in."
+        lines.append(text.paragraph(note, "  "))
+    return "\n".join(lines)
 
 
 def points(share: float) -> str:
@@ -213,23 +219,30 @@ def tuned(table: pd.DataFrame) -> str:
     return f"{title}\n{grid}\n{text.paragraph(TUNED_NOTE)}"
 
 
+def _interim(stock: str, row: pd.Series) -> str:
+    if pd.isna(row["catch"]):
+        return f"{stock} {short(row['f'])}"
+    return f"{stock} whatever takes a catch of {short(row['catch'])} (about {short(row['f'])})"
+
+
 def assumptions(
-    assumed_f: pd.DataFrame,
+    interim: pd.DataFrame,
     settings: Mapping[str, Any],
     joint: Mapping[str, float],
     status: pd.DataFrame,
 ) -> tuple[str, ...]:
     lines = []
     given = settings["interim_f"] or settings["interim_catch"]
-    for year, row in assumed_f.dropna(how="all").iterrows():
-        values = names.listing((f"{stock} {short(f)}" for stock, f in row.dropna().items()), 40)
+    for year, rows in interim.groupby("year"):
+        values = names.listing((_interim(key[1], row) for key, row in rows.iterrows()), 40)
         source = (
             "as you gave it, and otherwise the last one known" if given else "the last one known"
         )
         lines.append(f"In {year}, before the advice, F is assumed to be {source}: {values}.")
     rule = (
         "Every year F = target x min(1, SSB / Btrigger). Below Btrigger it is cut further, to zero if "
-        "need be, to keep the next SSB at Blim."
+        "need be, to keep the next SSB at Blim. The risk is that of following this rule with a new "
+        "assessment each year, not of holding the advised F."
     )
     if status["btrigger"].isna().all():
         rule = "No stock has a Btrigger or Blim, so F stays at its target whatever the biomass."
@@ -246,7 +259,7 @@ def assumptions(
         limited = "limited too" if settings["joint"] else "not limited"
         lines.append(
             f"The risk that any stock is below Blim is {limited}: it is {percent(joint['risk'])}, and "
-            f"{percent(joint['risk_closed'])} without fishing."
+            f"{percent(joint['risk_closed'])} with no catch of any stock that has a Blim."
         )
     return tuple(lines)
 

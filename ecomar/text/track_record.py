@@ -2,6 +2,10 @@
 
 SCORE = {"recommended": 0.846, "classic": 1.044, "gls": 1.56}
 COVERAGE = {"recommended": 0.88, "classic": 0.62, "gls": 0.30}
+UNTESTED_SETTINGS = (
+    "This model has no track record on real stocks. That covers only yearly series of fished stocks, with a "
+    "fishing lag of 1 and no observation error; 'ecomar backtest' tests it on your own data."
+)
 
 
 def line(model: str | None) -> str:

@@ -396,3 +396,109 @@ def test_the_zero_catch_clause_in_a_projection():
     )
     assert clause.loc[("f", 2021, "a"), "q95"] == 0 < plain_rule.loc[("f", 2021, "a"), "q5"]
     assert clause.loc[("f", 2021, "b"), "q50"] == plain_rule.loc[("f", 2021, "b"), "q50"]
+
+
+def f_taking(catch, biomass):
+    return -2 * np.log(np.maximum(1 - catch / biomass / 4, 1e-9))
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_catch_is_taken_whatever_the_biomass_turns_out_to_be(lag):
+    blim, catch = (1000, 800) if lag else (1200, 700)
+    fit, rng = (
+        model(POINTS.assign(blim=[blim, 2900], btrigger=[1400, 3600]), lag=lag),
+        np.random.default_rng(2),
+    )
+    found = advise(fit, assessment_sd=0.25, catch={"a": catch}, runs=20_000)
+    data, row = fit.model.data, found.options.loc[("a", "your catch")]
+    logs = np.log(data.biomass.to_numpy()[-1]) + 0.25 * rng.normal(size=(200_000, 2))
+    for _ in range(1 + lag):
+        logs = INTERCEPT + logs @ B.T + D * data.f.to_numpy()[-1]
+        logs += rng.multivariate_normal([0, 0], SIGMA, len(logs))
+    unfished = (INTERCEPT + logs @ B.T)[:, 0] + SIGMA[0, 0] ** 0.5 * rng.normal(size=len(logs))
+    if lag:
+        f = np.minimum(f_taking(catch, np.exp(logs[:, 0])), 2 * data.f["a"].max())
+        true = np.mean(unfished + D[0] * f < np.log(blim))
+    else:  # the stock ends at Blim if it would unfished be this much above it
+        true = np.mean(unfished < np.log(blim) - D[0] * f_taking(catch, blim))
+    close(row["below_blim"], true, 20_000)
+    assert row["catch_lower"] == row["catch"] == row["catch_upper"] == catch
+
+
+def test_an_interim_catch_is_fixed_too_and_is_the_base_of_the_cap():
+    fit = model(POINTS.assign(blim=[100, 500], btrigger=[120, 600], fmsy=[0.9, 0.2]))
+    found = advise(fit, **EXACT, interim_catch={"a": 500}, catch_cap=0.1)
+    catches = found.quantiles.loc["yield"].xs("a", level="stock")
+    assert_allclose(catches.loc[[2021, 2022], ["q5", "q95"]], [[500, 500], [550, 550]])
+    assert "a whatever takes a catch of 500" in found.assumptions[0]
+    row = found.advice.loc["a"]
+    assert "The cap on the change in catch holds" in row["explanation"]
+    assert row["f_lower"] < 0.9 * row["f"] < 0.8 * row["f_upper"]
+
+
+def test_the_cap_holds_when_the_advice_is_for_the_year_of_the_last_biomass():
+    table = plain.history()
+    table["catch"] = plain.catch_rate(table["f"]) * table["ssb"]
+    table.loc[table["year"] == 2020, ["f", "catch"]] = np.nan
+    fit = plain.known(table, points=POINTS.assign(blim=300, btrigger=350, fmsy=[1.5, 0.01]))
+    found, last = (
+        advise(fit, **EXACT, alpha=0.9, year=2020, catch_cap=0.1),
+        fit.model.data.catch.loc[2019],
+    )
+    assert_allclose(found.advice["catch"], last * [1.1, 0.9])
+    assert_allclose(found.quantiles.loc[("yield", 2020), "q50"], last * [1.1, 0.9])
+    with pytest.raises(ecomar.InputError, match="Remove the cap"):
+        advise(model(lag=0), catch_cap=0.1)
+
+
+def test_a_cap_that_leaves_only_closure_is_said():
+    fit = model(POINTS.assign(blim=[1200, 2000], btrigger=[1, 1]))
+    capped, free = (advise(fit, **EXACT, runs=1000, catch_cap=cap) for cap in (0.01, None))
+    assert capped.advice.loc["a", "target_f"] == 0 < free.advice.loc["a", "target_f"]
+    assert "Try a wider cap" in said(capped)
+    assert "Try a wider cap" not in said(free)
+
+
+def test_an_interim_f_that_could_not_act_is_refused():
+    table = plain.history()
+    table.loc[(table["year"] == 2020) & (table["stock"] == "a"), "f"] = np.nan
+    fit = plain.known(table, points=POINTS)
+    found = advise(fit, year=2021, interim_f={"a": 0.8}, runs=200)
+    assert found.assumptions[0].endswith(": a 0.8.")
+    for model_, stock in ((fit, "b"), (plain.known(table, points=POINTS, lag=0), "a")):
+        with pytest.raises(ecomar.InputError, match=f"between the data of {stock} and"):
+            advise(model_, year=2021, interim_f={stock: 0.8}, runs=200)
+
+
+def test_a_closed_risk_near_alpha_is_flagged():
+    fit = model(POINTS.assign(blim=[1700, 2000], btrigger=[1750, 3600]), last=(1800.0, 4000.0))
+    far = advise(fit, **EXACT, runs=1000)
+    near = advise(fit, **EXACT, runs=1000, alpha=1.05 * far.advice.loc["a", "risk_closed"])
+    assert "the risk to a is close to alpha" in said(near)
+    assert "close to alpha" not in said(far)
+
+
+def test_tuned_rules_keep_the_joint_limit():
+    fit = model(POINTS.assign(fmsy=[0.9, 0.9]))
+    tuned = advise(fit, **EXACT, tune=True, joint=True, runs=1000).tuned
+    lost = below(fit, tuned["target_f"], error=(0, 0), trigger=tuned["btrigger"].to_numpy())
+    close(lost.any(axis=2).mean(), 0.05, 4000)
+
+
+def test_old_catches_old_biomass_and_unfished_stocks_are_shown():
+    table = plain.history()
+    table.loc[table["year"] > 2016, "catch"] = np.nan
+    table.loc[(table["year"] == 2020) & (table["stock"] == "a"), "ssb"] = np.nan
+    table.loc[table["stock"] == "b", ["f", "catch"]] = np.nan
+    data = ecomar.read_stocks(table, reference_points=POINTS.drop(columns="fmsy"))
+    found = advise(ecomar.MAR(data).fit("gls"), runs=200)
+    assert "The last usable catch of a is that of 2016" in said(found)
+    rows = {
+        line.split()[0]: line
+        for line in str(found).split("Risk is")[0].splitlines()
+        if line.strip()
+    }
+    assert " in 2019 " in rows["a"]
+    assert "not fished" in rows["b"]
+    assert "that option is a stand-in" in str(found)
+    assert "last usable catch" not in said(advise(runs=200))

@@ -76,7 +76,7 @@ def test_recent_catches_rescale_the_equation_and_give_its_error():
     table = caught(2 * np.exp(logs), 0)
     table.loc[0, "catch"] = 0.0
     model = CatchModel(np.array([2.0]), np.zeros(1), np.array([True]))
-    recent, sd = model.recent(ecomar.read_stocks(table))
+    recent, sd = model.recent(ecomar.read_stocks(table), Notes())
     assert recent.scale == pytest.approx(2 * np.exp(logs[-3:].mean()))
     errors = [logs[t] - logs[t - 4 : t - 1].mean() for t in range(11, 31)]
     assert sd == pytest.approx(np.sqrt(np.mean(np.square(errors))))

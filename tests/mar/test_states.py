@@ -270,6 +270,11 @@ def test_the_track_record_is_only_that_of_the_model_that_was_tested():
         line("gls", momentum=True),
     ]
     assert set(untested) == {words.line(None)}
+    other_settings = [
+        line("gibbs", learned, momentum=True, drift=True, fishing_lag=0),
+        line("gibbs", ecomar.Prior(), observation_variance=0.01),
+    ]
+    assert set(other_settings) == {words.UNTESTED_SETTINGS}
 
 
 def test_the_recommended_model_has_two_harmonics_for_monthly_data_unless_told():
