@@ -40,8 +40,9 @@ def share_below(advice: ecomar.Advice, targets: np.ndarray, runs: int, seed: int
             cut = np.fmin(targets * seen / trigger, leaves_blim)
             f = factor * np.where(seen < trigger, cut, targets)
         shocks = p["noise_factor"] * np.einsum("rij,rj->ri", root, rng.normal(size=shape))
-        moved = p["noise_factor"] * p["drift_sd"] * np.sqrt(1 - DRIFT_MEMORY**2)
-        moved *= rng.normal(size=shape)
+        moved = p["drift_sd"] * np.sqrt(1 - DRIFT_MEMORY**2) * rng.normal(size=shape)
+        if year > data.time[-1]:  # the drift's first step is part of the present state
+            moved *= p["noise_factor"]
         before, logs, drift = logs, unfished + p["D"] * f + shocks + moved, drift + moved
         wrong = ERROR_MEMORY * wrong + ERROR_SD * np.sqrt(1 - ERROR_MEMORY**2) * rng.normal(
             size=shape
@@ -55,9 +56,12 @@ def checked(advice: ecomar.Advice, runs: int = 40_000) -> pd.DataFrame:
     """For each stock with a Blim, at the targets and with its own fishery closed."""
     table, rows = advice.advice, []
     targets = table["target_f"].to_numpy()
-    fished = share_below(advice, targets, runs, seed=0)
+    seed = 1000 * (1 + advice.settings["seed"])
+    fished = share_below(advice, targets, runs, seed)
     for k in np.flatnonzero(table["blim"].notna()).tolist():
-        closed = share_below(advice, np.where(np.arange(len(table)) == k, 0, targets), runs, 1 + k)
+        closed = share_below(
+            advice, np.where(np.arange(len(table)) == k, 0, targets), runs, seed + 1 + k
+        )
         for name, shares in (("risk", fished[:, k]), ("risk_closed", closed[:, k])):
             error = shares.std() * np.sqrt(1 / runs + 1 / advice.settings["runs"])
             stated = table[name].iloc[k]
