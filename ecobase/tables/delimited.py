@@ -52,14 +52,19 @@ def _reader(text: str, separator: str, *, strict: bool) -> "csv._reader":  # typ
 def _separator(text: str) -> str:
     """The separator that splits the most rows into one and the same number of cells."""
     sample = "".join(islice(io.StringIO(text), _SAMPLE_ROWS))
-    scores = {}
+    scores, width = {}, {}
     for separator in _SEPARATORS:
         try:
             rows = [row for row in _reader(sample, separator, strict=False) if "".join(row).strip()]
         except csv.Error:
             rows = []
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        scores[separator] = max(widths.values(), default=0)
+        width[separator], scores[separator] = (widths.most_common(1) or [(0, 0)])[0]
+    if not re.search(r"\D,|,\D", sample) and max(scores[s] for s in scores if s != ",") > 1:
+        scores[","] = 0  # every comma is between digits, and so a decimal mark
+    for other in ("\t", ";"):
+        if scores[","] > scores[other] and width[","] > width[other]:
+            scores[other] = 0  # it is only in the text of some column
     # Names hold spaces and numbers hold commas, so those two win only by a clear margin.
     best = max(scores.values())
     return next(separator for separator in _SEPARATORS if scores[separator] >= 0.6 * best)

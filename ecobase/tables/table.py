@@ -22,7 +22,10 @@ _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as they were written, by column. Columns are referred to by position."""
+    """Cells as they were written, by column. Columns are referred to by position.
+
+    A table that was made from another layout names that ``layout``, and any stocks ``passed_over``.
+    """
 
     name: str
     header: list[str]
@@ -32,6 +35,9 @@ class Table:
     notes: Notes
     separator: str | None = None
     decimal: str | None = None
+    layout: str = ""
+    passed_over: tuple[str, ...] = ()
+    row_word: str = "row"
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -43,7 +49,7 @@ class Table:
     def where(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.name]
         if row is not None:
-            parts.append(f"row {self.row_numbers[row]}")
+            parts.append(f"{self.row_word} {self.row_numbers[row]}")
         if column is not None:
             parts.append(f"column '{self.header[column] or column + 1}'")
         return ", ".join(parts)
@@ -186,8 +192,8 @@ class Table:
             )
         if proven or doubtful is None:
             return next(iter(proven), ".")
-        if len(self._marks) == 1:
-            return next(iter(self._marks))
+        if self.proven_mark:
+            return self.proven_mark
         cell = str(cells[doubtful])
         hundreds = any(
             isinstance(c, str) and len(c.strip()) == 3 and c.strip().isdigit() for c in cells
@@ -207,6 +213,11 @@ class Table:
             doubtful,
             column,
         )
+
+    @property
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if the whole table proves one."""
+        return next(iter(self._marks)) if len(self._marks) == 1 else None
 
     @cached_property
     def _marks(self) -> set[str]:
