@@ -119,7 +119,7 @@ class Advice(Findings):
         fit, own = self.fit.to_dict(), super()._record()
         del own["fit"], own["quantiles"]
         return {
-            **{name: fit[name] for name in ("stocks", "method", "time")},
+            **{name: fit[name] for name in ("stocks", "method", "time", "meanings")},
             **own,
             "model": fit["settings"],
             "advice": self.advice.to_dict("index"),

@@ -25,13 +25,15 @@ class StockData:
         biomass: A column for each stock.
         f: Fishing mortality, a column for each fished stock.
         catch: A column for each stock with catches.
-        log_sd: Standard deviation of log biomass, for each stock given with 95% intervals.
+        log_sd: Standard deviation of log biomass, for each stock given with intervals.
         covariates: A column for each covariate.
         reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock.
         logged: Whether the input held logs. ``biomass`` is their exponential.
         left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.
         warnings: What reading the input warned of.
+        layout: The layout that was recognised.
+        meanings: By stock, what the input says that its ``biomass``, ``f``, ``catch`` and ``interval`` are.
     """
 
     biomass: pd.DataFrame
@@ -44,6 +46,8 @@ class StockData:
     left_out: tuple[str, ...] = ()
     sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    layout: str = ""
+    meanings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def stocks(self) -> list[str]:
@@ -74,12 +78,35 @@ class StockData:
             self,
             reference_points=self.reference_points.loc[kept],
             left_out=(*self.left_out, *(s for s in self.stocks if s not in kept)),
+            meanings={stock: own for stock, own in self.meanings.items() if stock in kept},
             **chosen,
         )
 
     def head(self, steps: int) -> Self:
         """The first ``steps`` time steps; a negative number drops that many from the end."""
         return replace(self, **{name: getattr(self, name).iloc[:steps] for name in SERIES})
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each stock and time, which `read_stocks` reads back. Intervals are 95% ones."""
+        tables, unit = [], str(self.time.name)
+        for stock in self.stocks:
+            biomass, spread = self.biomass[stock], np.exp(1.959964 * self.log_sd.get(stock, np.nan))
+            words = {
+                f"{m}_description": w
+                for m, w in self.meanings.get(stock, {}).items()
+                if m != "interval"
+            }
+            series = {
+                "biomass": biomass,
+                "f": self.f.get(stock, np.nan),
+                "catch": self.catch.get(stock, np.nan),
+                "low_biomass": biomass / spread,
+                "high_biomass": biomass * spread,
+            }
+            table = pd.DataFrame(series).dropna(how="all")
+            tables.append(table.assign(**self.reference_points.loc[stock], **words))
+        whole = pd.concat(tables, keys=self.stocks, names=["stock", unit]).dropna(axis=1, how="all")
+        return with_time_columns(whole)
 
     def __repr__(self) -> str:
         rows = [
@@ -92,7 +119,18 @@ class StockData:
             for stock in self.stocks
         ]
         title = f"StockData by {self.time.name}; covariates: {names.listing(self.covariates)}"
+        if self.layout:
+            title += f"\nRead as {self.layout}"
         return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
+
+
+def with_time_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Its index as columns, with a month or quarter as a year and a number."""
+    flat, time = table.reset_index(), table.index.get_level_values(-1)
+    if time.name in ("month", "quarter"):
+        flat[time.name] = getattr(time, time.name)
+        flat.insert(list(flat).index(time.name), "year", time.year)
+    return flat
 
 
 def spans(time: pd.Index, chosen: Bools, most: int = 4) -> str:

@@ -163,6 +163,7 @@ class Fit(Qualified):
             "method": self.method,
             "settings": {**model_settings(spec), **self.settings},
             "time": {"unit": data.time.name, "used": list(data.time[spec.timeline.used])},
+            "meanings": self._fitted.spec.data.meanings,
             "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),
         }
         if self.nonstationary_share is not None:

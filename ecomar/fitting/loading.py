@@ -119,6 +119,8 @@ def _data(stored: xr.Dataset, about: dict[str, Any]) -> StockData:
         left_out=tuple(about["left_out"]),
         sources=about["sources"],
         warnings=tuple(about["warnings"]),
+        layout=about.get("layout", ""),
+        meanings=about.get("meanings", {}),
     )
 
 

@@ -52,6 +52,8 @@ def save_fit(
             "left_out": data.left_out,
             "sources": data.sources,
             "warnings": data.warnings,
+            "layout": data.layout,
+            "meanings": data.meanings,
         },
     }
     attributes = {"ecomar_format": FORMAT_VERSION, "ecomar": json.dumps(plain(record))}

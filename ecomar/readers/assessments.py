@@ -1,11 +1,13 @@
-"""What is particular to tables from ICES Stock Assessment Graphs (SAG)."""
+"""Tables that say which assessment each row is from."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ecobase import checks, names
+from ecobase.arrays import Bools, Ints
 from ecobase.tables import Table
+from ecobase.tables.numbers import is_missing
 
 
 def one_assessment(
@@ -18,6 +20,18 @@ def one_assessment(
 
     ``match`` holds the assessment years of the series that these rows must go with.
     """
+    rows = of_one_year(table, stocks, year, match)
+    for key, what in (("assessmentkey", "assessments"), ("stocksizeunits", "units of biomass")):
+        _refuse_mixtures(table, key, what, stocks, rows)
+    return rows
+
+
+def of_one_year(
+    table: Table,
+    stocks: Sequence[str],
+    year: int | str | None,
+    match: Mapping[str, int] | None = None,
+) -> list[int]:
     column = table.find(["assessmentyear"])
     rows = np.arange(len(table))
     if column is not None and not table.is_empty(column):
@@ -35,9 +49,38 @@ def one_assessment(
                 )
             keep |= own & (assessed == chosen)
         rows = rows[keep]
-    for key, what in (("assessmentkey", "assessments"), ("stocksizeunits", "units of biomass")):
-        _refuse_mixtures(table, key, what, stocks, rows.tolist())
     return [int(row) for row in rows]
+
+
+def history_rows(table: Table, stocks: Sequence[str], years: Ints, biomass: int | None) -> Bools:
+    """Biomass after the assessment year is a forecast, and that of the year itself partly so."""
+    column = table.find(["assessmentyear"])
+    if column is None or biomass is None or table.is_empty(column):
+        return np.full(len(table), True)
+    assessed = table.numbers(column)
+    known = np.array([not is_missing(cell) for cell in table.columns[biomass]])
+    messages = {
+        "is a forecast after the assessment year, and was left out there": years > assessed,
+        "ends with the assessment year's own estimate, which later assessments revise most": years
+        == assessed,
+    }
+    for words, rows in messages.items():
+        if found := sorted(
+            {f"{stocks[row]} ({years[row]})" for row in np.flatnonzero(rows & known).tolist()}
+        ):
+            table.notes.add(f"The biomass of {names.listing(found)} {words}.")
+    return ~(years > assessed)
+
+
+def stocks_by_key(table: Table, stocks: Sequence[str]) -> dict[str, str]:
+    """The stock of each SAG assessment key, where the table has them."""
+    return {key: stock for key, stock in zip(keys_of(table), stocks, strict=False) if key}
+
+
+def keys_of(table: Table) -> list[str]:
+    column = table.find(["assessmentkey"])
+    cells = [""] * len(table) if column is None else table.columns[column]
+    return ["" if is_missing(cell) else names.key(cell).removesuffix(".0") for cell in cells]
 
 
 def _year(

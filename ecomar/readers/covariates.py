@@ -1,16 +1,62 @@
 """Covariates, from a table of their own or from columns of the stocks' table."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from ecobase import names
-from ecobase.tables import Table
+from ecobase.errors import InputError
+from ecobase.tables import Document, FileOptions, Table, open_document, read_table
+from ecomar.readers import averaging
 from ecomar.readers.columns import Columns
+from ecomar.readers.dates import MONTHS
+from ecomar.readers.layouts import climate
 from ecomar.readers.series import StockTable
 from ecomar.readers.times import read_times, refuse_repeats
 
 MAX_COVARIATES = 40
+
+
+def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Table:
+    if Document.can_hold(source):
+        document = open_document(source, columns.expected, options)
+        return climate.read(document, options) or document.table(columns.expected, options)
+    table = read_table(source, "covariates", columns.expected, options)
+    rows: list[Any] = [table.header, *map(list, zip(*table.columns, strict=True))]
+    document = Document(table.name, table.digest, given_rows=list(enumerate(rows)))
+    return climate.read(document, options) or table
+
+
+def on_time_step(
+    table: Table,
+    columns: Columns,
+    wanted: Sequence[str] | None,
+    unit: str,
+    months: str | None,
+    average: bool,
+) -> Table:
+    """Averaged to the stocks' time step, if it is an index by month or that was asked for."""
+    is_index = table.layout == climate.NAME
+    if is_index and wanted and months is None and set(map(names.key, wanted)) <= set(MONTHS):
+        return table
+    if months is not None and unit != "year":
+        raise InputError(
+            f"--months makes a yearly covariate, and the stocks go by {unit}. Leave it out."
+        )
+    if is_index:
+        table = climate.by_month(table)
+    if is_index and unit in ("year", "step") and months is None:
+        table.notes.add(
+            f"{table.name} is an index by month, so the covariate is the mean of each calendar year. To "
+            "choose a season, use --months, as in --months Dec-Mar."
+        )
+        months = "Jan-Dec"
+    if months is not None:
+        return averaging.over_months(table, columns, months)
+    if (average or (is_index and unit == "quarter")) and averaging.has_months(table, columns):
+        return averaging.averaged(table, columns, unit)
+    return table
 
 
 def from_own_table(
@@ -20,9 +66,12 @@ def from_own_table(
     if times.unit != grid.name and {times.unit, grid.name} != {"year", "step"}:
         raise table.error(
             f"the covariates go by {times.unit} and the stocks by {grid.name}. Give both on the "
-            "same time step."
+            "same time step, or make monthly covariates yearly with --months."
         )
-    refuse_repeats(table, times, None, ", as for the stocks, with one column for each covariate")
+    remedy = ", as for the stocks, with one column for each covariate"
+    if grid.name == "year" and averaging.has_months(table, columns):
+        remedy = ", or average some of the months with --months, as in --months Jan-Dec"
+    refuse_repeats(table, times, None, remedy)
     if wanted is None:
         chosen, step = table.others(times.used), columns.find(table, "step")
         if step in times.used and step != times.column:

@@ -16,6 +16,7 @@ from ecobase import __version__, checks, names
 from ecobase.errors import DataWarning, EcoError, InputError, warn
 from ecobase.tables.sources import MAX_FILE_BYTES
 from ecomar.readers.columns import ALIASES, REFERENCE_POINTS
+from ecomar.readers.layouts.sag import STATUS, is_published, part_name
 
 SAG_URL = "https://sag.ices.dk/SAG_API/api"
 _FIRST_PAUSE = 1.0  # seconds before a retry; it doubles
@@ -30,6 +31,12 @@ _SERIES = {
     "stock_size_description": ("stocksizedescription",),
     "stock_size_units": ("stocksizeunits",),
     "fishing_pressure_description": ("fishingpressuredescription",),
+}
+_OF_THE_STOCK = {
+    **{point: ALIASES[point] for point in REFERENCE_POINTS},
+    "fishing_pressure_units": ("fishingpressureunits",),
+    "catch_units": ("catcheslandingsunits", "catchesladingsunits"),
+    "confidence_interval_definition": ("confidenceintervaldefinition",),
 }
 Record = dict[str, Any]
 
@@ -103,7 +110,8 @@ def download_ices(
     This has been tested against a mock of the service only, and has not met the live one.
 
     Args:
-        stocks: Stock codes, such as ``"her.27.25-2932"``.
+        stocks: Stock codes, such as ``"her.27.25-2932"``. Where a code has substocks, add the component,
+            as in ``"cod.27.46a7d20/Viking"``.
         year: The assessment year.
         url: The service's base address.
         timeout: Seconds to allow each request.
@@ -118,41 +126,59 @@ def download_ices(
         url, checks.positive("timeout", timeout), checks.count("retries", retries, 0, 10)
     )
     listed = service.get("StockList", year=checks.count("year", year, 1950, 2200))
-    known = sorted(
-        {str(record["stockkeylabel"]) for record in listed if record.get("stockkeylabel")}
-    )
-    if not known:
+    listed = [record for record in listed if record.get("stockkeylabel")]
+    if not listed:
         raise DownloadError(f"SAG lists no assessment for {year}. Choose an earlier year.")
-    codes = [known[names.position(stock, known, "stock", f"SAG, {year}")] for stock in wanted]
+    chosen = [_chosen(listed, stock, year) for stock in wanted]
     return pd.concat(
-        [_stock(service, code, year, _key(listed, code, year)) for code in codes], ignore_index=True
+        [_stock(service, name, year, entry) for name, entry in chosen], ignore_index=True
     )
 
 
-def _key(listed: list[Record], code: str, year: int) -> Any:
-    own = [record for record in listed if record.get("stockkeylabel") == code]
-    advice = [record for record in own if names.key(record.get("purpose")) == "advice"]
-    purposes = {record.get("assessmentkey"): record.get("purpose") for record in advice or own}
-    if len(purposes) > 1:
+def _chosen(listed: list[Record], stock: str, year: int) -> tuple[str, Record]:
+    """The stock's name, and its entry in the list: a published one if any, and then one for advice."""
+    known = sorted({str(record["stockkeylabel"]) for record in listed})
+    code, _, part = stock.partition("/")
+    code = known[names.position(code, known, "stock", f"SAG, {year}")]
+    own = [record for record in listed if record["stockkeylabel"] == code]
+    best = max(map(_rank, own))
+    entries = {record.get("assessmentkey"): record for record in own if _rank(record) == best}
+    parts = {
+        part_name(code, record.get("assessmentcomponent")): record for record in entries.values()
+    }
+    if len(parts) < len(entries):
+        parts = {part_name(code, key): record for key, record in entries.items()}
+    if len(parts) > 1 and not part:
         raise DownloadError(
-            f"{code} has several assessments in {year}: "
-            f"{names.listing(f'{k} ({p})' for k, p in purposes.items())}. "
-            "Export the one you want from the SAG web site."
+            f"{code} has several assessments in {year}: {', '.join(sorted(parts))}. Ask for the ones you "
+            "want by those names."
         )
-    ((key, purpose),) = purposes.items()
+    name = list(parts)[names.position(stock, list(parts), "stock", f"SAG, {year}") if part else 0]
+    published, advice = best
     if not advice:
+        purpose = names.clean(parts[name].get("purpose"))
         warn(
             f"The only assessment of {code} in {year} has the purpose '{purpose}', not 'Advice'.",
             DataWarning,
         )
-    return key
+    if not published:
+        warn(
+            f"The assessment of {code} in {year} is not published, and may still change.",
+            DataWarning,
+        )
+    return name if part else code, parts[name]
+
+
+def _rank(record: Record) -> tuple[bool, bool]:
+    return is_published(_pick(record, STATUS)), names.key(record.get("purpose")) == "advice"
 
 
 def _pick(record: Record, aliases: Sequence[str]) -> Any:
     return next((record[alias] for alias in aliases if record.get(alias) not in (None, "")), None)
 
 
-def _stock(service: _Service, code: str, year: int, key: Any) -> pd.DataFrame:
+def _stock(service: _Service, code: str, year: int, entry: Record) -> pd.DataFrame:
+    key = entry.get("assessmentkey")
     records = service.get("StockDownload", assessmentKey=key)
     table = pd.DataFrame(
         [{name: _pick(r, aliases) for name, aliases in _SERIES.items()} for r in records],
@@ -162,10 +188,10 @@ def _stock(service: _Service, code: str, year: int, key: Any) -> pd.DataFrame:
         raise DownloadError(
             f"SAG has no biomass series for {code} in {year}. Choose another year or stock."
         )
-    sources = [*service.get("FishStockReferencePoints", assessmentKey=key)[:1], records[0]]
-    for point in REFERENCE_POINTS:
-        table[point] = next(
-            (v for source in sources if (v := _pick(source, ALIASES[point])) is not None), None
+    sources = [*service.get("FishStockReferencePoints", assessmentKey=key)[:1], records[0], entry]
+    for name, aliases in _OF_THE_STOCK.items():
+        table[name] = next(
+            (v for source in sources if (v := _pick(source, aliases)) is not None), None
         )
     if table["blim"].isna().all():
         warn(

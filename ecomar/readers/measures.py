@@ -10,8 +10,6 @@ from ecobase import checks, names
 from ecobase.errors import Notes
 from ecomar.readers.series import Cells
 
-_INTERVAL_WIDTH = 2 * 1.959964  # of a 95% interval, in standard deviations
-
 
 def biomass(
     stock: str, cells: Cells, zeros: str | float | None, logged: bool, notes: Notes
@@ -85,8 +83,21 @@ def catch(stock: str, own: dict[str, Cells]) -> Cells | None:
     return cells
 
 
-def log_sd(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -> pd.Series | None:
-    """The standard deviation of log biomass that a 95% interval implies."""
+def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | None) -> pd.DataFrame:
+    """Catch over biomass, for the stocks in ``catch``."""
+    rates = catch / biomass[list(catch)]
+    rates = rates.loc[:, rates.max() > 0]
+    for stock, usual in rates.median().items():
+        if notes is not None and not 0.001 < usual < 5:
+            notes.add(
+                f"The harvest rate of {stock} is usually {usual:.3g}, so its catch and biomass seem to be in "
+                "different units. That does not harm the fit, but its F is then on that scale."
+            )
+    return rates
+
+
+def log_width(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -> pd.Series | None:
+    """Half the width of the interval of log biomass."""
     if "low" not in own or "high" not in own:
         return None
     low, high = own["low"].values, own["high"].values
@@ -95,5 +106,5 @@ def log_sd(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -> p
     own["low"].refuse(
         low > high, f"the lower bound of {stock} in {{time}} is above the upper. Swap them."
     )
-    sd = replace(own["low"], values=(high - low) / _INTERVAL_WIDTH).on(grid)
-    return sd if sd.notna().any() else None
+    width = replace(own["low"], values=(high - low) / 2).on(grid)
+    return width if width.notna().any() else None

@@ -7,8 +7,10 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.tables import Table
-from ecomar.readers.assessments import one_assessment
+from ecomar.readers.assessments import keys_of, one_assessment
 from ecomar.readers.columns import REFERENCE_POINTS, Columns
+from ecomar.readers.layouts.sag import code_of, part_name
+from ecomar.readers.meanings import Meanings, meanings
 from ecomar.readers.series import Cells, StockTable
 
 
@@ -32,10 +34,14 @@ def from_own_table(
     logged: bool,
     assessment_year: int | str | None = None,
     series_years: Mapping[str, int] | None = None,
-) -> pd.DataFrame:
-    """``before`` with this table's values in place of its own, an explicit NA included."""
+    series_keys: Mapping[str, str] | None = None,
+) -> tuple[pd.DataFrame, Meanings]:
+    """``before`` with this table's values in place of its own, an explicit NA included.
+
+    Also gives what the table says of the series. ``series_keys`` has their stocks by assessment key.
+    """
     stocks = list(before.index)
-    listed = table.labels(columns.require(table, "stock"))
+    listed = _stock_of_each_row(table, columns, stocks, series_keys or {})
     columns.require(table, "blim")
     ours = {names.key(stock): stock for stock in stocks}
     strangers = list(dict.fromkeys(name for name in listed if names.key(name) not in ours))
@@ -59,7 +65,33 @@ def from_own_table(
             own = kept[np.array(owners)[kept] == stock]
             cells = Cells(table, column, own, values[own], pd.Index(own))
             points.loc[stock, point] = _one_value(cells, stock, point, logged)
-    return points
+    return points, meanings(table.take(kept), [owners[row] for row in kept])
+
+
+def _stock_of_each_row(
+    table: Table, columns: Columns, stocks: Sequence[str], by_key: Mapping[str, str]
+) -> list[str]:
+    """A row with the key of a stock's series is that stock's only row."""
+    if len(stocks) == len(table) == 1 and columns.find(table, "stock") is None:
+        return list(stocks)
+    listed, keys = table.labels(columns.require(table, "stock")), keys_of(table)
+    if (component := table.find(["assessmentcomponent"])) is not None:
+        parts = [part_name(*pair) for pair in zip(listed, table.columns[component], strict=True)]
+        ours = set(map(names.key, stocks))
+        listed = [
+            p if names.key(p) in ours else name for p, name in zip(parts, listed, strict=True)
+        ]
+    own = [
+        by_key[key]
+        if key in by_key and names.key(name) in (names.key(by_key[key]), code_of(by_key[key]))
+        else None
+        for name, key in zip(listed, keys, strict=True)
+    ]
+    matched = {names.key(stock) for stock in own if stock}
+    return [
+        stock or (f"{name}/{key}" if names.key(name) in matched else name)
+        for stock, name, key in zip(own, listed, keys, strict=True)
+    ]
 
 
 def _one_value(cells: Cells, stock: str, point: str, logged: bool) -> float:

@@ -75,6 +75,13 @@ def read_series(
     table, owners = _keep(table, owners, assessments.one_assessment(table, owners, assessment_year))
     times = read_times(table, columns, groups and owners)
     rows = np.array(_within(years, times, table))
+    if times.unit == "year":
+        chosen, biomass = [owners[row] for row in rows], columns.find(table, "biomass")
+        rows = rows[assessments.history_rows(table.take(rows), chosen, times.years[rows], biomass)]
+        if not len(rows):
+            raise table.error(
+                "every year is after the assessment year. Check that column, and --years."
+            )
     part, part_times = table.take(rows), times.take(rows)
     if groups is None:
         refuse_repeats(
@@ -101,9 +108,8 @@ def read_series(
                 (table, times.take(at).index) if whole else (part, part_times.take(at).index)
             )
             cells[stock][measure] = Cells(source, column, at, numbers(whole, column)[at], index)
-    return StockTable(
-        part, part_times, grid, cells, groups, tuple(s for s in known if s not in places)
-    )
+    left_out = dict.fromkeys([*table.passed_over, *(s for s in known if s not in places)])
+    return StockTable(part, part_times, grid, cells, groups, tuple(left_out))
 
 
 def _long_columns(

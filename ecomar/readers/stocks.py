@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ecobase import names
 from ecobase.errors import InputError, Notes
 from ecobase.examples import bundled
 from ecobase.tables import FileOptions, Source, Table, read_table
@@ -13,14 +14,19 @@ from ecomar.data.stock_data import StockData
 from ecomar.readers import covariates as covariate_reader
 from ecomar.readers import measures, units
 from ecomar.readers import reference_points as point_reader
-from ecomar.readers.assessments import absolute_units, years_by_stock
+from ecomar.readers.assessments import absolute_units, stocks_by_key, years_by_stock
+from ecomar.readers.averaging import averaged
 from ecomar.readers.columns import Columns
-from ecomar.readers.ecosystems import by_ecosystem, one_ecosystem
+from ecomar.readers.ecosystems import by_ecosystem
+from ecomar.readers.layouts import several_files
+from ecomar.readers.layouts.request import Request
+from ecomar.readers.meanings import Meanings, checked_interval, interval_of, meanings, note_unusual
+from ecomar.readers.recognising import open_stocks, plain_stocks
 from ecomar.readers.series import StockTable, read_series
 
 
 def read_stocks(
-    source: Source,
+    source: "Source | Sequence[Source] | Mapping[str, Source]",
     *,
     covariates: "Source | None" = None,
     reference_points: "Source | Mapping[str, float] | None" = None,
@@ -35,12 +41,17 @@ def read_stocks(
     encoding: str | None = None,
     decimal: str | None = None,
     ecosystem: str | None = None,
+    average: str | None = None,
+    months: str | None = None,
+    harvest_rate: bool = False,
+    interval: str | float | None = None,
 ) -> StockData:
     """Read biomass, fishing mortality, covariates and reference points, aligned in time.
 
     Args:
-        source: A long, wide or ICES SAG table: a path or a DataFrame.
-        covariates: A table with the time and a column for each covariate.
+        source: A path or a DataFrame, in any layout that the manual lists. Or a table for each stock:
+            a list of files, a folder, or a dict by stock.
+        covariates: A table with the time and a column for each covariate, or an index by year and month.
         reference_points: A table with ``stock`` and ``blim``, or Blim by stock.
         stocks: The stocks to keep, in this order. All by default.
         covariate_columns: The covariates to keep; without ``covariates``, columns of ``source``.
@@ -54,29 +65,30 @@ def read_stocks(
         encoding: The encoding of files that are not Unicode, such as ``"cp1251"``.
         decimal: The decimal mark, ``"."`` or ``","``, where a file leaves doubt.
         ecosystem: The one to keep, from a table with a column ``ecosystem``.
+        average: ``"month"``, ``"quarter"`` or ``"year"``, to average samples on irregular dates.
+        months: The months of monthly covariates to average, such as ``"Dec-Mar"``. They count for the
+            year in which they end.
+        harvest_rate: Use catch over biomass as the F of the stocks that have none.
+        interval: What the intervals of biomass are, such as ``"90%"`` or ``"se"``. By default what the
+            table says, or else 95%.
+
+    Returns:
+        The series on one time grid, with the ``layout`` that was recognised.
 
     Raises:
         InputError: With the file, row, column and remedy.
     """
     options, roles = FileOptions(encoding, decimal), Columns(columns)
-    zeros = measures.zero_policy(zeros)
+    notes, zeros = options.notes, measures.zero_policy(zeros)
     if logged and zeros is not None:
         raise InputError(
             "zeros does not apply to logged series, where 0 is a value. Drop one option."
         )
+    if months is not None and covariates is None:
+        raise InputError("--months chooses months of the covariates. Give --covariates too.")
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
-    given = {
-        "stocks": source,
-        "covariates": covariates,
-        "reference_points": _as_table(reference_points),
-    }
-    tables = {
-        role: read_table(table, role.replace("_", " "), roles.expected, options)
-        for role, table in given.items()
-        if table is not None or role == "stocks"
-    }
-    if ecosystem is not None:
-        tables["stocks"] = one_ecosystem(tables["stocks"], ecosystem)
+    table = plain_stocks(source, Request(roles, stocks, assessment_year), options, ecosystem)
+    tables = {"stocks": table if average is None else averaged(table, roles, average)}
     inline = (covariate_columns or []) if covariates is None else []
     series = read_series(
         tables["stocks"],
@@ -86,24 +98,36 @@ def read_stocks(
         assessment_year=assessment_year,
         skip=inline,
     )
-    frames = _frames(series, zeros, logged, options)
+    frames, drivers = _frames(series, zeros, logged, notes), pd.DataFrame(index=series.grid)
     if covariates is not None:
-        drivers = covariate_reader.from_own_table(
-            tables["covariates"], roles, covariate_columns, series.grid
+        found = tables["covariates"] = covariate_reader.open_covariates(covariates, roles, options)
+        unit = str(series.grid.name)
+        found = covariate_reader.on_time_step(
+            found, roles, covariate_columns, unit, months, bool(average)
         )
+        drivers = covariate_reader.from_own_table(found, roles, covariate_columns, series.grid)
     elif inline:
         drivers = covariate_reader.from_stock_table(series, inline)
-    else:
-        drivers = pd.DataFrame(index=series.grid)
-    points = _points(series, tables.get("reference_points"), roles, assessment_year, logged)
+    if reference_points is not None:
+        tables["reference_points"] = read_table(
+            _as_table(reference_points), "reference points", roles.expected, options
+        )
+    points, words = _points(series, tables.get("reference_points"), roles, assessment_year, logged)
     roles.check_used(tables["stocks"])
+    _set_intervals(frames, words, interval, notes)
+    _set_harvest_rates(frames, words, points, harvest_rate, notes)
     where = tables.get("reference_points", tables["stocks"]).name
-    units.check_blim(
-        frames["biomass"], points["blim"].dropna(), where, not trust_units, options.notes
-    )
+    units.check_blim(frames["biomass"], points["blim"].dropna(), where, not trust_units, notes)
     units.check_relative(
-        frames["biomass"], absolute_units(series.table, series.groups or []), options.notes
+        frames["biomass"], absolute_units(series.table, series.groups or []), notes
     )
+    present = {**frames, "interval": frames["log_sd"]}
+    words = {
+        s: kept
+        for s in frames["biomass"]
+        if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
+    }
+    note_unusual(words, notes)
     return StockData(
         **frames,
         covariates=drivers,
@@ -111,16 +135,19 @@ def read_stocks(
         logged=bool(logged),
         left_out=series.left_out,
         sources={role: t.provenance for role, t in tables.items()},
-        warnings=tuple(options.notes),
+        warnings=tuple(notes),
+        layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
+        meanings=words,
     )
 
 
 def read_ecosystems(source: Source, **options: Any) -> dict[str, StockData]:
     """Each ecosystem of a table by name, read with these options of `read_stocks`."""
-    reading = FileOptions(options.get("encoding"), options.get("decimal"))
-    table = read_table(source, "stocks", Columns(options.get("columns")).expected, reading)
-    parts = by_ecosystem(table)
-    if not parts or options.get("ecosystem") or options.get("stocks"):
+    parts = {}
+    if not (options.get("ecosystem") or options.get("stocks") or several_files.listed(source)):
+        reading = FileOptions(options.get("encoding"), options.get("decimal"))
+        parts = by_ecosystem(open_stocks(source, Request(Columns(options.get("columns"))), reading))
+    if not parts:
         return {options.get("ecosystem") or "ecosystem": read_stocks(source, **options)}
     return {name: read_stocks(part, **options) for name, part in parts.items()}  # type: ignore[arg-type]
 
@@ -152,7 +179,7 @@ def with_reference_points(
     table = read_table(
         _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
     )
-    points = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
+    points, _ = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
     units.check_blim(data.biomass, points["blim"].dropna(), table.name, not trust_units, notes)
     return replace(
         data,
@@ -172,9 +199,10 @@ def _as_list(given: Sequence[str] | None) -> list[str] | None:
 
 
 def _frames(
-    series: StockTable, zeros: str | float | None, logged: bool, options: FileOptions
+    series: StockTable, zeros: str | float | None, logged: bool, notes: Notes
 ) -> dict[str, pd.DataFrame]:
-    grid, notes = series.grid, options.notes
+    """``log_sd`` holds half of each interval's width, until `_set_intervals` scales it."""
+    grid = series.grid
     found: dict[str, dict[str, pd.Series]] = {"biomass": {}, "f": {}, "catch": {}, "log_sd": {}}
     for stock, own in series.cells.items():
         for name, cells in (
@@ -184,23 +212,63 @@ def _frames(
         ):
             if cells is not None:
                 found[name][stock] = cells.on(grid)
-        if (sd := measures.log_sd(stock, own, logged, grid)) is not None:
-            found["log_sd"][stock] = sd
+        if (width := measures.log_width(stock, own, logged, grid)) is not None:
+            found["log_sd"][stock] = width
     return {name: pd.DataFrame(table, index=grid, dtype=float) for name, table in found.items()}
+
+
+def _set_intervals(
+    frames: dict[str, pd.DataFrame], words: Meanings, given: str | float | None, notes: Notes
+) -> None:
+    if given is not None and frames["log_sd"].empty:
+        checked_interval(given)
+        notes.add("--interval has no effect, as the table has no intervals of biomass.")
+    for stock in frames["log_sd"]:
+        own = words.setdefault(stock, {})
+        own["interval"], width = interval_of(stock, own.get("interval"), given, notes)
+        frames["log_sd"][stock] /= width
+
+
+def _set_harvest_rates(
+    frames: dict[str, pd.DataFrame],
+    words: Meanings,
+    points: pd.DataFrame,
+    asked: bool,
+    notes: Notes,
+) -> None:
+    catch = frames["catch"].drop(columns=list(frames["f"]), errors="ignore")
+    rates = measures.harvest_rates(frames["biomass"], catch, notes if asked else None)
+    if not asked:
+        if len(rates.columns):
+            notes.add(
+                f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use catch "
+                "over biomass as its F, set --harvest-rate."
+            )
+        return
+    if not len(rates.columns):
+        notes.add("--harvest-rate has no effect, as no stock has catches but no F.")
+    both = frames["f"].join(rates)
+    frames["f"] = both[[stock for stock in frames["biomass"] if stock in both]]
+    for stock in rates:
+        words.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
+        if pd.notna(points.loc[stock, "fmsy"]):
+            notes.add(f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.")
 
 
 def _points(
     series: StockTable, table: Table | None, roles: Columns, year: int | str | None, logged: bool
-) -> pd.DataFrame:
-    inline = point_reader.from_stock_table(series, logged)
+) -> tuple[pd.DataFrame, Meanings]:
+    """With what either table says of the series."""
+    inline, stocks = point_reader.from_stock_table(series, logged), series.groups or []
+    words = meanings(series.table, stocks)
     if table is None:
-        return inline
-    assessed = years_by_stock(series.table, series.groups or [])
-    points = point_reader.from_own_table(table, roles, inline, logged, year, assessed)
+        return inline, words
+    assessed, keys = years_by_stock(series.table, stocks), stocks_by_key(series.table, stocks)
+    points, more = point_reader.from_own_table(table, roles, inline, logged, year, assessed, keys)
     differ = inline.notna() & (points != inline)
     if differ.to_numpy().any():
         table.notes.add(
             f"{table.name} and {series.table.name} give different reference points; those of "
             f"{table.name} are used."
         )
-    return points
+    return points, {s: {**more.get(s, {}), **words.get(s, {})} for s in points.index}

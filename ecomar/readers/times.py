@@ -99,6 +99,9 @@ def refuse_repeats(table: Table, times: Times, groups: Sequence[str] | None, rem
     if repeat is not None:
         first, again = repeat
         whose = f" for {groups[again]}" if groups else ""
+        if holds_dates(table, times.column):
+            unit = "month" if times.unit == "date" else times.unit
+            remedy += f", or average the samples with --average {unit}"
         raise table.error(
             f"duplicate {times.unit} {times.index[again]}{whose}, also in row "
             f"{table.row_numbers[first]}. Keep one row for each {times.unit}{remedy}.",
@@ -114,8 +117,9 @@ def regular_grid(table: Table, times: Times) -> pd.Index:
     off = (times.ticks - ticks[0]) % stride != 0
     if off.any() or (times.unit == "date" and stride == 1 and np.median(np.diff(ticks)) > 2):
         raise table.error(
-            "the dates are not evenly spaced, and the model needs equal steps. Add a 'step' "
-            "column that numbers the weeks or months, and set --columns step=step.",
+            "the dates are not evenly spaced, and the model needs equal steps. Average them with "
+            "--average month (or quarter, or year); or add a 'step' column that numbers the weeks, "
+            "and set --columns step=step.",
             int(off.argmax()),
             times.column,
         )

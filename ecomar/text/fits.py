@@ -7,6 +7,7 @@ from ecobase import names, text
 from ecomar.data.stock_data import spans
 from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
+from ecomar.text.data import origin
 
 
 def model(spec: Specification) -> str:
@@ -36,7 +37,8 @@ def headline(spec: Specification, method: str, draws: int) -> str:
         method += f", {draws:,} draws"
     return text.paragraph(
         f"{what} ({method}). {step_name(data.time).capitalize()}s used: "
-        f"{spans(data.time, spec.timeline.used)} ({len(spec.timeline.rows)} transitions)."
+        f"{spans(data.time, spec.timeline.used)} ({len(spec.timeline.rows)} transitions). "
+        f"{origin(data)}".strip()
     )
 
 

@@ -19,6 +19,16 @@ LISTED = [
     {"StockKeyLabel": "ling", "AssessmentKey": 3, "Purpose": "Advice"},
     {"StockKeyLabel": "hake", "AssessmentKey": 4, "Purpose": "Advice"},
     {"StockKeyLabel": "hake", "AssessmentKey": 5, "Purpose": "Advice"},
+    {"StockKeyLabel": "dab", "AssessmentKey": 3, "Purpose": "Advice", "Status": "Not Published  "},
+    {"StockKeyLabel": "dab", "AssessmentKey": 1, "Purpose": "Advice", "Status": "Published      "},
+    {"StockKeyLabel": "pout", "AssessmentKey": 1, "Purpose": "Advice", "Status": "Not Published  "},
+    {
+        "StockKeyLabel": "eel",
+        "AssessmentKey": 1,
+        "Purpose": "Advice",
+        "AssessmentComponent": "North",
+    },
+    {"StockKeyLabel": "eel", "AssessmentKey": 2, "Purpose": "Advice", "AssessmentComponent": None},
 ]
 
 
@@ -28,13 +38,23 @@ def answer(path):
         return LISTED if query["year"] == ["2024"] else []
     stock = {"1": "cod", "2": "sprat"}.get(query["assessmentKey"][0], "")
     if endpoint == "/api/FishStockReferencePoints":
-        return [{"Blim": 110_000, "FMSY": 0.4}] if stock == "cod" else []
+        return (
+            [{"Blim": 110_000, "FMSY": 0.4, "ConfidenceIntervalDefinition": "90%"}]
+            if stock == "cod"
+            else []
+        )
     names = (
         {"year": "Year", "ssb": "StockSize", "f": "FishingPressure"}
         if stock == "cod"
         else {"ssb": "SSB"}
     )
-    return example_table().query("stock == @stock").rename(columns=names).to_dict("records")
+    table = (
+        example_table()
+        .query("stock == @stock")
+        .eval("low_ssb = ssb / 2")
+        .eval("high_ssb = ssb * 2")
+    )
+    return table.assign(StockSizeUnits="kt").rename(columns=names).to_dict("records")
 
 
 @pytest.fixture
@@ -120,3 +140,22 @@ def test_failures_are_explained_and_write_nothing(service, tmp_path, stock, year
     assert result.exit_code == 2
     assert message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_published_assessment_is_preferred_and_its_meanings_are_kept(service, example):
+    data = ecomar.read_stocks(ecomar.download_ices("dab", 2024, url=service[0]))
+    assert list(data.biomass["dab"]) == list(example.biomass["cod"])
+    assert data.log_sd["dab"].iloc[0] == pytest.approx(0.693147 / 1.644854)
+    assert data.meanings["dab"] == {"biomass": "kt", "interval": "90%"}
+    with pytest.warns(ecomar.DataWarning, match="pout in 2024 is not published"):
+        ecomar.download_ices("pout", 2024, url=service[0])
+
+
+def test_substocks_are_listed_and_can_then_be_asked_for(service, example):
+    with pytest.raises(ecomar.DownloadError, match=r"in 2024: eel/North, eel/total\. Ask"):
+        ecomar.download_ices("eel", 2024, url=service[0])
+    data = ecomar.read_stocks(
+        ecomar.download_ices(["eel/north", "eel/total"], 2024, url=service[0])
+    )
+    assert data.stocks == ["eel/North", "eel/total"]
+    assert (data.biomass.to_numpy() == example.biomass[["cod", "sprat"]].to_numpy()).all()

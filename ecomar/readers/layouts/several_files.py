@@ -1,0 +1,124 @@
+"""Several files or a folder, with a file for each stock, as one long table."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ecobase import names
+from ecobase.errors import InputError
+from ecobase.tables import Table
+from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, TIME_ROLES, Columns
+
+NAME = "a file for each stock"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
+_ENDING = re.compile(r"(?i)[._ -](assessment|summary|reference[._ -]?points|refpts)$")
+
+
+def listed(source: Any) -> list[tuple[str, Any]] | None:
+    """Each table with the name that its stock gets if it names none; None for a single table."""
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        paths = sorted(Path(source).iterdir())
+        found = [p for p in paths if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"]
+        if not found:
+            raise InputError(f"The folder '{source}' holds no tables. Name the file to read.")
+        source = found
+    if isinstance(source, Mapping):
+        pairs = [(names.clean(name), table) for name, table in source.items()]
+    elif isinstance(source, list | tuple):
+        pairs = [(_name_of(table), table) for table in source]
+    else:
+        return None
+    if not pairs:
+        raise InputError("No table of stocks was given. Give at least one.")
+    return pairs
+
+
+def _name_of(source: Any) -> str:
+    if isinstance(source, pd.DataFrame):
+        return ""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Give each table as a path or a DataFrame; got {type(source).__name__}.")
+    file, _, sheet = os.fspath(source).partition("::")
+    path = Path(file).absolute()
+    stem = path.parent.name if path.name.lower() == "report.sso" else path.stem
+    return names.clean(sheet or _ENDING.sub("", stem))
+
+
+def joined(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
+    """A table of one row and no time holds the reference points of the stock of its name."""
+    points = {name: table for name, table in tables if _holds_points(table, columns)}
+    series = [(name, table) for name, table in tables if not _holds_points(table, columns)]
+    for name in points.keys() - {name for name, _ in series}:
+        raise points[name].error(
+            f"there is no file of series named after '{name}' to go with these reference points. Name "
+            "both files alike, or give this one with --reference-points."
+        )
+    frames = [_standard(name, table, points.get(name), columns) for name, table in series]
+    owners: dict[str, str] = {}
+    for frame, (_, table) in zip(frames, series, strict=True):
+        for stock in set(frame["stock"]):
+            if names.key(stock) in owners and "assessmentyear" not in frame:
+                raise table.error(
+                    f"{stock} is also in {owners[names.key(stock)]}. Give each stock once, in a file "
+                    "with a name of its own."
+                )
+            owners[names.key(stock)] = table.name
+    whole = pd.concat(frames, ignore_index=True)
+    whole = whole.astype(object).where(whole.notna(), None)
+    return replace(
+        series[0][1],
+        name=names.listing((table.name for _, table in tables), 4),
+        header=list(whole),
+        columns=[whole[name].tolist() for name in whole],
+        row_numbers=[number for _, table in series for number in table.row_numbers],
+        digest=hashlib.sha256("".join(table.digest for _, table in tables).encode()).hexdigest(),
+        layout="; ".join(
+            dict.fromkeys(filter(None, [NAME, *(table.layout for _, table in series)]))
+        ),
+    )
+
+
+def _holds_points(table: Table, columns: Columns) -> bool:
+    timed = any(columns.find(table, role) is not None for role in TIME_ROLES)
+    return len(table) == 1 and not timed and columns.find(table, "blim") is not None
+
+
+def _standard(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
+    """With the same name for a role in every file, and each file's numbers read in its own way."""
+    if columns.find(table, "biomass") is None:
+        raise table.error(
+            "each of several files needs a column of biomass, called 'ssb' or named with --columns "
+            "biomass=NAME. Covariates and a table of reference points have their own options."
+        )
+    roles = {
+        c: role
+        for role in (*MEASURES, *TIME_ROLES, "stock")
+        if (c := columns.find(table, role)) is not None
+    }
+    if set(roles.values()).isdisjoint(TIME_ROLES):
+        columns.require(table, "year")
+    if "stock" not in roles.values() and not name:
+        raise table.error(
+            "it names no stock. Give the tables as a dict by stock, or add a 'stock' column."
+        )
+    cells: dict[str, Any] = {
+        names.column_key(header): table.columns[c]
+        for c, header in enumerate(table.header)
+        if c not in roles
+    }
+    cells = {key: values for key, values in cells.items() if key and key not in columns.expected}
+    cells["stock"] = [name] * len(table)
+    for column, role in roles.items():
+        cells[ALIASES[role][0]] = (
+            table.numbers(column) if role in MEASURES else table.columns[column]
+        )
+    for role in REFERENCE_POINTS if points is not None else ():
+        if points is not None and (at := columns.find(points, role)) is not None:
+            cells[role] = points.numbers(at).repeat(len(table))
+    return pd.DataFrame(cells)

@@ -1,0 +1,71 @@
+"""A column for each year, and a row for each stock or series."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ecobase import names
+from ecobase.tables import Document, Table
+from ecobase.tables.layout import is_blank
+from ecobase.tables.numbers import is_number
+from ecomar.readers.columns import REFERENCE_POINTS, TIME_ROLES
+from ecomar.readers.layouts.request import Request, as_year
+
+NAME = "a table with years across the columns"
+_FEWEST = 5
+
+
+def prepare(document: Document) -> Document:
+    """A header of years would be taken for data, unless they are written as names."""
+    for at, (number, cells) in enumerate(document.rows[:50]):
+        years = [year for cell in cells if (year := as_year(cell))]
+        if (
+            len(years) >= _FEWEST
+            and len(years) >= sum(map(is_number, cells))
+            and (np.diff(years) > 0).all()
+        ):
+            header: list[object] = [
+                f"X{as_year(cell)}" if as_year(cell) else cell for cell in cells
+            ]
+            if is_blank(header[0]):
+                header[0] = "stock"
+            return replace(document, given_rows=[(number, header), *document.rows[at + 1 :]])
+        if sum(not is_blank(cell) for cell in cells) > _FEWEST and document.separator != " ":
+            break
+        if sum(map(is_number, cells)) > 2:
+            break
+    return document
+
+
+def convert(table: Table, request: Request) -> Table | None:
+    years = {c: year for c, name in enumerate(table.header) if (year := as_year(name))}
+    timed = [c for role in TIME_ROLES if (c := request.columns.find(table, role)) is not None]
+    if len(years) < _FEWEST or not all(map(table.is_text, timed)):
+        return None
+    rest = [c for c in range(len(table.header)) if c not in years and not table.is_empty(c)]
+    points = {p: c for p in REFERENCE_POINTS if (c := request.columns.find(table, p)) is not None}
+    worded = [c for c in rest if table.is_text(c) and "unit" not in names.key(table.header[c])][:2]
+    if not worded:
+        raise table.error("the rows have no names. Put the stock's name in a first column.")
+    if unused := [
+        table.header[c] for c in rest if c not in (*worded, *points.values()) and table.header[c]
+    ]:
+        table.notes.add(f"{table.name}: these columns were not used: {names.listing(unused)}.")
+    parts = [table.labels(c) for c in worded]
+    labels = names.unique(map("_".join, zip(*parts, strict=True)), "row", table.name)
+    marked = replace(table, decimal=table.decimal or table.proven_mark)
+    values = np.array([marked.numbers(c) for c in years])
+    columns: dict[str, Any] = {"year": list(years.values())}
+    columns |= {label: values[:, row] for row, label in enumerate(labels)}
+    for point, column in points.items():
+        for stock, value in zip(parts[0], table.numbers(column), strict=True):
+            if np.isfinite(value):
+                columns[f"{stock}_{point}"] = [value] * len(years)
+    return replace(
+        table,
+        header=list(columns),
+        columns=[list(cells) for cells in columns.values()],
+        row_numbers=list(years.values()),
+        row_word="year",
+    )
