@@ -25,6 +25,7 @@ for panel, commands in {
         checking.hindcast,
         backtest.backtest,
     ),
+    "Data": (data.read,),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(

@@ -1,17 +1,41 @@
-"""The commands that fetch data."""
+"""The commands that fetch and show data."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import ecomar
-from ecobase.cli import option, reporting
+from ecobase.cli import given_options, option, reporting
 from ecobase.errors import InputError
+from ecomar.cli.data_options import DataOptions
+
+if TYPE_CHECKING:
+    from ecobase.results import Result
+
+
+def read(inputs: DataOptions) -> Result:
+    """Show what was understood: layout, stocks, years, units, gaps and reference points.
+
+    With --out, it writes the data as a tidy table, with a plot.
+    """
+    from ecomar.fitting.saving import is_saved_fit
+    from ecomar.output.reading import Reading
+
+    if inputs.source is not None and is_saved_fit(inputs.source):
+        if given_options(inputs).keys() - {"source"}:
+            raise InputError("A saved fit holds its own data. Give it alone, without data options.")
+        return Reading(ecomar.load_fit(inputs.source).model.data)
+    return Reading(inputs.data())
 
 
 def ices(
-    stocks: Annotated[list[str], typer.Argument(help="Stock codes, such as her.27.25-2932.")],
+    stocks: Annotated[
+        list[str],
+        typer.Argument(help="Stock codes, such as her.27.25-2932; CODE/COMPONENT for a substock."),
+    ],
     year: Annotated[int, typer.Option(help="The assessment year.")],
     out: Annotated[
         Path | None, option("Write the table here, and not to standard output.", metavar="FILE")

@@ -1,8 +1,7 @@
-"""The options that say which data to read and which model to fit."""
+"""The options that say which model to fit, and under which scenario."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -12,25 +11,20 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from ecobase.cli import (
-    Decimal,
-    Encoding,
-    Example,
     Running,
     given_options,
     option,
-    split_list,
     split_numbers,
-    split_pairs,
     to_number,
 )
 from ecobase.errors import InputError
+from ecomar.cli.data_options import DataOptions
 
 if TYPE_CHECKING:
     from ecomar import MAR, Fit, Scenario, StockData
 
 DEFAULT_SEED = 1
-_DATA, _FILES, _MODEL, _FIT = "Data", "Reading files", "Model", "Estimation"
-_SCENARIO = "Scenario"
+_MODEL, _FIT, _SCENARIO = "Model", "Estimation", "Scenario"
 
 Alpha = Annotated[float, typer.Option(help="Highest acceptable long-run risk.")]
 At = Annotated[
@@ -43,54 +37,9 @@ At = Annotated[
 
 
 @dataclass(frozen=True)
-class Inputs(Running):
-    """None stands for an option that was not given, so that none is ever ignored in silence."""
+class Inputs(DataOptions, Running):
+    """The data, the model and how to fit it."""
 
-    source: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="STOCKS", help="Table of biomass and F, or a saved fit.", show_default=False
-        ),
-    ] = None
-    example: Example = False
-    reference_points: Annotated[
-        str | None, option("Table with stock and blim.", _DATA, metavar="FILE")
-    ] = None
-    covariates: Annotated[
-        str | None, option("Table of covariates by year.", _DATA, metavar="FILE")
-    ] = None
-    stocks: Annotated[str | None, option("The stocks to keep.", _DATA, metavar="A,B,C")] = None
-    ecosystem: Annotated[
-        str | None, option("The one to keep, from a table of several.", _DATA, metavar="NAME")
-    ] = None
-    covariate_columns: Annotated[
-        str | None,
-        option(
-            "The covariates to keep, from --covariates or else from STOCKS.", _DATA, metavar="A,B"
-        ),
-    ] = None
-    years: Annotated[str | None, option("The years to keep.", _DATA, metavar="FIRST-LAST")] = None
-    assessment_year: Annotated[
-        str | None, option("Which assessment, if there are several.", _DATA, metavar="YEAR|latest")
-    ] = None
-    zeros: Annotated[
-        str | None,
-        option(
-            "What a biomass of 0 means: missing, half-minimum or a number.", _DATA, metavar="POLICY"
-        ),
-    ] = None
-    logged: Annotated[
-        bool, option("Biomass and Blim are already natural logs.", _DATA, "--logged")
-    ] = False
-    trust_units: Annotated[
-        bool, option("Accept a Blim far from the data.", _DATA, "--trust-units")
-    ] = False
-    columns: Annotated[
-        str | None,
-        option("Your column names, as biomass=TSB,f=Fbar.", _FILES, metavar="ROLE=NAME,..."),
-    ] = None
-    encoding: Encoding = None
-    decimal: Decimal = None
     links: Annotated[
         str | None, option("Effects to estimate (all by default).", _MODEL, metavar="FILE|none")
     ] = None
@@ -126,32 +75,6 @@ class Inputs(Running):
         int | None, option(f"Seed of the random numbers ({DEFAULT_SEED} by default).", _FIT)
     ] = None
     save: Annotated[str | None, option("Save the fit as netCDF.", "Output", metavar="FILE")] = None
-
-    def data(self) -> StockData:
-        import ecomar
-
-        return ecomar.read_stocks(**self.reading())
-
-    def reading(self) -> dict[str, Any]:
-        """The arguments of ``read_stocks``."""
-        from ecomar.readers.stocks import example_files
-
-        files = given_options(self, "source", "covariates", "reference_points")
-        if self.example and self.source is None:
-            files = {**example_files(), **files}
-        elif self.example or self.source is None:
-            raise InputError("Give either a table of stocks or --example. See --help.")
-        year, zeros = self.assessment_year, self.zeros
-        return dict(
-            **files,
-            stocks=split_list(self.stocks),
-            covariate_columns=split_list(self.covariate_columns),
-            years=_years(self.years),
-            columns=split_pairs(self.columns, "--columns"),
-            assessment_year=int(year) if year and year.isdecimal() else year,
-            zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
-            **given_options(self, "logged", "trust_units", "encoding", "decimal", "ecosystem"),
-        )
 
     def model(self, random: bool = True) -> tuple[MAR, Fit | None]:
         """With its fit, if the source is a saved one."""
@@ -224,9 +147,14 @@ class Inputs(Running):
     def _saved(self, path: str, random: bool) -> Fit:
         import ecomar
 
+        if self.more:
+            raise InputError(
+                "A saved fit holds its own data. Give it alone, without further tables."
+            )
         reading = given_options(self, "reference_points", "trust_units", "encoding", "decimal")
         for name in given_options(self).keys() - {
             "source",
+            "more",
             "save",
             "out",
             "scheduler",
@@ -296,12 +224,3 @@ def check_flags(**values: Any) -> None:
     for name, value in values.items():
         if value is not None:
             CHECKS[name](f"--{name.replace('_', '-')}", value)
-
-
-def _years(text: str | None) -> tuple[int | None, int | None] | None:
-    if text is None:
-        return None
-    match = re.fullmatch(r"\s*(\d*)\s*[-:]\s*(\d*)\s*", text)
-    if match is None:
-        raise InputError(f"--years takes a range such as 1974-2012 or 1990-; got '{text}'.")
-    return int(match[1]) if match[1] else None, int(match[2]) if match[2] else None

@@ -1,5 +1,6 @@
 """Figures of the data and of the estimates."""
 
+import textwrap
 from typing import cast
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
+from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import Fit, unpack
 
 
@@ -22,6 +24,12 @@ def label_time(axis: Axes, time: np.ndarray) -> None:
         axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     else:
         axis.tick_params(axis="x", labelrotation=30)
+
+
+def axis_label(data: StockData, stock: str, measure: str) -> str:
+    """What the input says that this stock's biomass or F is, if it says."""
+    words = data.meanings.get(stock, {}).get(measure, "")
+    return literal(textwrap.fill(words, 30, max_lines=2, placeholder="..."))
 
 
 def stock_panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -37,18 +45,17 @@ def space_rows(axes: list[Axes]) -> None:
     cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)
 
 
-def data_figure(fit: Fit) -> Figure:
-    spec = unpack(fit).spec
-    data, time = spec.data, time_axis(spec.data.time)
+def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
+    """With a fit, it also shows what that left out, and any hidden biomass."""
+    time = time_axis(data.time)
+    used = np.full(len(time), True) if fit is None else unpack(fit).spec.timeline.used
     figure, axes = panels(len(data.stocks), size=(3.9, 2.7))
     for axis, stock in zip(axes, data.stocks, strict=True):
         series = data.biomass[stock]
-        if series[~spec.timeline.used].notna().any():
+        if series[~used].notna().any():
             axis.plot(time, series, ".-", color="0.75", lw=1, ms=3, label="Biomass not in the fit")
-        axis.plot(
-            time, series.where(spec.timeline.used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass"
-        )
-        if spec.latent:
+        axis.plot(time, series.where(used), ".-", color=BLUE, lw=1.2, ms=3, label="Biomass")
+        if fit is not None and unpack(fit).spec.latent:
             mean, sd = (fit.states[moment, stock].reindex(data.time) for moment in ("mean", "sd"))
             axis.fill_between(
                 time,
@@ -69,11 +76,12 @@ def data_figure(fit: Fit) -> Figure:
                 axis.yaxis.set_major_formatter(EngFormatter(sep=""))
         label_time(axis, time)
         axis.set_title(literal(stock))
-        axis.set_ylabel("Biomass")
+        axis.set_ylabel(axis_label(data, stock, "biomass") or "Biomass")
         if stock in data.f:
             right = axis.twinx()
             right.plot(time, data.f[stock], color=ORANGE, lw=1, label="F (right axis)")
             right.set_ylim(bottom=0)
+            right.set_ylabel(axis_label(data, stock, "f"))
             right.spines["top"].set_visible(False)
             right.tick_params(labelsize=9)
     legend_below(figure)

@@ -13,6 +13,7 @@ from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import Hindcast
 from ecomar.checking.retrospective import Retrospective
 from ecomar.checking.search import LinkSearch
+from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Qualified
 from ecomar.fitting.fit import Fit
 from ecomar.longrun.assessment import Assessment
@@ -23,6 +24,7 @@ from ecomar.output.advice_figures import advice_figures
 from ecomar.output.advice_sheet import advice_sheet
 from ecomar.output.backtest_figures import backtest_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.reading import Reading
 from ecomar.output.region_figure import region_figure
 from ecomar.output.report import report_page
 from ecomar.output.risk_figures import risk_figure
@@ -30,9 +32,13 @@ from ecomar.projection.projection import Projection
 from ecomar.text.common import scenario_line
 
 
-def figures(result: Result) -> dict[str, Figure]:
-    """The matplotlib figures of a result, by name. Some results have none."""
-    made = _figures(require_result(result))
+def _as_result(result: Result | StockData) -> Result:
+    return Reading(result) if isinstance(result, StockData) else require_result(result)
+
+
+def figures(result: Result | StockData) -> dict[str, Figure]:
+    """The matplotlib figures of a result or of data, by name. Some results have none."""
+    made = _figures(_as_result(result))
     if isinstance(result, Qualified):
         for figure in made.values():
             headnote(figure, _caveat_line(result))
@@ -48,8 +54,13 @@ def _caveat_line(result: Qualified) -> str:
 
 def _figures(result: Result) -> dict[str, Figure]:
     match result:
+        case Reading() as found:
+            return {"data": data_figure(found.data)}
         case Fit() as found:
-            return {"data": data_figure(found), "interactions": interactions_figure(found)}
+            return {
+                "data": data_figure(found.model.data, found),
+                "interactions": interactions_figure(found),
+            }
         case Assessment() as found:
             return {"risk": risk_figure(found), **_figures(found.fit)}
         case Advice() as found:
@@ -81,12 +92,13 @@ def _figures(result: Result) -> dict[str, Figure]:
     return {}
 
 
-def write(result: Result, folder: PathName) -> Path:
+def write(result: Result | StockData, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
     A fit, an assessment, a search or advice also gets ``fit.nc``. An assessment gets ``report.html``,
-    and advice ``advice.html``, for which the model is backtested.
+    and advice ``advice.html``, for which the model is backtested. Data are written as a tidy table.
     """
+    result = _as_result(result)
     made = figures(result)
     out = write_result(result, made, folder)
     if isinstance(result, Assessment):
