@@ -104,7 +104,7 @@ def test_assessment_years_need_a_choice(example):
         ecomar.read_stocks(both)
     assert_same(ecomar.read_stocks(both, assessment_year="latest"), example)
     older = ecomar.read_stocks(both, assessment_year=2023)
-    assert_frame_equal(older.biomass, 2 * example.biomass)
+    assert_frame_equal(older.biomass, 2 * example.biomass.loc[:2023])
     np.testing.assert_allclose(older.log_sd, np.log(1.5) / 1.96, rtol=1e-4)
 
 
