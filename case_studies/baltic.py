@@ -1,8 +1,8 @@
-"""Sustainable F for Baltic cod, herring and sprat (Säterberg's thesis, Paper III)."""
+"""Advice and sustainable F for Baltic cod, herring and sprat (Säterberg's thesis, Paper III)."""
 
 import numpy as np
 import pandas as pd
-from study import SEED, Study, main
+from study import SEED, Study, advice_table, main
 
 import ecomar
 
@@ -10,13 +10,28 @@ LOWER_COD_F = {"cod": 0.46, "herring": 0.26, "sprat": 0.29}
 
 
 def run(study: Study) -> None:
-    model, draws = ecomar.MAR(study.baltic()), study.size(5000, 50)
+    data = study.baltic()
+    found = study.advice(data)
+    points = found.advice[["fmsy", "fmsy_source"]].set_axis(["FMSY stand-in", "from"], axis=1)
+    study.table("advice", advice_table(found).join(points))
+    study.table("effects", found.effects)
+    study.figure("advice", ecomar.figures(found)["biomass"])
+    long_run(study, data, found)
+
+
+def long_run(study: Study, data: ecomar.StockData, advice: ecomar.Advice) -> None:
+    """The thesis's model and question, with the model of the advice beside it."""
+    model, draws = ecomar.MAR(data), study.size(5000, 50)
     fits = {
         "plug-in (GLS)": model.fit("gls"),
         "posterior": model.fit(draws=draws, seed=SEED),
         "posterior, flat prior": model.fit(prior="flat", draws=draws, seed=SEED),
+        "recommended model": advice.fit,
     }
-    study.table("risk", pd.DataFrame([{"fit": name, **risks(fit)} for name, fit in fits.items()]))
+    targets = advice.advice["target_f"].to_dict()
+    study.table(
+        "risk", pd.DataFrame([{"fit": name, **risks(fit, targets)} for name, fit in fits.items()])
+    )
 
     limits, regions = [], []
     for name, alpha in (("plug-in (GLS)", 0.05), ("posterior", 0.05), ("posterior", 0.2)):
@@ -53,13 +68,14 @@ def run(study: Study) -> None:
     )
 
 
-def risks(fit: ecomar.Fit) -> dict[str, float]:
+def risks(fit: ecomar.Fit, targets: dict[str, float]) -> dict[str, float]:
     here = ecomar.risk(fit)
     error = here.draws.std() / np.sqrt(fit.diagnostics["min_ess"]) if fit.diagnostics else np.nan
     return {
         "at mean F": here.any,
         "at mean F_se": error,
         "at lower cod F": ecomar.risk(fit, LOWER_COD_F).any,
+        "at the targets": ecomar.risk(fit, targets).any,
         "lowest": ecomar.safest_f(fit).any,
     }
 

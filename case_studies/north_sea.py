@@ -1,8 +1,8 @@
-"""Ten North Sea stocks: what the method can and cannot say at that size."""
+"""Ten North Sea stocks: their advice, and what the long run can and cannot say at that size."""
 
 import numpy as np
 import pandas as pd
-from study import SEED, Study, main
+from study import SEED, Study, advice_table, main
 
 import ecomar
 
@@ -13,6 +13,18 @@ def run(study: Study) -> None:
         reference_points=study.real("north_sea", "sag_reference_points.csv"),
         years=(1990, None),  # when all ten are assessed
     )
+    found = study.advice(data.select(data.stocks[: study.size(None, 3)]))
+    table = found.advice
+    ratio = (table["target_f"] / table["fmsy"]).where(table["fmsy_source"] == "given")
+    study.table("advice", advice_table(found).assign(**{"target over FMSY": ratio}))
+    study.table("joint", pd.DataFrame([found.joint]))
+    study.table("verdicts", found.effects["verdict"].value_counts().rename("pairs").to_frame())
+    study.figure("advice", ecomar.figures(found)["biomass"])
+    long_run(study, data)
+
+
+def long_run(study: Study, data: ecomar.StockData) -> None:
+    """By the thesis's model."""
     # Fewer stocks over the same years, adding them in order of mean biomass.
     order, draws, rows = (
         data.biomass.mean().sort_values(ascending=False).index,

@@ -57,6 +57,12 @@ class Study:
             reference_points=tables["reference_points"],
         )
 
+    def advice(self, data: ecomar.StockData, **options: Any) -> ecomar.Advice:
+        """On the recommended model."""
+        draws, runs = self.size((2000, 4000), (50, 200))
+        fit = ecomar.recommended(data).fit(draws=draws, chains=2, seed=SEED, progress=False)
+        return ecomar.advise(fit, runs=runs, seed=SEED, **options)
+
     def webs(self) -> dict[str, ecolv.Replicates]:
         """Replicates of the real food webs if their folder was given, and of assembled webs."""
         count, names = self.size(100, 3), self.size(WEBS, WEBS[1:2]) if self.data else ()
@@ -85,6 +91,19 @@ def panels(rows: int, columns: int, width: float = 3.4, height: float = 2.9) -> 
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def advice_table(found: ecomar.Advice) -> pd.DataFrame:
+    columns = {
+        "status": "status",
+        "basis": "basis",
+        "target_f": "target F",
+        "f": f"F in {found.year}",
+        "risk": "risk",
+        "risk_se": "risk_se",
+        "risk_closed": "risk if closed",
+    }
+    return found.advice[list(columns)].rename(columns=columns)
 
 
 def with_error(name: str, values: Any) -> dict[str, float]:
