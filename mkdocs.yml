@@ -33,6 +33,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/advice.md
+      - guides/long-run.md
       - guides/checks.md
       - guides/gaps.md
       - guides/communities.md
@@ -46,6 +47,7 @@ nav:
       - api.md
   - Methods:
       - methods/mar.md
+      - methods/advice.md
       - methods/lotka-volterra.md
       - validation.md
       - benchmarks.md
@@ -54,6 +56,8 @@ nav:
       - case-studies/index.md
       - case-studies/baltic.md
       - case-studies/north_sea.md
+      - case-studies/ices_stocks.md
+      - case-studies/closed_loop.md
       - case-studies/west_long_lake.md
       - case-studies/functional_extinctions.md
       - case-studies/rare_species.md

@@ -1,4 +1,4 @@
-"""Run all nine case studies, two at a time."""
+"""Run all the case studies, two at a time."""
 
 import os
 import subprocess
@@ -11,17 +11,19 @@ from study import command_line
 
 # The longest first.
 STUDIES = (
+    "closed_loop",
     "mevp",
     "functional_extinctions",
     "keystones",
     "ranking_and_cascades",
+    "ices_stocks",
     "both_packages",
     "north_sea",
     "rare_species",
     "west_long_lake",
     "baltic",
 )
-NEED_DATA = ("baltic", "north_sea", "west_long_lake")
+NEED_DATA = ("baltic", "ices_stocks", "north_sea", "west_long_lake")
 
 
 def main() -> int:
