@@ -133,5 +133,6 @@ def study(count: int, seed: int, hidden: bool = False) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="data sets to simulate")
-    for hidden in (False, True):
-        print(study(parser.parse_args().count, seed=1, hidden=hidden).round(3), flush=True)
+    count = parser.parse_args().count
+    print(study(count, seed=1).round(3), flush=True)
+    print(study(int(0.3 * count), seed=1, hidden=True).round(3))
