@@ -45,14 +45,14 @@ class Cascade:
 
 
 class Topological(Cascade):
-    """A consumer is lost when no food chain links it to a species that never had prey."""
+    """A consumer is lost when no food chain links it to a species that needs no prey."""
 
-    def __init__(self, feeding: Bools) -> None:
+    def __init__(self, feeding: Bools, self_supporting: Bools) -> None:
         self._feeding = feeding
         self.intact = np.ones(len(feeding))
-        self._producers = ~topology.supported(
-            feeding, topology.basal(feeding), self.intact > 0
-        ) | topology.basal(feeding)
+        self._producers = self_supporting | ~topology.supported(
+            feeding, self_supporting, self.intact > 0
+        )
 
     def _rest(self, state: Floats) -> Floats:
         return topology.supported(self._feeding, self._producers, state > 0).astype(float)
@@ -82,7 +82,7 @@ class Dynamical(Cascade):
             if (near | ((end == 0) & ((state == 0) | (growth(state) < 0)))).all():
                 return end
         try:
-            outcome = settle(growth, state, self._floor, self._system.discrete)
+            outcome = settle(growth, state, self._floor, self._system.discrete, self._direct)
         except SimulationError:
             self.exploded += 1
             return state
@@ -91,5 +91,9 @@ class Dynamical(Cascade):
 
 
 def r50(left: Ints) -> Floats:
-    """The share of the species that had to be removed to lose half of them (last axis: removals)."""
-    return (left <= left[..., :1] / 2).argmax(axis=-1) / left[..., 0]
+    """The share of the species that had to be removed to lose half of them (last axis: removals).
+
+    NaN where an order ends before that.
+    """
+    halved = left <= left[..., :1] / 2
+    return np.where(halved.any(axis=-1), halved.argmax(axis=-1) / left[..., 0], np.nan)

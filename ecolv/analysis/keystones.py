@@ -71,7 +71,9 @@ def keystones(community: "Subject | Removal", *, executor: Executor | None = Non
     else:
         removed = removal(community, orders=[], seed=0, executor=executor)
     small = sensitivity(removed.communities, executor=executor)
-    limits = thresholds(removed.communities, check_stability=False, executor=executor)
+    limits = thresholds(
+        removed.communities, floor_fraction=0, check_stability=False, executor=executor
+    )
     removals = measures_of(removed)
     derivatives = measures_of(small).columns
     scores = {

@@ -22,7 +22,10 @@ def for_each(
     analysis: Analysis, communities: Replicates, executor: Executor | None, label: str
 ) -> Arrays:
     task = functools.partial(_chunk, analysis, communities)
-    return run_ensemble(task, len(communities), executor, label, max(1, len(communities) // 25))
+    large = len(communities.species) >= 20  # their time is spent outside Python
+    return run_ensemble(
+        task, len(communities), executor, label, max(1, len(communities) // 25), threads=large
+    )
 
 
 def _chunk(analysis: Analysis, communities: Replicates, chunk: range) -> Arrays:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 
@@ -13,15 +13,11 @@ from ecobase import checks, names
 from ecobase.arrays import Bools, Ints
 from ecobase.ensemble import Executor, replicate_rng
 from ecobase.errors import InputError, ModelWarning, Notes
-from ecolv.analysis.cascades import Cascade, Dynamical, Topological, r50
+from ecolv.analysis.cascades import Cascade, Dynamical, Topological
 from ecolv.analysis.floors import Floor
-from ecolv.analysis.over_replicates import for_each, quantiles, summarise
-from ecolv.analysis.removal_orders import (
-    ORDERS,
-    available_orders,
-    competitive_measures,
-    removal_order,
-)
+from ecolv.analysis.over_replicates import for_each
+from ecolv.analysis.removal_orders import Orders, competitive_measures, system_traits
+from ecolv.analysis.sequences import Left, collapse_table, r50_table, robustness_table
 from ecolv.analysis.species_result import (
     SpeciesResult,
     as_dict,
@@ -30,7 +26,9 @@ from ecolv.analysis.species_result import (
     pick_measures,
     table_columns,
 )
+from ecolv.analysis.web_removal import WebRemoval, web_removal
 from ecolv.errors import SimulationError
+from ecolv.kernels import topology
 from ecolv.model.by_species import labelled
 from ecolv.model.community import Community, system_of
 from ecolv.model.replicates import Subject, as_replicates
@@ -62,6 +60,7 @@ class Removal(SpeciesResult):
     seed: int
     _lost: Bools
     _left_by_order: dict[str, Ints]
+    _orders: Orders
 
     @property
     def lost(self) -> pd.DataFrame:
@@ -74,39 +73,31 @@ class Removal(SpeciesResult):
         measures = self.by_replicate[["abundance", *_COMPETITIVE]]
         return measures.groupby("replicate").rank().groupby("species", sort=False).mean()
 
-    def _left(self, order: str) -> Ints:
-        """By method, run and number of removals."""
-        left = self._left_by_order[order]
-        return left.swapaxes(0, 1).reshape(len(METHODS), -1, left.shape[-1])
+    @property
+    def _left(self) -> Left:
+        by_method = {order: left.swapaxes(0, 1) for order, left in self._left_by_order.items()}
+        return {
+            order: left.reshape(len(METHODS), -1, left.shape[-1])
+            for order, left in by_method.items()
+        }
 
     @cached_property
     def r50(self) -> pd.DataFrame:
         """By order and method: the share of the species that was removed when half were gone."""
-        rows = [
-            summarise(dict(zip(METHODS, r50(self._left(o))[..., None], strict=True)), pd.Index([o]))
-            for o in self.orders
-        ]
-        return (pd.concat(rows) if rows else pd.DataFrame(columns=METHODS)).rename_axis("order")
+        return r50_table(self._left, METHODS)
 
     @property
     def robustness(self) -> pd.DataFrame:
         """The species ``left``, with an interval, by ``order``, ``method`` and number ``removed``."""
-        rows = [
-            (order, method, removed, *values)
-            for order in self.orders
-            for method, left in zip(METHODS, self._left(order), strict=True)
-            for removed, values in enumerate(quantiles(left).T)
-        ]
-        return pd.DataFrame(rows, columns=["order", "method", "removed", "left", "lower", "upper"])
+        return robustness_table(self._left, METHODS, self._orders)
 
     @property
     def quasi_collapse(self) -> pd.DataFrame:
         """The risk that one random removal leaves at most so many species (Ebenman et al. 2004)."""
-        size = len(self.communities.species)
-        levels = pd.RangeIndex(size, name="species_left")
-        counts = (measures_of(self).columns[name].ravel() for name in _EXTINCTIONS)
-        risks = ((size - 1 - lost[:, None] <= levels.to_numpy()).mean(axis=0) for lost in counts)
-        return pd.DataFrame(dict(zip(METHODS, risks, strict=True)), levels)
+        counts = (measures_of(self).columns[name] for name in _EXTINCTIONS)
+        return collapse_table(
+            dict(zip(METHODS, counts, strict=True)), len(self.communities.species)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         details = {
@@ -127,16 +118,20 @@ class Removal(SpeciesResult):
         return removal_text(overview(self), self.lost, self.r50)
 
 
-def removal(
-    community: Subject,
+@overload
+def removal(community: Subject, **options: Any) -> Removal: ...
+@overload
+def removal(community: FoodWeb, **options: Any) -> WebRemoval: ...
+def removal(  # type: ignore[misc]
+    community: Subject | FoodWeb,
     *,
-    orders: Sequence[str] | None = None,
+    orders: Sequence[str | Sequence[str]] | None = None,
     random_orders: int | None = None,
     floor: Any = None,
     floor_fraction: float | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
-) -> Removal:
+) -> Removal | WebRemoval:
     """Remove each species alone, and then all in sequence, topologically and dynamically.
 
     By default a species is lost for good when it falls to a millionth of its equilibrium, and a
@@ -144,36 +139,36 @@ def removal(
     removal a simulation.
 
     Args:
-        community: A feasible, stable community, or replicates of one.
+        community: A feasible, stable community, or replicates of one. A food web without rates gets the
+            topological results alone.
         orders: Any of ``"random"`` and ``"high_"`` or ``"low_"`` with ``mass``, ``abundance``,
             ``trophic_level`` or ``links``: who goes first, by the intact community's traits. All
-            that the community allows by default; ``[]`` for single removals only.
+            that the community allows by default; ``[]`` for single removals only. A list of species is
+            an order of your own, and need not name them all.
         random_orders: How many for each replicate; by default enough for 20 in all.
         floor: The abundance at which a species is lost, for all or by species.
         floor_fraction: The same as a share of each species' equilibrium.
         seed: Of the random orders.
         executor: Where to run replicates.
     """
+    seed, notes = checks.seed(seed), Notes()
+    if random_orders is not None:
+        checks.count("random_orders", random_orders, 1, 10_000)
+    if isinstance(community, FoodWeb):
+        if floor is not None or floor_fraction is not None:
+            raise InputError(
+                "A food web without rates has no abundances, and so no floor. Leave it out."
+            )
+        return web_removal(community, orders, random_orders or 20, seed)
     communities = as_replicates(community)
-    seed = checks.seed(seed)
-    notes = Notes()
-    able = available_orders(system_of(communities[0]))
-    if isinstance(orders, str):
-        orders = [orders]
-    wanted = able if orders is None else orders
-    chosen = tuple(dict.fromkeys(checks.choice("An order", order, ORDERS) for order in wanted))
-    for order in set(chosen) - set(able):
-        raise InputError(
-            f"The order {order} needs body masses or feeding links that this community lacks. "
-            f"Choose from: {', '.join(able)}."
-        )
-    if random_orders is None:
-        shuffles = math.ceil(20 / len(communities))
-    else:
-        shuffles = checks.count("random_orders", random_orders, 1, 10_000)
+    shuffles = random_orders or math.ceil(20 / len(communities))
+    chosen = Orders.of(
+        orders, communities.species, system_traits(system_of(communities[0])), shuffles
+    )
+    _note_growing_alone(system_of(communities[0]), notes)
     limit = Floor.of(communities.species, floor, floor_fraction, 1e-6).require_positive()
     analysis = functools.partial(
-        _removal, limit, floor is None and floor_fraction is None, chosen, shuffles, seed
+        _removal, limit, floor is None and floor_fraction is None, chosen, seed
     )
     values = for_each(analysis, communities, executor, "Removals")
     _note_unsettled(int(values["unsettled"].sum()), notes)
@@ -187,8 +182,10 @@ def removal(
     measures = pick_measures(
         communities, values, _BY_SPECIES, ["cascade_probability"], flags=["cascade"]
     )
-    left = {order: values[f"left_{order}"] for order in chosen}
-    return Removal(communities, tuple(notes), measures, chosen, seed, values["lost"], left)
+    left = {order: values[f"left_{order}"] for order in chosen.labels}
+    return Removal(
+        communities, tuple(notes), measures, chosen.labels, seed, values["lost"], left, chosen
+    )
 
 
 def remove(
@@ -210,8 +207,10 @@ def remove(
     default = "topological" if isinstance(community, FoodWeb) else "dynamical"
     rule: Cascade
     if checks.choice("method", method or default, METHODS) == "topological":
-        web = community if isinstance(community, FoodWeb) else community.web
-        rule = Topological(feeding_of(web))
+        if isinstance(community, FoodWeb):
+            rule = Topological(feeding_of(community), topology.basal(feeding_of(community)))
+        else:
+            rule = Topological(system_of(community).feeding, system_of(community).self_supporting)
     else:
         (one,) = as_replicates(community)  # type: ignore[arg-type]
         system = system_of(one)
@@ -227,6 +226,18 @@ def remove(
     return labelled(state, community.species, "abundance")
 
 
+def _note_growing_alone(system: System, notes: Notes) -> None:
+    if system.budget is None:
+        return
+    alone = (system.growth.rates > 0.01 * system.budget.production) & ~system.self_supporting
+    if alone.any():
+        notes.add(
+            f"At this self-limitation {system.named(alone)} would grow without any food, so the dynamical "
+            "results understate the losses. A self-limitation below their other mortality avoids that.",
+            ModelWarning,
+        )
+
+
 def _note_unsettled(count: int, notes: Notes) -> None:
     if count:
         notes.add(
@@ -239,15 +250,14 @@ def _note_unsettled(count: int, notes: Notes) -> None:
 def _removal(
     limit: Floor,
     shortcut: bool,
-    orders: tuple[str, ...],
-    shuffles: int,
+    orders: Orders,
     seed: int,
     system: System,
     number: int,
 ) -> dict[str, Any]:
     rules = (
         Dynamical(system, limit.under(system), shortcut),
-        Topological(system.feeding),
+        Topological(system.feeding, system.self_supporting),
     )
     lost, starved = (rule.secondary() for rule in rules)
     found: dict[str, Any] = {
@@ -258,10 +268,8 @@ def _removal(
         "cascade_probability": lost.any(axis=1).mean(),
         **competitive_measures(system),
     }
-    rng = replicate_rng(seed, number, 2)
-    for order in orders:
-        runs = [
-            removal_order(system, order, rng) for _ in range(shuffles if order == "random" else 1)
-        ]
+    rng, traits = replicate_rng(seed, number, 2), system_traits(system)
+    for order in orders.labels:
+        runs = orders.runs(order, traits, rng)
         found[f"left_{order}"] = [[rule.sequence(run) for run in runs] for rule in rules]
     return {**found, "unsettled": rules[0].unsettled, "exploded": rules[0].exploded}

@@ -72,6 +72,10 @@ class SpeciesResult(Result):
     warnings: tuple[str, ...]
     _measures: Measures
 
+    def __post_init__(self) -> None:
+        every = dict.fromkeys((*self.communities.warnings, *self.warnings))
+        object.__setattr__(self, "warnings", tuple(every))
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each species.

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,12 +31,13 @@ from ecolv.model.by_species import by_species, name_ranks
 from ecolv.model.community import system_of
 from ecolv.model.replicates import Replicates, Subject, as_replicates
 from ecolv.model.system import System
-from ecolv.text.analyses import thresholds_text
+from ecolv.text.analyses import fishing_text, thresholds_text
 
 _SEARCH_UP_TO = 150  # species; the search costs a dozen eigendecompositions for each
 _MEASURES = ("mortality", "first_lost", "functional", "links", "effective_abundance", "decrease")
 _STABILITY = ("stable_before", "unstable_at", "stable_after")
 _FLAGS = ("functional", "stable_before", "stable_after")
+_FISHED_FLOOR = 0.2
 _RAISED = 0
 _LOWERED = 1
 
@@ -53,6 +54,8 @@ class Thresholds(SpeciesResult):
     - ``stable_before``: whether the equilibrium is stable all the way; ``unstable_at``: the
       mortality at which it is not. ``stable_after``: whether it is stable at the threshold
       without the species lost.
+    - For an Ecopath model with catches, in `table`: the ``present_f``, the ``f`` at the threshold, and
+      ``f_multiple``, the one over the other.
 
     `overall` has ``resilience``, and the share of thresholds that are functional.
     """
@@ -60,6 +63,16 @@ class Thresholds(SpeciesResult):
     _lowered: Measures
     _floor: Floor
     _press: Floats | None
+    _fleets: Measures | None = None
+
+    @cached_property
+    def fleets(self) -> pd.DataFrame:
+        """For an Ecopath model with catches, by fleet and for all together; otherwise empty.
+
+        At ``multiple`` times its present effort, a fleet takes ``first_lost`` to its floor. ``caught`` says
+        whether that group is in the fleet's own catch.
+        """
+        return pd.DataFrame() if self._fleets is None else self._fleets.table()
 
     @cached_property
     def lowered(self) -> pd.DataFrame:
@@ -84,13 +97,24 @@ class Thresholds(SpeciesResult):
             "thresholds": self.table.to_dict("index"),
             "lowered": self.lowered.to_dict("index"),
         }
+        if self._fleets is not None:
+            details |= {
+                "fleets": self.fleets.to_dict("index"),
+                "floor_fraction": self._floor.fraction or None,
+            }
         return as_dict(self, details)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {**super().tables(), "thresholds_lowered": self.lowered}
+        fleets = {} if self._fleets is None else {"fleets": self.fleets}
+        return {**super().tables(), "thresholds_lowered": self.lowered, **fleets}
 
     def __repr__(self) -> str:
-        return thresholds_text(overview(self), self.lowered, self._turns_unstable)
+        fishing = ""
+        if self._fleets is not None:
+            fishing = fishing_text(
+                self.table[self.table["present_f"] > 0], self.fleets, self._floor.fraction
+            )
+        return thresholds_text(overview(self), self.lowered, self._turns_unstable, fishing)
 
     @property
     def _turns_unstable(self) -> bool:
@@ -121,7 +145,8 @@ def thresholds(
     Args:
         community: A feasible, stable community, or replicates of one.
         floor: The abundance at which a species is lost, for all or by species; 0 by default.
-        floor_fraction: The same as a share of each species' equilibrium.
+        floor_fraction: The same as a share of each species' equilibrium. For an Ecopath model with
+            catches it is 0.2 by default.
         press: Press several species together: each gets m times its weight here.
         check_stability: Search for a loss of stability on the way. By default, up to 150 species.
         executor: Where to run replicates.
@@ -129,7 +154,9 @@ def thresholds(
     communities = as_replicates(community)
     notes = Notes()
     species = communities.species
-    limit = Floor.of(species, floor, floor_fraction, 0.0)
+    budget = system_of(communities[0]).budget
+    fleets = () if budget is None else budget.fleets
+    limit = Floor.of(species, floor, floor_fraction, _FISHED_FLOOR if fleets else 0.0)
     weights = None if press is None else by_species("press", press, species, 0.0)
     if weights is not None and not weights.any():
         raise InputError("press must give some species a weight other than zero.")
@@ -153,7 +180,50 @@ def thresholds(
         )
     raised = _one_side(communities, values, weights, _RAISED)
     lowered = _one_side(communities, values, weights, _LOWERED)
-    return Thresholds(communities, tuple(notes), raised, lowered, limit, weights)
+    if not fleets or press is not None:
+        return Thresholds(communities, tuple(notes), raised, lowered, limit, weights)
+    return Thresholds(
+        communities,
+        tuple(notes),
+        _as_f(raised, values),
+        lowered,
+        limit,
+        None,
+        _by_fleet(communities, fleets, values),
+    )
+
+
+def _as_f(raised: Measures, values: Arrays) -> Measures:
+    present = values["present_f"]
+    f = present + raised.columns["mortality"]
+    more = {"present_f": present, "f": f, "f_multiple": f / np.where(present > 0, present, np.nan)}
+    return replace(raised, columns={**raised.columns, **more})
+
+
+def _by_fleet(communities: Replicates, fleets: tuple[str, ...], values: Arrays) -> Measures:
+    columns = {
+        "multiple": values["fleet_multiple"],
+        "first_lost": np.array([*communities.species, None], dtype=object)[values["fleet_lost"]],
+        "caught": values["fleet_caught"],
+    }
+    rows = pd.Index([*fleets, "all fleets"][: len(fleets) + (len(fleets) > 1)], name="fleet")
+    return Measures(values["abundance"], rows, columns, {}, ["caught"])
+
+
+def _fleet_thresholds(system: System, fishing: Floats, floor: Floats) -> dict[str, Any]:
+    """``fishing`` is F by species and fleet."""
+    total = fishing.sum(axis=1)
+    presses = np.column_stack([fishing, total]) if fishing.shape[1] > 1 else fishing
+    paths = _paths(system, presses, floor)
+    lost = np.array(
+        [_first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
+    )
+    return {
+        "present_f": total,
+        "fleet_multiple": np.array([1 + path.threshold for path in paths]),
+        "fleet_lost": lost,
+        "fleet_caught": np.where(lost >= 0, presses[lost, np.arange(len(lost))] > 0, np.nan),
+    }
 
 
 def _one_side(communities: Replicates, values: Arrays, press: Floats | None, side: int) -> Measures:
@@ -222,7 +292,10 @@ def _thresholds(
             [_stability(system, path, p) for path, p in zip(paths, presses.T, strict=True)]
         )
         found |= dict(zip(_STABILITY, checked.T, strict=True))
-    return {name: values.reshape(2, -1) for name, values in found.items()}
+    found = {name: values.reshape(2, -1) for name, values in found.items()}
+    if system.budget is not None and system.budget.fleets:
+        found |= _fleet_thresholds(system, system.budget.fishing, floor)
+    return found
 
 
 def _first_lost(system: System, path: pressing.Path, press: Floats, floor: Floats) -> int:

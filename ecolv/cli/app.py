@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +14,7 @@ from ecolv.cli.options import Floors, Inputs, Noise, Triangular
 
 if TYPE_CHECKING:
     from ecobase.results import Result
+    from ecolv.model.system import System
 
 app = make_app(
     "ecolv",
@@ -38,23 +40,32 @@ def thresholds(
         option("Look for a loss of stability on the way (up to 150 species by default)."),
     ] = None,
 ) -> Result:
-    """How much extra mortality each species can take before some species is lost."""
-    executor = running.executor()
-    weights = split_numbers(press, "--press")
-    return ecolv.thresholds(
-        inputs.load(executor),
+    """How much extra mortality each species can take before some species is lost.
+
+    For a food web or an Ecopath model, it also shows how that changes with self-limitation.
+    """
+    from ecolv.analysis.sweep import swept
+
+    executor, weights = running.executor(), split_numbers(press, "--press")
+    subject = inputs.load(executor)
+    analysis: Any = partial(
+        ecolv.thresholds,
         **floors.arguments(),
         press=weights,
         check_stability=check_stability,
         executor=executor,
     )
+    if inputs.sweep is not None or isinstance(subject, ecolv.Community):
+        return inputs.swept(subject, analysis)
+    quickly = partial(analysis, check_stability=False, executor=ecolv.Executor(progress=False))
+    return swept(subject, analysis(subject), quickly, None, rough=True)
 
 
 @command
 def sensitivity(inputs: Inputs, running: Running) -> Result:
     """Which species resilience and the equilibrium are most sensitive to."""
     executor = running.executor()
-    return ecolv.sensitivity(inputs.load(executor), executor=executor)
+    return inputs.swept(inputs.load(executor), partial(ecolv.sensitivity, executor=executor))
 
 
 @command
@@ -65,7 +76,8 @@ def recovery(
 ) -> Result:
     """Return rates, and the half-lives of pulses on all species or on one."""
     executor = running.executor()
-    return ecolv.recovery(inputs.load(executor), pulses=pulses, seed=inputs.seed, executor=executor)
+    analysis = partial(ecolv.recovery, pulses=pulses, seed=inputs.seed, executor=executor)
+    return inputs.swept(inputs.load(executor), analysis)
 
 
 @command
@@ -75,20 +87,42 @@ def remove(
     running: Running,
     orders: Annotated[
         str | None,
-        option("Orders of removal, as high_mass,low_links,random; or none.", metavar="A,B"),
+        option(
+            "Orders of removal, as high_mass,low_links,random; or none. For your own, list the "
+            "species, or name a file with one on each line.",
+            metavar="A,B",
+        ),
     ] = None,
 ) -> Result:
     """Secondary extinctions after single and sequential removals, and keystone ranks."""
     executor = running.executor()
-    chosen = [] if orders == "none" else split_list(orders)
-    removed = ecolv.removal(
-        inputs.load(executor),
-        orders=chosen,
-        **floors.arguments(),
-        seed=inputs.seed,
-        executor=executor,
-    )
-    return ecolv.keystones(removed, executor=executor)
+    chosen = None if orders is None else _orders(orders, inputs.encoding)
+
+    def analysis(subject: Any) -> Result:
+        removed = ecolv.removal(
+            subject, orders=chosen, **floors.arguments(), seed=inputs.seed, executor=executor
+        )
+        return (
+            removed
+            if isinstance(subject, ecolv.FoodWeb)
+            else ecolv.keystones(removed, executor=executor)
+        )
+
+    return inputs.swept(inputs.load(executor, topological=True), analysis)
+
+
+def _orders(text: str, encoding: str | None) -> list[Any]:
+    from ecobase.tables import FileOptions, open_document
+
+    orders: list[Any] = []
+    for item in [] if text == "none" else split_list(text) or []:
+        if not item.lower().endswith((".csv", ".txt")):
+            orders.append(item)
+            continue
+        lines = (open_document(item, (), FileOptions(encoding)).text or "").splitlines()
+        species = [line.strip().strip('"') for line in lines if line.strip()]
+        orders.append([name for k, name in enumerate(species) if k or name.lower() != "species"])
+    return orders
 
 
 @command
@@ -99,11 +133,14 @@ def mevp(
     floors: Floors,
     running: Running,
     species: Annotated[
-        str | None, option("The species to press; all by default.", metavar="A,B")
+        str | None,
+        option(
+            "The species to press: all, or for Ecopath the five with the most catch.", metavar="A,B"
+        ),
     ] = None,
     runs: Annotated[int, typer.Option(help="Runs of each species and mortality.")] = 200,
     risk: Annotated[float, typer.Option(help="Acceptable risk within the horizon.")] = 0.1,
-    horizon: Annotated[int, typer.Option(help="Time steps.")] = 5000,
+    horizon: Annotated[int | None, option("Time steps: 5000, or for Ecopath 100 years.")] = None,
     ramp: Annotated[
         int, typer.Option(help="Steps over which mortality builds up; 0 is abrupt.")
     ] = 0,
@@ -113,15 +150,21 @@ def mevp(
     ] = None,
 ) -> Result:
     """How far a species can be reduced before it, or any other species, is at risk."""
+    from ecolv.model.community import system_of
+
     executor = running.executor()
     grid = split_list(mortalities)
     community, levels = webs.load(inputs, executor)
-    return ecolv.mevp(
-        community,
-        runs,
-        targets=levels if species is None else split_list(species),
+    targets: Any = levels if species is None else split_list(species)
+    budget = system_of(community[0]).budget if isinstance(community, ecolv.Replicates) else None
+    if budget is not None and targets is None:
+        targets = _main_groups(system_of(community[0]))
+    analysis = partial(
+        ecolv.mevp,
+        runs=runs,
+        targets=targets,
         risk=risk,
-        horizon=horizon,
+        horizon=horizon if horizon is not None else 5000 if budget is None else 100,
         environment=ecolv.Environment(noise.noise_sd, noise.autocorrelation, noise.correlation),
         ramp=ramp,
         mortalities=None if grid is None else [to_number(m, "--mortalities") for m in grid],
@@ -129,6 +172,19 @@ def mevp(
         executor=executor,
         **floors.arguments(),
     )
+    return inputs.swept(community, analysis)
+
+
+def _main_groups(system: System) -> list[str]:
+    """Of an Ecopath model: those with the most catch, and then the slowest."""
+    assert system.budget is not None
+    catch = system.budget.fishing.sum(axis=1) * system.equilibrium
+    return [
+        name
+        for *_, name in sorted(zip(-catch, system.budget.production, system.species, strict=True))[
+            :5
+        ]
+    ]
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,18 +17,28 @@ from ecobase.cli import (
     Seed,
     given_options,
     option,
+    split_list,
     split_numbers,
     to_number,
 )
 from ecobase.errors import InputError
 
 if TYPE_CHECKING:
-    from ecolv import Community, Executor, Replicates
+    from ecobase.results import Result
+    from ecolv import Executor
 
 _MODEL = "Model"
-_WEB = "Food webs"
+_WEB = "Food webs and Ecopath models"
 _ENSEMBLE = "Generated webs"
 _NOISE = "Environment"
+_RESPONSE = ("handling_time", "hill_exponent", "interference")
+_DRAWN = (*_RESPONSE, "replicates", "self_limitation", "sweep")
+_OPTIONS = {
+    "table": (*_RESPONSE, "dynamics", "survivors"),
+    "web": (*_DRAWN, "mass_unit", "masses", "reverse_links", "web", "sampler"),
+    "ecopath": (*_DRAWN, "basis", "cv"),
+}
+_KINDS = {"table": "a community table", "web": "a food web", "ecopath": "an Ecopath model"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class Inputs:
         str | None,
         typer.Argument(
             metavar="COMMUNITY",
-            help="A community table, or a food-web folder in cheddar's format.",
+            help="A community table, a food web, or an Ecopath model.",
             show_default=False,
         ),
     ] = None
@@ -45,46 +56,106 @@ class Inputs:
     dynamics: Annotated[
         str | None, option("For a table: continuous (default) or ricker.", _MODEL, metavar="NAME")
     ] = None
+    survivors: Annotated[
+        bool, option("For a table: analyse the species that persist.", _MODEL, "--survivors")
+    ] = False
     handling_time: Annotated[float | None, option("Above 0, feeding is of type II.", _MODEL)] = None
+    hill_exponent: Annotated[float | None, option("Above 1, feeding is of type III.", _MODEL)] = (
+        None
+    )
+    interference: Annotated[
+        float | None, option("Among predators (Beddington-DeAngelis).", _MODEL)
+    ] = None
     replicates: Annotated[
         int | None, option("Parameterisations to summarise (20 by default).", _WEB)
     ] = None
     self_limitation: Annotated[
-        float | None, option("Of consumers, below 0; the weakest that works by default.", _WEB)
+        float | None,
+        option(
+            "Of consumers. For a web, below 0 (the weakest reached by default); for Ecopath, a share.",
+            _WEB,
+        ),
+    ] = None
+    sweep: Annotated[
+        str | None, option("Repeat at other self-limitations.", _WEB, metavar="all|none|S,S,...")
     ] = None
     mass_unit: Annotated[
         str | None, option("Unit in which masses enter the rates.", _WEB, metavar="kg|g|mg|ug")
     ] = None
+    masses: Annotated[
+        str | None, option("A table of the species' body masses.", _WEB, metavar="FILE")
+    ] = None
+    reverse_links: Annotated[bool, option("Turn every link round.", _WEB, "--reverse-links")] = (
+        False
+    )
+    web: Annotated[
+        str | None, option("The web to read, from a list of several.", _WEB, metavar="NAME")
+    ] = None
+    sampler: Annotated[str | None, option("Of the rates.", _WEB, metavar="walk|rejection")] = None
+    basis: Annotated[
+        str | None,
+        option("Ecopath: what the share is of.", _WEB, metavar="other-mortality|production"),
+    ] = None
+    cv: Annotated[float | None, option("Ecopath: vary the inputs by this CV.", _WEB)] = None
     encoding: Encoding = None
     decimal: Decimal = None
 
-    def load(self, executor: Executor) -> Community | Replicates:
+    def load(self, executor: Executor, topological: bool = False) -> Any:
+        """A community or replicates; with ``topological``, the web itself if it has no masses."""
         import ecolv
-        from ecolv.readers.communities import example_path
+        from ecolv.readers.communities import example_path, kind_of
 
         if self.example == (self.source is not None):
             raise InputError("Give either a community or --example. See --help.")
-        path = self.source or example_path()
-        for_webs = given_options(self, "replicates", "self_limitation", "mass_unit")
-        if not Path(path).is_dir():
-            for name in for_webs if Path(path).exists() else ():
-                raise InputError(
-                    f"--{name.replace('_', '-')} is for a food-web folder, and "
-                    f"'{Path(path).name}' is none. Drop it."
-                )
-            return ecolv.read_community(
-                path, **given_options(self, "dynamics", "handling_time", "encoding", "decimal")
-            )
-        if self.dynamics not in (None, "continuous"):
-            raise InputError("A food web gets continuous dynamics. Drop --dynamics.")
-        web = ecolv.read_web(path, encoding=self.encoding, decimal=self.decimal)
-        return ecolv.parameterise(
-            web,
-            **for_webs,
-            **given_options(self, "handling_time"),
-            seed=self.seed,
-            executor=executor,
+        path, files = (
+            Path(self.source or example_path()),
+            given_options(self, "encoding", "decimal"),
         )
+        kind = kind_of(path, self.encoding)
+        self._refuse_others(_OPTIONS[kind], f"'{path.name}' is {_KINDS[kind]}")
+        if kind == "table":
+            community = ecolv.read_community(
+                path, **given_options(self, "dynamics", *_RESPONSE), **files
+            )
+            return community.survivors() if self.survivors else community
+        rates = given_options(
+            self, *_RESPONSE, "replicates", "self_limitation", "mass_unit", "sampler", "basis", "cv"
+        )
+        if kind == "ecopath":
+            return ecolv.from_ecopath(ecolv.read_ecopath(path, **files), **rates, seed=self.seed)
+        from ecolv.generators.pruning import has_masses
+
+        web = ecolv.read_web(
+            path, masses=self.masses, reverse_links=self.reverse_links, name=self.web, **files
+        )
+        if topological and not has_masses(web):
+            self._refuse_others(("masses", "reverse_links", "web"), "this web has no body masses")
+            return web
+        return ecolv.parameterise(web, **rates, seed=self.seed, executor=executor)
+
+    def _refuse_others(self, allowed: tuple[str, ...], reason: str) -> None:
+        given = given_options(self, *{name for names in _OPTIONS.values() for name in names})
+        for name in sorted(given.keys() - set(allowed)):
+            if given[name] not in ("continuous", "none"):
+                kinds = " or ".join(
+                    _KINDS[kind] for kind, names in _OPTIONS.items() if name in names
+                )
+                raise InputError(
+                    f"--{name.replace('_', '-')} is for {kinds}, and {reason}. Drop it."
+                )
+
+    def swept(self, subject: Any, analysis: Callable[[Any], Result]) -> Result:
+        """The analysis, and with --sweep the same at other self-limitations."""
+        import ecolv
+
+        if self.sweep in (None, "none"):
+            return analysis(subject)
+        values = (
+            None
+            if self.sweep == "all"
+            else [to_number(s, "--sweep") for s in split_list(self.sweep) or []]
+        )
+        return ecolv.sweep(subject, analysis, values)
 
 
 @dataclass(frozen=True)

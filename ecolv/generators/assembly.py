@@ -6,7 +6,7 @@ from ecobase import checks
 from ecolv.generators.allometry import allometric_rates, draw_strengths
 from ecolv.generators.rejection import Seed, equilibria, first_accepted, generator
 from ecolv.model.by_species import default_names
-from ecolv.model.community import Community, community_on_web
+from ecolv.model.community import Community, Response, community_on_web
 from ecolv.model.web import web_from_matrix
 
 _FOUNDERS = 5
@@ -56,7 +56,7 @@ def assembled_community(
         if (equilibria(matrix, rates) <= 0).any():
             return None
         web = web_from_matrix(feeding, default_names(count + 1), mass)
-        community = community_on_web(web, matrix, rates)
+        community = community_on_web(web, matrix, rates, Response())
         if community.stable:
             count += 1
         return community if count == size else None

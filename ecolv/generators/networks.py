@@ -61,7 +61,9 @@ def mixed_community(
         )
         np.fill_diagonal(matrix, -self_regulation * rng.uniform(size=size))
         n = rng.uniform(size=size)
-        stable = resilience(Growth(-matrix @ n, matrix, np.zeros(size)), n, False) > 0
+        stable = (
+            resilience(Growth(-matrix @ n, matrix, np.zeros(size), np.zeros(size)), n, False) > 0
+        )
         return Community(matrix, -matrix @ n) if stable else None
 
     return first_accepted(attempt, max_attempts, "stable network", "Raise self_regulation")

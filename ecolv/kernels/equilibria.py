@@ -1,10 +1,6 @@
 """Finding equilibria, in ways that do not depend on each species' units."""
 
-import warnings
-from dataclasses import replace
-
 import numpy as np
-from scipy import linalg
 
 from ecobase.arrays import Bools, Floats
 from ecolv.kernels.growth import Growth
@@ -45,8 +41,7 @@ def indistinct(matrix: Floats) -> Bools:
 def newton(growth: Growth, start: Floats, scale: Floats | None = None) -> Floats | None:
     """The root of ``g`` near ``start``; None if there is none. It need not be positive."""
     n, scale = start, np.abs(start) if scale is None else scale
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", linalg.LinAlgWarning)
+    with np.errstate(all="ignore"):
         for _ in range(30):
             try:
                 step = np.linalg.solve(growth.gradient(n), growth(n))
@@ -59,15 +54,12 @@ def newton(growth: Growth, start: Floats, scale: Floats | None = None) -> Floats
 
 
 def from_type_one(growth: Growth, start: Floats) -> Floats | None:
-    """Follow the type I equilibrium while handling times grow from zero to their values."""
+    """Follow the type I equilibrium while the response bends from a line to its own shape."""
     n: Floats | None = start
-    for share in (
-        np.linspace(0, 1, 11)[1:]
-        if growth.handling @ np.abs(start @ growth.matrix) > 0.1
-        else [1.0]
-    ):
+    bend = growth.handling @ np.abs(start @ growth.matrix) + growth.interference @ np.abs(start)
+    for share in np.linspace(0, 1, 11)[1:] if bend > 0.1 or growth.exponent != 1 else [1.0]:
         if n is not None:
-            n = newton(replace(growth, handling=growth.handling * share), n)
+            n = newton(growth.partly_linear(share), n)
     return n
 
 

@@ -1,7 +1,8 @@
-"""Per-capita growth ``g(N)`` with type I or type II feeding, and its derivatives.
+"""Per-capita growth ``g(N)`` with any functional response, and its derivatives.
 
-Where j eats i (``A[i, j] < 0 < A[j, i]``), both entries are divided by j's saturation
-``1 + handling[j] * sum over its prey k of -A[k, j] N[k]``. All else is linear.
+Where j eats i (``A[i, j] < 0 < A[j, i]``), both entries are multiplied by ``N[i] ** (exponent - 1)``, and
+divided by j's saturation ``1 + handling[j] * sum over its prey k of -A[k, j] N[k] ** exponent +
+interference[j] * N[j]``. All else is linear.
 """
 
 from collections.abc import Callable
@@ -19,10 +20,12 @@ class Growth:
     rates: Floats
     matrix: Floats
     handling: Floats
+    interference: Floats
+    exponent: float = 1.0
 
     @cached_property
     def linear(self) -> bool:
-        return not self.handling.any()
+        return not (self.handling.any() or self.interference.any() or self.exponent != 1)
 
     @cached_property
     def eats(self) -> Bools:
@@ -34,16 +37,32 @@ class Growth:
         return self.matrix * self.eats
 
     def subset(self, kept: Any) -> Self:
-        return type(self)(self.rates[kept], self.matrix[np.ix_(kept, kept)], self.handling[kept])
+        matrix = self.matrix[np.ix_(kept, kept)]
+        return type(self)(
+            self.rates[kept], matrix, self.handling[kept], self.interference[kept], self.exponent
+        )
 
     def pressed(self, mortality: Floats) -> Self:
         return replace(self, rates=self.rates - mortality)
 
+    def partly_linear(self, share: float) -> Self:
+        """Type I at a share of 0, and this response at 1."""
+        handling, interference = share * self.handling, share * self.interference
+        return type(self)(
+            self.rates, self.matrix, handling, interference, 1 + share * (self.exponent - 1)
+        )
+
+    def _exposure(self, n: Floats) -> Floats:
+        """Of each prey. It is even in N, so that a search may step just below zero."""
+        return (
+            np.ones(len(n)) if self.exponent == 1 else (n * np.sign(n.real)) ** (self.exponent - 1)
+        )
+
     def _saturation(self, n: Floats) -> Floats:
-        return 1 - self.handling * (n @ self._losses)
+        return 1 - self.handling * (n * self._exposure(n) @ self._losses) + self.interference * n
 
     def _damping(self, n: Floats) -> Floats:
-        cut = self.eats * (1 / self._saturation(n) - 1)
+        cut = self.eats * (self._exposure(n)[:, None] / self._saturation(n) - 1)
         return 1 + cut + cut.T
 
     def effects(self, n: Floats) -> Floats:
@@ -55,20 +74,28 @@ class Growth:
 
     def _by_saturation(self, n: Floats) -> Floats:
         """``dg[i] / d saturation[j]``."""
-        intake = (self.matrix * self.eats.T) @ n
-        return -(self._losses * n + np.diag(intake)) / self._saturation(n) ** 2
+        exposure = self._exposure(n)
+        intake = (self.matrix * self.eats.T) @ (n * exposure)
+        return -(exposure[:, None] * self._losses * n + np.diag(intake)) / self._saturation(n) ** 2
 
     def gradient(self, n: Floats) -> Floats:
         """``dg[i] / dN[j]``."""
         if self.linear:
             return self.matrix
-        return self.effects(n) - self._by_saturation(n) @ (self._losses * self.handling).T
+        effects, more = self.effects(n), self.exponent - 1
+        handled = self._losses * self.handling * (self.exponent * self._exposure(n))[:, None]
+        gradient = effects + self._by_saturation(n) @ (np.diag(self.interference) - handled.T)
+        if not more:
+            return gradient
+        own = (effects * self.eats) @ n / np.where(n == 0, 1, n)
+        return gradient + more * (effects * self.eats.T + np.diag(own))
 
     def by_interaction(self, weights: Floats, n: Floats) -> Floats:
         """``d(weights . g) / dA[i, j]``."""
         if self.linear:
             return np.outer(weights, n)
-        through_saturation = np.outer(n, self.handling * (weights @ self._by_saturation(n)))
+        by_handling = self.handling * (weights @ self._by_saturation(n))
+        through_saturation = np.outer(n * self._exposure(n), by_handling)
         return np.outer(weights, n) * self._damping(n) - self.eats * through_saturation
 
 

@@ -1,18 +1,16 @@
 """Deterministic trajectories, in which a species that falls to its floor stays extinct."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import LSODA, OdeSolver, Radau
-from scipy.optimize import brentq
 
 from ecobase.arrays import Floats
 from ecolv.errors import SimulationError
 from ecolv.kernels.growth import Growth
 
-_EXPLOSION = np.log(1e15)  # over the largest starting abundance
-_JACOBIANS, _COST = 60, {LSODA: 1, Radau: 5}
+EXPLOSION = np.log(1e15)  # over the largest starting abundance
+_JACOBIANS, _RADAU_COST = 60, 5
 
 
 class Trajectory(NamedTuple):
@@ -43,11 +41,13 @@ def integrate(
     Its implicit formulas stall on fast, weakly damped oscillations. Radau's do not, and take over
     once LSODA has needed many Jacobians.
     """
+    from scipy.integrate import LSODA, Radau
+
     n = np.where(start > floor, start, 0.0)
     extinct_at = np.where(n > 0, np.inf, 0.0)
     rows, time, steps = [n.copy() for _ in times[times <= 0]], 0.0, 0
     laboured = False
-    ceiling = np.log(max(n.max(), 1e-300)) + _EXPLOSION
+    ceiling = np.log(max(n.max(), 1e-300)) + EXPLOSION
     while time < times[-1] and steps < max_steps and n.any():
         alive = np.flatnonzero(n)
         with np.errstate(divide="ignore"):
@@ -64,7 +64,12 @@ def integrate(
             solver.step()
             if solver.status == "failed" or not solver.y.max() < ceiling or solver.t == time:
                 raise explosion(solver.t)
-            previous, time, state, steps = time, solver.t, solver.y, steps + _COST[method]
+            previous, time, state, steps = (
+                time,
+                solver.t,
+                solver.y,
+                steps + (_RADAU_COST if laboured else 1),
+            )
             due = times[len(rows) :]
             if (state <= log_floor).any() or due[0] <= time:
                 path = solver.dense_output()
@@ -86,14 +91,14 @@ def integrate(
 
 
 def _solver(
-    method: type[OdeSolver],
+    method: Any,
     growth: Growth,
     n: Floats,
     start: float,
     end: float,
     ceiling: float,
     tolerance: float,
-) -> OdeSolver:
+) -> Any:
     def rates(_: float, logs: Floats) -> Floats:
         return growth(np.exp(np.minimum(logs, ceiling + 1)))
 
@@ -110,6 +115,8 @@ def _solver(
 
 
 def _crossing(margin: Callable[..., float], before: float, after: float) -> float:
+    from scipy.optimize import brentq
+
     if margin(before) <= 0 or margin(after) > 0:  # interpolation can miss an end by rounding
         return after
     return float(brentq(margin, before, after, xtol=1e-12 * after))

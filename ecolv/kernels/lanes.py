@@ -1,4 +1,4 @@
-"""Noisy type II dynamics for a block of runs at once, with the runs on the innermost axis.
+"""Noisy dynamics for a block of runs at once, with the runs on the innermost axis.
 
 Every block has the same number of runs, padded if need be, and no sum is reordered. So a run's result does
 not depend on which other runs share its block.
@@ -25,6 +25,9 @@ class Block(NamedTuple):
     mortality: Floats
     floor: Floats
     handling: Floats
+    interference: Floats
+    exponent: Floats
+    """Of the functional response, less one; empty if that is zero in every lane."""
     keys: Ints
     direct_pairs: Ints
     """Rows of (affected, cause) for the linear effects."""
@@ -44,13 +47,12 @@ class State(NamedTuple):
     roughness: Floats
     """The largest gap between Runge-Kutta's two midpoint slopes, relative to abundance."""
     work: Floats
-    """Room for seven arrays like ``n``."""
+    """Room for ten arrays like ``n``."""
 
 
 @kernel
-def _growth(
-    g: Floats, n: Floats, rates: Floats, block: Block, share: Floats, hunger: Floats
-) -> None:
+def _growth(g: Floats, n: Floats, rates: Floats, block: Block, work: Floats) -> None:
+    share, hunger, food, eaten = work[5], work[6], n, g
     direct, loss, gain, handling = block.direct, block.loss, block.gain, block.handling
     for i in range(len(n)):
         for k in range(n.shape[1]):
@@ -58,18 +60,28 @@ def _growth(
     for p in range(len(direct)):
         i, j = block.direct_pairs[p, 0], block.direct_pairs[p, 1]
         add_product(g, i, direct, p, n, j)
+    exposure, sigmoid = work[7], len(block.exponent) > 0
+    if sigmoid:
+        food, eaten = work[8], work[9]
+        for i in range(len(n)):
+            for k in range(n.shape[1]):
+                size, power = abs(n[i, k]), block.exponent[k]
+                exposure[i, k] = size if power == 1 else size**power
+                food[i, k], eaten[i, k] = n[i, k] * exposure[i, k], 0.0
     for p in range(len(loss)):
         i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
-        add_product(share, j, loss, p, n, i)
-        add_product(hunger, j, gain, p, n, i)
+        add_product(share, j, loss, p, food, i)
+        add_product(hunger, j, gain, p, food, i)
     for j in range(len(n) if len(loss) else 0):
         for k in range(n.shape[1]):
-            unsated = 1 / (1 - handling[j, k] * share[j, k])
+            unsated = 1 / (1 - handling[j, k] * share[j, k] + block.interference[j, k] * n[j, k])
             g[j, k] += hunger[j, k] * unsated
             share[j, k] = n[j, k] * unsated
     for p in range(len(loss)):
         i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
-        add_product(g, i, loss, p, share, j)
+        add_product(eaten, i, loss, p, share, j)
+    for i in range(len(n) if sigmoid else 0):
+        add_product(g, i, exposure, i, eaten, i)
 
 
 @kernel
@@ -90,15 +102,7 @@ def advance(
     n, noise, (first, stop, ramp, late, substeps) = state.n, state.noise, clock
     size, h = len(n), 1 / substeps
     work, roughness = state.work, state.roughness
-    rates, g, stage, total, slope, share, hunger = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
-    )
+    rates, g, stage, total, slope = work[0], work[1], work[2], work[3], work[4]
     for time in range(first, stop):
         pressure = min(1.0, (time + 1) / (ramp + 1))
         update_noise(noise, g[0], block.keys, time, environment)
@@ -110,7 +114,7 @@ def advance(
                     - pressure * block.mortality[i, k]
                 )
         for substep in range(substeps):
-            _growth(g, n, rates, block, share, hunger)
+            _growth(g, n, rates, block, work)
             for i in range(size if len(record) and substep == 0 else 0):
                 for k in range(record.shape[3]):
                     record[0, time, i, k], record[1, time, i, k], record[2, time, i, k] = (
@@ -122,12 +126,12 @@ def advance(
                 for k in range(n.shape[1]):
                     total[i, k] = n[i, k] * g[i, k]
                     stage[i, k] = n[i, k] + 0.5 * h * total[i, k]
-            _growth(g, stage, rates, block, share, hunger)
+            _growth(g, stage, rates, block, work)
             for i in range(size):
                 for k in range(n.shape[1]):
                     slope[i, k] = stage[i, k] * g[i, k]
                     stage[i, k] = n[i, k] + 0.5 * h * slope[i, k]
-            _growth(g, stage, rates, block, share, hunger)
+            _growth(g, stage, rates, block, work)
             for i in range(size):
                 for k in range(n.shape[1]):
                     third = stage[i, k] * g[i, k]
@@ -135,7 +139,7 @@ def advance(
                     roughness[i, k] = roughness[i, k] if gap <= roughness[i, k] else min(1e300, gap)
                     total[i, k] += 2 * (slope[i, k] + third)
                     stage[i, k] = n[i, k] + h * third
-            _growth(g, stage, rates, block, share, hunger)
+            _growth(g, stage, rates, block, work)
             for i in range(size):
                 for k in range(n.shape[1]):
                     n[i, k] += h / 6 * (total[i, k] + stage[i, k] * g[i, k])

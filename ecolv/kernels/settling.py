@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecolv.errors import CommunityError, SimulationError
 from ecolv.kernels import equilibria
 from ecolv.kernels.growth import Growth
@@ -13,6 +13,9 @@ from ecolv.kernels.stability import resilience
 
 GENERATIONS = 1000
 _MAX_STEPS, _MAX_WINDOWS = 20_000, 24
+# Fewer species do not repay loading the compiler, and more are quicker by LAPACK.
+_COMPILED_FOR = range(12, 301)
+_MAX_COMPILED_STEPS, _COMPILED_TOLERANCE = 4000, 3e-4
 
 
 class Outcome(NamedTuple):
@@ -38,40 +41,80 @@ def follow(
     return iterate(growth, start, times, floor)
 
 
-def settle(growth: Growth, start: Floats, floor: Floats, discrete: bool) -> Outcome:
+def settle(
+    growth: Growth, start: Floats, floor: Floats, discrete: bool, proved_stable: bool = False
+) -> Outcome:
     """Simulate in ever longer windows until the survivors rest at a stable equilibrium.
 
     No fixed horizon would do, as a doomed species can take any time to go. A Ricker community
     stops after `GENERATIONS` if its survivors have a feasible equilibrium (Fowler 2005).
+    ``proved_stable`` says that every feasible equilibrium of any of the species is stable.
     """
     n = np.where(start > floor, start, 0.0)
     extinct_at, elapsed, steps = np.where(n > 0, np.inf, 0.0), 0.0, 0
     speeds = (np.abs(growth.rates) + np.abs(growth.effects(n)) @ n)[n > 0]
     window = GENERATIONS if discrete else 10 / max(np.median(speeds) if len(speeds) else 1, 1e-12)
+    compiled = growth.linear and not discrete and len(n) in _COMPILED_FOR
+    most_steps, alive, rest = (
+        _MAX_COMPILED_STEPS if compiled else _MAX_STEPS,
+        np.empty(0, int),
+        None,
+    )
     for _ in range(6 if discrete else _MAX_WINDOWS):
-        run = follow(
-            growth, n, np.array([window], dtype=float), floor, discrete, _MAX_STEPS - steps, 1e-5
-        )
+        if compiled:
+            from ecolv.kernels.rosenbrock import advance
+
+            run = advance(growth, n, window, floor, most_steps - steps, _COMPILED_TOLERANCE)
+        else:
+            run = follow(
+                growth,
+                n,
+                np.array([window], dtype=float),
+                floor,
+                discrete,
+                most_steps - steps,
+                1e-5,
+            )
         extinct_at = np.minimum(extinct_at, elapsed + run.extinct_at)
         n, elapsed, steps, window = run.last, elapsed + window, steps + run.steps, window * 4
-        alive = np.flatnonzero(n)
-        if not len(alive):
+        if not n.any():
             return Outcome(n, extinct_at, True)
-        survivors = growth.subset(alive)
-        rest = equilibria.newton(survivors, n[alive])
+        if not growth.linear or np.count_nonzero(n) != len(alive):
+            alive = np.flatnonzero(n)
+            survivors = growth.subset(alive)
+            rest = equilibria.newton(survivors, n[alive])
+        near = rest is not None and (rest > floor[alive]).all()
         if (
             rest is not None
-            and (rest > floor[alive]).all()
-            and (discrete or np.allclose(n[alive], rest, rtol=0.01, atol=0))
+            and near
+            and (discrete or (np.abs(n[alive] - rest) <= 0.01 * rest).all())
         ):
-            if resilience(survivors, rest, discrete) > 0:
+            if proved_stable or resilience(survivors, rest, discrete) > 0:
                 n[alive] = rest
                 return Outcome(n, extinct_at, True)
             if discrete:
                 break
-        if steps >= _MAX_STEPS and not discrete:
+        if steps >= most_steps and not discrete:
             break
     return Outcome(n, extinct_at, False)
+
+
+def pool_outcomes(growth: Growth, discrete: bool) -> list[Bools]:
+    """The different sets of survivors from a few starts, the first of which has equal abundances."""
+    own = np.abs(np.diag(growth.matrix))
+    alone = np.abs(growth.rates[own > 0]) / own[own > 0]
+    usual = np.median(alone[alone > 0]) if alone.any() else 1.0
+    starts = 0.1 * usual * np.random.default_rng(0).lognormal(0, 2, (5, len(own)))
+    starts[0], floor = 0.1 * usual, np.full(len(own), 1e-12 * usual)
+    found = {}
+    for start in starts:
+        n = settle(growth, start, floor, discrete).abundances
+        for _ in range(10):  # a species that only dipped on the way can come back
+            if not (returns := (n == 0) & (growth(n) > 0)).any():
+                break
+            n = settle(growth, np.where(returns, 1e-6 * usual, n), floor, discrete).abundances
+        found[(n > 0).tobytes()] = n > 0
+    return list(found.values())
 
 
 def type_two_equilibrium(growth: Growth, near: Floats | None) -> Floats:
@@ -94,6 +137,6 @@ def type_two_equilibrium(growth: Growth, near: Floats | None) -> Floats:
         return reached
     if n is None and outcome.abundances.all():
         raise CommunityError(
-            "No type II equilibrium was found. Give abundances close to one as 'near'."
+            "No equilibrium of this functional response was found. Give abundances close to one as 'near'."
         )
     return outcome.abundances if n is None else n

@@ -3,8 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
 
 from ecobase.arrays import Floats
 from ecolv.kernels.growth import Growth
@@ -38,6 +36,9 @@ def diagonally_stable(matrix: Floats) -> bool:
     Then every subset of the species has one attractor, a point, whatever the growth rates
     (Takeuchi and Adachi 1980). False means only that no such D was found.
     """
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp, softmax
+
     own = -np.diag(matrix)
     if (own <= 0).any():
         return False

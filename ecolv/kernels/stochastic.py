@@ -44,9 +44,11 @@ class Run(NamedTuple):
     substeps: int
     key: int
     """The key of the noise. Runs with the same one meet the same environment."""
+    pace: Floats | float = 1.0
+    """The factor by which each species' growth has been slowed, and so its mortality and noise must be."""
 
     def with_mortality(self, mortality: Floats) -> "Run":
-        return self._replace(mortality=mortality)
+        return self._replace(mortality=self.pace * mortality)
 
 
 class Ending(NamedTuple):
@@ -115,12 +117,17 @@ def _pack(runs: Sequence[Run], additive: Floats | None) -> Block:
         ((matrix != 0) & ~(eats | reverse)).any(axis=2),
     )
     feeding_pairs = eats.any(axis=2)
+    exponents = np.resize([run.growth.exponent - 1.0 for run in runs], LANES)
     return Block(
         rates=_lanes([run.growth.rates for run in runs]),
-        exposure=_lanes([run.growth.rates if additive is None else additive for run in runs]),
+        exposure=_lanes(
+            [run.growth.rates if additive is None else run.pace * additive for run in runs]
+        ),
         mortality=_lanes([run.mortality for run in runs]),
         floor=_lanes([np.maximum(run.floor, 1e-300) for run in runs]),
         handling=_lanes([run.growth.handling for run in runs]),
+        interference=_lanes([run.growth.interference for run in runs]),
+        exponent=exponents if exponents.any() else exponents[:0],
         keys=np.resize(np.array([run.key for run in runs], np.uint64), LANES),
         direct_pairs=np.ascontiguousarray(np.argwhere(direct_pairs), np.uint64),
         direct=aligned(direct[direct_pairs]),
@@ -140,7 +147,7 @@ def _block(runs: Sequence[Run], course: Course, substeps: int, record: bool) -> 
         late_sum,
         aligned(np.where(n > 0, np.inf, 0.0)),
         roughness,
-        aligned(np.zeros((7, *n.shape))),
+        aligned(np.zeros((10, *n.shape))),
     )
     environment = (float(course.sd), float(course.autocorrelation), float(course.correlation))
     recorded = np.zeros((3 * record, course.horizon, len(n), len(runs)))

@@ -1,7 +1,6 @@
 """Functions of who eats whom. ``feeding[i, j]`` is true where j eats i."""
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
 from ecobase.arrays import Bools, Floats, Ints
 
@@ -44,6 +43,8 @@ def distances(linked: Bools, origins: Ints, targets: Ints) -> Floats:
     found[linked[origins, targets]] = 1
     found[origins == targets] = 0
     if len(far := np.flatnonzero(np.isinf(found))):
+        from scipy.sparse import csgraph, csr_array
+
         paths = csgraph.shortest_path(csr_array(linked), "D", unweighted=True, indices=origins[far])
         found[far] = paths[np.arange(len(far)), targets[far]]
     return found

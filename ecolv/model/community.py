@@ -2,19 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.errors import InputError
+from ecobase.errors import InputError, ModelWarning, warn
 from ecolv.kernels.growth import Growth
 from ecolv.model.by_species import body_masses, by_species, labelled, square_matrix
 from ecolv.model.system import System
 from ecolv.model.web import FoodWeb, feeding_of, masses_of, web_from_matrix
 from ecolv.text.model import community_text
+
+
+class Response(NamedTuple):
+    """The arguments of `Community` that shape the functional response."""
+
+    handling_time: Any = 0.0
+    hill_exponent: float = 1.0
+    interference: Any = 0.0
 
 
 class Community:
@@ -32,7 +40,12 @@ class Community:
             (``A[i, j] < 0 < A[j, i]``) both entries are divided by
             ``1 + handling_time[j] * sum(-A[k, j] N[k] for its prey k)``.
         body_mass: By species, for removal by mass.
-        near: Abundances from which to look for a type II equilibrium, as there can be several.
+        near: Abundances from which to look for the equilibrium of a curved response, as there can
+            be several.
+        hill_exponent: Above 1, feeding is of type III: a consumer meets ``N ** hill_exponent`` of a
+            prey in place of ``N``. The classical value is 2.
+        interference: By consumer. It adds ``interference[j] * N[j]`` to that divisor, as in the
+            response of Beddington and DeAngelis.
     """
 
     def __init__(
@@ -45,24 +58,34 @@ class Community:
         handling_time: Any = 0.0,
         body_mass: Any = None,
         near: Any = None,
+        hill_exponent: float = 1.0,
+        interference: Any = 0.0,
     ) -> None:
         matrix, species = square_matrix(interactions, species, growth_rates)
         discrete = checks.choice("dynamics", dynamics, ("continuous", "ricker")) == "ricker"
         rates = by_species("growth_rates", growth_rates, species)
         handling = by_species("handling_time", handling_time, species, 0, least=0)
-        growth = Growth(rates, matrix, handling)
+        crowding = by_species("interference", interference, species, 0, least=0)
+        exponent = float(checks.number("hill_exponent", hill_exponent, 1, 4))
+        growth = Growth(rates, matrix, handling, crowding, exponent)
         mass = body_masses(body_mass, species)
         start = None if near is None else by_species("near", near, species, least=0)
         if not growth.linear and discrete:
             raise InputError(
-                "The Ricker model has no type II response. Drop handling_time, or use "
-                "continuous dynamics."
+                "The Ricker model has no type II response, or any other but type I. Drop handling_time, "
+                "hill_exponent and interference, or use continuous dynamics."
             )
-        if not growth.linear and not (growth.eats * growth.handling).any():
-            raise InputError(
-                "handling_time has no effect, as no species that has one eats another. A consumer j "
-                "of i needs a negative entry in row i, column j and a positive one in row j, column i."
-            )
+        bends: dict[str, Any] = {
+            "handling_time": handling,
+            "interference": crowding,
+            "hill_exponent": exponent - 1,
+        }
+        for name, values in bends.items():
+            if np.any(values) and not (growth.eats * values).any():
+                raise InputError(
+                    f"{name} has no effect, as no species that has one eats another. A consumer j of i "
+                    "needs a negative entry in row i, column j and a positive one in row j, column i."
+                )
         self._system = System(species, growth, discrete, growth.eats, mass, start)
 
     @classmethod
@@ -128,8 +151,13 @@ class Community:
     def to_frame(self) -> pd.DataFrame:
         """The community table that `read_community` reads."""
         columns = {"growth_rate": self._system.growth.rates}
-        if not self._system.growth.linear:
-            columns["handling_time"] = self._system.growth.handling
+        growth = self._system.growth
+        if not growth.linear:
+            columns["handling_time"] = growth.handling
+        if growth.interference.any():
+            columns["interference"] = growth.interference
+        if growth.exponent != 1:
+            columns["hill_exponent"] = np.full(len(self.species), growth.exponent)
         if np.isfinite(self._system.mass).any():
             columns["body_mass"] = self._system.mass
         matrix = self.interactions
@@ -169,20 +197,53 @@ class Community:
         """The fastest rate at which a pulse can grow at first. It depends on the species' units."""
         return self._system.reactivity
 
+    def survivors(self) -> "Community":
+        """The species that are left when this pool runs from equal abundances until it settles.
+
+        Returns:
+            Their community, with a warning that names the species lost; this one if none is.
+
+        Examples:
+            >>> import ecolv
+            >>> pool = ecolv.Community([[-1, -0.2], [-1.5, -1]], [1, 1], species=["strong", "weak"])
+            >>> pool.survivors().species
+            ('strong',)
+        """
+        system = self._system
+        if system.rests:
+            return self
+        kept, *others = system.outcomes
+        if not kept.any():
+            raise InputError(
+                "No species of this pool survives. Check the growth rates and the signs."
+            )
+        if kept.all():
+            return self
+        message = f"Lost from the pool, and left out: {system.named(~kept)}."
+        if others:
+            message += (
+                f" From other starting abundances, it is {system.named(~others[0])} that is lost."
+            )
+        warn(message, ModelWarning)
+        return community_of(system.subset(kept), message)
+
     def __repr__(self) -> str:
-        return community_text(self.species, self._system.discrete, self._system.growth.linear)
+        return community_text(self.species, self._system.discrete, self._system.growth)
 
 
 def system_of(community: Community) -> System:
     return community._system
 
 
-def community_on_web(
-    web: FoodWeb, matrix: Floats, rates: Floats, handling_time: float = 0.0
-) -> Community:
+def community_of(system: System, *warnings: str) -> Community:
+    community = Community.__new__(Community)
+    community._system = replace(system, warnings=(*system.warnings, *warnings))
+    return community
+
+
+def community_on_web(web: FoodWeb, matrix: Floats, rates: Floats, response: Response) -> Community:
     """Keeps the web's links, which signs cannot show where two species eat each other."""
     community = Community(
-        matrix, rates, species=web.species, body_mass=masses_of(web), handling_time=handling_time
+        matrix, rates, species=web.species, body_mass=masses_of(web), **response._asdict()
     )
-    community._system = replace(community._system, feeding=feeding_of(web))
-    return community
+    return community_of(replace(community._system, feeding=feeding_of(web)))

@@ -10,6 +10,8 @@ from ecobase import checks
 class Environment:
     """Noise that multiplies each intrinsic rate by ``1 + eps``, redrawn at each whole time step.
 
+    For an Ecopath model it instead multiplies the production of the groups that have no living prey.
+
     Attributes:
         sd: The standard deviation of ``eps``.
         autocorrelation: From one step to the next (kappa).

@@ -1,12 +1,23 @@
 """Several parameterisations of the same species."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from ecobase.errors import InputError
-from ecolv.model.community import Community
+from ecolv.model.community import Community, system_of
+from ecolv.model.ecopath import Ecopath
 from ecolv.model.web import FoodWeb
 from ecolv.text.model import replicates_text
+
+
+class Family(NamedTuple):
+    """How to make the same replicates at another self-limitation, and the values worth trying.
+
+    ``make`` takes the self-limitation, the number of replicates, and whether a rough sample will do.
+    """
+
+    make: Callable[[float, int, bool], "Replicates"]
+    strengths: tuple[float, ...]
 
 
 class Replicates:
@@ -16,8 +27,12 @@ class Replicates:
         communities: The replicates.
 
     Attributes:
-        parameterisation: From `parameterise`: ``mass_unit``, ``self_limitation``, the nodes
-            ``dropped`` with the reason, ``cannibal_links``, ``acceptance`` and ``seed``.
+        parameterisation: How they were made. From `parameterise`: ``mass_unit``, ``self_limitation``,
+            whether it is the ``weakest`` reached, the nodes ``dropped`` with the reason, ``cannibal_links``,
+            whether there is a ``diet``, the ``sampler`` with its ``acceptance`` and ``r_hat``, the species
+            whose abundance is ``unmixed``, and ``seed``. From `from_ecopath`: ``self_limitation``,
+            ``basis``, ``cv``, ``acceptance`` and ``seed``.
+        warnings: What making them warned of.
     """
 
     def __init__(self, communities: Iterable[Community]) -> None:
@@ -28,6 +43,8 @@ class Replicates:
         if any(community.species != self.species for community in self._communities):
             raise InputError("Replicates must all have the same species, in the same order.")
         self.parameterisation: Mapping[str, Any] = {}
+        self.warnings = system_of(self._communities[0]).warnings
+        self._family: Family | None = None
 
     def __len__(self) -> int:
         return len(self._communities)
@@ -48,9 +65,28 @@ class Replicates:
 Subject = Community | Replicates
 
 
+def parameterised(
+    communities: Iterable[Community],
+    how: Mapping[str, Any],
+    warnings: Iterable[str],
+    family: Family,
+) -> Replicates:
+    made = Replicates(communities)
+    made.parameterisation, made.warnings, made._family = how, tuple(warnings), family
+    return made
+
+
+def family_of(replicates: Replicates) -> Family | None:
+    return replicates._family
+
+
 def as_replicates(subject: Subject) -> Replicates:
     if isinstance(subject, FoodWeb):
         raise InputError("A food web has no rates. Give it some with ecolv.parameterise(web).")
+    if isinstance(subject, Ecopath):
+        raise InputError(
+            "An Ecopath model has no dynamics. Give it some with ecolv.from_ecopath(model)."
+        )
     if not isinstance(subject, Community | Replicates):
         raise InputError(
             f"Expected a Community or Replicates; got {type(subject).__name__}. See "

@@ -2,15 +2,33 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
-from ecolv.errors import InfeasibleError, SingularError, UnstableError
-from ecolv.kernels import equilibria, stability
+from ecolv.errors import (
+    CommunityError,
+    InfeasibleError,
+    SimulationError,
+    SingularError,
+    UnstableError,
+)
+from ecolv.kernels import equilibria, stability, topology
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.settling import type_two_equilibrium
+from ecolv.kernels.settling import pool_outcomes, type_two_equilibrium
+
+_FOLLOWED_UP_TO = 200  # species, for the message about an infeasible pool
+
+
+class Budget(NamedTuple):
+    """What an Ecopath model adds. Rates are yearly, and ``fishing`` is F by species and fleet."""
+
+    production: Floats
+    fed_from_outside: Bools
+    fleets: tuple[str, ...]
+    fishing: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +39,8 @@ class System:
         discrete: Whether the dynamics are the Ricker map.
         feeding: True in row i, column j where j eats i.
         mass: Body masses; NaN where unknown.
-        near: Where to start looking for a type II equilibrium.
+        near: Where to start looking for the equilibrium of a curved response.
+        warnings: About how it was made.
     """
 
     species: tuple[str, ...]
@@ -30,6 +49,34 @@ class System:
     feeding: Bools
     mass: Floats
     near: Floats | None
+    budget: Budget | None = None
+    warnings: tuple[str, ...] = ()
+
+    def subset(self, kept: Bools) -> Self:
+        species = tuple(name for name, keep in zip(self.species, kept, strict=True) if keep)
+        growth, feeding = self.growth.subset(np.flatnonzero(kept)), self.feeding[np.ix_(kept, kept)]
+        return type(self)(
+            species, growth, self.discrete, feeding, self.mass[kept], None, None, self.warnings
+        )
+
+    @property
+    def self_supporting(self) -> Bools:
+        """The species that cannot starve: they have no prey, or need none."""
+        own_food = self.growth.rates > 0 if self.budget is None else self.budget.fed_from_outside
+        return own_food | topology.basal(self.feeding)
+
+    @cached_property
+    def outcomes(self) -> list[Bools]:
+        """Each set of species in which the pool was seen to end, first that from equal abundances."""
+        return pool_outcomes(self.growth, self.discrete)
+
+    @property
+    def rests(self) -> bool:
+        """Whether there is a feasible, stable equilibrium."""
+        try:
+            return self.feasible and self.resilience > 0
+        except CommunityError:
+            return False
 
     @property
     def linked(self) -> Bools:
@@ -103,11 +150,19 @@ class System:
         if self.feasible:
             return
         pairs = zip(self.species, self.equilibrium, strict=True)
-        lost = (f"{name} ({n:.3g})" for name, n in pairs if n <= 0)
+        negative = names.listing(f"{name} ({n:.3g})" for name, n in pairs if n <= 0)
+        finding = (
+            f"the equilibrium is not positive for {negative}, though others may be the ones lost"
+        )
+        try:
+            if len(self.species) <= _FOLLOWED_UP_TO and not (kept := self.outcomes[0]).all():
+                finding = f"run from equal abundances, it loses {self.named(~kept)}"
+        except SimulationError:
+            finding += ", and abundances grow without bound"
         raise InfeasibleError(
-            "The community is infeasible: the equilibrium is not positive for "
-            f"{names.listing(lost)}. Check the signs, and that row i, column j is the effect of j "
-            "on i; or leave out species that cannot persist."
+            f"The community is infeasible: {finding}. Check the signs, and that row i, column j is the "
+            "effect of j on i. To analyse the species that are left, use --survivors, or in "
+            "Python survivors()."
         )
 
     def require_stable(self) -> None:

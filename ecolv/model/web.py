@@ -22,6 +22,11 @@ class FoodWeb:
         species: All species, in order; by default those in ``links``.
         body_mass: By species; NaN where unknown.
         mass_unit: The unit of ``body_mass``, such as ``"kg"``.
+        diet: For each link, its share in the consumer's diet, on any scale. A share of 0 is no link.
+            A consumer with an unknown share prefers all its prey equally.
+
+    Attributes:
+        warnings: What reading it warned of.
     """
 
     def __init__(
@@ -31,6 +36,7 @@ class FoodWeb:
         species: Sequence[str] | None = None,
         body_mass: Any = None,
         mass_unit: str | None = None,
+        diet: Any = None,
     ) -> None:
         if isinstance(links, pd.DataFrame):
             links = links.iloc[
@@ -45,20 +51,20 @@ class FoodWeb:
         if not self.species:
             raise InputError("The food web has no species. Give at least one link.")
         index = {name: k for k, name in enumerate(self.species)}
-        feeding = np.zeros((len(index), len(index)), dtype=bool)
-        for pair in pairs:
-            feeding[
-                tuple(
-                    index[n] if n in index else names.position(n, self.species, "species")
-                    for n in pair
-                )
-            ] = True
-        self._feeding: Bools = frozen(feeding, bool)
+        shares = np.zeros((len(index), len(index)))
+        for pair, share in zip(pairs, _shares(diet, len(pairs)), strict=True):
+            i, j = (
+                index[n] if n in index else names.position(n, self.species, "species") for n in pair
+            )
+            shares[i, j] += share
+        self._feeding: Bools = frozen(shares != 0, bool)
+        self._diet = None if diet is None else frozen(shares)
+        self.warnings: tuple[str, ...] = ()
         self._mass = body_masses(body_mass, self.species)
         self.mass_unit = mass_unit
 
     def __fingerprint__(self) -> tuple[Any, ...]:
-        return self.species, self._feeding, self._mass, self.mass_unit
+        return self.species, self._feeding, self._mass, self.mass_unit, self._diet
 
     @classmethod
     def from_networkx(
@@ -93,6 +99,13 @@ class FoodWeb:
         )
 
     @property
+    def diet(self) -> pd.DataFrame:
+        """The share of each row in the diet of each column; equal shares where none were given."""
+        shares = np.array(self._feeding if self._diet is None else self._diet, dtype=float)
+        shares = np.where(np.isnan(shares).any(axis=0), self._feeding, shares)
+        return labelled(shares / np.maximum(shares.sum(axis=0), 1e-300), self.species)
+
+    @property
     def trophic_levels(self) -> pd.Series:
         """1 for a species without prey, else one plus the mean level of its prey."""
         return labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
@@ -112,6 +125,18 @@ class FoodWeb:
         return web_text(len(self.species), int(self._feeding.sum()))
 
 
+def _shares(diet: Any, count: int) -> Floats:
+    try:
+        shares = np.full(count, np.nan) if diet is None else np.array(diet, dtype=float)
+    except (TypeError, ValueError):
+        shares = np.empty(0)
+    if shares.shape != (count,) or (shares < 0).any() or np.isinf(shares).any():
+        raise InputError(
+            f"diet needs a share of 0 or more for each of the {count} links, in their order."
+        )
+    return shares
+
+
 def feeding_of(web: FoodWeb) -> Bools:
     """True in row i, column j where j eats i."""
     return web._feeding
@@ -129,7 +154,14 @@ def web_from_matrix(
     return web
 
 
-def subweb(web: FoodWeb, kept: Bools) -> FoodWeb:
+def subweb(web: FoodWeb, kept: Bools, links: Bools) -> FoodWeb:
+    """With only these species, and of its links only these."""
     species = [name for name, keep in zip(web.species, kept, strict=True) if keep]
-    feeding = web._feeding[np.ix_(kept, kept)]
-    return web_from_matrix(feeding, species, web._mass[kept], web.mass_unit)
+    part = web_from_matrix(links[np.ix_(kept, kept)], species, web._mass[kept], web.mass_unit)
+    if web._diet is not None:
+        part._diet = frozen(np.where(links, web._diet, 0.0)[np.ix_(kept, kept)])
+    return part
+
+
+def has_diet(web: FoodWeb) -> bool:
+    return web._diet is not None

@@ -6,19 +6,26 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
-from ecolv.analysis.removal import METHODS, Removal
+from ecolv.analysis.removal import Removal
 from ecolv.analysis.species_result import SpeciesResult
+from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
+from ecolv.analysis.web_removal import WebRemoval
+
+_LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
 
 def paths_figure(found: Thresholds) -> Figure:
-    """For the nine lowest thresholds of the first replicate."""
-    first = found.by_replicate.loc[0].sort_values("mortality").head(9)
-    community = found.communities[0]
+    """Nine thresholds of one replicate: the six lowest functional extinctions, and the lowest others."""
+    number = int(found.overall["functional_share"].fillna(0).gt(0).argmax())
+    rows = found.by_replicate.loc[number].sort_values("mortality")
+    functional = rows["functional"].fillna(False).astype(bool)
+    order = [*rows.index[functional][:6], *rows.index[~functional], *rows.index[functional][6:]]
+    first, community = rows.loc[order[:9]], found.communities[number]
     press = press_of(found)
     figure, axes = panels(len(first), size=(3.9, 2.8))
     for axis, (name, row) in zip(axes, first.iterrows(), strict=True):
-        relative = found.path(str(name)) / community.equilibrium
+        relative = found.path(str(name), replicate=number) / community.equilibrium
         pressed = [name] if press is None else relative.columns[press != 0]
         axis.plot(relative, color="0.8", lw=0.8, label="Other species")
         axis.plot(relative[pressed], color=BLUE, lw=2.5, label="Pressed species")
@@ -33,13 +40,15 @@ def paths_figure(found: Thresholds) -> Figure:
                 alpha=0.2,
                 label="Unstable",
             )
-        axis.set_title(literal(f"On {name}\nlost: {lost or 'none'}"), fontsize=10)
+        axis.set_title(
+            literal(f"On {name}\nlost: {'itself' if lost == name else lost or 'none'}"), fontsize=10
+        )
         axis.set_ylim(0, min(3, 1.1 * relative.max().max()))
         axis.locator_params("x", nbins=4)
         axis.set_xlabel("Extra mortality")
     label = "Abundance over its equilibrium"
     if len(found.communities) > 1:
-        label += " (first replicate)"
+        label += f" (replicate {number + 1})"
     figure.supylabel(label, fontsize=10)
     legend_below(figure)
     return figure
@@ -73,13 +82,14 @@ def against_abundance(found: SpeciesResult, labels: Mapping[str, str]) -> Figure
     return figure
 
 
-def robustness_figure(found: Removal) -> Figure:
+def robustness_figure(found: Removal | WebRemoval) -> Figure:
     curves = found.robustness
-    size = len(found.communities.species)
-    figure, axes = panels(len(found.orders), size=(3.4, 2.5), share_y=True)
-    for axis, order in zip(axes, found.orders, strict=True):
+    size, orders = len(found.table), list(found.r50.index)
+    figure, axes = panels(len(orders), size=(3.4, 2.5), share_y=True)
+    for axis, order in zip(axes, orders, strict=True):
         axis.plot([0, 1], [1, 0], color="0.85", lw=4, label="No secondary loss")
-        for method, shade, style in zip(METHODS, (BLUE, ORANGE), ("-", "--"), strict=True):
+        for method in curves["method"].unique():
+            shade, style = _LINES[method]
             own = (
                 curves[(curves["order"] == order) & (curves["method"] == method)].iloc[:, 2:] / size
             )
@@ -89,7 +99,7 @@ def robustness_figure(found: Removal) -> Figure:
             axis.plot(own["removed"], own["left"], style, color=shade, label=method.capitalize())
         axis.axhline(0.5, color=GREY, ls=":", lw=1)
         title = order.replace("_", " ").capitalize()
-        if order != "random":
+        if order.startswith(("high", "low")):
             title += " first"
         axis.set_title(title, fontsize=10)
         axis.set_xlabel("Share removed")
@@ -98,9 +108,10 @@ def robustness_figure(found: Removal) -> Figure:
     return figure
 
 
-def collapse_figure(found: Removal) -> Figure:
+def collapse_figure(found: Removal | WebRemoval) -> Figure:
     figure, (axis,) = panels(1, size=(6, 3.2))
-    for method, shade, style in zip(METHODS, (BLUE, ORANGE), ("-", "--"), strict=True):
+    for method in found.quasi_collapse:
+        shade, style = _LINES[method]
         axis.step(
             found.quasi_collapse.index,
             found.quasi_collapse[method],
@@ -111,4 +122,29 @@ def collapse_figure(found: Removal) -> Figure:
         )
     axis.set(xlabel="Species left after one random removal", ylabel="Risk of that many or fewer")
     legend_below(figure)
+    return figure
+
+
+def sweep_figure(found: Sweep) -> Figure:
+    table, strength = found.table.astype(float), np.abs(found.table.index)
+    shown = [name for name in table if not name.endswith(("_lower", "_upper"))][:3]
+    figure, axes = panels(len(shown), size=(4.0, 3.0))
+    for axis, name in zip(axes, shown, strict=True):
+        axis.plot(strength, table[name], "o-", color=BLUE)
+        if f"{name}_lower" in table:
+            axis.fill_between(
+                strength,
+                table[f"{name}_lower"],
+                table[f"{name}_upper"],
+                color=BLUE,
+                alpha=0.2,
+                lw=0,
+            )
+        axis.set(
+            xscale="log",
+            xlabel="Strength of self-limitation",
+            ylabel=name.replace("_", " ").capitalize(),
+        )
+        axis.xaxis.set_major_formatter("{x:g}")
+        axis.set_ylim(bottom=min(0, table[name].min()))
     return figure

@@ -16,6 +16,23 @@ _NAMED_UP_TO = 16
 _NAMED_IN_LARGE = 6
 
 
+def links_of(web: FoodWeb | Community) -> tuple[Bools, Bools]:
+    """The feeding links, and all links."""
+    if isinstance(web, Community):
+        return without_cannibalism(system_of(web).feeding), system_of(web).linked
+    feeding = without_cannibalism(feeding_of(web))
+    return feeding, feeding
+
+
+def positions(feeding: Bools) -> tuple[Floats, Floats]:
+    """Across and by trophic level; on a circle if nothing feeds."""
+    if not feeding.any():
+        angles = 2 * np.pi * np.arange(len(feeding)) / len(feeding)
+        return np.cos(angles), np.sin(angles)
+    levels = np.nan_to_num(trophic_levels(feeding), nan=1.0)
+    return _spread(feeding | feeding.T, levels), levels
+
+
 def web_figure(
     web: FoodWeb | Community,
     values: pd.Series | None = None,
@@ -24,19 +41,13 @@ def web_figure(
 ) -> Figure:
     """Nodes are coloured by ``values``. In a large web only those that matter most are named."""
     size = len(web.species)
-    if isinstance(web, Community):
-        feeding = without_cannibalism(system_of(web).feeding)
-        linked = system_of(web).linked
-    else:
-        feeding = linked = without_cannibalism(feeding_of(web))
+    feeding, linked = links_of(web)
+    x, y = positions(feeding)
     figure, (axis,) = panels(1, size=(9, 5.4))
     if feeding.any():
-        y = np.nan_to_num(trophic_levels(feeding), nan=1.0)
-        x = _spread(feeding | feeding.T, y)
         axis.set(ylabel="Trophic level", xticks=[], xlim=(-0.03, 1.03), ylim=(0.8, y.max() + 0.3))
         axis.spines["bottom"].set_visible(False)
     else:
-        x, y = (wave(2 * np.pi * np.arange(size) / size) for wave in (np.cos, np.sin))
         axis.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.2, 1.3))
         axis.set_axis_off()
     points = np.column_stack([x, y])

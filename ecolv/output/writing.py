@@ -4,19 +4,22 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ecobase.files import PathName
+from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.recovery import Recovery
 from ecolv.analysis.removal import Removal
 from ecolv.analysis.sensitivity import Sensitivity
 from ecolv.analysis.species_result import SpeciesResult
+from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
+from ecolv.analysis.web_removal import WebRemoval
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
 from ecolv.output import analysis_figures
 from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
+from ecolv.output.web_page import web_page
 from ecolv.stochastic.viability import Viability
 
 
@@ -57,6 +60,20 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
             if found.orders:
                 made["robustness"] = analysis_figures.robustness_figure(found)
             return made
+        case WebRemoval() as found:
+            made = {
+                "web": web_figure(
+                    found.web, found.table["topological_extinctions"], "Topological extinctions"
+                ),
+                "quasi_collapse": analysis_figures.collapse_figure(found),
+            }
+            return (
+                {**made, "robustness": analysis_figures.robustness_figure(found)}
+                if len(found.r50)
+                else made
+            )
+        case Sweep() as found:
+            return {**figures(found.result), "sweep": analysis_figures.sweep_figure(found)}
         case Keystones() as found:
             return figures(found.removal)
         case Viability() as found:
@@ -71,5 +88,9 @@ def _web(
 
 
 def write(result: Result, folder: PathName) -> Path:
-    """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures."""
-    return write_result(result, figures(result), folder)
+    """Write what ``--out`` writes: ``result.json``, CSV tables, PNG figures and the page ``web.html``."""
+    made = figures(result)
+    out = write_result(result, made, folder)
+    if (page := web_page(result, made)) is not None:
+        write_text(out / "web.html", page)
+    return out

@@ -10,8 +10,14 @@ from ecobase.tables import FileOptions, Source, Table, read_table
 
 MAX_SPECIES = 2000
 _SPECIES = ("species", "name", "node", "taxon")
-_RATE = ("growth_rate", "intrinsicgrowthrate", "r", "growth")
-_OPTIONAL = {"body_mass": ("bodymass", "mass"), "handling_time": ("handlingtime",)}
+RATE = ("growth_rate", "intrinsicgrowthrate", "r", "growth")
+_OPTIONAL = {
+    "body_mass": ("bodymass", "mass"),
+    "handling_time": ("handlingtime",),
+    "interference": ("interference",),
+    "hill_exponent": ("hillexponent",),
+}
+COMMUNITY_KEYS = set(map(names.column_key, _SPECIES + RATE))
 
 
 def check_size(count: int, table: Table) -> None:
@@ -23,7 +29,7 @@ def check_size(count: int, table: Table) -> None:
 
 def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]:
     """The arguments of `Community`."""
-    table = read_table(source, "community", set(map(names.column_key, _SPECIES + _RATE)), options)
+    table = read_table(source, "community", COMMUNITY_KEYS, options)
     check_size(len(table), table)
     label = table.find(_SPECIES)
     if label is None:
@@ -34,7 +40,7 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
         )
     species = names.unique(table.labels(label), "species", table.name)
     keys = {names.key(name) for name in species}
-    rate = table.require([alias for alias in _RATE if alias not in keys], "the growth rate")
+    rate = table.require([alias for alias in RATE if alias not in keys], "the growth rate")
     optional = {
         name: table.find(a for a in aliases if a not in keys) for name, aliases in _OPTIONAL.items()
     }
@@ -61,7 +67,7 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
             f"Columns of numbers with no row: {names.listing(extra)}. Give each species one row and "
             "one column, spelt alike, and delete totals."
         )
-    return {
+    arguments: dict[str, Any] = {
         "interactions": np.transpose(
             [table.numbers(columns[names.key(s)], required=True) for s in species]
         ),
@@ -69,3 +75,11 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
         "species": species,
         **{name: np.nan_to_num(table.numbers(c)) for name, c in optional.items() if c is not None},
     }
+    if (column := optional["hill_exponent"]) is not None:
+        exponents = set(np.asarray(arguments["hill_exponent"]).tolist()) - {0} or {1.0}
+        if len(exponents) > 1:
+            raise table.error(
+                "all species share one exponent. Give the same in every row.", None, column
+            )
+        arguments["hill_exponent"] = exponents.pop()
+    return arguments

@@ -1,7 +1,7 @@
 """What the stochastic studies share: each run's community, noise and extinction floor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,10 @@ from ecobase.arrays import Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecolv.analysis.floors import Floor
+from ecolv.kernels import topology
+from ecolv.kernels.growth import Growth
 from ecolv.kernels.noise import stream_key
+from ecolv.kernels.stability import resilience
 from ecolv.kernels.stochastic import Course, Run, substeps_for
 from ecolv.model.by_species import by_species
 from ecolv.model.community import Community, system_of
@@ -19,18 +22,22 @@ from ecolv.model.environment import Environment
 from ecolv.model.replicates import Replicates, Subject, as_replicates
 from ecolv.model.system import System
 
+_FASTEST = 12.0  # the P/B to which faster Ecopath groups are slowed
+
 Ensemble = Subject | Callable[..., Community]
 """A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
 
 
-def as_course(
-    environment: Environment | None, horizon: int, ramp: int, species: tuple[str, ...]
-) -> Course:
+def as_course(environment: Environment | None, horizon: int, ramp: int, system: System) -> Course:
+    """In an Ecopath model the noise acts on the production of the groups that have no living prey."""
+    species, budget = system.species, system.budget
     noise = environment or Environment()
     checks.count("horizon", horizon, 1, 10**6)
     additive = (
         None if noise.additive is None else by_species("additive", noise.additive, species, least=0)
     )
+    if additive is None and budget is not None:
+        additive = noise.sd * budget.production * topology.basal(system.feeding)
     course = Course(
         noise.sd if additive is None else 1.0,
         noise.autocorrelation,
@@ -74,8 +81,9 @@ class Experiment:
     ) -> Self:
         source = ensemble if callable(ensemble) else as_replicates(ensemble)
         seed = checks.seed(seed)
-        species = _system(source, seed, 0).species
-        course = as_course(environment, horizon, ramp, species)
+        first = _system(source, seed, 0)
+        species = first.species
+        course = as_course(environment, horizon, ramp, first)
         return cls(
             source, course, Floor.of(species, floor, floor_fraction, 0.01).require_positive(), seed
         )
@@ -85,16 +93,17 @@ class Experiment:
 
     def run(self, number: int, mortality: Floats | None = None) -> Run:
         system = self.system(number)
-        growth = system.growth
-        n = system.equilibrium
+        n, pace = system.equilibrium, _pace(system)
+        growth = _slowed(system.growth, pace)
         extra = np.zeros(len(n)) if mortality is None else mortality
         return Run(
             growth,
             n,
             self.floor.under(system),
-            extra,
+            pace * extra,
             substeps_for(growth, n),
             stream_key((self.seed, number, 4)),
+            pace,
         )
 
     def clusters(self, runs: int) -> int:
@@ -118,6 +127,27 @@ class Experiment:
             "seed": self.seed,
             "parameterisation": made or None,
         }
+
+
+def _pace(system: System) -> Floats:
+    """Groups that turn over within weeks would need thousands of steps a year.
+
+    Slowing all their rates alike keeps every equilibrium, and they still follow the yearly noise.
+    They are slowed less where that would cost the community a fifth of its resilience.
+    """
+    if system.budget is not None and system.growth.linear:
+        for fastest in _FASTEST * 2.0 ** np.arange(8):
+            pace = np.minimum(1, fastest / system.budget.production)
+            if (
+                resilience(_slowed(system.growth, pace), system.equilibrium, False)
+                > 0.8 * system.resilience
+            ):
+                return pace
+    return np.ones(len(system.species))
+
+
+def _slowed(growth: Growth, pace: Floats) -> Growth:
+    return replace(growth, rates=pace * growth.rates, matrix=pace[:, None] * growth.matrix)
 
 
 def _system(source: Replicates | Callable[..., Community], seed: int, number: int) -> System:

@@ -130,7 +130,7 @@ def _twins(plan: Plan, number: int, base: Run, undisturbed: Ending) -> Arrays:
                     alpha,
                     base.start[j],
                     base.floor[j],
-                    grids[k],
+                    grids[k] * np.broadcast_to(base.pace, n.shape[1])[j],
                     plan.experiment.course,
                     rng,
                 )

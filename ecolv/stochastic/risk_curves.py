@@ -185,7 +185,8 @@ def _note_doubts(
         note(
             start.index[start > level],
             f"There is no {name} for TARGETS: the risk is above {level:g} with no extra "
-            f"mortality (up to {start.max():.2f}). Accept a higher risk, or use a shorter horizon.",
+            f"mortality (up to {start.max():.2f}). Accept a higher risk, or use a shorter "
+            "horizon or less noise.",
         )
         note(
             start.index[(start <= level) & table[model].isna()],

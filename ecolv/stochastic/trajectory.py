@@ -60,7 +60,7 @@ def simulate_stochastic(
         steps,
         stream_key((checks.seed(seed), 0, 4)),
     )
-    course = as_course(environment, horizon, ramp, community.species)
+    course = as_course(environment, horizon, ramp, system_of(community))
     (ending,) = run_all([run], course, record=True)
     assert ending.record is not None
     abundances = pd.DataFrame(

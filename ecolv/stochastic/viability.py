@@ -13,6 +13,7 @@ from ecobase.errors import InputError, ModelWarning, Notes, warn
 from ecobase.files import plain
 from ecobase.results import Result
 from ecolv.model.environment import Environment
+from ecolv.model.replicates import Replicates
 from ecolv.stochastic import risk_curves
 from ecolv.stochastic.experiment import Ensemble, Experiment
 from ecolv.stochastic.mortality_grids import POINTS, Plan
@@ -101,7 +102,7 @@ def mevp(
         runs: Of each target and mortality. Runs at different mortalities share their noise.
         targets: The species to press; all by default. A mapping pools the species under each label.
         risk: The acceptable risk within the horizon.
-        horizon: Time steps.
+        horizon: Time steps. For an Ecopath model they are years, so give fewer.
         environment: The noise.
         ramp: Steps over which the extra mortality builds up; 0 is abrupt.
         floor: The abundance at which a species is lost, for all or by species.
@@ -141,7 +142,8 @@ def mevp(
         plan = plan.with_own_grids(risk, executor)
     outcomes = plan.execute(runs, executor, "Runs")
     found = risk_curves.summarise(plan, outcomes, list(members), species, risk, notes)
-    return Viability(risk, *found, tuple(notes), experiment, runs)
+    earlier = experiment.source.warnings if isinstance(experiment.source, Replicates) else ()
+    return Viability(risk, *found, (*earlier, *notes), experiment, runs)
 
 
 def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
@@ -177,3 +179,9 @@ def _note_cost(plan: Plan, runs: int) -> None:
             "Fewer --species or --runs, a shorter --horizon, or a --scheduler would speed it up.",
             ModelWarning,
         )
+
+
+def communities_of(found: Viability) -> Replicates | None:
+    """None where each run had a community of its own."""
+    source = found._experiment.source
+    return source if isinstance(source, Replicates) else None

@@ -1,5 +1,6 @@
 """The results of the analyses without noise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -37,7 +38,9 @@ class Overview:
         return with_interval(self.overall, name)
 
 
-def thresholds_text(found: Overview, lowered: pd.DataFrame, turns_unstable: bool) -> str:
+def thresholds_text(
+    found: Overview, lowered: pd.DataFrame, turns_unstable: bool, fishing: str
+) -> str:
     headings = {
         "mortality": "extra mortality",
         "first_lost": "first lost",
@@ -61,10 +64,60 @@ def thresholds_text(found: Overview, lowered: pd.DataFrame, turns_unstable: bool
             "the first species lost is not the one pressed (a functional extinction) is "
             f"{found.measure('functional_share')}."
         ),
+        fishing,
         "Raised mortality, lowest threshold first\n"
         + show(found.table.sort_values("mortality"), headings),
         "Lowered mortality\n" + show(lowered.sort_values("mortality"), cuts, 10),
     )
+
+
+def fishing_text(groups: pd.DataFrame, fleets: pd.DataFrame, floor: float) -> str:
+    """``groups`` are those that are fished. ``floor`` is a share of the biomass, or 0 if it is not one."""
+    where = f"{floor:.0%} of its present biomass" if floor else "its floor"
+    groups = groups.sort_values("f_multiple")
+    others = groups[groups["functional"].fillna(False)]
+    headline = f"No fishery on one group takes another group to {where} before its own."
+    if len(others):
+        first = others.iloc[0]
+        headline = (
+            f"The first fishery to take another group to {where} is that on {first.name}: it takes "
+            f"{first['first_lost']} there at {text.short(float(first['f_multiple']))} times its present F."
+        )
+    by_group = {
+        "present_f": "F now",
+        "f": "F at threshold",
+        "f_multiple": "multiple",
+        "first_lost": "first there",
+    }
+    if "f_lower" in groups:
+        del by_group["present_f"], by_group["f"]
+    by_fleet = {
+        "multiple": "multiple of effort",
+        "first_lost": "first there",
+        "caught": "in its catch",
+    }
+    return text.blocks(
+        text.paragraph(headline),
+        "Fishing one group harder\n" + show(groups, by_group, 15),
+        "Fishing harder with one fleet\n" + show(fleets.sort_values("multiple"), by_fleet),
+    )
+
+
+def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> str:
+    shown = [name for name in table if not name.endswith(("_lower", "_upper"))][:3]
+    lines = [
+        "Across self-limitation, which no data fix",
+        show(table, {name: name.replace("_", " ") for name in shown}),
+    ]
+    if unreached:
+        lines.append(
+            f"  No stable community was found at {names.listing(f'{s:g}' for s in unreached)}."
+        )
+    if rough:
+        lines.append(
+            f"  The other rows are from {rough} replicates each; --sweep all gives them in full."
+        )
+    return "\n".join(lines)
 
 
 def sensitivity_text(found: Overview) -> str:
@@ -114,21 +167,33 @@ def recovery_text(found: Overview) -> str:
 
 
 def removal_text(found: Overview, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
+    probability = found.measure("cascade_probability")
+    chance = f"A random removal loses further species with probability {probability}."
+    return text.blocks(
+        found.heading, chance, _removals(found.table, "secondary_extinctions", lost, r50)
+    )
+
+
+def web_removal_text(web: str, table: pd.DataFrame, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
+    opening = (
+        f"{web}. Without body masses it has no dynamics, so these results are topological only."
+    )
+    return text.blocks(
+        text.paragraph(opening), _removals(table, "topological_extinctions", lost, r50)
+    )
+
+
+def _removals(table: pd.DataFrame, harm: str, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
     victims = {name: names.listing(shares.index[shares >= 0.5], 3) for name, shares in lost.items()}
-    table = found.table.assign(victims=pd.Series(victims)).sort_values(
-        "secondary_extinctions", ascending=False, kind="stable"
+    table = table.assign(victims=pd.Series(victims)).sort_values(
+        harm, ascending=False, kind="stable"
     )
     headings = {
         "secondary_extinctions": "secondary extinctions",
         "topological_extinctions": "topological",
         "victims": "lost",
     }
-    parts = [
-        found.heading,
-        "A random removal loses further species with probability "
-        f"{found.measure('cascade_probability')}.",
-        "Single removals, most harmful first\n" + show(table, headings, 15),
-    ]
+    parts = ["Single removals, most harmful first\n" + show(table, headings, 15)]
     if len(r50):
         parts.append(
             "Sequential removal: R50, the share removed when half the species are gone\n"

@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from ecobase import names, text
+from ecolv.kernels.growth import Growth
 
 
-def community_text(species: Sequence[str], discrete: bool, linear: bool) -> str:
-    if discrete:
-        kind = "Ricker"
-    elif linear:
-        kind = "Lotka-Volterra, type I"
-    else:
-        kind = "Lotka-Volterra, type II"
+def community_text(species: Sequence[str], discrete: bool, growth: Growth) -> str:
+    response = "III" if growth.exponent != 1 else "II" if growth.handling.any() else "I"
+    kind = "Ricker" if discrete else f"Lotka-Volterra, type {response}"
+    if growth.interference.any():
+        kind += " with interference"
     return f"Community of {len(species)} species ({kind}): {names.listing(species, 6)}"
 
 
@@ -26,14 +27,50 @@ def replicates_text(
     """``first`` is the first community's own text, which serves when it is the only one."""
     if count == 1 and not parameterisation:
         return text.paragraph(first)
-    story = f"{count} replicates of a community of {species} species."
+    story = f"A community of {species} species."
+    if count > 1:
+        story = f"{count} replicates of a community of {species} species."
     if parameterisation:
-        made = parameterisation
-        dropped = names.listing((f"{name} ({why})" for name, why in made["dropped"].items()), 100)
-        story += (
-            f" Rates are allometric, with body mass in {made['mass_unit']} and consumer "
-            f"self-limitation {made['self_limitation']:g}; {made['acceptance']:.0%} of draws were "
-            f"feasible and stable. Dropped: {made['cannibal_links']} cannibal links; nodes: "
-            f"{dropped}."
-        )
+        story += " " + (_ecopath if "basis" in parameterisation else _allometric)(parameterisation)
     return text.paragraph(story)
+
+
+def _allometric(made: Mapping[str, Any]) -> str:
+    strength = f"consumer self-limitation {made['self_limitation']:g}"
+    if made["weakest"]:
+        strength += ", the weakest that was reached"
+    sampling = f"{made['acceptance']:.0%} of draws were feasible and stable."
+    if made["sampler"] == "walk":
+        sampling = f"They are from a random walk, whose R-hat is {made['r_hat']:.2f}."
+    if made["unmixed"]:
+        sampling += (
+            f" Its chains differ in the abundance of {len(made['unmixed'])} species, whose own "
+            "intervals are therefore rough."
+        )
+    diet = " Preferences follow the diet fractions." if made["diet"] else ""
+    dropped = names.listing((f"{name} ({why})" for name, why in made["dropped"].items()), 100)
+    return (
+        f"Rates are allometric, with body mass in {made['mass_unit']} and {strength}.{diet} {sampling} "
+        f"Dropped: {made['cannibal_links']} cannibal links; nodes: {dropped}."
+    )
+
+
+def _ecopath(made: Mapping[str, Any]) -> str:
+    basis = "P/B" if made["basis"] == "production" else "other mortality"
+    strength = f"{made['self_limitation']:g} x {basis}"
+    story = f"Rates are yearly, from an Ecopath model, with a self-limitation of {strength}."
+    if made["cv"]:
+        story += f" Inputs vary with a CV of {made['cv']:g}; {made['acceptance']:.0%} of draws were stable."
+    return story
+
+
+def ecopath_text(groups: pd.DataFrame, fleets: int, unbalanced: Sequence[str]) -> str:
+    kinds = ", ".join(f"{count} {kind}" for kind, count in groups["type"].value_counts().items())
+    balance = (
+        f"Not balanced: {names.listing(unbalanced)}."
+        if len(unbalanced)
+        else "Every group balances."
+    )
+    return text.paragraph(
+        f"Ecopath model of {len(groups)} groups ({kinds}) and {fleets} fleets. {balance}"
+    )

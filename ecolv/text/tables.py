@@ -29,7 +29,7 @@ def show(table: pd.DataFrame, headings: Mapping[str, str], most: int = 30) -> st
         [name, *(with_interval(row, column) for column in headings)]
         for name, row in table.head(most).iterrows()
     ]
-    grid = text.grid([str(table.index.name), *headings.values()], rows)
+    grid = text.grid([str(table.index.name).replace("_", "-"), *headings.values()], rows)
     if len(table) > most:
         grid += f"\n  ... and {len(table) - most} more, in --out, --json or .table"
     return grid

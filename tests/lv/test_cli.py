@@ -60,7 +60,7 @@ def test_summaries_are_quantiles_of_the_replicates():
     ("arguments", "message"),
     [
         ([], "either a community or --example"),
-        (["--example", "--replicates", 5], "--replicates is for a food-web folder"),
+        (["--example", "--replicates", 5], "--replicates is for a food web or an Ecopath model"),
         (["--example", "--press", "shark=1"], "Unknown species 'shark'"),
         (["--example", "--floor", "5"], "floor is not below"),
         (["--example", "--dynamics", "chaos"], "dynamics must be one of"),

@@ -47,7 +47,7 @@ def test_a_type_two_equilibrium_that_type_one_misses():
             [[-1, -1, 0], [0.1, -1, 0], [0, 0, -1]],
             [1, -1, 1],
             ecolv.InfeasibleError,
-            r"infeasible.* b \(-0.818\)\.",
+            r"infeasible.* loses b\.",
         ),
         (
             [[-1, -2, 0], [-2, -1, 0], [0, 0, -1]],

@@ -46,7 +46,7 @@ def test_every_derivative_matches_finite_differences(kind, seed):
     elasticity = found.matrix("resilience", "interaction", elasticity=True).to_numpy()
     of_second = found.matrix("equilibrium", "interaction", species="sp2").to_numpy()
     # A type II link that is absent would change its kind on leaving zero.
-    for i, j in np.argwhere((a != 0) | (kind != "type II")):
+    for i, j in np.argwhere((a != 0) | (kind in ("type I", "ricker"))):
         to_a = slopes(lambda h, i=i, j=j: like(c, a + h * np.outer(unit[i], unit[j])))
         check(
             [of_resilience[i, j], elasticity[i, j], of_second[i, j]],

@@ -39,6 +39,8 @@ def by_solver(community, found, mortality=0.0, ramp=0):
         ecolv.triangular_community(12, 0.22, seed=1),
         random_community("type II", 1),
         random_community("type I", 1),
+        random_community("type III", 1),
+        random_community("interference", 1),
     ],
 )
 @pytest.mark.parametrize(("substeps", "tolerance"), [(1, 0.01), (32, 1e-7)])

@@ -189,7 +189,4 @@ def test_any_command_keeps_the_bootstraps_chunks(tmp_path):
         == 0
     )
     assert list(tmp_path.glob("chunks/bootstrap-*/*.npz"))
-    assert (
-        "for projections and the bootstrap"
-        in run(app, "box", "--example", "--chunk-size", 5).stderr
-    )
+    assert "projections and the bootstrap" in run(app, "box", "--example", "--chunk-size", 5).stderr

@@ -55,6 +55,8 @@ CASES = {
     "mevp": f"ecolv mevp --example --species roach,pike {MEVP} --out {{out}}",
     "mevp triangular": f"ecolv mevp --triangular 6 {MEVP} --mortalities 0.01,0.05,0.3,0.9",
 }
+# Where a default was corrected, the flags that still give the released numbers.
+AS_RELEASED = {"thresholds web": "--sampler rejection"}
 NEEDS = {"compare": ("fit", "fit flat")}
 WEB = {
     "nodes.csv": "node,M\nalgae,0.001\ndaphnia,0.1\nsnail,1\nroach,50\n",
@@ -114,7 +116,10 @@ def run_case(case, folder):
     for name, content in WEB.items():
         (folder / "web" / name).write_text(content, encoding="utf-8")
     out = folder / "out" / case
-    package, *arguments = (word.format(out=out, folder=folder) for word in shlex.split(CASES[case]))
+    package, *arguments = (
+        word.format(out=out, folder=folder)
+        for word in shlex.split(f"{CASES[case]} {AS_RELEASED.get(case, '')}")
+    )
     return json.loads(invoke(package, [*arguments, "--json"])), files_in(out)
 
 

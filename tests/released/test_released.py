@@ -12,6 +12,8 @@ from released import commands, python_api
 
 ROUND_OFF = {"rel": 1e-6, "abs": 1e-10}
 STOPPING_ERROR = {"rel": 1e-3, "abs": 1e-6}
+# Defaults that the command fills in itself, as new kinds of input have their own.
+SET_LATER = {("mevp", "--horizon"): "value, default 5000"}
 OPTIMISED_CASES = ("assess ml", "box", "optimum")
 
 
@@ -60,10 +62,26 @@ def test_commands_arguments_and_flags_remain(version, package):
         assert name in current
         arguments, flags = current[name]["arguments"], current[name]["flags"]
         assert arguments[: len(released["arguments"])] == released["arguments"], name
+        flags |= {flag: facts for (command, flag), facts in SET_LATER.items() if command == name}
         assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"], name
         added = arguments[len(released["arguments"]) :]
         added += [facts for flag, facts in flags.items() if flag not in released["flags"]]
         assert not any(facts.endswith("required") for facts in added), name
+
+
+def test_the_horizon_of_a_community_table_is_still_5000():
+    command = [
+        "mevp",
+        "--example",
+        "--species",
+        "pike",
+        "--runs",
+        "2",
+        "--mortalities",
+        "0.01",
+        "--json",
+    ]
+    assert json.loads(commands.invoke("ecolv", command))["settings"]["horizon"] == 5000
 
 
 @pytest.mark.parametrize("version", INTERFACES)

@@ -1,0 +1,251 @@
+"""An Ecopath model, and its mass balance."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, Notes
+from ecolv.model.web import FoodWeb
+from ecolv.text.model import ecopath_text
+
+TYPES = ("consumer", "producer", "detritus")
+_NUMBERS = {"biomass": np.nan, "pb": np.nan, "qb": np.nan, "ee": np.nan, "pq": np.nan}
+_FLOWS = {"other_loss": 0.0, "other_loss_rate": 0.0}
+
+
+class Inputs(NamedTuple):
+    """Of the living groups, with NaN for what is to be solved for. ``diet`` is by prey and predator."""
+
+    biomass: Floats
+    pb: Floats
+    qb: Floats
+    ee: Floats
+    pq: Floats
+    diet: Floats
+    catch: Floats
+    other_loss: Floats
+    other_loss_rate: Floats
+
+    def balanced(self) -> "Inputs":
+        """With one unknown for each group: ``B PB EE = predation + catch + other losses``.
+
+        Where nothing is blank, it is EE that is worked out.
+        """
+        pb = np.where(np.isnan(self.pb), self.qb * self.pq, self.pb)
+        qb = np.where(np.isnan(self.qb), pb / self.pq, self.qb)
+        for_b, for_pb = np.isnan(self.biomass), np.isnan(pb)
+        for_ee = ~for_b & ~for_pb
+        b = np.nan_to_num(self.biomass)
+        own = np.select([for_b, for_pb], [pb * self.ee - self.other_loss_rate, b * self.ee], b * pb)
+        eats = np.select([for_b, np.isnan(qb)], [qb, b / self.pq], 0.0)
+        known = (
+            self.diet @ (b * np.nan_to_num(qb))
+            + self.catch
+            + self.other_loss
+            + b * self.other_loss_rate
+        )
+        found = np.linalg.solve(np.diag(own) - self.diet * eats, known)
+        pb = np.where(for_pb, found, pb)
+        qb = np.where(np.isnan(qb), pb / self.pq, qb)
+        return self._replace(
+            biomass=np.where(for_b, found, b), pb=pb, qb=qb, ee=np.where(for_ee, found, self.ee)
+        )
+
+
+class Ecopath:
+    """A mass-balanced food web (Christensen and Pauly 1992). `read_ecopath` makes one from files.
+
+    Args:
+        groups: A row for each group. ``type`` is ``consumer``, ``producer`` or ``detritus``. Of ``biomass``,
+            ``pb`` (P/B) and ``ee`` one may be NaN, and ``pq`` (P/Q) can stand in for ``pb`` or ``qb`` (Q/B).
+            ``other_loss`` and ``other_loss_rate`` hold any accumulation and net emigration.
+        diet: The share of each row in the diet of each column. What is not a group is imported.
+        catches: With discards, by group and fleet.
+
+    Attributes:
+        groups: With the blanks solved for, and each group's ``catch`` and ``f``.
+        diet: By group and living group.
+        catches: By living group and fleet.
+        warnings: What reading and balancing it warned of.
+
+    Examples:
+        >>> import ecolv, pandas as pd
+        >>> groups = pd.DataFrame(
+        ...     {"type": ["producer", "consumer"], "biomass": [20, None], "pb": [50, 12], "qb": [0, 40]},
+        ...     ["algae", "fleas"],
+        ... ).assign(ee=[None, 0.5])
+        >>> diet, catches = pd.DataFrame({"fleas": {"algae": 1}}), pd.DataFrame({"nets": {"fleas": 30}})
+        >>> ecolv.Ecopath(groups, diet, catches).groups[["biomass", "ee"]].to_numpy().tolist()
+        [[20.0, 0.2], [5.0, 0.5]]
+    """
+
+    def __init__(
+        self, groups: pd.DataFrame, diet: pd.DataFrame, catches: pd.DataFrame | None = None
+    ) -> None:
+        notes = Notes()
+        table = _checked_groups(groups)
+        living = table[table["type"] != "detritus"]
+        self.diet = _checked_diet(diet, table, notes)
+        self.catches = _aligned(
+            pd.DataFrame() if catches is None else catches, table.index, "catches"
+        )
+        self.catches = self.catches.loc[living.index, self.catches.loc[living.index].any()]
+        self._inputs = Inputs(
+            diet=self.diet.loc[living.index].to_numpy(),
+            catch=self.catches.sum(axis=1).to_numpy(dtype=float),
+            **{name: living[name].to_numpy(dtype=float) for name in (*_NUMBERS, *_FLOWS)},
+        )
+        _require_solvable(living)
+        solved = _solved(self._inputs, living.index)
+        self.groups = table.drop(columns=list(_FLOWS))
+        for name in ("biomass", "pb", "qb", "ee"):
+            self.groups.loc[living.index, name] = getattr(solved, name)
+        self.groups["pq"] = (self.groups["pb"] / self.groups["qb"]).where(
+            table["type"] == "consumer"
+        )
+        self.groups["catch"] = self.catches.sum(axis=1)
+        self.groups["f"] = self.groups["catch"] / self.groups["biomass"]
+        _note_balance(self.groups.loc[living.index], living["ee"], notes)
+        self.warnings = tuple(notes)
+
+    @property
+    def unbalanced(self) -> pd.Series:
+        """The ecotrophic efficiency of each living group that loses more than it produces."""
+        return _unbalanced(self.groups)
+
+    @property
+    def web(self) -> FoodWeb:
+        """The feeding links, with detritus and the diet fractions."""
+        shares = self.diet.stack()
+        return FoodWeb(list(shares.index), species=list(self.groups.index), diet=shares.to_numpy())
+
+    def __repr__(self) -> str:
+        return ecopath_text(self.groups, self.catches.shape[1], list(self.unbalanced.index))
+
+
+def inputs_of(model: Ecopath) -> Inputs:
+    return model._inputs
+
+
+def _unbalanced(groups: pd.DataFrame) -> pd.Series:
+    return groups["ee"][(groups["type"] != "detritus") & (groups["ee"] > 1.0005)]
+
+
+def _checked_groups(groups: Any) -> pd.DataFrame:
+    if (
+        not isinstance(groups, pd.DataFrame)
+        or "type" not in groups
+        or not groups["type"].isin(TYPES).all()
+    ):
+        raise InputError(
+            f"groups must be a DataFrame whose column 'type' holds {', '.join(TYPES)}."
+        )
+    table = groups.set_axis(pd.Index(names.unique(groups.index, "group"), name="group"))
+    try:
+        numbers = table.reindex(columns=[*_NUMBERS, *_FLOWS]).astype(float).fillna(_FLOWS)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The columns {', '.join(_NUMBERS)} of groups must hold numbers."
+        ) from None
+    table = table[["type"]].join(numbers)
+    table.loc[table["type"] == "producer", ["qb", "pq"]] = [0.0, np.nan]
+    living = table[table["type"] != "detritus"]
+    if living.empty:
+        raise InputError("The model has no living group. Check the groups' types.")
+    wrong = (living[["biomass", "pb", "pq"]] <= 0).any(axis=1) | (living["ee"] < 0)
+    wrong |= np.isinf(living[list(_NUMBERS)]).any(axis=1) | (
+        (living["type"] == "consumer") & (living["qb"] <= 0)
+    )
+    if wrong.any():
+        raise InputError(
+            f"The biomass, P/B, Q/B or P/Q of {names.listing(living.index[wrong])} is not above zero, or its "
+            "EE is negative. Correct it, or leave it blank to be solved for."
+        )
+    return table
+
+
+def _aligned(table: pd.DataFrame, groups: pd.Index, what: str) -> pd.DataFrame:
+    rows = [
+        groups[names.position(name, list(groups), "group", f"The {what}")] for name in table.index
+    ]
+    values = (
+        table.set_axis(list(names.unique(rows, "group"))).reindex(groups).astype(float).fillna(0.0)
+    )
+    if not ((values >= 0) & (values < np.inf)).all(axis=None):
+        raise InputError(f"The {what} must be numbers of 0 or more. Correct those that are not.")
+    return values
+
+
+def _checked_diet(diet: pd.DataFrame, groups: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    diet = _aligned(diet.T, groups.index, "diets").T
+    imported = diet.index.map(names.key) == "import"
+    shares, consumer = (
+        _aligned(diet[~imported], groups.index, "diets"),
+        groups["type"] == "consumer",
+    )
+    total = shares.sum() + diet[imported].sum()
+    if len(fed := groups.index[(total > 0) & ~consumer]) or len(
+        fed := groups.index[(total == 0) & consumer]
+    ):
+        raise InputError(
+            f"The type and the diet of {names.listing(fed)} disagree: every consumer needs a diet, and no "
+            "other group may have one. Correct one of the two."
+        )
+    if total[consumer].between(99, 101).all():
+        shares, total = shares / 100, total / 100
+    if len(odd := total[consumer & ((total - 1).abs() > 0.011)]):
+        listed = names.listing(f"{name} ({value:.3g})" for name, value in odd.items())
+        notes.add(
+            f"The diet of {listed} does not sum to 1. It was used as it is, and any rest as imported."
+        )
+    return shares.loc[:, groups["type"] != "detritus"]
+
+
+def _require_solvable(living: pd.DataFrame) -> None:
+    known = living[list(_NUMBERS)].notna()
+    has_pb = known["pb"] | (known["qb"] & known["pq"])
+    lacking = (known[["biomass", "ee"]].sum(axis=1) + has_pb < 2) | ~(known["qb"] | known["pq"])
+    if lacking.any():
+        raise InputError(
+            f"Too much is blank for {names.listing(living.index[lacking])}. A group needs two of "
+            "biomass, P/B and EE, and a consumer also Q/B or P/Q. For stanzas, export "
+            "the model after it is balanced."
+        )
+
+
+def _solved(inputs: Inputs, groups: pd.Index) -> Inputs:
+    try:
+        solved = inputs.balanced()
+        wrong = ~((solved.biomass > 0) & (solved.pb > 0))
+    except np.linalg.LinAlgError:
+        wrong = np.isnan(inputs.biomass + inputs.pb)
+    if wrong.any():
+        raise InputError(
+            f"The mass balance gives no positive biomass or P/B for {names.listing(groups[wrong])}: "
+            "nothing takes from it, or it eats more of itself than it produces. Give that value, or "
+            "correct the diets."
+        )
+    return solved
+
+
+def _note_balance(groups: pd.DataFrame, stated: pd.Series, notes: Notes) -> None:
+    def listed(values: pd.Series) -> str:
+        return names.listing(f"{name} ({value:.3g})" for name, value in values.items())
+
+    if len(over := _unbalanced(groups)):
+        notes.add(
+            f"These groups do not balance, as their EE is above 1: {listed(over)}. They lose more than they "
+            "produce, and the conversion makes up for that in their growth rate."
+        )
+    if len(gainers := groups["pq"][groups["pq"] > 1]):
+        notes.add(
+            f"These groups produce more than they eat, as their P/Q is above 1: {listed(gainers)}."
+        )
+    if len(differ := groups["ee"][(groups["ee"] - stated).abs() > 0.01]):
+        notes.add(
+            f"The EE worked out for {listed(differ)} is not the one given. Catches or migration may be "
+            "missing from the files."
+        )

@@ -1,0 +1,1 @@
+"""Ecopath models. Each module gives the arguments of `Ecopath` from one program's files."""

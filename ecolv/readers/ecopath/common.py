@@ -1,0 +1,28 @@
+"""What the readers of Ecopath's tables share."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecobase.arrays import Floats
+from ecobase.tables import Table
+
+
+class Parts(NamedTuple):
+    groups: pd.DataFrame
+    diet: pd.DataFrame
+    catches: pd.DataFrame | None
+
+
+def column_of(table: Table, *aliases: str) -> Floats:
+    """All NaN if the table lacks it."""
+    column = table.find(aliases)
+    return np.full(len(table), np.nan) if column is None else table.numbers(column)
+
+
+def block(table: Table, rows: list[str], columns: dict[str, int]) -> pd.DataFrame:
+    """These columns by their new names, with 0 for a blank."""
+    return pd.DataFrame(
+        {name: np.nan_to_num(table.numbers(c)) for name, c in columns.items()}, rows
+    )
