@@ -1,0 +1,218 @@
+"""Ecopath models: the balance against the exports' own, and the dynamics against simulation."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import run, run_json
+
+import ecolv
+from ecobase.examples import bundled
+from ecolv.cli.app import app
+
+MODELS = ["eiixml_western_bering", "ewe_north_sea", "rpath_chukchi", "rpath_tampa_bay"]
+BAY = ecolv.example_ecopath()
+LIVING = BAY.groups.iloc[:-1]
+
+
+def rebuilt(**changes):
+    groups = BAY.groups.assign(pq=np.nan)
+    for column, values in changes.items():
+        groups.loc[list(values), column] = list(values.values())
+    return ecolv.Ecopath(groups, BAY.diet, BAY.catches)
+
+
+def test_the_example_balances_by_hand():
+    eaten = 0.02 * 15 * 0.5 + 0.8 * 3 * 0.55 + 1.2 * 3.5 * 0.02
+    assert LIVING.loc["sprat", "biomass"] == pytest.approx((eaten + 1.55) / (1.1 * 0.9))
+    assert LIVING.loc["cod", "ee"] == pytest.approx(
+        (0.02 * 15 * 0.3 + 0.8 * 3 * 0.03 + 0.32) / (0.8 * 0.7)
+    )
+    assert LIVING.loc["benthos", "qb"] == 7.5
+    assert BAY.catches.loc["flounder"].to_dict() == {"Trawl": 0.2, "Seine": 0}
+
+
+@pytest.mark.parametrize(
+    "blanks",
+    [
+        {"biomass": {"cod": np.nan, "sprat": np.nan, "zooplankton": np.nan}},
+        {"pb": {"cod": np.nan, "phytoplankton": np.nan}, "biomass": {"benthos": np.nan}},
+        {"pb": {"cod": np.nan}, "qb": {"cod": np.nan}, "pq": {"cod": 0.7 / 3}},
+        {"pb": {"cod": np.nan}, "pq": {"cod": 0.7 / 3}, "ee": {"cod": np.nan}},
+    ],
+)
+def test_any_blank_is_found_again(blanks):
+    pd.testing.assert_frame_equal(rebuilt(**blanks).groups, BAY.groups)
+
+
+def test_what_does_not_balance_or_cannot_be_solved_is_said():
+    model = rebuilt(biomass={"cod": 0.4}, ee={"cod": np.nan})
+    assert list(model.unbalanced.index) == ["cod"]
+    assert "do not balance" in " ".join(ecolv.sensitivity(ecolv.from_ecopath(model)).warnings)
+    with pytest.raises(ecolv.InputError, match="Too much is blank for cod"):
+        rebuilt(biomass={"cod": np.nan}, ee={"cod": np.nan})
+    with pytest.raises(ecolv.InputError, match="no positive biomass"):
+        rebuilt(biomass={"cod": np.nan}, ee={"cod": 0.05})
+
+
+@pytest.mark.parametrize(
+    ("basis", "own"),
+    [("production", 0.7), ("other-mortality", 0.7 * (1 - LIVING.loc["cod", "ee"]))],
+)
+def test_the_conversion_by_hand(basis, own):
+    (bay,) = ecolv.from_ecopath(BAY, self_limitation=0.3, basis=basis)
+    a, flow, sprat = bay.interactions, 0.8 * 3 * 0.55, LIVING.loc["sprat", "biomass"]
+    assert_allclose(bay.equilibrium, LIVING["biomass"])
+    assert a.loc["sprat", "cod"] == pytest.approx(-flow / (sprat * 0.8))
+    assert a.loc["cod", "sprat"] == pytest.approx(0.7 / 3 * flow / (sprat * 0.8))
+    assert a.loc["cod", "cod"] == pytest.approx((-0.3 * own - (1 - 0.7 / 3) * 3 * 0.03) / 0.8)
+    assert a.loc["phytoplankton", "phytoplankton"] == pytest.approx(-12)
+
+
+@pytest.mark.parametrize(
+    "response",
+    [{"handling_time": {"cod": 0.15, "sprat": 0.05}}, {"hill_exponent": 2, "interference": 0.3}],
+)
+def test_a_curved_response_keeps_the_equilibrium(response):
+    (bay,) = ecolv.from_ecopath(BAY, **response)
+    assert_allclose(
+        ecolv.simulate(bay, [50], initial=LIVING["biomass"]).abundances.iloc[-1],
+        LIVING["biomass"],
+        rtol=1e-6,
+    )
+    assert abs(bay.resilience / ecolv.from_ecopath(BAY)[0].resilience - 1) > 0.01
+
+
+def test_a_group_that_lives_on_detritus_does_not_starve():
+    (bay,) = ecolv.from_ecopath(BAY, basis="production", self_limitation=1)
+    left = ecolv.remove(bay, ["phytoplankton", "zooplankton"], method="topological")
+    assert list(left.index[left == 0]) == ["sprat", "zooplankton", "phytoplankton"]
+    assert "would grow without any food" in " ".join(ecolv.removal(bay, orders=[]).warnings)
+
+
+def test_replicates_vary_the_inputs_by_the_cv():
+    made = ecolv.from_ecopath(BAY, 300, cv=0.2, self_limitation=3, seed=1)
+    cod = np.array([community.equilibrium["cod"] for community in made])
+    assert (cod.mean(), cod.std() / cod.mean()) == pytest.approx((0.8, 0.2), rel=0.12)
+    with pytest.raises(ecolv.InputError, match="--cv"):
+        ecolv.from_ecopath(BAY, 5)
+
+
+def lowest_share(community, mortality):
+    """Where a simulation with this extra mortality ends."""
+    end = ecolv.simulate(
+        community, [300 / community.resilience], mortality=mortality, floor=0
+    ).abundances.iloc[-1]
+    return (end / community.equilibrium).agg(["idxmin", "min"]).tolist()
+
+
+def check_fishing_thresholds(model, most):
+    made = ecolv.from_ecopath(model)
+    found, f = ecolv.thresholds(made), model.catches.div(model.groups["biomass"], axis=0).dropna()
+    fished = found.table[(found.table["present_f"] > 0) & found.table["stable_before"]]
+    presses = [
+        ({name: row["f"] - f.loc[name].sum()}, row)
+        for name, row in fished.nsmallest(most, "f_multiple").iterrows()
+    ]
+    assert_allclose(fished["f_multiple"] * model.groups["f"][fished.index], fished["f"])
+    fleet = found.fleets["multiple"].idxmin()
+    efforts = f.sum(axis=1) if fleet == "all fleets" else f[fleet]
+    presses.append(((found.fleets.loc[fleet, "multiple"] - 1) * efforts, found.fleets.loc[fleet]))
+    for mortality, row in presses:
+        assert lowest_share(made[0], mortality) == [row["first_lost"], pytest.approx(0.2, abs=1e-3)]
+
+
+def test_fishing_thresholds_are_where_a_simulation_ends():
+    check_fishing_thresholds(BAY, 3)
+    assert list(ecolv.thresholds(ecolv.from_ecopath(BAY)).fleets.index) == [
+        "Trawl",
+        "Seine",
+        "all fleets",
+    ]
+
+
+def test_slowing_the_fast_groups_keeps_their_risk():
+    (bay,), options = (
+        ecolv.from_ecopath(BAY),
+        {"horizon": 150, "environment": ecolv.Environment(sd=0.01), "floor_fraction": 0.2},
+    )
+    row = ecolv.thresholds(bay).table.loc["phytoplankton"]
+    for factor, risk in ((0.5, 0), (1.1, 1)):
+        mortality = {"phytoplankton": factor * row["mortality"]}
+        assert (
+            ecolv.extinction_risk(bay, 8, mortality=mortality, ramp=100, seed=1, **options).any
+            == risk
+        )
+
+
+def test_a_prior_for_links_is_the_response_of_a_simulation():
+    (bay,) = made = ecolv.from_ecopath(BAY)
+    stocks = {"cod": "cod", "prey": ["sprat", "flounder"]}
+    prior, start = ecolv.link_prior(made, stocks), bay.equilibrium
+    for cause, hit in (("cod", "prey"), ("prey", "cod")):
+        raised = {name: 1.001 * start[name] for name in np.atleast_1d(stocks[cause])}
+        after = ecolv.simulate(bay, [1], initial=raised).abundances.iloc[-1]
+        change = np.log(after[stocks[hit]].sum() / start[stocks[hit]].sum()) / np.log(1.001)
+        assert prior["interaction_mean"].loc[hit, cause] == pytest.approx(change, rel=0.01)
+        assert prior["interaction_sd"].loc[hit, cause] == pytest.approx(
+            np.hypot(change, 0.02), rel=0.01
+        )
+
+
+def test_damaged_files_are_refused_or_said(tmp_path):
+    folder, rng = shutil.copytree(bundled("ecopath"), tmp_path / "bay"), np.random.default_rng(0)
+    for path in folder.iterdir():
+        whole = path.read_bytes()
+        for cut in rng.integers(1, len(whole) - 40, 40):
+            path.write_bytes(whole[:cut])
+            try:
+                assert ecolv.read_ecopath(folder).warnings
+            except ecolv.InputError:
+                continue
+        path.write_bytes(whole)
+
+
+@pytest.mark.parametrize(
+    ("name", "export"),
+    [
+        (MODELS[0], "Western Bering Sea-Basic estimates.csv"),
+        (MODELS[1], "North_Sea-Basic_estimates.csv"),
+    ],
+)
+def test_biomass_and_ee_are_those_of_the_export(shared, name, export):
+    folder = shared / "data" / "ecopath" / name
+    groups = ecolv.read_ecopath(folder).groups.query("type != 'detritus'")
+    theirs = pd.read_csv(folder / export, index_col="Group name").loc[groups.index]
+    assert_allclose(groups["biomass"], theirs.filter(like="Biomass (t").iloc[:, 0], rtol=1e-4)
+    assert_allclose(groups["ee"], theirs["Ecotrophic Efficiency"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_real_thresholds_are_where_a_simulation_ends(shared, name):
+    model = ecolv.read_ecopath(shared / "data" / "ecopath" / name)
+    assert not model.warnings
+    check_fishing_thresholds(model, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("command", ["thresholds", "sensitivity", "recovery", "remove", "mevp"])
+def test_every_command_runs_on_the_real_models(shared, name, command):
+    answer = run_json(
+        app, command, shared / "data" / "ecopath" / name, *["--runs", 8] * (command == "mevp")
+    )
+    if command == "mevp":
+        assert any(row["mevp"] for row in answer["targets"].values())
+    else:
+        assert answer["resilience"] > 0
+
+
+def test_the_small_export_and_its_sweep(shared):
+    folder = shared / "inputs" / "ecolv" / "ecopath_export"
+    answer = run_json(app, "thresholds", folder)
+    assert answer["equilibrium"] == pytest.approx({"Algae": 20, "Fleas": 5, "Charr": 0.8})
+    assert {row["self_limitation"] for row in answer["sweep"]} > {1, 0.01}
+    assert "sweep" not in run_json(app, "thresholds", folder, "--sweep", "none")
+    assert "--mass-unit is for a food web" in run(app, "remove", folder, "--mass-unit", "g").stderr
