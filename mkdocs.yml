@@ -60,6 +60,8 @@ nav:
       - case-studies/closed_loop.md
       - case-studies/west_long_lake.md
       - case-studies/functional_extinctions.md
+      - case-studies/ecopath_models.md
+      - case-studies/ecopath_prior.md
       - case-studies/rare_species.md
       - case-studies/keystones.md
       - case-studies/ranking_and_cascades.md

@@ -16,7 +16,8 @@ ecolv.removal(made[0], orders=[])
 start = time.perf_counter()
 found = ecolv.removal(made, seed=1)
 seconds = time.perf_counter() - start
-print(json.dumps([seconds, [*found.lost.to_numpy().ravel(), *found.robustness.iloc[:, 3:].to_numpy().ravel()]]))
+figures = [*found.lost.to_numpy().ravel(), *found.robustness.iloc[:, 3:].to_numpy().ravel()]
+print(json.dumps([seconds, figures]))
 """
 
 

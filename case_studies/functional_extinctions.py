@@ -25,8 +25,10 @@ MEASURES = ("functional", "direct", "indirect", "stable_before")
 
 
 def run(study: Study) -> None:
-    rows, tables = [], {}
+    rows, tables, swept = [], {}, {}
     for name, replicates in study.webs().items():
+        if replicates.parameterisation:
+            swept[name] = across_self_limitation(replicates)
         table = ecolv.thresholds(replicates).by_replicate
         table["mass"] = np.concatenate(
             [community.web.nodes["body_mass"] for community in replicates]
@@ -48,6 +50,8 @@ def run(study: Study) -> None:
     )
     webs = pd.DataFrame(rows).merge(theirs, how="left")
     study.table("webs", webs)
+    if swept:
+        study.table("sweep", pd.concat(swept, names=["web"]))
     study.figure("webs", web_figure(webs, tables["assembled"]))
 
     rows = []
@@ -66,6 +70,25 @@ def run(study: Study) -> None:
         rows.append({**row, "published stable_before": expected})
     study.table("mixed", pd.DataFrame(rows))
     study.figure("mixed", mixed_figure(pd.DataFrame(rows)))
+
+
+def across_self_limitation(replicates: ecolv.Replicates) -> pd.DataFrame:
+    """From the paper's strongest to one step beyond the default."""
+    strengths = [-2.1, -1.0, -0.3, -0.1, -0.03, -0.01]
+    chosen = strengths[
+        : sum(s <= replicates.parameterisation["self_limitation"] for s in strengths) + 1
+    ]
+    rows = {
+        strength: {
+            **with_error("functional", found.overall["functional_share"]),
+            "R-hat": found.communities.parameterisation["r_hat"],
+        }
+        for strength, found in ecolv.sweep(
+            replicates, ecolv.thresholds, chosen, check_stability=False
+        ).results.items()
+        if isinstance(found, ecolv.Thresholds)
+    }
+    return pd.DataFrame(rows).T.rename_axis("self-limitation")
 
 
 def shares(table: pd.DataFrame) -> pd.DataFrame:

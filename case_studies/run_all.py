@@ -17,13 +17,22 @@ STUDIES = (
     "keystones",
     "ranking_and_cascades",
     "ices_stocks",
+    "ecopath_prior",
     "both_packages",
     "north_sea",
     "rare_species",
     "west_long_lake",
     "baltic",
+    "ecopath_models",
 )
-NEED_DATA = ("baltic", "ices_stocks", "north_sea", "west_long_lake")
+NEED_DATA = (
+    "baltic",
+    "ecopath_models",
+    "ecopath_prior",
+    "ices_stocks",
+    "north_sea",
+    "west_long_lake",
+)
 
 
 def main() -> int:
