@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from timing import as_flags, data_folder, finish, in_new_process, report, three_stocks
 
 import ecomar
-from ecomar.estimators import arviz_compat
+from ecomar.kernels import mixing
 
 
 def textbook(data: ecomar.StockData, draws: int) -> Any:
@@ -57,7 +57,7 @@ def main() -> None:
     values = np.concatenate(
         [posterior[n].to_numpy().reshape(4, 2000, -1) for n in ("a", "B", "C", "D", "chol")], axis=2
     )
-    peer = arviz_compat.convergence(values)[1].min() / peer_seconds
+    peer = mixing.convergence(values)[1].min() / peer_seconds
 
     for method, target in (("gibbs", 50), ("pymc", 5)):
         ecomar.MAR(data).fit(method, draws=200, seed=0, progress=False)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from timing import data_folder, finish, in_new_process, report, seconds, three_stocks
 
 import ecomar
-from ecomar.estimators import arviz_compat
+from ecomar.kernels import mixing
 from ecomar.fitting.structure import specification
 from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.specification import DRIFT_MEMORY, DRIFT_START
@@ -83,7 +83,7 @@ def plain_rate(model: ecomar.MAR) -> float:
     values = np.concatenate(
         [posterior[name].to_numpy().reshape(4, 1000, -1) for name in names], axis=2
     )
-    return float(arviz_compat.convergence(values)[1].min() / elapsed)
+    return float(mixing.convergence(values)[1].min() / elapsed)
 
 
 def our_rate(model: ecomar.MAR) -> float:

@@ -32,7 +32,7 @@ GROUPS = {
 def with_links(links: Mapping[str, pd.DataFrame], data: ecomar.StockData) -> ecomar.MAR:
     """The recommended model, with this prior in place of its shrunk links."""
     model = ecomar.recommended(data)
-    assert model.prior is not None
+    assert isinstance(model.prior, ecomar.Prior)
     model.prior = replace(model.prior, link_scale=None, **links)  # type: ignore[arg-type]
     return model
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ecobase.errors import InputError
+from ecobase.spelling import named
 
 
 def number(
@@ -24,7 +25,7 @@ def number(
     if math.isfinite(high):
         bounds.append(f"{'below' if strict else 'at most'} {high:g}")
     allowed = f"a finite number {' and '.join(bounds)}".strip()
-    raise InputError(f"{name} must be {allowed}; got {_shown(value)}.")
+    raise InputError(f"{named(name)} must be {allowed}; got {_shown(value)}.")
 
 
 def positive(name: str, value: Any) -> float:
@@ -39,14 +40,14 @@ def count(name: str, value: Any, low: int = 1, high: int = 10**9) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
     raise InputError(
-        f"{name} must be a whole number from {low:,} to {high:,}; got {_shown(value)}."
+        f"{named(name)} must be a whole number from {low:,} to {high:,}; got {_shown(value)}."
     )
 
 
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
     if isinstance(value, str) and value.strip().lower() in allowed:
         return value.strip().lower()
-    raise InputError(f"{name} must be one of {', '.join(allowed)}; got {_shown(value)}.")
+    raise InputError(f"{named(name)} must be one of {', '.join(allowed)}; got {_shown(value)}.")
 
 
 def seed(value: int | None) -> int:

@@ -9,7 +9,7 @@ import io
 import sys
 import typing
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,6 +25,7 @@ from ecobase.errors import (
     InputError,
     ModelWarning,
 )
+from ecobase.spelling import on_command_line
 
 if TYPE_CHECKING:
     from ecobase.ensemble import Executor
@@ -119,13 +120,15 @@ def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., 
             _keyword(f.name, f.default, types[f.name]) for f in dataclasses.fields(group)
         ]
 
+    flags = {parameter.name for parameter in parameters}
+
     @functools.wraps(function)
     def run(**given: Any) -> None:
         for name, group in groups.items():
             values = {field.name: given[field.name] for field in dataclasses.fields(group)}
             given[name] = group(**values)  # type: ignore[operator]
         output, given = given["output"], {name: given[name] for name in hints}
-        with reporting(hold=not output.json and _one_screen()) as held:
+        with reporting(not output.json and _one_screen(), flags) as held:
             _deliver(lambda: function(**given), output, write, held)
 
     run.__signature__ = inspect.Signature(list({p.name: p for p in parameters}.values()))  # type: ignore[attr-defined]
@@ -165,11 +168,11 @@ def _one_screen() -> bool:
 
 
 @contextmanager
-def reporting(hold: bool = False) -> Iterator[list[str]]:
+def reporting(hold: bool = False, options: Collection[str] = ()) -> Iterator[list[str]]:
     """Show warnings as plain lines on standard error, and end on our errors with status 2.
 
     With ``hold``, warnings about the data and model wait in the list, and those that are still
-    there at the end are shown then.
+    there at the end are shown then. Messages name the command's ``options`` as flags.
     """
     seen: set[str] = set()
     held: list[str] = []
@@ -186,7 +189,7 @@ def reporting(hold: bool = False) -> Iterator[list[str]]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), on_command_line(options):
         warnings.simplefilter("always", EcoWarning)
         warnings.showwarning = show
         try:

@@ -13,6 +13,7 @@ from ecobase import worker
 from ecobase.checkpoints import Arrays
 from ecobase.errors import EcoError, EcoWarning, InputError, Notes
 from ecobase.names import listing
+from ecobase.spelling import arg
 
 CONNECT_SECONDS = 15
 WORKER_WAIT_SECONDS = 120.0
@@ -20,7 +21,7 @@ _POLL_SECONDS = 0.01
 _COUNT_WORKERS_SECONDS = 0.5
 _LOST_SCHEDULER = (
     "The Dask scheduler went away, or cancelled the work. Check that it is running and run again; "
-    "with --out, a rerun resumes."
+    "a rerun resumes from any checkpoint in the output folder."
 )
 
 
@@ -142,7 +143,7 @@ class _WorkerWatch:
             raise EcoError(
                 f"The Dask cluster has had no workers for {self._patience:g} seconds. Start one "
                 f"with 'dask worker {address}', or set ECOMAR_WORKER_WAIT to the seconds to wait; "
-                "with --out, a rerun resumes."
+                "a rerun resumes from any checkpoint in the output folder."
             )
         limit = "without limit"
         if math.isfinite(self._patience):
@@ -193,7 +194,7 @@ def _raise_failure(reply: Any, watch: _WorkerWatch) -> NoReturn:
     if isinstance(error, distributed.KilledWorker):
         raise EcoError(
             "Dask workers died repeatedly on one chunk. Give them more memory or use smaller "
-            "chunks; with --out, a rerun resumes."
+            "chunks; a rerun resumes from any checkpoint in the output folder."
         )
     watch.inspect_reply(error)
     raise error
@@ -212,7 +213,7 @@ def _connect(address: Any) -> Any:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at '{address}': {error}. Start one with 'dask "
-            "scheduler' and give its address, or drop --scheduler."
+            f"scheduler' and give its address, or leave out {arg('scheduler')}."
         ) from None
 
 

@@ -4,9 +4,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import Progress
-
 
 def wanted(setting: bool | None) -> bool:
     """``None`` means: when someone is watching, in a terminal or a notebook."""
@@ -21,6 +18,9 @@ def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable
     if not wanted(show):
         yield lambda steps: None
         return
+    from rich.console import Console
+    from rich.progress import Progress
+
     console = Console(stderr=True)
     with Progress(console=console, transient=console.is_terminal, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)

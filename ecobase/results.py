@@ -12,12 +12,13 @@ import pandas as pd
 from ecobase.errors import DataWarning, InputError, warn
 from ecobase.files import PathName, make_folder, to_json, write_csv, write_text
 from ecobase.names import listing
+from ecobase.notebook import ShownInNotebooks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(ABC):
+class Result(ShownInNotebooks, ABC):
     """A result that can be read (``print``), parsed (`to_dict`) and tabulated (`tables`)."""
 
     @abstractmethod

@@ -1,12 +1,14 @@
 """Plain-text layout for readable answers."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells, set_cell_size
 
 WIDTH = 96
+TABLE_WIDTH = 100
 
 
 def paragraph(text: str, indent: str = "") -> str:
@@ -39,12 +41,39 @@ def short(value: object) -> str:
 
 
 def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns. Nothing is cut off, whatever the width of the terminal."""
+    """Aligned columns, within 100 on the screen. Nothing is cut off.
+
+    A table that is wider continues below, with the first columns that tell its rows apart.
+    """
     cells = [list(header), *([short(value) for value in row] for row in rows)]
     widths = [max(cell_len(row[column]) for row in cells) for column in range(len(header))]
-    cells.insert(1, ["-" * width for width in widths])
-    padded = (
-        (cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        for row in cells
+    keys = next((k for k in (1, 2, 3) if len({tuple(row[:k]) for row in cells}) == len(cells)), 1)
+    parts: list[list[int]] = [list(range(min(keys, len(header))))]
+    for column in range(keys, len(header)):
+        if len(parts[-1]) > keys and sum(widths[k] + 2 for k in (*parts[-1], column)) > TABLE_WIDTH:
+            parts.append(list(range(keys)))
+        parts[-1].append(column)
+    return "\n\n".join(
+        _aligned([[row[k] for k in part] for row in cells], [widths[k] for k in part])
+        for part in parts
     )
-    return "\n".join(("  " + "  ".join(row)).rstrip() for row in padded)
+
+
+def _aligned(cells: list[list[str]], widths: list[int]) -> str:
+    """If the columns do not fit, the widest cells continue on further lines."""
+    while sum(widths) + 2 * len(widths) > TABLE_WIDTH:
+        widths[widths.index(max(widths))] -= 1
+    lines = []
+    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
+        for pieces in itertools.zip_longest(*map(_wrapped, row, widths), fillvalue=""):
+            padded = (
+                set_cell_size(piece, width) for piece, width in zip(pieces, widths, strict=True)
+            )
+            lines.append(("  " + "  ".join(padded)).rstrip())
+    return "\n".join(lines)
+
+
+def _wrapped(cell: str, width: int) -> list[str]:
+    if cell_len(cell) <= width:
+        return [cell]
+    return [piece for line in textwrap.wrap(cell, width) for piece in chop_cells(line, width)]

@@ -7,6 +7,7 @@ from ecobase.errors import EcoWarning as EcoWarning
 from ecobase.errors import FitError as FitError
 from ecobase.errors import InputError as InputError
 from ecobase.errors import ModelWarning as ModelWarning
+from ecobase.spelling import arg
 
 
 class NonStationaryError(FitError):
@@ -17,6 +18,6 @@ def nonstationary_message(radius: float) -> str:
     return (
         f"The fit is non-stationary: the spectral radius of B is {radius:.4f}, and long-run "
         "results need it below 1. The series may trend or be too short. Use the Bayesian fit "
-        "(--method gibbs), which conditions on stationarity, fewer links, a covariate that "
-        "explains the trend, or other years."
+        f"({arg('method', 'gibbs')}), which conditions on stationarity, fewer links, a covariate "
+        "that explains the trend, or other years."
     )

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,12 +42,12 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
         if words:
             notes.add(
                 f"{name} is not UTF-8 and was read in the Western Windows encoding (cp1252), "
-                f"giving '{', '.join(words)}'. If that is misspelt, set --encoding."
+                f"giving '{', '.join(words)}'. If that is misspelt, set {arg('encoding')}."
             )
         return text
     raise InputError(
         f"{name}, row {line}: the text is not valid UTF-8, and its encoding is unclear or mixed. "
-        f"{resave}, or set --encoding{_guess(raw)}."
+        f"{resave}, or set {arg('encoding')}{_guess(raw)}."
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecobase.tables import numbers
 from ecobase.tables.layout import is_blank
 
@@ -204,12 +205,12 @@ class Table:
             mark = "." if self.separator == "," else ","
             self.notes.add(
                 f"{self.where(doubtful, column)}: '{cell}' was read as "
-                f"{numbers.parse(cell, mark):g}. If that is wrong, set --decimal."
+                f"{numbers.parse(cell, mark):g}. If that is wrong, set {arg('decimal')}."
             )
             return mark
         raise self.error(
             f"'{cell}' could be {numbers.parse(cell, '.'):g} or {numbers.parse(cell, ','):g}. Say "
-            "which is the decimal mark with --decimal . or --decimal ,",
+            f"which is the decimal mark with {arg('decimal', '.')} or {arg('decimal', ',')}",
             doubtful,
             column,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecobase.spelling import arg, named
 from ecolv.model.by_species import by_species
 from ecolv.model.system import System
 
@@ -24,12 +25,12 @@ class Floor:
         cls, species: tuple[str, ...], floor: Any, fraction: float | None, default: float
     ) -> Self:
         if floor is not None and fraction is not None:
-            raise InputError("Give floor or floor_fraction, not both.")
+            raise InputError(f"Give {arg('floor')} or {arg('floor_fraction')}, not both.")
         if floor is not None:
             return cls(by_species("floor", floor, species, 0.0, least=0), 0.0)
         if fraction is not None and checks.number("floor_fraction", fraction, 0, 1) == 1:
             raise InputError(
-                "floor_fraction must be below 1, or every species is lost at the start."
+                f"{named('floor_fraction')} must be below 1, or every species is lost at the start."
             )
         return cls(None, default if fraction is None else float(fraction))
 
@@ -37,7 +38,8 @@ class Floor:
         if not np.all(self.values(np.ones(1)) > 0):
             raise InputError(
                 "An extinction threshold of zero is never reached, as abundance only ever decays "
-                "towards zero. Give every species a positive floor, or a positive floor_fraction."
+                "towards zero. Give every species a positive floor, or a positive "
+                f"{arg('floor_fraction')}."
             )
         return self
 
@@ -50,7 +52,7 @@ class Floor:
         if (floors >= system.equilibrium).any():
             raise InputError(
                 "The floor is not below the equilibrium abundance of "
-                f"{system.named(floors >= system.equilibrium)}. "
-                "Lower it, check its units, or use floor_fraction."
+                f"{system.named(floors >= system.equilibrium)}. Lower it, check its units, or use "
+                f"{arg('floor_fraction')}."
             )
         return floors

@@ -174,9 +174,9 @@ def removal(  # type: ignore[misc]
     _note_unsettled(int(values["unsettled"].sum()), notes)
     if exploded := int(values["exploded"].sum()):
         notes.add(
-            f"After {exploded} of the removals, abundances grow without bound, so the model cannot say "
-            "who is lost. They count as losing nobody, and the results understate the losses. Stronger "
-            "self-limitation would bound them.",
+            f"After {exploded} of the removals, abundances grow without bound, so the model cannot "
+            "say which species are lost. They count as losing no species, and the results "
+            "understate the losses. Stronger self-limitation would bound them.",
             ModelWarning,
         )
     measures = pick_measures(

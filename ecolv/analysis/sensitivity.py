@@ -69,7 +69,8 @@ class Sensitivity(SpeciesResult):
         checks.choice("to", to, _TO if of == "equilibrium" else _TO[2:])
         if (species is not None) != (of == "equilibrium" and to == "interaction"):
             raise InputError(
-                "species is needed for the equilibrium to interactions, and only there."
+                "species= is needed for the sensitivity of the equilibrium to interactions, and "
+                "must be left out otherwise."
             )
         index = (
             None

@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecobase.notebook import ShownInNotebooks
 from ecolv.analysis.floors import Floor
 from ecolv.errors import SimulationError
 from ecolv.kernels.settling import follow
@@ -20,7 +21,7 @@ _MAX_STEPS = 2_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation:
+class Simulation(ShownInNotebooks):
     """A trajectory.
 
     Attributes:

@@ -14,6 +14,7 @@ from ecobase.arrays import Floats
 from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg, named
 from ecolv.analysis.floors import Floor
 from ecolv.analysis.over_replicates import for_each
 from ecolv.analysis.species_result import (
@@ -159,7 +160,7 @@ def thresholds(
     limit = Floor.of(species, floor, floor_fraction, _FISHED_FLOOR if fleets else 0.0)
     weights = None if press is None else by_species("press", press, species, 0.0)
     if weights is not None and not weights.any():
-        raise InputError("press must give some species a weight other than zero.")
+        raise InputError(f"{named('press')} must give some species a weight other than zero.")
     search = len(species) <= _SEARCH_UP_TO if check_stability is None else check_stability
     values = for_each(
         functools.partial(_thresholds, limit, weights, search), communities, executor, "Thresholds"
@@ -167,7 +168,7 @@ def thresholds(
     if check_stability is None and not search:
         notes.add(
             f"With over {_SEARCH_UP_TO} species, stability on the way to each threshold was not "
-            "checked. Set --check-stability to check it.",
+            f"checked. Set {arg('check_stability', True)} to check it.",
             ModelWarning,
         )
     if search and (unstable := (values["stable_before"] == 0).sum(axis=(0, 2))).any():

@@ -10,6 +10,7 @@ from ecobase.ensemble import replicate_rng
 from ecobase.errors import ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
+from ecobase.spelling import arg
 from ecolv.analysis.cascades import Topological
 from ecolv.analysis.removal_orders import Orders, web_traits
 from ecolv.analysis.sequences import collapse_table, r50_table, robustness_table
@@ -73,8 +74,9 @@ def web_removal(web: FoodWeb, wanted: Any, shuffles: int, seed: int) -> WebRemov
         Topological(feeding, topology.basal(feeding)),
     )
     notes.add(
-        "These results are topological only: a species is lost when it has no food chain left. Dynamics "
-        "usually lose more, and need body masses, from --masses or column M of nodes.csv, and then rates.",
+        "These results are topological only: a species is lost when it has no food chain left. "
+        f"Dynamics usually lose more, and need body masses, from {arg('masses')} or column M of "
+        "nodes.csv, and then rates.",
         ModelWarning,
     )
     lost, rng = rule.secondary(), replicate_rng(seed, 0, 2)

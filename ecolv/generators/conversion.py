@@ -9,6 +9,7 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecolv.errors import GenerationError, UnstableError
 from ecolv.kernels.growth import Growth
 from ecolv.model.community import Community, Response, community_of, system_of
@@ -69,7 +70,8 @@ def from_ecopath(
     cv = checks.number("cv", cv, 0, 1)
     if not cv and replicates not in (None, 1):
         raise InputError(
-            "Replicates of an Ecopath model vary its inputs. Say by how much, as with --cv 0.1."
+            "Replicates of an Ecopath model vary its inputs. Say by how much, as with "
+            f"{arg('cv', 0.1)}."
         )
     count = checks.count("replicates", 20 if replicates is None else replicates, 1, 100_000)
     response = Response(handling_time, hill_exponent, interference)

@@ -200,9 +200,9 @@ def _reach(
             if reached:
                 return recipe, reached
     raise GenerationError(
-        f"No feasible and stable rates were found in {min(sweeps, max_attempts):,} attempts, with mass in "
-        f"{names.listing(recipe.unit for recipe in recipes)}. Reconsider {_suspects(recipes[0], fixed)}, or "
-        "raise max_attempts."
+        f"No feasible and stable rates were found in {min(sweeps, max_attempts):,} attempts, with "
+        f"mass in {names.listing(recipe.unit for recipe in recipes)}. Reconsider "
+        f"{_suspects(recipes[0], fixed)}, or in Python raise max_attempts."
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg, command
 from ecolv.kernels import topology
 from ecolv.model.web import FoodWeb, feeding_of, masses_of, subweb
 
@@ -24,9 +25,10 @@ def pruned(web: FoodWeb, notes: Notes) -> tuple[FoodWeb, dict[str, str]]:
     fed = topology.supported(feeding, topology.basal(feeding), linked)
     if not fed.any():
         raise InputError(
-            "No two linked species of the web both have a body mass and a food supply. Give masses "
-            "with --masses or as column M of nodes.csv, and check that links run from resource to "
-            "consumer. Without masses, 'ecolv remove' still gives the topological results."
+            "No two linked species of the web both have a body mass and a food supply. Give "
+            f"masses with {arg('masses')} or as column M of nodes.csv, and check that links run "
+            "from resource to consumer. Without masses, "
+            f"{command('ecolv remove', 'ecolv.removal')} still gives the topological results."
         )
     reasons = np.where(
         ~weighed, "no body mass", np.where(~linked, "isolated", "no food chain from a producer")
@@ -52,9 +54,9 @@ def units_to_try(web: FoodWeb, wanted: str | None) -> dict[str, Floats]:
     if own not in _KILOGRAMS:
         if wanted is not None:
             raise InputError(
-                f"The web's own mass unit ({web.mass_unit}) cannot be converted to {wanted}. State it "
-                f"as one of {', '.join(_KILOGRAMS)} (M.units in properties.csv, or in the heading, as in "
-                "'mass (g)'), or drop mass_unit."
+                f"The web's own mass unit ({web.mass_unit}) cannot be converted to {wanted}. State "
+                f"it as one of {', '.join(_KILOGRAMS)} (M.units in properties.csv, or in the "
+                f"heading, as in 'mass (g)'), or leave out {arg('mass_unit')}."
             )
         return {web.mass_unit or "the units given": masses_of(web)}
     units = (

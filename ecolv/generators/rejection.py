@@ -27,7 +27,8 @@ def first_accepted(
         if (found := attempt()) is not None:
             return found
     raise GenerationError(
-        f"No {what} was found in {max_attempts:,} attempts. {remedy}, or raise max_attempts."
+        f"No {what} was found in {max_attempts:,} attempts. {remedy}, or in Python raise "
+        "max_attempts."
     )
 
 

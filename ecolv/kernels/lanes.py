@@ -6,14 +6,14 @@ not depend on which other runs share its block.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ecobase.arrays import Floats, Ints
+from ecobase.compiling import compiler
 from ecolv.kernels.noise import update_noise
 from ecolv.kernels.vectors import add_product
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+kernel = compiler(error_model="numpy", fastmath={"contract"})
 
 
 class Block(NamedTuple):

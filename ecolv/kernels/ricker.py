@@ -1,9 +1,9 @@
 """The discrete Ricker map ``N' = N exp(r + A N)``."""
 
-import numba
 import numpy as np
 
 from ecobase.arrays import Floats, dense
+from ecobase.compiling import compiler
 from ecolv.kernels.growth import Growth
 from ecolv.kernels.integration import Trajectory, explosion
 
@@ -18,7 +18,7 @@ def iterate(growth: Growth, start: Floats, times: Floats, floor: Floats) -> Traj
     return Trajectory(rows, extinct_at, rows[-1], int(times[-1]))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiler()
 def _iterate(
     rates: Floats, matrix: Floats, n: Floats, times: Floats, floor: Floats
 ) -> tuple[Floats, Floats]:

@@ -5,14 +5,14 @@ It follows log abundance by the Rosenbrock method RODAS (Hairer and Wanner 1996)
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ecobase.arrays import Floats, Ints, dense
+from ecobase.compiling import compiler
 from ecolv.kernels.growth import Growth
 from ecolv.kernels.integration import EXPLOSION, Trajectory, explosion
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+kernel = compiler(error_model="numpy", fastmath={"contract", "reassoc"})
 
 _GAMMA = 0.25
 _A = np.array([

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ecobase.arrays import Floats, Ints
+from ecobase.compiling import compiler
 
 EFFICIENCY = (0.05, 0.2)
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+kernel = compiler(error_model="numpy", fastmath={"contract"})
 
 
 class Links(NamedTuple):

@@ -10,6 +10,8 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, warn
+from ecobase.notebook import ShownInNotebooks
+from ecobase.spelling import arg
 from ecolv.kernels.growth import Growth
 from ecolv.model.by_species import body_masses, by_species, labelled, square_matrix
 from ecolv.model.system import System
@@ -25,7 +27,7 @@ class Response(NamedTuple):
     interference: Any = 0.0
 
 
-class Community:
+class Community(ShownInNotebooks):
     """Species with per-capita growth ``g = r + A N``.
 
     In continuous time ``dN/dt = N g``; in the Ricker model ``N' = N exp(g)``.
@@ -72,8 +74,9 @@ class Community:
         start = None if near is None else by_species("near", near, species, least=0)
         if not growth.linear and discrete:
             raise InputError(
-                "The Ricker model has no type II response, or any other but type I. Drop handling_time, "
-                "hill_exponent and interference, or use continuous dynamics."
+                "The Ricker model has no type II response, and supports only type I. Leave out "
+                f"{arg('handling_time')}, {arg('hill_exponent')} and {arg('interference')}, or use "
+                "continuous dynamics."
             )
         bends: dict[str, Any] = {
             "handling_time": handling,

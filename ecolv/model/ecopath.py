@@ -8,6 +8,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecobase.notebook import ShownInNotebooks
 from ecolv.model.web import FoodWeb
 from ecolv.text.model import ecopath_text
 
@@ -55,7 +56,7 @@ class Inputs(NamedTuple):
         )
 
 
-class Ecopath:
+class Ecopath(ShownInNotebooks):
     """A mass-balanced food web (Christensen and Pauly 1992). `read_ecopath` makes one from files.
 
     Args:
@@ -210,9 +211,9 @@ def _require_solvable(living: pd.DataFrame) -> None:
     lacking = (known[["biomass", "ee"]].sum(axis=1) + has_pb < 2) | ~(known["qb"] | known["pq"])
     if lacking.any():
         raise InputError(
-            f"Too much is blank for {names.listing(living.index[lacking])}. A group needs two of "
-            "biomass, P/B and EE, and a consumer also Q/B or P/Q. For stanzas, export "
-            "the model after it is balanced."
+            f"Too many inputs are blank for {names.listing(living.index[lacking])}. A group needs "
+            "two of biomass, P/B and EE, and a consumer also Q/B or P/Q. For stanzas, export the "
+            "model after it is balanced."
         )
 
 

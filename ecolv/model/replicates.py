@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ecobase.errors import InputError
+from ecobase.notebook import ShownInNotebooks
 from ecolv.model.community import Community, system_of
 from ecolv.model.ecopath import Ecopath
 from ecolv.model.web import FoodWeb
@@ -20,7 +21,7 @@ class Family(NamedTuple):
     strengths: tuple[float, ...]
 
 
-class Replicates:
+class Replicates(ShownInNotebooks):
     """Communities with the same species. The analyses summarise over them.
 
     Args:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
+from ecobase.spelling import either
 from ecolv.errors import (
     CommunityError,
     InfeasibleError,
@@ -160,9 +161,9 @@ class System:
         except SimulationError:
             finding += ", and abundances grow without bound"
         raise InfeasibleError(
-            f"The community is infeasible: {finding}. Check the signs, and that row i, column j is the "
-            "effect of j on i. To analyse the species that are left, use --survivors, or in "
-            "Python survivors()."
+            f"The community is infeasible: {finding}. Check the signs, and that row i, column j is "
+            "the effect of j on i. To analyse the species that are left, use "
+            f"{either('survivors()', '--survivors')}."
         )
 
     def require_stable(self) -> None:

@@ -9,12 +9,13 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
 from ecobase.errors import InputError
+from ecobase.notebook import ShownInNotebooks
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
 from ecolv.text.model import web_text
 
 
-class FoodWeb:
+class FoodWeb(ShownInNotebooks):
     """Feeding links, and body masses where they are known.
 
     Args:

@@ -8,6 +8,7 @@ from ecobase import names
 from ecobase.errors import InputError
 from ecobase.examples import bundled
 from ecobase.files import PathName
+from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Source, open_document, read_table
 from ecolv.model.community import Community
 from ecolv.model.ecopath import Ecopath
@@ -112,7 +113,9 @@ def _raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
     else:
         raw = web_matrix.read_matrix(document, options)
     if name is not None:
-        raise InputError("Only a list of links can hold several webs. Leave out --web.")
+        raise InputError(
+            f"Only a list of links can hold several webs. Leave out {arg('name', cli='web')}."
+        )
     return raw
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecolv.readers.node_table import masses
 from ecolv.readers.raw_web import Nodes, RawWeb
@@ -64,14 +65,16 @@ def _one_web(table: Table, name: str | None) -> Table:
     if column is None:
         if name is not None:
             raise InputError(
-                f"{table.name} holds one web, with no column foodweb.name. Leave out --web."
+                f"{table.name} holds one web, with no column foodweb.name. Leave out "
+                f"{arg('name', cli='web')}."
             )
         return table
     labels = table.labels(column)
     webs = list(dict.fromkeys(labels))
     if name is None and len(webs) > 1:
         raise table.error(
-            f"it holds {len(webs)} webs: {names.listing(webs)}. Choose one with --web."
+            f"it holds {len(webs)} webs: {names.listing(webs)}. Choose one with "
+            f"{arg('name', cli='web')}."
         )
     chosen = webs[0 if name is None else names.position(name, webs, "web", table.name)]
     return table.take(row for row, label in enumerate(labels) if label == chosen)

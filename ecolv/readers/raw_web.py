@@ -8,6 +8,7 @@ import numpy as np
 
 from ecobase import names
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecolv.model.web import FoodWeb, feeding_of, masses_of
 from ecolv.readers.community_table import MAX_SPECIES
 
@@ -104,8 +105,7 @@ def _note_reversal(web: FoodWeb, categories: list[str], notes: Notes) -> bool:
     else:
         return False
     notes.add(
-        f"The links look reversed: {sign}. To turn them round, use --reverse-links, or in Python "
-        "reverse_links=True."
+        f"The links look reversed: {sign}. To turn them round, use {arg('reverse_links', True)}."
     )
     return True
 

@@ -12,6 +12,7 @@ from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes, warn
 from ecobase.files import plain
 from ecobase.results import Result
+from ecobase.spelling import arg
 from ecolv.model.environment import Environment
 from ecolv.model.replicates import Replicates
 from ecolv.stochastic import risk_curves
@@ -175,8 +176,8 @@ def _note_cost(plan: Plan, runs: int) -> None:
     if work > _LONG_WORK:
         warn(
             f"This is a long study: {runs * lanes:,} runs with {run.substeps} substeps in each "
-            "time step. "
-            "Fewer --species or --runs, a shorter --horizon, or a --scheduler would speed it up.",
+            f"time step. To speed it up, name fewer species in {arg('targets', cli='species')}, "
+            f"lower {arg('runs')} or {arg('horizon')}, or use a Dask scheduler.",
             ModelWarning,
         )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ecobase import names, text
+from ecobase.spelling import either
 from ecolv.text.tables import show, with_interval
 
 
@@ -106,7 +107,7 @@ def fishing_text(groups: pd.DataFrame, fleets: pd.DataFrame, floor: float) -> st
 def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> str:
     shown = [name for name in table if not name.endswith(("_lower", "_upper"))][:3]
     lines = [
-        "Across self-limitation, which no data fix",
+        "The same at other strengths of self-limitation, which the data do not determine",
         show(table, {name: name.replace("_", " ") for name in shown}),
     ]
     if unreached:
@@ -115,7 +116,8 @@ def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> s
         )
     if rough:
         lines.append(
-            f"  The other rows are from {rough} replicates each; --sweep all gives them in full."
+            f"  The other rows are from {rough} replicates each; "
+            f"{either('ecolv.sweep', '--sweep all')} gives them in full."
         )
     return "\n".join(lines)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase import text
 from ecobase.files import plain
+from ecobase.spelling import either
 
 
 def with_interval(row: Mapping[str, Any], name: str) -> str:
@@ -31,5 +32,8 @@ def show(table: pd.DataFrame, headings: Mapping[str, str], most: int = 30) -> st
     ]
     grid = text.grid([str(table.index.name).replace("_", "-"), *headings.values()], rows)
     if len(table) > most:
-        grid += f"\n  ... and {len(table) - most} more, in --out, --json or .table"
+        grid += (
+            f"\n  ... and {len(table) - most} more, in "
+            f"{either('the table of the result', 'the output files or the JSON')}"
+        )
     return grid

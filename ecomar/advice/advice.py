@@ -257,7 +257,8 @@ def _prepare(
     spec, runs = fitted.spec, settings["runs"]
     if runs * calendar.steps * len(spec.stocks) > _MAX_VALUES:
         raise InputError(
-            f"Runs times years times stocks is over the limit of {_MAX_VALUES:,}. Use fewer runs."
+            f"The number of runs, times years, times stocks is over the limit of {_MAX_VALUES:,}. "
+            "Use fewer runs."
         )
     if settings["catch_cap"] and not spec.fishing_lag:
         raise InputError(

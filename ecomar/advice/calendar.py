@@ -8,6 +8,7 @@ import numpy as np
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecobase.spelling import arg, command
 from ecomar.dynamics.present import known_f, last_observed
 from ecomar.fitting.fitted import Fitted
 
@@ -38,8 +39,9 @@ class Calendar:
         spec, position = fitted.spec, last_observed(fitted.spec)
         if spec.data.time.name not in ("year", "step"):
             raise InputError(
-                f"Advice is by the year, and these data go by {spec.data.time.name}. Give yearly "
-                "series, or use 'ecomar project' with --rule ices."
+                "Advice is given by the year, but these data are recorded by "
+                f"{spec.data.time.name}. Give yearly series, or use "
+                f"{command('ecomar project', 'ecomar.project')} with {arg('rule', 'ices')}."
             )
         now, known = int(spec.data.time[position]), spec.data.f.notna()
         last_f = int(spec.data.time[known.any(axis=1)][-1])

@@ -71,8 +71,8 @@ def f_for_catch(trials: Trials, wanted: Floats, step: int, other_f: Floats, what
         needed = catches.f_for(wanted / np.median(_biomass(trials, runs, step), axis=0))
         if (beyond := needed > 10 * trials.highest).any():
             raise InputError(
-                f"{what} of {names.listing(np.array(history.stocks)[beyond])} is more than the stock can "
-                "give at any F that the data allow for. Check its units."
+                f"{what} of {names.listing(np.array(history.stocks)[beyond])} is more than the "
+                "stock can yield at any F that the data allow for. Check its units."
             )
         f = np.where(np.isnan(wanted), other_f, needed)
     return np.where(np.isnan(wanted), np.nan, f)

@@ -16,10 +16,10 @@ BUFFER = 1.4
 
 _NO_PEAK = "and the model finds no peak of long-run yield within the F observed"
 _STAND_INS = {
-    "model": "so the model's own F of greatest long-run yield stands in. That is a weak estimate, as the "
-    "model has no collapse at low biomass.",
-    "highest": f"{_NO_PEAK}, so the highest F observed stands in. Give an FMSY if there is one.",
-    "mean": f"{_NO_PEAK}. With no Blim to limit F either, the historical mean F stands in.",
+    "model": "so the model's own F of greatest long-run yield is used instead. That is a weak "
+    "estimate, as the model has no collapse at low biomass.",
+    "highest": f"{_NO_PEAK}, so the highest F observed is used instead. Give an FMSY if there is one.",
+    "mean": f"{_NO_PEAK}. With no Blim to limit F either, the historical mean F is used instead.",
 }
 
 
@@ -29,7 +29,7 @@ def reference_points(fitted: Fitted, catches: CatchModel, notes: Notes) -> pd.Da
     trigger = given["btrigger"]
     for stand_in, words in ((given["bpa"], "Bpa"), (BUFFER * given["blim"], f"{BUFFER} x Blim")):
         if len(lacking := given.index[trigger.isna() & stand_in.notna()]):
-            notes.add(f"{words} stands in for Btrigger for {names.listing(lacking)}.")
+            notes.add(f"{words} is used in place of Btrigger for {names.listing(lacking)}.")
         trigger = trigger.fillna(stand_in)
     table = pd.DataFrame({"blim": given["blim"], "btrigger": trigger, "fmsy": given["fmsy"]})
     table["fmsy_source"] = "given"

@@ -10,6 +10,7 @@ from ecobase import checks, names, text
 from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import EcoError, ModelWarning, Notes
+from ecobase.spelling import arg, command
 from ecomar.dynamics.filtering import Observations, smoothed_states
 from ecomar.dynamics.replication import replicate
 from ecomar.estimators.sampler import Sampler
@@ -143,8 +144,9 @@ def _prior_sensitivity(
     elif at is not None:
         fitted.history.resolve(at)
         caveats.add(
-            "The F that was given (at, --at) has no effect: it is where priors are compared, which "
-            "needs a Blim and a fit by gibbs or pymc. 'ecomar assess' gives this fit's risk there."
+            f"The F that was given in {arg('at')} has no effect. It is the F at which priors are "
+            "compared, and that needs a Blim and a fit by gibbs or pymc. For this fit's risk at "
+            f"that F, use {command('ecomar assess', 'ecomar.risk')}."
         )
     table = pd.DataFrame(
         list(rows.values()),

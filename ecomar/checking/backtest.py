@@ -13,6 +13,7 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor, replicate_rng, run_ensemble
 from ecobase.errors import FitError, InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.checking import track_record
@@ -200,8 +201,9 @@ def _origins(
             origins.append((name, cut, origin, min(ahead, cut)))
     if not origins:
         raise InputError(
-            f"No cut ({names.listing(chosen)}) leaves {shortest} time steps with every stock's biomass. "
-            "Use smaller cuts (--cuts), or accept shorter series (--shortest)."
+            f"No cut ({names.listing(chosen)}) leaves {shortest} time steps with every stock's "
+            f"biomass. Use smaller cuts ({arg('cuts')}), or accept shorter series "
+            f"({arg('shortest')})."
         )
     if untested := [name for name in ecosystems if name not in {origin[0] for origin in origins}]:
         notes.add(

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.estimators import arviz_compat
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
@@ -23,7 +25,8 @@ class Comparison(Findings):
     Attributes:
         loo: Best first: the expected log predictive density (``elpd``) and its ``se``, the
             ``difference`` from the best and its ``difference_se``, and how many transitions have
-            an ``unreliable`` estimate (Pareto k above 0.7).
+            an ``unreliable`` estimate (Pareto k above 0.7). ``weight`` is the fit's stacking weight in
+            ArviZ's comparison, and ``p_loo`` its effective number of parameters.
     """
 
     loo: pd.DataFrame
@@ -41,7 +44,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     for name, fit in fits.items():
         fitted = unpack(fit)
         inherited += [f"{name}: {message}" for message in fitted.warnings]
-        found = arviz_compat.loo(fit.inference_data)
+        found = arviz_compat.loo(arviz_compat.container(fitted.chains))
         observed[name] = (
             fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
         )
@@ -59,6 +62,8 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         "difference_se": gaps.std() * scale,
         "unreliable": unreliable,
     }
+    stacked = arviz_compat.stacking({name: _over(fit, scores.index) for name, fit in fits.items()})
+    columns |= pd.DataFrame(stacked, ["weight", "p_loo"]).T.to_dict("series")
     if doubtful := [name for name, count in unreliable.items() if count]:
         notes.add(
             f"Some transitions are too influential for PSIS-LOO in {names.listing(doubtful)}, so "
@@ -69,6 +74,13 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         pd.DataFrame(columns).rename_axis("fit").sort_values("elpd", ascending=False),
         warnings=(*inherited, *notes),
     )
+
+
+def _over(fit: Fit, times: pd.Index) -> Any:
+    """ArviZ compares fits only on the same observations."""
+    chains = unpack(fit).chains
+    shared = chains["log_likelihood"].sel(time=times.to_numpy())
+    return arviz_compat.container({"posterior": chains["posterior"], "log_likelihood": shared})
 
 
 def _require_same(observed: Mapping[str, pd.DataFrame], lags: set[int], notes: Notes) -> None:
@@ -82,8 +94,9 @@ def _require_same(observed: Mapping[str, pd.DataFrame], lags: set[int], notes: N
         # A change of units shifts each log series by a constant, and the densities not at all.
         if not alike or not np.allclose(a - a.mean(), b - b.mean(), equal_nan=True):
             raise InputError(
-                f"'{name}' and '{first_name}' are fitted to different observations, so their scores "
-                "cannot be compared. Use the same stocks, and cut both to the same --years."
+                f"'{name}' and '{first_name}' are fitted to different observations, so their "
+                "scores cannot be compared. Use the same stocks, and cut both to the same "
+                f"{arg('years')}."
             )
         if len(a) < max(len(first), len(other)):
             notes.add("The comparison is over the transitions that all the fits share.")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase.arrays import Ints
 from ecobase.errors import EcoError, InputError, ModelWarning
+from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.checking.scoring import model_forecast, random_walk, steps_after
 from ecomar.fitting.caveats import Caveats
@@ -48,7 +49,9 @@ def hindcast(fit: Fit, *, origins: int = 10, ahead: int = 3) -> Hindcast:
     fitted, ahead = unpack(fit), checked("ahead", ahead)
     caveats, ends = Caveats(fitted), _origins(fitted.spec, ahead)
     if checked("origins", origins) > len(ends):
-        raise InputError(f"Only {len(ends)} time steps can be an origin. Ask for fewer.")
+        raise InputError(
+            f"Only {len(ends)} time steps can be the start of a forecast. Lower {arg('origins')}."
+        )
     tables = [_from_origin(fitted, end, ahead) for end in ends[-origins:].tolist()]
     forecasts = pd.concat(tables).reset_index().dropna(subset="observed").reset_index(drop=True)
     judged = forecasts.assign(
@@ -74,7 +77,7 @@ def _origins(spec: Specification, ahead: int) -> Ints:
             return ends
     raise InputError(
         f"No observation comes within {ahead} steps of another, so there is nothing to score. "
-        "Forecast further ahead (--ahead)."
+        f"Forecast further ahead ({arg('ahead')})."
     )
 
 
@@ -84,7 +87,9 @@ def _from_origin(fitted: Fitted, end: int, ahead: int) -> pd.DataFrame:
     try:
         fits = refit(fitted, past, draws=500), single_species(fitted, past, 500)
     except EcoError as error:
-        raise type(error)(f"With data up to {time[end]}: {error} Fewer origins may do.") from None
+        raise type(error)(
+            f"With data up to {time[end]}: {error} Try fewer {arg('origins')}."
+        ) from None
     history, observed = spec.logs[spec.timeline.used.argmax() : end + 1], spec.logs[steps]
     usual_change = [np.abs(changes_by_step(series)).mean() for series in history.T]
     forecasts = [

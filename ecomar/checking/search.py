@@ -11,6 +11,7 @@ from ecobase.arrays import Bools, Ints
 from ecobase.ensemble import Executor
 from ecobase.errors import FitError, InputError, ModelWarning, Notes
 from ecobase.progress import progress_bar
+from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.dynamics.filtering import Observations
 from ecomar.estimators import gls
@@ -202,7 +203,8 @@ def _explore(scores: _Scores, progress: bool | None) -> bool:
     count = len(scores.places[0])
     if count == 0:
         raise InputError(
-            "No link is marked possible, so there is nothing to search. Drop --links, or mark some."
+            f"No link is marked possible, so there is nothing to search. Leave out {arg('links')}, "
+            "or mark some links as possible."
         )
     exhaustive = count <= (
         _EXHAUSTIVE_LATENT if scores.spec.latent or scores.spec.drift else _EXHAUSTIVE

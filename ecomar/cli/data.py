@@ -48,7 +48,7 @@ def ices(
     from ecobase.files import to_csv, write_csv
     from ecomar.readers.ices import SAG_URL
 
-    with reporting():
+    with reporting(options=("year", "url", "timeout", "retries")):
         table = ecomar.download_ices(
             stocks, year, url=SAG_URL if url is None else url, timeout=timeout, retries=retries
         )

@@ -219,8 +219,8 @@ def _model(data: StockData, **options: Any) -> MAR:
 
 def check_flags(**values: Any) -> None:
     """Before any work is done. None stands for a flag that was not given."""
-    from ecomar.arguments import CHECKS
+    from ecomar.arguments import checked
 
     for name, value in values.items():
         if value is not None:
-            CHECKS[name](f"--{name.replace('_', '-')}", value)
+            checked(name, value)

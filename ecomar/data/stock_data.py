@@ -9,6 +9,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.arrays import Bools
+from ecobase.notebook import ShownInNotebooks
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates")
 RELATIVE_BELOW = 20.0
@@ -16,7 +17,7 @@ RELATIVE_BELOW = 20.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StockData:
+class StockData(ShownInNotebooks):
     """Aligned series, as `read_stocks` returns them.
 
     The tables share one regular time index, with NaN for whatever is missing.

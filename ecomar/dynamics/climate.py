@@ -42,8 +42,8 @@ def climate_of(spec: Specification, scenario: Scenario) -> Climate:
     if len(after) < count + 4 or spectral_radius(memory) >= 1:
         raise FitError(
             "The covariates trend, or have too few successive values, so they have no long-run "
-            "distribution as a VAR(1). Treat them as white, and shift their mean to the "
-            "level expected."
+            "distribution as a VAR(1). Leave out --persistent-covariates, and shift their mean to "
+            "the level expected."
         )
     residuals = after - before @ memory.T
     noise = residuals.T @ residuals / (len(after) - count - 1)

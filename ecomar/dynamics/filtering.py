@@ -114,17 +114,24 @@ def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats
     return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
 
 
+def forecast_moments(seen: Observations, run: Pass, estimated: Floats) -> State:
+    """By transition, the distribution of the observations given all before it."""
+    steps, count = seen.steps, seen.logs.shape[1]
+    mean = run.filtered.mean[steps - 1] @ run.transition.T + run.forcing[steps]
+    covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
+    errors = seen.noise(estimated)[steps, :, None] * np.eye(count)
+    return State(mean[:, :count], covariance[:, :count, :count] + errors)
+
+
 def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
     """By transition: each observation less its forecast, in standard deviations, for one draw.
 
     Also gives the filtered state that each forecast started from.
     """
-    seen, run, count = Observations.of(spec), next(filter_draws(spec, one)), len(spec.stocks)
-    steps, before = seen.steps, run.filtered.mean[seen.steps - 1]
-    forecast = before @ run.transition.T + run.forcing[steps]
-    covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
-    variance = diagonals(covariance)[:, :count] + seen.noise(one.observation_variance[0])[steps]
-    return (seen.logs[steps] - forecast[:, :count]) / np.sqrt(variance), before
+    seen, run = Observations.of(spec), next(filter_draws(spec, one))
+    mean, covariance = forecast_moments(seen, run, one.observation_variance[0])
+    errors = (seen.logs[seen.steps] - mean) / np.sqrt(diagonals(covariance))
+    return errors, run.filtered.mean[seen.steps - 1]
 
 
 def last_state(spec: Specification, parameters: Parameters) -> State:

@@ -33,23 +33,19 @@ def group(data: Any, name: str) -> xr.Dataset:
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 
-def convergence(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rank-normalised R-hat and bulk effective size of an array of chain, draw and quantity."""
-    data = xr.Dataset({"value": (("chain", "draw", "quantity"), values)})
-    az = arviz()
-    if not _is_legacy():
-        return az.rhat(data)["value"].to_numpy(), az.ess(data)["value"].to_numpy()
-    compiles = az.Numba.numba_flag
-    az.Numba.disable_numba()  # compiling would take longer than the work
-    try:
-        return az.rhat(data)["value"].to_numpy(), az.ess(data)["value"].to_numpy()
-    finally:
-        az.Numba.numba_flag = compiles
-
-
 def loo(data: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each observation's PSIS-LOO density and Pareto shape. The caller warns of large shapes."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")
         found = arviz().loo(data, pointwise=True)
     return np.asarray(found.loo_i if _is_legacy() else found.elpd_i), np.asarray(found.pareto_k)
+
+
+def stacking(fits: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """From ArviZ's comparison, each fit's stacking weight and effective number of parameters."""
+    options: dict[str, Any] = {"ic": "loo"} if _is_legacy() else {"round_to": "none"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter")
+        table = arviz().compare(dict(fits), method="stacking", **options)
+    size = table["p_loo" if _is_legacy() else "p"]
+    return {name: (float(table["weight"][name]), float(size[name])) for name in fits}

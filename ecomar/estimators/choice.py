@@ -7,6 +7,7 @@ from typing import Any
 
 from ecobase import checks
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecomar.estimators.averaging import Average
 from ecomar.estimators.base import Estimator
 from ecomar.estimators.bootstrap import Bootstrap
@@ -35,7 +36,8 @@ def choose(
         if name not in _options(method):
             able = " or ".join(other for other in _OFFERED if name in _options(other))
             raise InputError(
-                f"The method {method} has no use for '{name}'. Remove it, or use {able}."
+                f"The method {method} has no use for {arg(name)}, so leave that out, or use the "
+                f"method {able}."
             )
     given.pop("executor", None)
     if "prior" in _options(method):

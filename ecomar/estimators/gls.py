@@ -9,6 +9,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import FitError, InputError, Notes
+from ecobase.spelling import arg
 from ecomar.estimators.base import Estimate, Estimator
 from ecomar.kernels.linear import normal_logpdf
 from ecomar.model.design import Design
@@ -44,7 +45,7 @@ def solve(design: Design) -> Solution:
             )
     raise FitError(
         "GLS did not converge: the data barely determine this many parameters. Use the Bayesian "
-        "fit (--method gibbs), fewer stocks or links, or longer series."
+        f"fit ({arg('method', 'gibbs')}), fewer stocks or links, or longer series."
     )
 
 
@@ -55,7 +56,7 @@ class GLS(Estimator):
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         if spec.latent or spec.drift:
-            option = "observation_variance" if spec.latent else "drift"
+            option = arg("observation_variance" if spec.latent else "drift")
             raise InputError(
                 f"The method gls does not fit state-space models, which have a hidden part. Remove "
                 f"{option}, or use ml or gibbs."

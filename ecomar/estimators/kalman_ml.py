@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import ConvergenceWarning, FitError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.dynamics.system import transition_gradient
 from ecomar.estimators.base import Estimate, Estimator
 from ecomar.estimators.state_space import StateSpace
@@ -127,8 +128,9 @@ def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
     optimum = maximise(likelihood, [likelihood.start(*start) for start in _STARTS])
     if not optimum.converged:
         raise FitError(
-            "Maximum likelihood did not converge: with these gaps the likelihood may have no maximum. "
-            "Use the Bayesian fit (--method gibbs), fewer links, or an observation variance above zero."
+            "Maximum likelihood did not converge: with these gaps the likelihood may have no "
+            f"maximum. Use the Bayesian fit ({arg('method', 'gibbs')}), fewer links, or an "
+            "observation variance above zero."
         )
     return likelihood, optimum
 

@@ -137,7 +137,7 @@ def _groups(
 ) -> dict[str, xr.Dataset]:
     design, draws = target.design, target.spec.label(parameters)
     observed = np.isfinite(design.response).any(axis=1)
-    times = _time_labels(target.spec)[observed]
+    times = time_labels(target.spec)[observed]
     pointwise = _pointwise(target, parameters)[0][:, observed]
     groups = {
         "posterior": by_chain(draws, shape),
@@ -186,6 +186,6 @@ def by_chain(draws: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _time_labels(spec: Specification) -> np.ndarray:
+def time_labels(spec: Specification) -> np.ndarray:
     times = spec.timeline.transitions
     return times.to_numpy() if times.dtype.kind == "i" else times.astype(str).to_numpy(dtype=object)

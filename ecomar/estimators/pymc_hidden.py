@@ -66,7 +66,8 @@ def _estimated_variance(target: Target) -> Any:
 def without_drift(target: Target, residuals: Any, noise: Floats) -> Any:
     """The shocks, rotated in time to where the drift's terms are independent. That changes no scatter."""
     assert target.prior is not None
-    spreads, basis = np.linalg.eigh(_drift_covariance(target.memory))
+    reach = drift_root(target.memory)
+    spreads, basis = np.linalg.eigh(reach @ reach.T)
     sd = pm.LogNormal(
         "drift_sd", np.log(target.hyper.drift), target.prior.drift_spread, dims="stock"
     )
@@ -80,8 +81,8 @@ def without_drift(target: Target, residuals: Any, noise: Floats) -> Any:
     return rotated - drift
 
 
-def _drift_covariance(memory: Floats) -> Floats:
-    """Over the transitions, for a long-run standard deviation of 1."""
+def drift_root(memory: Floats) -> Floats:
+    """The drift by transition, from independent shocks, for a long-run standard deviation of 1."""
     reach = np.zeros((len(memory), len(memory)))
     for t, carried in enumerate(memory):
         if np.isnan(carried):
@@ -89,4 +90,4 @@ def _drift_covariance(memory: Floats) -> Floats:
         else:
             reach[t] = carried * reach[t - 1]
             reach[t, t] = np.sqrt(1 - carried**2)
-    return reach @ reach.T
+    return reach

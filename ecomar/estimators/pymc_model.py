@@ -38,11 +38,8 @@ def pilot_run(target: Target) -> Chain:
 def build(target: Target, pilot: Chain) -> Any:
     spec, design, hyper = target.spec, target.design, target.hyper
     custom = dict(target.prior.distributions) if target.prior else {}
-    coords = {"stock": spec.stocks, "source": spec.stocks}
-    if design.covariate_count:
-        coords["covariate"] = list(spec.data.covariates)
     noise = np.diag(pilot["Sigma"].mean(axis=0))
-    with pm.Model(coords=coords) as model:
+    with pm.Model(coords=coordinates(target)) as model:
         coefficients = _coefficients(target, pilot["coefficients"], custom)
         weights = pt.zeros(design.mask.shape)[design.free].set(coefficients)
         response, regressors = design.response, design.regressors
@@ -62,11 +59,18 @@ def build(target: Target, pilot: Chain) -> Any:
             determinant = pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise)))
             pm.Potential("likelihood", -(steps + hyper.df) / 2 * pt.log(determinant))
         pm.Deterministic("coefficients", coefficients)
-        _name_parameters(target, weights)
+        name_parameters(target, weights)
     return model
 
 
-def _name_parameters(target: Target, weights: Any) -> None:
+def coordinates(target: Target) -> dict[str, list[str]]:
+    coords = {name: list(target.spec.stocks) for name in ("stock", "source", "other")}
+    if target.design.covariate_count:
+        coords["covariate"] = list(target.spec.data.covariates)
+    return coords
+
+
+def name_parameters(target: Target, weights: Any) -> None:
     design = target.design
     intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
     pm.Deterministic("intercept", intercept, dims="stock")
@@ -78,15 +82,22 @@ def _name_parameters(target: Target, weights: Any) -> None:
         pm.Deterministic("C", weights[:, design.blocks["C"]], dims=("stock", "covariate"))
 
 
-def _blocks(target: Target) -> dict[str, Bools]:
+def coefficient_blocks(target: Target) -> dict[str, Bools]:
+    """The free coefficients in each block that a user can give a distribution."""
     design = target.design
-    return {
+    blocks = {
         "self": design.in_block("B") & ~design.is_link,
         "interaction": design.is_link,
         "covariate": design.in_block("C"),
         "fishing": design.in_block("D"),
         "momentum": design.in_block("M"),
     }
+    for name in target.prior.distributions if target.prior else ():
+        if name in blocks and not blocks[name].any():
+            raise InputError(
+                f"The model has no '{name}' coefficients. Remove that distribution from the prior."
+            )
+    return blocks
 
 
 def _coefficients(target: Target, pilot: Floats, custom: dict[str, Any]) -> Any:
@@ -97,9 +108,7 @@ def _coefficients(target: Target, pilot: Floats, custom: dict[str, Any]) -> Any:
     """
     hyper, kinds = target.hyper, bounds(target)
     vector, users = pt.zeros(len(kinds)), np.zeros(len(kinds), dtype=bool)
-    for name, block in _blocks(target).items():
-        if name in custom and not block.any():
-            raise InputError(f"The model has no '{name}' coefficients. Drop that prior.")
+    for name, block in coefficient_blocks(target).items():
         if name in custom:
             effects = custom[name](f"{name}_effect", (int(block.sum()),))
             vector = vector[np.flatnonzero(block)].set(effects)

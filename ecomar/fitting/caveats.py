@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.dynamics.climate import note_climate
 from ecomar.fitting.fitted import Fitted
 
@@ -51,7 +52,7 @@ class Caveats(Notes):
             self.add(
                 f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
             )
-        advice = "For advice, use the Bayesian fit (--method gibbs)."
+        advice = f"For advice, use the Bayesian fit ({arg('method', 'gibbs')})."
         if not fitted.uncertain:
             self.add(
                 "These results ignore parameter uncertainty, and so tend to understate the risk. "

@@ -4,13 +4,14 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.dynamics.system import radius
 from ecomar.errors import nonstationary_message
-from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimate, Estimator
 from ecomar.estimators.given import Given
 from ecomar.fitting.fitted import plug_in
 from ecomar.fitting.residuals import note_residuals, residual_tests
+from ecomar.kernels import mixing
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -102,9 +103,9 @@ def _slowest(watched: Floats) -> Floats:
 
 def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
     with np.errstate(all="ignore"):
-        rhat, ess = arviz_compat.convergence(_slowest(watched))
+        rhat, ess = mixing.convergence(_slowest(watched))
     worst, least = float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
-    more = "Sample for longer (--draws), or simplify the model."
+    more = f"Sample for longer ({arg('draws')}), or simplify the model."
     if worst > _MAX_RHAT:
         notes.add(
             f"The chains disagree: R-hat reaches {worst:.3f}, above {_MAX_RHAT}. {more}",
@@ -117,8 +118,8 @@ def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[
         )
     if divergences:
         notes.add(
-            f"PyMC had {divergences} divergences, so the posterior may be biased. Use --method "
-            "gibbs, or pymc_options={'target_accept': 0.95}.",
+            f"PyMC had {divergences} divergences, so the posterior may be biased. Use "
+            f"{arg('method', 'gibbs')}, or in Python raise 'target_accept' in pymc_options to 0.95.",
             ConvergenceWarning,
         )
     found = {"max_rhat": worst, "min_ess": least}

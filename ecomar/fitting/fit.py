@@ -17,6 +17,7 @@ from ecomar.dynamics.filtering import smoothed_states
 from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimator
 from ecomar.estimators.choice import restore
+from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.findings import Qualified
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import run_estimator
@@ -85,13 +86,50 @@ class Fit(Qualified):
 
     @property
     def inference_data(self) -> Any:
-        """The chains for ArviZ: ``posterior``, ``log_likelihood``, ``observed_data`` and more."""
-        if "posterior" not in self._groups:
-            raise InputError(
-                f"A fit made with the method '{self.method}' has no chains. Fit with "
-                "method='gibbs' or 'pymc'."
-            )
-        return arviz_compat.container(self._groups)
+        """The chains for ArviZ, with all that its predictive checks need.
+
+        The groups are ``posterior``, ``log_likelihood``, ``observed_data``, ``posterior_predictive`` and,
+        for a proper prior, ``prior`` and ``prior_predictive``. The likelihood and the predictions are of
+        each time step's ``log_biomass``, given the data before it. The prior is not conditioned on
+        stationarity.
+        """
+        return arviz_compat.container(self._with_predictions)
+
+    def inference_data_for(self, stock: str) -> Any:
+        """`inference_data` with the observations and predictions of one stock, and without its gaps.
+
+        The log likelihood is still that of whole time steps, so LOO-PIT leaves out all stocks' data of
+        a step together. ArviZ 0.x needs this form for LOO-PIT.
+
+        Args:
+            stock: Its name.
+
+        Returns:
+            An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` from 1.0.
+
+        Examples:
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+            >>> fit.inference_data_for("cod")["posterior_predictive"]["log_biomass"].dims
+            ('chain', 'draw', 'time')
+        """
+        groups = dict(self._with_predictions)
+        column = names.position(stock, self._fitted.spec.stocks, "stock")
+        seen = groups["observed_data"]["log_biomass"].notnull().to_numpy()[:, column]
+        for name, group in groups.items():
+            if "log_biomass" in group:
+                groups[name] = group.isel(time=seen, stock=column, drop=True, missing_dims="ignore")
+        return arviz_compat.container(groups)
+
+    @cached_property
+    def _with_predictions(self) -> dict[str, xr.Dataset]:
+        from ecomar.estimators.predictive import predictive_groups
+
+        fitted, chains = self._fitted, self._fitted.chains
+        assert isinstance(fitted.estimator, Sampler)
+        return {
+            **chains,
+            **predictive_groups(fitted.spec, fitted.estimator, fitted.parameters, chains),
+        }
 
     @cached_property
     def states(self) -> pd.DataFrame:

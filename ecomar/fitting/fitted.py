@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ecobase.arrays import Bools, Floats
+from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecomar.dynamics.system import is_stationary, radius
 from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.estimators.base import Estimator
@@ -33,6 +35,16 @@ class Fitted:
     @property
     def uncertain(self) -> bool:
         return self.parameters.size > 1
+
+    @property
+    def chains(self) -> Mapping[str, xr.Dataset]:
+        """``groups``, for what cannot do without them."""
+        if "posterior" not in self.groups:
+            raise InputError(
+                f"This needs the chains of a Bayesian fit, and a fit made by the method "
+                f"'{self.estimator.name}' has no chains. Fit the model with {arg('method', 'gibbs')}."
+            )
+        return self.groups
 
     @cached_property
     def point(self) -> Parameters:

@@ -87,15 +87,33 @@ class MAR(Structure):
         """
         return make_fit(self, Given(parameters), Executor())
 
-    def pymc_model(self, prior: Prior | str = "default") -> Any:
-        """The ``pymc.Model`` that ``fit("pymc")`` samples, to inspect, extend or sample yourself.
+    def pymc_model(self, prior: Prior | str = "default", *, observed: bool = False) -> Any:
+        """The model in PyMC, to inspect, extend or sample yourself.
 
-        It names ``intercept``, ``B``, ``D`` and the model's other parameters. Sigma is integrated out
-        unless the prior gives it a distribution, and the model is not conditioned on stationarity.
-        Here ``"default"`` stands for the model's own prior.
+        It names ``intercept``, ``B``, ``D`` and the model's other parameters. It is not conditioned on
+        stationarity.
+
+        Args:
+            prior: ``"default"`` for the model's own, ``"flat"``, or a `Prior`.
+            observed: Give the form in which every parameter is a random variable and ``log_biomass`` is
+                observed, for PyMC's predictive sampling and log likelihood. Its predictions are given
+                the observed biomass of the step before; in a state-space model they are whole series,
+                as one vector of the observations in order of time and then stock. By default you get
+                the quicker form that ``fit("pymc")`` samples. That has the same posterior, but its
+                likelihood is a potential, with Sigma integrated out unless the prior gives it a
+                distribution.
+
+        Returns:
+            A ``pymc.Model``.
+
+        Examples:
+            >>> model = ecomar.MAR(ecomar.example_data()).pymc_model(observed=True)
+            >>> model.observed_RVs
+            [log_biomass]
         """
         from ecomar.estimators.pymc_model import build, pilot_run
+        from ecomar.estimators.pymc_observed import build_observed
 
         spec = snapshot(self)
         target = Target.of(spec, spec.prior if prior == "default" else as_prior(prior))
-        return build(target, pilot_run(target))
+        return build_observed(target) if observed else build(target, pilot_run(target))

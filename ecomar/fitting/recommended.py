@@ -75,13 +75,14 @@ def _prior(data: StockData, notes: Notes) -> Prior:
     untested = "a general prior, whose forecasts have no track record. Check them with a backtest."
     if data.time.name != "year":
         notes.add(
-            f"{learned}, and these data go by {data.time.name}. They get {untested}", ModelWarning
+            f"{learned}, but these data are recorded by {data.time.name}. They are given {untested}",
+            ModelWarning,
         )
         return _GENERAL
     others = [stock for stock in data.stocks if stock not in data.fished]
     if not others:
         return replace(_FOR_FISH, **_FISH_VALUES)
-    notes.add(f"{learned}. Without an F, {names.listing(others)} gets {untested}", ModelWarning)
+    notes.add(f"{learned}. Without an F, {names.listing(others)} is given {untested}", ModelWarning)
     if not data.fished:
         return _GENERAL
     by_stock: dict[str, Any] = {

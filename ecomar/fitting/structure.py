@@ -10,6 +10,7 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.errors import InputError, Notes
+from ecobase.notebook import ShownInNotebooks
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
 from ecomar.model.observation import Setting, as_setting
@@ -20,7 +21,7 @@ from ecomar.readers.links import read_links
 from ecomar.text import fits
 
 
-class Structure:
+class Structure(ShownInNotebooks):
     """A model without its estimators. `ecomar.MAR` adds those, and documents the arguments."""
 
     def __init__(

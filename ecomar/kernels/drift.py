@@ -85,26 +85,51 @@ def draw_drift(
     return path
 
 
-def drifting_logpdf(
+def _surprises(
     residuals: Floats, sigma: Floats, drift_sd: Floats, memory: Floats, start: float
-) -> Floats:
-    """By draw and step, the log density of the residuals given those before.
+) -> tuple[Floats, Floats, Floats]:
+    """By draw, a rotation of the residuals; and by draw and step, their one-step errors and variances in it.
 
-    One rotation makes both Sigma and the drifts' covariance diagonal, which leaves scalar filters.
+    The rotation makes both Sigma and the drifts' covariance diagonal, which leaves scalar filters.
     """
     inverse = np.linalg.inv(np.linalg.cholesky(sigma))
     reach = inverse * drift_sd[:, None, :]
     drift, vectors = np.linalg.eigh(reach @ transposed(reach))
-    series = np.ascontiguousarray((residuals @ transposed(inverse) @ vectors).swapaxes(0, 1))
-    level, filtered, terms = np.zeros(drift.shape), np.zeros(drift.shape), []
-    for values, carried in zip(series, memory, strict=True):
+    rotation = transposed(inverse) @ vectors
+    errors = np.ascontiguousarray((residuals @ rotation).swapaxes(0, 1))
+    level, filtered, variances = (
+        np.zeros(drift.shape),
+        np.zeros(drift.shape),
+        np.empty(errors.shape),
+    )
+    for t, carried in enumerate(memory):
         if np.isnan(carried):
             level, variance = 0 * level, start**2 * drift
         else:
             level, variance = carried * level, carried**2 * filtered + (1 - carried**2) * drift
-        errors, filtered = values - level, variance / (variance + 1)
-        terms.append((np.log(2 * np.pi * (variance + 1)) + errors**2 / (variance + 1)).sum(axis=1))
-        level = level + filtered * errors
-    return (
-        np.log(np.diagonal(inverse, axis1=1, axis2=2)).sum(axis=1)[:, None] - np.array(terms).T / 2
-    )
+        errors[t] -= level
+        variances[t], filtered = variance + 1, variance / (variance + 1)
+        level = level + filtered * errors[t]
+    return rotation, errors.swapaxes(0, 1), variances.swapaxes(0, 1)
+
+
+def drifting_logpdf(
+    residuals: Floats, sigma: Floats, drift_sd: Floats, memory: Floats, start: float
+) -> Floats:
+    """By draw and step, the log density of the residuals given those before."""
+    _, errors, variances = _surprises(residuals, sigma, drift_sd, memory, start)
+    terms = (np.log(2 * np.pi * variances) + errors**2 / variances).sum(axis=2)
+    return -(np.linalg.slogdet(sigma)[1][:, None] + terms) / 2
+
+
+def drifting_draws(
+    residuals: Floats,
+    sigma: Floats,
+    drift_sd: Floats,
+    memory: Floats,
+    start: float,
+    normals: Floats,
+) -> Floats:
+    """Each step's residuals drawn anew given those before, from standard normals of the same shape."""
+    rotation, errors, variances = _surprises(residuals, sigma, drift_sd, memory, start)
+    return residuals + (np.sqrt(variances) * normals - errors) @ np.linalg.inv(rotation)

@@ -1,11 +1,11 @@
 """Compiled operations on matrices so small that a call to LAPACK costs more than the work."""
 
-import numba
 import numpy as np
 
 from ecobase.arrays import Floats
+from ecobase.compiling import compiler
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+kernel = compiler(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @kernel

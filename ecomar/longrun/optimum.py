@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
 from ecomar.fitting.caveats import Caveats
@@ -84,8 +85,8 @@ def optimal_f(
         note_highest_risk(fitted, f, "at this F", caveats)
     if feasible and (f >= 0.99 * history.search_limit).any():
         caveats.add(
-            "The best F lies on the edge of the search, twice the highest observed F, so it is "
-            "no true optimum.",
+            "The best F lies on the edge of the search, twice the highest observed F, so the true "
+            "optimum may lie beyond it.",
             ModelWarning,
         )
     history.note_extrapolation(f, caveats)
@@ -100,8 +101,8 @@ def price_weights(history: FishingHistory, prices: Mapping[str, float] | None) -
     weights = history.by_stock(prices, "The price", np.nan)
     if np.isnan(weights).any() or not weights.any():
         raise InputError(
-            f"Give a price for each of {', '.join(history.stocks)}; 0 for one of no value, but "
-            "not for all."
+            f"Give a price for each of {', '.join(history.stocks)}. Write 0 for a stock of no "
+            "value; at least one price must be above 0."
         )
     return weights
 
@@ -113,14 +114,16 @@ def _check_total(data: StockData, catches: CatchModel, notes: Notes) -> None:
     relative = ~catches.calibrated & (biomass < RELATIVE_BELOW) & (1000 * typical < typical.max())
     if relative.any():
         raise InputError(
-            f"The biomass of {names.listing(biomass.index[relative])} looks relative and there are no "
-            f"catches to scale it, so its yield cannot be added to that of {typical.idxmax()}. Add "
-            "its catches, or say with --prices what one unit of each stock's yield is worth."
+            f"The biomass of {names.listing(biomass.index[relative])} looks relative and there are "
+            f"no catches to scale it, so its yield cannot be added to that of {typical.idxmax()}. "
+            f"Add its catches, or say with {arg('prices')} what one unit of each stock's yield is "
+            "worth."
         )
     if catches.calibrated.any() and not catches.calibrated.all():
         notes.add(
-            "The total adds catches to the index F x biomass, which is right only if that biomass is "
-            "in the units of those catches. If it is not, weight the stocks with --prices."
+            "The total adds catches to the index F x biomass, which is right only if that biomass "
+            "is in the units of those catches. If it is not, weight the stocks with "
+            f"{arg('prices')}."
         )
 
 

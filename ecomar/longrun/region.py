@@ -11,6 +11,7 @@ import xarray as xr
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import EcoError, InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
@@ -133,7 +134,7 @@ def _cells(axes: Floats) -> tuple[Floats, Floats]:
     if points**count > _MAX_CELLS:
         raise InputError(
             f"{points} points for each of {count} stocks is over the limit of {_MAX_CELLS:,} "
-            "cells. Use fewer."
+            f"cells. Lower {arg('points')}."
         )
     edge = np.r_[0.5, np.ones(points - 2), 0.5] / (points - 1)
     cells, weights = (

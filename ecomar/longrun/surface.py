@@ -8,6 +8,7 @@ from scipy.special import log_ndtr, ndtr
 
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecobase.spelling import arg, command
 from ecomar.dynamics.long_run import long_run
 from ecomar.fitting.fitted import Fitted
 from ecomar.kernels.linear import diagonals
@@ -35,8 +36,9 @@ class RiskSurface:
         data = fitted.spec.data
         if data.blim.empty:
             raise InputError(
-                "No stock has a Blim, so there is no risk to compute. Give a table with the columns "
-                "'stock' and 'blim' (--reference-points FILE), or use 'ecomar fit'."
+                "No stock has a Blim, so there is no risk to compute. Give a table with the "
+                f"columns 'stock' and 'blim' as {arg('reference_points')}, or fit the model alone "
+                f"with {command('ecomar fit', 'MAR.fit')}."
             )
         self.fitted = fitted
         self.history = fitted.history

@@ -8,6 +8,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg, command
 from ecomar.data.time import ticks_of
 from ecomar.model.cycle import AnnualCycle
 from ecomar.model.specification import Specification
@@ -44,7 +45,8 @@ class FishingHistory:
         if not self.stocks:
             raise InputError(
                 "No stock has a fishing mortality, so there are no limits on F to find. Add a "
-                "column 'f' (or name yours with --columns f=NAME), or use 'ecomar fit'."
+                f"column 'f' (or name yours with {arg('columns', f='NAME')}), or fit the model "
+                f"alone with {command('ecomar fit', 'MAR.fit')}."
             )
 
     def position(self, name: str) -> int:

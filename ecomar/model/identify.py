@@ -7,6 +7,7 @@ import numpy as np
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import FitError, InputError
+from ecobase.spelling import arg
 from ecomar.model.design import Design
 
 _TOLERANCE = 1e-7
@@ -31,7 +32,9 @@ def check_regressors(design: Design) -> None:
             continue  # a change that is never observed, as in a survey of every second year
         if np.ptp(regressors[:, column]) <= 1e-12 * abs(design.centre[column]):
             fishing = column >= design.blocks["D"].start
-            remedy = "Blank that F to fit the stock as unfished" if fishing else "Leave it out"
+            remedy = (
+                ("Leave that F blank to fit the stock as unfished") if fishing else "Leave it out"
+            )
             raise InputError(
                 f"{labels[column]} never varies over the time steps in the fit, so its effect "
                 f"cannot be estimated. {remedy}, or use a period in which it varies."
@@ -60,11 +63,11 @@ def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None
     steps, needed = len(used), used.shape[1] + len(stocks)
     if steps < basis.shape[1] + len(stocks):
         raise FitError(
-            f"{estimator} cannot be sound here: too few years. The likelihood is unbounded unless "
-            f"the transitions ({steps}) are at least the distinct regressors plus the stocks "
-            f"({used.shape[1]} + {len(stocks)} = {needed}). Use the Bayesian fit with its default "
-            "prior (--method gibbs), fewer stocks or covariates, or longer series. Fewer links "
-            "help only if a series then drops out of every equation."
+            f"{estimator} cannot be used here, as there are too few years. The likelihood is "
+            f"unbounded unless the transitions ({steps}) are at least the distinct regressors plus "
+            f"the stocks ({used.shape[1]} + {len(stocks)} = {needed}). Use the Bayesian fit with "
+            f"its default prior ({arg('method', 'gibbs')}), fewer stocks or covariates, or longer "
+            "series. Fewer links help only if a series then drops out of every equation."
         )
     response = design.response - design.response.mean(axis=0)
     scaled = response / np.maximum(np.linalg.norm(response, axis=0), 1e-300)
@@ -85,7 +88,7 @@ def check_observed(design: Design, stocks: Sequence[str]) -> None:
     )
     for i in np.flatnonzero(seen < needed).tolist():
         raise FitError(
-            f"Too few observations for maximum likelihood: {stocks[i]} has {seen[i]} after its first, "
-            f"and its parameters need {needed[i]}. Use the Bayesian fit (--method gibbs), fewer links "
-            "or stocks, or longer series."
+            f"Too few observations for maximum likelihood: {stocks[i]} has {seen[i]} after its "
+            f"first, and its parameters need {needed[i]}. Use the Bayesian fit "
+            f"({arg('method', 'gibbs')}), fewer links or stocks, or longer series."
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
 from ecomar.model.labels import as_pandas
 
@@ -33,8 +34,8 @@ def as_setting(given: Any, data: StockData, notes: Notes) -> Setting:
         values = dict(enumerate([given] * len(stocks) if np.ndim(given) == 0 else given))
     if len(values) != len(stocks):
         raise InputError(
-            f"observation_variance needs one number, or one for each of {names.listing(stocks)}. "
-            "Write 0 for a stock that is observed exactly."
+            f"{arg('observation_variance')} needs one number, or one for each of "
+            f"{names.listing(stocks)}. Write 0 for a stock that is observed exactly."
         )
     return {
         stock: checks.number(f"observation_variance of {stock}", values[i], 0)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ecobase import checks, names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
 
 
@@ -56,7 +57,10 @@ def checked_scenario(
     f_cv = checks.number("f_cv", f_cv, 0, 1)
     f_autocorrelation = checks.number("f_autocorrelation", f_autocorrelation, -1, 1, strict=True)
     if (f_cv and not data.fished) or (f_autocorrelation and not f_cv):
-        raise InputError("f_cv needs a fished stock, and f_autocorrelation needs f_cv.")
+        raise InputError(
+            f"{arg('f_cv')} needs a fished stock, and {arg('f_autocorrelation')} has no effect "
+            f"without {arg('f_cv')}."
+        )
     known = list(data.covariates)
     shifted = covariate_shift is not None and not (
         isinstance(covariate_shift, Mapping) and not covariate_shift

@@ -23,8 +23,9 @@ class Seasons:
         per_year = PER_YEAR.get(str(time.name), 1)
         if harmonics and per_year == 1:
             raise InputError(
-                f"Seasonal terms need monthly or quarterly data, and these go by {time.name}. Give "
-                "year and month columns, or add your own sine and cosine as covariates."
+                "Seasonal terms need monthly or quarterly data, but these are recorded by "
+                f"{time.name}. Give year and month columns, or add your own sine and cosine as "
+                "covariates."
             )
         if isinstance(harmonics, bool):
             harmonics = int(harmonics)

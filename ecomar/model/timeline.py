@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Bools, Ints
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData, spans
 from ecomar.data.time import step_name
 
@@ -35,10 +36,10 @@ class Timeline:
         if len(rows) < MIN_TRANSITIONS:
             unit = step_name(data.time)
             raise InputError(
-                f"Too few {unit}s: the fit needs at least {MIN_TRANSITIONS} transitions from "
-                f"one {unit} to the next with every series known, and there are {len(rows)}. "
+                f"Too few {unit}s: the fit needs at least {MIN_TRANSITIONS} transitions from one "
+                f"{unit} to the next with every series known, and there are {len(rows)}. "
                 f"{_coverage(data)} Add data, leave out the shortest series, or bridge gaps in "
-                "biomass with --observation-variance."
+                f"biomass with {arg('observation_variance')}."
             )
         return cls(data, rows, bridges_gaps=False, lags=lags)
 
@@ -91,7 +92,8 @@ class Timeline:
             )
             if not self.bridges_gaps and biomass[inside].isna().to_numpy().any():
                 message += (
-                    " The state-space model (--observation-variance) bridges gaps in biomass."
+                    f" The state-space model ({arg('observation_variance')}) bridges gaps in "
+                    "biomass."
                 )
             notes.add(message)
         outside = biomass.notna().any(axis=1).to_numpy() & ~inside

@@ -15,7 +15,7 @@ from ecomar.checking.retrospective import Retrospective
 from ecomar.checking.search import LinkSearch
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Qualified
-from ecomar.fitting.fit import Fit
+from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
@@ -24,6 +24,7 @@ from ecomar.output.advice_figures import advice_figures
 from ecomar.output.advice_sheet import advice_sheet
 from ecomar.output.backtest_figures import backtest_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.prior_figure import prior_figures
 from ecomar.output.reading import Reading
 from ecomar.output.region_figure import region_figure
 from ecomar.output.report import report_page
@@ -60,6 +61,7 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {
                 "data": data_figure(found.model.data, found),
                 "interactions": interactions_figure(found),
+                **prior_figures(unpack(found)),
             }
         case Assessment() as found:
             return {"risk": risk_figure(found), **_figures(found.fit)}

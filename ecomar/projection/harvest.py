@@ -10,6 +10,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 
@@ -119,7 +120,7 @@ class Harvest:
         except (AttributeError, ValueError, TypeError):
             raise InputError(
                 "The rule must return F by stock, as a dict or DataFrame with keys among "
-                f"{labels}, each a number or one a run."
+                f"{labels}, each holding a number or one number for each run."
             ) from None
         if not (np.isfinite(f) & (f >= 0)).all():
             raise InputError(
@@ -142,7 +143,7 @@ def ices_targets(fitted: Fitted, f: Mapping[str, float] | None) -> Floats:
     if np.isnan(target).any():
         raise InputError(
             f"For the ICES rule, {names.listing(fmsy.index[np.isnan(target)])} has no FMSY. Give a "
-            "target F (--at)."
+            f"target F with {arg('f', cli='at')}."
         )
     return target
 
@@ -156,5 +157,5 @@ def ices_triggers(fitted: Fitted, notes: Notes) -> Floats:
             "Bpa. Add one to the reference points."
         )
     if len(replaced := points.index[points["btrigger"].isna()]):
-        notes.add(f"Bpa stands in for Btrigger for {names.listing(replaced)}.")
+        notes.add(f"Bpa is used in place of Btrigger for {names.listing(replaced)}.")
     return trigger.to_numpy(dtype=float)

@@ -13,6 +13,7 @@ from ecobase import checks, names, text
 from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
@@ -125,8 +126,8 @@ def project(
     runs = checked("runs", max(4000, fitted.parameters.size) if runs is None else runs)
     if runs * checked("steps", steps) * len(spec.stocks) > _MAX_VALUES:
         raise InputError(
-            f"Runs times steps times stocks is over the limit of {_MAX_VALUES:,}. Use fewer runs "
-            "or steps."
+            f"The number of runs, times steps, times stocks is over the limit of {_MAX_VALUES:,}. "
+            "Use fewer runs or steps."
         )
     error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
     kind, ticks = rule_name(rule), future_ticks(spec, steps)
@@ -134,7 +135,7 @@ def project(
         history.require()
     if zero_catch and kind != "ices":
         raise InputError(
-            "The zero-catch clause is part of the ICES rule. Ask for that too (--rule ices)."
+            f"The zero-catch clause is part of the ICES rule. Set {arg('rule', 'ices')} too."
         )
     time = time_index(str(spec.data.time.name), ticks)
     target, targets = _targets(fitted, f, kind, time, caveats)
@@ -198,8 +199,8 @@ def _assessment_error(
     if (error.autocorrelation or at_start) and not error.sd:
         name = "assessment_autocorrelation" if error.autocorrelation else "uncertain_start"
         notes.add(
-            f"{name} has no effect, as there is no assessment error. Give "
-            "assessment_sd (--assessment-sd) too."
+            f"{name} has no effect, as there is no assessment error. Give {arg('assessment_sd')} "
+            "too."
         )
     return error
 
@@ -260,7 +261,7 @@ def note_runaways(spec: Specification, logs: Floats, notes: Notes) -> None:
         notes.add(
             f"In {text.percent(held.any(axis=1).mean())} of the futures, the biomass of "
             f"{names.listing(np.array(spec.stocks)[held.any(axis=0)])} runs away to 1e13 times its "
-            "usual size or 1e-13 of it, and is held there. Means of those futures mean nothing; use "
-            "quantiles, or fewer steps.",
+            "usual size or 1e-13 of it, and is held there. Averages over those futures are "
+            "meaningless, so use quantiles, or fewer steps.",
             ModelWarning,
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecobase import checks, names
 from ecobase.arrays import Bools, Ints
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_missing
 
@@ -89,8 +90,8 @@ def _year(
     held = names.listing(f"{year:.0f}" for year in years)
     if wanted is None and len(years) > 1:
         raise table.error(
-            f"{stock} has several assessment years ({held}), which must not be merged. Choose "
-            "with --assessment-year YEAR or --assessment-year latest.",
+            f"{stock} has several assessment years ({held}), which must not be merged. Choose with "
+            f"{arg('assessment_year')}, which takes a year or 'latest'.",
             None,
             column,
         )

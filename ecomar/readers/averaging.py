@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.data.time import PER_YEAR
 from ecomar.readers.columns import REFERENCE_POINTS, TIME_ROLES, Columns
@@ -26,7 +27,7 @@ def averaged(table: Table, columns: Columns, unit: str) -> Table:
     """The mean of each column of numbers, over the samples of each stock in each period."""
     unit = checks.choice("average", unit, UNITS)
     if not has_months(table, columns):
-        raise table.error("there are no dates or months to average. Leave out --average.")
+        raise table.error(f"there are no dates or months to average. Leave out {arg('average')}.")
     months, stock = _months(table, columns), columns.find(table, "stock")
     keys: dict[str, Any] = {} if stock is None else {table.header[stock]: table.labels(stock)}
     keys["year"] = months // 12 + 1970
@@ -51,7 +52,7 @@ def over_months(table: Table, columns: Columns, months: str) -> Table:
     """By year, dated by the last of these months. A year that lacks one of them is missing."""
     chosen = month_range(months)
     if not has_months(table, columns):
-        raise table.error("there are no months to choose from. Leave out --months.")
+        raise table.error(f"there are no months to choose from. Leave out {arg('months')}.")
     ticks = _months(table, columns)
     if _date_column(table, columns) is None:
         refuse_repeats(table, read_times(table, columns, like="month"), None, "")
@@ -78,7 +79,7 @@ def month_range(text: str) -> list[int]:
             ends.append(MONTHS.index(word[:3]) + 1 if word.isalpha() and word[:3] in MONTHS else 0)
     if len(ends) > 2 or not all(ends):
         raise InputError(
-            f"--months takes a month or a range, such as Jun or Dec-Mar; got '{text}'."
+            f"{arg('months')} takes a month or a range, such as Jun or Dec-Mar; got '{text}'."
         )
     return [(ends[0] + k - 1) % 12 + 1 for k in range((ends[-1] - ends[0]) % 12 + 1)]
 

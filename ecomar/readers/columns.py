@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ecobase import checks, names
+from ecobase.spelling import arg
 from ecobase.tables import Table
 
 REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
@@ -69,7 +70,8 @@ class Columns:
         if column is None:
             raise table.error(
                 f"no column holds the {role}. Call it '{ALIASES[role][0]}', or name it with "
-                f"--columns {role}=NAME. The columns are: {names.listing(filter(None, table.header))}."
+                f"{arg('columns', {role: 'NAME'})}. The columns are: "
+                f"{names.listing(filter(None, table.header))}."
             )
         return column
 
@@ -88,6 +90,7 @@ def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) 
         raise table.error("there is no stock to analyse. Give each a column, or a 'stock' column.")
     if len(chosen) > MAX_STOCKS:
         raise table.error(
-            f"{len(chosen):,} stocks are over the limit of {MAX_STOCKS}. Choose some with --stocks."
+            f"{len(chosen):,} stocks are over the limit of {MAX_STOCKS}. Choose some with "
+            f"{arg('stocks')}."
         )
     return chosen

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, read_table
 from ecomar.readers import averaging
 from ecomar.readers.columns import Columns
@@ -42,14 +43,15 @@ def on_time_step(
         return table
     if months is not None and unit != "year":
         raise InputError(
-            f"--months makes a yearly covariate, and the stocks go by {unit}. Leave it out."
+            f"{arg('months')} makes a yearly covariate, but the stocks are recorded by {unit}. "
+            "Leave it out."
         )
     if is_index:
         table = climate.by_month(table)
     if is_index and unit in ("year", "step") and months is None:
         table.notes.add(
-            f"{table.name} is an index by month, so the covariate is the mean of each calendar year. To "
-            "choose a season, use --months, as in --months Dec-Mar."
+            f"{table.name} is an index by month, so the covariate is the mean of each calendar "
+            f"year. To choose a season, name its months, as in {arg('months', 'Dec-Mar')}."
         )
         months = "Jan-Dec"
     if months is not None:
@@ -66,18 +68,18 @@ def from_own_table(
     if times.unit != grid.name and {times.unit, grid.name} != {"year", "step"}:
         raise table.error(
             f"the covariates go by {times.unit} and the stocks by {grid.name}. Give both on the "
-            "same time step, or make monthly covariates yearly with --months."
+            f"same time step, or make monthly covariates yearly with {arg('months')}."
         )
     remedy = ", as for the stocks, with one column for each covariate"
     if grid.name == "year" and averaging.has_months(table, columns):
-        remedy = ", or average some of the months with --months, as in --months Jan-Dec"
+        remedy = f", or average some of the months, as in {arg('months', 'Jan-Dec')}"
     refuse_repeats(table, times, None, remedy)
     if wanted is None:
         chosen, step = table.others(times.used), columns.find(table, "step")
         if step in times.used and step != times.column:
             table.notes.add(
                 f"{table.where(None, step)} was taken for a time, not a covariate. If it is one, "
-                "name it in --covariate-columns."
+                f"name it in {arg('covariate_columns')}."
             )
         text = [column for column in chosen if table.is_text(column)]
         if text and len(text) < len(chosen):
@@ -92,7 +94,7 @@ def from_own_table(
     for name in frame.columns[frame.isna().all()]:
         raise table.error(
             f"'{name}' has no value in {grid[0]}-{grid[-1]}, which the stocks cover. Check its "
-            f"{times.unit}s, or choose others with --covariate-columns."
+            f"{times.unit}s, or choose others with {arg('covariate_columns')}."
         )
     return frame
 
@@ -113,8 +115,8 @@ def from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
 def _frame(table: Table, chosen: list[int], index: pd.Index) -> pd.DataFrame:
     if not 1 <= len(chosen) <= MAX_COVARIATES:
         raise table.error(
-            f"there are {len(chosen)} covariates, and 1 to {MAX_COVARIATES} are allowed. Give each a "
-            "column beside the time, and choose among them with --covariate-columns."
+            f"there are {len(chosen)} covariates, and 1 to {MAX_COVARIATES} are allowed. Give each "
+            f"a column beside the time, and choose among them with {arg('covariate_columns')}."
         )
     labels = names.unique((table.header[column] for column in chosen), "covariate", table.name)
     return pd.DataFrame({n: table.numbers(c) for n, c in zip(labels, chosen, strict=True)}, index)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ecobase import __version__, checks, names
 from ecobase.errors import DataWarning, EcoError, InputError, warn
+from ecobase.spelling import arg
 from ecobase.tables.sources import MAX_FILE_BYTES
 from ecomar.readers.columns import ALIASES, REFERENCE_POINTS
 from ecomar.readers.layouts.sag import STATUS, is_published, part_name
@@ -67,7 +68,7 @@ class _Service:
                 fault = str(getattr(error, "reason", error)) or type(error).__name__
         raise DownloadError(
             f"{address} failed after {attempt + 1} tries: {fault}. Check the connection and the "
-            "address, raise --timeout, or export the table from the SAG web site."
+            f"address, raise {arg('timeout')}, or export the table from the SAG web site."
         )
 
     def _body(self, address: str) -> bytes:

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from ecobase import names
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_missing
 
@@ -77,15 +78,16 @@ def interval_of(
         width = checked_interval(given)
         if own is not None and abs(own - width) > 0.05:
             notes.add(
-                f"The table gives the intervals of {stock} as '{stated}', but --interval {given} was used."
+                f"The table gives the intervals of {stock} as '{stated}', but "
+                f"{arg('interval', given)} was used."
             )
         return str(given), width
     if stated is not None and own is not None:
         return stated, own
     if stated is not None:
         notes.add(
-            f"The intervals of {stock} are defined as '{stated}', which is not understood, so they were "
-            "taken as 95%. Say what they are with --interval."
+            f"The intervals of {stock} are defined as '{stated}', which is not understood, so they "
+            f"were taken as 95%. Say what they are with {arg('interval')}."
         )
     return "95% (assumed)", checked_interval("95%")
 
@@ -94,6 +96,7 @@ def checked_interval(given: str | float) -> float:
     width = half_width(given)
     if width is None:
         raise InputError(
-            f"--interval takes a level such as 90%, or 'se' for one standard error; got '{given}'."
+            f"{arg('interval')} takes a level such as 90%, or 'se' for one standard error; got "
+            f"'{given}'."
         )
     return width

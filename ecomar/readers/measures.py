@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.errors import Notes
+from ecobase.spelling import arg
 from ecomar.readers.series import Cells
 
 
@@ -17,32 +18,37 @@ def biomass(
     values = cells.values
     if np.isnan(values).all():
         raise cells.table.error(
-            f"{stock} has no biomass. Fill it in, or leave the stock out with --stocks.",
+            f"{stock} has no biomass. Fill it in, or leave the stock out with {arg('stocks')}.",
             None,
             cells.column,
         )
     if logged:
-        cells.refuse(np.abs(values) > 100, "{value} is no natural log of a biomass. Drop --logged.")
+        cells.refuse(
+            np.abs(values) > 100,
+            "{value} is too large to be the natural log of a biomass. Leave out "
+            f"{arg('logged', True)}.",
+        )
         return replace(cells, values=np.exp(values))
     if re.search(r"(?i)\b(log|ln)(10)?\b", names.key(cells.table.header[cells.column])):
         raise cells.table.error(
-            "the name says that these are logs. Set --logged if they are natural logs, or "
-            "rename the column.",
+            f"the name says that these are logs. Set {arg('logged', True)} if they are natural "
+            "logs, or rename the column.",
             None,
             cells.column,
         )
     cells.refuse(
         values < 0,
         f"the biomass of {stock} in {{time}} is {{value}}, and must be positive. Correct it. If "
-        "the series are already logs or standardised logs, set --logged; if this column is no "
-        "stock, choose the stocks with --stocks.",
+        f"the series are already logs or standardised logs, set {arg('logged', True)}; if this "
+        f"column is not a stock, choose the stocks with {arg('stocks')}.",
     )
     zero = values == 0
     if zeros is None or not (values > 0).any():
         cells.refuse(
             zero,
             f"the biomass of {stock} in {{time}} is 0, and must be positive for a model of logs. "
-            "Say what zeros mean: --zeros missing, --zeros half-minimum, or a number to put there.",
+            f"Say what zeros mean: {arg('zeros', 'missing')}, {arg('zeros', 'half-minimum')}, or a "
+            "number to put there.",
         )
     if zeros is None or not zero.any():
         return cells

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.assessments import keys_of, one_assessment
 from ecomar.readers.columns import REFERENCE_POINTS, Columns
@@ -106,7 +107,8 @@ def _one_value(cells: Cells, stock: str, point: str, logged: bool) -> float:
     if logged and point != "fmsy":
         cells.refuse(
             np.abs(cells.values) > 100,
-            f"{point} of {stock} is {{value}}. With --logged, give it on the scale of the series.",
+            f"{point} of {stock} is {{value}}. With {arg('logged', True)}, give it on the scale of "
+            "the series.",
         )
         return float(np.exp(value))
     cells.refuse(

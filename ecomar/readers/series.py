@@ -13,6 +13,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats, Ints
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers import assessments
 from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, Columns, choose_stocks
@@ -80,7 +81,7 @@ def read_series(
         rows = rows[assessments.history_rows(table.take(rows), chosen, times.years[rows], biomass)]
         if not len(rows):
             raise table.error(
-                "every year is after the assessment year. Check that column, and --years."
+                f"every year is after the assessment year. Check that column, and {arg('years')}."
             )
     part, part_times = table.take(rows), times.take(rows)
     if groups is None:
@@ -127,9 +128,8 @@ def _long_columns(
         if rest:
             table.notes.add(
                 f"{table.name}: '{table.header[found['biomass']]}' was taken for biomass and no "
-                "column for F. "
-                f"Not used: {names.listing(table.header[c] for c in rest)}. Name others with "
-                "--columns f=NAME."
+                f"column for F. Not used: {names.listing(table.header[c] for c in rest)}. Name "
+                f"others with {arg('columns', f='NAME')}."
             )
     return found
 

@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import InputError, Notes
 from ecobase.examples import bundled
+from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
 from ecomar.data.stock_data import StockData
 from ecomar.readers import covariates as covariate_reader
@@ -82,10 +83,13 @@ def read_stocks(
     notes, zeros = options.notes, measures.zero_policy(zeros)
     if logged and zeros is not None:
         raise InputError(
-            "zeros does not apply to logged series, where 0 is a value. Drop one option."
+            f"{arg('zeros')} does not apply with {arg('logged', True)}, as 0 is an ordinary value "
+            "of a log. Leave out one of them."
         )
     if months is not None and covariates is None:
-        raise InputError("--months chooses months of the covariates. Give --covariates too.")
+        raise InputError(
+            f"{arg('months')} chooses months of the covariates. Give {arg('covariates')} too."
+        )
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
     table = plain_stocks(source, Request(roles, stocks, assessment_year), options, ecosystem)
     tables = {"stocks": table if average is None else averaged(table, roles, average)}
@@ -222,7 +226,7 @@ def _set_intervals(
 ) -> None:
     if given is not None and frames["log_sd"].empty:
         checked_interval(given)
-        notes.add("--interval has no effect, as the table has no intervals of biomass.")
+        notes.add(f"{arg('interval')} has no effect, as the table has no intervals of biomass.")
     for stock in frames["log_sd"]:
         own = words.setdefault(stock, {})
         own["interval"], width = interval_of(stock, own.get("interval"), given, notes)
@@ -241,12 +245,12 @@ def _set_harvest_rates(
     if not asked:
         if len(rates.columns):
             notes.add(
-                f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use catch "
-                "over biomass as its F, set --harvest-rate."
+                f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use "
+                f"catch over biomass as its F, set {arg('harvest_rate', True)}."
             )
         return
     if not len(rates.columns):
-        notes.add("--harvest-rate has no effect, as no stock has catches but no F.")
+        notes.add(f"{arg('harvest_rate', True)} has no effect, as no stock has catches but no F.")
     both = frames["f"].join(rates)
     frames["f"] = both[[stock for stock in frames["biomass"] if stock in both]]
     for stock in rates:

@@ -10,6 +10,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Ints
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_number
 from ecomar.data.time import FREQUENCY, PER_YEAR, time_index
@@ -89,8 +90,9 @@ def read_times(
             )
         return Times("step", steps, found["step"], used, years)
     raise table.error(
-        "no column holds the time. Call it 'year', 'date' or 'step', or name it with --columns "
-        f"year=NAME. The columns are: {names.listing(filter(None, table.header))}."
+        "no column holds the time. Call it 'year', 'date' or 'step', or name it with "
+        f"{arg('columns', year='NAME')}. The columns are: "
+        f"{names.listing(filter(None, table.header))}."
     )
 
 
@@ -101,7 +103,7 @@ def refuse_repeats(table: Table, times: Times, groups: Sequence[str] | None, rem
         whose = f" for {groups[again]}" if groups else ""
         if holds_dates(table, times.column):
             unit = "month" if times.unit == "date" else times.unit
-            remedy += f", or average the samples with --average {unit}"
+            remedy += f", or average the samples with {arg('average', unit)}"
         raise table.error(
             f"duplicate {times.unit} {times.index[again]}{whose}, also in row "
             f"{table.row_numbers[first]}. Keep one row for each {times.unit}{remedy}.",
@@ -118,8 +120,8 @@ def regular_grid(table: Table, times: Times) -> pd.Index:
     if off.any() or (times.unit == "date" and stride == 1 and np.median(np.diff(ticks)) > 2):
         raise table.error(
             "the dates are not evenly spaced, and the model needs equal steps. Average them with "
-            "--average month (or quarter, or year); or add a 'step' column that numbers the weeks, "
-            "and set --columns step=step.",
+            f"{arg('average', 'month')} (or quarter, or year); or add a 'step' column that numbers "
+            f"the weeks, and set {arg('columns', step='step')}.",
             int(off.argmax()),
             times.column,
         )

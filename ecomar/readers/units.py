@@ -4,6 +4,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 from ecomar.data.stock_data import RELATIVE_BELOW
 
 _ABOVE, _BELOW = 20.0, 100.0  # Blim over or under median biomass; tonnes for kilotonnes is 1,000
@@ -28,7 +29,7 @@ def check_blim(
             raise InputError(
                 f"{source}, column 'blim': {facts} They seem to be in different units, such as "
                 f"tonnes and kilotonnes.{relative} Give both in the same units, or set "
-                "--trust-units if they are."
+                f"{arg('trust_units', True)} if they are."
             )
         if limit > high or limit < low / 10:
             notes.add(f"{facts} Check that both are in the same units.")

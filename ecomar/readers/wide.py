@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ecobase import names
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.columns import ALIASES, MEASURES, Columns, choose_stocks
 from ecomar.readers.times import Times
@@ -18,8 +19,8 @@ def wide_columns(
     """
     for role in columns.named.keys() & {*MEASURES[:6]}:
         raise table.error(
-            f"--columns {role}=... is for a table with a row for each stock and time. In a wide table, "
-            "name the columns like 'cod_ssb' and 'cod_f'."
+            f"{arg('columns', {role: '...'})} is for a table with a row for each stock and time. "
+            "In a wide table, name the columns like 'cod_ssb' and 'cod_f'."
         )
     covariates = [table.named(name) for name in skip]
     spelling: dict[str, str] = {}
@@ -39,8 +40,8 @@ def wide_columns(
         a_measure = any(names.column_key(stock) in ALIASES[measure] for measure in MEASURES)
         if "biomass" not in place or (a_measure and stocks is None):
             raise table.error(
-                "cannot tell whose biomass this goes with. Name columns like 'cod_ssb' and "
-                "'cod_f', or choose the stocks' columns with --stocks.",
+                "it is unclear which stock this column belongs to. Name columns like 'cod_ssb' "
+                f"and 'cod_f', or choose the stocks' columns with {arg('stocks')}.",
                 None,
                 next(iter(place.values())),
             )
@@ -54,14 +55,15 @@ def _without_bystanders(table: Table, places: dict[str, dict[str, int]]) -> list
     series = [stock for stock in bare if not _is_no_series(table, places[stock][""])]
     if 0 < len(tagged) < len(series):
         raise table.error(
-            f"only some columns say that they hold biomass ({names.listing(tagged)}), so it is unclear "
-            f"which of the others are stocks ({names.listing(series)}). Choose with --stocks."
+            f"only some columns say that they hold biomass ({names.listing(tagged)}), so it is "
+            f"unclear which of the others are stocks ({names.listing(series)}). Choose with "
+            f"{arg('stocks')}."
         )
     unused = [stock for stock in bare if tagged or stock not in series]
     if unused:
         table.notes.add(
             f"{table.name}: these columns were not taken for stocks: {names.listing(unused)}. To "
-            "change that, use --stocks."
+            f"change that, use {arg('stocks')}."
         )
     return [stock for stock in places if stock not in unused]
 

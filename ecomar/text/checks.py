@@ -29,7 +29,7 @@ def comparison(loo: pd.DataFrame) -> str:
 def hindcast(origins: int, scores: pd.DataFrame, models: Sequence[str]) -> str:
     mase, coverage = (scores[name].unstack()[list(models)] for name in ("mase", "coverage"))
     return text.blocks(
-        titled(f"MASE of {origins} rolling forecasts; less is better", mase),
+        titled(f"MASE of {origins} rolling forecasts; lower is better", mase),
         titled("Coverage of the 90% interval", coverage.map("{:.0%}".format)),
     )
 
@@ -40,14 +40,14 @@ def retrospective(alpha: float, peels: pd.DataFrame, rho: pd.DataFrame) -> str:
         f"Mohn's rho of the limits at alpha = {alpha:g}; a dash where some peel has no such limit"
     )
     return text.blocks(
-        titled(title, rho), titled("The risk at one and the same F", risks, ("risk",))
+        titled(title, rho), titled("The risk at the same F in every peel", risks, ("risk",))
     )
 
 
 def link_search(
     criterion: str, exhaustive: bool, structures: pd.DataFrame, links: pd.DataFrame, risks: str
 ) -> str:
-    how = "All" if exhaustive else "A stepwise search met"
+    how = "All" if exhaustive else ("A stepwise search tried")
     name = {"aicc": "AICc", "bic": "BIC"}[criterion]
     best = structures.head(5)[["delta", "weight", "parameters", "links"]]
     return text.blocks(
@@ -76,10 +76,10 @@ def backtest(forecasts: pd.DataFrame, scores: pd.DataFrame) -> str:
     where = "one ecosystem" if ecosystems == 1 else f"{ecosystems} ecosystems"
     return text.blocks(
         f"Forecasts of {stocks} stocks in {where}, up to {ahead} steps ahead",
-        "Score: CRPS over that of a random walk, so less is better\n"
+        "The score is the CRPS divided by that of a random walk, so lower is better\n"
         + table({"score": ".3f", "difference": ".3f", "fits": ".0f", "refused": ".0f"}),
         f"Outcomes inside, under and over the 90% interval, {ahead // 2 + 1} to {ahead} steps ahead\n"
         + table(dict.fromkeys(("coverage", "low_tail", "high_tail"), ".1%")),
-        "Where the chance of being below Blim was put under 5%: the mean chance, and how often it was\n"
-        + table(dict.fromkeys(("rare_given", "rare_happened"), ".1%")),
+        "Forecasts that gave under 5% to being below Blim: the mean chance given, and how often "
+        "it happened\n" + table(dict.fromkeys(("rare_given", "rare_happened"), ".1%")),
     )

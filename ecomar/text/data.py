@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ecobase import names, text
+from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData, spans
 
 _PLAIN = ("a long table", "a wide table", "")
@@ -56,7 +57,7 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         ),
         text.grid(["stock", "Blim", "Bpa", "FMSY", "Btrigger"], points.itertuples(index=False))
         if len(points)
-        else "There are no reference points. For a risk, give Blim with --reference-points.",
+        else f"There are no reference points. For a risk, give Blim with {arg('reference_points')}.",
         "\n".join(meanings) or "The input does not give the units of biomass or F.",
         text.paragraph(f"Covariates: {names.listing(covariates, 40)}") if covariates else "",
     )

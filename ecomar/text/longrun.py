@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names, text
+from ecobase.spelling import arg
 from ecomar.text.common import shown, starred, titled
 
 CORRELATIONAL = (
@@ -99,8 +100,8 @@ def safest(
 
 def safest_meaning(pulled: Mapping[str, float]) -> str:
     meaning = (
-        "The safest F is the constant F with the lowest long-run risk in this model. It is not advice, "
-        "and need not be safe: for advice, use 'ecomar advise'."
+        "The safest F is the constant F with the lowest long-run risk in this model. It is not "
+        "advice, and need not be safe: for advice, use ecomar's advise."
     )
     if not pulled:
         return meaning
@@ -211,7 +212,9 @@ def optimum(
 def stability(measures: pd.DataFrame, effects: pd.DataFrame) -> str:
     no_draws = measures["lower"].isna().all()
     return text.blocks(
-        titled("Stability (Ives et al. 2003); less is more stable", measures),
+        titled("Stability (Ives et al. 2003); lower values are more stable", measures),
         titled("Long-run effect on log biomass of one more unit", effects),
-        "Intervals need draws: use --method gibbs or bootstrap." if no_draws else "",
+        f"A point estimate gives no intervals. For those, fit with {arg('method', 'gibbs')}."
+        if no_draws
+        else "",
     )

@@ -12,7 +12,7 @@ def projection(
     opening: str, rule: str, runs: int, time: pd.Index, target: pd.Series, summary: pd.DataFrame
 ) -> str:
     table = summary.assign(target_f=target)[["target_f", *summary]]
-    title = f"{runs:,} futures, {time[1]} to {time[-1]}, under {_RULES[rule]}"
+    title = f"{runs:,} simulated futures, {time[1]} to {time[-1]}, under {_RULES[rule]}"
     return text.blocks(
         opening,
         titled(title, table, ("prob1", "prob2", "prob3")),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ecobase import names
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.columns import ALIASES, REFERENCE_POINTS, TIME_ROLES
 from ecomar.readers.layouts.request import Request, remade, wanted_rows
@@ -22,10 +23,11 @@ def convert(table: Table, request: Request) -> Table | None:
     biomass = {*ALIASES["biomass"], names.column_key(columns.named.get("biomass", "ssb"))}
     if biomass.isdisjoint(map(names.column_key, table.columns[variable])):
         raise table.error(
-            f"none of these variables is known as a biomass: {names.listing(set(table.labels(variable)))}. "
-            "Name it with --columns biomass=NAME. If they are stocks, use --columns "
-            f"stock={table.header[variable]},biomass={table.header[value]}. From an FLStock, export "
-            "as.data.frame(metrics(stock)).",
+            "none of these variables is known as a biomass: "
+            f"{names.listing(set(table.labels(variable)))}. Name it with "
+            f"{arg('columns', biomass='NAME')}. If they are stocks, use "
+            f"{arg('columns', stock=table.header[variable], biomass=table.header[value])}. From an "
+            "FLStock, export as.data.frame(metrics(stock)).",
             None,
             variable,
         )

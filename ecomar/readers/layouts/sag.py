@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
+from ecobase.spelling import arg, command
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_missing
 from ecomar.data.stock_data import RELATIVE_BELOW
@@ -119,12 +120,13 @@ def _refuse_unusable(
         parts = sorted(set(own["label"]))
         if parts != [code] and own["year"].any() and own.duplicated().any():
             faults.append(
-                f"{code} has several substocks, and this export repeats their rows under every key, so "
-                "they cannot be told apart. Get it with 'ecomar ices', or SAG's download of the stock."
+                f"{code} has several substocks, and this export repeats their rows under every "
+                "key, so they cannot be told apart. Get it with "
+                f"{command('ecomar ices', 'ecomar.download_ices')}, or SAG's download of the stock."
             )
         elif parts != [code] and names.key(code) in asked:
             faults.append(
-                f"{code} has several assessments: {', '.join(parts)}. Choose with --stocks."
+                f"{code} has several assessments: {', '.join(parts)}. Choose with {arg('stocks')}."
             )
         elif biomass is not None and _is_rounded(table.take(own.index).numbers(biomass)):
             rounded.append(code)
@@ -133,12 +135,12 @@ def _refuse_unusable(
     if rounded:
         faults.insert(
             0,
-            f"the relative biomass of {names.listing(rounded)} is rounded to whole numbers, as in SAG's "
-            "summary table, which is too coarse to fit. The unrounded series are in SAG's download of "
-            "each stock, which 'ecomar ices' gets.",
+            f"the relative biomass of {names.listing(rounded)} is rounded to whole numbers, as in "
+            "SAG's summary table, which is too coarse to fit. The unrounded series are in SAG's "
+            f"download of each stock, which {command('ecomar ices', 'ecomar.download_ices')} gets.",
         )
     if faults and usable:
-        faults.append(f"To read the other stocks, use --stocks {','.join(usable)}")
+        faults.append(f"To read the other stocks, use {arg('stocks', usable)}")
     if faults:
         raise table.error(" ".join(faults))
 

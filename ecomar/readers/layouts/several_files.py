@@ -12,6 +12,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, TIME_ROLES, Columns
 
@@ -56,8 +57,8 @@ def joined(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
     series = [(name, table) for name, table in tables if not _holds_points(table, columns)]
     for name in points.keys() - {name for name, _ in series}:
         raise points[name].error(
-            f"there is no file of series named after '{name}' to go with these reference points. Name "
-            "both files alike, or give this one with --reference-points."
+            f"there is no file of series named after '{name}' to go with these reference points. "
+            f"Name both files alike, or give this one with {arg('reference_points')}."
         )
     frames = [_standard(name, table, points.get(name), columns) for name, table in series]
     owners: dict[str, str] = {}
@@ -93,8 +94,9 @@ def _standard(name: str, table: Table, points: Table | None, columns: Columns) -
     """With the same name for a role in every file, and each file's numbers read in its own way."""
     if columns.find(table, "biomass") is None:
         raise table.error(
-            "each of several files needs a column of biomass, called 'ssb' or named with --columns "
-            "biomass=NAME. Covariates and a table of reference points have their own options."
+            "each of several files needs a column of biomass, called 'ssb' or named with "
+            f"{arg('columns', biomass='NAME')}. Covariates and a table of reference points have "
+            "their own options."
         )
     roles = {
         c: role
