@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from timing import as_flags, data_folder, finish, in_new_process, report, three_stocks
 
 import ecomar
+from ecomar.estimators import arviz_compat
 from ecomar.kernels import mixing
 
 

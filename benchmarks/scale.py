@@ -19,8 +19,9 @@ from threadpoolctl import threadpool_limits
 from timing import data_folder, finish, in_new_process, report, seconds, three_stocks
 
 import ecomar
-from ecomar.kernels import mixing
+from ecomar.estimators import arviz_compat
 from ecomar.fitting.structure import specification
+from ecomar.kernels import mixing
 from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.specification import DRIFT_MEMORY, DRIFT_START
 

@@ -65,7 +65,7 @@ class Running:
         str | None, option("Run replicates on this Dask scheduler.", "Running", metavar="ADDRESS")
     ] = None
     chunk_size: Annotated[
-        int | None, option("Replicates to a task; no effect on results.", "Running")
+        int | None, option("Replicates in each task. It has no effect on the results.", "Running")
     ] = None
     out: Out = None
 

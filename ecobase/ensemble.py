@@ -114,11 +114,18 @@ def run_replicates(
             settings with ``functools.partial``.
         count: The number of replicates. Raising it keeps the earlier ones as they were.
         seed: Each replicate's generator comes from this and the replicate's number.
-        executor: Where to run.
-        label: For the progress bar.
+        executor: Where to do the work: in this process by default, or on Dask.
+        label: The text of the progress bar.
 
     Returns:
         The same keys, with a first axis of replicates.
+
+    Examples:
+        >>> import ecomar
+        >>> def trial(rng):
+        ...     return {"lowest": rng.normal(size=10).min()}
+        >>> ecomar.run_replicates(trial, 100, seed=1)["lowest"].shape
+        (100,)
     """
     task = functools.partial(_one_by_one, function, checks.count("seed", seed, 0, 2**63 - 1))
     return run_ensemble(

@@ -2,9 +2,6 @@ import json
 import os
 from pathlib import Path
 
-# Tests run in several processes, and threaded BLAS on small matrices then only contends.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 
 import ecomar

@@ -64,7 +64,15 @@ def keystones(community: "Subject | Removal", *, executor: Executor | None = Non
 
     Args:
         community: A feasible, stable community or replicates of one, or their `removal`.
-        executor: Where to run replicates.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        Each species' rank by each method, and the agreement between the methods.
+
+    Examples:
+        >>> import ecolv
+        >>> list(ecolv.keystones(ecolv.example_community()).table)
+        ['removal', 'topological_removal', 'resilience', 'equilibrium', 'press', 'threshold']
     """
     if isinstance(community, Removal):
         removed = community

@@ -36,7 +36,7 @@ class Recovery(SpeciesResult):
     is the ``resilience``.
 
     Attributes:
-        seed: Of the random pulses.
+        seed: The seed of the random pulses.
     """
 
     seed: int
@@ -63,8 +63,16 @@ def recovery(
     Args:
         community: A feasible, stable community, or replicates of one.
         pulses: How many random directions to take the median over.
-        seed: Of those directions.
-        executor: Where to run replicates.
+        seed: The seed of those directions.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        Half-lives by species, and the return rates of the whole community.
+
+    Examples:
+        >>> import ecolv
+        >>> ecolv.recovery(ecolv.example_community(), seed=1).table["half_life"].idxmax()
+        'pike'
     """
     communities = as_replicates(community)
     seed = checks.seed(seed)

@@ -53,7 +53,7 @@ class Removal(SpeciesResult):
 
     Attributes:
         orders: The orders of sequential removal.
-        seed: Of the random orders.
+        seed: The seed of the random orders.
     """
 
     orders: tuple[str, ...]
@@ -148,8 +148,18 @@ def removal(  # type: ignore[misc]
         random_orders: How many for each replicate; by default enough for 20 in all.
         floor: The abundance at which a species is lost, for all or by species.
         floor_fraction: The same as a share of each species' equilibrium.
-        seed: Of the random orders.
-        executor: Where to run replicates.
+        seed: The seed of the random orders.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        The secondary extinctions, and the robustness to each order of removal. For a web without rates
+        they are topological only.
+
+    Examples:
+        >>> import ecolv
+        >>> found = ecolv.removal(ecolv.example_community(), orders=["high_mass"], seed=1)
+        >>> found.table["secondary_extinctions"].idxmax()
+        'algae'
     """
     seed, notes = checks.seed(seed), Notes()
     if random_orders is not None:
@@ -198,6 +208,15 @@ def remove(
         species: One name or several.
         method: ``"dynamical"`` (a community's default) gives the abundances that the others settle
             at; ``"topological"`` gives 1 for each species that still has a food chain.
+
+    Returns:
+        A value for each species.
+
+    Examples:
+        >>> import ecolv
+        >>> left = ecolv.remove(ecolv.example_community(), "algae")
+        >>> list(left.index[left == 0])
+        ['algae', 'daphnia', 'roach', 'perch', 'pike']
     """
     if not isinstance(community, Community | FoodWeb):
         raise InputError(

@@ -64,6 +64,15 @@ class Sensitivity(SpeciesResult):
                 the species that responds and a column for the one that is changed.
             species: For the equilibrium to interactions: whose abundance.
             elasticity: Proportional changes on both sides.
+
+        Returns:
+            A table with the species as its rows and columns.
+
+        Examples:
+            >>> import ecolv
+            >>> found = ecolv.sensitivity(ecolv.example_community())
+            >>> found.matrix("resilience", "interaction", elasticity=True).shape
+            (7, 7)
         """
         checks.choice("of", of, ("resilience", "equilibrium"))
         checks.choice("to", to, _TO if of == "equilibrium" else _TO[2:])
@@ -114,7 +123,16 @@ def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sens
 
     Args:
         community: A feasible, stable community, or replicates of one.
-        executor: Where to run replicates.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        The sensitivities by species. Its `Sensitivity.matrix` gives those to each interaction.
+
+    Examples:
+        >>> import ecolv
+        >>> found = ecolv.sensitivity(ecolv.example_community())
+        >>> found.table["total_press_effect"].idxmax()
+        'perch'
     """
     communities = as_replicates(community)
     notes = Notes()

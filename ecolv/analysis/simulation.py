@@ -64,6 +64,16 @@ def simulate(
         mortality: Extra mortality, by species.
         floor: The abundance at which a species is extinct, for all or by species. With 0, none is.
         floor_fraction: The same as a share of the starting abundance; a millionth by default.
+
+    Returns:
+        The abundances by time and species, and when any species was lost.
+
+    Examples:
+        >>> import ecolv
+        >>> lake = ecolv.example_community()
+        >>> run = ecolv.simulate(lake, [0, 50, 100], mortality={"pike": 0.01})
+        >>> bool(run.abundances["pike"].iloc[-1] < lake.equilibrium["pike"])
+        True
     """
     start = starting_abundances(community, initial)
     species = community.species

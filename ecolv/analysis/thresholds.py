@@ -83,7 +83,22 @@ class Thresholds(SpeciesResult):
     def path(
         self, species: str | None = None, *, replicate: int = 0, points: int = 50
     ) -> pd.DataFrame:
-        """Equilibrium abundances as the extra mortality on ``species`` rises to its threshold."""
+        """Equilibrium abundances as the extra mortality on ``species`` rises to its threshold.
+
+        Args:
+            species: The species that is pressed. Leave it out for a joint press.
+            replicate: The number of the replicate, from 0.
+            points: The number of mortalities.
+
+        Returns:
+            Abundances, by mortality and species.
+
+        Examples:
+            >>> import ecolv
+            >>> path = ecolv.thresholds(ecolv.example_community()).path("roach")
+            >>> path.iloc[-1].idxmin()
+            'pike'
+        """
         system = system_of(self.communities[replicate])
         press = self._press
         if press is None:
@@ -150,7 +165,16 @@ def thresholds(
             catches it is 0.2 by default.
         press: Press several species together: each gets m times its weight here.
         check_stability: Search for a loss of stability on the way. By default, up to 150 species.
-        executor: Where to run replicates.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        By species, the threshold and the species that is lost first there.
+
+    Examples:
+        >>> import ecolv
+        >>> table = ecolv.thresholds(ecolv.example_community()).table
+        >>> table.loc["roach", "first_lost"], round(float(table.loc["roach", "mortality"]), 3)
+        ('pike', 0.151)
     """
     communities = as_replicates(community)
     notes = Notes()

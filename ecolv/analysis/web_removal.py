@@ -33,7 +33,7 @@ class WebRemoval(Result):
         r50: By order, the share of the species that was removed when half were gone.
         robustness: The species ``left``, by ``order`` and number ``removed``.
         quasi_collapse: The risk that one random removal leaves at most so many species.
-        seed: Of the random orders.
+        seed: The seed of the random orders.
         warnings: What reading and analysing the web warned of.
     """
 

@@ -24,6 +24,17 @@ def web_statistics(web: FoodWeb | Community) -> pd.Series:
     Basal species have no prey, top species have prey but no consumer, and the rest are
     intermediate. Cannibal links count in ``links`` and ``connectance`` only. An omnivore has prey
     on different trophic levels. `FoodWeb.nodes` gives the distributions in full.
+
+    Args:
+        web: A food web, or a community whose feeding links are used.
+
+    Returns:
+        The statistics, by name.
+
+    Examples:
+        >>> import ecolv
+        >>> int(ecolv.web_statistics(ecolv.example_community())["species"])
+        7
     """
     if not isinstance(web, FoodWeb | Community):
         raise InputError(f"Expected a FoodWeb or a Community; got {type(web).__name__}.")

@@ -64,7 +64,7 @@ class Inputs:
         None
     )
     interference: Annotated[
-        float | None, option("Among predators (Beddington-DeAngelis).", _MODEL)
+        float | None, option("Interference among predators (Beddington-DeAngelis).", _MODEL)
     ] = None
     replicates: Annotated[
         int | None, option("Parameterisations to summarise (20 by default).", _WEB)
@@ -72,7 +72,7 @@ class Inputs:
     self_limitation: Annotated[
         float | None,
         option(
-            "Of consumers. For a web, below 0 (the weakest reached by default); for Ecopath, a share.",
+            "For a web's consumers, below 0 (the weakest reached by default). For Ecopath, a share.",
             _WEB,
         ),
     ] = None
@@ -91,10 +91,16 @@ class Inputs:
     web: Annotated[
         str | None, option("The web to read, from a list of several.", _WEB, metavar="NAME")
     ] = None
-    sampler: Annotated[str | None, option("Of the rates.", _WEB, metavar="walk|rejection")] = None
+    sampler: Annotated[
+        str | None, option("How to sample the rates.", _WEB, metavar="walk|rejection")
+    ] = None
     basis: Annotated[
         str | None,
-        option("Ecopath: what the share is of.", _WEB, metavar="other-mortality|production"),
+        option(
+            "Ecopath: the rate that self-limitation is a share of.",
+            _WEB,
+            metavar="other-mortality|production",
+        ),
     ] = None
     cv: Annotated[float | None, option("Ecopath: vary the inputs by this CV.", _WEB)] = None
     encoding: Encoding = None
@@ -168,9 +174,9 @@ class Triangular:
             metavar="SIZE",
         ),
     ] = None
-    connectance: Annotated[float | None, option("Of those webs (0.11 by default).", _ENSEMBLE)] = (
-        None
-    )
+    connectance: Annotated[
+        float | None, option("Connectance of the --triangular webs (0.11 by default).", _ENSEMBLE)
+    ] = None
 
     def load(self, inputs: Inputs, executor: Executor) -> tuple[Any, dict[str, list[str]] | None]:
         """What to run, and its trophic levels if it is such an ensemble."""
@@ -196,14 +202,21 @@ class Triangular:
 @dataclass(frozen=True)
 class Noise:
     noise_sd: Annotated[
-        float, typer.Option(help="Of the noise on each intrinsic rate.", rich_help_panel=_NOISE)
+        float,
+        typer.Option(
+            help="Standard deviation of the noise on each intrinsic rate.", rich_help_panel=_NOISE
+        ),
     ] = 0.1
     autocorrelation: Annotated[
-        float, typer.Option(help="From step to step.", rich_help_panel=_NOISE)
+        float,
+        typer.Option(
+            help="Autocorrelation of the noise from step to step.", rich_help_panel=_NOISE
+        ),
     ] = 0.0
-    correlation: Annotated[float, typer.Option(help="Between species.", rich_help_panel=_NOISE)] = (
-        0.3
-    )
+    correlation: Annotated[
+        float,
+        typer.Option(help="Correlation of the noise between species.", rich_help_panel=_NOISE),
+    ] = 0.3
 
 
 @dataclass(frozen=True)
@@ -214,9 +227,9 @@ class Floors:
             "Abundance at which a species is lost: 0.01, or perch=0.01,pike=0.002.", metavar="N"
         ),
     ] = None
-    floor_fraction: Annotated[float | None, option("The same as a share of each equilibrium.")] = (
-        None
-    )
+    floor_fraction: Annotated[
+        float | None, option("The floor as a share of each species' equilibrium.")
+    ] = None
 
     def arguments(self) -> dict[str, Any]:
         floor: Any = self.floor

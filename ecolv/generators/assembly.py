@@ -29,6 +29,15 @@ def assembled_community(
         self_limitation: The consumers' diagonal entry.
         seed: A number or a numpy generator.
         max_attempts: Invasions to try in all.
+
+    Returns:
+        The community, with its web and body masses.
+
+    Examples:
+        >>> import ecolv
+        >>> community = ecolv.assembled_community(12, seed=1)
+        >>> len(community.species), community.stable
+        (12, True)
     """
     rng = generator(seed)
     checks.count("size", size, _FOUNDERS + 1, 2000)

@@ -42,7 +42,7 @@ def from_ecopath(
 
     Args:
         model: From `read_ecopath`.
-        replicates: How many, with ``cv``; 20 by default.
+        replicates: The number of replicates, with ``cv``; 20 by default.
         self_limitation: The share of ``basis`` that depends on a consumer's own density. By default the
             first of 0.5 and 1 that is stable. For a producer it is all of P/B.
         basis: ``"other-mortality"``, which is ``(1 - EE) P/B``, or ``"production"``, which is P/B. By
@@ -52,7 +52,7 @@ def from_ecopath(
         handling_time: In years, by consumer, for a type II response with the same flows.
         hill_exponent: Above 1, the response is of type III.
         interference: Among a consumer's own biomass, as in `Community`.
-        seed: Of the variation.
+        seed: The seed of the variation.
 
     Returns:
         One community, or replicates. Rates are yearly, and `thresholds` also gives them as F.

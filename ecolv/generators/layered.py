@@ -31,7 +31,15 @@ def triangular_community(
         connectance: The web has ``round(connectance * S**2)`` links, omnivory included.
         handling_time: 0 gives a type I response.
         seed: A number or a numpy generator.
-        max_attempts: Before giving up.
+        max_attempts: The number of draws to try before giving up.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> list(ecolv.triangular_community(6, 0.11, seed=1).species)[2:]
+        ['basal 3', 'herbivore 1', 'herbivore 2', 'carnivore 1']
     """
     return _layered((3, 2, 1), size, connectance, handling_time, seed, max_attempts)
 
@@ -44,7 +52,23 @@ def rectangular_community(
     seed: Seed = None,
     max_attempts: int = 500_000,
 ) -> Community:
-    """As `triangular_community`, with as many species on each of the three levels."""
+    """As `triangular_community`, with as many species on each of the three levels.
+
+    Args:
+        size: The number of species, S: a multiple of 3.
+        connectance: The web has ``round(connectance * S**2)`` links, omnivory included.
+        handling_time: 0 gives a type I response.
+        seed: The seed of the random numbers, or a numpy generator.
+        max_attempts: The number of draws to try before giving up.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> ecolv.rectangular_community(6, 0.14, seed=1).stable
+        True
+    """
     return _layered((1, 1, 1), size, connectance, handling_time, seed, max_attempts)
 
 

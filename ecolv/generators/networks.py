@@ -35,6 +35,14 @@ def mixed_community(
         structure: ``"cascade"``, or ``"bipartite"`` for two halves that interact only across.
         seed: A number or a numpy generator.
         max_attempts: Some settings are never stable.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> ecolv.mixed_community(12, mutualism=0.3, seed=1).stable
+        True
     """
     rng = generator(seed)
     lower, upper = np.triu_indices(checks.count("size", size, 2, 2000), 1)
@@ -76,6 +84,20 @@ def competition_community(
 
     ``N' = N exp(growth_rate (1 - sum(alpha N)))``, where alpha is 1 within a species and U(0, 1)
     between species. About one draw in 800 is accepted at ten species, and far fewer above.
+
+    Args:
+        size: The number of species.
+        growth_rate: The intrinsic rate of every species. Above 2, a species alone cycles.
+        seed: The seed of the random numbers, or a numpy generator.
+        max_attempts: The number of draws to try before giving up.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> ecolv.competition_community(4, seed=1).stable
+        True
     """
     rng = generator(seed)
     checks.count("size", size, 1, 100)

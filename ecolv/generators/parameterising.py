@@ -51,7 +51,7 @@ def parameterise(
 
     Args:
         web: With body masses. Its diet fractions, if it has any, are the consumers' preferences.
-        replicates: How many.
+        replicates: The number of replicates.
         self_limitation: The consumers' diagonal entry, below zero. By default the weakest of the
             paper's range that the sampler reaches with a small effort. A weaker one may be within
             reach if you ask for it.
@@ -62,7 +62,7 @@ def parameterise(
         interference: Among the individuals of a consumer, as in `Community`.
         sampler: ``"walk"`` or ``"rejection"``, which sample the same distribution. By default the walk,
             unless ``self_limitation`` is given and one independent draw in twenty passes.
-        seed: Of the random attack rates and efficiencies.
+        seed: The seed of the random attack rates and efficiencies.
         max_attempts: The most draws for each replicate, or sweeps for each chain to become feasible.
         executor: Where to run rejection. The walk runs on this machine's cores.
 

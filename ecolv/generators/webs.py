@@ -28,7 +28,16 @@ def cascade_web(
         connectance: The web has ``round(connectance * S**2)`` links, and is in one piece.
         mass_ratio: Producers weigh 1 g, and each trophic level this many times more.
         seed: A number or a numpy generator.
-        max_attempts: Before giving up.
+        max_attempts: The number of draws to try before giving up.
+
+    Returns:
+        A web with body masses, for `parameterise`.
+
+    Examples:
+        >>> import ecolv
+        >>> web = ecolv.cascade_web(10, 0.15, seed=1)
+        >>> int(ecolv.web_statistics(web)["links"])
+        15
     """
     rng = generator(seed)
     prey, consumer = np.triu_indices(checks.count("size", size, 2, 2000), 1)
@@ -54,6 +63,21 @@ def niche_web(
     """The niche model (Williams and Martinez 2000): each species eats one range of a niche axis.
 
     The arguments are those of `cascade_web`; the connectance is met to within 3% or one link.
+
+    Args:
+        size: The number of species, S.
+        connectance: The number of links over ``S**2``.
+        mass_ratio: Producers weigh 1 g, and each trophic level this many times more.
+        seed: The seed of the random numbers, or a numpy generator.
+        max_attempts: The number of draws to try before giving up.
+
+    Returns:
+        A web with body masses, for `parameterise`.
+
+    Examples:
+        >>> import ecolv
+        >>> len(ecolv.niche_web(15, 0.15, seed=1).species)
+        15
     """
     rng = generator(seed)
     checks.count("size", size, 2, 2000)

@@ -96,6 +96,21 @@ class Community(ShownInNotebooks):
         """From a directed graph in which the ``weight`` of edge j -> i is the effect of j on i.
 
         Nodes need a ``growth_rate``, and loops give self-limitation. ``options`` go to `Community`.
+
+        Args:
+            graph: A ``networkx.DiGraph``.
+            **options: Further arguments of `Community`.
+
+        Returns:
+            The community.
+
+        Examples:
+            >>> import ecolv
+            >>> import networkx as nx
+            >>> graph = nx.DiGraph([("alga", "alga", {"weight": -0.5})])
+            >>> graph.nodes["alga"]["growth_rate"] = 1.0
+            >>> ecolv.Community.from_networkx(graph).equilibrium.to_dict()
+            {'alga': 2.0}
         """
         import networkx
 
@@ -152,7 +167,17 @@ class Community(ShownInNotebooks):
         return web_from_matrix(self._system.feeding, self.species, self._system.mass)
 
     def to_frame(self) -> pd.DataFrame:
-        """The community table that `read_community` reads."""
+        """The community table that `read_community` reads.
+
+        Returns:
+            A row for each species, with its growth rate and the effects on it.
+
+        Examples:
+            >>> import ecolv
+            >>> table = ecolv.example_community().to_frame()
+            >>> len(ecolv.read_community(table).species)
+            7
+        """
         columns = {"growth_rate": self._system.growth.rates}
         growth = self._system.growth
         if not growth.linear:

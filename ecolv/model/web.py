@@ -74,6 +74,21 @@ class FoodWeb(ShownInNotebooks):
         """From a directed graph whose edges run from resource to consumer.
 
         ``mass`` names the node attribute that holds body mass.
+
+        Args:
+            graph: A ``networkx.DiGraph``.
+            mass: The name of the node attribute that holds body mass.
+            mass_unit: The unit of those masses: kg, g, mg or ug.
+
+        Returns:
+            The web.
+
+        Examples:
+            >>> import ecolv
+            >>> import networkx as nx
+            >>> graph = nx.DiGraph([("alga", "snail"), ("snail", "leech")])
+            >>> ecolv.FoodWeb.from_networkx(graph).trophic_levels.tolist()
+            [1.0, 2.0, 3.0]
         """
         if not graph.is_directed():
             raise InputError(
@@ -84,7 +99,16 @@ class FoodWeb(ShownInNotebooks):
         return cls(graph.edges(), species=list(graph), body_mass=masses, mass_unit=unit)
 
     def to_networkx(self) -> Any:
-        """A ``networkx.DiGraph`` with edges from resource to consumer."""
+        """A ``networkx.DiGraph`` with edges from resource to consumer.
+
+        Returns:
+            The graph.
+
+        Examples:
+            >>> import ecolv
+            >>> ecolv.cascade_web(10, 0.15, seed=1).to_networkx().number_of_edges()
+            15
+        """
         import networkx
 
         graph = networkx.DiGraph(mass_unit=self.mass_unit)

@@ -24,7 +24,19 @@ from ecolv.stochastic.viability import Viability
 
 
 def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
-    """The matplotlib figures of a result, or the drawing of a web or community, by name."""
+    """The matplotlib figures of a result, or the drawing of a web or community, by name.
+
+    Args:
+        result: The result of an analysis, a web or a community.
+
+    Returns:
+        The figures by name.
+
+    Examples:
+        >>> import ecolv
+        >>> list(ecolv.figures(ecolv.thresholds(ecolv.example_community())))
+        ['web', 'abundances']
+    """
     if isinstance(result, FoodWeb | Community):
         return {"web": web_figure(result)}
     match require_result(result):
@@ -88,7 +100,21 @@ def _web(
 
 
 def write(result: Result, folder: PathName) -> Path:
-    """Write what ``--out`` writes: ``result.json``, CSV tables, PNG figures and the page ``web.html``."""
+    """Write what ``--out`` writes: ``result.json``, CSV tables, PNG figures and the page ``web.html``.
+
+    Args:
+        result: The result of an analysis.
+        folder: The folder to write to. It is made if need be, and files of the same names are replaced.
+
+    Returns:
+        The folder.
+
+    Examples:
+        >>> import ecolv
+        >>> folder = ecolv.write(ecolv.thresholds(ecolv.example_community()), "results")
+        >>> (folder / "web.html").exists()
+        True
+    """
     made = figures(result)
     out = write_result(result, made, folder)
     if (page := web_page(result, made)) is not None:

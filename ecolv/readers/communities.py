@@ -39,10 +39,21 @@ def read_community(
         source: A path or a DataFrame.
         dynamics: ``"continuous"`` or ``"ricker"``.
         handling_time: In place of the table's own; above zero, feeding is of type II.
-        hill_exponent: Likewise; above 1, it is of type III.
-        interference: Likewise, among the individuals of a consumer.
+        hill_exponent: In place of the table's own; above 1, it is of type III.
+        interference: In place of the table's own; it acts among the individuals of a consumer.
         encoding: The encoding of a file that is not Unicode.
         decimal: The decimal mark, where a file leaves doubt.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> import pandas as pd
+        >>> rows = [["plant", 1.0, -1.0, -1.0], ["grazer", -0.25, 0.5, 0.0]]
+        >>> table = pd.DataFrame(rows, columns=["species", "growth_rate", "plant", "grazer"])
+        >>> ecolv.read_community(table).equilibrium.to_dict()
+        {'plant': 0.5, 'grazer': 0.5}
     """
     arguments = read_community_table(source, FileOptions(encoding, decimal))
     given = {
@@ -134,7 +145,13 @@ def read_ecopath(
 
     Examples:
         >>> import ecolv
-        >>> model = ecolv.read_ecopath("North Sea")  # doctest: +SKIP
+        >>> import pandas as pd
+        >>> groups = {"Group": ["krill", "algae"], "Type": [0, 1], "Biomass": [2, 10], "PB": [3, 20]}
+        >>> groups |= {"QB": [25, None], "EE": None, "DetInput": None}
+        >>> pd.DataFrame(groups).to_csv("model.csv", index=False)
+        >>> pd.DataFrame({"Group": ["krill", "algae"], "krill": [0, 1]}).to_csv("diet.csv", index=False)
+        >>> float(ecolv.read_ecopath(".").groups.loc["algae", "ee"])
+        0.25
     """
     return Ecopath(*ecopath_files.read_parts(Path(source), FileOptions(encoding, decimal)))
 
@@ -170,5 +187,14 @@ def example_path() -> Path:
 
 
 def example_community() -> Community:
-    """An invented lake of seven species, from algae to pike."""
+    """An invented lake of seven species, from algae to pike.
+
+    Returns:
+        The community, which is feasible and stable.
+
+    Examples:
+        >>> import ecolv
+        >>> list(ecolv.example_community().species)
+        ['algae', 'pondweed', 'daphnia', 'snail', 'roach', 'perch', 'pike']
+    """
     return read_community(example_path())

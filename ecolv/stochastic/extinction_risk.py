@@ -88,6 +88,27 @@ def extinction_risk(
     """The risk that noise, with any extra ``mortality`` by species, loses a species.
 
     The other arguments are those of `mevp`.
+
+    Args:
+        community: A community, replicates or a generator, as for `mevp`.
+        runs: The number of runs.
+        horizon: The number of time steps in a run.
+        environment: The environmental noise.
+        mortality: Extra mortality, by species.
+        ramp: The steps over which that mortality builds up; 0 is abrupt.
+        floor: The abundance at which a species is lost, for all or by species.
+        floor_fraction: The same as a share of the starting abundance; 1% by default.
+        seed: The seed of the noise, and of generated communities.
+        executor: Where to do the runs.
+
+    Returns:
+        The risk with its interval, and which species are lost first.
+
+    Examples:
+        >>> import ecolv
+        >>> lake = ecolv.example_community()
+        >>> ecolv.extinction_risk(lake, 50, horizon=200, mortality={"algae": 2}, seed=1).any
+        1.0
     """
     experiment = Experiment.of(
         community,

@@ -43,7 +43,15 @@ def simulate_stochastic(
         floor: The abundance at which a species is lost, for all or by species.
         floor_fraction: The same as a share of the starting abundance; 1% by default.
         substeps: At least so many Runge-Kutta steps a time step. More are taken as needed.
-        seed: Of the noise.
+        seed: The seed of the noise.
+
+    Returns:
+        The abundances and the noise by time and species, and when any species was lost.
+
+    Examples:
+        >>> import ecolv
+        >>> ecolv.simulate_stochastic(ecolv.example_community(), 100, seed=1).abundances.shape
+        (101, 7)
     """
     start = starting_abundances(community, initial)
     species = list(community.species)

@@ -100,7 +100,7 @@ def mevp(
     Args:
         community: A feasible, stable community; replicates, taken in turn; or a generator that is
             called with ``seed=`` for each run, as ``partial(triangular_community, 6, 0.11)``.
-        runs: Of each target and mortality. Runs at different mortalities share their noise.
+        runs: The runs for each target and mortality. All mortalities share their noise.
         targets: The species to press; all by default. A mapping pools the species under each label.
         risk: The acceptable risk within the horizon.
         horizon: Time steps. For an Ecopath model they are years, so give fewer.
@@ -109,8 +109,18 @@ def mevp(
         floor: The abundance at which a species is lost, for all or by species.
         floor_fraction: The same as a share of the starting abundance; 1% by default.
         mortalities: One grid for all targets. By default short pilot runs choose one for each.
-        seed: Of the noise, and of generated communities.
-        executor: Where to run.
+        seed: The seed of the noise, and of generated communities.
+        executor: Where to do the work: in this process by default, or on Dask.
+
+    Returns:
+        Each target's MEVP and MVP with intervals, and the curves of risk behind them.
+
+    Examples:
+        >>> import ecolv
+        >>> lake = ecolv.example_community()
+        >>> found = ecolv.mevp(lake, 50, targets=["roach"], horizon=300, seed=1)
+        >>> bool(found.table.loc["roach", "mevp"] < lake.equilibrium["roach"])
+        True
     """
     experiment = Experiment.of(
         community,

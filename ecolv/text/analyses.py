@@ -16,7 +16,7 @@ class Overview:
 
     Attributes:
         subject: What was analysed, in words.
-        replicates: How many.
+        replicates: The number of replicates.
         table: A row for each species.
         overall: The measures of the whole community, with their intervals.
     """

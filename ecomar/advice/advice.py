@@ -76,7 +76,7 @@ class Advice(Findings):
         tuning: With ``tune``, each rule that was tried: its ``yield``, its ``risk``, its yearly
             ``catch_change`` and whether that stock's own risk is ``allowed``. Otherwise empty.
         tuned: With ``tune``, each stock's rule of most yield, beside the advised one.
-        quantiles: Of ``biomass``, ``f`` and ``yield`` under the advice, by year, as in a `Projection`.
+        quantiles: Quantiles of ``biomass``, ``f`` and ``yield`` by year, under the advice.
         assumptions: In words.
     """
 
@@ -190,15 +190,15 @@ def advise(
         long_run: Judge the risk in a period that starts 100 years later.
         year: The year to advise on. By default one year lies between it and the last known F.
         interim_f: F by stock for the years in between; the last known F by default.
-        interim_catch: Or the catch in each of those years.
+        interim_catch: In place of that, the catch in each of those years.
         f: Your own F by stock, as a further row of the options table.
         catch: Your own catch by stock, likewise. It is taken whatever the biomass turns out to be.
-        assessment_sd: Of the log error in assessed biomass, now and in every later assessment.
-        assessment_autocorrelation: Of that error, from year to year.
+        assessment_sd: The sd of the log error in assessed biomass, now and in every later assessment.
+        assessment_autocorrelation: The autocorrelation of that error, from year to year.
         catch_cap: The largest yearly change in a catch while its stock is above Btrigger, such as 0.2.
         tune: Also search each stock's target and trigger for the most yield at the limit on risk.
         runs: Futures to simulate. All targets meet the same ones.
-        seed: Of the futures, and of the fit if one is made.
+        seed: The seed of the futures, and of the fit if one is made.
 
     Returns:
         The advice, with its options table. `write` makes an advice sheet of it.

@@ -59,7 +59,17 @@ def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None =
     Args:
         fit: A fitted model.
         at: The F at which to compare priors; the historical mean for the stocks not named.
-        seed: Of the simulated data.
+        seed: The seed of the simulated data.
+
+    Returns:
+        The residuals and their tests, the predictive checks, and the risk under other priors.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> checks = ecomar.check(fit, seed=1)
+        >>> checks.residual_tests["breusch_godfrey_p"].round(2).to_dict()
+        {'cod': 0.52, 'herring': 0.45, 'sprat': 0.7}
     """
     fitted = unpack(fit)
     caveats, tests = Caveats(fitted), residual_tests(fitted.spec, fitted.point)

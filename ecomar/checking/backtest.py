@@ -36,7 +36,7 @@ class Backtest(Findings):
     Each ``_se`` is a standard error from resampling ecosystems, and is NaN for a single one.
 
     Attributes:
-        seed: Of the fits and the resampling.
+        seed: The seed of the fits and the resampling.
         scores: By model. ``score`` is the geometric mean over stocks of the CRPS over that of a random
             walk, so less is better. ``difference`` is from the first model's, on the fits that both
             made. ``coverage`` of the 90% interval and the shares under and over it (``low_tail``,
@@ -95,8 +95,8 @@ def backtest(
         ahead: The most steps to forecast.
         shortest: A cut that leaves fewer steps with every stock's biomass is skipped.
         draws: From each of two chains, for a model that is not yet fitted.
-        seed: Of the fits and the resampling.
-        executor: Where to run.
+        seed: The seed of the fits and the resampling.
+        executor: Where to do the work: in this process by default, or on Dask.
 
     Returns:
         The scores, calibration and reliability, with every forecast.

@@ -36,7 +36,21 @@ class Comparison(Findings):
 
 
 def compare(fits: Mapping[str, Fit]) -> Comparison:
-    """Compare Bayesian fits of the same stocks and years, given by name."""
+    """Compare Bayesian fits of the same stocks and years, given by name.
+
+    Args:
+        fits: Two or more Bayesian fits, by the names that they should have in the table.
+
+    Returns:
+        The fits ranked by their expected log predictive density, with ArviZ's stacking weights.
+
+    Examples:
+        >>> import ecomar
+        >>> data = ecomar.example_data()
+        >>> fits = {k: ecomar.MAR(data, links=k).fit(draws=300, seed=1) for k in ("full", "none")}
+        >>> ecomar.compare(fits).loo.index[0]
+        'full'
+    """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("compare needs two or more fits by name, as {'full': a, 'sparse': b}.")
     notes, pointwise, shapes, observed = Notes(), {}, {}, {}

@@ -45,6 +45,20 @@ def hindcast(fit: Fit, *, origins: int = 10, ahead: int = 3) -> Hindcast:
 
     The rivals are the same model without interactions, and a random walk. The forecasts take
     the F and covariates that occurred, so no scenario changes them.
+
+    Args:
+        fit: A fitted model, whose estimator is used for the refits.
+        origins: The number of rolling forecasts.
+        ahead: The most time steps ahead to forecast.
+
+    Returns:
+        The forecasts, and their scores for each model.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> list(ecomar.hindcast(fit, origins=5).scores)
+        ['mase', 'coverage']
     """
     fitted, ahead = unpack(fit), checked("ahead", ahead)
     caveats, ends = Caveats(fitted), _origins(fitted.spec, ahead)

@@ -54,6 +54,15 @@ def retrospective(
         alpha: The highest acceptable long-run risk.
         peels: The most steps to take off.
         at: F of the stocks held fixed, in every peel; the full fit's mean for those not named.
+
+    Returns:
+        The limits in each refit, and Mohn's rho.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> ecomar.retrospective(fit, peels=2).peels.reset_index()["peel"].unique().tolist()
+        [0, 1, 2]
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     spec, full, caveats = fitted.spec, RiskSurface(fitted), Caveats(fitted)

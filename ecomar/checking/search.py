@@ -133,8 +133,17 @@ def search_links(
         model: By default each stock's effect on itself is forced, and all else is possible.
         criterion: ``"aicc"`` or ``"bic"``.
         draws: In the averaged fit.
-        seed: Of those draws.
+        seed: The seed of those draws.
         progress: Show a progress bar; by default in terminals and notebooks.
+
+    Returns:
+        The ranked structures, the support for each link, and the averaged fit.
+
+    Examples:
+        >>> import ecomar
+        >>> model = ecomar.MAR(ecomar.example_data().select(["cod", "sprat"]))
+        >>> len(ecomar.search_links(model, draws=500, seed=1).structures)
+        16
     """
     if not isinstance(model, MAR):
         raise InputError(

@@ -31,17 +31,25 @@ def advise(
         int | None, option("The year to advise on; two after the last F by default.")
     ] = None,
     interim_f: Annotated[
-        str | None, option("F until then; the last known by default.", metavar=_F)
+        str | None, option("F until the advice year; the last known F by default.", metavar=_F)
     ] = None,
     interim_catch: Annotated[
-        str | None, option("Or the yearly catch until then.", metavar=_CATCH)
+        str | None,
+        option("The yearly catch until the advice year, in place of --interim-f.", metavar=_CATCH),
     ] = None,
     at: Annotated[str | None, option("Your own F, for the options table.", metavar=_F)] = None,
-    catch: Annotated[str | None, option("Your own catch, likewise.", metavar=_CATCH)] = None,
-    assessment_sd: Annotated[
-        float | None, option("Of the log error in assessed biomass; that of ICES by default.")
+    catch: Annotated[
+        str | None, option("Your own catch, for the options table.", metavar=_CATCH)
     ] = None,
-    assessment_autocorrelation: Annotated[float | None, option("Of that error.")] = None,
+    assessment_sd: Annotated[
+        float | None,
+        option(
+            "Standard deviation of the log error in assessed biomass; as in ICES's past by default."
+        ),
+    ] = None,
+    assessment_autocorrelation: Annotated[
+        float | None, option("Yearly autocorrelation of the assessment error.")
+    ] = None,
     catch_cap: Annotated[
         float | None, option("The largest yearly change in a catch, such as 0.2.")
     ] = None,

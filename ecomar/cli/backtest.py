@@ -37,7 +37,7 @@ def backtest(
         ),
     ] = "recommended,classic",
     cuts: Annotated[
-        str, typer.Option(help="The years to drop, in turn.", metavar="N,N")
+        str, typer.Option(help="How many last years to hold back, in turn.", metavar="N,N")
     ] = "10,15,20",
     ahead: Annotated[int, typer.Option(help="The most years to forecast.")] = 10,
     shortest: Annotated[int, typer.Option(help="The fewest years to fit to.")] = 21,

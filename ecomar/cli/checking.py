@@ -22,7 +22,8 @@ def fit(inputs: Inputs, scenario: Scenarios) -> Result:
 
 
 def stability(
-    inputs: Inputs, steps: Annotated[int, typer.Option(help="Of the impulse responses.")] = 15
+    inputs: Inputs,
+    steps: Annotated[int, typer.Option(help="Time steps over which to follow an impulse.")] = 15,
 ) -> Result:
     """Return rates, reactivity, impulse responses and long-run effects."""
     check_flags(steps=steps)
@@ -38,7 +39,9 @@ def check(inputs: Inputs, scenario: Scenarios, at: At = None) -> Result:
 def search(
     inputs: Inputs,
     scenario: Scenarios,
-    criterion: Annotated[str, typer.Option(help="What to rank by.", metavar="aicc|bic")] = "aicc",
+    criterion: Annotated[
+        str, typer.Option(help="The information criterion to rank by.", metavar="aicc|bic")
+    ] = "aicc",
 ) -> Result:
     """Rank the structures that the links allow, and average the risk over them."""
     from ecomar.checking.search import search_under
@@ -74,7 +77,7 @@ def retro(
     scenario: Scenarios,
     alpha: Alpha = 0.05,
     at: At = None,
-    peels: Annotated[int, typer.Option(help="The most years to take off.")] = 5,
+    peels: Annotated[int, typer.Option(help="The most years to take off the end of the data.")] = 5,
 ) -> Result:
     """Refit without the last years, and give Mohn's rho of the limits."""
     check_flags(alpha=alpha, peels=peels)

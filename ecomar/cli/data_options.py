@@ -62,7 +62,7 @@ class DataOptions:
     ] = None
     stocks: Annotated[str | None, option("The stocks to keep.", _DATA, metavar="A,B,C")] = None
     ecosystem: Annotated[
-        str | None, option("The one to keep, from a table of several.", _DATA, metavar="NAME")
+        str | None, option("The ecosystem to keep, from a table of several.", _DATA, metavar="NAME")
     ] = None
     covariate_columns: Annotated[
         str | None,

@@ -57,17 +57,24 @@ class Inputs(DataOptions, Running):
             metavar="VARIANCE",
         ),
     ] = None
-    momentum: Annotated[bool, option("A stock's last change carries on.", _MODEL, "--momentum")] = (
+    momentum: Annotated[
+        bool, option("Add momentum: a stock's last change carries on.", _MODEL, "--momentum")
+    ] = False
+    drift: Annotated[bool, option("Add drift: productivity changes slowly.", _MODEL, "--drift")] = (
         False
     )
-    drift: Annotated[bool, option("Productivity changes slowly.", _MODEL, "--drift")] = False
     recommended: Annotated[
-        bool, option("Both, with the prior learned from real stocks.", _MODEL, "--recommended")
+        bool,
+        option(
+            "Momentum and drift, with the prior learned from real stocks.", _MODEL, "--recommended"
+        ),
     ] = False
     method: Annotated[
         str | None, option("gibbs (default), pymc, gls, ml or bootstrap.", _FIT, metavar="NAME")
     ] = None
-    prior: Annotated[str | None, option("The prior.", _FIT, metavar="default|flat")] = None
+    prior: Annotated[
+        str | None, option("The prior of a Bayesian fit.", _FIT, metavar="default|flat")
+    ] = None
     draws: Annotated[
         int | None, option("Draws from each of four chains, or bootstrap refits.", _FIT)
     ] = None
@@ -140,7 +147,7 @@ class Inputs(DataOptions, Running):
 
         if self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
             raise InputError(
-                f"--save would overwrite '{self.save}', which is no saved fit. Choose another name."
+                f"--save would overwrite '{self.save}', which is not a saved fit. Choose another name."
             )
         return self.source if self.source is not None and is_saved_fit(self.source) else None
 
@@ -183,10 +190,15 @@ class Scenarios:
         bool, option("Covariates follow a fitted VAR(1).", _SCENARIO, "--persistent-covariates")
     ] = False
     white_covariates: Annotated[
-        bool, option("Undo that in a saved fit.", _SCENARIO, "--white-covariates")
+        bool,
+        option("Undo --persistent-covariates in a saved fit.", _SCENARIO, "--white-covariates"),
     ] = False
-    f_cv: Annotated[float | None, option("Variation of F about its target.", _SCENARIO)] = None
-    f_autocorrelation: Annotated[float | None, option("Of that variation.", _SCENARIO)] = None
+    f_cv: Annotated[
+        float | None, option("Coefficient of variation of F about its target.", _SCENARIO)
+    ] = None
+    f_autocorrelation: Annotated[
+        float | None, option("Autocorrelation of the variation of F.", _SCENARIO)
+    ] = None
 
     def added_to(self, saved: Fit | None, data: StockData) -> Scenario:
         """A flag changes that part of a saved fit's scenario, and leaves the rest."""

@@ -36,9 +36,11 @@ def project(
         str, typer.Option(help="The harvest rule.", metavar="constant|ices")
     ] = "constant",
     assessment_sd: Annotated[
-        float, typer.Option(help="Of the log error in perceived biomass.")
+        float, typer.Option(help="Standard deviation of the log error in perceived biomass.")
     ] = 0.0,
-    assessment_autocorrelation: Annotated[float, typer.Option(help="Of that error.")] = 0.0,
+    assessment_autocorrelation: Annotated[
+        float, typer.Option(help="Yearly autocorrelation of the assessment error.")
+    ] = 0.0,
     uncertain_start: Annotated[
         bool, option("The last observed biomass has that error too.", None, "--uncertain-start")
     ] = False,

@@ -71,7 +71,19 @@ class StockData(ShownInNotebooks):
         return self.biomass.index
 
     def select(self, stocks: Sequence[str]) -> Self:
-        """The same data for some of the stocks."""
+        """The same data for some of the stocks.
+
+        Args:
+            stocks: The names of the stocks to keep.
+
+        Returns:
+            The data of those stocks, with all the covariates.
+
+        Examples:
+            >>> import ecomar
+            >>> list(ecomar.example_data().select(["cod", "sprat"]).stocks)
+            ['cod', 'sprat']
+        """
         kept = [self.stocks[i] for i in names.positions(stocks, self.stocks, "stock")]
         tables = {name: getattr(self, name) for name in SERIES if name != "covariates"}
         chosen = {name: table[[s for s in kept if s in table]] for name, table in tables.items()}
@@ -84,11 +96,33 @@ class StockData(ShownInNotebooks):
         )
 
     def head(self, steps: int) -> Self:
-        """The first ``steps`` time steps; a negative number drops that many from the end."""
+        """The first ``steps`` time steps; a negative number drops that many from the end.
+
+        Args:
+            steps: The number of time steps to keep.
+
+        Returns:
+            The shorter data.
+
+        Examples:
+            >>> import ecomar
+            >>> len(ecomar.example_data().head(20).time)
+            20
+        """
         return replace(self, **{name: getattr(self, name).iloc[:steps] for name in SERIES})
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each stock and time, which `read_stocks` reads back. Intervals are 95% ones."""
+        """A row for each stock and time, which `read_stocks` reads back. Intervals are 95% ones.
+
+        Returns:
+            A long table of the series and reference points, without the covariates.
+
+        Examples:
+            >>> import ecomar
+            >>> data = ecomar.example_data()
+            >>> list(ecomar.read_stocks(data.tidy()).stocks)
+            ['cod', 'herring', 'sprat']
+        """
         tables, unit = [], str(self.time.name)
         for stock in self.stocks:
             biomass, spread = self.biomass[stock], np.exp(1.959964 * self.log_sd.get(stock, np.nan))

@@ -46,6 +46,7 @@ def stacking(fits: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     options: dict[str, Any] = {"ic": "loo"} if _is_legacy() else {"round_to": "none"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")
+        warnings.filterwarnings("ignore", "The inplace keyword")  # of pandas, to ArviZ 0.x
         table = arviz().compare(dict(fits), method="stacking", **options)
     size = table["p_loo" if _is_legacy() else "p"]
     return {name: (float(table["weight"][name]), float(size[name])) for name in fits}

@@ -108,6 +108,7 @@ class Fit(Qualified):
             An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` from 1.0.
 
         Examples:
+            >>> import ecomar
             >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
             >>> fit.inference_data_for("cod")["posterior_predictive"]["log_biomass"].dims
             ('chain', 'draw', 'time')
@@ -159,7 +160,16 @@ class Fit(Qualified):
             covariate_shift: A lasting change in the mean of covariates, in their own units.
             persistent_covariates: Let the covariates follow a VAR(1) fitted to them, not white noise.
             f_cv: The coefficient of variation of each F about its target.
-            f_autocorrelation: Of that variation, from step to step.
+            f_autocorrelation: The autocorrelation of that variation, from step to step.
+
+        Returns:
+            A new fit with the same estimates. This one is unchanged.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+            >>> ecomar.risk(fit.under(f_cv=0.3)).any > ecomar.risk(fit).any
+            True
         """
         scenario = checked_scenario(
             self._fitted.spec.data, covariate_shift, persistent_covariates, f_cv, f_autocorrelation
@@ -174,7 +184,18 @@ class Fit(Qualified):
         return with_scenario(self, scenario)
 
     def save(self, path: PathName) -> None:
-        """Write the fit with its data, settings and versions as netCDF, for `load_fit` or ArviZ."""
+        """Write the fit with its data, settings and versions as netCDF, for `load_fit` or ArviZ.
+
+        Args:
+            path: The file to write. An existing file is replaced.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+            >>> fit.save("fit.nc")
+            >>> ecomar.load_fit("fit.nc").method
+            'gls'
+        """
         recorded = {name: getattr(self, name) for name in RECORDED}
         save_fit(path, self._fitted, self.standard_errors, recorded)
 
@@ -183,6 +204,18 @@ class Fit(Qualified):
 
         ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
         Wald interval for a point estimate.
+
+        Args:
+            level: The probability that the interval holds.
+
+        Returns:
+            A table by ``parameter``, ``stock`` and ``source``.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+            >>> list(fit.summary())
+            ['estimate', 'se', 'lower', 'upper']
         """
         level = checks.probability("level", level)
         return summary_table(self._fitted.spec, self.draws, self.standard_errors, level)

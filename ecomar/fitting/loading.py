@@ -34,6 +34,16 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
         reference_points: Other reference points than those saved, as for `read_stocks`. They do
             not enter the fit.
         **reading: ``trust_units``, ``encoding`` or ``decimal``, for those reference points.
+
+    Returns:
+        The fit, with its data, prior and scenario.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> fit.save("fit.nc")
+        >>> ecomar.risk(ecomar.load_fit("fit.nc")).any == ecomar.risk(fit).any
+        True
     """
     name = Path(path).name
     if not Path(path).is_file():

@@ -65,6 +65,15 @@ class MAR(Structure):
             progress: Show a progress bar; by default in terminals and notebooks.
             pymc_options: Further arguments of ``pymc.sample``.
             executor: Where to run the bootstrap.
+
+        Returns:
+            The fit, which every analysis takes.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+            >>> fit.draws["B"].shape
+            (1200, 3, 3)
         """
         options = {
             "prior": prior,
@@ -84,6 +93,19 @@ class MAR(Structure):
         ``seasonal``, ``observation_variance``, ``M`` and ``drift_sd``,
         as arrays in the order of the stocks. The labels
         of a Series, DataFrame, dictionary or xarray decide where there are any.
+
+        Args:
+            **parameters: The values, by those names.
+
+        Returns:
+            A fit with one draw.
+
+        Examples:
+            >>> import ecomar
+            >>> model = ecomar.MAR(ecomar.example_data().select(["cod"]))
+            >>> fit = model.given(intercept=[3], B=[[0.8]], C=[[0]], D=[-1], Sigma=[[0.01]])
+            >>> ecomar.stationary(fit, {"cod": 0.5})["mean"].values.round(1)
+            array([[12.5]])
         """
         return make_fit(self, Given(parameters), Executor())
 
@@ -107,6 +129,7 @@ class MAR(Structure):
             A ``pymc.Model``.
 
         Examples:
+            >>> import ecomar
             >>> model = ecomar.MAR(ecomar.example_data()).pymc_model(observed=True)
             >>> model.observed_RVs
             [log_biomass]

@@ -13,13 +13,12 @@ def convergence(values: Floats) -> tuple[Floats, Floats]:
     """Both, for each quantity of an array by chain, draw and quantity."""
     half = values.shape[1] // 2
     split = np.concatenate([values[:, :half], values[:, -half:]])
-    found = []
-    for chains in np.moveaxis(split, 2, 0):
+    found = np.full((2, values.shape[2]), np.nan)
+    for k in np.flatnonzero(np.isfinite(split).all(axis=(0, 1))):
+        chains = split[:, :, k]
         bulk, tail = _scores(chains), _scores(np.abs(chains - np.median(chains)))
-        found.append((np.maximum(_r_hat(bulk), _r_hat(tail)), _effective_size(bulk)))
-    r_hat, size = np.array(found).T
-    known = np.isfinite(split).all(axis=(0, 1))
-    return np.where(known, r_hat, np.nan), np.where(known, size, np.nan)
+        found[:, k] = np.maximum(_r_hat(bulk), _r_hat(tail)), _effective_size(bulk)
+    return found[0], found[1]
 
 
 def _scores(chains: Floats) -> Floats:

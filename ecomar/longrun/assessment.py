@@ -58,7 +58,17 @@ class Assessment(Qualified):
         return curves(self._surface, self.risk.f.to_numpy())
 
     def verdict(self) -> str:
-        """The advice in plain words."""
+        """The advice in plain words.
+
+        Returns:
+            A short paragraph on the limits, the present risk and the risk at FMSY.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+            >>> "long-run risk" in ecomar.assess(fit).verdict()
+            True
+        """
         at_mean = np.array_equal(self.risk.f, self._surface.history.mean)
         parts = [self.sustainable.verdict(), words.risk_here(self.risk.any, at_mean)]
         if self._opinion is not None:
@@ -129,6 +139,16 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
         fit: A fitted model.
         alpha: The highest acceptable long-run risk.
         at: F by stock; the historical mean for the stocks not named.
+
+    Returns:
+        The assessment. `write` makes a report of it.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+        >>> found = ecomar.assess(fit, at={"cod": 0.3})
+        >>> found.sustainable.feasible, found.risk.f["cod"].item()
+        (True, 0.3)
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

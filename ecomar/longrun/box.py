@@ -50,6 +50,20 @@ def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
 
     For one draw the sustainable set is convex, and the corners decide. For a posterior it need
     not be, so points on the faces and inside are checked too.
+
+    Args:
+        fit: A fitted model.
+        alpha: The highest acceptable long-run risk.
+
+    Returns:
+        A range of F for each stock, and the highest risk within those ranges.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> box = ecomar.safe_box(fit, alpha=0.05)
+        >>> box.feasible, list(box.ranges.index)
+        (True, ['cod', 'herring', 'sprat'])
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

@@ -26,6 +26,12 @@ def risk_curves(
         A row for each ``stock`` and ``f``, with the ``risk`` to any stock, its 90% interval over
         draws (``lower``, ``upper``), its ``plug_in`` value, the stock's ``own_risk``, and whether
         ``f`` is ``extrapolated``. ``attrs`` holds the ``warnings`` and the ``scenario``.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> list(ecomar.risk_curves(fit, points=11))
+        ['stock', 'f', 'risk', 'lower', 'upper', 'plug_in', 'own_risk', 'extrapolated']
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

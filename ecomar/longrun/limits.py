@@ -133,7 +133,17 @@ class SustainableF(Findings):
         return {"limits": pd.DataFrame(rows), "safest": inner_tables(self.safest)["risk"]}
 
     def verdict(self) -> str:
-        """The answer in one or two sentences."""
+        """The answer in one or two sentences.
+
+        Returns:
+            Whether any F meets alpha, and for which stocks.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+            >>> "alpha = 0.05" in ecomar.sustainable_f(fit).verdict()
+            True
+        """
         safest = self.safest
         return words.limits_verdict(
             self.alpha, self.limits, safest.any, safest.binding_stock, safest.interval is not None
@@ -171,6 +181,16 @@ def sustainable_f(
         fit: A fitted model.
         alpha: The highest acceptable long-run risk.
         at: F of the stocks that are held fixed; the historical mean for those not named.
+
+    Returns:
+        The ranges of F by stock, and the safest F.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> (cod,) = ecomar.sustainable_f(fit, alpha=0.05).limits["cod"]
+        >>> round(cod.upper, 2)
+        0.74
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

@@ -65,6 +65,15 @@ def optimal_f(
         fit: A fitted model.
         alpha: The highest acceptable long-run risk.
         prices: The value of a unit of each fished stock's catch; 1 for all by default.
+
+    Returns:
+        The best F by stock, with its yield and risk.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> round(ecomar.optimal_f(fit, alpha=0.05).risk.any, 2)
+        0.05
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats, history = RiskSurface(fitted), Caveats(fitted), fitted.history

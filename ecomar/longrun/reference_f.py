@@ -31,6 +31,12 @@ def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame
         and ``flim_status`` are ``observed`` or ``extrapolated``; or, with no value, ``unreachable``
         (the risk is higher at every F) or ``beyond search`` (it is still lower at the search's end).
         ``attrs`` holds the ``warnings`` and the ``scenario``.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> ecomar.reference_f(fit).loc["cod", ["fp05", "flim"]].astype(float).round(2).tolist()
+        [0.74, 0.88]
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

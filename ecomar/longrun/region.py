@@ -87,6 +87,15 @@ def sustainable_region(
         points: Along each axis: 41 by default, and 21 from four stocks on.
         pairs: The maps to make; by default all pairs of the four stocks whose F matters most.
         draws: How many of the fit's draws to use.
+
+    Returns:
+        The share of all F that is sustainable, and maps of the risk for pairs of stocks.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> ecomar.sustainable_region(fit, points=10, pairs=[("cod", "sprat")]).maps.shape[0]
+        100
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted).thinned(checks.count("draws", draws)), Caveats(fitted)

@@ -75,6 +75,15 @@ def risk(fit: Fit, f: Mapping[str, float] | None = None, *, level: float = 0.9) 
         fit: A fitted model.
         f: Constant F by stock; the others stay at their historical mean.
         level: The share of the draws that the interval holds.
+
+    Returns:
+        The risk to any stock and to each one, with an interval if the fit has many draws.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> round(ecomar.risk(fit, f={"cod": 0.7}).any, 2)
+        0.01
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

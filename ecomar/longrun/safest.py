@@ -15,6 +15,18 @@ def safest_f(fit: Fit) -> Risk:
 
     Each F is searched from 0 to twice its highest value in the fit. Parameter uncertainty grows
     away from the observed F, which pulls the answer for a posterior towards the historical mean.
+
+    Args:
+        fit: A fitted model.
+
+    Returns:
+        The risk there. Its ``f`` holds the F by stock.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+        >>> ecomar.safest_f(fit).any < ecomar.risk(fit).any
+        True
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)

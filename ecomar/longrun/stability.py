@@ -53,6 +53,19 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
     """Return rates, reactivity, impulse responses over ``steps``, and long-run effects.
 
     These are properties of the fitted model, which no scenario changes.
+
+    Args:
+        fit: A fitted model.
+        steps: The number of time steps over which to follow an impulse.
+
+    Returns:
+        The measures of stability, with intervals if the fit has many draws.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> list(ecomar.stability(fit).tables())
+        ['measures', 'long_run_effects', 'impulse_responses', 'caveats']
     """
     fitted, steps = unpack(fit), checks.count("steps", steps, 1, 1000)
     spec, draws = fitted.spec, fitted.stationary

@@ -24,6 +24,12 @@ def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
 
     Raises:
         NonStationaryError: If the spectral radius of B is 1 or more.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> ecomar.stationary(fit, f={"cod": 0.4})["mean"].dims
+        ('draw', 'stock')
     """
     fitted = unpack(fit)
     caveats, history = Caveats(fitted), fitted.history

@@ -38,7 +38,21 @@ def _as_result(result: Result | StockData) -> Result:
 
 
 def figures(result: Result | StockData) -> dict[str, Figure]:
-    """The matplotlib figures of a result or of data, by name. Some results have none."""
+    """The matplotlib figures of a result or of data, by name. Some results have none.
+
+    Args:
+        result: The result of a fit or an analysis, or data from `read_stocks`.
+
+    Returns:
+        The figures by name. Those of a Bayesian fit include ``prior``, which sets its prior against its
+        posterior.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+        >>> list(ecomar.figures(fit))
+        ['data', 'interactions', 'prior']
+    """
     made = _figures(_as_result(result))
     if isinstance(result, Qualified):
         for figure in made.values():
@@ -99,6 +113,20 @@ def write(result: Result | StockData, folder: PathName) -> Path:
 
     A fit, an assessment, a search or advice also gets ``fit.nc``. An assessment gets ``report.html``,
     and advice ``advice.html``, for which the model is backtested. Data are written as a tidy table.
+
+    Args:
+        result: The result of a fit or an analysis, or data from `read_stocks`.
+        folder: The folder to write to. It is made if need be, and files of the same names are replaced.
+
+    Returns:
+        The folder.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> folder = ecomar.write(ecomar.risk(fit), "results")
+        >>> sorted(path.name for path in folder.iterdir())
+        ['caveats.csv', 'result.json', 'risk.csv']
     """
     result = _as_result(result)
     made = figures(result)

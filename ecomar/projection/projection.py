@@ -43,7 +43,7 @@ class Projection(Findings):
     Attributes:
         rule: ``"constant"``, ``"ices"`` or ``"function"``.
         target_f: By stock; for a path, its mean.
-        seed: Of the runs.
+        seed: The seed of the runs.
         summary: By stock, and for any stock. ``prob1`` is the mean yearly probability of being
             below Blim, ``prob2`` that of being below at least once, and ``prob3`` the largest
             yearly one. ``recovery`` is the number of steps after which the yearly probability stays
@@ -110,16 +110,26 @@ def project(
         rule: ``"constant"``; ``"ices"`` for ``F = target x min(1, SSB / Btrigger)``; or a function
             of the perceived biomass (a DataFrame of runs by stocks) and the step, that returns that
             step's F by stock.
-        assessment_sd: Of the log error in perceived biomass. It misleads the rule, and moves the
+        assessment_sd: The sd of the log error in perceived biomass. It misleads the rule, and moves the
             realised F by the same factor, as a quota would.
-        assessment_autocorrelation: Of that error, from step to step.
+        assessment_autocorrelation: The autocorrelation of that error, from step to step.
         uncertain_start: Whether the last observed biomass has that error too.
         zero_catch: Adds ICES's clause to its rule: below Btrigger, F is cut to what leaves the next
             biomass at Blim in the short-term forecast, and to zero if nothing does.
         alpha: The yearly probability that counts as recovered.
         runs: By default one for each draw, and at least 4,000.
-        seed: Of the runs.
-        executor: Where to run.
+        seed: The seed of the runs.
+        executor: Where to do the work: in this process by default, or on Dask.
+
+    Returns:
+        Quantiles of biomass, F and yield by time, and the risks Prob1, Prob2 and Prob3.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+        >>> future = ecomar.project(fit, 10, f={"cod": 0.3}, runs=1000, seed=1)
+        >>> float(future.summary.loc["cod", "prob3"]) < 0.05
+        True
     """
     fitted, seed, alpha = unpack(fit), checks.seed(seed), checked("alpha", alpha)
     spec, history, caveats = fitted.spec, fitted.history, Caveats(fitted)

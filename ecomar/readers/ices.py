@@ -117,6 +117,14 @@ def download_ices(
         url: The service's base address.
         timeout: Seconds to allow each request.
         retries: Further tries after a time-out, a broken connection or a server error.
+
+    Returns:
+        A row for each stock and year, with its reference points.
+
+    Examples:
+        >>> import ecomar
+        >>> table = ecomar.download_ices(["her.27.25-2932"], 2023)  # doctest: +SKIP
+        >>> data = ecomar.read_stocks(table)  # doctest: +SKIP
     """
     if urlsplit(url).scheme not in ("http", "https"):
         raise InputError(f"url must start with https:// or http://; got '{url}'.")

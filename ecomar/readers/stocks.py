@@ -78,6 +78,14 @@ def read_stocks(
 
     Raises:
         InputError: With the file, row, column and remedy.
+
+    Examples:
+        >>> import ecomar
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2001, 2002], "cod_ssb": [90, 80], "cod_f": [0.5, 0.6]})
+        >>> data = ecomar.read_stocks(table, reference_points={"cod": 50})
+        >>> data.biomass["cod"].tolist(), data.blim.to_dict()
+        ([90.0, 80.0], {'cod': 50.0})
     """
     options, roles = FileOptions(encoding, decimal), Columns(columns)
     notes, zeros = options.notes, measures.zero_policy(zeros)
@@ -157,7 +165,16 @@ def read_ecosystems(source: Source, **options: Any) -> dict[str, StockData]:
 
 
 def example_data() -> StockData:
-    """A simulated fishery of three stocks, with a covariate, catches and reference points."""
+    """A simulated fishery of three stocks, with a covariate, catches and reference points.
+
+    Returns:
+        The data, as `read_stocks` gives them.
+
+    Examples:
+        >>> import ecomar
+        >>> list(ecomar.example_data().stocks)
+        ['cod', 'herring', 'sprat']
+    """
     return read_stocks(**example_files())
 
 

@@ -12,12 +12,12 @@ from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimate
 from ecomar.estimators.gibbs import Gibbs
 from ecomar.estimators.gls import GLS
 from ecomar.fitting import diagnostics, residuals
 from ecomar.fitting.fit import unpack
+from ecomar.kernels import mixing
 
 
 def diagnosed(estimator, fit=None, **estimate):
@@ -32,7 +32,7 @@ def diagnosed(estimator, fit=None, **estimate):
 )
 def test_the_worst_quantity_decides_on_convergence(monkeypatch, rhat, ess, disagree, few):
     found = np.array([1.0, rhat]), np.array([ess, 5000.0])
-    monkeypatch.setattr(arviz_compat, "convergence", lambda _: found)
+    monkeypatch.setattr(mixing, "convergence", lambda _: found)
     notes = Notes()
     figures = diagnostics.convergence(np.zeros((2, 10, 2)), None, notes)
     assert figures == {"max_rhat": rhat, "min_ess": ess}
@@ -43,7 +43,7 @@ def test_the_worst_quantity_decides_on_convergence(monkeypatch, rhat, ess, disag
 
 @pytest.mark.parametrize("count", [0, 1])
 def test_one_divergence_is_enough_to_warn(monkeypatch, count):
-    monkeypatch.setattr(arviz_compat, "convergence", lambda _: (np.ones(1), np.full(1, 900.0)))
+    monkeypatch.setattr(mixing, "convergence", lambda _: (np.ones(1), np.full(1, 900.0)))
     notes = Notes()
     assert diagnostics.convergence(np.zeros((2, 10, 1)), count, notes)["divergences"] == count
     assert len(list(notes)) == count

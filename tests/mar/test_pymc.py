@@ -4,7 +4,7 @@ import pytest
 from support import simulate, wide_table
 
 import ecomar
-from ecomar.estimators import arviz_compat
+from ecomar.kernels import mixing
 
 ONE_CORE = {"cores": 1}
 
@@ -19,7 +19,7 @@ def test_pymc_and_gibbs_agree_within_monte_carlo_error(baltic):
     for fit in fits:
         columns = [values.to_numpy().reshape(len(values), -1) for values in fit.draws.values()]
         values = np.column_stack([*columns, ecomar.risk(fit).draws])
-        _, ess = arviz_compat.convergence(values.reshape(4, -1, values.shape[1]))
+        _, ess = mixing.convergence(values.reshape(4, -1, values.shape[1]))
         means.append(values.mean(axis=0))
         variances.append(values.var(axis=0) / ess)
     assert (np.abs(means[0] - means[1]) < 4 * np.sqrt(sum(variances))).all()
@@ -81,7 +81,7 @@ def test_pymc_and_gibbs_agree_on_the_recommended_model(hidden):
     gibbs = model.fit(seed=1)
     assert list(nuts.draws) == list(gibbs.draws)
     values = as_matrix(nuts)
-    ess = np.minimum(arviz_compat.convergence(values.reshape(2, 400, -1))[1], 800)
+    ess = np.minimum(mixing.convergence(values.reshape(2, 400, -1))[1], 800)
     assert ess.min() > 50
     for level in (0.15, 0.5, 0.85):
         share = (values < np.quantile(as_matrix(gibbs), level, axis=0)).mean(axis=0)

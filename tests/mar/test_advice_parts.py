@@ -1,0 +1,230 @@
+"""The steps of `advise`, one at a time, against values worked out by hand."""
+
+import inspect
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import plain
+import pytest
+from handmade import noted, one_stock, repeated
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+import ecomar
+from ecomar.advice import doubts, targets
+from ecomar.cli import advice, backtest, checking, longrun, projection
+from ecomar.fitting.fit import unpack
+
+EXACT = {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0, "seed": 1}
+POINTS = plain.POINTS.assign(blim=[700, 2900], btrigger=[900, 3600], fmsy=[0.9, 0.2])
+
+
+def model(points=POINTS, last=(1400.0, 4000.0), scatter=0.0, **changes):
+    table = plain.history()
+    table.loc[table["year"] == 2020, "ssb"] = last
+    wobble = np.exp(scatter * (-1.0) ** table["year"])
+    table["catch"] = plain.catch_rate(table["f"]) * table["ssb"] * wobble
+    return plain.known(table, points=points, **changes)
+
+
+@pytest.mark.parametrize(
+    ("command", "function"),
+    [
+        (advice.advise, ecomar.advise),
+        (longrun.assess, ecomar.assess),
+        (longrun.region, ecomar.sustainable_region),
+        (longrun.optimum, ecomar.optimal_f),
+        (longrun.box, ecomar.safe_box),
+        (projection.project, ecomar.project),
+        (checking.stability, ecomar.stability),
+        (checking.search, ecomar.search_links),
+        (checking.retro, ecomar.retrospective),
+        (checking.hindcast, ecomar.hindcast),
+        (backtest.backtest, ecomar.backtest),
+    ],
+)
+def test_a_command_and_its_function_have_the_same_defaults(command, function):
+    flags, arguments = (inspect.signature(each).parameters for each in (command, function))
+    shared = {n: flags[n].default for n in flags if n in arguments and flags[n].default is not None}
+    if "cuts" in shared:
+        shared["models"] = tuple(shared["models"].split(","))
+        shared["cuts"] = tuple(map(int, shared["cuts"].split(",")))
+    assert shared
+    assert shared == {name: arguments[name].default for name in shared}
+
+
+@pytest.mark.parametrize("power", [0.3, 1, 8])
+@pytest.mark.parametrize("top", [0.5, 20.0])
+def test_the_search_ends_just_under_the_limit(power, top):
+    tried = []
+
+    def risk(f):
+        tried.append(f)
+        return 0.01 + 0.5 * (f / top) ** power
+
+    found, exact = targets.highest_within(risk, 0.3, top, 0.01), top * 0.58 ** (1 / power)
+    assert exact - 0.004 * top <= found <= exact
+    assert found in tried
+    assert targets.highest_within(risk, 0.52, top, 0.01) == top
+    assert targets.highest_within(lambda f: 0.9, 0.3, top, 0.01) == 0
+
+
+def test_targets_that_depend_on_each_other_meet_at_the_solution_of_both_limits():
+    loads = np.array([[0.1, 0.03], [0.04, 0.1]])
+    trials = SimpleNamespace(
+        points=pd.DataFrame({"blim": [1.0, 1.0]}),
+        fitted=SimpleNamespace(spec=SimpleNamespace(fished=[0, 1])),
+        risks=lambda f: np.r_[loads @ f, (loads @ f).sum()],
+    )
+    own = np.linalg.solve(loads, [0.05, 0.05])
+    assert_allclose(targets.find_targets(trials, np.ones(2), 0.05, False), own, atol=0.008)
+    assert_allclose(targets.find_targets(trials, np.ones(2), 0.05, True), own / 2, atol=0.006)
+
+
+@pytest.mark.parametrize(
+    ("target", "own", "words"),
+    [
+        (0.61, 0.5, ["target F of a is above"]),
+        (0.59, 0.61, ["Your option for a"]),
+        (0.19, 0.59, ["target F of a is below"]),
+        (0.21, 0.1, []),
+    ],
+)
+def test_each_extrapolation_is_named_at_the_edge_of_the_data(target, own, words):
+    table = pd.DataFrame({"target_f": target, "risk": 0.01, "risk_closed": np.nan}, ["a"])
+    index = pd.MultiIndex.from_product([["a"], ["FMSY", "your F"]], names=["stock", "option"])
+    options = pd.DataFrame({"f": [0.9, own]}, index)
+    said = noted(doubts.note_extrapolations, unpack(one_stock()), table, options)
+    assert said.count("extrapolation") == len(words)
+    assert all(word in said for word in words)
+
+
+@pytest.mark.parametrize(("low", "warned"), [(0.09, False), (0.11, True)])
+def test_a_closure_is_an_extrapolation_unless_f_was_once_under_a_quarter_of_its_mean(low, warned):
+    history = SimpleNamespace(stocks=["a"], low=np.array([low]), mean=0.4, high=np.array([0.6]))
+    table = pd.DataFrame({"target_f": 0.3, "risk": 0.01, "risk_closed": 0.0}, ["a"])
+    index = pd.MultiIndex.from_tuples([("a", "advice")], names=["stock", "option"])
+    said = noted(
+        doubts.note_extrapolations,
+        SimpleNamespace(history=history),
+        table,
+        pd.DataFrame({"f": 0.3}, index),
+    )
+    assert ("closed fishery" in said) == warned
+
+
+@pytest.mark.parametrize(
+    ("closed", "se", "warned"),
+    [(0.041, 0.001, True), (0.061, 0.001, False), (0.078, 0.01, True), (0.082, 0.01, False)],
+)
+def test_a_closed_risk_is_near_alpha_within_a_fifth_of_it_or_three_errors(closed, se, warned):
+    table = pd.DataFrame({"target_f": 0.0, "risk_se": se, "risk_closed": closed}, ["a"])
+    status = pd.DataFrame({"risk": [0.2, 0.04]}, ["a", "b"])
+    said = noted(doubts.note_limits, table, status, {"alpha": 0.05, "catch_cap": None})
+    assert (said.count("close to alpha"), bool(said)) == (warned, warned)
+
+
+@pytest.mark.parametrize(
+    ("harmed", "verdict"), [(97, "harms"), (92, "cannot tell"), (8, "cannot tell"), (3, "helps")]
+)
+def test_an_effect_is_called_when_nineteen_draws_in_twenty_agree(harmed, verdict):
+    links = np.where(np.arange(100) < harmed, 0.1, -0.1)
+    matrices = np.tile(np.diag(np.diag(plain.B)), (100, 1, 1))
+    matrices[:, 1, 0] = links
+    levels = np.log([1400, 4000]) @ (np.eye(2) - matrices).transpose(0, 2, 1) - 0.3 * plain.D
+    effects = ecomar.advise(
+        repeated(model(), B=matrices, intercept=levels), runs=200, **EXACT
+    ).effects
+    assert effects["verdict"].to_dict() == {("a", "b"): verdict, ("b", "a"): "none"}
+    effect = effects.loc["a", "b"]
+    assert effect["chance_of_harm"] == pytest.approx(harmed / 100)
+    assert (effect["lower"] >= 0, effect["upper"] > 0) == (harmed > 95, harmed > 5)
+
+
+def test_the_years_of_rebuilding_follow_the_closed_form():
+    slow = np.diag([0.85, 0.5])
+    levels, start = np.log([2000.0, 5000.0]), np.log(100.0)
+    fit = model(last=(100.0, 4000.0), B=slow, intercept=(1 - np.diag(slow)) * levels)
+    found = ecomar.advise(fit, interim_f={"a": 0.0}, runs=4000, period=6, **EXACT)
+    ahead, last_f = np.arange(1, 31), fit.model.data.f["a"].iloc[-1]
+    mean = levels[0] + 0.85**ahead * (start - levels[0]) + 0.85 ** (ahead - 1) * plain.D[0] * last_f
+    sd = np.sqrt(plain.SIGMA[0, 0] * (1 - 0.85 ** (2 * ahead)) / (1 - 0.85**2))
+    above = pd.Series(norm.sf(np.log(700), mean, sd), 2020 + ahead)
+    row = found.rebuilding.loc["a", "no catch"]
+    assert found.period == (2023, 2028)
+    assert row["chance"] == pytest.approx(above[2028], abs=0.03)
+    assert (row["likely_year"], row["safe_year"]) == (
+        (above >= 0.5).idxmax(),
+        (above >= 0.95).idxmax(),
+    )
+    assert list(found.rebuilding.index.unique("stock")) == ["a"]
+
+
+def test_the_table_gives_the_added_risk_its_error_and_where_the_search_ended():
+    found = ecomar.advise(
+        model(POINTS.assign(blim=[700, 150], btrigger=[900, 200])),
+        measure="prob2",
+        runs=900,
+        **EXACT,
+    )
+    table = found.advice
+    assert_allclose(table["risk_added"], table["risk"] - table["risk_closed"])
+    assert_allclose(table["risk_se"], np.sqrt(table["risk"] * (1 - table["risk"]) / 900))
+    assert table["limit_is_edge"].tolist() == [False, True]
+    assert not table["cut_for_joint_risk"].any()
+    assert table.loc["b", "limit_f"] == pytest.approx(2 * found.fit.model.data.f["b"][:-1].max())
+    assert found.quantiles.index.unique("year").tolist() == list(range(2020, 2033))
+    assert found.tuned.empty
+
+
+@pytest.mark.parametrize(
+    ("last", "trigger", "status"),
+    [
+        (650.0, 900, "below Blim"),
+        (850.0, 900, "below Btrigger"),
+        (950.0, 900, "above Btrigger"),
+        (950.0, np.nan, "below Btrigger"),
+        (1000.0, np.nan, "above Btrigger"),
+    ],
+)
+def test_the_status_is_that_of_the_last_biomass(last, trigger, status):
+    fit = model(POINTS.assign(btrigger=[trigger, 3600], bpa=np.nan), last=(last, 4000.0))
+    row = ecomar.advise(fit, runs=100, **EXACT).status.loc["a"]
+    assert (row["year"], row["biomass"], row["status"]) == (2020, pytest.approx(last), status)
+
+
+def test_scatter_of_past_catches_widens_the_interval_of_the_catch():
+    def width(scatter):
+        row = ecomar.advise(model(scatter=scatter), runs=4000, **EXACT).options.loc["b", "FMSY"]
+        return np.log(row["catch_upper"] / row["catch_lower"]) / (2 * norm.ppf(0.95))
+
+    # Catches alternate 0.3 above and below, so each misses the mean of three earlier ones by 0.2.
+    assert np.sqrt(width(0.3) ** 2 - width(0.0) ** 2) == pytest.approx(0.2, rel=0.1)
+
+
+def test_tuning_tries_the_documented_rules_and_keeps_the_best_that_is_allowed():
+    found = ecomar.advise(model(POINTS.assign(blim=[700, np.nan])), tune=True, runs=300, **EXACT)
+    tried, best, top = (
+        found.tuning,
+        found.tuned.loc["a"],
+        2 * found.fit.model.data.f["a"][:-1].max(),
+    )
+    assert list(found.tuned.index) == list(tried["stock"].unique()) == ["a"]
+    assert_allclose(tried["btrigger"].unique(), 900 * np.array([0.5, 0.75, 1, 1.5, 2, 3]))
+    for _, rules in tried.groupby("btrigger"):
+        on_grid = np.isclose(rules["target_f"].to_numpy()[:, None], top * np.arange(1, 11) / 10)
+        assert (on_grid.sum(), len(rules) <= 11) == (10, True)
+    assert best["yield"] == pytest.approx(tried.loc[tried["allowed"], "yield"].max())
+    assert best["advised_risk"] == found.advice.loc["a", "risk"]
+
+
+def test_the_curves_are_densest_near_zero_and_end_at_twice_the_highest_f():
+    found = ecomar.advise(model(POINTS.assign(blim=[700, np.nan])), runs=100, **EXACT)
+    curves = found.curves[found.curves["fishery"] == "a"]
+    grid = 2 * found.fit.model.data.f["a"][:-1].max() * (np.arange(25) / 24) ** 2
+    assert_allclose(
+        curves["target_f"].unique(), np.union1d(grid, found.advice.loc["a", "target_f"])
+    )
+    assert curves.groupby("stock")["risk"].count().to_dict() == {"a": 26, "b": 0}
+    assert curves["yield"].iloc[0] == 0
