@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import gc
 import inspect
 import io
 import sys
@@ -99,6 +100,18 @@ def make_app(name: str, summary: str) -> typer.Typer:
     def options(version: bool = flag) -> None: ...
 
     return app
+
+
+def launch(app: typer.Typer) -> None:
+    """Run a command as its own process, which Python's collector of cycles would only slow down.
+
+    Imports make a million objects that all stay, so it looks seldom, and not at all on the way out.
+    """
+    gc.set_threshold(200_000)
+    try:
+        app()
+    finally:
+        gc.freeze()
 
 
 def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., None]:

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ecolv
-from ecobase.cli import Running, as_command, make_app, option, split_list, split_numbers, to_number
+from ecobase.cli import (
+    Running,
+    as_command,
+    launch,
+    make_app,
+    option,
+    split_list,
+    split_numbers,
+    to_number,
+)
 from ecolv.cli.options import Floors, Inputs, Noise, Triangular
 
 if TYPE_CHECKING:
@@ -188,4 +197,4 @@ def _main_groups(system: System) -> list[str]:
 
 
 def main() -> None:
-    app()
+    launch(app)

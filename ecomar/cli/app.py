@@ -1,7 +1,7 @@
 """The list of commands."""
 
 import ecomar
-from ecobase.cli import as_command, make_app
+from ecobase.cli import as_command, launch, make_app
 from ecomar.cli import advice, backtest, checking, data, longrun, projection
 
 app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, from MAR(1) models.")
@@ -36,4 +36,4 @@ app.command(rich_help_panel="Data")(data.example)
 
 
 def main() -> None:
-    app()
+    launch(app)

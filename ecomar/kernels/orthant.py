@@ -6,12 +6,13 @@ them, so each correlation is prepared once and shared by all controls.
 
 import numpy as np
 
-from ecobase.arrays import Floats, dense
+from ecobase.arrays import Floats, Ints, dense
 from ecobase.threads import map_threads
 from ecomar.kernels import plackett, separation
 
 # The draws and controls in one task. Fixed, so that sums do not depend on the number of threads.
 _BLOCK, _PIECE = 512, 256
+_MOST_KEPT = 20_000  # draws whose quadrature terms are kept, at about 2 kB each
 
 
 class Orthant:
@@ -31,16 +32,21 @@ class Orthant:
         self._offset, self._slope = dense(offset[draw, order]), dense(slope[draw, order])
         ordered = dense(correlation[draw[:, :, None], order[:, :, None], order[:, None, :]])
         self._draws, self._size = offset.shape
-        if self._size <= 3:
-            self._correlation = ordered
-            self._least = dense(np.linalg.eigvalsh(ordered)[:, 0])
+        self._places: Ints | slice = slice(None)
+        if self._size <= 3:  # draws that need equally many nodes go together
+            least = np.linalg.eigvalsh(ordered)[:, 0]
+            alike = np.argsort(least, kind="stable")
+            self._offset, self._slope = self._offset[alike], self._slope[alike]
+            self._correlation, self._least = ordered[alike], least[alike]
+            self._places = np.argsort(alike)
+            self._terms: dict[int, Floats] = {}
         else:
             self._factor = separation.factors(ordered)
 
     def by_draw(self, controls: Floats, points: int) -> Floats:
         """Draws by controls. ``points`` is the total to share out among the draws."""
         blocks = map_threads(lambda start: self._block(start, controls, points), self._starts())
-        return np.concatenate(list(blocks))
+        return np.concatenate(list(blocks))[self._places]
 
     def mean(self, controls: Floats, points: int) -> Floats:
         """The mean over draws for each control, in memory that does not grow with the draws."""
@@ -60,12 +66,20 @@ class Orthant:
 
     def _block(self, start: int, controls: Floats, points: int) -> Floats:
         part = slice(start, start + _BLOCK)
-        limits, columns = (self._offset[part], self._slope[part]), dense(controls.T)
+        limits = self._offset[part], self._slope[part]
         if self._size <= 3:
-            shape = (self._correlation[part], self._least[part])
-            return plackett.exceedance(*limits, *shape, columns, *plackett.legendre())
+            draws_last = (dense(np.moveaxis(values, 0, -1)) for values in limits)
+            return plackett.exceedance(*draws_last, self._path_terms(part), dense(controls)).T
         each = 2 ** max(1, round(np.log2(points / self._draws)))
         lattice = separation.sobol(self._size - 1, max(each, 2**16))
         return separation.exceedance(
-            *limits, self._factor[part], columns, lattice, start * each, each
+            *limits, self._factor[part], dense(controls.T), lattice, start * each, each
         )
+
+    def _path_terms(self, part: slice) -> Floats:
+        terms = self._terms.get(part.start)
+        if terms is None:
+            terms = plackett.path_terms(self._correlation[part], self._least[part])
+            if self._draws <= _MOST_KEPT:
+                self._terms[part.start] = terms
+        return terms
