@@ -1,13 +1,12 @@
 """Numba kernels that are cached where that is possible, and a notice while they compile."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
 
-from ecobase.progress import wanted
+from ecobase.progress import announce, wanted
 from ecobase.spelling import in_command
 
 _PACKAGES = ("ecomar.", "ecolv.")
@@ -27,7 +26,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         ours = started.data["dispatcher"].py_func.__module__.startswith(_PACKAGES)
         if ours and self.message and (in_command() or wanted(None)):
-            print(self.message, file=sys.stderr)
+            announce(self.message)
             self.message = ""
 
     def on_end(self, ended: Any) -> None:

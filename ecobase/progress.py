@@ -12,6 +12,11 @@ def wanted(setting: bool | None) -> bool:
     return setting
 
 
+def announce(message: str) -> None:
+    """For a wait that has no steps to count."""
+    sys.stderr.write(f"{message}\n")
+
+
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances the bar by so many steps."""

@@ -13,6 +13,7 @@ import ecomar
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_the_quick_size_runs(name, request, tmp_path):
     with_data = name in NEED_DATA or os.environ.get("ECOMAR_SHARED")
     study = Study(

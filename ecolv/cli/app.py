@@ -159,8 +159,10 @@ def mevp(
     ] = None,
 ) -> Result:
     """How far a species can be reduced before it, or any other species, is at risk."""
+    from ecobase import checks
     from ecolv.model.community import system_of
 
+    checks.number("noise_sd", noise.noise_sd, 0)
     executor = running.executor()
     grid = split_list(mortalities)
     community, levels = webs.load(inputs, executor)

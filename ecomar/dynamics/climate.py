@@ -7,6 +7,7 @@ import numpy as np
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import FitError, ModelWarning, Notes
+from ecobase.spelling import arg
 from ecomar.kernels.linear import spectral_radius
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
@@ -42,8 +43,8 @@ def climate_of(spec: Specification, scenario: Scenario) -> Climate:
     if len(after) < count + 4 or spectral_radius(memory) >= 1:
         raise FitError(
             "The covariates trend, or have too few successive values, so they have no long-run "
-            "distribution as a VAR(1). Leave out --persistent-covariates, and shift their mean to "
-            "the level expected."
+            f"distribution as a VAR(1). Leave out {arg('persistent_covariates')}, and shift their "
+            "mean to the level expected."
         )
     residuals = after - before @ memory.T
     noise = residuals.T @ residuals / (len(after) - count - 1)
@@ -83,7 +84,8 @@ def _note_persistence(spec: Specification, notes: Notes) -> None:
     if lasting:
         notes.add(
             "These covariates are autocorrelated but are treated as white noise, which tends to "
-            f"understate the risk: {names.listing(lasting)}. Set --persistent-covariates.",
+            f"understate the risk: {names.listing(lasting)}. Set "
+            f"{arg('persistent_covariates', True)}.",
             ModelWarning,
         )
 

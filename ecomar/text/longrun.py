@@ -101,7 +101,7 @@ def safest(
 def safest_meaning(pulled: Mapping[str, float]) -> str:
     meaning = (
         "The safest F is the constant F with the lowest long-run risk in this model. It is not "
-        "advice, and need not be safe: for advice, use ecomar's advise."
+        "advice, and need not be safe: for advice, use 'ecomar advise'."
     )
     if not pulled:
         return meaning

@@ -63,10 +63,12 @@ def client():
 
 
 @pytest.mark.parametrize("size", [1, 7, 48])
+@pytest.mark.slow
 def test_chunk_size_changes_nothing(expected, size):
     assert run_json(app, *STUDY, "--chunk-size", size) == expected
 
 
+@pytest.mark.slow
 def test_dask_changes_nothing(expected, client):
     assert run_json(app, *STUDY, "--scheduler", client.scheduler.address) == expected
     web, remote = ecolv.niche_web(12, 0.15, seed=1), ecolv.Executor(client, 2)
@@ -77,6 +79,7 @@ def test_dask_changes_nothing(expected, client):
     assert here.to_dict() == there.to_dict()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(expected, client, tmp_path):
     victim, finished = next(iter(client.run(os.getpid).values())), []
 
@@ -95,6 +98,7 @@ def test_a_killed_worker_changes_nothing(expected, client, tmp_path):
     assert found == expected
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(expected, tmp_path):
     command = [sys.executable, "-m", "ecolv", *STUDY, "--chunk-size", "1", "--out", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
@@ -270,6 +274,7 @@ UNFIT = [
 
 
 @pytest.mark.parametrize(("change", "cause"), UNFIT)
+@pytest.mark.slow
 def test_a_worker_with_other_code_is_refused(cluster, change, cause):
     cluster.add_worker(change)
     cluster.wait_for_workers()
@@ -279,6 +284,7 @@ def test_a_worker_with_other_code_is_refused(cluster, change, cause):
 
 
 @pytest.mark.parametrize(("change", "cause"), [UNFIT[0], UNFIT[2]])
+@pytest.mark.slow
 def test_such_a_worker_is_refused_when_it_joins_later(cluster, tmp_path, change, cause):
     cluster.add_worker()
     cluster.wait_for_workers()
@@ -305,6 +311,7 @@ def test_an_empty_cluster_is_reported_and_given_up(cluster, monkeypatch):
         cluster.start_study().result(15)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_all_its_workers_is_given_up(cluster, tmp_path, monkeypatch):
     monkeypatch.setenv("ECOMAR_WORKER_WAIT", "1")
     cluster.add_worker()
@@ -338,6 +345,7 @@ def test_an_error_in_a_replicate_comes_back_as_it_is(client):
         ecolv.run_replicates(lambda rng: 1 / 0, 2, seed=1, executor=ecolv.Executor(client))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_goes_away_is_reported(cluster, tmp_path):
     cluster.add_worker()
     cluster.wait_for_workers()

@@ -20,6 +20,7 @@ def cells(folder):
     }
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_ecomar(tmp_path):
     points = example_table("reference_points").replace(NAMES)
     table = example_table().replace(NAMES).merge(points)
@@ -33,6 +34,7 @@ def test_names_stay_text_in_ecomar(tmp_path):
     assert r"\$x^\frac\$" in [axis.get_title() for axis in ecomar.figures(fit)["data"].axes]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_ecolv(tmp_path):
     lake = ecolv.example_community()
     renamed = ecolv.Community(

@@ -62,7 +62,7 @@ def test_ordinary_forms_give_the_same_table(tmp_path, content):
     [
         (
             "stock;ssb\ncod;63.000\n",
-            r"row 2, column 'ssb': '63.000' could be 63 or 63000.*--decimal",
+            r"row 2, column 'ssb': '63.000' could be 63 or 63000.*decimal=",
         ),
         ("stock\tssb\ncod\t63,000\n", "could be 63000 or 63"),
         ("stock;ssb\ncod;0,5\nsprat;0.5\n", "row 3.*different decimal marks"),
@@ -79,7 +79,7 @@ def test_ordinary_forms_give_the_same_table(tmp_path, content):
         ("1990,1,2\n1991,3,4\n", "Put a header row"),
         ("stock,ssb\n", "no data rows"),
         ("", "is empty"),
-        ("stock,ssb\nтреска,1\n".encode("cp1251"), "row 2.*--encoding"),
+        ("stock,ssb\nтреска,1\n".encode("cp1251"), "row 2.*encoding="),
         ("stock,ssb\nä,1\n".encode() + b"\xe4,2\n", "row 3.*mixed"),
         (b"\xd0\xcf\x11\xe0 old workbook", "Save it as xlsx or CSV"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),

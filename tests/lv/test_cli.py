@@ -12,6 +12,7 @@ COMMANDS = ["thresholds", "sensitivity", "recovery", "remove"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_the_example(command, tmp_path):
     result = run(app, command, "--example", "--out", tmp_path)
     assert result.exit_code == 0
@@ -38,6 +39,7 @@ def test_json_keys():
     "name", ["benguela", "broadstone_stream", "tuesday_lake_1984", "ythan_estuary"]
 )
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_real_webs(shared, name, command):
     answer = run_json(app, command, shared / "data" / "webs" / name, "--replicates", 2)
     assert answer["replicates"] == 2

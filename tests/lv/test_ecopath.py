@@ -51,7 +51,7 @@ def test_what_does_not_balance_or_cannot_be_solved_is_said():
     model = rebuilt(biomass={"cod": 0.4}, ee={"cod": np.nan})
     assert list(model.unbalanced.index) == ["cod"]
     assert "do not balance" in " ".join(ecolv.sensitivity(ecolv.from_ecopath(model)).warnings)
-    with pytest.raises(ecolv.InputError, match="Too much is blank for cod"):
+    with pytest.raises(ecolv.InputError, match="Too many inputs are blank for cod"):
         rebuilt(biomass={"cod": np.nan}, ee={"cod": np.nan})
     with pytest.raises(ecolv.InputError, match="no positive biomass"):
         rebuilt(biomass={"cod": np.nan}, ee={"cod": 0.05})
@@ -96,7 +96,7 @@ def test_replicates_vary_the_inputs_by_the_cv():
     made = ecolv.from_ecopath(BAY, 300, cv=0.2, self_limitation=3, seed=1)
     cod = np.array([community.equilibrium["cod"] for community in made])
     assert (cod.mean(), cod.std() / cod.mean()) == pytest.approx((0.8, 0.2), rel=0.12)
-    with pytest.raises(ecolv.InputError, match="--cv"):
+    with pytest.raises(ecolv.InputError, match="cv=0.1"):
         ecolv.from_ecopath(BAY, 5)
 
 
@@ -190,6 +190,7 @@ def test_biomass_and_ee_are_those_of_the_export(shared, name, export):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_real_thresholds_are_where_a_simulation_ends(shared, name):
     model = ecolv.read_ecopath(shared / "data" / "ecopath" / name)
     assert not model.warnings

@@ -10,6 +10,7 @@ from ecolv.model.community import system_of
 
 
 @pytest.mark.parametrize(("size", "published"), [(4, 0.168), (7, 0.515), (10, 0.708)])
+@pytest.mark.slow
 def test_cascade_probabilities_match_fowler(size, published):
     rng = np.random.default_rng(size)
     communities = ecolv.Replicates(ecolv.competition_community(size, seed=rng) for _ in range(500))

@@ -72,6 +72,7 @@ def test_a_repeated_eigenvalue_is_said(matrix):
 @pytest.mark.parametrize(
     "name", ["benguela", "broadstone_stream", "tuesday_lake_1984", "ythan_estuary"]
 )
+@pytest.mark.slow
 def test_rare_species_matter_most_in_real_webs(shared, name):
     replicates = ecolv.parameterise(ecolv.read_web(shared / "data" / "webs" / name), 5, seed=1)
     table = ecolv.sensitivity(replicates).by_replicate.abs()

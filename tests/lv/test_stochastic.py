@@ -44,6 +44,7 @@ def by_solver(community, found, mortality=0.0, ramp=0):
     ],
 )
 @pytest.mark.parametrize(("substeps", "tolerance"), [(1, 0.01), (32, 1e-7)])
+@pytest.mark.slow
 def test_trajectories_match_solve_ivp(community, substeps, tolerance):
     mortality = 0.1 * np.eye(len(community.species))[0]
     found = ecolv.simulate_stochastic(
@@ -78,6 +79,7 @@ def test_a_hopelessly_stiff_community_is_refused():
 
 
 @pytest.mark.parametrize(("kappa", "rho"), [(0, 0), (0.7, 0.3), (-0.4, 0.7), (0.3, 1)])
+@pytest.mark.slow
 def test_the_noise_is_as_asked(kappa, rho):
     environment = ecolv.Environment(0.1, kappa, rho)
     noise = ecolv.simulate_stochastic(
@@ -141,6 +143,7 @@ def test_with_little_noise_the_mevp_is_the_deterministic_threshold():
     assert row["mvp_mortality"] == pytest.approx(0.99 * chain.equilibrium["plant"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_risk_at_the_mevp_mortality_is_the_chosen_one():
     community, options = SIX(seed=2), {"horizon": 1000, "environment": ecolv.Environment(0.1, 0.5)}
     row = ecolv.mevp(community, 400, targets=["basal 1"], risk=0.3, seed=1, **options).table.iloc[0]
@@ -155,6 +158,7 @@ def test_the_risk_at_the_mevp_mortality_is_the_chosen_one():
     ("size", "connectance", "rho", "published"),
     [(12, 0.11, 0.3, 0.178), (12, 0.22, 0.7, 0.046), (6, 0.11, 0.3, 0.006)],
 )
+@pytest.mark.slow
 def test_published_risks_without_extra_mortality(size, connectance, rho, published):
     webs = partial(ecolv.triangular_community, size, connectance)
     found = ecolv.extinction_risk(webs, 500, environment=ecolv.Environment(0.1, 0.7, rho), seed=1)

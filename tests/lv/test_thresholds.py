@@ -21,6 +21,7 @@ def lost_under(community, name, mortality):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_just_below_keeps_all_and_just_above_loses_the_predicted_species(kind, seed):
     community = random_community(kind, seed)
     found, checked = ecolv.thresholds(community), 0

@@ -21,6 +21,7 @@ def measures(replicates):
 @pytest.mark.parametrize(
     "web", [ecolv.niche_web(10, 0.2, seed=4), ecolv.cascade_web(9, 0.3, seed=4)]
 )
+@pytest.mark.slow
 def test_the_walk_and_rejection_agree_in_every_rate_and_abundance(web):
     walked, rejected = (
         ecolv.parameterise(web, 400, self_limitation=-0.03, mass_unit="g", sampler=sampler, seed=1)

@@ -74,7 +74,7 @@ def test_a_cut_file_gives_no_traceback(name, tmp_path):
 def test_a_list_of_several_webs_and_of_numbered_nodes():
     names = ["res.taxonomy", "con.taxonomy", "res.mass.mean.g.", "con.mass.mean.g.", "foodweb.name"]
     rows = [["a", "b", 1, 4, "tarn"], ["c", "b", -999, 16, "tarn"], ["x", "y", 1, 2, "pond"]]
-    with pytest.raises(ecolv.InputError, match="tarn, pond. Choose one with --web"):
+    with pytest.raises(ecolv.InputError, match="tarn, pond. Choose one with `name=`"):
         ecolv.read_web(pd.DataFrame(rows, columns=names))
     assert_allclose(
         ecolv.read_web(pd.DataFrame(rows, columns=names), name="tarn").nodes["body_mass"],
@@ -108,6 +108,7 @@ def invented(shared, monkeypatch):
     monkeypatch.chdir(shared / "inputs" / "ecolv")
 
 
+@pytest.mark.slow
 def test_reversed_links_and_an_animal_without_prey_are_said(invented):
     assert "--reverse-links" in run_json(app, "thresholds", "reversed_links/web")["warnings"][0]
     assert not any(
@@ -120,6 +121,7 @@ def test_reversed_links_and_an_animal_without_prey_are_said(invented):
     )
 
 
+@pytest.mark.slow
 def test_who_starves(invented):
     assert run_json(app, "remove", "zero_weight_links/web")["lost"]["sedge"]["vole"] == 1
     assert set(
@@ -175,6 +177,7 @@ def test_the_figure_of_thresholds_shows_functional_extinctions():
     )
 
 
+@pytest.mark.slow
 def test_the_page_shows_a_species_results_on_a_click(tmp_path):
     if chromium() is None:
         pytest.skip("put Chromium on PATH, or name it in ECOMAR_CHROMIUM")

@@ -188,12 +188,14 @@ def test_the_table_gives_the_added_risk_its_error_and_where_the_search_ended():
         (1000.0, np.nan, "above Btrigger"),
     ],
 )
+@pytest.mark.slow
 def test_the_status_is_that_of_the_last_biomass(last, trigger, status):
     fit = model(POINTS.assign(btrigger=[trigger, 3600], bpa=np.nan), last=(last, 4000.0))
     row = ecomar.advise(fit, runs=100, **EXACT).status.loc["a"]
     assert (row["year"], row["biomass"], row["status"]) == (2020, pytest.approx(last), status)
 
 
+@pytest.mark.slow
 def test_scatter_of_past_catches_widens_the_interval_of_the_catch():
     def width(scatter):
         row = ecomar.advise(model(scatter=scatter), runs=4000, **EXACT).options.loc["b", "FMSY"]

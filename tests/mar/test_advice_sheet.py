@@ -75,6 +75,7 @@ def simulated(advice, **moved):
     return trials.risks(targets)[:-1], trials.typical_yield(trials.run(targets))
 
 
+@pytest.mark.slow
 def test_the_answer_comes_first_with_its_caveats(visit, advice, folder):
     assert {"fit.nc", "biomass.png", "risk.png"} <= {path.name for path in folder.iterdir()}
     page = visit(folder)
@@ -176,6 +177,7 @@ def test_the_figures_mark_the_advice(advice):
         assert risk["Limit"].get_ydata()[0] == 0.1 + (row.risk_closed > 0.1) * row.risk_closed
 
 
+@pytest.mark.slow
 def test_names_stay_text_with_gls_tuning_an_unfished_stock_and_no_catches(visit, tmp_path):
     table = example_table().drop(columns="catch").replace("herring", HOSTILE)
     table["f"] = table["f"].mask(table["stock"] == "cod")

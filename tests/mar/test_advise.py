@@ -92,6 +92,7 @@ def exact():
 
 @pytest.mark.parametrize("error", [(0.0, 0.0), (0.15, 0.7)])
 @pytest.mark.parametrize("measure", ["prob1", "prob2", "prob3"])
+@pytest.mark.slow
 def test_the_stated_risks_come_true_in_a_plain_simulation(measure, error):
     fit, alpha = model(), {"prob1": 0.05, "prob2": 0.3, "prob3": 0.1}[measure]
     table = advise(
@@ -199,6 +200,7 @@ def test_a_depleted_stock_gets_no_catch_and_a_rebuilding_statement():
         assert stated["likely_year"] == 2023 + np.argmax(above >= 0.5)
 
 
+@pytest.mark.slow
 def test_the_joint_risk_can_be_limited_too():
     fit = model(POINTS.assign(fmsy=[0.9, 0.9]))
     alone, together = (advise(fit, **EXACT, joint=joint) for joint in (False, True))
@@ -215,6 +217,7 @@ def test_the_joint_risk_can_be_limited_too():
     assert (alone.advice["risk"] > 0.04).all()
 
 
+@pytest.mark.slow
 def test_the_long_run_is_the_stationary_risk_where_the_rule_never_acts():
     points = POINTS.assign(blim=[800, 3500], btrigger=[1, 1], fmsy=[0.4, 0.4])
     found = advise(
@@ -240,6 +243,7 @@ def test_a_cap_on_the_change_in_catch():
     assert found.advice.loc["b", "catch"] == pytest.approx(medians[2022], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_year_between_the_data_and_the_advice():
     fit = model()
     data = fit.model.data
@@ -296,6 +300,7 @@ def test_clear_links_are_called_and_absent_ones_are_not():
     assert not apart["added_risk"].any()
 
 
+@pytest.mark.slow
 def test_tuning_finds_more_yield_within_the_limit():
     fit = model()
     found = advise(fit, **EXACT, tune=True, runs=2000)
@@ -334,10 +339,10 @@ def test_stand_ins_for_missing_reference_points_are_said(strength):
     else:
         assert_allclose(found.advice["fmsy"], [f["a"].max(), f["b"].mean()])
         assert list(found.advice["fmsy_source"]) == ["highest", "mean"]
-        assert "the historical mean F stands in" in said(found)
+        assert "the historical mean F is used instead" in said(found)
     assert found.advice.loc["a", "btrigger"] == 420
     assert found.advice.loc["b", "basis"] == "no blim"
-    assert "1.4 x Blim stands in" in said(found)
+    assert "1.4 x Blim is used in place" in said(found)
     record = found.to_dict()["advice"]
     assert record["a"]["catch"] is None
     assert record["b"]["risk"] is None
@@ -403,6 +408,7 @@ def f_taking(catch, biomass):
 
 
 @pytest.mark.parametrize("lag", [0, 1])
+@pytest.mark.slow
 def test_a_catch_is_taken_whatever_the_biomass_turns_out_to_be(lag):
     blim, catch = (1000, 800) if lag else (1200, 700)
     fit, rng = (

@@ -130,9 +130,9 @@ def test_a_tight_prior_wins(example):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "gls", "prior": "flat"}, "gls has no use for 'prior'"),
-        ({"method": "gls", "draws": 100}, "gls has no use for 'draws'"),
-        ({"pymc_options": {"cores": 1}}, "gibbs has no use for 'pymc_options'"),
+        ({"method": "gls", "prior": "flat"}, "gls has no use for `prior=`"),
+        ({"method": "gls", "draws": 100}, "gls has no use for `draws=`"),
+        ({"pymc_options": {"cores": 1}}, "gibbs has no use for `pymc_options=`"),
         ({"prior": ecomar.Prior(distributions={"self": print})}, "needs a conjugate prior"),
         ({"prior": ecomar.Prior(self_sd=0)}, "self_sd must be .* above 0"),
         ({"prior": ecomar.Prior(self_mean=[1, 2])}, "one for each of"),

@@ -41,6 +41,7 @@ def doubtful():
 
 
 @pytest.mark.parametrize("name", [*OF_RISK, *OTHERS])
+@pytest.mark.slow
 def test_text_json_tables_and_figures_carry_the_caveats(doubtful, name):
     result = {**OF_RISK, **OTHERS}[name](doubtful)
     record, table = result.to_dict(), result.tables()["caveats"]
@@ -128,6 +129,7 @@ def test_the_test_of_autocorrelation_is_that_of_statsmodels():
         assert alone.loc["b", column] == pytest.approx(acorr_breusch_godfrey(ols, 2)[3])
 
 
+@pytest.mark.slow
 def test_the_test_of_autocorrelation_has_its_stated_size():
     rng, warned = np.random.default_rng(0), 0
     for _ in range(500):

@@ -194,6 +194,8 @@ def compared(monkeypatch, shape):
     )
     monkeypatch.setattr(arviz_compat, "loo", lambda _: next(answers))
     monkeypatch.setattr(arviz_compat, "container", lambda groups: groups)
+    monkeypatch.setattr(arviz_compat, "stacking", lambda _: {"worse": (0.1, 5), "better": (0.9, 7)})
+    monkeypatch.setattr(comparison, "_over", lambda fit, times: None)
     observed = pd.DataFrame(rng.normal(size=(39, 2)))
     data = SimpleNamespace(to_pandas=lambda: observed)
     fit = replace(known(), _groups={"posterior": None, "observed_data": {"log_biomass": data}})
@@ -207,8 +209,8 @@ def test_every_column_of_a_comparison(monkeypatch, shape, unreliable):
     se = {name: np.sqrt(39 * values.var(ddof=1)) for name, values in {**scores, "gap": gap}.items()}
     assert found.loo.index.tolist() == ["better", "worse"]
     expected = [
-        [scores["better"].sum(), se["better"], 0, 0, unreliable],
-        [scores["worse"].sum(), se["worse"], gap.sum(), se["gap"], 0],
+        [scores["better"].sum(), se["better"], 0, 0, unreliable, 0.9, 7],
+        [scores["worse"].sum(), se["worse"], gap.sum(), se["gap"], 0, 0.1, 5],
     ]
     assert_allclose(found.loo, expected)
     assert ("too influential for PSIS-LOO in better," in said(found)) == bool(unreliable)

@@ -169,6 +169,7 @@ def saved(tmp_path_factory):
         (["project", "--rule", "ices", "--runs", 50], "summary"),
     ],
 )
+@pytest.mark.slow
 def test_every_command_prints_and_writes(saved, command, key, tmp_path):
     result = run(app, command[0], saved, *command[1:], "--out", tmp_path)
     assert result.exit_code == 0, result.stderr

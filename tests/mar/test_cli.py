@@ -10,6 +10,7 @@ from ecomar.cli.app import app
 QUICK = ["--draws", 200]
 
 
+@pytest.mark.slow
 def test_the_example_writes_its_tables_and_figures(tmp_path):
     answer = run_json(app, "assess", "--example", *QUICK, "--out", tmp_path)
     assert {
@@ -55,8 +56,8 @@ def changed(row, column, value):
         (example_table(), ["--at", "cod=0,4"], "--at takes name=value pairs"),
         (example_table(), ["--alpha", "5"], "alpha must be a finite number above 0 and below 1"),
         (example_table(), ["--years", "2000-2004"], "Too few years"),
-        (example_table(), ["--years", "2000-2008"], "GLS cannot be sound here"),
-        (example_table(), ["--prior", "flat"], "gls has no use for 'prior'"),
+        (example_table(), ["--years", "2000-2008"], "GLS cannot be used here"),
+        (example_table(), ["--prior", "flat"], "gls has no use for --prior"),
         (example_table(), ["--covariates", "absent.csv"], "Cannot read 'absent.csv'"),
         (example_table(), ["--out", "stocks.csv"], "Cannot use 'stocks.csv' as an output folder"),
         (example_table(), ["--example"], "either a table of stocks or --example"),

@@ -253,6 +253,7 @@ def test_a_drift_goes_by_the_year_in_monthly_data():
     assert ecomar.stationary(fit)["covariance"].item() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_and_the_search_take_both_terms():
     model = model_of(table_of(150), links=[("b", "a"), ("a", "b")])
     point, boot = model.fit("ml"), model.fit("bootstrap", draws=40, seed=1)
@@ -286,7 +287,7 @@ def test_the_flags_and_their_refusals():
     assert (answer["settings"]["momentum"], answer["settings"]["drift"]) == (True, False)
     assert len(answer["fit"]["M"]) == len(answer["fit"]["M_se"]) == 3
     assert (
-        "Remove drift, or use ml"
+        "Remove --drift, or use ml"
         in run(app, "fit", "--example", "--drift", "--method", "gls").stderr
     )
     assert "improper" in run(app, "fit", "--example", "--drift", "--prior", "flat").stderr

@@ -69,7 +69,9 @@ def test_lengths_are_accepted_up_to_their_limits(method, name, least, most):
 
 
 def test_a_refusal_names_the_methods_that_take_the_option():
-    with pytest.raises(ecomar.InputError, match=r"'tune'. Remove it, or use gibbs or pymc\.$"):
+    with pytest.raises(
+        ecomar.InputError, match=r"`tune=`, so leave that out, or use the method gibbs or pymc\.$"
+    ):
         ecomar.MAR(one_data()).fit("gls", tune=5)
 
 
@@ -436,7 +438,7 @@ def test_maximum_likelihood_needs_an_observation_more_than_a_stocks_parameters()
 
 @pytest.mark.parametrize(
     ("column", "remedy"),
-    [("f", "F of a never.*Blank that F"), ("temp", "temp never.*Leave it out")],
+    [("f", "F of a never.*Leave that F blank"), ("temp", "temp never.*Leave it out")],
 )
 def test_a_series_that_never_varies_gets_its_remedy(column, remedy):
     table = one_table(temp=np.sin(np.arange(31))).assign(**{column: 0.3})
@@ -478,10 +480,10 @@ def test_only_the_flat_prior_needs_a_bounded_likelihood():
     table = pd.concat([one_table(9, seed=k).assign(stock=name) for k, name in enumerate("abc")])
     spec = spec_of(ecomar.read_stocks(table))
     Target.of(spec, ecomar.Prior())
-    with pytest.raises(ecomar.FitError, match="The flat prior cannot be sound"):
+    with pytest.raises(ecomar.FitError, match="The flat prior cannot be used"):
         Target.of(spec, None)
 
 
 def test_arviz_gets_years_as_numbers_and_months_as_text():
-    assert posterior._time_labels(spec_of(one_data())).tolist() == list(range(1982, 2012))
-    assert posterior._time_labels(spec_of(ecomar.read_stocks(monthly(1))))[0] == "1990-02"
+    assert posterior.time_labels(spec_of(one_data())).tolist() == list(range(1982, 2012))
+    assert posterior.time_labels(spec_of(ecomar.read_stocks(monthly(1))))[0] == "1990-02"

@@ -33,6 +33,7 @@ def links_of(fit):
         pd.DataFrame(MEANS),
     ],
 )
+@pytest.mark.slow
 def test_a_priors_matrix_goes_by_its_labels(example, means, tmp_path):
     fit = tight(example, interaction_mean=means)
     assert_allclose(links_of(fit), MEANS, atol=1e-4)

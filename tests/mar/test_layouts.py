@@ -21,6 +21,7 @@ def read(paths, **options):
 
 
 @each_layout
+@pytest.mark.slow
 def test_a_layout_is_read_back_with_any_separator_decimal_mark_and_encoding(writer, tmp_path):
     rng = np.random.default_rng(0)
     forms = [*itertools.product(",;\t| ", ".,", ENCODINGS)]
@@ -50,6 +51,7 @@ def damaged(raw, rng):
 
 
 @each_layout
+@pytest.mark.slow
 def test_damage_gives_an_input_error_or_the_right_numbers(writer, tmp_path):
     rng, refused = np.random.default_rng(1), 0
     table = layouts.simulated(rng)

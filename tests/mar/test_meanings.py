@@ -115,7 +115,7 @@ def test_what_biomass_and_f_are_goes_with_every_result(tmp_path):
 def test_a_harvest_rate_stands_in_only_where_there_is_no_f():
     table = TABLE.reset_index()
     table.loc[table["stock"] == "gurnet", "f"] = np.nan
-    assert "set --harvest-rate" in said(ecomar.read_stocks(table))
+    assert "set `harvest_rate=True`" in said(ecomar.read_stocks(table))
     data = ecomar.read_stocks(table, harvest_rate=True)
     assert_allclose(data.f["gurnet"], GURNET["catch"] / GURNET["ssb"])
     assert_allclose(data.f[STOCKS[0]], TABLE.loc[STOCKS[0], "f"])
@@ -123,11 +123,11 @@ def test_a_harvest_rate_stands_in_only_where_there_is_no_f():
 
 def test_an_unknown_variable_can_be_named_as_the_refusal_says():
     table = frame(layouts.flr(TABLE)).replace({"ssb": "spawners"})
-    assert "--columns biomass=NAME" in refusal(table)
+    assert "columns={'biomass': 'NAME'}" in refusal(table)
     data = ecomar.read_stocks(table, columns={"biomass": "spawners"})
     assert_allclose(data.biomass["gurnet"], GURNET["ssb"])
     of_stocks = TABLE["ssb"].rename("value").rename_axis(["variable", "year"]).reset_index()
-    roles = dict(re.findall(r"(stock|biomass)=([a-z]+)", refusal(of_stocks)))
+    roles = dict(re.findall(r"'(stock|biomass)': '([a-z]+)'", refusal(of_stocks)))
     assert_allclose(ecomar.read_stocks(of_stocks, columns=roles).biomass["gurnet"], GURNET["ssb"])
 
 
@@ -160,7 +160,7 @@ def test_the_remedies_for_several_tables(tmp_path):
     assert "as a dict by stock" in refusal([GURNET, GURNET])
     assert ecomar.read_stocks({"a": GURNET, "b": GURNET}).stocks == ["a", "b"]
     odd = {"a": GURNET, "b": GURNET.rename(columns={"ssb": "spawners"})}
-    assert "--columns biomass=NAME" in refusal(odd)
+    assert "columns={'biomass': 'NAME'}" in refusal(odd)
     assert_allclose(
         ecomar.read_stocks(odd, columns={"biomass": "spawners"}).biomass.T, [GURNET["ssb"]] * 2
     )
@@ -175,14 +175,14 @@ def test_the_remedies_for_several_tables(tmp_path):
 def test_monthly_covariates_become_yearly_as_the_refusal_says():
     months = pd.MultiIndex.from_product([[1994, *YEARS], range(1, 13)], names=["year", "month"])
     monthly = pd.DataFrame({"nao": np.arange(len(months)) / 10}, months).reset_index()
-    assert "--months" in refusal(GURNET, covariates=monthly)
+    assert "months=" in refusal(GURNET, covariates=monthly)
     data = ecomar.read_stocks(GURNET, covariates=monthly, months="Nov-Feb")
     assert_allclose(data.covariates["nao"], 1.15 + 1.2 * np.arange(len(YEARS)))
 
 
 @pytest.mark.parametrize("options", [{"average": "month"}, {"months": "Jan"}, {"interval": "wide"}])
 def test_an_option_that_cannot_act_is_refused(options):
-    assert f"--{next(iter(options))}" in refusal(GURNET, **options)
+    assert f"`{next(iter(options))}=`" in refusal(GURNET, **options)
 
 
 def test_read_writes_a_tidy_table_and_a_plot(tmp_path, example):

@@ -64,6 +64,7 @@ def test_matches_scipy(size, kind):
 
 
 @pytest.mark.parametrize("size", [2, 3, 12])
+@pytest.mark.slow
 def test_matches_quadrature_up_to_near_singular_correlation(size):
     rng = np.random.default_rng(size)
     for _ in range(40 if size <= 3 else 4):

@@ -204,7 +204,7 @@ def test_the_ices_rule_needs_its_reference_points():
     found = ecomar.project(fit, 1, f=pd.Series({"b": 0.2, "a": 0.6}), rule="ices", runs=50, seed=1)
     expected = [0.6, 0.2] * np.minimum(1, found.runs["biomass"][:, 1].to_numpy() / [2500, 4200])
     assert_allclose(found.runs["f"][:, 1], expected)
-    assert "Bpa stands in for Btrigger for a." in said(found)
+    assert "Bpa is used in place of Btrigger for a." in said(found)
 
 
 def test_runs_take_the_draws_in_turn_and_have_a_limit():

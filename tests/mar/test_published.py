@@ -40,6 +40,7 @@ def published(shared, monkeypatch):
         ("flr_long_qname/summary.csv", ["GUR"]),
     ],
 )
+@pytest.mark.slow
 def test_each_invented_file_is_fitted_and_saved_with_its_layout(
     invented, command, stocks, tmp_path
 ):

@@ -9,6 +9,9 @@ from ecomar.kernels import mixing
 ONE_CORE = {"cores": 1}
 
 
+pytestmark = pytest.mark.slow
+
+
 def test_pymc_and_gibbs_agree_within_monte_carlo_error(baltic):
     model = ecomar.MAR(baltic)
     fits = [

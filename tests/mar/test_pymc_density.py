@@ -133,8 +133,9 @@ def test_the_drift_has_its_prior(nuts):
     target = Target.of(spec_of(one_data(table=one_table(9)), drift=True), prior)
     residuals, t = np.random.default_rng(0).normal(0, 0.2, (8, 1)), np.arange(8)
     covariance = 0.97 ** np.abs(t[:, None] - t) + 8 * 0.97 ** (t[:, None] + t)
-    assert_allclose(nuts.hidden._drift_covariance(target.memory), covariance)
-    basis = np.linalg.eigh(nuts.hidden._drift_covariance(target.memory))[1]
+    reach = nuts.hidden.drift_root(target.memory)
+    assert_allclose(reach @ reach.T, covariance)
+    basis = np.linalg.eigh(reach @ reach.T)[1]
     with nuts.pm.Model(coords={"stock": ["a"]}) as model:
         shocks = nuts.hidden.without_drift(target, residuals, np.array([0.03]))
 

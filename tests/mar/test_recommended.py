@@ -33,6 +33,7 @@ def assert_alike(first, second, names):
 
 
 @pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.slow
 def test_the_posterior_is_calibrated(hidden):
     found = calibration_drift.study(80, seed=2, hidden=hidden)
     assert len(found) == 10 + hidden
@@ -43,6 +44,7 @@ def test_the_posterior_is_calibrated(hidden):
     ("variance", "prior"),
     [(None, "default"), (None, "flat"), (0.01, "default"), ("shared", "default")],
 )
+@pytest.mark.slow
 def test_one_stock_at_a_time_gives_the_joint_samplers_posterior(variance, prior, monkeypatch):
     table = plain.blanked(history(), "a", "ssb", [1990, 1991, 2020])
     model = ecomar.MAR(
@@ -158,11 +160,11 @@ def test_units_and_the_order_of_stocks_change_nothing():
 
 def test_the_learned_prior_is_for_yearly_fished_stocks_only(example):
     assert ecomar.recommended(example).fit(draws=500, seed=1).warnings == ()
-    with pytest.warns(ecomar.ModelWarning, match="Without an F, b gets a general prior"):
+    with pytest.warns(ecomar.ModelWarning, match="Without an F, b is given a general prior"):
         mixed = ecomar.recommended(data_of(plain.blanked(history(), "b", "f", range(1981, 2021))))
     assert mixed.prior.self_mean == {"a": LEARNED["self_mean"]}
     assert mixed.prior.intercept_sd == {"a": 0.2, "b": 10}
-    assert "b gets a general prior" in said(mixed.fit(draws=10, seed=1))
+    assert "b is given a general prior" in said(mixed.fit(draws=10, seed=1))
     monthly = history().assign(
         month=lambda t: t["year"] % 12 + 1, year=lambda t: t["year"] // 12 + 1830
     )
@@ -216,6 +218,7 @@ def saved(tmp_path_factory):
         ["project", "--rule", "ices", "--runs", 50],
     ],
 )
+@pytest.mark.slow
 def test_every_command_takes_the_recommended_model(saved, command, tmp_path):
     result = run(app, command[0], saved, *command[1:], "--out", tmp_path)
     assert result.exit_code == 0, result.stderr
@@ -237,12 +240,13 @@ def test_assess_says_how_its_model_fared(posterior, gls_fit, example):
     ]
     for line, name in zip(lines, ("classic", "gls", "recommended"), strict=True):
         assert f"held {track_record.COVERAGE[name]:.0%}" in line
-        assert ("--recommended" in line) == (name != "recommended")
+        assert ("use ecomar.recommended" in line) == (name != "recommended")
     assert lines[0] in " ".join(repr(ecomar.assess(posterior)).split())
     other = ecomar.assess(ecomar.MAR(example, momentum=True).fit("gls")).to_dict()["track_record"]
     assert "no track record" in other
 
 
+@pytest.mark.slow
 def test_the_stated_track_record_and_prior_hold_on_the_real_stocks(shared):
     seas = learn_prior.ecosystems(shared / "data")
     learned = learn_prior.learn(seas, rounds=2, draws=200)[None]

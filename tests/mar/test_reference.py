@@ -85,6 +85,7 @@ def test_default_prior_does_not_inflate_a_small_variance(baltic):
     assert ((ratio > 0.8) & (ratio < 1.1)).all()
 
 
+@pytest.mark.slow
 def test_ten_stocks_need_the_bayesian_fit(north_sea_files):
     model = ecomar.MAR(ecomar.read_stocks(**north_sea_files))
     for options in ({"method": "gls"}, {"prior": "flat"}):

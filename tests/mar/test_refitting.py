@@ -174,6 +174,7 @@ def test_hindcasts_match_the_closed_form(variance):
 
 
 @pytest.mark.parametrize("offset", [0, 1])
+@pytest.mark.slow
 def test_a_survey_of_every_second_year_can_be_hindcast(offset, tmp_path):
     table = blanked(history(81), "a", "ssb", range(1982, 2062, 2))
     table = blanked(table, "b", "ssb", range(1982 + offset, 2062, 2))

@@ -72,6 +72,7 @@ def test_the_safe_box_agrees_with_a_grid(two):
     assert RiskSurface(unpack(two)).mean(inside).max() <= found.worst_risk <= 0.1
 
 
+@pytest.mark.slow
 def test_three_fleets_beat_a_coarse_grid(posterior):
     region, surface = (
         ecomar.sustainable_region(posterior, points=41, draws=1200),
@@ -97,6 +98,7 @@ def test_three_fleets_beat_a_coarse_grid(posterior):
     assert ecomar.optimal_f(posterior).value >= 0.999 * best
 
 
+@pytest.mark.slow
 def test_five_stocks_get_a_region_an_optimum_and_a_box(north_sea_files):
     stocks = ["cod.27.47d20", "her.27.3a47d", "ple.27.420", "pok.27.3a46", "san.sa.1r"]
     fit = ecomar.MAR(ecomar.read_stocks(**north_sea_files, stocks=stocks)).fit(draws=50, seed=1)

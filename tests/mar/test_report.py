@@ -52,6 +52,7 @@ def assert_follows_the_library(page, fit, stock, value):
 
 
 @pytest.mark.parametrize("scenario", [{}, {"f_cv": 0.2, "f_autocorrelation": 0.5}])
+@pytest.mark.slow
 def test_a_slider_gives_the_librarys_risk(browser, posterior, scenario, tmp_path):
     fit = posterior.under(**scenario)
     assessment = ecomar.assess(fit)
@@ -69,6 +70,7 @@ def test_a_slider_gives_the_librarys_risk(browser, posterior, scenario, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_ten_stocks(browser, north_sea_files, tmp_path):
     fit = ecomar.MAR(ecomar.read_stocks(**north_sea_files)).fit(draws=50, seed=1)
     assert_follows_the_library(

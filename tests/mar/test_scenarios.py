@@ -25,6 +25,7 @@ def known():
 
 
 @pytest.mark.parametrize("f_cv", [0.0, 0.3])
+@pytest.mark.slow
 def test_the_stationary_distribution_matches_simulation(known, f_cv):
     rng, steps, f = np.random.default_rng(1), 300_000, {"a": 0.6, "b": 0.3}
     weather = simulate(MEMORY, np.eye(2), steps, rng) + np.array([0.5, 0])

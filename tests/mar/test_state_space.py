@@ -118,6 +118,7 @@ def test_the_gradient_matches_finite_differences(variance):
 @pytest.mark.parametrize(
     ("true", "setting"), [(0.0, 0), (0.04, 0.04), (0.04, "shared"), (0.04, "estimated")]
 )
+@pytest.mark.slow
 def test_both_estimators_recover_the_truth(true, setting):
     model = ecomar.MAR(
         ecomar.read_stocks(wide_table(noisy(800, true, 0.25))), observation_variance=setting
@@ -160,10 +161,10 @@ def test_short_gappy_standardised_series():
     table = pd.DataFrame(
         (logs - np.nanmean(logs, axis=0)) / np.nanstd(logs, axis=0), columns=["a", "b"]
     ).rename_axis("step")
-    with pytest.raises(ecomar.InputError, match="--logged"):
+    with pytest.raises(ecomar.InputError, match="logged=True"):
         ecomar.read_stocks(table)
     data = ecomar.read_stocks(table, logged=True)
-    with pytest.raises(ecomar.InputError, match="Too few steps.*--observation-variance"):
+    with pytest.raises(ecomar.InputError, match="Too few steps.*observation_variance="):
         ecomar.MAR(data).fit("gls")
     fit = ecomar.MAR(data, observation_variance=0).fit(draws=200, seed=1)
     assert np.isfinite(fit.summary()).all().all()

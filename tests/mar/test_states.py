@@ -245,7 +245,7 @@ def test_a_posterior_has_just_the_parameters_of_its_model(options, extras):
 )
 def test_a_hidden_part_rules_out_gls_and_the_flat_prior(options, name):
     model = ecomar.MAR(one_data(), **options)
-    with pytest.raises(ecomar.InputError, match=f"Remove {name},"):
+    with pytest.raises(ecomar.InputError, match=f"Remove `{name}=`,"):
         model.fit("gls")
     with pytest.raises(ecomar.InputError, match="improper"):
         model.fit(prior="flat")

@@ -15,12 +15,14 @@ from scipy import stats
 import ecomar
 
 
+@pytest.mark.slow
 def test_the_posterior_risk_is_calibrated():
     found = calibration.study(80, seed=2)
     assert stats.binomtest(int(found["covered"].sum()), 80, 0.9).pvalue > 0.01
     assert stats.kstest(found["rank"], "uniform").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_plug_in_limits_are_riskier_than_they_claim():
     found = true_risk.summarise(true_risk.study(12, seed=2))
     assert found.loc["plug-in", "mean true risk"] > true_risk.ALPHA
@@ -29,6 +31,7 @@ def test_plug_in_limits_are_riskier_than_they_claim():
 
 
 @pytest.mark.parametrize("name", ["celtic_sea", "gulf_of_mexico_1"])
+@pytest.mark.slow
 def test_the_advised_risks_on_real_stocks_come_true_in_a_separate_simulator(shared, name):
     data = learn_prior.ecosystems(shared / "data")[name]
     fit = ecomar.recommended(data).fit(draws=500, seed=1)

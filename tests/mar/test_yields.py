@@ -102,7 +102,7 @@ def test_an_index_is_not_added_to_tonnes():
     assert "yield of a is the index" in said(found)
     assert "adds catches to the index" in said(found)
     relative = fitted(table.assign(ssb=table["ssb"] * np.repeat([1e-3, 1], 40)))
-    with pytest.raises(ecomar.InputError, match="biomass of a looks relative.*--prices"):
+    with pytest.raises(ecomar.InputError, match="biomass of a looks relative.*prices="):
         ecomar.optimal_f(relative)
     priced = ecomar.optimal_f(relative, prices={"a": 1000, "b": 1})
     assert priced.value == pytest.approx(found.value, rel=1e-4)

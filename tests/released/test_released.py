@@ -91,6 +91,7 @@ def test_the_example_files_remain(version, tmp_path):
 
 
 @pytest.mark.parametrize(("version", "case"), CASES)
+@pytest.mark.slow
 def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
     """One test for all that a run shows, so that parallel testing runs no command twice."""
     answer, files = commands.run_case(case, folder)
