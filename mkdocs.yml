@@ -1,17 +1,9 @@
 site_name: ecomar
 site_description: Sustainable fishing limits and extinction thresholds for species that interact
 use_directory_urls: false
-exclude_docs: |
-  *.py
-  __pycache__/
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -30,15 +22,18 @@ plugins:
             heading_level: 3
 nav:
   - index.md
+  - installing.md
   - tutorial.md
   - Guides:
       - guides/advice.md
       - guides/long-run.md
       - guides/checks.md
+      - guides/bayesian.md
       - guides/gaps.md
       - guides/communities.md
       - guides/viability.md
       - guides/ensembles.md
+      - guides/r.md
       - from-marss-or-eqsim.md
   - Reference:
       - inputs.md
