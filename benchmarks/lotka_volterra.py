@@ -35,7 +35,7 @@ def half_lives() -> None:
     jacobian = community.jacobian.to_numpy()
     found = ecolv.recovery(community, pulses=1, seed=1).table["half_life"].to_numpy()
 
-    def by_solver() -> np.ndarray:
+    def by_solver(tolerance: float) -> np.ndarray:
         """Given the Jacobian, a stiff solver, and a horizon just past the longest half-life."""
         runs = (
             solve_ivp(
@@ -45,17 +45,26 @@ def half_lives() -> None:
                 "LSODA",
                 jac=lambda *_: jacobian,
                 events=lambda _, x: x @ x - 0.25,
+                rtol=tolerance,
+                atol=tolerance / 1000,
             )
             for pulse in np.eye(50)
         )
         return np.array([run.t_events[0][-1] for run in runs])
 
-    ours, peer = (
-        seconds(lambda: ecolv.recovery(community, pulses=1, seed=1).table),
-        seconds(by_solver, 1),
+    exact = by_solver(1e-10)
+
+    def error(values: np.ndarray) -> float:
+        return float(np.median(abs(values / exact - 1)))
+
+    # Ours has no looser setting, so the peer gets the loosest that is good for four digits.
+    tolerance = next(t for t in 10.0 ** -np.arange(1, 10) if error(by_solver(t)) <= 1e-4)
+    ours = seconds(lambda: ecolv.recovery(community, pulses=1, seed=1).table)
+    peer = seconds(lambda: by_solver(tolerance), 1)
+    detail = (
+        f"{ours * 1e3:.1f} ms with error {error(found):.0e}, "
+        f"against {peer * 1e3:.0f} ms with {error(by_solver(tolerance)):.0e}"
     )
-    difference = np.median(abs(by_solver() / found - 1))
-    detail = f"{ours * 1e3:.1f} ms against {peer * 1e3:.0f} ms; median difference {difference:.0e}"
     report("Times faster than solve_ivp, 50 half-lives", peer / ours, detail, least=20)
 
 

@@ -1,5 +1,10 @@
-"""The risk kernel against scipy's multivariate normal, per evaluation on one core."""
+"""The risk kernel against scipy's multivariate normal, at equal error, on one core.
 
+Each side takes its quickest setting whose root mean square error for one draw is within the tolerance.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +13,13 @@ from scipy.stats import multivariate_normal
 from timing import data_folder, finish, one_core, report, seconds, three_stocks
 
 import ecomar
+from ecobase.arrays import Floats
 from ecomar.fitting.fit import unpack
 from ecomar.kernels.orthant import Orthant
 from ecomar.longrun.surface import SEARCH_POINTS, RiskSurface
+
+CHECKED = 40  # draws
+Setting = Callable[[], Floats]
 
 
 def ten_stocks(folder: Path | None) -> ecomar.StockData:
@@ -24,36 +33,68 @@ def ten_stocks(folder: Path | None) -> ecomar.StockData:
     return ecomar.read_stocks(table, reference_points=dict.fromkeys(table, 0.55))
 
 
-def scipy_seconds(surface: RiskSurface, calls: int) -> float:
-    def work() -> None:
-        for limits, correlation in zip(surface.offset[:calls], surface.correlation, strict=False):
-            multivariate_normal.cdf(limits, cov=correlation)
-
-    return seconds(work, 1, warm_up=False) / calls
+def by_scipy(surface: RiskSurface, tolerance: float, points: int | None = None) -> Floats:
+    pairs, rng = zip(surface.offset, surface.correlation, strict=True), np.random.default_rng(0)
+    cdf = partial(multivariate_normal.cdf, maxpts=points, abseps=tolerance, rng=rng)
+    return 1 - np.array([cdf(limits, cov=correlation) for limits, correlation in pairs])
 
 
-def compare(data: ecomar.StockData, calls: int, target: float) -> RiskSurface:
+def by_us(surface: RiskSurface, each: int) -> Floats:
+    """At one F only, with the preparation of each draw counted in."""
+    orthant, here = (
+        Orthant(surface.offset, surface.slope, surface.correlation),
+        0 * surface.history.mean,
+    )
+    return orthant.by_draw(here[None], each * len(surface.offset))[:, 0]
+
+
+def quickest(settings: Iterable[Setting], exact: Floats, tolerance: float) -> tuple[float, float]:
+    """The seconds for one draw, and the error, of the first setting that is exact enough."""
+    for setting in settings:
+        risks = setting()
+        if (error := float(np.sqrt(np.mean((risks[: len(exact)] - exact) ** 2)))) <= tolerance:
+            return seconds(setting, warm_up=False) / len(risks), error
+    raise RuntimeError(f"No setting has an error of {tolerance:g}.")
+
+
+def first_draws(surface: RiskSurface, count: int) -> RiskSurface:
+    return RiskSurface(surface.fitted, surface.parameters.take(slice(count)))
+
+
+def scipy_cost(surface: RiskSurface, exact: Floats, tolerance: float) -> tuple[float, float]:
+    few = first_draws(surface, CHECKED)
+    ladder = [partial(by_scipy, few, 1.0, 10)]
+    ladder += [partial(by_scipy, few, tolerance * 2.0**k) for k in range(5, -3, -1)]
+    return quickest(ladder, exact, tolerance)
+
+
+def exact_risks(surface: RiskSurface) -> Floats:
+    return by_scipy(first_draws(surface, CHECKED), 1e-5)
+
+
+def compare(data: ecomar.StockData) -> RiskSurface:
     surface = RiskSurface(unpack(ecomar.MAR(data).fit(seed=1)))
-    here = np.zeros((1, len(data.fished)))
-
-    def work() -> None:  # one F only, with the preparation of each draw counted in
-        Orthant(surface.offset, surface.slope, surface.correlation).mean(here, SEARCH_POINTS)
-
-    ours, peer = seconds(work) / len(surface.offset), scipy_seconds(surface, calls)
-    detail = f"{ours * 1e6:.2f} us against {peer * 1e3:.1f} ms"
-    report(f"Times faster than scipy, {len(data.stocks)} stocks", peer / ours, detail, least=target)
+    exact, many = exact_risks(surface), first_draws(surface, 1024)
+    for tolerance in (1e-3, 1e-4):
+        ours, error = quickest((partial(by_us, many, 2**k) for k in range(1, 17)), exact, tolerance)
+        peer, peer_error = scipy_cost(surface, exact, tolerance)
+        report(
+            f"Times faster than scipy, {len(data.stocks)} stocks, within {tolerance:.0e}",
+            peer / ours,
+            f"{ours * 1e6:.1f} us with error {error:.0e}, against {peer * 1e6:.0f} us with {peer_error:.0e}",
+            least=1,
+        )
     return surface
 
 
 def accuracy(surface: RiskSurface) -> None:
-    """The posterior mean as searches compute it, against scipy on every draw."""
-    pairs = zip(surface.offset, surface.correlation, strict=True)
-    expected = 1 - np.mean(
-        [multivariate_normal.cdf(h, cov=r, maxpts=2000, abseps=1e-3) for h, r in pairs]
+    """The posterior mean as searches compute it, with few points for each draw, against scipy on all."""
+    expected, found = (
+        by_scipy(surface, 1e-3, 2000).mean(),
+        surface.mean(surface.history.mean, SEARCH_POINTS)[0],
     )
-    found = surface.mean(surface.history.mean)[0]
     report(
-        "Error of the posterior mean, 10 stocks",
+        "Error of the posterior mean in a search, 10 stocks",
         abs(found - expected),
         f"{found:.5f} against {expected:.5f}",
         most=1e-3,
@@ -63,6 +104,6 @@ def accuracy(surface: RiskSurface) -> None:
 if __name__ == "__main__":
     folder = data_folder(__doc__)
     one_core()
-    compare(ecomar.read_stocks(**three_stocks(folder)), 200, 1000)
-    accuracy(compare(ten_stocks(folder), 10, 300))
+    compare(ecomar.read_stocks(**three_stocks(folder)))
+    accuracy(compare(ten_stocks(folder)))
     finish()

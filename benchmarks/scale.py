@@ -1,4 +1,4 @@
-"""The recommended model's sampler against the classic one and plain PyMC; and 30 stocks against 3.
+"""The recommended model's sampler against the classic one and plain PyMC under nutpie; and 30 stocks against 3.
 
 Effective draws are the least bulk ESS over all parameters. Times are those of the whole fit, warm-up
 and diagnostics included, once a first run has filled the compilers' caches.
@@ -6,7 +6,6 @@ and diagnostics included, once a first run has filled the compilers' caches.
 
 import logging
 import tempfile
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from threadpoolctl import threadpool_limits
+from nuts_peer import by_nutpie
 from timing import data_folder, finish, in_new_process, report, seconds, three_stocks
 
 import ecomar
-from ecomar.estimators import arviz_compat
 from ecomar.fitting.structure import specification
-from ecomar.kernels import mixing
 from ecomar.model.hyperparameters import own_residual_sd
 from ecomar.model.specification import DRIFT_MEMORY, DRIFT_START
 
@@ -68,23 +65,9 @@ def plain_model(model: ecomar.MAR) -> Any:
 
 
 def plain_rate(model: ecomar.MAR) -> float:
-    options = {
-        "chains": 4,
-        "cores": 2,
-        "random_seed": 1,
-        "progressbar": False,
-        "compute_convergence_checks": False,
-    }
-    with plain_model(model), threadpool_limits(1):
-        pm.sample(10, tune=10, **options)
-        start = time.perf_counter()
-        posterior = arviz_compat.group(pm.sample(1000, **options), "posterior")
-        elapsed = time.perf_counter() - start
-    names = ("a", "b", "M", "D", "size", "C", "drift_sd", "chol")
-    values = np.concatenate(
-        [posterior[name].to_numpy().reshape(4, 1000, -1) for name in names], axis=2
-    )
-    return float(mixing.convergence(values)[1].min() / elapsed)
+    run = by_nutpie(plain_model(model), ("a", "b", "M", "D", "size", "C", "drift_sd", "chol"), 1000)
+    print(f"nutpie compiles for {run.compiling:.1f} s, which is not counted")
+    return run.rate
 
 
 def our_rate(model: ecomar.MAR) -> float:

@@ -38,10 +38,10 @@ def seconds(work: Callable[[], object], repeats: int = 3, warm_up: bool = True) 
 
 
 @contextmanager
-def released() -> Iterator[Path]:
-    """The code of version 0.1.0, in a folder of its own. Python that starts there imports it."""
+def released(commit: str = "77b34de") -> Iterator[Path]:
+    """The code of version 0.1.0, or another commit, in a new folder. Python that starts there imports it."""
     with tempfile.TemporaryDirectory() as folder:
-        git = ["git", "archive", "--format=zip", f"--output={folder}/code.zip", "77b34de"]
+        git = ["git", "archive", "--format=zip", f"--output={folder}/code.zip", commit]
         subprocess.run(git, cwd=ROOT, check=True)
         shutil.unpack_archive(f"{folder}/code.zip", folder)
         yield Path(folder)

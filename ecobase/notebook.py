@@ -6,8 +6,10 @@ from html import escape
 
 from rich.cells import cell_len
 
+from ecobase.text import WIDTH
+
 _RULE = re.compile(r"(  -+)+")
-_LEFT = ' style="text-align: left"'
+_LEFT = ' style="text-align: left; padding-right: 1em"'
 
 
 class ShownInNotebooks:
@@ -34,13 +36,14 @@ def _block(block: str) -> str:
 
 
 def _prose(lines: list[str]) -> str:
-    """An indented line continues an indented line above it, and otherwise starts an item."""
+    """A line continues the one above if its first word would not have fitted there."""
     paragraphs: list[str] = []
-    for line in lines:
-        if not paragraphs or re.match(r"  \S", line):
-            paragraphs.append(line.strip())
-        else:
+    for above, line in itertools.pairwise(["", *lines]):
+        first = line.strip().partition(" ")[0]
+        if paragraphs and len(above) + len(first) >= WIDTH and first != "-":
             paragraphs[-1] += f" {line.strip()}"
+        else:
+            paragraphs.append(line.strip())
     return "".join(f"<p>{_literal(words)}</p>" for words in paragraphs)
 
 

@@ -21,7 +21,7 @@ def adequacy(tests: pd.DataFrame, predictive: pd.DataFrame, priors: pd.DataFrame
 
 def comparison(loo: pd.DataFrame) -> str:
     return text.blocks(
-        titled("Leave-one-out comparison, best first", loo),
+        titled("Leave-one-out comparison, best first", loo.round({"weight": 3})),
         "A difference of under about two standard errors does not tell the models apart.",
     )
 

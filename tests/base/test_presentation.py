@@ -66,6 +66,12 @@ def test_a_table_keeps_its_cells_and_its_notes_stay_prose():
     assert page.words.endswith("* a note that runs under the columns")
 
 
+def test_a_wrapped_paragraph_is_joined_and_separate_lines_are_not():
+    long = "word " * 39 + "end."
+    page = Printed(f"First\nSecond\n{text.paragraph(long)}\nLast")._repr_html_()
+    assert re.findall("<p>(.*?)</p>", page) == ["First", "Second", long, "Last"]
+
+
 def test_notebooks_show_all_that_is_printed(gls_fit, posterior):
     data = ecomar.read_stocks(example_table().replace("cod", ODD))
     lake, bay = ecolv.example_community(), ecolv.example_ecopath()
