@@ -1,4 +1,4 @@
-"""The recommended model's sampler against the classic one and plain PyMC under nutpie; and 30 stocks against 3.
+"""The recommended model's sampler against the classic one and nutpie; and 30 stocks against 3.
 
 Effective draws are the least bulk ESS over all parameters. Times are those of the whole fit, warm-up
 and diagnostics included, once a first run has filled the compilers' caches.
