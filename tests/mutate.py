@@ -2,7 +2,7 @@
 
     python tests/mutate.py [--sample 150] [--seed 1] [--jobs 2]
 
-It needs the `dev` extra and ECOMAR_SHARED, and takes about an hour. Each mutant meets the tests
+It needs the `dev` extra and ECOMAR_SHARED, and takes about half an hour. Each mutant meets the tests
 that run its line, quickest first, for up to a minute; a survivor might have fallen to a later one.
 The recorded results in tests/released take no part, as they are no independent check. The compiled
 kernels are not mutated.

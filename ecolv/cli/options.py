@@ -72,7 +72,8 @@ class Inputs:
     self_limitation: Annotated[
         float | None,
         option(
-            "For a web's consumers, below 0 (the weakest reached by default). For Ecopath, a share.",
+            "For a web: the consumers' effect on themselves, below 0; by default the weakest that "
+            "can be sampled. For Ecopath: a share of the rate that --basis names.",
             _WEB,
         ),
     ] = None

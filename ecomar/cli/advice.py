@@ -44,7 +44,8 @@ def advise(
     assessment_sd: Annotated[
         float | None,
         option(
-            "Standard deviation of the log error in assessed biomass; as in ICES's past by default."
+            "Standard deviation of the log error in assessed biomass; by default that found in past "
+            "ICES assessments."
         ),
     ] = None,
     assessment_autocorrelation: Annotated[

@@ -42,9 +42,9 @@ def ices(
     ] = None,
     url: Annotated[str | None, option("Base address of the service, if not that of ICES.")] = None,
     timeout: Annotated[float, typer.Option(help="Seconds to allow each request.")] = 30.0,
-    retries: Annotated[int, typer.Option(help="Further tries after a passing fault.")] = 3,
+    retries: Annotated[int, typer.Option(help="Retries after a temporary failure.")] = 3,
 ) -> None:
-    """Download a table for 'assess' from ICES Stock Assessment Graphs (not yet tried on the live service)."""
+    """Download stock data from ICES Stock Assessment Graphs (not yet tried on the live service)."""
     from ecobase.files import to_csv, write_csv
     from ecomar.readers.ices import SAG_URL
 

@@ -184,7 +184,7 @@ class Inputs(DataOptions, Running):
 class Scenarios:
     covariate_shift: Annotated[
         str | None,
-        option("A lasting change in covariates' means.", _SCENARIO, metavar="NAME=SHIFT,..."),
+        option("A permanent change in covariates' means.", _SCENARIO, metavar="NAME=SHIFT,..."),
     ] = None
     persistent_covariates: Annotated[
         bool, option("Covariates follow a fitted VAR(1).", _SCENARIO, "--persistent-covariates")

@@ -157,7 +157,7 @@ class Fit(Qualified):
         Every long-run analysis and projection of the result follows them.
 
         Args:
-            covariate_shift: A lasting change in the mean of covariates, in their own units.
+            covariate_shift: A permanent change in the mean of covariates, in their own units.
             persistent_covariates: Let the covariates follow a VAR(1) fitted to them, not white noise.
             f_cv: The coefficient of variation of each F about its target.
             f_autocorrelation: The autocorrelation of that variation, from step to step.

@@ -17,7 +17,7 @@ class Scenario:
     By default covariates are white noise about their mean, and F is exact.
 
     Attributes:
-        covariate_shift: A lasting change in the mean of covariates, in their own units.
+        covariate_shift: A permanent change in the mean of covariates, in their own units.
         persistent_covariates: Whether the covariates follow a VAR(1) fitted to them.
         f_cv: The coefficient of variation of each F about its target.
         f_autocorrelation: The autocorrelation of that variation, from step to step.
