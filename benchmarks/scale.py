@@ -38,7 +38,7 @@ def plain_model(model: ecomar.MAR) -> Any:
             "M", prior.momentum_mean, prior.momentum_sd, upper=1, shape=count
         )
         fishing = pm.TruncatedNormal(
-            "D", prior.fishing_mean * unit, prior.fishing_sd * unit, upper=0
+            "D", np.asarray(prior.fishing_mean) * unit, np.asarray(prior.fishing_sd) * unit, upper=0
         )
         link_sd = (1 - np.eye(count)) * noise[:, None] / x.std(axis=0) / np.sqrt(count - 1)
         links = (

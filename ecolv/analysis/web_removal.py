@@ -90,7 +90,7 @@ def web_removal(web: FoodWeb, wanted: Any, shuffles: int, seed: int) -> WebRemov
         labelled(lost.T.astype(float), web.species),
         r50_table(left, _METHODS),
         robustness_table(left, _METHODS, orders),
-        collapse_table({"topological": lost.sum(axis=1)}, len(lost)),
+        collapse_table({"topological": lost.sum(axis=1, dtype=float)}, len(lost)),
         seed,
         (*web.warnings, *notes),
     )

@@ -39,7 +39,7 @@ def note_highest_risk(fitted: Fitted, places: Floats, where: str, notes: Notes) 
     if surface is not None:
         notes.add(
             f"A Bayesian fit of the same model puts the risk {where} at about "
-            f"{text.percent(surface.mean(places).max())}.",
+            f"{text.percent(float(surface.mean(places).max()))}.",
             ModelWarning,
         )
 
