@@ -24,7 +24,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
         self.message = _CACHED
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(_PACKAGES)
+        # Every compilation in the process comes here. PyTensor's functions have no module.
+        ours = (started.data["dispatcher"].py_func.__module__ or "").startswith(_PACKAGES)
         if ours and self.message and (in_command() or wanted(None)):
             announce(self.message)
             self.message = ""

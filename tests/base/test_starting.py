@@ -1,11 +1,13 @@
 """What a new process loads, compiles and needs to write."""
 
+import importlib
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -30,6 +32,14 @@ def test_assess_loads_no_plotting_and_no_other_sampler():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "numba" in loaded
     assert not loaded & {"arviz", "matplotlib", "pymc", "statsmodels", "scipy.stats", "networkx"}
+
+
+def test_another_library_can_compile_a_function_that_has_no_module():
+    importlib.import_module("ecobase.compiling")
+    made = {}
+    exec("def twice(x): return 2 * x", made)  # as PyTensor does
+    made["twice"].__module__ = None
+    assert numba.njit(made["twice"])(3) == 6
 
 
 @pytest.mark.slow
