@@ -122,6 +122,7 @@ def _raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
     elif any(link_list.is_header(cells) for _, cells in document.rows[:20]):
         return link_list.read_links(document.table(link_list.EXPECTED, options), name)
     else:
+        ecopath_files.refuse_lone_table(Path(source))
         raw = web_matrix.read_matrix(document, options)
     if name is not None:
         raise InputError(

@@ -53,7 +53,8 @@ def _parts(root: Element) -> Parts:
     groups = pd.DataFrame({name: _numbers(table, column) for name, column in rates.items()})
     groups["pq"] = groups["pq"].where(groups["pq"] > 0)
     groups["type"] = np.array(TYPES)[_numbers(table, "Type").astype(int)]
-    groups["biomass"] = _numbers(table, "Biomass") * _numbers(table, "Area").fillna(1)
+    groups["biomass"] = _numbers(table, "Biomass")  # over the whole area, not the habitat's
+    groups["ee"] = groups["ee"].mask(flow("OtherMort") > 0, 1 - flow("OtherMort"))
     groups["other_loss"] = flow("BiomAcc") + flow("Emigration") - flow("Immigration")
     groups["other_loss_rate"] = flow("BiomAccRate") * (flow("BiomAcc") == 0) + flow("EmigRate") * (
         flow("Emigration") == 0

@@ -35,14 +35,29 @@ def _role(path: Path) -> str | None:
 def files_of(source: Path) -> dict[str, Path]:
     """By role. Empty if this is no Ecopath model."""
     if not source.is_dir():
+        refuse_lone_table(source)
         return {"eiixml": source} if _role(source) == "eiixml" else {}
-    found: dict[str, Path] = {}
+    found: dict[str, list[Path]] = {}
     for path in sorted(source.iterdir()):
-        if (role := _role(path)) and found.setdefault(role, path) != path and role != "diet":
+        if role := _role(path):
+            found.setdefault(role, []).append(path)
+    if "model" not in found:  # only Rpath's diets are known by the file's name
+        found.pop("diet", None)
+    for first, *others in found.values():
+        if others:
             raise InputError(
-                f"'{source}' holds both {found[role].name} and {path.name}. Keep one model there."
+                f"'{source}' holds both {first.name} and {others[0].name}. Keep one model there."
             )
-    return {} if found.keys() <= {"diet"} else found
+    return {role: paths[0] for role, paths in found.items()}
+
+
+def refuse_lone_table(path: Path) -> None:
+    """A table of diets alone may be a food web, but no other table means anything alone."""
+    if _role(path) in ("basic input", "basic estimates", "model", "catch", "landings", "discards"):
+        raise InputError(
+            f"'{path.name}' is one table of an Ecopath model. Give the folder that holds it and the "
+            "model's other tables."
+        )
 
 
 def read_parts(source: Path, options: FileOptions) -> Parts:
