@@ -22,6 +22,7 @@ from ecobase.cli import (
     to_number,
 )
 from ecobase.errors import InputError
+from ecobase.spelling import flag
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -136,9 +137,17 @@ class Inputs:
             path, masses=self.masses, reverse_links=self.reverse_links, name=self.web, **files
         )
         if topological and not has_masses(web):
-            self._refuse_others(("masses", "reverse_links", "web"), "this web has no body masses")
+            self._refuse_rates()
             return web
         return ecolv.parameterise(web, **rates, seed=self.seed, executor=executor)
+
+    def _refuse_rates(self) -> None:
+        given = given_options(self, *_DRAWN, "mass_unit", "sampler")
+        if needless := [flag(name) for name, value in given.items() if value != "none"]:
+            raise InputError(
+                f"This web has no body masses, so it has no rates for {needless[0]} to act on. Give "
+                "them with --masses, or leave that option out."
+            )
 
     def _refuse_others(self, allowed: tuple[str, ...], reason: str) -> None:
         given = given_options(self, *{name for names in _OPTIONS.values() for name in names})

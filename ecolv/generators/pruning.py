@@ -54,8 +54,8 @@ def units_to_try(web: FoodWeb, wanted: str | None) -> dict[str, Floats]:
     if own not in _KILOGRAMS:
         if wanted is not None:
             raise InputError(
-                f"The web's own mass unit ({web.mass_unit}) cannot be converted to {wanted}. State "
-                f"it as one of {', '.join(_KILOGRAMS)} (M.units in properties.csv, or in the "
+                f"The web's own mass unit ({web.mass_unit or 'not stated'}) cannot be converted to {wanted}. "
+                f"State it as one of {', '.join(_KILOGRAMS)} (M.units in properties.csv, or in the "
                 f"heading, as in 'mass (g)'), or leave out {arg('mass_unit')}."
             )
         return {web.mass_unit or "the units given": masses_of(web)}

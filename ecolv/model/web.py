@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.notebook import ShownInNotebooks
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
@@ -24,7 +24,7 @@ class FoodWeb(ShownInNotebooks):
         body_mass: By species; NaN where unknown.
         mass_unit: The unit of ``body_mass``, such as ``"kg"``.
         diet: For each link, its share in the consumer's diet, on any scale. A share of 0 is no link.
-            A consumer with an unknown share prefers all its prey equally.
+            A consumer with an unknown share prefers all its prey equally, with a warning.
 
     Attributes:
         warnings: What reading it warned of.
@@ -60,7 +60,9 @@ class FoodWeb(ShownInNotebooks):
             shares[i, j] += share
         self._feeding: Bools = frozen(shares != 0, bool)
         self._diet = None if diet is None else frozen(shares)
-        self.warnings: tuple[str, ...] = ()
+        self.warnings: tuple[str, ...] = (
+            () if diet is None else _unknown_diets(shares, self.species)
+        )
         self._mass = body_masses(body_mass, self.species)
         self.mass_unit = mass_unit
 
@@ -160,6 +162,16 @@ def _shares(diet: Any, count: int) -> Floats:
             f"diet needs a share of 0 or more for each of the {count} links, in their order."
         )
     return shares
+
+
+def _unknown_diets(shares: Floats, species: Sequence[str]) -> tuple[str, ...]:
+    notes = Notes()
+    if (unknown := np.isnan(shares).any(axis=0) & ((shares != 0).sum(axis=0) > 1)).any():
+        notes.add(
+            "These consumers lack a diet fraction for some prey, so all their prey get equal shares: "
+            f"{names.listing(np.array(species)[unknown])}. Fill in the blanks to use their fractions."
+        )
+    return tuple(notes)
 
 
 def feeding_of(web: FoodWeb) -> Bools:

@@ -64,5 +64,7 @@ def masses(table: Table, column: int) -> Floats:
 
 
 def _unit(heading: str) -> str | None:
-    stated = re.search(r"[(\[](.+)[)\]]$", heading) or re.search(r"[_. ]([km]?g)\.?$", heading)
+    stated = re.search(r"[(\[](.+)[)\]]$", heading) or re.search(
+        r"(?i)(?:[_. ]|mass)([km]?g)\.?$", heading
+    )
     return stated[1] if stated else None

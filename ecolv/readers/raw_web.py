@@ -83,7 +83,7 @@ class RawWeb:
         categories = [self.nodes.category.get(key, "") for key in spelling]
         if not _note_reversal(web, categories, notes):
             _note_preyless_animals(web, categories, notes)
-        web.warnings = tuple(notes)
+        web.warnings = (*web.warnings, *notes)
         return web
 
 

@@ -1,14 +1,16 @@
-"""A diet or adjacency matrix, with a row for each prey and a column for each consumer."""
+"""A diet or adjacency matrix, with a row for each prey unless its corner cell says otherwise."""
 
 import numpy as np
 
 from ecobase import names
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table
 from ecobase.tables.layout import is_blank
 from ecolv.readers.raw_web import Nodes, RawWeb
 
 _NOT_PREY = ("import", "sum", "total", "(1 - sum)")
+_EATERS = ("predator", "consumer")
 
 
 def read_matrix(document: Document, options: FileOptions) -> RawWeb:
@@ -51,8 +53,8 @@ def read_matrix(document: Document, options: FileOptions) -> RawWeb:
 
 
 def _web(table: Table) -> RawWeb:
-    prey, columns = names.unique(table.labels(0), "row", table.name), table.others([0])
-    consumers = names.unique((table.header[column] for column in columns), "column", table.name)
+    rows, columns = names.unique(table.labels(0), "row", table.name), table.others([0])
+    headings = names.unique((table.header[column] for column in columns), "column", table.name)
     values = np.nan_to_num(np.transpose([table.numbers(column) for column in columns]))
     if (values < 0).any():
         row, column = np.argwhere(values < 0)[0].tolist()
@@ -62,11 +64,18 @@ def _web(table: Table) -> RawWeb:
             row,
             columns[column],
         )
-    if set(map(names.key, prey)).isdisjoint(map(names.key, consumers)):
+    if set(map(names.key, rows)).isdisjoint(map(names.key, headings)):
         table.notes.add(
             f"{table.name}: no row has the name of a column, so the web has only two levels. If that is not "
             "meant, spell the rows and columns alike."
         )
     pairs = np.argwhere(values).tolist()
     diet = None if np.isin(values, (0, 1)).all() else values[values > 0].tolist()
-    return RawWeb([(prey[i], consumers[j]) for i, j in pairs], diet, Nodes((*prey, *consumers)))
+    web = RawWeb([(rows[i], headings[j]) for i, j in pairs], diet, Nodes((*rows, *headings)))
+    if not names.column_key(table.header[0]).startswith(_EATERS):
+        return web
+    table.notes.add(
+        f"{table.name}: the corner cell is '{table.header[0]}', so each row was read as a consumer. If "
+        f"the rows are the prey, use {arg('reverse_links', True)}."
+    )
+    return web.reversed()

@@ -207,3 +207,28 @@ def test_the_page_shows_a_species_results_on_a_click(tmp_path):
             assert page.text_content("circle.lost") == shown["first lost"] == row["first_lost"]
         assert not page.locator("b").count()
     assert not problems
+
+
+def test_a_blank_diet_fraction_is_said(tmp_path):
+    (path := tmp_path / "links.csv").write_text(
+        "prey,predator,diet\nsnail,perch,0.9\nworm,perch,\nalga,snail,\nalga,worm,1\n"
+    )
+    web = ecolv.read_web(path)
+    assert web.diet.loc[["snail", "worm"], "perch"].tolist() == [0.5, 0.5]
+    assert "equal shares: perch." in web.warnings[0]
+    assert "equal shares: perch." in run_json(app, "remove", path)["warnings"][0]
+    assert "no rates for --sweep" in run(app, "remove", path, "--sweep", "all").stderr
+
+
+@pytest.mark.parametrize("corner", ["predator", "Consumer \\ resource"])
+def test_the_corner_cell_can_say_that_rows_are_consumers(corner, tmp_path):
+    MATRIX.T.rename_axis(corner).to_csv(path := tmp_path / "matrix.csv")
+    web = ecolv.read_web(path)
+    assert_allclose(web.diet.loc[MATRIX.index, MATRIX.columns], MATRIX / MATRIX.sum())
+    assert "each row was read as a consumer" in web.warnings[0]
+
+
+@pytest.mark.parametrize("heading", ["BodyMassKg", "mass_KG", "body mass (kg)"])
+def test_the_unit_of_mass_is_read_from_its_heading(heading):
+    web = ecolv.read_web(LINKS, masses=MASSES.set_axis(["species", heading], axis=1))
+    assert web.mass_unit.lower() == "kg"
