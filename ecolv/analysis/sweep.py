@@ -5,14 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ecobase import text
+from ecobase import checks, text
 from ecobase.errors import EcoWarning, InputError, ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
+from ecobase.spelling import arg
+from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.species_result import SpeciesResult, overview
-from ecolv.analysis.thresholds import thresholds
+from ecolv.analysis.thresholds import Thresholds, leading_threshold, thresholds
 from ecolv.errors import GenerationError, UnstableError
 from ecolv.model.replicates import Family, Replicates, family_of
 from ecolv.text.analyses import sweep_text
@@ -27,7 +30,8 @@ class Sweep(Result):
     Attributes:
         result: The analysis at the communities' own self-limitation.
         results: The analysis at each one, that one included.
-        table: Their measures of the whole community, by self-limitation from strong to weak.
+        table: Their measures of the whole community, by self-limitation from strong to weak. For
+            thresholds it starts with that of a joint press, or of the first fishery to harm another group.
         unreached: Those at which no stable community was found.
         warnings: What the other analyses warned of.
     """
@@ -103,10 +107,9 @@ def swept(
     """``own`` is the result for these communities. ``rough`` takes few replicates for the others."""
     family, notes = _family(communities), Notes()
     count = min(len(communities), _ROUGH_REPLICATES) if rough else len(communities)
+    _headline(own)  # to refuse an analysis that has none before it is repeated
     results, unreached = {communities.parameterisation["self_limitation"]: own}, []
-    for strength in sorted(
-        {*map(float, family.strengths if strengths is None else strengths)} - set(results)
-    ):
+    for strength in sorted(_strengths(family, strengths) - set(results)):
         try:
             with warnings.catch_warnings(action="ignore", category=EcoWarning):
                 results[strength] = found = analysis(family.make(strength, count, rough))
@@ -114,10 +117,10 @@ def swept(
             unreached.append(strength)
             continue
         for message in found.warnings:
+            where = f"At a self-limitation of {strength:g}"
             if message not in communities.warnings:
-                notes.add(
-                    f"At a self-limitation of {strength:g} in the sweep: {message}", ModelWarning
-                )
+                placed = message if message.startswith(where) else f"{where}: {message}"
+                notes.add(f"In the sweep: {placed}", ModelWarning)
     results = dict(sorted(results.items(), key=lambda item: -abs(item[0])))
     table = pd.DataFrame(
         [_headline(found) for found in results.values()],
@@ -133,10 +136,27 @@ def swept(
     )
 
 
-def _headline(found: Any) -> pd.Series:
-    if hasattr(found, "removal"):
-        found = found.removal
-    if not isinstance(found, SpeciesResult):
-        return found.table[["mevp_decrease", "mvp_decrease", "non_target_share"]].median()
-    overall = overview(found).overall
-    return overall[sorted(overall.index, key=lambda name: name.startswith("resilience"))]
+def _strengths(family: Family, given: Sequence[float] | None) -> set[float]:
+    """They are below zero for a web, and above it for an Ecopath model."""
+    if given is None:
+        return set(family.strengths)
+    low, high = (0, np.inf) if family.strengths[0] > 0 else (-np.inf, 0)
+    name = f"Each value of {arg('self_limitations', cli='sweep')}"
+    return {checks.number(name, value, low, high, strict=True) for value in np.ravel(given)}
+
+
+def _headline(found: Any) -> dict[str, Any]:
+    match found:
+        case Keystones():
+            return _headline(found.removal)
+        case SpeciesResult():
+            overall = overview(found).overall
+            order = sorted(overall.index, key=lambda name: name.startswith("resilience"))
+            leading = leading_threshold(found) if isinstance(found, Thresholds) else {}
+            return {**leading, **overall[order]}
+    if "mevp_decrease" in getattr(found, "table", ()):
+        return dict(found.table[["mevp_decrease", "mvp_decrease", "non_target_share"]].median())
+    raise InputError(
+        f"A sweep cannot summarise a result of type {type(found).__name__}. Give thresholds, "
+        "sensitivity, recovery, removal, keystones or mevp as the analysis."
+    )

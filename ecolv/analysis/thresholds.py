@@ -127,9 +127,8 @@ class Thresholds(SpeciesResult):
     def __repr__(self) -> str:
         fishing = ""
         if self._fleets is not None:
-            fishing = fishing_text(
-                self.table[self.table["present_f"] > 0], self.fleets, self._floor.fraction
-            )
+            fished = self.table[self.table["present_f"] > 0]
+            fishing = fishing_text(fished, _first_fishery(self), self.fleets, self._floor.fraction)
         return thresholds_text(overview(self), self.lowered, self._turns_unstable, fishing)
 
     @property
@@ -141,6 +140,26 @@ class Thresholds(SpeciesResult):
 def press_of(found: Thresholds) -> Floats | None:
     """Each species' weight in a joint press; None if each was pressed alone."""
     return found._press
+
+
+def _first_fishery(found: Thresholds) -> pd.Series | None:
+    """The row of the fishery that takes another group to its floor at the least multiple of its F."""
+    table = found.table
+    others = table[(table["present_f"] > 0) & table["functional"].fillna(False)]
+    return others.sort_values("f_multiple").iloc[0] if len(others) else None
+
+
+def leading_threshold(found: Thresholds) -> dict[str, Any]:
+    """That of a joint press, or of the first fishery to harm another group; otherwise empty."""
+    if found._press is not None:
+        row, measure, labels = found.table.iloc[0], "mortality", {}
+    elif found._fleets is None:
+        return {}
+    elif (row := _first_fishery(found)) is None:
+        return {"f_multiple": np.nan, "fishery": None, "first_lost": None}
+    else:
+        measure, labels = "f_multiple", {"fishery": row.name}
+    return {**row.filter(regex=f"^{measure}"), **labels, "first_lost": row["first_lost"]}
 
 
 def thresholds(

@@ -11,6 +11,7 @@ from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
 from ecolv.analysis.web_removal import WebRemoval
+from ecolv.text.analyses import sweep_heading, sweep_measures
 
 _LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
@@ -126,10 +127,11 @@ def collapse_figure(found: Removal | WebRemoval) -> Figure:
 
 
 def sweep_figure(found: Sweep) -> Figure:
-    table, strength = found.table.astype(float), np.abs(found.table.index)
-    shown = [name for name in table if not name.endswith(("_lower", "_upper"))][:3]
+    table, strength = found.table, np.abs(found.table.index)
+    shown = sweep_measures(table)
     figure, axes = panels(len(shown), size=(4.0, 3.0))
     for axis, name in zip(axes, shown, strict=True):
+        heading = sweep_heading(name)
         axis.plot(strength, table[name], "o-", color=BLUE)
         if f"{name}_lower" in table:
             axis.fill_between(
@@ -143,7 +145,7 @@ def sweep_figure(found: Sweep) -> Figure:
         axis.set(
             xscale="log",
             xlabel="Strength of self-limitation",
-            ylabel=name.replace("_", " ").capitalize(),
+            ylabel=heading[0].upper() + heading[1:],
         )
         axis.xaxis.set_major_formatter("{x:g}")
         axis.set_ylim(bottom=min(0, table[name].min()))

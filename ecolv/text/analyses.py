@@ -9,6 +9,8 @@ from ecobase import names, text
 from ecobase.spelling import either
 from ecolv.text.tables import show, with_interval
 
+_SWEPT_NAMES = ("fishery", "first_lost")
+
 
 @dataclass(frozen=True)
 class Overview:
@@ -72,14 +74,17 @@ def thresholds_text(
     )
 
 
-def fishing_text(groups: pd.DataFrame, fleets: pd.DataFrame, floor: float) -> str:
-    """``groups`` are those that are fished. ``floor`` is a share of the biomass, or 0 if it is not one."""
+def fishing_text(
+    groups: pd.DataFrame, first: pd.Series | None, fleets: pd.DataFrame, floor: float
+) -> str:
+    """``groups`` are those that are fished, and ``first`` is the one whose fishery first harms another.
+
+    ``floor`` is a share of the biomass, or 0 if it is not one.
+    """
     where = f"{floor:.0%} of its present biomass" if floor else "its floor"
     groups = groups.sort_values("f_multiple")
-    others = groups[groups["functional"].fillna(False)]
     headline = f"No fishery on one group takes another group to {where} before its own."
-    if len(others):
-        first = others.iloc[0]
+    if first is not None:
         headline = (
             f"The first fishery to take another group to {where} is that on {first.name}: it takes "
             f"{first['first_lost']} there at {text.short(float(first['f_multiple']))} times its present F."
@@ -104,11 +109,21 @@ def fishing_text(groups: pd.DataFrame, fleets: pd.DataFrame, floor: float) -> st
     )
 
 
+def sweep_measures(table: pd.DataFrame) -> list[str]:
+    """The three numbers of a sweep that are printed and plotted."""
+    numbers = table.drop(columns=list(_SWEPT_NAMES), errors="ignore")
+    return [name for name in numbers if not name.endswith(("_lower", "_upper"))][:3]
+
+
+def sweep_heading(name: str) -> str:
+    return "multiple of F" if name == "f_multiple" else name.replace("_", " ")
+
+
 def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> str:
-    shown = [name for name in table if not name.endswith(("_lower", "_upper"))][:3]
+    shown = [name for name in table if name in (*sweep_measures(table), *_SWEPT_NAMES)]
     lines = [
         "The same at other strengths of self-limitation, which the data do not determine",
-        show(table, {name: name.replace("_", " ") for name in shown}),
+        show(table, {name: sweep_heading(name) for name in shown}),
     ]
     if unreached:
         lines.append(

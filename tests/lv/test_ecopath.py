@@ -217,3 +217,79 @@ def test_the_small_export_and_its_sweep(shared):
     assert {row["self_limitation"] for row in answer["sweep"]} > {1, 0.01}
     assert "sweep" not in run_json(app, "thresholds", folder, "--sweep", "none")
     assert "--mass-unit is for a food web" in run(app, "remove", folder, "--mass-unit", "g").stderr
+
+
+def eiixml(path, **cod):
+    """Cod eat sprat, which eat algae. Cod's biomass is blank unless it is given."""
+    blank = dict.fromkeys(["Biomass", "ConsBiom", "EcoEfficiency", "ProdCons", "OtherMort"], -9999)
+    groups = [
+        {"GroupName": "cod", "Type": 0, "ProdBiom": 0.5, "ConsBiom": 3, **cod},
+        {"GroupName": "sprat", "Type": 0, "ProdBiom": 2, "ConsBiom": 8, "Biomass": 10},
+        {"GroupName": "algae", "Type": 1, "ProdBiom": 50, "Biomass": 20},
+    ]
+    tables = {
+        "EcopathGroup": pd.DataFrame(
+            {"GroupID": k, "Sequence": k, "Area": 1, **blank, **row} for k, row in enumerate(groups)
+        ),
+        "EcopathDietComp": pd.DataFrame({"PredID": [0, 1], "PreyID": [1, 2], "Diet": 1}),
+        "EcopathFleet": pd.DataFrame({"FleetID": [1], "FleetName": "trawl"}),
+        "EcopathCatch": pd.DataFrame({"GroupID": [0], "FleetID": 1, "Landing": 0.4, "Discards": 0}),
+    }
+    parts = (
+        f'<Table Name="{name}" Columns="{",".join(table)}">'
+        + "".join(f"<Row>{row}</Row>" for row in table.to_csv(index=False, header=False).split())
+        + "</Table>"
+        for name, table in tables.items()
+    )
+    path.write_text(f"<EwEModel>{''.join(parts)}</EwEModel>")
+    return path
+
+
+@pytest.mark.parametrize("cod", [{"Biomass": 2, "Area": 0.25}, {"OtherMort": 0.6}])
+def test_eiixml_has_biomass_over_the_whole_area_and_may_give_other_mortality(cod, tmp_path):
+    found = ecolv.read_ecopath(eiixml(tmp_path / "sea.eiixml", **cod)).groups.loc["cod"]
+    assert found[["biomass", "ee", "f"]].tolist() == pytest.approx([2, 0.4, 0.2])
+
+
+@pytest.mark.parametrize("name", ["simulated_diet.csv", "simulated_model.csv"])
+def test_a_second_copy_of_a_table_is_refused(name, tmp_path):
+    folder = shutil.copytree(bundled("ecopath"), tmp_path / "bay")
+    shutil.copy(folder / name, folder / name.replace(".", " - Copy."))
+    with pytest.raises(ecolv.InputError, match=r"holds both .* - Copy\.csv and"):
+        ecolv.read_ecopath(folder)
+
+
+def test_one_table_of_a_model_is_not_taken_for_a_web():
+    path = bundled("ecopath") / "simulated_model.csv"
+    assert "Give the folder" in run(app, "remove", path).stderr
+    for read in (ecolv.read_web, ecolv.read_ecopath):
+        with pytest.raises(ecolv.InputError, match="one table of an Ecopath model"):
+            read(path)
+
+
+def test_a_sweep_gives_the_first_fishery_to_harm_another_group(tmp_path):
+    found = ecolv.sweep(ecolv.from_ecopath(BAY), self_limitations=[0.1, 2])
+    assert found.table["f_multiple"].nunique() > 1
+    for strength, row in found.table.dropna().iterrows():
+        (bay,), fishery = ecolv.from_ecopath(BAY, self_limitation=strength), row["fishery"]
+        more = {fishery: (row["f_multiple"] - 1) * BAY.groups.loc[fishery, "f"]}
+        assert lowest_share(bay, more) == [row["first_lost"], pytest.approx(0.2, abs=1e-3)]
+        assert row["first_lost"] != fishery
+    assert "multiple of F" in repr(found).partition("other strengths")[2]
+    assert "fishery" in (ecolv.write(found, tmp_path) / "sweep.csv").read_text()
+
+
+def test_a_sweep_gives_the_threshold_of_a_joint_press():
+    press = {"sprat": 1, "flounder": 2}
+    row = ecolv.sweep(ecolv.from_ecopath(BAY), self_limitations=2, press=press).table.loc[2]
+    (bay,) = ecolv.from_ecopath(BAY, self_limitation=2)
+    more = {name: weight * row["mortality"] for name, weight in press.items()}
+    assert lowest_share(bay, more) == [row["first_lost"], pytest.approx(0.2, abs=1e-3)]
+
+
+def test_a_sweep_names_what_it_cannot_take():
+    assert (
+        "of --sweep must be" in run(app, "thresholds", bundled("ecopath"), "--sweep", "-1").stderr
+    )
+    with pytest.raises(ecolv.InputError, match="cannot summarise a result of type ExtinctionRisk"):
+        ecolv.sweep(ecolv.from_ecopath(BAY), ecolv.extinction_risk, runs=2, horizon=5)
