@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecobase.ensemble import Executor
-from ecobase.errors import Notes
+from ecobase.errors import InputError, Notes
 from ecomar.estimators.base import Estimate
 from ecomar.estimators.gibbs import Gibbs
 from ecomar.estimators.posterior import Target
 from ecomar.estimators.sampler import Sampler
 from ecomar.model.specification import Specification
+
+_OWN_ARGUMENTS = {"draws": "draws", "tune": "tune", "chains": "chains", "random_seed": "seed"}
+_FIXED_ARGUMENTS = ("var_names", "compute_convergence_checks")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,11 @@ class Nuts(Sampler):
         return Gibbs(seed=self.seed, prior=self.prior).for_refits(draws)
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        for name in self.pymc_options:
+            if name in (*_OWN_ARGUMENTS, *_FIXED_ARGUMENTS):
+                own = _OWN_ARGUMENTS.get(name)
+                remedy = f"Give `{own}=` to fit instead" if own else "Leave it out"
+                raise InputError(f"`pymc_options=` cannot set '{name}'. {remedy}.")
         target = Target.of(spec, self.prior)
         from ecomar.estimators.pymc_sampler import sample
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
-from ecobase.spelling import arg
+from ecobase.spelling import arg, either
 from ecomar.dynamics.system import radius
 from ecomar.errors import nonstationary_message
 from ecomar.estimators.base import Estimate, Estimator
@@ -13,6 +13,7 @@ from ecomar.fitting.fitted import plug_in
 from ecomar.fitting.residuals import note_residuals, residual_tests
 from ecomar.kernels import mixing
 from ecomar.model.parameters import Parameters
+from ecomar.model.prior import displaces
 from ecomar.model.specification import Specification
 
 _LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
@@ -26,6 +27,7 @@ def diagnose(
     estimated = not isinstance(estimator, Given)
     if estimated:
         spec.timeline.note_omissions(notes)
+    _note_displaced_prior(spec, estimator, notes)
     note_signs(spec, estimate.parameters, notes)
     if estimate.free_fishing is not None:
         _note_held_signs(spec, estimate.free_fishing, notes)
@@ -38,6 +40,20 @@ def diagnose(
     if estimated:
         note_residuals(residual_tests(spec, plug_in(estimate.parameters)), notes)
     return figures
+
+
+def _note_displaced_prior(spec: Specification, estimator: Estimator, notes: Notes) -> None:
+    given = estimator.own_prior()
+    if given is not None and displaces(given, spec.prior):
+        remedy = either(
+            "To change only a part of it, give dataclasses.replace(model.prior, ...).",
+            "Leave out --prior to keep it.",
+        )
+        notes.add(
+            "The prior that was given replaces the whole of the model's own, which for the recommended "
+            f"model is the one learned from real stocks. {remedy}",
+            ModelWarning,
+        )
 
 
 def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> None:

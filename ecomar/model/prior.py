@@ -116,6 +116,14 @@ def describe(prior: Prior | None) -> str | dict[str, Any]:
     return changed or "default"
 
 
+def displaces(given: Prior, own: Prior | None) -> bool:
+    """Whether ``given`` is back at the default for most of what ``own`` had changed."""
+    ours, theirs = (
+        set(record) if isinstance(record, dict) else set() for record in map(describe, (own, given))
+    )
+    return len(ours - theirs) > len(ours) / 2
+
+
 def _recorded(value: Any) -> Any:
     value = as_pandas(value)
     if not isinstance(value, pd.DataFrame | pd.Series):
@@ -140,6 +148,6 @@ def restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
 def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
     """Stands for a function of the user's, which a saved fit does not hold."""
     raise InputError(
-        "This analysis refits the model, and a saved fit does not hold the functions of "
-        "Prior.distributions. Fit again in Python, and pass that fit."
+        "A saved fit does not hold the functions of Prior.distributions, which are needed to refit "
+        "the model or to draw from its prior. Fit again in Python, and use that fit."
     )

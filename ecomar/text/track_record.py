@@ -16,7 +16,7 @@ def line(model: str | None) -> str:
     if model is None:
         return (
             "This model has no track record on real stocks; "
-            f"{either('ecomar.recommended', '--recommended')} gives one that has."
+            f"{either('ecomar.recommended', '--recommended')}, with its own prior, gives one that has."
         )
     skill = "better" if SCORE[model] < 1 else "worse"
     record = (

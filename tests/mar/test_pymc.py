@@ -90,3 +90,12 @@ def test_pymc_and_gibbs_agree_on_the_recommended_model(hidden):
         share = (values < np.quantile(as_matrix(gibbs), level, axis=0)).mean(axis=0)
         variance = level * (1 - level) * (1 / ess + 1 / gibbs.diagnostics["min_ess"])
         assert (abs(share - level) < 4 * np.sqrt(variance)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [("tune", "`tune=`"), ("random_seed", "`seed=`"), ("var_names", "Leave it out")],
+)
+def test_an_option_that_the_fit_sets_itself_is_refused(name, remedy):
+    with pytest.raises(ecomar.InputError, match=f"cannot set '{name}'.*{remedy}"):
+        ecomar.MAR(ecomar.example_data()).fit("pymc", pymc_options={name: 1})

@@ -1,5 +1,7 @@
 """The recommended model, its prior, and the sampler that takes one stock at a time."""
 
+from dataclasses import replace
+
 import calibration_drift
 import learn_prior
 import numpy as np
@@ -272,3 +274,18 @@ def test_thirty_stocks_have_the_posterior_of_the_closed_form():
     least_squares = np.linalg.lstsq(np.c_[logs[:-1], np.ones(199)], logs[1:])[0][:30].T
     errors = (fit.estimates["B"] - least_squares) / fit.standard_errors["B"]
     assert errors.std() == pytest.approx(200**-0.5, rel=0.15)
+
+
+def test_a_prior_that_displaces_the_learned_one_is_said():
+    model = ecomar.recommended(ecomar.example_data().select(["cod"]))
+
+    def warns(prior):
+        fit = model.fit(prior=prior, draws=20, tune=10, chains=2, seed=1)
+        return "replaces the whole" in " ".join(fit.warnings)
+
+    assert warns(ecomar.Prior(momentum_sd=0.1))
+    assert warns("default")
+    assert not warns(None)
+    assert not warns(replace(model.prior, momentum_sd=0.1, noise_change=0.0))
+    with pytest.raises(ecomar.InputError, match="drift, which the recommended model has"):
+        model.fit("gls")
