@@ -16,6 +16,7 @@ plugins:
             filters: ["!^_"]
             preload_modules: [ecobase]
             merge_init_into_class: true
+            docstring_section_style: list
             show_bases: false
             show_root_heading: true
             show_source: false
