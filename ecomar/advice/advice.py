@@ -188,7 +188,8 @@ def advise(
             once; or ``"prob3"``, the largest yearly chance.
         joint: Also limit the risk that any stock is below Blim, by cutting all targets in proportion.
         long_run: Judge the risk in a period that starts 100 years later.
-        year: The year to advise on. By default one year lies between it and the last known F.
+        year: The year to advise on. By default one year lies between it and the last whole year of
+            fishing, so it is the year after the assessment.
         interim_f: F by stock for the years in between; the last known F by default.
         interim_catch: In place of that, the catch in each of those years.
         f: Your own F by stock, as a further row of the options table.

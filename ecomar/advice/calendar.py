@@ -9,11 +9,25 @@ from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg, command
+from ecomar.data.stock_data import StockData
 from ecomar.dynamics.present import known_f, last_observed
 from ecomar.fitting.fitted import Fitted
 
 LONG_RUN = 100
 """Years by which the long run is later than the period of the advice."""
+
+
+def _last_whole_year(data: StockData) -> int:
+    """The last with an F, unless that is the year of the assessment, whose fishing was not over.
+
+    That year is also known by having an F but, unlike the year before, no catch.
+    """
+    years = []
+    for stock in data.fished:
+        if (last := data.f[stock].last_valid_index()) is not None:
+            caught = data.catch[stock].last_valid_index() if stock in data.catch else None
+            years.append(last - (last == data.assessment_years.get(stock) or caught == last - 1))
+    return int(max(years))
 
 
 @dataclass(frozen=True)
@@ -35,7 +49,7 @@ class Calendar:
 
     @classmethod
     def of(cls, fitted: Fitted, year: int | None, period: int, long_run: bool) -> Self:
-        """As at ICES, one year by default lies between the last F that is known and the advice."""
+        """As at ICES, one year by default lies between the last year of data and the advice."""
         spec, position = fitted.spec, last_observed(fitted.spec)
         if spec.data.time.name not in ("year", "step"):
             raise InputError(
@@ -46,7 +60,7 @@ class Calendar:
         now, known = int(spec.data.time[position]), spec.data.f.notna()
         last_f = int(spec.data.time[known.any(axis=1)][-1])
         earliest = max(last_f + 1, now + (0 if spec.fishing_lag else 1))
-        year = max(last_f + 2, now + 1) if year is None else year
+        year = max(_last_whole_year(spec.data) + 2, now + 1) if year is None else year
         advised = checks.count("The year of the advice", year, earliest, earliest + 20) - now
         start = advised + spec.fishing_lag + (LONG_RUN if long_run else 0)
         present = known_f(spec).iloc[-1].to_numpy(dtype=float)

@@ -28,7 +28,8 @@ def advise(
     joint: Annotated[bool, option("Also limit the risk to any stock.", None, "--joint")] = False,
     long_run: Annotated[bool, option("Judge the risk 100 years on.", None, "--long-run")] = False,
     advice_year: Annotated[
-        int | None, option("The year to advise on; two after the last F by default.")
+        int | None,
+        option("The year to advise on; by default two after the last whole year of fishing."),
     ] = None,
     interim_f: Annotated[
         str | None, option("F until the advice year; the last known F by default.", metavar=_F)

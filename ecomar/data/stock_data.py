@@ -35,6 +35,7 @@ class StockData(ShownInNotebooks):
         warnings: What reading the input warned of.
         layout: The layout that was recognised.
         meanings: By stock, what the input says that its ``biomass``, ``f``, ``catch`` and ``interval`` are.
+        assessment_years: By stock, the year of its assessment, where the input gives it.
     """
 
     biomass: pd.DataFrame
@@ -49,6 +50,7 @@ class StockData(ShownInNotebooks):
     warnings: tuple[str, ...] = ()
     layout: str = ""
     meanings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    assessment_years: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def stocks(self) -> list[str]:
@@ -92,6 +94,7 @@ class StockData(ShownInNotebooks):
             reference_points=self.reference_points.loc[kept],
             left_out=(*self.left_out, *(s for s in self.stocks if s not in kept)),
             meanings={stock: own for stock, own in self.meanings.items() if stock in kept},
+            assessment_years={s: year for s, year in self.assessment_years.items() if s in kept},
             **chosen,
         )
 
@@ -139,6 +142,8 @@ class StockData(ShownInNotebooks):
                 "high_biomass": biomass * spread,
             }
             table = pd.DataFrame(series).dropna(how="all")
+            if len(self.assessment_years) == len(self.stocks):
+                table["assessment_year"] = self.assessment_years[stock]
             tables.append(table.assign(**self.reference_points.loc[stock], **words))
         whole = pd.concat(tables, keys=self.stocks, names=["stock", unit]).dropna(axis=1, how="all")
         return with_time_columns(whole)

@@ -131,6 +131,7 @@ def _data(stored: xr.Dataset, about: dict[str, Any]) -> StockData:
         warnings=tuple(about["warnings"]),
         layout=about.get("layout", ""),
         meanings=about.get("meanings", {}),
+        assessment_years=about.get("assessment_years", {}),
     )
 
 

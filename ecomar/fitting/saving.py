@@ -54,6 +54,7 @@ def save_fit(
             "warnings": data.warnings,
             "layout": data.layout,
             "meanings": data.meanings,
+            "assessment_years": data.assessment_years,
         },
     }
     attributes = {"ecomar_format": FORMAT_VERSION, "ecomar": json.dumps(plain(record))}

@@ -11,6 +11,7 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.readers.meanings import is_odd_catch
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
@@ -41,6 +42,7 @@ class CatchModel:
                 f"Without usable catches, the yield of {lacking} is the index F x biomass, "
                 "and not a catch."
             )
+        _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
         return cls(fitted[:, 0], fitted[:, 1], calibrated)
 
     def rate(self, f: Floats) -> Floats:
@@ -78,6 +80,15 @@ class CatchModel:
                 np.sqrt(((logs - usual.shift(2)).tail(20) ** 2).mean()),
             )
         return replace(self, scale=self.scale * np.exp(shift)), sd
+
+
+def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
+    kinds: dict[str, list[str]] = {}
+    for stock in stocks:
+        if is_odd_catch(words := data.meanings.get(stock, {}).get("catch", "")):
+            kinds.setdefault(words, []).append(stock)
+    for words, own in kinds.items():
+        notes.add(f"For {names.listing(own)}, every catch and yield is {words}, as in the data.")
 
 
 def _calibrate(data: StockData, stock: str, notes: Notes) -> tuple[float, float, bool]:

@@ -1,7 +1,7 @@
 """The column names that are recognised, and the user's own."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ecobase import checks, names
 from ecobase.spelling import arg
@@ -57,13 +57,17 @@ class Columns:
         if role in self.named and names.key(self.named[role]) in header:
             self._found.add(role)
             return table.named(self.named[role])
-        keys = map(names.column_key, table.header)
-        with_ages = [
-            key for key in keys if role == "f" and re.fullmatch(r"f(bar)?\d\d+", key)
-        ]  # as Fbar4-6
+        with_ages = [name for name in table.header if role == "f" and is_f_at_ages(name)]
         column = table.find([*ALIASES[role], *with_ages[: len(with_ages) == 1]])
         taken = {names.key(name) for name in self.named.values()}
-        return None if column is None or header[column] in taken else column
+        if column is None or header[column] in taken:
+            return None
+        if role == "f" and re.fullmatch(r"f ?\d\d", header[column]):
+            table.notes.add(
+                f"{table.name}: '{table.header[column]}' was taken for F at those ages. If it is a "
+                f"reference point, name the column of F with {arg('columns', f='NAME')}."
+            )
+        return column
 
     def require(self, table: Table, role: str) -> int:
         column = self.find(table, role)
@@ -79,6 +83,26 @@ class Columns:
         """Refuse a named column that no table had."""
         for role in self.named.keys() - self._found:
             table.named(self.named[role])
+
+
+def is_f_at_ages(name: str) -> bool:
+    """As Fbar4-6, and unlike the reference points F0.1, F40 and F35%."""
+    is_point = re.fullmatch(r"f ?(0[. ]?1|\d0|\d+ ?%)", names.key(name))
+    return not is_point and bool(re.fullmatch(r"f(bar)?\d\d+", names.column_key(name)))
+
+
+def note_no_f(table: Table, biomass: int, used: Collection[int]) -> None:
+    """One of the other columns of numbers may be F, under a name that is not known."""
+    rest = [
+        name
+        for c, name in enumerate(table.header)
+        if name and c not in used and not table.is_text(c)
+    ]
+    if rest:
+        table.notes.add(
+            f"{table.name}: '{table.header[biomass]}' was taken for biomass and no column for F. "
+            f"Not used: {names.listing(rest)}. Name others with {arg('columns', f='NAME')}."
+        )
 
 
 def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) -> list[str]:

@@ -29,6 +29,7 @@ _SERIES = {
     "f": ("f", "fishingpressure"),
     "catch": ALIASES["catch"],
     "landings": ALIASES["landings"],
+    "discards": ("discards",),
     "stock_size_description": ("stocksizedescription",),
     "stock_size_units": ("stocksizeunits",),
     "fishing_pressure_description": ("fishingpressuredescription",),

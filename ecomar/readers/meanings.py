@@ -14,6 +14,7 @@ from ecobase.tables.numbers import is_missing
 Meanings = dict[str, dict[str, str]]
 """By stock: ``biomass``, ``f``, ``catch`` and ``interval`` in words, where they are known."""
 
+DESCRIBED = ("biomass", "f", "catch")
 _COLUMNS = {
     "biomass": (("biomassdescription", "stocksizedescription"), ("biomassunits", "stocksizeunits")),
     "f": (("fdescription", "fishingpressuredescription"), ("funits", "fishingpressureunits")),
@@ -41,6 +42,18 @@ def meanings(table: Table, stocks: Sequence[str]) -> Meanings:
                     dict.fromkeys(filter(None, [own.get(measure), names.clean(cell)]))
                 )
     return found
+
+
+def in_heading(heading: str) -> str | None:
+    """A heading that gives a unit, as ``SSB (kt)`` does, and not just ages."""
+    found = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading.strip())
+    is_unit = found and re.search(r"[^\W\d]|%", re.sub(r"(?i)ages?|\bto\b", "", found[1]))
+    return names.clean(heading) if is_unit else None
+
+
+def is_odd_catch(words: str) -> bool:
+    """Whether it is other than the whole catch in tonnes."""
+    return bool(_OTHER_UNITS.search(words) or re.search(r"(?i)landings(?! plus)", words))
 
 
 def note_unusual(found: Mapping[str, Mapping[str, str]], notes: Notes) -> None:

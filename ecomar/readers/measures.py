@@ -1,13 +1,15 @@
 """Checking each stock's biomass, F, catch and uncertainty, and laying them on the time grid."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ecobase import checks, names
-from ecobase.errors import Notes
+from ecobase.arrays import Floats
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.readers.series import Cells
 
@@ -76,17 +78,38 @@ def fishing(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
     return cells
 
 
-def catch(stock: str, own: dict[str, Cells]) -> Cells | None:
-    """Catches, or landings where these cover more than twice as many years."""
-    known = {m: np.isfinite(own[m].values).sum() if m in own else 0 for m in ("catch", "landings")}
-    measure = "landings" if known["landings"] > 2 * known["catch"] else "catch"
-    if not known[measure]:
-        return None
-    cells = own[measure]
+def catch(stock: str, own: dict[str, Cells], named: bool) -> tuple[Cells | None, str | None]:
+    """Catches, or landings where these cover more than twice as many years; with which, if not catches.
+
+    Landings plus discards count as catches. ``named`` says that the user chose the column of catches.
+    """
+    cells, landings, kind = own.get("catch"), None if named else own.get("landings"), None
+    if landings is not None:
+        whole = replace(landings, values=landings.values + _discards(landings))
+        if _years(whole) > 2 * _years(cells):
+            cells, kind = whole, "landings plus discards"
+        if _years(landings) > 2 * _years(cells):
+            cells, kind = landings, "landings"
+    if cells is None or not _years(cells):
+        return None, None
     cells.refuse(
         cells.values < 0, f"the catch of {stock} in {{time}} is {{value}}. It must be 0 or more."
     )
-    return cells
+    return cells, kind
+
+
+def _years(cells: Cells | None) -> int:
+    return 0 if cells is None else int(np.isfinite(cells.values).sum())
+
+
+def _discards(landings: Cells) -> Floats | float:
+    """NaN where they are not known as a number. Only a long table has them."""
+    table = landings.table
+    if names.column_key(table.header[landings.column]) == "landings":
+        with suppress(InputError):
+            values = table.take(landings.rows).numbers(table.require(["discards"], "discards"))
+            return np.where(values >= 0, values, np.nan)
+    return np.nan
 
 
 def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | None) -> pd.DataFrame:

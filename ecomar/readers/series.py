@@ -16,7 +16,14 @@ from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers import assessments
-from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, Columns, choose_stocks
+from ecomar.readers.columns import (
+    ALIASES,
+    MEASURES,
+    REFERENCE_POINTS,
+    Columns,
+    choose_stocks,
+    note_no_f,
+)
 from ecomar.readers.times import Times, read_times, refuse_repeats, regular_grid
 from ecomar.readers.wide import wide_columns
 
@@ -119,18 +126,7 @@ def _long_columns(
     columns.require(table, "biomass")
     found = {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
     if "f" not in found:
-        used = {*times.used, *found.values(), *map(table.named, skip)}
-        rest = [
-            c
-            for c, name in enumerate(table.header)
-            if name and c not in used and not table.is_text(c)
-        ]
-        if rest:
-            table.notes.add(
-                f"{table.name}: '{table.header[found['biomass']]}' was taken for biomass and no "
-                f"column for F. Not used: {names.listing(table.header[c] for c in rest)}. Name "
-                f"others with {arg('columns', f='NAME')}."
-            )
+        note_no_f(table, found["biomass"], {*times.used, *found.values(), *map(table.named, skip)})
     return found
 
 

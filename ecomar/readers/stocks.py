@@ -21,7 +21,15 @@ from ecomar.readers.columns import Columns
 from ecomar.readers.ecosystems import by_ecosystem
 from ecomar.readers.layouts import several_files
 from ecomar.readers.layouts.request import Request
-from ecomar.readers.meanings import Meanings, checked_interval, interval_of, meanings, note_unusual
+from ecomar.readers.meanings import (
+    DESCRIBED,
+    Meanings,
+    checked_interval,
+    in_heading,
+    interval_of,
+    meanings,
+    note_unusual,
+)
 from ecomar.readers.recognising import open_stocks, plain_stocks
 from ecomar.readers.series import StockTable, read_series
 
@@ -110,7 +118,8 @@ def read_stocks(
         assessment_year=assessment_year,
         skip=inline,
     )
-    frames, drivers = _frames(series, zeros, logged, notes), pd.DataFrame(index=series.grid)
+    frames, headings, kinds = _frames(series, zeros, logged, "catch" in roles.named, notes)
+    drivers = pd.DataFrame(index=series.grid)
     if covariates is not None:
         found = tables["covariates"] = covariate_reader.open_covariates(covariates, roles, options)
         unit = str(series.grid.name)
@@ -126,6 +135,9 @@ def read_stocks(
         )
     points, words = _points(series, tables.get("reference_points"), roles, assessment_year, logged)
     roles.check_used(tables["stocks"])
+    words = {stock: {**own, **words.get(stock, {})} for stock, own in headings.items()}
+    for stock, kind in kinds.items():
+        words[stock]["catch"] = ", ".join(filter(None, [kind, words[stock].get("catch")]))
     _set_intervals(frames, words, interval, notes)
     _set_harvest_rates(frames, words, points, harvest_rate, notes)
     where = tables.get("reference_points", tables["stocks"]).name
@@ -150,6 +162,7 @@ def read_stocks(
         warnings=tuple(notes),
         layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
         meanings=words,
+        assessment_years=years_by_stock(series.table, series.groups or []),
     )
 
 
@@ -220,22 +233,31 @@ def _as_list(given: Sequence[str] | None) -> list[str] | None:
 
 
 def _frames(
-    series: StockTable, zeros: str | float | None, logged: bool, notes: Notes
-) -> dict[str, pd.DataFrame]:
-    """``log_sd`` holds half of each interval's width, until `_set_intervals` scales it."""
+    series: StockTable, zeros: str | float | None, logged: bool, named_catch: bool, notes: Notes
+) -> tuple[dict[str, pd.DataFrame], Meanings, dict[str, str]]:
+    """With the units that their headings give, and what stands in for any stock's catch.
+
+    ``log_sd`` holds half of each interval's width, until `_set_intervals` scales it.
+    """
     grid = series.grid
     found: dict[str, dict[str, pd.Series]] = {"biomass": {}, "f": {}, "catch": {}, "log_sd": {}}
+    headings: Meanings = {stock: {} for stock in series.cells}
+    kinds = {}
     for stock, own in series.cells.items():
-        for name, cells in (
-            ("biomass", measures.biomass(stock, own["biomass"], zeros, logged, notes)),
-            ("f", measures.fishing(stock, own.get("f"), notes)),
-            ("catch", measures.catch(stock, own)),
-        ):
+        biomass = measures.biomass(stock, own["biomass"], zeros, logged, notes)
+        f = measures.fishing(stock, own.get("f"), notes)
+        catch, kind = measures.catch(stock, own, named_catch)
+        for name, cells in zip(DESCRIBED, (biomass, f, catch), strict=True):
             if cells is not None:
                 found[name][stock] = cells.on(grid)
+                if words := in_heading(cells.table.header[cells.column]):
+                    headings[stock][name] = words
+        if kind:
+            kinds[stock] = kind
         if (width := measures.log_width(stock, own, logged, grid)) is not None:
             found["log_sd"][stock] = width
-    return {name: pd.DataFrame(table, index=grid, dtype=float) for name, table in found.items()}
+    frames = {name: pd.DataFrame(table, index=grid, dtype=float) for name, table in found.items()}
+    return frames, headings, kinds
 
 
 def _set_intervals(

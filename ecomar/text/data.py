@@ -22,7 +22,7 @@ def origin(data: StockData) -> str:
             words if len(own) == len(data.stocks) else f"{words} ({names.listing(own, 4)})"
             for words, own in stocks.items()
         ]
-        if kinds and kinds != ["F"]:
+        if kinds and kinds not in (["F"], ["f"]):
             parts.append(f"{start} {'; '.join(kinds)}.")
     return " ".join(parts)
 

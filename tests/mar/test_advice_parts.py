@@ -230,3 +230,17 @@ def test_the_curves_are_densest_near_zero_and_end_at_twice_the_highest_f():
     )
     assert curves.groupby("stock")["risk"].count().to_dict() == {"a": 26, "b": 0}
     assert curves["yield"].iloc[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("assessed", "last_catch", "year"),
+    [(2021, 2020, 2022), (2020, 2020, 2021), (None, 2019, 2021), (None, 2015, 2022)],
+)
+def test_the_advice_is_for_the_year_after_the_assessment(assessed, last_catch, year, tmp_path):
+    table = plain.history().assign(assessment_year=assessed)
+    table["catch"] = (table["f"] * table["ssb"]).where(table["year"] <= last_catch)
+    fit = plain.known(table)
+    fit.save(tmp_path / "fit.nc")
+    tidied = plain.known(fit.model.data.tidy())
+    for own in (fit, ecomar.load_fit(tmp_path / "fit.nc"), tidied):
+        assert ecomar.advise(own, runs=100, seed=1).year == year

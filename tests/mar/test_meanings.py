@@ -194,3 +194,101 @@ def test_read_writes_a_tidy_table_and_a_plot(tmp_path, example):
     for name in ("biomass", "f", "catch", "covariates", "reference_points"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(example, name))
     assert (tmp_path / "data.png").exists()
+
+
+def yield_warnings(data):
+    return said(ecomar.project(ecomar.MAR(data).fit("gls"), 2, runs=100, seed=1))
+
+
+FISHERY = ecomar.example_data().select(["cod"]).tidy().drop(columns="stock")
+LANDED = FISHERY.assign(landings=0.75 * FISHERY["catch"], discards=0.25 * FISHERY["catch"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "share", "kind"),
+    [
+        ({}, {}, 1, None),
+        ({"catch": np.nan}, {}, 1, "landings plus discards"),
+        ({"catch": np.nan, "discards": np.nan}, {}, 0.75, "landings"),
+        ({"catch": np.nan, "discards": "low"}, {}, 0.75, "landings"),
+        ({"catch": FISHERY["catch"].tail(9), "discards": np.nan}, {}, 0.75, "landings"),
+        (
+            {"catch": FISHERY["catch"].tail(9), "discards": np.nan},
+            {"columns": {"catch": "catch"}},
+            1,
+            None,
+        ),
+    ],
+)
+def test_discards_count_as_catch_and_landings_alone_are_said(changes, options, share, kind):
+    data = ecomar.read_stocks(LANDED.assign(**changes), **options)
+    assert data.catch["stock"].iloc[-1] == pytest.approx(share * FISHERY["catch"].iloc[-1])
+    assert data.meanings.get("stock", {}).get("catch") == kind
+    assert ("yield is landings" in yield_warnings(data)) == (share < 1)
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_units_in_headings_are_kept_and_said(several):
+    headings = {"biomass": "SSB (kt)", "f": "F (F/Fmsy)", "catch": "Catch (thousand lbs)"}
+    table = FISHERY.rename(columns=headings)
+    data = ecomar.read_stocks({"stock": table} if several else table)
+    assert data.meanings == {"stock": headings}
+    assert "every F is F (F/Fmsy)" in said(data)
+    assert "yield is Catch (thousand lbs)" in yield_warnings(data)
+    assert not ecomar.read_stocks(FISHERY.rename(columns={"f": "Fbar (ages 2-4)"})).meanings
+
+
+@pytest.mark.parametrize("several", [False, True])
+@pytest.mark.parametrize("point", ["F40", "F0.1", "F35%"])
+def test_a_reference_point_is_not_taken_for_f(point, several):
+    table = GURNET.rename(columns={"f": "Full_F"}).assign(**{point: 0.3})
+    data = ecomar.read_stocks({"gurnet": table} if several else table)
+    assert not data.fished
+    assert f"Not used: Full_F, {point}" in said(data)
+
+
+def test_f_at_ages_is_still_found():
+    for name, doubted in (("F2-6", False), ("Fbar26", False), ("F26", True)):
+        data = ecomar.read_stocks(GURNET.rename(columns={"f": name}))
+        assert_allclose(data.f["stock"], GURNET["f"])
+        assert ("reference point" in said(data)) == doubted
+
+
+def stacked(series, **constants):
+    return pd.concat(
+        pd.DataFrame({"year": GURNET["year"], "variable": name, "value": values, **constants})
+        for name, values in series.items()
+    )
+
+
+def ram(series, assessid="A-2006"):
+    table = stacked(series, stockid="GUR", assessid=assessid)
+    return table.rename(columns={"year": "tsyear", "variable": "tsid", "value": "tsvalue"})
+
+
+def test_ram_takes_no_standard_deviation_and_prefers_a_weight_to_a_count():
+    ssb, f, catch = (GURNET[name] for name in ("ssb", "f", "catch"))
+    series = {"SSB-STDDEV-MT": ssb / 10, "SSB-1-MT": 2 * ssb, "SSB-E03MT": ssb, "ER-calc-ratio": f}
+    data = ecomar.read_stocks(ram({**series, "TC-E03": 7 * catch, "TL-MT": catch}))
+    assert_allclose(np.c_[data.biomass, data.f, data.catch], np.c_[ssb, f, catch])
+    assert data.meanings["GUR"]["biomass"] == "spawning biomass, E03 tonnes"
+
+
+def test_one_of_several_ram_assessments_can_be_chosen():
+    table = pd.concat(
+        [ram({"SSB-MT": 2 * GURNET["ssb"]}, "A-2001"), ram({"SSB-MT": GURNET["ssb"]})]
+    )
+    assert "`columns={'stock': 'assessid'}` and `stocks=['A-2006']`" in refusal(table)
+    data = ecomar.read_stocks(table, columns={"stock": "assessid"}, stocks=["A-2006"])
+    assert_allclose(data.biomass["A-2006"], GURNET["ssb"])
+
+
+@pytest.mark.parametrize("constants", [{}, {"stock": "gurnet"}])
+def test_flrs_variable_stock_names_no_stocks_and_its_units_are_kept(constants):
+    table = stacked(
+        {"stock": 3 * GURNET["ssb"], "ssb": GURNET["ssb"], "fbar": GURNET["f"]}, **constants
+    )
+    table["units"] = table["variable"].map({"stock": "t", "ssb": "1000 t", "fbar": "f"})
+    data = ecomar.read_stocks(table)
+    assert_allclose(data.biomass, GURNET[["ssb"]])
+    assert "biomass and Blim are 1000 t" in said(data)

@@ -8,8 +8,9 @@ import numpy as np
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.readers.columns import ALIASES, REFERENCE_POINTS, TIME_ROLES
+from ecomar.readers.columns import ALIASES, REFERENCE_POINTS, TIME_ROLES, Columns
 from ecomar.readers.layouts.request import Request, remade, wanted_rows
+from ecomar.readers.meanings import DESCRIBED
 
 NAME = "a long table of variables and values, as from FLR"
 _VARIABLES = ("qname", "variable", "metric", "quantity", "measure", "parameter", "slot")
@@ -37,7 +38,41 @@ def convert(table: Table, request: Request) -> Table | None:
     if found["stock"] is not None:
         table = wanted_rows(table, found["stock"], request)
     keys = {**found, "assessment_year": table.find(["assessmentyear"])}
-    return pivot(table, {k: c for k, c in keys.items() if c is not None}, variable, value)
+    table = _without_clashes(table, variable, found["stock"] is not None, columns)
+    wide = pivot(table, {k: c for k, c in keys.items() if c is not None}, variable, value)
+    return _with_units(wide, table, variable, found["stock"], columns)
+
+
+def _without_clashes(table: Table, variable: int, has_stocks: bool, columns: Columns) -> Table:
+    """FLR calls total biomass ``stock``. As a column, it would be taken for the stocks' names."""
+    chosen = set(map(names.column_key, columns.named.values()))
+    keys = [names.column_key(cell) for cell in table.columns[variable]]
+    clashes = set(keys) & set(ALIASES["stock"])
+    if has_stocks and clashes & chosen:
+        raise table.error(
+            f"the variable '{min(clashes & chosen)}' has a name that is used for the column of stocks. "
+            "Rename it, as to 'biomass'."
+        )
+    return table.take(row for row, key in enumerate(keys) if key not in clashes - chosen)
+
+
+def _with_units(
+    wide: Table, long: Table, variable: int, stock: int | None, columns: Columns
+) -> Table:
+    if (column := long.find(["units", "unit"])) is None:
+        return wide
+    owners, rows = (
+        [""] * len(table) if stock is None else table.labels(at)
+        for table, at in ((long, stock or 0), (wide, 0))
+    )
+    units = dict(
+        zip(zip(owners, long.labels(variable), strict=True), long.columns[column], strict=True)
+    )
+    cells: dict[str, Any] = dict(zip(wide.header, wide.columns, strict=True))
+    for role in DESCRIBED:
+        if (at := columns.find(wide, role)) is not None:
+            cells[f"{role}_units"] = [units.get((owner, wide.header[at]), "") for owner in rows]
+    return remade(wide, cells, range(len(wide)))
 
 
 def pivot(table: Table, keys: Mapping[str, int], variable: int, value: int) -> Table:

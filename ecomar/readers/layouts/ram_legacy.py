@@ -1,10 +1,13 @@
 """The RAM Legacy database: its table ``timeseries``, and the wide ``timeseries_values_views``."""
 
+import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecobase import names
+from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.layouts.pivoted import pivot
 from ecomar.readers.layouts.request import Request, has, remade, wanted_rows
@@ -27,6 +30,7 @@ def convert(table: Table, request: Request) -> Table | None:
     if stock is None:
         stock = table.require(["stockid", "assessid"], "the stock")
     table = wanted_rows(table, stock, request)
+    _refuse_several_assessments(table, stock)
     if long:
         found = {
             "stock": stock,
@@ -57,12 +61,31 @@ def _candidates(table: Table, measure: str, request: Request) -> list[tuple[int,
         return [(column, table.header[column])]
     found = []
     for code, words in _PREFERRED[measure].items():
-        own = [
-            c
-            for c, name in enumerate(table.header)
-            if names.key(name).split("-")[0] == code.lower()
-        ]
-        for column in sorted(own, key=lambda c: not table.header[c].endswith("-MT")):
-            unit = table.header[column].partition("-")[2].replace("MT", "tonnes")
+        # A middle part, as in SSB-STDDEV-MT, makes it another quantity or another model's.
+        units = {
+            column: match[1] or ""
+            for column, name in enumerate(table.header)
+            if (
+                match := re.fullmatch(
+                    rf"{code}(?:-calc)?(?:-([^-]+))?", name.strip(), re.IGNORECASE
+                )
+            )
+        }
+        for column in sorted(units, key=lambda c: units[c] != "MT"):
+            unit = units[column].replace("MT", " tonnes").strip()
             found.append((column, f"{words}, {unit}" if unit else words))
+    if measure == "catch":  # any weight comes before a count
+        found.sort(key=lambda one: bool(re.search(r"E\d\d$", one[1])))
     return found
+
+
+def _refuse_several_assessments(table: Table, stock: int) -> None:
+    if (column := table.find(["assessid"])) is None:
+        return
+    held = pd.Series(table.labels(column)).groupby(np.array(table.labels(stock))).unique()
+    for name, ids in held[held.map(len) > 1].items():
+        raise table.error(
+            f"{name} has {len(ids)} assessments, which must not be merged: {names.listing(ids)}. "
+            f"Choose one for each stock, with {arg('columns', stock='assessid')} and "
+            f"{arg('stocks', [ids[-1]])}."
+        )

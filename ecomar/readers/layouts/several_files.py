@@ -14,7 +14,16 @@ from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, TIME_ROLES, Columns
+from ecomar.readers.columns import (
+    ALIASES,
+    MEASURES,
+    REFERENCE_POINTS,
+    TIME_ROLES,
+    Columns,
+    is_f_at_ages,
+    note_no_f,
+)
+from ecomar.readers.meanings import DESCRIBED, in_heading
 
 NAME = "a file for each stock"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
@@ -92,7 +101,7 @@ def _holds_points(table: Table, columns: Columns) -> bool:
 
 def _standard(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
     """With the same name for a role in every file, and each file's numbers read in its own way."""
-    if columns.find(table, "biomass") is None:
+    if (biomass := columns.find(table, "biomass")) is None:
         raise table.error(
             "each of several files needs a column of biomass, called 'ssb' or named with "
             f"{arg('columns', biomass='NAME')}. Covariates and a table of reference points have "
@@ -109,17 +118,25 @@ def _standard(name: str, table: Table, points: Table | None, columns: Columns) -
         raise table.error(
             "it names no stock. Give the tables as a dict by stock, or add a 'stock' column."
         )
+    if "f" not in roles.values():
+        note_no_f(table, biomass, roles)
     cells: dict[str, Any] = {
         names.column_key(header): table.columns[c]
         for c, header in enumerate(table.header)
         if c not in roles
     }
-    cells = {key: values for key, values in cells.items() if key and key not in columns.expected}
+    cells = {  # without those that the joined table would take for a role
+        key: values
+        for key, values in cells.items()
+        if key and key not in columns.expected and not is_f_at_ages(key)
+    }
     cells["stock"] = [name] * len(table)
     for column, role in roles.items():
         cells[ALIASES[role][0]] = (
             table.numbers(column) if role in MEASURES else table.columns[column]
         )
+        if role in DESCRIBED and (words := in_heading(table.header[column])):
+            cells.setdefault(f"{role}description", [words] * len(table))
     for role in REFERENCE_POINTS if points is not None else ():
         if points is not None and (at := columns.find(points, role)) is not None:
             cells[role] = points.numbers(at).repeat(len(table))
