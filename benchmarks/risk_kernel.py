@@ -33,8 +33,10 @@ def ten_stocks(folder: Path | None) -> ecomar.StockData:
     return ecomar.read_stocks(table, reference_points=dict.fromkeys(table, 0.55))
 
 
-def by_scipy(surface: RiskSurface, tolerance: float, points: int | None = None) -> Floats:
-    pairs, rng = zip(surface.offset, surface.correlation, strict=True), np.random.default_rng(0)
+def by_scipy(
+    surface: RiskSurface, tolerance: float, points: int | None = None, seed: int = 0
+) -> Floats:
+    pairs, rng = zip(surface.offset, surface.correlation, strict=True), np.random.default_rng(seed)
     cdf = partial(multivariate_normal.cdf, maxpts=points, abseps=tolerance, rng=rng)
     return 1 - np.array([cdf(limits, cov=correlation) for limits, correlation in pairs])
 
@@ -63,13 +65,14 @@ def first_draws(surface: RiskSurface, count: int) -> RiskSurface:
 
 def scipy_cost(surface: RiskSurface, exact: Floats, tolerance: float) -> tuple[float, float]:
     few = first_draws(surface, CHECKED)
-    ladder = [partial(by_scipy, few, 1.0, 10)]
+    # Left alone, it starts with 1,000 points for each stock, however loose the tolerance.
+    ladder = [partial(by_scipy, few, 1.0, 25 * 2**k) for k in range(8)]
     ladder += [partial(by_scipy, few, tolerance * 2.0**k) for k in range(5, -3, -1)]
     return quickest(ladder, exact, tolerance)
 
 
 def exact_risks(surface: RiskSurface) -> Floats:
-    return by_scipy(first_draws(surface, CHECKED), 1e-5)
+    return by_scipy(first_draws(surface, CHECKED), 1e-5, seed=1)
 
 
 def compare(data: ecomar.StockData) -> RiskSurface:
