@@ -66,7 +66,7 @@ def first_draws(surface: RiskSurface, count: int) -> RiskSurface:
 def scipy_cost(surface: RiskSurface, exact: Floats, tolerance: float) -> tuple[float, float]:
     few = first_draws(surface, CHECKED)
     # Left alone, it starts with 1,000 points for each stock, however loose the tolerance.
-    ladder = [partial(by_scipy, few, 1.0, 25 * 2**k) for k in range(8)]
+    ladder = [partial(by_scipy, few, 0.5, 25 * 2**k) for k in range(8)]
     ladder += [partial(by_scipy, few, tolerance * 2.0**k) for k in range(5, -3, -1)]
     return quickest(ladder, exact, tolerance)
 
