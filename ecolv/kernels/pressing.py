@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from ecobase.arrays import Floats, Ints
 from ecolv.kernels.equilibria import newton
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.stability import resilience
+from ecolv.kernels.stability import may_be_unstable, resilience
 
 NONE, FOLD = -1, -2
 """In place of a species lost: no mortality loses one; the equilibrium vanishes before that."""
@@ -83,11 +83,10 @@ def stability_lost(growth: Growth, path: Path, discrete: bool, scale: float) -> 
         return min(resilience(growth, path.at(mortality), discrete), 1e3 if discrete else np.inf)
 
     endless = np.isinf(path.threshold)
-    stable = 0.0
-    for mortality in (
-        scale * np.logspace(-2, 4, 25) if endless else path.threshold * np.array(_CHECKS)
-    ):
-        if margin(mortality) < 0:
-            return float(brentq(margin, stable, mortality, xtol=1e-7 * mortality))
-        stable = mortality
+    checks = scale * np.logspace(-2, 4, 25) if endless else path.threshold * np.array(_CHECKS)
+    for k in np.flatnonzero(may_be_unstable(growth, [path.at(m) for m in checks], discrete)):
+        if margin(checks[k]) < 0:
+            return float(
+                brentq(margin, checks[k - 1] if k else 0.0, checks[k], xtol=1e-7 * checks[k])
+            )
     return path.threshold if path.lost == FOLD else np.inf

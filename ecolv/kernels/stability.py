@@ -1,10 +1,11 @@
 """Local and global stability."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecolv.kernels.growth import Growth
 
 
@@ -28,6 +29,12 @@ def resilience(growth: Growth, n: Floats, discrete: bool) -> float:
     if discrete and value > 30:  # the spectral radius is rounding error
         return np.inf
     return value if abs(value) > 1e-14 * np.abs(eigenvalues).max() else 0.0
+
+
+def may_be_unstable(growth: Growth, states: Sequence[Floats], discrete: bool) -> Bools:
+    """For each state, whether some mode fails to decay. NumPy frees the GIL only for a stack of matrices."""
+    eigenvalues = np.linalg.eigvals([relative_jacobian(growth, n) for n in states])
+    return np.asarray(exponents(eigenvalues, discrete).real.max(axis=1) > 0)
 
 
 def diagonally_stable(matrix: Floats) -> bool:

@@ -24,9 +24,13 @@ class Profile:
         self._tolerance = (1e-3 if coarse else 1e-6) * top
         self._x = np.unique(np.r_[np.linspace(0, top, 13 if coarse else 33), min(include, top)])
         self._y = function(self._x)
+        self._known = dict(zip(self._x.tolist(), self._y.tolist(), strict=True))
 
     def _at(self, x: float) -> float:
-        return float(self._function(np.array([x]))[0])
+        """A root finder starts by asking for the ends of its bracket, which are known."""
+        if x not in self._known:
+            self._known[x] = float(self._function(np.array([x]))[0])
+        return self._known[x]
 
     def ranges(self, level: float) -> list[tuple[float, float]]:
         points = sorted([*zip(self._x, self._y, strict=True), *self._turns(level)])
