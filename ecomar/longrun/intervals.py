@@ -20,7 +20,7 @@ class Profile:
     ) -> None:
         """``coarse`` finds the ends to three digits, not six, for a function that is costly."""
         self._function = function
-        self._top = top
+        self._top, self._coarse = top, coarse
         self._tolerance = (1e-3 if coarse else 1e-6) * top
         self._x = np.unique(np.r_[np.linspace(0, top, 13 if coarse else 33), min(include, top)])
         self._y = function(self._x)
@@ -37,12 +37,28 @@ class Profile:
         ends = [0.0] if points[0][1] <= level else []
         for (left, at_left), (right, at_right) in pairwise(points):
             if (at_left <= level) != (at_right <= level):
-                ends.append(
-                    brentq(lambda x: self._at(x) - level, left, right, xtol=self._tolerance)
-                )
+                ends.append(self._crossing(level, left, right))
         if len(ends) % 2:
             ends.append(self._top)
         return [(float(low), float(high)) for low, high in zip(ends[::2], ends[1::2], strict=True)]
+
+    def _crossing(self, level: float, left: float, right: float) -> float:
+        """For a costly function, a spline guesses, and one more value may confirm that."""
+        if self._coarse:
+            guess = self._on_spline(level, left, right)
+            if (self._at(guess) <= level) == (self._at(left) <= level):
+                left = guess
+            else:
+                right = guess
+            if abs((better := self._on_spline(level, left, right)) - guess) <= self._tolerance:
+                return better
+        return float(brentq(lambda x: self._at(x) - level, left, right, xtol=self._tolerance))
+
+    def _on_spline(self, level: float, left: float, right: float) -> float:
+        from scipy.interpolate import CubicSpline
+
+        roots = CubicSpline(*np.transpose(sorted(self._known.items()))).solve(level)
+        return float(next((x for x in roots if left <= x <= right), (left + right) / 2))
 
     def _turns(self, level: float) -> list[tuple[float, float]]:
         """The local minima above the level and maxima below it, any of which may hide a crossing."""

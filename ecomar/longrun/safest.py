@@ -43,7 +43,7 @@ def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
         lambda x: rough.convex_proxy(x * top), history.mean / top, bounds=[(0, 1)] * count
     )
     if surface.large:
-        return _with_many_stocks(surface, proxy.x * top)
+        return _with_many_stocks(surface, rough, proxy.x * top)
     scattered = np.random.default_rng(0).uniform(size=(256, count)) * top
     best = scattered[np.argsort(rough.mean(scattered, points))[:2]]
     starts = [history.mean, np.zeros(count), proxy.x * top, *best, *also_from]
@@ -54,20 +54,22 @@ def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
     return _descend(surface, ends[np.argmax(values <= values.min() + 1e-3)], SEARCH_POINTS)
 
 
-def _with_many_stocks(surface: RiskSurface, start: Floats) -> Floats:
+def _with_many_stocks(surface: RiskSurface, rough: RiskSurface, start: Floats) -> Floats:
     """A gradient of the risk costs one evaluation a stock, so most of the way is found without it."""
+    ends = np.array([_descend_as_independent(rough, f) for f in (start, surface.history.mean)])
+    near = _descend_as_independent(surface, ends[surface.mean(ends).argmin()])
+    return _descend(surface, near, SEARCH_POINTS, 10)
+
+
+def _descend_as_independent(surface: RiskSurface, start: Floats) -> Floats:
     top = surface.history.search_limit
 
     def objective(x: Floats) -> tuple[float, Floats]:
         value, gradient = surface.independent_risk(x * top)
         return value, gradient * top
 
-    ends = [
-        minimize(objective, f / top, jac=True, bounds=[(0, 1)] * len(top), options={"ftol": 1e-7}).x
-        * top
-        for f in (start, surface.history.mean)
-    ]
-    return _descend(surface, ends[int(surface.mean(np.array(ends)).argmin())], SEARCH_POINTS, 10)
+    bounds = [(0, 1)] * len(top)
+    return minimize(objective, start / top, jac=True, bounds=bounds, options={"ftol": 1e-7}).x * top
 
 
 def _descend(surface: RiskSurface, start: Floats, points: int, most: int = 100) -> Floats:

@@ -78,3 +78,10 @@ def test_no_move_is_longer_than_its_reach():
             lambda x: 10 * x[0], slack, np.ones(1), (0.35, 2), lambda x: np.full(1, 0.1), moves
         )
         assert found == pytest.approx(end)
+
+
+@pytest.mark.parametrize("width", [0.01, 0.1, 0.5])
+def test_a_costly_function_gets_its_ends_to_three_digits_however_steep(width):
+    for centre in np.random.default_rng(0).uniform(0.6, 1.4, 20):
+        profile = Profile(lambda x, c=centre: np.tanh((x - c) / width), 2.0, 0.0, coarse=True)
+        assert_allclose(profile.ranges(0.5), [(0, centre + width * np.arctanh(0.5))], atol=2e-3)
