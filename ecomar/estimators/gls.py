@@ -56,14 +56,11 @@ class GLS(Estimator):
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         if spec.latent or spec.drift:
-            hidden = (
-                f"state-space models, which {arg('observation_variance')} makes"
-                if spec.latent
-                else "drift, which the recommended model has too"
-            )
+            option = arg("observation_variance" if spec.latent else "drift")
+            aside = " The recommended model always has drift, so GLS cannot fit it." * spec.drift
             raise InputError(
-                f"The method gls does not fit {hidden}. Use ml or gibbs, or a model without that "
-                "hidden part."
+                f"The method gls does not fit state-space models, which have a hidden part. Remove "
+                f"{option}, or use ml or gibbs.{aside}"
             )
         design = spec.design
         check_bounded(design, spec.stocks, "GLS")

@@ -287,5 +287,5 @@ def test_a_prior_that_displaces_the_learned_one_is_said():
     assert warns("default")
     assert not warns(None)
     assert not warns(replace(model.prior, momentum_sd=0.1, noise_change=0.0))
-    with pytest.raises(ecomar.InputError, match="drift, which the recommended model has"):
+    with pytest.raises(ecomar.InputError, match="recommended model always has drift"):
         model.fit("gls")
