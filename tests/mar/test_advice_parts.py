@@ -236,6 +236,7 @@ def test_the_curves_are_densest_near_zero_and_end_at_twice_the_highest_f():
     ("assessed", "last_catch", "year"),
     [(2021, 2020, 2022), (2020, 2020, 2021), (None, 2019, 2021), (None, 2015, 2022)],
 )
+@pytest.mark.slow
 def test_the_advice_is_for_the_year_after_the_assessment(assessed, last_catch, year, tmp_path):
     table = plain.history().assign(assessment_year=assessed)
     table["catch"] = (table["f"] * table["ssb"]).where(table["year"] <= last_catch)

@@ -114,6 +114,7 @@ def test_the_sliders_start_at_the_advice_and_return_to_it(visit, advice, folder)
         page.click("#reset")
 
 
+@pytest.mark.slow
 def test_an_advised_risk_is_rounded_as_in_the_answer(visit, advice, tmp_path):
     """Python prints this tie as 6.2%, and JavaScript as 6.3%."""
     tied = replace(advice, status=advice.status.assign(risk=0.0625))
@@ -155,6 +156,7 @@ def test_it_fits_a_phone_and_prints_without_sliders(visit, folder):
     assert page.is_visible("#warnings")
 
 
+@pytest.mark.slow
 def test_the_call_on_the_sheet_reproduces_the_advice(visit, advice, folder, monkeypatch):
     monkeypatch.chdir(folder)
     names = {}
@@ -199,6 +201,7 @@ def test_names_stay_text_with_gls_tuning_an_unfished_stock_and_no_catches(visit,
     assert [value(page, f"risk{i}") for i in (0, 1)] == pytest.approx(risks[:2], abs=0.02)
 
 
+@pytest.mark.slow
 def test_one_short_series_without_a_blim(visit, tmp_path):
     data = ecomar.read_stocks(example_table(), stocks=["cod"], years=(2009, None))
     found = ecomar.advise(ecomar.recommended(data).fit(draws=50, seed=1), runs=200, seed=1)

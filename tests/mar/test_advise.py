@@ -130,6 +130,7 @@ def test_a_target_is_the_lower_of_fmsy_and_the_limit_on_risk(exact):
     assert (exact.year, exact.period) == (2022, (2023, 2032))
 
 
+@pytest.mark.slow
 def test_assessment_error_is_on_by_default():
     fit = model()
     table = advise(fit).advice
@@ -484,6 +485,7 @@ def test_a_closed_risk_near_alpha_is_flagged():
     assert "close to alpha" not in said(far)
 
 
+@pytest.mark.slow
 def test_tuned_rules_keep_the_joint_limit():
     fit = model(POINTS.assign(fmsy=[0.9, 0.9]))
     tuned = advise(fit, **EXACT, tune=True, joint=True, runs=1000).tuned

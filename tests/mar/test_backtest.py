@@ -178,6 +178,7 @@ def test_a_model_cannot_see_the_future(table):
     assert "no standard errors" in said(first)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_chunks_or_on_the_other_ecosystems(table, tmp_path):
     options = {"cuts": [10], "draws": 20, "seed": 1}
     whole = ecomar.backtest(table, ["classic"], **options).forecasts
@@ -203,6 +204,7 @@ def test_gaps_and_an_unknown_f_leave_those_forecasts_out(table):
     assert np.isfinite(found.forecasts.drop(columns=["model", "ecosystem", "stock"])).all().all()
 
 
+@pytest.mark.slow
 def test_the_command(table, tmp_path):
     table.to_csv(path := tmp_path / "seas.csv", index=False)
     answer = run_json(

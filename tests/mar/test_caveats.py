@@ -169,6 +169,7 @@ def test_a_new_scenario_says_what_it_drops(gls_fit, recwarn):
         varying.under(covariate_shift={"temperature": 0.5})
 
 
+@pytest.mark.slow
 def test_a_saved_scenario_is_shown_and_flags_add_to_it(tmp_path):
     saved, first = (
         tmp_path / "fit.nc",

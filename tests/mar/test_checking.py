@@ -9,6 +9,7 @@ from ecomar.cli.app import app
 
 
 @pytest.mark.parametrize("size", [3, 5])
+@pytest.mark.slow
 def test_the_search_recovers_a_sparse_matrix(size):
     b = 0.5 * np.eye(size)
     b[0, 2], b[2, 1] = 0.3, -0.3

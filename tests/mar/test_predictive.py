@@ -88,6 +88,7 @@ def test_each_prediction_is_its_own_draws_regression_plus_its_noise():
 @pytest.mark.parametrize(
     "options", [{"drift": True, "momentum": True}, {"observation_variance": 0.01, "drift": True}]
 )
+@pytest.mark.slow
 def test_predictions_have_the_density_that_the_log_likelihood_states(options):
     latent = "observation_variance" in options
     fit = ecomar.MAR(two_stocks(latent), **options).fit(draws=10, chains=2, seed=1)

@@ -145,6 +145,7 @@ def test_links_count_where_the_data_show_them_and_vanish_where_not(example):
     assert shrunk.draws["link_size"].median() < real.draws["link_size"].median() / 5
 
 
+@pytest.mark.slow
 def test_units_and_the_order_of_stocks_change_nothing():
     table, f = history(), {"a": 0.5, "b": 0.3}
     fit = ecomar.recommended(data_of()).fit(draws=1500, seed=1)

@@ -20,6 +20,7 @@ def two(request, example):
     )
 
 
+@pytest.mark.slow
 def test_the_region_is_the_risk_at_each_f(posterior):
     found = ecomar.sustainable_region(posterior, points=25, draws=1200)
     place = found.grid.isel(cod=6, herring=6, sprat=8)

@@ -78,6 +78,7 @@ def test_ten_stocks(browser, north_sea_files, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_names_stay_text(browser, tmp_path):
     table = (
         example_table()
