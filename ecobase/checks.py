@@ -39,9 +39,8 @@ def probability(name: str, value: Any) -> float:
 def count(name: str, value: Any, low: int = 1, high: int = 10**9) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
-    least, most = (
-        f"{bound:,}" if bound > 9999 else bound for bound in (low, high)
-    )  # as years may be
+    # A bound may be a year, which takes no comma.
+    least, most = (f"{bound:,}" if bound > 9999 else bound for bound in (low, high))
     raise InputError(
         f"{named(name)} must be a whole number from {least} to {most}; got {_shown(value)}."
     )

@@ -116,8 +116,8 @@ def swept(
         except (GenerationError, UnstableError):
             unreached.append(strength)
             continue
+        where = f"At a self-limitation of {strength:g}"
         for message in found.warnings:
-            where = f"At a self-limitation of {strength:g}"
             if message not in communities.warnings:
                 placed = message if message.startswith(where) else f"{where}: {message}"
                 notes.add(f"In the sweep: {placed}", ModelWarning)

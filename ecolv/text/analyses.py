@@ -120,7 +120,8 @@ def sweep_heading(name: str) -> str:
 
 
 def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> str:
-    shown = [name for name in table if name in (*sweep_measures(table), *_SWEPT_NAMES)]
+    wanted = {*sweep_measures(table), *_SWEPT_NAMES}
+    shown = [name for name in table if name in wanted]
     lines = [
         "The same at other strengths of self-limitation, which the data do not determine",
         show(table, {name: sweep_heading(name) for name in shown}),
