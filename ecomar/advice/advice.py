@@ -266,7 +266,7 @@ def _prepare(
             "With a fishing lag of 0, a year's catch comes from a biomass that the rule has not yet seen, "
             "so its change cannot be capped. Remove the cap, or fit with a lag of 1."
         )
-    whole = CatchModel.of(spec.data, notes)
+    whole = CatchModel.of(spec, notes)
     catches, catch_sd = whole.recent(spec.data, notes)
     draws = fitted.stationary if settings["long_run"] else fitted.parameters
     error = AssessmentError(

@@ -10,7 +10,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg, command
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.present import known_f, last_observed
+from ecomar.dynamics.present import last_observed
 from ecomar.fitting.fitted import Fitted
 
 LONG_RUN = 100
@@ -63,7 +63,7 @@ class Calendar:
         year = max(_last_whole_year(spec.data) + 2, now + 1) if year is None else year
         advised = checks.count("The year of the advice", year, earliest, earliest + 20) - now
         start = advised + spec.fishing_lag + (LONG_RUN if long_run else 0)
-        present = known_f(spec).iloc[-1].to_numpy(dtype=float)
+        present = spec.known_f.iloc[-1].to_numpy(dtype=float)
         return cls(now, advised, spec.fishing_lag, range(start, start + period), present)
 
     @property

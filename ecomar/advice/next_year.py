@@ -65,8 +65,8 @@ def f_for_catch(trials: Trials, wanted: Floats, step: int, other_f: Floats, what
             "a catch cannot be turned into an F. Give the F instead."
         )
     f = other_f
-    # With lag 0, F acts on the biomass that it takes from.
-    for _ in range(1 if trials.calendar.lag else 30):
+    # With lag 0, or before spawning, F acts on the biomass that its catch is measured against.
+    for _ in range(1 if trials.calendar.lag and not catches.same_year.any() else 30):
         runs = trials.fished_at(step, f, step)
         needed = catches.f_for(wanted / np.median(_biomass(trials, runs, step), axis=0))
         if (beyond := needed > 10 * trials.highest).any():
@@ -101,6 +101,7 @@ def options_table(trials: Trials, options: Mapping[str, Option], catch_sd: Float
                 f"biomass{end}": values
                 for end, values in zip(_ENDS, np.quantile(after, LEVELS, axis=0), strict=True)
             },
+            "biomass_before": np.median(before, axis=0),
             "biomass_change": np.median(after, axis=0) / np.median(before, axis=0) - 1,
             "below_blim": np.where(np.isnan(blim), np.nan, (after < blim).mean(axis=0)),
         }

@@ -65,4 +65,6 @@ def _best_f(fitted: Fitted, catches: CatchModel) -> Floats:
     effects = press_effects(fitted.spec, fitted.stationary.thinned(2000))
     slope = np.median(effects[:, np.arange(len(history.stocks)), history.positions], axis=0)
     f = np.linspace(0, history.search_limit, 1001)[1:]
-    return np.take_along_axis(f, (np.log(catches.rate(f)) + slope * f).argmax(axis=0)[None], 0)[0]
+    pressure = fitted.spec.pressure
+    log_yield = np.log(catches.rate(f)) + slope * pressure.lasting(f) / pressure.slope(history.mean)
+    return np.take_along_axis(f, log_yield.argmax(axis=0)[None], 0)[0]

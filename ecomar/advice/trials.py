@@ -8,7 +8,6 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecomar.advice.calendar import Calendar
-from ecomar.dynamics.present import known_f
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.projection.futures import Futures, Runs
@@ -50,7 +49,7 @@ class Trials:
             return None
         spec, year = self.fitted.spec, self.calendar.now - 1
         biomass = spec.data.biomass[spec.data.fished].ffill().loc[year].to_numpy(dtype=float)
-        before = self.catches.rate(known_f(spec).loc[year].to_numpy(dtype=float)) * biomass
+        before = self.catches.rate(spec.known_f.loc[year].to_numpy(dtype=float)) * biomass
         return CatchCap(self.catch_cap, self.catches, self.highest, before)
 
     def _fixed_catch(self, catch: Floats, f: Floats) -> FixedCatch | None:
@@ -71,16 +70,17 @@ class Trials:
             cap=self.cap,
             first=self.calendar.advised,
             fixed=self._fixed_catch(self.interim_catch, self.interim),
+            same_year=spec.same_year,
         )
 
     def run(self, targets: Floats) -> Runs:
         return self.futures.run(self.harvest(targets))
 
     def fished_at(self, step: int, f: Floats, steps: int, catch: Floats | None = None) -> Runs:
-        """The interim until that step, then exactly this F (or catch, where given), then no fishing."""
+        """The interim until that step, then exactly this F (or catch, where given), and then that F."""
         spec, planned = self.fitted.spec, np.vstack([self.interim[:step], f])
         catches = np.vstack([self.interim_catch[:step], np.nan * f if catch is None else catch])
-        targets = np.vstack([planned, np.zeros((steps + 1, len(f)))])
+        targets = np.vstack([planned, np.tile(f, (steps + 1, 1))])
         fixed = self._fixed_catch(catches, planned)
         harvest = Harvest(spec.stocks, spec.fished, targets, first=len(targets), fixed=fixed)
         return self.futures.run(harvest, max(steps, 1))

@@ -62,7 +62,9 @@ def steps_after(spec: Specification, origin: int, ahead: int) -> Ints:
 def model_forecast(past: Fitted, whole: Specification, steps: Ints, most: int = 1000) -> Forecast:
     """``past`` is fitted to the data up to the origin, and ``whole`` has the F that followed."""
     draws = past.parameters.thinned(most)
-    return Forecast(*forecast(past.spec, draws, whole.drivers.take(steps)))
+    return Forecast(
+        *forecast(past.spec, draws, whole.drivers_under(past.spec.pressure).take(steps))
+    )
 
 
 def random_walk(past: Floats, ahead: int) -> Forecast:

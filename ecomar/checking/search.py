@@ -161,7 +161,7 @@ def search_under(
     progress: bool | None,
 ) -> LinkSearch:
     spec, notes = snapshot(model), Notes()
-    scores = _Scores(spec, checked("criterion", criterion))
+    scores = _Scores(spec.without_footprint(), checked("criterion", criterion))
     checks.count("draws", draws, 10, 10**6)
     exhaustive = _explore(scores, progress)
     ranked = sorted((choice for choice in scores.seen if np.isfinite(scores(choice))), key=scores)

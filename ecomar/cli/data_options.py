@@ -15,6 +15,7 @@ from ecobase.cli import (
     given_options,
     option,
     split_list,
+    split_numbers,
     split_pairs,
     to_number,
 )
@@ -34,6 +35,7 @@ _AS_GIVEN = (
     "months",
     "harvest_rate",
     "interval",
+    "at_age",
 )
 
 
@@ -59,6 +61,20 @@ class DataOptions:
     ] = None
     covariates: Annotated[
         str | None, option("Table of covariates by year.", _DATA, metavar="FILE")
+    ] = None
+    at_age: Annotated[
+        str | None,
+        option(
+            "The assessment by age, for a stock's own effect of fishing.", _DATA, metavar="FILE"
+        ),
+    ] = None
+    spawning_time: Annotated[
+        str | None,
+        option(
+            "The share of a year's fishing that comes before spawning, as herring=0.3.",
+            _DATA,
+            metavar="STOCK=SHARE,...",
+        ),
     ] = None
     stocks: Annotated[str | None, option("The stocks to keep.", _DATA, metavar="A,B,C")] = None
     ecosystem: Annotated[
@@ -130,6 +146,7 @@ class DataOptions:
             covariate_columns=split_list(self.covariate_columns),
             years=_years(self.years),
             columns=split_pairs(self.columns, "--columns"),
+            spawning_time=split_numbers(self.spawning_time, "--spawning-time"),
             assessment_year=int(year) if year and year.isdecimal() else year,
             zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
             **given_options(self, *_AS_GIVEN),

@@ -1,6 +1,6 @@
 """Time series of interacting stocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -36,6 +36,9 @@ class StockData(ShownInNotebooks):
         layout: The layout that was recognised.
         meanings: By stock, what the input says that its ``biomass``, ``f``, ``catch`` and ``interval`` are.
         assessment_years: By stock, the year of its assessment, where the input gives it.
+        at_age: The assessments by age, by ``stock``, ``year`` and ``age``; empty if there are none.
+        spawning_time: By stock, the share of a year's fishing that comes before its biomass is counted.
+        later_covariates: The covariates that are known after the last time step.
     """
 
     biomass: pd.DataFrame
@@ -51,6 +54,9 @@ class StockData(ShownInNotebooks):
     layout: str = ""
     meanings: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     assessment_years: Mapping[str, int] = field(default_factory=dict)
+    at_age: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spawning_time: Mapping[str, float] = field(default_factory=dict)
+    later_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def stocks(self) -> list[str]:
@@ -95,6 +101,8 @@ class StockData(ShownInNotebooks):
             left_out=(*self.left_out, *(s for s in self.stocks if s not in kept)),
             meanings={stock: own for stock, own in self.meanings.items() if stock in kept},
             assessment_years={s: year for s, year in self.assessment_years.items() if s in kept},
+            at_age=_ages_where(self.at_age, "stock", kept),
+            spawning_time={s: share for s, share in self.spawning_time.items() if s in kept},
             **chosen,
         )
 
@@ -112,7 +120,12 @@ class StockData(ShownInNotebooks):
             >>> len(ecomar.example_data().head(20).time)
             20
         """
-        return replace(self, **{name: getattr(self, name).iloc[:steps] for name in SERIES})
+        return replace(
+            self,
+            at_age=_ages_where(self.at_age, "year", self.time[:steps]),
+            later_covariates=pd.DataFrame(),
+            **{name: getattr(self, name).iloc[:steps] for name in SERIES},
+        )
 
     def tidy(self) -> pd.DataFrame:
         """A row for each stock and time, which `read_stocks` reads back. Intervals are 95% ones.
@@ -162,6 +175,10 @@ class StockData(ShownInNotebooks):
         if self.layout:
             title += f"\nRead as {self.layout}"
         return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
+
+
+def _ages_where(at_age: pd.DataFrame, level: str, kept: Iterable[object]) -> pd.DataFrame:
+    return at_age if at_age.empty else at_age[at_age.index.isin(list(kept), level)]
 
 
 def with_time_columns(table: pd.DataFrame) -> pd.DataFrame:

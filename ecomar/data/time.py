@@ -29,6 +29,11 @@ def ticks_from(index: pd.Index, start: int, steps: int) -> Ints:
     return ticks[start] + (ticks[1] - ticks[0]) * np.arange(steps + 1)
 
 
+def year_of(index: pd.Index) -> Ints:
+    """Steps count as years."""
+    return np.asarray(index.year if isinstance(index, pd.PeriodIndex) else index)
+
+
 def step_name(index: pd.Index) -> str:
     """What one step is called in a sentence."""
     return "step" if index.name == "date" else str(index.name)

@@ -11,6 +11,7 @@ from ecomar.dynamics.system import (
     State,
     draws_per_block,
     first_state,
+    footprint_states,
     observed_state,
     observed_states,
     system_of,
@@ -81,20 +82,21 @@ class Pass(NamedTuple):
     transition: Floats
     forcing: Floats
     noise: Floats
+    footprint: Floats
+    """What that adds to each state."""
 
 
 def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Pass]:
-    seen, first, y = Observations.of(spec), first_state(spec), dense(observed_states(spec))
+    seen, first, y = Observations.of(spec), first_state(spec), observed_states(spec)
     for p in parameters.blocks(min(100, draws_per_block(spec))):
-        system = system_of(spec, p)
-        forcing = np.where(seen.restart[:, None], first.mean, system.forcing(seen.drivers))
+        system, prints = system_of(spec, p), footprint_states(spec, p)
+        forcing = np.where(seen.restart[:, None], first.mean + prints, system.forcing(seen.drivers))
         for k in range(p.size):
             errors = seen.state_noise(p.observation_variance[k], system.size)
             transition, noise = dense(system.transition[k]), dense(system.noise[k])
-            filtered = run_filter(
-                y, errors, seen.restart, dense(forcing[k]), transition, noise, first.covariance
-            )
-            yield Pass(filtered, transition, forcing[k], noise)
+            series = dense(y + prints[k]), errors, seen.restart, dense(forcing[k])
+            filtered = run_filter(*series, transition, noise, first.covariance)
+            yield Pass(filtered, transition, forcing[k], noise, prints[k])
 
 
 def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
@@ -103,12 +105,12 @@ def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
 
 
 def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats, Floats]:
-    """Mean and standard deviation of the stacked state given all data, over the draws."""
+    """Mean and standard deviation of the stacked state given all data, less its footprint."""
     restart = Observations.of(spec).restart
     means, variances = [], []
     for run in filter_draws(spec, parameters):
         smoothed = smooth(run.filtered, restart, run.transition)
-        means.append(smoothed.mean)
+        means.append(smoothed.mean - run.footprint)
         variances.append(smoothed.variance)
     within = np.maximum(np.mean(variances, axis=0), 0)
     return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
@@ -126,12 +128,12 @@ def forecast_moments(seen: Observations, run: Pass, estimated: Floats) -> State:
 def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
     """By transition: each observation less its forecast, in standard deviations, for one draw.
 
-    Also gives the filtered state that each forecast started from.
+    Also gives the filtered state that each forecast started from, less its footprint.
     """
     seen, run = Observations.of(spec), next(filter_draws(spec, one))
     mean, covariance = forecast_moments(seen, run, one.observation_variance[0])
     errors = (seen.logs[seen.steps] - mean) / np.sqrt(diagonals(covariance))
-    return errors, run.filtered.mean[seen.steps - 1]
+    return errors, (run.filtered.mean - run.footprint)[seen.steps - 1]
 
 
 def last_state(spec: Specification, parameters: Parameters) -> State:

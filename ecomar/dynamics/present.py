@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ecobase import names
 from ecobase.arrays import Floats
@@ -32,8 +31,7 @@ def present_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
     system, end = system_of(spec, p).under(past), int(spec.timeline.rows[-1])
     anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
     first_anomaly = system.size - anomalies.shape[1]
-    f = known_f(spec).shift(spec.fishing_lag).to_numpy(dtype=float)
-    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, f)
+    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures)
     fixed = fixed_variances(spec.observation_variance, spec.data)
     state = _with_anomalies(last_state(spec, p), anomalies[end])
     for t in range(end + 1, last_observed(spec) + 1):
@@ -48,14 +46,6 @@ def present_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
     mean = state.mean.copy()
     mean[:, first_anomaly:] -= (climate_of(spec, scenario).mean - past.mean) / past.scale
     return State(mean, state.covariance)
-
-
-def known_f(spec: Specification) -> pd.DataFrame:
-    """F with each gap filled by the last F known: that of the same season, where there are seasons."""
-    f = spec.data.f
-    if spec.seasonal:
-        f = f.groupby(np.arange(len(f)) % spec.seasons.per_year).ffill()
-    return f.ffill()
 
 
 def note_present(spec: Specification, notes: Notes) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecomar.dynamics.filtering import Observations
-from ecomar.dynamics.system import system_of, with_fresh_drift
+from ecomar.dynamics.system import footprint_states, system_of, with_fresh_drift
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -17,7 +17,7 @@ def replicate(
     rng: np.random.Generator,
 ) -> Floats:
     """Log biomass like ``seen.logs`` for one draw. ``start`` has the state to take at each restart."""
-    system = system_of(spec, one)
+    system, start = system_of(spec, one), start + footprint_states(spec, one)[0]
     transition, shocks = system.transition[0], system.shocks[0]
     states = system.forcing(seen.drivers)[0]
     states += rng.standard_normal((len(states), shocks.shape[1])) @ shocks.T

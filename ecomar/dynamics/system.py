@@ -4,7 +4,8 @@ The long run, projections, forecasts, the Kalman filter and simulated data all r
 know nothing of the model's terms. A new term is written here.
 
 The state is ``x[t]``; then ``x[t-1]`` if there is momentum; then, if there is drift, the drift of the
-next step in units of its long-run standard deviation.
+next step in units of its long-run standard deviation; then, if there is one, fishing's footprint ``y[t]``
+on each fished stock. With a footprint, the second part is ``x[t-1] - y[t-1]``.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from ecomar.dynamics.climate import Climate
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.linear import apply, root, spectral_radius, transposed
 from ecomar.model.parameters import Parameters
+from ecomar.model.pressure import tracks
 from ecomar.model.specification import DRIFT_START, Drivers, Specification
 
 
@@ -41,7 +43,7 @@ class System:
     """``z[t] = transition z[t-1] + constant + covariates u[t] + seasons s[t] + fishing f + noise``.
 
     Every array has a leading axis of draws. The state ``z`` starts with the log biomass of each of
-    the ``stocks``, and ``f`` is the lagged F of the fished ones. The ``sources`` of noise are
+    the ``stocks``, and ``f`` is the pressure on the fished ones. The ``sources`` of noise are
     independent of each other.
     """
 
@@ -124,14 +126,18 @@ class _Layout(NamedTuple):
     now: slice
     before: slice
     drift: slice
+    footprint: slice
     size: int
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
         count = len(spec.stocks)
         lagged = 2 * count if spec.momentum else count
-        size = lagged + count if spec.drift else lagged
-        return cls(slice(0, count), slice(count, lagged), slice(lagged, size), size)
+        hidden = lagged + count if spec.drift else lagged
+        size = hidden + len(spec.fished) if spec.footprints else hidden
+        edges = (0, count, lagged, hidden, size)
+        now, before, drift, footprint = map(slice, edges, edges[1:])
+        return cls(now, before, drift, footprint, size)
 
 
 def system_of(spec: Specification, p: Parameters) -> System:
@@ -147,15 +153,42 @@ def system_of(spec: Specification, p: Parameters) -> System:
     sources = [Noise(placed(identity), p.Sigma)]
     if spec.drift:
         sources.append(Noise(placed(identity, at.drift), (1 - spec.drift_memory**2) * identity))
+    transition = transition_of(spec, p.B, p.M, p.drift_sd)
+    fishing = placed(_diagonal(p.D)[:, :, spec.fished])
+    if spec.footprints:
+        _add_footprint(spec, p, transition, fishing)
     return System(
         stocks=count,
-        transition=transition_of(spec, p.B, p.M, p.drift_sd),
+        transition=transition,
         constant=placed(p.intercept),
         covariates=placed(p.C),
         seasons=placed(p.seasonal),
-        fishing=placed(_diagonal(p.D)[:, :, spec.fished]),
+        fishing=fishing,
         sources=tuple(sources),
     )
+
+
+def _add_footprint(spec: Specification, p: Parameters, transition: Floats, fishing: Floats) -> None:
+    """A stock's own persistence and momentum act on ``x - y``. The other stocks feel ``x``."""
+    at, stocks = _Layout.of(spec), np.array(spec.fished)
+    prints, fading = np.arange(at.size)[at.footprint], p.fading[:, stocks]
+    transition[:, stocks, prints] = fading - transition[:, stocks, stocks]
+    transition[:, prints, prints] = fading
+    if spec.momentum:
+        transition[:, at.before.start + stocks, prints] = -1
+    fishing[:, prints] = fishing[:, stocks]
+
+
+def footprint_states(spec: Specification, p: Parameters) -> Floats:
+    """What the footprint adds to the state, by draw and time step in the fit. F alone decides it."""
+    at, used = _Layout.of(spec), np.flatnonzero(spec.timeline.used)
+    states = np.zeros((p.size, len(used), at.size))
+    if spec.footprints:
+        y = p.D[:, None, spec.fished] * tracks(spec.pressures, p.fading[:, spec.fished])
+        states[:, :, at.footprint] = y[:, used + 1]
+        if spec.momentum:
+            states[:, :, at.before.start + np.array(spec.fished)] = -y[:, used]
+    return states
 
 
 def future_system(spec: Specification, p: Parameters) -> System:
@@ -216,7 +249,7 @@ def is_stationary(p: Parameters) -> Bools:
 
 
 def first_state(spec: Specification) -> State:
-    """The state where a series starts, before anything is observed. It is the same for all draws."""
+    """The state where a series starts, before anything is observed, and without `footprint_states`."""
     at, identity = _Layout.of(spec), np.eye(len(spec.stocks))
     mean, covariance = np.zeros(at.size), np.zeros((at.size, at.size))
     lags = at.before.stop // len(identity)
@@ -230,7 +263,7 @@ def first_state(spec: Specification) -> State:
 
 
 def observed_states(spec: Specification) -> Floats:
-    """What is observed of the state at each time step in the fit, with NaN for the rest."""
+    """What is observed of the state at each time step in the fit, with NaN for the rest; likewise."""
     at, used = _Layout.of(spec), spec.timeline.used
     states = np.full((len(used), at.size), np.nan)
     states[:, at.now] = spec.logs
@@ -273,6 +306,8 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
     if spec.drift:
         mean[:, at.drift] = spec.drift_memory * p.drift / p.drift_sd
         covariance[:, at.drift, at.drift] = (1 - spec.drift_memory**2) * np.eye(len(spec.stocks))
+    if spec.footprints:
+        mean += footprint_states(spec, p)[:, -1]
     return State(mean, covariance)
 
 

@@ -37,6 +37,9 @@ class Average(Estimator):
     def settings(self) -> dict[str, Any]:
         return {"criterion": self.criterion, "draws": self.draws, "seed": self.seed}
 
+    def prepare(self, spec: Specification) -> Specification:
+        return spec.without_footprint() if spec.prior is None else spec
+
     def for_refits(self, draws: int | None = None) -> Estimator:
         raise cannot_refit()
 

@@ -51,8 +51,8 @@ class Estimator(ABC):
         """``notes`` is for what only this method can know; the diagnostics add the rest."""
 
     def prepare(self, spec: Specification) -> Specification:
-        """The model as this method fits it."""
-        return spec
+        """The model as this method fits it. A footprint rests on its prior."""
+        return spec if self.bayesian else spec.without_footprint()
 
     def settings(self) -> dict[str, Any]:
         """As they are recorded in a fit."""

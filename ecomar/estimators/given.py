@@ -27,6 +27,9 @@ class Given(Estimator):
     def for_refits(self, draws: int | None = None) -> Estimator:
         raise cannot_refit()
 
+    def prepare(self, spec: Specification) -> Specification:
+        return spec if "fading" in self.values else spec.without_footprint()
+
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         parameters, design = self._parameters(spec), spec.design
         sigma = parameters.Sigma[0]
@@ -35,6 +38,8 @@ class Given(Estimator):
         for name in ("observation_variance", "drift_sd"):
             if (getattr(parameters, name) < 0).any():
                 raise InputError(f"{name} must be at least 0.")
+        if ((parameters.fading < 0) | (parameters.fading >= 1)).any():
+            raise InputError("fading must be at least 0, and below 1.")
         allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
         for name in ("B", "C", "D"):
             if (getattr(allowed, name) != getattr(parameters, name)).any():
@@ -59,9 +64,8 @@ class Given(Estimator):
         }
         shapes["observation_variance"] = Observations.of(spec).groups.shape
         lacking = ["drift", "link_size", "noise_factor"]
-        lacking += [
-            name for name, has in (("M", spec.momentum), ("drift_sd", spec.drift)) if not has
-        ]
+        terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.footprints}
+        lacking += [name for name, has in terms.items() if not has]
         shapes.update(dict.fromkeys(lacking, (0,)))
         needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}
         if not spec.fished:

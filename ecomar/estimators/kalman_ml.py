@@ -142,6 +142,7 @@ class MaximumLikelihood(Estimator):
 
     def prepare(self, spec: Specification) -> Specification:
         """Without an observation variance, what is observed is exact and gaps are bridged."""
+        spec = super().prepare(spec)
         if spec.latent:
             return spec
         return replace(spec, observation_variance=dict.fromkeys(spec.stocks, 0.0))

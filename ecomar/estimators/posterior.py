@@ -51,6 +51,7 @@ class Target:
 
     @classmethod
     def of(cls, spec: Specification, prior: Prior | None) -> "Target":
+        spec = spec.without_footprint() if prior is None else spec
         design = centred_design(prior, spec)
         if prior is None and (spec.latent or spec.drift):
             raise InputError(
@@ -66,7 +67,9 @@ class Target:
         """Whether the Gibbs sampler takes one stock at a time. The joint one is for small, plain cases."""
         special = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
         plain = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
-        return bool(special or not plain or len(self.hyper.mean) > _MOST_JOINT)
+        return bool(
+            special or self.spec.footprints or not plain or len(self.hyper.mean) > _MOST_JOINT
+        )
 
     @property
     def memory(self) -> Floats:
@@ -76,7 +79,7 @@ class Target:
 
     def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
         found = Parameters.joined(
-            [self.design.parameters(c["coefficients"], c["Sigma"]) for c in chains]
+            [self.design.parameters(c["coefficients"], c["Sigma"], c.get("fading")) for c in chains]
         )
         found = found._replace(
             **{name: pooled(chains, name) for name in EXTRAS if name in chains[0]}
@@ -123,6 +126,8 @@ def assemble(target: Target, chains: Sequence[Chain], share: float, seed: int) -
         parameters.Sigma[:, lower[0], lower[1]],
         *(getattr(parameters, name) for name in EXTRAS),
     ]
+    if parameters.fading.size:
+        watched.append(parameters.fading[:, target.spec.fished])
     return Estimate(
         parameters,
         loglik=float(_pointwise(target, parameters.mean())[1][0]),
@@ -165,7 +170,7 @@ def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
         return terms[:, Observations.of(spec).steps], terms.sum(axis=1)
 
     def densities(p: Parameters) -> Floats:
-        residuals = design.residuals(design.coefficients(p))
+        residuals = design.residuals_at(p)
         if spec.drift:
             return drifting_logpdf(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START)
         return normal_logpdf(residuals, p.Sigma)

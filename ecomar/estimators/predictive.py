@@ -68,7 +68,7 @@ def one_step_draws(target: Target, parameters: Parameters, rng: np.random.Genera
 
 def _regressed(target: Target, p: Parameters, normals: Floats) -> Floats:
     design = target.design
-    residuals = design.residuals(design.coefficients(p))
+    residuals = design.residuals_at(p)
     if target.spec.drift:
         fresh = drifting_draws(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START, normals)
     else:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
@@ -31,6 +31,9 @@ def draw_prior(target: Target, count: int, rng: np.random.Generator) -> Chain:
         chain["coefficients"][:, hyper.shrunk] = links
     if target.spec.drift:
         chain["drift_sd"] = rng.lognormal(np.log(hyper.drift), prior.drift_spread, (count, stocks))
+    if (prints := target.spec.footprints) is not None:
+        logits = rng.normal(prints.fading_logit, prints.fading_spread, (count, len(prints.effect)))
+        chain["fading"] = target.spec.by_stock(special.expit(logits))
     if len(groups := Observations.of(target.spec).groups):
         scales = noise_scales(target)
         by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))

@@ -13,6 +13,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecomar.estimators.gibbs import stepper
 from ecomar.estimators.posterior import Chain, Target, take
+from ecomar.estimators.pymc_footprint import beyond_pressure, fading_of
 from ecomar.estimators.pymc_hidden import hidden_series, without_drift
 from ecomar.estimators.pymc_import import pm, pt
 from ecomar.estimators.stockwise import bounds
@@ -26,6 +27,7 @@ RECORDED = (
     "drift_sd",
     "drift",
     "link_size",
+    "fading",
 )
 """The variables that a fit is made from, where the model has them."""
 
@@ -45,7 +47,8 @@ def build(target: Target, pilot: Chain) -> Any:
         response, regressors = design.response, design.regressors
         if spec.latent:
             response, regressors = hidden_series(target, pilot)
-        shocks = response - pt.dot(regressors, weights.T)
+        fading = fading_of(target)
+        shocks = response - pt.dot(regressors, weights.T) - beyond_pressure(target, weights, fading)
         if spec.drift:
             shocks = without_drift(target, shocks, noise)
         if "Sigma" in custom:
@@ -59,7 +62,7 @@ def build(target: Target, pilot: Chain) -> Any:
             determinant = pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise)))
             pm.Potential("likelihood", -(steps + hyper.df) / 2 * pt.log(determinant))
         pm.Deterministic("coefficients", coefficients)
-        name_parameters(target, weights)
+        name_parameters(target, weights, fading)
     return model
 
 
@@ -70,9 +73,12 @@ def coordinates(target: Target) -> dict[str, list[str]]:
     return coords
 
 
-def name_parameters(target: Target, weights: Any) -> None:
+def name_parameters(target: Target, weights: Any, fading: Any) -> None:
     design = target.design
     intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
+    if fading is not None:
+        b, d = (pt.diag(weights[:, design.blocks[name]]) for name in "BD")
+        intercept -= d * design.centre[design.blocks["D"]] * (fading - b) / (1 - fading)
     pm.Deterministic("intercept", intercept, dims="stock")
     pm.Deterministic("B", weights[:, design.blocks["B"]], dims=("stock", "source"))
     pm.Deterministic("D", pt.diag(weights[:, design.blocks["D"]]), dims="stock")

@@ -13,6 +13,7 @@ from ecomar.dynamics.filtering import Observations
 from ecomar.estimators.latent_gibbs import noise_scales
 from ecomar.estimators.posterior import Target, time_labels
 from ecomar.estimators.prior_draws import bounded_normals, ceilings
+from ecomar.estimators.pymc_footprint import beyond_pressure, fading_of
 from ecomar.estimators.pymc_hidden import drift_root
 from ecomar.estimators.pymc_import import pm, pt
 from ecomar.estimators.pymc_model import coefficient_blocks, coordinates, name_parameters
@@ -29,13 +30,15 @@ def build_observed(target: Target) -> Any:
     design = target.design
     with pm.Model(coords={**coordinates(target), "time": time_labels(target.spec)}) as model:
         weights = pt.zeros(design.mask.shape)[design.free].set(_coefficients(target))
-        name_parameters(target, weights)
+        fading = fading_of(target)
+        name_parameters(target, weights, fading)
         factor = _sigma_factor(target)
         drift = _drift(target) if target.spec.drift else 0.0
+        added = drift + beyond_pressure(target, weights, fading)
         if target.spec.latent:
-            _observe_states(target, weights, factor, drift)
+            _observe_states(target, weights, factor, added)
         else:
-            mean = design.level + pt.dot(design.regressors, weights.T) + drift
+            mean = design.level + pt.dot(design.regressors, weights.T) + added
             logs = design.response + design.level
             pm.MvNormal("log_biomass", mean, chol=factor, observed=logs, dims=("time", "stock"))
     return model
@@ -118,7 +121,7 @@ def _drift(target: Target) -> Any:
     return sd * pt.dot(drift_root(target.memory), pm.Normal("drift_shocks", dims=("time", "stock")))
 
 
-def _observe_states(target: Target, weights: Any, factor: Any, drift: Any) -> None:
+def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> None:
     """True biomass is integrated out, so that all the observations are one normal vector.
 
     With the states ``x`` stacked by time, ``(I - lags) x = forcing + shocks z`` for standard normal ``z``.
@@ -142,7 +145,7 @@ def _observe_states(target: Target, weights: Any, factor: Any, drift: Any) -> No
     shocks = start + kron(picking(padded.steps), factor)
     drivers = design.regressors.copy()
     drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
-    forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + drift)
+    forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + added)
     stacked = pt.concatenate([forcing.reshape((-1, 1)), shocks], axis=1)
     seen = np.flatnonzero(np.isfinite(padded.observed))
     solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)[seen]

@@ -7,6 +7,7 @@ from typing import Any, Self
 from ecobase import checks
 from ecomar.estimators.base import Estimator
 from ecomar.model.prior import Prior, describe, restored_prior
+from ecomar.model.specification import Specification
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,9 @@ class Sampler(Estimator):
         checks.count("draws", self.draws, 10, 10**6)
         checks.count("tune", self.tune, 0, 10**6)
         checks.count("chains", self.chains, 2, 64)
+
+    def prepare(self, spec: Specification) -> Specification:
+        return spec.without_footprint() if self.prior is None else spec
 
     def settings(self) -> dict[str, Any]:
         lengths = {"draws": self.draws, "tune": self.tune, "chains": self.chains}

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ecobase.arrays import Floats, Ints, dense
 from ecomar.dynamics.filtering import Observations
 from ecomar.estimators.latent_gibbs import SWEEPS_PER_DRAW, noise_scales
 from ecomar.estimators.posterior import Chain, Stepper, Target, starting_point
 from ecomar.kernels import stockwise
+from ecomar.kernels.footprint import Footprints
 from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
 from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chain
 from ecomar.model.hyperparameters import own_residual_sd
@@ -49,7 +51,8 @@ def bounds(target: Target) -> Ints:
 def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     design, hyper, count = target.design, target.hyper, target.design.stock_count
     kinds, (equation, column) = bounds(target), design.free
-    order = np.lexsort((kinds, equation))
+    order, apart = np.lexsort((kinds, equation)), design.in_block("D") & bool(design.pressed)
+    order = order[~apart[order]]
     starts = np.searchsorted(equation[order], np.arange(count + 1))
     prior = hyper.mean[order], hyper.precision[order], hyper.shrunk[order]
     equations = Equations(starts, column[order], kinds[order], *prior)
@@ -62,6 +65,8 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         "Sigma": count**2,
         "drift_sd": count,
         "drift": count,
+        "D": count,
+        "fading": count,
         "link_size": 1,
         "observation_variance": count,
     }
@@ -78,7 +83,10 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         chain: Chain = dict(
             zip(sizes, np.split(kept, np.cumsum(list(sizes.values()))[:-1], 1), strict=True)
         )
-        chain["coefficients"] = chain["coefficients"][:, np.argsort(order)]
+        drawn = np.hstack([chain["coefficients"], chain.pop("D")[:, equation[apart]]])
+        chain["coefficients"] = drawn[:, np.argsort(np.r_[order, np.flatnonzero(apart)])]
+        if design.pressed is None:
+            del chain["fading"]
         chain["Sigma"] = chain["Sigma"].reshape(steps, count, count)
         if not target.spec.drift:
             del chain["drift_sd"], chain["drift"]
@@ -122,7 +130,30 @@ def _start(target: Target, order: Ints, rng: np.random.Generator) -> Position:
         drift_sd=drift_sd,
         drifts=np.zeros((count, len(design.response))),
         link_size=rng.uniform(0.1, 1, 1),
+        footprints=_footprints(target, order, rng),
     )
+
+
+def _footprints(target: Target, order: Ints, rng: np.random.Generator) -> Footprints:
+    """They start at a draw of the fading from its prior, and about the mean of D."""
+    spec, design, hyper = target.spec, target.design, target.hyper
+    pressure, rows = np.zeros((0, 0)), np.arange(0)
+    mean, precision, centre, spread, effect, fading = np.zeros((6, design.stock_count))
+    places = np.full((2, design.stock_count), -1)
+    if design.pressed is not None and spec.footprints is not None:
+        pressure, rows = dense(design.pressed.values.T), design.pressed.rows
+        fished, own = spec.fished, design.in_block("D")
+        mean[fished], precision[fished] = hyper.mean[own], hyper.precision[own]
+        centre[fished], spread[fished] = spec.footprints.fading_logit, spec.footprints.fading_spread
+        effect[fished] = -np.abs(mean[fished]) * rng.uniform(0.5, 1.5, len(fished))
+        fading[fished] = expit(rng.normal(centre, spread))[fished]
+        blocks = (design.in_block("B") & ~design.is_link, design.in_block("M"))
+        for place, block in zip(places, blocks, strict=True):
+            found = np.flatnonzero(block[order])
+            place[design.free[0][order[found]]] = found
+    ceiling = 0.0 if hyper.nonpositive.any() else np.inf
+    priors = mean, precision, ceiling, centre, spread
+    return Footprints(pressure, rows, places[0], places[1], *priors, effect, fading)
 
 
 def _hidden(target: Target, rng: np.random.Generator) -> Hidden:

@@ -1,8 +1,6 @@
 """The numbers of the prior for assessed fish stocks. validation/learn_prior.py writes this file."""
 
 LEARNED = {
-    "fishing_mean": -1.008,
-    "fishing_sd": 0.403,
     "momentum_mean": 0.334,
     "momentum_sd": 0.252,
     "self_mean": 0.793,

@@ -23,6 +23,7 @@ from ecomar.fitting.structure import holding, snapshot
 from ecomar.model.prior import restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
+from ecomar.readers.at_age import COLUMNS, INDEX
 from ecomar.readers.stocks import with_reference_points
 
 
@@ -69,6 +70,8 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
         ) from None
     if fit.versions.get("ecomar") == "0.1.0":
         fit = _with_later_caveats(fit)
+    if fit.versions.get("ecomar") == "0.2.0":
+        fit = _with_halved_effect(fit)
     for message in fit.warnings:
         warn(message, EcoWarning)
     if reference_points is None:
@@ -87,7 +90,7 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
 def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     settings = dict(record["model"])
     spec = Specification(
-        _data(groups.pop("constant_data"), record["data"]),
+        _data(groups, record["data"]),
         np.array(settings.pop("links")),
         warnings=tuple(settings.pop("warnings")),
         prior=restored_prior(settings.pop("prior", "default")),  # format 1 has none
@@ -110,7 +113,17 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     )
 
 
-def _data(stored: xr.Dataset, about: dict[str, Any]) -> StockData:
+def _data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:
+    """It takes its groups away. Formats 1 and 2 have no ages, spawning times or later covariates."""
+    stored, at_age, later = groups.pop("constant_data"), pd.DataFrame(), pd.DataFrame()
+    if (rows := groups.pop("at_age", None)) is not None:
+        columns = {name: rows[name].to_numpy().tolist() for name in (*INDEX, *COLUMNS)}
+        at_age = pd.DataFrame(columns).set_index(list(INDEX))
+    if (rows := groups.pop("later_covariates", None)) is not None:
+        after = time_index(about["time_unit"], rows["tick"].to_numpy())
+        later = pd.DataFrame(
+            rows["values"].to_numpy(), after, rows["covariate"].to_numpy().tolist()
+        )
     time = time_index(about["time_unit"], stored["tick"].to_numpy())
 
     def table(name: str) -> pd.DataFrame:
@@ -132,7 +145,23 @@ def _data(stored: xr.Dataset, about: dict[str, Any]) -> StockData:
         layout=about.get("layout", ""),
         meanings=about.get("meanings", {}),
         assessment_years=about.get("assessment_years", {}),
+        at_age=at_age,
+        spawning_time=about.get("spawning_time", {}),
+        later_covariates=later,
     )
+
+
+def _with_halved_effect(fit: Fit) -> Fit:
+    """The recommended model of version 0.2.0 had no footprint."""
+    fitted = unpack(fit)
+    prior = fitted.estimator.own_prior()
+    if prior is None or not prior.relative or not fitted.spec.fished:
+        return fit
+    message = (
+        "This fit is of the recommended model of ecomar 0.2.0, which gives fishing about half of its true "
+        "effect. Its numbers are as they were. For advice, fit again from the data."
+    )
+    return replace(fit, warnings=(*fit.warnings, message))
 
 
 def _with_later_caveats(fit: Fit) -> Fit:

@@ -34,6 +34,9 @@ class MAR(Structure):
             Each transition then needs the two observations before it.
         drift: Adds a productivity ``g[t]`` for each stock that changes slowly, as an AR(1).
         prior: What `fit` takes unless it is given another.
+        footprint: Gives fishing an effect of its own, ``y[t] = fading y[t-1] + D pressure[t]``, apart
+            from a stock's persistence and momentum. Its prior comes from the stock's F and catches, or
+            its ages, so it needs yearly data and a Bayesian fit. A mapping replaces learned numbers.
     """
 
     def fit(
@@ -90,9 +93,10 @@ class MAR(Structure):
         """A fit with known parameters, for simulation studies or estimates from other software.
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
-        ``seasonal``, ``observation_variance``, ``M`` and ``drift_sd``,
+        ``seasonal``, ``observation_variance``, ``M``, ``drift_sd`` and ``fading``,
         as arrays in the order of the stocks. The labels
-        of a Series, DataFrame, dictionary or xarray decide where there are any.
+        of a Series, DataFrame, dictionary or xarray decide where there are any. Without ``fading``,
+        the fit has no footprint.
 
         Args:
             **parameters: The values, by those names.

@@ -59,6 +59,7 @@ def recommended(
         encoding=encoding,
         momentum=True,
         drift=True,
+        footprint=data.time.name == "year" and bool(data.fished),
     )
     has_seasons = specification(model).seasons.per_year > 1
     model.seasonal = (2 if has_seasons else 0) if seasonal is None else seasonal

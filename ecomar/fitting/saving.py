@@ -16,7 +16,7 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.summary import model_settings
 from ecomar.model.prior import describe
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")
 """The attributes of a fit that are stored as they are."""
 
@@ -41,6 +41,7 @@ def save_fit(
         "scenario": asdict(fitted.scenario),
         "model": {
             **model_settings(spec),
+            "footprint": spec.footprint,
             "prior": describe(spec.prior),
             "links": spec.status,
             "sources": spec.sources,
@@ -55,6 +56,7 @@ def save_fit(
             "layout": data.layout,
             "meanings": data.meanings,
             "assessment_years": data.assessment_years,
+            "spawning_time": data.spawning_time,
         },
     }
     attributes = {"ecomar_format": FORMAT_VERSION, "ecomar": json.dumps(plain(record))}
@@ -63,6 +65,7 @@ def save_fit(
         "posterior": by_chain(spec.label(fitted.parameters), (1, fitted.parameters.size)),
         **fitted.groups,
         "constant_data": _data_group(data),
+        **_further_data(data),
         "standard_errors": errors,
     }
     tree = xr.DataTree.from_dict({name: with_text_labels(group) for name, group in groups.items()})
@@ -72,8 +75,28 @@ def save_fit(
 
 def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:
     return group.assign_coords(
-        {n: c.to_numpy().astype(kind) for n, c in group.coords.items() if c.dtype.kind not in "iuf"}
+        {
+            name: (labels.dims, labels.to_numpy().astype(kind))
+            for name, labels in group.coords.items()
+            if labels.dtype.kind not in "iuf"
+        }
     )
+
+
+def _further_data(data: StockData) -> dict[str, xr.Dataset]:
+    """The tables that are not on the time steps of the others."""
+    groups, later = {}, data.later_covariates
+    if len(data.at_age):
+        rows = data.at_age.reset_index()
+        variables = {name: ("row", rows[name].to_numpy()) for name in data.at_age}
+        labels = {name: ("row", rows[name].to_numpy()) for name in data.at_age.index.names}
+        groups["at_age"] = xr.Dataset(variables, labels)
+    if len(later):
+        groups["later_covariates"] = xr.Dataset(
+            {"values": (("tick", "covariate"), later.to_numpy())},
+            {"tick": ticks_of(later.index), "covariate": list(later)},
+        )
+    return groups
 
 
 def _data_group(data: StockData) -> xr.Dataset:

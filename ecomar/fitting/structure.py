@@ -13,6 +13,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.notebook import ShownInNotebooks
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
+from ecomar.fitting.learned_footprint import FOOTPRINT
 from ecomar.model.observation import Setting, as_setting
 from ecomar.model.prior import Prior, as_prior
 from ecomar.model.seasons import Seasons
@@ -36,6 +37,7 @@ class Structure(ShownInNotebooks):
         momentum: bool = False,
         drift: bool = False,
         prior: Prior | str = "default",
+        footprint: bool | Mapping[str, float] = False,
     ) -> None:
         _require_data(data)
         names.unique([*data.stocks, *data.covariates], "stock or covariate")
@@ -53,6 +55,7 @@ class Structure(ShownInNotebooks):
         self.momentum = momentum
         self.drift = drift
         self.prior = prior
+        self.footprint = footprint
 
     @property
     def data(self) -> StockData:
@@ -113,6 +116,15 @@ class Structure(ShownInNotebooks):
     @drift.setter
     def drift(self, wanted: bool) -> None:
         self._spec = replace(self._spec, drift=_switch("drift", wanted))
+
+    @property
+    def footprint(self) -> bool | Mapping[str, float]:
+        """The numbers behind fishing's footprint, or False if the model has none."""
+        return dict(self._spec.footprint or {}) or False
+
+    @footprint.setter
+    def footprint(self, given: bool | Mapping[str, float]) -> None:
+        self._spec = replace(self._spec, footprint=_footprint_numbers(given))
 
     @property
     def prior(self) -> Prior | str:
@@ -185,6 +197,19 @@ def _switch(name: str, value: object) -> bool:
             f"{name} must be True or False; got {value!r}. Its size is set in the Prior."
         )
     return bool(value)
+
+
+def _footprint_numbers(given: object) -> dict[str, float] | None:
+    if isinstance(given, bool | np.bool_):
+        return dict(FOOTPRINT) if given else None
+    if not isinstance(given, Mapping):
+        raise InputError(f"footprint must be True, False or numbers by name; got {given!r}.")
+    numbers = dict(FOOTPRINT)
+    for name, value in given.items():
+        key = list(FOOTPRINT)[names.position(name, list(FOOTPRINT), "number of the footprint")]
+        check = checks.probability if key.endswith("fading") else checks.positive
+        numbers[key] = checks.number(key, value) if "_by_" in key else check(key, value)
+    return numbers
 
 
 def _require_data(data: object) -> None:

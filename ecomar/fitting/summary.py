@@ -38,6 +38,7 @@ def _estimated(spec: Specification) -> dict[str, np.ndarray]:
         "B": links[:, :count],
         "C": links[:, count:],
         "D": np.isin(spec.stocks, spec.data.fished),
+        "fading": np.isin(spec.stocks, spec.data.fished),
         "Sigma": np.tri(count, dtype=bool),
     }
 
@@ -49,6 +50,7 @@ def model_settings(spec: Specification) -> dict[str, Any]:
         "observation_variance": spec.observation_variance,
         "momentum": spec.momentum,
         "drift": spec.drift,
+        "footprint": spec.footprint is not None,
     }
 
 

@@ -155,7 +155,7 @@ def hidden_chain(
     _fill(response, regressors, hidden)
     for step in range(len(kept)):
         for _ in range(thin):
-            left = residuals(response, regressors, eq, at.coefficients)
+            left = residuals(response, regressors, eq, at)
             _draw_logs(left, hidden, eq, at, unknown, rng)
             draw_noise(
                 hidden.noise, hidden.observed, hidden.logs, hidden.groups, hidden.noise_scales, rng

@@ -1,7 +1,8 @@
 """A Gibbs sweep that takes one stock's equation at a time, so that its cost grows as S^4, not S^6.
 
 Given the other stocks' shocks, an equation is a regression with white noise and its own drift. Its
-variances and coefficients are drawn with that drift integrated out, and the drift after them.
+variances and coefficients are drawn with that drift integrated out, and the drift after them. With a
+footprint, D is not among the coefficients, and is drawn with its fading.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from numpy.random import Generator
 from ecobase.arrays import Bools, Floats, Ints
 from ecomar.kernels.conjugate import draw_sigma, normal_below
 from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
+from ecomar.kernels.footprint import Footprints, draw_footprint, remove_imprints, track
 from ecomar.kernels.small import assign, cholesky, kernel, outer
 
 FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3
@@ -57,12 +59,14 @@ class Position(NamedTuple):
     drift_sd: Floats
     drifts: Floats
     link_size: Floats
+    footprints: Footprints
 
 
 @kernel
-def residuals(response: Floats, regressors: Floats, eq: Equations, coefficients: Floats) -> Floats:
+def residuals(response: Floats, regressors: Floats, eq: Equations, at: Position) -> Floats:
     """All three have a row for each series, and a column for each step."""
-    left = response.copy()
+    left, coefficients = response.copy(), at.coefficients
+    remove_imprints(left, at.footprints, coefficients)
     for i in range(len(left)):
         for k in range(eq.starts[i], eq.starts[i + 1]):
             for t in range(left.shape[1]):
@@ -191,6 +195,18 @@ def _draw_variances(left: Floats, i: int, at: Position, priors: Priors, rng: Gen
 
 
 @kernel
+def _without_footprint(series: Floats, i: int, first: int, prints: Footprints) -> None:
+    """Take it from the response, which is the last row, and from the stock's own past."""
+    h, effect = track(prints, i, prints.fading[i]), prints.effect[i]
+    for t in range(series.shape[1]):
+        series[-1, t] -= effect * h[0, t]
+        if prints.persistence[i] >= 0:
+            series[prints.persistence[i] - first, t] -= effect * h[1, t]
+        if prints.momentum[i] >= 0:
+            series[prints.momentum[i] - first, t] -= effect * h[2, t]
+
+
+@kernel
 def _draw_equation(
     i: int,
     shocks: Floats,
@@ -221,8 +237,12 @@ def _draw_equation(
         )
         for t in range(steps):
             series[k, t] = regressors[eq.column[first + k], t]
-    values = at.coefficients[first:last]
-    if drifting:
+    values, prints = at.coefficients[first:last], at.footprints
+    if prints.precision[i] > 0:
+        memory, start = priors.memory, priors.drift_start
+        draw_footprint(left, i, prints, at.coefficients, noise, drift, memory, start, rng)
+        _without_footprint(series, i, first, prints)
+    if drifting or prints.precision[i] > 0:
         products = _lower_products(
             whitened(series, noise, drift, priors.memory, priors.drift_start)
         )
@@ -294,7 +314,7 @@ def sweep(
     rng: Generator,
 ) -> None:
     """Update everything in ``at``, given complete series."""
-    shocks = residuals(response, regressors, eq, at.coefficients)
+    shocks = residuals(response, regressors, eq, at)
     for i in range(len(shocks)):
         for t in range(shocks.shape[1]):
             shocks[i, t] -= at.drifts[i, t]
@@ -313,7 +333,7 @@ def sweep(
 
 @kernel
 def record(row: Floats, at: Position) -> None:
-    """The coefficients, Sigma, the drift's sd and last value, and the link size, in one row."""
+    """The coefficients, Sigma, the drift's sd and last value, D, the fading and the link size."""
     first, count = len(at.coefficients), len(at.sigma)
     for k in range(first):
         row[k] = at.coefficients[k]
@@ -322,7 +342,9 @@ def record(row: Floats, at: Position) -> None:
             row[first + i * count + j] = at.sigma[i, j]
         row[first + count**2 + i] = at.drift_sd[i]
         row[first + count**2 + count + i] = at.drifts[i, -1]
-    row[first + count**2 + 2 * count] = at.link_size[0]
+        row[first + count**2 + 2 * count + i] = at.footprints.effect[i]
+        row[first + count**2 + 3 * count + i] = at.footprints.fading[i]
+    row[first + count**2 + 4 * count] = at.link_size[0]
 
 
 @kernel

@@ -28,8 +28,9 @@ class RiskSurface:
     """The long-run risk of each draw. With an annual cycle it is the mean over the observed seasons.
 
     A margin is the height of the mean above Blim, in standard deviations at exact F. It is
-    ``offset + slope (f - historical mean)``, with a row for each draw and season. Where F varies
-    about its target, ``correlation`` grows by ``wobble`` times the square of each F.
+    ``offset + slope p``, with a row for each draw and season, where ``p`` is the lasting pressure of F
+    less that of its historical mean. Where F varies about its target, ``correlation`` grows by
+    ``wobble`` times the square of each F.
     """
 
     def __init__(self, fitted: Fitted, parameters: Parameters | None = None) -> None:
@@ -116,16 +117,21 @@ class RiskSurface:
 
     def independent_risk(self, f: Floats) -> tuple[float, Floats]:
         """The log of the risk if the stocks were independent and F exact, and its gradient."""
-        margins = self.offset + self.slope @ (f - self.history.mean)
+        margins = self.offset + self.slope @ self._pressed(f)
         each = log_ndtr(margins)
         safe = each.sum(axis=1, keepdims=True)
         risk = RISK_FLOOR - np.expm1(safe).mean()
         slopes = np.exp(safe - each - margins**2 / 2) / np.sqrt(2 * np.pi)
-        return float(np.log(risk)), -np.einsum("di,dik->k", slopes, self.slope) / len(safe) / risk
+        by_pressure = -np.einsum("di,dik->k", slopes, self.slope) / len(safe) / risk
+        return float(np.log(risk)), by_pressure * self.long_run.pressure.slope(f)
+
+    def _pressed(self, f: Floats) -> Floats:
+        pressure = self.long_run.pressure
+        return pressure.lasting(f) - pressure.lasting(self.history.mean)
 
     def _margins(self, f: Floats, stocks: slice = slice(None)) -> Floats:
         margins = self.offset[:, stocks] + np.einsum(
-            "dik,k->di", self.slope[:, stocks], f - self.history.mean
+            "dik,k->di", self.slope[:, stocks], self._pressed(f)
         )
         if self.wobble is None:
             return margins
@@ -137,7 +143,7 @@ class RiskSurface:
         if self.large and (points <= SEARCH_POINTS or self.parameters.size < 16):
             points //= 16  # a million points for one draw would also take 250 MB
         if self.wobble is None:
-            return method(self._orthant, np.atleast_2d(f) - self.history.mean, points)
+            return method(self._orthant, self._pressed(np.atleast_2d(f)), points)
         found = []
         for row in np.atleast_2d(f):  # the covariance depends on F, so nothing can be shared
             covariance = self.correlation + self.wobble @ row**2

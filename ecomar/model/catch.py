@@ -4,18 +4,20 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import exprel
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.model.fishing_scale import catch_over_f
+from ecomar.model.specification import Specification
 from ecomar.readers.meanings import is_odd_catch
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
-_RECENT = 3
+_RECENT, _FEWEST = 3, 5  # years
+_NEWTON_STEPS = 12
 _PERCENT_ABOVE = 10.0  # an F this high is a percentage
 
 
@@ -25,16 +27,22 @@ class CatchModel:
 
     That is the shape of Baranov's equation, and ``scale x F x biomass`` at no saturation. The
     catches fix ``scale``, so yield is in their units whatever those of biomass and F. Without
-    catches to calibrate against, it is the index ``F x biomass``.
+    catches or ages to calibrate against, it is the index ``F x biomass``.
+
+    Where some fishing comes before spawning, the biomass is taken before that: it is the spawning
+    biomass times ``exp(same_year F)``.
     """
 
     scale: Floats
     saturation: Floats
     calibrated: Bools
+    same_year: Floats
 
     @classmethod
-    def of(cls, data: StockData, notes: Notes) -> Self:
-        fitted = np.array([_calibrate(data, stock, notes) for stock in data.fished]).reshape(-1, 3)
+    def of(cls, spec: Specification, notes: Notes) -> Self:
+        data = spec.data
+        fitted = np.array([_calibrate(spec, k, notes) for k in range(len(data.fished))])
+        fitted = fitted.reshape(-1, 3)
         calibrated = fitted[:, 2] > 0
         if not calibrated.all():
             lacking = names.listing(np.array(data.fished)[~calibrated])
@@ -43,19 +51,32 @@ class CatchModel:
                 "and not a catch."
             )
         _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
-        return cls(fitted[:, 0], fitted[:, 1], calibrated)
+        return cls(fitted[:, 0], fitted[:, 1], calibrated, spec.same_year * calibrated)
 
     def rate(self, f: Floats) -> Floats:
         """Catch over biomass."""
-        return self.scale * f * exprel(-self.saturation * f)
+        return self.scale * f * exprel(-self.saturation * f) * np.exp(self.same_year * f)
 
     def f_for(self, rate: Floats) -> Floats:
         """The inverse of `rate`; infinite where no F takes that much."""
+        if self.same_year.any():
+            return self._searched(rate)
         linear = rate / self.scale
         taken = self.saturation * linear
         with np.errstate(divide="ignore", invalid="ignore"):
             f = np.where(taken > 0, -np.log1p(-np.minimum(taken, 1)) / self.saturation, linear)
         return np.asarray(f)
+
+    def _searched(self, rate: Floats) -> Floats:
+        """By Newton's method on the logs. With fishing before spawning, the rate has no ceiling."""
+        plain = replace(self, same_year=0 * self.same_year).f_for(rate)
+        early = (self.same_year > 0) & (rate > 0)
+        wanted, same_year = np.where(early, rate, 1.0), np.where(early, self.same_year, 1.0)
+        f = np.log1p(wanted * same_year / self.scale) / same_year
+        for _ in range(_NEWTON_STEPS):
+            gap = np.log(f * exprel(-self.saturation * f) * self.scale / wanted) + same_year * f
+            f = f * np.exp(-gap / (1 / exprel(self.saturation * f) + same_year * f))
+        return np.where(early, f, plain)
 
     def recent(self, data: StockData, notes: Notes) -> tuple[Self, Floats]:
         """Scaled to the last three years' catches, as selectivity changes.
@@ -68,6 +89,8 @@ class CatchModel:
         for k in np.flatnonzero(self.calibrated):
             own = ratios.iloc[:, k]
             logs = np.log(own[np.isfinite(own) & (own > 0)])
+            if len(logs) < _FEWEST:  # its ages gave the scale
+                continue
             if logs.index[-1] not in data.f[own.name].dropna().index[-_RECENT:]:
                 notes.add(
                     f"The last usable catch of {own.name} is that of {logs.index[-1]}. Its advised "
@@ -91,21 +114,29 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
         notes.add(f"For {names.listing(own)}, every catch and yield is {words}, as in the data.")
 
 
-def _calibrate(data: StockData, stock: str, notes: Notes) -> tuple[float, float, bool]:
-    """Least squares on the log scale."""
-    ratio = _ratio(data, stock)
-    if len(ratio) < 5 or not _usable(data, stock, notes):
-        return 1.0, 0.0, False
+def _calibrate(spec: Specification, k: int, notes: Notes) -> tuple[float, float, bool]:
+    """Scale and saturation of fished stock k. Its ages give the saturation, and else its catches."""
+    data, stock, prints = spec.data, spec.data.fished[k], spec.footprints
+    ratio, found = catch_over_f(data, stock), None
     saturations = _SATURATIONS / _f_unit(data, stock)
-    logs = np.log(ratio.to_numpy() / exprel(-np.outer(saturations, data.f[stock][ratio.index])))
+    if prints is not None and (ages := prints.ages[k]) is not None:
+        f = prints.scales[k].usual * np.linspace(0.1, 2, 20)
+        ratios = np.array([ages.catch_rate(one) for one in f]) / f
+        found = _nearest(ratios, f, _SATURATIONS * prints.effect[k], spec.same_year[k])
+        saturations = np.array([found[1]])
+    if len(ratio) >= _FEWEST and _usable(data, stock, notes):
+        f = data.f[stock][ratio.index].to_numpy()
+        found = _nearest(ratio.to_numpy(), f, saturations, spec.same_year[k])
+    return (1.0, 0.0, False) if found is None else (*found, True)
+
+
+def _nearest(
+    ratios: Floats, f: Floats, saturations: Floats, same_year: float
+) -> tuple[float, float]:
+    """Least squares on the log scale, for these values of catch over F x biomass."""
+    logs = np.log(ratios / exprel(-np.outer(saturations, f))) - same_year * f
     best = logs.var(axis=1).argmin()
-    return float(np.exp(logs[best].mean())), float(saturations[best]), True
-
-
-def _ratio(data: StockData, stock: str) -> pd.Series:
-    """Catch over F x biomass, where all are known and above zero."""
-    ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
-    return ratio[np.isfinite(ratio) & (ratio > 0)]
+    return float(np.exp(logs[best].mean())), float(saturations[best])
 
 
 def _f_unit(data: StockData, stock: str) -> int:
@@ -113,14 +144,14 @@ def _f_unit(data: StockData, stock: str) -> int:
 
 
 def _same_units(data: StockData, stock: str) -> bool:
-    return _PLAUSIBLE[0] < _ratio(data, stock).median() * _f_unit(data, stock) < _PLAUSIBLE[1]
+    return _PLAUSIBLE[0] < catch_over_f(data, stock).median() * _f_unit(data, stock) < _PLAUSIBLE[1]
 
 
 def _usable(data: StockData, stock: str, notes: Notes) -> bool:
     """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
     if _same_units(data, stock) or data.biomass[stock].median() < RELATIVE_BELOW:
         return True
-    times, catch = _ratio(data, stock).median(), data.catch[stock].median()
+    times, catch = catch_over_f(data, stock).median(), data.catch[stock].median()
     facts = f"The catches of {stock} are {times:.3g} times F x biomass"
     peers = [data.catch[other].median() for other in data.fished if _same_units(data, other)]
     if peers and abs(np.log(catch / times / np.median(peers))) < abs(

@@ -32,7 +32,7 @@ class AnnualCycle:
     @classmethod
     def of(cls, spec: Specification) -> Self:
         period, ticks, rows = spec.seasons.per_year, ticks_of(spec.data.time), spec.timeline.rows
-        f, season = spec.drivers.f[rows], (ticks[rows] - spec.fishing_lag) % period
+        f, season = spec.lagged_f[rows], (ticks[rows] - spec.fishing_lag) % period
         if period == 1 or not (spec.seasonal or _has_cycle(f, season)):
             return cls(np.ones((1, f.shape[1])), np.ones(1, dtype=bool))
         in_fit = pd.DataFrame(f).groupby(season).mean().reindex(range(period))

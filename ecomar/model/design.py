@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecomar.model.parameters import Parameters
+from ecomar.model.pressure import tracks
+
+
+class Pressed(NamedTuple):
+    """For a footprint: the centred pressure by time step and stock, and the steps of the responses."""
+
+    values: Floats
+    rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +26,9 @@ class Design:
     covariates, seasonal terms and each stock's F, less ``centre``. The response is log biomass less
     `level`. The free elements of ``W`` form one vector, column by column, so that the fishing effects
     come last. For a state-space model, biomass can be NaN.
+
+    With a footprint ``D h``, a stock's own persistence and momentum act on its log biomass less that. So
+    the regressor of D is then `imprints`, which depends on those and on the fading.
     """
 
     response: Floats
@@ -27,6 +38,7 @@ class Design:
     covariate_count: int
     labels: tuple[str, ...]
     momentum: bool
+    pressed: Pressed | None = None
 
     @property
     def stock_count(self) -> int:
@@ -112,13 +124,38 @@ class Design:
     def residuals(self, coefficients: Floats) -> Floats:
         return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
 
-    def parameters(self, coefficients: Floats, sigma: Floats) -> Parameters:
+    def imprints(self, p: Parameters) -> Floats:
+        """``h[t] - B h[t-1] - M (h[t-1] - h[t-2])`` for each stock's own B, by draw, step and stock."""
+        assert self.pressed is not None
+        h, rows = tracks(self.pressed.values, p.fading), self.pressed.rows
+        found = h[:, rows + 1] - np.diagonal(p.B, axis1=1, axis2=2)[:, None] * h[:, rows]
+        return found - p.M[:, None] * (h[:, rows] - h[:, rows - 1]) if self.momentum else found
+
+    def residuals_at(self, p: Parameters) -> Floats:
+        """By draw, with any footprint."""
+        residuals = self.residuals(self.coefficients(p))
+        if self.pressed is None:
+            return residuals
+        return residuals + p.D[:, None] * (self.regressors[:, self.blocks["D"]] - self.imprints(p))
+
+    def _at_centre(self, weights: Floats, fading: Floats) -> Floats:
+        """What the regressors add where they are at their centre."""
+        total = weights @ self.centre
+        if not fading.size:
+            return total
+        b, d = (np.diagonal(weights[:, :, self.blocks[name]], axis1=1, axis2=2) for name in "BD")
+        return total + d * self.centre[self.blocks["D"]] * (fading - b) / (1 - fading)
+
+    def parameters(
+        self, coefficients: Floats, sigma: Floats, fading: Floats | None = None
+    ) -> Parameters:
         """Draws of the free coefficients, in the user's units."""
         weights = self.weights(coefficients)
         part = {name: weights[:, :, block] for name, block in self.blocks.items()}
         absent = np.zeros((len(weights), 0))
+        fading = absent if fading is None else fading
         return Parameters(
-            intercept=weights[:, :, 0] + self.level - weights @ self.centre,
+            intercept=weights[:, :, 0] + self.level - self._at_centre(weights, fading),
             B=part["B"].copy(),
             C=part["C"].copy(),
             seasonal=part["seasonal"].copy(),
@@ -130,6 +167,7 @@ class Design:
             drift=absent,
             link_size=absent,
             noise_factor=absent,
+            fading=fading,
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:
@@ -138,7 +176,7 @@ class Design:
         momentum = parameters.M[:, None, :] * np.eye(self.stock_count, parameters.M.shape[1])
         lagged = [parameters.intercept[:, :, None], parameters.B, momentum]
         weights = np.concatenate([*lagged, parameters.C, parameters.seasonal, fishing], axis=2)
-        weights[:, :, 0] += weights @ self.centre - self.level
+        weights[:, :, 0] += self._at_centre(weights, parameters.fading) - self.level
         return weights[(..., *self.free)]
 
     def standard_errors(self, covariance: Floats, sigma_errors: Floats) -> Parameters:

@@ -26,7 +26,7 @@ class FishingHistory:
         self.positions = spec.fished
         self.cycle = AnnualCycle.of(spec)
         self._all = spec.stocks
-        self.by_step = spec.drivers.f[spec.timeline.rows]
+        self.by_step = spec.lagged_f[spec.timeline.rows]
         self.mean = self.by_step.mean(axis=0)
         levels = self.by_step if self.cycle.period == 1 else self._yearly_levels(spec)
         self.low = np.nanmin(levels, axis=0)

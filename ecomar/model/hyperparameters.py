@@ -69,7 +69,7 @@ def hyperparameters(prior: Prior | None, spec: Specification, design: Design) ->
     drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
     reach = _by_stock(prior, "covariate_sd", stocks) * noise
     sd[:, drivers] = reach[:, None] / np.maximum(design.regressors[:, drivers].std(axis=0), 1e-150)
-    mean[:, blocks["D"]] = fishing_unit * _by_stock(prior, "fishing_mean", stocks)
+    mean[:, blocks["D"]] = fishing_unit * _fishing_mean(prior, spec)
     sd[:, blocks["D"]] = fishing_unit * _fishing_sd(prior, spec)
     return Hyperparameters(
         mean=mean[design.free],
@@ -104,7 +104,7 @@ def scaled(prior: Prior, factor: float, spec: Specification) -> Prior:
 def usual_f(spec: Specification) -> Floats:
     """The root mean square of each stock's F; 1 for an unfished stock."""
     f = np.ones(len(spec.stocks))
-    f[spec.fished] = np.sqrt(np.mean(spec.drivers.f[spec.timeline.rows] ** 2, axis=0))
+    f[spec.fished] = np.sqrt(np.mean(spec.lagged_f[spec.timeline.rows] ** 2, axis=0))
     return f
 
 
@@ -113,7 +113,7 @@ def _units(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:
     unit = np.ones(len(spec.stocks))
     if not prior.relative:
         return unit, unit
-    f, recent = spec.drivers.f[spec.timeline.rows], unit.copy()
+    f, recent = spec.lagged_f[spec.timeline.rows], unit.copy()
     last_years = f[-_RECENT * spec.seasons.per_year :]
     recent[spec.fished] = np.maximum(last_years.mean(axis=0), f.mean(axis=0) / 2)
     return spec.usual_change, spec.usual_change / recent
@@ -132,8 +132,25 @@ def _link_sd(prior: Prior, spec: Specification) -> Floats:
     return _by_pair(prior, "interaction_sd", spec.stocks, by_scale)
 
 
+def stated_fishing(prior: Prior, spec: Specification) -> Bools:
+    """The stocks whose mean of D the prior gives, so that a footprint's own is not used."""
+    return _by_stock(prior, "fishing_mean", spec.stocks) != 0
+
+
+def _fishing_mean(prior: Prior, spec: Specification) -> Floats:
+    given = _by_stock(prior, "fishing_mean", spec.stocks)
+    if spec.footprints is None:
+        return given
+    own = -spec.by_stock(spec.footprints.effect) / _units(prior, spec)[1]
+    return np.where(stated_fishing(prior, spec), given, own)
+
+
 def _fishing_sd(prior: Prior, spec: Specification) -> Floats:
-    return _by_stock(prior, "fishing_sd", spec.stocks, 1 / usual_f(spec) / _units(prior, spec)[1])
+    default = 1 / usual_f(spec) / _units(prior, spec)[1]
+    if spec.footprints is not None:
+        means = np.abs(_fishing_mean(prior, spec))[spec.fished]
+        default[spec.fished] = spec.footprints.effect_spread * means
+    return _by_stock(prior, "fishing_sd", spec.stocks, default)
 
 
 def _drift_sd(prior: Prior, spec: Specification) -> Floats:

@@ -8,6 +8,7 @@ from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import FitError, InputError
 from ecobase.spelling import arg
+from ecomar.data.stock_data import StockData
 from ecomar.model.design import Design
 
 _TOLERANCE = 1e-7
@@ -49,6 +50,24 @@ def check_regressors(design: Design) -> None:
                 f"of the others): {names.listing(labels[columns[k]] for k in tied)}. Their effects "
                 "cannot be told apart; leave one out."
             )
+
+
+def check_footprint(data: StockData, fishing_lag: int) -> None:
+    if data.time.name != "year":
+        raise InputError(
+            "The footprint of fishing was learned from yearly assessments, but these data are "
+            f"recorded by {data.time.name}. Set footprint=False."
+        )
+    if len(idle := data.f.columns[~(data.f > 0).any()]):
+        raise InputError(
+            f"F of {names.listing(idle)} is never above zero, so its effect has no scale. Leave that "
+            "F blank to fit the stock as unfished."
+        )
+    if fishing_lag != 1 and (data.spawning_time or len(data.at_age)):
+        raise InputError(
+            "Ages and spawning times say when F acts on the biomass, so they need a fishing lag of 1. "
+            f"Leave out {arg('fishing_lag')}."
+        )
 
 
 def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None:

@@ -21,6 +21,7 @@ DIMENSIONS = {
     "drift": ("stock",),
     "link_size": (),
     "noise_factor": ("stock",),
+    "fading": ("stock",),
 }
 
 
@@ -36,6 +37,8 @@ class Parameters(NamedTuple):
         drift: ``g`` at the last transition, where a sampler drew it.
         link_size: The overall size of shrunk links, with a second axis of length 1.
         noise_factor: What future shocks are multiplied by.
+        fading: Of fishing's footprint ``y[t] = fading y[t-1] + D pressure[t]``, which then takes the
+            place of ``D f``. A stock's own B and M act on ``x - y``. Zero for an unfished stock.
     """
 
     intercept: Floats
@@ -50,6 +53,7 @@ class Parameters(NamedTuple):
     drift: Floats
     link_size: Floats
     noise_factor: Floats
+    fading: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:

@@ -35,8 +35,10 @@ class Prior:
         interaction_sd: Its standard deviation; ``0.5 / sqrt(S - 1)`` by default.
         covariate_sd: Standard deviation of the effect of one standard deviation of a covariate
             or seasonal term, in units of ``s``, by stock.
-        fishing_mean: Mean of D before truncation, by stock.
-        fishing_sd: Its standard deviation; by default 1 over the root mean square of F.
+        fishing_mean: Mean of D before truncation, by stock. In a model with a footprint, 0 stands
+            for the footprint's own.
+        fishing_sd: Its standard deviation; by default 1 over the root mean square of F, or the
+            footprint's own share of the mean.
         fishing_nonpositive: Whether D is held at or below zero.
         intercept_sd: Standard deviation of log growth at ``typical_biomass`` and mean drivers.
         typical_biomass: By stock; the geometric mean of the data by default.

@@ -12,10 +12,12 @@ import xarray as xr
 from ecobase.arrays import Floats, Ints
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of
-from ecomar.model.design import Design
-from ecomar.model.identify import check_regressors
+from ecomar.model.design import Design, Pressed
+from ecomar.model.footprint import Footprints, Numbers
+from ecomar.model.identify import check_footprint, check_regressors
 from ecomar.model.observation import Setting
 from ecomar.model.parameters import Parameters
+from ecomar.model.pressure import Pressure
 from ecomar.model.prior import Prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.timeline import Timeline
@@ -29,7 +31,10 @@ DRIFT_START = 3.0
 
 
 class Drivers(NamedTuple):
-    """What drives the step into each time, with NaN where it is not known. ``f`` is lagged."""
+    """What drives the step into each time, with NaN where it is not known.
+
+    ``f`` is the `Pressure`, which without a footprint is the lagged F.
+    """
 
     covariates: Floats
     seasons: Floats
@@ -54,6 +59,8 @@ class Specification:
     drift: bool = False
     prior: Prior | None = field(default_factory=Prior)
     """What a Bayesian fit takes unless it is given another. None is flat."""
+    footprint: Numbers | None = None
+    """The numbers behind fishing's footprint. Without them, F is a regressor like any other."""
 
     @property
     def stocks(self) -> list[str]:
@@ -72,7 +79,20 @@ class Specification:
     @property
     def classic(self) -> bool:
         """Whether this is the MAR(1) model, whose fits are conditioned on stationarity."""
-        return not (self.momentum or self.drift)
+        return not (self.momentum or self.drift or self.footprints)
+
+    @cached_property
+    def footprints(self) -> Footprints | None:
+        if self.footprint is None or not self.data.fished:
+            return None
+        check_footprint(self.data, self.fishing_lag)
+        return Footprints.of(self.data, self.footprint)
+
+    @cached_property
+    def pressure(self) -> Pressure:
+        if self.footprints is None:
+            return Pressure.plain(len(self.fished))
+        return self.footprints.pressure
 
     @property
     def drift_memory(self) -> float:
@@ -93,13 +113,48 @@ class Specification:
         """Log biomass at every time step."""
         return np.log(self.data.biomass.to_numpy(dtype=float))
 
+    @property
+    def same_year(self) -> Floats:
+        """By fished stock, the fall in log biomass that a unit of F is expected to make before spawning."""
+        if self.footprints is None:
+            return np.zeros(len(self.fished))
+        return self.footprints.effect * self.pressure.spawning
+
+    @cached_property
+    def lagged_f(self) -> Floats:
+        return self.data.f.shift(self.fishing_lag).to_numpy(dtype=float)
+
+    @cached_property
+    def known_f(self) -> pd.DataFrame:
+        """F with each gap filled by the last F known: that of the same season, where there are seasons."""
+        f = self.data.f
+        if self.seasonal:
+            f = f.groupby(np.arange(len(f)) % self.seasons.per_year).ffill()
+        return f.ffill()
+
+    @cached_property
+    def pressures(self) -> Floats:
+        """At every time step, from `known_f`."""
+        return self.pressure.by_step(self.known_f, self.fishing_lag)
+
     @cached_property
     def drivers(self) -> Drivers:
+        return self.drivers_under(self.pressure)
+
+    def drivers_under(self, pressure: Pressure) -> Drivers:
+        """The pressure can be that of a model of fewer years."""
+        pressures = pressure.by_step(self.known_f, self.fishing_lag)
         return Drivers(
             self.data.covariates.to_numpy(dtype=float),
             self.seasons.waves(ticks_of(self.data.time)),
-            self.data.f.shift(self.fishing_lag).to_numpy(dtype=float),
+            np.where(np.isnan(self.lagged_f), np.nan, pressures),
         )
+
+    def by_stock(self, fished: Floats) -> Floats:
+        """With zeros for the unfished stocks, along the last axis."""
+        whole = np.zeros((*fished.shape[:-1], len(self.stocks)))
+        whole[..., self.fished] = fished
+        return whole
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -127,9 +182,7 @@ class Specification:
         """The regressions, centred on this log biomass."""
         rows, count = self.timeline.rows, len(self.stocks)
         drivers = self.drivers.take(rows)
-        fishing = np.zeros((len(rows), count))
-        fishing[:, self.fished] = drivers.f
-        others = np.hstack([drivers.covariates, drivers.seasons, fishing])
+        others = np.hstack([drivers.covariates, drivers.seasons, self.by_stock(drivers.f)])
         moving = self.stocks if self.momentum else []
         changes = np.diff(self.logs, axis=0, prepend=np.nan)[rows - 1, : len(moving)]
         regressors = np.hstack([np.ones((len(rows), 1)), self.logs[rows - 1], changes, others])
@@ -150,6 +203,9 @@ class Specification:
             *(f"Seasonal term {term}" for term in self.seasons.terms),
             *(f"F of {stock}" for stock in self.stocks),
         )
+        pressed = None
+        if self.footprints is not None:
+            pressed = Pressed(self.by_stock(self.pressures) - centre[-count:], rows)
         design = Design(
             response=self.logs[rows] - level,
             regressors=regressors - centre,
@@ -158,6 +214,7 @@ class Specification:
             covariate_count=self.data.covariates.shape[1],
             labels=labels,
             momentum=self.momentum,
+            pressed=pressed,
         )
         check_regressors(design.filled())
         return design
@@ -168,6 +225,9 @@ class Specification:
     def up_to(self, step: int) -> Self:
         """With the data up to and including this position."""
         return replace(self, data=self.data.head(step + 1))
+
+    def without_footprint(self) -> Self:
+        return self if self.footprint is None else replace(self, footprint=None)
 
     def without_interactions(self) -> Self:
         status, count = self.status.copy(), len(self.stocks)

@@ -1,6 +1,7 @@
 """The report of an assessment: one HTML file that works offline."""
 
 import base64
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,7 @@ def _explorer(assessment: Assessment) -> dict[str, Any]:
         "high": history.high,
         "start": assessment.risk.f.to_numpy(),
     }
+    fleets |= asdict(whole.long_run.pressure)
     fleets["top"] = np.maximum(history.search_limit, assessment.risk.f.to_numpy())
     fleets["safest"] = assessment.sustainable.safest.f.to_numpy()
     return {

@@ -14,7 +14,7 @@ from ecobase.ensemble import replicate_rng
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.long_run import REACH
-from ecomar.dynamics.present import known_f, last_observed, present_state
+from ecomar.dynamics.present import last_observed, present_state
 from ecomar.dynamics.system import draws_per_block, future_system, rescaled
 from ecomar.kernels.linear import apply, root
 from ecomar.kernels.stepping import sparse_step
@@ -56,7 +56,7 @@ class Runs(NamedTuple):
 
 
 class _Drawn(NamedTuple):
-    """By run. A step takes the state and the acting F through ``values``, and adds ``pushes``."""
+    """By run. A step takes the state and the pressure through ``values``, and adds ``pushes``."""
 
     start: Floats
     values: Floats
@@ -64,7 +64,7 @@ class _Drawn(NamedTuple):
     usual: Floats
     """The pushes without their shocks."""
     effect: Floats
-    """Of each F on the log biomass of its own stock."""
+    """Of each pressure on the log biomass of its own stock."""
     reach: Floats
     """What the covariates' anomalies do to the state."""
     misjudged: Floats
@@ -86,14 +86,17 @@ class Futures:
         size = draws_per_block(spec)
         parts = [self._draw(runs[first : first + size]) for first in range(0, len(runs), size)]
         self._drawn = _Drawn(*map(np.concatenate, zip(*parts, strict=True)))
-        self._past_f = known_f(spec).to_numpy(dtype=float)[: last_observed(spec)]
+        self._past_f = spec.known_f.bfill().to_numpy(dtype=float)[: last_observed(spec) + 1]
         self._last_f = spec.data.f.to_numpy(dtype=float)[last_observed(spec)]
 
     def run(self, harvest: Harvest, steps: int | None = None) -> Runs:
-        """Up to so many steps; all by default."""
+        """Up to so many steps; all by default.
+
+        Where some fishing comes before spawning, a step's state lacks that until its F is decided.
+        """
         spec, drawn = self.future.spec, self._drawn
         count, lag, steps = len(spec.stocks), spec.fishing_lag, steps or self.future.steps
-        state = drawn.start
+        state = self._spawned(drawn.start, -np.tile(self._past_f[-1], (len(drawn.start), 1)))
         logs = np.empty((steps + 1, len(state), count))
         f = np.full((steps + 1, len(state), len(spec.fished)), np.nan)
         quota = None if harvest.cap is None else harvest.cap.before
@@ -106,28 +109,47 @@ class Futures:
             )
             f[step] = planned if step < harvest.first else planned * drawn.realised[:, step]
             if harvest.fixed is not None and step < len(harvest.fixed.catch):
-                f[step] = harvest.fixed.taking(step, f[step], *self._to_be_fished(state, step))
+                f[step] = harvest.fixed.taking(step, f[step], *self._to_be_fished(state, f, step))
                 if quota is not None:
                     catch = harvest.fixed.catch[step]
                     quota = np.where(np.isnan(catch), quota, catch)
 
-        logs[0] = state[:, :count]
         if lag:
             decide(0)
             f[0] = np.where(np.isnan(self._last_f), f[0], self._last_f)
+            state = self._spawned(state, f[0])
+        logs[0] = state[:, :count]
         for step in range(1, steps + 1):
             if not lag:  # F acts on the same step's biomass, so it is set from the one before
                 decide(step)
             state = self._step(state, self._acting(f, step), drawn.pushes[:, step], step)
             state[:, :count] = np.clip(state[:, :count], spec.level - REACH, spec.level + REACH)
-            logs[step] = state[:, :count]
             if lag:
                 decide(step)
+                state = self._spawned(state, f[step])
+            logs[step] = state[:, :count]
         return Runs(logs.swapaxes(0, 1), f.swapaxes(0, 1))
 
-    def _acting(self, f: Floats, step: int) -> Floats:
-        when = step - self.future.spec.fishing_lag
-        return f[when] if when >= 0 else np.tile(self._past_f[when], (f.shape[1], 1))
+    def _f_at(self, f: Floats, step: int) -> Floats:
+        """With a lag of 0, the F of step 0 is past too."""
+        if step >= (0 if self.future.spec.fishing_lag else 1):
+            return f[step]
+        return np.tile(self._past_f[max(step - 1, -len(self._past_f))], (f.shape[1], 1))
+
+    def _acting(self, f: Floats, step: int, closed: bool = False) -> Floats:
+        """The pressure of earlier fishing on this step; if ``closed``, without that of the lagged F."""
+        spec = self.future.spec
+        when = step - spec.fishing_lag
+        lagged = np.zeros(f.shape[1:]) if closed else self._f_at(f, when)
+        return spec.pressure.carried(lagged, self._f_at(f, when - 1))
+
+    def _spawned(self, state: Floats, f: Floats) -> Floats:
+        """After the share of this F that comes before spawning."""
+        share = self.future.spec.pressure.spawning
+        if not share.any():
+            return state
+        inputs = np.concatenate([np.zeros(state.shape), share * f], axis=1)
+        return sparse_step(dense(state), self._drawn.values, self._rows, self._columns, inputs)
 
     def _step(self, state: Floats, acting: Floats, pushes: Floats, step: int) -> Floats:
         inputs = np.concatenate([state, acting], axis=1)
@@ -137,23 +159,27 @@ class Futures:
         wanted = self._climate.anomalies(self.future.covariates[step], self._seasons[step])
         return state + apply(self._drawn.reach, np.nan_to_num(wanted - state[:, -len(wanted) :]))
 
-    def _to_be_fished(self, state: Floats, step: int) -> tuple[Floats, Floats | None]:
+    def _to_be_fished(self, state: Floats, f: Floats, step: int) -> tuple[Floats, Floats | None]:
         """The true log biomass that this step's catch is from, and the effect of its F on that."""
         spec, drawn = self.future.spec, self._drawn
         if spec.fishing_lag:
-            return state[:, spec.fished], None
-        closed = np.zeros((len(state), len(spec.fished)))
+            share = spec.pressure.spawning
+            return state[:, spec.fished], share * drawn.effect if share.any() else None
+        closed = self._acting(f, step, closed=True)
         return self._step(state, closed, drawn.pushes[:, step], step)[:, spec.fished], drawn.effect
 
     def _outlook(self, state: Floats, f: Floats, step: int) -> Outlook:
-        """The short-term forecast for the first biomass that this step's F acts on."""
+        """The short-term forecast for the first biomass that this step's F acts on in full.
+
+        As at ICES, the F is taken to go on until that biomass is counted.
+        """
         spec, drawn = self.future.spec, self._drawn
-        due, closed = step + spec.fishing_lag, np.zeros(f.shape[1:])
+        due = step + spec.fishing_lag
         for later in range(due + 1 - max(spec.fishing_lag, 1), due + 1):
-            acting = closed if later == due else self._acting(f, later)
+            acting = self._acting(f, later, closed=later == due)
             state = self._step(state, acting, drawn.usual[:, later % drawn.usual.shape[1]], later)
         perceived = state[:, : len(spec.stocks)] + np.log(drawn.misjudged[:, step])
-        return Outlook(perceived[:, spec.fished], drawn.effect)
+        return Outlook(perceived[:, spec.fished], drawn.effect * (1 + spec.pressure.spawning))
 
     def _draw(self, runs: range) -> _Drawn:
         future, spec, error = self.future, self.future.spec, self.future.error

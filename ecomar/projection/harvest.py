@@ -1,5 +1,6 @@
 """Harvest rules: the F that is intended, given the biomass that is perceived."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 
 Rule = Callable[[pd.DataFrame, int], Any]
+
+_PASSES = 5  # between an F and the spawning biomass that it leaves
 
 
 class Outlook(NamedTuple):
@@ -68,6 +71,7 @@ class Harvest:
         trigger: Without one, F does not respond to biomass.
         blim: For the zero-catch clause, with NaN where it does not apply.
         first: The steps before this one take their targets as they are, without error.
+        same_year: By fished stock, the fall in log biomass that a unit of F makes before spawning.
     """
 
     stocks: list[str]
@@ -79,19 +83,29 @@ class Harvest:
     cap: CatchCap | None = None
     first: int = 0
     fixed: FixedCatch | None = None
+    same_year: Floats | float = 0.0
 
     def intended(
         self, biomass: Floats, step: int, quota: Floats | None, outlook: Callable[[], Outlook]
     ) -> tuple[Floats, Floats | None]:
-        """F, and its quota if a cap needs that. ``quota`` is that of the step before."""
-        f, own = np.tile(self.targets[step], (len(biomass), 1)), biomass[:, self.fished]
+        """F, and its quota if a cap needs that. ``quota`` is that of the step before.
+
+        ``biomass`` is before any of this step's fishing. The rule judges it at spawning time.
+        """
+        f = targets = np.tile(self.targets[step], (len(biomass), 1))
+
+        def spawning(f: Floats) -> Floats:
+            return biomass[:, self.fished] * np.exp(-self.same_year * f)
+
         if self.rule is not None:
-            f = self._overruled(
-                f, self.rule(pd.DataFrame(biomass, columns=self.stocks), step), step
-            )
+            seen = biomass.copy()
+            seen[:, self.fished] = spawning(targets)
+            f = self._overruled(f, self.rule(pd.DataFrame(seen, columns=self.stocks), step), step)
         elif self.trigger is not None and step >= self.first:
-            f = self._by_the_rule(f, own, self.trigger, quota, outlook)
-        return f, None if self.cap is None else self.cap.catches.rate(f) * own
+            outlook = functools.cache(outlook)
+            for _ in range(_PASSES if np.any(self.same_year) else 1):
+                f = self._by_the_rule(targets, spawning(f), self.trigger, quota, outlook)
+        return f, None if self.cap is None else self.cap.catches.rate(f) * spawning(f)
 
     def _by_the_rule(
         self,

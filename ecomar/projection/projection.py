@@ -156,6 +156,7 @@ def project(
         ices_triggers(fitted, caveats) if kind == "ices" else None,
         rule if callable(rule) else None,
         spec.data.blim.reindex(history.stocks).to_numpy() if zero_catch else None,
+        same_year=spec.same_year,
     )
     caveats.on_risk()
     _note_start(spec, caveats, is_path(f))
@@ -168,7 +169,7 @@ def project(
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
     note_runaways(spec, found["logs"], caveats)
-    futures = labelled_runs(spec, found["logs"], found["f"], CatchModel.of(spec.data, caveats))
+    futures = labelled_runs(spec, found["logs"], found["f"], CatchModel.of(spec, caveats))
     below = below_blim(futures, spec.data.blim)
     return Projection(
         kind,

@@ -63,7 +63,8 @@ def on_time_step(
 
 def from_own_table(
     table: Table, columns: Columns, wanted: Sequence[str] | None, grid: pd.Index
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """On the grid, and after it."""
     times = read_times(table, columns, like=str(grid.name))
     if times.unit != grid.name and {times.unit, grid.name} != {"year", "step"}:
         raise table.error(
@@ -90,13 +91,14 @@ def from_own_table(
             chosen = [column for column in chosen if column not in text]
     else:
         chosen = [table.named(name) for name in wanted]
-    frame = _frame(table, chosen, times.index).reindex(grid)
+    whole = _frame(table, chosen, times.index)
+    frame = whole.reindex(grid)
     for name in frame.columns[frame.isna().all()]:
         raise table.error(
             f"'{name}' has no value in {grid[0]}-{grid[-1]}, which the stocks cover. Check its "
             f"{times.unit}s, or choose others with {arg('covariate_columns')}."
         )
-    return frame
+    return frame, whole[whole.index > grid[-1]].dropna(how="all").sort_index()
 
 
 def from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:

@@ -51,6 +51,15 @@ def in_heading(heading: str) -> str | None:
     return names.clean(heading) if is_unit else None
 
 
+def is_relative(words: str) -> bool:
+    return bool(_RELATIVE.search(words))
+
+
+def is_harvest_rate(words: str) -> bool:
+    """As opposed to one over its reference point."""
+    return bool(_HARVEST_RATE.search(words)) and not re.search(r"(?i)relative|msy", words)
+
+
 def is_odd_catch(words: str) -> bool:
     """Whether it is other than the whole catch in tonnes."""
     return bool(_OTHER_UNITS.search(words) or re.search(r"(?i)landings(?! plus)", words))

@@ -12,6 +12,8 @@ from ecobase.examples import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
 from ecomar.data.stock_data import StockData
+from ecomar.data.time import year_of
+from ecomar.readers import at_age as at_age_reader
 from ecomar.readers import covariates as covariate_reader
 from ecomar.readers import measures, units
 from ecomar.readers import reference_points as point_reader
@@ -54,6 +56,8 @@ def read_stocks(
     months: str | None = None,
     harvest_rate: bool = False,
     interval: str | float | None = None,
+    at_age: "Source | None" = None,
+    spawning_time: Mapping[str, float] | None = None,
 ) -> StockData:
     """Read biomass, fishing mortality, covariates and reference points, aligned in time.
 
@@ -80,6 +84,10 @@ def read_stocks(
         harvest_rate: Use catch over biomass as the F of the stocks that have none.
         interval: What the intervals of biomass are, such as ``"90%"`` or ``"se"``. By default what the
             table says, or else 95%.
+        at_age: The assessments by year and age, for some or all of the stocks. The recommended model
+            then takes their effect of fishing, catch at F and spawning time from there.
+        spawning_time: By stock, the share of a year's fishing that comes before its SSB is counted:
+            about 0.3 for a spring spawner, and 0 by default.
 
     Returns:
         The series on one time grid, with the ``layout`` that was recognised.
@@ -119,14 +127,18 @@ def read_stocks(
         skip=inline,
     )
     frames, headings, kinds = _frames(series, zeros, logged, "catch" in roles.named, notes)
-    drivers = pd.DataFrame(index=series.grid)
+    drivers, later = pd.DataFrame(index=series.grid), pd.DataFrame()
     if covariates is not None:
         found = tables["covariates"] = covariate_reader.open_covariates(covariates, roles, options)
         unit = str(series.grid.name)
         found = covariate_reader.on_time_step(
             found, roles, covariate_columns, unit, months, bool(average)
         )
-        drivers = covariate_reader.from_own_table(found, roles, covariate_columns, series.grid)
+        drivers, later = covariate_reader.from_own_table(
+            found, roles, covariate_columns, series.grid
+        )
+        if years is not None and years[1] is not None:
+            later = later[year_of(later.index) <= years[1]]
     elif inline:
         drivers = covariate_reader.from_stock_table(series, inline)
     if reference_points is not None:
@@ -152,6 +164,10 @@ def read_stocks(
         if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
     }
     note_unusual(words, notes)
+    ages = pd.DataFrame()
+    if at_age is not None:
+        tables["at_age"] = read_table(at_age, "ages", at_age_reader.EXPECTED, options)
+        ages = at_age_reader.read_ages(tables["at_age"], frames["biomass"], frames["f"])
     return StockData(
         **frames,
         covariates=drivers,
@@ -163,6 +179,9 @@ def read_stocks(
         layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
         meanings=words,
         assessment_years=years_by_stock(series.table, series.groups or []),
+        at_age=ages,
+        spawning_time=at_age_reader.spawning_times(spawning_time, frames["biomass"], frames["f"]),
+        later_covariates=later if len(later) else pd.DataFrame(),
     )
 
 

@@ -32,18 +32,23 @@ function latticeSteps(count) {
   return primes.map(Math.sqrt);
 }
 
+// As Pressure.lasting.
+function lasting({ spawning, fading, usual, bend }, f) {
+  return (1 + spawning) * (1 - fading) * f + fading * (bend + usual) * Math.log1p(f / bend);
+}
+
 // Returns a function from F to the joint risk and each stock's own, averaged over the draws.
-function riskFunction(packed, size, meanF) {
+function riskFunction(packed, size, fisheries) {
   const { offset, slope, correlation, wobble } = unpack(packed);
-  const fleets = meanF.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
+  const fleets = fisheries.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
   const points = Math.ceil(32768 / draws), steps = latticeSteps(size);
   const margin = new Float64Array(size), z = new Float64Array(size), factor = new Float64Array(size * size);
 
   // Fills in the margins and the Cholesky factor of one draw, and adds up its own risks.
-  function prepare(d, f, own) {
+  function prepare(d, f, pressed, own) {
     for (let i = 0, at = d * triangle; i < size; i++) {
       margin[i] = offset[d * size + i];
-      for (let k = 0; k < fleets; k++) margin[i] += slope[(d * size + i) * fleets + k] * (f[k] - meanF[k]);
+      for (let k = 0; k < fleets; k++) margin[i] += slope[(d * size + i) * fleets + k] * pressed[k];
       for (let j = 0; j <= i; j++, at++) {
         let rest = correlation[at];
         for (let k = 0; wobble.length && k < fleets; k++) rest += wobble[at * fleets + k] * f[k] * f[k];
@@ -68,9 +73,10 @@ function riskFunction(packed, size, meanF) {
 
   return (f) => {
     const own = new Array(size).fill(0);
+    const pressed = fisheries.map((fishery, k) => lasting(fishery, f[k]) - lasting(fishery, fishery.mean));
     let safe = 0;
     for (let d = 0; d < draws; d++) {
-      prepare(d, f, own);
+      prepare(d, f, pressed, own);
       for (let p = 1; p <= points; p++) safe += safeShare(d * points + p);
     }
     return { joint: Math.max(1 - safe / (draws * points), ...own), own };

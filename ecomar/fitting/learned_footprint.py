@@ -1,0 +1,25 @@
+"""The numbers of fishing's footprint. validation/learn_footprint.py writes this file."""
+
+FOOTPRINT = {
+    "ages_effect_spread": 0.15,
+    "ages_fading_spread": 0.3,
+    "bend": 0.25,
+    "catch_effect": 0.86,
+    "catch_effect_by_catch": -0.3,
+    "catch_effect_spread": 0.3,
+    "catch_fading": 0.675,
+    "catch_fading_by_catch": -0.39,
+    "catch_fading_spread": 0.45,
+    "guess_effect": 0.29,
+    "guess_effect_spread": 0.55,
+    "guess_fading": 0.68,
+    "guess_fading_spread": 0.5,
+    "mortality_effect": 0.87,
+    "mortality_effect_by_catch": 0.22,
+    "mortality_effect_by_f": -0.13,
+    "mortality_effect_spread": 0.22,
+    "mortality_fading": 0.67,
+    "mortality_fading_by_catch": 0.44,
+    "mortality_fading_by_f": -0.64,
+    "mortality_fading_spread": 0.45,
+}
