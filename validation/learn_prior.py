@@ -21,14 +21,7 @@ import ecomar
 
 Numbers = dict[str, float]
 
-START = {
-    "self_mean": 0.75,
-    "self_sd": 0.15,
-    "momentum_mean": 0.2,
-    "momentum_sd": 0.25,
-    "fishing_mean": -1.0,
-}
-FISHING_CV = 0.4
+START = {"self_mean": 0.75, "self_sd": 0.15, "momentum_mean": 0.2, "momentum_sd": 0.25}
 WIDER = 1.15
 TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned.py"
 
@@ -41,7 +34,7 @@ def ecosystems(folder: Path) -> dict[str, ecomar.StockData]:
 def completed(numbers: Numbers, wider: float = 1.0) -> Numbers:
     """As fields of a Prior."""
     spreads = {name: wider * numbers[name] for name in ("self_sd", "momentum_sd")}
-    return {**numbers, **spreads, "fishing_sd": -wider * FISHING_CV * numbers["fishing_mean"]}
+    return {**numbers, **spreads}
 
 
 def with_numbers(model: ecomar.MAR, numbers: Numbers) -> ecomar.MAR:
@@ -50,27 +43,19 @@ def with_numbers(model: ecomar.MAR, numbers: Numbers) -> ecomar.MAR:
     return model
 
 
-def relative_draws(model: ecomar.MAR, draws: int, seed: int) -> np.ndarray:
-    """Persistence, momentum and D in the prior's units, by stock and draw."""
+def own_draws(model: ecomar.MAR, draws: int, seed: int) -> np.ndarray:
+    """Persistence and momentum, by stock and draw."""
     found = model.fit(draws=draws, chains=2, seed=seed, progress=False).draws
-    change = np.sqrt((np.log(model.data.biomass).diff() ** 2).mean()).to_numpy()
-    recent_f = np.maximum(model.fishing.tail(10).mean(), model.fishing.mean() / 2).to_numpy()
-    parts = [
-        np.diagonal(found["B"], axis1=1, axis2=2),
-        found["M"],
-        found["D"] * recent_f / change,
-    ]
-    return np.array(parts).swapaxes(1, 2)
+    return np.array([np.diagonal(found["B"], axis1=1, axis2=2), found["M"]]).swapaxes(1, 2)
 
 
 def log_prior(draws: np.ndarray, fields: Numbers) -> np.ndarray:
-    """With the share of the normal prior that is stable, and that has D below zero."""
+    """With the share of the normal prior that is stable."""
     b, m = (norm(fields[f"{name}_mean"], fields[f"{name}_sd"]) for name in ("self", "momentum"))
     grid = np.linspace(-0.995, 0.995, 200)
     allowed = m.pdf(grid) @ (b.cdf(1) - b.cdf(-1 - 2 * grid))
-    allowed *= norm.cdf(-fields["fishing_mean"] / fields["fishing_sd"])
-    means = np.array([b.mean(), m.mean(), fields["fishing_mean"]])
-    sds = np.array([b.std(), m.std(), fields["fishing_sd"]])
+    means = np.array([b.mean(), m.mean()])
+    sds = np.array([b.std(), m.std()])
     squares = (((draws.T - means) / sds) ** 2).sum(axis=-1).T
     return -squares / 2 - np.log(sds.prod() * allowed)
 
@@ -104,7 +89,7 @@ def learn(
             for data in seas.values()
         ]
         proposed = numbers
-        found = np.concatenate([relative_draws(model, draws, seed) for model in models], axis=1)
+        found = np.concatenate([own_draws(model, draws, seed) for model in models], axis=1)
         numbers = most_likely(found, proposed)
     learned: dict[str | None, Numbers] = {None: completed(numbers)}
     owners = np.array([name for name, data in seas.items() for _ in data.stocks])

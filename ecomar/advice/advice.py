@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks
+from ecobase import checks, text
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import EcoError, InputError, Notes
@@ -39,6 +39,7 @@ from ecomar.projection.futures import AssessmentError, Future, Futures
 from ecomar.projection.outcomes import quantile_table
 from ecomar.projection.projection import labelled_runs, note_runaways
 from ecomar.text import advice as words
+from ecomar.text import fishing
 
 ASSESSMENT_SD, ASSESSMENT_AUTOCORRELATION = 0.39, 0.7
 """As validation/assessment_error.py measures them in ICES's own revisions."""
@@ -124,11 +125,13 @@ class Advice(Findings):
             "model": fit["settings"],
             "advice": self.advice.to_dict("index"),
             "status": self.status.to_dict("index"),
+            "fishing_effect": fit["fishing_effect"],
             "track_record": track_record(self._trials.fitted),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name, table in super()._tables().items() if len(table)}
+        tables = {**super()._tables(), "fishing_effect": self.fit.fishing_effect}
+        return {name: table for name, table in tables.items() if len(table)}
 
     def _text(self) -> str:
         fitted, calendar = self._trials.fitted, self._trials.calendar
@@ -138,7 +141,7 @@ class Advice(Findings):
                 self.year, self.period, self.settings["measure"], self.advice, self.status
             ),
             words.options(self.year, calendar.now + calendar.outcome, self.options, self.advice),
-            words.effects(self.effects),
+            text.blocks(fishing.effect(self.fit.fishing_effect), words.effects(self.effects)),
             words.tuned(self.tuned),
             [*self.assumptions, track_record(fitted)],
         )

@@ -19,6 +19,7 @@ from ecomar.estimators.base import Estimator
 from ecomar.estimators.choice import restore
 from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.findings import Qualified
+from ecomar.fitting.fishing_effect import effect_table
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import run_estimator
 from ecomar.fitting.saving import RECORDED, save_fit
@@ -38,7 +39,7 @@ class Fit(Qualified):
         method: The estimator's name.
         draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
             ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
-            transition), ``link_size`` and ``noise_factor``,
+            transition), ``fading``, ``link_size`` and ``noise_factor``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
@@ -83,6 +84,18 @@ class Fit(Qualified):
     def estimates(self) -> xr.Dataset:
         """The mean of the draws."""
         return self.draws.mean("draw")
+
+    @property
+    def fishing_effect(self) -> pd.DataFrame:
+        """What a year's fishing does to each stock's next biomass, with 90% intervals.
+
+        ``effect`` is the fall in log biomass for a unit of F. ``per_tonne`` is the biomass lost for each
+        tonne caught at the usual F; it is NaN unless catch and biomass share a unit. ``fading`` is the
+        share of a footprint that is left a year later, and ``spawning_time`` the share of the effect
+        that also comes in the year of the fishing. ``source`` is ``ages``, ``mortality``, ``catch``,
+        ``guess`` or ``prior``; without a footprint, ``series`` or ``given``.
+        """
+        return effect_table(self._fitted)
 
     @property
     def inference_data(self) -> Any:
@@ -222,6 +235,8 @@ class Fit(Qualified):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         spec, tables = self._fitted.spec, {"coefficients": self.summary()}
+        if spec.fished:
+            tables["fishing_effect"] = self.fishing_effect
         if spec.latent:
             tables["states"] = self.states.stack().rename_axis([spec.data.time.name, "stock"])
         return tables
@@ -236,6 +251,7 @@ class Fit(Qualified):
             "time": {"unit": data.time.name, "used": list(data.time[spec.timeline.used])},
             "meanings": self._fitted.spec.data.meanings,
             "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),
+            "fishing_effect": self.fishing_effect.to_dict("index"),
         }
         if self.nonstationary_share is not None:
             record["nonstationary_share"] = self.nonstationary_share
@@ -245,7 +261,9 @@ class Fit(Qualified):
 
     def _text(self) -> str:
         largest = float(self._fitted.radii.mean())
-        return fits.estimates(self._fitted.headline, self.summary(), self.loglik, largest)
+        return fits.estimates(
+            self._fitted.headline, self.summary(), self.loglik, largest, self.fishing_effect
+        )
 
 
 def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:

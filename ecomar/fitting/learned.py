@@ -1,8 +1,8 @@
 """The numbers of the prior for assessed fish stocks. validation/learn_prior.py writes this file."""
 
 LEARNED = {
-    "momentum_mean": 0.334,
-    "momentum_sd": 0.252,
-    "self_mean": 0.793,
-    "self_sd": 0.142,
+    "momentum_mean": 0.504,
+    "momentum_sd": 0.366,
+    "self_mean": 0.802,
+    "self_sd": 0.181,
 }

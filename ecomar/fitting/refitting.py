@@ -13,6 +13,7 @@ from ecomar.estimators.base import Estimate, Estimator
 from ecomar.estimators.gibbs import Gibbs
 from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.diagnostics import diagnose
+from ecomar.fitting.fishing_effect import note_fishing
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.prior import Prior
 from ecomar.model.scenario import Scenario
@@ -26,7 +27,8 @@ class Outcome(NamedTuple):
 
 
 def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> Outcome:
-    spec, notes = estimator.prepare(spec), Notes()
+    asked, spec, notes = spec, estimator.prepare(spec), Notes()
+    note_fishing(asked, spec, estimator, notes)
     estimate = estimator.estimate(spec, notes, executor)
     diagnostics = diagnose(spec, estimator, estimate, notes)
     messages = (*spec.data.warnings, *spec.warnings, *notes)

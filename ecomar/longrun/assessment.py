@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import names
+from ecobase import names, text
 from ecobase.arrays import Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.arguments import checked
@@ -24,6 +24,7 @@ from ecomar.longrun.risk import Risk, risk_at
 from ecomar.longrun.second_opinion import SecondOpinion, on_limits
 from ecomar.longrun.surface import RiskSurface
 from ecomar.model.scenario import Scenario
+from ecomar.text import fishing
 from ecomar.text import longrun as words
 
 
@@ -112,7 +113,7 @@ class Assessment(Qualified):
             self._surface.fitted.headline,
             self.verdict(),
             inner_text(self.risk),
-            evidence(self.sustainable),
+            text.blocks(evidence(self.sustainable), fishing.effect(self.fit.fishing_effect)),
             self.reference_f,
             self.fit.nonstationary_share,
             track_record(self._surface.fitted),

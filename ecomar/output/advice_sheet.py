@@ -18,6 +18,7 @@ from ecomar.fitting.recommended import track_record
 from ecomar.output.advice_figures import highest_shown, own_curve
 from ecomar.output.backtest_figures import forecasts_figure
 from ecomar.text import advice as words
+from ecomar.text import fishing
 from ecomar.text.common import scenario_line
 
 _ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
@@ -36,6 +37,7 @@ def advice_sheet(found: Advice, figures: dict[str, Figure]) -> str:
         a=found,
         fit=found.fit,
         words=words,
+        fishing=fishing,
         figures=figures,
         headline=fitted.headline,
         uncertain=fitted.uncertain,

@@ -38,6 +38,7 @@ def _shown(p: Parameters) -> Iterator[tuple[str, Floats]]:
     columns = {
         "Own persistence (B)": diagonals(p.B),
         "Fishing effect (D)": p.D,
+        "Footprint's fading": p.fading,
         "Momentum (M)": p.M,
         "Process sd": np.sqrt(diagonals(p.Sigma)),
         "Drift sd": p.drift_sd,

@@ -16,7 +16,7 @@ from ecomar.fitting.residuals import residual_tests
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
 from ecomar.longrun.surface import RiskSurface
-from ecomar.text import common, longrun
+from ecomar.text import common, fishing, longrun
 
 _MAX_NUMBERS = 2_000_000  # for the sliders: about 10 MB of page
 
@@ -40,6 +40,7 @@ def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
         safest_meaning=longrun.safest_meaning(assessment.sustainable.pulled),
         no_advice_rule=longrun.NO_ADVICE_RULE,
         figures=figures,
+        fishing=fishing,
         in_words=longrun.ranges,
         tests=residual_tests(fitted.spec, fitted.point).drop(columns="ljung_box_p"),
         stability=stability(fit, steps=1),

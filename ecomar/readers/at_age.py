@@ -125,10 +125,8 @@ def _check_stock(
     spawners = rows["n"] * rows["maturity"] * rows["stock_weight"] * np.exp(-deaths)
     caught = rows["n"] * rows["f"] * rows["catch_weight"]
     totals = pd.DataFrame({"ssb": spawners, "caught": caught}).groupby("year").sum()
-    for year in totals.index[
-        (totals["ssb"] == 0)
-        | ((totals["caught"] == 0) & (f > 0).reindex(totals.index, fill_value=False))
-    ]:
+    fished = (f > 0).reindex(totals.index, fill_value=False)
+    for year in totals.index[(totals["ssb"] == 0) | (fished & (totals["caught"] == 0))]:
         raise table.error(
             f"{stock} has no spawners or no catch in {year}. Check its n, f, maturity and weights."
         )

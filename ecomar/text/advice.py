@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.text import percent, short
+from ecomar.text.common import with_interval
 
 MEASURES = {
     "prob1": "the mean yearly chance of being below Blim",
@@ -20,13 +21,6 @@ _CEILINGS = {
     "mean": "the historical mean F",
 }
 _OURS = "ecomar's criterion, not that of ICES"
-
-
-def with_interval(row: pd.Series, name: str) -> str:
-    low, high = row[f"{name}_lower"], row[f"{name}_upper"]
-    if pd.isna(row[name]) or short(float(low)) == short(float(high)):
-        return short(float(row[name]))
-    return f"{short(float(row[name]))} ({short(float(low))} to {short(float(high))})"
 
 
 def risk_meaning(measure: str, period: tuple[int, int]) -> str:

@@ -38,3 +38,8 @@ def with_caveats(answer: str, scenario: Scenario, warnings: Sequence[str]) -> st
     return text.blocks(
         answer, text.paragraph(scenario_line(scenario)), f"Warnings{listed}" if listed else ""
     )
+
+
+def with_interval(row: pd.Series, name: str) -> str:
+    value, low, high = (text.short(float(row[name + end])) for end in ("", "_lower", "_upper"))
+    return value if value == "-" or low == high else f"{value} ({low} to {high})"

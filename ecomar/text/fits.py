@@ -7,6 +7,7 @@ from ecobase import names, text
 from ecomar.data.stock_data import spans
 from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
+from ecomar.text import fishing
 from ecomar.text.data import origin
 
 
@@ -23,7 +24,8 @@ def model(spec: Specification) -> str:
 def _name(spec: Specification) -> str:
     terms = [name for name, has in (("momentum", spec.momentum), ("drift", spec.drift)) if has]
     kind = f"MAR with {' and '.join(terms)}" if terms else "MAR(1)"
-    return f"{kind} of {names.listing(spec.stocks)}"
+    footprint = ", with fishing's footprint" if spec.footprint and spec.fished else ""
+    return f"{kind} of {names.listing(spec.stocks)}{footprint}"
 
 
 def headline(spec: Specification, method: str, draws: int) -> str:
@@ -32,7 +34,7 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     if spec.latent:
         what = f"State-space {what}"
     if data.covariates.shape[1]:
-        what += f", with {names.listing(data.covariates)}"
+        what += f"{' and' if spec.footprints else ', with'} {names.listing(data.covariates)}"
     if draws > 1:
         method += f", {draws:,} draws"
     return text.paragraph(
@@ -42,10 +44,13 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     )
 
 
-def estimates(opening: str, summary: pd.DataFrame, loglik: float, radius: float) -> str:
+def estimates(
+    opening: str, summary: pd.DataFrame, loglik: float, radius: float, effect: pd.DataFrame
+) -> str:
     header = ["parameter", "on", "of", "estimate", "se", "5%", "95%"]
     return text.blocks(
         opening,
         text.grid(header, summary.reset_index().itertuples(index=False)),
         f"Log-likelihood {loglik:.3f}; spectral radius {radius:.3f}.",
+        fishing.effect(effect),
     )
