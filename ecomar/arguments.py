@@ -6,6 +6,11 @@ from typing import Any
 
 from ecobase import checks
 
+
+def checked_rho(name: str, value: Any) -> float:
+    return checks.number(name, value, -0.9, 3)
+
+
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "alpha": checks.probability,
     "steps": partial(checks.count, low=1, high=100_000),
@@ -16,6 +21,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "ahead": partial(checks.count, low=1, high=100),
     "assessment_sd": partial(checks.number, low=0, high=3),
     "assessment_autocorrelation": partial(checks.number, low=-1, high=1, strict=True),
+    "mohns_rho": checked_rho,
     "rule": partial(checks.choice, allowed=("constant", "ices")),
     "period": partial(checks.count, low=1, high=100),
     "measure": partial(checks.choice, allowed=("prob1", "prob2", "prob3")),

@@ -79,7 +79,9 @@ def assessment(folder: Path, row: pd.Series) -> ecomar.StockData:
 def against_ices(model: Model, folder: Path, reference: Path) -> pd.DataFrame:
     """The fall in the next log SSB from no catch to FMSY, in our table of options and in theirs."""
     rows = {}
-    for _, row in pd.read_csv(reference / "ices_advice.csv").dropna(subset="ssb_next_f0_t").iterrows():
+    for _, row in (
+        pd.read_csv(reference / "ices_advice.csv").dropna(subset="ssb_next_f0_t").iterrows()
+    ):
         fit = model(assessment(folder, row)).fit(seed=SEED, progress=False)
         advice = ecomar.advise(fit, year=row["advice_year"], runs=2000, seed=SEED)
         ssb = advice.options.loc[row["stock"], "biomass"]
@@ -109,7 +111,9 @@ def main() -> None:
         "F/FMSY alone": judge(model, cases, "guess"),
         "classic model": judge(ecomar.MAR, cases),
     }
-    halved = pd.concat({name: t.loc[0.5].loc[[1, 10]] for name, t in others.items()}, names=["input"])
+    halved = pd.concat(
+        {name: t.loc[0.5].loc[[1, 10]] for name, t in others.items()}, names=["input"]
+    )
     ices = against_ices(model, given.data, given.reference)
     tables = {
         "fishing_effect": main_scores,

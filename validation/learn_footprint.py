@@ -4,7 +4,9 @@
 
 Each replay has a footprint that fits it best. Its log effect and logit fading are regressed on what
 a model would know of the stock, and the scatter about that gives their spread. Every replay counts
-twice, with and without its spawning time. ``--write`` stores the numbers in the package.
+twice, with and without its spawning time. The model is then fitted, as series pull the effect down:
+the centre is raised by as much, and the error that is left is the change to expect in the future.
+``--write`` stores the numbers in the package.
 """
 
 import argparse
@@ -22,6 +24,8 @@ import ecomar
 Numbers = dict[str, float]
 
 TYPICAL = 0.3
+SOURCES = ("ages", "mortality", "catch", "guess")
+NO_SPREAD = ("ages_effect_spread", "ages_effect_change", "ages_fading_spread")
 TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned_footprint.py"
 
 
@@ -54,7 +58,7 @@ def known(replay: Replay) -> dict[str, float]:
     ratio = (seen["catch"] / seen["ssb"] / seen["f"]).where(lambda r: r > 0).dropna().tail(10)
     found = {"usual": usual_f(replay), "ratio": ratio.median()}
     if replay.told:
-        fixed = {"ages_effect_spread": 1e-4, "ages_fading_spread": 1e-4}
+        fixed = {"ages_effect": 1.0, **dict.fromkeys(NO_SPREAD, 1e-4)}
         model = ecomar.MAR(replay.data("ages"), drift=True, footprint=fixed)
         own = model.fit(draws=20, tune=5, chains=2, seed=0, progress=False).fishing_effect.iloc[0]
         found |= {"ages_effect": np.log(own["effect"]), "ages_fading": logit(own["fading"])}
@@ -79,11 +83,13 @@ def regressions(table: pd.DataFrame, bend: float) -> Numbers:
         "guess": {},
     }
     units = {"mortality": 1.0, "catch": table["ratio"], "guess": 1 / table["usual"]}
-    numbers = {"bend": bend}
+    numbers = {"bend": bend, "ages_effect": 1.0}
 
-    def spread(residuals: pd.Series) -> float:
-        residuals = residuals.dropna()
-        return float(np.sqrt(np.average(residuals**2, weights=weights[residuals.index])))
+    def spread(name: str, residuals: pd.Series) -> float:
+        """Of the effect, only what lasts from one replay of a stock to the next."""
+        by_stock = residuals.groupby(table["stock"])
+        squares = by_stock.mean() ** 2 + (by_stock.var(ddof=0) if name == "fading" else 0)
+        return float(np.sqrt(squares.mean()))
 
     for source, predictors in logs.items():
         x = pd.DataFrame({"": 1.0, **predictors}, table.index)
@@ -93,11 +99,37 @@ def regressions(table: pd.DataFrame, bend: float) -> Numbers:
             root = np.sqrt(weights[used])
             slopes = np.linalg.lstsq(x[used].mul(root, axis=0), y[used] * root)[0]
             key = f"{source}_{name}"
-            numbers[key], numbers[f"{key}_spread"] = back(slopes[0]), spread(y - x @ slopes)
+            numbers[key], numbers[f"{key}_spread"] = back(slopes[0]), spread(name, y - x @ slopes)
             numbers |= {f"{key}_by_{by}": b for by, b in zip(predictors, slopes[1:], strict=True)}
     for name in ("effect", "fading"):
-        numbers[f"ages_{name}_spread"] = spread(table[name] - table[f"ages_{name}"])
+        numbers[f"ages_{name}_spread"] = spread(name, table[name] - table[f"ages_{name}"])
     return {name: float(value) for name, value in numbers.items()}
+
+
+def fitted_effects(case: Replay, numbers: Numbers) -> dict[tuple[str, str], float]:
+    """By source, the posterior mean and variance of the log effect of a unit of true F."""
+    found: dict[tuple[str, str], float] = {}
+    for source in SOURCES:
+        model = ecomar.recommended(case.data(source))
+        model.footprint = numbers
+        draws = model.fit(draws=150, tune=50, chains=2, seed=0, progress=False).draws
+        logs = np.log(-draws["D"].to_numpy() / case.unit(source))
+        found |= {(source, "mean"): np.median(logs), (source, "variance"): logs.var()}
+    return found
+
+
+def calibrated(numbers: Numbers, table: pd.DataFrame, fitted: pd.DataFrame) -> Numbers:
+    numbers = dict(numbers)
+    for source in SOURCES:
+        errors = table["effect"] - fitted[source, "mean"]
+        if source == "ages":  # they give the spawning time
+            errors = errors.where(table["ages_effect"].notna())
+        shift = errors.groupby(table["stock"]).mean().mean()
+        left = ((errors - shift) ** 2 - fitted[source, "variance"]).groupby(table["stock"]).mean()
+        within = errors.groupby(table["stock"]).var().mean()
+        numbers[f"{source}_effect"] *= float(np.exp(shift))
+        numbers[f"{source}_effect_change"] = float(np.sqrt(max(left.mean(), within)))
+    return numbers
 
 
 def learn(folder: Path) -> dict[str | None, Numbers]:
@@ -106,13 +138,17 @@ def learn(folder: Path) -> dict[str | None, Numbers]:
     facts = pd.DataFrame([{"stock": case.stock.name, **known(case)} for case in cases])
     bends = np.geomspace(0.1, 1.6, 9)
     tables = {bend: facts.join(best_footprints(cases, bend)) for bend in bends}
-    learned = {}
+    learned, best = {}, {}
     for name in (None, *facts["stock"].unique()):
         others = facts["stock"] != name
         errors = [tables[b][others].groupby("stock")["error"].mean().sum() for b in bends]
         bend = bends[np.argmin(errors)]
-        learned[name] = regressions(tables[bend][others], bend)
-    return learned
+        best[name] = tables[bend][others]
+        learned[name] = regressions(best[name], bend)
+    some = {k: case for k, case in enumerate(cases) if (case.start % 2 == 0) == case.told}
+    rows = [fitted_effects(case, learned[case.stock.name]) for case in some.values()]
+    fitted = pd.DataFrame(rows, list(some))
+    return {name: calibrated(learned[name], best[name], fitted) for name in learned}
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ import ecomar
 
 Numbers = dict[str, float]
 
-START = {"self_mean": 0.75, "self_sd": 0.15, "momentum_mean": 0.2, "momentum_sd": 0.25}
+START = {"self_mean": 0.8, "self_sd": 0.18, "momentum_mean": 0.5, "momentum_sd": 0.35}
 WIDER = 1.15
 TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned.py"
 

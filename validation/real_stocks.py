@@ -24,7 +24,15 @@ FORECASTERS = {
     "SARIMAX": rivals.sarimax,
     "surplus production": rivals.surplus_production,
 }
-PARTS = ("links", "shrinkage of links", "momentum", "drift", "noise change", "learned prior")
+PARTS = (
+    "links",
+    "shrinkage of links",
+    "momentum",
+    "drift",
+    "footprint",
+    "noise change",
+    "learned prior",
+)
 SCORES = ["score", "coverage", "low_tail", "high_tail"]
 
 
@@ -34,7 +42,9 @@ def held_out(priors: dict[str, Numbers], without: str | None, data: ecomar.Stock
     prior = with_numbers(model, priors[data.stocks[0]]).prior
     assert isinstance(prior, ecomar.Prior)
     model.momentum, model.drift = without != "momentum", without != "drift"
+    model.footprint = without != "footprint"
     model.prior = {
+        "footprint": replace(prior, fishing_mean=-1.0, fishing_sd=0.4),  # in usual changes
         "shrinkage of links": replace(prior, link_scale=None),
         "drift": replace(prior, intercept_sd=10.0),  # only the drift lets the intercept be tight
         "noise change": replace(prior, noise_change=0.0),

@@ -26,6 +26,13 @@ from ecomar.arguments import checked
 from ecomar.checking.backtest import Backtest, backtest
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.present import note_present
+from ecomar.dynamics.revision import (
+    ASSESSMENT_AUTOCORRELATION,
+    ASSESSMENT_SD,
+    AssessmentError,
+    Rho,
+    rho_by_stock,
+)
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, make_fit, unpack
@@ -35,14 +42,12 @@ from ecomar.fitting.recommended import recommended, track_record
 from ecomar.fitting.refitting import quietly
 from ecomar.fitting.structure import holding
 from ecomar.model.catch import CatchModel
-from ecomar.projection.futures import AssessmentError, Future, Futures
+from ecomar.projection.futures import Future, Futures
 from ecomar.projection.outcomes import quantile_table
+from ecomar.projection.paths import known_covariates
 from ecomar.projection.projection import labelled_runs, note_runaways
 from ecomar.text import advice as words
 from ecomar.text import fishing
-
-ASSESSMENT_SD, ASSESSMENT_AUTOCORRELATION = 0.39, 0.7
-"""As validation/assessment_error.py measures them in ICES's own revisions."""
 
 _MAX_VALUES = 50_000_000
 
@@ -176,6 +181,7 @@ def advise(
     tune: bool = False,
     runs: int = 8000,
     seed: int | None = None,
+    mohns_rho: Rho = None,
 ) -> Advice:
     """A target F for every stock under the ICES rule, with next year's F and catch.
 
@@ -203,6 +209,9 @@ def advise(
         tune: Also search each stock's target and trigger for the most yield at the limit on risk.
         runs: Futures to simulate. All targets meet the same ones.
         seed: The seed of the futures, and of the fit if one is made.
+        mohns_rho: The share by which the last biomass is too high, for all fished stocks or by stock; 0
+            for none. By default it is the mean of past ICES assessments, if the model has a footprint
+            and drift and ``assessment_sd`` is above zero.
 
     Returns:
         The advice, with its options table. `write` makes an advice sheet of it.
@@ -233,6 +242,8 @@ def advise(
         fit = recommended(fit).fit(seed=settings["seed"])
     fitted = unpack(fit)
     fitted.history.require()
+    rho = rho_by_stock(mohns_rho, fitted.spec, usual=bool(settings["assessment_sd"]))
+    settings["mohns_rho"] = dict(zip(fitted.spec.stocks, rho.tolist(), strict=True))
     caveats, calendar = Caveats(fitted), Calendar.of(fitted, year, period, bool(long_run))
     caveats.on_risk()
     note_present(fitted.spec, caveats)
@@ -273,10 +284,20 @@ def _prepare(
     catches, catch_sd = whole.recent(spec.data, notes)
     draws = fitted.stationary if settings["long_run"] else fitted.parameters
     error = AssessmentError(
-        settings["assessment_sd"], settings["assessment_autocorrelation"], at_start=True
+        settings["assessment_sd"],
+        settings["assessment_autocorrelation"],
+        at_start=True,
+        mohns_rho=np.array(list(settings["mohns_rho"].values())),
     )
+    known = known_covariates(spec, calendar.steps).to_numpy()
     future = Future(
-        spec, draws.thinned(runs), fitted.scenario, calendar.steps, error, settings["seed"]
+        spec,
+        draws.thinned(runs),
+        fitted.scenario,
+        calendar.steps,
+        error,
+        settings["seed"],
+        known[: np.flatnonzero(np.isfinite(known).any(axis=1)).max(initial=0) + 1],
     )
     trials = Trials(
         fitted,
@@ -358,7 +379,9 @@ def _advice(
         tuning,
         tuned,
         quantile_table(labelled_runs(spec, runs.logs, runs.f, trials.catches), time),
-        words.assumptions(interim_table(trials), settings, joint, status),
+        words.assumptions(
+            interim_table(trials), known_covariates(spec, calendar.steps), settings, joint, status
+        ),
         trials,
         **caveats.kept(),
     )

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -18,15 +17,22 @@ from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.checking import track_record
 from ecomar.checking.contenders import COLUMNS, NAMED, Forecaster, Model, Trial, run_trials
+from ecomar.checking.origins import in_hindsight, in_real_time
 from ecomar.data.stock_data import StockData
+from ecomar.dynamics.revision import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
-from ecomar.readers.stocks import read_ecosystems
+from ecomar.readers.many import Vintages, read_many
 from ecomar.text import checks as words
 
 FLATTERED = (
     "The forecasts are given the F that then occurred, which carries some news of the future, and "
     "assessed series are a later view of the past. Both flatter a model against the random walk."
 )
+REAL_TIME = (
+    "This is a real-time backtest: each stock is fitted alone to each of its assessments, given the F "
+    "that then occurred, and judged by its latest assessment, rescaled on their settled years."
+)
+_CUTS = (10, 15, 20)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +46,8 @@ class Backtest(Findings):
         scores: By model. ``score`` is the geometric mean over stocks of the CRPS over that of a random
             walk, so less is better. ``difference`` is from the first model's, on the fits that both
             made. ``coverage`` of the 90% interval and the shares under and over it (``low_tail``,
-            ``high_tail``) are for the later half of the horizon. Among forecasts that gave under 5% to
+            ``high_tail``) are for the later half of the horizon, as is the ``bias``: the mean of
+            forecast less observed log biomass. Among forecasts that gave under 5% to
             being below Blim, ``rare_given`` is the mean chance and ``rare_happened`` the share that
             was. ``fits`` were made and ``refused`` were not.
         by_step: The score and calibration by model and step ``ahead``.
@@ -74,17 +81,21 @@ def backtest(
     models: Sequence[str] | Mapping[str, Model] = ("recommended", "classic"),
     *,
     forecasters: Mapping[str, Forecaster] | None = None,
-    cuts: Sequence[int] = (10, 15, 20),
+    cuts: Sequence[int] = _CUTS,
     ahead: int = 10,
     shortest: int = 21,
     draws: int = 1000,
     seed: int | None = None,
     executor: Executor | None = None,
+    assessment_sd: float | None = None,
+    mohns_rho: Rho = None,
 ) -> Backtest:
     """Drop the last years, forecast them given the F that occurred, and score against a random walk.
 
     Args:
-        data: One ecosystem's data; several by name; or a table with a column ``ecosystem``.
+        data: One ecosystem's data; several by name; or a table with a column ``ecosystem``. A table
+            with several assessments of a stock gives a real-time backtest: each is forecast two
+            years on, and judged by the latest, if that is at least three years younger.
         models: Any of ``"recommended"``, ``"classic"`` (the posterior of ``MAR(data)``), ``"gls"`` and
             ``"single-species"`` (the recommended model without links). Or your own by name, each a
             function from the data up to an origin to a `MAR` or a `Fit`.
@@ -97,6 +108,8 @@ def backtest(
         draws: From each of two chains, for a model that is not yet fitted.
         seed: The seed of the fits and the resampling.
         executor: Where to do the work: in this process by default, or on Dask.
+        assessment_sd: In real time, the error of the last biomass; by default that of `advise`.
+        mohns_rho: In real time, its optimism, for all stocks or by stock; likewise.
 
     Returns:
         The scores, calibration and reliability, with every forecast.
@@ -109,12 +122,31 @@ def backtest(
     """
     ecosystems, notes, seed = _ecosystems(data), Notes(), checks.seed(seed)
     contenders = _contenders(models, forecasters or {})
-    origins = _origins(
-        ecosystems, cuts, checked("ahead", ahead), checks.count("shortest", shortest, 10), notes
-    )
+    sizes = checked("ahead", ahead), checks.count("shortest", shortest, 10)
+    errors: Mapping[str, tuple[float, Rho]] = {}
+    if isinstance(ecosystems, Vintages):
+        errors = _errors(list(ecosystems.tables), cuts, assessment_sd, mohns_rho)
+        origins, ecosystems = in_real_time(ecosystems, *sizes, notes), {}
+    elif assessment_sd is None and mohns_rho is None:
+        origins = in_hindsight(ecosystems, cuts, *sizes, notes)
+    else:
+        raise InputError(
+            f"{arg('assessment_sd')} and {arg('mohns_rho')} are for a real-time backtest. Give a "
+            "table with several assessments of each stock, or leave them out."
+        )
     trials = [
-        Trial(name, cut, contender, ecosystems[name], origin, steps, _seed(seed, name, cut), **how)
-        for name, cut, origin, steps in origins
+        Trial(
+            name,
+            cut,
+            contender,
+            own,
+            at,
+            steps,
+            _seed(seed, name, cut),
+            **how,
+            real_time=errors.get(name),
+        )
+        for name, cut, own, at, steps in origins
         for contender, how in contenders.items()
     ]
     task = functools.partial(run_trials, trials, checks.count("draws", draws, 10, 10**6))
@@ -138,6 +170,7 @@ def backtest(
         list(contenders)
     )
     refused = refusals["model"].value_counts().reindex(scores.index, fill_value=0)
+    notes.add(REAL_TIME if errors else FLATTERED, ModelWarning)
     _note_limits(forecasts, refusals, notes)
     inherited = [
         message if len(ecosystems) == 1 else f"{name}: {message}"
@@ -156,11 +189,32 @@ def backtest(
     )
 
 
-def _ecosystems(data: Any) -> Mapping[str, StockData]:
+def _errors(
+    stocks: list[str], cuts: Sequence[int], sd: float | None, rho: Rho
+) -> dict[str, tuple[float, Rho]]:
+    """By stock, the standard deviation and Mohn's rho of its assessments."""
+    if not np.array_equal(cuts, _CUTS):
+        raise InputError(
+            f"In real time the assessments set the origins. Leave out {arg('cuts')}, or choose one "
+            f"assessment with {arg('assessment_year')}."
+        )
+    spread = checked("assessment_sd", ASSESSMENT_SD if sd is None else sd)
+    each = dict.fromkeys(range(len(stocks)), rho)
+    if isinstance(rho, Mapping | pd.Series):
+        each = dict(names.by_position(rho, stocks, "stock"))
+    for value in each.values():
+        if value is not None:
+            checked("mohns_rho", value)
+    return {stock: (spread, each.get(k)) for k, stock in enumerate(stocks)}
+
+
+def _ecosystems(data: Any) -> Mapping[str, StockData] | Vintages:
+    if isinstance(data, Vintages):
+        return data
     if isinstance(data, StockData):
         return {"ecosystem": data}
     if not isinstance(data, Mapping):
-        return read_ecosystems(data)
+        return read_many(data)
     if not data or not all(isinstance(one, StockData) for one in data.values()):
         raise InputError("Give each ecosystem by name, as the result of ecomar.read_stocks.")
     return data
@@ -179,37 +233,6 @@ def _contenders(models: Any, forecasters: Mapping[str, Forecaster]) -> dict[str,
     if not contenders:
         raise InputError(f"Give at least one model: {', '.join(NAMED)}, or your own.")
     return contenders
-
-
-def _origins(
-    ecosystems: Mapping[str, StockData],
-    cuts: Sequence[int],
-    ahead: int,
-    shortest: int,
-    notes: Notes,
-) -> list[tuple[str, int, int, int]]:
-    """Each ecosystem and cut that can be tested, with its origin and the steps to forecast."""
-    listed = [cuts] if isinstance(cuts, Integral) else cuts
-    chosen, origins = sorted({checks.count("Each cut", cut) for cut in listed}), []
-    for name, data in ecosystems.items():
-        complete = data.biomass.notna().all(axis=1).to_numpy()
-        last = int(np.flatnonzero(data.biomass.notna().any(axis=1))[-1])
-        for cut in chosen:
-            origin = last - cut
-            if origin < 0 or complete[: origin + 1].sum() < shortest:
-                continue
-            origins.append((name, cut, origin, min(ahead, cut)))
-    if not origins:
-        raise InputError(
-            f"No cut ({names.listing(chosen)}) leaves {shortest} time steps with every stock's "
-            f"biomass. Use smaller cuts ({arg('cuts')}), or accept shorter series "
-            f"({arg('shortest')})."
-        )
-    if untested := [name for name in ecosystems if name not in {origin[0] for origin in origins}]:
-        notes.add(
-            f"The series of {names.listing(untested)} are too short for any cut, and were left out."
-        )
-    return origins
 
 
 def _seed(seed: int, ecosystem: str, cut: int) -> int:
@@ -241,7 +264,6 @@ def _rows(trial: Trial, values: Floats) -> pd.DataFrame:
 
 
 def _note_limits(forecasts: pd.DataFrame, refusals: pd.DataFrame, notes: Notes) -> None:
-    notes.add(FLATTERED, ModelWarning)
     if forecasts["ecosystem"].nunique() == 1:
         notes.add(
             "One ecosystem gives few independent forecasts, so these scores are rough, and have no "

@@ -14,6 +14,7 @@ from ecobase.errors import EcoError, InputError
 from ecomar.checking.scoring import Forecast, model_forecast, random_walk
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.present import last_observed
+from ecomar.dynamics.revision import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.recommended import recommended
@@ -48,7 +49,10 @@ NAMED: dict[str, Model] = {
 
 @dataclass(frozen=True)
 class Trial:
-    """``origin`` is the position of the last time step that the contender sees."""
+    """``origin`` is the position of the last time step that the contender sees.
+
+    ``real_time`` has the standard deviation and Mohn's rho of the assessment that it sees.
+    """
 
     ecosystem: str
     cut: int
@@ -59,6 +63,7 @@ class Trial:
     seed: int
     model: Model | None = None
     forecaster: Forecaster | None = None
+    real_time: tuple[float, Rho] | None = None
 
     @property
     def future(self) -> slice:
@@ -98,15 +103,42 @@ def _forecast(trial: Trial, draws: int) -> Forecast:
             f"The model '{trial.contender}' must return a MAR or a Fit of the data that it is given."
         )
     fitted = unpack(made)
-    whole = replace(
-        fitted.spec,
-        data=replace(
-            trial.data, covariates=trial.data.covariates[list(fitted.spec.data.covariates)]
-        ),
-    )
-    steps = np.arange(last_observed(fitted.spec) + 1, trial.future.stop)
-    mean, variance = model_forecast(fitted, whole, steps, _CHAINS * draws)
+    spec, error = fitted.spec, None
+    drivers = {name: _as_fitted(trial, spec.data, name) for name in ("f", "covariates")}
+    whole = replace(spec, data=replace(trial.data, **drivers))
+    if trial.real_time is not None:
+        sd, given = trial.real_time
+        error = AssessmentError(sd, 0.0, True, rho_by_stock(given, spec, usual=sd > 0))
+    steps = np.arange(last_observed(spec) + 1, trial.future.stop)
+    mean, variance = model_forecast(fitted, whole, steps, _CHAINS * draws, error)
     return Forecast(mean[:, -trial.steps :], variance[:, -trial.steps :])
+
+
+def _as_fitted(trial: Trial, fitted: StockData, series: str) -> Any:
+    """The F or covariates of all years, in the units into which the model function put their past."""
+    raw, own = getattr(trial.data, series), getattr(fitted, series)
+    whole = own.reindex(raw.index)
+    for name in own:
+        line = _line(raw[name], own[name]) if name in raw else None
+        if line is None:
+            raise _BrokenContender(
+                f"The model '{trial.contender}' changes the {'F of' if series == 'f' else 'covariate'} "
+                f"{name} by more than a scale and a shift, so its later values are not known. Make "
+                "that change in the data that you give to the backtest."
+            )
+        whole.iloc[len(own) :, own.columns.get_loc(name)] = line(raw[name].iloc[len(own) :])
+    return whole
+
+
+def _line(raw: pd.Series, own: pd.Series) -> np.polynomial.Polynomial | None:
+    """The straight line that turns one into the other, if there is one."""
+    x, y = pd.concat([raw, own], axis=1).dropna().to_numpy().T
+    if np.array_equal(x, y):
+        return np.polynomial.Polynomial([0, 1])
+    if len(set(x)) < 2:
+        return None
+    line = np.polynomial.Polynomial.fit(x, y, 1)
+    return line if np.abs(line(x) - y).max() <= 1e-6 * y.std() else None
 
 
 def _sampled(trial: Trial, past: StockData) -> Forecast:

@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ecobase.arrays import Floats, Ints
 from ecomar.dynamics.forecast import forecast
+from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.specification import Specification, changes_by_step
 
@@ -59,12 +60,17 @@ def steps_after(spec: Specification, origin: int, ahead: int) -> Ints:
     return steps[: int(np.isin(steps, spec.timeline.rows).cumprod().sum())]
 
 
-def model_forecast(past: Fitted, whole: Specification, steps: Ints, most: int = 1000) -> Forecast:
+def model_forecast(
+    past: Fitted,
+    whole: Specification,
+    steps: Ints,
+    most: int = 1000,
+    error: AssessmentError | None = None,
+) -> Forecast:
     """``past`` is fitted to the data up to the origin, and ``whole`` has the F that followed."""
     draws = past.parameters.thinned(most)
-    return Forecast(
-        *forecast(past.spec, draws, whole.drivers_under(past.spec.pressure).take(steps))
-    )
+    drivers = whole.drivers_under(past.spec.pressure).take(steps)
+    return Forecast(*forecast(past.spec, draws, drivers, error))
 
 
 def random_walk(past: Floats, ahead: int) -> Forecast:

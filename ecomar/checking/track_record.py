@@ -82,11 +82,14 @@ def scores(forecasts: pd.DataFrame, ahead: int, resampling: Resampling) -> pd.Da
 
     def row(rows: pd.DataFrame) -> dict[str, float]:
         own, other = (a.merge(b[fit].drop_duplicates()) for a, b in ((rows, first), (first, rows)))
+        late = rows[rows["ahead"] > ahead // 2]
+        errors = late["forecast"] - late["observed"]
         return {
             **resampling.figure("score", _score(rows, resampling)),
             **resampling.figure("difference", _score(own, resampling) - _score(other, resampling)),
-            **_calibration(rows[rows["ahead"] > ahead // 2], resampling),
+            **_calibration(late, resampling),
             **_reliability(rows[rows["risk"] < RARE], resampling, "rare_"),
+            **resampling.figure("bias", resampling.mean(errors, late["ecosystem"])),
         }
 
     return _table(forecasts, ["model"], row)

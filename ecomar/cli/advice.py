@@ -9,7 +9,7 @@ import typer
 
 import ecomar
 from ecobase.cli import given_options, option, split_numbers
-from ecomar.cli.options import Inputs, Scenarios, check_flags
+from ecomar.cli.options import Inputs, MohnsRho, Scenarios, check_flags, rho_of
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -59,6 +59,7 @@ def advise(
         bool, option("Search targets and triggers for the most yield.", None, "--tune")
     ] = False,
     runs: Annotated[int, typer.Option(help="Futures to simulate.")] = 8000,
+    mohns_rho: MohnsRho = None,
 ) -> Result:
     """A target F for every stock under the ICES rule, with next year's catch and its options.
 
@@ -77,6 +78,7 @@ def advise(
     by_stock = {
         name: split_numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
     }
+    rho = rho_of(mohns_rho)
     saved = inputs.source is not None and is_saved_fit(inputs.source)
     if not saved and not given_options(inputs, "momentum", "drift"):
         inputs = replace(inputs, recommended=True)
@@ -95,6 +97,7 @@ def advise(
         year=advice_year,
         catch_cap=catch_cap,
         tune=tune,
+        mohns_rho=rho,
         runs=runs,
         seed=inputs.chosen_seed,
         **given,

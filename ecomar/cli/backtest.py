@@ -11,7 +11,7 @@ import typer
 import ecomar
 from ecobase.cli import given_options, option, split_list
 from ecobase.errors import InputError
-from ecomar.cli.options import Inputs, check_flags
+from ecomar.cli.options import Inputs, MohnsRho, check_flags, rho_of
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -41,10 +41,17 @@ def backtest(
     ] = "10,15,20",
     ahead: Annotated[int, typer.Option(help="The most years to forecast.")] = 10,
     shortest: Annotated[int, typer.Option(help="The fewest years to fit to.")] = 21,
+    assessment_sd: Annotated[
+        float | None, option("In real time, the log error of the last biomass; as in advise.")
+    ] = None,
+    mohns_rho: MohnsRho = None,
 ) -> Result:
-    """Score forecasts of the last years against a random walk, for one ecosystem or a table of many."""
+    """Score forecasts of the last years against a random walk, for one ecosystem or a table of many.
+
+    A table with several assessments of each stock is tested in real time, from each year's own.
+    """
     from ecomar.fitting.saving import is_saved_fit
-    from ecomar.readers.stocks import read_ecosystems
+    from ecomar.readers.many import read_many
 
     check_flags(ahead=ahead)
     if inputs.save is not None or (inputs.source is not None and is_saved_fit(inputs.source)):
@@ -62,12 +69,14 @@ def backtest(
             **chosen,
         }
     return ecomar.backtest(
-        read_ecosystems(**inputs.reading()),
+        read_many(**inputs.reading()),  # type: ignore[arg-type]
         chosen,
         cuts=list(map(int, listed)),
         ahead=ahead,
         shortest=shortest,
         seed=inputs.chosen_seed,
+        assessment_sd=assessment_sd,
+        mohns_rho=rho_of(mohns_rho),
         executor=inputs.executor(),
         **given_options(inputs, "draws"),
     )

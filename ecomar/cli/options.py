@@ -236,3 +236,21 @@ def check_flags(**values: Any) -> None:
     for name, value in values.items():
         if value is not None:
             checked(name, value)
+
+
+MohnsRho = Annotated[
+    str | None,
+    option(
+        "The share by which the last biomass is too high; 0 for none. Advice assumes the mean of "
+        "past ICES assessments.",
+        metavar="RHO|STOCK=RHO,...",
+    ),
+]
+
+
+def rho_of(text: str | None) -> float | dict[str, float] | None:
+    if text is None or "=" in text:
+        return split_numbers(text, "--mohns-rho")
+    rho = to_number(text, "--mohns-rho")
+    check_flags(mohns_rho=rho)
+    return rho

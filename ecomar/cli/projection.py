@@ -9,7 +9,7 @@ import typer
 import ecomar
 from ecobase.cli import option, split_numbers
 from ecobase.errors import InputError
-from ecomar.cli.options import Inputs, Scenarios, check_flags
+from ecomar.cli.options import Inputs, MohnsRho, Scenarios, check_flags, rho_of
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -49,6 +49,7 @@ def project(
     ] = False,
     alpha: Annotated[float, typer.Option(help="The yearly risk that counts as recovered.")] = 0.05,
     runs: Annotated[int | None, option("Futures to simulate.")] = None,
+    mohns_rho: MohnsRho = None,
 ) -> Result:
     """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
     check_flags(
@@ -72,6 +73,7 @@ def project(
         assessment_autocorrelation=assessment_autocorrelation,
         uncertain_start=uncertain_start,
         zero_catch=zero_catch,
+        mohns_rho=rho_of(mohns_rho),
         alpha=alpha,
         runs=runs,
         seed=inputs.chosen_seed,

@@ -4,6 +4,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecomar.dynamics.present import last_observed, present_state
+from ecomar.dynamics.revision import AssessmentError
 from ecomar.dynamics.system import State, draws_per_block, future_system
 from ecomar.kernels.linear import diagonals
 from ecomar.model.observation import fixed_variances
@@ -13,7 +14,10 @@ from ecomar.model.specification import Drivers, Specification
 
 
 def forecast(
-    spec: Specification, parameters: Parameters, drivers: Drivers
+    spec: Specification,
+    parameters: Parameters,
+    drivers: Drivers,
+    error: AssessmentError | None = None,
 ) -> tuple[Floats, Floats]:
     """Mean and variance of observed log biomass by draw, step and stock, from the last observed."""
     count = len(spec.stocks)
@@ -21,6 +25,7 @@ def forecast(
     means, variances = [], []
     for p in parameters.blocks(draws_per_block(spec)):
         system, now = future_system(spec, p), present_state(spec, p, Scenario())
+        now = now if error is None else error.start(spec, p, now)
         state = State(now.mean[:, : system.size], now.covariance[:, : system.size, : system.size])
         noise = fixed + p.observation_variance if p.observation_variance.size else fixed
         mean, variance = np.zeros((2, p.size, len(drivers.f), count))

@@ -23,6 +23,9 @@ from ecomar.model.parameters import Parameters
 from ecomar.model.pressure import tracks
 from ecomar.model.specification import DRIFT_START, Drivers, Specification
 
+LASTING_REVISION = 0.5
+"""The share of a revision of the last biomass that does not fade with the stock's own persistence."""
+
 
 class Noise(NamedTuple):
     """Shocks ``N(0, covariance)``, which move the state by ``loading`` times themselves."""
@@ -192,8 +195,8 @@ def footprint_states(spec: Specification, p: Parameters) -> Floats:
 
 
 def future_system(spec: Specification, p: Parameters) -> System:
-    """The same in the years to come, whose shocks may be larger or smaller."""
-    system = system_of(spec, p)
+    """The same in the years to come, whose shocks and effect of fishing may be larger or smaller."""
+    system = system_of(spec, p._replace(D=p.future_d))
     if not p.noise_factor.size:
         return system
     factor = p.noise_factor[:, None, :]
@@ -280,10 +283,19 @@ def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generato
     return fresh
 
 
-def rescaled(spec: Specification, states: Floats, log_factor: Floats) -> Floats:
-    """These states with each stock's biomass multiplied by a factor, and its last change as it was."""
+def revised(spec: Specification, p: Parameters, states: Floats, log_factor: Floats) -> Floats:
+    """These states with each stock's biomass multiplied by a factor, and its last change as it was.
+
+    With a footprint, fishing is accounted for, so a smaller stock is also less productive: the drift
+    holds a share of the change.
+    """
     at, moved = _Layout.of(spec), states.copy()
     moved[:, : at.before.stop] += np.tile(log_factor, 2 if spec.momentum else 1)
+    if spec.drift and spec.footprints:
+        growth = log_factor - apply(p.B, np.broadcast_to(log_factor, p.D.shape))
+        moved[:, at.drift] += (
+            LASTING_REVISION * growth / np.where(p.drift_sd > 0, p.drift_sd, np.inf)
+        )
     return moved
 
 

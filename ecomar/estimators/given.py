@@ -63,7 +63,7 @@ class Given(Estimator):
             name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
         }
         shapes["observation_variance"] = Observations.of(spec).groups.shape
-        lacking = ["drift", "link_size", "noise_factor"]
+        lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
         terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.footprints}
         lacking += [name for name, has in terms.items() if not has]
         shapes.update(dict.fromkeys(lacking, (0,)))

@@ -18,7 +18,12 @@ from ecomar.estimators.base import Estimate
 from ecomar.kernels.drift import drifting_logpdf
 from ecomar.kernels.linear import normal_logpdf
 from ecomar.model.design import Design
-from ecomar.model.hyperparameters import Hyperparameters, centred_design, hyperparameters
+from ecomar.model.hyperparameters import (
+    Hyperparameters,
+    centred_design,
+    hyperparameters,
+    stated_fishing,
+)
 from ecomar.model.identify import check_bounded
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import Prior
@@ -84,10 +89,16 @@ class Target:
         found = found._replace(
             **{name: pooled(chains, name) for name in EXTRAS if name in chains[0]}
         )
-        if self.prior is None or not self.prior.noise_change:
+        if self.prior is None:
             return found
-        logs = replicate_rng(seed, _NOISE_STREAM).normal(0, self.prior.noise_change, found.D.shape)
-        return found._replace(noise_factor=np.exp(logs))
+        rng, prints = replicate_rng(seed, _NOISE_STREAM), self.spec.footprints
+        if self.prior.noise_change:
+            logs = rng.normal(0, self.prior.noise_change, found.D.shape)
+            found = found._replace(noise_factor=np.exp(logs))
+        if prints is not None:
+            sd = self.spec.by_stock(prints.effect_change) * ~stated_fishing(self.prior, self.spec)
+            found = found._replace(fishing_factor=np.exp(rng.normal(0, sd, found.D.shape)))
+        return found
 
     def stationary(self, coefficients: Floats) -> Bools:
         flat = coefficients.reshape(-1, coefficients.shape[-1])

@@ -137,7 +137,8 @@ def _start(target: Target, order: Ints, rng: np.random.Generator) -> Position:
 def _footprints(target: Target, order: Ints, rng: np.random.Generator) -> Footprints:
     """They start at a draw of the fading from its prior, and about the mean of D."""
     spec, design, hyper = target.spec, target.design, target.hyper
-    pressure, rows = np.zeros((0, 0)), np.arange(0)
+    pressure: Floats = np.zeros((0, 0))
+    rows: Ints = np.arange(0)
     mean, precision, centre, spread, effect, fading = np.zeros((6, design.stock_count))
     places = np.full((2, design.stock_count), -1)
     if design.pressed is not None and spec.footprints is not None:

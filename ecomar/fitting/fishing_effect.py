@@ -18,7 +18,7 @@ from ecomar.model.specification import Specification
 def effect_table(fitted: Fitted) -> pd.DataFrame:
     """See `Fit.fishing_effect`."""
     spec, index = fitted.spec, pd.Index(fitted.spec.data.fished, name="stock")
-    effect = -fitted.parameters.D[:, spec.fished]
+    effect = -fitted.parameters.future_d[:, spec.fished]
     usual, caught = np.reshape([_usual_catch(spec, k) for k in range(len(index))], (-1, 2)).T
     table = pd.DataFrame({"source": _sources(spec, fitted.estimator)}, index)
     for name, draws in {"effect": effect, "per_tonne": np.expm1(effect * usual) / caught}.items():

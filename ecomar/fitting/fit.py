@@ -39,7 +39,7 @@ class Fit(Qualified):
         method: The estimator's name.
         draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
             ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
-            transition), ``fading``, ``link_size`` and ``noise_factor``,
+            transition), ``fading``, ``link_size``, ``noise_factor`` and ``fishing_factor``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard

@@ -8,6 +8,7 @@ from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.learned import LEARNED
+from ecomar.fitting.learned_footprint import FOOTPRINT
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.structure import holding, specification
 from ecomar.model.prior import Prior, describe
@@ -29,10 +30,10 @@ def recommended(
     observation_variance: Any = None,
     encoding: str | None = None,
 ) -> MAR:
-    """The model that forecast 100 real stocks best: momentum, drift and shrunk links.
+    """The model that forecast 100 real stocks best: momentum, drift, shrunk links and a footprint.
 
-    Its prior was learned from yearly assessments of fished stocks, and is independent of the units
-    of biomass and F. Other species and other time steps get a general prior, with a warning.
+    Its prior was learned from yearly assessments of fished stocks, and its effect of fishing from
+    assessments by age. Other species and other time steps get a general prior, with a warning.
 
     Args:
         data: From `read_stocks`.
@@ -97,7 +98,7 @@ def _prior(data: StockData, notes: Notes) -> Prior:
 def track_record(fitted: Fitted) -> str:
     """In one sentence, how this kind of model and estimator fared on real stocks."""
     spec, estimator, prior = fitted.spec, fitted.estimator, describe(fitted.estimator.own_prior())
-    name, own_form = None, spec.momentum and spec.drift
+    name, own_form = None, spec.momentum and spec.drift and spec.footprint == FOOTPRINT
     if (
         spec.fishing_lag != 1
         or spec.data.time.name != "year"

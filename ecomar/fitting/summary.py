@@ -39,6 +39,7 @@ def _estimated(spec: Specification) -> dict[str, np.ndarray]:
         "C": links[:, count:],
         "D": np.isin(spec.stocks, spec.data.fished),
         "fading": np.isin(spec.stocks, spec.data.fished),
+        "fishing_factor": np.isin(spec.stocks, spec.data.fished),
         "Sigma": np.tri(count, dtype=bool),
     }
 

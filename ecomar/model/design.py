@@ -168,6 +168,7 @@ class Design:
             link_size=absent,
             noise_factor=absent,
             fading=fading,
+            fishing_factor=absent,
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:

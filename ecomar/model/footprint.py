@@ -37,6 +37,7 @@ class Footprints:
         sources: ``"ages"``, or the source of its `Scale`.
         effect: The mean of -D, in the units of its F.
         effect_spread: The standard deviation of D over that.
+        effect_change: The standard deviation of the log of the future effect over D.
         fading_spread: The standard deviation of the logit of the fading.
     """
 
@@ -45,6 +46,7 @@ class Footprints:
     ages: tuple[Ages | None, ...]
     effect: Floats
     effect_spread: Floats
+    effect_change: Floats
     fading_spread: Floats
     pressure: Pressure
 
@@ -59,15 +61,15 @@ class Footprints:
                 centres.append(_learned(scale, numbers, data.spawning_time.get(stock, 0.0)))
             else:
                 same_year, effect, fading = own.effect(scale.usual)
-                centres.append(_Centre(effect, fading, same_year / effect))
+                centres.append(_Centre(numbers["ages_effect"] * effect, fading, same_year / effect))
         effects, fadings, spawning = np.array(centres).T
         usual = np.array([scale.usual for scale in scales])
-        spreads = (
-            np.array([numbers[f"{source}_{name}_spread"] for source in sources])
-            for name in ("effect", "fading")
-        )
+        spreads = {
+            name: np.array([numbers[f"{source}_{name}"] for source in sources])
+            for name in ("effect_spread", "effect_change", "fading_spread")
+        }
         pressure = Pressure(spawning, fadings, usual, numbers["bend"] / effects)
-        return cls(tuple(sources), scales, ages, effects, next(spreads), next(spreads), pressure)
+        return cls(tuple(sources), scales, ages, effects, pressure=pressure, **spreads)
 
     @property
     def fading_logit(self) -> Floats:

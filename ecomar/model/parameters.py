@@ -22,6 +22,7 @@ DIMENSIONS = {
     "link_size": (),
     "noise_factor": ("stock",),
     "fading": ("stock",),
+    "fishing_factor": ("stock",),
 }
 
 
@@ -39,6 +40,7 @@ class Parameters(NamedTuple):
         noise_factor: What future shocks are multiplied by.
         fading: Of fishing's footprint ``y[t] = fading y[t-1] + D pressure[t]``, which then takes the
             place of ``D f``. A stock's own B and M act on ``x - y``. Zero for an unfished stock.
+        fishing_factor: What the effect of future fishing is multiplied by, as selectivity changes.
     """
 
     intercept: Floats
@@ -54,6 +56,7 @@ class Parameters(NamedTuple):
     link_size: Floats
     noise_factor: Floats
     fading: Floats
+    fishing_factor: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
@@ -74,6 +77,10 @@ class Parameters(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.intercept)
+
+    @property
+    def future_d(self) -> Floats:
+        return self.D * self.fishing_factor if self.fishing_factor.size else self.D
 
     def take(self, draws: Any) -> Self:
         return type(self)(*(values[draws] for values in self))

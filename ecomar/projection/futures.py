@@ -15,21 +15,14 @@ from ecomar.data.time import ticks_from
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.system import draws_per_block, future_system, rescaled
+from ecomar.dynamics.revision import AssessmentError
+from ecomar.dynamics.system import draws_per_block, future_system
 from ecomar.kernels.linear import apply, root
 from ecomar.kernels.stepping import sparse_step
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.projection.harvest import Harvest, Outlook
-
-
-class AssessmentError(NamedTuple):
-    """Of log biomass as the rule perceives it. With ``at_start``, the last observation has it too."""
-
-    sd: float = 0.0
-    autocorrelation: float = 0.0
-    at_start: bool = False
 
 
 @dataclass(frozen=True)
@@ -154,7 +147,7 @@ class Futures:
     def _step(self, state: Floats, acting: Floats, pushes: Floats, step: int) -> Floats:
         inputs = np.concatenate([state, acting], axis=1)
         state = sparse_step(dense(pushes), self._drawn.values, self._rows, self._columns, inputs)
-        if self.future.covariates is None or step > self.future.steps:
+        if self.future.covariates is None or step >= len(self.future.covariates):
             return state
         wanted = self._climate.anomalies(self.future.covariates[step], self._seasons[step])
         return state + apply(self._drawn.reach, np.nan_to_num(wanted - state[:, -len(wanted) :]))
@@ -206,7 +199,7 @@ class Futures:
         year = spec.seasons.waves(future_ticks(spec, period - 1))
         usual = system.constant[:, None] + year @ system.seasons.swapaxes(1, 2)
         return _Drawn(
-            start=rescaled(spec, start, -errors[:, 0]) if error.at_start else start,
+            start=error.true_start(spec, p, start, errors[:, 0]),
             values=dense(
                 np.concatenate([system.transition, system.fishing], axis=2)[
                     :, self._rows, self._columns

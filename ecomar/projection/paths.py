@@ -9,7 +9,10 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecomar.data.time import ticks_from, time_index
+from ecomar.dynamics.present import last_observed
 from ecomar.fitting.fitted import Fitted
+from ecomar.model.specification import Specification
 from ecomar.readers.paths import read_path
 
 
@@ -36,6 +39,14 @@ def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
     if len(differ := path.columns[(path.iloc[0] - observed).abs() > 1e-9]):
         notes.add(f"The F of {names.listing(differ)} in {time[0]} is taken from the data instead.")
     return path.ffill().bfill().reindex(columns=history.stocks).to_numpy(dtype=float)
+
+
+def known_covariates(spec: Specification, steps: int) -> pd.DataFrame:
+    """Those of the data, by step from the last biomass; NaN at that step, and where none is known."""
+    data, now = spec.data, last_observed(spec)
+    time = time_index(str(data.time.name), ticks_from(data.time, now, steps))
+    later = data.later_covariates.reindex(columns=data.covariates.columns)
+    return data.covariates.iloc[now + 1 :].reindex(time).fillna(later.reindex(time)).astype(float)
 
 
 def covariate_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:

@@ -20,16 +20,17 @@ from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of, time_index
 from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import last_observed, note_present
+from ecomar.dynamics.revision import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.specification import Specification
-from ecomar.projection.futures import AssessmentError, Future, future_ticks, simulate_futures
+from ecomar.projection.futures import Future, future_ticks, simulate_futures
 from ecomar.projection.harvest import Harvest, Rule, ices_targets, ices_triggers, rule_name
 from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
-from ecomar.projection.paths import covariate_path, f_path, is_path
+from ecomar.projection.paths import covariate_path, f_path, is_path, known_covariates
 from ecomar.text import projections as words
 
 _OFTEN = 0.1  # of the futures, in any one step
@@ -95,6 +96,7 @@ def project(
     runs: int | None = None,
     seed: int | None = None,
     executor: Executor | None = None,
+    mohns_rho: Rho = None,
 ) -> Projection:
     """Simulate futures from the last observed time, with parameter uncertainty and noise.
 
@@ -120,6 +122,8 @@ def project(
         runs: By default one for each draw, and at least 4,000.
         seed: The seed of the runs.
         executor: Where to do the work: in this process by default, or on Dask.
+        mohns_rho: The share by which the last biomass is too high, for all fished stocks or by stock.
+            Unlike `advise`, this assumes none.
 
     Returns:
         Quantiles of biomass, F and yield by time, and the risks Prob1, Prob2 and Prob3.
@@ -140,6 +144,7 @@ def project(
             "Use fewer runs or steps."
         )
     error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
+    error = error._replace(mohns_rho=rho_by_stock(mohns_rho, spec, usual=False))
     kind, ticks = rule_name(rule), future_ticks(spec, steps)
     if kind != "constant":
         history.require()
@@ -161,6 +166,11 @@ def project(
     caveats.on_risk()
     _note_start(spec, caveats, is_path(f))
     given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
+    if given is None and len(later := known_covariates(spec, steps).dropna(how="all")):
+        caveats.add(
+            f"The covariates are known after the last biomass, up to {later.index[-1]}, but vary as "
+            f"usual here. To use them, give them with {arg('covariates', cli='covariate_path')}."
+        )
     future = Future(
         spec, fitted.parameters.thinned(runs), fitted.scenario, steps, error, seed, given
     )

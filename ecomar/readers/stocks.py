@@ -20,8 +20,6 @@ from ecomar.readers import reference_points as point_reader
 from ecomar.readers.assessments import absolute_units, stocks_by_key, years_by_stock
 from ecomar.readers.averaging import averaged
 from ecomar.readers.columns import Columns
-from ecomar.readers.ecosystems import by_ecosystem
-from ecomar.readers.layouts import several_files
 from ecomar.readers.layouts.request import Request
 from ecomar.readers.meanings import (
     DESCRIBED,
@@ -32,7 +30,7 @@ from ecomar.readers.meanings import (
     meanings,
     note_unusual,
 )
-from ecomar.readers.recognising import open_stocks, plain_stocks
+from ecomar.readers.recognising import plain_stocks
 from ecomar.readers.series import StockTable, read_series
 
 
@@ -183,17 +181,6 @@ def read_stocks(
         spawning_time=at_age_reader.spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later if len(later) else pd.DataFrame(),
     )
-
-
-def read_ecosystems(source: Source, **options: Any) -> dict[str, StockData]:
-    """Each ecosystem of a table by name, read with these options of `read_stocks`."""
-    parts = {}
-    if not (options.get("ecosystem") or options.get("stocks") or several_files.listed(source)):
-        reading = FileOptions(options.get("encoding"), options.get("decimal"))
-        parts = by_ecosystem(open_stocks(source, Request(Columns(options.get("columns"))), reading))
-    if not parts:
-        return {options.get("ecosystem") or "ecosystem": read_stocks(source, **options)}
-    return {name: read_stocks(part, **options) for name, part in parts.items()}  # type: ignore[arg-type]
 
 
 def example_data() -> StockData:

@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ecobase import names, text
+from ecobase.spelling import arg
 from ecobase.text import percent, short
+from ecomar.dynamics.revision import MOHNS_RHO
 from ecomar.text.common import with_interval
+from ecomar.text.data import known as spans
 
 MEASURES = {
     "prob1": "the mean yearly chance of being below Blim",
@@ -219,8 +222,23 @@ def _interim(stock: str, row: pd.Series) -> str:
     return f"{stock} whatever takes a catch of {short(row['catch'])} (about {short(row['f'])})"
 
 
+def _optimism(rho: Mapping[str, float]) -> str:
+    corrected = {stock: value for stock, value in rho.items() if value}
+    if not corrected:
+        return "The last assessment is not corrected for optimism."
+    sizes = names.listing((f"{stock} {value:g}" for stock, value in corrected.items()), 40)
+    if set(corrected.values()) == {MOHNS_RHO}:
+        sizes = f"{MOHNS_RHO:g}, the mean of past ICES assessments"
+        sizes += "" if corrected == rho else f", for {names.listing(corrected, 40)}"
+    return (
+        f"The last assessment is corrected for optimism, with a Mohn's rho of {sizes}: biomass starts "
+        f"from the assessed one over 1 + rho. Give a stock's own with {arg('mohns_rho')}, or 0 for none."
+    )
+
+
 def assumptions(
     interim: pd.DataFrame,
+    covariates: pd.DataFrame,
     settings: Mapping[str, Any],
     joint: Mapping[str, float],
     status: pd.DataFrame,
@@ -248,7 +266,11 @@ def assumptions(
             f"The last and every later assessment have a log error of sd {settings['assessment_sd']:g} and "
             f"autocorrelation {settings['assessment_autocorrelation']:g}, which moves the realised F too."
         )
-    lines += [rule, error]
+    if known := [f"{name} ({years})" for name in covariates if (years := spans(covariates, name))]:
+        lines.append(
+            f"The covariates that are known after the last biomass are used: {names.listing(known)}."
+        )
+    lines += [rule, error, _optimism(settings["mohns_rho"])]
     if status["blim"].count() > 1:
         limited = "limited too" if settings["joint"] else "not limited"
         lines.append(

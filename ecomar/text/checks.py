@@ -74,12 +74,14 @@ def backtest(forecasts: pd.DataFrame, scores: pd.DataFrame) -> str:
     ahead, ecosystems = forecasts["ahead"].max(), forecasts["ecosystem"].nunique()
     stocks = len(forecasts[["ecosystem", "stock"]].drop_duplicates())
     where = "one ecosystem" if ecosystems == 1 else f"{ecosystems} ecosystems"
+    later = f"{ahead // 2 + 1} to {ahead}" if ahead > 2 else ahead
+    where = "" if stocks == ecosystems > 1 else f" in {where}"
     return text.blocks(
-        f"Forecasts of {stocks} stocks in {where}, up to {ahead} steps ahead",
+        f"Forecasts of {stocks} stocks{where}, up to {ahead} steps ahead",
         "The score is the CRPS divided by that of a random walk, so lower is better\n"
         + table({"score": ".3f", "difference": ".3f", "fits": ".0f", "refused": ".0f"}),
-        f"Outcomes inside, under and over the 90% interval, {ahead // 2 + 1} to {ahead} steps ahead\n"
-        + table(dict.fromkeys(("coverage", "low_tail", "high_tail"), ".1%")),
+        f"Outcomes inside, under and over the 90% interval, and bias in log, {later} steps ahead\n"
+        + table({**dict.fromkeys(("coverage", "low_tail", "high_tail"), ".1%"), "bias": ".2f"}),
         "Forecasts that gave under 5% to being below Blim: the mean chance given, and how often "
         "it happened\n" + table(dict.fromkeys(("rare_given", "rare_happened"), ".1%")),
     )

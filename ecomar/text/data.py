@@ -50,6 +50,8 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         for stock, own in data.meanings.items()
     ]
     covariates = [f"{name} ({known(data.covariates, name)})" for name in data.covariates]
+    aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
+    spawning = [f"{stock} {share:g}" for stock, share in data.spawning_time.items()]
     return text.blocks(
         text.paragraph(opening),
         text.grid(
@@ -60,4 +62,6 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         else f"There are no reference points. For a risk, give Blim with {arg('reference_points')}.",
         "\n".join(meanings) or "The input does not give the units of biomass or F.",
         text.paragraph(f"Covariates: {names.listing(covariates, 40)}") if covariates else "",
+        text.paragraph(f"By age: {names.listing(aged, 40)}") if aged else "",
+        text.paragraph(f"Spawning times: {names.listing(spawning, 40)}") if spawning else "",
     )

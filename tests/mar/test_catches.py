@@ -17,7 +17,7 @@ from ecomar.model.catch import CatchModel
 from ecomar.projection import outcomes, paths, projection
 from ecomar.projection.harvest import CatchCap, Harvest, Outlook
 
-LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool))
+LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool), np.zeros(1))
 
 
 def caught(scale=1.5, saturation=0.5, f_unit=1, years=31):
@@ -28,7 +28,7 @@ def caught(scale=1.5, saturation=0.5, f_unit=1, years=31):
 
 def calibrated(table):
     notes = Notes()
-    return CatchModel.of(ecomar.read_stocks(table), notes), " ".join(notes)
+    return CatchModel.of(spec_of(ecomar.read_stocks(table)), notes), " ".join(notes)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,10 @@ def test_an_f_above_ten_is_a_percentage(highest, unit):
 
 @pytest.mark.parametrize("saturation", [0.0, 0.5])
 def test_f_for_a_catch_inverts_the_catch_equation(saturation):
-    model, f = CatchModel(np.array([3.0]), np.array([saturation]), None), np.array([0, 0.1, 2, 9])
+    model, f = (
+        CatchModel(np.array([3.0]), np.array([saturation]), None, np.zeros(1)),
+        np.array([0, 0.1, 2, 9]),
+    )
     assert_allclose(model.f_for(model.rate(f)), f)
     assert model.f_for(np.array([6.1])) == pytest.approx(np.inf if saturation else 6.1 / 3)
 
@@ -75,7 +78,7 @@ def test_recent_catches_rescale_the_equation_and_give_its_error():
     logs = np.random.default_rng(0).normal(0, 0.2, 31)
     table = caught(2 * np.exp(logs), 0)
     table.loc[0, "catch"] = 0.0
-    model = CatchModel(np.array([2.0]), np.zeros(1), np.array([True]))
+    model = CatchModel(np.array([2.0]), np.zeros(1), np.array([True]), np.zeros(1))
     recent, sd = model.recent(ecomar.read_stocks(table), Notes())
     assert recent.scale == pytest.approx(2 * np.exp(logs[-3:].mean()))
     errors = [logs[t] - logs[t - 4 : t - 1].mean() for t in range(11, 31)]
@@ -88,14 +91,14 @@ def test_an_index_a_thousandth_of_the_largest_yield_cannot_be_added(size, refuse
     data = ecomar.read_stocks(
         pd.concat([a, a.assign(stock="b", ssb=size * a["ssb"], catch=np.nan)])
     )
-    catches = CatchModel.of(data, Notes())
+    catches = CatchModel.of(spec_of(data), Notes())
     if refused:
         with pytest.raises(ecomar.InputError, match="biomass of b looks relative"):
             optimum._check_total(data, catches, Notes())
     else:
         assert "adds catches to the index" in noted(optimum._check_total, data, catches)
     both = ecomar.read_stocks(history())
-    assert not noted(optimum._check_total, both, CatchModel.of(both, Notes()))
+    assert not noted(optimum._check_total, both, CatchModel.of(spec_of(both), Notes()))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import ecomar
-from ecomar.dynamics import climate, present
+from ecomar.dynamics import climate
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.surface import RiskSurface
 from ecomar.longrun.yields import Yields
@@ -106,8 +106,8 @@ def test_the_most_harmonics_give_each_season_its_own_mean():
 def test_a_missing_seasonal_f_is_that_of_the_year_before():
     f = np.linspace(0.1, 0.9, 24)
     data = ecomar.read_stocks(quarters(f=np.r_[f[:-2], np.nan, np.nan]))
-    assert_allclose(present.known_f(spec_of(data, seasonal=1))["a"][-2:], f[-6:-4])
-    assert_allclose(present.known_f(spec_of(data))["a"][-2:], f[-3])
+    assert_allclose(spec_of(data, seasonal=1).known_f["a"][-2:], f[-6:-4])
+    assert_allclose(spec_of(data).known_f["a"][-2:], f[-3])
 
 
 def with_covariate(values, **options):
@@ -227,7 +227,9 @@ def test_the_long_run_results_are_means_over_the_seasons(cv):
     for moments in (found.to_dict()["stationary"], ecomar.stationary(fit, {"a": 0.5})):
         assert_allclose(moments["mean"], mean.mean())
         assert_allclose(moments["covariance"], variance.mean())
-    yields = Yields(RiskSurface(unpack(fit)), CatchModel(np.ones(1), np.zeros(1), None))
+    yields = Yields(
+        RiskSurface(unpack(fit)), CatchModel(np.ones(1), np.zeros(1), None, np.zeros(1))
+    )
     expected = np.mean(0.5 * pattern * np.exp(mean + variance / 2))
     assert yields.by_draw(np.array([0.5])).item() == pytest.approx(expected)
 

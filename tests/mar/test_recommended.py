@@ -35,10 +35,11 @@ def assert_alike(first, second, names):
 
 
 @pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize("footprint", [False, True])
 @pytest.mark.slow
-def test_the_posterior_is_calibrated(hidden):
-    found = calibration_drift.study(80, seed=2, hidden=hidden)
-    assert len(found) == 10 + hidden
+def test_the_posterior_is_calibrated(hidden, footprint):
+    found = calibration_drift.study(80, seed=2, hidden=hidden, footprint=footprint)
+    assert len(found) == 10 + hidden + 2 * footprint
     assert found["p"].min() > 0.01 / len(found)
 
 

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from handmade import spec_of
 from numpy.testing import assert_allclose
 from scipy import ndimage, stats
 from support import example_table
@@ -44,7 +45,7 @@ def test_the_region_is_the_risk_at_each_f(posterior):
 
 def test_the_optimum_agrees_with_a_grid(two):
     prices, grid = {"cod": 5.0, "sprat": 1.0}, ecomar.sustainable_region(two, 0.1, points=161).grid
-    surface, catches = RiskSurface(unpack(two)), CatchModel.of(two.model.data, Notes())
+    surface, catches = RiskSurface(unpack(two)), CatchModel.of(unpack(two).spec, Notes())
     cells = np.array(list(itertools.product(grid["cod"].values, grid["sprat"].values)))[
         grid.values.ravel() <= 0.1
     ]
@@ -88,7 +89,7 @@ def test_three_fleets_beat_a_coarse_grid(posterior):
     ]
     assert ecomar.safe_box(posterior).share >= max(np.prod(np.array(s) - 1) for s in sizes) / 40**3
     catches, spread = (
-        CatchModel.of(posterior.model.data, Notes()),
+        CatchModel.of(unpack(posterior).spec, Notes()),
         np.exp(np.einsum("dii->di", surface.long_run.covariance) / 2),
     )
     cells = np.argwhere(safe) / 40 * surface.history.search_limit
@@ -117,7 +118,7 @@ def test_no_sustainable_f_is_an_answer(posterior):
 
 
 def test_catches_are_calibrated(example):
-    catches, f = CatchModel.of(example, Notes()), np.array([0.6, 0.3, 0.3])
+    catches, f = CatchModel.of(spec_of(example), Notes()), np.array([0.6, 0.3, 0.3])
     assert_allclose(catches.rate(f), 1.2 * -np.expm1(-f), rtol=0.02)
 
 

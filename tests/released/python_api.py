@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import re
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIABLE = ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -69,7 +70,7 @@ def parameters(function):
         if name in factories:
             text += "=<factory>"
         elif parameter.default is not parameter.empty:
-            text += f"={parameter.default!r}"
+            text += "=" + re.sub(r" at 0x\w+", "", repr(parameter.default))
         described.append(text)
     return described
 

@@ -62,7 +62,8 @@ def test_commands_arguments_and_flags_remain(version, package):
         assert name in current
         arguments, flags = current[name]["arguments"], current[name]["flags"]
         assert arguments[: len(released["arguments"])] == released["arguments"], name
-        flags |= {flag: facts for (command, flag), facts in SET_LATER.items() if command == name}
+        if version == "0.1.0":
+            flags |= {flag: facts for (of, flag), facts in SET_LATER.items() if of == name}
         assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"], name
         added = arguments[len(released["arguments"]) :]
         added += [facts for flag, facts in flags.items() if flag not in released["flags"]]

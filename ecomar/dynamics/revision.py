@@ -1,0 +1,65 @@
+"""How far an assessment is from what later ones will say."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecomar.arguments import checked_rho
+from ecomar.dynamics.system import State, revised
+from ecomar.model.parameters import Parameters
+from ecomar.model.specification import Specification
+
+Rho = float | Mapping[str, float] | None
+
+ASSESSMENT_SD, ASSESSMENT_AUTOCORRELATION = 0.39, 0.7
+"""As validation/assessment_error.py measures them in ICES's own revisions."""
+
+MOHNS_RHO = 0.2
+"""As validation/real_time.py measures it in them."""
+
+
+class AssessmentError(NamedTuple):
+    """Of log biomass as the rule perceives it. With ``at_start``, the last observation has it too.
+
+    By stock, the last observation is also too high by the share ``mohns_rho``.
+    """
+
+    sd: float = 0.0
+    autocorrelation: float = 0.0
+    at_start: bool = False
+    mohns_rho: Floats | float = 0.0
+
+    def true_start(
+        self, spec: Specification, p: Parameters, states: Floats, errors: Floats
+    ) -> Floats:
+        """From the assessed states, and the log errors that were drawn for them."""
+        too_high = errors * self.at_start + np.log1p(self.mohns_rho)
+        return revised(spec, p, states, -too_high)
+
+    def start(self, spec: Specification, p: Parameters, assessed: State) -> State:
+        """Likewise, as a normal distribution."""
+        count, none = len(spec.stocks), np.zeros(assessed.mean.shape)
+        each = [revised(spec, p, none, error) for error in self.sd * self.at_start * np.eye(count)]
+        return State(
+            self.true_start(spec, p, assessed.mean, np.zeros(count)),
+            assessed.covariance + np.einsum("kdi,kdj->dij", each, each),
+        )
+
+
+def rho_by_stock(given: Rho, spec: Specification, usual: bool) -> Floats:
+    """A single number is for the fished stocks.
+
+    If ``usual``, those that have none get the usual one, under the model that it was measured for.
+    """
+    measured = usual and spec.footprints is not None and spec.drift
+    rho = spec.by_stock(np.full(len(spec.fished), MOHNS_RHO if measured else 0.0))
+    if isinstance(given, Mapping | pd.Series):
+        for k, value in names.by_position(given, spec.stocks, "stock").items():
+            rho[k] = checked_rho(f"mohns_rho of {spec.stocks[k]}", value)
+    elif given is not None:
+        rho[spec.fished] = checked_rho("mohns_rho", given)
+    return rho
