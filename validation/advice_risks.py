@@ -7,6 +7,7 @@ It takes only the parameter draws, the data and the targets from ecomar, and has
 
 import argparse
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,21 @@ from learn_prior import ecosystems
 import ecomar
 
 DRIFT_MEMORY, ERROR_SD, ERROR_MEMORY = 0.97, 0.39, 0.7
+MOHNS_RHO, LASTING = 0.2, 0.5
+
+
+def diminishing(fit: ecomar.Fit) -> Callable[[np.ndarray], np.ndarray]:
+    """What an F takes from the next year's pressure. A fit without spread shows the prior's centre."""
+    model = ecomar.recommended(fit.model.data)
+    assert isinstance(model.footprint, dict)
+    bend = model.footprint["bend"]
+    model.footprint = {
+        name: 1e-6 for name in model.footprint if name.endswith(("spread", "change"))
+    }
+    centre = model.fit(draws=10, tune=5, chains=2, seed=1, progress=False).fishing_effect
+    usual = [max(f.dropna().tail(10).mean(), f.mean() / 2) for _, f in model.data.f.items()]
+    bend, fading = bend / centre["effect"].to_numpy(), centre["fading"].to_numpy()
+    return lambda f: fading * (f - (bend + usual) * np.log1p(f / bend))
 
 
 def share_below(advice: ecomar.Advice, targets: np.ndarray, runs: int, seed: int) -> np.ndarray:
@@ -26,24 +42,32 @@ def share_below(advice: ecomar.Advice, targets: np.ndarray, runs: int, seed: int
     blim, trigger = (advice.advice[name].to_numpy(dtype=float) for name in ("blim", "btrigger"))
     root, shape = np.linalg.cholesky(p["Sigma"]), p["D"].shape
     wrong = ERROR_SD * rng.normal(size=shape)
-    before, logs = np.log(data.biomass.to_numpy()[-2:, None]) - wrong
-    drift, below = p["drift"], []
+    too_high = wrong + np.log(1 + MOHNS_RHO)
+    before, logs = np.log(data.biomass.to_numpy()[-2:, None]) - too_high
+    lasting = LASTING * (too_high - np.einsum("rij,rj->ri", p["B"], too_high))
+    drift, below, lost = p["drift"] - lasting / DRIFT_MEMORY, [], diminishing(advice.fit)
+    past = data.f.bfill().ffill().to_numpy()
+    y = earlier = p["D"] * (past[0] - lost(past[0])) / (1 - p["fading"])
+    for last_f, f in zip(np.vstack([past[:1], past[:-2]]), past[:-1], strict=True):
+        earlier, y = y, p["fading"] * y + p["D"] * (f - lost(last_f))
+    d, own = p["D"] * p["fishing_factor"], np.diagonal(p["B"], axis1=1, axis2=2)
     for year in range(int(data.time[-1]), advice.period[1]):
-        drift = DRIFT_MEMORY * drift
-        unfished = p["intercept"] + drift + np.einsum("rij,rj->ri", p["B"], logs)
-        unfished += p["M"] * (logs - before)
-        f = data.f.to_numpy()[-1]
+        drift, fading = DRIFT_MEMORY * drift, p["fading"] * y - d * lost(f)
+        unfished = p["intercept"] + drift + np.einsum("rij,rj->ri", p["B"], logs) - own * y + fading
+        unfished += p["M"] * (logs - y - before + earlier)
+        f = past[-1]
         if year >= advice.year:
             factor = np.exp(wrong - ERROR_SD**2 / 2)
             seen = np.exp(logs) * factor
-            leaves_blim = np.maximum(np.log(np.exp(unfished) * factor / blim), 0) / -p["D"]
+            leaves_blim = np.maximum(np.log(np.exp(unfished) * factor / blim), 0) / -d
             cut = np.fmin(targets * seen / trigger, leaves_blim)
             f = factor * np.where(seen < trigger, cut, targets)
         shocks = p["noise_factor"] * np.einsum("rij,rj->ri", root, rng.normal(size=shape))
         moved = p["drift_sd"] * np.sqrt(1 - DRIFT_MEMORY**2) * rng.normal(size=shape)
         if year > data.time[-1]:  # the drift's first step is part of the present state
             moved *= p["noise_factor"]
-        before, logs, drift = logs, unfished + p["D"] * f + shocks + moved, drift + moved
+        before, logs, drift = logs, unfished + d * f + shocks + moved, drift + moved
+        earlier, y = y, fading + d * f
         wrong = ERROR_MEMORY * wrong + ERROR_SD * np.sqrt(1 - ERROR_MEMORY**2) * rng.normal(
             size=shape
         )
