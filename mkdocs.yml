@@ -43,6 +43,7 @@ nav:
       - api.md
   - Methods:
       - methods/mar.md
+      - methods/fishing.md
       - methods/advice.md
       - methods/lotka-volterra.md
       - validation.md

@@ -2,7 +2,7 @@
 
 The command reference comes from the commands themselves. With the folder that
 ``case_studies/run_all.py`` wrote, the case studies' tables and figures are renewed too, and with
-that of ``validation/real_stocks.py``, those of the validation page.
+that of the scripts in ``validation``, those of the validation page.
 """
 
 import re

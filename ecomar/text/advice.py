@@ -266,7 +266,7 @@ def assumptions(
             f"The last and every later assessment have a log error of sd {settings['assessment_sd']:g} and "
             f"autocorrelation {settings['assessment_autocorrelation']:g}, which moves the realised F too."
         )
-    if known := [f"{name} ({years})" for name in covariates if (years := spans(covariates, name))]:
+    if known := [f"{u} ({spans(covariates, u)})" for u in covariates.dropna(axis=1, how="all")]:
         lines.append(
             f"The covariates that are known after the last biomass are used: {names.listing(known)}."
         )

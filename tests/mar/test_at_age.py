@@ -83,7 +83,8 @@ def test_bad_ages_are_refused(spoil, message):
 
 def test_ages_of_another_assessment_are_noticed():
     series = aged.stock(aged.at_age(seed=1)).summary()
-    assert "does not follow" in said(read(aged.at_age(seed=2), series))
+    other = series.assign(ssb=series["ssb"] * 1.1 ** np.arange(40))
+    assert "does not follow" in said(read(aged.at_age(seed=1), other))
     assert not said(read(aged.at_age(seed=1), series))
 
 

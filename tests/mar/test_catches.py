@@ -124,7 +124,7 @@ def test_the_cap_gives_way_below_the_trigger_and_the_first_steps_take_their_targ
     rule = Harvest(["a"], [0], np.full((2, 1), 0.4), np.array([100.0]), cap=cap, first=1)
     f, quota = rule.intended(biomass, 0, None, None)
     assert_allclose([f[:, 0], quota[:, 0]], [[0.4, 0.4], [20, 80]])
-    f, quota = rule.intended(biomass, 1, np.full((2, 1), 50.0), None)
+    f, quota = rule.intended(biomass, 1, np.full((2, 1), 50.0), list)
     assert_allclose([f[:, 0], quota[:, 0]], [[0.2, 0.3], [10, 60]])
 
 

@@ -234,6 +234,7 @@ def test_only_momentum_and_units_may_differ_between_compared_fits():
 def forecasts(**columns):
     usual = {"model": "m", "ecosystem": "x", "cut": 10, "stock": "a", "ahead": 1, "crps": 1.0}
     usual |= {"random_walk_crps": 2.0, "quantile": 0.5, "risk": 0.01, "below_blim": 0.0}
+    usual |= {"forecast": 1.0, "observed": 1.0}
     return pd.DataFrame({**usual, **columns})
 
 
@@ -243,10 +244,12 @@ def test_calibration_counts_the_later_half_and_rare_means_under_five_percent():
         quantile=[0.0, 0.0, 0.049, 0.051, 0.949, 0.951, 0.99],
         risk=[0.01, 0.02, 0.03, 0.048, 0.05, 0.09, 0.9],
         below_blim=[0, 0, 0, 1, 1, 1, 1],
+        forecast=[9, 9, 2, 2, 2, 2, 1],
     )
     row = record.scores(rows, 4, record.Resampling(["x"], 1)).loc["m"]
     names = ["score", "difference", "coverage", "low_tail", "high_tail", "rare_given"]
     assert_allclose(row[[*names, "rare_happened"]], [0.5, 0, 0.4, 0.2, 0.4, 0.027, 0.25])
+    assert row["bias"] == pytest.approx(0.8)
     assert row.filter(like="_se").isna().all()
     assert_allclose(record.by_stock(rows), [[0.5, 2 / 7]])
 

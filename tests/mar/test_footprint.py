@@ -151,7 +151,9 @@ def test_tonnes_lost_per_tonne_caught_are_what_a_projection_loses():
         for f in (0, usual)
     )
     row = fit.fishing_effect.loc["a"]
-    assert row["per_tonne"] == pytest.approx((closed - fished) / (0.9 * usual * fished), rel=1e-5)
+    assert row["per_tonne"] == pytest.approx(
+        float((closed - fished) / (0.9 * usual * fished)), rel=1e-5
+    )
     assert f"{row['per_tonne']:.3g}" in repr(fit).split("tonnes lost per tonne caught")[1]
     assert fit.to_dict()["fishing_effect"]["a"]["effect"] == 1.2
 

@@ -114,6 +114,7 @@ def test_advice_uses_the_covariates_that_are_known_after_the_last_biomass():
     cool, warm = (one.quantiles.loc["biomass", 2012]["q50"].item() for one in found)
     assert np.log(warm / cool) == pytest.approx(0.2)
     assert "u (2012-2013)" in " ".join(found[1].assumptions)
+    assert "covariates" not in " ".join(ecomar.advise(with_covariate([]), runs=200).assumptions)
     assert "known after the last biomass" in said(ecomar.project(with_covariate([1]), 3, runs=2))
     assert "known after" not in said(ecomar.project(with_covariate([]), 3, runs=2))
 

@@ -259,11 +259,13 @@ def test_the_track_record_is_only_that_of_the_model_that_was_tested():
         estimator = choose(method, 1, {}, prior)
         return track_record(replace(fitted, spec=spec_of(data, **options), estimator=estimator))
 
-    assert line("gibbs", learned, momentum=True, drift=True) == words.line("recommended")
+    whole = {"momentum": True, "drift": True, "footprint": True}
+    assert line("gibbs", learned, **whole) == words.line("recommended")
     assert line("gibbs", ecomar.Prior()) == words.line("classic")
     assert line("gls") == line("ml") == words.line("gls")
     untested = [
         line("gibbs", learned, momentum=True),
+        line("gibbs", learned, momentum=True, drift=True),
         line("gibbs", learned, drift=True),
         line("gibbs", ecomar.Prior(), momentum=True, drift=True),
         line("gibbs"),

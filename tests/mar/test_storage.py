@@ -50,7 +50,13 @@ def test_a_reloaded_fit_is_the_same(kind, gls_fit, posterior, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["format-1-python-3.11", "format-1-python-3.12", "format-2-python-3.11"]
+    "name",
+    [
+        "format-1-python-3.11",
+        "format-1-python-3.12",
+        "format-2-python-3.11",
+        "format-3-python-3.11",
+    ],
 )
 def test_kept_files_open_under_any_python(name):
     """Made once from the simulated example. Never make them again: they stand for users' files."""
