@@ -1,5 +1,5 @@
-from .advice.advice import Advice as Advice
 from .advice.advice import advise as advise
+from .advice.result import Advice as Advice
 from .checking.adequacy import Checks as Checks
 from .checking.adequacy import check as check
 from .checking.backtest import Backtest as Backtest

@@ -22,10 +22,8 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "assessment_sd": partial(checks.number, low=0, high=3),
     "assessment_autocorrelation": partial(checks.number, low=-1, high=1, strict=True),
     "mohns_rho": checked_rho,
-    "rule": partial(checks.choice, allowed=("constant", "ices")),
     "period": partial(checks.count, low=1, high=100),
     "measure": partial(checks.choice, allowed=("prob1", "prob2", "prob3")),
-    "catch_cap": checks.probability,
     "criterion": partial(checks.choice, allowed=("aicc", "bic")),
 }
 

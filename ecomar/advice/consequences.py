@@ -1,44 +1,49 @@
 """What follows from the targets: rebuilding, each fishery's effect on the other stocks, and the fans."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
+from ecomar.advice.neighbours import Neighbours
 from ecomar.advice.trials import Trials, replaced
 from ecomar.projection.futures import Futures
 
 REBUILDING_YEARS = 30
-_EFFECT_DRAWS, _EFFECT_REPEATS = 200, 40
+_REBUILDING_RUNS, _CURVE_RUNS = 2000, 1000
+_EFFECT_DRAWS, _EFFECT_REPEATS = 200, 20
+_KNOTS = (0.0, 0.08, 0.2, 0.45, 1.0)  # of the highest target
 
 
-def _redrawn(trials: Trials, runs: int, **changes: object) -> Trials:
-    return replace(trials, futures=Futures(replace(trials.futures.future, **changes), range(runs)))  # type: ignore[arg-type]
+def _redrawn(trials: Trials, runs: int, **changes: Any) -> Trials:
+    return trials.on(Futures.of(replace(trials.futures.future, **changes), range(runs)))
 
 
-def rebuilding(
-    trials: Trials, targets: Floats, depleted: list[int], alpha: float, runs: int
-) -> pd.DataFrame:
-    """For each depleted stock, with no catch and under the rule."""
-    calendar, history, rows = trials.calendar, trials.fitted.history, []
-    period, window = (
-        len(calendar.window),
-        range(calendar.outcome, calendar.outcome + max(REBUILDING_YEARS, len(calendar.window))),
-    )
-    if depleted:
+def rebuilding(near: Neighbours, depleted: Bools, alpha: float) -> pd.DataFrame:
+    """For each depleted stock among the fished ones, with no catch and under the rule."""
+    trials, calendar, rows = near.trials, near.trials.calendar, []
+    period = len(calendar.window)
+    window = range(calendar.outcome, calendar.outcome + max(REBUILDING_YEARS, period))
+    if depleted.any():
+        runs = min(trials.futures.size, _REBUILDING_RUNS)
+        draws = trials.futures.future.parameters.thinned(runs)
         longer = replace(trials, calendar=replace(calendar, window=window))
-        trials = _redrawn(longer, min(runs, 4000), steps=window[-1])
-    for k in depleted:
-        for name, chosen in (("no catch", replaced(targets, k, 0.0)), ("rule", targets)):
-            above = 1 - trials.below(trials.run(chosen))[:, :, history.positions[k]].mean(axis=0)
+        longer = _redrawn(longer, runs, steps=window[-1], parameters=draws)
+        far = Neighbours(longer, near.links, near.targets)
+        futures = {"no catch": far.each(np.where(depleted, 0.0, np.nan)), "rule": far.runs}
+        chances = {name: 1 - longer.below(runs).mean(axis=0) for name, runs in futures.items()}
+    for k in np.flatnonzero(depleted).tolist():
+        for name, by_stock in chances.items():
+            above = by_stock[:, trials.fished[k]]
             years = [
                 calendar.now + window[int(np.argmax(above >= level))]
                 if above.max() >= level
                 else None
                 for level in (0.5, 1 - alpha)
             ]
-            rows.append((history.stocks[k], name, above[period - 1], *years))
+            rows.append((trials.points.index[k], name, above[period - 1], *years))
     table = pd.DataFrame(rows, columns=["stock", "fishing", "chance", "likely_year", "safe_year"])
     return table.astype({"likely_year": "Int64", "safe_year": "Int64"}).set_index(
         ["stock", "fishing"]
@@ -68,7 +73,7 @@ def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
     def by_draw(chosen: Floats) -> Floats:
         """Risk and mean log biomass, by draw and stock."""
         runs = trials.run(chosen)
-        both = [trials.by_run(runs)[:, :-1], runs.logs[:, trials.calendar.window].mean(axis=1)]
+        both = [trials.by_run(runs), runs.logs[:, trials.calendar.window].mean(axis=1)]
         return np.reshape(both, (2, -1, few.size, len(spec.stocks))).mean(axis=1)
 
     fished = by_draw(targets)
@@ -100,18 +105,35 @@ def _verdict(change_in_biomass: Floats) -> str:
     return "cannot tell"
 
 
-def target_curves(trials: Trials, targets: Floats, points: int = 25) -> pd.DataFrame:
+def target_curves(near: Neighbours, points: int = 25) -> pd.DataFrame:
     """Every stock's risk, and the fishery's yield, as each target runs from zero to its highest."""
-    spec, history, rows = trials.fitted.spec, trials.fitted.history, []
-    for k, fishery in enumerate(history.stocks):
-        closer_near_zero = trials.highest[k] * np.linspace(0, 1, points) ** 2
-        for target in np.union1d(closer_near_zero, targets[k]):
-            runs = trials.run(replaced(targets, k, target))
-            own_yield = trials.typical_yield(runs)[k]
-            risks = np.where(
-                np.isnan(trials.log_blim), np.nan, trials.by_run(runs).mean(axis=0)[:-1]
+    trials, stocks, tables = near.trials, near.trials.fitted.spec.stocks, []
+    grid = np.vstack([np.linspace(0, 1, points)[:, None] ** 2 * trials.highest, near.targets])
+    own = np.array([(trials.own_risks(r), trials.typical_yield(r)) for r in map(near.each, grid)])
+    advised = np.where(np.isnan(trials.log_blim), np.nan, trials.by_run(near.runs).mean(axis=0))
+    few = trials.on(trials.futures.some(_CURVE_RUNS))
+    for k, fishery in enumerate(trials.points.index):
+        targets, rows = np.unique(grid[:, k], return_index=True)
+        risks = np.tile(advised, (len(targets), 1))
+        if len(stocks) > 1:
+            risks = np.clip(
+                risks + _on_others(trials if near.links.echo[k] else few, near.targets, k, targets),
+                0,
+                1,
             )
-            rows += [
-                (fishery, target, own_yield, *pair) for pair in zip(spec.stocks, risks, strict=True)
-            ]
-    return pd.DataFrame(rows, columns=["fishery", "target_f", "yield", "stock", "risk"])
+        risks[:, trials.fished[k]] = own[rows, 0, k] if trials.guarded[k] else np.nan
+        table = pd.DataFrame({"fishery": fishery, "target_f": targets, "yield": own[rows, 1, k]})
+        table = table.loc[table.index.repeat(len(stocks))]
+        tables.append(table.assign(stock=stocks * len(targets), risk=risks.ravel()))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _on_others(trials: Trials, advised: Floats, k: int, targets: Floats) -> Floats:
+    """The change in every risk at each of these targets, between runs of the whole system at a few."""
+    from scipy.interpolate import PchipInterpolator
+
+    knots = np.union1d(targets[-1] * np.array(_KNOTS), advised[k])
+    risks = np.array(
+        [trials.by_run(trials.run(replaced(advised, k, f))).mean(axis=0) for f in knots]
+    )
+    return np.asarray(PchipInterpolator(knots, risks - risks[knots == advised[k]])(targets))

@@ -1,13 +1,14 @@
-"""Warnings about advice that is an extrapolation, or that hangs on a fine point."""
+"""Warnings about advice that is an extrapolation, or that misses its limit."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
+from ecobase.text import percent
 from ecomar.fitting.fitted import Fitted
 
 
@@ -49,15 +50,18 @@ def note_extrapolations(
 
 
 def note_limits(
-    table: pd.DataFrame, status: pd.DataFrame, settings: Mapping[str, Any], notes: Notes
+    table: pd.DataFrame,
+    status: pd.DataFrame,
+    joint: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    notes: Notes,
 ) -> None:
     alpha = settings["alpha"]
-    margin = np.maximum(3 * table["risk_se"], 0.2 * alpha)
-    if len(near := table.index[(table["risk_closed"] - alpha).abs() < margin]):
+    if joint.get("risk_safest", 0) > alpha:
         notes.add(
-            f"With no catch, the risk to {names.listing(near)} is close to alpha, where the criterion "
-            "changes from the whole risk to the added risk. The target can then jump with the seed or "
-            "with alpha. Read the whole curve of risk against F on the advice sheet.",
+            f"The limit of {100 * alpha:g}% on the risk that any stock is below Blim cannot be met: "
+            f"the safest targets found leave {percent(joint['risk_safest'])}. It is held to "
+            f"{percent(joint['limit'])} instead.",
             ModelWarning,
         )
     if settings["catch_cap"] and len(shut := table.index[table["target_f"] == 0]):
@@ -73,3 +77,17 @@ def note_limits(
             "See what the other fisheries do to it.",
             ModelWarning,
         )
+
+
+def by_stock(warnings: Sequence[str], stocks: Sequence[str]) -> dict[str, list[str]]:
+    """The warnings that name each stock, less those that name them all."""
+    named = {
+        stock: [
+            w
+            for w in warnings
+            if re.search(rf"(^|\b(of|for|on|to|and) |, ){re.escape(stock)}(?![\w/-]|\.\w)", w)
+        ]
+        for stock in stocks
+    }
+    general = set(warnings).intersection(*named.values())
+    return {stock: [w for w in own if w not in general] for stock, own in named.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Bools
 from ecobase.errors import InputError
-from ecomar.advice.next_year import f_for_catch
+from ecomar.advice.next_year import Forecast, f_for_catch
 from ecomar.advice.trials import Trials
 
 
@@ -54,11 +54,18 @@ def with_interim(
     return trials
 
 
-def interim_table(trials: Trials) -> pd.DataFrame:
-    """The ``f`` and any fixed ``catch``, by year and stock, where they are assumed."""
-    years = trials.calendar.now + np.arange(trials.calendar.advised)
-    index = pd.MultiIndex.from_product(
-        [years, trials.fitted.history.stocks], names=["year", "stock"]
-    )
-    columns = {"f": trials.interim.ravel(), "catch": trials.interim_catch.ravel()}
-    return pd.DataFrame(columns, index)[_assumed(trials).ravel()]
+def interim_table(forecast: Forecast) -> pd.DataFrame:
+    """By year and stock, where F is assumed; see `Advice.interim`."""
+    trials, tables = forecast.trials, {}
+    assumed = _assumed(trials)
+    for step, (f, fixed) in enumerate(zip(trials.interim, trials.interim_catch, strict=True)):
+        year, biomass = trials.calendar.now + step, np.exp(forecast.line(step).closed)
+        modelled = np.where(trials.catches.calibrated, trials.catches.rate(f) * biomass, np.nan)
+        columns = {"f": f, "catch": np.where(np.isnan(fixed), modelled, fixed), "biomass": biomass}
+        table = pd.DataFrame({**columns, "quota": np.isfinite(fixed)}, trials.points.index)
+        tables[year] = table[assumed[step]]
+    if not tables:
+        return pd.DataFrame(columns=["year", "stock", "f", "catch", "biomass", "quota"]).set_index(
+            ["year", "stock"]
+        )
+    return pd.concat(tables, names=["year"])

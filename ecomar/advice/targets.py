@@ -1,90 +1,99 @@
-"""The highest targets, up to FMSY, that meet the limit on risk all at once."""
+"""The highest targets, up to those of the agreed rule, that meet the limit on risk all at once."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ecobase.arrays import Floats
+from ecomar.advice.limit import SLACK, allowed_joint_risk, allowed_risk, highest_within
+from ecomar.advice.neighbours import Links, Neighbours
 from ecomar.advice.trials import Trials, replaced
 
-_ROUNDS = 5
-_PRECISION = 0.004  # of the highest value searched
+_ROUNDS = 6  # after these, targets only fall
+_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
-def allowed_risk(closed: float, alpha: float) -> float:
-    """Where a closed fishery is already over alpha, it is the added risk that is held to it."""
-    return alpha if closed <= alpha else closed + alpha
+class Targets(NamedTuple):
+    """``own`` would meet each stock's own limit. ``safest`` is the least joint risk, if that is limited."""
+
+    near: Neighbours
+    own: Floats
+    safest: float | None
 
 
-def highest_within(
-    risk: Callable[[float], float], allowed: float, top: float, at_zero: float
-) -> float:
-    """The highest value up to ``top`` whose risk is allowed, given that of zero is.
-
-    The answer has always been tried. Steps are by interpolation, but never creep along one side.
-    """
-    low, high, at_low, at_high = 0.0, top, at_zero, risk(top)
-    if at_high <= allowed:
-        return top
-    while high - low > _PRECISION * top:
-        share = np.clip((allowed - at_low) / (at_high - at_low), 0.15, 0.85)
-        middle = low + share * (high - low)
-        if (found := risk(middle)) <= allowed:
-            low, at_low = middle, found
-        else:
-            high, at_high = middle, found
-    return float(low)
+def room(near: Neighbours, alpha: float) -> Floats:
+    """The risk that each fishery may add; NaN for a stock without a Blim."""
+    added = allowed_risk(near.closed_risk, alpha) - near.closed_risk
+    return np.where(near.trials.guarded, added, np.nan)
 
 
-def closed_risk(trials: Trials, targets: Floats, k: int) -> float:
-    """Of fished stock k with its own fishery closed, and the others at their targets."""
-    return float(trials.risks(replaced(targets, k, 0.0))[trials.fitted.spec.fished[k]])
-
-
-def own_limit(trials: Trials, targets: Floats, k: int, top: float, alpha: float) -> float:
-    """Of fished stock k, with the others at their targets."""
-    stock, closed = trials.fitted.spec.fished[k], closed_risk(trials, targets, k)
-
-    def risk(target: float) -> float:
-        return float(trials.risks(replaced(targets, k, target))[stock])
-
-    return highest_within(risk, allowed_risk(closed, alpha), top, closed)
-
-
-def find_targets(trials: Trials, ceilings: Floats, alpha: float, joint: bool) -> Floats:
-    """Each stock in turn takes its own limit, until none moves. Any that is then over is lowered."""
-    targets, guarded = ceilings.copy(), np.flatnonzero(trials.points["blim"].notna()).tolist()
+def find_targets(
+    trials: Trials, links: Links, ceilings: Floats, alpha: float, joint: bool
+) -> Targets:
+    near = _own_limits(Neighbours(trials, links, ceilings), ceilings, alpha)
+    if not joint or np.isnan(trials.log_blim).all():
+        return Targets(near, near.targets, None)
+    own = near.targets
+    safest, least = _safest(trials, links, own)
+    allowed = allowed_joint_risk(least, alpha)
     for _ in range(_ROUNDS):
-        before = targets.copy()
-        for k in guarded:
-            targets[k] = own_limit(trials, targets, k, ceilings[k], alpha)
-        if (np.abs(targets - before) <= 3 * _PRECISION * ceilings).all():
+        if trials.joint_risk(near.runs) <= allowed:
             break
+        targets = _between(trials, np.minimum(safest, near.targets), near.targets, least, allowed)
+        near = _own_limits(Neighbours(trials, links, targets), targets, alpha)
+    return Targets(near, own, least)
+
+
+def _own_limits(near: Neighbours, ceilings: Floats, alpha: float) -> Neighbours:
+    """Every stock takes its own limit, given the others' last targets, until all are at theirs."""
+    rounds = 0
     while True:
-        before = targets.copy()
-        if joint:
-            targets = _within_joint_limit(trials, targets, alpha)
-        for k in guarded:
-            targets[k] = own_limit(trials, targets, k, targets[k], alpha)
-        if np.array_equal(targets, before):
-            return targets
+        may, added = room(near, alpha), near.risk - near.closed_risk
+        over = added > np.where(near.targets > 0, may, np.inf)
+        under = (added < (1 - 3 * SLACK) * may) & (near.targets < ceilings) & (rounds < _ROUNDS)
+        if not (over | under).any():
+            return near
+        top = np.where(over, near.targets, ceilings)
+        found = highest_within(near.added, np.where(over | under, may, np.nan), top, near.targets)
+        targets = np.where(over | under, found, near.targets)
+        if not over.any() and (targets - near.targets <= SLACK * ceilings).all():
+            return near
+        near, rounds = Neighbours(near.trials, near.links, targets), rounds + 1
 
 
 def all_closed(trials: Trials, targets: Floats) -> Floats:
     """With no fishery on any stock that has a Blim."""
-    return np.where(trials.points["blim"].notna(), 0.0, targets)
+    return np.where(trials.guarded, 0.0, targets)
 
 
-def _within_joint_limit(trials: Trials, targets: Floats, alpha: float) -> Floats:
-    """The targets of the stocks with a Blim, all cut in the same proportion."""
-    floor = all_closed(trials, targets)
+def _safest(trials: Trials, links: Links, ceilings: Floats) -> tuple[Floats, float]:
+    """The targets of least joint risk, and that risk. Closing a predator's fishery can raise it."""
+    best = all_closed(trials, ceilings)
+    least = trials.joint_risk(trials.run(best))
+    searched = np.flatnonzero(links.protects & trials.guarded).tolist()
+    for step in (None, None, 0.125, 0.06):
+        for k in searched:
+            values = (
+                ceilings[k] * np.array(_SHARES)
+                if step is None
+                else best[k] + step * ceilings[k] * np.array([-1, 1])
+            )
+            for value in np.setdiff1d(np.clip(values, 0, ceilings[k]), best[k]):
+                if (risk := trials.joint_risk(trials.run(replaced(best, k, value)))) < least:
+                    best, least = replaced(best, k, value), risk
+    return best, least
 
-    def scaled(share: float) -> Floats:
-        return targets if share == 1 else floor + share * (targets - floor)
 
-    closed = float(trials.risks(floor)[-1])
-    return scaled(
-        highest_within(
-            lambda s: float(trials.risks(scaled(s))[-1]), allowed_risk(closed, alpha), 1.0, closed
+def _between(
+    trials: Trials, safest: Floats, targets: Floats, least: float, allowed: float
+) -> Floats:
+    """As far from the safest targets towards these as the joint limit allows."""
+
+    def added(share: Floats) -> Floats:
+        return np.array(
+            [trials.joint_risk(trials.run(safest + share * (targets - safest))) - least]
         )
+
+    return safest + highest_within(added, np.array([allowed - least]), np.ones(1)) * (
+        targets - safest
     )

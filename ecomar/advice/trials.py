@@ -11,7 +11,8 @@ from ecomar.advice.calendar import Calendar
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.projection.futures import Futures, Runs
-from ecomar.projection.harvest import CatchCap, FixedCatch, Harvest
+from ecomar.projection.harvest import FixedCatch, Harvest
+from ecomar.projection.rule import HarvestRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Trials:
     """``points`` has the reference points by fished stock, and ``interim`` the F before the advice.
 
     Where ``interim_catch`` is not NaN, that catch is taken, and ``interim`` is the F that takes it from
-    the median biomass.
+    the median biomass. ``agreed`` is None until the forecast that some rules need has been made.
     """
 
     fitted: Fitted
@@ -30,7 +31,16 @@ class Trials:
     interim: Floats
     interim_catch: Floats
     measure: str
-    catch_cap: float | None
+    agreed: HarvestRule | None = None
+
+    @property
+    def rule(self) -> HarvestRule:
+        assert self.agreed is not None
+        return self.agreed
+
+    @property
+    def fished(self) -> list[int]:
+        return self.fitted.spec.fished
 
     @cached_property
     def log_blim(self) -> Floats:
@@ -38,19 +48,19 @@ class Trials:
         spec = self.fitted.spec
         return np.log(spec.data.blim.reindex(spec.stocks).to_numpy(dtype=float))
 
+    @property
+    def guarded(self) -> Bools:
+        """The fished stocks that have a Blim."""
+        return np.isfinite(self.log_blim[self.fished])
+
     @cached_property
     def highest(self) -> Floats:
         """The end of any search for a target."""
-        return np.maximum(self.fitted.history.search_limit, self.points["fmsy"].to_numpy())
+        highest = np.maximum(self.fitted.history.search_limit, self.points["fmsy"].to_numpy())
+        return highest if self.agreed is None else np.maximum(highest, self.agreed.target)
 
-    @cached_property
-    def cap(self) -> CatchCap | None:
-        if not self.catch_cap:
-            return None
-        spec, year = self.fitted.spec, self.calendar.now - 1
-        biomass = spec.data.biomass[spec.data.fished].ffill().loc[year].to_numpy(dtype=float)
-        before = self.catches.rate(spec.known_f.loc[year].to_numpy(dtype=float)) * biomass
-        return CatchCap(self.catch_cap, self.catches, self.highest, before)
+    def on(self, futures: Futures) -> "Trials":
+        return replace(self, futures=futures)
 
     def _fixed_catch(self, catch: Floats, f: Floats) -> FixedCatch | None:
         """A run whose stock is too small for the catch is fished at a high F, and yields less."""
@@ -59,30 +69,18 @@ class Trials:
         usual = np.where(np.isnan(catch), 0, f).max(axis=0)
         return FixedCatch(catch, self.catches, np.maximum(self.highest, 2 * usual))
 
-    def harvest(self, targets: Floats) -> Harvest:
-        spec, coming = self.fitted.spec, self.calendar.steps + 1 - len(self.interim)
-        return Harvest(
-            spec.stocks,
-            spec.fished,
-            np.vstack([self.interim, np.tile(targets, (coming, 1))]),
-            trigger=np.nan_to_num(self.points["btrigger"].to_numpy()),
-            blim=self.points["blim"].to_numpy(),
-            cap=self.cap,
-            first=self.calendar.advised,
-            fixed=self._fixed_catch(self.interim_catch, self.interim),
-            same_year=spec.same_year,
-        )
-
     def run(self, targets: Floats) -> Runs:
-        return self.futures.run(self.harvest(targets))
+        coming = np.tile(targets, (self.calendar.steps + 1 - len(self.interim), 1))
+        fixed = self._fixed_catch(self.interim_catch, self.interim)
+        planned = np.vstack([self.interim, coming])
+        return self.futures.run(Harvest(planned, self.rule, self.calendar.advised, fixed))
 
     def fished_at(self, step: int, f: Floats, steps: int, catch: Floats | None = None) -> Runs:
         """The interim until that step, then exactly this F (or catch, where given), and then that F."""
-        spec, planned = self.fitted.spec, np.vstack([self.interim[:step], f])
+        planned = np.vstack([self.interim[:step], f])
         catches = np.vstack([self.interim_catch[:step], np.nan * f if catch is None else catch])
         targets = np.vstack([planned, np.tile(f, (steps + 1, 1))])
-        fixed = self._fixed_catch(catches, planned)
-        harvest = Harvest(spec.stocks, spec.fished, targets, first=len(targets), fixed=fixed)
+        harvest = Harvest(targets, None, len(targets), self._fixed_catch(catches, planned))
         return self.futures.run(harvest, max(steps, 1))
 
     def next_year(self, f: Floats, catch: Floats | None = None) -> Runs:
@@ -90,35 +88,41 @@ class Trials:
         return self.fished_at(self.calendar.advised, f, self.calendar.outcome, catch)
 
     def below(self, runs: Runs) -> Bools:
-        """By run, year of the window and stock, and last for any stock."""
+        """By run, year of the window and stock."""
         window = self.calendar.window
-        below = runs.logs[:, window.start : window.stop] < self.log_blim
-        return np.concatenate([below, below.any(axis=2, keepdims=True)], axis=2)
+        return runs.logs[:, window.start : window.stop] < self.log_blim
 
     def by_run(self, runs: Runs) -> Floats:
-        """What each run adds to the risk of each stock, and last to that of any stock."""
-        below = self.below(runs)
+        """What each run adds to the risk of each stock; zero for one without a Blim."""
+        return self._measured(self.below(runs))
+
+    def own_risks(self, runs: Runs) -> Floats:
+        """Of the fished stocks."""
+        return self.by_run(runs).mean(axis=0)[self.fished]
+
+    def joint_risk(self, runs: Runs) -> float:
+        """That any stock is below Blim."""
+        return float(self._measured(self.below(runs).any(axis=2, keepdims=True)).mean())
+
+    def _measured(self, below: Bools) -> Floats:
         if self.measure == "prob1":
-            return below.mean(axis=1)
+            return below.sum(axis=1, dtype=np.uint8) / below.shape[1]
         if self.measure == "prob2":
             return below.max(axis=1).astype(float)
-        worst = below.mean(axis=0).argmax(axis=0)
+        worst = below.sum(axis=0).argmax(axis=0)
         return below[:, worst, np.arange(len(worst))].astype(float)
-
-    def risks(self, targets: Floats) -> Floats:
-        """Of each stock, and last of any stock; zero for one without a Blim."""
-        return self.by_run(self.run(targets)).mean(axis=0)
 
     def yields(self, runs: Runs) -> Floats:
         """By run, step and fished stock."""
-        return self.catches.rate(runs.f) * np.exp(runs.logs[:, :, self.fitted.spec.fished])
+        return self.catches.rate(runs.f) * np.exp(runs.logs[:, :, self.fished])
 
     def typical_yield(self, runs: Runs) -> Floats:
         """The median over the runs of the mean yearly yield in the period."""
-        return np.median(self.yields(runs)[:, self.calendar.fished_years].mean(axis=1), axis=0)
+        years = Runs(*(values[:, self.calendar.fished_years] for values in runs))
+        return np.median(self.yields(years).mean(axis=1), axis=0)
 
     def with_triggers(self, triggers: Floats) -> "Trials":
-        return replace(self, points=self.points.assign(btrigger=triggers))
+        return replace(self, agreed=self.rule.with_trigger(triggers))
 
 
 def replaced(values: Floats, k: int, value: float) -> Floats:

@@ -1,67 +1,67 @@
 """The target and trigger with the most yield at the limit on risk."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Floats
-from ecomar.advice.targets import allowed_risk, closed_risk, find_targets, own_limit
-from ecomar.advice.trials import Trials, replaced
+from ecomar.advice.limit import highest_within
+from ecomar.advice.neighbours import Neighbours
+from ecomar.advice.targets import find_targets, room
+from ecomar.advice.trials import Trials
+from ecomar.projection.futures import Runs
 
 TRIGGERS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 """As multiples of the stock's Btrigger."""
 
 _TARGETS = 10
-COLUMNS = ["stock", "btrigger", "target_f", "yield", "risk", "catch_change"]
+_OUTCOMES = ["yield", "risk", "catch_change"]
 
 
-def tune(
-    trials: Trials, targets: Floats, alpha: float, joint: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def tune(near: Neighbours, alpha: float, joint: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every rule tried, and each stock's best, lowered if need be so that all of those hold at once."""
-    stocks, triggers = trials.fitted.history.stocks, trials.points["btrigger"].to_numpy()
-    guarded, rows = np.flatnonzero(trials.points["blim"].notna()).tolist(), []
-    for k in guarded:
-        allowed = allowed_risk(closed_risk(trials, targets, k), alpha)
-        for multiple in TRIGGERS:
-            changed = trials.with_triggers(replaced(triggers, k, multiple * triggers[k]))
-            limit = own_limit(changed, targets, k, trials.highest[k], alpha)
-            for target in np.union1d(np.linspace(0, trials.highest[k], _TARGETS + 1)[1:], limit):
-                row = _performance(changed, replaced(targets, k, target), k)
-                rows.append((*row, row[COLUMNS.index("risk")] <= allowed))
-    tried = pd.DataFrame(rows, columns=[*COLUMNS, "allowed"])
+    trials, may, tables = near.trials, room(near, alpha), []
+    stocks, rule = trials.points.index, trials.rule
+    tunable = trials.guarded & (np.array(rule.kinds) != "function")
+    usual = np.where(rule.upper > 0, rule.upper, trials.points["btrigger"])
+    may = np.where(tunable, may, np.nan)
+    for multiple in TRIGGERS:
+        triggers = np.where(tunable, multiple * usual, rule.upper)
+        limits = highest_within(partial(near.added, triggers=triggers), may, trials.highest)
+        for targets in (*np.linspace(0, trials.highest, _TARGETS + 1)[1:], limits):
+            runs = near.each(np.where(tunable, targets, np.nan), triggers)
+            table = _performance(trials, runs, triggers, targets)
+            tables.append(table.assign(allowed=table["risk"] - near.closed_risk <= may)[tunable])
+    keys = ["stock", "btrigger", "target_f"]
+    tried = pd.concat(tables).reset_index().drop_duplicates(keys).sort_values(keys[1:])
+    tried = tried.set_index("stock").loc[stocks[tunable]].reset_index()
     best = (
-        tried[tried["allowed"].astype(bool)]
+        tried[tried["allowed"]]
         .sort_values(["yield", "target_f"], ascending=[True, False], kind="stable")
         .groupby("stock")
         .last()
         .reindex(stocks)
     )
-    together = trials.with_triggers(np.where(best["btrigger"].isna(), triggers, best["btrigger"]))
-    ceilings = np.where(best["target_f"].isna(), targets, best["target_f"]).astype(float)
-    tuned = find_targets(together, ceilings, alpha, joint)
-    rules = [
-        (*_performance(together, tuned, k), *_performance(trials, targets, k)[3:]) for k in guarded
-    ]
-    advised = [f"advised_{name}" for name in COLUMNS[3:]]
-    return tried, pd.DataFrame(rules, columns=[*COLUMNS, *advised]).set_index("stock")
+    triggers = np.where(best["btrigger"].isna(), rule.upper, best["btrigger"])
+    ceilings = np.where(best["target_f"].isna(), near.targets, best["target_f"]).astype(float)
+    together = find_targets(trials.with_triggers(triggers), near.links, ceilings, alpha, joint).near
+    advised = _performance(trials, near.runs, rule.upper, near.targets)[_OUTCOMES]
+    tuned = _performance(trials, together.runs, triggers, together.targets)
+    return tried, tuned.join(advised.add_prefix("advised_"))[tunable]
 
 
-def _performance(trials: Trials, targets: Floats, k: int) -> tuple[Any, ...]:
+def _performance(trials: Trials, runs: Runs, triggers: Floats, targets: Floats) -> pd.DataFrame:
     """``catch_change`` is the median over runs of the summed yearly changes over the summed catch."""
-    runs, history, years = trials.run(targets), trials.fitted.history, trials.calendar.fished_years
-    catch = trials.yields(runs)[:, years, k]
+    catch = trials.yields(runs)[:, trials.calendar.fished_years]
     change = np.abs(np.diff(catch, axis=1)).sum(axis=1) / np.maximum(
         catch[:, 1:].sum(axis=1), 1e-300
     )
-    risk = trials.by_run(runs)[:, history.positions[k]].mean()
-    trigger = trials.points["btrigger"].iloc[k]
-    return (
-        history.stocks[k],
-        trigger,
-        targets[k],
-        trials.typical_yield(runs)[k],
-        risk,
-        float(np.median(np.minimum(change, 10))),
-    )
+    columns = {
+        "btrigger": triggers,
+        "target_f": targets,
+        "yield": np.median(catch.mean(axis=1), axis=0),
+        "risk": trials.own_risks(runs),
+        "catch_change": np.median(np.minimum(change, 10), axis=0),
+    }
+    return pd.DataFrame(columns, trials.points.index)

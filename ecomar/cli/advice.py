@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ecomar
-from ecobase.cli import given_options, option, split_numbers
-from ecomar.cli.options import Inputs, MohnsRho, Scenarios, check_flags, rho_of
+from ecobase.cli import given_options, option, split_list, split_numbers, to_number
+from ecomar.cli.options import Inputs, MohnsRho, Rule, Scenarios, check_flags, rho_of, rules_of
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -20,7 +20,9 @@ _F, _CATCH = "STOCK=F,...", "STOCK=CATCH,..."
 def advise(
     inputs: Inputs,
     scenario: Scenarios,
-    alpha: Annotated[float, typer.Option(help="Highest acceptable risk.")] = 0.05,
+    alpha: Annotated[
+        float, typer.Option(help="The risk that fishing may bring to a safe stock.")
+    ] = 0.05,
     period: Annotated[int, typer.Option(help="Years that the risk covers.")] = 10,
     measure: Annotated[
         str, typer.Option(help="The risk to limit.", metavar="prob1|prob2|prob3")
@@ -36,7 +38,10 @@ def advise(
     ] = None,
     interim_catch: Annotated[
         str | None,
-        option("The yearly catch until the advice year, in place of --interim-f.", metavar=_CATCH),
+        option(
+            "The yearly catch or quota until the advice year, in place of --interim-f.",
+            metavar=_CATCH,
+        ),
     ] = None,
     at: Annotated[str | None, option("Your own F, for the options table.", metavar=_F)] = None,
     catch: Annotated[
@@ -53,32 +58,47 @@ def advise(
         float | None, option("Yearly autocorrelation of the assessment error.")
     ] = None,
     catch_cap: Annotated[
-        float | None, option("The largest yearly change in a catch, such as 0.2.")
+        str | None,
+        option(
+            "The largest yearly change in a catch, as 0.2; or fall and rise, as 0.2,0.25.",
+            metavar="SHARE[,SHARE]",
+        ),
     ] = None,
     tune: Annotated[
         bool, option("Search targets and triggers for the most yield.", None, "--tune")
     ] = False,
     runs: Annotated[int, typer.Option(help="Futures to simulate.")] = 8000,
     mohns_rho: MohnsRho = None,
+    rule: Rule = "ices",
+    last_advice: Annotated[
+        str | None, option("Last year's advice, for the options and any cap.", metavar=_CATCH)
+    ] = None,
 ) -> Result:
-    """A target F for every stock under the ICES rule, with next year's catch and its options.
+    """Next year's catch for every stock, by its agreed rule and within a limit on risk.
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
+    from ecomar.advice.agreed import checked_cap
     from ecomar.fitting.saving import is_saved_fit
 
     error = {
         "assessment_sd": assessment_sd,
         "assessment_autocorrelation": assessment_autocorrelation,
     }
-    check_flags(
-        alpha=alpha, period=period, measure=measure, catch_cap=catch_cap, runs=runs, **error
-    )
-    texts = {"interim_f": interim_f, "interim_catch": interim_catch, "at": at, "catch": catch}
+    check_flags(alpha=alpha, period=period, measure=measure, runs=runs, **error)
+    texts = {
+        "interim_f": interim_f,
+        "interim_catch": interim_catch,
+        "at": at,
+        "catch": catch,
+        "last_advice": last_advice,
+    }
     by_stock = {
         name: split_numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
     }
-    rho = rho_of(mohns_rho)
+    shares = [to_number(text, "--catch-cap") for text in split_list(catch_cap) or []]
+    cap: Any = checked_cap(shares[0] if len(shares) == 1 else shares or None)
+    rho, rules = rho_of(mohns_rho), rules_of(rule)
     saved = inputs.source is not None and is_saved_fit(inputs.source)
     if not saved and not given_options(inputs, "momentum", "drift"):
         inputs = replace(inputs, recommended=True)
@@ -95,7 +115,9 @@ def advise(
         joint=joint,
         long_run=long_run,
         year=advice_year,
-        catch_cap=catch_cap,
+        catch_cap=cap,
+        rule=rules,
+        progress=inputs.executor().progress,
         tune=tune,
         mohns_rho=rho,
         runs=runs,

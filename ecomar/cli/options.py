@@ -14,6 +14,7 @@ from ecobase.cli import (
     Running,
     given_options,
     option,
+    split_list,
     split_numbers,
     to_number,
 )
@@ -254,3 +255,19 @@ def rho_of(text: str | None) -> float | dict[str, float] | None:
     rho = to_number(text, "--mohns-rho")
     check_flags(mohns_rho=rho)
     return rho
+
+
+Rule = Annotated[
+    str,
+    option(
+        "The harvest rule, for all stocks or by stock: ices, ices-lower, ices-upper, escapement, ramp, "
+        "40-10, pstar or constant. Its numbers follow colons, as sprat=escapement:cap=0.6.",
+        metavar="RULE|STOCK=RULE,...",
+    ),
+]
+
+
+def rules_of(text: str) -> str | dict[str, str]:
+    from ecomar.projection.rule_names import from_flag
+
+    return from_flag(split_list(text) or [""])

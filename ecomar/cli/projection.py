@@ -9,7 +9,7 @@ import typer
 import ecomar
 from ecobase.cli import option, split_numbers
 from ecobase.errors import InputError
-from ecomar.cli.options import Inputs, MohnsRho, Scenarios, check_flags, rho_of
+from ecomar.cli.options import Inputs, MohnsRho, Rule, Scenarios, check_flags, rho_of, rules_of
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -32,9 +32,7 @@ def project(
     covariate_path: Annotated[
         str | None, option("Table of the covariates by year.", metavar="FILE")
     ] = None,
-    rule: Annotated[
-        str, typer.Option(help="The harvest rule.", metavar="constant|ices")
-    ] = "constant",
+    rule: Rule = "constant",
     assessment_sd: Annotated[
         float, typer.Option(help="Standard deviation of the log error in perceived biomass.")
     ] = 0.0,
@@ -54,12 +52,12 @@ def project(
     """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
     check_flags(
         steps=steps,
-        rule=rule,
         assessment_sd=assessment_sd,
         assessment_autocorrelation=assessment_autocorrelation,
         alpha=alpha,
         runs=runs,
     )
+    rules = rules_of(rule)
     if at is not None and f_path is not None:
         raise InputError("Give either --at or --f-path. A constant F is a column of equal values.")
     f = split_numbers(at, "--at")
@@ -68,7 +66,7 @@ def project(
         steps,
         f=f_path or f,
         covariates=covariate_path,
-        rule=rule,
+        rule=rules,
         assessment_sd=assessment_sd,
         assessment_autocorrelation=assessment_autocorrelation,
         uncertain_start=uncertain_start,

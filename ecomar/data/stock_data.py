@@ -28,7 +28,8 @@ class StockData(ShownInNotebooks):
         catch: A column for each stock with catches.
         log_sd: Standard deviation of log biomass, for each stock given with intervals.
         covariates: A column for each covariate.
-        reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock.
+        reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock; and any of ``flower``,
+            ``fupper``, ``fpa``, ``flim`` and ``fcap`` that the input has.
         logged: Whether the input held logs. ``biomass`` is their exponential.
         left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.

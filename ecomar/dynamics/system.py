@@ -182,15 +182,15 @@ def _add_footprint(spec: Specification, p: Parameters, transition: Floats, fishi
     fishing[:, prints] = fishing[:, stocks]
 
 
-def footprint_states(spec: Specification, p: Parameters) -> Floats:
-    """What the footprint adds to the state, by draw and time step in the fit. F alone decides it."""
-    at, used = _Layout.of(spec), np.flatnonzero(spec.timeline.used)
+def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floats:
+    """What the footprint adds to the state, by draw and time step in the fit from ``first`` on."""
+    at, used = _Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
     states = np.zeros((p.size, len(used), at.size))
     if spec.footprints:
-        y = p.D[:, None, spec.fished] * tracks(spec.pressures, p.fading[:, spec.fished])
-        states[:, :, at.footprint] = y[:, used + 1]
+        d, h = p.D[:, None, spec.fished], tracks(spec.pressures, p.fading[:, spec.fished])
+        states[:, :, at.footprint] = d * h[:, used + 1]
         if spec.momentum:
-            states[:, :, at.before.start + np.array(spec.fished)] = -y[:, used]
+            states[:, :, at.before.start + np.array(spec.fished)] = -d * h[:, used]
     return states
 
 
@@ -319,7 +319,7 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
         mean[:, at.drift] = spec.drift_memory * p.drift / p.drift_sd
         covariance[:, at.drift, at.drift] = (1 - spec.drift_memory**2) * np.eye(len(spec.stocks))
     if spec.footprints:
-        mean += footprint_states(spec, p)[:, -1]
+        mean += footprint_states(spec, p, -1)[:, 0]
     return State(mean, covariance)
 
 

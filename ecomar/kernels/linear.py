@@ -63,6 +63,8 @@ def root(covariance: Floats) -> Floats:
     variance = diagonals(covariance)
     real = variance > 1e-14 * variance.max(axis=-1, keepdims=True, initial=0.0)
     sd = np.sqrt(np.where(real, variance, 0.0))[..., None]
+    if np.count_nonzero(covariance) == np.count_nonzero(variance):
+        return sd * np.eye(variance.shape[-1])
     inverse = np.divide(1, sd, out=np.zeros(sd.shape), where=sd > 0)
     values, vectors = np.linalg.eigh(np.clip(covariance * inverse * transposed(inverse), -1, 1))
     return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ transposed(vectors)

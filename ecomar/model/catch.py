@@ -53,6 +53,10 @@ class CatchModel:
         _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
         return cls(fitted[:, 0], fitted[:, 1], calibrated, spec.same_year * calibrated)
 
+    def before_spawning(self) -> Self:
+        """For the biomass before any of the year's fishing."""
+        return replace(self, same_year=0 * self.same_year)
+
     def rate(self, f: Floats) -> Floats:
         """Catch over biomass."""
         return self.scale * f * exprel(-self.saturation * f) * np.exp(self.same_year * f)
@@ -69,7 +73,7 @@ class CatchModel:
 
     def _searched(self, rate: Floats) -> Floats:
         """By Newton's method on the logs. With fishing before spawning, the rate has no ceiling."""
-        plain = replace(self, same_year=0 * self.same_year).f_for(rate)
+        plain = self.before_spawning().f_for(rate)
         early = (self.same_year > 0) & (rate > 0)
         wanted, same_year = np.where(early, rate, 1.0), np.where(early, self.same_year, 1.0)
         f = np.log1p(wanted * same_year / self.scale) / same_year

@@ -60,8 +60,9 @@ def tracks(pressure: Floats, fading: Floats) -> Floats:
 
     It starts as if the first pressure had always held, and has a first row for the step before.
     """
-    found = np.empty((len(fading), len(pressure) + 1, pressure.shape[1]))
-    found[:, 0] = pressure[0] / (1 - fading)
+    kept = np.ascontiguousarray(fading.T)
+    found = np.empty((len(pressure) + 1, *kept.shape))
+    found[0] = pressure[0, :, None] / (1 - kept)
     for step, push in enumerate(pressure):
-        found[:, step + 1] = fading * found[:, step] + push
-    return found
+        found[step + 1] = kept * found[step] + push[:, None]
+    return np.moveaxis(found, -1, 0)

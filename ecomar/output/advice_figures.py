@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from ecobase.figures import BLUE, GREEN, GREY, ORANGE, RED, legend_below, literal, panels
-from ecomar.advice.advice import Advice
-from ecomar.advice.targets import allowed_risk
+from ecomar.advice.result import Advice
 from ecomar.fitting.fit import unpack
 from ecomar.output.fit_figures import label_time, space_rows, stock_panels, time_axis
 from ecomar.output.projection_figures import draw_fan
@@ -80,7 +79,7 @@ def _risk_figure(found: Advice) -> Figure:
         axis.axvspan(history.low[k], history.high[k], color="0.94", label="Observed range of F")
         axis.plot(curve["target_f"], curve["risk"], color=BLUE, lw=2, label="Risk")
         axis.axhline(row["risk_closed"], color=GREY, ls=":", lw=1.2, label="Risk if closed")
-        limit = allowed_risk(row["risk_closed"], alpha)
+        limit = row["risk_limit"]
         if limit == alpha:
             axis.axhline(limit, color=RED, ls="--", lw=1.2, label=f"Limit: {100 * alpha:g}%")
         else:
@@ -137,7 +136,7 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
     row, tuned, alpha = found.advice.loc[stock], found.tuned.loc[stock], found.settings["alpha"]
     tried, limit = (
         found.tuning[found.tuning["stock"] == stock],
-        allowed_risk(row["risk_closed"], alpha),
+        row["risk_limit"],
     )
     by_trigger = tried.groupby("btrigger")
     for k, (trigger, rules) in enumerate(by_trigger):

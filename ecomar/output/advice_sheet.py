@@ -10,9 +10,8 @@ from ecobase.files import plain
 from ecobase.page import render
 from ecobase.text import percent
 from ecobase.versions import package_versions
-from ecomar.advice.advice import Advice, outcome_year
 from ecomar.advice.consequences import REBUILDING_YEARS
-from ecomar.advice.targets import allowed_risk
+from ecomar.advice.result import Advice, outcome_year
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.recommended import track_record
 from ecomar.output.advice_figures import highest_shown, own_curve
@@ -82,7 +81,7 @@ def _explorer(found: Advice) -> dict[str, Any]:
     for k, (name, row) in enumerate(found.advice.iterrows()):
         own, curves = own_curve(found, name), found.curves[found.curves["fishery"] == name]
         stock = stocks[history.positions[k]]
-        stock["limit"] = allowed_risk(row["risk_closed"], alpha)
+        stock["limit"] = row["risk_limit"]
         stock["fishery"] = {
             "target": row["target_f"],
             "yield": own.set_index("target_f").loc[row["target_f"], "yield"],

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
-from ecomar.advice.advice import Advice
+from ecomar.advice.result import Advice
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import Hindcast

@@ -27,10 +27,13 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.specification import Specification
-from ecomar.projection.futures import Future, future_ticks, simulate_futures
-from ecomar.projection.harvest import Harvest, Rule, ices_targets, ices_triggers, rule_name
+from ecomar.projection.drawing import Future, future_ticks
+from ecomar.projection.futures import simulate_futures
+from ecomar.projection.harvest import Harvest
 from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
 from ecomar.projection.paths import covariate_path, f_path, is_path, known_covariates
+from ecomar.projection.rule_choice import Basis, Rules, by_stock, chosen_rule
+from ecomar.projection.rule_names import parsed
 from ecomar.text import projections as words
 
 _OFTEN = 0.1  # of the futures, in any one step
@@ -42,7 +45,7 @@ class Projection(Findings):
     """Futures from the last observed time.
 
     Attributes:
-        rule: ``"constant"``, ``"ices"`` or ``"function"``.
+        rule: Its name, or ``"function"`` or ``"by stock"``.
         target_f: By stock; for a path, its mean.
         seed: The seed of the runs.
         summary: By stock, and for any stock. ``prob1`` is the mean yearly probability of being
@@ -87,7 +90,7 @@ def project(
     *,
     f: "Mapping[str, float] | Source | None" = None,
     covariates: "Source | None" = None,
-    rule: str | Rule = "constant",
+    rule: Rules = "constant",
     assessment_sd: float = 0.0,
     assessment_autocorrelation: float = 0.0,
     uncertain_start: bool = False,
@@ -109,9 +112,9 @@ def project(
             Or a path: a table of years by stocks, from the last observed year or the next. An F that
             the data give stands, and the path's last F is held.
         covariates: A path of covariates, as a table of years by covariates.
-        rule: ``"constant"``; ``"ices"`` for ``F = target x min(1, SSB / Btrigger)``; or a function
-            of the perceived biomass (a DataFrame of runs by stocks) and the step, that returns that
-            step's F by stock.
+        rule: ``"constant"``; ``"ices"`` for ``F = target x min(1, SSB / Btrigger)``; another rule of
+            `advise`; or a function of the perceived biomass (a DataFrame of runs by stocks) and the
+            step, that returns that step's F by stock. Or any of those by stock.
         assessment_sd: The sd of the log error in perceived biomass. It misleads the rule, and moves the
             realised F by the same factor, as a quota would.
         assessment_autocorrelation: The autocorrelation of that error, from step to step.
@@ -145,24 +148,11 @@ def project(
         )
     error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
     error = error._replace(mohns_rho=rho_by_stock(mohns_rho, spec, usual=False))
-    kind, ticks = rule_name(rule), future_ticks(spec, steps)
+    time = time_index(str(spec.data.time.name), future_ticks(spec, steps))
+    catches, kind = CatchModel.of(spec, caveats), _kind(rule)
     if kind != "constant":
         history.require()
-    if zero_catch and kind != "ices":
-        raise InputError(
-            f"The zero-catch clause is part of the ICES rule. Set {arg('rule', 'ices')} too."
-        )
-    time = time_index(str(spec.data.time.name), ticks)
-    target, targets = _targets(fitted, f, kind, time, caveats)
-    harvest = Harvest(
-        spec.stocks,
-        spec.fished,
-        targets,
-        ices_triggers(fitted, caveats) if kind == "ices" else None,
-        rule if callable(rule) else None,
-        spec.data.blim.reindex(history.stocks).to_numpy() if zero_catch else None,
-        same_year=spec.same_year,
-    )
+    target, harvest = _harvest(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
     caveats.on_risk()
     _note_start(spec, caveats, is_path(f))
     given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
@@ -179,7 +169,7 @@ def project(
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
     note_runaways(spec, found["logs"], caveats)
-    futures = labelled_runs(spec, found["logs"], found["f"], CatchModel.of(spec, caveats))
+    futures = labelled_runs(spec, found["logs"], found["f"], catches)
     below = below_blim(futures, spec.data.blim)
     return Projection(
         kind,
@@ -194,19 +184,59 @@ def project(
     )
 
 
-def _targets(
-    fitted: Fitted, f: Any, kind: str, time: pd.Index, notes: Notes
-) -> tuple[Floats, Floats]:
-    """The target F of each fished stock, and that at each step."""
+def _kind(rule: Rules) -> str:
+    if isinstance(rule, Mapping):
+        return "by stock"
+    return "function" if callable(rule) else parsed(rule).kind
+
+
+def _harvest(
+    fitted: Fitted,
+    rule: Rules,
+    f: Any,
+    time: pd.Index,
+    catches: CatchModel,
+    error: AssessmentError,
+    zero_catch: bool,
+    notes: Notes,
+) -> tuple[Floats, Harvest]:
+    """With the target F of each fished stock. ``f`` takes the place of FMSY, and of the mean F."""
     history, named = fitted.history, f
+    kinds = np.array([_kind(one) for one in by_stock(rule, history.stocks, "constant")], str)
+    if zero_catch and not np.char.startswith(kinds, "ices").any():
+        raise InputError(
+            f"The zero-catch clause is part of the ICES rule. Set {arg('rule', 'ices')} too."
+        )
     path = np.full((len(time), len(history.stocks)), np.nan)
     if is_path(f):
         path = f_path(fitted, f, time, notes)
         named = history.series(path[1:].mean(axis=0)).dropna()
-    target = ices_targets(fitted, named) if kind == "ices" else history.resolve(named)
+    points = fitted.spec.data.reference_points.loc[history.stocks]
+    plain = np.isin(kinds, ["constant", "function"])
+    usual = np.where(plain, history.mean, points["fmsy"])
+    asked = (
+        history.resolve(named)
+        if plain.all()
+        else history.by_stock({} if named is None else named, "F", usual)
+    )
+    if len(replaced := points.index[~plain & points["btrigger"].isna() & points["bpa"].notna()]):
+        notes.add(f"Bpa is used in place of Btrigger for {names.listing(replaced)}.")
+    points = points.assign(fmsy=asked, btrigger=points["btrigger"].fillna(points["bpa"]))
+    basis = Basis(
+        fitted, points, catches, lambda: _spread(fitted, error), zero_catch, lenient=False
+    )
+    chosen = chosen_rule(rule, "constant", basis)
     if not is_path(f):
-        history.note_extrapolation(target, notes)
-    return target, np.where(np.isnan(path), target * history.cycle.pattern_at(ticks_of(time)), path)
+        history.note_extrapolation(chosen.target, notes)
+    path *= np.divide(chosen.target, asked, out=np.ones(len(asked)), where=asked > 0)
+    cycle = chosen.target * history.cycle.pattern_at(ticks_of(time))
+    return chosen.target, Harvest(np.where(np.isnan(path), cycle, path), chosen)
+
+
+def _spread(fitted: Fitted, error: AssessmentError) -> tuple[Floats, Floats]:
+    """Of assessed log biomass about the true one, and of its forecast for the next step."""
+    noise = np.diag(fitted.parameters.Sigma.mean(axis=0))[fitted.spec.fished]
+    return np.full(len(noise), error.sd), np.sqrt(error.sd**2 + noise)
 
 
 def _assessment_error(

@@ -14,6 +14,31 @@ from ecomar.readers.layouts.sag import code_of, part_name
 from ecomar.readers.meanings import Meanings, meanings
 from ecomar.readers.series import Cells, StockTable
 
+F_POINTS = {
+    "flower": ("flower", "fmsylower", "msyflower"),
+    "fupper": ("fupper", "fmsyupper", "msyfupper"),
+    "fpa": ("fpa",),
+    "flim": ("flim",),
+    "fcap": ("fcap",),
+}
+"""Further points of F. They are columns only where the input has them."""
+
+
+def _with_f_points(points: pd.DataFrame, table: Table, owners: Sequence[str]) -> pd.DataFrame:
+    """``owners`` has the stock of each row. A column such as F_lower can also be a yearly interval."""
+    for point, aliases in F_POINTS.items():
+        if (column := table.find(aliases)) is None or table.is_text(column):
+            continue
+        for stock, values in pd.Series(table.numbers(column), owners).dropna().groupby(level=0):
+            if values.nunique() == 1 and values.iloc[0] > 0:
+                points.loc[stock, point] = values.iloc[0]
+            else:
+                table.notes.add(
+                    f"{table.name}: '{table.header[column]}' is not one positive value for {stock}, "
+                    "so it is not used as a reference point."
+                )
+    return points
+
 
 def blank(stocks: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(np.nan, pd.Index(stocks, name="stock"), list(REFERENCE_POINTS))
@@ -25,7 +50,7 @@ def from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
         for point in REFERENCE_POINTS:
             if point in own:
                 points.loc[stock, point] = _one_value(own[point], stock, point, logged)
-    return points
+    return _with_f_points(points, series.table, series.groups) if series.groups else points
 
 
 def from_own_table(
@@ -66,7 +91,8 @@ def from_own_table(
             own = kept[np.array(owners)[kept] == stock]
             cells = Cells(table, column, own, values[own], pd.Index(own))
             points.loc[stock, point] = _one_value(cells, stock, point, logged)
-    return points, meanings(table.take(kept), [owners[row] for row in kept])
+    table, owners = table.take(kept), [owners[row] for row in kept]
+    return _with_f_points(points, table, owners), meanings(table, owners)
 
 
 def _stock_of_each_row(

@@ -314,7 +314,7 @@ def _points(
         return inline, words
     assessed, keys = years_by_stock(series.table, stocks), stocks_by_key(series.table, stocks)
     points, more = point_reader.from_own_table(table, roles, inline, logged, year, assessed, keys)
-    differ = inline.notna() & (points != inline)
+    differ = inline.notna() & (points[inline.columns] != inline)
     if differ.to_numpy().any():
         table.notes.add(
             f"{table.name} and {series.table.name} give different reference points; those of "

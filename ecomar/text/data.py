@@ -10,6 +10,10 @@ _PLAIN = ("a long table", "a wide table", "")
 _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "intervals"}
 
 
+def point_name(point: str) -> str:
+    return "FMSY" if point == "fmsy" else point.capitalize()
+
+
 def origin(data: StockData) -> str:
     """The layout, if it is a special one, and what biomass and F are, if the input says."""
     parts = [] if data.layout in _PLAIN else [f"Read as {data.layout}."]
@@ -57,7 +61,7 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         text.grid(
             ["stock", "biomass", "F", "catch", "gaps in biomass"], series.itertuples(index=False)
         ),
-        text.grid(["stock", "Blim", "Bpa", "FMSY", "Btrigger"], points.itertuples(index=False))
+        text.grid(["stock", *map(point_name, points.columns[1:])], points.itertuples(index=False))
         if len(points)
         else f"There are no reference points. For a risk, give Blim with {arg('reference_points')}.",
         "\n".join(meanings) or "The input does not give the units of biomass or F.",

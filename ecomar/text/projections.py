@@ -5,14 +5,20 @@ import pandas as pd
 from ecobase import text
 from ecomar.text.common import titled
 
-_RULES = {"constant": "constant F", "ices": "the ICES advice rule", "function": "your rule"}
+_RULES = {
+    "constant": "constant F",
+    "ices": "the ICES advice rule",
+    "function": "your rule",
+    "by stock": "each stock's rule",
+}
 
 
 def projection(
     opening: str, rule: str, runs: int, time: pd.Index, target: pd.Series, summary: pd.DataFrame
 ) -> str:
     table = summary.assign(target_f=target)[["target_f", *summary]]
-    title = f"{runs:,} simulated futures, {time[1]} to {time[-1]}, under {_RULES[rule]}"
+    under = _RULES.get(rule, f"the {rule} rule")
+    title = f"{runs:,} simulated futures, {time[1]} to {time[-1]}, under {under}"
     return text.blocks(
         opening,
         titled(title, table, ("prob1", "prob2", "prob3")),

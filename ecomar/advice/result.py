@@ -1,0 +1,153 @@
+"""The result of `advise`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import pandas as pd
+
+from ecobase import text
+from ecobase.ensemble import Executor
+from ecobase.errors import EcoError
+from ecomar.advice import consequences
+from ecomar.advice.neighbours import Neighbours
+from ecomar.checking.backtest import Backtest, backtest
+from ecomar.data.stock_data import StockData
+from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, make_fit
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.recommended import track_record
+from ecomar.fitting.refitting import quietly
+from ecomar.fitting.structure import holding
+from ecomar.text import advice as words
+from ecomar.text import fishing
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Advice(Findings):
+    """What ``ecomar advise`` reports. Intervals are central 90% ones.
+
+    Attributes:
+        fit: The fitted model.
+        year: The year whose F and catch are advised.
+        period: The first and last year that the risks cover.
+        settings: The arguments of `advise`, with the seed that was used.
+        advice: By fished stock, two answers for ``year``. That of the agreed ``rule`` is ``rule_f`` and
+            ``rule_catch``, with the ``rule_risk`` of following it, its ``rule_prob3``, and whether that is
+            within ICES's 5% (``rule_precautionary``). With a range of FMSY it also has
+            ``rule_catch_flower`` and ``rule_catch_fupper``.
+
+            The risk-limited advice is ``f`` and ``catch``, each with ``_lower`` and ``_upper``; a catch is
+            NaN without catches. ``basis`` is what set its ``target_f``: ``fmsy`` (the rule's own
+            ``rule_target``), ``risk``, ``added risk``, ``rebuild`` or ``no blim``. ``f_set_by`` is what
+            made ``f`` of that: ``target``, ``biomass``, ``floor`` or ``cap``. ``explanation`` says both in
+            words. ``risk`` is that of being below Blim, and at most ``risk_limit``; ``risk_closed`` is the
+            same with the stock's own fishery closed, and ``risk_added`` the difference. ``risk_se`` and
+            ``target_se`` are simulation errors. ``limit_f`` is the highest target within the limit,
+            whatever the rule's own is, and ``fp05`` the highest with a risk of 5%; with ``limit_is_edge``
+            the search ended there. ``fmsy_source`` is ``given``, or ``history`` for a stand-in.
+            ``warnings`` has those that are about this stock and not all.
+        status: Every stock's last biomass against Blim and Btrigger.
+        joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing. If it is
+            limited, also the least that was found (``risk_safest``), its ``limit``, and whether alpha
+            is ``met``.
+        options: By stock and option for ``year``: ``f``, ``catch`` and its ``catch_change`` from the last
+            advice, that year's ``biomass_before``, the ``biomass`` that follows, its ``biomass_change``,
+            and the chance that it is ``below_blim``.
+        rebuilding: For stocks below Blim, with no catch and under the rule: the ``chance`` of being
+            above it after as many years as the period has, and the first years in which that chance is
+            50% (``likely_year``) and 1 - alpha (``safe_year``), if within 30 years.
+        effects: What each ``fishery`` adds to the risk of each other ``stock``, with an interval over
+            the draws. ``chance_of_harm`` is the share of draws in which it lowers that stock, and the
+            ``verdict`` is ``harms``, ``helps``, ``cannot tell`` or ``none``.
+        tuning: With ``tune``, each rule that was tried: its ``yield``, its ``risk``, its yearly
+            ``catch_change`` and whether that stock's own risk is ``allowed``. Otherwise empty.
+        tuned: With ``tune``, each stock's rule of most yield, beside the advised one.
+        quantiles: Quantiles of ``biomass``, ``f`` and ``yield`` by year, under the advice.
+        assumptions: In words.
+        interim: By year and stock, where F is assumed before the advice: the ``f``, ``catch`` and
+            ``biomass``, and whether a ``quota`` set them.
+    """
+
+    fit: Fit
+    year: int
+    period: tuple[int, int]
+    settings: Mapping[str, Any]
+    advice: pd.DataFrame
+    status: pd.DataFrame
+    joint: Mapping[str, Any]
+    options: pd.DataFrame
+    rebuilding: pd.DataFrame
+    effects: pd.DataFrame
+    tuning: pd.DataFrame
+    tuned: pd.DataFrame
+    quantiles: pd.DataFrame
+    assumptions: tuple[str, ...]
+    interim: pd.DataFrame
+    _near: Neighbours
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """As each ``fishery``'s ``target_f`` changes alone: its ``yield``, and each ``stock``'s ``risk``."""
+        return consequences.target_curves(self._near)
+
+    @cached_property
+    def backtest(self) -> Backtest | None:
+        """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
+        fitted = self._near.trials.fitted
+        model = {"this model": partial(_refit, fitted)}
+        sizes: list[dict[str, Any]] = [{}, {"cuts": (3, 5), "shortest": 15}]
+        for size in sizes:
+            try:
+                with quietly():
+                    return backtest(fitted.spec.data, model, seed=self.settings["seed"], **size)
+            except EcoError:
+                continue
+        return None
+
+    def _record(self) -> dict[str, Any]:
+        fit, own = self.fit.to_dict(), super()._record()
+        del own["fit"], own["quantiles"]
+        return {
+            **{name: fit[name] for name in ("stocks", "method", "time", "meanings")},
+            **own,
+            "model": fit["settings"],
+            "advice": self.advice.to_dict("index"),
+            "status": self.status.to_dict("index"),
+            "fishing_effect": fit["fishing_effect"],
+            "track_record": track_record(self._near.trials.fitted),
+        }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {**super()._tables(), "fishing_effect": self.fit.fishing_effect}
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def _text(self) -> str:
+        fitted, calendar = self._near.trials.fitted, self._near.trials.calendar
+        return words.sheet(
+            fitted.headline,
+            words.answer(
+                self.year, self.period, self.settings["measure"], self.advice, self.status
+            ),
+            text.blocks(
+                words.interim(self.interim),
+                words.options(
+                    self.year, calendar.now + calendar.outcome, self.options, self.advice
+                ),
+            ),
+            text.blocks(fishing.effect(self.fit.fishing_effect), words.effects(self.effects)),
+            words.tuned(self.tuned),
+            [*self.assumptions, track_record(fitted)],
+        )
+
+
+def outcome_year(advice: Advice) -> int:
+    """Of the first biomass that the advice acts on."""
+    return advice._near.trials.calendar.now + advice._near.trials.calendar.outcome
+
+
+def _refit(fitted: Fitted, data: StockData) -> Fit:
+    model = holding(MAR, replace(fitted.spec, data=data))
+    return make_fit(model, fitted.estimator.for_refits(500), Executor(progress=False))

@@ -1,0 +1,150 @@
+"""Drawing futures: each run's start, dynamics and shocks, before any fishing is decided."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ecobase.arrays import Floats, Ints
+from ecobase.ensemble import replicate_rng
+from ecomar.data.time import ticks_from
+from ecomar.dynamics.climate import climate_of
+from ecomar.dynamics.present import last_observed, present_state
+from ecomar.dynamics.revision import AssessmentError
+from ecomar.dynamics.system import System, draws_per_block, future_system, revised
+from ecomar.kernels.linear import apply, root
+from ecomar.kernels.stepping import by_runs
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Specification
+from ecomar.projection.balance import balanced_series
+
+_BALANCED_STREAM = 2**41  # apart from the streams of the runs
+
+
+@dataclass(frozen=True)
+class Future:
+    """Step 0 is the last observed time. Run k takes draw k, starting again when they run out.
+
+    ``covariates`` is by step, with NaN where they follow the scenario. If ``balanced``, the runs' shocks
+    are spread evenly, so that means over them are more precise; the runs must then be drawn together.
+    """
+
+    spec: Specification
+    parameters: Parameters
+    scenario: Scenario
+    steps: int
+    error: AssessmentError
+    seed: int
+    covariates: Floats | None = None
+    balanced: bool = False
+
+
+class Drawn(NamedTuple):
+    """By step, or a single row, and then run. A step takes the state and the pressure through ``values``."""
+
+    start: Floats
+    optimism: Floats
+    """What the correction for it took from the start."""
+    values: Floats
+    pushes: Floats
+    """What a step then adds."""
+    usual: Floats
+    """The pushes without their shocks."""
+    effect: Floats
+    """Of each pressure on the log biomass of its own stock."""
+    reach: Floats
+    """What the covariates' anomalies do to the state."""
+    misjudged: Floats
+    """Perceived over true biomass."""
+    realised: Floats
+    """Realised over intended F."""
+
+
+def future_ticks(spec: Specification, steps: int) -> Ints:
+    return ticks_from(spec.data.time, last_observed(spec), steps)
+
+
+def _matrix(system: System) -> Floats:
+    return np.concatenate([system.transition, system.fishing], axis=2)
+
+
+def pattern(future: Future) -> tuple[Ints, Ints]:
+    """The rows and columns of `Drawn.values`."""
+    spec = future.spec
+    anything = Parameters(*(np.abs(values[:1]) + 1 for values in future.parameters))
+    anything = anything._replace(fading=1e6 * anything.fading)  # so that no sum cancels
+    system = future_system(spec, anything).under(climate_of(spec, future.scenario))
+    rows, columns = np.nonzero(_matrix(system)[0])
+    return np.ascontiguousarray(rows), np.ascontiguousarray(columns)
+
+
+def draw(future: Future, runs: range, places: tuple[Ints, Ints]) -> Drawn:
+    """A block of runs at a time, so that their whole systems are never held at once."""
+    size, even = draws_per_block(future.spec), None
+    rng = replicate_rng(future.seed, _BALANCED_STREAM)
+    if future.balanced:
+        p = future.parameters
+        noise = p.noise_factor if p.noise_factor.size else 0 * p.D
+        even = balanced_series(rng, noise[np.array(runs) % p.size], 3, future.steps + 1)
+    whole: list[Floats] = []
+    for first in range(0, len(runs), size):
+        block = slice(first, first + size)
+        part = _draw(future, runs[block], places, rng, None if even is None else even[block])
+        whole = whole or [by_runs(len(a), len(runs), *a.shape[2:]) for a in part]
+        for into, values in zip(whole, part, strict=True):
+            into[:, block] = values
+    return Drawn(*whole)
+
+
+def _draw(
+    future: Future,
+    runs: range,
+    places: tuple[Ints, Ints],
+    rng: np.random.Generator,
+    even: Floats | None,
+) -> Drawn:
+    spec, error, climate = future.spec, future.error, climate_of(future.spec, future.scenario)
+    p = future.parameters.take(np.array(runs) % future.parameters.size)
+    system, now = future_system(spec, p).under(climate), present_state(spec, p, future.scenario)
+    count, covariates = len(spec.stocks), len(climate.mean)
+    sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
+    shape = (future.steps + 1, sum(sizes))
+    if even is None:
+        normal = np.array([replicate_rng(future.seed, run).standard_normal(shape) for run in runs])
+    else:
+        normal = rng.standard_normal((len(runs), *shape))
+    process, assessment, effort, weather, hidden = np.split(normal, np.cumsum(sizes)[:-1], axis=2)
+    drifting = hidden[:, :, : system.shocks.shape[2] - count - covariates]
+    if even is not None:
+        assessment, process = even[:, 0], even[:, 1]
+        drifting = even[:, 2] if spec.drift else drifting
+    errors = _persistent(assessment, error.sd, error.autocorrelation)
+    misjudged = np.exp(errors - error.sd**2 / 2)
+    varying = 1 + _persistent(effort, future.scenario.f_cv, future.scenario.f_autocorrelation)
+    first = np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]])
+    start = now.mean + apply(root(now.covariance), first)
+    shocks = np.concatenate([process, drifting, weather], axis=2) @ system.shocks.swapaxes(1, 2)
+    period = spec.seasons.per_year if spec.seasonal else 1
+    year = spec.seasons.waves(future_ticks(spec, period - 1))
+    usual = system.constant[:, None] + year @ system.seasons.swapaxes(1, 2)
+    return Drawn(
+        start=error.true_start(spec, p, start, errors[:, 0])[None],
+        optimism=revised(spec, p, 0 * start, np.log1p(error.mohns_rho) + np.zeros(count))[None],
+        values=_matrix(system)[:, *places][None],
+        pushes=(usual[:, np.arange(future.steps + 1) % period] + shocks).swapaxes(0, 1),
+        usual=usual.swapaxes(0, 1),
+        effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][None],
+        reach=system.sources[-1].loading[None],
+        misjudged=misjudged.swapaxes(0, 1),
+        # A quota set from an overestimate takes a larger share of the stock than was meant.
+        realised=(misjudged[:, :, spec.fished] * np.maximum(varying, 0)).swapaxes(0, 1),
+    )
+
+
+def _persistent(shocks: Floats, sd: float, memory: float) -> Floats:
+    """A stationary AR(1) along the second axis."""
+    series = shocks.astype(float)
+    for step in range(1, series.shape[1]):
+        series[:, step] = memory * series[:, step - 1] + np.sqrt(1 - memory**2) * shocks[:, step]
+    return sd * series

@@ -1,0 +1,197 @@
+"""From the rules that users name, and each stock's reference points, to one `HarvestRule`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecobase.spelling import arg
+from ecobase.text import short
+from ecomar.fitting.fitted import Fitted
+from ecomar.model.catch import CatchModel
+from ecomar.projection.rule import Function, HarvestRule, Own
+from ecomar.projection.rule_names import Named, parsed
+
+Rules = str | Function | Mapping[str, str | Function]
+
+_LABELS = {"fmsy": "FMSY", "btrigger": "Btrigger or Bpa"}
+
+
+class _One(NamedTuple):
+    """One stock's part of a `HarvestRule`."""
+
+    description: str
+    target: float
+    lower: float = 0.0
+    upper: float = 0.0
+    in_catch: bool = False
+    floor: float = np.nan
+    floor_below: float = np.inf
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What rules are made from.
+
+    Attributes:
+        points: The reference points, by fished stock.
+        spread: The standard deviations of the forecasts of log biomass that a rule works with: of the
+            one that is fished, and of the next.
+        zero_catch: Whether the ICES rule has its zero-catch clause.
+        lenient: Whether it holds F constant for a stock without a trigger.
+    """
+
+    fitted: Fitted
+    points: pd.DataFrame
+    catches: CatchModel
+    spread: Callable[[], tuple[Floats, Floats]]
+    zero_catch: bool = True
+    lenient: bool = True
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """One stock's rule, with the numbers that the user gave."""
+
+    basis: Basis
+    k: int
+    named: Named
+
+    def point(self, name: str) -> float:
+        return float(self.basis.points.iloc[self.k].get(name, np.nan))
+
+    def number(self, name: str, point: str) -> float:
+        value = self.named.numbers.get(name, self.point(point))
+        if np.isnan(value):
+            kind = self.named.kind
+            remedy = f"Give a target F with {arg('f', cli='at')}" if point == "fmsy" else ""
+            raise InputError(
+                f"For the {'ICES' if kind == 'ices' else kind} rule, {self.basis.points.index[self.k]} "
+                f"has no {_LABELS.get(point, point.capitalize())}. "
+                f"{remedy or 'Add one to the reference points'}"
+                + (f", or write {kind}:{name}=NUMBER." if name else ".")
+            )
+        return value
+
+
+def _constant(asked: _Asked) -> _One:
+    target = asked.number("target", "fmsy")
+    return _One(f"a constant F of {short(target)}", target)
+
+
+def _ices(asked: _Asked) -> _One:
+    point = {"ices": "fmsy", "ices-lower": "flower", "ices-upper": "fupper"}[asked.named.kind]
+    target = asked.number("target" if point == "fmsy" else "", point)
+    label = {"fmsy": "", "flower": " at Flower", "fupper": " at Fupper"}[point]
+    given = "btrigger" in asked.named.numbers
+    if asked.basis.lenient and not given and np.isnan(asked.point("btrigger")):
+        return _One(f"a constant F of {short(target)}, as there is no Btrigger", target)
+    trigger = asked.number("btrigger", "btrigger")
+    floor = asked.point("blim") if asked.basis.zero_catch else np.nan
+    words = f"the ICES rule{label}, F = {short(target)} x min(1, SSB / {short(trigger)})"
+    return _One(words, target, upper=trigger, floor=floor, floor_below=trigger)
+
+
+def _escapement(asked: _Asked) -> _One:
+    """By default it leaves Blim with a chance of 95%; a stated biomass, with one of 50%."""
+    numbers = asked.named.numbers
+    biomass = asked.number("biomass", "blim")
+    chance = numbers.get("chance", 0.5 if "biomass" in numbers else 0.95)
+    cap, whose = numbers.get("cap", asked.point("fcap")), ""
+    if np.isnan(cap):
+        cap, whose = float(asked.basis.fitted.history.high[asked.k]), " (the highest observed)"
+    floor = biomass * np.exp(ndtri(chance) * asked.basis.spread()[1][asked.k])
+    words = (
+        f"escapement, the F that leaves {short(biomass)} with a chance of {chance:.0%}, up to "
+        f"{short(cap)}{whose}"
+    )
+    return _One(words, cap, floor=floor)
+
+
+def _ramp(asked: _Asked) -> _One:
+    target = asked.number("target", "fmsy")
+    lower, upper = asked.number("lower", "blim"), asked.number("upper", "btrigger")
+    if lower >= upper:
+        raise InputError(
+            f"The ramp of {asked.basis.points.index[asked.k]} must rise, but runs from a biomass of "
+            f"{lower:g} to {upper:g}. Write ramp:lower=NUMBER:upper=NUMBER."
+        )
+    words = f"a ramp from no F at a biomass of {short(lower)} to {short(target)} at {short(upper)}"
+    return _One(words, target, lower, upper)
+
+
+def _forty_ten(asked: _Asked) -> _One:
+    """Without an unfished biomass, Btrigger is taken for 40% of it."""
+    target, numbers = asked.number("target", "fmsy"), asked.named.numbers
+    upper = 0.4 * numbers["b0"] if "b0" in numbers else asked.number("b0", "btrigger")
+    words = (
+        f"the 40-10 rule, with no catch at a biomass of {short(upper / 4)} and an F of {short(target)} "
+        f"from {short(upper)}"
+    )
+    return _One(words, target, upper / 4, upper, in_catch=True)
+
+
+def _pstar(asked: _Asked) -> _One:
+    limit, numbers, catches = (
+        asked.number("target", "fmsy"),
+        asked.named.numbers,
+        asked.basis.catches,
+    )
+    p, sigma = numbers.get("p", 0.45), numbers.get("sigma") or asked.basis.spread()[0][asked.k]
+    if p > 0.5:
+        raise InputError(f"P* is the chance of overfishing, and at most 0.5; got {p:g}.")
+    buffer, before = np.exp(ndtri(p) * sigma), catches.before_spawning()
+    f = float(before.f_for(buffer * before.rate(np.full(len(catches.scale), limit)))[asked.k])
+    words = f"P* of {p:g} with a sigma of {sigma:.2f}, {buffer:.0%} of the catch at an F of {short(limit)}"
+    return _One(words, f)
+
+
+_MAKERS = {
+    "constant": _constant,
+    "ices": _ices,
+    "ices-lower": _ices,
+    "ices-upper": _ices,
+    "escapement": _escapement,
+    "ramp": _ramp,
+    "40-10": _forty_ten,
+    "pstar": _pstar,
+}
+
+
+def by_stock(given: Rules, stocks: list[str], default: str) -> list[Any]:
+    """Each fished stock's text or function."""
+    if isinstance(given, Mapping):
+        own = names.by_position(given, stocks, "fished stock")
+        return [own.get(k, default) for k in range(len(stocks))]
+    if not callable(given):
+        parsed(given)
+    return [given] * len(stocks)
+
+
+def chosen_rule(given: Rules, default: str, basis: Basis, scales: bool = False) -> HarvestRule:
+    """``default`` is for the stocks that neither ``given`` nor a function's answer names."""
+    spec, each = basis.fitted.spec, by_stock(given, list(basis.points.index), default)
+    kinds, parts = [], []
+    for k, one in enumerate(each):
+        named = parsed(default if callable(one) else one)
+        part = _MAKERS[named.kind](_Asked(basis, k, named))
+        kinds.append("function" if callable(one) else named.kind)
+        parts.append(part._replace(description="your own function") if callable(one) else part)
+    own = [Own(one, k) for k, one in enumerate(each) if callable(one)]
+    arrays = {name: np.array([getattr(part, name) for part in parts]) for name in _One._fields[1:]}
+    return HarvestRule(
+        spec.stocks,
+        spec.fished,
+        tuple(kinds),
+        tuple(part.description for part in parts),
+        same_year=spec.same_year,
+        own=(Own(given),) if callable(given) else tuple(own),
+        scales=scales,
+        **arrays,
+    )
