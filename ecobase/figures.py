@@ -60,7 +60,7 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         figure.legend(
             entries.values(),
             entries.keys(),
-            loc="outside lower center",
+            loc="outside lower center" if figure.get_layout_engine() else "lower center",
             ncols=min(columns, max(2, int(figure.get_figwidth() / 2))),
             frameon=False,
             fontsize=9,
@@ -75,7 +75,8 @@ def headnote(figure: Figure, note: str) -> None:
     strip = 0.05 + 0.14 * len(lines)
     figure.set_figheight(figure.get_figheight() + strip)
     below = 1 - strip / figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, below))
+    if figure.get_layout_engine():  # a fixed layout leaves room for one line
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, below))
     figure.text(
         0.995, 0.995, "\n".join(lines), ha="right", va="top", size=8, color=GREY, parse_math=False
     )

@@ -12,7 +12,10 @@ from ecobase import text
 from ecobase.figures import quiet_fonts
 
 
-def inline_png(figure: Figure) -> str:
+def inline_png(figure: Figure | Path) -> str:
+    """Of a figure, or of the file that it was already drawn to."""
+    if isinstance(figure, Path):
+        return "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
     buffer = io.BytesIO()
     with quiet_fonts():
         figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
+import age_model
 import numpy as np
 import pandas as pd
 from learn_footprint import Numbers, learn
@@ -24,7 +25,7 @@ Model = Callable[[ecomar.StockData], ecomar.MAR]
 
 SEED, SHOWN = 1, [1, 3, 5, 10]
 SPRING = 0.3
-"""The spawning time of the stocks that the table of advice calls spring spawners."""
+"""The spawning time of the stocks that the table of advice calls spring spawners, if no ages give it."""
 
 
 def held_out(learned: Mapping[str | None, Numbers], data: ecomar.StockData) -> ecomar.MAR:
@@ -70,9 +71,12 @@ def assessment(folder: Path, row: pd.Series) -> ecomar.StockData:
     table = pd.read_csv(folder / "vintages" / "stocks.csv")
     own = table[table["stock"] == row["stock"]]
     if row["assessment_year"] not in own["assessment_year"].to_numpy():
-        own = pd.read_csv(folder / "ecosystems" / "ices_vintages.csv")
+        own = pd.read_csv(folder / "ecosystems" / "stocks.csv")
         own = own[own["stock"] == row["stock"]]
-    spawning = {row["stock"]: SPRING} if "spring" in str(row["note"]) else None
+    share = SPRING if "spring" in str(row["note"]) else 0.0
+    if (aged := age_model.read(folder).get(row["stock"])) is not None:
+        share = aged.spawning_time(-1)
+    spawning = {row["stock"]: share} if share else None
     return ecomar.read_stocks(own, assessment_year=row["assessment_year"], spawning_time=spawning)
 
 

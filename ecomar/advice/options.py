@@ -86,11 +86,8 @@ def options_table(
         if np.isnan(f).all():
             continue
         runs = trials.next_year(np.where(np.isnan(f), options["advice"].f, f), fixed)
-        before, after = (runs.logs[:, calendar.outcome + step, trials.fished] for step in (-1, 0))
-        centres = [
-            np.exp(logs.mean(axis=0) if fixed is None else np.median(logs, axis=0))
-            for logs in (before, after)
-        ]
+        after = runs.logs[:, calendar.outcome, trials.fished]
+        centres = [np.exp(forecast.line(calendar.outcome + step).at(f)) for step in (-1, 0)]
         catch = (
             forecast.catch(f)
             if fixed is None

@@ -8,13 +8,15 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from ecobase.figures import BLUE, GREEN, GREY, ORANGE, RED, legend_below, literal, panels
 from ecomar.advice.result import Advice
+from ecomar.advice.tuning import TRIGGERS
 from ecomar.fitting.fit import unpack
 from ecomar.output.fit_figures import label_time, space_rows, stock_panels, time_axis
+from ecomar.output.history_figure import history_figure
 from ecomar.output.projection_figures import draw_fan
 
 
 def advice_figures(found: Advice) -> dict[str, Figure]:
-    figures = {"biomass": _biomass_figure(found)}
+    figures = {"history": history_figure(found), "biomass": _biomass_figure(found)}
     if found.advice["blim"].notna().any():
         figures["risk"] = _risk_figure(found)
     if len(found.tuned):
@@ -31,7 +33,7 @@ def own_curve(found: Advice, stock: str) -> pd.DataFrame:
 def highest_shown(found: Advice, stock: str) -> float:
     """The curves run far beyond any target that a manager would weigh, which would crowd the rest."""
     present = found.options.loc[(stock, "present F"), "f"]
-    weighed = max(*found.advice.loc[stock, ["target_f", "fmsy"]], present)
+    weighed = max(*found.advice.loc[stock, ["rule_target", "fmsy"]], present)
     end = own_curve(found, stock)["target_f"].max()
     return float(min(2 * weighed, end) or end)
 
@@ -68,7 +70,6 @@ def _biomass_figure(found: Advice) -> Figure:
 
 def _risk_figure(found: Advice) -> Figure:
     guarded, history = found.advice.dropna(subset="blim"), unpack(found.fit).history
-    alpha = found.settings["alpha"]
     figure, axes = stock_panels(len(guarded))
     for axis, (stock, row) in zip(axes, guarded.iterrows(), strict=True):
         curve, end, k = (
@@ -80,11 +81,7 @@ def _risk_figure(found: Advice) -> Figure:
         axis.plot(curve["target_f"], curve["risk"], color=BLUE, lw=2, label="Risk")
         axis.axhline(row["risk_closed"], color=GREY, ls=":", lw=1.2, label="Risk if closed")
         limit = row["risk_limit"]
-        if limit == alpha:
-            axis.axhline(limit, color=RED, ls="--", lw=1.2, label=f"Limit: {100 * alpha:g}%")
-        else:
-            label = f"Limit: closed + {100 * alpha:g} points"
-            axis.axhline(min(limit, 1), color=RED, ls="-.", lw=1.2, label=label)
+        axis.axhline(limit, color=RED, ls="--", lw=1.2, label="Limit")
         given = row["fmsy_source"] == "given"
         axis.axvline(
             row["fmsy"],
@@ -139,9 +136,9 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
         row["risk_limit"],
     )
     by_trigger = tried.groupby("btrigger")
-    for k, (trigger, rules) in enumerate(by_trigger):
+    for k, (_, rules) in enumerate(by_trigger):
         shade = colormaps["viridis"](0.85 * k / by_trigger.ngroups)
-        label = f"Trigger at {trigger / row['btrigger']:g} x Btrigger"
+        label = f"Trigger at {TRIGGERS[k]:g} x its own"
         # Every trigger's line starts from the closed fishery.
         risks, yields = [row["risk_closed"], *rules["risk"]], [0, *rules["yield"]]
         left.plot(risks, yields, color=shade, lw=1.2, label=label)

@@ -1,5 +1,6 @@
 """The advice sheet: one HTML file that works offline and prints."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from ecomar.text.common import scenario_line
 _ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
 
 
-def advice_sheet(found: Advice, figures: dict[str, Figure]) -> str:
+def advice_sheet(found: Advice, figures: dict[str, Figure | Path]) -> str:
     fitted, backtest = unpack(found.fit), found.backtest
     if backtest is not None:
         figures = {**figures, "backtest": forecasts_figure(backtest)}
@@ -42,7 +43,11 @@ def advice_sheet(found: Advice, figures: dict[str, Figure]) -> str:
         uncertain=fitted.uncertain,
         scenario=scenario_line(found.scenario),
         outcome_year=outcome_year(found),
-        options=[words.option_rows(rows) for _, rows in found.options.groupby("stock", sort=False)],
+        targets=words.target_rows(found.advice),
+        options=words.option_columns(outcome_year(found), found.options),
+        general=[
+            w for w in found.warnings if not any(w in own for own in found.advice["warnings"])
+        ],
         rebuilding=_rebuilding_rows(found.rebuilding),
         explorer=_explorer(found),
         effects=words.effect_rows(effects[shown]),
@@ -62,7 +67,7 @@ def _rebuilding_rows(table: pd.DataFrame) -> list[list[str]]:
     return [
         [
             stock if fishing == "no catch" else "",
-            "under the rule" if fishing == "rule" else fishing,
+            "as advised" if fishing == "rule" else fishing,
             percent(row["chance"]),
             when(row["likely_year"]),
             when(row["safe_year"]),
@@ -102,4 +107,5 @@ def _call(found: Advice) -> str:
     arguments = "".join(
         f"    {name}={value!r},\n" for name, value in settings.items() if value is not None
     )
+    arguments = re.sub(r"(rule=|: )'function'", r"\1your_function", arguments)
     return f'import ecomar\n\nadvice = ecomar.advise(\n    ecomar.load_fit("fit.nc"),\n{arguments})'

@@ -135,7 +135,7 @@ def write(result: Result | StockData, folder: PathName) -> Path:
         write_text(out / "report.html", report_page(result, made))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, Advice):
-        write_text(out / "advice.html", advice_sheet(result, made))
+        write_text(out / "advice.html", advice_sheet(result, {n: out / f"{n}.png" for n in made}))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")

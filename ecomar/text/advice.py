@@ -34,6 +34,21 @@ def fp05(row: pd.Series) -> str:
     return "none" if pd.isna(row["fp05"]) and pd.notna(row["risk"]) else short(row["fp05"])
 
 
+def target_rows(advice: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            str(stock),
+            short(row["rule_target"]),
+            target(row),
+            fp05(row),
+            percent(row["risk_closed"]),
+            percent(row["risk_limit"]),
+            with_interval(row, "catch").partition(" ")[2].strip("()") or "-",
+        ]
+        for stock, row in advice.iterrows()
+    ]
+
+
 def units(advice: pd.DataFrame) -> str:
     parts = []
     if not advice.filter(like="_units").any(axis=None):
@@ -50,8 +65,11 @@ def units(advice: pd.DataFrame) -> str:
 
 TWO_ANSWERS = (
     "The agreed rule takes the assessment as it stands, and passes ICES's test if its largest yearly "
-    "risk (Prob3) is at most 5%. Fp05 is the highest target with a risk of 5%, and ± a target's "
-    "simulation error."
+    "risk (Prob3) is at most 5%."
+)
+TARGETS = (
+    "A target is the F for a healthy stock, and ± its simulation error. Fp05 is the highest target with "
+    "a risk of 5%; it is none if a closed fishery has more."
 )
 
 
@@ -91,7 +109,9 @@ def answer(
         "risk if closed",
         "limit",
     ]
-    note = text.paragraph(f"  {risk_meaning(measure, period)} {TWO_ANSWERS} {units(advice)}", "  ")
+    note = text.paragraph(
+        f"  {risk_meaning(measure, period)} {TWO_ANSWERS} {TARGETS} {units(advice)}", "  "
+    )
     return text.blocks(
         f"Advice for {year}: the agreed rule, and within the limit on risk\n{text.grid(header, both)}",
         f"{text.grid(more, detail)}\n{note}",

@@ -18,10 +18,10 @@ function riskAt(chosen, i) {
   return Math.min(Math.max(changes.reduce((sum, change) => sum + change, data.stocks[i].risk), 0), 1);
 }
 
-// Where a closed fishery is already over alpha, it is the added risk that is held to it.
+// Fishing may spoil a share alpha of the futures that a closure would leave safe.
 function limitOf(k) {
   const closed = riskAt(targets.map((target, j) => (j === k ? 0 : target)), fisheries[k].stock);
-  return closed <= data.alpha + 1e-12 ? data.alpha : closed + data.alpha;
+  return closed + data.alpha * (1 - closed);
 }
 
 const short = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
