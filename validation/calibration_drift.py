@@ -182,6 +182,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="data sets to simulate")
     count = parser.parse_args().count
-    for footprint in (False, True):
-        print(study(count, 1, footprint=footprint).round(3), flush=True)
-        print(study(int(0.3 * count), 1, hidden=True, footprint=footprint).round(3), flush=True)
+    for footprint, shares in ((False, (1, 0.3)), (True, (0.4, 0.15))):
+        for hidden, share in zip((False, True), shares, strict=True):
+            print(study(int(share * count), 1, hidden, footprint).round(3), flush=True)

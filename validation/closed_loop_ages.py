@@ -1,6 +1,6 @@
 """The advice in closed loop, on 43 real stocks as their age-structured assessments describe them.
 
-    python validation/closed_loop_ages.py DATA [--replicates 4] [--out results]
+    python validation/closed_loop_ages.py DATA [--replicates 3] [--out results]
 
 Each stock goes on for twenty years with its last five years' biology and selection. Recruitment is a
 hockey stick that bends at Blim, with the last twenty years' residuals in blocks. Each year's assessment
@@ -109,11 +109,13 @@ def ices_rule(table: pd.DataFrame, seed: int) -> Decision:
     return Decision(table["fmsy"].iloc[0])
 
 
-def advice(stricter: bool, table: pd.DataFrame, seed: int) -> Decision:
+def advice(
+    table: pd.DataFrame, seed: int, stricter: bool = False, rho: float | None = None
+) -> Decision:
     """The stricter limit on risk is ``max(alpha, closed + alpha (1 - closed) / 2)``."""
     data = ecomar.read_stocks(table, trust_units=True)
     fit = ecomar.recommended(data).fit(draws=250, tune=100, chains=2, seed=seed, progress=False)
-    advise = partial(ecomar.advise, fit, runs=1000, seed=seed, progress=False)
+    advise = partial(ecomar.advise, fit, runs=1000, seed=seed, mohns_rho=rho, progress=False)
     found = advise(ALPHA)
     if stricter and (closed := found.advice["risk_closed"].item()) < 1:
         found = advise(max((ALPHA - closed) / (1 - closed), ALPHA / 2))
@@ -122,10 +124,15 @@ def advice(stricter: bool, table: pd.DataFrame, seed: int) -> Decision:
 
 PROCEDURES: dict[str, Procedure] = {
     "ICES rule": ices_rule,
-    "advice": partial(advice, False),
-    "stricter limit": partial(advice, True),
+    "advice": advice,
+    "advice with a rho of 0": partial(advice, rho=0.0),
+    "advice with the stricter limit": partial(advice, stricter=True),
 }
-CASES = [(a, p) for a in OPTIMISM for p in PROCEDURES if (a, p) != ("optimistic", "stricter limit")]
+CASES = [
+    ("optimistic", "ICES rule"),
+    ("optimistic", "advice"),
+    *(("unbiased", p) for p in PROCEDURES),
+]
 
 
 def outcomes(replicates: int, stock: age_model.AgeStock) -> pd.DataFrame:
@@ -147,7 +154,7 @@ def summary(found: pd.DataFrame) -> pd.DataFrame:
     """Means over the stocks. Yield is over that of the ICES rule, and errors are between stocks."""
     keys = ["assessments", "stock"]
     ices = found[found["procedure"] == "ICES rule"].set_index(keys)[["risk", "yield"]]
-    table = found.join(ices, keys, rsuffix="_ices")
+    table = found.join(ices.add_suffix("_ices"), keys)
     table["less_risk"], table["yield"] = (
         table["risk_ices"] - table["risk"],
         table["yield"] / table["yield_ices"],
@@ -166,7 +173,7 @@ def summary(found: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--replicates", type=int, default=4)
+    parser.add_argument("--replicates", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("results"))
     given = parser.parse_args()
     with ProcessPoolExecutor() as pool:

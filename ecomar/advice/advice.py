@@ -46,7 +46,10 @@ from ecomar.projection.rule_choice import Rules, by_stock
 from ecomar.text import assumptions, reasons
 
 _MAX_VALUES = 50_000_000
-_STAGES = 6
+_MOST_STOCK_DRAWS = (
+    60_000  # the start of a large system takes long to find, so its runs share draws
+)
+_STAGES = 5
 _NAMES = {
     "interim_f": "The interim F",
     "interim_catch": "The interim catch",
@@ -196,7 +199,7 @@ def _prepare(
     )
     known = known_covariates(spec, calendar.steps).to_numpy()
     known = known[: np.flatnonzero(np.isfinite(known).any(axis=1)).max(initial=0) + 1]
-    draws = draws if draws.size <= runs else draws.thinned(runs)
+    draws = draws.thinned(min(runs, _MOST_STOCK_DRAWS // len(spec.stocks)))
     future = Future(
         spec, draws, fitted.scenario, calendar.steps, error, settings["seed"], known, balanced=True
     )

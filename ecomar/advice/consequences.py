@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Bools, Floats
+from ecobase.threads import map_threads
 from ecomar.advice.neighbours import Neighbours
 from ecomar.advice.trials import Trials, replaced
 from ecomar.projection.futures import Futures
 
 REBUILDING_YEARS = 30
-_REBUILDING_RUNS, _CURVE_RUNS = 2000, 1000
+_REBUILDING_DRAWS, _REBUILDING_RUNS, _CURVE_RUNS = 500, 2000, 1000
 _EFFECT_DRAWS, _EFFECT_REPEATS = 200, 20
 _KNOTS = (0.0, 0.08, 0.2, 0.45, 1.0)  # of the highest target
 
@@ -28,7 +29,7 @@ def rebuilding(near: Neighbours, depleted: Bools, alpha: float) -> pd.DataFrame:
     window = range(calendar.outcome, calendar.outcome + max(REBUILDING_YEARS, period))
     if depleted.any():
         runs = min(trials.futures.size, _REBUILDING_RUNS)
-        draws = trials.futures.future.parameters.thinned(runs)
+        draws = trials.futures.future.parameters.thinned(_REBUILDING_DRAWS)
         longer = replace(trials, calendar=replace(calendar, window=window))
         longer = _redrawn(longer, runs, steps=window[-1], parameters=draws)
         far = Neighbours(longer, near.links, near.targets)
@@ -77,7 +78,10 @@ def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
         return np.reshape(both, (2, -1, few.size, len(spec.stocks))).mean(axis=1)
 
     fished = by_draw(targets)
-    changes = {k: fished - by_draw(replaced(targets, k, 0.0)) for k in {k for k, _ in pairs}}
+    closed = sorted({k for k, _ in pairs})
+    mapping = map if trials.rule.own else map_threads  # a user's function may keep state
+    without = mapping(by_draw, [replaced(targets, k, 0.0) for k in closed])
+    changes = {k: fished - values for k, values in zip(closed, without, strict=True)}
     rows = []
     for k, i in pairs:
         risk, biomass = changes[k][:, :, i]

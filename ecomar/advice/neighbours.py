@@ -12,7 +12,7 @@ from ecomar.projection.futures import Runs
 
 _PROBES = 400  # runs
 _ECHO = 0.01  # of the effect of a closure on the stock's own log biomass
-_RELEASE = -0.005  # in the log biomass of another stock
+_RELEASE = -0.02  # in the log biomass of another stock
 
 
 class Links(NamedTuple):

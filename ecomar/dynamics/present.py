@@ -10,6 +10,7 @@ from ecobase.errors import Notes
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.filtering import last_state
 from ecomar.dynamics.system import State, system_of
+from ecomar.kernels.linear import apply, transposed
 from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
@@ -30,19 +31,16 @@ def present_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
     past = climate_of(spec, replace(scenario, covariate_shift={}))
     system, end = system_of(spec, p).under(past), int(spec.timeline.rows[-1])
     anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
-    first_anomaly = system.size - anomalies.shape[1]
+    count, first_anomaly = len(spec.stocks), system.size - anomalies.shape[1]
     drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures)
     fixed = fixed_variances(spec.observation_variance, spec.data)
     state = _with_anomalies(last_state(spec, p), anomalies[end])
     for t in range(end + 1, last_observed(spec) + 1):
         state = system.predict(state, system.forcing(drivers.take([t]))[:, 0])
-        for k in np.flatnonzero(np.isfinite(anomalies[t])).tolist():
-            state = _observe(state, first_anomaly + k, anomalies[t, k], np.zeros(p.size))
-        for i in np.flatnonzero(np.isfinite(spec.logs[t])).tolist():
-            noise = np.full(p.size, fixed[t, i])
-            if p.observation_variance.size:
-                noise = noise + p.observation_variance[:, i]
-            state = _observe(state, i, spec.logs[t, i], noise)
+        values, noise = np.full(system.size, np.nan), np.zeros(state.mean.shape)
+        values[:count], values[first_anomaly:] = spec.logs[t], anomalies[t]
+        noise[:, :count] = fixed[t] + (p.observation_variance if p.observation_variance.size else 0)
+        state = _observe(state, values, noise)
     mean = state.mean.copy()
     mean[:, first_anomaly:] -= (climate_of(spec, scenario).mean - past.mean) / past.scale
     return State(mean, state.covariance)
@@ -74,13 +72,17 @@ def _with_anomalies(state: State, anomalies: Floats) -> State:
     )
 
 
-def _observe(state: State, element: int, value: float, noise: Floats) -> State:
-    """Update on one observation. An exact one leaves exactly no variance, not round-off."""
-    shared, total = state.covariance[:, :, element], state.covariance[:, element, element] + noise
-    gain = shared / np.where(total > 1e-14, total, np.inf)[:, None]
-    mean = state.mean + gain * (value - state.mean[:, element])[:, None]
-    covariance = state.covariance - gain[:, :, None] * shared[:, None, :]
-    exact = noise == 0
-    mean[exact, element] = value
-    covariance[exact, element, :] = covariance[exact, :, element] = 0.0
-    return State(mean, covariance)
+def _observe(state: State, values: Floats, noise: Floats) -> State:
+    """Update on the values that are not NaN. An exact one leaves exactly no variance, not round-off."""
+    seen = np.flatnonzero(np.isfinite(values))
+    if not len(seen):
+        return state
+    shared, diagonal = state.covariance[:, seen], np.arange(len(seen))
+    total = shared[:, :, seen]
+    variance = total[:, diagonal, diagonal] + noise[:, seen]
+    total[:, diagonal, diagonal] = np.where(variance > 1e-14, variance, 1e100)
+    gain = transposed(np.linalg.inv(total) @ shared)
+    mean = state.mean + apply(gain, values[seen] - state.mean[:, seen])
+    inexact = np.isnan(values) | (noise != 0)
+    covariance = (state.covariance - gain @ shared) * inexact[:, :, None] * inexact[:, None, :]
+    return State(np.where(inexact, mean, values), covariance)

@@ -18,7 +18,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import Climate
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.kernels.linear import apply, root, spectral_radius, transposed
+from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
 from ecomar.model.parameters import Parameters
 from ecomar.model.pressure import tracks
 from ecomar.model.specification import DRIFT_START, Drivers, Specification
@@ -87,10 +87,12 @@ class System:
         )
 
     def predict(self, state: State, forcing: Floats) -> State:
-        """One step on."""
+        """One step on. Often much of a state is known exactly, and carries no variance."""
+        unsure = np.flatnonzero(diagonals(state.covariance).any(axis=0))
+        reach, covariance = self.transition[:, :, unsure], state.covariance[:, unsure][:, :, unsure]
         return State(
             apply(self.transition, state.mean) + forcing,
-            self.transition @ state.covariance @ transposed(self.transition) + self.noise,
+            reach @ covariance @ transposed(reach) + self.noise,
         )
 
     def driven_by(self, reach: Floats, memory: Floats, noise: Floats) -> Self:

@@ -65,6 +65,10 @@ def root(covariance: Floats) -> Floats:
     sd = np.sqrt(np.where(real, variance, 0.0))[..., None]
     if np.count_nonzero(covariance) == np.count_nonzero(variance):
         return sd * np.eye(variance.shape[-1])
+    if not (used := real.reshape(-1, real.shape[-1]).any(axis=0)).all():
+        part, whole = (..., *np.ix_(used, used)), np.zeros(covariance.shape)
+        whole[part] = root(covariance[part]) if used.any() else 0.0
+        return whole
     inverse = np.divide(1, sd, out=np.zeros(sd.shape), where=sd > 0)
     values, vectors = np.linalg.eigh(np.clip(covariance * inverse * transposed(inverse), -1, 1))
     return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ transposed(vectors)

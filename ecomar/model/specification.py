@@ -62,11 +62,11 @@ class Specification:
     footprint: Numbers | None = None
     """The numbers behind fishing's footprint. Without them, F is a regressor like any other."""
 
-    @property
+    @cached_property
     def stocks(self) -> list[str]:
         return self.data.stocks
 
-    @property
+    @cached_property
     def fished(self) -> list[int]:
         """The position of each fished stock."""
         return [self.stocks.index(stock) for stock in self.data.fished]

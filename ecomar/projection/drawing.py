@@ -1,7 +1,7 @@
 """Drawing futures: each run's start, dynamics and shocks, before any fishing is decided."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -80,66 +80,90 @@ def pattern(future: Future) -> tuple[Ints, Ints]:
 
 
 def draw(future: Future, runs: range, places: tuple[Ints, Ints]) -> Drawn:
-    """A block of runs at a time, so that their whole systems are never held at once."""
-    size, even = draws_per_block(future.spec), None
-    rng = replicate_rng(future.seed, _BALANCED_STREAM)
+    """A block of draws at a time, so that their whole systems are never held at once."""
+    size, p = draws_per_block(future.spec), future.parameters
+    numbers, rng, even = np.array(runs), replicate_rng(future.seed, _BALANCED_STREAM), None
+    used, taken = np.unique(numbers % p.size, return_inverse=True)
     if future.balanced:
-        p = future.parameters
         noise = p.noise_factor if p.noise_factor.size else 0 * p.D
-        even = balanced_series(rng, noise[np.array(runs) % p.size], 3, future.steps + 1)
+        even = balanced_series(rng, noise[used[taken]], 3, future.steps + 1)
     whole: list[Floats] = []
-    for first in range(0, len(runs), size):
-        block = slice(first, first + size)
-        part = _draw(future, runs[block], places, rng, None if even is None else even[block])
-        whole = whole or [by_runs(len(a), len(runs), *a.shape[2:]) for a in part]
-        for into, values in zip(whole, part, strict=True):
-            into[:, block] = values
+    for first in range(0, len(used), size):
+        block = _Block.of(future, p.take(used[first : first + size]), places)
+        own = np.flatnonzero(taken // size == first // size)
+        for rows in np.array_split(own, -(-len(own) // (8 * size))):
+            shape = (future.steps + 1, sum(block.sizes))
+            if even is None:
+                normal = np.array(
+                    [
+                        replicate_rng(future.seed, k).standard_normal(shape)
+                        for k in numbers[rows].tolist()
+                    ]
+                )
+            else:
+                normal = rng.standard_normal((len(rows), *shape), np.float32)
+            part = block.runs(taken[rows] - first, normal, None if even is None else even[rows])
+            whole = whole or [by_runs(len(a), len(runs), *a.shape[2:]) for a in part]
+            for into, values in zip(whole, part, strict=True):
+                into[:, rows] = values
     return Drawn(*whole)
 
 
-def _draw(
-    future: Future,
-    runs: range,
-    places: tuple[Ints, Ints],
-    rng: np.random.Generator,
-    even: Floats | None,
-) -> Drawn:
-    spec, error, climate = future.spec, future.error, climate_of(future.spec, future.scenario)
-    p = future.parameters.take(np.array(runs) % future.parameters.size)
-    system, now = future_system(spec, p).under(climate), present_state(spec, p, future.scenario)
-    count, covariates = len(spec.stocks), len(climate.mean)
-    sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
-    shape = (future.steps + 1, sum(sizes))
-    if even is None:
-        normal = np.array([replicate_rng(future.seed, run).standard_normal(shape) for run in runs])
-    else:
-        normal = rng.standard_normal((len(runs), *shape))
-    process, assessment, effort, weather, hidden = np.split(normal, np.cumsum(sizes)[:-1], axis=2)
-    drifting = hidden[:, :, : system.shocks.shape[2] - count - covariates]
-    if even is not None:
-        assessment, process = even[:, 0], even[:, 1]
-        drifting = even[:, 2] if spec.drift else drifting
-    errors = _persistent(assessment, error.sd, error.autocorrelation)
-    misjudged = np.exp(errors - error.sd**2 / 2)
-    varying = 1 + _persistent(effort, future.scenario.f_cv, future.scenario.f_autocorrelation)
-    first = np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]])
-    start = now.mean + apply(root(now.covariance), first)
-    shocks = np.concatenate([process, drifting, weather], axis=2) @ system.shocks.swapaxes(1, 2)
-    period = spec.seasons.per_year if spec.seasonal else 1
-    year = spec.seasons.waves(future_ticks(spec, period - 1))
-    usual = system.constant[:, None] + year @ system.seasons.swapaxes(1, 2)
-    return Drawn(
-        start=error.true_start(spec, p, start, errors[:, 0])[None],
-        optimism=revised(spec, p, 0 * start, np.log1p(error.mohns_rho) + np.zeros(count))[None],
-        values=_matrix(system)[:, *places][None],
-        pushes=(usual[:, np.arange(future.steps + 1) % period] + shocks).swapaxes(0, 1),
-        usual=usual.swapaxes(0, 1),
-        effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][None],
-        reach=system.sources[-1].loading[None],
-        misjudged=misjudged.swapaxes(0, 1),
-        # A quota set from an overestimate takes a larger share of the stock than was meant.
-        realised=(misjudged[:, :, spec.fished] * np.maximum(varying, 0)).swapaxes(0, 1),
-    )
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """What the runs of some draws share. ``sizes`` counts the normal numbers of a step, by their use."""
+
+    future: Future
+    parameters: Parameters
+    system: System
+    values: Floats
+    mean: Floats
+    root: Floats
+    sizes: list[int]
+
+    @classmethod
+    def of(cls, future: Future, p: Parameters, places: tuple[Ints, Ints]) -> Self:
+        spec, climate = future.spec, climate_of(future.spec, future.scenario)
+        system, now = future_system(spec, p).under(climate), present_state(spec, p, future.scenario)
+        count, covariates = len(spec.stocks), len(climate.mean)
+        sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
+        return cls(
+            future, p, system, _matrix(system)[:, *places], now.mean, root(now.covariance), sizes
+        )
+
+    def runs(self, draws: Ints, normal: Floats, even: Floats | None) -> Drawn:
+        future, system, p = self.future, self.system, self.parameters.take(draws)
+        spec, error, count = future.spec, future.error, len(future.spec.stocks)
+        process, assessment, effort, weather, hidden = np.split(
+            normal, np.cumsum(self.sizes)[:-1], 2
+        )
+        drifting = hidden[:, :, : system.shocks.shape[2] - count - weather.shape[2]]
+        if even is not None:
+            assessment, process = even[:, 0], even[:, 1]
+            drifting = even[:, 2] if spec.drift else drifting
+        errors = _persistent(assessment, error.sd, error.autocorrelation)
+        misjudged = np.exp(errors - error.sd**2 / 2)
+        varying = 1 + _persistent(effort, future.scenario.f_cv, future.scenario.f_autocorrelation)
+        first = np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]], dtype=float)
+        start = self.mean[draws] + apply(self.root[draws], first)
+        shocks = np.concatenate([process, drifting, weather], 2, dtype=float) @ system.shocks[
+            draws
+        ].swapaxes(1, 2)
+        period = spec.seasons.per_year if spec.seasonal else 1
+        year = spec.seasons.waves(future_ticks(spec, period - 1))
+        usual = (system.constant[:, None] + year @ system.seasons.swapaxes(1, 2))[draws]
+        return Drawn(
+            start=error.true_start(spec, p, start, errors[:, 0])[None],
+            optimism=revised(spec, p, 0 * start, np.log1p(error.mohns_rho) + np.zeros(count))[None],
+            values=self.values[draws][None],
+            pushes=(usual[:, np.arange(future.steps + 1) % period] + shocks).swapaxes(0, 1),
+            usual=usual.swapaxes(0, 1),
+            effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][draws][None],
+            reach=system.sources[-1].loading[draws][None],
+            misjudged=misjudged.swapaxes(0, 1),
+            # A quota set from an overestimate takes a larger share of the stock than was meant.
+            realised=(misjudged[:, :, spec.fished] * np.maximum(varying, 0)).swapaxes(0, 1),
+        )
 
 
 def _persistent(shocks: Floats, sd: float, memory: float) -> Floats:
