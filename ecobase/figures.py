@@ -92,4 +92,4 @@ def quiet_fonts() -> Iterator[None]:
 
 def save_figure(path: PathName, figure: Figure) -> None:
     with atomic(path) as scratch, quiet_fonts():
-        figure.savefig(scratch, format="png", dpi=130)
+        figure.savefig(scratch, format="png", dpi=130, pil_kwargs={"compress_level": 4})

@@ -67,9 +67,8 @@ def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
     if not pairs:
         return pd.DataFrame(columns=columns).set_index(columns[:2])
     few = trials.futures.future.parameters.thinned(_EFFECT_DRAWS)
-    trials = _redrawn(
-        trials, _EFFECT_DRAWS * _EFFECT_REPEATS // few.size * few.size, parameters=few
-    )
+    runs = _EFFECT_DRAWS * (_EFFECT_REPEATS if len(spec.stocks) <= 10 else _EFFECT_REPEATS // 2)
+    trials = _redrawn(trials, runs // few.size * few.size, parameters=few)
 
     def by_draw(chosen: Floats) -> Floats:
         """Risk and mean log biomass, by draw and stock."""

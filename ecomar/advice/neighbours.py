@@ -11,7 +11,7 @@ from ecomar.advice.trials import Trials, replaced
 from ecomar.projection.futures import Runs
 
 _PROBES = 400  # runs
-_ECHO = 0.01  # of the effect of a closure on the stock's own log biomass
+_ECHO = 0.02  # of the effect of a closure on the stock's own log biomass
 _RELEASE = -0.02  # in the log biomass of another stock
 
 

@@ -102,7 +102,9 @@ class Advice(Findings):
         for size in sizes:
             try:
                 with quietly():
-                    return backtest(fitted.spec.data, model, seed=self.settings["seed"], **size)
+                    return backtest(
+                        fitted.spec.data, model, seed=self.settings["seed"], draws=400, **size
+                    )
             except EcoError:
                 continue
         return None
@@ -150,4 +152,4 @@ def outcome_year(advice: Advice) -> int:
 
 def _refit(fitted: Fitted, data: StockData) -> Fit:
     model = holding(MAR, replace(fitted.spec, data=data))
-    return make_fit(model, fitted.estimator.for_refits(500), Executor(progress=False))
+    return make_fit(model, fitted.estimator.for_refits(200), Executor(progress=False))

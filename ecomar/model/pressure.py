@@ -35,7 +35,7 @@ class Pressure:
         """The part that earlier years settle, from the lagged F and the one before it."""
         if not self.fading.any():
             return acting
-        kept = (self.bend + self.usual) * np.log1p(before / self.bend)
+        kept = (self.bend + self.usual) * np.log(1 + before / self.bend)  # quicker than log1p
         return (1 - self.spawning * self.fading) * acting - self.fading * (before - kept)
 
     def by_step(self, f: pd.DataFrame, lag: int) -> Floats:

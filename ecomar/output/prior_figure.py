@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from ecobase.arrays import Floats
 from ecobase.figures import BLUE, legend_below, literal, panels
 from ecomar.estimators.posterior import Target
-from ecomar.estimators.predictive import prior_parameters
 from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.fitted import Fitted
 from ecomar.kernels.linear import diagonals
@@ -20,6 +19,8 @@ _MOST_STOCKS = 12
 
 def prior_figures(fitted: Fitted) -> dict[str, Figure]:
     """A row for each stock, over as many figures as that takes. None without a proper prior."""
+    from ecomar.estimators.predictive import prior_parameters  # scipy.stats is slow to import
+
     sampler, stocks = fitted.estimator, fitted.spec.stocks
     if not isinstance(sampler, Sampler):
         return {}
