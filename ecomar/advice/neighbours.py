@@ -10,7 +10,7 @@ from ecobase.arrays import Bools, Floats
 from ecomar.advice.trials import Trials, replaced
 from ecomar.projection.futures import Runs
 
-_PROBES = 400  # runs
+_PROBES = 300  # runs
 _ECHO = 0.02  # of the effect of a closure on the stock's own log biomass
 _RELEASE = -0.02  # in the log biomass of another stock
 
@@ -28,22 +28,27 @@ class Links(NamedTuple):
 
 
 def probe(trials: Trials) -> Links:
-    few, targets = trials.on(trials.futures.some(_PROBES)), trials.rule.target
-    count, window = len(targets), trials.calendar.window
-    runs = few.run(targets)
-    echo = np.array([kind == "function" for kind in trials.rule.kinds])  # it sees the others
+    """At the agreed targets and at low ones, as a rule that holds a stock at Blim hides its links."""
+    own = np.array([kind == "function" for kind in trials.rule.kinds])  # it sees the other stocks
     if len(trials.log_blim) == 1:
-        return Links(echo, np.zeros(count, bool))
+        return Links(own, np.zeros(len(own), bool))
+    few = trials.on(trials.futures.some(_PROBES))
+    high, low = (_probed(few, share * trials.rule.target) for share in (1, 0.25))
+    return Links(own | high.echo | low.echo, high.protects | low.protects)
+
+
+def _probed(few: Trials, targets: Floats) -> Links:
+    count, window, runs = len(targets), few.calendar.window, few.run(targets)
 
     def change(other: Runs) -> Floats:
         return (other.logs[:, window] - runs.logs[:, window]).mean(axis=(0, 1))
 
-    apart = change(few.on(few.futures.apart(runs)).run(0 * targets))[trials.fished]
+    apart = change(few.on(few.futures.apart(runs)).run(0 * targets))[few.fished]
     whole = np.array([change(few.run(replaced(targets, k, 0.0))) for k in range(count)])
-    own = (np.arange(count), trials.fished)
-    echo |= np.abs(whole[own] - apart) > _ECHO * np.abs(apart) + 1e-9
+    own = (np.arange(count), few.fished)
+    echo = np.abs(whole[own] - apart) > _ECHO * np.abs(apart) + 1e-9
     whole[own] = 0
-    return Links(echo, ((whole < _RELEASE) & np.isfinite(trials.log_blim)).any(axis=1))
+    return Links(echo, ((whole < _RELEASE) & np.isfinite(few.log_blim)).max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,7 @@ class Trials:
 
     def joint_risk(self, runs: Runs) -> float:
         """That any stock is below Blim."""
-        return float(self._measured(self.below(runs).any(axis=2, keepdims=True)).mean())
+        return float(self._measured(self.below(runs).max(axis=2, keepdims=True)).mean())
 
     def _measured(self, below: Bools) -> Floats:
         if self.measure == "prob1":

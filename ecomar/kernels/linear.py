@@ -66,8 +66,8 @@ def root(covariance: Floats) -> Floats:
     if np.count_nonzero(covariance) == np.count_nonzero(variance):
         return sd * np.eye(variance.shape[-1])
     if not (used := real.reshape(-1, real.shape[-1]).any(axis=0)).all():
-        part, whole = (..., *np.ix_(used, used)), np.zeros(covariance.shape)
-        whole[part] = root(covariance[part]) if used.any() else 0.0
+        (rows, columns), whole = np.ix_(used, used), np.zeros(covariance.shape)
+        whole[..., rows, columns] = root(covariance[..., rows, columns]) if used.any() else 0.0
         return whole
     inverse = np.divide(1, sd, out=np.zeros(sd.shape), where=sd > 0)
     values, vectors = np.linalg.eigh(np.clip(covariance * inverse * transposed(inverse), -1, 1))

@@ -28,6 +28,6 @@ def balanced_series(rng: np.random.Generator, keys: Floats, kinds: int, steps: i
         waves = np.vstack(
             [ndtri(folded).clip(-8, 8), rng.standard_normal((steps - slow, kinds, runs))]
         )
-        order = np.lexsort((rng.random(runs), keys[:, stock]))
+        order = np.lexsort(np.array([rng.random(runs), keys[:, stock]]))
         series[order, :, :, stock] = idct(waves, norm="ortho", axis=0).T
     return series  # type: ignore[return-value]

@@ -228,7 +228,7 @@ def _harvest(
     chosen = chosen_rule(rule, "constant", basis)
     if not is_path(f):
         history.note_extrapolation(chosen.target, notes)
-    path *= np.divide(chosen.target, asked, out=np.ones(len(asked)), where=asked > 0)
+    path = path * np.divide(chosen.target, asked, out=np.ones(len(asked)), where=asked > 0)
     cycle = chosen.target * history.cycle.pattern_at(ticks_of(time))
     return chosen.target, Harvest(np.where(np.isnan(path), cycle, path), chosen)
 

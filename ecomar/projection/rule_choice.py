@@ -184,7 +184,9 @@ def chosen_rule(given: Rules, default: str, basis: Basis, scales: bool = False) 
         kinds.append("function" if callable(one) else named.kind)
         parts.append(part._replace(description="your own function") if callable(one) else part)
     own = [Own(one, k) for k, one in enumerate(each) if callable(one)]
-    arrays = {name: np.array([getattr(part, name) for part in parts]) for name in _One._fields[1:]}
+    arrays: dict[str, Any] = {
+        name: np.array([getattr(part, name) for part in parts]) for name in _One._fields[1:]
+    }
     return HarvestRule(
         spec.stocks,
         spec.fished,

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import ecomar
-from ecomar.advice import doubts, targets
+from ecomar.advice import doubts, limit
 from ecomar.cli import advice, backtest, checking, longrun, projection
 from ecomar.fitting.fit import unpack
 
@@ -57,29 +57,28 @@ def test_a_command_and_its_function_have_the_same_defaults(command, function):
 @pytest.mark.parametrize("power", [0.3, 1, 8])
 @pytest.mark.parametrize("top", [0.5, 20.0])
 def test_the_search_ends_just_under_the_limit(power, top):
-    tried = []
+    tried, tops = [], np.full(4, top)
 
-    def risk(f):
-        tried.append(f)
-        return 0.01 + 0.5 * (f / top) ** power
+    def added(f):
+        tried.append(f[0])
+        return np.r_[0.5 * (f[:3] / top) ** power, 0.9]
 
-    found, exact = targets.highest_within(risk, 0.3, top, 0.01), top * 0.58 ** (1 / power)
-    assert exact - 0.004 * top <= found <= exact
-    assert found in tried
-    assert targets.highest_within(risk, 0.52, top, 0.01) == top
-    assert targets.highest_within(lambda f: 0.9, 0.3, top, 0.01) == 0
+    found = limit.highest_within(added, np.array([0.29, 0.51, np.nan, 0.3]), tops)
+    assert 0.995 * 0.29 <= added(found)[0] <= 0.29
+    assert found[0] in tried[:-1]
+    assert found[1:].tolist() == [top, 0, 0]
 
 
-def test_targets_that_depend_on_each_other_meet_at_the_solution_of_both_limits():
-    loads = np.array([[0.1, 0.03], [0.04, 0.1]])
-    trials = SimpleNamespace(
-        points=pd.DataFrame({"blim": [1.0, 1.0]}),
-        fitted=SimpleNamespace(spec=SimpleNamespace(fished=[0, 1])),
-        risks=lambda f: np.r_[loads @ f, (loads @ f).sum()],
-    )
-    own = np.linalg.solve(loads, [0.05, 0.05])
-    assert_allclose(targets.find_targets(trials, np.ones(2), 0.05, False), own, atol=0.008)
-    assert_allclose(targets.find_targets(trials, np.ones(2), 0.05, True), own / 2, atol=0.006)
+def test_the_limits_are_continuous_and_tighten_as_a_closure_fails():
+    closed = np.linspace(0, 1, 1001)
+    may = limit.allowed_risk(closed, 0.05) - closed
+    assert_allclose(may[[0, 500, 1000]], [0.05, 0.025, 0])
+    assert (np.diff(may) < 0).all()
+    assert (limit.allowed_risk(closed, 0.06) >= limit.allowed_risk(closed, 0.05)).all()
+    joint = np.array([limit.allowed_joint_risk(safest, 0.05) for safest in closed])
+    assert (joint[:51] == 0.05).all()
+    assert (joint >= closed).all()
+    assert np.abs(np.diff(joint)).max() < 0.0021
 
 
 @pytest.mark.parametrize(
@@ -114,15 +113,15 @@ def test_a_closure_is_an_extrapolation_unless_f_was_once_under_a_quarter_of_its_
     assert ("closed fishery" in said) == warned
 
 
-@pytest.mark.parametrize(
-    ("closed", "se", "warned"),
-    [(0.041, 0.001, True), (0.061, 0.001, False), (0.078, 0.01, True), (0.082, 0.01, False)],
-)
-def test_a_closed_risk_is_near_alpha_within_a_fifth_of_it_or_three_errors(closed, se, warned):
-    table = pd.DataFrame({"target_f": 0.0, "risk_se": se, "risk_closed": closed}, ["a"])
-    status = pd.DataFrame({"risk": [0.2, 0.04]}, ["a", "b"])
-    said = noted(doubts.note_limits, table, status, {"alpha": 0.05, "catch_cap": None})
-    assert (said.count("close to alpha"), bool(said)) == (warned, warned)
+def test_a_warning_stands_with_the_stocks_that_it_names():
+    warnings = [
+        "The F of cod, cod.2 is odd.",
+        "Bpa is used for cod.2.",
+        "A code of cod, cod.2, a.",
+        "Not a stock.",
+    ]
+    found = doubts.by_stock(warnings, ["cod", "cod.2", "a"])
+    assert found == {"cod": warnings[:1], "cod.2": warnings[:2], "a": []}
 
 
 @pytest.mark.parametrize(
@@ -134,7 +133,9 @@ def test_an_effect_is_called_when_nineteen_draws_in_twenty_agree(harmed, verdict
     matrices[:, 1, 0] = links
     levels = np.log([1400, 4000]) @ (np.eye(2) - matrices).transpose(0, 2, 1) - 0.3 * plain.D
     effects = ecomar.advise(
-        repeated(model(), B=matrices, intercept=levels), runs=200, **EXACT
+        repeated(model(POINTS.assign(blim=[700, 3700])), B=matrices, intercept=levels),
+        runs=200,
+        **EXACT,
     ).effects
     assert effects["verdict"].to_dict() == {("a", "b"): verdict, ("b", "a"): "none"}
     effect = effects.loc["a", "b"]

@@ -71,30 +71,49 @@ def shown_risks(page):
 def simulated(advice, **moved):
     """Risks and yields from a run at these very targets, not from the curves."""
     targets = np.array([moved.get(stock, f) for stock, f in advice.advice["target_f"].items()])
-    trials = advice._trials
-    return trials.risks(targets)[:-1], trials.typical_yield(trials.run(targets))
+    trials = advice._near.trials
+    runs = trials.run(targets)
+    return trials.by_run(runs).mean(axis=0), trials.typical_yield(runs)
 
 
 @pytest.mark.slow
 def test_the_answer_comes_first_with_its_caveats(visit, advice, folder):
     assert {"fit.nc", "biomass.png", "risk.png"} <= {path.name for path in folder.iterdir()}
     page = visit(folder)
-    parts = ["notice", "answer", "options", "warnings", "rebuilding", "biomass", "explorer"]
+    parts = [
+        "notice",
+        "answer",
+        "targets",
+        "interim",
+        "options",
+        "warnings",
+        "rebuilding",
+        "history",
+        "biomass",
+        "explorer",
+    ]
     parts += ["effects", "backtest", "assumptions", "reproduce"]
     tops = [page.locator(f"#{part}").bounding_box()["y"] for part in parts]
     assert tops == sorted(tops)
     for i, (stock, row) in enumerate(advice.advice.iterrows()):
         cells = page.locator("#answer tbody").nth(i).locator("th, td").all_inner_texts()
-        assert cells[:3] == [stock, row["status"], short(row["target_f"])]
-        assert [cell.split()[0] for cell in cells[3:5]] == [short(row["f"]), short(row["catch"])]
-        assert cells[5:] == [percent(row["risk"]), percent(row["risk_closed"]), row["explanation"]]
+        assert cells[:4] == [stock, row["status"], short(row["rule_catch"]), short(row["rule_f"])]
+        assert cells[4] == percent(row["rule_risk"])
+        assert cells[5].startswith("yes" if row["rule_prob3"] <= 0.05 else "no")
+        assert cells[6:9] == [short(row["catch"]), short(row["f"]), percent(row["risk"])]
+        assert [line for line in cells[9].splitlines() if line] == [
+            row["explanation"],
+            *row["warnings"],
+        ]
     advised = advice.options.loc[("cod", "advice")]
     cells = page.locator(".advised").first.locator("td").all_inner_texts()
-    assert cells[1:4] == [short(advised[name]) for name in ("f", "catch", "biomass")]
+    assert [cell.split()[0] for cell in cells[:3]] == [
+        short(advised[name]) for name in ("f", "catch", "biomass")
+    ]
     assert cells[-1] == percent(advised["below_blim"])
     assert str(advice.scenario) in page.inner_text("#notice")
     assert advice.warnings
-    assert page.locator("#warnings li").all_inner_texts()[1:] == list(advice.warnings)
+    assert set(page.locator("#warnings li, .own-warning").all_inner_texts()) >= set(advice.warnings)
     assert f"score {advice.backtest.scores['score'].iloc[0]:.2f}" in page.inner_text("#backtest")
 
 
@@ -107,7 +126,7 @@ def test_the_sliders_start_at_the_advice_and_return_to_it(visit, advice, folder)
             assert page.inner_text(f"#risk{i}") == percent(row.risk)
             assert page.inner_text(f"#target{i}") == short(row.target_f)
             assert page.inner_text(f"#yield{i}") == short(yields[i])
-            limit = 0.1 if row.risk_closed <= 0.1 else row.risk_closed + 0.1
+            limit = 0.9 * row.risk_closed + 0.1
             assert value(page, f"limit{i}") == pytest.approx(limit)
             assert page.is_hidden(f"#over{i}")
         page.fill("#f0", "0.7")
@@ -176,7 +195,10 @@ def test_the_figures_mark_the_advice(advice):
         assert risk["FMSY"].get_xdata()[0] == row.fmsy
         assert risk["Advised target"].get_xydata().tolist() == [[row.target_f, row.risk]]
         assert risk["Risk if closed"].get_ydata()[0] == risk["Risk"].get_ydata()[0]
-        assert risk["Limit"].get_ydata()[0] == 0.1 + (row.risk_closed > 0.1) * row.risk_closed
+        assert risk["Limit"].get_ydata()[0] == pytest.approx(0.1 + 0.9 * row.risk_closed)
+        catch, _, biomass = figures["history"].axes[3 * k : 3 * k + 3]
+        assert [line.get_ydata()[0] for line in catch.lines[1:]] == [row.rule_catch, row.catch]
+        assert [line.get_ydata()[0] for line in biomass.lines[1:]] == [row.blim, row.btrigger]
 
 
 @pytest.mark.slow

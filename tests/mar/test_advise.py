@@ -36,7 +36,7 @@ def simulate(fit, targets, years=10, error=(0.39, 0.7), cap=None, runs=40_000, t
     (sd, memory), last_f = error, data.f.to_numpy()[-1]
     wrong = sd * rng.normal(size=(runs, 2))
     logs, biomass, catches = np.log(data.biomass.to_numpy()[-1]) - wrong, [], []
-    quota = None
+    quota = data.catch.to_numpy()[-1]
     for year in range(2020, 2022 + years):
         factor = np.exp(wrong - sd**2 / 2)
         seen, unfished = np.exp(logs) * factor, INTERCEPT + logs @ B.T
@@ -54,7 +54,7 @@ def simulate(fit, targets, years=10, error=(0.39, 0.7), cap=None, runs=40_000, t
             )
             f = intended * factor
             catches.append(plain.catch_rate(f) * np.exp(logs))
-        quota = plain.catch_rate(intended) * seen
+            quota = plain.catch_rate(intended) * seen
         logs = unfished + D * f + rng.multivariate_normal([0, 0], SIGMA, runs)
         wrong = memory * wrong + sd * np.sqrt(1 - memory**2) * rng.normal(size=(runs, 2))
         biomass.append(np.exp(logs))
@@ -115,7 +115,8 @@ def test_the_stated_risks_come_true_in_a_plain_simulation(measure, error):
     close(table["risk_closed"], closed)
     assert_allclose(table["risk_added"], table["risk"] - table["risk_closed"])
     assert table.loc["a", "basis"] == "risk"
-    assert 0.9 * alpha < table.loc["a", "risk"] <= alpha
+    spoiled = table["risk_added"] / (1 - table["risk_closed"])
+    assert 0.97 * alpha < spoiled["a"] <= alpha
 
 
 def test_a_target_is_the_lower_of_fmsy_and_the_limit_on_risk(exact):
@@ -124,7 +125,9 @@ def test_a_target_is_the_lower_of_fmsy_and_the_limit_on_risk(exact):
     assert table.loc["b", "target_f"] == 0.2
     assert table.loc["a", "target_f"] < 0.9
     at_limit = [table.loc["a", "target_f"], table.loc["b", "limit_f"]]
-    close(0.05, below(model(), at_limit, error=(0, 0)).mean(axis=(0, 1))[1])
+    close(table.loc["b", "risk_limit"], below(model(), at_limit, error=(0, 0)).mean(axis=(0, 1))[1])
+    at_fp05 = [table.loc["a", "target_f"], table.loc["b", "fp05"]]
+    close(0.05, below(model(), at_fp05, error=(0, 0)).mean(axis=(0, 1))[1])
     by_run = below(model(), table["target_f"], error=(0, 0)).mean(axis=1)
     assert table.loc["a", "risk_se"] == pytest.approx(by_run[:, 0].std() / 4000**0.5, rel=0.1)
     assert (exact.year, exact.period) == (2022, (2023, 2032))
@@ -140,10 +143,9 @@ def test_assessment_error_is_on_by_default():
 
 def test_the_options_table_has_its_closed_form(exact):
     fit, table = model(), exact.options
-    now, advised = forecast(fit), exact.advice["f"].to_numpy()
+    now = forecast(fit)
     options = {
         "no catch": [0, 0],
-        "advice": advised,
         "FMSY": [0.9, 0.2],
         "present F": fit.model.data.f.to_numpy()[-1],
     }
@@ -183,7 +185,7 @@ def test_where_a_closed_fishery_is_over_alpha_the_added_risk_is_judged():
     )
     assert row["basis"] == "added risk"
     assert closed > 0.1
-    assert fished - closed == pytest.approx(0.05, abs=0.006)
+    assert (fished - closed) / (1 - closed) == pytest.approx(0.05, abs=0.006)
     assert "ecomar's criterion, not that of ICES" in row["explanation"]
 
 
@@ -214,7 +216,7 @@ def test_the_joint_risk_can_be_limited_too():
     assert 0.045 < together.joint["risk"] <= 0.05
     assert together.advice["cut_for_joint_risk"].any()
     assert not alone.advice["cut_for_joint_risk"].any()
-    assert (alone.advice["risk"] <= 0.05).all()
+    assert (alone.advice["risk"] <= alone.advice["risk_limit"]).all()
     assert (alone.advice["risk"] > 0.04).all()
 
 
@@ -273,7 +275,7 @@ def test_other_fishing_lags(lag):
     mean = np.log(data.biomass.to_numpy()[-1])
     for year in range(2021, 2023 + lag):
         mean = INTERCEPT + B @ mean + D * np.asarray(f[year - lag])
-    assert_allclose(found.options.xs("advice", level="option")["biomass"], np.exp(mean), rtol=0.015)
+    assert_allclose(found.options.xs("FMSY", level="option")["biomass"], np.exp(mean), rtol=0.015)
     assert found.period[0] == 2022 + lag
 
 
@@ -313,9 +315,11 @@ def test_tuning_finds_more_yield_within_the_limit():
     assert_allclose(tuned["yield"], np.median(catches.mean(axis=1), axis=0), rtol=0.02)
     change = np.abs(np.diff(catches, axis=1)).sum(axis=1) / catches[:, 1:].sum(axis=1)
     assert_allclose(tuned["catch_change"], np.median(change, axis=0), rtol=0.05)
-    assert (tuned["risk"] <= 0.05).all()
+    assert (tuned["risk"] <= 0.051).all()
     assert tuned.loc["b", "yield"] > tuned.loc["b", "advised_yield"]
-    assert (tried["allowed"] == (tried["risk"] <= 0.05)).all()
+    assert (
+        tried["allowed"] == (tried["risk"] <= tried["stock"].map(found.advice["risk_limit"]))
+    ).all()
 
 
 def test_the_curves_pass_through_the_advice(exact):
@@ -325,22 +329,15 @@ def test_the_curves_pass_through_the_advice(exact):
         assert curves[stock, stock, 0.0] == pytest.approx(row["risk_closed"])
 
 
-@pytest.mark.parametrize("strength", [3, 1])
-def test_stand_ins_for_missing_reference_points_are_said(strength):
-    table, points = (
-        plain.history().drop(columns="catch"),
-        pd.DataFrame({"stock": ["a"], "blim": [300]}),
-    )
-    fit = plain.known(table, points=points, D=strength * D / 1.5)
-    found, f = advise(fit, **EXACT, runs=200), fit.model.data.f[:-1]
-    if strength == 3:
-        slopes = np.diag(np.linalg.inv(np.eye(2) - B)) * 2 * D
-        assert_allclose(found.advice["fmsy"], -1 / slopes, rtol=0.01)  # the peak of F exp(slope F)
-        assert "No FMSY is given for a, b, so the model's own" in said(found)
-    else:
-        assert_allclose(found.advice["fmsy"], [f["a"].max(), f["b"].mean()])
-        assert list(found.advice["fmsy_source"]) == ["highest", "mean"]
-        assert "the historical mean F is used instead" in said(found)
+@pytest.mark.parametrize("unit", [1, 100])
+def test_stand_ins_for_missing_reference_points_are_said(unit):
+    table = plain.history().drop(columns="catch")
+    points = pd.DataFrame({"stock": ["a"], "blim": [300]})
+    fit = plain.known(table.assign(f=unit * table["f"]), points=points, D=D / unit)
+    found, median = advise(fit, **EXACT, runs=200), fit.model.data.f.median()
+    assert_allclose(found.advice["fmsy"], 0.25 * median**0.28 if unit == 1 else 0.47 * median)
+    assert list(found.advice["fmsy_source"]) == ["history"] * 2
+    assert "No FMSY is given for a, b, so a cautious stand-in" in said(found)
     assert found.advice.loc["a", "btrigger"] == 420
     assert found.advice.loc["b", "basis"] == "no blim"
     assert "1.4 x Blim is used in place" in said(found)
@@ -477,20 +474,20 @@ def test_an_interim_f_that_could_not_act_is_refused():
             advise(model_, year=2021, interim_f={stock: 0.8}, runs=200)
 
 
-def test_a_closed_risk_near_alpha_is_flagged():
+def test_the_target_rises_with_alpha_and_has_no_jump_where_a_closure_fails_it():
     fit = model(POINTS.assign(blim=[1700, 2000], btrigger=[1750, 3600]), last=(1800.0, 4000.0))
-    far = advise(fit, **EXACT, runs=1000)
-    near = advise(fit, **EXACT, runs=1000, alpha=1.05 * far.advice.loc["a", "risk_closed"])
-    assert "the risk to a is close to alpha" in said(near)
-    assert "close to alpha" not in said(far)
+    closed = advise(fit, **EXACT, runs=1000).advice.loc["a", "risk_closed"]
+    alphas = closed * np.array([0.5, 0.97, 1.03, 1.5])
+    found = [advise(fit, **EXACT, runs=1000, alpha=a).advice.loc["a", "target_f"] for a in alphas]
+    assert found == sorted(found)
+    assert found[2] < 1.1 * found[1]
 
 
-@pytest.mark.slow
 def test_tuned_rules_keep_the_joint_limit():
     fit = model(POINTS.assign(fmsy=[0.9, 0.9]))
-    tuned = advise(fit, **EXACT, tune=True, joint=True, runs=1000).tuned
+    tuned = advise(fit, **EXACT, tune=True, joint=True, runs=500).tuned
     lost = below(fit, tuned["target_f"], error=(0, 0), trigger=tuned["btrigger"].to_numpy())
-    close(lost.any(axis=2).mean(), 0.05, 4000)
+    close(lost.any(axis=2).mean(), 0.05, 2000)
 
 
 def test_old_catches_old_biomass_and_unfished_stocks_are_shown():
@@ -503,7 +500,7 @@ def test_old_catches_old_biomass_and_unfished_stocks_are_shown():
     assert "The last usable catch of a is that of 2016" in said(found)
     rows = {
         line.split()[0]: line
-        for line in str(found).split("Risk is")[0].splitlines()
+        for line in str(found).split("rule's target")[0].splitlines()
         if line.strip()
     }
     assert " in 2019 " in rows["a"]

@@ -15,7 +15,7 @@ from ecomar.longrun import optimum
 from ecomar.model import catch
 from ecomar.model.catch import CatchModel
 from ecomar.projection import outcomes, paths, projection
-from ecomar.projection.harvest import CatchCap, Harvest, Outlook
+from ecomar.projection.rule import CatchCap
 
 LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool), np.zeros(1))
 
@@ -115,24 +115,8 @@ def test_an_index_a_thousandth_of_the_largest_yield_cannot_be_added(size, refuse
     ],
 )
 def test_a_cap_holds_the_quota_within_its_share(f, quota, held):
-    cap = CatchCap(0.2, LINEAR, np.array([0.7]))
+    cap = CatchCap(0.2, 0.2, LINEAR, np.array([0.7]), np.zeros(1), np.zeros(1))
     assert cap.held(np.array([f]), np.array([100.0]), np.array([quota])) == pytest.approx(held)
-
-
-def test_the_cap_gives_way_below_the_trigger_and_the_first_steps_take_their_target():
-    cap, biomass = CatchCap(0.2, LINEAR, np.ones(1)), np.array([[50.0], [200.0]])
-    rule = Harvest(["a"], [0], np.full((2, 1), 0.4), np.array([100.0]), cap=cap, first=1)
-    f, quota = rule.intended(biomass, 0, None, None)
-    assert_allclose([f[:, 0], quota[:, 0]], [[0.4, 0.4], [20, 80]])
-    f, quota = rule.intended(biomass, 1, np.full((2, 1), 50.0), list)
-    assert_allclose([f[:, 0], quota[:, 0]], [[0.2, 0.3], [10, 60]])
-
-
-def test_the_zero_catch_clause_leaves_the_forecast_at_blim():
-    rule = Harvest(["a"], [0], np.full((1, 1), 0.4), np.array([100.0]), blim=np.array([60.0]))
-    outlook = Outlook(np.log(60) + np.array([[-0.1], [0.2], [0.9], [-0.1]]), np.array([-2.0]))
-    f, _ = rule.intended(np.array([[50.0], [50], [50], [150]]), 0, None, lambda: outlook)
-    assert_allclose(f[:, 0], [0, 0.1, 0.2, 0.4])
 
 
 @pytest.mark.parametrize("lag", [0, 1, 2])

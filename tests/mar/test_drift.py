@@ -11,6 +11,7 @@ from support import run, run_json
 
 import ecomar
 from ecomar.cli.app import app
+from ecomar.kernels.drift import draw_drift
 
 M, DRIFT_SD, MEMORY = np.array([0.4, -0.2]), np.array([0.08, 0.03]), 0.97
 TRUTH = {**plain.TRUTH, "M": M, "drift_sd": DRIFT_SD}
@@ -295,3 +296,13 @@ def test_the_flags_and_their_refusals():
         model_of(momentum=0.3)
     with pytest.raises(ecomar.InputError, match="drift_sd must be at least 0"):
         model_of().given(**{**TRUTH, "drift_sd": -DRIFT_SD})
+
+
+def test_drawn_drifts_have_the_covariance_of_dense_algebra():
+    rng, t = np.random.default_rng(0), np.arange(6)
+    prior = 0.04 * (0.9 ** np.abs(t[:, None] - t) + 8 * 0.9 ** (t[:, None] + t))
+    series, memory = rng.normal(0, 0.3, 6), np.r_[np.nan, np.full(5, 0.9)]
+    draws = np.array([draw_drift(series, 0.05, 0.04, memory, 3.0, rng) for _ in range(20_000)])
+    covariance = np.linalg.inv(np.linalg.inv(prior) + np.eye(6) / 0.05)
+    assert_allclose(draws.mean(axis=0), covariance @ series / 0.05, atol=0.004)
+    assert_allclose(np.cov(draws.T), covariance, atol=0.0008)

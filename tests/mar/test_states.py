@@ -23,7 +23,7 @@ from ecomar.fitting.recommended import track_record
 from ecomar.fitting.saving import is_saved_fit
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
-from ecomar.projection import futures, projection
+from ecomar.projection import drawing, projection
 from ecomar.text import track_record as words
 
 LOGS = np.log(one_table()["ssb"].to_numpy())
@@ -341,13 +341,13 @@ def test_loading_repeats_the_warnings(tmp_path):
 
 @pytest.mark.parametrize("memory", [0.6, -0.4])
 def test_a_persistent_error_is_stationary_from_its_first_step(memory):
-    reach = futures._persistent(np.eye(4), 0.3, memory)
+    reach = drawing._persistent(np.eye(4), 0.3, memory)
     t = np.arange(4)
     assert_allclose(reach.T @ reach, 0.09 * memory ** np.abs(t[:, None] - t))
 
 
 def test_an_exact_observation_leaves_its_neighbour_the_conditional_distribution():
     state = system.State(np.array([[1.0, 2.0]]), np.array([[[4.0, 1.0], [1.0, 2.0]]]))
-    found = present._observe(state, 0, 3.0, np.zeros(1))
+    found = present._observe(state, np.array([3.0, np.nan]), np.zeros((1, 2)))
     assert_allclose(found.mean, [[3, 2.5]])
     assert_allclose(found.covariance, [[[0, 0], [0, 1.75]]])
