@@ -12,7 +12,7 @@ LOWER_COD_F = {"cod": 0.46, "herring": 0.26, "sprat": 0.29}
 def run(study: Study) -> None:
     data = study.baltic()
     found = study.advice(data)
-    points = found.advice[["fmsy", "fmsy_source"]].set_axis(["FMSY stand-in", "from"], axis=1)
+    points = found.advice["fmsy"].rename("FMSY stand-in")
     study.table("advice", advice_table(found).join(points))
     study.table("effects", found.effects)
     study.figure("advice", ecomar.figures(found)["biomass"])

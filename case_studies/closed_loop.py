@@ -38,6 +38,7 @@ def advice_table(data: ecomar.StockData, seed: int) -> pd.DataFrame:
         year=int(data.time[-1]),
         assessment_sd=truth.ERROR_SD,
         assessment_autocorrelation=truth.ERROR_AUTOCORRELATION,
+        mohns_rho=0.0,
         runs=1000,
         seed=seed,
     ).advice

@@ -91,22 +91,6 @@ def most_different(limits: pd.DataFrame) -> pd.DataFrame:
     return limits.loc[five, list(columns)].rename(columns=columns)
 
 
-def near_the_switch(study: Study, data: ecomar.StockData, stock: str) -> pd.DataFrame:
-    """One stock's limit with alpha a little moved, and with its biomass known exactly."""
-    cases: dict[str, dict[str, float]] = {
-        "alpha 0.04": {"alpha": 0.04},
-        "alpha 0.06": {"alpha": 0.06},
-        "no assessment error": {"assessment_sd": 0},
-    }
-    rows = []
-    for case, options in cases.items():
-        found = study.advice(data, **options).advice.loc[stock]
-        rows.append(
-            (stock, case, found["risk_closed"], found["basis"], found["limit_f"] / found["fmsy"])
-        )
-    return pd.DataFrame(rows, columns=["stock", "with", "risk if closed", "basis", "limit"])
-
-
 def compare(stocks: pd.DataFrame, yardstick: str) -> pd.DataFrame:
     """The share of years below Blim on each side of a yardstick, with errors from resampled ecosystems."""
     seas = stocks.index.unique("ecosystem")
@@ -203,8 +187,6 @@ def run(study: Study) -> None:
     five = most_different(limits)
     study.table("five", five.droplevel("ecosystem"))
     study.figure("five", draw_five(five, seas))
-    sea, stock = limits["ratio"].idxmin()
-    study.table("switch", near_the_switch(study, seas[sea], stock))
     study.table("counts", counts(replayed))
     study.table("replay", pd.concat(compare(replayed, name) for name in YARDSTICKS))
     study.figure("replay", draw_replay(replayed))
