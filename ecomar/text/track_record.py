@@ -2,8 +2,8 @@
 
 from ecobase.spelling import either
 
-SCORE = {"recommended": 0.846, "classic": 1.044, "gls": 1.56}
-COVERAGE = {"recommended": 0.88, "classic": 0.62, "gls": 0.30}
+SCORE = {"recommended": 0.835, "classic": 1.044, "gls": 1.56}
+COVERAGE = {"recommended": 0.91, "classic": 0.62, "gls": 0.30}
 UNTESTED_SETTINGS = (
     "This model has no track record on real stocks. The record covers only yearly series of "
     "fished stocks, with a fishing lag of 1 and no observation error. Run a backtest to test it "
