@@ -189,7 +189,7 @@ def _prepare(
             f"The number of runs, times years, times stocks is over the limit of {_MAX_VALUES:,}. "
             "Use fewer runs."
         )
-    catches, catch_sd = CatchModel.of(spec, notes).recent(spec.data, notes)
+    catches, catch_sd = CatchModel.of(spec, notes, fitted.same_year).recent(spec.data, notes)
     draws = fitted.stationary if settings["long_run"] else fitted.parameters
     error = AssessmentError(
         settings["assessment_sd"],
@@ -263,6 +263,7 @@ def _advice(
     )
     note_runaways(spec, near.runs.logs, caveats)
     doubts.note_extrapolations(trials.fitted, table, options, caveats)
+    doubts.note_cap(trials, table, caveats)
     doubts.note_limits(table, status, joint, settings, caveats)
     end = calendar.now + calendar.outcome + len(calendar.window) - 1
     table["explanation"] = [

@@ -43,11 +43,17 @@ def with_rule(trials: Trials, given: Rules, cap: Any, base: Floats) -> Trials:
             "so its change cannot be capped. Remove the cap, or fit with a lag of 1."
         )
     data = trials.fitted.spec.data
-    trigger = np.where(rule.upper > 0, rule.upper, trials.points["btrigger"])
+    ices = np.char.startswith(rule.kinds, "ices")
+    trigger = np.where(ices, rule.upper, trials.points["btrigger"])
     lapsed = data.biomass[data.fished].ffill().to_numpy()[-1] < trigger
     down, up = np.broadcast_to(cap, 2)
     limits = CatchCap(
-        down, up, trials.catches, trials.highest, trigger, np.where(lapsed, np.nan, base)
+        down,
+        up,
+        trials.catches.before_spawning(),
+        trials.highest,
+        trigger,
+        np.where(lapsed, np.nan, base),
     )
     return replace(trials, agreed=replace(rule, cap=limits))
 

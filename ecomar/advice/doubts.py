@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import percent
+from ecomar.advice.trials import Trials
 from ecomar.fitting.fitted import Fitted
 
 
@@ -75,6 +76,26 @@ def note_limits(
         notes.add(
             f"The risk to {names.listing(unfished)} is over alpha, and there is no fishery on it to cut. "
             "See what the other fisheries do to it.",
+            ModelWarning,
+        )
+
+
+def note_cap(trials: Trials, table: pd.DataFrame, notes: Notes) -> None:
+    if (cap := trials.rule.cap) is None:
+        return
+    held = table[["f_set_by", "rule_f_set_by"]].to_numpy() == "cap"
+    high = table[["f", "rule_f"]].to_numpy() > trials.fitted.history.high[:, None]
+    short = table[["catch", "rule_catch"]].to_numpy() < 0.99 * (1 - cap.down) * cap.before[:, None]
+    if len(stocks := table.index[(held & high).any(axis=1)]):
+        notes.add(
+            f"The cap holds the F of {names.listing(stocks)} above any in the data, so its outcome is "
+            "an extrapolation. Check the catch that the cap starts from.",
+            ModelWarning,
+        )
+    if len(stocks := table.index[(held & short).any(axis=1)]):
+        notes.add(
+            f"The catch of {names.listing(stocks)} falls by more than the cap allows. Holding it "
+            "would take over twice the highest F observed, or leave too little biomass.",
             ModelWarning,
         )
 

@@ -12,7 +12,7 @@ from ecomar.projection.futures import Runs
 
 _PROBES = 300  # runs
 _ECHO = 0.02  # of the effect of a closure on the stock's own log biomass
-_RELEASE = -0.02  # in the log biomass of another stock
+_REACH = 0.02  # in the log biomass of another stock
 
 
 class Links(NamedTuple):
@@ -20,11 +20,11 @@ class Links(NamedTuple):
 
     Attributes:
         echo: Its effect comes back through other stocks, so it cannot be judged apart from them.
-        protects: Closing it lowers another stock that has a Blim.
+        reaches: Closing it changes another stock that has a Blim.
     """
 
     echo: Bools
-    protects: Bools
+    reaches: Bools
 
 
 def probe(trials: Trials) -> Links:
@@ -34,7 +34,7 @@ def probe(trials: Trials) -> Links:
         return Links(own, np.zeros(len(own), bool))
     few = trials.on(trials.futures.some(_PROBES))
     high, low = (_probed(few, share * trials.rule.target) for share in (1, 0.25))
-    return Links(own | high.echo | low.echo, high.protects | low.protects)
+    return Links(own | high.echo | low.echo, high.reaches | low.reaches)
 
 
 def _probed(few: Trials, targets: Floats) -> Links:
@@ -48,7 +48,7 @@ def _probed(few: Trials, targets: Floats) -> Links:
     own = (np.arange(count), few.fished)
     echo = np.abs(whole[own] - apart) > _ECHO * np.abs(apart) + 1e-9
     whole[own] = 0
-    return Links(echo, ((whole < _RELEASE) & np.isfinite(few.log_blim)).max(axis=1))
+    return Links(echo, ((np.abs(whole) > _REACH) & np.isfinite(few.log_blim)).max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,7 @@ def stock_table(found: Targets, status: pd.DataFrame, alpha: float) -> pd.DataFr
     cases = {
         "no blim": ~trials.guarded,
         "rebuild": status.loc[stocks, "status"] == "below Blim",
-        "added risk": (near.closed_risk > alpha) | (by_joint & ((found.safest or 0) > alpha)),
+        "added risk": near.closed_risk > alpha,
         "risk": targets < agreed,
     }
     risks = pd.DataFrame(

@@ -70,7 +70,7 @@ def _safest(trials: Trials, links: Links, ceilings: Floats) -> tuple[Floats, flo
     """The targets of least joint risk, and that risk. Closing a predator's fishery can raise it."""
     best = all_closed(trials, ceilings)
     least = trials.joint_risk(trials.run(best))
-    searched = np.flatnonzero(links.protects & trials.guarded).tolist()
+    searched = np.flatnonzero(links.reaches).tolist()
     for step in (None, None, 0.125, 0.06):
         for k in searched:
             values = (

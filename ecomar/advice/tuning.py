@@ -13,7 +13,7 @@ from ecomar.advice.trials import Trials
 from ecomar.projection.futures import Runs
 
 TRIGGERS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
-"""As multiples of the stock's Btrigger."""
+"""As multiples of the rule's own."""
 
 _TARGETS = 10
 _OUTCOMES = ["yield", "risk", "catch_change"]
@@ -23,11 +23,10 @@ def tune(near: Neighbours, alpha: float, joint: bool) -> tuple[pd.DataFrame, pd.
     """Every rule tried, and each stock's best, lowered if need be so that all of those hold at once."""
     trials, may, tables = near.trials, room(near, alpha), []
     stocks, rule = trials.points.index, trials.rule
-    tunable = trials.guarded & (np.array(rule.kinds) != "function")
-    usual = np.where(rule.upper > 0, rule.upper, trials.points["btrigger"])
+    tunable = trials.guarded & (rule.upper > 0) & (np.array(rule.kinds) != "function")
     may = np.where(tunable, may, np.nan)
     for multiple in TRIGGERS:
-        triggers = np.where(tunable, multiple * usual, rule.upper)
+        triggers = np.where(tunable, multiple * rule.upper, rule.upper)
         limits = highest_within(partial(near.added, triggers=triggers), may, trials.highest)
         for targets in (*np.linspace(0, trials.highest, _TARGETS + 1)[1:], limits):
             runs = near.each(np.where(tunable, targets, np.nan), triggers)
@@ -62,6 +61,6 @@ def _performance(trials: Trials, runs: Runs, triggers: Floats, targets: Floats) 
         "target_f": targets,
         "yield": np.median(catch.mean(axis=1), axis=0),
         "risk": trials.own_risks(runs),
-        "catch_change": np.median(np.minimum(change, 10), axis=0),
+        "catch_change": np.median(np.minimum(change, 10), axis=0) if catch.shape[1] > 1 else np.nan,
     }
     return pd.DataFrame(columns, trials.points.index)

@@ -55,6 +55,12 @@ class Fitted:
         return FishingHistory(self.spec)
 
     @cached_property
+    def same_year(self) -> Floats:
+        """By fished stock, the fall in log biomass that a unit of F is expected to make before spawning."""
+        effect = -self.parameters.future_d[:, self.spec.fished].mean(axis=0)
+        return effect * self.spec.pressure.spawning
+
+    @cached_property
     def radii(self) -> Floats:
         return radius(self.parameters)
 

@@ -79,7 +79,10 @@ def optimal_f(
     surface, caveats, history = RiskSurface(fitted), Caveats(fitted), fitted.history
     history.require()
     caveats.on_risk()
-    weights, catches = price_weights(history, prices), CatchModel.of(fitted.spec, caveats)
+    weights, catches = (
+        price_weights(history, prices),
+        CatchModel.of(fitted.spec, caveats, fitted.same_year),
+    )
     if prices is None:
         _check_total(fitted.spec.data, catches, caveats)
     yields = Yields(surface, catches)

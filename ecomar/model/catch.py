@@ -39,9 +39,9 @@ class CatchModel:
     same_year: Floats
 
     @classmethod
-    def of(cls, spec: Specification, notes: Notes) -> Self:
-        data = spec.data
-        fitted = np.array([_calibrate(spec, k, notes) for k in range(len(data.fished))])
+    def of(cls, spec: Specification, notes: Notes, same_year: Floats | float = 0.0) -> Self:
+        data, early = spec.data, same_year + np.zeros(len(spec.fished))
+        fitted = np.array([_calibrate(spec, k, own, notes) for k, own in enumerate(early)])
         fitted = fitted.reshape(-1, 3)
         calibrated = fitted[:, 2] > 0
         if not calibrated.all():
@@ -51,7 +51,7 @@ class CatchModel:
                 "and not a catch."
             )
         _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
-        return cls(fitted[:, 0], fitted[:, 1], calibrated, spec.same_year * calibrated)
+        return cls(fitted[:, 0], fitted[:, 1], calibrated, early * calibrated)
 
     def before_spawning(self) -> Self:
         """For the biomass before any of the year's fishing."""
@@ -118,7 +118,9 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
         notes.add(f"For {names.listing(own)}, every catch and yield is {words}, as in the data.")
 
 
-def _calibrate(spec: Specification, k: int, notes: Notes) -> tuple[float, float, bool]:
+def _calibrate(
+    spec: Specification, k: int, same_year: float, notes: Notes
+) -> tuple[float, float, bool]:
     """Scale and saturation of fished stock k. Its ages give the saturation, and else its catches."""
     data, stock, prints = spec.data, spec.data.fished[k], spec.footprints
     ratio, found = catch_over_f(data, stock), None
@@ -126,11 +128,11 @@ def _calibrate(spec: Specification, k: int, notes: Notes) -> tuple[float, float,
     if prints is not None and (ages := prints.ages[k]) is not None:
         f = prints.scales[k].usual * np.linspace(0.1, 2, 20)
         ratios = np.array([ages.catch_rate(one) for one in f]) / f
-        found = _nearest(ratios, f, _SATURATIONS * prints.effect[k], spec.same_year[k])
+        found = _nearest(ratios, f, _SATURATIONS * prints.effect[k], same_year)
         saturations = np.array([found[1]])
     if len(ratio) >= _FEWEST and _usable(data, stock, notes):
         f = data.f[stock][ratio.index].to_numpy()
-        found = _nearest(ratio.to_numpy(), f, saturations, spec.same_year[k])
+        found = _nearest(ratio.to_numpy(), f, saturations, same_year)
     return (1.0, 0.0, False) if found is None else (*found, True)
 
 

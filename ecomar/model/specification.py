@@ -113,13 +113,6 @@ class Specification:
         """Log biomass at every time step."""
         return np.log(self.data.biomass.to_numpy(dtype=float))
 
-    @property
-    def same_year(self) -> Floats:
-        """By fished stock, the fall in log biomass that a unit of F is expected to make before spawning."""
-        if self.footprints is None:
-            return np.zeros(len(self.fished))
-        return self.footprints.effect * self.pressure.spawning
-
     @cached_property
     def lagged_f(self) -> Floats:
         return self.data.f.shift(self.fishing_lag).to_numpy(dtype=float)

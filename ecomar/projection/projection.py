@@ -149,7 +149,7 @@ def project(
     error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
     error = error._replace(mohns_rho=rho_by_stock(mohns_rho, spec, usual=False))
     time = time_index(str(spec.data.time.name), future_ticks(spec, steps))
-    catches, kind = CatchModel.of(spec, caveats), _kind(rule)
+    catches, kind = CatchModel.of(spec, caveats, fitted.same_year), _kind(rule)
     if kind != "constant":
         history.require()
     target, harvest = _harvest(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)

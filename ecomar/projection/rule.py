@@ -14,7 +14,7 @@ from ecomar.model.catch import CatchModel
 
 Function = Callable[[pd.DataFrame, int], Any]
 
-_PASSES = 5  # between an F and the spawning biomass that it leaves
+_HALVINGS = 10  # in the search for an F that suits the spawning biomass which it leaves
 _TINY = 1e-300
 
 
@@ -28,7 +28,8 @@ class Outlook(NamedTuple):
 class CatchCap(NamedTuple):
     """Above the trigger, a quota falls by at most the share ``down``, and rises by at most ``up``.
 
-    ``before`` is what the first quota is measured from; NaN if that one is free.
+    ``catches`` are from the biomass before any of the year's fishing. ``before`` is what
+    the first quota is measured from; NaN if that one is free.
     """
 
     down: float
@@ -43,7 +44,7 @@ class CatchCap(NamedTuple):
         wanted = self.catches.rate(f) * biomass
         allowed = np.clip(wanted, (1 - self.down) * quota, (1 + self.up) * quota)
         capped = np.minimum(self.catches.f_for(allowed / biomass), np.maximum(f, self.highest_f))
-        return np.where((f > 0) & (quota > 0) & ~(biomass < self.trigger), capped, f)
+        return np.where((f > 0) & (quota > 0), capped, f)
 
 
 class Own(NamedTuple):
@@ -87,7 +88,9 @@ class HarvestRule:
         """With the whole ramp stretched to end there."""
         lower = self.lower * upper / np.maximum(self.upper, _TINY)
         below = np.where(self.floor_below == self.upper, upper, self.floor_below)
-        cap = self.cap and self.cap._replace(trigger=upper)
+        cap = self.cap and self.cap._replace(
+            trigger=np.where(self.cap.trigger == self.upper, upper, self.cap.trigger)
+        )
         return replace(self, lower=lower, upper=upper, floor_below=below, cap=cap)
 
     def intended(
@@ -102,24 +105,21 @@ class HarvestRule:
 
         ``biomass`` is that of every stock, before this step's fishing. It is judged at spawning time.
         """
-        own, early = biomass[:, self.fished], self.same_year.any()
-
-        def spawning(f: Floats) -> Floats:
-            return own * np.exp(-self.same_year * f) if early else own
-
-        f, outlook = targets, functools.cache(outlook)
-        for _ in range(_PASSES if early else 1):
-            seen = spawning(f)
-            f = self._ramp(targets, seen)
-            if not np.isnan(self.floor).all():
-                f = self._floored(f, seen, outlook())
-            if self.own:
-                whole = biomass.copy("K")
-                whole[:, self.fished] = seen
-                f = self._overruled(f, targets, pd.DataFrame(whole, columns=self.stocks), step)
-            if self.cap is not None and quota is not None:
-                f = self._capped(f, seen, quota, outlook)
-        return f, None if self.cap is None else self.cap.catches.rate(f) * spawning(f)
+        own, outlook = biomass[:, self.fished], functools.cache(outlook)
+        f = self._ramp(targets, own)
+        if self.same_year.any():
+            f = self._at_spawning(targets, own, f)
+        seen = self._spawning(own, f)
+        f = self._floored(f, seen, outlook)
+        if self.own:
+            whole = biomass.copy("K")
+            whole[:, self.fished] = seen
+            f = self._overruled(f, targets, pd.DataFrame(whole, columns=self.stocks), step)
+        if self.cap is None:
+            return f, None
+        if quota is not None:
+            f = self._capped(self.cap, f, own, quota, outlook)
+        return f, self.cap.catches.rate(f) * own
 
     def what_sets(self, *arguments: Any) -> list[str]:
         """For the first run of a call of `intended`: ``cap``, ``floor``, ``biomass`` or ``target``."""
@@ -139,18 +139,38 @@ class HarvestRule:
             share *= np.where(self.in_catch, self.upper / np.maximum(top, _TINY), 1.0)
         return targets * share
 
-    def _floored(self, f: Floats, biomass: Floats, outlook: Outlook) -> Floats:
-        room = np.maximum(outlook.unfished - np.log(self.floor), 0)
-        room /= np.maximum(-outlook.effect, 1e-12)
+    def _spawning(self, biomass: Floats, f: Floats) -> Floats:
+        return biomass * np.exp(-self.same_year * f) if self.same_year.any() else biomass
+
+    def _at_spawning(self, targets: Floats, biomass: Floats, highest: Floats) -> Floats:
+        """The F that the ramp gives for the spawning biomass which that F leaves."""
+        low, high = 0 * highest, highest
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            more = self._ramp(targets, self._spawning(biomass, middle)) >= middle
+            low, high = np.where(more, middle, low), np.where(more, high, middle)
+        return np.clip(self._ramp(targets, self._spawning(biomass, (low + high) / 2)), low, high)
+
+    def _floored(self, f: Floats, biomass: Floats, outlook: Callable[[], Outlook]) -> Floats:
+        if np.isnan(self.floor).all():
+            return f
+        unfished, effect = outlook()
+        room = np.maximum(unfished - np.log(self.floor), 0) / np.maximum(-effect, 1e-12)
         return np.where((biomass < self.floor_below) & (room < f), room, f)
 
     def _capped(
-        self, f: Floats, biomass: Floats, quota: Floats, outlook: Callable[[], Outlook]
+        self,
+        cap: CatchCap,
+        f: Floats,
+        biomass: Floats,
+        quota: Floats,
+        outlook: Callable[[], Outlook],
     ) -> Floats:
-        """A cap never holds up a catch that the floor forbids."""
-        assert self.cap is not None
-        held = self.cap.held(f, biomass, quota)
-        return held if np.isnan(self.floor).all() else self._floored(held, biomass, outlook())
+        """A cap holds a catch up only as far as the trigger and the floor allow."""
+        seen = self._spawning(biomass, f)
+        held = np.where(seen < cap.trigger, f, cap.held(f, biomass, quota))
+        room = np.log(biomass / np.maximum(cap.trigger, _TINY)) / np.maximum(self.same_year, 1e-12)
+        return np.maximum(self._floored(np.fmin(held, room), seen, outlook), np.minimum(f, held))
 
     def _overruled(self, f: Floats, targets: Floats, biomass: pd.DataFrame, step: int) -> Floats:
         labels = [self.stocks[k] for k in self.fished]

@@ -108,7 +108,7 @@ def _escapement(asked: _Asked) -> _One:
         cap, whose = float(asked.basis.fitted.history.high[asked.k]), " (the highest observed)"
     floor = biomass * np.exp(ndtri(chance) * asked.basis.spread()[1][asked.k])
     words = (
-        f"escapement, the F that leaves {short(biomass)} with a chance of {chance:.0%}, up to "
+        f"escapement, the F that leaves {short(biomass)} with a chance of {100 * chance:g}%, up to "
         f"{short(cap)}{whose}"
     )
     return _One(words, cap, floor=floor)
@@ -182,7 +182,10 @@ def chosen_rule(given: Rules, default: str, basis: Basis, scales: bool = False) 
         named = parsed(default if callable(one) else one)
         part = _MAKERS[named.kind](_Asked(basis, k, named))
         kinds.append("function" if callable(one) else named.kind)
-        parts.append(part._replace(description="your own function") if callable(one) else part)
+        otherwise = f" where it gives an F, and otherwise {part.description}" * callable(given)
+        parts.append(
+            part._replace(description=f"your own function{otherwise}") if callable(one) else part
+        )
     own = [Own(one, k) for k, one in enumerate(each) if callable(one)]
     arrays: dict[str, Any] = {
         name: np.array([getattr(part, name) for part in parts]) for name in _One._fields[1:]
@@ -192,7 +195,7 @@ def chosen_rule(given: Rules, default: str, basis: Basis, scales: bool = False) 
         spec.fished,
         tuple(kinds),
         tuple(part.description for part in parts),
-        same_year=spec.same_year,
+        same_year=basis.fitted.same_year,
         own=(Own(given),) if callable(given) else tuple(own),
         scales=scales,
         **arrays,

@@ -236,7 +236,7 @@ def tuned_rows(table: pd.DataFrame) -> list[list[str]]:
             short(row["target_f"]),
             f"{short(row['yield'])} ({short(row['advised_yield'])})",
             f"{percent(row['risk'])} ({percent(row['advised_risk'])})",
-            f"{row['catch_change']:.0%} ({row['advised_catch_change']:.0%})",
+            f"{row['catch_change']:.0%} ({row['advised_catch_change']:.0%})".replace("nan%", "-"),
         ]
         for stock, row in table.iterrows()
     ]

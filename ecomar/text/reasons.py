@@ -26,7 +26,7 @@ def _range(row: pd.Series) -> str:
 
 
 def _target(row: pd.Series) -> str:
-    if row["basis"] == "no blim":
+    if row["basis"] == "no blim" and not row["cut_for_joint_risk"]:
         return "There is no Blim, so there is no limit on risk."
     cut = f"The advice cuts its target from {short(row['rule_target'])} to {short(row['target_f'])}"
     if row["rule"] == "function":

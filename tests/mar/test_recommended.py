@@ -147,16 +147,20 @@ def test_links_count_where_the_data_show_them_and_vanish_where_not(example):
 
 @pytest.mark.slow
 def test_units_and_the_order_of_stocks_change_nothing():
-    table, f = history(), {"a": 0.5, "b": 0.3}
-    fit = ecomar.recommended(data_of()).fit(draws=1500, seed=1)
+    """F is relative in both, as a true mortality has a prior of its own."""
+    table, scale = history(), np.repeat([1e-3, 50], 40)
+    table, f = table.assign(f=20 * table["f"]), {"a": 10, "b": 6}
+    fit = ecomar.recommended(data_of(table, {"a": 700, "b": 3200})).fit(draws=1500, seed=1)
     units = table.assign(
-        ssb=table["ssb"] * np.repeat([1e-3, 50], 40), f=table["f"] * np.repeat([100, 1 / 0.3], 40)
+        ssb=table["ssb"] * scale,
+        catch=table["catch"] * scale,
+        f=table["f"] * np.repeat([5, 0.5], 40),
     )
     other = ecomar.recommended(data_of(units, {"a": 0.7, "b": 160_000})).fit(draws=1500, seed=1)
     assert_allclose(
-        ecomar.risk(other, {"a": 50, "b": 1}).draws, ecomar.risk(fit, f).draws, atol=1e-6
+        ecomar.risk(other, {"a": 50, "b": 3}).draws, ecomar.risk(fit, f).draws, atol=1e-6
     )
-    turned = ecomar.recommended(data_of().select(["b", "a"])).fit(draws=1500, seed=1)
+    turned = ecomar.recommended(fit.model.data.select(["b", "a"])).fit(draws=1500, seed=1)
     assert_alike(fit, turned, ["B", "M", "D", "Sigma", "drift_sd", "drift"])
     assert ecomar.risk(turned, f).any == pytest.approx(ecomar.risk(fit, f).any, abs=0.015)
 

@@ -207,7 +207,7 @@ def test_a_lopsided_cap_starts_from_the_last_advice_or_the_recorded_catch():
 
 
 @pytest.mark.parametrize(
-    ("last", "trigger", "held"), [(1500, 500, True), (450, 500, False), (4000, 3000, False)]
+    ("last", "trigger", "held"), [(1500, 500, True), (350, 360, False), (4000, 3000, False)]
 )
 def test_the_cap_lapses_below_btrigger_as_assessed_or_as_forecast(last, trigger, held):
     table = plain.history()
@@ -215,6 +215,54 @@ def test_the_cap_lapses_below_btrigger_as_assessed_or_as_forecast(last, trigger,
     fit = plain.known(table, points=POINTS.assign(blim=300, btrigger=[trigger, 400], fmsy=0.1))
     row = advise(fit, **EXACT, alpha=0.9, catch_cap=0.1, last_advice={"a": 1000}).advice.loc["a"]
     assert row["held_by_cap"] == (row["f"] > 0.1) == held
+    assert (row["f"] < 0.1) == (trigger == 3000)  # only there is the forecast below it
+
+
+@pytest.fixture(scope="module")
+def spawners():
+    points = POINTS.assign(blim=[300, 2000], btrigger=[500, 3000])
+    data = ecomar.read_stocks(plain.history(), reference_points=points, spawning_time={"a": 0.8})
+    return ecomar.recommended(data).fit(draws=100, chains=2, seed=1)
+
+
+def test_a_steep_ramp_suits_the_spawning_biomass_that_it_leaves(spawners):
+    closed = advise(spawners, **EXACT).options.loc[("a", "no catch"), "biomass_before"]
+    lower, upper = 0.8 * closed, 0.9 * closed
+    found = advise(spawners, **EXACT, alpha=0.9, rule={"a": f"ramp:lower={lower}:upper={upper}"})
+    f, seen = found.options.loc[("a", "advice"), ["f", "biomass_before"]]
+    assert 0.1 < f == pytest.approx(0.5 * (seen - lower) / (upper - lower), abs=0.02)
+
+
+def test_a_cap_does_not_push_spawners_below_btrigger(spawners):
+    found = advise(spawners, **EXACT, alpha=0.9, catch_cap=0.1, last_advice={"a": 3000})
+    assert found.advice.loc["a", "held_by_cap"]
+    assert found.options.loc[("a", "advice"), "biomass_before"] == pytest.approx(500, rel=0.03)
+    assert "falls by more than the cap allows" in said(found)
+
+
+def test_a_cap_leaves_a_function_its_f_and_lapses_at_btrigger_under_any_rule():
+    low = model(POINTS.assign(blim=[1400, 3200], btrigger=[1800, 4200]))
+    own = advise(low, rule={"a": lambda biomass, step: 0.4}, catch_cap=0.2, runs=200)
+    assert own.advice.loc["a", "rule_f"] == 0.4
+    high = model(POINTS.assign(blim=[200, 1000], btrigger=[300, 1500]))
+    ramp = advise(
+        high, **EXACT, rule={"a": "ramp:upper=3000"}, catch_cap=0.2, last_advice={"a": 1100}
+    )
+    assert ramp.advice.loc["a", "rule_catch"] == pytest.approx(880)
+    assert "holds the F of a" in said(ramp)
+
+
+def test_the_joint_limit_cuts_a_fishery_that_has_no_blim_of_its_own():
+    """Stock a needs b."""
+    points = POINTS.assign(blim=[1200, np.nan], btrigger=[1300, np.nan], fmsy=[0.01, 1.2])
+    found = advise(model(points), **EXACT, alpha=0.08, joint=True)
+    assert found.joint["met"]
+    assert found.advice.loc["b", "cut_for_joint_risk"]
+
+
+def test_only_a_rule_with_a_trigger_is_tuned():
+    assert list(advise(rule={"a": "constant"}, tune=True, runs=100).tuned.index) == ["b"]
+    assert advise(rule="constant", tune=True, runs=100).tuned.empty
 
 
 def test_the_joint_limit_is_met_by_fishing_the_predator():
