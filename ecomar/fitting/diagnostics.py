@@ -69,12 +69,14 @@ def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> Non
 
 def _note_held_signs(spec: Specification, free_fishing: Floats, notes: Notes) -> None:
     """The constraint D <= 0 must not hide data that point the other way."""
+    remedy = "Its F limits are not to be trusted. Try other links or another fishing lag."
+    if spec.footprints:
+        remedy = "The effect that is used is that of assessments by age. Check that its F is right."
     for stock, mean, sd in zip(spec.stocks, *free_fishing, strict=True):
         if mean > sd:
             notes.add(
                 f"The data give the fishing effect on {stock} the wrong sign (D = {mean:+.2g}); only "
-                "the prior holds it below zero. Its F limits are not to be trusted. Try other links "
-                "or another fishing lag.",
+                f"the prior holds it below zero. {remedy}",
                 ModelWarning,
             )
 
