@@ -119,10 +119,11 @@ def main() -> None:
         {name: t.loc[0.5].loc[[1, 10]] for name, t in others.items()}, names=["input"]
     )
     ices = against_ices(model, given.data, given.reference)
+    ratios = ices["ratio"].agg(["count", "median", "min", "max"])
     tables = {
         "fishing_effect": main_scores,
         "fishing_inputs": halved,
-        "fishing_ices": ices["ratio"].describe()[["count", "50%", "min", "max"]].to_frame().T,
+        "fishing_ices": ratios.to_frame("ours over ICES").T.rename_axis("effect"),
     }
     (out := given.out / "validation").mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
