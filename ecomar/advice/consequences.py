@@ -18,6 +18,10 @@ _EFFECT_DRAWS, _EFFECT_REPEATS = 200, 20
 _KNOTS = (0.0, 0.08, 0.2, 0.45, 1.0)  # of the highest target
 
 
+def _fewer_if_many(runs: int, trials: Trials) -> int:
+    return runs if len(trials.log_blim) <= 10 else runs // 2
+
+
 def _redrawn(trials: Trials, runs: int, **changes: Any) -> Trials:
     return trials.on(Futures.of(replace(trials.futures.future, **changes), range(runs)))
 
@@ -28,7 +32,7 @@ def rebuilding(near: Neighbours, depleted: Bools, alpha: float) -> pd.DataFrame:
     period = len(calendar.window)
     window = range(calendar.outcome, calendar.outcome + max(REBUILDING_YEARS, period))
     if depleted.any():
-        runs = min(trials.futures.size, _REBUILDING_RUNS)
+        runs = min(trials.futures.size, _fewer_if_many(_REBUILDING_RUNS, trials))
         draws = trials.futures.future.parameters.thinned(_REBUILDING_DRAWS)
         longer = replace(trials, calendar=replace(calendar, window=window))
         longer = _redrawn(longer, runs, steps=window[-1], parameters=draws)
@@ -67,7 +71,7 @@ def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
     if not pairs:
         return pd.DataFrame(columns=columns).set_index(columns[:2])
     few = trials.futures.future.parameters.thinned(_EFFECT_DRAWS)
-    runs = _EFFECT_DRAWS * (_EFFECT_REPEATS if len(spec.stocks) <= 10 else _EFFECT_REPEATS // 2)
+    runs = _EFFECT_DRAWS * _fewer_if_many(_EFFECT_REPEATS, trials)
     trials = _redrawn(trials, runs // few.size * few.size, parameters=few)
 
     def by_draw(chosen: Floats) -> Floats:
