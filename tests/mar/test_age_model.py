@@ -2,6 +2,7 @@
 
 import age_model
 import aged
+import closed_loop_ages
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,3 +49,13 @@ def test_the_real_stocks_have_their_published_biomass_and_f(shared):
         assert (both["ssb_x"] / both["ssb_y"]).median() == pytest.approx(1, abs=0.03)
     saithe = stocks["pok.27.3a46"].summary().merge(published, on=["stock", "year"])
     assert_allclose(saithe["f_x"], saithe["f_y"], atol=0.01)
+
+
+def test_a_closed_loop_without_error_takes_baranovs_catch_at_the_target(monkeypatch):
+    monkeypatch.setattr(closed_loop_ages, "ERROR_SD", 0.0)
+    truth = closed_loop_ages.Truth.of(aged.stock(aged.at_age(flat=True)))
+    for optimism, rho, excess in ((0.0, 0.0, 1.0), (0.2, 0.0, 1.2), (0.2, 0.2, 1.0)):
+        decision = closed_loop_ages.Decision(0.1, rho)
+        years = closed_loop_ages.manage(truth, lambda *_, d=decision: d, optimism, [1])
+        share = excess * 0.1 / 0.3 * (1 - np.exp(-0.3))
+        assert np.allclose(years["catch"] / years["ssb"], share)
