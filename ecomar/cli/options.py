@@ -268,6 +268,21 @@ Rule = Annotated[
 
 
 def rules_of(text: str) -> str | dict[str, str]:
-    from ecomar.projection.rule_names import from_flag
+    """One rule for all stocks, or ``stock=rule`` for each."""
+    from ecomar.projection.rule_names import parsed
 
-    return from_flag(split_list(text) or [""])
+    items = split_list(text) or [""]
+    if len(items) == 1 and "=" not in items[0].partition(":")[0]:
+        parsed(items[0])
+        return items[0]
+    rules = {}
+    for item in items:
+        stock, _, rule = (piece.strip() for piece in item.partition("="))
+        if not rule or stock in rules:
+            raise InputError(
+                "--rule takes one rule, or STOCK=RULE for each of several stocks, as "
+                f"cod=ices,sprat=escapement:cap=0.6; got '{item}'."
+            )
+        parsed(rule)
+        rules[stock] = rule
+    return rules

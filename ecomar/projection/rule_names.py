@@ -42,21 +42,3 @@ def parsed(text: Any) -> Named:
         check = checks.probability if name in ("p", "chance") else checks.positive
         numbers[name] = check(f"In the rule '{kind}', {name}", number)
     return Named(kind, numbers)
-
-
-def from_flag(items: list[str]) -> str | dict[str, str]:
-    """One rule for all stocks, or ``stock=rule`` for each."""
-    if len(items) == 1 and "=" not in items[0].partition(":")[0]:
-        parsed(items[0])
-        return items[0]
-    rules = {}
-    for item in items:
-        stock, _, rule = (piece.strip() for piece in item.partition("="))
-        if not rule or stock in rules:
-            raise InputError(
-                "--rule takes one rule, or STOCK=RULE for each of several stocks, as "
-                f"cod=ices,sprat=escapement:cap=0.6; got '{item}'."
-            )
-        parsed(rule)
-        rules[stock] = rule
-    return rules
