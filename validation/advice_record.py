@@ -3,7 +3,6 @@
 python validation/advice_record.py DATA REFERENCE [--out results]
 """
 
-import argparse
 import re
 import warnings
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 import age_model
 import numpy as np
 import pandas as pd
+import scripts
 from fishing_effect import assessment
 from learn_prior import ecosystems
 
@@ -73,13 +73,9 @@ def against_ices(folder: Path, reference: Path) -> pd.DataFrame:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("reference", type=Path, help="the folder of reference answers")
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    given = parser.parse_args()
+    given = scripts.with_results(__doc__, reference=True).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
-    (out := given.out / "validation").mkdir(parents=True, exist_ok=True)
+    out = scripts.results_folder(given.out)
     ices = against_ices(given.data, given.reference)
     print(
         ices.round(2).to_string(), f"\nWithin 25%: {ices['ratio'].between(0.75, 1.25).mean():.0%}"

@@ -5,13 +5,13 @@
 It takes only the parameter draws, the data and the targets from ecomar, and has its own random numbers.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scripts
 from learn_prior import ecosystems
 
 import ecomar
@@ -99,8 +99,7 @@ def main(folder: Path, out: Path) -> None:
     seas = ecosystems(folder)
     tables = [checked(ecomar.advise(data, seed=k)) for k, data in enumerate(seas.values())]
     found = pd.concat(table for table in tables if len(table))
-    (out / "validation").mkdir(parents=True, exist_ok=True)
-    found.to_csv(out / "validation" / "advice_risks.csv", index=False)
+    found.to_csv(scripts.results_folder(out) / "advice_risks.csv", index=False)
     print(found[found["what"] == "risk"]["basis"].value_counts().to_string())
     gap = (found["stated"] - found["simulated"]).abs()
     print(f"{len(seas)} ecosystems, {len(found)} risks; the largest difference is {gap.max():.4f}")
@@ -108,8 +107,5 @@ def main(folder: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    given = parser.parse_args()
+    given = scripts.with_results(__doc__).parse_args()
     main(given.data, given.out)

@@ -6,11 +6,11 @@ Each assessment is set against the stock's latest one, if that is at least two y
 change a stock's whole level, so both are first rescaled on their common early years.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scripts
 
 SETTLED = 5  # years before an assessment, by when its estimates have mostly stopped moving
 NEWER = 2
@@ -48,6 +48,5 @@ def study(folder: Path) -> pd.Series:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser = scripts.on_real_data(__doc__)
     print(study(parser.parse_args().data).round(3).to_string())

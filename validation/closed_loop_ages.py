@@ -9,18 +9,17 @@ of that assessment, and its target and correction then hold. A quota is set from
 at age, and taken from the true ones. All procedures meet the same recruits and errors.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import age_model
 import numpy as np
 import pandas as pd
+import scripts
 from scipy.optimize import brentq
 
 import ecomar
@@ -171,15 +170,13 @@ def summary(found: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser = scripts.with_results(__doc__)
     parser.add_argument("--replicates", type=int, default=3)
-    parser.add_argument("--out", type=Path, default=Path("results"))
     given = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         stocks = age_model.read(given.data).values()
         found = pd.concat(pool.map(partial(outcomes, given.replicates), stocks), ignore_index=True)
-    (out := given.out / "validation").mkdir(parents=True, exist_ok=True)
+    out = scripts.results_folder(given.out)
     found.to_csv(out / "closed_loop_by_stock.csv", index=False)
     summary(found).to_csv(out / "closed_loop_ages.csv")
     print(summary(found).round(3).to_string())

@@ -7,7 +7,6 @@ and projected under the F that occurred and under a multiple of it, on the same 
 recommended model is scored with a footprint that was learned from the other stocks only.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -16,6 +15,7 @@ from pathlib import Path
 import age_model
 import numpy as np
 import pandas as pd
+import scripts
 from learn_footprint import Numbers, learn
 from replays import FACTORS, YEARS, Replay, replays
 
@@ -98,11 +98,7 @@ def against_ices(model: Model, folder: Path, reference: Path) -> pd.DataFrame:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("reference", type=Path, help="the folder of reference answers")
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    given = parser.parse_args()
+    given = scripts.with_results(__doc__, reference=True).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     model = partial(held_out, learn(given.data))
     cases, told = replays(given.data, (10,)), replays(given.data, (10,), told=True)
@@ -125,10 +121,7 @@ def main() -> None:
         "fishing_inputs": halved,
         "fishing_ices": ratios.to_frame("ours over ICES").T.rename_axis("effect"),
     }
-    (out := given.out / "validation").mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        table.to_csv(out / f"{name}.csv")
-        print(f"\n{table.round(3).to_string()}")
+    scripts.report(tables, given.out)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,12 @@ Its numbers are the 20% point of the scatter about a regression on the median F,
 it errs low. Each stock is scored with numbers from the others.
 """
 
-import argparse
 from pathlib import Path
 
 import age_model
 import numpy as np
 import pandas as pd
+import scripts
 
 LOW = 0.2
 
@@ -43,7 +43,6 @@ def record(table: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
+    parser = scripts.on_real_data(__doc__)
     found = stocks(parser.parse_args().data)
     print(pd.Series(learn(found)).round(3).to_string(), record(found).round(2), sep="\n")

@@ -9,12 +9,12 @@ the centre is raised by as much, and the error that is left is the change to exp
 ``--write`` stores the numbers in the package.
 """
 
-import argparse
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scripts
 from replays import FACTORS, YEARS, Replay, replays
 from scipy.optimize import least_squares
 from scipy.special import expit, logit
@@ -152,17 +152,10 @@ def learn(folder: Path) -> dict[str | None, Numbers]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--write", action="store_true", help=f"rewrite {TARGET.name}")
-    given = parser.parse_args()
+    given = scripts.learning(__doc__, TARGET)
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     numbers = learn(given.data)[None]
-    lines = "".join(f'    "{name}": {value:.3f},\n' for name, value in sorted(numbers.items()))
-    print(lines, end="")
-    if given.write:
-        head = TARGET.read_text(encoding="utf-8").split("FOOTPRINT")[0]
-        TARGET.write_text(f"{head}FOOTPRINT = {{\n{lines}}}\n", encoding="utf-8")
+    scripts.report_numbers(numbers, "FOOTPRINT", TARGET if given.write else None)
 
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ Each round fits every ecosystem under a slightly wider prior, and reweights thos
 prior under which the stocks' data are most likely. ``--write`` stores the numbers in the package.
 """
 
-import argparse
 import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scripts
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 from scipy.stats import norm
@@ -99,17 +99,10 @@ def learn(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--write", action="store_true", help=f"rewrite {TARGET.name}")
-    given = parser.parse_args()
+    given = scripts.learning(__doc__, TARGET)
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     numbers = learn(ecosystems(given.data))[None]
-    lines = "".join(f'    "{name}": {value:.3f},\n' for name, value in sorted(numbers.items()))
-    print(lines, end="")
-    if given.write:
-        head = TARGET.read_text(encoding="utf-8").split("LEARNED")[0]
-        TARGET.write_text(f"{head}LEARNED = {{\n{lines}}}\n", encoding="utf-8")
+    scripts.report_numbers(numbers, "LEARNED", TARGET if given.write else None)
 
 
 if __name__ == "__main__":

@@ -5,15 +5,14 @@
 Each ecosystem is scored under a prior that was learned from the others only.
 """
 
-import argparse
 import warnings
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import rivals
+import scripts
 from learn_prior import Numbers, ecosystems, learn, with_numbers
 
 import ecomar
@@ -77,12 +76,9 @@ def by_region(seas: dict[str, ecomar.StockData], models: dict[str, Any]) -> pd.D
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    given = parser.parse_args()
+    given = scripts.with_results(__doc__).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
-    seas, out = ecosystems(given.data), given.out / "validation"
+    seas, out = ecosystems(given.data), scripts.results_folder(given.out)
     priors = priors_without_each(seas)
     main_models: dict[str, Any] = {
         "recommended": partial(held_out, priors, None),
@@ -99,10 +95,7 @@ def main() -> None:
         "parts": with_errors(scores.loc[list(parts)], ["difference", "coverage", "low_tail"]),
         "regions": by_region(seas, main_models),
     }
-    out.mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        table.to_csv(out / f"{name}.csv")
-        print(f"\n{table.round(3).to_string()}")
+    scripts.report(tables, given.out)
     shown = [*main_models, "gls", "SARIMAX"]
     few = replace(
         found,

@@ -7,13 +7,13 @@ the corrected forecasts, taken as normal: the assessment's own interval as the s
 recent recruitment as a sign of growth.
 """
 
-import argparse
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scripts
 from scipy.stats import norm
 
 import ecomar
@@ -102,15 +102,9 @@ def study(folder: Path, **size: Any) -> dict[str, pd.DataFrame]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--out", type=Path, default=Path("results"))
-    given = parser.parse_args()
+    given = scripts.with_results(__doc__).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
-    (out := given.out / "validation").mkdir(parents=True, exist_ok=True)
-    for name, table in study(given.data).items():
-        table.to_csv(out / f"{name}.csv")
-        print(f"\n{table.round(3).to_string()}")
+    scripts.report(study(given.data), given.out)
 
 
 if __name__ == "__main__":

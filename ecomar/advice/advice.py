@@ -254,9 +254,7 @@ def _advice(
     rebuilding = consequences.rebuilding(near, (table["basis"] == "rebuild").to_numpy(), alpha)
     advance(1)
     effects, joint = consequences.effects(trials, near.targets), joint_risk(found, alpha)
-    status["risk"] = np.where(
-        np.isnan(trials.log_blim), np.nan, trials.by_run(near.runs).mean(axis=0)
-    )
+    status["risk"] = trials.risks(near.runs)
     advance(1)
     tuning, tuned = (
         tune_rules(near, alpha, settings["joint"]) if settings["tune"] else (pd.DataFrame(),) * 2

@@ -94,7 +94,7 @@ def agreed_table(trials: Trials) -> pd.DataFrame:
             "rule_f": decision["f"],
             "rule_catch": decision["catch"],
             "rule_f_set_by": decision["f_set_by"],
-            "rule_risk": np.where(trials.guarded, trials.own_risks(runs), np.nan),
+            "rule_risk": trials.risks(runs)[trials.fished],
             "rule_prob3": worst,
             "rule_precautionary": np.where(trials.guarded, worst <= ICES_LIMIT, None),  # type: ignore[call-overload]
         },

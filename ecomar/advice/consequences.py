@@ -117,7 +117,7 @@ def target_curves(near: Neighbours, points: int = 25) -> pd.DataFrame:
     trials, stocks, tables = near.trials, near.trials.fitted.spec.stocks, []
     grid = np.vstack([np.linspace(0, 1, points)[:, None] ** 2 * trials.highest, near.targets])
     own = np.array([(trials.own_risks(r), trials.typical_yield(r)) for r in map(near.each, grid)])
-    advised = np.where(np.isnan(trials.log_blim), np.nan, trials.by_run(near.runs).mean(axis=0))
+    advised = trials.risks(near.runs)
     few = trials.on(trials.futures.some(_CURVE_RUNS))
     for k, fishery in enumerate(trials.points.index):
         targets, rows = np.unique(grid[:, k], return_index=True)

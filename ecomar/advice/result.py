@@ -127,7 +127,7 @@ class Advice(Findings):
         return {name: table for name, table in tables.items() if len(table)}
 
     def _text(self) -> str:
-        fitted, calendar = self._near.trials.fitted, self._near.trials.calendar
+        fitted = self._near.trials.fitted
         return words.sheet(
             fitted.headline,
             words.answer(
@@ -135,9 +135,7 @@ class Advice(Findings):
             ),
             text.blocks(
                 words.interim(self.interim),
-                words.options(
-                    self.year, calendar.now + calendar.outcome, self.options, self.advice
-                ),
+                words.options(self.year, outcome_year(self), self.options, self.advice),
             ),
             text.blocks(fishing.effect(self.fit.fishing_effect), words.effects(self.effects)),
             words.tuned(self.tuned),

@@ -96,6 +96,10 @@ class Trials:
         """What each run adds to the risk of each stock; zero for one without a Blim."""
         return self._measured(self.below(runs))
 
+    def risks(self, runs: Runs) -> Floats:
+        """Of every stock; NaN for one without a Blim."""
+        return np.where(np.isnan(self.log_blim), np.nan, self.by_run(runs).mean(axis=0))
+
     def own_risks(self, runs: Runs) -> Floats:
         """Of the fished stocks."""
         return self.by_run(runs).mean(axis=0)[self.fished]

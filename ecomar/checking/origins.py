@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from numbers import Integral
 from typing import NamedTuple
 
@@ -65,10 +66,11 @@ def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) ->
     """Each assessment that a later one can judge. Its cut is the years between the two."""
     origins, skipped, unread = [], [], []
     for stock, tables in vintages.tables.items():
+        read = cache(partial(vintages.read, stock))  # the latest judges all the others
         for year in (year for year in tables if year <= max(tables) - _YOUNGER):
             try:
                 with quietly():
-                    then, latest = (vintages.read(stock, y) for y in (year, max(tables)))
+                    then, latest = read(year), read(max(tables))
             except InputError as error:
                 unread.append((f"{stock} {year}", str(error)))
                 continue

@@ -214,11 +214,7 @@ def _harvest(
     points = fitted.spec.data.reference_points.loc[history.stocks]
     plain = np.isin(kinds, ["constant", "function"])
     usual = np.where(plain, history.mean, points["fmsy"])
-    asked = (
-        history.resolve(named)
-        if plain.all()
-        else history.by_stock({} if named is None else named, "F", usual)
-    )
+    asked = history.by_stock({} if named is None else named, "F", usual)
     if len(replaced := points.index[~plain & points["btrigger"].isna() & points["bpa"].notna()]):
         notes.add(f"Bpa is used in place of Btrigger for {names.listing(replaced)}.")
     points = points.assign(fmsy=asked, btrigger=points["btrigger"].fillna(points["bpa"]))
