@@ -11,7 +11,7 @@ from ecobase import names, text
 from ecobase.arrays import Bools
 from ecobase.notebook import ShownInNotebooks
 
-SERIES = ("biomass", "f", "catch", "log_sd", "covariates")
+SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
 RELATIVE_BELOW = 20.0
 """No assessed stock weighs less than this many tonnes, so such a biomass is likely an index."""
 
@@ -40,6 +40,7 @@ class StockData(ShownInNotebooks):
         at_age: The assessments by age, by ``stock``, ``year`` and ``age``; empty if there are none.
         spawning_time: By stock, the share of a year's fishing that comes before its biomass is counted.
         later_covariates: The covariates that are known after the last time step.
+        total_biomass: A column for each stock that has it beside its ``biomass``. Only predation uses it.
     """
 
     biomass: pd.DataFrame
@@ -58,6 +59,7 @@ class StockData(ShownInNotebooks):
     at_age: pd.DataFrame = field(default_factory=pd.DataFrame)
     spawning_time: Mapping[str, float] = field(default_factory=dict)
     later_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    total_biomass: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def stocks(self) -> list[str]:
@@ -152,6 +154,7 @@ class StockData(ShownInNotebooks):
                 "biomass": biomass,
                 "f": self.f.get(stock, np.nan),
                 "catch": self.catch.get(stock, np.nan),
+                "total_biomass": self.total_biomass.get(stock, np.nan),
                 "low_biomass": biomass / spread,
                 "high_biomass": biomass * spread,
             }

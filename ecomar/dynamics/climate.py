@@ -95,7 +95,7 @@ def _decomposed(spec: Specification) -> tuple[Floats, Floats, Floats]:
 
     A covariate's annual cycle is no noise: it returns on time, in step with the seasonal terms.
     """
-    values, seasons, _ = spec.drivers.take(spec.timeline.rows)
+    values, seasons, *_ = spec.drivers.take(spec.timeline.rows)
     terms = np.c_[np.ones(len(values)), seasons]
     weights = np.linalg.solve(terms.T @ terms, terms.T @ values)
     return weights[0], weights[1:].T, values - terms @ weights

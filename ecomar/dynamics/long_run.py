@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ecobase.arrays import Bools, Floats
+from ecobase.arrays import Bools, Floats, dense
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import climate_of
+from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.system import System, draws_per_block, future_system
-from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean
+from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean, transposed
+from ecomar.kernels.predators import settled_moments
 from ecomar.model.cycle import AnnualCycle
 from ecomar.model.parameters import Parameters
 from ecomar.model.pressure import Pressure
@@ -27,6 +29,7 @@ class LongRun:
     """By draw and season, log biomass is ``N(base + slope p, covariance + wobble f^2)``.
 
     ``p`` is the lasting pressure of ``f``. Its variation is taken as linear in F, as at the usual F.
+    ``hunting`` times the appetites of the ``predators`` is then added, as if they changed slowly.
 
     Attributes:
         covariance: By draw only.
@@ -40,15 +43,42 @@ class LongRun:
     covariance: Floats
     wobble: Floats | None
     response: Floats | None
+    hunting: Floats
     pressure: Pressure
+    predators: Predators
+
+    @property
+    def linear(self) -> bool:
+        return not len(self.predators.places)
 
     def mean(self, f: Floats) -> Floats:
-        return self.base + self.slope @ self.pressure.lasting(f)
+        return self._unhunted_mean(f) if self.linear else self._settled(f)[0]
 
     def covariance_at(self, f: Floats) -> Floats:
         """Where F is exact, the axis of seasons has length 1."""
+        return self._unhunted_covariance(f) if self.linear else self._settled(f)[1]
+
+    def moments(self, f: Floats) -> tuple[Floats, Floats]:
+        """With predators, the mean and variance by draw, row of ``f`` and stock."""
+        if self.wobble is not None and len(f) > 1:
+            means, variances = zip(*(self.moments(row[None]) for row in f), strict=True)
+            return np.hstack(means), np.hstack(variances)
+        means = dense(self.base + self.pressure.lasting(f) @ transposed(self.slope[:, 0]))
+        covariance = dense(self._unhunted_covariance(f[0])[:, 0])
+        return means, settled_moments(means, covariance, self.hunting, *self.predators)
+
+    def _unhunted_mean(self, f: Floats) -> Floats:
+        return self.base + self.slope @ self.pressure.lasting(f)
+
+    def _unhunted_covariance(self, f: Floats) -> Floats:
         exact = self.covariance[:, None]
         return exact if self.wobble is None else exact + self.wobble @ f**2
+
+    def _settled(self, f: Floats) -> tuple[Floats, Floats]:
+        """Predation goes by the year, so there is one season."""
+        before = self._unhunted_mean(f)[:, 0], self._unhunted_covariance(f)[:, 0]
+        mean, covariance = self.predators.settled(*before, self.hunting)
+        return mean[:, None], covariance[:, None]
 
     def seasons(self, chosen: Bools) -> "LongRun":
         if chosen.all():
@@ -57,7 +87,7 @@ class LongRun:
             return replace(self, base=self.base[:, chosen], slope=self.slope[:, chosen])
         by_season = (self.base, self.slope, self.wobble, self.response)
         base, slope, wobble, response = (values[:, chosen] for values in by_season)
-        return LongRun(base, slope, self.covariance, wobble, response, self.pressure)
+        return replace(self, base=base, slope=slope, wobble=wobble, response=response)
 
 
 def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) -> LongRun:
@@ -65,7 +95,7 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
     climate, cycle = climate_of(spec, scenario), AnnualCycle.of(spec)
 
     def solve(p: Parameters) -> list[Any]:
-        return _solve(future_system(spec, p).under(climate), spec, cycle, scenario)
+        return _solve(future_system(spec, p, scenario).under(climate), spec, cycle, scenario)
 
     size = draws_per_block(spec)
     blocks = parameters.blocks(size)
@@ -76,7 +106,7 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
             for target, values in zip(whole, part, strict=True):
                 if values is not None:
                     target[k * size : (k + 1) * size] = values
-    return LongRun(*whole, spec.pressure)  # type: ignore[call-arg]
+    return LongRun(*whole, spec.pressure, Predators.of(spec))  # type: ignore[call-arg]
 
 
 def _room_for(draws: int, like: Floats | None) -> Any:
@@ -89,15 +119,17 @@ def _solve(
     """The arrays of a `LongRun`."""
     count, seasons = system.stocks, np.arange(cycle.period)
     acting = cycle.pattern_at(seasons - spec.fishing_lag)
-    unfished = system.forcing(Drivers(acting[:, :0], spec.seasons.waves(seasons), 0 * acting))
+    none = acting[:, :0]
+    unfished = system.forcing(Drivers(none, spec.seasons.waves(seasons), 0 * acting, none))
     pushes = [
-        np.concatenate([unfished[:, season, :, None], system.fishing * acting[season]], axis=2)
-        for season in seasons
+        np.concatenate([unfished[:, k, :, None], system.fishing * acting[k], system.predators], 2)
+        for k in seasons
     ]
     means = np.stack(periodic_mean(system.transition, pushes), axis=1)[:, :, :count]
+    base, slope, hunting = np.split(means, [1, 1 + len(spec.fished)], axis=3)
     covariance = lyapunov(system.transition, system.noise)[:, :count, :count].copy()
     if not scenario.f_cv:
-        return [means[..., 0].copy(), means[..., 1:].copy(), covariance, None, None]
+        return [base[..., 0], slope, covariance, None, None, hunting[:, 0]]
     wobbles, responses, pressure = [], [], spec.pressure
     gain = pressure.slope(pressure.usual)
     # Today's F is `lag` steps later than the F that acts now, but for its share before spawning.
@@ -109,7 +141,7 @@ def _solve(
         wobbles.append(varying[:, :, :count, :count] * gain[k] ** 2)
         responses.append(varying[:, :, stock, -1] * kinship[k])  # the last state is the variation
     wobble, response = np.stack(wobbles, -1), np.stack(responses, -1)
-    return [means[..., 0], means[..., 1:], covariance, wobble, response]
+    return [base[..., 0], slope, covariance, wobble, response, hunting[:, 0]]
 
 
 def _varying_f(system: System, k: int, acting: Floats, scenario: Scenario) -> Floats:
@@ -127,12 +159,12 @@ def _varying_f(system: System, k: int, acting: Floats, scenario: Scenario) -> Fl
 def press_effects(spec: Specification, parameters: Parameters) -> Floats:
     """The lasting change in log biomass for a unit of each F and covariate: by draw, source and stock.
 
-    That of F is at its historical mean.
+    That of F is at its historical mean, and all are for predators at their present size.
     """
     effects, gain = [], spec.pressure.slope(spec.lagged_f[spec.timeline.rows].mean(axis=0))
     for p in parameters.blocks(draws_per_block(spec)):
-        system = future_system(spec, p)
+        system = future_system(spec, p, Scenario())
         pushes = np.concatenate([system.fishing * gain, system.covariates], axis=2)
-        settled = np.linalg.solve(np.eye(system.size) - system.transition, pushes)
+        settled = np.linalg.solve(np.eye(system.size) - system.at_present(Predators.of(spec)), pushes)
         effects.append(settled[:, : system.stocks].swapaxes(1, 2).copy())
     return np.concatenate(effects)

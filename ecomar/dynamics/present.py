@@ -32,7 +32,7 @@ def present_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
     system, end = system_of(spec, p).under(past), int(spec.timeline.rows[-1])
     anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
     count, first_anomaly = len(spec.stocks), system.size - anomalies.shape[1]
-    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures)
+    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures, spec.drivers.eaten)
     fixed = fixed_variances(spec.observation_variance, spec.data)
     state = _with_anomalies(last_state(spec, p), anomalies[end])
     for t in range(end + 1, last_observed(spec) + 1):

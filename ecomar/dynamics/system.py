@@ -5,7 +5,8 @@ know nothing of the model's terms. A new term is written here.
 
 The state is ``x[t]``; then ``x[t-1]`` if there is momentum; then, if there is drift, the drift of the
 next step in units of its long-run standard deviation; then, if there is one, fishing's footprint ``y[t]``
-on each fished stock. With a footprint, the second part is ``x[t-1] - y[t-1]``.
+on each fished stock; then predation's, ``w[t]``, on each prey. With those, the second part is
+``x[t-1] - y[t-1] - w[t-1]``.
 """
 
 from dataclasses import dataclass, replace
@@ -14,13 +15,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecobase.arrays import Bools, Floats
+from ecobase.arrays import Bools, Floats, Ints
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import Climate
+from ecomar.dynamics.predators import Predators
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
 from ecomar.model.parameters import Parameters
 from ecomar.model.pressure import tracks
+from ecomar.model.scenario import Scenario, predation_factors
 from ecomar.model.specification import DRIFT_START, Drivers, Specification
 
 LASTING_REVISION = 0.5
@@ -48,6 +51,9 @@ class System:
     Every array has a leading axis of draws. The state ``z`` starts with the log biomass of each of
     the ``stocks``, and ``f`` is the pressure on the fished ones. The ``sources`` of noise are
     independent of each other.
+
+    In the past, a step also adds ``eaten`` times the shares eaten. In the future it adds ``predators``
+    times the appetites in ``z[t-1]`` instead: see `Predators`.
     """
 
     stocks: int
@@ -56,6 +62,8 @@ class System:
     covariates: Floats
     seasons: Floats
     fishing: Floats
+    eaten: Floats
+    predators: Floats
     sources: tuple[Noise, ...]
 
     @property
@@ -84,6 +92,7 @@ class System:
             + drivers.covariates @ transposed(self.covariates)
             + drivers.seasons @ transposed(self.seasons)
             + drivers.f @ transposed(self.fishing)
+            + drivers.eaten @ transposed(self.eaten)
         )
 
     def predict(self, state: State, forcing: Floats) -> State:
@@ -94,6 +103,25 @@ class System:
             apply(self.transition, state.mean) + forcing,
             reach @ covariance @ transposed(reach) + self.noise,
         )
+
+    def predict_with(self, predators: Predators, state: State, forcing: Floats) -> State:
+        """Likewise, with what the predators eat. Their log biomass is carried along for that."""
+        if not len(predators.places):
+            return self.predict(state, forcing)
+        size, count = self.size, len(predators.places)
+        reach = np.pad(self.transition, ((0, 0), (0, count), (0, 0)))
+        reach[:, size + np.arange(count), predators.places] = 1
+        mean, covariance = apply(reach, state.mean), reach @ state.covariance @ transposed(reach)
+        effects = np.pad(self.predators, ((0, 0), (0, count), (0, 0)))
+        carried = predators._replace(places=size + np.arange(count))
+        mean, covariance = carried.settled(mean, covariance, effects)
+        return State(mean[:, :size] + forcing, covariance[:, :size, :size] + self.noise)
+
+    def at_present(self, predators: Predators) -> Floats:
+        """The transition for small changes, while the predators are at their present size."""
+        transition = self.transition.copy()
+        transition[:, :, predators.places] += self.predators
+        return transition
 
     def driven_by(self, reach: Floats, memory: Floats, noise: Floats) -> Self:
         """With a VAR(1) stacked under the state, which moves it by ``reach`` times itself."""
@@ -111,6 +139,8 @@ class System:
             covariates=padded(self.covariates),
             seasons=padded(self.seasons),
             fishing=padded(self.fishing),
+            eaten=padded(self.eaten),
+            predators=padded(self.predators),
             sources=(*earlier, Noise(loading, noise)),
         )
 
@@ -132,6 +162,7 @@ class _Layout(NamedTuple):
     before: slice
     drift: slice
     footprint: slice
+    eaten: slice
     size: int
 
     @classmethod
@@ -139,10 +170,23 @@ class _Layout(NamedTuple):
         count = len(spec.stocks)
         lagged = 2 * count if spec.momentum else count
         hidden = lagged + count if spec.drift else lagged
-        size = hidden + len(spec.fished) if spec.footprints else hidden
-        edges = (0, count, lagged, hidden, size)
-        now, before, drift, footprint = map(slice, edges, edges[1:])
-        return cls(now, before, drift, footprint, size)
+        fished = hidden + len(spec.fished) if spec.footprints else hidden
+        edges = (0, count, lagged, hidden, fished, fished + len(spec.prey))
+        now, before, drift, footprint, eaten = map(slice, edges, edges[1:])
+        return cls(now, before, drift, footprint, eaten, edges[-1])
+
+
+class _Removal(NamedTuple):
+    """A footprint: its ``part`` of the state, the ``stocks`` that have it, and their parameters."""
+
+    part: slice
+    stocks: Ints
+    effect: Floats
+    fading: Floats
+
+    @classmethod
+    def of(cls, part: slice, stocks: list[int], effect: Floats, fading: Floats) -> Self:
+        return cls(part, np.array(stocks), effect[:, stocks], fading[:, stocks])
 
 
 def system_of(spec: Specification, p: Parameters) -> System:
@@ -160,8 +204,11 @@ def system_of(spec: Specification, p: Parameters) -> System:
         sources.append(Noise(placed(identity, at.drift), (1 - spec.drift_memory**2) * identity))
     transition = transition_of(spec, p.B, p.M, p.drift_sd)
     fishing = placed(_diagonal(p.D)[:, :, spec.fished])
+    eaten = none = np.zeros((p.size, at.size, 0))
     if spec.footprints:
-        _add_footprint(spec, p, transition, fishing)
+        fishing = _add_footprint(spec, _fishing(spec, p), transition)
+    if spec.predation:
+        eaten = _add_footprint(spec, _predation(spec, p), transition)
     return System(
         stocks=count,
         transition=transition,
@@ -169,36 +216,70 @@ def system_of(spec: Specification, p: Parameters) -> System:
         covariates=placed(p.C),
         seasons=placed(p.seasonal),
         fishing=fishing,
+        eaten=eaten,
+        predators=none,
         sources=tuple(sources),
     )
 
 
-def _add_footprint(spec: Specification, p: Parameters, transition: Floats, fishing: Floats) -> None:
-    """A stock's own persistence and momentum act on ``x - y``. The other stocks feel ``x``."""
-    at, stocks = _Layout.of(spec), np.array(spec.fished)
-    prints, fading = np.arange(at.size)[at.footprint], p.fading[:, stocks]
-    transition[:, stocks, prints] = fading - transition[:, stocks, stocks]
-    transition[:, prints, prints] = fading
+def _fishing(spec: Specification, p: Parameters) -> _Removal:
+    return _Removal.of(_Layout.of(spec).footprint, spec.fished, p.D, p.fading)
+
+
+def _predation(spec: Specification, p: Parameters) -> _Removal:
+    return _Removal.of(_Layout.of(spec).eaten, spec.prey, p.G, p.predation_fading)
+
+
+def _add_footprint(spec: Specification, removal: _Removal, transition: Floats) -> Floats:
+    """A stock's own persistence and momentum act on ``x`` less its footprints. The others feel ``x``.
+
+    It gives what each stock's pressure does to the state.
+    """
+    at, stocks = _Layout.of(spec), removal.stocks
+    prints, each = np.arange(at.size)[removal.part], np.arange(len(stocks))
+    transition[:, stocks, prints] = removal.fading - transition[:, stocks, stocks]
+    transition[:, prints, prints] = removal.fading
     if spec.momentum:
         transition[:, at.before.start + stocks, prints] = -1
-    fishing[:, prints] = fishing[:, stocks]
+    reach = np.zeros((len(transition), at.size, len(stocks)))
+    reach[:, stocks, each] = reach[:, prints, each] = removal.effect
+    return reach
 
 
 def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floats:
-    """What the footprint adds to the state, by draw and time step in the fit from ``first`` on."""
+    """What the footprints add to the state, by draw and time step in the fit from ``first`` on."""
     at, used = _Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
     states = np.zeros((p.size, len(used), at.size))
-    if spec.footprints:
-        d, h = p.D[:, None, spec.fished], tracks(spec.pressures, p.fading[:, spec.fished])
-        states[:, :, at.footprint] = d * h[:, used + 1]
+    removals = [(_fishing(spec, p), spec.pressures)] if spec.footprints else []
+    if spec.predation:
+        removals.append((_predation(spec, p), spec.drivers.eaten))
+    for (part, stocks, effect, fading), pressures in removals:
+        prints = effect[:, None] * tracks(pressures, fading)
+        states[:, :, part] = prints[:, used + 1]
         if spec.momentum:
-            states[:, :, at.before.start + np.array(spec.fished)] = -d * h[:, used]
+            states[:, :, at.before.start + stocks] -= prints[:, used]
     return states
 
 
-def future_system(spec: Specification, p: Parameters) -> System:
-    """The same in the years to come, whose shocks and effect of fishing may be larger or smaller."""
-    system = system_of(spec, p._replace(D=p.future_d))
+def _with_predators(spec: Specification, p: Parameters, system: System, scenario: Scenario) -> System:
+    """Each link is as sure as its factor in what changes from now, so the present is kept."""
+    if (known := spec.predation) is None:
+        return system
+    links = known.present * (p.predation_factor[:, spec.prey] if p.predation_factor.size else 1)
+    links = np.broadcast_to(links, (p.size, *known.present.shape))
+    asked, count = links * predation_factors(spec, scenario), len(known.assessed)
+    steady = (known.present - links).sum(axis=2) + asked[:, :, count:].sum(axis=2)
+    return replace(
+        system,
+        constant=system.constant + apply(system.eaten, steady - spec.usually_eaten),
+        eaten=system.predators,
+        predators=system.eaten @ asked[:, :, :count],
+    )
+
+
+def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> System:
+    """The same in the years to come, whose shocks and effects may be larger or smaller."""
+    system = _with_predators(spec, p, system_of(spec, p._replace(D=p.future_d)), scenario)
     if not p.noise_factor.size:
         return system
     factor = p.noise_factor[:, None, :]
@@ -320,7 +401,7 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
     if spec.drift:
         mean[:, at.drift] = spec.drift_memory * p.drift / p.drift_sd
         covariance[:, at.drift, at.drift] = (1 - spec.drift_memory**2) * np.eye(len(spec.stocks))
-    if spec.footprints:
+    if spec.footprints or spec.predation:
         mean += footprint_states(spec, p, -1)[:, 0]
     return State(mean, covariance)
 

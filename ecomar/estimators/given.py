@@ -28,7 +28,7 @@ class Given(Estimator):
         raise cannot_refit()
 
     def prepare(self, spec: Specification) -> Specification:
-        return spec if "fading" in self.values else spec.without_footprint()
+        return spec if self.values.keys() & {"fading", "G"} else spec.without_footprint()
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         parameters, design = self._parameters(spec), spec.design
@@ -38,8 +38,9 @@ class Given(Estimator):
         for name in ("observation_variance", "drift_sd"):
             if (getattr(parameters, name) < 0).any():
                 raise InputError(f"{name} must be at least 0.")
-        if ((parameters.fading < 0) | (parameters.fading >= 1)).any():
-            raise InputError("fading must be at least 0, and below 1.")
+        for name in ("fading", "predation_fading"):
+            if ((getattr(parameters, name) < 0) | (getattr(parameters, name) >= 1)).any():
+                raise InputError(f"{name} must be at least 0, and below 1.")
         allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
         for name in ("B", "C", "D"):
             if (getattr(allowed, name) != getattr(parameters, name)).any():
@@ -58,6 +59,7 @@ class Given(Estimator):
             "other": stocks,
             "covariate": Axis("covariate", list(spec.data.covariates)),
             "term": Axis("seasonal term", spec.seasons.terms),
+            "predator": Axis("predator", []),
         }
         shapes = {
             name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
@@ -65,6 +67,7 @@ class Given(Estimator):
         shapes["observation_variance"] = Observations.of(spec).groups.shape
         lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
         terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.footprints}
+        terms |= dict.fromkeys(("G", "predation_fading"), spec.predation)
         lacking += [name for name, has in terms.items() if not has]
         shapes.update(dict.fromkeys(lacking, (0,)))
         needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ecobase.arrays import Bools, Floats, dense
+from ecobase.arrays import Bools, Floats, Ints, dense
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecobase.threads import map_threads
@@ -17,7 +17,7 @@ from ecomar.errors import NonStationaryError
 from ecomar.estimators.base import Estimate
 from ecomar.kernels.drift import drifting_logpdf
 from ecomar.kernels.linear import normal_logpdf
-from ecomar.model.design import Design
+from ecomar.model.design import Design, Pressed
 from ecomar.model.hyperparameters import (
     Hyperparameters,
     centred_design,
@@ -35,6 +35,8 @@ MAX_OVERSAMPLING = 50
 EXTRAS = ("observation_variance", "drift_sd", "drift", "link_size")
 """The parameters that only some chains have."""
 
+OF_PREY = ("G", "predation_fading")
+
 _MOST_JOINT = 300  # coefficients; the joint sampler's cost grows with their cube
 _NOISE_STREAM = 1000  # apart from the streams of the chains
 
@@ -43,6 +45,18 @@ Chain = dict[str, Floats]
 
 Stepper = Callable[[int], Chain]
 """Advances one chain by so many draws, and returns them."""
+
+
+class FootprintPrior(NamedTuple):
+    """For the ``stocks`` that have it: a normal effect up to the ``ceiling``, and a logit-normal fading."""
+
+    stocks: Ints
+    pressed: Pressed
+    mean: Floats
+    precision: Floats
+    ceiling: float
+    fading_logit: Floats
+    fading_spread: Floats
 
 
 @dataclass(frozen=True)
@@ -72,9 +86,27 @@ class Target:
         """Whether the Gibbs sampler takes one stock at a time. The joint one is for small, plain cases."""
         special = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
         plain = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
-        return bool(
-            special or self.spec.footprints or not plain or len(self.hyper.mean) > _MOST_JOINT
-        )
+        removals = self.spec.footprints or self.spec.predation
+        return bool(special or removals or not plain or len(self.hyper.mean) > _MOST_JOINT)
+
+    @property
+    def fishing(self) -> FootprintPrior | None:
+        prints, pressed, hyper = self.spec.footprints, self.design.pressed, self.hyper
+        if prints is None or pressed is None:
+            return None
+        own, ceiling = self.design.in_block("D"), 0.0 if hyper.nonpositive.any() else np.inf
+        effect = hyper.mean[own], hyper.precision[own], ceiling
+        fading = prints.fading_logit, prints.fading_spread
+        return FootprintPrior(np.array(self.spec.fished), pressed, *effect, *fading)
+
+    @property
+    def predation(self) -> FootprintPrior | None:
+        known, eaten = self.spec.predation, self.design.eaten
+        if known is None or eaten is None:
+            return None
+        effect = -known.effect, (known.effect * known.effect_spread) ** -2, 0.0
+        fading = known.fading_logit, known.fading_spread
+        return FootprintPrior(np.array(known.prey), eaten, *effect, *fading)
 
     @property
     def memory(self) -> Floats:
@@ -87,7 +119,7 @@ class Target:
             [self.design.parameters(c["coefficients"], c["Sigma"], c.get("fading")) for c in chains]
         )
         found = found._replace(
-            **{name: pooled(chains, name) for name in EXTRAS if name in chains[0]}
+            **{name: pooled(chains, name) for name in (*EXTRAS, *OF_PREY) if name in chains[0]}
         )
         if self.prior is None:
             return found
@@ -98,6 +130,10 @@ class Target:
         if prints is not None:
             sd = self.spec.by_stock(prints.effect_change) * ~stated_fishing(self.prior, self.spec)
             found = found._replace(fishing_factor=np.exp(rng.normal(0, sd, found.D.shape)))
+        if (known := self.spec.predation) is not None:
+            sd = self.spec.by_prey(known.own_sd.T).T
+            logs = rng.normal(0, sd, (found.size, *sd.shape))
+            found = found._replace(predation_factor=np.exp(logs))
         return found
 
     def stationary(self, coefficients: Floats) -> Bools:
@@ -136,6 +172,7 @@ def assemble(target: Target, chains: Sequence[Chain], share: float, seed: int) -
         pooled(chains, "coefficients"),
         parameters.Sigma[:, lower[0], lower[1]],
         *(getattr(parameters, name) for name in EXTRAS),
+        *(getattr(parameters, name)[:, target.spec.prey] for name in OF_PREY),
     ]
     if parameters.fading.size:
         watched.append(parameters.fading[:, target.spec.fished])

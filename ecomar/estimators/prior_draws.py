@@ -34,6 +34,12 @@ def draw_prior(target: Target, count: int, rng: np.random.Generator) -> Chain:
     if (prints := target.spec.footprints) is not None:
         logits = rng.normal(prints.fading_logit, prints.fading_spread, (count, len(prints.effect)))
         chain["fading"] = target.spec.by_stock(special.expit(logits))
+    if (eaten := target.predation) is not None:
+        sd, shape = eaten.precision**-0.5, (count, len(eaten.stocks))
+        effects = stats.truncnorm.rvs(-np.inf, -eaten.mean / sd, eaten.mean, sd, shape, rng)
+        logits = rng.normal(eaten.fading_logit, eaten.fading_spread, shape)
+        chain["G"] = target.spec.by_prey(effects)
+        chain["predation_fading"] = target.spec.by_prey(special.expit(logits))
     if len(groups := Observations.of(target.spec).groups):
         scales = noise_scales(target)
         by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))

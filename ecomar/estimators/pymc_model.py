@@ -12,7 +12,7 @@ import numpy as np
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecomar.estimators.gibbs import stepper
-from ecomar.estimators.posterior import Chain, Target, take
+from ecomar.estimators.posterior import OF_PREY, Chain, Target, take
 from ecomar.estimators.pymc_footprint import beyond_pressure, fading_of
 from ecomar.estimators.pymc_hidden import hidden_series, without_drift
 from ecomar.estimators.pymc_import import pm, pt
@@ -28,6 +28,7 @@ RECORDED = (
     "drift",
     "link_size",
     "fading",
+    *OF_PREY,
 )
 """The variables that a fit is made from, where the model has them."""
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 from ecobase.arrays import Floats, Ints, dense
 from ecomar.dynamics.filtering import Observations
 from ecomar.estimators.latent_gibbs import SWEEPS_PER_DRAW, noise_scales
-from ecomar.estimators.posterior import Chain, Stepper, Target, starting_point
+from ecomar.estimators.posterior import Chain, FootprintPrior, Stepper, Target, starting_point
 from ecomar.kernels import stockwise
 from ecomar.kernels.footprint import Footprints
 from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
@@ -67,6 +67,8 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         "drift": count,
         "D": count,
         "fading": count,
+        "G": count,
+        "predation_fading": count,
         "link_size": 1,
         "observation_variance": count,
     }
@@ -87,6 +89,8 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         chain["coefficients"] = drawn[:, np.argsort(np.r_[order, np.flatnonzero(apart)])]
         if design.pressed is None:
             del chain["fading"]
+        if design.eaten is None:
+            del chain["G"], chain["predation_fading"]
         chain["Sigma"] = chain["Sigma"].reshape(steps, count, count)
         if not target.spec.drift:
             del chain["drift_sd"], chain["drift"]
@@ -130,29 +134,31 @@ def _start(target: Target, order: Ints, rng: np.random.Generator) -> Position:
         drift_sd=drift_sd,
         drifts=np.zeros((count, len(design.response))),
         link_size=rng.uniform(0.1, 1, 1),
-        footprints=_footprints(target, order, rng),
+        footprints=_footprints(target, target.fishing, order, rng),
+        predation=_footprints(target, target.predation, order, rng),
     )
 
 
-def _footprints(target: Target, order: Ints, rng: np.random.Generator) -> Footprints:
-    """They start at a draw of the fading from its prior, and about the mean of D."""
-    spec, design, hyper = target.spec, target.design, target.hyper
+def _footprints(
+    target: Target, prior: FootprintPrior | None, order: Ints, rng: np.random.Generator
+) -> Footprints:
+    """They start at a draw of the fading from its prior, and about the mean of the effect."""
+    design, ceiling = target.design, 0.0
     pressure: Floats = np.zeros((0, 0))
     rows: Ints = np.arange(0)
     mean, precision, centre, spread, effect, fading = np.zeros((6, design.stock_count))
     places = np.full((2, design.stock_count), -1)
-    if design.pressed is not None and spec.footprints is not None:
-        pressure, rows = dense(design.pressed.values.T), design.pressed.rows
-        fished, own = spec.fished, design.in_block("D")
-        mean[fished], precision[fished] = hyper.mean[own], hyper.precision[own]
-        centre[fished], spread[fished] = spec.footprints.fading_logit, spec.footprints.fading_spread
-        effect[fished] = -np.abs(mean[fished]) * rng.uniform(0.5, 1.5, len(fished))
-        fading[fished] = expit(rng.normal(centre, spread))[fished]
+    if prior is not None:
+        pressure, rows = dense(prior.pressed.values.T), prior.pressed.rows
+        stocks, ceiling = prior.stocks, prior.ceiling
+        mean[stocks], precision[stocks] = prior.mean, prior.precision
+        centre[stocks], spread[stocks] = prior.fading_logit, prior.fading_spread
+        effect[stocks] = -np.abs(prior.mean) * rng.uniform(0.5, 1.5, len(stocks))
+        fading[stocks] = expit(rng.normal(centre, spread))[stocks]
         blocks = (design.in_block("B") & ~design.is_link, design.in_block("M"))
         for place, block in zip(places, blocks, strict=True):
             found = np.flatnonzero(block[order])
             place[design.free[0][order[found]]] = found
-    ceiling = 0.0 if hyper.nonpositive.any() else np.inf
     priors = mean, precision, ceiling, centre, spread
     return Footprints(pressure, rows, places[0], places[1], *priors, effect, fading)
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ecobase import checks, names
+from ecobase import checks, names, text
 from ecobase.ensemble import Executor
 from ecobase.errors import DataWarning, InputError, warn
 from ecobase.files import PathName
@@ -21,6 +21,7 @@ from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.findings import Qualified
 from ecomar.fitting.fishing_effect import effect_table
 from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.predation_effect import predation_table
 from ecomar.fitting.refitting import run_estimator
 from ecomar.fitting.saving import RECORDED, save_fit
 from ecomar.fitting.structure import Structure, holding, snapshot, specification
@@ -28,6 +29,7 @@ from ecomar.fitting.summary import estimates_record, model_settings, summary_tab
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
 from ecomar.text import fits
+from ecomar.text import predation as predation_words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,7 +41,8 @@ class Fit(Qualified):
         method: The estimator's name.
         draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
             ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
-            transition), ``fading``, ``link_size``, ``noise_factor`` and ``fishing_factor``,
+            transition), ``fading``, ``link_size``, ``noise_factor``, ``fishing_factor``, ``G``,
+            ``predation_fading`` and ``predation_factor``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
@@ -96,6 +99,17 @@ class Fit(Qualified):
         ``guess`` or ``prior``; without a footprint, ``series`` or ``given``.
         """
         return effect_table(self._fitted)
+
+    @property
+    def predation_effect(self) -> pd.DataFrame:
+        """What each ``predator`` does to each ``prey`` at its present size, with 90% intervals.
+
+        ``eaten`` is the share of the prey's total biomass that it eats in a year. ``effect`` is the change
+        in the prey's next log biomass for each unit of change in the predator's, and ``lasting`` what that
+        comes to if the predator stays so. ``assessed`` says whether the predator is one of the stocks.
+        Without predation it is empty.
+        """
+        return predation_table(self._fitted)
 
     @property
     def inference_data(self) -> Any:
@@ -164,6 +178,7 @@ class Fit(Qualified):
         persistent_covariates: bool = False,
         f_cv: float = 0.0,
         f_autocorrelation: float = 0.0,
+        predation: float | Mapping[str, float] | None = None,
     ) -> "Fit":
         """The same fit under other assumptions about the future, which replace any earlier ones.
 
@@ -174,6 +189,8 @@ class Fit(Qualified):
             persistent_covariates: Let the covariates follow a VAR(1) fitted to them, not white noise.
             f_cv: The coefficient of variation of each F about its target.
             f_autocorrelation: The autocorrelation of that variation, from step to step.
+            predation: A lasting factor on what predators eat, for all or by name: 2 for twice as many
+                seals. For a predator that is a stock, it comes on top of the changes in its biomass.
 
         Returns:
             A new fit with the same estimates. This one is unchanged.
@@ -185,7 +202,7 @@ class Fit(Qualified):
             True
         """
         scenario = checked_scenario(
-            self._fitted.spec.data, covariate_shift, persistent_covariates, f_cv, f_autocorrelation
+            self._fitted.spec, covariate_shift, persistent_covariates, f_cv, f_autocorrelation, predation
         )
         old, new = assumptions(self.scenario), assumptions(scenario)
         if new and (dropped := [words for key, words in old.items() if key not in new]):
@@ -216,7 +233,8 @@ class Fit(Qualified):
         """A row for each estimated parameter, with its standard error and central interval.
 
         ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
-        Wald interval for a point estimate.
+        Wald interval for a point estimate. A shrunk link has neither, unless the series overrule the
+        shrinkage: they would only show the prior.
 
         Args:
             level: The probability that the interval holds.
@@ -231,12 +249,14 @@ class Fit(Qualified):
             ['estimate', 'se', 'lower', 'upper']
         """
         level = checks.probability("level", level)
-        return summary_table(self._fitted.spec, self.draws, self.standard_errors, level)
+        return summary_table(self._fitted, self.draws, self.standard_errors, level)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         spec, tables = self._fitted.spec, {"coefficients": self.summary()}
         if spec.fished:
             tables["fishing_effect"] = self.fishing_effect
+        if spec.predation:
+            tables["predation_effect"] = self.predation_effect
         if spec.latent:
             tables["states"] = self.states.stack().rename_axis([spec.data.time.name, "stock"])
         return tables
@@ -252,6 +272,8 @@ class Fit(Qualified):
             "meanings": self._fitted.spec.data.meanings,
             "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),
             "fishing_effect": self.fishing_effect.to_dict("index"),
+            "predation_effect": self.predation_effect.reset_index(),
+            "interactions": self._fitted.interactions,
         }
         if self.nonstationary_share is not None:
             record["nonstationary_share"] = self.nonstationary_share
@@ -261,8 +283,11 @@ class Fit(Qualified):
 
     def _text(self) -> str:
         largest = float(self._fitted.radii.mean())
-        return fits.estimates(
-            self._fitted.headline, self.summary(), self.loglik, largest, self.fishing_effect
+        summary, fitted = self.summary(), self._fitted
+        shown = summary if fitted.links_estimated else summary.dropna(subset="se")
+        return text.blocks(
+            fits.estimates(fitted.headline, shown, self.loglik, largest, self.fishing_effect),
+            predation_words.effect(self.predation_effect, fitted.interactions),
         )
 
 

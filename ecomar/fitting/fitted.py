@@ -20,6 +20,8 @@ from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import fits
 
+_OVERRULED = 10  # times the median of the prior for the links' size, which it gives a chance of 6%
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -59,6 +61,39 @@ class Fitted:
         """By fished stock, the fall in log biomass that a unit of F is expected to make before spawning."""
         effect = -self.parameters.future_d[:, self.spec.fished].mean(axis=0)
         return effect * self.spec.pressure.spawning
+
+    @cached_property
+    def links_estimated(self) -> bool:
+        """False if the links are shrunk, and the series have not shown them to be larger than that."""
+        prior, size = self.estimator.own_prior(), self.parameters.link_size
+        if prior is None or prior.link_scale is None or not size.size:
+            return True
+        return bool(np.quantile(size, 0.05) > _OVERRULED * prior.link_scale)
+
+    @property
+    def interactions(self) -> str:
+        """Where they come from: ``predation``, ``series``, ``not estimated``, or ``none`` if there can be none."""
+        if self.spec.predation:
+            return "predation"
+        if not self._has_links:
+            return "none"
+        return "series" if self.links_estimated else "not estimated"
+
+    @cached_property
+    def known_effects(self) -> Bools:
+        """By stock and source, whether more than a shrunk link stands behind the effect of one on the other."""
+        count, known = len(self.spec.stocks), self.spec.predation
+        if self.links_estimated:
+            return np.ones((count, count), dtype=bool)
+        eats = np.eye(count)
+        if known is not None:
+            eats[np.ix_(known.prey, known.assessed)] += known.present[:, : len(known.assessed)] > 0
+        return np.linalg.matrix_power(eats, count) > 0
+
+    @property
+    def _has_links(self) -> bool:
+        count = len(self.spec.stocks)
+        return bool((self.spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)).any())
 
     @cached_property
     def radii(self) -> Floats:

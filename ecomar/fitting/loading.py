@@ -24,6 +24,7 @@ from ecomar.model.prior import restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.readers.at_age import COLUMNS, INDEX
+from ecomar.readers.predation import LABELS, NUMBERS
 from ecomar.readers.stocks import with_reference_points
 
 
@@ -94,6 +95,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         np.array(settings.pop("links")),
         warnings=tuple(settings.pop("warnings")),
         prior=restored_prior(settings.pop("prior", "default")),  # format 1 has none
+        diets=_diets(groups.pop("predation", None)),
         **settings,
     )
     errors, chains = groups.pop("standard_errors"), groups["posterior"]
@@ -111,6 +113,12 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         _groups=groups if "log_likelihood" in groups else {},
         **{name: record[name] for name in RECORDED},
     )
+
+
+def _diets(rows: xr.Dataset | None) -> pd.DataFrame | None:
+    if rows is None:
+        return None
+    return pd.DataFrame({name: rows[name].to_numpy().tolist() for name in (*LABELS, *NUMBERS)})
 
 
 def _data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:

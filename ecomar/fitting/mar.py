@@ -37,6 +37,11 @@ class MAR(Structure):
         footprint: Gives fishing an effect of its own, ``y[t] = fading y[t-1] + D pressure[t]``, apart
             from a stock's persistence and momentum. Its prior comes from the stock's F and catches, or
             its ages, so it needs yearly data and a Bayesian fit. A mapping replaces learned numbers.
+        predation: Who eats whom, as a table with ``predator``, ``prey`` and the weight ``eaten`` in a year.
+            It may also have the ``year``, the weight's ``cv``, and the total ``prey_biomass``. Or the
+            folder of a key run of SMS. It needs ``footprint``.
+        predation_names: The stock that each of its names stands for, where they differ: a mapping, or a
+            table of two columns. ``"none"`` marks a name that only looks like a stock.
     """
 
     def fit(
@@ -93,7 +98,7 @@ class MAR(Structure):
         """A fit with known parameters, for simulation studies or estimates from other software.
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
-        ``seasonal``, ``observation_variance``, ``M``, ``drift_sd`` and ``fading``,
+        ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and ``predation_fading``,
         as arrays in the order of the stocks. The labels
         of a Series, DataFrame, dictionary or xarray decide where there are any. Without ``fading``,
         the fit has no footprint.

@@ -29,6 +29,8 @@ def recommended(
     seasonal: int | None = None,
     observation_variance: Any = None,
     encoding: str | None = None,
+    predation: Any = None,
+    predation_names: Any = None,
 ) -> MAR:
     """The model that forecast 100 real stocks best: momentum, drift, shrunk links and a footprint.
 
@@ -41,7 +43,12 @@ def recommended(
         fishing_lag: Steps from F to its effect.
         seasonal: Pairs of annual harmonics; two for monthly or quarterly data by default.
         observation_variance: Makes it a state-space model, as for `MAR`.
-        encoding: The encoding of a file of links that is not Unicode.
+        encoding: The encoding of a file of links or predation that is not Unicode.
+        predation: Who eats whom, as a table with ``predator``, ``prey`` and the weight ``eaten`` in a year.
+            It may also have the ``year``, the weight's ``cv``, and the total ``prey_biomass``. Or the
+            folder of a key run of SMS. Without it, interactions are not estimated.
+        predation_names: The stock that each of its names stands for, where they differ: a mapping, or a
+            table of two columns. ``"none"`` marks a name that only looks like a stock.
 
     Returns:
         A model whose ``fit()`` uses that prior, which is its attribute ``prior``.
@@ -60,7 +67,9 @@ def recommended(
         encoding=encoding,
         momentum=True,
         drift=True,
-        footprint=data.time.name == "year" and bool(data.fished),
+        footprint=data.time.name == "year" and (bool(data.fished) or predation is not None),
+        predation=predation,
+        predation_names=predation_names,
     )
     has_seasons = specification(model).seasons.per_year > 1
     model.seasonal = (2 if has_seasons else 0) if seasonal is None else seasonal
@@ -98,7 +107,8 @@ def _prior(data: StockData, notes: Notes) -> Prior:
 def track_record(fitted: Fitted) -> str:
     """In one sentence, how this kind of model and estimator fared on real stocks."""
     spec, estimator, prior = fitted.spec, fitted.estimator, describe(fitted.estimator.own_prior())
-    name, own_form = None, spec.momentum and spec.drift and spec.footprint == FOOTPRINT
+    learned = FOOTPRINT.items() <= (spec.footprint or {}).items()
+    name, own_form = None, spec.momentum and spec.drift and learned
     if (
         spec.fishing_lag != 1
         or spec.data.time.name != "year"

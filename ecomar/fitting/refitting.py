@@ -15,6 +15,7 @@ from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.diagnostics import diagnose
 from ecomar.fitting.fishing_effect import note_fishing
 from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.predation_effect import note_predation
 from ecomar.model.prior import Prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
 def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> Outcome:
     asked, spec, notes = spec, estimator.prepare(spec), Notes()
     note_fishing(asked, spec, estimator, notes)
+    note_predation(asked, spec, estimator, notes)
     estimate = estimator.estimate(spec, notes, executor)
     diagnostics = diagnose(spec, estimator, estimate, notes)
     messages = (*spec.data.warnings, *spec.warnings, *notes)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ecobase.files import PathName, atomic, plain
@@ -15,8 +16,9 @@ from ecomar.estimators.posterior import by_chain
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.summary import model_settings
 from ecomar.model.prior import describe
+from ecomar.readers.predation import LABELS, NUMBERS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")
 """The attributes of a fit that are stored as they are."""
 
@@ -66,6 +68,7 @@ def save_fit(
         **fitted.groups,
         "constant_data": _data_group(data),
         **_further_data(data),
+        **({} if spec.diets is None else {"predation": _diets_group(spec.diets)}),
         "standard_errors": errors,
     }
     tree = xr.DataTree.from_dict({name: with_text_labels(group) for name, group in groups.items()})
@@ -97,6 +100,11 @@ def _further_data(data: StockData) -> dict[str, xr.Dataset]:
             {"tick": ticks_of(later.index), "covariate": list(later)},
         )
     return groups
+
+
+def _diets_group(diets: pd.DataFrame) -> xr.Dataset:
+    variables, labels = ({n: ("row", diets[n].to_numpy()) for n in own} for own in (NUMBERS, LABELS))
+    return xr.Dataset(variables, labels)
 
 
 def _data_group(data: StockData) -> xr.Dataset:

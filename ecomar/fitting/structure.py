@@ -9,17 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ecobase import checks, names
+from ecobase.arrays import Ints
 from ecobase.errors import InputError, Notes
 from ecobase.notebook import ShownInNotebooks
+from ecobase.spelling import arg
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.learned_footprint import FOOTPRINT
+from ecomar.fitting.learned_predation import PREDATION
 from ecomar.model.observation import Setting, as_setting
 from ecomar.model.prior import Prior, as_prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.specification import Specification
-from ecomar.readers.links import read_links
+from ecomar.readers.links import FORBIDDEN, read_links
+from ecomar.readers.predation import read_predation
 from ecomar.text import fits
+
+NUMBERS = FOOTPRINT | PREDATION
 
 
 class Structure(ShownInNotebooks):
@@ -38,6 +44,8 @@ class Structure(ShownInNotebooks):
         drift: bool = False,
         prior: Prior | str = "default",
         footprint: bool | Mapping[str, float] = False,
+        predation: Any = None,
+        predation_names: Any = None,
     ) -> None:
         _require_data(data)
         names.unique([*data.stocks, *data.covariates], "stock or covariate")
@@ -48,7 +56,16 @@ class Structure(ShownInNotebooks):
         sources = dict(data.sources)
         if table is not None:
             sources["links"] = table.provenance
-        self._spec = Specification(data, status, sources=sources, warnings=tuple(options.notes))
+        diets = None
+        if predation is not None:
+            diets, table = read_predation(predation, predation_names, data, options)
+            sources["predation"] = table.provenance
+            status = _without_hunting_covariates(status, diets, data)
+        elif predation_names is not None:
+            raise InputError(f"{arg('predation_names')} is for a table. Give {arg('predation')} too.")
+        self._spec = Specification(
+            data, status, sources=sources, warnings=tuple(options.notes), diets=diets
+        )
         self.fishing_lag = fishing_lag
         self.seasonal = seasonal
         self.observation_variance = observation_variance
@@ -119,12 +136,23 @@ class Structure(ShownInNotebooks):
 
     @property
     def footprint(self) -> bool | Mapping[str, float]:
-        """The numbers behind fishing's footprint, or False if the model has none."""
+        """The numbers behind the footprints, or False if the model has none."""
         return dict(self._spec.footprint or {}) or False
 
     @footprint.setter
     def footprint(self, given: bool | Mapping[str, float]) -> None:
-        self._spec = replace(self._spec, footprint=_footprint_numbers(given))
+        numbers = _footprint_numbers(given)
+        if numbers is None and self._spec.diets is not None:
+            raise InputError(
+                "Predation acts through a footprint, and this model has none. Use ecomar.recommended, "
+                "or set footprint=True."
+            )
+        self._spec = replace(self._spec, footprint=numbers)
+
+    @property
+    def predation(self) -> pd.DataFrame | None:
+        """A copy of the rows of the predation table that count, under the names of the stocks."""
+        return None if self._spec.diets is None else self._spec.diets.copy()
 
     @property
     def prior(self) -> Prior | str:
@@ -191,6 +219,15 @@ def holding(kind: type[Model], spec: Specification) -> Model:
     return model
 
 
+def _without_hunting_covariates(status: Ints, diets: pd.DataFrame, data: StockData) -> Ints:
+    """A covariate that is a predator's abundance acts on its prey through the table alone."""
+    status = status.copy()
+    for k, name in enumerate(data.covariates):
+        prey = np.isin(data.stocks, diets["prey"][diets["predator"] == name])
+        status[prey, len(data.stocks) + k] = FORBIDDEN
+    return status
+
+
 def _switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(
@@ -201,12 +238,12 @@ def _switch(name: str, value: object) -> bool:
 
 def _footprint_numbers(given: object) -> dict[str, float] | None:
     if isinstance(given, bool | np.bool_):
-        return dict(FOOTPRINT) if given else None
+        return dict(NUMBERS) if given else None
     if not isinstance(given, Mapping):
         raise InputError(f"footprint must be True, False or numbers by name; got {given!r}.")
-    numbers = dict(FOOTPRINT)
+    numbers = dict(NUMBERS)
     for name, value in given.items():
-        key = list(FOOTPRINT)[names.position(name, list(FOOTPRINT), "number of the footprint")]
+        key = list(NUMBERS)[names.position(name, list(NUMBERS), "number of the footprint")]
         check = checks.probability if key.endswith("fading") else checks.positive
         numbers[key] = checks.number(key, value) if "_by_" in key else check(key, value)
     return numbers

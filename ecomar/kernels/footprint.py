@@ -1,4 +1,4 @@
-"""Fishing's footprint in the stockwise sweep.
+"""A footprint, of fishing or of predation, in the stockwise sweep.
 
 A stock's own persistence and momentum act on its log biomass less the footprint ``D h``. So fishing
 enters its equation as D times ``h[t] - b h[t-1] - m (h[t-1] - h[t-2])``, called the imprint here.
@@ -90,7 +90,7 @@ def draw_footprint(
 ) -> None:
     """Metropolis moves of stock i's fading with its D and drift integrated out, and then D.
 
-    ``left`` is its residuals at the present D and fading.
+    ``left`` is its residuals at the present D and fading, and then at the new ones.
     """
     series, own = np.empty((2, len(left))), imprint(prints, i, prints.fading[i], coefficients)
     for t in range(len(left)):
@@ -122,6 +122,9 @@ def draw_footprint(
     prints.effect[i] = min(
         mean + sd * normal_below((prints.ceiling - mean) / sd, rng), prints.ceiling
     )
+    own = imprint(prints, i, prints.fading[i], coefficients)
+    for t in range(len(left)):
+        left[t] = series[1, t] - prints.effect[i] * own[t]
 
 
 @kernel

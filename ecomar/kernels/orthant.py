@@ -30,6 +30,7 @@ class Orthant:
             np.arange(len(offset))[:, None],
         )
         self._offset, self._slope = dense(offset[draw, order]), dense(slope[draw, order])
+        self._arrangement = draw, order
         ordered = dense(correlation[draw[:, :, None], order[:, :, None], order[:, None, :]])
         self._draws, self._size = offset.shape
         self._places: Ints | slice = slice(None)
@@ -38,7 +39,7 @@ class Orthant:
             alike = np.argsort(least, kind="stable")
             self._offset, self._slope = self._offset[alike], self._slope[alike]
             self._correlation, self._least = ordered[alike], least[alike]
-            self._places = np.argsort(alike)
+            self._places, self._arrangement = np.argsort(alike), (draw[alike], order[alike])
             self._terms: dict[int, Floats] = {}
         else:
             self._factor = separation.factors(ordered)
@@ -61,12 +62,19 @@ class Orthant:
             sums[piece : piece + _PIECE] += part
         return sums / self._draws
 
+    def at(self, limits: Floats, points: int) -> Floats:
+        """`by_draw` for a few sets of limits that are not linear in any control, by draw, variable and set."""
+        limits, each = limits[self._arrangement], np.eye(limits.shape[2])
+        given = np.zeros(self._offset.shape), dense(limits)
+        blocks = [self._block(start, each, points, given) for start in self._starts()]
+        return np.concatenate(blocks)[self._places]
+
     def _starts(self) -> range:
         return range(0, self._draws, _BLOCK)
 
-    def _block(self, start: int, controls: Floats, points: int) -> Floats:
-        part = slice(start, start + _BLOCK)
-        limits = self._offset[part], self._slope[part]
+    def _block(self, start: int, controls: Floats, points: int, given: tuple[Floats, Floats] | None = None) -> Floats:
+        part, (offset, slope) = slice(start, start + _BLOCK), given or (self._offset, self._slope)
+        limits = offset[part], slope[part]
         if self._size <= 3:
             draws_last = (dense(np.moveaxis(values, 0, -1)) for values in limits)
             return plackett.exceedance(*draws_last, self._path_terms(part), dense(controls)).T

@@ -60,6 +60,7 @@ class Position(NamedTuple):
     drifts: Floats
     link_size: Floats
     footprints: Footprints
+    predation: Footprints
 
 
 @kernel
@@ -67,6 +68,7 @@ def residuals(response: Floats, regressors: Floats, eq: Equations, at: Position)
     """All three have a row for each series, and a column for each step."""
     left, coefficients = response.copy(), at.coefficients
     remove_imprints(left, at.footprints, coefficients)
+    remove_imprints(left, at.predation, coefficients)
     for i in range(len(left)):
         for k in range(eq.starts[i], eq.starts[i + 1]):
             for t in range(left.shape[1]):
@@ -237,12 +239,13 @@ def _draw_equation(
         )
         for t in range(steps):
             series[k, t] = regressors[eq.column[first + k], t]
-    values, prints = at.coefficients[first:last], at.footprints
-    if prints.precision[i] > 0:
-        memory, start = priors.memory, priors.drift_start
-        draw_footprint(left, i, prints, at.coefficients, noise, drift, memory, start, rng)
-        _without_footprint(series, i, first, prints)
-    if drifting or prints.precision[i] > 0:
+    values, removed = at.coefficients[first:last], False
+    for prints in (at.footprints, at.predation):
+        if prints.precision[i] > 0:
+            memory, start, removed = priors.memory, priors.drift_start, True
+            draw_footprint(left, i, prints, at.coefficients, noise, drift, memory, start, rng)
+            _without_footprint(series, i, first, prints)
+    if drifting or removed:
         products = _lower_products(
             whitened(series, noise, drift, priors.memory, priors.drift_start)
         )
@@ -333,7 +336,7 @@ def sweep(
 
 @kernel
 def record(row: Floats, at: Position) -> None:
-    """The coefficients, Sigma, the drift's sd and last value, D, the fading and the link size."""
+    """The coefficients, Sigma, the drift's sd and last value, each footprint and the link size."""
     first, count = len(at.coefficients), len(at.sigma)
     for k in range(first):
         row[k] = at.coefficients[k]
@@ -344,7 +347,9 @@ def record(row: Floats, at: Position) -> None:
         row[first + count**2 + count + i] = at.drifts[i, -1]
         row[first + count**2 + 2 * count + i] = at.footprints.effect[i]
         row[first + count**2 + 3 * count + i] = at.footprints.fading[i]
-    row[first + count**2 + 4 * count] = at.link_size[0]
+        row[first + count**2 + 4 * count + i] = at.predation.effect[i]
+        row[first + count**2 + 5 * count + i] = at.predation.fading[i]
+    row[first + count**2 + 6 * count] = at.link_size[0]
 
 
 @kernel

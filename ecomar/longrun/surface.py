@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, ndtr
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg, command
+from ecobase.threads import map_threads
 from ecomar.dynamics.long_run import long_run
 from ecomar.fitting.fitted import Fitted
 from ecomar.kernels.linear import diagonals
@@ -19,6 +20,7 @@ from ecomar.model.parameters import Parameters
 REPORTING_POINTS = 2**20
 SEARCH_POINTS = 2**16
 _MANY_STOCKS = 16
+_PIECE = 16  # rows of F whose margins are held at once
 
 RISK_FLOOR = 1e-9
 """In a search, risks below this count as equal."""
@@ -31,6 +33,9 @@ class RiskSurface:
     ``offset + slope p``, with a row for each draw and season, where ``p`` is the lasting pressure of F
     less that of its historical mean. Where F varies about its target, ``correlation`` grows by
     ``wobble`` times the square of each F.
+
+    With predators among the stocks, margins are not linear: they are worked out at each F. The
+    correlation is then that at the mean F, and ``slope`` the derivative there.
     """
 
     def __init__(self, fitted: Fitted, parameters: Parameters | None = None) -> None:
@@ -50,12 +55,18 @@ class RiskSurface:
         self._seasons = run.base.shape[1]
         guarded = [data.stocks.index(stock) for stock in self.stocks]
         self._guarded = guarded
-        self._sd = np.sqrt(diagonals(run.covariance)[:, None, guarded])
-        height = run.mean(self.history.mean)[:, :, guarded] - np.log(data.blim.to_numpy())
+        self._covariance = run.covariance if run.linear else run.covariance_at(self.history.mean)[:, 0]
+        self._sd = np.sqrt(diagonals(self._covariance)[:, None, guarded])
+        self.log_blim = np.log(data.blim.to_numpy())
+        height = run.mean(self.history.mean)[:, :, guarded] - self.log_blim
         self.offset = _rows(height / self._sd)
         self.slope = _rows(run.slope[:, :, guarded] / self._sd[..., None])
         self.wobble = None
-        if run.wobble is not None:
+        if not run.linear:
+            steps = 1e-4 * np.diag(self.history.search_limit)
+            moved = self._hunted_margins(self.history.mean + steps) - self.offset[:, :, None]
+            self.slope = moved / np.diag(self._pressed(self.history.mean + steps))
+        elif run.wobble is not None:
             by_fleet = [
                 _scaled(wobble, guarded, self._sd) for wobble in np.moveaxis(run.wobble, -1, 0)
             ]
@@ -68,7 +79,7 @@ class RiskSurface:
 
     def _correlation(self) -> Floats:
         """Not kept unless it is asked for, as it is large and the orthant has its own factor."""
-        scaled = _scaled(self.long_run.covariance, self._guarded, self._sd[:, 0])
+        scaled = _scaled(self._covariance, self._guarded, self._sd[:, 0])
         return scaled if self._seasons == 1 else np.repeat(scaled, self._seasons, axis=0)
 
     @property
@@ -129,7 +140,14 @@ class RiskSurface:
         pressure = self.long_run.pressure
         return pressure.lasting(f) - pressure.lasting(self.history.mean)
 
+    def _hunted_margins(self, f: Floats) -> Floats:
+        """By draw, stock and row of ``f``."""
+        mean, variance = (values[:, :, self._guarded] for values in self.long_run.moments(f))
+        return ((mean - self.log_blim) / np.sqrt(variance)).swapaxes(1, 2)
+
     def _margins(self, f: Floats, stocks: slice = slice(None)) -> Floats:
+        if not self.long_run.linear:
+            return self._hunted_margins(f[None])[:, stocks, 0]
         margins = self.offset[:, stocks] + np.einsum(
             "dik,k->di", self.slope[:, stocks], self._pressed(f)
         )
@@ -142,6 +160,15 @@ class RiskSurface:
     ) -> Floats:
         if self.large and (points <= SEARCH_POINTS or self.parameters.size < 16):
             points //= 16  # a million points for one draw would also take 250 MB
+        if not self.long_run.linear:
+
+            def piece(rows: Floats) -> Floats:
+                risks = self._orthant.at(self._hunted_margins(rows), points)
+                return risks.mean(axis=0) if method is Orthant.mean else risks
+
+            rows = np.atleast_2d(f)
+            pieces = np.array_split(rows, -(-len(rows) // _PIECE))
+            return np.concatenate(list(map_threads(piece, pieces)), axis=-1)
         if self.wobble is None:
             return method(self._orthant, self._pressed(np.atleast_2d(f)), points)
         found = []

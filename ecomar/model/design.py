@@ -28,7 +28,8 @@ class Design:
     come last. For a state-space model, biomass can be NaN.
 
     With a footprint ``D h``, a stock's own persistence and momentum act on its log biomass less that. So
-    the regressor of D is then `imprints`, which depends on those and on the fading.
+    the regressor of D is then `_imprints`, which depends on those and on the fading. Predation's
+    footprint is the same, with ``eaten`` for its pressure.
     """
 
     response: Floats
@@ -39,6 +40,7 @@ class Design:
     labels: tuple[str, ...]
     momentum: bool
     pressed: Pressed | None = None
+    eaten: Pressed | None = None
 
     @property
     def stock_count(self) -> int:
@@ -124,19 +126,21 @@ class Design:
     def residuals(self, coefficients: Floats) -> Floats:
         return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
 
-    def imprints(self, p: Parameters) -> Floats:
+    def _imprints(self, p: Parameters, pressed: Pressed, fading: Floats) -> Floats:
         """``h[t] - B h[t-1] - M (h[t-1] - h[t-2])`` for each stock's own B, by draw, step and stock."""
-        assert self.pressed is not None
-        h, rows = tracks(self.pressed.values, p.fading), self.pressed.rows
+        h, rows = tracks(pressed.values, fading), pressed.rows
         found = h[:, rows + 1] - np.diagonal(p.B, axis1=1, axis2=2)[:, None] * h[:, rows]
         return found - p.M[:, None] * (h[:, rows] - h[:, rows - 1]) if self.momentum else found
 
     def residuals_at(self, p: Parameters) -> Floats:
         """By draw, with any footprint."""
         residuals = self.residuals(self.coefficients(p))
-        if self.pressed is None:
-            return residuals
-        return residuals + p.D[:, None] * (self.regressors[:, self.blocks["D"]] - self.imprints(p))
+        if self.pressed is not None:
+            imprints = self._imprints(p, self.pressed, p.fading)
+            residuals += p.D[:, None] * (self.regressors[:, self.blocks["D"]] - imprints)
+        if self.eaten is not None:
+            residuals -= p.G[:, None] * self._imprints(p, self.eaten, p.predation_fading)
+        return residuals
 
     def _at_centre(self, weights: Floats, fading: Floats) -> Floats:
         """What the regressors add where they are at their centre."""
@@ -169,6 +173,9 @@ class Design:
             noise_factor=absent,
             fading=fading,
             fishing_factor=absent,
+            G=absent,
+            predation_fading=absent,
+            predation_factor=np.zeros((len(weights), self.stock_count, 0)),
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:

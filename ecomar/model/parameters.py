@@ -23,6 +23,9 @@ DIMENSIONS = {
     "noise_factor": ("stock",),
     "fading": ("stock",),
     "fishing_factor": ("stock",),
+    "G": ("stock",),
+    "predation_fading": ("stock",),
+    "predation_factor": ("stock", "predator"),
 }
 
 
@@ -41,6 +44,9 @@ class Parameters(NamedTuple):
         fading: Of fishing's footprint ``y[t] = fading y[t-1] + D pressure[t]``, which then takes the
             place of ``D f``. A stock's own B and M act on ``x - y``. Zero for an unfished stock.
         fishing_factor: What the effect of future fishing is multiplied by, as selectivity changes.
+        G: Of predation's footprint ``w[t] = predation_fading w[t-1] + G eaten[t-1]``, where ``eaten`` is
+            the share of the stock that is eaten in a year, less its mean. Zero for one that is no prey.
+        predation_factor: What the effect of a future change in each predator is multiplied by.
     """
 
     intercept: Floats
@@ -57,6 +63,9 @@ class Parameters(NamedTuple):
     noise_factor: Floats
     fading: Floats
     fishing_factor: Floats
+    G: Floats
+    predation_fading: Floats
+    predation_factor: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
@@ -96,7 +105,7 @@ class Parameters(NamedTuple):
         return [self.take(slice(start, start + most)) for start in range(0, self.size, most)]
 
     def labelled(
-        self, stocks: Sequence[str], covariates: Sequence[str], terms: Sequence[str]
+        self, stocks: Sequence[str], covariates: Sequence[str], terms: Sequence[str], predators: Sequence[str] = ()
     ) -> xr.Dataset:
         """Blocks with no elements are left out."""
         variables = {
@@ -110,6 +119,7 @@ class Parameters(NamedTuple):
             "other": stocks,
             "covariate": covariates,
             "term": terms,
+            "predator": predators,
         }
         coords = {dim: np.array(names, dtype=object) for dim, names in labels.items() if len(names)}
         return xr.Dataset(variables, {"draw": np.arange(self.size), **coords})

@@ -17,6 +17,7 @@ from ecomar.model.footprint import Footprints, Numbers
 from ecomar.model.identify import check_footprint, check_regressors
 from ecomar.model.observation import Setting
 from ecomar.model.parameters import Parameters
+from ecomar.model.predation import Predation
 from ecomar.model.pressure import Pressure
 from ecomar.model.prior import Prior
 from ecomar.model.seasons import Seasons
@@ -33,12 +34,14 @@ DRIFT_START = 3.0
 class Drivers(NamedTuple):
     """What drives the step into each time, with NaN where it is not known.
 
-    ``f`` is the `Pressure`, which without a footprint is the lagged F.
+    ``f`` is the `Pressure`, which without a footprint is the lagged F. ``eaten`` is the share of each
+    prey that was eaten, less its mean. It has no columns for the future, which makes its own.
     """
 
     covariates: Floats
     seasons: Floats
     f: Floats
+    eaten: Floats
 
     def take(self, rows: Any) -> Self:
         return type(self)(*(values[rows] for values in self))
@@ -61,6 +64,8 @@ class Specification:
     """What a Bayesian fit takes unless it is given another. None is flat."""
     footprint: Numbers | None = None
     """The numbers behind fishing's footprint. Without them, F is a regressor like any other."""
+    diets: pd.DataFrame | None = None
+    """Who eats whom, as `readers.predation` gives it. It counts only with ``footprint``."""
 
     @cached_property
     def stocks(self) -> list[str]:
@@ -79,7 +84,7 @@ class Specification:
     @property
     def classic(self) -> bool:
         """Whether this is the MAR(1) model, whose fits are conditioned on stationarity."""
-        return not (self.momentum or self.drift or self.footprints)
+        return not (self.momentum or self.drift or self.footprints or self.predation)
 
     @cached_property
     def footprints(self) -> Footprints | None:
@@ -87,6 +92,23 @@ class Specification:
             return None
         check_footprint(self.data, self.fishing_lag)
         return Footprints.of(self.data, self.footprint)
+
+    @cached_property
+    def predation(self) -> Predation | None:
+        if self.footprint is None or self.diets is None:
+            return None
+        return Predation.of(self.diets, self.data, self.footprint, self.usual_change)
+
+    @property
+    def prey(self) -> list[int]:
+        """The position of each stock that has a footprint of predation."""
+        return [] if self.predation is None else self.predation.prey
+
+    @cached_property
+    def usually_eaten(self) -> Floats:
+        """By prey, the mean share over the transitions in the fit."""
+        assert self.predation is not None
+        return self.predation.acting[self.timeline.rows].mean(axis=0)
 
     @cached_property
     def pressure(self) -> Pressure:
@@ -132,15 +154,19 @@ class Specification:
 
     @cached_property
     def drivers(self) -> Drivers:
-        return self.drivers_under(self.pressure)
+        drivers = self.drivers_under(self.pressure)
+        if self.predation is None:
+            return drivers
+        return drivers._replace(eaten=self.predation.acting - self.usually_eaten)
 
     def drivers_under(self, pressure: Pressure) -> Drivers:
-        """The pressure can be that of a model of fewer years."""
+        """For a forecast. The pressure can be that of a model of fewer years."""
         pressures = pressure.by_step(self.known_f, self.fishing_lag)
         return Drivers(
             self.data.covariates.to_numpy(dtype=float),
             self.seasons.waves(ticks_of(self.data.time)),
             np.where(np.isnan(self.lagged_f), np.nan, pressures),
+            pressures[:, :0],
         )
 
     def by_stock(self, fished: Floats) -> Floats:
@@ -149,9 +175,15 @@ class Specification:
         whole[..., self.fished] = fished
         return whole
 
+    def by_prey(self, prey: Floats) -> Floats:
+        """Likewise, with zeros for the stocks that are no prey."""
+        whole = np.zeros((*prey.shape[:-1], len(self.stocks)))
+        whole[..., self.prey] = prey
+        return whole
+
     @cached_property
     def timeline(self) -> Timeline:
-        driven = np.isfinite(np.hstack(self.drivers)).all(axis=1)
+        driven = np.isfinite(np.hstack(self.drivers_under(self.pressure))).all(axis=1)
         if self.latent:
             return Timeline.bridged(self.data, driven)
         return Timeline.complete(self.data, driven, lags=2 if self.momentum else 1)
@@ -208,24 +240,26 @@ class Specification:
             labels=labels,
             momentum=self.momentum,
             pressed=pressed,
+            eaten=Pressed(self.by_prey(self.drivers.eaten), rows) if self.prey else None,
         )
         check_regressors(design.filled())
         return design
 
     def label(self, parameters: Parameters) -> xr.Dataset:
-        return parameters.labelled(self.stocks, list(self.data.covariates), self.seasons.terms)
+        predators = [] if self.predation is None else self.predation.predators
+        return parameters.labelled(self.stocks, list(self.data.covariates), self.seasons.terms, predators)
 
     def up_to(self, step: int) -> Self:
         """With the data up to and including this position."""
         return replace(self, data=self.data.head(step + 1))
 
     def without_footprint(self) -> Self:
-        return self if self.footprint is None else replace(self, footprint=None)
+        return self if self.footprint is None else replace(self, footprint=None, diets=None)
 
     def without_interactions(self) -> Self:
         status, count = self.status.copy(), len(self.stocks)
         status[:, :count] *= np.eye(count, dtype=int)
-        return replace(self, status=status)
+        return replace(self, status=status, diets=None)
 
 
 def changes_by_step(series: Floats) -> Floats:

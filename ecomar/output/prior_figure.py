@@ -40,6 +40,8 @@ def _shown(p: Parameters) -> Iterator[tuple[str, Floats]]:
         "Own persistence (B)": diagonals(p.B),
         "Fishing effect (D)": p.D,
         "Footprint's fading": p.fading,
+        "Predation effect (G)": p.G,
+        "Predation's fading": p.predation_fading,
         "Momentum (M)": p.M,
         "Process sd": np.sqrt(diagonals(p.Sigma)),
         "Drift sd": p.drift_sd,

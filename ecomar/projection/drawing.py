@@ -41,7 +41,10 @@ class Future:
 
 
 class Drawn(NamedTuple):
-    """By step, or a single row, and then run. A step takes the state and the pressure through ``values``."""
+    """By step, or a single row, and then run.
+
+    A step takes the state, the pressure and the predators' appetites through ``values``.
+    """
 
     start: Floats
     optimism: Floats
@@ -66,15 +69,16 @@ def future_ticks(spec: Specification, steps: int) -> Ints:
 
 
 def _matrix(system: System) -> Floats:
-    return np.concatenate([system.transition, system.fishing], axis=2)
+    return np.concatenate([system.transition, system.fishing, system.predators], axis=2)
 
 
 def pattern(future: Future) -> tuple[Ints, Ints]:
     """The rows and columns of `Drawn.values`."""
     spec = future.spec
     anything = Parameters(*(np.abs(values[:1]) + 1 for values in future.parameters))
-    anything = anything._replace(fading=1e6 * anything.fading)  # so that no sum cancels
-    system = future_system(spec, anything).under(climate_of(spec, future.scenario))
+    fadings = {name: 1e6 * getattr(anything, name) for name in ("fading", "predation_fading")}
+    anything = anything._replace(**fadings)  # so that no sum cancels
+    system = future_system(spec, anything, future.scenario).under(climate_of(spec, future.scenario))
     rows, columns = np.nonzero(_matrix(system)[0])
     return np.ascontiguousarray(rows), np.ascontiguousarray(columns)
 
@@ -124,7 +128,8 @@ class _Block:
     @classmethod
     def of(cls, future: Future, p: Parameters, places: tuple[Ints, Ints]) -> Self:
         spec, climate = future.spec, climate_of(future.spec, future.scenario)
-        system, now = future_system(spec, p).under(climate), present_state(spec, p, future.scenario)
+        system = future_system(spec, p, future.scenario).under(climate)
+        now = present_state(spec, p, future.scenario)
         count, covariates = len(spec.stocks), len(climate.mean)
         sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
         return cls(

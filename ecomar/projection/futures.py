@@ -13,6 +13,7 @@ from ecobase.arrays import Floats, Ints
 from ecobase.checkpoints import Arrays
 from ecomar.dynamics.climate import Climate, climate_of
 from ecomar.dynamics.long_run import REACH
+from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.present import last_observed
 from ecomar.kernels.linear import apply
 from ecomar.kernels.stepping import by_runs, sparse_step
@@ -28,15 +29,22 @@ class Runs(NamedTuple):
     f: Floats
 
 
+class Felt(NamedTuple):
+    """By step, what the other stocks add to these ``rows`` of the state."""
+
+    rows: Ints
+    pushes: list[Floats]
+
+
 @dataclass(frozen=True, eq=False)
 class Futures:
-    """``felt`` is by step: what each stock feels of the others, if their links have been cut."""
+    """``felt`` takes the place of the links between stocks, if those have been cut."""
 
     future: Future
     rows: Ints
     columns: Ints
     drawn: Drawn
-    felt: list[Floats] | None = None
+    felt: Felt | None = None
 
     @classmethod
     def of(cls, future: Future, runs: range) -> Self:
@@ -73,9 +81,13 @@ class Futures:
         """
         count, values = len(self.future.spec.stocks), self.drawn.values
         link = (self.rows < count) & (self.columns < count) & (self.rows != self.columns)
-        links = values[0].T[link].T, self.rows[link], self.columns[link]
-        none = np.zeros((count, self.size)).T
-        felt = [sparse_step(none, *links, x, none) for x in runs.logs.swapaxes(0, 1)]
+        first_appetite = self.drawn.start.shape[2] + runs.f.shape[2]
+        link |= self.columns >= first_appetite
+        rows, places = np.unique(self.rows[link], return_inverse=True)
+        columns = np.where(self.columns < count, self.columns, self.columns - first_appetite + count)
+        links, none = (values[0].T[link].T, places, columns[link]), np.zeros((len(rows), self.size)).T
+        logs = runs.logs.swapaxes(0, 1)
+        felt = Felt(rows, [sparse_step(none, *links, x, self._predators.appetites(x)) for x in logs])
         drawn = self.drawn._replace(values=values[0].T[~link].T[None])
         return type(self)(self.future, self.rows[~link], self.columns[~link], drawn, felt)
 
@@ -134,6 +146,10 @@ class Futures:
     def _climate(self) -> Climate:
         return climate_of(self.future.spec, self.future.scenario)
 
+    @cached_property
+    def _predators(self) -> Predators:
+        return Predators.of(self.future.spec)
+
     def _f_at(self, f: Floats, step: int) -> Floats:
         """With a lag of 0, the F of step 0 is past too."""
         if step >= (0 if self.future.spec.fishing_lag else 1):
@@ -147,19 +163,25 @@ class Futures:
         lagged = np.zeros_like(f[0]) if closed else self._f_at(f, when)
         return spec.pressure.carried(lagged, self._f_at(f, when - 1))
 
-    def _moved(self, pushes: Floats, state: Floats, pressure: Floats) -> Floats:
-        matrix = self.drawn.values[0], self.rows, self.columns
+    def _moved(self, pushes: Floats, state: Floats, pressure: Floats, hunting: bool = True) -> Floats:
+        matrix, predators = (self.drawn.values[0], self.rows, self.columns), self._predators
+        if len(predators.places) and self.felt is None:
+            pressure = np.vstack([pressure.T, predators.appetites(state).T * hunting]).T
         return sparse_step(pushes, *matrix, state, pressure)
 
     def _spawned(self, state: Floats, f: Floats) -> Floats:
         """After the share of this F that comes before spawning."""
         share = self.future.spec.pressure.spawning
-        return self._moved(state, np.zeros_like(state), share * f) if share.any() else state
+        if not share.any():
+            return state
+        return self._moved(state, np.zeros_like(state), share * f, hunting=False)
 
     def _step(self, state: Floats, acting: Floats, pushes: Floats, step: int) -> Floats:
         future, state = self.future, self._moved(pushes, state, acting)
         if self.felt is not None:
-            state[:, : len(future.spec.stocks)] += self.felt[min(step, len(self.felt)) - 1]
+            felt = self.felt.pushes[min(step, len(self.felt.pushes)) - 1]
+            for k, row in enumerate(self.felt.rows):
+                state[:, row] += felt[:, k]
         if future.covariates is None or step >= len(future.covariates):
             return state
         season = future.spec.seasons.waves(future_ticks(future.spec, step))[step]

@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.spelling import either
 from ecomar.data.time import ticks_from, time_index
 from ecomar.dynamics.present import last_observed
 from ecomar.fitting.fitted import Fitted
@@ -63,6 +64,11 @@ def covariate_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) ->
             "fit.under(covariate_shift=...)."
         )
     path = read_path(source, "covariate", known, time, notes).iloc[1:]
+    if spec.predation and (hunters := [name for name in path if name in spec.predation.predators]):
+        raise InputError(
+            f"{names.listing(hunters)} is a predator, whose future is one lasting change. Remove it from "
+            f"the path, and use {either('fit.under(predation=...)', '--predation-change')}."
+        )
     if len(short := path.columns[path.iloc[-1].isna()]):
         notes.add(
             f"The path of {names.listing(short)} ends early, and they vary as usual after it."

@@ -8,7 +8,7 @@ from ecobase.spelling import arg
 from ecobase.tables import Table
 
 REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
-MEASURES = ("biomass", "f", "catch", "landings", "low", "high", *REFERENCE_POINTS)
+MEASURES = ("biomass", "f", "catch", "landings", "low", "high", "total", *REFERENCE_POINTS)
 MAX_STOCKS = 40
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
 
@@ -27,6 +27,7 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "landings": ("landings",),
     "low": ("lowssb", "lowstocksize", "lowbiomass", "ssblow", "ssblo", "ssblower"),
     "high": ("highssb", "highstocksize", "highbiomass", "ssbhigh", "ssbhi", "ssbupper"),
+    "total": ("tsb", "totalbiomass", "tbiomass", "totbio"),
     "year": ("year", "yr", "years"),
     "month": ("month", "mon"),
     "quarter": ("quarter",),

@@ -16,6 +16,7 @@ from ecomar.readers.layouts import (
     sag,
     sam,
     several_files,
+    sms,
     stock_smart,
     stock_synthesis,
     years_across,
@@ -29,6 +30,8 @@ _LAYOUTS = (stock_synthesis, stock_smart, ram_legacy, years_across, pivoted, row
 
 def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
     """As the file has it, but with a header and a rectangular body."""
+    if (key_run := sms.folder_of(source)) is not None:
+        return sms.stocks(key_run, options)
     if not Document.can_hold(source):
         return read_table(source, "stocks", request.columns.expected, options)
     document = open_document(source, request.columns.expected, options)

@@ -125,6 +125,8 @@ def _long_columns(
 ) -> dict[str, int]:
     columns.require(table, "biomass")
     found = {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
+    if names.column_key(table.header[found["biomass"]]) in ALIASES["total"]:
+        found["total"] = found["biomass"]
     if "f" not in found:
         note_no_f(table, found["biomass"], {*times.used, *found.values(), *map(table.named, skip)})
     return found

@@ -11,7 +11,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.examples import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
-from ecomar.data.stock_data import StockData
+from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import year_of
 from ecomar.readers import at_age as at_age_reader
 from ecomar.readers import covariates as covariate_reader
@@ -246,7 +246,7 @@ def _frames(
     ``log_sd`` holds half of each interval's width, until `_set_intervals` scales it.
     """
     grid = series.grid
-    found: dict[str, dict[str, pd.Series]] = {"biomass": {}, "f": {}, "catch": {}, "log_sd": {}}
+    found: dict[str, dict[str, pd.Series]] = {name: {} for name in SERIES if name != "covariates"}
     headings: Meanings = {stock: {} for stock in series.cells}
     kinds = {}
     for stock, own in series.cells.items():
@@ -262,6 +262,8 @@ def _frames(
             kinds[stock] = kind
         if (width := measures.log_width(stock, own, logged, grid)) is not None:
             found["log_sd"][stock] = width
+        if "total" in own and not logged and (own["total"].values > 0).any():
+            found["total_biomass"][stock] = own["total"].on(grid).where(lambda total: total > 0)
     frames = {name: pd.DataFrame(table, index=grid, dtype=float) for name, table in found.items()}
     return frames, headings, kinds
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.readers.columns import ALIASES, MEASURES, Columns, choose_stocks
+from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, Columns, choose_stocks
 from ecomar.readers.times import Times
 
 
@@ -17,7 +17,7 @@ def wide_columns(
 
     Also gives every name that could have been a stock.
     """
-    for role in columns.named.keys() & {*MEASURES[:6]}:
+    for role in columns.named.keys() & {*MEASURES} - {*REFERENCE_POINTS}:
         raise table.error(
             f"{arg('columns', {role: '...'})} is for a table with a row for each stock and time. "
             "In a wide table, name the columns like 'cod_ssb' and 'cod_f'."
@@ -86,7 +86,7 @@ def _split(column: str, header: list[str]) -> tuple[str, str]:
     if bare[:1] in "Ff" and names.key(bare[1:]) in map(names.key, filter(None, header)):
         return names.clean(bare[1:].replace("_", " ", bare[1:2] == "_")), "f"  # as Fcod, beside cod
     cuts = list(re.finditer(r"[ _.:(-]+", bare))
-    for measure in ("low", "high", *MEASURES):
+    for measure in ("low", "high", "total", *MEASURES):
         for cut in cuts:
             before, after = bare[: cut.start()], bare[cut.end() :]
             if before and names.column_key(after) in ALIASES[measure]:

@@ -25,6 +25,8 @@ def _name(spec: Specification) -> str:
     terms = [name for name, has in (("momentum", spec.momentum), ("drift", spec.drift)) if has]
     kind = f"MAR with {' and '.join(terms)}" if terms else "MAR(1)"
     footprint = ", with fishing's footprint" if spec.footprint and spec.fished else ""
+    if spec.diets is not None:
+        footprint += " and predation" if footprint else ", with predation"
     return f"{kind} of {names.listing(spec.stocks)}{footprint}"
 
 

@@ -23,6 +23,7 @@ from ecomar.readers.columns import (
     is_f_at_ages,
     note_no_f,
 )
+from ecomar.readers.layouts import sms
 from ecomar.readers.meanings import DESCRIBED, in_heading
 
 NAME = "a file for each stock"
@@ -33,6 +34,8 @@ _ENDING = re.compile(r"(?i)[._ -](assessment|summary|reference[._ -]?points|refp
 def listed(source: Any) -> list[tuple[str, Any]] | None:
     """Each table with the name that its stock gets if it names none; None for a single table."""
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        if sms.folder_of(source):
+            return None
         paths = sorted(Path(source).iterdir())
         found = [p for p in paths if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"]
         if not found:

@@ -1,0 +1,92 @@
+"""Matching the names in a table from another source to the stocks."""
+
+import difflib
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ecobase import names
+from ecobase.errors import InputError
+from ecobase.spelling import arg
+from ecobase.tables import FileOptions, Table, read_table
+from ecomar.data.stock_data import StockData
+
+_NO_STOCK = "none"
+_ALIKE = 0.75  # difflib's ratio
+
+
+def matched(
+    labels: Sequence[str],
+    given: Any,
+    data: StockData,
+    table: Table,
+    option: str,
+    options: FileOptions,
+    also: Sequence[str] = (),
+) -> dict[str, str]:
+    """For each label, the name that the data use for it, or else the label itself.
+
+    ``given`` is the user's ``option``. A label that only looks like a stock is refused, since to take it
+    for another species would be wrong in silence. ``also`` are further names that the data know.
+    """
+    labels, known = list(dict.fromkeys(labels)), [*data.stocks, *data.left_out, *also]
+    spelling = {names.key(name): name for name in known}
+    own = _own_names(given, labels, known, table, option, options)
+    found = {label: own.get(label) or spelling.get(names.key(label), label) for label in labels}
+    for label in labels:
+        if label in own and own[label] is None and found[label] in known:
+            raise InputError(
+                f"{arg(option)} says that {label} is no stock, but one has that name. Rename either."
+            )
+    for stock in (stock for stock in data.stocks if stock not in found.values()):
+        for label in labels:
+            if label not in own and found[label] not in known and _alike(label, stock):
+                raise table.error(
+                    f"'{label}' is not a stock, but looks like {stock}. Match them with "
+                    f"{arg(option, {label: stock})}, or say that it is another with "
+                    f"{arg(option, {label: _NO_STOCK})}."
+                )
+    return found
+
+
+def _alike(label: str, stock: str) -> bool:
+    """As Cod, COD-NS and cod.27.47d20 are."""
+    ours, theirs = names.column_key(label), names.column_key(stock)
+    return ours[:3] == theirs[:3] or difflib.SequenceMatcher(None, ours, theirs).ratio() > _ALIKE
+
+
+def _own_names(
+    given: Any, labels: list[str], known: list[str], table: Table, option: str, options: FileOptions
+) -> dict[str, str | None]:
+    """None stands for a label that is no stock."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
+        given = _pairs(read_table(given, "names", {"stock", "name"}, options), labels, known)
+    found: dict[str, str | None] = {}
+    for label, name in given.items():
+        label = labels[names.position(label, labels, f"name in {arg(option)}", table.name)]
+        is_none = name is None or names.key(name) == _NO_STOCK
+        found[label] = None if is_none else known[names.position(name, known, "stock", arg(option))]
+    return found
+
+
+def _pairs(table: Table, labels: Collection[str], known: Collection[str]) -> dict[str, str | None]:
+    """From two columns in either order. A row whose stock is not in the data marks no stock."""
+    columns = [table.labels(column) for column in table.others([])]
+    if len(columns) != 2:
+        raise table.error("give two columns: each name, and the stock that it stands for.")
+    ours, theirs = ({names.key(name) for name in each} for each in (known, labels))
+    columns.sort(key=lambda cells: -len(theirs.intersection(map(names.key, cells))))
+    pairs = {
+        label: name if names.key(name) in ours else None
+        for label, name in zip(*columns, strict=True)
+        if names.key(label) in theirs
+    }
+    if not any(pairs.values()):
+        raise table.error(
+            f"no row pairs a name ({names.listing(labels)}) with a stock ({names.listing(known)}). "
+            "Check both columns."
+        )
+    return pairs
