@@ -74,7 +74,9 @@ def seas(folder: Path) -> dict[str, tuple[ecomar.StockData, Path, dict[str, str]
     def assessed(own: dict[str, str]) -> ecomar.StockData:
         return ecomar.read_stocks(table.drop(columns="ecosystem"), stocks=list(own.values()))
 
+    thesis = ecomar.read_stocks(folder / "baltic" / "stocks.csv")
     return {
+        "Baltic, 1974-2012": (thesis, baltic, None),
         "Baltic, ICES's assessments": (assessed(BALTIC_NAMES), baltic, BALTIC_NAMES),
         "North Sea, ICES's assessments": (assessed(NORTH_SEA_NAMES), north_sea, NORTH_SEA_NAMES),
         "North Sea, the key run's series": (ecomar.read_stocks(north_sea), north_sea, None),
@@ -86,7 +88,7 @@ def backtests(folder: Path) -> pd.DataFrame:
     for name, (data, run, own) in seas(folder).items():
         hunted = partial(ecomar.recommended, predation=run, predation_names=own)
         models = {"without": ecomar.recommended, "with": hunted}
-        scores = ecomar.backtest(data, models, cuts=(5, 10, 15, 20), seed=1).scores
+        scores = ecomar.backtest(data, models, seed=1).scores
         rows[name] = {
             "fits": scores.loc["with", "fits"],
             **{f"score {model}": scores.loc[model, "score"] for model in models},

@@ -16,8 +16,8 @@ from ecomar.model.footprint import Numbers
 USUAL_CV = 0.3
 """Of a weight eaten, where the table states none. It is an assumption."""
 
-WINDOW = 5
-"""Years over which the weight eaten is set against the predator and the prey."""
+RECENT = 5
+"""The table's last years, over which the weight eaten is set against the predator and the prey."""
 
 _TYPICAL_CHANGE = 0.3
 _LEARNED_CHANGES, _MOST_LEARNED = (0.12, 0.55), 1.8  # the numbers are not extrapolated beyond
@@ -35,7 +35,9 @@ class Predation:
         prey: The position of each among the stocks.
         predators: Those that are stocks come first, each before any of them that it mostly eats.
         assessed: The positions of those among the stocks.
-        shares: By time step too, the share of the prey's total biomass that is eaten in a year.
+        shares: By time step too, the share of the prey's total biomass that is eaten in a year. It is in
+            proportion to the predator. A table's yearly shares are too noisy to stand in for that: the
+            series would take their noise for a weak effect.
         now: The last time step with any biomass.
         size: Each predator's at that time; 1 if there is no series of it.
         largest: The most that it has been.
@@ -74,9 +76,10 @@ class Predation:
             if total is None:
                 total = numbers["predation_total"] * _filled(data.biomass[stock])
                 has_total[stock] &= bool(rows["prey_biomass"].notna().any())
-            pairs[predator, stock] = _share(rows, total, _size(data, predator), data.time[now])
+            size = _size(data, predator)
+            pairs[predator, stock] = _rate(rows, total, size, data.time[now]) * size
         every = pd.concat(pairs, axis=1, names=["predator", "prey"])
-        eaten = every.iloc[max(now - WINDOW, 0) : now + 1].mean().groupby("prey").sum()[prey]
+        eaten = every.iloc[max(now - RECENT + 1, 0) : now + 1].mean().groupby("prey").sum()[prey]
         _check_shares(every.mean().groupby("prey").sum())
         every = every[[pair for pair in every if pair[0] != pair[1]]]
         predators = _in_order(every.iloc[now], data.stocks)
@@ -163,27 +166,20 @@ def _total_biomass(data: StockData, stock: str) -> pd.Series | None:
     return _filled(ratio) * _filled(data.biomass[stock])
 
 
-def _share(rows: pd.DataFrame, total: pd.Series, size: pd.Series, last: int) -> pd.Series:
-    """By year: what a unit of the predator ate around then, times its size.
+def _rate(rows: pd.DataFrame, total: pd.Series, size: pd.Series, last: int) -> float:
+    """The share of the prey that a unit of the predator ate in the table's last years.
 
     Years after ``last`` count only if there are no others, so that a backtest does not see them.
     """
     if rows["year"].isna().all():
         given = rows["prey_biomass"].mean()
         met = (total * size).mean() if np.isnan(given) else given * size.mean()
-        return rows["eaten"].sum() / met * size
-    rows = rows.set_index(rows["year"].astype(int)).sort_index()
-    inside = rows.loc[total.index[0] : last]
-    if inside.empty:
-        inside = rows.loc[:last].tail(1) if rows.index[0] <= last else rows.head(1)
-        inside = inside.set_axis(np.clip(inside.index, total.index[0], last))
-    usual = total[inside.index]
-    ratio = _filled(inside["prey_biomass"] / usual).fillna(1.0)
-    both = pd.DataFrame({"eaten": inside["eaten"], "met": ratio * usual * size[inside.index]})
-    window = both.reindex(total.index).rolling(WINDOW, center=True, min_periods=1).sum()
-    window = window.loc[inside.index]
-    window.iloc[-1] = both.loc[inside.index[-1] - WINDOW + 1 :].sum()
-    return _filled((window["eaten"] / window["met"]).reindex(total.index)) * size
+        return float(rows["eaten"].sum() / met)
+    latest = max(rows["year"].min(), rows["year"].where(rows["year"] <= last, 0).max())
+    rows = rows[rows["year"].between(latest - RECENT + 1, latest)]
+    years = np.clip(rows["year"].astype(int), total.index[0], last)
+    prey = rows["prey_biomass"].fillna(total[years].set_axis(rows.index))
+    return float(rows["eaten"].sum() / (prey.to_numpy() @ size[years].to_numpy()))
 
 
 def _check_shares(shares: pd.Series) -> None:
