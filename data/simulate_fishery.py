@@ -26,7 +26,47 @@ REFERENCE_POINTS = {
     "fmsy": [0.45, 0.24, 0.34],
     "btrigger": [154_000, 700_000, 700_000],
 }
+TOTAL_OVER_SPAWNERS = 1.4
+EATEN_BY_COD = {
+    "herring": 0.12,
+    "sprat": 0.26,
+}  # of the prey in a year, at the typical cod; as in B
+EATEN_BY_SEALS = {"cod": 0.04, "herring": 0.02}  # in the last year; they double in 20 years
+FLEETS = {  # each one's share of the catch
+    "demersal trawl": {"cod": 0.62, "herring": 0.02, "plaice": 0.7},
+    "gillnet": {"cod": 0.3, "herring": 0.05, "plaice": 0.3},
+    "pelagic trawl": {"cod": 0.02, "herring": 0.55, "sprat": 0.4},
+    "industrial trawl": {"cod": 0.06, "herring": 0.38, "sprat": 0.6},
+}
+PRICES = {"cod": 2400, "herring": 450, "sprat": 280, "plaice": 1500}  # a tonne
+PLAICE_CATCH, PLAICE_QUOTAS = 9000, {"demersal trawl": 7000, "gillnet": 1900}  # it has no series
 SEED = 1965
+
+
+def predation(biomass: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """As a multispecies model would estimate it, with an error of a fifth in each year."""
+    sizes = {"cod": biomass["cod"] / TYPICAL_BIOMASS[0], "seal": 2 ** ((YEARS - YEARS[-1]) / 20)}
+    tables = []
+    for predator, shares in (("cod", EATEN_BY_COD), ("seal", EATEN_BY_SEALS)):
+        for prey, share in shares.items():
+            total = TOTAL_OVER_SPAWNERS * biomass[prey]
+            eaten = share * sizes[predator] * total * rng.lognormal(0, 0.2, len(YEARS))
+            weights = pd.DataFrame({"eaten": eaten, "prey_biomass": total}).round(-1).astype(int)
+            labels = pd.DataFrame({"predator": predator, "prey": prey, "year": YEARS})
+            tables.append(labels.join(weights).assign(cv=0.2 if predator == "cod" else 0.5))
+    return pd.concat(tables)
+
+
+def fleets(last_catch: dict[str, float]) -> pd.DataFrame:
+    totals = {**last_catch, "plaice": PLAICE_CATCH}
+    rows = [
+        (fleet, stock, round(share * totals[stock]), PRICES[stock])
+        for fleet, shares in FLEETS.items()
+        for stock, share in shares.items()
+    ]
+    table = pd.DataFrame(rows, columns=["fleet", "stock", "catch", "price"])
+    quotas = table["fleet"].map(PLAICE_QUOTAS).where(table["stock"] == "plaice")
+    return table.assign(quota=quotas.astype("Int64"))
 
 
 def simulate(folder: Path) -> None:
@@ -54,6 +94,8 @@ def simulate(folder: Path) -> None:
         "stocks": pd.DataFrame(stocks),
         "covariates": pd.DataFrame({"year": YEARS, "temperature": temperature}),
         "reference_points": pd.DataFrame({"stock": STOCKS, **REFERENCE_POINTS}),
+        "predation": predation(pd.DataFrame(np.exp(logs), columns=STOCKS), rng),
+        "fleets": fleets(dict(zip(STOCKS, catch[-1], strict=True))),
     }
     folder.mkdir(exist_ok=True)
     for name, table in tables.items():

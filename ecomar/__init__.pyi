@@ -1,4 +1,5 @@
 from .advice.advice import advise as advise
+from .advice.mixed.result import MixedFisheries as MixedFisheries
 from .advice.result import Advice as Advice
 from .checking.adequacy import Checks as Checks
 from .checking.adequacy import check as check
@@ -55,6 +56,7 @@ from .projection.projection import project as project
 from .readers.ices import DownloadError as DownloadError
 from .readers.ices import download_ices as download_ices
 from .readers.stocks import example_data as example_data
+from .readers.stocks import example_table as example_table
 from .readers.stocks import read_stocks as read_stocks
 
 __version__: str

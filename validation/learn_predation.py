@@ -27,7 +27,9 @@ def errors(prey: Prey) -> Callable[[np.ndarray], np.ndarray]:
     """The log of a footprint over the replays, as a function of its log effect and three of fading."""
     totals = prey.totals[["Eaten", "TSB"]].dropna()
     sums = totals.rolling(WINDOW, center=True, min_periods=1).sum()
-    shares = np.array([(sums["Eaten"] / sums["TSB"]).reindex(s + YEARS - 1).ffill() for s in STARTS])
+    shares = np.array(
+        [(sums["Eaten"] / sums["TSB"]).reindex(s + YEARS - 1).ffill() for s in STARTS]
+    )
     before = [totals.loc[start - WINDOW : start - 1].sum() for start in STARTS]
     changes = [np.diff(np.log(prey.totals["SSB"].loc[:start])) for start in STARTS]
     known = np.array(
@@ -41,7 +43,9 @@ def errors(prey: Prey) -> Callable[[np.ndarray], np.ndarray]:
 
     def found(x: np.ndarray) -> np.ndarray:
         kept = np.tril(expit(known @ x[1:])[:, None, None] ** np.abs(lags))
-        return (x[0] + np.log((kept * shares[:, None]).sum(axis=2) / truth))[:, FITTED_YEARS].ravel()
+        return (x[0] + np.log((kept * shares[:, None]).sum(axis=2) / truth))[
+            :, FITTED_YEARS
+        ].ravel()
 
     return found
 

@@ -37,7 +37,9 @@ NORTH_SEA_NAMES = {
 
 def response(prey: Prey, start: int, numbers: dict[str, float], draws: int = 500) -> np.ndarray:
     """The 5%, 50% and 95% points of the change in log SSB, by scored year."""
-    data = ecomar.read_stocks(prey.folder, stocks=[prey.name], years=(None, start), trust_units=True)
+    data = ecomar.read_stocks(
+        prey.folder, stocks=[prey.name], years=(None, start), trust_units=True
+    )
     model = ecomar.recommended(data, predation=prey.folder)
     model.footprint = numbers
     fit = model.fit(draws=draws, chains=2, seed=start, progress=False)
@@ -100,7 +102,10 @@ def backtests(folder: Path) -> pd.DataFrame:
 def main() -> None:
     given = scripts.with_results(__doc__).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
-    tables = {"predation_replay": against_replays(given.data), "predation_backtest": backtests(given.data)}
+    tables = {
+        "predation_replay": against_replays(given.data),
+        "predation_backtest": backtests(given.data),
+    }
     scripts.report(tables, given.out)
 
 

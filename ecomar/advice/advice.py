@@ -1,6 +1,7 @@
 """`advise`: the question that ICES asks, with interactions and parameter uncertainty kept."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.progress import progress_bar
+from ecobase.tables import FileOptions, Source
 from ecomar.advice import agreed, consequences, doubts
 from ecomar.advice.calendar import Calendar
 from ecomar.advice.interim import interim_table, with_interim
+from ecomar.advice.mixed import analysis as mixed
 from ecomar.advice.neighbours import probe
 from ecomar.advice.next_year import Forecast
 from ecomar.advice.options import Option, options_table, taking, usual_options
@@ -43,6 +46,7 @@ from ecomar.projection.outcomes import quantile_table
 from ecomar.projection.paths import known_covariates
 from ecomar.projection.projection import labelled_runs, note_runaways
 from ecomar.projection.rule_choice import Rules, by_stock
+from ecomar.readers.fleets import read_fleets
 from ecomar.text import assumptions, reasons
 
 _MAX_VALUES = 50_000_000
@@ -82,6 +86,10 @@ def advise(
     rule: Rules = "ices",
     last_advice: Mapping[str, float] | None = None,
     progress: bool | None = None,
+    fleets: "Source | None" = None,
+    fleet_names: "Mapping[str, str | None] | Source | None" = None,
+    effort_bounds: tuple[float, float] | None = None,
+    maximise: str | None = None,
 ) -> Advice:
     """Next year's F and catch for every stock: by its agreed rule, and within a limit on risk.
 
@@ -119,6 +127,14 @@ def advise(
         last_advice: The catch that was advised for the year before, by stock. Options and any cap are
             measured from it.
         progress: Show a progress bar; by default in terminals and notebooks.
+        fleets: For the `MixedFisheries`, a table with ``fleet``, ``stock`` and the recent ``catch``. It may
+            also have that catch's ``year``, the fleet's ``share`` of the advice or its ``quota``, the price,
+            whether the stock is ``limiting``, and the fleet's ``min_effort`` and ``max_effort``.
+        fleet_names: The stock that each of its names stands for, where they differ: a mapping, or a table
+            of two columns. ``"none"`` marks a name that only looks like a stock.
+        effort_bounds: The lowest and highest that a fleet's best effort may be, as multiples of the present:
+            0.25 and 1.25 by default.
+        maximise: ``"catch"`` or ``"value"``; value by default, if every stock has a price.
 
     Returns:
         The advice, with its options table. `write` makes an advice sheet of it.
@@ -144,6 +160,7 @@ def advise(
         "tune": bool(tune),
         "runs": checks.count("runs", runs, 100),
         "seed": checks.seed(seed),
+        **mixed.checked_settings(fleets, fleet_names, effort_bounds, maximise),
     }
     if isinstance(fit, StockData):
         by_stock(rule, fit.fished, "ices")  # a slip is found before the fit
@@ -173,11 +190,15 @@ def advise(
     )
     caveats.on_risk()
     note_present(fitted.spec, caveats)
+    rows = None
+    if fleets is not None:
+        options = FileOptions(notes=caveats)
+        rows = read_fleets(fleets, fleet_names, fitted.spec.data, calendar.year, options)
     with progress_bar("Advising", _STAGES, progress) as advance:
         trials, catch_sd = _prepare(fitted, calendar, settings, caveats)
         trials = with_interim(trials, interim_f, interim_catch)
         advance(1)
-        return _advice(fit, trials, rule, catch_sd, settings, caveats, advance)
+        return _advice(fit, trials, rule, rows, catch_sd, settings, caveats, advance)
 
 
 def _prepare(
@@ -231,6 +252,7 @@ def _advice(
     fit: Fit,
     trials: Trials,
     rule: Rules,
+    fleets: pd.DataFrame | None,
     catch_sd: Floats,
     settings: Mapping[str, Any],
     caveats: Caveats,
@@ -259,6 +281,9 @@ def _advice(
     tuning, tuned = (
         tune_rules(near, alpha, settings["joint"]) if settings["tune"] else (pd.DataFrame(),) * 2
     )
+    by_fleet = None
+    if fleets is not None:
+        by_fleet = mixed.mixed_fisheries(fleets, forecast, near, table, catch_sd, settings, caveats)
     note_runaways(spec, near.runs.logs, caveats)
     doubts.note_extrapolations(trials.fitted, table, options, caveats)
     doubts.note_cap(trials, table, caveats)
@@ -288,5 +313,6 @@ def _advice(
         assumptions.lines(table, interim, known, base, settings, joint, status),
         interim,
         near,
+        by_fleet and replace(by_fleet, **caveats.kept()),
         **caveats.kept(),
     )

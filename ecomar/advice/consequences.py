@@ -89,16 +89,10 @@ def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
     for k, i in pairs:
         risk, biomass = changes[k][:, :, i]
         interval = np.quantile(risk, [0.05, 0.95]) if few.size > 1 else (np.nan, np.nan)
-        rows.append(
-            (
-                fisheries[k],
-                spec.stocks[i],
-                risk.mean(),
-                *interval,
-                (biomass < 0).mean(),
-                _verdict(biomass),
-            )
-        )
+        found = (*interval, (biomass < 0).mean(), _verdict(biomass))
+        if not trials.fitted.known_effects[i, spec.fished[k]]:
+            found = (np.nan, np.nan, np.nan, "not estimated")
+        rows.append((fisheries[k], spec.stocks[i], risk.mean(), *found))
     return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 

@@ -69,23 +69,25 @@ def usual_options(forecast: Forecast, table: pd.DataFrame) -> dict[str, Option]:
     return options
 
 
+def catch_ends(forecast: Forecast, catch_sd: Floats) -> Floats:
+    """By fished stock, the 5% and 95% points of the catch at a given F, over its centre."""
+    trials, step = forecast.trials, forecast.trials.calendar.advised
+    rng = replicate_rng(trials.futures.future.seed, _CATCH_STREAM)
+    errors = forecast.closed[:, step, trials.fished] - forecast.line(step).closed
+    return np.exp(np.quantile(errors + catch_sd * rng.standard_normal(errors.shape), TAILS, axis=0))
+
+
 def options_table(
     forecast: Forecast, options: Mapping[str, Option], catch_sd: Floats, last_advice: Floats
 ) -> pd.DataFrame:
     """By stock and option. A stock that lacks an option is fished as advised in it."""
     trials, calendar, tables = forecast.trials, forecast.trials.calendar, {}
-    rng, blim = (
-        replicate_rng(trials.futures.future.seed, _CATCH_STREAM),
-        trials.log_blim[trials.fished],
-    )
-    errors = (
-        forecast.closed[:, calendar.advised, trials.fished] - forecast.line(calendar.advised).closed
-    )
-    ends = np.exp(np.quantile(errors + catch_sd * rng.standard_normal(errors.shape), TAILS, axis=0))
+    blim, ends = trials.log_blim[trials.fished], catch_ends(forecast, catch_sd)
+    advised = options.get("advice", Option(calendar.present_f)).f
     for name, (f, fixed) in options.items():
         if np.isnan(f).all():
             continue
-        runs = trials.next_year(np.where(np.isnan(f), options["advice"].f, f), fixed)
+        runs = trials.next_year(np.where(np.isnan(f), advised, f), fixed)
         after = runs.logs[:, calendar.outcome, trials.fished]
         centres = [np.exp(forecast.line(calendar.outcome + step).at(f)) for step in (-1, 0)]
         catch = (

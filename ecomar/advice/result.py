@@ -11,10 +11,11 @@ from ecobase import text
 from ecobase.ensemble import Executor
 from ecobase.errors import EcoError
 from ecomar.advice import consequences
+from ecomar.advice.mixed.result import MixedFisheries
 from ecomar.advice.neighbours import Neighbours
 from ecomar.checking.backtest import Backtest, backtest
 from ecomar.data.stock_data import StockData
-from ecomar.fitting.findings import Findings
+from ecomar.fitting.findings import Findings, inner_tables, inner_text
 from ecomar.fitting.fit import Fit, make_fit
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.mar import MAR
@@ -22,7 +23,7 @@ from ecomar.fitting.recommended import track_record
 from ecomar.fitting.refitting import quietly
 from ecomar.fitting.structure import holding
 from ecomar.text import advice as words
-from ecomar.text import fishing
+from ecomar.text import fishing, predation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,7 +62,8 @@ class Advice(Findings):
             50% (``likely_year``) and 1 - alpha (``safe_year``), if within 30 years.
         effects: What each ``fishery`` adds to the risk of each other ``stock``, with an interval over
             the draws. ``chance_of_harm`` is the share of draws in which it lowers that stock, and the
-            ``verdict`` is ``harms``, ``helps``, ``cannot tell`` or ``none``.
+            ``verdict`` is ``harms``, ``helps``, ``cannot tell`` or ``none``. Where only a shrunk link
+            joins the two, it is ``not estimated``, and there is no interval.
         tuning: With ``tune``, each rule that was tried: its ``yield``, its ``risk``, its yearly
             ``catch_change`` and whether that stock's own risk is ``allowed``. Otherwise empty.
         tuned: With ``tune``, each stock's rule of most yield, beside the advised one.
@@ -69,6 +71,7 @@ class Advice(Findings):
         assumptions: In words.
         interim: By year and stock, where F is assumed before the advice: the ``f``, ``catch`` and
             ``biomass``, and whether a ``quota`` set them.
+        mixed_fisheries: With a table of fleets, their scenarios; otherwise None.
     """
 
     fit: Fit
@@ -87,6 +90,7 @@ class Advice(Findings):
     assumptions: tuple[str, ...]
     interim: pd.DataFrame
     _near: Neighbours
+    mixed_fisheries: MixedFisheries | None = None
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -118,12 +122,17 @@ class Advice(Findings):
             "model": fit["settings"],
             "advice": self.advice.to_dict("index"),
             "status": self.status.to_dict("index"),
-            "fishing_effect": fit["fishing_effect"],
+            **{name: fit[name] for name in ("fishing_effect", "predation_effect", "interactions")},
             "track_record": track_record(self._near.trials.fitted),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {**super()._tables(), "fishing_effect": self.fit.fishing_effect}
+        tables = {
+            **super()._tables(),
+            "fishing_effect": self.fit.fishing_effect,
+            "predation_effect": self.fit.predation_effect,
+            **({} if self.mixed_fisheries is None else inner_tables(self.mixed_fisheries)),
+        }
         return {name: table for name, table in tables.items() if len(table)}
 
     def _text(self) -> str:
@@ -136,8 +145,13 @@ class Advice(Findings):
             text.blocks(
                 words.interim(self.interim),
                 words.options(self.year, outcome_year(self), self.options, self.advice),
+                "" if self.mixed_fisheries is None else inner_text(self.mixed_fisheries),
             ),
-            text.blocks(fishing.effect(self.fit.fishing_effect), words.effects(self.effects)),
+            text.blocks(
+                fishing.effect(self.fit.fishing_effect),
+                predation.effect(self.fit.predation_effect, fitted.interactions),
+                "" if fitted.interactions == "not estimated" else words.effects(self.effects),
+            ),
             words.tuned(self.tuned),
             [*self.assumptions, track_record(fitted)],
         )

@@ -9,12 +9,23 @@ import typer
 
 import ecomar
 from ecobase.cli import given_options, option, split_list, split_numbers, to_number
-from ecomar.cli.options import Inputs, MohnsRho, Rule, Scenarios, check_flags, rho_of, rules_of
+from ecomar.cli.options import (
+    NAMES,
+    Inputs,
+    MohnsRho,
+    Rule,
+    Scenarios,
+    check_flags,
+    names_of,
+    rho_of,
+    rules_of,
+)
 
 if TYPE_CHECKING:
     from ecobase.results import Result
 
 _F, _CATCH = "STOCK=F,...", "STOCK=CATCH,..."
+_MIXED = "Mixed fisheries"
 
 
 def advise(
@@ -73,12 +84,36 @@ def advise(
     last_advice: Annotated[
         str | None, option("Last year's advice, for the options and any cap.", metavar=_CATCH)
     ] = None,
+    fleets: Annotated[
+        str | None,
+        option("Table of each fleet's recent catch by stock, or example.", _MIXED, metavar="FILE"),
+    ] = None,
+    fleet_names: Annotated[
+        str | None, option("The stocks that its names stand for.", _MIXED, metavar=NAMES)
+    ] = None,
+    effort_bounds: Annotated[
+        str | None,
+        option(
+            "The range of a fleet's best effort, over the present (0.25,1.25).",
+            _MIXED,
+            metavar="LOW,HIGH",
+        ),
+    ] = None,
+    maximise: Annotated[
+        str | None,
+        option(
+            "What the best effort is best for; value if there are prices.",
+            _MIXED,
+            metavar="catch|value",
+        ),
+    ] = None,
 ) -> Result:
     """Next year's catch for every stock, by its agreed rule and within a limit on risk.
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
     from ecomar.advice.agreed import checked_cap
+    from ecomar.advice.mixed.analysis import checked_settings
     from ecomar.fitting.saving import is_saved_fit
 
     error = {
@@ -99,6 +134,14 @@ def advise(
     shares = [to_number(text, "--catch-cap") for text in split_list(catch_cap) or []]
     cap: Any = checked_cap(shares[0] if len(shares) == 1 else shares or None)
     rho, rules = rho_of(mohns_rho), rules_of(rule)
+    bounds = [to_number(text, "--effort-bounds") for text in split_list(effort_bounds) or []]
+    mixed: dict[str, Any] = {
+        "fleets": inputs.bundled(fleets, "fleets"),
+        "fleet_names": names_of(fleet_names, "--fleet-names"),
+        "effort_bounds": bounds or None,
+        "maximise": maximise,
+    }
+    checked_settings(**mixed)
     saved = inputs.source is not None and is_saved_fit(inputs.source)
     if not saved and not given_options(inputs, "momentum", "drift"):
         inputs = replace(inputs, recommended=True)
@@ -123,4 +166,5 @@ def advise(
         runs=runs,
         seed=inputs.chosen_seed,
         **given,
+        **mixed,
     )

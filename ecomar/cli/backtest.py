@@ -24,6 +24,8 @@ _MODEL = (
     "momentum",
     "drift",
     "recommended",
+    "predation",
+    "predation_names",
 )
 
 

@@ -16,15 +16,19 @@ from ecobase.cli import (
     option,
     split_list,
     split_numbers,
+    split_pairs,
     to_number,
 )
 from ecobase.errors import InputError
+from ecobase.examples import bundled
 from ecomar.cli.data_options import DataOptions
 
 if TYPE_CHECKING:
     from ecomar import MAR, Fit, Scenario, StockData
+    from ecomar.model.specification import Specification
 
 DEFAULT_SEED = 1
+NAMES = "NAME=STOCK,...|FILE"
 _MODEL, _FIT, _SCENARIO = "Model", "Estimation", "Scenario"
 
 Alpha = Annotated[float, typer.Option(help="Highest acceptable long-run risk.")]
@@ -70,6 +74,17 @@ class Inputs(DataOptions, Running):
             "Momentum and drift, with the prior learned from real stocks.", _MODEL, "--recommended"
         ),
     ] = False
+    predation: Annotated[
+        str | None,
+        option(
+            "Who eats whom: a table, a key run of SMS, or example. It implies --recommended.",
+            _MODEL,
+            metavar="FILE",
+        ),
+    ] = None
+    predation_names: Annotated[
+        str | None, option("The stocks that its names stand for.", _MODEL, metavar=NAMES)
+    ] = None
     method: Annotated[
         str | None, option("gibbs (default), pymc, gls, ml or bootstrap.", _FIT, metavar="NAME")
     ] = None
@@ -83,6 +98,11 @@ class Inputs(DataOptions, Running):
         int | None, option(f"Seed of the random numbers ({DEFAULT_SEED} by default).", _FIT)
     ] = None
     save: Annotated[str | None, option("Save the fit as netCDF.", "Output", metavar="FILE")] = None
+
+    def bundled(self, source: str | None, table: str) -> Any:
+        """With --example, the word ``example`` stands for its own table."""
+        is_own = self.example and source == "example"
+        return bundled("fishery", f"simulated_{table}.csv") if is_own else source
 
     def model(self, random: bool = True) -> tuple[MAR, Fit | None]:
         """With its fit, if the source is a saved one."""
@@ -101,7 +121,9 @@ class Inputs(DataOptions, Running):
         elif variance is not None and not variance[:1].isalpha():
             variance = to_number(variance, "--observation-variance")
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
-        if self.recommended:
+        if self.recommended or self.predation or self.predation_names:
+            options["predation"] = self.bundled(self.predation, "predation")
+            options["predation_names"] = names_of(self.predation_names, "--predation-names")
             return partial(ecomar.recommended, observation_variance=variance, **options)
         terms = given_options(self, "momentum", "drift")
         return partial(_model, observation_variance=variance, **options, **terms)
@@ -128,7 +150,7 @@ class Inputs(DataOptions, Running):
                 "--scheduler and --chunk-size are for backtests, projections and the bootstrap. Drop them."
             )
         model, fit = self.model(random)
-        assumed = (scenario or Scenarios()).added_to(fit, model.data)
+        assumed = (scenario or Scenarios()).added_to(fit, specification(model))
         if f is not None:
             FishingHistory(specification(model)).resolve(f)
         if fit is None:
@@ -200,10 +222,15 @@ class Scenarios:
     f_autocorrelation: Annotated[
         float | None, option("Autocorrelation of the variation of F.", _SCENARIO)
     ] = None
+    predation_change: Annotated[
+        str | None,
+        option(
+            "A lasting factor on what predators eat.", _SCENARIO, metavar="FACTOR|NAME=FACTOR,..."
+        ),
+    ] = None
 
-    def added_to(self, saved: Fit | None, data: StockData) -> Scenario:
+    def added_to(self, saved: Fit | None, spec: Specification) -> Scenario:
         """A flag changes that part of a saved fit's scenario, and leaves the rest."""
-        from ecobase.names import key
         from ecomar.model.scenario import checked_scenario
 
         earlier = {} if saved is None else asdict(saved.scenario)
@@ -215,12 +242,24 @@ class Scenarios:
                 raise InputError("Give either --persistent-covariates or --white-covariates.")
             given["persistent_covariates"] = False
         new = split_numbers(self.covariate_shift, "--covariate-shift") or {}
-        shifts = {
-            name: shift
-            for name, shift in earlier.get("covariate_shift", {}).items()
-            if key(name) not in map(key, new)
-        }
-        return checked_scenario(data, **{**earlier, **given, "covariate_shift": {**shifts, **new}})
+        given["covariate_shift"] = _overruled(earlier.get("covariate_shift", {}), new)
+        if "=" in (change := given.pop("predation_change", "")):
+            new = split_numbers(change, "--predation-change") or {}
+            given["predation"] = _overruled(earlier.get("predation", {}), new)
+        elif change:
+            given["predation"] = to_number(change, "--predation-change")
+        return checked_scenario(spec, **{**earlier, **given})
+
+
+def _overruled(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+    from ecobase.names import key
+
+    return {**{name: value for name, value in old.items() if key(name) not in map(key, new)}, **new}
+
+
+def names_of(text: str | None, flag: str) -> dict[str, str] | str | None:
+    """Pairs, or the path of a table of them."""
+    return split_pairs(text, flag) if text and "=" in text else text
 
 
 def _model(data: StockData, **options: Any) -> MAR:

@@ -165,6 +165,8 @@ def press_effects(spec: Specification, parameters: Parameters) -> Floats:
     for p in parameters.blocks(draws_per_block(spec)):
         system = future_system(spec, p, Scenario())
         pushes = np.concatenate([system.fishing * gain, system.covariates], axis=2)
-        settled = np.linalg.solve(np.eye(system.size) - system.at_present(Predators.of(spec)), pushes)
+        settled = np.linalg.solve(
+            np.eye(system.size) - system.at_present(Predators.of(spec)), pushes
+        )
         effects.append(settled[:, : system.stocks].swapaxes(1, 2).copy())
     return np.concatenate(effects)

@@ -261,7 +261,9 @@ def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floa
     return states
 
 
-def _with_predators(spec: Specification, p: Parameters, system: System, scenario: Scenario) -> System:
+def _with_predators(
+    spec: Specification, p: Parameters, system: System, scenario: Scenario
+) -> System:
     """Each link is as sure as its factor in what changes from now, so the present is kept."""
     if (known := spec.predation) is None:
         return system

@@ -22,9 +22,13 @@ def beyond_pressure(target: Target, weights: Any, fading: Any) -> Any:
         imprints = _imprints(target, prior, weights, fading) - pressure[rows]
         added += pt.diag(weights[:, target.design.blocks["D"]]) * imprints
     if (prior := target.predation) is not None:
-        own = pm.TruncatedNormal("G_of_prey", prior.mean, prior.precision**-0.5, upper=prior.ceiling)
+        own = pm.TruncatedNormal(
+            "G_of_prey", prior.mean, prior.precision**-0.5, upper=prior.ceiling
+        )
         effect = _by_stock("G", target, prior, own)
-        added += effect * _imprints(target, prior, weights, _fading("predation_fading", target, prior))
+        added += effect * _imprints(
+            target, prior, weights, _fading("predation_fading", target, prior)
+        )
     return added
 
 
@@ -35,7 +39,9 @@ def _by_stock(name: str, target: Target, prior: FootprintPrior, values: Any) -> 
 
 def _fading(name: str, target: Target, prior: FootprintPrior) -> Any:
     normal = pm.Normal(f"{name}_raw", shape=len(prior.stocks))
-    return _by_stock(name, target, prior, pt.sigmoid(prior.fading_logit + prior.fading_spread * normal))
+    return _by_stock(
+        name, target, prior, pt.sigmoid(prior.fading_logit + prior.fading_spread * normal)
+    )
 
 
 def _imprints(target: Target, prior: FootprintPrior, weights: Any, fading: Any) -> Any:

@@ -202,7 +202,12 @@ class Fit(Qualified):
             True
         """
         scenario = checked_scenario(
-            self._fitted.spec, covariate_shift, persistent_covariates, f_cv, f_autocorrelation, predation
+            self._fitted.spec,
+            covariate_shift,
+            persistent_covariates,
+            f_cv,
+            f_autocorrelation,
+            predation,
         )
         old, new = assumptions(self.scenario), assumptions(scenario)
         if new and (dropped := [words for key, words in old.items() if key not in new]):

@@ -72,7 +72,7 @@ class Fitted:
 
     @property
     def interactions(self) -> str:
-        """Where they come from: ``predation``, ``series``, ``not estimated``, or ``none`` if there can be none."""
+        """Their source: ``predation``, ``series``, ``not estimated``, or ``none`` if there can be none."""
         if self.spec.predation:
             return "predation"
         if not self._has_links:
@@ -81,7 +81,7 @@ class Fitted:
 
     @cached_property
     def known_effects(self) -> Bools:
-        """By stock and source, whether more than a shrunk link stands behind the effect of one on the other."""
+        """By stock and source, whether more than a shrunk link stands behind that effect."""
         count, known = len(self.spec.stocks), self.spec.predation
         if self.links_estimated:
             return np.ones((count, count), dtype=bool)

@@ -98,8 +98,8 @@ class MAR(Structure):
         """A fit with known parameters, for simulation studies or estimates from other software.
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
-        ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and ``predation_fading``,
-        as arrays in the order of the stocks. The labels
+        ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and
+        ``predation_fading``, as arrays in the order of the stocks. The labels
         of a Series, DataFrame, dictionary or xarray decide where there are any. Without ``fading``,
         the fit has no footprint.
 

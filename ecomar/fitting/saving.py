@@ -103,7 +103,9 @@ def _further_data(data: StockData) -> dict[str, xr.Dataset]:
 
 
 def _diets_group(diets: pd.DataFrame) -> xr.Dataset:
-    variables, labels = ({n: ("row", diets[n].to_numpy()) for n in own} for own in (NUMBERS, LABELS))
+    variables, labels = (
+        {n: ("row", diets[n].to_numpy()) for n in own} for own in (NUMBERS, LABELS)
+    )
     return xr.Dataset(variables, labels)
 
 

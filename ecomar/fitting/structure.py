@@ -62,7 +62,9 @@ class Structure(ShownInNotebooks):
             sources["predation"] = table.provenance
             status = _without_hunting_covariates(status, diets, data)
         elif predation_names is not None:
-            raise InputError(f"{arg('predation_names')} is for a table. Give {arg('predation')} too.")
+            raise InputError(
+                f"{arg('predation_names')} is for a table. Give {arg('predation')} too."
+            )
         self._spec = Specification(
             data, status, sources=sources, warnings=tuple(options.notes), diets=diets
         )

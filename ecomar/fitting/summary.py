@@ -71,5 +71,9 @@ def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[
         "loglik": loglik,
         "spectral_radius": fitted.radii.mean(),
         **{name: values[0] for name, values in means.items() if values.size or name == "C"},
-        **{f"{name}_se": errors[name].to_numpy() for name in errors if name not in ("Sigma", _PRIOR_ONLY)},
+        **{
+            f"{name}_se": errors[name].to_numpy()
+            for name in errors
+            if name not in ("Sigma", _PRIOR_ONLY)
+        },
     }

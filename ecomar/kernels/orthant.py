@@ -63,7 +63,7 @@ class Orthant:
         return sums / self._draws
 
     def at(self, limits: Floats, points: int) -> Floats:
-        """`by_draw` for a few sets of limits that are not linear in any control, by draw, variable and set."""
+        """`by_draw` for a few sets of limits that are linear in no control, by draw, variable and set."""
         limits, each = limits[self._arrangement], np.eye(limits.shape[2])
         given = np.zeros(self._offset.shape), dense(limits)
         blocks = [self._block(start, each, points, given) for start in self._starts()]
@@ -72,7 +72,9 @@ class Orthant:
     def _starts(self) -> range:
         return range(0, self._draws, _BLOCK)
 
-    def _block(self, start: int, controls: Floats, points: int, given: tuple[Floats, Floats] | None = None) -> Floats:
+    def _block(
+        self, start: int, controls: Floats, points: int, given: tuple[Floats, Floats] | None = None
+    ) -> Floats:
         part, (offset, slope) = slice(start, start + _BLOCK), given or (self._offset, self._slope)
         limits = offset[part], slope[part]
         if self._size <= 3:

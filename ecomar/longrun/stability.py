@@ -8,12 +8,14 @@ import pandas as pd
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecomar.dynamics.long_run import press_effects
-from ecomar.dynamics.system import draws_per_block, feedback, radius
+from ecomar.dynamics.predators import Predators
+from ecomar.dynamics.system import draws_per_block, feedback, future_system, radius
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings, spread
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.kernels.linear import diagonals, lyapunov
 from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import longrun as words
 
@@ -29,6 +31,9 @@ _MEASURES = (
 @dataclass(frozen=True, repr=False, eq=False)
 class Stability(Findings):
     """Each table has a ``median`` and a 90% interval (``lower``, ``upper``) over the draws.
+
+    An effect that only a shrunk link stands behind has no interval. Effects count any predation, at
+    the predators' present size; the ``measures`` are those of B alone.
 
     Attributes:
         measures: With V the stationary covariance that Sigma alone gives, and less meaning more
@@ -78,10 +83,16 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
         [(*source, stock) for source in sources for stock in spec.stocks],
         columns=["kind", "source", "stock"],
     )
+    lasting = spread(effects, pd.MultiIndex.from_frame(pairs))
+    pulses = _impulse_responses(spec, draws, steps)
+    known, covariates = fitted.known_effects, spec.links.to_numpy()[:, len(spec.stocks) :]
+    reached = np.hstack([known[:, spec.fished], known @ covariates]) | fitted.links_estimated
+    lasting.loc[~reached.T.ravel(), ["lower", "upper"]] = np.nan
+    pulses.loc[~np.tile(known.ravel(), steps + 1), ["lower", "upper"]] = np.nan
     return Stability(
         measures=spread(measures, pd.Index(_MEASURES, name="measure")),
-        long_run_effects=spread(effects, pd.MultiIndex.from_frame(pairs)),
-        impulse_responses=_impulse_responses(spec, draws, steps),
+        long_run_effects=lasting,
+        impulse_responses=pulses,
         **Caveats(fitted).kept(),
     )
 
@@ -103,7 +114,10 @@ def _measures(p: Parameters) -> Floats:
 
 def _impulse_responses(spec: Specification, draws: Parameters, steps: int) -> pd.DataFrame:
     transition, count, tables = feedback(draws), len(spec.stocks), []
-    response = np.tile(np.eye(transition.shape[1], count), (draws.size, 1, 1))
+    if spec.predation:
+        systems = (future_system(spec, p, Scenario()) for p in draws.thinned(1000).blocks(100))
+        transition = np.concatenate([system.at_present(Predators.of(spec)) for system in systems])
+    response = np.tile(np.eye(transition.shape[1], count), (len(transition), 1, 1))
     for step in range(steps + 1):
         index = pd.MultiIndex.from_product(
             [[step], spec.stocks, spec.stocks], names=["step", "stock", "source"]

@@ -55,7 +55,9 @@ class RiskSurface:
         self._seasons = run.base.shape[1]
         guarded = [data.stocks.index(stock) for stock in self.stocks]
         self._guarded = guarded
-        self._covariance = run.covariance if run.linear else run.covariance_at(self.history.mean)[:, 0]
+        self._covariance = (
+            run.covariance if run.linear else run.covariance_at(self.history.mean)[:, 0]
+        )
         self._sd = np.sqrt(diagonals(self._covariance)[:, None, guarded])
         self.log_blim = np.log(data.blim.to_numpy())
         height = run.mean(self.history.mean)[:, :, guarded] - self.log_blim

@@ -105,7 +105,11 @@ class Parameters(NamedTuple):
         return [self.take(slice(start, start + most)) for start in range(0, self.size, most)]
 
     def labelled(
-        self, stocks: Sequence[str], covariates: Sequence[str], terms: Sequence[str], predators: Sequence[str] = ()
+        self,
+        stocks: Sequence[str],
+        covariates: Sequence[str],
+        terms: Sequence[str],
+        predators: Sequence[str] = (),
     ) -> xr.Dataset:
         """Blocks with no elements are left out."""
         variables = {

@@ -71,7 +71,9 @@ class Predation:
         prey = [stock for stock in data.stocks if stock in set(links["prey"])]
         totals = {stock: _total_biomass(data, stock) for stock in prey}
         pairs, has_total = {}, dict.fromkeys(prey, True)
-        for (predator, stock), rows in table[table["prey"].isin(prey)].groupby(["predator", "prey"]):
+        for (predator, stock), rows in table[table["prey"].isin(prey)].groupby(
+            ["predator", "prey"]
+        ):
             total = totals[stock]
             if total is None:
                 total = numbers["predation_total"] * _filled(data.biomass[stock])

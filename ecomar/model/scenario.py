@@ -77,7 +77,9 @@ def _checked_predation(spec: Specification, given: Any) -> dict[str, float]:
     known = spec.predation.predators
     by_name = dict.fromkeys(known, given) if np.isscalar(given) else given
     return {
-        known[k]: checks.number(f"The factor of predation by {known[k]}", factor, 0, _MOST_PREDATION)
+        known[k]: checks.number(
+            f"The factor of predation by {known[k]}", factor, 0, _MOST_PREDATION
+        )
         for k, factor in names.by_position(by_name, known, "predator").items()
     }
 

@@ -247,7 +247,9 @@ class Specification:
 
     def label(self, parameters: Parameters) -> xr.Dataset:
         predators = [] if self.predation is None else self.predation.predators
-        return parameters.labelled(self.stocks, list(self.data.covariates), self.seasons.terms, predators)
+        return parameters.labelled(
+            self.stocks, list(self.data.covariates), self.seasons.terms, predators
+        )
 
     def up_to(self, step: int) -> Self:
         """With the data up to and including this position."""

@@ -12,6 +12,7 @@ from ecomar.advice.tuning import TRIGGERS
 from ecomar.fitting.fit import unpack
 from ecomar.output.fit_figures import label_time, space_rows, stock_panels, time_axis
 from ecomar.output.history_figure import history_figure
+from ecomar.output.mixed_figure import mixed_figure
 from ecomar.output.projection_figures import draw_fan
 
 
@@ -19,6 +20,8 @@ def advice_figures(found: Advice) -> dict[str, Figure]:
     figures = {"history": history_figure(found), "biomass": _biomass_figure(found)}
     if found.advice["blim"].notna().any():
         figures["risk"] = _risk_figure(found)
+    if found.mixed_fisheries is not None:
+        figures["mixed_fisheries"] = mixed_figure(found.mixed_fisheries)
     if len(found.tuned):
         figures["tuning"] = _tuning_figure(found)
     return figures

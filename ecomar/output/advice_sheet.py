@@ -18,7 +18,7 @@ from ecomar.fitting.recommended import track_record
 from ecomar.output.advice_figures import highest_shown, own_curve
 from ecomar.output.backtest_figures import forecasts_figure
 from ecomar.text import advice as words
-from ecomar.text import fishing
+from ecomar.text import fishing, mixed, predation
 from ecomar.text.common import scenario_line
 
 _ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
@@ -28,7 +28,7 @@ def advice_sheet(found: Advice, figures: dict[str, Figure | Path]) -> str:
     fitted, backtest = unpack(found.fit), found.backtest
     if backtest is not None:
         figures = {**figures, "backtest": forecasts_figure(backtest)}
-    effects = found.effects
+    effects = found.effects[found.effects["verdict"] != "not estimated"]
     shown = effects["verdict"].isin(["harms", "helps"]) | (
         len(effects) <= _ALL_EFFECTS or not fitted.uncertain
     )
@@ -38,6 +38,9 @@ def advice_sheet(found: Advice, figures: dict[str, Figure | Path]) -> str:
         fit=found.fit,
         words=words,
         fishing=fishing,
+        predation=predation,
+        mixed=mixed,
+        interactions=fitted.interactions,
         figures=figures,
         headline=fitted.headline,
         uncertain=fitted.uncertain,
@@ -104,6 +107,12 @@ def _explorer(found: Advice) -> dict[str, Any]:
 def _call(found: Advice) -> str:
     """Python that gives this advice again from the saved fit."""
     settings = plain({"year": found.year, **found.settings})
+    if found.mixed_fisheries is not None:
+        others = set(found.mixed_fisheries.table["stock"]) - set(found.status.index)
+        settings |= {
+            "fleets": "mixed_table.csv",
+            "fleet_names": dict.fromkeys(sorted(others)) or None,
+        }
     arguments = "".join(
         f"    {name}={value!r},\n" for name, value in settings.items() if value is not None
     )

@@ -14,6 +14,15 @@ from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, pane
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import Fit, unpack
 
+_SUFFIXES = {"C": " (1 SD)", "G": " (eats it)"}
+_AS_IN_SUMMARY = {
+    "prey": "stock",
+    "predator": "source",
+    "effect": "estimate",
+    "effect_lower": "lower",
+    "effect_upper": "upper",
+}
+
 
 def time_axis(index: pd.Index) -> np.ndarray:
     return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
@@ -92,6 +101,11 @@ def interactions_figure(fit: Fit) -> Figure:
     """A panel for each stock, with what acts on it. Covariates and F are scaled to be comparable."""
     model, table = fit.model, fit.summary().reset_index()
     table = table[table["parameter"].isin(["B", "C", "D"])]
+    if not unpack(fit).links_estimated:
+        table = table.dropna(subset="se")
+    if len(eaten := fit.predation_effect):
+        eaten = eaten[eaten["assessed"]].reset_index().assign(parameter="G")
+        table = pd.concat([table, eaten.rename(columns=_AS_IN_SUMMARY)])
     scales = {("C", name): sd for name, sd in model.covariates.std().items()}
     most = int(table.groupby("stock").size().max()) if len(table) else 1
     figure, axes = panels(len(model.data.stocks), size=(3.9, 1.1 + 0.27 * most))
@@ -107,7 +121,7 @@ def interactions_figure(fit: Fit) -> Figure:
             shade = BLUE if row.lower > 0 or row.upper < 0 else GREY
             axis.plot([row.lower * scale, row.upper * scale], [y, y], color=shade, lw=2)
             axis.plot(row.estimate * scale, y, "o", color=shade, ms=5)
-            suffix = " (1 SD)" if row.parameter == "C" else " (itself)" * (row.source == stock)
+            suffix = " (itself)" if row.source == stock else _SUFFIXES.get(row.parameter, "")
             labels.append("mean F" if fishing else literal(row.source) + suffix)
         axis.set_yticks(range(len(labels)), labels)
         axis.set_ylim(max(len(labels), 1) - 0.5, -0.5)

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from ecobase.arrays import Floats
 from ecobase.files import plain
 from ecobase.page import render
+from ecomar.dynamics.long_run import LongRun
 from ecomar.fitting.recommended import track_record
 from ecomar.fitting.residuals import residual_tests
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
 from ecomar.longrun.surface import RiskSurface
-from ecomar.text import common, fishing, longrun
+from ecomar.text import common, fishing, longrun, predation
 
 _MAX_NUMBERS = 2_000_000  # for the sliders: about 10 MB of page
 
@@ -41,6 +42,8 @@ def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
         no_advice_rule=longrun.NO_ADVICE_RULE,
         figures=figures,
         fishing=fishing,
+        predation=predation,
+        interactions=fitted.interactions,
         in_words=longrun.ranges,
         tests=residual_tests(fitted.spec, fitted.point).drop(columns="ljung_box_p"),
         stability=stability(fit, steps=1),
@@ -58,6 +61,12 @@ def _packed(values: Floats) -> str:
     return base64.b64encode(np.ascontiguousarray(values, "<f4").tobytes()).decode()
 
 
+def _before_predation(run: LongRun) -> dict[str, Floats]:
+    varying = np.zeros(0) if run.wobble is None else run.wobble
+    arrays = {"base": run.base, "pushes": run.slope, "covariance": run.covariance}
+    return {**arrays, "varying": varying, "hunting": run.hunting}
+
+
 def _explorer(assessment: Assessment) -> dict[str, Any]:
     """What the page's script needs to work out the risk at any F: see `RiskSurface`."""
     whole = surface_of(assessment)
@@ -70,6 +79,7 @@ def _explorer(assessment: Assessment) -> dict[str, Any]:
             "slope": surface.slope,
             "correlation": surface.correlation[:, lower[0], lower[1]],
             "wobble": wobble,
+            **({} if surface.long_run.linear else _before_predation(surface.long_run)),
         }
 
     surface = whole.thinned(
@@ -77,7 +87,7 @@ def _explorer(assessment: Assessment) -> dict[str, Any]:
             100, _MAX_NUMBERS * whole.parameters.size // sum(v.size for v in arrays(whole).values())
         )
     )
-    history = whole.history
+    history, stocks = whole.history, whole.fitted.spec.stocks
     fleets = {
         "name": history.stocks,
         "mean": history.mean,
@@ -92,6 +102,14 @@ def _explorer(assessment: Assessment) -> dict[str, Any]:
         "alpha": assessment.sustainable.alpha,
         "draws": surface.parameters.size,
         "guarded": whole.stocks,
+        "predators": plain(
+            {
+                **whole.long_run.predators._asdict(),
+                "count": len(stocks),
+                "guarded": [stocks.index(stock) for stock in whole.stocks],
+                "logBlim": whole.log_blim,
+            }
+        ),
         "fleets": plain(
             [dict(zip(fleets, row, strict=True)) for row in zip(*fleets.values(), strict=True)]
         ),

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
+from ecomar.advice.mixed.result import MixedFisheries
 from ecomar.advice.result import Advice
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.backtest import Backtest
@@ -24,6 +25,7 @@ from ecomar.output.advice_figures import advice_figures
 from ecomar.output.advice_sheet import advice_sheet
 from ecomar.output.backtest_figures import backtest_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.mixed_figure import mixed_figure
 from ecomar.output.prior_figure import prior_figures
 from ecomar.output.reading import Reading
 from ecomar.output.region_figure import region_figure
@@ -81,6 +83,8 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {"risk": risk_figure(found), **_figures(found.fit)}
         case Advice() as found:
             return advice_figures(found)
+        case MixedFisheries() as found:
+            return {"mixed_fisheries": mixed_figure(found)}
         case Checks() as found:
             return {"residuals": check_figures.residuals_figure(found)}
         case LinkSearch() as found:

@@ -84,10 +84,17 @@ class Futures:
         first_appetite = self.drawn.start.shape[2] + runs.f.shape[2]
         link |= self.columns >= first_appetite
         rows, places = np.unique(self.rows[link], return_inverse=True)
-        columns = np.where(self.columns < count, self.columns, self.columns - first_appetite + count)
-        links, none = (values[0].T[link].T, places, columns[link]), np.zeros((len(rows), self.size)).T
+        columns = np.where(
+            self.columns < count, self.columns, self.columns - first_appetite + count
+        )
+        links, none = (
+            (values[0].T[link].T, places, columns[link]),
+            np.zeros((len(rows), self.size)).T,
+        )
         logs = runs.logs.swapaxes(0, 1)
-        felt = Felt(rows, [sparse_step(none, *links, x, self._predators.appetites(x)) for x in logs])
+        felt = Felt(
+            rows, [sparse_step(none, *links, x, self._predators.appetites(x)) for x in logs]
+        )
         drawn = self.drawn._replace(values=values[0].T[~link].T[None])
         return type(self)(self.future, self.rows[~link], self.columns[~link], drawn, felt)
 
@@ -163,7 +170,9 @@ class Futures:
         lagged = np.zeros_like(f[0]) if closed else self._f_at(f, when)
         return spec.pressure.carried(lagged, self._f_at(f, when - 1))
 
-    def _moved(self, pushes: Floats, state: Floats, pressure: Floats, hunting: bool = True) -> Floats:
+    def _moved(
+        self, pushes: Floats, state: Floats, pressure: Floats, hunting: bool = True
+    ) -> Floats:
         matrix, predators = (self.drawn.values[0], self.rows, self.columns), self._predators
         if len(predators.places) and self.felt is None:
             pressure = np.vstack([pressure.T, predators.appetites(state).T * hunting]).T

@@ -54,7 +54,9 @@ def read_predation(
 
 
 def _rows(table: Table) -> pd.DataFrame:
-    rows = pd.DataFrame({name: table.labels(table.require([name], f"the {name}")) for name in LABELS})
+    rows = pd.DataFrame(
+        {name: table.labels(table.require([name], f"the {name}")) for name in LABELS}
+    )
     rows = rows.assign(
         year=years(table),
         eaten=amounts(table, _EATEN, required="the weight eaten in a year"),
@@ -103,7 +105,9 @@ def _renamed(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
     keys, new = ["prey", "year"], {name: rows[name].map(found) for name in LABELS}
     parts = rows.groupby(keys, dropna=False, as_index=False)["prey_biomass"].mean()
     parts["prey"] = parts["prey"].map(found)
-    totals = parts.groupby(keys, dropna=False, as_index=False).agg(lambda own: np.sum(own.to_numpy()))
+    totals = parts.groupby(keys, dropna=False, as_index=False).agg(
+        lambda own: np.sum(own.to_numpy())
+    )
     merged = _summed(rows.assign(**new)).drop(columns="prey_biomass").merge(totals)
     return merged[[*LABELS, *NUMBERS]]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ecobase import names
+from ecobase import checks, names
 from ecobase.errors import InputError, Notes
 from ecobase.examples import bundled
 from ecobase.spelling import arg
@@ -195,6 +195,24 @@ def example_data() -> StockData:
         ['cod', 'herring', 'sprat']
     """
     return read_stocks(**example_files())
+
+
+def example_table(name: str) -> pd.DataFrame:
+    """A further table for the simulated fishery of `example_data`.
+
+    Args:
+        name: ``"predation"``, for `recommended`; or ``"fleets"``, for `advise`.
+
+    Returns:
+        The table, which is simulated too.
+
+    Examples:
+        >>> import ecomar
+        >>> list(ecomar.example_table("fleets"))
+        ['fleet', 'stock', 'catch', 'price', 'quota']
+    """
+    name = checks.choice("name", name, ("predation", "fleets"))
+    return pd.read_csv(bundled("fishery", f"simulated_{name}.csv"))
 
 
 def example_files() -> dict[str, Any]:

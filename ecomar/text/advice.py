@@ -200,6 +200,14 @@ def effect_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def effects_summary(table: pd.DataFrame) -> str:
+    unknown = table["verdict"] == "not estimated"
+    if unknown.all():
+        return "No fishery's stock eats another stock that has a Blim, so no effect was estimated."
+    rest = f" {unknown.sum()} pairs that predation does not join were not estimated."
+    return _estimated_effects(table[~unknown]) + (rest if unknown.any() else "")
+
+
+def _estimated_effects(table: pd.DataFrame) -> str:
     verdicts = table["verdict"]
     if (verdicts == "none").all():
         return "No fishery has any effect on another stock: it is closed, or the model has no such link."
@@ -210,6 +218,8 @@ def effects_summary(table: pd.DataFrame) -> str:
             "The data cannot tell whether any fishery harms or helps another stock. The largest mean "
             f"effect on a risk is {100 * largest:.1f} percentage points."
         )
+    if not unclear:
+        return "Each effect that was estimated has a clear sign."
     return f"For {unclear} of {len(table)} pairs, the data cannot tell whether the fishery harms or helps."
 
 

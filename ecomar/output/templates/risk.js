@@ -37,18 +37,47 @@ function lasting({ spawning, fading, usual, bend }, f) {
   return (1 + spawning) * (1 - fading) * f + fading * (bend + usual) * Math.log1p(f / bend);
 }
 
+// As kernels.predators.appetite.
+function appetite(above, ceiling) {
+  return Math.exp(Math.min(above, ceiling)) * (1 + Math.max(above - ceiling, 0));
+}
+
+// The margins of one draw where stocks eat each other, as LongRun.moments has them.
+function huntedMargins({ base, pushes, covariance, varying, hunting }, predators, d, f, pressures) {
+  const { places, now, ceilings, count, guarded, logBlim } = predators, cells = count * count;
+  const mean = Float64Array.from(base.subarray(d * count, (d + 1) * count));
+  const spread = Float64Array.from(covariance.subarray(d * cells, (d + 1) * cells));
+  for (let k = 0; k < f.length; k++) {
+    for (let i = 0; i < count; i++) mean[i] += pushes[(d * count + i) * f.length + k] * pressures[k];
+    for (let c = 0; varying.length && c < cells; c++) spread[c] += varying[(d * cells + c) * f.length + k] * f[k] * f[k];
+  }
+  places.forEach((at, j) => {
+    const variance = spread[at * count + at], sd = Math.max(Math.sqrt(variance), 1e-4);
+    const [low, high] = [-sd, sd].map((away) => appetite(mean[at] - now[j] + away, ceilings[j]));
+    const slope = (high - low) / (2 * sd), effect = mean.map((_, i) => hunting[(d * count + i) * places.length + j]);
+    const shared = effect.map((own, i) => spread[i * count + at] + (slope * own * variance) / 2);
+    for (let i = 0; i < count; i++) {
+      mean[i] += (effect[i] * (low + high)) / 2;
+      for (let k = 0; k < count; k++) spread[i * count + k] += slope * (effect[i] * shared[k] + effect[k] * shared[i]);
+    }
+  });
+  return guarded.map((i, k) => (mean[i] - logBlim[k]) / Math.sqrt(spread[i * count + i]));
+}
+
 // Returns a function from F to the joint risk and each stock's own, averaged over the draws.
-function riskFunction(packed, size, fisheries) {
-  const { offset, slope, correlation, wobble } = unpack(packed);
+function riskFunction(packed, size, fisheries, predators) {
+  const arrays = unpack(packed), { offset, slope, correlation, wobble } = arrays;
   const fleets = fisheries.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
   const points = Math.ceil(32768 / draws), steps = latticeSteps(size);
   const margin = new Float64Array(size), z = new Float64Array(size), factor = new Float64Array(size * size);
 
   // Fills in the margins and the Cholesky factor of one draw, and adds up its own risks.
   function prepare(d, f, pressed, own) {
+    const hunted = arrays.hunting && huntedMargins(arrays, predators, d, f, f.map((one, k) => lasting(fisheries[k], one)));
     for (let i = 0, at = d * triangle; i < size; i++) {
       margin[i] = offset[d * size + i];
       for (let k = 0; k < fleets; k++) margin[i] += slope[(d * size + i) * fleets + k] * pressed[k];
+      if (hunted) margin[i] = hunted[i];
       for (let j = 0; j <= i; j++, at++) {
         let rest = correlation[at];
         for (let k = 0; wobble.length && k < fleets; k++) rest += wobble[at * fleets + k] * f[k] * f[k];

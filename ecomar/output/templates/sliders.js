@@ -1,5 +1,5 @@
 const [posterior, plugIn] = [data.posterior, data.plugIn].map((packed) =>
-  riskFunction(packed, data.guarded.length, data.fleets),
+  riskFunction(packed, data.guarded.length, data.fleets, data.predators),
 );
 const sliders = data.fleets.map((_, k) => element("f" + k));
 

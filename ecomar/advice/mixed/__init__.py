@@ -1,0 +1,1 @@
+"""Mixed fisheries: fleets that catch several stocks at once."""

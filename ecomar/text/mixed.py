@@ -1,0 +1,108 @@
+"""The mixed-fisheries scenarios in words and plain-text tables."""
+
+import pandas as pd
+
+from ecobase import names, text
+from ecobase.text import percent, short
+from ecomar.text.advice import change
+from ecomar.text.common import with_interval
+
+MAIN = ("min", "max", "status quo", "best", "best within advice")
+STOCK_HEADER = ["scenario", "catch", "against advice", "F", "next biomass", "below Blim"]
+FLEET_HEADER = ["fleet", "choke stock", "min", "max", "best", "best within advice"]
+FLEET_NOTE = (
+    "Effort is a multiple of the present. The choke stock is the one that stops a fleet first."
+)
+
+
+def meaning(maximised: str) -> str:
+    return (
+        "Each fleet stops at its first quota (min) or its last (max), keeps its effort (status quo), or "
+        f"takes its quota of one stock. The best effort gives the most {maximised} in this one year, with "
+        "every stock within its limit on risk. That can be above a stock's advice, which also keeps to the "
+        "agreed rule; the best within advice is not."
+    )
+
+
+def shown(scenarios: pd.DataFrame, fleets: pd.DataFrame) -> list[str]:
+    """With many stocks, the own scenarios of those that choke most fleets."""
+    every = list(scenarios.index.unique("scenario"))
+    if len(every) <= len(MAIN) + 3:
+        return every
+    chokes = fleets.loc["min", "choke"].value_counts().index[:2]
+    return [*MAIN, *(f"{stock} quota" for stock in chokes)]
+
+
+def summary(fleets: pd.DataFrame, maximised: str) -> str:
+    first, totals = fleets.loc["min"], fleets.groupby("scenario")[maximised].sum()
+    counts = first["choke"].value_counts()
+    chokes = names.listing(f"{stock} stops {count}" for stock, count in counts.items())
+    shares = (totals / totals["status quo"]).map("{:.0%}".format)
+    opening = f"Of {len(first)} fleets, {chokes}." if len(counts) else "No quota stops any fleet."
+    return (
+        f"{opening} Stopping at the first quota leaves them {shares['min']} of the {maximised} of their "
+        f"present effort; the best effort gives {shares['best']}, or {shares['best within advice']} "
+        "within the advice."
+    )
+
+
+def stock_title(stock: object, rows: pd.DataFrame) -> str:
+    advice, quota = rows[["advice", "quota"]].iloc[0]
+    parts = [] if pd.isna(advice) else [f"advice {short(advice)}"]
+    if pd.notna(quota) and not abs(quota - advice) <= 0.01 * quota:
+        parts.append(f"quota {short(quota)}")
+    return f"{stock}: {', '.join(parts) or 'no limit'}"
+
+
+def stock_rows(table: pd.DataFrame, chosen: list[str]) -> dict[str, list[list[str]]]:
+    """By the title of each stock."""
+    return {
+        stock_title(stock, rows): [
+            [
+                name,
+                short(row["catch"]),
+                change(row["over_advice"]),
+                short(row["f"]),
+                with_interval(row, "biomass"),
+                percent(row["below_blim"]),
+            ]
+            for name, row in rows.droplevel("stock").loc[chosen].iterrows()
+        ]
+        for stock, rows in table.groupby("stock", sort=False)
+    }
+
+
+def fleet_rows(fleets: pd.DataFrame) -> list[list[str]]:
+    effort, limited = (fleets[name].unstack("scenario") for name in ("effort", "at_highest_effort"))
+    return [
+        [
+            str(fleet),
+            choke if isinstance(choke, str) else "none",
+            *(
+                f"{effort.loc[fleet, name]:.2f}{'*' if limited.loc[fleet, name] else ''}"
+                for name in FLEET_HEADER[2:]
+            ),
+        ]
+        for fleet, choke in fleets.loc["min", "choke"].items()
+    ]
+
+
+def fleet_note(fleets: pd.DataFrame) -> str:
+    limited = fleets.loc[["min", "max"], "at_highest_effort"].any()
+    return FLEET_NOTE + (" * Held there, with quota left." if limited else "")
+
+
+def scenarios(table: pd.DataFrame, fleets: pd.DataFrame, maximised: str) -> str:
+    assessed = table[table["f"].notna()]
+    grids = (
+        f"  {title}\n{text.grid(STOCK_HEADER, rows)}"
+        for title, rows in stock_rows(assessed, shown(table, fleets)).items()
+    )
+    others = table[table["f"].isna()]["catch"].unstack("scenario").reindex(columns=MAIN)
+    others.insert(0, "quota", table.loc["min", "quota"])
+    return text.blocks(
+        f"Mixed fisheries\n{text.paragraph(f'  {summary(fleets, maximised)} {meaning(maximised)}', '  ')}",
+        *grids,
+        text.grid(["catch without a series", *others], others.itertuples()) if len(others) else "",
+        f"{text.grid(FLEET_HEADER, fleet_rows(fleets))}\n{text.paragraph(f'  {fleet_note(fleets)}', '  ')}",
+    )
