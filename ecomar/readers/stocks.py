@@ -209,7 +209,7 @@ def example_table(name: str) -> pd.DataFrame:
     Examples:
         >>> import ecomar
         >>> list(ecomar.example_table("fleets"))
-        ['fleet', 'stock', 'catch', 'price', 'quota']
+        ['fleet', 'stock', 'catch', 'share', 'price', 'quota']
     """
     name = checks.choice("name", name, ("predation", "fleets"))
     return pd.read_csv(bundled("fishery", f"simulated_{name}.csv"))

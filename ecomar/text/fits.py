@@ -36,7 +36,8 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     if spec.latent:
         what = f"State-space {what}"
     if data.covariates.shape[1]:
-        what += f"{' and' if spec.footprints else ', with'} {names.listing(data.covariates)}"
+        joined = ", and" if spec.predation else " and" if spec.footprints else ", with"
+        what += f"{joined} {names.listing(data.covariates)}"
     if draws > 1:
         method += f", {draws:,} draws"
     return text.paragraph(

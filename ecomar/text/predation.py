@@ -12,6 +12,7 @@ NOTE = (
     "The share is of the prey's total biomass, in a year. An effect of -0.2 means that a tenth more of "
     "the predator leaves 2% less of the prey. Prey do not feed their predators in this model."
 )
+_EFFECTS = ("effect", "lasting")
 _SMALL = 0.02  # of a prey, eaten by a predator that is no stock
 
 
@@ -28,8 +29,7 @@ def effect_rows(table: pd.DataFrame) -> list[list[str]]:
             predator if row["assessed"] else f"{predator}*",
             prey,
             text.percent(row["eaten"]) if row["eaten"] < 0.99 else f"{row['eaten']:.0%}",
-            with_interval(row, "effect"),
-            with_interval(row, "lasting"),
+            *(with_interval(row.drop("assessed").astype(float).round(3), name) for name in _EFFECTS),
         ]
         for (predator, prey), row in table[_shown(table)].iterrows()
     ]

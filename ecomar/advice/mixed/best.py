@@ -13,7 +13,8 @@ from ecomar.advice.mixed.scenarios import NO_STOCK, Plan
 from ecomar.advice.neighbours import Neighbours
 from ecomar.advice.targets import room
 
-_ROUNDS = 6
+_ROUNDS, _FREE_ROUNDS = 8, 3  # after the free ones, ceilings only fall
+_MARGIN = 0.97  # of the risk that may be added, so that a search does not creep up on it
 _BINDING = 1 - 1e-4
 _STEP = 1e-6
 
@@ -35,7 +36,8 @@ def best_plan(
     limit, in which case the prey's ceiling is lowered and the search made again.
     """
     usual = fishery.forecast.decision(advised.targets)["f"].to_numpy(dtype=float)
-    for _ in range(_ROUNDS):
+    top = highest
+    for rounds in range(_ROUNDS):
         ceilings = fishery.forecast.decision(highest)["f"].to_numpy(dtype=float)
         others = fishery.as_advised(np.minimum(usual, ceilings))
         plan, relaxed = most_within(fishery, aim, ceilings, others)
@@ -43,10 +45,13 @@ def best_plan(
         targets = np.where(ceilings > 0, shares * highest, np.minimum(advised.targets, highest))
         near = Neighbours(advised.trials, advised.links, targets)
         may = room(near, alpha)
-        if not (over := near.risk - near.closed_risk > may).any():
+        over = near.risk - near.closed_risk > may
+        again = over | ((highest < top) & (rounds < _FREE_ROUNDS))
+        tried = np.where(over, targets, top)
+        found = highest_within(near.added, np.where(again, _MARGIN * may, np.nan), tried, highest / 2)
+        if not over.any() and (found <= highest / _MARGIN).all():
             break
-        lower = highest_within(near.added, np.where(over, may, np.nan), targets, 0.95 * targets)
-        highest = np.where(over, lower, highest)
+        highest = np.where(again, found, highest)
     else:
         notes.add(
             f"The best effort that was found leaves {names.listing(near.trials.points.index[over])} a "
@@ -56,7 +61,7 @@ def best_plan(
     if relaxed:
         notes.add(
             f"Even the lowest effort allowed takes too much of {names.listing(relaxed)}, so in the best "
-            "efforts the fleets that catch it go below their bounds.",
+            "efforts the fleets that catch it have no lower bound.",
             ModelWarning,
         )
     risk, limit = np.where(
@@ -75,9 +80,8 @@ def most_within(
     taken = others @ fishery.pressure[len(fishery.fleets) :]
     limits = np.where(fishery.limiting.any(axis=0), np.nansum(fishery.quotas, axis=0), np.inf)
     limits[fishery.fished] = np.maximum(ceilings - taken[fishery.fished], 0)
-    least = aim.low @ pressure
-    give = np.divide(limits, least, out=np.ones(len(limits)), where=least > limits)
-    low = aim.low * np.where(pressure > 0, give, 1).min(axis=1)
+    broken = aim.low @ pressure > limits
+    low = np.where(pressure[:, broken].any(axis=1), 0.0, aim.low)
     high = np.where((pressure[:, limits == 0] > 0).any(axis=1), 0.0, aim.high)
     held = np.flatnonzero(np.isfinite(limits) & (limits > 0) & pressure.any(axis=0))
     use, worth = pressure[:, held] / limits[held], aim.worth * pressure
@@ -101,4 +105,4 @@ def most_within(
     tightest = (pressure * reached).argmax(axis=1)
     stopped = (pressure * reached).any(axis=1) & (effort < _BINDING * aim.high)
     stopped_by = np.r_[np.where(stopped, tightest, NO_STOCK), np.full(len(others), NO_STOCK)]
-    return Plan(np.r_[effort, others], stopped_by), list(np.array(fishery.stocks)[give < 1])
+    return Plan(np.r_[effort, others], stopped_by), list(np.array(fishery.stocks)[broken])
