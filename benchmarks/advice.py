@@ -1,10 +1,19 @@
-"""`advise` as a command: against the classic `assess`, with many stocks, and with its sheet."""
+"""`advise` as a command: against the classic `assess`, with many stocks, its sheet, and interactions."""
 
 import tempfile
 from pathlib import Path
 
 import pandas as pd
 from timing import data_folder, finish, in_new_process, report
+
+CAUGHT = {
+    "COD-NS": "Cod",
+    "HAD": "Haddock",
+    "POK": "Saithe",
+    "WHG-NS": "Whiting",
+    "PLE-NS": "Plaice",
+    "SOL-NS": "Sole",
+}
 
 
 def cost(*arguments: object, repeats: int = 3) -> tuple[float, float]:
@@ -24,6 +33,18 @@ def stocks(folder: Path | None, count: int) -> pd.DataFrame:
     return table[table["stock"].isin(order.index)].drop(columns="ecosystem")
 
 
+def north_sea(folder: Path, scratch: Path) -> tuple[list[object], list[object]]:
+    """The arguments for ten stocks of the key run; and those for their predation and ICES's 40 fleets."""
+    run, table = folder / "key_runs" / "north_sea_2023", scratch / "fleets.csv"
+    fleets = pd.read_csv(folder / "mixed_fisheries" / "fleet_scenarios.csv")
+    fleets = fleets.query("scenario == 'sq_E' and year == 2020").drop(columns="tacshare")
+    fleets["stock"] = fleets["stock"].replace(CAUGHT)
+    fleets["quota"] = fleets["quota"].mask(fleets["stock"].isin(CAUGHT.values()))
+    fleets.to_csv(table, index=False)
+    ten = [*CAUGHT.values(), "Herring", "S.sandeel", "Nor.pout", "Sprat"]
+    return [run, "--stocks", ",".join(ten)], ["--predation", run, "--fleets", table]
+
+
 def main() -> None:
     folder = data_folder(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
@@ -37,6 +58,12 @@ def main() -> None:
     report("30 stocks over 3", thirty / three, f"{thirty:.1f} s", most=12)
     report("Peak memory with 40 stocks, MB", megabytes, f"in {forty:.0f} s", most=1500)
     report("With --out over without", sheet / three, f"{sheet:.1f} s", most=2)
+    if folder is not None:
+        with tempfile.TemporaryDirectory() as scratch:
+            ten, known = north_sea(folder, Path(scratch))
+            plain, both = (cost("advise", *ten, *more, repeats=2)[0] for more in ([], known))
+        detail = f"{both:.1f} s against {plain:.1f} s"
+        report("Ten stocks with predation and 40 fleets, over plain", both / plain, detail, most=2)
     finish()
 
 

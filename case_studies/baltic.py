@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from study import SEED, Study, advice_table, main
+from study import SEED, Study, advice_table, main, with_interval
 
 import ecomar
 
@@ -11,12 +11,74 @@ LOWER_COD_F = {"cod": 0.46, "herring": 0.26, "sprat": 0.29}
 
 def run(study: Study) -> None:
     data = study.baltic()
-    found = study.advice(data)
+    found = study.advice(study.fit(data, predation=study.real("key_runs", "baltic_2022")))
     points = found.advice["fmsy"].rename("FMSY stand-in")
     study.table("advice", advice_table(found).join(points))
-    study.table("effects", found.effects)
+    study.table("effects", found.effects.query("verdict != 'not estimated'"))
     study.figure("advice", ecomar.figures(found)["biomass"])
+    recovered_cod(study)
     long_run(study, data, found)
+    lower_limit(study, found.fit)
+
+
+def recovered_cod(study: Study) -> None:
+    """Herring and sprat as assessed in 2022, with cod held at its present size or at a recovered one."""
+    every = ecomar.read_stocks(study.real("ecosystems", "stocks.csv"), ecosystem="baltic")
+    cod, *prey = every.stocks
+    names = dict(zip(("Cod", "Herring", "Sprat"), every.stocks, strict=True))
+    size = every.biomass[cod]
+    data = ecomar.read_stocks(every.select(prey).tidy(), covariates=size.reset_index())
+    model = {"predation": study.real("key_runs", "baltic_2022"), "predation_names": names}
+    fit = study.fit(data, links="none", **model)
+    levels = {"as in 2021": size.iloc[-1], "at Bpa": every.reference_points.loc[cod, "bpa"]}
+    levels["as in 1980-1985"] = size.loc[1980:1985].mean()
+    fits = {name: fit.under(predation=level / size.iloc[-1]) for name, level in levels.items()}
+    same = {
+        "f": data.reference_points["fmsy"].to_dict(),
+        "runs": study.size(4000, 100),
+        "seed": SEED,
+    }
+    biomass = {
+        name: ecomar.project(one, 10, **same).runs["biomass"][:, -1] for name, one in fits.items()
+    }
+    rows = []
+    for name, one in fits.items():
+        advice = study.advice(one).advice
+        changes = (biomass[name] / biomass["as in 2021"] - 1).quantile([0.5, 0.05, 0.95], "run")
+        for stock, own in advice.iterrows():
+            rows.append(
+                {
+                    "stock": stock,
+                    "cod": name,
+                    "cod SSB": levels[name],
+                    "SSB in ten years at FMSY": "{:+.0%} ({:+.0%} to {:+.0%})".format(
+                        *changes.sel(stock=stock).values
+                    ),
+                    "risk if closed": own["risk_closed"],
+                    "target F": own["target_f"],
+                    "target F_se": own["target_se"],
+                    "catch at the advised F": with_interval(
+                        own["catch"], own["catch_lower"], own["catch_upper"]
+                    ),
+                }
+            )
+    study.table("recovered", pd.DataFrame(rows).sort_values("stock", kind="stable"))
+
+
+def lower_limit(study: Study, fit: ecomar.Fit) -> None:
+    """Long-run risk as cod alone is fished harder, with herring and sprat at their safest."""
+    others, rows = {"herring": 0.0, "sprat": 0.0}, []
+    for f in study.size((0, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2), (0, 0.6)):
+        found = ecomar.risk(fit, {**others, "cod": f})
+        low, high = found.interval or (np.nan, np.nan)
+        rows.append({"cod F": f, **found.by_stock, "any": found.any, "5%": low, "95%": high})
+    study.table("cod_f", pd.DataFrame(rows))
+    ranges = {
+        alpha: ecomar.sustainable_f(fit, alpha, at=others).limits["cod"]
+        for alpha in (0.05, 0.4, 0.5)
+    }
+    cells = [(alpha, ", ".join(map(str, own)) or "none") for alpha, own in ranges.items()]
+    study.table("cod_limits", pd.DataFrame(cells, columns=["alpha", "sustainable F for cod"]))
 
 
 def long_run(study: Study, data: ecomar.StockData, advice: ecomar.Advice) -> None:
@@ -26,7 +88,7 @@ def long_run(study: Study, data: ecomar.StockData, advice: ecomar.Advice) -> Non
         "plug-in (GLS)": model.fit("gls"),
         "posterior": model.fit(draws=draws, seed=SEED),
         "posterior, flat prior": model.fit(prior="flat", draws=draws, seed=SEED),
-        "recommended model": advice.fit,
+        "recommended, with predation": advice.fit,
     }
     targets = advice.advice["target_f"].to_dict()
     study.table(

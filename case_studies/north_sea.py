@@ -2,9 +2,19 @@
 
 import numpy as np
 import pandas as pd
-from study import SEED, Study, advice_table, main
+from study import SEED, Study, advice_table, main, with_interval
 
 import ecomar
+
+COD = "cod.27.47d20"
+EATEN = {
+    "Cod": COD,
+    "Haddock": "had.27.46a20",
+    "Saithe": "pok.27.3a46",
+    "Whiting": "whg.27.47d",
+    "Plaice": "ple.27.420",
+}
+CAUGHT = (*EATEN.values(), "sol.27.4", "tur.27.4", "wit.27.3a47d")
 
 
 def run(study: Study) -> None:
@@ -18,9 +28,63 @@ def run(study: Study) -> None:
     ratio = (table["target_f"] / table["fmsy"]).where(table["fmsy_source"] == "given")
     study.table("advice", advice_table(found).assign(**{"target over FMSY": ratio}))
     study.table("joint", pd.DataFrame([found.joint]))
-    study.table("verdicts", found.effects["verdict"].value_counts().rename("pairs").to_frame())
     study.figure("advice", ecomar.figures(found)["biomass"])
+    cost_of_cod(study)
     long_run(study, data)
+
+
+def cost_of_cod(study: Study) -> None:
+    """The fleets of 2020, and their eight main stocks as assessed in 2022."""
+    names = pd.read_csv(study.real("mixed_fisheries", "stock_names.csv")).set_index("stock_short")[
+        "stock"
+    ]
+    series = pd.read_csv(study.real("ecosystems", "stocks.csv")).drop(columns="ecosystem")
+    data = ecomar.read_stocks(series[series["stock"].isin(CAUGHT)])
+    fit = study.fit(data, predation=study.real("key_runs", "north_sea_2023"), predation_names=EATEN)
+    fleets = pd.read_csv(study.real("mixed_fisheries", "fleet_scenarios.csv"))
+    fleets = fleets.query("scenario == 'sq_E' and year == 2020").assign(
+        stock=fleets["stock"].map(names)
+    )
+    fleets = fleets.loc[
+        fleets["stock"].isin(data.stocks), ["fleet", "stock", "year", "catch", "price"]
+    ]
+    found = study.advice(fit, fleets=fleets)
+    free = study.advice(fit, fleets=fleets[fleets["stock"] != COD])
+    study.table("mixed_advice", advice_table(found))
+    study.figure("mixed", ecomar.figures(found)["mixed_fisheries"])
+    limited, unlimited = found.mixed_fisheries, free.mixed_fisheries
+    assert limited is not None
+    assert unlimited is not None
+    ends, cost, values = ["catch", "catch_lower", "catch_upper"], {}, []
+    for name in ("min", "best within advice"):
+        was, now = (
+            one.scenarios.loc[name].drop(index=COD, errors="ignore") for one in (unlimited, limited)
+        )
+        # At a given effort both catches share one error, which the status quo shows.
+        error = limited.scenarios.loc["status quo"].pipe(lambda t: t[ends].div(t["catch"], axis=0))
+        lost = error.loc[was.index].mul(was["catch"] - now["catch"], axis=0)
+        cost[f"{name}: without the cod limit"] = was["catch"]
+        cost[f"{name}: lost to it"] = lost.apply(
+            lambda row: with_interval(row.iloc[0], *sorted(row.iloc[1:])), axis=1
+        )
+        worth = [_value(one, name, fleets) for one in (unlimited, limited)]
+        chokes = limited.fleets.loc[name, "choke"]
+        values.append((name, *worth, 1 - worth[1] / worth[0], int((chokes == COD).sum())))
+    study.table("cost", pd.DataFrame(cost))
+    columns = [
+        "scenario",
+        "without the cod limit",
+        "with it",
+        "share lost",
+        "fleets that cod stops",
+    ]
+    study.table("value", pd.DataFrame(values, columns=columns))
+
+
+def _value(found: ecomar.MixedFisheries, scenario: str, fleets: pd.DataFrame) -> float:
+    """Of all but cod, in millions."""
+    prices = fleets[fleets["stock"] != COD].set_index(["fleet", "stock"])["price"]
+    return float((found.catches.loc[scenario, "catch"] * prices).sum() / 1e6)
 
 
 def long_run(study: Study, data: ecomar.StockData) -> None:

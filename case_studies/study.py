@@ -57,11 +57,14 @@ class Study:
             reference_points=tables["reference_points"],
         )
 
-    def advice(self, data: ecomar.StockData, **options: Any) -> ecomar.Advice:
-        """On the recommended model."""
-        draws, runs = self.size((2000, 4000), (50, 200))
-        fit = ecomar.recommended(data).fit(draws=draws, chains=2, seed=SEED, progress=False)
-        return ecomar.advise(fit, runs=runs, seed=SEED, **options)
+    def fit(self, data: ecomar.StockData, **options: Any) -> ecomar.Fit:
+        """Of the recommended model."""
+        model = ecomar.recommended(data, **options)
+        return model.fit(draws=self.size(2000, 50), chains=2, seed=SEED, progress=False)
+
+    def advice(self, source: ecomar.StockData | ecomar.Fit, **options: Any) -> ecomar.Advice:
+        fit = source if isinstance(source, ecomar.Fit) else self.fit(source)
+        return ecomar.advise(fit, runs=self.size(4000, 200), seed=SEED, **options)
 
     def webs(self) -> dict[str, ecolv.Replicates]:
         """Replicates of the real food webs if their folder was given, and of assembled webs."""
@@ -104,6 +107,11 @@ def advice_table(found: ecomar.Advice) -> pd.DataFrame:
         "risk_closed": "risk if closed",
     }
     return found.advice[list(columns)].rename(columns=columns)
+
+
+def with_interval(*values: float) -> str:
+    """A large amount and its two ends, to three digits."""
+    return "{:,.0f} ({:,.0f} to {:,.0f})".format(*(float(f"{value:.3g}") for value in values))
 
 
 def with_error(name: str, values: Any) -> dict[str, float]:

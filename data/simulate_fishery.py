@@ -39,8 +39,18 @@ FLEETS = {  # each one's share of the catch
     "industrial trawl": {"cod": 0.06, "herring": 0.38, "sprat": 0.6},
 }
 SHARES = {  # of the advice; those of sprat follow the catch
-    "cod": {"demersal trawl": 0.6, "gillnet": 0.34, "pelagic trawl": 0.02, "industrial trawl": 0.04},
-    "herring": {"demersal trawl": 0.12, "gillnet": 0.2, "pelagic trawl": 0.48, "industrial trawl": 0.2},
+    "cod": {
+        "demersal trawl": 0.6,
+        "gillnet": 0.34,
+        "pelagic trawl": 0.02,
+        "industrial trawl": 0.04,
+    },
+    "herring": {
+        "demersal trawl": 0.12,
+        "gillnet": 0.2,
+        "pelagic trawl": 0.48,
+        "industrial trawl": 0.2,
+    },
 }
 PRICES = {"cod": 2400, "herring": 450, "sprat": 280, "plaice": 1500}  # a tonne
 PLAICE_CATCH, PLAICE_QUOTAS = 9000, {"demersal trawl": 7000, "gillnet": 1900}  # it has no series
@@ -64,7 +74,13 @@ def predation(biomass: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
 def fleets(last_catch: dict[str, float]) -> pd.DataFrame:
     totals = {**last_catch, "plaice": PLAICE_CATCH}
     rows = [
-        (fleet, stock, round(share * totals[stock]), SHARES.get(stock, {}).get(fleet), PRICES[stock])
+        (
+            fleet,
+            stock,
+            round(share * totals[stock]),
+            SHARES.get(stock, {}).get(fleet),
+            PRICES[stock],
+        )
         for fleet, shares in FLEETS.items()
         for stock, share in shares.items()
     ]

@@ -36,7 +36,9 @@ def stocks(folder: Path) -> ecomar.StockData:
 def scenario(folder: Path, name: str, year: int = YEAR) -> pd.DataFrame:
     table = pd.read_csv(folder / "mixed_fisheries" / "fleet_scenarios.csv")
     table["stock"] = table["stock"].replace(fish_names(folder))
-    return table[(table["scenario"] == name) & (table["year"] == year)].set_index(["fleet", "stock"])
+    return table[(table["scenario"] == name) & (table["year"] == year)].set_index(
+        ["fleet", "stock"]
+    )
 
 
 def fleets(folder: Path, year: int) -> pd.DataFrame:
@@ -47,11 +49,15 @@ def fleets(folder: Path, year: int) -> pd.DataFrame:
 
 def compared(folder: Path, fit: ecomar.Fit, year: int, runs: int = 8000) -> pd.Series:
     """Our catch of each fish stock over ICES's in ``min``, and the share of fleets with their choke stock."""
-    found = ecomar.advise(fit, fleets=fleets(folder, year), year=YEAR, runs=runs, seed=1).mixed_fisheries
+    found = ecomar.advise(
+        fit, fleets=fleets(folder, year), year=YEAR, runs=runs, seed=1
+    ).mixed_fisheries
     assert found is not None
     theirs = scenario(folder, "min")
     ratios = found.scenarios.loc["min", "catch"] / theirs["catch"].groupby("stock").sum()
-    agreed = theirs["choke"].reindex(list(found.fleets.loc["min", "choke"].items()), fill_value=False)
+    agreed = theirs["choke"].reindex(
+        list(found.fleets.loc["min", "choke"].items()), fill_value=False
+    )
     ratios = ratios[list(fish_names(folder).values())]
     return pd.concat([ratios, pd.Series({"share of fleets with the same choke": agreed.mean()})])
 
@@ -60,7 +66,10 @@ def main() -> None:
     given = scripts.with_results(__doc__).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     fit = ecomar.recommended(stocks(given.data)).fit(seed=1)
-    years = {f"from ICES's forecast for {YEAR}": YEAR, f"from the catches of {LAST_REAL}": LAST_REAL}
+    years = {
+        f"from ICES's forecast for {YEAR}": YEAR,
+        f"from the catches of {LAST_REAL}": LAST_REAL,
+    }
     table = pd.DataFrame({name: compared(given.data, fit, year) for name, year in years.items()})
     scripts.report({"mixed_fisheries": table.rename_axis("our catch over ICES's")}, given.out)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecobase import names
+from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.notebook import ShownInNotebooks
@@ -122,6 +122,32 @@ class Ecopath(ShownInNotebooks):
         """The feeding links, with detritus and the diet fractions."""
         shares = self.diet.stack()
         return FoodWeb(list(shares.index), species=list(self.groups.index), diet=shares.to_numpy())
+
+    def predation(self, *, year: int | None = None, cv: float | None = None) -> pd.DataFrame:
+        """What each group eats of each living one in a year, as a table for ``ecomar.recommended``.
+
+        It has each prey's biomass too, so its units need not be those of the stocks.
+
+        Args:
+            year: The year that the model describes. Without one, it stands for a usual year.
+            cv: The coefficient of variation of each weight eaten.
+
+        Returns:
+            A row for each link, with ``predator``, ``prey``, ``eaten`` and ``prey_biomass``.
+
+        Examples:
+            >>> import ecolv
+            >>> list(ecolv.example_ecopath().predation(year=1991))
+            ['predator', 'prey', 'eaten', 'prey_biomass', 'year']
+        """
+        living = self.groups.loc[self.diet.columns]
+        flows = self.diet.loc[living.index] * living["biomass"] * living["qb"]
+        eaten = flows.rename_axis(index="prey", columns="predator").T.stack()
+        table = eaten[eaten > 0].rename("eaten").reset_index()
+        table["prey_biomass"] = table["prey"].map(living["biomass"])
+        if year is not None:
+            table["year"] = checks.count("year", year, 0, 9999)
+        return table if cv is None else table.assign(cv=checks.number("cv", cv, 0, 3))
 
     def __repr__(self) -> str:
         return ecopath_text(self.groups, self.catches.shape[1], list(self.unbalanced.index))

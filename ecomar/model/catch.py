@@ -16,6 +16,8 @@ from ecomar.readers.meanings import is_odd_catch
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
+_USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age
+_YEARS_ALIKE = 10  # age structure changes slowly, so this many catches count as one
 _RECENT, _FEWEST = 3, 5  # years
 _NEWTON_STEPS = 12
 _PERCENT_ABOVE = 10.0  # an F this high is a percentage
@@ -121,7 +123,10 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
 def _calibrate(
     spec: Specification, k: int, same_year: float, notes: Notes
 ) -> tuple[float, float, bool]:
-    """Scale and saturation of fished stock k. Its ages give the saturation, and else its catches."""
+    """Scale and saturation of fished stock k. Its ages give the saturation, and else its catches.
+
+    Catches confuse saturation with changes in age structure, so a footprint's effect of F guides them.
+    """
     data, stock, prints = spec.data, spec.data.fished[k], spec.footprints
     ratio, found = catch_over_f(data, stock), None
     saturations = _SATURATIONS / _f_unit(data, stock)
@@ -132,16 +137,18 @@ def _calibrate(
         saturations = np.array([found[1]])
     if len(ratio) >= _FEWEST and _usable(data, stock, notes):
         f = data.f[stock][ratio.index].to_numpy()
-        found = _nearest(ratio.to_numpy(), f, saturations, same_year)
+        relative = _USUAL_SATURATION if prints is None else saturations / prints.effect[k]
+        penalty = ((relative - _USUAL_SATURATION) / _SATURATION_SD) ** 2
+        found = _nearest(ratio.to_numpy(), f, saturations, same_year, penalty)
     return (1.0, 0.0, False) if found is None else (*found, True)
 
 
 def _nearest(
-    ratios: Floats, f: Floats, saturations: Floats, same_year: float
+    ratios: Floats, f: Floats, saturations: Floats, same_year: float, penalty: Floats | float = 0.0
 ) -> tuple[float, float]:
     """Least squares on the log scale, for these values of catch over F x biomass."""
     logs = np.log(ratios / exprel(-np.outer(saturations, f))) - same_year * f
-    best = logs.var(axis=1).argmin()
+    best = (len(f) / _YEARS_ALIKE * np.log(logs.var(axis=1) + 1e-30) + penalty).argmin()
     return float(np.exp(logs[best].mean())), float(saturations[best])
 
 

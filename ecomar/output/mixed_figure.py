@@ -16,7 +16,7 @@ def mixed_figure(found: MixedFisheries) -> Figure:
         shown(found.scenarios, found.fleets),
         found.scenarios.groupby("stock", sort=False),
     )
-    columns = 3 if stocks.ngroups <= 9 else 4
+    columns = 2 if stocks.ngroups == 4 else 3 if stocks.ngroups <= 9 else 4
     figure, axes = panels(stocks.ngroups, columns=columns, size=(3.1, 0.7 + 0.21 * len(chosen)))
     for k, (axis, (stock, rows)) in enumerate(zip(axes, stocks, strict=True)):
         _draw_stock(axis, rows.droplevel("stock").loc[chosen])

@@ -38,7 +38,11 @@ def summary(fleets: pd.DataFrame, maximised: str) -> str:
     counts = first["choke"].value_counts()
     chokes = names.listing(f"{stock} stops {count}" for stock, count in counts.items())
     shares = (totals / totals["status quo"]).map("{:.0%}".format)
-    opening = f"Of {len(first)} fleets, {chokes}." if len(counts) else "No quota stops any fleet."
+    opening = (
+        f"Of {len(first)} fleet{'s' if len(first) > 1 else ''}, {chokes}."
+        if len(counts)
+        else "No quota stops any fleet."
+    )
     return (
         f"{opening} Stopping at the first quota leaves them {shares['min']} of the {maximised} of their "
         f"present effort; the best effort gives {shares['best']}, or {shares['best within advice']} "

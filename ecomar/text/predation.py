@@ -29,7 +29,10 @@ def effect_rows(table: pd.DataFrame) -> list[list[str]]:
             predator if row["assessed"] else f"{predator}*",
             prey,
             text.percent(row["eaten"]) if row["eaten"] < 0.99 else f"{row['eaten']:.0%}",
-            *(with_interval(row.drop("assessed").astype(float).round(3), name) for name in _EFFECTS),
+            *(
+                with_interval(row.drop("assessed").astype(float).round(3), name)
+                for name in _EFFECTS
+            ),
         ]
         for (predator, prey), row in table[_shown(table)].iterrows()
     ]

@@ -103,7 +103,8 @@ def _option(fishery: Fishery, plan: Plan, catches: Floats) -> Option:
     stopped = plan.stopped_by[:, None] == np.arange(catches.shape[1])
     total = catches.sum(axis=0)
     fixed = (2 * (catches * stopped).sum(axis=0) > total) & (plan.risk is None)
-    return Option(fishery.f(plan.effort), np.where(fixed, total, np.nan)[fishery.fished])
+    catch = np.where(fixed, total, np.nan)[fishery.fished] / fishery.gain
+    return Option(fishery.f(plan.effort), catch)
 
 
 def _by_stock(

@@ -48,7 +48,9 @@ def best_plan(
         over = near.risk - near.closed_risk > may
         again = over | ((highest < top) & (rounds < _FREE_ROUNDS))
         tried = np.where(over, targets, top)
-        found = highest_within(near.added, np.where(again, _MARGIN * may, np.nan), tried, highest / 2)
+        found = highest_within(
+            near.added, np.where(again, _MARGIN * may, np.nan), tried, highest / 2
+        )
         if not over.any() and (found <= highest / _MARGIN).all():
             break
         highest = np.where(again, found, highest)
