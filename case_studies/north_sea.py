@@ -6,7 +6,7 @@ from study import SEED, Study, advice_table, main, with_interval
 
 import ecomar
 
-COD = "cod.27.47d20"
+COD, COD_QUOTA = "cod.27.47d20", 14_276  # tonnes, for 2022
 EATEN = {
     "Cod": COD,
     "Haddock": "had.27.46a20",
@@ -48,43 +48,35 @@ def cost_of_cod(study: Study) -> None:
     fleets = fleets.loc[
         fleets["stock"].isin(data.stocks), ["fleet", "stock", "year", "catch", "price"]
     ]
-    found = study.advice(fit, fleets=fleets)
-    free = study.advice(fit, fleets=fleets[fleets["stock"] != COD])
+    is_cod = fleets["stock"] == COD
+    quota = COD_QUOTA * fleets["catch"][is_cod] / fleets["catch"][is_cod].sum()
+    found = study.advice(fit, fleets=fleets.assign(quota=quota))
     study.table("mixed_advice", advice_table(found))
     study.figure("mixed", ecomar.figures(found)["mixed_fisheries"])
-    limited, unlimited = found.mixed_fisheries, free.mixed_fisheries
+    limited, free = found.mixed_fisheries, study.advice(fit, fleets=fleets[~is_cod]).mixed_fisheries
     assert limited is not None
-    assert unlimited is not None
-    ends, cost, values = ["catch", "catch_lower", "catch_upper"], {}, []
-    for name in ("min", "best within advice"):
+    assert free is not None
+    cases = {
+        "our advice, at the best effort": (
+            (free, "best within advice"),
+            (limited, "best within advice"),
+        ),
+        "ICES's quota, at the present effort": ((limited, "status quo"), (limited, f"{COD} quota")),
+    }
+    # The catches of two efforts share one error, which the status quo shows.
+    present = limited.scenarios.loc["status quo"].drop(index=COD)
+    error = present[["catch", "catch_lower", "catch_upper"]].div(present["catch"], axis=0)
+    prices, costs, values = fleets[~is_cod].set_index(["fleet", "stock"])["price"], {}, {}
+    for name, pair in cases.items():
         was, now = (
-            one.scenarios.loc[name].drop(index=COD, errors="ignore") for one in (unlimited, limited)
+            one.catches.loc[scenario, "catch"].reindex(prices.index) for one, scenario in pair
         )
-        # At a given effort both catches share one error, which the status quo shows.
-        error = limited.scenarios.loc["status quo"].pipe(lambda t: t[ends].div(t["catch"], axis=0))
-        lost = error.loc[was.index].mul(was["catch"] - now["catch"], axis=0)
-        cost[f"{name}: without the cod limit"] = was["catch"]
-        cost[f"{name}: lost to it"] = lost.apply(
-            lambda row: with_interval(row.iloc[0], *sorted(row.iloc[1:])), axis=1
-        )
-        worth = [_value(one, name, fleets) for one in (unlimited, limited)]
-        chokes = limited.fleets.loc[name, "choke"]
-        values.append((name, *worth, 1 - worth[1] / worth[0], int((chokes == COD).sum())))
-    study.table("cost", pd.DataFrame(cost))
-    columns = [
-        "scenario",
-        "without the cod limit",
-        "with it",
-        "share lost",
-        "fleets that cod stops",
-    ]
-    study.table("value", pd.DataFrame(values, columns=columns))
-
-
-def _value(found: ecomar.MixedFisheries, scenario: str, fleets: pd.DataFrame) -> float:
-    """Of all but cod, in millions."""
-    prices = fleets[fleets["stock"] != COD].set_index(["fleet", "stock"])["price"]
-    return float((found.catches.loc[scenario, "catch"] * prices).sum() / 1e6)
+        lost = error.mul((was - now).groupby("stock").sum(), axis=0)
+        costs[f"lost to {name}"] = lost.apply(lambda row: with_interval(*row), axis=1)
+        values[name] = [(was * prices).sum() / 1e6, 1 - (now * prices).sum() / (was * prices).sum()]
+    study.table("cost", pd.DataFrame(costs))
+    columns = ["value of the other stocks without it, millions", "share lost"]
+    study.table("value", pd.DataFrame(values, columns).T.rename_axis("limit on cod"))
 
 
 def long_run(study: Study, data: ecomar.StockData) -> None:
