@@ -76,7 +76,10 @@ def seas(folder: Path) -> dict[str, tuple[ecomar.StockData, Path, dict[str, str]
     def assessed(own: dict[str, str]) -> ecomar.StockData:
         return ecomar.read_stocks(table.drop(columns="ecosystem"), stocks=list(own.values()))
 
-    thesis = ecomar.read_stocks(folder / "baltic" / "stocks.csv")
+    thesis = ecomar.read_stocks(
+        folder / "baltic" / "stocks.csv",
+        reference_points=folder / "baltic" / "reference_points.csv",
+    )
     return {
         "Baltic, 1974-2012": (thesis, baltic, None),
         "Baltic, ICES's assessments": (assessed(BALTIC_NAMES), baltic, BALTIC_NAMES),
@@ -99,12 +102,28 @@ def backtests(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("series").astype({"fits": int})
 
 
+def long_run(folder: Path) -> pd.DataFrame:
+    """The long-run risk less that in years 150 to 200 of a projection, at multiples of the mean F."""
+    rows = {}
+    for name, (data, run, own) in seas(folder).items():
+        fit = ecomar.recommended(data, predation=run, predation_names=own).fit(draws=500, seed=1)
+        gaps = []
+        for factor in (0.25, 0.5, 1):
+            f = factor * ecomar.risk(fit).f
+            simulated = ecomar.project(fit, 200, f=f, seed=1).yearly_risk.iloc[150:].mean()
+            gaps.append((ecomar.risk(fit, f).by_stock - simulated).dropna())
+        if len(gaps := pd.concat(gaps)):
+            rows[name] = {"least": gaps.min(), "median": gaps.median(), "most": gaps.max()}
+    return pd.DataFrame(rows).T.rename_axis("long-run risk less the simulated")
+
+
 def main() -> None:
     given = scripts.with_results(__doc__).parse_args()
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     tables = {
         "predation_replay": against_replays(given.data),
         "predation_backtest": backtests(given.data),
+        "predation_long_run": long_run(given.data),
     }
     scripts.report(tables, given.out)
 

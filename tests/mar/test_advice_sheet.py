@@ -233,3 +233,27 @@ def test_one_short_series_without_a_blim(visit, tmp_path):
     assert "too short" in page.inner_text("#backtest")
     page.fill("#f0", "0")
     assert page.inner_text("#yield0") == "0"
+
+
+@pytest.mark.slow
+def test_the_mixed_fisheries_are_on_the_sheet_and_can_be_reproduced(visit, tmp_path, monkeypatch):
+    fleets = ecomar.example_table("fleets").replace({"gillnet": HOSTILE, "plaice": HOSTILE})
+    diets = ecomar.example_table("predation").replace("seal", HOSTILE)
+    fit = ecomar.recommended(ecomar.example_data(), predation=diets).fit(draws=50, chains=2, seed=1)
+    found = ecomar.advise(fit, fleets=fleets, effort_bounds=(0, 1.1), runs=200, seed=1)
+    page, mixed = visit(ecomar.write(found, tmp_path)), found.mixed_fisheries
+    assert page.evaluate("window.ran") is None
+    assert HOSTILE in page.locator("#predation").inner_text()
+    for part in (
+        f"{HOSTILE}\t{mixed.fleets.loc[('min', HOSTILE), 'choke']}",
+        "Mixed fisheries in 2026",
+    ):
+        assert part in page.locator("#mixed").inner_text()
+    bars = ecomar.figures(mixed)["mixed_fisheries"].axes[1].containers
+    drawn = [sum(part[k].get_width() for part in bars) for k in range(3)]
+    assert drawn == pytest.approx(list(mixed.scenarios.xs("herring", level="stock")["catch"][:3]))
+    monkeypatch.chdir(tmp_path)
+    exec(page.locator("#call").inner_text(), again := {})
+    np.testing.assert_allclose(
+        again["advice"].mixed_fisheries.fleets["effort"], mixed.fleets["effort"], atol=1e-6
+    )

@@ -1,5 +1,6 @@
 """The catch equation, harvest rules and the tables of a projection, by hand."""
 
+import age_model
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from plain import history, known, said
 import ecomar
 from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
+from ecomar.fitting.structure import specification
 from ecomar.longrun import optimum
 from ecomar.model import catch
 from ecomar.model.catch import CatchModel
@@ -276,3 +278,17 @@ def test_an_unknown_f_is_mentioned_only_where_the_future_needs_it(lag, year, tex
     notes = Notes()
     projection._note_start(spec_of(one_data(table=table), fishing_lag=lag), notes, False)
     assert [text in message for message in notes] == [True] * bool(text)
+
+
+@pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
+def test_with_a_footprint_the_saturation_is_near_that_of_assessments_by_age(shared):
+    """The catch for a unit of F at two fifths of the last F, over that at the last."""
+    errors = []
+    for stock in age_model.read(shared / "data").values():
+        data = ecomar.read_stocks(stock.summary(), trust_units=True)
+        model = CatchModel.of(specification(ecomar.recommended(data)), Notes())
+        biology, n, f = stock.biology[-2], stock.n[-2], stock.f[-2]
+        theirs = [biology.catch(n, k * f) / biology.ssb(n, k * f) for k in (0.4, 1)]
+        ours = [model.rate(k * stock.mean_f[-2])[0] for k in (0.4, 1)]
+        errors.append(np.log(ours[0] / ours[1] * theirs[1] / theirs[0]))
+    assert np.sqrt(np.mean(np.square(errors))) < 0.04

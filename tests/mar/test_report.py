@@ -90,3 +90,15 @@ def test_names_stay_text(browser, tmp_path):
     assert page.evaluate("window.ran") is None
     assert HOSTILE in page.locator("#explorer").inner_text()
     assert_follows_the_library(page, fit, HOSTILE, 0.9)
+
+
+@pytest.mark.parametrize("scenario", [{"predation": {"seal": 2}}, {"f_cv": 0.3}])
+@pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
+@pytest.mark.slow
+def test_a_slider_follows_predation(browser, example, scenario, tmp_path):
+    model = ecomar.recommended(example, predation=ecomar.example_table("predation"))
+    fit = model.fit(draws=100, chains=2, seed=1).under(**scenario)
+    page = opened(browser, ecomar.assess(fit), tmp_path)
+    assert "sprat" in page.locator("#predation").inner_text()
+    for value in (0.85, 0.1):
+        assert_follows_the_library(page, fit, "cod", value)
