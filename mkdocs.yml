@@ -27,6 +27,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/advice.md
+      - guides/interactions.md
       - guides/long-run.md
       - guides/checks.md
       - guides/bayesian.md
@@ -45,6 +46,7 @@ nav:
       - methods/mar.md
       - methods/fishing.md
       - methods/advice.md
+      - methods/interactions.md
       - methods/lotka-volterra.md
       - validation.md
       - benchmarks.md
