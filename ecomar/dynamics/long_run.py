@@ -64,7 +64,9 @@ class LongRun:
             means, variances = zip(*(self.moments(row[None]) for row in f), strict=True)
             return np.hstack(means), np.hstack(variances)
         means = dense(self.base + self.pressure.lasting(f) @ transposed(self.slope[:, 0]))
-        covariance = dense(self._unhunted_covariance(f[0])[:, 0])
+        covariance = dense(
+            self._unhunted_covariance(f.sum(axis=0))[:, 0]
+        )  # F counts for one row only
         return means, settled_moments(means, covariance, self.hunting, *self.predators)
 
     def _unhunted_mean(self, f: Floats) -> Floats:

@@ -36,7 +36,9 @@ def draw_prior(target: Target, count: int, rng: np.random.Generator) -> Chain:
         chain["fading"] = target.spec.by_stock(special.expit(logits))
     if (eaten := target.predation) is not None:
         sd, shape = eaten.precision**-0.5, (count, len(eaten.stocks))
-        effects = stats.truncnorm.rvs(-np.inf, -eaten.mean / sd, eaten.mean, sd, shape, rng)
+        effects = stats.truncnorm.rvs(
+            -np.inf, -eaten.mean / sd, eaten.mean, sd, shape, random_state=rng
+        )
         logits = rng.normal(eaten.fading_logit, eaten.fading_spread, shape)
         chain["G"] = target.spec.by_prey(effects)
         chain["predation_fading"] = target.spec.by_prey(special.expit(logits))

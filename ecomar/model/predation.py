@@ -24,7 +24,7 @@ _LEARNED_CHANGES, _MOST_LEARNED = (0.12, 0.55), 1.8  # the numbers are not extra
 _PLAUSIBLE_SHARES = (0.002, 10.0)  # of the total biomass, eaten in a year
 _TOTAL_OVER_BIOMASS = (0.7, 30.0)
 _MOST_SHARED_VARIANCE = 0.1  # more would cut off much of the effect's normal prior
-_FAR = 10  # years between a table and the end of the series
+_FAR, _NEAR = 10, 2  # years before and after the end of the series
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Predation:
         has_total: Whether the prey's total biomass was given.
         effect: The mean of -G, which has ``effect_spread`` times that as its standard deviation.
         own_sd: Of the log of each link's own factor, which the series do not update.
-        last_year: That of the table's latest row; NaN if it has no years.
+        dated: By predator, the furthest from the present of the years that its rates are from.
     """
 
     prey: list[int]
@@ -60,7 +60,7 @@ class Predation:
     fading_logit: Floats
     fading_spread: Floats
     own_sd: Floats
-    last_year: float
+    dated: pd.Series
 
     @classmethod
     def of(cls, table: pd.DataFrame, data: StockData, numbers: Numbers, change: Floats) -> Self:
@@ -108,7 +108,7 @@ class Predation:
             fading_logit=_fading_logit(eaten.to_numpy(), change[positions], numbers),
             fading_spread=np.full(len(prey), numbers["predation_fading_spread"]),
             own_sd=np.sqrt(np.nan_to_num(variance - shared[:, None])),
-            last_year=float(links["year"].max()),
+            dated=_dated(links, data.time[now]),
         )
 
     @property
@@ -133,14 +133,30 @@ class Predation:
         if (little := self.shares.sum(axis=2).mean(axis=0) < _PLAUSIBLE_SHARES[0]).any():
             notes.add(
                 f"Under {_PLAUSIBLE_SHARES[0]:.1%} of the biomass of {names.listing(prey[little])} is "
-                "eaten in a year. Check that the weight eaten is in the units of its biomass."
+                "eaten in a year. Check the table's last years, and that its weights are in the right units."
             )
-        if data.time[self.now] - self.last_year > _FAR:
-            notes.add(
-                f"The predation table ends in {self.last_year:.0f}. Each predator is taken to eat now as "
-                "it did then, for its size and that of its prey.",
-                ModelWarning,
-            )
+        ahead = self.dated - data.time[self.now]
+        faults = {
+            "is old for {}. Each is taken to eat now as it did then, for its size": ahead < -_FAR,
+            "is later than the series for {}. Their last sizes stand in for those years'": ahead
+            > _NEAR,
+        }
+        for fault, wrong in faults.items():
+            if wrong.any():
+                listed = names.listing(
+                    f"{name} ({year:.0f})" for name, year in self.dated[wrong].items()
+                )
+                notes.add(f"The predation table {fault.format(listed)}.", ModelWarning)
+
+
+def _dated(links: pd.DataFrame, last: int) -> pd.Series:
+    pairs = links.dropna(subset="year").groupby(["predator", "prey"])["year"]
+    used = pairs.agg(lambda years: _latest(years, last))
+    return used.groupby("predator").agg(lambda years: years.iloc[(years - last).abs().argmax()])
+
+
+def _latest(years: pd.Series, last: int) -> float:
+    return float(max(years.min(), years.where(years <= last, 0).max()))
 
 
 def _filled(series: pd.Series) -> pd.Series:
@@ -177,7 +193,7 @@ def _rate(rows: pd.DataFrame, total: pd.Series, size: pd.Series, last: int) -> f
         given = rows["prey_biomass"].mean()
         met = (total * size).mean() if np.isnan(given) else given * size.mean()
         return float(rows["eaten"].sum() / met)
-    latest = max(rows["year"].min(), rows["year"].where(rows["year"] <= last, 0).max())
+    latest = _latest(rows["year"], last)
     rows = rows[rows["year"].between(latest - RECENT + 1, latest)]
     years = np.clip(rows["year"].astype(int), total.index[0], last)
     prey = rows["prey_biomass"].fillna(total[years].set_axis(rows.index))
@@ -188,7 +204,7 @@ def _check_shares(shares: pd.Series) -> None:
     for stock, share in shares[shares > _PLAUSIBLE_SHARES[1]].items():
         raise InputError(
             f"The predation table has {share:,.0f} times the biomass of {stock} eaten in a year. Give the "
-            "weight eaten in the units of its biomass, or add a column prey_biomass in the table's own."
+            "weight eaten in the units of a column prey_biomass, or else in those of the stock."
         )
 
 

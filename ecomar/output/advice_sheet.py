@@ -109,6 +109,7 @@ def _call(found: Advice) -> str:
     settings = plain({"year": found.year, **found.settings})
     if found.mixed_fisheries is not None:
         others = set(found.mixed_fisheries.table["stock"]) - set(found.status.index)
+        others = {name for name in others if name[0].isalnum()}  # CSV marks the rest as text
         settings |= {
             "fleets": "mixed_table.csv",
             "fleet_names": dict.fromkeys(sorted(others)) or None,

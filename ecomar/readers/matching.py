@@ -1,6 +1,7 @@
 """Matching the names in a table from another source to the stocks."""
 
 import difflib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -51,7 +52,10 @@ def matched(
 
 
 def _alike(label: str, stock: str) -> bool:
-    """As Cod, COD-NS and cod.27.47d20 are."""
+    """As Cod, Atlantic cod, COD-NS and cod.27.47d20 are."""
+    words = [set(re.findall(r"[^\W\d_]{3,}", names.key(name))) for name in (label, stock)]
+    if all(words) and (words[0] <= words[1] or words[1] <= words[0]):
+        return True
     ours, theirs = names.column_key(label), names.column_key(stock)
     return ours[:3] == theirs[:3] or difflib.SequenceMatcher(None, ours, theirs).ratio() > _ALIKE
 

@@ -18,7 +18,8 @@ LABELS = ("predator", "prey")
 NUMBERS = ("year", "eaten", "prey_biomass", "cv")
 
 _EATEN = ("eaten", "eatenW", "weight_eaten", "consumption", "consumed")
-_PARTS = ("quarter", "month", "season", "area", "predator_age", "prey_age")  # of one year's total
+_PARTS_OF_PREY = ("area", "prey_age")
+_PARTS = ("quarter", "month", "season", "predator_age", *_PARTS_OF_PREY)  # of one year's total
 _HIGHEST_CV = 3.0
 _OPTION = "predation_names"
 
@@ -82,6 +83,14 @@ def _rows(table: Table) -> pd.DataFrame:
     for fault, wrong in faults.items():
         if wrong.any():
             raise table.error(f"{fault}.", int(wrong.argmax()))
+    if (
+        any(table.find([name]) is not None for name in _PARTS_OF_PREY)
+        and rows["prey_biomass"].count()
+    ):
+        raise table.error(
+            "with rows by area or by the prey's age, prey_biomass could be the part's or the whole's. Add "
+            "the parts up first, or leave that column out."
+        )
     return _summed(rows)
 
 

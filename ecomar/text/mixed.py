@@ -9,6 +9,8 @@ from ecomar.text.common import with_interval
 
 MAIN = ("min", "max", "status quo", "best", "best within advice")
 STOCK_HEADER = ["scenario", "catch", "against advice", "F", "next biomass", "below Blim"]
+RISK_HEADER = ["stock", "best: risk", "its limit", "within advice: risk", "its limit"]
+RISK_NOTE = "That is the risk of going on at the best effort, over the period of the advice."
 FLEET_HEADER = ["fleet", "choke stock", "min", "max", "best", "best within advice"]
 FLEET_NOTE = (
     "Effort is a multiple of the present. The choke stock is the one that stops a fleet first."
@@ -76,6 +78,13 @@ def stock_rows(table: pd.DataFrame, chosen: list[str]) -> dict[str, list[list[st
     }
 
 
+def risk_rows(table: pd.DataFrame) -> list[list[str]]:
+    both = pd.concat(
+        [table.loc[name, ["risk", "risk_limit"]] for name in MAIN[3:]], axis=1
+    ).dropna()
+    return [[str(stock), *map(percent, row)] for stock, row in both.iterrows()]
+
+
 def fleet_rows(fleets: pd.DataFrame) -> list[list[str]]:
     effort, limited = (fleets[name].unstack("scenario") for name in ("effort", "at_highest_effort"))
     return [
@@ -107,6 +116,7 @@ def scenarios(table: pd.DataFrame, fleets: pd.DataFrame, maximised: str) -> str:
     return text.blocks(
         f"Mixed fisheries\n{text.paragraph(f'  {summary(fleets, maximised)} {meaning(maximised)}', '  ')}",
         *grids,
+        f"{text.grid(RISK_HEADER, risks)}\n  {RISK_NOTE}" if (risks := risk_rows(table)) else "",
         text.grid(["catch without a series", *others], others.itertuples()) if len(others) else "",
         f"{text.grid(FLEET_HEADER, fleet_rows(fleets))}\n{text.paragraph(f'  {fleet_note(fleets)}', '  ')}",
     )

@@ -147,11 +147,29 @@ def test_the_best_effort_keeps_a_prey_within_its_limit_when_its_predator_is_spar
     fit = ecomar.recommended(example, predation=ecomar.example_table("predation")).fit(
         draws=200, chains=2, seed=1
     )
-    mixed = advised(ecomar.example_table("fleets"), fit).mixed_fisheries
+    found = advised(ecomar.example_table("fleets"), fit)
+    mixed = found.mixed_fisheries
+    assert "is above the limit of the advice" in plain.said(found)
     best = mixed.scenarios.loc["best"].drop(index="plaice")
     assert (best["risk"] <= best["risk_limit"]).all()
     assert best.loc[["cod", "herring"], "over_advice"].max() < -0.1
     assert mixed.fleets.loc["best", "value"].sum() > mixed.fleets.loc["min", "value"].sum()
+
+
+def test_one_fleets_quota_leaves_the_others_their_share_of_the_advice():
+    found = advised(table(quota=[0] + [np.nan] * 5))
+    quotas = found.mixed_fisheries.catches.loc["min", "quota"].xs("a", level="stock")
+    assert_allclose(quotas, [0, *SPLIT[1:, 0] * found.advice.loc["a", "catch"]])
+    assert "quotas of a differ from the advice" in plain.said(found)
+
+
+def test_the_best_within_advice_keeps_to_its_catch_when_the_fleets_caught_more():
+    found = advised(
+        table(catch=1.2 * SPLIT * LAST_CATCH).query("stock == 'a'"), effort_bounds=(0, 9)
+    )
+    assert found.mixed_fisheries.scenarios.loc[
+        ("best within advice", "a"), "over_advice"
+    ] == pytest.approx(0, abs=1e-6)
 
 
 def test_fleets_outside_the_table_take_their_share():
@@ -202,6 +220,8 @@ def test_the_fleets_give_the_scale_of_a_stock_without_catches():
         (table(catch=SPLIT * LAST_CATCH / 1000), {}, "same units"),
         (table(catch=SPLIT * [[1], [0], [1]]), {}, "net caught nothing"),
         (pd.concat([table(), table()[:1]]), {}, "trawl has a twice"),
+        (table(quota=SPLIT * LAST_CATCH * 1000), {}, "quotas of a, b are over 100 times"),
+        (table(price=[0] * 6), {"maximise": "value"}, "no price for a, b"),
         (table(year=[2030] * 6), {}, "all after 2022"),
         (table(year=[1900] * 6), {}, "before the series"),
         (table(limiting=["maybe"] * 6), {}, "yes or no"),

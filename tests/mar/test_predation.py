@@ -253,6 +253,20 @@ def test_links_that_overrule_the_shrinkage_keep_their_intervals(example):
     assert fit.summary().loc[("B", "sprat", "cod"), "upper"] < 0
 
 
+def test_the_prior_of_predation_can_be_drawn_from(fit):
+    prior, numbers = fit.inference_data["prior"]["G"].sel(stock="sprat"), fit.model.footprint
+    assert float(prior.median()) == pytest.approx(-numbers["predation_effect"], rel=0.03)
+    assert float(prior.max()) < 0
+
+
+def test_stocks_without_a_fishery_have_a_long_run():
+    data = ecomar.read_stocks(
+        plain.history()[["year", "stock", "ssb"]], reference_points=plain.POINTS
+    )
+    fit = ecomar.recommended(data, predation=hunted.diets(data)).fit(**QUICK)
+    assert ecomar.risk(fit.under(predation=2)).by_stock["b"] > ecomar.risk(fit).by_stock["b"]
+
+
 def test_a_saved_fit_keeps_its_predation_and_scenario(fit, tmp_path):
     fit = fit.under(predation={"seal": 2})
     fit.save(tmp_path / "fit.nc")

@@ -44,6 +44,8 @@ def read(data, table, **options):
             "year is missing",
         ),
         ({"predator": ["COD-NS"]}, r"looks like cod.*predation_names=\{'COD-NS': 'cod'\}"),
+        ({"predator": ["Atlantic cod"]}, "looks like cod"),
+        ({"area": ["north"], "prey_biomass": [1e6]}, "the part's or the whole's"),
         ({"prey": ["Clupeids"]}, "Its prey are Clupeids, and the stocks are cod, herring, sprat"),
     ],
 )
@@ -75,6 +77,19 @@ def test_names_are_matched_by_a_mapping_or_a_table_in_either_order(example):
     assert list(outside["predator"]) == ["Codling"]
     with pytest.raises(ecomar.InputError, match="unknown stock 'cdo'"):
         read(example, table, predation_names={"Gadus": "cdo"})
+
+
+@pytest.mark.parametrize(
+    ("year", "message"),
+    [(1990, "is old for cod (1990)"), (2100, "later than the series for cod (2100)")],
+)
+def test_a_table_far_from_the_end_of_the_series_is_named(example, year, message):
+    table = pd.DataFrame(
+        {"predator": ["cod", "seal"], "prey": "sprat", "eaten": 1e5, "year": [year, 2024]}
+    )
+    assert message in plain.said(
+        ecomar.recommended(example, predation=table).fit(draws=10, chains=2, seed=1)
+    )
 
 
 def test_the_parts_of_a_year_are_added_up(example):

@@ -56,6 +56,7 @@ def test_a_reloaded_fit_is_the_same(kind, gls_fit, posterior, tmp_path):
         "format-1-python-3.12",
         "format-2-python-3.11",
         "format-3-python-3.11",
+        "format-4-python-3.11",
     ],
 )
 def test_kept_files_open_under_any_python(name):

@@ -78,7 +78,7 @@ def mixed_fisheries(
 
 
 def _maximised(fishery: Fishery, asked: str | None, notes: Notes) -> str:
-    unpriced = np.isnan(fishery.prices[0, fishery.listed])
+    unpriced = ~(fishery.prices[:, fishery.listed] > 0).any(axis=0)
     lacking = names.listing(np.array(fishery.stocks)[fishery.listed][unpriced])
     if asked == "value" and unpriced.any():
         raise InputError(

@@ -16,6 +16,7 @@ from ecomar.advice.targets import room
 _ROUNDS, _FREE_ROUNDS = 8, 3  # after the free ones, ceilings only fall
 _MARGIN = 0.97  # of the risk that may be added, so that a search does not creep up on it
 _BINDING = 1 - 1e-4
+_NOTICED = 0.005  # of risk
 _STEP = 1e-6
 
 
@@ -39,8 +40,8 @@ def best_plan(
     top = highest
     for rounds in range(_ROUNDS):
         ceilings = fishery.forecast.decision(highest)["f"].to_numpy(dtype=float)
-        others = fishery.as_advised(np.minimum(usual, ceilings))
-        plan, relaxed = most_within(fishery, aim, ceilings, others)
+        others = fishery.as_advised(fishery.within(np.minimum(usual, ceilings)))
+        plan, relaxed = most_within(fishery, aim, fishery.within(ceilings), others)
         shares = np.minimum(fishery.f(plan.effort) / np.where(ceilings > 0, ceilings, 1), 1)
         targets = np.where(ceilings > 0, shares * highest, np.minimum(advised.targets, highest))
         near = Neighbours(advised.trials, advised.links, targets)
@@ -64,6 +65,14 @@ def best_plan(
         notes.add(
             f"Even the lowest effort allowed takes too much of {names.listing(relaxed)}, so in the best "
             "efforts the fleets that catch it have no lower bound.",
+            ModelWarning,
+        )
+    was = allowed_risk(advised.closed_risk, alpha)
+    if (spared := near.trials.guarded & (near.risk > was + _NOTICED)).any():
+        notes.add(
+            f"At a best effort the risk to {names.listing(near.trials.points.index[spared])} is above the "
+            "limit of the advice. Its predators are fished less there, which raises its risk with no catch, "
+            "and so its limit.",
             ModelWarning,
         )
     risk, limit = np.where(

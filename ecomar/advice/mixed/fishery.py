@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ecobase import names
 from ecobase.arrays import Bools, Floats, Ints
-from ecobase.errors import Notes
+from ecobase.errors import InputError, Notes
 from ecomar.advice.mixed.recent import Recent
 from ecomar.advice.next_year import Forecast
 
 _TINY = 1e-12
+_FAR, _MOST_QUOTA = 1.5, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,10 @@ class Fishery:
         advised = np.where(np.isnan(advised), gain * _modelled(forecast, f), advised)
         advised = np.pad(advised, (0, len(stocks) - count), constant_values=np.nan)
         shares = _shares(catch, _with_others(given, count))
-        quotas = _quotas(
-            _with_others(grid("quota").to_numpy(), count), shares, np.nan_to_num(advised)
-        )
+        own = _with_others(grid("quota").to_numpy(), count)
+        quotas = np.where(np.isnan(own), shares * np.nan_to_num(advised), own)
+        totals = np.where(np.isfinite(own).any(axis=0), quotas.sum(axis=0), np.nan)
+        _check_quotas(stocks, totals, advised, catch.sum(axis=0), notes)
         quotas[: len(fleets)][grid("limiting").to_numpy() == 0] = np.nan
         prices = grid("price").fillna(grid("price").mean()).to_numpy()
         listed = np.flatnonzero(np.isin(stocks, rows["stock"]))
@@ -94,6 +97,11 @@ class Fishery:
     def catches(self, effort: Floats) -> Floats:
         return effort[:, None] * self.pressure * self.per_pressure(effort @ self.pressure)
 
+    def within(self, f: Floats) -> Floats:
+        """The highest F that exceeds neither this one, nor the stock's own catch at it."""
+        catches = self.forecast.trials.catches.before_spawning()
+        return np.where(self.gain > 1, np.fmin(f, catches.f_for(catches.rate(f) / self.gain)), f)
+
     def as_advised(self, f: Floats) -> Floats:
         """The effort at which the fleets outside the table take their share of this F."""
         own, shares = (
@@ -117,8 +125,17 @@ def _shares(catch: Floats, given: Floats) -> Floats:
     return np.where(np.isnan(given), left * rest / np.maximum(rest.sum(axis=0), _TINY), given)
 
 
-def _quotas(given: Floats, shares: Floats, advice: Floats) -> Floats:
-    """Where some fleets have a quota, the others have the same for their share."""
-    held = np.where(np.isnan(given), 0, shares).sum(axis=0)
-    whole = np.where(held > 0, np.nansum(given, axis=0) / np.maximum(held, _TINY), advice)
-    return np.where(np.isnan(given), shares * whole, given)
+def _check_quotas(
+    stocks: list[str], quotas: Floats, advice: Floats, caught: Floats, notes: Notes
+) -> None:
+    """All are totals by stock."""
+    if (absurd := quotas > _MOST_QUOTA * np.fmax(caught, advice)).any():
+        raise InputError(
+            f"The quotas of {names.listing(np.array(stocks)[absurd])} are over {_MOST_QUOTA} times the "
+            "fleets' catches. Give both in the same units."
+        )
+    if (far := (quotas > _FAR * advice + _TINY) | (quotas < advice / _FAR)).any():
+        notes.add(
+            f"The fleets' quotas of {names.listing(np.array(stocks)[far])} differ from the advice by more "
+            f"than a factor of {_FAR:g}. The scenarios follow the quotas."
+        )

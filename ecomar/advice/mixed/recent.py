@@ -95,6 +95,7 @@ class Recent:
             )
         elif not _EXPECTED[0] <= caught / own <= _EXPECTED[1]:
             notes.add(
-                f"{facts} The scenarios take the fleets' figure as the catch at that F, so a catch means "
-                "another F there than in the advice. Check the table and its year."
+                f"{facts} The scenarios take the fleets' figure as the whole catch at that F, so a catch "
+                "means another F there than in the advice. If they are only part of the fishery, give each "
+                "one's share."
             )
