@@ -28,7 +28,10 @@ def plain_model(model: ecomar.MAR) -> Any:
     spec, prior = specification(model), model.prior
     assert isinstance(prior, ecomar.Prior)
     x, change, count = spec.logs - spec.level, spec.usual_change, len(spec.stocks)
-    noise, (u, _, f) = own_residual_sd(spec.design, spec.stocks), spec.drivers.take(slice(2, None))
+    noise, (u, _, f, _) = (
+        own_residual_sd(spec.design, spec.stocks),
+        spec.drivers.take(slice(2, None)),
+    )
     unit, steps = change / np.maximum(f[-10:].mean(axis=0), f.mean(axis=0) / 2), len(f)
     lag = np.subtract.outer(np.arange(steps), np.arange(steps))
     sizes = np.r_[DRIFT_START, np.full(steps - 1, np.sqrt(1 - DRIFT_MEMORY**2))]

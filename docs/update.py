@@ -93,16 +93,22 @@ def results_table(path: Path) -> str:
 
 
 def renew(page: Path, results: Path) -> None:
+    """A table or figure that was not made again stays as it is."""
     text = page.read_text(encoding="utf-8")
     text = re.sub(
         r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)",
-        lambda m: f"{m[1]}\n{results_table(results / f'{m[2]}.csv')}\n{m[3]}",
+        lambda m: (
+            f"{m[1]}\n{results_table(table)}\n{m[3]}"
+            if (table := results / f"{m[2]}.csv").exists()
+            else m[0]
+        ),
         text,
         flags=re.DOTALL,
     )
     page.write_text(text, encoding="utf-8")
     for name in re.findall(rf"figures/{page.stem}-(\w+\.png)", text):
-        shutil.copy(results / name, DOCS / "figures" / f"{page.stem}-{name}")
+        if (results / name).exists():
+            shutil.copy(results / name, DOCS / "figures" / f"{page.stem}-{name}")
 
 
 if __name__ == "__main__":

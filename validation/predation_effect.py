@@ -10,6 +10,7 @@ the replay. The backtest then compares the recommended model with and without pr
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import key_run
 import numpy as np
@@ -92,7 +93,7 @@ def backtests(folder: Path) -> pd.DataFrame:
     rows = {}
     for name, (data, run, own) in seas(folder).items():
         hunted = partial(ecomar.recommended, predation=run, predation_names=own)
-        models = {"without": ecomar.recommended, "with": hunted}
+        models: dict[str, Any] = {"without": ecomar.recommended, "with": hunted}
         scores = ecomar.backtest(data, models, seed=1).scores
         rows[name] = {
             "fits": scores.loc["with", "fits"],

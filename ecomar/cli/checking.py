@@ -45,6 +45,7 @@ def search(
 ) -> Result:
     """Rank the structures that the links allow, and average the risk over them."""
     from ecomar.checking.search import search_under
+    from ecomar.fitting.structure import specification
 
     check_flags(criterion=criterion)
     for name in given_options(inputs, "method", "prior", "scheduler", "chunk_size"):
@@ -53,7 +54,7 @@ def search(
             "averages under the default prior."
         )
     model, saved = inputs.model()
-    assumed, draws = scenario.added_to(saved, model.data), 4 * (inputs.draws or 2000)
+    assumed, draws = scenario.added_to(saved, specification(model)), 4 * (inputs.draws or 2000)
     found = search_under(assumed, model, criterion, draws, inputs.chosen_seed, None)
     inputs.keep(found.average)
     return found

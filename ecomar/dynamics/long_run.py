@@ -61,8 +61,8 @@ class LongRun:
     def moments(self, f: Floats) -> tuple[Floats, Floats]:
         """With predators, the mean and variance by draw, row of ``f`` and stock."""
         if self.wobble is not None and len(f) > 1:
-            means, variances = zip(*(self.moments(row[None]) for row in f), strict=True)
-            return np.hstack(means), np.hstack(variances)
+            each = np.concatenate([self.moments(row[None]) for row in f], axis=2)
+            return each[0], each[1]
         means = dense(self.base + self.pressure.lasting(f) @ transposed(self.slope[:, 0]))
         covariance = dense(
             self._unhunted_covariance(f.sum(axis=0))[:, 0]

@@ -109,12 +109,12 @@ class System:
         if not len(predators.places):
             return self.predict(state, forcing)
         size, count = self.size, len(predators.places)
-        reach = np.pad(self.transition, ((0, 0), (0, count), (0, 0)))
+        reach: Floats = np.pad(self.transition, ((0, 0), (0, count), (0, 0)))
         reach[:, size + np.arange(count), predators.places] = 1
-        mean, covariance = apply(reach, state.mean), reach @ state.covariance @ transposed(reach)
+        moved = apply(reach, state.mean), reach @ state.covariance @ transposed(reach)
         effects = np.pad(self.predators, ((0, 0), (0, count), (0, 0)))
         carried = predators._replace(places=size + np.arange(count))
-        mean, covariance = carried.settled(mean, covariance, effects)
+        mean, covariance = carried.settled(*moved, effects)
         return State(mean[:, :size] + forcing, covariance[:, :size, :size] + self.noise)
 
     def at_present(self, predators: Predators) -> Floats:
@@ -204,7 +204,8 @@ def system_of(spec: Specification, p: Parameters) -> System:
         sources.append(Noise(placed(identity, at.drift), (1 - spec.drift_memory**2) * identity))
     transition = transition_of(spec, p.B, p.M, p.drift_sd)
     fishing = placed(_diagonal(p.D)[:, :, spec.fished])
-    eaten = none = np.zeros((p.size, at.size, 0))
+    none: Floats = np.zeros((p.size, at.size, 0))
+    eaten = none
     if spec.footprints:
         fishing = _add_footprint(spec, _fishing(spec, p), transition)
     if spec.predation:

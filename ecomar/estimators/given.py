@@ -67,7 +67,7 @@ class Given(Estimator):
         shapes["observation_variance"] = Observations.of(spec).groups.shape
         lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
         terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.footprints}
-        terms |= dict.fromkeys(("G", "predation_fading"), spec.predation)
+        lacking += [] if spec.predation else ["G", "predation_fading"]
         lacking += [name for name, has in terms.items() if not has]
         shapes.update(dict.fromkeys(lacking, (0,)))
         needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}

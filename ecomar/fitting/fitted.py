@@ -87,7 +87,9 @@ class Fitted:
             return np.ones((count, count), dtype=bool)
         eats = np.eye(count)
         if known is not None:
-            eats[np.ix_(known.prey, known.assessed)] += known.present[:, : len(known.assessed)] > 0
+            eats[np.ix_(np.array(known.prey), known.assessed)] += (
+                known.present[:, : len(known.assessed)] > 0
+            )
         return np.linalg.matrix_power(eats, count) > 0
 
     @property

@@ -102,7 +102,7 @@ def most_within(
         totals, by_stock = effort @ pressure + taken, effort @ worth
         each = fishery.per_pressure(totals)
         slope = (fishery.per_pressure(totals + _STEP) - each) / _STEP
-        return -by_stock @ each, -(worth @ each + pressure @ (by_stock * slope))
+        return -float(by_stock @ each), -(worth @ each + pressure @ (by_stock * slope))
 
     within = {"type": "ineq", "fun": lambda effort: 1 - effort @ use, "jac": lambda _: -use.T}
     effort = low

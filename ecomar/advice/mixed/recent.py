@@ -33,7 +33,8 @@ class Recent:
     @classmethod
     def of(cls, forecast: Forecast, year: float) -> Self:
         """Without a year, it is each stock's last with a catch."""
-        trials, rows = forecast.trials, []
+        trials = forecast.trials
+        rows: list[tuple[float, ...]] = []
         data, calendar = trials.fitted.spec.data, trials.calendar
         for k, stock in enumerate(data.fished):
             own = pd.DataFrame({"f": data.f[stock], "biomass": data.biomass[stock]}).dropna()
