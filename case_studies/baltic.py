@@ -50,7 +50,7 @@ def recovered_cod(study: Study) -> None:
                 {
                     "stock": stock,
                     "cod": name,
-                    "cod SSB": levels[name],
+                    "cod SSB": f"{levels[name]:,.0f}",
                     "SSB in ten years at FMSY": "{:+.0%} ({:+.0%} to {:+.0%})".format(
                         *changes.sel(stock=stock).values
                     ),
