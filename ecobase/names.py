@@ -27,6 +27,19 @@ def column_key(name: object) -> str:
     return "".join(letter for letter in bare if letter.isalnum())
 
 
+def undotted(headings: Iterable[str], known: Iterable[str]) -> list[str]:
+    """With a known name in place of each heading that R has made of it, as ``Big.fish`` of ``Big fish``."""
+    known = list(known)
+    made = [key(re.sub(r"^(?=[\W\d_])", "X", re.sub(r"[^\w.]", ".", name))) for name in known]
+    exact = set(map(key, known))
+    return [
+        known[made.index(key(name))]
+        if key(name) not in exact and made.count(key(name)) == 1
+        else name
+        for name in headings
+    ]
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     shown = [str(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""

@@ -246,7 +246,7 @@ def remove(
 
 
 def _note_growing_alone(system: System, notes: Notes) -> None:
-    if system.budget is None:
+    if system.budget is None or not system.growth.plain:
         return
     alone = (system.growth.rates > 0.01 * system.budget.production) & ~system.self_supporting
     if alone.any():

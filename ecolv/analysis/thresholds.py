@@ -258,7 +258,10 @@ def _fleet_thresholds(system: System, fishing: Floats, floor: Floats) -> dict[st
     """``fishing`` is F by species and fleet."""
     total = fishing.sum(axis=1)
     presses = np.column_stack([fishing, total]) if fishing.shape[1] > 1 else fishing
-    paths = _paths(system, presses, floor)
+    spills = None if system.budget is None else system.budget.discards
+    if spills is not None:
+        spills = np.concatenate([spills, spills.sum(axis=1, keepdims=True)], axis=1)
+    paths = _paths(system, presses, floor, spills)
     lost = np.array(
         [_first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
     )
@@ -287,9 +290,16 @@ def _one_side(communities: Replicates, values: Arrays, press: Floats | None, sid
     return Measures(values["abundance"], rows, columns, overall, _FLAGS)
 
 
-def _paths(system: System, presses: Floats, floor: Floats) -> list[pressing.Path]:
+def _paths(
+    system: System, presses: Floats, floor: Floats, spills: Floats | None = None
+) -> list[pressing.Path]:
+    """``spills`` has the discards that go with each press, in the foraging arena."""
     growth = system.growth
     n = system.equilibrium
+    if not growth.plain:
+        from ecolv.kernels.arena_paths import arena_paths
+
+        return arena_paths(growth, presses, spills, n, floor)
     if not growth.linear:
         return [pressing.curved_path(growth, press, n, floor) for press in presses.T]
     # In a tie, a pressed species is lost before any other, and then the names decide.
@@ -360,7 +370,13 @@ def _stability(system: System, path: pressing.Path, press: Floats) -> tuple[floa
     discrete = system.discrete
     if system.globally_stable:
         return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
-    onset = pressing.stability_lost(growth, path, discrete, _scale(system, press))
+    if growth.plain:
+        onset = pressing.stability_lost(growth, path, discrete, _scale(system, press))
+    else:
+        from ecolv.kernels.arena_paths import arena_stability_lost
+
+        onset = arena_stability_lost(growth, path, press)
+        growth = growth.pressed(press * (path.threshold if path.lost >= 0 else 0.0))
     after = np.nan
     if path.lost >= 0:
         rest = np.flatnonzero(np.arange(len(press)) != path.lost)

@@ -1,26 +1,27 @@
-"""From an Ecopath model to a community whose equilibrium is its biomasses (after de Ruiter et al. 1995)."""
+"""From an Ecopath model to a community: in the foraging arena, or after de Ruiter et al. (1995)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.ensemble import replicate_rng
-from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
-from ecolv.errors import GenerationError, UnstableError
+from ecolv.errors import UnstableError
+from ecolv.generators.foraging import Foraging, budget_of
+from ecolv.generators.variation import Variation, stable_draws
 from ecolv.kernels.growth import Growth
 from ecolv.model.community import Community, Response, community_of, system_of
 from ecolv.model.ecopath import Ecopath, Inputs, inputs_of
 from ecolv.model.replicates import Family, Replicates, parameterised
-from ecolv.model.system import Budget
 
 _SHARES = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
 _SWEPT = {"other-mortality": (10.0, 3.0, *_SHARES), "production": _SHARES}
 _DEFAULTS = {"other-mortality": (0.5, 1.0), "production": (0.5, 1.0, 2.0, 5.0)}
-_ATTEMPTS = 200
 
 
 def from_ecopath(
@@ -29,16 +30,19 @@ def from_ecopath(
     *,
     self_limitation: float | None = None,
     basis: str | None = None,
-    cv: float = 0.0,
+    cv: float | str = 0.0,
     handling_time: Any = 0.0,
     hill_exponent: float = 1.0,
     interference: Any = 0.0,
     seed: int | None = None,
+    vulnerability: Any = None,
 ) -> Replicates:
-    """Give an Ecopath model's living groups dynamics that rest at its biomasses, with its flows.
+    """Give an Ecopath model's living groups dynamics, with its flows.
 
-    Detritus and imports are a constant supply. No data fix ``self_limitation``, and it decides the
-    answers, so see `sweep`.
+    By default they are Ecosim's, with detritus and stanzas. Every analysis follows those, and a community's
+    ``interactions`` and ``growth_rates`` are of the Lotka-Volterra model with the same Jacobian. A
+    self-limitation, basis or functional response gives Lotka-Volterra dynamics instead, with detritus as a
+    constant supply. No data fix ``vulnerability`` or ``self_limitation``, so see `sweep`.
 
     Args:
         model: From `read_ecopath`.
@@ -49,10 +53,13 @@ def from_ecopath(
             default the first, unless only the second is stable.
         cv: Vary each biomass, P/B, Q/B, P/Q and diet fraction that was given, lognormally with this
             coefficient of variation. The blanks are solved again, and the stable draws are kept.
+            ``"pedigree"`` takes each CV from the model's pedigree, and varies catches and vulnerability too.
         handling_time: In years, by consumer, for a type II response with the same flows.
         hill_exponent: Above 1, the response is of type III.
         interference: Among a consumer's own biomass, as in `Community`.
         seed: The seed of the variation.
+        vulnerability: The most that a predator's mortality on a prey can be multiplied by: a number of at
+            least 1, numbers by predator, or a table by prey and predator. By default the model's own, or 2.
 
     Returns:
         One community, or replicates. Rates are yearly, and `thresholds` also gives them as F.
@@ -67,16 +74,37 @@ def from_ecopath(
         raise InputError(
             f"from_ecopath takes the result of read_ecopath; got {type(model).__name__}."
         )
-    cv = checks.number("cv", cv, 0, 1)
-    if not cv and replicates not in (None, 1):
+    variation = Variation.of(model, cv, seed)
+    if variation is None and replicates not in (None, 1):
         raise InputError(
-            "Replicates of an Ecopath model vary its inputs. Say by how much, as with "
-            f"{arg('cv', 0.1)}."
+            f"Replicates of an Ecopath model vary its inputs. Say by how much, as with {arg('cv', 0.1)}."
         )
     count = checks.count("replicates", 20 if replicates is None else replicates, 1, 100_000)
     response = Response(handling_time, hill_exponent, interference)
+    linear = partial(_lotka_volterra, model, count, self_limitation, basis, variation, response)
+    bent = any(
+        np.any(pd.Series(given) != usual) for given, usual in zip(response, Response(), strict=True)
+    )
+    if self_limitation is None and basis is None and not bent:
+        return Foraging(model, variation, linear).make(vulnerability, count)
+    if vulnerability is not None:
+        raise InputError(
+            f"{arg('vulnerability')} is for Ecosim's dynamics, and a self-limitation, basis or functional "
+            "response is for those of Lotka and Volterra. Give only one kind."
+        )
+    return linear()
+
+
+def _lotka_volterra(
+    model: Ecopath,
+    count: int,
+    self_limitation: float | None,
+    basis: str | None,
+    variation: Variation | None,
+    response: Response,
+) -> Replicates:
     bases = list(_DEFAULTS) if basis is None else [checks.choice("basis", basis, list(_DEFAULTS))]
-    makers = [_Maker(model, own, cv, response, checks.seed(seed) if cv else None) for own in bases]
+    makers = [_Maker(model, own, variation, response) for own in bases]
     if self_limitation is not None:
         return makers[0].make(self_limitation, count)
     for maker in makers:
@@ -92,59 +120,23 @@ def from_ecopath(
 class _Maker:
     model: Ecopath
     basis: str
-    cv: float
+    variation: Variation | None
     response: Response
-    seed: int | None
 
     def make(self, strength: float, count: int, rough: bool = False) -> Replicates:
         checks.positive("self_limitation (for an Ecopath model, a share such as 0.5)", strength)
-        notes, attempts = Notes(), 1
-        communities = [self.community(inputs_of(self.model).balanced(), strength)]
-        if self.seed is not None:
-            drawn = [
-                self._varied(strength, replicate_rng(self.seed, number)) for number in range(count)
-            ]
-            communities, attempts = [one for one, _ in drawn], sum(tries for _, tries in drawn)
-            if attempts > 2 * count:
-                notes.add(
-                    f"At a self-limitation of {strength:g} only {count / attempts:.0%} of draws were stable, "
-                    "so the replicates are a selected sample.",
-                    ModelWarning,
-                )
-        elif not communities[0].stable:
-            raise UnstableError(
-                f"The Ecopath model is unstable at a self-limitation of {strength:g}. Use a stronger one."
-            )
-        how = {
-            "self_limitation": strength,
-            "basis": self.basis,
-            "cv": self.cv,
-            "acceptance": len(communities) / attempts,
-            "seed": self.seed,
-        }
+        notes, setting = Notes(), f"a self-limitation of {strength:g}"
+        communities, sampling = stable_draws(
+            self.model,
+            self.variation,
+            count,
+            lambda x, _: self.community(x, strength),
+            setting,
+            notes,
+        )
+        how = {"self_limitation": strength, "basis": self.basis, **sampling, "vulnerability": None}
         family = Family(self.make, tuple(sorted({*_SWEPT[self.basis], strength}, reverse=True)))
         return parameterised(communities, how, (*self.model.warnings, *notes), family)
-
-    def _varied(self, strength: float, rng: np.random.Generator) -> tuple[Community, int]:
-        given, sd = inputs_of(self.model), np.sqrt(np.log1p(self.cv**2))
-        whole = given.diet.sum(axis=0)
-
-        def scaled(values: Floats) -> Floats:
-            return values * rng.lognormal(-(sd**2) / 2, sd, values.shape)
-
-        for attempt in range(1, _ATTEMPTS + 1):
-            diet, outside = scaled(given.diet), scaled(np.maximum(1 - whole, 0))
-            diet *= np.maximum(whole, 1) / (diet.sum(axis=0) + outside)
-            rates = {name: scaled(getattr(given, name)) for name in ("biomass", "pb", "qb", "pq")}
-            inputs = given._replace(diet=diet, **rates).balanced()
-            if (np.minimum(inputs.biomass, inputs.pb) > 0).all() and (
-                one := self.community(inputs, strength)
-            ).stable:
-                return one, attempt
-        raise GenerationError(
-            f"None of {_ATTEMPTS} draws was stable at a self-limitation of {strength:g}. Use a stronger one, "
-            "or a smaller CV."
-        )
 
     def community(self, x: Inputs, strength: float) -> Community:
         catches, consumer = self.model.catches, x.qb > 0
@@ -163,8 +155,7 @@ class _Maker:
                 **self.response._asdict(),
             )
         )
-        outside = ~consumer | (x.diet.sum(axis=0) < 0.999)
-        budget = Budget(x.pb, outside, tuple(catches), catches.to_numpy() / x.biomass[:, None])
+        budget = budget_of(self.model, x)
         growth = _with_the_same_flows(system.growth, x.biomass, labels)
         return community_of(replace(system, growth=growth, feeding=x.diet > 0, budget=budget))
 

@@ -8,7 +8,7 @@ interference[j] * N[j]``. All else is linear.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Growth:
     handling: Floats
     interference: Floats
     exponent: float = 1.0
+
+    plain: ClassVar[bool] = True
+    """False for the foraging arena, which has equations of its own."""
 
     @cached_property
     def linear(self) -> bool:
@@ -44,6 +47,9 @@ class Growth:
 
     def pressed(self, mortality: Floats) -> Self:
         return replace(self, rates=self.rates - mortality)
+
+    def slowed(self, pace: Floats) -> Self:
+        return replace(self, rates=pace * self.rates, matrix=pace[:, None] * self.matrix)
 
     def partly_linear(self, share: float) -> Self:
         """Type I at a share of 0, and this response at 1."""

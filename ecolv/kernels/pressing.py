@@ -22,6 +22,8 @@ class Path(NamedTuple):
     threshold: float
     lost: int
     at: Callable[[float], Floats]
+    checks: tuple[Floats, Floats] | None = None
+    """Mortalities along it, each with a matrix that has the Jacobian's modes there, if those are known."""
 
 
 def linear_paths(shifts: Floats, n: Floats, floor: Floats, preference: Ints) -> list[Path]:

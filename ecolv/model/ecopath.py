@@ -9,16 +9,25 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.notebook import ShownInNotebooks
+from ecolv.model.stanzas import checked_stanzas, with_stanzas
 from ecolv.model.web import FoodWeb
 from ecolv.text.model import ecopath_text
 
 TYPES = ("consumer", "producer", "detritus")
 _NUMBERS = {"biomass": np.nan, "pb": np.nan, "qb": np.nan, "ee": np.nan, "pq": np.nan}
 _FLOWS = {"other_loss": 0.0, "other_loss_rate": 0.0}
+_DYNAMIC = {
+    "accumulation": 0.0,
+    "accumulation_rate": 0.0,
+    "unassimilated": 0.2,
+    "detritus_import": 0.0,
+    "autotrophy": 0.0,
+}
+PEDIGREE = ("biomass", "pb", "qb", "diet", "catch")
 
 
 class Inputs(NamedTuple):
-    """Of the living groups, with NaN for what is to be solved for. ``diet`` is by prey and predator."""
+    """Of the living groups, with NaN for what is to be solved for. Diets are by prey and predator."""
 
     biomass: Floats
     pb: Floats
@@ -26,7 +35,8 @@ class Inputs(NamedTuple):
     ee: Floats
     pq: Floats
     diet: Floats
-    catch: Floats
+    detritus_diet: Floats
+    catches: Floats
     other_loss: Floats
     other_loss_rate: Floats
 
@@ -44,7 +54,7 @@ class Inputs(NamedTuple):
         eats = np.select([for_b, np.isnan(qb)], [qb, b / self.pq], 0.0)
         known = (
             self.diet @ (b * np.nan_to_num(qb))
-            + self.catch
+            + self.catches.sum(axis=1)
             + self.other_loss
             + b * self.other_loss_rate
         )
@@ -56,20 +66,46 @@ class Inputs(NamedTuple):
         )
 
 
+class Parts(NamedTuple):
+    """What only the dynamics need. Arrays go by living group, but ``detritus_import`` by pool."""
+
+    discards: pd.DataFrame
+    fate: pd.DataFrame
+    discard_fate: pd.DataFrame
+    unassimilated: Floats
+    accumulation: Floats
+    accumulation_rate: Floats
+    detritus_import: Floats
+
+
 class Ecopath(ShownInNotebooks):
     """A mass-balanced food web (Christensen and Pauly 1992). `read_ecopath` makes one from files.
 
     Args:
         groups: A row for each group. ``type`` is ``consumer``, ``producer`` or ``detritus``. Of ``biomass``,
             ``pb`` (P/B) and ``ee`` one may be NaN, and ``pq`` (P/Q) can stand in for ``pb`` or ``qb`` (Q/B).
-            ``other_loss`` and ``other_loss_rate`` hold any accumulation and net emigration.
+            ``other_loss`` and ``other_loss_rate`` hold any accumulation and net emigration, and
+            ``accumulation`` and ``accumulation_rate`` say how much of that is accumulation. There may also
+            be the share that is ``unassimilated`` (0.2), a pool's ``detritus_import``, and a mixotroph's
+            ``autotrophy``, the share of its intake that is not food.
         diet: The share of each row in the diet of each column. What is not a group is imported.
         catches: With discards, by group and fleet.
+        discards: The part of those that is discarded dead.
+        fate: By group or fleet, the share of its waste or discards that goes to each pool of detritus. By
+            default all the groups' does, in proportion to what is eaten of each pool.
+        stanzas: By group that is a stanza: its ``species``, its ``first`` month of age, the species' yearly
+            growth rate ``k``, and any ``z``, whether it is ``leading``, the ``exponent`` of weight in
+            consumption, the weight at ``maturity`` over the greatest, and the ``power`` of eggs in recruits.
+        pedigree: By group, the CV of its ``biomass``, ``pb``, ``qb``, ``diet`` and ``catch``.
+        vulnerability: Ecosim's, by prey and predator.
 
     Attributes:
         groups: With the blanks solved for, and each group's ``catch`` and ``f``.
         diet: By group and living group.
         catches: By living group and fleet.
+        stanzas: Empty if there are none.
+        pedigree: None if there is none.
+        vulnerability: None if none was given.
         warnings: What reading and balancing it warned of.
 
     Examples:
@@ -84,10 +120,21 @@ class Ecopath(ShownInNotebooks):
     """
 
     def __init__(
-        self, groups: pd.DataFrame, diet: pd.DataFrame, catches: pd.DataFrame | None = None
+        self,
+        groups: pd.DataFrame,
+        diet: pd.DataFrame,
+        catches: pd.DataFrame | None = None,
+        *,
+        discards: pd.DataFrame | None = None,
+        fate: pd.DataFrame | None = None,
+        stanzas: pd.DataFrame | None = None,
+        pedigree: pd.DataFrame | None = None,
+        vulnerability: pd.DataFrame | None = None,
     ) -> None:
         notes = Notes()
         table = _checked_groups(groups)
+        self.stanzas = checked_stanzas(stanzas, table)
+        table = with_stanzas(table, self.stanzas, notes)
         living = table[table["type"] != "detritus"]
         self.diet = _checked_diet(diet, table, notes)
         self.catches = _aligned(
@@ -96,12 +143,13 @@ class Ecopath(ShownInNotebooks):
         self.catches = self.catches.loc[living.index, self.catches.loc[living.index].any()]
         self._inputs = Inputs(
             diet=self.diet.loc[living.index].to_numpy(),
-            catch=self.catches.sum(axis=1).to_numpy(dtype=float),
+            detritus_diet=self.diet.drop(index=living.index).to_numpy(),
+            catches=self.catches.to_numpy(dtype=float),
             **{name: living[name].to_numpy(dtype=float) for name in (*_NUMBERS, *_FLOWS)},
         )
         _require_solvable(living)
         solved = _solved(self._inputs, living.index)
-        self.groups = table.drop(columns=list(_FLOWS))
+        self.groups = table.drop(columns=[*_FLOWS, *_DYNAMIC])
         for name in ("biomass", "pb", "qb", "ee"):
             self.groups.loc[living.index, name] = getattr(solved, name)
         self.groups["pq"] = (self.groups["pb"] / self.groups["qb"]).where(
@@ -110,7 +158,38 @@ class Ecopath(ShownInNotebooks):
         self.groups["catch"] = self.catches.sum(axis=1)
         self.groups["f"] = self.groups["catch"] / self.groups["biomass"]
         _note_balance(self.groups.loc[living.index], living["ee"], notes)
+        self._parts = self._dynamic_parts(table, discards, fate)
+        self.pedigree, self.vulnerability = _checked_pedigree(pedigree, living.index), vulnerability
         self.warnings = tuple(notes)
+
+    def _dynamic_parts(self, table: pd.DataFrame, discards: Any, fate: Any) -> Parts:
+        living, fleets = table.loc[self.diet.columns], self.catches.columns
+        pools = table.drop(index=living.index)
+        if fate is None:
+            intake = (self.groups["biomass"] * self.groups["qb"])[living.index]
+            eaten = self.diet.loc[pools.index] @ intake + 1e-300
+            fate = pd.DataFrame([eaten / eaten.sum()] * len(living), living.index)
+        fate = _aligned(fate.T, pools.index, "fates of detritus").T.groupby(level=0).max()
+        of_fleets = fate.index.map(names.key).isin(table.index.map(names.key))
+        discards = _aligned(
+            pd.DataFrame() if discards is None else discards, table.index, "discards"
+        )
+        discards = discards.reindex(index=living.index, columns=fleets, fill_value=0.0)
+        if (fate.sum(axis=1) > 1.01).any() or (discards > 1.000001 * self.catches).any(axis=None):
+            raise InputError(
+                "A fate of detritus adds up to over 1, or some discards are more than their catch. Give "
+                "shares, and catches that include the discards."
+            )
+        return Parts(
+            discards,
+            _aligned(fate[of_fleets], table.index, "fates of detritus"),
+            fate.reindex(fleets, fill_value=0.0),
+            *(
+                living[name].to_numpy()
+                for name in ("unassimilated", "accumulation", "accumulation_rate")
+            ),
+            pools["detritus_import"].to_numpy(),
+        )
 
     @property
     def unbalanced(self) -> pd.Series:
@@ -157,6 +236,25 @@ def inputs_of(model: Ecopath) -> Inputs:
     return model._inputs
 
 
+def parts_of(model: Ecopath) -> Parts:
+    return model._parts
+
+
+def _checked_pedigree(given: pd.DataFrame | None, living: pd.Index) -> pd.DataFrame | None:
+    """NaN where it is silent."""
+    if given is None:
+        return None
+    table = given.set_axis(given.index.map(names.key)).groupby(level=0).first()
+    table = (
+        table.reindex(index=living.map(names.key), columns=list(PEDIGREE))
+        .set_axis(living)
+        .astype(float)
+    )
+    if ((table < 0) | (table > 2)).any(axis=None):
+        raise InputError("The pedigree must hold CVs from 0 to 2, and not percentages. Correct it.")
+    return table
+
+
 def _unbalanced(groups: pd.DataFrame) -> pd.Series:
     return groups["ee"][(groups["type"] != "detritus") & (groups["ee"] > 1.0005)]
 
@@ -172,7 +270,11 @@ def _checked_groups(groups: Any) -> pd.DataFrame:
         )
     table = groups.set_axis(pd.Index(names.unique(groups.index, "group"), name="group"))
     try:
-        numbers = table.reindex(columns=[*_NUMBERS, *_FLOWS]).astype(float).fillna(_FLOWS)
+        numbers = (
+            table.reindex(columns=[*_NUMBERS, *_FLOWS, *_DYNAMIC])
+            .astype(float)
+            .fillna(_FLOWS | _DYNAMIC)
+        )
     except (TypeError, ValueError):
         raise InputError(
             f"The columns {', '.join(_NUMBERS)} of groups must hold numbers."
@@ -190,6 +292,12 @@ def _checked_groups(groups: Any) -> pd.DataFrame:
         raise InputError(
             f"The biomass, P/B, Q/B or P/Q of {names.listing(living.index[wrong])} is not above zero, or its "
             "EE is negative. Correct it, or leave it blank to be solved for."
+        )
+    shares = table[["unassimilated", "autotrophy"]]
+    if (wrong := ((shares < 0) | (shares >= 1)).any(axis=1)).any():
+        raise InputError(
+            f"The share of {names.listing(table.index[wrong])} that is unassimilated, or is autotrophy, "
+            "must be at least 0 and below 1. Give a fraction, and not a percentage."
         )
     return table
 
@@ -214,15 +322,16 @@ def _checked_diet(diet: pd.DataFrame, groups: pd.DataFrame, notes: Notes) -> pd.
         groups["type"] == "consumer",
     )
     total = shares.sum() + diet[imported].sum()
-    if len(fed := groups.index[(total > 0) & ~consumer]) or len(
-        fed := groups.index[(total == 0) & consumer]
-    ):
+    if len(wrong := groups.index[(total > 0) != consumer]):
         raise InputError(
-            f"The type and the diet of {names.listing(fed)} disagree: every consumer needs a diet, and no "
+            f"The type and the diet of {names.listing(wrong)} disagree: every consumer needs a diet, and no "
             "other group may have one. Correct one of the two."
         )
     if total[consumer].between(99, 101).all():
         shares, total = shares / 100, total / 100
+    fed = 1 - groups["autotrophy"]  # EwE's diets of mixotrophs add up to that already
+    whole = (total - 1).abs() < (total - fed).abs()
+    shares, total = shares * fed.where(whole, 1), total / fed.where(~whole, 1)
     if len(odd := total[consumer & ((total - 1).abs() > 0.011)]):
         listed = names.listing(f"{name} ({value:.3g})" for name, value in odd.items())
         notes.add(
@@ -238,8 +347,8 @@ def _require_solvable(living: pd.DataFrame) -> None:
     if lacking.any():
         raise InputError(
             f"Too many inputs are blank for {names.listing(living.index[lacking])}. A group needs "
-            "two of biomass, P/B and EE, and a consumer also Q/B or P/Q. For stanzas, export the "
-            "model after it is balanced."
+            "two of biomass, P/B and EE, and a consumer also Q/B or P/Q. For stanzas, give their "
+            "tables too, or export the model after it is balanced."
         )
 
 

@@ -14,11 +14,15 @@ from ecolv.text.model import replicates_text
 class Family(NamedTuple):
     """How to make the same replicates at another self-limitation, and the values worth trying.
 
-    ``make`` takes the self-limitation, the number of replicates, and whether a rough sample will do.
+    ``make`` takes the self-limitation, the number of replicates, and whether a rough sample will do. In the
+    foraging arena the ``parameter`` is vulnerability instead, and ``linear`` gives the same replicates with a
+    self-limitation.
     """
 
     make: Callable[[float, int, bool], "Replicates"]
     strengths: tuple[float, ...]
+    parameter: str = "self_limitation"
+    linear: "Callable[[], Replicates] | None" = None
 
 
 class Replicates(ShownInNotebooks):
@@ -31,8 +35,8 @@ class Replicates(ShownInNotebooks):
         parameterisation: How they were made. From `parameterise`: ``mass_unit``, ``self_limitation``,
             whether it is the ``weakest`` reached, the nodes ``dropped`` with the reason, ``cannibal_links``,
             whether there is a ``diet``, the ``sampler`` with its ``acceptance`` and ``r_hat``, the species
-            whose abundance is ``unmixed``, and ``seed``. From `from_ecopath`: ``self_limitation``,
-            ``basis``, ``cv``, ``acceptance`` and ``seed``.
+            whose abundance is ``unmixed``, and ``seed``. From `from_ecopath`: ``vulnerability``, or else
+            ``self_limitation`` and ``basis``; ``cv``, ``acceptance`` and ``seed``.
         warnings: What making them warned of.
     """
 

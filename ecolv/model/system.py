@@ -30,6 +30,11 @@ class Budget(NamedTuple):
     fed_from_outside: Bools
     fleets: tuple[str, ...]
     fishing: Floats
+    discards: Floats | None = None
+    """For the foraging arena: by species, fleet and pool of detritus."""
+    pools: tuple[str, ...] = ()
+    diet: Floats | None = None
+    """Shares, by prey and species. The prey are the species, and then the ``pools`` of detritus."""
 
 
 @dataclass(frozen=True, eq=False)

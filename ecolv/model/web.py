@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
-from ecobase.errors import InputError, Notes
+from ecobase.errors import DataWarning, InputError, Notes, warn
 from ecobase.notebook import ShownInNotebooks
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
@@ -135,7 +135,14 @@ class FoodWeb(ShownInNotebooks):
     @property
     def trophic_levels(self) -> pd.Series:
         """1 for a species without prey, else one plus the mean level of its prey."""
-        return labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
+        levels = labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
+        if levels.isna().any():
+            warn(
+                f"No food chain leads from a producer to {names.listing(levels.index[levels.isna()])}, which "
+                "therefore have no trophic level. Check for a missing prey, or for links that are reversed.",
+                DataWarning,
+            )
+        return levels
 
     @property
     def nodes(self) -> pd.DataFrame:

@@ -137,12 +137,13 @@ def read_ecopath(
     """Read an Ecopath model, and solve its mass balance for the inputs that are blank.
 
     Args:
-        source: An eiixml file, or a folder with EwE's CSV exports or Rpath's tables.
+        source: An eiixml file, an EwE database, an R data file with Rpath's parameters, or a folder with
+            EwE's CSV exports or Rpath's tables.
         encoding: The encoding of files that are not Unicode.
         decimal: The decimal mark, where a file leaves doubt.
 
     Returns:
-        The model, for `from_ecopath`. It warns of groups that do not balance.
+        The model, for `from_ecopath`. It warns of groups that do not balance, and of files not used.
 
     Examples:
         >>> import ecolv
@@ -154,7 +155,10 @@ def read_ecopath(
         >>> float(ecolv.read_ecopath(".").groups.loc["algae", "ee"])
         0.25
     """
-    return Ecopath(*ecopath_files.read_parts(Path(source), FileOptions(encoding, decimal)))
+    options = FileOptions(encoding, decimal)
+    model = Ecopath(**ecopath_files.read_parts(Path(source), options)._asdict())
+    model.warnings = (*options.notes, *model.warnings)
+    return model
 
 
 def kind_of(path: Path, encoding: str | None) -> str:

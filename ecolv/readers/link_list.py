@@ -13,6 +13,8 @@ from ecolv.readers.raw_web import Nodes, RawWeb
 # The resource's column, and the consumer's. In Mangal a link runs from the consumer.
 _ENDS = (
     (("resource", "prey", "restaxonomy"), ("consumer", "predator", "contaxonomy")),
+    (("resourcename", "preyname"), ("consumername", "predatorname")),
+    (("resourceid", "preyid"), ("consumerid", "predatorid")),
     (("nodeto",), ("nodefrom",)),
     (("source", "from"), ("target", "to")),
 )

@@ -8,10 +8,14 @@ import pandas as pd
 from ecobase import names, text
 from ecolv.kernels.growth import Growth
 
+BY_LINK = "by link"
+
 
 def community_text(species: Sequence[str], discrete: bool, growth: Growth) -> str:
     response = "III" if growth.exponent != 1 else "II" if growth.handling.any() else "I"
     kind = "Ricker" if discrete else f"Lotka-Volterra, type {response}"
+    if not growth.plain:
+        kind = "foraging arena"
     if growth.interference.any():
         kind += " with interference"
     return f"Community of {len(species)} species ({kind}): {names.listing(species, 6)}"
@@ -56,11 +60,17 @@ def _allometric(made: Mapping[str, Any]) -> str:
 
 
 def _ecopath(made: Mapping[str, Any]) -> str:
-    basis = "P/B" if made["basis"] == "production" else "other mortality"
-    strength = f"{made['self_limitation']:g} x {basis}"
-    story = f"Rates are yearly, from an Ecopath model, with a self-limitation of {strength}."
+    if (v := made["vulnerability"]) is None:
+        basis = "P/B" if made["basis"] == "production" else "other mortality"
+        dynamics = f"a self-limitation of {made['self_limitation']:g} x {basis}"
+    else:
+        dynamics = "Ecosim's dynamics and " + (
+            "vulnerabilities by link" if v == BY_LINK else f"a vulnerability of {v:g}"
+        )
+    story = f"Rates are yearly, from an Ecopath model, with {dynamics}."
     if made["cv"]:
-        story += f" Inputs vary with a CV of {made['cv']:g}; {made['acceptance']:.0%} of draws were stable."
+        how = "by their pedigree" if made["cv"] == "pedigree" else f"with a CV of {made['cv']:g}"
+        story += f" Inputs vary {how}; {made['acceptance']:.0%} of draws were stable."
     return story
 
 

@@ -7,12 +7,25 @@ import pandas as pd
 
 from ecobase.arrays import Floats
 from ecobase.tables import Table
+from ecolv.model.ecopath import TYPES
 
 
 class Parts(NamedTuple):
+    """The arguments of `Ecopath`."""
+
     groups: pd.DataFrame
     diet: pd.DataFrame
     catches: pd.DataFrame | None
+    discards: pd.DataFrame | None = None
+    fate: pd.DataFrame | None = None
+    stanzas: pd.DataFrame | None = None
+    pedigree: pd.DataFrame | None = None
+    vulnerability: pd.DataFrame | None = None
+
+
+def kinds(types: Floats) -> dict[str, np.ndarray]:
+    """The columns for these numbers of EwE and Rpath. One between 0 and 1 is a mixotroph's autotrophy."""
+    return {"type": np.array(TYPES)[types.astype(int)], "autotrophy": types % 1}
 
 
 def column_of(table: Table, *aliases: str) -> Floats:

@@ -1,7 +1,7 @@
 """The tables that Ecopath with Ecosim (EwE) exports as CSV."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,31 +14,68 @@ from ecobase.tables.layout import is_blank
 from ecobase.tables.numbers import is_number
 from ecolv.readers.ecopath.common import Parts, block, column_of
 
+_BY_GROUP = ("catch", "landings", "discards", "discard mortality", "detritus fate", "discard fate")
 
-def read(basic: Table, diets: Table, catches: Sequence[Table]) -> Parts:
-    """``catches`` are added up: the table Catch, or else Landings and Discards."""
+
+def read(basic: Table, tables: Mapping[str, Table]) -> Parts:
+    """``tables`` are by role, and hold either the catch or the landings."""
     basic = _numbered(basic)
     labels = basic.labels(basic.require(["groupname"], "the groups' names"))
     by_number = dict(zip(basic.labels(0), labels, strict=True))
-    diet = _diet(diets, by_number)
+    diet = _by_prey(tables["diet composition"], by_number)
     biomass, in_habitat = column_of(basic, "biomass"), column_of(basic, "biomassinhabitatarea")
     area = np.nan_to_num(column_of(basic, "habarea", "habitatarea"), nan=1.0)
     pb = _either(column_of(basic, "productionbiomass"), column_of(basic, "totalmortality", "z"))
     qb, eats = column_of(basic, "consumptionbiomass"), diet.sum().reindex(labels, fill_value=0) > 0
-    gathered, rate = column_of(basic, "biomassaccumulation"), column_of(basic, "barate")
     columns = {
         "type": np.select([eats | (qb > 0), pb > 0], ["consumer", "producer"], "detritus"),
         "biomass": _either(biomass, in_habitat * area),
         "pb": pb,
         "qb": qb,
-        "ee": column_of(basic, "ecotrophicefficiency"),
+        "ee": _either(
+            column_of(basic, "ecotrophicefficiency"), 1 - column_of(basic, "othermortality")
+        ),
         "pq": column_of(basic, "productionconsumption"),
-        "other_loss": gathered,
-        "other_loss_rate": np.where(np.nan_to_num(gathered) == 0, rate, 0.0),
+        "unassimilated": column_of(basic, "unassimconsumption"),
+        "detritus_import": column_of(basic, "detritusimport"),
     }
-    caught = [_catches(table) for table in catches]
+    groups = pd.DataFrame(columns, labels)
+    groups = groups.join(_other_losses(tables.get("other production", basic), labels))
+    own = {role: _by_group(tables[role]) for role in _BY_GROUP if role in tables}
+    discards = own.get("discards")
+    if discards is not None and "discard mortality" in own:
+        discards = discards * own["discard mortality"].reindex_like(discards).fillna(1)
+    caught = [
+        part for part in (own.get("catch"), own.get("landings"), discards) if part is not None
+    ]
     total = pd.concat(caught).groupby(level=0, sort=False).sum() if caught else None
-    return Parts(pd.DataFrame(columns, labels), diet, total)
+    fate = None
+    if "detritus fate" in own:
+        fate = pd.concat([own["detritus fate"], own.get("discard fate")]).fillna(0)
+        fate = fate.loc[:, ~fate.columns.map(names.key).isin(["export", "sum"])]
+    vulnerability = None
+    if "vulnerabilities" in tables:
+        vulnerability = _by_prey(tables["vulnerabilities"], by_number).where(lambda v: v > 0)
+    return Parts(groups, diet, total, discards, fate, vulnerability=vulnerability)
+
+
+def _other_losses(table: Table, labels: list[str]) -> pd.DataFrame:
+    """A rate counts only where there is no amount. Basic estimates have the accumulation alone."""
+    table = _numbered(table)
+
+    def amount(*aliases: str) -> Floats:
+        return np.nan_to_num(column_of(table, *aliases))
+
+    gathered, leaving = amount("biomassaccumulation"), amount("emigration")
+    rate = amount("barate", "biomassaccumulationrate") * (gathered == 0)
+    columns = {
+        "other_loss": gathered + leaving - amount("immigration"),
+        "other_loss_rate": rate + amount("emigrationrate") * (leaving == 0),
+        "accumulation": gathered,
+        "accumulation_rate": rate,
+    }
+    own = [labels[names.position(name, labels, "group", table.name)] for name in table.labels(1)]
+    return pd.DataFrame(columns, own)
 
 
 def _either(first: Floats, second: Floats) -> Floats:
@@ -55,7 +92,7 @@ def _numbered(table: Table) -> Table:
     return table.take(rows)
 
 
-def _diet(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
+def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
     kept = [
         row
         for row, (number, name) in enumerate(zip(*table.columns[:2], strict=True))
@@ -78,7 +115,7 @@ def _diet(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
     return block(table, prey, {by_number[number]: c for c, number in columns.items()})
 
 
-def _catches(table: Table) -> pd.DataFrame:
+def _by_group(table: Table) -> pd.DataFrame:
     table = _numbered(table)
     fleets = {
         re.sub(r"\s*\([^()]*\)$", "", table.header[c]): c

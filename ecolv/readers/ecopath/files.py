@@ -1,59 +1,126 @@
-"""Finding an Ecopath model's files, by their first lines."""
+"""Finding an Ecopath model's files, by their first lines and their names."""
 
+from collections.abc import Mapping
 from pathlib import Path
+
+import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError
-from ecobase.tables import FileOptions, Table, open_document, read_table
-from ecolv.readers.ecopath import eiixml, ewe, rpath
+from ecobase.tables import FileOptions, Table, open_document, r_data, read_table
+from ecolv.readers.ecopath import database, ewe, rpath
 from ecolv.readers.ecopath.common import Parts
 
-_EXPECTED = {"groupname", "preypredator", "group", "type", "biomass", "diets"}
+_EXPECTED = {
+    "groupname",
+    "preypredator",
+    "group",
+    "type",
+    "biomass",
+    "diets",
+    "stgroupnum",
+    "sourcefate",
+}
+_WHOLE = {
+    ".eiixml": "eiixml",
+    **dict.fromkeys((".ewemdb", ".eweaccdb", ".mdb", ".accdb"), "database"),
+    **dict.fromkeys(r_data.SUFFIXES, "R data"),
+}
+_RPATH = ("model", "diet", "stanzas", "stanza groups", "pedigree")
+_BASIC = ("basic estimates", "basic input")
+_BY_NAME = {  # EwE's tables by group all start alike. The first that fits is taken.
+    "discardmortality": "discard mortality",
+    "discardfate": "discard fate",
+    "detritusfate": "detritus fate",
+    "otherproduction": "other production",
+    "landings": "landings",
+    "discards": "discards",
+    "catch": "catch",
+}
+_NOT_BY_NAME = ("price", "value", "catchab", "mortalit")
+_RPATH_EXPORT = "write Rpath's tables to a folder with write.rpath.params, and give that folder."
 
 
 def _role(path: Path) -> str | None:
-    if path.suffix.lower() == ".eiixml":
-        return "eiixml"
+    if path.suffix.lower() in _WHOLE:
+        return _WHOLE[path.suffix.lower()]
     if path.suffix.lower() not in (".csv", ".txt") or not path.is_file():
         return None
     with path.open("rb") as file:
         line = names.column_key(file.readline(2000).replace(b"(", b" ").decode("ascii", "ignore"))
-    stem = path.stem.lower()
+    stem = names.column_key(path.stem.replace("(", " "))
     if "groupname" in line and "ecotrophic" in line:
         return "basic input" if "input" in stem else "basic estimates"
     if "preypredator" in line:
-        return "diet composition"
-    if "groupname" in line:
-        return next(
-            (role for role in ("catch", "landings", "discards") if stem.endswith(role)), None
-        )
+        return _by_prey(stem)
+    if "groupname" in line or "fate" in stem:
+        return _by_group(stem)
+    if "stgroupnum" in line:
+        return "stanza groups" if "stanzagroup" in line else "stanzas"
     if "grouptypebiomass" in line:
         return "model"
-    return "diet" if "diet" in stem else None
+    return next((role for role in ("pedigree", "diet") if role in stem), None)
+
+
+def _by_prey(stem: str) -> str | None:
+    if "vulnerab" in stem:
+        return "vulnerabilities"
+    others = ("mortalit", "consumption", "electiv", "search", "overlap")
+    return (
+        None if "diet" not in stem and any(word in stem for word in others) else "diet composition"
+    )
+
+
+def _by_group(stem: str) -> str | None:
+    role = next((role for word, role in _BY_NAME.items() if word in stem), None)
+    is_other = role in ("landings", "discards", "catch") and any(
+        word in stem for word in _NOT_BY_NAME
+    )
+    return None if is_other else role
 
 
 def files_of(source: Path) -> dict[str, Path]:
-    """By role. Empty if this is no Ecopath model."""
+    """Those of the one model, by role. Empty if this is no Ecopath model."""
     if not source.is_dir():
         refuse_lone_table(source)
-        return {"eiixml": source} if _role(source) == "eiixml" else {}
+        return {role: source} if (role := _role(source)) in _WHOLE.values() and role else {}
     found: dict[str, list[Path]] = {}
     for path in sorted(source.iterdir()):
         if role := _role(path):
             found.setdefault(role, []).append(path)
-    if "model" not in found:  # only Rpath's diets are known by the file's name
-        found.pop("diet", None)
-    for first, *others in found.values():
+    chosen = _one_kind(set(found))
+    for first, *others in (found[role] for role in chosen):
         if others:
             raise InputError(
                 f"'{source}' holds both {first.name} and {others[0].name}. Keep one model there."
             )
-    return {role: paths[0] for role, paths in found.items()}
+    return {role: found[role][0] for role in chosen}
+
+
+def _one_kind(roles: set[str]) -> list[str]:
+    """The roles that are read, where a folder holds a model in several forms."""
+    if "eiixml" in roles:
+        return ["eiixml"]
+    if "model" in roles:
+        return [role for role in _RPATH if role in roles]
+    if roles & {*_BASIC, "diet composition"}:
+        spare = {*_RPATH, *_WHOLE.values()}
+        spare |= {"basic input"} if "basic estimates" in roles else set()
+        spare |= (
+            {"catch"}
+            if "landings" in roles and ("discards" in roles or "catch" not in roles)
+            else set()
+        )
+        spare |= (
+            {"landings", "discards", "discard mortality"} if "catch" in roles - spare else set()
+        )
+        return sorted(roles - spare)
+    return [role for role in ("database", "R data") if role in roles][:1]
 
 
 def refuse_lone_table(path: Path) -> None:
     """A table of diets alone may be a food web, but no other table means anything alone."""
-    if _role(path) in ("basic input", "basic estimates", "model", "catch", "landings", "discards"):
+    if _role(path) in (*_BASIC, "model", "catch", "landings", "discards"):
         raise InputError(
             f"'{path.name}' is one table of an Ecopath model. Give the folder that holds it and the "
             "model's other tables."
@@ -61,25 +128,62 @@ def refuse_lone_table(path: Path) -> None:
 
 
 def read_parts(source: Path, options: FileOptions) -> Parts:
+    if not source.exists():
+        raise InputError(
+            f"Cannot read '{source}': there is no such file or folder. Check the path."
+        )
     files = files_of(source)
-
-    def table(role: str) -> Table:
-        return read_table(files[role], role, _EXPECTED, options)
-
+    others = sorted(set(source.iterdir()) - set(files.values())) if source.is_dir() else []
+    if files and (
+        unused := [path.name for path in others if path.is_file() and path.name[0] != "."]
+    ):
+        options.notes.add(
+            f"These files in '{source.name}' were not used: {names.listing(unused, 100)}."
+        )
     if "eiixml" in files:
-        return eiixml.read(open_document(files["eiixml"], (), options))
-    if {"model", "diet"} <= files.keys():
-        return rpath.read(table("model"), table("diet"))
-    basic = next((role for role in ("basic estimates", "basic input") if role in files), None)
-    if basic is None or "diet composition" not in files:
+        return database.read_xml(open_document(files["eiixml"], (), options), options.notes)
+    if "database" in files:
+        return database.read_access(files["database"], options.notes)
+    if "R data" in files:
+        return rpath.read(_r_tables(files["R data"], options))
+    tables = {role: read_table(path, role, _EXPECTED, options) for role, path in files.items()}
+    if {"model", "diet"} <= tables.keys():
+        return rpath.read(tables)
+    if "diet composition" not in tables or tables.keys().isdisjoint(_BASIC):
         raise InputError(
             f"'{source}' is not a whole Ecopath model. Give an eiixml file, or a folder with EwE's "
             "exports of the basic estimates and the diet composition, or one with Rpath's model and a file "
             "with 'diet' in its name."
         )
-    caught = (
-        ["catch"]
-        if "catch" in files
-        else [role for role in ("landings", "discards") if role in files]
-    )
-    return ewe.read(table(basic), table("diet composition"), [table(role) for role in caught])
+    return ewe.read(tables.get("basic estimates") or tables["basic input"], tables)
+
+
+def _r_tables(path: Path, options: FileOptions) -> dict[str, Table]:
+    objects = r_data.r_objects(path, _RPATH_EXPORT)
+    models = {
+        name: own
+        for name, own in objects.items()
+        if isinstance(own, Mapping) and {"model", "diet"} <= set(own)
+    }
+    if len(models) != 1:
+        raise InputError(
+            f"{path.name} is an R data file with {len(models)} sets of Rpath's parameters; it holds "
+            f"{names.listing(objects)}. Save just one, as it is before rpath() balances it."
+        )
+    (own,) = models.values()
+    stanzas = own.get("stanzas") if isinstance(own.get("stanzas"), Mapping) else {}
+    frames = {**own, "stanzas": stanzas.get("stindiv"), "stanza groups": stanzas.get("stgroups")}
+    if not all(isinstance(frames[role], pd.DataFrame) for role in _RPATH[:2]):
+        raise InputError(
+            f"{path.name} does not hold the model and the diets as tables. In R, {_RPATH_EXPORT}"
+        )
+    return {
+        role: read_table(
+            frame.reset_index(drop=True).rename(columns=str),
+            f"{path.name} {role}",
+            _EXPECTED,
+            options,
+        )
+        for role in _RPATH
+        if isinstance(frame := frames.get(role), pd.DataFrame)
+    }

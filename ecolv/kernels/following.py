@@ -1,0 +1,137 @@
+"""Following the foraging arena's equilibrium as mortality changes.
+
+A point is the log of each group's biomass over Ecopath's, and then the strength of the press. Each step
+holds whichever of them moves fastest, so the path can pass a fold, or run towards zero biomass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecobase.arrays import Floats, Ints
+from ecolv.kernels.foraging import Flows, per_capita
+from ecolv.kernels.pressing import FOLD, NONE
+from ecolv.kernels.stanzas import kernel
+
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 0.5, 1e-5
+_RUNAWAY, _MOST_STEPS = np.log(1e4), 400
+_TOLERANCE, _MOST_CORRECTIONS = 1e-9, 25
+
+
+class Press(NamedTuple):
+    """At a strength m, mortality is ``base + m extra``, and ``m spill`` more is discarded.
+
+    Only the ``free`` groups respond. The others stay at ``held``.
+    """
+
+    base: Floats
+    extra: Floats
+    spill: Floats
+    free: Ints
+    held: Floats
+
+
+@kernel
+def _residual(web: Flows, press: Press, point: Floats) -> Floats:
+    y, growth, found = press.held.copy(), np.empty(len(press.held)), np.empty(len(press.free))
+    for k, group in enumerate(press.free):
+        y[group] = np.exp(point[k])
+    per_capita(web, y, press.base + point[-1] * press.extra, point[-1] * press.spill, growth)
+    for k, group in enumerate(press.free):
+        found[k] = growth[group]
+    return found
+
+
+@kernel
+def slopes_at(web: Flows, press: Press, point: Floats) -> Floats:
+    """Growth's derivatives by the point, above an empty row. The square part has the Jacobian's modes."""
+    size, here, moved = len(point), _residual(web, press, point), point.copy()
+    found = np.zeros((size, size))
+    for column in range(size):
+        moved[column] += 1e-7
+        there = _residual(web, press, moved)
+        moved[column] = point[column]
+        for row in range(size - 1):
+            found[row, column] = (there[row] - here[row]) * 1e7
+    return found
+
+
+@kernel
+def _inverse(slopes: Floats, held: int) -> Floats:
+    """With one more equation, that this coordinate does not move. NaN if there is none."""
+    bordered = slopes.copy()
+    bordered[-1, held] = 1.0
+    try:
+        return np.ascontiguousarray(np.linalg.inv(bordered))
+    except Exception:
+        return bordered * np.nan
+
+
+@kernel
+def _corrected(web: Flows, press: Press, point: Floats, inverse: Floats) -> bool:
+    """In place, by Broyden's method from this inverse. It says whether that converged."""
+    size, inverse = len(point), inverse.copy()
+    errors, last, step = np.zeros(size), np.zeros(size), np.zeros(size)
+    for count in range(_MOST_CORRECTIONS):
+        growth = _residual(web, press, point)
+        for k in range(size - 1):
+            last[k], errors[k] = growth[k] - errors[k], growth[k]
+        if count:
+            moved, weights = inverse @ last, step @ inverse
+            scale = 1 / (step @ moved)
+            for i in range(size):
+                for k in range(size):
+                    inverse[i, k] += (step[i] - moved[i]) * scale * weights[k]
+        step = -(inverse @ errors)
+        length = np.abs(step[:-1]).max()
+        if not length < 1:
+            return False
+        point += step
+        if length < _TOLERANCE:
+            return True
+    return False
+
+
+@kernel
+def follow(
+    web: Flows, press: Press, start: Floats, slopes: Floats, floors: Floats, end: float
+) -> tuple[list[Floats], list[Floats], int]:
+    """From ``start``, where `slopes_at` is ``slopes``, until a group is at its log floor or m is ``end``.
+
+    It gives the points, the slopes at each, and the position among the free of the group lost.
+    """
+    size = len(start)
+    points, every = [start], [slopes]
+    tangent, length = _inverse(slopes, size - 1)[:, -1].copy(), _FIRST_STEP
+    while len(points) < _MOST_STEPS and np.isfinite(tangent).all():
+        here, held = points[-1], int(np.abs(tangent[:-1]).argmax())
+        tangent /= abs(tangent[held])
+        lost, reach = NONE, length
+        for k in range(size - 1):
+            if tangent[k] < 0 and (floors[k] - here[k]) / tangent[k] <= reach:
+                lost, reach, held = k, (floors[k] - here[k]) / tangent[k], k
+        ended = tangent[-1] * reach >= end - here[-1]
+        if ended:
+            lost, reach, held = NONE, (end - here[-1]) / tangent[-1], size - 1
+        point = here + reach * tangent
+        good = _corrected(web, press, point, _inverse(every[-1], held))
+        good = good and np.abs(point - here - reach * tangent)[:-1].max() < 0.6 * reach + 1e-6
+        if not good or (point[:-1] < floors - 1e-7).any() or point[-1] > end + 1e-9:
+            length = reach / 2
+            if length < _SHORTEST_STEP:
+                break
+            continue
+        slopes = slopes_at(web, press, point)
+        onward = _inverse(slopes, held)[:, -1] * np.sign(tangent[held])
+        if onward[-1] < -1e-6 * abs(point[-1]) * np.abs(onward[:-1]).max():
+            length = reach / 2
+            if length < 100 * _SHORTEST_STEP:
+                break
+            continue
+        points.append(point)
+        every.append(slopes)
+        if lost != NONE or ended or (point - start)[:-1].max() > _RUNAWAY:
+            return points, every, lost
+        far = np.abs(point - start)[:-1].max() > 3
+        tangent, length = onward, min(1.5 * length, _LONGEST_STEP * (3 if far else 1))
+    return points, every, FOLD
