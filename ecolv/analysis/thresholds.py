@@ -142,6 +142,10 @@ def press_of(found: Thresholds) -> Floats | None:
     return found._press
 
 
+def floor_of(found: Thresholds) -> Floor:
+    return found._floor
+
+
 def _first_fishery(found: Thresholds) -> pd.Series | None:
     """The row of the fishery that takes another group to its floor at the least multiple of its F."""
     table = found.table
