@@ -1,3 +1,5 @@
+from .analysis.fisheries import Fisheries as Fisheries
+from .analysis.fisheries import fisheries as fisheries
 from .analysis.keystones import Keystones as Keystones
 from .analysis.keystones import keystones as keystones
 from .analysis.link_prior import link_prior as link_prior

@@ -1,4 +1,4 @@
-"""Any analysis across self-limitation, which decides the answers and which no data fix."""
+"""Any analysis across self-limitation or vulnerability, which decide the answers and which no data fix."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -19,25 +19,27 @@ from ecolv.analysis.thresholds import Thresholds, leading_threshold, thresholds
 from ecolv.errors import GenerationError, UnstableError
 from ecolv.model.replicates import Family, Replicates, family_of
 from ecolv.text.analyses import sweep_text
+from ecolv.text.model import BY_LINK
 
 _ROUGH_REPLICATES = 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
-    """An analysis, and how its headline changes with self-limitation.
+    """An analysis, and how its headline changes with self-limitation or vulnerability.
 
     Attributes:
-        result: The analysis at the communities' own self-limitation.
+        result: The analysis at the communities' own value.
         results: The analysis at each one, that one included.
-        table: Their measures of the whole community, by self-limitation from strong to weak. For
-            thresholds it starts with that of a joint press, or of the first fishery to harm another group.
+        table: Their measures of the whole community, by self-limitation from strong to weak, or by
+            vulnerability from low to high, after any that are ``"by link"``. For thresholds it starts with
+            that of a joint press, or of the first fishery to harm another group.
         unreached: Those at which no stable community was found.
         warnings: What the other analyses warned of.
     """
 
     result: Result
-    results: Mapping[float, Result]
+    results: Mapping[Any, Result]
     table: pd.DataFrame
     unreached: tuple[float, ...]
     warnings: tuple[str, ...]
@@ -46,7 +48,10 @@ class Sweep(Result):
     def to_dict(self) -> dict[str, Any]:
         answer = self.result.to_dict()
         answer["warnings"] = [*answer["warnings"], *self.warnings]
-        return {**answer, **plain({"sweep": self.table.reset_index(), "unreached": self.unreached})}
+        rows = self.table.reset_index()
+        if "self_limitation" not in rows:
+            rows = rows.assign(self_limitation=None)
+        return {**answer, **plain({"sweep": rows, "unreached": self.unreached})}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {**self.result.tables(), "sweep": self.table}
@@ -59,14 +64,18 @@ def sweep(
     communities: Replicates,
     analysis: Callable[..., Any] = thresholds,
     self_limitations: Sequence[float] | None = None,
+    *,
+    vulnerabilities: Sequence[float] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Repeat an analysis of a food web or an Ecopath model at other strengths of self-limitation.
+    """Repeat an analysis of a food web or an Ecopath model at other self-limitations or vulnerabilities.
 
     Args:
         communities: From `parameterise` or `from_ecopath`. All else about them stays as it is.
         analysis: `thresholds`, `sensitivity`, `recovery`, `removal`, `keystones` or `mevp`.
-        self_limitations: By default, the range in which the community is stable.
+        self_limitations: By default, the range in which the community is stable. These give an Ecopath
+            model Lotka-Volterra dynamics.
+        vulnerabilities: For an Ecopath model with Ecosim's dynamics; by default from 1.2 to 100.
         **options: For the analysis.
 
     Returns:
@@ -74,16 +83,23 @@ def sweep(
 
     Examples:
         >>> import ecolv
-        >>> found = ecolv.sweep(ecolv.from_ecopath(ecolv.example_ecopath()), self_limitations=[10, 0.1])
+        >>> found = ecolv.sweep(ecolv.from_ecopath(ecolv.example_ecopath()), vulnerabilities=[1.5, 10])
         >>> found.table.index.tolist()
-        [10.0, 0.5, 0.1]
+        [1.5, 2.0, 10.0]
     """
-    _family(communities)
+    family = _family(communities)
+    if vulnerabilities is not None and (family.linear is None or self_limitations is not None):
+        raise InputError(
+            "Vulnerabilities are for an Ecopath model with Ecosim's dynamics, and self-limitations are for "
+            "those of Lotka and Volterra. Give only the kind that fits."
+        )
+    if self_limitations is not None and family.linear is not None:
+        communities = family.linear()
     return swept(
         communities,
         analysis(communities, **options),
         lambda other: analysis(other, **options),
-        self_limitations,
+        vulnerabilities if self_limitations is None else self_limitations,
     )
 
 
@@ -108,7 +124,7 @@ def swept(
     family, notes = _family(communities), Notes()
     count = min(len(communities), _ROUGH_REPLICATES) if rough else len(communities)
     _headline(own)  # to refuse an analysis that has none before it is repeated
-    results, unreached = {communities.parameterisation["self_limitation"]: own}, []
+    results, unreached = {communities.parameterisation[family.parameter]: own}, []
     for strength in sorted(_strengths(family, strengths) - set(results)):
         try:
             with warnings.catch_warnings(action="ignore", category=EcoWarning):
@@ -116,15 +132,18 @@ def swept(
         except (GenerationError, UnstableError):
             unreached.append(strength)
             continue
-        where = f"At a self-limitation of {strength:g}"
+        where = f"At a {family.parameter.replace('_', '-')} of {strength:g}"
         for message in found.warnings:
             if message not in communities.warnings:
                 placed = message if message.startswith(where) else f"{where}: {message}"
                 notes.add(f"In the sweep: {placed}", ModelWarning)
-    results = dict(sorted(results.items(), key=lambda item: -abs(item[0])))
+    way = 1 if family.parameter == "vulnerability" else -1
+    results = dict(
+        sorted(results.items(), key=lambda item: 0 if item[0] == BY_LINK else way * abs(item[0]))
+    )
     table = pd.DataFrame(
         [_headline(found) for found in results.values()],
-        pd.Index(list(results), name="self_limitation"),
+        pd.Index(list(results), name=family.parameter),
     )
     return Sweep(
         own,
@@ -140,6 +159,9 @@ def _strengths(family: Family, given: Sequence[float] | None) -> set[float]:
     """They are below zero for a web, and above it for an Ecopath model."""
     if given is None:
         return set(family.strengths)
+    if family.parameter == "vulnerability":
+        name = f"Each value of {arg('vulnerabilities', cli='sweep-vulnerability')}"
+        return {checks.number(name, value, 1) for value in np.ravel(given)}
     low, high = (0, np.inf) if family.strengths[0] > 0 else (-np.inf, 0)
     name = f"Each value of {arg('self_limitations', cli='sweep')}"
     return {checks.number(name, value, low, high, strict=True) for value in np.ravel(given)}

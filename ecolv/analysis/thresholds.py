@@ -17,6 +17,7 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, named
 from ecolv.analysis.floors import Floor
 from ecolv.analysis.over_replicates import for_each
+from ecolv.analysis.presses import first_lost, fleet_thresholds, paths_of
 from ecolv.analysis.species_result import (
     Measures,
     SpeciesResult,
@@ -26,9 +27,9 @@ from ecolv.analysis.species_result import (
     species_index,
 )
 from ecolv.kernels import pressing, topology
-from ecolv.kernels.settling import settle
+from ecolv.kernels.lyapunov import Prover
 from ecolv.kernels.stability import resilience
-from ecolv.model.by_species import by_species, name_ranks
+from ecolv.model.by_species import by_species
 from ecolv.model.community import system_of
 from ecolv.model.replicates import Replicates, Subject, as_replicates
 from ecolv.model.system import System
@@ -103,7 +104,7 @@ class Thresholds(SpeciesResult):
         press = self._press
         if press is None:
             press = np.eye(len(system.species))[names.position(species, system.species, "species")]
-        (path,) = _paths(system, press[:, None], self._floor.under(system))
+        (path,) = paths_of(system, press[:, None], self._floor.under(system))
         end = path.threshold if np.isfinite(path.threshold) else _scale(system, press)
         steps = pd.Index(np.linspace(0, end, points), name="mortality")
         return pd.DataFrame([path.at(m) for m in steps], steps, list(system.species))
@@ -258,25 +259,6 @@ def _by_fleet(communities: Replicates, fleets: tuple[str, ...], values: Arrays) 
     return Measures(values["abundance"], rows, columns, {}, ["caught"])
 
 
-def _fleet_thresholds(system: System, fishing: Floats, floor: Floats) -> dict[str, Any]:
-    """``fishing`` is F by species and fleet."""
-    total = fishing.sum(axis=1)
-    presses = np.column_stack([fishing, total]) if fishing.shape[1] > 1 else fishing
-    spills = None if system.budget is None else system.budget.discards
-    if spills is not None:
-        spills = np.concatenate([spills, spills.sum(axis=1, keepdims=True)], axis=1)
-    paths = _paths(system, presses, floor, spills)
-    lost = np.array(
-        [_first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
-    )
-    return {
-        "present_f": total,
-        "fleet_multiple": np.array([1 + path.threshold for path in paths]),
-        "fleet_lost": lost,
-        "fleet_caught": np.where(lost >= 0, presses[lost, np.arange(len(lost))] > 0, np.nan),
-    }
-
-
 def _one_side(communities: Replicates, values: Arrays, press: Floats | None, side: int) -> Measures:
     columns = {name: values[name][:, side] for name in (*_MEASURES, *_STABILITY) if name in values}
     columns["first_lost"] = np.array([*communities.species, None], dtype=object)[
@@ -294,23 +276,6 @@ def _one_side(communities: Replicates, values: Arrays, press: Floats | None, sid
     return Measures(values["abundance"], rows, columns, overall, _FLAGS)
 
 
-def _paths(
-    system: System, presses: Floats, floor: Floats, spills: Floats | None = None
-) -> list[pressing.Path]:
-    """``spills`` has the discards that go with each press, in the foraging arena."""
-    growth = system.growth
-    n = system.equilibrium
-    if not growth.plain:
-        from ecolv.kernels.arena_paths import arena_paths
-
-        return arena_paths(growth, presses, spills, n, floor)
-    if not growth.linear:
-        return [pressing.curved_path(growth, press, n, floor) for press in presses.T]
-    # In a tie, a pressed species is lost before any other, and then the names decide.
-    preference = name_ranks(system.species)[:, None] + len(n) * (presses == 0)
-    return pressing.linear_paths(system.inverse @ presses, n, floor, preference)
-
-
 def _scale(system: System, press: Floats) -> float:
     """The mortality that would double or remove the most responsive species."""
     return float(1 / np.abs(system.inverse @ press / system.equilibrium).max())
@@ -323,10 +288,10 @@ def _thresholds(
     floor = limit.under(system)
     one_way = np.eye(len(n)) if press is None else press[:, None]
     presses = np.hstack([one_way, -one_way])
-    paths = _paths(system, presses, floor)
+    paths = paths_of(system, presses, floor)
     mortality = np.array([path.threshold for path in paths])
     lost = np.array(
-        [_first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
+        [first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
     )
     targets, which = np.nonzero((presses != 0) & (lost >= 0))
     links = np.full(len(paths), np.nan)
@@ -346,36 +311,26 @@ def _thresholds(
         )
         found |= {"effective_abundance": size, "decrease": 1 - size / n[own]}
     if search:
+        prover = None if system.globally_stable else Prover.of(system.growth, n, system.discrete)
         checked = np.array(
-            [_stability(system, path, p) for path, p in zip(paths, presses.T, strict=True)]
+            [_stability(system, path, p, prover) for path, p in zip(paths, presses.T, strict=True)]
         )
         found |= dict(zip(_STABILITY, checked.T, strict=True))
     found = {name: values.reshape(2, -1) for name, values in found.items()}
     if system.budget is not None and system.budget.fleets:
-        found |= _fleet_thresholds(system, system.budget.fishing, floor)
+        found |= fleet_thresholds(system, system.budget.fishing, floor)
     return found
 
 
-def _first_lost(system: System, path: pressing.Path, press: Floats, floor: Floats) -> int:
-    """Where the equilibrium vanishes with every species still present, simulate what follows."""
-    if path.lost != pressing.FOLD:
-        return int(path.lost)
-    beyond = system.growth.pressed(1.01 * path.threshold * press)
-    outcome = settle(
-        beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * system.equilibrium), False
-    )
-    return (
-        int(outcome.extinct_at.argmin()) if np.isfinite(outcome.extinct_at).any() else pressing.NONE
-    )
-
-
-def _stability(system: System, path: pressing.Path, press: Floats) -> tuple[float, float, float]:
+def _stability(
+    system: System, path: pressing.Path, press: Floats, prover: Prover | None
+) -> tuple[float, float, float]:
     growth = system.growth
     discrete = system.discrete
     if system.globally_stable:
         return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
     if growth.plain:
-        onset = pressing.stability_lost(growth, path, discrete, _scale(system, press))
+        onset = pressing.stability_lost(growth, path, discrete, _scale(system, press), prover)
     else:
         from ecolv.kernels.arena_paths import arena_stability_lost
 
@@ -386,6 +341,7 @@ def _stability(system: System, path: pressing.Path, press: Floats) -> tuple[floa
         rest = np.flatnonzero(np.arange(len(press)) != path.lost)
         after = (
             not len(rest)
+            or (prover is not None and prover.stable_among(path.at(path.threshold), rest))
             or resilience(growth.subset(rest), path.at(path.threshold)[rest], discrete) > 0
         )
     return float(np.isinf(onset)), onset if np.isfinite(onset) else np.nan, float(after)

@@ -10,7 +10,11 @@ import typer
 
 import ecolv
 from ecobase.cli import (
+    Decimal,
+    Encoding,
+    Example,
     Running,
+    Seed,
     as_command,
     launch,
     make_app,
@@ -19,7 +23,15 @@ from ecobase.cli import (
     split_numbers,
     to_number,
 )
-from ecolv.cli.options import Floors, Inputs, Noise, Triangular
+from ecolv.cli.options import (
+    Floors,
+    Inputs,
+    Noise,
+    Triangular,
+    Vulnerability,
+    variation,
+    vulnerabilities,
+)
 
 if TYPE_CHECKING:
     from ecobase.results import Result
@@ -51,7 +63,7 @@ def thresholds(
 ) -> Result:
     """How much extra mortality each species can take before some species is lost.
 
-    For a food web or an Ecopath model, it also shows how that changes with self-limitation.
+    For a food web or an Ecopath model, it also shows how that changes with self-limitation or vulnerability.
     """
     from ecolv.analysis.sweep import swept
 
@@ -64,10 +76,48 @@ def thresholds(
         check_stability=check_stability,
         executor=executor,
     )
-    if inputs.sweep is not None or isinstance(subject, ecolv.Community):
+    if inputs.sweep or inputs.sweep_vulnerability or isinstance(subject, ecolv.Community):
         return inputs.swept(subject, analysis)
     quickly = partial(analysis, check_stability=False, executor=ecolv.Executor(progress=False))
     return swept(subject, analysis(subject), quickly, None, rough=True)
+
+
+@command
+def fisheries(
+    running: Running,
+    source: Annotated[
+        str | None, typer.Argument(metavar="MODEL", help="An Ecopath model.", show_default=False)
+    ] = None,
+    example: Example = False,
+    replicates: Annotated[int, typer.Option(help="Draws for the intervals; 0 gives none.")] = 100,
+    cv: Annotated[
+        str, typer.Option(help="The CV of the inputs.", metavar="CV|pedigree")
+    ] = "pedigree",
+    vulnerability: Vulnerability = None,
+    floor_fraction: Annotated[
+        float, typer.Option(help="The share of its biomass that no group should fall to.")
+    ] = 0.2,
+    seed: Seed = 1,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> Result:
+    """For an Ecopath model: thresholds by group and fleet, FMSY, and mixed trophic impacts."""
+    if example == (source is not None):
+        raise ecolv.InputError("Give either an Ecopath model or --example. See --help.")
+    model = (
+        ecolv.example_ecopath()
+        if source is None
+        else ecolv.read_ecopath(source, encoding=encoding, decimal=decimal)
+    )
+    return ecolv.fisheries(
+        model,
+        replicates,
+        cv=variation(cv),
+        vulnerability=vulnerabilities(vulnerability),
+        floor_fraction=floor_fraction,
+        seed=seed,
+        executor=running.executor(),
+    )
 
 
 @command

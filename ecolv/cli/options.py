@@ -37,9 +37,34 @@ _DRAWN = (*_RESPONSE, "replicates", "self_limitation", "sweep")
 _OPTIONS = {
     "table": (*_RESPONSE, "dynamics", "survivors"),
     "web": (*_DRAWN, "mass_unit", "masses", "reverse_links", "web", "sampler"),
-    "ecopath": (*_DRAWN, "basis", "cv"),
+    "ecopath": (*_DRAWN, "basis", "cv", "vulnerability", "sweep_vulnerability"),
 }
 _KINDS = {"table": "a community table", "web": "a food web", "ecopath": "an Ecopath model"}
+
+Vulnerability = Annotated[
+    str | None,
+    option(
+        "Ecopath: Ecosim's vulnerability, as 2, as cod=5,seal=3 by predator, or as a table by prey and "
+        "predator. By default the model's own, or 2.",
+        _WEB,
+        metavar="V|FILE",
+    ),
+]
+
+
+def variation(cv: str) -> float | str:
+    return cv if cv == "pedigree" else to_number(cv, "--cv")
+
+
+def vulnerabilities(given: str | None) -> Any:
+    """A number, numbers by predator, or the path of a table."""
+    if given is None or Path(given).is_file() or given.lower().endswith((".csv", ".txt")):
+        return given
+    return (
+        split_numbers(given, "--vulnerability")
+        if "=" in given
+        else to_number(given, "--vulnerability")
+    )
 
 
 @dataclass(frozen=True)
@@ -74,12 +99,17 @@ class Inputs:
         float | None,
         option(
             "For a web: the consumers' effect on themselves, below 0; by default the weakest that "
-            "can be sampled. For Ecopath: a share of the rate that --basis names.",
+            "can be sampled. For Ecopath: a share of the rate that --basis names, in a Lotka-Volterra model.",
             _WEB,
         ),
     ] = None
     sweep: Annotated[
-        str | None, option("Repeat at other self-limitations.", _WEB, metavar="all|none|S,S,...")
+        str | None,
+        option(
+            "Repeat at other self-limitations. With Ecosim's dynamics, all is of vulnerabilities.",
+            _WEB,
+            metavar="all|none|S,S,...",
+        ),
     ] = None
     mass_unit: Annotated[
         str | None, option("Unit in which masses enter the rates.", _WEB, metavar="kg|g|mg|ug")
@@ -104,7 +134,13 @@ class Inputs:
             metavar="other-mortality|production",
         ),
     ] = None
-    cv: Annotated[float | None, option("Ecopath: vary the inputs by this CV.", _WEB)] = None
+    cv: Annotated[
+        str | None, option("Ecopath: vary the inputs by this CV.", _WEB, metavar="CV|pedigree")
+    ] = None
+    vulnerability: Vulnerability = None
+    sweep_vulnerability: Annotated[
+        str | None, option("Ecopath: repeat at these vulnerabilities.", _WEB, metavar="V,V,...")
+    ] = None
     encoding: Encoding = None
     decimal: Decimal = None
 
@@ -127,9 +163,13 @@ class Inputs:
             )
             return community.survivors() if self.survivors else community
         rates = given_options(
-            self, *_RESPONSE, "replicates", "self_limitation", "mass_unit", "sampler", "basis", "cv"
+            self, *_RESPONSE, "replicates", "self_limitation", "mass_unit", "sampler", "basis"
         )
         if kind == "ecopath":
+            rates |= {
+                "cv": variation(self.cv or "0"),
+                "vulnerability": vulnerabilities(self.vulnerability),
+            }
             return ecolv.from_ecopath(ecolv.read_ecopath(path, **files), **rates, seed=self.seed)
         from ecolv.generators.pruning import has_masses
 
@@ -161,17 +201,19 @@ class Inputs:
                 )
 
     def swept(self, subject: Any, analysis: Callable[[Any], Result]) -> Result:
-        """The analysis, and with --sweep the same at other self-limitations."""
+        """The analysis, and if asked the same at other self-limitations or vulnerabilities."""
         import ecolv
 
-        if self.sweep in (None, "none"):
+        def numbers(name: str) -> list[float] | None:
+            if (given := getattr(self, name)) in (None, "all", "none"):
+                return None
+            return [to_number(value, flag(name)) for value in split_list(given) or []]
+
+        if self.sweep in (None, "none") and self.sweep_vulnerability is None:
             return analysis(subject)
-        values = (
-            None
-            if self.sweep == "all"
-            else [to_number(s, "--sweep") for s in split_list(self.sweep) or []]
+        return ecolv.sweep(
+            subject, analysis, numbers("sweep"), vulnerabilities=numbers("sweep_vulnerability")
         )
-        return ecolv.sweep(subject, analysis, values)
 
 
 @dataclass(frozen=True)

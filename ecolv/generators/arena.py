@@ -1,5 +1,6 @@
 """From an Ecopath model's balance to the foraging arena."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecobase.tables import FileOptions, read_table
 from ecolv.kernels.foraging import OUTSIDE, Flows
 from ecolv.kernels.stanzas import BIOMASS, EGGS, Stanzas, per_recruit
 from ecolv.model.ecopath import Ecopath, Inputs, parts_of
@@ -21,8 +23,10 @@ _HIGHEST = 1e10
 def vulnerabilities(model: Ecopath, given: Any) -> Floats:
     """By prey and living group, with a last row for light and imports.
 
-    ``given`` is a number, numbers by predator, or a table; what it leaves out is the model's own.
+    ``given`` is a number, numbers by predator, or a table or its file; what it leaves out is the model's own.
     """
+    if isinstance(given, str | Path):
+        given = _read(given)
     prey, predators = list(model.groups.index), list(model.diet.columns)
     found = np.full((len(prey) + 1, len(predators)), VULNERABILITY)
     for values in (model.vulnerability, given):
@@ -39,6 +43,12 @@ def vulnerabilities(model: Ecopath, given: Any) -> Floats:
         elif values is not None:
             found[:] = _checked(values, "")
     return found
+
+
+def _read(path: str | Path) -> pd.DataFrame:
+    table = read_table(path, "vulnerability", {"prey"}, FileOptions())
+    columns = {table.header[column]: table.numbers(column) for column in table.others([0])}
+    return pd.DataFrame(columns, table.labels(0))
 
 
 def _checked(value: Any, which: str) -> float:

@@ -59,7 +59,8 @@ def from_ecopath(
         interference: Among a consumer's own biomass, as in `Community`.
         seed: The seed of the variation.
         vulnerability: The most that a predator's mortality on a prey can be multiplied by: a number of at
-            least 1, numbers by predator, or a table by prey and predator. By default the model's own, or 2.
+            least 1, numbers by predator, or a table or file with prey as rows and predators as columns. By
+            default the model's own, or 2.
 
     Returns:
         One community, or replicates. Rates are yearly, and `thresholds` also gives them as F.

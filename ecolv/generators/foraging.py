@@ -84,8 +84,8 @@ class Foraging:
         parts = parts_of(self.model)
         if (gathering := (parts.accumulation != 0) | (parts.accumulation_rate != 0)).any():
             notes.add(
-                f"The model has biomass accumulation, for {system.named(gathering)}. It is counted as a lasting "
-                "loss or gain, so that the model rests at its present biomasses. Ecosim lets them drift "
-                "instead, so its thresholds for these groups differ.",
+                f"The model has biomass accumulation, for {system.named(gathering)}. It is counted as "
+                "a lasting loss or gain, so that the model rests at its present biomasses. Ecosim lets "
+                "them drift instead, so its thresholds for these groups differ.",
                 ModelWarning,
             )

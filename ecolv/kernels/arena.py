@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ecobase.arrays import Floats, Ints
+from ecobase.arrays import Bools, Floats, Ints
 from ecolv.kernels.foraging import Flows, by_biomass, per_capita
 from ecolv.kernels.growth import Growth
 
@@ -46,6 +46,13 @@ class Arena(Growth):
     def no_spill(self) -> Floats:
         return np.zeros(self.web.dead.shape)
 
+    @cached_property
+    def kind(self) -> Ints:
+        """By group of ``web``, a number that the stanzas of a species share."""
+        found, stanzas = np.arange(len(self.pace)), self.web.stanzas
+        found[stanzas.group] = stanzas.group[stanzas.first]
+        return found
+
     def relative(self, n: Floats) -> Floats:
         """By group of ``web``."""
         return self.whole(n) / self.web.biomass
@@ -54,6 +61,11 @@ class Arena(Growth):
         found = np.zeros(len(self.pace))
         found[self.present] = values
         return found
+
+    def direct(self, feeding: Bools) -> Bools:
+        """The Jacobian also has what passes through detritus."""
+        kind = self.kind[self.present]
+        return feeding | (kind[:, None] == kind)
 
     def subset(self, kept: Any) -> Self:
         none = self.handling[kept]

@@ -39,6 +39,10 @@ class Growth:
     def _losses(self) -> Floats:
         return self.matrix * self.eats
 
+    def direct(self, feeding: Bools) -> Bools:
+        """The pairs in which one species acts on the other."""
+        return self.matrix != 0
+
     def subset(self, kept: Any) -> Self:
         matrix = self.matrix[np.ix_(kept, kept)]
         return type(self)(

@@ -4,12 +4,14 @@ Every block has the same number of runs, padded if need be, and no sum is reorde
 not depend on which other runs share its block.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from ecobase.arrays import Floats, Ints
 from ecobase.compiling import compiler
+from ecolv.kernels.foraging import Flows, per_capita
 from ecolv.kernels.noise import update_noise
 from ecolv.kernels.vectors import add_product
 
@@ -38,6 +40,22 @@ class Block(NamedTuple):
     gain: Floats
 
 
+class ArenaBlock(NamedTuple):
+    """One run in the foraging arena, as a `Block` of one lane. Its ``rates`` are zero."""
+
+    rates: Floats
+    exposure: Floats
+    mortality: Floats
+    floor: Floats
+    keys: Ints
+    web: Flows
+    present: Ints
+    base: Floats
+    pace: Floats
+    spill: Floats
+    room: Floats
+
+
 class State(NamedTuple):
     n: Floats
     noise: Floats
@@ -50,8 +68,34 @@ class State(NamedTuple):
     """Room for ten arrays like ``n``."""
 
 
+def _growth(g: Floats, n: Floats, rates: Floats, block: Any, work: Floats) -> None:
+    """Into ``g``. The compiler chooses by the kind of ``block``."""
+    raise NotImplementedError
+
+
+@overload(_growth)
+def _by_kind(g: Floats, n: Floats, rates: Floats, block: Any, work: Floats) -> Any:
+    own = _in_arena if block.instance_class is ArenaBlock else _lotka_volterra
+
+    def growth(g: Floats, n: Floats, rates: Floats, block: Any, work: Floats) -> None:
+        own(g, n, rates, block, work)
+
+    return growth
+
+
 @kernel
-def _growth(g: Floats, n: Floats, rates: Floats, block: Block, work: Floats) -> None:
+def _in_arena(g: Floats, n: Floats, rates: Floats, block: ArenaBlock, work: Floats) -> None:
+    y, mortality, growth = block.room[0], block.room[1], block.room[2]
+    for i, group in enumerate(block.present):
+        y[group] = max(n[i, 0], 0.0) / block.web.biomass[group]
+        mortality[group] = block.base[group] - rates[i, 0] / block.pace[group]
+    per_capita(block.web, y, mortality, block.spill, growth)
+    for i, group in enumerate(block.present):
+        g[i, 0] = growth[group] * block.pace[group] if n[i, 0] > 0 else 0.0
+
+
+@kernel
+def _lotka_volterra(g: Floats, n: Floats, rates: Floats, block: Block, work: Floats) -> None:
     share, hunger, food, eaten = work[5], work[6], n, g
     direct, loss, gain, handling = block.direct, block.loss, block.gain, block.handling
     for i in range(len(n)):
@@ -86,7 +130,7 @@ def _growth(g: Floats, n: Floats, rates: Floats, block: Block, work: Floats) -> 
 
 @kernel
 def advance(
-    block: Block,
+    block: Block | ArenaBlock,
     state: State,
     environment: tuple[float, float, float],
     clock: tuple[int, int, int, int, int],

@@ -8,8 +8,9 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats
 from ecolv.errors import SimulationError
+from ecolv.kernels.arena import Arena
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.lanes import Block, State, advance
+from ecolv.kernels.lanes import ArenaBlock, Block, State, advance
 from ecolv.kernels.stability import relative_jacobian
 from ecolv.kernels.vectors import LANES, aligned
 
@@ -84,13 +85,14 @@ def _too_stiff(detail: str) -> SimulationError:
 def run_all(runs: Sequence[Run], course: Course, record: bool = False) -> list[Ending]:
     endings: dict[int, Ending] = {}
     waiting = {index: run.substeps for index, run in enumerate(runs)}
+    width = LANES if all(run.growth.plain for run in runs) else 1
     while waiting:
         substeps = min(waiting.values())
         if substeps > MAX_SUBSTEPS:
             raise _too_stiff("")
         due = [index for index, own in waiting.items() if own == substeps]
-        for start in range(0, len(due), LANES):
-            batch = due[start : start + LANES]
+        for start in range(0, len(due), width):
+            batch = due[start : start + width]
             for index, ending in zip(
                 batch, _block([runs[i] for i in batch], course, substeps, record), strict=True
             ):
@@ -137,9 +139,24 @@ def _pack(runs: Sequence[Run], additive: Floats | None) -> Block:
     )
 
 
+def _pack_arena(run: Run, additive: Floats | None) -> ArenaBlock:
+    arena = run.growth
+    assert isinstance(arena, Arena)
+    exposure = arena.rates if additive is None else run.pace * additive
+    lane = 0 * run.start, exposure, run.mortality, np.maximum(run.floor, 1e-300)
+    rates, exposure, mortality, floor = (aligned(values[:, None]) for values in lane)
+    keys, room = np.array([run.key], np.uint64), np.zeros((3, len(arena.pace)))
+    own = arena.web, arena.present, arena.mortality, arena.pace, arena.no_spill
+    return ArenaBlock(rates, exposure, mortality, floor, keys, *own, room)
+
+
 def _block(runs: Sequence[Run], course: Course, substeps: int, record: bool) -> list[Ending | None]:
     """None for a run that needs a shorter step."""
-    block, n = _pack(runs, course.additive), _lanes([run.start for run in runs])
+    block: Block | ArenaBlock
+    if runs[0].growth.plain:
+        block, n = _pack(runs, course.additive), _lanes([run.start for run in runs])
+    else:
+        block, n = _pack_arena(runs[0], course.additive), aligned(runs[0].start[:, None])
     noise, late_sum, roughness = aligned(np.zeros((3, *n.shape)))
     state = State(
         n,

@@ -86,8 +86,8 @@ class System:
 
     @property
     def linked(self) -> Bools:
-        """The pairs in which either species affects the other."""
-        acts = (self.growth.matrix != 0) & ~np.eye(len(self.species), dtype=bool)
+        """The pairs in which either species affects the other directly."""
+        acts = self.growth.direct(self.feeding) & ~np.eye(len(self.species), dtype=bool)
         return acts | acts.T
 
     def named(self, chosen: Bools) -> str:

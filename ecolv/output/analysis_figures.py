@@ -9,9 +9,11 @@ from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, pane
 from ecolv.analysis.removal import Removal
 from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
-from ecolv.analysis.thresholds import Thresholds, press_of
+from ecolv.analysis.thresholds import Thresholds, floor_of, press_of
 from ecolv.analysis.web_removal import WebRemoval
+from ecolv.output.wording import capitalised, fall_of, first_lost_label
 from ecolv.text.analyses import sweep_heading, sweep_measures
+from ecolv.text.model import BY_LINK
 
 _LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
@@ -23,7 +25,7 @@ def paths_figure(found: Thresholds) -> Figure:
     functional = rows["functional"].fillna(False).astype(bool)
     order = [*rows.index[functional][:6], *rows.index[~functional], *rows.index[functional][6:]]
     first, community = rows.loc[order[:9]], found.communities[number]
-    press = press_of(found)
+    press, fall = press_of(found), fall_of(found)
     figure, axes = panels(len(first), size=(3.9, 2.8))
     for axis, (name, row) in zip(axes, first.iterrows(), strict=True):
         relative = found.path(str(name), replicate=number) / community.equilibrium
@@ -32,7 +34,13 @@ def paths_figure(found: Thresholds) -> Figure:
         axis.plot(relative[pressed], color=BLUE, lw=2.5, label="Pressed species")
         lost = row["first_lost"] if isinstance(row["first_lost"], str) else None
         if lost is not None:
-            axis.plot(relative[lost], color=RED, lw=1.5, ls="--", label="First lost")
+            axis.plot(
+                relative[lost],
+                color=RED,
+                lw=1.5,
+                ls="--",
+                label=capitalised(first_lost_label(fall)),
+            )
         if np.isfinite(row.get("unstable_at", np.nan)):
             axis.axvspan(
                 row["unstable_at"],
@@ -41,9 +49,13 @@ def paths_figure(found: Thresholds) -> Figure:
                 alpha=0.2,
                 label="Unstable",
             )
+        fate = f"falls to {fall}" if fall else "lost"
         axis.set_title(
-            literal(f"On {name}\nlost: {'itself' if lost == name else lost or 'none'}"), fontsize=10
+            literal(f"On {name}\n{fate}: {'itself' if lost == name else lost or 'none'}"),
+            fontsize=10,
         )
+        if fraction := floor_of(found).fraction:
+            axis.axhline(fraction, color=GREY, ls=":", lw=1, label=f"{fall} of the equilibrium")
         axis.set_ylim(0, min(3, 1.1 * relative.max().max()))
         axis.locator_params("x", nbins=4)
         axis.set_xlabel("Extra mortality")
@@ -127,7 +139,8 @@ def collapse_figure(found: Removal | WebRemoval) -> Figure:
 
 
 def sweep_figure(found: Sweep) -> Figure:
-    table, strength = found.table, np.abs(found.table.index)
+    table = found.table.drop(BY_LINK, errors="ignore")
+    strength = np.abs(table.index.astype(float))
     shown = sweep_measures(table)
     figure, axes = panels(len(shown), size=(4.0, 3.0))
     for axis, name in zip(axes, shown, strict=True):
@@ -144,7 +157,9 @@ def sweep_figure(found: Sweep) -> Figure:
             )
         axis.set(
             xscale="log",
-            xlabel="Strength of self-limitation",
+            xlabel="Vulnerability"
+            if table.index.name == "vulnerability"
+            else "Strength of self-limitation",
             ylabel=heading[0].upper() + heading[1:],
         )
         axis.xaxis.set_major_formatter("{x:g}")

@@ -1,7 +1,7 @@
 """What the stochastic studies share: each run's community, noise and extinction floor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,6 @@ from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecolv.analysis.floors import Floor
 from ecolv.kernels import topology
-from ecolv.kernels.growth import Growth
 from ecolv.kernels.noise import stream_key
 from ecolv.kernels.stability import resilience
 from ecolv.kernels.stochastic import Course, Run, substeps_for
@@ -94,7 +93,7 @@ class Experiment:
     def run(self, number: int, mortality: Floats | None = None) -> Run:
         system = self.system(number)
         n, pace = system.equilibrium, _pace(system)
-        growth = _slowed(system.growth, pace)
+        growth = system.growth.slowed(pace)
         extra = np.zeros(len(n)) if mortality is None else mortality
         return Run(
             growth,
@@ -135,19 +134,15 @@ def _pace(system: System) -> Floats:
     Slowing all their rates alike keeps every equilibrium, and they still follow the yearly noise.
     They are slowed less where that would cost the community a fifth of its resilience.
     """
-    if system.budget is not None and system.growth.linear:
+    if system.budget is not None and (system.growth.linear or not system.growth.plain):
         for fastest in _FASTEST * 2.0 ** np.arange(8):
             pace = np.minimum(1, fastest / system.budget.production)
             if (
-                resilience(_slowed(system.growth, pace), system.equilibrium, False)
+                resilience(system.growth.slowed(pace), system.equilibrium, False)
                 > 0.8 * system.resilience
             ):
                 return pace
     return np.ones(len(system.species))
-
-
-def _slowed(growth: Growth, pace: Floats) -> Growth:
-    return replace(growth, rates=pace * growth.rates, matrix=pace[:, None] * growth.matrix)
 
 
 def _system(source: Replicates | Callable[..., Community], seed: int, number: int) -> System:

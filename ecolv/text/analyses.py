@@ -70,7 +70,9 @@ def thresholds_text(
         fishing,
         "Raised mortality, lowest threshold first\n"
         + show(found.table.sort_values("mortality"), headings),
-        "Lowered mortality\n" + show(lowered.sort_values("mortality"), cuts, 10),
+        "Lowered mortality\n" + show(lowered.sort_values("mortality"), cuts, 10)
+        if lowered["first_lost"].notna().any()
+        else "No cut in mortality takes a species to its floor.",
     )
 
 
@@ -122,8 +124,11 @@ def sweep_heading(name: str) -> str:
 def sweep_text(table: pd.DataFrame, unreached: Sequence[float], rough: int) -> str:
     wanted = {*sweep_measures(table), *_SWEPT_NAMES}
     shown = [name for name in table if name in wanted]
+    others = (
+        "vulnerabilities" if table.index.name == "vulnerability" else "strengths of self-limitation"
+    )
     lines = [
-        "The same at other strengths of self-limitation, which the data do not determine",
+        f"The same at other {others}, which the data do not determine",
         show(table, {name: sweep_heading(name) for name in shown}),
     ]
     if unreached:

@@ -59,14 +59,18 @@ def _allometric(made: Mapping[str, Any]) -> str:
     )
 
 
+def dynamics_text(vulnerability: float | str) -> str:
+    if vulnerability == BY_LINK:
+        return "Ecosim's dynamics and vulnerabilities by link"
+    return f"Ecosim's dynamics and a vulnerability of {vulnerability:g}"
+
+
 def _ecopath(made: Mapping[str, Any]) -> str:
     if (v := made["vulnerability"]) is None:
         basis = "P/B" if made["basis"] == "production" else "other mortality"
         dynamics = f"a self-limitation of {made['self_limitation']:g} x {basis}"
     else:
-        dynamics = "Ecosim's dynamics and " + (
-            "vulnerabilities by link" if v == BY_LINK else f"a vulnerability of {v:g}"
-        )
+        dynamics = dynamics_text(v)
     story = f"Rates are yearly, from an Ecopath model, with {dynamics}."
     if made["cv"]:
         how = "by their pedigree" if made["cv"] == "pedigree" else f"with a CV of {made['cv']:g}"

@@ -1,0 +1,201 @@
+"""What an Ecopath model says of its fisheries, under Ecosim's dynamics."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import checks
+from ecobase.checkpoints import Arrays
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.files import plain
+from ecobase.results import Result
+from ecolv.analysis.over_replicates import for_each, quantiles
+from ecolv.analysis.presses import first_lost, fleet_thresholds, paths_of
+from ecolv.generators.conversion import from_ecopath
+from ecolv.model.community import system_of
+from ecolv.model.ecopath import Ecopath
+from ecolv.model.system import System
+from ecolv.text.fisheries import fisheries_text
+
+_GROUPS = ("present_f", "f", "f_multiple", "first_lost", "fmsy", "msy", "fmsy_alone", "msy_alone")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fisheries(Result):
+    """Each value is that of the model as it was given.
+
+    Over the replicates, ``_lower`` and ``_upper`` are 5% and 95%, and ``_share`` is how often the same name
+    or sign was found.
+
+    Attributes:
+        groups: By living group: its ``present_f``; the ``f`` on it that takes ``first_lost`` to the floor,
+            and ``f_multiple``, the one over the other. If it is fished: ``fmsy`` and ``msy`` with all groups
+            responding, and ``fmsy_alone`` and ``msy_alone`` with other species held at their biomass.
+        fleets: By fleet: the ``multiple`` of its effort that takes ``first_lost`` to the floor.
+        impacts: The mixed trophic ``impact`` by ``source`` and ``target``, of groups, detritus and fleets.
+            ``by_fleet`` says whether the source is a fleet.
+        settings: ``floor_fraction``, ``vulnerability``, ``replicates``, ``cv``, ``acceptance`` and ``seed``.
+        warnings: What the analysis warned of.
+    """
+
+    groups: pd.DataFrame
+    fleets: pd.DataFrame
+    impacts: pd.DataFrame
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {
+            "groups": self.groups.to_dict("index"),
+            "fleets": self.fleets.to_dict("index"),
+            "impacts": self.impacts.reset_index(),
+        }
+        return dict(plain({**self.settings, **tables, "warnings": self.warnings}))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"groups": self.groups, "fleets": self.fleets, "impacts": self.impacts}
+
+    def __repr__(self) -> str:
+        return fisheries_text(self.groups, self.fleets, self.impacts, self.settings)
+
+
+def fisheries(
+    model: Ecopath,
+    replicates: int = 100,
+    *,
+    cv: float | str = "pedigree",
+    vulnerability: Any = None,
+    floor_fraction: float = 0.2,
+    seed: int | None = None,
+    executor: Executor | None = None,
+) -> Fisheries:
+    """Thresholds for every group and fleet, each fished group's FMSY, and mixed trophic impacts.
+
+    One group's F or one fleet's effort changes at a time, and every answer is at equilibrium.
+
+    Args:
+        model: From `read_ecopath`, with catches.
+        replicates: The number of draws for the intervals, or 0 for none.
+        cv: As in `from_ecopath`. By default the inputs vary by their pedigree, and vulnerability varies too.
+        vulnerability: As in `from_ecopath`.
+        floor_fraction: The share of its present biomass that no group should fall to.
+        seed: The seed of the draws.
+        executor: Where to run the replicates: in this process by default, or on Dask.
+
+    Returns:
+        Tables by group, by fleet and by pair.
+
+    Examples:
+        >>> import ecolv
+        >>> found = ecolv.fisheries(ecolv.example_ecopath(), 0)
+        >>> found.groups.loc["cod", "first_lost"]
+        'cod'
+    """
+    floor = checks.number("floor_fraction", floor_fraction, 0, 1, strict=True)
+    count = checks.count("replicates", replicates, 0, 100_000)
+    given, notes = from_ecopath(model, vulnerability=vulnerability), Notes()
+    system = system_of(given[0])
+    budget = system.budget
+    if budget is None or not budget.fishing.any():
+        raise InputError("This Ecopath model has no catches. Add its landings, or use thresholds.")
+    own, drawn, sampling = _measures(floor, system, 0), None, given
+    if count and cv != 0:
+        sampling = from_ecopath(model, count, cv=cv, vulnerability=vulnerability, seed=seed)
+        drawn = for_each(functools.partial(_measures, floor), sampling, executor, "Fisheries")
+    _note_unstable(system, floor, notes)
+    if cv == "pedigree" and drawn is not None and model.pedigree is None:
+        notes.add(
+            "The model has no pedigree, so the intervals assume a CV of 0.2 for every input.",
+            ModelWarning,
+        )
+    fleets = [*budget.fleets, "all fleets"][: len(own["fleet_multiple"])]
+    every = [*system.species, *budget.pools, *budget.fleets]
+    by_fleet = np.arange(len(every)) >= len(every) - len(budget.fleets)
+    table = functools.partial(_table, own, drawn, np.array([*system.species, None], dtype=object))
+    made = sampling.parameterisation
+    return Fisheries(
+        table({name: name for name in _GROUPS}, pd.Index(system.species, name="group")),
+        table(
+            {"multiple": "fleet_multiple", "first_lost": "fleet_lost"},
+            pd.Index(fleets, name="fleet"),
+        ),
+        table(
+            {"impact": "impact"},
+            pd.MultiIndex.from_product([every, every], names=["source", "target"]),
+        ).assign(by_fleet=np.repeat(by_fleet, len(every))),
+        {
+            "floor_fraction": floor,
+            "replicates": 0 if drawn is None else count,
+            **{name: made[name] for name in ("vulnerability", "cv", "acceptance", "seed")},
+        },
+        tuple(dict.fromkeys((*given.warnings, *sampling.warnings, *notes))),
+    )
+
+
+def _measures(fraction: float, system: System, _: int) -> dict[str, Any]:
+    from ecolv.kernels.arena import Arena
+    from ecolv.kernels.yields import greatest_yield, trophic_impacts
+
+    arena, budget, n = system.growth, system.budget, system.equilibrium
+    assert isinstance(arena, Arena)
+    assert budget is not None
+    floor, presses = fraction * n, np.eye(len(n))
+    found = fleet_thresholds(system, budget.fishing, floor)
+    present, paths = found["present_f"], paths_of(system, presses, floor)
+    f = present + [path.threshold for path in paths]
+    peaks = np.full((4, len(n)), np.nan)
+    for j in np.flatnonzero(present):
+        peaks[:, j] = [
+            value
+            for alone in (False, True)
+            for value in greatest_yield(arena, j, present[j], alone)
+        ]
+    return {
+        **found,
+        **dict(zip(_GROUPS[4:], peaks, strict=True)),
+        "f": f,
+        "f_multiple": f / np.where(present > 0, present, np.nan),
+        "first_lost": np.array(
+            [first_lost(system, *pair, floor) for pair in zip(paths, presses, strict=True)]
+        ),
+        "impact": trophic_impacts(arena.web, budget.fishing * n[:, None]).ravel(),
+    }
+
+
+def _note_unstable(system: System, fraction: float, notes: Notes) -> None:
+    from ecolv.kernels.arena_paths import arena_stability_lost
+
+    presses = np.eye(len(system.species))
+    paths = zip(paths_of(system, presses, fraction * system.equilibrium), presses, strict=True)
+    if (turns := np.isfinite([arena_stability_lost(system.growth, *pair) for pair in paths])).any():
+        notes.add(
+            f"The equilibrium turns unstable before the threshold of {system.named(turns)}, so a group "
+            "can reach its floor sooner. The analysis of thresholds says where.",
+            ModelWarning,
+        )
+
+
+def _table(
+    own: Mapping[str, Any],
+    drawn: Arrays | None,
+    labels: np.ndarray,
+    keys: Mapping[str, str],
+    rows: pd.Index,
+) -> pd.DataFrame:
+    columns = {}
+    for name, key in keys.items():
+        columns[name] = labels[own[key]] if name == "first_lost" else own[key]
+        if drawn is None:
+            continue
+        if name == "first_lost":
+            columns[f"{name}_share"] = (drawn[key] == own[key]).mean(axis=0)
+        else:
+            _, columns[f"{name}_lower"], columns[f"{name}_upper"] = quantiles(drawn[key])
+        if name == "impact":
+            columns["sign_share"] = (np.sign(drawn[key]) == np.sign(own[key])).mean(axis=0)
+    return pd.DataFrame(columns, rows)
