@@ -49,9 +49,9 @@ def paths_figure(found: Thresholds) -> Figure:
                 alpha=0.2,
                 label="Unstable",
             )
-        fate = f"falls to {fall}" if fall else "lost"
+        fate = f"{first_lost_label(fall)}:\n" if fall else "lost: "
         axis.set_title(
-            literal(f"On {name}\n{fate}: {'itself' if lost == name else lost or 'none'}"),
+            literal(f"On {name}\n{fate}{'itself' if lost == name else lost or 'none'}"),
             fontsize=10,
         )
         if fraction := floor_of(found).fraction:

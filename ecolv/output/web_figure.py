@@ -8,29 +8,27 @@ from matplotlib.figure import Figure
 
 from ecobase.arrays import Bools, Floats
 from ecobase.figures import BLUE, literal, panels
-from ecolv.kernels.topology import trophic_levels, without_cannibalism
-from ecolv.model.community import Community, system_of
-from ecolv.model.web import FoodWeb, feeding_of
+from ecolv.model.community import Community
+from ecolv.model.web import FoodWeb
+from ecolv.output.web_graph import graph_of
 
 _NAMED_UP_TO = 16
 _NAMED_IN_LARGE = 6
 
 
-def links_of(web: FoodWeb | Community) -> tuple[Bools, Bools]:
-    """The feeding links, and all links."""
-    if isinstance(web, Community):
-        return without_cannibalism(system_of(web).feeding), system_of(web).linked
-    feeding = without_cannibalism(feeding_of(web))
-    return feeding, feeding
-
-
-def positions(feeding: Bools) -> tuple[Floats, Floats]:
+def positions(feeding: Bools, levels: Floats) -> tuple[Floats, Floats]:
     """Across and by trophic level; on a circle if nothing feeds."""
     if not feeding.any():
         angles = 2 * np.pi * np.arange(len(feeding)) / len(feeding)
         return np.cos(angles), np.sin(angles)
-    levels = np.nan_to_num(trophic_levels(feeding), nan=1.0)
+    levels = np.nan_to_num(levels, nan=1.0)
     return _spread(feeding | feeding.T, levels), levels
+
+
+def norm_of(values: Floats) -> Normalize:
+    """From the least value to the greatest, in logarithms if they are far apart."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return LogNorm(low, high) if low > 0 and high > 20 * low else Normalize(low, high)
 
 
 def web_figure(
@@ -41,8 +39,9 @@ def web_figure(
 ) -> Figure:
     """Nodes are coloured by ``values``. In a large web only those that matter most are named."""
     size = len(web.species)
-    feeding, linked = links_of(web)
-    x, y = positions(feeding)
+    graph = graph_of(web)
+    feeding, linked = graph.feeding[:size, :size], graph.linked[:size, :size]
+    x, y = positions(feeding, graph.levels[:size])
     figure, (axis,) = panels(1, size=(9, 5.4))
     if feeding.any():
         axis.set(ylabel="Trophic level", xticks=[], xlim=(-0.03, 1.03), ylim=(0.8, y.max() + 0.3))
@@ -66,14 +65,13 @@ def web_figure(
         x, y, 90, color=BLUE if values is None else "white", edgecolors="0.2", lw=0.6, zorder=2
     )
     if np.isfinite(shades).any():
-        wide = np.nanmin(shades) > 0 and np.nanmax(shades) > 20 * np.nanmin(shades)
         dots = axis.scatter(
             x,
             y,
             80,
             shades,
             cmap="viridis" if low_matters else "viridis_r",
-            norm=LogNorm() if wide else Normalize(),
+            norm=norm_of(shades),
             zorder=3,
         )
         figure.colorbar(dots, ax=axis, label=label, shrink=0.8)

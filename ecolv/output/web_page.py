@@ -1,39 +1,68 @@
-"""One offline page: the web drawn, with each species' results on a click."""
+"""One offline page: the web drawn, each species' results on a click, and the tables."""
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
 
+from ecobase import names, text
 from ecobase.page import render
 from ecobase.results import Result
 from ecobase.versions import package_versions
 from ecolv.analysis.keystones import Keystones
+from ecolv.analysis.over_replicates import summarise
 from ecolv.analysis.recovery import Recovery
 from ecolv.analysis.removal import Removal
 from ecolv.analysis.sensitivity import Sensitivity
+from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
 from ecolv.analysis.web_removal import WebRemoval
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
-from ecolv.output.web_figure import links_of, positions
+from ecolv.output.page_tables import cell_of, shown_columns, table_of
+from ecolv.output.web_figure import norm_of
+from ecolv.output.web_graph import Graph, graph_of
+from ecolv.output.web_layout import layout_of
+from ecolv.output.wording import (
+    capitalised,
+    column_label,
+    fall_of,
+    first_lost_label,
+    threshold_label,
+)
 from ecolv.stochastic.viability import Viability, communities_of
-from ecolv.text.tables import with_interval
 
-_WIDTH, _HEIGHT, _MARGIN = 760, 520, 36
-_LABELS = {
-    "mortality": "extra mortality that loses a species",
-    "functional": "functional extinction",
-    "links": "links to the species lost",
-    "present_f": "present F",
-    "f": "F at the threshold",
-    "f_multiple": "that over the present F",
+_MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
+_TITLES = {
+    "thresholds": "Raised mortality",
+    "fleets": "Fishing harder with one fleet",
+    "thresholds_lowered": "Lowered mortality",
+    "sensitivity": "Sensitivities",
+    "recovery": "Pulses on one species",
+    "removal": "Single removals",
+    "r50": "Sequential removal",
+    "keystone_ranks": "Keystone ranks",
+    "keystone_agreement": "Rank correlation between methods",
+    "mevp": "The smallest viable populations",
+    "overall": "The whole community",
 }
+_NOTES = {
+    "thresholds": "∞ means that no extra mortality is enough.",
+    "thresholds_lowered": "∞ means that no cut is enough.",
+    "r50": "R50, the share removed when half the species are gone.",
+    "keystone_ranks": "1 is the most important.",
+    "lost": "The share of replicates in which each row is lost when each column is removed.",
+    "first_lost": "For each target, each species' share of the runs at the MEVP.",
+}
+_FOLDED = re.compile(
+    r"lost|first_lost|ranks|robustness|quasi_collapse|risk_curves|twin_noise|.*_to_.*"
+)
 
 
 class _View(NamedTuple):
@@ -49,10 +78,6 @@ class _View(NamedTuple):
 
 def _view(result: Result) -> _View | None:
     match result:
-        case Sweep() as found:
-            return _view(found.result)
-        case Keystones() as found:
-            return _view(found.removal)
         case Thresholds() as found if press_of(found) is None:
             lost = {name: [other] for name, other in found.table["first_lost"].dropna().items()}
             return _View(
@@ -81,63 +106,166 @@ def _view(result: Result) -> _View | None:
     return None
 
 
-def _label(column: str) -> str:
-    return _LABELS.get(
-        column, column.replace("_", " ").replace("mevp", "MEVP").replace("mvp", "MVP")
-    )
+def _core(result: Result) -> Result:
+    """The analysis that a sweep or a ranking was built around."""
+    if isinstance(result, Sweep):
+        return _core(result.result)
+    return result.removal if isinstance(result, Keystones) else result
 
 
 def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
     """None for a result that has no web, or no value for each species."""
-    view = _view(result)
+    core = _core(result)
+    view = _view(core)
     if view is None:
         return None
-    feeding, linked = links_of(view.web)
+    graph, fall = graph_of(view.web), fall_of(core)
+    values = view.table[view.column].reindex(list(view.web.species)).astype(float)
+    colours, scale = _colours(values.to_numpy(), view.low_matters)
+    fleets = core.fleets if isinstance(core, Thresholds) else pd.DataFrame()
+    sections, left_out = _sections(result, view, fall)
+    drawn = graph.feeding | np.triu(graph.linked & ~graph.feeding.T)
     return render(
         Path(__file__).parent / "templates" / "web.html",
         title=view.title,
-        size=(_WIDTH, _HEIGHT),
-        nodes=_nodes(view, feeding),
-        links=[
-            (i, j, bool(feeding[i, j]))
-            for i, j in np.argwhere(feeding | np.triu(linked & ~feeding.T)).tolist()
-        ],
-        darker="lower" if view.low_matters else "higher",
-        measure=_label(view.column),
-        answer=repr(result),
+        size=len(view.web.species),
+        graph=graph,
+        layout=layout_of(graph),
+        nodes=_nodes(view, graph, fleets, fall),
+        links=[(i, j, bool(graph.feeding[i, j])) for i, j in np.argwhere(drawn).tolist()],
+        colours=colours,
+        scale=scale,
+        measure=capitalised(_node_label(view.column, fall)),
+        fall=fall,
+        ringed=(first_lost_label(fall) if "first_lost" in view.table else "lost with it")
+        if view.lost
+        else None,
+        headlines=_headlines(core, fall),
+        sections=sections,
+        left_out=left_out,
         warnings=result.to_dict()["warnings"],
         figures={name: figure for name, figure in figures.items() if name != "web"},
         version=package_versions()["ecomar"],
     )
 
 
-def _nodes(view: _View, feeding: np.ndarray) -> list[dict[str, Any]]:
-    species, table = list(view.web.species), view.table
-    x, y = ((v - v.min()) / np.ptp(v) if np.ptp(v) else 0.5 + 0 * v for v in positions(feeding))
-    values = table[view.column].reindex(species).astype(float).replace(np.inf, np.nan)
-    ranks = values.rank(method="dense", ascending=view.low_matters)
-    paleness = (ranks - 1) / max(ranks.max() - 1, 1) if ranks.max() > 1 else ranks
-    columns = [
-        name
-        for name in table
-        if not (name.endswith(("_lower", "_upper", "_share")) and name.rpartition("_")[0] in table)
-    ]
+def _headlines(result: Result, fall: str | None) -> list[str]:
+    """The paragraphs of the printed answer, without its tables."""
+    blocks = re.split(r"\n\n|\n(?=[\d,]+ runs of )", repr(result))
+    parts = [part for part in blocks if not re.search(r"^  -+", part, re.M)]
+    if not fall:
+        return parts
     return [
-        {
-            "name": name,
-            "x": round(_MARGIN + x[k] * (_WIDTH - 2 * _MARGIN)),
-            "y": round(_HEIGHT - _MARGIN - y[k] * (_HEIGHT - 2 * _MARGIN)),
-            "colour": "#fff"
-            if np.isnan(paleness[name])
-            else to_hex(colormaps["viridis"](paleness[name])),
-            "rows": [
-                (_label(c), with_interval(table.loc[name], c))
-                for c in columns
-                if name in table.index
-            ],
-            "prey": np.flatnonzero(feeding[:, k]).tolist(),
-            "consumers": np.flatnonzero(feeding[k]).tolist(),
-            "lost": [species.index(other) for other in view.lost.get(name, [])],
-        }
-        for k, name in enumerate(species)
+        re.sub(r"first\sspecies\slost", f"first species to fall to {fall}", part) for part in parts
     ]
+
+
+def _colours(values: np.ndarray, low_matters: bool) -> tuple[list[str], dict[str, Any] | None]:
+    """Each species' colour, and the scale if any has a finite value."""
+    values = np.array([float(f"{v:.6g}") for v in values])  # rounding errors get no colour
+    finite = np.isfinite(values)
+    if not finite.any():
+        return ["#fff"] * len(values), None
+    norm, shades = norm_of(values[finite]), colormaps["viridis" if low_matters else "viridis_r"]
+    steps = np.linspace(0, 1, 9 if np.ptp(values[finite]) else 1)
+    colours = [to_hex(shades(float(norm(v)))) if np.isfinite(v) else "#fff" for v in values]
+    return colours, {
+        "stops": [to_hex(shades(step)) for step in steps],
+        "ticks": [text.short(float(norm.inverse(step))) for step in steps[::2]],
+        "logarithmic": isinstance(norm, LogNorm),
+        "has_white": not finite.all(),
+    }
+
+
+def _node_label(column: str, fall: str | None) -> str:
+    return threshold_label(fall) if column == "mortality" else column_label(column, fall)
+
+
+def _nodes(
+    view: _View, graph: Graph, fleets: pd.DataFrame, fall: str | None
+) -> list[dict[str, Any]]:
+    """What the page says of each when it is chosen."""
+    species = {name: k for k, name in enumerate(view.web.species)}
+    records = {"species": view.table.to_dict("index"), "fleet": fleets.to_dict("index")}
+    columns = {"species": shown_columns(view.table), "fleet": shown_columns(fleets)}
+    nodes = []
+    for k, (name, kind) in enumerate(zip(graph.names, graph.kinds, strict=True)):
+        row = records.get(kind, {}).get(name, {})
+        rows = [
+            (_node_label(column, fall), " ".join(cell_of(row, column)[:2]).strip())
+            for column in (columns[kind] if row else ())
+        ]
+        if graph.feeding.any() and np.isfinite(graph.levels[k]):
+            rows.append(("trophic level", f"{graph.levels[k]:.2f}"))
+        lost = view.lost.get(name, []) if kind == "species" else [row.get("first_lost")]
+        nodes.append(
+            {
+                "name": name,
+                "kind": kind,
+                "rows": rows,
+                "prey": np.flatnonzero(graph.feeding[:, k]).tolist(),
+                "consumers": np.flatnonzero(graph.feeding[k]).tolist(),
+                "lost": [species[other] for other in lost if other in species],
+            }
+        )
+    return nodes
+
+
+def _sections(
+    result: Result, view: _View, fall: str | None
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The result's tables, its main one first, and the names of those too long for a page."""
+    tables = result.tables()
+    main = next(iter(tables))
+    ordered = view.table.sort_values(view.column, ascending=view.low_matters, kind="stable")
+    if view.lost and "first_lost" not in ordered:
+        victims = {name: "; ".join(lost) or None for name, lost in view.lost.items()}
+        ordered = ordered.assign(lost_with_it=pd.Series(victims, dtype=object))
+    tables[main] = ordered[sorted(ordered, key=lambda column: "stable" in column)]
+    if (lowered := tables.get("thresholds_lowered")) is not None:
+        tables["thresholds_lowered"] = lowered.rename(
+            columns=lambda c: c.replace("mortality", "cut")
+        )
+    if "overall" in tables:
+        each = {name: values.to_numpy()[:, None] for name, values in tables["overall"].items()}
+        tables["overall"] = summarise(each, pd.RangeIndex(1))
+    titles = {**_TITLES, "first_lost": capitalised(first_lost_label(fall))}
+    notes = dict(_NOTES)
+    if isinstance(result, Sweep):
+        titles["sweep"] = f"The same by {column_label(str(result.table.index.name), fall)}"
+        notes["sweep"] = _sweep_note(result)
+    if isinstance(core := _core(result), Viability):
+        notes["mevp"] = (
+            f"Those with a {core.risk:.0%} risk that any species falls to {fall} (MEVP), or that "
+            "the species does in a model of it alone (MVP), with 90% Monte Carlo intervals."
+        )
+    sections, left_out = [], []
+    for name in sorted(tables, key=lambda name: (name != main, name != "fleets")):
+        frame, folded = tables[name], bool(_FOLDED.fullmatch(name))
+        if name.endswith("_by_replicate") or (folded and frame.size > _MOST_CELLS):
+            left_out.append(f"{name}.csv")
+        elif frame.size:
+            sections.append(
+                {
+                    "name": name,
+                    "title": titles.get(name, capitalised(column_label(name, fall))),
+                    "note": notes.get(name),
+                    "folded": folded,
+                    "table": table_of(frame, view.web.species, fall),
+                    "sorted_by": column_label(view.column, fall) if name == main else None,
+                    "order": "ascending" if view.low_matters else "descending",
+                }
+            )
+    return sorted(sections, key=lambda section: section["folded"]), left_out
+
+
+def _sweep_note(found: Sweep) -> str:
+    results = [one for one in found.results.values() if isinstance(one, SpeciesResult)]
+    counts = sorted({len(one.communities) for one in results})
+    notes = []
+    if len(counts) > 1:
+        notes.append(f"Some rows are from only {counts[0]} of the {counts[-1]} replicates.")
+    if found.unreached:
+        at = names.listing(f"{value:g}" for value in found.unreached)
+        notes.append(f"No stable community was found at {at}.")
+    return " ".join(notes)

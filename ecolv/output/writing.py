@@ -20,6 +20,7 @@ from ecolv.output import analysis_figures
 from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
 from ecolv.output.web_page import web_page
+from ecolv.output.wording import capitalised, fall_of, threshold_label
 from ecolv.stochastic.viability import Viability
 
 
@@ -43,9 +44,8 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
         case Thresholds() as found:
             made = {}
             if press_of(found) is None:
-                made = _web(
-                    found, "mortality", "Extra mortality that loses a species", low_matters=True
-                )
+                label = capitalised(threshold_label(fall_of(found)))
+                made = _web(found, "mortality", label, low_matters=True)
             return {**made, "abundances": analysis_figures.paths_figure(found)}
         case Sensitivity() as found:
             labels = {
