@@ -29,15 +29,13 @@ def column_key(name: object) -> str:
 
 def undotted(headings: Iterable[str], known: Iterable[str]) -> list[str]:
     """With a known name in place of each heading that R has made of it, as ``Big.fish`` of ``Big fish``."""
-    known = list(known)
-    made = [key(re.sub(r"^(?=[\W\d_])", "X", re.sub(r"[^\w.]", ".", name))) for name in known]
-    exact = set(map(key, known))
-    return [
-        known[made.index(key(name))]
-        if key(name) not in exact and made.count(key(name)) == 1
-        else name
-        for name in headings
-    ]
+    exact = {key(name): name for name in known}
+    made: dict[str, list[str]] = {}
+    for name in exact.values():
+        dotted = re.sub(r"[^\w.]", ".", re.sub(r"^(?=[\W\d_])", "X", name))
+        made.setdefault(key(dotted), []).append(name)
+    only = {own: found[0] for own, found in made.items() if len(found) == 1 and own not in exact}
+    return [only.get(key(name), name) for name in headings]
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

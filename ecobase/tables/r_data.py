@@ -28,7 +28,8 @@ def r_objects(path: Path, export: str) -> dict[str, Any]:
         import rdata
     except ImportError:
         raise InputError(
-            f"{path.name} is an R data file. To read it, install ecomar[formats]. Or {export}"
+            f"{path.name} is an R data file. To read it, run pip install 'ecomar[formats]'. "
+            f"Or, in R, {export}"
         ) from None
     unreadable = InputError(
         f"{path.name} is an R data file that cannot be read here. In R, {export}"

@@ -9,6 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
+from ecolv.model.ecopath_tables import numeric
 
 DEFAULTS = {
     "exponent": 2 / 3,
@@ -34,24 +35,33 @@ class Life(NamedTuple):
 
 def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
     """By group, sorted by species and age. A blank Z is the group's P/B."""
-    table = pd.DataFrame(columns=["species", "first", "k"]) if given is None else given.copy()
-    if lacking := {"species", "first", "k"} - set(table):
-        raise InputError(f"The stanzas need the columns {names.listing(sorted(lacking))}.")
+    table = pd.DataFrame(columns=["species", "first", "k"]) if given is None else given
+    if not isinstance(table, pd.DataFrame) or not {"species", "first", "k"} <= set(table):
+        raise InputError("The stanzas must be a DataFrame with the columns species, first and k.")
     living = list(groups.index[groups["type"] == "consumer"])
-    table.index = pd.Index(
-        [living[k] for k in names.positions(table.index, living, "stanza")], name="group"
-    )
-    numbers = table.reindex(columns=["first", "k", *DEFAULTS]).astype(float).fillna(DEFAULTS)
+    rows = [living[k] for k in names.positions(table.index, living, "stanza")]
+    table = table.set_axis(pd.Index(rows, name="group"))
+    if table["species"].isna().any():
+        raise InputError("A stanza has no species. Name the species of each.")
+    table["species"] = table["species"].map(names.clean)
+    numbers = numeric(table.reindex(columns=["first", "k", *DEFAULTS]), "stanzas' inputs")
+    numbers = numbers.fillna(DEFAULTS)
     numbers["z"] = numbers["z"].where(numbers["z"] > 0, groups["pb"])
     table = table[["species"]].join(numbers).sort_values(["species", "first"])
     wrong = ~((table[["k", "z", "power"]] > 0).all(axis=1) & (table["first"] >= 0))
     wrong |= ~table["exponent"].between(0, 1, "neither") | ~table["maturity"].between(0, 1, "left")
     wrong |= table.duplicated(["species", "first"]) | (table["first"] > _OLDEST / 2)
+    wrong |= np.isinf(table[numbers.columns]).any(axis=1) | (table["first"] % 1 > 0)
+    wrong |= table["z"] + table["accumulation_rate"] <= 0
     if wrong.any():
         raise InputError(
-            f"The stanza {names.listing(table.index[wrong])} needs a first month of its own, a growth rate "
-            "and a Z above zero, and an exponent and a weight at maturity between 0 and 1."
+            f"The stanza {names.listing(table.index[wrong])} needs a whole first month of its own; a "
+            "growth rate, a power and a Z (also with any accumulation) above zero; and an exponent and "
+            "a weight at maturity between 0 and 1."
         )
+    leading = table.loc[table["leading"] > 0, "species"]
+    if len(twice := leading[leading.duplicated()].unique()):
+        raise InputError(f"Several stanzas of {names.listing(twice)} are leading. Mark only one.")
     return table
 
 
@@ -95,6 +105,11 @@ def with_stanzas(groups: pd.DataFrame, stanzas: pd.DataFrame, notes: Notes) -> p
             )
         biomass = np.bincount(stanza, numbers * weight)
         eaten = np.bincount(stanza, numbers * weight ** rows["exponent"].iloc[-1])
+        if not (biomass > 0).all():
+            raise InputError(
+                f"The stanza {names.listing(rows.index[~(biomass > 0)])} would have no biomass. Check "
+                "the first months, the growth rate and the Z of that species."
+            )
         found = pd.DataFrame({"biomass": biomass, "qb": eaten / biomass}, rows.index)
         found *= given.loc[leading] / found.loc[leading]
         found = found if len(marked) else given.fillna(found)

@@ -63,8 +63,21 @@ class FoodWeb(ShownInNotebooks):
         self.warnings: tuple[str, ...] = (
             () if diet is None else _unknown_diets(shares, self.species)
         )
+        self.warnings += self._warn_of_loops()
         self._mass = body_masses(body_mass, self.species)
         self.mass_unit = mass_unit
+
+    def _warn_of_loops(self) -> tuple[str, ...]:
+        """The warning, unless it has been given."""
+        unfed = np.isinf(topology.chain_lengths(self._feeding, topology.basal(self._feeding)))
+        message = (
+            f"No food chain leads from a producer to {names.listing(np.array(self.species)[unfed])}, "
+            "which therefore have no trophic level. Check for a missing prey, or for reversed links."
+        )
+        if not unfed.any() or message in self.warnings:
+            return ()
+        warn(message, DataWarning)
+        return (message,)
 
     def __fingerprint__(self) -> tuple[Any, ...]:
         return self.species, self._feeding, self._mass, self.mass_unit, self._diet
@@ -135,14 +148,8 @@ class FoodWeb(ShownInNotebooks):
     @property
     def trophic_levels(self) -> pd.Series:
         """1 for a species without prey, else one plus the mean level of its prey."""
-        levels = labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
-        if levels.isna().any():
-            warn(
-                f"No food chain leads from a producer to {names.listing(levels.index[levels.isna()])}, which "
-                "therefore have no trophic level. Check for a missing prey, or for links that are reversed.",
-                DataWarning,
-            )
-        return levels
+        self._warn_of_loops()
+        return labelled(topology.trophic_levels(self._feeding), self.species, "trophic_level")
 
     @property
     def nodes(self) -> pd.DataFrame:

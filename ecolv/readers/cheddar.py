@@ -7,7 +7,10 @@ from ecobase import names
 from ecobase.errors import InputError
 from ecobase.tables import FileOptions, Table, read_table
 from ecolv.readers import link_list, node_table
+from ecolv.readers.folders import files_in, note_unused
 from ecolv.readers.raw_web import RawWeb
+
+_STEMS = ("nodes", "trophiclinks", "properties")
 
 
 def read_folder(folder: Path, options: FileOptions) -> RawWeb:
@@ -37,6 +40,8 @@ def read_folder(folder: Path, options: FileOptions) -> RawWeb:
         if names.key(nodes.mass_unit or unit) != names.key(unit):
             raise node_rows.error(f"the unit differs from M.units ({unit}). Correct one.")
         nodes = replace(nodes, mass_unit=unit)
+    used = [path for path in files_in(folder) if names.column_key(path.stem) in _STEMS]
+    note_unused(folder, used, options.notes)
     return replace(raw, nodes=nodes)
 
 

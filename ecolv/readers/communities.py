@@ -111,6 +111,7 @@ def read_web(
 def _raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
     if not Document.can_hold(source):
         return link_list.read_links(read_table(source, "links", link_list.EXPECTED, options), name)
+    ecopath_files.refuse_whole_model(Path(source))
     if Path(source).is_dir():
         raw = read_folder(Path(source), options)
     elif (
@@ -156,7 +157,13 @@ def read_ecopath(
         0.25
     """
     options = FileOptions(encoding, decimal)
-    model = Ecopath(**ecopath_files.read_parts(Path(source), options)._asdict())
+    parts = ecopath_files.read_parts(Path(source), options)
+    try:
+        model = Ecopath(**parts._asdict())
+    except InputError as error:
+        raise InputError(
+            f"'{Path(source).resolve().name}' was read, but its model cannot be used. {error}"
+        ) from None
     model.warnings = (*options.notes, *model.warnings)
     return model
 

@@ -47,6 +47,10 @@ def read_links(table: Table, name: str | None = None) -> RawWeb:
         table.labels(table.require(own, what))
         for own, what in zip(aliases, ("the resource", "the consumer"), strict=True)
     )
+    resources, consumers = (
+        names.undotted(resources, consumers),
+        names.undotted(consumers, resources),
+    )
     column, diet = table.find(_DIET), None
     if column is not None and not table.is_empty(column) and not table.is_text(column):
         diet = table.numbers(column)

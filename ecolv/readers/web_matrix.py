@@ -55,7 +55,7 @@ def read_matrix(document: Document, options: FileOptions) -> RawWeb:
 def _web(table: Table) -> RawWeb:
     rows, columns = names.unique(table.labels(0), "row", table.name), table.others([0])
     headings = names.unique((table.header[column] for column in columns), "column", table.name)
-    headings = tuple(names.undotted(headings, rows))
+    rows, headings = tuple(names.undotted(rows, headings)), tuple(names.undotted(headings, rows))
     values = np.nan_to_num(np.transpose([table.numbers(column) for column in columns]))
     if (values < 0).any():
         row, column = np.argwhere(values < 0)[0].tolist()

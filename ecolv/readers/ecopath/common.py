@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecobase.arrays import Floats
 from ecobase.tables import Table
-from ecolv.model.ecopath import TYPES
+from ecolv.model.ecopath_tables import TYPES
 
 
 class Parts(NamedTuple):
@@ -34,8 +34,8 @@ def column_of(table: Table, *aliases: str) -> Floats:
     return np.full(len(table), np.nan) if column is None else table.numbers(column)
 
 
-def block(table: Table, rows: list[str], columns: dict[str, int]) -> pd.DataFrame:
-    """These columns by their new names, with 0 for a blank."""
-    return pd.DataFrame(
-        {name: np.nan_to_num(table.numbers(c)) for name, c in columns.items()}, rows
-    )
+def block(
+    table: Table, rows: list[str], columns: dict[str, int], blank: float = 0.0
+) -> pd.DataFrame:
+    """These columns by their new names."""
+    return pd.DataFrame({name: table.numbers(c) for name, c in columns.items()}, rows).fillna(blank)

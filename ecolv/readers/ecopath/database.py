@@ -24,7 +24,7 @@ _PEDIGREE = {
     "DietComp": "diet",
     "TCatchInput": "catch",
 }
-_EXPORT = "Open it in EwE, and export it as eiixml (File, Export model, To XML)."
+_EXPORT = "open it in EwE, and export it as eiixml (File, Export model, To XML)."
 
 
 def read_xml(document: Document, notes: Notes) -> Parts:
@@ -49,10 +49,13 @@ def read_access(path: Path, notes: Notes) -> Parts:
         from access_parser import AccessParser
     except ImportError:
         raise InputError(
-            f"{path.name} is an EwE database. To read it, install ecomar[formats]. Or: {_EXPORT}"
+            f"{path.name} is an EwE database. To read it, run pip install 'ecomar[formats]'. "
+            f"Or {_EXPORT}"
         ) from None
     logging.getLogger("access_parser").setLevel(logging.CRITICAL)
-    unreadable = InputError(f"{path.name} is an EwE database that cannot be read here. {_EXPORT}")
+    unreadable = InputError(
+        f"{path.name} is an EwE database that cannot be read here. Instead, {_EXPORT}"
+    )
     try:
         database = AccessParser(str(path))
     except Exception:  # the library raises whatever its parsing meets
@@ -72,6 +75,8 @@ def read_access(path: Path, notes: Notes) -> Parts:
 
 def _checked(tables: Tables, name: str, notes: Notes) -> Parts:
     try:
+        if tables("EcopathGroup").empty:
+            raise InputError(f"{name} holds no Ecopath groups. Give a model that EwE 6 has saved.")
         return _parts(tables, name, notes)
     except InputError:
         raise
@@ -100,9 +105,11 @@ def _groups(table: pd.DataFrame) -> pd.DataFrame:
     other, gathered, leaving = (
         _optional(table, name) for name in ("OtherMort", "BiomAcc", "Emigration")
     )
-    rate = _optional(table, "BiomAccRate") * (gathered == 0)
+    rate, types = _optional(table, "BiomAccRate") * (gathered == 0), _numbers(table, "Type")
+    if not (types.between(0, 1) | (types == 2)).all():
+        raise ValueError("a group's type is not from 0 to 1, or 2")
     return groups.assign(
-        **kinds(_numbers(table, "Type").to_numpy()),
+        **kinds(types.to_numpy()),
         pq=groups["pq"].where(groups["pq"] > 0),
         biomass=_numbers(table, "Biomass"),  # over the whole area, not the habitat's
         ee=groups["ee"].mask(other > 0, 1 - other),
@@ -126,28 +133,27 @@ def _parts(tables: Tables, name: str, notes: Notes) -> Parts:
     # EwE stores what flows into a pool as its diet, and drops that when it loads the model.
     diet = _crossed(prey, predators, _numbers(diets, "Diet") * ~predators.isin(pools))
     diet.loc["Import"] = _optional(table, "ImpVar").where(groups["type"] == "consumer", 0.0)
-    caught, fleets = (
-        tables("EcopathCatch"),
-        tables("EcopathFleet").set_index("FleetID")["FleetName"],
-    )
+    caught = tables("EcopathCatch")
+    fleets = dict(tables("EcopathFleet")[["FleetID", "FleetName"]].to_numpy())
     dead = _optional(caught, "Discards") * _optional(caught, "DiscardMortality", 1.0)
     catches, discards = (
         _crossed(caught["GroupID"].map(name_of), caught["FleetID"].map(fleets), values)
         for values in (_optional(caught, "Landing") + dead, dead)
     )
-    fate = _crossed(predators, prey, _optional(diets, "DetritusFate")).reindex(
-        columns=pools, fill_value=0.0
-    )
+    fate = _crossed(predators, prey, _optional(diets, "DetritusFate"))
+    fate = fate.reindex(columns=pools, fill_value=0.0)
+    fate = fate if fate.any(axis=None) else fate[:0]
     if len(spilt := tables("EcopathDiscardFate")):
         own = _crossed(
             spilt["FleetID"].map(fleets),
             spilt["GroupID"].map(name_of),
             _numbers(spilt, "DiscardFate"),
         )
-        fate = pd.concat([fate, own.reindex(columns=pools, fill_value=0.0)])
+        own = own[own.index.isin(catches.columns)].reindex(columns=pools, fill_value=0.0)
+        fate = pd.concat([fate, own])
     stanzas = _stanzas(tables, table, name_of)
     more = stanzas, _pedigree(tables, name_of), _vulnerability(tables, name_of, name, notes)
-    return Parts(groups, diet, catches, discards, fate if fate.any(axis=None) else None, *more)
+    return Parts(groups, diet, catches, discards, fate, *more)
 
 
 def _stanzas(tables: Tables, groups: pd.DataFrame, name_of: dict[str, str]) -> pd.DataFrame | None:
@@ -161,6 +167,7 @@ def _stanzas(tables: Tables, groups: pd.DataFrame, name_of: dict[str, str]) -> p
         "species": rows["StanzaName"],
         "first": _numbers(rows, "AgeStart"),
         "k": own.where(own > 0, k),
+        "z": _optional(rows, "Mortality").where(_numbers(groups, "ProdBiom")[rows.index].isna()),
         "maturity": _numbers(rows, "WmatWinf"),
         "power": _numbers(rows, "RecPower"),
         "accumulation_rate": _optional(rows, "BABsplit"),
@@ -177,7 +184,7 @@ def _pedigree(tables: Tables, name_of: dict[str, str]) -> pd.DataFrame | None:
         lambda own: own > 0, rows["LevelID"].map(levels)
     )
     keys = [rows["GroupID"].map(name_of), rows["VarName"].map(_PEDIGREE)]
-    return confidence.groupby(keys).max().unstack() / 200
+    return confidence.groupby(keys).max().unstack().rename_axis(columns=None) / 200
 
 
 def _vulnerability(

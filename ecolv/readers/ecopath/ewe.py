@@ -14,14 +14,14 @@ from ecobase.tables.layout import is_blank
 from ecobase.tables.numbers import is_number
 from ecolv.readers.ecopath.common import Parts, block, column_of
 
-_BY_GROUP = ("catch", "landings", "discards", "discard mortality", "detritus fate", "discard fate")
+_BY_GROUP = ("catch", "landings", "discards", "detritus fate", "discard fate")
 
 
 def read(basic: Table, tables: Mapping[str, Table]) -> Parts:
-    """``tables`` are by role, and hold either the catch or the landings."""
+    """``tables`` are by role."""
     basic = _numbered(basic)
-    labels = basic.labels(basic.require(["groupname"], "the groups' names"))
-    by_number = dict(zip(basic.labels(0), labels, strict=True))
+    labels = _labels(basic)
+    by_number = dict(zip(names.unique(basic.labels(0), "number", basic.name), labels, strict=True))
     diet = _by_prey(tables["diet composition"], by_number)
     biomass, in_habitat = column_of(basic, "biomass"), column_of(basic, "biomassinhabitatarea")
     area = np.nan_to_num(column_of(basic, "habarea", "habitatarea"), nan=1.0)
@@ -36,27 +36,70 @@ def read(basic: Table, tables: Mapping[str, Table]) -> Parts:
             column_of(basic, "ecotrophicefficiency"), 1 - column_of(basic, "othermortality")
         ),
         "pq": column_of(basic, "productionconsumption"),
-        "unassimilated": column_of(basic, "unassimconsumption"),
-        "detritus_import": column_of(basic, "detritusimport"),
     }
     groups = pd.DataFrame(columns, labels)
+    groups = groups.join(_wastes(tables.get("basic input", basic), labels))
     groups = groups.join(_other_losses(tables.get("other production", basic), labels))
     own = {role: _by_group(tables[role]) for role in _BY_GROUP if role in tables}
-    discards = own.get("discards")
-    if discards is not None and "discard mortality" in own:
-        discards = discards * own["discard mortality"].reindex_like(discards).fillna(1)
-    caught = [
-        part for part in (own.get("catch"), own.get("landings"), discards) if part is not None
-    ]
-    total = pd.concat(caught).groupby(level=0, sort=False).sum() if caught else None
+    total, discards = _catches(own, tables.get("discard mortality"))
     fate = None
-    if "detritus fate" in own:
-        fate = pd.concat([own["detritus fate"], own.get("discard fate")]).fillna(0)
+    if fates := [own[role] for role in ("detritus fate", "discard fate") if role in own]:
+        fate = pd.concat(fates).fillna(0)
         fate = fate.loc[:, ~fate.columns.map(names.key).isin(["export", "sum"])]
     vulnerability = None
     if "vulnerabilities" in tables:
         vulnerability = _by_prey(tables["vulnerabilities"], by_number).where(lambda v: v > 0)
     return Parts(groups, diet, total, discards, fate, vulnerability=vulnerability)
+
+
+def _labels(table: Table, known: list[str] | None = None) -> list[str]:
+    """The groups' names; in a second table, as the first one spells them."""
+    own = table.labels(table.require(["groupname"], "the groups' names"))
+    own = list(names.unique(own, "group", table.name))
+    return [known[names.position(n, known, "group", table.name)] for n in own] if known else own
+
+
+def _wastes(table: Table, labels: list[str]) -> pd.DataFrame:
+    """The basic input has these, and the basic estimates do not."""
+    table = _numbered(table)
+    columns = {
+        "unassimilated": column_of(table, "unassimconsumption"),
+        "detritus_import": column_of(table, "detritusimport"),
+    }
+    return pd.DataFrame(columns, _labels(table, labels))
+
+
+def _catches(
+    own: Mapping[str, pd.DataFrame], mortality: Table | None
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """All that is killed, and the discards among it."""
+    landed, dead = own.get("landings"), own.get("discards")
+    if (total := own.get("catch")) is not None:
+        if landed is None:
+            return total, None
+        return total, (total - landed.reindex_like(total).fillna(0)).clip(lower=0)
+    if dead is None:
+        return landed, None
+    if mortality is not None:
+        dead = dead * _dying(mortality, dead)
+    return pd.concat([landed, dead]).groupby(level=0, sort=False).sum(), dead
+
+
+def _dying(table: Table, discards: pd.DataFrame) -> Floats:
+    """The share of the discards that dies, which is all of them where the table is silent."""
+    rates = _by_group(table, blank=1.0)
+    if ((rates < 0) | (rates > 1)).any(axis=None):
+        raise table.error("a discard mortality is a share from 0 to 1. Correct those that are not.")
+    rows, columns = (
+        [names.position(name, list(known), kind, table.name) for name in own]
+        for own, known, kind in (
+            (rates.index, discards.index, "group"),
+            (rates.columns, discards.columns, "fleet"),
+        )
+    )
+    dying = np.ones(discards.shape)
+    dying[np.ix_(rows, columns)] = rates
+    return dying
 
 
 def _other_losses(table: Table, labels: list[str]) -> pd.DataFrame:
@@ -74,8 +117,7 @@ def _other_losses(table: Table, labels: list[str]) -> pd.DataFrame:
         "accumulation": gathered,
         "accumulation_rate": rate,
     }
-    own = [labels[names.position(name, labels, "group", table.name)] for name in table.labels(1)]
-    return pd.DataFrame(columns, own)
+    return pd.DataFrame(columns, _labels(table, labels))
 
 
 def _either(first: Floats, second: Floats) -> Floats:
@@ -85,7 +127,7 @@ def _either(first: Floats, second: Floats) -> Floats:
 def _numbered(table: Table) -> Table:
     """Without the rows that have no group number: the headings of stanzas, and totals."""
     rows = [row for row, cell in enumerate(table.columns[0]) if is_number(cell)]
-    if not rows:
+    if not rows or len(table.columns) < 2:
         raise table.error(
             "the first column holds no group numbers. Export the table from EwE again."
         )
@@ -93,6 +135,8 @@ def _numbered(table: Table) -> Table:
 
 
 def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
+    if len(table.columns) < 3:
+        raise table.error("it has no column for a predator. Export the whole table again.")
     kept = [
         row
         for row, (number, name) in enumerate(zip(*table.columns[:2], strict=True))
@@ -115,11 +159,11 @@ def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
     return block(table, prey, {by_number[number]: c for c, number in columns.items()})
 
 
-def _by_group(table: Table) -> pd.DataFrame:
+def _by_group(table: Table, blank: float = 0.0) -> pd.DataFrame:
     table = _numbered(table)
     fleets = {
         re.sub(r"\s*\([^()]*\)$", "", table.header[c]): c
         for c in table.others([0, 1])
         if not names.column_key(table.header[c]).startswith("total")
     }
-    return block(table, table.labels(1), fleets)
+    return block(table, list(names.unique(table.labels(1), "row", table.name)), fleets, blank)

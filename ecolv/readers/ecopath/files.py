@@ -1,5 +1,6 @@
 """Finding an Ecopath model's files, by their first lines and their names."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ecobase.errors import InputError
 from ecobase.tables import FileOptions, Table, open_document, r_data, read_table
 from ecolv.readers.ecopath import database, ewe, rpath
 from ecolv.readers.ecopath.common import Parts
+from ecolv.readers.folders import files_in, note_unused
 
 _EXPECTED = {
     "groupname",
@@ -20,12 +22,15 @@ _EXPECTED = {
     "diets",
     "stgroupnum",
     "sourcefate",
+    "fleetname",
+    "export",
 }
 _WHOLE = {
     ".eiixml": "eiixml",
     **dict.fromkeys((".ewemdb", ".eweaccdb", ".mdb", ".accdb"), "database"),
     **dict.fromkeys(r_data.SUFFIXES, "R data"),
 }
+_FORMATS = {"eiixml": "an EwE model", "database": "an EwE database", "R data": "an R data file"}
 _RPATH = ("model", "diet", "stanzas", "stanza groups", "pedigree")
 _BASIC = ("basic estimates", "basic input")
 _BY_NAME = {  # EwE's tables by group all start alike. The first that fits is taken.
@@ -41,19 +46,20 @@ _NOT_BY_NAME = ("price", "value", "catchab", "mortalit")
 _RPATH_EXPORT = "write Rpath's tables to a folder with write.rpath.params, and give that folder."
 
 
-def _role(path: Path) -> str | None:
+def _role(path: Path, model: str = "") -> str | None:
+    """The name of the ``model``, with which EwE starts each file's, says nothing of the role."""
     if path.suffix.lower() in _WHOLE:
         return _WHOLE[path.suffix.lower()]
     if path.suffix.lower() not in (".csv", ".txt") or not path.is_file():
         return None
     with path.open("rb") as file:
         line = names.column_key(file.readline(2000).replace(b"(", b" ").decode("ascii", "ignore"))
-    stem = names.column_key(path.stem.replace("(", " "))
+    stem = names.column_key(path.stem.removeprefix(model).replace("(", " "))
     if "groupname" in line and "ecotrophic" in line:
         return "basic input" if "input" in stem else "basic estimates"
     if "preypredator" in line:
         return _by_prey(stem)
-    if "groupname" in line or "fate" in stem:
+    if "groupname" in line or "detritusfate" in stem or "discardfate" in stem:
         return _by_group(stem)
     if "stgroupnum" in line:
         return "stanza groups" if "stanzagroup" in line else "stanzas"
@@ -85,9 +91,14 @@ def files_of(source: Path) -> dict[str, Path]:
         refuse_lone_table(source)
         return {role: source} if (role := _role(source)) in _WHOLE.values() and role else {}
     found: dict[str, list[Path]] = {}
-    for path in sorted(source.iterdir()):
-        if role := _role(path):
+    paths = files_in(source)
+    starts = (re.match(r"(?i)(.*)basic[ _.-]*(input|estimates)", path.name) for path in paths)
+    model = next((start[1] for start in starts if start), "")
+    for path in paths:
+        if role := _role(path, model):
             found.setdefault(role, []).append(path)
+    if any(names.column_key(path.stem) == "trophiclinks" for path in paths):
+        found.pop("R data", None)  # left beside a web by cheddar's user
     chosen = _one_kind(set(found))
     for first, *others in (found[role] for role in chosen):
         if others:
@@ -104,18 +115,17 @@ def _one_kind(roles: set[str]) -> list[str]:
     if "model" in roles:
         return [role for role in _RPATH if role in roles]
     if roles & {*_BASIC, "diet composition"}:
-        spare = {*_RPATH, *_WHOLE.values()}
-        spare |= {"basic input"} if "basic estimates" in roles else set()
-        spare |= (
-            {"catch"}
-            if "landings" in roles and ("discards" in roles or "catch" not in roles)
-            else set()
-        )
-        spare |= (
-            {"landings", "discards", "discard mortality"} if "catch" in roles - spare else set()
-        )
-        return sorted(roles - spare)
+        return sorted(roles - {*_RPATH, *_WHOLE.values()} - _spare_catches(roles))
     return [role for role in ("database", "R data") if role in roles][:1]
+
+
+def _spare_catches(roles: set[str]) -> set[str]:
+    """EwE's catch is the landings and the dead discards, so some tables tell nothing new."""
+    if "catch" in roles and not {"landings", "discards", "discard mortality"} <= roles:
+        return {"discards", "discard mortality"} | (
+            set() if "landings" in roles else {"discard fate"}
+        )
+    return {"catch"} if "discards" in roles else {"discard mortality", "discard fate"}
 
 
 def refuse_lone_table(path: Path) -> None:
@@ -127,19 +137,22 @@ def refuse_lone_table(path: Path) -> None:
         )
 
 
+def refuse_whole_model(path: Path) -> None:
+    if kind := _WHOLE.get(path.suffix.lower()):
+        raise InputError(
+            f"'{path.name}' is {_FORMATS[kind]}, and not a food web's table. If it holds an Ecopath "
+            "model, use read_ecopath, whose result has the web."
+        )
+
+
 def read_parts(source: Path, options: FileOptions) -> Parts:
     if not source.exists():
         raise InputError(
             f"Cannot read '{source}': there is no such file or folder. Check the path."
         )
     files = files_of(source)
-    others = sorted(set(source.iterdir()) - set(files.values())) if source.is_dir() else []
-    if files and (
-        unused := [path.name for path in others if path.is_file() and path.name[0] != "."]
-    ):
-        options.notes.add(
-            f"These files in '{source.name}' were not used: {names.listing(unused, 100)}."
-        )
+    if files and source.is_dir():
+        note_unused(source, files.values(), options.notes)
     if "eiixml" in files:
         return database.read_xml(open_document(files["eiixml"], (), options), options.notes)
     if "database" in files:
@@ -186,4 +199,5 @@ def _r_tables(path: Path, options: FileOptions) -> dict[str, Table]:
         )
         for role in _RPATH
         if isinstance(frame := frames.get(role), pd.DataFrame)
+        and (role in _RPATH[:2] or frame.notna().any(axis=None))  # Rpath's way to say "no stanzas"
     }

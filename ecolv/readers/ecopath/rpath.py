@@ -1,7 +1,6 @@
 """The tables of the R package Rpath: the model and the diets, with any stanzas and pedigree."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -54,6 +53,8 @@ def read(tables: Mapping[str, Table]) -> Parts:
     )
     table = table.assign(pq=table["pq"].where(table["pq"] != 0), **kinds(types[types != _FLEET]))
     first = model.require(["detinput"], "the input of detritus") + 1
+    names.unique(fleets, "fleet", model.name)
+    names.unique(labels, "group", model.name)
     rest = _after_pools(model, first + len(pools), len(fleets))
     landed, discarded = (
         block(groups, labels, dict(zip(fleets, rest[k:], strict=False))) for k in (0, len(fleets))
@@ -65,7 +66,7 @@ def read(tables: Mapping[str, Table]) -> Parts:
         discarded,
         block(model, every, {pool: first + k for k, pool in enumerate(pools)}),
         _stanzas(tables, labels),
-        _pedigree(tables["pedigree"]) if "pedigree" in tables else None,
+        _pedigree(tables["pedigree"], labels, fleets) if "pedigree" in tables else None,
     )
 
 
@@ -88,6 +89,7 @@ def _diet(table: Table, groups: list[str], living: list[str]) -> pd.DataFrame:
     prey = table.find(["group"]) or 0
     columns = table.others([prey])
     predators = names.undotted((table.header[c] for c in columns), groups)
+    names.unique(predators, "column", table.name)
     known = list(map(names.key, groups))
     strange = [name for name in predators if names.key(name) not in known]
     in_place = all(
@@ -136,12 +138,12 @@ def _stanzas(tables: Mapping[str, Table], groups: list[str]) -> pd.DataFrame | N
     return own.assign(first=column_of(rows, "first"), z=column_of(rows, "z"), leading=marks)
 
 
-def _pedigree(table: Table) -> pd.DataFrame | None:
+def _pedigree(table: Table, groups: list[str], fleets: list[str]) -> pd.DataFrame | None:
     """Rpath gives half the width of a range, which is taken for two standard deviations."""
     group = table.require(["group"], "the groups")
-    table = replace(table, header=[name or "-" for name in table.header])
+    labels = names.undotted(table.labels(group), [*groups, *fleets])
     values = pd.DataFrame(
-        {c: table.numbers(c) for c in range(group + 1, len(table.header))}, table.labels(group)
+        {c: table.numbers(c) for c in range(group + 1, len(table.header))}, labels
     )
     if ((values == 1) | values.isna()).all(axis=None):  # as Rpath fills it before anyone has
         return None
@@ -149,5 +151,11 @@ def _pedigree(table: Table) -> pd.DataFrame | None:
         raise table.error(
             "a pedigree needs columns for biomass, P/B, Q/B and diet. Write it as Rpath does."
         )
+    keys = values.index.map(names.key)
+    if len(strange := values.index[~keys.isin(list(map(names.key, [*groups, *fleets])))]):
+        table.notes.add(
+            f"{table.name}: these rows name no group, and were not used: {names.listing(strange)}."
+        )
+    values = values[keys.isin(list(map(names.key, groups))) & ~keys.duplicated()]
     catch = values.iloc[:, 4:].max(axis=1)
     return pd.concat([values.iloc[:, :4], catch], axis=1).set_axis(list(PEDIGREE), axis=1) / 2
