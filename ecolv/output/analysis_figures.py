@@ -162,6 +162,7 @@ def sweep_figure(found: Sweep) -> Figure:
             else "Strength of self-limitation",
             ylabel=heading[0].upper() + heading[1:],
         )
-        axis.xaxis.set_major_formatter("{x:g}")
+        axis.set_xticks(strength, [f"{value:g}" for value in strength], fontsize=8)
+        axis.minorticks_off()
         axis.set_ylim(bottom=min(0, table[name].min()))
     return figure
