@@ -1,4 +1,4 @@
-"""Removals, and the default commands on the four real webs, against version 0.1.0."""
+"""Removals and default commands on the four real webs, against version 0.1.0; the cost of stability tests."""
 
 import json
 import os
@@ -18,6 +18,12 @@ found = ecolv.removal(made, seed=1)
 seconds = time.perf_counter() - start
 figures = [*found.lost.to_numpy().ravel(), *found.robustness.iloc[:, 3:].to_numpy().ravel()]
 print(json.dumps([seconds, figures]))
+"""
+BY_EIGENVALUES = """
+from ecolv.cli.app import main
+from ecolv.kernels.lyapunov import Prover
+Prover.of = lambda *_: None
+main()
 """
 
 
@@ -52,6 +58,31 @@ def default_runs(old: Path, web: Path) -> None:
         )
 
 
+def processor_seconds(*arguments: object) -> tuple[float, str]:
+    """Of a Python command, with what it prints."""
+    before = os.times()
+    printed = python_in(ROOT, *arguments)[1]
+    return sum(os.times()[2:4]) - sum(before[2:4]), printed
+
+
+def stability_check(web: Path) -> None:
+    command = ("thresholds", web, "--json")
+    runs = [
+        processor_seconds("-m", "ecolv", *command, *flags)
+        for _ in range(3)
+        for flags in ((), ("--no-check-stability",))
+    ]
+    (ours, found), (peer, _) = min(runs[::2]), min(runs[1::2])
+    plain, expected = processor_seconds("-c", BY_EIGENVALUES, *command)
+    report(
+        f"thresholds on {web.name}, over --no-check-stability",
+        ours / peer,
+        f"{ours:.1f} s of processor time against {peer:.1f} s; {plain:.1f} s by eigenvalues",
+        most=2,
+    )
+    report("Outputs that differ from those by eigenvalues", found != expected, "as JSON", most=0)
+
+
 if __name__ == "__main__":
     folder = data_folder(__doc__)
     if folder is None:
@@ -60,4 +91,6 @@ if __name__ == "__main__":
         same_replicates(code, folder.absolute() / "webs" / WEBS[-1])
         for name in WEBS:
             default_runs(code, folder.absolute() / "webs" / name)
+    for name in WEBS[2:]:
+        stability_check(folder.absolute() / "webs" / name)
     finish()

@@ -1,6 +1,6 @@
 """The path of the equilibrium under growing extra mortality, up to the first species lost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from ecobase.arrays import Floats, Ints
 from ecolv.kernels.equilibria import newton
 from ecolv.kernels.growth import Growth
+from ecolv.kernels.lyapunov import Prover
 from ecolv.kernels.stability import may_be_unstable, resilience
 
 NONE, FOLD = -1, -2
@@ -75,10 +76,13 @@ def curved_path(growth: Growth, press: Floats, n: Floats, floor: Floats) -> Path
     return Path(known[-1], FOLD, at)
 
 
-def stability_lost(growth: Growth, path: Path, discrete: bool, scale: float) -> float:
+def stability_lost(
+    growth: Growth, path: Path, discrete: bool, scale: float, prover: Prover | None = None
+) -> float:
     """The least mortality at which the path is unstable; infinite if none was found.
 
-    A path without a threshold is searched up to 10,000 times ``scale``.
+    A path without a threshold is searched up to 10,000 times ``scale``. Eigenvalues decide
+    wherever the ``prover`` finds no proof.
     """
 
     def margin(mortality: float) -> float:
@@ -86,7 +90,13 @@ def stability_lost(growth: Growth, path: Path, discrete: bool, scale: float) -> 
 
     endless = np.isinf(path.threshold)
     checks = scale * np.logspace(-2, 4, 25) if endless else path.threshold * np.array(_CHECKS)
-    for k in np.flatnonzero(may_be_unstable(growth, [path.at(m) for m in checks], discrete)):
+    states = [path.at(m) for m in checks]
+    doubtful: Iterable[int]
+    if prover is None:
+        doubtful = np.flatnonzero(may_be_unstable(growth, states, discrete)).tolist()
+    else:
+        doubtful = prover.doubtful(np.array(states))
+    for k in doubtful:
         if margin(checks[k]) < 0:
             return float(
                 brentq(margin, checks[k - 1] if k else 0.0, checks[k], xtol=1e-7 * checks[k])

@@ -37,6 +37,13 @@ def may_be_unstable(growth: Growth, states: Sequence[Floats], discrete: bool) ->
     return np.asarray(exponents(eigenvalues, discrete).real.max(axis=1) > 0)
 
 
+def balancing(matrix: Floats) -> Floats:
+    """The log of a scale for each species, in which the two effects in each pair are most alike in size."""
+    paired = (matrix != 0) & (matrix.T != 0)
+    imbalance = np.log(np.abs(np.where(paired, matrix.T, 1) / np.where(paired, matrix, 1)))
+    return np.linalg.lstsq(np.diag(paired.sum(axis=1)) - paired, imbalance.sum(axis=1) / 2)[0]
+
+
 def diagonally_stable(matrix: Floats) -> bool:
     """Whether a positive diagonal D was found that makes ``D A + A' D`` negative definite.
 
@@ -44,26 +51,23 @@ def diagonally_stable(matrix: Floats) -> bool:
     (Takeuchi and Adachi 1980). False means only that no such D was found.
     """
     from scipy.optimize import minimize
-    from scipy.special import logsumexp, softmax
 
     own = -np.diag(matrix)
     if (own <= 0).any():
         return False
     unit = matrix / np.sqrt(np.outer(own, own))
-    paired = (unit != 0) & (unit.T != 0)
-    imbalance = np.log(np.abs(np.where(paired, unit.T, 1) / np.where(paired, unit, 1)))
-    start = np.linalg.lstsq(np.diag(paired.sum(axis=1)) - paired, imbalance.sum(axis=1) / 2)[0]
 
     def largest(log_scale: Floats) -> tuple[float, Floats]:
         scaled = unit * np.exp(np.clip(log_scale[:, None] - log_scale, -200, 200))
         values, vectors = np.linalg.eigh(scaled + scaled.T)
         if values[-1] < -1e-9:
             raise StopIteration
-        pull = 2 * scaled * ((vectors * softmax(30 * values)) @ vectors.T)
-        return logsumexp(30 * values) / 30, pull.sum(axis=1) - pull.sum(axis=0)
+        weights = np.exp(30 * (values - values[-1]))  # of a smooth maximum
+        pull = 2 * scaled * ((vectors * weights / weights.sum()) @ vectors.T)
+        return values[-1] + np.log(weights.sum()) / 30, pull.sum(axis=1) - pull.sum(axis=0)
 
     try:
-        minimize(largest, start, jac=True, method="L-BFGS-B", options={"maxfun": 60})
+        minimize(largest, balancing(unit), jac=True, method="L-BFGS-B", options={"maxfun": 60})
     except StopIteration:
         return True
     return False

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import ecolv
+from ecolv.kernels.lyapunov import Prover
+from ecolv.model.community import system_of
 
 
 def lost_under(community, name, mortality):
@@ -141,3 +143,60 @@ def test_order_changes_no_seeded_result():
         ecolv.recovery(first, seed=1).overall, ecolv.recovery(second, seed=1).overall, rtol=1e-5
     )
     assert_frame_equal(ecolv.removal(first, seed=1).r50, ecolv.removal(second, seed=1).r50)
+
+
+def barely_stable(seed, size=24):
+    """Self-limitation is a little above the least that is stable, and the rates span two decades."""
+    rng = np.random.default_rng(seed)
+    attack = np.triu(rng.uniform(size=(size, size)) * (rng.uniform(size=(size, size)) < 0.3), 1)
+    matrix = attack.T * rng.uniform(0.05, 0.6, (size, size)) - attack
+    n, own = 10 ** rng.uniform(-2, 0, size), 0.01
+    while np.linalg.eigvals(n[:, None] * (matrix - own * np.eye(size))).real.max() > 0:
+        own *= 1.1
+    matrix -= 1.1 * own * np.eye(size)
+    return ecolv.Community(matrix, -matrix @ n)
+
+
+def test_proofs_of_stability_change_no_result(monkeypatch):
+    communities = ecolv.Replicates(barely_stable(seed) for seed in range(6))
+
+    def tables():
+        with pytest.warns(ecolv.ModelWarning, match="turns unstable"):
+            found = ecolv.thresholds(communities)
+        return found.by_replicate, found.lowered
+
+    with_proofs = tables()
+    monkeypatch.setattr(Prover, "of", lambda *_: None)
+    for ours, by_eigenvalues in zip(with_proofs, tables(), strict=True):
+        assert_frame_equal(ours, by_eigenvalues, check_exact=True)
+    for flag in ("stable_before", "stable_after"):
+        assert set(with_proofs[0][flag].dropna()) == {False, True}
+
+
+def test_the_states_proved_stable_are_those_with_stable_eigenvalues():
+    seen = set()
+    for seed in range(6):
+        system, rng = system_of(barely_stable(seed)), np.random.default_rng(seed)
+        matrix, n = system.growth.matrix, system.equilibrium
+        prover = Prover.of(system.growth, n, False)
+        states = n * np.exp(rng.normal(0, 0.3, (100, len(n))))
+        jacobians = states[:, :, None] * matrix
+        stable = np.linalg.eigvals(jacobians).real.max(axis=1) < 0
+        assert list(prover.doubtful(states)) == list(np.flatnonzero(~stable))
+        seen.update(stable)
+        for state, jacobian in zip(states, jacobians, strict=True):
+            kept = np.delete(np.arange(len(n)), rng.integers(len(n)))
+            if prover.stable_among(state, kept):
+                assert np.linalg.eigvals(jacobian[np.ix_(kept, kept)]).real.max() < 0
+    assert seen == {False, True}
+
+
+def test_one_solution_proves_the_stability_of_nearby_states(monkeypatch):
+    system = system_of(barely_stable(0))
+    n = system.equilibrium
+    prover = Prover.of(system.growth, n, False)
+    assert not list(prover.doubtful(n[None]))
+    monkeypatch.delattr("ecolv.kernels.lyapunov.schur")
+    assert not list(
+        prover.doubtful(n * np.random.default_rng(0).uniform(0.999, 1.001, (20, len(n))))
+    )
