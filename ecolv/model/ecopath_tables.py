@@ -19,6 +19,7 @@ DYNAMIC = {
     "detritus_import": 0.0,
     "autotrophy": 0.0,
 }
+_LARGEST = 1e30  # beyond any unit of biomass, and safe to multiply
 
 
 def checked_groups(groups: Any) -> pd.DataFrame:
@@ -31,18 +32,8 @@ def checked_groups(groups: Any) -> pd.DataFrame:
             f"groups must be a DataFrame whose column 'type' holds {', '.join(TYPES)}."
         )
     table = groups.set_axis(pd.Index(names.unique(groups.index, "group"), name="group"))
-    try:
-        numbers = (
-            table.reindex(columns=[*NUMBERS, *FLOWS, *DYNAMIC])
-            .astype(float)
-            .fillna(FLOWS | DYNAMIC)
-        )
-    except (TypeError, ValueError):
-        raise InputError(f"The columns {', '.join(NUMBERS)} of groups must hold numbers.") from None
-    if (wrong := np.isinf(numbers).any(axis=1)).any():
-        raise InputError(
-            f"An input of {names.listing(table.index[wrong])} is infinite. Correct it."
-        )
+    numbers = numeric(table.reindex(columns=[*NUMBERS, *FLOWS, *DYNAMIC]), "inputs of the groups")
+    numbers = numbers.fillna(FLOWS | DYNAMIC)
     table = table[["type"]].join(numbers)
     table.loc[table["type"] == "producer", ["qb", "pq"]] = [0.0, np.nan]
     living = table[table["type"] != "detritus"]
@@ -69,9 +60,15 @@ def numeric(given: Any, what: str) -> pd.DataFrame:
     if given is not None and not isinstance(given, pd.DataFrame):
         raise InputError(f"The {what} must be a DataFrame; got {type(given).__name__}.")
     try:
-        return pd.DataFrame(given).astype(float)
+        table = pd.DataFrame(given).astype(float)
     except (TypeError, ValueError):
         raise InputError(f"The {what} must be numbers. Correct those that are not.") from None
+    if (wrong := (table.abs() > _LARGEST).any(axis=1)).any():
+        raise InputError(
+            f"The {what} are infinite or over {_LARGEST:g} for {names.listing(table.index[wrong])}. "
+            "Correct them."
+        )
+    return table
 
 
 def _in_order(table: pd.DataFrame, known: Iterable[str], kind: str, what: str) -> pd.DataFrame:
@@ -85,7 +82,7 @@ def _in_order(table: pd.DataFrame, known: Iterable[str], kind: str, what: str) -
 def aligned(given: Any, rows: pd.Index, what: str, kind: str = "group") -> pd.DataFrame:
     """Amounts or shares, with 0 for what is left out."""
     values = _in_order(numeric(given, what), rows, kind, what).set_axis(rows).fillna(0.0)
-    if not ((values >= 0) & (values < np.inf)).all(axis=None):
+    if (values < 0).any(axis=None):
         raise InputError(f"The {what} must be numbers of 0 or more. Correct those that are not.")
     return values
 
@@ -165,7 +162,7 @@ def checked_vulnerability(given: Any, groups: pd.Index) -> pd.DataFrame:
     """By prey, with any imports, and by group. NaN where it is silent."""
     what = "vulnerabilities"
     table = _in_order(numeric(given, what).T, groups, "predator", what).T
-    if ((table < 1) | np.isinf(table)).any(axis=None):
+    if (table < 1).any(axis=None):
         raise InputError(f"The {what} must be numbers of 1 or more. Correct those that are not.")
     imports = [name for name in table.index if names.key(name) == "import"][:1]
     return _in_order(table, dict.fromkeys([*groups, *imports]), "prey", what)

@@ -51,7 +51,7 @@ def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
     wrong = ~((table[["k", "z", "power"]] > 0).all(axis=1) & (table["first"] >= 0))
     wrong |= ~table["exponent"].between(0, 1, "neither") | ~table["maturity"].between(0, 1, "left")
     wrong |= table.duplicated(["species", "first"]) | (table["first"] > _OLDEST / 2)
-    wrong |= np.isinf(table[numbers.columns]).any(axis=1) | (table["first"] % 1 > 0)
+    wrong |= table["first"] % 1 > 0
     wrong |= table["z"] + table["accumulation_rate"] <= 0
     if wrong.any():
         raise InputError(

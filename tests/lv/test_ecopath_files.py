@@ -242,6 +242,24 @@ def test_the_name_of_a_model_is_not_taken_for_a_table(name, tmp_path):
     assert said(model).endswith(f"not used: {name}-Key indices.csv.")
 
 
+def test_other_names_for_the_tables_of_ewe_are_known(tmp_path):
+    files = edited(EWE, "M-Diet composition.csv", "Prey \\ predator", "Source / fate")
+    files["M-Biomass_accumulation.csv"] = files.pop("M-Other production.csv")
+    model = ecolv.read_ecopath(folder_of(tmp_path, files))
+    assert (model.groups.loc["Sprat", "biomass"], model.warnings) == (pytest.approx(7.5), ())
+
+
+def test_a_fleet_loses_its_unit_and_keeps_the_rest_of_its_name(tmp_path):
+    files = {
+        name: text.replace("Nets,Pots", "Nets (t/km^2/year),Pots")
+        .replace("Nets", "Boats (large)")
+        .replace("Pots", "Boats (small)")
+        for name, text in EWE.items()
+    }
+    catches = ecolv.read_ecopath(folder_of(tmp_path, files)).catches.sum().to_dict()
+    assert catches == pytest.approx({"Boats (large)": 2.15, "Boats (small)": 1})
+
+
 def test_the_basic_input_adds_what_the_estimates_lack(tmp_path):
     estimates = "\n".join(row.rsplit(",", 2)[0] for row in EWE["M-Basic input.csv"].splitlines())
     files = {**EWE, "M-Basic estimates.csv": estimates.replace("3,Algae,1,10", "3,Algae,1,12")}
@@ -325,6 +343,7 @@ def test_what_is_passed_over_in_a_table_is_said(files, message, tmp_path):
         (edited(EWE, "M-Discard mortality rate.csv", "0.25", "25"), "share from 0 to 1"),
         (edited(EWE, "M-Discard mortality rate.csv", "Nets", "Net"), "unknown fleet 'Net'"),
         (edited(XML, "m.eiixml", "Adult,0,", "Adult,-1,"), "type is not from 0 to 1"),
+        (edited(XML, "m.eiixml", "4,22,8", "4,21,8"), "has a broken row"),
         ({"m.eiixml": "<EwEModel/>"}, "holds no Ecopath groups"),
     ],
 )
@@ -432,12 +451,13 @@ KEYWORDS = ["discards", "fate", "stanzas", "pedigree", "vulnerability"]
         ({"pedigree": table_of(biomass={"cods": 0.3})}, "unknown group 'cods'"),
         ({"pedigree": table_of(mass={"cod": 0.3})}, "unknown column 'mass'"),
         ({"vulnerability": table_of(cod={"sprat": 0.5})}, "1 or more"),
-        ({"vulnerability": table_of(cod={"sprat": np.inf})}, "1 or more"),
+        ({"vulnerability": table_of(cod={"sprat": np.inf})}, "infinite"),
         ({"vulnerability": table_of(cod={"sprats": 2})}, "unknown prey 'sprats'"),
         ({"vulnerability": table_of(cods={"sprat": 2})}, "unknown predator 'cods'"),
         ({"stanzas": table_of(species={"cod": "cod"})}, "columns species, first and k"),
         (stanzas_with(species=None), "no species"),
         (stanzas_with(k="fast"), "must be numbers"),
+        (stanzas_with(z=1e308), "infinite or over"),
         (stanzas_with(leading=True), "Several stanzas of cod are leading"),
         (stanzas_with(first=[0, 1]), "sprat would have no biomass"),
         *(
@@ -446,7 +466,6 @@ KEYWORDS = ["discards", "fate", "stanzas", "pedigree", "vulnerability"]
                 ("first", 0),
                 ("first", [0, 0.5]),
                 ("k", 0),
-                ("k", np.inf),
                 ("exponent", 1),
                 ("maturity", 9),
                 ("accumulation_rate", -5),

@@ -80,7 +80,7 @@ def _checked(tables: Tables, name: str, notes: Notes) -> Parts:
         return _parts(tables, name, notes)
     except InputError:
         raise
-    except (KeyError, ValueError, IndexError, csv.Error) as error:
+    except (KeyError, ValueError, IndexError, csv.Error, pd.errors.InvalidIndexError) as error:
         raise InputError(
             f"{name} lacks part of an Ecopath model, or has a broken row ({error}). Export it from EwE again."
         ) from None

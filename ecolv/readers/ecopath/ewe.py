@@ -15,6 +15,7 @@ from ecobase.tables.numbers import is_number
 from ecolv.readers.ecopath.common import Parts, block, column_of
 
 _BY_GROUP = ("catch", "landings", "discards", "detritus fate", "discard fate")
+_UNIT = re.compile(r"\s*\([^()]*(/|km|year|proportion)[^()]*\)$")
 
 
 def read(basic: Table, tables: Mapping[str, Table]) -> Parts:
@@ -161,9 +162,9 @@ def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
 
 def _by_group(table: Table, blank: float = 0.0) -> pd.DataFrame:
     table = _numbered(table)
-    fleets = {
-        re.sub(r"\s*\([^()]*\)$", "", table.header[c]): c
-        for c in table.others([0, 1])
-        if not names.column_key(table.header[c]).startswith("total")
-    }
+    columns = [
+        c for c in table.others([0, 1]) if not names.column_key(table.header[c]).startswith("total")
+    ]
+    headings = names.unique((_UNIT.sub("", table.header[c]) for c in columns), "column", table.name)
+    fleets = dict(zip(headings, columns, strict=True))
     return block(table, list(names.unique(table.labels(1), "row", table.name)), fleets, blank)

@@ -38,6 +38,7 @@ _BY_NAME = {  # EwE's tables by group all start alike. The first that fits is ta
     "discardfate": "discard fate",
     "detritusfate": "detritus fate",
     "otherproduction": "other production",
+    "biomassaccumulation": "other production",
     "landings": "landings",
     "discards": "discards",
     "catch": "catch",
@@ -57,7 +58,7 @@ def _role(path: Path, model: str = "") -> str | None:
     stem = names.column_key(path.stem.removeprefix(model).replace("(", " "))
     if "groupname" in line and "ecotrophic" in line:
         return "basic input" if "input" in stem else "basic estimates"
-    if "preypredator" in line:
+    if "preypredator" in line or ("sourcefate" in line and "diet" in stem):
         return _by_prey(stem)
     if "groupname" in line or "detritusfate" in stem or "discardfate" in stem:
         return _by_group(stem)
@@ -116,7 +117,7 @@ def _one_kind(roles: set[str]) -> list[str]:
         return [role for role in _RPATH if role in roles]
     if roles & {*_BASIC, "diet composition"}:
         return sorted(roles - {*_RPATH, *_WHOLE.values()} - _spare_catches(roles))
-    return [role for role in ("database", "R data") if role in roles][:1]
+    return ["database"] if "database" in roles else sorted(roles & {"R data"})
 
 
 def _spare_catches(roles: set[str]) -> set[str]:
@@ -184,7 +185,7 @@ def _r_tables(path: Path, options: FileOptions) -> dict[str, Table]:
             f"{names.listing(objects)}. Save just one, as it is before rpath() balances it."
         )
     (own,) = models.values()
-    stanzas = own.get("stanzas") if isinstance(own.get("stanzas"), Mapping) else {}
+    stanzas = own["stanzas"] if isinstance(own.get("stanzas"), Mapping) else {}
     frames = {**own, "stanzas": stanzas.get("stindiv"), "stanza groups": stanzas.get("stgroups")}
     if not all(isinstance(frames[role], pd.DataFrame) for role in _RPATH[:2]):
         raise InputError(
