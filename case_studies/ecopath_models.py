@@ -18,7 +18,7 @@ OTHERS = {
     "Tampa Bay": "rpath_tampa_bay",
     "western Bering Sea": "eiixml_western_bering",
 }
-DYNAMICS = {"Lotka-Volterra": ({"self_limitation": 1}, ORANGE), "foraging arena": ({}, BLUE)}
+DYNAMICS = {"Lotka-Volterra": (1, ORANGE), "foraging arena": (None, BLUE)}
 
 
 def beside_rsim(made: ecolv.Replicates, rsim: pd.DataFrame) -> pd.DataFrame:
@@ -58,8 +58,8 @@ def agreement(study: Study, models: dict[str, ecolv.Ecopath]) -> None:
             )
             for kind in ("thresholds", "press")
         )
-        for label, (options, colour) in DYNAMICS.items():
-            both = beside_rsim(ecolv.from_ecopath(model, **options), rsim)
+        for label, (strength, colour) in DYNAMICS.items():
+            both = beside_rsim(ecolv.from_ecopath(model, self_limitation=strength), rsim)
             axis.loglog(both["rsim"], both["ours"], "o", ms=4, color=colour, label=label)
         gap = (both["ours"] / both["rsim"] - 1).abs()
         rows.append(

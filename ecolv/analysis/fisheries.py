@@ -17,7 +17,7 @@ from ecobase.results import Result
 from ecolv.analysis.over_replicates import for_each, quantiles
 from ecolv.analysis.presses import first_lost, fleet_thresholds, paths_of
 from ecolv.generators.conversion import from_ecopath
-from ecolv.model.community import system_of
+from ecolv.model.community import Community, system_of
 from ecolv.model.ecopath import Ecopath
 from ecolv.model.system import System
 from ecolv.text.fisheries import fisheries_text
@@ -39,6 +39,7 @@ class Fisheries(Result):
         fleets: By fleet: the ``multiple`` of its effort that takes ``first_lost`` to the floor.
         impacts: The mixed trophic ``impact`` by ``source`` and ``target``, of groups, detritus and fleets.
             ``by_fleet`` says whether the source is a fleet.
+        community: The model as it was given, with its dynamics.
         settings: ``floor_fraction``, ``vulnerability``, ``replicates``, ``cv``, ``acceptance`` and ``seed``.
         warnings: What the analysis warned of.
     """
@@ -46,6 +47,7 @@ class Fisheries(Result):
     groups: pd.DataFrame
     fleets: pd.DataFrame
     impacts: pd.DataFrame
+    community: Community
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
 
@@ -128,6 +130,7 @@ def fisheries(
             {"impact": "impact"},
             pd.MultiIndex.from_product([every, every], names=["source", "target"]),
         ).assign(by_fleet=np.repeat(by_fleet, len(every))),
+        given[0],
         {
             "floor_fraction": floor,
             "replicates": 0 if drawn is None else count,
@@ -149,7 +152,7 @@ def _measures(fraction: float, system: System, _: int) -> dict[str, Any]:
     present, paths = found["present_f"], paths_of(system, presses, floor)
     f = present + [path.threshold for path in paths]
     peaks = np.full((4, len(n)), np.nan)
-    for j in np.flatnonzero(present):
+    for j in np.flatnonzero(present).tolist():
         peaks[:, j] = [
             value
             for alone in (False, True)

@@ -37,7 +37,7 @@ def vulnerabilities(model: Ecopath, given: Any) -> Floats:
                     names.position(column, predators, "predator"),
                 )
                 found[at] = _checked(value, f" of {row} to {column}")
-        elif hasattr(values, "items"):
+        elif values is not None and hasattr(values, "items"):
             for k, value in names.by_position(values, predators, "predator").items():
                 found[:, k] = _checked(value, f" to {predators[k]}")
         elif values is not None:
@@ -129,12 +129,14 @@ def _stanzas(model: Ecopath, pb: Floats) -> Stanzas:
         np.vstack([np.zeros((0, 2 + widest)), *each]),
         np.array([living.index(g) for g in table.index], int),
     )
-    numbers = (np.array(table[name], dtype=float) for name in ("exponent", "maturity", "power"))
+    numbers = {
+        name: np.array(table[name], dtype=float) for name in ("exponent", "maturity", "power")
+    }
     stanzas = Stanzas(
         group,
         np.arange(len(table)) - species.cumcount().to_numpy(dtype=int),
         np.array([own[:, 1].sum() / 12 for own in each]),
-        *numbers,
+        **numbers,
         pace=np.zeros(len(table)),
         nodes=np.cumsum([0, *map(len, each)]),
         age=nodes[:, 0].copy(),

@@ -29,6 +29,7 @@ def budget_of(model: Ecopath, x: Inputs) -> Budget:
         fishing=x.catches / x.biomass[:, None],
         pools=tuple(model.groups.index[model.groups["type"] == "detritus"]),
         diet=np.vstack([x.diet, x.detritus_diet]),
+        autotrophy=parts_of(model).autotrophy,
     )
 
 

@@ -18,7 +18,8 @@ def greatest_yield(arena: Arena, group: int, present: float, alone: bool) -> tup
     """
     web, size = arena.web, len(arena.pace)
     free = np.flatnonzero(arena.kind == arena.kind[group]) if alone else arena.present
-    own, known = np.eye(size)[group], {present: np.ones(size)}
+    own = np.eye(size)[group]
+    known: dict[float, Floats] = {present: np.ones(size)}
 
     def catch(f: float) -> float:
         # Always away from the present F, as a group that has died out on the way does not return.

@@ -38,6 +38,7 @@ class Parts(NamedTuple):
     accumulation: Floats
     accumulation_rate: Floats
     detritus_import: Floats
+    autotrophy: Floats
 
 
 class Ecopath(ShownInNotebooks):
@@ -147,6 +148,7 @@ class Ecopath(ShownInNotebooks):
             living["accumulation"].to_numpy(),
             living["accumulation_rate"].to_numpy(),
             pools["detritus_import"].to_numpy(),
+            living["autotrophy"].to_numpy(),
         )
 
     @property

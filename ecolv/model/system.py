@@ -35,6 +35,7 @@ class Budget(NamedTuple):
     pools: tuple[str, ...] = ()
     diet: Floats | None = None
     """Shares, by prey and species. The prey are the species, and then the ``pools`` of detritus."""
+    autotrophy: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,16 +46,20 @@ def graph_of(web: FoodWeb | Community) -> Graph:
     flows[: len(budget.diet), :size] = budget.diet
     flows[:size, len(budget.diet) :] = budget.fishing * system.equilibrium[:, None]
     feeding = without_cannibalism(flows > 0)
-    return Graph(names, kinds, feeding, feeding | feeding.T, _weighted_levels(flows), True)
+    eating = np.ones(len(flows))
+    eating[:size] -= budget.autotrophy
+    return Graph(names, kinds, feeding, feeding | feeding.T, _weighted_levels(flows, eating), True)
 
 
-def _weighted_levels(flows: Floats) -> Floats:
+def _weighted_levels(flows: Floats, eating: Floats) -> Floats:
     """One plus the mean level of the diet or the catch, weighted by amount. Imports do not count."""
     feeding = without_cannibalism(flows > 0)
     fed = np.isfinite(chain_lengths(feeding, basal(feeding)))
     diet = np.where(basal(feeding), 0.0, flows)[np.ix_(fed, fed)].T
     total = diet.sum(axis=1, keepdims=True)
-    diet /= np.where(total > 0, total, 1)
+    diet *= eating[fed, None] / np.where(
+        total > 0, total, 1
+    )  # the rest of a mixotroph's intake is light
     levels = np.full(len(flows), np.nan)
     levels[fed] = np.linalg.solve(np.eye(len(diet)) - diet, np.ones(len(diet)))
     return levels

@@ -14,6 +14,7 @@ from ecobase import names, text
 from ecobase.page import render
 from ecobase.results import Result
 from ecobase.versions import package_versions
+from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.over_replicates import summarise
 from ecolv.analysis.recovery import Recovery
@@ -41,6 +42,8 @@ from ecolv.stochastic.viability import Viability, communities_of
 _MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
 _TITLES = {
     "thresholds": "Raised mortality",
+    "groups": "Thresholds and FMSY by group",
+    "impacts": "Mixed trophic impacts",
     "fleets": "Fishing harder with one fleet",
     "thresholds_lowered": "Lowered mortality",
     "sensitivity": "Sensitivities",
@@ -55,13 +58,14 @@ _TITLES = {
 _NOTES = {
     "thresholds": "∞ means that no extra mortality is enough.",
     "thresholds_lowered": "∞ means that no cut is enough.",
+    "groups": "“Alone” means with the other species held at their present biomass.",
     "r50": "R50, the share removed when half the species are gone.",
     "keystone_ranks": "1 is the most important.",
     "lost": "The share of replicates in which each row is lost when each column is removed.",
     "first_lost": "For each target, each species' share of the runs at the MEVP.",
 }
 _FOLDED = re.compile(
-    r"lost|first_lost|ranks|robustness|quasi_collapse|risk_curves|twin_noise|.*_to_.*"
+    r"lost|first_lost|ranks|robustness|quasi_collapse|risk_curves|twin_noise|impacts|.*_to_.*"
 )
 
 
@@ -83,6 +87,9 @@ def _view(result: Result) -> _View | None:
             return _View(
                 "Mortality thresholds", found.communities[0], found.table, "mortality", lost, True
             )
+        case Fisheries() as found:
+            lost = {name: [other] for name, other in found.groups["first_lost"].dropna().items()}
+            return _View("Fisheries", found.community, found.groups, "f_multiple", lost, True)
         case Sensitivity() as found:
             return _View("Sensitivity", found.communities[0], found.table, "total_press_effect", {})
         case Recovery() as found:
@@ -122,7 +129,7 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
     graph, fall = graph_of(view.web), fall_of(core)
     values = view.table[view.column].reindex(list(view.web.species)).astype(float)
     colours, scale = _colours(values.to_numpy(), view.low_matters)
-    fleets = core.fleets if isinstance(core, Thresholds) else pd.DataFrame()
+    fleets = core.fleets if isinstance(core, Thresholds | Fisheries) else pd.DataFrame()
     sections, left_out = _sections(result, view, fall)
     drawn = graph.feeding | np.triu(graph.linked & ~graph.feeding.T)
     return render(

@@ -1,6 +1,7 @@
 """What the page and the figures call a loss: with a floor above zero, it is only a fall."""
 
 from ecobase.results import Result
+from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.thresholds import Thresholds, floor_of
 from ecolv.stochastic.viability import Viability
 
@@ -9,6 +10,8 @@ def fall_of(result: Result) -> str | None:
     """Where a species falls to when it is lost, such as ``"20%"``. None if it dies out."""
     if isinstance(result, Thresholds):
         fraction, absolute = floor_of(result).fraction, floor_of(result).absolute
+    elif isinstance(result, Fisheries):
+        fraction, absolute = result.settings["floor_fraction"], None
     elif isinstance(result, Viability):
         settings = result.to_dict()["settings"]
         fraction, absolute = settings["floor_fraction"], settings["floor"]
@@ -55,4 +58,4 @@ def column_label(column: str, fall: str | None) -> str:
         "self_limitation": "self-limitation",
     }
     plain = column.replace("_", " ").replace("mevp", "MEVP").replace("mvp", "MVP")
-    return labels.get(column, plain.replace("fmsy", "FMSY"))
+    return labels.get(column, plain.replace("fmsy", "FMSY").replace("msy", "MSY"))

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
+from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.recovery import Recovery
 from ecolv.analysis.removal import Removal
@@ -17,6 +18,7 @@ from ecolv.analysis.web_removal import WebRemoval
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
 from ecolv.output import analysis_figures
+from ecolv.output.fisheries_figures import fmsy_figure, impacts_figure
 from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
 from ecolv.output.web_page import web_page
@@ -47,6 +49,8 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
                 label = capitalised(threshold_label(fall_of(found)))
                 made = _web(found, "mortality", label, low_matters=True)
             return {**made, "abundances": analysis_figures.paths_figure(found)}
+        case Fisheries() as found:
+            return {"fmsy": fmsy_figure(found), "impacts": impacts_figure(found)}
         case Sensitivity() as found:
             labels = {
                 "resilience_to_abundance": "|Sensitivity of resilience to N|",

@@ -39,7 +39,8 @@ def fisheries_text(
         + show(
             fleets.sort_values("multiple"), {"multiple": "multiple of effort", "first_lost": falls}
         ),
-        "The largest mixed trophic impacts of fleets on groups\n" + _largest(impacts, groups.index),
+        "The largest mixed trophic impacts of fleets. They go by shares of predation and catch, not by F\n"
+        + _largest(impacts, groups.index),
     )
 
 

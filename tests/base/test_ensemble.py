@@ -77,6 +77,10 @@ def test_dask_changes_nothing(expected, client):
         for e in (None, remote)
     )
     assert here.to_dict() == there.to_dict()
+    here, there = (
+        ecolv.fisheries(ecolv.example_ecopath(), 5, seed=1, executor=e) for e in (None, remote)
+    )
+    assert here.to_dict() == there.to_dict()
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from support import run, run_json
 import ecolv
 from ecobase.examples import bundled
 from ecolv.cli.app import app
+from ecolv.output.web_graph import graph_of
 
 BAY = ecolv.example_ecopath()
 GROUPS = list(BAY.diet.columns)
@@ -268,10 +269,18 @@ def test_fisheries_gives_the_models_own_value_within_intervals_over_its_replicat
     assert answer["groups"]["cod"]["fmsy_lower"] == pytest.approx(
         found.groups.loc["cod", "fmsy_lower"]
     )
-    assert (tmp_path / "impacts.csv").exists()
+    assert {"impacts.csv", "impacts.png", "fmsy.png"} < {path.name for path in tmp_path.iterdir()}
+    assert "FMSY alone" in (tmp_path / "web.html").read_text(encoding="utf-8")
 
 
 def test_fisheries_needs_catches():
     model = pond()
     with pytest.raises(ecolv.InputError, match="no catches"):
         ecolv.fisheries(ecolv.Ecopath(model.groups.iloc[:, :4].assign(ee=np.nan), model.diet))
+
+
+def test_a_mixotroph_is_drawn_between_the_producers_and_the_consumers():
+    model = pond()
+    groups = model.groups.iloc[:, :4].assign(ee=np.nan, autotrophy=[0, 0.6])
+    (made,) = ecolv.from_ecopath(ecolv.Ecopath(groups, model.diet))
+    assert_allclose(graph_of(made).levels, [1, 1.4])
