@@ -70,7 +70,7 @@ class Prover:
         """In order, the rows of ``states`` at which an equilibrium was not proved stable."""
         rows = states / self._n
         newest: list[_Solution] = []
-        positive = (rows > 0).all(axis=1)
+        positive = rows.min(axis=1) > 0
         each = zip(self._jacobians(rows), self._pair_rates(rows), self._nearest(rows), strict=True)
         for k, (jacobian, pair_rates, nearest) in enumerate(each):
             if not positive[k] or self._solved > _LEARNING + self._reused / 2:
