@@ -65,6 +65,31 @@ def run(study: Study) -> None:
     study.table("agreement", pd.DataFrame(agreement))
     study.table("r50", removed.r50.drop(columns=["topological_lower", "topological_upper"]))
     study.figure("robustness", ecolv.figures(removed)["robustness"])
+    study.table("mass_of_means", mass_of_means(study))
+    study.table("weak_self_limitation", weak_self_limitation(study))
+
+
+def mass_of_means(study: Study) -> pd.DataFrame:
+    """Over small webs, the range of the correlation with each species' mean sensitivity over replicates."""
+    rng, rows = np.random.default_rng(SEED), []
+    for _ in range(study.size(20, 2)):
+        web = ecolv.assembled_community(study.size(20, 12), seed=rng).web
+        replicates = ecolv.parameterise(web, study.size(20, 3), seed=SEED)
+        sizes = ecolv.sensitivity(replicates).by_replicate[list(SENSITIVITIES.values())].abs()
+        means = np.log10(sizes.groupby("species").mean())
+        rows.append(means.corrwith(np.log10(web.nodes["body_mass"])).set_axis(list(SENSITIVITIES)))
+    return pd.DataFrame(rows).agg(["min", "median", "max"]).rename_axis("over webs")
+
+
+def weak_self_limitation(study: Study) -> pd.DataFrame:
+    """R50 from the top down and from the bottom up, at a tenth of the default self-limitation."""
+    rng = np.random.default_rng(SEED)
+    webs = ecolv.Replicates(
+        ecolv.assembled_community(study.size(50, 12), self_limitation=-0.001, seed=rng)
+        for _ in range(study.size(30, 2))
+    )
+    removed = ecolv.removal(webs, orders=["high_trophic_level", "low_trophic_level"], seed=SEED)
+    return removed.r50.filter(like="dynamical")
 
 
 if __name__ == "__main__":

@@ -40,6 +40,28 @@ def run(study: Study) -> None:
     study.table("decreases", decreases(found))
     study.figure("mevp_and_mvp", curves_figure(found))
     study.figure("levels", levels_figure(found))
+    basal_losses(study, found)
+
+
+def basal_losses(study: Study, found: Found) -> None:
+    """Which level is lost first when a basal species is pressed, and how often others follow."""
+    counts, rows = published("first_losses").set_index(["species", "connectance"]), []
+    for (size, connectance), result in found.items():
+        theirs, ours = counts.loc[size, connectance], first_lost(result)
+        share = theirs / theirs.sum()
+        rows += [
+            {
+                "species": size,
+                "connectance": connectance,
+                "lost first": level,
+                "count": theirs[level],
+                "published": share[level],
+                "published_se": (share[level] * (1 - share[level]) / theirs.sum()) ** 0.5,
+                "ours": ours[level],
+            }
+            for level in LEVELS
+        ]
+    study.table("first_losses", pd.DataFrame(rows))
 
     cases = {(*structure, "as described"): result for structure, result in found.items()}
     if not study.quick:  # two readings of the thesis that might account for its Table 1
@@ -53,6 +75,7 @@ def run(study: Study) -> None:
     table = pd.DataFrame(
         {case: result.table.loc["basal", columns] for case, result in cases.items()}, dtype=float
     ).T
+    table["with the first"] = table["secondary_share"] + table["secondary_extinctions"]
     theirs = published("secondary_extinctions").rename(columns={"probability": "published"})
     study.table(
         "secondary_extinctions",
@@ -79,6 +102,11 @@ def viability(
         for level in levels
     }
     return ecolv.mevp(webs, runs, targets=targets, seed=SEED, **options)
+
+
+def first_lost(result: ecolv.Viability) -> pd.Series:
+    """Each level's share of the first extinctions, for a basal target."""
+    return result.first_lost.loc["basal"].groupby(lambda name: name.split()[0]).sum()
 
 
 def decreases(found: Found) -> pd.DataFrame:
@@ -126,10 +154,7 @@ def curves_figure(found: Found) -> Figure:
 
 def levels_figure(found: Found) -> Figure:
     figure, axes = panels(1, 3, 3.7, 3.2)
-    firsts = {
-        f"S {size}\nC {c}": r.first_lost.loc["basal"].groupby(lambda name: name.split()[0]).sum()
-        for (size, c), r in found.items()
-    }
+    firsts = {f"S {size}\nC {c}": first_lost(result) for (size, c), result in found.items()}
     shares = pd.DataFrame(firsts).loc[list(LEVELS)]
     for level, colour in zip(LEVELS, (GREEN, ORANGE, BLUE), strict=True):
         for (size, connectance), result in found.items():

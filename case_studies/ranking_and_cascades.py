@@ -51,6 +51,7 @@ def run(study: Study) -> None:
         for m in table.index
     ]
     study.table("correlations", table.assign(standard_error=1 / np.sqrt(8 * count)))
+    study.table("other_reading", other_reading(table.filter(like="published"), found[8]))
     study.figure("rankings", rankings_figure(found[8]))
     study.figure("cascades", cascades_figure(found))
     study.figure("rank_changes", changes_figure(found[7]))
@@ -74,6 +75,16 @@ def one_community(size: int, rng: np.random.Generator) -> Results:
         "lost": removal.lost.to_numpy().T,
         **{f"{name}_after": np.where(removed, np.inf, v) for name, v in after.items()},
     }
+
+
+def other_reading(theirs: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Both correlations from the same communities, and sort indices in place of ranks."""
+    readings = {"values": results, "sort indices": {m: v.argsort() for m, v in results.items()}}
+    ours = {
+        name: [np.corrcoef(x["abundance"].ravel(), x[m].ravel())[0, 1] for m in theirs.index]
+        for name, x in readings.items()
+    }
+    return theirs.assign(**ours)
 
 
 def ranks(values: np.ndarray) -> np.ndarray:
