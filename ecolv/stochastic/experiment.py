@@ -100,7 +100,8 @@ class Experiment:
             n,
             self.floor.under(system),
             pace * extra,
-            substeps_for(growth, n),
+            substeps_for(growth, n)
+            * (1 if growth.plain else 2),  # nearly every arena run needs that
             stream_key((self.seed, number, 4)),
             pace,
         )

@@ -181,7 +181,7 @@ def _note_cost(plan: Plan, runs: int) -> None:
         * plan.experiment.course.horizon
         * runs
         * lanes
-        * np.count_nonzero(run.growth.matrix)
+        * (np.count_nonzero(run.growth.matrix) if run.growth.plain else 10 * run.growth.matrix.size)
     )
     if work > _LONG_WORK:
         warn(

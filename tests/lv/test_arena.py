@@ -11,6 +11,7 @@ from support import run, run_json
 import ecolv
 from ecobase.examples import bundled
 from ecolv.cli.app import app
+from ecolv.model.community import system_of
 from ecolv.output.web_graph import graph_of
 
 BAY = ecolv.example_ecopath()
@@ -122,10 +123,10 @@ def test_the_community_has_the_jacobian_of_the_equations():
 
 
 def test_links_are_counted_in_the_web_and_not_through_detritus():
-    table = ecolv.thresholds(ecolv.from_ecopath(BAY)).table
-    row = table.loc["phytoplankton"]
-    assert BAY.diet.loc["phytoplankton", row["first_lost"]] == 0
-    assert row["links"] > 1
+    (bay,) = ecolv.from_ecopath(BAY)
+    eats = (BAY.diet.loc[GROUPS].to_numpy() > 0) & ~np.eye(len(GROUPS), dtype=bool)
+    assert bay.interactions.loc["benthos", "seals"] != 0
+    assert (system_of(bay).linked == (eats | eats.T)).all()
 
 
 def test_the_loss_of_stability_is_where_a_mode_of_the_plain_equations_grows(shared):

@@ -140,13 +140,26 @@ def test_real_thresholds_are_where_a_simulation_ends(shared, name, basis):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("command", ["thresholds", "sensitivity", "recovery", "remove", "mevp"])
 def test_every_command_runs_on_the_real_models(shared, name, command):
-    answer = run_json(
-        app, command, shared / "data" / "ecopath" / name, *["--runs", 8] * (command == "mevp")
-    )
+    quicker = {"mevp": ["--runs", 8, "--basis", "other-mortality"], "remove": ["--orders", "none"]}
+    answer = run_json(app, command, shared / "data" / "ecopath" / name, *quicker.get(command, []))
     if command == "mevp":
         assert any(row["mevp"] for row in answer["targets"].values())
     else:
         assert answer["resilience"] > 0
+
+
+@pytest.mark.slow
+def test_a_real_model_under_noise_loses_a_group_only_beyond_its_threshold(shared):
+    made = ecolv.from_ecopath(ecolv.read_ecopath(shared / "data" / "ecopath" / "ewe_north_sea"))
+    limit = ecolv.thresholds(made, check_stability=False).table.loc["Plaice", "mortality"]
+    for factor, risk in ((0.5, 0), (1.2, 1)):
+        mortality = {"Plaice": factor * limit}
+        assert (
+            ecolv.extinction_risk(
+                made, 4, horizon=100, mortality=mortality, floor_fraction=0.2, seed=1
+            ).any
+            == risk
+        )
 
 
 def test_the_small_export_and_its_sweep(shared):
