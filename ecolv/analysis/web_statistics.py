@@ -45,7 +45,7 @@ def web_statistics(web: FoodWeb | Community) -> pd.Series:
     basal = topology.basal(feeding)
     eaten = feeding.any(axis=1)
     kinds = {"basal": basal, "intermediate": ~basal & eaten, "top": ~basal & ~eaten}
-    levels = topology.trophic_levels(feeding)
+    levels = food_web.trophic_levels.to_numpy()
     chains = topology.chain_lengths(feeding, basal)
     found = {
         "species": size,
