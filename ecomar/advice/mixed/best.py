@@ -96,7 +96,7 @@ def most_within(
     high = np.where((pressure[:, limits == 0] > 0).any(axis=1), 0.0, aim.high)
     held = np.flatnonzero(np.isfinite(limits) & (limits > 0) & pressure.any(axis=0))
     use, worth = pressure[:, held] / limits[held], aim.worth * pressure
-    worth /= max(worth.sum(axis=0) @ fishery.per_pressure(pressure.sum(axis=0)), 1e-300)
+    worth /= max(float(worth.sum(axis=0) @ fishery.per_pressure(pressure.sum(axis=0))), 1e-300)
 
     def loss(effort: Floats) -> tuple[float, Floats]:
         totals, by_stock = effort @ pressure + taken, effort @ worth
