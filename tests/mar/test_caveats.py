@@ -190,6 +190,7 @@ def test_a_saved_scenario_is_shown_and_flags_add_to_it(tmp_path):
     }
     undo = ["--f-cv", 0, "--white-covariates", "--covariate-shift", "Temperature=0"]
     assert run_json(app, "fit", saved, *undo)["scenario"] == {
+        "predation": {},
         "covariate_shift": {"temperature": 0},
         "persistent_covariates": False,
         "f_cv": 0,
