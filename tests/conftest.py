@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 import pytest
+from support import chromium
 
 import ecomar
 
@@ -73,3 +74,14 @@ def gls_fit(example):
 @pytest.fixture(scope="session")
 def posterior(example):
     return ecomar.MAR(example).fit(draws=300, seed=1)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if chromium() is None:
+        pytest.skip("install Chromium, or set ECOMAR_CHROMIUM to a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=chromium(), args=flags)

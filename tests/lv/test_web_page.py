@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
-from support import chromium
 
 import ecolv
 from ecolv.output.web_page import web_page
@@ -15,17 +14,6 @@ from ecolv.output.web_page import web_page
 pytestmark = pytest.mark.slow
 
 BOXES = "all => all.map(one => one.getBoundingClientRect().toJSON())"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if chromium() is None:
-        pytest.skip("put Chromium on PATH, or name it in ECOMAR_CHROMIUM")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=chromium(), args=flags)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import chromium, example_table
+from support import example_table
 
 import ecomar
 from ecobase.text import percent, short
@@ -12,17 +12,6 @@ from ecobase.text import percent, short
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
 
 HOSTILE = '<b>&"x</script><script>window.ran = 1</script> $\\no$'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if chromium() is None:
-        pytest.skip("install Chromium, or set ECOMAR_CHROMIUM to a browser")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=chromium(), args=flags)
 
 
 @pytest.fixture

@@ -3,23 +3,12 @@
 import hashlib
 
 import pytest
-from support import chromium, example_table
+from support import example_table
 
 import ecomar
 from ecobase.examples import bundled
 
 HOSTILE = "<b>x</b></script><script>window.ran = 1</script> Vättern"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if chromium() is None:
-        pytest.skip("install Chromium, or set ECOMAR_CHROMIUM to a browser")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=chromium(), args=flags)
 
 
 def opened(browser, assessment, folder):
