@@ -15,7 +15,7 @@ from ecomar.readers.columns import Columns
 from ecomar.readers.ecosystems import by_ecosystem, one_ecosystem
 from ecomar.readers.layouts import several_files
 from ecomar.readers.layouts.request import Request
-from ecomar.readers.recognising import open_stocks
+from ecomar.readers.opening import open_stocks
 from ecomar.readers.stocks import read_stocks
 
 
