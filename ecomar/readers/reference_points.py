@@ -14,20 +14,25 @@ from ecomar.readers.layouts.sag import code_of, part_name
 from ecomar.readers.meanings import Meanings, meanings
 from ecomar.readers.series import Cells, StockTable
 
-F_POINTS = {
+FURTHER_POINTS = {
     "flower": ("flower", "fmsylower", "msyflower"),
     "fupper": ("fupper", "fmsyupper", "msyfupper"),
     "fpa": ("fpa",),
     "flim": ("flim",),
     "fcap": ("fcap",),
+    "bmsy": ("bmsy", "ssbmsy"),
 }
-"""Further points of F. They are columns only where the input has them."""
+"""These are columns only where the input has them."""
 
 
-def _with_f_points(points: pd.DataFrame, table: Table, owners: Sequence[str]) -> pd.DataFrame:
+def _with_further(
+    points: pd.DataFrame, table: Table, owners: Sequence[str], logged: bool
+) -> pd.DataFrame:
     """``owners`` has the stock of each row. A column such as F_lower can also be a yearly interval."""
-    for point, aliases in F_POINTS.items():
+    for point, aliases in FURTHER_POINTS.items():
         if (column := table.find(aliases)) is None or table.is_text(column):
+            continue
+        if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
             continue
         for stock, values in pd.Series(table.numbers(column), owners).dropna().groupby(level=0):
             if values.nunique() == 1 and values.iloc[0] > 0:
@@ -50,7 +55,7 @@ def from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
         for point in REFERENCE_POINTS:
             if point in own:
                 points.loc[stock, point] = _one_value(own[point], stock, point, logged)
-    return _with_f_points(points, series.table, series.groups) if series.groups else points
+    return _with_further(points, series.table, series.groups, logged) if series.groups else points
 
 
 def from_own_table(
@@ -92,7 +97,7 @@ def from_own_table(
             cells = Cells(table, column, own, values[own], pd.Index(own))
             points.loc[stock, point] = _one_value(cells, stock, point, logged)
     table, owners = table.take(kept), [owners[row] for row in kept]
-    return _with_f_points(points, table, owners), meanings(table, owners)
+    return _with_further(points, table, owners, logged), meanings(table, owners)
 
 
 def _stock_of_each_row(
