@@ -24,7 +24,10 @@ from ecomar.model.specification import DRIFT_MEMORY, DRIFT_START
 
 
 def plain_model(model: ecomar.MAR) -> Any:
-    """The recommended model as one would first write it: each term a variable, and an LKJ prior."""
+    """The recommended model as one would first write it: each term a variable, and an LKJ prior.
+
+    F acts directly, with no footprint, which leaves the peer less to sample.
+    """
     spec, prior = specification(model), model.prior
     assert isinstance(prior, ecomar.Prior)
     x, change, count = spec.logs - spec.level, spec.usual_change, len(spec.stocks)
@@ -32,7 +35,7 @@ def plain_model(model: ecomar.MAR) -> Any:
         own_residual_sd(spec.design, spec.stocks),
         spec.drivers.take(slice(2, None)),
     )
-    unit, steps = change / np.maximum(f[-10:].mean(axis=0), f.mean(axis=0) / 2), len(f)
+    steps = len(f)
     lag = np.subtract.outer(np.arange(steps), np.arange(steps))
     sizes = np.r_[DRIFT_START, np.full(steps - 1, np.sqrt(1 - DRIFT_MEMORY**2))]
     with pm.Model() as built:
@@ -40,9 +43,7 @@ def plain_model(model: ecomar.MAR) -> Any:
         momentum = pm.TruncatedNormal(
             "M", prior.momentum_mean, prior.momentum_sd, upper=1, shape=count
         )
-        fishing = pm.TruncatedNormal(
-            "D", np.asarray(prior.fishing_mean) * unit, np.asarray(prior.fishing_sd) * unit, upper=0
-        )
+        fishing = pm.TruncatedNormal("D", 0, 1 / np.sqrt((f**2).mean(axis=0)), upper=0)
         link_sd = (1 - np.eye(count)) * noise[:, None] / x.std(axis=0) / np.sqrt(count - 1)
         links = (
             pm.HalfCauchy("size", prior.link_scale)

@@ -2,19 +2,15 @@
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ecomar.readers.stocks import example_files
 
-ROOT = Path(__file__).parent.parent
 MISSED: list[str] = []
 
 
@@ -35,27 +31,6 @@ def seconds(work: Callable[[], object], repeats: int = 3, warm_up: bool = True) 
         work()
         times.append(time.perf_counter() - start)
     return min(times)
-
-
-@contextmanager
-def released(commit: str = "77b34de") -> Iterator[Path]:
-    """The code of version 0.1.0, or another commit, in a new folder. Python that starts there imports it."""
-    with tempfile.TemporaryDirectory() as folder:
-        git = ["git", "archive", "--format=zip", f"--output={folder}/code.zip", commit]
-        subprocess.run(git, cwd=ROOT, check=True)
-        shutil.unpack_archive(f"{folder}/code.zip", folder)
-        yield Path(folder)
-
-
-def python_in(folder: Path, *arguments: Any) -> tuple[float, str]:
-    """The seconds that a Python command takes with that folder's code, and what it prints."""
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, *map(str, arguments)], cwd=folder, capture_output=True, text=True
-    )
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return time.perf_counter() - start, done.stdout
 
 
 def in_new_process(arguments: Sequence[str]) -> tuple[float, float]:
