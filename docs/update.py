@@ -3,11 +3,15 @@
 The command reference comes from the commands themselves. With the folder that
 ``case_studies/run_all.py`` wrote, the case studies' tables and figures are renewed too, and with
 that of the scripts in ``validation``, those of the validation page.
+
+A table keeps the columns that it has on the page; empty it to get them all. Its marker can choose
+rows, as in ``<!-- table: effects; year = 1, 10 -->``.
 """
 
 import re
 import shutil
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,9 +25,12 @@ from ecomar.cli.app import app as ecomar_app
 DOCS = Path(__file__).parent
 INTRODUCTION = """# Commands
 
-Each command prints a short answer, and takes `--help`. [Outputs](outputs.md) describes `--json`,
-`--out` and the exit status. The groups of options that several commands take follow the commands.
+[Outputs](outputs.md) describes `--json`, `--out` and the exit status. Shared options are listed once,
+after the commands. A command may take only part of a group; its `--help` is exact.
 """
+TABLE = re.compile(r"(<!-- table: (\w+)(?:; (.+?))? -->\n)(.*?)(<!-- end -->)", re.DOTALL)
+
+Row = tuple[str, str]
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -33,46 +40,79 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     )
 
 
-def _options(options: Iterable[Any]) -> str:
-    def row(option: Any) -> list[str]:
-        positional = option.param_type_name == "argument"
-        name = (
-            (option.metavar or option.name).upper()
-            if positional
-            else "/".join(option.opts + option.secondary_opts)
-        )
-        value = "" if positional or option.is_flag else option.metavar or "VALUE"
-        default = (
-            ""
-            if option.default is None or option.default is False
-            else f" Default: {option.default}."
-        )
-        return [f"`{name}` {value}".strip(), option.help + default]
+def _row(option: Any) -> Row:
+    if option.param_type_name == "argument":
+        name = f"`{(option.metavar or option.name).upper()}`"
+    else:
+        value = "" if option.is_flag else option.metavar or "VALUE"
+        name = f"`{'/'.join(option.opts + option.secondary_opts)}` {value}".strip()
+    unset = option.default is None or option.default is False
+    return name, option.help + ("" if unset else f" Default: {option.default}.")
 
-    return markdown(["Option", "Meaning"], map(row, options))
+
+def _options(rows: Sequence[Row]) -> list[str]:
+    return [markdown(["Option", "Meaning"], rows)] if rows else []
+
+
+def _joined(names: Sequence[str], word: str) -> str:
+    return f"{', '.join(names[:-1])} {word} {names[-1]}" if names[1:] else names[0]
+
+
+def _listed(shared: Sequence[str], word: str = "and") -> str:
+    """Options, which are in backticks, and then groups of them."""
+    options = [name for name in shared if name.startswith("`")]
+    parts = [_joined(options, word)] if options else []
+    if groups := [name for name in shared if name not in options]:
+        parts.append(f"the {'groups' if groups[1:] else 'group'} {_joined(groups, word)}")
+    return f", {word} ".join(parts)
+
+
+def _takes(taken: Sequence[str], usual: Sequence[str]) -> list[str]:
+    """How one command's shared options differ from the usual ones."""
+    kept = [name for name in usual if name in taken]
+    lacking = [name for name in usual if name not in taken]
+    sentences = []
+    if not kept:
+        sentences.append("It takes none of the usual options.")
+    elif len(kept) < len(lacking):
+        sentences.append(f"Of the usual options it takes only {_listed(kept)}.")
+    elif lacking:
+        sentences.append(f"It does not take {_listed(lacking, 'or')}.")
+    if extra := [name for name in taken if name not in usual]:
+        sentences.append(f"It also takes {_listed(extra)}.")
+    return [" ".join(sentences) + "\n"] if sentences else []
+
+
+def _program(program: Any) -> list[str]:
+    """The sections of one program. An option is shared if it has a group, or the same row twice."""
+    commands = program.commands
+    uses = Counter(_row(option) for command in commands.values() for option in command.params)
+    own: dict[str, list[Row]] = {name: [] for name in commands}
+    taken: dict[str, dict[str, None]] = {name: {} for name in commands}
+    groups: dict[str, dict[str, Row]] = {"General": {}}
+    for name, command in commands.items():
+        for option in command.params:
+            row, group = _row(option), option.rich_help_panel
+            if group or uses[row] > 1:
+                groups.setdefault(group or "General", {})[option.name] = row
+                taken[name][group or row[0].split()[0]] = None
+            else:
+                own[name].append(row)
+    takers = Counter(shared for names in taken.values() for shared in names)
+    usual = [shared for shared, count in takers.items() if count > len(commands) / 2]
+    parts = [f"## {program.name}\n", f"A command usually takes {_listed(usual)}.\n"]
+    for name, command in commands.items():
+        parts += [f"### {program.name} {name}\n", f"{command.help}\n"]
+        parts += _options(own[name]) + _takes(list(taken[name]), usual)
+    parts.append(f"## Shared options of {program.name}\n")
+    for title, rows in groups.items():
+        parts += [f"### {title}\n", *_options(list(rows.values()))]
+    return parts
 
 
 def commands_page() -> str:
-    parts = [INTRODUCTION]
-    for app in (ecomar_app, ecolv_app):
-        program: Any = typer.main.get_command(app)
-        groups: dict[str, dict[str, Any]] = {}
-        parts.append(f"## {program.name}\n")
-        for name, command in program.commands.items():
-            grouped = [option for option in command.params if option.rich_help_panel]
-            for option in grouped:
-                groups.setdefault(option.rich_help_panel, {})[option.name] = option
-            takes = ", ".join(dict.fromkeys(option.rich_help_panel for option in grouped))
-            own = _options(option for option in command.params if option not in grouped)
-            parts += [
-                f"### {program.name} {name}\n",
-                f"{command.help}\n",
-                own,
-                *[f"Also: {takes}.\n"] * bool(takes),
-            ]
-        for title, options in groups.items():
-            parts += [f"### {program.name} options: {title}\n", _options(options.values())]
-    return "\n".join(parts)
+    programs = map(typer.main.get_command, (ecomar_app, ecolv_app))
+    return "\n".join([INTRODUCTION, *(part for program in programs for part in _program(program))])
 
 
 def _cell(value: Any) -> str:
@@ -83,28 +123,35 @@ def _cell(value: Any) -> str:
     return f"{value:.3f}".rstrip("0").rstrip(".") if abs(value) >= 0.0005 or not value else "<0.001"
 
 
-def results_table(path: Path) -> str:
-    """A column ending in ``_se`` joins its estimate, as a standard error."""
+def results_table(path: Path) -> pd.DataFrame:
+    """The cells as text. A column ending in ``_se`` joins its estimate, as a standard error."""
     table = pd.read_csv(path)
     shown = table.map(_cell)
     for error in table.columns[table.columns.str.endswith("_se")]:
         shown[error[:-3]] += (" ± " + shown.pop(error)).where(table[error] > 0, "")
-    return markdown([name.replace("_", " ") for name in shown], shown.to_numpy())
+    return shown.rename(columns=lambda name: name.replace("_", " "))
+
+
+def excerpt(table: pd.DataFrame, old: str, rows: str | None) -> str:
+    """The part of a table that has the old one's columns, and rows such as ``year = 1, 10``."""
+    if rows:
+        column, values = rows.split(" = ")
+        table = table[table[column].isin(values.split(", "))]
+    if old.strip():
+        table = table[old.strip().splitlines()[0].strip("| ").split(" | ")]
+    return markdown(list(table.columns), table.to_numpy())
 
 
 def renew(page: Path, results: Path) -> None:
     """A table or figure that was not made again stays as it is."""
-    text = page.read_text(encoding="utf-8")
-    text = re.sub(
-        r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)",
-        lambda m: (
-            f"{m[1]}\n{results_table(table)}\n{m[3]}"
-            if (table := results / f"{m[2]}.csv").exists()
-            else m[0]
-        ),
-        text,
-        flags=re.DOTALL,
-    )
+
+    def renewed(found: re.Match[str]) -> str:
+        marker, name, rows, old, end = found.groups()
+        if not (path := results / f"{name}.csv").exists():
+            return found[0]
+        return f"{marker}\n{excerpt(results_table(path), old, rows)}\n{end}"
+
+    text = TABLE.sub(renewed, page.read_text(encoding="utf-8"))
     page.write_text(text, encoding="utf-8")
     for name in re.findall(rf"figures/{page.stem}-(\w+\.png)", text):
         if (results / name).exists():
