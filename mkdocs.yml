@@ -27,6 +27,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/advice.md
+      - guides/slips.md
       - guides/interactions.md
       - guides/long-run.md
       - guides/checks.md
@@ -39,6 +40,7 @@ nav:
       - from-marss-or-eqsim.md
   - Reference:
       - inputs.md
+      - assessment-files.md
       - outputs.md
       - commands.md
       - api.md
