@@ -8,7 +8,18 @@ from ecobase.spelling import arg
 from ecobase.tables import Table
 
 REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
-MEASURES = ("biomass", "f", "catch", "landings", "low", "high", "total", *REFERENCE_POINTS)
+SPREADS = ("cv", "se")
+MEASURES = (
+    "biomass",
+    "f",
+    "catch",
+    "landings",
+    "low",
+    "high",
+    *SPREADS,
+    "total",
+    *REFERENCE_POINTS,
+)
 MAX_STOCKS = 40
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
 
@@ -27,6 +38,8 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "landings": ("landings",),
     "low": ("lowssb", "lowstocksize", "lowbiomass", "ssblow", "ssblo", "ssblower"),
     "high": ("highssb", "highstocksize", "highbiomass", "ssbhigh", "ssbhi", "ssbupper"),
+    "cv": ("biomasscv",),
+    "se": ("biomassse",),
     "total": ("tsb", "totalbiomass", "tbiomass", "totbio"),
     "year": ("year", "yr", "years"),
     "month": ("month", "mon"),
@@ -69,6 +82,9 @@ class Columns:
                 f"reference point, name the column of F with {arg('columns', f='NAME')}."
             )
         return column
+
+    def is_named(self, heading: str) -> bool:
+        return names.key(heading) in map(names.key, self.named.values())
 
     def require(self, table: Table, role: str) -> int:
         column = self.find(table, role)

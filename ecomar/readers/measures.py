@@ -11,6 +11,7 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
+from ecomar.readers.columns import SPREADS
 from ecomar.readers.series import Cells
 
 
@@ -126,7 +127,14 @@ def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | Non
 
 
 def log_width(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -> pd.Series | None:
-    """Half the width of the interval of log biomass."""
+    """Half the width of the interval of log biomass; without bounds, one standard error."""
+    for width in (_between_bounds, _standard_error):
+        if (cells := width(stock, own, logged)) is not None and _years(cells):
+            return cells.on(grid)
+    return None
+
+
+def _between_bounds(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
     if "low" not in own or "high" not in own:
         return None
     low, high = own["low"].values, own["high"].values
@@ -135,5 +143,20 @@ def log_width(stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index) -
     own["low"].refuse(
         low > high, f"the lower bound of {stock} in {{time}} is above the upper. Swap them."
     )
-    width = replace(own["low"], values=(high - low) / 2).on(grid)
-    return width if width.notna().any() else None
+    return replace(own["low"], values=(high - low) / 2)
+
+
+def _standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
+    """A lognormal estimate has the variance log(1 + CV^2) on the log scale."""
+    role = next((role for role in SPREADS if _years(own.get(role))), None)
+    if role is None:
+        return None
+    cells, size = own[role], own["biomass"].values
+    cells.refuse(
+        cells.values < 0,
+        f"the {role.upper()} of {stock} in {{time}} is {{value}}. It must be 0 or more.",
+    )
+    if role == "se" and logged:
+        return cells
+    cv = cells.values if role == "cv" else cells.values / np.where(size > 0, size, np.nan)
+    return replace(cells, values=np.sqrt(2 * np.log(np.hypot(1, cv))))

@@ -6,11 +6,12 @@ from typing import Any
 from ecobase.tables import FileOptions, Table
 from ecomar.readers.ecosystems import one_ecosystem
 from ecomar.readers.layouts import (
+    central,
+    intervals,
     pivoted,
     ram_legacy,
     row_names,
     sag,
-    sam,
     several_files,
     stock_smart,
     stock_synthesis,
@@ -20,7 +21,17 @@ from ecomar.readers.layouts.request import Request
 from ecomar.readers.opening import open_stocks
 
 # Each sees what those before it have made.
-_LAYOUTS = (stock_synthesis, stock_smart, ram_legacy, years_across, pivoted, row_names, sam, sag)
+_LAYOUTS = (
+    stock_synthesis,
+    stock_smart,
+    ram_legacy,
+    years_across,
+    pivoted,
+    row_names,
+    central,
+    intervals,
+    sag,
+)
 
 
 def plain_stocks(

@@ -20,10 +20,12 @@ from ecomar.readers.columns import (
     ALIASES,
     MEASURES,
     REFERENCE_POINTS,
+    SPREADS,
     Columns,
     choose_stocks,
     note_no_f,
 )
+from ecomar.readers.layouts import intervals
 from ecomar.readers.times import Times, read_times, refuse_repeats, regular_grid
 from ecomar.readers.wide import wide_columns
 
@@ -125,6 +127,8 @@ def _long_columns(
 ) -> dict[str, int]:
     columns.require(table, "biomass")
     found = {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
+    if table.find([intervals.DEFINITION]) is None:  # they were found unfit, or have been averaged
+        found = {measure: c for measure, c in found.items() if measure not in SPREADS}
     if names.column_key(table.header[found["biomass"]]) in ALIASES["total"]:
         found["total"] = found["biomass"]
     if "f" not in found:

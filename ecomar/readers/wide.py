@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.readers.columns import ALIASES, MEASURES, REFERENCE_POINTS, Columns, choose_stocks
+from ecomar.readers.columns import (
+    ALIASES,
+    MEASURES,
+    REFERENCE_POINTS,
+    SPREADS,
+    Columns,
+    choose_stocks,
+)
 from ecomar.readers.times import Times
 
 
@@ -86,7 +93,7 @@ def _split(column: str, header: list[str]) -> tuple[str, str]:
     if bare[:1] in "Ff" and names.key(bare[1:]) in map(names.key, filter(None, header)):
         return names.clean(bare[1:].replace("_", " ", bare[1:2] == "_")), "f"  # as Fcod, beside cod
     cuts = list(re.finditer(r"[ _.:(-]+", bare))
-    for measure in ("low", "high", "total", *MEASURES):
+    for measure in ("low", "high", "total", *(m for m in MEASURES if m not in SPREADS)):
         for cut in cuts:
             before, after = bare[: cut.start()], bare[cut.end() :]
             if before and names.column_key(after) in ALIASES[measure]:

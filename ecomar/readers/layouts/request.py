@@ -37,6 +37,20 @@ def remade(table: Table, columns: Mapping[str, Sequence[Any]], rows: Sequence[in
     )
 
 
+def with_words(table: Table, heading: str, words: str) -> Table:
+    """With a column that says the same in every row, in place of any of that name."""
+    kept = [
+        c
+        for c, name in enumerate(table.header)
+        if names.column_key(name) != names.column_key(heading)
+    ]
+    return replace(
+        table,
+        header=[*(table.header[c] for c in kept), heading],
+        columns=[*(table.columns[c] for c in kept), [words] * len(table)],
+    )
+
+
 def wanted_rows(table: Table, column: int, request: Request) -> Table:
     """Without the other stocks, whose faults then do not matter."""
     labels = table.labels(column)

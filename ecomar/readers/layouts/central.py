@@ -1,0 +1,60 @@
+"""One unnamed quantity with its interval, as in the columns low, median and high."""
+
+import re
+from dataclasses import replace
+
+from ecobase import names
+from ecobase.tables import Table
+from ecomar.readers.layouts.request import Request
+from ecomar.readers.spreads import BOUNDS, spread_in
+
+NAME = "an estimate and its bounds"
+_CENTRES = (
+    "median",
+    "med",
+    "50",
+    "x50",
+    "q50",
+    "p50",
+    "estimate",
+    "est",
+    "mle",
+    "mean",
+    "value",
+    "mid",
+)
+_PLACES = ("region", "area", "population", "substock")
+
+
+def convert(table: Table, request: Request) -> Table | None:
+    columns, keys = request.columns, [names.column_key(name) for name in table.header]
+    spreads = {c: spread for c, name in enumerate(table.header) if (spread := spread_in(name))}
+    centres = [keys.index(key) for key in _CENTRES if key in keys]
+    centres = [column for column in centres if not table.is_text(column)]
+    if not centres or not {spread.kind for spread in spreads.values()} >= set(BOUNDS):
+        return None
+    biomass, header = columns.find(table, "biomass"), list(table.header)
+    if biomass is None:
+        if any(names.key(stock) == names.key(header[centres[0]]) for stock in request.stocks or ()):
+            return None  # asked for as a stock of a wide table
+        biomass = centres[0]
+        if keys.count(keys[biomass]) > 1:
+            raise table.error(
+                f"several columns are called '{header[biomass]}'. Call the one of biomass 'ssb'."
+            )
+        table.notes.add(
+            f"{table.name}: '{header[biomass]}' was taken for a biomass, and the bounds beside it "
+            "for its interval. The table does not say what it holds, or in which units."
+        )
+        header[biomass] = re.sub(r"^[^(\[]+", "biomass ", header[biomass]).strip()  # keeps a unit
+    elif biomass not in centres:
+        return None
+    if columns.find(table, "stock") is None and (place := table.find(_PLACES)) is not None:
+        header[place] = "stock"
+    # Unless they are repeated for another estimate, the bounds are its own wherever they stand.
+    marks = [(one.kind, one.number if (one.number or 0) > 2 else None) for one in spreads.values()]
+    if len(set(marks)) == len(marks):
+        for column in spreads:
+            if not columns.is_named(header[column]):
+                header[column] = f"{names.column_key(header[biomass])} {header[column]}"
+    return replace(table, header=header)
