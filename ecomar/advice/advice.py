@@ -42,6 +42,7 @@ from ecomar.fitting.recommended import recommended
 from ecomar.model.catch import CatchModel
 from ecomar.projection.drawing import Future
 from ecomar.projection.futures import Futures
+from ecomar.projection.given_numbers import note_amounts, note_rule_numbers
 from ecomar.projection.outcomes import quantile_table
 from ecomar.projection.paths import known_covariates
 from ecomar.projection.projection import labelled_runs, note_runaways
@@ -190,6 +191,9 @@ def advise(
     )
     caveats.on_risk()
     note_present(fitted.spec, caveats)
+    note_rule_numbers(fitted.spec.data, rule, caveats)
+    for name, kind in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
+        note_amounts(fitted.spec.data, kind, _NAMES[name], settings[name] or {}, caveats)
     rows = None
     if fleets is not None:
         options = FileOptions(notes=caveats)
@@ -286,6 +290,7 @@ def _advice(
         by_fleet = mixed.mixed_fisheries(fleets, forecast, near, table, catch_sd, settings, caveats)
     note_runaways(spec, near.runs.logs, caveats)
     doubts.note_extrapolations(trials.fitted, table, options, caveats)
+    doubts.note_catches(forecast, table, options, caveats)
     doubts.note_cap(trials, table, caveats)
     doubts.note_limits(table, status, joint, settings, caveats)
     end = calendar.now + calendar.outcome + len(calendar.window) - 1

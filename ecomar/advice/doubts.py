@@ -1,16 +1,19 @@
-"""Warnings about advice that is an extrapolation, or that misses its limit."""
+"""Warnings about advice that is an extrapolation, misses its limit, or cannot be supplied."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import percent
+from ecomar.advice.next_year import Forecast
 from ecomar.advice.trials import Trials
 from ecomar.fitting.fitted import Fitted
+from ecomar.model.supply import note_supply
 
 
 def note_extrapolations(
@@ -48,6 +51,16 @@ def note_extrapolations(
             "closed fishery is an extrapolation.",
             ModelWarning,
         )
+
+
+def note_catches(
+    forecast: Forecast, table: pd.DataFrame, options: pd.DataFrame, notes: Notes
+) -> None:
+    """The largest of each stock's two answers, and of the user's own options."""
+    own = options["catch"][options.index.isin(["your F", "your catch"], level="option")]
+    largest = table[["catch", "rule_catch"]].assign(own=own.groupby("stock").max()).max(axis=1)
+    biomass = np.exp(forecast.line(forecast.trials.calendar.advised).closed)
+    note_supply(forecast.trials.fitted.spec.data, largest, pd.Series(biomass, table.index), notes)
 
 
 def note_limits(

@@ -20,7 +20,13 @@ def reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
     """By fished stock: ``blim``, ``btrigger``, ``fmsy`` and where that is from, and any further F."""
     given = data.reference_points.loc[data.fished].rename_axis("stock")
     trigger = given["btrigger"]
-    for other, words in ((given["bpa"], "Bpa"), (BUFFER * given["blim"], f"{BUFFER} x Blim")):
+    stand_ins = {
+        "Bpa": given["bpa"],
+        f"{BUFFER} x Blim": BUFFER * given["blim"],
+        "Half of BMSY": given.reindex(columns=["bmsy"])["bmsy"]
+        / 2,  # as for production models at ICES
+    }
+    for words, other in stand_ins.items():
         if len(lacking := given.index[trigger.isna() & other.notna()]):
             notes.add(f"{words} is used in place of Btrigger for {names.listing(lacking)}.")
         trigger = trigger.fillna(other)

@@ -114,7 +114,7 @@ class DataOptions:
         bool, option("Biomass and Blim are already natural logs.", _DATA, "--logged")
     ] = False
     trust_units: Annotated[
-        bool, option("Accept a Blim far from the data.", _DATA, "--trust-units")
+        bool, option("Only warn of numbers that cannot be right.", _DATA, "--trust-units")
     ] = False
     columns: Annotated[
         str | None,

@@ -181,6 +181,12 @@ class StockData(ShownInNotebooks):
         return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
 
 
+def catch_over_f(data: StockData, stock: str) -> pd.Series:
+    """Catch over F x biomass, where all are known and above zero."""
+    ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
+    return ratio[np.isfinite(ratio) & (ratio > 0)]
+
+
 def _ages_where(at_age: pd.DataFrame, level: str, kept: Iterable[object]) -> pd.DataFrame:
     return at_age if at_age.empty else at_age[at_age.index.isin(list(kept), level)]
 

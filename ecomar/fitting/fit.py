@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecobase import checks, names, text
 from ecobase.ensemble import Executor
-from ecobase.errors import DataWarning, InputError, warn
+from ecobase.errors import DataWarning, InputError, Notes, warn
 from ecobase.files import PathName
 from ecobase.versions import package_versions
 from ecomar.dynamics.filtering import smoothed_states
@@ -28,6 +28,7 @@ from ecomar.fitting.structure import Structure, holding, snapshot, specification
 from ecomar.fitting.summary import estimates_record, model_settings, summary_table
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
+from ecomar.readers.slips.step import unsaid
 from ecomar.text import fits
 from ecomar.text import predation as predation_words
 
@@ -297,7 +298,11 @@ class Fit(Qualified):
 
 
 def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
-    fitted, estimate, diagnostics = run_estimator(snapshot(model), estimator, executor)
+    spec, notes = snapshot(model), Notes()
+    for message in unsaid(spec.data, spec.data.warnings):
+        notes.add(message)
+    spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
+    fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)
     draws = fitted.spec.label(estimate.parameters)
     if estimate.errors is None:
         errors = draws.std("draw", ddof=1)

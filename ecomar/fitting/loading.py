@@ -25,6 +25,7 @@ from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.readers.at_age import COLUMNS, INDEX
 from ecomar.readers.predation import LABELS, NUMBERS
+from ecomar.readers.slips.step import unsaid
 from ecomar.readers.stocks import with_reference_points
 
 
@@ -73,6 +74,8 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
         fit = _with_later_caveats(fit)
     if fit.versions.get("ecomar") == "0.2.0":
         fit = _with_halved_effect(fit)
+    if fit.versions.get("ecomar") in ("0.1.0", "0.2.0"):
+        fit = replace(fit, warnings=(*fit.warnings, *unsaid(fit.model.data, fit.warnings)))
     for message in fit.warnings:
         warn(message, EcoWarning)
     if reference_points is None:

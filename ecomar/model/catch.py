@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import exprel
 
 from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData
-from ecomar.model.fishing_scale import catch_over_f
+from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
 from ecomar.model.specification import Specification
 from ecomar.readers.meanings import is_odd_catch
 
@@ -19,6 +19,10 @@ _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the sam
 _USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age
 _YEARS_ALIKE = 10  # age structure changes slowly, so this many catches count as one
 _RECENT, _FEWEST = 3, 5  # years
+_STRAY_RECENTLY, _STRAY_EVER = (
+    2.0,
+    4.0,
+)  # times the median of five years; the latter ignores saturation
 _NEWTON_STEPS = 12
 _PERCENT_ABOVE = 10.0  # an F this high is a percentage
 
@@ -94,21 +98,29 @@ class CatchModel:
         shift, sd = np.zeros((2, len(data.fished)))
         for k in np.flatnonzero(self.calibrated):
             own = ratios.iloc[:, k]
-            logs = np.log(own[np.isfinite(own) & (own > 0)])
-            if len(logs) < _FEWEST:  # its ages gave the scale
+            own = own[np.isfinite(own) & (own > 0)]
+            if len(own) < _FEWEST:  # its ages gave the scale
                 continue
-            if logs.index[-1] not in data.f[own.name].dropna().index[-_RECENT:]:
+            if own.index[-1] not in data.f[own.name].dropna().index[-_RECENT:]:
                 notes.add(
-                    f"The last usable catch of {own.name} is that of {logs.index[-1]}. Its advised "
+                    f"The last usable catch of {own.name} is that of {own.index[-1]}. Its advised "
                     "catch is wrong if the relation of catch to F and biomass has changed since.",
                     ModelWarning,
                 )
-            usual = logs.rolling(_RECENT).mean()
-            shift[k], sd[k] = (
-                usual.iloc[-1],
-                np.sqrt(((logs - usual.shift(2)).tail(20) ** 2).mean()),
-            )
+            shift[k] = np.log(_without_strays(own, _STRAY_RECENTLY)).tail(_RECENT).mean()
+            logs = np.log(_without_strays(own, _STRAY_EVER))
+            errors = logs - logs.rolling(
+                _RECENT, min_periods=min(len(logs) - 2, _RECENT)
+            ).mean().shift(2)
+            sd[k] = np.sqrt((errors.tail(20) ** 2).mean())
         return replace(self, scale=self.scale * np.exp(shift)), sd
+
+
+def _without_strays(ratios: pd.Series, times: float) -> pd.Series:
+    """Without the years that are this far from the median of the nearest five, unless few would be left."""
+    middle = ratios.rolling(_FEWEST, center=True).median().ffill().bfill()
+    kept = ratios[np.abs(np.log(ratios / middle)) < np.log(times)]
+    return kept if len(kept) >= _RECENT else ratios
 
 
 def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
@@ -136,6 +148,7 @@ def _calibrate(
         found = _nearest(ratios, f, _SATURATIONS * prints.effect[k], same_year)
         saturations = np.array([found[1]])
     if len(ratio) >= _FEWEST and _usable(data, stock, notes):
+        ratio = _without_strays(ratio, _STRAY_EVER)
         f = data.f[stock][ratio.index].to_numpy()
         relative = _USUAL_SATURATION if prints is None else saturations / prints.effect[k]
         penalty = ((relative - _USUAL_SATURATION) / _SATURATION_SD) ** 2
@@ -153,7 +166,10 @@ def _nearest(
 
 
 def _f_unit(data: StockData, stock: str) -> int:
-    return 100 if data.f[stock].max() > _PERCENT_ABOVE else 1
+    """Its catches can show that a few high values are slips, and not percentages."""
+    f, ratio = data.f[stock], catch_over_f(data, stock)
+    strays = ratio.index[ratio < ratio.median() / _PERCENT_ABOVE]
+    return 100 if f.drop(strays).max() > _PERCENT_ABOVE else 1
 
 
 def _same_units(data: StockData, stock: str) -> bool:

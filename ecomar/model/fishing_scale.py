@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
 from ecomar.readers.meanings import is_harvest_rate, is_relative
 
 RECENT = 10  # years
 
-_SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
+SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
 _CATCH_OVER_F = (0.5, 5.0)  # that share over F, where F is a mortality
 _HIGHEST_MORTALITY = 3.0
 _DOUBTFUL_F = 0.6  # F over FMSY is usually above this, and a mortality usually below
@@ -42,12 +42,6 @@ def usual_level(f: pd.Series) -> float:
     return float(max(known.tail(RECENT).mean(), known.mean() / 2))
 
 
-def catch_over_f(data: StockData, stock: str) -> pd.Series:
-    """Catch over F x biomass, where all are known and above zero."""
-    ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
-    return ratio[np.isfinite(ratio) & (ratio > 0)]
-
-
 def scale_of(data: StockData, stock: str) -> Scale:
     usual, said = usual_level(data.f[stock]), data.meanings.get(stock, {})
     words, fmsy = said.get("f", ""), data.reference_points.loc[stock, "fmsy"]
@@ -64,7 +58,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
     agrees = _CATCH_OVER_F[0] <= ratio <= _CATCH_OVER_F[1]
     if possible and agrees and (stated or usual <= _DOUBTFUL_F * max(ratio, 1)):
         return Scale("mortality", usual, ratio * usual)
-    if _SHARE_CAUGHT[0] <= ratio * usual <= _SHARE_CAUGHT[1] and not (
+    if SHARE_CAUGHT[0] <= ratio * usual <= SHARE_CAUGHT[1] and not (
         possible and stated and not _CATCH_OVER_F[0] / 2 < ratio < 2 * _CATCH_OVER_F[1]
     ):
         return Scale("catch", usual, ratio * usual)

@@ -27,8 +27,10 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.specification import Specification
+from ecomar.model.supply import note_supply
 from ecomar.projection.drawing import Future, future_ticks
 from ecomar.projection.futures import simulate_futures
+from ecomar.projection.given_numbers import note_rule_numbers
 from ecomar.projection.harvest import Harvest
 from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
 from ecomar.projection.paths import covariate_path, f_path, is_path, known_covariates
@@ -154,6 +156,7 @@ def project(
         history.require()
     target, harvest = _harvest(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
     caveats.on_risk()
+    note_rule_numbers(spec.data, rule, caveats)
     _note_start(spec, caveats, is_path(f))
     given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
     if given is None and len(later := known_covariates(spec, steps).dropna(how="all")):
@@ -170,6 +173,7 @@ def project(
         _note_rule_extrapolation(fitted, found["f"], caveats)
     note_runaways(spec, found["logs"], caveats)
     futures = labelled_runs(spec, found["logs"], found["f"], catches)
+    _note_first_catch(spec, futures, catches, caveats)
     below = below_blim(futures, spec.data.blim)
     return Projection(
         kind,
@@ -276,6 +280,13 @@ def labelled_runs(
         {"biomass": (dims, biomass), "f": (dims, f), "yield": (dims, catch)},
         {"stock": spec.stocks, "step": np.arange(biomass.shape[1])},
     )
+
+
+def _note_first_catch(
+    spec: Specification, futures: xr.Dataset, catches: CatchModel, notes: Notes
+) -> None:
+    first = futures.isel(step=1).median("run").to_pandas().iloc[spec.fished]
+    note_supply(spec.data, first["yield"][catches.calibrated], first["biomass"], notes)
 
 
 def _note_start(spec: Specification, notes: Notes, by_path: bool) -> None:

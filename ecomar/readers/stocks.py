@@ -15,9 +15,9 @@ from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import year_of
 from ecomar.readers import at_age as at_age_reader
 from ecomar.readers import covariates as covariate_reader
-from ecomar.readers import measures, units
+from ecomar.readers import measures
 from ecomar.readers import reference_points as point_reader
-from ecomar.readers.assessments import absolute_units, stocks_by_key, years_by_stock
+from ecomar.readers.assessments import stocks_by_key, years_by_stock
 from ecomar.readers.averaging import averaged
 from ecomar.readers.columns import Columns
 from ecomar.readers.layouts.request import Request
@@ -32,6 +32,7 @@ from ecomar.readers.meanings import (
 )
 from ecomar.readers.recognising import plain_stocks
 from ecomar.readers.series import StockTable, read_series
+from ecomar.readers.slips.step import check, check_points
 
 
 def read_stocks(
@@ -72,7 +73,8 @@ def read_stocks(
         zeros: What a biomass of zero means: ``"missing"``, ``"half-minimum"`` or a number to put
             in its place. Without it a zero is an error.
         logged: Biomass and its reference points are already natural logs, standardised or not.
-        trust_units: Accept a Blim that is orders of magnitude from the data.
+        trust_units: Only warn of numbers that are otherwise refused as impossible, such as a Blim or one
+            year's catch that is orders of magnitude from the rest.
         encoding: The encoding of files that are not Unicode, such as ``"cp1251"``.
         decimal: The decimal mark, ``"."`` or ``","``, where a file leaves doubt.
         ecosystem: The one to keep, from a table with a column ``ecosystem``.
@@ -150,11 +152,6 @@ def read_stocks(
         words[stock]["catch"] = ", ".join(filter(None, [kind, words[stock].get("catch")]))
     _set_intervals(frames, words, interval, notes)
     _set_harvest_rates(frames, words, points, harvest_rate, notes)
-    where = tables.get("reference_points", tables["stocks"]).name
-    units.check_blim(frames["biomass"], points["blim"].dropna(), where, not trust_units, notes)
-    units.check_relative(
-        frames["biomass"], absolute_units(series.table, series.groups or []), notes
-    )
     present = {**frames, "interval": frames["log_sd"]}
     words = {
         s: kept
@@ -166,14 +163,13 @@ def read_stocks(
     if at_age is not None:
         tables["at_age"] = read_table(at_age, "ages", at_age_reader.EXPECTED, options)
         ages = at_age_reader.read_ages(tables["at_age"], frames["biomass"], frames["f"])
-    return StockData(
+    data = StockData(
         **frames,
         covariates=drivers,
         reference_points=points,
         logged=bool(logged),
         left_out=series.left_out,
         sources={role: t.provenance for role, t in tables.items()},
-        warnings=tuple(notes),
         layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
         meanings=words,
         assessment_years=years_by_stock(series.table, series.groups or []),
@@ -181,6 +177,8 @@ def read_stocks(
         spawning_time=at_age_reader.spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later if len(later) else pd.DataFrame(),
     )
+    check(data, notes, refuse=not trust_units)
+    return replace(data, warnings=tuple(notes))
 
 
 def example_data() -> StockData:
@@ -238,12 +236,10 @@ def with_reference_points(
         _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
     )
     points, _ = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
-    units.check_blim(data.biomass, points["blim"].dropna(), table.name, not trust_units, notes)
-    return replace(
-        data,
-        reference_points=points,
-        sources={**data.sources, "reference_points": table.provenance},
-    )
+    sources = {**data.sources, "reference_points": table.provenance}
+    data = replace(data, reference_points=points, sources=sources)
+    check_points(data, notes, refuse=not trust_units)
+    return data
 
 
 def _as_table(points: Any) -> Any:
