@@ -7,15 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints, dense
-from ecomar.dynamics.system import (
-    State,
-    draws_per_block,
-    first_state,
-    footprint_states,
-    observed_state,
-    observed_states,
-    system_of,
-)
+from ecomar.dynamics.states import first_state, observed_state, observed_states
+from ecomar.dynamics.system import State, draws_per_block, footprint_states, system_of
 from ecomar.kernels.kalman import Filtered, run_filter, smooth
 from ecomar.kernels.linear import diagonals
 from ecomar.model import observation

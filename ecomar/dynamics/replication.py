@@ -4,7 +4,8 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecomar.dynamics.filtering import Observations
-from ecomar.dynamics.system import footprint_states, system_of, with_fresh_drift
+from ecomar.dynamics.states import with_fresh_drift
+from ecomar.dynamics.system import footprint_states, system_of
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 

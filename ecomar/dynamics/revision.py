@@ -9,7 +9,8 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecomar.arguments import checked_rho
-from ecomar.dynamics.system import State, revised
+from ecomar.dynamics.states import revised
+from ecomar.dynamics.system import State
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 

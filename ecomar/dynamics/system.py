@@ -19,15 +19,11 @@ from ecobase.arrays import Bools, Floats, Ints
 from ecobase.threads import map_threads
 from ecomar.dynamics.climate import Climate
 from ecomar.dynamics.predators import Predators
-from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
 from ecomar.model.parameters import Parameters
 from ecomar.model.pressure import tracks
 from ecomar.model.scenario import Scenario, predation_factors
-from ecomar.model.specification import DRIFT_START, Drivers, Specification
-
-LASTING_REVISION = 0.5
-"""The share of a revision of the last biomass that does not fade with the stock's own persistence."""
+from ecomar.model.specification import Drivers, Specification
 
 
 class Noise(NamedTuple):
@@ -155,7 +151,7 @@ class System:
         return usual.driven_by(self.covariates * climate.scale, climate.memory, climate.noise)
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     """Where each part of the state is. A part that the model lacks is empty."""
 
     now: slice
@@ -191,7 +187,7 @@ class _Removal(NamedTuple):
 
 def system_of(spec: Specification, p: Parameters) -> System:
     """The stocks' dynamics in the years of the data, given the covariates and F."""
-    at, count = _Layout.of(spec), len(spec.stocks)
+    at, count = Layout.of(spec), len(spec.stocks)
 
     def placed(values: Floats, part: slice = at.now) -> Floats:
         whole = np.zeros((p.size, at.size, *values.shape[2:]))
@@ -224,11 +220,11 @@ def system_of(spec: Specification, p: Parameters) -> System:
 
 
 def _fishing(spec: Specification, p: Parameters) -> _Removal:
-    return _Removal.of(_Layout.of(spec).footprint, spec.fished, p.D, p.fading)
+    return _Removal.of(Layout.of(spec).footprint, spec.fished, p.D, p.fading)
 
 
 def _predation(spec: Specification, p: Parameters) -> _Removal:
-    return _Removal.of(_Layout.of(spec).eaten, spec.prey, p.G, p.predation_fading)
+    return _Removal.of(Layout.of(spec).eaten, spec.prey, p.G, p.predation_fading)
 
 
 def _add_footprint(spec: Specification, removal: _Removal, transition: Floats) -> Floats:
@@ -236,7 +232,7 @@ def _add_footprint(spec: Specification, removal: _Removal, transition: Floats) -
 
     It gives what each stock's pressure does to the state.
     """
-    at, stocks = _Layout.of(spec), removal.stocks
+    at, stocks = Layout.of(spec), removal.stocks
     prints, each = np.arange(at.size)[removal.part], np.arange(len(stocks))
     transition[:, stocks, prints] = removal.fading - transition[:, stocks, stocks]
     transition[:, prints, prints] = removal.fading
@@ -249,7 +245,7 @@ def _add_footprint(spec: Specification, removal: _Removal, transition: Floats) -
 
 def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floats:
     """What the footprints add to the state, by draw and time step in the fit from ``first`` on."""
-    at, used = _Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
+    at, used = Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
     states = np.zeros((p.size, len(used), at.size))
     removals = [(_fishing(spec, p), spec.pressures)] if spec.footprints else []
     if spec.predation:
@@ -292,7 +288,7 @@ def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> Sys
 
 
 def transition_of(spec: Specification, b: Floats, momentum: Floats, drift_sd: Floats) -> Floats:
-    at = _Layout.of(spec)
+    at = Layout.of(spec)
     transition = np.zeros((len(b), at.size, at.size))
     transition[:, : at.before.stop, : at.before.stop] = _feedback(b, momentum)
     if spec.drift:
@@ -305,7 +301,7 @@ def transition_gradient(
     spec: Specification, by_transition: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Derivatives by B, M and the drift's sd, from those by the transition of one draw."""
-    at = _Layout.of(spec)
+    at = Layout.of(spec)
     by_b = by_transition[at.now, at.now]
     by_before = np.diag(by_transition[at.now, at.before])
     by_momentum = np.diag(by_b) - by_before if spec.momentum else by_before
@@ -337,79 +333,7 @@ def is_stationary(p: Parameters) -> Bools:
     return radius(p) < 1
 
 
-def first_state(spec: Specification) -> State:
-    """The state where a series starts, before anything is observed, and without `footprint_states`."""
-    at, identity = _Layout.of(spec), np.eye(len(spec.stocks))
-    mean, covariance = np.zeros(at.size), np.zeros((at.size, at.size))
-    lags = at.before.stop // len(identity)
-    mean[: at.before.stop] = np.tile(spec.level, lags)
-    covariance[: at.before.stop, : at.before.stop] = DIFFUSE * np.tile(identity, (lags, lags))
-    if spec.momentum:
-        covariance[at.before, at.before] += np.diag(spec.usual_change**2)
-    if spec.drift:
-        covariance[at.drift, at.drift] = DRIFT_START**2 * identity
-    return State(mean, covariance)
-
-
-def observed_states(spec: Specification) -> Floats:
-    """What is observed of the state at each time step in the fit, with NaN for the rest; likewise."""
-    at, used = _Layout.of(spec), spec.timeline.used
-    states = np.full((len(used), at.size), np.nan)
-    states[:, at.now] = spec.logs
-    if spec.momentum and not spec.latent:  # the fit is conditioned on the first two observations
-        starts = np.setdiff1d(spec.timeline.rows - 1, spec.timeline.rows)
-        states[starts, at.before] = spec.logs[starts - 1]
-    return states[used]
-
-
-def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generator) -> Floats:
-    """A state at the start of a series, with its drift drawn anew."""
-    fresh, drift = state.copy(), _Layout.of(spec).drift
-    fresh[drift] = DRIFT_START * rng.standard_normal(drift.stop - drift.start)
-    return fresh
-
-
-def revised(spec: Specification, p: Parameters, states: Floats, log_factor: Floats) -> Floats:
-    """These states with each stock's biomass multiplied by a factor, and its last change as it was.
-
-    With a footprint, fishing is accounted for, so a smaller stock is also less productive: the drift
-    holds a share of the change.
-    """
-    at, moved = _Layout.of(spec), states.copy()
-    moved[:, : at.before.stop] += np.tile(log_factor, 2 if spec.momentum else 1)
-    if spec.drift and spec.footprints:
-        growth = log_factor - apply(p.B, np.broadcast_to(log_factor, p.D.shape))
-        moved[:, at.drift] += (
-            LASTING_REVISION * growth / np.where(p.drift_sd > 0, p.drift_sd, np.inf)
-        )
-    return moved
-
-
-def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floats]:
-    """Log biomass in these states, and its last change if the model has momentum."""
-    at = _Layout.of(spec)
-    now, before = states[:, at.now], states[:, at.before]
-    return now, now - before if spec.momentum else before
-
-
-def observed_state(spec: Specification, p: Parameters) -> State | None:
-    """The state after the last transition in the fit, if it is known without a filter."""
-    if spec.latent or (spec.drift and not p.drift.size):
-        return None
-    at, end = _Layout.of(spec), spec.timeline.rows[-1]
-    mean, covariance = np.zeros((p.size, at.size)), np.zeros((p.size, at.size, at.size))
-    mean[:, at.now] = spec.logs[end]
-    if spec.momentum:
-        mean[:, at.before] = spec.logs[end - 1]
-    if spec.drift:
-        mean[:, at.drift] = spec.drift_memory * p.drift / p.drift_sd
-        covariance[:, at.drift, at.drift] = (1 - spec.drift_memory**2) * np.eye(len(spec.stocks))
-    if spec.footprints or spec.predation:
-        mean += footprint_states(spec, p, -1)[:, 0]
-    return State(mean, covariance)
-
-
 def draws_per_block(spec: Specification) -> int:
     """How many draws' systems to hold at once, so that memory does not grow with the draws."""
-    size = _Layout.of(spec).size + spec.data.covariates.shape[1]
+    size = Layout.of(spec).size + spec.data.covariates.shape[1]
     return max(1, 200_000 // size**2)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ecobase.arrays import Floats, dense
 from ecomar.dynamics.filtering import Observations
-from ecomar.dynamics.system import first_state, observed_states, system_of, transition_of
+from ecomar.dynamics.states import first_state, observed_states
+from ecomar.dynamics.system import system_of, transition_of
 from ecomar.kernels.kalman import Filtered, run_filter
 from ecomar.model.design import Design
 from ecomar.model.specification import Specification

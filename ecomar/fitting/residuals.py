@@ -8,7 +8,7 @@ from ecobase import names
 from ecobase.arrays import Floats, Ints
 from ecobase.errors import ModelWarning, Notes
 from ecomar.dynamics.filtering import one_step_errors
-from ecomar.dynamics.system import lagged_regressors
+from ecomar.dynamics.states import lagged_regressors
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 

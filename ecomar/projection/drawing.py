@@ -11,7 +11,8 @@ from ecomar.data.time import ticks_from
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.present import last_observed, present_state
 from ecomar.dynamics.revision import AssessmentError
-from ecomar.dynamics.system import System, draws_per_block, future_system, revised
+from ecomar.dynamics.states import revised
+from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import apply, root
 from ecomar.kernels.stepping import by_runs
 from ecomar.model.parameters import Parameters

@@ -14,6 +14,7 @@ import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import adequacy
 from ecomar.dynamics import filtering, forecast, present, replication, system
+from ecomar.dynamics.states import first_state, with_fresh_drift
 from ecomar.estimators import posterior, stockwise
 from ecomar.estimators.choice import choose
 from ecomar.estimators.posterior import Target
@@ -62,7 +63,7 @@ def test_an_inexact_start_is_independent_of_the_shocks_that_follow():
 
 
 def test_a_series_starts_diffuse_with_its_usual_change_and_a_wide_drift():
-    state = system.first_state(spec_of(one_data(), momentum=True, drift=True))
+    state = first_state(spec_of(one_data(), momentum=True, drift=True))
     assert_allclose(state.mean, [LOGS.mean(), LOGS.mean(), 0])
     parts = np.array([[1, 0, 0], [1, -1, 0], [0, 0, 1]])
     expected = np.diag([10, np.mean(np.diff(LOGS) ** 2), 9])
@@ -71,7 +72,7 @@ def test_a_series_starts_diffuse_with_its_usual_change_and_a_wide_drift():
 
 def test_replicated_data_draw_the_first_drift_anew():
     spec = spec_of(one_data(), drift=True)
-    found = system.with_fresh_drift(spec, np.array([6.0, 0.5]), np.random.default_rng(0))
+    found = with_fresh_drift(spec, np.array([6.0, 0.5]), np.random.default_rng(0))
     assert_allclose(found, [6, 3 * np.random.default_rng(0).standard_normal()])
 
 
