@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import ecomar
 from ecomar.cli.app import app
 
-pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
+pytestmark = pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
 
 FLEETS = ["trawl", "net", "seine"]
 SPLIT = np.array([[0.7, 0.1], [0.25, 0.3], [0.05, 0.6]])  # of each stock's catch

@@ -71,8 +71,8 @@ def mixed_fisheries(
     return MixedFisheries(
         maximised,
         _by_stock(fishery, plans, catches, catch_sd),
-        pd.concat({n: _by_fleet(fishery, plans[n], catches[n]) for n in plans}, names=["scenario"]),
-        pd.concat({n: _by_both(fishery, catches[n]) for n in plans}, names=["scenario"]),
+        _stacked({n: _by_fleet(fishery, plans[n], catches[n]) for n in plans}),
+        _stacked({n: _by_both(fishery, catches[n]) for n in plans}),
         rows,
     )
 
@@ -126,7 +126,15 @@ def _by_stock(
         table = table.join(outcomes.xs(name, level="option")[["f", *_OUTCOMES]])
         risks = pd.DataFrame({"risk": plan.risk, "risk_limit": plan.limit}, fished, dtype=float)
         tables[name] = table.join(risks).iloc[fishery.listed]
-    return pd.concat(tables, names=["scenario"])
+    return _stacked(tables)
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """By scenario. Pandas warns at a look-up unless the index's codes rise with the rows."""
+    table = pd.concat(tables, names=["scenario"])
+    index = table.index
+    codes, levels = zip(*(index.get_level_values(n).factorize() for n in index.names), strict=True)
+    return table.set_axis(pd.MultiIndex(levels, codes, names=index.names))
 
 
 def _by_fleet(fishery: Fishery, plan: Plan, catches: Floats) -> pd.DataFrame:
