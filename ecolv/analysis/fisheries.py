@@ -17,6 +17,7 @@ from ecobase.results import Result
 from ecolv.analysis.over_replicates import for_each, quantiles
 from ecolv.analysis.presses import first_lost, fleet_thresholds, paths_of
 from ecolv.generators.conversion import from_ecopath
+from ecolv.kernels.pressing import Path
 from ecolv.model.community import Community, system_of
 from ecolv.model.ecopath import Ecopath
 from ecolv.model.system import System
@@ -105,11 +106,12 @@ def fisheries(
     budget = system.budget
     if budget is None or not budget.fishing.any():
         raise InputError("This Ecopath model has no catches. Add its landings, or use thresholds.")
-    own, drawn, sampling = _measures(floor, system, 0), None, given
+    paths = _paths(floor, system)
+    own, drawn, sampling = _measures(floor, system, paths), None, given
     if count and cv != 0:
         sampling = from_ecopath(model, count, cv=cv, vulnerability=vulnerability, seed=seed)
-        drawn = for_each(functools.partial(_measures, floor), sampling, executor, "Fisheries")
-    _note_unstable(system, floor, notes)
+        drawn = for_each(functools.partial(_replicate, floor), sampling, executor, "Fisheries")
+    _note_unstable(system, paths, notes)
     if cv == "pedigree" and drawn is not None and model.pedigree is None:
         notes.add(
             "The model has no pedigree, so the intervals assume a CV of 0.2 for every input.",
@@ -140,7 +142,15 @@ def fisheries(
     )
 
 
-def _measures(fraction: float, system: System, _: int) -> dict[str, Any]:
+def _paths(fraction: float, system: System) -> list[Path]:
+    return paths_of(system, np.eye(len(system.species)), fraction * system.equilibrium)
+
+
+def _replicate(fraction: float, system: System, _: int) -> dict[str, Any]:
+    return _measures(fraction, system, _paths(fraction, system))
+
+
+def _measures(fraction: float, system: System, paths: list[Path]) -> dict[str, Any]:
     from ecolv.kernels.arena import Arena
     from ecolv.kernels.yields import greatest_yield, trophic_impacts
 
@@ -149,7 +159,7 @@ def _measures(fraction: float, system: System, _: int) -> dict[str, Any]:
     assert budget is not None
     floor, presses = fraction * n, np.eye(len(n))
     found = fleet_thresholds(system, budget.fishing, floor)
-    present, paths = found["present_f"], paths_of(system, presses, floor)
+    present = found["present_f"]
     f = present + [path.threshold for path in paths]
     peaks = np.full((4, len(n)), np.nan)
     for j in np.flatnonzero(present).tolist():
@@ -170,12 +180,11 @@ def _measures(fraction: float, system: System, _: int) -> dict[str, Any]:
     }
 
 
-def _note_unstable(system: System, fraction: float, notes: Notes) -> None:
+def _note_unstable(system: System, paths: list[Path], notes: Notes) -> None:
     from ecolv.kernels.arena_paths import arena_stability_lost
 
-    presses = np.eye(len(system.species))
-    paths = zip(paths_of(system, presses, fraction * system.equilibrium), presses, strict=True)
-    if (turns := np.isfinite([arena_stability_lost(system.growth, *pair) for pair in paths])).any():
+    pairs = zip(paths, np.eye(len(paths)), strict=True)
+    if (turns := np.isfinite([arena_stability_lost(system.growth, *pair) for pair in pairs])).any():
         notes.add(
             f"The equilibrium turns unstable before the threshold of {system.named(turns)}, so a group "
             "can reach its floor sooner. The analysis of thresholds says where.",
