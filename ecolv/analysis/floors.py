@@ -11,6 +11,7 @@ from ecobase.errors import InputError
 from ecobase.spelling import arg, named
 from ecolv.model.by_species import by_species
 from ecolv.model.system import System
+from ecolv.text.floors import fall_to
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Floor:
                 f"{named('floor_fraction')} must be below 1, or every species is lost at the start."
             )
         return cls(None, default if fraction is None else float(fraction))
+
+    @property
+    def fall(self) -> str | None:
+        """The floor in words, or None if it is zero."""
+        return fall_to(self.fraction, self.absolute)
 
     def require_positive(self) -> Self:
         if not np.all(self.values(np.ones(1)) > 0):

@@ -61,6 +61,7 @@ class Removal(SpeciesResult):
     _lost: Bools
     _left_by_order: dict[str, Ints]
     _orders: Orders
+    _fall: str | None = None
 
     @property
     def lost(self) -> pd.DataFrame:
@@ -115,7 +116,12 @@ class Removal(SpeciesResult):
         return {**super().tables(), **{name: getattr(self, name) for name in extra}}
 
     def __repr__(self) -> str:
-        return removal_text(overview(self), self.lost, self.r50)
+        return removal_text(overview(self), self.lost, self.r50, self._fall)
+
+
+def removal_fall(found: Removal) -> str | None:
+    """The floor in words, if one was given."""
+    return found._fall
 
 
 @overload
@@ -177,9 +183,8 @@ def removal(  # type: ignore[misc]
     )
     _note_growing_alone(system_of(communities[0]), notes)
     limit = Floor.of(communities.species, floor, floor_fraction, 1e-6).require_positive()
-    analysis = functools.partial(
-        _removal, limit, floor is None and floor_fraction is None, chosen, seed
-    )
+    usual = floor is None and floor_fraction is None
+    analysis = functools.partial(_removal, limit, usual, chosen, seed)
     values = for_each(analysis, communities, executor, "Removals")
     _note_unsettled(int(values["unsettled"].sum()), notes)
     if exploded := int(values["exploded"].sum()):
@@ -193,8 +198,9 @@ def removal(  # type: ignore[misc]
         communities, values, _BY_SPECIES, ["cascade_probability"], flags=["cascade"]
     )
     left = {order: values[f"left_{order}"] for order in chosen.labels}
+    fall = None if usual else limit.fall
     return Removal(
-        communities, tuple(notes), measures, chosen.labels, seed, values["lost"], left, chosen
+        communities, tuple(notes), measures, chosen.labels, seed, values["lost"], left, chosen, fall
     )
 
 

@@ -130,7 +130,9 @@ class Thresholds(SpeciesResult):
         if self._fleets is not None:
             fished = self.table[self.table["present_f"] > 0]
             fishing = fishing_text(fished, _first_fishery(self), self.fleets, self._floor.fraction)
-        return thresholds_text(overview(self), self.lowered, self._turns_unstable, fishing)
+        return thresholds_text(
+            overview(self), self.lowered, self._turns_unstable, fishing, self._floor.fall
+        )
 
     @property
     def _turns_unstable(self) -> bool:

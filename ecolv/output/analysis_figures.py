@@ -11,8 +11,9 @@ from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, floor_of, press_of
 from ecolv.analysis.web_removal import WebRemoval
-from ecolv.output.wording import capitalised, fall_of, first_lost_label
+from ecolv.output.wording import capitalised, fall_of
 from ecolv.text.analyses import sweep_heading, sweep_measures
+from ecolv.text.floors import first_lost_label
 from ecolv.text.model import BY_LINK
 
 _LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}

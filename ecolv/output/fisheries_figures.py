@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
 from ecolv.analysis.fisheries import Fisheries
+from ecolv.output.wording import fall_of
 
 
 def fmsy_figure(found: Fisheries) -> Figure:
@@ -12,7 +13,7 @@ def fmsy_figure(found: Fisheries) -> Figure:
     table = found.groups[found.groups["present_f"] > 0]
     table = table.loc[(table["present_f"] / table["fmsy"]).sort_values(na_position="first").index]
     figure, (axis,) = panels(1, size=(8, 1.6 + 0.22 * len(table)))
-    rows, floor = np.arange(len(table)), found.settings["floor_fraction"]
+    rows, fall = np.arange(len(table)), fall_of(found)
     if "fmsy_lower" in table:
         axis.hlines(
             rows, table["fmsy_lower"], table["fmsy_upper"], BLUE, alpha=0.3, lw=4, label="5% to 95%"
@@ -20,7 +21,7 @@ def fmsy_figure(found: Fisheries) -> Figure:
     axis.plot(table["fmsy"], rows, "o", color=BLUE, label="FMSY")
     axis.plot(table["fmsy_alone"], rows, "o", color=GREY, mfc="none", label="FMSY with others held")
     axis.plot(table["present_f"], rows, "s", color=ORANGE, label="Present F")
-    axis.plot(table["f"], rows, "x", color=RED, label=f"A group falls to {floor:.0%}")
+    axis.plot(table["f"], rows, "x", color=RED, label=f"A group falls to {fall}")
     axis.set_yticks(rows, [literal(name) for name in table.index], fontsize=9)
     axis.set(xscale="log", xlabel="F", ylim=(-0.7, len(table) - 0.3))
     axis.grid(axis="y", color="0.93")

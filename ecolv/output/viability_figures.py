@@ -5,8 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ecobase.figures import BLUE, ORANGE, RED, legend_below, literal, panels
+from ecolv.output.wording import capitalised, fall_of
 from ecolv.stochastic.risk_curves import MODELS
 from ecolv.stochastic.viability import Viability
+from ecolv.text.floors import first_lost_label
 
 _LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
 _MOST_PANELS = 24
@@ -42,7 +44,7 @@ def curves_figure(found: Viability) -> Figure:
             ylim=(-0.03, 1.03),
         )
         axis.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.supylabel("Extinction risk", fontsize=10)
+    figure.supylabel(f"Risk of a fall to {fall_of(found)}", fontsize=10)
     legend_below(figure)
     return figure
 
@@ -55,6 +57,6 @@ def first_lost_figure(found: Viability) -> Figure:
         np.arange(shares.shape[1]), map(literal, shares.columns), rotation=45, ha="right"
     )
     axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
-    axis.set(xlabel="First species lost", ylabel="Target")
+    axis.set(xlabel=capitalised(first_lost_label(fall_of(found))), ylabel="Target")
     figure.colorbar(image, ax=axis, label="Share at the MEVP")
     return figure

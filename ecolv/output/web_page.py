@@ -34,10 +34,11 @@ from ecolv.output.wording import (
     capitalised,
     column_label,
     fall_of,
-    first_lost_label,
+    lost_with_label,
     threshold_label,
 )
 from ecolv.stochastic.viability import Viability, communities_of
+from ecolv.text.floors import first_lost_label
 
 _MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
 _TITLES = {
@@ -61,7 +62,6 @@ _NOTES = {
     "groups": "“Alone” means with the other species held at their present biomass.",
     "r50": "R50, the share removed when half the species are gone.",
     "keystone_ranks": "1 is the most important.",
-    "lost": "The share of replicates in which each row is lost when each column is removed.",
     "first_lost": "For each target, each species' share of the runs at the MEVP.",
 }
 _FOLDED = re.compile(
@@ -144,10 +144,10 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
         scale=scale,
         measure=capitalised(_node_label(view.column, fall)),
         fall=fall,
-        ringed=(first_lost_label(fall) if "first_lost" in view.table else "lost with it")
+        ringed=(first_lost_label(fall) if "first_lost" in view.table else lost_with_label(fall))
         if view.lost
         else None,
-        headlines=_headlines(core, fall),
+        headlines=_headlines(core),
         sections=sections,
         left_out=left_out,
         warnings=result.to_dict()["warnings"],
@@ -156,15 +156,10 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
     )
 
 
-def _headlines(result: Result, fall: str | None) -> list[str]:
+def _headlines(result: Result) -> list[str]:
     """The paragraphs of the printed answer, without its tables."""
     blocks = re.split(r"\n\n|\n(?=[\d,]+ runs of )", repr(result))
-    parts = [part for part in blocks if not re.search(r"^  -+", part, re.M)]
-    if not fall:
-        return parts
-    return [
-        re.sub(r"first\sspecies\slost", f"first species to fall to {fall}", part) for part in parts
-    ]
+    return [part for part in blocks if not re.search(r"^  -+", part, re.M)]
 
 
 def _colours(values: np.ndarray, low_matters: bool) -> tuple[list[str], dict[str, Any] | None]:
@@ -237,7 +232,11 @@ def _sections(
         each = {name: values.to_numpy()[:, None] for name, values in tables["overall"].items()}
         tables["overall"] = summarise(each, pd.RangeIndex(1))
     titles = {**_TITLES, "first_lost": capitalised(first_lost_label(fall))}
-    notes = dict(_NOTES)
+    fate = f"falls to {fall}" if fall else "is lost"
+    notes = {
+        **_NOTES,
+        "lost": f"The share of replicates in which each row {fate} when each column is removed.",
+    }
     if isinstance(result, Sweep):
         titles["sweep"] = f"The same by {column_label(str(result.table.index.name), fall)}"
         notes["sweep"] = _sweep_note(result)

@@ -2,28 +2,28 @@
 
 from ecobase.results import Result
 from ecolv.analysis.fisheries import Fisheries
+from ecolv.analysis.removal import Removal, removal_fall
 from ecolv.analysis.thresholds import Thresholds, floor_of
 from ecolv.stochastic.viability import Viability
+from ecolv.text.floors import fall_to, first_lost_label
 
 
 def fall_of(result: Result) -> str | None:
     """Where a species falls to when it is lost, such as ``"20%"``. None if it dies out."""
     if isinstance(result, Thresholds):
-        fraction, absolute = floor_of(result).fraction, floor_of(result).absolute
-    elif isinstance(result, Fisheries):
-        fraction, absolute = result.settings["floor_fraction"], None
-    elif isinstance(result, Viability):
+        return floor_of(result).fall
+    if isinstance(result, Removal):
+        return removal_fall(result)
+    if isinstance(result, Fisheries):
+        return fall_to(result.settings["floor_fraction"], None)
+    if isinstance(result, Viability):
         settings = result.to_dict()["settings"]
-        fraction, absolute = settings["floor_fraction"], settings["floor"]
-    else:
-        return None
-    if fraction:
-        return f"{100 * fraction:g}%"
-    return "its floor" if absolute is not None and any(absolute) else None
+        return fall_to(settings["floor_fraction"], settings["floor"])
+    return None
 
 
-def first_lost_label(fall: str | None) -> str:
-    return f"first to fall to {fall}" if fall else "first lost"
+def lost_with_label(fall: str | None) -> str:
+    return f"falling to {fall} without it" if fall else "lost with it"
 
 
 def threshold_label(fall: str | None) -> str:
@@ -47,6 +47,9 @@ def column_label(column: str, fall: str | None) -> str:
         else "share of functional extinctions",
         "non_target_share": "share where another is first",
         "secondary_share": "share where more follow",
+        "lost": "who falls" if fall else "lost",
+        "lost_with_it": lost_with_label(fall),
+        "secondary_extinctions": "others that fall" if fall else "secondary extinctions",
         "links": "links away",
         "present_f": "present F",
         "f": "F at the threshold",

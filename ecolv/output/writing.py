@@ -22,7 +22,7 @@ from ecolv.output.fisheries_figures import fmsy_figure, impacts_figure
 from ecolv.output.viability_figures import curves_figure, first_lost_figure
 from ecolv.output.web_figure import web_figure
 from ecolv.output.web_page import web_page
-from ecolv.output.wording import capitalised, fall_of, threshold_label
+from ecolv.output.wording import capitalised, column_label, fall_of, threshold_label
 from ecolv.stochastic.viability import Viability
 
 
@@ -69,8 +69,9 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
                 "half_life": analysis_figures.against_abundance(found, {"half_life": label}),
             }
         case Removal() as found:
+            label = capitalised(column_label("secondary_extinctions", fall_of(found)))
             made = {
-                **_web(found, "secondary_extinctions", "Secondary extinctions"),
+                **_web(found, "secondary_extinctions", label),
                 "quasi_collapse": analysis_figures.collapse_figure(found),
             }
             if found.orders:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.spelling import either
+from ecolv.text.floors import fall_to
 from ecolv.text.tables import show, with_interval
 
 _SWEPT_NAMES = ("fishery", "first_lost")
@@ -42,11 +43,13 @@ class Overview:
 
 
 def thresholds_text(
-    found: Overview, lowered: pd.DataFrame, turns_unstable: bool, fishing: str
+    found: Overview, lowered: pd.DataFrame, turns_unstable: bool, fishing: str, fall: str | None
 ) -> str:
+    first = "first to fall" if fall else "first lost"
+    which = f"to fall to {fall}" if fall else "lost"
     headings = {
         "mortality": "extra mortality",
-        "first_lost": "first lost",
+        "first_lost": first,
         "functional": "functional",
     }
     if found.replicates == 1:
@@ -59,12 +62,12 @@ def thresholds_text(
             headings["unstable_at"] = "unstable at"
     elif turns_unstable:
         headings["stable_before"] = "stable before"
-    cuts = {"mortality": "cut in mortality", "first_lost": "first lost"}
+    cuts = {"mortality": "cut in mortality", "first_lost": first}
     return text.blocks(
         found.heading,
         text.paragraph(
             f"Resilience is {found.measure('resilience')}. The share of thresholds at which "
-            "the first species lost is not the one pressed (a functional extinction) is "
+            f"the first species {which} is not the one pressed (a functional extinction) is "
             f"{found.measure('functional_share')}."
         ),
         fishing,
@@ -83,7 +86,7 @@ def fishing_text(
 
     ``floor`` is a share of the biomass, or 0 if it is not one.
     """
-    where = f"{floor:.0%} of its present biomass" if floor else "its floor"
+    where = f"{fall_to(floor, None)} of its present biomass" if floor else "its floor"
     groups = groups.sort_values("f_multiple")
     headline = f"No fishery on one group takes another group to {where} before its own."
     if first is not None:
@@ -189,11 +192,17 @@ def recovery_text(found: Overview) -> str:
     )
 
 
-def removal_text(found: Overview, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
+def removal_text(found: Overview, lost: pd.DataFrame, r50: pd.DataFrame, fall: str | None) -> str:
     probability = found.measure("cascade_probability")
     chance = f"A random removal loses further species with probability {probability}."
+    if fall:
+        where = fall if fall == "its floor" else f"{fall} of its equilibrium"
+        chance = text.paragraph(
+            f"A random removal takes another species to {where} with probability {probability}. "
+            "A species that falls so far is taken out of the model, though it need not die out."
+        )
     return text.blocks(
-        found.heading, chance, _removals(found.table, "secondary_extinctions", lost, r50)
+        found.heading, chance, _removals(found.table, "secondary_extinctions", lost, r50, fall)
     )
 
 
@@ -206,15 +215,17 @@ def web_removal_text(web: str, table: pd.DataFrame, lost: pd.DataFrame, r50: pd.
     )
 
 
-def _removals(table: pd.DataFrame, harm: str, lost: pd.DataFrame, r50: pd.DataFrame) -> str:
+def _removals(
+    table: pd.DataFrame, harm: str, lost: pd.DataFrame, r50: pd.DataFrame, fall: str | None = None
+) -> str:
     victims = {name: names.listing(shares.index[shares >= 0.5], 3) for name, shares in lost.items()}
     table = table.assign(victims=pd.Series(victims)).sort_values(
         harm, ascending=False, kind="stable"
     )
     headings = {
-        "secondary_extinctions": "secondary extinctions",
+        "secondary_extinctions": "others that fall" if fall else "secondary extinctions",
         "topological_extinctions": "topological",
-        "victims": "lost",
+        "victims": f"falling to {fall}" if fall else "lost",
     }
     parts = ["Single removals, most harmful first\n" + show(table, headings, 15)]
     if len(r50):

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ecobase import names, text
+from ecolv.text.floors import fall_to, first_lost_label
 from ecolv.text.model import dynamics_text
 from ecolv.text.tables import show, with_interval
 
@@ -16,8 +17,8 @@ def fisheries_text(
     fished = groups[groups["present_f"] > 0]
     fished = fished.loc[(fished["present_f"] / fished["fmsy"]).sort_values(ascending=False).index]
     fished = fished.drop(columns=["present_f_lower", "present_f_upper"], errors="ignore")
-    floor = f"{settings['floor_fraction']:.0%}"
-    falls = f"first to fall to {floor}"
+    floor = fall_to(settings["floor_fraction"], None)
+    falls = first_lost_label(floor)
     over, harmful = fished["present_f"] > fished["fmsy"], fished["f"] < fished["fmsy"]
     return text.blocks(
         text.paragraph(_opening(settings)),

@@ -19,7 +19,7 @@ def extinction_risk_text(
     low, high = map(text.percent, interval)
     return text.blocks(
         _experiment(subject, settings),
-        f"The risk of losing a species is {text.percent(risk)} ({low} to {high}).",
+        f"The risk that any species falls so far is {text.percent(risk)} ({low} to {high}).",
     )
 
 
@@ -30,18 +30,18 @@ def viability_text(
     losses = {
         "mevp_decrease": "MEVP decrease",
         "mvp_decrease": "MVP decrease",
-        "first_lost": "first lost",
+        "first_lost": "first to fall",
         "non_target_share": "another first",
         "secondary_share": "more follow",
     }
     title = text.paragraph(
-        f"The smallest populations with a {risk:.0%} risk of losing any species (MEVP), or of "
-        "losing the species in a model of it alone (MVP), with 90% Monte Carlo intervals"
+        f"The smallest populations with a {risk:.0%} risk that any species falls so far (MEVP), or "
+        "that the species does in a model of it alone (MVP), with 90% Monte Carlo intervals"
     )
     return text.blocks(
         _experiment(subject, settings),
         f"{title}\n{show(table, sizes)}",
-        "The mean decrease there, counting a lost target as 1, and who is lost at the MEVP\n"
+        "The mean decrease there, counting a target that falls so far as 1, and who falls at the MEVP\n"
         + show(table, losses),
     )
 
@@ -57,8 +57,8 @@ def _experiment(subject: str | None, settings: Mapping[str, Any]) -> str:
         f"{subject or 'A new community for each run.'}\n"
         f"{settings['runs']:,} runs of {settings['horizon']:,} steps; {noise}, autocorrelation "
         f"{settings['autocorrelation']:g} and correlation {settings['correlation']:g}.\n"
-        f"A species is lost at {floor}."
+        f"The limit is a species that falls to {floor}, which need not die out."
     )
     if settings["ramp"]:
-        story += f" Extra mortality builds up over {settings['ramp']:,} steps."
+        story += f"\nExtra mortality builds up over {settings['ramp']:,} steps."
     return story
