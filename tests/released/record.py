@@ -1,4 +1,4 @@
-"""Record the interface and seeded results of a release, for `test_released.py` to hold.
+"""Record the interface, seeded results and saved fits of a release, for `test_released.py` to hold.
 
     python tests/released/record.py CHECKOUT [FOLDER]
 
@@ -9,6 +9,7 @@ beside this file by default. Record each release once; never remake a record to 
 import argparse
 import json
 import os
+import shutil
 import sys
 import tempfile
 import warnings
@@ -18,7 +19,7 @@ PACKAGES = ("ecomar", "ecolv")
 
 
 def record(folder):
-    from released import commands, python_api
+    from released import commands, python_api, saved_fits
 
     interface = {
         "python": {package: python_api.describe_package(package) for package in PACKAGES},
@@ -26,12 +27,13 @@ def record(folder):
         "example_files": commands.example_files(folder / "example"),
         "outputs": {},
     }
+    (folder / "fits").mkdir()
     numbers = {}
     for case in commands.CASES:
         answer, files = commands.run_case(case, folder)
         interface["outputs"][case] = {"keys": commands.keys(answer), "files": files}
         numbers[case] = commands.select_numbers(answer)
-    return {"interface": interface, "numbers": numbers}
+    return {"interface": interface, "numbers": numbers, "fits": saved_fits.record(folder / "fits")}
 
 
 def main():
@@ -54,7 +56,7 @@ def main():
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     with tempfile.TemporaryDirectory() as scratch:
         recorded = record(Path(scratch))
-    out.mkdir(parents=True)
+        shutil.copytree(Path(scratch) / "fits", out)
     for name, content in recorded.items():
         (out / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 

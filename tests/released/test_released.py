@@ -8,12 +8,16 @@ import json
 from pathlib import Path
 
 import pytest
-from released import commands, python_api
+from released import commands, python_api, saved_fits
+
+import ecomar
 
 ROUND_OFF = {"rel": 1e-6, "abs": 1e-10}
 STOPPING_ERROR = {"rel": 1e-3, "abs": 1e-6}
 # Defaults that the command fills in itself, as new kinds of input have their own.
 SET_LATER = {("mevp", "--horizon"): "value, default 5000"}
+# The limit on risk and the random numbers of the advice have changed since; see docs/upgrading.md.
+CORRECTED = {("0.2.0", "advise")}
 OPTIMISED_CASES = ("assess ml", "box", "optimum")
 
 
@@ -25,6 +29,8 @@ def load(name):
 
 INTERFACES = load("interface")
 NUMBERS = load("numbers")
+FITS = load("fits")
+SAVED = [(version, name) for version, found in FITS.items() for name in found]
 PACKAGES = [(version, name) for version, found in INTERFACES.items() for name in found["python"]]
 CASES = [(version, case) for version, found in NUMBERS.items() for case in found]
 describe_package = functools.cache(python_api.describe_package)
@@ -108,6 +114,31 @@ def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
         if current.get(path) != expected:
             problems.append(f"{path} is {current.get(path)}, and was {value}")
     assert not problems, "\n".join(problems)
+
+
+def saved(version, name):
+    return ecomar.load_fit(Path(__file__).parent / version / f"{name}.nc")
+
+
+def changes(released, current):
+    return {
+        path: (value, current.get(path))
+        for path, value in released.items()
+        if current.get(path)
+        != (pytest.approx(value, **ROUND_OFF) if isinstance(value, float) else value)
+    }
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_a_saved_fit_opens_whole(version, name):
+    assert not changes(FITS[version][name]["contents"], saved_fits.contents(saved(version, name)))
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_a_saved_fit_gives_the_answers_of_its_release(version, name):
+    released = FITS[version][name]["answers"]
+    held = {k: v for k, v in released.items() if (version, k.split("/")[0]) not in CORRECTED}
+    assert not changes(held, saved_fits.answers(saved(version, name)))
 
 
 @pytest.mark.parametrize(
