@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
+from fleeted import FIT, LAST_CATCH, PRESENT_F, PRICES, SPLIT, advised, table, with_crab
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from typer.testing import CliRunner
@@ -16,26 +17,6 @@ import ecomar
 from ecomar.cli.app import app
 
 pytestmark = pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
-
-FLEETS = ["trawl", "net", "seine"]
-SPLIT = np.array([[0.7, 0.1], [0.25, 0.3], [0.05, 0.6]])  # of each stock's catch
-PRICES = np.array([[5.0, 1.0], [8.0, 1.5], [4.0, 2.0]])
-FIT = plain.known()
-PRESENT_F, LAST_CATCH = (
-    table.iloc[-1].to_numpy() for table in (FIT.model.data.f, FIT.model.data.catch)
-)
-
-
-def table(**columns):
-    index = pd.MultiIndex.from_product([FLEETS, ["a", "b"]], names=["fleet", "stock"])
-    given = {"catch": SPLIT * LAST_CATCH, **columns}
-    return pd.DataFrame(
-        {name: np.ravel(values) for name, values in given.items()}, index
-    ).reset_index()
-
-
-def advised(fleets, fit=FIT, **options):
-    return ecomar.advise(fit, fleets=fleets, runs=500, seed=1, **options)
 
 
 def catches(found, effort, split=SPLIT):
@@ -87,13 +68,6 @@ def test_the_present_effort_and_a_stocks_own_scenario_are_rows_of_the_options():
         found.options.loc[("a", "advice"), ["f", "catch"]],
     )
     assert scenarios.loc[("a quota", "a"), "over_advice"] == pytest.approx(0, abs=1e-6)
-
-
-def with_crab(**columns):
-    crab = pd.DataFrame(
-        {"fleet": ["net"], "stock": "crab", "catch": 100.0, "price": 3.0, **columns}
-    )
-    return pd.concat([table(price=PRICES), crab])
 
 
 def test_a_stock_without_a_series_chokes_a_fleet_unless_it_is_not_limiting():
