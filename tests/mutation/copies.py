@@ -48,7 +48,8 @@ class Copy:
         git(root, "checkout", "--quiet", "--force", "--detach", head)
         self.commit = [int(git(root, "rev-list", "--count", head)), head]  # sorts by age
         if fresh:
-            self._borrow_cache(origin)
+            first = root.with_name("0")
+            self._borrow_cache(origin if root == first else first)
 
     def _cache(self, root=None):
         root = root or self.root
