@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from ecobase import checks, names
 from ecobase.spelling import arg
 from ecobase.tables import Table
+from ecomar.readers.headings import is_ratio, is_relative_f, split_unit
 
 REFERENCE_POINTS = ("blim", "bpa", "fmsy", "btrigger")
 SPREADS = ("cv", "se")
@@ -51,6 +53,33 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "fmsy": ("fmsy",),
     "btrigger": ("btrigger", "msybtrigger"),
 }  # fmt: skip
+# The names that some programs and reports use. They count only where none of those above is there.
+_LESS_USUAL: dict[str, tuple[str, ...]] = {
+    "f": (
+        "freport",
+        "ffull",
+        "fapex",
+        "fapical",
+        "apicalf",
+        "favg",
+        "fmean",
+        "ftot",
+        "ftotal",
+        "totalf",
+    ),
+    "catch": (
+        "totalcatch",
+        "totalcatches",
+        "catchtotal",
+        "totalremovals",
+        "removals",
+        "totalyield",
+    ),
+    "landings": ("totallandings",),
+    "year": ("fishingyear", "fishyear", "fishingseason"),
+}
+_WEIGHTS = ("biomass", "catch", "landings", "total")
+BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discards
 
 
 class Columns:
@@ -62,6 +91,7 @@ class Columns:
             for role, column in (named or {}).items()
         }
         self.expected = {alias for aliases in ALIASES.values() for alias in aliases}
+        self.expected |= {alias for aliases in _LESS_USUAL.values() for alias in aliases}
         self.expected |= {names.column_key(column) for column in self.named.values()}
         self._found: set[str] = set()
 
@@ -71,8 +101,7 @@ class Columns:
         if role in self.named and names.key(self.named[role]) in header:
             self._found.add(role)
             return table.named(self.named[role])
-        with_ages = [name for name in table.header if role == "f" and is_f_at_ages(name)]
-        column = table.find([*ALIASES[role], *with_ages[: len(with_ages) == 1]])
+        column = _usual_column(table, role)
         taken = {names.key(name) for name in self.named.values()}
         if column is None or header[column] in taken:
             return None
@@ -102,10 +131,48 @@ class Columns:
             table.named(self.named[role])
 
 
+def _usual_column(table: Table, role: str) -> int | None:
+    """An absolute F is preferred to a relative one, whatever their names."""
+    if role == "f" and any(map(is_relative_f, table.header)):
+        absolute = ["" if is_relative_f(name) else name for name in table.header]
+        if (column := _usual_column(replace(table, header=absolute), role)) is not None:
+            return column
+    if (column := table.find(ALIASES[role])) is not None:
+        return column
+    if role == "year" and any(table.find(ALIASES[other]) is not None for other in TIME_ROLES):
+        return None
+    ranks = {c: rank for c, name in enumerate(table.header) if (rank := _rank(name, role))}
+    if list(ranks.values()).count(1) > 1:  # of several Fs at ages, none is the stock's
+        ranks = {c: rank for c, rank in ranks.items() if rank > 1}
+    best = [c for c, rank in ranks.items() if rank == min(ranks.values())]
+    return best[0] if len(best) == 1 else None
+
+
+def _rank(heading: str, role: str) -> int | None:
+    """Among the names that are not simply aliases, 1 for the preferred one."""
+    if role == "f" and is_f_at_ages(heading):
+        return 1
+    key, unit = split_unit(heading) if role in _WEIGHTS else (names.column_key(heading), None)
+    known = [*ALIASES[role], *_LESS_USUAL.get(role, ())]
+    if role == "landings" and unit:
+        known.append(BAM_LANDINGS)
+    if key in known:
+        return 2 + known.index(key)
+    return 2 + len(known) if is_ratio(heading, role) else None
+
+
+def is_name_of(heading: str, role: str) -> bool:
+    return _rank(heading, role) is not None
+
+
 def is_f_at_ages(name: str) -> bool:
-    """As Fbar4-6, and unlike the reference points F0.1, F40 and F35%."""
+    """As Fbar4-6 and F ages 1-2, and unlike the reference points F0.1, F40 and F35%."""
     is_point = re.fullmatch(r"f ?(0[. ]?1|\d0|\d+ ?%)", names.key(name))
-    return not is_point and bool(re.fullmatch(r"f(bar)?\d\d+", names.column_key(name)))
+    key = names.column_key(name)
+    ranged = re.search(r"\d\D+\d", name) and re.fullmatch(
+        r"(f|fbar|meanf|fmean|favg)(ages?)?\d+(to)?\d+", key
+    )
+    return not is_point and bool(ranged or re.fullmatch(r"f(bar)?\d\d+", key))
 
 
 def note_no_f(table: Table, biomass: int, used: Collection[int]) -> None:

@@ -14,6 +14,7 @@ from ecomar.readers.columns import Columns
 from ecomar.readers.dates import MONTHS
 from ecomar.readers.layouts import climate
 from ecomar.readers.series import StockTable
+from ecomar.readers.summary_rows import without_summaries
 from ecomar.readers.times import read_times, refuse_repeats
 
 MAX_COVARIATES = 40
@@ -22,11 +23,12 @@ MAX_COVARIATES = 40
 def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Table:
     if Document.can_hold(source):
         document = open_document(source, columns.expected, options)
-        return climate.read(document, options) or document.table(columns.expected, options)
+        index = climate.read(document, options)
+        return index or without_summaries(document.table(columns.expected, options), columns)
     table = read_table(source, "covariates", columns.expected, options)
     rows: list[Any] = [table.header, *map(list, zip(*table.columns, strict=True))]
     document = Document(table.name, table.digest, given_rows=list(enumerate(rows)))
-    return climate.read(document, options) or table
+    return climate.read(document, options) or without_summaries(table, columns)
 
 
 def on_time_step(

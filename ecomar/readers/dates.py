@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase.tables import Table
 from ecobase.tables.table import STRAY_ROWS
+from ecomar.readers.fishing_years import holds_fishing_years
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ISO = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?(?:[ T]\d\d?:.*)?")
@@ -17,9 +18,10 @@ _WORDED = ("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"
 
 def holds_dates(table: Table, column: int) -> bool:
     cell = table.columns[column][0]
-    return isinstance(cell, dt.date | pd.Period) or bool(
-        re.search(r"\w[-/ .]\w+[-/ .]|\d-\d", str(cell))
-    )
+    if isinstance(cell, dt.date | pd.Period):
+        return True
+    is_date = re.search(r"\w[-/ .]\w+[-/ .]|\d-\d", str(cell))
+    return bool(is_date) and not holds_fishing_years(table, column)
 
 
 def read_dates(table: Table, column: int) -> list[dt.date]:

@@ -11,7 +11,8 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
-from ecomar.readers.columns import SPREADS
+from ecomar.readers.columns import BAM_LANDINGS, SPREADS
+from ecomar.readers.headings import split_unit
 from ecomar.readers.series import Cells
 
 
@@ -106,9 +107,14 @@ def _years(cells: Cells | None) -> int:
 def _discards(landings: Cells) -> Floats | float:
     """NaN where they are not known as a number. Only a long table has them."""
     table = landings.table
-    if names.column_key(table.header[landings.column]) == "landings":
+    key, unit = split_unit(table.header[landings.column])
+    wanted = {"landings": "discards", "totallandings": "totaldiscards", BAM_LANDINGS: "totald"}
+    found = [
+        c for c, name in enumerate(table.header) if split_unit(name) == (wanted.get(key), unit)
+    ]
+    if len(found) == 1:
         with suppress(InputError):
-            values = table.take(landings.rows).numbers(table.require(["discards"], "discards"))
+            values = table.take(landings.rows).numbers(found[0])
             return np.where(values >= 0, values, np.nan)
     return np.nan
 

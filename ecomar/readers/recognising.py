@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from ecobase.tables import FileOptions, Table
+from ecomar.readers import unused
+from ecomar.readers.descriptions import described
 from ecomar.readers.ecosystems import one_ecosystem
 from ecomar.readers.layouts import (
     central,
@@ -19,19 +21,11 @@ from ecomar.readers.layouts import (
 )
 from ecomar.readers.layouts.request import Request
 from ecomar.readers.opening import open_stocks
+from ecomar.readers.summary_rows import without_summaries
 
 # Each sees what those before it have made.
-_LAYOUTS = (
-    stock_synthesis,
-    stock_smart,
-    ram_legacy,
-    years_across,
-    pivoted,
-    row_names,
-    central,
-    intervals,
-    sag,
-)
+_EXPORTS = (stock_synthesis, stock_smart, ram_legacy)
+_LAYOUTS = (years_across, pivoted, row_names, central, intervals)
 
 
 def plain_stocks(
@@ -40,19 +34,25 @@ def plain_stocks(
     """As a long or wide table that the general reader takes."""
     if (several := several_files.listed(source)) is None:
         table = open_stocks(source, request, options)
-        return _converted(table if ecosystem is None else one_ecosystem(table, ecosystem), request)
+        table = _plain(table if ecosystem is None else one_ecosystem(table, ecosystem), request)
+        return _converted(table, request, [sag])
     whole = Request(request.columns)  # the stocks asked for may be in another file
-    tables = [
-        (name, _converted(open_stocks(one, whole, options), whole, _LAYOUTS[:-1]))
-        for name, one in several
-    ]
+    tables = [(name, _plain(open_stocks(one, whole, options), whole)) for name, one in several]
     table = several_files.joined(tables, request.columns)
+    for _, own in tables:
+        if "biomass" in (found := unused.measures_in(own, request.columns)):
+            unused.note_long(own, request.columns, found)
     return _converted(
         table if ecosystem is None else one_ecosystem(table, ecosystem), request, [sag]
     )
 
 
-def _converted(table: Table, request: Request, layouts: Any = _LAYOUTS) -> Table:
+def _plain(table: Table, request: Request) -> Table:
+    table = without_summaries(_converted(table, request, _EXPORTS), request.columns)
+    return described(_converted(table, request, _LAYOUTS), request)
+
+
+def _converted(table: Table, request: Request, layouts: Any) -> Table:
     for layout in layouts:
         if (plain := layout.convert(table, request)) is not None:
             table = replace(plain, layout="; ".join(filter(None, [table.layout, layout.NAME])))

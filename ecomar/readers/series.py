@@ -15,17 +15,16 @@ from ecobase.arrays import Floats, Ints
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.readers import assessments
+from ecomar.readers import assessments, unused
 from ecomar.readers.columns import (
     ALIASES,
-    MEASURES,
     REFERENCE_POINTS,
     SPREADS,
     Columns,
     choose_stocks,
     note_no_f,
 )
-from ecomar.readers.layouts import intervals
+from ecomar.readers.layouts import intervals, several_files
 from ecomar.readers.times import Times, read_times, refuse_repeats, regular_grid
 from ecomar.readers.wide import wide_columns
 
@@ -126,13 +125,16 @@ def _long_columns(
     table: Table, columns: Columns, times: Times, skip: Sequence[str]
 ) -> dict[str, int]:
     columns.require(table, "biomass")
-    found = {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
+    found = unused.measures_in(table, columns)
     if table.find([intervals.DEFINITION]) is None:  # they were found unfit, or have been averaged
         found = {measure: c for measure, c in found.items() if measure not in SPREADS}
     if names.column_key(table.header[found["biomass"]]) in ALIASES["total"]:
         found["total"] = found["biomass"]
+    used = {*times.used, *map(table.named, skip)}
     if "f" not in found:
-        note_no_f(table, found["biomass"], {*times.used, *found.values(), *map(table.named, skip)})
+        note_no_f(table, found["biomass"], {*used, *found.values()})
+    if not table.layout.startswith(several_files.NAME):  # each of those has had its own warnings
+        unused.note_long(table, columns, found, used)
     return found
 
 

@@ -16,6 +16,7 @@ from ecobase.tables.numbers import is_number
 from ecomar.data.time import FREQUENCY, PER_YEAR, time_index
 from ecomar.readers.columns import TIME_ROLES, Columns
 from ecomar.readers.dates import MONTHS, holds_dates, read_dates
+from ecomar.readers.fishing_years import as_first_years, holds_fishing_years
 
 MAX_TIME_STEPS = 100_000
 
@@ -49,6 +50,9 @@ def read_times(
 ) -> Times:
     """``groups`` are the stocks of a long table; ``like`` is the unit of the table to align to."""
     found = {role: c for role in TIME_ROLES if (c := columns.find(table, role)) is not None}
+    first = next((role for role in ("year", "date", "step") if role in found), None)
+    if first is not None and holds_fishing_years(table, found[first]):
+        table, found = _by_fishing_year(table, found, first, groups)
     if "month" in found and found.keys().isdisjoint({"year", "date", "step"}):
         found["step"] = found.pop(
             "month"
@@ -132,6 +136,23 @@ def regular_grid(table: Table, times: Times) -> pd.Index:
             "longer steps."
         )
     return time_index(times.unit, np.arange(ticks[0], ticks[-1] + 1, stride))
+
+
+def _by_fishing_year(
+    table: Table, found: dict[str, int], role: str, groups: Sequence[str] | None
+) -> tuple[Table, dict[str, int]]:
+    """The table and its columns of time, with the fishing years as a plain column of years."""
+    column = found[role]
+    table = as_first_years(table, column)
+    several = _first_repeat(_whole(table, column, "a year"), groups) is not None
+    if several and (parts := sorted(found.keys() & PER_YEAR.keys())):
+        raise table.error(
+            f"fishing years do not tell in which calendar year each {parts[0]} lies. Give calendar "
+            "years, or dates.",
+            None,
+            column,
+        )
+    return table, {**{r: c for r, c in found.items() if r != role}, "year": column}
 
 
 def _could_be_time(table: Table, column: int) -> bool:

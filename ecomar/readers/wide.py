@@ -1,5 +1,6 @@
 """Which column of a wide table holds what."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -13,8 +14,14 @@ from ecomar.readers.columns import (
     SPREADS,
     Columns,
     choose_stocks,
+    is_name_of,
 )
+from ecomar.readers.headings import is_ratio, split_unit
+from ecomar.readers.spreads import BOUNDS, spread_in, spread_of
 from ecomar.readers.times import Times
+from ecomar.readers.unused import note_wide, resembles
+
+_NAMED = ("low", "high", "total", *(measure for measure in MEASURES if measure not in SPREADS))
 
 
 def wide_columns(
@@ -38,13 +45,16 @@ def wide_columns(
         if measure in place or {measure, *place} >= {"", "biomass"}:
             raise table.error(f"{stock} has two such columns. Rename or delete one.", None, column)
         place[measure] = column
+    _attach_strays(table, places, stocks)
     known = list(places)
     offered = known if stocks is not None else _without_bystanders(table, places)
     places = {stock: places[stock] for stock in choose_stocks(stocks, offered, table)}
     for stock, place in places.items():
         if "" in place:
             place["biomass"] = place.pop("")
-        a_measure = any(names.column_key(stock) in ALIASES[measure] for measure in MEASURES)
+        a_measure = any(
+            _is_alias(stock, m) or _is_other_name(stock, m) or is_ratio(stock, m) for m in _NAMED
+        )
         if "biomass" not in place or (a_measure and stocks is None):
             raise table.error(
                 "it is unclear which stock this column belongs to. Name columns like 'cod_ssb' "
@@ -53,6 +63,49 @@ def wide_columns(
                 next(iter(place.values())),
             )
     return places, known
+
+
+def _attach_strays(
+    table: Table, places: dict[str, dict[str, int]], stocks: Sequence[str] | None
+) -> None:
+    """A column such as ``cod_lo`` or ``cod_cv``, beside those of cod, is no stock of its own."""
+    asked = set(map(names.key, stocks or ()))
+    owners = [stock for stock, place in places.items() if place.keys() & {"", "biomass"}]
+    strays: dict[str, list[str]] = {}
+    for name, place in list(places.items()):
+        if len(place) > 1 or names.key(name) in asked:
+            continue
+        (column,) = place.values()
+        stock, rest = _owner(table.header[column], [s for s in owners if s != name and s in places])
+        spread = spread_of("ssb", rest) or spread_of("biomass", rest) or spread_in(rest)
+        if spread and spread.kind not in BOUNDS and spread.number:
+            continue  # as in 'cod SD 22', for a subdivision
+        is_measure = spread or resembles(rest) not in (None, "interval")
+        if stock is None or table.is_text(column) or not is_measure:
+            continue
+        del places[name]
+        is_bound = spread and spread.kind in BOUNDS and spread.number in (None, 95, 2.5, 97.5)
+        if spread and is_bound and spread.kind not in places[stock]:
+            places[stock][spread.kind] = column
+        else:
+            strays.setdefault(stock, []).append(table.header[column])
+    for stock in (stock for stock in owners if stock in places):
+        bounds = [bound for bound in BOUNDS if bound in places[stock]]
+        if len(bounds) == 1:
+            strays.setdefault(stock, []).append(table.header[places[stock].pop(bounds[0])])
+    strays = {s: own for s, own in strays.items() if not asked or names.key(s) in asked}
+    if strays:
+        note_wide(table, [name for own in strays.values() for name in own], next(iter(strays)))
+
+
+def _owner(heading: str, stocks: Sequence[str]) -> tuple[str | None, str]:
+    """The stock whose name starts or ends this heading, and the rest of the heading."""
+    for stock in sorted(stocks, key=len, reverse=True):
+        name = re.escape(names.key(stock))
+        for pattern in (rf"{name}[ .:(-]+(.+?)", rf"(.+?)[ .:(-]+{name}\)?"):
+            if match := re.fullmatch(pattern, names.key(heading)):
+                return stock, match[1]
+    return None, heading
 
 
 def _without_bystanders(table: Table, places: dict[str, dict[str, int]]) -> list[str]:
@@ -93,11 +146,21 @@ def _split(column: str, header: list[str]) -> tuple[str, str]:
     if bare[:1] in "Ff" and names.key(bare[1:]) in map(names.key, filter(None, header)):
         return names.clean(bare[1:].replace("_", " ", bare[1:2] == "_")), "f"  # as Fcod, beside cod
     cuts = list(re.finditer(r"[ _.:(-]+", bare))
-    for measure in ("low", "high", "total", *(m for m in MEASURES if m not in SPREADS)):
-        for cut in cuts:
+    for fits in (_is_alias, _is_other_name):
+        for measure, cut in itertools.product(_NAMED, cuts):
             before, after = bare[: cut.start()], bare[cut.end() :]
-            if before and names.column_key(after) in ALIASES[measure]:
+            if before and fits(after, measure):
                 return before, measure
-            if after and names.column_key(before) in ALIASES[measure] and bare[:3] != "F. ":
+            if after and fits(before, measure) and bare[:3] != "F. ":
                 return after.removesuffix(")") if "(" in cut[0] else after, measure
     return column, ""
+
+
+def _is_alias(words: str, measure: str) -> bool:
+    return names.column_key(words) in ALIASES[measure]
+
+
+def _is_other_name(words: str, measure: str) -> bool:
+    """Only a long table can say that a series is relative, or has a unit without brackets."""
+    plain = not is_ratio(words, measure) and split_unit(words)[1] is None
+    return plain and is_name_of(words, measure) and not re.fullmatch(r"(?i)f\W?\d\d+", words)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ecobase import names
 from ecobase.tables import Table
+from ecomar.readers.layouts import intervals
 from ecomar.readers.layouts.request import Request
 from ecomar.readers.spreads import BOUNDS, spread_in
 
@@ -38,7 +39,7 @@ def convert(table: Table, request: Request) -> Table | None:
         if any(names.key(stock) == names.key(header[centres[0]]) for stock in request.stocks or ()):
             return None  # asked for as a stock of a wide table
         biomass = centres[0]
-        if keys.count(keys[biomass]) > 1:
+        if sum(bool(re.fullmatch(rf"{keys[biomass]}\d?", key)) for key in keys) > 1:
             raise table.error(
                 f"several columns are called '{header[biomass]}'. Call the one of biomass 'ssb'."
             )
@@ -57,4 +58,5 @@ def convert(table: Table, request: Request) -> Table | None:
         for column in spreads:
             if not columns.is_named(header[column]):
                 header[column] = f"{names.column_key(header[biomass])} {header[column]}"
-    return replace(table, header=header)
+    table = replace(table, header=header)
+    return intervals.convert(table, request) or table

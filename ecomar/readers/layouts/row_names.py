@@ -5,6 +5,7 @@ from dataclasses import replace
 from ecobase import names
 from ecobase.tables import Table
 from ecomar.readers.columns import TIME_ROLES
+from ecomar.readers.fishing_years import holds_fishing_years
 from ecomar.readers.layouts.request import Request, as_year
 
 NAME = "a table with years as row names"
@@ -14,6 +15,6 @@ def convert(table: Table, request: Request) -> Table | None:
     unnamed = names.column_key(table.header[0]) in ("", "x", "unnamed0", "1", "rownames")
     if not unnamed or any(request.columns.find(table, role) is not None for role in TIME_ROLES):
         return None
-    if as_year(table.columns[0][0]) is None:
+    if as_year(table.columns[0][0]) is None and not holds_fishing_years(table, 0):
         return None
     return replace(table, header=["year", *table.header[1:]])

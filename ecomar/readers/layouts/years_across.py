@@ -1,5 +1,6 @@
 """A column for each year, and a row for each stock or series."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,16 +11,23 @@ from ecobase.tables import Document, Table
 from ecobase.tables.layout import is_blank
 from ecobase.tables.numbers import is_number
 from ecomar.readers.columns import REFERENCE_POINTS, TIME_ROLES
+from ecomar.readers.fishing_years import first_year, note_years
 from ecomar.readers.layouts.request import Request, as_year
+from ecomar.readers.summary_rows import is_summary, note_skipped
 
 NAME = "a table with years across the columns"
 _FEWEST = 5
+_MONTH = re.compile(r"X?\d{4}[-/_.](0[1-9]|1[0-2])")
+
+
+def _year(heading: object) -> int | None:
+    return as_year(heading) or first_year(heading)
 
 
 def prepare(document: Document) -> Document:
     """A header of years would be taken for data, unless they are written as names."""
     for at, (number, cells) in enumerate(document.rows[:50]):
-        years = [year for cell in cells if (year := as_year(cell))]
+        years = [year for cell in cells if (year := _year(cell))]
         if (
             len(years) >= _FEWEST
             and len(years) >= sum(map(is_number, cells))
@@ -39,10 +47,14 @@ def prepare(document: Document) -> Document:
 
 
 def convert(table: Table, request: Request) -> Table | None:
-    years = {c: year for c, name in enumerate(table.header) if (year := as_year(name))}
+    years = {c: year for c, name in enumerate(table.header) if (year := _year(name))}
     timed = [c for role in TIME_ROLES if (c := request.columns.find(table, role)) is not None]
     if len(years) < _FEWEST or not all(map(table.is_text, timed)):
         return None
+    if any(_MONTH.fullmatch(name) and not _year(name) for name in table.header):
+        return None  # 2001-02 is then a month too
+    if spans := {year: table.header[c] for c, year in years.items() if first_year(table.header[c])}:
+        note_years(table, spans)
     rest = [c for c in range(len(table.header)) if c not in years and not table.is_empty(c)]
     points = {p: c for p in REFERENCE_POINTS if (c := request.columns.find(table, p)) is not None}
     worded = [c for c in rest if table.is_text(c) and "unit" not in names.key(table.header[c])][:2]
@@ -52,6 +64,7 @@ def convert(table: Table, request: Request) -> Table | None:
         table.header[c] for c in rest if c not in (*worded, *points.values()) and table.header[c]
     ]:
         table.notes.add(f"{table.name}: these columns were not used: {names.listing(unused)}.")
+    table = _without_totals(table, worded[0], request)
     parts = [table.labels(c) for c in worded]
     labels = names.unique(map("_".join, zip(*parts, strict=True)), "row", table.name)
     marked = replace(table, decimal=table.decimal or table.proven_mark)
@@ -69,3 +82,14 @@ def convert(table: Table, request: Request) -> Table | None:
         row_numbers=list(years.values()),
         row_word="year",
     )
+
+
+def _without_totals(table: Table, column: int, request: Request) -> Table:
+    """Those of the last rows, unless the stocks were chosen."""
+    labels, end = table.labels(column), len(table)
+    while end and is_summary(labels[end - 1]):
+        end -= 1
+    if request.stocks is not None or end in (0, len(table)):
+        return table
+    note_skipped(table, {row: labels[row] for row in range(end, len(table))})
+    return table.take(range(end))

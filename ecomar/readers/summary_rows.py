@@ -1,0 +1,44 @@
+"""Rows of means or totals, which reports put below a table of years."""
+
+import re
+
+from ecobase import names
+from ecobase.tables import Table
+from ecobase.tables.numbers import is_missing, is_number
+from ecomar.readers.columns import TIME_ROLES, Columns
+
+_WORDS = r"((geo|arith)?means?|averages?|avg|median|totals?|sum|min(imum)?|max(imum)?|[ag]m|sd)"
+_SUMMARY = re.compile(rf"(?<![a-z]){_WORDS}(?![a-z])")
+
+
+def is_summary(label: object) -> bool:
+    """Whether a name is no more than such a word, unlike 'Total cod'."""
+    return bool(re.fullmatch(rf"(grand )?{_WORDS}", names.key(label)))
+
+
+def without_summaries(table: Table, columns: Columns) -> Table:
+    """Such a row says so where its time should be, or has no time and says so in another cell."""
+    found = (columns.find(table, role) for role in TIME_ROLES)
+    time = next((column for column in found if column is not None), 0)
+    times = table.columns[time]
+    labels = {row: label for row in range(len(table)) if (label := _label(table, row, time))}
+    timed = sum(bool(re.search(r"\d", str(times[r]))) for r in range(len(table)) if r not in labels)
+    if not labels or timed <= len(table) / 2:
+        return table
+    note_skipped(table, labels)
+    return table.take(row for row in range(len(table)) if row not in labels)
+
+
+def _label(table: Table, row: int, time: int) -> str | None:
+    own = table.columns[time][row]
+    if not is_missing(own) and not _SUMMARY.search(names.key(own)):
+        return None
+    cells = [column[row] for column in table.columns]
+    if not any(map(is_number, cells)):  # a second row of headings, perhaps with units
+        return None
+    return next((names.clean(c) for c in (own, *cells) if _SUMMARY.search(names.key(c))), None)
+
+
+def note_skipped(table: Table, labels: dict[int, str]) -> None:
+    rows = names.listing(f"row {table.row_numbers[r]} ('{label}')" for r, label in labels.items())
+    table.notes.add(f"{table.name}: means and totals are not data, so this was skipped: {rows}.")
