@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from communities import KINDS, like, random_community
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.linalg import solve_continuous_lyapunov
 
 import ecolv
-from ecolv.kernels.lyapunov import Prover
+from ecolv.kernels.lyapunov import Prover, _lyapunov
+from ecolv.kernels.stability import balancing
 from ecolv.model.community import system_of
 
 
@@ -200,3 +204,31 @@ def test_one_solution_proves_the_stability_of_nearby_states(monkeypatch):
     assert not list(
         prover.doubtful(n * np.random.default_rng(0).uniform(0.999, 1.001, (20, len(n))))
     )
+
+
+def test_balancing_makes_the_two_effects_of_each_link_in_a_chain_equal():
+    matrix = np.diag([-9.0, -0.5, -2], 1) + np.diag([0.1, 0.3, 8], -1) - np.eye(4)
+    scale = np.exp(balancing(matrix))
+    sizes = np.abs(matrix * scale[:, None] / scale)
+    assert_allclose(sizes, sizes.T)
+
+
+def test_the_solution_behind_a_proof_is_scipy_s():
+    rng = np.random.default_rng(0)
+    jacobian, decay = rng.normal(size=(6, 6)) - 3 * np.eye(6), np.cov(rng.normal(size=(6, 20)))
+    assert_allclose(_lyapunov(jacobian, decay), solve_continuous_lyapunov(jacobian.T, -decay))
+
+
+def test_a_proof_is_tried_only_where_it_applies_and_holds_without_a_species():
+    system = system_of(barely_stable(0))
+    growth, n = system.growth, system.equilibrium
+    unlimited = growth.matrix.copy()
+    unlimited[3, 3] = 0
+    assert Prover.of(growth, n, True) is None
+    assert Prover.of(replace(growth, matrix=unlimited), n, False) is None
+    assert Prover.of(growth.subset(np.arange(19)), n[:19], False) is None
+    prover = Prover.of(replace(growth, matrix=growth.matrix - 5 * np.eye(len(n))), n, False)
+    emptied, others = n * (np.arange(len(n)) > 0), np.arange(1, len(n))
+    assert list(prover.doubtful(np.array([n, emptied, n / 2]))) == [1]
+    assert prover.stable_among(emptied, others)
+    assert not prover.stable_among(emptied, np.arange(len(n)))

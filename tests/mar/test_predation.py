@@ -8,14 +8,19 @@ import plain
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.optimize import approx_fprime
 
 import ecomar
+from ecomar.dynamics.filtering import one_step_errors, smoothed_states
 from ecomar.dynamics.forecast import forecast
+from ecomar.dynamics.long_run import long_run
 from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fit import unpack
+from ecomar.longrun.surface import RiskSurface
 from ecomar.projection.drawing import Future
 from ecomar.projection.futures import Futures
 from ecomar.projection.harvest import Harvest
+from ecomar.text import predation as words
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
 
@@ -281,3 +286,53 @@ def test_a_fit_without_a_prior_says_that_it_drops_the_table(series):
     assert "predation table is not used" in plain.said(fit)
     with pytest.raises(ecomar.InputError, match="no predation to change"):
         fit.under(predation=2)
+
+
+def test_states_and_one_step_errors_are_of_biomass_without_its_footprints(series):
+    fitted, logs = unpack(hunted.known(series)), np.log(series.biomass.to_numpy())
+    errors, states = one_step_errors(fitted.spec, fitted.parameters)
+    assert_allclose(errors * np.sqrt(np.diag(plain.SIGMA)), hunted.residuals(series), atol=1e-8)
+    assert_allclose(states, np.c_[logs[1:-1], logs[:-2], np.zeros((38, 4))], atol=1e-8)
+    mean, sd = smoothed_states(fitted.spec, fitted.parameters)
+    assert_allclose(mean[1:], np.c_[logs[1:], logs[:-1], np.zeros((39, 4))], atol=1e-8)
+    assert_allclose(sd, 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("f_cv", [0, 0.4])
+def test_many_fs_at_once_have_the_long_run_of_each(series, f_cv):
+    fitted = unpack(hunted.known(series).under(f_cv=f_cv))
+    run = long_run(fitted.spec, fitted.parameters, fitted.scenario)
+    rows = np.array([[0.2, 0.5], [0.7, 0.1], [0.4, 0.4]])
+    for count in (1, 2, 3):
+        means, variances = run.moments(rows[:count])
+        assert_allclose(means[0], [run.mean(f)[0, 0] for f in rows[:count]])
+        assert_allclose(variances[0], [np.diag(run.covariance_at(f)[0, 0]) for f in rows[:count]])
+
+
+@pytest.mark.parametrize("predators", [True, False])
+def test_the_searches_have_the_slopes_of_the_risk(series, predators):
+    fitted = unpack((hunted.known if predators else footprinted.known)(series))
+    surface, f = RiskSurface(fitted), fitted.history.mean
+    run = long_run(fitted.spec, fitted.parameters, fitted.scenario)
+
+    def log_risk(f):
+        sd = np.sqrt(np.diag(run.covariance_at(f)[0, 0]))
+        return np.log(1 - stats.norm.sf(np.log(series.blim), run.mean(f)[0, 0], sd).prod())
+
+    value, slopes = surface.independent_risk(f)
+    assert value == pytest.approx(log_risk(f), abs=1e-6)
+    assert_allclose(slopes, approx_fprime(f, log_risk, 1e-6), rtol=2e-3)
+
+
+def test_the_table_of_effects_marks_other_predators_and_hides_many_small_ones(series):
+    table = hunted.known(series).predation_effect
+    rows = {tuple(row[:2]): row[2:] for row in words.effect_rows(table)}
+    assert list(rows) == [("a", "b"), ("seal*", "a"), ("seal*", "b")]
+    assert rows["seal*", "b"] == ["5.0%", "-0.055", "-0.183"]  # 0.05 x -1.1, and that over 1 - 0.7
+    assert "* Not a stock" in words.effect_note(table)
+    assert "*" not in words.effect_note(table[:1])
+    many = table.iloc[[0] + [1] * 12].assign(eaten=[0.001, 0.02, 1.5, *[0.019] * 10])
+    assert [row[2] for row in words.effect_rows(many)] == ["0.1%", "2.0%", "150%"]
+    assert "10 such links, each under 2%" in words.effect_note(many)
+    assert len(words.effect_rows(many[:12])) == 12
+    assert "not shown" not in words.effect_note(many[:12])

@@ -4,6 +4,8 @@ import logging
 from contextlib import nullcontext
 from types import SimpleNamespace
 
+import footprinted
+import hunted
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,10 +14,12 @@ from numpy.testing import assert_allclose
 from plain import history
 from scipy import stats
 from scipy.optimize import approx_fprime
+from scipy.special import logit
 
 import ecomar
 from ecomar.estimators.nuts import Nuts
 from ecomar.estimators.posterior import Target
+from ecomar.fitting.fit import unpack
 
 
 @pytest.fixture(scope="module")
@@ -279,3 +283,36 @@ def test_pymcs_commentary_is_silenced_only_while_it_samples(nuts, caplog):
         with nuts.sampler._quiet():
             assert not logger.isEnabledFor(logging.WARNING)
         assert logger.isEnabledFor(logging.INFO)
+
+
+@pytest.mark.parametrize("observed", [False, True])
+def test_both_footprints_give_the_residuals_and_priors_of_the_manual(nuts, observed):
+    from ecomar.estimators.pymc_observed import build_observed
+
+    series = footprinted.data(history(14), spawning=(0.3, 0))
+    spec = unpack(hunted.known(series)).spec
+    target = Target.of(spec, ecomar.Prior())
+    model = build_observed(target) if observed else nuts.model.build(target, pilot_of(target))
+    names = ["intercept", "B", "M", "D", "fading", "G", "predation_fading"]
+    last = (
+        model["log_biomass"].owner.op.dist_params(model["log_biomass"].owner)[0]
+        if observed
+        else model["scatter"]
+    )
+    at, size = as_functions(model, [*(model[name] for name in names), last])
+    *values, found = at(np.random.default_rng(0).normal(0, 0.3, size))[1:]
+    given = dict(zip(names, values, strict=True))
+    fitted = unpack(hunted.known(series, **given))
+    residuals = fitted.spec.design.residuals_at(fitted.parameters)[0]
+    if observed:
+        assert_allclose(np.log(series.biomass)[2:] - found, residuals, atol=1e-9)
+    else:
+        assert_allclose(found, residuals.T @ residuals + target.hyper.scale, atol=1e-9)
+    raw = {name: np.array([1.0, -2.0]) for name in ("fading", "predation_fading")}
+    for (name, z), prior in zip(raw.items(), (spec.footprints, spec.predation), strict=True):
+        fading = model[name].eval({model[f"{name}_raw"]: z}, mode="FAST_COMPILE")
+        assert_allclose(logit(fading), prior.fading_logit + z * prior.fading_spread)
+    mean, g = spec.predation.effect, np.array([-0.3, -1.2])
+    sd = mean * spec.predation.effect_spread
+    density = nuts.pm.logp(model["G_of_prey"], g).eval(mode="FAST_COMPILE")
+    assert_allclose(density, stats.truncnorm.logpdf(g, -np.inf, mean / sd, -mean, sd))

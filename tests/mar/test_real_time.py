@@ -153,3 +153,32 @@ def test_the_real_time_record_holds_on_real_stocks(shared):
     assert abs(found["bias"]) <= 0.06
     assert found["low_tail"] <= 0.08
     assert 0.85 <= found["coverage"] <= 0.95
+
+
+def assessment(year, first=1981, **changes):
+    truth = one_table(31, blim=300.0).assign(assessment_year=year, **changes)
+    return truth[truth["year"].between(first, year)]
+
+
+def test_an_assessment_needs_one_three_years_younger_and_enough_years_that_had_settled():
+    parts = [assessment(year) for year in (2000, 2001, 2008, 2009, 2011)]
+    parts.append(assessment(2005, f=-1.0))
+    found = ecomar.backtest(pd.concat(parts), {"known": known}, seed=1)
+    assert list(found.forecasts["time"].sort_values()) == [2002, 2003, 2009, 2010]
+    assert set(found.forecasts["cut"]) == {3, 10}
+    assert "could not be read, and were left out: a 2005" in said(found)
+    assert "the latest, and were left out: a 2000." in said(found)
+    with pytest.raises(ecomar.InputError, match="must be 0 or more"):
+        ecomar.backtest(pd.concat(parts[-2:]), {"known": known})
+    ecomar.backtest(pd.concat([assessment(2008), assessment(2011, 1999)]), {"known": known})
+    with pytest.raises(ecomar.InputError, match="needs an assessment"):
+        ecomar.backtest(pd.concat([assessment(2008), assessment(2011, 2000)]), {"known": known})
+
+
+def test_the_latest_is_rescaled_on_fifteen_years_that_end_five_before_the_origin():
+    latest = assessment(2011)
+    factor = np.exp(np.random.default_rng(0).normal(0, 0.2, 28))
+    then = assessment(2008).assign(ssb=latest["ssb"][:28] * factor)
+    found = ecomar.backtest(pd.concat([then, latest]), {"known": known}, seed=1).forecasts
+    level = np.log(factor[1989 - 1981 : 2004 - 1981]).mean()
+    assert_allclose(found["observed"], np.log(latest["ssb"][28:30]) + level)

@@ -1,5 +1,7 @@
 """Harvest rules and the two answers, against a plain simulator that shares no code with them."""
 
+from types import SimpleNamespace
+
 import advice_record
 import fmsy_stand_in
 import numpy as np
@@ -14,8 +16,11 @@ from support import run, run_json
 
 import ecomar
 from ecomar.advice.reference import STAND_IN
+from ecomar.advice.trials import Trials
 from ecomar.cli.app import app
+from ecomar.fitting.fit import unpack
 from ecomar.projection.balance import balanced_series
+from ecomar.projection.rule_choice import Basis, chosen_rule
 
 EXACT = {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0}
 POINTS = pd.DataFrame(
@@ -382,3 +387,56 @@ def test_the_rule_is_near_icess_advice_for_the_typical_stock(shared):
 def test_baltic_sprat_gets_the_same_advice_with_any_seed(baltic):
     catches = [ecomar.advise(baltic, seed=seed).advice["f"].iloc[-1] for seed in (1, 2, 3)]
     assert np.std(catches, ddof=1) <= 0.05 * np.mean(catches)
+
+
+@pytest.mark.parametrize(
+    ("rule", "target", "described"),
+    [
+        ("ices:btrigger=900:target=0.2", 0.2, "the ICES rule, F = 0.2 x min(1, SSB / 900)"),
+        ("ices-upper", 0.7, "at Fupper, F = 0.7 x min(1, SSB / 1,300)"),
+        ("40-10", 0.5, "no catch at a biomass of 325 and an F of 0.5 from 1,300"),
+        ("40-10:b0=2000", 0.5, "no catch at a biomass of 200 and an F of 0.5 from 800"),
+        ("escapement", 0.9, "leaves 800 with a chance of 95%, up to 0.9"),
+        ("escapement:biomass=900:cap=0.3", 0.3, "leaves 900 with a chance of 50%, up to 0.3"),
+        ("pstar:p=0.5:sigma=0.3", 0.5, "P* of 0.5 with a sigma of 0.30, 100% of the catch"),
+    ],
+)
+def test_a_rule_is_described_by_its_own_numbers(rule, target, described):
+    fitted, points = unpack(model()), POINTS.set_index("stock")
+    basis = Basis(
+        fitted, points, advise(runs=100)._near.trials.catches, lambda: np.full((2, 2), 0.2)
+    )
+    found = chosen_rule({"a": rule}, "ices", basis)
+    assert described in found.descriptions[0]
+    assert found.target[0] == pytest.approx(target, rel=1e-6)
+
+
+def test_a_projection_s_rules_allow_for_the_error_of_the_assessment_and_of_the_next_year():
+    how = {"assessment_sd": 0.3, "runs": 50, "seed": 1}
+
+    def f(rule):
+        return ecomar.project(model(), 2, rule={"a": rule}, **how).runs["f"][:, 1, 0]
+
+    factor = f("constant:target=1")
+    catch = np.exp(0.3 * norm.ppf(0.45)) * catch_rate(0.5)
+    assert_allclose(catch_rate(f("pstar") / factor), catch, rtol=0.005)
+    left = 800 * np.exp(norm.ppf(0.95) * np.sqrt(0.3**2 + SIGMA[0, 0]))
+    assert 0 < (f("escapement") > 0).mean() < 1
+    assert_allclose(f("escapement"), f(f"escapement:biomass={left}"), atol=1e-9)
+
+
+def test_another_trigger_stretches_the_ramp_and_moves_what_was_tied_to_it():
+    rule = advise(rule={"a": "ramp:upper=1600"}, catch_cap=0.2, runs=100)._near.trials.rule
+    moved = rule.with_trigger(np.array([2000.0, 5000.0]))
+    assert_allclose([moved.lower, moved.upper], [[1000, 0], [2000, 5000]])
+    assert_allclose([moved.floor_below, moved.cap.trigger], [[np.inf, 5000], [1300, 5000]])
+
+
+@pytest.mark.parametrize(
+    ("measure", "risks"), [("prob1", (3, 3)), ("prob2", (9, 6)), ("prob3", (6, 3))]
+)
+def test_each_measure_of_risk_counts_years_in_its_own_way(measure, risks):
+    """In ninths, of three runs of three years."""
+    below = np.stack([[[1, 0, 0], [0, 1, 0], [0, 1, 0]], [[1, 1, 0], [0, 0, 0], [0, 0, 1]]], 2) > 0
+    found = Trials._measured(SimpleNamespace(measure=measure), below)
+    assert_allclose(9 * found.mean(axis=0), risks)
