@@ -21,9 +21,7 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
 
     Valid UTF-8 wins over ``encoding``, so that one option serves a run whose files differ.
     """
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
-    if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
-        marked = "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
+    marked = _marked(raw)
     try:
         return raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -49,6 +47,18 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
         f"{name}, row {line}: the text is not valid UTF-8, and its encoding is unclear or mixed. "
         f"{resave}, or set {arg('encoding')}{_guess(raw)}."
     )
+
+
+def head_of(raw: bytes) -> str:
+    """The start of the file, good enough to tell what it is."""
+    return raw[:4096].decode(_marked(raw) or "latin-1", "replace")
+
+
+def _marked(raw: bytes) -> str | None:
+    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        return "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
+    return marked
 
 
 def _western(raw: bytes) -> str | None:

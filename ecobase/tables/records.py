@@ -26,8 +26,8 @@ def record_rows(text: str, name: str) -> list[Row]:
         isinstance(value, list | dict) for record in records for value in record.values()
     ):
         raise InputError(
-            f'{name} must be a list of flat records, as in [{{"year": 2001, "ssb": 5200}}, ...]. From '
-            'pandas, write it with to_json(orient="records").'
+            f'{name} is JSON, and must be a list of flat records, as in [{{"year": 2001, "ssb": 5200}}, '
+            '...]. From pandas, write it with to_json(orient="records").'
         )
     header: list[object] = list(dict.fromkeys(key for record in records for key in record))
     body = [[_cell(record.get(key)) for key in header] for record in records]

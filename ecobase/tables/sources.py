@@ -13,16 +13,18 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.errors import InputError, Notes
-from ecobase.tables.decoding import decode
+from ecobase.tables import foreign, r_data, r_tables, unpacking, xml
+from ecobase.tables.decoding import decode, head_of
 from ecobase.tables.delimited import Row, split_rows
 from ecobase.tables.layout import Excuse, is_blank, known_names, rectangle
 from ecobase.tables.numbers import is_number
+from ecobase.tables.r_text import is_r_text, r_text_values
+from ecobase.tables.r_values import RValue
 from ecobase.tables.records import is_json, record_rows
 from ecobase.tables.table import Table
 from ecobase.tables.workbook import sheet_rows
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-MAX_FILE_BYTES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ class FileOptions:
 
 @dataclass(frozen=True)
 class Document:
-    """A file before its header is found: the ``text``, or else rows that need no splitting."""
+    """A file before its header is found: its ``text``, its R ``objects``, or rows that need no splitting.
+
+    ``expect`` holds the column keys by which the table is found among objects or XML elements.
+    """
 
     name: str
     digest: str
@@ -48,14 +53,29 @@ class Document:
     given_rows: list[Row] | None = None
     given_separator: str | None = None
     layout: str = ""
+    objects: dict[str, RValue] | None = None
+    expect: Collection[str] = ()
 
     @staticmethod
     def can_hold(source: object) -> bool:
         return isinstance(source, str | os.PathLike)
 
     @cached_property
-    def _split(self) -> tuple[list[Row], str]:
-        return split_rows(self.text or "", self.name)
+    def _split(self) -> tuple[list[Row], str | None]:
+        if self.objects is not None:
+            table = r_tables.the_table(self.objects, self.name, self.expect)
+            return r_tables.table_rows(table, self.name), None
+        text = self.text or ""
+        if xml.is_xml(text):
+            return xml.xml_rows(text, self.name, self.expect), None
+        foreign.refuse_as_table(text, self.name)
+        try:
+            rows, separator = split_rows(text, self.name)
+        except InputError:
+            foreign.refuse_by_suffix(self.name, [])
+            raise
+        foreign.refuse_by_suffix(self.name, rows)
+        return rows, separator
 
     @property
     def rows(self) -> list[Row]:
@@ -63,7 +83,7 @@ class Document:
 
     @property
     def separator(self) -> str | None:
-        """None for a workbook or JSON."""
+        """None unless it is delimited text."""
         return self.given_separator or (None if self.text is None else self._split[1])
 
     def table(
@@ -105,7 +125,7 @@ def _note_cut(table: Table) -> None:
 
 
 def read_table(source: Source, what: str, expect: Collection[str], options: FileOptions) -> Table:
-    """Read delimited text, JSON records, an xlsx file (``book.xlsx::sheet``) or a DataFrame.
+    """Read delimited text, JSON or XML records, an xlsx or R file (``book.xlsx::sheet``) or a DataFrame.
 
     ``expect`` holds the column keys that mark the header row; ``what`` names a DataFrame in errors.
     """
@@ -121,33 +141,41 @@ def read_table(source: Source, what: str, expect: Collection[str], options: File
 def open_document(
     source: "str | os.PathLike[str]", expect: Collection[str], options: FileOptions
 ) -> Document:
-    path, _, sheet = os.fspath(source).partition("::")
-    name, raw = Path(path).name, _read_bytes(Path(path))
-    digest = hashlib.sha256(raw).hexdigest()
+    path, _, part = os.fspath(source).partition("::")
+    name, stored = Path(path).name, unpacking.read_bytes(Path(path))
+    document = Document(name, hashlib.sha256(stored).hexdigest(), expect=expect)
+    raw = unpacking.unpacked(stored, name)
+    if r_data.is_r_data(raw):
+        return _with_objects(document, _r_values(raw, name), part)
+    foreign.refuse_by_bytes(raw, name)
     if raw.startswith(b"PK\x03\x04"):
-        return Document(
-            name, digest, given_rows=_choose_sheet(sheet_rows(raw, name), sheet, name, expect)
+        return replace(
+            document, given_rows=_choose_sheet(sheet_rows(raw, name), part, name, expect)
         )
-    if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"\x89HDF", b"RDX")) or sheet:
-        raise InputError(f"{name} is not an xlsx workbook or a text table. Save it as xlsx or CSV.")
-    text = decode(raw, name, options.encoding, options.notes)
-    if is_json(text):
-        return Document(name, digest, given_rows=record_rows(text, name), layout="JSON records")
-    return Document(name, digest, text)
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_FILE_BYTES:
+    foreign.refuse_by_head(head := head_of(raw), name)
+    text = decode(raw, name, options.encoding or xml.declared_encoding(head), options.notes)
+    if is_r_text(text):
+        return _with_objects(document, r_text_values(text, name), part)
+    if part:
         raise InputError(
-            f"{path.name} is over the limit of {MAX_FILE_BYTES // 10**6} MB. Keep only the rows "
-            "and columns that the analysis needs."
+            f"{name} is not an xlsx workbook or an R file, and so has no parts. Leave out '::{part}'."
         )
-    return raw
+    if is_json(text):
+        return replace(document, given_rows=record_rows(text, name), layout="JSON records")
+    return replace(document, text=text, layout="XML records" if xml.is_xml(text) else "")
+
+
+def _r_values(raw: bytes, name: str) -> dict[str, RValue]:
+    try:
+        return r_data.r_values(raw, name, r_tables.EXPORT)
+    except InputError:
+        foreign.refuse_fitted_model(name, foreign.fitted_marks(raw))
+        raise
+
+
+def _with_objects(document: Document, objects: dict[str, RValue], part: str) -> Document:
+    objects = r_tables.picked(objects, part, document.name) if part else objects
+    return replace(document, objects=objects, layout="a table from R")
 
 
 def _choose_sheet(

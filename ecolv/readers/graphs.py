@@ -7,8 +7,8 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.tables import Document
+from ecobase.tables.xml import parse_xml
 from ecolv.readers.raw_web import Nodes, RawWeb
-from ecolv.readers.xml import parse_xml
 
 SUFFIXES = (".gml", ".graphml")
 
@@ -55,7 +55,7 @@ def _parsed(document: Document) -> Any:
     text = document.text or ""
     try:
         if text.lstrip().startswith("<"):
-            parse_xml(document)
+            parse_xml(text, document.name)
             return networkx.parse_graphml(text)
         return networkx.parse_gml(text, label="id")
     except InputError:

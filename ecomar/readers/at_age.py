@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -62,8 +63,10 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
 
 def _of_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
     """With the stock of each row, as the series spell it."""
-    if table.find(ALIASES["stock"]) is None and len(fished) == 1:
-        return table, fished * len(table)
+    if table.find(ALIASES["stock"]) is None:
+        of_file = [s for s in fished if names.key(s) == names.key(PurePath(table.name).stem)]
+        if len(only := of_file or fished) == 1:
+            return table, only * len(table)
     labels = table.labels(table.require(ALIASES["stock"], "the stock"))
     known = {names.key(stock): stock for stock in fished}
     rows = [row for row, label in enumerate(labels) if names.key(label) in known]

@@ -15,7 +15,7 @@ import pandas as pd
 from ecobase import __version__, checks, names
 from ecobase.errors import DataWarning, EcoError, InputError, warn
 from ecobase.spelling import arg
-from ecobase.tables.sources import MAX_FILE_BYTES
+from ecobase.tables.unpacking import MAX_FILE_BYTES
 from ecomar.readers.columns import ALIASES, REFERENCE_POINTS
 from ecomar.readers.layouts.sag import STATUS, is_published, part_name
 

@@ -8,14 +8,14 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecobase.tables import FileOptions, Source, Table, read_table
+from ecobase.tables import FileOptions, Source, Table
 from ecomar.data.stock_data import StockData
-from ecomar.readers import at_age
 from ecomar.readers.columns import Columns
 from ecomar.readers.ecosystems import by_ecosystem, one_ecosystem
 from ecomar.readers.layouts import several_files
 from ecomar.readers.layouts.request import Request
 from ecomar.readers.opening import open_stocks
+from ecomar.readers.r_objects.choosing import open_ages
 from ecomar.readers.stocks import read_stocks
 
 
@@ -61,7 +61,7 @@ def _read_part(table: Table, options: dict[str, Any]) -> StockData:
         changed["spawning_time"] = {s: t for s, t in times.items() if names.key(s) in own}
     if options.get("at_age") is not None:
         reading = FileOptions(options.get("encoding"), options.get("decimal"))
-        aged = _stocks(read_table(options["at_age"], "ages", at_age.EXPECTED, reading), {})
+        aged = _stocks(open_ages(options["at_age"], reading), {})
         if aged and own.isdisjoint(map(names.key, aged)):
             options = {**options, "at_age": None}
     return read_stocks(table, **{**options, **changed})  # type: ignore[arg-type]

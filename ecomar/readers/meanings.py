@@ -57,7 +57,7 @@ def is_relative(words: str) -> bool:
 
 def is_harvest_rate(words: str) -> bool:
     """As opposed to one over its reference point."""
-    return bool(_HARVEST_RATE.search(words)) and not re.search(r"(?i)relative|msy", words)
+    return bool(_HARVEST_RATE.search(words)) and not re.search(r"(?i)relative|msy|\)/\(", words)
 
 
 def is_odd_catch(words: str) -> bool:

@@ -9,9 +9,10 @@ from ecobase.tables.numbers import is_missing, is_number
 from ecomar.readers.columns import ALIASES
 from ecomar.readers.layouts import sag, sms, stock_smart, stock_synthesis, years_across
 from ecomar.readers.layouts.request import Request
+from ecomar.readers.r_objects import choosing
 
 # Each sees what those before it have made.
-_ROW_LAYOUTS = (stock_synthesis, stock_smart, years_across)
+_ROW_LAYOUTS = (stock_smart, years_across)
 
 
 def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
@@ -21,9 +22,13 @@ def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
     if not Document.can_hold(source):
         return read_table(source, "stocks", request.columns.expected, options)
     document = open_document(source, request.columns.expected, options)
+    if (assessment := choosing.stocks_table(document, request.stocks, options)) is not None:
+        return assessment
+    document = stock_synthesis.prepare(document, options.notes)
     for layout in _ROW_LAYOUTS:
         document = layout.prepare(document)
-    return document.table(request.columns.expected, options, partial(_of_another_stock, request))
+    table = document.table(request.columns.expected, options, partial(_of_another_stock, request))
+    return choosing.with_axis_name(table, document, request)
 
 
 def _of_another_stock(request: Request, header: list[str], cells: list[object]) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ecobase.errors import DataWarning, InputError
-from ecobase.tables import FileOptions, read_table, sources, workbook
+from ecobase.tables import FileOptions, read_table, unpacking, workbook
 
 PLAIN = "stock,ssb,f\nVättern char,430000,0.25\ncod,1234.5,NA\n"
 EXPECT = {"stock", "ssb", "f"}
@@ -81,7 +81,7 @@ def test_ordinary_forms_give_the_same_table(tmp_path, content):
         ("", "is empty"),
         ("stock,ssb\nтреска,1\n".encode("cp1251"), "row 2.*encoding="),
         ("stock,ssb\nä,1\n".encode() + b"\xe4,2\n", "row 3.*mixed"),
-        (b"\xd0\xcf\x11\xe0 old workbook", "Save it as xlsx or CSV"),
+        (b"\xd0\xcf\x11\xe0 old workbook", "old Excel workbook.*save it as xlsx or CSV"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
     ],
 )
@@ -150,6 +150,6 @@ def test_size_limits(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="too large"):
         read_table(path, "stocks", EXPECT, FileOptions())
     with path.open("wb") as file:
-        file.truncate(sources.MAX_FILE_BYTES + 1)
+        file.truncate(unpacking.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 50 MB"):
         read_table(path, "stocks", EXPECT, FileOptions())

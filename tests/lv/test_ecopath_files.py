@@ -417,9 +417,10 @@ def test_a_binary_file_that_cannot_be_read_is_named(
         ecolv.read_ecopath(path)
     with pytest.raises(ecolv.InputError, match=f"{kind}.*read_ecopath"):
         ecolv.read_web(path)
-    monkeypatch.setitem(sys.modules, library, None)
-    message = " ".join(run(app, "thresholds", path).stderr.split())
-    assert all(part in message for part in (kind, "pip install 'ecomar[formats]'", export))
+    if library == "access_parser":  # the one that is optional
+        monkeypatch.setitem(sys.modules, library, None)
+        message = " ".join(run(app, "thresholds", path).stderr.split())
+        assert all(part in message for part in (kind, "pip install 'ecomar[formats]'", export))
 
 
 def table_of(**columns):

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ecobase.errors import InputError, Notes
 from ecobase.tables import Document
+from ecobase.tables.xml import parse_xml
 from ecolv.readers.ecopath.common import Parts, kinds
-from ecolv.readers.xml import parse_xml
 
 Tables = Callable[[str], pd.DataFrame]
 """A table by name, with text in every cell. One that is not there is empty."""
@@ -28,7 +28,8 @@ _EXPORT = "open it in EwE, and export it as eiixml (File, Export model, To XML).
 
 
 def read_xml(document: Document, notes: Notes) -> Parts:
-    elements = {table.get("Name"): table for table in parse_xml(document).iter("Table")}
+    root = parse_xml(document.text or "", document.name)
+    elements = {table.get("Name"): table for table in root.iter("Table")}
 
     def tables(name: str) -> pd.DataFrame:
         if name not in elements:

@@ -13,7 +13,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecobase.tables import Table
+from ecobase.tables import Table, r_data
 from ecomar.readers.columns import (
     ALIASES,
     MEASURES,
@@ -27,29 +27,69 @@ from ecomar.readers.layouts import sms
 from ecomar.readers.meanings import DESCRIBED, in_heading
 
 NAME = "a file for each stock"
-_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
+_TABLES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
+_RESULTS = (*_TABLES, ".rdat", ".xml", *r_data.SUFFIXES)
+_REPORT = "report.sso"
+_OF_A_RUN = re.compile(
+    r"(?i)\.ss(_new)?$|^ss3?\.par$|^(warning|covar|compreport|forecast-report)\.sso"
+)
 _ENDING = re.compile(r"(?i)[._ -](assessment|summary|reference[._ -]?points|refpts)$")
 
 
 def listed(source: Any) -> list[tuple[str, Any]] | None:
     """Each table with the name that its stock gets if it names none; None for a single table."""
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        if sms.folder_of(source):
-            return None
-        paths = sorted(Path(source).iterdir())
-        found = [p for p in paths if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"]
-        if not found:
-            raise InputError(f"The folder '{source}' holds no tables. Name the file to read.")
-        source = found
+    if _is_folder(source):
+        source = [source]
     if isinstance(source, Mapping):
-        pairs = [(names.clean(name), table) for name, table in source.items()]
+        pairs = [(names.clean(name), _one_file(table)) for name, table in source.items()]
     elif isinstance(source, list | tuple):
-        pairs = [(_name_of(table), table) for table in source]
+        pairs = [(_name_of(file), file) for given in source for file in _files(given)]
     else:
         return None
     if not pairs:
         raise InputError("No table of stocks was given. Give at least one.")
     return pairs
+
+
+def _is_folder(source: Any) -> bool:
+    return (
+        isinstance(source, str | os.PathLike)
+        and Path(source).is_dir()
+        and not sms.folder_of(source)
+    )
+
+
+def _files(source: Any) -> list[Any]:
+    """Of a folder: a model's report, else its tables, else its other results, else its models' reports."""
+    if not _is_folder(source):
+        return [source]
+    paths = sorted(path for path in Path(source).iterdir() if path.name[0] not in ".~")
+    reports = _report(Path(source))
+    if reports and any(_OF_A_RUN.search(path.name) for path in paths):
+        return reports
+    found = (
+        [path for path in paths if path.suffix.lower() in _TABLES]
+        or [path for path in paths if Path(_unpacked(path.name)).suffix.lower() in _RESULTS]
+        or [report for path in paths if path.is_dir() for report in _report(path)]
+    )
+    if not found:
+        raise InputError(f"The folder '{source}' holds no tables. Name the file to read.")
+    return found
+
+
+def _report(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.glob("*") if _unpacked(p.name).lower() == _REPORT)[:1]
+
+
+def _unpacked(name: str) -> str:
+    return re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+
+
+def _one_file(source: Any) -> Any:
+    first, *others = _files(source)
+    if others:
+        raise InputError(f"The folder '{source}' holds several tables. Name the one to read.")
+    return first
 
 
 def _name_of(source: Any) -> str:
@@ -59,7 +99,8 @@ def _name_of(source: Any) -> str:
         raise InputError(f"Give each table as a path or a DataFrame; got {type(source).__name__}.")
     file, _, sheet = os.fspath(source).partition("::")
     path = Path(file).absolute()
-    stem = path.parent.name if path.name.lower() == "report.sso" else path.stem
+    name = _unpacked(path.name)
+    stem = path.parent.name if name.lower() == _REPORT else Path(name).stem
     return names.clean(sheet or _ENDING.sub("", stem))
 
 

@@ -1,0 +1,147 @@
+"""From the objects of an R file to the rows of one table."""
+
+import datetime
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ecobase import names
+from ecobase.errors import InputError
+from ecobase.tables import foreign
+from ecobase.tables.delimited import Row
+from ecobase.tables.layout import known_names
+from ecobase.tables.r_values import RValue
+from ecobase.tables.workbook import MAX_CELLS
+
+EXPORT = "save the table on its own with saveRDS, or write it with write.csv."
+_NESTED = "a nested value"
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+def picked(objects: Mapping[str, RValue], part: str, name: str) -> dict[str, RValue]:
+    """The object that ``part`` names, as in ``fit$summary``. A lone object's name can be left out."""
+    steps, among = part.split("$"), objects
+    if len(objects) == 1 and names.key(steps[0]) not in map(names.key, objects):
+        among = next(iter(objects.values())).members or objects
+    for step in steps:
+        known = list(among)
+        value = among[step if step in among else known[names.position(step, known, "object", name)]]
+        among = value.members
+    return {part: value}
+
+
+def only(candidates: Mapping[str, RValue], name: str) -> RValue:
+    first, *others = candidates
+    if others:
+        raise InputError(
+            f"{name} has several objects that could be meant ({names.listing(candidates)}). Choose "
+            f"one, as in '{name}::{first}'."
+        )
+    return candidates[first]
+
+
+def the_table(objects: Mapping[str, RValue], name: str, expect: Collection[str]) -> RValue:
+    """The only data frame or labelled matrix, or else the only one with an expected column."""
+    tables = {label: value for label, value in objects.items() if _header(value)}
+    fitting = {label: t for label, t in tables.items() if known_names([*_header(t)], expect)}
+    if not fitting:
+        for value in objects.values():
+            foreign.refuse_fitted_model(name, [*value.classes, *value.members])
+    if tables:
+        return only(fitting or tables, name)
+    if within := list(_tables_within(objects)):
+        raise InputError(
+            f"{name} is an R file whose tables are within a list ({names.listing(within)}). Choose "
+            f"one, as in '{name}::{within[0]}'."
+        )
+    held = (f"{label} ({_kind(value)})" for label, value in objects.items())
+    raise InputError(
+        f"{name} is an R file with no data frame; it holds {names.listing(held)}. In R, make a data "
+        "frame of the numbers, and save it with saveRDS or write.csv."
+    )
+
+
+def table_rows(table: RValue, name: str) -> list[Row]:
+    """A header, and rows numbered from 1. Row names that say something are a first, unnamed column."""
+    header: list[Any] = _header(table)
+    if (matrix := table.array(2)) is None:
+        parts, labels = table.items, table.attribute("row.names").labels
+    else:
+        parts, labels = [RValue(column) for column in matrix.T], table.dimnames(0)
+    if sum(map(len, parts)) > MAX_CELLS:
+        raise InputError(
+            f"{name} is over the limit of {MAX_CELLS:,} cells. Keep only the rows and columns that "
+            "the analysis needs."
+        )
+    plain = [len(part) for part in parts if not part.items and "dim" not in part.attributes]
+    length = (plain or [len(parts[0]) if parts else 0])[0]
+    if len(parts) != len(header) or set(plain) - {length}:
+        raise InputError(f"{name} holds a damaged data frame. In R, {EXPORT}")
+    try:
+        columns = [_cells(part, length) for part in parts]
+    except (IndexError, OverflowError, ValueError):
+        raise InputError(f"{name} holds a damaged factor or date. In R, {EXPORT}") from None
+    if len(labels) == length and _are_telling(labels, header):
+        header, columns = ["", *header], [list(labels), *columns]
+    return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
+
+
+def _header(value: RValue) -> list[str]:
+    if "data.frame" in value.classes:
+        return value.attribute("names").labels
+    return [] if value.array(2) is None else value.dimnames(1)
+
+
+def _are_telling(labels: list[str], header: list[str]) -> bool:
+    if not all(label.isdecimal() or label == "nan" or label[:1] == "-" for label in labels):
+        return True
+    years = all(len(label) == 4 and "1600" <= label <= "2200" for label in labels)
+    return years and not known_names([*header], ("year", "yr", "date"))
+
+
+def _cells(column: RValue, length: int) -> list[object]:
+    if column.items or len(column) != length:
+        return [_NESTED] * length
+    if column.strings:
+        return list(column.labels)
+    numbers, classes = column.numbers.tolist(), column.classes
+    if "factor" in classes:
+        levels = column.attribute("levels").labels
+        if (column.numbers < 1).any():
+            raise IndexError
+        return ["" if np.isnan(n) else levels[int(n) - 1] for n in numbers]
+    if "Date" in classes or "POSIXct" in classes:
+        return _times(column)
+    return ["" if np.isnan(n) else n for n in numbers]
+
+
+def _times(column: RValue) -> list[object]:
+    """As the clock showed them in their own time zone, or else in this computer's, as in R."""
+    if "Date" in column.classes:
+        return ["" if np.isnan(n) else _EPOCH + datetime.timedelta(n // 1) for n in column.numbers]
+    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+    zone = "".join(column.attribute("tzone").labels[:1])
+    try:
+        clock = ZoneInfo(zone) if zone else None
+        return [
+            "" if np.isnan(n) else datetime.datetime.fromtimestamp(n, clock).replace(tzinfo=None)
+            for n in column.numbers
+        ]
+    except (ZoneInfoNotFoundError, OSError):
+        raise ValueError(zone) from None
+
+
+def _tables_within(objects: Mapping[str, RValue]) -> Iterator[str]:
+    for label, value in objects.items():
+        if _header(value):
+            yield label
+        else:
+            yield from (f"{label}${path}" for path in _tables_within(value.members))
+
+
+def _kind(value: RValue) -> str:
+    if value.classes:
+        return f"of class {value.classes[0]}"
+    return "a list" if value.items else "a vector" if len(value) else "no data"

@@ -1,0 +1,1 @@
+"""Assessments that are held as objects of R."""
