@@ -24,6 +24,7 @@ from .errors import FitError as FitError
 from .errors import InputError as InputError
 from .errors import ModelWarning as ModelWarning
 from .errors import NonStationaryError as NonStationaryError
+from .errors import PlausibilityWarning as PlausibilityWarning
 from .fitting.fit import Fit as Fit
 from .fitting.loading import load_fit as load_fit
 from .fitting.mar import MAR as MAR

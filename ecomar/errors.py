@@ -10,6 +10,10 @@ from ecobase.errors import ModelWarning as ModelWarning
 from ecobase.spelling import arg
 
 
+class PlausibilityWarning(DataWarning):
+    """A number in the input is far from what its other numbers imply, and may be a slip."""
+
+
 class NonStationaryError(FitError):
     """The fitted model has no long-run distribution."""
 

@@ -14,6 +14,7 @@ from ecobase.errors import DataWarning, InputError, Notes, warn
 from ecobase.files import PathName
 from ecobase.versions import package_versions
 from ecomar.dynamics.filtering import smoothed_states
+from ecomar.errors import PlausibilityWarning
 from ecomar.estimators import arviz_compat
 from ecomar.estimators.base import Estimator
 from ecomar.estimators.choice import restore
@@ -300,7 +301,7 @@ class Fit(Qualified):
 def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
     spec, notes = snapshot(model), Notes()
     for message in unsaid(spec.data, spec.data.warnings):
-        notes.add(message)
+        notes.add(message, PlausibilityWarning)
     spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
     fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)
     draws = fitted.spec.label(estimate.parameters)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from ecobase.errors import Notes
 from ecobase.text import short
 from ecomar.data.stock_data import StockData
+from ecomar.errors import PlausibilityWarning
 from ecomar.projection.rule_choice import Rules, by_stock
 from ecomar.projection.rule_names import parsed
 from ecomar.readers.slips.biomass_points import against_biomass
@@ -32,7 +33,7 @@ def note_rule_numbers(data: StockData, rule: Rules, notes: Notes) -> None:
             elif name in _OF_F:
                 slip = against_f(data, stock, label, value, _OF_F[name])
             if slip is not None:
-                notes.add(slip.message)
+                notes.add(slip.message, PlausibilityWarning)
 
 
 def note_amounts(
@@ -46,5 +47,6 @@ def note_amounts(
             notes.add(
                 f"{label} of {stock} is {short(float(value))}, and the last years of the data run from "
                 f"{short(float(recent.min()))} to {short(float(recent.max()))}. The likely cause is another "
-                "unit, or a misplaced decimal point."
+                "unit, or a misplaced decimal point.",
+                PlausibilityWarning,
             )

@@ -30,6 +30,7 @@ from ecomar.readers.meanings import (
     meanings,
     note_unusual,
 )
+from ecomar.readers.r_objects.choosing import open_ages
 from ecomar.readers.recognising import plain_stocks
 from ecomar.readers.series import StockTable, read_series
 from ecomar.readers.slips.step import check, check_points
@@ -161,7 +162,7 @@ def read_stocks(
     note_unusual(words, notes)
     ages = pd.DataFrame()
     if at_age is not None:
-        tables["at_age"] = read_table(at_age, "ages", at_age_reader.EXPECTED, options)
+        tables["at_age"] = open_ages(at_age, options)
         ages = at_age_reader.read_ages(tables["at_age"], frames["biomass"], frames["f"])
     data = StockData(
         **frames,

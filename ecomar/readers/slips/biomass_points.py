@@ -72,7 +72,7 @@ def _out_of_order(stock: str, points: Mapping[str, float]) -> Iterator[Slip]:
             yield Slip(
                 f"{facts}, which is below {other}. The likely cause is that the two are swapped, or a "
                 "misplaced decimal point.",
-                times < 1 / _IMPOSSIBLY_UNDER_BLIM,
+                lower == "blim" and times < 1 / _IMPOSSIBLY_UNDER_BLIM,
             )
         elif times > most:
             yield Slip(

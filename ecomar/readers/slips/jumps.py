@@ -15,8 +15,9 @@ from ecomar.data.stock_data import StockData, spans
 from ecomar.readers.slips.slip import Slip, rounded
 
 # A step is odd if it is over both a factor, and a multiple of the series' ordinary log step.
-_LATE_OR_SINGLE = (np.log(4.5), 2.8)
-_OLD_AND_LASTING = (np.log(7.0), 4.5)
+_LATE_OR_SINGLE = (np.log(4.5), 3.0)
+_OLD_AND_LASTING = (np.log(8.0), 4.5)
+_UNEXPLAINED = (np.log(20.0), 3.0)
 _IMPOSSIBLE = (np.log(50.0), 5.0)
 _LATE = 6  # steps from the end
 _FEWEST = 4  # steps
@@ -36,6 +37,9 @@ class _Steps(NamedTuple):
         return np.abs(self.size) > np.maximum(
             limit[0], limit[1] * self.ordinary * np.sqrt(self.gap)
         )
+
+    def matches(self, other: "_Steps") -> Bools:
+        return np.asarray(self.size * np.sign(other.size) > _MOST * np.abs(other.size))
 
     def undone_by(self, at: int) -> Bools:
         return -self.size * np.sign(self.size[at]) > _MOST * abs(self.size[at])
@@ -71,33 +75,45 @@ def jumps(data: StockData, stock: str) -> Iterator[Slip]:
     ratio = logs["catch"] - logs["f"] - logs["biomass"]
     if np.ptp(ratio[np.isfinite(ratio)].tolist() or [0]) < 1e-9:  # F was worked out from the catch
         ratio = ratio * np.nan
-    joint, steps = _steps(ratio), {name: _steps(values) for name, values in logs.items()}
     assessed = data.time.name == "year" and stock in data.f and not data.logged
-    for name, own in steps.items():
-        signed = joint._replace(size=joint.size if name == "catch" else -joint.size)
-        explains = own.size * np.sign(signed.size) > _MOST * np.abs(signed.size)
-        explains &= name in _OTHERS
-        odd = (joint.odd() & explains) | _odd_alone(name, steps, joint)
+    blamed = np.zeros(len(ratio), bool)
+    for name, values in logs.items():
+        own, joint = _steps(values), _steps(ratio if name == "catch" else -ratio)
+        jointly = joint.odd() & own.matches(joint) & (name in _OTHERS)
+        odd = jointly | _odd_alone(data, stock, name, own, joint)
         impossible = own.over(_IMPOSSIBLE) & (joint.over(_IMPOSSIBLE) | (name == "biomass"))
-        best = own._replace(size=np.where(explains, signed.size, own.size))
-        for at, wrong in _episodes(best, odd, np.isfinite(logs[name])):
-            message = _worded(data, stock, name, best.size[at], at, wrong, bool(explains[at]))
+        best = own._replace(size=np.where(jointly, joint.size, own.size))
+        for at, wrong in _episodes(best, odd, np.isfinite(values)):
+            message = _worded(data, stock, name, best.size[at], at, wrong, bool(jointly[at]))
             yield Slip(message, assessed and bool(impossible[at]))
+            blamed |= wrong
+    yield from _unexplained(data, stock, ratio, blamed)
 
 
-def _odd_alone(name: str, steps: dict[str, _Steps], joint: _Steps) -> Bools:
-    """Catches leap by nature, and count alone only where they are the last word on a fishery."""
-    own = steps[name]
+def _unexplained(data: StockData, stock: str, ratio: Floats, blamed: Bools) -> Iterator[Slip]:
+    """A slip can hide behind a real change in its own series, as when a fishery closes."""
+    joint = _steps(ratio)
+    for at, wrong in _episodes(joint, joint.over(_UNEXPLAINED), np.isfinite(ratio)):
+        if not (wrong & blamed).any():
+            yield Slip(
+                f"The catch of {stock} over F x biomass changes about {rounded(np.exp(abs(joint.size[at])))}"
+                f"-fold in {data.time[at]}. Check all three in {spans(data.time, wrong)}: the likely cause "
+                "is a misplaced decimal point in one of them."
+            )
+
+
+def _odd_alone(data: StockData, stock: str, name: str, own: _Steps, joint: _Steps) -> Bools:
+    """Where the ratio is not known, or is too noisy to judge."""
+    unjudged = np.isnan(joint.size)
+    if name == "biomass":
+        return (own.odd() & (unjudged | joint.matches(own))) | own.over(_IMPOSSIBLE)
     if name == "f":
-        return own.odd() & np.isnan(joint.size)
-    if name == "catch":
-        fished = np.flatnonzero(np.isfinite(steps["f"].size))
-        return (
-            own.over(_IMPOSSIBLE)
-            & (np.arange(len(own.size)) > fished.max(initial=-1))
-            & bool(len(fished))
-        )
-    return own.odd()
+        return own.odd() & unjudged
+    if name == "total_biomass":
+        return own.over(_OLD_AND_LASTING)
+    # Catches leap by nature. Those after the last F still count, as a cap starts from them.
+    later = data.f[stock].bfill().isna().to_numpy() if stock in data.f else False
+    return own.over(_IMPOSSIBLE) & later
 
 
 def _episodes(steps: _Steps, odd: Bools, known: Bools) -> Iterator[tuple[int, Bools]]:
@@ -126,6 +142,8 @@ def _worded(
         cause = f"another unit, such as {'kilograms' if too_large else 'kilotonnes'} for tonnes"
     elif name == "f" and not jointly:
         cause += ", unless the fishery opened or closed"
+    elif abs(size) < _IMPOSSIBLE[0]:
+        cause += ", unless the change is real"
     against = f", which its {_OTHERS[name]} do not bear out" if jointly else ""
     return (
         f"The {_LABELS[name]} of {stock} {'jumps' if size > 0 else 'drops'} about {factor}-fold in "

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
+from ecomar.errors import PlausibilityWarning
 from ecomar.readers.slips.biomass_points import biomass_points, mislabelled
 from ecomar.readers.slips.covariates import strays
 from ecomar.readers.slips.f_points import f_points
@@ -57,4 +58,4 @@ def _report(found: Iterator[Slip], source: Mapping[str, str], notes: Notes, refu
             f"{arg('trust_units', True)} if it is right."
         )
     for slip in slips:
-        notes.add(slip.message)
+        notes.add(slip.message, PlausibilityWarning)
