@@ -1,5 +1,6 @@
 """The column names that are recognised, and the user's own."""
 
+import functools
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -79,7 +80,7 @@ _LESS_USUAL: dict[str, tuple[str, ...]] = {
     "year": ("fishingyear", "fishyear", "fishingseason"),
 }
 _WEIGHTS = ("biomass", "catch", "landings", "total")
-BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discards
+_BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discards
 
 
 class Columns:
@@ -148,6 +149,7 @@ def _usual_column(table: Table, role: str) -> int | None:
     return best[0] if len(best) == 1 else None
 
 
+@functools.lru_cache(maxsize=4096)
 def _rank(heading: str, role: str) -> int | None:
     """Among the names that are not simply aliases, 1 for the preferred one."""
     if role == "f" and is_f_at_ages(heading):
@@ -155,7 +157,7 @@ def _rank(heading: str, role: str) -> int | None:
     key, unit = split_unit(heading) if role in _WEIGHTS else (names.column_key(heading), None)
     known = [*ALIASES[role], *_LESS_USUAL.get(role, ())]
     if role == "landings" and unit:
-        known.append(BAM_LANDINGS)
+        known.append(_BAM_LANDINGS)
     if key in known:
         return 2 + known.index(key)
     return 2 + len(known) if is_ratio(heading, role) else None
@@ -173,6 +175,14 @@ def is_f_at_ages(name: str) -> bool:
         r"(f|fbar|meanf|fmean|favg)(ages?)?\d+(to)?\d+", key
     )
     return not is_point and bool(ranged or re.fullmatch(r"f(bar)?\d\d+", key))
+
+
+def discards_beside(table: Table, landings: int) -> int | None:
+    """The column of discards whose name and unit go with this one of landings."""
+    key, unit = split_unit(table.header[landings])
+    pairs = {"landings": "discards", "totallandings": "totaldiscards", _BAM_LANDINGS: "totald"}
+    found = [c for c, name in enumerate(table.header) if split_unit(name) == (pairs.get(key), unit)]
+    return found[0] if len(found) == 1 else None
 
 
 def note_no_f(table: Table, biomass: int, used: Collection[int]) -> None:

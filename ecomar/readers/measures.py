@@ -11,8 +11,7 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
-from ecomar.readers.columns import BAM_LANDINGS, SPREADS
-from ecomar.readers.headings import split_unit
+from ecomar.readers.columns import SPREADS, discards_beside
 from ecomar.readers.series import Cells
 
 
@@ -107,14 +106,9 @@ def _years(cells: Cells | None) -> int:
 def _discards(landings: Cells) -> Floats | float:
     """NaN where they are not known as a number. Only a long table has them."""
     table = landings.table
-    key, unit = split_unit(table.header[landings.column])
-    wanted = {"landings": "discards", "totallandings": "totaldiscards", BAM_LANDINGS: "totald"}
-    found = [
-        c for c, name in enumerate(table.header) if split_unit(name) == (wanted.get(key), unit)
-    ]
-    if len(found) == 1:
+    if (column := discards_beside(table, landings.column)) is not None:
         with suppress(InputError):
-            values = table.take(landings.rows).numbers(found[0])
+            values = table.take(landings.rows).numbers(column)
             return np.where(values >= 0, values, np.nan)
     return np.nan
 

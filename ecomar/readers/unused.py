@@ -7,7 +7,7 @@ from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_number
-from ecomar.readers.columns import ALIASES, MEASURES, Columns, is_name_of
+from ecomar.readers.columns import ALIASES, MEASURES, Columns, discards_beside, is_name_of
 from ecomar.readers.headings import is_relative_f
 from ecomar.readers.spreads import BOUNDS
 
@@ -48,11 +48,15 @@ def note_long(
     rest = {
         c: name
         for c, name in enumerate(table.header)
-        if c not in (*found.values(), *used) and any(map(is_number, table.columns[c]))
+        if c not in (*found.values(), *used)
+        and resembles(name)
+        and any(map(is_number, table.columns[c]))
     }
     filled = {measure: c for measure, c in found.items() if not table.is_empty(c)}
     if "catch" not in columns.named:
         _note_catches(table, filled, rest)
+        if "catch" not in filled and "landings" in filled:
+            _note_discards(table, filled["landings"], rest)
     if "f" in found and "f" not in columns.named:  # `note_no_f` speaks for a table without any
         _note_fs(table, filled.get("f"), rest)
     if not (filled.keys() >= set(BOUNDS) or filled.keys() & {"cv", "se"}):
@@ -73,6 +77,16 @@ def _note_catches(table: Table, filled: Mapping[str, int], rest: Mapping[int, st
         table.notes.add(
             f"{_not_used(table, alike, 'a catch', taken)} Name the column of the whole catch with "
             f"{arg('columns', catch=alike[0] if len(alike) == 1 else 'NAME')}."
+        )
+
+
+def _note_discards(table: Table, landings: int, rest: Mapping[int, str]) -> None:
+    parts = [name for name in rest.values() if resembles(name) == "landings"]
+    alike = [name for name in parts if "discard" in name.casefold()]
+    if alike and discards_beside(table, landings) is None:
+        table.notes.add(
+            f"{_not_used(table, alike, 'part of the catch', landings)} To add them up, call two "
+            "columns in the same units 'landings' and 'discards'."
         )
 
 

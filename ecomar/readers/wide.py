@@ -1,8 +1,7 @@
 """Which column of a wide table holds what."""
 
-import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ecobase import names
 from ecobase.spelling import arg
@@ -22,6 +21,7 @@ from ecomar.readers.times import Times
 from ecomar.readers.unused import note_wide, resembles
 
 _NAMED = ("low", "high", "total", *(measure for measure in MEASURES if measure not in SPREADS))
+_CODE = re.compile(r"(?i)f\W?\d+")  # F12 may be a site or a strain
 
 
 def wide_columns(
@@ -52,9 +52,7 @@ def wide_columns(
     for stock, place in places.items():
         if "" in place:
             place["biomass"] = place.pop("")
-        a_measure = any(
-            _is_alias(stock, m) or _is_other_name(stock, m) or is_ratio(stock, m) for m in _NAMED
-        )
+        a_measure = any(is_name_of(stock, m) for m in MEASURES) and not _CODE.fullmatch(stock)
         if "biomass" not in place or (a_measure and stocks is None):
             raise table.error(
                 "it is unclear which stock this column belongs to. Name columns like 'cod_ssb' "
@@ -70,42 +68,54 @@ def _attach_strays(
 ) -> None:
     """A column such as ``cod_lo`` or ``cod_cv``, beside those of cod, is no stock of its own."""
     asked = set(map(names.key, stocks or ()))
-    owners = [stock for stock, place in places.items() if place.keys() & {"", "biomass"}]
-    strays: dict[str, list[str]] = {}
+    owners = {names.key(s): s for s, place in places.items() if place.keys() & {"", "biomass"}}
+    strays: dict[str, list[int]] = {}
     for name, place in list(places.items()):
-        if len(place) > 1 or names.key(name) in asked:
+        column = min(place.values())
+        if len(place) > 1 or names.key(name) in asked or table.is_text(column):
             continue
-        (column,) = place.values()
-        stock, rest = _owner(table.header[column], [s for s in owners if s != name and s in places])
-        spread = spread_of("ssb", rest) or spread_of("biomass", rest) or spread_in(rest)
-        if spread and spread.kind not in BOUNDS and spread.number:
-            continue  # as in 'cod SD 22', for a subdivision
-        is_measure = spread or resembles(rest) not in (None, "interval")
-        if stock is None or table.is_text(column) or not is_measure:
-            continue
-        del places[name]
-        is_bound = spread and spread.kind in BOUNDS and spread.number in (None, 95, 2.5, 97.5)
-        if spread and is_bound and spread.kind not in places[stock]:
-            places[stock][spread.kind] = column
-        else:
-            strays.setdefault(stock, []).append(table.header[column])
-    for stock in (stock for stock in owners if stock in places):
-        bounds = [bound for bound in BOUNDS if bound in places[stock]]
-        if len(bounds) == 1:
-            strays.setdefault(stock, []).append(table.header[places[stock].pop(bounds[0])])
-    strays = {s: own for s, own in strays.items() if not asked or names.key(s) in asked}
-    if strays:
-        note_wide(table, [name for own in strays.values() for name in own], next(iter(strays)))
+        for key, rest in _parts(table.header[column]):
+            stock, measure = owners.get(key, name), _measure_in(rest)
+            if stock != name and stock in places and measure is not None:
+                del places[name]
+                if not measure or places[stock].setdefault(measure, column) != column:
+                    strays.setdefault(stock, []).append(column)
+                break
+    for stock, place in places.items():
+        bounds = [bound for bound in BOUNDS if bound in place]
+        if len(bounds) == 1 and len(place) > 1:
+            strays.setdefault(stock, []).append(place.pop(bounds[0]))
+        elif bounds and "" in place:  # no column says 'biomass', so these could be stocks
+            low, high = (table.header[place[bound]] for bound in bounds)
+            table.notes.add(
+                f"{table.name}: '{low}' and '{high}' were taken for the interval of {stock}. If "
+                f"they are stocks, choose them with {arg('stocks')}."
+            )
+    if lost := {s: own for s, own in strays.items() if not asked or names.key(s) in asked}:
+        note_wide(table, [table.header[c] for own in lost.values() for c in own], next(iter(lost)))
 
 
-def _owner(heading: str, stocks: Sequence[str]) -> tuple[str | None, str]:
-    """The stock whose name starts or ends this heading, and the rest of the heading."""
-    for stock in sorted(stocks, key=len, reverse=True):
-        name = re.escape(names.key(stock))
-        for pattern in (rf"{name}[ .:(-]+(.+?)", rf"(.+?)[ .:(-]+{name}\)?"):
-            if match := re.fullmatch(pattern, names.key(heading)):
-                return stock, match[1]
-    return None, heading
+def _parts(heading: str) -> Iterator[tuple[str, str]]:
+    """Each way to cut a heading into the key of a stock and the rest."""
+    for cut in re.finditer(r"[ _.:(-]+", heading):
+        before, after = heading[: cut.start()], heading[cut.end() :]
+        after = after.removesuffix(")") if "(" in cut[0] else after
+        yield names.key(before), after
+        yield names.key(after), before
+
+
+def _measure_in(words: str) -> str | None:
+    """Empty for one that a wide table cannot hold, and None where the words name no measure."""
+    if spread := spread_of("ssb", words) or spread_of("biomass", words) or spread_in(words):
+        if spread.kind in BOUNDS:
+            return spread.kind if spread.number in (None, 95, 2.5, 97.5) else ""
+        return None if spread.number else ""  # 'cod SD 22' is the cod of a subdivision
+    if _CODE.fullmatch(words):
+        return None
+    for measure in ("f", "catch", "landings"):
+        if is_name_of(words, measure):
+            return "" if is_ratio(words, measure) or split_unit(words)[1] else measure
+    return None if resembles(words) in (None, "interval") else ""
 
 
 def _without_bystanders(table: Table, places: dict[str, dict[str, int]]) -> list[str]:
@@ -146,21 +156,11 @@ def _split(column: str, header: list[str]) -> tuple[str, str]:
     if bare[:1] in "Ff" and names.key(bare[1:]) in map(names.key, filter(None, header)):
         return names.clean(bare[1:].replace("_", " ", bare[1:2] == "_")), "f"  # as Fcod, beside cod
     cuts = list(re.finditer(r"[ _.:(-]+", bare))
-    for fits in (_is_alias, _is_other_name):
-        for measure, cut in itertools.product(_NAMED, cuts):
+    for measure in _NAMED:
+        for cut in cuts:
             before, after = bare[: cut.start()], bare[cut.end() :]
-            if before and fits(after, measure):
+            if before and names.column_key(after) in ALIASES[measure]:
                 return before, measure
-            if after and fits(before, measure) and bare[:3] != "F. ":
+            if after and names.column_key(before) in ALIASES[measure] and bare[:3] != "F. ":
                 return after.removesuffix(")") if "(" in cut[0] else after, measure
     return column, ""
-
-
-def _is_alias(words: str, measure: str) -> bool:
-    return names.column_key(words) in ALIASES[measure]
-
-
-def _is_other_name(words: str, measure: str) -> bool:
-    """Only a long table can say that a series is relative, or has a unit without brackets."""
-    plain = not is_ratio(words, measure) and split_unit(words)[1] is None
-    return plain and is_name_of(words, measure) and not re.fullmatch(r"(?i)f\W?\d\d+", words)
