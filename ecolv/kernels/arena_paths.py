@@ -61,7 +61,7 @@ def at_rest(arena: Arena, y: Floats, free: Ints, base: Floats, change: Floats) -
     Only the ``free`` groups respond, and any that dies out on the way stays at zero.
     """
     y, done = y.copy(), 0.0
-    while len(free := free[y[free] > 0]):
+    while change[free := free[y[free] > 0]].any():  # where nothing moves, a path has no direction
         press = Press(base, change, arena.no_spill, free, y)
         start, floors = np.r_[np.log(y[free]), done], np.full(len(free), np.log(GONE))
         points, _, lost = follow(

@@ -203,3 +203,11 @@ def test_a_draw_that_does_not_balance_gets_the_production_that_it_lacks():
 def test_accumulation_is_named(columns):
     said = " ".join(ecolv.from_ecopath(pond(**columns)).warnings)
     assert ("accumulation, for fleas." in said) == bool(columns)
+
+
+@pytest.mark.parametrize("f", [1.5, 3, 6, 6.1])
+@pytest.mark.parametrize("v", [1.5, 10])
+def test_fmsy_has_its_closed_form_when_the_search_lands_on_the_present_f(f, v):
+    """It starts at half of P/B, and halves or doubles that."""
+    found = ecolv.fisheries(pond(5 * f), 0, vulnerability=v).groups.loc["fleas", "fmsy_alone"]
+    assert found == pytest.approx(np.sqrt(v * 12 * (12 - f) / (v - 1)) - (12 - f), rel=3e-3)
