@@ -1,5 +1,7 @@
 """Ecosim's dynamics, against Rsim and against the equations written out plainly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,8 @@ from support import run, run_json
 import ecolv
 from ecobase.examples import bundled
 from ecolv.cli.app import app
+from ecolv.kernels.arena_paths import at_rest
+from ecolv.kernels.yields import greatest_yield
 from ecolv.model.community import system_of
 from ecolv.output.web_graph import graph_of
 
@@ -285,3 +289,28 @@ def test_a_mixotroph_is_drawn_between_the_producers_and_the_consumers():
     groups = model.groups.iloc[:, :4].assign(ee=np.nan, autotrophy=[0, 0.6])
     (made,) = ecolv.from_ecopath(ecolv.Ecopath(groups, model.diet))
     assert_allclose(graph_of(made).levels, [1, 1.4])
+
+
+def test_fmsy_is_found_far_above_p_b_and_a_catch_that_only_rises_has_none():
+    """By the closed form of a lone group."""
+    row = ecolv.fisheries(pond(), 0, vulnerability=1.01).groups.loc["fleas"]
+    assert row["fmsy_alone"] == pytest.approx(np.sqrt(1.01 * 12 * 9 / 0.01) - 9, rel=3e-3)
+    arena = system_of(ecolv.from_ecopath(pond())[0]).growth
+    lasting = replace(arena, web=arena.web._replace(vulnerability=np.full(2, 1 + 1e-12)))
+    assert np.isnan(greatest_yield(lasting, 1, 3.0, True)).all()
+
+
+def test_groups_that_die_out_on_the_way_to_an_equilibrium_stay_out():
+    arena = system_of(ecolv.from_ecopath(BAY)[0]).growth
+    extra = 3.0 * np.isin(GROUPS, ["cod", "sprat"])
+    found = at_rest(arena, np.ones(len(extra)), arena.present, 0 * extra, extra)
+    expected = Ecosim(BAY).run(extra)
+    assert_allclose(found, expected, atol=1e-4)
+    assert list(found == 0) == list(expected < 1e-6)
+    assert (found == 0).sum() >= 2
+
+
+def test_without_a_floor_a_threshold_is_where_growth_fails_at_no_biomass():
+    """The algae then rest at 2 - 0.8 over 0.8, and a lone flea grows by twice 12 times that."""
+    found = ecolv.thresholds(ecolv.from_ecopath(pond()), floor_fraction=0).table.loc["fleas"]
+    assert found["mortality"] == pytest.approx(2 * 12 * 1.2 / 0.8 - 12, rel=1e-4)

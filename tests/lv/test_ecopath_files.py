@@ -651,3 +651,49 @@ def test_a_real_database_is_read_and_found_unfinished(shared):
     assert np.isclose(parts.diet.drop("Import").sum(), 1, atol=0.02).sum() == 46
     with pytest.raises(ecolv.InputError, match="ewemdb' was read.* 43 more, needing a Q/B"):
         ecolv.read_ecopath(path)
+
+
+@pytest.mark.parametrize(
+    ("columns", "lost", "gathered"),
+    [
+        ({"BiomAcc": 0.1, "BiomAccRate": 9, "EmigRate": 0.1}, 0.1 + 0.2, (0.1, 0)),
+        ({"BiomAccRate": 0.1, "Emigration": 0.3, "EmigRate": 9, "Immigration": 0.1}, 0.4, (0, 0.1)),
+    ],
+)
+def test_in_eiixml_an_amount_that_is_lost_overrules_its_rate(columns, lost, gathered, tmp_path):
+    model = ecolv.read_ecopath(eiixml(tmp_path / "sea.eiixml", Biomass=2, Unassim=30, **columns))
+    parts = parts_of(model)
+    assert model.groups.loc["cod", "ee"] == pytest.approx(0.4 + lost)
+    assert (parts.accumulation[0], parts.accumulation_rate[0]) == gathered
+    assert_allclose(parts.unassimilated, [0.3, 0.2, 0.2])
+
+
+def test_eiixml_may_give_a_p_q_and_imports(tmp_path):
+    path = eiixml(tmp_path / "sea.eiixml", Biomass=2, ConsBiom=-9999, ProdCons=0.1, ImpVar=0.25)
+    path.write_text(path.read_text().replace("<Row>0,1,1</Row>", "<Row>0,1,0.75</Row>"))
+    model = ecolv.read_ecopath(path)
+    assert model.groups.loc["sprat", "ee"] == pytest.approx(2 * 5 * 0.75 / 20)
+    assert model.warnings == ()
+
+
+def test_rpath_s_pedigree_is_none_until_it_is_filled_in_and_takes_the_widest_fleet(tmp_path):
+    def read(text):
+        return ecolv.read_ecopath(folder_of(tmp_path, {**RPATH, "m_pedigree.csv": text})).pedigree
+
+    assert read("Group,Biomass,PB,QB,Diet,Nets\nAlgae,1,1,1,1,NA\n") is None
+    found = read("Group,Biomass,PB,QB,Diet,Nets,Pots\nAlgae,1,1,1,1,0.2,0.6\n")
+    assert_allclose(found.loc["Algae"], [0.5, 0.5, 0.5, 0.5, 0.3])
+    assert read("Group,Biomass,PB,QB,Diet\nAlgae,0.2,1,1,1\n").loc["Algae", "biomass"] == 0.1
+    with pytest.raises(ecolv.InputError, match="a pedigree needs columns"):
+        read("Group,Biomass,PB,QB\nAlgae,0.2,1,1\n")
+
+
+def test_rpath_s_fleets_need_two_columns_each_and_further_ones_are_named(tmp_path):
+    def read(change):
+        lines = RPATH["m_model.csv"].splitlines()
+        text = "\n".join(change(line, k) for k, line in enumerate(lines))
+        return ecolv.read_ecopath(folder_of(tmp_path, {**RPATH, "m_model.csv": text}))
+
+    assert "not used, as in Rpath: Note." in said(read(lambda line, k: f"{line},{k or 'Note'}"))
+    with pytest.raises(ecolv.InputError, match="2 are expected .* there are 1"):
+        read(lambda line, _: line.rpartition(",")[0])

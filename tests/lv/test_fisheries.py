@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from ecosim_peer import Ecosim
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 import ecolv
 from ecolv.generators.variation import Variation
@@ -211,3 +213,11 @@ def test_fmsy_has_its_closed_form_when_the_search_lands_on_the_present_f(f, v):
     """It starts at half of P/B, and halves or doubles that."""
     found = ecolv.fisheries(pond(5 * f), 0, vulnerability=v).groups.loc["fleas", "fmsy_alone"]
     assert found == pytest.approx(np.sqrt(v * 12 * (12 - f) / (v - 1)) - (12 - f), rel=3e-3)
+
+
+def test_the_present_f_is_not_taken_for_the_end_of_the_catch():
+    """The fleas' F is their P/B, where the search starts to double."""
+    peer = Ecosim(pond(60), 10)
+    best = minimize_scalar(lambda f: -f * peer.run(np.array([0, f - 12]))[1], bounds=(12, 30))
+    found = ecolv.fisheries(pond(60), 0, vulnerability=10).groups.loc["fleas"]
+    assert (found["fmsy"], found["msy"]) == pytest.approx((best.x, -5 * best.fun), rel=0.01)

@@ -18,6 +18,7 @@ from ecomar.fitting.learned_footprint import FOOTPRINT
 from ecomar.fitting.learned_predation import PREDATION
 from ecomar.kernels import footprint as kernels
 from ecomar.model.ages import Ages
+from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
 from ecomar.model.footprint import Footprints
 from ecomar.model.predation import Predation
@@ -299,3 +300,16 @@ def test_a_footprint_is_drawn_from_its_posterior_on_a_grid(places, ceiling, drif
         weights = density.sum(axis=1 - k) / density.sum()
         sd = np.sqrt(weights @ (grid - weights @ grid) ** 2)
         assert (found.mean(), found.std()) == pytest.approx((weights @ grid, sd), abs=0.08 * sd)
+
+
+def test_only_the_prey_that_is_hardly_eaten_is_named():
+    predation(pd.concat([seals(0.3), seals(0.001).assign(prey="b")])).note(SERIES, notes := Notes())
+    assert "of the biomass of b is eaten" in " ".join(notes)
+
+
+def test_f_for_a_catch_inverts_the_equation_with_any_share_before_spawning():
+    scale, saturation, early = np.array([[0.9, 2, 1.2], [0.8, 0, 1.1], [0.4, 0.05, 0]])
+    f = np.array([0, 1e-4, 0.05, 0.6, 4])[:, None] + np.zeros(3)
+    taken = np.where(saturation > 0, -np.expm1(-saturation * f) / np.maximum(saturation, 1e-9), f)
+    rate = scale * taken * np.exp(early * f)
+    assert_allclose(CatchModel(scale, saturation, np.ones(3, bool), early).f_for(rate), f)

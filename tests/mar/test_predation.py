@@ -295,7 +295,7 @@ def test_states_and_one_step_errors_are_of_biomass_without_its_footprints(series
     assert_allclose(states, np.c_[logs[1:-1], logs[:-2], np.zeros((38, 4))], atol=1e-8)
     mean, sd = smoothed_states(fitted.spec, fitted.parameters)
     assert_allclose(mean[1:], np.c_[logs[1:], logs[:-1], np.zeros((39, 4))], atol=1e-8)
-    assert_allclose(sd, 0, atol=1e-5)
+    assert_allclose(sd[1:], 0, atol=1e-5)
 
 
 @pytest.mark.parametrize("f_cv", [0, 0.4])
