@@ -1,5 +1,6 @@
 """Opening one file of stocks, in whichever format it has."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from ecobase.tables.numbers import is_missing, is_number
 from ecomar.readers.columns import ALIASES
 from ecomar.readers.layouts import sag, sms, stock_smart, stock_synthesis, years_across
 from ecomar.readers.layouts.request import Request
+from ecomar.readers.layouts.several_files import RunReport
 from ecomar.readers.r_objects import choosing
 
 # Each sees what those before it have made.
@@ -22,6 +24,8 @@ def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
     if not Document.can_hold(source):
         return read_table(source, "stocks", request.columns.expected, options)
     document = open_document(source, request.columns.expected, options)
+    if isinstance(source, RunReport):
+        document = replace(document, name=source.name)
     if (assessment := choosing.stocks_table(document, request.stocks, options)) is not None:
         return assessment
     document = stock_synthesis.prepare(document, options.notes)

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,20 @@ _OF_A_RUN = re.compile(
 _ENDING = re.compile(r"(?i)[._ -](assessment|summary|reference[._ -]?points|refpts)$")
 
 
+@dataclass(frozen=True)
+class RunReport:
+    """A Report.sso among others, which messages must tell apart by its folder."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    @property
+    def name(self) -> str:
+        return f"{self.path.absolute().parent.name}/{self.path.name}"
+
+
 def listed(source: Any) -> list[tuple[str, Any]] | None:
     """Each table with the name that its stock gets if it names none; None for a single table."""
     if _is_folder(source):
@@ -48,6 +62,8 @@ def listed(source: Any) -> list[tuple[str, Any]] | None:
         return None
     if not pairs:
         raise InputError("No table of stocks was given. Give at least one.")
+    if sum(_is_report(file) for _, file in pairs) > 1:
+        return [(name, RunReport(Path(f)) if _is_report(f) else f) for name, f in pairs]
     return pairs
 
 
@@ -78,7 +94,11 @@ def _files(source: Any) -> list[Any]:
 
 
 def _report(folder: Path) -> list[Path]:
-    return sorted(p for p in folder.glob("*") if _unpacked(p.name).lower() == _REPORT)[:1]
+    return sorted(p for p in folder.glob("*") if _is_report(p))[:1]
+
+
+def _is_report(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and _unpacked(Path(source).name).lower() == _REPORT
 
 
 def _unpacked(name: str) -> str:
@@ -99,8 +119,7 @@ def _name_of(source: Any) -> str:
         raise InputError(f"Give each table as a path or a DataFrame; got {type(source).__name__}.")
     file, _, sheet = os.fspath(source).partition("::")
     path = Path(file).absolute()
-    name = _unpacked(path.name)
-    stem = path.parent.name if name.lower() == _REPORT else Path(name).stem
+    stem = path.parent.name if _is_report(path) else Path(_unpacked(path.name)).stem
     return names.clean(sheet or _ENDING.sub("", stem))
 
 
