@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ecobase import names
 from ecobase.tables import Table
+from ecobase.tables.table import STRAY_ROWS
 
 _LABEL = re.compile(r"X?((?:1[6-9]|2[01])\d\d) ?[-/–—_.] ?(\d\d|\d{4})")
 _YEAR = re.compile(r"\d{4}(\.0)?")
@@ -40,7 +41,7 @@ def as_first_years(table: Table, column: int) -> Table:
         elif not _YEAR.fullmatch(names.clean(cell)):
             raise table.error(
                 f"'{cell}' is not a fishing year, as the other rows have. Write two consecutive "
-                "years, such as 2019/20.",
+                f"years, such as 2019/20; {STRAY_ROWS}.",
                 row,
                 column,
             )

@@ -1,6 +1,7 @@
 """Headings that give the uncertainty of another column: its bounds, CV or standard error."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -74,18 +75,18 @@ def owners(header: Sequence[str]) -> dict[int, int]:
     """
     kinds = [spread.kind if (spread := spread_in(name)) else "" for name in header]
     found: dict[int, int] = {}
+    bounds: Counter[int] = Counter()
     for column, kind in enumerate(kinds):
         if not kind or column in found:
             continue
         before = found.get(column - 1, column - 1)
-        closes_pair = column > 0 and {kind, kinds[column - 1]} == set(BOUNDS)
-        is_open = sum(kinds[c] in BOUNDS for c, owner in found.items() if owner == before) % 2
         around = kinds[column : column + 3] in (["low", "", "high"], ["high", "", "low"])
-        if around and not (closes_pair and is_open):
+        if around and bounds[before] % 2 == 0:  # otherwise it closes the pair of the one before
             found[column] = found[column + 2] = column + 1
-        elif column > 0:
+        else:
             found[column] = before
-    return found
+            bounds[before] += kind in BOUNDS
+    return {column: owner for column, owner in found.items() if owner >= 0}
 
 
 def level(low: Spread, high: Spread) -> float | None:

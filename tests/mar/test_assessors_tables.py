@@ -170,6 +170,17 @@ def test_an_error_on_another_scale_is_named_and_not_used(name, values):
     assert f"'{name}' looks like the uncertainty of 'SSB' but was not used" in said(data)
 
 
+def test_the_bounds_of_another_estimate_are_not_used():
+    data = read(("Low", LOW), ("High", HIGH), B, ("Low", F / 2), ("High", F * 2), ("F", F))
+    assert data.log_sd.empty
+    assert "look like the uncertainty of 'SSB' but were not used" in said(data)
+
+
+def test_an_estimate_with_one_other_column_is_one_stock():
+    assert_allclose(column(read(("est", SSB), ("cv", CV)).log_sd), SD)
+    assert "looks like the uncertainty" in said(read(("low", LOW), ("median", SSB)))
+
+
 def test_regions_with_a_median_are_stocks():
     one = frame(("low", LOW), ("median", SSB), ("high", HIGH))
     other = one.assign(median=SSB / 2, low=LOW / 2, high=HIGH / 2)

@@ -22,7 +22,6 @@ _CENTRES = (
     "mle",
     "mean",
     "value",
-    "mid",
 )
 _PLACES = ("region", "area", "population", "substock")
 
@@ -32,7 +31,9 @@ def convert(table: Table, request: Request) -> Table | None:
     spreads = {c: spread for c, name in enumerate(table.header) if (spread := spread_in(name))}
     centres = [keys.index(key) for key in _CENTRES if key in keys]
     centres = [column for column in centres if not table.is_text(column)]
-    if not centres or not {spread.kind for spread in spreads.values()} >= set(BOUNDS):
+    bounded = {spread.kind for spread in spreads.values()} >= set(BOUNDS)
+    nothing_else = len(keys) - len(spreads) == 2  # than the time and the estimate
+    if not centres or not spreads or not (bounded or nothing_else):
         return None
     biomass, header = columns.find(table, "biomass"), list(table.header)
     if biomass is None:
@@ -44,8 +45,8 @@ def convert(table: Table, request: Request) -> Table | None:
                 f"several columns are called '{header[biomass]}'. Call the one of biomass 'ssb'."
             )
         table.notes.add(
-            f"{table.name}: '{header[biomass]}' was taken for a biomass, and the bounds beside it "
-            "for its interval. The table does not say what it holds, or in which units."
+            f"{table.name}: '{header[biomass]}' was taken for a biomass, and the columns beside it "
+            "for its interval. Check that, as the heading does not say what it holds."
         )
         header[biomass] = re.sub(r"^[^(\[]+", "biomass ", header[biomass]).strip()  # keeps a unit
     elif biomass not in centres:

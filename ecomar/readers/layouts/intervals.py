@@ -1,6 +1,7 @@
 """Summaries in which each estimate has its bounds, its CV or its standard error beside it."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.tables import Table
+from ecobase.tables.numbers import parse
 from ecomar.readers.columns import ALIASES, SPREADS, Columns
 from ecomar.readers.layouts.request import Request, with_words
 from ecomar.readers.spreads import BOUNDS, Spread, level, owners, spread_in, spread_of
@@ -29,7 +31,8 @@ def convert(table: Table, request: Request) -> Table | None:
     }
     for column, role in named.items():
         return _with_error(_without_bounds(table), biomass, column, role, named=True)
-    if (pair := _best_pair(spreads)) is not None:
+    pair = _best_pair(spreads)
+    if pair and (not spread_in(table.header[pair[0]]) or _encloses(table, pair, biomass)):
         return _with_bounds(table, pair, level(*(spreads[c] for c in pair)), columns)
     if any(columns.find(table, bound) is None for bound in BOUNDS):
         for kind in ("cv", "log se", "se"):
@@ -67,13 +70,26 @@ def _best_pair(spreads: dict[int, Spread]) -> tuple[int, int] | None:
     return max(pairs, key=lambda pair: pairs[pair], default=None)
 
 
+def _encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
+    """Bounds that mostly miss the biomass are another estimate's, wherever they stand."""
+    for mark in ".,":
+        cells = [[parse(cell, mark) for cell in table.columns[c]] for c in (*pair, biomass)]
+        low, high, size = np.array(cells, dtype=float)
+        known = np.isfinite(low) & np.isfinite(high) & np.isfinite(size)
+        inside = (np.minimum(low, high) <= size) & (size <= np.maximum(low, high))
+        if inside.sum() > known.sum() / 2:
+            return True
+    return False
+
+
 def _with_bounds(
     table: Table, pair: tuple[int, int], stated: float | None, columns: Columns
 ) -> Table | None:
     if pair == tuple(columns.find(table, bound) for bound in BOUNDS):
         return None  # the general reader knows these names
     header = list(_without_bounds(table).header)
-    header[pair[0]], header[pair[1]] = "low SSB", "high SSB"
+    for bound, column in zip(BOUNDS, pair, strict=True):  # errors still show the table's own name
+        header[column] = f"{bound} biomass ({re.sub(r'[][()]', '', table.header[column])})"
     return _with_level(replace(table, header=header), stated)
 
 
@@ -112,13 +128,12 @@ def _values(table: Table, column: int, kind: str) -> np.ndarray:
 def _is_usual(table: Table, biomass: int, column: int, kind: str) -> bool:
     """Programs also write the error of log biomass, or its exponential, under the heading 'se'."""
     try:
-        values = _values(table, column, kind)
+        values, size = _values(table, column, kind), table.numbers(biomass)
     except InputError:
         return False
     if (values < 0).any():
         return False
     if kind == "se":
-        size = table.numbers(biomass)
         values = values / np.where(size > 0, size, np.nan)
     known = values[np.isfinite(values)]
     return len(known) > 0 and bool(_USUAL_CV[0] <= np.median(known) <= _USUAL_CV[1])
