@@ -26,7 +26,7 @@ from mutation.sources import reach, read_sources
 
 ROOT = Path(__file__).parent.parent
 TARGET = 0.88
-COMPILING = 150  # CPU seconds that a test may spend on it
+SPARE = 150  # CPU seconds, in which a test may compile kernels before it counts as hanging
 
 
 class Trials:
@@ -34,9 +34,9 @@ class Trials:
         self.sources, self.record, self.barred = sources, record, set()
         self.sound = {test for test, entry in record.entries.items() if entry["commit"] == commit}
 
-    def run(self, copy, tests, *options, allowance=COMPILING):
+    def run(self, copy, tests, *options):
         """Pytest's status, and the test that failed, crashed or hung, if one did."""
-        limits = {test: 45 + allowance + 3 * self.record.seconds(test) for test in tests}
+        limits = {test: SPARE + 3 * self.record.seconds(test) for test in tests}
         note = copy.root / "culprit.txt"
         note.unlink(missing_ok=True)
         status = copy.pytest("running", limits, "-x", *options, *sorted(set(map(file_of, tests))))
@@ -50,10 +50,9 @@ class Trials:
         if mutant.line not in self.sources[mutant.path].functions:
             levels.append({source.keys(line)[2] for source, line in places})
         callers = {source.path for source, line in places if line in source.compiled}
-        allowance = COMPILING if callers or self.sources[mutant.path].compiled else 0
         while tests := self.record.tests_for(levels, self.barred):
             with copy.holding(mutant, callers):
-                status, test = self.run(copy, tests, allowance=allowance)
+                status, test = self.run(copy, tests)
                 log = copy.log()
             if status == 0:
                 break

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from mutation.sources import PACKAGES
+from mutation.sources import PACKAGES, read_sources
 
 
 def git(root, *arguments):
@@ -42,10 +42,14 @@ class Copy:
         if fresh:
             git(origin, "clone", "--quiet", ".", str(root))
         git(root, "fetch", "--quiet", str(origin), head)
-        if git(root, "diff", "--name-only", head, "--", "*/kernels/*", "ecobase/normal.py"):
+        changed = git(root, "diff", "--name-only", head).splitlines()
+        git(root, "checkout", "--quiet", "--force", "--detach", head)
+        # Numba notices a change to a kernel's own file, but not to one that this imports.
+        kernels = " ".join(s.text for s in read_sources(root).values() if s.compiled)
+        modules = [name.removesuffix(".py").replace("/", ".") for name in changed]
+        if any(f"from {module} import" in kernels for module in modules):
             for path in self._cache():
                 path.unlink()
-        git(root, "checkout", "--quiet", "--force", "--detach", head)
         self.commit = [int(git(root, "rev-list", "--count", head)), head]  # sorts by age
         if fresh:
             first = root.with_name("0")
