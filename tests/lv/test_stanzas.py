@@ -103,7 +103,14 @@ def test_a_stanza_s_z_and_p_q_stand_in_for_its_p_b_and_q_b():
 
 @pytest.mark.parametrize(
     ("column", "value"),
-    [("power", 0), ("exponent", 0), ("maturity", 1), ("maturity", -0.1), ("first", [-1, 10, 30])],
+    [
+        ("power", 0),
+        ("accumulation_rate", -0.6),
+        ("exponent", 0),
+        ("maturity", 1),
+        ("maturity", -0.1),
+        ("first", [-1, 10, 30]),
+    ],
 )
 def test_impossible_stanzas_are_refused(column, value):
     with pytest.raises(ecolv.InputError, match="whole first month"):

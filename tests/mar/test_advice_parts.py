@@ -69,6 +69,21 @@ def test_the_search_ends_just_under_the_limit(power, top):
     assert found[1:].tolist() == [top, 0, 0]
 
 
+@pytest.mark.parametrize("power", [0.3, 2, 8])
+@pytest.mark.parametrize("guess", [None, 0.2, 0.0])
+def test_the_search_needs_three_trials_where_risk_is_a_power_of_the_target(power, guess):
+    tried = []
+
+    def added(f):
+        tried.append(f.item())
+        return 0.5 * f**power
+
+    start = None if guess is None else np.array([guess])
+    found = limit.highest_within(added, np.array([0.4]), np.ones(1), start)
+    assert 0.5 * found**power == pytest.approx(0.4, rel=limit.SLACK)
+    assert (tried[0], len(tried)) == (guess or 1, 3)
+
+
 def test_the_limits_are_continuous_and_tighten_as_a_closure_fails():
     closed = np.linspace(0, 1, 1001)
     may = limit.allowed_risk(closed, 0.05) - closed
