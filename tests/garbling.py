@@ -10,6 +10,7 @@ import ecomar
 COPIES = int(os.environ.get("ECOMAR_GARBLED_COPIES", 60))
 # One digit for another, or a space within a number, is damage that no reader of text can see.
 JUNK = list(b'\0\1\xff\xc3"()<>&$@xq=')
+STAND_INS = ("apical F, summed", "landings, tonnes")  # other series, which are named as such
 
 
 def damaged(raw, copies=COPIES):
@@ -33,8 +34,8 @@ def holds_or_refuses(path, raw, checked=True):
             continue
         for name in ("biomass", "f", "catch", "reference_points") if checked else ():
             found, right = getattr(data, name), getattr(whole, name)
-            if name == "f" and "apical" in str(data.meanings):
-                continue  # another F, which is named as such
+            if any(own.get(name, "").startswith(STAND_INS) for own in data.meanings.values()):
+                continue
             found, right = found.align(right, join="inner")
             assert_allclose(found.fillna(right), right, err_msg=f"{name} of {copy[:3000]!r}")
     assert refused > COPIES / 4

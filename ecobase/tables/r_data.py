@@ -13,6 +13,9 @@ from ecobase.tables.r_values import RValue
 
 SUFFIXES = (".rda", ".rdata", ".rds")
 _START = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n")
+# The library takes long over each string and small object. These bytes open a string, or end an object.
+_PARTS = (b"\0\4\0\t", b"\0\0\x80\t", b"\0\0\0\t\xff", b"\0\0\0\xfe")
+_MOST_PARTS = 500_000
 
 
 def is_r_data(raw: bytes) -> bool:
@@ -52,6 +55,11 @@ def r_objects(path: Path, export: str) -> dict[str, Any]:
 def _parsed(raw: bytes, name: str, export: str) -> Any:
     import rdata
 
+    if sum(map(raw.count, _PARTS)) > _MOST_PARTS:
+        raise InputError(
+            f"{name} is an R data file over the limit of {_MOST_PARTS:,} strings and objects. In R, "
+            f"{export}"
+        )
     room = unpacking.MAX_FILE_BYTES - len(raw)
     expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
 

@@ -136,12 +136,13 @@ def test_the_limit_on_size_holds_after_decompression(tmp_path, monkeypatch, pack
     [
         (b"list(" * 5000, "nested over the limit"),
         (b"<a>" * 5000 + b"</a>" * 5000, "nested over the limit"),
+        (b"X\n\0\0\0\2" + b"\0\0\0\xfe" * 500_001, "500,000 strings and objects"),
         (b"list(a = 1:1e12)", "over the limit of 5,000,000 values"),
         (b'<!DOCTYPE a [<!ENTITY e "5">]><a><year>2001</year><ssb>&e;</ssb></a>', "plain XML"),
         (b"<a><year>2001</year><ssb>5</ssb><ssb>6</ssb></a>", "two values of <ssb>"),
         (b'structure(list(year = 1:3, ssb = 1:2), class = "data.frame")', "damaged data frame"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_text_that_is_too_deep_too_large_or_unclear_is_refused(tmp_path, raw, message):
     with pytest.raises(InputError, match=message):

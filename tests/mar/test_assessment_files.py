@@ -106,7 +106,9 @@ def test_bam_gives_its_series_in_tonnes_and_its_points_of_ssb(read):
     points = data.reference_points.loc["stock"].dropna().to_dict()
     assert points == {"blim": 3000, "fmsy": 0.3, "bmsy": 4500}
     assert "stands for Blim" in said(data)
-    assert read(BAM.replace("total.D", "other")).meanings["stock"]["catch"] == "landings, tonnes"
+    landed = read(BAM.replace("total.D.klb", "total.D.knum"))
+    assert landed.meanings["stock"]["catch"] == "landings, tonnes"
+    assert "only landings" in said(landed)
 
 
 def test_r_code_is_refused_and_not_run(read, tmp_path):

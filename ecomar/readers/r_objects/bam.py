@@ -57,6 +57,8 @@ def _catch(run: RValue, name: str, notes: Notes) -> dict[str, Any]:
     catch, words = _yearly(run, f"total.L.{unit}"), "landings"
     if f"total.D.{unit}" in held:
         catch, words = catch + _yearly(run, f"total.D.{unit}"), "landings plus dead discards"
+    elif any(column.startswith(("total.D", "D.")) for column in held):
+        notes.add(f"{name} has no total of its discards by weight, so its catch is only landings.")
     if unit == "klb":
         notes.add(f"{name}: its catches were turned from thousands of pounds into tonnes.")
     return {"catch": catch * _TONNES[unit], "catch_description": words, "catch_units": "tonnes"}
