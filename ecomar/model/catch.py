@@ -13,9 +13,9 @@ from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
 from ecomar.model.specification import Specification
 from ecomar.readers.meanings import is_odd_catch
+from ecomar.readers.slips.units import f_unit, of_like_size
 
 _SATURATIONS = np.linspace(0, 3, 61)
-_PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
 _USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age
 _YEARS_ALIKE = 10  # age structure changes slowly, so this many catches count as one
 _RECENT, _FEWEST = 3, 5  # years
@@ -24,7 +24,6 @@ _STRAY_RECENTLY, _STRAY_EVER = (
     4.0,
 )  # times the median of five years; the latter ignores saturation
 _NEWTON_STEPS = 12
-_PERCENT_ABOVE = 10.0  # an F this high is a percentage
 
 
 @dataclass(frozen=True)
@@ -141,7 +140,7 @@ def _calibrate(
     """
     data, stock, prints = spec.data, spec.data.fished[k], spec.footprints
     ratio, found = catch_over_f(data, stock), None
-    saturations = _SATURATIONS / _f_unit(data, stock)
+    saturations = _SATURATIONS / f_unit(data, stock)
     if prints is not None and (ages := prints.ages[k]) is not None:
         f = prints.scales[k].usual * np.linspace(0.1, 2, 20)
         ratios = np.array([ages.catch_rate(one) for one in f]) / f
@@ -165,24 +164,13 @@ def _nearest(
     return float(np.exp(logs[best].mean())), float(saturations[best])
 
 
-def _f_unit(data: StockData, stock: str) -> int:
-    """Its catches can show that a few high values are slips, and not percentages."""
-    f, ratio = data.f[stock], catch_over_f(data, stock)
-    strays = ratio.index[ratio < ratio.median() / _PERCENT_ABOVE]
-    return 100 if f.drop(strays).max() > _PERCENT_ABOVE else 1
-
-
-def _same_units(data: StockData, stock: str) -> bool:
-    return _PLAUSIBLE[0] < catch_over_f(data, stock).median() * _f_unit(data, stock) < _PLAUSIBLE[1]
-
-
 def _usable(data: StockData, stock: str, notes: Notes) -> bool:
     """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
-    if _same_units(data, stock) or data.biomass[stock].median() < RELATIVE_BELOW:
+    if of_like_size(data, stock) or data.biomass[stock].median() < RELATIVE_BELOW:
         return True
     times, catch = catch_over_f(data, stock).median(), data.catch[stock].median()
     facts = f"The catches of {stock} are {times:.3g} times F x biomass"
-    peers = [data.catch[other].median() for other in data.fished if _same_units(data, other)]
+    peers = [data.catch[other].median() for other in data.fished if of_like_size(data, other)]
     if peers and abs(np.log(catch / times / np.median(peers))) < abs(
         np.log(catch / np.median(peers))
     ):

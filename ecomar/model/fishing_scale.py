@@ -8,14 +8,14 @@ import pandas as pd
 
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
 from ecomar.readers.meanings import is_harvest_rate, is_relative
+from ecomar.readers.slips.units import is_weight
 
 RECENT = 10  # years
 
-SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
+_SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
 _CATCH_OVER_F = (0.5, 5.0)  # that share over F, where F is a mortality
 _HIGHEST_MORTALITY = 3.0
 _DOUBTFUL_F = 0.6  # F over FMSY is usually above this, and a mortality usually below
-_NO_WEIGHT = re.compile(r"(?i)eggs|fecundity|number|individuals")
 _MORTALITY = re.compile(r"(?i)instant|per year|(year|yr)\W*1|\bfbar|^(mean )?f\b")
 
 
@@ -58,7 +58,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
     agrees = _CATCH_OVER_F[0] <= ratio <= _CATCH_OVER_F[1]
     if possible and agrees and (stated or usual <= _DOUBTFUL_F * max(ratio, 1)):
         return Scale("mortality", usual, ratio * usual)
-    if SHARE_CAUGHT[0] <= ratio * usual <= SHARE_CAUGHT[1] and not (
+    if _SHARE_CAUGHT[0] <= ratio * usual <= _SHARE_CAUGHT[1] and not (
         possible and stated and not _CATCH_OVER_F[0] / 2 < ratio < 2 * _CATCH_OVER_F[1]
     ):
         return Scale("catch", usual, ratio * usual)
@@ -70,7 +70,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
 
 def _recent_ratio(data: StockData, stock: str) -> float:
     """NaN if there are hardly any catches, or the biomass is not a weight."""
-    ratio, words = catch_over_f(data, stock), data.meanings.get(stock, {}).get("biomass", "")
-    if len(ratio) < 3 or is_relative(words) or _NO_WEIGHT.search(words):
+    ratio = catch_over_f(data, stock)
+    if len(ratio) < 3 or not is_weight(data, stock):
         return np.nan
     return float(ratio.tail(RECENT).median())

@@ -14,10 +14,10 @@ from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.structure import specification
 from ecomar.longrun import optimum
-from ecomar.model import catch
 from ecomar.model.catch import CatchModel
 from ecomar.projection import outcomes, paths, projection
 from ecomar.projection.rule import CatchCap
+from ecomar.readers.slips.units import f_unit
 
 LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool), np.zeros(1))
 
@@ -63,7 +63,7 @@ def test_catches_a_hundred_times_off_are_in_other_units(scale, same):
 
 @pytest.mark.parametrize(("highest", "unit"), [(9.9, 1), (10.1, 100)])
 def test_an_f_above_ten_is_a_percentage(highest, unit):
-    assert catch._f_unit(ecomar.read_stocks(caught(f_unit=highest / 0.6)), "a") == unit
+    assert f_unit(ecomar.read_stocks(caught(f_unit=highest / 0.6)), "a") == unit
 
 
 @pytest.mark.parametrize("saturation", [0.0, 0.5])

@@ -13,6 +13,7 @@ from support import run, run_json
 
 import ecomar
 from ecomar.cli.app import app
+from ecomar.readers.slips.ages import weights
 
 POINTS = {"blim": 25_000.0, "bpa": 35_000.0, "btrigger": 36_000.0, "fmsy": 0.28}
 
@@ -93,6 +94,11 @@ def test_two_slips_are_named_apart():
     assert [re.search(r"Check (\S+):", message)[1] for message in found] == ["1995", "2010-2012"]
 
 
+def test_the_right_year_between_two_slips_is_not_blamed():
+    found = said(times(times(stock(), "catch", 10, 2000), "catch", 10, 2002))
+    assert [re.search(r"Check (\S+):", message)[1] for message in found] == ["2000", "2002"]
+
+
 def test_a_fishery_may_close_as_its_catch_bears_that_out():
     closed = times(stock(), ["f", "catch"], 0.01, 2021, 2023)
     assert not said(closed)
@@ -102,11 +108,11 @@ def test_a_fishery_may_close_as_its_catch_bears_that_out():
 
 def test_a_recent_or_single_jump_is_named_sooner_than_an_old_and_lasting_one():
     found = [
-        said(times(stock(), "catch", 6, *years)) for years in ((2000, 2023), (2000,), (2019, 2023))
+        said(times(stock(), "catch", 6, *years)) for years in ((2010, 2023), (2000,), (2019, 2023))
     ]
     assert list(map(len, found)) == [0, 1, 1]
     assert not said(times(stock(), "catch", 3.5, 2023))
-    assert said(times(stock(), "catch", 12, 2000, 2023))
+    assert said(times(stock(), "catch", 12, 2010, 2023))
 
 
 def test_a_bloom_is_no_slip_in_a_series_that_always_swings():
@@ -145,13 +151,53 @@ def test_catches_from_before_the_assessment_may_leap():
     assert not said(times(times(stock(), "catch", 0.001, 1990, 1992), "f", np.nan, 1990, 1995))
 
 
-def test_a_slip_in_catch_shows_in_the_harvest_rate_made_from_it():
-    (message,) = said(times(stock(), "catch", 10, 2023).drop(columns="f"), harvest_rate=True)
-    assert "The F of cod jumps about 10-fold in 2023" in message
+def test_a_harvest_rate_that_is_made_from_the_catch_cannot_vouch_for_it():
+    up, down = (times(stock(), "catch", factor, 2023).drop(columns="f") for factor in (1000, 0.001))
+    assert "The catch of cod jumps about 1,000-fold in 2023. Check" in refusal(
+        up, harvest_rate=True
+    )
+    (message,) = said(down, harvest_rate=True)
+    assert message.endswith("unless the fishery opened or closed.")
+
+
+@pytest.mark.parametrize(
+    ("columns", "label"), [(["ssb", "catch"], "biomass"), (["f", "catch"], "F")]
+)
+def test_two_slips_in_one_row_do_not_vouch_for_each_other(columns, label):
+    (message,) = said(times(stock(), columns, 10, 2023))
+    assert message.startswith(f"The {label} of cod jumps about 10-fold in 2023. Check 2023")
+
+
+def test_a_closed_fishery_may_open_again():
+    assert not said(times(stock(), ["f", "catch"], 0.05, 2015, 2020))
+
+
+def test_one_high_f_does_not_make_the_others_percentages():
+    data = ecomar.read_stocks(times(stock(), ["f", "catch"], 100, 2010), trust_units=True)
+    found = ecomar.project(ecomar.MAR(data).fit("gls"), 1, runs=100, seed=1)
+    assert not any("different units" in message for message in found.warnings)
+
+
+def test_counts_may_bloom_and_their_zeros_are_no_slips():
+    counts = stock()[["stock", "year", "ssb"]]
+    for zeros in ([2000, 2010], [2005]):
+        table = counts.assign(ssb=counts["ssb"].mask(counts["year"].isin(zeros), 0))
+        assert not said(table, zeros=0.001 if len(zeros) > 1 else "half-minimum")
+    for factor, warnings_given in ((100, 0), (1000, 1)):
+        assert (
+            len(said(times(counts, "ssb", factor, 2005).rename(columns={"year": "step"})))
+            == warnings_given
+        )
+
+
+def test_a_repeated_f_is_still_checked():
+    table = stock()
+    table.loc[table["year"] > 2021, "f"] = 0.003
+    assert "Check 2022-2023" in refusal(table)
 
 
 def test_a_slip_behind_a_closure_is_named_without_blaming_one_series():
-    (message,) = said(times(times(stock(), "catch", 0.1, 2010), "f", 10, 2010))
+    (message,) = said(times(times(stock(), "catch", 0.1, 2010), ["f", "ssb"], 3.2, 2010))
     assert "over F x biomass changes about 100-fold in 2010. Check all three in 2010:" in message
 
 
@@ -237,8 +283,10 @@ def test_ordinary_points_pass():
     assert not said(stock(bpa=25_000, btrigger=25_000, fupper=0.28, flower=0.28))
 
 
-def test_a_trigger_far_under_blim_cannot_be_right():
-    assert "below its Blim of 45,000" in refusal(stock(blim=45_000, bpa=50_000, btrigger=14_000))
+def test_a_what_if_blim_and_a_collapsed_stock_are_not_refused():
+    assert "below its Blim of 150,000" in said(stock(), reference_points={"cod": 150_000})[-1]
+    collapsed = said(stock(blim=800_000, bpa=1_300_000, btrigger=1_300_000))
+    assert collapsed[1].startswith("Bpa of cod is 1,300,000, and its biomass runs from ")
 
 
 @pytest.mark.parametrize(("level", "odd", "usual"), [(2.0, 1.2, 0.7), (0.3, 0.02, 0.04)])
@@ -262,9 +310,45 @@ def test_the_catches_tell_the_kind_of_an_f_that_is_not_described():
     assert not said(relative.assign(fmsy=1))
     assert "as for a mortality" in said(stock(fmsy=1))[0]
     assert not said(
-        stock().eval("catch = catch / 4")
+        stock().eval("catch = catch / 3")
     )  # landings of a stock that is mostly discarded
     assert not said(relative.eval("catch = catch / 1000"))
+
+
+def test_without_catches_a_very_high_f_is_taken_for_a_relative_one():
+    table = stock().drop(columns="catch")
+    assert (
+        "its F is usually 1.5, as if F were over FMSY"
+        in said(table.assign(f=np.linspace(1, 2, 34)))[0]
+    )
+    assert not said(table.eval("f = 3 * f"))
+    assert not said(table.assign(fmsy=0.7).eval("f = 5 * f"))
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_a_whole_series_in_another_scale(factor):
+    table = stock().assign(catch=stock()["catch"] * factor)
+    ratio = (table["catch"] / table["f"] / table["ssb"]).median()
+    assert f"The catches of cod are usually {ratio:.2g} times F x biomass" in said(table)[0]
+    assert not said(table.assign(biomass_description="eggs"))
+
+
+def test_an_impossible_fmsy_is_refused_whatever_else_is_said_of_it():
+    assert "FMSY of cod is 0.003, and its F" in refusal(stock(fmsy=0.003).eval("catch = catch / 3"))
+
+
+@pytest.mark.parametrize(("column", "factor"), [("stock_weight", 1000), ("catch_weight", 0.1)])
+def test_weights_at_age_in_two_units(column, factor):
+    data = ecomar.read_stocks(stock())
+    index = pd.MultiIndex.from_product(
+        [["cod"], data.time, [1, 2, 3]], names=["stock", "year", "age"]
+    )
+    ages = pd.DataFrame({"stock_weight": 1.0, "catch_weight": 1.0}, index)
+    assert not list(weights(replace(data, at_age=ages.eval("catch_weight = 3")), "cod"))
+    ages.loc[ages.index.isin([2022], "year"), column] *= factor
+    (slip,) = weights(replace(data, at_age=ages), "cod")
+    assert f"differ about {max(factor, 1 / factor):,.0f}-fold in 2022" in slip.message
+    assert slip.impossible == (factor == 1000)
 
 
 def test_other_kinds_of_f():
@@ -364,6 +448,7 @@ def test_a_catch_that_the_stock_cannot_supply_is_never_given_in_silence(clean_fi
     assert found.advice["rule_catch"].item() > 2 * 50_000
     (message,) = about_the_catch(found)
     assert "can supply" in message
+    assert about_the_catch(advice_of(fit_of(stock().eval("catch = 10 * catch"))))
     heavy = ecomar.MAR(ecomar.read_stocks(stock().eval("catch = 2 * catch"))).fit("gls")
     assert (
         "can supply" in about_the_catch(ecomar.project(heavy, 3, f={"cod": 3}, runs=200, seed=1))[0]
@@ -374,7 +459,10 @@ def test_a_catch_that_the_stock_cannot_supply_is_never_given_in_silence(clean_fi
 def test_a_catch_in_other_units_than_the_biomass_is_judged_by_the_record():
     table = stock().eval("catch = 1000 * catch")
     assert not about_the_catch(advice_of(fit_of(table)))
-    assert about_the_catch(advice_of(fit_of(times(table, "catch", 10, 2021, 2023))))
+    assert (
+        "has ever been seen"
+        in about_the_catch(advice_of(fit_of(times(table, "catch", 10, 2021, 2023))))[0]
+    )
 
 
 def test_a_catch_far_over_the_record_is_named_though_the_biomass_seems_to_be_there():

@@ -14,7 +14,6 @@ _OVER_HIGHEST = {"blim": 1.0, "bmsy": 10.0}  # a stock may never have been seen 
 _TRIGGER_OVER_HIGHEST = 2.0
 _UNDER_LOWEST, _UNDER_MEDIAN = 4.0, 8.0
 _MOST_OVER_BLIM = {"bpa": 4.0, "btrigger": 5.0, "bmsy": 20.0}
-_IMPOSSIBLY_UNDER_BLIM = 3.0
 
 
 def biomass_points(data: StockData, stock: str, points: Mapping[str, float]) -> Iterator[Slip]:
@@ -36,10 +35,11 @@ def against_biomass(
     series: pd.Series = data.biomass[stock]
     low, middle, high = series.min(), series.median(), series.max()
     facts = (
-        f"{label} of {stock} is {value:,.6g}, and its biomass runs from {low:,.6g} to {high:,.6g}."
+        f"{label} of {stock} is {_number(value)}, and its biomass runs from {_number(low)} to "
+        f"{_number(high)}."
     )
     over = _OVER_HIGHEST.get(kind, _TRIGGER_OVER_HIGHEST)
-    if value > max(_FAR_ABOVE * middle, 3 * over * high) or value < min(
+    if value > over * max(_FAR_ABOVE * middle, 3 * high) or value < min(
         middle / _FAR_BELOW, low / 10
     ):
         relative = (
@@ -66,13 +66,12 @@ def _out_of_order(stock: str, points: Mapping[str, float]) -> Iterator[Slip]:
         if lower not in points or upper not in points:
             continue
         times = points[upper] / points[lower]
-        facts = f"{LABELS[upper]} of {stock} is {points[upper]:,.6g}"
-        other = f"its {LABELS[lower]} of {points[lower]:,.6g}"
+        facts = f"{LABELS[upper]} of {stock} is {_number(points[upper])}"
+        other = f"its {LABELS[lower]} of {_number(points[lower])}"
         if times < (1 if lower == "blim" else 1 / most):
             yield Slip(
                 f"{facts}, which is below {other}. The likely cause is that the two are swapped, or a "
                 "misplaced decimal point.",
-                lower == "blim" and times < 1 / _IMPOSSIBLY_UNDER_BLIM,
             )
         elif times > most:
             yield Slip(
@@ -91,3 +90,7 @@ def mislabelled(data: StockData, stock: str) -> Iterator[Slip]:
             f"The biomass of {stock} is labelled tonnes but looks relative. That does not harm the fit, "
             "but Blim must be on the same relative scale."
         )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"

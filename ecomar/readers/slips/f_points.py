@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
+from ecomar.data.stock_data import StockData, catch_over_f
 from ecomar.readers.meanings import is_harvest_rate, is_relative
 from ecomar.readers.slips.slip import Slip
+from ecomar.readers.slips.units import in_one_unit
 
 LABELS = {
     "fmsy": "FMSY",
@@ -24,8 +25,9 @@ _LIMIT_OVER_TARGET = 2.5  # so much further above the data may Fpa, Flim and Fca
 _FAR_OVER_HIGHEST, _FAR_UNDER_MEDIAN = 10.0, 30.0
 _USUAL_FMSY = (0.03, 0.8)  # as a mortality
 _HIGHEST_MORTALITY = 3.0
-_CATCH_OVER_RELATIVE_F = (0.02, 0.4)  # catch over F x biomass is then about FMSY
-_CATCH_OVER_MORTALITY = (0.7, 5.0)
+_HIGHEST_USUAL_F, _RELATIVE_OVER_FMSY = 1.15, 2.5
+_CATCH_OVER_F = (0.25, 5.0)  # catch over F x biomass, where F is a mortality
+_CATCH_OVER_RELATIVE_F, _CATCH_OVER_MORTALITY = 0.5, 0.7  # where F is over FMSY, it is about FMSY
 _OVER_FMSY = re.compile(r"(?i)(/|relative to)\W*(f|hr?|u)?\W*msy")
 
 
@@ -33,10 +35,12 @@ def f_points(data: StockData, stock: str, points: Mapping[str, float]) -> Iterat
     own = {name: points[name] for name in LABELS if name in points}
     if stock not in data.f or not own:
         return
-    if "fmsy" in own and (slip := _other_kind(data, stock, own["fmsy"])) is not None:
-        yield slip
-        return
     found = {name: against_f(data, stock, LABELS[name], value, name) for name, value in own.items()}
+    if (
+        "fmsy" in own
+    ):  # a wrong kind says more than a wrong size, unless only the size is impossible
+        both = filter(None, [_other_kind(data, stock, own["fmsy"]), found["fmsy"]])
+        found["fmsy"] = max(both, key=lambda slip: slip.impossible, default=None)
     yield from filter(None, found.values())
     yield from _out_of_order(stock, {name: own[name] for name in own if found[name] is None})
 
@@ -75,30 +79,39 @@ def _other_kind(data: StockData, stock: str, fmsy: float) -> Slip | None:
         )
     if absolute and is_relative(words) and not is_harvest_rate(words):
         return Slip(f"{facts}, but its F is {words}. Check that both are on that scale.")
-    times, usual = _catch_over_f(data, stock), data.f[stock].median()
-    catches = f"its catches are {times:.2g} times F x biomass"
+    return _by_catches(data, stock, fmsy)
+
+
+def _by_catches(data: StockData, stock: str, fmsy: float) -> Slip | None:
+    """With a mortality for F, and one unit for both, catch is near F x biomass."""
+    usual, absolute = data.f[stock].median(), fmsy < _USUAL_FMSY[1]
+    times = catch_over_f(data, stock).median() if in_one_unit(data, stock) else np.nan
+    facts, catches = (
+        f"FMSY of {stock} is {fmsy:g}",
+        f"its catches are {times:.2g} times F x biomass",
+    )
+    if_relative = "as if F were over FMSY. If it is, give an FMSY of 1."
+    if absolute and times < _CATCH_OVER_RELATIVE_F and usual > _RELATIVE_OVER_FMSY * fmsy:
+        return Slip(f"{facts}, which looks like a mortality, but {catches}, {if_relative}")
+    if absolute and np.isnan(times) and usual > max(_HIGHEST_USUAL_F, _RELATIVE_OVER_FMSY * fmsy):
+        return Slip(
+            f"{facts}, which looks like a mortality, but its F is usually {usual:.2g}, {if_relative}"
+        )
     if (
         absolute
-        and _CATCH_OVER_RELATIVE_F[0] < times < _CATCH_OVER_RELATIVE_F[1]
-        and usual > 2 * fmsy
+        and usual < _HIGHEST_MORTALITY
+        and (times < _CATCH_OVER_F[0] or times > _CATCH_OVER_F[1])
     ):
         return Slip(
-            f"{facts}, which looks like a mortality, but {catches}, as if F were over FMSY. If it is, "
-            "give an FMSY of 1."
+            f"The catches of {stock} are usually {times:.2g} times F x biomass, and in most stocks 0.5 to 3 "
+            "times. The likely cause is that a whole series is in another unit, or covers part of the stock."
         )
-    if fmsy == 1 and _CATCH_OVER_MORTALITY[0] < times < _CATCH_OVER_MORTALITY[1] and usual < 0.6:
+    if fmsy == 1 and _CATCH_OVER_MORTALITY < times < _CATCH_OVER_F[1] and usual < 0.6:
         return Slip(
             f"{facts}, as if its F were over FMSY, but {catches}, as for a mortality. Give FMSY on the "
             "scale of F."
         )
     return None
-
-
-def _catch_over_f(data: StockData, stock: str) -> float:
-    """NaN without catches, or if the biomass is an index."""
-    if data.biomass[stock].median() < RELATIVE_BELOW:
-        return np.nan
-    return float(catch_over_f(data, stock).median())
 
 
 def _out_of_order(stock: str, points: Mapping[str, float]) -> Iterator[Slip]:

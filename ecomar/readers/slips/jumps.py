@@ -5,147 +5,101 @@ F x biomass. So that ratio is the judge wherever it is known.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecomar.data.stock_data import StockData, spans
 from ecomar.readers.slips.slip import Slip, rounded
+from ecomar.readers.slips.steps import Episode, Limit, Steps
 
-# A step is odd if it is over both a factor, and a multiple of the series' ordinary log step.
-_LATE_OR_SINGLE = (np.log(4.5), 3.0)
-_OLD_AND_LASTING = (np.log(8.0), 4.5)
-_UNEXPLAINED = (np.log(20.0), 3.0)
-_IMPOSSIBLE = (np.log(50.0), 5.0)
-_LATE = 6  # steps from the end
-_FEWEST = 4  # steps
-_MOST = 0.6  # of a step: what another must match, to explain it or to undo it
+_EVEN_IF_BORNE_OUT = Limit(6.5, 4.5)
+_UNEXPLAINED = Limit(20.0, 3.0)
+_IMPOSSIBLE = Limit(50.0, 5.0)
+_BLOOM = Limit(500.0, 8.0)  # for counts taken several times a year
+_F_OVER_EARLIER, _F_OVER_MEDIAN = 2.0, 4.0
 _LABELS = {"biomass": "biomass", "f": "F", "catch": "catch", "total_biomass": "total biomass"}
 _OTHERS = {"biomass": "catch and F", "f": "catch and biomass", "catch": "F and biomass"}
 
 
-class _Steps(NamedTuple):
-    """The change in log value since the last known one, by time; NaN where there is none."""
-
-    size: Floats
-    gap: Floats
-    ordinary: float
-
-    def over(self, limit: tuple[float, float]) -> Bools:
-        return np.abs(self.size) > np.maximum(
-            limit[0], limit[1] * self.ordinary * np.sqrt(self.gap)
-        )
-
-    def matches(self, other: "_Steps") -> Bools:
-        return np.asarray(self.size * np.sign(other.size) > _MOST * np.abs(other.size))
-
-    def undone_by(self, at: int) -> Bools:
-        return -self.size * np.sign(self.size[at]) > _MOST * abs(self.size[at])
-
-    def neighbours(self, at: int) -> Bools:
-        order = np.cumsum(np.isfinite(self.size))
-        return np.asarray(np.abs(order - order[at]) == 1)
-
-    def odd(self) -> Bools:
-        known, odd = np.flatnonzero(np.isfinite(self.size)), self.over(_OLD_AND_LASTING)
-        for at in np.flatnonzero(self.over(_LATE_OR_SINGLE)):
-            odd[at] |= at in known[-_LATE:] or (self.undone_by(at) & self.neighbours(at)).any()
-        return odd
-
-
-def _steps(logs: Floats) -> _Steps:
-    """The ordinary step is the 80th percentile, and never one of the two that a bad value makes."""
-    known, (size, gap) = np.flatnonzero(np.isfinite(logs)), np.full((2, len(logs)), np.nan)
-    if len(known) <= _FEWEST:
-        return _Steps(size, gap, np.nan)
-    size[known[1:]], gap[known[1:]] = np.diff(logs[known]), np.diff(known)
-    ranked = np.sort(np.abs(size[known[1:]]))
-    return _Steps(size, gap, float(ranked[min(int(0.8 * len(ranked)), len(ranked) - 3)]))
-
-
-def _logs(table: pd.DataFrame, stock: str, steps: int) -> Floats:
-    values = table[stock].to_numpy(dtype=float) if stock in table else np.full(steps, np.nan)
-    return np.log(np.where(values > 0, values, np.nan))
-
-
 def jumps(data: StockData, stock: str) -> Iterator[Slip]:
-    logs = {name: _logs(getattr(data, name), stock, len(data.time)) for name in _LABELS}
-    ratio = logs["catch"] - logs["f"] - logs["biomass"]
-    if np.ptp(ratio[np.isfinite(ratio)].tolist() or [0]) < 1e-9:  # F was worked out from the catch
-        ratio = ratio * np.nan
+    logs = {name: _logs(data, name, stock) for name in _LABELS}
+    ratio: Floats = logs["catch"] - logs["f"] - logs["biomass"]
+    known = ratio[np.isfinite(ratio)]
+    if made_from_catch := len(known) > 0 and np.allclose(known, 0, atol=1e-9):
+        ratio = logs.pop("f")
     assessed = data.time.name == "year" and stock in data.f and not data.logged
     blamed = np.zeros(len(ratio), bool)
     for name, values in logs.items():
-        own, joint = _steps(values), _steps(ratio if name == "catch" else -ratio)
-        jointly = joint.odd() & own.matches(joint) & (name in _OTHERS)
-        odd = jointly | _odd_alone(data, stock, name, own, joint)
-        impossible = own.over(_IMPOSSIBLE) & (joint.over(_IMPOSSIBLE) | (name == "biomass"))
-        best = own._replace(size=np.where(jointly, joint.size, own.size))
-        for at, wrong in _episodes(best, odd, np.isfinite(values)):
-            message = _worded(data, stock, name, best.size[at], at, wrong, bool(jointly[at]))
-            yield Slip(message, assessed and bool(impossible[at]))
-            blamed |= wrong
-    yield from _unexplained(data, stock, ratio, blamed)
+        own, judge = Steps.of(values), Steps.of(ratio if name == "catch" else -ratio)
+        guilty = judge.odd() & own.explains(judge) & (name in _OTHERS)
+        odd = guilty | _odd_alone(data, stock, name, own, judge)
+        impossible = own.over(_IMPOSSIBLE) & (judge.over(_IMPOSSIBLE) | (name == "biomass"))
+        # The ratio measures a slip without the series' real change.
+        for found in own._replace(size=np.where(guilty, judge.size, own.size)).episodes(odd):
+            may_be_closure = made_from_catch and name == "catch" and not found.too_large
+            others = _OTHERS[name] if guilty[found.at] and not made_from_catch else ""
+            refuse = assessed and impossible[found.at] and not may_be_closure
+            yield Slip(_worded(data, stock, name, found, others), bool(refuse))
+            blamed |= found.times
+    yield from _unexplained(data, stock, Steps.of(ratio), blamed)
 
 
-def _unexplained(data: StockData, stock: str, ratio: Floats, blamed: Bools) -> Iterator[Slip]:
+def _logs(data: StockData, name: str, stock: str) -> Floats:
+    """Without a biomass that stands for zero: a lowest that recurs, or is half of the next."""
+    table = getattr(data, name)
+    values = (
+        table[stock].to_numpy(dtype=float) if stock in table else np.full(len(data.time), np.nan)
+    )
+    lowest, floor = np.sort(values[values > 0])[:2], 0.0
+    if name == "biomass" and len(lowest) == 2 and lowest[1] in (lowest[0], 2 * lowest[0]):
+        floor = lowest[0]
+    return np.log(np.where(values > floor, values, np.nan))
+
+
+def _odd_alone(data: StockData, stock: str, name: str, own: Steps, judge: Steps) -> Bools:
+    """Where the ratio is not known, is too noisy to judge, or is held by a second slip."""
+    unjudged = np.isnan(judge.size)
+    if name == "catch":  # it leaps by nature, but a cap starts from one after the last F
+        later = data.f[stock].bfill().isna().to_numpy() if stock in data.f else False
+        return own.over(_IMPOSSIBLE) & later
+    if name == "f":
+        f = data.f[stock] if stock in data.f else data.biomass[stock] * np.nan
+        record = np.maximum(_F_OVER_EARLIER * f.cummax().shift(), _F_OVER_MEDIAN * f.median())
+        return own.odd() & (unjudged | (f > record).to_numpy())
+    if data.time.name != "year" and stock not in data.f:
+        return own.over(_BLOOM)
+    doubted = (unjudged | judge.explains(own)) & (name == "biomass")
+    return (own.odd() & doubted) | own.over(_EVEN_IF_BORNE_OUT)
+
+
+def _unexplained(data: StockData, stock: str, ratio: Steps, blamed: Bools) -> Iterator[Slip]:
     """A slip can hide behind a real change in its own series, as when a fishery closes."""
-    joint = _steps(ratio)
-    for at, wrong in _episodes(joint, joint.over(_UNEXPLAINED), np.isfinite(ratio)):
-        if not (wrong & blamed).any():
+    for found in ratio.episodes(ratio.over(_UNEXPLAINED)):
+        if not (found.times & blamed).any():
             yield Slip(
-                f"The catch of {stock} over F x biomass changes about {rounded(np.exp(abs(joint.size[at])))}"
-                f"-fold in {data.time[at]}. Check all three in {spans(data.time, wrong)}: the likely cause "
-                "is a misplaced decimal point in one of them."
+                f"The catch of {stock} over F x biomass changes about {rounded(np.exp(abs(found.size)))}"
+                f"-fold in {data.time[found.at]}. Check all three in {spans(data.time, found.times)}: the "
+                "likely cause is a misplaced decimal point in one of them."
             )
 
 
-def _odd_alone(data: StockData, stock: str, name: str, own: _Steps, joint: _Steps) -> Bools:
-    """Where the ratio is not known, or is too noisy to judge."""
-    unjudged = np.isnan(joint.size)
-    if name == "biomass":
-        return (own.odd() & (unjudged | joint.matches(own))) | own.over(_IMPOSSIBLE)
-    if name == "f":
-        return own.odd() & unjudged
-    if name == "total_biomass":
-        return own.over(_OLD_AND_LASTING)
-    # Catches leap by nature. Those after the last F still count, as a cap starts from them.
-    later = data.f[stock].bfill().isna().to_numpy() if stock in data.f else False
-    return own.over(_IMPOSSIBLE) & later
-
-
-def _episodes(steps: _Steps, odd: Bools, known: Bools) -> Iterator[tuple[int, Bools]]:
-    """Each odd step, with the times up to the step that undoes it, or else those on its shorter side."""
-    left, positions = odd.copy(), np.arange(len(odd))
-    while left.any():
-        at = int(left.argmax())
-        back = np.flatnonzero(steps.undone_by(at) & (left | steps.neighbours(at)))
-        left[at] = False
-        if len(back):
-            end = int(back[np.abs(back - at).argmin()])
-            left[end] = False
-            yield at, known & (positions >= min(at, end)) & (positions < max(at, end))
-        else:
-            yield at, min(known & (positions >= at), known & (positions < at), key=np.sum)
-
-
-def _worded(
-    data: StockData, stock: str, name: str, size: float, at: int, wrong: Bools, jointly: bool
-) -> str:
-    factor, too_large = rounded(np.exp(abs(size))), bool(wrong[at]) == (size > 0)
-    cause = "a misplaced decimal point"
-    if factor == "100" and name == "f":
-        cause = "a percentage among rates" if too_large else "a rate among percentages"
-    elif abs(size) > np.log(300) and name != "f":
-        cause = f"another unit, such as {'kilograms' if too_large else 'kilotonnes'} for tonnes"
-    elif name == "f" and not jointly:
+def _worded(data: StockData, stock: str, name: str, found: Episode, others: str) -> str:
+    """``others`` are the series that speak against it, if any do."""
+    factor, cause = np.exp(abs(found.size)), "a misplaced decimal point"
+    if name == "f" and rounded(factor) == "100":
+        cause = "a percentage among rates" if found.too_large else "a rate among percentages"
+    elif name != "f" and factor > 300:
+        cause = (
+            f"another unit, such as {'kilograms' if found.too_large else 'kilotonnes'} for tonnes"
+        )
+    if name in ("f", "catch") and not others:
         cause += ", unless the fishery opened or closed"
-    elif abs(size) < _IMPOSSIBLE[0]:
+    elif factor < _IMPOSSIBLE.factor:
         cause += ", unless the change is real"
-    against = f", which its {_OTHERS[name]} do not bear out" if jointly else ""
+    against = f", which its {others} do not bear out" if others else ""
     return (
-        f"The {_LABELS[name]} of {stock} {'jumps' if size > 0 else 'drops'} about {factor}-fold in "
-        f"{data.time[at]}{against}. Check {spans(data.time, wrong)}: the likely cause is {cause}."
+        f"The {_LABELS[name]} of {stock} {'jumps' if found.size > 0 else 'drops'} about {rounded(factor)}"
+        f"-fold in {data.time[found.at]}{against}. Check {spans(data.time, found.times)}: the likely "
+        f"cause is {cause}."
     )

@@ -6,6 +6,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
 from ecomar.errors import PlausibilityWarning
+from ecomar.readers.slips.ages import weights
 from ecomar.readers.slips.biomass_points import biomass_points, mislabelled
 from ecomar.readers.slips.covariates import strays
 from ecomar.readers.slips.f_points import f_points
@@ -35,7 +36,7 @@ def unsaid(data: StockData, said: Collection[str]) -> list[str]:
 
 def _in_series(data: StockData) -> Iterator[Slip]:
     for stock in data.stocks:
-        for finder in (jumps, false_zeros, mislabelled):
+        for finder in (jumps, false_zeros, mislabelled, weights):
             yield from finder(data, stock)
     for covariate in data.covariates:
         yield from strays(data, covariate)
