@@ -33,7 +33,8 @@ def fitted(data):
 def test_a_stock_gets_its_own_effect_in_any_units_of_f(spawning, unit):
     ages = aged.at_age(years=51, spawning=spawning)
     stock, seen = aged.stock(ages), ages[ages["year"] <= 2020]
-    fit = fitted(read(seen, stock.summary()[:40].eval("f = f * @unit", local_dict={"unit": unit})))
+    series = stock.summary()[:40]
+    fit = fitted(read(seen, series.assign(f=series["f"] * unit, fmsy=series["fmsy"] * unit)))
     assert fit.fishing_effect.loc["a", "source"] == "ages"
 
     def logs(factor):
