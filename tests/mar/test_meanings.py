@@ -230,7 +230,7 @@ def test_discards_count_as_catch_and_landings_alone_are_said(changes, options, s
 @pytest.mark.parametrize("several", [False, True])
 def test_units_in_headings_are_kept_and_said(several):
     headings = {"biomass": "SSB (kt)", "f": "F (F/Fmsy)", "catch": "Catch (thousand lbs)"}
-    table = FISHERY.rename(columns=headings)
+    table = FISHERY.assign(fmsy=1).rename(columns=headings)
     data = ecomar.read_stocks({"stock": table} if several else table)
     assert data.meanings == {"stock": headings}
     assert "every F is F (F/Fmsy)" in said(data)

@@ -115,7 +115,9 @@ def test_relative_ssb(gls_fit):
     with pytest.warns(ecomar.DataWarning, match="labelled tonnes but looks relative"):
         data = ecomar.read_stocks(
             table,
-            reference_points=points[["stock", "blim"]].eval("blim = blim / 1e6"),
+            reference_points=points[["stock", "blim"]]
+            .eval("blim = blim / 1e6")
+            .assign(bpa=np.nan, btrigger=np.nan),
             covariates=example_table("covariates"),
         )
     assert ecomar.risk(ecomar.MAR(data).fit("gls")).any == pytest.approx(ecomar.risk(gls_fit).any)

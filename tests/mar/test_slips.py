@@ -89,6 +89,11 @@ def test_the_likely_cause_suits_the_slip(column, factor, cause):
         assert cause in said(times(stock(), column, factor, *years), trust_units=True)[0]
 
 
+def test_absurd_numbers_overflow_nothing():
+    table = times(times(stock(), "ssb", 1e300, 2000), "ssb", 1e-300, 2001)
+    assert "The biomass of cod" in refusal(table)
+
+
 def test_two_slips_are_named_apart():
     found = said(times(times(stock(), "catch", 10, 1995), "catch", 10, 2010, 2012))
     assert [re.search(r"Check (\S+):", message)[1] for message in found] == ["1995", "2010-2012"]
@@ -104,6 +109,11 @@ def test_a_fishery_may_close_as_its_catch_bears_that_out():
     assert not said(closed)
     (message,) = said(closed.drop(columns="catch"))  # and it is not refused
     assert "drops about 100-fold in 2021. Check 2021-2023" in message
+
+
+def test_without_catches_a_deep_cut_in_f_passes_but_such_a_rise_does_not():
+    table = stock(noise=0.02).drop(columns="catch")
+    assert [len(said(times(table, "f", by, 2023))) for by in (1 / 5.5, 5.5, 1 / 8)] == [0, 1, 1]
 
 
 def test_a_recent_or_single_jump_is_named_sooner_than_an_old_and_lasting_one():

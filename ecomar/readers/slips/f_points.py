@@ -20,7 +20,7 @@ LABELS = {
 }
 _ORDER = (("flower", "fmsy"), ("fmsy", "fupper"), ("fmsy", "flim"), ("fpa", "flim"))
 _MOST_APART = 8.0  # any two points of a stock
-_OVER_HIGHEST, _UNDER_MEDIAN = 2.0, 7.0
+_NEAR_HIGHEST, _OVER_HIGHEST, _UNDER_MEDIAN = 1.1, 2.0, 7.0
 _LIMIT_OVER_TARGET = 2.5  # so much further above the data may Fpa, Flim and Fcap lie
 _FAR_OVER_HIGHEST, _FAR_UNDER_MEDIAN = 10.0, 30.0
 _USUAL_FMSY = (0.03, 0.8)  # as a mortality
@@ -54,7 +54,7 @@ def against_f(data: StockData, stock: str, label: str, value: float, kind: str) 
     too_high = value > _OVER_HIGHEST * leeway * high
     too_low = value < middle / _UNDER_MEDIAN
     if kind == "fmsy" and value != 1 and high < _HIGHEST_MORTALITY:
-        too_high |= value > max(_USUAL_FMSY[1], high)
+        too_high |= value > max(_USUAL_FMSY[1], _NEAR_HIGHEST * high)
         too_low |= value < min(_USUAL_FMSY[0], middle / 2)
     if not (too_high or too_low):
         return None

@@ -17,6 +17,7 @@ _EVEN_IF_BORNE_OUT = Limit(6.5, 4.5)
 _UNEXPLAINED = Limit(20.0, 3.0)
 _IMPOSSIBLE = Limit(50.0, 5.0)
 _BLOOM = Limit(500.0, 8.0)  # for counts taken several times a year
+_DEEPEST_CUT = 6.5  # in the F of a fishery that stays open
 _F_OVER_EARLIER, _F_OVER_MEDIAN = 2.0, 4.0
 _LABELS = {"biomass": "biomass", "f": "F", "catch": "catch", "total_biomass": "total biomass"}
 _OTHERS = {"biomass": "catch and F", "f": "catch and biomass", "catch": "F and biomass"}
@@ -66,7 +67,8 @@ def _odd_alone(data: StockData, stock: str, name: str, own: Steps, judge: Steps)
     if name == "f":
         f = data.f[stock] if stock in data.f else data.biomass[stock] * np.nan
         record = np.maximum(_F_OVER_EARLIER * f.cummax().shift(), _F_OVER_MEDIAN * f.median())
-        return own.odd() & (unjudged | (f > record).to_numpy())
+        cut = (own.size < 0) & (own.size > -np.log(_DEEPEST_CUT))
+        return own.odd() & ~cut & (unjudged | (f > record).to_numpy())
     if data.time.name != "year" and stock not in data.f:
         return own.over(_BLOOM)
     doubted = (unjudged | judge.explains(own)) & (name == "biomass")
@@ -78,7 +80,7 @@ def _unexplained(data: StockData, stock: str, ratio: Steps, blamed: Bools) -> It
     for found in ratio.episodes(ratio.over(_UNEXPLAINED)):
         if not (found.times & blamed).any():
             yield Slip(
-                f"The catch of {stock} over F x biomass changes about {rounded(np.exp(abs(found.size)))}"
+                f"The catch of {stock} over F x biomass changes about {rounded(found.factor)}"
                 f"-fold in {data.time[found.at]}. Check all three in {spans(data.time, found.times)}: the "
                 "likely cause is a misplaced decimal point in one of them."
             )
@@ -86,7 +88,7 @@ def _unexplained(data: StockData, stock: str, ratio: Steps, blamed: Bools) -> It
 
 def _worded(data: StockData, stock: str, name: str, found: Episode, others: str) -> str:
     """``others`` are the series that speak against it, if any do."""
-    factor, cause = np.exp(abs(found.size)), "a misplaced decimal point"
+    factor, cause = found.factor, "a misplaced decimal point"
     if name == "f" and rounded(factor) == "100":
         cause = "a percentage among rates" if found.too_large else "a rate among percentages"
     elif name != "f" and factor > 300:

@@ -8,6 +8,7 @@ import numpy as np
 from ecobase.arrays import Bools, Floats
 
 _LATE = 6  # steps from the end
+_LARGEST = np.log(1e300)
 _FEWEST = 5  # values
 _MOST = 0.6  # of a step: what another must match, to explain it or to undo it
 
@@ -29,6 +30,10 @@ class Episode(NamedTuple):
     at: int
     size: float
     times: Bools
+
+    @property
+    def factor(self) -> float:
+        return float(np.exp(min(abs(self.size), _LARGEST)))
 
     @property
     def too_large(self) -> bool:
