@@ -93,3 +93,8 @@ def test_a_label_has_about_the_room_of_its_letters_in_helvetica(name):
     widths = {int(row[1]): 0.012 * int(row[4]) for row in rows}
     room = layout_of(graph_of(ecolv.FoodWeb([(name, "x")]))).room[0]
     assert 1 <= room / sum(widths[ord(letter)] for letter in name) < 1.25
+
+
+def test_a_chinese_character_has_the_room_of_a_full_square():
+    room = layout_of(graph_of(ecolv.FoodWeb([("太平洋鳕鱼", "x")]))).room[0]
+    assert 12 <= room / 5 < 15

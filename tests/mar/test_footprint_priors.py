@@ -313,3 +313,10 @@ def test_f_for_a_catch_inverts_the_equation_with_any_share_before_spawning():
     taken = np.where(saturation > 0, -np.expm1(-saturation * f) / np.maximum(saturation, 1e-9), f)
     rate = scale * taken * np.exp(early * f)
     assert_allclose(CatchModel(scale, saturation, np.ones(3, bool), early).f_for(rate), f)
+
+
+def test_a_table_without_years_stands_for_the_mean_of_the_series():
+    diets = hunted.diets(SERIES).groupby(["predator", "prey"], as_index=False)["eaten"].mean()
+    series = footprinted.data(plain.history().assign(TSB=lambda t: hunted.TOTAL * t["ssb"]))
+    found = predation(diets, series).present.sum(axis=1)
+    assert_allclose(found, hunted.eaten(SERIES.biomass["a"].iloc[-1]))
