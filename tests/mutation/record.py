@@ -32,7 +32,7 @@ def renewed(folder, copies, marks):
     known = {
         test: entry["version"]
         for test, entry in read_record(folder).items()
-        if entry["passed"] or entry["commit"] == commit or entry["seconds"] > BUDGET
+        if entry["passed"] or entry["commit"] == commit or entry["seconds"] > BUDGET / 2
     }
 
     def share(k):
