@@ -33,6 +33,7 @@ def _with(call: str) -> str:
     return f"Read it with {call}, and write the table as CSV."
 
 
+_PICKLE = ("a Python pickle", _with("pandas.read_pickle, if you trust it"))
 _BY_START: dict[bytes, Kind] = {
     rb"%PDF-": ("a PDF document", _COPY),
     rb"%!PS": ("a PostScript document", _COPY),
@@ -53,11 +54,12 @@ _BY_START: dict[bytes, Kind] = {
     rb"ARROW1\0|FEA1\0": ("an Arrow or Feather file", _with("pandas.read_feather")),
     rb"MATLAB \d\.\d MAT-file": ("a MATLAB data file", "In MATLAB, export it with writetable."),
     rb"\x93NUMPY": ("a NumPy array", _with("numpy.load")),
-    rb"\x80[\x02-\x05][\x95c}\](]": (
-        "a Python pickle",
-        _with("pandas.read_pickle, if you trust it"),
+    rb"\x80[\x02-\x05][\x95c}\](]": _PICKLE,
+    rb"c(copy_?reg|pandas[\w.]*|numpy[\w.]*)\n\w+\np0\n": _PICKLE,
+    rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01\0": (
+        "a Stata data file",
+        "In Stata, use export delimited.",
     ),
-    rb"<stata_dta>": ("a Stata data file", "In Stata, use export delimited."),
     rb"\$FL[23]@": ("an SPSS data file", _EXPORT),
     rb"\0{12}\xc2\xea\x81\x60": ("a SAS data file", _EXPORT),
     rb"(?s)\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|BM....\0{4}": (
@@ -101,6 +103,8 @@ _BY_TEXT: dict[str, Kind] = {
         "an input of an assessment, in the Lowestoft (VPA) format",
         "Give the assessment's results, as a table with a row for each year.",
     ),
+    r"(?i)(%.*\n|\s)*+@relation\s": ("an ARFF file", _with("R's foreign::read.arff")),
+    r"(\{.*\}[ \t\r]*\n){2}": ("a file of JSON lines", _with("pandas.read_json(lines=True)")),
     r"(%.*\n|\s)*+\\(documentclass|begin\{)": ("a LaTeX document", _COPY),
 }
 # Some callers read these from the text; they are refused only as tables.
@@ -120,10 +124,11 @@ _BY_SUFFIX: dict[str, Kind] = {
     **dict.fromkeys((".rep", ".par", ".std", ".cor"), _ADMB_REPORT),
     **dict.fromkeys((".sso", ".ss", ".ss_new"), _SYNTHESIS),
     **dict.fromkeys(
-        (".r", ".rmd", ".qmd", ".py", ".m", ".tpl", ".cpp"),
+        (".r", ".rhistory", ".rmd", ".qmd", ".py", ".m", ".tpl", ".cpp"),
         ("a program's source code, which is not run here", "Have it write the table as CSV."),
     ),
     **dict.fromkeys((".yaml", ".yml", ".toml", ".cfg", ".ini"), ("a file of settings", _EXPORT)),
+    ".log": ("a program's log", "Give the results that the program wrote."),
     ".rdat": (
         "not R's text for an object, though it is named so",
         "Have the model write it again.",

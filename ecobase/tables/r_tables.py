@@ -15,6 +15,7 @@ from ecobase.tables.r_values import RValue
 from ecobase.tables.workbook import MAX_CELLS
 
 EXPORT = "save the table on its own with saveRDS, or write it with write.csv."
+_TIMES = ("year", "yr", "date")
 _NESTED = "a nested value"
 _EPOCH = datetime.datetime(1970, 1, 1)
 
@@ -63,12 +64,12 @@ def the_table(objects: Mapping[str, RValue], name: str, expect: Collection[str])
 
 
 def table_rows(table: RValue, name: str) -> list[Row]:
-    """A header, and rows numbered from 1. Row names that say something are a first, unnamed column."""
+    """A header, and rows numbered from 1. Row names that say something are a first column."""
     header: list[Any] = _header(table)
-    if (matrix := table.array(2)) is None:
+    if "data.frame" in table.classes:
         parts, labels = table.items, table.attribute("row.names").labels
     else:
-        parts, labels = [RValue(column) for column in matrix.T], table.dimnames(0)
+        parts, labels = _matrix_columns(table), table.dimnames(0) or _years_of_series(table)
     if sum(map(len, parts)) > MAX_CELLS:
         raise InputError(
             f"{name} is over the limit of {MAX_CELLS:,} cells. Keep only the rows and columns that "
@@ -83,21 +84,46 @@ def table_rows(table: RValue, name: str) -> list[Row]:
     except (IndexError, OverflowError, ValueError):
         raise InputError(f"{name} holds a damaged factor or date. In R, {EXPORT}") from None
     if len(labels) == length and _are_telling(labels, header):
-        header, columns = ["", *header], [list(labels), *columns]
+        years = _are_years(labels) and not known_names([*header], _TIMES)
+        header, columns = ["year" if years else "", *header], [list(labels), *columns]
     return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
 
 
 def _header(value: RValue) -> list[str]:
     if "data.frame" in value.classes:
         return value.attribute("names").labels
-    return [] if value.array(2) is None else value.dimnames(1)
+    return value.dimnames(1) if _matrix_columns(value) else []
+
+
+def _matrix_columns(value: RValue) -> list[RValue]:
+    """Empty unless it is a whole matrix. One word makes R hold all its cells as strings."""
+    if not value.strings:
+        return [] if (matrix := value.array(2)) is None else list(map(RValue, matrix.T))
+    places = RValue(np.arange(float(len(value))), attributes=value.attributes)
+    return [
+        RValue(strings=[value.strings[int(at)] for at in column.numbers])
+        for column in _matrix_columns(places)
+    ]
+
+
+def _years_of_series(matrix: RValue) -> list[str]:
+    """A ``ts`` keeps its start, end and frequency in place of row names."""
+    times = matrix.attribute("tsp").numbers
+    if len(times) != 3 or times[2] != 1:
+        return []
+    return RValue(times[0] + np.arange(matrix.attribute("dim").numbers[0])).labels
+
+
+def _are_years(labels: list[str]) -> bool:
+    return all(
+        len(label) == 4 and label.isdecimal() and "1600" <= label <= "2200" for label in labels
+    )
 
 
 def _are_telling(labels: list[str], header: list[str]) -> bool:
     if not all(label.isdecimal() or label == "nan" or label[:1] == "-" for label in labels):
         return True
-    years = all(len(label) == 4 and "1600" <= label <= "2200" for label in labels)
-    return years and not known_names([*header], ("year", "yr", "date"))
+    return _are_years(labels) and not known_names([*header], _TIMES)
 
 
 def _cells(column: RValue, length: int) -> list[object]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from ecobase import checks, names
+from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.readers.headings import is_ratio, is_relative_f, split_unit
@@ -25,6 +26,7 @@ MEASURES = (
 )
 MAX_STOCKS = 40
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
+UNNAMED = ("", "x", "unnamed0", "1", "rownames")  # keys that R and pandas give to row names
 
 # Column keys for each role, the preferred one first.
 ALIASES: dict[str, tuple[str, ...]] = {
@@ -59,6 +61,7 @@ _LESS_USUAL: dict[str, tuple[str, ...]] = {
     "f": (
         "freport",
         "ffull",
+        "fullf",
         "fapex",
         "fapical",
         "apicalf",
@@ -146,7 +149,22 @@ def _usual_column(table: Table, role: str) -> int | None:
     if list(ranks.values()).count(1) > 1:  # of several Fs at ages, none is the stock's
         ranks = {c: rank for c, rank in ranks.items() if rank > 1}
     best = [c for c, rank in ranks.items() if rank == min(ranks.values())]
-    return best[0] if len(best) == 1 else None
+    if len(best) != 1 or (role == "catch" and _is_below_landings(table, best[0])):
+        return None
+    return best[0]
+
+
+def _is_below_landings(table: Table, column: int) -> bool:
+    """Removals that are mostly less than the landings are some other part of the catch."""
+    landings = _usual_column(table, "landings")
+    key, unit = split_unit(table.header[column])
+    if "removals" not in key or landings is None or split_unit(table.header[landings])[1] != unit:
+        return False
+    try:
+        excess = table.numbers(column) - table.numbers(landings)
+    except InputError:
+        return False
+    return bool((excess < 0).sum() > (excess >= 0).sum())
 
 
 @functools.lru_cache(maxsize=4096)

@@ -12,7 +12,7 @@ _UNITS = {
 _F_POINT = r"f(msy|mp|proxy|msyproxy|target|tgt|lim|pa|ref|spr\d*|\d\d(spr)?)"
 _B = r"(ssb|sb|b|biomass)"
 _RATIOS = {
-    "f": rf"(f|fbar|ffull)(over)?{_F_POINT}(ratio)?|rel(ative)?f|frel(ative)?|fratio",
+    "f": rf"(f|fbar|ffull|fullf)(over)?{_F_POINT}(ratio)?|rel(ative)?f|frel(ative)?|fratio",
     "biomass": rf"{_B}(over)?{_B}(msy|0)(ratio)?|rel(ative)?{_B}",
 }
 

@@ -36,6 +36,7 @@ def plain_stocks(
         table = open_stocks(source, request, options)
         table = _plain(table if ecosystem is None else one_ecosystem(table, ecosystem), request)
         return _converted(table, request, [sag])
+    several_files.note_passed_over(source, [one for _, one in several], options.notes)
     whole = Request(request.columns)  # the stocks asked for may be in another file
     tables = [(name, _plain(open_stocks(one, whole, options), whole)) for name, one in several]
     table = several_files.joined(tables, request.columns)

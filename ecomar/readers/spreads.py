@@ -17,6 +17,7 @@ _KINDS = {
 }
 _FILLERS = ("ci", "cl", "conf", "bound", "limit", "%")
 _QUANTILE_MARKS = ("%", "q", "p", "pct", "percentile", "quantile")
+_LEVEL = r"\d+(?:\.\d+)? ?%(?: ?c[il]| conf[a-z. ]*)?"
 _TAILS = (2.5, 5, 10, 25)
 
 
@@ -61,6 +62,10 @@ def spread_of(estimate: str, heading: str) -> Spread | None:
     """Of a heading that names this estimate, as ``SSB_95_lo`` and ``CV of SSB`` name ``SSB``."""
     name = r"\W*".join(names.column_key(estimate))
     unit = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
+    if stated := re.fullmatch(rf"(.+?)\s*[(\[]\s*({_LEVEL})[)\]]", names.key(heading)):
+        spread = spread_of(estimate, stated[1])
+        if spread and spread.kind in BOUNDS:
+            return Spread(spread.kind, float(stated[2].partition("%")[0]))
     for pattern in (rf"{name}(.+)", rf"(.+?)(?: of )?{name}{unit}"):
         match = re.fullmatch(pattern, names.key(heading))
         if match and (spread := spread_in(match[1])):

@@ -5,7 +5,7 @@ import re
 from ecobase import names
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_missing, is_number
-from ecomar.readers.columns import TIME_ROLES, Columns
+from ecomar.readers.columns import TIME_ROLES, UNNAMED, Columns
 
 _WORDS = r"((geo|arith)?means?|averages?|avg|median|totals?|sum|min(imum)?|max(imum)?|[ag]m|sd)"
 _SUMMARY = re.compile(rf"(?<![a-z]){_WORDS}(?![a-z])")
@@ -17,7 +17,7 @@ def is_summary(label: object) -> bool:
 
 
 def without_summaries(table: Table, columns: Columns) -> Table:
-    """Such a row says so where its time should be, or has no time and says so in another cell."""
+    """Such a row says so as its time or its row name, or has no time and says so in another cell."""
     found = (columns.find(table, role) for role in TIME_ROLES)
     time = next((column for column in found if column is not None), 0)
     times = table.columns[time]
@@ -30,13 +30,35 @@ def without_summaries(table: Table, columns: Columns) -> Table:
 
 
 def _label(table: Table, row: int, time: int) -> str | None:
-    own = table.columns[time][row]
+    own, first = table.columns[time][row], table.columns[0][row]
+    if time > 0 and _is_row_name(table, row) and is_summary(first):
+        return names.clean(first)  # pandas and R average or add up the years too
     if not is_missing(own) and not _SUMMARY.search(names.key(own)):
         return None
     cells = [column[row] for column in table.columns]
     if not any(map(is_number, cells)):  # a second row of headings, perhaps with units
         return None
-    return next((names.clean(c) for c in (own, *cells) if _SUMMARY.search(names.key(c))), None)
+    if not is_missing(own):
+        return names.clean(own)
+    for cell, column in zip(cells, table.columns, strict=True):
+        # A name that other rows have too, such as 'cod SD 22', does not mark this one.
+        if is_summary(cell) or (
+            _SUMMARY.search(names.key(cell)) and not _is_timed(table, cell, column, time)
+        ):
+            return names.clean(cell)
+    return None
+
+
+def _is_row_name(table: Table, row: int) -> bool:
+    """Among R's or pandas's row numbers."""
+    if names.column_key(table.header[0]) not in UNNAMED or is_number(table.columns[0][row]):
+        return False
+    return is_number(table.columns[0][0])
+
+
+def _is_timed(table: Table, cell: object, column: list[object], time: int) -> bool:
+    rows = zip(column, table.columns[time], strict=True)
+    return any(other == cell and not is_missing(when) for other, when in rows)
 
 
 def note_skipped(table: Table, labels: dict[int, str]) -> None:

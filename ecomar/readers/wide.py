@@ -16,6 +16,7 @@ from ecomar.readers.columns import (
     is_name_of,
 )
 from ecomar.readers.headings import is_ratio, split_unit
+from ecomar.readers.layouts.intervals import encloses, note_stocks
 from ecomar.readers.spreads import BOUNDS, spread_in, spread_of
 from ecomar.readers.times import Times
 from ecomar.readers.unused import note_wide, resembles
@@ -45,8 +46,10 @@ def wide_columns(
         if measure in place or {measure, *place} >= {"", "biomass"}:
             raise table.error(f"{stock} has two such columns. Rename or delete one.", None, column)
         place[measure] = column
+    order = list(places)
     _attach_strays(table, places, stocks)
-    known = list(places)
+    known = [stock for stock in order if stock in places]
+    places = {stock: places[stock] for stock in known}
     offered = known if stocks is not None else _without_bystanders(table, places)
     places = {stock: places[stock] for stock in choose_stocks(stocks, offered, table)}
     for stock, place in places.items():
@@ -81,10 +84,14 @@ def _attach_strays(
                 if not measure or places[stock].setdefault(measure, column) != column:
                     strays.setdefault(stock, []).append(column)
                 break
-    for stock, place in places.items():
+    for stock, place in list(places.items()):
         bounds = [bound for bound in BOUNDS if bound in place]
         if len(bounds) == 1 and len(place) > 1:
             strays.setdefault(stock, []).append(place.pop(bounds[0]))
+        elif bounds and "" in place and _are_stocks(table, place):
+            columns = sorted(place.pop(bound) for bound in bounds)
+            places |= {table.header[column]: {"": column} for column in columns}
+            note_stocks(table, columns, stock)
         elif bounds and "" in place:  # no column says 'biomass', so these could be stocks
             low, high = (table.header[place[bound]] for bound in bounds)
             table.notes.add(
@@ -93,6 +100,13 @@ def _attach_strays(
             )
     if lost := {s: own for s, own in strays.items() if not asked or names.key(s) in asked}:
         note_wide(table, [table.header[c] for own in lost.values() for c in own], next(iter(lost)))
+
+
+def _are_stocks(table: Table, place: dict[str, int]) -> bool:
+    """As low_marsh and high_marsh may be, beside marsh."""
+    pair = place["low"], place["high"]
+    bare = not any(_split(table.header[column], table.header)[1] for column in pair)
+    return bare and not any(map(table.is_empty, pair)) and not encloses(table, pair, place[""])
 
 
 def _parts(heading: str) -> Iterator[tuple[str, str]]:

@@ -241,10 +241,10 @@ def test_units_in_headings_are_kept_and_said(several):
 @pytest.mark.parametrize("several", [False, True])
 @pytest.mark.parametrize("point", ["F40", "F0.1", "F35%"])
 def test_a_reference_point_is_not_taken_for_f(point, several):
-    table = GURNET.rename(columns={"f": "Full_F"}).assign(**{point: 0.3})
+    table = GURNET.rename(columns={"f": "Pressure"}).assign(**{point: 0.3})
     data = ecomar.read_stocks({"gurnet": table} if several else table)
     assert not data.fished
-    assert f"Not used: Full_F, {point}" in said(data)
+    assert f"Not used: Pressure, {point}" in said(data)
 
 
 def test_f_at_ages_is_still_found():

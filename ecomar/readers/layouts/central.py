@@ -4,10 +4,12 @@ import re
 from dataclasses import replace
 
 from ecobase import names
+from ecobase.spelling import arg
 from ecobase.tables import Table
+from ecomar.readers.columns import ALIASES, MEASURES
 from ecomar.readers.layouts import intervals
 from ecomar.readers.layouts.request import Request
-from ecomar.readers.spreads import BOUNDS, spread_in
+from ecomar.readers.spreads import BOUNDS, Spread, spread_in
 
 NAME = "an estimate and its bounds"
 _CENTRES = (
@@ -37,9 +39,9 @@ def convert(table: Table, request: Request) -> Table | None:
         return None
     biomass, header = columns.find(table, "biomass"), list(table.header)
     if biomass is None:
-        if any(names.key(stock) == names.key(header[centres[0]]) for stock in request.stocks or ()):
-            return None  # asked for as a stock of a wide table
         biomass = centres[0]
+        if _is_wide(table, request, biomass, spreads):
+            return None
         if sum(bool(re.fullmatch(rf"{keys[biomass]}\d?", key)) for key in keys) > 1:
             raise table.error(
                 f"several columns are called '{header[biomass]}'. Call the one of biomass 'ssb'."
@@ -59,5 +61,31 @@ def convert(table: Table, request: Request) -> Table | None:
         for column in spreads:
             if not columns.is_named(header[column]):
                 header[column] = f"{names.column_key(header[biomass])} {header[column]}"
-    table = replace(table, header=header)
-    return intervals.convert(table, request) or table
+    return replace(table, header=header)
+
+
+def _is_wide(table: Table, request: Request, centre: int, spreads: dict[int, Spread]) -> bool:
+    """Whether these columns are rather stocks, or stand among those of stocks."""
+    if set(map(names.key, request.stocks or ())) & set(map(names.key, table.header)):
+        return True
+    if request.columns.find(table, "stock") is not None or table.find(_PLACES) is not None:
+        return False
+    pair = intervals.best_pair(spreads)
+    if pair and not intervals.encloses(table, pair, centre):
+        intervals.note_stocks(table, pair, table.header[centre])
+        return True
+    roles = {c: role for role in ALIASES if (c := request.columns.find(table, role)) is not None}
+    others = [
+        name
+        for c, name in enumerate(table.header)
+        if name and c not in (*roles, *spreads) and not table.is_text(c)
+        if names.column_key(name) not in _CENTRES
+    ]
+    if len(others) < 2 or not set(roles.values()).isdisjoint(MEASURES):
+        return False
+    table.notes.add(
+        f"{table.name}: '{table.header[centre]}' and the columns that look like its interval were "
+        f"taken for stocks, like {names.listing(others)}. Choose the stocks with {arg('stocks')}, or "
+        f"name the one column of biomass with {arg('columns', biomass=table.header[centre])}."
+    )
+    return True

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ecobase.errors import InputError
 from ecobase.tables import Table
 from ecobase.tables.numbers import parse
 from ecomar.readers.columns import ALIASES, SPREADS, Columns
+from ecomar.readers.headings import split_unit
 from ecomar.readers.layouts.request import Request, with_words
 from ecomar.readers.spreads import BOUNDS, Spread, level, owners, spread_in, spread_of
 
@@ -31,8 +33,8 @@ def convert(table: Table, request: Request) -> Table | None:
     }
     for column, role in named.items():
         return _with_error(_without_bounds(table), biomass, column, role, named=True)
-    pair = _best_pair(spreads)
-    if pair and (not spread_in(table.header[pair[0]]) or _encloses(table, pair, biomass)):
+    pair = best_pair(spreads)
+    if pair and (not spread_in(table.header[pair[0]]) or encloses(table, pair, biomass)):
         return _with_bounds(table, pair, level(*(spreads[c] for c in pair)), columns)
     if any(columns.find(table, bound) is None for bound in BOUNDS):
         for kind in ("cv", "log se", "se"):
@@ -45,6 +47,10 @@ def convert(table: Table, request: Request) -> Table | None:
 def _spreads(table: Table, biomass: int, columns: Columns) -> dict[int, Spread]:
     """The columns that go with the biomass: first those that name it, then those beside it."""
     found = {c: spread_of(table.header[biomass], name) for c, name in enumerate(table.header)}
+    for column, name in enumerate(table.header):  # SSB_90_lo also bounds SSB_kt
+        spread = spread_of(split_unit(table.header[biomass])[0], name)
+        if spread and spread.kind in BOUNDS:
+            found[column] = spread
     found = {c: spread for c, spread in found.items() if spread}
     found |= {
         c: spread_in(table.header[c])
@@ -59,7 +65,7 @@ def _spreads(table: Table, biomass: int, columns: Columns) -> dict[int, Spread]:
     }
 
 
-def _best_pair(spreads: dict[int, Spread]) -> tuple[int, int] | None:
+def best_pair(spreads: dict[int, Spread]) -> tuple[int, int] | None:
     """Of several intervals, the widest."""
     lows, highs = ([c for c in spreads if spreads[c].kind == bound] for bound in BOUNDS)
     pairs = {}
@@ -70,7 +76,7 @@ def _best_pair(spreads: dict[int, Spread]) -> tuple[int, int] | None:
     return max(pairs, key=lambda pair: pairs[pair], default=None)
 
 
-def _encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
+def encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
     """Bounds that mostly miss the biomass are another estimate's, wherever they stand."""
     for mark in ".,":
         cells = [[parse(cell, mark) for cell in table.columns[c]] for c in (*pair, biomass)]
@@ -82,11 +88,19 @@ def _encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
     return False
 
 
+def note_stocks(table: Table, columns: Iterable[int], estimate: str) -> None:
+    table.notes.add(
+        f"{table.name}: {names.listing(table.header[c] for c in columns)} do not enclose "
+        f"{estimate}, so they were taken for stocks and not for its interval."
+    )
+
+
 def _with_bounds(
     table: Table, pair: tuple[int, int], stated: float | None, columns: Columns
 ) -> Table | None:
     if pair == tuple(columns.find(table, bound) for bound in BOUNDS):
-        return None  # the general reader knows these names
+        # The general reader knows these names, but not a level that they state.
+        return None if stated is None else _with_level(table, stated)
     header = list(_without_bounds(table).header)
     for bound, column in zip(BOUNDS, pair, strict=True):  # errors still show the table's own name
         header[column] = f"{bound} biomass ({re.sub(r'[][()]', '', table.header[column])})"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ecobase import names
 from ecobase.tables import Table
-from ecomar.readers.columns import TIME_ROLES
+from ecomar.readers.columns import TIME_ROLES, UNNAMED
 from ecomar.readers.fishing_years import holds_fishing_years
 from ecomar.readers.layouts.request import Request, as_year
 
@@ -12,7 +12,7 @@ NAME = "a table with years as row names"
 
 
 def convert(table: Table, request: Request) -> Table | None:
-    unnamed = names.column_key(table.header[0]) in ("", "x", "unnamed0", "1", "rownames")
+    unnamed = names.column_key(table.header[0]) in UNNAMED
     if not unnamed or any(request.columns.find(table, role) is not None for role in TIME_ROLES):
         return None
     if as_year(table.columns[0][0]) is None and not holds_fishing_years(table, 0):

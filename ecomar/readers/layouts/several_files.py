@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.tables import Table, r_data
 from ecomar.readers.columns import (
@@ -20,6 +20,7 @@ from ecomar.readers.columns import (
     REFERENCE_POINTS,
     TIME_ROLES,
     Columns,
+    discards_beside,
     is_f_at_ages,
     note_no_f,
 )
@@ -67,6 +68,31 @@ def listed(source: Any) -> list[tuple[str, Any]] | None:
     return pairs
 
 
+def note_passed_over(source: Any, read: Sequence[Any], notes: Notes) -> None:
+    """A folder's compressed, R and XML files may be stocks too, or only copies of its tables."""
+    paths = [Path(file) for file in read if isinstance(file, str | os.PathLike)]
+    for folder in filter(_is_folder, source if isinstance(source, list | tuple) else [source]):
+        taken = [path for path in paths if path.parent == Path(folder)]
+        if any(map(_is_report, taken)):
+            continue
+        stocks = set(map(_name_of, taken))
+        if rest := [
+            p.name for p in _visible(folder) if _is_result(p) and _name_of(p) not in stocks
+        ]:
+            notes.add(
+                f"The folder '{folder}' holds plain tables, so only those were read, and not "
+                f"{names.listing(rest)}. To read these too, name each file."
+            )
+
+
+def _visible(folder: Any) -> list[Path]:
+    return sorted(path for path in Path(folder).iterdir() if path.name[0] not in ".~")
+
+
+def _is_result(path: Path) -> bool:
+    return Path(_unpacked(path.name)).suffix.lower() in _RESULTS
+
+
 def _is_folder(source: Any) -> bool:
     return (
         isinstance(source, str | os.PathLike)
@@ -79,13 +105,13 @@ def _files(source: Any) -> list[Any]:
     """Of a folder: a model's report, else its tables, else its other results, else its models' reports."""
     if not _is_folder(source):
         return [source]
-    paths = sorted(path for path in Path(source).iterdir() if path.name[0] not in ".~")
+    paths = _visible(source)
     reports = _report(Path(source))
     if reports and any(_OF_A_RUN.search(path.name) for path in paths):
         return reports
     found = (
         [path for path in paths if path.suffix.lower() in _TABLES]
-        or [path for path in paths if Path(_unpacked(path.name)).suffix.lower() in _RESULTS]
+        or [path for path in paths if _is_result(path)]
         or [report for path in paths if path.is_dir() for report in _report(path)]
     )
     if not found:
@@ -200,7 +226,19 @@ def _standard(name: str, table: Table, points: Table | None, columns: Columns) -
         )
         if role in DESCRIBED and (words := in_heading(table.header[column])):
             cells.setdefault(f"{role}description", [words] * len(table))
+        if role == "landings":
+            cells.pop("discards", None)  # they may be in other units
+            if (discards := discards_beside(table, column)) is not None:
+                cells["discards"] = _discards(table, discards)
     for role in REFERENCE_POINTS if points is not None else ():
         if points is not None and (at := columns.find(points, role)) is not None:
             cells[role] = points.numbers(at).repeat(len(table))
     return pd.DataFrame(cells)
+
+
+def _discards(table: Table, column: int) -> Any:
+    """Words among them, such as 'negligible', are no fault of the file."""
+    try:
+        return table.numbers(column)
+    except InputError:
+        return table.columns[column]
