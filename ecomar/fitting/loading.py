@@ -170,7 +170,7 @@ def _with_halved_effect(fit: Fit) -> Fit:
         return fit
     message = (
         "This fit is of the recommended model of ecomar 0.2.0, which gives fishing about half of its true "
-        "effect. Its numbers are as they were. For advice, fit again from the data."
+        "effect. Its estimates are as they were. For advice, fit again from the data."
     )
     return replace(fit, warnings=(*fit.warnings, message))
 

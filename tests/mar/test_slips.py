@@ -249,7 +249,7 @@ def test_a_covariate_with_a_code_for_missing_or_another_unit():
 def test_each_reference_point_is_named(point, factor):
     table = stock(**{point: POINTS[point] * factor})
     assert f"{point} of" in " ".join(said(table, trust_units=True)).lower()
-    if factor not in (10, 0.1):
+    if factor > 10 or (factor < 0.1 and point != "fmsy"):
         assert f"{point} of cod is" in refusal(table).lower()
 
 
@@ -291,6 +291,18 @@ def test_points_that_are_only_unlikely_get_one_warning(points, words):
 def test_ordinary_points_pass():
     assert not said(stock(bmsy=200_000, flower=0.18, fupper=0.4, fpa=0.5, flim=1.2, fcap=0.5))
     assert not said(stock(bpa=25_000, btrigger=25_000, fupper=0.28, flower=0.28))
+
+
+def test_what_a_user_may_mean_is_not_refused():
+    assert "FMSY of cod is 0.001" in said(stock(fmsy=0.001))[0]
+    assert "Btrigger of cod is 1," in said(stock(btrigger=1))[0]
+    assert "Blim of cod is 1," in refusal(stock(blim=1))
+    last = times(stock(), ["f", "catch"], np.nan, 2023)
+    assert "drops about 100-fold" in said(times(last, "ssb", 0.01, 2023))[0]
+    assert "jumps about 100-fold" in refusal(times(last, "ssb", 100, 2023))
+    assert "drops about 500-fold" in refusal(
+        times(stock(noise=0.02), ["ssb", "catch"], 0.002, 2023)
+    )
 
 
 def test_a_what_if_blim_and_a_collapsed_stock_are_not_refused():
@@ -344,7 +356,9 @@ def test_a_whole_series_in_another_scale(factor):
 
 
 def test_an_impossible_fmsy_is_refused_whatever_else_is_said_of_it():
-    assert "FMSY of cod is 0.003, and its F" in refusal(stock(fmsy=0.003).eval("catch = catch / 3"))
+    assert "FMSY of cod is 0.28, and its F" in refusal(
+        stock(f_description="relative").eval("f = 100 * f")
+    )
 
 
 @pytest.mark.parametrize(("column", "factor"), [("stock_weight", 1000), ("catch_weight", 0.1)])

@@ -39,9 +39,10 @@ def against_biomass(
         f"{_number(high)}."
     )
     over = _OVER_HIGHEST.get(kind, _TRIGGER_OVER_HIGHEST)
-    if value > over * max(_FAR_ABOVE * middle, 3 * high) or value < min(
-        middle / _FAR_BELOW, low / 10
-    ):
+    far_above = value > over * max(_FAR_ABOVE * middle, 3 * high)
+    far_below = value < min(middle / _FAR_BELOW, low / 10)
+    switched_off = value == 1 and kind in ("bpa", "btrigger")
+    if far_above or (far_below and not switched_off):
         relative = (
             " The biomass may be relative to a reference value." if middle < RELATIVE_BELOW else ""
         )
@@ -49,11 +50,8 @@ def against_biomass(
             f"{facts} They seem to be in different units, such as tonnes and kilotonnes.{relative}",
             True,
         )
-    if (
-        value > over * high
-        or value < low / _UNDER_LOWEST
-        or value < min(middle / _UNDER_MEDIAN, low)
-    ):
+    below = value < low / _UNDER_LOWEST or value < min(middle / _UNDER_MEDIAN, low)
+    if value > over * high or below:
         return Slip(f"{facts} Check that both are in the same units.")
     return None
 

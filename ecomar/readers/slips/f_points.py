@@ -58,11 +58,14 @@ def against_f(data: StockData, stock: str, label: str, value: float, kind: str) 
         too_low |= value < min(_USUAL_FMSY[0], middle / 2)
     if not (too_high or too_low):
         return None
-    impossible = value > max(_FAR_OVER_HIGHEST * high, _HIGHEST_MORTALITY)
+    # A very low target may be meant, but not beside an F that is a percentage.
+    impossible = value > max(_FAR_OVER_HIGHEST * high, _HIGHEST_MORTALITY) or middle > max(
+        _FAR_UNDER_MEDIAN * value, _HIGHEST_MORTALITY
+    )
     return Slip(
         f"{label} of {stock} is {value:g}, and its F runs from {f.min():.3g} to {high:.3g}. The likely "
         "cause is a misplaced decimal point, or that only one of them is a percentage or is relative.",
-        bool(impossible or value < middle / _FAR_UNDER_MEDIAN),
+        bool(impossible),
     )
 
 

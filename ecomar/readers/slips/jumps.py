@@ -16,6 +16,7 @@ from ecomar.readers.slips.steps import Episode, Limit, Steps
 _EVEN_IF_BORNE_OUT = Limit(6.5, 4.5)
 _UNEXPLAINED = Limit(20.0, 3.0)
 _IMPOSSIBLE = Limit(50.0, 5.0)
+_IMPOSSIBLE_FALL = Limit(300.0, 5.0)
 _BLOOM = Limit(500.0, 8.0)  # for counts taken several times a year
 _DEEPEST_CUT = 6.5  # in the F of a fishery that stays open
 _F_OVER_EARLIER, _F_OVER_MEDIAN = 2.0, 4.0
@@ -35,7 +36,9 @@ def jumps(data: StockData, stock: str) -> Iterator[Slip]:
         own, judge = Steps.of(values), Steps.of(ratio if name == "catch" else -ratio)
         guilty = judge.odd() & own.explains(judge) & (name in _OTHERS)
         odd = guilty | _odd_alone(data, stock, name, own, judge)
-        impossible = own.over(_IMPOSSIBLE) & (judge.over(_IMPOSSIBLE) | (name == "biomass"))
+        impossible = own.over(_IMPOSSIBLE) & judge.over(_IMPOSSIBLE)
+        if name == "biomass":  # a stock can fall faster than it can grow
+            impossible |= np.where(own.size > 0, own.over(_IMPOSSIBLE), own.over(_IMPOSSIBLE_FALL))
         # The ratio measures a slip without the series' real change.
         for found in own._replace(size=np.where(guilty, judge.size, own.size)).episodes(odd):
             may_be_closure = made_from_catch and name == "catch" and not found.too_large
