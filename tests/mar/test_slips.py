@@ -1,54 +1,18 @@
-"""Slips in the input are refused or named, by every route."""
+"""Slips in the series are refused or named, by every route."""
 
 import itertools
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import planted_slips
 import pytest
+from slipped import POINTS, refusal, said, stock, times, warned
 from support import run, run_json
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.readers.slips.ages import weights
-
-POINTS = {"blim": 25_000.0, "bpa": 35_000.0, "btrigger": 36_000.0, "fmsy": 0.28}
-
-
-def stock(seed=0, noise=0.1, **points):
-    """Simulated, for 1990-2023: biomass near 50,000, F near 0.3, and catch near their product."""
-    errors = np.random.default_rng(seed).normal(size=(3, 34))
-    ssb, f = 50_000 * np.exp(noise * errors[0]), 0.3 * np.exp(noise * errors[1])
-    series = {"ssb": ssb, "f": f, "catch": ssb * f * np.exp(0.03 * errors[2])}
-    return pd.DataFrame({"stock": "cod", "year": range(1990, 2024), **series, **POINTS | points})
-
-
-def times(table, columns, factor, first, last=None):
-    table = table.copy()
-    table.loc[table["year"].between(first, last or first), columns] *= factor
-    return table
-
-
-def warned(function, *arguments, category=ecomar.PlausibilityWarning, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        function(*arguments, **options)
-    return [str(w.message) for w in caught if w.category is category]
-
-
-def said(table, **options):
-    return warned(ecomar.read_stocks, table, **options)
-
-
-def refusal(table, **options):
-    """With the overrule, it must be said in the same words."""
-    with pytest.raises(ecomar.InputError, match="trust_units=True") as caught:
-        ecomar.read_stocks(table, **options)
-    assert said(table, trust_units=True, **options)[0] in str(caught.value)
-    return str(caught.value)
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.1, 0.3, 0.6])
@@ -243,148 +207,6 @@ def test_a_covariate_with_a_code_for_missing_or_another_unit():
         )
 
 
-@pytest.mark.parametrize(
-    ("point", "factor"), list(itertools.product(POINTS, [10, 0.1, 100, 0.01, 1000, 0.001]))
-)
-def test_each_reference_point_is_named(point, factor):
-    table = stock(**{point: POINTS[point] * factor})
-    assert f"{point} of" in " ".join(said(table, trust_units=True)).lower()
-    if factor > 10 or (factor < 0.1 and point != "fmsy"):
-        assert f"{point} of cod is" in refusal(table).lower()
-
-
-@pytest.mark.parametrize(
-    ("points", "words"),
-    [
-        ({"bpa": 20_000}, "Bpa of cod is 20,000, which is below its Blim of 25,000"),
-        ({"blim": 14_000, "btrigger": 84_000}, "84,000, which is 6 times its Blim of 14,000"),
-        ({"blim": np.nan, "bpa": 14_000, "btrigger": 84_000}, "6 times its Bpa"),
-        ({"blim": np.nan, "bpa": 84_000, "btrigger": 14_000}, "below its Bpa"),
-        ({"bmsy": 20_000}, "BMSY of cod is 20,000, which is below its Blim"),
-        (
-            {"blim": 8_000, "bpa": np.nan, "btrigger": np.nan},
-            "Blim of cod is 8,000, and its biomass runs",
-        ),
-        (
-            {"blim": 70_000, "bpa": 90_000, "btrigger": 90_000},
-            "Blim of cod is 70,000, and its biomass runs",
-        ),
-        (
-            {"btrigger": 124_000, "bpa": np.nan, "blim": 50_000},
-            "Btrigger of cod is 124,000, and its biomass",
-        ),
-        ({"flim": 0.2}, "Flim of cod is 0.2, which is below its FMSY of 0.28"),
-        ({"flower": 0.3}, "FMSY of cod is 0.28, which is below its Flower of 0.3"),
-        ({"fupper": 0.2}, "Fupper of cod is 0.2, which is below its FMSY"),
-        ({"fpa": 0.6, "flim": 0.5}, "Flim of cod is 0.5, which is below its Fpa"),
-        ({"flower": 0.1, "flim": 1.0}, "Flim of cod is 1, which is 10 times its Flower of 0.1"),
-        ({"fcap": 2.5}, "Fcap of cod is 2.5, and its F runs"),
-        ({"fmsy": 0.78}, "FMSY of cod is 0.78, and its F runs"),
-        ({"fmsy": 0.035}, "FMSY of cod is 0.035, and its F runs"),
-    ],
-)
-def test_points_that_are_only_unlikely_get_one_warning(points, words):
-    (message,) = said(stock(**points))
-    assert words in message
-
-
-def test_ordinary_points_pass():
-    assert not said(stock(bmsy=200_000, flower=0.18, fupper=0.4, fpa=0.5, flim=1.2, fcap=0.5))
-    assert not said(stock(bpa=25_000, btrigger=25_000, fupper=0.28, flower=0.28))
-
-
-def test_what_a_user_may_mean_is_not_refused():
-    assert "FMSY of cod is 0.001" in said(stock(fmsy=0.001))[0]
-    assert "Btrigger of cod is 1," in said(stock(btrigger=1))[0]
-    assert "Blim of cod is 1," in refusal(stock(blim=1))
-    last = times(stock(), ["f", "catch"], np.nan, 2023)
-    assert "drops about 100-fold" in said(times(last, "ssb", 0.01, 2023))[0]
-    assert "jumps about 100-fold" in refusal(times(last, "ssb", 100, 2023))
-    assert "drops about 500-fold" in refusal(
-        times(stock(noise=0.02), ["ssb", "catch"], 0.002, 2023)
-    )
-
-
-def test_a_what_if_blim_and_a_collapsed_stock_are_not_refused():
-    assert "below its Blim of 150,000" in said(stock(), reference_points={"cod": 150_000})[-1]
-    collapsed = said(stock(blim=800_000, bpa=1_300_000, btrigger=1_300_000))
-    assert collapsed[1].startswith("Bpa of cod is 1,300,000, and its biomass runs from ")
-
-
-@pytest.mark.parametrize(("level", "odd", "usual"), [(2.0, 1.2, 0.7), (0.3, 0.02, 0.04)])
-def test_an_fmsy_that_no_stock_has_is_named_though_it_is_near_the_data(level, odd, usual):
-    table = times(stock(), ["f", "catch"], level, 1990, 2023)
-    assert f"FMSY of cod is {odd}" in said(table.assign(fmsy=odd))[0]
-    assert not said(table.assign(fmsy=usual))
-
-
-@pytest.mark.parametrize("words", ["F/FMSY", "(F)/(Fmsy)", "F relative to Fmsy", "HR/HRmsy"])
-def test_an_f_over_fmsy_has_an_fmsy_of_one(words):
-    relative = stock().eval("f = f / 0.28").assign(f_description=words)
-    assert "on that scale FMSY is 1" in refusal(relative)
-    assert "on that scale FMSY is 1" in said(relative.assign(fmsy=0.9))[0]
-    assert not said(relative.assign(fmsy=1))
-
-
-def test_the_catches_tell_the_kind_of_an_f_that_is_not_described():
-    relative = stock().eval("f = f / 0.28")
-    assert "catches are 0.28 times F x biomass, as if F were over FMSY" in said(relative)[0]
-    assert not said(relative.assign(fmsy=1))
-    assert "as for a mortality" in said(stock(fmsy=1))[0]
-    assert not said(
-        stock().eval("catch = catch / 3")
-    )  # landings of a stock that is mostly discarded
-    assert not said(relative.eval("catch = catch / 1000"))
-
-
-def test_without_catches_a_very_high_f_is_taken_for_a_relative_one():
-    table = stock().drop(columns="catch")
-    assert (
-        "its F is usually 1.5, as if F were over FMSY"
-        in said(table.assign(f=np.linspace(1, 2, 34)))[0]
-    )
-    assert not said(table.eval("f = 3 * f"))
-    assert not said(table.assign(fmsy=0.7).eval("f = 5 * f"))
-
-
-@pytest.mark.parametrize("factor", [10, 0.1])
-def test_a_whole_series_in_another_scale(factor):
-    table = stock().assign(catch=stock()["catch"] * factor)
-    ratio = (table["catch"] / table["f"] / table["ssb"]).median()
-    assert f"The catches of cod are usually {ratio:.2g} times F x biomass" in said(table)[0]
-    assert not said(table.assign(biomass_description="eggs"))
-
-
-def test_an_impossible_fmsy_is_refused_whatever_else_is_said_of_it():
-    assert "FMSY of cod is 0.28, and its F" in refusal(
-        stock(f_description="relative").eval("f = 100 * f")
-    )
-
-
-@pytest.mark.parametrize(("column", "factor"), [("stock_weight", 1000), ("catch_weight", 0.1)])
-def test_weights_at_age_in_two_units(column, factor):
-    data = ecomar.read_stocks(stock())
-    index = pd.MultiIndex.from_product(
-        [["cod"], data.time, [1, 2, 3]], names=["stock", "year", "age"]
-    )
-    ages = pd.DataFrame({"stock_weight": 1.0, "catch_weight": 1.0}, index)
-    assert not list(weights(replace(data, at_age=ages.eval("catch_weight = 3")), "cod"))
-    ages.loc[ages.index.isin([2022], "year"), column] *= factor
-    (slip,) = weights(replace(data, at_age=ages), "cod")
-    assert f"differ about {max(factor, 1 / factor):,.0f}-fold in 2022" in slip.message
-    assert slip.impossible == (factor == 1000)
-
-
-def test_other_kinds_of_f():
-    assert (
-        "Check that both are on that scale" in said(stock(f_description="relative to the mean"))[0]
-    )
-    assert not said(stock(f_description="harvest ratio"))
-    percent = stock().eval("f = 100 * f")
-    assert "FMSY of cod is 0.28, and its F runs" in refusal(percent)
-    assert not said(percent.assign(fmsy=28))
-
-
 def test_a_refusal_names_the_file_and_counts_what_it_does_not_show(tmp_path):
     names = list("abcdef")
     pd.concat([stock().assign(stock=name) for name in names]).to_csv(
@@ -421,108 +243,6 @@ def test_a_saved_fit_has_its_new_points_checked_and_an_old_one_its_data(tmp_path
     fit = ecomar.MAR(slipped).fit("gls")
     replace(fit, warnings=(), versions={**fit.versions, "ecomar": "0.2.0"}).save(path)
     assert ecomar.load_fit(path).warnings == slipped.warnings
-
-
-def fit_of(table):
-    data = ecomar.read_stocks(table, trust_units=True)
-    return ecomar.recommended(data).fit(draws=200, chains=2, seed=1)
-
-
-def advice_of(fit, **options):
-    return ecomar.advise(fit, runs=200, seed=1, **options)
-
-
-@pytest.fixture(scope="module")
-def clean_fit():
-    return fit_of(stock())
-
-
-@pytest.mark.parametrize(
-    ("factor", "year"), [(1000, 2023), (0.001, 2022), (2.5, 2021), (1000, 2000)]
-)
-def test_one_bad_catch_hardly_moves_the_advice_or_its_interval(clean_fit, factor, year):
-    fit, columns = (
-        fit_of(times(stock(), "catch", factor, year)),
-        ["catch", "rule_catch", "catch_upper"],
-    )
-    found, clean = (advice_of(one).advice[columns].to_numpy(float) for one in (fit, clean_fit))
-    np.testing.assert_allclose(found[:, :2], clean[:, :2], rtol=0.03)
-    np.testing.assert_allclose(found[:, 2], clean[:, 2], rtol=0.03 if factor != 2.5 else 0.3)
-    found, clean = (
-        ecomar.project(one, 3, runs=200, seed=1).summary["yield"] for one in (fit, clean_fit)
-    )
-    np.testing.assert_allclose(found, clean, rtol=0.04)
-
-
-def test_a_change_that_lasts_three_years_is_followed(clean_fit):
-    found = advice_of(fit_of(times(stock(), "catch", 3, 2021, 2023))).advice["rule_catch"]
-    assert found.item() == pytest.approx(
-        3 * advice_of(clean_fit).advice["rule_catch"].item(), rel=0.1
-    )
-
-
-def about_the_catch(result):
-    return [message for message in result.warnings if message.startswith("The catch of cod, ")]
-
-
-def test_a_catch_that_the_stock_cannot_supply_is_never_given_in_silence(clean_fit):
-    assert not about_the_catch(advice_of(clean_fit, f={"cod": 0.8}))
-    assert not about_the_catch(ecomar.project(clean_fit, 3, f={"cod": 0.8}, runs=200, seed=1))
-    found = advice_of(fit_of(times(stock(), "catch", 10, 2021, 2023)))
-    assert found.advice["rule_catch"].item() > 2 * 50_000
-    (message,) = about_the_catch(found)
-    assert "can supply" in message
-    assert about_the_catch(advice_of(fit_of(stock().eval("catch = 10 * catch"))))
-    heavy = ecomar.MAR(ecomar.read_stocks(stock().eval("catch = 2 * catch"))).fit("gls")
-    assert (
-        "can supply" in about_the_catch(ecomar.project(heavy, 3, f={"cod": 3}, runs=200, seed=1))[0]
-    )
-    assert "can supply" in about_the_catch(advice_of(heavy, f={"cod": 3}))[0]
-
-
-def test_a_catch_in_other_units_than_the_biomass_is_judged_by_the_record():
-    table = stock().eval("catch = 1000 * catch")
-    assert not about_the_catch(advice_of(fit_of(table)))
-    assert (
-        "has ever been seen"
-        in about_the_catch(advice_of(fit_of(times(table, "catch", 10, 2021, 2023))))[0]
-    )
-
-
-def test_a_catch_far_over_the_record_is_named_though_the_biomass_seems_to_be_there():
-    table = times(times(stock(), "ssb", 30, 2020, 2023), "catch", np.nan, 2020, 2023)
-    assert "times its highest on record" in about_the_catch(advice_of(fit_of(table)))[0]
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"rule": "ices:btrigger=36"}, "The rule's btrigger of cod is 36,"),
-        ({"rule": {"cod": "40-10:b0=90"}}, "The rule's b0 of cod is 90,"),
-        ({"rule": "constant:target=2.8"}, "The rule's target of cod is 2.8,"),
-        ({"interim_f": {"cod": 3}}, "The interim F of cod is 3,"),
-        ({"interim_catch": {"cod": 15}}, "The interim catch of cod is 15,"),
-        ({"last_advice": {"cod": 150_000}}, "The last advice of cod is 150,000,"),
-    ],
-)
-def test_the_numbers_that_come_with_the_question_are_checked(clean_fit, options, words):
-    (message,) = warned(advice_of, clean_fit, **options)
-    assert message.startswith(words)
-    if "rule" in options:
-        assert warned(ecomar.project, clean_fit, 2, runs=100, **options) == [message]
-
-
-def test_ordinary_numbers_with_the_question_pass(clean_fit):
-    options = {"interim_catch": {"cod": 4000}, "last_advice": {"cod": 0}}
-    assert not warned(
-        advice_of, clean_fit, rule="ramp:target=0.2:lower=20000:upper=80000", **options
-    )
-
-
-def test_half_of_bmsy_stands_in_for_a_trigger():
-    found = advice_of(fit_of(stock(bmsy=60_000).drop(columns=["blim", "bpa", "btrigger"])))
-    assert found.advice["btrigger"].item() == 30_000
-    assert "Half of BMSY is used in place of Btrigger for cod." in found.warnings
 
 
 @pytest.mark.parametrize(

@@ -36,9 +36,8 @@ def f_points(data: StockData, stock: str, points: Mapping[str, float]) -> Iterat
     if stock not in data.f or not own:
         return
     found = {name: against_f(data, stock, LABELS[name], value, name) for name, value in own.items()}
-    if (
-        "fmsy" in own
-    ):  # a wrong kind says more than a wrong size, unless only the size is impossible
+    if "fmsy" in own:
+        # A wrong kind says more than a wrong size, unless only the size is impossible.
         both = filter(None, [_other_kind(data, stock, own["fmsy"]), found["fmsy"]])
         found["fmsy"] = max(both, key=lambda slip: slip.impossible, default=None)
     yield from filter(None, found.values())
@@ -59,13 +58,12 @@ def against_f(data: StockData, stock: str, label: str, value: float, kind: str) 
     if not (too_high or too_low):
         return None
     # A very low target may be meant, but not beside an F that is a percentage.
-    impossible = value > max(_FAR_OVER_HIGHEST * high, _HIGHEST_MORTALITY) or middle > max(
-        _FAR_UNDER_MEDIAN * value, _HIGHEST_MORTALITY
-    )
+    far_below = middle > max(_FAR_UNDER_MEDIAN * value, _HIGHEST_MORTALITY)
+    far_above = value > max(_FAR_OVER_HIGHEST * high, _HIGHEST_MORTALITY)
     return Slip(
         f"{label} of {stock} is {value:g}, and its F runs from {f.min():.3g} to {high:.3g}. The likely "
         "cause is a misplaced decimal point, or that only one of them is a percentage or is relative.",
-        bool(impossible),
+        bool(far_above or far_below),
     )
 
 
@@ -89,10 +87,8 @@ def _by_catches(data: StockData, stock: str, fmsy: float) -> Slip | None:
     """With a mortality for F, and one unit for both, catch is near F x biomass."""
     usual, absolute = data.f[stock].median(), fmsy < _USUAL_FMSY[1]
     times = catch_over_f(data, stock).median() if in_one_unit(data, stock) else np.nan
-    facts, catches = (
-        f"FMSY of {stock} is {fmsy:g}",
-        f"its catches are {times:.2g} times F x biomass",
-    )
+    facts = f"FMSY of {stock} is {fmsy:g}"
+    catches = f"its catches are {times:.2g} times F x biomass"
     if_relative = "as if F were over FMSY. If it is, give an FMSY of 1."
     if absolute and times < _CATCH_OVER_RELATIVE_F and usual > _RELATIVE_OVER_FMSY * fmsy:
         return Slip(f"{facts}, which looks like a mortality, but {catches}, {if_relative}")
