@@ -114,7 +114,7 @@ def note_cap(trials: Trials, table: pd.DataFrame, notes: Notes) -> None:
 
 
 def by_stock(warnings: Sequence[str], stocks: Sequence[str]) -> dict[str, list[str]]:
-    """The warnings that name each stock, less those that name them all."""
+    """The warnings that name each stock, less those that name all of several."""
     named = {
         stock: [
             w
@@ -123,5 +123,5 @@ def by_stock(warnings: Sequence[str], stocks: Sequence[str]) -> dict[str, list[s
         ]
         for stock in stocks
     }
-    general = set(warnings).intersection(*named.values())
+    general = set(warnings).intersection(*named.values()) if len(stocks) > 1 else set()
     return {stock: [w for w in own if w not in general] for stock, own in named.items()}

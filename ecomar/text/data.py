@@ -11,7 +11,7 @@ _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "interva
 
 
 def point_name(point: str) -> str:
-    return "FMSY" if point == "fmsy" else point.capitalize()
+    return point.upper() if point in ("fmsy", "bmsy") else point.capitalize()
 
 
 def origin(data: StockData) -> str:

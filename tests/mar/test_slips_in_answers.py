@@ -56,6 +56,7 @@ def test_a_catch_that_the_stock_cannot_supply_is_never_given_in_silence(clean_fi
     assert found.advice["rule_catch"].item() > 2 * 50_000
     (message,) = about_the_catch(found)
     assert "can supply" in message
+    assert message in found.advice["warnings"].item()  # so it stands beside the catch on the sheet
     assert about_the_catch(advice_of(fit_of(stock().eval("catch = 10 * catch"))))
     heavy = ecomar.MAR(ecomar.read_stocks(stock().eval("catch = 2 * catch"))).fit("gls")
     assert (
