@@ -53,10 +53,12 @@ def note_fishing(
     """``asked`` is the model as the user made it, and ``spec`` as the estimator fits it."""
     data, sources = spec.data, pd.Series(_sources(spec, estimator), spec.data.fished, dtype=object)
     if asked.footprints and not spec.footprints and not isinstance(estimator, Given):
+        cause, remedy = f"The method '{estimator.name}' uses no prior", arg("method", "gibbs")
+        if estimator.bayesian:
+            cause, remedy = "A flat fit uses no prior", "a prior that is not flat"
         notes.add(
-            f"The method '{estimator.name}' uses no prior, and fishing's footprint rests on one. So "
-            "the effect of fishing is taken from the series alone, which tends to understate it. For "
-            f"advice, use {arg('method', 'gibbs')}.",
+            f"{cause}, and fishing's footprint rests on one. So the effect of fishing is taken from "
+            f"the series alone, which tends to understate it. For advice, use {remedy}.",
             ModelWarning,
         )
     elif not spec.footprints and (len(data.at_age) or data.spawning_time):

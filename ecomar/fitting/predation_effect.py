@@ -40,8 +40,12 @@ def note_predation(
     if spec.predation is not None:
         spec.predation.note(spec.data, notes)
     elif asked.diets is not None:
-        given = estimator.name == "given"
-        remedy = "Give G and predation_fading" if given else f"Use {arg('method', 'gibbs')}"
+        if estimator.name == "given":
+            remedy = "Give G and predation_fading"
+        elif estimator.bayesian:
+            remedy = "Use a prior that is not flat"
+        else:
+            remedy = f"Use {arg('method', 'gibbs')}"
         notes.add(
             "The predation table is not used, as its effect rests on a prior and this fit has none. "
             f"{remedy}.",
