@@ -78,7 +78,8 @@ def _catches(
     if (total := own.get("catch")) is not None:
         if landed is None:
             return total, None
-        return total, (total - landed.reindex_like(total).fillna(0)).clip(lower=0)
+        landed, like = (t.rename(index=names.key, columns=names.key) for t in (landed, total))
+        return total, (total - landed.reindex_like(like).fillna(0).to_numpy()).clip(lower=0)
     if dead is None:
         return landed, None
     if mortality is not None:
