@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,7 +59,8 @@ def variation(cv: str) -> float | str:
 
 def vulnerabilities(given: str | None) -> Any:
     """A number, numbers by predator, or the path of a table."""
-    if given is None or Path(given).is_file() or given.lower().endswith((".csv", ".txt")):
+    # Path.is_file raises on a list that is longer than a file's name can be.
+    if given is None or os.path.isfile(given) or given.lower().endswith((".csv", ".txt")):  # noqa: PTH113
         return given
     return (
         split_numbers(given, "--vulnerability")
