@@ -163,7 +163,7 @@ def _whole(part: _Part) -> RValue:
 def _unquoted(token: str) -> str:
     if token[:1] not in ('"', "'", "`"):
         return token
-    return re.sub(r"\\(u[0-9a-cA-C][0-9a-fA-F]{3}|.)", _unescaped, token[1:-1])
+    return re.sub(r"\\(u(?![dD][89a-fA-F])[0-9a-fA-F]{4}|.)", _unescaped, token[1:-1])
 
 
 def _unescaped(match: re.Match[str]) -> str:
