@@ -87,7 +87,7 @@ def _corrected(web: Flows, press: Press, point: Floats, inverse: Floats) -> bool
         if not length < 1:
             return False
         point += step
-        if length < _TOLERANCE:
+        if max(length, abs(step[-1]) / (1 + abs(point[-1]))) < _TOLERANCE:
             return True
     return False
 
