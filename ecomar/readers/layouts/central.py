@@ -9,7 +9,7 @@ from ecobase.tables import Table
 from ecomar.readers.columns import ALIASES, MEASURES
 from ecomar.readers.layouts import intervals
 from ecomar.readers.layouts.request import Request
-from ecomar.readers.spreads import BOUNDS, Spread, spread_in
+from ecomar.readers.spreads import BOUNDS, Spread, owners, spread_in
 
 NAME = "an estimate and its bounds"
 _CENTRES = (
@@ -70,7 +70,8 @@ def _is_wide(table: Table, request: Request, centre: int, spreads: dict[int, Spr
         return True
     if request.columns.find(table, "stock") is not None or table.find(_PLACES) is not None:
         return False
-    pair = intervals.best_pair(spreads)
+    own = {c: spreads[c] for c, owner in owners(table.header).items() if owner == centre}
+    pair = intervals.best_pair(own | spreads)  # of equally wide ones, the one beside it
     if pair and not intervals.encloses(table, pair, centre):
         intervals.note_stocks(table, pair, table.header[centre])
         return True
