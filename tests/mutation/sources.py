@@ -1,6 +1,7 @@
 """The product's lines, under keys that outlast edits round them, and the lines that use a name."""
 
 import ast
+import re
 import zlib
 from collections import defaultdict
 from pathlib import Path
@@ -58,6 +59,17 @@ def read_sources(root):
     paths = sorted(path for package in PACKAGES for path in (root / package).rglob("*.py"))
     names = [path.relative_to(root).as_posix() for path in paths]
     return {name: Source(root, name) for name in names}
+
+
+def importers(root, paths):
+    """The test files that import any of these modules."""
+    modules = [Path(path).with_suffix("").parts for path in paths]
+    patterns = [rf"from {'.'.join(m[:-1])}(\.{m[-1]} | import [^\n]*\b{m[-1]}\b)" for m in modules]
+    return {
+        file.relative_to(root).as_posix()
+        for file in root.glob("tests/*/test_*.py")
+        if any(re.search(pattern, file.read_text(encoding="utf-8")) for pattern in patterns)
+    }
 
 
 def reach(sources, path, line):
