@@ -1,0 +1,106 @@
+"""What `advise` passes from one step to the next, and on to the sheet. Nothing is fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plain
+import pytest
+from numpy.testing import assert_allclose
+from trialled import LAST_F, data_with, intercept_of, model, trials_of
+
+import ecomar
+from ecomar.advice.calendar import Calendar
+from ecomar.fitting.fit import unpack
+from ecomar.output import advice_sheet
+
+SHORT = {"period": 2, "runs": 100, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def overreaching():
+    """The cap holds a's catch far above any on record, and b cannot be kept above its Blim."""
+    data = data_with(blim=[150, 9000], btrigger=[200, 9500])
+    return ecomar.advise(
+        model(noise=True, data=data),
+        last_advice={"a": 2500},
+        catch_cap=0.2,
+        f={"b": 5.0},
+        joint=True,
+        **SHORT,
+    )
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Your option for b is above any F in the data",
+        "The catch of b, ",
+        "The cap holds the F of a above any in the data",
+        "The limit of 5% on the risk that any stock is below Blim cannot be met",
+    ],
+)
+def test_each_kind_of_doubt_reaches_the_advice(overreaching, words):
+    assert words in plain.said(overreaching)
+
+
+def test_only_the_depleted_stock_has_a_table_of_rebuilding(overreaching):
+    assert list(overreaching.rebuilding.index.unique("stock")) == ["b"]
+
+
+def test_futures_that_run_away_are_named():
+    fit = model(np.diag([0.6, 3.0]), noise=True)
+    assert "biomass of b runs away" in plain.said(ecomar.advise(fit, runs=100, period=8, seed=1))
+
+
+def test_stocks_without_a_fishery_get_no_advice():
+    data = ecomar.read_stocks(plain.history()[["year", "stock", "ssb"]])
+    with pytest.raises(ecomar.InputError, match="No stock has a fishing mortality"):
+        ecomar.advise(ecomar.MAR(data).fit("gls"))
+
+
+def test_the_years_between_are_fished_at_each_stock_s_last_known_f():
+    table = plain.blanked(plain.history(), "b", "f", [2020])
+    fitted = unpack(model(data=data_with(table)))
+    last = [LAST_F[0], table["f"].iloc[-2]]
+    assert_allclose(Calendar.of(fitted, 2023, 4, False).interim(fitted), [last] * 3)
+
+
+def test_each_covariate_acts_for_as_long_as_it_is_known():
+    past, effects = np.random.default_rng(0).normal(size=(40, 2)), np.diag([0.2, -0.3])
+
+    def logs(later):
+        covariates = pd.DataFrame(np.r_[past, later], columns=["u", "v"])
+        data = ecomar.read_stocks(
+            plain.history(),
+            reference_points=plain.POINTS,
+            covariates=covariates.assign(year=1981 + covariates.index),
+        )
+        none = np.zeros((2, 2))
+        fit = ecomar.MAR(data).given(
+            intercept=intercept_of(none), B=none, C=effects, D=plain.D, Sigma=1e-18 * np.eye(2)
+        )
+        return trials_of(fit).run(np.full(2, 0.3)).logs[0]
+
+    later = np.array([[1.0, 0.5], [-1.0, np.nan], [2.0, np.nan]])
+    change = logs(later) - logs(0 * later)
+    assert_allclose(change[1:4, 0], 0.2 * later[:, 0], atol=1e-7)
+    assert_allclose(change[1, 1], -0.3 * 0.5, atol=1e-7)
+
+
+def on_the_sheet(found, monkeypatch):
+    monkeypatch.setattr(advice_sheet, "render", lambda _, **parts: parts)
+    return advice_sheet.advice_sheet(found, {})
+
+
+def test_a_warning_is_general_on_the_sheet_unless_it_stands_with_a_stock(overreaching, monkeypatch):
+    table = overreaching.advice.assign(warnings=[["Of a."], ["Of b."]])
+    found = replace(overreaching, advice=table, warnings=("Of a.", "Of all.", "Of b."))
+    assert on_the_sheet(found, monkeypatch)["general"] == ["Of all."]
+
+
+def test_an_effect_that_was_not_estimated_is_left_off_the_sheet(overreaching, monkeypatch):
+    effects = overreaching.effects.assign(verdict=["not estimated", "harms"])
+    parts = on_the_sheet(replace(overreaching, effects=effects), monkeypatch)
+    assert [row[:2] for row in parts["effects"]] == [list(effects.index[1])]
+    assert not parts["other_effects"]
