@@ -6,9 +6,9 @@ It needs Python 3.12 or later on Linux or macOS, the `dev` extra and ECOMAR_SHAR
 under 88% are caught. Mutants come from ecomar, ecolv and ecobase, with their compiled kernels. Each
 meets the tests that run its line, and then others that run its function, the quickest first, for
 about a minute; a survivor might have fallen to a later one. A constant or a kernel meets the tests
-of the lines that use it, and a kernel first the quick tests in the files that import it. The
-recorded results in tests/released take no part, as they are no independent check. A mutant is
-killed if it makes a test fail, crash or hang, or breaks an import.
+of the lines that use it, after the quick tests in the files that import it. The recorded results in
+tests/released take no part, as they are no independent check. A mutant is killed if it makes a test
+fail, crash or hang, or breaks an import.
 """
 
 import argparse
@@ -51,8 +51,8 @@ class Trials:
         if mutant.line not in self.sources[mutant.path].functions:
             levels.append({source.keys(line)[2] for source, line in places})
         callers = {source.path for source, line in places if line in source.compiled}
-        if mutant.line in self.sources[mutant.path].compiled:  # a direct call leaves no record
-            levels.insert(0, importers(copy.root, callers))
+        if mutant.line not in self.sources[mutant.path].functions:  # a direct use leaves no record
+            levels.insert(0, importers(copy.root, callers | {mutant.path}))
         while tests := self.record.tests_for(levels, self.barred):
             with copy.holding(mutant, callers):
                 status, test = self.run(copy, tests)

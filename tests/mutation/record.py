@@ -58,7 +58,7 @@ class Record:
         for test, entry in entries.items():
             for key in entry.pop("keys"):
                 self.by_key[key].append(test)
-            if entry["seconds"] < BUDGET / 30:
+            if entry["seconds"] < BUDGET / 12:
                 self.by_key[file_of(test)].append(test)
 
     def seconds(self, test, paid=()):
