@@ -99,7 +99,7 @@ def test_a_standard_error_is_mentioned_once():
 
 @pytest.mark.parametrize("summary", ["mean", "sum"])
 def test_a_summary_of_every_column_is_known_by_its_row_name(summary, tmp_path):
-    table = COD.copy()
+    table = COD.astype(float)
     table.loc[summary] = COD.agg(summary)
     table.to_csv(tmp_path / "cod.csv")
     for source in (table, tmp_path / "cod.csv"):
