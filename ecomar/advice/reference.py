@@ -1,5 +1,6 @@
 """The reference points that the rules need, with stand-ins where the input lacks them."""
 
+import numpy as np
 import pandas as pd
 
 from ecobase import names
@@ -23,8 +24,7 @@ def reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
     stand_ins = {
         "Bpa": given["bpa"],
         f"{BUFFER} x Blim": BUFFER * given["blim"],
-        "Half of BMSY": given.reindex(columns=["bmsy"])["bmsy"]
-        / 2,  # as for production models at ICES
+        "Half of BMSY": given.get("bmsy", np.nan * trigger) / 2,  # as for ICES's production models
     }
     for words, other in stand_ins.items():
         if len(lacking := given.index[trigger.isna() & other.notna()]):

@@ -10,19 +10,17 @@ from scipy.special import exprel
 from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
+from ecomar.data.stock_data import StockData, catch_over_f
 from ecomar.model.specification import Specification
 from ecomar.readers.meanings import is_odd_catch
-from ecomar.readers.slips.units import f_unit, of_like_size
+from ecomar.readers.slips.units import f_unit, is_index, of_like_size
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age
 _YEARS_ALIKE = 10  # age structure changes slowly, so this many catches count as one
 _RECENT, _FEWEST = 3, 5  # years
-_STRAY_RECENTLY, _STRAY_EVER = (
-    2.0,
-    4.0,
-)  # times the median of five years; the latter ignores saturation
+_STRAY_RECENTLY = 2.0  # times the median of five years
+_STRAY_EVER = 4.0  # wider, as saturation is not yet allowed for
 _NEWTON_STEPS = 12
 
 
@@ -108,10 +106,8 @@ class CatchModel:
                 )
             shift[k] = np.log(_without_strays(own, _STRAY_RECENTLY)).tail(_RECENT).mean()
             logs = np.log(_without_strays(own, _STRAY_EVER))
-            errors = logs - logs.rolling(
-                _RECENT, min_periods=min(len(logs) - 2, _RECENT)
-            ).mean().shift(2)
-            sd[k] = np.sqrt((errors.tail(20) ** 2).mean())
+            usual = logs.rolling(_RECENT, min_periods=min(len(logs) - 2, _RECENT)).mean()
+            sd[k] = np.sqrt(((logs - usual.shift(2)).tail(20) ** 2).mean())
         return replace(self, scale=self.scale * np.exp(shift)), sd
 
 
@@ -166,7 +162,7 @@ def _nearest(
 
 def _usable(data: StockData, stock: str, notes: Notes) -> bool:
     """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
-    if of_like_size(data, stock) or data.biomass[stock].median() < RELATIVE_BELOW:
+    if of_like_size(data, stock) or is_index(data, stock):
         return True
     times, catch = catch_over_f(data, stock).median(), data.catch[stock].median()
     facts = f"The catches of {stock} are {times:.3g} times F x biomass"

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
+from ecomar.data.stock_data import StockData, catch_over_f
 from ecomar.readers.meanings import is_harvest_rate, is_relative
-from ecomar.readers.slips.units import is_weight
+from ecomar.readers.slips.units import HIGHEST_MORTALITY, is_index, is_weight
 
 RECENT = 10  # years
 
 _SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
 _CATCH_OVER_F = (0.5, 5.0)  # that share over F, where F is a mortality
-_HIGHEST_MORTALITY = 3.0
 _DOUBTFUL_F = 0.6  # F over FMSY is usually above this, and a mortality usually below
 _MORTALITY = re.compile(r"(?i)instant|per year|(year|yr)\W*1|\bfbar|^(mean )?f\b")
 
@@ -51,7 +50,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
         (is_relative(words) and not rate)
         or percent
         or fmsy == 1
-        or max(usual, fmsy) > _HIGHEST_MORTALITY
+        or max(usual, fmsy) > HIGHEST_MORTALITY
     )
     stated = bool(fmsy > 0 or rate or _MORTALITY.search(words))
     ratio = _recent_ratio(data, stock)
@@ -62,8 +61,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
         possible and stated and not _CATCH_OVER_F[0] / 2 < ratio < 2 * _CATCH_OVER_F[1]
     ):
         return Scale("catch", usual, ratio * usual)
-    is_index = data.biomass[stock].median() < RELATIVE_BELOW
-    if possible and (stated or (usual <= _DOUBTFUL_F and not is_index)):
+    if possible and (stated or (usual <= _DOUBTFUL_F and not is_index(data, stock))):
         return Scale("mortality", usual, np.nan, confirmed=stated)
     return Scale("guess", usual, np.nan)
 

@@ -147,7 +147,6 @@ def _between_bounds(stock: str, own: dict[str, Cells], logged: bool) -> Cells | 
 
 
 def _standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
-    """A lognormal estimate has the variance log(1 + CV^2) on the log scale."""
     role = next((role for role in SPREADS if _years(own.get(role))), None)
     if role is None:
         return None
@@ -159,4 +158,9 @@ def _standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cells | 
     if role == "se" and logged:
         return cells
     cv = cells.values if role == "cv" else cells.values / np.where(size > 0, size, np.nan)
-    return replace(cells, values=np.sqrt(2 * np.log(np.hypot(1, cv))))
+    return replace(cells, values=log_sd(cv))
+
+
+def log_sd(cv: Floats) -> Floats:
+    """A lognormal estimate has the variance log(1 + CV^2) on the log scale."""
+    return np.sqrt(2 * np.log(np.hypot(1, cv)))

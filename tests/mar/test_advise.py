@@ -223,10 +223,7 @@ def test_the_joint_risk_can_be_limited_too():
 @pytest.mark.slow
 def test_the_long_run_is_the_stationary_risk_where_the_rule_never_acts():
     points = POINTS.assign(blim=[800, 3500], btrigger=[1, 1], fmsy=[0.4, 0.4])
-    table = plain.history()
-    table.loc[table["year"] == 2020, "ssb"] = (5000.0, 9000.0)
-    data = ecomar.read_stocks(table, reference_points=points, trust_units=True)
-    fit = ecomar.MAR(data).given(**plain.TRUTH)
+    fit = model(points, last=(5000.0, 9000.0))
     found = advise(fit, **EXACT, alpha=0.9, long_run=True, runs=2000)
     mean, covariance = plain.long_run([0.4, 0.4])
     close(

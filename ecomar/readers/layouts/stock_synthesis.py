@@ -13,6 +13,7 @@ from ecobase.tables import Document, Table
 from ecobase.tables.delimited import Row
 from ecomar.readers.layouts.request import Request, as_year, has, remade
 from ecomar.readers.layouts.ss_report import Report
+from ecomar.readers.measures import log_sd
 
 NAME = "Stock Synthesis's time series"
 _NEXT = "next"  # the era given here to the year after the last, if its SSB is an estimate
@@ -157,7 +158,7 @@ def _interval(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
     """Of a lognormal estimate with this standard error."""
     if error.isna().all():
         return {}
-    spread = np.exp(1.959964 * np.sqrt(2 * np.log(np.hypot(1, error / biomass.where(biomass > 0)))))
+    spread = np.exp(1.959964 * log_sd(error / biomass.where(biomass > 0)))
     return {
         "low_ssb": biomass / spread,
         "high_ssb": biomass * spread,

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.data.stock_data import StockData
 from ecomar.readers.slips.slip import Slip
+from ecomar.readers.slips.units import is_index
 
 LABELS = {"blim": "Blim", "bpa": "Bpa", "btrigger": "Btrigger", "bmsy": "BMSY"}
 _FAR_ABOVE, _FAR_BELOW = 20.0, 100.0  # median biomass; tonnes for kilotonnes is 1,000
@@ -44,7 +45,7 @@ def against_biomass(
     switched_off = value == 1 and kind in ("bpa", "btrigger")
     if far_above or (far_below and not switched_off):
         relative = (
-            " The biomass may be relative to a reference value." if middle < RELATIVE_BELOW else ""
+            " The biomass may be relative to a reference value." if is_index(data, stock) else ""
         )
         return Slip(
             f"{facts} They seem to be in different units, such as tonnes and kilotonnes.{relative}",
@@ -80,10 +81,7 @@ def _out_of_order(stock: str, points: Mapping[str, float]) -> Iterator[Slip]:
 
 def mislabelled(data: StockData, stock: str) -> Iterator[Slip]:
     words = data.meanings.get(stock, {}).get("biomass", "")
-    if (
-        re.search(r"(?i)(^|, )(tonnes|t|tons)$", words)
-        and data.biomass[stock].median() < RELATIVE_BELOW
-    ):
+    if re.search(r"(?i)(^|, )(tonnes|t|tons)$", words) and is_index(data, stock):
         yield Slip(
             f"The biomass of {stock} is labelled tonnes but looks relative. That does not harm the fit, "
             "but Blim must be on the same relative scale."

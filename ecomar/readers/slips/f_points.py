@@ -8,7 +8,7 @@ import numpy as np
 from ecomar.data.stock_data import StockData, catch_over_f
 from ecomar.readers.meanings import is_harvest_rate, is_relative
 from ecomar.readers.slips.slip import Slip
-from ecomar.readers.slips.units import in_one_unit
+from ecomar.readers.slips.units import HIGHEST_MORTALITY, in_one_unit
 
 LABELS = {
     "fmsy": "FMSY",
@@ -24,7 +24,6 @@ _NEAR_HIGHEST, _OVER_HIGHEST, _UNDER_MEDIAN = 1.1, 2.0, 7.0
 _LIMIT_OVER_TARGET = 2.5  # so much further above the data may Fpa, Flim and Fcap lie
 _FAR_OVER_HIGHEST, _FAR_UNDER_MEDIAN = 10.0, 30.0
 _USUAL_FMSY = (0.03, 0.8)  # as a mortality
-_HIGHEST_MORTALITY = 3.0
 _HIGHEST_USUAL_F, _RELATIVE_OVER_FMSY = 1.15, 2.5
 _CATCH_OVER_F = (0.25, 5.0)  # catch over F x biomass, where F is a mortality
 _CATCH_OVER_RELATIVE_F, _CATCH_OVER_MORTALITY = 0.5, 0.7  # where F is over FMSY, it is about FMSY
@@ -52,14 +51,14 @@ def against_f(data: StockData, stock: str, label: str, value: float, kind: str) 
     leeway = _LIMIT_OVER_TARGET if kind in ("fpa", "flim", "fcap") else 1.0
     too_high = value > _OVER_HIGHEST * leeway * high
     too_low = value < middle / _UNDER_MEDIAN
-    if kind == "fmsy" and value != 1 and high < _HIGHEST_MORTALITY:
+    if kind == "fmsy" and value != 1 and high < HIGHEST_MORTALITY:
         too_high |= value > max(_USUAL_FMSY[1], _NEAR_HIGHEST * high)
         too_low |= value < min(_USUAL_FMSY[0], middle / 2)
     if not (too_high or too_low):
         return None
     # A very low target may be meant, but not beside an F that is a percentage.
-    far_below = middle > max(_FAR_UNDER_MEDIAN * value, _HIGHEST_MORTALITY)
-    far_above = value > max(_FAR_OVER_HIGHEST * high, _HIGHEST_MORTALITY)
+    far_below = middle > max(_FAR_UNDER_MEDIAN * value, HIGHEST_MORTALITY)
+    far_above = value > max(_FAR_OVER_HIGHEST * high, HIGHEST_MORTALITY)
     return Slip(
         f"{label} of {stock} is {value:g}, and its F runs from {f.min():.3g} to {high:.3g}. The likely "
         "cause is a misplaced decimal point, or that only one of them is a percentage or is relative.",
@@ -98,7 +97,7 @@ def _by_catches(data: StockData, stock: str, fmsy: float) -> Slip | None:
         )
     if (
         absolute
-        and usual < _HIGHEST_MORTALITY
+        and usual < HIGHEST_MORTALITY
         and (times < _CATCH_OVER_F[0] or times > _CATCH_OVER_F[1])
     ):
         return Slip(

@@ -5,6 +5,7 @@ import re
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData, catch_over_f
 from ecomar.readers.meanings import is_relative
 
+HIGHEST_MORTALITY = 3.0  # an F above this is on another scale
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
 _PERCENT_ABOVE, _PERCENT_USUALLY_ABOVE = 10.0, 1.0
 _NO_WEIGHT = re.compile(r"(?i)eggs|fecundity|number|individuals")
@@ -22,6 +23,11 @@ def is_weight(data: StockData, stock: str) -> bool:
     return not (is_relative(words) or _NO_WEIGHT.search(words))
 
 
+def is_index(data: StockData, stock: str) -> bool:
+    """By the size of its biomass."""
+    return bool(data.biomass[stock].median() < RELATIVE_BELOW)
+
+
 def of_like_size(data: StockData, stock: str) -> bool:
     return bool(
         _PLAUSIBLE[0] < catch_over_f(data, stock).median() * f_unit(data, stock) < _PLAUSIBLE[1]
@@ -30,5 +36,4 @@ def of_like_size(data: StockData, stock: str) -> bool:
 
 def in_one_unit(data: StockData, stock: str) -> bool:
     """As far as can be told. Units differ by a thousand, so a tenfold gap is more likely a slip."""
-    is_index = data.biomass[stock].median() < RELATIVE_BELOW
-    return is_weight(data, stock) and not is_index and of_like_size(data, stock)
+    return is_weight(data, stock) and not is_index(data, stock) and of_like_size(data, stock)
