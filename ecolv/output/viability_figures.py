@@ -45,7 +45,7 @@ def curves_figure(found: Viability) -> Figure:
         )
         axis.xaxis.set_major_formatter(PercentFormatter(1))
     figure.supylabel(f"Risk of a fall to {fall_of(found)}", fontsize=10)
-    legend_below(figure)
+    legend_below(figure, len(targets))  # each label is about as wide as a panel
     return figure
 
 
