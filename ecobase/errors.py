@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Self
 
 
 class EcoError(Exception):
@@ -43,16 +44,39 @@ def warn(message: str, category: type[EcoWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+class Note(str):
+    """A warning that a result keeps. It reads as its message, and knows what it is about.
+
+    Attributes:
+        category: The kind of warning.
+        stocks: The stocks or species that it concerns; empty if it concerns the whole result.
+    """
+
+    category: type[EcoWarning]
+    stocks: tuple[str, ...]
+
+    def __new__(
+        cls, message: str, category: type[EcoWarning] = DataWarning, stocks: Iterable[str] = ()
+    ) -> Self:
+        note = super().__new__(cls, message)
+        note.category = category
+        note.stocks = (stocks,) if isinstance(stocks, str) else tuple(map(str, stocks))
+        return note
+
+
 class Notes:
-    """Raises warnings and keeps their text, so that a result carries its own caveats."""
+    """Raises each warning once and keeps it, so that a result carries its own warnings."""
 
     def __init__(self) -> None:
-        self._messages: list[str] = []
+        self._notes: list[Note] = []
 
-    def add(self, message: str, category: type[EcoWarning] = DataWarning) -> None:
-        if message not in self._messages:
-            self._messages.append(message)
+    def add(
+        self, message: str, category: type[EcoWarning] = DataWarning, stocks: Iterable[str] = ()
+    ) -> None:
+        """Warn, unless this message was given before. ``stocks`` are those that it concerns."""
+        if message not in self._notes:
+            self._notes.append(Note(message, category, stocks))
             warn(message, category)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._messages)
+    def __iter__(self) -> Iterator[Note]:
+        return iter(self._notes)
