@@ -9,7 +9,7 @@ import nutpie
 from threadpoolctl import threadpool_limits
 
 from ecobase.threads import thread_count
-from ecomar.estimators import arviz_compat
+from ecomar.inference import arviz_compat
 from ecomar.kernels import mixing
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecomar.readers.stocks import example_files
+from ecomar.io.stocks import example_files
 
 MISSED: list[str] = []
 

@@ -40,6 +40,11 @@ from .generators.networks import mixed_community as mixed_community
 from .generators.parameterising import parameterise as parameterise
 from .generators.webs import cascade_web as cascade_web
 from .generators.webs import niche_web as niche_web
+from .io.communities import example_community as example_community
+from .io.communities import example_ecopath as example_ecopath
+from .io.communities import read_community as read_community
+from .io.communities import read_ecopath as read_ecopath
+from .io.communities import read_web as read_web
 from .model.community import Community as Community
 from .model.ecopath import Ecopath as Ecopath
 from .model.environment import Environment as Environment
@@ -47,11 +52,6 @@ from .model.replicates import Replicates as Replicates
 from .model.web import FoodWeb as FoodWeb
 from .output.writing import figures as figures
 from .output.writing import write as write
-from .readers.communities import example_community as example_community
-from .readers.communities import example_ecopath as example_ecopath
-from .readers.communities import read_community as read_community
-from .readers.communities import read_ecopath as read_ecopath
-from .readers.communities import read_web as read_web
 from .stochastic.extinction_risk import ExtinctionRisk as ExtinctionRisk
 from .stochastic.extinction_risk import extinction_risk as extinction_risk
 from .stochastic.trajectory import simulate_stochastic as simulate_stochastic

@@ -29,6 +29,11 @@ from .fitting.fit import Fit as Fit
 from .fitting.loading import load_fit as load_fit
 from .fitting.mar import MAR as MAR
 from .fitting.recommended import recommended as recommended
+from .io.ices import DownloadError as DownloadError
+from .io.ices import download_ices as download_ices
+from .io.stocks import example_data as example_data
+from .io.stocks import example_table as example_table
+from .io.stocks import read_stocks as read_stocks
 from .longrun.assessment import Assessment as Assessment
 from .longrun.assessment import assess as assess
 from .longrun.box import SafeBox as SafeBox
@@ -54,10 +59,5 @@ from .output.writing import figures as figures
 from .output.writing import write as write
 from .projection.projection import Projection as Projection
 from .projection.projection import project as project
-from .readers.ices import DownloadError as DownloadError
-from .readers.ices import download_ices as download_ices
-from .readers.stocks import example_data as example_data
-from .readers.stocks import example_table as example_table
-from .readers.stocks import read_stocks as read_stocks
 
 __version__: str

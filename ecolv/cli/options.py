@@ -149,7 +149,7 @@ class Inputs:
     def load(self, executor: Executor, topological: bool = False) -> Any:
         """A community or replicates; with ``topological``, the web itself if it has no masses."""
         import ecolv
-        from ecolv.readers.communities import example_path, kind_of
+        from ecolv.io.communities import example_path, kind_of
 
         if self.example == (self.source is not None):
             raise InputError("Give either a community or --example. See --help.")

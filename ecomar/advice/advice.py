@@ -39,6 +39,7 @@ from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.recommended import recommended
+from ecomar.io.fleets import read_fleets
 from ecomar.model.catch import CatchModel
 from ecomar.projection.drawing import Future
 from ecomar.projection.futures import Futures
@@ -47,7 +48,6 @@ from ecomar.projection.outcomes import quantile_table
 from ecomar.projection.paths import known_covariates
 from ecomar.projection.projection import labelled_runs, note_runaways
 from ecomar.projection.rule_choice import Rules, by_stock
-from ecomar.readers.fleets import read_fleets
 from ecomar.text import assumptions, reasons
 
 _MAX_VALUES = 50_000_000

@@ -13,13 +13,13 @@ from ecobase.errors import EcoError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.dynamics.filtering import Observations, smoothed_states
 from ecomar.dynamics.replication import replicate
-from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings, spread
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import refit, with_prior
 from ecomar.fitting.residuals import note_residuals, one_step_residuals, residual_tests
+from ecomar.inference.sampler import Sampler
 from ecomar.longrun.risk import risk_at
 from ecomar.longrun.surface import RiskSurface
 from ecomar.model.hyperparameters import scaled

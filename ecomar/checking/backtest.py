@@ -21,7 +21,7 @@ from ecomar.checking.origins import in_hindsight, in_real_time
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.revision import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
-from ecomar.readers.many import Vintages, read_many
+from ecomar.io.many import Vintages, read_many
 from ecomar.text import checks as words
 
 FLATTERED = (

@@ -10,9 +10,9 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg
-from ecomar.estimators import arviz_compat
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
+from ecomar.inference import arviz_compat
 from ecomar.text import checks as words
 
 _BAD_SHAPE = 0.7

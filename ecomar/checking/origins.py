@@ -14,7 +14,7 @@ from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.fitting.refitting import quietly
-from ecomar.readers.many import Vintages
+from ecomar.io.many import Vintages
 
 REAL_TIME_STEPS = 2
 """From an assessment's last biomass to the first that its advice acts on."""

@@ -14,18 +14,18 @@ from ecobase.progress import progress_bar
 from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.dynamics.filtering import Observations
-from ecomar.estimators import gls
-from ecomar.estimators.averaging import Average
-from ecomar.estimators.kalman_ml import solve_state_space
 from ecomar.fitting.findings import Findings, inner_text
 from ecomar.fitting.fit import Fit, make_fit, with_scenario
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.structure import holding, snapshot
+from ecomar.inference import gls
+from ecomar.inference.averaging import Average
+from ecomar.inference.kalman_ml import solve_state_space
+from ecomar.io.links import FORBIDDEN, POSSIBLE
 from ecomar.longrun.risk import Risk, risk
 from ecomar.model.identify import check_bounded
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
-from ecomar.readers.links import FORBIDDEN, POSSIBLE
 from ecomar.text import checks as words
 
 _EXHAUSTIVE, _EXHAUSTIVE_LATENT = 12, 7  # possible links

@@ -46,7 +46,7 @@ def ices(
 ) -> None:
     """Download stock data from ICES Stock Assessment Graphs (not yet tried on the live service)."""
     from ecobase.files import to_csv, write_csv
-    from ecomar.readers.ices import SAG_URL
+    from ecomar.io.ices import SAG_URL
 
     with reporting(options=("year", "url", "timeout", "retries")):
         table = ecomar.download_ices(
@@ -61,7 +61,7 @@ def ices(
 def example(folder: Annotated[Path, typer.Argument(help="Where to put the files.")]) -> None:
     """Copy the simulated example's tables to a folder, as a pattern for your own."""
     from ecobase.files import write_text
-    from ecomar.readers.stocks import example_files
+    from ecomar.io.stocks import example_files
 
     with reporting():
         copies = {

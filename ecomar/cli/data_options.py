@@ -130,7 +130,7 @@ class DataOptions:
 
     def reading(self) -> dict[str, Any]:
         """The arguments of ``read_stocks``."""
-        from ecomar.readers.stocks import example_files
+        from ecomar.io.stocks import example_files
 
         files = given_options(self, "source", "covariates", "reference_points")
         if self.example and self.source is None:

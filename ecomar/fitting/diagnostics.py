@@ -7,10 +7,10 @@ from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
 from ecobase.spelling import arg, either
 from ecomar.dynamics.system import radius
 from ecomar.errors import nonstationary_message
-from ecomar.estimators.base import Estimate, Estimator
-from ecomar.estimators.given import Given
 from ecomar.fitting.fitted import plug_in
 from ecomar.fitting.residuals import note_residuals, residual_tests
+from ecomar.inference.base import Estimate, Estimator
+from ecomar.inference.given import Given
 from ecomar.kernels import mixing
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import displaces

@@ -6,10 +6,10 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.spelling import arg, either
-from ecomar.estimators.base import Estimator
-from ecomar.estimators.given import Given
 from ecomar.fitting.findings import spread
 from ecomar.fitting.fitted import Fitted
+from ecomar.inference.base import Estimator
+from ecomar.inference.given import Given
 from ecomar.model.fishing_scale import scale_of
 from ecomar.model.hyperparameters import stated_fishing
 from ecomar.model.specification import Specification

@@ -15,10 +15,6 @@ from ecobase.files import PathName
 from ecobase.versions import package_versions
 from ecomar.dynamics.filtering import smoothed_states
 from ecomar.errors import PlausibilityWarning
-from ecomar.estimators import arviz_compat
-from ecomar.estimators.base import Estimator
-from ecomar.estimators.choice import restore
-from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.findings import Qualified
 from ecomar.fitting.fishing_effect import effect_table
 from ecomar.fitting.fitted import Fitted
@@ -27,9 +23,13 @@ from ecomar.fitting.refitting import run_estimator
 from ecomar.fitting.saving import RECORDED, save_fit
 from ecomar.fitting.structure import Structure, holding, snapshot, specification
 from ecomar.fitting.summary import estimates_record, model_settings, summary_table
+from ecomar.inference import arviz_compat
+from ecomar.inference.base import Estimator
+from ecomar.inference.choice import restore
+from ecomar.inference.sampler import Sampler
+from ecomar.io.data_checks.step import unsaid
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
-from ecomar.readers.slips.step import unsaid
 from ecomar.text import fits
 from ecomar.text import predation as predation_words
 
@@ -152,7 +152,7 @@ class Fit(Qualified):
 
     @cached_property
     def _with_predictions(self) -> dict[str, xr.Dataset]:
-        from ecomar.estimators.predictive import predictive_groups
+        from ecomar.inference.predictive import predictive_groups
 
         fitted, chains = self._fitted, self._fitted.chains
         assert isinstance(fitted.estimator, Sampler)

@@ -12,8 +12,8 @@ from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecomar.dynamics.system import is_stationary, radius
 from ecomar.errors import NonStationaryError, nonstationary_message
-from ecomar.estimators.base import Estimator
-from ecomar.estimators.posterior import MAX_OVERSAMPLING, mostly_nonstationary
+from ecomar.inference.base import Estimator
+from ecomar.inference.posterior import MAX_OVERSAMPLING, mostly_nonstationary
 from ecomar.model.fishing import FishingHistory
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario

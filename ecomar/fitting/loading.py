@@ -20,13 +20,13 @@ from ecomar.fitting.refitting import quietly
 from ecomar.fitting.residuals import note_residuals, residual_tests
 from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
 from ecomar.fitting.structure import holding, snapshot
+from ecomar.io.at_age import COLUMNS, INDEX
+from ecomar.io.data_checks.step import unsaid
+from ecomar.io.predation import LABELS, NUMBERS
+from ecomar.io.stocks import with_reference_points
 from ecomar.model.prior import restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
-from ecomar.readers.at_age import COLUMNS, INDEX
-from ecomar.readers.predation import LABELS, NUMBERS
-from ecomar.readers.slips.step import unsaid
-from ecomar.readers.stocks import with_reference_points
 
 
 def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) -> Fit:

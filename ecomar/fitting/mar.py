@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecobase.ensemble import Executor
-from ecomar.estimators.choice import choose
-from ecomar.estimators.given import Given
-from ecomar.estimators.posterior import Target
 from ecomar.fitting.fit import Fit, make_fit
 from ecomar.fitting.structure import Structure, snapshot, specification
+from ecomar.inference.choice import choose
+from ecomar.inference.given import Given
+from ecomar.inference.posterior import Target
 from ecomar.model.prior import Prior, as_prior
 
 
@@ -143,8 +143,8 @@ class MAR(Structure):
             >>> model.observed_RVs
             [log_biomass]
         """
-        from ecomar.estimators.pymc_model import build, pilot_run
-        from ecomar.estimators.pymc_observed import build_observed
+        from ecomar.inference.pymc_model import build, pilot_run
+        from ecomar.inference.pymc_observed import build_observed
 
         spec = snapshot(self)
         target = Target.of(spec, spec.prior if prior == "default" else as_prior(prior))

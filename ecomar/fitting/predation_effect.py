@@ -5,9 +5,9 @@ import pandas as pd
 
 from ecobase.errors import ModelWarning, Notes
 from ecobase.spelling import arg
-from ecomar.estimators.base import Estimator
 from ecomar.fitting.findings import spread
 from ecomar.fitting.fitted import Fitted
+from ecomar.inference.base import Estimator
 from ecomar.model.specification import Specification
 
 _INDEX = ["predator", "prey"]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from ecobase.ensemble import Executor
 from ecobase.errors import EcoWarning, Notes
-from ecomar.estimators.averaging import Average
-from ecomar.estimators.base import Estimate, Estimator
-from ecomar.estimators.gibbs import Gibbs
-from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.diagnostics import diagnose
 from ecomar.fitting.fishing_effect import note_fishing
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.predation_effect import note_predation
+from ecomar.inference.averaging import Average
+from ecomar.inference.base import Estimate, Estimator
+from ecomar.inference.gibbs import Gibbs
+from ecomar.inference.sampler import Sampler
 from ecomar.model.prior import Prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification

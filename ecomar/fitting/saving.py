@@ -12,11 +12,11 @@ import xarray as xr
 from ecobase.files import PathName, atomic, plain
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import ticks_of
-from ecomar.estimators.posterior import by_chain
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.summary import model_settings
+from ecomar.inference.posterior import by_chain
+from ecomar.io.predation import LABELS, NUMBERS
 from ecomar.model.prior import describe
-from ecomar.readers.predation import LABELS, NUMBERS
 
 FORMAT_VERSION = 4
 RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")

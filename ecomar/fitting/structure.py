@@ -17,12 +17,12 @@ from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.learned_footprint import FOOTPRINT
 from ecomar.fitting.learned_predation import PREDATION
+from ecomar.io.links import FORBIDDEN, read_links
+from ecomar.io.predation import read_predation
 from ecomar.model.observation import Setting, as_setting
 from ecomar.model.prior import Prior, as_prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.specification import Specification
-from ecomar.readers.links import FORBIDDEN, read_links
-from ecomar.readers.predation import read_predation
 from ecomar.text import fits
 
 NUMBERS = FOOTPRINT | PREDATION

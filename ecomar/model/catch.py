@@ -11,9 +11,9 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.data.stock_data import StockData, catch_over_f
+from ecomar.io.data_checks.units import f_unit, is_index, of_like_size
+from ecomar.io.meanings import is_odd_catch
 from ecomar.model.specification import Specification
-from ecomar.readers.meanings import is_odd_catch
-from ecomar.readers.slips.units import f_unit, is_index, of_like_size
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age

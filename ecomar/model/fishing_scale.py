@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ecomar.data.stock_data import StockData, catch_over_f
-from ecomar.readers.meanings import is_harvest_rate, is_relative
-from ecomar.readers.slips.units import HIGHEST_MORTALITY, is_index, is_weight
+from ecomar.io.data_checks.units import HIGHEST_MORTALITY, is_index, is_weight
+from ecomar.io.meanings import is_harvest_rate, is_relative
 
 RECENT = 10  # years
 

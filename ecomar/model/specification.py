@@ -12,6 +12,7 @@ import xarray as xr
 from ecobase.arrays import Floats, Ints
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of
+from ecomar.io.links import FORBIDDEN
 from ecomar.model.design import Design, Pressed
 from ecomar.model.footprint import Footprints, Numbers
 from ecomar.model.identify import check_footprint, check_regressors
@@ -22,7 +23,6 @@ from ecomar.model.pressure import Pressure
 from ecomar.model.prior import Prior
 from ecomar.model.seasons import Seasons
 from ecomar.model.timeline import Timeline
-from ecomar.readers.links import FORBIDDEN
 
 DRIFT_MEMORY = 0.97
 """The drift's autocorrelation from year to year: half of it fades in 23 years."""

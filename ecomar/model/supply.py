@@ -6,7 +6,7 @@ import pandas as pd
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import short
 from ecomar.data.stock_data import StockData, catch_over_f
-from ecomar.readers.slips.units import in_one_unit
+from ecomar.io.data_checks.units import in_one_unit
 
 _SOUND = 5.0  # a year is not trusted if its catch over F x biomass is this far from the median
 _OVER_SHARE = 4.0  # times the largest share caught, where catch and biomass differ in units

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ecobase.arrays import Floats
 from ecobase.figures import BLUE, legend_below, literal, panels
-from ecomar.estimators.posterior import Target
-from ecomar.estimators.sampler import Sampler
 from ecomar.fitting.fitted import Fitted
+from ecomar.inference.posterior import Target
+from ecomar.inference.sampler import Sampler
 from ecomar.kernels.linear import diagonals
 from ecomar.model.parameters import Parameters
 
@@ -19,7 +19,7 @@ _MOST_STOCKS = 12
 
 def prior_figures(fitted: Fitted) -> dict[str, Figure]:
     """A row for each stock, over as many figures as that takes. None without a proper prior."""
-    from ecomar.estimators.predictive import prior_parameters  # scipy.stats is slow to import
+    from ecomar.inference.predictive import prior_parameters  # scipy.stats is slow to import
 
     sampler, stocks = fitted.estimator, fitted.spec.stocks
     if not isinstance(sampler, Sampler):

@@ -6,10 +6,10 @@ from ecobase.errors import Notes
 from ecobase.text import short
 from ecomar.data.stock_data import StockData
 from ecomar.errors import PlausibilityWarning
+from ecomar.io.data_checks.biomass_points import against_biomass
+from ecomar.io.data_checks.f_points import against_f
 from ecomar.projection.rule_choice import Rules, by_stock
 from ecomar.projection.rule_names import parsed
-from ecomar.readers.slips.biomass_points import against_biomass
-from ecomar.readers.slips.f_points import against_f
 
 # The reference point that each number of a rule stands for.
 _OF_BIOMASS = {

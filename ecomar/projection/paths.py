@@ -13,8 +13,8 @@ from ecobase.spelling import either
 from ecomar.data.time import ticks_from, time_index
 from ecomar.dynamics.present import last_observed
 from ecomar.fitting.fitted import Fitted
+from ecomar.io.paths import read_path
 from ecomar.model.specification import Specification
-from ecomar.readers.paths import read_path
 
 
 def is_path(f: Any) -> bool:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import ecolv
 from ecobase.errors import Notes
 from ecobase.tables import Document, FileOptions
-from ecolv.readers.ecopath import database, ewe, rpath
+from ecolv.io.ecopath import database, ewe, rpath
 
 EXPECT = {"group", "groupname", "preypredator", "stgroupnum"}
 

@@ -6,7 +6,7 @@ import pytest
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.readers.at_age import read_ages
+from ecomar.io.at_age import read_ages
 
 YEARS = pd.Index([2001, 2002, 2003], name="year")
 ROWS = pd.DataFrame(

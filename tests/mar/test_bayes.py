@@ -5,7 +5,7 @@ from scipy import stats
 from support import example_table, simulate, wide_table
 
 import ecomar
-from ecomar.estimators import arviz_compat
+from ecomar.inference import arviz_compat
 
 
 def test_flat_prior_matches_the_closed_form():

@@ -13,11 +13,11 @@ import ecomar
 from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.structure import specification
+from ecomar.io.data_checks.units import f_unit
 from ecomar.longrun import optimum
 from ecomar.model.catch import CatchModel
 from ecomar.projection import outcomes, paths, projection
 from ecomar.projection.rule import CatchCap
-from ecomar.readers.slips.units import f_unit
 
 LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool), np.zeros(1))
 

@@ -15,10 +15,10 @@ import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import adequacy, comparison, hindcast, retrospective, scoring
 from ecomar.checking import track_record as record
-from ecomar.estimators import arviz_compat
-from ecomar.estimators.gibbs import Gibbs
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.fit import unpack
+from ecomar.inference import arviz_compat
+from ecomar.inference.gibbs import Gibbs
 from ecomar.longrun.surface import RiskSurface
 
 

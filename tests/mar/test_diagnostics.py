@@ -12,11 +12,11 @@ from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.estimators.base import Estimate
-from ecomar.estimators.gibbs import Gibbs
-from ecomar.estimators.gls import GLS
 from ecomar.fitting import diagnostics, residuals
 from ecomar.fitting.fit import unpack
+from ecomar.inference.base import Estimate
+from ecomar.inference.gibbs import Gibbs
+from ecomar.inference.gls import GLS
 from ecomar.kernels import mixing
 
 

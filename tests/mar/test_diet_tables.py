@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ecomar
 from ecobase.tables import FileOptions
-from ecomar.readers.predation import read_predation
+from ecomar.io.predation import read_predation
 
 DATA = ecomar.read_stocks(pd.DataFrame({"year": [2001, 2002], "cod": [90, 80], "sprat": [70, 60]}))
 ROWS = {"predator": "cod", "prey": "sprat", "year": [2001, 2002], "eaten": [0.5, 0.8]}

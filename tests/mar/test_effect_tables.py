@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import ecomar
-from ecomar.estimators.gibbs import Gibbs
-from ecomar.estimators.given import Given
-from ecomar.estimators.gls import GLS
 from ecomar.fitting.fishing_effect import effect_table, note_fishing
 from ecomar.fitting.predation_effect import note_predation, predation_table
 from ecomar.fitting.summary import estimates_record, model_settings, summary_table
+from ecomar.inference.gibbs import Gibbs
+from ecomar.inference.given import Given
+from ecomar.inference.gls import GLS
 
 SHRUNK = Gibbs(seed=1, prior=ecomar.Prior(link_scale=0.02))
 FLAT = Gibbs(seed=1, prior=None)

@@ -24,12 +24,12 @@ from statsmodels.regression.linear_model import OLS
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.estimators import bootstrap, gibbs, kalman_ml, posterior
-from ecomar.estimators.choice import choose
-from ecomar.estimators.free_fishing import free_fishing
-from ecomar.estimators.latent_gibbs import noise_scales
-from ecomar.estimators.posterior import Target
 from ecomar.fitting.fit import unpack
+from ecomar.inference import bootstrap, gibbs, kalman_ml, posterior
+from ecomar.inference.choice import choose
+from ecomar.inference.free_fishing import free_fishing
+from ecomar.inference.latent_gibbs import noise_scales
+from ecomar.inference.posterior import Target
 from ecomar.model import hyperparameters as hyper
 from ecomar.model import identify, observation
 

@@ -14,8 +14,8 @@ from ecobase.errors import Notes
 from ecobase.tables import FileOptions
 from ecomar.advice.mixed.analysis import checked_settings
 from ecomar.advice.mixed.recent import Recent
+from ecomar.io.fleets import read_fleets
 from ecomar.output.mixed_figure import mixed_figure
-from ecomar.readers.fleets import read_fleets
 from ecomar.text import mixed as words
 
 MAIN = ["min", "max", "status quo", "best", "best within advice"]

@@ -6,7 +6,7 @@ import pytest
 
 import ecomar
 from ecobase.tables import FileOptions
-from ecomar.readers.fleets import read_fleets
+from ecomar.io.fleets import read_fleets
 
 SERIES = {"year": [2001, 2002], "cod_ssb": [90, 80], "cod_f": 0.5}
 DATA = ecomar.read_stocks(pd.DataFrame(SERIES | {"herring_ssb": [70, 60], "herring_f": 0.2}))

@@ -13,8 +13,8 @@ from scipy.stats import norm
 import ecomar
 from ecomar.dynamics.long_run import LongRun
 from ecomar.dynamics.predators import Predators
-from ecomar.estimators.posterior import Target
-from ecomar.estimators.stockwise import stockwise_stepper
+from ecomar.inference.posterior import Target
+from ecomar.inference.stockwise import stockwise_stepper
 from ecomar.kernels.linear import root
 from ecomar.kernels.orthant import Orthant
 from ecomar.kernels.stepping import by_runs, sparse_step

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from plain import said
 
 import ecomar
-from ecomar.estimators.gibbs import Gibbs
 from ecomar.fitting.recommended import track_record
 from ecomar.fitting.structure import specification
+from ecomar.inference.gibbs import Gibbs
 from ecomar.model.cycle import AnnualCycle
 
 QUARTERS = pd.period_range("2000Q1", periods=20, freq="Q", name="quarter")

@@ -10,7 +10,7 @@ from support import example_table, run, run_json
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.readers import ices
+from ecomar.io import ices
 
 LISTED = [
     {"StockKeyLabel": "cod", "AssessmentKey": 9, "Purpose": "Benchmark"},

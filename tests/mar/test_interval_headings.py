@@ -9,8 +9,8 @@ from scipy import stats
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.readers.layouts import intervals
-from ecomar.readers.spreads import Spread, level, owners, spread_in, spread_of
+from ecomar.io.layouts import intervals
+from ecomar.io.spreads import Spread, level, owners, spread_in, spread_of
 
 SSB = np.array([500.0, 640, 580, 720, 610, 550])
 LOW, HIGH = SSB / 1.5, SSB * 1.5

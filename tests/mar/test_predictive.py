@@ -12,10 +12,10 @@ from support import example_table
 
 import ecomar
 from ecomar.dynamics.filtering import Observations, filter_draws, forecast_moments
-from ecomar.estimators import arviz_compat
-from ecomar.estimators.posterior import Target
-from ecomar.estimators.predictive import one_step_draws, prior_parameters
 from ecomar.fitting.fit import unpack
+from ecomar.inference import arviz_compat
+from ecomar.inference.posterior import Target
+from ecomar.inference.predictive import one_step_draws, prior_parameters
 from ecomar.kernels import mixing
 from ecomar.model.prior import lost_distribution
 
@@ -239,7 +239,7 @@ def test_the_observed_pymc_model_has_the_likelihood_of_the_kalman_filter(options
 @pytest.mark.slow
 @pytest.mark.parametrize("hidden", [None, "shared"])
 def test_pymc_draws_the_same_prior_from_the_observed_model(hidden):
-    from ecomar.estimators.pymc_import import pm
+    from ecomar.inference.pymc_import import pm
 
     prior = replace(STATED, stable=True)
     model = ecomar.MAR(
@@ -262,7 +262,7 @@ def test_pymc_draws_the_same_prior_from_the_observed_model(hidden):
 
 @pytest.mark.slow
 def test_nuts_on_the_observed_model_gives_the_gibbs_posterior():
-    from ecomar.estimators.pymc_import import pm
+    from ecomar.inference.pymc_import import pm
 
     model = ecomar.recommended(one_data())
     with model.pymc_model(observed=True):
@@ -277,7 +277,7 @@ def test_nuts_on_the_observed_model_gives_the_gibbs_posterior():
 
 
 def test_own_distributions_are_drawn_from_and_a_lost_one_is_said():
-    from ecomar.estimators.pymc_import import pm
+    from ecomar.inference.pymc_import import pm
 
     def drawn(make):
         return prior_parameters(

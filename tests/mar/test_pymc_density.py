@@ -17,15 +17,15 @@ from scipy.optimize import approx_fprime
 from scipy.special import logit
 
 import ecomar
-from ecomar.estimators.nuts import Nuts
-from ecomar.estimators.posterior import Target
 from ecomar.fitting.fit import unpack
+from ecomar.inference.nuts import Nuts
+from ecomar.inference.posterior import Target
 
 
 @pytest.fixture(scope="module")
 def nuts():
-    from ecomar.estimators import pymc_hidden, pymc_model, pymc_sampler
-    from ecomar.estimators.pymc_import import pm
+    from ecomar.inference import pymc_hidden, pymc_model, pymc_sampler
+    from ecomar.inference.pymc_import import pm
 
     return SimpleNamespace(pm=pm, hidden=pymc_hidden, model=pymc_model, sampler=pymc_sampler)
 
@@ -287,7 +287,7 @@ def test_pymcs_commentary_is_silenced_only_while_it_samples(nuts, caplog):
 
 @pytest.mark.parametrize("observed", [False, True])
 def test_both_footprints_give_the_residuals_and_priors_of_the_manual(nuts, observed):
-    from ecomar.estimators.pymc_observed import build_observed
+    from ecomar.inference.pymc_observed import build_observed
 
     series = footprinted.data(history(14), spawning=(0.3, 0))
     spec = unpack(hunted.known(series)).spec

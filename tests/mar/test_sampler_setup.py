@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.special import logit
 
 import ecomar
-from ecomar.estimators import stockwise
-from ecomar.estimators.posterior import Target, assemble
-from ecomar.estimators.prior_draws import draw_prior
 from ecomar.fitting.fit import unpack
+from ecomar.inference import stockwise
+from ecomar.inference.posterior import Target, assemble
+from ecomar.inference.prior_draws import draw_prior
 
 
 @pytest.fixture(scope="module")

@@ -13,10 +13,10 @@ from scipy.stats import multivariate_normal
 import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import search
-from ecomar.estimators import averaging
-from ecomar.estimators.averaging import Average
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.refitting import single_species
+from ecomar.inference import averaging
+from ecomar.inference.averaging import Average
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ecomar
-from ecomar.estimators.gibbs import Gibbs
+from ecomar.inference.gibbs import Gibbs
 
 
 def stability_at(link_size, monkeypatch):

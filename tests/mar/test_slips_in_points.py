@@ -9,7 +9,7 @@ import pytest
 from slipped import POINTS, refusal, said, stock, times
 
 import ecomar
-from ecomar.readers.slips.ages import weights
+from ecomar.io.data_checks.ages import weights
 
 
 @pytest.mark.parametrize(

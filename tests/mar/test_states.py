@@ -15,13 +15,13 @@ from ecobase.errors import Notes
 from ecomar.checking import adequacy
 from ecomar.dynamics import filtering, forecast, present, replication, system
 from ecomar.dynamics.states import first_state, with_fresh_drift
-from ecomar.estimators import posterior, stockwise
-from ecomar.estimators.choice import choose
-from ecomar.estimators.posterior import Target
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.loading import _with_later_caveats
 from ecomar.fitting.recommended import track_record
 from ecomar.fitting.saving import is_saved_fit
+from ecomar.inference import posterior, stockwise
+from ecomar.inference.choice import choose
+from ecomar.inference.posterior import Target
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.projection import drawing, projection

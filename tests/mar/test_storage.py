@@ -10,8 +10,8 @@ from support import example_table, run, run_json
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.estimators import arviz_compat
 from ecomar.fitting.fit import unpack
+from ecomar.inference import arviz_compat
 
 KEPT = Path(__file__).parent / "saved"
 

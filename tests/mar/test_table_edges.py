@@ -7,10 +7,10 @@ from plain import said
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.readers.columns import Columns
-from ecomar.readers.fishing_years import first_year, holds_fishing_years
-from ecomar.readers.many import read_many
-from ecomar.readers.summary_rows import without_summaries
+from ecomar.io.columns import Columns
+from ecomar.io.fishing_years import first_year, holds_fishing_years
+from ecomar.io.many import read_many
+from ecomar.io.summary_rows import without_summaries
 
 YEARS = list(range(2001, 2007))
 SSB = np.array([500.0, 640, 580, 720, 610, 550])

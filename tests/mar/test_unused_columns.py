@@ -8,9 +8,9 @@ from plain import said
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.readers.columns import Columns, discards_beside, is_f_at_ages
-from ecomar.readers.headings import split_unit
-from ecomar.readers.unused import resembles
+from ecomar.io.columns import Columns, discards_beside, is_f_at_ages
+from ecomar.io.headings import split_unit
+from ecomar.io.unused import resembles
 
 SSB = np.array([500.0, 640, 580, 720, 610, 550])
 F = np.array([0.21, 0.3, 0.25, 0.28, 0.22, 0.33])

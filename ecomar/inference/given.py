@@ -1,0 +1,86 @@
+"""Parameters that are given, not estimated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.ensemble import Executor
+from ecobase.errors import InputError, Notes
+from ecomar.dynamics.filtering import Observations, log_likelihoods
+from ecomar.inference.base import Estimate, Estimator, cannot_refit
+from ecomar.model.labels import Axis, arranged
+from ecomar.model.parameters import DIMENSIONS, Parameters
+from ecomar.model.specification import Specification
+
+
+@dataclass(frozen=True)
+class Given(Estimator):
+    name = "given"
+    title = "given parameters"
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_refits(self, draws: int | None = None) -> Estimator:
+        raise cannot_refit()
+
+    def prepare(self, spec: Specification) -> Specification:
+        return spec if self.values.keys() & {"fading", "G"} else spec.without_footprint()
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        parameters, design = self._parameters(spec), spec.design
+        sigma = parameters.Sigma[0]
+        if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
+            raise InputError("Sigma must be symmetric and positive definite.")
+        for name in ("observation_variance", "drift_sd"):
+            if (getattr(parameters, name) < 0).any():
+                raise InputError(f"{name} must be at least 0.")
+        for name in ("fading", "predation_fading"):
+            if ((getattr(parameters, name) < 0) | (getattr(parameters, name) >= 1)).any():
+                raise InputError(f"{name} must be at least 0, and below 1.")
+        allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
+        for name in ("B", "C", "D"):
+            if (getattr(allowed, name) != getattr(parameters, name)).any():
+                raise InputError(
+                    f"Some effect in {name} that the model fixes at zero is not zero. Allow it in "
+                    "links, or set it to 0."
+                )
+        no_errors = Parameters(*(0 * values for values in parameters))
+        return Estimate(parameters, float(log_likelihoods(spec, parameters).sum()), no_errors)
+
+    def _parameters(self, spec: Specification) -> Parameters:
+        stocks = Axis("stock", spec.stocks)
+        axes = {
+            "stock": stocks,
+            "source": stocks,
+            "other": stocks,
+            "covariate": Axis("covariate", list(spec.data.covariates)),
+            "term": Axis("seasonal term", spec.seasons.terms),
+            "predator": Axis("predator", []),
+        }
+        shapes = {
+            name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
+        }
+        shapes["observation_variance"] = Observations.of(spec).groups.shape
+        lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
+        terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.footprints}
+        lacking += [] if spec.predation else ["G", "predation_fading"]
+        lacking += [name for name, has in terms.items() if not has]
+        shapes.update(dict.fromkeys(lacking, (0,)))
+        needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}
+        if not spec.fished:
+            del needed["D"]
+        if self.values.keys() != needed.keys():
+            raise InputError(
+                f"This model needs parameters with exactly these names and shapes: {needed}; got "
+                f"{names.listing(self.values)}."
+            )
+        arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
+        for name, value in self.values.items():
+            arrays[name] = arranged(name, value, [axes[dim] for dim in DIMENSIONS[name]])
+            if not np.isfinite(arrays[name]).all():
+                raise InputError(f"{name} must be finite. Write 0 for an effect that is absent.")
+        return Parameters(**{name: values[None] for name, values in arrays.items()})

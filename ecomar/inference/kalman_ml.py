@@ -1,0 +1,185 @@
+"""Maximum likelihood for the state-space model, with the exact gradient from the smoother."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ecobase.arrays import Floats
+from ecobase.ensemble import Executor
+from ecobase.errors import ConvergenceWarning, FitError, ModelWarning, Notes
+from ecobase.spelling import arg
+from ecomar.dynamics.system import transition_gradient
+from ecomar.inference.base import Estimate, Estimator
+from ecomar.inference.state_space import StateSpace
+from ecomar.kernels.kalman import smooth
+from ecomar.model.hyperparameters import own_residual_sd
+from ecomar.model.identify import check_bounded, check_observed
+from ecomar.model.parameters import Parameters
+from ecomar.model.specification import Specification
+
+# Persistence, and the share of the noise put down to observation, at each start.
+_STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
+
+
+class Likelihood:
+    """The log-likelihood in parameters that are unconstrained and of about unit scale.
+
+    They are the coefficients, a triangular root of Sigma, and the standard deviations of the
+    observations and of the drift, so a variance of zero is an ordinary point and not an edge.
+    """
+
+    def __init__(self, space: StateSpace, sd: Floats) -> None:
+        design, groups = space.design, space.seen.noise_count
+        self.space = space
+        self._lower = np.tril_indices(design.stock_count)
+        self._sd = sd
+        self._noise_sd = sd.min(keepdims=True) if groups == 1 else sd[:groups]
+        self._drift_sd = sd if space.spec.drift else sd[:0]
+        spread = np.sqrt(np.mean(design.filled().regressors ** 2, axis=0))
+        seen = np.isfinite(design.regressors).mean(axis=0)
+        spread = np.divide(spread, np.sqrt(seen), out=np.full(len(seen), sd.mean()), where=seen > 0)
+        scales = [
+            sd[design.free[0]] / spread[design.free[1]],
+            sd[self._lower[0]],
+            self._noise_sd,
+            self._drift_sd,
+        ]
+        self._scale = np.concatenate(scales) / np.sqrt(len(space.y))
+        self._cuts = np.cumsum([len(scale) for scale in scales[:-1]])
+
+    def start(self, persistence: float, observed_share: float) -> Floats:
+        coefficients = self.space.design.persisting(np.full(len(self._sd), persistence))
+        root = np.diag(self._sd * np.sqrt(1 - observed_share))[self._lower]
+        noise_sd = self._noise_sd * np.sqrt(observed_share)
+        return np.r_[coefficients, root, noise_sd, self._drift_sd] / self._scale
+
+    def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        coefficients, triangle, noise_sd, drift_sd = np.split(x * self._scale, self._cuts)
+        root = np.zeros((len(self._sd),) * 2)
+        root[self._lower] = triangle
+        return coefficients, root, noise_sd, drift_sd
+
+    def parameters(self, x: Floats) -> Parameters:
+        """The drift's standard deviation can have either sign, which changes nothing."""
+        coefficients, root, noise_sd, drift_sd = self._unpack(x)
+        found = self.space.design.parameters(coefficients[None], (root @ root.T)[None])
+        variances = noise_sd[None, self.space.seen.groups] ** 2
+        return found._replace(observation_variance=variances, drift_sd=drift_sd[None])
+
+    def estimate(self, x: Floats) -> Parameters:
+        found = self.parameters(x)
+        return found._replace(drift_sd=np.abs(found.drift_sd))
+
+    def __call__(self, x: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient."""
+        space, design, groups = self.space, self.space.design, self.space.seen.groups
+        coefficients, root, noise_sd, drift_sd = self._unpack(x)
+        weights, count = design.weights(coefficients), len(root)
+        transition = space.transition(weights, drift_sd)
+        filtered = space.filter(transition, weights, root @ root.T, noise_sd[groups] ** 2)
+        if not np.isfinite(loglik := filtered.loglik.sum()):
+            return 1e100, np.zeros(len(x))
+        score = smooth(filtered, space.seen.restart, transition)
+        by_b, by_momentum, by_drift = transition_gradient(space.spec, score.by_transition)
+        by_weights = score.by_forcing[:, :count].T @ space.drivers
+        by_weights[:, design.blocks["B"]] = by_b
+        by_weights[:, design.blocks["M"]] = by_momentum
+        by_noise = np.bincount(groups, score.by_noise.sum(axis=0)[: len(groups)])
+        gradient = [
+            by_weights[design.free],
+            (2 * score.by_sigma[:count, :count] @ root)[self._lower],
+            2 * noise_sd * by_noise,
+            by_drift,
+        ]
+        return -float(loglik), -np.concatenate(gradient) * self._scale
+
+    def information(self, x: Floats) -> Floats:
+        hessian = (
+            np.array([self(x + step)[1] - self(x - step)[1] for step in 1e-4 * np.eye(len(x))])
+            / 2e-4
+        )
+        return (hessian + hessian.T) / 2
+
+
+class Optimum(NamedTuple):
+    x: Floats
+    loglik: float
+    converged: bool
+
+
+def maximise(likelihood: Likelihood, starts: list[Floats]) -> Optimum:
+    options = {"gtol": 1e-6, "ftol": 1e-14, "maxcor": 30, "maxfun": 5000}
+    with np.errstate(all="ignore"):
+        runs = [
+            minimize(likelihood, start, jac=True, method="L-BFGS-B", options=options)
+            for start in starts
+        ]
+    best = min(runs, key=lambda run: run.fun)
+    return Optimum(best.x, -float(best.fun), bool(np.abs(best.jac).max() < 1e-2))
+
+
+def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
+    design, stocks = spec.design, spec.stocks
+    check_observed(design, stocks)
+    check_bounded(design.filled(), stocks, "Maximum likelihood")
+    likelihood = Likelihood(StateSpace.of(spec, design), own_residual_sd(design, stocks))
+    optimum = maximise(likelihood, [likelihood.start(*start) for start in _STARTS])
+    if not optimum.converged:
+        raise FitError(
+            "Maximum likelihood did not converge: with these gaps the likelihood may have no "
+            f"maximum. Use the Bayesian fit ({arg('method', 'gibbs')}), fewer links, or an "
+            "observation variance above zero."
+        )
+    return likelihood, optimum
+
+
+@dataclass(frozen=True)
+class MaximumLikelihood(Estimator):
+    name = "ml"
+    title = "maximum likelihood"
+
+    def prepare(self, spec: Specification) -> Specification:
+        """Without an observation variance, what is observed is exact and gaps are bridged."""
+        spec = super().prepare(spec)
+        if spec.latent:
+            return spec
+        return replace(spec, observation_variance=dict.fromkeys(spec.stocks, 0.0))
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        likelihood, optimum = solve_state_space(spec)
+        parameters = likelihood.estimate(optimum.x)
+        sigma, noise = parameters.Sigma[0], parameters.observation_variance[0]
+        total = np.diag(sigma) + likelihood.space.seen.noise(noise).mean(axis=0)
+        if np.linalg.eigvalsh(sigma / np.sqrt(np.outer(total, total)))[0] < 1e-6:
+            notes.add(
+                "The estimate of Sigma is singular: some combination of the stocks has no process "
+                "noise at all, which understates risk. The data cannot separate process from "
+                "observation noise. Use the Bayesian fit, or fix a smaller observation variance.",
+                ModelWarning,
+            )
+        return Estimate(parameters, optimum.loglik, _standard_errors(likelihood, optimum.x, notes))
+
+
+def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Parameters:
+    """The observed information, carried over to the reported parameters by the delta method."""
+    values, vectors = np.linalg.eigh(likelihood.information(x))
+    if values[0] < 1e-7 * values[-1]:
+        notes.add(
+            "The likelihood is flat in some direction, so the estimates are not unique and have no "
+            "standard errors. Use the Bayesian fit, fewer links, or a fixed observation variance.",
+            ConvergenceWarning,
+        )
+        return Parameters(*(block * np.nan for block in likelihood.parameters(x)))
+    # Every parameter is at most quadratic in x, so central differences are exact at any step.
+    moves = [
+        (likelihood.parameters(x + step), likelihood.parameters(x - step))
+        for step in (vectors / np.sqrt(values)).T
+    ]
+    return Parameters(
+        *(
+            np.sqrt(sum(((up[k] - down[k]) / 2) ** 2 for up, down in moves))
+            for k in range(len(Parameters._fields))
+        )
+    )

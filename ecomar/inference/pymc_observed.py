@@ -1,0 +1,169 @@
+"""The same model in PyMC as a story of how the data arise, with the data as an observed variable.
+
+It has no potentials, so PyMC can simulate from it. NUTS finds it harder than the form that a fit samples.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecomar.dynamics.filtering import Observations
+from ecomar.inference.latent_gibbs import noise_scales
+from ecomar.inference.posterior import Target, time_labels
+from ecomar.inference.prior_draws import bounded_normals, ceilings
+from ecomar.inference.pymc_footprint import beyond_pressure, fading_of
+from ecomar.inference.pymc_hidden import drift_root
+from ecomar.inference.pymc_import import pm, pt
+from ecomar.inference.pymc_model import coefficient_blocks, coordinates, name_parameters
+from ecomar.inference.stockwise import PaddedSeries
+from ecomar.kernels.kalman import DIFFUSE
+from ecomar.kernels.latent_gibbs import NOISE_PRIOR_SHAPE
+
+
+def build_observed(target: Target) -> Any:
+    if target.prior is None:
+        raise InputError(
+            "The flat prior cannot be drawn from. With observed=True, use a proper prior."
+        )
+    design = target.design
+    with pm.Model(coords={**coordinates(target), "time": time_labels(target.spec)}) as model:
+        weights = pt.zeros(design.mask.shape)[design.free].set(_coefficients(target))
+        fading = fading_of(target)
+        name_parameters(target, weights, fading)
+        factor = _sigma_factor(target)
+        drift = _drift(target) if target.spec.drift else 0.0
+        added = drift + beyond_pressure(target, weights, fading)
+        if target.spec.latent:
+            _observe_states(target, weights, factor, added)
+        else:
+            mean = design.level + pt.dot(design.regressors, weights.T) + added
+            logs = design.response + design.level
+            pm.MvNormal("log_biomass", mean, chol=factor, observed=logs, dims=("time", "stock"))
+    return model
+
+
+def _coefficients(target: Target) -> Any:
+    assert target.prior is not None
+    prior, hyper, design = target.prior, target.hyper, target.design
+    mean, sd, top = hyper.mean, hyper.precision**-0.5, ceilings(target)
+    blocks = {"level": design.in_block("intercept"), "season": design.in_block("seasonal")}
+    blocks |= coefficient_blocks(target)
+    if prior.stable and {"self", "momentum"} & set(prior.distributions):
+        raise InputError(
+            "With observed=True, stable=True cannot be put on your own distribution of 'self' or "
+            "'momentum'. Bound that distribution, and set stable=False."
+        )
+    vector, momentum = pt.zeros(len(mean)), 0.0
+    for name in sorted(blocks, key=lambda name: name != "momentum"):  # it bounds the persistence
+        at, label = np.flatnonzero(blocks[name]), f"{name}_effect"
+        if not len(at):
+            continue
+        if name in prior.distributions:
+            effects = prior.distributions[name](label, (len(at),))
+        elif hyper.shrunk[at].any():
+            size = pm.HalfCauchy("link_size", prior.link_scale)
+            effects = mean[at] + size * sd[at] * pm.Normal("link_ratio", shape=len(at))
+        elif name == "momentum" and prior.stable:
+            effects = momentum = _stable_momentum(target, at, np.flatnonzero(blocks["self"]))
+        elif name == "self" and prior.stable:
+            effects = pm.TruncatedNormal(label, mean[at], sd[at], lower=-1 - 2 * momentum, upper=1)
+        elif np.isfinite(top[at]).any():
+            effects = pm.TruncatedNormal(label, mean[at], sd[at], upper=top[at])
+        else:
+            effects = pm.Normal(label, mean[at], sd[at])
+        vector = vector[at].set(effects)
+    return vector
+
+
+def _stable_momentum(target: Target, at: Any, own: Any) -> Any:
+    """Its normal prior, weighted by the chance that the stock's persistence is then stable."""
+    mean, sd = target.hyper.mean, target.hyper.precision**-0.5
+
+    def logp(m: Any) -> Any:
+        lower, upper = ((bound - mean[own]) / sd[own] for bound in (-1 - 2 * m, 1.0))
+        stable = pm.math.invprobit(upper) - pm.math.invprobit(lower)
+        return pt.log(stable) - 0.5 * ((m - mean[at]) / sd[at]) ** 2
+
+    def random(rng: np.random.Generator, size: Any) -> Floats:
+        return bounded_normals(target, 1, rng)[0, at]
+
+    within = pm.distributions.transforms.Interval(-1, 1)
+    return pm.CustomDist(
+        "momentum_effect", logp=logp, random=random, shape=len(at), transform=within
+    )
+
+
+def _sigma_factor(target: Target) -> Any:
+    """The lower Cholesky factor. The inverse-Wishart is built from its Bartlett decomposition."""
+    assert target.prior is not None
+    hyper, count = target.hyper, target.design.stock_count
+    if "Sigma" in target.prior.distributions:
+        sigma = target.prior.distributions["Sigma"]("Sigma_prior", (count, count))
+        return pt.linalg.cholesky(pm.Deterministic("Sigma", sigma))
+    freedom = hyper.df - np.arange(count)[::-1]
+    inverse = pt.diag(pt.sqrt(pm.ChiSquared("Sigma_diagonal", freedom, shape=count)))
+    if count > 1:
+        below = np.tril_indices(count, -1)
+        inverse = inverse[below].set(pm.Normal("Sigma_below", shape=len(below[0])))
+    unit = pt.linalg.solve_triangular(inverse, np.eye(count), lower=True)
+    factor = np.sqrt(np.diag(hyper.scale))[:, None] * unit
+    pm.Deterministic("Sigma", pt.dot(factor, factor.T), dims=("stock", "other"))
+    return factor
+
+
+def _drift(target: Target) -> Any:
+    """By transition and stock."""
+    assert target.prior is not None
+    median, spread = target.hyper.drift, target.prior.drift_spread
+    sd = pm.LogNormal("drift_sd", np.log(median), spread, dims="stock")
+    return sd * pt.dot(drift_root(target.memory), pm.Normal("drift_shocks", dims=("time", "stock")))
+
+
+def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> None:
+    """True biomass is integrated out, so that all the observations are one normal vector.
+
+    With the states ``x`` stacked by time, ``(I - lags) x = forcing + shocks z`` for standard normal ``z``.
+    """
+    design, padded, kron = target.design, PaddedSeries.of(target), pt.linalg.kron
+    (length, count), identity = padded.observed.shape, np.eye(design.stock_count)
+
+    def picking(rows: Any, back: int = 0) -> Floats:
+        matrix = np.zeros((length, length))
+        matrix[rows, rows - back] = 1
+        return matrix
+
+    lags = kron(picking(padded.steps, 1), weights[:, design.blocks["B"]])
+    if design.momentum:
+        change = picking(padded.steps, 1) - picking(padded.steps, 2)
+        lags += kron(change, weights[:, design.blocks["M"]])
+    # A stretch starts diffuse, and the step before it is that less a usual change.
+    first, before = picking(padded.firsts), picking(padded.firsts - 1)
+    start = np.kron(first + picking(padded.firsts - 1, -1), np.sqrt(DIFFUSE) * identity)
+    start += np.kron(before, np.diag(target.spec.usual_change))
+    shocks = start + kron(picking(padded.steps), factor)
+    drivers = design.regressors.copy()
+    drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
+    forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + added)
+    stacked = pt.concatenate([forcing.reshape((-1, 1)), shocks], axis=1)
+    seen = np.flatnonzero(np.isfinite(padded.observed))
+    solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)[seen]
+    variance = pt.as_tensor(padded.fixed_noise) + _observation_variance(target)
+    level = np.tile(design.level, length)[seen]
+    pm.CustomDist(
+        "log_biomass",
+        level + solved[:, 0],
+        pt.concatenate([solved[:, 1:], pt.diag(pt.sqrt(variance.ravel()[seen]))], axis=1),
+        logp=lambda y, mean, root: pm.logp(pm.MvNormal.dist(mean, cov=pt.dot(root, root.T)), y),
+        random=lambda mean, root, rng, size: mean + root @ rng.standard_normal(root.shape[-1]),
+        signature="(n),(n,m)->(n)",
+        observed=level + padded.observed.ravel()[seen],
+    )
+
+
+def _observation_variance(target: Target) -> Any:
+    if not len(groups := Observations.of(target.spec).groups):
+        return 0.0
+    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, noise_scales(target))
+    return pm.Deterministic("observation_variance", by_group[groups], dims="stock")

@@ -1,0 +1,185 @@
+"""The Gibbs sampler that takes one stock at a time: for drift, shrunk links and many stocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ecobase.arrays import Floats, Ints, dense
+from ecomar.dynamics.filtering import Observations
+from ecomar.inference.latent_gibbs import SWEEPS_PER_DRAW, noise_scales
+from ecomar.inference.posterior import Chain, FootprintPrior, Stepper, Target, starting_point
+from ecomar.kernels import stockwise
+from ecomar.kernels.footprint import Footprints
+from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
+from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chain
+from ecomar.model.hyperparameters import own_residual_sd
+from ecomar.model.specification import DRIFT_START
+
+
+class PaddedSeries(NamedTuple):
+    """The observations, centred, with an empty row before each stretch for the step before it."""
+
+    observed: Floats
+    fixed_noise: Floats
+    steps: Ints
+    firsts: Ints
+    unknown: np.ndarray
+
+    @classmethod
+    def of(cls, target: Target) -> "PaddedSeries":
+        seen = Observations.of(target.spec)
+        restarts = np.flatnonzero(seen.restart)
+        observed = np.insert(seen.logs - target.design.level, restarts, np.nan, axis=0)
+        noise = np.insert(seen.fixed_noise, restarts, 0.0, axis=0)
+        rows = np.arange(len(seen.logs)) + np.cumsum(seen.restart)
+        unknown = np.isnan(observed) | (noise > 0) | bool(seen.noise_count)
+        unknown[rows[restarts] - 1] = target.spec.momentum
+        return cls(dense(observed), dense(noise), rows[seen.steps], rows[restarts], unknown)
+
+
+def bounds(target: Target) -> Ints:
+    """How each free coefficient is bounded."""
+    design, kinds = target.design, np.full(len(target.hyper.mean), stockwise.FREE)
+    kinds[target.hyper.nonpositive] = stockwise.NONPOSITIVE
+    if target.prior is not None and target.prior.stable:
+        kinds[design.in_block("B") & ~design.is_link] = stockwise.PERSISTENCE
+        kinds[design.in_block("M")] = stockwise.MOMENTUM
+    return kinds
+
+
+def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
+    design, hyper, count = target.design, target.hyper, target.design.stock_count
+    kinds, (equation, column) = bounds(target), design.free
+    order, apart = np.lexsort((kinds, equation)), design.in_block("D") & bool(design.pressed)
+    order = order[~apart[order]]
+    starts = np.searchsorted(equation[order], np.arange(count + 1))
+    prior = hyper.mean[order], hyper.precision[order], hyper.shrunk[order]
+    equations = Equations(starts, column[order], kinds[order], *prior)
+    priors, filled = _priors(target), design.filled()
+    series = (np.array(filled.response.T, order="C"), np.array(filled.regressors.T, order="C"))
+    at = _start(target, order, rng)
+    hidden = _hidden(target, rng) if target.spec.latent else None
+    sizes = {
+        "coefficients": len(order),
+        "Sigma": count**2,
+        "drift_sd": count,
+        "drift": count,
+        "D": count,
+        "fading": count,
+        "G": count,
+        "predation_fading": count,
+        "link_size": 1,
+        "observation_variance": count,
+    }
+
+    def advance(steps: int) -> Chain:
+        kept = np.zeros((steps, sum(sizes.values())))
+        if hidden is None:
+            stockwise_chain(kept, _sweeps(target), *series, equations, priors, at, rng)
+        else:
+            unknown = int(hidden.place.max()) + 1
+            hidden_chain(
+                kept, SWEEPS_PER_DRAW, *series, equations, priors, at, hidden, unknown, rng
+            )
+        chain: Chain = dict(
+            zip(sizes, np.split(kept, np.cumsum(list(sizes.values()))[:-1], 1), strict=True)
+        )
+        drawn = np.hstack([chain["coefficients"], chain.pop("D")[:, equation[apart]]])
+        chain["coefficients"] = drawn[:, np.argsort(np.r_[order, np.flatnonzero(apart)])]
+        if design.pressed is None:
+            del chain["fading"]
+        if design.eaten is None:
+            del chain["G"], chain["predation_fading"]
+        chain["Sigma"] = chain["Sigma"].reshape(steps, count, count)
+        if not target.spec.drift:
+            del chain["drift_sd"], chain["drift"]
+        if not priors.link_scale:
+            del chain["link_size"]
+        if hidden is None or not len(hidden.groups):
+            del chain["observation_variance"]
+        return chain
+
+    return advance
+
+
+def _sweeps(target: Target) -> int:
+    """For each draw. With many stocks and drift, a sweep costs more than all else that a draw does."""
+    return 3 if target.spec.drift and target.design.stock_count > 12 else 4
+
+
+def _priors(target: Target) -> Priors:
+    prior, hyper = target.prior, target.hyper
+    return Priors(
+        scale=np.diag(hyper.scale).copy(),
+        df=float(hyper.df),
+        drift=dense(hyper.drift),
+        drift_spread=1.0 if prior is None else float(prior.drift_spread),
+        memory=target.memory,
+        drift_start=DRIFT_START,
+        link_scale=float(prior.link_scale or 0) if prior and hyper.shrunk.any() else 0.0,
+    )
+
+
+def _start(target: Target, order: Ints, rng: np.random.Generator) -> Position:
+    design, count = target.design, target.design.stock_count
+    variance = own_residual_sd(design, target.spec.stocks) ** 2 * rng.uniform(0.5, 2, count)
+    drift_sd = (
+        target.hyper.drift * rng.uniform(0.5, 2, count) if target.spec.drift else np.zeros(count)
+    )
+    return Position(
+        coefficients=starting_point(target, rng)[order],
+        sigma=np.diag(variance),
+        precision=np.diag(1 / variance),
+        drift_sd=drift_sd,
+        drifts=np.zeros((count, len(design.response))),
+        link_size=rng.uniform(0.1, 1, 1),
+        footprints=_footprints(target, target.fishing, order, rng),
+        predation=_footprints(target, target.predation, order, rng),
+    )
+
+
+def _footprints(
+    target: Target, prior: FootprintPrior | None, order: Ints, rng: np.random.Generator
+) -> Footprints:
+    """They start at a draw of the fading from its prior, and about the mean of the effect."""
+    design, ceiling = target.design, 0.0
+    pressure: Floats = np.zeros((0, 0))
+    rows: Ints = np.arange(0)
+    mean, precision, centre, spread, effect, fading = np.zeros((6, design.stock_count))
+    places = np.full((2, design.stock_count), -1)
+    if prior is not None:
+        pressure, rows = dense(prior.pressed.values.T), prior.pressed.rows
+        stocks, ceiling = prior.stocks, prior.ceiling
+        mean[stocks], precision[stocks] = prior.mean, prior.precision
+        centre[stocks], spread[stocks] = prior.fading_logit, prior.fading_spread
+        effect[stocks] = -np.abs(prior.mean) * rng.uniform(0.5, 1.5, len(stocks))
+        fading[stocks] = expit(rng.normal(centre, spread))[stocks]
+        blocks = (design.in_block("B") & ~design.is_link, design.in_block("M"))
+        for place, block in zip(places, blocks, strict=True):
+            found = np.flatnonzero(block[order])
+            place[design.free[0][order[found]]] = found
+    priors = mean, precision, ceiling, centre, spread
+    return Footprints(pressure, rows, places[0], places[1], *priors, effect, fading)
+
+
+def _hidden(target: Target, rng: np.random.Generator) -> Hidden:
+    padded, spec = PaddedSeries.of(target), target.spec
+    groups, scales = Observations.of(spec).groups, noise_scales(target)
+    noise = (
+        padded.fixed_noise + scales[groups] * rng.uniform(0.5, 5)
+        if len(groups)
+        else padded.fixed_noise
+    )
+    place = np.where(padded.unknown, padded.unknown.cumsum().reshape(noise.shape) - 1, -1)
+    return Hidden(
+        logs=np.nan_to_num(padded.observed),
+        observed=padded.observed,
+        noise=noise,
+        place=place,
+        steps=padded.steps,
+        firsts=padded.firsts,
+        change=spec.usual_change if spec.momentum else np.zeros(0),
+        groups=groups,
+        noise_scales=scales,
+    )

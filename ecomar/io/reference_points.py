@@ -1,0 +1,150 @@
+"""Blim and the other reference points, from a table of their own or from the stocks' table."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.spelling import arg
+from ecobase.tables import Table
+from ecomar.io.assessments import keys_of, one_assessment
+from ecomar.io.columns import REFERENCE_POINTS, Columns
+from ecomar.io.layouts.sag import code_of, part_name
+from ecomar.io.meanings import Meanings, meanings
+from ecomar.io.series import Cells, StockTable
+
+FURTHER_POINTS = {
+    "flower": ("flower", "fmsylower", "msyflower"),
+    "fupper": ("fupper", "fmsyupper", "msyfupper"),
+    "fpa": ("fpa",),
+    "flim": ("flim",),
+    "fcap": ("fcap",),
+    "bmsy": ("bmsy", "ssbmsy"),
+}
+"""These are columns only where the input has them."""
+
+
+def _with_further(
+    points: pd.DataFrame, table: Table, owners: Sequence[str], logged: bool
+) -> pd.DataFrame:
+    """``owners`` has the stock of each row. A column such as F_lower can also be a yearly interval."""
+    for point, aliases in FURTHER_POINTS.items():
+        if (column := table.find(aliases)) is None or table.is_text(column):
+            continue
+        if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
+            continue
+        for stock, values in pd.Series(table.numbers(column), owners).dropna().groupby(level=0):
+            if values.nunique() == 1 and values.iloc[0] > 0:
+                points.loc[stock, point] = values.iloc[0]
+            else:
+                table.notes.add(
+                    f"{table.name}: '{table.header[column]}' is not one positive value for {stock}, "
+                    "so it is not used as a reference point."
+                )
+    return points
+
+
+def blank(stocks: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(np.nan, pd.Index(stocks, name="stock"), list(REFERENCE_POINTS))
+
+
+def from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
+    points = blank(list(series.cells))
+    for stock, own in series.cells.items():
+        for point in REFERENCE_POINTS:
+            if point in own:
+                points.loc[stock, point] = _one_value(own[point], stock, point, logged)
+    return _with_further(points, series.table, series.groups, logged) if series.groups else points
+
+
+def from_own_table(
+    table: Table,
+    columns: Columns,
+    before: pd.DataFrame,
+    logged: bool,
+    assessment_year: int | str | None = None,
+    series_years: Mapping[str, int] | None = None,
+    series_keys: Mapping[str, str] | None = None,
+) -> tuple[pd.DataFrame, Meanings]:
+    """``before`` with this table's values in place of its own, an explicit NA included.
+
+    Also gives what the table says of the series. ``series_keys`` has their stocks by assessment key.
+    """
+    stocks = list(before.index)
+    listed = _stock_of_each_row(table, columns, stocks, series_keys or {})
+    columns.require(table, "blim")
+    ours = {names.key(stock): stock for stock in stocks}
+    strangers = list(dict.fromkeys(name for name in listed if names.key(name) not in ours))
+    lacking = [stock for stock in stocks if names.key(stock) not in map(names.key, listed)]
+    if strangers and lacking:
+        raise table.error(
+            f"no row for {names.listing(lacking)}, but one for an unknown stock: "
+            f"{names.listing(strangers)}. Spell the stocks alike in both tables; give a stock "
+            "that has no Blim a row with NA."
+        )
+    rows = [row for row, name in enumerate(listed) if names.key(name) in ours]
+    table, owners = table.take(rows), [ours[names.key(listed[row])] for row in rows]
+    kept = np.array(one_assessment(table, owners, assessment_year, series_years))
+    points = before.copy()
+    for point in REFERENCE_POINTS:
+        column = columns.find(table, point)
+        if column is None:
+            continue
+        values = table.numbers(column)
+        for stock in dict.fromkeys(owners):
+            own = kept[np.array(owners)[kept] == stock]
+            cells = Cells(table, column, own, values[own], pd.Index(own))
+            points.loc[stock, point] = _one_value(cells, stock, point, logged)
+    table, owners = table.take(kept), [owners[row] for row in kept]
+    return _with_further(points, table, owners, logged), meanings(table, owners)
+
+
+def _stock_of_each_row(
+    table: Table, columns: Columns, stocks: Sequence[str], by_key: Mapping[str, str]
+) -> list[str]:
+    """A row with the key of a stock's series is that stock's only row."""
+    if len(stocks) == len(table) == 1 and columns.find(table, "stock") is None:
+        return list(stocks)
+    listed, keys = table.labels(columns.require(table, "stock")), keys_of(table)
+    if (component := table.find(["assessmentcomponent"])) is not None:
+        parts = [part_name(*pair) for pair in zip(listed, table.columns[component], strict=True)]
+        ours = set(map(names.key, stocks))
+        listed = [
+            p if names.key(p) in ours else name for p, name in zip(parts, listed, strict=True)
+        ]
+    own = [
+        by_key[key]
+        if key in by_key and names.key(name) in (names.key(by_key[key]), code_of(by_key[key]))
+        else None
+        for name, key in zip(listed, keys, strict=True)
+    ]
+    matched = {names.key(stock) for stock in own if stock}
+    return [
+        stock or (f"{name}/{key}" if names.key(name) in matched else name)
+        for stock, name, key in zip(own, listed, keys, strict=True)
+    ]
+
+
+def _one_value(cells: Cells, stock: str, point: str, logged: bool) -> float:
+    known = np.isfinite(cells.values)
+    if not known.any():
+        return np.nan
+    value = float(cells.values[known][0])
+    cells.refuse(
+        known & (cells.values != value),
+        f"{stock} has two values of {point}, {value:g} and {{value}}. Keep one.",
+    )
+    if logged and point != "fmsy":
+        cells.refuse(
+            np.abs(cells.values) > 100,
+            f"{point} of {stock} is {{value}}. With {arg('logged', True)}, give it on the scale of "
+            "the series.",
+        )
+        return float(np.exp(value))
+    cells.refuse(
+        cells.values <= 0,
+        f"{point} of {stock} is {{value}}, and must be positive: biomass never reaches zero in "
+        "this model. Give a small positive value, or NA for none.",
+    )
+    return value

@@ -1,0 +1,340 @@
+"""`read_stocks`: the tables of stocks, covariates and reference points, put together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ecobase import checks, names
+from ecobase.errors import InputError, Notes
+from ecobase.examples import bundled
+from ecobase.spelling import arg
+from ecobase.tables import FileOptions, Source, Table, read_table
+from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.time import year_of
+from ecomar.io import at_age as at_age_reader
+from ecomar.io import covariates as covariate_reader
+from ecomar.io import measures
+from ecomar.io import reference_points as point_reader
+from ecomar.io.assessments import stocks_by_key, years_by_stock
+from ecomar.io.averaging import averaged
+from ecomar.io.columns import Columns
+from ecomar.io.data_checks.step import check, check_points
+from ecomar.io.layouts.request import Request
+from ecomar.io.meanings import (
+    DESCRIBED,
+    Meanings,
+    checked_interval,
+    in_heading,
+    interval_of,
+    meanings,
+    note_unusual,
+)
+from ecomar.io.r_objects.choosing import open_ages
+from ecomar.io.recognising import plain_stocks
+from ecomar.io.series import StockTable, read_series
+
+
+def read_stocks(
+    source: "Source | Sequence[Source] | Mapping[str, Source]",
+    *,
+    covariates: "Source | None" = None,
+    reference_points: "Source | Mapping[str, float] | None" = None,
+    stocks: Sequence[str] | None = None,
+    covariate_columns: Sequence[str] | None = None,
+    years: tuple[int | None, int | None] | None = None,
+    columns: Mapping[str, str] | None = None,
+    assessment_year: int | str | None = None,
+    zeros: str | float | None = None,
+    logged: bool = False,
+    trust_units: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    ecosystem: str | None = None,
+    average: str | None = None,
+    months: str | None = None,
+    harvest_rate: bool = False,
+    interval: str | float | None = None,
+    at_age: "Source | None" = None,
+    spawning_time: Mapping[str, float] | None = None,
+) -> StockData:
+    """Read biomass, fishing mortality, covariates and reference points, aligned in time.
+
+    Args:
+        source: A path or a DataFrame, in any layout that the manual lists. Or a table for each stock:
+            a list of files, a folder, or a dict by stock.
+        covariates: A table with the time and a column for each covariate, or an index by year and month.
+        reference_points: A table with ``stock`` and ``blim``, or Blim by stock.
+        stocks: The stocks to keep, in this order. All by default.
+        covariate_columns: The covariates to keep; without ``covariates``, columns of ``source``.
+        years: The first and last year (or step) to keep; ``None`` leaves an end open.
+        columns: Your own column names, such as ``{"biomass": "TSB", "f": "Fbar2-4"}``.
+        assessment_year: A year or ``"latest"``, where a table holds several assessments.
+        zeros: What a biomass of zero means: ``"missing"``, ``"half-minimum"`` or a number to put
+            in its place. Without it a zero is an error.
+        logged: Biomass and its reference points are already natural logs, standardised or not.
+        trust_units: Only warn of numbers that are otherwise refused as impossible, such as a Blim or one
+            year's catch that is orders of magnitude from the rest.
+        encoding: The encoding of files that are not Unicode, such as ``"cp1251"``.
+        decimal: The decimal mark, ``"."`` or ``","``, where a file leaves doubt.
+        ecosystem: The one to keep, from a table with a column ``ecosystem``.
+        average: ``"month"``, ``"quarter"`` or ``"year"``, to average samples on irregular dates.
+        months: The months of monthly covariates to average, such as ``"Dec-Mar"``. They count for the
+            year in which they end.
+        harvest_rate: Use catch over biomass as the F of the stocks that have none.
+        interval: What the intervals of biomass are, such as ``"90%"`` or ``"se"``. By default what the
+            table says, or else 95%.
+        at_age: The assessments by year and age, for some or all of the stocks. The recommended model
+            then takes their effect of fishing, catch at F and spawning time from there.
+        spawning_time: By stock, the share of a year's fishing that comes before its SSB is counted:
+            about 0.3 for a spring spawner, and 0 by default.
+
+    Returns:
+        The series on one time grid, with the ``layout`` that was recognised.
+
+    Raises:
+        InputError: With the file, row, column and remedy.
+
+    Examples:
+        >>> import ecomar
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"year": [2001, 2002], "cod_ssb": [90, 80], "cod_f": [0.5, 0.6]})
+        >>> data = ecomar.read_stocks(table, reference_points={"cod": 50})
+        >>> data.biomass["cod"].tolist(), data.blim.to_dict()
+        ([90.0, 80.0], {'cod': 50.0})
+    """
+    options, roles = FileOptions(encoding, decimal), Columns(columns)
+    notes, zeros = options.notes, measures.zero_policy(zeros)
+    if logged and zeros is not None:
+        raise InputError(
+            f"{arg('zeros')} does not apply with {arg('logged', True)}, as 0 is an ordinary value "
+            "of a log. Leave out one of them."
+        )
+    if months is not None and covariates is None:
+        raise InputError(
+            f"{arg('months')} chooses months of the covariates. Give {arg('covariates')} too."
+        )
+    stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
+    table = plain_stocks(source, Request(roles, stocks, assessment_year), options, ecosystem)
+    tables = {"stocks": table if average is None else averaged(table, roles, average)}
+    inline = (covariate_columns or []) if covariates is None else []
+    series = read_series(
+        tables["stocks"],
+        roles,
+        stocks=stocks,
+        years=years,
+        assessment_year=assessment_year,
+        skip=inline,
+    )
+    frames, headings, kinds = _frames(series, zeros, logged, "catch" in roles.named, notes)
+    drivers, later = pd.DataFrame(index=series.grid), pd.DataFrame()
+    if covariates is not None:
+        found = tables["covariates"] = covariate_reader.open_covariates(covariates, roles, options)
+        unit = str(series.grid.name)
+        found = covariate_reader.on_time_step(
+            found, roles, covariate_columns, unit, months, bool(average)
+        )
+        drivers, later = covariate_reader.from_own_table(
+            found, roles, covariate_columns, series.grid
+        )
+        if years is not None and years[1] is not None:
+            later = later[year_of(later.index) <= years[1]]
+    elif inline:
+        drivers = covariate_reader.from_stock_table(series, inline)
+    if reference_points is not None:
+        tables["reference_points"] = read_table(
+            _as_table(reference_points), "reference points", roles.expected, options
+        )
+    points, words = _points(series, tables.get("reference_points"), roles, assessment_year, logged)
+    roles.check_used(tables["stocks"])
+    words = {stock: {**own, **words.get(stock, {})} for stock, own in headings.items()}
+    for stock, kind in kinds.items():
+        words[stock]["catch"] = ", ".join(filter(None, [kind, words[stock].get("catch")]))
+    _set_intervals(frames, words, interval, notes)
+    _set_harvest_rates(frames, words, points, harvest_rate, notes)
+    present = {**frames, "interval": frames["log_sd"]}
+    words = {
+        s: kept
+        for s in frames["biomass"]
+        if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
+    }
+    note_unusual(words, notes)
+    ages = pd.DataFrame()
+    if at_age is not None:
+        tables["at_age"] = open_ages(at_age, options)
+        ages = at_age_reader.read_ages(tables["at_age"], frames["biomass"], frames["f"])
+    data = StockData(
+        **frames,
+        covariates=drivers,
+        reference_points=points,
+        logged=bool(logged),
+        left_out=series.left_out,
+        sources={role: t.provenance for role, t in tables.items()},
+        layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
+        meanings=words,
+        assessment_years=years_by_stock(series.table, series.groups or []),
+        at_age=ages,
+        spawning_time=at_age_reader.spawning_times(spawning_time, frames["biomass"], frames["f"]),
+        later_covariates=later if len(later) else pd.DataFrame(),
+    )
+    check(data, notes, refuse=not trust_units)
+    return replace(data, warnings=tuple(notes))
+
+
+def example_data() -> StockData:
+    """A simulated fishery of three stocks, with a covariate, catches and reference points.
+
+    Returns:
+        The data, as `read_stocks` gives them.
+
+    Examples:
+        >>> import ecomar
+        >>> list(ecomar.example_data().stocks)
+        ['cod', 'herring', 'sprat']
+    """
+    return read_stocks(**example_files())
+
+
+def example_table(name: str) -> pd.DataFrame:
+    """A further table for the simulated fishery of `example_data`.
+
+    Args:
+        name: ``"predation"``, for `recommended`; or ``"fleets"``, for `advise`.
+
+    Returns:
+        The table, which is simulated too.
+
+    Examples:
+        >>> import ecomar
+        >>> list(ecomar.example_table("fleets"))
+        ['fleet', 'stock', 'catch', 'share', 'price', 'quota']
+    """
+    name = checks.choice("name", name, ("predation", "fleets"))
+    return pd.read_csv(bundled("fishery", f"simulated_{name}.csv"))
+
+
+def example_files() -> dict[str, Any]:
+    tables = {
+        "source": "stocks",
+        "covariates": "covariates",
+        "reference_points": "reference_points",
+    }
+    return {role: bundled("fishery", f"simulated_{name}.csv") for role, name in tables.items()}
+
+
+def with_reference_points(
+    data: StockData,
+    source: Any,
+    notes: Notes,
+    *,
+    trust_units: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> StockData:
+    roles = Columns()
+    table = read_table(
+        _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
+    )
+    points, _ = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
+    sources = {**data.sources, "reference_points": table.provenance}
+    data = replace(data, reference_points=points, sources=sources)
+    check_points(data, notes, refuse=not trust_units)
+    return data
+
+
+def _as_table(points: Any) -> Any:
+    if isinstance(points, Mapping | pd.Series):
+        return pd.DataFrame(list(points.items()), columns=["stock", "blim"])
+    return points
+
+
+def _as_list(given: Sequence[str] | None) -> list[str] | None:
+    return None if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def _frames(
+    series: StockTable, zeros: str | float | None, logged: bool, named_catch: bool, notes: Notes
+) -> tuple[dict[str, pd.DataFrame], Meanings, dict[str, str]]:
+    """With the units that their headings give, and what stands in for any stock's catch.
+
+    ``log_sd`` holds half of each interval's width, until `_set_intervals` scales it.
+    """
+    grid = series.grid
+    found: dict[str, dict[str, pd.Series]] = {name: {} for name in SERIES if name != "covariates"}
+    headings: Meanings = {stock: {} for stock in series.cells}
+    kinds = {}
+    for stock, own in series.cells.items():
+        biomass = measures.biomass(stock, own["biomass"], zeros, logged, notes)
+        f = measures.fishing(stock, own.get("f"), notes)
+        catch, kind = measures.catch(stock, own, named_catch)
+        for name, cells in zip(DESCRIBED, (biomass, f, catch), strict=True):
+            if cells is not None:
+                found[name][stock] = cells.on(grid)
+                if words := in_heading(cells.table.header[cells.column]):
+                    headings[stock][name] = words
+        if kind:
+            kinds[stock] = kind
+        if (width := measures.log_width(stock, own, logged, grid)) is not None:
+            found["log_sd"][stock] = width
+        if "total" in own and not logged and (own["total"].values > 0).any():
+            found["total_biomass"][stock] = own["total"].on(grid).where(lambda total: total > 0)
+    frames = {name: pd.DataFrame(table, index=grid, dtype=float) for name, table in found.items()}
+    return frames, headings, kinds
+
+
+def _set_intervals(
+    frames: dict[str, pd.DataFrame], words: Meanings, given: str | float | None, notes: Notes
+) -> None:
+    if given is not None and frames["log_sd"].empty:
+        checked_interval(given)
+        notes.add(f"{arg('interval')} has no effect, as the table has no intervals of biomass.")
+    for stock in frames["log_sd"]:
+        own = words.setdefault(stock, {})
+        own["interval"], width = interval_of(stock, own.get("interval"), given, notes)
+        frames["log_sd"][stock] /= width
+
+
+def _set_harvest_rates(
+    frames: dict[str, pd.DataFrame],
+    words: Meanings,
+    points: pd.DataFrame,
+    asked: bool,
+    notes: Notes,
+) -> None:
+    catch = frames["catch"].drop(columns=list(frames["f"]), errors="ignore")
+    rates = measures.harvest_rates(frames["biomass"], catch, notes if asked else None)
+    if not asked:
+        if len(rates.columns):
+            notes.add(
+                f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use "
+                f"catch over biomass as its F, set {arg('harvest_rate', True)}."
+            )
+        return
+    if not len(rates.columns):
+        notes.add(f"{arg('harvest_rate', True)} has no effect, as no stock has catches but no F.")
+    both = frames["f"].join(rates)
+    frames["f"] = both[[stock for stock in frames["biomass"] if stock in both]]
+    for stock in rates:
+        words.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
+        if pd.notna(points.loc[stock, "fmsy"]):
+            notes.add(f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.")
+
+
+def _points(
+    series: StockTable, table: Table | None, roles: Columns, year: int | str | None, logged: bool
+) -> tuple[pd.DataFrame, Meanings]:
+    """With what either table says of the series."""
+    inline, stocks = point_reader.from_stock_table(series, logged), series.groups or []
+    words = meanings(series.table, stocks)
+    if table is None:
+        return inline, words
+    assessed, keys = years_by_stock(series.table, stocks), stocks_by_key(series.table, stocks)
+    points, more = point_reader.from_own_table(table, roles, inline, logged, year, assessed, keys)
+    differ = inline.notna() & (points[inline.columns] != inline)
+    if differ.to_numpy().any():
+        table.notes.add(
+            f"{table.name} and {series.table.name} give different reference points; those of "
+            f"{table.name} are used."
+        )
+    return points, {s: {**more.get(s, {}), **words.get(s, {})} for s in points.index}
