@@ -7,7 +7,7 @@ from ecosim_peer import Ecosim
 from timing import data_folder, finish, in_new_process, report, seconds
 
 import ecolv
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 
 ERROR = 1e-3
 

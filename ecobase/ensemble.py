@@ -15,11 +15,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ecobase import checks
-from ecobase.checkpoints import Arrays, Checkpoints
+from ecobase.checkpoints import Arrays, Checkpoints, fingerprint
 from ecobase.cluster import run_on_cluster
 from ecobase.errors import InputError
 from ecobase.files import PathName
-from ecobase.fingerprint import fingerprint
 from ecobase.progress import progress_bar
 from ecobase.threads import map_threads
 from ecobase.worker import source_digest

@@ -1,14 +1,23 @@
-"""The look that all figures share. Figures are made without pyplot, so no window opens."""
+"""The look that all figures share, and the HTML page that inlines them.
 
+Figures are made without pyplot, so no window opens.
+"""
+
+import base64
+import io
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
+import jinja2
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ecobase import text
 from ecobase.files import PathName, atomic
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
@@ -93,3 +102,25 @@ def quiet_fonts() -> Iterator[None]:
 def save_figure(path: PathName, figure: Figure) -> None:
     with atomic(path) as scratch, quiet_fonts():
         figure.savefig(scratch, format="png", dpi=130, pil_kwargs={"compress_level": 4})
+
+
+def inline_png(figure: Figure | Path) -> str:
+    """Of a figure, or of the file that it was already drawn to."""
+    if isinstance(figure, Path):
+        return "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
+    buffer = io.BytesIO()
+    with quiet_fonts():
+        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def render(template: Path, **context: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template.parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(percent=text.percent, short=text.short, png=inline_png)
+    return environment.get_template(template.name).render(**context)

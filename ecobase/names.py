@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from ecobase.errors import InputError
@@ -89,3 +89,7 @@ def unique(names: Iterable[object], what: str, where: str = "") -> tuple[str, ..
             raise InputError(f"{start}{what} '{clean(name)}' is given twice. Give each once.")
         seen[key(name)] = clean(name)
     return tuple(seen.values())
+
+
+def known_names(cells: list[object], expect: Collection[str]) -> int:
+    return len({column_key(cell) for cell in cells if isinstance(cell, str)} & set(expect))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from typer.testing import CliRunner
 
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 
 
 def run(app, *arguments):

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import PurePath
 
 from ecobase.errors import InputError
-from ecobase.tables.delimited import Row
+from ecobase.tables.formats import Row
 
 Kind = tuple[str, str]
 """What a file is, and the remedy."""

@@ -62,3 +62,7 @@ def evidence(cells: Iterable[object]) -> tuple[dict[str, int], int | None]:
         elif point != comma and doubtful is None:
             doubtful = index
     return proven, doubtful
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()

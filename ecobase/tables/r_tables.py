@@ -8,11 +8,10 @@ import numpy as np
 
 from ecobase import names
 from ecobase.errors import InputError
+from ecobase.names import known_names
 from ecobase.tables import foreign
-from ecobase.tables.delimited import Row
-from ecobase.tables.layout import known_names
-from ecobase.tables.r_values import RValue
-from ecobase.tables.workbook import MAX_CELLS
+from ecobase.tables.formats import MAX_CELLS, Row
+from ecobase.tables.r_data import RValue
 
 EXPORT = "save the table on its own with saveRDS, or write it with write.csv."
 _TIMES = ("year", "yr", "date")

@@ -14,7 +14,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.tables import numbers
-from ecobase.tables.layout import is_blank
+from ecobase.tables.numbers import is_blank
 
 STRAY_ROWS = "delete any row of units, totals or notes"
 _ODD_CODES = (-9.0, -9.9, -9.99, 99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 99999.0)

@@ -1,6 +1,7 @@
-"""From a path to bytes, within a limit on size that also holds after decompression."""
+"""From a path to text: reading within a limit on size, decompressing and decoding."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -10,7 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
 
 MAX_FILE_BYTES = 50_000_000
 MAX_DEPTH = 100
@@ -67,3 +69,75 @@ def too_deep(name: str) -> InputError:
 
 def _opener(raw: bytes) -> Callable[..., Any] | None:
     return next((opened for mark, opened in _PACKINGS.items() if re.match(mark, raw)), None)
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
+
+
+def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
+    """Decode by the file's own mark, else as UTF-8, else by ``encoding``, else as Western.
+
+    Valid UTF-8 wins over ``encoding``, so that one option serves a run whose files differ.
+    """
+    marked = _marked(raw)
+    try:
+        return raw.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+    resave = "Save it again as 'CSV UTF-8'"
+    if marked is None and encoding is not None:
+        try:
+            return raw.decode(encoding)
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"{name} cannot be read with the encoding '{encoding}'. {resave}, or name "
+                "another encoding, such as cp1252."
+            ) from None
+    if marked is None and (text := _western(raw)) is not None:
+        words = list(dict.fromkeys(re.findall(r"\w*[^\W\x00-\x7f]\w*", text)))[:3]
+        if words:
+            notes.add(
+                f"{name} is not UTF-8 and was read in the Western Windows encoding (cp1252), "
+                f"giving '{', '.join(words)}'. If that is misspelt, set {arg('encoding')}."
+            )
+        return text
+    raise InputError(
+        f"{name}, row {line}: the text is not valid UTF-8, and its encoding is unclear or mixed. "
+        f"{resave}, or set {arg('encoding')}{_guess(raw)}."
+    )
+
+
+def head_of(raw: bytes) -> str:
+    """The start of the file, good enough to tell what it is."""
+    return raw[:4096].decode(_marked(raw) or "latin-1", "replace")
+
+
+def _marked(raw: bytes) -> str | None:
+    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
+        return "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
+    return marked
+
+
+def _western(raw: bytes) -> str | None:
+    """Western text has accents one or two at a time, and no UTF-8 among them."""
+    if re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", raw):
+        return None
+    try:
+        return raw.decode("cp1252")
+    except UnicodeDecodeError:
+        return None
+
+
+def _guess(raw: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(raw[:100_000], cp_isolation=_CODE_PAGES).best()
+    return f" (perhaps {best.encoding})" if best else ""

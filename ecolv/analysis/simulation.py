@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecolv.analysis.floors import Floor
 from ecolv.errors import SimulationError
 from ecolv.kernels.settling import follow

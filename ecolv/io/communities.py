@@ -6,8 +6,8 @@ from typing import Any
 
 from ecobase import names
 from ecobase.errors import InputError
-from ecobase.examples import bundled
 from ecobase.files import PathName
+from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Source, open_document, read_table
 from ecolv.io import graphs, link_list, node_table, web_matrix

@@ -7,7 +7,7 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.tables import Document
-from ecobase.tables.xml import parse_xml
+from ecobase.tables.formats import parse_xml
 from ecolv.io.raw_web import Nodes, RawWeb
 
 SUFFIXES = (".gml", ".graphml")

@@ -6,7 +6,7 @@ from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table
-from ecobase.tables.layout import is_blank
+from ecobase.tables.numbers import is_blank
 from ecolv.io.raw_web import Nodes, RawWeb
 
 _NOT_PREY = ("import", "sum", "total", "(1 - sum)")

@@ -10,7 +10,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, warn
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecobase.spelling import arg
 from ecolv.kernels.growth import Growth
 from ecolv.model.by_species import body_masses, by_species, labelled, square_matrix

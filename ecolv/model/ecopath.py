@@ -7,7 +7,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import Notes
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecolv.model.balance import Inputs, note_balance, require_solvable, solved_balance, unbalanced
 from ecolv.model.ecopath_tables import (
     DYNAMIC,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ecobase.errors import InputError
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecolv.model.community import Community, system_of
 from ecolv.model.ecopath import Ecopath
 from ecolv.model.web import FoodWeb

@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Bools, Floats, frozen
 from ecobase.errors import DataWarning, InputError, Notes, warn
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
 from ecolv.text.model import web_text

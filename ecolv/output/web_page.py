@@ -11,9 +11,9 @@ from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
 
 from ecobase import names, text
-from ecobase.page import render
+from ecobase.figures import render
+from ecobase.installation import package_versions
 from ecobase.results import Result
-from ecobase.versions import package_versions
 from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.over_replicates import summarise

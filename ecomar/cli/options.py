@@ -20,7 +20,7 @@ from ecobase.cli import (
     to_number,
 )
 from ecobase.errors import InputError
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecomar.cli.data_options import DataOptions
 
 if TYPE_CHECKING:

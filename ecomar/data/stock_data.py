@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.arrays import Bools
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
 RELATIVE_BELOW = 20.0

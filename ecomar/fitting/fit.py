@@ -12,7 +12,7 @@ from ecobase import checks, names, text
 from ecobase.ensemble import Executor
 from ecobase.errors import DataWarning, InputError, Notes, warn
 from ecobase.files import PathName
-from ecobase.versions import package_versions
+from ecobase.installation import package_versions
 from ecomar.dynamics.filtering import smoothed_states
 from ecomar.errors import PlausibilityWarning
 from ecomar.fitting.findings import Qualified

@@ -11,7 +11,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Ints
 from ecobase.errors import InputError, Notes
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.errors import InputError, Notes
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
 from ecomar.data.stock_data import SERIES, StockData

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ecobase.figures import render
 from ecobase.files import plain
-from ecobase.page import render
+from ecobase.installation import package_versions
 from ecobase.text import percent
-from ecobase.versions import package_versions
 from ecomar.advice.consequences import REBUILDING_YEARS
 from ecomar.advice.result import Advice, outcome_year
 from ecomar.fitting.fit import unpack

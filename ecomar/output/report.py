@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecobase.arrays import Floats
+from ecobase.figures import render
 from ecobase.files import plain
-from ecobase.page import render
 from ecomar.dynamics.long_run import LongRun
 from ecomar.fitting.recommended import track_record
 from ecomar.fitting.residuals import residual_tests

@@ -17,7 +17,7 @@ import ecolv
 import ecomar
 from ecobase.errors import InputError
 from ecobase.tables import FileOptions, read_table, unpacking
-from ecobase.tables.r_text import r_text_values
+from ecobase.tables.r_data import r_text_values
 
 TABLE = b"year,ssb\n2001,5\n2002,6\n"
 NOISE = np.random.default_rng(1).bytes(600)

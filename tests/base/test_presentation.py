@@ -13,7 +13,7 @@ from support import example_table, run
 import ecolv
 import ecomar
 from ecobase import spelling, text
-from ecobase.notebook import ShownInNotebooks
+from ecobase.results import ShownInNotebooks
 from ecolv.cli.app import app as ecolv_app
 from ecomar.cli.app import app as ecomar_app
 

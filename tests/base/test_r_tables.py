@@ -6,7 +6,7 @@ import pytest
 
 from ecobase.errors import InputError
 from ecobase.tables import r_tables
-from ecobase.tables.r_text import r_text_values
+from ecobase.tables.r_data import r_text_values
 
 EXPECT = {"year", "ssb"}
 

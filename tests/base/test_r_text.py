@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ecobase.errors import InputError
-from ecobase.tables import r_text, unpacking
-from ecobase.tables.r_text import is_r_text, r_text_values
+from ecobase.tables import r_data, unpacking
+from ecobase.tables.r_data import is_r_text, r_text_values
 
 
 def parsed(expression):
@@ -114,9 +114,9 @@ def test_a_fault_is_named_with_its_line(text, line, fault):
 def test_every_list_and_value_counts_towards_the_limit_and_so_does_a_copy(
     text, values, monkeypatch
 ):
-    monkeypatch.setattr(r_text, "_MOST_VALUES", values)
+    monkeypatch.setattr(r_data, "_MOST_VALUES", values)
     r_text_values(text, "a")
-    monkeypatch.setattr(r_text, "_MOST_VALUES", values - 1)
+    monkeypatch.setattr(r_data, "_MOST_VALUES", values - 1)
     with pytest.raises(InputError, match=f"limit of {values - 1} values"):
         r_text_values(text, "a")
 

@@ -8,7 +8,7 @@ import pytest
 from ecobase import names
 from ecobase.errors import InputError, Notes
 from ecobase.tables import FileOptions, foreign, read_table, unpacking
-from ecobase.tables.decoding import decode, head_of
+from ecobase.tables.unpacking import decode, head_of
 
 
 def refused(message):

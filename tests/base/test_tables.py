@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ecobase.errors import DataWarning, InputError
-from ecobase.tables import FileOptions, read_table, unpacking, workbook
+from ecobase.tables import FileOptions, formats, read_table, unpacking
 
 PLAIN = "stock,ssb,f\nVättern char,430000,0.25\ncod,1234.5,NA\n"
 EXPECT = {"stock", "ssb", "f"}
@@ -146,7 +146,7 @@ def test_workbooks(tmp_path):
 def test_size_limits(tmp_path, monkeypatch):
     path = tmp_path / "big.xlsx"
     pd.DataFrame({"ssb": range(100)}).to_excel(path)
-    monkeypatch.setattr(workbook, "MAX_CELLS", 50)
+    monkeypatch.setattr(formats, "MAX_CELLS", 50)
     with pytest.raises(InputError, match="too large"):
         read_table(path, "stocks", EXPECT, FileOptions())
     with path.open("wb") as file:

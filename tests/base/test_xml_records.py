@@ -3,13 +3,13 @@
 import pytest
 
 from ecobase.errors import InputError
-from ecobase.tables import unpacking, xml
+from ecobase.tables import formats, unpacking
 
 RECORD = "<r><year>2001</year><ssb>5</ssb></r>"
 
 
 def rows_of(text):
-    return [row for _, row in xml.xml_rows(text, "a.xml", {"year", "ssb", "stock"})]
+    return [row for _, row in formats.xml_rows(text, "a.xml", {"year", "ssb", "stock"})]
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def rows_of(text):
     ],
 )
 def test_what_is_xml(text, expected):
-    assert xml.is_xml(text) is expected
+    assert formats.is_xml(text) is expected
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_what_is_xml(text, expected):
     ],
 )
 def test_only_an_encoding_that_the_bytes_do_not_show_is_taken_from_the_declaration(head, encoding):
-    assert xml.declared_encoding(head) == encoding
+    assert formats.declared_encoding(head) == encoding
 
 
 def test_a_record_gets_the_fields_around_it_unless_it_has_its_own():
@@ -75,7 +75,7 @@ def test_there_must_be_one_kind_of_record_with_two_expected_fields(body):
 
 
 def test_the_limits_on_cells_and_on_depth(monkeypatch):
-    monkeypatch.setattr(xml, "MAX_CELLS", 6)
+    monkeypatch.setattr(formats, "MAX_CELLS", 6)
     monkeypatch.setattr(unpacking, "MAX_DEPTH", 2)
     assert len(rows_of(f"<a>{RECORD * 3}</a>")) == 4
     with pytest.raises(InputError, match="limit of 6 cells"):

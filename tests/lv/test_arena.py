@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime, fsolve, minimize_scalar
 from support import run, run_json
 
 import ecolv
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecolv.cli.app import app
 from ecolv.kernels.arena_paths import at_rest
 from ecolv.kernels.yields import greatest_yield

@@ -4,7 +4,7 @@ import pytest
 from support import run
 
 import ecolv
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecolv.cli.app import app
 from ecolv.cli.options import Inputs, vulnerabilities
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import run, run_json
 
 import ecolv
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecolv.cli.app import app
 
 MODELS = ["eiixml_western_bering", "ewe_north_sea", "rpath_chukchi", "rpath_tampa_bay"]

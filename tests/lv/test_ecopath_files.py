@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from support import run, run_json
 
 import ecolv
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 from ecobase.tables import FileOptions
 from ecolv.cli.app import app
 from ecolv.io.ecopath.files import read_parts

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from ecobase.errors import InputError, Notes
 from ecobase.tables import Document, FileOptions
-from ecobase.tables.r_values import RValue
+from ecobase.tables.r_data import RValue
 from ecomar.io.r_objects import choosing, flstock
 
 AGES, YEARS = (1, 2, 3, 4), (2001, 2002, 2003, 2004, 2005)

@@ -9,7 +9,7 @@ from statsmodels.tsa.api import VAR
 from support import example_table, simulate, wide_table
 
 import ecomar
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 
 
 @pytest.mark.parametrize("size", [2, 4])

@@ -6,7 +6,7 @@ import pytest
 from support import example_table
 
 import ecomar
-from ecobase.examples import bundled
+from ecobase.installation import bundled
 
 HOSTILE = "<b>x</b></script><script>window.ran = 1</script> Vättern"
 

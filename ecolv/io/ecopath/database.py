@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecobase.errors import InputError, Notes
 from ecobase.tables import Document
-from ecobase.tables.xml import parse_xml
+from ecobase.tables.formats import parse_xml
 from ecolv.io.ecopath.common import Parts, kinds
 
 Tables = Callable[[str], pd.DataFrame]

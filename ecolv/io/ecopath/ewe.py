@@ -10,8 +10,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.tables import Table
-from ecobase.tables.layout import is_blank
-from ecobase.tables.numbers import is_number
+from ecobase.tables.numbers import is_blank, is_number
 from ecolv.io.ecopath.common import Parts, block, column_of
 
 _BY_GROUP = ("catch", "landings", "discards", "detritus fate", "discard fate")

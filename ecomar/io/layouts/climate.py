@@ -9,9 +9,8 @@ import numpy as np
 
 from ecobase import names
 from ecobase.tables import Document, FileOptions, Table
-from ecobase.tables.delimited import Row
-from ecobase.tables.layout import is_blank
-from ecobase.tables.numbers import is_number, parse
+from ecobase.tables.formats import Row
+from ecobase.tables.numbers import is_blank, is_number, parse
 from ecomar.io.dates import MONTHS
 from ecomar.io.layouts.request import as_year
 

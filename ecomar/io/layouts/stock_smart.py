@@ -6,8 +6,7 @@ from typing import Any
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.tables import Document, Table
-from ecobase.tables.layout import is_blank
-from ecobase.tables.numbers import is_missing
+from ecobase.tables.numbers import is_blank, is_missing
 from ecomar.io.layouts.pivoted import pivot
 from ecomar.io.layouts.request import Request, has, remade, wanted_rows
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import Notes
 from ecobase.tables import Document, Table
-from ecobase.tables.delimited import Row
+from ecobase.tables.formats import Row
 from ecomar.io.layouts.request import Request, as_year, has, remade
 from ecomar.io.layouts.ss_report import Report
 from ecomar.io.measures import log_sd

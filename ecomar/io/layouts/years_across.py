@@ -8,8 +8,7 @@ import numpy as np
 
 from ecobase import names
 from ecobase.tables import Document, Table
-from ecobase.tables.layout import is_blank
-from ecobase.tables.numbers import is_number
+from ecobase.tables.numbers import is_blank, is_number
 from ecomar.io.columns import REFERENCE_POINTS, TIME_ROLES
 from ecomar.io.fishing_years import first_year, note_years
 from ecomar.io.layouts.request import Request, as_year

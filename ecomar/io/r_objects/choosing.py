@@ -11,7 +11,7 @@ from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, r_tables, read_table
-from ecobase.tables.r_values import RValue
+from ecobase.tables.r_data import RValue
 from ecomar.io import at_age
 from ecomar.io.layouts.request import Request
 from ecomar.io.r_objects import asap, bam, flstock

@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase.arrays import Floats
 from ecobase.errors import Notes
 from ecobase.tables.numbers import parse
-from ecobase.tables.r_values import RValue
+from ecobase.tables.r_data import RValue
 from ecomar.io.r_objects.frames import UnusableError, by_year_and_age
 
 NAME = "FLR's FLStock"

@@ -1,10 +1,18 @@
-"""The versions that a result was made with."""
+"""Facts about this installation: where its bundled data are, and its versions."""
 
 import platform
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 
 from ecobase import __version__
+
+
+def bundled(*parts: str) -> Path:
+    package = Path(__file__).parent
+    installed = package / "data"
+    return (installed if installed.is_dir() else package.parent / "data").joinpath(*parts)
+
 
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "numba", "statsmodels", "pymc", "arviz")
 _installed = cache(metadata.version)
