@@ -48,7 +48,7 @@ from ecomar.projection.outcomes import quantile_table
 from ecomar.projection.paths import known_covariates
 from ecomar.projection.projection import labelled_runs, note_runaways
 from ecomar.projection.rule_choice import Rules, by_stock
-from ecomar.text import assumptions, reasons
+from ecomar.text import explanations
 
 _MAX_VALUES = 50_000_000
 _MOST_STOCK_DRAWS = (
@@ -295,7 +295,7 @@ def _advice(
     doubts.note_limits(table, status, joint, settings, caveats)
     end = calendar.now + calendar.outcome + len(calendar.window) - 1
     table["explanation"] = [
-        reasons.explanation(row, settings["mohns_rho"][stock], rebuilding, end)
+        explanations.explanation(row, settings["mohns_rho"][stock], rebuilding, end)
         for stock, row in table.iterrows()
     ]
     table["warnings"] = pd.Series(doubts.by_stock(caveats.kept()["warnings"], spec.stocks))
@@ -315,7 +315,7 @@ def _advice(
         tuning,
         tuned,
         quantile_table(labelled_runs(spec, *near.runs, trials.catches), time),
-        assumptions.lines(table, interim, known, base, settings, joint, status),
+        explanations.assumptions(table, interim, known, base, settings, joint, status),
         interim,
         near,
         by_fleet and replace(by_fleet, **caveats.kept()),

@@ -23,7 +23,7 @@ from ecomar.fitting.recommended import track_record
 from ecomar.fitting.refitting import quietly
 from ecomar.fitting.structure import holding
 from ecomar.text import advice as words
-from ecomar.text import fishing, predation
+from ecomar.text import fits
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -148,8 +148,8 @@ class Advice(Findings):
                 "" if self.mixed_fisheries is None else inner_text(self.mixed_fisheries),
             ),
             text.blocks(
-                fishing.effect(self.fit.fishing_effect),
-                predation.effect(self.fit.predation_effect, fitted.interactions),
+                fits.fishing_effect(self.fit.fishing_effect),
+                fits.predation_effect(self.fit.predation_effect, fitted.interactions),
                 "" if fitted.interactions == "not estimated" else words.effects(self.effects),
             ),
             words.tuned(self.tuned),

@@ -15,9 +15,17 @@ from ecobase.errors import FitError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecobase.tables import Source
 from ecomar.arguments import checked
-from ecomar.checking import track_record
-from ecomar.checking.contenders import COLUMNS, NAMED, Forecaster, Model, Trial, run_trials
-from ecomar.checking.origins import in_hindsight, in_real_time
+from ecomar.checking import scoring
+from ecomar.checking.backtest_cases import (
+    COLUMNS,
+    NAMED,
+    Forecaster,
+    Model,
+    Trial,
+    in_hindsight,
+    in_real_time,
+    run_trials,
+)
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.revision import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
@@ -165,8 +173,8 @@ def backtest(
     forecasts = forecasts.sort_values(
         "model", key=lambda m: m.map(list(contenders).index), kind="stable", ignore_index=True
     )
-    resampling = track_record.Resampling(list(forecasts["ecosystem"].unique()), seed)
-    scores = track_record.scores(forecasts, int(forecasts["ahead"].max()), resampling).reindex(
+    resampling = scoring.Resampling(list(forecasts["ecosystem"].unique()), seed)
+    scores = scoring.scores(forecasts, int(forecasts["ahead"].max()), resampling).reindex(
         list(contenders)
     )
     refused = refusals["model"].value_counts().reindex(scores.index, fill_value=0)
@@ -180,9 +188,9 @@ def backtest(
     return Backtest(
         seed,
         scores.assign(fits=len(origins) - refused, refused=refused),
-        track_record.by_step(forecasts, resampling),
-        track_record.by_stock(forecasts),
-        track_record.reliability(forecasts, resampling),
+        scoring.by_step(forecasts, resampling),
+        scoring.by_stock(forecasts),
+        scoring.reliability(forecasts, resampling),
         forecasts,
         refusals,
         warnings=(*inherited, *notes),

@@ -14,8 +14,7 @@ from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.refitting import refit
-from ecomar.longrun.limits import stock_limits
-from ecomar.longrun.reference_f import own_limits
+from ecomar.longrun.limits import own_limits, stock_limits
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import checks as words
 

@@ -1,11 +1,14 @@
-"""Forecasts from an origin in the past, set against what then happened."""
+"""Forecast distributions, and their scores against what happened."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ecobase.arrays import Floats, Ints
+from ecobase.ensemble import replicate_rng
 from ecomar.dynamics.forecast import forecast
 from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fitted import Fitted
@@ -82,3 +85,127 @@ def random_walk(past: Floats, ahead: int) -> Forecast:
         waited = len(series) - last + np.arange(ahead)
         variance[0, :, i] = waited * np.mean(changes_by_step(series) ** 2)
     return Forecast(mean, variance)
+
+
+RARE = 0.05
+RISK_BINS = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8, 1.0)
+_RESAMPLES = 2000
+
+Estimate = Floats
+"""A figure, followed by its value in each resample."""
+
+
+class Resampling:
+    """Stocks of one ecosystem share years and shocks, so whole ecosystems are resampled."""
+
+    def __init__(self, ecosystems: Sequence[str], seed: int) -> None:
+        count = len(ecosystems)
+        counts = replicate_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+        self._weights = np.vstack([np.ones(count), counts])
+        self._ecosystems = list(ecosystems)
+
+    def mean(self, values: pd.Series, ecosystem: pd.Series | pd.Index) -> Estimate:
+        groups = values.astype(float).groupby(np.asarray(ecosystem))
+        sums, counts = (
+            t.reindex(self._ecosystems, fill_value=0) for t in (groups.sum(), groups.count())
+        )
+        total = self._weights @ counts.to_numpy(dtype=float)
+        return self._weights @ sums.to_numpy(dtype=float) / np.where(total > 0, total, np.nan)
+
+    def figure(self, name: str, estimate: Estimate) -> dict[str, float]:
+        resampled = estimate[1:][np.isfinite(estimate[1:])]
+        error = (
+            resampled.std(ddof=1) if len(self._ecosystems) > 1 and len(resampled) > 1 else np.nan
+        )
+        return {name: float(estimate[0]), f"{name}_se": float(error)}
+
+
+def _log_ratios(rows: pd.DataFrame) -> pd.Series:
+    """By stock, the log of its mean CRPS over that of a random walk."""
+    totals = rows.groupby(["ecosystem", "stock"])[["crps", "random_walk_crps"]].sum()
+    return np.log(totals["crps"] / totals["random_walk_crps"])
+
+
+def _score(rows: pd.DataFrame, resampling: Resampling) -> Estimate:
+    ratios = _log_ratios(rows)
+    return np.exp(resampling.mean(ratios, ratios.index.get_level_values("ecosystem")))
+
+
+def _calibration(rows: pd.DataFrame, resampling: Resampling) -> dict[str, float]:
+    low, high = rows["quantile"] < 0.05, rows["quantile"] > 0.95
+    figures: dict[str, float] = {}
+    for name, happened in {"coverage": ~low & ~high, "low_tail": low, "high_tail": high}.items():
+        figures |= resampling.figure(name, resampling.mean(happened, rows["ecosystem"]))
+    return figures
+
+
+def _reliability(rows: pd.DataFrame, resampling: Resampling, prefix: str = "") -> dict[str, float]:
+    given = resampling.mean(rows["risk"], rows["ecosystem"])
+    happened = resampling.mean(rows["below_blim"], rows["ecosystem"])
+    return {f"{prefix}given": float(given[0]), **resampling.figure(f"{prefix}happened", happened)}
+
+
+def _table(
+    forecasts: pd.DataFrame, keys: list[str], row: Callable[[pd.DataFrame], dict[str, float]]
+) -> pd.DataFrame:
+    groups = forecasts.groupby(keys, sort=False, observed=True)
+    index = pd.MultiIndex.from_tuples([key for key, _ in groups], names=keys)
+    table = pd.DataFrame([row(rows) for _, rows in groups], index)
+    return table if len(keys) > 1 else table.set_axis(index.get_level_values(0))
+
+
+def scores(forecasts: pd.DataFrame, ahead: int, resampling: Resampling) -> pd.DataFrame:
+    """By model. Calibration is over the later half of the horizon, where it is hardest."""
+    first = forecasts[forecasts["model"] == forecasts["model"].iloc[0]]
+    fit = ["ecosystem", "cut"]
+
+    def row(rows: pd.DataFrame) -> dict[str, float]:
+        own, other = (a.merge(b[fit].drop_duplicates()) for a, b in ((rows, first), (first, rows)))
+        late = rows[rows["ahead"] > ahead // 2]
+        errors = late["forecast"] - late["observed"]
+        return {
+            **resampling.figure("score", _score(rows, resampling)),
+            **resampling.figure("difference", _score(own, resampling) - _score(other, resampling)),
+            **_calibration(late, resampling),
+            **_reliability(rows[rows["risk"] < RARE], resampling, "rare_"),
+            **resampling.figure("bias", resampling.mean(errors, late["ecosystem"])),
+        }
+
+    return _table(forecasts, ["model"], row)
+
+
+def by_step(forecasts: pd.DataFrame, resampling: Resampling) -> pd.DataFrame:
+    def row(rows: pd.DataFrame) -> dict[str, float]:
+        return {
+            **resampling.figure("score", _score(rows, resampling)),
+            **_calibration(rows, resampling),
+        }
+
+    return _table(forecasts, ["model", "ahead"], row)
+
+
+def by_stock(forecasts: pd.DataFrame) -> pd.DataFrame:
+    def row(rows: pd.DataFrame) -> dict[str, float]:
+        score = rows["crps"].sum() / rows["random_walk_crps"].sum()
+        return {"score": score, "coverage": rows["quantile"].between(0.05, 0.95).mean()}
+
+    return _table(forecasts, ["model", "ecosystem", "stock"], row)
+
+
+def reliability(forecasts: pd.DataFrame, resampling: Resampling) -> pd.DataFrame:
+    """By model and band of stated risk. Empty if no stock has a Blim."""
+    rows = []
+    for model, own in forecasts.dropna(subset="risk").groupby("model", sort=False):
+        bands = np.searchsorted(RISK_BINS[1:-1], own["risk"], side="right")
+        for band, inside in own.groupby(bands):
+            ends = {"risk_from": RISK_BINS[band], "risk_to": RISK_BINS[band + 1]}
+            rows.append(
+                {
+                    "model": model,
+                    **ends,
+                    "forecasts": len(inside),
+                    **_reliability(inside, resampling),
+                }
+            )
+    columns = ["model", "risk_from", "risk_to", "forecasts", "given", "happened", "happened_se"]
+    return pd.DataFrame(rows, columns=columns)

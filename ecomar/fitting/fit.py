@@ -31,7 +31,6 @@ from ecomar.io.data_checks.step import unsaid
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
 from ecomar.text import fits
-from ecomar.text import predation as predation_words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -294,7 +293,7 @@ class Fit(Qualified):
         shown = summary if fitted.links_estimated else summary.dropna(subset="se")
         return text.blocks(
             fits.estimates(fitted.headline, shown, self.loglik, largest, self.fishing_effect),
-            predation_words.effect(self.predation_effect, fitted.interactions),
+            fits.predation_effect(self.predation_effect, fitted.interactions),
         )
 
 

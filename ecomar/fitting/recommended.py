@@ -12,7 +12,7 @@ from ecomar.fitting.learned_footprint import FOOTPRINT
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.structure import holding, specification
 from ecomar.model.prior import Prior, describe
-from ecomar.text import track_record as words
+from ecomar.text import fits as words
 
 _GENERAL = Prior(link_scale=0.02, stable=True, noise_change=0.55)
 _FOR_FISH = replace(_GENERAL, relative=True, residual_weight=4.0, drift_spread=0.5)
@@ -123,4 +123,4 @@ def track_record(fitted: Fitted) -> str:
         name = "gls"
     elif spec.classic and prior == "default":
         name = "classic"
-    return words.line(name)
+    return words.track_record(name)

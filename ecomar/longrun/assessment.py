@@ -17,14 +17,12 @@ from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Qualified, inner_record, inner_tables, inner_text
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.recommended import track_record
-from ecomar.longrun.curves import curves
-from ecomar.longrun.limits import SustainableF, evidence, find_limits
-from ecomar.longrun.reference_f import own_limits, risk_at_fmsy
-from ecomar.longrun.risk import Risk, risk_at
-from ecomar.longrun.second_opinion import SecondOpinion, on_limits
+from ecomar.longrun.bayesian_check import SecondOpinion, on_limits
+from ecomar.longrun.limits import SustainableF, evidence, find_limits, own_limits, risk_at_fmsy
+from ecomar.longrun.risk import Risk, curves, risk_at
 from ecomar.longrun.surface import RiskSurface
 from ecomar.model.scenario import Scenario
-from ecomar.text import fishing
+from ecomar.text import fits
 from ecomar.text import longrun as words
 
 
@@ -113,7 +111,7 @@ class Assessment(Qualified):
             self._surface.fitted.headline,
             self.verdict(),
             inner_text(self.risk),
-            text.blocks(evidence(self.sustainable), fishing.effect(self.fit.fishing_effect)),
+            text.blocks(evidence(self.sustainable), fits.fishing_effect(self.fit.fishing_effect)),
             self.reference_f,
             self.fit.nonstationary_share,
             track_record(self._surface.fitted),

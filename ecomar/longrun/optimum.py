@@ -13,16 +13,16 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
+from ecomar.dynamics.long_run import REACH
 from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings, inner_text
+from ecomar.fitting.findings import Findings, inner_text, spread
 from ecomar.fitting.fit import Fit, unpack
+from ecomar.kernels.linear import diagonals
 from ecomar.kernels.separation import sobol
-from ecomar.longrun.ascent import minimise_in_moves
-from ecomar.longrun.risk import Risk, risk_at
-from ecomar.longrun.safest import lowest_risk
-from ecomar.longrun.second_opinion import note_highest_risk
+from ecomar.longrun.bayesian_check import note_highest_risk
+from ecomar.longrun.risk import Risk, lowest_risk, risk_at
+from ecomar.longrun.solvers import minimise_in_moves
 from ecomar.longrun.surface import RISK_FLOOR, RiskSurface
-from ecomar.longrun.yields import Yields
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing import FishingHistory
 from ecomar.text import longrun as words
@@ -177,3 +177,53 @@ def _sustainable_towards(
     if excess(1) <= 0:
         return target
     return inside + max(0.0, brentq(excess, 0, 1, xtol=1e-8) - 1e-7) * (target - inside)
+
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+class Yields:
+    """``E[rate(F) x biomass]`` for each time step, over the observed seasons.
+
+    Where F varies, a step of high F tends to be one of low biomass. For jointly normal log biomass
+    ``x`` and variation ``v``, ``E[h(v) exp(x)] = E[exp(x)] E[h(v + cov(v, x))]``.
+    """
+
+    def __init__(self, surface: RiskSurface, catches: CatchModel) -> None:
+        history = surface.history
+        self._run, self._history, self._catches = surface.long_run, history, catches
+        self._pattern = history.cycle.pattern[history.cycle.observed]
+        self._f_cv = surface.fitted.scenario.f_cv
+        self._ceiling = surface.fitted.spec.level[history.positions] + REACH
+
+    def by_draw(self, f: Floats) -> Floats:
+        """By draw and fished stock. A biomass that has run away is held at a ceiling."""
+        biomass = np.exp(np.minimum(self._log_biomass(f), self._ceiling))
+        return (self._rate(f) * biomass).mean(axis=1)
+
+    def table(self, f: Floats, notes: Notes) -> pd.DataFrame:
+        index = self._history.series(f).index
+        table = spread(self.by_draw(f), index)
+        unbounded = spread(self._log_biomass(f).max(axis=1), index).gt(self._ceiling, axis=0)
+        if unbounded.to_numpy().any():
+            notes.add(
+                "The data put no useful bound on the long-run yield of "
+                f"{names.listing(index[unbounded.any(axis=1)])}, so some of its quantiles are left blank.",
+                ModelWarning,
+            )
+        table = table.mask(unbounded)
+        table.insert(0, "f", f)
+        return table
+
+    def _log_biomass(self, f: Floats) -> Floats:
+        """The log of mean biomass, by draw, season and fished stock."""
+        logs = self._run.mean(f) + diagonals(self._run.covariance_at(f)) / 2
+        return logs[:, :, self._history.positions]
+
+    def _rate(self, f: Floats) -> Floats:
+        target = f * self._pattern
+        if self._run.response is None:
+            return self._catches.rate(target)
+        centre = 1 + self._run.response * f
+        realised = target * np.maximum(centre + self._f_cv * _NODES[:, None, None, None], 0)
+        return np.average(self._catches.rate(realised), axis=0, weights=_WEIGHTS)

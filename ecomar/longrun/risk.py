@@ -1,4 +1,4 @@
-"""The long-run risk that any stock is below its Blim."""
+"""The long-run risk that any stock is below Blim: at one F, along each F, and at its lowest."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,14 +6,65 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.optimize import minimize
 
 from ecobase import checks
 from ecobase.arrays import Floats, frozen
+from ecomar.dynamics.long_run import long_run
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.longrun.surface import RiskSurface
+from ecomar.longrun.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
 from ecomar.text import longrun as words
+
+
+def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
+    """The long-run normal distribution of log biomass, for each stationary draw.
+
+    Args:
+        fit: A fitted model.
+        f: Constant F by stock; the others stay at their historical mean.
+
+    Returns:
+        ``mean`` (draw, stock) and ``covariance`` (draw, stock, other). An annual cycle adds
+        ``seasonal_mean`` (draw, season, stock), about which that covariance holds, and marks the
+        seasons that were ``observed``. ``attrs`` holds the ``warnings`` and the ``scenario``.
+
+    Raises:
+        NonStationaryError: If the spectral radius of B is 1 or more.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> ecomar.stationary(fit, f={"cod": 0.4})["mean"].dims
+        ('draw', 'stock')
+    """
+    fitted = unpack(fit)
+    caveats, history = Caveats(fitted), fitted.history
+    values = history.resolve(f)
+    history.note_extrapolation(values, caveats)
+    caveats.on_the_future()
+    run = long_run(fitted.spec, fitted.stationary, fitted.scenario)
+    seen = run.seasons(history.cycle.observed)
+    result = xr.Dataset(
+        {
+            "mean": (("draw", "stock"), seen.mean(values).mean(axis=1)),
+            "covariance": (("draw", "stock", "other"), seen.covariance_at(values).mean(axis=1)),
+        },
+        {
+            "draw": fit.draws["draw"][fitted.lasting],
+            "stock": fit.draws["stock"],
+            "other": fit.draws["other"],
+        },
+    )
+    if history.cycle.period > 1:
+        result["seasonal_mean"] = (("draw", "season", "stock"), run.mean(values))
+        result = result.assign_coords(
+            season=np.arange(1, history.cycle.period + 1),
+            observed=("season", history.cycle.observed),
+        )
+    return caveats.attach(result)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,3 +163,161 @@ def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
     """Joint and own risks. Integration error must not take the first beyond what the others allow."""
     own = surface.by_stock(f)
     return np.clip(surface.by_draw(f)[:, 0], own.max(axis=1), own.sum(axis=1)), own
+
+
+def risk_curves(
+    fit: Fit, at: Mapping[str, float] | None = None, *, points: int = 61
+) -> pd.DataFrame:
+    """Risk as each stock's F runs from 0 to twice its highest value in the fit.
+
+    Args:
+        fit: A fitted model.
+        at: F of the stocks that are held fixed; the historical mean for those not named.
+        points: Values of F for each stock.
+
+    Returns:
+        A row for each ``stock`` and ``f``, with the ``risk`` to any stock, its 90% interval over
+        draws (``lower``, ``upper``), its ``plug_in`` value, the stock's ``own_risk``, and whether
+        ``f`` is ``extrapolated``. ``attrs`` holds the ``warnings`` and the ``scenario``.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit("gls")
+        >>> list(ecomar.risk_curves(fit, points=11))
+        ['stock', 'f', 'risk', 'lower', 'upper', 'plug_in', 'own_risk', 'extrapolated']
+    """
+    fitted = unpack(fit)
+    surface, caveats = RiskSurface(fitted), Caveats(fitted)
+    surface.history.require()
+    return caveats.attach(
+        curves(surface, caveats.at(at), checks.count("points", points, 2, 10_000))
+    )
+
+
+def along(f: Floats, stock: int, values: Floats) -> Floats:
+    """Rows of ``f`` in which one stock's F takes each of ``values``."""
+    rows = np.tile(f, (len(values), 1))
+    rows[:, stock] = values
+    return rows
+
+
+def curves(surface: RiskSurface, f: Floats, points: int = 61) -> pd.DataFrame:
+    history, tables = surface.history, []
+    few = surface if len(surface.stocks) <= 3 else surface.thinned(1000)  # more points a draw
+    for k, stock in enumerate(history.stocks):
+        values = np.linspace(0, history.search_limit[k], points)
+        rows = along(f, k, values)
+        lower, upper = np.quantile(few.by_draw(rows, SEARCH_POINTS), [0.05, 0.95], axis=0)
+        own = np.full(points, np.nan)
+        if stock in surface.stocks:
+            own = surface.own(rows, stock)
+        uncertain = surface.parameters.size > 1
+        table = {
+            "stock": stock,
+            "f": values,
+            "risk": surface.mean(rows),
+            "lower": lower if uncertain else np.nan,
+            "upper": upper if uncertain else np.nan,
+            "plug_in": surface.plug_in.mean(rows, SEARCH_POINTS // 4),
+            "own_risk": own,
+            "extrapolated": (values < history.low[k]) | (values > history.high[k]),
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def safest_f(fit: Fit) -> Risk:
+    """The risk at the F, for all stocks at once, that makes it lowest.
+
+    Each F is searched from 0 to twice its highest value in the fit. Parameter uncertainty grows
+    away from the observed F, which pulls the answer for a posterior towards the historical mean.
+
+    Args:
+        fit: A fitted model.
+
+    Returns:
+        The risk there. Its ``f`` holds the F by stock.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.MAR(ecomar.example_data()).fit(draws=300, seed=1)
+        >>> ecomar.safest_f(fit).any < ecomar.risk(fit).any
+        True
+    """
+    fitted = unpack(fit)
+    surface, caveats = RiskSurface(fitted), Caveats(fitted)
+    surface.history.require()
+    f = lowest_risk(surface)
+    return risk_at(surface, caveats.at(surface.history.series(f)), caveats)
+
+
+def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
+    """Descend from several starts on a few draws, then from the best of those on all."""
+    history, rough, points = surface.history, surface.thinned(500), SEARCH_POINTS // 16
+    top, count = history.search_limit, len(history.stocks)
+    proxy = minimize(
+        lambda x: rough.convex_proxy(x * top), history.mean / top, bounds=[(0, 1)] * count
+    )
+    if surface.large:
+        return _with_many_stocks(surface, rough, proxy.x * top)
+    scattered = np.random.default_rng(0).uniform(size=(256, count)) * top
+    best = scattered[np.argsort(rough.mean(scattered, points))[:2]]
+    starts = [history.mean, np.zeros(count), proxy.x * top, *best, *also_from]
+    ends = np.array([_descend(rough, np.minimum(start, top), points) for start in starts])
+    values = np.log(surface.mean(ends) + RISK_FLOOR)
+    if values.min() > -1e-3:  # risk is all but 1 everywhere, and only the proxy shows the way
+        return proxy.x * top
+    return _descend(surface, ends[np.argmax(values <= values.min() + 1e-3)], SEARCH_POINTS)
+
+
+def _with_many_stocks(surface: RiskSurface, rough: RiskSurface, start: Floats) -> Floats:
+    """A gradient of the risk costs one evaluation a stock, so most of the way is found without it."""
+    ends = np.array([_descend_as_independent(rough, f) for f in (start, surface.history.mean)])
+    near = _descend_as_independent(surface, ends[surface.mean(ends).argmin()])
+    return _descend(surface, near, SEARCH_POINTS, 10)
+
+
+def _descend_as_independent(surface: RiskSurface, start: Floats) -> Floats:
+    top = surface.history.search_limit
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        value, gradient = surface.independent_risk(x * top)
+        return value, gradient * top
+
+    bounds = [(0, 1)] * len(top)
+    return minimize(objective, start / top, jac=True, bounds=bounds, options={"ftol": 1e-7}).x * top
+
+
+def _descend(surface: RiskSurface, start: Floats, points: int, most: int = 100) -> Floats:
+    top = surface.history.search_limit
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        values, gradients = surface.log_risk(x[None] * top, points)
+        return values[0], gradients[0] * top
+
+    options = {"ftol": 1e-7, "gtol": 1e-4, "maxfun": most}
+    return (
+        minimize(objective, start / top, jac=True, bounds=[(0, 1)] * len(top), options=options).x
+        * top
+    )
+
+
+def pulled_to_the_mean(surface: RiskSurface, safest: Floats) -> dict[str, float]:
+    """The stocks whose safest F is nearer their mean F, by a tenth of it, than known parameters put it.
+
+    Each has the F that would then be safest. Uncertainty alone makes risk rise with the distance from
+    the data, in either direction.
+    """
+    history, known, top = surface.history, surface.plug_in, surface.history.search_limit
+    if known is surface:
+        return {}
+    best = (
+        top
+        * minimize(
+            lambda x: np.log(known.convex_proxy(x * top) + RISK_FLOOR),
+            safest / top,
+            bounds=[(0, 1)] * len(top),
+        ).x
+    )
+    pulled = np.abs(best - history.mean) - np.abs(safest - history.mean) > 0.1 * history.mean
+    return {history.stocks[k]: float(best[k]) for k in np.flatnonzero(pulled)}

@@ -1,19 +1,32 @@
-"""Figures of the advice."""
+"""Figures of advice and of projections."""
 
+import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from ecobase.figures import BLUE, GREEN, GREY, ORANGE, RED, legend_below, literal, panels
+from ecobase.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    colour,
+    legend_below,
+    literal,
+    panels,
+)
+from ecomar.advice.mixed.result import MixedFisheries
 from ecomar.advice.result import Advice
 from ecomar.advice.tuning import TRIGGERS
 from ecomar.fitting.fit import unpack
-from ecomar.output.fit_figures import label_time, space_rows, stock_panels, time_axis
-from ecomar.output.history_figure import history_figure
-from ecomar.output.mixed_figure import mixed_figure
-from ecomar.output.projection_figures import draw_fan
+from ecomar.output.axes import label_time, space_rows, stock_panels, time_axis
+from ecomar.projection.outcomes import ANY
+from ecomar.projection.projection import Projection, projected_data
+from ecomar.text.mixed import shown
 
 
 def advice_figures(found: Advice) -> dict[str, Figure]:
@@ -162,3 +175,153 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
     right.set_xlim(0, 1.05 * right.get_xlim()[1])
     left.set_xlabel("Risk, as the target F rises", fontsize=9)
     right.set_xlabel("Yearly change in catch", fontsize=9)
+
+
+_WIDTH, _ROW, _MARGIN = 9.6, 1.75, 0.75  # inches
+_LINES = {
+    "f": {
+        "fmsy": ("FMSY", GREEN, "-"),
+        "fpa": ("Fpa", PURPLE, "-."),
+        "flim": ("Flim", PURPLE, ":"),
+    },
+    "biomass": {"blim": ("Blim", RED, "--"), "btrigger": ("Btrigger", ORANGE, "-.")},
+}
+
+
+def history_figure(found: Advice) -> Figure:
+    """A row for each stock. The layout is fixed, as finding one takes longer than the advice."""
+    data = unpack(found.fit).spec.data
+    height = _ROW * len(data.stocks) + _MARGIN
+    figure, time = Figure(figsize=(_WIDTH, height)), time_axis(data.time)
+    edges = {"left": 0.06, "right": 0.99, "top": 1 - 0.5 / height, "bottom": _MARGIN / height}
+    axes = figure.subplots(
+        len(data.stocks), 3, squeeze=False, gridspec_kw={**edges, "hspace": 0.55}
+    )
+    points = data.reference_points.assign(btrigger=found.status["btrigger"])
+    for row, stock in zip(axes, data.stocks, strict=True):
+        for axis, (name, title) in zip(
+            row, (("catch", "catch"), ("f", "F"), ("biomass", "biomass")), strict=True
+        ):
+            axis.set_title(literal(f"{stock}: {title}"), fontsize=9.5, y=1)
+            if stock not in getattr(data, name):
+                axis.text(
+                    0.5, 0.5, "none given", ha="center", color="0.4", transform=axis.transAxes
+                )
+                axis.set_axis_off()
+                continue
+            axis.plot(time, getattr(data, name)[stock], ".-", color="0.2", lw=1, ms=2)
+            for point, (label, shade, style) in _LINES.get(name, {}).items():
+                if pd.notna(level := points.loc[stock].get(point)):
+                    axis.axhline(level, color=shade, ls=style, lw=1.2, label=label)
+            if name != "biomass" and stock in found.advice.index:
+                _mark_answers(axis, found.year, found.advice.loc[stock], name)
+            axis.set(xlim=(time[0] - 1, max(time[-1], found.year) + 2), ylim=0)
+            axis.spines[["top", "right"]].set_visible(False)
+            axis.tick_params(labelsize=8)
+            axis.yaxis.set_major_locator(MaxNLocator(3))
+            if axis.get_ylim()[1] >= 1e4:
+                axis.yaxis.set_major_formatter(EngFormatter(sep=""))
+            label_time(axis, time)
+    legend_below(figure, columns=7)
+    return figure
+
+
+def _mark_answers(axis: Axes, year: int, row: pd.Series, name: str) -> None:
+    axis.plot(
+        year,
+        row[f"rule_{name}"],
+        "D",
+        color="0.3",
+        mfc="none",
+        ms=5,
+        label="Agreed rule",
+        clip_on=False,
+    )
+    axis.plot(year, row[name], "o", color=BLUE, ms=4, label="Advice", clip_on=False)
+
+
+def mixed_figure(found: MixedFisheries) -> Figure:
+    chosen, stocks = (
+        shown(found.scenarios, found.fleets),
+        found.scenarios.groupby("stock", sort=False),
+    )
+    columns = 2 if stocks.ngroups == 4 else 3 if stocks.ngroups <= 9 else 4
+    figure, axes = panels(stocks.ngroups, columns=columns, size=(3.1, 0.7 + 0.21 * len(chosen)))
+    for k, (axis, (stock, rows)) in enumerate(zip(axes, stocks, strict=True)):
+        _draw_stock(axis, rows.droplevel("stock").loc[chosen])
+        axis.set_yticks(
+            range(len(chosen)), ["" if k % columns else literal(name) for name in chosen]
+        )
+        axis.set_title(literal(stock), fontsize=10)
+    legend_below(figure, 5)
+    return figure
+
+
+def _draw_stock(axis: Axes, rows: pd.DataFrame) -> None:
+    (advice, quota), y = rows[["advice", "quota"]].iloc[0], np.arange(len(rows))
+    within = np.fmin(rows["catch"], quota if np.isnan(advice) else advice)
+    axis.barh(y, within, 0.7, color=BLUE, label="Catch")
+    axis.barh(
+        y, rows["catch"] - within, 0.7, left=within, color=ORANGE, label="Catch over the advice"
+    )
+    if not np.isnan(advice):
+        axis.axvline(advice, color="k", lw=1.3, label="Advice")
+    if not (np.isnan(quota) or np.isclose(quota, advice, rtol=0.01)):
+        axis.axvline(quota, color=GREY, ls="--", lw=1.3, label="Quota given")
+    axis.set_ylim(len(rows) - 0.5, -0.5)
+    axis.set_xlim(0, 1.05 * np.nanmax([*rows["catch"], advice, quota, 1e-9]))
+    axis.tick_params(axis="y", length=0)
+    axis.xaxis.set_major_locator(MaxNLocator(4))
+    if axis.get_xlim()[1] > 5:
+        axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
+    axis.fill_between(
+        time, fan["q5"], fan["q95"], color=BLUE, alpha=0.15, lw=0, label="90% of futures"
+    )
+    axis.fill_between(
+        time, fan["q25"], fan["q75"], color=BLUE, alpha=0.3, lw=0, label="50% of futures"
+    )
+    axis.plot(time, fan["q50"], color=BLUE, label="Median")
+
+
+def fan_figure(found: Projection, quantity: str) -> Figure:
+    data = projected_data(found)
+    fans = found.quantiles.loc[quantity].groupby("stock", sort=False)
+    past = {"biomass": data.biomass, "f": data.f, "yield": data.catch}[quantity].loc[
+        : found.yearly_risk.index[0]
+    ]
+    figure, axes = panels(fans.ngroups, size=(3.9, 2.8))
+    for axis, (stock, fan) in zip(axes, fans, strict=True):
+        time = time_axis(fan.index.get_level_values(0))
+        # Catches that were not used can be in other units.
+        if stock in past and past[stock].median() < 100 * fan["q95"].max():
+            axis.plot(time_axis(past.index), past[stock], color="0.25", lw=1, label="Observed")
+        draw_fan(axis, time, fan)
+        if quantity == "biomass" and stock in data.blim:
+            axis.axhline(data.blim[stock], color=RED, ls="--", lw=1, label="Blim")
+        axis.set(title=literal(stock), ylim=(0, None))
+        label_time(axis, time)
+    figure.supylabel({"f": "F"}.get(quantity, quantity.capitalize()), fontsize=10)
+    legend_below(figure, 5)
+    return figure
+
+
+def yearly_risk_figure(found: Projection) -> Figure:
+    figure, (axis,) = panels(1, size=(8, 3.6))
+    time = time_axis(found.yearly_risk.index)
+    for k, (stock, risks) in enumerate(found.yearly_risk.items()):
+        axis.plot(
+            time,
+            risks,
+            color="0.75" if stock == ANY else colour(k),
+            zorder=2 - (stock == ANY),
+            lw=5 if stock == ANY else 1.3,
+            label=literal(stock),
+        )
+    axis.set(ylabel="Probability of being below Blim", ylim=(0, None))
+    axis.yaxis.set_major_formatter(PercentFormatter(1))
+    label_time(axis, time)
+    legend_below(figure)
+    return figure

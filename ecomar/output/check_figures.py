@@ -1,15 +1,18 @@
-"""Figures of the model checks and of stability."""
+"""Figures of the model checks and of backtests."""
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from ecobase.figures import BLUE, GREY, ORANGE, colour, legend_below, literal, panels
 from ecomar.checking.adequacy import Checks
+from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import MODELS, Hindcast
 from ecomar.checking.retrospective import LIMITS, Retrospective
-from ecomar.checking.search import LinkSearch
-from ecomar.longrun.stability import Stability
-from ecomar.output.fit_figures import label_time, time_axis
+from ecomar.checking.selection import LinkSearch
+from ecomar.output.axes import label_time, stock_panels, time_axis
 
 
 def residuals_figure(found: Checks) -> Figure:
@@ -78,18 +81,102 @@ def hindcast_figure(found: Hindcast) -> Figure:
     return figure
 
 
-def impulse_figure(found: Stability) -> Figure:
-    by_source = found.impulse_responses.groupby("source", sort=False)
-    figure, axes = panels(by_source.ngroups, share_y=True)
-    for axis, (source, rows) in zip(axes, by_source, strict=True):
-        for k, (stock, own) in enumerate(rows.reset_index().groupby("stock", sort=False)):
-            if by_source.ngroups <= 5:
-                axis.fill_between(
-                    own["step"], own["lower"], own["upper"], color=colour(k), alpha=0.15, lw=0
-                )
-            axis.plot(own["step"], own["median"], color=colour(k), label=literal(stock))
-        axis.axhline(0, color="0.7", lw=0.8)
-        axis.set(title=f"Pulse in {literal(source)}", xlabel="Steps after")
-    figure.supylabel("Response of log biomass", fontsize=10)
+def backtest_figures(found: Backtest) -> dict[str, Figure]:
+    figures = {"skill": skill_figure(found)}
+    if len(found.reliability):
+        figures["reliability"] = reliability_figure(found)
+    if found.forecasts["ecosystem"].nunique() == 1:
+        figures["forecasts"] = forecasts_figure(found)
+    return figures
+
+
+def skill_figure(found: Backtest) -> Figure:
+    figure, axes = panels(4, columns=4, size=(3.0, 3.0))
+    ideals = {
+        "score": ("CRPS over a random walk's", 1.0),
+        "coverage": ("Inside the 90% interval", 0.9),
+        "low_tail": ("Under it", 0.05),
+        "high_tail": ("Over it", 0.05),
+    }
+    for axis, (name, (title, ideal)) in zip(axes, ideals.items(), strict=True):
+        for k, (model, rows) in enumerate(found.by_step.groupby("model", sort=False)):
+            ahead, value, error = (
+                rows.index.get_level_values("ahead"),
+                rows[name],
+                rows[f"{name}_se"],
+            )
+            axis.plot(ahead, value, ".-", color=colour(k), label=literal(model))
+            axis.fill_between(
+                ahead, value - error, value + error, color=colour(k), alpha=0.15, lw=0
+            )
+        axis.axhline(ideal, color=GREY, ls="--", lw=1, label="Random walk, or as stated")
+        axis.set(title=title, xlabel="Steps ahead", ylim=(0, 1.02 if name == "coverage" else None))
+        axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        if name != "score":
+            axis.yaxis.set_major_formatter(PercentFormatter(1, 0))
     legend_below(figure)
     return figure
+
+
+def reliability_figure(found: Backtest) -> Figure:
+    """On square-root axes, as the small risks matter most."""
+    figure, (axis,) = panels(1, size=(5.5, 4.4))
+    axis.plot([0, 1], [0, 1], color=GREY, ls="--", lw=1, label="As stated")
+    for k, (model, rows) in enumerate(found.reliability.groupby("model", sort=False)):
+        happened, error = rows["happened"], rows["happened_se"].fillna(0)
+        bars = [np.minimum(error, happened), np.minimum(error, 1 - happened)]
+        axis.errorbar(
+            rows["given"],
+            happened,
+            bars,
+            marker="o",
+            ms=4,
+            color=colour(k),
+            label=literal(model),
+            clip_on=False,
+        )
+    scale = (lambda risk: np.sqrt(np.maximum(risk, 0)), np.square)
+    axis.set_xscale("function", functions=scale)
+    axis.set_yscale("function", functions=scale)
+    ticks = [0, 0.01, 0.05, 0.2, 0.5, 1]
+    axis.set(xlim=(0, 1), ylim=(0, 1), xticks=ticks, yticks=ticks)
+    axis.set(xlabel="Stated chance of being below Blim", ylabel="How often it happened")
+    for side in (axis.xaxis, axis.yaxis):
+        side.set_major_formatter(PercentFormatter(1, 0))
+    legend_below(figure)
+    return figure
+
+
+def forecasts_figure(found: Backtest) -> Figure:
+    """The first model's forecasts of one ecosystem."""
+    model = found.forecasts["model"].iloc[0]
+    by_stock = found.forecasts[found.forecasts["model"] == model].groupby("stock", sort=False)
+    figure, axes = stock_panels(by_stock.ngroups)
+    for axis, (stock, rows) in zip(axes, by_stock, strict=True):
+        for _, own in rows.groupby("cut"):
+            time = time_axis(pd.Index(own["time"]))
+            lower, median, upper = (
+                np.exp(np.clip(own[name], -600, 600)) for name in ("lower", "forecast", "upper")
+            )
+            axis.fill_between(
+                time, lower, upper, color=BLUE, alpha=0.15, lw=0, label="90% interval"
+            )
+            axis.plot(time, median, color=BLUE, lw=1.3, label=f"Forecast: {literal(model)}")
+        seen = rows.drop_duplicates("time")
+        time = time_axis(pd.Index(seen["time"]))
+        axis.plot(time, np.exp(seen["observed"]), "o", color="black", ms=3, label="Observed")
+        axis.set(title=literal(stock), yscale="log")
+        _label_log_biomass(axis)
+        label_time(axis, time)
+    figure.supylabel("Biomass", fontsize=10)
+    legend_below(figure)
+    return figure
+
+
+def _label_log_biomass(axis: Axes) -> None:
+    """As 20k, 50k and 100k, unless the range is so wide that powers of ten serve better."""
+    low, high = axis.get_ylim()
+    if high < 300 * low:
+        axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.yaxis.set_major_formatter(EngFormatter(sep="") if high >= 1e4 else "{x:g}")
+        axis.yaxis.set_minor_formatter(NullFormatter())

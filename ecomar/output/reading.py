@@ -9,7 +9,7 @@ from ecobase.files import plain
 from ecobase.results import Result
 from ecomar.data.stock_data import StockData, with_time_columns
 from ecomar.model.scenario import Scenario
-from ecomar.text import data as words
+from ecomar.text import fits as words
 from ecomar.text.common import with_caveats
 
 

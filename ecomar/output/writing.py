@@ -13,24 +13,21 @@ from ecomar.checking.adequacy import Checks
 from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import Hindcast
 from ecomar.checking.retrospective import Retrospective
-from ecomar.checking.search import LinkSearch
+from ecomar.checking.selection import LinkSearch
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Qualified
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
-from ecomar.output import check_figures, projection_figures
-from ecomar.output.advice_figures import advice_figures
-from ecomar.output.advice_sheet import advice_sheet
-from ecomar.output.backtest_figures import backtest_figures
-from ecomar.output.fit_figures import data_figure, interactions_figure
-from ecomar.output.mixed_figure import mixed_figure
-from ecomar.output.prior_figure import prior_figures
+from ecomar.output import advice_figures as projection_figures
+from ecomar.output import check_figures, longrun_figures
+from ecomar.output.advice_figures import advice_figures, mixed_figure
+from ecomar.output.check_figures import backtest_figures
+from ecomar.output.fit_figures import data_figure, interactions_figure, prior_figures
+from ecomar.output.longrun_figures import region_figure, risk_figure
+from ecomar.output.pages import advice_sheet, report_page
 from ecomar.output.reading import Reading
-from ecomar.output.region_figure import region_figure
-from ecomar.output.report import report_page
-from ecomar.output.risk_figures import risk_figure
 from ecomar.projection.projection import Projection
 from ecomar.text.common import scenario_line
 
@@ -96,7 +93,7 @@ def _figures(result: Result) -> dict[str, Figure]:
         case Backtest() as found:
             return backtest_figures(found)
         case Stability() as found:
-            return {"impulse_responses": check_figures.impulse_figure(found)}
+            return {"impulse_responses": longrun_figures.impulse_figure(found)}
         case Region() as found if len(found.maps):
             return {"region": region_figure(found)}
         case Projection() as found:

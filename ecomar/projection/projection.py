@@ -36,7 +36,7 @@ from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
 from ecomar.projection.paths import covariate_path, f_path, is_path, known_covariates
 from ecomar.projection.rule_choice import Basis, Rules, by_stock, chosen_rule
 from ecomar.projection.rule_names import parsed
-from ecomar.text import projections as words
+from ecomar.text import advice as words
 
 _OFTEN = 0.1  # of the futures, in any one step
 _MAX_VALUES = 100_000_000

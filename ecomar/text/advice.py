@@ -1,4 +1,4 @@
-"""The advice in words and plain-text tables."""
+"""Advice and projections in words and plain-text tables."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.text import percent, short
-from ecomar.text.common import with_interval
+from ecomar.text.common import titled, with_interval
 
 MEASURES = {
     "prob1": "the mean yearly chance of being below Blim",
@@ -273,3 +273,28 @@ def sheet(
 ) -> str:
     listed = "".join(f"\n{text.paragraph(f'  - {note}', '    ')}" for note in notes)
     return text.blocks(opening, advice, table, others, tuning, f"Basis{listed}")
+
+
+_RULES = {
+    "constant": "constant F",
+    "ices": "the ICES advice rule",
+    "function": "your rule",
+    "by stock": "each stock's rule",
+}
+
+
+def projection(
+    opening: str, rule: str, runs: int, time: pd.Index, target: pd.Series, summary: pd.DataFrame
+) -> str:
+    table = summary.assign(target_f=target)[["target_f", *summary]]
+    under = _RULES.get(rule, f"the {rule} rule")
+    title = f"{runs:,} simulated futures, {time[1]} to {time[-1]}, under {under}"
+    return text.blocks(
+        opening,
+        titled(title, table, ("prob1", "prob2", "prob3")),
+        text.paragraph(
+            "Prob1 is the mean yearly probability of being below Blim, Prob2 that of at least once, "
+            "and Prob3 the largest. Recovery counts the steps until that probability stays at or "
+            "below alpha; a dash means that it does not, or that the stock has no Blim or no F."
+        ),
+    )

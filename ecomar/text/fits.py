@@ -1,14 +1,78 @@
-"""Models and their estimates."""
+"""Data, models and fits in words and plain-text tables."""
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names, text
-from ecomar.data.stock_data import spans
+from ecobase.spelling import arg, either
+from ecomar.data.stock_data import StockData, spans
 from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
-from ecomar.text import fishing
-from ecomar.text.data import origin
+from ecomar.text.common import with_interval
+
+_PLAIN = ("a long table", "a wide table", "")
+_WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "intervals"}
+
+
+def point_name(point: str) -> str:
+    return point.upper() if point in ("fmsy", "bmsy") else point.capitalize()
+
+
+def origin(data: StockData) -> str:
+    """The layout, if it is a special one, and what biomass and F are, if the input says."""
+    parts = [] if data.layout in _PLAIN else [f"Read as {data.layout}."]
+    for measure, start in (("biomass", "Biomass is"), ("f", "F is")):
+        stocks: dict[str, list[str]] = {}
+        for stock, own in data.meanings.items():
+            if measure in own:
+                stocks.setdefault(own[measure], []).append(stock)
+        kinds = [
+            words if len(own) == len(data.stocks) else f"{words} ({names.listing(own, 4)})"
+            for words, own in stocks.items()
+        ]
+        if kinds and kinds not in (["F"], ["f"]):
+            parts.append(f"{start} {'; '.join(kinds)}.")
+    return " ".join(parts)
+
+
+def known(table: pd.DataFrame, column: str) -> str:
+    return spans(table.index, table[column].notna().to_numpy()) if column in table else ""
+
+
+def gaps(series: pd.Series) -> str:
+    between = series.isna() & series.ffill().notna() & series.bfill().notna()
+    return spans(series.index, between.to_numpy()) if between.any() else ""
+
+
+def reading(data: StockData, table: pd.DataFrame) -> str:
+    """``table`` has each stock's spans and reference points."""
+    opening = f"Read as {data.layout}, by {data.time.name}: {data.time[0]} to {data.time[-1]}."
+    if data.left_out:
+        opening += f" Left out: {names.listing(data.left_out)}."
+    series = table[["biomass", "f", "catch", "gaps"]].replace("", None).reset_index()
+    points = data.reference_points.dropna(how="all").reset_index()
+    meanings = [
+        text.paragraph(
+            f"{stock}: " + "; ".join(f"{_WORDS[m]}: {w}" for m, w in own.items()), "    "
+        )
+        for stock, own in data.meanings.items()
+    ]
+    covariates = [f"{name} ({known(data.covariates, name)})" for name in data.covariates]
+    aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
+    spawning = [f"{stock} {share:g}" for stock, share in data.spawning_time.items()]
+    return text.blocks(
+        text.paragraph(opening),
+        text.grid(
+            ["stock", "biomass", "F", "catch", "gaps in biomass"], series.itertuples(index=False)
+        ),
+        text.grid(["stock", *map(point_name, points.columns[1:])], points.itertuples(index=False))
+        if len(points)
+        else f"There are no reference points. For a risk, give Blim with {arg('reference_points')}.",
+        "\n".join(meanings) or "The input does not give the units of biomass or F.",
+        text.paragraph(f"Covariates: {names.listing(covariates, 40)}") if covariates else "",
+        text.paragraph(f"By age: {names.listing(aged, 40)}") if aged else "",
+        text.paragraph(f"Spawning times: {names.listing(spawning, 40)}") if spawning else "",
+    )
 
 
 def model(spec: Specification) -> str:
@@ -55,5 +119,131 @@ def estimates(
         opening,
         text.grid(header, summary.reset_index().itertuples(index=False)),
         f"Log-likelihood {loglik:.3f}; spectral radius {radius:.3f}.",
-        fishing.effect(effect),
+        fishing_effect(effect),
+    )
+
+
+FISHING_SOURCES = {
+    "ages": "its own ages",
+    "mortality": "F as a mortality",
+    "catch": "catch and biomass",
+    "guess": "a guess",
+    "prior": "your prior",
+    "series": "the series alone",
+    "given": "as given",
+}
+FISHING_TITLE = "The effect of a year's fishing on the next biomass"
+FISHING_HEADER = ["stock", "tonnes lost per tonne caught", "log fall per unit of F", "from"]
+
+
+def fishing_rows(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            str(stock),
+            with_interval(row, "per_tonne"),
+            with_interval(row, "effect"),
+            FISHING_SOURCES[row["source"]],
+        ]
+        for stock, row in table.iterrows()
+    ]
+
+
+def fishing_note(table: pd.DataFrame) -> str:
+    notes = []
+    if (table["source"] == "series").any():
+        notes.append(
+            "Series alone tend to understate it: by age, a tonne caught costs about a tonne."
+        )
+    if table["per_tonne"].isna().any():
+        notes.append("Tonnes are given only for yearly catches in the units of biomass.")
+    if len(early := table["spawning_time"][table["spawning_time"] > 0]):
+        shares = ", ".join(f"{stock} {share:.0%}" for stock, share in early.items())
+        notes.append(f"A share also comes before that year's own spawning: {shares}.")
+    return " ".join(notes)
+
+
+def fishing_effect(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
+    note = text.paragraph(f"  {fishing_note(table)}", "  ")
+    return f"{FISHING_TITLE}\n{text.grid(FISHING_HEADER, fishing_rows(table))}\n{note}".rstrip()
+
+
+PREDATION_TITLE = "What predators do to their prey, at their present size"
+PREDATION_HEADER = ["predator", "prey", "share eaten", "next year", "lasting"]
+PREDATION_NOTE = (
+    "The share is of the prey's total biomass, in a year. An effect of -0.2 means that a tenth more of "
+    "the predator leaves 2% less of the prey. Prey do not feed their predators in this model."
+)
+_EFFECTS = ("effect", "lasting")
+_SMALL = 0.02  # of a prey, eaten by a predator that is no stock
+
+
+def not_estimated() -> str:
+    return (
+        "Interactions were not estimated: biomass series cannot find them, so each stock is judged as "
+        f"if alone. To count who eats whom, give a table with {either('predation=', '--predation')}."
+    )
+
+
+def predation_rows(table: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            predator if row["assessed"] else f"{predator}*",
+            prey,
+            text.percent(row["eaten"]) if row["eaten"] < 0.99 else f"{row['eaten']:.0%}",
+            *(
+                with_interval(row.drop("assessed").astype(float).round(3), name)
+                for name in _EFFECTS
+            ),
+        ]
+        for (predator, prey), row in table[_shown(table)].iterrows()
+    ]
+
+
+def _shown(table: pd.DataFrame) -> pd.Series:
+    return table["assessed"] | (table["eaten"] >= _SMALL) | (len(table) <= 12)
+
+
+def predation_note(table: pd.DataFrame) -> str:
+    note = PREDATION_NOTE
+    if not table["assessed"].all():
+        note += " * Not a stock: it stays as it is now, unless a scenario changes it."
+    if hidden := int((~_shown(table)).sum()):
+        note += f" {hidden} such links, each under {_SMALL:.0%}, count but are not shown."
+    return note
+
+
+def predation_effect(table: pd.DataFrame, interactions: str) -> str:
+    if table.empty:
+        return text.paragraph(not_estimated()) if interactions == "not estimated" else ""
+    note = text.paragraph(f"  {predation_note(table)}", "  ")
+    return f"{PREDATION_TITLE}\n{text.grid(PREDATION_HEADER, predation_rows(table))}\n{note}"
+
+
+SCORE = {"recommended": 0.835, "classic": 1.044, "gls": 1.56}
+COVERAGE = {"recommended": 0.91, "classic": 0.62, "gls": 0.30}
+UNTESTED_SETTINGS = (
+    "This model has no track record on real stocks. The record covers only yearly series of "
+    "fished stocks, with a fishing lag of 1 and no observation error. Run a backtest to test it "
+    "on your own data."
+)
+
+
+def track_record(model: str | None) -> str:
+    """``model`` is None for one that was not in the backtest."""
+    if model is None:
+        return (
+            "This model has no track record on real stocks; "
+            f"{either('ecomar.recommended', '--recommended')}, with its own prior, gives one that has."
+        )
+    skill = "better" if SCORE[model] < 1 else "worse"
+    record = (
+        f"On 100 real stocks this model forecast {skill} than a random walk (score {SCORE[model]:.2f}), "
+        f"and its 90% intervals held {COVERAGE[model]:.0%} of outcomes six to ten years on"
+    )
+    return (
+        f"{record}."
+        if model == "recommended"
+        else (f"{record}; use {either('ecomar.recommended', '--recommended')} instead.")
     )

@@ -12,7 +12,7 @@ from trialled import LAST_F, data_with, intercept_of, model, trials_of
 import ecomar
 from ecomar.advice.calendar import Calendar
 from ecomar.fitting.fit import unpack
-from ecomar.output import advice_sheet
+from ecomar.output import pages
 
 SHORT = {"period": 2, "runs": 100, "seed": 1}
 
@@ -89,8 +89,8 @@ def test_each_covariate_acts_for_as_long_as_it_is_known():
 
 
 def on_the_sheet(found, monkeypatch):
-    monkeypatch.setattr(advice_sheet, "render", lambda _, **parts: parts)
-    return advice_sheet.advice_sheet(found, {})
+    monkeypatch.setattr(pages, "render", lambda _, **parts: parts)
+    return pages.advice_sheet(found, {})
 
 
 def test_a_warning_is_general_on_the_sheet_unless_it_stands_with_a_stock(overreaching, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ecomar
-from ecomar.output.history_figure import history_figure
+from ecomar.output.advice_figures import history_figure
 from ecomar.text import advice as words
 
 POINTS = plain.POINTS.assign(fpa=[0.8, np.nan], flim=[1.1, np.nan])

@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import ecomar
 from ecomar.advice import doubts, limit
-from ecomar.cli import advice, backtest, checking, longrun, projection
+from ecomar.cli import fishing_commands, model_commands
 from ecomar.fitting.fit import unpack
 
 EXACT = {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0, "seed": 1}
@@ -31,17 +31,17 @@ def model(points=POINTS, last=(1400.0, 4000.0), scatter=0.0, **changes):
 @pytest.mark.parametrize(
     ("command", "function"),
     [
-        (advice.advise, ecomar.advise),
-        (longrun.assess, ecomar.assess),
-        (longrun.region, ecomar.sustainable_region),
-        (longrun.optimum, ecomar.optimal_f),
-        (longrun.box, ecomar.safe_box),
-        (projection.project, ecomar.project),
-        (checking.stability, ecomar.stability),
-        (checking.search, ecomar.search_links),
-        (checking.retro, ecomar.retrospective),
-        (checking.hindcast, ecomar.hindcast),
-        (backtest.backtest, ecomar.backtest),
+        (fishing_commands.advise, ecomar.advise),
+        (fishing_commands.assess, ecomar.assess),
+        (fishing_commands.region, ecomar.sustainable_region),
+        (fishing_commands.optimum, ecomar.optimal_f),
+        (fishing_commands.box, ecomar.safe_box),
+        (fishing_commands.project, ecomar.project),
+        (model_commands.stability, ecomar.stability),
+        (model_commands.search, ecomar.search_links),
+        (model_commands.retro, ecomar.retrospective),
+        (model_commands.hindcast, ecomar.hindcast),
+        (model_commands.backtest, ecomar.backtest),
     ],
 )
 def test_a_command_and_its_function_have_the_same_defaults(command, function):

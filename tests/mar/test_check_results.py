@@ -13,8 +13,8 @@ from scipy.stats import norm
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.checking import adequacy, comparison, hindcast, retrospective, scoring
-from ecomar.checking import track_record as record
+from ecomar.checking import adequacy, hindcast, retrospective, scoring, selection
+from ecomar.checking import scoring as record
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.fit import unpack
 from ecomar.inference import arviz_compat
@@ -195,7 +195,7 @@ def compared(monkeypatch, shape):
     monkeypatch.setattr(arviz_compat, "loo", lambda _: next(answers))
     monkeypatch.setattr(arviz_compat, "container", lambda groups: groups)
     monkeypatch.setattr(arviz_compat, "stacking", lambda _: {"worse": (0.1, 5), "better": (0.9, 7)})
-    monkeypatch.setattr(comparison, "_over", lambda fit, times: None)
+    monkeypatch.setattr(selection, "_over", lambda fit, times: None)
     observed = pd.DataFrame(rng.normal(size=(39, 2)))
     data = SimpleNamespace(to_pandas=lambda: observed)
     fit = replace(known(), _groups={"posterior": None, "observed_data": {"log_biomass": data}})
@@ -222,7 +222,7 @@ def test_only_momentum_and_units_may_differ_between_compared_fits():
     full.iloc[3, 0] = np.nan
 
     def check(other, lags):
-        return noted(comparison._require_same, {"x": full, "y": other}, lags)
+        return noted(selection._require_same, {"x": full, "y": other}, lags)
 
     assert not check(full + np.array([3, -2]), {1})
     assert "all the fits share" in check(full[1:], {1, 2})

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 import ecomar
 from ecomar.dynamics import climate
 from ecomar.fitting.fit import unpack
+from ecomar.longrun.optimum import Yields
 from ecomar.longrun.surface import RiskSurface
-from ecomar.longrun.yields import Yields
 from ecomar.model.catch import CatchModel
 from ecomar.model.cycle import AnnualCycle, _has_cycle
 from ecomar.model.fishing import FishingHistory

@@ -6,7 +6,7 @@ import pytest
 from support import run
 
 import ecomar
-from ecomar.checking import search
+from ecomar.checking import selection
 from ecomar.cli.app import app
 from ecomar.cli.options import Inputs, Scenarios, names_of, rho_of, rules_of
 from ecomar.fitting.fit import unpack
@@ -67,7 +67,7 @@ def test_a_bad_flag_is_refused_before_the_fit(flags, monkeypatch):
 
 @pytest.mark.parametrize(("flags", "draws"), [([], 8000), (["--draws", "50"], 200)])
 def test_a_search_has_as_many_draws_as_four_chains(flags, draws, monkeypatch):
-    monkeypatch.setattr(search, "search_under", stop)
+    monkeypatch.setattr(selection, "search_under", stop)
     assert passed("search", *flags)[0][3] == draws
 
 

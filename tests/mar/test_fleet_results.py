@@ -15,7 +15,7 @@ from ecobase.tables import FileOptions
 from ecomar.advice.mixed.analysis import checked_settings
 from ecomar.advice.mixed.recent import Recent
 from ecomar.io.fleets import read_fleets
-from ecomar.output.mixed_figure import mixed_figure
+from ecomar.output.advice_figures import mixed_figure
 from ecomar.text import mixed as words
 
 MAIN = ["min", "max", "status quo", "best", "best within advice"]

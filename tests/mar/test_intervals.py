@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecomar.longrun.ascent import minimise_in_moves
-from ecomar.longrun.intervals import Profile
+from ecomar.longrun.solvers import Profile, minimise_in_moves
 
 
 @pytest.mark.parametrize("centre", [0.02, 0.045, 0.08, 0.98, 1.02, 1.92, 1.955, 1.98])

@@ -15,7 +15,7 @@ from scipy.stats import multivariate_normal, norm
 import ecomar
 from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
-from ecomar.longrun import box, optimum, region, safest, second_opinion, surface
+from ecomar.longrun import bayesian_check, optimum, region, risk, surface
 from ecomar.longrun.assessment import meets_alpha
 from ecomar.longrun.surface import RiskSurface
 
@@ -196,15 +196,15 @@ def test_a_biomass_over_1e13_times_the_usual_is_blank(beyond, blank):
 def test_a_second_opinion_is_the_posteriors_risk_here_and_at_best(monkeypatch, alpha, feasible):
     log_blim = norm.ppf(0.1, 7, 0.2)
     other = RiskSurface(unpack(one_stock(log_blim)))
-    monkeypatch.setattr(second_opinion, "_posterior", lambda _: other)
+    monkeypatch.setattr(bayesian_check, "_posterior", lambda _: other)
     notes, here = Notes(), one_risk(0.1, log_blim)
-    opinion = second_opinion.on_limits(None, np.array([0.1]), alpha, notes)
+    opinion = bayesian_check.on_limits(None, np.array([0.1]), alpha, notes)
     assert opinion.feasible == feasible
     ending = f"{here:.1%}, and 10.0% at best." if feasible else f"{here:.0%}, and 10% at best."
     assert opinion.sentence.endswith(
         f"{'A' if feasible else ': a'} Bayesian fit of the same model puts the risk at about {ending}"
     )
-    second_opinion.note_highest_risk(None, np.array([[0.0], [0.1]]), "here", notes)
+    bayesian_check.note_highest_risk(None, np.array([[0.0], [0.1]]), "here", notes)
     assert next(iter(notes)) == opinion.sentence
     assert "here at about 38.9%" in list(notes)[1] or "here at about 39%" in list(notes)[1]
 
@@ -257,7 +257,7 @@ def test_where_risk_is_all_but_one_the_safest_f_is_still_no_fishing():
 
 def test_a_descent_alone_finds_the_safest_f():
     found = RiskSurface(unpack(repeated(one_stock(), intercept=[3.6, 2.6], D=[-1, 1])))
-    assert safest._descend(found, np.array([0.7]), 1024) == pytest.approx(0.5, abs=1e-3)
+    assert risk._descend(found, np.array([0.7]), 1024) == pytest.approx(0.5, abs=1e-3)
 
 
 @pytest.mark.parametrize("log_blim", [5.8, 5.0, 6.65])
@@ -286,7 +286,9 @@ def test_without_a_box_the_lowest_risk_is_given():
 
 def test_a_box_that_is_too_large_shrinks_towards_the_safest_f():
     found, inside = RiskSurface(unpack(one_stock())), np.array([0.2])
-    ends, worst = box._within_alpha(found, inside, np.array([[0.1], [0.9]]), box._probes(1), 0.05)
+    ends, worst = region._within_alpha(
+        found, inside, np.array([[0.1], [0.9]]), region._probes(1), 0.05
+    )
     scale = (one_limit(0.05) - 0.2) / 0.7
     assert_allclose(ends[:, 0], [0.2 - 0.1 * scale, one_limit(0.05)], atol=1e-5)
     assert 0.04999 < worst <= 0.05
@@ -294,7 +296,7 @@ def test_a_box_that_is_too_large_shrinks_towards_the_safest_f():
 
 @pytest.mark.parametrize("count", [1, 3, 4, 6])
 def test_the_probes_fill_the_box_and_hold_every_corner(count):
-    probes = box._probes(count)
+    probes = region._probes(count)
     assert (probes.min(), probes.max()) == (0, 1)
     assert len({tuple(p) for p in probes if np.isin(p, [0, 1]).all()}) == 2**count
 
@@ -459,7 +461,7 @@ def test_limits_on_f_need_a_fished_stock(analysis):
 )
 def test_every_statement_of_risk_from_a_point_estimate_is_qualified(monkeypatch, analysis):
     other = RiskSurface(unpack(one_stock(5.9)))
-    monkeypatch.setattr(second_opinion, "_posterior", lambda _: other)
+    monkeypatch.setattr(bayesian_check, "_posterior", lambda _: other)
     text = said(analysis(ecomar.MAR(one_data()).fit("gls")))
     assert "ignore parameter uncertainty" in text
     advice = analysis in (ecomar.assess, ecomar.safe_box, ecomar.optimal_f)
@@ -467,8 +469,8 @@ def test_every_statement_of_risk_from_a_point_estimate_is_qualified(monkeypatch,
 
 
 def test_only_an_estimate_by_likelihood_gets_a_second_opinion():
-    assert second_opinion._posterior(unpack(one_stock())) is None
-    assert second_opinion._posterior(unpack(ecomar.MAR(one_data()).fit("gls"))).fitted.uncertain
+    assert bayesian_check._posterior(unpack(one_stock())) is None
+    assert bayesian_check._posterior(unpack(ecomar.MAR(one_data()).fit("gls"))).fitted.uncertain
 
 
 @pytest.mark.parametrize(("beyond", "blank"), [(29, False), (32, True)])

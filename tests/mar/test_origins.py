@@ -12,8 +12,14 @@ from numpy.testing import assert_allclose
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.checking.contenders import Trial, _as_fitted, _line
-from ecomar.checking.origins import _continued, in_hindsight, in_real_time
+from ecomar.checking.backtest_cases import (
+    Trial,
+    _as_fitted,
+    _continued,
+    _line,
+    in_hindsight,
+    in_real_time,
+)
 
 
 @pytest.fixture(scope="module")

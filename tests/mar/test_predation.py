@@ -20,7 +20,7 @@ from ecomar.longrun.surface import RiskSurface
 from ecomar.projection.drawing import Future
 from ecomar.projection.futures import Futures
 from ecomar.projection.harvest import Harvest
-from ecomar.text import predation as words
+from ecomar.text import fits as words
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
 
@@ -326,13 +326,13 @@ def test_the_searches_have_the_slopes_of_the_risk(series, predators):
 
 def test_the_table_of_effects_marks_other_predators_and_hides_many_small_ones(series):
     table = hunted.known(series).predation_effect
-    rows = {tuple(row[:2]): row[2:] for row in words.effect_rows(table)}
+    rows = {tuple(row[:2]): row[2:] for row in words.predation_rows(table)}
     assert list(rows) == [("a", "b"), ("seal*", "a"), ("seal*", "b")]
     assert rows["seal*", "b"] == ["5.0%", "-0.055", "-0.183"]  # 0.05 x -1.1, and that over 1 - 0.7
-    assert "* Not a stock" in words.effect_note(table)
-    assert "*" not in words.effect_note(table[:1])
+    assert "* Not a stock" in words.predation_note(table)
+    assert "*" not in words.predation_note(table[:1])
     many = table.iloc[[0] + [1] * 12].assign(eaten=[0.001, 0.02, 1.5, *[0.019] * 10])
-    assert [row[2] for row in words.effect_rows(many)] == ["0.1%", "2.0%", "150%"]
-    assert "10 such links, each under 2%" in words.effect_note(many)
-    assert len(words.effect_rows(many[:12])) == 12
-    assert "not shown" not in words.effect_note(many[:12])
+    assert [row[2] for row in words.predation_rows(many)] == ["0.1%", "2.0%", "150%"]
+    assert "10 such links, each under 2%" in words.predation_note(many)
+    assert len(words.predation_rows(many[:12])) == 12
+    assert "not shown" not in words.predation_note(many[:12])

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecomar.text import assumptions, fishing
-from ecomar.text.reasons import explanation
+from ecomar.text import explanations, fits
+from ecomar.text.explanations import explanation
 
 ROW = {
     "rule": "ices",
@@ -92,7 +92,7 @@ def assumed(rules=("ices", "ramp"), blim=(1, 1), joint=(), **settings):
     base = pd.DataFrame({"catch": [40.0], "source": "the last advice"}, ["a"])
     risks = {"risk": 0.08, "risk_closed": 0.02, **dict(joint)}
     return " ".join(
-        assumptions.lines(stocks, interim, pd.DataFrame(), base, settings, risks, stocks)
+        explanations.assumptions(stocks, interim, pd.DataFrame(), base, settings, risks, stocks)
     )
 
 
@@ -120,8 +120,8 @@ def assumed(rules=("ices", "ramp"), blim=(1, 1), joint=(), **settings):
             "at most 20% a year, and rises by at most 30%, starting from: a 40",
         ),
         ({"mohns_rho": {"a": 0.3, "b": 0}}, "not corrected for optimism", "rho of a 0.3:"),
-        ({"mohns_rho": {"a": assumptions.MOHNS_RHO, "b": 0}}, "", "past ICES assessments, for a:"),
-        ({"mohns_rho": {"a": assumptions.MOHNS_RHO}}, "", "past ICES assessments:"),
+        ({"mohns_rho": {"a": explanations.MOHNS_RHO, "b": 0}}, "", "past ICES assessments, for a:"),
+        ({"mohns_rho": {"a": explanations.MOHNS_RHO}}, "", "past ICES assessments:"),
     ],
 )
 def test_each_setting_changes_its_own_assumption(changes, before, after):
@@ -140,6 +140,6 @@ def test_each_setting_changes_its_own_assumption(changes, before, after):
 )
 def test_one_stock_is_enough_for_a_note_on_the_effect_of_fishing(column, value, note):
     table = pd.DataFrame({"source": "ages", "per_tonne": 1.0, "spawning_time": 0.0}, ["a", "b"])
-    assert not fishing.effect_note(table)
+    assert not fits.fishing_note(table)
     table.loc["b", column] = value
-    assert note in fishing.effect_note(table)
+    assert note in fits.fishing_note(table)

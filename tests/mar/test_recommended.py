@@ -18,7 +18,7 @@ import ecomar
 from ecomar.cli.app import app
 from ecomar.fitting.learned import LEARNED
 from ecomar.inference import posterior
-from ecomar.text import track_record
+from ecomar.text import fits
 
 
 def data_of(table=None, points=plain.POINTS):
@@ -246,7 +246,7 @@ def test_assess_says_how_its_model_fared(posterior, gls_fit, example):
         ecomar.assess(fit).to_dict()["track_record"] for fit in (posterior, gls_fit, recommended)
     ]
     for line, name in zip(lines, ("classic", "gls", "recommended"), strict=True):
-        assert f"held {track_record.COVERAGE[name]:.0%}" in line
+        assert f"held {fits.COVERAGE[name]:.0%}" in line
         assert ("use ecomar.recommended" in line) == (name != "recommended")
     assert lines[0] in " ".join(repr(ecomar.assess(posterior)).split())
     other = ecomar.assess(ecomar.MAR(example, momentum=True).fit("gls")).to_dict()["track_record"]
@@ -263,8 +263,8 @@ def test_the_stated_track_record_and_prior_hold_on_the_real_stocks(shared):
     ).scores
     ours = found.loc["recommended"]
     assert (ours["fits"], ours["refused"]) == (58, 0)
-    assert ours["score"] == pytest.approx(track_record.SCORE["recommended"], abs=0.01)
-    assert ours["coverage"] == pytest.approx(track_record.COVERAGE["recommended"], abs=0.015)
+    assert ours["score"] == pytest.approx(fits.SCORE["recommended"], abs=0.01)
+    assert ours["coverage"] == pytest.approx(fits.COVERAGE["recommended"], abs=0.015)
     assert ours["low_tail"] <= 0.08
     assert found["score"].idxmin() == "recommended"
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from trialled import DATA
 
-from ecomar.text import advice, checks, common, data, fits, predation, projections, track_record
+from ecomar.text import advice, checks, common, fits
 
 nan = np.nan
 
@@ -94,25 +94,27 @@ def links(eaten, assessed):
 def test_a_predator_s_row_has_its_share_and_effects_and_a_star_if_it_is_no_stock():
     table = links([0.985, 1.3], [True, False])
     effects = ["-0.012 (-0.025 to -0.006)", "-0.2 (-0.4 to -0.1)"]
-    assert predation.effect_rows(table) == [
+    assert fits.predation_rows(table) == [
         ["p0", "sprat", "98.5%", *effects],
         ["p1*", "sprat", "130%", *effects],
     ]
-    assert "* Not a stock" in predation.effect_note(table)
-    assert predation.effect_note(table[:1]) == predation.NOTE
+    assert "* Not a stock" in fits.predation_note(table)
+    assert fits.predation_note(table[:1]) == fits.PREDATION_NOTE
 
 
 @pytest.mark.parametrize(("count", "hidden"), [(12, 0), (13, 11)])
 def test_of_many_links_the_small_ones_of_other_predators_are_only_counted(count, hidden):
     table = links([0.001, 0.021, *[0.019] * (count - 2)], np.arange(count) == 0)
-    rows, note = predation.effect_rows(table), predation.effect_note(table)
+    rows, note = fits.predation_rows(table), fits.predation_note(table)
     assert (len(rows), rows[0][0], rows[1][0]) == (count - hidden, "p0", "p1*")
     assert " 11 such links, each under 2%," in note if hidden else "such links" not in note
 
 
 def test_without_predation_the_text_says_only_that_interactions_were_not_estimated():
-    assert predation.effect(pd.DataFrame(), "not estimated").startswith("Interactions were not")
-    assert predation.effect(pd.DataFrame(), "estimated") == ""
+    assert fits.predation_effect(pd.DataFrame(), "not estimated").startswith(
+        "Interactions were not"
+    )
+    assert fits.predation_effect(pd.DataFrame(), "estimated") == ""
 
 
 @pytest.mark.parametrize(
@@ -136,9 +138,7 @@ def test_a_backtest_says_what_it_forecast_and_how_far(ecosystems, stocks, ahead,
 
 def test_a_projection_runs_from_the_year_after_the_data_to_its_last():
     summary = pd.DataFrame(0.1, ["a"], ["prob1", "prob2", "prob3"])
-    text = projections.projection(
-        "", "ramp", 2000, pd.RangeIndex(2020, 2026), summary["prob1"], summary
-    )
+    text = advice.projection("", "ramp", 2000, pd.RangeIndex(2020, 2026), summary["prob1"], summary)
     assert text.startswith("2,000 simulated futures, 2021 to 2025, under the ramp rule")
 
 
@@ -161,7 +161,7 @@ def test_a_model_s_name_has_the_parts_that_it_uses(footprint, fished, diets, end
 
 def test_what_was_read_has_a_row_of_series_and_one_of_points_for_each_stock():
     spans = {"biomass": "1981-2020", "f": "1981-2019", "catch": "", "gaps": "1990"}
-    text = data.reading(DATA, pd.DataFrame(spans, pd.Index(["a", "b"], name="stock")))
+    text = fits.reading(DATA, pd.DataFrame(spans, pd.Index(["a", "b"], name="stock")))
     (_, header), (series, values) = cells(text, "stock"), cells(text, "a")
     assert series == ["1981-2020", "1981-2019", "-", "1990"]
     points = dict(zip(header, values, strict=True))
@@ -174,7 +174,7 @@ def test_what_was_read_has_a_row_of_series_and_one_of_points_for_each_stock():
 def test_the_track_record_is_that_of_the_page_on_validation(model, skill):
     page = (Path(__file__).parents[2] / "docs" / "validation.md").read_text(encoding="utf-8")
     score, coverage = map(float, re.search(rf"\| {model} \| (\S+) ± \S+ \| (\S+) ±", page).groups())
-    said = track_record.line(model)
+    said = fits.track_record(model)
     assert f"{skill} than a random walk" in said
     assert float(re.search(r"score ([\d.]+)\)", said)[1]) == pytest.approx(score, abs=0.0051)
     assert f"held {coverage:.0%} of outcomes" in said

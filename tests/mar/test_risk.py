@@ -9,7 +9,7 @@ from support import example_table, simulate
 import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.kernels.linear import lyapunov, spectral_radius
-from ecomar.longrun.intervals import Profile
+from ecomar.longrun.solvers import Profile
 from ecomar.longrun.surface import RiskSurface
 
 

@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.checking import search
+from ecomar.checking import selection
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.refitting import single_species
 from ecomar.inference import averaging
@@ -63,15 +63,17 @@ def test_every_column_of_the_search(data, criterion):
     ],
 )
 def test_each_estimated_variance_is_a_parameter(monkeypatch, data, options, more):
-    monkeypatch.setattr(search, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=7.0)))
+    monkeypatch.setattr(
+        selection, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=7.0))
+    )
     k = 10 + more
-    found = search._Scores(spec_of(data, **options), "aicc")._fit((True, False))
+    found = selection._Scores(spec_of(data, **options), "aicc")._fit((True, False))
     assert found == pytest.approx((k, 7, -14 + 2 * k + 2 * k * (k + 1) / (58 - k - 1)))
 
 
 def test_sigma_of_three_stocks_has_six_parameters():
     table = pd.concat([history(30), history(30, seed=1).query("stock == 'a'").assign(stock="c")])
-    assert search._Scores(spec_of(ecomar.read_stocks(table)), "bic")._fit((False,) * 6)[0] == 15
+    assert selection._Scores(spec_of(ecomar.read_stocks(table)), "bic")._fit((False,) * 6)[0] == 15
 
 
 @pytest.mark.parametrize(("links", "finite"), [((False, False), True), ((True, False), False)])
@@ -81,23 +83,25 @@ def test_aicc_needs_two_more_values_than_parameters(monkeypatch, links, finite):
     spec = spec_of(
         ecomar.read_stocks(table), drift=True, momentum=True, observation_variance="estimated"
     )
-    monkeypatch.setattr(search, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=0.0)))
-    assert search._Scores(spec, "aicc")(links) == (2 * 15 * 17 if finite else np.inf)
+    monkeypatch.setattr(
+        selection, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=0.0))
+    )
+    assert selection._Scores(spec, "aicc")(links) == (2 * 15 * 17 if finite else np.inf)
 
 
 def test_a_structure_that_cannot_be_fitted_gets_no_weight(monkeypatch, data):
-    solve = search.gls.solve
+    solve = selection.gls.solve
 
     def refusing(design, most=7):
         if design.mask.sum() > most:
             raise ecomar.FitError("Too large.")
         return solve(design)
 
-    monkeypatch.setattr(search.gls, "solve", refusing)
+    monkeypatch.setattr(selection.gls, "solve", refusing)
     found = ecomar.search_links(ecomar.MAR(data), draws=10, seed=1)
     assert sorted(found.structures["parameters"]) == [9, 10, 10]
     assert "1 structures could not be scored" in said(found)
-    monkeypatch.setattr(search.gls, "solve", lambda design: refusing(design, 0))
+    monkeypatch.setattr(selection.gls, "solve", lambda design: refusing(design, 0))
     with pytest.raises(ecomar.FitError, match="Too large"):
         ecomar.search_links(ecomar.MAR(data), draws=10, seed=1)
 
@@ -117,17 +121,17 @@ class Distance:
 @pytest.mark.parametrize(("most", "kind"), [(12, {}), (7, {"latent": True}), (7, {"drift": True})])
 def test_the_search_is_exhaustive_up_to_its_limit_and_then_stepwise_from_both_ends(most, kind):
     small, large = Distance(most, **kind), Distance(most + 1, **kind)
-    assert search._explore(small, False)
+    assert selection._explore(small, False)
     assert len(small.seen) == 2**most
-    assert not search._explore(large, False)
+    assert not selection._explore(large, False)
     assert {large.best, (False,) * (most + 1), (True,) * (most + 1)} <= large.seen
     assert len(large.seen) < 2**most
 
 
 def test_one_possible_link_is_enough_to_search(data):
-    assert search._explore(Distance(1), False)
+    assert selection._explore(Distance(1), False)
     with pytest.raises(ecomar.InputError, match="nothing to search"):
-        search._explore(Distance(0), False)
+        selection._explore(Distance(0), False)
     with pytest.raises(ecomar.InputError, match="draws"):
         ecomar.search_links(ecomar.MAR(data), draws=9)
 

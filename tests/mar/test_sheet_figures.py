@@ -10,9 +10,8 @@ import pytest
 from handmade import one_stock
 from numpy.testing import assert_allclose
 
-from ecomar.output.advice_sheet import _call, _rebuilding_rows
-from ecomar.output.history_figure import history_figure
-from ecomar.output.mixed_figure import mixed_figure
+from ecomar.output.advice_figures import history_figure, mixed_figure
+from ecomar.output.pages import _call, _rebuilding_rows
 
 NAN = np.nan
 SCENARIOS = ["min", "max", "status quo"]

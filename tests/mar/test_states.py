@@ -25,7 +25,7 @@ from ecomar.inference.posterior import Target
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.projection import drawing, projection
-from ecomar.text import track_record as words
+from ecomar.text import fits as words
 
 LOGS = np.log(one_table()["ssb"].to_numpy())
 
@@ -261,9 +261,9 @@ def test_the_track_record_is_only_that_of_the_model_that_was_tested():
         return track_record(replace(fitted, spec=spec_of(data, **options), estimator=estimator))
 
     whole = {"momentum": True, "drift": True, "footprint": True}
-    assert line("gibbs", learned, **whole) == words.line("recommended")
-    assert line("gibbs", ecomar.Prior()) == words.line("classic")
-    assert line("gls") == line("ml") == words.line("gls")
+    assert line("gibbs", learned, **whole) == words.track_record("recommended")
+    assert line("gibbs", ecomar.Prior()) == words.track_record("classic")
+    assert line("gls") == line("ml") == words.track_record("gls")
     untested = [
         line("gibbs", learned, momentum=True),
         line("gibbs", learned, momentum=True, drift=True),
@@ -272,7 +272,7 @@ def test_the_track_record_is_only_that_of_the_model_that_was_tested():
         line("gibbs"),
         line("gls", momentum=True),
     ]
-    assert set(untested) == {words.line(None)}
+    assert set(untested) == {words.track_record(None)}
     other_settings = [
         line("gibbs", learned, momentum=True, drift=True, fishing_lag=0),
         line("gibbs", ecomar.Prior(), observation_variance=0.01),

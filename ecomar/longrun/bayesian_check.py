@@ -9,7 +9,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import refit, with_prior
-from ecomar.longrun.safest import lowest_risk
+from ecomar.longrun.risk import lowest_risk
 from ecomar.longrun.surface import RiskSurface
 
 

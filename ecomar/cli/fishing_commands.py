@@ -1,4 +1,4 @@
-"""The command that gives advice for every stock."""
+"""The commands that say what can be fished, next year and in the long run."""
 
 from __future__ import annotations
 
@@ -9,8 +9,11 @@ import typer
 
 import ecomar
 from ecobase.cli import given_options, option, split_list, split_numbers, to_number
+from ecobase.errors import InputError
 from ecomar.cli.options import (
     NAMES,
+    Alpha,
+    At,
     Inputs,
     MohnsRho,
     Rule,
@@ -23,6 +26,7 @@ from ecomar.cli.options import (
 
 if TYPE_CHECKING:
     from ecobase.results import Result
+
 
 _F, _CATCH = "STOCK=F,...", "STOCK=CATCH,..."
 _MIXED = "Mixed fisheries"
@@ -168,3 +172,118 @@ def advise(
         **given,
         **mixed,
     )
+
+
+def project(
+    inputs: Inputs,
+    scenario: Scenarios,
+    steps: Annotated[int, typer.Option(help="Years, or time steps, to project.")] = 20,
+    at: Annotated[
+        str | None,
+        option(
+            "Target F; by default the historical mean, or FMSY for the ICES rule.",
+            metavar="STOCK=F,...",
+        ),
+    ] = None,
+    f_path: Annotated[
+        str | None, option("Table of F by year and stock, in place of --at.", metavar="FILE")
+    ] = None,
+    covariate_path: Annotated[
+        str | None, option("Table of the covariates by year.", metavar="FILE")
+    ] = None,
+    rule: Rule = "constant",
+    assessment_sd: Annotated[
+        float, typer.Option(help="Standard deviation of the log error in perceived biomass.")
+    ] = 0.0,
+    assessment_autocorrelation: Annotated[
+        float, typer.Option(help="Yearly autocorrelation of the assessment error.")
+    ] = 0.0,
+    uncertain_start: Annotated[
+        bool, option("The last observed biomass has that error too.", None, "--uncertain-start")
+    ] = False,
+    zero_catch: Annotated[
+        bool, option("Add ICES's zero-catch clause to its rule.", None, "--zero-catch")
+    ] = False,
+    alpha: Annotated[float, typer.Option(help="The yearly risk that counts as recovered.")] = 0.05,
+    runs: Annotated[int | None, option("Futures to simulate.")] = None,
+    mohns_rho: MohnsRho = None,
+) -> Result:
+    """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
+    check_flags(
+        steps=steps,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+        alpha=alpha,
+        runs=runs,
+    )
+    rules = rules_of(rule)
+    if at is not None and f_path is not None:
+        raise InputError("Give either --at or --f-path. A constant F is a column of equal values.")
+    f = split_numbers(at, "--at")
+    return ecomar.project(
+        inputs.fit(scenario, f=f, random=True, ensemble=True),
+        steps,
+        f=f_path or f,
+        covariates=covariate_path,
+        rule=rules,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+        uncertain_start=uncertain_start,
+        zero_catch=zero_catch,
+        mohns_rho=rho_of(mohns_rho),
+        alpha=alpha,
+        runs=runs,
+        seed=inputs.chosen_seed,
+        executor=inputs.executor(),
+    )
+
+
+def assess(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05, at: At = None) -> Result:
+    """The long-run risk that any stock is below Blim, and the F that keeps it under alpha."""
+    check_flags(alpha=alpha)
+    f = split_numbers(at, "--at")
+    return ecomar.assess(inputs.fit(scenario, f=f), alpha, at=f)
+
+
+def region(
+    inputs: Inputs,
+    scenario: Scenarios,
+    alpha: Alpha = 0.05,
+    at: At = None,
+    points: Annotated[int | None, option("Grid points along each F.")] = None,
+    pairs: Annotated[
+        str | None, option("The maps to make, as cod:sprat,cod:herring.", metavar="A:B,...")
+    ] = None,
+) -> Result:
+    """The joint sustainable region of all F, beside the single-species one."""
+    check_flags(alpha=alpha, points=points)
+    f, listed = split_numbers(at, "--at"), split_list(pairs)
+    chosen = [
+        (first, second) for first, _, second in (pair.partition(":") for pair in listed or [])
+    ]
+    return ecomar.sustainable_region(
+        inputs.fit(scenario, f=f), alpha, at=f, points=points, pairs=chosen or None
+    )
+
+
+def optimum(
+    inputs: Inputs,
+    scenario: Scenarios,
+    alpha: Alpha = 0.05,
+    prices: Annotated[
+        str | None,
+        option("Value of each stock's catch; 1 for all by default.", metavar="STOCK=PRICE,..."),
+    ] = None,
+) -> Result:
+    """The F with the greatest yield or value whose risk is at most alpha."""
+    check_flags(alpha=alpha)
+    values = split_numbers(prices, "--prices")
+    return ecomar.optimal_f(
+        inputs.fit(scenario, f=dict.fromkeys(values or {}, 0.0)), alpha, prices=values
+    )
+
+
+def box(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05) -> Result:
+    """The widest ranges of F that are safe whatever the other fleets choose within theirs."""
+    check_flags(alpha=alpha)
+    return ecomar.safe_box(inputs.fit(scenario), alpha)
