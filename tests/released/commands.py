@@ -7,6 +7,7 @@ import json
 import re
 import shlex
 from collections import defaultdict
+from pathlib import Path
 
 import typer.main
 from typer.testing import CliRunner
@@ -19,6 +20,11 @@ SCENARIO = (
 PROJECT = "--steps 6 --runs 400 --at cod=0.7"
 ICES_RULE = "--rule ices --assessment-sd 0.2 --assessment-autocorrelation 0.5"
 MEVP = "--runs 24 --horizon 200 --seed 2"
+ADVISE = f"ecomar advise {GIBBS} --runs 500"
+INTERIM = "--interim-f cod=0.5 --interim-catch sprat=250000 --at cod=0.3 --catch herring=150000"
+EATEN = "--predation {data}/simulated_predation.csv"
+SAVED = Path(__file__).parent / "0.2.0"
+DATA = Path(__file__).parents[2] / "data" / "fishery"
 
 # {out} is the case's own folder, and {folder} holds all of them.
 CASES = {
@@ -55,6 +61,34 @@ CASES = {
     "mevp": f"ecolv mevp --example --species roach,pike {MEVP} --out {{out}}",
     "mevp triangular": f"ecolv mevp --triangular 6 {MEVP} --mortalities 0.01,0.05,0.3,0.9",
 }
+# Cases for what later releases added, by the first release that can run them.
+ADDED = {
+    "0.2.0": {
+        "advise": f"{ADVISE} --out {{out}}",
+        "advise options": f"{ADVISE} {INTERIM} --catch-cap 0.2 --joint --measure prob3",
+        "advise tuned": f"{ADVISE} --tune --period 5 --stocks cod,sprat",
+        "advise lag 0": f"{ADVISE} --fishing-lag 0 --long-run",
+        "advise saved": "ecomar advise {saved}/recommended.nc --runs 500 --seed 3",
+        "assess recommended": f"ecomar assess {GIBBS} --recommended",
+        "fit recommended": f"ecomar fit {GIBBS} --recommended --out {{out}}",
+        "fit drift": f"ecomar fit {GIBBS} --momentum --drift",
+        "project recommended": f"ecomar project {GIBBS} --recommended {PROJECT} {ICES_RULE}",
+        "stability recommended": f"ecomar stability {GIBBS} --recommended --steps 4",
+        "stability saved": "ecomar stability {saved}/recommended.nc --steps 4",
+        "backtest": f"ecomar backtest {GIBBS} --cuts 3 --ahead 2 --out {{out}}",
+        "read": "ecomar read {data}/simulated_stocks.csv",
+    },
+    "0.3.0": {
+        "advise rules": f"{ADVISE} --rule cod=ramp,herring=pstar,sprat=escapement --mohns-rho 0.1",
+        "advise fleets": f"{ADVISE} {EATEN} --fleets {{data}}/simulated_fleets.csv",
+        "fit predation": f"ecomar fit {GIBBS} --recommended {EATEN}",
+        "fisheries": "ecolv fisheries --example --replicates 3 --seed 2 --out {out}",
+    },
+}
+FIRST_RELEASE = dict.fromkeys(CASES, "0.1.0")
+for release, added in ADDED.items():
+    CASES |= added
+    FIRST_RELEASE |= dict.fromkeys(added, release)
 # Where a default was corrected, the flags that still give the released numbers.
 AS_RELEASED = {"thresholds web": "--sampler rejection"}
 NEEDS = {"compare": ("fit", "fit flat")}
@@ -117,7 +151,7 @@ def run_case(case, folder):
         (folder / "web" / name).write_text(content, encoding="utf-8")
     out = folder / "out" / case
     package, *arguments = (
-        word.format(out=out, folder=folder)
+        word.format(out=out, folder=folder, saved=SAVED, data=DATA)
         for word in shlex.split(f"{CASES[case]} {AS_RELEASED.get(case, '')}")
     )
     return json.loads(invoke(package, [*arguments, "--json"])), files_in(out)
@@ -158,6 +192,25 @@ def pattern(path):
 
 def keys(answer):
     return sorted({pattern(path) for path, _ in walk(answer) if isinstance(path[-1], str)})
+
+
+def key_types(answer):
+    """For every key at any depth, and the items of every list, the JSON types found there."""
+    names = {dict: "object", list: "array", str: "string", bool: "boolean", type(None): "null"}
+    found = defaultdict(set)
+    for path, value in walk(answer):
+        found[pattern(path)].add(names.get(type(value), "number"))
+    return {key: " ".join(sorted(types)) for key, types in sorted(found.items())}
+
+
+def lost_keys(released, current):
+    """Keys that are gone, or hold a type that they did not. One that was only null may gain a value."""
+    for key, types in released.items():
+        if key not in current:
+            if not key.endswith("warnings/[]"):
+                yield f"lost the key {key}"
+        elif types != "null" and not set(current[key].split()) <= set(types.split()):
+            yield f"{key} holds {current[key]}, and held {types}"
 
 
 def values(answer):

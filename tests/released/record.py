@@ -3,7 +3,8 @@
     python tests/released/record.py CHECKOUT [FOLDER]
 
 CHECKOUT is a clone at the released commit. The record goes to a folder named after its version,
-beside this file by default. Record each release once; never remake a record to make a test pass.
+beside this file by default. Files that are there already are left alone: never remake a record to
+make a test pass.
 """
 
 import argparse
@@ -15,10 +16,12 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from packaging.version import Version
+
 PACKAGES = ("ecomar", "ecolv")
 
 
-def record(folder):
+def record(folder, version):
     from released import commands, python_api, saved_fits
 
     interface = {
@@ -28,12 +31,18 @@ def record(folder):
         "outputs": {},
     }
     (folder / "fits").mkdir()
-    numbers = {}
-    for case in commands.CASES:
+    numbers, types = {}, {}
+    for case, first in commands.FIRST_RELEASE.items():
+        if Version(first) > Version(version):
+            continue
         answer, files = commands.run_case(case, folder)
         interface["outputs"][case] = {"keys": commands.keys(answer), "files": files}
         numbers[case] = commands.select_numbers(answer)
-    return {"interface": interface, "numbers": numbers, "fits": saved_fits.record(folder / "fits")}
+        types[case] = commands.key_types(answer)
+    recorded = {"interface": interface, "numbers": numbers, "types": types}
+    if version != "0.1.0":  # which had no recommended model
+        recorded["fits"] = saved_fits.record(folder / "fits")
+    return recorded
 
 
 def main():
@@ -51,14 +60,14 @@ def main():
     if not Path(ecomar.__file__).is_relative_to(checkout):
         parser.error(f"'{checkout}' holds no ecomar package. Give the root of a clone.")
     out = arguments.folder / ecomar.__version__
-    if out.exists():
-        parser.error(f"'{out}' already holds the record of this version.")
     warnings.simplefilter("ignore", ecomar.EcoWarning)
     with tempfile.TemporaryDirectory() as scratch:
-        recorded = record(Path(scratch))
-        shutil.copytree(Path(scratch) / "fits", out)
+        recorded = record(Path(scratch), ecomar.__version__)
+        if not out.exists():
+            shutil.copytree(Path(scratch) / "fits", out)
     for name, content in recorded.items():
-        (out / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        if not (path := out / f"{name}.json").exists():
+            path.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

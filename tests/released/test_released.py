@@ -30,9 +30,11 @@ def load(name):
 INTERFACES = load("interface")
 NUMBERS = load("numbers")
 FITS = load("fits")
+TYPES = load("types")
 SAVED = [(version, name) for version, found in FITS.items() for name in found]
 PACKAGES = [(version, name) for version, found in INTERFACES.items() for name in found["python"]]
 CASES = [(version, case) for version, found in NUMBERS.items() for case in found]
+TYPED_CASES = [(version, case) for version, found in TYPES.items() for case in found]
 describe_package = functools.cache(python_api.describe_package)
 
 
@@ -114,6 +116,35 @@ def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
         if current.get(path) != expected:
             problems.append(f"{path} is {current.get(path)}, and was {value}")
     assert not problems, "\n".join(problems)
+
+
+@pytest.mark.parametrize(("version", "case"), TYPED_CASES)
+@pytest.mark.slow
+def test_every_nested_json_key_remains_and_none_turns_null(version, case, folder):
+    current = commands.key_types(commands.run_case(case, folder)[0])
+    problems = list(commands.lost_keys(TYPES[version][case], current))
+    assert not problems, "\n".join(problems)
+
+
+@pytest.mark.parametrize(("version", "package"), PACKAGES)
+def test_the_record_has_the_json_of_every_command(version, package):
+    recorded = {tuple(commands.CASES[case].split()[:2]) for case in TYPES[version]}
+    for name, command in INTERFACES[version]["commands"][package].items():
+        assert "--json" not in command["flags"] or (package, name) in recorded
+
+
+@pytest.mark.parametrize(
+    ("answer", "kept"),
+    [
+        ({"prior": {"mean": 2, "new": 1}, "ends": [0.5, 3], "later": 4}, True),
+        ({"prior": {}, "ends": [1.0, 2.0], "later": None}, False),
+        ({"prior": {"mean": 1.5}, "ends": [1.0, None], "later": None}, False),
+        ({"prior": {"mean": "1.5"}, "ends": [1.0, 2.0], "later": None}, False),
+    ],
+)
+def test_a_nested_key_that_goes_or_turns_null_is_noticed(answer, kept):
+    released = commands.key_types({"prior": {"mean": 1.5}, "ends": [1.0, 2.0], "later": None})
+    assert (not list(commands.lost_keys(released, commands.key_types(answer)))) == kept
 
 
 def saved(version, name):
