@@ -1,5 +1,5 @@
-from .advice.advice import advise as advise
-from .advice.mixed.result import MixedFisheries as MixedFisheries
+from .advice.advise import advise as advise
+from .advice.mixed_fisheries import MixedFisheries as MixedFisheries
 from .advice.result import Advice as Advice
 from .checking.adequacy import Checks as Checks
 from .checking.adequacy import check as check
@@ -57,7 +57,7 @@ from .model.prior import Prior as Prior
 from .model.scenario import Scenario as Scenario
 from .output.writing import figures as figures
 from .output.writing import write as write
-from .projection.projection import Projection as Projection
-from .projection.projection import project as project
+from .simulate.projection import Projection as Projection
+from .simulate.projection import project as project
 
 __version__: str

@@ -24,7 +24,7 @@ LAYERS = {
         "text",
         "fitting",
         "longrun",
-        "projection",
+        "simulate",
         "checking",
         "advice",
         "output",

@@ -8,12 +8,12 @@ import plain
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.advice import agreed
-from ecomar.advice.advice import _prepare
-from ecomar.advice.calendar import Calendar
-from ecomar.advice.neighbours import Links, Neighbours
+from ecomar.advice import agreed_rule
+from ecomar.advice.advise import _prepare
+from ecomar.advice.conditioning import Calendar
+from ecomar.advice.evaluation import Links, Neighbours
 from ecomar.fitting.fit import unpack
-from ecomar.projection.futures import Runs
+from ecomar.simulate.operating_model import Runs
 
 DATA = ecomar.read_stocks(plain.history(), reference_points=plain.POINTS)
 LAST, LAST_F, LAST_CATCH = (t.iloc[-1].to_numpy() for t in (DATA.biomass, DATA.f, DATA.catch))
@@ -51,7 +51,7 @@ def trials_of(fit, rule="constant", rho=0.0, year=None):
     }
     fitted = unpack(fit)
     trials, _ = _prepare(fitted, Calendar.of(fitted, year, 4, False), settings, Notes())
-    return agreed.with_rule(trials, rule, None, NAN)
+    return agreed_rule.with_rule(trials, rule, None, NAN)
 
 
 def path(f, matrix=plain.B, intercept=None, steps=6, start=LAST, interim=LAST_F):

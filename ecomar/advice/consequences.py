@@ -8,9 +8,8 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
-from ecomar.advice.neighbours import Neighbours
-from ecomar.advice.trials import Trials, replaced
-from ecomar.projection.futures import Futures
+from ecomar.advice.evaluation import Neighbours, Trials, replaced
+from ecomar.simulate.operating_model import Futures
 
 REBUILDING_YEARS = 30
 _REBUILDING_DRAWS, _REBUILDING_RUNS, _CURVE_RUNS = 500, 2000, 1000

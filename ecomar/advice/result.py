@@ -11,8 +11,8 @@ from ecobase import text
 from ecobase.ensemble import Executor
 from ecobase.errors import EcoError
 from ecomar.advice import consequences
-from ecomar.advice.mixed.result import MixedFisheries
-from ecomar.advice.neighbours import Neighbours
+from ecomar.advice.evaluation import Neighbours
+from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Findings, inner_tables, inner_text

@@ -6,10 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Floats
-from ecomar.advice.limit import ICES_LIMIT, allowed_joint_risk, allowed_risk, highest_within
-from ecomar.advice.neighbours import Neighbours
-from ecomar.advice.targets import Targets, all_closed, room
-from ecomar.advice.trials import Trials
+from ecomar.advice.evaluation import Neighbours, Trials
+from ecomar.advice.targets import (
+    ICES_LIMIT,
+    Targets,
+    all_closed,
+    allowed_joint_risk,
+    allowed_risk,
+    highest_within,
+    room,
+)
 from ecomar.data.stock_data import StockData
 
 _NEARBY = 0.85  # of a target, for the slope of its risk

@@ -27,7 +27,7 @@ from ecomar.checking.backtest_cases import (
     run_trials,
 )
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.revision import ASSESSMENT_SD, Rho
+from ecomar.dynamics.assessment_error import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
 from ecomar.io.many import Vintages, read_many
 from ecomar.text import checks as words

@@ -17,8 +17,8 @@ from ecobase.errors import EcoError, InputError, Notes
 from ecobase.spelling import arg
 from ecomar.checking.scoring import Forecast, model_forecast, random_walk
 from ecomar.data.stock_data import SERIES, StockData
+from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
 from ecomar.dynamics.present import last_observed
-from ecomar.dynamics.revision import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.recommended import recommended

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from ecobase.arrays import Floats, Ints
 from ecobase.ensemble import replicate_rng
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.forecast import forecast
-from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.specification import Specification, changes_by_step
 

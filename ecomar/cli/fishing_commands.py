@@ -116,8 +116,8 @@ def advise(
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
-    from ecomar.advice.agreed import checked_cap
-    from ecomar.advice.mixed.analysis import checked_settings
+    from ecomar.advice.agreed_rule import checked_cap
+    from ecomar.advice.mixed_fisheries import checked_settings
     from ecomar.fitting.saving import is_saved_fit
 
     error = {

@@ -308,7 +308,7 @@ Rule = Annotated[
 
 def rules_of(text: str) -> str | dict[str, str]:
     """One rule for all stocks, or ``stock=rule`` for each."""
-    from ecomar.projection.rule_names import parsed
+    from ecomar.simulate.named_rules import parsed
 
     items = split_list(text) or [""]
     if len(items) == 1 and "=" not in items[0].partition(":")[0]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ecobase.arrays import Floats
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.revision import AssessmentError
 from ecomar.dynamics.system import State, draws_per_block, future_system
 from ecomar.kernels.linear import diagonals
 from ecomar.model.observation import fixed_variances

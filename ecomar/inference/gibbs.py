@@ -23,7 +23,7 @@ from ecomar.inference.posterior import (
 )
 from ecomar.inference.sampler import Sampler
 from ecomar.inference.stockwise import stockwise_stepper
-from ecomar.kernels.conjugate import gibbs_chain
+from ecomar.kernels.joint_gibbs import gibbs_chain
 from ecomar.model.specification import Specification
 
 _BATCH = 500

@@ -6,7 +6,7 @@ from ecobase.arrays import Floats, dense
 from ecomar.dynamics.filtering import Observations
 from ecomar.inference.posterior import Chain, Stepper, Target, starting_point
 from ecomar.inference.state_space import StateSpace
-from ecomar.kernels.latent_gibbs import latent_chain
+from ecomar.kernels.joint_gibbs import latent_chain
 
 SWEEPS_PER_DRAW = 5
 """Sampled states and parameters depend closely on each other, so successive sweeps differ little."""

@@ -13,7 +13,7 @@ from ecomar.inference.latent_gibbs import noise_scales
 from ecomar.inference.posterior import Chain, Target
 from ecomar.inference.stockwise import bounds
 from ecomar.kernels import stockwise
-from ecomar.kernels.latent_gibbs import NOISE_PRIOR_SHAPE
+from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 
 _ATTEMPTS = 1000
 

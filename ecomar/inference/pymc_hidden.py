@@ -14,8 +14,8 @@ from ecomar.inference.latent_gibbs import noise_scales
 from ecomar.inference.posterior import Chain, Target
 from ecomar.inference.pymc_import import pm, pt
 from ecomar.inference.stockwise import PaddedSeries
+from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.kernels.latent_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.model.specification import DRIFT_START
 
 

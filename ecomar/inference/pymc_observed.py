@@ -18,8 +18,8 @@ from ecomar.inference.pymc_hidden import drift_root
 from ecomar.inference.pymc_import import pm, pt
 from ecomar.inference.pymc_model import coefficient_blocks, coordinates, name_parameters
 from ecomar.inference.stockwise import PaddedSeries
+from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.kernels.latent_gibbs import NOISE_PRIOR_SHAPE
 
 
 def build_observed(target: Target) -> Any:

@@ -28,7 +28,7 @@ from ecomar.inference.posterior import (
 from ecomar.inference.pymc_import import pm
 from ecomar.inference.pymc_model import RECORDED, build, pilot_run
 from ecomar.inference.sampler import Sampler
-from ecomar.kernels.conjugate import draw_sigma
+from ecomar.kernels.joint_gibbs import draw_sigma
 
 _STATISTICS = ("diverging", "energy", "lp", "tree_depth", "step_size", "acceptance_rate")
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Floats, Ints
-from ecomar.kernels.conjugate import normal_below
 from ecomar.kernels.drift import whitened
+from ecomar.kernels.joint_gibbs import normal_below
 from ecomar.kernels.small import kernel
 
 _REACHES = (1.6, 0.5)  # of the Metropolis moves, in standard deviations of the prior

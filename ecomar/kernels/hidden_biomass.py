@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Floats, Ints
+from ecomar.kernels.joint_gibbs import draw_noise
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.kernels.latent_gibbs import draw_noise
 from ecomar.kernels.small import kernel, product
 from ecomar.kernels.stockwise import Equations, Position, Priors, record, residuals, sweep
 

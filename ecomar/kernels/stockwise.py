@@ -11,9 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
-from ecomar.kernels.conjugate import draw_sigma, normal_below
 from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
 from ecomar.kernels.footprint import Footprints, draw_footprint, remove_imprints, track
+from ecomar.kernels.joint_gibbs import draw_sigma, normal_below
 from ecomar.kernels.small import assign, cholesky, kernel, outer
 
 FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3

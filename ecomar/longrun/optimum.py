@@ -18,7 +18,7 @@ from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings, inner_text, spread
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.kernels.linear import diagonals
-from ecomar.kernels.separation import sobol
+from ecomar.kernels.orthant import sobol
 from ecomar.longrun.bayesian_check import note_highest_risk
 from ecomar.longrun.risk import Risk, lowest_risk, risk_at
 from ecomar.longrun.solvers import minimise_in_moves

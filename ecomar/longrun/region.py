@@ -19,7 +19,7 @@ from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.refitting import single_species
-from ecomar.kernels.separation import sobol
+from ecomar.kernels.orthant import sobol
 from ecomar.longrun.bayesian_check import note_highest_risk
 from ecomar.longrun.risk import along, lowest_risk
 from ecomar.longrun.solvers import minimise_in_moves

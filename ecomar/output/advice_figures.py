@@ -19,13 +19,12 @@ from ecobase.figures import (
     literal,
     panels,
 )
-from ecomar.advice.mixed.result import MixedFisheries
+from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.advice.result import Advice
-from ecomar.advice.tuning import TRIGGERS
+from ecomar.advice.targets import TRIGGERS
 from ecomar.fitting.fit import unpack
 from ecomar.output.axes import label_time, space_rows, stock_panels, time_axis
-from ecomar.projection.outcomes import ANY
-from ecomar.projection.projection import Projection, projected_data
+from ecomar.simulate.projection import ANY, Projection, projected_data
 from ecomar.text.mixed import shown
 
 

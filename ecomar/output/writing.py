@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ecobase.figures import headnote
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
-from ecomar.advice.mixed.result import MixedFisheries
+from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.advice.result import Advice
 from ecomar.checking.adequacy import Checks
 from ecomar.checking.backtest import Backtest
@@ -28,7 +28,7 @@ from ecomar.output.fit_figures import data_figure, interactions_figure, prior_fi
 from ecomar.output.longrun_figures import region_figure, risk_figure
 from ecomar.output.pages import advice_sheet, report_page
 from ecomar.output.reading import Reading
-from ecomar.projection.projection import Projection
+from ecomar.simulate.projection import Projection
 from ecomar.text.common import scenario_line
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.text import percent, short
-from ecomar.dynamics.revision import MOHNS_RHO
+from ecomar.dynamics.assessment_error import MOHNS_RHO
 from ecomar.text.fits import known
 
 _OURS = "ecomar's criterion, not that of ICES"

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from trialled import LAST_F, data_with, intercept_of, model, trials_of
 
 import ecomar
-from ecomar.advice.calendar import Calendar
+from ecomar.advice.conditioning import Calendar
 from ecomar.fitting.fit import unpack
 from ecomar.output import pages
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import ecomar
-from ecomar.advice import doubts, limit
+from ecomar.advice import notes, targets
 from ecomar.cli import fishing_commands, model_commands
 from ecomar.fitting.fit import unpack
 
@@ -63,7 +63,7 @@ def test_the_search_ends_just_under_the_limit(power, top):
         tried.append(f[0])
         return np.r_[0.5 * (f[:3] / top) ** power, 0.9]
 
-    found = limit.highest_within(added, np.array([0.29, 0.51, np.nan, 0.3]), tops)
+    found = targets.highest_within(added, np.array([0.29, 0.51, np.nan, 0.3]), tops)
     assert 0.995 * 0.29 <= added(found)[0] <= 0.29
     assert found[0] in tried[:-1]
     assert found[1:].tolist() == [top, 0, 0]
@@ -79,18 +79,18 @@ def test_the_search_needs_three_trials_where_risk_is_a_power_of_the_target(power
         return 0.5 * f**power
 
     start = None if guess is None else np.array([guess])
-    found = limit.highest_within(added, np.array([0.4]), np.ones(1), start)
-    assert 0.5 * found**power == pytest.approx(0.4, rel=limit.SLACK)
+    found = targets.highest_within(added, np.array([0.4]), np.ones(1), start)
+    assert 0.5 * found**power == pytest.approx(0.4, rel=targets.SLACK)
     assert (tried[0], len(tried)) == (guess or 1, 3)
 
 
 def test_the_limits_are_continuous_and_tighten_as_a_closure_fails():
     closed = np.linspace(0, 1, 1001)
-    may = limit.allowed_risk(closed, 0.05) - closed
+    may = targets.allowed_risk(closed, 0.05) - closed
     assert_allclose(may[[0, 500, 1000]], [0.05, 0.025, 0])
     assert (np.diff(may) < 0).all()
-    assert (limit.allowed_risk(closed, 0.06) >= limit.allowed_risk(closed, 0.05)).all()
-    joint = np.array([limit.allowed_joint_risk(safest, 0.05) for safest in closed])
+    assert (targets.allowed_risk(closed, 0.06) >= targets.allowed_risk(closed, 0.05)).all()
+    joint = np.array([targets.allowed_joint_risk(safest, 0.05) for safest in closed])
     assert (joint[:51] == 0.05).all()
     assert (joint >= closed).all()
     assert np.abs(np.diff(joint)).max() < 0.0021
@@ -109,7 +109,7 @@ def test_each_extrapolation_is_named_at_the_edge_of_the_data(target, own, words)
     table = pd.DataFrame({"target_f": target, "risk": 0.01, "risk_closed": np.nan}, ["a"])
     index = pd.MultiIndex.from_product([["a"], ["FMSY", "your F"]], names=["stock", "option"])
     options = pd.DataFrame({"f": [0.9, own]}, index)
-    said = noted(doubts.note_extrapolations, unpack(one_stock()), table, options)
+    said = noted(notes.note_extrapolations, unpack(one_stock()), table, options)
     assert said.count("extrapolation") == len(words)
     assert all(word in said for word in words)
 
@@ -120,7 +120,7 @@ def test_a_closure_is_an_extrapolation_unless_f_was_once_under_a_quarter_of_its_
     table = pd.DataFrame({"target_f": 0.3, "risk": 0.01, "risk_closed": 0.0}, ["a"])
     index = pd.MultiIndex.from_tuples([("a", "advice")], names=["stock", "option"])
     said = noted(
-        doubts.note_extrapolations,
+        notes.note_extrapolations,
         SimpleNamespace(history=history),
         table,
         pd.DataFrame({"f": 0.3}, index),
@@ -135,7 +135,7 @@ def test_a_warning_stands_with_the_stocks_that_it_names():
         "A code of cod, cod.2, a.",
         "Not a stock.",
     ]
-    found = doubts.by_stock(warnings, ["cod", "cod.2", "a"])
+    found = notes.by_stock(warnings, ["cod", "cod.2", "a"])
     assert found == {"cod": warnings[:1], "cod.2": warnings[:2], "a": []}
 
 

@@ -26,11 +26,19 @@ from trialled import (
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.advice import advice, agreed, doubts
-from ecomar.advice.interim import interim_table, with_interim
-from ecomar.advice.next_year import Forecast, f_for_catch
-from ecomar.advice.options import Option, catch_ends, options_table, usual_options
-from ecomar.advice.reference import reference_points, stand_in
+from ecomar.advice import advise, agreed_rule
+from ecomar.advice import notes as doubts
+from ecomar.advice.conditioning import reference_points, stand_in
+from ecomar.advice.short_term import (
+    Forecast,
+    Option,
+    catch_ends,
+    f_for_catch,
+    interim_table,
+    options_table,
+    usual_options,
+    with_interim,
+)
 
 F = np.array([0.45, 0.2])
 BEFORE, CLOSED = np.exp(path(np.zeros(2))[2:4])  # in 2022, and in 2023 after no catch
@@ -74,7 +82,7 @@ def test_the_range_of_f_is_the_rule_at_the_tails_of_the_forecast(scattered):
 def test_a_cap_holds_a_fall_and_a_rise_to_their_own_shares(trials):
     base = plain.catch_rate(F) * BEFORE * [1.5, 0.5]
     healthy = replace(trials, points=trials.points.assign(btrigger=1.0))
-    decision = Forecast.of(agreed.with_rule(healthy, "constant", [0.1, 0.3], base)).decision(F)
+    decision = Forecast.of(agreed_rule.with_rule(healthy, "constant", [0.1, 0.3], base)).decision(F)
     assert_allclose(decision["catch"], base * [0.9, 1.3])
     assert_allclose(plain.catch_rate(decision["f"]) * BEFORE, base * [0.9, 1.3])
     assert list(decision["f_set_by"]) == ["cap", "cap"]
@@ -83,7 +91,7 @@ def test_a_cap_holds_a_fall_and_a_rise_to_their_own_shares(trials):
 @pytest.mark.parametrize(("beyond", "shown"), [(0.008, 0.0), (0.015, 0.015)])
 def test_a_catch_within_a_hundredth_of_the_cap_is_given_as_the_cap(trials, beyond, shown):
     base = plain.catch_rate(F) * BEFORE / [0.9 * (1 - beyond), 1.3 * (1 + beyond)]
-    cap = agreed.with_rule(trials, "constant", [0.1, 0.3], base).rule.cap
+    cap = agreed_rule.with_rule(trials, "constant", [0.1, 0.3], base).rule.cap
     lapsed = replace(trials.rule, cap=cap._replace(trigger=np.full(2, 1e9), before=base))
     found = Forecast.of(replace(trials, agreed=lapsed)).decision(F)
     assert_allclose(found["catch"], base * [0.9 * (1 - shown), 1.3 * (1 + shown)])
@@ -175,7 +183,7 @@ def test_the_interim_year_has_its_f_catch_and_biomass(trials):
 
 
 def test_a_cap_is_one_share_or_a_fall_of_at_most_all_and_any_rise():
-    assert [agreed.checked_cap(c) for c in (None, 0.2, (0, 0), [1, 3])] == [
+    assert [agreed_rule.checked_cap(c) for c in (None, 0.2, (0, 0), [1, 3])] == [
         None,
         0.2,
         [0, 0],
@@ -183,19 +191,19 @@ def test_a_cap_is_one_share_or_a_fall_of_at_most_all_and_any_rise():
     ]
     for cap in ((1.1, 0.2), (-0.1, 0.2), (0.2, -0.1), (0.2,), (0.1, 0.2, 0.3)):
         with pytest.raises(ecomar.InputError, match="catch_cap"):
-            agreed.checked_cap(cap)
+            agreed_rule.checked_cap(cap)
 
 
 @pytest.mark.parametrize("factors", [(1.001, 0.999), (0.999, 1.001)])
 def test_the_first_cap_lapses_if_the_last_biomass_is_below_the_trigger(trials, factors):
     trials = replace(trials, points=trials.points.assign(btrigger=LAST * factors))
-    cap = agreed.with_rule(trials, "constant", 0.2, F).rule.cap
+    cap = agreed_rule.with_rule(trials, "constant", 0.2, F).rule.cap
     assert_allclose(cap.before, np.where(np.array(factors) > 1, np.nan, F))
 
 
 def test_a_cap_starts_from_the_last_advice_an_interim_catch_or_the_last_catch(trials):
     def base(trials, last=NAN):
-        table = agreed.cap_base(trials, last)
+        table = agreed_rule.cap_base(trials, last)
         return pytest.approx(table["catch"].tolist()), table["source"].tolist()
 
     quotas = replace(trials, interim_catch=np.array([[1.0, 2], [3, 4], [5, 6]]))
@@ -217,7 +225,7 @@ def test_the_agreed_rule_is_judged_by_its_worst_year():
     trials = trials_of(model(noise=True, data=data_with(blim=[800, 2000])))
     below = trials.run(np.array([0.5, 0.3])).logs[:, 3:] < np.log([800, 2000])
     worst = [max(below[:, t, k].mean() for t in range(4)) for k in range(2)]
-    table = agreed.agreed_table(trials)
+    table = agreed_rule.agreed_table(trials)
     assert worst[0] > 0.05 > worst[1]
     assert_allclose(table[["rule_prob3", "rule_risk"]].T, [worst, below.mean(axis=(0, 1))])
     assert list(table["rule_precautionary"]) == [False, True]
@@ -225,7 +233,7 @@ def test_the_agreed_rule_is_judged_by_its_worst_year():
 
 def test_only_the_ices_rule_has_a_catch_at_each_end_of_the_range_of_fmsy():
     data = data_with(blim=[300, 1000], btrigger=[400, 1500], flower=[0.2, 0.1])
-    table = agreed.agreed_table(trials_of(model(data=data), {"a": "ices", "b": "constant"}))
+    table = agreed_rule.agreed_table(trials_of(model(data=data), {"a": "ices", "b": "constant"}))
     assert_allclose(table["rule_catch_flower"], [plain.catch_rate(0.2) * BEFORE[0], np.nan])
 
 
@@ -249,7 +257,7 @@ def test_a_lacking_trigger_is_bpa_or_a_buffer_on_blim_or_half_of_bmsy():
 )
 def test_the_stand_in_for_fmsy_is_from_the_years_with_fishing(source, median, fmsy, monkeypatch):
     monkeypatch.setattr(
-        "ecomar.advice.reference.scale_of", lambda *_: SimpleNamespace(source=source)
+        "ecomar.advice.conditioning.scale_of", lambda *_: SimpleNamespace(source=source)
     )
     data = SimpleNamespace(f=pd.DataFrame({"a": median * np.array([0, 0, 0, 0.5, 1, 1.2])}))
     assert stand_in(data, "a") == pytest.approx(fmsy)
@@ -306,7 +314,7 @@ def test_advise_fills_its_progress_bar_records_its_rules_and_names_slips(monkeyp
         yield steps.append
         assert sum(steps) == total
 
-    monkeypatch.setattr(advice, "progress_bar", bar)
+    monkeypatch.setattr(advise, "progress_bar", bar)
     found = ecomar.advise(
         model(noise=True, data=data_with(blim=[300, 1000], btrigger=[400, 1500])),
         rule={"a": "ices", "b": "constant:target=30"},
@@ -324,6 +332,6 @@ def test_advise_fills_its_progress_bar_records_its_rules_and_names_slips(monkeyp
 
 
 def test_a_wrong_rule_is_refused_before_the_fit(monkeypatch):
-    monkeypatch.setattr(advice, "recommended", lambda _: pytest.fail("The fit began."))
+    monkeypatch.setattr(advise, "recommended", lambda _: pytest.fail("The fit began."))
     with pytest.raises(ecomar.InputError, match="haddock"):
         ecomar.advise(DATA, rule={"haddock": "ices"})

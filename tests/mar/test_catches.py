@@ -16,8 +16,8 @@ from ecomar.fitting.structure import specification
 from ecomar.io.data_checks.units import f_unit
 from ecomar.longrun import optimum
 from ecomar.model.catch import CatchModel
-from ecomar.projection import outcomes, paths, projection
-from ecomar.projection.rule import CatchCap
+from ecomar.simulate import paths, projection
+from ecomar.simulate.harvest_rule import CatchCap
 
 LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, dtype=bool), np.zeros(1))
 
@@ -164,7 +164,7 @@ def test_recovery_is_judged_at_five_percent_by_default(low, recovery):
     [([0.05, 0.05], 0), ([0.06, 0, 0], 1), ([0, 0.2, 0, 0.2, 0], 4), ([0, 0, 0.06], np.nan)],
 )
 def test_recovery_is_the_step_after_the_last_high_risk(risks, steps):
-    assert_allclose(outcomes._recovery(np.array(risks), 0.05), steps)
+    assert_allclose(projection._recovery(np.array(risks), 0.05), steps)
 
 
 def test_the_summary_and_quantiles_of_hand_made_futures():
@@ -173,12 +173,14 @@ def test_the_summary_and_quantiles_of_hand_made_futures():
     ]
     dims, yields = ("run", "step", "stock"), np.arange(20.0).reshape(4, 5, 1) ** 2
     futures = xr.Dataset({"biomass": (dims, biomass), "yield": (dims, yields)}, {"stock": ["a"]})
-    below = outcomes.below_blim(futures, pd.Series({"a": 2}))
-    table = outcomes.summary_table(futures, below, np.isin(range(5), [1, 2, 3]), 0.3)
+    below = projection.below_blim(futures, pd.Series({"a": 2}))
+    table = projection.summary_table(futures, below, np.isin(range(5), [1, 2, 3]), 0.3)
     middle = np.mean(np.square([6, 7, 8, 11, 12, 13]))
     assert_allclose(table, [[0.25, 0.5, 0.5, 3, middle], [0.25, 0.5, 0.5, 3, np.nan]])
-    assert outcomes.summary_table(futures, below, np.arange(5) == 1, 0.3).loc["a", "recovery"] == 1
-    quantiles = outcomes.quantile_table(futures, pd.Index(range(5), name="year"))
+    assert (
+        projection.summary_table(futures, below, np.arange(5) == 1, 0.3).loc["a", "recovery"] == 1
+    )
+    quantiles = projection.quantile_table(futures, pd.Index(range(5), name="year"))
     assert list(quantiles) == ["q5", "q25", "q50", "q75", "q95"]
     expected = np.quantile([4, 49, 144, 289], [0.05, 0.25, 0.5, 0.75, 0.95])
     assert_allclose(quantiles.loc[("yield", 2, "a")], expected)

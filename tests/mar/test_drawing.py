@@ -11,12 +11,11 @@ from scipy.linalg import block_diag, toeplitz
 from scipy.stats import norm
 
 import ecomar
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.present import present_state
-from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fit import unpack
-from ecomar.projection import drawing
-from ecomar.projection.balance import balanced_series
-from ecomar.projection.drawing import Future, draw, pattern
+from ecomar.simulate import replicates
+from ecomar.simulate.replicates import Future, balanced_series, draw, pattern
 
 PRIMES = [n for n in range(2, 90) if all(n % k for k in range(2, n))]
 
@@ -41,7 +40,7 @@ def hidden():
 def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidden, balanced):
     """Each run has one of the normal numbers at 1, so sums of products over runs are covariances."""
     future = future_of(hidden.under(f_cv=0.2, f_autocorrelation=-0.4), error=(0.3, 0.6))
-    block = drawing._Block.of(future, future.parameters, pattern(future))
+    block = replicates._Block.of(future, future.parameters, pattern(future))
     own = 3 * sum(block.sizes)
     units = np.eye(own + 19, own + 18, -1)
     even = units[:, own:].reshape(-1, 3, 3, 2) if balanced else None
@@ -65,7 +64,7 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
 
 def test_an_f_that_varies_widely_stops_at_zero():
     future = future_of(plain.known().under(f_cv=1.0))
-    block = drawing._Block.of(future, future.parameters, pattern(future))
+    block = replicates._Block.of(future, future.parameters, pattern(future))
     normal = np.multiply.outer([-2.0, -0.5, 2.0], np.ones((3, sum(block.sizes))))
     assert_allclose(block.runs(np.zeros(3, int), normal, None).realised[1, :, 0], [0, 0.5, 3])
 
@@ -75,7 +74,7 @@ def test_a_run_is_the_same_in_any_block_and_takes_the_draws_in_turn(size, monkey
     levels = np.array([6.0, 6.5, 7.0, 7.5, 8.0])
     future = future_of(repeated(one_stock(), intercept=levels / 2, D=-levels / 7), error=(0.2, 0.5))
     whole = draw(future, range(50), pattern(future))
-    monkeypatch.setattr(drawing, "draws_per_block", lambda _: size)
+    monkeypatch.setattr(replicates, "draws_per_block", lambda _: size)
     for one, other in zip(whole, draw(future, range(3, 50), pattern(future)), strict=True):
         assert_allclose(one[:, 3:], other)
     assert_allclose(whole.usual[0, :, 0], np.tile(levels / 2, 10))

@@ -14,12 +14,18 @@ from trialled import LAST_CATCH, LAST_F, NAN, Formula, model, path, trials_of
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.advice.interim import with_interim
-from ecomar.advice.mixed import analysis, best
-from ecomar.advice.mixed.fishery import Fishery, _check_quotas, _shares
-from ecomar.advice.mixed.recent import Recent
-from ecomar.advice.mixed.scenarios import AT_HIGHEST, NO_STOCK, Plan, usual_plans
-from ecomar.advice.next_year import Forecast, Line
+from ecomar.advice import mixed_fisheries
+from ecomar.advice.fleets import (
+    AT_HIGHEST,
+    NO_STOCK,
+    Fishery,
+    Plan,
+    Recent,
+    _check_quotas,
+    _shares,
+    usual_plans,
+)
+from ecomar.advice.short_term import Forecast, Line, with_interim
 from ecomar.model.catch import CatchModel
 
 nan = np.nan
@@ -53,7 +59,9 @@ def fishery_of(pressure, others=(0, 0), quotas=nan, saturation=0.0, slope=0.0, *
 
 def aim_of(worth, low, high):
     count = len(worth)
-    return best.Aim(np.array(worth, float), np.full(count, low, float), np.full(count, high, float))
+    return mixed_fisheries.Aim(
+        np.array(worth, float), np.full(count, low, float), np.full(count, high, float)
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -62,7 +70,7 @@ def test_with_catch_in_proportion_to_f_the_best_effort_is_a_linear_programme(see
     pressure = rng.uniform(0.2, 1, (3, 3)) * [0.2, 0.1, 50] * (1 - np.eye(3))
     worth, quotas = rng.uniform(1, 5, (3, 3)), np.c_[np.full((3, 2), nan), [nan, 40, 20]]
     fishery = fishery_of(pressure, (0.1, 0.04), quotas)
-    plan, relaxed = best.most_within(
+    plan, relaxed = mixed_fisheries.most_within(
         fishery, aim_of(worth, 0.1, 1.5), np.array([0.3, 0.15]), np.array([0.5, 1.5])
     )
     limits = np.array([0.25, 0.09, 60])
@@ -86,7 +94,7 @@ def test_the_best_effort_stops_short_where_more_would_catch_less(price):
 
     fishery = fishery_of([[0.3, 0.1, 0]], (0.2, 0.1), saturation=0.8, slope=-2.0)
     aim = aim_of([[2 * price, price, 0]], 0.25, 9)
-    plan, _ = best.most_within(fishery, aim, np.full(2, 9.0), np.array([1, 0.5]))
+    plan, _ = mixed_fisheries.most_within(fishery, aim, np.full(2, 9.0), np.array([1, 0.5]))
     found = minimize_scalar(lambda effort: -value(effort), bounds=(0.25, 9))
     assert plan.effort[0] == pytest.approx(found.x, rel=1e-4)
     assert plan.stopped_by[0] == NO_STOCK
@@ -107,7 +115,7 @@ def test_only_the_fleets_that_catch_a_scarce_stock_give_way(ceiling, low, effort
     """Other fleets take an F of 0.05 from a."""
     fishery = fishery_of([[0.2, 0.1, 0], [0, 0.1, 5]], (0.05, 0))
     aim = aim_of(np.ones((2, 3)), low, 1.2)
-    plan, found = best.most_within(fishery, aim, np.array([ceiling, 0.9]), np.ones(2))
+    plan, found = mixed_fisheries.most_within(fishery, aim, np.array([ceiling, 0.9]), np.ones(2))
     assert_allclose(plan.effort[:2], effort, atol=1e-7)
     assert (plan.stopped_by[:2].tolist(), found) == (chokes, relaxed)
 
@@ -115,7 +123,7 @@ def test_only_the_fleets_that_catch_a_scarce_stock_give_way(ceiling, low, effort
 def test_a_fleet_whose_catch_is_worthless_keeps_its_lowest_effort_unless_that_is_too_much():
     fishery = fishery_of([[0.2, 0, 0], [0, 0.1, 0], [0.1, 0.1, 0]])
     aim = aim_of([[1, 1, 1], [0, 0, 0], [0, 0, 0]], 0.5, 1.2)
-    plan, _ = best.most_within(fishery, aim, np.array([0.1, 0.9]), np.zeros(2))
+    plan, _ = mixed_fisheries.most_within(fishery, aim, np.array([0.1, 0.9]), np.zeros(2))
     assert_allclose(plan.effort[:3], [0.5, 0.5, 0], atol=1e-7)
 
 
@@ -125,7 +133,9 @@ def planned(risks, high, highest, advised=None, guarded=(1, 1), low=0.0, decisio
     fishery.forecast.decision = decision or fishery.forecast.decision
     near = Formula(risks, guarded).near(advised or highest)
     aim = aim_of(np.ones((2, 3)), low, high)
-    return best.best_plan(fishery, aim, near, np.array(highest), 0.05, notes), " ".join(notes)
+    return mixed_fisheries.best_plan(fishery, aim, near, np.array(highest), 0.05, notes), " ".join(
+        notes
+    )
 
 
 def test_the_best_plan_has_the_risk_of_going_on_at_its_share_of_each_target():
@@ -172,7 +182,7 @@ def test_a_prey_s_ceiling_falls_to_just_under_its_limit_when_its_predator_is_spa
 
 
 def test_a_search_that_ends_over_the_limit_says_so(monkeypatch):
-    monkeypatch.setattr(best, "_ROUNDS", 1)
+    monkeypatch.setattr(mixed_fisheries, "_ROUNDS", 1)
     assert "leaves b a little over" in planned(spared_predator, [0.4, 9], [0.4, 0.45])[1]
 
 
@@ -323,18 +333,18 @@ def test_a_recorded_catch_counts_however_small_its_unit():
 def test_value_is_maximised_if_every_listed_stock_has_a_price(prices, asked, maximised, said):
     fishery = fishery_of(np.ones((2, 3)), prices=np.array(prices), listed=np.arange(2))
     notes = Notes()
-    assert analysis._maximised(fishery, asked, notes) == maximised
+    assert mixed_fisheries._maximised(fishery, asked, notes) == maximised
     assert said in " ".join(notes) if said else not list(notes)
     if said:
         with pytest.raises(ecomar.InputError, match="no price for b."):
-            analysis._maximised(fishery, "value", notes)
+            mixed_fisheries._maximised(fishery, "value", notes)
 
 
 def test_a_fleet_s_own_bound_moves_the_general_one_at_the_other_end():
     rows = pd.DataFrame(
         {"fleet": list("zyx"), "min_effort": [nan, 2, nan], "max_effort": [0.1, nan, nan]}
     )
-    aim = analysis._aim(rows, fishery_of(np.ones((3, 3))), "catch", [0.3, 1.4])
+    aim = mixed_fisheries._aim(rows, fishery_of(np.ones((3, 3))), "catch", [0.3, 1.4])
     assert_allclose([aim.low, aim.high], [[0.3, 2, 0.1], [1.4, 2, 0.1]])
 
 
@@ -342,15 +352,15 @@ def test_a_catch_is_fixed_if_most_of_it_is_by_fleets_that_stop_at_its_quota():
     fishery = fishery_of(np.ones((3, 3)), gain=np.array([1.25, 2]))
     plan = Plan(np.ones(5), np.array([0, 1, 0, NO_STOCK, NO_STOCK]))
     catches = np.array([[30.0, 21, 1], [49, 49, 1], [21, 30, 1], [0, 0, 0], [0, 0, 0]])
-    assert_allclose(analysis._option(fishery, plan, catches).catch, [80, nan])
-    assert_allclose(analysis._option(fishery, plan._replace(risk=NAN), catches).catch, NAN)
+    assert_allclose(mixed_fisheries._option(fishery, plan, catches).catch, [80, nan])
+    assert_allclose(mixed_fisheries._option(fishery, plan._replace(risk=NAN), catches).catch, NAN)
 
 
 def test_a_fleet_s_value_needs_a_price_only_for_what_it_catches():
     prices = np.array([[2, nan, 3], [2, nan, 3]])
     fishery = fishery_of([[0.2, 0, 0.5], [0.1, 0.1, 0]], prices=prices)
     plan = Plan(np.array([2.0, 3, 1, 1]), np.array([2, AT_HIGHEST, 0, 0]))
-    table = analysis._by_fleet(fishery, plan, fishery.catches(plan.effort))
+    table = mixed_fisheries._by_fleet(fishery, plan, fishery.catches(plan.effort))
     assert_allclose(table[["effort", "catch", "value"]], [[2, 401, 803], [3, 1500, nan]])
     assert table["choke"].fillna("").tolist() == ["crab", ""]
     assert table["at_highest_effort"].tolist() == [False, True]
@@ -363,5 +373,5 @@ def test_a_catch_is_set_against_the_advice_or_else_the_quota_unless_that_is_zero
     fishery = replace(fishery, forecast=forecast, advice=np.array([250, 0, nan]))
     plan = Plan(np.ones(4), np.full(4, NO_STOCK))
     catches = np.array([[200, 50, 0.3], [100, 0, 0.3], [0, 0, 0], [0, 0, 0]])
-    table = analysis._by_stock(fishery, {"min": plan}, {"min": catches}, np.zeros(2))
+    table = mixed_fisheries._by_stock(fishery, {"min": plan}, {"min": catches}, np.zeros(2))
     assert_allclose(table[["quota", "over_advice"]].T, [[nan, nan, 0.5], [0.2, nan, 0.2]])

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import ecomar
 from ecobase.errors import Notes
 from ecobase.tables import FileOptions
-from ecomar.advice.mixed.analysis import checked_settings
-from ecomar.advice.mixed.recent import Recent
+from ecomar.advice.fleets import Recent
+from ecomar.advice.mixed_fisheries import checked_settings
 from ecomar.io.fleets import read_fleets
 from ecomar.output.advice_figures import mixed_figure
 from ecomar.text import mixed as words

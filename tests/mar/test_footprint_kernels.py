@@ -17,7 +17,7 @@ from ecomar.inference.posterior import Target
 from ecomar.inference.stockwise import stockwise_stepper
 from ecomar.kernels.linear import root
 from ecomar.kernels.orthant import Orthant
-from ecomar.kernels.stepping import by_runs, sparse_step
+from ecomar.kernels.small import by_runs, sparse_step
 from ecomar.model.pressure import Pressure
 
 

@@ -11,12 +11,11 @@ from numpy.testing import assert_allclose
 from plain import INTERCEPT, B, D, catch_rate
 
 import ecomar
-from ecomar.dynamics.revision import AssessmentError
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.fitting.fit import unpack
 from ecomar.model.catch import CatchModel
-from ecomar.projection.drawing import Future
-from ecomar.projection.futures import Futures
-from ecomar.projection.harvest import FixedCatch, Harvest
+from ecomar.simulate.operating_model import FixedCatch, Futures, Harvest
+from ecomar.simulate.replicates import Future
 
 QUIET = 1e-24 * np.eye(2)
 TARGETS = np.array([[0.2, 0.5], [0.6, 0.1], [0.3, 0.4], [0.5, 0.7], [0.1, 0.3]])

@@ -15,10 +15,10 @@ from scipy.stats import norm
 
 import ecomar
 from ecomar.dynamics import filtering
+from ecomar.dynamics.assessment_error import AssessmentError, rho_by_stock
 from ecomar.dynamics.long_run import long_run, press_effects
 from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.present import _observe, present_state
-from ecomar.dynamics.revision import AssessmentError, rho_by_stock
 from ecomar.dynamics.states import observed_state, revised
 from ecomar.dynamics.system import Noise, State, System, draws_per_block, future_system
 from ecomar.fitting.fit import unpack

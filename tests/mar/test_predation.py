@@ -11,15 +11,14 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import ecomar
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.filtering import one_step_errors, smoothed_states
 from ecomar.dynamics.forecast import forecast
 from ecomar.dynamics.long_run import long_run
-from ecomar.dynamics.revision import AssessmentError
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.surface import RiskSurface
-from ecomar.projection.drawing import Future
-from ecomar.projection.futures import Futures
-from ecomar.projection.harvest import Harvest
+from ecomar.simulate.operating_model import Futures, Harvest
+from ecomar.simulate.replicates import Future
 from ecomar.text import fits as words
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")

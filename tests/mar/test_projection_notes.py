@@ -13,8 +13,8 @@ from scipy.stats import norm
 
 import ecomar
 from ecomar.fitting.fit import unpack
-from ecomar.projection.given_numbers import note_amounts, note_rule_numbers
-from ecomar.projection.paths import known_covariates
+from ecomar.simulate.named_rules import note_amounts, note_rule_numbers
+from ecomar.simulate.paths import known_covariates
 
 
 def project(fit, steps=2, **options):

@@ -15,7 +15,7 @@ from support import run_json
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.dynamics.revision import MOHNS_RHO
+from ecomar.dynamics.assessment_error import MOHNS_RHO
 
 
 def vintages():

@@ -11,9 +11,8 @@ from scipy.stats import norm
 import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.model.catch import CatchModel
-from ecomar.projection.rule import CatchCap, HarvestRule, Outlook, Own
-from ecomar.projection.rule_choice import Basis, chosen_rule
-from ecomar.projection.rule_names import parsed
+from ecomar.simulate.harvest_rule import CatchCap, HarvestRule, Outlook, Own
+from ecomar.simulate.named_rules import Basis, chosen_rule, parsed
 
 NAN = np.nan
 TARGET = np.array([0.5, 0.3])

@@ -15,12 +15,12 @@ from scipy.stats import norm
 from support import run, run_json
 
 import ecomar
-from ecomar.advice.reference import STAND_IN
-from ecomar.advice.trials import Trials
+from ecomar.advice.conditioning import STAND_IN
+from ecomar.advice.evaluation import Trials
 from ecomar.cli.app import app
 from ecomar.fitting.fit import unpack
-from ecomar.projection.balance import balanced_series
-from ecomar.projection.rule_choice import Basis, chosen_rule
+from ecomar.simulate.named_rules import Basis, chosen_rule
+from ecomar.simulate.replicates import balanced_series
 
 EXACT = {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0}
 POINTS = pd.DataFrame(

@@ -10,7 +10,7 @@ import ecomar
 from ecomar.io.data_checks.slip import rounded
 from ecomar.io.data_checks.steps import Steps
 from ecomar.model.supply import note_supply
-from ecomar.projection.given_numbers import note_amounts
+from ecomar.simulate.named_rules import note_amounts
 
 YEARS = np.arange(1991, 2024)
 SIDES = (0.97, 1.03)

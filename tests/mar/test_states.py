@@ -24,7 +24,7 @@ from ecomar.inference.choice import choose
 from ecomar.inference.posterior import Target
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
-from ecomar.projection import drawing, projection
+from ecomar.simulate import projection, replicates
 from ecomar.text import fits as words
 
 LOGS = np.log(one_table()["ssb"].to_numpy())
@@ -342,7 +342,7 @@ def test_loading_repeats_the_warnings(tmp_path):
 
 @pytest.mark.parametrize("memory", [0.6, -0.4])
 def test_a_persistent_error_is_stationary_from_its_first_step(memory):
-    reach = drawing._persistent(np.eye(4), 0.3, memory)
+    reach = replicates._persistent(np.eye(4), 0.3, memory)
     t = np.arange(4)
     assert_allclose(reach.T @ reach, 0.09 * memory ** np.abs(t[:, None] - t))
 

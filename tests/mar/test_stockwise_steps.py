@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, log_ndtr, logit
 
 from ecomar.kernels import footprint, stockwise
-from ecomar.kernels.conjugate import normal_below
+from ecomar.kernels.joint_gibbs import normal_below
 
 ROWS = np.r_[2:7, 9:13]  # two stretches of one series
 STEPS = len(ROWS)

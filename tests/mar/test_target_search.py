@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from trialled import Formula
 
-from ecomar.advice import limit, targets
+from ecomar.advice import targets
 from ecomar.advice.stock_table import joint_risk, stock_table
 
 
@@ -20,7 +20,7 @@ def searched(added, room, top, guess=None):
         return added(f)
 
     guess = None if guess is None else np.array([guess])
-    return limit.highest_within(counted, np.array([room]), np.array([top]), guess).item(), tried
+    return targets.highest_within(counted, np.array([room]), np.array([top]), guess).item(), tried
 
 
 @pytest.mark.parametrize(("room", "top"), [(0.0, 1.0), (-0.1, 1.0), (0.1, 0.0)])
@@ -33,7 +33,7 @@ def test_a_guess_stands_if_it_is_just_under_the_limit(share, trials):
     """Otherwise one step reaches the middle of the slack, as this risk is in proportion to F."""
     found, tried = searched(lambda f: 0.2 * f, 0.05, 0.5, 0.25 * share)
     assert len(tried) == trials
-    assert found == pytest.approx(0.25 * (share if trials == 1 else 1 - limit.SLACK / 2))
+    assert found == pytest.approx(0.25 * (share if trials == 1 else 1 - targets.SLACK / 2))
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.01])
@@ -58,7 +58,7 @@ def test_a_risk_that_gives_no_slope_is_bisected():
 
 @pytest.mark.parametrize(("safest", "allowed"), [(0.04, 0.05), (0.07, 0.09), (0.3, 0.335)])
 def test_the_joint_limit_is_alpha_or_the_lower_of_its_two_formulas(safest, allowed):
-    assert limit.allowed_joint_risk(safest, 0.05) == pytest.approx(allowed)
+    assert targets.allowed_joint_risk(safest, 0.05) == pytest.approx(allowed)
 
 
 def found_for(trials, ceilings, joint=False, reaches=False):

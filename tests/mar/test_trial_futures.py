@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from trialled import HIGHEST, ONE_WAY, data_with, intercept_of, model, path, trials_of
 
-from ecomar.advice import consequences, neighbours, tuning
-from ecomar.advice.neighbours import Links, Neighbours, probe
-from ecomar.projection.futures import Runs
+from ecomar.advice import consequences, evaluation
+from ecomar.advice import targets as tuning
+from ecomar.advice.evaluation import Links, Neighbours, probe
+from ecomar.simulate.operating_model import Runs
 
 TARGETS, BLIM = np.array([0.5, 0.3]), np.log([700, 3200])
 APART = Links(np.zeros(2, bool), np.zeros(2, bool))
@@ -106,7 +107,7 @@ def test_a_link_counts_if_it_shows_at_the_agreed_targets_or_only_at_low_ones(noi
         seen = np.array([(targets == TARGETS).all(), (targets < TARGETS / 3).all()])
         return Links(seen, seen[::-1])
 
-    monkeypatch.setattr(neighbours, "_probed", probed)
+    monkeypatch.setattr(evaluation, "_probed", probed)
     assert np.all(probe(noisy))
 
 

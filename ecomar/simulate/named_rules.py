@@ -1,4 +1,4 @@
-"""From the rules that users name, and each stock's reference points, to one `HarvestRule`."""
+"""Rules as users write them: a name, and any numbers after colons, as ``ramp:lower=100:upper=400``."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,15 +8,56 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ecobase import names
+from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.text import short
+from ecomar.data.stock_data import StockData
+from ecomar.errors import PlausibilityWarning
 from ecomar.fitting.fitted import Fitted
+from ecomar.io.data_checks.biomass_points import against_biomass
+from ecomar.io.data_checks.f_points import against_f
 from ecomar.model.catch import CatchModel
-from ecomar.projection.rule import Function, HarvestRule, Own
-from ecomar.projection.rule_names import Named, parsed
+from ecomar.simulate.harvest_rule import Function, HarvestRule, Own
+
+NUMBERS = {
+    "constant": ("target",),
+    "ices": ("target", "btrigger"),
+    "ices-lower": ("btrigger",),
+    "ices-upper": ("btrigger",),
+    "escapement": ("biomass", "chance", "cap"),
+    "ramp": ("target", "lower", "upper"),
+    "40-10": ("target", "b0"),
+    "pstar": ("target", "p", "sigma"),
+}
+
+
+class Named(NamedTuple):
+    kind: str
+    numbers: Mapping[str, float]
+
+
+def parsed(text: Any) -> Named:
+    kind, *parts = [part.strip() for part in text.split(":")] if isinstance(text, str) else [text]
+    kind, numbers = checks.choice("rule (unless a function)", kind, list(NUMBERS)), {}
+    for part in parts:
+        name, _, value = (piece.strip() for piece in part.partition("="))
+        if name not in NUMBERS[kind] or name in numbers:
+            raise InputError(
+                f"The rule '{kind}' takes {names.listing(NUMBERS[kind])}, each at most once, as "
+                f"{kind}:{NUMBERS[kind][0]}=NUMBER; got '{part}'."
+            )
+        try:
+            number = float(value)
+        except ValueError:
+            raise InputError(
+                f"In the rule '{text}', {name} must be a number; got '{value}'."
+            ) from None
+        check = checks.probability if name in ("p", "chance") else checks.positive
+        numbers[name] = check(f"In the rule '{kind}', {name}", number)
+    return Named(kind, numbers)
+
 
 Rules = str | Function | Mapping[str, str | Function]
 
@@ -200,3 +241,44 @@ def chosen_rule(given: Rules, default: str, basis: Basis, scales: bool = False) 
         scales=scales,
         **arrays,
     )
+
+
+# The reference point that each number of a rule stands for.
+_OF_BIOMASS = {
+    "btrigger": "btrigger",
+    "upper": "btrigger",
+    "lower": "blim",
+    "biomass": "btrigger",
+    "b0": "bmsy",
+}
+_OF_F = {"target": "fmsy", "cap": "fcap"}
+_RECENT = 10  # years
+_OVER_HIGHEST, _UNDER_LOWEST = 4.0, 8.0
+
+
+def note_rule_numbers(data: StockData, rule: Rules, notes: Notes) -> None:
+    for stock, one in zip(data.fished, by_stock(rule, data.fished, "constant"), strict=True):
+        for name, value in ({} if callable(one) else parsed(one).numbers).items():
+            label, slip = f"The rule's {name}", None
+            if name in _OF_BIOMASS:
+                slip = against_biomass(data, stock, label, value, _OF_BIOMASS[name])
+            elif name in _OF_F:
+                slip = against_f(data, stock, label, value, _OF_F[name])
+            if slip is not None:
+                notes.add(slip.message, PlausibilityWarning)
+
+
+def note_amounts(
+    data: StockData, measure: str, label: str, given: Mapping[str, float], notes: Notes
+) -> None:
+    """Of an F or a catch that is said to be recent. Zero is a closure, and no slip."""
+    table = getattr(data, measure)
+    for stock in (stock for stock in given if stock in table):
+        recent, value = table[stock][table[stock] > 0].tail(_RECENT), given[stock]
+        if value > _OVER_HIGHEST * recent.max() or 0 < value < recent.min() / _UNDER_LOWEST:
+            notes.add(
+                f"{label} of {stock} is {short(float(value))}, and the last years of the data run from "
+                f"{short(float(recent.min()))} to {short(float(recent.max()))}. The likely cause is another "
+                "unit, or a misplaced decimal point.",
+                PlausibilityWarning,
+            )

@@ -18,9 +18,9 @@ from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of, time_index
+from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
 from ecomar.dynamics.long_run import REACH
 from ecomar.dynamics.present import last_observed, note_present
-from ecomar.dynamics.revision import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.findings import Findings
 from ecomar.fitting.fit import Fit, unpack
@@ -28,14 +28,17 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.specification import Specification
 from ecomar.model.supply import note_supply
-from ecomar.projection.drawing import Future, future_ticks
-from ecomar.projection.futures import simulate_futures
-from ecomar.projection.given_numbers import note_rule_numbers
-from ecomar.projection.harvest import Harvest
-from ecomar.projection.outcomes import below_blim, quantile_table, summary_table
-from ecomar.projection.paths import covariate_path, f_path, is_path, known_covariates
-from ecomar.projection.rule_choice import Basis, Rules, by_stock, chosen_rule
-from ecomar.projection.rule_names import parsed
+from ecomar.simulate.named_rules import (
+    Basis,
+    Rules,
+    by_stock,
+    chosen_rule,
+    note_rule_numbers,
+    parsed,
+)
+from ecomar.simulate.operating_model import Harvest, simulate_futures
+from ecomar.simulate.paths import covariate_path, f_path, is_path, known_covariates
+from ecomar.simulate.replicates import Future, future_ticks
 from ecomar.text import advice as words
 
 _OFTEN = 0.1  # of the futures, in any one step
@@ -323,3 +326,57 @@ def note_runaways(spec: Specification, logs: Floats, notes: Notes) -> None:
             "meaningless, so use quantiles, or fewer steps.",
             ModelWarning,
         )
+
+
+ANY = "any stock"
+_LEVELS = [5, 25, 50, 75, 95]
+
+
+def below_blim(futures: xr.Dataset, blim: pd.Series) -> dict[str, Bools]:
+    """By run and step, for each stock with a Blim and for any of them."""
+    biomass = futures["biomass"]
+    below = {stock: biomass.sel(stock=stock).to_numpy() < limit for stock, limit in blim.items()}
+    if below:
+        below[ANY] = np.any(list(below.values()), axis=0)
+    return below
+
+
+def summary_table(
+    futures: xr.Dataset, below: dict[str, Bools], counted: Bools, alpha: float
+) -> pd.DataFrame:
+    """``counted`` marks the steps that the summary covers."""
+    stocks = futures["stock"].to_numpy().tolist()
+    table = pd.DataFrame(
+        index=pd.Index([*stocks, ANY] if below else stocks, name="stock"),
+        columns=["prob1", "prob2", "prob3", "recovery", "yield"],
+        dtype=float,
+    )
+    for name, flags in below.items():
+        yearly = flags.mean(axis=0)
+        table.loc[name, "prob1"] = yearly[counted].mean()
+        table.loc[name, "prob2"] = flags[:, counted].any(axis=1).mean()
+        table.loc[name, "prob3"] = yearly[counted].max()
+        table.loc[name, "recovery"] = _recovery(np.r_[yearly[0], (yearly * counted)[1:]], alpha)
+    table.loc[stocks, "yield"] = np.median(futures["yield"].to_numpy()[:, counted].mean(axis=1), 0)
+    return table
+
+
+def _recovery(risks: Floats, alpha: float) -> float:
+    late = np.flatnonzero(risks > alpha)
+    if not len(late):
+        return 0.0
+    return late[-1] + 1.0 if late[-1] < len(risks) - 1 else np.nan
+
+
+def quantile_table(futures: xr.Dataset, time: pd.Index) -> pd.DataFrame:
+    stocks = futures["stock"].to_numpy().tolist()
+    index = pd.MultiIndex.from_product([time, stocks], names=[time.name, "stock"])
+    tables = {
+        name: pd.DataFrame(
+            np.percentile(values, _LEVELS, axis=0).reshape(len(_LEVELS), -1).T,
+            index,
+            [f"q{level}" for level in _LEVELS],
+        )
+        for name, values in futures.data_vars.items()
+    }
+    return pd.concat(tables, names=["quantity"]).dropna()

@@ -10,8 +10,8 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import percent
-from ecomar.advice.next_year import Forecast
-from ecomar.advice.trials import Trials
+from ecomar.advice.evaluation import Trials
+from ecomar.advice.short_term import Forecast
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.supply import note_supply
 

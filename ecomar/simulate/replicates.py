@@ -1,24 +1,27 @@
 """Drawing futures: each run's start, dynamics and shocks, before any fishing is decided."""
 
 from dataclasses import dataclass
+from itertools import count, islice
+from math import isqrt
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.fft import idct
+from scipy.special import ndtri
 
 from ecobase.arrays import Floats, Ints
 from ecobase.ensemble import replicate_rng
 from ecomar.data.time import ticks_from
+from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.climate import climate_of
 from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.revision import AssessmentError
 from ecomar.dynamics.states import revised
 from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import apply, root
-from ecomar.kernels.stepping import by_runs
+from ecomar.kernels.small import by_runs
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
-from ecomar.projection.balance import balanced_series
 
 _BALANCED_STREAM = 2**41  # apart from the streams of the runs
 
@@ -178,3 +181,27 @@ def _persistent(shocks: Floats, sd: float, memory: float) -> Floats:
     for step in range(1, series.shape[1]):
         series[:, step] = memory * series[:, step - 1] + np.sqrt(1 - memory**2) * shocks[:, step]
     return sd * series
+
+
+_EVEN_WAVES = 8  # the slowest of each series
+
+
+def balanced_series(rng: np.random.Generator, keys: Floats, kinds: int, steps: int) -> Floats:
+    """By run, kind, step and stock. In any one run, all are independent.
+
+    The slow waves of a series decide most of a risk. They follow a randomly shifted Richtmyer sequence,
+    along the runs in the order of each stock's ``keys``. scipy's Sobol points take longer to import than
+    a small advice takes to run.
+    """
+    (runs, stocks), slow = keys.shape, min(steps, _EVEN_WAVES)
+    primes = (n for n in count(2) if all(n % k for k in range(2, isqrt(n) + 1)))
+    strides = np.sqrt(list(islice(primes, slow * kinds))).reshape(slow, kinds, 1) * np.arange(runs)
+    series = np.empty((runs, kinds, steps, stocks), np.float32)
+    for stock in range(stocks):
+        folded = np.abs(2 * ((strides + rng.random((slow, kinds, 1))) % 1) - 1)
+        waves = np.vstack(
+            [ndtri(folded).clip(-8, 8), rng.standard_normal((steps - slow, kinds, runs))]
+        )
+        order = np.lexsort(np.array([rng.random(runs), keys[:, stock]]))
+        series[order, :, :, stock] = idct(waves, norm="ortho", axis=0).T
+    return series  # type: ignore[return-value]

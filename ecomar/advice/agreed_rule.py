@@ -11,11 +11,11 @@ import pandas as pd
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
-from ecomar.advice.limit import ICES_LIMIT
-from ecomar.advice.next_year import Forecast
-from ecomar.advice.trials import Trials
-from ecomar.projection.rule import CatchCap
-from ecomar.projection.rule_choice import Basis, Rules, chosen_rule
+from ecomar.advice.evaluation import Trials
+from ecomar.advice.short_term import Forecast
+from ecomar.advice.targets import ICES_LIMIT
+from ecomar.simulate.harvest_rule import CatchCap
+from ecomar.simulate.named_rules import Basis, Rules, chosen_rule
 
 
 def checked_cap(given: Any) -> float | list[float] | None:

@@ -12,42 +12,45 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.progress import progress_bar
 from ecobase.tables import FileOptions, Source
-from ecomar.advice import agreed, consequences, doubts
-from ecomar.advice.calendar import Calendar
-from ecomar.advice.interim import interim_table, with_interim
-from ecomar.advice.mixed import analysis as mixed
-from ecomar.advice.neighbours import probe
-from ecomar.advice.next_year import Forecast
-from ecomar.advice.options import Option, options_table, taking, usual_options
-from ecomar.advice.reference import reference_points
+from ecomar.advice import agreed_rule, consequences
+from ecomar.advice import mixed_fisheries as mixed
+from ecomar.advice import notes as doubts
+from ecomar.advice.conditioning import Calendar, reference_points
+from ecomar.advice.evaluation import Trials, probe
 from ecomar.advice.result import Advice
+from ecomar.advice.short_term import (
+    Forecast,
+    Option,
+    interim_table,
+    options_table,
+    taking,
+    usual_options,
+    with_interim,
+)
 from ecomar.advice.stock_table import joint_risk, status_table, stock_table, units_table
 from ecomar.advice.targets import find_targets
-from ecomar.advice.trials import Trials
-from ecomar.advice.tuning import tune as tune_rules
+from ecomar.advice.targets import tune as tune_rules
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.present import note_present
-from ecomar.dynamics.revision import (
+from ecomar.dynamics.assessment_error import (
     ASSESSMENT_AUTOCORRELATION,
     ASSESSMENT_SD,
     AssessmentError,
     Rho,
     rho_by_stock,
 )
+from ecomar.dynamics.present import note_present
 from ecomar.fitting.caveats import Caveats
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.recommended import recommended
 from ecomar.io.fleets import read_fleets
 from ecomar.model.catch import CatchModel
-from ecomar.projection.drawing import Future
-from ecomar.projection.futures import Futures
-from ecomar.projection.given_numbers import note_amounts, note_rule_numbers
-from ecomar.projection.outcomes import quantile_table
-from ecomar.projection.paths import known_covariates
-from ecomar.projection.projection import labelled_runs, note_runaways
-from ecomar.projection.rule_choice import Rules, by_stock
+from ecomar.simulate.named_rules import Rules, by_stock, note_amounts, note_rule_numbers
+from ecomar.simulate.operating_model import Futures
+from ecomar.simulate.paths import known_covariates
+from ecomar.simulate.projection import labelled_runs, note_runaways, quantile_table
+from ecomar.simulate.replicates import Future
 from ecomar.text import explanations
 
 _MAX_VALUES = 50_000_000
@@ -157,7 +160,7 @@ def advise(
         "assessment_autocorrelation": checked(
             "assessment_autocorrelation", assessment_autocorrelation
         ),
-        "catch_cap": agreed.checked_cap(catch_cap),
+        "catch_cap": agreed_rule.checked_cap(catch_cap),
         "tune": bool(tune),
         "runs": checks.count("runs", runs, 100),
         "seed": checks.seed(seed),
@@ -264,15 +267,15 @@ def _advice(
 ) -> Advice:
     calendar, spec, alpha = trials.calendar, trials.fitted.spec, settings["alpha"]
     own_options, last = _own_options(trials, settings), _given(trials, settings, "last_advice")
-    base = agreed.cap_base(trials, last)
-    trials = agreed.with_rule(
+    base = agreed_rule.cap_base(trials, last)
+    trials = agreed_rule.with_rule(
         trials, rule, settings["catch_cap"], base["catch"].to_numpy(dtype=float)
     )
     found = find_targets(trials, probe(trials), trials.rule.target, alpha, settings["joint"])
     advance(1)
     near, status, forecast = found.near, status_table(trials), Forecast.of(trials)
     table = stock_table(found, status, alpha).join(forecast.decision(near.targets))
-    table = table.join(agreed.agreed_table(trials)).join(units_table(spec.data))
+    table = table.join(agreed_rule.agreed_table(trials)).join(units_table(spec.data))
     table = table.assign(held_by_cap=table["f_set_by"] == "cap", last_advice=last)
     advance(1)
     options = options_table(forecast, usual_options(forecast, table) | own_options, catch_sd, last)

@@ -1,1 +1,0 @@
-"""Mixed fisheries: fleets that catch several stocks at once."""

@@ -1,1 +1,0 @@
-"""The next years under a harvest rule."""

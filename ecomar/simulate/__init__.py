@@ -1,0 +1,1 @@
+"""The operating model, harvest rules, and `project`."""
