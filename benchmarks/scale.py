@@ -18,9 +18,9 @@ from nuts_peer import by_nutpie
 from timing import data_folder, finish, in_new_process, report, seconds, three_stocks
 
 import ecomar
-from ecomar.fitting.structure import specification
+from ecomar.fitting.mar_base import specification
+from ecomar.model.drift import DRIFT_AUTOCORRELATION, DRIFT_START_SD
 from ecomar.model.hyperparameters import own_residual_sd
-from ecomar.model.specification import DRIFT_MEMORY, DRIFT_START
 
 
 def plain_model(model: ecomar.MAR) -> Any:
@@ -37,7 +37,7 @@ def plain_model(model: ecomar.MAR) -> Any:
     )
     steps = len(f)
     lag = np.subtract.outer(np.arange(steps), np.arange(steps))
-    sizes = np.r_[DRIFT_START, np.full(steps - 1, np.sqrt(1 - DRIFT_MEMORY**2))]
+    sizes = np.r_[DRIFT_START_SD, np.full(steps - 1, np.sqrt(1 - DRIFT_AUTOCORRELATION**2))]
     with pm.Model() as built:
         own = pm.TruncatedNormal("b", prior.self_mean, prior.self_sd, upper=1, shape=count)
         momentum = pm.TruncatedNormal(
@@ -54,7 +54,9 @@ def plain_model(model: ecomar.MAR) -> Any:
         drift_sd = pm.LogNormal(
             "drift_sd", np.log(np.asarray(prior.drift_sd) * change), prior.drift_spread
         )
-        drift = drift_sd * pt.dot(np.tril(DRIFT_MEMORY**lag) * sizes, pm.Normal("z", shape=f.shape))
+        drift = drift_sd * pt.dot(
+            np.tril(DRIFT_AUTOCORRELATION**lag) * sizes, pm.Normal("z", shape=f.shape)
+        )
         mean = (
             pm.Normal("a", 0, np.asarray(prior.intercept_sd) * change)
             + drift

@@ -8,7 +8,7 @@ from handmade import spec_of
 
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.structure import NUMBERS
+from ecomar.fitting.mar_base import NUMBERS
 from ecomar.inference.gibbs import Gibbs
 from ecomar.model.predation import Predation
 from ecomar.model.scenario import Scenario

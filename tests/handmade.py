@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.fitting.structure import specification
+from ecomar.fitting.mar_base import specification
 
 # One stock. At an F of f, its log biomass is N(7 - 2 f, 0.2^2) in the long run.
 ONE = {"intercept": [3.5], "B": [[0.5]], "D": [-1.0], "Sigma": [[0.03]]}

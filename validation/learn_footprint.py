@@ -26,7 +26,7 @@ Numbers = dict[str, float]
 TYPICAL = 0.3
 SOURCES = ("ages", "mortality", "catch", "guess")
 NO_SPREAD = ("ages_effect_spread", "ages_effect_change", "ages_fading_spread")
-TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned_footprint.py"
+TARGET = Path(__file__).parent.parent / "ecomar" / "model" / "fishing.py"
 
 
 def usual_f(replay: Replay) -> float:

@@ -17,7 +17,7 @@ from key_run import STARTS, YEARS, Prey
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned_predation.py"
+TARGET = Path(__file__).parent.parent / "ecomar" / "model" / "predation.py"
 FITTED_YEARS = np.array([1, 3, 5, 10, 20]) - 1
 TYPICAL_CHANGE = 0.3
 WINDOW = 5

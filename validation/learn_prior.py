@@ -23,7 +23,7 @@ Numbers = dict[str, float]
 
 START = {"self_mean": 0.8, "self_sd": 0.18, "momentum_mean": 0.5, "momentum_sd": 0.35}
 WIDER = 1.15
-TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "learned.py"
+TARGET = Path(__file__).parent.parent / "ecomar" / "model" / "prior.py"
 
 
 def ecosystems(folder: Path) -> dict[str, ecomar.StockData]:

@@ -44,5 +44,6 @@ def report_numbers(numbers: Mapping[str, float], name: str, target: Path | None)
     lines = "".join(f'    "{key}": {value:.3f},\n' for key, value in sorted(numbers.items()))
     print(lines, end="")
     if target is not None:
-        head = target.read_text(encoding="utf-8").split(name)[0]
-        target.write_text(f"{head}{name} = {{\n{lines}}}\n", encoding="utf-8")
+        head, rest = target.read_text(encoding="utf-8").split(f"{name} = {{\n")
+        tail = rest[rest.index("}") :]
+        target.write_text(f"{head}{name} = {{\n{lines}{tail}", encoding="utf-8")

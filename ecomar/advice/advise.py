@@ -39,11 +39,11 @@ from ecomar.dynamics.assessment_error import (
     Rho,
     rho_by_stock,
 )
-from ecomar.dynamics.present import note_present
-from ecomar.fitting.caveats import Caveats
+from ecomar.dynamics.forecast import note_current_state
+from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.recommended import recommended
+from ecomar.fitting.mar import recommended
 from ecomar.io.fleets import read_fleets
 from ecomar.model.catch import CatchModel
 from ecomar.simulate.named_rules import Rules, by_stock, note_amounts, note_rule_numbers
@@ -193,7 +193,7 @@ def advise(
         Calendar.of(fitted, year, settings["period"], bool(long_run)),
     )
     caveats.on_risk()
-    note_present(fitted.spec, caveats)
+    note_current_state(fitted.spec, caveats)
     note_rule_numbers(fitted.spec.data, rule, caveats)
     for name, kind in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
         note_amounts(fitted.spec.data, kind, _NAMES[name], settings[name] or {}, caveats)

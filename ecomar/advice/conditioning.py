@@ -11,7 +11,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.present import last_observed
+from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.fishing_scale import scale_of
 

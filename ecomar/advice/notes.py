@@ -13,7 +13,7 @@ from ecobase.text import percent
 from ecomar.advice.evaluation import Trials
 from ecomar.advice.short_term import Forecast
 from ecomar.fitting.fitted import Fitted
-from ecomar.model.supply import note_supply
+from ecomar.model.catch import note_supply
 
 
 def note_extrapolations(

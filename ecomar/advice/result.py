@@ -17,11 +17,9 @@ from ecomar.checking.backtest import Backtest, backtest
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Findings, inner_tables, inner_text
 from ecomar.fitting.fit import Fit, make_fit
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.mar import MAR
-from ecomar.fitting.recommended import track_record
-from ecomar.fitting.refitting import quietly
-from ecomar.fitting.structure import holding
+from ecomar.fitting.fitted import Fitted, quietly
+from ecomar.fitting.mar import MAR, track_record
+from ecomar.fitting.mar_base import wrap_specification
 from ecomar.text import advice as words
 from ecomar.text import fits
 
@@ -163,5 +161,5 @@ def outcome_year(advice: Advice) -> int:
 
 
 def _refit(fitted: Fitted, data: StockData) -> Fit:
-    model = holding(MAR, replace(fitted.spec, data=data))
+    model = wrap_specification(MAR, replace(fitted.spec, data=data))
     return make_fit(model, fitted.estimator.for_refits(200), Executor(progress=False))

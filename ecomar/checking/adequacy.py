@@ -11,18 +11,15 @@ from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecobase.spelling import arg, command
-from ecomar.dynamics.filtering import Observations, smoothed_states
-from ecomar.dynamics.replication import replicate
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings, spread
+from ecomar.dynamics.filtering import Observations, replicate, smoothed_states
+from ecomar.fitting.diagnostics import note_residuals, one_step_residuals, residual_tests
+from ecomar.fitting.findings import Caveats, Findings, spread
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.refitting import refit, with_prior
-from ecomar.fitting.residuals import note_residuals, one_step_residuals, residual_tests
-from ecomar.inference.sampler import Sampler
+from ecomar.fitting.fitted import Fitted, refit, with_prior
+from ecomar.inference.posterior import Sampler
 from ecomar.longrun.risk import risk_at
 from ecomar.longrun.surface import RiskSurface
-from ecomar.model.hyperparameters import scaled
+from ecomar.model.hyperparameters import widen_prior
 from ecomar.model.prior import Prior, describe
 from ecomar.text import checks as words
 
@@ -122,8 +119,8 @@ def _other_priors(fitted: Fitted) -> dict[str, Prior | None]:
     base = own or Prior()
     variants = {
         "default": Prior(),
-        "twice as wide": scaled(base, 2, spec),
-        "half as wide": scaled(base, 0.5, spec),
+        "twice as wide": widen_prior(base, 2, spec),
+        "half as wide": widen_prior(base, 0.5, spec),
         "any sign of D": replace(base, fishing_nonpositive=False),
         "flat": None,
     }

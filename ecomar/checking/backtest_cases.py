@@ -18,11 +18,10 @@ from ecobase.spelling import arg
 from ecomar.checking.scoring import Forecast, model_forecast, random_walk
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
-from ecomar.dynamics.present import last_observed
+from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.mar import MAR
-from ecomar.fitting.recommended import recommended
-from ecomar.fitting.refitting import quietly
+from ecomar.fitting.fitted import quietly
+from ecomar.fitting.mar import MAR, recommended
 from ecomar.io.many import Vintages
 
 REAL_TIME_STEPS = 2

@@ -10,11 +10,9 @@ from ecobase.errors import EcoError, InputError, ModelWarning
 from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.checking.scoring import model_forecast, random_walk, steps_after
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings
+from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.refitting import refit, single_species
+from ecomar.fitting.fitted import Fitted, refit, single_species
 from ecomar.model.specification import Specification, changes_by_step
 from ecomar.text import checks as words
 

@@ -10,10 +10,9 @@ from ecobase import checks, names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.arguments import checked
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings
+from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.refitting import refit
+from ecomar.fitting.fitted import refit
 from ecomar.longrun.limits import own_limits, stock_limits
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import checks as words

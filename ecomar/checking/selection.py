@@ -19,13 +19,13 @@ from ecomar.dynamics.filtering import Observations
 from ecomar.fitting.findings import Findings, inner_text
 from ecomar.fitting.fit import Fit, make_fit, unpack, with_scenario
 from ecomar.fitting.mar import MAR
-from ecomar.fitting.structure import holding, snapshot
-from ecomar.inference import arviz_compat, gls
-from ecomar.inference.averaging import Average
-from ecomar.inference.kalman_ml import solve_state_space
+from ecomar.fitting.mar_base import snapshot, wrap_specification
+from ecomar.inference import arviz_compat, maximum_likelihood
+from ecomar.inference.gibbs import Average
+from ecomar.inference.maximum_likelihood import solve_state_space
 from ecomar.io.links import FORBIDDEN, POSSIBLE
 from ecomar.longrun.risk import Risk, risk
-from ecomar.model.identify import check_bounded
+from ecomar.model.design import check_bounded
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import checks as words
@@ -208,7 +208,7 @@ class _Scores:
                 loglik = solve_state_space(replace(self.spec, status=self.status(choice)))[1].loglik
             else:
                 check_bounded(design, self.spec.stocks, "A search by likelihood")
-                loglik = gls.solve(design).loglik
+                loglik = maximum_likelihood.solve_gls(design).loglik
         except FitError as error:
             self.failure, loglik = error, -np.inf
         k, values = int(design.mask.sum()) + self._variances, np.isfinite(design.response).sum()
@@ -304,7 +304,7 @@ def search_under(
         table,
         links.sort_values("weight", ascending=False, ignore_index=True),
         found,
-        holding(type(model), replace(spec, status=structures[0])),
+        wrap_specification(type(model), replace(spec, status=structures[0])),
         average,
         warnings=(found or average).warnings,
         scenario=scenario,

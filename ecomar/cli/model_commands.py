@@ -47,7 +47,7 @@ def search(
 ) -> Result:
     """Rank the structures that the links allow, and average the risk over them."""
     from ecomar.checking.selection import search_under
-    from ecomar.fitting.structure import specification
+    from ecomar.fitting.mar_base import specification
 
     check_flags(criterion=criterion)
     for name in given_options(inputs, "method", "prior", "scheduler", "chunk_size"):

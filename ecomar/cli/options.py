@@ -141,8 +141,8 @@ class Inputs(DataOptions, Running):
         The flags say that the command itself has a use for the seed, or for the executor.
         """
         from ecomar.fitting.fit import with_scenario
-        from ecomar.fitting.structure import specification
-        from ecomar.model.fishing import FishingHistory
+        from ecomar.fitting.mar_base import specification
+        from ecomar.model.fishing_history import FishingHistory
 
         bootstrap = (self.method or "").lower() == "bootstrap"
         if given_options(self, "scheduler", "chunk_size") and not (bootstrap or ensemble):

@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecomar.arguments import checked_rho
-from ecomar.dynamics.states import revised
+from ecomar.dynamics.forecast import rescale_biomass
 from ecomar.dynamics.system import State
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
@@ -39,12 +39,15 @@ class AssessmentError(NamedTuple):
     ) -> Floats:
         """From the assessed states, and the log errors that were drawn for them."""
         too_high = errors * self.at_start + np.log1p(self.mohns_rho)
-        return revised(spec, p, states, -too_high)
+        return rescale_biomass(spec, p, states, -too_high)
 
     def start(self, spec: Specification, p: Parameters, assessed: State) -> State:
         """Likewise, as a normal distribution."""
         count, none = len(spec.stocks), np.zeros(assessed.mean.shape)
-        each = [revised(spec, p, none, error) for error in self.sd * self.at_start * np.eye(count)]
+        each = [
+            rescale_biomass(spec, p, none, error)
+            for error in self.sd * self.at_start * np.eye(count)
+        ]
         return State(
             self.true_start(spec, p, assessed.mean, np.zeros(count)),
             assessed.covariance + np.einsum("kdi,kdj->dij", each, each),
@@ -56,7 +59,7 @@ def rho_by_stock(given: Rho, spec: Specification, usual: bool) -> Floats:
 
     If ``usual``, those that have none get the usual one, under the model that it was measured for.
     """
-    measured = usual and spec.footprints is not None and spec.drift
+    measured = usual and spec.fishing_footprint is not None and spec.drift
     rho = spec.by_stock(np.full(len(spec.fished), MOHNS_RHO if measured else 0.0))
     if isinstance(given, Mapping | pd.Series):
         for k, value in names.by_position(given, spec.stocks, "stock").items():

@@ -1,19 +1,85 @@
-"""The data set against the dynamics: likelihood, one-step errors and smoothed states."""
+"""The Kalman filter's view of the data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints, dense
-from ecomar.dynamics.states import first_state, observed_state, observed_states
-from ecomar.dynamics.system import State, draws_per_block, footprint_states, system_of
-from ecomar.kernels.kalman import Filtered, run_filter, smooth
+from ecomar.dynamics.system import (
+    Layout,
+    State,
+    draws_per_block,
+    footprint_states,
+    system_of,
+    transition_of,
+)
+from ecomar.kernels.kalman import DIFFUSE, Filtered, run_filter, smooth
 from ecomar.kernels.linear import diagonals
 from ecomar.model import observation
+from ecomar.model.design import Design
+from ecomar.model.drift import DRIFT_START_SD
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Drivers, Specification
+
+
+def first_state(spec: Specification) -> State:
+    """The state where a series starts, before anything is observed, and without `footprint_states`."""
+    at, identity = Layout.of(spec), np.eye(len(spec.stocks))
+    mean, covariance = np.zeros(at.size), np.zeros((at.size, at.size))
+    lags = at.before.stop // len(identity)
+    mean[: at.before.stop] = np.tile(spec.level, lags)
+    covariance[: at.before.stop, : at.before.stop] = DIFFUSE * np.tile(identity, (lags, lags))
+    if spec.momentum:
+        covariance[at.before, at.before] += np.diag(spec.usual_change**2)
+    if spec.drift:
+        covariance[at.drift, at.drift] = DRIFT_START_SD**2 * identity
+    return State(mean, covariance)
+
+
+def observed_states(spec: Specification) -> Floats:
+    """What is observed of the state at each time step in the fit, with NaN for the rest; likewise."""
+    at, used = Layout.of(spec), spec.timeline.used
+    states = np.full((len(used), at.size), np.nan)
+    states[:, at.now] = spec.logs
+    if spec.momentum and not spec.latent:  # the fit is conditioned on the first two observations
+        starts = np.setdiff1d(spec.timeline.rows - 1, spec.timeline.rows)
+        states[starts, at.before] = spec.logs[starts - 1]
+    return states[used]
+
+
+def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generator) -> Floats:
+    """A state at the start of a series, with its drift drawn anew."""
+    fresh, drift = state.copy(), Layout.of(spec).drift
+    fresh[drift] = DRIFT_START_SD * rng.standard_normal(drift.stop - drift.start)
+    return fresh
+
+
+def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floats]:
+    """Log biomass in these states, and its last change if the model has momentum."""
+    at = Layout.of(spec)
+    now, before = states[:, at.now], states[:, at.before]
+    return now, now - before if spec.momentum else before
+
+
+def observed_state(spec: Specification, p: Parameters) -> State | None:
+    """The state after the last transition in the fit, if it is known without a filter."""
+    if spec.latent or (spec.drift and not p.drift.size):
+        return None
+    at, end = Layout.of(spec), spec.timeline.rows[-1]
+    mean, covariance = np.zeros((p.size, at.size)), np.zeros((p.size, at.size, at.size))
+    mean[:, at.now] = spec.logs[end]
+    if spec.momentum:
+        mean[:, at.before] = spec.logs[end - 1]
+    if spec.drift:
+        mean[:, at.drift] = spec.drift_autocorrelation * p.drift / p.drift_sd
+        covariance[:, at.drift, at.drift] = (1 - spec.drift_autocorrelation**2) * np.eye(
+            len(spec.stocks)
+        )
+    if spec.fishing_footprint or spec.predation:
+        mean += footprint_states(spec, p, -1)[:, 0]
+    return State(mean, covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +152,7 @@ def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Pass]:
         forcing = np.where(seen.restart[:, None], first.mean + prints, system.forcing(seen.drivers))
         for k in range(p.size):
             errors = seen.state_noise(p.observation_variance[k], system.size)
-            transition, noise = dense(system.transition[k]), dense(system.noise[k])
+            transition, noise = dense(system.transition[k]), dense(system.process_noise[k])
             series = dense(y + prints[k]), errors, seen.restart, dense(forcing[k])
             filtered = run_filter(*series, transition, noise, first.covariance)
             yield Pass(filtered, transition, forcing[k], noise, prints[k])
@@ -129,7 +195,7 @@ def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Float
     return errors, (run.filtered.mean - run.footprint)[seen.steps - 1]
 
 
-def last_state(spec: Specification, parameters: Parameters) -> State:
+def state_after_fit(spec: Specification, parameters: Parameters) -> State:
     """The state after the last transition in the fit."""
     known = observed_state(spec, parameters)
     if known is not None:
@@ -139,3 +205,76 @@ def last_state(spec: Specification, parameters: Parameters) -> State:
         means.append(run.filtered.mean[-1].copy())
         covariances.append(run.filtered.covariance[-1].copy())
     return State(np.array(means), np.array(covariances))
+
+
+def replicate(
+    spec: Specification,
+    seen: Observations,
+    one: Parameters,
+    start: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Log biomass like ``seen.logs`` for one draw. ``start`` has the state to take at each restart."""
+    system, start = system_of(spec, one), start + footprint_states(spec, one)[0]
+    transition, shocks = system.transition[0], system.noise_loading[0]
+    states = system.forcing(seen.drivers)[0]
+    states += rng.standard_normal((len(states), shocks.shape[1])) @ shocks.T
+    for t, afresh in enumerate(seen.restart):
+        if afresh:
+            states[t] = with_fresh_drift(spec, start[t], rng)
+        else:
+            states[t] += transition @ states[t - 1]
+    errors = rng.standard_normal(seen.logs.shape) * np.sqrt(seen.noise(one.observation_variance[0]))
+    return np.where(np.isnan(seen.logs), np.nan, states[:, : system.stocks] + errors)
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """Arrays over the time steps in the fit, centred as the design is.
+
+    Attributes:
+        y: What is observed of the stacked state, with NaN for the rest.
+        drivers: The design's regressors, with zeros for those from biomass and at restarts.
+        initial: The state's covariance at a restart.
+        other_noise: The covariance that a step adds to the state, but for Sigma.
+    """
+
+    spec: Specification
+    design: Design
+    seen: Observations
+    y: Floats
+    drivers: Floats
+    initial: Floats
+    other_noise: Floats
+
+    @classmethod
+    def of(cls, spec: Specification, design: Design) -> Self:
+        seen, count = Observations.of(spec), design.stock_count
+        drivers = np.zeros((len(seen.logs), design.mask.shape[1]))
+        drivers[seen.steps] = design.regressors
+        drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
+        y = observed_states(spec)
+        y -= np.resize(design.level, y.shape[1])
+        blank = design.parameters(np.zeros((1, design.mask.sum())), np.zeros((1, count, count)))
+        noise = system_of(spec, blank._replace(drift_sd=np.zeros((1, count)))).process_noise[0]
+        return cls(spec, design, seen, dense(y), drivers, first_state(spec).covariance, noise)
+
+    def with_logs(self, logs: Floats) -> Self:
+        y = self.y.copy()
+        y[:, : logs.shape[1]] = logs - self.design.level
+        return replace(self, design=self.design.with_logs(logs, self.seen.steps), y=y)
+
+    def transition(self, weights: Floats, drift_sd: Floats) -> Floats:
+        b, momentum = (weights[:, self.design.blocks[name]] for name in ("B", "M"))
+        return transition_of(self.spec, b[None], np.diag(momentum)[None], drift_sd[None])[0]
+
+    def filter(
+        self, transition: Floats, weights: Floats, sigma: Floats, estimated_noise: Floats
+    ) -> Filtered:
+        count, forcing, noise = len(sigma), np.zeros(self.y.shape), self.other_noise.copy()
+        forcing[:, :count] = self.drivers @ weights.T
+        noise[:count, :count] = sigma
+        errors = self.seen.state_noise(estimated_noise, len(noise))
+        return run_filter(
+            self.y, errors, self.seen.restart, forcing, transition, noise, self.initial
+        )

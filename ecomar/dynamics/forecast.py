@@ -1,39 +1,148 @@
 """Forecasts of the observations, given the F and covariates that then occur."""
 
+from dataclasses import replace
+from typing import Protocol
+
 import numpy as np
 
+from ecobase import names
 from ecobase.arrays import Floats
-from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.dynamics.predators import Predators
-from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.system import State, draws_per_block, future_system
-from ecomar.kernels.linear import diagonals
+from ecobase.errors import Notes
+from ecomar.dynamics.filtering import state_after_fit
+from ecomar.dynamics.system import (
+    Layout,
+    State,
+    draws_per_block,
+    future_system,
+    system_of,
+)
+from ecomar.kernels.linear import apply, diagonals, transposed
 from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
-from ecomar.model.scenario import Scenario
+from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Drivers, Specification
+
+
+def last_observed(spec: Specification) -> int:
+    """The position of the last time with any biomass."""
+    return int(np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1])
+
+
+def current_state(spec: Specification, p: Parameters, scenario: Scenario) -> State:
+    """The state of the system under the scenario's climate, at the last time with any biomass.
+
+    Observations after those in the fit, or of only some stocks, still tell where the stocks are,
+    so the state is filtered on through them. A missing F is the last one known.
+    """
+    past = covariate_process(spec, replace(scenario, covariate_shift={}))
+    system, end = system_of(spec, p).with_covariate_process(past), int(spec.timeline.rows[-1])
+    anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
+    count, first_anomaly = len(spec.stocks), system.size - anomalies.shape[1]
+    drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures, spec.drivers.eaten)
+    fixed = fixed_variances(spec.observation_variance, spec.data)
+    state = _with_anomalies(state_after_fit(spec, p), anomalies[end])
+    for t in range(end + 1, last_observed(spec) + 1):
+        state = system.predict(state, system.forcing(drivers.take([t]))[:, 0])
+        values, noise = np.full(system.size, np.nan), np.zeros(state.mean.shape)
+        values[:count], values[first_anomaly:] = spec.logs[t], anomalies[t]
+        noise[:, :count] = fixed[t] + (p.observation_variance if p.observation_variance.size else 0)
+        state = _observe(state, values, noise)
+    mean = state.mean.copy()
+    mean[:, first_anomaly:] -= (covariate_process(spec, scenario).mean - past.mean) / past.scale
+    return State(mean, state.covariance)
+
+
+def note_current_state(spec: Specification, notes: Notes) -> None:
+    time, end, now = spec.data.time, int(spec.timeline.rows[-1]), last_observed(spec)
+    exact = spec.classic and not spec.latent and np.isfinite(spec.logs[now]).all()
+    if now > end and not exact:
+        notes.add(
+            f"The projection starts in {time[now]}, though not all series are known after "
+            f"{time[end]}. In between, missing biomass is inferred from the model, a missing "
+            "covariate is taken as usual, and a missing F as the last one known."
+        )
+    waiting = spec.data.f.iloc[max(0, now + 1 - spec.fishing_lag) : now]
+    if len(lacking := waiting.columns[waiting.isna().any()]):
+        notes.add(
+            f"Some F of {names.listing(lacking)} before {time[now]} has yet to take effect and is "
+            "not known, so the last one known is used."
+        )
+
+
+def _with_anomalies(state: State, anomalies: Floats) -> State:
+    """The covariates are known at the last transition in the fit."""
+    extra = len(anomalies)
+    return State(
+        np.hstack([state.mean, np.tile(anomalies, (len(state.mean), 1))]),
+        np.pad(state.covariance, ((0, 0), (0, extra), (0, extra))),
+    )
+
+
+def _observe(state: State, values: Floats, noise: Floats) -> State:
+    """Update on the values that are not NaN. An exact one leaves exactly no variance, not round-off."""
+    seen = np.flatnonzero(np.isfinite(values))
+    if not len(seen):
+        return state
+    shared, diagonal = state.covariance[:, seen], np.arange(len(seen))
+    total = shared[:, :, seen]
+    variance = total[:, diagonal, diagonal] + noise[:, seen]
+    total[:, diagonal, diagonal] = np.where(variance > 1e-14, variance, 1e100)
+    gain = transposed(np.linalg.inv(total) @ shared)
+    mean = state.mean + apply(gain, values[seen] - state.mean[:, seen])
+    inexact = np.isnan(values) | (noise != 0)
+    covariance = (state.covariance - gain @ shared) * inexact[:, :, None] * inexact[:, None, :]
+    return State(np.where(inexact, mean, values), covariance)
+
+
+class StartError(Protocol):
+    """An error in the assessed state from which a forecast starts."""
+
+    def start(self, spec: Specification, p: Parameters, assessed: State) -> State:
+        """Return the distribution of the true state, given that of the assessed one."""
 
 
 def forecast(
     spec: Specification,
     parameters: Parameters,
     drivers: Drivers,
-    error: AssessmentError | None = None,
+    error: StartError | None = None,
 ) -> tuple[Floats, Floats]:
     """Mean and variance of observed log biomass by draw, step and stock, from the last observed."""
-    count, predators = len(spec.stocks), Predators.of(spec)
+    count, predators = len(spec.stocks), spec.predators
     fixed = fixed_variances(spec.observation_variance, spec.data)[last_observed(spec)]
     means, variances = [], []
     for p in parameters.blocks(draws_per_block(spec)):
-        system, now = future_system(spec, p, Scenario()), present_state(spec, p, Scenario())
+        system, now = future_system(spec, p, Scenario()), current_state(spec, p, Scenario())
         now = now if error is None else error.start(spec, p, now)
         state = State(now.mean[:, : system.size], now.covariance[:, : system.size, : system.size])
         noise = fixed + p.observation_variance if p.observation_variance.size else fixed
         mean, variance = np.zeros((2, p.size, len(drivers.f), count))
         for step, forcing in enumerate(system.forcing(drivers).swapaxes(0, 1)):
-            state = system.predict_with(predators, state, forcing)
+            state = system.predict_with_predation(predators, state, forcing)
             mean[:, step] = state.mean[:, :count]
             variance[:, step] = diagonals(state.covariance)[:, :count] + noise
         means.append(mean)
         variances.append(variance)
     return np.concatenate(means), np.concatenate(variances)
+
+
+LASTING_REVISION = 0.5
+"""The share of a revision of the last biomass that does not fade with the stock's own persistence."""
+
+
+def rescale_biomass(
+    spec: Specification, p: Parameters, states: Floats, log_factor: Floats
+) -> Floats:
+    """These states with each stock's biomass multiplied by a factor, and its last change as it was.
+
+    With a footprint, fishing is accounted for, so a smaller stock is also less productive: the drift
+    holds a share of the change.
+    """
+    at, moved = Layout.of(spec), states.copy()
+    moved[:, : at.before.stop] += np.tile(log_factor, 2 if spec.momentum else 1)
+    if spec.drift and spec.fishing_footprint:
+        growth = log_factor - apply(p.B, np.broadcast_to(log_factor, p.D.shape))
+        moved[:, at.drift] += (
+            LASTING_REVISION * growth / np.where(p.drift_sd > 0, p.drift_sd, np.inf)
+        )
+    return moved

@@ -9,41 +9,40 @@ from threadpoolctl import threadpool_limits
 
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.threads import map_threads
-from ecomar.dynamics.climate import climate_of
-from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean, transposed
 from ecomar.kernels.predators import settled_moments
-from ecomar.model.cycle import AnnualCycle
+from ecomar.model.fishing import Pressure
+from ecomar.model.fishing_history import AnnualCycle
 from ecomar.model.parameters import Parameters
-from ecomar.model.pressure import Pressure
-from ecomar.model.scenario import Scenario
+from ecomar.model.predation import Predators
+from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Drivers, Specification
 
-REACH = 30.0
+RUNAWAY_LOG_DISTANCE = 30.0
 """Log biomass this far from the data, a factor of 1e13, has run away and is no longer a number."""
 
 
 @dataclass(frozen=True)
 class LongRun:
-    """By draw and season, log biomass is ``N(base + slope p, covariance + wobble f^2)``.
+    """By draw and season, log biomass is ``N(base + slope p, covariance + f_variation f^2)``.
 
     ``p`` is the lasting pressure of ``f``. Its variation is taken as linear in F, as at the usual F.
-    ``hunting`` times the appetites of the ``predators`` is then added, as if they changed slowly.
+    ``predation_effects`` times the appetites of the ``predators`` is then added, as if they changed slowly.
 
     Attributes:
         covariance: By draw only.
-        wobble: The covariance that variation of each F adds; None where F is exact.
-        response: The covariance of a fished stock's log biomass with the relative variation of its
+        f_variation: The covariance that variation of each F adds; None where F is exact.
+        biomass_f_covariance: The covariance of a fished stock's log biomass with the relative variation of its
             own F at the same time, for each unit of that F; None where F is exact.
     """
 
     base: Floats
     slope: Floats
     covariance: Floats
-    wobble: Floats | None
-    response: Floats | None
-    hunting: Floats
+    f_variation: Floats | None
+    biomass_f_covariance: Floats | None
+    predation_effects: Floats
     pressure: Pressure
     predators: Predators
 
@@ -60,44 +59,52 @@ class LongRun:
 
     def moments(self, f: Floats) -> tuple[Floats, Floats]:
         """With predators, the mean and variance by draw, row of ``f`` and stock."""
-        if self.wobble is not None and len(f) > 1:
+        if self.f_variation is not None and len(f) > 1:
             each = np.concatenate([self.moments(row[None]) for row in f], axis=2)
             return each[0], each[1]
         means = dense(self.base + self.pressure.lasting(f) @ transposed(self.slope[:, 0]))
         covariance = dense(
             self._unhunted_covariance(f.sum(axis=0))[:, 0]
         )  # F counts for one row only
-        return means, settled_moments(means, covariance, self.hunting, *self.predators)
+        return means, settled_moments(means, covariance, self.predation_effects, *self.predators)
 
     def _unhunted_mean(self, f: Floats) -> Floats:
         return self.base + self.slope @ self.pressure.lasting(f)
 
     def _unhunted_covariance(self, f: Floats) -> Floats:
         exact = self.covariance[:, None]
-        return exact if self.wobble is None else exact + self.wobble @ f**2
+        return exact if self.f_variation is None else exact + self.f_variation @ f**2
 
     def _settled(self, f: Floats) -> tuple[Floats, Floats]:
         """Predation goes by the year, so there is one season."""
         before = self._unhunted_mean(f)[:, 0], self._unhunted_covariance(f)[:, 0]
-        mean, covariance = self.predators.settled(*before, self.hunting)
+        mean, covariance = self.predators.settled(*before, self.predation_effects)
         return mean[:, None], covariance[:, None]
 
     def seasons(self, chosen: Bools) -> "LongRun":
         if chosen.all():
             return self
-        if self.wobble is None or self.response is None:
+        if self.f_variation is None or self.biomass_f_covariance is None:
             return replace(self, base=self.base[:, chosen], slope=self.slope[:, chosen])
-        by_season = (self.base, self.slope, self.wobble, self.response)
-        base, slope, wobble, response = (values[:, chosen] for values in by_season)
-        return replace(self, base=base, slope=slope, wobble=wobble, response=response)
+        by_season = (self.base, self.slope, self.f_variation, self.biomass_f_covariance)
+        base, slope, f_variation, biomass_f_covariance = (values[:, chosen] for values in by_season)
+        return replace(
+            self,
+            base=base,
+            slope=slope,
+            f_variation=f_variation,
+            biomass_f_covariance=biomass_f_covariance,
+        )
 
 
 def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) -> LongRun:
     """For stationary draws, and for every season of the annual cycle."""
-    climate, cycle = climate_of(spec, scenario), AnnualCycle.of(spec)
+    climate, cycle = covariate_process(spec, scenario), AnnualCycle.of(spec)
 
     def solve(p: Parameters) -> list[Any]:
-        return _solve(future_system(spec, p, scenario).under(climate), spec, cycle, scenario)
+        return _solve(
+            future_system(spec, p, scenario).with_covariate_process(climate), spec, cycle, scenario
+        )
 
     size = draws_per_block(spec)
     blocks = parameters.blocks(size)
@@ -108,7 +115,7 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
             for target, values in zip(whole, part, strict=True):
                 if values is not None:
                     target[k * size : (k + 1) * size] = values
-    return LongRun(*whole, spec.pressure, Predators.of(spec))  # type: ignore[call-arg]
+    return LongRun(*whole, spec.pressure, spec.predators)  # type: ignore[call-arg]
 
 
 def _room_for(draws: int, like: Floats | None) -> Any:
@@ -128,10 +135,10 @@ def _solve(
         for k in seasons
     ]
     means = np.stack(periodic_mean(system.transition, pushes), axis=1)[:, :, :count]
-    base, slope, hunting = np.split(means, [1, 1 + len(spec.fished)], axis=3)
-    covariance = lyapunov(system.transition, system.noise)[:, :count, :count].copy()
+    base, slope, predation_effects = np.split(means, [1, 1 + len(spec.fished)], axis=3)
+    covariance = lyapunov(system.transition, system.process_noise)[:, :count, :count].copy()
     if not scenario.f_cv:
-        return [base[..., 0], slope, covariance, None, None, hunting[:, 0]]
+        return [base[..., 0], slope, covariance, None, None, predation_effects[:, 0]]
     wobbles, responses, pressure = [], [], spec.pressure
     gain = pressure.slope(pressure.usual)
     # Today's F is `lag` steps later than the F that acts now, but for its share before spawning.
@@ -142,19 +149,26 @@ def _solve(
         varying = _varying_f(system, k, acting[:, k], scenario)
         wobbles.append(varying[:, :, :count, :count] * gain[k] ** 2)
         responses.append(varying[:, :, stock, -1] * kinship[k])  # the last state is the variation
-    wobble, response = np.stack(wobbles, -1), np.stack(responses, -1)
-    return [base[..., 0], slope, covariance, wobble, response, hunting[:, 0]]
+    f_variation, biomass_f_covariance = np.stack(wobbles, -1), np.stack(responses, -1)
+    return [
+        base[..., 0],
+        slope,
+        covariance,
+        f_variation,
+        biomass_f_covariance,
+        predation_effects[:, 0],
+    ]
 
 
 def _varying_f(system: System, k: int, acting: Floats, scenario: Scenario) -> Floats:
     """By draw and season, the covariance that comes of one F of unit size varying, and of no more."""
     memory = np.array([[scenario.f_autocorrelation]])
     noise = scenario.f_cv**2 * (1 - memory**2)
-    quiet = replace(system, sources=())
+    quiet = replace(system, noise_sources=())
     stacked = [
-        quiet.driven_by(system.fishing[:, :, [k]] * share, memory, noise) for share in acting
+        quiet.with_var_input(system.fishing[:, :, [k]] * share, memory, noise) for share in acting
     ]
-    cycle = periodic_covariance([s.transition for s in stacked], [s.noise for s in stacked])
+    cycle = periodic_covariance([s.transition for s in stacked], [s.process_noise for s in stacked])
     return np.stack(cycle, axis=1)
 
 
@@ -167,8 +181,6 @@ def press_effects(spec: Specification, parameters: Parameters) -> Floats:
     for p in parameters.blocks(draws_per_block(spec)):
         system = future_system(spec, p, Scenario())
         pushes = np.concatenate([system.fishing * gain, system.covariates], axis=2)
-        settled = np.linalg.solve(
-            np.eye(system.size) - system.at_present(Predators.of(spec)), pushes
-        )
+        settled = np.linalg.solve(np.eye(system.size) - system.linearised(spec.predators), pushes)
         effects.append(settled[:, : system.stocks].swapaxes(1, 2).copy())
     return np.concatenate(effects)

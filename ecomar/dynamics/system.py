@@ -17,16 +17,16 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecobase.threads import map_threads
-from ecomar.dynamics.climate import Climate
-from ecomar.dynamics.predators import Predators
 from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
+from ecomar.model.covariates import CovariateProcess
+from ecomar.model.footprint import accumulate
 from ecomar.model.parameters import Parameters
-from ecomar.model.pressure import tracks
+from ecomar.model.predation import Predators
 from ecomar.model.scenario import Scenario, predation_factors
 from ecomar.model.specification import Drivers, Specification
 
 
-class Noise(NamedTuple):
+class ProcessNoise(NamedTuple):
     """Shocks ``N(0, covariance)``, which move the state by ``loading`` times themselves."""
 
     loading: Floats
@@ -60,25 +60,25 @@ class System:
     fishing: Floats
     eaten: Floats
     predators: Floats
-    sources: tuple[Noise, ...]
+    noise_sources: tuple[ProcessNoise, ...]
 
     @property
     def size(self) -> int:
         return self.transition.shape[-1]
 
     @cached_property
-    def noise(self) -> Floats:
+    def process_noise(self) -> Floats:
         """The covariance that one step adds."""
         total = np.zeros(self.transition.shape)
-        for loading, covariance in self.sources:
+        for loading, covariance in self.noise_sources:
             total += loading @ covariance @ transposed(loading)
         return total
 
     @cached_property
-    def shocks(self) -> Floats:
+    def noise_loading(self) -> Floats:
         """What independent standard normal shocks do to the state, source by source."""
         return np.concatenate(
-            [source.loading @ root(source.covariance) for source in self.sources], 2
+            [source.loading @ root(source.covariance) for source in self.noise_sources], 2
         )
 
     def forcing(self, drivers: Drivers) -> Floats:
@@ -97,10 +97,10 @@ class System:
         reach, covariance = self.transition[:, :, unsure], state.covariance[:, unsure][:, :, unsure]
         return State(
             apply(self.transition, state.mean) + forcing,
-            reach @ covariance @ transposed(reach) + self.noise,
+            reach @ covariance @ transposed(reach) + self.process_noise,
         )
 
-    def predict_with(self, predators: Predators, state: State, forcing: Floats) -> State:
+    def predict_with_predation(self, predators: Predators, state: State, forcing: Floats) -> State:
         """Likewise, with what the predators eat. Their log biomass is carried along for that."""
         if not len(predators.places):
             return self.predict(state, forcing)
@@ -111,15 +111,15 @@ class System:
         effects = np.pad(self.predators, ((0, 0), (0, count), (0, 0)))
         carried = predators._replace(places=size + np.arange(count))
         mean, covariance = carried.settled(*moved, effects)
-        return State(mean[:, :size] + forcing, covariance[:, :size, :size] + self.noise)
+        return State(mean[:, :size] + forcing, covariance[:, :size, :size] + self.process_noise)
 
-    def at_present(self, predators: Predators) -> Floats:
+    def linearised(self, predators: Predators) -> Floats:
         """The transition for small changes, while the predators are at their present size."""
         transition = self.transition.copy()
         transition[:, :, predators.places] += self.predators
         return transition
 
-    def driven_by(self, reach: Floats, memory: Floats, noise: Floats) -> Self:
+    def with_var_input(self, reach: Floats, memory: Floats, noise: Floats) -> Self:
         """With a VAR(1) stacked under the state, which moves it by ``reach`` times itself."""
         draws, _, extra = reach.shape
         loading = np.concatenate([reach, np.tile(np.eye(extra), (draws, 1, 1))], axis=1)
@@ -127,7 +127,9 @@ class System:
         def padded(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((draws, extra, *values.shape[2:]))], axis=1)
 
-        earlier = (Noise(padded(source.loading), source.covariance) for source in self.sources)
+        earlier = (
+            ProcessNoise(padded(source.loading), source.covariance) for source in self.noise_sources
+        )
         return replace(
             self,
             transition=np.concatenate([padded(self.transition), loading @ memory], axis=2),
@@ -137,10 +139,10 @@ class System:
             fishing=padded(self.fishing),
             eaten=padded(self.eaten),
             predators=padded(self.predators),
-            sources=(*earlier, Noise(loading, noise)),
+            noise_sources=(*earlier, ProcessNoise(loading, noise)),
         )
 
-    def under(self, climate: Climate) -> Self:
+    def with_covariate_process(self, climate: CovariateProcess) -> Self:
         """For times whose covariates are not given: their anomalies end the state."""
         usual = replace(
             self,
@@ -148,7 +150,7 @@ class System:
             seasons=self.seasons + self.covariates @ climate.seasonal,
             covariates=self.covariates[:, :, :0],
         )
-        return usual.driven_by(self.covariates * climate.scale, climate.memory, climate.noise)
+        return usual.with_var_input(self.covariates * climate.scale, climate.memory, climate.noise)
 
 
 class Layout(NamedTuple):
@@ -166,7 +168,7 @@ class Layout(NamedTuple):
         count = len(spec.stocks)
         lagged = 2 * count if spec.momentum else count
         hidden = lagged + count if spec.drift else lagged
-        fished = hidden + len(spec.fished) if spec.footprints else hidden
+        fished = hidden + len(spec.fished) if spec.fishing_footprint else hidden
         edges = (0, count, lagged, hidden, fished, fished + len(spec.prey))
         now, before, drift, footprint, eaten = map(slice, edges, edges[1:])
         return cls(now, before, drift, footprint, eaten, edges[-1])
@@ -195,14 +197,16 @@ def system_of(spec: Specification, p: Parameters) -> System:
         return whole
 
     identity = np.eye(count)[None]
-    sources = [Noise(placed(identity), p.Sigma)]
+    sources = [ProcessNoise(placed(identity), p.Sigma)]
     if spec.drift:
-        sources.append(Noise(placed(identity, at.drift), (1 - spec.drift_memory**2) * identity))
+        sources.append(
+            ProcessNoise(placed(identity, at.drift), (1 - spec.drift_autocorrelation**2) * identity)
+        )
     transition = transition_of(spec, p.B, p.M, p.drift_sd)
     fishing = placed(_diagonal(p.D)[:, :, spec.fished])
     none: Floats = np.zeros((p.size, at.size, 0))
     eaten = none
-    if spec.footprints:
+    if spec.fishing_footprint:
         fishing = _add_footprint(spec, _fishing(spec, p), transition)
     if spec.predation:
         eaten = _add_footprint(spec, _predation(spec, p), transition)
@@ -215,7 +219,7 @@ def system_of(spec: Specification, p: Parameters) -> System:
         fishing=fishing,
         eaten=eaten,
         predators=none,
-        sources=tuple(sources),
+        noise_sources=tuple(sources),
     )
 
 
@@ -247,11 +251,11 @@ def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floa
     """What the footprints add to the state, by draw and time step in the fit from ``first`` on."""
     at, used = Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
     states = np.zeros((p.size, len(used), at.size))
-    removals = [(_fishing(spec, p), spec.pressures)] if spec.footprints else []
+    removals = [(_fishing(spec, p), spec.pressures)] if spec.fishing_footprint else []
     if spec.predation:
         removals.append((_predation(spec, p), spec.drivers.eaten))
     for (part, stocks, effect, fading), pressures in removals:
-        prints = effect[:, None] * tracks(pressures, fading)
+        prints = effect[:, None] * accumulate(pressures, fading)
         states[:, :, part] = prints[:, used + 1]
         if spec.momentum:
             states[:, :, at.before.start + stocks] -= prints[:, used]
@@ -283,7 +287,10 @@ def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> Sys
         return system
     factor = p.noise_factor[:, None, :]
     return replace(
-        system, sources=tuple(Noise(s.loading * factor, s.covariance) for s in system.sources)
+        system,
+        noise_sources=tuple(
+            ProcessNoise(s.loading * factor, s.covariance) for s in system.noise_sources
+        ),
     )
 
 
@@ -293,7 +300,7 @@ def transition_of(spec: Specification, b: Floats, momentum: Floats, drift_sd: Fl
     transition[:, : at.before.stop, : at.before.stop] = _feedback(b, momentum)
     if spec.drift:
         transition[:, at.now, at.drift] = _diagonal(drift_sd)
-        transition[:, at.drift, at.drift] = spec.drift_memory * np.eye(len(spec.stocks))
+        transition[:, at.drift, at.drift] = spec.drift_autocorrelation * np.eye(len(spec.stocks))
     return transition
 
 
@@ -337,3 +344,12 @@ def draws_per_block(spec: Specification) -> int:
     """How many draws' systems to hold at once, so that memory does not grow with the draws."""
     size = Layout.of(spec).size + spec.data.covariates.shape[1]
     return max(1, 200_000 // size**2)
+
+
+def plug_in(parameters: Parameters) -> Parameters:
+    """The mean draw. A mean of stable matrices can be unstable; the nearest stable draw is then taken."""
+    mean = parameters.mean()
+    if parameters.size == 1 or is_stationary(mean)[0]:
+        return mean
+    distance = np.square(parameters.B - mean.B).sum(axis=(1, 2))
+    return parameters.take([np.where(is_stationary(parameters), distance, np.inf).argmin()])

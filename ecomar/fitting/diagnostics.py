@@ -1,17 +1,20 @@
 """The one step that every estimate passes through, whichever estimator made it."""
 
 import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
 
-from ecobase.arrays import Floats
+from ecobase import names
+from ecobase.arrays import Floats, Ints
 from ecobase.errors import ConvergenceWarning, ModelWarning, Notes
 from ecobase.spelling import arg, either
-from ecomar.dynamics.system import radius
+from ecomar.dynamics.filtering import lagged_regressors, one_step_errors
+from ecomar.dynamics.system import plug_in, radius
 from ecomar.errors import nonstationary_message
-from ecomar.fitting.fitted import plug_in
-from ecomar.fitting.residuals import note_residuals, residual_tests
-from ecomar.inference.base import Estimate, Estimator
-from ecomar.inference.given import Given
+from ecomar.inference.estimator import Estimate, Estimator, Given
 from ecomar.kernels import mixing
+from ecomar.model.fishing_scale import scale_of
+from ecomar.model.hyperparameters import stated_fishing
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import displaces
 from ecomar.model.specification import Specification
@@ -29,8 +32,8 @@ def diagnose(
         spec.timeline.note_omissions(notes)
     _note_displaced_prior(spec, estimator, notes)
     note_signs(spec, estimate.parameters, notes)
-    if estimate.free_fishing is not None:
-        _note_held_signs(spec, estimate.free_fishing, notes)
+    if estimate.unconstrained_fishing is not None:
+        _note_held_signs(spec, estimate.unconstrained_fishing, notes)
     _note_stationarity(spec, estimator, estimate, notes)
     if estimated and not estimator.bayesian:
         _note_few_transitions(spec, notes)
@@ -67,12 +70,12 @@ def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> Non
             )
 
 
-def _note_held_signs(spec: Specification, free_fishing: Floats, notes: Notes) -> None:
+def _note_held_signs(spec: Specification, unconstrained_fishing: Floats, notes: Notes) -> None:
     """The constraint D <= 0 must not hide data that point the other way."""
     remedy = "Its F limits are not to be trusted. Try other links or another fishing lag."
-    if spec.footprints:
+    if spec.fishing_footprint:
         remedy = "The effect that is used is that of assessments by age. Check that its F is right."
-    for stock, mean, sd in zip(spec.stocks, *free_fishing, strict=True):
+    for stock, mean, sd in zip(spec.stocks, *unconstrained_fishing, strict=True):
         if mean > sd:
             notes.add(
                 f"The data give the fishing effect on {stock} the wrong sign (D = {mean:+.2g}); only "
@@ -142,3 +145,153 @@ def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[
         )
     found = {"max_rhat": worst, "min_ess": least}
     return found if divergences is None else {**found, "divergences": divergences}
+
+
+def one_step_residuals(spec: Specification, point: Parameters) -> pd.DataFrame:
+    """Each observation less its forecast from the steps before, in standard deviations."""
+    return pd.DataFrame(one_step_errors(spec, point)[0], spec.timeline.transitions, spec.stocks)
+
+
+def residual_tests(spec: Specification, point: Parameters) -> pd.DataFrame:
+    """Breusch-Godfrey and Jarque-Bera tests by stock."""
+    errors, before = one_step_errors(spec, point)
+    design, rows = spec.design, []
+    regressors = design.regressors.copy()
+    logs, regressors[:, design.blocks["M"]] = lagged_regressors(spec, before)
+    regressors[:, design.blocks["B"]] = logs - design.level
+    for i, series in enumerate(errors.T):
+        seen = np.isfinite(series)
+        columns = design.mask[i].copy()
+        if 3 * columns.sum() > seen.sum():  # only a prior holds that many, so they fit little
+            columns[design.blocks["B"]] = np.arange(len(spec.stocks)) == i
+        lags = _lags(int(seen.sum()), spec.seasons.per_year)
+        rows.append(
+            {
+                "autocorrelation": np.corrcoef(series[seen][1:], series[seen][:-1])[0, 1],
+                "breusch_godfrey_p": _breusch_godfrey(
+                    series[seen], regressors[seen][:, columns], lags
+                ),
+                "jarque_bera_p": _jarque_bera(series[seen]),
+            }
+        )
+    table = pd.DataFrame(rows, pd.Index(spec.stocks, name="stock"))
+    table.insert(1, "ljung_box_p", table["breusch_godfrey_p"])
+    return table
+
+
+def note_residuals(tests: pd.DataFrame, notes: Notes) -> None:
+    faults = {"breusch_godfrey_p": "are autocorrelated", "jarque_bera_p": "are not normal"}
+    for column, fault in faults.items():
+        if len(failed := tests.index[tests[column] < 0.05 / len(tests)]):
+            notes.add(
+                f"The residuals of {names.listing(failed)} {fault}, which the risk calculation "
+                "does not allow for. Look for a missing covariate, a regime shift or an outlier.",
+                ModelWarning,
+            )
+
+
+def _lags(count: int, per_year: int) -> Ints:
+    """The last two steps, and the same season a year before."""
+    if count < 20:
+        return np.array([1])
+    return np.array([1, 2, per_year] if per_year > 1 and count >= 5 * per_year else [1, 2])
+
+
+def _breusch_godfrey(errors: Floats, regressors: Floats, lags: Ints) -> float:
+    """The F form: do earlier errors explain what the regressors leave? Gaps are closed up.
+
+    Fitting an autoregression removes some autocorrelation from its residuals. Allowing for the
+    regressors is what gives this test its stated size, which that of Ljung and Box lacks here.
+    """
+    earlier = np.column_stack([np.r_[np.zeros(lag), errors[:-lag]] for lag in lags])
+    wider = np.hstack([regressors, earlier])
+    spare = len(errors) - wider.shape[1]
+    if spare < 1:
+        return np.nan
+    without, with_earlier = _unexplained(errors, regressors), _unexplained(errors, wider)
+    ratio = max(without - with_earlier, 0.0) / len(lags) / (with_earlier / spare)
+    return float(fdtrc(len(lags), spare, ratio))
+
+
+def _unexplained(values: Floats, regressors: Floats) -> float:
+    scaled = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
+    left = values - scaled @ np.linalg.lstsq(scaled, values)[0]
+    return max(float(left @ left), 1e-300)
+
+
+def _jarque_bera(errors: Floats) -> float:
+    z = (errors - errors.mean()) / errors.std()
+    return float(chdtrc(2, len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)))
+
+
+def effect_sources(spec: Specification, estimator: Estimator) -> list[str]:
+    if isinstance(estimator, Given):
+        return ["given"] * len(spec.fished)
+    if spec.fishing_footprint is None:
+        return ["series"] * len(spec.fished)
+    prior = estimator.own_prior()
+    stated = np.zeros(len(spec.stocks), bool) if prior is None else stated_fishing(prior, spec)
+    return np.where(stated[spec.fished], "prior", spec.fishing_footprint.sources).tolist()
+
+
+def note_fishing(
+    asked: Specification, spec: Specification, estimator: Estimator, notes: Notes
+) -> None:
+    """``asked`` is the model as the user made it, and ``spec`` as the estimator fits it."""
+    data, sources = (
+        spec.data,
+        pd.Series(effect_sources(spec, estimator), spec.data.fished, dtype=object),
+    )
+    if asked.fishing_footprint and not spec.fishing_footprint and not isinstance(estimator, Given):
+        cause, remedy = f"The method '{estimator.name}' uses no prior", arg("method", "gibbs")
+        if estimator.bayesian:
+            cause, remedy = "A flat fit uses no prior", "a prior that is not flat"
+        notes.add(
+            f"{cause}, and fishing's footprint rests on one. So the effect of fishing is taken from "
+            f"the series alone, which tends to understate it. For advice, use {remedy}.",
+            ModelWarning,
+        )
+    elif not spec.fishing_footprint and (len(data.at_age) or data.spawning_time):
+        notes.add(
+            "This model has no footprint of fishing, so the ages and spawning times are not used. "
+            f"Use {either('ecomar.recommended', '--recommended')}."
+        )
+    if len(guessed := sources.index[sources == "guess"]):
+        notes.add(
+            f"The effect of fishing on {names.listing(guessed)} is a guess: the F is not known to be "
+            "a mortality, and no catches in the units of biomass give its scale. Any answer about "
+            f"another F is rough. Give catches, a true F, or the ages ({arg('at_age')}).",
+            ModelWarning,
+        )
+    unconfirmed = [
+        stock
+        for stock in sources.index[sources == "mortality"]
+        if not scale_of(data, stock).confirmed
+    ]
+    if unconfirmed:
+        notes.add(
+            f"The F of {names.listing(unconfirmed)} is taken to be a yearly mortality, which no FMSY "
+            "or catch confirms. If it is relative, the effect of fishing is wrong: give catches, or "
+            "say so in a column f_description.",
+            ModelWarning,
+        )
+
+
+def note_predation(
+    asked: Specification, spec: Specification, estimator: Estimator, notes: Notes
+) -> None:
+    """``asked`` is the model as the user made it, and ``spec`` as the estimator fits it."""
+    if spec.predation is not None:
+        spec.predation.note(spec.data, notes)
+    elif asked.diets is not None:
+        if estimator.name == "given":
+            remedy = "Give G and predation_fading"
+        elif estimator.bayesian:
+            remedy = "Use a prior that is not flat"
+        else:
+            remedy = f"Use {arg('method', 'gibbs')}"
+        notes.add(
+            "The predation table is not used, as its effect rests on a prior and this fit has none. "
+            f"{remedy}.",
+            ModelWarning,
+        )

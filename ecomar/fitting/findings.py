@@ -3,21 +3,25 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ecobase import names
 from ecobase.arrays import Floats
+from ecobase.errors import ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
-from ecomar.model.scenario import Scenario
+from ecobase.spelling import arg
+from ecomar.fitting.fitted import Fitted
+from ecomar.model.scenario import Scenario, note_covariates
 from ecomar.text.common import with_caveats
 
 _CAVEATS = ("warnings", "scenario")
 
 
-class Qualified(Result):
+class ResultWithCaveats(Result):
     """A subclass has ``warnings`` and ``scenario``, and gives its own part of each output.
 
     By default each public field is a JSON key, and each table also a CSV file.
@@ -52,7 +56,7 @@ class Qualified(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Findings(Qualified):
+class Findings(ResultWithCaveats):
     """The result of an analysis.
 
     Attributes:
@@ -64,23 +68,23 @@ class Findings(Qualified):
     scenario: Scenario = field(default_factory=Scenario)
 
 
-def inner_text(part: Qualified) -> str:
+def inner_text(part: ResultWithCaveats) -> str:
     """Of a result inside another, which states the caveats once for both."""
     return part._text()
 
 
-def inner_record(part: Qualified | None) -> Any:
+def inner_record(part: ResultWithCaveats | None) -> Any:
     return None if part is None else part._record()
 
 
-def inner_tables(part: Qualified) -> dict[str, pd.DataFrame]:
+def inner_tables(part: ResultWithCaveats) -> dict[str, pd.DataFrame]:
     return part._tables()
 
 
 def _rows(value: Any) -> Any:
     if isinstance(value, pd.DataFrame) and any(value.index.names):
         return value.reset_index()
-    return inner_record(value) if isinstance(value, Qualified) else value
+    return inner_record(value) if isinstance(value, ResultWithCaveats) else value
 
 
 def _caveat_table(scenario: Scenario, warnings: Sequence[str]) -> pd.DataFrame:
@@ -96,3 +100,68 @@ def spread(draws: Floats, index: pd.Index) -> pd.DataFrame:
     if len(draws) == 1:
         values[:, 1:] = np.nan
     return pd.DataFrame(values, index, ["median", "lower", "upper"])
+
+
+Table = TypeVar("Table", bound=Any)
+
+_LARGE_CV = 0.5  # above this, a normal F is below zero in over 2% of steps
+
+
+class Caveats(Notes):
+    """The notes of one analysis of a fit."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__()
+        self._fitted = fitted
+
+    def kept(self) -> dict[str, Any]:
+        """The fields that every result has."""
+        messages = tuple(dict.fromkeys((*self._fitted.warnings, *self)))
+        return {"warnings": messages, "scenario": self._fitted.scenario}
+
+    def attach(self, table: Table) -> Table:
+        """For a result that is a plain pandas or xarray object."""
+        kept = self.kept()
+        table.attrs.update(warnings=list(kept["warnings"]), scenario=str(kept["scenario"]))
+        return table
+
+    def on_the_future(self) -> None:
+        """What qualifies any statement about the future."""
+        fitted = self._fitted
+        note_covariates(fitted.spec, fitted.scenario, self)
+        fitted.history.cycle.note(self)
+        if fitted.scenario.f_cv > _LARGE_CV:
+            self.add(
+                f"With a CV of {fitted.scenario.f_cv:g}, a normally varying F is often below zero. "
+                "Projections hold it at zero there and long-run risk does not, so the two differ.",
+                ModelWarning,
+            )
+
+    def on_risk(self) -> None:
+        """What qualifies any statement of risk."""
+        self.on_the_future()
+        fitted, data = self._fitted, self._fitted.spec.data
+        if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
+            self.add(
+                f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
+            )
+        advice = f"For advice, use the Bayesian fit ({arg('method', 'gibbs')})."
+        if not fitted.uncertain:
+            self.add(
+                "These results ignore parameter uncertainty, and so tend to understate the risk. "
+                + advice,
+                ModelWarning,
+            )
+        elif not fitted.estimator.bayesian:
+            self.add(
+                "The bootstrap repeats the bias of short series, so its results tend to understate "
+                f"the risk. {advice}",
+                ModelWarning,
+            )
+
+    def at(self, f: Any) -> Floats:
+        """The F that was asked for, with what qualifies a statement of risk there."""
+        values = self._fitted.history.resolve(f)
+        self._fitted.history.note_extrapolation(values, self)
+        self.on_risk()
+        return values

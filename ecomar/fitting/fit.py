@@ -15,18 +15,21 @@ from ecobase.files import PathName
 from ecobase.installation import package_versions
 from ecomar.dynamics.filtering import smoothed_states
 from ecomar.errors import PlausibilityWarning
-from ecomar.fitting.findings import Qualified
-from ecomar.fitting.fishing_effect import effect_table
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.predation_effect import predation_table
-from ecomar.fitting.refitting import run_estimator
+from ecomar.fitting.findings import ResultWithCaveats
+from ecomar.fitting.fitted import Fitted, run_estimator
+from ecomar.fitting.mar_base import MARBase, snapshot, specification, wrap_specification
 from ecomar.fitting.saving import RECORDED, save_fit
-from ecomar.fitting.structure import Structure, holding, snapshot, specification
-from ecomar.fitting.summary import estimates_record, model_settings, summary_table
+from ecomar.fitting.summary import (
+    effect_table,
+    estimates_record,
+    model_settings,
+    predation_table,
+    summary_table,
+)
 from ecomar.inference import arviz_compat
-from ecomar.inference.base import Estimator
-from ecomar.inference.choice import restore
-from ecomar.inference.sampler import Sampler
+from ecomar.inference.estimator import Estimator
+from ecomar.inference.methods import restore
+from ecomar.inference.posterior import Sampler
 from ecomar.io.data_checks.step import unsaid
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
@@ -34,7 +37,7 @@ from ecomar.text import fits
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Qualified):
+class Fit(ResultWithCaveats):
     """A fitted MAR(1) model.
 
     Attributes:
@@ -58,7 +61,7 @@ class Fit(Qualified):
         scenario: The assumptions about the future, as `under` sets them.
     """
 
-    model: Structure
+    model: MARBase
     method: str
     draws: xr.Dataset
     standard_errors: xr.Dataset
@@ -297,7 +300,7 @@ class Fit(Qualified):
         )
 
 
-def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
+def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
     spec, notes = snapshot(model), Notes()
     for message in unsaid(spec.data, spec.data.warnings):
         notes.add(message, PlausibilityWarning)
@@ -309,7 +312,7 @@ def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
     else:
         errors = fitted.spec.label(estimate.errors).isel(draw=0, drop=True)
     return Fit(
-        model=holding(type(model), fitted.spec),
+        model=wrap_specification(type(model), fitted.spec),
         method=estimator.name,
         draws=draws,
         standard_errors=errors,
@@ -324,7 +327,9 @@ def make_fit(model: Structure, estimator: Estimator, executor: Executor) -> Fit:
 
 
 def with_scenario(fit: Fit, scenario: Scenario) -> Fit:
-    return replace(fit, model=holding(type(fit.model), fit._fitted.spec), scenario=scenario)
+    return replace(
+        fit, model=wrap_specification(type(fit.model), fit._fitted.spec), scenario=scenario
+    )
 
 
 def unpack(fit: Fit) -> Fitted:

@@ -1,21 +1,28 @@
 """What the analyses need of a fit. `Fit` is its public face."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ecobase.arrays import Bools, Floats
-from ecobase.errors import InputError
+from ecobase.ensemble import Executor
+from ecobase.errors import EcoWarning, InputError, Notes
 from ecobase.spelling import arg
-from ecomar.dynamics.system import is_stationary, radius
+from ecomar.dynamics.system import plug_in, radius
 from ecomar.errors import NonStationaryError, nonstationary_message
-from ecomar.inference.base import Estimator
-from ecomar.inference.posterior import MAX_OVERSAMPLING, mostly_nonstationary
-from ecomar.model.fishing import FishingHistory
+from ecomar.fitting.diagnostics import diagnose, note_fishing, note_predation
+from ecomar.inference.estimator import Estimate, Estimator
+from ecomar.inference.gibbs import Average, Gibbs
+from ecomar.inference.posterior import MAX_OVERSAMPLING, Sampler, mostly_nonstationary
+from ecomar.model.fishing_history import FishingHistory
 from ecomar.model.parameters import Parameters
+from ecomar.model.prior import Prior
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import fits
@@ -122,10 +129,56 @@ class Fitted:
         return fits.headline(self.spec, self.estimator.title, self.parameters.size)
 
 
-def plug_in(parameters: Parameters) -> Parameters:
-    """The mean draw. A mean of stable matrices can be unstable; the nearest stable draw is then taken."""
-    mean = parameters.mean()
-    if parameters.size == 1 or is_stationary(mean)[0]:
-        return mean
-    distance = np.square(parameters.B - mean.B).sum(axis=(1, 2))
-    return parameters.take([np.where(is_stationary(parameters), distance, np.inf).argmin()])
+class Outcome(NamedTuple):
+    fitted: Fitted
+    estimate: Estimate
+    diagnostics: dict[str, float]
+
+
+def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> Outcome:
+    asked, spec, notes = spec, estimator.prepare(spec), Notes()
+    note_fishing(asked, spec, estimator, notes)
+    note_predation(asked, spec, estimator, notes)
+    estimate = estimator.estimate(spec, notes, executor)
+    diagnostics = diagnose(spec, estimator, estimate, notes)
+    messages = (*spec.data.warnings, *spec.warnings, *notes)
+    fitted = Fitted(spec, estimator, estimate.parameters, Scenario(), messages, estimate.groups)
+    return Outcome(fitted, estimate, diagnostics)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Side fits would repeat the main fit's warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EcoWarning)
+        yield
+
+
+def refit(
+    fitted: Fitted,
+    spec: Specification,
+    *,
+    draws: int | None = None,
+    estimator: Estimator | None = None,
+) -> Fitted:
+    """With the same estimator unless another is given, and the same scenario."""
+    estimator = (estimator or fitted.estimator).for_refits(draws)
+    with quietly():
+        again = run_estimator(spec, estimator, Executor(progress=False)).fitted
+    return replace(again, scenario=fitted.scenario)
+
+
+def with_prior(fitted: Fitted, prior: Prior | None) -> Sampler:
+    """The fit's sampler with another prior; Gibbs with its seed, if it has no sampler."""
+    if isinstance(fitted.estimator, Sampler):
+        return replace(fitted.estimator, prior=prior)
+    return Gibbs(seed=fitted.estimator.settings().get("seed", 0), prior=prior)
+
+
+def single_species(
+    fitted: Fitted, spec: Specification | None = None, draws: int | None = None
+) -> Fitted:
+    """The same fit without interactions. An averaged fit's is the model's own posterior."""
+    alone = (spec or fitted.spec).without_interactions()
+    estimator = with_prior(fitted, alone.prior) if isinstance(fitted.estimator, Average) else None
+    return refit(fitted, alone, draws=draws, estimator=estimator)

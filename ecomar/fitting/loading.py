@@ -13,13 +13,12 @@ from ecobase.errors import EcoWarning, InputError, ModelWarning, Notes, warn
 from ecobase.files import PathName
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import time_index
-from ecomar.fitting.diagnostics import note_signs
+from ecomar.fitting.diagnostics import note_residuals, note_signs, residual_tests
 from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.fitted import quietly
 from ecomar.fitting.mar import MAR
-from ecomar.fitting.refitting import quietly
-from ecomar.fitting.residuals import note_residuals, residual_tests
+from ecomar.fitting.mar_base import snapshot, wrap_specification
 from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
-from ecomar.fitting.structure import holding, snapshot
 from ecomar.io.at_age import COLUMNS, INDEX
 from ecomar.io.data_checks.step import unsaid
 from ecomar.io.predation import LABELS, NUMBERS
@@ -87,7 +86,9 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
     notes = Notes()
     spec = snapshot(fit.model)
     data = with_reference_points(spec.data, reference_points, notes, **reading)
-    model = holding(MAR, replace(spec, data=data, sources={**spec.sources, **data.sources}))
+    model = wrap_specification(
+        MAR, replace(spec, data=data, sources={**spec.sources, **data.sources})
+    )
     return replace(fit, model=model, warnings=(*fit.warnings, *notes))
 
 
@@ -108,7 +109,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     }
     count = chains.sizes["chain"] * chains.sizes["draw"]
     return Fit(
-        model=holding(MAR, spec),
+        model=wrap_specification(MAR, spec),
         draws=xr.Dataset(pooled, {**errors.coords, "draw": np.arange(count)}),
         standard_errors=errors,
         warnings=tuple(record["warnings"]),

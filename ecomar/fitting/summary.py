@@ -7,7 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from ecomar.fitting.diagnostics import effect_sources
+from ecomar.fitting.findings import spread
 from ecomar.fitting.fitted import Fitted
+from ecomar.model.fishing_scale import scale_of
 from ecomar.model.specification import Specification
 
 _PRIOR_ONLY = "predation_factor"
@@ -77,3 +80,54 @@ def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[
             if name not in ("Sigma", _PRIOR_ONLY)
         },
     }
+
+
+def effect_table(fitted: Fitted) -> pd.DataFrame:
+    """See `Fit.fishing_effect`."""
+    spec, index = fitted.spec, pd.Index(fitted.spec.data.fished, name="stock")
+    effect = -fitted.parameters.future_d[:, spec.fished]
+    usual, caught = np.reshape([_usual_catch(spec, k) for k in range(len(index))], (-1, 2)).T
+    table = pd.DataFrame({"source": effect_sources(spec, fitted.estimator)}, index)
+    for name, draws in {"effect": effect, "per_tonne": np.expm1(effect * usual) / caught}.items():
+        table[[name, f"{name}_lower", f"{name}_upper"]] = spread(draws, index)
+    fading = (
+        np.median(fitted.parameters.fading[:, spec.fished], 0) if spec.fishing_footprint else np.nan
+    )
+    return table.assign(fading=fading, spawning_time=spec.pressure.spawning)
+
+
+def _usual_catch(spec: Specification, k: int) -> tuple[float, float]:
+    """The usual F, and the share of the biomass that it catches in a year, if that is known."""
+    scale = scale_of(spec.data, spec.data.fished[k])
+    if spec.data.time.name != "year":
+        return scale.usual, np.nan
+    if (
+        np.isnan(scale.caught)
+        and spec.fishing_footprint
+        and (ages := spec.fishing_footprint.ages[k])
+    ):
+        return scale.usual, ages.catch_rate(scale.usual)
+    return scale.usual, scale.caught
+
+
+_INDEX = ["predator", "prey"]
+_ENDS = ("", "_lower", "_upper")
+
+
+def predation_table(fitted: Fitted) -> pd.DataFrame:
+    """See `Fit.predation_effect`."""
+    spec, p, known = fitted.spec, fitted.parameters, fitted.spec.predation
+    effects = [name + end for name in ("effect", "lasting") for end in _ENDS]
+    if known is None:
+        return pd.DataFrame(columns=[*_INDEX, "eaten", *effects, "assessed"]).set_index(_INDEX)
+    predator, row = np.nonzero(known.present.T)
+    prey = np.array(known.prey)[row]
+    labels = np.array(known.predators, object)[predator], np.array(spec.stocks, object)[prey]
+    index = pd.MultiIndex.from_arrays(labels, names=_INDEX)
+    table = pd.DataFrame({"eaten": known.present[row, predator]}, index)
+    effect = p.G[:, prey] * table["eaten"].to_numpy()
+    if p.predation_factor.size:
+        effect *= p.predation_factor[:, prey, predator]
+    lasting = effect / (1 - p.predation_fading[:, prey])
+    table[effects] = np.hstack([spread(effect, index), spread(lasting, index)])
+    return table.assign(assessed=predator < len(known.assessed))

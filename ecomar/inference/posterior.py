@@ -1,12 +1,13 @@
-"""What the Bayesian estimators share: their target, and the way from chains to an `Estimate`."""
+"""What the Bayesian estimators share: their posterior, and the way from chains to an `Estimate`."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
+from ecobase import checks
 from ecobase.arrays import Bools, Floats, Ints, dense
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
@@ -14,20 +15,22 @@ from ecobase.threads import map_threads
 from ecomar.dynamics.filtering import Observations, log_likelihoods
 from ecomar.dynamics.system import is_stationary
 from ecomar.errors import NonStationaryError
-from ecomar.inference.base import Estimate
-from ecomar.kernels.drift import drifting_logpdf
+from ecomar.inference.estimator import Estimate, Estimator
+from ecomar.kernels.drift import drifting_logpdf, whitened
 from ecomar.kernels.linear import normal_logpdf
-from ecomar.model.design import Design, Pressed
+from ecomar.model.design import Design, check_bounded
+from ecomar.model.drift import DRIFT_START_SD
+from ecomar.model.footprint import FootprintInput
 from ecomar.model.hyperparameters import (
     Hyperparameters,
     centred_design,
     hyperparameters,
     stated_fishing,
+    usual_f,
 )
-from ecomar.model.identify import check_bounded
 from ecomar.model.parameters import Parameters
-from ecomar.model.prior import Prior
-from ecomar.model.specification import DRIFT_START, Specification
+from ecomar.model.prior import Prior, describe, restored_prior
+from ecomar.model.specification import Specification
 
 MAX_OVERSAMPLING = 50
 """Give up when fewer than one draw in this many is stationary."""
@@ -51,7 +54,7 @@ class FootprintPrior(NamedTuple):
     """For the ``stocks`` that have it: a normal effect up to the ``ceiling``, and a logit-normal fading."""
 
     stocks: Ints
-    pressed: Pressed
+    inputs: FootprintInput
     mean: Floats
     precision: Floats
     ceiling: float
@@ -60,7 +63,7 @@ class FootprintPrior(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Target:
+class Posterior:
     """The posterior to sample."""
 
     spec: Specification
@@ -69,7 +72,7 @@ class Target:
     hyper: Hyperparameters
 
     @classmethod
-    def of(cls, spec: Specification, prior: Prior | None) -> "Target":
+    def of(cls, spec: Specification, prior: Prior | None) -> "Posterior":
         spec = spec.without_footprint() if prior is None else spec
         design = centred_design(prior, spec)
         if prior is None and (spec.latent or spec.drift):
@@ -86,12 +89,12 @@ class Target:
         """Whether the Gibbs sampler takes one stock at a time. The joint one is for small, plain cases."""
         special = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
         plain = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
-        removals = self.spec.footprints or self.spec.predation
+        removals = self.spec.fishing_footprint or self.spec.predation
         return bool(special or removals or not plain or len(self.hyper.mean) > _MOST_JOINT)
 
     @property
     def fishing(self) -> FootprintPrior | None:
-        prints, pressed, hyper = self.spec.footprints, self.design.pressed, self.hyper
+        prints, pressed, hyper = self.spec.fishing_footprint, self.design.fishing_input, self.hyper
         if prints is None or pressed is None:
             return None
         own, ceiling = self.design.in_block("D"), 0.0 if hyper.nonpositive.any() else np.inf
@@ -101,7 +104,7 @@ class Target:
 
     @property
     def predation(self) -> FootprintPrior | None:
-        known, eaten = self.spec.predation, self.design.eaten
+        known, eaten = self.spec.predation, self.design.predation_input
         if known is None or eaten is None:
             return None
         effect = -known.effect, (known.effect * known.effect_spread) ** -2, 0.0
@@ -109,10 +112,10 @@ class Target:
         return FootprintPrior(np.array(known.prey), eaten, *effect, *fading)
 
     @property
-    def memory(self) -> Floats:
+    def drift_autocorrelation(self) -> Floats:
         """The drift's autocorrelation into each transition; NaN where it starts afresh."""
         follows = np.diff(self.spec.timeline.rows, prepend=-2) == 1
-        return np.where(follows, self.spec.drift_memory, np.nan)
+        return np.where(follows, self.spec.drift_autocorrelation, np.nan)
 
     def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
         found = Parameters.joined(
@@ -123,7 +126,7 @@ class Target:
         )
         if self.prior is None:
             return found
-        rng, prints = replicate_rng(seed, _NOISE_STREAM), self.spec.footprints
+        rng, prints = replicate_rng(seed, _NOISE_STREAM), self.spec.fishing_footprint
         if self.prior.noise_change:
             logs = rng.normal(0, self.prior.noise_change, found.D.shape)
             found = found._replace(noise_factor=np.exp(logs))
@@ -142,9 +145,9 @@ class Target:
         return is_stationary(draws).reshape(coefficients.shape[:-1])
 
 
-def starting_point(target: Target, rng: np.random.Generator) -> np.ndarray:
+def starting_point(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     """Chains start apart: each stock with its own random persistence, and no other effect."""
-    return dense(target.design.persisting(rng.uniform(0, 1, target.design.stock_count)))
+    return dense(posterior.design.persisting(rng.uniform(0, 1, posterior.design.stock_count)))
 
 
 def pooled(chains: Sequence[Chain], name: str) -> Floats:
@@ -163,35 +166,35 @@ def mostly_nonstationary(share: float) -> NonStationaryError:
     )
 
 
-def assemble(target: Target, chains: Sequence[Chain], share: float, seed: int) -> Estimate:
+def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: int) -> Estimate:
     """``chains`` are equally long; ``share`` of the posterior is not stationary."""
-    parameters = target.parameters(chains, seed)
+    parameters = posterior.parameters(chains, seed)
     shape = (len(chains), len(chains[0]["Sigma"]))
-    lower = np.tril_indices(target.design.stock_count)
+    lower = np.tril_indices(posterior.design.stock_count)
     watched = [
         pooled(chains, "coefficients"),
         parameters.Sigma[:, lower[0], lower[1]],
         *(getattr(parameters, name) for name in EXTRAS),
-        *(getattr(parameters, name)[:, target.spec.prey] for name in OF_PREY),
+        *(getattr(parameters, name)[:, posterior.spec.prey] for name in OF_PREY),
     ]
     if parameters.fading.size:
-        watched.append(parameters.fading[:, target.spec.fished])
+        watched.append(parameters.fading[:, posterior.spec.fished])
     return Estimate(
         parameters,
-        loglik=float(_pointwise(target, parameters.mean())[1][0]),
+        loglik=float(_pointwise(posterior, parameters.mean())[1][0]),
         nonstationary_share=share,
-        groups=_groups(target, chains, parameters, shape),
+        groups=_groups(posterior, chains, parameters, shape),
         watched=np.hstack(watched).reshape(*shape, -1),
     )
 
 
 def _groups(
-    target: Target, chains: Sequence[Chain], parameters: Parameters, shape: tuple[int, int]
+    posterior: Posterior, chains: Sequence[Chain], parameters: Parameters, shape: tuple[int, int]
 ) -> dict[str, xr.Dataset]:
-    design, draws = target.design, target.spec.label(parameters)
+    design, draws = posterior.design, posterior.spec.label(parameters)
     observed = np.isfinite(design.response).any(axis=1)
-    times = time_labels(target.spec)[observed]
-    pointwise = _pointwise(target, parameters)[0][:, observed]
+    times = time_labels(posterior.spec)[observed]
+    pointwise = _pointwise(posterior, parameters)[0][:, observed]
     groups = {
         "posterior": by_chain(draws, shape),
         "log_likelihood": by_chain(
@@ -210,9 +213,9 @@ def _groups(
     return groups
 
 
-def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
+def _pointwise(posterior: Posterior, parameters: Parameters) -> tuple[Floats, Floats]:
     """By draw: the log density of each transition's observations given all before, and of all the data."""
-    spec, design = target.spec, target.design
+    spec, design = posterior.spec, posterior.design
     if spec.latent:
         terms = log_likelihoods(spec, parameters)
         return terms[:, Observations.of(spec).steps], terms.sum(axis=1)
@@ -220,7 +223,9 @@ def _pointwise(target: Target, parameters: Parameters) -> tuple[Floats, Floats]:
     def densities(p: Parameters) -> Floats:
         residuals = design.residuals_at(p)
         if spec.drift:
-            return drifting_logpdf(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START)
+            return drifting_logpdf(
+                residuals, p.Sigma, p.drift_sd, posterior.drift_autocorrelation, DRIFT_START_SD
+            )
         return normal_logpdf(residuals, p.Sigma)
 
     terms = np.concatenate(
@@ -242,3 +247,90 @@ def by_chain(draws: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
 def time_labels(spec: Specification) -> np.ndarray:
     times = spec.timeline.transitions
     return times.to_numpy() if times.dtype.kind == "i" else times.astype(str).to_numpy(dtype=object)
+
+
+SWEEPS_PER_DRAW = 5
+"""Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
+
+
+_NOISE_SHARE = 0.1  # the prior scale of an observation variance, as a share of residual_sd squared
+
+
+def noise_scales(posterior: Posterior) -> Floats:
+    """The prior scale of each observation variance that is estimated."""
+    assert posterior.prior is not None
+    seen, variance = Observations.of(posterior.spec), np.diag(posterior.hyper.scale)
+    least = [variance[seen.groups == group].min() for group in range(seen.noise_count)]
+    return _NOISE_SHARE * np.array(least) / posterior.prior.residual_weight
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampler(Estimator):
+    """``draws`` counts those kept from each chain. A prior of None is flat."""
+
+    bayesian = True
+
+    seed: int
+    prior: Prior | None = field(default_factory=Prior)
+    draws: int = 2000
+    tune: int = 200
+    chains: int = 4
+
+    def __post_init__(self) -> None:
+        checks.count("draws", self.draws, 10, 10**6)
+        checks.count("tune", self.tune, 0, 10**6)
+        checks.count("chains", self.chains, 2, 64)
+
+    def prepare(self, spec: Specification) -> Specification:
+        return spec.without_footprint() if self.prior is None else spec
+
+    def settings(self) -> dict[str, Any]:
+        lengths = {"draws": self.draws, "tune": self.tune, "chains": self.chains}
+        return {"prior": describe(self.prior), **lengths, "seed": self.seed}
+
+    def own_prior(self) -> Prior | None:
+        return self.prior
+
+    def for_refits(self, draws: int | None = None) -> "Sampler":
+        return replace(self, draws=draws or self.draws)
+
+    @classmethod
+    def restored(cls, settings: Mapping[str, Any]) -> Self:
+        lengths = {name: settings[name] for name in ("seed", "draws", "tune", "chains")}
+        return cls(prior=restored_prior(settings["prior"]), **lengths)
+
+
+def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Floats:
+    """Mean and standard deviation by stock, at the mean variances; zero where D is not held."""
+    design, hyper = posterior.design, posterior.hyper
+    whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
+    if posterior.stockwise:
+        return _by_stock(posterior, parameters.mean(), np.flatnonzero(whole))
+    design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
+    precision, linear = design.normal_equations(parameters.Sigma.mean(axis=0))
+    covariance = np.linalg.inv(precision + np.diag(hyper.precision))
+    mean = covariance @ (linear + hyper.precision * hyper.mean)
+    moments, held = np.zeros((2, design.stock_count)), hyper.nonpositive
+    moments[:, design.free[0][held]] = mean[held], np.sqrt(np.diag(covariance))[held]
+    return moments
+
+
+def _by_stock(posterior: Posterior, typical: Parameters, rows: Ints) -> Floats:
+    """Each equation alone, under a vague prior on D: one that knows fish would hide the data too."""
+    design, hyper, (equation, column) = posterior.design, posterior.hyper, posterior.design.free
+    moments = np.zeros((2, design.stock_count))
+    memory = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)
+    prior_precision = hyper.precision.copy()
+    if typical.link_size.size:
+        prior_precision[hyper.shrunk] /= typical.link_size.item() ** 2
+    for i in equation[hyper.nonpositive].tolist():
+        own = equation == i  # D is the last of them
+        mean, precision = hyper.mean[own], prior_precision[own]
+        mean[-1], precision[-1] = 0.0, usual_f(posterior.spec)[i] ** 2
+        series = np.c_[design.regressors[:, column[own]], design.response[:, i]][rows]
+        drift = typical.drift_sd[0, i] ** 2 if posterior.spec.drift else 0.0
+        white = whitened(dense(series.T), typical.Sigma[0, i, i], drift, memory, DRIFT_START_SD)
+        covariance = np.linalg.inv(white[:-1] @ white[:-1].T + np.diag(precision))
+        moments[0, i] = covariance[-1] @ (white[:-1] @ white[-1] + precision * mean)
+        moments[1, i] = np.sqrt(covariance[-1, -1])
+    return moments

@@ -1,84 +1,175 @@
 """ArviZ's groups for predictive checks. They follow from a fit and its seed, so they are not stored."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special, stats
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError, ModelWarning, warn
 from ecomar.dynamics.filtering import Observations, filter_draws, forecast_moments
-from ecomar.inference.posterior import Target, by_chain
-from ecomar.inference.prior_draws import draw_prior
-from ecomar.inference.sampler import Sampler
+from ecomar.inference.posterior import Chain, Posterior, Sampler, by_chain, noise_scales
+from ecomar.inference.stockwise import bounds
+from ecomar.kernels import stockwise
 from ecomar.kernels.drift import drifting_draws
+from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.linear import apply, root, transposed
+from ecomar.model.drift import DRIFT_START_SD
 from ecomar.model.parameters import Parameters
-from ecomar.model.specification import DRIFT_START, Specification
+from ecomar.model.specification import Specification
+
+_ATTEMPTS = 1000
+
+
+def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Chain:
+    """With the names and shapes of a sampler's chain."""
+    prior, hyper, stocks = posterior.prior, posterior.hyper, posterior.design.stock_count
+    assert prior is not None
+    sigma = stats.invwishart(hyper.df, hyper.scale).rvs(count, rng).reshape(count, stocks, stocks)
+    chain = {"coefficients": bounded_normals(posterior, count, rng), "Sigma": sigma}
+    if hyper.shrunk.any():
+        chain["link_size"] = prior.link_scale * np.abs(rng.standard_cauchy((count, 1)))
+        deviations = (chain["coefficients"] - hyper.mean)[:, hyper.shrunk]
+        links = hyper.mean[hyper.shrunk] + chain["link_size"] * deviations
+        chain["coefficients"][:, hyper.shrunk] = links
+    if posterior.spec.drift:
+        chain["drift_sd"] = rng.lognormal(np.log(hyper.drift), prior.drift_spread, (count, stocks))
+    if (prints := posterior.spec.fishing_footprint) is not None:
+        logits = rng.normal(prints.fading_logit, prints.fading_spread, (count, len(prints.effect)))
+        chain["fading"] = posterior.spec.by_stock(special.expit(logits))
+    if (eaten := posterior.predation) is not None:
+        sd, shape = eaten.precision**-0.5, (count, len(eaten.stocks))
+        effects = stats.truncnorm.rvs(
+            -np.inf, -eaten.mean / sd, eaten.mean, sd, shape, random_state=rng
+        )
+        logits = rng.normal(eaten.fading_logit, eaten.fading_spread, shape)
+        chain["G"] = posterior.spec.by_prey(effects)
+        chain["predation_fading"] = posterior.spec.by_prey(special.expit(logits))
+    if len(groups := Observations.of(posterior.spec).groups):
+        scales = noise_scales(posterior)
+        by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))
+        chain["observation_variance"] = by_group[:, groups]
+    if prior.distributions:
+        _draw_own(posterior, prior.distributions, chain, rng)
+    return chain
+
+
+def ceilings(posterior: Posterior) -> Floats:
+    """The upper bound of each free coefficient."""
+    kinds = bounds(posterior)
+    return np.select([kinds == stockwise.FREE, kinds == stockwise.NONPOSITIVE], [np.inf, 0.0], 1.0)
+
+
+def bounded_normals(posterior: Posterior, count: int, rng: np.random.Generator) -> Floats:
+    """The coefficients, with shrunk links at a size of 1. A stock that would oscillate is drawn again."""
+    mean, sd, design = posterior.hyper.mean, posterior.hyper.precision**-0.5, posterior.design
+    top = (ceilings(posterior) - mean) / sd
+    drawn, wanted = np.empty((count, len(mean))), np.ones((count, len(mean)), dtype=bool)
+    for _ in range(_ATTEMPTS):
+        k = np.nonzero(wanted)[1]
+        drawn[wanted] = stats.truncnorm.rvs(-np.inf, top[k], mean[k], sd[k], random_state=rng)
+        wanted = _oscillating(posterior, drawn)[:, design.free[0]]
+        if not wanted.any():
+            return drawn
+    raise InputError(
+        "The prior gives almost no weight to stable stocks, though it has stable=True. Move self_mean "
+        "and momentum_mean between 0 and 1."
+    )
+
+
+def _oscillating(posterior: Posterior, coefficients: Floats) -> Bools:
+    """By draw and stock, where the prior rules that out."""
+    p = posterior.design.parameters(coefficients, np.zeros((len(coefficients), 0)))
+    margin = 1 + np.diagonal(p.B, axis1=1, axis2=2) + (2 * p.M if p.M.size else 0)
+    return (margin <= 0) & bool(posterior.prior and posterior.prior.stable)
+
+
+def _draw_own(
+    posterior: Posterior, custom: Mapping[str, Any], chain: Chain, rng: np.random.Generator
+) -> None:
+    """The user's PyMC distributions take the place of those blocks."""
+    from ecomar.inference.pymc_model import coefficient_blocks, pm
+
+    blocks, count = coefficient_blocks(posterior), len(chain["Sigma"])
+    for name, make in custom.items():
+        shape = chain["Sigma"].shape[1:] if name == "Sigma" else (int(blocks[name].sum()),)
+        with pm.Model():
+            values = pm.draw(make(name, shape), count, random_seed=rng)
+        if name == "Sigma":
+            chain["Sigma"] = values
+        else:
+            chain["coefficients"][:, blocks[name]] = values
+
 
 _STREAM = 2000  # apart from the streams of the fit
 _PRIOR_DRAWS = 2000
 
 
 def predictive_groups(
-    spec: Specification, sampler: Sampler, posterior: Parameters, fitted: Mapping[str, xr.Dataset]
+    spec: Specification, sampler: Sampler, draws: Parameters, fitted: Mapping[str, xr.Dataset]
 ) -> dict[str, xr.Dataset]:
     """``posterior_predictive``; and ``prior`` and ``prior_predictive`` if the prior can be drawn from."""
-    target, rng = Target.of(spec, sampler.prior), replicate_rng(sampler.seed, _STREAM)
+    posterior, rng = Posterior.of(spec, sampler.prior), replicate_rng(sampler.seed, _STREAM)
     observed = fitted["observed_data"]["log_biomass"]
 
     def predicted(parameters: Parameters, chains: int) -> xr.Dataset:
-        values = one_step_draws(target, parameters, rng)
-        seen = values[:, np.isfinite(target.design.response).any(axis=1)]
+        values = one_step_draws(posterior, parameters, rng)
+        seen = values[:, np.isfinite(posterior.design.response).any(axis=1)]
         found = xr.Dataset({"log_biomass": (("draw", "time", "stock"), seen)}, observed.coords)
         return by_chain(found, (chains, parameters.size // chains))
 
-    groups = {"posterior_predictive": predicted(posterior, fitted["posterior"].sizes["chain"])}
-    if (prior := prior_parameters(target, sampler.seed)) is not None:
+    groups = {"posterior_predictive": predicted(draws, fitted["posterior"].sizes["chain"])}
+    if (prior := prior_parameters(posterior, sampler.seed)) is not None:
         groups["prior"] = by_chain(spec.label(prior), (1, prior.size))
         groups["prior_predictive"] = predicted(prior, 1)
     return groups
 
 
-def prior_parameters(target: Target, seed: int) -> Parameters | None:
+def prior_parameters(posterior: Posterior, seed: int) -> Parameters | None:
     """None for the flat prior, and with a warning for another that cannot be drawn from."""
-    if target.prior is None:
+    if posterior.prior is None:
         return None
     try:
-        chain = draw_prior(target, _PRIOR_DRAWS, replicate_rng(seed, _STREAM + 1))
+        chain = draw_prior(posterior, _PRIOR_DRAWS, replicate_rng(seed, _STREAM + 1))
     except (InputError, NotImplementedError) as error:
         warn(f"There are no draws from the prior. {error}", ModelWarning)
         return None
-    return target.parameters([chain], seed + 1)
+    return posterior.parameters([chain], seed + 1)
 
 
-def one_step_draws(target: Target, parameters: Parameters, rng: np.random.Generator) -> Floats:
+def one_step_draws(
+    posterior: Posterior, parameters: Parameters, rng: np.random.Generator
+) -> Floats:
     """By draw, transition and stock: log biomass as it might be observed, given the data before it.
 
     This is the distribution whose density is the fit's pointwise log likelihood.
     """
-    design = target.design
-    draw = _filtered if target.spec.latent else _regressed
+    design = posterior.design
+    draw = _filtered if posterior.spec.latent else _regressed
     blocks = parameters.blocks(max(1, 200_000 // design.response.size))
     return np.concatenate(
-        [draw(target, p, rng.standard_normal((p.size, *design.response.shape))) for p in blocks]
+        [draw(posterior, p, rng.standard_normal((p.size, *design.response.shape))) for p in blocks]
     )
 
 
-def _regressed(target: Target, p: Parameters, normals: Floats) -> Floats:
-    design = target.design
+def _regressed(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+    design = posterior.design
     residuals = design.residuals_at(p)
-    if target.spec.drift:
-        fresh = drifting_draws(residuals, p.Sigma, p.drift_sd, target.memory, DRIFT_START, normals)
+    if posterior.spec.drift:
+        fresh = drifting_draws(
+            residuals, p.Sigma, p.drift_sd, posterior.drift_autocorrelation, DRIFT_START_SD, normals
+        )
     else:
         fresh = normals @ transposed(np.linalg.cholesky(p.Sigma))
     return design.response + design.level - residuals + fresh
 
 
-def _filtered(target: Target, p: Parameters, normals: Floats) -> Floats:
-    seen, drawn = Observations.of(target.spec), []
-    for k, run in enumerate(filter_draws(target.spec, p)):
+def _filtered(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+    seen, drawn = Observations.of(posterior.spec), []
+    for k, run in enumerate(filter_draws(posterior.spec, p)):
         mean, covariance = forecast_moments(seen, run, p.observation_variance[k])
         drawn.append(mean + apply(root(covariance), normals[k]))
     return np.array(drawn)

@@ -3,21 +3,32 @@
 Sigma is integrated out, and the coefficients are sampled in coordinates in which the posterior
 is close to a standard normal. A short Gibbs run finds those coordinates; they change the speed of
 sampling, and not what is sampled.
+
+Each is a flat variable that is shifted and scaled to about its conditional posterior, with the prior
+and the Jacobian as potentials. That spares NUTS the funnel between a variance and what it scales.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
+from ecomar.dynamics.filtering import Observations, smoothed_states
+from ecomar.inference import arviz_compat
 from ecomar.inference.gibbs import stepper
-from ecomar.inference.posterior import OF_PREY, Chain, Target, take
-from ecomar.inference.pymc_footprint import beyond_pressure, fading_of
-from ecomar.inference.pymc_hidden import hidden_series, without_drift
-from ecomar.inference.pymc_import import pm, pt
-from ecomar.inference.stockwise import bounds
+from ecomar.inference.posterior import OF_PREY, Chain, FootprintPrior, Posterior, noise_scales, take
+from ecomar.inference.stockwise import PaddedSeries, bounds
 from ecomar.kernels import stockwise
+from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
+from ecomar.kernels.kalman import DIFFUSE
+from ecomar.model.drift import DRIFT_START_SD
+
+arviz_compat.arviz()  # before PyMC imports it, so that ArviZ prints no notice
+
+import pymc as pm  # noqa: E402
+import pytensor.tensor as pt  # noqa: E402
 
 RECORDED = (
     "coefficients",
@@ -33,25 +44,27 @@ RECORDED = (
 """The variables that a fit is made from, where the model has them."""
 
 
-def pilot_run(target: Target) -> Chain:
-    count = max(2000, 20 * len(target.hyper.mean))
-    return take(stepper(target, np.random.default_rng(0))(count + 100), slice(100, None))
+def pilot_run(posterior: Posterior) -> Chain:
+    count = max(2000, 20 * len(posterior.hyper.mean))
+    return take(stepper(posterior, np.random.default_rng(0))(count + 100), slice(100, None))
 
 
-def build(target: Target, pilot: Chain) -> Any:
-    spec, design, hyper = target.spec, target.design, target.hyper
-    custom = dict(target.prior.distributions) if target.prior else {}
+def build(posterior: Posterior, pilot: Chain) -> Any:
+    spec, design, hyper = posterior.spec, posterior.design, posterior.hyper
+    custom = dict(posterior.prior.distributions) if posterior.prior else {}
     noise = np.diag(pilot["Sigma"].mean(axis=0))
-    with pm.Model(coords=coordinates(target)) as model:
-        coefficients = _coefficients(target, pilot["coefficients"], custom)
+    with pm.Model(coords=coordinates(posterior)) as model:
+        coefficients = _coefficients(posterior, pilot["coefficients"], custom)
         weights = pt.zeros(design.mask.shape)[design.free].set(coefficients)
         response, regressors = design.response, design.regressors
         if spec.latent:
-            response, regressors = hidden_series(target, pilot)
-        fading = fading_of(target)
-        shocks = response - pt.dot(regressors, weights.T) - beyond_pressure(target, weights, fading)
+            response, regressors = hidden_series(posterior, pilot)
+        fading = fading_of(posterior)
+        shocks = (
+            response - pt.dot(regressors, weights.T) - beyond_pressure(posterior, weights, fading)
+        )
         if spec.drift:
-            shocks = without_drift(target, shocks, noise)
+            shocks = without_drift(posterior, shocks, noise)
         if "Sigma" in custom:
             sigma = pm.Deterministic("Sigma", custom["Sigma"]("Sigma_prior", (len(noise),) * 2))
             pm.Potential(
@@ -63,19 +76,19 @@ def build(target: Target, pilot: Chain) -> Any:
             determinant = pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise)))
             pm.Potential("likelihood", -(steps + hyper.df) / 2 * pt.log(determinant))
         pm.Deterministic("coefficients", coefficients)
-        name_parameters(target, weights, fading)
+        name_parameters(posterior, weights, fading)
     return model
 
 
-def coordinates(target: Target) -> dict[str, list[str]]:
-    coords = {name: list(target.spec.stocks) for name in ("stock", "source", "other")}
-    if target.design.covariate_count:
-        coords["covariate"] = list(target.spec.data.covariates)
+def coordinates(posterior: Posterior) -> dict[str, list[str]]:
+    coords = {name: list(posterior.spec.stocks) for name in ("stock", "source", "other")}
+    if posterior.design.covariate_count:
+        coords["covariate"] = list(posterior.spec.data.covariates)
     return coords
 
 
-def name_parameters(target: Target, weights: Any, fading: Any) -> None:
-    design = target.design
+def name_parameters(posterior: Posterior, weights: Any, fading: Any) -> None:
+    design = posterior.design
     intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
     if fading is not None:
         b, d = (pt.diag(weights[:, design.blocks[name]]) for name in "BD")
@@ -89,9 +102,9 @@ def name_parameters(target: Target, weights: Any, fading: Any) -> None:
         pm.Deterministic("C", weights[:, design.blocks["C"]], dims=("stock", "covariate"))
 
 
-def coefficient_blocks(target: Target) -> dict[str, Bools]:
+def coefficient_blocks(posterior: Posterior) -> dict[str, Bools]:
     """The free coefficients in each block that a user can give a distribution."""
-    design = target.design
+    design = posterior.design
     blocks = {
         "self": design.in_block("B") & ~design.is_link,
         "interaction": design.is_link,
@@ -99,7 +112,7 @@ def coefficient_blocks(target: Target) -> dict[str, Bools]:
         "fishing": design.in_block("D"),
         "momentum": design.in_block("M"),
     }
-    for name in target.prior.distributions if target.prior else ():
+    for name in posterior.prior.distributions if posterior.prior else ():
         if name in blocks and not blocks[name].any():
             raise InputError(
                 f"The model has no '{name}' coefficients. Remove that distribution from the prior."
@@ -107,38 +120,38 @@ def coefficient_blocks(target: Target) -> dict[str, Bools]:
     return blocks
 
 
-def _coefficients(target: Target, pilot: Floats, custom: dict[str, Any]) -> Any:
+def _coefficients(posterior: Posterior, pilot: Floats, custom: dict[str, Any]) -> Any:
     """The vector of coefficients, with its prior.
 
     Those with a user's prior, a bound or a learned size are variables of their own. The others are
     whitened given those, which is a shift and a fixed scaling, and so needs no Jacobian.
     """
-    hyper, kinds = target.hyper, bounds(target)
+    hyper, kinds = posterior.hyper, bounds(posterior)
     vector, users = pt.zeros(len(kinds)), np.zeros(len(kinds), dtype=bool)
-    for name, block in coefficient_blocks(target).items():
+    for name, block in coefficient_blocks(posterior).items():
         if name in custom:
             effects = custom[name](f"{name}_effect", (int(block.sum()),))
             vector = vector[np.flatnonzero(block)].set(effects)
             users |= block
     shrunk, bounded = hyper.shrunk & ~users, (kinds != stockwise.FREE) & ~users
     if shrunk.any():
-        vector = vector[np.flatnonzero(shrunk)].set(_shrunk_links(target, shrunk))
+        vector = vector[np.flatnonzero(shrunk)].set(_shrunk_links(posterior, shrunk))
     if bounded.any():
         ceiling = np.where(kinds[bounded] == stockwise.NONPOSITIVE, 0.0, 1.0)
         vector = vector[np.flatnonzero(bounded)].set(_below(ceiling, pilot[:, bounded]))
     vector = _with_the_rest(vector, users | shrunk | bounded, pilot)
     deviations = (vector - hyper.mean) ** 2 * (hyper.precision * ~(users | shrunk))
     pm.Potential("normal_prior", -0.5 * deviations.sum())
-    if target.prior is not None and target.prior.stable:
-        _rule_out_oscillation(target, vector)
+    if posterior.prior is not None and posterior.prior.stable:
+        _rule_out_oscillation(posterior, vector)
     return vector
 
 
-def _shrunk_links(target: Target, shrunk: Bools) -> Any:
-    assert target.prior is not None
-    size = pm.HalfCauchy("link_size", target.prior.link_scale, shape=1)
+def _shrunk_links(posterior: Posterior, shrunk: Bools) -> Any:
+    assert posterior.prior is not None
+    size = pm.HalfCauchy("link_size", posterior.prior.link_scale, shape=1)
     ratios = pm.Normal("link_ratio", shape=int(shrunk.sum()))
-    return target.hyper.mean[shrunk] + size * ratios / np.sqrt(target.hyper.precision[shrunk])
+    return posterior.hyper.mean[shrunk] + size * ratios / np.sqrt(posterior.hyper.precision[shrunk])
 
 
 def _below(ceiling: Floats, pilot: Floats) -> Any:
@@ -150,12 +163,12 @@ def _below(ceiling: Floats, pilot: Floats) -> Any:
     return ceiling - sd * pt.softplus(argument)
 
 
-def _rule_out_oscillation(target: Target, vector: Any) -> None:
+def _rule_out_oscillation(posterior: Posterior, vector: Any) -> None:
     """The lower bound of a stable stock, ``b + 2 m > -1``, which the posterior seldom comes near."""
-    weights = pt.zeros(target.design.mask.shape)[target.design.free].set(vector)
-    margin = 1 + pt.diag(weights[:, target.design.blocks["B"]])
-    if target.design.momentum:
-        margin += 2 * pt.diag(weights[:, target.design.blocks["M"]])
+    weights = pt.zeros(posterior.design.mask.shape)[posterior.design.free].set(vector)
+    margin = 1 + pt.diag(weights[:, posterior.design.blocks["B"]])
+    if posterior.design.momentum:
+        margin += 2 * pt.diag(weights[:, posterior.design.blocks["M"]])
     pm.Potential("stable", pt.switch(margin > 0, 0.0, -np.inf).sum())
 
 
@@ -169,3 +182,133 @@ def _with_the_rest(vector: Any, known: Bools, pilot: Floats) -> Any:
         slopes = factor[split:, :split] @ np.linalg.inv(factor[:split, :split])
         values += pt.dot(slopes, vector[given] - mean[given])
     return vector[rest].set(values)
+
+
+def hidden_series(posterior: Posterior, pilot: Chain) -> tuple[Any, Any]:
+    """The design's response and regressors, made of true log biomass."""
+    design, padded = posterior.design, PaddedSeries.of(posterior)
+    logs = _true_logs(posterior, padded, pilot)
+    first, change = logs[padded.firsts], logs[padded.firsts] - logs[padded.firsts - 1]
+    pm.Potential("first_state", -0.5 * (first**2).sum() / DIFFUSE)
+    lagged = [logs[padded.steps - 1]]
+    if design.momentum:
+        pm.Potential("first_change", -0.5 * ((change / posterior.spec.usual_change) ** 2).sum())
+        lagged.append(logs[padded.steps - 1] - logs[padded.steps - 2])
+    constant, drivers = design.regressors[:, :1], design.regressors[:, design.blocks["M"].stop :]
+    return logs[padded.steps], pt.concatenate([constant, *lagged, drivers], axis=1)
+
+
+def _true_logs(posterior: Posterior, padded: PaddedSeries, pilot: Chain) -> Any:
+    spec, count = posterior.spec, len(posterior.spec.stocks)
+    logs, seen = pt.as_tensor(np.nan_to_num(padded.observed)), np.isfinite(padded.observed)
+    missing, noisy = np.nonzero(padded.unknown & ~seen), np.nonzero(padded.unknown & seen)
+    if len(missing[0]):
+        restarts = np.flatnonzero(Observations.of(spec).restart)
+        typical = posterior.parameters([pilot], 0).mean()
+        mean, sd = (values[:, :count] for values in smoothed_states(spec, typical))
+        mean = np.insert(mean, restarts, mean[restarts], axis=0) - posterior.design.level
+        sd = np.insert(sd, restarts, spec.usual_change, axis=0)
+        raw = pm.Flat("missing_raw", shape=len(missing[0]))
+        logs = logs[missing].set(mean[missing] + sd[missing] * raw)
+    if len(noisy[0]):
+        variance = (
+            pt.as_tensor(padded.fixed_noise[noisy]) + _estimated_variance(posterior)[noisy[1]]
+        )
+        process = np.diag(pilot["Sigma"].mean(axis=0))[noisy[1]]
+        share = process / (process + variance)
+        raw = pm.Flat("error_raw", shape=len(noisy[0]))
+        pm.Potential("observations", 0.5 * (pt.log(share) - share * raw**2).sum())
+        logs = logs[noisy].set(padded.observed[noisy] + pt.sqrt(share * variance) * raw)
+    return logs
+
+
+def _estimated_variance(posterior: Posterior) -> Any:
+    groups, scales = Observations.of(posterior.spec).groups, noise_scales(posterior)
+    if not len(groups):
+        return np.zeros(len(posterior.spec.stocks))
+    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, scales, initval=scales)
+    return pm.Deterministic("observation_variance", by_group[groups], dims="stock")
+
+
+def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
+    """The shocks, rotated in time to where the drift's terms are independent. That changes no scatter."""
+    assert posterior.prior is not None
+    reach = drift_root(posterior.drift_autocorrelation)
+    spreads, basis = np.linalg.eigh(reach @ reach.T)
+    sd = pm.LogNormal(
+        "drift_sd", np.log(posterior.hyper.drift), posterior.prior.drift_spread, dims="stock"
+    )
+    rotated, variance = pt.dot(basis.T, residuals), spreads[:, None] * sd**2
+    share = variance / (variance + noise)
+    drift = share * rotated + pt.sqrt(share * noise) * pm.Flat(
+        "drift_raw", shape=(len(basis), len(noise))
+    )
+    pm.Potential("drift_prior", 0.5 * (pt.log(1 - share) - drift**2 / variance).sum())
+    pm.Deterministic("drift", pt.dot(basis[-1], drift), dims="stock")
+    return rotated - drift
+
+
+def drift_root(memory: Floats) -> Floats:
+    """The drift by transition, from independent shocks, for a long-run standard deviation of 1."""
+    reach = np.zeros((len(memory), len(memory)))
+    for t, carried in enumerate(memory):
+        if np.isnan(carried):
+            reach[t, t] = DRIFT_START_SD
+        else:
+            reach[t] = carried * reach[t - 1]
+            reach[t, t] = np.sqrt(1 - carried**2)
+    return reach
+
+
+def fading_of(posterior: Posterior) -> Any:
+    """Of fishing's footprint, by stock; None in a model without one."""
+    return None if posterior.fishing is None else _fading("fading", posterior, posterior.fishing)
+
+
+def beyond_pressure(posterior: Posterior, weights: Any, fading: Any) -> Any:
+    """What the footprints add to each transition, beyond D times the pressure among the regressors."""
+    added: Any = 0.0
+    if (prior := posterior.fishing) is not None:
+        pressure, rows = prior.inputs
+        imprints = _imprints(posterior, prior, weights, fading) - pressure[rows]
+        added += pt.diag(weights[:, posterior.design.blocks["D"]]) * imprints
+    if (prior := posterior.predation) is not None:
+        own = pm.TruncatedNormal(
+            "G_of_prey", prior.mean, prior.precision**-0.5, upper=prior.ceiling
+        )
+        effect = _by_stock("G", posterior, prior, own)
+        added += effect * _imprints(
+            posterior, prior, weights, _fading("predation_fading", posterior, prior)
+        )
+    return added
+
+
+def _by_stock(name: str, posterior: Posterior, prior: FootprintPrior, values: Any) -> Any:
+    whole = pt.zeros(posterior.design.stock_count)[prior.stocks].set(values)
+    return pm.Deterministic(name, whole, dims="stock")
+
+
+def _fading(name: str, posterior: Posterior, prior: FootprintPrior) -> Any:
+    normal = pm.Normal(f"{name}_raw", shape=len(prior.stocks))
+    return _by_stock(
+        name, posterior, prior, pt.sigmoid(prior.fading_logit + prior.fading_spread * normal)
+    )
+
+
+def _imprints(posterior: Posterior, prior: FootprintPrior, weights: Any, fading: Any) -> Any:
+    """As in `Design`, by transition and stock."""
+    design, stocks = posterior.design, prior.stocks
+    pressure, rows = prior.inputs.values[:, stocks], prior.inputs.rows
+    # By stock, step and lag. As in `accumulate`, the first row is the step before the first.
+    lagged = np.array([np.tril(toeplitz(np.r_[0.0, own])) for own in pressure.T])
+    powers = pt.exp(pt.log(fading[stocks])[:, None] * np.arange(len(pressure) + 1))
+    start = pressure[0] / (1 - fading[stocks])
+    h = ((lagged * powers[:, None, :]).sum(axis=2) + start[:, None] * powers).T
+
+    def own(name: str) -> Any:
+        return pt.diag(weights[:, design.blocks[name]])[stocks]
+
+    found = h[rows + 1] - own("B") * h[rows]
+    if design.momentum:
+        found -= own("M") * (h[rows] - h[rows - 1])
+    return pt.zeros(design.response.shape)[:, stocks].set(found)

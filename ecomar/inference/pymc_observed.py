@@ -10,33 +10,38 @@ import numpy as np
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecomar.dynamics.filtering import Observations
-from ecomar.inference.latent_gibbs import noise_scales
-from ecomar.inference.posterior import Target, time_labels
-from ecomar.inference.prior_draws import bounded_normals, ceilings
-from ecomar.inference.pymc_footprint import beyond_pressure, fading_of
-from ecomar.inference.pymc_hidden import drift_root
-from ecomar.inference.pymc_import import pm, pt
-from ecomar.inference.pymc_model import coefficient_blocks, coordinates, name_parameters
+from ecomar.inference.posterior import Posterior, noise_scales, time_labels
+from ecomar.inference.predictive import bounded_normals, ceilings
+from ecomar.inference.pymc_model import (
+    beyond_pressure,
+    coefficient_blocks,
+    coordinates,
+    drift_root,
+    fading_of,
+    name_parameters,
+    pm,
+    pt,
+)
 from ecomar.inference.stockwise import PaddedSeries
 from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
 
 
-def build_observed(target: Target) -> Any:
-    if target.prior is None:
+def build_observed(posterior: Posterior) -> Any:
+    if posterior.prior is None:
         raise InputError(
             "The flat prior cannot be drawn from. With observed=True, use a proper prior."
         )
-    design = target.design
-    with pm.Model(coords={**coordinates(target), "time": time_labels(target.spec)}) as model:
-        weights = pt.zeros(design.mask.shape)[design.free].set(_coefficients(target))
-        fading = fading_of(target)
-        name_parameters(target, weights, fading)
-        factor = _sigma_factor(target)
-        drift = _drift(target) if target.spec.drift else 0.0
-        added = drift + beyond_pressure(target, weights, fading)
-        if target.spec.latent:
-            _observe_states(target, weights, factor, added)
+    design = posterior.design
+    with pm.Model(coords={**coordinates(posterior), "time": time_labels(posterior.spec)}) as model:
+        weights = pt.zeros(design.mask.shape)[design.free].set(_coefficients(posterior))
+        fading = fading_of(posterior)
+        name_parameters(posterior, weights, fading)
+        factor = _sigma_factor(posterior)
+        drift = _drift(posterior) if posterior.spec.drift else 0.0
+        added = drift + beyond_pressure(posterior, weights, fading)
+        if posterior.spec.latent:
+            _observe_states(posterior, weights, factor, added)
         else:
             mean = design.level + pt.dot(design.regressors, weights.T) + added
             logs = design.response + design.level
@@ -44,12 +49,12 @@ def build_observed(target: Target) -> Any:
     return model
 
 
-def _coefficients(target: Target) -> Any:
-    assert target.prior is not None
-    prior, hyper, design = target.prior, target.hyper, target.design
-    mean, sd, top = hyper.mean, hyper.precision**-0.5, ceilings(target)
+def _coefficients(posterior: Posterior) -> Any:
+    assert posterior.prior is not None
+    prior, hyper, design = posterior.prior, posterior.hyper, posterior.design
+    mean, sd, top = hyper.mean, hyper.precision**-0.5, ceilings(posterior)
     blocks = {"level": design.in_block("intercept"), "season": design.in_block("seasonal")}
-    blocks |= coefficient_blocks(target)
+    blocks |= coefficient_blocks(posterior)
     if prior.stable and {"self", "momentum"} & set(prior.distributions):
         raise InputError(
             "With observed=True, stable=True cannot be put on your own distribution of 'self' or "
@@ -66,7 +71,7 @@ def _coefficients(target: Target) -> Any:
             size = pm.HalfCauchy("link_size", prior.link_scale)
             effects = mean[at] + size * sd[at] * pm.Normal("link_ratio", shape=len(at))
         elif name == "momentum" and prior.stable:
-            effects = momentum = _stable_momentum(target, at, np.flatnonzero(blocks["self"]))
+            effects = momentum = _stable_momentum(posterior, at, np.flatnonzero(blocks["self"]))
         elif name == "self" and prior.stable:
             effects = pm.TruncatedNormal(label, mean[at], sd[at], lower=-1 - 2 * momentum, upper=1)
         elif np.isfinite(top[at]).any():
@@ -77,9 +82,9 @@ def _coefficients(target: Target) -> Any:
     return vector
 
 
-def _stable_momentum(target: Target, at: Any, own: Any) -> Any:
+def _stable_momentum(posterior: Posterior, at: Any, own: Any) -> Any:
     """Its normal prior, weighted by the chance that the stock's persistence is then stable."""
-    mean, sd = target.hyper.mean, target.hyper.precision**-0.5
+    mean, sd = posterior.hyper.mean, posterior.hyper.precision**-0.5
 
     def logp(m: Any) -> Any:
         lower, upper = ((bound - mean[own]) / sd[own] for bound in (-1 - 2 * m, 1.0))
@@ -87,7 +92,7 @@ def _stable_momentum(target: Target, at: Any, own: Any) -> Any:
         return pt.log(stable) - 0.5 * ((m - mean[at]) / sd[at]) ** 2
 
     def random(rng: np.random.Generator, size: Any) -> Floats:
-        return bounded_normals(target, 1, rng)[0, at]
+        return bounded_normals(posterior, 1, rng)[0, at]
 
     within = pm.distributions.transforms.Interval(-1, 1)
     return pm.CustomDist(
@@ -95,12 +100,12 @@ def _stable_momentum(target: Target, at: Any, own: Any) -> Any:
     )
 
 
-def _sigma_factor(target: Target) -> Any:
+def _sigma_factor(posterior: Posterior) -> Any:
     """The lower Cholesky factor. The inverse-Wishart is built from its Bartlett decomposition."""
-    assert target.prior is not None
-    hyper, count = target.hyper, target.design.stock_count
-    if "Sigma" in target.prior.distributions:
-        sigma = target.prior.distributions["Sigma"]("Sigma_prior", (count, count))
+    assert posterior.prior is not None
+    hyper, count = posterior.hyper, posterior.design.stock_count
+    if "Sigma" in posterior.prior.distributions:
+        sigma = posterior.prior.distributions["Sigma"]("Sigma_prior", (count, count))
         return pt.linalg.cholesky(pm.Deterministic("Sigma", sigma))
     freedom = hyper.df - np.arange(count)[::-1]
     inverse = pt.diag(pt.sqrt(pm.ChiSquared("Sigma_diagonal", freedom, shape=count)))
@@ -113,20 +118,23 @@ def _sigma_factor(target: Target) -> Any:
     return factor
 
 
-def _drift(target: Target) -> Any:
+def _drift(posterior: Posterior) -> Any:
     """By transition and stock."""
-    assert target.prior is not None
-    median, spread = target.hyper.drift, target.prior.drift_spread
+    assert posterior.prior is not None
+    median, spread = posterior.hyper.drift, posterior.prior.drift_spread
     sd = pm.LogNormal("drift_sd", np.log(median), spread, dims="stock")
-    return sd * pt.dot(drift_root(target.memory), pm.Normal("drift_shocks", dims=("time", "stock")))
+    return sd * pt.dot(
+        drift_root(posterior.drift_autocorrelation),
+        pm.Normal("drift_shocks", dims=("time", "stock")),
+    )
 
 
-def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> None:
+def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
     """True biomass is integrated out, so that all the observations are one normal vector.
 
     With the states ``x`` stacked by time, ``(I - lags) x = forcing + shocks z`` for standard normal ``z``.
     """
-    design, padded, kron = target.design, PaddedSeries.of(target), pt.linalg.kron
+    design, padded, kron = posterior.design, PaddedSeries.of(posterior), pt.linalg.kron
     (length, count), identity = padded.observed.shape, np.eye(design.stock_count)
 
     def picking(rows: Any, back: int = 0) -> Floats:
@@ -141,7 +149,7 @@ def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> No
     # A stretch starts diffuse, and the step before it is that less a usual change.
     first, before = picking(padded.firsts), picking(padded.firsts - 1)
     start = np.kron(first + picking(padded.firsts - 1, -1), np.sqrt(DIFFUSE) * identity)
-    start += np.kron(before, np.diag(target.spec.usual_change))
+    start += np.kron(before, np.diag(posterior.spec.usual_change))
     shocks = start + kron(picking(padded.steps), factor)
     drivers = design.regressors.copy()
     drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
@@ -149,7 +157,7 @@ def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> No
     stacked = pt.concatenate([forcing.reshape((-1, 1)), shocks], axis=1)
     seen = np.flatnonzero(np.isfinite(padded.observed))
     solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)[seen]
-    variance = pt.as_tensor(padded.fixed_noise) + _observation_variance(target)
+    variance = pt.as_tensor(padded.fixed_noise) + _observation_variance(posterior)
     level = np.tile(design.level, length)[seen]
     pm.CustomDist(
         "log_biomass",
@@ -162,8 +170,8 @@ def _observe_states(target: Target, weights: Any, factor: Any, added: Any) -> No
     )
 
 
-def _observation_variance(target: Target) -> Any:
-    if not len(groups := Observations.of(target.spec).groups):
+def _observation_variance(posterior: Posterior) -> Any:
+    if not len(groups := Observations.of(posterior.spec).groups):
         return 0.0
-    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, noise_scales(target))
+    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, noise_scales(posterior))
     return pm.Deterministic("observation_variance", by_group[groups], dims="stock")

@@ -7,14 +7,21 @@ from scipy.special import expit
 
 from ecobase.arrays import Floats, Ints, dense
 from ecomar.dynamics.filtering import Observations
-from ecomar.inference.latent_gibbs import SWEEPS_PER_DRAW, noise_scales
-from ecomar.inference.posterior import Chain, FootprintPrior, Stepper, Target, starting_point
+from ecomar.inference.posterior import (
+    SWEEPS_PER_DRAW,
+    Chain,
+    FootprintPrior,
+    Posterior,
+    Stepper,
+    noise_scales,
+    starting_point,
+)
 from ecomar.kernels import stockwise
 from ecomar.kernels.footprint import Footprints
 from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
 from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chain
+from ecomar.model.drift import DRIFT_START_SD
 from ecomar.model.hyperparameters import own_residual_sd
-from ecomar.model.specification import DRIFT_START
 
 
 class PaddedSeries(NamedTuple):
@@ -27,39 +34,39 @@ class PaddedSeries(NamedTuple):
     unknown: np.ndarray
 
     @classmethod
-    def of(cls, target: Target) -> "PaddedSeries":
-        seen = Observations.of(target.spec)
+    def of(cls, posterior: Posterior) -> "PaddedSeries":
+        seen = Observations.of(posterior.spec)
         restarts = np.flatnonzero(seen.restart)
-        observed = np.insert(seen.logs - target.design.level, restarts, np.nan, axis=0)
+        observed = np.insert(seen.logs - posterior.design.level, restarts, np.nan, axis=0)
         noise = np.insert(seen.fixed_noise, restarts, 0.0, axis=0)
         rows = np.arange(len(seen.logs)) + np.cumsum(seen.restart)
         unknown = np.isnan(observed) | (noise > 0) | bool(seen.noise_count)
-        unknown[rows[restarts] - 1] = target.spec.momentum
+        unknown[rows[restarts] - 1] = posterior.spec.momentum
         return cls(dense(observed), dense(noise), rows[seen.steps], rows[restarts], unknown)
 
 
-def bounds(target: Target) -> Ints:
+def bounds(posterior: Posterior) -> Ints:
     """How each free coefficient is bounded."""
-    design, kinds = target.design, np.full(len(target.hyper.mean), stockwise.FREE)
-    kinds[target.hyper.nonpositive] = stockwise.NONPOSITIVE
-    if target.prior is not None and target.prior.stable:
+    design, kinds = posterior.design, np.full(len(posterior.hyper.mean), stockwise.FREE)
+    kinds[posterior.hyper.nonpositive] = stockwise.NONPOSITIVE
+    if posterior.prior is not None and posterior.prior.stable:
         kinds[design.in_block("B") & ~design.is_link] = stockwise.PERSISTENCE
         kinds[design.in_block("M")] = stockwise.MOMENTUM
     return kinds
 
 
-def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
-    design, hyper, count = target.design, target.hyper, target.design.stock_count
-    kinds, (equation, column) = bounds(target), design.free
-    order, apart = np.lexsort((kinds, equation)), design.in_block("D") & bool(design.pressed)
+def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
+    design, hyper, count = posterior.design, posterior.hyper, posterior.design.stock_count
+    kinds, (equation, column) = bounds(posterior), design.free
+    order, apart = np.lexsort((kinds, equation)), design.in_block("D") & bool(design.fishing_input)
     order = order[~apart[order]]
     starts = np.searchsorted(equation[order], np.arange(count + 1))
     prior = hyper.mean[order], hyper.precision[order], hyper.shrunk[order]
     equations = Equations(starts, column[order], kinds[order], *prior)
-    priors, filled = _priors(target), design.filled()
+    priors, filled = _priors(posterior), design.filled()
     series = (np.array(filled.response.T, order="C"), np.array(filled.regressors.T, order="C"))
-    at = _start(target, order, rng)
-    hidden = _hidden(target, rng) if target.spec.latent else None
+    at = _start(posterior, order, rng)
+    hidden = _hidden(posterior, rng) if posterior.spec.latent else None
     sizes = {
         "coefficients": len(order),
         "Sigma": count**2,
@@ -76,7 +83,7 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     def advance(steps: int) -> Chain:
         kept = np.zeros((steps, sum(sizes.values())))
         if hidden is None:
-            stockwise_chain(kept, _sweeps(target), *series, equations, priors, at, rng)
+            stockwise_chain(kept, _sweeps(posterior), *series, equations, priors, at, rng)
         else:
             unknown = int(hidden.place.max()) + 1
             hidden_chain(
@@ -87,12 +94,12 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
         )
         drawn = np.hstack([chain["coefficients"], chain.pop("D")[:, equation[apart]]])
         chain["coefficients"] = drawn[:, np.argsort(np.r_[order, np.flatnonzero(apart)])]
-        if design.pressed is None:
+        if design.fishing_input is None:
             del chain["fading"]
-        if design.eaten is None:
+        if design.predation_input is None:
             del chain["G"], chain["predation_fading"]
         chain["Sigma"] = chain["Sigma"].reshape(steps, count, count)
-        if not target.spec.drift:
+        if not posterior.spec.drift:
             del chain["drift_sd"], chain["drift"]
         if not priors.link_scale:
             del chain["link_size"]
@@ -103,53 +110,55 @@ def stockwise_stepper(target: Target, rng: np.random.Generator) -> Stepper:
     return advance
 
 
-def _sweeps(target: Target) -> int:
+def _sweeps(posterior: Posterior) -> int:
     """For each draw. With many stocks and drift, a sweep costs more than all else that a draw does."""
-    return 3 if target.spec.drift and target.design.stock_count > 12 else 4
+    return 3 if posterior.spec.drift and posterior.design.stock_count > 12 else 4
 
 
-def _priors(target: Target) -> Priors:
-    prior, hyper = target.prior, target.hyper
+def _priors(posterior: Posterior) -> Priors:
+    prior, hyper = posterior.prior, posterior.hyper
     return Priors(
         scale=np.diag(hyper.scale).copy(),
         df=float(hyper.df),
         drift=dense(hyper.drift),
         drift_spread=1.0 if prior is None else float(prior.drift_spread),
-        memory=target.memory,
-        drift_start=DRIFT_START,
+        memory=posterior.drift_autocorrelation,
+        drift_start=DRIFT_START_SD,
         link_scale=float(prior.link_scale or 0) if prior and hyper.shrunk.any() else 0.0,
     )
 
 
-def _start(target: Target, order: Ints, rng: np.random.Generator) -> Position:
-    design, count = target.design, target.design.stock_count
-    variance = own_residual_sd(design, target.spec.stocks) ** 2 * rng.uniform(0.5, 2, count)
+def _start(posterior: Posterior, order: Ints, rng: np.random.Generator) -> Position:
+    design, count = posterior.design, posterior.design.stock_count
+    variance = own_residual_sd(design, posterior.spec.stocks) ** 2 * rng.uniform(0.5, 2, count)
     drift_sd = (
-        target.hyper.drift * rng.uniform(0.5, 2, count) if target.spec.drift else np.zeros(count)
+        posterior.hyper.drift * rng.uniform(0.5, 2, count)
+        if posterior.spec.drift
+        else np.zeros(count)
     )
     return Position(
-        coefficients=starting_point(target, rng)[order],
+        coefficients=starting_point(posterior, rng)[order],
         sigma=np.diag(variance),
         precision=np.diag(1 / variance),
         drift_sd=drift_sd,
         drifts=np.zeros((count, len(design.response))),
         link_size=rng.uniform(0.1, 1, 1),
-        footprints=_footprints(target, target.fishing, order, rng),
-        predation=_footprints(target, target.predation, order, rng),
+        footprints=_footprints(posterior, posterior.fishing, order, rng),
+        predation=_footprints(posterior, posterior.predation, order, rng),
     )
 
 
 def _footprints(
-    target: Target, prior: FootprintPrior | None, order: Ints, rng: np.random.Generator
+    posterior: Posterior, prior: FootprintPrior | None, order: Ints, rng: np.random.Generator
 ) -> Footprints:
     """They start at a draw of the fading from its prior, and about the mean of the effect."""
-    design, ceiling = target.design, 0.0
+    design, ceiling = posterior.design, 0.0
     pressure: Floats = np.zeros((0, 0))
     rows: Ints = np.arange(0)
     mean, precision, centre, spread, effect, fading = np.zeros((6, design.stock_count))
     places = np.full((2, design.stock_count), -1)
     if prior is not None:
-        pressure, rows = dense(prior.pressed.values.T), prior.pressed.rows
+        pressure, rows = dense(prior.inputs.values.T), prior.inputs.rows
         stocks, ceiling = prior.stocks, prior.ceiling
         mean[stocks], precision[stocks] = prior.mean, prior.precision
         centre[stocks], spread[stocks] = prior.fading_logit, prior.fading_spread
@@ -163,9 +172,9 @@ def _footprints(
     return Footprints(pressure, rows, places[0], places[1], *priors, effect, fading)
 
 
-def _hidden(target: Target, rng: np.random.Generator) -> Hidden:
-    padded, spec = PaddedSeries.of(target), target.spec
-    groups, scales = Observations.of(spec).groups, noise_scales(target)
+def _hidden(posterior: Posterior, rng: np.random.Generator) -> Hidden:
+    padded, spec = PaddedSeries.of(posterior), posterior.spec
+    groups, scales = Observations.of(spec).groups, noise_scales(posterior)
     noise = (
         padded.fixed_noise + scales[groups] * rng.uniform(0.5, 5)
         if len(groups)

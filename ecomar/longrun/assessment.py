@@ -12,11 +12,16 @@ from ecobase import names, text
 from ecobase.arrays import Floats
 from ecobase.errors import ModelWarning, Notes
 from ecomar.arguments import checked
-from ecomar.dynamics.long_run import REACH
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Qualified, inner_record, inner_tables, inner_text
+from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
+from ecomar.fitting.findings import (
+    Caveats,
+    ResultWithCaveats,
+    inner_record,
+    inner_tables,
+    inner_text,
+)
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.recommended import track_record
+from ecomar.fitting.mar import track_record
 from ecomar.longrun.bayesian_check import SecondOpinion, on_limits
 from ecomar.longrun.limits import SustainableF, evidence, find_limits, own_limits, risk_at_fmsy
 from ecomar.longrun.risk import Risk, curves, risk_at
@@ -27,7 +32,7 @@ from ecomar.text import longrun as words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Assessment(Qualified):
+class Assessment(ResultWithCaveats):
     """What ``ecomar assess`` reports.
 
     Attributes:
@@ -172,7 +177,7 @@ def _long_run_biomass(surface: RiskSurface, f: Floats, notes: Notes) -> pd.DataF
     """Quantiles over draws of the long-run median biomass, whose mean need not exist."""
     spec = surface.fitted.spec
     logs = np.quantile(surface.long_run.mean(f).mean(axis=1), [0.5, 0.05, 0.95], axis=0)
-    unbounded = logs > spec.level + REACH
+    unbounded = logs > spec.level + RUNAWAY_LOG_DISTANCE
     if unbounded.any():
         notes.add(
             f"The data put no useful bound on the long-run biomass of "

@@ -7,8 +7,7 @@ import numpy as np
 from ecobase import text
 from ecobase.arrays import Floats
 from ecobase.errors import EcoError, ModelWarning, Notes
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.refitting import refit, with_prior
+from ecomar.fitting.fitted import Fitted, refit, with_prior
 from ecomar.longrun.risk import lowest_risk
 from ecomar.longrun.surface import RiskSurface
 

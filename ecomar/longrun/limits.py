@@ -12,8 +12,7 @@ from ecobase import text
 from ecobase.arrays import Floats
 from ecobase.progress import progress_bar
 from ecomar.arguments import checked
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings, inner_tables
+from ecomar.fitting.findings import Caveats, Findings, inner_tables
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.risk import Risk, along, lowest_risk, pulled_to_the_mean, risk_at
 from ecomar.longrun.solvers import Profile

@@ -13,9 +13,8 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.data.stock_data import RELATIVE_BELOW, StockData
-from ecomar.dynamics.long_run import REACH
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings, inner_text, spread
+from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
+from ecomar.fitting.findings import Caveats, Findings, inner_text, spread
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.kernels.linear import diagonals
 from ecomar.kernels.orthant import sobol
@@ -24,7 +23,7 @@ from ecomar.longrun.risk import Risk, lowest_risk, risk_at
 from ecomar.longrun.solvers import minimise_in_moves
 from ecomar.longrun.surface import RISK_FLOOR, RiskSurface
 from ecomar.model.catch import CatchModel
-from ecomar.model.fishing import FishingHistory
+from ecomar.model.fishing_history import FishingHistory
 from ecomar.text import longrun as words
 
 
@@ -194,7 +193,7 @@ class Yields:
         self._run, self._history, self._catches = surface.long_run, history, catches
         self._pattern = history.cycle.pattern[history.cycle.observed]
         self._f_cv = surface.fitted.scenario.f_cv
-        self._ceiling = surface.fitted.spec.level[history.positions] + REACH
+        self._ceiling = surface.fitted.spec.level[history.positions] + RUNAWAY_LOG_DISTANCE
 
     def by_draw(self, f: Floats) -> Floats:
         """By draw and fished stock. A biomass that has run away is held at a ceiling."""
@@ -222,8 +221,8 @@ class Yields:
 
     def _rate(self, f: Floats) -> Floats:
         target = f * self._pattern
-        if self._run.response is None:
+        if self._run.biomass_f_covariance is None:
             return self._catches.rate(target)
-        centre = 1 + self._run.response * f
+        centre = 1 + self._run.biomass_f_covariance * f
         realised = target * np.maximum(centre + self._f_cv * _NODES[:, None, None, None], 0)
         return np.average(self._catches.rate(realised), axis=0, weights=_WEIGHTS)

@@ -14,11 +14,9 @@ from ecobase.arrays import Floats
 from ecobase.errors import EcoError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecomar.arguments import checked
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings
+from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.refitting import single_species
+from ecomar.fitting.fitted import Fitted, single_species
 from ecomar.kernels.orthant import sobol
 from ecomar.longrun.bayesian_check import note_highest_risk
 from ecomar.longrun.risk import along, lowest_risk

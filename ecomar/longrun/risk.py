@@ -12,8 +12,7 @@ from scipy.optimize import minimize
 from ecobase import checks
 from ecobase.arrays import Floats, frozen
 from ecomar.dynamics.long_run import long_run
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings
+from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
 from ecomar.text import longrun as words

@@ -8,10 +8,8 @@ import pandas as pd
 from ecobase import checks
 from ecobase.arrays import Floats
 from ecomar.dynamics.long_run import press_effects
-from ecomar.dynamics.predators import Predators
 from ecomar.dynamics.system import draws_per_block, feedback, future_system, radius
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings, spread
+from ecomar.fitting.findings import Caveats, Findings, spread
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.kernels.linear import diagonals, lyapunov
 from ecomar.model.parameters import Parameters
@@ -116,7 +114,7 @@ def _impulse_responses(spec: Specification, draws: Parameters, steps: int) -> pd
     transition, count, tables = feedback(draws), len(spec.stocks), []
     if spec.predation:
         systems = (future_system(spec, p, Scenario()) for p in draws.thinned(1000).blocks(100))
-        transition = np.concatenate([system.at_present(Predators.of(spec)) for system in systems])
+        transition = np.concatenate([system.linearised(spec.predators) for system in systems])
     response = np.tile(np.eye(transition.shape[1], count), (len(transition), 1, 1))
     for step in range(steps + 1):
         index = pd.MultiIndex.from_product(

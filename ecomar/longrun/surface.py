@@ -68,9 +68,9 @@ class RiskSurface:
             steps = 1e-4 * np.diag(self.history.search_limit)
             moved = self._hunted_margins(self.history.mean + steps) - self.offset[:, :, None]
             self.slope = moved / np.diag(self._pressed(self.history.mean + steps))
-        elif run.wobble is not None:
+        elif run.f_variation is not None:
             by_fleet = [
-                _scaled(wobble, guarded, self._sd) for wobble in np.moveaxis(run.wobble, -1, 0)
+                _scaled(wobble, guarded, self._sd) for wobble in np.moveaxis(run.f_variation, -1, 0)
             ]
             self.wobble = _rows(np.stack(by_fleet, axis=-1))
         self._orthant = Orthant(self.offset, self.slope, self._correlation())

@@ -1,21 +1,18 @@
 """The model as a system of regressions, centred for numerical accuracy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from ecobase import names
 from ecobase.arrays import Bools, Floats, Ints
+from ecobase.errors import FitError, InputError
+from ecobase.spelling import arg
+from ecomar.model.footprint import FootprintInput, accumulate
 from ecomar.model.parameters import Parameters
-from ecomar.model.pressure import tracks
-
-
-class Pressed(NamedTuple):
-    """For a footprint: the centred pressure by time step and stock, and the steps of the responses."""
-
-    values: Floats
-    rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +36,8 @@ class Design:
     covariate_count: int
     labels: tuple[str, ...]
     momentum: bool
-    pressed: Pressed | None = None
-    eaten: Pressed | None = None
+    fishing_input: FootprintInput | None = None
+    predation_input: FootprintInput | None = None
 
     @property
     def stock_count(self) -> int:
@@ -126,20 +123,20 @@ class Design:
     def residuals(self, coefficients: Floats) -> Floats:
         return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
 
-    def _imprints(self, p: Parameters, pressed: Pressed, fading: Floats) -> Floats:
+    def _imprints(self, p: Parameters, pressed: FootprintInput, fading: Floats) -> Floats:
         """``h[t] - B h[t-1] - M (h[t-1] - h[t-2])`` for each stock's own B, by draw, step and stock."""
-        h, rows = tracks(pressed.values, fading), pressed.rows
+        h, rows = accumulate(pressed.values, fading), pressed.rows
         found = h[:, rows + 1] - np.diagonal(p.B, axis1=1, axis2=2)[:, None] * h[:, rows]
         return found - p.M[:, None] * (h[:, rows] - h[:, rows - 1]) if self.momentum else found
 
     def residuals_at(self, p: Parameters) -> Floats:
         """By draw, with any footprint."""
         residuals = self.residuals(self.coefficients(p))
-        if self.pressed is not None:
-            imprints = self._imprints(p, self.pressed, p.fading)
+        if self.fishing_input is not None:
+            imprints = self._imprints(p, self.fishing_input, p.fading)
             residuals += p.D[:, None] * (self.regressors[:, self.blocks["D"]] - imprints)
-        if self.eaten is not None:
-            residuals -= p.G[:, None] * self._imprints(p, self.eaten, p.predation_fading)
+        if self.predation_input is not None:
+            residuals -= p.G[:, None] * self._imprints(p, self.predation_input, p.predation_fading)
         return residuals
 
     def _at_centre(self, weights: Floats, fading: Floats) -> Floats:
@@ -197,3 +194,87 @@ class Design:
         moved = moved._replace(intercept=moved.intercept - self.level)
         errors = Parameters(*(np.sqrt((block**2).sum(axis=0, keepdims=True)) for block in moved))
         return errors._replace(Sigma=sigma_errors[None])
+
+
+_TOLERANCE = 1e-7
+
+
+def dependent(columns: Floats) -> list[int]:
+    """Columns that are linearly dependent, given a constant; empty if there are none."""
+    centred = columns - columns.mean(axis=0)
+    _, singular, vectors = np.linalg.svd(
+        centred / np.linalg.norm(centred, axis=0), full_matrices=False
+    )
+    if singular[-1] > _TOLERANCE:
+        return []
+    return [int(column) for column in np.flatnonzero(np.abs(vectors[-1]) > 1e-4)]
+
+
+def check_regressors(design: Design) -> None:
+    """Refuse a series that never varies, or that repeats others in one equation."""
+    regressors, labels = design.regressors, design.labels
+    for column in np.flatnonzero(design.mask.any(axis=0))[1:]:
+        if design.blocks["M"].start <= column < design.blocks["M"].stop:
+            continue  # a change that is never observed, as in a survey of every second year
+        if np.ptp(regressors[:, column]) <= 1e-12 * abs(design.centre[column]):
+            fishing = column >= design.blocks["D"].start
+            remedy = (
+                ("Leave that F blank to fit the stock as unfished") if fishing else "Leave it out"
+            )
+            raise InputError(
+                f"{labels[column]} never varies over the time steps in the fit, so its effect "
+                f"cannot be estimated. {remedy}, or use a period in which it varies."
+            )
+    for equation in design.mask:
+        columns = np.flatnonzero(equation & regressors.any(axis=0))[1:]
+        if len(columns) >= len(regressors):  # only a prior can help; GLS refuses by itself
+            columns = columns[columns >= design.blocks["B"].stop]
+        if 0 < len(columns) < len(regressors) and (tied := dependent(regressors[:, columns])):
+            raise InputError(
+                f"These series carry the same information (one is a copy or a linear combination "
+                f"of the others): {names.listing(labels[columns[k]] for k in tied)}. Their effects "
+                "cannot be told apart; leave one out."
+            )
+
+
+def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None:
+    """Refuse data on which the likelihood has no maximum.
+
+    If some combination of the responses lies in the span of all regressors, the coefficients can
+    make that combination of the residuals vanish, and with it the determinant of Sigma.
+    """
+    used = design.regressors[:, design.mask.any(axis=0) & design.regressors.any(axis=0)]
+    basis, singular, _ = np.linalg.svd(used / np.linalg.norm(used, axis=0), full_matrices=False)
+    basis = basis[:, singular > _TOLERANCE]
+    steps, needed = len(used), used.shape[1] + len(stocks)
+    if steps < basis.shape[1] + len(stocks):
+        raise FitError(
+            f"{estimator} cannot be used here, as there are too few years. The likelihood is "
+            f"unbounded unless the transitions ({steps}) are at least the distinct regressors plus "
+            f"the stocks ({used.shape[1]} + {len(stocks)} = {needed}). Use the Bayesian fit with "
+            f"its default prior ({arg('method', 'gibbs')}), fewer stocks or covariates, or longer "
+            "series. Fewer links help only if a series then drops out of every equation."
+        )
+    response = design.response - design.response.mean(axis=0)
+    scaled = response / np.maximum(np.linalg.norm(response, axis=0), 1e-300)
+    _, singular, vectors = np.linalg.svd(scaled - basis @ (basis.T @ scaled), full_matrices=False)
+    if singular[-1] < _TOLERANCE:
+        exact = [stock for stock, w in zip(stocks, vectors[-1], strict=True) if abs(w) > 1e-4]
+        raise FitError(
+            f"The biomass of {names.listing(exact)} follows exactly from the other series, so there "
+            "is no noise to estimate. Leave out any series that is computed from the others."
+        )
+
+
+def check_observed(design: Design, stocks: Sequence[str]) -> None:
+    """Refuse a series with too few observations for maximum likelihood."""
+    seen, needed = (
+        np.isfinite(design.response).sum(axis=0),
+        design.mask.sum(axis=1) + len(stocks) + 1,
+    )
+    for i in np.flatnonzero(seen < needed).tolist():
+        raise FitError(
+            f"Too few observations for maximum likelihood: {stocks[i]} has {seen[i]} after its "
+            f"first, and its parameters need {needed[i]}. Use the Bayesian fit "
+            f"({arg('method', 'gibbs')}), fewer links or stocks, or longer series."
+        )

@@ -1,11 +1,13 @@
 """What a stock's data say of how many fish a unit of its F kills."""
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from ecobase.arrays import Floats
 from ecomar.data.stock_data import StockData, catch_over_f
 from ecomar.io.data_checks.units import HIGHEST_MORTALITY, is_index, is_weight
 from ecomar.io.meanings import is_harvest_rate, is_relative
@@ -72,3 +74,98 @@ def _recent_ratio(data: StockData, stock: str) -> float:
     if len(ratio) < 3 or not is_weight(data, stock):
         return np.nan
     return float(ratio.tail(RECENT).median())
+
+
+_AVERAGED, _RECRUITED, _AHEAD = 3, 15, 10  # years
+_FADINGS = np.linspace(0.02, 0.96, 95)
+
+
+class AgeEffect(NamedTuple):
+    """The fall in log SSB for a unit of F: in its own year, and as a footprint from the next."""
+
+    same_year: float
+    effect: float
+    fading: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ages:
+    """By age: the last three years' biology, and the numbers in the year after those.
+
+    Attributes:
+        selection: F at age for a unit of the stock's F, in whatever units that has.
+        spawning_weight: What a fish at the start of a year adds to its SSB, were it not fished.
+    """
+
+    n: Floats
+    recruits: float
+    selection: Floats
+    m: Floats
+    spawning_weight: Floats
+    catch_weight: Floats
+    f_before_spawning: Floats
+
+    @classmethod
+    def of(cls, data: StockData, stock: str) -> Self | None:
+        """None if no year of the stock's ages has an F above zero in the data."""
+        if stock not in data.at_age.index:
+            return None
+        wide, f = data.at_age.loc[stock].unstack("age"), data.f[stock]
+        years = wide.index.intersection(f.index[f > 0])[-_AVERAGED:]
+        if years.empty:
+            return None
+        recent = {name: wide[name].loc[years].to_numpy() for name in data.at_age}
+        before = recent["f_before_spawning"].mean(axis=0)
+        if stock in data.spawning_time:
+            before = np.full(len(before), data.spawning_time[stock])
+        youngest = wide["n"].loc[: years[-1]].iloc[-_RECRUITED:, 0]
+        recruits = float(np.exp(np.log(youngest[youngest > 0]).mean()))
+        alive = np.exp(-recent["m_before_spawning"] * recent["m"])
+        return cls(
+            n=_aged(recent["n"][-1] * np.exp(-recent["f"][-1] - recent["m"][-1]), recruits),
+            recruits=recruits,
+            selection=recent["f"].sum(axis=0) / f[years].sum(),
+            m=recent["m"].mean(axis=0),
+            spawning_weight=(alive * recent["maturity"] * recent["stock_weight"]).mean(axis=0),
+            catch_weight=recent["catch_weight"].mean(axis=0),
+            f_before_spawning=before,
+        )
+
+    def _spawners(self, n: Floats, f: float) -> Floats:
+        return n * self.spawning_weight * np.exp(-self.f_before_spawning * self.selection * f)
+
+    @property
+    def spawning_time(self) -> float:
+        """The share of the spawners' F that comes before spawning."""
+        weights = self._spawners(self.n, 0.0) * self.selection
+        return float(weights @ self.f_before_spawning / max(weights.sum(), 1e-300))
+
+    def catch_rate(self, f: float) -> float:
+        """Baranov's catch over the SSB of the same year."""
+        fishing = self.selection * f
+        z = np.maximum(fishing + self.m, 1e-12)
+        catch = self.n * fishing / z * -np.expm1(-z) @ self.catch_weight
+        return float(catch / self._spawners(self.n, f).sum())
+
+    def _log_ssb(self, f: float) -> Floats:
+        """In each coming year at this F, with usual recruits."""
+        n, found = self.n, []
+        for _ in range(_AHEAD + 1):
+            found.append(self._spawners(n, f).sum())
+            n = _aged(n * np.exp(-self.selection * f - self.m), self.recruits)
+        return np.log(found)
+
+    def effect(self, usual: float) -> AgeEffect:
+        """The footprint nearest to a small lasting change of F. Earlier years count for more."""
+        fall = (self._log_ssb(0.95 * usual) - self._log_ssb(1.05 * usual)) / (0.1 * usual)
+        years = np.arange(1, _AHEAD + 1)
+        shapes = (1 - _FADINGS[:, None] ** years) / (1 - _FADINGS[:, None])
+        gaps = np.log(np.maximum(fall[1:] - fall[0], 1e-3 * fall.max()) / shapes)
+        effects = np.average(gaps, axis=1, weights=years**-2.0)
+        best = np.average((gaps - effects[:, None]) ** 2, axis=1, weights=years**-2.0).argmin()
+        return AgeEffect(float(fall[0]), float(np.exp(effects[best])), float(_FADINGS[best]))
+
+
+def _aged(survivors: Floats, recruits: float) -> Floats:
+    """The oldest age is a plus group."""
+    return np.r_[recruits, survivors[:-2], survivors[-2:].sum()]

@@ -10,7 +10,7 @@ from ecobase import checks
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.errors import FitError
 from ecomar.model.design import Design
-from ecomar.model.labels import Axis, arranged, as_pandas
+from ecomar.model.parameters import Axis, arranged, as_pandas
 from ecomar.model.prior import Prior
 from ecomar.model.specification import Specification
 
@@ -82,7 +82,7 @@ def hyperparameters(prior: Prior | None, spec: Specification, design: Design) ->
     )
 
 
-def scaled(prior: Prior, factor: float, spec: Specification) -> Prior:
+def widen_prior(prior: Prior, factor: float, spec: Specification) -> Prior:
     """With the standard deviation of every effect multiplied by ``factor``."""
 
     def times(name: str) -> list[float]:
@@ -139,17 +139,17 @@ def stated_fishing(prior: Prior, spec: Specification) -> Bools:
 
 def _fishing_mean(prior: Prior, spec: Specification) -> Floats:
     given = _by_stock(prior, "fishing_mean", spec.stocks)
-    if spec.footprints is None:
+    if spec.fishing_footprint is None:
         return given
-    own = -spec.by_stock(spec.footprints.effect) / _units(prior, spec)[1]
+    own = -spec.by_stock(spec.fishing_footprint.effect) / _units(prior, spec)[1]
     return np.where(stated_fishing(prior, spec), given, own)
 
 
 def _fishing_sd(prior: Prior, spec: Specification) -> Floats:
     default = 1 / usual_f(spec) / _units(prior, spec)[1]
-    if spec.footprints is not None:
+    if spec.fishing_footprint is not None:
         means = np.abs(_fishing_mean(prior, spec))[spec.fished]
-        default[spec.fished] = spec.footprints.effect_spread * means
+        default[spec.fished] = spec.fishing_footprint.effect_spread * means
     return _by_stock(prior, "fishing_sd", spec.stocks, default)
 
 

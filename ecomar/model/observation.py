@@ -9,7 +9,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
-from ecomar.model.labels import as_pandas
+from ecomar.model.parameters import as_pandas
 
 ESTIMATED = ("estimated", "shared")
 Setting = str | dict[str, float] | None

@@ -1,16 +1,17 @@
 """Predation as a removal: the share of each prey that is eaten, and the prior of its footprint."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
 from ecobase import names
-from ecobase.arrays import Bools, Floats, Ints
+from ecobase.arrays import Bools, Floats, Ints, dense
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecomar.data.stock_data import StockData
+from ecomar.kernels.predators import appetites, settle_each
 from ecomar.model.footprint import Numbers
 
 USUAL_CV = 0.3
@@ -227,3 +228,36 @@ def _fading_logit(eaten: Floats, change: Floats, numbers: Numbers) -> Floats:
         + numbers["predation_fading_by_eaten"] * np.minimum(eaten, _MOST_LEARNED) ** 2
         + numbers["predation_fading_by_change"] * relative
     )
+
+
+LEAST_CEILING = 2.0  # times its present size, up to which a predator eats in proportion
+
+
+class Predators(NamedTuple):
+    """Their ``places`` in the state, their log biomass ``now``, and the ``ceilings`` of their appetites."""
+
+    places: Ints
+    now: Floats
+    ceilings: Floats
+
+    def consumption(self, states: Floats) -> Floats:
+        """By run and predator, what it eats over what it eats now."""
+        return appetites(dense(states.T[self.places] - self.now[:, None]), self.ceilings).T
+
+    def settled(self, mean: Floats, covariance: Floats, effects: Floats) -> tuple[Floats, Floats]:
+        """By draw, a normal distribution after ``effects`` times the appetites have been added to it."""
+        mean, covariance = np.array(mean, order="C"), np.array(covariance, order="C")
+        settle_each(mean, covariance, dense(effects), *self)
+        return mean, covariance
+
+
+PREDATION = {
+    "predation_effect": 0.949,
+    "predation_effect_spread": 0.204,
+    "predation_fading": 0.811,
+    "predation_fading_by_change": -0.746,
+    "predation_fading_by_eaten": -1.004,
+    "predation_fading_spread": 0.560,
+    "predation_total": 1.797,
+    "predation_total_spread": 0.329,
+}

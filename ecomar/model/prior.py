@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import checks
 from ecobase.errors import InputError
 from ecobase.files import plain
-from ecomar.model.labels import as_pandas
+from ecomar.model.parameters import as_pandas
 
 ByStock = float | Sequence[float] | Mapping[str, float]
 ByPair: TypeAlias = (
@@ -153,3 +153,11 @@ def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
         "A saved fit does not hold the functions of Prior.distributions, which are needed to refit "
         "the model or to draw from its prior. Fit again in Python, and use that fit."
     )
+
+
+LEARNED = {
+    "momentum_mean": 0.494,
+    "momentum_sd": 0.369,
+    "self_mean": 0.802,
+    "self_sd": 0.187,
+}

@@ -13,8 +13,7 @@ from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, pane
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
-from ecomar.inference.posterior import Target
-from ecomar.inference.sampler import Sampler
+from ecomar.inference.posterior import Posterior, Sampler
 from ecomar.kernels.linear import diagonals
 from ecomar.model.parameters import Parameters
 from ecomar.output.axes import label_time, time_axis
@@ -125,7 +124,7 @@ def prior_figures(fitted: Fitted) -> dict[str, Figure]:
     sampler, stocks = fitted.estimator, fitted.spec.stocks
     if not isinstance(sampler, Sampler):
         return {}
-    prior = prior_parameters(Target.of(fitted.spec, sampler.prior), sampler.seed)
+    prior = prior_parameters(Posterior.of(fitted.spec, sampler.prior), sampler.seed)
     if prior is None:
         return {}
     made = {}

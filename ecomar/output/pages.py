@@ -18,9 +18,9 @@ from ecobase.text import percent
 from ecomar.advice.consequences import REBUILDING_YEARS
 from ecomar.advice.result import Advice, outcome_year
 from ecomar.dynamics.long_run import LongRun
+from ecomar.fitting.diagnostics import residual_tests
 from ecomar.fitting.fit import unpack
-from ecomar.fitting.recommended import track_record
-from ecomar.fitting.residuals import residual_tests
+from ecomar.fitting.mar import track_record
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
 from ecomar.longrun.surface import RiskSurface
@@ -171,9 +171,9 @@ def _packed(values: Floats) -> str:
 
 
 def _before_predation(run: LongRun) -> dict[str, Floats]:
-    varying = np.zeros(0) if run.wobble is None else run.wobble
+    varying = np.zeros(0) if run.f_variation is None else run.f_variation
     arrays = {"base": run.base, "pushes": run.slope, "covariance": run.covariance}
-    return {**arrays, "varying": varying, "hunting": run.hunting}
+    return {**arrays, "varying": varying, "hunting": run.predation_effects}
 
 
 def _report_sliders(assessment: Assessment) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ecomar.checking.hindcast import Hindcast
 from ecomar.checking.retrospective import Retrospective
 from ecomar.checking.selection import LinkSearch
 from ecomar.data.stock_data import StockData
-from ecomar.fitting.findings import Qualified
+from ecomar.fitting.findings import ResultWithCaveats
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
@@ -53,13 +53,13 @@ def figures(result: Result | StockData) -> dict[str, Figure]:
         ['data', 'interactions', 'prior']
     """
     made = _figures(_as_result(result))
-    if isinstance(result, Qualified):
+    if isinstance(result, ResultWithCaveats):
         for figure in made.values():
             headnote(figure, _caveat_line(result))
     return made
 
 
-def _caveat_line(result: Qualified) -> str:
+def _caveat_line(result: ResultWithCaveats) -> str:
     line, count = scenario_line(result.scenario), len(result.warnings)
     if count:
         line += f" Read with the result's {'warning' if count == 1 else f'{count} warnings'}."

@@ -11,13 +11,14 @@ import numpy as np
 
 from ecobase.arrays import Floats, Ints
 from ecobase.checkpoints import Arrays
-from ecomar.dynamics.climate import Climate, climate_of
-from ecomar.dynamics.long_run import REACH
-from ecomar.dynamics.predators import Predators
-from ecomar.dynamics.present import last_observed
+from ecomar.dynamics.forecast import last_observed
+from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
 from ecomar.kernels.linear import apply
 from ecomar.kernels.small import by_runs, sparse_step
 from ecomar.model.catch import CatchModel
+from ecomar.model.covariates import CovariateProcess
+from ecomar.model.predation import Predators
+from ecomar.model.scenario import covariate_process
 from ecomar.simulate.harvest_rule import HarvestRule, Outlook
 from ecomar.simulate.replicates import Drawn, Future, draw, future_ticks, pattern
 
@@ -124,7 +125,7 @@ class Futures:
         )
         logs = runs.logs.swapaxes(0, 1)
         felt = Felt(
-            rows, [sparse_step(none, *links, x, self._predators.appetites(x)) for x in logs]
+            rows, [sparse_step(none, *links, x, self._predators.consumption(x)) for x in logs]
         )
         drawn = self.drawn._replace(values=values[0].T[~link].T[None])
         return type(self)(self.future, self.rows[~link], self.columns[~link], drawn, felt)
@@ -168,7 +169,12 @@ class Futures:
             if not lag:  # F acts on the same step's biomass, so it is set from the one before
                 decide(step)
             state = self._step(state, self._acting(f, step), drawn.pushes[step], step)
-            np.clip(state[:, :count], spec.level - REACH, spec.level + REACH, out=state[:, :count])
+            np.clip(
+                state[:, :count],
+                spec.level - RUNAWAY_LOG_DISTANCE,
+                spec.level + RUNAWAY_LOG_DISTANCE,
+                out=state[:, :count],
+            )
             if lag:
                 decide(step)
                 state = self._spawned(state, f[step])
@@ -181,12 +187,12 @@ class Futures:
         return spec.known_f.bfill().to_numpy(dtype=float)[: last_observed(spec) + 1]
 
     @cached_property
-    def _climate(self) -> Climate:
-        return climate_of(self.future.spec, self.future.scenario)
+    def _climate(self) -> CovariateProcess:
+        return covariate_process(self.future.spec, self.future.scenario)
 
     @cached_property
     def _predators(self) -> Predators:
-        return Predators.of(self.future.spec)
+        return self.future.spec.predators
 
     def _f_at(self, f: Floats, step: int) -> Floats:
         """With a lag of 0, the F of step 0 is past too."""
@@ -206,7 +212,7 @@ class Futures:
     ) -> Floats:
         matrix, predators = (self.drawn.values[0], self.rows, self.columns), self._predators
         if len(predators.places) and self.felt is None:
-            pressure = np.vstack([pressure.T, predators.appetites(state).T * hunting]).T
+            pressure = np.vstack([pressure.T, predators.consumption(state).T * hunting]).T
         return sparse_step(pushes, *matrix, state, pressure)
 
     def _spawned(self, state: Floats, f: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import either
 from ecomar.data.time import ticks_from, time_index
-from ecomar.dynamics.present import last_observed
+from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fitted import Fitted
 from ecomar.io.paths import read_path
 from ecomar.model.specification import Specification

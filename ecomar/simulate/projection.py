@@ -19,15 +19,13 @@ from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of, time_index
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
-from ecomar.dynamics.long_run import REACH
-from ecomar.dynamics.present import last_observed, note_present
-from ecomar.fitting.caveats import Caveats
-from ecomar.fitting.findings import Findings
+from ecomar.dynamics.forecast import last_observed, note_current_state
+from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
+from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
-from ecomar.model.catch import CatchModel
+from ecomar.model.catch import CatchModel, note_supply
 from ecomar.model.specification import Specification
-from ecomar.model.supply import note_supply
 from ecomar.simulate.named_rules import (
     Basis,
     Rules,
@@ -293,7 +291,7 @@ def _note_first_catch(
 
 
 def _note_start(spec: Specification, notes: Notes, by_path: bool) -> None:
-    note_present(spec, notes)
+    note_current_state(spec, notes)
     last = spec.data.f.iloc[last_observed(spec)]
     if spec.fishing_lag and last.isna().any():
         notes.add(
@@ -317,7 +315,12 @@ def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
 
 
 def note_runaways(spec: Specification, logs: Floats, notes: Notes) -> None:
-    held = np.asarray(((logs <= spec.level - REACH) | (logs >= spec.level + REACH)).any(axis=1))
+    held = np.asarray(
+        (
+            (logs <= spec.level - RUNAWAY_LOG_DISTANCE)
+            | (logs >= spec.level + RUNAWAY_LOG_DISTANCE)
+        ).any(axis=1)
+    )
     if held.any():
         notes.add(
             f"In {text.percent(held.any(axis=1).mean())} of the futures, the biomass of "

@@ -13,14 +13,12 @@ from ecobase.arrays import Floats, Ints
 from ecobase.ensemble import replicate_rng
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.dynamics.climate import climate_of
-from ecomar.dynamics.present import last_observed, present_state
-from ecomar.dynamics.states import revised
+from ecomar.dynamics.forecast import current_state, last_observed, rescale_biomass
 from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import apply, root
 from ecomar.kernels.small import by_runs
 from ecomar.model.parameters import Parameters
-from ecomar.model.scenario import Scenario
+from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Specification
 
 _BALANCED_STREAM = 2**41  # apart from the streams of the runs
@@ -82,7 +80,9 @@ def pattern(future: Future) -> tuple[Ints, Ints]:
     anything = Parameters(*(np.abs(values[:1]) + 1 for values in future.parameters))
     fadings = {name: 1e6 * getattr(anything, name) for name in ("fading", "predation_fading")}
     anything = anything._replace(**fadings)  # so that no sum cancels
-    system = future_system(spec, anything, future.scenario).under(climate_of(spec, future.scenario))
+    system = future_system(spec, anything, future.scenario).with_covariate_process(
+        covariate_process(spec, future.scenario)
+    )
     rows, columns = np.nonzero(_matrix(system)[0])
     return np.ascontiguousarray(rows), np.ascontiguousarray(columns)
 
@@ -131,9 +131,9 @@ class _Block:
 
     @classmethod
     def of(cls, future: Future, p: Parameters, places: tuple[Ints, Ints]) -> Self:
-        spec, climate = future.spec, climate_of(future.spec, future.scenario)
-        system = future_system(spec, p, future.scenario).under(climate)
-        now = present_state(spec, p, future.scenario)
+        spec, climate = future.spec, covariate_process(future.spec, future.scenario)
+        system = future_system(spec, p, future.scenario).with_covariate_process(climate)
+        now = current_state(spec, p, future.scenario)
         count, covariates = len(spec.stocks), len(climate.mean)
         sizes = [count, count, len(spec.fished), covariates, system.size - count - covariates]
         return cls(
@@ -146,7 +146,7 @@ class _Block:
         process, assessment, effort, weather, hidden = np.split(
             normal, np.cumsum(self.sizes)[:-1], 2
         )
-        drifting = hidden[:, :, : system.shocks.shape[2] - count - weather.shape[2]]
+        drifting = hidden[:, :, : system.noise_loading.shape[2] - count - weather.shape[2]]
         if even is not None:
             assessment, process = even[:, 0], even[:, 1]
             drifting = even[:, 2] if spec.drift else drifting
@@ -155,20 +155,22 @@ class _Block:
         varying = 1 + _persistent(effort, future.scenario.f_cv, future.scenario.f_autocorrelation)
         first = np.hstack([process[:, 0], hidden[:, 0], weather[:, 0]], dtype=float)
         start = self.mean[draws] + apply(self.root[draws], first)
-        shocks = np.concatenate([process, drifting, weather], 2, dtype=float) @ system.shocks[
-            draws
-        ].swapaxes(1, 2)
+        shocks = np.concatenate(
+            [process, drifting, weather], 2, dtype=float
+        ) @ system.noise_loading[draws].swapaxes(1, 2)
         period = spec.seasons.per_year if spec.seasonal else 1
         year = spec.seasons.waves(future_ticks(spec, period - 1))
         usual = (system.constant[:, None] + year @ system.seasons.swapaxes(1, 2))[draws]
         return Drawn(
             start=error.true_start(spec, p, start, errors[:, 0])[None],
-            optimism=revised(spec, p, 0 * start, np.log1p(error.mohns_rho) + np.zeros(count))[None],
+            optimism=rescale_biomass(
+                spec, p, 0 * start, np.log1p(error.mohns_rho) + np.zeros(count)
+            )[None],
             values=self.values[draws][None],
             pushes=(usual[:, np.arange(future.steps + 1) % period] + shocks).swapaxes(0, 1),
             usual=usual.swapaxes(0, 1),
             effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][draws][None],
-            reach=system.sources[-1].loading[draws][None],
+            reach=system.noise_sources[-1].loading[draws][None],
             misjudged=misjudged.swapaxes(0, 1),
             # A quota set from an overestimate takes a larger share of the stock than was meant.
             realised=(misjudged[:, :, spec.fished] * np.maximum(varying, 0)).swapaxes(0, 1),

@@ -100,7 +100,7 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     if spec.latent:
         what = f"State-space {what}"
     if data.covariates.shape[1]:
-        joined = ", and" if spec.predation else " and" if spec.footprints else ", with"
+        joined = ", and" if spec.predation else " and" if spec.fishing_footprint else ", with"
         what += f"{joined} {names.listing(data.covariates)}"
     if draws > 1:
         method += f", {draws:,} draws"

@@ -9,8 +9,7 @@ from handmade import noted
 from numpy.testing import assert_allclose
 
 from ecobase.errors import Notes
-from ecomar.model.catch import CatchModel
-from ecomar.model.supply import note_supply
+from ecomar.model.catch import CatchModel, note_supply
 
 GRID = np.arange(61) / 20
 LINEAR = CatchModel(np.ones(1), np.zeros(1), np.ones(1, bool), np.zeros(1))
@@ -51,7 +50,7 @@ def test_exact_catches_give_back_their_equation_with_fishing_before_spawning(uni
 def test_a_footprint_draws_the_saturation_towards_nine_tenths_of_its_effect(truth, noise):
     rate = taken(truth, F["a"]) * np.random.default_rng(1).lognormal(0, noise, 20)
     spec = bare.spec(caught(rate / F["a"]), footprint={"mortality_effect": 2.2})
-    (effect,) = spec.footprints.effect
+    (effect,) = spec.fishing_footprint.effect
     expected = best_on(GRID, rate, F["a"], 20 / 10, lambda c: ((c / effect - 0.9) / 0.3) ** 2)
     found = CatchModel.of(spec, Notes())
     assert_allclose([found.scale[0], found.saturation[0]], expected)
@@ -66,7 +65,7 @@ def test_ages_give_the_saturation_and_any_catches_the_scale(unit, with_catches):
     spec = bare.spec(bare.data(f={"a": unit * F["a"]}, catch=catch, at_age=ages), footprint=True)
     f = F["a"][-10:].mean() * np.arange(1, 21) / 10
     baranov = 2 * f / (2 * f + 0.2) * (1 - np.exp(-2 * f - 0.2))
-    scale, saturation = best_on(GRID * spec.footprints.effect[0] * unit, baranov, f)
+    scale, saturation = best_on(GRID * spec.fishing_footprint.effect[0] * unit, baranov, f)
     if with_catches:
         scale = np.exp(np.log(3 * F["a"] / taken(saturation, F["a"])).mean())
     found = CatchModel.of(spec, Notes())

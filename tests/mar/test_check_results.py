@@ -15,7 +15,7 @@ import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import adequacy, hindcast, retrospective, scoring, selection
 from ecomar.checking import scoring as record
-from ecomar.fitting.caveats import Caveats
+from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import unpack
 from ecomar.inference import arviz_compat
 from ecomar.inference.gibbs import Gibbs

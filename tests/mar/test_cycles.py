@@ -9,15 +9,14 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import ecomar
-from ecomar.dynamics import climate
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.optimum import Yields
 from ecomar.longrun.surface import RiskSurface
+from ecomar.model import scenario as climate
 from ecomar.model.catch import CatchModel
-from ecomar.model.cycle import AnnualCycle, _has_cycle
-from ecomar.model.fishing import FishingHistory
+from ecomar.model.covariates import Seasons
+from ecomar.model.fishing_history import AnnualCycle, FishingHistory, _has_cycle
 from ecomar.model.scenario import Scenario
-from ecomar.model.seasons import Seasons
 
 SHAPE = np.array([0.4, 2.0, 1.2, 0.4])
 
@@ -130,11 +129,11 @@ def correlated(count, correlation):
 )
 def test_a_covariate_is_persistent_from_0_3_if_that_is_significant(count, correlation, warns):
     values = correlated(count, correlation)
-    text = noted(climate.note_climate, with_covariate(values), Scenario())
+    text = noted(climate.note_covariates, with_covariate(values), Scenario())
     assert f"temp ({correlation})" in text if warns else not text
-    assert not noted(climate.note_climate, with_covariate(values), Scenario({}, True))
+    assert not noted(climate.note_covariates, with_covariate(values), Scenario({}, True))
     assert not noted(
-        climate.note_climate, with_covariate(values, links=np.array([[1, 0]])), Scenario()
+        climate.note_covariates, with_covariate(values, links=np.array([[1, 0]])), Scenario()
     )
 
 
@@ -142,19 +141,21 @@ def test_a_covariate_is_persistent_from_0_3_if_that_is_significant(count, correl
     ("shift", "warns"), [(2.9, False), (3.1, True), (-0.9, False), (-1.1, True)]
 )
 def test_a_shift_is_set_against_the_observed_anomalies(shift, warns):
-    text = noted(climate.note_climate, with_covariate([4, 4, 8, 4] * 3), Scenario({"temp": shift}))
+    text = noted(
+        climate.note_covariates, with_covariate([4, 4, 8, 4] * 3), Scenario({"temp": shift})
+    )
     assert "(-1 to +3 about" in text if warns else not text
 
 
 def test_the_climate_is_the_covariates_moments_or_their_autoregression():
     values = correlated(20, 0.4)
     spec = with_covariate(values)
-    white = climate.climate_of(spec, Scenario({"temp": 0.5}))
+    white = climate.covariate_process(spec, Scenario({"temp": 0.5}))
     assert white.mean == pytest.approx(values.mean() + 0.5)
     assert white.noise * white.scale**2 == pytest.approx(values.var(ddof=1))
     assert not white.memory.any()
     lasting, line = (
-        climate.climate_of(spec, Scenario({}, True)),
+        climate.covariate_process(spec, Scenario({}, True)),
         stats.linregress(values[:-1], values[1:]),
     )
     assert lasting.mean == pytest.approx(values.mean())
@@ -167,15 +168,18 @@ def test_a_covariates_seasonal_terms_cost_degrees_of_freedom():
     table = quarters()
     values = np.random.default_rng(1).normal(size=24) + np.tile([3, 0, -3, 1], 6)
     data = ecomar.read_stocks(table, covariates=table[["year", "quarter"]].assign(temp=values))
-    found, used = climate.climate_of(spec_of(data, seasonal=2), Scenario()), pd.Series(values)[1:]
+    found, used = (
+        climate.covariate_process(spec_of(data, seasonal=2), Scenario()),
+        pd.Series(values)[1:],
+    )
     anomalies = used - used.groupby(used.index % 4).transform("mean")
     assert found.noise * found.scale**2 == pytest.approx(anomalies @ anomalies / 19)
 
 
 def test_a_covariate_that_grows_has_no_climate():
-    climate.climate_of(with_covariate(0.99 ** np.arange(20)), Scenario({}, True))
+    climate.covariate_process(with_covariate(0.99 ** np.arange(20)), Scenario({}, True))
     with pytest.raises(ecomar.FitError, match="trend"):
-        climate.climate_of(with_covariate(1.01 ** np.arange(20)), Scenario({}, True))
+        climate.covariate_process(with_covariate(1.01 ** np.arange(20)), Scenario({}, True))
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,11 @@ from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.fitting import diagnostics, residuals
+from ecomar.fitting import diagnostics
 from ecomar.fitting.fit import unpack
-from ecomar.inference.base import Estimate
+from ecomar.inference.estimator import Estimate
 from ecomar.inference.gibbs import Gibbs
-from ecomar.inference.gls import GLS
+from ecomar.inference.maximum_likelihood import GLS
 from ecomar.kernels import mixing
 
 
@@ -84,7 +84,7 @@ def test_the_sign_is_that_of_the_mean_effect():
 
 @pytest.mark.parametrize(("mean", "warns"), [(0.29, False), (0.31, True)])
 def test_a_held_sign_warns_from_one_standard_deviation(mean, warns):
-    text = diagnosed(Gibbs(seed=0), free_fishing=np.array([[mean], [0.3]]))
+    text = diagnosed(Gibbs(seed=0), unconstrained_fishing=np.array([[mean], [0.3]]))
     assert ("only the prior holds it" in text) == warns
 
 
@@ -118,8 +118,8 @@ def test_a_stock_without_blim_is_named():
 )
 def test_the_residual_tests_share_five_percent_among_the_stocks(column, fault):
     tests = pd.DataFrame(0.5, ["a", "b"], ["breusch_godfrey_p", "jarque_bera_p"])
-    assert not noted(residuals.note_residuals, tests.assign(**{column: 0.0251}))
-    text = noted(residuals.note_residuals, tests.assign(**{column: [0.0251, 0.0249]}))
+    assert not noted(diagnostics.note_residuals, tests.assign(**{column: 0.0251}))
+    text = noted(diagnostics.note_residuals, tests.assign(**{column: [0.0251, 0.0249]}))
     assert f"The residuals of b are {fault}" in text
 
 
@@ -134,7 +134,7 @@ def test_the_residual_tests_share_five_percent_among_the_stocks(column, fault):
     ],
 )
 def test_longer_series_are_tested_at_more_lags(count, per_year, lags):
-    assert residuals._lags(count, per_year).tolist() == lags
+    assert diagnostics._lags(count, per_year).tolist() == lags
 
 
 @pytest.mark.parametrize(
@@ -159,25 +159,25 @@ def test_the_table_of_residual_tests_is_that_of_statsmodels(years, momentum, lag
     if not momentum:
         del given["M"]
     fitted = unpack(ecomar.MAR(data, momentum=momentum).given(**given, Sigma=np.diag([0.04, 0.01])))
-    table = residuals.residual_tests(fitted.spec, fitted.point)
+    table = diagnostics.residual_tests(fitted.spec, fitted.point)
     assert list(table) == ["autocorrelation", "ljung_box_p", "breusch_godfrey_p", "jarque_bera_p"]
     for (_, row), fit in zip(table.iterrows(), fits, strict=True):
         p = acorr_breusch_godfrey(fit, lags)[3]
         normal = stats.jarque_bera(fit.resid).pvalue
         assert_allclose(row, [pd.Series(fit.resid).autocorr(), p, p, normal], rtol=1e-6)
     scaled = np.column_stack([fit.resid for fit in fits]) / [0.2, 0.1]
-    assert_allclose(residuals.one_step_residuals(fitted.spec, fitted.point), scaled, atol=1e-8)
+    assert_allclose(diagnostics.one_step_residuals(fitted.spec, fitted.point), scaled, atol=1e-8)
 
 
 def test_normality_is_judged_about_the_residuals_own_mean():
     errors = 3 + np.random.default_rng(0).gamma(6, size=40)
-    assert residuals._jarque_bera(errors) == pytest.approx(stats.jarque_bera(errors).pvalue)
+    assert diagnostics._jarque_bera(errors) == pytest.approx(stats.jarque_bera(errors).pvalue)
 
 
 @pytest.mark.parametrize(("count", "testable"), [(4, False), (5, True)])
 def test_autocorrelation_needs_a_spare_degree_of_freedom(count, testable):
     values = np.random.default_rng(0).normal(size=(count, 4))
-    p = residuals._breusch_godfrey(values[:, 0], values[:, 1:], np.array([1]))
+    p = diagnostics._breusch_godfrey(values[:, 0], values[:, 1:], np.array([1]))
     assert np.isfinite(p) == testable
 
 

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import ecomar
 from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.dynamics.present import present_state
+from ecomar.dynamics.forecast import current_state
 from ecomar.fitting.fit import unpack
 from ecomar.simulate import replicates
 from ecomar.simulate.replicates import Future, balanced_series, draw, pattern
@@ -53,9 +53,9 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
     ]
     values = np.hstack(parts)
     moved = values - values[0]
-    now = present_state(future.spec, future.parameters, future.scenario)
+    now = current_state(future.spec, future.parameters, future.scenario)
     error, effort = (sd**2 * toeplitz(r ** np.arange(3)) for sd, r in [(0.3, 0.6), (0.2, -0.4)])
-    noise = block.system.noise[0]
+    noise = block.system.process_noise[0]
     expected = block_diag(now.covariance[0], noise, noise, error, error, effort)
     assert_allclose(moved.T @ moved, expected, atol=1e-10)
     constant = block.system.constant[0]

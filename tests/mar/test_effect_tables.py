@@ -12,12 +12,17 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import ecomar
-from ecomar.fitting.fishing_effect import effect_table, note_fishing
-from ecomar.fitting.predation_effect import note_predation, predation_table
-from ecomar.fitting.summary import estimates_record, model_settings, summary_table
+from ecomar.fitting.diagnostics import note_fishing, note_predation
+from ecomar.fitting.summary import (
+    effect_table,
+    estimates_record,
+    model_settings,
+    predation_table,
+    summary_table,
+)
+from ecomar.inference.estimator import Given
 from ecomar.inference.gibbs import Gibbs
-from ecomar.inference.given import Given
-from ecomar.inference.gls import GLS
+from ecomar.inference.maximum_likelihood import GLS
 
 SHRUNK = Gibbs(seed=1, prior=ecomar.Prior(link_scale=0.02))
 FLAT = Gibbs(seed=1, prior=None)

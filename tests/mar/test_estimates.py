@@ -25,13 +25,12 @@ from statsmodels.regression.linear_model import OLS
 import ecomar
 from ecobase.errors import Notes
 from ecomar.fitting.fit import unpack
-from ecomar.inference import bootstrap, gibbs, kalman_ml, posterior
-from ecomar.inference.choice import choose
-from ecomar.inference.free_fishing import free_fishing
-from ecomar.inference.latent_gibbs import noise_scales
-from ecomar.inference.posterior import Target
+from ecomar.inference import gibbs, maximum_likelihood, posterior
+from ecomar.inference.methods import choose
+from ecomar.inference.posterior import Posterior, noise_scales, unconstrained_fishing
+from ecomar.model import design as identify
 from ecomar.model import hyperparameters as hyper
-from ecomar.model import identify, observation
+from ecomar.model import observation
 
 
 def regression(table):
@@ -94,7 +93,7 @@ def scripted_bootstrap(monkeypatch, stable, unstable, failed, **options):
     one = model.given(**ONE, **({"M": [0.0]} if options else {}))
     found = unpack(repeated(one, B=b)).parameters._asdict()
     found["converged"] = np.arange(len(b)) < stable + unstable
-    monkeypatch.setattr(bootstrap, "run_replicates", lambda *_, **__: found)
+    monkeypatch.setattr(maximum_likelihood, "run_replicates", lambda *_, **__: found)
     return model.fit("bootstrap", draws=len(b), seed=1)
 
 
@@ -111,7 +110,7 @@ def test_the_bootstrap_keeps_the_refits_that_converged_and_are_stationary(monkey
 
 
 def test_a_refit_that_fails_is_counted_and_left_out(monkeypatch):
-    solve, calls = bootstrap.gls.solve, []
+    solve, calls = maximum_likelihood.solve_gls, []
 
     def failing(design):
         calls.append(1)
@@ -119,7 +118,7 @@ def test_a_refit_that_fails_is_counted_and_left_out(monkeypatch):
             raise ecomar.FitError("No.")
         return solve(design)
 
-    monkeypatch.setattr(bootstrap.gls, "solve", failing)
+    monkeypatch.setattr(maximum_likelihood, "solve_gls", failing)
     fit = ecomar.MAR(one_data()).fit("bootstrap", draws=12, seed=1)
     assert fit.draws.sizes["draw"] == 11
     assert "1 of 12 bootstrap refits" in said(fit)
@@ -127,7 +126,7 @@ def test_a_refit_that_fails_is_counted_and_left_out(monkeypatch):
 
 def scripted_chains(monkeypatch, one_in, draws, **options):
     """Chains of which one draw in so many is stationary."""
-    target = Target.of(spec_of(one_data(), **options), ecomar.Prior())
+    target = Posterior.of(spec_of(one_data(), **options), ecomar.Prior())
 
     def stepper(target, rng):
         def advance(steps):
@@ -152,7 +151,7 @@ def test_the_sampler_conditions_on_stationarity_down_to_one_draw_in_fifty(monkey
 
 
 def test_stationarity_is_judged_for_each_chain_and_draw():
-    target = Target.of(spec_of(one_data()), None)
+    target = Posterior.of(spec_of(one_data()), None)
     coefficients = np.zeros((2, 4, 3))
     coefficients[:, :, 1] = b = np.array([[0.5, 1.1, -0.9, 0], [-1.1, 0.99, 1.0, 0.2]])
     assert target.stationary(coefficients).tolist() == (np.abs(b) < 1).tolist()
@@ -160,7 +159,9 @@ def test_stationarity_is_judged_for_each_chain_and_draw():
 
 def test_the_drift_starts_afresh_after_a_gap():
     table = one_table(14).query("year != 1986")
-    memory = Target.of(spec_of(one_data(table=table), drift=True), ecomar.Prior()).memory
+    memory = Posterior.of(
+        spec_of(one_data(table=table), drift=True), ecomar.Prior()
+    ).drift_autocorrelation
     assert_allclose(memory, [np.nan, *[0.97] * 3, np.nan, *[0.97] * 6])
 
 
@@ -253,7 +254,7 @@ def test_a_flat_likelihood_gives_no_standard_errors(least, flat):
         parameters=lambda x: p._replace(D=p.D + 3 * x[0]),
     )
     notes = Notes()
-    errors = kalman_ml._standard_errors(likelihood, np.zeros(2), notes)
+    errors = maximum_likelihood._standard_errors(likelihood, np.zeros(2), notes)
     assert_allclose(errors.D, np.nan if flat else 1.5)
     assert len(list(notes)) == flat
 
@@ -268,8 +269,8 @@ def test_the_best_start_wins_and_must_be_level(monkeypatch, slope, converged):
     def minimize(function, start, **_):
         return SimpleNamespace(x=start, fun=start, jac=np.array([0, slope]))
 
-    monkeypatch.setattr(kalman_ml, "minimize", minimize)
-    assert kalman_ml.maximise(None, [3.0, 1.0, 2.0]) == (1, -1, converged)
+    monkeypatch.setattr(maximum_likelihood, "minimize", minimize)
+    assert maximum_likelihood.maximise(None, [3.0, 1.0, 2.0]) == (1, -1, converged)
 
 
 def test_a_start_has_its_persistence_and_splits_the_noise():
@@ -277,7 +278,9 @@ def test_a_start_has_its_persistence_and_splits_the_noise():
         spec_of(ecomar.read_stocks(history()), observation_variance="shared"),
         np.array([2.0, 3]),
     )
-    likelihood = kalman_ml.Likelihood(kalman_ml.StateSpace.of(spec, spec.design), sd)
+    likelihood = maximum_likelihood.Likelihood(
+        maximum_likelihood.StateSpace.of(spec, spec.design), sd
+    )
     start = likelihood.parameters(likelihood.start(0.7, 0.25))
     assert_allclose([start.B[0], start.Sigma[0]], [0.7 * np.eye(2), 0.75 * np.diag(sd**2)])
     assert_allclose(start.observation_variance, [[1, 1]])
@@ -287,7 +290,7 @@ def test_a_start_has_its_persistence_and_splits_the_noise():
 def test_the_free_fishing_effect_is_the_conjugate_regression(stable):
     table = one_table()
     prior = ecomar.Prior(stable=stable, fishing_mean=-0.5, fishing_sd=0.7)
-    target = Target.of(spec_of(one_data()), prior)
+    target = Posterior.of(spec_of(one_data()), prior)
     logs, f = np.log(table["ssb"].to_numpy()), table["f"].to_numpy()[:-1]
     logs = logs - logs.mean()
     x = np.c_[np.ones(30), logs[:-1], f - f.mean()]
@@ -296,16 +299,20 @@ def test_the_free_fishing_effect_is_the_conjugate_regression(stable):
     precision = np.array([2, 0.4, np.mean(f**2) ** -0.5 if stable else 0.7]) ** -2
     covariance = np.linalg.inv(x.T @ x / 0.03 + np.diag(precision))
     expected = covariance[2] @ (x.T @ logs[1:] / 0.03 + precision * mean), covariance[2, 2] ** 0.5
-    found = free_fishing(target, unpack(repeated(one_stock(), Sigma=[0.02, 0.04])).parameters)
+    found = unconstrained_fishing(
+        target, unpack(repeated(one_stock(), Sigma=[0.02, 0.04])).parameters
+    )
     assert_allclose(found[:, 0], expected)
 
 
 def test_the_free_fishing_effect_allows_for_drift_and_shrunk_links():
     data = ecomar.read_stocks(history(20))
     model = ecomar.MAR(data, drift=True)
-    target = Target.of(spec_of(data, drift=True), ecomar.Prior(link_scale=0.1, interaction_sd=0.5))
+    target = Posterior.of(
+        spec_of(data, drift=True), ecomar.Prior(link_scale=0.1, interaction_sd=0.5)
+    )
     p = unpack(model.given(**TRUTH, drift_sd=[0.05, 0.08])).parameters
-    found = free_fishing(target, p._replace(link_size=np.array([[0.3]])))
+    found = unconstrained_fishing(target, p._replace(link_size=np.array([[0.3]])))
     logs, f, t = np.log(data.biomass.to_numpy()), data.f["b"].to_numpy()[:-1], np.arange(19)
     logs = logs - logs.mean(axis=0)
     x = np.c_[np.ones(19), logs[:-1], f - f.mean()]
@@ -321,7 +328,7 @@ def test_the_free_fishing_effect_allows_for_drift_and_shrunk_links():
 def test_an_observation_variances_prior_scale_is_a_tenth_of_the_noise(setting, expected):
     spec = spec_of(ecomar.read_stocks(history()), observation_variance=setting)
     prior = ecomar.Prior(residual_sd=[3, 2], residual_weight=5)
-    assert_allclose(noise_scales(Target.of(spec, prior)), expected)
+    assert_allclose(noise_scales(Posterior.of(spec, prior)), expected)
 
 
 @pytest.mark.parametrize("recent", [0.5, 0.01])
@@ -354,7 +361,7 @@ def test_a_wider_prior_widens_every_effect_and_nothing_else(link_scale):
     covariates = pd.DataFrame({"year": range(1981, 2021), "temp": np.sin(np.arange(40))})
     spec = spec_of(ecomar.read_stocks(history(), covariates=covariates), momentum=True)
     prior = ecomar.Prior(link_scale=link_scale)
-    wider = hyper.scaled(prior, 3, spec)
+    wider = hyper.widen_prior(prior, 3, spec)
     before, after = (hyper.hyperparameters(p, spec, spec.design) for p in (prior, wider))
     unchanged = spec.design.in_block("intercept") | before.shrunk
     assert_allclose(before.precision / after.precision, np.where(unchanged, 1, 9))
@@ -382,7 +389,7 @@ def test_an_impossible_prior_is_refused(options):
 @pytest.mark.parametrize("name", ["self_sd", "interaction_sd"])
 def test_a_priors_standard_deviations_must_be_positive(name):
     with pytest.raises(ecomar.InputError, match=name):
-        Target.of(spec_of(ecomar.read_stocks(history())), ecomar.Prior(**{name: 0}))
+        Posterior.of(spec_of(ecomar.read_stocks(history())), ecomar.Prior(**{name: 0}))
 
 
 @pytest.mark.parametrize("pairs", [5, 6])
@@ -479,9 +486,9 @@ def test_whether_a_series_follows_exactly_does_not_depend_on_its_size(size):
 def test_only_the_flat_prior_needs_a_bounded_likelihood():
     table = pd.concat([one_table(9, seed=k).assign(stock=name) for k, name in enumerate("abc")])
     spec = spec_of(ecomar.read_stocks(table))
-    Target.of(spec, ecomar.Prior())
+    Posterior.of(spec, ecomar.Prior())
     with pytest.raises(ecomar.FitError, match="The flat prior cannot be used"):
-        Target.of(spec, None)
+        Posterior.of(spec, None)
 
 
 def test_arviz_gets_years_as_numbers_and_months_as_text():

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.special import logit
 
 import ecomar
-from ecomar.model.ages import Ages
-from ecomar.model.fishing_scale import scale_of, usual_level
+from ecomar.model.fishing import Pressure
+from ecomar.model.fishing_scale import Ages, scale_of, usual_level
+from ecomar.model.footprint import accumulate
 from ecomar.model.hyperparameters import hyperparameters
-from ecomar.model.pressure import Pressure, tracks
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_steady_stock_of_like_ages_fades_as_its_fish_die(usual, m):
 
 def test_the_prior_from_ages_is_their_own_footprint_times_the_learned_factor():
     data = bare.data("ab", at_age=bare.at_age(f_before_spawning=0.25), spawning_time={"b": 0.4})
-    found = bare.spec(data, footprint={"ages_effect": 1.5, "bend": 0.6}).footprints
+    found = bare.spec(data, footprint={"ages_effect": 1.5, "bend": 0.6}).fishing_footprint
     own = Ages.of(data, "a").effect(F["a"][-10:].mean())
     assert found.sources == ("ages", "mortality")
     assert_allclose(found.effect[0], 1.5 * own.effect)
@@ -125,7 +125,7 @@ def test_a_source_that_knows_less_has_a_wider_prior():
     f = {"a": F["a"], "b": F["b"], "c": 10 * F["c"], "d": 10 * F["a"]}
     catch = {"c": F["c"] * SSB["c"]}
     data = bare.data({**SSB, "d": SSB["a"]}, f, catch=catch, at_age=bare.at_age())
-    found = bare.spec(data, footprint=True).footprints
+    found = bare.spec(data, footprint=True).fishing_footprint
     assert found.sources == ("ages", "mortality", "catch", "guess")
     for spread in (found.effect_spread, found.effect_change, found.fading_spread):
         assert (np.diff(spread) > 0).all()
@@ -135,7 +135,7 @@ def test_harder_fishing_leaves_a_smaller_and_shorter_footprint_for_each_unit():
     for unit in (1, 100):
         f = {"a": 0.2 * unit, "b": 0.5 * unit}
         catch = {"a": 0.2 * SSB["a"], "b": 0.5 * SSB["b"]}
-        found = bare.spec(bare.data("ab", f, catch=catch), footprint=True).footprints
+        found = bare.spec(bare.data("ab", f, catch=catch), footprint=True).fishing_footprint
         assert found.sources[0] == ("mortality" if unit == 1 else "catch")
         assert found.effect[1] < found.effect[0]
         assert found.fading_logit[1] < found.fading_logit[0]
@@ -158,7 +158,7 @@ def test_a_stated_mean_of_d_replaces_the_footprint_s_but_keeps_its_spread(relati
     mean, sd = fishing_prior(spec, ecomar.Prior(relative=relative, fishing_mean={"c": -2.0}))
     change = np.sqrt(np.mean(np.diff(np.log(SSB["c"])) ** 2))
     unit = change / F["c"][-11:-1].mean() if relative else 1
-    assert_allclose(mean, [-spec.footprints.effect[0], -2 * unit])
+    assert_allclose(mean, [-spec.fishing_footprint.effect[0], -2 * unit])
     assert_allclose(sd, -0.25 * mean)
 
 
@@ -179,7 +179,7 @@ def test_the_pressure_of_each_year_follows_its_formula(lag):
 def test_a_track_is_the_faded_sum_of_all_pressure_so_far():
     pressure, fading = np.c_[F["a"], F["b"]][:4], np.array([[0.2, 0.5], [0.7, 0], [0.4, 0.6]])
     always = np.vstack([pressure[[0] * 200], pressure])
-    found = tracks(pressure, fading)
+    found = accumulate(pressure, fading)
     assert found.shape == (3, 5, 2)
     for draw, step in np.ndindex(3, 5):
         past = always[: 200 + step][::-1]

@@ -18,7 +18,7 @@ from scipy import stats
 from scipy.special import logit
 
 import ecomar
-from ecomar.fitting.learned_footprint import FOOTPRINT
+from ecomar.model.fishing import FOOTPRINT
 
 SPAWNING = pytest.mark.parametrize("spawning", [(0, 0), (0.3, 0.7)])
 QUIET = 1e-14 * np.eye(2)

@@ -12,13 +12,13 @@ from scipy.stats import norm
 
 import ecomar
 from ecomar.dynamics.long_run import LongRun
-from ecomar.dynamics.predators import Predators
-from ecomar.inference.posterior import Target
+from ecomar.inference.posterior import Posterior
 from ecomar.inference.stockwise import stockwise_stepper
 from ecomar.kernels.linear import root
 from ecomar.kernels.orthant import Orthant
 from ecomar.kernels.small import by_runs, sparse_step
-from ecomar.model.pressure import Pressure
+from ecomar.model.fishing import Pressure
+from ecomar.model.predation import Predators
 
 
 def faded(pressure, fading):
@@ -57,7 +57,7 @@ def test_series_with_hardly_any_noise_give_back_both_footprints(drift):
     spec = bare.spec(data, table, momentum=True, drift=drift, footprint={"bend": 1e6})
     spec = replace(spec, status=np.eye(3, 4, dtype=int) * spec.status)
     prior = ecomar.Prior(residual_sd=0.002, drift_sd=1e-4)
-    chain = stockwise_stepper(Target.of(spec, prior), rng)(600)
+    chain = stockwise_stepper(Posterior.of(spec, prior), rng)(600)
     found = {name: draws[400:].mean(axis=0) for name, draws in chain.items()}
     p = spec.design.parameters(found["coefficients"][None], found["Sigma"][None])
     assert_allclose([np.diag(p.B[0]), p.M[0], p.D[0]], [b, m, d], atol=0.02)
@@ -74,7 +74,7 @@ def test_appetite_follows_biomass_up_to_the_ceiling_and_its_log_beyond():
     above, ceilings = np.array([[-1, 0.2, 0.9], [0.3, 0.8, 2.0]]), np.array([0.4, 1.1])
     expected = np.vectorize(appetite)(above, ceilings[:, None])
     predators = Predators(np.arange(2), np.zeros(2), ceilings)
-    assert_allclose(predators.appetites(above.T), expected.T)
+    assert_allclose(predators.consumption(above.T), expected.T)
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.3])

@@ -14,15 +14,11 @@ from scipy.special import expit, log_ndtr, logit
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.fitting.learned_footprint import FOOTPRINT
-from ecomar.fitting.learned_predation import PREDATION
 from ecomar.kernels import footprint as kernels
-from ecomar.model.ages import Ages
 from ecomar.model.catch import CatchModel
-from ecomar.model.fishing_scale import scale_of
-from ecomar.model.footprint import Footprints
-from ecomar.model.predation import Predation
-from ecomar.model.pressure import Pressure
+from ecomar.model.fishing import FOOTPRINT, FishingFootprint, Pressure
+from ecomar.model.fishing_scale import Ages, scale_of
+from ecomar.model.predation import PREDATION, Predation
 
 SERIES = footprinted.data()
 
@@ -103,7 +99,7 @@ def test_the_usual_f_is_recent_but_not_under_half_the_mean():
     ],
 )
 def test_fishing_s_prior_follows_what_its_source_knows(f, ratio, source, unit, by):
-    found = Footprints.of(one(f, ratio, fmsy=f), FOOTPRINT)
+    found = FishingFootprint.of(one(f, ratio, fmsy=f), FOOTPRINT)
     n = {name.removeprefix(f"{source}_"): value for name, value in FOOTPRINT.items()}
     effect = unit * n["effect"] * np.prod([x ** n[f"effect_by_{k}"] for k, x in by.items()])
     fading = logit(n["fading"]) + sum(np.log(x) * n[f"fading_by_{k}"] for k, x in by.items())
@@ -289,7 +285,7 @@ def test_a_footprint_is_drawn_from_its_posterior_on_a_grid(places, ceiling, drif
     density = np.array([noise.pdf(y - np.outer(effects, imprint(expit(x)))) for x in logits])
     density *= np.outer(stats.norm.pdf(logits, 0.5, 0.8), stats.norm.pdf(effects, -0.6, 0.4))
     each = [np.array([v]) for v in (*places, -0.6, 0.4**-2, 0.5, 0.8, -1.0, 0.5)]
-    prints = kernels.Footprints(pressure[None], rows, *each[:4], ceiling, *each[4:])
+    prints = kernels.FishingFootprint(pressure[None], rows, *each[:4], ceiling, *each[4:])
     left, own, memory, draws = y[None].copy(), np.array([0.6, 0.3]), np.r_[np.nan, [0.8] * 13], []
     kernels.remove_imprints(left, prints, own)
     for _ in range(8000):

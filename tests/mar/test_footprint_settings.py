@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose
 from plain import said
 
 import ecomar
-from ecomar.fitting.recommended import track_record
-from ecomar.fitting.structure import specification
+from ecomar.fitting.mar import track_record
+from ecomar.fitting.mar_base import specification
 from ecomar.inference.gibbs import Gibbs
-from ecomar.model.cycle import AnnualCycle
+from ecomar.model.fishing_history import AnnualCycle
 
 QUARTERS = pd.period_range("2000Q1", periods=20, freq="Q", name="quarter")
 SEALS = diets(("seal", "b", 300.0), prey_biomass=3000.0)
@@ -31,12 +31,14 @@ SEALS = diets(("seal", "b", 300.0), prey_biomass=3000.0)
 )
 def test_data_that_cannot_have_a_footprint_are_refused(data, lag, message):
     with pytest.raises(ecomar.InputError, match=message):
-        _ = bare.spec(bare.data("ab", **data), fishing_lag=lag, footprint=True).footprints
+        _ = bare.spec(bare.data("ab", **data), fishing_lag=lag, footprint=True).fishing_footprint
 
 
 def test_a_footprint_allows_a_closed_year_and_without_ages_any_lag():
     data = bare.data(f={"a": np.r_[F["a"][:-1], 0]})
-    assert bare.spec(data, fishing_lag=2, footprint=True).footprints.sources == ("mortality",)
+    assert bare.spec(data, fishing_lag=2, footprint=True).fishing_footprint.sources == (
+        "mortality",
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from replays import replays
 from trialled import DATA
 
 import ecomar
-from ecomar.fitting.learned_footprint import FOOTPRINT
+from ecomar.model.fishing import FOOTPRINT
 
 SOURCES = ("mortality", "catch", "guess")
 

@@ -16,13 +16,13 @@ from scipy.stats import norm
 import ecomar
 from ecomar.dynamics import filtering
 from ecomar.dynamics.assessment_error import AssessmentError, rho_by_stock
+from ecomar.dynamics.filtering import observed_state
+from ecomar.dynamics.forecast import _observe, current_state, rescale_biomass
 from ecomar.dynamics.long_run import long_run, press_effects
-from ecomar.dynamics.predators import Predators
-from ecomar.dynamics.present import _observe, present_state
-from ecomar.dynamics.states import observed_state, revised
-from ecomar.dynamics.system import Noise, State, System, draws_per_block, future_system
+from ecomar.dynamics.system import ProcessNoise, State, System, draws_per_block, future_system
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.surface import RiskSurface
+from ecomar.model.predation import Predators
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def fit(series):
 def random_system(rng, size=3):
     """Two draws, with two predators."""
     none, root = np.zeros((2, size, 0)), rng.normal(size=(2, size, size))
-    noise = Noise(np.eye(size)[None], root @ root.swapaxes(1, 2))
+    noise = ProcessNoise(np.eye(size)[None], root @ root.swapaxes(1, 2))
     transition, eaten = rng.normal(size=(2, size, size)), rng.normal(size=(2, size, 2))
     return System(size, transition, np.zeros((2, size)), none, none, none, none, eaten, (noise,))
 
@@ -50,32 +50,32 @@ def test_a_step_carries_whatever_is_unsure_in_any_draw():
     found = system.predict(State(mean, covariance), forcing)
     for k, a in enumerate(system.transition):
         assert_allclose(found.mean[k], a @ mean[k] + forcing[k])
-        assert_allclose(found.covariance[k], a @ covariance[k] @ a.T + system.noise[k])
+        assert_allclose(found.covariance[k], a @ covariance[k] @ a.T + system.process_noise[k])
 
 
 def test_a_step_with_predators_of_nearly_known_size_follows_their_tangent():
     rng = np.random.default_rng(1)
     system, (mean, forcing) = random_system(rng), rng.normal(size=(2, 2, 3))
     predators = Predators(np.array([2, 0]), np.array([0.3, -0.2]), np.full(2, 9.0))
-    covariance = 1e-6 * system.noise
-    found = system.predict_with(predators, State(mean, covariance), forcing)
+    covariance = 1e-6 * system.process_noise
+    found = system.predict_with_predation(predators, State(mean, covariance), forcing)
     for k, (a, eaten) in enumerate(zip(system.transition, system.predators, strict=True)):
         appetites = np.exp(mean[k, [2, 0]] - [0.3, -0.2])
         assert_allclose(found.mean[k], a @ mean[k] + eaten @ appetites + forcing[k], atol=1e-4)
         tangent = a + eaten * appetites @ np.eye(3)[[2, 0]]
-        added = found.covariance[k] - system.noise[k]
+        added = found.covariance[k] - system.process_noise[k]
         assert_allclose(added, tangent @ covariance[k] @ tangent.T, rtol=1e-3)
-        assert_allclose(system.at_present(predators)[k], a + eaten @ np.eye(3)[[2, 0]])
+        assert_allclose(system.linearised(predators)[k], a + eaten @ np.eye(3)[[2, 0]])
 
 
 @pytest.mark.parametrize("times", [1.2, 3.0])
 def test_a_predator_eats_in_proportion_up_to_its_largest_size_or_twice_its_present(times):
     table = plain.history()
     table.loc[39, "ssb"] = now = table["ssb"][:39].max() / times
-    predators = Predators.of(unpack(hunted.known(footprinted.data(table))).spec)
+    predators = unpack(hunted.known(footprinted.data(table))).spec.predators
     most = max(times, 2)
     states = np.log([[now * size, 1.0] for size in (0.5, most, most * np.e)])
-    assert_allclose(predators.appetites(states)[:, 0], [0.5, most, 2 * most])
+    assert_allclose(predators.consumption(states)[:, 0], [0.5, most, 2 * most])
 
 
 def test_the_factor_of_a_link_acts_only_on_its_change_from_the_present(series):
@@ -118,7 +118,7 @@ def test_the_last_state_holds_the_footprints_with_or_without_a_filter(series, fi
 
 def test_an_observation_with_and_without_noise_gives_the_conditional_normal():
     rng = np.random.default_rng(2)
-    covariance, mean = random_system(rng, 4).noise, rng.normal(size=(2, 4))
+    covariance, mean = random_system(rng, 4).process_noise, rng.normal(size=(2, 4))
     values, noise = np.array([np.nan, 0.7, np.nan, -0.2]), np.array([[0, 1, 0, 0], [0, 0, 0, 0.3]])
     found = _observe(State(mean, covariance), values, noise)
     for k, (m, v) in enumerate(zip(mean, covariance, strict=True)):
@@ -132,7 +132,7 @@ def test_a_last_year_with_one_stock_tells_of_the_other_given_the_covariate():
     data = footprinted.data(plain.blanked(plain.history(), "a", "ssb", [2020]), covariates=weather)
     c = np.array([0.1, -0.05])
     fitted = unpack(ecomar.MAR(data).given(**plain.TRUTH, C=c[:, None]))
-    found = present_state(fitted.spec, fitted.parameters, fitted.scenario)
+    found = current_state(fitted.spec, fitted.parameters, fitted.scenario)
     logs, f = np.log(data.biomass.to_numpy()), data.f.to_numpy()
     a, b = plain.INTERCEPT + plain.B @ logs[-2] + plain.D * f[-2] + c * weather["x"][39]
     assert_allclose(found.mean[0, :2], [a + 0.5 * (logs[-1, 1] - b), logs[-1, 1]])
@@ -145,7 +145,7 @@ def test_a_revision_reaches_the_drift_only_with_a_footprint_and_where_there_is_d
     more = {"fading": [0.7, 0.7]} if footprint else {}
     fitted = unpack(model.given(**plain.TRUTH, drift_sd=[0.05, 0], **more))
     change, none = np.array([0.2, -0.1]), np.zeros((1, 6 if footprint else 4))
-    moved = revised(fitted.spec, fitted.parameters, none, change)[0]
+    moved = rescale_biomass(fitted.spec, fitted.parameters, none, change)[0]
     lasting = (change - plain.B @ change)[0] / 2 / 0.05
     assert_allclose(moved[:4], [*change, lasting if footprint else 0, 0])
 
@@ -193,15 +193,17 @@ def test_a_varying_f_adds_the_covariance_of_its_pulses(series):
         later = 1 - early * footprinted.CENTRE
         h = pulses(k, footprinted.FADING, footprinted.M)
         memory = 0.09 * toeplitz(0.6 ** np.arange(len(h)))
-        assert_allclose(run.wobble[0, 0, :, :, k], (early + later) ** 2 * h.T @ memory @ h)
-        assert_allclose(run.response[0, 0, k], (early + later * 0.6) * memory[0] @ h[:, k])
+        assert_allclose(run.f_variation[0, 0, :, :, k], (early + later) ** 2 * h.T @ memory @ h)
+        assert_allclose(
+            run.biomass_f_covariance[0, 0, k], (early + later * 0.6) * memory[0] @ h[:, k]
+        )
 
 
 def test_a_stock_moves_with_todays_f_only_through_the_memory_that_spans_the_lag():
     fitted = unpack(plain.known(lag=2).under(f_cv=0.3, f_autocorrelation=0.6))
     run = long_run(fitted.spec, fitted.parameters, fitted.scenario)
     summed = np.diag(np.linalg.inv(np.eye(2) - 0.6 * plain.B))
-    assert_allclose(run.response[0, 0], 0.09 * 0.6**2 * plain.D * summed)
+    assert_allclose(run.biomass_f_covariance[0, 0], 0.09 * 0.6**2 * plain.D * summed)
 
 
 def test_a_press_is_the_slope_of_the_long_run_at_the_mean_f(series):

@@ -24,7 +24,7 @@ def test_shares_follow_the_predator_and_act_a_year_later():
     eaten = np.c_[0.1 * by_seals, 0.2 * by_a + 0.05 + 0.3 * by_seals]
     assert_allclose(found.acting, eaten[[0, *range(19)]])
     centred = found.acting - eaten[:-1].mean(axis=0)
-    assert_allclose(spec.design.eaten.values, np.c_[np.zeros(20), centred], atol=1e-12)
+    assert_allclose(spec.design.predation_input.values, np.c_[np.zeros(20), centred], atol=1e-12)
     assert_allclose(spec.by_prey(np.ones((4, 5, 2))), np.broadcast_to([0, 1, 1], (4, 5, 3)))
     assert not spec.classic
 

@@ -14,7 +14,7 @@ import ecomar
 from ecomar.dynamics.filtering import Observations, filter_draws, forecast_moments
 from ecomar.fitting.fit import unpack
 from ecomar.inference import arviz_compat
-from ecomar.inference.posterior import Target
+from ecomar.inference.posterior import Posterior
 from ecomar.inference.predictive import one_step_draws, prior_parameters
 from ecomar.kernels import mixing
 from ecomar.model.prior import lost_distribution
@@ -93,7 +93,7 @@ def test_predictions_have_the_density_that_the_log_likelihood_states(options):
     latent = "observation_variance" in options
     fit = ecomar.MAR(two_stocks(latent), **options).fit(draws=10, chains=2, seed=1)
     fitted, observed = unpack(fit), group(fit, "observed_data")["log_biomass"].to_pandas()
-    target, times = Target.of(fitted.spec, ecomar.Prior()), fitted.spec.timeline.transitions
+    target, times = Posterior.of(fitted.spec, ecomar.Prior()), fitted.spec.timeline.transitions
     drawn = one_step_draws(target, fitted.parameters.take([7] * 3000), np.random.default_rng(1))
     stated = group(fit, "log_likelihood")["log_biomass"][0, 7].to_pandas()
     one = fitted.parameters.take([7])
@@ -239,7 +239,7 @@ def test_the_observed_pymc_model_has_the_likelihood_of_the_kalman_filter(options
 @pytest.mark.slow
 @pytest.mark.parametrize("hidden", [None, "shared"])
 def test_pymc_draws_the_same_prior_from_the_observed_model(hidden):
-    from ecomar.inference.pymc_import import pm
+    from ecomar.inference.pymc_model import pm
 
     prior = replace(STATED, stable=True)
     model = ecomar.MAR(
@@ -262,7 +262,7 @@ def test_pymc_draws_the_same_prior_from_the_observed_model(hidden):
 
 @pytest.mark.slow
 def test_nuts_on_the_observed_model_gives_the_gibbs_posterior():
-    from ecomar.inference.pymc_import import pm
+    from ecomar.inference.pymc_model import pm
 
     model = ecomar.recommended(one_data())
     with model.pymc_model(observed=True):
@@ -277,11 +277,11 @@ def test_nuts_on_the_observed_model_gives_the_gibbs_posterior():
 
 
 def test_own_distributions_are_drawn_from_and_a_lost_one_is_said():
-    from ecomar.inference.pymc_import import pm
+    from ecomar.inference.pymc_model import pm
 
     def drawn(make):
         return prior_parameters(
-            Target.of(spec_of(one_data()), ecomar.Prior(distributions={"self": make})), 1
+            Posterior.of(spec_of(one_data()), ecomar.Prior(distributions={"self": make})), 1
         )
 
     assert follows(drawn(lambda name, shape: pm.Beta(name, 4, 2, shape=shape)).B, stats.beta(4, 2))

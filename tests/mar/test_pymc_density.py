@@ -19,15 +19,14 @@ from scipy.special import logit
 import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.inference.nuts import Nuts
-from ecomar.inference.posterior import Target
+from ecomar.inference.posterior import Posterior
 
 
 @pytest.fixture(scope="module")
 def nuts():
-    from ecomar.inference import pymc_hidden, pymc_model, pymc_sampler
-    from ecomar.inference.pymc_import import pm
+    from ecomar.inference import nuts, pymc_model
 
-    return SimpleNamespace(pm=pm, hidden=pymc_hidden, model=pymc_model, sampler=pymc_sampler)
+    return SimpleNamespace(pm=pymc_model.pm, model=pymc_model, sampler=nuts)
 
 
 def as_functions(model, outputs):
@@ -82,7 +81,7 @@ def test_the_density_is_the_posterior_with_sigma_integrated_out(nuts, shrunk):
         link_scale=0.4 if shrunk else None,
         stable=shrunk,
     )
-    target = Target.of(spec_of(data), prior)
+    target = Posterior.of(spec_of(data), prior)
     model = nuts.model.build(target, pilot_of(target))
     logs, f = np.log(data.biomass.to_numpy()), data.f.to_numpy()[:-1]
 
@@ -104,7 +103,7 @@ def test_the_density_is_the_posterior_with_sigma_integrated_out(nuts, shrunk):
 
 @pytest.mark.parametrize(("b", "m", "allowed"), [(-0.5, -0.24, True), (-0.5, -0.26, False)])
 def test_a_stable_stock_cannot_oscillate_for_ever(nuts, b, m, allowed):
-    target = Target.of(spec_of(one_data(), momentum=True), ecomar.Prior(stable=True))
+    target = Posterior.of(spec_of(one_data(), momentum=True), ecomar.Prior(stable=True))
     with nuts.pm.Model() as model:
         nuts.model._rule_out_oscillation(target, np.array([0, b, m, -1]))
     assert (np.abs(np.roots([1, -b - m, m])).max() < 1) == allowed
@@ -134,14 +133,14 @@ def test_the_free_coefficients_are_whitened_given_the_others(nuts):
 
 def test_the_drift_has_its_prior(nuts):
     prior = ecomar.Prior(drift_sd=0.1, drift_spread=0.5)
-    target = Target.of(spec_of(one_data(table=one_table(9)), drift=True), prior)
+    target = Posterior.of(spec_of(one_data(table=one_table(9)), drift=True), prior)
     residuals, t = np.random.default_rng(0).normal(0, 0.2, (8, 1)), np.arange(8)
     covariance = 0.97 ** np.abs(t[:, None] - t) + 8 * 0.97 ** (t[:, None] + t)
-    reach = nuts.hidden.drift_root(target.memory)
+    reach = nuts.model.drift_root(target.drift_autocorrelation)
     assert_allclose(reach @ reach.T, covariance)
     basis = np.linalg.eigh(reach @ reach.T)[1]
     with nuts.pm.Model(coords={"stock": ["a"]}) as model:
-        shocks = nuts.hidden.without_drift(target, residuals, np.array([0.03]))
+        shocks = nuts.model.without_drift(target, residuals, np.array([0.03]))
 
     def formula(shocks, sd):
         drift = (residuals - basis @ shocks)[:, 0]
@@ -160,9 +159,9 @@ def test_true_biomass_has_the_density_of_its_observations_and_its_start(nuts, mo
     table = one_table(10)
     table.loc[4, "ssb"] = np.nan
     spec = spec_of(one_data(table=table), observation_variance="shared", momentum=momentum)
-    target = Target.of(spec, ecomar.Prior(residual_sd=0.2))
+    target = Posterior.of(spec, ecomar.Prior(residual_sd=0.2))
     with nuts.pm.Model(coords={"stock": ["a"]}) as model:
-        response, regressors = nuts.hidden.hidden_series(target, pilot_of(target))
+        response, regressors = nuts.model.hidden_series(target, pilot_of(target))
     observed = np.log(table["ssb"]) - np.log(table["ssb"]).mean()
 
     def formula(response, first, variance):
@@ -171,7 +170,7 @@ def test_true_biomass_has_the_density_of_its_observations_and_its_start(nuts, mo
             np.nansum(stats.norm.logpdf(observed, logs, variance**0.5))
             + stats.norm.logpdf(first[0], 0, 10**0.5)
             + stats.norm.logpdf(first[1:], 0, spec.usual_change).sum()
-            + stats.invgamma.logpdf(variance[0], nuts.hidden.NOISE_PRIOR_SHAPE, scale=0.004)
+            + stats.invgamma.logpdf(variance[0], nuts.model.NOISE_PRIOR_SHAPE, scale=0.004)
         )
 
     outputs = [response, regressors[0, 1 : 2 + momentum], model["observation_variance"]]
@@ -180,7 +179,7 @@ def test_true_biomass_has_the_density_of_its_observations_and_its_start(nuts, mo
 
 def scripted(nuts, monkeypatch, pilot_b, chain_b, options=None, **model):
     """`sample`, with PyMC's chains given. Also gives what PyMC was asked for."""
-    target, asked = Target.of(spec_of(one_data(), **model), ecomar.Prior()), {}
+    target, asked = Posterior.of(spec_of(one_data(), **model), ecomar.Prior()), {}
 
     def coefficients(b):
         return np.multiply.outer(b, target.design.persisting(np.ones(1)))
@@ -200,10 +199,8 @@ def scripted(nuts, monkeypatch, pilot_b, chain_b, options=None, **model):
 
     built = nullcontext()
     built.named_vars = ["coefficients", "scatter"]
-    monkeypatch.setattr(
-        nuts.sampler, "pilot_run", lambda _: {"coefficients": coefficients(pilot_b)}
-    )
-    monkeypatch.setattr(nuts.sampler, "build", lambda *_: built)
+    monkeypatch.setattr(nuts.model, "pilot_run", lambda _: {"coefficients": coefficients(pilot_b)})
+    monkeypatch.setattr(nuts.model, "build", lambda *_: built)
     monkeypatch.setattr(nuts.pm, "sample", sample)
     found = nuts.sampler.sample(target, Nuts(seed=1, draws=200, chains=2), False, options or {})
     return found, asked
@@ -256,7 +253,7 @@ def test_a_users_priors_replace_the_normal_ones_and_sigma_is_then_a_variable(nut
         "Sigma": lambda name, shape: nuts.pm.Exponential(name, 5.0, shape=shape),
     }
     prior = ecomar.Prior(distributions=distributions, intercept_sd=1e6, fishing_sd=2, stable=True)
-    target = Target.of(spec_of(data, momentum=True), prior)
+    target = Posterior.of(spec_of(data, momentum=True), prior)
     model = nuts.model.build(target, pilot_of(target))
     logs, f, temp = np.log(table["ssb"].to_numpy()), table["f"].to_numpy(), table["temp"].to_numpy()
 
@@ -291,7 +288,7 @@ def test_both_footprints_give_the_residuals_and_priors_of_the_manual(nuts, obser
 
     series = footprinted.data(history(14), spawning=(0.3, 0))
     spec = unpack(hunted.known(series)).spec
-    target = Target.of(spec, ecomar.Prior())
+    target = Posterior.of(spec, ecomar.Prior())
     model = build_observed(target) if observed else nuts.model.build(target, pilot_of(target))
     names = ["intercept", "B", "M", "D", "fading", "G", "predation_fading"]
     last = (
@@ -309,7 +306,7 @@ def test_both_footprints_give_the_residuals_and_priors_of_the_manual(nuts, obser
     else:
         assert_allclose(found, residuals.T @ residuals + target.hyper.scale, atol=1e-9)
     raw = {name: np.array([1.0, -2.0]) for name in ("fading", "predation_fading")}
-    for (name, z), prior in zip(raw.items(), (spec.footprints, spec.predation), strict=True):
+    for (name, z), prior in zip(raw.items(), (spec.fishing_footprint, spec.predation), strict=True):
         fading = model[name].eval({model[f"{name}_raw"]: z}, mode="FAST_COMPILE")
         assert_allclose(logit(fading), prior.fading_logit + z * prior.fading_spread)
     mean, g = spec.predation.effect, np.array([-0.3, -1.2])

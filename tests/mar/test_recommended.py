@@ -16,8 +16,8 @@ from support import example_table, run, simulate, wide_table
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.fitting.learned import LEARNED
 from ecomar.inference import posterior
+from ecomar.model.prior import LEARNED
 from ecomar.text import fits
 
 

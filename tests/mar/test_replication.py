@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecomar.dynamics.filtering import Observations, smoothed_states
-from ecomar.dynamics.replication import replicate
+from ecomar.dynamics.filtering import Observations, replicate, smoothed_states
 from ecomar.fitting.fit import unpack
 
 

@@ -13,8 +13,8 @@ from scipy.special import logit
 import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.inference import stockwise
-from ecomar.inference.posterior import Target, assemble
-from ecomar.inference.prior_draws import draw_prior
+from ecomar.inference.posterior import Posterior, assemble
+from ecomar.inference.predictive import draw_prior
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def series():
 
 @pytest.fixture(scope="module")
 def target(series):
-    return Target.of(
+    return Posterior.of(
         unpack(hunted.known(series, hunted.diets(series, cv=0.6))).spec, ecomar.Prior()
     )
 
@@ -51,9 +51,9 @@ def test_a_fading_may_be_zero_or_nearly_one(series):
 
 def test_only_a_plain_model_is_sampled_jointly_and_a_flat_prior_drops_the_footprints(series):
     spec = spec_of(series, footprint=True)
-    assert Target.of(spec, ecomar.Prior()).stockwise
-    assert Target.of(spec_of(series, drift=True), ecomar.Prior()).stockwise
-    for joint in (Target.of(spec, None), Target.of(spec_of(series), ecomar.Prior())):
+    assert Posterior.of(spec, ecomar.Prior()).stockwise
+    assert Posterior.of(spec_of(series, drift=True), ecomar.Prior()).stockwise
+    for joint in (Posterior.of(spec, None), Posterior.of(spec_of(series), ecomar.Prior())):
         assert not joint.stockwise
         assert joint.fishing is None
         assert joint.predation is None
@@ -65,7 +65,7 @@ def test_the_prior_of_predation_is_a_normal_cut_at_zero_and_a_logit_normal(targe
     for k in range(2):
         mean, sd = -known.effect[k], known.effect[k] * known.effect_spread[k]
         assert follows(chain["G"][:, k], stats.truncnorm(-np.inf, -mean / sd, mean, sd))
-        for name, prior in [("predation_fading", known), ("fading", target.spec.footprints)]:
+        for name, prior in [("predation_fading", known), ("fading", target.spec.fishing_footprint)]:
             normal = stats.norm(prior.fading_logit[k], prior.fading_spread[k])
             assert follows(logit(chain[name][:, k]), normal)
 
@@ -73,12 +73,12 @@ def test_the_prior_of_predation_is_a_normal_cut_at_zero_and_a_logit_normal(targe
 def test_future_effects_have_lognormal_factors_with_a_median_of_one(target, chain):
     p, spec = target.parameters([chain], 1), target.spec
     assert_allclose(p.G, chain["G"])
-    for k, sd in enumerate(np.broadcast_to(spec.footprints.effect_change, 2)):
+    for k, sd in enumerate(np.broadcast_to(spec.fishing_footprint.effect_change, 2)):
         assert follows(p.fishing_factor[:, k], stats.lognorm(sd))
     for (prey, predator), sd in np.ndenumerate(spec.predation.own_sd):
         factors = p.predation_factor[:, prey, predator]
         assert follows(factors, stats.lognorm(sd)) if sd else (factors == 1).all()
-    noisy = Target.of(spec, ecomar.Prior(noise_change=0.3)).parameters([chain], 1)
+    noisy = Posterior.of(spec, ecomar.Prior(noise_change=0.3)).parameters([chain], 1)
     assert follows(noisy.noise_factor.ravel(), stats.lognorm(0.3))
 
 
@@ -93,7 +93,7 @@ def test_both_footprints_are_watched_for_convergence(target, chain):
 def test_a_footprint_starts_near_its_prior_and_knows_where_its_stocks_own_terms_are(momentum):
     table = plain.blanked(plain.history(), "a", "f", range(2100)).drop(columns="catch")
     spec = spec_of(ecomar.read_stocks(table), footprint=True, momentum=momentum)
-    target, rng = Target.of(spec, ecomar.Prior()), np.random.default_rng(0)
+    target, rng = Posterior.of(spec, ecomar.Prior()), np.random.default_rng(0)
     design, prior = target.design, target.fishing
     order = rng.permutation(len(target.hyper.mean))
     starts = [stockwise._footprints(target, prior, order, rng) for _ in range(200)]

@@ -14,9 +14,9 @@ import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import selection
 from ecomar.fitting.fit import unpack
-from ecomar.fitting.refitting import single_species
-from ecomar.inference import averaging
-from ecomar.inference.averaging import Average
+from ecomar.fitting.fitted import single_species
+from ecomar.inference import gibbs
+from ecomar.inference.gibbs import Average
 
 
 @pytest.fixture(scope="module")
@@ -90,18 +90,20 @@ def test_aicc_needs_two_more_values_than_parameters(monkeypatch, links, finite):
 
 
 def test_a_structure_that_cannot_be_fitted_gets_no_weight(monkeypatch, data):
-    solve = selection.gls.solve
+    solve = selection.maximum_likelihood.solve_gls
 
     def refusing(design, most=7):
         if design.mask.sum() > most:
             raise ecomar.FitError("Too large.")
         return solve(design)
 
-    monkeypatch.setattr(selection.gls, "solve", refusing)
+    monkeypatch.setattr(selection.maximum_likelihood, "solve_gls", refusing)
     found = ecomar.search_links(ecomar.MAR(data), draws=10, seed=1)
     assert sorted(found.structures["parameters"]) == [9, 10, 10]
     assert "1 structures could not be scored" in said(found)
-    monkeypatch.setattr(selection.gls, "solve", lambda design: refusing(design, 0))
+    monkeypatch.setattr(
+        selection.maximum_likelihood, "solve_gls", lambda design: refusing(design, 0)
+    )
     with pytest.raises(ecomar.FitError, match="Too large"):
         ecomar.search_links(ecomar.MAR(data), draws=10, seed=1)
 
@@ -156,24 +158,24 @@ def test_structures_give_draws_in_proportion_to_their_weights(data, draws, weigh
 
 
 def test_averaged_diagnostics_are_weighted_means(monkeypatch, data):
-    run = averaging.Gibbs.run_chains
+    run = gibbs.Gibbs.run_chains
 
     def linked(target):
         return float(target.design.is_link.any())
 
     monkeypatch.setattr(
-        averaging.Gibbs,
+        gibbs.Gibbs,
         "run_chains",
         lambda s, t, progress: (run(s, t, progress)[0], 0.1 + linked(t) / 2),
     )
-    monkeypatch.setattr(averaging, "free_fishing", lambda t, _: np.full((2, 2), 1 + linked(t)))
+    monkeypatch.setattr(gibbs, "unconstrained_fishing", lambda t, _: np.full((2, 2), 1 + linked(t)))
     spec = spec_of(data)
     estimator = Average(
         "aicc", 20, 1, [spec.without_interactions().status, spec.status], [0.2, 0.8]
     )
     found = estimator.estimate(spec, Notes(), ecomar.Executor())
     assert found.nonstationary_share == pytest.approx(0.5)
-    assert_allclose(found.free_fishing, 1.8)
+    assert_allclose(found.unconstrained_fishing, 1.8)
 
 
 def test_an_averaged_fits_single_species_rival_is_a_posterior_without_links(data):

@@ -9,7 +9,7 @@ from slipped import said, times
 import ecomar
 from ecomar.io.data_checks.slip import rounded
 from ecomar.io.data_checks.steps import Steps
-from ecomar.model.supply import note_supply
+from ecomar.model.catch import note_supply
 from ecomar.simulate.named_rules import note_amounts
 
 YEARS = np.arange(1991, 2024)

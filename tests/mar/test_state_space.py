@@ -9,10 +9,10 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 from support import example_table, simulate, wide_table
 
 import ecomar
+from ecomar.dynamics.filtering import StateSpace
 from ecomar.fitting.fit import unpack
-from ecomar.fitting.structure import specification
-from ecomar.inference.kalman_ml import Likelihood
-from ecomar.inference.state_space import StateSpace
+from ecomar.fitting.mar_base import specification
+from ecomar.inference.maximum_likelihood import Likelihood
 from ecomar.kernels.kalman import run_filter, sample_states, smooth
 
 B, SIGMA = np.array([[0.7, -0.2], [0.2, 0.6]]), np.array([[0.1, 0.03], [0.03, 0.05]])

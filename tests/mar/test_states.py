@@ -13,15 +13,15 @@ from scipy.stats import norm
 import ecomar
 from ecobase.errors import Notes
 from ecomar.checking import adequacy
-from ecomar.dynamics import filtering, forecast, present, replication, system
-from ecomar.dynamics.states import first_state, with_fresh_drift
+from ecomar.dynamics import filtering, forecast, system
+from ecomar.dynamics.filtering import first_state, with_fresh_drift
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.loading import _with_later_caveats
-from ecomar.fitting.recommended import track_record
+from ecomar.fitting.mar import track_record
 from ecomar.fitting.saving import is_saved_fit
 from ecomar.inference import posterior, stockwise
-from ecomar.inference.choice import choose
-from ecomar.inference.posterior import Target
+from ecomar.inference.methods import choose
+from ecomar.inference.posterior import Posterior
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
 from ecomar.simulate import projection, replicates
@@ -51,7 +51,7 @@ def test_an_inexact_start_is_independent_of_the_shocks_that_follow():
     model = ecomar.MAR(one_data(), observation_variance=0.03, drift=True)
     fit = model.given(**ONE, drift_sd=[0.5])
     fitted = unpack(fit)
-    now = present.present_state(fitted.spec, fitted.parameters, Scenario())
+    now = forecast.current_state(fitted.spec, fitted.parameters, Scenario())
     step = np.array([[1, 0], [0.5, 0.5]])
     logs = np.log(ecomar.project(fit, 2, runs=3000, seed=1).runs["biomass"][:, :, 0].to_numpy())
     step = np.vstack([step, [0.25, 0.25 + 0.5 * 0.97]])
@@ -86,7 +86,7 @@ def test_noiseless_replicates_restart_from_the_data_after_a_gap():
     fitted = unpack(fit)
     seen = filtering.Observations.of(fitted.spec)
     rng = np.random.default_rng(0)
-    found = replication.replicate(fitted.spec, seen, fitted.parameters, seen.logs, rng)
+    found = filtering.replicate(fitted.spec, seen, fitted.parameters, seen.logs, rng)
     assert_allclose(found[:, 0], expected[np.isfinite(expected)])
 
 
@@ -108,7 +108,7 @@ def test_errors_and_forecasts_count_the_observation_variance():
     assert_allclose([mean.ravel(), variance.ravel()], [3.5 - f[:2], [0.09, 0.09]])
     quiet = p._replace(Sigma=1e-18 * p.Sigma)
     seen, rng = filtering.Observations.of(spec), np.random.default_rng(0)
-    runs = [replication.replicate(spec, seen, quiet, seen.logs, rng)[0, 0] for _ in range(400)]
+    runs = [filtering.replicate(spec, seen, quiet, seen.logs, rng)[0, 0] for _ in range(400)]
     assert np.var(runs) == pytest.approx(0.06, rel=4 * np.sqrt(2 / 400))
 
 
@@ -121,24 +121,28 @@ def test_a_late_observation_is_weighed_against_its_forecast(setting, given):
     model = ecomar.MAR(one_data(table=table), observation_variance=setting)
     fitted = unpack(model.given(**{**ONE, "B": [[0.0]]}, **given))
     now, prior = (
-        present.present_state(fitted.spec, fitted.parameters, Scenario()),
+        forecast.current_state(fitted.spec, fitted.parameters, Scenario()),
         3.5 - table["f"][28],
     )
     assert now.mean.item() == pytest.approx(prior + (LOGS[-1] - prior) / 3)
     assert now.covariance.item() == pytest.approx(0.02)
-    text = noted(present.note_present, fitted.spec)
+    text = noted(forecast.note_current_state, fitted.spec)
     assert "starts in 2011, though not all series are known after 2010" in text
-    assert not noted(present.note_present, spec_of(one_data(table=table)))
-    assert not noted(present.note_present, spec_of(one_data(), observation_variance=setting))
+    assert not noted(forecast.note_current_state, spec_of(one_data(table=table)))
+    assert not noted(forecast.note_current_state, spec_of(one_data(), observation_variance=setting))
 
 
 def test_only_the_stocks_whose_pending_f_is_unknown_are_named():
     data = ecomar.read_stocks(blanked(history(), "b", "f", [2018]))
-    assert "Some F of b before 2020" in noted(present.note_present, spec_of(data, fishing_lag=3))
+    assert "Some F of b before 2020" in noted(
+        forecast.note_current_state, spec_of(data, fishing_lag=3)
+    )
 
 
 def test_a_drift_keeps_97_percent_over_twelve_months():
-    assert spec_of(ecomar.read_stocks(monthly(3))).drift_memory ** 12 == pytest.approx(0.97)
+    assert spec_of(ecomar.read_stocks(monthly(3))).drift_autocorrelation ** 12 == pytest.approx(
+        0.97
+    )
 
 
 def test_a_projection_must_reach_a_season_that_was_observed():
@@ -168,7 +172,10 @@ def test_a_rule_may_close_a_fishery_but_give_no_impossible_f(f):
 
 
 def test_every_distinct_parameter_is_watched_for_convergence():
-    target, rng = Target.of(spec_of(ecomar.read_stocks(history())), None), np.random.default_rng(0)
+    target, rng = (
+        Posterior.of(spec_of(ecomar.read_stocks(history())), None),
+        np.random.default_rng(0),
+    )
     roots, coefficients = rng.normal(size=(2, 5, 2, 4)), 0.1 * rng.normal(size=(2, 5, 8))
     sigma = roots @ roots.swapaxes(2, 3)
     chains = [{"coefficients": c, "Sigma": s} for c, s in zip(coefficients, sigma, strict=True)]
@@ -183,7 +190,9 @@ def test_a_hidden_models_likelihood_counts_the_first_observation_but_its_terms_d
     table.loc[7, "ssb"] = np.nan
     model = ecomar.MAR(one_data(table=table), observation_variance=0.06)
     fitted = unpack(model.given(**{**ONE, "B": [[0.0]]}))
-    terms, total = posterior._pointwise(Target.of(fitted.spec, ecomar.Prior()), fitted.parameters)
+    terms, total = posterior._pointwise(
+        Posterior.of(fitted.spec, ecomar.Prior()), fitted.parameters
+    )
     logs = np.log(table["ssb"].to_numpy())
     expected = np.nan_to_num(norm.logpdf(logs[1:], 3.5 - table["f"][:-1], 0.3))
     assert_allclose(terms[0], expected)
@@ -196,7 +205,7 @@ def test_the_sampler_draws_just_the_biomass_that_is_not_known(momentum, variance
     table = one_table(14)
     table.loc[2, "ssb"] = table.loc[6, "f"] = np.nan
     spec = spec_of(one_data(table=table), observation_variance=variance, momentum=momentum)
-    hidden = stockwise._hidden(Target.of(spec, ecomar.Prior()), np.random.default_rng(0))
+    hidden = stockwise._hidden(Posterior.of(spec, ecomar.Prior()), np.random.default_rng(0))
     assert hidden.firsts.tolist() == [1, 9]
     assert hidden.steps.tolist() == [*range(2, 8), *range(10, 16)]
     unknown = np.full(16, bool(variance))
@@ -209,7 +218,7 @@ def test_the_sampler_draws_just_the_biomass_that_is_not_known(momentum, variance
 
 
 def test_chains_start_apart_and_consistent():
-    target = Target.of(spec_of(ecomar.read_stocks(history()), drift=True), ecomar.Prior())
+    target = Posterior.of(spec_of(ecomar.read_stocks(history()), drift=True), ecomar.Prior())
     starts = [stockwise._start(target, np.arange(8), np.random.default_rng(k)) for k in range(30)]
     persistence = np.array([np.diag(target.design.weights(s.coefficients)[:, 1:3]) for s in starts])
     assert 0 < persistence.min() < 0.2 < 0.8 < persistence.max() < 1
@@ -349,6 +358,6 @@ def test_a_persistent_error_is_stationary_from_its_first_step(memory):
 
 def test_an_exact_observation_leaves_its_neighbour_the_conditional_distribution():
     state = system.State(np.array([[1.0, 2.0]]), np.array([[[4.0, 1.0], [1.0, 2.0]]]))
-    found = present._observe(state, np.array([3.0, np.nan]), np.zeros((1, 2)))
+    found = forecast._observe(state, np.array([3.0, np.nan]), np.zeros((1, 2)))
     assert_allclose(found.mean, [[3, 2.5]])
     assert_allclose(found.covariance, [[[0, 0], [0, 1.75]]])

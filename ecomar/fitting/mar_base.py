@@ -15,20 +15,20 @@ from ecobase.results import ShownInNotebooks
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions
 from ecomar.data.stock_data import StockData
-from ecomar.fitting.learned_footprint import FOOTPRINT
-from ecomar.fitting.learned_predation import PREDATION
 from ecomar.io.links import FORBIDDEN, read_links
 from ecomar.io.predation import read_predation
+from ecomar.model.covariates import Seasons
+from ecomar.model.fishing import FOOTPRINT
 from ecomar.model.observation import Setting, as_setting
+from ecomar.model.predation import PREDATION
 from ecomar.model.prior import Prior, as_prior
-from ecomar.model.seasons import Seasons
 from ecomar.model.specification import Specification
 from ecomar.text import fits
 
 NUMBERS = FOOTPRINT | PREDATION
 
 
-class Structure(ShownInNotebooks):
+class MARBase(ShownInNotebooks):
     """A model without its estimators. `ecomar.MAR` adds those, and documents the arguments."""
 
     def __init__(
@@ -201,20 +201,20 @@ class Structure(ShownInNotebooks):
         return fits.model(self._spec)
 
 
-Model = TypeVar("Model", bound=Structure)
+Model = TypeVar("Model", bound=MARBase)
 
 
-def specification(model: Structure) -> Specification:
+def specification(model: MARBase) -> Specification:
     """The model as it stands, which no later change of its attributes reaches."""
     return replace(model._spec)
 
 
-def snapshot(model: Structure) -> Specification:
+def snapshot(model: MARBase) -> Specification:
     """Likewise, with a copy of its data."""
     return copy.deepcopy(specification(model))
 
 
-def holding(kind: type[Model], spec: Specification) -> Model:
+def wrap_specification(kind: type[Model], spec: Specification) -> Model:
     """A model for users with this specification."""
     model = kind.__new__(kind)
     model._spec = spec

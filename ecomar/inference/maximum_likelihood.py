@@ -1,23 +1,87 @@
-"""Maximum likelihood for the state-space model, with the exact gradient from the smoother."""
+"""Maximum likelihood."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import functools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
+from ecobase import checks
 from ecobase.arrays import Floats
-from ecobase.ensemble import Executor
-from ecobase.errors import ConvergenceWarning, FitError, ModelWarning, Notes
+from ecobase.ensemble import Executor, run_replicates
+from ecobase.errors import ConvergenceWarning, FitError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg
-from ecomar.dynamics.system import transition_gradient
-from ecomar.inference.base import Estimate, Estimator
-from ecomar.inference.state_space import StateSpace
+from ecomar.dynamics.filtering import StateSpace, replicate, smoothed_states
+from ecomar.dynamics.system import is_stationary, radius, transition_gradient
+from ecomar.errors import NonStationaryError, nonstationary_message
+from ecomar.inference.estimator import Estimate, Estimator
 from ecomar.kernels.kalman import smooth
+from ecomar.kernels.linear import normal_logpdf
+from ecomar.model.design import Design, check_bounded, check_observed
 from ecomar.model.hyperparameters import own_residual_sd
-from ecomar.model.identify import check_bounded, check_observed
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
+
+_MAX_ITERATIONS = 20_000
+
+
+class Solution(NamedTuple):
+    coefficients: Floats
+    sigma: Floats
+    precision: Floats
+    loglik: float
+
+
+def solve_gls(design: Design) -> Solution:
+    """Alternate between the coefficients given Sigma, and Sigma as residual products over n."""
+    sigma, coefficients = np.eye(design.stock_count), np.zeros(design.mask.sum())
+    for iteration in range(_MAX_ITERATIONS):
+        try:
+            precision, linear = design.normal_equations(sigma)
+            factor = cho_factor(precision, check_finite=False)
+        except np.linalg.LinAlgError:
+            break
+        previous, coefficients = coefficients, cho_solve(factor, linear)
+        residuals = design.residuals(coefficients)
+        sigma = residuals.T @ residuals / len(residuals)
+        change = coefficients - previous
+        if iteration and change @ precision @ change < 1e-16:  # in squared standard errors
+            return Solution(
+                coefficients, sigma, precision, float(normal_logpdf(residuals, sigma).sum())
+            )
+    raise FitError(
+        "GLS did not converge: the data barely determine this many parameters. Use the Bayesian "
+        f"fit ({arg('method', 'gibbs')}), fewer stocks or links, or longer series."
+    )
+
+
+@dataclass(frozen=True)
+class GLS(Estimator):
+    name = "gls"
+    title = "GLS"
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        if spec.latent or spec.drift:
+            option = arg("observation_variance" if spec.latent else "drift")
+            aside = " The recommended model always has drift, so GLS cannot fit it." * spec.drift
+            raise InputError(
+                f"The method gls does not fit state-space models, which have a hidden part. Remove "
+                f"{option}, or use ml or gibbs.{aside}"
+            )
+        design = spec.design
+        check_bounded(design, spec.stocks, "GLS")
+        solution = solve_gls(design)
+        sigma, steps = solution.sigma, len(design.response)
+        sigma_errors = np.sqrt((sigma**2 + np.outer(np.diag(sigma), np.diag(sigma))) / steps)
+        return Estimate(
+            design.parameters(solution.coefficients[None], sigma[None]),
+            solution.loglik,
+            design.standard_errors(np.linalg.inv(solution.precision), sigma_errors),
+        )
+
 
 # Persistence, and the share of the noise put down to observation, at each start.
 _STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
@@ -183,3 +247,74 @@ def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Paramet
             for k in range(len(Parameters._fields))
         )
     )
+
+
+@dataclass(frozen=True)
+class Bootstrap(Estimator):
+    name = "bootstrap"
+    title = "parametric bootstrap"
+
+    seed: int
+    draws: int = 1000
+
+    def __post_init__(self) -> None:
+        checks.count("draws", self.draws, 10, 10**6)
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def for_refits(self, draws: int | None = None) -> Self:
+        return replace(self, draws=draws or self.draws)
+
+    @classmethod
+    def restored(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(settings["seed"], settings["draws"])
+
+    def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        method = MaximumLikelihood() if spec.latent or spec.drift else GLS()
+        best = method.estimate(spec, notes, executor)
+        truth = best.parameters
+        if not is_stationary(truth)[0]:
+            raise NonStationaryError(nonstationary_message(radius(truth)[0]))
+        space, start = StateSpace.of(spec, spec.design), smoothed_states(spec, truth)[0]
+        task = functools.partial(_refit, spec, space, truth, start)
+        found = run_replicates(
+            task, self.draws, seed=self.seed, executor=executor, label="Bootstrap"
+        )
+        refits = Parameters(*(found[name] for name in Parameters._fields)).take(found["converged"])
+        if failed := self.draws - refits.size:
+            notes.add(
+                f"{failed} of {self.draws} bootstrap refits did not converge and were left out.",
+                ConvergenceWarning,
+            )
+        stationary = is_stationary(refits)
+        if stationary.sum() < 10:
+            raise FitError(
+                "Fewer than 10 bootstrap refits converged and were stationary. Use more draws, or "
+                "the Bayesian fit."
+            )
+        kept = refits.take(stationary) if spec.classic else refits
+        return Estimate(kept, best.loglik, nonstationary_share=float(1 - stationary.mean()))
+
+
+def _refit(
+    spec: Specification,
+    space: StateSpace,
+    truth: Parameters,
+    start: Floats,
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    again = space.with_logs(replicate(spec, space.seen, truth, start, rng))
+    if spec.latent or spec.drift:
+        likelihood = Likelihood(again, own_residual_sd(space.design, spec.stocks))
+        optimum = maximise(likelihood, [likelihood.start(0.5, 0.2)])
+        return _record(likelihood.estimate(optimum.x), optimum.converged)
+    try:
+        solution = solve_gls(again.design)
+    except FitError:
+        return _record(truth, converged=False)
+    return _record(again.design.parameters(solution.coefficients[None], solution.sigma[None]), True)
+
+
+def _record(one: Parameters, converged: bool) -> dict[str, Any]:
+    return {"converged": converged, **{name: values[0] for name, values in one._asdict().items()}}

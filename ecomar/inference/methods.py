@@ -8,13 +8,9 @@ from typing import Any
 from ecobase import checks
 from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecomar.inference.averaging import Average
-from ecomar.inference.base import Estimator
-from ecomar.inference.bootstrap import Bootstrap
-from ecomar.inference.gibbs import Gibbs
-from ecomar.inference.given import Given
-from ecomar.inference.gls import GLS
-from ecomar.inference.kalman_ml import MaximumLikelihood
+from ecomar.inference.estimator import Estimator, Given
+from ecomar.inference.gibbs import Average, Gibbs
+from ecomar.inference.maximum_likelihood import GLS, Bootstrap, MaximumLikelihood
 from ecomar.inference.nuts import Nuts
 from ecomar.model.prior import Prior, as_prior
 

@@ -1,7 +1,7 @@
-"""Annual harmonics, for monthly and quarterly data."""
+"""The covariate and seasonal terms."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -42,3 +42,19 @@ class Seasons:
         angles = np.outer(phase, np.arange(1, self.harmonics + 1))
         waves = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         return waves.reshape(len(ticks), -1)[:, : len(self.terms)]
+
+
+class CovariateProcess(NamedTuple):
+    """``u[t] = mean + seasonal s[t] + scale z[t]``, with ``z[t] = memory z[t-1] + N(0, noise)``.
+
+    ``scale`` gives the anomalies ``z`` about unit size, whatever the covariates' units.
+    """
+
+    mean: Floats
+    seasonal: Floats
+    scale: Floats
+    memory: Floats
+    noise: Floats
+
+    def anomalies(self, covariates: Floats, seasons: Floats) -> Floats:
+        return (covariates - self.mean - seasons @ self.seasonal.T) / self.scale
