@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import ecolv
 from ecobase.arrays import Floats
-from ecolv.model.ecopath import parts_of
+from ecolv.ecopath.model import parts_of
 
 _DETRITUS_TURNOVER = 2.0  # a year; no equilibrium depends on it
 

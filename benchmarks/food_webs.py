@@ -10,7 +10,7 @@ from timing import data_folder, finish, report
 WEBS = ("tuesday_lake_1984", "ythan_estuary")
 BY_EIGENVALUES = """
 from ecolv.cli.app import main
-from ecolv.kernels.lyapunov import Prover
+from ecolv.kernels.stability import Prover
 Prover.of = lambda *_: None
 main()
 """

@@ -8,16 +8,11 @@ import pandas as pd
 
 from ecobase.ensemble import Executor
 from ecolv.analysis.removal import Removal, removal
+from ecolv.analysis.results import Measures, SpeciesResult, as_dict, measures_of
 from ecolv.analysis.sensitivity import sensitivity
-from ecolv.analysis.species_result import (
-    Measures,
-    SpeciesResult,
-    as_dict,
-    measures_of,
-)
 from ecolv.analysis.thresholds import thresholds
 from ecolv.model.replicates import Subject
-from ecolv.text.analyses import keystones_text
+from ecolv.text import keystones_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)

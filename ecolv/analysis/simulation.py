@@ -10,12 +10,12 @@ from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.results import ShownInNotebooks
-from ecolv.analysis.floors import Floor
 from ecolv.errors import SimulationError
-from ecolv.kernels.settling import follow
+from ecolv.kernels.equilibria import trajectory
 from ecolv.model.by_species import by_species, labelled
 from ecolv.model.community import Community, system_of
-from ecolv.text.analyses import simulation_text
+from ecolv.model.system import Floor
+from ecolv.text import simulation_text
 
 _MAX_STEPS = 2_000_000
 
@@ -81,7 +81,7 @@ def simulate(
     moments = _times(times, system.discrete)
     floors = Floor.of(species, floor, floor_fraction, 1e-6).values(start)
     growth = system.growth.pressed(by_species("mortality", mortality, species, 0.0))
-    run = follow(growth, start, moments, floors, system.discrete, _MAX_STEPS)
+    run = trajectory(growth, start, moments, floors, system.discrete, _MAX_STEPS)
     if len(run.abundances) < len(moments):
         raise SimulationError(
             f"The simulation needs over {_MAX_STEPS:,} steps. Use a shorter time."

@@ -14,12 +14,11 @@ from ecobase.files import plain
 from ecobase.results import Result
 from ecobase.spelling import arg
 from ecolv.analysis.keystones import Keystones
-from ecolv.analysis.species_result import SpeciesResult, overview
+from ecolv.analysis.results import SpeciesResult, overview
 from ecolv.analysis.thresholds import Thresholds, leading_threshold, thresholds
 from ecolv.errors import GenerationError, UnstableError
-from ecolv.model.replicates import Family, Replicates, family_of
-from ecolv.text.analyses import sweep_text
-from ecolv.text.model import BY_LINK
+from ecolv.model.replicates import BY_LINK, Family, Replicates, family_of
+from ecolv.text import sweep_text
 
 _ROUGH_REPLICATES = 4
 

@@ -15,25 +15,24 @@ from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, named
-from ecolv.analysis.floors import Floor
-from ecolv.analysis.over_replicates import for_each
-from ecolv.analysis.presses import first_lost, fleet_thresholds, paths_of
-from ecolv.analysis.species_result import (
+from ecolv.analysis.results import (
     Measures,
     SpeciesResult,
     as_dict,
+    for_each,
     measures_of,
     overview,
     species_index,
 )
-from ecolv.kernels import pressing, topology
-from ecolv.kernels.lyapunov import Prover
-from ecolv.kernels.stability import resilience
-from ecolv.model.by_species import by_species
+from ecolv.errors import SimulationError
+from ecolv.kernels import press_paths, topology
+from ecolv.kernels.equilibria import settle
+from ecolv.kernels.stability import Prover, resilience
+from ecolv.model.by_species import by_species, name_ranks
 from ecolv.model.community import system_of
 from ecolv.model.replicates import Replicates, Subject, as_replicates
-from ecolv.model.system import System
-from ecolv.text.analyses import fishing_text, thresholds_text
+from ecolv.model.system import Floor, System
+from ecolv.text import fishing_text, thresholds_text
 
 _SEARCH_UP_TO = 150  # species; the search costs a dozen eigendecompositions for each
 _MEASURES = ("mortality", "first_lost", "functional", "links", "effective_abundance", "decrease")
@@ -304,7 +303,7 @@ def _thresholds(
         own = np.tile(np.arange(len(n)), 2)
         size = np.array(
             [
-                p.at(p.threshold)[j] if p.lost != pressing.NONE else np.nan
+                p.at(p.threshold)[j] if p.lost != press_paths.NONE else np.nan
                 for p, j in zip(paths, own, strict=True)
             ]
         )
@@ -325,16 +324,16 @@ def _thresholds(
 
 
 def _stability(
-    system: System, path: pressing.Path, press: Floats, prover: Prover | None
+    system: System, path: press_paths.Path, press: Floats, prover: Prover | None
 ) -> tuple[float, float, float]:
     growth = system.growth
     discrete = system.discrete
     if system.globally_stable:
         return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
     if growth.plain:
-        onset = pressing.stability_lost(growth, path, discrete, _scale(system, press), prover)
+        onset = press_paths.stability_lost(growth, path, discrete, _scale(system, press), prover)
     else:
-        from ecolv.kernels.arena_paths import arena_stability_lost
+        from ecolv.kernels.ecosim_paths import arena_stability_lost
 
         onset = arena_stability_lost(growth, path, press)
         growth = growth.pressed(press * (path.threshold if path.lost >= 0 else 0.0))
@@ -347,3 +346,57 @@ def _stability(
             or resilience(growth.subset(rest), path.at(path.threshold)[rest], discrete) > 0
         )
     return float(np.isinf(onset)), onset if np.isfinite(onset) else np.nan, float(after)
+
+
+def paths_of(
+    system: System, presses: Floats, floor: Floats, spills: Floats | None = None
+) -> list[press_paths.Path]:
+    """``spills`` has the discards that go with each press, in the foraging arena."""
+    growth = system.growth
+    n = system.equilibrium
+    if not growth.plain:
+        from ecolv.kernels.ecosim_paths import arena_paths
+
+        return arena_paths(growth, presses, spills, n, floor)
+    if not growth.linear:
+        return [press_paths.curved_path(growth, press, n, floor) for press in presses.T]
+    # In a tie, a pressed species is lost before any other, and then the names decide.
+    preference = name_ranks(system.species)[:, None] + len(n) * (presses == 0)
+    return press_paths.linear_paths(system.inverse @ presses, n, floor, preference)
+
+
+def first_lost(system: System, path: press_paths.Path, press: Floats, floor: Floats) -> int:
+    """Where the equilibrium vanishes with every species still present, simulate what follows."""
+    if path.lost != press_paths.FOLD:
+        return int(path.lost)
+    beyond = system.growth.pressed(1.01 * path.threshold * press)
+    try:
+        outcome = settle(
+            beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * system.equilibrium), False
+        )
+    except SimulationError:  # some species grows without bound before any is lost
+        return press_paths.NONE
+    return (
+        int(outcome.extinct_at.argmin())
+        if np.isfinite(outcome.extinct_at).any()
+        else press_paths.NONE
+    )
+
+
+def fleet_thresholds(system: System, fishing: Floats, floor: Floats) -> dict[str, Any]:
+    """``fishing`` is F by species and fleet."""
+    total = fishing.sum(axis=1)
+    presses = np.column_stack([fishing, total]) if fishing.shape[1] > 1 else fishing
+    spills = None if system.budget is None else system.budget.discards
+    if spills is not None:
+        spills = np.concatenate([spills, spills.sum(axis=1, keepdims=True)], axis=1)
+    paths = paths_of(system, presses, floor, spills)
+    lost = np.array(
+        [first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
+    )
+    return {
+        "present_f": total,
+        "fleet_multiple": np.array([1 + path.threshold for path in paths]),
+        "fleet_lost": lost,
+        "fleet_caught": np.where(lost >= 0, presses[lost, np.arange(len(lost))] > 0, np.nan),
+    }

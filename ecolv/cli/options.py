@@ -149,7 +149,8 @@ class Inputs:
     def load(self, executor: Executor, topological: bool = False) -> Any:
         """A community or replicates; with ``topological``, the web itself if it has no masses."""
         import ecolv
-        from ecolv.io.communities import example_path, kind_of
+        from ecolv.io.community_table import example_path
+        from ecolv.io.web_files import kind_of
 
         if self.example == (self.source is not None):
             raise InputError("Give either a community or --example. See --help.")
@@ -173,7 +174,7 @@ class Inputs:
                 "vulnerability": vulnerabilities(self.vulnerability),
             }
             return ecolv.from_ecopath(ecolv.read_ecopath(path, **files), **rates, seed=self.seed)
-        from ecolv.generators.pruning import has_masses
+        from ecolv.generators.parameterising import has_masses
 
         web = ecolv.read_web(
             path, masses=self.masses, reverse_links=self.reverse_links, name=self.web, **files
@@ -235,7 +236,7 @@ class Triangular:
     def load(self, inputs: Inputs, executor: Executor) -> tuple[Any, dict[str, list[str]] | None]:
         """What to run, and its trophic levels if it is such an ensemble."""
         import ecolv
-        from ecolv.generators.layered import LEVELS
+        from ecolv.generators.random_webs import LEVELS
 
         if self.triangular is None:
             if self.connectance is not None:

@@ -6,7 +6,6 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from ecobase import checks
-from ecobase.arrays import Floats
 from ecolv.errors import GenerationError
 
 T = TypeVar("T")
@@ -30,8 +29,3 @@ def first_accepted(
         f"No {what} was found in {max_attempts:,} attempts. {remedy}, or in Python raise "
         "max_attempts."
     )
-
-
-def equilibria(matrices: Floats, rates: Floats) -> Floats:
-    """Type I equilibria of a batch of random communities."""
-    return np.linalg.solve(matrices, -rates[..., None])[..., 0]

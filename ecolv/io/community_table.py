@@ -1,12 +1,15 @@
 """A table with a row for each species: its growth rate, and the effect of each species on it."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecobase import names
+from ecobase.installation import bundled
 from ecobase.tables import FileOptions, Source, Table, read_table
+from ecolv.model.community import Community
 
 MAX_SPECIES = 2000
 _SPECIES = ("species", "name", "node", "taxon")
@@ -83,3 +86,66 @@ def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]
             )
         arguments["hill_exponent"] = exponents.pop()
     return arguments
+
+
+def read_community(
+    source: Source,
+    *,
+    dynamics: str = "continuous",
+    handling_time: Any = None,
+    hill_exponent: float | None = None,
+    interference: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Community:
+    """Read a table with the columns ``species``, ``growth_rate`` and one for each species.
+
+    Row i, column j is the per-capita effect of j on i. ``body_mass``, ``handling_time``,
+    ``hill_exponent`` and ``interference`` are optional columns.
+
+    Args:
+        source: A path or a DataFrame.
+        dynamics: ``"continuous"`` or ``"ricker"``.
+        handling_time: In place of the table's own; above zero, feeding is of type II.
+        hill_exponent: In place of the table's own; above 1, it is of type III.
+        interference: In place of the table's own; it acts among the individuals of a consumer.
+        encoding: The encoding of a file that is not Unicode.
+        decimal: The decimal mark, where a file leaves doubt.
+
+    Returns:
+        The community.
+
+    Examples:
+        >>> import ecolv
+        >>> import pandas as pd
+        >>> rows = [["plant", 1.0, -1.0, -1.0], ["grazer", -0.25, 0.5, 0.0]]
+        >>> table = pd.DataFrame(rows, columns=["species", "growth_rate", "plant", "grazer"])
+        >>> ecolv.read_community(table).equilibrium.to_dict()
+        {'plant': 0.5, 'grazer': 0.5}
+    """
+    arguments = read_community_table(source, FileOptions(encoding, decimal))
+    given = {
+        "handling_time": handling_time,
+        "hill_exponent": hill_exponent,
+        "interference": interference,
+    }
+    arguments |= {name: value for name, value in given.items() if value is not None}
+    return Community(**arguments, dynamics=dynamics)
+
+
+def example_path() -> Path:
+    return bundled("simulated_community.csv")
+
+
+def example_community() -> Community:
+    """An invented lake of seven species, from algae to pike.
+
+    Returns:
+        The community, which is feasible and stable.
+
+    Examples:
+        >>> import ecolv
+        >>> list(ecolv.example_community().species)
+        ['algae', 'pondweed', 'daphnia', 'snail', 'roach', 'perch', 'pike']
+    """
+    return read_community(example_path())

@@ -1,11 +1,17 @@
-"""Local and global stability."""
+"""Local and global stability.
 
-from collections.abc import Sequence
-from typing import Any
+A Jacobian J is stable if some W and ``-(W J + J' W)`` are both positive definite, which two Cholesky
+factorisations show. Solving for W costs more than the eigenvalues do, so each solution is kept, and
+adapted to other abundances. A poor W can only fail to give a proof.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import blas, lapack, schur
 
-from ecobase.arrays import Bools, Floats
+from ecobase.arrays import Bools, Floats, Ints
 from ecolv.kernels.growth import Growth
 
 
@@ -71,3 +77,131 @@ def diagonally_stable(matrix: Floats) -> bool:
     except StopIteration:
         return True
     return False
+
+
+_LEAST_SPECIES = 20  # with fewer, eigenvalues are as quick
+_MOST_ENTRIES = 4_000_000  # in all the solutions kept
+_TRIED = 3  # of the nearest solutions, before solving anew
+_LEARNING = 100  # solutions; after that, it gives up unless each serves twice more
+_MARGIN = 1e-12  # the least rate of decay that is proved, over the size of the Jacobian
+_LARGEST = 1e6  # a solution beyond this is from the edge of stability, where rounding could decide
+
+
+class _Solution(NamedTuple):
+    """``W[i, j]`` is ``numerators[i, j] / (a[i] + a[j])``, where a is minus the diagonal of J.
+
+    For a diagonal J the numerators would not depend on the abundances. If they are positive ``definite``,
+    so is W for any positive a, by Schur's product theorem.
+    """
+
+    numerators: Floats
+    definite: bool
+
+    def proves(self, jacobian: Floats, pair_rates: Floats) -> bool:
+        weights = self.numerators / pair_rates
+        decay = blas.dsyr2k(-1.0, weights.T, jacobian.T, lower=True)
+        return _positive_definite(decay) and (self.definite or _positive_definite(weights))
+
+
+class Prover:
+    """For type I dynamics in continuous time, where J is ``diag(N) A``.
+
+    Abundances are held as multiples of ``n``, and J in the units that balance each pair of species.
+    """
+
+    def __init__(self, matrix: Floats, n: Floats) -> None:
+        relative = matrix * n
+        self._n = n
+        self._own = -np.diag(relative)
+        log_scale = balancing(relative)
+        self._matrix = relative * np.exp(np.clip(log_scale[:, None] - log_scale, -200, 200))
+        self._row_sizes = np.abs(self._matrix).max(axis=1)
+        # The right side of Lyapunov's equation: near to that of a diagonal W, which suits any abundances.
+        sizes = np.sqrt(np.outer(self._own, self._own))
+        values, vectors = np.linalg.eigh(-(self._matrix + self._matrix.T) / sizes)
+        self._decay = (vectors * np.maximum(values, 1)) @ vectors.T * sizes
+        self._solutions: list[_Solution] = []
+        self._places = np.empty((0, len(n)))
+        self._solved = self._reused = 0
+
+    @classmethod
+    def of(cls, growth: Growth, n: Floats, discrete: bool) -> Self | None:
+        """None where it does not apply, or would save nothing."""
+        applies = growth.plain and growth.linear and not discrete and len(n) >= _LEAST_SPECIES
+        return cls(growth.matrix, n) if applies and (np.diag(growth.matrix) < 0).all() else None
+
+    def doubtful(self, states: Floats) -> Iterator[int]:
+        """In order, the rows of ``states`` at which an equilibrium was not proved stable."""
+        rows = states / self._n
+        newest: list[_Solution] = []
+        positive = rows.min(axis=1) > 0
+        each = zip(self._jacobians(rows), self._pair_rates(rows), self._nearest(rows), strict=True)
+        for k, (jacobian, pair_rates, nearest) in enumerate(each):
+            if not positive[k] or self._solved > _LEARNING + self._reused / 2:
+                yield k
+            elif any(s.proves(jacobian, pair_rates) for s in (*newest, *nearest)):
+                self._reused += 1
+            elif found := self._solve(rows[k], jacobian, pair_rates):
+                newest = [found]
+            else:
+                yield k
+
+    def stable_among(self, state: Floats, kept: Ints) -> bool:
+        """Whether the species ``kept`` were proved stable without the others."""
+        x = np.full(len(state), 1e-4)
+        x[kept] = state[kept] / self._n[kept]
+        if x.min() <= 0:
+            return False
+        jacobian, pair_rates = (f(x)[kept][:, kept] for f in (self._jacobians, self._pair_rates))
+        return any(
+            _Solution(s.numerators[kept][:, kept], s.definite).proves(jacobian, pair_rates)
+            for s in self._nearest(x[None])[0]
+        )
+
+    def _solve(self, x: Floats, jacobian: Floats, pair_rates: Floats) -> _Solution | None:
+        """A new solution, which is kept, if it proves stability."""
+        self._solved += 1
+        weights = _lyapunov(jacobian, self._decay)
+        if not np.abs(weights * x).max() < _LARGEST:
+            return None
+        found = _Solution(weights * pair_rates, _positive_definite(weights * pair_rates))
+        if not found.proves(jacobian, pair_rates):
+            return None
+        most = max(1, _MOST_ENTRIES // weights.size)
+        self._solutions = [*self._solutions, found][-most:]
+        self._places = np.vstack([self._places, _place(x)])[-most:]
+        return found
+
+    def _jacobians(self, x: Floats) -> Floats:
+        """Made less stable by the margin."""
+        jacobians = np.einsum("...i,ij->...ij", x, self._matrix)
+        np.einsum("...ii->...i", jacobians)[:] += _MARGIN * (x @ self._row_sizes)[..., None]
+        return np.asarray(jacobians)
+
+    def _pair_rates(self, x: Floats) -> Floats:
+        rates = x * self._own
+        return rates[..., None] + rates[..., None, :]
+
+    def _nearest(self, rows: Floats) -> list[list[_Solution]]:
+        """For each row, the solutions from the most similar abundances."""
+        gaps = (self._places**2).sum(axis=1) - 2 * _place(rows) @ self._places.T
+        return [[self._solutions[k] for k in row] for row in gaps.argsort()[:, :_TRIED].tolist()]
+
+
+def _place(x: Floats) -> Floats:
+    """Once a species is rare, it matters little how rare."""
+    return np.log(np.abs(x) + 0.1)
+
+
+def _lyapunov(jacobian: Floats, decay: Floats) -> Floats:
+    """W in ``W J + J' W = -decay``. Unlike SciPy's solver, it does not warn where there is none."""
+    triangle, basis = schur(jacobian.T)
+    solved = lapack.dtrsyl(triangle, triangle, -basis.T @ decay @ basis, tranb="T")[0]
+    weights = basis @ solved @ basis.T
+    return np.asarray(weights + weights.T) / 2
+
+
+def _positive_definite(symmetric: Floats) -> bool:
+    """Only the lower triangle is read."""
+    factor, failed = lapack.dpotrf(symmetric, lower=True, clean=False)
+    return not failed and bool(factor[-1, -1] > 0)  # some builds of LAPACK let NaN through

@@ -16,7 +16,6 @@ from ecolv.kernels.growth import Growth
 from ecolv.model.by_species import body_masses, by_species, labelled, square_matrix
 from ecolv.model.system import System
 from ecolv.model.web import FoodWeb, feeding_of, masses_of, web_from_matrix
-from ecolv.text.model import community_text
 
 
 class Response(NamedTuple):
@@ -275,3 +274,13 @@ def community_on_web(web: FoodWeb, matrix: Floats, rates: Floats, response: Resp
         matrix, rates, species=web.species, body_mass=masses_of(web), **response._asdict()
     )
     return community_of(replace(community._system, feeding=feeding_of(web)))
+
+
+def community_text(species: Sequence[str], discrete: bool, growth: Growth) -> str:
+    response = "III" if growth.exponent != 1 else "II" if growth.handling.any() else "I"
+    kind = "Ricker" if discrete else f"Lotka-Volterra, type {response}"
+    if not growth.plain:
+        kind = "foraging arena"
+    if growth.interference.any():
+        kind += " with interference"
+    return f"Community of {len(species)} species ({kind}): {names.listing(species, 6)}"

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ecobase import names, text
 from ecobase.errors import InputError
 from ecobase.results import ShownInNotebooks
 from ecolv.model.community import Community, system_of
-from ecolv.model.ecopath import Ecopath
 from ecolv.model.web import FoodWeb
-from ecolv.text.model import replicates_text
+
+
+class MassBalanceModel(ShownInNotebooks):
+    """The base of `Ecopath`, by which the analyses recognise a model that has no dynamics yet."""
 
 
 class Family(NamedTuple):
@@ -88,7 +91,7 @@ def family_of(replicates: Replicates) -> Family | None:
 def as_replicates(subject: Subject) -> Replicates:
     if isinstance(subject, FoodWeb):
         raise InputError("A food web has no rates. Give it some with ecolv.parameterise(web).")
-    if isinstance(subject, Ecopath):
+    if isinstance(subject, MassBalanceModel):
         raise InputError(
             "An Ecopath model has no dynamics. Give it some with ecolv.from_ecopath(model)."
         )
@@ -98,3 +101,59 @@ def as_replicates(subject: Subject) -> Replicates:
             "ecolv.read_community."
         )
     return subject if isinstance(subject, Replicates) else Replicates([subject])
+
+
+BY_LINK = "by link"
+
+
+def replicates_text(
+    first: str, count: int, species: int, parameterisation: Mapping[str, Any]
+) -> str:
+    """``first`` is the first community's own text, which serves when it is the only one."""
+    if count == 1 and not parameterisation:
+        return text.paragraph(first)
+    story = f"A community of {species} species."
+    if count > 1:
+        story = f"{count} replicates of a community of {species} species."
+    if parameterisation:
+        story += " " + (_ecopath if "basis" in parameterisation else _allometric)(parameterisation)
+    return text.paragraph(story)
+
+
+def _allometric(made: Mapping[str, Any]) -> str:
+    strength = f"consumer self-limitation {made['self_limitation']:g}"
+    if made["weakest"]:
+        strength += ", the weakest that was reached"
+    sampling = f"{made['acceptance']:.0%} of draws were feasible and stable."
+    if made["sampler"] == "walk":
+        sampling = f"They are from a random walk, whose R-hat is {made['r_hat']:.2f}."
+    if made["unmixed"]:
+        sampling += (
+            f" Its chains differ in the abundance of {len(made['unmixed'])} species, whose own "
+            "intervals are therefore rough."
+        )
+    diet = " Preferences follow the diet fractions." if made["diet"] else ""
+    dropped = names.listing((f"{name} ({why})" for name, why in made["dropped"].items()), 100)
+    return (
+        f"Rates are allometric, with body mass in {made['mass_unit']} and {strength}.{diet} {sampling} "
+        f"Dropped: {made['cannibal_links']} cannibal links; nodes: {dropped}."
+    )
+
+
+def dynamics_text(vulnerability: float | str) -> str:
+    if vulnerability == BY_LINK:
+        return "Ecosim's dynamics and vulnerabilities by link"
+    return f"Ecosim's dynamics and a vulnerability of {vulnerability:g}"
+
+
+def _ecopath(made: Mapping[str, Any]) -> str:
+    if (v := made["vulnerability"]) is None:
+        basis = "P/B" if made["basis"] == "production" else "other mortality"
+        dynamics = f"a self-limitation of {made['self_limitation']:g} x {basis}"
+    else:
+        dynamics = dynamics_text(v)
+    story = f"Rates are yearly, from an Ecopath model, with {dynamics}."
+    if made["cv"]:
+        how = "by their pedigree" if made["cv"] == "pedigree" else f"with a CV of {made['cv']:g}"
+        story += f" Inputs vary {how}; {made['acceptance']:.0%} of draws were stable."
+    return story

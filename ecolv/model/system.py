@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ecobase import names
+from ecobase import checks, names
 from ecobase.arrays import Bools, Floats, frozen
-from ecobase.spelling import either
+from ecobase.errors import InputError
+from ecobase.spelling import arg, either, named
 from ecolv.errors import (
     CommunityError,
     InfeasibleError,
@@ -17,8 +18,10 @@ from ecolv.errors import (
     UnstableError,
 )
 from ecolv.kernels import equilibria, stability, topology
+from ecolv.kernels.equilibria import pool_outcomes, type_two_equilibrium
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.settling import pool_outcomes, type_two_equilibrium
+from ecolv.model.by_species import by_species
+from ecolv.text import fall_to
 
 _FOLLOWED_UP_TO = 200  # species, for the message about an infeasible pool
 
@@ -184,3 +187,53 @@ class System:
             f"{self.named(mode >= 0.5 * mode.max())}. Strengthen their self-limitation, or weaken "
             f"their {too_strong}."
         )
+
+
+@dataclass(frozen=True)
+class Floor:
+    """An absolute abundance by species, or a share of each species' starting abundance."""
+
+    absolute: Floats | None
+    fraction: float
+
+    @classmethod
+    def of(
+        cls, species: tuple[str, ...], floor: Any, fraction: float | None, default: float
+    ) -> Self:
+        if floor is not None and fraction is not None:
+            raise InputError(f"Give {arg('floor')} or {arg('floor_fraction')}, not both.")
+        if floor is not None:
+            return cls(by_species("floor", floor, species, 0.0, least=0), 0.0)
+        if fraction is not None and checks.number("floor_fraction", fraction, 0, 1) == 1:
+            raise InputError(
+                f"{named('floor_fraction')} must be below 1, or every species is lost at the start."
+            )
+        return cls(None, default if fraction is None else float(fraction))
+
+    @property
+    def fall(self) -> str | None:
+        """The floor in words, or None if it is zero."""
+        return fall_to(self.fraction, self.absolute)
+
+    def require_positive(self) -> Self:
+        if not np.all(self.values(np.ones(1)) > 0):
+            raise InputError(
+                "An extinction threshold of zero is never reached, as abundance only ever decays "
+                "towards zero. Give every species a positive floor, or a positive "
+                f"{arg('floor_fraction')}."
+            )
+        return self
+
+    def values(self, start: Floats) -> Floats:
+        return self.fraction * start if self.absolute is None else self.absolute
+
+    def under(self, system: System) -> Floats:
+        """The floors, checked to lie below the equilibrium."""
+        floors = self.values(system.equilibrium)
+        if (floors >= system.equilibrium).any():
+            raise InputError(
+                "The floor is not below the equilibrium abundance of "
+                f"{system.named(floors >= system.equilibrium)}. Lower it, check its units, or use "
+                f"{arg('floor_fraction')}."
+            )
+        return floors

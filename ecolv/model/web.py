@@ -12,7 +12,6 @@ from ecobase.errors import DataWarning, InputError, Notes, warn
 from ecobase.results import ShownInNotebooks
 from ecolv.kernels import topology
 from ecolv.model.by_species import body_masses, labelled
-from ecolv.text.model import web_text
 
 
 class FoodWeb(ShownInNotebooks):
@@ -216,3 +215,7 @@ def subweb(web: FoodWeb, kept: Bools, links: Bools) -> FoodWeb:
 
 def has_diet(web: FoodWeb) -> bool:
     return web._diet is not None
+
+
+def web_text(species: int, links: int) -> str:
+    return f"FoodWeb of {species} species and {links} links"

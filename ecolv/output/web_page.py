@@ -1,6 +1,8 @@
 """One offline page: the web drawn, each species' results on a click, and the tables."""
 
 import re
+from collections.abc import Collection, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,31 +16,94 @@ from ecobase import names, text
 from ecobase.figures import render
 from ecobase.installation import package_versions
 from ecobase.results import Result
-from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.keystones import Keystones
-from ecolv.analysis.over_replicates import summarise
 from ecolv.analysis.recovery import Recovery
-from ecolv.analysis.removal import Removal
+from ecolv.analysis.removal import Removal, WebRemoval
+from ecolv.analysis.results import SpeciesResult, summarise
 from ecolv.analysis.sensitivity import Sensitivity
-from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
-from ecolv.analysis.web_removal import WebRemoval
+from ecolv.ecopath.fisheries import Fisheries
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
-from ecolv.output.page_tables import cell_of, shown_columns, table_of
-from ecolv.output.web_figure import norm_of
-from ecolv.output.web_graph import Graph, graph_of
-from ecolv.output.web_layout import layout_of
-from ecolv.output.wording import (
-    capitalised,
-    column_label,
-    fall_of,
-    lost_with_label,
-    threshold_label,
-)
+from ecolv.output.result_figures import fall_of
+from ecolv.output.web_drawing import Graph, graph_of, layout_of, norm_of
 from ecolv.stochastic.viability import Viability, communities_of
-from ecolv.text.floors import first_lost_label
+from ecolv.text import capitalised, column_label, first_lost_label, lost_with_label, threshold_label
+
+
+class Cell(NamedTuple):
+    """``key`` is a number as JavaScript reads it; None for text, and empty for a blank."""
+
+    text: str
+    spread: str = ""
+    key: str | None = None
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[Cell]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """By column, whether it holds no text."""
+        return [
+            all(cell.key is not None for cell in cells) for cells in zip(*self.rows, strict=True)
+        ]
+
+
+def shown_columns(frame: pd.DataFrame) -> list[str]:
+    """Intervals and shares go in the cell of their value."""
+    return [
+        name
+        for name in frame
+        if not (name.endswith(("_lower", "_upper", "_share")) and name.rpartition("_")[0] in frame)
+    ]
+
+
+def cell_of(row: Mapping[str, Any], column: str) -> Cell:
+    cell = _cell(value := row[column])
+    if cell.key == "":
+        return cell
+    if (share := row.get(f"{column}_share")) is not None:
+        if isinstance(value, bool | np.bool_):
+            return Cell(cell.text, f"(yes in {share:.0%})", _cell(share).key)
+        return cell._replace(spread=f"({share:.0%})")
+    lower, upper = (row.get(f"{column}_{end}", np.nan) for end in ("lower", "upper"))
+    if lower < upper:
+        return cell._replace(spread=f"({_cell(lower).text} to {_cell(upper).text})")
+    return cell
+
+
+def table_of(frame: pd.DataFrame, species: Collection[str], fall: str | None) -> Table:
+    """Rows that are only counted get no heading, and columns that are species keep their names."""
+    if set(frame.columns) <= set(species):
+        headings = list(frame.columns)
+        rows = [[_cell(value) for value in row] for row in frame.to_numpy().tolist()]
+    else:
+        columns = shown_columns(frame)
+        headings = [column_label(column, fall) for column in columns]
+        rows = [[cell_of(row, column) for column in columns] for row in frame.to_dict("records")]
+    if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
+        return Table(headings, rows)
+    return Table(
+        [column_label(str(frame.index.name or "species"), fall), *headings],
+        [[_cell(name), *row] for name, row in zip(frame.index, rows, strict=True)],
+    )
+
+
+def _cell(value: Any) -> Cell:
+    if pd.isna(value):
+        return Cell("-", key="")
+    if isinstance(value, bool | np.bool_):
+        return Cell(text.short(bool(value)), key=str(int(value)))
+    if not isinstance(value, Real):
+        return Cell(str(value))
+    number = float(value)
+    if np.isinf(number):
+        return Cell("∞", key="Infinity") if number > 0 else Cell("-∞", key="-Infinity")
+    return Cell(text.short(number), key=f"{number:.12g}")
+
 
 _MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
 _TITLES = {

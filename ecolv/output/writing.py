@@ -6,24 +6,23 @@ from matplotlib.figure import Figure
 
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
-from ecolv.analysis.fisheries import Fisheries
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.recovery import Recovery
-from ecolv.analysis.removal import Removal
+from ecolv.analysis.removal import Removal, WebRemoval
+from ecolv.analysis.results import SpeciesResult
 from ecolv.analysis.sensitivity import Sensitivity
-from ecolv.analysis.species_result import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
-from ecolv.analysis.web_removal import WebRemoval
+from ecolv.ecopath.fisheries import Fisheries
+from ecolv.ecopath.fisheries_figures import fmsy_figure, impacts_figure
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
-from ecolv.output import analysis_figures
-from ecolv.output.fisheries_figures import fmsy_figure, impacts_figure
-from ecolv.output.viability_figures import curves_figure, first_lost_figure
-from ecolv.output.web_figure import web_figure
+from ecolv.output import result_figures
+from ecolv.output.result_figures import curves_figure, fall_of, first_lost_figure
+from ecolv.output.web_drawing import web_figure
 from ecolv.output.web_page import web_page
-from ecolv.output.wording import capitalised, column_label, fall_of, threshold_label
 from ecolv.stochastic.viability import Viability
+from ecolv.text import capitalised, column_label, threshold_label
 
 
 def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
@@ -48,7 +47,7 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
             if press_of(found) is None:
                 label = capitalised(threshold_label(fall_of(found)))
                 made = _web(found, "mortality", label, low_matters=True)
-            return {**made, "abundances": analysis_figures.paths_figure(found)}
+            return {**made, "abundances": result_figures.paths_figure(found)}
         case Fisheries() as found:
             return {"fmsy": fmsy_figure(found), "impacts": impacts_figure(found)}
         case Sensitivity() as found:
@@ -57,7 +56,7 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
                 "resilience_to_growth_rate": "|Sensitivity of resilience to r|",
                 "total_press_effect": "Total press effect",
             }
-            scatter = analysis_figures.against_abundance(found, labels)
+            scatter = result_figures.against_abundance(found, labels)
             return {
                 **_web(found, "total_press_effect", "Total press effect"),
                 "sensitivity": scatter,
@@ -66,31 +65,31 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
             label = "Half-life of a pulse on the species"
             return {
                 **_web(found, "half_life", label),
-                "half_life": analysis_figures.against_abundance(found, {"half_life": label}),
+                "half_life": result_figures.against_abundance(found, {"half_life": label}),
             }
         case Removal() as found:
             label = capitalised(column_label("secondary_extinctions", fall_of(found)))
             made = {
                 **_web(found, "secondary_extinctions", label),
-                "quasi_collapse": analysis_figures.collapse_figure(found),
+                "quasi_collapse": result_figures.collapse_figure(found),
             }
             if found.orders:
-                made["robustness"] = analysis_figures.robustness_figure(found)
+                made["robustness"] = result_figures.robustness_figure(found)
             return made
         case WebRemoval() as found:
             made = {
                 "web": web_figure(
                     found.web, found.table["topological_extinctions"], "Topological extinctions"
                 ),
-                "quasi_collapse": analysis_figures.collapse_figure(found),
+                "quasi_collapse": result_figures.collapse_figure(found),
             }
             return (
-                {**made, "robustness": analysis_figures.robustness_figure(found)}
+                {**made, "robustness": result_figures.robustness_figure(found)}
                 if len(found.r50)
                 else made
             )
         case Sweep() as found:
-            return {**figures(found.result), "sweep": analysis_figures.sweep_figure(found)}
+            return {**figures(found.result), "sweep": result_figures.sweep_figure(found)}
         case Keystones() as found:
             return figures(found.removal)
         case Viability() as found:

@@ -14,12 +14,11 @@ from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.files import plain
 from ecobase.results import Result
-from ecolv.kernels.stochastic import run_all
-from ecolv.kernels.vectors import LANES
+from ecolv.kernels.noisy_runs import run_all
+from ecolv.kernels.noisy_steps import LANES
 from ecolv.model.by_species import by_species
-from ecolv.model.environment import Environment
-from ecolv.stochastic.experiment import Ensemble, Experiment
-from ecolv.text.stochastic import extinction_risk_text
+from ecolv.stochastic.experiment import Ensemble, Environment, Experiment
+from ecolv.text import extinction_risk_text
 
 
 @dataclass(frozen=True, repr=False, eq=False)

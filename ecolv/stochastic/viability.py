@@ -13,12 +13,11 @@ from ecobase.errors import InputError, ModelWarning, Notes, warn
 from ecobase.files import plain
 from ecobase.results import Result
 from ecobase.spelling import arg
-from ecolv.model.environment import Environment
 from ecolv.model.replicates import Replicates
 from ecolv.stochastic import risk_curves
-from ecolv.stochastic.experiment import Ensemble, Experiment
-from ecolv.stochastic.mortality_grids import POINTS, Plan
-from ecolv.text.stochastic import viability_text
+from ecolv.stochastic.experiment import Ensemble, Environment, Experiment
+from ecolv.stochastic.risk_curves import POINTS, Plan
+from ecolv.text import viability_text
 
 _LONG_WORK = 1e12  # multiplications, roughly; a few minutes on one core
 

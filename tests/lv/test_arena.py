@@ -13,10 +13,10 @@ from support import run, run_json
 import ecolv
 from ecobase.installation import bundled
 from ecolv.cli.app import app
-from ecolv.kernels.arena_paths import at_rest
-from ecolv.kernels.yields import greatest_yield
+from ecolv.ecopath.fisheries import greatest_yield
+from ecolv.kernels.ecosim_paths import at_rest
 from ecolv.model.community import system_of
-from ecolv.output.web_graph import graph_of
+from ecolv.output.web_drawing import graph_of
 
 BAY = ecolv.example_ecopath()
 GROUPS = list(BAY.diet.columns)

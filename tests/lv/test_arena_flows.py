@@ -6,18 +6,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ecolv
-from ecolv.generators import arena
-from ecolv.generators.foraging import budget_of
-from ecolv.kernels.foraging import OUTSIDE
+from ecolv.ecopath import ecosim
+from ecolv.ecopath.conversion import budget_of
+from ecolv.ecopath.input_tables import lives
+from ecolv.ecopath.model import inputs_of
+from ecolv.kernels.ecosim_growth import OUTSIDE
 from ecolv.model.community import system_of
-from ecolv.model.ecopath import inputs_of
-from ecolv.model.stanzas import lives
 
 POOLS = ["offal", "ooze", "mud"]
 
 
 def flows_of(model, given=None):
-    return arena.flows_of(model, inputs_of(model).balanced(), arena.vulnerabilities(model, given))
+    return ecosim.flows_of(model, inputs_of(model).balanced(), ecosim.vulnerabilities(model, given))
 
 
 def pond(algae=1.0, qb=40, catch=15, **options):
@@ -94,7 +94,7 @@ def test_only_what_is_discarded_reaches_a_pool():
     fate = pd.DataFrame({pool: {fleet: 0.5}})
     own = ecolv.Ecopath(living, model.diet, model.catches, discards=model.catches / 4, fate=fate)
     x = inputs_of(own)
-    found = arena.discarded(own, x._replace(catches=3 * x.catches + (x.catches == 0)))
+    found = ecosim.discarded(own, x._replace(catches=3 * x.catches + (x.catches == 0)))
     assert_allclose(found[:, :, 0], 3 / 8 * x.catches * (model.catches.columns == fleet))
 
 
@@ -109,9 +109,9 @@ def test_what_is_given_overrules_the_model_s_vulnerability_link_by_link(tmp_path
 
 def test_a_vulnerability_runs_from_just_over_one_to_ten_billion():
     model = pond()
-    assert 1 < arena.vulnerabilities(model, 1).max() < 1.001
+    assert 1 < ecosim.vulnerabilities(model, 1).max() < 1.001
     for value in (1.001, 1e10):
-        assert_allclose(arena.vulnerabilities(model, value), value)
+        assert_allclose(ecosim.vulnerabilities(model, value), value)
     refused = {
         "vulnerability must": 1.01e10,
         "vulnerability to fleas must": {"fleas": 0.99},
@@ -119,7 +119,7 @@ def test_a_vulnerability_runs_from_just_over_one_to_ten_billion():
     }
     for message, given in refused.items():
         with pytest.raises(ecolv.InputError, match=message):
-            arena.vulnerabilities(model, given)
+            ecosim.vulnerabilities(model, given)
 
 
 @pytest.mark.parametrize(
@@ -158,12 +158,12 @@ def test_each_node_is_the_mean_of_its_months(first):
         own, nodes = np.array(gained)[life.stanza == s], slice(*stanzas.nodes[s : s + 2])
         months = stanzas.months[nodes].astype(int)
         assert months.sum() == len(own) == pytest.approx(12 * stanzas.span[s])
-        assert len(months) <= arena._NODES
+        assert len(months) <= ecosim._NODES
         assert months[0] == 1
         parts = np.split(np.arange(len(own)), months.cumsum()[:-1])
         assert_allclose(stanzas.age[nodes], [part.mean() / 12 for part in parts])
         assert_allclose(stanzas.weight[nodes], [own[p].mean(axis=0) for p in parts], atol=1e-14)
-    assert len(months) == arena._NODES
+    assert len(months) == ecosim._NODES
 
 
 def test_a_stanza_s_pace_is_one_over_its_mean_age_but_at_most_twice_a_month():

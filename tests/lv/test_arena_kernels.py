@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from ecolv.kernels import arena, arena_paths, following, foraging, stanzas
-from ecolv.kernels.foraging import OUTSIDE, Flows
-from ecolv.kernels.stanzas import Stanzas
+from ecolv.kernels import ecosim_growth, ecosim_paths
+from ecolv.kernels.ecosim_growth import OUTSIDE, Flows, Stanzas
 
 SIZE, POOLS = 6, 3
 RNG = np.random.default_rng(0)
@@ -45,7 +44,7 @@ WEB = Flows(
 
 @pytest.fixture(autouse=True)
 def uncompiled(monkeypatch):
-    for module in (arena, following, foraging, stanzas):
+    for module in (ecosim_growth, ecosim_paths):
         for name, kernel in vars(module).items():
             if hasattr(kernel, "py_func"):
                 monkeypatch.setattr(module, name, kernel.py_func)
@@ -74,7 +73,7 @@ def plain_growth(y, extra=0, spill=0, web=WEB):
 
 def growth_of(web, y=Y):
     growth = np.empty(SIZE)
-    foraging.per_capita(web, y, EXTRA, SPILL, growth)
+    ecosim_growth.per_capita(web, y, EXTRA, SPILL, growth)
     return growth
 
 
@@ -121,38 +120,40 @@ def test_a_pool_that_nothing_enters_or_leaves_changes_nothing():
         name: np.pad(getattr(WEB, name), (0, 1)) for name in ("supply", "surplus", "passed")
     }
     growth = np.empty(SIZE)
-    foraging.per_capita(WEB._replace(**wider), Y, EXTRA, np.pad(SPILL, [(0, 0), (0, 1)]), growth)
+    ecosim_growth.per_capita(
+        WEB._replace(**wider), Y, EXTRA, np.pad(SPILL, [(0, 0), (0, 1)]), growth
+    )
     assert_allclose(growth, plain_growth(Y, EXTRA, SPILL))
 
 
 def test_a_recruit_leaves_the_sums_over_its_own_species_ages():
     expected = sums_of(FOOD, DEATHS)
     assert 0 < np.count_nonzero(expected[:, 2]) < 5
-    assert_allclose(stanzas.per_recruit(AGED, FOOD, DEATHS, True), expected)
-    assert_allclose(stanzas.per_recruit(AGED, FOOD, DEATHS, False), expected * [1, 0, 1])
+    assert_allclose(ecosim_growth.per_recruit(AGED, FOOD, DEATHS, True), expected)
+    assert_allclose(ecosim_growth.per_recruit(AGED, FOOD, DEATHS, False), expected * [1, 0, 1])
 
 
 @pytest.mark.parametrize(("food", "deaths"), [(0, 1), (-1, 1), (1, 1e5), (1, -1e5), (0, 1e5)])
 def test_starvation_and_extreme_mortality_leave_a_biomass_whose_square_is_a_number(food, deaths):
-    biomass = stanzas.per_recruit(AGED, food * FOOD, deaths * DEATHS, True)[:, 0]
+    biomass = ecosim_growth.per_recruit(AGED, food * FOOD, deaths * DEATHS, True)[:, 0]
     assert (np.abs(np.log10(biomass)) < 150).all()
     assert food > 0 or biomass.max() < 1e-9
 
 
 def test_appetite_goes_by_the_sizes_in_a_stanza():
-    assert_allclose(stanzas.appetites(AGED, Y, FOOD, DEATHS), appetites_of(FOOD, DEATHS))
+    assert_allclose(ecosim_growth.appetites(AGED, Y, FOOD, DEATHS), appetites_of(FOOD, DEATHS))
 
 
 def test_each_stanza_moves_towards_the_one_before_and_the_first_towards_the_eggs():
     growth = EXTRA.copy()
-    stanzas.link_stanzas(AGED, Y, FOOD, DEATHS, growth)
+    ecosim_growth.link_stanzas(AGED, Y, FOOD, DEATHS, growth)
     assert_allclose(growth, linked(Y, FOOD, DEATHS, EXTRA))
 
 
 @pytest.mark.parametrize("left", [0, -0.1])
 def test_an_empty_stanza_refills_and_passes_nothing_on(left):
     y, growth = np.r_[left, Y[1:]], EXTRA.copy()
-    stanzas.link_stanzas(AGED, y, FOOD, DEATHS, growth)
+    ecosim_growth.link_stanzas(AGED, y, FOOD, DEATHS, growth)
     assert_allclose(growth[1:], linked(y, FOOD, DEATHS, EXTRA)[1:])
     assert 1e100 < growth[0] < np.inf
 
@@ -170,9 +171,9 @@ def test_derivatives_are_as_exact_for_a_rare_group_as_for_a_common_one(monkeypat
     def logs(web, y, mortality, spill, growth):
         growth[:] = FLOW[:SIZE] @ np.log(y)
 
-    monkeypatch.setattr(foraging, "per_capita", logs)
+    monkeypatch.setattr(ecosim_growth, "per_capita", logs)
     chosen = np.array([4, 0, 3])
-    found = foraging.by_biomass(WEB, scale * Y, EXTRA, SPILL, chosen)
+    found = ecosim_growth.by_biomass(WEB, scale * Y, EXTRA, SPILL, chosen)
     assert_allclose(found * scale, (FLOW[:SIZE] / Y)[np.ix_(chosen, chosen)], atol=1e-8)
 
 
@@ -180,13 +181,13 @@ def test_a_group_without_biomass_still_has_derivatives(monkeypatch):
     def sines(web, y, mortality, spill, growth):
         growth[:] = FLOW[:SIZE] @ np.sin(y)
 
-    monkeypatch.setattr(foraging, "per_capita", sines)
-    found = foraging.by_biomass(WEB, 0 * Y, EXTRA, SPILL, np.arange(SIZE))
+    monkeypatch.setattr(ecosim_growth, "per_capita", sines)
+    found = ecosim_growth.by_biomass(WEB, 0 * Y, EXTRA, SPILL, np.arange(SIZE))
     assert_allclose(found, FLOW[:SIZE])
 
 
 def test_an_arena_s_matrix_is_its_gradient_in_ecopath_though_it_is_not_linear():
-    found = arena.Arena.of(WEB)
+    found = ecosim_growth.Arena.of(WEB)
     slopes = approx_fprime(np.ones(SIZE), plain_growth, 1e-7)
     assert_allclose(found.matrix * WEB.biomass, slopes, atol=1e-4)
     assert_allclose(found.rates, -slopes.sum(axis=1), atol=1e-4)
@@ -195,7 +196,7 @@ def test_an_arena_s_matrix_is_its_gradient_in_ecopath_though_it_is_not_linear():
 
 
 def test_an_arena_is_pressed_and_slowed_in_the_order_given():
-    found = arena.Arena.of(WEB).pressed(EXTRA).slowed(FOOD).pressed(DEATHS).slowed(Y)
+    found = ecosim_growth.Arena.of(WEB).pressed(EXTRA).slowed(FOOD).pressed(DEATHS).slowed(Y)
     assert_allclose(found(Y * WEB.biomass), Y * (FOOD * plain_growth(Y, EXTRA) - DEATHS))
     slopes = (Y * FOOD)[:, None] * approx_fprime(Y, plain_growth, 1e-7) / WEB.biomass
     assert_allclose(found.gradient(Y * WEB.biomass), slopes, atol=1e-4)
@@ -204,8 +205,8 @@ def test_an_arena_is_pressed_and_slowed_in_the_order_given():
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
 @pytest.mark.parametrize("way", [[1, -2, 0.5, 0, 0, 0], [1, 1e-4, -1, 1, 3, 1], [0] * 6])
 def test_a_complex_step_is_exact_in_any_unit_and_direction(monkeypatch, unit, way):
-    made = arena.Arena.of(WEB._replace(biomass=np.full(SIZE, unit)))
-    monkeypatch.setattr(arena, "by_biomass", lambda _, y, *__: FLOW[:SIZE] / y)
+    made = ecosim_growth.Arena.of(WEB._replace(biomass=np.full(SIZE, unit)))
+    monkeypatch.setattr(ecosim_growth, "by_biomass", lambda _, y, *__: FLOW[:SIZE] / y)
     n = unit * (Y + 1e-20j * np.array(way))
     found, expected = made.gradient(n), FLOW[:SIZE] / n
     assert_allclose(found.real, expected.real, rtol=1e-6)
@@ -215,15 +216,15 @@ def test_a_complex_step_is_exact_in_any_unit_and_direction(monkeypatch, unit, wa
 def test_a_point_on_a_path_sets_the_free_groups_and_scales_mortality_and_discards():
     free, y = np.array([4, 1, 2]), Y.copy()
     y[free] = [0.5, 2, 1.2]
-    press = following.Press(DEATHS, EXTRA, SPILL, free, Y)
-    found = following._residual(WEB, press, np.r_[np.log(y[free]), 0.3])
+    press = ecosim_paths.Press(DEATHS, EXTRA, SPILL, free, Y)
+    found = ecosim_paths._residual(WEB, press, np.r_[np.log(y[free]), 0.3])
     assert_allclose(found, plain_growth(y, DEATHS + 0.3 * EXTRA, 0.3 * SPILL)[free])
 
 
 def test_a_group_that_was_taken_out_is_held_at_zero_along_a_path(monkeypatch):
-    monkeypatch.setattr(arena_paths, "_path", lambda _, press, *__: press)
-    left = arena.Arena.of(WEB).subset([0, 2, 5])
-    (press,) = arena_paths.arena_paths(left, np.array([[1.0], [2], [3]]), None, None, None)
+    monkeypatch.setattr(ecosim_paths, "_path", lambda _, press, *__: press)
+    left = ecosim_growth.Arena.of(WEB).subset([0, 2, 5])
+    (press,) = ecosim_paths.arena_paths(left, np.array([[1.0], [2], [3]]), None, None, None)
     y = np.array([0.5, 0, 2, 0, 0, 1.2])
-    found = following._residual(WEB, press, np.r_[np.log(y[y > 0]), 0.1])
+    found = ecosim_paths._residual(WEB, press, np.r_[np.log(y[y > 0]), 0.1])
     assert_allclose(found, plain_growth(y, np.array([0.1, 0, 0.2, 0, 0, 0.3]))[y > 0])

@@ -9,11 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ecolv
-from ecolv.kernels import arena_paths as module
-from ecolv.kernels import yields
-from ecolv.kernels.arena_paths import GONE, arena_paths, arena_stability_lost, at_rest
+from ecolv.ecopath import fisheries
+from ecolv.kernels import ecosim_paths as module
+from ecolv.kernels.ecosim_paths import GONE, arena_paths, arena_stability_lost, at_rest
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.pressing import FOLD, NONE, Path
+from ecolv.kernels.press_paths import FOLD, NONE, Path
 from ecolv.model.community import system_of
 
 B, PB = np.array([20, 0.5, 3]), np.array([50, 4, 0.8])
@@ -157,8 +157,8 @@ def peak_of(monkeypatch, meadow, biomass_at, present=0.3):
         return np.array([1, found, 1])
 
     seen = []
-    monkeypatch.setattr(yields, "at_rest", moved)
-    return yields.greatest_yield(meadow, 1, present, False)
+    monkeypatch.setattr(fisheries, "at_rest", moved)
+    return fisheries.greatest_yield(meadow, 1, present, False)
 
 
 @pytest.mark.parametrize("best", [0.003, 0.11, 0.7, 1.3, 2.2, 2.9, 3.5, 5, 7.5, 90, 5000])
@@ -190,7 +190,7 @@ def test_trophic_impacts_do_not_depend_on_the_unit_of_biomass(unit):
     web, catches = system.growth.web, system.budget.fishing * system.equilibrium[:, None]
     scaled = web._replace(flow=unit * web.flow, intake=unit * web.intake)
     assert_allclose(
-        yields.trophic_impacts(scaled, unit * catches),
-        yields.trophic_impacts(web, catches),
+        fisheries.trophic_impacts(scaled, unit * catches),
+        fisheries.trophic_impacts(web, catches),
         atol=1e-10,
     )

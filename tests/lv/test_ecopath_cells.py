@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import ecolv
 from ecobase.errors import Notes
 from ecobase.tables import Document, FileOptions
-from ecolv.io.ecopath import database, ewe, rpath
+from ecolv.ecopath import ewe_csv, ewe_database, rpath
 
 EXPECT = {"group", "groupname", "preypredator", "stgroupnum"}
 
@@ -104,7 +104,7 @@ def from_ewe(**texts):
         **texts,
     }
     tables = tables_of({role.replace("_", " "): text for role, text in texts.items()})
-    return ewe.read(tables["basic"], tables)
+    return ewe_csv.read(tables["basic"], tables)
 
 
 def by_group(sprat, cod):
@@ -192,7 +192,7 @@ def from_xml(**changes):
         + "</Table>"
         for name, rows in {**DATABASE, **changes}.items()
     )
-    return database.read_xml(Document("m.eiixml", "", f"<Model>{text}</Model>"), Notes())
+    return ewe_database.read_xml(Document("m.eiixml", "", f"<Model>{text}</Model>"), Notes())
 
 
 def test_the_groups_of_a_database():
@@ -258,6 +258,6 @@ def test_an_access_file_gives_what_the_same_tables_give_as_xml(monkeypatch, tmp_
     monkeypatch.setitem(
         sys.modules, "access_parser", SimpleNamespace(AccessParser=lambda _: opened)
     )
-    found = database.read_access(tmp_path / "m.ewemdb", Notes())
+    found = ewe_database.read_access(tmp_path / "m.ewemdb", Notes())
     for table, expected in zip(found, from_xml(), strict=True):
         assert table is expected is None or table.equals(expected)

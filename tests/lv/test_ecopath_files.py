@@ -14,8 +14,8 @@ import ecolv
 from ecobase.installation import bundled
 from ecobase.tables import FileOptions
 from ecolv.cli.app import app
-from ecolv.io.ecopath.files import read_parts
-from ecolv.model.ecopath import parts_of
+from ecolv.ecopath.files import read_parts
+from ecolv.ecopath.model import parts_of
 
 MODELS = ["eiixml_western_bering", "ewe_north_sea", "rpath_chukchi", "rpath_tampa_bay"]
 BAY = ecolv.example_ecopath()

@@ -6,7 +6,7 @@ import rdata
 
 import ecolv
 from ecobase.tables import FileOptions
-from ecolv.io.ecopath.files import files_of, read_parts
+from ecolv.ecopath.files import files_of, read_parts
 
 BASIC, BY_GROUP, BY_PREY = ",Group name,Ecotrophic Efficiency", ",Group name,a", ",Prey \\ predator"
 EWE = {"Basic input.csv": BASIC, "Diet.csv": BY_PREY}

@@ -7,10 +7,15 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecobase.errors import Notes
-from ecolv.model.balance import require_solvable
-from ecolv.model.ecopath import parts_of
-from ecolv.model.ecopath_tables import checked_diet, checked_fates, checked_vulnerability
-from ecolv.model.stanzas import checked_stanzas, lives, with_stanzas
+from ecolv.ecopath.input_tables import (
+    checked_diet,
+    checked_fates,
+    checked_stanzas,
+    checked_vulnerability,
+    lives,
+    with_stanzas,
+)
+from ecolv.ecopath.model import parts_of, require_solvable
 
 GROUPS = pd.DataFrame(
     {

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecobase.errors import Notes
+from ecolv.ecopath.conversion import Variation, stable_draws
+from ecolv.ecopath.model import parts_of
 from ecolv.errors import GenerationError, UnstableError
-from ecolv.generators.variation import Variation, stable_draws
-from ecolv.model.ecopath import parts_of
 
 
 def pond(diet=None, fleas=(), catch=15, **tables):

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import ecolv
-from ecolv.generators.variation import Variation
+from ecolv.ecopath.conversion import Variation
+from ecolv.ecopath.model import inputs_of
 from ecolv.model.community import system_of
-from ecolv.model.ecopath import inputs_of
 
 BAY = ecolv.example_ecopath()
 

@@ -7,25 +7,25 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecolv.kernels import following
-from ecolv.kernels.pressing import FOLD, NONE
+from ecolv.kernels import ecosim_paths
+from ecolv.kernels.press_paths import FOLD, NONE
 
 
 @pytest.fixture(autouse=True)
 def uncompiled(monkeypatch):
     for name in ("slopes_at", "_inverse", "_corrected", "follow"):
-        monkeypatch.setattr(following, name, getattr(following, name).py_func)
-    monkeypatch.setattr(following, "_residual", lambda curve, _, point: np.array(curve(*point)))
+        monkeypatch.setattr(ecosim_paths, name, getattr(ecosim_paths, name).py_func)
+    monkeypatch.setattr(ecosim_paths, "_residual", lambda curve, _, point: np.array(curve(*point)))
     with np.errstate(all="ignore"):
         yield
 
 
 def followed(curve, floors, end=np.inf, start=(0.0, 0.0, 0.0)):
     start = np.array(start)
-    slopes = following.slopes_at(curve, None, start)
-    points, every, lost = following.follow(curve, None, start, slopes, np.array(floors), end)
+    slopes = ecosim_paths.slopes_at(curve, None, start)
+    points, every, lost = ecosim_paths.follow(curve, None, start, slopes, np.array(floors), end)
     assert_allclose([curve(*point) for point in points], 0, atol=1e-7)
-    assert_allclose(every, [following.slopes_at(curve, None, point) for point in points])
+    assert_allclose(every, [ecosim_paths.slopes_at(curve, None, point) for point in points])
     return np.array(points), lost
 
 
@@ -40,7 +40,7 @@ def bent(x, y, m):
 def test_slopes_are_the_derivatives_above_an_empty_row():
     x, y, m = point = np.array([0.4, -0.2, 0.7])
     expected = [[np.exp(x), 0.3, 1], [x, 1, -0.2 * np.cos(m)], [0, 0, 0]]
-    assert_allclose(following.slopes_at(bent, None, point), expected, atol=1e-6)
+    assert_allclose(ecosim_paths.slopes_at(bent, None, point), expected, atol=1e-6)
     assert list(point) == [x, y, m]
 
 
@@ -48,16 +48,16 @@ def test_slopes_are_the_derivatives_above_an_empty_row():
 def test_the_inverse_has_an_equation_that_holds_one_coordinate(held):
     slopes = np.array([[2, 0.3, 1], [0.5, -1, 0.2], [0, 0, 0]])
     system = np.vstack([slopes[:2], np.eye(3)[held]])
-    assert_allclose(following._inverse(slopes, held) @ system, np.eye(3), atol=1e-12)
-    assert np.isnan(following._inverse(0 * slopes, held)).all()
+    assert_allclose(ecosim_paths._inverse(slopes, held) @ system, np.eye(3), atol=1e-12)
+    assert np.isnan(ecosim_paths._inverse(0 * slopes, held)).all()
 
 
 @pytest.mark.parametrize("held", range(3))
 def test_corrections_are_broyden_s(held):
     start, seen = np.array([-0.5, -0.03, 0.45]), []
-    slopes = following.slopes_at(bent, None, np.array([-0.3, 0, 0.3]))
-    point, inverse = start.copy(), following._inverse(slopes, held)
-    assert following._corrected(lambda *x: seen.append(x) or bent(*x), None, point, inverse)
+    slopes = ecosim_paths.slopes_at(bent, None, np.array([-0.3, 0, 0.3]))
+    point, inverse = start.copy(), ecosim_paths._inverse(slopes, held)
+    assert ecosim_paths._corrected(lambda *x: seen.append(x) or bent(*x), None, point, inverse)
     assert_allclose(bent(*point), 0, atol=1e-9)
     assert point[held] == pytest.approx(start[held], abs=1e-14)
     slopes[-1, held], expected = 1, [start]
@@ -73,26 +73,26 @@ def test_corrections_are_broyden_s(held):
     [((0.99, 0.1), True), ((1.01, 0.1), False), ((0, -1.01), False), ((np.nan, 0), False)],
 )
 def test_a_correction_may_not_change_a_biomass_by_a_factor_of_e(point, taken):
-    assert following._corrected(line(1, 1), None, np.r_[point, 0.0], np.eye(3)) == taken
+    assert ecosim_paths._corrected(line(1, 1), None, np.r_[point, 0.0], np.eye(3)) == taken
 
 
 def test_a_correction_may_change_the_strength_by_any_amount():
     curve, point = line(0.01, -0.02), np.array([0.3, 0, 0])
-    inverse = following._inverse(following.slopes_at(curve, None, point), 0)
-    assert following._corrected(curve, None, point, inverse)
+    inverse = ecosim_paths._inverse(ecosim_paths.slopes_at(curve, None, point), 0)
+    assert ecosim_paths._corrected(curve, None, point, inverse)
     assert_allclose(point, [0.3, -0.6, 30])
 
 
 def test_corrections_go_on_while_only_the_strength_moves():
     point = np.array([-0.3, 0, 0.1])
-    inverse = following._inverse(np.array([[1.0, 0, 1], [0, 1, 0], [0, 0, 0]]), 0)
-    assert following._corrected(lambda x, y, m: [x + np.expm1(m), y], None, point, inverse)
+    inverse = ecosim_paths._inverse(np.array([[1.0, 0, 1], [0, 1, 0], [0, 0, 0]]), 0)
+    assert ecosim_paths._corrected(lambda x, y, m: [x + np.expm1(m), y], None, point, inverse)
     assert_allclose(point, [-0.3, 0, np.log(1.3)], atol=1e-10)
 
 
 def test_corrections_that_converge_only_slowly_fail():
     point = np.array([0.8, 0, 0])
-    assert not following._corrected(lambda x, y, m: [x**3, y], None, point, np.eye(3))
+    assert not ecosim_paths._corrected(lambda x, y, m: [x**3, y], None, point, np.eye(3))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_the_floor_or_the_end_decides_whichever_is_sooner(end, lost):
 @pytest.mark.parametrize("speeds", [(-0.02, 0.005), (5, -20), (-0.5, -2)])
 @pytest.mark.parametrize("at", [0, 0.25])
 def test_steps_on_a_line_lengthen_and_only_far_from_the_start_beyond_their_limit(speeds, at):
-    fastest, longest = np.abs(speeds).max(), following._LONGEST_STEP
+    fastest, longest = np.abs(speeds).max(), ecosim_paths._LONGEST_STEP
     start = 20 * at / fastest * np.r_[speeds, 1]
     points, _ = followed(line(*speeds), start[:2] - 12, start=start)
     moved = np.abs(points - start)[:-1, :2].max(axis=1)
@@ -219,4 +219,4 @@ def test_a_start_without_a_direction_is_a_fold():
 
 def test_a_path_that_circles_for_ever_is_given_up():
     points, lost = followed(lambda x, y, m: [x - np.sin(m), y + 1 - np.cos(m)], (-9, -9))
-    assert (lost, len(points)) == (FOLD, following._MOST_STEPS)
+    assert (lost, len(points)) == (FOLD, ecosim_paths._MOST_STEPS)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.stochastic import Course, Run, run_all
+from ecolv.kernels.noisy_runs import Course, Run, run_all
 from ecolv.model.community import system_of
 from ecolv.stochastic import viability
 from ecolv.stochastic.experiment import _pace

@@ -12,7 +12,7 @@ from typer.main import get_command
 import ecolv
 from ecolv.cli.app import app
 from ecolv.output import web_page
-from ecolv.output.page_tables import Cell, cell_of, table_of
+from ecolv.output.web_page import Cell, cell_of, table_of
 
 LAKE, BAY = ecolv.example_community(), ecolv.example_ecopath()
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import ecolv
-from ecolv.kernels.rosenbrock import advance
+from ecolv.kernels.compiled_solvers import advance
 from ecolv.model.community import system_of
 
 

@@ -10,12 +10,10 @@ from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import ecolv
-from ecolv.output import analysis_figures, web_page
-from ecolv.output.page_tables import Cell, cell_of, shown_columns, table_of
-from ecolv.output.wording import capitalised
-from ecolv.text.analyses import sweep_text
-from ecolv.text.fisheries import fisheries_text
-from ecolv.text.floors import fall_to
+from ecolv.ecopath.fisheries import fisheries_text
+from ecolv.output import result_figures, web_page
+from ecolv.output.web_page import Cell, cell_of, shown_columns, table_of
+from ecolv.text import capitalised, fall_to, sweep_text
 
 CHAIN = ecolv.Community([[-1, -1], [0.5, -0.1]], [1, -0.1], species=["algae", "fleas"])
 
@@ -104,7 +102,7 @@ def test_a_capital_changes_the_first_letter_alone():
 
 
 def test_each_panel_of_the_paths_marks_the_floor_and_who_reaches_it(pressed):
-    for axis in analysis_figures.paths_figure(pressed).axes:
+    for axis in result_figures.paths_figure(pressed).axes:
         name = axis.get_title().split()[1]
         first = pressed.table.loc[name, "first_lost"]
         assert axis.get_title().endswith("25%:\n" + ("itself" if first == name else first))
@@ -124,7 +122,7 @@ def test_each_panel_of_the_paths_marks_the_floor_and_who_reaches_it(pressed):
 )
 def test_a_sweep_is_shown_by_what_was_swept(name, values, label, words):
     table = pd.DataFrame({"resilience": [0.1, 0.3]}, pd.Index(values, name=name))
-    (axis,) = analysis_figures.sweep_figure(SimpleNamespace(table=table)).axes
+    (axis,) = result_figures.sweep_figure(SimpleNamespace(table=table)).axes
     assert axis.get_xlabel() == label
     assert [tick.get_text() for tick in axis.get_xticklabels()] == ["1.5", "20"]
     assert_allclose(axis.get_xticks(), [1.5, 20])

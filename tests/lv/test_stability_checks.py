@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecolv.kernels import arena_paths, pressing
+from ecolv.kernels import ecosim_paths, press_paths
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.lyapunov import Prover, _lyapunov
-from ecolv.kernels.pressing import FOLD, NONE, Path
+from ecolv.kernels.press_paths import FOLD, NONE, Path
+from ecolv.kernels.stability import Prover, _lyapunov
 
 thresholds = importlib.import_module("ecolv.analysis.thresholds")
 
@@ -45,13 +45,13 @@ def test_only_the_states_that_a_prover_doubts_are_checked(doubts, onset):
     """The trace of the Jacobian is ``m - 0.45``, and its determinant is positive."""
     path = Path(1.0, 0, lambda m: np.array([1 + m, 1.45]))
     prover = None if doubts is None else SimpleNamespace(doubtful=lambda _: doubts)
-    found = pressing.stability_lost(linear([[1, -3], [3, -1]]), path, False, 1.0, prover)
+    found = press_paths.stability_lost(linear([[1, -3], [3, -1]]), path, False, 1.0, prover)
     assert found == pytest.approx(onset)
 
 
 def at_the_end(monkeypatch, lost, turns_at, prover=None):
     """Without the lost species, the other is unstable from a mortality of ``turns_at``."""
-    monkeypatch.setattr(arena_paths, "arena_stability_lost", lambda *_: np.inf)
+    monkeypatch.setattr(ecosim_paths, "arena_stability_lost", lambda *_: np.inf)
     growth = SimpleNamespace(plain=False, pressed=lambda m: linear(np.diag(m - turns_at)))
     system = SimpleNamespace(growth=growth, discrete=False, globally_stable=False)
     path = Path(np.inf if lost == NONE else 3.0, lost, lambda _: np.ones(2))

@@ -5,10 +5,15 @@ import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
 
-from ecolv.kernels import lyapunov
+from ecolv.kernels import stability
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.lyapunov import Prover, _positive_definite, _Solution
-from ecolv.kernels.stability import balancing, diagonally_stable
+from ecolv.kernels.stability import (
+    Prover,
+    _positive_definite,
+    _Solution,
+    balancing,
+    diagonally_stable,
+)
 
 MATRIX = np.array([[-2, -3, 0], [0.4, -0.5, -1.5], [0, 0.2, -0.1]])
 N = np.array([5, 0.7, 0.2])
@@ -17,8 +22,8 @@ N = np.array([5, 0.7, 0.2])
 @pytest.fixture
 def solves(monkeypatch):
     """The Jacobians for which Lyapunov's equation is solved."""
-    seen, solve = [], lyapunov._lyapunov
-    monkeypatch.setattr(lyapunov, "_lyapunov", lambda j, decay: seen.append(j) or solve(j, decay))
+    seen, solve = [], stability._lyapunov
+    monkeypatch.setattr(stability, "_lyapunov", lambda j, decay: seen.append(j) or solve(j, decay))
     return seen
 
 
@@ -62,7 +67,7 @@ def test_decay_within_rounding_error_is_not_proved(unit, slowest, proved):
 
 
 def test_the_margin_makes_each_species_less_stable_by_the_size_of_the_jacobian(monkeypatch):
-    monkeypatch.setattr(lyapunov, "_MARGIN", 0.01)
+    monkeypatch.setattr(stability, "_MARGIN", 0.01)
     matrix, x = np.array([[-1, -3, 0], [3, -2, 0], [5, 0, -0.5]]), np.array([1, 2, 4.0])
     expected = x[:, None] * matrix + 0.01 * (3 + 2 * 3 + 4 * 5) * np.eye(3)
     assert_allclose(Prover(matrix, np.ones(3))._jacobians(x), expected)
@@ -100,7 +105,7 @@ def test_a_state_without_every_species_is_doubted_unsolved(solves):
 
 @pytest.mark.parametrize("reused", [0, 1, 12])
 def test_solving_is_given_up_unless_each_solution_serves_twice_more(monkeypatch, solves, reused):
-    monkeypatch.setattr(lyapunov, "_LEARNING", 4)
+    monkeypatch.setattr(stability, "_LEARNING", 4)
     prover = Prover(MATRIX, N)
     assert not list(prover.doubtful(np.tile(N, (1 + reused, 1))))
     monkeypatch.setattr(_Solution, "proves", lambda *_: False)
@@ -118,12 +123,12 @@ def test_the_nearest_solutions_are_tried_first():
     prover, solutions = solved_at(places)
     for x, nearest in zip(rows, prover._nearest(rows), strict=True):
         order = np.linalg.norm(np.log((places + 0.1) / (x + 0.1)), axis=1).argsort()
-        assert list(map(id, nearest)) == [id(solutions[k]) for k in order[: lyapunov._TRIED]]
+        assert list(map(id, nearest)) == [id(solutions[k]) for k in order[: stability._TRIED]]
 
 
 @pytest.mark.parametrize(("entries", "kept"), [(5, 1), (17, 1), (18, 2)])
 def test_the_oldest_solutions_are_forgotten_for_want_of_room(monkeypatch, entries, kept):
-    monkeypatch.setattr(lyapunov, "_MOST_ENTRIES", entries)
+    monkeypatch.setattr(stability, "_MOST_ENTRIES", entries)
     rows = np.outer([1, 2, 3, 4, 5], N)
     prover, solutions = solved_at(rows)
     assert list(map(id, prover._nearest(rows[:1])[0])) == list(map(id, solutions[-kept:]))

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 import ecolv
-from ecolv.kernels.stanzas import per_recruit
+from ecolv.ecopath.input_tables import lives
+from ecolv.kernels.ecosim_growth import per_recruit
 from ecolv.model.community import system_of
-from ecolv.model.stanzas import lives
 
 FISH = ["fry", "young", "old"]
 FIRST, Z, K = [0, 10, 30], np.array([2.0, 1.0, 0.6]), 0.35

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import ecolv
-from ecolv.output import viability_figures, writing
-from ecolv.text.analyses import Overview, removal_text, thresholds_text
-from ecolv.text.model import community_text, dynamics_text
-from ecolv.text.stochastic import _experiment
+from ecolv.model.community import community_text
+from ecolv.model.replicates import dynamics_text
+from ecolv.output import result_figures, writing
+from ecolv.text import Overview, _experiment, removal_text, thresholds_text
 
 CHAIN = ecolv.Community([[-1, -1], [0.5, -0.1]], [1, -0.1], species=["algae", "fleas"])
 NAMES = pd.Index([f"s{k}" for k in range(12)], name="species")
@@ -75,7 +75,7 @@ def test_a_ramp_is_stated_after_the_runs(ramp):
 
 
 def test_the_figures_of_viability_name_the_floor(monkeypatch):
-    monkeypatch.setattr(viability_figures, "fall_of", lambda _: "20%")
+    monkeypatch.setattr(result_figures, "fall_of", lambda _: "20%")
     found = SimpleNamespace(
         table=pd.DataFrame(index=["cod"]),
         curves=pd.DataFrame(
@@ -84,8 +84,8 @@ def test_the_figures_of_viability_name_the_floor(monkeypatch):
         risk=0.05,
         first_lost=pd.DataFrame({"sprat": {"cod": 1.0}}),
     )
-    assert viability_figures.curves_figure(found).get_supylabel() == "Risk of a fall to 20%"
-    axis = viability_figures.first_lost_figure(found).axes[0]
+    assert result_figures.curves_figure(found).get_supylabel() == "Risk of a fall to 20%"
+    axis = result_figures.first_lost_figure(found).axes[0]
     assert (axis.get_xlabel(), axis.get_ylabel()) == ("First to fall to 20%", "Target")
 
 

@@ -10,8 +10,8 @@ from support import run, run_json
 
 import ecolv
 from ecolv.cli.app import app
-from ecolv.kernels.stochastic import Course
-from ecolv.kernels.twin import TwinNoise, estimate_noise, run_twin
+from ecolv.kernels.noisy_runs import Course
+from ecolv.kernels.single_species import TwinNoise, estimate_noise, run_twin
 from ecolv.model.community import system_of
 
 SIX = partial(ecolv.triangular_community, 6, 0.11)

@@ -8,8 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy.linalg import solve_continuous_lyapunov
 
 import ecolv
-from ecolv.kernels.lyapunov import Prover, _lyapunov
-from ecolv.kernels.stability import balancing
+from ecolv.kernels.stability import Prover, _lyapunov, balancing
 from ecolv.model.community import system_of
 
 
@@ -200,7 +199,7 @@ def test_one_solution_proves_the_stability_of_nearby_states(monkeypatch):
     n = system.equilibrium
     prover = Prover.of(system.growth, n, False)
     assert not list(prover.doubtful(n[None]))
-    monkeypatch.delattr("ecolv.kernels.lyapunov.schur")
+    monkeypatch.delattr("ecolv.kernels.stability.schur")
     assert not list(
         prover.doubtful(n * np.random.default_rng(0).uniform(0.999, 1.001, (20, len(n))))
     )

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecobase.errors import Notes
-from ecolv.model.stanzas import checked_stanzas, lives, with_stanzas
+from ecolv.ecopath.input_tables import checked_stanzas, lives, with_stanzas
 
 NAMES = ["fry", "small", "large", "old"]
 GROUPS = pd.DataFrame(

@@ -10,11 +10,11 @@ from scipy import stats
 
 import ecolv
 from ecobase.errors import Notes
+from ecolv.ecopath import conversion
+from ecolv.ecopath.conversion import Variation, stable_draws
+from ecolv.ecopath.model import inputs_of
 from ecolv.errors import CommunityError, UnstableError
-from ecolv.generators import variation
-from ecolv.generators.variation import Variation, stable_draws
 from ecolv.model.community import system_of
-from ecolv.model.ecopath import inputs_of
 
 NAMES = ["algae", "fleas", "perch"]
 BY_GROUP, BY_LINK = np.array([0.4, -0.7, 1.1]), np.arange(9).reshape(3, 3) / 4 - 1
@@ -81,7 +81,7 @@ def test_a_cv_beyond_zero_to_one_is_refused(cv):
 
 
 def drawn(monkeypatch, model, cv):
-    monkeypatch.setattr(variation, "replicate_rng", lambda *_: Deviates())
+    monkeypatch.setattr(conversion, "replicate_rng", lambda *_: Deviates())
     return system_of(ecolv.from_ecopath(model, 1, cv=cv, vulnerability=3, seed=1)[0])
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ecolv
-from ecolv.generators import chains
-from ecolv.kernels.walk import Links, sweeps
+from ecolv.generators import allometry
+from ecolv.kernels.link_updates import Links, sweeps
 
 
 def measures(replicates):
@@ -99,7 +99,7 @@ def test_the_default_is_weaker_than_rejection_reaches_and_no_order_matters():
 
 def test_chains_that_do_not_agree_are_said(monkeypatch):
     web = ecolv.niche_web(15, 0.15, seed=1)
-    monkeypatch.setattr(chains, "_CHECKED_SWEEPS", (3,))
+    monkeypatch.setattr(allometry, "_CHECKED_SWEEPS", (3,))
     made = ecolv.parameterise(web, 4, self_limitation=-0.01, seed=1)
     assert made.parameterisation["r_hat"] > 1.1
     assert "do not agree" in " ".join(ecolv.sensitivity(made).to_dict()["warnings"])

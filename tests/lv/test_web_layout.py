@@ -9,8 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ecolv
-from ecolv.output.web_graph import graph_of
-from ecolv.output.web_layout import layout_of
+from ecolv.output.web_drawing import graph_of, layout_of
 
 RADIUS, HALF_LINE = 7, 10  # pixels
 

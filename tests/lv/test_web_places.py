@@ -7,12 +7,20 @@ from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose
 
 import ecolv
-from ecolv.output import web_layout
-from ecolv.output.web_figure import norm_of, positions
-from ecolv.output.web_graph import Graph, _weighted_levels, graph_of
-from ecolv.output.web_layout import _free_edge, _placed, _ticks, layout_of
+from ecolv.output import web_drawing
+from ecolv.output.web_drawing import (
+    Graph,
+    _free_edge,
+    _placed,
+    _ticks,
+    _weighted_levels,
+    graph_of,
+    layout_of,
+    norm_of,
+    positions,
+)
 
-LINE = web_layout._LINE
+LINE = web_drawing._LINE
 
 
 @pytest.mark.parametrize(
@@ -71,28 +79,28 @@ def fan(prey, name="Eastern Bering Sea pollock {:03}"):
 def test_the_width_is_a_third_of_all_the_labels_within_its_limits():
     def width(prey):
         found = layout_of(fan(prey))
-        taken = sum(found.room) + (web_layout._NODE + web_layout._GAP) * (prey + 1)
-        return found.width - web_layout._AXIS, taken // 3
+        taken = sum(found.room) + (web_drawing._NODE + web_drawing._GAP) * (prey + 1)
+        return found.width - web_drawing._AXIS, taken // 3
 
-    assert width(1)[0] == web_layout._NARROWEST > width(1)[1]
+    assert width(1)[0] == web_drawing._NARROWEST > width(1)[1]
     assert width(8)[0] == width(8)[1]
-    assert width(30)[0] == web_layout._WIDEST < width(30)[1]
+    assert width(30)[0] == web_drawing._WIDEST < width(30)[1]
 
 
 def test_the_outermost_nodes_reach_the_edges():
     found = layout_of(fan(2, "s{}"))
     last = int(np.argmax(found.x))
-    assert min(found.x) - web_layout._AXIS == web_layout._NODE // 2
+    assert min(found.x) - web_drawing._AXIS == web_drawing._NODE // 2
     assert found.width - found.x[last] - found.room[last] == pytest.approx(
-        web_layout._NODE / 2 + web_layout._GAP, abs=0.5
+        web_drawing._NODE / 2 + web_drawing._GAP, abs=0.5
     )
 
 
 def test_a_lone_node_is_in_the_middle():
     none = np.zeros((1, 1), bool)
     found = layout_of(Graph(("cod",), ("species",), none, none, np.ones(1)))
-    taken = found.room[0] + web_layout._NODE + web_layout._GAP
-    assert found.x[0] - web_layout._NODE / 2 == pytest.approx((found.width - taken) / 2, abs=1)
+    taken = found.room[0] + web_drawing._NODE + web_drawing._GAP
+    assert found.x[0] - web_drawing._NODE / 2 == pytest.approx((found.width - taken) / 2, abs=1)
 
 
 def test_levels_that_differ_by_a_rounding_error_share_a_tick():

@@ -1,0 +1,1 @@
+"""Ecopath models: their files, mass balance, Ecosim dynamics and fisheries."""

@@ -1,0 +1,214 @@
+"""The tables of an EwE database: an Access file, or eiixml, which is the same as XML with rows of CSV."""
+
+import csv
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ecobase.errors import InputError, Notes
+from ecobase.tables import Document
+from ecobase.tables.formats import parse_xml
+from ecolv.ecopath.input_tables import EcopathTables, type_columns
+
+Tables = Callable[[str], pd.DataFrame]
+"""A table by name, with text in every cell. One that is not there is empty."""
+
+_UNKNOWN = -9999
+_PEDIGREE = {
+    "BiomassAreaInput": "biomass",
+    "PBInput": "pb",
+    "QBInput": "qb",
+    "DietComp": "diet",
+    "TCatchInput": "catch",
+}
+_EXPORT = "open it in EwE, and export it as eiixml (File, Export model, To XML)."
+
+
+def read_xml(document: Document, notes: Notes) -> EcopathTables:
+    root = parse_xml(document.text or "", document.name)
+    elements = {table.get("Name"): table for table in root.iter("Table")}
+
+    def tables(name: str) -> pd.DataFrame:
+        if name not in elements:
+            return pd.DataFrame()
+        columns = [
+            column.partition(":")[0] for column in elements[name].attrib["Columns"].split(",")
+        ]
+        rows = list(csv.reader(row.text or "" for row in elements[name]))
+        if any(len(row) != len(columns) for row in rows):
+            raise ValueError(f"in the table {name}")
+        return pd.DataFrame(rows, columns=columns)
+
+    return _checked(tables, document.name, notes)
+
+
+def read_access(path: Path, notes: Notes) -> EcopathTables:
+    try:
+        from access_parser import AccessParser
+    except ImportError:
+        raise InputError(
+            f"{path.name} is an EwE database. To read it, run pip install 'ecomar[formats]'. "
+            f"Or {_EXPORT}"
+        ) from None
+    logging.getLogger("access_parser").setLevel(logging.CRITICAL)
+    unreadable = InputError(
+        f"{path.name} is an EwE database that cannot be read here. Instead, {_EXPORT}"
+    )
+    try:
+        database = AccessParser(str(path))
+    except Exception:  # the library raises whatever its parsing meets
+        raise unreadable from None
+
+    def tables(name: str) -> pd.DataFrame:
+        try:
+            columns = database.parse_table(name) if name in database.catalog else {}
+            return pd.DataFrame(
+                {key: ["" if v is None else str(v) for v in own] for key, own in columns.items()}
+            )
+        except Exception:
+            raise unreadable from None
+
+    return _checked(tables, path.name, notes)
+
+
+def _checked(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+    try:
+        if tables("EcopathGroup").empty:
+            raise InputError(f"{name} holds no Ecopath groups. Give a model that EwE 6 has saved.")
+        return _parts(tables, name, notes)
+    except InputError:
+        raise
+    except (KeyError, ValueError, IndexError, csv.Error, pd.errors.InvalidIndexError) as error:
+        raise InputError(
+            f"{name} lacks part of an Ecopath model, or has a broken row ({error}). Export it from EwE again."
+        ) from None
+
+
+def _numbers(table: pd.DataFrame, column: str) -> pd.Series:
+    values = table[column].replace("", "nan").astype(float)
+    return values.where(values != _UNKNOWN)
+
+
+def _optional(table: pd.DataFrame, column: str, default: float = 0.0) -> pd.Series:
+    return (
+        _numbers(table, column).fillna(default)
+        if column in table
+        else pd.Series(default, table.index)
+    )
+
+
+def _groups(table: pd.DataFrame) -> pd.DataFrame:
+    rates = {"pb": "ProdBiom", "qb": "ConsBiom", "ee": "EcoEfficiency", "pq": "ProdCons"}
+    groups = pd.DataFrame({name: _numbers(table, column) for name, column in rates.items()})
+    other, gathered, leaving = (
+        _optional(table, name) for name in ("OtherMort", "BiomAcc", "Emigration")
+    )
+    rate, types = _optional(table, "BiomAccRate") * (gathered == 0), _numbers(table, "Type")
+    if not (types.between(0, 1) | (types == 2)).all():
+        raise ValueError("a group's type is not from 0 to 1, or 2")
+    return groups.assign(
+        **type_columns(types.to_numpy()),
+        pq=groups["pq"].where(groups["pq"] > 0),
+        biomass=_numbers(table, "Biomass"),  # over the whole area, not the habitat's
+        ee=groups["ee"].mask(other > 0, 1 - other),
+        other_loss=gathered + leaving - _optional(table, "Immigration"),
+        other_loss_rate=rate + _optional(table, "EmigRate") * (leaving == 0),
+        accumulation=gathered,
+        accumulation_rate=rate,
+        unassimilated=_optional(table, "Unassim", 0.2).map(
+            lambda share: share / 100 if share > 1 else share
+        ),
+        detritus_import=_optional(table, "DtImports"),
+    )
+
+
+def _parts(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+    table = tables("EcopathGroup").sort_values("Sequence", key=lambda numbers: numbers.astype(int))
+    name_of, table = dict(table[["GroupID", "GroupName"]].to_numpy()), table.set_index("GroupName")
+    groups, diets = _groups(table), tables("EcopathDietComp")
+    pools = groups.index[groups["type"] == "detritus"]
+    prey, predators = diets["PreyID"].map(name_of), diets["PredID"].map(name_of)
+    # EwE stores what flows into a pool as its diet, and drops that when it loads the model.
+    diet = _crossed(prey, predators, _numbers(diets, "Diet") * ~predators.isin(pools))
+    diet.loc["Import"] = _optional(table, "ImpVar").where(groups["type"] == "consumer", 0.0)
+    caught = tables("EcopathCatch")
+    fleets = dict(tables("EcopathFleet")[["FleetID", "FleetName"]].to_numpy())
+    dead = _optional(caught, "Discards") * _optional(caught, "DiscardMortality", 1.0)
+    catches, discards = (
+        _crossed(caught["GroupID"].map(name_of), caught["FleetID"].map(fleets), values)
+        for values in (_optional(caught, "Landing") + dead, dead)
+    )
+    fate = _crossed(predators, prey, _optional(diets, "DetritusFate"))
+    fate = fate.reindex(columns=pools, fill_value=0.0)
+    fate = fate if fate.any(axis=None) else fate[:0]
+    if len(spilt := tables("EcopathDiscardFate")):
+        own = _crossed(
+            spilt["FleetID"].map(fleets),
+            spilt["GroupID"].map(name_of),
+            _numbers(spilt, "DiscardFate"),
+        )
+        own = own[own.index.isin(catches.columns)].reindex(columns=pools, fill_value=0.0)
+        fate = pd.concat([fate, own])
+    stanzas = _stanzas(tables, table, name_of)
+    more = stanzas, _pedigree(tables, name_of), _vulnerability(tables, name_of, name, notes)
+    return EcopathTables(groups, diet, catches, discards, fate, *more)
+
+
+def _stanzas(tables: Tables, groups: pd.DataFrame, name_of: dict[str, str]) -> pd.DataFrame | None:
+    """EwE has stored each stanza's biomass and Q/B, so none is marked as leading."""
+    if (rows := tables("StanzaLifeStage")).empty:
+        return None
+    species = tables("Stanza").drop(columns="vbK", errors="ignore")
+    rows = rows.merge(species, on="StanzaID").set_index("GroupID").rename(index=name_of)
+    own, k = _optional(groups, "vbK").reindex(rows.index), _optional(rows, "vbK")
+    columns = {
+        "species": rows["StanzaName"],
+        "first": _numbers(rows, "AgeStart"),
+        "k": own.where(own > 0, k),
+        "z": _optional(rows, "Mortality").where(_numbers(groups, "ProdBiom")[rows.index].isna()),
+        "maturity": _numbers(rows, "WmatWinf"),
+        "power": _numbers(rows, "RecPower"),
+        "accumulation_rate": _optional(rows, "BABsplit"),
+    }
+    return pd.DataFrame(columns)
+
+
+def _pedigree(tables: Tables, name_of: dict[str, str]) -> pd.DataFrame | None:
+    """A level's confidence is half the width of a 95% interval, in per cent."""
+    if (rows := tables("EcopathGroupPedigree")).empty:
+        return None
+    levels = _numbers(tables("Pedigree").set_index("LevelID"), "Confidence")
+    confidence = _optional(rows, "Confidence", np.nan).where(
+        lambda own: own > 0, rows["LevelID"].map(levels)
+    )
+    keys = [rows["GroupID"].map(name_of), rows["VarName"].map(_PEDIGREE)]
+    return confidence.groupby(keys).max().unstack().rename_axis(columns=None) / 200
+
+
+def _vulnerability(
+    tables: Tables, name_of: dict[str, str], name: str, notes: Notes
+) -> pd.DataFrame | None:
+    """Of the first Ecosim scenario, which has numbers of its own for the groups."""
+    if (links := tables("EcosimScenarioForcingMatrix")).empty:
+        return None
+    scenarios, groups = tables("EcosimScenario"), tables("EcosimScenarioGroup")
+    chosen = scenarios.iloc[0]
+    links, groups = (own[own["ScenarioID"] == chosen["ScenarioID"]] for own in (links, groups))
+    notes.add(
+        f"{name}: of the Ecosim scenario '{chosen['ScenarioName']}', only the vulnerabilities are used. "
+        "Foraging time, handling time, mediation and forcing are not."
+    )
+    label = groups.set_index("GroupID")["EcopathGroupID"].map(name_of)
+    keys = [links["PreyID"].map(label), links["PredID"].map(label)]
+    return _numbers(links, "vulnerability").where(lambda v: v >= 1).groupby(keys).max().unstack()
+
+
+def _crossed(rows: pd.Series, columns: pd.Series, values: pd.Series) -> pd.DataFrame:
+    return (
+        values.groupby([rows, columns]).sum().unstack(fill_value=0.0)
+        if len(values)
+        else pd.DataFrame()
+    )

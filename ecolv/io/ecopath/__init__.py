@@ -1,1 +1,0 @@
-"""Ecopath models. Each module gives the arguments of `Ecopath` from one program's files."""

@@ -1,0 +1,289 @@
+"""What is drawn of a web: its species, and an Ecopath model's detritus and fleets."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from rich.cells import cell_len
+
+from ecobase.arrays import Bools, Floats
+from ecobase.figures import BLUE, literal, panels
+from ecolv.kernels.topology import basal, chain_lengths, trophic_levels, without_cannibalism
+from ecolv.model.community import Community, system_of
+from ecolv.model.web import FoodWeb, feeding_of
+
+
+class Graph(NamedTuple):
+    """The species come first, in their own order.
+
+    Attributes:
+        kinds: ``"species"``, ``"detritus"`` or ``"fleet"``.
+        feeding: True in row i, column j where j eats or catches i.
+        linked: The pairs with a link of any kind.
+        levels: Trophic levels; NaN in a loop that nothing feeds.
+        ecopath: Whether it is an Ecopath model, whose levels are weighted by diet.
+    """
+
+    names: tuple[str, ...]
+    kinds: tuple[str, ...]
+    feeding: Bools
+    linked: Bools
+    levels: Floats
+    ecopath: bool = False
+
+
+def graph_of(web: FoodWeb | Community) -> Graph:
+    species = tuple(web.species)
+    size, kinds = len(species), ("species",) * len(species)
+    if isinstance(web, FoodWeb):
+        feeding = without_cannibalism(feeding_of(web))
+        return Graph(species, kinds, feeding, feeding | feeding.T, trophic_levels(feeding))
+    system = system_of(web)
+    budget = system.budget
+    if budget is None or budget.diet is None:
+        feeding = without_cannibalism(system.feeding)
+        return Graph(species, kinds, feeding, system.linked, trophic_levels(feeding))
+    names = (*species, *budget.pools, *budget.fleets)
+    kinds += ("detritus",) * len(budget.pools) + ("fleet",) * len(budget.fleets)
+    flows = np.zeros((len(names), len(names)))
+    flows[: len(budget.diet), :size] = budget.diet
+    flows[:size, len(budget.diet) :] = budget.fishing * system.equilibrium[:, None]
+    feeding = without_cannibalism(flows > 0)
+    eating = np.ones(len(flows))
+    eating[:size] -= budget.autotrophy
+    return Graph(names, kinds, feeding, feeding | feeding.T, _weighted_levels(flows, eating), True)
+
+
+def _weighted_levels(flows: Floats, eating: Floats) -> Floats:
+    """One plus the mean level of the diet or the catch, weighted by amount. Imports do not count."""
+    feeding = without_cannibalism(flows > 0)
+    fed = np.isfinite(chain_lengths(feeding, basal(feeding)))
+    diet = np.where(basal(feeding), 0.0, flows)[np.ix_(fed, fed)].T
+    total = diet.sum(axis=1, keepdims=True)
+    diet *= eating[fed, None] / np.where(
+        total > 0, total, 1
+    )  # the rest of a mixotroph's intake is light
+    levels = np.full(len(flows), np.nan)
+    levels[fed] = np.linalg.solve(np.eye(len(diet)) - diet, np.ones(len(diet)))
+    return levels
+
+
+_NAMED_UP_TO = 16
+_NAMED_IN_LARGE = 6
+
+
+def positions(feeding: Bools, levels: Floats) -> tuple[Floats, Floats]:
+    """Across and by trophic level; on a circle if nothing feeds."""
+    if not feeding.any():
+        angles = 2 * np.pi * np.arange(len(feeding)) / len(feeding)
+        return np.cos(angles), np.sin(angles)
+    levels = np.nan_to_num(levels, nan=1.0)
+    return _spread(feeding | feeding.T, levels), levels
+
+
+def norm_of(values: Floats) -> Normalize:
+    """From the least value to the greatest, in logarithms if they are far apart."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return LogNorm(low, high) if low > 0 and high > 20 * low else Normalize(low, high)
+
+
+def web_figure(
+    web: FoodWeb | Community,
+    values: pd.Series | None = None,
+    label: str = "",
+    low_matters: bool = False,
+) -> Figure:
+    """Nodes are coloured by ``values``. In a large web only those that matter most are named."""
+    size = len(web.species)
+    graph = graph_of(web)
+    feeding, linked = graph.feeding[:size, :size], graph.linked[:size, :size]
+    x, y = positions(feeding, graph.levels[:size])
+    figure, (axis,) = panels(1, size=(9, 5.4))
+    if feeding.any():
+        axis.set(ylabel="Trophic level", xticks=[], xlim=(-0.03, 1.03), ylim=(0.8, y.max() + 0.3))
+        axis.spines["bottom"].set_visible(False)
+    else:
+        axis.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.2, 1.3))
+        axis.set_axis_off()
+    points = np.column_stack([x, y])
+    for chosen, style in ((feeding, "-"), (np.triu(linked & ~feeding & ~feeding.T), ":")):
+        axis.add_collection(
+            LineCollection(
+                list(points[np.argwhere(chosen)]), colors="0.65", lw=0.6, ls=style, zorder=1
+            )
+        )
+    shades = (
+        np.full(size, np.nan)
+        if values is None
+        else values.replace(np.inf, np.nan).to_numpy(dtype=float)
+    )
+    axis.scatter(
+        x, y, 90, color=BLUE if values is None else "white", edgecolors="0.2", lw=0.6, zorder=2
+    )
+    if np.isfinite(shades).any():
+        dots = axis.scatter(
+            x,
+            y,
+            80,
+            shades,
+            cmap="viridis" if low_matters else "viridis_r",
+            norm=norm_of(shades),
+            zorder=3,
+        )
+        figure.colorbar(dots, ax=axis, label=label, shrink=0.8)
+    if values is None:
+        weight = linked.sum(axis=0) + linked.sum(axis=1)
+    elif low_matters:
+        weight = -shades
+    else:
+        weight = shades
+    named = np.argsort(-weight, kind="stable")[: size if size <= _NAMED_UP_TO else _NAMED_IN_LARGE]
+    for number, k in enumerate(named, start=1):
+        name = literal(web.species[k])
+        axis.annotate(
+            name if size <= _NAMED_UP_TO else str(number),
+            (x[k], y[k]),
+            (0, 8),
+            textcoords="offset points",
+            ha="center",
+            fontsize=9,
+        )
+        axis.plot([], [], " ", label=f"{number}  {name}")
+    if size > _NAMED_UP_TO:
+        figure.legend(
+            loc="outside lower center", ncols=3, frameon=False, fontsize=9, handlelength=0
+        )
+    return figure
+
+
+def _spread(linked: Bools, levels: Floats) -> Floats:
+    """Space each band of levels evenly, with species near the middle of their neighbours."""
+    x = np.linspace(0, 1, len(levels))
+    bands = np.round(levels * 2)
+    for _ in range(4):
+        for band in np.unique(bands):
+            members = np.flatnonzero(bands == band)
+            pull = linked[members] @ x / np.maximum(linked[members].sum(axis=1), 1)
+            x[members[np.argsort(pull, kind="stable")]] = (np.arange(len(members)) + 0.5) / len(
+                members
+            )
+        x += (
+            0.04 * np.sin(2.4 * bands) * (1 - np.abs(2 * x - 1))
+        )  # so that chains do not hide links
+    return x
+
+
+_LONGEST_LABEL = 36
+_LINE = 21  # the height of a node with its label
+_NODE, _GAP = 19, 12  # the width that a node takes before its label, and the space after that
+_AXIS, _MARGIN = 52, 16
+_NARROWEST, _WIDEST = 290, 860
+
+
+class Layout(NamedTuple):
+    """``room`` is each label's width. A tick has a level, and the top and bottom of its band."""
+
+    width: int
+    height: int
+    x: list[int]
+    y: list[int]
+    labels: list[str]
+    room: list[int]
+    ticks: list[tuple[float, int, int]]
+
+
+def layout_of(graph: Graph) -> Layout:
+    """A higher level is never drawn lower. The axis is stretched where labels would overlap."""
+    labels = [_shortened(name) for name in graph.names]
+    room = np.array([_text_width(label) for label in labels])
+    widths = room + _NODE + _GAP
+    width = int(max(np.clip(widths.sum() / 3, _NARROWEST, _WIDEST), widths.max()))
+    across, levels = positions(graph.feeding, graph.levels)
+    levels = levels.round(6)
+    wanted = (across - across.min()) / np.ptp(across) if np.ptp(across) else 0.5 + 0 * across
+    scale = np.clip(0.7 * width, 300, 560) / max(np.ptp(levels), 2)
+    left, up = _placed(levels, wanted * (width - widths), widths, width, scale)
+    has_axis = bool(graph.feeding.any())
+    start = _AXIS if has_axis else 0
+    y = (_MARGIN + up.max() - up).round()
+    return Layout(
+        start + width,
+        int(y.max()) + _MARGIN,
+        (start + left + _NODE / 2).astype(int).tolist(),
+        y.astype(int).tolist(),
+        labels,
+        room.tolist(),
+        _ticks(levels, y) if has_axis else [],
+    )
+
+
+def _placed(
+    levels: Floats, wanted: Floats, widths: Floats, width: int, scale: float
+) -> tuple[Floats, Floats]:
+    """From the lowest level up, each takes the free place nearest to the left edge that it wants."""
+    left, up = np.zeros(len(levels)), np.full(len(levels), -np.inf)
+
+    def fill(members: list[int], height: float) -> list[int]:
+        """Returns those that found no room at this height."""
+        for k in members:
+            near = up > height - _LINE
+            edge = _free_edge(wanted[k], widths[k], width, left[near], widths[near])
+            if edge is not None:
+                left[k], up[k] = edge, height
+        return [k for k in members if np.isinf(up[k])]
+
+    height, below = 0.0, levels.min()
+    for level in np.unique(levels):
+        height, below = height + scale * (level - below), level
+        members = np.flatnonzero(levels == level).tolist()
+        while waiting := fill(members, height):
+            up[members] = -np.inf
+            if not (near := up[up > height - _LINE]).size:
+                break
+            height = near.min() + _LINE + 1e-6
+        if waiting:  # too many for a line, so they get a band to themselves
+            while members:
+                members, height = fill(members, height), height + _LINE + 1e-6
+    return left, up
+
+
+def _free_edge(wanted: float, own: float, width: int, left: Floats, widths: Floats) -> float | None:
+    edges = np.array([wanted, *(left + widths), *(left - own)]).round()
+    apart = (edges[:, None] >= left + widths) | (edges[:, None] + own <= left)
+    free = edges[apart.all(axis=1) & (edges >= 0) & (edges + own <= width)]
+    return float(free[np.abs(free - wanted).argmin()]) if len(free) else None
+
+
+def _ticks(levels: Floats, y: Floats) -> list[tuple[float, int, int]]:
+    """The nodes of one level can take several lines, and its tick then spans them."""
+    order = np.lexsort((-y, levels))
+    ticks = []
+    for level in np.arange(1, levels.max() + 1e-9, 0.5 if levels.max() <= 7 else 1):
+        own = y[levels == level]
+        span: Sequence[float] = own.tolist() or [np.interp(level, levels[order], y[order])]
+        ticks.append((float(level), round(min(span)), round(max(span))))
+    return ticks
+
+
+def _shortened(name: str) -> str:
+    """Both ends are kept, as the stanzas of a species differ only in one."""
+    if len(name) <= _LONGEST_LABEL:
+        return name
+    return f"{name[: _LONGEST_LABEL - 13]}…{name[-12:]}"
+
+
+def _text_width(label: str) -> int:
+    """About that in 12-pixel Arial. The page squeezes a label that turns out wider."""
+
+    def one(letter: str) -> float:
+        if letter in " ijlftr.,:;'()/-I":
+            return 3.8
+        if letter in "mwMW…":
+            return 11
+        return 8.6 if letter.isupper() else 6.7 * cell_len(letter)
+
+    return int(sum(map(one, label))) + 1

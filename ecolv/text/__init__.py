@@ -1,1 +1,0 @@
-"""The readable form of each object and result, from plain tables and numbers."""
