@@ -27,7 +27,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/advice.md
-      - guides/slips.md
+      - guides/data-checks.md
       - guides/interactions.md
       - guides/long-run.md
       - guides/checks.md

@@ -29,8 +29,8 @@ from .fitting.fit import Fit as Fit
 from .fitting.loading import load_fit as load_fit
 from .fitting.mar import MAR as MAR
 from .fitting.mar import recommended as recommended
-from .io.ices import DownloadError as DownloadError
-from .io.ices import download_ices as download_ices
+from .io.layouts.ices_sag import DownloadError as DownloadError
+from .io.layouts.ices_sag import download_ices as download_ices
 from .io.stocks import example_data as example_data
 from .io.stocks import example_table as example_table
 from .io.stocks import read_stocks as read_stocks

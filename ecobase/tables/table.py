@@ -2,10 +2,10 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Table:
     layout: str = ""
     passed_over: tuple[str, ...] = ()
     row_word: str = "row"
+    joined: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -223,3 +224,31 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         return {mark for cells in self.columns for mark in numbers.evidence(cells)[0]}
+
+
+def has_columns(table: Table, *keys: str) -> bool:
+    return set(keys) <= set(map(names.column_key, table.header))
+
+
+def with_columns(table: Table, columns: Mapping[str, Sequence[Any]], rows: Sequence[int]) -> Table:
+    """With these columns. ``rows`` are the positions in ``table`` that errors will point to."""
+    return replace(
+        table,
+        header=list(columns),
+        columns=[list(cells) for cells in columns.values()],
+        row_numbers=[table.row_numbers[row] for row in rows],
+    )
+
+
+def with_constant_column(table: Table, heading: str, words: str) -> Table:
+    """With a column that says the same in every row, in place of any of that name."""
+    kept = [
+        c
+        for c, name in enumerate(table.header)
+        if names.column_key(name) != names.column_key(heading)
+    ]
+    return replace(
+        table,
+        header=[*(table.header[c] for c in kept), heading],
+        columns=[*(table.columns[c] for c in kept), [words] * len(table)],
+    )

@@ -29,7 +29,7 @@ from ecomar.checking.backtest_cases import (
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
-from ecomar.io.many import Vintages, read_many
+from ecomar.io.data_sets import Vintages, read_many
 from ecomar.text import checks as words
 
 FLATTERED = (

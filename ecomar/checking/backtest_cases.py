@@ -22,7 +22,7 @@ from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import quietly
 from ecomar.fitting.mar import MAR, recommended
-from ecomar.io.many import Vintages
+from ecomar.io.data_sets import Vintages
 
 REAL_TIME_STEPS = 2
 """From an assessment's last biomass to the first that its advice acts on."""

@@ -47,7 +47,7 @@ def ices(
 ) -> None:
     """Download stock data from ICES Stock Assessment Graphs (not yet tried on the live service)."""
     from ecobase.files import to_csv, write_csv
-    from ecomar.io.ices import SAG_URL
+    from ecomar.io.layouts.ices_sag import SAG_URL
 
     with reporting(options=("year", "url", "timeout", "retries")):
         table = ecomar.download_ices(

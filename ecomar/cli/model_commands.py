@@ -135,7 +135,7 @@ def backtest(
     A table with several assessments of each stock is tested in real time, from each year's own.
     """
     from ecomar.fitting.saving import is_saved_fit
-    from ecomar.io.many import read_many
+    from ecomar.io.data_sets import read_many
 
     check_flags(ahead=ahead)
     if inputs.save is not None or (inputs.source is not None and is_saved_fit(inputs.source)):

@@ -30,7 +30,7 @@ from ecomar.inference import arviz_compat
 from ecomar.inference.estimator import Estimator
 from ecomar.inference.methods import restore
 from ecomar.inference.posterior import Sampler
-from ecomar.io.data_checks.step import unsaid
+from ecomar.io.data_checks import new_warnings
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, assumptions, checked_scenario
 from ecomar.text import fits
@@ -302,7 +302,7 @@ class Fit(ResultWithCaveats):
 
 def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
     spec, notes = snapshot(model), Notes()
-    for message in unsaid(spec.data, spec.data.warnings):
+    for message in new_warnings(spec.data, spec.data.warnings):
         notes.add(message, PlausibilityWarning)
     spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
     fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)

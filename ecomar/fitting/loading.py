@@ -20,7 +20,7 @@ from ecomar.fitting.mar import MAR
 from ecomar.fitting.mar_base import snapshot, wrap_specification
 from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
 from ecomar.io.at_age import COLUMNS, INDEX
-from ecomar.io.data_checks.step import unsaid
+from ecomar.io.data_checks import new_warnings
 from ecomar.io.predation import LABELS, NUMBERS
 from ecomar.io.stocks import with_reference_points
 from ecomar.model.prior import restored_prior
@@ -74,7 +74,7 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
     if fit.versions.get("ecomar") == "0.2.0":
         fit = _with_halved_effect(fit)
     if fit.versions.get("ecomar") in ("0.1.0", "0.2.0"):
-        fit = replace(fit, warnings=(*fit.warnings, *unsaid(fit.model.data, fit.warnings)))
+        fit = replace(fit, warnings=(*fit.warnings, *new_warnings(fit.model.data, fit.warnings)))
     for message in fit.warnings:
         warn(message, EcoWarning)
     if reference_points is None:

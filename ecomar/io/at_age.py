@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecobase.tables import Table
-from ecomar.io.columns import ALIASES
+from ecobase.tables import Document, FileOptions, Table, open_document, read_table
+from ecomar.io.layouts.recognition import age_table
+from ecomar.io.parsing.headings import ALIASES
 
 INDEX = ("stock", "year", "age")
 COLUMNS = {
@@ -25,11 +27,18 @@ COLUMNS = {
     "f_before_spawning": ("f_before_spawning", "harvest_spwn"),
     "m_before_spawning": ("m_before_spawning", "m_spwn"),
 }
-EXPECTED = {names.column_key(a) for own in (INDEX, *COLUMNS.values()) for a in own}
+_EXPECTED = {names.column_key(a) for own in (INDEX, *COLUMNS.values()) for a in own}
 
 # Smoothed maturities can be a little over 1.
 _HIGHEST = {"f": 20, "m": 20, "maturity": 1.05, "f_before_spawning": 1, "m_before_spawning": 1}
 _COMPARED, _LARGEST_GAP = 10, 0.15  # years, and the sd of a log ratio over them
+
+
+def open_ages(source: Any, options: FileOptions) -> Table:
+    if not Document.can_hold(source):
+        return read_table(source, "ages", _EXPECTED, options)
+    document = open_document(source, _EXPECTED, options)
+    return age_table(document, options) or document.table(_EXPECTED, options)
 
 
 def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFrame:
@@ -38,10 +47,10 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
         raise table.error(
             f"ages go by year, but the stocks go by {biomass.index.name}. Leave it out."
         )
-    table, stocks = _of_fished_stocks(table, list(f))
+    table, stocks = _keep_fished_stocks(table, list(f))
     whole = {name: _whole_numbers(table, name) for name in INDEX[1:]}
     rows = pd.DataFrame(
-        _values(table), pd.MultiIndex.from_arrays([stocks, *whole.values()], names=INDEX)
+        _read_values(table), pd.MultiIndex.from_arrays([stocks, *whole.values()], names=INDEX)
     )
     for row in np.flatnonzero(rows.index.duplicated()).tolist():
         stock, year, age = rows.index[row]
@@ -61,7 +70,7 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
     return rows[rows.index.isin(biomass.index, "year")]
 
 
-def _of_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
+def _keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
     """With the stock of each row, as the series spell it."""
     if table.find(ALIASES["stock"]) is None:
         of_file = [s for s in fished if names.key(s) == names.key(PurePath(table.name).stem)]
@@ -91,7 +100,7 @@ def _whole_numbers(table: Table, name: str) -> np.ndarray:
     return values.astype(int)
 
 
-def _values(table: Table) -> dict[str, Floats]:
+def _read_values(table: Table) -> dict[str, Floats]:
     found: dict[str, Floats] = {}
     for name, aliases in COLUMNS.items():
         if table.find(aliases) is None and (name == "catch_weight" or "spawning" in name):
@@ -153,7 +162,7 @@ def _check_stock(
             )
 
 
-def spawning_times(
+def check_spawning_times(
     given: Mapping[str, float] | None, biomass: pd.DataFrame, f: pd.DataFrame
 ) -> dict[str, float]:
     if given is None:

@@ -1,21 +1,32 @@
 """Covariates, from a table of their own or from columns of the stocks' table."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, read_table
-from ecomar.io import averaging
-from ecomar.io.columns import Columns
-from ecomar.io.dates import MONTHS
-from ecomar.io.layouts import climate
-from ecomar.io.series import StockTable
-from ecomar.io.summary_rows import without_summaries
-from ecomar.io.times import read_times, refuse_repeats
+from ecobase.tables.formats import Row
+from ecobase.tables.numbers import is_blank, is_number, parse
+from ecomar.io.layouts.report_tables import drop_summary_rows
+from ecomar.io.parsing.headings import Columns
+from ecomar.io.parsing.series import StockTable
+from ecomar.io.parsing.time_columns import (
+    MONTHS,
+    as_year,
+    average_months,
+    average_samples,
+    has_months,
+    read_times,
+    refuse_repeats,
+)
 
 MAX_COVARIATES = 40
 
@@ -23,15 +34,15 @@ MAX_COVARIATES = 40
 def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Table:
     if Document.can_hold(source):
         document = open_document(source, columns.expected, options)
-        index = climate.read(document, options)
-        return index or without_summaries(document.table(columns.expected, options), columns)
+        index = _read_climate_index(document, options)
+        return index or drop_summary_rows(document.table(columns.expected, options), columns)
     table = read_table(source, "covariates", columns.expected, options)
     rows: list[Any] = [table.header, *map(list, zip(*table.columns, strict=True))]
     document = Document(table.name, table.digest, given_rows=list(enumerate(rows)))
-    return climate.read(document, options) or without_summaries(table, columns)
+    return _read_climate_index(document, options) or drop_summary_rows(table, columns)
 
 
-def on_time_step(
+def average_to_time_step(
     table: Table,
     columns: Columns,
     wanted: Sequence[str] | None,
@@ -40,7 +51,7 @@ def on_time_step(
     average: bool,
 ) -> Table:
     """Averaged to the stocks' time step, if it is an index by month or that was asked for."""
-    is_index = table.layout == climate.NAME
+    is_index = table.layout == _CLIMATE_INDEX
     if is_index and wanted and months is None and set(map(names.key, wanted)) <= set(MONTHS):
         return table
     if months is not None and unit != "year":
@@ -49,7 +60,7 @@ def on_time_step(
             "Leave it out."
         )
     if is_index:
-        table = climate.by_month(table)
+        table = _index_by_month(table)
     if is_index and unit in ("year", "step") and months is None:
         table.notes.add(
             f"{table.name} is an index by month, so the covariate is the mean of each calendar "
@@ -57,13 +68,13 @@ def on_time_step(
         )
         months = "Jan-Dec"
     if months is not None:
-        return averaging.over_months(table, columns, months)
-    if (average or (is_index and unit == "quarter")) and averaging.has_months(table, columns):
-        return averaging.averaged(table, columns, unit)
+        return average_months(table, columns, months)
+    if (average or (is_index and unit == "quarter")) and has_months(table, columns):
+        return average_samples(table, columns, unit)
     return table
 
 
-def from_own_table(
+def covariates_from_table(
     table: Table, columns: Columns, wanted: Sequence[str] | None, grid: pd.Index
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """On the grid, and after it."""
@@ -74,7 +85,7 @@ def from_own_table(
             f"same time step, or make monthly covariates yearly with {arg('months')}."
         )
     remedy = ", as for the stocks, with one column for each covariate"
-    if grid.name == "year" and averaging.has_months(table, columns):
+    if grid.name == "year" and has_months(table, columns):
         remedy = f", or average some of the months, as in {arg('months', 'Jan-Dec')}"
     refuse_repeats(table, times, None, remedy)
     if wanted is None:
@@ -93,7 +104,7 @@ def from_own_table(
             chosen = [column for column in chosen if column not in text]
     else:
         chosen = [table.named(name) for name in wanted]
-    whole = _frame(table, chosen, times.index)
+    whole = _covariate_frame(table, chosen, times.index)
     frame = whole.reindex(grid)
     for name in frame.columns[frame.isna().all()]:
         raise table.error(
@@ -103,9 +114,9 @@ def from_own_table(
     return frame, whole[whole.index > grid[-1]].dropna(how="all").sort_index()
 
 
-def from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
+def covariates_from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
     table = series.table
-    frame = _frame(table, [table.named(name) for name in wanted], series.times.index)
+    frame = _covariate_frame(table, [table.named(name) for name in wanted], series.times.index)
     by_time = frame.groupby(level=0)
     for (time, name), distinct in by_time.nunique().stack().items():
         if distinct > 1:
@@ -116,7 +127,7 @@ def from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
     return by_time.first().reindex(series.grid)
 
 
-def _frame(table: Table, chosen: list[int], index: pd.Index) -> pd.DataFrame:
+def _covariate_frame(table: Table, chosen: list[int], index: pd.Index) -> pd.DataFrame:
     if not 1 <= len(chosen) <= MAX_COVARIATES:
         raise table.error(
             f"there are {len(chosen)} covariates, and 1 to {MAX_COVARIATES} are allowed. Give each "
@@ -124,3 +135,112 @@ def _frame(table: Table, chosen: list[int], index: pd.Index) -> pd.DataFrame:
         )
     labels = names.unique((table.header[column] for column in chosen), "covariate", table.name)
     return pd.DataFrame({n: table.numbers(c) for n, c in zip(labels, chosen, strict=True)}, index)
+
+
+_CLIMATE_INDEX = "an index by year and month"
+_MISSING_CODES = (9.99, 9.9, 9.999, 99.0, 99.9, 99.99, 99.999, 999.0, 999.9, 999.99, 9999.0)
+
+
+def _read_climate_index(document: Document, options: FileOptions) -> Table | None:
+    """With the columns ``year`` and Jan to Dec, and no codes for missing values."""
+    rows = [
+        (number, _split_glued_cells(cells))
+        for number, cells in document.rows
+        if not all(map(is_blank, cells))
+    ]
+    start = next(
+        (k for k, (_, cells) in enumerate(rows) if as_year(cells[0]) and len(cells) > 12), None
+    )
+    if start is None or not _opens_an_index(
+        rows[start - 1][1] if start else [], len(rows[start][1])
+    ):
+        return None
+    end = max(
+        k for k, (_, cells) in enumerate(rows) if as_year(cells[0]) and _is_data(cells, k - start)
+    )
+    body, width = rows[start : end + 1], len(rows[start][1])
+    padded = [[*cells, *[""] * 13][:13] for _, cells in body]
+    table = Table(
+        document.name,
+        ["year", *(month.title() for month in MONTHS)],
+        [list(cells) for cells in zip(*padded, strict=True)],
+        [number for number, _ in body],
+        document.digest,
+        options.notes,
+        document.separator,
+        options.decimal,
+        layout=_CLIMATE_INDEX,
+    )
+    for row, (_, cells) in enumerate(body):
+        if len(cells) > width or (len(cells) < 13 and row < len(body) - 1):
+            raise table.error(
+                "a year and twelve months are expected. Download the index again.", row
+            )
+    return _blank_missing_codes(table, _declared_missing_code(rows[end + 1 :]))
+
+
+def _index_by_month(table: Table) -> Table:
+    """As one covariate, named after the file."""
+    stem = "index" if table.name.startswith("The ") else names.clean(PurePath(table.name).stem)
+    values = np.array([table.numbers(month) for month in range(1, 13)]).T.ravel()
+    columns: list[Any] = [
+        np.repeat(table.numbers(0, required=True), 12),
+        np.tile(range(1, 13), len(table)),
+        values,
+    ]
+    return replace(
+        table,
+        header=["year", "month", stem if stem not in ("year", "month") else "index"],
+        columns=[cells.tolist() for cells in columns],
+        row_numbers=np.repeat(table.row_numbers, 12).tolist(),
+    )
+
+
+def _split_glued_cells(cells: list[object]) -> list[object]:
+    """Columns of fixed width run together where a value fills one, as in ``1.20-99.90``."""
+    parts: list[object] = []
+    for cell in cells:
+        glued = isinstance(cell, str) and re.fullmatch(r"-?[\d.]+(-\d+\.\d+)+", cell)
+        parts += re.findall(r"-?[\d.]+", str(cell)) if glued else [cell]
+    return parts
+
+
+def _opens_an_index(above: list[object], width: int) -> bool:
+    """The line above the data names the months, or gives the first and last year, or there is none."""
+    words = [names.key(cell)[:3] for cell in above if not is_blank(cell)]
+    if "jan" in words:
+        at = words.index("jan")
+        return at <= 1 and tuple(words[at : at + 12]) == MONTHS
+    return width == 13 and (
+        not words or (len(words) == 2 and all(map(as_year, filter(None, above))))
+    )
+
+
+def _is_data(cells: list[object], position: int) -> bool:
+    return position == 0 or len(cells) > 12 or (len(cells) > 1 and all(map(is_number, cells)))
+
+
+def _declared_missing_code(footer: list[Row]) -> float | None:
+    cells = [cell for cell in footer[0][1] if not is_blank(cell)] if footer else []
+    return parse(cells[0], ".") if len(cells) == 1 else None
+
+
+def _blank_missing_codes(table: Table, declared: float | None) -> Table:
+    """A usual code that the file does not declare counts only if it is far from all other values."""
+    mark = table.decimal or table.proven_mark or "."
+    values = np.array(
+        [[parse(cell, mark) for cell in cells] for cells in table.columns[1:]], dtype=float
+    )
+    odd = np.isin(np.abs(values), _MISSING_CODES)
+    usual = np.abs(values[~odd & np.isfinite(values) & (values != declared)]).max(initial=0)
+    coded = (odd & (np.abs(values) > 1.5 * usual)) | (odd & (values <= -99)) | (values == declared)
+    if coded.any():
+        codes = names.listing(f"{code:g}" for code in np.unique(values[coded]))
+        table.notes.add(
+            f"{table.name}: {codes} was taken for a missing value, in {coded.sum()} months."
+        )
+    months = [
+        ["NA" if missing else cell for cell, missing in zip(cells, row, strict=True)]
+        for cells, row in zip(table.columns[1:], coded, strict=True)
+    ]
+    return replace(table, columns=[table.columns[0], *months], decimal=mark)

@@ -10,8 +10,7 @@ from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
 from ecobase.tables.numbers import is_missing
 from ecomar.data.stock_data import StockData
-from ecomar.io.amounts import amounts, years
-from ecomar.io.matching import matched
+from ecomar.io.parsing.side_tables import match_stock_names, read_amounts, read_years
 
 MOST_FLEETS = 300
 
@@ -26,23 +25,23 @@ def read_fleets(
 ) -> pd.DataFrame:
     """A row for each fleet and stock, under the data's names, and of one year up to that ``advised``."""
     table = read_table(source, "fleets", {"fleet", "stock", "catch"}, options)
-    table = _of_one_year(_at_present_effort(table), advised)
+    table = _keep_latest_year(_keep_status_quo(table), advised)
     stocks = table.labels(table.require(["stock", "species"], "the stock"))
-    found = matched(stocks, own_names, data, table, _OPTION, options)
+    found = match_stock_names(stocks, own_names, data, table, _OPTION, options)
     rows = pd.DataFrame(
         {
             "fleet": table.labels(table.require(["fleet"], "the fleet")),
             "stock": [found[stock] for stock in stocks],
-            "year": years(table),
-            "catch": amounts(
+            "year": read_years(table),
+            "catch": read_amounts(
                 table, ["catch", "catches", "recent_catch"], required="the recent catch"
             ),
-            "share": amounts(table, ["share", "quota_share", "tac_share"], 1.0),
-            "quota": amounts(table, ["quota"]),
-            "price": amounts(table, ["price"]),
-            "limiting": _limiting(table),
-            "min_effort": amounts(table, ["min_effort"], 10.0),
-            "max_effort": amounts(table, ["max_effort"], 10.0),
+            "share": read_amounts(table, ["share", "quota_share", "tac_share"], 1.0),
+            "quota": read_amounts(table, ["quota"]),
+            "price": read_amounts(table, ["price"]),
+            "limiting": _read_limiting(table),
+            "min_effort": read_amounts(table, ["min_effort"], 10.0),
+            "max_effort": read_amounts(table, ["max_effort"], 10.0),
         }
     )
     _check_stocks(rows, data, table)
@@ -50,7 +49,7 @@ def read_fleets(
     return rows
 
 
-def _at_present_effort(table: Table) -> Table:
+def _keep_status_quo(table: Table) -> Table:
     """ICES's own results hold several scenarios."""
     if (column := table.find(["scenario"])) is None:
         return table
@@ -67,8 +66,8 @@ def _at_present_effort(table: Table) -> Table:
     return table.take(rows)
 
 
-def _of_one_year(table: Table, advised: int) -> Table:
-    given = years(table)
+def _keep_latest_year(table: Table, advised: int) -> Table:
+    given = read_years(table)
     if np.isnan(given).all():
         return table
     for row in np.flatnonzero(np.isnan(given)).tolist():
@@ -83,7 +82,7 @@ def _of_one_year(table: Table, advised: int) -> Table:
     return table.take(np.flatnonzero(given == year).tolist())
 
 
-def _limiting(table: Table) -> list[bool]:
+def _read_limiting(table: Table) -> list[bool]:
     if (column := table.find(["limiting"])) is None:
         return [True] * len(table)
     keys = [

@@ -54,7 +54,9 @@ def read_links(
     is_list = table.find(_FROM) is not None and table.find(_TO) is not None
     absent, listed = set(map(names.key, left_out)), np.full(status.shape, -1)
     for link in (
-        _from_list(table) if is_list else _from_matrix(table, absent | set(map(names.key, sources)))
+        _links_in_list(table)
+        if is_list
+        else _links_in_matrix(table, absent | set(map(names.key, sources)))
     ):
         if absent & {names.key(link.cause), names.key(link.stock)}:
             continue
@@ -105,7 +107,7 @@ def _as_table(links: Any, stocks: Sequence[str], sources: list[str]) -> Any:
     return pd.DataFrame(matrix, index=list(stocks), columns=sources[: matrix.shape[1]])
 
 
-def _from_list(table: Table) -> Iterator[Link]:
+def _links_in_list(table: Table) -> Iterator[Link]:
     origin, target = table.require(_FROM, "the cause"), table.require(_TO, "the stock affected")
     marked = table.find(_STATUS)
     for column in table.others([origin, target, marked]):
@@ -119,11 +121,11 @@ def _from_list(table: Table) -> Iterator[Link]:
     for row, (cause, stock) in enumerate(
         zip(table.labels(origin), table.labels(target), strict=True)
     ):
-        status = POSSIBLE if marked is None else _status(table, row, marked)
+        status = POSSIBLE if marked is None else _read_status(table, row, marked)
         yield Link(cause, stock, status, row, origin, target)
 
 
-def _from_matrix(table: Table, known: set[str]) -> Iterator[Link]:
+def _links_in_matrix(table: Table, known: set[str]) -> Iterator[Link]:
     """Rows are affected by columns, unless the corner cell says that the rows are the causes."""
     unknown = [column for column, name in enumerate(table.header) if names.key(name) not in known]
     if len(unknown) == len(table.header):
@@ -139,14 +141,14 @@ def _from_matrix(table: Table, known: set[str]) -> Iterator[Link]:
     names.unique((table.header[column] for column in columns), "column", table.name)
     for row, name in enumerate(names.unique(table.labels(label), "stock", table.name)):
         for column in columns:
-            status, other = _status(table, row, column), table.header[column]
+            status, other = _read_status(table, row, column), table.header[column]
             if rows_are_causes:
                 yield Link(name, other, status, row, label, column)
             else:
                 yield Link(other, name, status, row, column, label)
 
 
-def _status(table: Table, row: int, column: int) -> int:
+def _read_status(table: Table, row: int, column: int) -> int:
     cell = table.columns[column][row]
     number = parse(cell, ".")
     if number in (0, 1):

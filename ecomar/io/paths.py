@@ -7,8 +7,8 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import Notes
 from ecobase.tables import FileOptions, Source, read_table
-from ecomar.io.columns import TIME_ROLES, Columns
-from ecomar.io.times import read_times, refuse_repeats
+from ecomar.io.parsing.headings import TIME_ROLES, Columns
+from ecomar.io.parsing.time_columns import read_times, refuse_repeats
 
 
 def read_path(

@@ -10,9 +10,8 @@ from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
 from ecomar.data.stock_data import StockData
-from ecomar.io.amounts import amounts, years
 from ecomar.io.layouts import sms
-from ecomar.io.matching import matched
+from ecomar.io.parsing.side_tables import match_stock_names, read_amounts, read_years
 
 LABELS = ("predator", "prey")
 NUMBERS = ("year", "eaten", "prey_biomass", "cv")
@@ -28,7 +27,7 @@ def read_predation(
     source: Any, own_names: Any, data: StockData, options: FileOptions
 ) -> tuple[pd.DataFrame, Table]:
     """`LABELS` and `NUMBERS`, with the data's names, for the prey that are among its stocks."""
-    folder = sms.folder_of(source)
+    folder = sms.key_run_folder(source)
     if folder is not None and not Path(source).name.startswith("who_eats_whom"):
         source = folder / sms.DIETS
     table = read_table(source, "predation", {*LABELS, *map(names.column_key, _EATEN)}, options)
@@ -36,12 +35,14 @@ def read_predation(
         raise table.error(
             f"predation goes by year, but the stocks go by {data.time.name}. Give yearly series."
         )
-    rows = _rows(table)
+    rows = _read_rows(table)
     if folder is not None:
-        rows = _of_key_run(rows, sms.total_biomass(folder, options))
+        rows = _complete_key_run(rows, sms.read_total_biomass(folder, options))
     labels = [*rows["predator"], *rows["prey"]]
-    found = matched(labels, own_names, data, table, _OPTION, options, list(data.covariates))
-    rows = _renamed(rows, found)
+    found = match_stock_names(
+        labels, own_names, data, table, _OPTION, options, list(data.covariates)
+    )
+    rows = _rename_species(rows, found)
     kept = rows[rows["prey"].isin(data.stocks)].reset_index(drop=True)
     if not (kept["eaten"] > 0)[kept["predator"] != kept["prey"]].any():
         example = {rows["prey"].iloc[0]: data.stocks[0]}
@@ -50,21 +51,21 @@ def read_predation(
             f", and the stocks are {names.listing(data.stocks)}. If their names differ, match them, as "
             f"in {arg(_OPTION, example)}."
         )
-    _note_matches(rows, kept, data, table)
+    _warn_of_unmatched(rows, kept, data, table)
     return kept, table
 
 
-def _rows(table: Table) -> pd.DataFrame:
+def _read_rows(table: Table) -> pd.DataFrame:
     rows = pd.DataFrame(
         {name: table.labels(table.require([name], f"the {name}")) for name in LABELS}
     )
     rows = rows.assign(
-        year=years(table),
-        eaten=amounts(table, _EATEN, required="the weight eaten in a year"),
-        prey_biomass=amounts(table, ["prey_biomass", "total_biomass", "tsb"]),
-        cv=amounts(table, ["cv", "eaten_cv"], _HIGHEST_CV),
+        year=read_years(table),
+        eaten=read_amounts(table, _EATEN, required="the weight eaten in a year"),
+        prey_biomass=read_amounts(table, ["prey_biomass", "total_biomass", "tsb"]),
+        cv=read_amounts(table, ["cv", "eaten_cv"], _HIGHEST_CV),
     )
-    rows["cv"] = rows["cv"].fillna(amounts(table, ["sd", "se", "eaten_sd"]) / rows["eaten"])
+    rows["cv"] = rows["cv"].fillna(read_amounts(table, ["sd", "se", "eaten_sd"]) / rows["eaten"])
     rows["cv"] = rows["cv"].where(rows["eaten"] > 0)
     pairs, parts = rows.groupby(list(LABELS)), [table.find([name]) for name in _PARTS]
     cells = {column: table.columns[column] for column in parts if column is not None}
@@ -91,15 +92,15 @@ def _rows(table: Table) -> pd.DataFrame:
             "with rows by area or by the prey's age, prey_biomass could be the part's or the whole's. Add "
             "the parts up first, or leave that column out."
         )
-    return _summed(rows)
+    return _sum_by_year(rows)
 
 
-def _summed(rows: pd.DataFrame) -> pd.DataFrame:
+def _sum_by_year(rows: pd.DataFrame) -> pd.DataFrame:
     totals = {"eaten": "sum", "prey_biomass": "mean", "cv": "mean"}
     return rows.groupby([*LABELS, "year"], dropna=False, as_index=False).agg(totals)
 
 
-def _of_key_run(rows: pd.DataFrame, total: pd.Series | None) -> pd.DataFrame:
+def _complete_key_run(rows: pd.DataFrame, total: pd.Series | None) -> pd.DataFrame:
     """SMS leaves out the years in which nothing was eaten."""
     every = rows[list(LABELS)].drop_duplicates().merge(rows["year"].drop_duplicates(), how="cross")
     rows = every.merge(rows, how="left").fillna({"eaten": 0.0})
@@ -109,7 +110,7 @@ def _of_key_run(rows: pd.DataFrame, total: pd.Series | None) -> pd.DataFrame:
     return rows
 
 
-def _renamed(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
+def _rename_species(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
     """Species that become one stock have their weights and their biomasses added up."""
     keys, new = ["prey", "year"], {name: rows[name].map(found) for name in LABELS}
     parts = rows.groupby(keys, dropna=False, as_index=False)["prey_biomass"].mean()
@@ -117,11 +118,13 @@ def _renamed(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
     totals = parts.groupby(keys, dropna=False, as_index=False).agg(
         lambda own: np.sum(own.to_numpy())
     )
-    merged = _summed(rows.assign(**new)).drop(columns="prey_biomass").merge(totals)
+    merged = _sum_by_year(rows.assign(**new)).drop(columns="prey_biomass").merge(totals)
     return merged[[*LABELS, *NUMBERS]]
 
 
-def _note_matches(rows: pd.DataFrame, kept: pd.DataFrame, data: StockData, table: Table) -> None:
+def _warn_of_unmatched(
+    rows: pd.DataFrame, kept: pd.DataFrame, data: StockData, table: Table
+) -> None:
     known = {*data.stocks, *data.left_out, *data.covariates}
     if outside := [name for name in kept["predator"].unique() if name not in data.stocks]:
         table.notes.add(

@@ -8,11 +8,16 @@ import pandas as pd
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import Table
-from ecomar.io.assessments import keys_of, one_assessment
-from ecomar.io.columns import REFERENCE_POINTS, Columns
-from ecomar.io.layouts.sag import code_of, part_name
-from ecomar.io.meanings import Meanings, meanings
-from ecomar.io.series import Cells, StockTable
+from ecomar.data.meanings import Meanings
+from ecomar.io.parsing.assessments import (
+    assessment_keys,
+    read_descriptions,
+    rows_of_one_assessment,
+    stock_code,
+    substock_name,
+)
+from ecomar.io.parsing.headings import REFERENCE_POINTS, Columns
+from ecomar.io.parsing.series import Cells, StockTable
 
 FURTHER_POINTS = {
     "flower": ("flower", "fmsylower", "msyflower"),
@@ -25,7 +30,7 @@ FURTHER_POINTS = {
 """These are columns only where the input has them."""
 
 
-def _with_further(
+def _add_further_points(
     points: pd.DataFrame, table: Table, owners: Sequence[str], logged: bool
 ) -> pd.DataFrame:
     """``owners`` has the stock of each row. A column such as F_lower can also be a yearly interval."""
@@ -45,20 +50,24 @@ def _with_further(
     return points
 
 
-def blank(stocks: Sequence[str]) -> pd.DataFrame:
+def _blank_points(stocks: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(np.nan, pd.Index(stocks, name="stock"), list(REFERENCE_POINTS))
 
 
-def from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
-    points = blank(list(series.cells))
+def points_from_stock_table(series: StockTable, logged: bool) -> pd.DataFrame:
+    points = _blank_points(list(series.cells))
     for stock, own in series.cells.items():
         for point in REFERENCE_POINTS:
             if point in own:
                 points.loc[stock, point] = _one_value(own[point], stock, point, logged)
-    return _with_further(points, series.table, series.groups, logged) if series.groups else points
+    return (
+        _add_further_points(points, series.table, series.groups, logged)
+        if series.groups
+        else points
+    )
 
 
-def from_own_table(
+def points_from_table(
     table: Table,
     columns: Columns,
     before: pd.DataFrame,
@@ -85,7 +94,7 @@ def from_own_table(
         )
     rows = [row for row, name in enumerate(listed) if names.key(name) in ours]
     table, owners = table.take(rows), [ours[names.key(listed[row])] for row in rows]
-    kept = np.array(one_assessment(table, owners, assessment_year, series_years))
+    kept = np.array(rows_of_one_assessment(table, owners, assessment_year, series_years))
     points = before.copy()
     for point in REFERENCE_POINTS:
         column = columns.find(table, point)
@@ -97,7 +106,7 @@ def from_own_table(
             cells = Cells(table, column, own, values[own], pd.Index(own))
             points.loc[stock, point] = _one_value(cells, stock, point, logged)
     table, owners = table.take(kept), [owners[row] for row in kept]
-    return _with_further(points, table, owners, logged), meanings(table, owners)
+    return _add_further_points(points, table, owners, logged), read_descriptions(table, owners)
 
 
 def _stock_of_each_row(
@@ -106,16 +115,18 @@ def _stock_of_each_row(
     """A row with the key of a stock's series is that stock's only row."""
     if len(stocks) == len(table) == 1 and columns.find(table, "stock") is None:
         return list(stocks)
-    listed, keys = table.labels(columns.require(table, "stock")), keys_of(table)
+    listed, keys = table.labels(columns.require(table, "stock")), assessment_keys(table)
     if (component := table.find(["assessmentcomponent"])) is not None:
-        parts = [part_name(*pair) for pair in zip(listed, table.columns[component], strict=True)]
+        parts = [
+            substock_name(*pair) for pair in zip(listed, table.columns[component], strict=True)
+        ]
         ours = set(map(names.key, stocks))
         listed = [
             p if names.key(p) in ours else name for p, name in zip(parts, listed, strict=True)
         ]
     own = [
         by_key[key]
-        if key in by_key and names.key(name) in (names.key(by_key[key]), code_of(by_key[key]))
+        if key in by_key and names.key(name) in (names.key(by_key[key]), stock_code(by_key[key]))
         else None
         for name, key in zip(listed, keys, strict=True)
     ]

@@ -11,29 +11,34 @@ from ecobase.errors import InputError, Notes
 from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
+from ecomar.data.meanings import DESCRIBED, Meanings, warn_of_unusual_units
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import year_of
-from ecomar.io import at_age as at_age_reader
-from ecomar.io import covariates as covariate_reader
-from ecomar.io import measures
-from ecomar.io import reference_points as point_reader
-from ecomar.io.assessments import stocks_by_key, years_by_stock
-from ecomar.io.averaging import averaged
-from ecomar.io.columns import Columns
-from ecomar.io.data_checks.step import check, check_points
-from ecomar.io.layouts.request import Request
-from ecomar.io.meanings import (
-    DESCRIBED,
-    Meanings,
-    checked_interval,
-    in_heading,
-    interval_of,
-    meanings,
-    note_unusual,
+from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
+from ecomar.io.covariates import (
+    average_to_time_step,
+    covariates_from_stock_table,
+    covariates_from_table,
+    open_covariates,
 )
-from ecomar.io.r_objects.choosing import open_ages
-from ecomar.io.recognising import plain_stocks
-from ecomar.io.series import StockTable, read_series
+from ecomar.io.data_checks import check_data, check_reference_points
+from ecomar.io.layouts.recognition import read_plain_table
+from ecomar.io.parsing.assessments import assessment_years, read_descriptions, stocks_by_key
+from ecomar.io.parsing.headings import Columns, Request, heading_with_unit
+from ecomar.io.parsing.series import (
+    StockTable,
+    checked_biomass,
+    checked_f,
+    checked_interval,
+    checked_zeros,
+    choose_catch,
+    choose_interval,
+    harvest_rates,
+    log_half_width,
+    read_series,
+)
+from ecomar.io.parsing.time_columns import average_samples
+from ecomar.io.reference_points import points_from_stock_table, points_from_table
 
 
 def read_stocks(
@@ -105,7 +110,7 @@ def read_stocks(
         ([90.0, 80.0], {'cod': 50.0})
     """
     options, roles = FileOptions(encoding, decimal), Columns(columns)
-    notes, zeros = options.notes, measures.zero_policy(zeros)
+    notes, zeros = options.notes, checked_zeros(zeros)
     if logged and zeros is not None:
         raise InputError(
             f"{arg('zeros')} does not apply with {arg('logged', True)}, as 0 is an ordinary value "
@@ -116,8 +121,8 @@ def read_stocks(
             f"{arg('months')} chooses months of the covariates. Give {arg('covariates')} too."
         )
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
-    table = plain_stocks(source, Request(roles, stocks, assessment_year), options, ecosystem)
-    tables = {"stocks": table if average is None else averaged(table, roles, average)}
+    table = read_plain_table(source, Request(roles, stocks, assessment_year), options, ecosystem)
+    tables = {"stocks": table if average is None else average_samples(table, roles, average)}
     inline = (covariate_columns or []) if covariates is None else []
     series = read_series(
         tables["stocks"],
@@ -130,18 +135,14 @@ def read_stocks(
     frames, headings, kinds = _frames(series, zeros, logged, "catch" in roles.named, notes)
     drivers, later = pd.DataFrame(index=series.grid), pd.DataFrame()
     if covariates is not None:
-        found = tables["covariates"] = covariate_reader.open_covariates(covariates, roles, options)
+        found = tables["covariates"] = open_covariates(covariates, roles, options)
         unit = str(series.grid.name)
-        found = covariate_reader.on_time_step(
-            found, roles, covariate_columns, unit, months, bool(average)
-        )
-        drivers, later = covariate_reader.from_own_table(
-            found, roles, covariate_columns, series.grid
-        )
+        found = average_to_time_step(found, roles, covariate_columns, unit, months, bool(average))
+        drivers, later = covariates_from_table(found, roles, covariate_columns, series.grid)
         if years is not None and years[1] is not None:
             later = later[year_of(later.index) <= years[1]]
     elif inline:
-        drivers = covariate_reader.from_stock_table(series, inline)
+        drivers = covariates_from_stock_table(series, inline)
     if reference_points is not None:
         tables["reference_points"] = read_table(
             _as_table(reference_points), "reference points", roles.expected, options
@@ -159,11 +160,11 @@ def read_stocks(
         for s in frames["biomass"]
         if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
     }
-    note_unusual(words, notes)
+    warn_of_unusual_units(words, notes)
     ages = pd.DataFrame()
     if at_age is not None:
         tables["at_age"] = open_ages(at_age, options)
-        ages = at_age_reader.read_ages(tables["at_age"], frames["biomass"], frames["f"])
+        ages = read_ages(tables["at_age"], frames["biomass"], frames["f"])
     data = StockData(
         **frames,
         covariates=drivers,
@@ -173,12 +174,12 @@ def read_stocks(
         sources={role: t.provenance for role, t in tables.items()},
         layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
         meanings=words,
-        assessment_years=years_by_stock(series.table, series.groups or []),
+        assessment_years=assessment_years(series.table, series.groups or []),
         at_age=ages,
-        spawning_time=at_age_reader.spawning_times(spawning_time, frames["biomass"], frames["f"]),
+        spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later if len(later) else pd.DataFrame(),
     )
-    check(data, notes, refuse=not trust_units)
+    check_data(data, notes, refuse=not trust_units)
     return replace(data, warnings=tuple(notes))
 
 
@@ -236,10 +237,10 @@ def with_reference_points(
     table = read_table(
         _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
     )
-    points, _ = point_reader.from_own_table(table, roles, data.reference_points, data.logged)
+    points, _ = points_from_table(table, roles, data.reference_points, data.logged)
     sources = {**data.sources, "reference_points": table.provenance}
     data = replace(data, reference_points=points, sources=sources)
-    check_points(data, notes, refuse=not trust_units)
+    check_reference_points(data, notes, refuse=not trust_units)
     return data
 
 
@@ -265,17 +266,17 @@ def _frames(
     headings: Meanings = {stock: {} for stock in series.cells}
     kinds = {}
     for stock, own in series.cells.items():
-        biomass = measures.biomass(stock, own["biomass"], zeros, logged, notes)
-        f = measures.fishing(stock, own.get("f"), notes)
-        catch, kind = measures.catch(stock, own, named_catch)
+        biomass = checked_biomass(stock, own["biomass"], zeros, logged, notes)
+        f = checked_f(stock, own.get("f"), notes)
+        catch, kind = choose_catch(stock, own, named_catch)
         for name, cells in zip(DESCRIBED, (biomass, f, catch), strict=True):
             if cells is not None:
                 found[name][stock] = cells.on(grid)
-                if words := in_heading(cells.table.header[cells.column]):
+                if words := heading_with_unit(cells.table.header[cells.column]):
                     headings[stock][name] = words
         if kind:
             kinds[stock] = kind
-        if (width := measures.log_width(stock, own, logged, grid)) is not None:
+        if (width := log_half_width(stock, own, logged, grid)) is not None:
             found["log_sd"][stock] = width
         if "total" in own and not logged and (own["total"].values > 0).any():
             found["total_biomass"][stock] = own["total"].on(grid).where(lambda total: total > 0)
@@ -291,7 +292,7 @@ def _set_intervals(
         notes.add(f"{arg('interval')} has no effect, as the table has no intervals of biomass.")
     for stock in frames["log_sd"]:
         own = words.setdefault(stock, {})
-        own["interval"], width = interval_of(stock, own.get("interval"), given, notes)
+        own["interval"], width = choose_interval(stock, own.get("interval"), given, notes)
         frames["log_sd"][stock] /= width
 
 
@@ -303,7 +304,7 @@ def _set_harvest_rates(
     notes: Notes,
 ) -> None:
     catch = frames["catch"].drop(columns=list(frames["f"]), errors="ignore")
-    rates = measures.harvest_rates(frames["biomass"], catch, notes if asked else None)
+    rates = harvest_rates(frames["biomass"], catch, notes if asked else None)
     if not asked:
         if len(rates.columns):
             notes.add(
@@ -325,12 +326,12 @@ def _points(
     series: StockTable, table: Table | None, roles: Columns, year: int | str | None, logged: bool
 ) -> tuple[pd.DataFrame, Meanings]:
     """With what either table says of the series."""
-    inline, stocks = point_reader.from_stock_table(series, logged), series.groups or []
-    words = meanings(series.table, stocks)
+    inline, stocks = points_from_stock_table(series, logged), series.groups or []
+    words = read_descriptions(series.table, stocks)
     if table is None:
         return inline, words
-    assessed, keys = years_by_stock(series.table, stocks), stocks_by_key(series.table, stocks)
-    points, more = point_reader.from_own_table(table, roles, inline, logged, year, assessed, keys)
+    assessed, keys = assessment_years(series.table, stocks), stocks_by_key(series.table, stocks)
+    points, more = points_from_table(table, roles, inline, logged, year, assessed, keys)
     differ = inline.notna() & (points[inline.columns] != inline)
     if differ.to_numpy().any():
         table.notes.add(

@@ -11,9 +11,15 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import short
-from ecomar.data.stock_data import StockData, catch_over_f
-from ecomar.io.data_checks.units import f_unit, in_one_unit, is_index, of_like_size
-from ecomar.io.meanings import is_odd_catch
+from ecomar.data.meanings import is_odd_catch
+from ecomar.data.stock_data import (
+    StockData,
+    catch_over_f,
+    f_unit,
+    in_one_unit,
+    is_index,
+    of_like_size,
+)
 from ecomar.model.specification import Specification
 
 _SATURATIONS = np.linspace(0, 3, 61)

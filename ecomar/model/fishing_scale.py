@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Floats
-from ecomar.data.stock_data import StockData, catch_over_f
-from ecomar.io.data_checks.units import HIGHEST_MORTALITY, is_index, is_weight
-from ecomar.io.meanings import is_harvest_rate, is_relative
+from ecomar.data.meanings import is_harvest_rate, is_relative
+from ecomar.data.stock_data import HIGHEST_MORTALITY, StockData, catch_over_f, is_index, is_weight
 
 RECENT = 10  # years
 

@@ -16,8 +16,7 @@ from ecobase.text import short
 from ecomar.data.stock_data import StockData
 from ecomar.errors import PlausibilityWarning
 from ecomar.fitting.fitted import Fitted
-from ecomar.io.data_checks.biomass_points import against_biomass
-from ecomar.io.data_checks.f_points import against_f
+from ecomar.io.data_checks.in_reference_points import compare_with_biomass, compare_with_f
 from ecomar.model.catch import CatchModel
 from ecomar.simulate.harvest_rule import Function, HarvestRule, Own
 
@@ -261,9 +260,9 @@ def note_rule_numbers(data: StockData, rule: Rules, notes: Notes) -> None:
         for name, value in ({} if callable(one) else parsed(one).numbers).items():
             label, slip = f"The rule's {name}", None
             if name in _OF_BIOMASS:
-                slip = against_biomass(data, stock, label, value, _OF_BIOMASS[name])
+                slip = compare_with_biomass(data, stock, label, value, _OF_BIOMASS[name])
             elif name in _OF_F:
-                slip = against_f(data, stock, label, value, _OF_F[name])
+                slip = compare_with_f(data, stock, label, value, _OF_F[name])
             if slip is not None:
                 notes.add(slip.message, PlausibilityWarning)
 

@@ -111,7 +111,7 @@ def test_the_commands_take_ages_and_a_saved_fit_keeps_them(tmp_path):
 
 
 def test_each_ecosystem_of_a_backtest_gets_its_own_ages_and_spawning_times():
-    from ecomar.io.many import read_many
+    from ecomar.io.data_sets import read_many
 
     ages = [aged.at_age(name, seed=k) for k, name in enumerate("ab")]
     series = pd.concat(aged.stock(own).summary() for own in ages).eval("ecosystem = stock")

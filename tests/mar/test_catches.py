@@ -11,9 +11,9 @@ from plain import history, known, said
 
 import ecomar
 from ecobase.errors import Notes
+from ecomar.data.stock_data import f_unit
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.mar_base import specification
-from ecomar.io.data_checks.units import f_unit
 from ecomar.longrun import optimum
 from ecomar.model.catch import CatchModel
 from ecomar.simulate import paths, projection

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from ecobase.errors import InputError, Notes
 from ecobase.tables import Document, FileOptions
 from ecobase.tables.r_data import RValue
-from ecomar.io.r_objects import choosing, flstock
+from ecomar.io.layouts import r_assessments, recognition
 
 AGES, YEARS = (1, 2, 3, 4), (2001, 2002, 2003, 2004, 2005)
 _rng = np.random.default_rng(0)
@@ -59,7 +59,7 @@ def put(slot, where, value):
 
 def series(*changes, **options):
     notes = Notes()
-    table = flstock.series(stock(*changes, **options), "cod", notes)
+    table = r_assessments.flstock_series(stock(*changes, **options), "cod", notes)
     return table.set_index("year"), " ".join(notes)
 
 
@@ -219,7 +219,7 @@ def test_labels_that_are_not_ages_are_refused(labels, message):
 
 def test_the_table_of_ages_has_the_years_without_gaps():
     changes = put("harvest", np.s_[0, 1], 0) | put("catch.wt", np.s_[0, 1:3], np.nan)
-    table = flstock.ages(stock(changes)).set_index(["year", "age"])
+    table = r_assessments.flstock_ages(stock(changes)).set_index(["year", "age"])
     assert list(table.index.unique("year")) == [2001, 2002, 2004, 2005]
     assert_allclose(table.loc[2002, "catch_weight"], [0, *SLOTS["catch.wt"][1:, 1]])
     slots = ["stock.n", "harvest", "m", "mat", "stock.wt", "catch.wt", "harvest.spwn", "m.spwn"]
@@ -227,19 +227,21 @@ def test_the_table_of_ages_has_the_years_without_gaps():
 
 
 def test_an_unfished_age_keeps_a_catch_weight_that_it_has():
-    table = flstock.ages(stock(put("harvest", 0, 0)))
+    table = r_assessments.flstock_ages(stock(put("harvest", 0, 0)))
     assert_allclose(table.query("age == 1")["catch_weight"], SLOTS["catch.wt"][0])
 
 
 def test_ages_need_a_whole_year_and_a_true_f():
     with pytest.raises(InputError, match="no year without gaps in m, mat. Fill"):
-        flstock.ages(stock(put("m", 2, np.nan) | put("mat", np.s_[0, 0], np.nan)))
+        r_assessments.flstock_ages(stock(put("m", 2, np.nan) | put("mat", np.s_[0, 0], np.nan)))
     with pytest.raises(InputError, match="harvest rates and no F at age"):
-        flstock.ages(stock(units={"harvest": "hr"}))
+        r_assessments.flstock_ages(stock(units={"harvest": "hr"}))
 
 
 def chosen(value, wanted=None):
-    return choosing.stocks_table(Document("s.rda", "", objects={"x": value}), wanted, FileOptions())
+    return recognition.assessment_table(
+        Document("s.rda", "", objects={"x": value}), wanted, FileOptions()
+    )
 
 
 def several(labels, *members):

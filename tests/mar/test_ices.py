@@ -10,7 +10,7 @@ from support import example_table, run, run_json
 
 import ecomar
 from ecomar.cli.app import app
-from ecomar.io import ices
+from ecomar.io.layouts import ices_sag
 
 LISTED = [
     {"StockKeyLabel": "cod", "AssessmentKey": 9, "Purpose": "Benchmark"},
@@ -77,7 +77,7 @@ def service(monkeypatch):
         def log_message(self, *_):
             pass
 
-    monkeypatch.setattr(ices, "_FIRST_PAUSE", 0.0)
+    monkeypatch.setattr(ices_sag, "_FIRST_PAUSE", 0.0)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

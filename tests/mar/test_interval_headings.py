@@ -9,8 +9,15 @@ from scipy import stats
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.io.layouts import intervals
-from ecomar.io.spreads import Spread, level, owners, spread_in, spread_of
+from ecomar.io.layouts import report_tables
+from ecomar.io.parsing import stock_columns
+from ecomar.io.parsing.headings import (
+    Uncertainty,
+    confidence_level,
+    estimate_columns,
+    uncertainty_in,
+    uncertainty_of,
+)
 
 SSB = np.array([500.0, 640, 580, 720, 610, 550])
 LOW, HIGH = SSB / 1.5, SSB * 1.5
@@ -32,18 +39,18 @@ def assert_cv(data, cv):
 @pytest.mark.parametrize(
     ("heading", "spread"),
     [
-        ("Lower CI", Spread("low")),
-        ("upper (t)", Spread("high")),
-        ("hi95", Spread("high", 95)),
-        ("2.5%", Spread("low", 2.5)),
-        ("q0.05", Spread("low", 5)),
-        ("p10", Spread("low", 10)),
+        ("Lower CI", Uncertainty("low")),
+        ("upper (t)", Uncertainty("high")),
+        ("hi95", Uncertainty("high", 95)),
+        ("2.5%", Uncertainty("low", 2.5)),
+        ("q0.05", Uncertainty("low", 5)),
+        ("p10", Uncertainty("low", 10)),
         ("25th", None),
-        ("q25", Spread("low", 25)),
-        ("q0.75", Spread("high", 75)),
-        ("q0.975", Spread("high", 97.5)),
-        ("q025", Spread("low", 2.5)),
-        ("X95.", Spread("high", 95)),
+        ("q25", Uncertainty("low", 25)),
+        ("q0.75", Uncertainty("high", 75)),
+        ("q0.975", Uncertainty("high", 97.5)),
+        ("q025", Uncertainty("low", 2.5)),
+        ("X95.", Uncertainty("high", 95)),
         ("X95", None),
         ("age 5.", None),
         ("q20", None),
@@ -51,25 +58,25 @@ def assert_cv(data, cv):
         ("95", None),
         ("q", None),
         ("low 5 95", None),
-        ("sd log", Spread("log se")),
+        ("sd log", Uncertainty("log se")),
     ],
 )
 def test_headings_that_name_no_estimate(heading, spread):
-    assert spread_in(heading) == spread
+    assert uncertainty_in(heading) == spread
 
 
 @pytest.mark.parametrize(
     ("heading", "spread"),
     [
-        ("CV of SSB", Spread("cv")),
-        ("SSB_lo (80% CI)", Spread("low", 80)),
-        ("SSB_cv (10%)", Spread("cv", 10)),
+        ("CV of SSB", Uncertainty("cv")),
+        ("SSB_lo (80% CI)", Uncertainty("low", 80)),
+        ("SSB_cv (10%)", Uncertainty("cv", 10)),
         ("F_lo (80%)", None),
         ("SSB_total", None),
     ],
 )
 def test_headings_that_name_their_estimate(heading, spread):
-    assert spread_of("SSB", heading) == spread
+    assert uncertainty_of("SSB", heading) == spread
 
 
 @pytest.mark.parametrize(
@@ -84,7 +91,7 @@ def test_headings_that_name_their_estimate(heading, spread):
     ],
 )
 def test_the_estimate_that_each_bound_goes_with(header, expected):
-    assert owners(header.split()) == expected
+    assert estimate_columns(header.split()) == expected
 
 
 @pytest.mark.parametrize(
@@ -103,7 +110,7 @@ def test_the_estimate_that_each_bound_goes_with(header, expected):
     ],
 )
 def test_the_level_that_two_headings_state(low, high, stated):
-    assert level(Spread("low", low), Spread("high", high)) == stated
+    assert confidence_level(Uncertainty("low", low), Uncertainty("high", high)) == stated
 
 
 @pytest.mark.parametrize(
@@ -119,7 +126,7 @@ def test_the_level_that_two_headings_state(low, high, stated):
     ],
 )
 def test_the_widest_pair_is_taken_and_a_bare_one_counts_as_95_percent(header, pair):
-    assert intervals.best_pair(dict(enumerate(map(spread_in, header.split())))) == pair
+    assert report_tables.widest_bounds(dict(enumerate(map(uncertainty_in, header.split())))) == pair
 
 
 @pytest.mark.parametrize(
@@ -137,7 +144,7 @@ def test_the_widest_pair_is_taken_and_a_bare_one_counts_as_95_percent(header, pa
 def test_bounds_must_enclose_over_half_of_the_known_values(sizes, inside, pair):
     rows = [*((2, 4, size) for size in sizes), (None, 4, 3), (2, None, 3)]
     table = read_table(pd.DataFrame(rows, columns=list("abc")), "stocks", (), FileOptions())
-    assert intervals.encloses(table, pair, 2) == inside
+    assert stock_columns.encloses(table, pair, 2) == inside
 
 
 def test_bounds_that_name_the_biomass_are_believed_wherever_they_lie():

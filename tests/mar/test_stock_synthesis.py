@@ -9,7 +9,7 @@ from garbling import holds_or_refuses
 from numpy.testing import assert_allclose
 
 import ecomar
-from ecomar.io.meanings import is_harvest_rate, is_relative
+from ecomar.data.meanings import is_harvest_rate, is_relative
 
 YEARS = np.arange(2001, 2013)
 SSB = 20000.0 + 700 * (YEARS % 5)

@@ -12,7 +12,7 @@ from scipy import stats
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.io.layouts.ss_report import Report
+from ecomar.io.layouts.stock_synthesis import Report
 
 YEARS = (2001, 2002, 2003)
 BASIS = "F_report_basis: _abs_F;_with_F=Z-M"

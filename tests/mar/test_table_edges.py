@@ -7,10 +7,10 @@ from plain import said
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.io.columns import Columns
-from ecomar.io.fishing_years import first_year, holds_fishing_years
-from ecomar.io.many import read_many
-from ecomar.io.summary_rows import without_summaries
+from ecomar.io.data_sets import read_many
+from ecomar.io.layouts.report_tables import drop_summary_rows
+from ecomar.io.parsing.headings import Columns
+from ecomar.io.parsing.time_columns import first_year, holds_fishing_years
 
 YEARS = list(range(2001, 2007))
 SSB = np.array([500.0, 640, 580, 720, 610, 550])
@@ -39,7 +39,7 @@ def table(columns):
     ],
 )
 def test_which_rows_are_means_or_totals(columns, kept):
-    assert without_summaries(table(columns), Columns()).row_numbers == kept
+    assert drop_summary_rows(table(columns), Columns()).row_numbers == kept
 
 
 def test_only_the_last_rows_of_years_across_are_totals():

@@ -8,9 +8,8 @@ from plain import said
 
 import ecomar
 from ecobase.tables import FileOptions, read_table
-from ecomar.io.columns import Columns, discards_beside, is_f_at_ages
-from ecomar.io.headings import split_unit
-from ecomar.io.unused import resembles
+from ecomar.io.parsing.headings import Columns, discards_column, is_f_at_ages, split_unit
+from ecomar.io.parsing.stock_columns import resembled_measure
 
 SSB = np.array([500.0, 640, 580, 720, 610, 550])
 F = np.array([0.21, 0.3, 0.25, 0.28, 0.22, 0.33])
@@ -78,7 +77,7 @@ def test_what_only_looks_like_an_f_at_ages(name):
 
 
 def test_two_columns_of_discards_are_not_chosen_between():
-    assert discards_beside(table({"landings_t": [1], "discards_t": 1, "discards_mt": 1}), 0) is None
+    assert discards_column(table({"landings_t": [1], "discards_t": 1, "discards_mt": 1}), 0) is None
 
 
 @pytest.mark.parametrize(
@@ -107,7 +106,7 @@ def test_a_unit_at_the_end_of_a_heading(heading, parts):
     ],
 )
 def test_what_a_heading_resembles(heading, kind):
-    assert resembles(heading) == kind
+    assert resembled_measure(heading) == kind
 
 
 def unused(columns, /, **options):

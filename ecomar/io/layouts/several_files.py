@@ -14,18 +14,19 @@ from ecobase import names
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.tables import Table, r_data
-from ecomar.io.columns import (
+from ecomar.data.meanings import DESCRIBED
+from ecomar.io.layouts import sms
+from ecomar.io.parsing.headings import (
     ALIASES,
     MEASURES,
     REFERENCE_POINTS,
     TIME_ROLES,
     Columns,
-    discards_beside,
+    discards_column,
+    heading_with_unit,
     is_f_at_ages,
-    note_no_f,
+    warn_of_missing_f,
 )
-from ecomar.io.layouts import sms
-from ecomar.io.meanings import DESCRIBED, in_heading
 
 NAME = "a file for each stock"
 _TABLES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
@@ -51,14 +52,14 @@ class RunReport:
         return f"{self.path.absolute().parent.name}/{self.path.name}"
 
 
-def listed(source: Any) -> list[tuple[str, Any]] | None:
+def list_tables(source: Any) -> list[tuple[str, Any]] | None:
     """Each table with the name that its stock gets if it names none; None for a single table."""
     if _is_folder(source):
         source = [source]
     if isinstance(source, Mapping):
         pairs = [(names.clean(name), _one_file(table)) for name, table in source.items()]
     elif isinstance(source, list | tuple):
-        pairs = [(_name_of(file), file) for given in source for file in _files(given)]
+        pairs = [(_stock_name_of(file), file) for given in source for file in _files(given)]
     else:
         return None
     if not pairs:
@@ -68,16 +69,18 @@ def listed(source: Any) -> list[tuple[str, Any]] | None:
     return pairs
 
 
-def note_passed_over(source: Any, read: Sequence[Any], notes: Notes) -> None:
+def warn_of_unread_files(source: Any, read: Sequence[Any], notes: Notes) -> None:
     """A folder's compressed, R and XML files may be stocks too, or only copies of its tables."""
     paths = [Path(file) for file in read if isinstance(file, str | os.PathLike)]
     for folder in filter(_is_folder, source if isinstance(source, list | tuple) else [source]):
         taken = [path for path in paths if path.parent == Path(folder)]
         if any(map(_is_report, taken)):
             continue
-        stocks = set(map(_name_of, taken))
+        stocks = set(map(_stock_name_of, taken))
         if rest := [
-            p.name for p in _visible(folder) if _is_result(p) and _name_of(p) not in stocks
+            p.name
+            for p in _visible_files(folder)
+            if _is_result(p) and _stock_name_of(p) not in stocks
         ]:
             notes.add(
                 f"The folder '{folder}' holds plain tables, so only those were read, and not "
@@ -85,19 +88,19 @@ def note_passed_over(source: Any, read: Sequence[Any], notes: Notes) -> None:
             )
 
 
-def _visible(folder: Any) -> list[Path]:
+def _visible_files(folder: Any) -> list[Path]:
     return sorted(path for path in Path(folder).iterdir() if path.name[0] not in ".~")
 
 
 def _is_result(path: Path) -> bool:
-    return Path(_unpacked(path.name)).suffix.lower() in _RESULTS
+    return Path(_without_compression(path.name)).suffix.lower() in _RESULTS
 
 
 def _is_folder(source: Any) -> bool:
     return (
         isinstance(source, str | os.PathLike)
         and Path(source).is_dir()
-        and not sms.folder_of(source)
+        and not sms.key_run_folder(source)
     )
 
 
@@ -105,29 +108,32 @@ def _files(source: Any) -> list[Any]:
     """Of a folder: a model's report, else its tables, else its other results, else its models' reports."""
     if not _is_folder(source):
         return [source]
-    paths = _visible(source)
-    reports = _report(Path(source))
+    paths = _visible_files(source)
+    reports = _report_in(Path(source))
     if reports and any(_OF_A_RUN.search(path.name) for path in paths):
         return reports
     found = (
         [path for path in paths if path.suffix.lower() in _TABLES]
         or [path for path in paths if _is_result(path)]
-        or [report for path in paths if path.is_dir() for report in _report(path)]
+        or [report for path in paths if path.is_dir() for report in _report_in(path)]
     )
     if not found:
         raise InputError(f"The folder '{source}' holds no tables. Name the file to read.")
     return found
 
 
-def _report(folder: Path) -> list[Path]:
+def _report_in(folder: Path) -> list[Path]:
     return sorted(p for p in folder.glob("*") if _is_report(p))[:1]
 
 
 def _is_report(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and _unpacked(Path(source).name).lower() == _REPORT
+    return (
+        isinstance(source, str | os.PathLike)
+        and _without_compression(Path(source).name).lower() == _REPORT
+    )
 
 
-def _unpacked(name: str) -> str:
+def _without_compression(name: str) -> str:
     return re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
 
 
@@ -138,18 +144,18 @@ def _one_file(source: Any) -> Any:
     return first
 
 
-def _name_of(source: Any) -> str:
+def _stock_name_of(source: Any) -> str:
     if isinstance(source, pd.DataFrame):
         return ""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give each table as a path or a DataFrame; got {type(source).__name__}.")
     file, _, sheet = os.fspath(source).partition("::")
     path = Path(file).absolute()
-    stem = path.parent.name if _is_report(path) else Path(_unpacked(path.name)).stem
+    stem = path.parent.name if _is_report(path) else Path(_without_compression(path.name)).stem
     return names.clean(sheet or _ENDING.sub("", stem))
 
 
-def joined(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
+def join_tables(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
     """A table of one row and no time holds the reference points of the stock of its name."""
     points = {name: table for name, table in tables if _holds_points(table, columns)}
     series = [(name, table) for name, table in tables if not _holds_points(table, columns)]
@@ -158,7 +164,7 @@ def joined(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
             f"there is no file of series named after '{name}' to go with these reference points. "
             f"Name both files alike, or give this one with {arg('reference_points')}."
         )
-    frames = [_standard(name, table, points.get(name), columns) for name, table in series]
+    frames = [_standardise(name, table, points.get(name), columns) for name, table in series]
     owners: dict[str, str] = {}
     for frame, (_, table) in zip(frames, series, strict=True):
         for stock in set(frame["stock"]):
@@ -174,6 +180,7 @@ def joined(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
         series[0][1],
         name=names.listing((table.name for _, table in tables), 4),
         header=list(whole),
+        joined=True,
         columns=[whole[name].tolist() for name in whole],
         row_numbers=[number for _, table in series for number in table.row_numbers],
         digest=hashlib.sha256("".join(table.digest for _, table in tables).encode()).hexdigest(),
@@ -188,7 +195,7 @@ def _holds_points(table: Table, columns: Columns) -> bool:
     return len(table) == 1 and not timed and columns.find(table, "blim") is not None
 
 
-def _standard(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
+def _standardise(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
     """With the same name for a role in every file, and each file's numbers read in its own way."""
     if (biomass := columns.find(table, "biomass")) is None:
         raise table.error(
@@ -208,7 +215,7 @@ def _standard(name: str, table: Table, points: Table | None, columns: Columns) -
             "it names no stock. Give the tables as a dict by stock, or add a 'stock' column."
         )
     if "f" not in roles.values():
-        note_no_f(table, biomass, roles)
+        warn_of_missing_f(table, biomass, roles)
     cells: dict[str, Any] = {
         names.column_key(header): table.columns[c]
         for c, header in enumerate(table.header)
@@ -224,11 +231,11 @@ def _standard(name: str, table: Table, points: Table | None, columns: Columns) -
         cells[ALIASES[role][0]] = (
             table.numbers(column) if role in MEASURES else table.columns[column]
         )
-        if role in DESCRIBED and (words := in_heading(table.header[column])):
+        if role in DESCRIBED and (words := heading_with_unit(table.header[column])):
             cells.setdefault(f"{role}description", [words] * len(table))
         if role == "landings":
             cells.pop("discards", None)  # they may be in other units
-            if (discards := discards_beside(table, column)) is not None:
+            if (discards := discards_column(table, column)) is not None:
                 cells["discards"] = _discards(table, discards)
     for role in REFERENCE_POINTS if points is not None else ():
         if points is not None and (at := columns.find(points, role)) is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecobase.errors import InputError
 from ecobase.tables import FileOptions, Table, open_document, read_table
-from ecomar.io.layouts.request import remade
+from ecobase.tables.table import with_columns
 
 NAME = "a key run of SMS"
 SUMMARY, DIETS = "summary_table_raw.out", "who_eats_whom_level3.csv"
@@ -19,7 +19,7 @@ _SERIES = {"year": "Year", "ssb": "SSB", "tsb": "TSB", "f": "mean.F", "catch": "
 _END_OF_NAMES = "12345678901"
 
 
-def folder_of(source: Any) -> Path | None:
+def key_run_folder(source: Any) -> Path | None:
     """The key run that a path is, or is a file of. None for anything else."""
     if not isinstance(source, str | os.PathLike):
         return None
@@ -30,10 +30,10 @@ def folder_of(source: Any) -> Path | None:
     return path.parent if is_part and path.is_file() else None
 
 
-def stocks(folder: Path, options: FileOptions) -> Table:
+def read_summary(folder: Path, options: FileOptions) -> Table:
     """As a long table, with any reference points."""
     table = read_table(folder / SUMMARY, "stocks", {"speciesn", "year"}, options)
-    species, column = _species(folder, options), table.require(["Species.n"], "the species")
+    species, column = _read_species(folder, options), table.require(["Species.n"], "the species")
     numbers = table.numbers(column, required=True)
     for row in np.flatnonzero(~np.isin(numbers, np.arange(len(species)) + 1)).tolist():
         raise table.error(
@@ -48,40 +48,40 @@ def stocks(folder: Path, options: FileOptions) -> Table:
             ours: table.columns[table.require([theirs], f"the {ours}")]
             for ours, theirs in _SERIES.items()
         },
-        **_points(folder, len(species), options).iloc[lines].to_dict("list"),
+        **_read_points(folder, len(species), options).iloc[lines].to_dict("list"),
     }
-    return replace(remade(table, columns, range(len(table))), layout=NAME)
+    return replace(with_columns(table, columns, range(len(table))), layout=NAME)
 
 
-def total_biomass(folder: Path, options: FileOptions) -> pd.Series | None:
+def read_total_biomass(folder: Path, options: FileOptions) -> pd.Series | None:
     """By species and year, if the key run has it."""
     if not ((folder / SUMMARY).is_file() and (folder / _NAMES).is_file()):
         return None
-    table = stocks(folder, options)
+    table = read_summary(folder, options)
     year, total = (table.numbers(table.named(name)) for name in ("year", "tsb"))
     return pd.Series(total, pd.MultiIndex.from_arrays([table.labels(0), year]))
 
 
-def _lines(path: Path, options: FileOptions) -> list[str]:
+def _read_lines(path: Path, options: FileOptions) -> list[str]:
     text = open_document(path, (), options).text or ""
     return [kept for line in text.splitlines() if (kept := line.partition("#")[0].strip())]
 
 
-def _species(folder: Path, options: FileOptions) -> list[str]:
+def _read_species(folder: Path, options: FileOptions) -> list[str]:
     if not (folder / _NAMES).is_file():
         raise InputError(
             f"{SUMMARY} numbers its species, and {_NAMES} is not beside it. Copy that file from the key run."
         )
-    lines = [*_lines(folder / _NAMES, options), _END_OF_NAMES]
+    lines = [*_read_lines(folder / _NAMES, options), _END_OF_NAMES]
     return [line.rstrip("_") for line in lines[: lines.index(_END_OF_NAMES)]]
 
 
-def _points(folder: Path, count: int, options: FileOptions) -> pd.DataFrame:
+def _read_points(folder: Path, count: int, options: FileOptions) -> pd.DataFrame:
     """A row for each species. SMS writes -1 for none."""
     if not (folder / _POINTS).is_file():
         return pd.DataFrame(index=range(count))
     try:
-        values = np.array([line.split() for line in _lines(folder / _POINTS, options)], float)
+        values = np.array([line.split() for line in _read_lines(folder / _POINTS, options)], float)
         points = pd.DataFrame(values.reshape(count, 4), columns=["flim", "fpa", "blim", "bpa"])
     except ValueError:
         raise InputError(

@@ -1,26 +1,150 @@
-"""Stock Synthesis: its time series, alone or within Report.sso."""
+"""Stock Synthesis: a whole Report.sso, or its time series alone."""
 
+import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import Notes
+from ecobase.errors import InputError, Notes
 from ecobase.tables import Document, Table
 from ecobase.tables.formats import Row
-from ecomar.io.layouts.request import Request, as_year, has, remade
-from ecomar.io.layouts.ss_report import Report
-from ecomar.io.measures import log_sd
+from ecobase.tables.numbers import parse
+from ecobase.tables.table import has_columns, with_columns
+from ecomar.io.parsing.headings import Request
+from ecomar.io.parsing.series import log_sd_of_cv
+from ecomar.io.parsing.time_columns import as_year
 
-NAME = "Stock Synthesis's time series"
+_QUANTITY = re.compile(r"(?m)^ *((?:F|SSB)_(?:\d+|MSY)|(?:annF|Fstd)_\w+) +(\S+) *(\S*)")
+_BASIS = re.compile(r"(?m)^ *F_(?:report|std|std_report)_basis: *(?:\d+ +# *)?(\S.*)$")
+_KNOWN_BASIS = re.compile(
+    r"(?:_?abs_F|\(F\)/\((?P<over>Fmsy|F\d+%SPR|F_at_B\d+%)\))"
+    r";_with_F=(?:Exploit\((?:bio|num)\)|sum\(full_Fs\)|Z-M(?:;_for_ages_(?:unweighted_)?\d+_\d+)?)"
+    r"(?P<log>;log)?(?:;multi:(?P<years>\d{1,3}))?"
+)
+_PREDATOR = "4"
+
+
+@dataclass(frozen=True)
+class ReportedF:
+    """The stock's F by year, what it is in words, and FMSY on the same scale."""
+
+    by_year: dict[int, float]
+    words: str
+    fmsy: float = math.nan
+
+
+class Report:
+    def __init__(self, text: str, name: str) -> None:
+        self.text, self.name = text, name
+        self.values: dict[str, float] = {}
+        self.errors: dict[str, float] = {}
+        for label, cell, error in _QUANTITY.findall(text):
+            value = math.nan if re.fullmatch(r"-?(nan|inf|1\.#).*", cell) else parse(cell, ".")
+            if value is None:
+                raise self.damaged(f"its {label} is {cell[:30]!r}, which is not a number")
+            self.values.setdefault(label, value)
+            self.errors.setdefault(label, parse(error, ".") or math.nan)  # 0 without a Hessian
+
+    def damaged(self, fault: str) -> InputError:
+        return InputError(
+            f"{self.name} is a report of Stock Synthesis, but {fault}. Copy the whole Report.sso "
+            "again, from a run that reports its table TIME_SERIES."
+        )
+
+    def setting(self, key: str) -> float | None:
+        match = re.search(rf"(?m)^ *{key}: +(\S+)", self.text)
+        return parse(match[1], ".") if match else None
+
+    def positive(self, *labels: str) -> float:
+        """The first of these that the report has. A run without benchmarks leaves them at 0."""
+        values = (self.values.get(label, math.nan) for label in labels)
+        return next((value for value in values if value > 0), math.nan)
+
+    def predators(self) -> set[str]:
+        """The fleets whose kills are natural deaths."""
+        table = re.search(r"(?m)^ *Fleet fleet_type .*\n((?: *\d+ +\d+ .*\n)+)", self.text)
+        rows = map(str.split, table[1].splitlines() if table else [])
+        return {cells[0] for cells in rows if cells[1] == _PREDATOR}
+
+    def biomass_words(self) -> str:
+        """Spawning output is a weight only if a female's eggs are set to be her weight."""
+        whose = " of females" if self.setting("N_sexes") == 2 else ""
+        if re.search(r"(?m)^ *\d+ Herm_", self.text):
+            whose = ""  # males may be counted too
+        pair = [
+            parse(cell, ".") for cell in re.findall(r"(?m)^ *\d+ Eggs\S*_Fem\S* +(\S+)", self.text)
+        ][:2]
+        if self.setting("Maturity") not in (1, 2, 3, 6) or len(pair) < 2:
+            return f"spawning output{whose}"
+        if (self.setting("Fecundity"), *pair) in ((1, 1, 0), (3, 1, 1), (5, 0, 1)):
+            return f"spawning biomass{whose}"
+        return "spawning output, as eggs"
+
+    def fishing(self, notes: Notes) -> ReportedF:
+        """Stock Synthesis divides F by a benchmark, takes its log and averages it, as it is asked to.
+
+        The benchmarks themselves, such as annF_MSY, always stay absolute.
+        """
+        by_year = {int(k[2:]): v for k, v in self.values.items() if re.fullmatch(r"F_\d{1,4}", k)}
+        label = match[1].strip() if (match := _BASIS.search(self.text)) else ""
+        basis = _KNOWN_BASIS.fullmatch(label)
+        if basis is None:
+            said = (
+                f"'{_without_underscores(label)[:80]}', which is not known here"
+                if label
+                else "not stated"
+            )
+            if by_year:
+                notes.add(
+                    f"{self.name}: the basis of its measure of fishing is {said}. It may be a ratio "
+                    "or a harvest rate, so the report's FMSY was not used. Check starter.ss, and give "
+                    "any FMSY on the same scale."
+                )
+            return ReportedF(by_year, "a measure of fishing of unknown basis")
+        words = _without_underscores(re.sub(r";(log|multi:\d+)", "", label))
+        if basis["log"]:
+            if any(value > 100 for value in by_year.values()):
+                raise self.damaged("its F is too large to be the log that it is said to be")
+            by_year = {year: math.exp(value) for year, value in by_year.items()}
+            notes.add(f"{self.name} reports the log of F, which was turned back into F.")
+        if int(basis["years"] or 1) > 1:
+            words += f"; mean of {basis['years']} years"
+            notes.add(
+                f"{self.name}: each F is a mean of the last {basis['years']} years, which blurs and "
+                "delays the effect of fishing. Run it again with a yearly F in starter.ss."
+            )
+        proxy = re.search(r"(?m)^ *MSY_basis:_?\s*(set_\S+)", self.text)
+        if proxy:
+            notes.add(
+                f"{self.name}: its FMSY and biomass at MSY are proxies ({_without_underscores(proxy[1])})."
+            )
+        return ReportedF(by_year, words, self._fmsy(basis["over"]))
+
+    def _fmsy(self, over: str | None) -> float:
+        if over == "Fmsy":
+            return 1.0
+        fmsy = self.positive("annF_MSY", "Fstd_MSY")
+        if over is None:
+            return fmsy
+        if over.endswith("SPR"):
+            return fmsy / self.positive("annF_SPR", "Fstd_SPR", "Fstd_SPRtgt")
+        return fmsy / self.positive("annF_Btgt", "Fstd_Btgt", "annF_F01", "Fstd_F01")
+
+
+def _without_underscores(label: str) -> str:
+    return " ".join(label.replace("_", " ").split())
+
+
+STOCK_SYNTHESIS = "Stock Synthesis's time series"
 _NEXT = "next"  # the era given here to the year after the last, if its SSB is an estimate
 _OF_REPORT = ("report F", "report SE", "report FMSY", "report BMSY", "F words", "SSB words")
 
 
-def prepare(document: Document, notes: Notes) -> Document:
+def extract_time_series(document: Document, notes: Notes) -> Document:
     """The time series of a Report.sso, with what the rest of the report says as further columns."""
     text = re.sub(r"\r\n?", "\n", document.text or "")
     if not re.search(r"(?m)^ *TIME_SERIES\b", text):
@@ -30,10 +154,10 @@ def prepare(document: Document, notes: Notes) -> Document:
     fishing, words = report.fishing(notes), report.biomass_words()
     predators = report.predators()
     kept = [c for c, name in enumerate(header) if name.partition(":_")[2] not in predators]
-    estimated = _year_after(report, body, notes)
+    estimated = _estimated_year_after(report, body, notes)
     rows: list[Row] = [(number, [*_OF_REPORT, *(header[c] for c in kept)])]
     for number, cells in body:
-        year = _year(cells)
+        year = _row_year(cells)
         if year == estimated and cells[2] == "FORE":
             cells[2] = _NEXT
         more = [
@@ -48,7 +172,7 @@ def prepare(document: Document, notes: Notes) -> Document:
     return replace(document, given_rows=rows, given_separator=" ")
 
 
-def _year(cells: list[str]) -> int:
+def _row_year(cells: list[str]) -> int:
     """A simulated model may count its years from 1."""
     return as_year(cells[1]) or (int(cells[1]) if re.fullmatch(r"\d{1,4}", cells[1]) else -1)
 
@@ -69,7 +193,7 @@ def _time_series(report: Report) -> list[tuple[int, list[str]]]:
             )
     history = [cells for _, cells in rows if cells[2] == "TIME"]
     held = {
-        "End_year": max(map(_year, history), default=0),
+        "End_year": max(map(_row_year, history), default=0),
         "N_areas": len({cells[0] for cells in history}),
     }
     for key, value in held.items():
@@ -78,10 +202,12 @@ def _time_series(report: Report) -> list[tuple[int, list[str]]]:
     return rows
 
 
-def _year_after(report: Report, body: list[tuple[int, list[str]]], notes: Notes) -> int | None:
+def _estimated_year_after(
+    report: Report, body: list[tuple[int, list[str]]], notes: Notes
+) -> int | None:
     """If spawning is at the start of the year, no forecast catch comes before that year's SSB."""
-    year = max((_year(cells) for _, cells in body if cells[2] == "TIME"), default=0) + 1
-    if not any(_year(cells) == year and cells[2] == "FORE" for _, cells in body):
+    year = max((_row_year(cells) for _, cells in body if cells[2] == "TIME"), default=0) + 1
+    if not any(_row_year(cells) == year and cells[2] == "FORE" for _, cells in body):
         return None
     month = report.setting("Spawn_month")
     if month == 1:
@@ -95,10 +221,10 @@ def _year_after(report: Report, body: list[tuple[int, list[str]]], notes: Notes)
     return None
 
 
-def convert(table: Table, request: Request) -> Table | None:
-    if not has(table, "yr", "era", "spawnbio"):
+def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
+    if not has_columns(table, "yr", "era", "spawnbio"):
         return None
-    table = _history(table)
+    table = _keep_history(table)
     request.columns.find(table, "year")
     named, years = request.columns.named, table.numbers(table.named("Yr"), required=True)
     _check_whole(table, years)
@@ -125,7 +251,7 @@ def convert(table: Table, request: Request) -> Table | None:
     biomass = summed(biomass.where(past) if "biomass" in named else biomass)
     catch = summed(by_row("catch", r"deadb\d+").where(past))
     columns: dict[str, Any] = {"year": biomass.index, "ssb": biomass, "catch": catch}
-    f, f_words = reported("reportf", past), _words(table, "F words", "")
+    f, f_words = reported("reportf", past), _first_cell(table, "F words", "")
     if "f" in named:
         f, f_words = by_row("f", "").where(past).groupby(years).mean(), named["f"]
     elif f.notna().any():
@@ -140,25 +266,28 @@ def convert(table: Table, request: Request) -> Table | None:
             f"{table.name} has several areas or seasons, whose F cannot be added. Give the whole "
             "Report.sso, which has the stock's F."
         )
-    if "biomass" not in named and has(table, "reportse"):
-        columns |= {"bmsy": reported("reportbmsy"), **_interval(biomass, reported("reportse"))}
+    if "biomass" not in named and has_columns(table, "reportse"):
+        columns |= {
+            "bmsy": reported("reportbmsy"),
+            **_interval_columns(biomass, reported("reportse")),
+        }
     if "bioall" in keys and "seas" in keys:
         at_start = past & (by_row("", "seas") == 1)
         columns["total_biomass"] = summed(by_row("total", "bioall").where(at_start))
-    words = named.get("biomass") or _words(table, "SSB words", "spawning output")
+    words = named.get("biomass") or _first_cell(table, "SSB words", "spawning output")
     columns |= {
         "f": f,
         "f_description": [f_words] * len(f),
         "biomass_description": [words] * len(f),
     }
-    return remade(table, columns, np.unique(years, return_index=True)[1].tolist())
+    return with_columns(table, columns, np.unique(years, return_index=True)[1].tolist())
 
 
-def _interval(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
+def _interval_columns(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
     """Of a lognormal estimate with this standard error."""
     if error.isna().all():
         return {}
-    spread = np.exp(1.959964 * log_sd(error / biomass.where(biomass > 0)))
+    spread = np.exp(1.959964 * log_sd_of_cv(error / biomass.where(biomass > 0)))
     return {
         "low_ssb": biomass / spread,
         "high_ssb": biomass * spread,
@@ -166,11 +295,11 @@ def _interval(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
     }
 
 
-def _words(table: Table, column: str, otherwise: str) -> str:
+def _first_cell(table: Table, column: str, otherwise: str) -> str:
     return str(table.columns[table.named(column)][0]) if column in table.header else otherwise
 
 
-def _history(table: Table) -> Table:
+def _keep_history(table: Table) -> Table:
     eras = [names.key(cell) for cell in table.columns[table.named("Era")]]
     for row, era in enumerate(eras):
         if era not in ("virg", "init", "time", "fore", _NEXT):
@@ -181,7 +310,7 @@ def _history(table: Table) -> Table:
         raise table.error(
             "no row has the Era TIME, so there is no history. Export the whole table."
         )
-    if len(set(eras)) > 1 and not has(table, "reportf"):
+    if len(set(eras)) > 1 and not has_columns(table, "reportf"):
         table.notes.add(
             f"{table.name}: only the rows with Era TIME are history, so the rest were left out."
         )

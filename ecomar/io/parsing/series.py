@@ -1,0 +1,361 @@
+"""From a plain table to each stock's checked series of biomass, F, catch and uncertainty."""
+
+import functools
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ecobase import checks, names
+from ecobase.arrays import Floats, Ints
+from ecobase.errors import InputError, Notes
+from ecobase.spelling import arg
+from ecobase.tables import Table
+from ecomar.io.parsing import assessments
+from ecomar.io.parsing.headings import (
+    ALIASES,
+    ERROR_ROLES,
+    REFERENCE_POINTS,
+    Columns,
+    choose_stocks,
+    discards_column,
+)
+from ecomar.io.parsing.stock_columns import long_columns, wide_columns
+from ecomar.io.parsing.time_columns import Times, read_times, refuse_repeats, regular_grid
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One measure of one stock, still tied to its place in the file."""
+
+    table: Table
+    column: int
+    rows: Ints
+    values: Floats
+    index: pd.Index
+
+    def refuse(self, wrong: np.ndarray, message: str) -> None:
+        """Raise for the first wrong value. ``{value}`` and ``{time}`` are filled in."""
+        if wrong.any():
+            at = int(wrong.argmax())
+            text = message.replace("{value}", f"{self.values[at]:g}")
+            text = text.replace("{time}", str(self.index[at]))
+            raise self.table.error(text, int(self.rows[at]), self.column)
+
+    def on(self, grid: pd.Index) -> pd.Series:
+        return pd.Series(self.values, self.index).reindex(grid)
+
+
+@dataclass(frozen=True)
+class StockTable:
+    """The chosen rows of a table of stocks. ``cells[stock][measure]`` holds the values."""
+
+    table: Table
+    times: Times
+    grid: pd.Index
+    cells: dict[str, dict[str, Cells]]
+    groups: list[str] | None
+    left_out: tuple[str, ...]
+
+
+def read_series(
+    table: Table,
+    columns: Columns,
+    *,
+    stocks: Sequence[str] | None,
+    years: tuple[int | None, int | None] | None,
+    assessment_year: int | str | None,
+    skip: Sequence[str],
+) -> StockTable:
+    """``skip`` names the columns that hold covariates."""
+    if assessment_year is not None:
+        table.require(["assessment_year"], "the assessment year that was asked for")
+    groups, known = _stock_of_each_row(table, columns, stocks), []
+    if groups is not None:
+        known = sorted(set(groups), key=names.key)  # so that the order of rows never matters
+        stocks = choose_stocks(stocks, known, table)
+        table, groups = _take_rows(table, groups, [r for r, s in enumerate(groups) if s in stocks])
+    owners = groups or ["the table"] * len(table)
+    table, owners = _take_rows(
+        table, owners, assessments.rows_of_one_assessment(table, owners, assessment_year)
+    )
+    times = read_times(table, columns, groups and owners)
+    rows = np.array(_rows_in_years(years, times, table))
+    if times.unit == "year":
+        chosen, biomass = [owners[row] for row in rows], columns.find(table, "biomass")
+        rows = rows[
+            assessments.rows_before_forecast(table.take(rows), chosen, times.years[rows], biomass)
+        ]
+        if not len(rows):
+            raise table.error(
+                f"every year is after the assessment year. Check that column, and {arg('years')}."
+            )
+    part, part_times = table.take(rows), times.take(rows)
+    if groups is None:
+        refuse_repeats(
+            part,
+            part_times,
+            None,
+            ", or add a 'stock', 'month' or 'step' column that tells the rows apart",
+        )
+        places, known = wide_columns(table, columns, times, stocks, skip)
+    else:
+        groups = [owners[row] for row in rows]
+        refuse_repeats(part, part_times, groups, " and stock")
+        places = dict.fromkeys(stocks or [], long_columns(table, columns, times, skip))
+    grid = regular_grid(part, part_times)
+    cells: dict[str, dict[str, Cells]] = {}
+    numbers = functools.cache(lambda whole, column: (table if whole else part).numbers(column))
+    for stock, place in places.items():
+        own = np.full(len(table), True) if groups is None else np.array(owners) == stock
+        cells[stock] = {}
+        for measure, column in place.items():
+            whole = measure in REFERENCE_POINTS  # these may stand in any row, of any year
+            at = np.flatnonzero(own if whole else own[rows])
+            source, index = (
+                (table, times.take(at).index) if whole else (part, part_times.take(at).index)
+            )
+            cells[stock][measure] = Cells(source, column, at, numbers(whole, column)[at], index)
+    left_out = dict.fromkeys([*table.passed_over, *(s for s in known if s not in places)])
+    return StockTable(part, part_times, grid, cells, groups, tuple(left_out))
+
+
+def _stock_of_each_row(
+    table: Table, columns: Columns, stocks: Sequence[str] | None
+) -> list[str] | None:
+    """None for a wide table. A table with a biomass column and no stock column is one stock."""
+    column = columns.find(table, "stock")
+    if column is not None:
+        return table.labels(column)
+    biomass = columns.find(table, "biomass")
+    if biomass is None:
+        return None
+    if "biomass" not in columns.named and re.search(r"[(\[]", table.header[biomass]):
+        alike = [c for c in table.header if names.column_key(c) in ALIASES["biomass"]]
+        if len(alike) > 1:
+            return None
+    return [names.clean(stocks[0]) if stocks else "stock"] * len(table)
+
+
+def _take_rows(table: Table, groups: list[str], rows: list[int]) -> tuple[Table, list[str]]:
+    return table.take(rows), [groups[row] for row in rows]
+
+
+def _rows_in_years(years: Any, times: Times, table: Table) -> list[int]:
+    ends = list(years) if isinstance(years, tuple | list) else [None, None] if years is None else []
+    if len(ends) != 2 or not all(end is None or isinstance(end, Integral) for end in ends):
+        raise InputError(f"years must be a pair such as (1974, 2012); got {years!r}.")
+    held, (first, last) = times.years, ends
+    keep = (held >= (-np.inf if first is None else first)) & (
+        held <= (np.inf if last is None else last)
+    )
+    if not keep.any():
+        raise table.error(
+            f"no row lies in the years asked for. Choose within {held.min()}-{held.max()}."
+        )
+    return [int(row) for row in np.flatnonzero(keep)]
+
+
+def checked_biomass(
+    stock: str, cells: Cells, zeros: str | float | None, logged: bool, notes: Notes
+) -> Cells:
+    values = cells.values
+    if np.isnan(values).all():
+        raise cells.table.error(
+            f"{stock} has no biomass. Fill it in, or leave the stock out with {arg('stocks')}.",
+            None,
+            cells.column,
+        )
+    if logged:
+        cells.refuse(
+            np.abs(values) > 100,
+            "{value} is too large to be the natural log of a biomass. Leave out "
+            f"{arg('logged', True)}.",
+        )
+        return replace(cells, values=np.exp(values))
+    if re.search(r"(?i)\b(log|ln)(10)?\b", names.key(cells.table.header[cells.column])):
+        raise cells.table.error(
+            f"the name says that these are logs. Set {arg('logged', True)} if they are natural "
+            "logs, or rename the column.",
+            None,
+            cells.column,
+        )
+    cells.refuse(
+        values < 0,
+        f"the biomass of {stock} in {{time}} is {{value}}, and must be positive. Correct it. If "
+        f"the series are already logs or standardised logs, set {arg('logged', True)}; if this "
+        f"column is not a stock, choose the stocks with {arg('stocks')}.",
+    )
+    zero = values == 0
+    if zeros is None or not (values > 0).any():
+        cells.refuse(
+            zero,
+            f"the biomass of {stock} in {{time}} is 0, and must be positive for a model of logs. "
+            f"Say what zeros mean: {arg('zeros', 'missing')}, {arg('zeros', 'half-minimum')}, or a "
+            "number to put there.",
+        )
+    if zeros is None or not zero.any():
+        return cells
+    named = {"missing": np.nan, "half-minimum": float(values[values > 0].min()) / 2}
+    substitute = named[zeros] if isinstance(zeros, str) else zeros
+    done = "treated as missing" if zeros == "missing" else f"replaced by {substitute:.3g}"
+    notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.")
+    return replace(cells, values=np.where(zero, substitute, values))
+
+
+def checked_zeros(zeros: str | float | None) -> str | float | None:
+    if isinstance(zeros, str):
+        return checks.choice("zeros (unless a number)", zeros, ("missing", "half-minimum"))
+    return None if zeros is None else checks.positive("zeros", zeros)
+
+
+def checked_f(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
+    """None for a stock that is not fished."""
+    if cells is None or np.isnan(cells.values).all():
+        return None
+    cells.refuse(cells.values < 0, f"F of {stock} in {{time}} is {{value}}. It must be 0 or more.")
+    if np.nanmax(cells.values) == 0:
+        notes.add(f"F of {stock} is always 0, so it is treated as not fished.")
+        return None
+    return cells
+
+
+def choose_catch(stock: str, own: dict[str, Cells], named: bool) -> tuple[Cells | None, str | None]:
+    """Catches, or landings where these cover more than twice as many years; with which, if not catches.
+
+    Landings plus discards count as catches. ``named`` says that the user chose the column of catches.
+    """
+    cells, landings, kind = own.get("catch"), None if named else own.get("landings"), None
+    if landings is not None:
+        whole = replace(landings, values=landings.values + _discards(landings))
+        if _count_known(whole) > 2 * _count_known(cells):
+            cells, kind = whole, "landings plus discards"
+        if _count_known(landings) > 2 * _count_known(cells):
+            cells, kind = landings, "landings"
+    if cells is None or not _count_known(cells):
+        return None, None
+    cells.refuse(
+        cells.values < 0, f"the catch of {stock} in {{time}} is {{value}}. It must be 0 or more."
+    )
+    return cells, kind
+
+
+def _count_known(cells: Cells | None) -> int:
+    return 0 if cells is None else int(np.isfinite(cells.values).sum())
+
+
+def _discards(landings: Cells) -> Floats | float:
+    """NaN where they are not known as a number. Only a long table has them."""
+    table = landings.table
+    if (column := discards_column(table, landings.column)) is not None:
+        with suppress(InputError):
+            values = table.take(landings.rows).numbers(column)
+            return np.where(values >= 0, values, np.nan)
+    return np.nan
+
+
+def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | None) -> pd.DataFrame:
+    """Catch over biomass, for the stocks in ``catch``."""
+    rates = catch / biomass[list(catch)]
+    rates = rates.loc[:, rates.max() > 0]
+    for stock, usual in rates.median().items():
+        if notes is not None and not 0.001 < usual < 5:
+            notes.add(
+                f"The harvest rate of {stock} is usually {usual:.3g}, so its catch and biomass seem to be in "
+                "different units. That does not harm the fit, but its F is then on that scale."
+            )
+    return rates
+
+
+def log_half_width(
+    stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index
+) -> pd.Series | None:
+    """Half the width of the interval of log biomass; without bounds, one standard error."""
+    for width in (_half_width_of_bounds, _log_standard_error):
+        if (cells := width(stock, own, logged)) is not None and _count_known(cells):
+            return cells.on(grid)
+    return None
+
+
+def _half_width_of_bounds(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
+    if "low" not in own or "high" not in own:
+        return None
+    low, high = own["low"].values, own["high"].values
+    if not logged:
+        low, high = (np.log(np.where(bound > 0, bound, np.nan)) for bound in (low, high))
+    own["low"].refuse(
+        low > high, f"the lower bound of {stock} in {{time}} is above the upper. Swap them."
+    )
+    return replace(own["low"], values=(high - low) / 2)
+
+
+def _log_standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
+    role = next((role for role in ERROR_ROLES if _count_known(own.get(role))), None)
+    if role is None:
+        return None
+    cells, size = own[role], own["biomass"].values
+    cells.refuse(
+        cells.values < 0,
+        f"the {role.upper()} of {stock} in {{time}} is {{value}}. It must be 0 or more.",
+    )
+    if role == "se" and logged:
+        return cells
+    cv = cells.values if role == "cv" else cells.values / np.where(size > 0, size, np.nan)
+    return replace(cells, values=log_sd_of_cv(cv))
+
+
+def log_sd_of_cv(cv: Floats) -> Floats:
+    """A lognormal estimate has the variance log(1 + CV^2) on the log scale."""
+    return np.sqrt(2 * np.log(np.hypot(1, cv)))
+
+
+def interval_half_width(definition: object) -> float | None:
+    """Of an interval such as ``90%``, ``0.9``, ``se`` or ``2*sd``, in standard deviations."""
+    text = names.key(definition).replace("+/-", "").replace("±", "").strip()
+    if match := re.fullmatch(
+        r"(\d(?:\.\d+)?)? ?[*x]? ?(s\.?[ed]\.?|std\w*|standard (error|deviation)s?)", text
+    ):
+        return float(match[1] or 1) or None
+    if match := re.fullmatch(r"(0?\.\d+|\d\d(?:\.\d+)?) ?(%[a-z .]*|ci)?", text):
+        level = float(match[1]) / (100 if float(match[1]) > 1 else 1)
+        return float(ndtri(0.5 + level / 2)) if level >= 0.5 and level < 1 else None
+    return None
+
+
+def choose_interval(
+    stock: str, stated: str | None, given: str | float | None, notes: Notes
+) -> tuple[str, float]:
+    """The user's definition, else the table's, else 95%: in words, and as a `interval_half_width`."""
+    own = None if stated is None else interval_half_width(stated)
+    if given is not None:
+        width = checked_interval(given)
+        if own is not None and abs(own - width) > 0.05:
+            notes.add(
+                f"The table gives the intervals of {stock} as '{stated}', but "
+                f"{arg('interval', given)} was used."
+            )
+        return str(given), width
+    if stated is not None and own is not None:
+        return stated, own
+    if stated is not None:
+        notes.add(
+            f"The intervals of {stock} are defined as '{stated}', which is not understood, so they "
+            f"were taken as 95%. Say what they are with {arg('interval')}."
+        )
+    return "95% (assumed)", checked_interval("95%")
+
+
+def checked_interval(given: str | float) -> float:
+    width = interval_half_width(given)
+    if width is None:
+        raise InputError(
+            f"{arg('interval')} takes a level such as 90%, or 'se' for one standard error; got "
+            f"'{given}'."
+        )
+    return width

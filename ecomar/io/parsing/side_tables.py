@@ -1,0 +1,125 @@
+"""What the tables that go beside the stocks' share: amounts, years and the names of stocks."""
+
+import difflib
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecobase import names
+from ecobase.arrays import Floats
+from ecobase.errors import InputError
+from ecobase.spelling import arg
+from ecobase.tables import FileOptions, Table, read_table
+from ecomar.data.stock_data import StockData
+
+
+def read_amounts(
+    table: Table, aliases: Sequence[str], highest: float = np.inf, required: str = ""
+) -> Floats:
+    """From zero to ``highest``, with NaN where none is given. ``required`` says what must be there."""
+    column = table.require(aliases, required) if required else table.find(aliases)
+    if column is None:
+        return np.full(len(table), np.nan)
+    values = table.numbers(column, required=bool(required))
+    for row in np.flatnonzero((values < 0) | (values > highest)).tolist():
+        allowed = "at least 0" if np.isinf(highest) else f"from 0 to {highest:g}, and no percentage"
+        raise table.error(f"it must be {allowed}; got {values[row]:g}. Correct it.", row, column)
+    return values
+
+
+def read_years(table: Table) -> Floats:
+    """NaN where none is given."""
+    values = read_amounts(table, ["year"])
+    for row in np.flatnonzero(np.isfinite(values) & ((values % 1 != 0) | (values > 9999))).tolist():
+        raise table.error(f"{values[row]:g} is not a year. Correct it.", row, table.find(["year"]))
+    return values
+
+
+_NO_STOCK = "none"
+_ALIKE = 0.75  # difflib's ratio
+
+
+def match_stock_names(
+    labels: Sequence[str],
+    given: Any,
+    data: StockData,
+    table: Table,
+    option: str,
+    options: FileOptions,
+    also: Sequence[str] = (),
+) -> dict[str, str]:
+    """For each label, the name that the data use for it, or else the label itself.
+
+    ``given`` is the user's ``option``. A label that only looks like a stock is refused, since to take it
+    for another species would be wrong in silence. ``also`` are further names that the data know.
+    """
+    labels, known = list(dict.fromkeys(labels)), [*data.stocks, *data.left_out, *also]
+    spelling = {names.key(name): name for name in known}
+    own = _user_matches(given, labels, known, table, option, options)
+    found = {label: own.get(label) or spelling.get(names.key(label), label) for label in labels}
+    for label in labels:
+        if label in own and own[label] is None and found[label] in known:
+            raise InputError(
+                f"{arg(option)} says that {label} is no stock, but one has that name. Rename either."
+            )
+    for stock in (stock for stock in data.stocks if stock not in found.values()):
+        for label in labels:
+            if label not in own and found[label] not in known and _look_alike(label, stock):
+                raise table.error(
+                    f"'{label}' is not a stock, but looks like {stock}. Match them with "
+                    f"{arg(option, {label: stock})}, or say that it is another with "
+                    f"{arg(option, {label: _NO_STOCK})}."
+                )
+    return found
+
+
+def _look_alike(label: str, stock: str) -> bool:
+    """As Cod, Atlantic cod, COD-NS and cod.27.47d20 are."""
+    words = [set(re.findall(r"[^\W\d_]{3,}", names.key(name))) for name in (label, stock)]
+    if all(words) and (words[0] <= words[1] or words[1] <= words[0]):
+        return True
+    ours, theirs = names.column_key(label), names.column_key(stock)
+    return ours[:3] == theirs[:3] or difflib.SequenceMatcher(None, ours, theirs).ratio() > _ALIKE
+
+
+def _user_matches(
+    given: Any, labels: list[str], known: list[str], table: Table, option: str, options: FileOptions
+) -> dict[str, str | None]:
+    """None stands for a label that is no stock."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
+        given = _read_name_pairs(
+            read_table(given, "names", {"stock", "name"}, options), labels, known
+        )
+    found: dict[str, str | None] = {}
+    for label, name in given.items():
+        label = labels[names.position(label, labels, f"name in {arg(option)}", table.name)]
+        is_none = name is None or names.key(name) == _NO_STOCK
+        found[label] = None if is_none else known[names.position(name, known, "stock", arg(option))]
+    return found
+
+
+def _read_name_pairs(
+    table: Table, labels: Collection[str], known: Collection[str]
+) -> dict[str, str | None]:
+    """From two columns in either order. A row whose stock is not in the data marks no stock."""
+    columns = [table.labels(column) for column in table.others([])]
+    if len(columns) != 2:
+        raise table.error("give two columns: each name, and the stock that it stands for.")
+    ours, theirs = ({names.key(name) for name in each} for each in (known, labels))
+    columns.sort(key=lambda cells: -len(theirs.intersection(map(names.key, cells))))
+    pairs = {
+        label: name if names.key(name) in ours else None
+        for label, name in zip(*columns, strict=True)
+        if names.key(label) in theirs
+    }
+    if not any(pairs.values()):
+        raise table.error(
+            f"no row pairs a name ({names.listing(labels)}) with a stock ({names.listing(known)}). "
+            "Check both columns."
+        )
+    return pairs

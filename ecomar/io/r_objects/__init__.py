@@ -1,1 +1,0 @@
-"""Assessments that are held as objects of R."""
