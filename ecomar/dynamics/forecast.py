@@ -65,7 +65,8 @@ def note_current_state(spec: Specification, notes: Notes) -> None:
     if len(lacking := waiting.columns[waiting.isna().any()]):
         notes.add(
             f"Some F of {names.listing(lacking)} before {time[now]} has yet to take effect and is "
-            "not known, so the last one known is used."
+            "not known, so the last one known is used.",
+            stocks=lacking,
         )
 
 

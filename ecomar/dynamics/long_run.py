@@ -33,8 +33,8 @@ class LongRun:
     Attributes:
         covariance: By draw only.
         f_variation: The covariance that variation of each F adds; None where F is exact.
-        biomass_f_covariance: The covariance of a fished stock's log biomass with the relative variation of its
-            own F at the same time, for each unit of that F; None where F is exact.
+        biomass_f_covariance: The covariance of a fished stock's log biomass with the relative
+            variation of its own F at the same time, for each unit of that F; None where F is exact.
     """
 
     base: Floats

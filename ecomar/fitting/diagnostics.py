@@ -67,6 +67,7 @@ def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> Non
                 "says that more fishing gives more fish. Do not use its F limits. Try other links "
                 "or another fishing lag, or the default Bayesian prior, which rules this out.",
                 ModelWarning,
+                stocks=[stock],
             )
 
 
@@ -81,6 +82,7 @@ def _note_held_signs(spec: Specification, unconstrained_fishing: Floats, notes: 
                 f"The data give the fishing effect on {stock} the wrong sign (D = {mean:+.2g}); only "
                 f"the prior holds it below zero. {remedy}",
                 ModelWarning,
+                stocks=[stock],
             )
 
 
@@ -187,6 +189,7 @@ def note_residuals(tests: pd.DataFrame, notes: Notes) -> None:
                 f"The residuals of {names.listing(failed)} {fault}, which the risk calculation "
                 "does not allow for. Look for a missing covariate, a regime shift or an outlier.",
                 ModelWarning,
+                stocks=failed,
             )
 
 
@@ -262,6 +265,7 @@ def note_fishing(
             "a mortality, and no catches in the units of biomass give its scale. Any answer about "
             f"another F is rough. Give catches, a true F, or the ages ({arg('at_age')}).",
             ModelWarning,
+            stocks=guessed,
         )
     unconfirmed = [
         stock
@@ -274,6 +278,7 @@ def note_fishing(
             "or catch confirms. If it is relative, the effect of fishing is wrong: give catches, or "
             "say so in a column f_description.",
             ModelWarning,
+            stocks=unconfirmed,
         )
 
 

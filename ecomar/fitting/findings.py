@@ -143,7 +143,8 @@ class Caveats(Notes):
         fitted, data = self._fitted, self._fitted.spec.data
         if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
             self.add(
-                f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them."
+                f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them.",
+                stocks=unguarded,
             )
         advice = f"For advice, use the Bayesian fit ({arg('method', 'gibbs')})."
         if not fitted.uncertain:

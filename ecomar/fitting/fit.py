@@ -18,7 +18,7 @@ from ecomar.errors import PlausibilityWarning
 from ecomar.fitting.findings import ResultWithCaveats
 from ecomar.fitting.fitted import Fitted, run_estimator
 from ecomar.fitting.mar_base import MARBase, snapshot, specification, wrap_specification
-from ecomar.fitting.saving import RECORDED, save_fit
+from ecomar.fitting.saving import RECORDED, as_note, save_fit
 from ecomar.fitting.summary import (
     effect_table,
     estimates_record,
@@ -303,7 +303,7 @@ class Fit(ResultWithCaveats):
 def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
     spec, notes = snapshot(model), Notes()
     for message in new_warnings(spec.data, spec.data.warnings):
-        notes.add(message, PlausibilityWarning)
+        notes.add(message, PlausibilityWarning, stocks=as_note(message).stocks)
     spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
     fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)
     draws = fitted.spec.label(estimate.parameters)

@@ -1,6 +1,8 @@
 """Opening a saved fit, of this or any earlier format."""
 
 import json
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecobase.errors import EcoWarning, InputError, ModelWarning, Notes, warn
+from ecobase.errors import EcoWarning, InputError, ModelWarning, Note, Notes, warn
 from ecobase.files import PathName
+from ecomar import errors
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import time_index
 from ecomar.fitting.diagnostics import note_residuals, note_signs, residual_tests
@@ -18,7 +21,7 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import quietly
 from ecomar.fitting.mar import MAR
 from ecomar.fitting.mar_base import snapshot, wrap_specification
-from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, with_text_labels
+from ecomar.fitting.saving import FORMAT_VERSION, RECORDED, as_note, with_text_labels
 from ecomar.io.at_age import COLUMNS, INDEX
 from ecomar.io.data_checks import new_warnings
 from ecomar.io.predation import LABELS, NUMBERS
@@ -62,7 +65,9 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
                 f"{name} has format version {version}, and this ecomar reads up to "
                 f"{FORMAT_VERSION}. Upgrade ecomar."
             )
-        fit = _restore(json.loads(attributes["ecomar"]), groups)
+        record = json.loads(attributes["ecomar"])
+        _restore_notes(record, version, groups["constant_data"])
+        fit = _restore(record, groups)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError, AttributeError):
@@ -76,7 +81,7 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
     if fit.versions.get("ecomar") in ("0.1.0", "0.2.0"):
         fit = replace(fit, warnings=(*fit.warnings, *new_warnings(fit.model.data, fit.warnings)))
     for message in fit.warnings:
-        warn(message, EcoWarning)
+        warn(str(message), as_note(message).category)
     if reference_points is None:
         for option in reading:
             raise InputError(
@@ -92,6 +97,39 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
     return replace(fit, model=model, warnings=(*fit.warnings, *notes))
 
 
+def _restore_notes(record: dict[str, Any], version: int, series: xr.Dataset) -> None:
+    """Turn the record's three lists of warnings into notes, in place."""
+    stocks = series["biomass_column"].to_numpy().tolist()
+    others = [*record["data"]["left_out"], *np.array(series.coords.get("covariates_column", []))]
+    for part in (record, record["model"], record["data"]):
+        if version >= 5:
+            part["warnings"] = [_note(saved) for saved in part["warnings"]]
+        else:
+            part["warnings"] = [
+                Note(message, EcoWarning, _stocks_named(message, stocks, others))
+                for message in part["warnings"]
+            ]
+
+
+def _note(saved: dict[str, Any]) -> Note:
+    category = vars(errors).get(saved["category"])
+    if not (isinstance(category, type) and issubclass(category, EcoWarning)):
+        category = EcoWarning
+    return Note(saved["message"], category, saved["stocks"])
+
+
+def _stocks_named(message: str, stocks: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Find the stocks that a warning names. Formats 1 to 4 kept only its text.
+
+    The longest name is tried first, so that ``cod`` is not found in ``cod north``. ``others`` are
+    names that may hold a stock's in that way: the covariates, and the stocks that were left out.
+    """
+    longest_first = sorted([*stocks, *others], key=len, reverse=True)
+    pattern = "|".join(map(re.escape, longest_first))
+    named = re.findall(rf"(?:^|\b(?:of|for|on|to|and) |, )({pattern})(?![\w/-]|\.\w)", message)
+    return [stock for stock in stocks if stock in named]
+
+
 def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     settings = dict(record["model"])
     spec = Specification(
@@ -102,7 +140,7 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
         diets=_diets(groups.pop("predation", None)),
         **settings,
     )
-    errors, chains = groups.pop("standard_errors"), groups["posterior"]
+    standard_errors, chains = groups.pop("standard_errors"), groups["posterior"]
     pooled = {
         name: (values.dims[1:], values.to_numpy().reshape(-1, *values.shape[2:]))
         for name, values in chains.data_vars.items()
@@ -110,8 +148,8 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     count = chains.sizes["chain"] * chains.sizes["draw"]
     return Fit(
         model=wrap_specification(MAR, spec),
-        draws=xr.Dataset(pooled, {**errors.coords, "draw": np.arange(count)}),
-        standard_errors=errors,
+        draws=xr.Dataset(pooled, {**standard_errors.coords, "draw": np.arange(count)}),
+        standard_errors=standard_errors,
         warnings=tuple(record["warnings"]),
         scenario=Scenario(**record["scenario"]),
         _groups=groups if "log_likelihood" in groups else {},
@@ -173,7 +211,7 @@ def _with_halved_effect(fit: Fit) -> Fit:
         "This fit is of the recommended model of ecomar 0.2.0, which gives fishing about half of its true "
         "effect. Its estimates are as they were. For advice, fit again from the data."
     )
-    return replace(fit, warnings=(*fit.warnings, message))
+    return replace(fit, warnings=(*fit.warnings, Note(message, ModelWarning)))
 
 
 def _with_later_caveats(fit: Fit) -> Fit:

@@ -237,7 +237,11 @@ def _prior(data: StockData, notes: Notes) -> Prior:
     others = [stock for stock in data.stocks if stock not in data.fished]
     if not others:
         return replace(_FOR_FISH, **_FISH_VALUES)
-    notes.add(f"{learned}. Without an F, {names.listing(others)} is given {untested}", ModelWarning)
+    notes.add(
+        f"{learned}. Without an F, {names.listing(others)} is given {untested}",
+        ModelWarning,
+        stocks=others,
+    )
     if not data.fished:
         return _GENERAL
     by_stock: dict[str, Any] = {

@@ -1,7 +1,7 @@
 """Writing a fit as a netCDF file that ArviZ opens. The format is described in the manual."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ecobase.errors import EcoWarning, Note
 from ecobase.files import PathName, atomic, plain
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import ticks_of
@@ -18,7 +19,7 @@ from ecomar.inference.posterior import by_chain
 from ecomar.io.predation import LABELS, NUMBERS
 from ecomar.model.prior import describe
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 RECORDED = ("method", "loglik", "nonstationary_share", "settings", "diagnostics", "versions")
 """The attributes of a fit that are stored as they are."""
 
@@ -39,7 +40,7 @@ def save_fit(
     spec, data = fitted.spec, fitted.spec.data
     record = {
         **recorded,
-        "warnings": fitted.warnings,
+        "warnings": _note_records(fitted.warnings),
         "scenario": asdict(fitted.scenario),
         "model": {
             **model_settings(spec),
@@ -47,14 +48,14 @@ def save_fit(
             "prior": describe(spec.prior),
             "links": spec.status,
             "sources": spec.sources,
-            "warnings": spec.warnings,
+            "warnings": _note_records(spec.warnings),
         },
         "data": {
             "time_unit": data.time.name,
             "logged": data.logged,
             "left_out": data.left_out,
             "sources": data.sources,
-            "warnings": data.warnings,
+            "warnings": _note_records(data.warnings),
             "layout": data.layout,
             "meanings": data.meanings,
             "assessment_years": data.assessment_years,
@@ -74,6 +75,18 @@ def save_fit(
     tree = xr.DataTree.from_dict({name: with_text_labels(group) for name, group in groups.items()})
     with atomic(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def as_note(warning: str) -> Note:
+    """Return a warning as a `Note`. Plain text becomes one that is about no stock in particular."""
+    return warning if isinstance(warning, Note) else Note(warning, EcoWarning)
+
+
+def _note_records(warnings: Iterable[str]) -> list[dict[str, Any]]:
+    return [
+        {"message": str(note), "category": note.category.__name__, "stocks": note.stocks}
+        for note in map(as_note, warnings)
+    ]
 
 
 def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:

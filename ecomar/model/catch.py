@@ -55,10 +55,11 @@ class CatchModel:
         fitted = fitted.reshape(-1, 3)
         calibrated = fitted[:, 2] > 0
         if not calibrated.all():
-            lacking = names.listing(np.array(data.fished)[~calibrated])
+            lacking = np.array(data.fished)[~calibrated]
             notes.add(
-                f"Without usable catches, the yield of {lacking} is the index F x biomass, "
-                "and not a catch."
+                f"Without usable catches, the yield of {names.listing(lacking)} is the index "
+                "F x biomass, and not a catch.",
+                stocks=lacking,
             )
         _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
         return cls(fitted[:, 0], fitted[:, 1], calibrated, early * calibrated)
@@ -110,6 +111,7 @@ class CatchModel:
                     f"The last usable catch of {own.name} is that of {own.index[-1]}. Its advised "
                     "catch is wrong if the relation of catch to F and biomass has changed since.",
                     ModelWarning,
+                    stocks=[data.fished[k]],
                 )
             shift[k] = np.log(_without_strays(own, _STRAY_RECENTLY)).tail(_RECENT).mean()
             logs = np.log(_without_strays(own, _STRAY_EVER))
@@ -131,7 +133,10 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
         if is_odd_catch(words := data.meanings.get(stock, {}).get("catch", "")):
             kinds.setdefault(words, []).append(stock)
     for words, own in kinds.items():
-        notes.add(f"For {names.listing(own)}, every catch and yield is {words}, as in the data.")
+        notes.add(
+            f"For {names.listing(own)}, every catch and yield is {words}, as in the data.",
+            stocks=own,
+        )
 
 
 def _calibrate(
@@ -179,12 +184,14 @@ def _usable(data: StockData, stock: str, notes: Notes) -> bool:
     ):
         notes.add(
             f"{facts}, and far from those of the other stocks, so they seem to be in other units "
-            "and were not used."
+            "and were not used.",
+            stocks=[stock],
         )
         return False
     notes.add(
         f"{facts}, so the two are in different units. Its yield is in the units of its catches; a "
-        "total is right only if all stocks' catches share one unit."
+        "total is right only if all stocks' catches share one unit.",
+        stocks=[stock],
     )
     return True
 
@@ -202,6 +209,7 @@ def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: No
                 f"The catch of {stock}, {short(float(wanted))}, {reason}. Check the units of its series, "
                 "their last years, and its target F.",
                 ModelWarning,
+                stocks=[str(stock)],
             )
 
 

@@ -152,4 +152,5 @@ class FishingHistory:
                 f"F = {values[k]:g} for {stock} is outside the observed range ({self.low[k]:g} to "
                 f"{self.high[k]:g}), so results at that F are an extrapolation.",
                 ModelWarning,
+                stocks=[stock],
             )

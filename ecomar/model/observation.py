@@ -52,11 +52,13 @@ def _check_intervals(data: StockData, notes: Notes) -> None:
         )
     if exact := [stock for stock in data.stocks if stock not in sd]:
         notes.add(
-            f"No intervals are given for {names.listing(exact)}, so they count as observed exactly."
+            f"No intervals are given for {names.listing(exact)}, so they count as observed exactly.",
+            stocks=exact,
         )
     if patchy := [stock for stock in sd if (sd[stock].isna() & data.biomass[stock].notna()).any()]:
         notes.add(
-            f"Some intervals are missing for {names.listing(patchy)}; their median width is used there."
+            f"Some intervals are missing for {names.listing(patchy)}; their median width is used there.",
+            stocks=patchy,
         )
 
 

@@ -129,12 +129,14 @@ class Predation:
             notes.add(
                 f"The total biomass of {names.listing(prey[~self.has_total])} is not given, so a usual "
                 "multiple of its SSB stands in, and predation on it is less sure. Add a column tsb to "
-                "the stocks, or prey_biomass to the predation table."
+                "the stocks, or prey_biomass to the predation table.",
+                stocks=prey[~self.has_total],
             )
         if (little := self.shares.sum(axis=2).mean(axis=0) < _PLAUSIBLE_SHARES[0]).any():
             notes.add(
                 f"Under {_PLAUSIBLE_SHARES[0]:.1%} of the biomass of {names.listing(prey[little])} is "
-                "eaten in a year. Check the table's last years, and that its weights are in the right units."
+                "eaten in a year. Check the table's last years, and that its weights are in the right units.",
+                stocks=prey[little],
             )
         ahead = self.dated - data.time[self.now]
         faults = {
@@ -147,7 +149,11 @@ class Predation:
                 listed = names.listing(
                     f"{name} ({year:.0f})" for name, year in self.dated[wrong].items()
                 )
-                notes.add(f"The predation table {fault.format(listed)}.", ModelWarning)
+                notes.add(
+                    f"The predation table {fault.format(listed)}.",
+                    ModelWarning,
+                    stocks=[name for name in self.dated[wrong].index if name in data.stocks],
+                )
 
 
 def _dated(links: pd.DataFrame, last: int) -> pd.Series:

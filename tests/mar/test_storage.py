@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import h5netcdf
@@ -9,6 +10,7 @@ from pandas.testing import assert_frame_equal
 from support import example_table, run, run_json
 
 import ecomar
+from ecobase.errors import Note
 from ecomar.cli.app import app
 from ecomar.fitting.fit import unpack
 from ecomar.inference import arviz_compat
@@ -57,6 +59,7 @@ def test_a_reloaded_fit_is_the_same(kind, gls_fit, posterior, tmp_path):
         "format-2-python-3.11",
         "format-3-python-3.11",
         "format-4-python-3.11",
+        "format-5-python-3.11",
     ],
 )
 def test_kept_files_open_under_any_python(name):
@@ -68,6 +71,65 @@ def test_kept_files_open_under_any_python(name):
     assert ecomar.risk(fit).any == pytest.approx(expected[name], abs=1e-7)
     assert np.isfinite(fit.inference_data.log_likelihood["log_biomass"]).all()
     assert np.isfinite(fit.states).all().all()
+
+
+def about(warnings):
+    return [(str(note), note.category, note.stocks) for note in warnings]
+
+
+def two_cods():
+    """Only `cod north` has the wrong sign of D, and only `cod` lacks intervals."""
+    table = example_table().replace({"stock": {"herring": "cod north"}}).query("stock != 'sprat'")
+    ssb = table["ssb"].where(table["stock"] == "cod north")
+    table = table[["year", "stock", "ssb", "f"]].assign(low_ssb=0.9 * ssb, high_ssb=1.1 * ssb)
+    model = ecomar.MAR(ecomar.read_stocks(table), observation_variance="intervals")
+    return model.given(intercept=[3, 3], B=0.7 * np.eye(2), D=[-1, 1], Sigma=0.01 * np.eye(2))
+
+
+def test_warnings_keep_their_kind_and_stocks(tmp_path):
+    fit = two_cods()
+    fit.save(tmp_path / "fit.nc")
+    with pytest.warns(ecomar.ModelWarning, match="wrong sign"):
+        again = ecomar.load_fit(tmp_path / "fit.nc")
+    assert [note.stocks for note in fit.warnings] == [("cod",), ("cod north",)]
+    assert about(again.warnings) == about(fit.warnings)
+    assert about(unpack(again).spec.warnings) == about(fit.warnings[:1])
+
+
+def test_the_current_format_does_not_search_a_warning_for_stocks(gls_fit, tmp_path):
+    notes = (Note("Mind the F of cod.", ecomar.DataWarning, ["sprat"]), "Mind the F of herring.")
+    replace(gls_fit, warnings=notes).save(tmp_path / "fit.nc")
+    found = ecomar.load_fit(tmp_path / "fit.nc").warnings
+    assert [note.stocks for note in found] == [("sprat",), ()]
+
+
+def test_the_kept_file_of_format_5_has_the_stocks_of_its_warnings():
+    fit = ecomar.load_fit(KEPT / "format-5-python-3.11.nc")
+    (note,) = [note for note in fit.warnings if "general prior" in note]
+    assert (note.category, note.stocks) == (ecomar.ModelWarning, ("cod north",))
+
+
+@pytest.mark.parametrize(
+    ("message", "stocks"),
+    [
+        ("The F of cod north is odd.", ("cod north",)),
+        ("The F of cod is odd.", ("cod",)),
+        ("No Blim is given for cod north, cod.", ("cod", "cod north")),
+        ("The series of cod south was left out.", ()),
+        ("The F of cod.27.21 and codling is odd.", ()),
+    ],
+)
+def test_a_warning_in_an_older_format_gets_the_stocks_that_it_names(message, stocks, tmp_path):
+    two_cods().save(tmp_path / "fit.nc")
+    with h5netcdf.File(tmp_path / "fit.nc", "a") as file:
+        record = json.loads(file.attrs["ecomar"])
+        for part in (record, record["model"], record["data"]):
+            part["warnings"] = [message]
+        record["data"]["left_out"] = ["cod south"]
+        file.attrs["ecomar"], file.attrs["ecomar_format"] = json.dumps(record), 4
+    fit = ecomar.load_fit(tmp_path / "fit.nc")
+    for warnings in (fit.warnings, fit.model.data.warnings, unpack(fit).spec.warnings):
+        assert [(note, note.stocks) for note in warnings] == [(message, stocks)]
 
 
 def test_commands_take_a_saved_fit(tmp_path):
