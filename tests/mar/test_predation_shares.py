@@ -127,3 +127,18 @@ def test_a_model_without_predation_takes_only_an_empty_scenario_of_it():
     for given in (0, {"a": 2}):
         with pytest.raises(ecomar.InputError, match="no predation to change"):
             checked_scenario(spec, predation=given)
+
+
+def test_each_prey_fades_by_its_own_usual_change():
+    """The prey are b and c, so the usual change of a, the first stock, must not count."""
+    found = predation(
+        diets(("seal", "b", 0.1), ("seal", "c", 0.5)), bare.data("abc"), [0.2, 0.3, 0.45]
+    )
+    learned = bare.NUMBERS
+    odds = learned["predation_fading"] / (1 - learned["predation_fading"])
+    expected = (
+        np.log(odds)
+        + learned["predation_fading_by_eaten"] * np.array([0.01, 0.25])
+        + learned["predation_fading_by_change"] * np.log([1.0, 1.5])
+    )
+    assert_allclose(found.fading_logit, expected)
