@@ -22,8 +22,8 @@ from ecomar.fitting.saving import RECORDED, as_note, save_fit
 from ecomar.fitting.summary import (
     effect_table,
     estimates_record,
-    model_settings,
     predation_table,
+    settings_record,
     summary_table,
 )
 from ecomar.inference import arviz_compat
@@ -276,7 +276,7 @@ class Fit(ResultWithCaveats):
             "stocks": spec.stocks,
             "covariates": list(data.covariates),
             "method": self.method,
-            "settings": {**model_settings(spec), **self.settings},
+            "settings": settings_record(self._fitted, self.settings),
             "time": {"unit": data.time.name, "used": list(data.time[spec.timeline.used])},
             "meanings": self._fitted.spec.data.meanings,
             "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),

@@ -1,5 +1,6 @@
 """A fit's estimates as a table and as a record."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ecomar.fitting.diagnostics import effect_sources
 from ecomar.fitting.findings import spread
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.fishing_scale import scale_of
+from ecomar.model.hyperparameters import fishing_prior
+from ecomar.model.prior import Prior
 from ecomar.model.specification import Specification
 
 _PRIOR_ONLY = "predation_factor"
@@ -62,6 +65,32 @@ def model_settings(spec: Specification) -> dict[str, Any]:
         "drift": spec.drift,
         "footprint": spec.footprint is not None,
     }
+
+
+def settings_record(fitted: Fitted, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Gather the model's and the estimator's settings for JSON, with the prior of D that was used.
+
+    A footprint gives each stock its own prior of D, which the estimator's settings leave out:
+    a fit restored from them would take it for a prior that the user had stated.
+    """
+    record, prior = {**model_settings(fitted.spec), **settings}, fitted.estimator.own_prior()
+    if prior is not None and fitted.spec.fishing_footprint and isinstance(record["prior"], Mapping):
+        record["prior"] = {**_fishing_prior_record(prior, fitted.spec), **record["prior"]}
+    return record
+
+
+def _fishing_prior_record(prior: Prior, spec: Specification) -> dict[str, Any]:
+    """State the prior of D as the recommended prior states its other values.
+
+    That is by stock if some are unfished. Otherwise it is one mean and sd over all the stocks.
+    """
+    mean, sd = fishing_prior(prior, spec)
+    if len(spec.fished) < len(spec.stocks):
+        return {
+            "fishing_mean": dict(zip(spec.data.fished, mean, strict=True)),
+            "fishing_sd": dict(zip(spec.data.fished, sd, strict=True)),
+        }
+    return {"fishing_mean": mean.mean(), "fishing_sd": np.sqrt(np.mean(sd**2) + mean.var())}
 
 
 def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[str, Any]:

@@ -137,6 +137,11 @@ def stated_fishing(prior: Prior, spec: Specification) -> Bools:
     return _by_stock(prior, "fishing_mean", spec.stocks) != 0
 
 
+def fishing_prior(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:
+    """Return the prior mean and sd of D for each fished stock, in the units that `Prior` takes."""
+    return _fishing_mean(prior, spec)[spec.fished], _fishing_sd(prior, spec)[spec.fished]
+
+
 def _fishing_mean(prior: Prior, spec: Specification) -> Floats:
     given = _by_stock(prior, "fishing_mean", spec.stocks)
     if spec.fishing_footprint is None:
