@@ -65,18 +65,38 @@ class Note(str):
 
 
 class Notes:
-    """Raises each warning once and keeps it, so that a result carries its own warnings."""
+    """Raises each warning once and keeps it, so that a result carries its own warnings.
 
-    def __init__(self) -> None:
-        self._notes: list[Note] = []
+    With a ``parent``, each warning is passed on to that. This picks out those of one part of the work.
+    """
+
+    def __init__(self, parent: "Notes | None" = None) -> None:
+        self._notes: dict[str, Note] = {}
+        self._parent = parent
 
     def add(
         self, message: str, category: type[EcoWarning] = DataWarning, stocks: Iterable[str] = ()
     ) -> None:
-        """Warn, unless this message was given before. ``stocks`` are those that it concerns."""
-        if message not in self._notes:
-            self._notes.append(Note(message, category, stocks))
+        """Warn, unless this message was given before; it then only gains these ``stocks``.
+
+        A message that is a `Note` already keeps its own stocks too.
+        """
+        earlier = self._notes.get(message)
+        note = Note(message, category if earlier is None else earlier.category, stocks)
+        known = (*getattr(earlier, "stocks", ()), *getattr(message, "stocks", ()), *note.stocks)
+        note.stocks = tuple(dict.fromkeys(known))
+        self._notes[message] = note
+        if self._parent is not None:
+            self._parent.add(note, category)
+        elif earlier is None:
             warn(message, category)
 
+    def assign(self, stocks: Iterable[str]) -> None:
+        """Say that the warnings so far concern these stocks, except those that have their own."""
+        stocks = tuple(stocks)
+        for note in self:
+            if not note.stocks:
+                self.add(note, note.category, stocks)
+
     def __iter__(self) -> Iterator[Note]:
-        return iter(self._notes)
+        return iter(list(self._notes.values()))

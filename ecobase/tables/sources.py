@@ -69,7 +69,8 @@ def rectangle(
     if excused:
         notes.add(
             f"{name}: {len(excused)} rows of {listing(dict.fromkeys(excused))}, which you did not ask for, "
-            "have the wrong number of cells and were passed over."
+            "have the wrong number of cells and were passed over.",
+            stocks=excused,
         )
     return header, kept
 
@@ -312,4 +313,5 @@ def _from_frame(frame: pd.DataFrame, name: str, options: FileOptions) -> Table:
         digest=hashlib.sha256(frame.to_csv().encode(errors="replace")).hexdigest(),
         notes=options.notes,
         decimal=options.decimal,
+        from_frame=True,
     )

@@ -40,6 +40,7 @@ class Table:
     passed_over: tuple[str, ...] = ()
     row_word: str = "row"
     joined: bool = False
+    from_frame: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -147,7 +148,7 @@ class Table:
                 )
         return [spelling[names.key(label)] for label in cleaned]
 
-    def numbers(self, column: int, *, required: bool = False) -> Floats:
+    def numbers(self, column: int, *, required: bool = False, stocks: Sequence[str] = ()) -> Floats:
         """A column of numbers, with NaN where one is missing (unless ``required``)."""
         mark = self.decimal or self._decimal_mark(column)
         values = np.empty(len(self))
@@ -176,7 +177,8 @@ class Table:
             row = int(np.where(odd, np.abs(values), 0).argmax())
             self.notes.add(
                 f"{self.where(row, column)}: {values[row]:g} is far from the other values. If it "
-                "stands for a missing value, write NA."
+                "stands for a missing value, write NA.",
+                stocks=stocks[row : row + 1],
             )
         return values
 

@@ -1,8 +1,8 @@
 """Time series of interacting stocks."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from ecobase import names, text
 from ecobase.arrays import Bools
 from ecobase.results import ShownInNotebooks
-from ecomar.data.meanings import is_relative
+from ecomar.data.meanings import BiomassKind, Kinds, classify
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
 RELATIVE_BELOW = 20.0
@@ -35,7 +35,7 @@ class StockData(ShownInNotebooks):
         logged: Whether the input held logs. ``biomass`` is their exponential.
         left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.
-        warnings: What reading the input warned of.
+        warnings: What reading the input warned of. Each has the ``stocks`` that it concerns, if any.
         layout: The layout that was recognised.
         meanings: By stock, what the input says that its ``biomass``, ``f``, ``catch`` and ``interval`` are.
         assessment_years: By stock, the year of its assessment, where the input gives it.
@@ -82,6 +82,10 @@ class StockData(ShownInNotebooks):
     def time(self) -> pd.Index:
         """Every time step. Its name is the unit: year, month, quarter, date or step."""
         return self.biomass.index
+
+    @cached_property
+    def _kinds(self) -> dict[str, Kinds]:
+        return {stock: classify(self.meanings.get(stock, {})) for stock in self.stocks}
 
     def select(self, stocks: Sequence[str]) -> Self:
         """The same data for some of the stocks.
@@ -183,6 +187,11 @@ class StockData(ShownInNotebooks):
         return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
 
 
+def kinds_of(data: StockData, stock: str) -> Kinds:
+    """Return the kinds and units of a stock's biomass, F and catch, as the input stated them."""
+    return data._kinds[stock]
+
+
 def catch_over_f(data: StockData, stock: str) -> pd.Series:
     """Catch over F x biomass, where all are known and above zero."""
     ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
@@ -219,9 +228,6 @@ _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the sam
 _PERCENT_ABOVE, _PERCENT_USUALLY_ABOVE = 10.0, 1.0
 
 
-_NO_WEIGHT = re.compile(r"(?i)eggs|fecundity|number|individuals")
-
-
 def f_unit(data: StockData, stock: str) -> int:
     """100 if F is a percentage. A few high values do not make it one."""
     f = data.f[stock]
@@ -229,9 +235,8 @@ def f_unit(data: StockData, stock: str) -> int:
 
 
 def is_weight(data: StockData, stock: str) -> bool:
-    """By what the input says of its biomass."""
-    words = data.meanings.get(stock, {}).get("biomass", "")
-    return not (is_relative(words) or _NO_WEIGHT.search(words))
+    """Tell whether a stock's biomass is a weight, going by what the input says of it."""
+    return kinds_of(data, stock).biomass is BiomassKind.WEIGHT
 
 
 def is_index(data: StockData, stock: str) -> bool:

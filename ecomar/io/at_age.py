@@ -50,7 +50,8 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
     table, stocks = _keep_fished_stocks(table, list(f))
     whole = {name: _whole_numbers(table, name) for name in INDEX[1:]}
     rows = pd.DataFrame(
-        _read_values(table), pd.MultiIndex.from_arrays([stocks, *whole.values()], names=INDEX)
+        _read_values(table, stocks),
+        pd.MultiIndex.from_arrays([stocks, *whole.values()], names=INDEX),
     )
     for row in np.flatnonzero(rows.index.duplicated()).tolist():
         stock, year, age = rows.index[row]
@@ -65,7 +66,8 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
     if lacking := [stock for stock in f if stock not in stocks]:
         table.notes.add(
             f"{table.name} has no ages for {names.listing(lacking)}, whose effect of fishing comes "
-            "from F and catches instead."
+            "from F and catches instead.",
+            stocks=lacking,
         )
     return rows[rows.index.isin(biomass.index, "year")]
 
@@ -100,16 +102,18 @@ def _whole_numbers(table: Table, name: str) -> np.ndarray:
     return values.astype(int)
 
 
-def _read_values(table: Table) -> dict[str, Floats]:
+def _read_values(table: Table, stocks: list[str]) -> dict[str, Floats]:
     found: dict[str, Floats] = {}
     for name, aliases in COLUMNS.items():
         if table.find(aliases) is None and (name == "catch_weight" or "spawning" in name):
             stand_in = "stock_weight" if name == "catch_weight" else "0"
-            table.notes.add(f"{table.name} has no column '{name}', so {stand_in} is used for it.")
+            table.notes.add(
+                f"{table.name} has no column '{name}', so {stand_in} is used for it.", stocks=stocks
+            )
             found[name] = found.get(stand_in, np.zeros(len(table)))
             continue
         column, highest = table.require(aliases, f"{name} at age"), _HIGHEST.get(name, np.inf)
-        found[name] = values = table.numbers(column, required=True)
+        found[name] = values = table.numbers(column, required=True, stocks=stocks)
         for row in np.flatnonzero((values < 0) | (values > highest)).tolist():
             allowed = "at least 0" if np.isinf(highest) else f"from 0 to {highest:.0f}"
             raise table.error(
@@ -151,14 +155,16 @@ def _check_stock(
     if f.last_valid_index() - shared[-1] > 2:
         table.notes.add(
             f"{table.name}: the ages of {stock} end in {shared[-1]}, and its F in "
-            f"{f.last_valid_index()}. Its effect of fishing is that of the earlier year."
+            f"{f.last_valid_index()}. Its effect of fishing is that of the earlier year.",
+            stocks=[stock],
         )
     level = rows["f"].groupby("year").mean()
     for what, ratio in (("SSB", totals["ssb"] / biomass), ("F", level / f)):
         if np.log(ratio[shared[-_COMPARED:]]).std() > _LARGEST_GAP * (2 if what == "F" else 1):
             table.notes.add(
                 f"{table.name}: the {what} that the ages of {stock} give does not follow that of its "
-                "series. Check that both are from one assessment."
+                "series. Check that both are from one assessment.",
+                stocks=[stock],
             )
 
 

@@ -39,7 +39,9 @@ def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Tabl
     table = read_table(source, "covariates", columns.expected, options)
     rows: list[Any] = [table.header, *map(list, zip(*table.columns, strict=True))]
     document = Document(table.name, table.digest, given_rows=list(enumerate(rows)))
-    return _read_climate_index(document, options) or drop_summary_rows(table, columns)
+    if index := _read_climate_index(document, options):
+        return replace(index, from_frame=table.from_frame)
+    return drop_summary_rows(table, columns)
 
 
 def average_to_time_step(
@@ -181,7 +183,7 @@ def _read_climate_index(document: Document, options: FileOptions) -> Table | Non
 
 def _index_by_month(table: Table) -> Table:
     """As one covariate, named after the file."""
-    stem = "index" if table.name.startswith("The ") else names.clean(PurePath(table.name).stem)
+    stem = "index" if table.from_frame else names.clean(PurePath(table.name).stem)
     values = np.array([table.numbers(month) for month in range(1, 13)]).T.ravel()
     columns: list[Any] = [
         np.repeat(table.numbers(0, required=True), 12),

@@ -121,7 +121,8 @@ def _check_stocks(rows: pd.DataFrame, data: StockData, table: Table) -> None:
     if not assessed.all():
         table.notes.add(
             f"{table.name}: these stocks have no series, so their catch is in proportion to effort and "
-            f"they have no risk: {names.listing(rows['stock'][~assessed].unique(), 30)}."
+            f"they have no risk: {names.listing(rows['stock'][~assessed].unique(), 30)}.",
+            stocks=rows["stock"][~assessed],
         )
 
 

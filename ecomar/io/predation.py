@@ -129,12 +129,15 @@ def _warn_of_unmatched(
     if outside := [name for name in kept["predator"].unique() if name not in data.stocks]:
         table.notes.add(
             f"{table.name}: these predators are not among the stocks, and stay as they are now unless "
-            f"a scenario changes them: {names.listing(outside, 30)}."
+            f"a scenario changes them: {names.listing(outside, 30)}.",
+            stocks=kept["prey"][kept["predator"].isin(outside)],
         )
     strangers = [name for name in pd.unique(rows[list(LABELS)].stack()) if name not in known]
     if absent := [s for s in data.stocks if s not in {*rows["predator"], *rows["prey"]}]:
         hint = f" If it is there under another name, use {arg(_OPTION)}." if strangers else ""
-        table.notes.add(f"{table.name} has no predator or prey of {names.listing(absent)}.{hint}")
+        table.notes.add(
+            f"{table.name} has no predator or prey of {names.listing(absent)}.{hint}", stocks=absent
+        )
     if unused := [name for name in rows["prey"].unique() if name not in known]:
         table.notes.add(
             f"{table.name}: these prey are not among the stocks, so their rows are not used: "
@@ -143,5 +146,6 @@ def _warn_of_unmatched(
     if kept["year"].isna().any():
         table.notes.add(
             f"{table.name}: a weight without a year is taken for the mean over the years of the series. "
-            "If it is that of one year, add a column 'year'."
+            "If it is that of one year, add a column 'year'.",
+            stocks=kept["prey"][kept["year"].isna()],
         )

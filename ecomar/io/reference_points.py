@@ -39,13 +39,16 @@ def _add_further_points(
             continue
         if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
             continue
-        for stock, values in pd.Series(table.numbers(column), owners).dropna().groupby(level=0):
+        for stock, values in (
+            pd.Series(table.numbers(column, stocks=owners), owners).dropna().groupby(level=0)
+        ):
             if values.nunique() == 1 and values.iloc[0] > 0:
                 points.loc[stock, point] = values.iloc[0]
             else:
                 table.notes.add(
                     f"{table.name}: '{table.header[column]}' is not one positive value for {stock}, "
-                    "so it is not used as a reference point."
+                    "so it is not used as a reference point.",
+                    stocks=[stock],
                 )
     return points
 
@@ -100,7 +103,7 @@ def points_from_table(
         column = columns.find(table, point)
         if column is None:
             continue
-        values = table.numbers(column)
+        values = table.numbers(column, stocks=owners)
         for stock in dict.fromkeys(owners):
             own = kept[np.array(owners)[kept] == stock]
             cells = Cells(table, column, own, values[own], pd.Index(own))

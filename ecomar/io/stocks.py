@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ecobase import checks, names
-from ecobase.errors import InputError, Notes
+from ecobase.errors import InputError, Note, Notes
 from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
-from ecomar.data.meanings import DESCRIBED, Meanings, warn_of_unusual_units
+from ecomar.data.meanings import DESCRIBED, BiomassKind, FKind, Meanings, classify
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import year_of
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
@@ -23,7 +23,12 @@ from ecomar.io.covariates import (
 )
 from ecomar.io.data_checks import check_data, check_reference_points
 from ecomar.io.layouts.recognition import read_plain_table
-from ecomar.io.parsing.assessments import assessment_years, read_descriptions, stocks_by_key
+from ecomar.io.parsing.assessments import (
+    assessment_years,
+    read_descriptions,
+    stock_code,
+    stocks_by_key,
+)
 from ecomar.io.parsing.headings import Columns, Request, heading_with_unit
 from ecomar.io.parsing.series import (
     StockTable,
@@ -160,7 +165,7 @@ def read_stocks(
         for s in frames["biomass"]
         if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
     }
-    warn_of_unusual_units(words, notes)
+    _warn_of_unusual_units(words, notes)
     ages = pd.DataFrame()
     if at_age is not None:
         tables["at_age"] = open_ages(at_age, options)
@@ -180,7 +185,7 @@ def read_stocks(
         later_covariates=later if len(later) else pd.DataFrame(),
     )
     check_data(data, notes, refuse=not trust_units)
-    return replace(data, warnings=tuple(notes))
+    return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))
 
 
 def example_data() -> StockData:
@@ -309,7 +314,8 @@ def _set_harvest_rates(
         if len(rates.columns):
             notes.add(
                 f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use "
-                f"catch over biomass as its F, set {arg('harvest_rate', True)}."
+                f"catch over biomass as its F, set {arg('harvest_rate', True)}.",
+                stocks=list(rates),
             )
         return
     if not len(rates.columns):
@@ -319,7 +325,10 @@ def _set_harvest_rates(
     for stock in rates:
         words.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
         if pd.notna(points.loc[stock, "fmsy"]):
-            notes.add(f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.")
+            notes.add(
+                f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.",
+                stocks=[stock],
+            )
 
 
 def _points(
@@ -336,6 +345,29 @@ def _points(
     if differ.to_numpy().any():
         table.notes.add(
             f"{table.name} and {series.table.name} give different reference points; those of "
-            f"{table.name} are used."
+            f"{table.name} are used.",
+            stocks=differ.index[differ.any(axis=1)],
         )
     return points, {s: {**more.get(s, {}), **words.get(s, {})} for s in points.index}
+
+
+def _warn_of_unusual_units(meanings: Meanings, notes: Notes) -> None:
+    """Warn of a biomass that is not in tonnes, or an F that is no mortality, so that results say so."""
+    stocks_of: dict[str, list[str]] = {}
+    for stock, own in meanings.items():
+        kinds = classify(own)
+        if kinds.biomass is BiomassKind.RELATIVE or kinds.biomass_unit.is_unusual:
+            stocks_of.setdefault(f"biomass and Blim are {own['biomass']}", []).append(stock)
+        if kinds.f not in (FKind.UNSTATED, FKind.MORTALITY) or kinds.f_unit.is_unusual:
+            stocks_of.setdefault(f"every F is {own['f']}", []).append(stock)
+    for words, stocks in stocks_of.items():
+        notes.add(f"For {names.listing(stocks)}, {words}.", stocks=stocks)
+
+
+def _with_stock_names(note: Note, data: StockData) -> Note:
+    """Respell a warning's stocks as the data spell them. An ICES code stands for its substocks."""
+    known = [*data.stocks, *data.left_out]
+    named = set(map(names.key, note.stocks))
+    codes = named - set(map(names.key, known))
+    stocks = [stock for stock in known if names.key(stock) in named or stock_code(stock) in codes]
+    return Note(note, note.category, stocks)

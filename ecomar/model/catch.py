@@ -11,13 +11,14 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import short
-from ecomar.data.meanings import is_odd_catch
+from ecomar.data.meanings import CatchKind
 from ecomar.data.stock_data import (
     StockData,
     catch_over_f,
     f_unit,
     in_one_unit,
     is_index,
+    kinds_of,
     of_like_size,
 )
 from ecomar.model.specification import Specification
@@ -130,7 +131,9 @@ def _without_strays(ratios: pd.Series, times: float) -> pd.Series:
 def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
     kinds: dict[str, list[str]] = {}
     for stock in stocks:
-        if is_odd_catch(words := data.meanings.get(stock, {}).get("catch", "")):
+        stated = kinds_of(data, stock)
+        if stated.catch is CatchKind.LANDINGS or stated.catch_unit.is_unusual:
+            words = data.meanings[stock]["catch"]
             kinds.setdefault(words, []).append(stock)
     for words, own in kinds.items():
         notes.add(

@@ -1,6 +1,5 @@
 """What a stock's data say of how many fish a unit of its F kills."""
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -8,15 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Floats
-from ecomar.data.meanings import is_harvest_rate, is_relative
-from ecomar.data.stock_data import HIGHEST_MORTALITY, StockData, catch_over_f, is_index, is_weight
+from ecomar.data.meanings import FKind, Unit
+from ecomar.data.stock_data import (
+    HIGHEST_MORTALITY,
+    StockData,
+    catch_over_f,
+    is_index,
+    is_weight,
+    kinds_of,
+)
 
 RECENT = 10  # years
 
 _SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
 _CATCH_OVER_F = (0.5, 5.0)  # that share over F, where F is a mortality
 _DOUBTFUL_F = 0.6  # F over FMSY is usually above this, and a mortality usually below
-_MORTALITY = re.compile(r"(?i)instant|per year|(year|yr)\W*1|\bfbar|^(mean )?f\b")
 
 
 class Scale(NamedTuple):
@@ -43,17 +48,15 @@ def usual_level(f: pd.Series) -> float:
 
 
 def scale_of(data: StockData, stock: str) -> Scale:
-    usual, said = usual_level(data.f[stock]), data.meanings.get(stock, {})
-    words, fmsy = said.get("f", ""), data.reference_points.loc[stock, "fmsy"]
-    percent = "%" in words or "percent" in words.lower()
-    rate = is_harvest_rate(words)
+    usual, kinds = usual_level(data.f[stock]), kinds_of(data, stock)
+    fmsy = data.reference_points.loc[stock, "fmsy"]
     possible = not (
-        (is_relative(words) and not rate)
-        or percent
+        kinds.f is FKind.RELATIVE
+        or kinds.f_unit is Unit.PERCENT
         or fmsy == 1
         or max(usual, fmsy) > HIGHEST_MORTALITY
     )
-    stated = bool(fmsy > 0 or rate or _MORTALITY.search(words))
+    stated = bool(fmsy > 0 or kinds.f in (FKind.MORTALITY, FKind.HARVEST_RATE))
     ratio = _recent_ratio(data, stock)
     agrees = _CATCH_OVER_F[0] <= ratio <= _CATCH_OVER_F[1]
     if possible and agrees and (stated or usual <= _DOUBTFUL_F * max(ratio, 1)):

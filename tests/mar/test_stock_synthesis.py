@@ -9,7 +9,8 @@ from garbling import holds_or_refuses
 from numpy.testing import assert_allclose
 
 import ecomar
-from ecomar.data.meanings import is_harvest_rate, is_relative
+from ecomar.data.meanings import FKind
+from ecomar.data.stock_data import kinds_of
 
 YEARS = np.arange(2001, 2013)
 SSB = 20000.0 + 700 * (YEARS % 5)
@@ -85,8 +86,7 @@ def test_fmsy_is_on_the_scale_of_a_relative_f(read, over, benchmark, log):
     data = read(report(f"(F)/({over});_with_F=Exploit(bio)" + ";log" * log, f))
     assert_allclose(data.f["stock"].dropna(), F / benchmark)
     assert_allclose(data.reference_points.loc["stock", "fmsy"], 0.25 / benchmark)
-    assert is_relative(data.meanings["stock"]["f"])
-    assert not is_harvest_rate(data.meanings["stock"]["f"])
+    assert kinds_of(data, "stock").f is FKind.RELATIVE
     assert "every F is (F)/(F" in said(data)
     assert ("log of F" in said(data)) == log
 

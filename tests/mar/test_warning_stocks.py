@@ -1,101 +1,116 @@
-"""Each warning of the model and its fit carries the stocks that it is about, and no others."""
+"""A warning from reading carries the stocks that it concerns, and the data hold their kinds as enums."""
 
-import bare
+import copy
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from bare import SSB, F
+from mistyped import stock, times
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.dynamics.forecast import note_current_state
-from ecomar.fitting import diagnostics
-from ecomar.fitting.findings import Caveats
-from ecomar.fitting.mar_base import specification
-from ecomar.inference.gibbs import Gibbs
-from ecomar.model.catch import CatchModel, note_supply
-from ecomar.model.fishing_history import FishingHistory
+from ecomar.data.meanings import BiomassKind, CatchKind, FKind, Unit
+from ecomar.data.stock_data import kinds_of
 
-CATCH = {name: F[name] * SSB[name] for name in "abc"}
+NORTH = ("cod north",)
 
 
-def stocks_noted(function, *arguments):
+def beside_cod(north):
+    return pd.concat([stock(1), north.assign(stock="cod north")], ignore_index=True)
+
+
+def stocks_of(data):
+    return [warning.stocks for warning in data.warnings]
+
+
+@pytest.mark.parametrize(
+    ("north", "options"),
+    [
+        (times(stock(), "catch", 10, 2008), {}),
+        (times(stock(), "catch", 0, 2008), {}),
+        (times(stock(), "ssb", 0, 2008), {"zeros": "missing"}),
+        (stock(bpa=20_000.0), {}),
+        (stock(fmsy=1.5), {}),
+        (stock(fpa=np.linspace(0.3, 0.4, 34)), {}),
+        (stock().assign(f=0.0), {}),
+        (stock().assign(f=np.nan), {}),
+        (stock().assign(f=np.nan), {"harvest_rate": True}),
+        (stock(biomass_units="kt"), {}),
+        (stock(f_description="harvest rate"), {}),
+        (stock(low_ssb=1e4, high_ssb=1e5, confidence_interval_definition="wide"), {}),
+        (stock().assign(f=lambda t: t["f"].mask(t["year"] == 2000, 99.0)), {"trust_units": True}),
+        (stock(), {"reference_points": {"cod": 25_000, "cod north": 26_000}}),
+    ],
+)
+def test_a_warning_belongs_to_its_stock_and_not_to_one_with_a_shorter_name(north, options):
+    assert set(stocks_of(ecomar.read_stocks(beside_cod(north), **options))) == {NORTH}
+
+
+def test_a_warning_about_the_whole_table_has_no_stocks():
+    data = ecomar.read_stocks(beside_cod(stock()), interval="90%")
+    assert stocks_of(data) == [()]
+
+
+def test_a_forecast_year_belongs_to_its_stock():
+    table = beside_cod(stock())
+    table["assessment_year"] = np.where(table["stock"] == "cod", 2024, 2022)
+    assert stocks_of(ecomar.read_stocks(table)) == [NORTH, NORTH]
+
+
+def test_a_warning_about_one_of_several_tables_belongs_to_its_stocks():
+    odd = stock().drop(columns="stock").assign(catch_at_sea=np.arange(34.0))
+    tables = {"cod": stock(1).drop(columns="stock"), "cod north": odd, "cod south": odd}
+    assert stocks_of(ecomar.read_stocks(tables)) == [("cod north", "cod south")]
+    assert stocks_of(ecomar.read_stocks([stock(1), odd.assign(stock="cod north")])) == [NORTH]
+
+
+def test_a_warning_about_an_ices_code_belongs_to_its_substocks():
+    table = beside_cod(stock(assessmentcomponent="Viking", purpose="Bench"))
+    data = ecomar.read_stocks(table, stocks=["cod", "cod north/Viking"])
+    assert stocks_of(data) == [("cod north/Viking",)]
+
+
+def test_the_stocks_outlive_selection_copying_and_pickling():
+    data = ecomar.read_stocks(beside_cod(times(stock(), "catch", 10, 2008)))
+    copies = [
+        data.select(NORTH),
+        data.head(30),
+        copy.deepcopy(data),
+        pickle.loads(pickle.dumps(data)),
+    ]
+    for one in copies:
+        (warning,) = one.warnings
+        assert (warning.stocks, warning.category) == (NORTH, ecomar.PlausibilityWarning)
+
+
+def test_a_repeated_warning_is_raised_once_and_gains_stocks():
     notes = Notes()
-    function(*arguments, notes)
-    return [note.stocks for note in notes]
+    with pytest.warns(ecomar.DataWarning) as raised:
+        Notes(notes).add("Check.", stocks=["cod"])
+        notes.add("Check.", stocks=["sprat", "cod"])
+    assert len(raised) == 1
+    assert [note.stocks for note in notes] == [("cod", "sprat")]
 
 
-@pytest.mark.parametrize("catch", [{}, {"b": 1e6 * CATCH["b"]}])
-def test_a_stock_without_usable_catches(catch):
-    spec = bare.spec(bare.data("ab", catch={"a": CATCH["a"], **catch}))
-    assert stocks_noted(CatchModel.of, spec) == [("b",)] * (1 + len(catch))
-
-
-def test_catches_in_other_units():
-    spec = bare.spec(bare.data("ab", f="b", catch={"b": 1e6 * CATCH["b"]}))
-    assert stocks_noted(CatchModel.of, spec) == [("b",)]
-
-
-def test_catches_that_ended_early():
-    catch = {"a": CATCH["a"], "b": np.r_[CATCH["b"][:12], [np.nan] * 8]}
-    spec = bare.spec(bare.data("ab", catch=catch))
-    assert stocks_noted(CatchModel.of(spec, Notes()).recent, spec.data) == [("b",)]
-
-
-def test_a_catch_beyond_the_biomass():
-    catch, biomass = pd.Series({"a": 1.0, "b": 900.0}), pd.Series({"a": 500.0, "b": 500.0})
-    assert stocks_noted(note_supply, bare.data("ab"), catch, biomass) == [("b",)]
-
-
-def test_an_f_outside_the_observed_range():
-    history = FishingHistory(bare.spec(bare.data("abc", f="bc")))
-    assert stocks_noted(history.note_extrapolation, np.array([0.4, 2.0])) == [("c",)]
-
-
-def test_an_f_that_has_yet_to_act_and_is_unknown():
-    data = bare.data("ab", f={"a": F["a"], "b": np.r_[F["b"][:18], np.nan, np.nan]})
-    assert stocks_noted(note_current_state, bare.spec(data, fishing_lag=2)) == [("b",)]
-
-
-def test_missing_intervals():
-    data = bare.data("abc", log_sd={"a": 0.1, "c": np.r_[np.nan, [0.1] * 19]})
-    found = bare.spec(data, observation_variance="intervals").warnings
-    assert [note.stocks for note in found] == [("b",), ("c",)]
-
-
-def test_faults_of_the_predation_table():
-    table = bare.diets(
-        ("a", "b", 0.001), ("seal", "c", 100.0), year=2001.0, prey_biomass=[1.0, np.nan]
-    )
-    data = bare.data("abc")
-    assert stocks_noted(bare.predation(table, data).note, data) == [("c",), ("b",), ("a",)]
-
-
-def test_an_effect_of_fishing_without_a_sure_scale():
-    data = bare.data("abc", f={**F, "b": 20 * F["b"]}, fmsy=[0.3, np.nan, np.nan])
-    spec = bare.spec(data, footprint=True)
-    assert stocks_noted(diagnostics.note_fishing, spec, spec, Gibbs(seed=1)) == [("b",), ("c",)]
-
-
-def test_a_wrong_sign_that_the_prior_hides():
-    data = bare.data({"a": SSB["a"], "b": SSB["b"] * np.exp(3 * np.roll(F["b"], 1))}, f="b")
-    fit = ecomar.MAR(data).fit(draws=20, chains=2, seed=1)
-    assert [note.stocks for note in fit.warnings if "wrong sign" in note] == [("b",)]
-
-
-def test_residuals_that_fail_a_test():
-    tests = pd.DataFrame({"breusch_godfrey_p": [0.5, 0], "jarque_bera_p": [0, 0.5]}, ["a", "b"])
-    assert stocks_noted(diagnostics.note_residuals, tests) == [("b",), ("a",)]
-
-
-def test_a_stock_without_f_in_the_recommended_model():
-    found = specification(ecomar.recommended(bare.data("ab", f="a"))).warnings
-    assert [note.stocks for note in found] == [("b",)]
-
-
-def test_a_stock_without_blim():
-    data = bare.data("ab")
-    data.reference_points.loc["a", "blim"] = 500.0
-    caveats = Caveats(bare.fitted(bare.spec(data), draws=2))
-    caveats.on_risk()
-    assert [note.stocks for note in caveats.kept()["warnings"]] == [("b",)]
+@pytest.mark.parametrize(
+    ("measure", "words", "kind", "unit"),
+    [
+        ("f", "", FKind.UNSTATED, Unit.UNSTATED),
+        ("f", "Fbar at ages 2-4", FKind.MORTALITY, Unit.UNSTATED),
+        ("f", "Exploitation rate, %", FKind.HARVEST_RATE, Unit.PERCENT),
+        ("f", "catch/biomass ratio", FKind.HARVEST_RATE, Unit.UNSTATED),
+        ("f", "F/Fmsy", FKind.RELATIVE, Unit.UNSTATED),
+        ("f", "HR/HRmsy", FKind.RELATIVE_HARVEST_RATE, Unit.UNSTATED),
+        ("biomass", "SSB, tonnes", BiomassKind.WEIGHT, Unit.TONNES),
+        ("biomass", "spawning output, as eggs", BiomassKind.COUNT, Unit.OTHER),
+        ("biomass", "B/Bmsy", BiomassKind.RELATIVE, Unit.UNSTATED),
+        ("catch", "landings, 1000 lb", CatchKind.LANDINGS, Unit.OTHER),
+        ("catch", "landings plus discards", CatchKind.WHOLE, Unit.UNSTATED),
+    ],
+)
+def test_the_kinds_follow_the_meanings(measure, words, kind, unit):
+    data = ecomar.read_stocks(stock())
+    kinds = kinds_of(replace(data, meanings={"cod": {measure: words}}), "cod")
+    assert (getattr(kinds, measure), getattr(kinds, f"{measure}_unit")) == (kind, unit)

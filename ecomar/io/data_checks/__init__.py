@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ecobase.errors import InputError, Notes
+from ecobase.errors import InputError, Note, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData
 from ecomar.errors import PlausibilityWarning
@@ -33,10 +33,15 @@ def check_reference_points(data: StockData, notes: Notes, refuse: bool) -> None:
     _report(_point_findings(data), source, notes, refuse)
 
 
-def new_warnings(data: StockData, said: Collection[str]) -> list[str]:
-    """For data that were changed after reading, or that an earlier release saved."""
+def new_warnings(data: StockData, said: Collection[str]) -> list[Note]:
+    """Run every check, and return the warnings that are not among those ``said``.
+
+    This is for data that were changed after reading, or that an earlier release saved.
+    """
     findings = [*_series_findings(data), *_point_findings(data)]
-    return [finding.message for finding in findings if finding.message not in said]
+    return [
+        Note(f.message, PlausibilityWarning, f.stocks) for f in findings if f.message not in said
+    ]
 
 
 def _series_findings(data: StockData) -> Iterator[Finding]:
@@ -47,7 +52,7 @@ def _series_findings(data: StockData) -> Iterator[Finding]:
             find_mislabelled_biomass,
             find_mismatched_weights,
         ):
-            yield from finder(data, stock)
+            yield from (found._replace(stocks=(stock,)) for found in finder(data, stock))
     for covariate in data.covariates:
         yield from find_covariate_outliers(data, covariate)
 
@@ -55,7 +60,8 @@ def _series_findings(data: StockData) -> Iterator[Finding]:
 def _point_findings(data: StockData) -> Iterator[Finding]:
     for stock, row in data.reference_points.iterrows():
         for finder in (find_odd_biomass_points, find_odd_f_points):
-            yield from finder(data, str(stock), row.dropna().to_dict())
+            for found in finder(data, str(stock), row.dropna().to_dict()):
+                yield found._replace(stocks=(str(stock),))
 
 
 def _report(
@@ -71,4 +77,4 @@ def _report(
             f"{arg('trust_units', True)} if it is right."
         )
     for finding in findings:
-        notes.add(finding.message, PlausibilityWarning)
+        notes.add(finding.message, PlausibilityWarning, finding.stocks)

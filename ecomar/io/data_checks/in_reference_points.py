@@ -1,13 +1,19 @@
 """Checks of the reference points, against the series and against each other."""
 
-import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from ecomar.data.meanings import is_harvest_rate, is_relative
-from ecomar.data.stock_data import HIGHEST_MORTALITY, StockData, catch_over_f, in_one_unit, is_index
+from ecomar.data.meanings import FKind, Unit
+from ecomar.data.stock_data import (
+    HIGHEST_MORTALITY,
+    StockData,
+    catch_over_f,
+    in_one_unit,
+    is_index,
+    kinds_of,
+)
 from ecomar.io.data_checks.findings import Finding
 
 _BIOMASS_LABELS = {"blim": "Blim", "bpa": "Bpa", "btrigger": "Btrigger", "bmsy": "BMSY"}
@@ -83,8 +89,7 @@ def _find_misordered_biomass_points(stock: str, points: Mapping[str, float]) -> 
 
 
 def find_mislabelled_biomass(data: StockData, stock: str) -> Iterator[Finding]:
-    words = data.meanings.get(stock, {}).get("biomass", "")
-    if re.search(r"(?i)(^|, )(tonnes|t|tons)$", words) and is_index(data, stock):
+    if kinds_of(data, stock).biomass_unit is Unit.TONNES and is_index(data, stock):
         yield Finding(
             f"The biomass of {stock} is labelled tonnes but looks relative. That does not harm the fit, "
             "but Blim must be on the same relative scale."
@@ -112,7 +117,6 @@ _USUAL_FMSY = (0.03, 0.8)  # as a mortality
 _HIGHEST_USUAL_F, _RELATIVE_OVER_FMSY = 1.15, 2.5
 _CATCH_OVER_F = (0.25, 5.0)  # catch over F x biomass, where F is a mortality
 _CATCH_OVER_RELATIVE_F, _CATCH_OVER_MORTALITY = 0.5, 0.7  # where F is over FMSY, it is about FMSY
-_OVER_FMSY = re.compile(r"(?i)(/|relative to)\W*(f|hr?|u)?\W*msy")
 
 
 def find_odd_f_points(
@@ -164,14 +168,15 @@ def _compare_fmsy_with_kind(data: StockData, stock: str, fmsy: float) -> Finding
     """By what the input calls its F, and otherwise by the share of the stock that is caught."""
     words, absolute = data.meanings.get(stock, {}).get("f", ""), fmsy < _USUAL_FMSY[1]
     facts = f"FMSY of {stock} is {fmsy:g}"
-    if _OVER_FMSY.search(words):
+    kinds = kinds_of(data, stock)
+    if kinds.f_over_fmsy:
         if np.isclose(fmsy, 1, rtol=0.01):
             return None
         return Finding(
             f"{facts}, but its F is {words}, and on that scale FMSY is 1. Give 1, or leave it out.",
             absolute,
         )
-    if absolute and is_relative(words) and not is_harvest_rate(words):
+    if absolute and kinds.f is FKind.RELATIVE:
         return Finding(f"{facts}, but its F is {words}. Check that both are on that scale.")
     return _compare_fmsy_with_catches(data, stock, fmsy)
 

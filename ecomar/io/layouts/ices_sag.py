@@ -279,11 +279,13 @@ def _keep_published_advice(table: Table, stocks: Sequence[str]) -> Table:
         if not kept:
             better = "Advice" if published else "published"
             table.notes.add(
-                f"{table.name}: the {kind} rows of {whose} were left out for the {better} ones."
+                f"{table.name}: the {kind} rows of {whose} were left out for the {better} ones.",
+                stocks=[stock],
             )
         elif rank < 3:
             table.notes.add(
-                f"{table.name}: the only rows of {whose} are {kind}, and not published advice."
+                f"{table.name}: the only rows of {whose} are {kind}, and not published advice.",
+                stocks=[stock],
             )
     return table.take(np.flatnonzero(rows["kept"]).tolist())
 

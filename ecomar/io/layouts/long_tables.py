@@ -134,7 +134,11 @@ def _pivot(table: Table, keys: Mapping[str, int], variable: int, value: int) -> 
     variables, values = table.labels(variable), np.empty(len(table))
     for name in set(variables):  # as with columns, each has its own size and its own odd values
         own = np.flatnonzero(np.array(variables) == name)
-        values[own] = table.take(own.tolist()).numbers(value)
+        part = table.take(own.tolist())
+        stocks = (
+            [names.clean(cell) for cell in part.columns[keys["stock"]]] if "stock" in keys else []
+        )
+        values[own] = part.numbers(value, stocks=stocks)
     rows: dict[tuple[str, ...], dict[str, int]] = {}
     for row, name in enumerate(variables):
         if (first := rows.setdefault(_row_key(table, keys, row), {}).setdefault(name, row)) != row:
@@ -265,7 +269,7 @@ def convert_ram_legacy(table: Table, request: Request) -> Table | None:
     for measure in _RAM_SERIES:
         values, words = np.full(len(table), np.nan), np.full(len(table), "", dtype=object)
         for column, description in reversed(_ram_candidates(table, measure, request)):
-            series = table.numbers(column)
+            series = table.numbers(column, stocks=stocks.tolist())
             has_it = np.isin(stocks, stocks[np.isfinite(series)])
             values[has_it], words[has_it] = series[has_it], description
         columns |= {measure: values, f"{measure}_description": words}
@@ -273,29 +277,31 @@ def convert_ram_legacy(table: Table, request: Request) -> Table | None:
 
 
 def _ram_candidates(table: Table, measure: str, request: Request) -> list[tuple[int, str]]:
-    """Columns with what they hold, the preferred one first. A series is named as in ``SSB-MT``."""
+    """List the columns that could hold a measure, best first, each with its description.
+
+    RAM names a series by a code and a unit, as in ``SSB-MT``. A unit such as ``E03`` is a count.
+    """
     if measure in request.columns.named:
         column = table.named(request.columns.named[measure])
         request.columns.find(table, measure)
         return [(column, table.header[column])]
-    found = []
+    preferred: list[tuple[int, str]] = []
+    counted_catches: list[tuple[int, str]] = []
     for code, words in _RAM_SERIES[measure].items():
         # A middle part, as in SSB-STDDEV-MT, makes it another quantity or another model's.
+        pattern = re.compile(rf"{code}(?:-calc)?(?:-([^-]+))?", re.IGNORECASE)
         units = {
             column: match[1] or ""
             for column, name in enumerate(table.header)
-            if (
-                match := re.fullmatch(
-                    rf"{code}(?:-calc)?(?:-([^-]+))?", name.strip(), re.IGNORECASE
-                )
-            )
+            if (match := pattern.fullmatch(name.strip()))
         }
         for column in sorted(units, key=lambda c: units[c] != "MT"):
             unit = units[column].replace("MT", " tonnes").strip()
+            found = (
+                counted_catches if measure == "catch" and re.search(r"E\d\d$", unit) else preferred
+            )
             found.append((column, f"{words}, {unit}" if unit else words))
-    if measure == "catch":  # any weight comes before a count
-        found.sort(key=lambda one: bool(re.search(r"E\d\d$", one[1])))
-    return found
+    return preferred + counted_catches
 
 
 def _refuse_several_assessments(table: Table, stock: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, r_tables, read_table
 from ecobase.tables.numbers import is_missing, is_number
@@ -29,7 +29,7 @@ from ecomar.io.layouts.report_tables import drop_summary_rows
 from ecomar.io.layouts.several_files import RunReport
 from ecomar.io.parsing import assessments
 from ecomar.io.parsing.assessments import read_descriptions, select_ecosystem
-from ecomar.io.parsing.headings import ALIASES, Request, is_ratio, split_unit
+from ecomar.io.parsing.headings import ALIASES, Columns, Request, is_ratio, split_unit
 from ecomar.io.parsing.stock_columns import measure_columns, warn_of_unused_columns
 
 Layouts = Mapping[str, Callable[[Table, Request], Table | None]]
@@ -54,25 +54,31 @@ _SAG: Layouts = {ices_sag.SAG: ices_sag.convert_sag}
 def read_plain_table(
     source: Any, request: Request, options: FileOptions, ecosystem: str | None
 ) -> Table:
-    """As a long or wide table that the general reader takes."""
+    """Read one or several files of stocks, in any layout, as one plain long or wide table."""
     if (several := several_files.list_tables(source)) is None:
-        table = open_stocks(source, request, options)
         table = _convert_one_file(
-            table if ecosystem is None else select_ecosystem(table, ecosystem), request
+            select_ecosystem(open_stocks(source, request, options), ecosystem), request
         )
-        return _apply_layouts(table, request, _SAG)
-    several_files.warn_of_unread_files(source, [one for _, one in several], options.notes)
-    whole = Request(request.columns)  # the stocks asked for may be in another file
-    tables = [
-        (name, _convert_one_file(open_stocks(one, whole, options), whole)) for name, one in several
-    ]
-    table = several_files.join_tables(tables, request.columns)
-    for _, own in tables:
-        if "biomass" in (found := measure_columns(own, request.columns)):
-            warn_of_unused_columns(own, request.columns, found)
-    return _apply_layouts(
-        table if ecosystem is None else select_ecosystem(table, ecosystem), request, _SAG
-    )
+    else:
+        several_files.warn_of_unread_files(source, [one for _, one in several], options.notes)
+        table = select_ecosystem(_read_several(several, request.columns, options), ecosystem)
+    return _apply_layouts(table, request, _SAG)
+
+
+def _read_several(sources: list[tuple[str, Any]], columns: Columns, options: FileOptions) -> Table:
+    """Read and join a file for each stock. A warning about one file concerns that file's stocks."""
+    whole = Request(columns)  # the stocks asked for may be in another file
+    tables = []
+    for name, source in sources:
+        table = open_stocks(source, whole, replace(options, notes=Notes(options.notes)))
+        tables.append((name, _convert_one_file(table, whole)))
+    joined = replace(several_files.join_tables(tables, columns), notes=options.notes)
+    for name, table in tables:
+        if "biomass" in (found := measure_columns(table, columns)):
+            warn_of_unused_columns(table, columns, found)
+        column = columns.find(table, "stock")
+        table.notes.assign([name] if column is None else map(names.clean, table.columns[column]))
+    return joined
 
 
 def _convert_one_file(table: Table, request: Request) -> Table:
@@ -161,18 +167,18 @@ _PACEA = {"median": "biomass", "low": "low_biomass", "high": "high_biomass", "re
 def assessment_table(
     document: Document, wanted: Sequence[str] | None, options: FileOptions
 ) -> Table | None:
-    """None unless the file holds an assessment."""
+    """Tabulate the series of the assessments in an R file, or return None if it holds none."""
     return _tabulate_assessments(
         document,
         wanted,
         options,
-        lambda program, value, name: program.series(value, name, options.notes),
+        lambda program, value, name, notes: program.series(value, name, notes),
     )
 
 
 def age_table(document: Document, options: FileOptions) -> Table | None:
     return _tabulate_assessments(
-        document, None, options, lambda program, value, _: program.ages(value)
+        document, None, options, lambda program, value, *_: program.ages(value)
     )
 
 
@@ -215,7 +221,7 @@ def _tabulate_assessments(
     document: Document,
     wanted: Sequence[str] | None,
     options: FileOptions,
-    frame_of: Callable[[Any, RValue, str], pd.DataFrame],
+    frame_of: Callable[[Any, RValue, str, Notes], pd.DataFrame],
 ) -> Table | None:
     """One of several stocks that cannot be used is left out with a warning, unless it was asked for."""
     held = {
@@ -229,20 +235,22 @@ def _tabulate_assessments(
     chosen = [
         known[names.position(s, known, "stock", document.name)] for s in wanted or () if asked
     ]
-    frames, faults = {}, []
+    frames, faults = {}, {}
     for stock in chosen or known:
         name = f"{stock} in {document.name}" if stock else document.name
+        notes = Notes(options.notes)
         try:
-            frame = frame_of(_program_of(stocks[stock]), stocks[stock], name)
+            frame = frame_of(_program_of(stocks[stock]), stocks[stock], name, notes)
         except UnusableError as error:
-            faults.append(f"{name} {error}")
+            faults[stock] = f"{name} {error}"
             continue
+        notes.assign([stock] if stock else [])
         frames[stock] = frame.assign(stock=stock) if stock else frame
     if faults and (asked or not frames):
         rest = f" Or choose the other stocks with {arg('stocks', list(frames))}." if frames else ""
-        raise InputError(faults[0] + rest)
-    for fault in faults:
-        options.notes.add(f"{fault} The other stocks of the file were read.")
+        raise InputError(next(iter(faults.values())) + rest)
+    for stock, fault in faults.items():
+        options.notes.add(f"{fault} The other stocks of the file were read.", stocks=[stock])
     whole = pd.concat(frames.values(), ignore_index=True)
     years = whole["year"]
     if whole.empty or not (years.between(0, 9999) & (years % 1 == 0)).all():

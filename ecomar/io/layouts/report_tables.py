@@ -93,7 +93,7 @@ def convert_years_across(table: Table, request: Request) -> Table | None:
     parts = [table.labels(c) for c in worded]
     labels = names.unique(map("_".join, zip(*parts, strict=True)), "row", table.name)
     marked = replace(table, decimal=table.decimal or table.proven_mark)
-    values = np.array([marked.numbers(c) for c in years])
+    values = np.array([marked.numbers(c, stocks=parts[0]) for c in years])
     columns: dict[str, Any] = {"year": list(years.values())}
     columns |= {label: values[:, row] for row, label in enumerate(labels)}
     for point, column in points.items():

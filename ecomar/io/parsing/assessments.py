@@ -51,7 +51,8 @@ def rows_of_one_assessment_year(
                 table.notes.add(
                     f"{table.name}: the reference points of {stock} are from the assessment of "
                     f"{chosen}, "
-                    f"and its series from that of {theirs}. Check that they are on one scale."
+                    f"and its series from that of {theirs}. Check that they are on one scale.",
+                    stocks=[stock],
                 )
             keep |= own & (assessed == chosen)
         rows = rows[keep]
@@ -73,10 +74,14 @@ def rows_before_forecast(
         == assessed,
     }
     for words, rows in messages.items():
-        if found := sorted(
-            {f"{stocks[row]} ({years[row]})" for row in np.flatnonzero(rows & known).tolist()}
-        ):
-            table.notes.add(f"The biomass of {names.listing(found)} {words}.")
+        found = {
+            f"{stocks[row]} ({years[row]})": stocks[row]
+            for row in np.flatnonzero(rows & known).tolist()
+        }
+        if found:
+            table.notes.add(
+                f"The biomass of {names.listing(sorted(found))} {words}.", stocks=found.values()
+            )
     return ~(years > assessed)
 
 
@@ -190,7 +195,9 @@ def split_by_ecosystem(table: Table) -> dict[str, Table]:
     }
 
 
-def select_ecosystem(table: Table, name: str) -> Table:
+def select_ecosystem(table: Table, name: str | None) -> Table:
+    if name is None:
+        return table
     table.require(_ECOSYSTEM, "the ecosystem that was asked for")
     parts = split_by_ecosystem(table)
     return list(parts.values())[names.position(name, list(parts), "ecosystem", table.name)]

@@ -111,7 +111,17 @@ def read_series(
         places = dict.fromkeys(stocks or [], long_columns(table, columns, times, skip))
     grid = regular_grid(part, part_times)
     cells: dict[str, dict[str, Cells]] = {}
-    numbers = functools.cache(lambda whole, column: (table if whole else part).numbers(column))
+    stock_of_column = {
+        column: stock for stock, place in places.items() for column in place.values()
+    }
+
+    @functools.cache
+    def numbers(whole: bool, column: int) -> Floats:
+        source = table if whole else part
+        if groups is None:
+            return source.numbers(column, stocks=[stock_of_column[column]] * len(source))
+        return source.numbers(column, stocks=owners if whole else groups)
+
     for stock, place in places.items():
         own = np.full(len(table), True) if groups is None else np.array(owners) == stock
         cells[stock] = {}
@@ -205,7 +215,7 @@ def checked_biomass(
     named = {"missing": np.nan, "half-minimum": float(values[values > 0].min()) / 2}
     substitute = named[zeros] if isinstance(zeros, str) else zeros
     done = "treated as missing" if zeros == "missing" else f"replaced by {substitute:.3g}"
-    notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.")
+    notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.", stocks=[stock])
     return replace(cells, values=np.where(zero, substitute, values))
 
 
@@ -221,7 +231,7 @@ def checked_f(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
         return None
     cells.refuse(cells.values < 0, f"F of {stock} in {{time}} is {{value}}. It must be 0 or more.")
     if np.nanmax(cells.values) == 0:
-        notes.add(f"F of {stock} is always 0, so it is treated as not fished.")
+        notes.add(f"F of {stock} is always 0, so it is treated as not fished.", stocks=[stock])
         return None
     return cells
 
@@ -268,7 +278,8 @@ def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | Non
         if notes is not None and not 0.001 < usual < 5:
             notes.add(
                 f"The harvest rate of {stock} is usually {usual:.3g}, so its catch and biomass seem to be in "
-                "different units. That does not harm the fit, but its F is then on that scale."
+                "different units. That does not harm the fit, but its F is then on that scale.",
+                stocks=[stock],
             )
     return rates
 
@@ -338,7 +349,8 @@ def choose_interval(
         if own is not None and abs(own - width) > 0.05:
             notes.add(
                 f"The table gives the intervals of {stock} as '{stated}', but "
-                f"{arg('interval', given)} was used."
+                f"{arg('interval', given)} was used.",
+                stocks=[stock],
             )
         return str(given), width
     if stated is not None and own is not None:
@@ -346,7 +358,8 @@ def choose_interval(
     if stated is not None:
         notes.add(
             f"The intervals of {stock} are defined as '{stated}', which is not understood, so they "
-            f"were taken as 95%. Say what they are with {arg('interval')}."
+            f"were taken as 95%. Say what they are with {arg('interval')}.",
+            stocks=[stock],
         )
     return "95% (assumed)", checked_interval("95%")
 

@@ -1,7 +1,7 @@
 """Which column holds each stock's biomass, F and catch, in a wide or a long table."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -104,11 +104,12 @@ def _attach_extra_columns(
             low, high = (table.header[place[bound]] for bound in bounds)
             table.notes.add(
                 f"{table.name}: '{low}' and '{high}' were taken for the interval of {stock}. If "
-                f"they are stocks, choose them with {arg('stocks')}."
+                f"they are stocks, choose them with {arg('stocks')}.",
+                stocks=[stock],
             )
     if lost := {s: own for s, own in strays.items() if not asked or names.key(s) in asked}:
         _warn_of_unused_in_wide(
-            table, [table.header[c] for own in lost.values() for c in own], next(iter(lost))
+            table, [table.header[c] for own in lost.values() for c in own], list(lost)
         )
 
 
@@ -206,10 +207,11 @@ def encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
     return False
 
 
-def warn_bounds_are_stocks(table: Table, columns: Iterable[int], estimate: str) -> None:
+def warn_bounds_are_stocks(table: Table, columns: Sequence[int], estimate: str) -> None:
     table.notes.add(
         f"{table.name}: {names.listing(table.header[c] for c in columns)} do not enclose "
-        f"{estimate}, so they were taken for stocks and not for its interval."
+        f"{estimate}, so they were taken for stocks and not for its interval.",
+        stocks=[estimate, *(table.header[c] for c in columns)],
     )
 
 
@@ -342,12 +344,13 @@ def _not_used_sentence(table: Table, headings: list[str], what: str, taken: int 
     return f"{table.name}: {quoted} {verbs.format(what)} not used{instead}."
 
 
-def _warn_of_unused_in_wide(table: Table, headings: list[str], stock: str) -> None:
-    what = "the catch, F or uncertainty of a stock"
+def _warn_of_unused_in_wide(table: Table, headings: list[str], stocks: list[str]) -> None:
+    what, stock = "the catch, F or uncertainty of a stock", stocks[0]
     table.notes.add(
         f"{_not_used_sentence(table, headings, what, None)} In a wide table, call such columns "
         f"'{stock}_catch', '{stock}_f', '{stock}_low' and '{stock}_high', and give the level of "
-        f"the bounds with {arg('interval')}. Choose the stocks with {arg('stocks')}."
+        f"the bounds with {arg('interval')}. Choose the stocks with {arg('stocks')}.",
+        stocks=stocks,
     )
 
 
