@@ -30,8 +30,9 @@ _MEASURES = (
 class Stability(Findings):
     """Each table has a ``median`` and a 90% interval (``lower``, ``upper``) over the draws.
 
-    An effect that only a shrunk link stands behind has no interval. Effects count any predation, at
-    the predators' present size; the ``measures`` are those of B alone.
+    Effects count any predation, at the predators' present size; the ``measures`` are those of B alone.
+    An effect that rests on shrunk links alone has ``estimated`` False: its interval is narrow because
+    of the prior, and is no evidence that the effect is small.
 
     Attributes:
         measures: With V the stationary covariance that Sigma alone gives, and less meaning more
@@ -85,8 +86,8 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
     pulses = _impulse_responses(spec, draws, steps)
     known, covariates = fitted.known_effects, spec.links.to_numpy()[:, len(spec.stocks) :]
     reached = np.hstack([known[:, spec.fished], known @ covariates]) | fitted.links_estimated
-    lasting.loc[~reached.T.ravel(), ["lower", "upper"]] = np.nan
-    pulses.loc[~np.tile(known.ravel(), steps + 1), ["lower", "upper"]] = np.nan
+    lasting["estimated"] = reached.T.ravel()
+    pulses["estimated"] = np.tile(known.ravel(), steps + 1)
     return Stability(
         measures=spread(measures, pd.Index(_MEASURES, name="measure")),
         long_run_effects=lasting,

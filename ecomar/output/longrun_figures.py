@@ -56,7 +56,7 @@ def impulse_figure(found: Stability) -> Figure:
     figure, axes = panels(by_source.ngroups, share_y=True)
     for axis, (source, rows) in zip(axes, by_source, strict=True):
         for k, (stock, own) in enumerate(rows.reset_index().groupby("stock", sort=False)):
-            if by_source.ngroups <= 5:
+            if by_source.ngroups <= 5 and own["estimated"].all():
                 axis.fill_between(
                     own["step"], own["lower"], own["upper"], color=colour(k), alpha=0.15, lw=0
                 )

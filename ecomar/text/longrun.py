@@ -210,11 +210,20 @@ def optimum(
 
 
 def stability(measures: pd.DataFrame, effects: pd.DataFrame) -> str:
-    no_draws = measures["lower"].isna().all()
+    """Write the measures of stability and the long-run effects, marking those that rest on the prior."""
+    note = ""
+    if measures["lower"].isna().all():
+        note = f"A point estimate gives no intervals. For those, fit with {arg('method', 'gibbs')}."
+    if effects["estimated"].all():
+        effects = effects.drop(columns="estimated")
+    else:
+        effects = effects.assign(estimated=np.where(effects["estimated"], "yes", "no"))
+        note = text.paragraph(
+            "An effect that was not estimated rests on links that the prior shrinks toward zero. Its "
+            "interval shows that shrinkage, and is no evidence that the effect is small."
+        )
     return text.blocks(
         titled("Stability (Ives et al. 2003); lower values are more stable", measures),
         titled("Long-run effect on log biomass of one more unit", effects),
-        f"A point estimate gives no intervals. For those, fit with {arg('method', 'gibbs')}."
-        if no_draws
-        else "",
+        note,
     )
