@@ -64,6 +64,12 @@ class Note(str):
         return note
 
 
+def prefixed(prefix: str, warning: str) -> Note:
+    """Put words before a warning, keeping its category and stocks if it has them."""
+    note = warning if isinstance(warning, Note) else Note(warning, EcoWarning)
+    return Note(prefix + note, note.category, note.stocks)
+
+
 class Notes:
     """Raises each warning once and keeps it, so that a result carries its own warnings.
 

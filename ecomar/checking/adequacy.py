@@ -109,7 +109,9 @@ def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
             f"{statistic.replace('_', ' ')} of {stock}" for stock, statistic in odd
         )
         notes.add(
-            f"Data simulated from the fit hardly ever match the observed {found}.", ModelWarning
+            f"Data simulated from the fit hardly ever match the observed {found}.",
+            ModelWarning,
+            odd.unique("stock"),
         )
     return table
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor, replicate_rng, run_ensemble
-from ecobase.errors import FitError, InputError, ModelWarning, Notes
+from ecobase.errors import FitError, InputError, ModelWarning, Notes, prefixed
 from ecobase.spelling import arg
 from ecobase.tables import Source
 from ecomar.arguments import checked
@@ -181,7 +181,7 @@ def backtest(
     notes.add(REAL_TIME if errors else FLATTERED, ModelWarning)
     _note_limits(forecasts, refusals, notes)
     inherited = [
-        message if len(ecosystems) == 1 else f"{name}: {message}"
+        message if len(ecosystems) == 1 else prefixed(f"{name}: ", message)
         for name, one in ecosystems.items()
         for message in one.warnings
     ]

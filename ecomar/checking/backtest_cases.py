@@ -72,7 +72,9 @@ def in_hindsight(
 
 def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) -> list[Origin]:
     """Each assessment that a later one can judge. Its cut is the years between the two."""
-    origins, skipped, unread = [], [], []
+    origins, reasons = [], []
+    unread: list[tuple[str, int]] = []
+    skipped: list[tuple[str, int]] = []
     for stock, tables in vintages.tables.items():
         read = cache(partial(vintages.read, stock))  # the latest judges all the others
         for year in (year for year in tables if year <= max(tables) - _YOUNGER):
@@ -80,18 +82,19 @@ def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) ->
                 with quietly():
                     then, latest = read(year), read(max(tables))
             except InputError as error:
-                unread.append((f"{stock} {year}", str(error)))
+                unread.append((stock, year))
+                reasons.append(str(error))
                 continue
             steps = min(ahead, REAL_TIME_STEPS)
             data = _continued(then, latest, steps)
             if data is None or then.biomass[stock].count() < shortest:
-                skipped.append(f"{stock} {year}")
+                skipped.append((stock, year))
             else:
                 origins.append(
                     Origin(stock, max(tables) - year, data, len(data.time) - 1 - steps, steps)
                 )
     if unread and not origins:
-        raise InputError(unread[0][1])
+        raise InputError(reasons[0])
     if not origins:
         raise InputError(
             f"A real-time backtest needs an assessment with {shortest} years of biomass "
@@ -100,15 +103,21 @@ def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) ->
         )
     if unread:
         notes.add(
-            f"These assessments could not be read, and were left out: "
-            f"{names.listing(name for name, _ in unread)}. The first reason: {unread[0][1]}"
+            f"These assessments could not be read, and were left out: {_listed(unread)}. The first "
+            f"reason: {reasons[0]}",
+            stocks=dict(unread),
         )
     if skipped:
         notes.add(
             "These assessments are too short, or share too few years with the latest, and were left "
-            f"out: {names.listing(skipped)}."
+            f"out: {_listed(skipped)}.",
+            stocks=dict(skipped),
         )
     return origins
+
+
+def _listed(assessments: list[tuple[str, int]]) -> str:
+    return names.listing(f"{stock} {year}" for stock, year in assessments)
 
 
 def _continued(then: StockData, latest: StockData, steps: int) -> StockData | None:

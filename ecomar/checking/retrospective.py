@@ -83,22 +83,31 @@ def retrospective(
 
 
 def _note_instability(rho: pd.DataFrame, exists: Bools, notes: Notes) -> None:
-    """``exists`` is by peel, stock and limit."""
-    if (rho.abs() > 0.2).to_numpy().any():
+    """Warn of limits that move a lot between peels, or exist in only some.
+
+    Args:
+        rho: Mohn's rho, by stock and limit.
+        exists: Whether each limit exists, shape (peels, stocks, limits).
+        notes: Where to add the warnings.
+    """
+    if moved := list(rho.index[(rho.abs() > 0.2).any(axis=1)]):
         notes.add(
             f"Mohn's rho reaches {rho.abs().max().max():.2f}, so the last few years move some "
             "limit a lot.",
             ModelWarning,
+            moved,
         )
-    fickle = [
+    in_some = exists.any(axis=0) & ~exists.all(axis=0)
+    unstable = [
         f"the {_NAMES[limit]} of {rho.index[stock]} (in {exists[:, stock, limit].sum()} of {len(exists)})"
-        for stock, limit in np.argwhere(exists.any(axis=0) & ~exists.all(axis=0))
+        for stock, limit in np.argwhere(in_some)
     ]
-    if fickle:
+    if unstable:
         notes.add(
             "Some limits vanish or appear as the last years are peeled off, so they are unstable and "
-            f"have no Mohn's rho. These exist in only some of the fits: {names.listing(fickle)}.",
+            f"have no Mohn's rho. These exist in only some of the fits: {names.listing(unstable)}.",
             ModelWarning,
+            rho.index[in_some.any(axis=1)],
         )
 
 

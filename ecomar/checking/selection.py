@@ -11,7 +11,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Bools, Ints
 from ecobase.ensemble import Executor
-from ecobase.errors import FitError, InputError, ModelWarning, Notes
+from ecobase.errors import FitError, InputError, ModelWarning, Notes, prefixed
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg
 from ecomar.arguments import checked
@@ -72,7 +72,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     inherited: list[str] = []
     for name, fit in fits.items():
         fitted = unpack(fit)
-        inherited += [f"{name}: {message}" for message in fitted.warnings]
+        inherited += [prefixed(f"{name}: ", message) for message in fitted.warnings]
         found = arviz_compat.loo(arviz_compat.container(fitted.chains))
         observed[name] = (
             fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)

@@ -178,12 +178,12 @@ def _long_run_biomass(surface: RiskSurface, f: Floats, notes: Notes) -> pd.DataF
     spec = surface.fitted.spec
     logs = np.quantile(surface.long_run.mean(f).mean(axis=1), [0.5, 0.05, 0.95], axis=0)
     unbounded = logs > spec.level + RUNAWAY_LOG_DISTANCE
-    if unbounded.any():
+    if stocks := list(np.array(spec.stocks)[unbounded.any(axis=0)]):
         notes.add(
-            f"The data put no useful bound on the long-run biomass of "
-            f"{names.listing(np.array(spec.stocks)[unbounded.any(axis=0)])}, so some of its "
-            "quantiles are left blank.",
+            f"The data put no useful bound on the long-run biomass of {names.listing(stocks)}, so "
+            "some of its quantiles are left blank.",
             ModelWarning,
+            stocks,
         )
     table = pd.DataFrame(
         np.exp(np.where(unbounded, np.nan, logs)).T,

@@ -94,11 +94,13 @@ def optimal_f(
     if feasible:
         f = _climb(surface, value, f, alpha)
         note_highest_risk(fitted, f, "at this F", caveats)
-    if feasible and (f >= 0.99 * history.search_limit).any():
+    at_edge = np.array(history.stocks)[f >= 0.99 * history.search_limit]
+    if feasible and len(at_edge):
         caveats.add(
             "The best F lies on the edge of the search, twice the highest observed F, so the true "
             "optimum may lie beyond it.",
             ModelWarning,
+            at_edge,
         )
     history.note_extrapolation(f, caveats)
     table = yields.table(f, caveats).assign(price=weights, calibrated=catches.calibrated)
@@ -134,7 +136,8 @@ def _check_total(data: StockData, catches: CatchModel, notes: Notes) -> None:
         notes.add(
             "The total adds catches to the index F x biomass, which is right only if that biomass "
             "is in the units of those catches. If it is not, weight the stocks with "
-            f"{arg('prices')}."
+            f"{arg('prices')}.",
+            stocks=biomass.index[~catches.calibrated],
         )
 
 
@@ -204,11 +207,12 @@ class Yields:
         index = self._history.series(f).index
         table = spread(self.by_draw(f), index)
         unbounded = spread(self._log_biomass(f).max(axis=1), index).gt(self._ceiling, axis=0)
-        if unbounded.to_numpy().any():
+        if stocks := list(index[unbounded.any(axis=1)]):
             notes.add(
-                "The data put no useful bound on the long-run yield of "
-                f"{names.listing(index[unbounded.any(axis=1)])}, so some of its quantiles are left blank.",
+                f"The data put no useful bound on the long-run yield of {names.listing(stocks)}, so "
+                "some of its quantiles are left blank.",
                 ModelWarning,
+                stocks,
             )
         table = table.mask(unbounded)
         table.insert(0, "f", f)

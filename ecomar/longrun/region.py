@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from ecobase import checks
 from ecobase.arrays import Floats
-from ecobase.errors import EcoError, InputError, ModelWarning, Notes
+from ecobase.errors import EcoError, InputError, ModelWarning, Notes, prefixed
 from ecobase.spelling import arg
 from ecomar.arguments import checked
 from ecomar.fitting.findings import Caveats, Findings
@@ -166,7 +166,8 @@ def _single_species(fitted: Fitted, draws: int, notes: Notes) -> RiskSurface | N
         return None
     for message in alone.warnings:
         if message not in fitted.warnings:
-            notes.add(f"In the fit without interactions: {message}", ModelWarning)
+            note = prefixed("In the fit without interactions: ", message)
+            notes.add(note, ModelWarning, note.stocks)
     return surface
 
 

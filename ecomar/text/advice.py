@@ -6,7 +6,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.text import percent, short
-from ecomar.text.common import titled, with_interval
+from ecomar.text.common import interval, titled, with_interval
 
 MEASURES = {
     "prob1": "the mean yearly chance of being below Blim",
@@ -43,7 +43,7 @@ def target_rows(advice: pd.DataFrame) -> list[list[str]]:
             fp05(row),
             percent(row["risk_closed"]),
             percent(row["risk_limit"]),
-            with_interval(row, "catch").partition(" ")[2].strip("()") or "-",
+            interval(row, "catch") or "-",
         ]
         for stock, row in advice.iterrows()
     ]

@@ -40,6 +40,13 @@ def with_caveats(answer: str, scenario: Scenario, warnings: Sequence[str]) -> st
     )
 
 
-def with_interval(row: pd.Series, name: str) -> str:
+def interval(row: pd.Series, name: str) -> str:
+    """Write the columns ``name_lower`` and ``name_upper`` as "1 to 3", or nothing if they are alike."""
     value, low, high = (text.short(float(row[name + end])) for end in ("", "_lower", "_upper"))
-    return value if value == "-" or low == high else f"{value} ({low} to {high})"
+    return "" if value == "-" or low == high else f"{low} to {high}"
+
+
+def with_interval(row: pd.Series, name: str) -> str:
+    """Write the column ``name`` with any interval, as "2 (1 to 3)"."""
+    value, ends = text.short(float(row[name])), interval(row, name)
+    return f"{value} ({ends})" if ends else value
