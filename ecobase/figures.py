@@ -84,8 +84,11 @@ def headnote(figure: Figure, note: str) -> None:
     strip = 0.05 + 0.14 * len(lines)
     figure.set_figheight(figure.get_figheight() + strip)
     below = 1 - strip / figure.get_figheight()
-    if figure.get_layout_engine():  # a fixed layout leaves room for one line
+    if figure.get_layout_engine():
         figure.set_layout_engine("constrained", rect=(0, 0, 1, below))
+    else:
+        edges = figure.subplotpars
+        figure.subplots_adjust(bottom=edges.bottom * below, top=edges.top * below)
     figure.text(
         0.995, 0.995, "\n".join(lines), ha="right", va="top", size=8, color=GREY, parse_math=False
     )

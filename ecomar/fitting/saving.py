@@ -74,7 +74,17 @@ def save_fit(
     }
     tree = xr.DataTree.from_dict({name: with_text_labels(group) for name, group in groups.items()})
     with atomic(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        _write_groups(scratch, tree)
+
+
+def _write_groups(path: Path, tree: xr.DataTree) -> None:
+    """Write as ``tree.to_netcdf`` does, but without importing Dask's scheduler, which is slow."""
+    import h5netcdf
+
+    with h5netcdf.File(path, "w", decode_vlen_strings=True) as file:
+        for node in tree.subtree:
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store)
 
 
 def as_note(warning: str) -> Note:

@@ -1,10 +1,13 @@
 """Figures of advice and of projections."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from ecobase.figures import (
@@ -23,7 +26,14 @@ from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.advice.result import Advice
 from ecomar.advice.targets import TRIGGERS
 from ecomar.fitting.fit import unpack
-from ecomar.output.axes import label_time, space_rows, stock_panels, time_axis
+from ecomar.output.axes import (
+    Grid,
+    abbreviate_thousands,
+    fixed_panels,
+    label_time,
+    stock_panels,
+    time_values,
+)
 from ecomar.simulate.projection import ANY, Projection, projected_data
 from ecomar.text.mixed import shown
 
@@ -53,18 +63,13 @@ def highest_shown(found: Advice, stock: str) -> float:
     return float(min(2 * weighed, end) or end)
 
 
-def _label_amounts(axis: Axes) -> None:
-    if axis.get_ylim()[1] >= 1e4:
-        axis.yaxis.set_major_formatter(EngFormatter(sep=""))
-
-
 def _biomass_figure(found: Advice) -> Figure:
     biomass = unpack(found.fit).spec.data.biomass
-    figure, axes = stock_panels(len(found.status))
+    figure, axes = stock_panels(list(found.status.index), "Biomass")
     for axis, (stock, row) in zip(axes, found.status.iterrows(), strict=True):
         fan, past = found.quantiles.loc["biomass"].xs(stock, level="stock"), biomass[stock]
-        time = time_axis(fan.index)
-        axis.plot(time_axis(past.index), past, ".-", color="0.2", lw=1, ms=2, label="Assessed")
+        time = time_values(fan.index)
+        axis.plot(time_values(past.index), past, ".-", color="0.2", lw=1, ms=2, label="Assessed")
         draw_fan(axis, time, fan)
         if pd.notna(row["blim"]):
             axis.axhline(row["blim"], color=RED, ls="--", lw=1.2, label="Blim")
@@ -75,17 +80,16 @@ def _biomass_figure(found: Advice) -> Figure:
         # The top of a fan can be so far up that Blim could not be told from zero.
         needed = pd.concat([past, fan["q50"], row[["blim", "btrigger"]].astype(float)]).max()
         top = max(needed, min(fan["q95"].max(), 2 * needed))
-        axis.set(title=literal(stock), ylim=(0, 1.05 * top))
-        _label_amounts(axis)
+        axis.set_ylim(0, 1.05 * top)
+        abbreviate_thousands(axis)
         label_time(axis, time)
-    figure.supylabel("Biomass", fontsize=10)
     legend_below(figure)
     return figure
 
 
 def _risk_figure(found: Advice) -> Figure:
     guarded, history = found.advice.dropna(subset="blim"), unpack(found.fit).history
-    figure, axes = stock_panels(len(guarded))
+    figure, axes = stock_panels(list(guarded.index), "Risk of being below Blim", below=0.55)
     for axis, (stock, row) in zip(axes, guarded.iterrows(), strict=True):
         curve, end, k = (
             own_curve(found, stock),
@@ -110,11 +114,11 @@ def _risk_figure(found: Advice) -> Figure:
         )
         in_view = curve["risk"].iloc[: curve["target_f"].searchsorted(end) + 1]
         top = min(1.15 * max(in_view.max(), limit), 1.02)
-        axis.set(title=literal(stock), xlim=(0, 1.02 * end), ylim=(0, top))
+        axis.set(xlim=(0, 1.02 * end), ylim=(0, top))
         axis.set_xlabel("Target F", fontsize=9)
+        axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.yaxis.set_major_formatter(PercentFormatter(1, 0 if top > 0.05 else None))
-    figure.supylabel("Risk of being below Blim", fontsize=10)
     legend_below(figure)
     return figure
 
@@ -124,7 +128,7 @@ def _tuning_figure(found: Advice) -> Figure:
     count = len(found.tuned)
     columns, width = (2, 4.2) if count <= 4 else (4, 2.7)
     figure, axes = panels(2 * count, columns=columns, size=(width, 2.3))
-    space_rows(axes)
+    cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)
     for left, right, stock in zip(axes[::2], axes[1::2], found.tuned.index, strict=True):
         if found.tuned.loc[stock, ["yield", "advised_yield"]].max() > 0:
             _draw_trade_off(left, right, found, stock)
@@ -169,15 +173,16 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
         axis.set_title(literal(stock), fontsize=10)
         axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.xaxis.set_major_formatter(PercentFormatter(1, 0))
-        _label_amounts(axis)
+        abbreviate_thousands(axis)
     left.set_xlim(max(row["risk_closed"] - alpha / 2, 0), min(limit + 2 * alpha, 1))
     right.set_xlim(0, 1.05 * right.get_xlim()[1])
     left.set_xlabel("Risk, as the target F rises", fontsize=9)
     right.set_xlabel("Yearly change in catch", fontsize=9)
 
 
-_WIDTH, _ROW, _MARGIN = 9.6, 1.75, 0.75  # inches
-_LINES = {
+_HISTORY_GRID = Grid(3, 3.2, 1.2, below=0.3, legend=0.5, title_size=9.5, tick_size=8)
+_HISTORY_SERIES = {"catch": "catch", "f": "F", "biomass": "biomass"}
+_REFERENCE_LINES = {
     "f": {
         "fmsy": ("FMSY", GREEN, "-"),
         "fpa": ("Fpa", PURPLE, "-."),
@@ -188,39 +193,29 @@ _LINES = {
 
 
 def history_figure(found: Advice) -> Figure:
-    """A row for each stock. The layout is fixed, as finding one takes longer than the advice."""
+    """Draw each stock's past catch, F and biomass, with its reference points and both answers."""
     data = unpack(found.fit).spec.data
-    height = _ROW * len(data.stocks) + _MARGIN
-    figure, time = Figure(figsize=(_WIDTH, height)), time_axis(data.time)
-    edges = {"left": 0.06, "right": 0.99, "top": 1 - 0.5 / height, "bottom": _MARGIN / height}
-    axes = figure.subplots(
-        len(data.stocks), 3, squeeze=False, gridspec_kw={**edges, "hspace": 0.55}
-    )
+    cells = [(stock, name) for stock in data.stocks for name in _HISTORY_SERIES]
+    titles = [f"{stock}: {_HISTORY_SERIES[name]}" for stock, name in cells]
+    figure, axes = fixed_panels(titles, _HISTORY_GRID)
+    time = time_values(data.time)
     points = data.reference_points.assign(btrigger=found.status["btrigger"])
-    for row, stock in zip(axes, data.stocks, strict=True):
-        for axis, (name, title) in zip(
-            row, (("catch", "catch"), ("f", "F"), ("biomass", "biomass")), strict=True
-        ):
-            axis.set_title(literal(f"{stock}: {title}"), fontsize=9.5, y=1)
-            if stock not in getattr(data, name):
-                axis.text(
-                    0.5, 0.5, "none given", ha="center", color="0.4", transform=axis.transAxes
-                )
-                axis.set_axis_off()
-                continue
-            axis.plot(time, getattr(data, name)[stock], ".-", color="0.2", lw=1, ms=2)
-            for point, (label, shade, style) in _LINES.get(name, {}).items():
-                if pd.notna(level := points.loc[stock].get(point)):
-                    axis.axhline(level, color=shade, ls=style, lw=1.2, label=label)
-            if name != "biomass" and stock in found.advice.index:
-                _mark_answers(axis, found.year, found.advice.loc[stock], name)
-            axis.set(xlim=(time[0] - 1, max(time[-1], found.year) + 2), ylim=0)
-            axis.spines[["top", "right"]].set_visible(False)
-            axis.tick_params(labelsize=8)
-            axis.yaxis.set_major_locator(MaxNLocator(3))
-            if axis.get_ylim()[1] >= 1e4:
-                axis.yaxis.set_major_formatter(EngFormatter(sep=""))
-            label_time(axis, time)
+    for axis, (stock, name) in zip(axes, cells, strict=True):
+        if stock not in getattr(data, name):
+            axis.text(0.5, 0.5, "none given", ha="center", color="0.4", transform=axis.transAxes)
+            axis.set_axis_off()
+            continue
+        axis.plot(time, getattr(data, name)[stock].to_numpy(), ".-", color="0.2", lw=1, ms=2)
+        for point, (label, shade, style) in _REFERENCE_LINES.get(name, {}).items():
+            if pd.notna(level := points.loc[stock].get(point)):
+                axis.axhline(level, color=shade, ls=style, lw=1.2, label=label)
+        if name != "biomass" and stock in found.advice.index:
+            _mark_answers(axis, found.year, found.advice.loc[stock], name)
+        axis.set_xlim(time[0] - 1, max(time[-1], found.year) + 2)
+        axis.set_ylim(bottom=0)
+        axis.yaxis.set_major_locator(MaxNLocator(3))
+        abbreviate_thousands(axis)
+        label_time(axis, time)
     legend_below(figure, columns=7)
     return figure
 
@@ -293,10 +288,10 @@ def fan_figure(found: Projection, quantity: str) -> Figure:
     ]
     figure, axes = panels(fans.ngroups, size=(3.9, 2.8))
     for axis, (stock, fan) in zip(axes, fans, strict=True):
-        time = time_axis(fan.index.get_level_values(0))
+        time = time_values(fan.index.get_level_values(0))
         # Catches that were not used can be in other units.
         if stock in past and past[stock].median() < 100 * fan["q95"].max():
-            axis.plot(time_axis(past.index), past[stock], color="0.25", lw=1, label="Observed")
+            axis.plot(time_values(past.index), past[stock], color="0.25", lw=1, label="Observed")
         draw_fan(axis, time, fan)
         if quantity == "biomass" and stock in data.blim:
             axis.axhline(data.blim[stock], color=RED, ls="--", lw=1, label="Blim")
@@ -309,7 +304,7 @@ def fan_figure(found: Projection, quantity: str) -> Figure:
 
 def yearly_risk_figure(found: Projection) -> Figure:
     figure, (axis,) = panels(1, size=(8, 3.6))
-    time = time_axis(found.yearly_risk.index)
+    time = time_values(found.yearly_risk.index)
     for k, (stock, risks) in enumerate(found.yearly_risk.items()):
         axis.plot(
             time,

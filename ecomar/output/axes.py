@@ -1,36 +1,121 @@
 """Panels and axes that the figures share."""
 
-from typing import cast
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.gridspec import GridSpec
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ecobase.figures import panels
+from ecobase.figures import literal
+
+_POINTS_PER_INCH = 72
 
 
-def time_axis(index: pd.Index) -> np.ndarray:
+class Grid(NamedTuple):
+    """The layout of a grid of panels. Lengths are in inches, and type sizes in points.
+
+    Attributes:
+        columns: The most panels in a row.
+        width: Of a column, with the labels of its y axis.
+        height: Of a panel, without its title and labels.
+        below: The room under each panel for the labels of its x axis.
+        legend: The room for the legend at the bottom.
+    """
+
+    columns: int
+    width: float
+    height: float
+    below: float
+    legend: float
+    title_size: float = 12
+    tick_size: float = 9
+
+
+def fixed_panels(titles: Sequence[str], grid: Grid, y_label: str = "") -> tuple[Figure, list[Axes]]:
+    """Make a figure with a panel for each title, at places that are worked out in advance.
+
+    Matplotlib's own layout measures every label of every panel, which doubles the time of drawing.
+    """
+    titles = [literal(title) for title in titles]
+    columns = min(grid.columns, len(titles))
+    rows, lines = math.ceil(len(titles) / columns), max(title.count("\n") + 1 for title in titles)
+    above = 0.12 + 1.25 * lines * grid.title_size / _POINTS_PER_INCH
+    ticks, left = 0.07 * grid.tick_size, 0.25 if y_label else 0.0
+    width = max(columns * grid.width, 6.0)
+    height = rows * (above + grid.height + grid.below) + grid.legend
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(
+        left=(left + ticks) / width,
+        right=1 - 0.2 / width,
+        bottom=(grid.legend + grid.below) / height,
+        top=1 - above / height,
+        wspace=ticks / ((width - left - 0.2) / columns - ticks),
+        hspace=(above + grid.below) / grid.height,
+    )
+    cells = figure.add_gridspec(rows, columns)
+    axes = [figure.add_subplot(cells[k]) for k in range(len(titles))]
+    for axis, title in zip(axes, titles, strict=True):
+        axis.set_title(title, fontsize=grid.title_size, y=1)
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.tick_params(labelsize=grid.tick_size)
+        axis.xaxis.set_label_coords(0.5, -0.27 / grid.height)
+        axis.yaxis.set_label_coords(0, 0.5)
+    if y_label:
+        figure.supylabel(y_label, x=0.05 / width, fontsize=10)
+    return figure, axes
+
+
+def stock_panels(
+    stocks: Sequence[str], y_label: str, below: float = 0.35
+) -> tuple[Figure, list[Axes]]:
+    """Make a panel for each stock, in few enough columns to be legible on a printed page.
+
+    Args:
+        stocks: The titles of the panels.
+        y_label: What the y axes show.
+        below: The room for the labels of each x axis, in inches.
+    """
+    count = len(stocks)
+    columns = 2 if count <= 4 else 3 if count <= 15 else 5
+    width, legend = 4.4 if count <= 4 else 3.3, 0.7 if count == 1 else 0.5
+    return fixed_panels(stocks, Grid(columns, width, 2.2 - below / 2, below, legend), y_label)
+
+
+def time_values(index: pd.Index) -> np.ndarray:
+    """Convert time steps to what matplotlib can plot: whole years, or dates."""
     return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
 
 
 def label_time(axis: Axes, time: np.ndarray) -> None:
+    """Put the x ticks at round years, or slant them if they are dates."""
     if time.dtype.kind == "i":
         axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     else:
         axis.tick_params(axis="x", labelrotation=30)
 
 
-def stock_panels(count: int) -> tuple[Figure, list[Axes]]:
-    """For a printed page, where few columns keep the text legible."""
-    columns = 2 if count <= 4 else 3 if count <= 15 else 5
-    figure, axes = panels(count, columns=columns, size=(4.4 if count <= 4 else 3.3, 2.5))
-    space_rows(axes)
-    return figure, axes
+def abbreviate_thousands(axis: Axes) -> None:
+    """Label the y axis as 20k or 1.5M if it reaches 10,000."""
+    if axis.get_ylim()[1] >= 1e4:
+        axis.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def space_rows(axes: list[Axes]) -> None:
-    """So that a title is not read with the panel above it."""
-    cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)
+def label_log_axis(axis: Axes) -> None:
+    """Label a log y axis as 20k, 50k and 100k, or by powers of ten if its range is very wide."""
+    low, high = axis.get_ylim()
+    axis.yaxis.set_minor_locator(NullLocator())
+    if high < 300 * low:
+        steps = (
+            LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10])
+        )
+        axis.yaxis.set_major_locator(steps)
+    if low > 1e-4 and high < 1e12:  # matplotlib's own labels are mathematics, and slow to set
+        axis.yaxis.set_major_formatter(_short_number if high >= 1e4 else "{x:g}")
+
+
+def _short_number(value: float, _: int) -> str:
+    return f"{value:g}" if value < 1 else EngFormatter(sep="")(value)

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ecobase.figures import BLUE, GREY, ORANGE, colour, legend_below, literal, panels
 from ecomar.checking.adequacy import Checks
@@ -12,13 +11,13 @@ from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import MODELS, Hindcast
 from ecomar.checking.retrospective import LIMITS, Retrospective
 from ecomar.checking.selection import LinkSearch
-from ecomar.output.axes import label_time, stock_panels, time_axis
+from ecomar.output.axes import label_log_axis, label_time, stock_panels, time_values
 
 
 def residuals_figure(found: Checks) -> Figure:
     figure, axes = panels(found.residuals.shape[1], share_y=True)
     for axis, (stock, series) in zip(axes, found.residuals.items(), strict=True):
-        time = time_axis(series.index)
+        time = time_values(series.index)
         axis.axhspan(-2, 2, color="0.93")
         axis.vlines(time, 0, series, color=BLUE, lw=1)
         axis.plot(time, series, ".", color=BLUE)
@@ -70,11 +69,17 @@ def hindcast_figure(found: Hindcast) -> Figure:
         for model, shade in zip(MODELS, (BLUE, ORANGE, GREY), strict=True):
             own = rows[rows["model"] == model].set_index("time")
             axis.plot(
-                time_axis(own.index), own["forecast"], color=shade, lw=1.3, label=model.capitalize()
+                time_values(own.index),
+                own["forecast"],
+                color=shade,
+                lw=1.3,
+                label=model.capitalize(),
             )
-        axis.plot(time_axis(own.index), own["observed"], "o", color="black", ms=4, label="Observed")
+        axis.plot(
+            time_values(own.index), own["observed"], "o", color="black", ms=4, label="Observed"
+        )
         axis.set_title(literal(stock))
-        label_time(axis, time_axis(own.index))
+        label_time(axis, time_values(own.index))
     reach = "one step" if ahead[nearest].max() == 1 else "one survey"
     figure.supylabel(f"Log biomass, forecast {reach} ahead", fontsize=10)
     legend_below(figure)
@@ -151,10 +156,13 @@ def forecasts_figure(found: Backtest) -> Figure:
     """The first model's forecasts of one ecosystem."""
     model = found.forecasts["model"].iloc[0]
     by_stock = found.forecasts[found.forecasts["model"] == model].groupby("stock", sort=False)
-    figure, axes = stock_panels(by_stock.ngroups)
-    for axis, (stock, rows) in zip(axes, by_stock, strict=True):
+    dated = time_values(pd.Index(found.forecasts["time"])).dtype.kind != "i"
+    figure, axes = stock_panels(
+        [stock for stock, _ in by_stock], "Biomass", 0.65 if dated else 0.35
+    )
+    for axis, (_, rows) in zip(axes, by_stock, strict=True):
         for _, own in rows.groupby("cut"):
-            time = time_axis(pd.Index(own["time"]))
+            time = time_values(pd.Index(own["time"]))
             lower, median, upper = (
                 np.exp(np.clip(own[name], -600, 600)) for name in ("lower", "forecast", "upper")
             )
@@ -163,20 +171,10 @@ def forecasts_figure(found: Backtest) -> Figure:
             )
             axis.plot(time, median, color=BLUE, lw=1.3, label=f"Forecast: {literal(model)}")
         seen = rows.drop_duplicates("time")
-        time = time_axis(pd.Index(seen["time"]))
+        time = time_values(pd.Index(seen["time"]))
         axis.plot(time, np.exp(seen["observed"]), "o", color="black", ms=3, label="Observed")
-        axis.set(title=literal(stock), yscale="log")
-        _label_log_biomass(axis)
+        axis.set_yscale("log")
+        label_log_axis(axis)
         label_time(axis, time)
-    figure.supylabel("Biomass", fontsize=10)
     legend_below(figure)
     return figure
-
-
-def _label_log_biomass(axis: Axes) -> None:
-    """As 20k, 50k and 100k, unless the range is so wide that powers of ten serve better."""
-    low, high = axis.get_ylim()
-    if high < 300 * low:
-        axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.yaxis.set_major_formatter(EngFormatter(sep="") if high >= 1e4 else "{x:g}")
-        axis.yaxis.set_minor_formatter(NullFormatter())

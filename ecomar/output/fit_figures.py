@@ -16,7 +16,7 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.inference.posterior import Posterior, Sampler
 from ecomar.kernels.linear import diagonals
 from ecomar.model.parameters import Parameters
-from ecomar.output.axes import label_time, time_axis
+from ecomar.output.axes import label_time, time_values
 
 _SUFFIXES = {"C": " (1 SD)", "G": " (eats it)"}
 _AS_IN_SUMMARY = {
@@ -36,7 +36,7 @@ def axis_label(data: StockData, stock: str, measure: str) -> str:
 
 def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
     """With a fit, it also shows what that left out, and any hidden biomass."""
-    time = time_axis(data.time)
+    time = time_values(data.time)
     used = np.full(len(time), True) if fit is None else unpack(fit).spec.timeline.used
     figure, axes = panels(len(data.stocks), size=(3.9, 2.7))
     for axis, stock in zip(axes, data.stocks, strict=True):

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ from ecomar.text.common import scenario_line
 _ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
 
 
-def advice_sheet(found: Advice, figures: dict[str, Figure | Path]) -> str:
+def advice_sheet(found: Advice, figures: Mapping[str, Figure | Path]) -> str:
     fitted, backtest = unpack(found.fit), found.backtest
     if backtest is not None:
         figures = {**figures, "backtest": forecasts_figure(backtest)}
@@ -132,7 +133,7 @@ def _call(found: Advice) -> str:
 _MAX_NUMBERS = 2_000_000  # for the sliders: about 10 MB of page
 
 
-def report_page(assessment: Assessment, figures: dict[str, Figure]) -> str:
+def report_page(assessment: Assessment, figures: Mapping[str, Figure | Path]) -> str:
     fit, fitted = assessment.fit, surface_of(assessment).fitted
     recorded = fit.to_dict()
     return render(

@@ -132,11 +132,12 @@ def write(result: Result | StockData, folder: PathName) -> Path:
     result = _as_result(result)
     made = figures(result)
     out = write_result(result, made, folder)
+    drawn = {name: out / f"{name}.png" for name in made}
     if isinstance(result, Assessment):
-        write_text(out / "report.html", report_page(result, made))
+        write_text(out / "report.html", report_page(result, drawn))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, Advice):
-        write_text(out / "advice.html", advice_sheet(result, {n: out / f"{n}.png" for n in made}))
+        write_text(out / "advice.html", advice_sheet(result, drawn))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")
