@@ -1,4 +1,4 @@
-"""A simulated stock to plant slips in, and what reading it says."""
+"""A simulated stock to plant errors in, and what reading it says."""
 
 import warnings
 
@@ -42,3 +42,13 @@ def refusal(table, **options):
         ecomar.read_stocks(table, **options)
     assert said(table, trust_units=True, **options)[0] in str(caught.value)
     return str(caught.value)
+
+
+def set_aside(table, **options):
+    """The one warning about a number that is left out of the data, and kept with the overrule."""
+    (message,) = said(table, **options)
+    used, given = (
+        ecomar.read_stocks(table, trust_units=t, **options).tidy() for t in (False, True)
+    )
+    assert used.count().sum() < given.count().sum()
+    return message

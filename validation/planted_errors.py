@@ -1,4 +1,4 @@
-"""Are slips in real stocks caught, and are the untouched stocks left in peace?
+"""Are errors planted in real stocks caught, and are the untouched stocks left in peace?
 
 python validation/planted_errors.py DATA [--out results]
 """
@@ -16,7 +16,7 @@ import scripts
 
 import ecomar
 
-SLIPS, SEED = 600, 1
+ERRORS, SEED = 600, 1
 SERIES, POINTS = ["ssb", "f", "catch"], ["blim", "bpa", "btrigger", "fmsy"]
 PLACES = ["one year", "the last year", "the last few years", "a reference point"]
 MATTERS = 0.2  # change in an advised catch
@@ -57,7 +57,7 @@ def assessments(folder: Path) -> dict[str, dict[str, pd.DataFrame]]:
 
 
 def verdict(table: pd.DataFrame) -> tuple[bool, list[str]]:
-    """Whether it is refused, and what is said of slips."""
+    """Whether it is refused, and what the data checks say."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -102,11 +102,11 @@ def planted(collections: dict[str, dict[str, pd.DataFrame]], seed: int) -> Itera
         yield Planted(" ".join(key), table, place, column, years.get(place, []), factor)
 
 
-def caught(slip: Planted) -> bool:
+def caught(error: Planted) -> bool:
     """A warning counts if it is new, and names the reference point or one of the years."""
-    refused, said = verdict(slip.table())
-    new = " ".join(set(said) - set(verdict(slip.clean)[1]))
-    named = [slip.column] if not slip.years else [str(year) for year in slip.years]
+    refused, said = verdict(error.table())
+    new = " ".join(set(said) - set(verdict(error.clean)[1]))
+    named = [error.column] if not error.years else [str(year) for year in error.years]
     return refused or bool(re.search("|".join(named), new, re.IGNORECASE))
 
 
@@ -121,12 +121,12 @@ def advised(table: pd.DataFrame) -> np.ndarray:
     return advice[["catch", "rule_catch"]].to_numpy(dtype=float)[0]
 
 
-def matters(slip: Planted, before: dict[str, np.ndarray]) -> bool:
+def matters(error: Planted, before: dict[str, np.ndarray]) -> bool:
     """``before`` keeps the advice on the untouched stocks."""
-    if slip.source not in before:
-        before[slip.source] = advised(slip.clean)
-    clean = before[slip.source]
-    return bool((np.abs(advised(slip.table()) - clean) > MATTERS * clean).any())
+    if error.source not in before:
+        before[error.source] = advised(error.clean)
+    clean = before[error.source]
+    return bool((np.abs(advised(error.table()) - clean) > MATTERS * clean).any())
 
 
 def main() -> None:
@@ -137,19 +137,21 @@ def main() -> None:
     real["warned"] = real["said"].map(bool)
     print(*(f"{key}: {' '.join(said)}" for key, said in real["said"].items() if said), sep="\n")
     before: dict[str, np.ndarray] = {}
-    for _, slip in zip(range(SLIPS), planted(collections, SEED), strict=False):
-        rows.append({"place": slip.place, "caught": caught(slip), "matters": matters(slip, before)})
+    for _, error in zip(range(ERRORS), planted(collections, SEED), strict=False):
+        rows.append(
+            {"place": error.place, "caught": caught(error), "matters": matters(error, before)}
+        )
         if rows[-1]["matters"] and not rows[-1]["caught"]:
-            print("Missed:", slip.source, slip.column, slip.years, slip.factor, flush=True)
+            print("Missed:", error.source, error.column, error.years, error.factor, flush=True)
     found = pd.DataFrame(rows)
     found = pd.concat([found, found.assign(place="all")])
     moving = found[found["matters"]].groupby("place")["caught"]
     tables = {
-        "slips_untouched": real[["refused", "warned"]]
+        "data_checks_untouched": real[["refused", "warned"]]
         .astype(int)
         .groupby("collection")
         .agg(assessments=("warned", "size"), refused=("refused", "sum"), warned=("warned", "sum")),
-        "slips_planted": pd.DataFrame(
+        "data_checks_planted": pd.DataFrame(
             {
                 "planted": found.groupby("place").size(),
                 "move the catch": moving.size(),

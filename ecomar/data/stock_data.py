@@ -251,5 +251,5 @@ def of_like_size(data: StockData, stock: str) -> bool:
 
 
 def in_one_unit(data: StockData, stock: str) -> bool:
-    """As far as can be told. Units differ by a thousand, so a tenfold gap is more likely a slip."""
+    """As far as can be told. Units differ by a thousand, so a tenfold gap is more likely a typing error."""
     return is_weight(data, stock) and not is_index(data, stock) and of_like_size(data, stock)

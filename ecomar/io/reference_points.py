@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
+from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecomar.data.meanings import Meanings
@@ -33,15 +34,22 @@ FURTHER_POINTS = {
 def _add_further_points(
     points: pd.DataFrame, table: Table, owners: Sequence[str], logged: bool
 ) -> pd.DataFrame:
-    """``owners`` has the stock of each row. A column such as F_lower can also be a yearly interval."""
+    """Add those of `FURTHER_POINTS` that the table has. ``owners`` has the stock of each row.
+
+    They are optional, so a column that cannot be read only gets a warning. So does one that varies, as
+    F_lower can also be a yearly interval.
+    """
     for point, aliases in FURTHER_POINTS.items():
-        if (column := table.find(aliases)) is None or table.is_text(column):
+        try:
+            if (column := table.find(aliases)) is None or table.is_text(column):
+                continue
+            if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
+                continue
+            given = pd.Series(table.numbers(column, stocks=owners), owners)
+        except InputError as error:
+            table.notes.add(f"{error} Until then, no {point} is read.")
             continue
-        if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
-            continue
-        for stock, values in (
-            pd.Series(table.numbers(column, stocks=owners), owners).dropna().groupby(level=0)
-        ):
+        for stock, values in given.dropna().groupby(level=0):
             if values.nunique() == 1 and values.iloc[0] > 0:
                 points.loc[stock, point] = values.iloc[0]
             else:

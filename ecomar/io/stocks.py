@@ -84,8 +84,8 @@ def read_stocks(
         zeros: What a biomass of zero means: ``"missing"``, ``"half-minimum"`` or a number to put
             in its place. Without it a zero is an error.
         logged: Biomass and its reference points are already natural logs, standardised or not.
-        trust_units: Only warn of numbers that are otherwise refused as impossible, such as a Blim or one
-            year's catch that is orders of magnitude from the rest.
+        trust_units: Keep the numbers that are otherwise refused or set aside as impossible, such as a
+            Blim or one year's catch that is orders of magnitude from the rest, and only warn of them.
         encoding: The encoding of files that are not Unicode, such as ``"cp1251"``.
         decimal: The decimal mark, ``"."`` or ``","``, where a file leaves doubt.
         ecosystem: The one to keep, from a table with a column ``ecosystem``.
@@ -184,7 +184,7 @@ def read_stocks(
         spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later if len(later) else pd.DataFrame(),
     )
-    check_data(data, notes, refuse=not trust_units)
+    data = check_data(data, notes, trust_units)
     return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))
 
 
@@ -245,8 +245,7 @@ def with_reference_points(
     points, _ = points_from_table(table, roles, data.reference_points, data.logged)
     sources = {**data.sources, "reference_points": table.provenance}
     data = replace(data, reference_points=points, sources=sources)
-    check_reference_points(data, notes, refuse=not trust_units)
-    return data
+    return check_reference_points(data, notes, trust_units)
 
 
 def _as_table(points: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Each limit of the checks for slips, just inside and just outside."""
+"""Each limit of the data checks, just inside and just outside."""
 
 import numpy as np
 import pandas as pd

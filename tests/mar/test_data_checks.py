@@ -1,4 +1,4 @@
-"""Slips in the series are refused or named, by every route."""
+"""Errors in the series are refused or named, by every route."""
 
 import itertools
 import re
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import planted_errors
 import pytest
-from mistyped import POINTS, refusal, said, stock, times, warned
+from mistyped import POINTS, refusal, said, set_aside, stock, times, warned
 from support import run, run_json
 
 import ecomar
@@ -33,7 +33,42 @@ def test_the_series_the_years_and_the_factor_are_named(column, label, years):
             f"{first if first > 1990 else last + 1}, which its "
         )
         assert f"Check {years}:" in message
-        assert (message in refusal(table)) if factor in (1000, 0.001) else said(table)
+        if factor in (10, 0.1):
+            assert said(table) == [message]
+        elif column == "catch" and last < 2021:
+            assert set_aside(table).startswith(message)
+        else:
+            assert message in refusal(table)
+
+
+def test_old_placeholder_catches_are_set_aside_and_leave_the_advice_alone():
+    table = stock(fmsy=0.6).eval("catch = catch * 0.8 / 0.3").eval("f = f * 0.8 / 0.3")
+    old = table["year"].isin([2002, 2003])
+    placeholders, blank = (table.assign(catch=table["catch"].mask(old, v)) for v in (0.02, np.nan))
+    assert "Check 2002-2003:" in set_aside(placeholders)
+    data, expected = ecomar.read_stocks(placeholders), ecomar.read_stocks(blank)
+    pd.testing.assert_frame_equal(data.catch, expected.catch)
+    assert data.warnings[0].stocks == ("cod",)
+    assert not warned(ecomar.MAR(data).fit, "gls")
+    assert ecomar.read_stocks(placeholders, trust_units=True).catch.loc[2002, "cod"] == 0.02
+
+
+def test_a_catch_is_refused_if_it_is_among_the_last_three_or_makes_the_f():
+    assert set_aside(times(stock(), "catch", 1000, 2020))
+    assert refusal(times(stock(), "catch", 1000, 2021))
+    assert refusal(times(times(stock(), "catch", 1000, 2020), "catch", np.nan, 2023))
+    assert refusal(times(stock(), "catch", 1000, 2000).drop(columns="f"), harvest_rate=True)
+
+
+@pytest.mark.parametrize("column", ["tsb", "flim"])
+@pytest.mark.parametrize("cell", ["unknown", -999])
+def test_an_unreadable_column_that_the_answer_does_not_need_is_set_aside(column, cell):
+    table = stock().assign(**{column: [0.9] * 33 + [cell]})
+    data = ecomar.read_stocks(table)
+    (warning,) = data.warnings
+    assert f"row 34, column '{column}'" in warning
+    assert data.total_biomass.empty
+    assert "flim" not in data.reference_points
 
 
 @pytest.mark.parametrize(
@@ -48,7 +83,7 @@ def test_the_series_the_years_and_the_factor_are_named(column, label, years):
         ("catch", 10, "a misplaced decimal point, unless the change is real."),
     ],
 )
-def test_the_likely_cause_suits_the_slip(column, factor, cause):
+def test_the_likely_cause_suits_the_error(column, factor, cause):
     for years in ((1990, 1992), (2021, 2023)):
         assert cause in said(times(stock(), column, factor, *years), trust_units=True)[0]
 
@@ -58,12 +93,12 @@ def test_absurd_numbers_overflow_nothing():
     assert "The biomass of cod" in refusal(table)
 
 
-def test_two_slips_are_named_apart():
+def test_two_errors_are_named_apart():
     found = said(times(times(stock(), "catch", 10, 1995), "catch", 10, 2010, 2012))
     assert [re.search(r"Check (\S+):", message)[1] for message in found] == ["1995", "2010-2012"]
 
 
-def test_the_right_year_between_two_slips_is_not_blamed():
+def test_the_right_year_between_two_errors_is_not_blamed():
     found = said(times(times(stock(), "catch", 10, 2000), "catch", 10, 2002))
     assert [re.search(r"Check (\S+):", message)[1] for message in found] == ["2000", "2002"]
 
@@ -89,7 +124,7 @@ def test_a_recent_or_single_jump_is_named_sooner_than_an_old_and_lasting_one():
     assert said(times(stock(), "catch", 12, 2010, 2023))
 
 
-def test_a_bloom_is_no_slip_in_a_series_that_always_swings():
+def test_a_bloom_is_no_error_in_a_series_that_always_swings():
     assert not said(times(stock(noise=1.0), "ssb", 10, 2005)[["stock", "year", "ssb"]])
 
 
@@ -137,7 +172,7 @@ def test_a_harvest_rate_that_is_made_from_the_catch_cannot_vouch_for_it():
 @pytest.mark.parametrize(
     ("columns", "label"), [(["ssb", "catch"], "biomass"), (["f", "catch"], "F")]
 )
-def test_two_slips_in_one_row_do_not_vouch_for_each_other(columns, label):
+def test_two_errors_in_one_row_do_not_vouch_for_each_other(columns, label):
     (message,) = said(times(stock(), columns, 10, 2023))
     assert message.startswith(f"The {label} of cod jumps about 10-fold in 2023. Check 2023")
 
@@ -152,7 +187,7 @@ def test_one_high_f_does_not_make_the_others_percentages():
     assert not any("different units" in message for message in found.warnings)
 
 
-def test_counts_may_bloom_and_their_zeros_are_no_slips():
+def test_counts_may_bloom_and_their_zeros_are_no_errors():
     counts = stock()[["stock", "year", "ssb"]]
     for zeros in ([2000, 2010], [2005]):
         table = counts.assign(ssb=counts["ssb"].mask(counts["year"].isin(zeros), 0))
@@ -170,7 +205,7 @@ def test_a_repeated_f_is_still_checked():
     assert "Check 2022-2023" in refusal(table)
 
 
-def test_a_slip_behind_a_closure_is_named_without_blaming_one_series():
+def test_an_error_behind_a_closure_is_named_without_blaming_one_series():
     (message,) = said(times(times(stock(), "catch", 0.1, 2010), ["f", "ssb"], 3.2, 2010))
     assert "over F x biomass changes about 100-fold in 2010. Check all three in 2010:" in message
 
@@ -281,15 +316,15 @@ def test_no_real_stock_is_refused_and_few_are_warned_of(real):
 
 
 @pytest.mark.slow
-def test_slips_that_move_the_advice_on_real_stocks_are_caught(real):
+def test_errors_that_move_the_advice_on_real_stocks_are_caught(real):
     """Every miss is weighed, but only as many of the others as it takes: that can only lower the share."""
-    slips, before = list(itertools.islice(planted_errors.planted(real, seed=2), 300)), {}
-    caught = list(map(planted_errors.caught, slips))
+    errors, before = list(itertools.islice(planted_errors.planted(real, seed=2), 300)), {}
+    caught = list(map(planted_errors.caught, errors))
     missed = sum(
-        planted_errors.matters(s, before) for s, c in zip(slips, caught, strict=True) if not c
+        planted_errors.matters(s, before) for s, c in zip(errors, caught, strict=True) if not c
     )
     moving = (
-        s for s, c in zip(slips, caught, strict=True) if c and planted_errors.matters(s, before)
+        s for s, c in zip(errors, caught, strict=True) if c and planted_errors.matters(s, before)
     )
     needed = 19 * max(missed, 1)
     assert len(list(itertools.islice(moving, needed))) == needed

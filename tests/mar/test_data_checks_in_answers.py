@@ -1,4 +1,4 @@
-"""What a slip does to the advice, and the last check of the catch."""
+"""What an error in the data does to the advice, and the last check of the catch."""
 
 import numpy as np
 import pytest

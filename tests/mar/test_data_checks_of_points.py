@@ -1,4 +1,4 @@
-"""Slips in the reference points, and in the kind of F."""
+"""Errors in the reference points, and in the kind of F."""
 
 import itertools
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from mistyped import POINTS, refusal, said, stock, times
+from mistyped import POINTS, refusal, said, set_aside, stock, times
 
 import ecomar
 from ecomar.io.data_checks.in_series import find_mismatched_weights
@@ -19,7 +19,15 @@ def test_each_reference_point_is_named(point, factor):
     table = stock(**{point: POINTS[point] * factor})
     assert f"{point} of" in " ".join(said(table, trust_units=True)).lower()
     if factor > 10 or (factor < 0.1 and point != "fmsy"):
+        table = table.drop(columns="btrigger") if point == "bpa" else table
         assert f"{point} of cod is" in refusal(table).lower()
+
+
+@pytest.mark.parametrize(
+    ("point", "value"), [("bpa", 35), ("bmsy", 60), ("flim", 70), ("fcap", 50)]
+)
+def test_an_impossible_point_that_the_advice_does_not_need_is_set_aside(point, value):
+    assert set_aside(stock(**{point: value})).lower().startswith(f"{point} of cod is {value},")
 
 
 @pytest.mark.parametrize(
@@ -141,9 +149,9 @@ def test_weights_at_age_in_two_units(column, factor):
         find_mismatched_weights(replace(data, at_age=ages.eval("catch_weight = 3")), "cod")
     )
     ages.loc[ages.index.isin([2022], "year"), column] *= factor
-    (slip,) = find_mismatched_weights(replace(data, at_age=ages), "cod")
-    assert f"differ about {max(factor, 1 / factor):,.0f}-fold in 2022" in slip.message
-    assert slip.impossible == (factor == 1000)
+    (finding,) = find_mismatched_weights(replace(data, at_age=ages), "cod")
+    assert f"differ about {max(factor, 1 / factor):,.0f}-fold in 2022" in finding.message
+    assert finding.impossible == (factor == 1000)
 
 
 def test_other_kinds_of_f():

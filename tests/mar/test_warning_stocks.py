@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -89,6 +90,7 @@ def test_a_repeated_warning_is_raised_once_and_gains_stocks():
     notes = Notes()
     with pytest.warns(ecomar.DataWarning) as raised:
         Notes(notes).add("Check.", stocks=["cod"])
+    with warnings.catch_warnings(action="error"):
         notes.add("Check.", stocks=["sprat", "cod"])
     assert len(raised) == 1
     assert [note.stocks for note in notes] == [("cod", "sprat")]

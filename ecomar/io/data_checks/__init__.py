@@ -1,6 +1,10 @@
-"""The one step of checks that all data pass, however they came."""
+"""Checks that the numbers are plausible. Their thresholds lie just outside the range of real stocks.
 
-from collections.abc import Collection, Iterator, Mapping
+What is unlikely gets a warning. What cannot be right is refused if it could change the answer, and is
+otherwise set aside with a warning. To add a check, write a ``find_`` function and list it here.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from ecobase.errors import InputError, Note, Notes
 from ecobase.spelling import arg
@@ -19,18 +23,24 @@ from ecomar.io.data_checks.in_series import (
     find_mismatched_weights,
 )
 
-_MOST_SHOWN = 4
+_SERIES_CHECKS = (find_jumps, find_false_zeros, find_mislabelled_biomass, find_mismatched_weights)
+_POINT_CHECKS = (find_odd_biomass_points, find_odd_f_points)
+_MOST_SHOWN = 4  # findings in one refusal
 
 
-def check_data(data: StockData, notes: Notes, refuse: bool) -> None:
-    """Refuse what cannot be right, or only warn of it as of the rest."""
-    _report(_series_findings(data), data.sources.get("stocks", {}), notes, refuse)
-    check_reference_points(data, notes, refuse)
+def check_data(data: StockData, notes: Notes, trusted: bool) -> StockData:
+    """Check the series and the reference points, and return the data without what was set aside.
+
+    If the user has ``trusted`` the numbers, every finding is only a warning.
+    """
+    data = _apply(_series_findings, data, data.sources.get("stocks", {}), notes, trusted)
+    return check_reference_points(data, notes, trusted)
 
 
-def check_reference_points(data: StockData, notes: Notes, refuse: bool) -> None:
+def check_reference_points(data: StockData, notes: Notes, trusted: bool) -> StockData:
+    """Do as `check_data` does, for the reference points alone."""
     source = data.sources.get("reference_points", data.sources.get("stocks", {}))
-    _report(_point_findings(data), source, notes, refuse)
+    return _apply(_point_findings, data, source, notes, trusted)
 
 
 def new_warnings(data: StockData, said: Collection[str]) -> list[Note]:
@@ -46,30 +56,42 @@ def new_warnings(data: StockData, said: Collection[str]) -> list[Note]:
 
 def _series_findings(data: StockData) -> Iterator[Finding]:
     for stock in data.stocks:
-        for finder in (
-            find_jumps,
-            find_false_zeros,
-            find_mislabelled_biomass,
-            find_mismatched_weights,
-        ):
-            yield from (found._replace(stocks=(stock,)) for found in finder(data, stock))
+        for check in _SERIES_CHECKS:
+            yield from (found._replace(stocks=(stock,)) for found in check(data, stock))
     for covariate in data.covariates:
         yield from find_covariate_outliers(data, covariate)
 
 
 def _point_findings(data: StockData) -> Iterator[Finding]:
     for stock, row in data.reference_points.iterrows():
-        for finder in (find_odd_biomass_points, find_odd_f_points):
-            for found in finder(data, str(stock), row.dropna().to_dict()):
+        for check in _POINT_CHECKS:
+            for found in check(data, str(stock), row.dropna().to_dict()):
                 yield found._replace(stocks=(str(stock),))
 
 
-def _report(
-    found: Iterator[Finding], source: Mapping[str, str], notes: Notes, refuse: bool
-) -> None:
-    findings = list(found)
+def _apply(
+    checks: Callable[[StockData], Iterator[Finding]],
+    data: StockData,
+    source: Mapping[str, str],
+    notes: Notes,
+    trusted: bool,
+) -> StockData:
+    """Run some checks, and set aside, refuse or warn of what they find."""
+    findings = list(checks(data))
+    # One wrong value can hide another, so the checks run again on what is left.
+    while not trusted and (dispensable := [f for f in findings if f.impossible and f.set_aside]):
+        for finding in dispensable:
+            assert finding.set_aside is not None
+            data = finding.set_aside(data)
+            notes.add(
+                f"{finding.message} The answer does not need what is in doubt, so that was set aside. "
+                f"To keep it, set {arg('trust_units', True)}.",
+                PlausibilityWarning,
+                finding.stocks,
+            )
+        findings = list(checks(data))
     impossible = [finding.message for finding in findings if finding.impossible]
-    if refuse and impossible:
+    if impossible and not trusted:
         more = len(impossible) - _MOST_SHOWN
         rest = f" Besides these, {more} more cannot be right." if more > 0 else ""
         raise InputError(
@@ -78,3 +100,4 @@ def _report(
         )
     for finding in findings:
         notes.add(finding.message, PlausibilityWarning, finding.stocks)
+    return data

@@ -1,10 +1,12 @@
 """What a data check reports."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ecobase.text import short
+from ecomar.data.stock_data import StockData
 
 
 class Finding(NamedTuple):
@@ -12,13 +14,15 @@ class Finding(NamedTuple):
 
     Attributes:
         message: What was found, with the stock, the years and the likely cause.
-        impossible: Whether it cannot be right, and so is refused unless the user overrules that.
+        impossible: Whether it cannot be right. It is then refused, unless it can be set aside.
         stocks: The stocks that it concerns.
+        set_aside: Returns the data without the number; None if the answer could depend on it.
     """
 
     message: str
     impossible: bool = False
     stocks: tuple[str, ...] = ()
+    set_aside: Callable[[StockData], StockData] | None = None
 
 
 def round_factor(factor: float) -> str:

@@ -1,6 +1,8 @@
 """Checks of the reference points, against the series and against each other."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,13 +29,16 @@ _MOST_OVER_BLIM = {"bpa": 4.0, "btrigger": 5.0, "bmsy": 20.0}
 def find_odd_biomass_points(
     data: StockData, stock: str, points: Mapping[str, float]
 ) -> Iterator[Finding]:
-    """A point that is far from the data is not also compared with the others."""
+    """Find a Blim, Bpa, Btrigger or BMSY that is far from the biomass or the other points.
+
+    A point that is impossibly far from the biomass is not also compared with the others.
+    """
     near = {}
     for name in _BIOMASS_LABELS:
         if name in points:
             finding = compare_with_biomass(data, stock, _BIOMASS_LABELS[name], points[name], name)
             if finding is not None:
-                yield finding
+                yield _dispensable(finding, stock, name, points)
             if finding is None or not finding.impossible:
                 near[name] = points[name]
     yield from _find_misordered_biomass_points(stock, near)
@@ -42,11 +47,15 @@ def find_odd_biomass_points(
 def compare_with_biomass(
     data: StockData, stock: str, label: str, value: float, kind: str
 ) -> Finding | None:
+    """Compare a reference point with the stock's biomass, and return a finding if it is far away.
+
+    ``label`` names it in the message. ``kind`` is the point that it stands for, such as ``"blim"``.
+    """
     series: pd.Series = data.biomass[stock]
     low, middle, high = series.min(), series.median(), series.max()
     facts = (
-        f"{label} of {stock} is {_number(value)}, and its biomass runs from {_number(low)} to "
-        f"{_number(high)}."
+        f"{label} of {stock} is {_format_biomass(value)}, and its biomass runs from {_format_biomass(low)} to "
+        f"{_format_biomass(high)}."
     )
     over = _POINT_OVER_HIGHEST.get(kind, _TRIGGER_OVER_HIGHEST)
     far_above = value > over * max(_FAR_ABOVE * middle, 3 * high)
@@ -67,6 +76,7 @@ def compare_with_biomass(
 
 
 def _find_misordered_biomass_points(stock: str, points: Mapping[str, float]) -> Iterator[Finding]:
+    """Find points that are below Blim or far above it; without a Blim, compare Btrigger with Bpa."""
     pairs = [("blim", name, most) for name, most in _MOST_OVER_BLIM.items()]
     if "blim" not in points:
         pairs = [("bpa", "btrigger", _MOST_OVER_BLIM["btrigger"])]
@@ -74,8 +84,8 @@ def _find_misordered_biomass_points(stock: str, points: Mapping[str, float]) -> 
         if lower not in points or upper not in points:
             continue
         times = points[upper] / points[lower]
-        facts = f"{_BIOMASS_LABELS[upper]} of {stock} is {_number(points[upper])}"
-        other = f"its {_BIOMASS_LABELS[lower]} of {_number(points[lower])}"
+        facts = f"{_BIOMASS_LABELS[upper]} of {stock} is {_format_biomass(points[upper])}"
+        other = f"its {_BIOMASS_LABELS[lower]} of {_format_biomass(points[lower])}"
         if times < (1 if lower == "blim" else 1 / most):
             yield Finding(
                 f"{facts}, which is below {other}. The likely cause is that the two are swapped, or a "
@@ -89,6 +99,7 @@ def _find_misordered_biomass_points(stock: str, points: Mapping[str, float]) -> 
 
 
 def find_mislabelled_biomass(data: StockData, stock: str) -> Iterator[Finding]:
+    """Find a biomass that is labelled as tonnes, but is so small that it must be an index."""
     if kinds_of(data, stock).biomass_unit is Unit.TONNES and is_index(data, stock):
         yield Finding(
             f"The biomass of {stock} is labelled tonnes but looks relative. That does not harm the fit, "
@@ -96,7 +107,7 @@ def find_mislabelled_biomass(data: StockData, stock: str) -> Iterator[Finding]:
         )
 
 
-def _number(value: float) -> str:
+def _format_biomass(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= value < 1e12 else f"{value:.4g}"
 
 
@@ -122,6 +133,7 @@ _CATCH_OVER_RELATIVE_F, _CATCH_OVER_MORTALITY = 0.5, 0.7  # where F is over FMSY
 def find_odd_f_points(
     data: StockData, stock: str, points: Mapping[str, float]
 ) -> Iterator[Finding]:
+    """Find an FMSY or other point of F that does not suit the stock's F, or the other points."""
     own = {name: points[name] for name in _F_LABELS if name in points}
     if stock not in data.f or not own:
         return
@@ -133,7 +145,7 @@ def find_odd_f_points(
         # A wrong kind says more than a wrong size, unless only the size is impossible.
         both = filter(None, [_compare_fmsy_with_kind(data, stock, own["fmsy"]), found["fmsy"]])
         found["fmsy"] = max(both, key=lambda finding: finding.impossible, default=None)
-    yield from filter(None, found.values())
+    yield from (_dispensable(one, stock, name, points) for name, one in found.items() if one)
     yield from _find_misordered_f_points(
         stock, {name: own[name] for name in own if found[name] is None}
     )
@@ -142,6 +154,10 @@ def find_odd_f_points(
 def compare_with_f(
     data: StockData, stock: str, label: str, value: float, kind: str
 ) -> Finding | None:
+    """Compare a reference point with the stock's F, and return a finding if it is far away.
+
+    ``label`` names it in the message. ``kind`` is the point that it stands for, such as ``"fmsy"``.
+    """
     f = data.f[stock].to_numpy(dtype=float)
     if not len(f := f[f > 0]) or not value > 0:
         return None
@@ -165,7 +181,7 @@ def compare_with_f(
 
 
 def _compare_fmsy_with_kind(data: StockData, stock: str, fmsy: float) -> Finding | None:
-    """By what the input calls its F, and otherwise by the share of the stock that is caught."""
+    """Return a finding if only one of F and FMSY is relative, by the stated kind or else the catches."""
     words, absolute = data.meanings.get(stock, {}).get("f", ""), fmsy < _USUAL_FMSY[1]
     facts = f"FMSY of {stock} is {fmsy:g}"
     kinds = kinds_of(data, stock)
@@ -182,7 +198,10 @@ def _compare_fmsy_with_kind(data: StockData, stock: str, fmsy: float) -> Finding
 
 
 def _compare_fmsy_with_catches(data: StockData, stock: str, fmsy: float) -> Finding | None:
-    """With a mortality for F, and one unit for both, catch is near F x biomass."""
+    """Return a finding if the catches show that F and FMSY are on different scales.
+
+    Where F is a mortality, and catch and biomass share a unit, catch is near F x biomass.
+    """
     usual, absolute = data.f[stock].median(), fmsy < _USUAL_FMSY[1]
     times = catch_over_f(data, stock).median() if in_one_unit(data, stock) else np.nan
     facts = f"FMSY of {stock} is {fmsy:g}"
@@ -212,6 +231,8 @@ def _compare_fmsy_with_catches(data: StockData, stock: str, fmsy: float) -> Find
 
 
 def _find_misordered_f_points(stock: str, points: Mapping[str, float]) -> Iterator[Finding]:
+    """Find points of F that are very far apart, or in the wrong order."""
+
     def worded(one: str, relation: str, other: str) -> str:
         return (
             f"{_F_LABELS[one]} of {stock} is {points[one]:g}, which is {relation} its {_F_LABELS[other]} of "
@@ -226,3 +247,20 @@ def _find_misordered_f_points(stock: str, points: Mapping[str, float]) -> Iterat
     for lower, upper in _ORDER:
         if points.get(upper, np.inf) < points.get(lower, 0):
             yield Finding(f"{worded(upper, 'below', lower)} that the two are swapped.")
+
+
+def _dispensable(finding: Finding, stock: str, point: str, points: Mapping[str, float]) -> Finding:
+    """Let a point be set aside, unless it is one that every advice is made from.
+
+    Those are Blim, FMSY and Btrigger, and Bpa where it stands in for Btrigger.
+    """
+    needed = ("blim", "fmsy", "btrigger" if "btrigger" in points else "bpa")
+    return (
+        finding if point in needed else finding._replace(set_aside=partial(_without, stock, point))
+    )
+
+
+def _without(stock: str, point: str, data: StockData) -> StockData:
+    points = data.reference_points.copy()
+    points.loc[stock, point] = np.nan
+    return replace(data, reference_points=points)

@@ -1,10 +1,12 @@
 """Checks of the series: jumps in scale, false zeros, mismatched weights and outlying covariates.
 
-A fishery that closes moves F and catch together. A slip moves one series, and with it catch over
-F x biomass. So that ratio is the judge wherever it is known.
+A fishery that closes moves F and catch together. A typing error moves one series, and with it the
+ratio of catch to F x biomass. So that ratio tells the two apart wherever it is known.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,25 +16,31 @@ from ecobase.arrays import Bools, Floats
 from ecomar.data.stock_data import StockData, spans
 from ecomar.io.data_checks.findings import Finding, round_factor
 
-_LATE = 6  # steps from the end
-_LARGEST = np.log(1e300)
-_FEWEST = 5  # values
-_MOST = 0.6  # of a step: what another must match, to explain it or to undo it
+_RECENT_STEPS = 6
+_LARGEST_LOG = np.log(1e300)
+_FEWEST_VALUES = 5  # values
+_MATCHING_SHARE = 0.6  # of a change: what another must match, to explain it or to undo it
 
 
 class Threshold(NamedTuple):
-    """A step passes it if it is over both: a factor, and a multiple of the ordinary step in logs."""
+    """How large a change must be: over ``factor``, and in logs over ``ordinary`` usual changes."""
 
     factor: float
     ordinary: float
 
 
-_LATE_OR_SINGLE = Threshold(4.5, 3.0)
+_RECENT_OR_SINGLE = Threshold(4.5, 3.0)
 _OLD_AND_LASTING = Threshold(8.0, 4.5)
 
 
 class Jump(NamedTuple):
-    """The position and size of a step, and the times that it sets apart from the rest."""
+    """A sudden change of scale.
+
+    Attributes:
+        at: The position of the first value after the change.
+        size: The change in log value.
+        times: The values that are in doubt, shape (times,).
+    """
 
     at: int
     size: float
@@ -40,15 +48,25 @@ class Jump(NamedTuple):
 
     @property
     def factor(self) -> float:
-        return float(np.exp(min(abs(self.size), _LARGEST)))
+        """The size as a factor above 1."""
+        return float(np.exp(min(abs(self.size), _LARGEST_LOG)))
 
     @property
     def too_large(self) -> bool:
+        """Whether the values in doubt are above the rest."""
         return bool(self.times[self.at]) == (self.size > 0)
 
 
 class LogChanges(NamedTuple):
-    """By time, the change in log value since the last known one, and the time since; NaN for none."""
+    """The changes of a series from one known value to the next. Each array has shape (times,).
+
+    Attributes:
+        known: Where the series has a value.
+        size: The change in log value since the last known one; NaN if there is none.
+        gap: The time steps since that value.
+        ordinary: The usual size of a change: the 80th percentile, and never one of the two largest,
+            which one bad value would make.
+    """
 
     known: Bools
     size: Floats
@@ -57,35 +75,44 @@ class LogChanges(NamedTuple):
 
     @classmethod
     def of(cls, logs: Floats) -> Self:
-        """The ordinary step is the 80th percentile, and never one of the two that a bad value makes."""
+        """Take the changes of a log series, shape (times,), with NaN where it is missing."""
         known, (size, gap) = np.isfinite(logs), np.full((2, len(logs)), np.nan)
         at = np.flatnonzero(known)
-        if len(at) < _FEWEST:
+        if len(at) < _FEWEST_VALUES:
             return cls(known, size, gap, np.nan)
         size[at[1:]], gap[at[1:]] = np.diff(logs[at]), np.diff(at)
         ranked = np.sort(np.abs(size[at[1:]]))
         return cls(known, size, gap, float(ranked[min(int(0.8 * len(ranked)), len(ranked) - 3)]))
 
-    def over(self, limit: Threshold) -> Bools:
-        usual = limit.ordinary * self.ordinary * np.sqrt(self.gap)
-        return np.asarray(np.abs(self.size) > np.maximum(np.log(limit.factor), usual))
+    def over(self, threshold: Threshold) -> Bools:
+        """Mark the changes that are over a threshold, allowing more across a gap."""
+        usual = threshold.ordinary * self.ordinary * np.sqrt(self.gap)
+        return np.asarray(np.abs(self.size) > np.maximum(np.log(threshold.factor), usual))
 
-    def odd(self) -> Bools:
-        """Old and lasting changes are often real, as when discards were first counted."""
-        odd, late = self.over(_OLD_AND_LASTING), np.flatnonzero(self.known)[-_LATE:]
-        for at in np.flatnonzero(self.over(_LATE_OR_SINGLE)).tolist():
-            odd[at] |= at in late or (self._undoes(at) & self._beside(at)).any()
+    def unusual(self) -> Bools:
+        """Mark the changes that are worth a warning.
+
+        Old and lasting ones must be larger, as they are often real, as when discards were first
+        counted.
+        """
+        odd, late = self.over(_OLD_AND_LASTING), np.flatnonzero(self.known)[-_RECENT_STEPS:]
+        for at in np.flatnonzero(self.over(_RECENT_OR_SINGLE)).tolist():
+            odd[at] |= at in late or (self._undoes(at) & self._adjacent_to(at)).any()
         return odd
 
     def explains(self, other: Self) -> Bools:
-        return np.asarray(self.size * np.sign(other.size) > _MOST * np.abs(other.size))
+        """Mark where this series' change accounts for most of the other's."""
+        return np.asarray(self.size * np.sign(other.size) > _MATCHING_SHARE * np.abs(other.size))
 
-    def episodes(self, chosen: Bools) -> Iterator[Jump]:
-        """Of each chosen step: the times up to the step that undoes it, or else its shorter side."""
+    def jumps(self, chosen: Bools) -> Iterator[Jump]:
+        """Turn the ``chosen`` changes into jumps.
+
+        The values in doubt run up to the change that undoes the jump, or else are its shorter side.
+        """
         free, position = np.isfinite(self.size), np.arange(len(chosen))
         while (chosen & free).any():
             at = int((chosen & free).argmax())
-            back = np.flatnonzero(free & self._undoes(at) & (chosen | self._beside(at)))
+            back = np.flatnonzero(free & self._undoes(at) & (chosen | self._adjacent_to(at)))
             free[at] = False
             if len(back):
                 end = int(back[np.abs(back - at).argmin()])
@@ -97,51 +124,89 @@ class LogChanges(NamedTuple):
             yield Jump(at, float(self.size[at]), times)
 
     def _undoes(self, at: int) -> Bools:
-        return np.asarray(-self.size * np.sign(self.size[at]) > _MOST * abs(self.size[at]))
+        """Mark the changes that take back most of the one at position ``at``."""
+        return np.asarray(
+            -self.size * np.sign(self.size[at]) > _MATCHING_SHARE * abs(self.size[at])
+        )
 
-    def _beside(self, at: int) -> Bools:
+    def _adjacent_to(self, at: int) -> Bools:
+        """Mark the changes just before and after the one at position ``at``."""
         order = np.cumsum(self.known)
         return np.asarray(np.abs(order - order[at]) == 1)
 
 
-_EVEN_IF_BORNE_OUT = Threshold(6.5, 4.5)
+_EVEN_IF_CONSISTENT = Threshold(6.5, 4.5)
 _UNEXPLAINED = Threshold(20.0, 3.0)
 _IMPOSSIBLE = Threshold(50.0, 5.0)
 _IMPOSSIBLE_FALL = Threshold(300.0, 5.0)
-_BLOOM = Threshold(500.0, 8.0)  # for counts taken several times a year
+_BEYOND_A_BLOOM = Threshold(500.0, 8.0)  # for counts taken several times a year
 _DEEPEST_CUT = 6.5  # in the F of a fishery that stays open
 _F_OVER_EARLIER, _F_OVER_MEDIAN = 2.0, 4.0
+_RECENT_CATCHES = 3  # those that scale the advised catch
 _LABELS = {"biomass": "biomass", "f": "F", "catch": "catch", "total_biomass": "total biomass"}
 _OTHERS = {"biomass": "catch and F", "f": "catch and biomass", "catch": "F and biomass"}
 
 
 def find_jumps(data: StockData, stock: str) -> Iterator[Finding]:
+    """Find sudden changes of scale in a stock's biomass, F, catch and total biomass."""
     logs = {name: _log_series(data, name, stock) for name in _LABELS}
-    ratio: Floats = logs["catch"] - logs["f"] - logs["biomass"]
-    known = ratio[np.isfinite(ratio)]
-    if made_from_catch := len(known) > 0 and np.allclose(known, 0, atol=1e-9):
-        ratio = logs.pop("f")
+    log_ratio: Floats = logs["catch"] - logs["f"] - logs["biomass"]
+    known = np.isfinite(log_ratio)
+    if f_from_catch := bool(known.any() and np.allclose(log_ratio[known], 0, atol=1e-9)):
+        log_ratio = logs.pop("f")
     assessed = data.time.name == "year" and stock in data.f and not data.logged
-    blamed = np.zeros(len(ratio), bool)
+    reported = np.zeros(len(log_ratio), bool)
     for name, values in logs.items():
-        own, judge = LogChanges.of(values), LogChanges.of(ratio if name == "catch" else -ratio)
-        guilty = judge.odd() & own.explains(judge) & (name in _OTHERS)
-        odd = guilty | _unusual_without_ratio(data, stock, name, own, judge)
-        impossible = own.over(_IMPOSSIBLE) & judge.over(_IMPOSSIBLE)
-        if name == "biomass":  # a stock can fall faster than it can grow
-            impossible |= np.where(own.size > 0, own.over(_IMPOSSIBLE), own.over(_IMPOSSIBLE_FALL))
-        # The ratio measures a slip without the series' real change.
-        for found in own._replace(size=np.where(guilty, judge.size, own.size)).episodes(odd):
-            may_be_closure = made_from_catch and name == "catch" and not found.too_large
-            others = _OTHERS[name] if guilty[found.at] and not made_from_catch else ""
-            refuse = assessed and impossible[found.at] and not may_be_closure
-            yield Finding(_jump_message(data, stock, name, found, others), bool(refuse))
-            blamed |= found.times
-    yield from _find_ratio_jumps(data, stock, LogChanges.of(ratio), blamed)
+        # The ratio's sign is chosen so that an error in this series moves both the same way.
+        own, ratio = (
+            LogChanges.of(values),
+            LogChanges.of(log_ratio if name == "catch" else -log_ratio),
+        )
+        contradicted = ratio.unusual() & own.explains(ratio) & (name in _OTHERS)
+        unusual = contradicted | _unusual_without_ratio(data, stock, name, own, ratio)
+        impossible = _impossible_changes(name, own, ratio) & assessed
+        # The ratio measures an error without the series' real change.
+        for jump in own._replace(size=np.where(contradicted, ratio.size, own.size)).jumps(unusual):
+            may_be_closure = f_from_catch and name == "catch" and not jump.too_large
+            others = _OTHERS[name] if contradicted[jump.at] and not f_from_catch else ""
+            finding = Finding(
+                _jump_message(data, stock, name, jump, others),
+                bool(impossible[jump.at] and not may_be_closure),
+            )
+            if name == "catch" and not f_from_catch and _is_before_recent_catches(jump, known):
+                finding = finding._replace(set_aside=partial(_without_catches, stock, jump.times))
+            yield finding
+            reported |= jump.times
+    yield from _find_ratio_jumps(data, stock, LogChanges.of(log_ratio), reported)
+
+
+def _impossible_changes(name: str, own: LogChanges, ratio: LogChanges) -> Bools:
+    """Mark the changes of a series that no assessed stock can have, shape (times,)."""
+    impossible = own.over(_IMPOSSIBLE) & ratio.over(_IMPOSSIBLE) & (name in _OTHERS)
+    if name == "biomass":  # a stock can fall faster than it can grow
+        impossible |= np.where(own.size > 0, own.over(_IMPOSSIBLE), own.over(_IMPOSSIBLE_FALL))
+    return np.asarray(impossible)
+
+
+def _is_before_recent_catches(jump: Jump, usable: Bools) -> bool:
+    """Tell whether the last three ``usable`` catches all come after the doubtful ones.
+
+    Catches do not enter the fit, and the advised catch is scaled to the last three.
+    """
+    return bool(usable[np.flatnonzero(jump.times)[-1] + 1 :].sum() >= _RECENT_CATCHES)
+
+
+def _without_catches(stock: str, times: Bools, data: StockData) -> StockData:
+    catch = data.catch.copy()
+    catch.loc[times, stock] = np.nan
+    return replace(data, catch=catch)
 
 
 def _log_series(data: StockData, name: str, stock: str) -> Floats:
-    """Without a biomass that stands for zero: a lowest that recurs, or is half of the next."""
+    """Take the log of a stock's series, shape (times,), with NaN where it is missing or zero.
+
+    A lowest biomass that recurs, or is half of the next, stands for a zero too.
+    """
     table = getattr(data, name)
     values = (
         table[stock].to_numpy(dtype=float) if stock in table else np.full(len(data.time), np.nan)
@@ -153,10 +218,13 @@ def _log_series(data: StockData, name: str, stock: str) -> Floats:
 
 
 def _unusual_without_ratio(
-    data: StockData, stock: str, name: str, own: LogChanges, judge: LogChanges
+    data: StockData, stock: str, name: str, own: LogChanges, ratio: LogChanges
 ) -> Bools:
-    """Where the ratio is not known, is too noisy to judge, or is held by a second slip."""
-    unjudged = np.isnan(judge.size)
+    """Mark the changes that are unusual on their own, shape (times,).
+
+    This serves where the ratio is not known, is too noisy, or is held steady by a second error.
+    """
+    no_ratio = np.isnan(ratio.size)
     if name == "catch":  # it leaps by nature, but a cap starts from one after the last F
         later = data.f[stock].bfill().isna().to_numpy() if stock in data.f else False
         return own.over(_IMPOSSIBLE) & later
@@ -164,34 +232,37 @@ def _unusual_without_ratio(
         f = data.f[stock] if stock in data.f else data.biomass[stock] * np.nan
         record = np.maximum(_F_OVER_EARLIER * f.cummax().shift(), _F_OVER_MEDIAN * f.median())
         cut = (own.size < 0) & (own.size > -np.log(_DEEPEST_CUT))
-        return own.odd() & ~cut & (unjudged | (f > record).to_numpy())
+        return own.unusual() & ~cut & (no_ratio | (f > record).to_numpy())
     if data.time.name != "year" and stock not in data.f:
-        return own.over(_BLOOM)
-    doubted = (unjudged | judge.explains(own)) & (name == "biomass")
-    return (own.odd() & doubted) | own.over(_EVEN_IF_BORNE_OUT)
+        return own.over(_BEYOND_A_BLOOM)
+    unconfirmed = (no_ratio | ratio.explains(own)) & (name == "biomass")
+    return (own.unusual() & unconfirmed) | own.over(_EVEN_IF_CONSISTENT)
 
 
 def _find_ratio_jumps(
-    data: StockData, stock: str, ratio: LogChanges, blamed: Bools
+    data: StockData, stock: str, ratio: LogChanges, reported: Bools
 ) -> Iterator[Finding]:
-    """A slip can hide behind a real change in its own series, as when a fishery closes."""
-    for found in ratio.episodes(ratio.over(_UNEXPLAINED)):
-        if not (found.times & blamed).any():
+    """Find jumps in catch over F x biomass at times that are not ``reported`` for one series.
+
+    An error can hide behind a real change in its own series, as when a fishery closes.
+    """
+    for jump in ratio.jumps(ratio.over(_UNEXPLAINED)):
+        if not (jump.times & reported).any():
             yield Finding(
-                f"The catch of {stock} over F x biomass changes about {round_factor(found.factor)}"
-                f"-fold in {data.time[found.at]}. Check all three in {spans(data.time, found.times)}: the "
-                "likely cause is a misplaced decimal point in one of them."
+                f"The catch of {stock} over F x biomass changes about {round_factor(jump.factor)}"
+                f"-fold in {data.time[jump.at]}. Check all three in {spans(data.time, jump.times)}: "
+                "the likely cause is a misplaced decimal point in one of them."
             )
 
 
-def _jump_message(data: StockData, stock: str, name: str, found: Jump, others: str) -> str:
-    """``others`` are the series that speak against it, if any do."""
-    factor, cause = found.factor, "a misplaced decimal point"
+def _jump_message(data: StockData, stock: str, name: str, jump: Jump, others: str) -> str:
+    """Describe a jump and its likely cause. ``others`` names the series that contradict it, if any."""
+    factor, cause = jump.factor, "a misplaced decimal point"
     if name == "f" and round_factor(factor) == "100":
-        cause = "a percentage among rates" if found.too_large else "a rate among percentages"
+        cause = "a percentage among rates" if jump.too_large else "a rate among percentages"
     elif name != "f" and factor > 300:
         cause = (
-            f"another unit, such as {'kilograms' if found.too_large else 'kilotonnes'} for tonnes"
+            f"another unit, such as {'kilograms' if jump.too_large else 'kilotonnes'} for tonnes"
         )
     if name in ("f", "catch") and not others:
         cause += ", unless the fishery opened or closed"
@@ -199,8 +270,8 @@ def _jump_message(data: StockData, stock: str, name: str, found: Jump, others: s
         cause += ", unless the change is real"
     against = f", which its {others} do not bear out" if others else ""
     return (
-        f"The {_LABELS[name]} of {stock} {'jumps' if found.size > 0 else 'drops'} about {round_factor(factor)}"
-        f"-fold in {data.time[found.at]}{against}. Check {spans(data.time, found.times)}: the likely "
+        f"The {_LABELS[name]} of {stock} {'jumps' if jump.size > 0 else 'drops'} about "
+        f"{round_factor(factor)}-fold in {data.time[jump.at]}{against}. Check {spans(data.time, jump.times)}: the likely "
         f"cause is {cause}."
     )
 
@@ -209,6 +280,7 @@ _OPEN_FISHERY = 0.5  # of the median: the other series shows a fishery that is o
 
 
 def find_false_zeros(data: StockData, stock: str) -> Iterator[Finding]:
+    """Find years with a catch and an F of zero, or an F and a catch of zero."""
     if stock not in data.f or stock not in data.catch:
         return
     series = {"F": data.f[stock], "catch": data.catch[stock] / data.biomass[stock]}
@@ -229,6 +301,7 @@ _RECENT_WEIGHTS = 3  # the years that advice takes its weights from
 
 
 def find_mismatched_weights(data: StockData, stock: str) -> Iterator[Finding]:
+    """Find recent weights at age in the catch and in the stock that are not in one unit."""
     if data.at_age.empty or stock not in data.at_age.index.unique("stock"):
         return
     ages = data.at_age.loc[stock]
@@ -250,6 +323,7 @@ _FEWEST_DISTINCT = 10  # different values; with fewer, it may mark events
 
 
 def find_covariate_outliers(data: StockData, covariate: str) -> Iterator[Finding]:
+    """Find values of a covariate that lie far from all the rest."""
     series = data.covariates[covariate]
     if covariate in data.later_covariates:
         series = pd.concat([series, data.later_covariates[covariate]])

@@ -131,7 +131,14 @@ def read_series(
             source, index = (
                 (table, times.take(at).index) if whole else (part, part_times.take(at).index)
             )
-            cells[stock][measure] = Cells(source, column, at, numbers(whole, column)[at], index)
+            try:
+                cells[stock][measure] = Cells(source, column, at, numbers(whole, column)[at], index)
+            except InputError as error:
+                if measure != "total" or "total" in columns.named:  # only predation uses that
+                    raise
+                table.notes.add(
+                    f"{error} Until then, no total biomass is read from it.", stocks=[stock]
+                )
     left_out = dict.fromkeys([*table.passed_over, *(s for s in known if s not in places)])
     return StockTable(part, part_times, grid, cells, groups, tuple(left_out))
 
