@@ -1,4 +1,4 @@
-"""Does the model describe the data, and does the answer hang on the prior?"""
+"""Checks of a fit: residuals, posterior predictive checks and sensitivity to the prior."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -81,17 +81,21 @@ def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None =
 
 
 def _statistics(logs: Floats, restart: Bools) -> Floats:
-    """By stock and statistic. Changes are between successive observations within one stretch."""
+    """Summarise log biomass (time, stocks) by each of `_STATISTICS`; shape (stocks, statistics).
+
+    Changes are between successive observations, and never across a step that ``restart`` (time,) marks.
+    """
     stretch, rows = np.cumsum(restart), []
     for series in logs.T:
         seen = np.isfinite(series)
         changes = np.diff(series[seen])[np.diff(stretch[seen]) == 0]
-        memory = np.corrcoef(changes[1:], changes[:-1])[0, 1]
-        rows.append([series[seen].std(), series[seen].min(), -changes.min(), memory])
+        autocorrelation = np.corrcoef(changes[1:], changes[:-1])[0, 1]
+        rows.append([series[seen].std(), series[seen].min(), -changes.min(), autocorrelation])
     return np.array(rows)
 
 
 def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
+    """Compare the data's statistics with those of data simulated from the draws, and warn of misfit."""
     spec, draws = fitted.spec, fitted.parameters.thinned(_REPLICATES)
     seen, start = Observations.of(spec), smoothed_states(spec, fitted.point)[0]
     replicates = (
@@ -104,19 +108,20 @@ def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
     table = spread(simulated, index)
     table.insert(0, "observed", observed.ravel())
     table["p"] = (simulated > observed).mean(axis=0).ravel()
-    if len(odd := table.index[(table["p"] - 0.5).abs() > 0.495]):
+    if len(extreme := table.index[(table["p"] - 0.5).abs() > 0.495]):
         found = names.listing(
-            f"{statistic.replace('_', ' ')} of {stock}" for stock, statistic in odd
+            f"{statistic.replace('_', ' ')} of {stock}" for stock, statistic in extreme
         )
         notes.add(
             f"Data simulated from the fit hardly ever match the observed {found}.",
             ModelWarning,
-            odd.unique("stock"),
+            extreme.unique("stock"),
         )
     return table
 
 
 def _other_priors(fitted: Fitted) -> dict[str, Prior | None]:
+    """Name the priors to compare with the fit's own. None stands for the flat prior."""
     own, spec = fitted.estimator.own_prior(), fitted.spec
     base = own or Prior()
     variants = {
@@ -130,6 +135,8 @@ def _other_priors(fitted: Fitted) -> dict[str, Prior | None]:
 
 
 def _risks_by_prior(fitted: Fitted, f: Floats, caveats: Caveats) -> dict[str, list[float]]:
+    """Refit under each other prior, and list the risk at ``f`` (fished,) with its interval."""
+
     def row(one: Fitted) -> list[float]:
         found = risk_at(RiskSurface(one), f, caveats)
         return [found.any, *(found.interval or ())]
@@ -147,6 +154,7 @@ def _risks_by_prior(fitted: Fitted, f: Floats, caveats: Caveats) -> dict[str, li
 def _prior_sensitivity(
     fitted: Fitted, at: Mapping[str, float] | None, caveats: Caveats
 ) -> pd.DataFrame:
+    """Tabulate the risk under other priors, and warn if it depends much on the prior."""
     rows = {}
     if isinstance(fitted.estimator, Sampler) and not fitted.spec.data.blim.empty:
         rows = _risks_by_prior(fitted, caveats.at(at), caveats)

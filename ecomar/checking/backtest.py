@@ -1,7 +1,7 @@
-"""How would a model have done on real stocks, ten years on?"""
+"""Backtests: how well a model would have forecast the last years of real stocks."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +18,13 @@ from ecomar.arguments import checked
 from ecomar.checking import scoring
 from ecomar.checking.backtest_cases import (
     COLUMNS,
-    NAMED,
+    NAMED_MODELS,
+    Case,
     Forecaster,
     Model,
-    Trial,
-    in_hindsight,
-    in_real_time,
-    run_trials,
+    origins_in_hindsight,
+    origins_in_real_time,
+    run_cases,
 )
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_SD, Rho
@@ -32,7 +32,7 @@ from ecomar.fitting.findings import Findings
 from ecomar.io.data_sets import Vintages, read_many
 from ecomar.text import checks as words
 
-FLATTERED = (
+IN_HINDSIGHT = (
     "The forecasts are given the F that then occurred, which carries some news of the future, and "
     "assessed series are a later view of the past. Both flatter a model against the random walk."
 )
@@ -129,57 +129,48 @@ def backtest(
         True
     """
     ecosystems, notes, seed = _ecosystems(data), Notes(), checks.seed(seed)
-    contenders = _contenders(models, forecasters or {})
+    compared = _models_by_label(models, forecasters or {})
     sizes = checked("ahead", ahead), checks.count("shortest", shortest, 10)
     errors: Mapping[str, tuple[float, Rho]] = {}
     if isinstance(ecosystems, Vintages):
-        errors = _errors(list(ecosystems.tables), cuts, assessment_sd, mohns_rho)
-        origins, ecosystems = in_real_time(ecosystems, *sizes, notes), {}
+        errors = _assessment_errors(list(ecosystems.tables), cuts, assessment_sd, mohns_rho)
+        origins, ecosystems = origins_in_real_time(ecosystems, *sizes, notes), {}
     elif assessment_sd is None and mohns_rho is None:
-        origins = in_hindsight(ecosystems, cuts, *sizes, notes)
+        origins = origins_in_hindsight(ecosystems, cuts, *sizes, notes)
     else:
         raise InputError(
             f"{arg('assessment_sd')} and {arg('mohns_rho')} are for a real-time backtest. Give a "
             "table with several assessments of each stock, or leave them out."
         )
-    trials = [
-        Trial(
-            name,
-            cut,
-            contender,
-            own,
-            at,
-            steps,
-            _seed(seed, name, cut),
-            **how,
-            real_time=errors.get(name),
+    cases = [
+        Case(
+            ecosystem=origin.name,
+            cut=origin.cut,
+            label=label,
+            data=origin.data,
+            origin=origin.position,
+            steps=origin.steps,
+            seed=_origin_seed(seed, origin.name, origin.cut),
+            real_time=errors.get(origin.name),
+            **function,
         )
-        for name, cut, own, at, steps in origins
-        for contender, how in contenders.items()
+        for origin in origins
+        for label, function in compared.items()
     ]
-    task = functools.partial(run_trials, trials, checks.count("draws", draws, 10, 10**6))
-    found = run_ensemble(task, len(trials), executor, "Backtest", 4)
-    refusals = pd.DataFrame(
-        [
-            (t.contender, t.ecosystem, t.cut, str(why))
-            for t, why in zip(trials, found["refusal"], strict=True)
-            if why
-        ],
-        columns=["model", "ecosystem", "cut", "reason"],
-    )
-    if len(refusals) == len(trials):
-        raise FitError(f"Every fit was refused. The first reason: {refusals['reason'][0]}")
-    forecasts = pd.concat(map(_rows, trials, found["values"]), ignore_index=True)
+    task = functools.partial(run_cases, cases, checks.count("draws", draws, 10, 10**6))
+    found = run_ensemble(task, len(cases), executor, "Backtest", 4)
+    refusals = _refusals(cases, found["refusal"])
+    forecasts = pd.concat(map(_forecast_rows, cases, found["values"]), ignore_index=True)
     forecasts = forecasts.sort_values(
-        "model", key=lambda m: m.map(list(contenders).index), kind="stable", ignore_index=True
+        "model", key=lambda m: m.map(list(compared).index), kind="stable", ignore_index=True
     )
     resampling = scoring.Resampling(list(forecasts["ecosystem"].unique()), seed)
     scores = scoring.scores(forecasts, int(forecasts["ahead"].max()), resampling).reindex(
-        list(contenders)
+        list(compared)
     )
     refused = refusals["model"].value_counts().reindex(scores.index, fill_value=0)
-    notes.add(REAL_TIME if errors else FLATTERED, ModelWarning)
-    _note_limits(forecasts, refusals, notes)
+    notes.add(REAL_TIME if errors else IN_HINDSIGHT, ModelWarning)
+    _note_weaknesses(forecasts, refusals, notes)
     inherited = [
         message if len(ecosystems) == 1 else prefixed(f"{name}: ", message)
         for name, one in ecosystems.items()
@@ -197,10 +188,10 @@ def backtest(
     )
 
 
-def _errors(
+def _assessment_errors(
     stocks: list[str], cuts: Sequence[int], sd: float | None, rho: Rho
 ) -> dict[str, tuple[float, Rho]]:
-    """By stock, the standard deviation and Mohn's rho of its assessments."""
+    """Check a real-time backtest's options, and give by stock its error's sd and Mohn's rho."""
     if not np.array_equal(cuts, _CUTS):
         raise InputError(
             f"In real time the assessments set the origins. Leave out {arg('cuts')}, or choose one "
@@ -217,6 +208,7 @@ def _errors(
 
 
 def _ecosystems(data: Any) -> Mapping[str, StockData] | Vintages:
+    """Read or check the ``data`` of `backtest`: ecosystems by name, or each stock's assessments."""
     if isinstance(data, Vintages):
         return data
     if isinstance(data, StockData):
@@ -228,41 +220,59 @@ def _ecosystems(data: Any) -> Mapping[str, StockData] | Vintages:
     return data
 
 
-def _contenders(models: Any, forecasters: Mapping[str, Forecaster]) -> dict[str, dict[str, Any]]:
+def _models_by_label(
+    models: Any, forecasters: Mapping[str, Forecaster]
+) -> dict[str, dict[str, Any]]:
+    """Check what is to be compared, and give by name the ``model`` or ``forecaster`` of a `Case`."""
     if not isinstance(models, Mapping):
         models = {name: name for name in ([models] if isinstance(models, str) else models)}
     names.unique([*models, *forecasters], "model")
-    contenders: dict[str, dict[str, Any]] = {}
+    compared: dict[str, dict[str, Any]] = {}
     for name, model in models.items():
         if not callable(model):
-            model = NAMED[checks.choice("A model (unless a function)", model, list(NAMED))]
-        contenders[name] = {"model": model}
-    contenders |= {name: {"forecaster": function} for name, function in forecasters.items()}
-    if not contenders:
-        raise InputError(f"Give at least one model: {', '.join(NAMED)}, or your own.")
-    return contenders
+            model = NAMED_MODELS[
+                checks.choice("A model (unless a function)", model, list(NAMED_MODELS))
+            ]
+        compared[name] = {"model": model}
+    compared |= {name: {"forecaster": function} for name, function in forecasters.items()}
+    if not compared:
+        raise InputError(f"Give at least one model: {', '.join(NAMED_MODELS)}, or your own.")
+    return compared
 
 
-def _seed(seed: int, ecosystem: str, cut: int) -> int:
-    """Its own for each origin, whatever else is in the run."""
+def _origin_seed(seed: int, ecosystem: str, cut: int) -> int:
+    """Derive a seed for one origin that does not depend on what else is in the run."""
     return int(replicate_rng(seed, cut, *ecosystem.encode()).integers(2**62))
 
 
-def _rows(trial: Trial, values: Floats) -> pd.DataFrame:
-    data, stocks = trial.data, trial.data.stocks
-    observed = data.biomass.iloc[trial.future]
+def _refusals(cases: list[Case], reasons: Iterable[str]) -> pd.DataFrame:
+    """Tabulate the fits that were refused, and raise an error if all were."""
+    rows = [
+        (case.label, case.ecosystem, case.cut, str(reason))
+        for case, reason in zip(cases, reasons, strict=True)
+        if reason
+    ]
+    if len(rows) == len(cases):
+        raise FitError(f"Every fit was refused. The first reason: {rows[0][-1]}")
+    return pd.DataFrame(rows, columns=["model", "ecosystem", "cut", "reason"])
+
+
+def _forecast_rows(case: Case, values: Floats) -> pd.DataFrame:
+    """Label one case's ``values`` (steps, stocks, `COLUMNS`) as rows of `Backtest.forecasts`."""
+    data, stocks = case.data, case.data.stocks
+    observed = data.biomass.iloc[case.future]
     blim = data.blim.reindex(stocks)
     table = pd.DataFrame(
         {
-            "model": trial.contender,
-            "ecosystem": trial.ecosystem,
-            "cut": trial.cut,
-            "ahead": np.repeat(np.arange(1, trial.steps + 1), len(stocks)),
+            "model": case.label,
+            "ecosystem": case.ecosystem,
+            "cut": case.cut,
+            "ahead": np.repeat(np.arange(1, case.steps + 1), len(stocks)),
             "time": observed.index.repeat(len(stocks)),
-            "stock": stocks * trial.steps,
+            "stock": stocks * case.steps,
             "observed": np.log(observed.to_numpy()).ravel(),
             **{
-                name: values[: trial.steps, : len(stocks), k].ravel()
+                name: values[: case.steps, : len(stocks), k].ravel()
                 for k, name in enumerate(COLUMNS)
             },
             "below_blim": np.where(blim.isna(), np.nan, observed < blim).ravel(),
@@ -271,7 +281,8 @@ def _rows(trial: Trial, values: Floats) -> pd.DataFrame:
     return table.dropna(subset="crps")
 
 
-def _note_limits(forecasts: pd.DataFrame, refusals: pd.DataFrame, notes: Notes) -> None:
+def _note_weaknesses(forecasts: pd.DataFrame, refusals: pd.DataFrame, notes: Notes) -> None:
+    """Warn if the scores rest on one ecosystem, or leave out refused fits."""
     if forecasts["ecosystem"].nunique() == 1:
         notes.add(
             "One ecosystem gives few independent forecasts, so these scores are rough, and have no "

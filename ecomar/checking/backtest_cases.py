@@ -27,12 +27,21 @@ from ecomar.io.data_sets import Vintages
 REAL_TIME_STEPS = 2
 """From an assessment's last biomass to the first that its advice acts on."""
 
-_YOUNGER = 3  # years, by which the assessment that judges is at least
-_SETTLED, _COMPARED = 5, 15  # years before an origin, and years before those
+_LEAST_YEARS_LATER = 3  # from an assessment to the one that judges it
+_SETTLED = 5  # years before an origin, by when an assessment's estimates have settled
+_COMPARED = 15  # settled years, on which two assessments are put on one scale
 
 
 class Origin(NamedTuple):
-    """``position`` is that of the last time step in ``data`` that a forecast may see."""
+    """Where a forecast starts.
+
+    Attributes:
+        name: Of the ecosystem, or of the stock in a real-time backtest.
+        cut: The time steps that are held back, or the years between the two assessments.
+        data: The series, with the outcomes that judge the forecast.
+        position: That of the last time step in ``data`` that a forecast may see.
+        steps: How many time steps to forecast.
+    """
 
     name: str
     cut: int
@@ -41,14 +50,14 @@ class Origin(NamedTuple):
     steps: int
 
 
-def in_hindsight(
+def origins_in_hindsight(
     ecosystems: Mapping[str, StockData],
     cuts: Sequence[int],
     ahead: int,
     shortest: int,
     notes: Notes,
 ) -> list[Origin]:
-    """Each ecosystem and cut that can be tested."""
+    """List an origin for each ecosystem and cut that leaves ``shortest`` complete time steps."""
     listed = [cuts] if isinstance(cuts, Integral) else cuts
     chosen, origins = sorted({checks.count("Each cut", cut) for cut in listed}), []
     for name, data in ecosystems.items():
@@ -70,14 +79,16 @@ def in_hindsight(
     return origins
 
 
-def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) -> list[Origin]:
-    """Each assessment that a later one can judge. Its cut is the years between the two."""
+def origins_in_real_time(
+    vintages: Vintages, ahead: int, shortest: int, notes: Notes
+) -> list[Origin]:
+    """List an origin for each assessment of a stock that its latest assessment can judge."""
     origins, reasons = [], []
     unread: list[tuple[str, int]] = []
     skipped: list[tuple[str, int]] = []
     for stock, tables in vintages.tables.items():
         read = cache(partial(vintages.read, stock))  # the latest judges all the others
-        for year in (year for year in tables if year <= max(tables) - _YOUNGER):
+        for year in (year for year in tables if year <= max(tables) - _LEAST_YEARS_LATER):
             try:
                 with quietly():
                     then, latest = read(year), read(max(tables))
@@ -86,7 +97,7 @@ def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) ->
                 reasons.append(str(error))
                 continue
             steps = min(ahead, REAL_TIME_STEPS)
-            data = _continued(then, latest, steps)
+            data = _continue_with_latest(then, latest, steps)
             if data is None or then.biomass[stock].count() < shortest:
                 skipped.append((stock, year))
             else:
@@ -98,8 +109,8 @@ def in_real_time(vintages: Vintages, ahead: int, shortest: int, notes: Notes) ->
     if not origins:
         raise InputError(
             f"A real-time backtest needs an assessment with {shortest} years of biomass "
-            f"({arg('shortest')}), and another at least {_YOUNGER} years younger. For a backtest on "
-            f"one assessment, choose it with {arg('assessment_year')}."
+            f"({arg('shortest')}), and another at least {_LEAST_YEARS_LATER} years younger. For a "
+            f"backtest on one assessment, choose it with {arg('assessment_year')}."
         )
     if unread:
         notes.add(
@@ -120,10 +131,11 @@ def _listed(assessments: list[tuple[str, int]]) -> str:
     return names.listing(f"{stock} {year}" for stock, year in assessments)
 
 
-def _continued(then: StockData, latest: StockData, steps: int) -> StockData | None:
-    """With the biomass after its last, and the F from that year on, as the latest has them.
+def _continue_with_latest(then: StockData, latest: StockData, steps: int) -> StockData | None:
+    """Extend an old assessment by ``steps`` years of the latest one's biomass, and its F for them.
 
-    Benchmarks change the level of both, so they are rescaled on years that had settled.
+    Benchmarks change the level of both, so they are rescaled on the years that had settled. Return
+    None if the two assessments cannot be joined.
     """
     origin = then.biomass.last_valid_index()
     if then.time.name != "year" or then.fished != latest.fished:
@@ -161,7 +173,7 @@ def _single_species(data: StockData) -> MAR:
     return recommended(data, links="none")
 
 
-NAMED: dict[str, Model] = {
+NAMED_MODELS: dict[str, Model] = {
     "recommended": recommended,
     "classic": _classic,
     "gls": _gls,
@@ -170,15 +182,25 @@ NAMED: dict[str, Model] = {
 
 
 @dataclass(frozen=True)
-class Trial:
-    """``origin`` is the position of the last time step that the contender sees.
+class Case:
+    """One model's forecast of one ecosystem from one origin: the unit of work in a backtest.
 
-    ``real_time`` has the standard deviation and Mohn's rho of the assessment that it sees.
+    Attributes:
+        ecosystem: Its name.
+        cut: As in `Origin`.
+        label: The name of the model or forecaster in the results.
+        data: The series, with the outcomes that judge the forecast.
+        origin: The position of the last time step that the model sees.
+        steps: How many time steps to forecast.
+        seed: Of the fit or the forecaster.
+        model: Makes a model or a fit from the data; None if there is a ``forecaster``.
+        forecaster: The user's own function, which simulates log biomass.
+        real_time: The standard deviation and Mohn's rho of the assessment's error, if that counts.
     """
 
     ecosystem: str
     cut: int
-    contender: str
+    label: str
     data: StockData
     origin: int
     steps: int
@@ -189,62 +211,69 @@ class Trial:
 
     @property
     def future(self) -> slice:
+        """The positions of the time steps to forecast."""
         return slice(self.origin + 1, self.origin + 1 + self.steps)
 
 
-def run_trials(trials: list[Trial], draws: int, chunk: range) -> Arrays:
-    """Each of `COLUMNS` by step and stock, padded with NaN, or else why the fit was refused."""
-    shape = (max(t.steps for t in trials), max(len(t.data.stocks) for t in trials), len(COLUMNS))
+def run_cases(cases: list[Case], draws: int, chunk: range) -> Arrays:
+    """Make and score the forecasts of the cases whose positions are in ``chunk``.
+
+    Returns:
+        ``values``, shape (chunk, steps, stocks, `COLUMNS`) and padded with NaN; and ``refusal``, shape
+        (chunk,), with the reason why a fit was refused, or an empty string.
+    """
+    shape = (max(t.steps for t in cases), max(len(t.data.stocks) for t in cases), len(COLUMNS))
     values, refusals = np.full((len(chunk), *shape), np.nan), [""] * len(chunk)
-    for row, trial in enumerate(trials[k] for k in chunk):
+    for row, case in enumerate(cases[k] for k in chunk):
         try:
             with quietly():
-                forecast = _forecast(trial, draws)
-        except _BrokenContender:
+                forecast = _forecast(case, draws)
+        except _FaultyFunction:
             raise
         except EcoError as error:
             refusals[row] = str(error)
             continue
-        values[row, : trial.steps, : len(trial.data.stocks)] = _judged(trial, forecast)
+        values[row, : case.steps, : len(case.data.stocks)] = _compare_with_outcome(case, forecast)
     return {"values": values, "refusal": np.array(refusals)}
 
 
-class _BrokenContender(InputError):
+class _FaultyFunction(InputError):
     """A fault in the user's function, which is not a refusal of the data."""
 
 
-def _forecast(trial: Trial, draws: int) -> Forecast:
-    past = trial.data.head(trial.origin + 1)
-    if trial.model is None:
-        return _sampled(trial, past)
-    made = trial.model(past)
+def _forecast(case: Case, draws: int) -> Forecast:
+    """Fit the case's model to the data up to its origin, and forecast from there."""
+    past = case.data.head(case.origin + 1)
+    if case.model is None:
+        return _from_forecaster(case, past)
+    made = case.model(past)
     if isinstance(made, MAR):
-        made = made.fit(draws=draws, chains=_CHAINS, seed=trial.seed, progress=False)
+        made = made.fit(draws=draws, chains=_CHAINS, seed=case.seed, progress=False)
     if not isinstance(made, Fit) or not unpack(made).spec.data.biomass.equals(past.biomass):
-        raise _BrokenContender(
-            f"The model '{trial.contender}' must return a MAR or a Fit of the data that it is given."
+        raise _FaultyFunction(
+            f"The model '{case.label}' must return a MAR or a Fit of the data that it is given."
         )
     fitted = unpack(made)
     spec, error = fitted.spec, None
-    drivers = {name: _as_fitted(trial, spec.data, name) for name in ("f", "covariates")}
-    whole = replace(spec, data=replace(trial.data, **drivers))
-    if trial.real_time is not None:
-        sd, given = trial.real_time
+    drivers = {name: _in_fitted_units(case, spec.data, name) for name in ("f", "covariates")}
+    whole = replace(spec, data=replace(case.data, **drivers))
+    if case.real_time is not None:
+        sd, given = case.real_time
         error = AssessmentError(sd, 0.0, True, rho_by_stock(given, spec, usual=sd > 0))
-    steps = np.arange(last_observed(spec) + 1, trial.future.stop)
+    steps = np.arange(last_observed(spec) + 1, case.future.stop)
     mean, variance = model_forecast(fitted, whole, steps, _CHAINS * draws, error)
-    return Forecast(mean[:, -trial.steps :], variance[:, -trial.steps :])
+    return Forecast(mean[:, -case.steps :], variance[:, -case.steps :])
 
 
-def _as_fitted(trial: Trial, fitted: StockData, series: str) -> Any:
-    """The F or covariates of all years, in the units into which the model function put their past."""
-    raw, own = getattr(trial.data, series), getattr(fitted, series)
+def _in_fitted_units(case: Case, fitted: StockData, series: str) -> Any:
+    """Convert all years of ``series`` (F or covariates) as the model function converted their past."""
+    raw, own = getattr(case.data, series), getattr(fitted, series)
     whole = own.reindex(raw.index)
     for name in own:
-        line = _line(raw[name], own[name]) if name in raw else None
+        line = _linear_map(raw[name], own[name]) if name in raw else None
         if line is None:
-            raise _BrokenContender(
-                f"The model '{trial.contender}' changes the {'F of' if series == 'f' else 'covariate'} "
+            raise _FaultyFunction(
+                f"The model '{case.label}' changes the {'F of' if series == 'f' else 'covariate'} "
                 f"{name} by more than a scale and a shift, so its later values are not known. Make "
                 "that change in the data that you give to the backtest."
             )
@@ -252,8 +281,8 @@ def _as_fitted(trial: Trial, fitted: StockData, series: str) -> Any:
     return whole
 
 
-def _line(raw: pd.Series, own: pd.Series) -> np.polynomial.Polynomial | None:
-    """The straight line that turns one into the other, if there is one."""
+def _linear_map(raw: pd.Series, own: pd.Series) -> np.polynomial.Polynomial | None:
+    """Find the straight line that turns ``raw`` into ``own``, or None if there is none."""
     x, y = pd.concat([raw, own], axis=1).dropna().to_numpy().T
     if np.array_equal(x, y):
         return np.polynomial.Polynomial([0, 1])
@@ -263,30 +292,32 @@ def _line(raw: pd.Series, own: pd.Series) -> np.polynomial.Polynomial | None:
     return line if np.abs(line(x) - y).max() <= 1e-6 * y.std() else None
 
 
-def _sampled(trial: Trial, past: StockData) -> Forecast:
-    assert trial.forecaster is not None
-    f, covariates = (table.iloc[trial.future] for table in (trial.data.f, trial.data.covariates))
-    runs = np.asarray(trial.forecaster(past, f, covariates, replicate_rng(trial.seed)), dtype=float)
+def _from_forecaster(case: Case, past: StockData) -> Forecast:
+    """Run the user's forecaster, and check what it returns."""
+    assert case.forecaster is not None
+    f, covariates = (table.iloc[case.future] for table in (case.data.f, case.data.covariates))
+    runs = np.asarray(case.forecaster(past, f, covariates, replicate_rng(case.seed)), dtype=float)
     if (
-        runs.shape[1:] != (trial.steps, len(past.stocks))
+        runs.shape[1:] != (case.steps, len(past.stocks))
         or len(runs) < 2
         or not np.isfinite(runs).all()
     ):
-        raise _BrokenContender(
-            f"The forecaster '{trial.contender}' must return finite log biomass by run, step and stock, "
-            f"of shape (runs, {trial.steps}, {len(past.stocks)}); got shape {runs.shape}."
+        raise _FaultyFunction(
+            f"The forecaster '{case.label}' must return finite log biomass by run, step and stock, "
+            f"of shape (runs, {case.steps}, {len(past.stocks)}); got shape {runs.shape}."
         )
     return Forecast(runs, np.full(runs.shape, 1e-18))
 
 
-def _judged(trial: Trial, forecast: Forecast) -> Floats:
-    logs = np.log(trial.data.biomass.to_numpy())
-    observed, blim = logs[trial.future], trial.data.blim.reindex(trial.data.stocks).to_numpy()
+def _compare_with_outcome(case: Case, forecast: Forecast) -> Floats:
+    """Score a forecast against what happened; shape (steps, stocks, `COLUMNS`)."""
+    logs = np.log(case.data.biomass.to_numpy())
+    observed, blim = logs[case.future], case.data.blim.reindex(case.data.stocks).to_numpy()
     columns = [
         *(forecast.quantile(level) for level in (0.5, 0.05, 0.95)),
         forecast.probability_below(observed),
         forecast.crps(observed),
-        random_walk(logs[: trial.origin + 1], trial.steps).crps(observed),
+        random_walk(logs[: case.origin + 1], case.steps).crps(observed),
         forecast.probability_below(np.log(blim)),
     ]
     return np.stack(columns, axis=-1)

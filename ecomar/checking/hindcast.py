@@ -1,4 +1,4 @@
-"""Does the model forecast years that it has not seen?"""
+"""Hindcasts: rolling forecasts of the last years, against simpler models."""
 
 from dataclasses import dataclass
 
@@ -81,7 +81,10 @@ def hindcast(fit: Fit, *, origins: int = 10, ahead: int = 3) -> Hindcast:
 
 
 def _origins(spec: Specification, ahead: int) -> Ints:
-    """Steps with every stock observed, or else with any, from which an observation can be forecast."""
+    """List the time steps from which an observation can be forecast, as positions.
+
+    They are those with every stock observed, or with any stock if there are none such.
+    """
     rows, seen = spec.timeline.rows, np.isfinite(spec.logs)
     useful = np.array([seen[steps_after(spec, row, ahead)].any() for row in rows])
     for observed in (seen.min(axis=1), seen.max(axis=1)):
@@ -94,6 +97,7 @@ def _origins(spec: Specification, ahead: int) -> Ints:
 
 
 def _from_origin(fitted: Fitted, end: int, ahead: int) -> pd.DataFrame:
+    """Refit up to the time step at position ``end``, and tabulate each model's forecasts from it."""
     spec, time = fitted.spec, fitted.spec.data.time
     steps, past = steps_after(spec, end, ahead), spec.up_to(end)
     try:

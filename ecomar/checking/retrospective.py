@@ -1,4 +1,4 @@
-"""Would the limits have been different a few years ago?"""
+"""Retrospective analysis: how the limits on F move as the last years are peeled off."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ecomar.arguments import checked
 from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import refit
-from ecomar.longrun.limits import own_limits, stock_limits
+from ecomar.longrun.limits import reference_f_table, sustainable_ranges
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import checks as words
 
@@ -112,15 +112,16 @@ def _note_instability(rho: pd.DataFrame, exists: Bools, notes: Notes) -> None:
 
 
 def _limits(surface: RiskSurface, f: Floats, alpha: float) -> pd.DataFrame:
+    """Tabulate one peel's limits by stock, with the other stocks at ``f``, shape (fished,)."""
     rows = []
     for k in range(len(f)):
-        (ranges,) = stock_limits(surface, f, k, [alpha])
+        (ranges,) = sustainable_ranges(surface, f, k, [alpha])
         lower = ranges[0].lower if ranges and not ranges[0].lower_is_edge else np.nan
         rows.append(
             (lower, ranges[-1].upper if ranges and not ranges[-1].upper_is_edge else np.nan)
         )
     table = pd.DataFrame(rows, surface.history.series(f).index, ["lower", "upper"])
-    table = table.join(own_limits(surface, f)[["fp05", "flim"]].astype(float))
+    table = table.join(reference_f_table(surface, f)[["fp05", "flim"]].astype(float))
     return table.assign(last=surface.fitted.spec.timeline.transitions[-1], risk=surface.mean(f)[0])[
         ["last", "risk", *LIMITS]
     ]

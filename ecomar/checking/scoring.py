@@ -18,16 +18,17 @@ _PAIRINGS = 16
 
 
 class Forecast(NamedTuple):
-    """Log biomass as a mixture of normals, by draw, step ahead and stock."""
+    """Log biomass as a mixture of normals. Both fields have shape (draws, steps, stocks)."""
 
     mean: Floats
     variance: Floats
 
     def probability_below(self, logs: Floats) -> Floats:
+        """Compute the chance that log biomass is below ``logs``; shape (steps, stocks)."""
         return ndtr((logs - self.mean) / np.sqrt(self.variance)).mean(axis=0)
 
     def quantile(self, level: float) -> Floats:
-        """By bisection, between the lowest and the highest such point of any draw."""
+        """Find a quantile of log biomass by bisection; shape (steps, stocks)."""
         points = self.mean + ndtri(level) * np.sqrt(self.variance)
         low, high = points.min(axis=0), points.max(axis=0)
         for _ in range(24):
@@ -37,20 +38,24 @@ class Forecast(NamedTuple):
         return (low + high) / 2
 
     def crps(self, logs: Floats) -> Floats:
-        """``E|X - y| - E|X - X'| / 2``. For the second, each draw meets a few others far along the chain."""
+        """Compute the continuous ranked probability score of observed ``logs`` (steps, stocks).
+
+        It is ``E|X - y| - E|X - X'| / 2``. For the second term, each draw is paired with a few others
+        far along the chain.
+        """
         count = len(self.mean)
         shifts = np.unique(np.linspace(0, count, _PAIRINGS + 2).astype(int)[1:-1].clip(1))
         between = [
-            _mean_distance(
+            _mean_absolute(
                 self.mean - np.roll(self.mean, k, 0), self.variance + np.roll(self.variance, k, 0)
             )
             for k in shifts
         ]
-        return _mean_distance(self.mean - logs, self.variance) - np.mean(between, axis=0) / 2
+        return _mean_absolute(self.mean - logs, self.variance) - np.mean(between, axis=0) / 2
 
 
-def _mean_distance(mean: Floats, variance: Floats) -> Floats:
-    """Of a normal variable from zero, averaged over the draws."""
+def _mean_absolute(mean: Floats, variance: Floats) -> Floats:
+    """Average over the draws (axis 0) the mean absolute value of a normal variable."""
     z = mean / np.sqrt(variance)
     return (mean * (2 * ndtr(z) - 1) + np.sqrt(2 * variance / np.pi) * np.exp(-(z**2) / 2)).mean(
         axis=0
@@ -58,7 +63,7 @@ def _mean_distance(mean: Floats, variance: Floats) -> Floats:
 
 
 def steps_after(spec: Specification, origin: int, ahead: int) -> Ints:
-    """The positions that can be forecast: up to the first whose F or covariates are not known."""
+    """List the positions after ``origin`` that can be forecast: while F and covariates are known."""
     steps = np.arange(origin + 1, origin + 1 + ahead)
     return steps[: int(np.isin(steps, spec.timeline.rows).cumprod().sum())]
 
@@ -70,20 +75,28 @@ def model_forecast(
     most: int = 1000,
     error: AssessmentError | None = None,
 ) -> Forecast:
-    """``past`` is fitted to the data up to the origin, and ``whole`` has the F that followed."""
+    """Forecast log biomass from a fit, given the F and covariates that followed it.
+
+    Args:
+        past: The fit to the data up to the origin.
+        whole: The model with all the data.
+        steps: The positions of the time steps to forecast, shape (steps,).
+        most: The most draws to use.
+        error: That of the last assessed biomass, if it counts.
+    """
     draws = past.parameters.thinned(most)
     drivers = whole.drivers_under(past.spec.pressure).take(steps)
     return Forecast(*forecast(past.spec, draws, drivers, error))
 
 
 def random_walk(past: Floats, ahead: int) -> Forecast:
-    """Each stock stays at its last observation, with the variance of its changes so far."""
+    """Forecast that log biomass (time, stocks) stays as last seen, with the variance of its changes."""
     mean, variance = np.zeros((2, 1, ahead, past.shape[1]))
     for i, series in enumerate(past.T):
         last = np.flatnonzero(np.isfinite(series))[-1]
         mean[0, :, i] = series[last]
-        waited = len(series) - last + np.arange(ahead)
-        variance[0, :, i] = waited * np.mean(changes_by_step(series) ** 2)
+        steps_since = len(series) - last + np.arange(ahead)
+        variance[0, :, i] = steps_since * np.mean(changes_by_step(series) ** 2)
     return Forecast(mean, variance)
 
 
@@ -91,12 +104,12 @@ RARE = 0.05
 RISK_BINS = (0.0, 0.01, 0.05, 0.2, 0.5, 0.8, 1.0)
 _RESAMPLES = 2000
 
-Estimate = Floats
-"""A figure, followed by its value in each resample."""
+Resampled = Floats
+"""A statistic, followed by its value in each resample; shape (1 + resamples,)."""
 
 
 class Resampling:
-    """Stocks of one ecosystem share years and shocks, so whole ecosystems are resampled."""
+    """A bootstrap of whole ecosystems, as the stocks of one share their years and shocks."""
 
     def __init__(self, ecosystems: Sequence[str], seed: int) -> None:
         count = len(ecosystems)
@@ -104,7 +117,8 @@ class Resampling:
         self._weights = np.vstack([np.ones(count), counts])
         self._ecosystems = list(ecosystems)
 
-    def mean(self, values: pd.Series, ecosystem: pd.Series | pd.Index) -> Estimate:
+    def mean(self, values: pd.Series, ecosystem: pd.Series | pd.Index) -> Resampled:
+        """Average ``values``, each of the ``ecosystem`` beside it, in the data and in each resample."""
         groups = values.astype(float).groupby(np.asarray(ecosystem))
         sums, counts = (
             t.reindex(self._ecosystems, fill_value=0) for t in (groups.sum(), groups.count())
@@ -112,7 +126,8 @@ class Resampling:
         total = self._weights @ counts.to_numpy(dtype=float)
         return self._weights @ sums.to_numpy(dtype=float) / np.where(total > 0, total, np.nan)
 
-    def figure(self, name: str, estimate: Estimate) -> dict[str, float]:
+    def with_error(self, name: str, estimate: Resampled) -> dict[str, float]:
+        """Give a statistic as ``name``, and its bootstrap standard error as ``name_se``."""
         resampled = estimate[1:][np.isfinite(estimate[1:])]
         error = (
             resampled.std(ddof=1) if len(self._ecosystems) > 1 and len(resampled) > 1 else np.nan
@@ -121,33 +136,40 @@ class Resampling:
 
 
 def _log_ratios(rows: pd.DataFrame) -> pd.Series:
-    """By stock, the log of its mean CRPS over that of a random walk."""
+    """Take by stock the log of its mean CRPS over that of a random walk."""
     totals = rows.groupby(["ecosystem", "stock"])[["crps", "random_walk_crps"]].sum()
     return np.log(totals["crps"] / totals["random_walk_crps"])
 
 
-def _score(rows: pd.DataFrame, resampling: Resampling) -> Estimate:
+def _score(rows: pd.DataFrame, resampling: Resampling) -> Resampled:
+    """Take the geometric mean over stocks of the CRPS over that of a random walk."""
     ratios = _log_ratios(rows)
     return np.exp(resampling.mean(ratios, ratios.index.get_level_values("ecosystem")))
 
 
 def _calibration(rows: pd.DataFrame, resampling: Resampling) -> dict[str, float]:
+    """Find the shares of outcomes inside, under and over the 90% interval."""
     low, high = rows["quantile"] < 0.05, rows["quantile"] > 0.95
-    figures: dict[str, float] = {}
+    shares: dict[str, float] = {}
     for name, happened in {"coverage": ~low & ~high, "low_tail": low, "high_tail": high}.items():
-        figures |= resampling.figure(name, resampling.mean(happened, rows["ecosystem"]))
-    return figures
+        shares |= resampling.with_error(name, resampling.mean(happened, rows["ecosystem"]))
+    return shares
 
 
 def _reliability(rows: pd.DataFrame, resampling: Resampling, prefix: str = "") -> dict[str, float]:
+    """Set the mean stated chance of being below Blim against the share of outcomes that were."""
     given = resampling.mean(rows["risk"], rows["ecosystem"])
     happened = resampling.mean(rows["below_blim"], rows["ecosystem"])
-    return {f"{prefix}given": float(given[0]), **resampling.figure(f"{prefix}happened", happened)}
+    return {
+        f"{prefix}given": float(given[0]),
+        **resampling.with_error(f"{prefix}happened", happened),
+    }
 
 
-def _table(
+def _grouped(
     forecasts: pd.DataFrame, keys: list[str], row: Callable[[pd.DataFrame], dict[str, float]]
 ) -> pd.DataFrame:
+    """Make a table with one ``row`` for each group of forecasts that share the ``keys``."""
     groups = forecasts.groupby(keys, sort=False, observed=True)
     index = pd.MultiIndex.from_tuples([key for key, _ in groups], names=keys)
     table = pd.DataFrame([row(rows) for _, rows in groups], index)
@@ -155,7 +177,7 @@ def _table(
 
 
 def scores(forecasts: pd.DataFrame, ahead: int, resampling: Resampling) -> pd.DataFrame:
-    """By model. Calibration is over the later half of the horizon, where it is hardest."""
+    """Make `Backtest.scores`. Calibration is over the later half of the horizon, where it is hardest."""
     first = forecasts[forecasts["model"] == forecasts["model"].iloc[0]]
     fit = ["ecosystem", "cut"]
 
@@ -164,36 +186,42 @@ def scores(forecasts: pd.DataFrame, ahead: int, resampling: Resampling) -> pd.Da
         late = rows[rows["ahead"] > ahead // 2]
         errors = late["forecast"] - late["observed"]
         return {
-            **resampling.figure("score", _score(rows, resampling)),
-            **resampling.figure("difference", _score(own, resampling) - _score(other, resampling)),
+            **resampling.with_error("score", _score(rows, resampling)),
+            **resampling.with_error(
+                "difference", _score(own, resampling) - _score(other, resampling)
+            ),
             **_calibration(late, resampling),
             **_reliability(rows[rows["risk"] < RARE], resampling, "rare_"),
-            **resampling.figure("bias", resampling.mean(errors, late["ecosystem"])),
+            **resampling.with_error("bias", resampling.mean(errors, late["ecosystem"])),
         }
 
-    return _table(forecasts, ["model"], row)
+    return _grouped(forecasts, ["model"], row)
 
 
 def by_step(forecasts: pd.DataFrame, resampling: Resampling) -> pd.DataFrame:
+    """Make `Backtest.by_step`: the score and calibration by model and step ahead."""
+
     def row(rows: pd.DataFrame) -> dict[str, float]:
         return {
-            **resampling.figure("score", _score(rows, resampling)),
+            **resampling.with_error("score", _score(rows, resampling)),
             **_calibration(rows, resampling),
         }
 
-    return _table(forecasts, ["model", "ahead"], row)
+    return _grouped(forecasts, ["model", "ahead"], row)
 
 
 def by_stock(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Make `Backtest.by_stock`: the score and coverage by model, ecosystem and stock."""
+
     def row(rows: pd.DataFrame) -> dict[str, float]:
         score = rows["crps"].sum() / rows["random_walk_crps"].sum()
         return {"score": score, "coverage": rows["quantile"].between(0.05, 0.95).mean()}
 
-    return _table(forecasts, ["model", "ecosystem", "stock"], row)
+    return _grouped(forecasts, ["model", "ecosystem", "stock"], row)
 
 
 def reliability(forecasts: pd.DataFrame, resampling: Resampling) -> pd.DataFrame:
-    """By model and band of stated risk. Empty if no stock has a Blim."""
+    """Make `Backtest.reliability`, by model and band of stated risk; empty if no stock has a Blim."""
     rows = []
     for model, own in forecasts.dropna(subset="risk").groupby("model", sort=False):
         bands = np.searchsorted(RISK_BINS[1:-1], own["risk"], side="right")

@@ -30,7 +30,7 @@ from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import checks as words
 
-_BAD_SHAPE = 0.7
+_HIGHEST_PARETO_K = 0.7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,7 +68,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError("compare needs two or more fits by name, as {'full': a, 'sparse': b}.")
-    notes, pointwise, shapes, observed = Notes(), {}, {}, {}
+    notes, pointwise, pareto_k, observed = Notes(), {}, {}, {}
     inherited: list[str] = []
     for name, fit in fits.items():
         fitted = unpack(fit)
@@ -77,12 +77,14 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         observed[name] = (
             fitted.groups["observed_data"]["log_biomass"].to_pandas().sort_index(axis=1)
         )
-        pointwise[name], shapes[name] = (
+        pointwise[name], pareto_k[name] = (
             pd.Series(values, observed[name].index) for values in found
         )
-    _require_same(observed, {unpack(fit).spec.timeline.lags for fit in fits.values()}, notes)
+    _require_same_observations(
+        observed, {unpack(fit).spec.timeline.lags for fit in fits.values()}, notes
+    )
     scores = pd.DataFrame(pointwise).dropna()
-    unreliable = (pd.DataFrame(shapes).loc[scores.index] > _BAD_SHAPE).sum()
+    unreliable = (pd.DataFrame(pareto_k).loc[scores.index] > _HIGHEST_PARETO_K).sum()
     gaps, scale = scores.sub(scores[scores.sum().idxmax()], axis=0), np.sqrt(len(scores))
     columns = {
         "elpd": scores.sum(),
@@ -91,11 +93,13 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         "difference_se": gaps.std() * scale,
         "unreliable": unreliable,
     }
-    stacked = arviz_compat.stacking({name: _over(fit, scores.index) for name, fit in fits.items()})
+    stacked = arviz_compat.stacking(
+        {name: _likelihood_at(fit, scores.index) for name, fit in fits.items()}
+    )
     columns |= pd.DataFrame(stacked, ["weight", "p_loo"]).T.to_dict("series")
-    if doubtful := [name for name, count in unreliable.items() if count]:
+    if influenced := [name for name, count in unreliable.items() if count]:
         notes.add(
-            f"Some transitions are too influential for PSIS-LOO in {names.listing(doubtful)}, so "
+            f"Some transitions are too influential for PSIS-LOO in {names.listing(influenced)}, so "
             "those scores are optimistic. Check them with a hindcast.",
             ModelWarning,
         )
@@ -105,15 +109,17 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     )
 
 
-def _over(fit: Fit, times: pd.Index) -> Any:
-    """ArviZ compares fits only on the same observations."""
+def _likelihood_at(fit: Fit, times: pd.Index) -> Any:
+    """Make ArviZ's container of a fit with its log-likelihood at these times only."""
     chains = unpack(fit).chains
     shared = chains["log_likelihood"].sel(time=times.to_numpy())
     return arviz_compat.container({"posterior": chains["posterior"], "log_likelihood": shared})
 
 
-def _require_same(observed: Mapping[str, pd.DataFrame], lags: set[int], notes: Notes) -> None:
-    """With momentum, a fit lacks the first transition of each stretch. Nothing else may differ."""
+def _require_same_observations(
+    observed: Mapping[str, pd.DataFrame], lags: set[int], notes: Notes
+) -> None:
+    """Refuse fits to different data. With momentum a fit may lack each stretch's first transition."""
     (first_name, first), *others = observed.items()
     for name, other in others:
         a, b = first, other
@@ -133,6 +139,7 @@ def _require_same(observed: Mapping[str, pd.DataFrame], lags: set[int], notes: N
 
 _EXHAUSTIVE, _EXHAUSTIVE_LATENT = 12, 7  # possible links
 Choice = tuple[bool, ...]
+"""A structure: whether it includes each possible link."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -173,13 +180,21 @@ class LinkSearch(Findings):
         )
 
 
-class _Scores:
-    """Fits each structure once."""
+class _StructureScores:
+    """The information criterion of each structure, which is fitted once, when first asked for.
+
+    Attributes:
+        spec: The model, with the status of each link.
+        criterion: ``"aicc"`` or ``"bic"``.
+        possible: The rows and the columns of the possible links.
+        seen: By structure, its number of parameters, its log-likelihood and its score.
+        failure: Why the last fit that failed did so.
+    """
 
     def __init__(self, spec: Specification, criterion: str) -> None:
         self.spec = spec
         self.criterion = criterion
-        self.places = np.nonzero(spec.status == POSSIBLE)
+        self.possible = np.nonzero(spec.status == POSSIBLE)
         count = len(spec.stocks)
         self._variances = count * (count + 1) // 2 + Observations.of(spec).noise_count
         if spec.drift:
@@ -188,11 +203,13 @@ class _Scores:
         self.failure: FitError | None = None
 
     def _included(self, choice: Choice) -> Bools:
+        """Mark the links of a structure, shape (stocks, stocks + covariates)."""
         included = self.spec.status != FORBIDDEN
-        included[self.places] = choice
+        included[self.possible] = choice
         return included
 
     def status(self, choice: Choice) -> Ints:
+        """Give the status of each link in a structure, in which those left out are forbidden."""
         return self.spec.status * self._included(choice)
 
     def __call__(self, choice: Choice) -> float:
@@ -201,7 +218,7 @@ class _Scores:
         return self.seen[choice][2]
 
     def _fit(self, choice: Choice) -> tuple[int, float, float]:
-        """The number of parameters, the log-likelihood and the score."""
+        """Fit a structure, and return its number of parameters, its log-likelihood and its score."""
         design = self.spec.design.with_links(self._included(choice))
         try:
             if self.spec.latent or self.spec.drift:
@@ -263,10 +280,11 @@ def search_under(
     seed: int | None,
     progress: bool | None,
 ) -> LinkSearch:
+    """Do the work of `search_links`, with the risk of the averaged fit under a scenario."""
     spec, notes = snapshot(model), Notes()
-    scores = _Scores(spec.without_footprint(), checked("criterion", criterion))
+    scores = _StructureScores(spec.without_footprint(), checked("criterion", criterion))
     checks.count("draws", draws, 10, 10**6)
-    exhaustive = _explore(scores, progress)
+    exhaustive = _score_structures(scores, progress)
     ranked = sorted((choice for choice in scores.seen if np.isfinite(scores(choice))), key=scores)
     if not ranked:
         raise scores.failure or FitError(
@@ -277,8 +295,33 @@ def search_under(
             f"{failed} structures could not be scored with so few data, and get no weight.",
             ModelWarning,
         )
+    table, links = _support(model, scores, ranked)
+    weights = table["weight"].to_numpy()
+    structures = [scores.status(choice) for choice in ranked]
+    estimator = Average(scores.criterion, draws, checks.seed(seed), structures, weights.tolist())
+    average = make_fit(model, estimator, Executor())
+    average = with_scenario(replace(average, warnings=(*average.warnings, *notes)), scenario)
+    found = None if spec.data.blim.empty else risk(average)
+    return LinkSearch(
+        scores.criterion,
+        exhaustive,
+        table,
+        links,
+        found,
+        wrap_specification(type(model), replace(spec, status=structures[0])),
+        average,
+        warnings=(found or average).warnings,
+        scenario=scenario,
+    )
+
+
+def _support(
+    model: MAR, scores: _StructureScores, ranked: list[Choice]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Make `LinkSearch.structures` and `LinkSearch.links` from the structures, best first."""
     pairs = [
-        (model.links.columns[j], model.links.index[i]) for i, j in zip(*scores.places, strict=True)
+        (model.links.columns[j], model.links.index[i])
+        for i, j in zip(*scores.possible, strict=True)
     ]
     table = pd.DataFrame(
         [scores.seen[choice] for choice in ranked], columns=["parameters", "loglik", "score"]
@@ -289,30 +332,15 @@ def search_under(
         ", ".join(f"{a} -> {b}" for a, b in itertools.compress(pairs, choice)) or "none"
         for choice in ranked
     ]
-    weights = table["weight"].to_numpy()
     links = pd.DataFrame(pairs, columns=["from", "to"]).assign(
-        weight=weights @ np.array(ranked), in_best=ranked[0]
+        weight=table["weight"].to_numpy() @ np.array(ranked), in_best=ranked[0]
     )
-    structures = [scores.status(choice) for choice in ranked]
-    estimator = Average(scores.criterion, draws, checks.seed(seed), structures, weights.tolist())
-    average = make_fit(model, estimator, Executor())
-    average = with_scenario(replace(average, warnings=(*average.warnings, *notes)), scenario)
-    found = None if spec.data.blim.empty else risk(average)
-    return LinkSearch(
-        scores.criterion,
-        exhaustive,
-        table,
-        links.sort_values("weight", ascending=False, ignore_index=True),
-        found,
-        wrap_specification(type(model), replace(spec, status=structures[0])),
-        average,
-        warnings=(found or average).warnings,
-        scenario=scenario,
-    )
+    return table, links.sort_values("weight", ascending=False, ignore_index=True)
 
 
-def _explore(scores: _Scores, progress: bool | None) -> bool:
-    count = len(scores.places[0])
+def _score_structures(scores: _StructureScores, progress: bool | None) -> bool:
+    """Score every structure, or search stepwise if there are many. Return whether all were scored."""
+    count = len(scores.possible[0])
     if count == 0:
         raise InputError(
             f"No link is marked possible, so there is nothing to search. Leave out {arg('links')}, "

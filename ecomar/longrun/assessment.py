@@ -1,4 +1,4 @@
-"""The main job in one call: risk, limits and what qualifies them."""
+"""The long-run assessment in one call: risk, limits on F and reference points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -22,9 +22,15 @@ from ecomar.fitting.findings import (
 )
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.mar import track_record
-from ecomar.longrun.bayesian_check import SecondOpinion, on_limits
-from ecomar.longrun.limits import SustainableF, evidence, find_limits, own_limits, risk_at_fmsy
-from ecomar.longrun.risk import Risk, curves, risk_at
+from ecomar.longrun.bayesian_check import BayesianCheck, check_limits
+from ecomar.longrun.limits import (
+    SustainableF,
+    find_limits,
+    limit_tables,
+    reference_f_table,
+    risk_at_fmsy,
+)
+from ecomar.longrun.risk import Risk, risk_at, risk_curve_table
 from ecomar.longrun.surface import RiskSurface
 from ecomar.model.scenario import Scenario
 from ecomar.text import fits
@@ -53,16 +59,16 @@ class Assessment(ResultWithCaveats):
     warnings: tuple[str, ...]
     _surface: RiskSurface
     _biomass: pd.DataFrame
-    _opinion: SecondOpinion | None = None
+    _bayesian_check: BayesianCheck | None = None
     scenario: Scenario = field(default_factory=Scenario)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """Risk against each stock's F, as from `risk_curves`."""
-        return curves(self._surface, self.risk.f.to_numpy())
+        return risk_curve_table(self._surface, self.risk.f.to_numpy())
 
     def verdict(self) -> str:
-        """The advice in plain words.
+        """State the advice in plain words.
 
         Returns:
             A short paragraph on the limits, the present risk and the risk at FMSY.
@@ -75,8 +81,8 @@ class Assessment(ResultWithCaveats):
         """
         at_mean = np.array_equal(self.risk.f, self._surface.history.mean)
         parts = [self.sustainable.verdict(), words.risk_here(self.risk.any, at_mean)]
-        if self._opinion is not None:
-            parts.insert(0, self._opinion.sentence)
+        if self._bayesian_check is not None:
+            parts.insert(0, self._bayesian_check.sentence)
         if (found := self.risk_at_fmsy) is not None:
             fmsy = self._surface.fitted.spec.data.reference_points.loc[found.f.index, "fmsy"]
             lacking = list(fmsy.index[fmsy.isna()])
@@ -116,7 +122,9 @@ class Assessment(ResultWithCaveats):
             self._surface.fitted.headline,
             self.verdict(),
             inner_text(self.risk),
-            text.blocks(evidence(self.sustainable), fits.fishing_effect(self.fit.fishing_effect)),
+            text.blocks(
+                limit_tables(self.sustainable), fits.fishing_effect(self.fit.fishing_effect)
+            ),
             self.reference_f,
             self.fit.nonstationary_share,
             track_record(self._surface.fitted),
@@ -124,17 +132,18 @@ class Assessment(ResultWithCaveats):
 
 
 def surface_of(assessment: Assessment) -> RiskSurface:
+    """Get the risk surface behind an assessment, for its report."""
     return assessment._surface
 
 
 def meets_alpha(assessment: Assessment) -> bool:
-    """Whether some F does, also by the Bayesian fit that checks a point estimate."""
-    opinion = assessment._opinion
-    return assessment.sustainable.feasible and (opinion is None or opinion.feasible)
+    """Tell whether some F meets alpha, also in the Bayesian fit that checks a point estimate."""
+    check = assessment._bayesian_check
+    return assessment.sustainable.feasible and (check is None or check.feasible)
 
 
 def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = None) -> Assessment:
-    """Risk, limits and the safest F together, ready to print or to `write`.
+    """Find the risk, the limits on F and the safest F together, ready to print or to `write`.
 
     A point estimate is also checked against a short Bayesian fit, as parameter uncertainty can
     overturn its limits.
@@ -159,22 +168,26 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
     f = caveats.at(at)
     biomass = _long_run_biomass(surface, f, caveats)
     sustainable = find_limits(surface, f, alpha, caveats)
-    opinion = on_limits(fitted, f, alpha, caveats) if sustainable.feasible else None
+    check = check_limits(fitted, f, alpha, caveats) if sustainable.feasible else None
     return Assessment(
         fit,
         risk_at(surface, f, caveats),
         replace(sustainable, **caveats.kept()),
-        caveats.attach(own_limits(surface, f)),
+        caveats.attach(reference_f_table(surface, f)),
         risk_at_fmsy(surface, f, caveats),
         _surface=surface,
         _biomass=biomass,
-        _opinion=opinion,
+        _bayesian_check=check,
         **caveats.kept(),
     )
 
 
 def _long_run_biomass(surface: RiskSurface, f: Floats, notes: Notes) -> pd.DataFrame:
-    """Quantiles over draws of the long-run median biomass, whose mean need not exist."""
+    """Tabulate by stock the long-run median biomass at ``f``, in the units of the data.
+
+    The table has quantiles over the draws, as their mean need not exist. Those that have run away
+    from the data are left blank, with a warning.
+    """
     spec = surface.fitted.spec
     logs = np.quantile(surface.long_run.mean(f).mean(axis=1), [0.5, 0.05, 0.95], axis=0)
     unbounded = logs > spec.level + RUNAWAY_LOG_DISTANCE

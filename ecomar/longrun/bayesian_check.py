@@ -1,4 +1,4 @@
-"""What a short Bayesian fit says of advice from a point estimate."""
+"""Checking the answers of a point estimate against a short Bayesian fit of the same model."""
 
 from typing import NamedTuple
 
@@ -8,33 +8,37 @@ from ecobase import text
 from ecobase.arrays import Floats
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.fitting.fitted import Fitted, refit, with_prior
-from ecomar.longrun.risk import lowest_risk
+from ecomar.longrun.risk import find_safest_f
 from ecomar.longrun.surface import RiskSurface
 
 
-class SecondOpinion(NamedTuple):
+class BayesianCheck(NamedTuple):
+    """What the Bayesian fit says of the risk, and whether any F meets alpha in it."""
+
     sentence: str
     feasible: bool
 
 
-def on_limits(fitted: Fitted, f: Floats, alpha: float, notes: Notes) -> SecondOpinion | None:
-    surface = _posterior(fitted)
+def check_limits(fitted: Fitted, f: Floats, alpha: float, notes: Notes) -> BayesianCheck | None:
+    """Warn of a Bayesian fit's risk at ``f`` (fished,) and at its safest F, if one can be made."""
+    surface = _posterior_surface(fitted)
     if surface is None:
         return None
-    here, lowest = surface.mean(np.array([f, lowest_risk(surface, f)]))
-    opening = "A Bayesian fit of the same model puts the risk at about"
-    sentence = f"{opening} {here:.1%}, and {lowest:.1%} at best."
+    here, lowest = surface.mean(np.array([f, find_safest_f(surface, f)]))
+    opening = "Bayesian fit of the same model puts the risk at about"
+    sentence = f"A {opening} {here:.1%}, and {lowest:.1%} at best."
     if lowest > alpha:
         sentence = (
-            f"No F meets alpha = {alpha:g} once parameter uncertainty counts: a{opening[1:]} "
+            f"No F meets alpha = {alpha:g} once parameter uncertainty counts: a {opening} "
             f"{here:.0%}, and {lowest:.0%} at best."
         )
     notes.add(sentence, ModelWarning)
-    return SecondOpinion(sentence, bool(lowest <= alpha))
+    return BayesianCheck(sentence, bool(lowest <= alpha))
 
 
 def note_highest_risk(fitted: Fitted, places: Floats, where: str, notes: Notes) -> None:
-    surface = _posterior(fitted)
+    """Warn of a Bayesian fit's highest risk over ``places`` (rows, fished), described as ``where``."""
+    surface = _posterior_surface(fitted)
     if surface is not None:
         notes.add(
             f"A Bayesian fit of the same model puts the risk {where} at about "
@@ -43,8 +47,8 @@ def note_highest_risk(fitted: Fitted, places: Floats, where: str, notes: Notes) 
         )
 
 
-def _posterior(fitted: Fitted) -> RiskSurface | None:
-    """None unless the fit is a point estimate from data that also allow a posterior."""
+def _posterior_surface(fitted: Fitted) -> RiskSurface | None:
+    """Refit a point estimate by Gibbs sampling. Return None for other fits, or if that fails."""
     if fitted.estimator.name not in ("gls", "ml"):
         return None
     try:

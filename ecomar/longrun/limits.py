@@ -14,7 +14,7 @@ from ecobase.progress import progress_bar
 from ecomar.arguments import checked
 from ecomar.fitting.findings import Caveats, Findings, inner_tables
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.longrun.risk import Risk, along, lowest_risk, pulled_to_the_mean, risk_at
+from ecomar.longrun.risk import Risk, find_safest_f, risk_at, safest_if_known, vary_one_f
 from ecomar.longrun.solvers import Profile
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import longrun as words
@@ -92,9 +92,9 @@ class SustainableF(Findings):
         return {
             "alpha": self.alpha,
             "feasible": self.feasible,
-            "limits": _ends(self.limits),
+            "limits": _ends_by_stock(self.limits),
             "limit_details": {s: [asdict(r) for r in ranges] for s, ranges in self.limits.items()},
-            "plug_in_limits": _ends(self.plug_in_limits),
+            "plug_in_limits": _ends_by_stock(self.plug_in_limits),
             "observed_f": self.observed.to_dict("index"),
             "safest": {
                 "f": safest.f,
@@ -106,7 +106,8 @@ class SustainableF(Findings):
                 "meaning": words.safest_meaning(self.pulled),
             },
             "attainable": [
-                {"alpha": a, "limits": _ends(found)} for a, found in self.attainable.items()
+                {"alpha": a, "limits": _ends_by_stock(found)}
+                for a, found in self.attainable.items()
             ],
         }
 
@@ -132,7 +133,7 @@ class SustainableF(Findings):
         return {"limits": pd.DataFrame(rows), "safest": inner_tables(self.safest)["risk"]}
 
     def verdict(self) -> str:
-        """The answer in one or two sentences.
+        """State the answer in one or two sentences.
 
         Returns:
             Whether any F meets alpha, and for which stocks.
@@ -149,11 +150,11 @@ class SustainableF(Findings):
         )
 
     def _text(self) -> str:
-        return text.blocks(text.paragraph(self.verdict()), evidence(self))
+        return text.blocks(text.paragraph(self.verdict()), limit_tables(self))
 
 
-def evidence(found: SustainableF) -> str:
-    """The tables of the limits and of the safest F."""
+def limit_tables(found: SustainableF) -> str:
+    """Write the tables of the limits and of the safest F as text."""
     safest, columns = found.safest, {f"alpha = {found.alpha:g}": found.limits}
     if safest.interval:
         columns["plug-in"] = found.plug_in_limits
@@ -164,14 +165,15 @@ def evidence(found: SustainableF) -> str:
     )
 
 
-def _ends(limits: Limits) -> dict[str, list[list[float]]]:
+def _ends_by_stock(limits: Limits) -> dict[str, list[list[float]]]:
+    """Convert the ranges to ``[lower, upper]`` lists, for JSON."""
     return {stock: [[r.lower, r.upper] for r in ranges] for stock, ranges in limits.items()}
 
 
 def sustainable_f(
     fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = None
 ) -> SustainableF:
-    """For each stock, the F that keeps the risk to any stock at or below ``alpha``.
+    """Find for each stock the F that keeps the risk to any stock at or below ``alpha``.
 
     F is searched from 0 to twice its highest value in the fit. There can be a lower limit as well
     as an upper one, and finding no sustainable F is an ordinary answer.
@@ -197,10 +199,11 @@ def sustainable_f(
 
 
 def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats) -> SustainableF:
+    """Do the work of `sustainable_f`, with the other stocks held at ``f``, shape (fished,)."""
     history = surface.history
     history.require()
-    limits = _limits(surface, f, [alpha])[alpha]
-    safest_f = lowest_risk(surface, f)
+    limits = _limits_by_alpha(surface, f, [alpha])[alpha]
+    safest_f = find_safest_f(surface, f)
     safest = risk_at(surface, safest_f, caveats)
     reachable = [a for a in sorted({alpha, *_ROUND_ALPHAS}) if a >= alpha and a > safest.any][:3]
     observed = {"lowest": history.low, "mean": history.mean, "highest": history.high}
@@ -208,33 +211,40 @@ def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats)
         alpha=alpha,
         at=history.series(f),
         limits=limits,
-        plug_in_limits=_limits(surface.plug_in, f, [alpha])[alpha] if safest.interval else limits,
+        plug_in_limits=_limits_by_alpha(surface.plug_in, f, [alpha])[alpha]
+        if safest.interval
+        else limits,
         safest=safest,
-        attainable={} if any(limits.values()) else _limits(surface, safest_f, reachable),
+        attainable={} if any(limits.values()) else _limits_by_alpha(surface, safest_f, reachable),
         observed=pd.DataFrame(observed, safest.f.index),
-        pulled=pulled_to_the_mean(surface, safest_f),
+        pulled=safest_if_known(surface, safest_f),
         **caveats.kept(),
     )
 
 
-def _limits(surface: RiskSurface, f: Floats, alphas: list[float]) -> dict[float, Limits]:
+def _limits_by_alpha(surface: RiskSurface, f: Floats, alphas: list[float]) -> dict[float, Limits]:
+    """Find every fished stock's sustainable ranges, for each alpha."""
     found: dict[float, Limits] = {alpha: {} for alpha in alphas}
     stocks = surface.history.stocks if alphas else []
     with progress_bar("Finding limits", len(stocks), None if len(stocks) > 5 else False) as advance:
         for k, stock in enumerate(stocks):
-            for alpha, ranges in zip(alphas, stock_limits(surface, f, k, alphas), strict=True):
+            for alpha, ranges in zip(
+                alphas, sustainable_ranges(surface, f, k, alphas), strict=True
+            ):
                 found[alpha][stock] = ranges
             advance(1)
     return found
 
 
-def stock_limits(
+def sustainable_ranges(
     surface: RiskSurface, f: Floats, k: int, alphas: list[float]
 ) -> list[list[FRange]]:
-    """The sustainable ranges of fished stock ``k``, for each alpha."""
+    """Find the sustainable ranges of fished stock ``k`` for each alpha, with the others at ``f``."""
     history = surface.history
     top, low, high = (float(v[k]) for v in (history.search_limit, history.low, history.high))
-    profile = Profile(lambda values: surface.mean(along(f, k, values)), top, f[k], surface.large)
+    profile = Profile(
+        lambda values: surface.mean(vary_one_f(f, k, values)), top, f[k], surface.large
+    )
     return [
         [
             FRange(a, b, a == 0, b == top, not low <= a <= high, not low <= b <= high)
@@ -248,7 +258,7 @@ _LEVELS = {"fp05": 0.05, "flim": 0.5}
 
 
 def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """Fp05 and Flim: the highest F with a 5% and a 50% long-run risk to the stock itself.
+    """Find Fp05 and Flim: the highest F with a 5% and a 50% long-run risk to the stock itself.
 
     F is constant: unlike the Fp05 of ICES, this one has no advice rule.
 
@@ -271,10 +281,11 @@ def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
     surface.history.require()
-    return caveats.attach(own_limits(surface, caveats.at(at)))
+    return caveats.attach(reference_f_table(surface, caveats.at(at)))
 
 
-def own_limits(surface: RiskSurface, f: Floats) -> pd.DataFrame:
+def reference_f_table(surface: RiskSurface, f: Floats) -> pd.DataFrame:
+    """Make the table of `reference_f`, with the other stocks held at ``f``, shape (fished,)."""
     history, rows = surface.history, {}
     for k, stock in enumerate(history.stocks):
         if stock not in surface.stocks:
@@ -296,11 +307,12 @@ def own_limits(surface: RiskSurface, f: Floats) -> pd.DataFrame:
 
 
 def _own_risk(surface: RiskSurface, f: Floats, k: int, values: Floats) -> Floats:
-    return surface.own(along(f, k, values), surface.history.stocks[k])
+    """Compute the risk to fished stock ``k`` itself as its F takes each of ``values``."""
+    return surface.own(vary_one_f(f, k, values), surface.history.stocks[k])
 
 
 def risk_at_fmsy(surface: RiskSurface, f: Floats, caveats: Caveats) -> Risk | None:
-    """Stocks without an FMSY stay at ``f``. None if no stock has one."""
+    """Compute the risk at FMSY, with ``f`` for the stocks that have none. Return None if none has."""
     fmsy = surface.fitted.spec.data.reference_points.loc[surface.history.stocks, "fmsy"].to_numpy()
     if np.isnan(fmsy).all():
         return None

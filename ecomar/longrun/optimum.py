@@ -19,8 +19,8 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.kernels.linear import diagonals
 from ecomar.kernels.orthant import sobol
 from ecomar.longrun.bayesian_check import note_highest_risk
-from ecomar.longrun.risk import Risk, lowest_risk, risk_at
-from ecomar.longrun.solvers import minimise_in_moves
+from ecomar.longrun.risk import Risk, find_safest_f, risk_at
+from ecomar.longrun.solvers import Constraint, minimise_in_steps
 from ecomar.longrun.surface import RISK_FLOOR, RiskSurface
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_history import FishingHistory
@@ -29,7 +29,7 @@ from ecomar.text import longrun as words
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Optimum(Findings):
-    """The best F.
+    """The F with the greatest long-run yield or value, within the limit on risk.
 
     Attributes:
         alpha: The highest acceptable risk.
@@ -55,7 +55,7 @@ class Optimum(Findings):
 def optimal_f(
     fit: Fit, alpha: float = 0.05, *, prices: Mapping[str, float] | None = None
 ) -> Optimum:
-    """The F with the greatest long-run yield or value, among those with a risk of at most ``alpha``.
+    """Find the F with the greatest long-run yield or value, at a risk of at most ``alpha``.
 
     The yield is each draw's long-run mean, and the median over draws is maximised: their mean
     explodes near a unit root.
@@ -78,21 +78,19 @@ def optimal_f(
     surface, caveats, history = RiskSurface(fitted), Caveats(fitted), fitted.history
     history.require()
     caveats.on_risk()
-    weights, catches = (
-        price_weights(history, prices),
-        CatchModel.of(fitted.spec, caveats, fitted.same_year),
-    )
+    weights = price_weights(history, prices)
+    catches = CatchModel.of(fitted.spec, caveats, fitted.same_year)
     if prices is None:
-        _check_total(fitted.spec.data, catches, caveats)
+        _check_yield_units(fitted.spec.data, catches, caveats)
     yields = Yields(surface, catches)
 
     def value(f: Floats) -> float:
         return float(np.median(yields.by_draw(f) @ weights))
 
-    f = lowest_risk(surface)
+    f = find_safest_f(surface)
     feasible = bool(surface.mean(f)[0] <= alpha)
     if feasible:
-        f = _climb(surface, value, f, alpha)
+        f = _maximise_value(surface, value, f, alpha)
         note_highest_risk(fitted, f, "at this F", caveats)
     at_edge = np.array(history.stocks)[f >= 0.99 * history.search_limit]
     if feasible and len(at_edge):
@@ -109,6 +107,7 @@ def optimal_f(
 
 
 def price_weights(history: FishingHistory, prices: Mapping[str, float] | None) -> Floats:
+    """Check the prices and put them in the order of the fished stocks; all 1 if there are none."""
     if prices is None:
         return np.ones(len(history.stocks))
     weights = history.by_stock(prices, "The price", np.nan)
@@ -120,8 +119,8 @@ def price_weights(history: FishingHistory, prices: Mapping[str, float] | None) -
     return weights
 
 
-def _check_total(data: StockData, catches: CatchModel, notes: Notes) -> None:
-    """Without prices the yields are added as they are, so they must share a unit."""
+def _check_yield_units(data: StockData, catches: CatchModel, notes: Notes) -> None:
+    """Refuse, or warn of, yields that are added without prices but may differ in their units."""
     biomass = data.biomass[data.fished].median()
     typical = biomass * catches.rate(data.f.median().to_numpy())
     relative = ~catches.calibrated & (biomass < RELATIVE_BELOW) & (1000 * typical < typical.max())
@@ -141,37 +140,38 @@ def _check_total(data: StockData, catches: CatchModel, notes: Notes) -> None:
         )
 
 
-def _climb(
+def _maximise_value(
     surface: RiskSurface, value: Callable[[Floats], float], safest: Floats, alpha: float
 ) -> Floats:
-    """Constrained ascent from the safest F, and from the best of many scattered sustainable ones."""
+    """Find the F of greatest ``value`` within alpha, shape (fished,).
+
+    The search starts from the safest F, and from the best two of many scattered sustainable ones.
+    """
     top, count = surface.history.search_limit, len(safest)
     scattered = np.vstack(
-        [safest + reach * (sobol(count, 128).T * top - safest) for reach in (1.0, 0.3)]
+        [safest + share * (sobol(count, 128).T * top - safest) for share in (1.0, 0.3)]
     )
     starts = [safest, *sorted(scattered[surface.mean(scattered) <= alpha], key=value)[-2:]]
     unit = value(surface.history.mean) or 1.0
-    slack = (
+    constraint = Constraint(
         lambda x: np.log(alpha) - np.log(surface.mean(x * top) + RISK_FLOOR),
         lambda x: -surface.log_risk(x[None] * top)[1] * top,
     )
     ends = []
     for start in starts:
-        found = minimise_in_moves(
+        found = minimise_in_steps(
             lambda x: -10 * value(x * top) / unit,
-            slack,
+            constraint,
             start / top,
             (0, 1),
             lambda x: np.full(count, 0.06),
         )
-        ends.append(_sustainable_towards(surface, start, found * top, alpha))
+        ends.append(_last_sustainable(surface, start, found * top, alpha))
     return max([*starts, *ends], key=value)
 
 
-def _sustainable_towards(
-    surface: RiskSurface, inside: Floats, target: Floats, alpha: float
-) -> Floats:
-    """The optimiser may end a hair outside the constraint."""
+def _last_sustainable(surface: RiskSurface, inside: Floats, target: Floats, alpha: float) -> Floats:
+    """Go from a sustainable F toward ``target`` as far as alpha allows; optimisers can overshoot."""
 
     def excess(share: float) -> float:
         return float(surface.mean(inside + share * (target - inside))[0] - alpha)
@@ -185,7 +185,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
 class Yields:
-    """``E[rate(F) x biomass]`` for each time step, over the observed seasons.
+    """The long-run mean yield of a time step, ``E[rate(F) x biomass]``, in the units of the catch.
 
     Where F varies, a step of high F tends to be one of low biomass. For jointly normal log biomass
     ``x`` and variation ``v``, ``E[h(v) exp(x)] = E[exp(x)] E[h(v + cov(v, x))]``.
@@ -199,11 +199,12 @@ class Yields:
         self._ceiling = surface.fitted.spec.level[history.positions] + RUNAWAY_LOG_DISTANCE
 
     def by_draw(self, f: Floats) -> Floats:
-        """By draw and fished stock. A biomass that has run away is held at a ceiling."""
+        """Compute the yield at ``f`` (fished,), shape (draws, fished), capping any runaway biomass."""
         biomass = np.exp(np.minimum(self._log_biomass(f), self._ceiling))
         return (self._rate(f) * biomass).mean(axis=1)
 
     def table(self, f: Floats, notes: Notes) -> pd.DataFrame:
+        """Tabulate by stock ``f`` and the yield's quantiles, leaving blank those that have run away."""
         index = self._history.series(f).index
         table = spread(self.by_draw(f), index)
         unbounded = spread(self._log_biomass(f).max(axis=1), index).gt(self._ceiling, axis=0)
@@ -219,11 +220,12 @@ class Yields:
         return table
 
     def _log_biomass(self, f: Floats) -> Floats:
-        """The log of mean biomass, by draw, season and fished stock."""
+        """Compute the log of mean biomass, shape (draws, seasons, fished)."""
         logs = self._run.mean(f) + diagonals(self._run.covariance_at(f)) / 2
         return logs[:, :, self._history.positions]
 
     def _rate(self, f: Floats) -> Floats:
+        """Compute the mean catch per unit of biomass, over any variation of F about ``f``."""
         target = f * self._pattern
         if self._run.biomass_f_covariance is None:
             return self._catches.rate(target)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from ecobase import checks
-from ecobase.arrays import Floats
+from ecobase.arrays import Floats, Ints
 from ecobase.errors import EcoError, InputError, ModelWarning, Notes, prefixed
 from ecobase.spelling import arg
 from ecomar.arguments import checked
@@ -19,12 +20,13 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted, single_species
 from ecomar.kernels.orthant import sobol
 from ecomar.longrun.bayesian_check import note_highest_risk
-from ecomar.longrun.risk import along, lowest_risk
-from ecomar.longrun.solvers import minimise_in_moves
-from ecomar.longrun.surface import SEARCH_POINTS, RiskSurface
+from ecomar.longrun.risk import find_safest_f, vary_one_f
+from ecomar.longrun.solvers import Constraint, minimise_in_steps
+from ecomar.longrun.surface import RISK_FLOOR, SEARCH_POINTS, RiskSurface
 from ecomar.text import longrun as words
 
-_GRID_UP_TO, _MAX_CELLS, _SAMPLE = 4, 20_000_000, 4096
+_GRID_UP_TO = 4  # fished stocks; more are sampled
+_MAX_CELLS, _SAMPLE = 20_000_000, 4096
 _POINTS = SEARCH_POINTS // 8
 
 
@@ -65,6 +67,7 @@ class Region(Findings):
 
 
 def surface_of(region: Region) -> RiskSurface:
+    """Get the risk surface behind a region, for its figure."""
     return region._surface
 
 
@@ -104,12 +107,12 @@ def sustainable_region(
     history.require()
     points = checked("points", points or (41 if len(f) < _GRID_UP_TO else 21))
     axes = np.linspace(0, history.search_limit, points).T
-    alone = _single_species(fitted, draws, caveats)
-    cells, weights = _cells(axes)
+    alone = _single_species_surface(fitted, draws, caveats)
+    cells, weights = _grid_points(axes)
     risks = surface.mean(cells, _POINTS)
     single = safe = None
     if alone is not None:
-        allowed = weights * (_worst_own(alone, cells) <= alpha)
+        allowed = weights * (_highest_own_risk(alone, cells) <= alpha)
         single = float(allowed.sum())
         safe = float(allowed @ (risks <= alpha) / single) if single else None
     grid = None
@@ -119,25 +122,28 @@ def sustainable_region(
             list(zip(history.stocks, axes, strict=True)),
             name="risk",
         )
-    maps = [_map(surface, alone, f, axes, *pair) for pair in _pairs(surface, pairs)]
+    maps = [_pair_map(surface, alone, f, axes, *pair) for pair in _pairs_to_map(surface, pairs)]
+    no_maps = pd.DataFrame(columns=["x", "y", "f_x", "f_y", "risk"])
     return Region(
-        alpha,
-        history.series(f),
-        float(weights @ (risks <= alpha)),
-        float(weights @ (surface.plug_in.mean(cells, _POINTS // 8) <= alpha)),
-        single,
-        safe,
-        pd.concat(maps, ignore_index=True)
-        if maps
-        else pd.DataFrame(columns=["x", "y", "f_x", "f_y", "risk"]),
-        grid,
-        surface,
+        alpha=alpha,
+        at=history.series(f),
+        share=float(weights @ (risks <= alpha)),
+        plug_in_share=float(weights @ (surface.plug_in.mean(cells, _POINTS // 8) <= alpha)),
+        single_species_share=single,
+        single_species_safe_share=safe,
+        maps=pd.concat(maps, ignore_index=True) if maps else no_maps,
+        _grid=grid,
+        _surface=surface,
         **caveats.kept(),
     )
 
 
-def _cells(axes: Floats) -> tuple[Floats, Floats]:
-    """Points in the box, and the share of it that each stands for."""
+def _grid_points(axes: Floats) -> tuple[Floats, Floats]:
+    """Cover the box of F whose ``axes`` have shape (fished, points), by a grid or a Sobol sample.
+
+    Returns:
+        The F, shape (cells, fished), and the share of the box that each stands for, shape (cells,).
+    """
     count, points = axes.shape
     if count > _GRID_UP_TO:
         return sobol(count, _SAMPLE).T * axes[:, -1], np.full(_SAMPLE, 1 / _SAMPLE)
@@ -154,7 +160,8 @@ def _cells(axes: Floats) -> tuple[Floats, Floats]:
     return cells, weights.prod(axis=1)
 
 
-def _single_species(fitted: Fitted, draws: int, notes: Notes) -> RiskSurface | None:
+def _single_species_surface(fitted: Fitted, draws: int, notes: Notes) -> RiskSurface | None:
+    """Refit without interactions, passing on any new warnings. Return None if that fails."""
     try:
         alone = single_species(fitted)
         surface = RiskSurface(alone).thinned(draws)
@@ -171,17 +178,20 @@ def _single_species(fitted: Fitted, draws: int, notes: Notes) -> RiskSurface | N
     return surface
 
 
-def _worst_own(alone: RiskSurface, cells: Floats) -> Floats:
-    """Without interactions, a stock's risk depends on its own F only."""
+def _highest_own_risk(alone: RiskSurface, cells: Floats) -> Floats:
+    """Find the highest own risk of any stock at each row of ``cells``, in a fit without interactions."""
     history, worst = alone.history, np.zeros(len(cells))
     for stock in alone.stocks:
         k = history.stocks.index(stock) if stock in history.stocks else 0
         values, back = np.unique(cells[:, k], return_inverse=True)
-        worst = np.maximum(worst, alone.own(along(history.mean, k, values), stock)[back])
+        worst = np.maximum(worst, alone.own(vary_one_f(history.mean, k, values), stock)[back])
     return worst
 
 
-def _pairs(surface: RiskSurface, pairs: Sequence[tuple[str, str]] | None) -> list[tuple[int, ...]]:
+def _pairs_to_map(
+    surface: RiskSurface, pairs: Sequence[tuple[str, str]] | None
+) -> list[tuple[int, ...]]:
+    """Find the positions of the pairs asked for, or else of the stocks whose F matters most."""
     history = surface.history
     if pairs is None:
         influence = np.median(np.abs(surface.slope), axis=0).sum(axis=0) * history.high
@@ -194,9 +204,10 @@ def _pairs(surface: RiskSurface, pairs: Sequence[tuple[str, str]] | None) -> lis
     return found
 
 
-def _map(
+def _pair_map(
     surface: RiskSurface, alone: RiskSurface | None, f: Floats, axes: Floats, x: int, y: int
 ) -> pd.DataFrame:
+    """Tabulate the risks over the F of fished stocks ``x`` and ``y``, with the others at ``f``."""
     cells = np.tile(f, (axes.shape[1] ** 2, 1))
     cells[:, x], cells[:, y] = (values.ravel() for values in np.meshgrid(axes[x], axes[y]))
     table = {
@@ -206,12 +217,12 @@ def _map(
         "f_y": cells[:, y],
         "risk": surface.mean(cells, _POINTS),
         "plug_in": surface.plug_in.mean(cells, _POINTS // 8),
-        "single_species": np.nan if alone is None else _worst_own(alone, cells),
+        "single_species": np.nan if alone is None else _highest_own_risk(alone, cells),
     }
     return pd.DataFrame(table)
 
 
-_MAX_FLEETS = 14
+_MAX_BOX_STOCKS = 14
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -237,7 +248,7 @@ class SafeBox(Findings):
 
 
 def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
-    """The box of F with the greatest volume in which the risk never exceeds ``alpha``.
+    """Find the box of F with the greatest volume in which the risk never exceeds ``alpha``.
 
     For one draw the sustainable set is convex, and the corners decide. For a posterior it need
     not be, so points on the faces and inside are checked too.
@@ -261,20 +272,20 @@ def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
     history = surface.history
     history.require()
     caveats.on_risk()
-    if len(history.stocks) > _MAX_FLEETS:
+    if len(history.stocks) > _MAX_BOX_STOCKS:
         raise InputError(
-            f"A box for over {_MAX_FLEETS} fished stocks has too many corners to check. Use "
+            f"A box for over {_MAX_BOX_STOCKS} fished stocks has too many corners to check. Use "
             "fewer stocks."
         )
-    safest = lowest_risk(surface)
+    safest = find_safest_f(surface)
     worst = float(surface.mean(safest)[0])
     if worst >= alpha:
         empty = pd.DataFrame(columns=["lower", "upper", "extrapolated"]).rename_axis("stock")
         return SafeBox(alpha, False, empty, 0.0, worst, **caveats.kept())
-    probes = _probes(len(safest))
-    ends = _largest(surface, safest, probes, alpha)
-    ends, worst = _within_alpha(surface, safest, ends, probes, alpha)
-    corners = ends[0] + probes * (ends[1] - ends[0])
+    test_points = _test_points(len(safest))
+    ends = _BoxSearch(surface, safest, test_points, alpha).largest()
+    ends, worst = _shrink_to_alpha(surface, safest, ends, test_points, alpha)
+    corners = ends[0] + test_points * (ends[1] - ends[0])
     note_highest_risk(fitted, corners, "in the worst part of this box", caveats)
     beyond = (ends[0] < history.low) | (ends[1] > history.high)
     ranges = pd.DataFrame(
@@ -290,85 +301,102 @@ def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
     )
 
 
-def _probes(count: int) -> Floats:
-    """Places in the unit box: all corners, and a lattice or a scatter of others."""
+def _test_points(count: int) -> Floats:
+    """Choose points of the unit box, shape (points, count): all corners, and some others."""
     levels = np.linspace(0, 1, 5) if count <= 3 else [0.0, 1.0]
     return np.vstack([list(itertools.product(levels, repeat=count)), sobol(count, 64).T])
 
 
-def _largest(surface: RiskSurface, safest: Floats, probes: Floats, alpha: float) -> Floats:
-    """Maximise the log volume, in ever more careful moves, with only the riskiest probes constrained."""
-    top, count = surface.history.search_limit, len(safest)
-    large = len(surface.stocks) > 3
-    work, points = (
-        (surface.thinned(500), SEARCH_POINTS // 16) if large else (surface, SEARCH_POINTS)
-    )
-    # The few draws have a slightly different risk, which must not make the safest F infeasible.
-    level = (
-        np.log(alpha)
-        + work.log_risk(safest[None], points)[0][0]
-        - surface.log_risk(safest[None])[0][0]
-    )
-    level = level if surface.mean(safest)[0] > alpha / 2 else np.log(alpha)
-    low = np.maximum(safest / top - 0.005, 0)
-    x, active = (
-        np.r_[low, np.log(np.full(count, 0.01))],
-        np.zeros(len(probes), dtype=bool),
-    )  # lower ends, log widths
+class _BoxSearch:
+    """Maximises the log volume of a box, with the constraint on its riskiest test points only.
 
-    def places(x: Floats, chosen: Floats) -> Floats:
-        return (x[:count] + chosen * np.exp(x[count:])) * top
+    A box ``x`` has shape (2 * fished,): its lower ends, and then the logs of its widths, all as shares
+    of the highest F that is searched.
+    """
 
-    def slack(x: Floats) -> Floats:
+    def __init__(
+        self, surface: RiskSurface, safest: Floats, test_points: Floats, alpha: float
+    ) -> None:
+        self._top, self._count = surface.history.search_limit, len(safest)
+        self._safest, self._test_points = safest, test_points
+        self._surface, self._points = surface, SEARCH_POINTS
+        if len(surface.stocks) > 3:
+            self._surface, self._points = surface.thinned(500), SEARCH_POINTS // 16
+        self._log_alpha = np.log(alpha)
+        if surface.mean(safest)[0] > alpha / 2:
+            # Fewer draws have a slightly different risk, which must not make the safest F infeasible.
+            thinned = self._surface.log_risk(safest[None], self._points)[0][0]
+            self._log_alpha = self._log_alpha + thinned - surface.log_risk(safest[None])[0][0]
+        self._riskiest: list[Ints] = []  # the test points that were riskiest before each step
+        self._constrained = test_points[:0]
+
+    def largest(self) -> Floats:
+        """Grow a small box from the safest F, in ever shorter steps. Return its ends, shape (2, fished)."""
+        count = self._count
+        x = np.r_[np.maximum(self._safest / self._top - 0.005, 0), np.log(np.full(count, 0.01))]
+        bounds = np.repeat([0.0, -14.0], count), np.repeat([1.0, 0.0], count)
+        for scale in (1.0, 0.25, 0.06):
+            x = minimise_in_steps(
+                lambda x: -float(x[count:].sum()),
+                Constraint(self._slack, self._jacobian),
+                x,
+                bounds,
+                partial(self._prepare_step, scale),
+                steps=12,
+            )
+            quick = count <= 4 and len(self._riskiest) < 12
+            if quick and self._risks(x, self._test_points).max() < np.exp(self._log_alpha) * 1.002:
+                break
+        return np.clip(self._f(x, np.array([[0.0], [1.0]])), 0, self._top)
+
+    def _f(self, x: Floats, points: Floats) -> Floats:
+        """Map points of the unit box to F in the box ``x``, shape (points, fished)."""
+        return (x[: self._count] + points * np.exp(x[self._count :])) * self._top
+
+    def _risks(self, x: Floats, points: Floats) -> Floats:
+        return self._surface.mean(self._f(x, points), self._points)
+
+    def _slack(self, x: Floats) -> Floats:
+        """Measure the room below alpha at each constrained point, and below each highest F."""
         return np.r_[
-            level - np.log(work.mean(places(x, probes[active]), points) + 1e-9),
-            1 - x[:count] - np.exp(x[count:]),
+            self._log_alpha - np.log(self._risks(x, self._constrained) + RISK_FLOOR),
+            1 - x[: self._count] - np.exp(x[self._count :]),
         ]
 
-    def slack_gradient(x: Floats) -> Floats:
-        slopes, widths = (
-            work.log_risk(places(x, probes[active]), points)[1] * top,
-            np.exp(x[count:]),
-        )
+    def _jacobian(self, x: Floats) -> Floats:
+        """Differentiate `_slack` with respect to ``x``."""
+        points, widths = self._constrained, np.exp(x[self._count :])
+        slopes = self._surface.log_risk(self._f(x, points), self._points)[1] * self._top
         return -np.block(
-            [[slopes, slopes * probes[active] * widths], [np.eye(count), np.diag(widths)]]
+            [[slopes, slopes * points * widths], [np.eye(self._count), np.diag(widths)]]
         )
 
-    def before_move(x: Floats) -> Floats:
-        """Constrain the probes that are riskiest here or were last time, and limit the move."""
-        riskiest.append(np.argsort(work.mean(places(x, probes), points))[-3 * count :])
-        active[:] = np.isin(np.arange(len(probes)), riskiest[-2:]) | (corners & (count <= 4))
-        return np.r_[np.clip(np.exp(x[count:]) / 3, 0.01, 0.1), np.full(count, 0.4)] * care
-
-    riskiest: list[np.ndarray] = []
-    corners, bounds = (
-        (probes % 1 == 0).all(axis=1),
-        (np.repeat([0.0, -14.0], count), np.repeat([1.0, 0.0], count)),
-    )
-    for care in (1.0, 0.25, 0.06):  # noqa: B007 (before_move reads it)
-        x = minimise_in_moves(
-            lambda x: -float(x[count:].sum()), (slack, slack_gradient), x, bounds, before_move, 12
-        )
-        if (
-            count <= 4
-            and work.mean(places(x, probes), points).max() < np.exp(level) * 1.002
-            and len(riskiest) < 12
-        ):
-            break
-    return np.clip(places(x, np.array([[0.0], [1.0]])), 0, top)
+    def _prepare_step(self, scale: float, x: Floats) -> Floats:
+        """Constrain the points that are riskiest now or were last time, and return the step's size."""
+        count, points = self._count, self._test_points
+        self._riskiest.append(np.argsort(self._risks(x, points))[-3 * count :])
+        chosen = np.isin(np.arange(len(points)), self._riskiest[-2:])
+        if count <= 4:
+            chosen |= (points % 1 == 0).all(axis=1)  # the corners
+        self._constrained = points[chosen]
+        return np.r_[np.clip(np.exp(x[count:]) / 3, 0.01, 0.1), np.full(count, 0.4)] * scale
 
 
-def _within_alpha(
-    surface: RiskSurface, safest: Floats, ends: Floats, probes: Floats, alpha: float
+def _shrink_to_alpha(
+    surface: RiskSurface, safest: Floats, ends: Floats, test_points: Floats, alpha: float
 ) -> tuple[Floats, float]:
-    """Shrink the box towards the safest F until every probe meets alpha with all the draws."""
+    """Shrink a box toward the safest F until every test point meets alpha with all the draws.
+
+    Returns:
+        Its lower and upper ``ends``, shape (2, fished), and the highest risk in it.
+    """
 
     def risks(scale: float, chosen: Floats) -> Floats:
         return surface.mean(safest + scale * (ends[0] + chosen * (ends[1] - ends[0]) - safest))
 
     scale = 1.0
-    while (found := risks(scale, probes)).max() > alpha:
-        worst = probes[np.argsort(found)[-8:]]
+    while (found := risks(scale, test_points)).max() > alpha:
+        worst = test_points[np.argsort(found)[-8:]]
         scale = brentq(
             lambda s, worst=worst: risks(s, worst).max() - alpha, 0, scale, xtol=1e-7
         ) * (1 - 1e-5)

@@ -19,7 +19,7 @@ from ecomar.text import longrun as words
 
 
 def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
-    """The long-run normal distribution of log biomass, for each stationary draw.
+    """Find the long-run normal distribution of log biomass, for each stationary draw.
 
     Args:
         fit: A fitted model.
@@ -78,7 +78,7 @@ class Risk(Findings):
         level: The share of the draws in ``interval``.
         plug_in: ``any`` at the mean parameters, as if they were known.
         plug_in_by_stock: ``by_stock`` at the mean parameters.
-        draws: ``any`` for each draw.
+        draws: ``any`` for each draw, shape (draws,).
         extrapolated: The stocks whose F is outside its observed range.
     """
 
@@ -117,7 +117,7 @@ class Risk(Findings):
 
 
 def risk(fit: Fit, f: Mapping[str, float] | None = None, *, level: float = 0.9) -> Risk:
-    """The long-run probability that any stock is below its Blim.
+    """Compute the long-run probability that any stock is below its Blim.
 
     With many draws it is the mean of the risk over them, so parameter uncertainty counts.
 
@@ -141,7 +141,10 @@ def risk(fit: Fit, f: Mapping[str, float] | None = None, *, level: float = 0.9) 
 
 
 def risk_at(surface: RiskSurface, f: Floats, caveats: Caveats, level: float = 0.9) -> Risk:
-    (joint, own), (joint_point, own_point) = (_coherent(s, f) for s in (surface, surface.plug_in))
+    """Summarise the risk at ``f`` (fished,), with an interval that holds ``level`` of the draws."""
+    (joint, own), (joint_point, own_point) = (
+        _joint_and_own_risks(s, f) for s in (surface, surface.plug_in)
+    )
     low, high = np.quantile(joint, [(1 - level) / 2, (1 + level) / 2])
     index = pd.Index(surface.stocks, name="stock")
     return Risk(
@@ -158,8 +161,11 @@ def risk_at(surface: RiskSurface, f: Floats, caveats: Caveats, level: float = 0.
     )
 
 
-def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
-    """Joint and own risks. Integration error must not take the first beyond what the others allow."""
+def _joint_and_own_risks(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
+    """Compute the risk to any stock, shape (draws,), and to each, shape (draws, stocks).
+
+    Integration error must not take the first below the largest own risk, or above their sum.
+    """
     own = surface.by_stock(f)
     return np.clip(surface.by_draw(f)[:, 0], own.max(axis=1), own.sum(axis=1)), own
 
@@ -167,7 +173,7 @@ def _coherent(surface: RiskSurface, f: Floats) -> tuple[Floats, Floats]:
 def risk_curves(
     fit: Fit, at: Mapping[str, float] | None = None, *, points: int = 61
 ) -> pd.DataFrame:
-    """Risk as each stock's F runs from 0 to twice its highest value in the fit.
+    """Trace the risk as each stock's F runs from 0 to twice its highest value in the fit.
 
     Args:
         fit: A fitted model.
@@ -189,23 +195,24 @@ def risk_curves(
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
     surface.history.require()
     return caveats.attach(
-        curves(surface, caveats.at(at), checks.count("points", points, 2, 10_000))
+        risk_curve_table(surface, caveats.at(at), checks.count("points", points, 2, 10_000))
     )
 
 
-def along(f: Floats, stock: int, values: Floats) -> Floats:
-    """Rows of ``f`` in which one stock's F takes each of ``values``."""
+def vary_one_f(f: Floats, stock: int, values: Floats) -> Floats:
+    """Repeat ``f`` (fished,) with one stock's F set to each of ``values``; shape (values, fished)."""
     rows = np.tile(f, (len(values), 1))
     rows[:, stock] = values
     return rows
 
 
-def curves(surface: RiskSurface, f: Floats, points: int = 61) -> pd.DataFrame:
+def risk_curve_table(surface: RiskSurface, f: Floats, points: int = 61) -> pd.DataFrame:
+    """Make the table of `risk_curves`, with the other stocks held at ``f``, shape (fished,)."""
     history, tables = surface.history, []
     few = surface if len(surface.stocks) <= 3 else surface.thinned(1000)  # more points a draw
     for k, stock in enumerate(history.stocks):
         values = np.linspace(0, history.search_limit[k], points)
-        rows = along(f, k, values)
+        rows = vary_one_f(f, k, values)
         lower, upper = np.quantile(few.by_draw(rows, SEARCH_POINTS), [0.05, 0.95], axis=0)
         own = np.full(points, np.nan)
         if stock in surface.stocks:
@@ -226,7 +233,7 @@ def curves(surface: RiskSurface, f: Floats, points: int = 61) -> pd.DataFrame:
 
 
 def safest_f(fit: Fit) -> Risk:
-    """The risk at the F, for all stocks at once, that makes it lowest.
+    """Find the F of all stocks at once that gives the lowest long-run risk.
 
     Each F is searched from 0 to twice its highest value in the fit. Parameter uncertainty grows
     away from the observed F, which pulls the answer for a posterior towards the historical mean.
@@ -246,37 +253,46 @@ def safest_f(fit: Fit) -> Risk:
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
     surface.history.require()
-    f = lowest_risk(surface)
+    f = find_safest_f(surface)
     return risk_at(surface, caveats.at(surface.history.series(f)), caveats)
 
 
-def lowest_risk(surface: RiskSurface, *also_from: Floats) -> Floats:
-    """Descend from several starts on a few draws, then from the best of those on all."""
-    history, rough, points = surface.history, surface.thinned(500), SEARCH_POINTS // 16
+def find_safest_f(surface: RiskSurface, *also_from: Floats) -> Floats:
+    """Minimise the risk over F: from several starts on a few draws, then from the best on all.
+
+    Args:
+        surface: The risk to minimise.
+        also_from: Further starting points, each of shape (fished,).
+
+    Returns:
+        The safest F, shape (fished,).
+    """
+    history, few_draws, points = surface.history, surface.thinned(500), SEARCH_POINTS // 16
     top, count = history.search_limit, len(history.stocks)
     proxy = minimize(
-        lambda x: rough.convex_proxy(x * top), history.mean / top, bounds=[(0, 1)] * count
+        lambda x: few_draws.convex_proxy(x * top), history.mean / top, bounds=[(0, 1)] * count
     )
     if surface.large:
-        return _with_many_stocks(surface, rough, proxy.x * top)
+        return _safest_of_many_stocks(surface, few_draws, proxy.x * top)
     scattered = np.random.default_rng(0).uniform(size=(256, count)) * top
-    best = scattered[np.argsort(rough.mean(scattered, points))[:2]]
+    best = scattered[np.argsort(few_draws.mean(scattered, points))[:2]]
     starts = [history.mean, np.zeros(count), proxy.x * top, *best, *also_from]
-    ends = np.array([_descend(rough, np.minimum(start, top), points) for start in starts])
+    ends = np.array([_descend(few_draws, np.minimum(start, top), points) for start in starts])
     values = np.log(surface.mean(ends) + RISK_FLOOR)
     if values.min() > -1e-3:  # risk is all but 1 everywhere, and only the proxy shows the way
         return proxy.x * top
     return _descend(surface, ends[np.argmax(values <= values.min() + 1e-3)], SEARCH_POINTS)
 
 
-def _with_many_stocks(surface: RiskSurface, rough: RiskSurface, start: Floats) -> Floats:
-    """A gradient of the risk costs one evaluation a stock, so most of the way is found without it."""
-    ends = np.array([_descend_as_independent(rough, f) for f in (start, surface.history.mean)])
+def _safest_of_many_stocks(surface: RiskSurface, few_draws: RiskSurface, start: Floats) -> Floats:
+    """Minimise the risk mostly on its cheap approximation, as a gradient costs one risk a stock."""
+    ends = np.array([_descend_as_independent(few_draws, f) for f in (start, surface.history.mean)])
     near = _descend_as_independent(surface, ends[surface.mean(ends).argmin()])
     return _descend(surface, near, SEARCH_POINTS, 10)
 
 
 def _descend_as_independent(surface: RiskSurface, start: Floats) -> Floats:
+    """Find the F nearest downhill from ``start`` that minimises the risk of independent stocks."""
     top = surface.history.search_limit
 
     def objective(x: Floats) -> tuple[float, Floats]:
@@ -288,6 +304,7 @@ def _descend_as_independent(surface: RiskSurface, start: Floats) -> Floats:
 
 
 def _descend(surface: RiskSurface, start: Floats, points: int, most: int = 100) -> Floats:
+    """Find the F nearest downhill from ``start`` that minimises the risk, in ``most`` evaluations."""
     top = surface.history.search_limit
 
     def objective(x: Floats) -> tuple[float, Floats]:
@@ -301,22 +318,23 @@ def _descend(surface: RiskSurface, start: Floats, points: int, most: int = 100) 
     )
 
 
-def pulled_to_the_mean(surface: RiskSurface, safest: Floats) -> dict[str, float]:
-    """The stocks whose safest F is nearer their mean F, by a tenth of it, than known parameters put it.
+def safest_if_known(surface: RiskSurface, safest: Floats) -> dict[str, float]:
+    """Find the stocks whose safest F is pulled toward their mean F by parameter uncertainty.
 
-    Each has the F that would then be safest. Uncertainty alone makes risk rise with the distance from
-    the data, in either direction.
+    Uncertainty alone makes risk rise with the distance from the data, in either direction. A stock
+    counts if that brings its safest F nearer its mean F by a tenth of that mean.
+
+    Returns:
+        By such stock, the F that would be safest if the parameters were known.
     """
     history, known, top = surface.history, surface.plug_in, surface.history.search_limit
     if known is surface:
         return {}
-    best = (
-        top
-        * minimize(
-            lambda x: np.log(known.convex_proxy(x * top) + RISK_FLOOR),
-            safest / top,
-            bounds=[(0, 1)] * len(top),
-        ).x
+    found = minimize(
+        lambda x: np.log(known.convex_proxy(x * top) + RISK_FLOOR),
+        safest / top,
+        bounds=[(0, 1)] * len(top),
     )
+    best = top * found.x
     pulled = np.abs(best - history.mean) - np.abs(safest - history.mean) > 0.1 * history.mean
     return {history.stocks[k]: float(best[k]) for k in np.flatnonzero(pulled)}

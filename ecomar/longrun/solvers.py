@@ -1,11 +1,8 @@
-"""Numerical searches: the ranges of one variable below a level, and a constrained minimum.
-
-Risk is flat where it is near 0 or 1, so one long step can land where no gradient leads back.
-"""
+"""Numerical searches: the ranges of one variable below a level, and a constrained minimum."""
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
@@ -14,15 +11,21 @@ from ecobase.arrays import Floats
 
 
 class Profile:
-    """A function sampled on ``[0, top]``, with its dips and peaks located between grid points.
+    """A function of one variable on ``[0, top]``, for finding where it is at or below a level.
 
-    So a range narrower than the grid is found, and so is a gap between two ranges.
+    It is sampled on a grid, and its dips and peaks are located between the grid's points. So a range
+    narrower than the grid is found, and so is a gap between two ranges.
+
+    Args:
+        function: Maps shape (n,) to shape (n,).
+        top: The end of the search.
+        include: A point to add to the grid.
+        coarse: Find the ends to three digits, not six, as the function is costly.
     """
 
     def __init__(
         self, function: Callable[[Floats], Floats], top: float, include: float, coarse: bool = False
     ) -> None:
-        """``coarse`` finds the ends to three digits, not six, for a function that is costly."""
         self._function = function
         self._top, self._coarse = top, coarse
         self._tolerance = (1e-3 if coarse else 1e-6) * top
@@ -31,13 +34,14 @@ class Profile:
         self._known = dict(zip(self._x.tolist(), self._y.tolist(), strict=True))
 
     def _at(self, x: float) -> float:
-        """A root finder starts by asking for the ends of its bracket, which are known."""
+        """Evaluate the function at one point, unless its value there is known."""
         if x not in self._known:
             self._known[x] = float(self._function(np.array([x]))[0])
         return self._known[x]
 
     def ranges(self, level: float) -> list[tuple[float, float]]:
-        points = sorted([*zip(self._x, self._y, strict=True), *self._turns(level)])
+        """Find the lower and upper end of each range in which the function is at most ``level``."""
+        points = sorted([*zip(self._x, self._y, strict=True), *self._turning_points(level)])
         ends = [0.0] if points[0][1] <= level else []
         for (left, at_left), (right, at_right) in pairwise(points):
             if (at_left <= level) != (at_right <= level):
@@ -47,7 +51,10 @@ class Profile:
         return [(float(low), float(high)) for low, high in zip(ends[::2], ends[1::2], strict=True)]
 
     def _crossing(self, level: float, left: float, right: float) -> float:
-        """For a costly function, a spline guesses, and one more value may confirm that."""
+        """Find where the function crosses ``level`` between two points on either side of it.
+
+        For a costly function a spline guesses first, and one more value may confirm the guess.
+        """
         if self._coarse:
             guess = self._on_spline(level, left, right)
             if (self._at(guess) <= level) == (self._at(left) <= level):
@@ -59,13 +66,14 @@ class Profile:
         return float(brentq(lambda x: self._at(x) - level, left, right, xtol=self._tolerance))
 
     def _on_spline(self, level: float, left: float, right: float) -> float:
+        """Find the crossing on a cubic spline through the known values, or else take the midpoint."""
         from scipy.interpolate import CubicSpline
 
         roots = CubicSpline(*np.transpose(sorted(self._known.items()))).solve(level)
         return float(next((x for x in roots if left <= x <= right), (left + right) / 2))
 
-    def _turns(self, level: float) -> list[tuple[float, float]]:
-        """The local minima above the level and maxima below it, any of which may hide a crossing."""
+    def _turning_points(self, level: float) -> list[tuple[float, float]]:
+        """Locate the minima above ``level`` and the maxima below it, which may hide crossings."""
         turns = []
         for k, value in enumerate(self._y):
             sign, near = 1 if value > level else -1, slice(max(k - 1, 0), k + 2)
@@ -81,40 +89,66 @@ class Profile:
         return turns
 
 
-def minimise_in_moves(
+class Constraint(NamedTuple):
+    """Values that must stay at or above zero, shape (m,), and their Jacobian, shape (m, n)."""
+
+    slack: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Floats]
+
+
+def minimise_in_steps(
     objective: Callable[[Floats], float],
-    slack: tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]],
+    constraint: Constraint,
     start: Floats,
     bounds: tuple[Any, Any],
-    reach: Callable[[Floats], Floats],
-    moves: int = 40,
+    step_size: Callable[[Floats], Floats],
+    steps: int = 40,
 ) -> Floats:
-    """``slack`` and its Jacobian must stay at or above zero; ``reach`` limits a move from a point."""
+    """Minimise under a constraint, by SLSQP within a trust region that moves step by step.
+
+    Risk is flat where it is near 0 or 1, so one long step can land where no gradient leads back.
+
+    Args:
+        objective: The function to minimise.
+        constraint: What a solution must meet.
+        start: Shape (n,).
+        bounds: The lowest and the highest values, each a number or of shape (n,).
+        step_size: Gives the longest step from a point in each direction, shape (n,).
+        steps: The most steps to take.
+
+    Returns:
+        The last point, shape (n,).
+    """
     x = start
-    for _ in range(moves):
-        origin, unit = x, reach(x)
-        limits = np.clip([(bounds[0] - origin) / unit, (bounds[1] - origin) / unit], -1, 1).T
-        move = _one_move(objective, slack, origin, unit, limits)
-        x = np.clip(origin + move * unit, *bounds)
-        if np.abs(move).max() < 0.99:
+    for _ in range(steps):
+        size = step_size(x)
+        limits = np.clip([(bounds[0] - x) / size, (bounds[1] - x) / size], -1, 1).T
+        step = _one_step(objective, constraint, x, size, limits)
+        x = np.clip(x + step * size, *bounds)
+        if np.abs(step).max() < 0.99:
             break
     return x
 
 
-def _one_move(
-    objective: Callable[[Floats], float], slack: Any, origin: Floats, unit: Floats, limits: Floats
+def _one_step(
+    objective: Callable[[Floats], float],
+    constraint: Constraint,
+    origin: Floats,
+    size: Floats,
+    limits: Floats,
 ) -> Floats:
-    constraint = {
+    """Find the best step from ``origin``, in units of ``size`` and within ``limits`` (n, 2)."""
+    slack, jacobian = constraint
+    scaled = {
         "type": "ineq",
-        "fun": lambda z: slack[0](origin + z * unit),
-        "jac": lambda z: slack[1](origin + z * unit) * unit,
+        "fun": lambda z: slack(origin + z * size),
+        "jac": lambda z: jacobian(origin + z * size) * size,
     }
-    options = {"eps": 0.01, "ftol": 1e-5, "maxiter": 10}
     return minimize(
-        lambda z: objective(origin + z * unit),
-        0 * origin,
+        lambda z: objective(origin + z * size),
+        np.zeros_like(origin),
         method="SLSQP",
         bounds=limits,
-        constraints=constraint,
-        options=options,
+        constraints=scaled,
+        options={"eps": 0.01, "ftol": 1e-5, "maxiter": 10},
     ).x

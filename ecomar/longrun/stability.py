@@ -28,7 +28,7 @@ _MEASURES = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Stability(Findings):
-    """Each table has a ``median`` and a 90% interval (``lower``, ``upper``) over the draws.
+    """Measures of stability, each with a ``median`` and a 90% interval (``lower``, ``upper``).
 
     Effects count any predation, at the predators' present size; the ``measures`` are those of B alone.
     An effect that rests on shrunk links alone has ``estimated`` False: its interval is narrow because
@@ -54,7 +54,7 @@ class Stability(Findings):
 
 
 def stability(fit: Fit, *, steps: int = 15) -> Stability:
-    """Return rates, reactivity, impulse responses over ``steps``, and long-run effects.
+    """Compute return rates, reactivity, impulse responses and long-run effects.
 
     These are properties of the fitted model, which no scenario changes.
 
@@ -97,6 +97,7 @@ def stability(fit: Fit, *, steps: int = 15) -> Stability:
 
 
 def _measures(p: Parameters) -> Floats:
+    """Compute the measures of `Stability`, shape (draws, measures)."""
     transition, count, largest = feedback(p), p.B.shape[1], radius(p)
     extra = transition.shape[1] - count
     covariance = lyapunov(transition, np.pad(p.Sigma, ((0, 0), (0, extra), (0, extra))))
@@ -112,6 +113,7 @@ def _measures(p: Parameters) -> Floats:
 
 
 def _impulse_responses(spec: Specification, draws: Parameters, steps: int) -> pd.DataFrame:
+    """Follow a unit pulse in each stock's log biomass, and tabulate its quantiles over the draws."""
     transition, count, tables = feedback(draws), len(spec.stocks), []
     if spec.predation:
         systems = (future_system(spec, p, Scenario()) for p in draws.thinned(1000).blocks(100))

@@ -183,7 +183,11 @@ def _report_sliders(assessment: Assessment) -> dict[str, Any]:
     lower = np.tril_indices(len(whole.stocks))
 
     def arrays(surface: RiskSurface) -> dict[str, Floats]:
-        wobble = np.zeros(0) if surface.wobble is None else surface.wobble[:, lower[0], lower[1]]
+        wobble = (
+            np.zeros(0)
+            if surface.f_variation is None
+            else surface.f_variation[:, lower[0], lower[1]]
+        )
         return {
             "offset": surface.offset,
             "slope": surface.slope,

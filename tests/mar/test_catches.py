@@ -96,11 +96,11 @@ def test_an_index_a_thousandth_of_the_largest_yield_cannot_be_added(size, refuse
     catches = CatchModel.of(spec_of(data), Notes())
     if refused:
         with pytest.raises(ecomar.InputError, match="biomass of b looks relative"):
-            optimum._check_total(data, catches, Notes())
+            optimum._check_yield_units(data, catches, Notes())
     else:
-        assert "adds catches to the index" in noted(optimum._check_total, data, catches)
+        assert "adds catches to the index" in noted(optimum._check_yield_units, data, catches)
     both = ecomar.read_stocks(history())
-    assert not noted(optimum._check_total, both, CatchModel.of(spec_of(both), Notes()))
+    assert not noted(optimum._check_yield_units, both, CatchModel.of(spec_of(both), Notes()))
 
 
 @pytest.mark.parametrize(

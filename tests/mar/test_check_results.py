@@ -195,7 +195,7 @@ def compared(monkeypatch, shape):
     monkeypatch.setattr(arviz_compat, "loo", lambda _: next(answers))
     monkeypatch.setattr(arviz_compat, "container", lambda groups: groups)
     monkeypatch.setattr(arviz_compat, "stacking", lambda _: {"worse": (0.1, 5), "better": (0.9, 7)})
-    monkeypatch.setattr(selection, "_over", lambda fit, times: None)
+    monkeypatch.setattr(selection, "_likelihood_at", lambda fit, times: None)
     observed = pd.DataFrame(rng.normal(size=(39, 2)))
     data = SimpleNamespace(to_pandas=lambda: observed)
     fit = replace(known(), _groups={"posterior": None, "observed_data": {"log_biomass": data}})
@@ -222,7 +222,7 @@ def test_only_momentum_and_units_may_differ_between_compared_fits():
     full.iloc[3, 0] = np.nan
 
     def check(other, lags):
-        return noted(selection._require_same, {"x": full, "y": other}, lags)
+        return noted(selection._require_same_observations, {"x": full, "y": other}, lags)
 
     assert not check(full + np.array([3, -2]), {1})
     assert "all the fits share" in check(full[1:], {1, 2})

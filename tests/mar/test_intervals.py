@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ecomar.longrun.solvers import Profile, minimise_in_moves
+from ecomar.longrun.solvers import Profile, minimise_in_steps
 
 
 @pytest.mark.parametrize("centre", [0.02, 0.045, 0.08, 0.98, 1.02, 1.92, 1.955, 1.98])
@@ -59,7 +59,7 @@ def test_a_turn_far_from_the_level_costs_no_search():
 
 def within_circle(start, bounds, **options):
     slack = (lambda x: np.array([4 - x @ x]), lambda x: -2 * x[None])
-    return minimise_in_moves(
+    return minimise_in_steps(
         lambda x: -x.sum(), slack, np.array(start), bounds, lambda x: np.full(2, 0.1), **options
     )
 
@@ -70,10 +70,10 @@ def test_short_moves_reach_the_corner_of_a_bound_and_the_constraint():
 
 
 def test_no_move_is_longer_than_its_reach():
-    assert_allclose(within_circle([0.5, 0.1], (0, 3), moves=3), [0.8, 0.4], atol=1e-6)
+    assert_allclose(within_circle([0.5, 0.1], (0, 3), steps=3), [0.8, 0.4], atol=1e-6)
     slack = (lambda x: np.ones(1), lambda x: np.zeros((1, 1)))
     for moves, end in ((2, 0.8), (20, 0.35)):
-        found = minimise_in_moves(
+        found = minimise_in_steps(
             lambda x: 10 * x[0], slack, np.ones(1), (0.35, 2), lambda x: np.full(1, 0.1), moves
         )
         assert found == pytest.approx(end)

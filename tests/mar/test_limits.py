@@ -196,9 +196,9 @@ def test_a_biomass_over_1e13_times_the_usual_is_blank(beyond, blank):
 def test_a_second_opinion_is_the_posteriors_risk_here_and_at_best(monkeypatch, alpha, feasible):
     log_blim = norm.ppf(0.1, 7, 0.2)
     other = RiskSurface(unpack(one_stock(log_blim)))
-    monkeypatch.setattr(bayesian_check, "_posterior", lambda _: other)
+    monkeypatch.setattr(bayesian_check, "_posterior_surface", lambda _: other)
     notes, here = Notes(), one_risk(0.1, log_blim)
-    opinion = bayesian_check.on_limits(None, np.array([0.1]), alpha, notes)
+    opinion = bayesian_check.check_limits(None, np.array([0.1]), alpha, notes)
     assert opinion.feasible == feasible
     ending = f"{here:.1%}, and 10.0% at best." if feasible else f"{here:.0%}, and 10% at best."
     assert opinion.sentence.endswith(
@@ -286,8 +286,8 @@ def test_without_a_box_the_lowest_risk_is_given():
 
 def test_a_box_that_is_too_large_shrinks_towards_the_safest_f():
     found, inside = RiskSurface(unpack(one_stock())), np.array([0.2])
-    ends, worst = region._within_alpha(
-        found, inside, np.array([[0.1], [0.9]]), region._probes(1), 0.05
+    ends, worst = region._shrink_to_alpha(
+        found, inside, np.array([[0.1], [0.9]]), region._test_points(1), 0.05
     )
     scale = (one_limit(0.05) - 0.2) / 0.7
     assert_allclose(ends[:, 0], [0.2 - 0.1 * scale, one_limit(0.05)], atol=1e-5)
@@ -296,7 +296,7 @@ def test_a_box_that_is_too_large_shrinks_towards_the_safest_f():
 
 @pytest.mark.parametrize("count", [1, 3, 4, 6])
 def test_the_probes_fill_the_box_and_hold_every_corner(count):
-    probes = region._probes(count)
+    probes = region._test_points(count)
     assert (probes.min(), probes.max()) == (0, 1)
     assert len({tuple(p) for p in probes if np.isin(p, [0, 1]).all()}) == 2**count
 
@@ -382,19 +382,19 @@ def test_a_map_holds_the_other_stocks_fixed():
 
 
 def test_four_stocks_get_a_grid_and_more_get_4096_points():
-    cells, weights = region._cells(np.tile(np.linspace(0, 2, 3), (4, 1)))
+    cells, weights = region._grid_points(np.tile(np.linspace(0, 2, 3), (4, 1)))
     assert cells.shape == (81, 4)
     assert_allclose([weights.sum(), weights[0], weights[40]], [1, 0.25**4, 0.5**4])
-    cells, weights = region._cells(np.outer([1, 2, 3, 4, 5], [0, 0.5, 1]))
+    cells, weights = region._grid_points(np.outer([1, 2, 3, 4, 5], [0, 0.5, 1]))
     assert cells.shape == (4096, 5)
     assert_allclose(weights @ cells, [0.5, 1, 1.5, 2, 2.5], rtol=0.01)
     with pytest.raises(ecomar.InputError, match="limit of 20,000,000"):
-        region._cells(np.zeros((4, 67)))
+        region._grid_points(np.zeros((4, 67)))
 
 
 def test_the_maps_are_of_the_four_stocks_whose_f_matters_most():
     fit = repeated(alike(5), D=[[-1, -0.1, -0.9, -0.8, -1.1]])
-    assert {k for pair in region._pairs(RiskSurface(unpack(fit)), None) for k in pair} == {
+    assert {k for pair in region._pairs_to_map(RiskSurface(unpack(fit)), None) for k in pair} == {
         0,
         2,
         3,
@@ -404,7 +404,7 @@ def test_the_maps_are_of_the_four_stocks_whose_f_matters_most():
 
 def test_the_single_species_risk_is_the_highest_own_risk():
     cells = np.array([[0.3, 0.5], [0.6, 0.1], [0.3, 0.2]])
-    found = region._worst_own(RiskSurface(unpack(alike(2))), cells)
+    found = region._highest_own_risk(RiskSurface(unpack(alike(2))), cells)
     assert_allclose(found, one_risk(cells.max(axis=1)))
 
 
@@ -461,7 +461,7 @@ def test_limits_on_f_need_a_fished_stock(analysis):
 )
 def test_every_statement_of_risk_from_a_point_estimate_is_qualified(monkeypatch, analysis):
     other = RiskSurface(unpack(one_stock(5.9)))
-    monkeypatch.setattr(bayesian_check, "_posterior", lambda _: other)
+    monkeypatch.setattr(bayesian_check, "_posterior_surface", lambda _: other)
     text = said(analysis(ecomar.MAR(one_data()).fit("gls")))
     assert "ignore parameter uncertainty" in text
     advice = analysis in (ecomar.assess, ecomar.safe_box, ecomar.optimal_f)
@@ -469,8 +469,10 @@ def test_every_statement_of_risk_from_a_point_estimate_is_qualified(monkeypatch,
 
 
 def test_only_an_estimate_by_likelihood_gets_a_second_opinion():
-    assert bayesian_check._posterior(unpack(one_stock())) is None
-    assert bayesian_check._posterior(unpack(ecomar.MAR(one_data()).fit("gls"))).fitted.uncertain
+    assert bayesian_check._posterior_surface(unpack(one_stock())) is None
+    assert bayesian_check._posterior_surface(
+        unpack(ecomar.MAR(one_data()).fit("gls"))
+    ).fitted.uncertain
 
 
 @pytest.mark.parametrize(("beyond", "blank"), [(29, False), (32, True)])
@@ -491,8 +493,8 @@ def test_one_f_on_the_edge_of_the_search_is_enough_to_say_so():
 
 def test_an_end_beyond_the_constraint_is_drawn_back_to_it():
     found, inside = RiskSurface(unpack(one_stock())), np.array([0.1])
-    assert optimum._sustainable_towards(found, inside, np.array([0.43]), 0.05) == 0.43
-    end = optimum._sustainable_towards(found, inside, np.array([0.44]), 0.05)
+    assert optimum._last_sustainable(found, inside, np.array([0.43]), 0.05) == 0.43
+    end = optimum._last_sustainable(found, inside, np.array([0.44]), 0.05)
     assert 0 <= one_limit(0.05) - end < 1e-6
 
 

@@ -67,13 +67,16 @@ def test_each_estimated_variance_is_a_parameter(monkeypatch, data, options, more
         selection, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=7.0))
     )
     k = 10 + more
-    found = selection._Scores(spec_of(data, **options), "aicc")._fit((True, False))
+    found = selection._StructureScores(spec_of(data, **options), "aicc")._fit((True, False))
     assert found == pytest.approx((k, 7, -14 + 2 * k + 2 * k * (k + 1) / (58 - k - 1)))
 
 
 def test_sigma_of_three_stocks_has_six_parameters():
     table = pd.concat([history(30), history(30, seed=1).query("stock == 'a'").assign(stock="c")])
-    assert selection._Scores(spec_of(ecomar.read_stocks(table)), "bic")._fit((False,) * 6)[0] == 15
+    assert (
+        selection._StructureScores(spec_of(ecomar.read_stocks(table)), "bic")._fit((False,) * 6)[0]
+        == 15
+    )
 
 
 @pytest.mark.parametrize(("links", "finite"), [((False, False), True), ((True, False), False)])
@@ -86,7 +89,7 @@ def test_aicc_needs_two_more_values_than_parameters(monkeypatch, links, finite):
     monkeypatch.setattr(
         selection, "solve_state_space", lambda _: (None, SimpleNamespace(loglik=0.0))
     )
-    assert selection._Scores(spec, "aicc")(links) == (2 * 15 * 17 if finite else np.inf)
+    assert selection._StructureScores(spec, "aicc")(links) == (2 * 15 * 17 if finite else np.inf)
 
 
 def test_a_structure_that_cannot_be_fitted_gets_no_weight(monkeypatch, data):
@@ -112,7 +115,7 @@ class Distance:
     """Scores whose best structure is known: every second link."""
 
     def __init__(self, count, latent=False, drift=False):
-        self.places, self.spec = [range(count)], SimpleNamespace(latent=latent, drift=drift)
+        self.possible, self.spec = [range(count)], SimpleNamespace(latent=latent, drift=drift)
         self.best, self.seen = tuple(k % 2 == 0 for k in range(count)), set()
 
     def __call__(self, choice):
@@ -123,17 +126,17 @@ class Distance:
 @pytest.mark.parametrize(("most", "kind"), [(12, {}), (7, {"latent": True}), (7, {"drift": True})])
 def test_the_search_is_exhaustive_up_to_its_limit_and_then_stepwise_from_both_ends(most, kind):
     small, large = Distance(most, **kind), Distance(most + 1, **kind)
-    assert selection._explore(small, False)
+    assert selection._score_structures(small, False)
     assert len(small.seen) == 2**most
-    assert not selection._explore(large, False)
+    assert not selection._score_structures(large, False)
     assert {large.best, (False,) * (most + 1), (True,) * (most + 1)} <= large.seen
     assert len(large.seen) < 2**most
 
 
 def test_one_possible_link_is_enough_to_search(data):
-    assert selection._explore(Distance(1), False)
+    assert selection._score_structures(Distance(1), False)
     with pytest.raises(ecomar.InputError, match="nothing to search"):
-        selection._explore(Distance(0), False)
+        selection._score_structures(Distance(0), False)
     with pytest.raises(ecomar.InputError, match="draws"):
         ecomar.search_links(ecomar.MAR(data), draws=9)
 
