@@ -276,10 +276,10 @@ def test_resampling_ecosystems_gives_the_standard_error_of_their_mean(count):
     values, names = np.arange(count) ** 2.0, [str(k) for k in range(count)]
     resampling = record.Resampling(names, 1)
     estimate = resampling.mean(pd.Series(np.repeat(values, 3)), pd.Index(np.repeat(names, 3)))
-    found = resampling.figure("x", estimate)
+    found = resampling.with_error("x", estimate)
     assert found["x"] == pytest.approx(values.mean())
     assert found["x_se"] == pytest.approx(values.std() / count**0.5, rel=0.05)
-    assert resampling.figure("x", np.array([9, 1, np.nan, 3])) == {"x": 9, "x_se": 2**0.5}
+    assert resampling.with_error("x", np.array([9, 1, np.nan, 3])) == {"x": 9, "x_se": 2**0.5}
     alone = resampling.mean(pd.Series([4.0]), pd.Index(["0"]))
     assert set(alone[np.isfinite(alone)]) == {4}
 
