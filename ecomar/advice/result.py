@@ -1,25 +1,20 @@
 """The result of `advise`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ecobase import text
-from ecobase.ensemble import Executor
-from ecobase.errors import EcoError
 from ecomar.advice import consequences
 from ecomar.advice.evaluation import Neighbours
 from ecomar.advice.mixed_fisheries import MixedFisheries
-from ecomar.checking.backtest import Backtest, backtest
-from ecomar.data.stock_data import StockData
+from ecomar.checking.backtest import Backtest, backtest_fit
 from ecomar.fitting.findings import Findings, inner_tables, inner_text
-from ecomar.fitting.fit import Fit, make_fit
-from ecomar.fitting.fitted import Fitted, quietly
-from ecomar.fitting.mar import MAR, track_record
-from ecomar.fitting.mar_base import wrap_specification
+from ecomar.fitting.fit import Fit
+from ecomar.fitting.mar import track_record
 from ecomar.text import advice as words
 from ecomar.text import fits
 
@@ -98,18 +93,7 @@ class Advice(Findings):
     @cached_property
     def backtest(self) -> Backtest | None:
         """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
-        fitted = self._near.trials.fitted
-        model = {"this model": partial(_refit, fitted)}
-        sizes: list[dict[str, Any]] = [{}, {"cuts": (3, 5), "shortest": 15}]
-        for size in sizes:
-            try:
-                with quietly():
-                    return backtest(
-                        fitted.spec.data, model, seed=self.settings["seed"], draws=400, **size
-                    )
-            except EcoError:
-                continue
-        return None
+        return backtest_fit(self._near.trials.fitted, self.settings["seed"])
 
     def _record(self) -> dict[str, Any]:
         fit, own = self.fit.to_dict(), super()._record()
@@ -158,8 +142,3 @@ class Advice(Findings):
 def outcome_year(advice: Advice) -> int:
     """Of the first biomass that the advice acts on."""
     return advice._near.trials.calendar.now + advice._near.trials.calendar.outcome
-
-
-def _refit(fitted: Fitted, data: StockData) -> Fit:
-    model = wrap_specification(MAR, replace(fitted.spec, data=data))
-    return make_fit(model, fitted.estimator.for_refits(200), Executor(progress=False))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor, replicate_rng, run_ensemble
-from ecobase.errors import FitError, InputError, ModelWarning, Notes, prefixed
+from ecobase.errors import EcoError, FitError, InputError, ModelWarning, Notes, prefixed
 from ecobase.spelling import arg
 from ecobase.tables import Source
 from ecomar.arguments import checked
@@ -29,6 +29,11 @@ from ecomar.checking.backtest_cases import (
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Findings
+from ecomar.fitting.fit import Fit, make_fit
+from ecomar.fitting.fitted import Fitted, quietly
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.mar_base import wrap_specification
+from ecomar.inference.posterior import Sampler
 from ecomar.io.data_sets import Vintages, read_many
 from ecomar.text import checks as words
 
@@ -186,6 +191,32 @@ def backtest(
         refusals,
         warnings=(*inherited, *notes),
     )
+
+
+def backtest_fit(fitted: Fitted, seed: int) -> Backtest | None:
+    """Backtest a fit's own model on its own data, with short refits, for the advice sheet.
+
+    Short series get smaller cuts. Return None if they are too short even so, or no refit succeeds.
+    """
+    model = {"this model": functools.partial(_short_refit, fitted)}
+    for cuts, shortest in ((_CUTS, 21), ((3, 5), 15)):
+        try:
+            with quietly():
+                return backtest(
+                    fitted.spec.data, model, cuts=cuts, shortest=shortest, draws=400, seed=seed
+                )
+        except EcoError:
+            continue
+    return None
+
+
+def _short_refit(fitted: Fitted, data: StockData) -> Fit:
+    """Fit the same model to other data, with two chains of 200 draws if it is sampled."""
+    estimator = fitted.estimator.for_refits(200)
+    if isinstance(estimator, Sampler):
+        estimator = replace(estimator, chains=2)
+    model = wrap_specification(MAR, replace(fitted.spec, data=data))
+    return make_fit(model, estimator, Executor(progress=False))
 
 
 def _assessment_errors(
