@@ -1,4 +1,4 @@
-"""Time series of interacting stocks."""
+"""`StockData`, the time series of interacting stocks, and what they show of each stock's units."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,13 +16,17 @@ from ecomar.data.meanings import BiomassKind, Kinds, classify
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
 RELATIVE_BELOW = 20.0
 """No assessed stock weighs less than this many tonnes, so such a biomass is likely an index."""
+HIGHEST_MORTALITY = 3.0  # an F above this is on another scale
+_PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
+_PERCENT_ABOVE, _PERCENT_USUALLY_ABOVE = 10.0, 1.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StockData(ShownInNotebooks):
     """Aligned series, as `read_stocks` returns them.
 
-    The tables share one regular time index, with NaN for whatever is missing.
+    The series have shape (times, stocks), on one regular time index, with NaN for whatever is missing.
+    They are in the input's units.
 
     Attributes:
         biomass: A column for each stock.
@@ -88,7 +92,7 @@ class StockData(ShownInNotebooks):
         return {stock: classify(self.meanings.get(stock, {})) for stock in self.stocks}
 
     def select(self, stocks: Sequence[str]) -> Self:
-        """The same data for some of the stocks.
+        """Keep some of the stocks.
 
         Args:
             stocks: The names of the stocks to keep.
@@ -116,7 +120,7 @@ class StockData(ShownInNotebooks):
         )
 
     def head(self, steps: int) -> Self:
-        """The first ``steps`` time steps; a negative number drops that many from the end.
+        """Keep the first ``steps`` time steps; a negative number drops that many from the end.
 
         Args:
             steps: The number of time steps to keep.
@@ -137,10 +141,10 @@ class StockData(ShownInNotebooks):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """A row for each stock and time, which `read_stocks` reads back. Intervals are 95% ones.
+        """Make a table with a row for each stock and time, which `read_stocks` reads back.
 
         Returns:
-            A long table of the series and reference points, without the covariates.
+            A long table of the series and reference points, without the covariates. Intervals are 95% ones.
 
         Examples:
             >>> import ecomar
@@ -193,17 +197,18 @@ def kinds_of(data: StockData, stock: str) -> Kinds:
 
 
 def catch_over_f(data: StockData, stock: str) -> pd.Series:
-    """Catch over F x biomass, where all are known and above zero."""
+    """Divide a stock's catch by F x biomass, at the times when all three are known and above zero."""
     ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
     return ratio[np.isfinite(ratio) & (ratio > 0)]
 
 
 def _ages_where(at_age: pd.DataFrame, level: str, kept: Iterable[object]) -> pd.DataFrame:
+    """Keep the rows by age whose stock or year, as ``level`` says, is among those ``kept``."""
     return at_age if at_age.empty else at_age[at_age.index.isin(list(kept), level)]
 
 
 def with_time_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Its index as columns, with a month or quarter as a year and a number."""
+    """Turn a table's index into columns, with a month or quarter as a year and a number."""
     flat, time = table.reset_index(), table.index.get_level_values(-1)
     if time.name in ("month", "quarter"):
         flat[time.name] = getattr(time, time.name)
@@ -212,24 +217,15 @@ def with_time_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def spans(time: pd.Index, chosen: Bools, most: int = 4) -> str:
-    """The chosen times as ranges, such as ``1974-1990, 1992-2012``."""
+    """Write the ``chosen`` times as at most ``most`` ranges, such as ``1974-1990, 1992-2012``."""
     edges = np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2)
     dash = " to " if isinstance(time, pd.PeriodIndex) else "-"
     ranges = (f"{time[a]}" if b == a + 1 else f"{time[a]}{dash}{time[b - 1]}" for a, b in edges)
     return names.listing(ranges, most)
 
 
-HIGHEST_MORTALITY = 3.0  # an F above this is on another scale
-
-
-_PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
-
-
-_PERCENT_ABOVE, _PERCENT_USUALLY_ABOVE = 10.0, 1.0
-
-
 def f_unit(data: StockData, stock: str) -> int:
-    """100 if F is a percentage. A few high values do not make it one."""
+    """Return 100 if a stock's F is a percentage, and otherwise 1. A few high values do not make it one."""
     f = data.f[stock]
     return 100 if f.max() > _PERCENT_ABOVE and f[f > 0].median() > _PERCENT_USUALLY_ABOVE else 1
 
@@ -240,16 +236,20 @@ def is_weight(data: StockData, stock: str) -> bool:
 
 
 def is_index(data: StockData, stock: str) -> bool:
-    """By the size of its biomass."""
+    """Tell whether a stock's biomass is so small that it must be an index, and not tonnes."""
     return bool(data.biomass[stock].median() < RELATIVE_BELOW)
 
 
 def of_like_size(data: StockData, stock: str) -> bool:
+    """Tell whether a stock's catch is usually within a factor of 100 of F x biomass."""
     return bool(
         _PLAUSIBLE[0] < catch_over_f(data, stock).median() * f_unit(data, stock) < _PLAUSIBLE[1]
     )
 
 
 def in_one_unit(data: StockData, stock: str) -> bool:
-    """As far as can be told. Units differ by a thousand, so a tenfold gap is more likely a typing error."""
+    """Tell whether a stock's catch and biomass seem to be weights in the same unit.
+
+    Units differ by a thousand, so a tenfold gap is more likely a typing error.
+    """
     return is_weight(data, stock) and not is_index(data, stock) and of_like_size(data, stock)

@@ -1,4 +1,4 @@
-"""Assessments by year and age, and spawning times."""
+"""The table of assessments by year and age, and the stocks' spawning times."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -35,6 +35,7 @@ _COMPARED, _LARGEST_GAP = 10, 0.15  # years, and the sd of a log ratio over them
 
 
 def open_ages(source: Any, options: FileOptions) -> Table:
+    """Open a table of ages, or make one from an assessment in an R file."""
     if not Document.can_hold(source):
         return read_table(source, "ages", _EXPECTED, options)
     document = open_document(source, _EXPECTED, options)
@@ -42,7 +43,11 @@ def open_ages(source: Any, options: FileOptions) -> Table:
 
 
 def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the fished stocks, in the years of their series, checked against those."""
+    """Read the ages of the fished stocks, and check them against their ``biomass`` and ``f``.
+
+    Returns:
+        The `COLUMNS` by stock, year and age, in the years of the series.
+    """
     if biomass.index.name != "year":
         raise table.error(
             f"ages go by year, but the stocks go by {biomass.index.name}. Leave it out."
@@ -73,7 +78,7 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
 
 
 def _keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
-    """With the stock of each row, as the series spell it."""
+    """Keep the rows of the fished stocks, and name each row's stock as the series spell it."""
     if table.find(ALIASES["stock"]) is None:
         of_file = [s for s in fished if names.key(s) == names.key(PurePath(table.name).stem)]
         if len(only := of_file or fished) == 1:
@@ -90,7 +95,7 @@ def _keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[st
 
 
 def _whole_numbers(table: Table, name: str) -> np.ndarray:
-    """The oldest age may be written as 10+."""
+    """Read the column of years or of ages. The oldest age may be written as 10+."""
     column = table.require(ALIASES.get(name, (name,)), f"the {name}")
     cells = [
         c.strip().removesuffix("+") if isinstance(c, str) else c for c in table.columns[column]
@@ -103,6 +108,7 @@ def _whole_numbers(table: Table, name: str) -> np.ndarray:
 
 
 def _read_values(table: Table, stocks: list[str]) -> dict[str, Floats]:
+    """Read each of `COLUMNS`, shape (rows,), with a stand-in for an optional one that is absent."""
     found: dict[str, Floats] = {}
     for name, aliases in COLUMNS.items():
         if table.find(aliases) is None and (name == "catch_weight" or "spawning" in name):
@@ -128,6 +134,7 @@ def _read_values(table: Table, stocks: list[str]) -> dict[str, Floats]:
 def _check_stock(
     table: Table, stock: str, rows: pd.DataFrame, biomass: pd.Series, f: pd.Series
 ) -> None:
+    """Refuse a stock's ages if they have gaps, and warn if they do not give its SSB and F."""
     present = rows["n"].unstack("age")
     present = present.reindex(columns=range(present.columns.min(), present.columns.max() + 1))
     if present.shape[1] < 2:
@@ -171,6 +178,7 @@ def _check_stock(
 def check_spawning_times(
     given: Mapping[str, float] | None, biomass: pd.DataFrame, f: pd.DataFrame
 ) -> dict[str, float]:
+    """Check the user's spawning times, which are shares of a year, and return them by stock."""
     if given is None:
         return {}
     if biomass.index.name != "year":

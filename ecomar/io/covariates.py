@@ -1,8 +1,8 @@
-"""Covariates, from a table of their own or from columns of the stocks' table."""
+"""Covariates: from a table of their own, a climate index by month, or columns of the stocks' table."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -15,6 +15,7 @@ from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, read_table
 from ecobase.tables.formats import Row
 from ecobase.tables.numbers import is_blank, is_number, parse
+from ecomar.data.time import year_of
 from ecomar.io.layouts.report_tables import drop_summary_rows
 from ecomar.io.parsing.headings import Columns
 from ecomar.io.parsing.series import StockTable
@@ -31,7 +32,25 @@ from ecomar.io.parsing.time_columns import (
 MAX_COVARIATES = 40
 
 
+@dataclass(frozen=True)
+class CovariateChoice:
+    """What the user asked of the covariates.
+
+    Attributes:
+        wanted: The columns to keep; all by default.
+        months: The months to average over, such as ``"Dec-Mar"``.
+        average: Whether samples are averaged to the stocks' time step.
+        last_year: The last year to keep.
+    """
+
+    wanted: Sequence[str] | None
+    months: str | None
+    average: bool
+    last_year: int | None
+
+
 def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Table:
+    """Open a table of covariates, or a climate index with a column for each month."""
     if Document.can_hold(source):
         document = open_document(source, columns.expected, options)
         index = _read_climate_index(document, options)
@@ -44,15 +63,31 @@ def open_covariates(source: Any, columns: Columns, options: FileOptions) -> Tabl
     return drop_summary_rows(table, columns)
 
 
-def average_to_time_step(
-    table: Table,
-    columns: Columns,
-    wanted: Sequence[str] | None,
-    unit: str,
-    months: str | None,
-    average: bool,
+def read_covariates(
+    table: Table | None, series: StockTable, columns: Columns, choice: CovariateChoice
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Read the covariates from their own ``table``, or else from columns of the stocks' table.
+
+    Returns:
+        The covariates on the stocks' time grid, shape (times, covariates), and those that are known
+        after it.
+    """
+    if table is None and choice.wanted:
+        return _from_stock_table(series, choice.wanted), pd.DataFrame()
+    if table is None:
+        return pd.DataFrame(index=series.grid), pd.DataFrame()
+    table = _average_to_time_step(table, columns, choice, str(series.grid.name))
+    on_grid, later = _from_own_table(table, columns, choice.wanted, series.grid)
+    if choice.last_year is not None:
+        later = later[year_of(later.index) <= choice.last_year]
+    return on_grid, later if len(later) else pd.DataFrame()
+
+
+def _average_to_time_step(
+    table: Table, columns: Columns, choice: CovariateChoice, unit: str
 ) -> Table:
-    """Averaged to the stocks' time step, if it is an index by month or that was asked for."""
+    """Average the table to the stocks' time ``unit``, if it is an index by month or that was asked for."""
+    wanted, months = choice.wanted, choice.months
     is_index = table.layout == _CLIMATE_INDEX
     if is_index and wanted and months is None and set(map(names.key, wanted)) <= set(MONTHS):
         return table
@@ -71,15 +106,15 @@ def average_to_time_step(
         months = "Jan-Dec"
     if months is not None:
         return average_months(table, columns, months)
-    if (average or (is_index and unit == "quarter")) and has_months(table, columns):
+    if (choice.average or (is_index and unit == "quarter")) and has_months(table, columns):
         return average_samples(table, columns, unit)
     return table
 
 
-def covariates_from_table(
+def _from_own_table(
     table: Table, columns: Columns, wanted: Sequence[str] | None, grid: pd.Index
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """On the grid, and after it."""
+    """Read the covariates at the times of ``grid``, and separately those after it."""
     times = read_times(table, columns, like=str(grid.name))
     if times.unit != grid.name and {times.unit, grid.name} != {"year", "step"}:
         raise table.error(
@@ -116,7 +151,8 @@ def covariates_from_table(
     return frame, whole[whole.index > grid[-1]].dropna(how="all").sort_index()
 
 
-def covariates_from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
+def _from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd.DataFrame:
+    """Read covariates from columns of the stocks' table, where all stocks must agree on them."""
     table = series.table
     frame = _covariate_frame(table, [table.named(name) for name in wanted], series.times.index)
     by_time = frame.groupby(level=0)
@@ -130,6 +166,7 @@ def covariates_from_stock_table(series: StockTable, wanted: Sequence[str]) -> pd
 
 
 def _covariate_frame(table: Table, chosen: list[int], index: pd.Index) -> pd.DataFrame:
+    """Read the ``chosen`` columns as numbers, with a row for each row of the table."""
     if not 1 <= len(chosen) <= MAX_COVARIATES:
         raise table.error(
             f"there are {len(chosen)} covariates, and 1 to {MAX_COVARIATES} are allowed. Give each "
@@ -144,7 +181,11 @@ _MISSING_CODES = (9.99, 9.9, 9.999, 99.0, 99.9, 99.99, 99.999, 999.0, 999.9, 999
 
 
 def _read_climate_index(document: Document, options: FileOptions) -> Table | None:
-    """With the columns ``year`` and Jan to Dec, and no codes for missing values."""
+    """Read an index with a row for each year and a column for each month, as NOAA publishes them.
+
+    Returns:
+        A table with the columns ``year`` and Jan to Dec, or None if the file has another layout.
+    """
     rows = [
         (number, _split_glued_cells(cells))
         for number, cells in document.rows
@@ -182,7 +223,7 @@ def _read_climate_index(document: Document, options: FileOptions) -> Table | Non
 
 
 def _index_by_month(table: Table) -> Table:
-    """As one covariate, named after the file."""
+    """Reshape a climate index to a row for each month, as one covariate named after the file."""
     stem = "index" if table.from_frame else names.clean(PurePath(table.name).stem)
     values = np.array([table.numbers(month) for month in range(1, 13)]).T.ravel()
     columns: list[Any] = [
@@ -199,7 +240,7 @@ def _index_by_month(table: Table) -> Table:
 
 
 def _split_glued_cells(cells: list[object]) -> list[object]:
-    """Columns of fixed width run together where a value fills one, as in ``1.20-99.90``."""
+    """Split cells of fixed width that have run together, as in ``1.20-99.90``."""
     parts: list[object] = []
     for cell in cells:
         glued = isinstance(cell, str) and re.fullmatch(r"-?[\d.]+(-\d+\.\d+)+", cell)
@@ -208,7 +249,7 @@ def _split_glued_cells(cells: list[object]) -> list[object]:
 
 
 def _opens_an_index(above: list[object], width: int) -> bool:
-    """The line above the data names the months, or gives the first and last year, or there is none."""
+    """Tell whether the line above the data names the months, gives the range of years, or is absent."""
     words = [names.key(cell)[:3] for cell in above if not is_blank(cell)]
     if "jan" in words:
         at = words.index("jan")
@@ -219,16 +260,18 @@ def _opens_an_index(above: list[object], width: int) -> bool:
 
 
 def _is_data(cells: list[object], position: int) -> bool:
+    """Tell a row of the index from a line of its footer that starts with a year."""
     return position == 0 or len(cells) > 12 or (len(cells) > 1 and all(map(is_number, cells)))
 
 
 def _declared_missing_code(footer: list[Row]) -> float | None:
+    """Return the code for a missing value, if the footer starts with one alone on its line."""
     cells = [cell for cell in footer[0][1] if not is_blank(cell)] if footer else []
     return parse(cells[0], ".") if len(cells) == 1 else None
 
 
 def _blank_missing_codes(table: Table, declared: float | None) -> Table:
-    """A usual code that the file does not declare counts only if it is far from all other values."""
+    """Replace codes such as 99.99 with NA. One that is not declared must be far from all other values."""
     mark = table.decimal or table.proven_mark or "."
     values = np.array(
         [[parse(cell, mark) for cell in cells] for cells in table.columns[1:]], dtype=float

@@ -1,4 +1,4 @@
-"""Tables that hold many sets of series: several ecosystems, or each stock's assessments over the years."""
+"""A table that holds many data sets, for backtests: several ecosystems, or assessments over the years."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,17 +20,26 @@ from ecomar.io.stocks import read_stocks
 
 @dataclass(frozen=True)
 class Vintages:
-    """By stock and assessment year, its rows; and the options of `read_stocks` for them."""
+    """Each stock's successive assessments.
+
+    Attributes:
+        tables: By stock and assessment year, the rows of that assessment.
+        options: The arguments of `read_stocks` with which to read them.
+    """
 
     tables: dict[str, dict[int, Table]]
     options: dict[str, Any]
 
     def read(self, stock: str, year: int) -> StockData:
+        """Read one stock as its assessment of that year saw it."""
         return _read_part(self.tables[stock][year], self.options)
 
 
 def read_many(source: Source, **options: Any) -> dict[str, StockData] | Vintages:
-    """With these options of `read_stocks`. Ecosystems are by name."""
+    """Read a table as the data of each ecosystem, by name, or as `Vintages` if it has those.
+
+    ``options`` are arguments of `read_stocks`.
+    """
     if not several_files.list_tables(source):
         reading = FileOptions(options.get("encoding"), options.get("decimal"))
         request = Request(Columns(options.get("columns")), options.get("stocks"))
@@ -46,19 +55,20 @@ def read_many(source: Source, **options: Any) -> dict[str, StockData] | Vintages
 
 
 def _row_stocks(table: Table, options: dict[str, Any]) -> list[str]:
-    """Of each row; empty if the table has no such column."""
+    """Name the stock of each row; the list is empty if the table has no such column."""
     column = Columns(options.get("columns")).find(table, "stock")
     return [] if column is None else table.labels(column)
 
 
 def _check_spawning_stocks(table: Table, options: dict[str, Any]) -> None:
+    """Refuse a spawning time for a stock that is nowhere in the table."""
     names.positions(
         options.get("spawning_time") or (), sorted({*_row_stocks(table, options)}), "stock"
     )
 
 
 def _read_part(table: Table, options: dict[str, Any]) -> StockData:
-    """With the ages and spawning times of its own stocks, if there are any."""
+    """Read one data set, with the ages and spawning times of its own stocks only."""
     own, changed = set(map(names.key, _row_stocks(table, options))), {}
     if times := options.get("spawning_time"):
         changed["spawning_time"] = {s: t for s, t in times.items() if names.key(s) in own}
@@ -71,7 +81,7 @@ def _read_part(table: Table, options: dict[str, Any]) -> StockData:
 
 
 def _split_vintages(table: Table, options: dict[str, Any]) -> Vintages | None:
-    """None unless a stock has several assessments, of which none was chosen."""
+    """Split a table by stock and assessment year; return None unless a stock has several to offer."""
     column = table.find(["assessmentyear"])
     if column is None or table.is_empty(column) or options.get("assessment_year") is not None:
         return None

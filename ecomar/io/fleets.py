@@ -23,7 +23,14 @@ _OPTION = "fleet_names"
 def read_fleets(
     source: Any, own_names: Any, data: StockData, advised: int, options: FileOptions
 ) -> pd.DataFrame:
-    """A row for each fleet and stock, under the data's names, and of one year up to that ``advised``."""
+    """Read what each fleet catches of each stock, in the latest year up to the ``advised`` one.
+
+    ``own_names`` matches the table's names of stocks to those of the data.
+
+    Returns:
+        A row for each fleet and stock, with ``year``, ``catch``, ``share``, ``quota``, ``price``,
+            ``limiting``, ``min_effort`` and ``max_effort``. Amounts are in the table's units.
+    """
     table = read_table(source, "fleets", {"fleet", "stock", "catch"}, options)
     table = _keep_latest_year(_keep_status_quo(table), advised)
     stocks = table.labels(table.require(["stock", "species"], "the stock"))
@@ -50,7 +57,7 @@ def read_fleets(
 
 
 def _keep_status_quo(table: Table) -> Table:
-    """ICES's own results hold several scenarios."""
+    """Keep the rows of the status quo, if the table has several scenarios as ICES's results do."""
     if (column := table.find(["scenario"])) is None:
         return table
     scenarios = table.labels(column)
@@ -67,6 +74,7 @@ def _keep_status_quo(table: Table) -> Table:
 
 
 def _keep_latest_year(table: Table, advised: int) -> Table:
+    """Keep the rows of the last year that is not after the ``advised`` one."""
     given = read_years(table)
     if np.isnan(given).all():
         return table
@@ -83,6 +91,7 @@ def _keep_latest_year(table: Table, advised: int) -> Table:
 
 
 def _read_limiting(table: Table) -> list[bool]:
+    """Read whether each row's quota limits its fleet. It does unless the table says no."""
     if (column := table.find(["limiting"])) is None:
         return [True] * len(table)
     keys = [
@@ -96,6 +105,7 @@ def _read_limiting(table: Table) -> list[bool]:
 
 
 def _check_stocks(rows: pd.DataFrame, data: StockData, table: Table) -> None:
+    """Refuse a limiting stock with no series and no quota, and shares that add up to over 1."""
     assessed = rows["stock"].isin(data.fished)
     if not assessed.any():
         example = {rows["stock"][0]: data.fished[0]}
@@ -127,6 +137,7 @@ def _check_stocks(rows: pd.DataFrame, data: StockData, table: Table) -> None:
 
 
 def _check_fleets(rows: pd.DataFrame, table: Table) -> None:
+    """Refuse repeated rows, fleets or stocks without catch, and bounds on effort that conflict."""
     fleets = rows.groupby("fleet")
     if fleets.ngroups > MOST_FLEETS:
         raise table.error(

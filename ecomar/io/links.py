@@ -1,4 +1,4 @@
-"""Which effects to estimate: a list of links, or a matrix."""
+"""The table of which effects to estimate: a list of links, or a matrix."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -24,6 +24,8 @@ _WORDS = {
 
 
 class Link(NamedTuple):
+    """One effect of a ``cause`` on a ``stock``, with its place in the table for messages."""
+
     cause: str
     stock: str
     status: int
@@ -39,7 +41,16 @@ def read_links(
     left_out: Sequence[str],
     options: FileOptions,
 ) -> tuple[Ints, Table | None]:
-    """The status of each effect (rows: stocks; columns: stocks, then covariates), and its table."""
+    """Read which effects are forbidden, possible or forced.
+
+    Args:
+        links: ``"full"``, ``"none"``, a table, pairs of names, or a matrix.
+        left_out: Stocks that the table may name, but that are not in the model.
+
+    Returns:
+        The status of each effect, shape (stocks, stocks + covariates), with the causes as columns;
+            and the table, if there is one.
+    """
     count = len(stocks)
     status = np.full((count, count + len(covariates)), POSSIBLE)
     keyword = links.strip().lower() if isinstance(links, str) else None
@@ -76,7 +87,10 @@ def read_links(
 
 
 def _fill_unlisted(status: Ints, listed: Ints, table: Table) -> None:
-    """Effects that are not listed are zero, unless all the listed ones of their kind are forbidden."""
+    """Forbid the effects that are not listed, in place, unless the table only lists forbidden ones.
+
+    ``listed`` has the shape of ``status``, and -1 where the table is silent.
+    """
     count = len(status)
     between = ~np.eye(count, status.shape[1], dtype=bool) & (np.arange(status.shape[1]) < count)
     banned, wanted = (listed[between] == FORBIDDEN).any(), (listed[between] > FORBIDDEN).any()
@@ -92,6 +106,7 @@ def _fill_unlisted(status: Ints, listed: Ints, table: Table) -> None:
 
 
 def _as_table(links: Any, stocks: Sequence[str], sources: list[str]) -> Any:
+    """Turn pairs of names or a bare matrix into a DataFrame, and leave anything else as it is."""
     if not isinstance(links, list | tuple | np.ndarray):
         return links
     if all(len(link) in (2, 3) and isinstance(link[0], str) for link in links):
@@ -108,6 +123,7 @@ def _as_table(links: Any, stocks: Sequence[str], sources: list[str]) -> Any:
 
 
 def _links_in_list(table: Table) -> Iterator[Link]:
+    """Yield the links of a table with the columns ``from`` and ``to``."""
     origin, target = table.require(_FROM, "the cause"), table.require(_TO, "the stock affected")
     marked = table.find(_STATUS)
     for column in table.others([origin, target, marked]):
@@ -126,7 +142,7 @@ def _links_in_list(table: Table) -> Iterator[Link]:
 
 
 def _links_in_matrix(table: Table, known: set[str]) -> Iterator[Link]:
-    """Rows are affected by columns, unless the corner cell says that the rows are the causes."""
+    """Yield the links of a matrix. Its columns are the causes, unless its corner cell says otherwise."""
     unknown = [column for column, name in enumerate(table.header) if names.key(name) not in known]
     if len(unknown) == len(table.header):
         raise table.error(

@@ -1,4 +1,4 @@
-"""Paths of F or of covariates over the coming time steps."""
+"""The table of a path of F or of covariates over the coming time steps."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,12 @@ from ecomar.io.parsing.time_columns import read_times, refuse_repeats
 def read_path(
     source: Source, what: str, known: Sequence[str], time: pd.Index, notes: Notes
 ) -> pd.DataFrame:
-    """A column for each of the ``known`` names that it gives, on ``time``, which starts at the present.
+    """Read future values for some of the ``known`` stocks or covariates. ``what`` says which those are.
 
-    It must run without a gap from the present or the step after. NaN stands for before and after it.
+    ``time`` starts at the present. A path must run without a gap from then, or from the step after.
+
+    Returns:
+        The values, shape (times, names given), with NaN before and after each path.
     """
     columns = Columns()
     if isinstance(source, pd.DataFrame) and not any(source.index.names):

@@ -26,7 +26,14 @@ _OPTION = "predation_names"
 def read_predation(
     source: Any, own_names: Any, data: StockData, options: FileOptions
 ) -> tuple[pd.DataFrame, Table]:
-    """`LABELS` and `NUMBERS`, with the data's names, for the prey that are among its stocks."""
+    """Read the weight that each predator eats of each stock, from a table or a key run of SMS.
+
+    ``own_names`` matches the table's names of species to those of the data.
+
+    Returns:
+        A row for each predator, prey and year, with the columns `LABELS` and `NUMBERS`; and the
+            table that they were read from. Weights are in the table's units.
+    """
     folder = sms.key_run_folder(source)
     if folder is not None and not Path(source).name.startswith("who_eats_whom"):
         source = folder / sms.DIETS
@@ -56,6 +63,7 @@ def read_predation(
 
 
 def _read_rows(table: Table) -> pd.DataFrame:
+    """Read and check the table, and add up any quarters, areas and ages to yearly totals."""
     rows = pd.DataFrame(
         {name: table.labels(table.require([name], f"the {name}")) for name in LABELS}
     )
@@ -101,7 +109,7 @@ def _sum_by_year(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _complete_key_run(rows: pd.DataFrame, total: pd.Series | None) -> pd.DataFrame:
-    """SMS leaves out the years in which nothing was eaten."""
+    """Add the years with nothing eaten, which SMS leaves out, and the prey's ``total`` biomass."""
     every = rows[list(LABELS)].drop_duplicates().merge(rows["year"].drop_duplicates(), how="cross")
     rows = every.merge(rows, how="left").fillna({"eaten": 0.0})
     if total is not None:
@@ -111,7 +119,7 @@ def _complete_key_run(rows: pd.DataFrame, total: pd.Series | None) -> pd.DataFra
 
 
 def _rename_species(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
-    """Species that become one stock have their weights and their biomasses added up."""
+    """Use the data's names. Species that become one stock have their weights and biomasses added up."""
     keys, new = ["prey", "year"], {name: rows[name].map(found) for name in LABELS}
     parts = rows.groupby(keys, dropna=False, as_index=False)["prey_biomass"].mean()
     parts["prey"] = parts["prey"].map(found)
@@ -125,6 +133,7 @@ def _rename_species(rows: pd.DataFrame, found: dict[str, str]) -> pd.DataFrame:
 def _warn_of_unmatched(
     rows: pd.DataFrame, kept: pd.DataFrame, data: StockData, table: Table
 ) -> None:
+    """Warn of predators, prey and stocks that have no counterpart, and of weights without a year."""
     known = {*data.stocks, *data.left_out, *data.covariates}
     if outside := [name for name in kept["predator"].unique() if name not in data.stocks]:
         table.notes.add(
@@ -132,9 +141,9 @@ def _warn_of_unmatched(
             f"a scenario changes them: {names.listing(outside, 30)}.",
             stocks=kept["prey"][kept["predator"].isin(outside)],
         )
-    strangers = [name for name in pd.unique(rows[list(LABELS)].stack()) if name not in known]
+    unknown = [name for name in pd.unique(rows[list(LABELS)].stack()) if name not in known]
     if absent := [s for s in data.stocks if s not in {*rows["predator"], *rows["prey"]}]:
-        hint = f" If it is there under another name, use {arg(_OPTION)}." if strangers else ""
+        hint = f" If it is there under another name, use {arg(_OPTION)}." if unknown else ""
         table.notes.add(
             f"{table.name} has no predator or prey of {names.listing(absent)}.{hint}", stocks=absent
         )

@@ -1,4 +1,4 @@
-"""`read_stocks`: the tables of stocks, covariates and reference points, put together."""
+"""The table of stocks, and `read_stocks`, which puts it together with the tables that go with it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -10,24 +10,20 @@ from ecobase import checks, names
 from ecobase.errors import InputError, Note, Notes
 from ecobase.installation import bundled
 from ecobase.spelling import arg
-from ecobase.tables import FileOptions, Source, Table, read_table
+from ecobase.tables import FileOptions, Source
 from ecomar.data.meanings import DESCRIBED, BiomassKind, FKind, Meanings, classify
 from ecomar.data.stock_data import SERIES, StockData
-from ecomar.data.time import year_of
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
 from ecomar.io.covariates import (
-    average_to_time_step,
-    covariates_from_stock_table,
-    covariates_from_table,
+    CovariateChoice,
     open_covariates,
+    read_covariates,
 )
 from ecomar.io.data_checks import check_data, check_reference_points
 from ecomar.io.layouts.recognition import read_plain_table
 from ecomar.io.parsing.assessments import (
     assessment_years,
-    read_descriptions,
     stock_code,
-    stocks_by_key,
 )
 from ecomar.io.parsing.headings import Columns, Request, heading_with_unit
 from ecomar.io.parsing.series import (
@@ -43,7 +39,11 @@ from ecomar.io.parsing.series import (
     read_series,
 )
 from ecomar.io.parsing.time_columns import average_samples
-from ecomar.io.reference_points import points_from_stock_table, points_from_table
+from ecomar.io.reference_points import (
+    open_reference_points,
+    points_from_table,
+    read_reference_points,
+)
 
 
 def read_stocks(
@@ -128,68 +128,60 @@ def read_stocks(
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
     table = read_plain_table(source, Request(roles, stocks, assessment_year), options, ecosystem)
     tables = {"stocks": table if average is None else average_samples(table, roles, average)}
-    inline = (covariate_columns or []) if covariates is None else []
     series = read_series(
         tables["stocks"],
         roles,
         stocks=stocks,
         years=years,
         assessment_year=assessment_year,
-        skip=inline,
+        skip=(covariate_columns or []) if covariates is None else [],
     )
-    frames, headings, kinds = _frames(series, zeros, logged, "catch" in roles.named, notes)
-    drivers, later = pd.DataFrame(index=series.grid), pd.DataFrame()
+    frames, units, catch_kinds = _frames_on_grid(
+        series, zeros, logged, "catch" in roles.named, notes
+    )
+
     if covariates is not None:
-        found = tables["covariates"] = open_covariates(covariates, roles, options)
-        unit = str(series.grid.name)
-        found = average_to_time_step(found, roles, covariate_columns, unit, months, bool(average))
-        drivers, later = covariates_from_table(found, roles, covariate_columns, series.grid)
-        if years is not None and years[1] is not None:
-            later = later[year_of(later.index) <= years[1]]
-    elif inline:
-        drivers = covariates_from_stock_table(series, inline)
+        tables["covariates"] = open_covariates(covariates, roles, options)
+    choice = CovariateChoice(covariate_columns, months, bool(average), years[1] if years else None)
+    covariate_series, later = read_covariates(tables.get("covariates"), series, roles, choice)
+
     if reference_points is not None:
-        tables["reference_points"] = read_table(
-            _as_table(reference_points), "reference points", roles.expected, options
-        )
-    points, words = _points(series, tables.get("reference_points"), roles, assessment_year, logged)
+        tables["reference_points"] = open_reference_points(reference_points, roles, options)
+    points, described = read_reference_points(
+        tables.get("reference_points"), series, roles, logged, assessment_year
+    )
     roles.check_used(tables["stocks"])
-    words = {stock: {**own, **words.get(stock, {})} for stock, own in headings.items()}
-    for stock, kind in kinds.items():
-        words[stock]["catch"] = ", ".join(filter(None, [kind, words[stock].get("catch")]))
-    _set_intervals(frames, words, interval, notes)
-    _set_harvest_rates(frames, words, points, harvest_rate, notes)
-    present = {**frames, "interval": frames["log_sd"]}
-    words = {
-        s: kept
-        for s in frames["biomass"]
-        if (kept := {m: said for m, said in words.get(s, {}).items() if s in present[m]})
-    }
-    _warn_of_unusual_units(words, notes)
+
+    meanings = _merge_meanings(units, described, catch_kinds)
+    _set_intervals(frames, meanings, interval, notes)
+    _set_harvest_rates(frames, meanings, points, harvest_rate, notes)
+    meanings = _meanings_of_present_series(meanings, frames)
+    _warn_of_unusual_units(meanings, notes)
+
     ages = pd.DataFrame()
     if at_age is not None:
         tables["at_age"] = open_ages(at_age, options)
         ages = read_ages(tables["at_age"], frames["biomass"], frames["f"])
     data = StockData(
         **frames,
-        covariates=drivers,
+        covariates=covariate_series,
         reference_points=points,
         logged=bool(logged),
         left_out=series.left_out,
         sources={role: t.provenance for role, t in tables.items()},
         layout=table.layout or ("a wide table" if series.groups is None else "a long table"),
-        meanings=words,
+        meanings=meanings,
         assessment_years=assessment_years(series.table, series.groups or []),
         at_age=ages,
         spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
-        later_covariates=later if len(later) else pd.DataFrame(),
+        later_covariates=later,
     )
     data = check_data(data, notes, trust_units)
     return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))
 
 
 def example_data() -> StockData:
-    """A simulated fishery of three stocks, with a covariate, catches and reference points.
+    """Load a simulated fishery of three stocks, with a covariate, catches and reference points.
 
     Returns:
         The data, as `read_stocks` gives them.
@@ -203,7 +195,7 @@ def example_data() -> StockData:
 
 
 def example_table(name: str) -> pd.DataFrame:
-    """A further table for the simulated fishery of `example_data`.
+    """Load a further table for the simulated fishery of `example_data`.
 
     Args:
         name: ``"predation"``, for `recommended`; or ``"fleets"``, for `advise`.
@@ -221,6 +213,7 @@ def example_table(name: str) -> pd.DataFrame:
 
 
 def example_files() -> dict[str, Any]:
+    """Return the paths of the simulated fishery's files, as arguments for `read_stocks`."""
     tables = {
         "source": "stocks",
         "covariates": "covariates",
@@ -238,32 +231,28 @@ def with_reference_points(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> StockData:
+    """Return the data with reference points from another table, checked as `read_stocks` does."""
     roles = Columns()
-    table = read_table(
-        _as_table(source), "reference points", roles.expected, FileOptions(encoding, decimal, notes)
-    )
+    table = open_reference_points(source, roles, FileOptions(encoding, decimal, notes))
     points, _ = points_from_table(table, roles, data.reference_points, data.logged)
     sources = {**data.sources, "reference_points": table.provenance}
     data = replace(data, reference_points=points, sources=sources)
     return check_reference_points(data, notes, trust_units)
 
 
-def _as_table(points: Any) -> Any:
-    if isinstance(points, Mapping | pd.Series):
-        return pd.DataFrame(list(points.items()), columns=["stock", "blim"])
-    return points
-
-
 def _as_list(given: Sequence[str] | None) -> list[str] | None:
     return None if given is None else [given] if isinstance(given, str) else list(given)
 
 
-def _frames(
+def _frames_on_grid(
     series: StockTable, zeros: str | float | None, logged: bool, named_catch: bool, notes: Notes
 ) -> tuple[dict[str, pd.DataFrame], Meanings, dict[str, str]]:
-    """With the units that their headings give, and what stands in for any stock's catch.
+    """Check each stock's series, and lay them on the time grid.
 
-    ``log_sd`` holds half of each interval's width, until `_set_intervals` scales it.
+    Returns:
+        The tables of `StockData` by field name, each of shape (times, stocks); the units that the
+            headings give; and by stock, what stands in for its catch, such as landings. ``log_sd``
+            holds half of each interval's width, until `_set_intervals` scales it.
     """
     grid = series.grid
     found: dict[str, dict[str, pd.Series]] = {name: {} for name in SERIES if name != "covariates"}
@@ -289,24 +278,26 @@ def _frames(
 
 
 def _set_intervals(
-    frames: dict[str, pd.DataFrame], words: Meanings, given: str | float | None, notes: Notes
+    frames: dict[str, pd.DataFrame], meanings: Meanings, given: str | float | None, notes: Notes
 ) -> None:
+    """Turn the half-widths in ``frames["log_sd"]`` into standard deviations, in place."""
     if given is not None and frames["log_sd"].empty:
         checked_interval(given)
         notes.add(f"{arg('interval')} has no effect, as the table has no intervals of biomass.")
     for stock in frames["log_sd"]:
-        own = words.setdefault(stock, {})
+        own = meanings.setdefault(stock, {})
         own["interval"], width = choose_interval(stock, own.get("interval"), given, notes)
         frames["log_sd"][stock] /= width
 
 
 def _set_harvest_rates(
     frames: dict[str, pd.DataFrame],
-    words: Meanings,
+    meanings: Meanings,
     points: pd.DataFrame,
     asked: bool,
     notes: Notes,
 ) -> None:
+    """Use catch over biomass as F for stocks without one, in place; or warn that this can be asked for."""
     catch = frames["catch"].drop(columns=list(frames["f"]), errors="ignore")
     rates = harvest_rates(frames["biomass"], catch, notes if asked else None)
     if not asked:
@@ -322,7 +313,7 @@ def _set_harvest_rates(
     both = frames["f"].join(rates)
     frames["f"] = both[[stock for stock in frames["biomass"] if stock in both]]
     for stock in rates:
-        words.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
+        meanings.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
         if pd.notna(points.loc[stock, "fmsy"]):
             notes.add(
                 f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.",
@@ -330,24 +321,22 @@ def _set_harvest_rates(
             )
 
 
-def _points(
-    series: StockTable, table: Table | None, roles: Columns, year: int | str | None, logged: bool
-) -> tuple[pd.DataFrame, Meanings]:
-    """With what either table says of the series."""
-    inline, stocks = points_from_stock_table(series, logged), series.groups or []
-    words = read_descriptions(series.table, stocks)
-    if table is None:
-        return inline, words
-    assessed, keys = assessment_years(series.table, stocks), stocks_by_key(series.table, stocks)
-    points, more = points_from_table(table, roles, inline, logged, year, assessed, keys)
-    differ = inline.notna() & (points[inline.columns] != inline)
-    if differ.to_numpy().any():
-        table.notes.add(
-            f"{table.name} and {series.table.name} give different reference points; those of "
-            f"{table.name} are used.",
-            stocks=differ.index[differ.any(axis=1)],
-        )
-    return points, {s: {**more.get(s, {}), **words.get(s, {})} for s in points.index}
+def _merge_meanings(units: Meanings, described: Meanings, catch_kinds: dict[str, str]) -> Meanings:
+    """Combine what the headings and the describing columns say, with what stands in for a catch."""
+    meanings = {stock: {**own, **described.get(stock, {})} for stock, own in units.items()}
+    for stock, kind in catch_kinds.items():
+        meanings[stock]["catch"] = ", ".join(filter(None, [kind, meanings[stock].get("catch")]))
+    return meanings
+
+
+def _meanings_of_present_series(meanings: Meanings, frames: dict[str, pd.DataFrame]) -> Meanings:
+    """Drop the descriptions of series that a stock does not have."""
+    present = {**frames, "interval": frames["log_sd"]}
+    kept = {
+        stock: {measure: words for measure, words in own.items() if stock in present[measure]}
+        for stock, own in meanings.items()
+    }
+    return {stock: own for stock, own in kept.items() if own}
 
 
 def _warn_of_unusual_units(meanings: Meanings, notes: Notes) -> None:

@@ -54,8 +54,8 @@ def compare_with_biomass(
     series: pd.Series = data.biomass[stock]
     low, middle, high = series.min(), series.median(), series.max()
     facts = (
-        f"{label} of {stock} is {_format_biomass(value)}, and its biomass runs from {_format_biomass(low)} to "
-        f"{_format_biomass(high)}."
+        f"{label} of {stock} is {_format_biomass(value)}, and its biomass runs from "
+        f"{_format_biomass(low)} to {_format_biomass(high)}."
     )
     over = _POINT_OVER_HIGHEST.get(kind, _TRIGGER_OVER_HIGHEST)
     far_above = value > over * max(_FAR_ABOVE * middle, 3 * high)

@@ -271,8 +271,8 @@ def _jump_message(data: StockData, stock: str, name: str, jump: Jump, others: st
     against = f", which its {others} do not bear out" if others else ""
     return (
         f"The {_LABELS[name]} of {stock} {'jumps' if jump.size > 0 else 'drops'} about "
-        f"{round_factor(factor)}-fold in {data.time[jump.at]}{against}. Check {spans(data.time, jump.times)}: the likely "
-        f"cause is {cause}."
+        f"{round_factor(factor)}-fold in {data.time[jump.at]}{against}. Check "
+        f"{spans(data.time, jump.times)}: the likely cause is {cause}."
     )
 
 

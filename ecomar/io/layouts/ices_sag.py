@@ -54,12 +54,14 @@ class DownloadError(EcoError):
 
 @dataclass(frozen=True)
 class _Service:
+    """SAG's web service, with the seconds to allow each request and the number of retries."""
+
     url: str
     timeout: float
     retries: int
 
     def get(self, endpoint: str, **query: Any) -> list[Record]:
-        """The records, with keys in one spelling. Only faults that may pass are retried."""
+        """Fetch an endpoint's records, with keys in one spelling. Only faults that may pass are retried."""
         address = f"{self.url.rstrip('/')}/{endpoint}?{urlencode(query)}"
         for attempt in range(self.retries + 1):
             time.sleep(_FIRST_PAUSE * 2 ** (attempt - 1) if attempt else 0)
@@ -78,6 +80,7 @@ class _Service:
         )
 
     def _body(self, address: str) -> bytes:
+        """Fetch one answer, within the limits on time and size."""
         headers = {"Accept": "application/json", "User-Agent": f"ecomar/{__version__}"}
         deadline, body = time.monotonic() + self.timeout, bytearray()
         with urllib.request.urlopen(
@@ -151,7 +154,7 @@ def download_ices(
 
 
 def _choose_assessment(listed: list[Record], stock: str, year: int) -> tuple[str, Record]:
-    """The stock's name, and its entry in the list: a published one if any, and then one for advice."""
+    """Return a stock's name and its entry in SAG's list: a published one if any, then one for advice."""
     known = sorted({str(record["stockkeylabel"]) for record in listed})
     code, _, part = stock.partition("/")
     code = known[names.position(code, known, "stock", f"SAG, {year}")]
@@ -186,16 +189,19 @@ def _choose_assessment(listed: list[Record], stock: str, year: int) -> tuple[str
 
 
 def _preference(record: Record) -> tuple[bool, bool]:
+    """Rank an entry by whether it is published, and then by whether it is for advice."""
     return _is_published(_first_field(record, _STATUS)), names.key(
         record.get("purpose")
     ) == "advice"
 
 
 def _first_field(record: Record, aliases: Sequence[str]) -> Any:
+    """Return the first of these fields that a record fills, or None."""
     return next((record[alias] for alias in aliases if record.get(alias) not in (None, "")), None)
 
 
 def _download_stock(service: _Service, code: str, year: int, entry: Record) -> pd.DataFrame:
+    """Download one assessment's series and reference points, with a row for each year."""
     key = entry.get("assessmentkey")
     records = service.get("StockDownload", assessmentKey=key)
     table = pd.DataFrame(
@@ -230,6 +236,7 @@ def _is_published(status: object) -> bool:
 
 
 def convert_sag(table: Table, request: Request) -> Table | None:
+    """Choose one assessment of each stock in an export of SAG, and refuse those that cannot be used."""
     column = request.columns.find(table, "stock")
     if column is None or not any(has_columns(table, mark) for mark in _MARKS):
         return None
@@ -256,13 +263,14 @@ def convert_sag(table: Table, request: Request) -> Table | None:
 
 
 def _text_column(table: Table, *aliases: str) -> list[str]:
+    """Read a column as text, which is empty where a cell or the whole column is missing."""
     column = table.find(aliases)
     cells = [""] * len(table) if column is None else table.columns[column]
     return ["" if is_missing(cell) else names.clean(cell).removesuffix(".0") for cell in cells]
 
 
 def _keep_published_advice(table: Table, stocks: Sequence[str]) -> Table:
-    """Within each stock and assessment year: the published rows, and of those the ones for advice."""
+    """Keep the published rows of each stock and assessment year, and of those the ones for advice."""
     rows = pd.DataFrame(
         {
             "stock": stocks,
@@ -291,7 +299,7 @@ def _keep_published_advice(table: Table, stocks: Sequence[str]) -> Table:
 
 
 def _substock_names(table: Table, codes: Sequence[str], asked: Sequence[str]) -> list[str]:
-    """Assessments that share a code are told apart by their component, or else by their key."""
+    """Name each row's stock. Assessments that share a code go by their component, or else their key."""
     rows = pd.DataFrame(
         {
             "code": codes,
@@ -314,7 +322,7 @@ def _substock_names(table: Table, codes: Sequence[str], asked: Sequence[str]) ->
 def _refuse_unusable(
     table: Table, codes: Sequence[str], labels: Sequence[str], request: Request
 ) -> None:
-    """All at once, so that the remedy names stocks that can then be read."""
+    """Refuse ambiguous or rounded series all at once, so that the remedy names stocks that can be read."""
     asked = list(map(names.key, request.stocks or codes))
     rows = pd.DataFrame({"code": codes, "label": labels, "year": _text_column(table, "year")})
     biomass, rounded, faults, usable = request.columns.find(table, "biomass"), [], [], []
@@ -348,5 +356,6 @@ def _refuse_unusable(
 
 
 def _is_rounded(biomass: np.ndarray) -> bool:
+    """Tell whether a relative biomass has been rounded to whole numbers."""
     known = biomass[np.isfinite(biomass)]
     return len(known) > 0 and not (known % 1).any() and bool(np.median(known) < RELATIVE_BELOW)

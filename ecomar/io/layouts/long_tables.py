@@ -33,6 +33,7 @@ _VALUES = ("data", "value", "estimate", "est")
 
 
 def convert_variables(table: Table, request: Request) -> Table | None:
+    """Give each variable a column, in a table of variables and values such as FLR's data frames."""
     (variable, value), columns = _variable_and_value(table), request.columns
     if variable is None or value is None or columns.find(table, "biomass") is not None:
         return None
@@ -63,7 +64,7 @@ def convert_variables(table: Table, request: Request) -> Table | None:
 
 
 def _variable_and_value(table: Table) -> tuple[int | None, int | None]:
-    """In tables made from WHAM's fits, 'Estimate' names the variable and 'est' is its value."""
+    """Find the columns of variables and of values. From WHAM, they are 'Estimate' and 'est'."""
     estimate = table.find(["estimate"])
     if estimate is None or not table.is_text(estimate):
         return table.find(_VARIABLES), table.find(_VALUES)
@@ -73,7 +74,7 @@ def _variable_and_value(table: Table) -> tuple[int | None, int | None]:
 def _with_uncertainty(
     wide: Table, long: Table, keys: Mapping[str, int], variable: int, columns: Columns
 ) -> Table:
-    """With the bounds, CV and standard error of the biomass."""
+    """Copy the bounds, CV and standard error of the biomass from the long table to the pivoted one."""
     if (biomass := columns.find(wide, "biomass")) is None:
         return wide
     name = wide.header[biomass]
@@ -98,7 +99,7 @@ def _row_key(table: Table, keys: Mapping[str, int], row: int) -> tuple[str, ...]
 
 
 def _without_clashes(table: Table, variable: int, has_stocks: bool, columns: Columns) -> Table:
-    """FLR calls total biomass ``stock``. As a column, it would be taken for the stocks' names."""
+    """Drop a variable whose name would be taken for the column of stocks, as FLR's ``stock`` would."""
     chosen = set(map(names.column_key, columns.named.values()))
     keys = [names.column_key(cell) for cell in table.columns[variable]]
     clashes = set(keys) & set(ALIASES["stock"])
@@ -113,6 +114,7 @@ def _without_clashes(table: Table, variable: int, has_stocks: bool, columns: Col
 def _with_units(
     wide: Table, long: Table, variable: int, stock: int | None, columns: Columns
 ) -> Table:
+    """Copy the units of biomass, F and catch from the long table to the pivoted one."""
     if (column := long.find(["units", "unit"])) is None:
         return wide
     owners, rows = (
@@ -130,7 +132,10 @@ def _with_units(
 
 
 def _pivot(table: Table, keys: Mapping[str, int], variable: int, value: int) -> Table:
-    """A row for each combination of the ``keys``, which are columns by their new names."""
+    """Make a row for each combination of the ``keys``, and a column for each variable.
+
+    ``keys`` has the columns that tell rows apart, by their new headings.
+    """
     variables, values = table.labels(variable), np.empty(len(table))
     for name in set(variables):  # as with columns, each has its own size and its own odd values
         own = np.flatnonzero(np.array(variables) == name)
@@ -170,7 +175,7 @@ _HEADINGS = {
 
 
 def unpivot_stock_smart(document: Document) -> Document:
-    """The workbook, whose headings run down the first column, as the long table."""
+    """Turn Stock SMART's workbook, whose headings run down the first column, into its long table."""
     top = {names.column_key(cells[0]): cells for _, cells in document.rows[:15] if cells}
     if not {"stockname", "parameter"} <= top.keys():
         return document
@@ -198,6 +203,7 @@ def unpivot_stock_smart(document: Document) -> Document:
 
 
 def convert_stock_smart(table: Table, request: Request) -> Table | None:
+    """Turn NOAA Stock SMART's long table into a plain one, with its descriptions and units."""
     if not has_columns(table, "stockname", "year", "metric", "value"):
         return None
     if (
@@ -244,6 +250,10 @@ _RAM_SERIES = {
 
 
 def convert_ram_legacy(table: Table, request: Request) -> Table | None:
+    """Turn RAM Legacy's ``timeseries`` or ``timeseries_values_views`` into a plain table.
+
+    Each stock gets the best biomass, F and catch that it has.
+    """
     long = has_columns(table, "tsid", "tsyear", "tsvalue")
     if not long and not (
         has_columns(table, "stockid", "year") and table.find(["stocklong", "tbbest"]) is not None

@@ -1,4 +1,8 @@
-"""Assessments held as objects of R: FLR's FLStock, and the .rdat files of ASAP and BAM."""
+"""Assessments held as objects of R: FLR's FLStock, and the .rdat files of ASAP and BAM.
+
+Each slot of an FLStock is an array by age, year, unit, season, area and iteration. ASAP is the Age
+Structured Assessment Program, and BAM the Beaufort Assessment Model.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -18,7 +22,7 @@ class UnusableError(InputError):
 
 
 def _by_year_and_age(years: Floats, ages: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
-    """The table for ``at_age``, from arrays of years by ages."""
+    """Make a table with a row for each year and age, from arrays of shape (years, ages)."""
     index = pd.MultiIndex.from_product([years, ages], names=["year", "age"])
     flat = {name: np.ravel(values) for name, values in columns.items()}
     return pd.DataFrame(flat, index).reset_index()
@@ -48,7 +52,10 @@ def _is_flstock(value: RValue) -> bool:
 
 
 def flstock_series(stock: RValue, name: str, notes: Notes) -> pd.DataFrame:
-    """Medians over any iterations, whose spread then gives the interval of SSB."""
+    """Tabulate an FLStock's SSB, Fbar and catch by year.
+
+    They are medians over any iterations, whose spread then gives the interval of SSB.
+    """
     years, ages = _axis_labels(stock, 1), _axis_labels(stock, 0)
     first, last = _fbar_ages(stock, ages)
     is_f = _is_f(stock)
@@ -90,6 +97,7 @@ def flstock_series(stock: RValue, name: str, notes: Notes) -> pd.DataFrame:
 
 
 def flstock_ages(stock: RValue) -> pd.DataFrame:
+    """Tabulate an FLStock by year and age, in the years without gaps."""
     if not _is_f(stock):
         raise UnusableError(
             "has harvest rates and no F at age, so it gives no table of ages. Use it without one."
@@ -107,7 +115,10 @@ def flstock_ages(stock: RValue) -> pd.DataFrame:
 
 
 def _ssb(stock: RValue, is_f: bool) -> Floats:
-    """By year and iteration. Gaps do not matter at immature ages, nor in F before it acts."""
+    """Compute SSB, shape (years, iterations).
+
+    Gaps do not matter at immature ages, nor in F before it acts.
+    """
     before, mature = _slot(stock, "harvest.spwn"), _slot(stock, "mat")
     fished = np.where(before == 0, 0, before * _slot(stock, "harvest"))
     alive = np.exp(-fished) if is_f else 1 - fished
@@ -117,7 +128,7 @@ def _ssb(stock: RValue, is_f: bool) -> Floats:
 
 
 def _catch_total(stock: RValue, kind: str) -> Floats:
-    """The total that is stored, or else numbers times weights."""
+    """Return the stored catch, landings or discards, or else numbers times weights; shape (years,)."""
     numbers = _slot(stock, f"{kind}.n")
     summed = np.where(numbers == 0, 0, numbers * _slot(stock, f"{kind}.wt")).sum(axis=0)
     stored = _median(_slot(stock, kind, by_age=False)[0])
@@ -125,7 +136,7 @@ def _catch_total(stock: RValue, kind: str) -> Floats:
 
 
 def _slot(stock: RValue, slot: str, by_age: bool = True) -> Floats:
-    """By age, year and iteration."""
+    """Return a slot of an FLStock, shape (ages, years, iterations), with one age unless ``by_age``."""
     quant, numbers = stock.attribute(slot), stock.attribute("stock.n")
     values, model = quant.array(6), numbers.array(6)
     for axis, what in ((2, "units"), (3, "seasons"), (4, "areas")):
@@ -150,6 +161,7 @@ def _slot(stock: RValue, slot: str, by_age: bool = True) -> Floats:
 
 
 def _axis_labels(stock: RValue, axis: int) -> Floats:
+    """Read an FLStock's ages (axis 0) or years (axis 1)."""
     numbers = stock.attribute("stock.n")
     if numbers.attribute("dimnames").attribute("names").labels[:1] in (["len"], ["length"]):
         raise UnusableError("goes by length, and not by age. Give its SSB and F as a table.")
@@ -162,6 +174,7 @@ def _axis_labels(stock: RValue, axis: int) -> Floats:
 
 
 def _fbar_ages(stock: RValue, ages: Floats) -> tuple[float, float]:
+    """Return the first and last age over which F is averaged."""
     limits = stock.attribute("range")
     named = dict(zip(limits.attribute("names").labels, limits.numbers.tolist(), strict=False))
     first, last = named.get("minfbar", np.nan), named.get("maxfbar", np.nan)
@@ -179,7 +192,7 @@ def _slot_units(stock: RValue, slot: str) -> str:
 
 
 def _is_f(stock: RValue) -> bool:
-    """As opposed to a harvest rate."""
+    """Tell whether an FLStock's harvest is an F, and not a harvest rate."""
     units = _slot_units(stock, "harvest").lower()
     if units not in ("f", "hr"):
         raise UnusableError(
@@ -190,6 +203,7 @@ def _is_f(stock: RValue) -> bool:
 
 
 def _biomass_units(stock: RValue) -> str | None:
+    """Name the unit of an FLStock's numbers times its weights, if both are stated."""
     count, weight = _slot_units(stock, "stock.n"), _slot_units(stock, "stock.wt")
     if count not in _COUNTS or weight not in _GRAMS:
         return f"{count} x {weight}" if count and weight else None
@@ -200,6 +214,7 @@ def _biomass_units(stock: RValue) -> str | None:
 
 
 def _quantile(values: Floats, level: float) -> Any:
+    """Take a quantile over the last axis, which holds the iterations."""
     with warnings.catch_warnings(action="ignore"):  # of a year that is missing in every iteration
         return values[..., 0] if values.shape[-1] == 1 else np.nanquantile(values, level, axis=-1)
 
@@ -218,6 +233,7 @@ def _is_asap(value: RValue) -> bool:
 
 
 def _asap_series(run: RValue, name: str, notes: Notes) -> pd.DataFrame:
+    """Tabulate ASAP's SSB, F and catch by year."""
     years, options = _asap_years(run), run.member("options")
     first, last, weighting = (
         options.member(f"Freport.{part}").number for part in ("agemin", "agemax", "wtopt")
@@ -238,7 +254,7 @@ def _asap_series(run: RValue, name: str, notes: Notes) -> pd.DataFrame:
 
 
 def _asap_ages(run: RValue) -> pd.DataFrame:
-    """ASAP numbers its ages from 1."""
+    """Tabulate ASAP's results by year and age. It numbers its ages from 1."""
     years, options, weights = _asap_years(run), run.member("options"), run.member("WAA.mats")
     if options.member("isfecund").number == 1:
         raise UnusableError("counts its spawners in eggs. Give the ages as a table of their own.")
@@ -269,6 +285,7 @@ def _asap_years(run: RValue) -> Floats:
 
 
 def _asap_yearly(run: RValue, member: str) -> Floats:
+    """Return a member of ASAP's results that has a value for each year."""
     values = run.member(member).numbers
     if len(values) != len(_asap_years(run)):
         raise UnusableError(f"has no {member} for each year. {_AGAIN}")
@@ -276,6 +293,7 @@ def _asap_yearly(run: RValue, member: str) -> Floats:
 
 
 def _asap_sum_fleets(run: RValue, member: str) -> Floats:
+    """Sum a member of ASAP's results over the fleets, shape (years,)."""
     values, count = run.member(member).array(2), len(_asap_years(run))
     if values is None and len(run.member(member).numbers) == count:
         return run.member(member).numbers
@@ -295,6 +313,7 @@ def _is_bam(value: RValue) -> bool:
 
 
 def _bam_series(run: RValue, name: str, notes: Notes) -> pd.DataFrame:
+    """Tabulate BAM's SSB, apical F and catch by year, with its reference points."""
     parms, info, held = run.member("parms"), run.member("info"), run.member("t.series").members
     table: dict[str, Any] = {
         "year": _bam_yearly(run, "year"),
@@ -323,6 +342,7 @@ def _bam_ages(run: RValue) -> pd.DataFrame:
 
 
 def _bam_catch(run: RValue, name: str, notes: Notes) -> dict[str, Any]:
+    """Make the columns of catch in tonnes, from BAM's landings and any dead discards."""
     held = run.member("t.series").members
     unit = next((unit for unit in _TONNES if f"total.L.{unit}" in held), None)
     if unit is None:
@@ -339,6 +359,7 @@ def _bam_catch(run: RValue, name: str, notes: Notes) -> dict[str, Any]:
 
 
 def _bam_yearly(run: RValue, member: str) -> Floats:
+    """Return a column of BAM's time series, with NaN for its code of a missing value."""
     table = run.member("t.series")
     values = table.member(member).numbers
     if not len(values) or len(values) != len(table.member("year").numbers):

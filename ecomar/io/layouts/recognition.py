@@ -82,11 +82,13 @@ def _read_several(sources: list[tuple[str, Any]], columns: Columns, options: Fil
 
 
 def _convert_one_file(table: Table, request: Request) -> Table:
+    """Make a plain table of one file, without its rows of totals and with its units as columns."""
     table = drop_summary_rows(_apply_layouts(table, request, _EXPORTS), request.columns)
     return _describe_from_headings(_apply_layouts(table, request, _GENERAL), request)
 
 
 def _apply_layouts(table: Table, request: Request, layouts: Layouts) -> Table:
+    """Convert a table by each of the layouts that it has, and record their names."""
     for name, convert in layouts.items():
         if (plain := convert(table, request)) is not None:
             table = replace(plain, layout="; ".join(filter(None, [table.layout, name])))
@@ -94,7 +96,7 @@ def _apply_layouts(table: Table, request: Request, layouts: Layouts) -> Table:
 
 
 def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
-    """As the file has it, but with a header and a rectangular body."""
+    """Open one file of stocks in any format, and find its header and its rows."""
     if (key_run := sms.key_run_folder(source)) is not None:
         return sms.read_summary(key_run, options)
     if not Document.can_hold(source):
@@ -113,7 +115,7 @@ def open_stocks(source: Any, request: Request, options: FileOptions) -> Table:
 
 
 def _unwanted_stock_of_row(request: Request, header: list[str], cells: list[object]) -> str | None:
-    """The stock of a broken row, if that row surely belongs to none of those asked for."""
+    """Name the stock of a broken row, if that row surely belongs to none of those asked for."""
     keys = [names.column_key(name) for name in header]
     aliases = [
         names.column_key(request.columns.named.get("stock", "stock")),
@@ -139,6 +141,7 @@ def _unwanted_stock_of_row(request: Request, header: list[str], cells: list[obje
 
 
 def _describe_from_headings(table: Table, request: Request) -> Table:
+    """Add columns of descriptions for the units and ratios that only a heading states."""
     if request.columns.find(table, "biomass") is None:
         return table
     said = read_descriptions(table, [""] * len(table)).get("", {})
@@ -157,7 +160,7 @@ def _describe_from_headings(table: Table, request: Request) -> Table:
 
 
 def _heading_unit(heading: str) -> str | None:
-    """A unit of letters in brackets is read with the heading itself."""
+    """Return the unit that ends a heading. One of letters in brackets is read later, with the heading."""
     return "thousands" if re.search(r"[(\[]\W?1?,?000[)\]]$", heading) else split_unit(heading)[1]
 
 
@@ -177,13 +180,14 @@ def assessment_table(
 
 
 def age_table(document: Document, options: FileOptions) -> Table | None:
+    """Tabulate the assessments in an R file by year and age, or return None if it holds none."""
     return _tabulate_assessments(
         document, None, options, lambda program, value, *_: program.ages(value)
     )
 
 
 def _with_pacea_names(table: Table, document: Document, request: Request) -> Table:
-    """The data frames of DFO's package pacea say in an attribute what they hold, and in which units."""
+    """Name the columns of a data frame from DFO's package pacea, whose attribute says what it holds."""
     if document.objects is None:
         return table
     frame = r_tables.the_table(document.objects, document.name, document.expect)
@@ -202,11 +206,12 @@ def _with_pacea_names(table: Table, document: Document, request: Request) -> Tab
 
 
 def _program_of(value: RValue) -> Program | None:
+    """Find the assessment program whose results an object holds, if any."""
     return next((program for program in PROGRAMS if program.holds(value)), None)
 
 
 def _assessments_in(value: RValue) -> dict[str, RValue]:
-    """By name, if it is a list of assessments such as FLStocks. A lone one has no name."""
+    """Return the assessments in an object, such as FLStocks, by name. A lone one has an empty name."""
     if _program_of(value):
         return {"": value}
     if not value.items or not all(map(_program_of, value.items)):
@@ -223,7 +228,10 @@ def _tabulate_assessments(
     options: FileOptions,
     frame_of: Callable[[Any, RValue, str, Notes], pd.DataFrame],
 ) -> Table | None:
-    """One of several stocks that cannot be used is left out with a warning, unless it was asked for."""
+    """Join what ``frame_of`` makes of each assessment in an R file; None if the file holds none.
+
+    One of several stocks that cannot be used is left out with a warning, unless it was asked for.
+    """
     held = {
         label: value for label, value in (document.objects or {}).items() if _assessments_in(value)
     }

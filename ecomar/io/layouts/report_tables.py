@@ -46,11 +46,12 @@ _MONTH = re.compile(r"X?\d{4}[-/_.](0[1-9]|1[0-2])")
 
 
 def _heading_year(heading: object) -> int | None:
+    """Read a heading as a year or a fishing year; None if it is neither."""
     return as_year(heading) or first_year(heading)
 
 
 def mark_year_headings(document: Document) -> Document:
-    """A header of years would be taken for data, unless they are written as names."""
+    """Write a header of years as X2001 and so on, since it would otherwise be taken for data."""
     for at, (number, cells) in enumerate(document.rows[:50]):
         years = [year for cell in cells if (year := _heading_year(cell))]
         if (
@@ -72,6 +73,7 @@ def mark_year_headings(document: Document) -> Document:
 
 
 def convert_years_across(table: Table, request: Request) -> Table | None:
+    """Turn a table with a column for each year, and a row for each series, into a wide table."""
     years = {c: year for c, name in enumerate(table.header) if (year := _heading_year(name))}
     timed = [c for role in TIME_ROLES if (c := request.columns.find(table, role)) is not None]
     if len(years) < _FEWEST_YEARS or not all(map(table.is_text, timed)):
@@ -110,7 +112,7 @@ def convert_years_across(table: Table, request: Request) -> Table | None:
 
 
 def _without_totals(table: Table, column: int, request: Request) -> Table:
-    """Those of the last rows, unless the stocks were chosen."""
+    """Drop the last rows if they are named as totals or means, unless the stocks were chosen."""
     labels, end = table.labels(column), len(table)
     while end and _is_summary(labels[end - 1]):
         end -= 1
@@ -124,6 +126,7 @@ YEARS_AS_ROW_NAMES = "a table with years as row names"
 
 
 def convert_row_names(table: Table, request: Request) -> Table | None:
+    """Name the first column ``year``, if it holds years as R writes the row names of a matrix."""
     unnamed = names.column_key(table.header[0]) in UNNAMED
     if not unnamed or any(request.columns.find(table, role) is not None for role in TIME_ROLES):
         return None
@@ -150,6 +153,7 @@ _PLACES = ("region", "area", "population", "substock")
 
 
 def convert_unnamed_estimate(table: Table, request: Request) -> Table | None:
+    """Take the estimate for a biomass, in a table with columns such as low, median and high."""
     columns, keys = request.columns, [names.column_key(name) for name in table.header]
     spreads = {c: spread for c, name in enumerate(table.header) if (spread := uncertainty_in(name))}
     centres = [keys.index(key) for key in _CENTRES if key in keys]
@@ -186,7 +190,7 @@ def convert_unnamed_estimate(table: Table, request: Request) -> Table | None:
 
 
 def _is_wide(table: Table, request: Request, centre: int, spreads: dict[int, Uncertainty]) -> bool:
-    """Whether these columns are rather stocks, or stand among those of stocks."""
+    """Tell whether a seeming estimate and its bounds are rather stocks, or stand among stocks."""
     if set(map(names.key, request.stocks or ())) & set(map(names.key, table.header)):
         return True
     if request.columns.find(table, "stock") is not None or table.find(_PLACES) is not None:
@@ -218,6 +222,7 @@ _USUAL_CV = (0.01, 3.0)  # outside these, a column is on another scale than its 
 
 
 def convert_intervals(table: Table, request: Request) -> Table | None:
+    """Give the bounds, CV or standard error beside the biomass the headings of a plain table."""
     columns = request.columns
     if (biomass := columns.find(table, "biomass")) is None:
         return None
@@ -243,7 +248,7 @@ def convert_intervals(table: Table, request: Request) -> Table | None:
 
 
 def _uncertainty_columns(table: Table, biomass: int, columns: Columns) -> dict[int, Uncertainty]:
-    """The columns that go with the biomass: first those that name it, then those beside it."""
+    """Find the uncertainty of the biomass: first the columns that name it, then those beside it."""
     found = {c: uncertainty_of(table.header[biomass], name) for c, name in enumerate(table.header)}
     for column, name in enumerate(table.header):  # SSB_90_lo also bounds SSB_kt
         spread = uncertainty_of(split_unit(table.header[biomass])[0], name)
@@ -264,7 +269,7 @@ def _uncertainty_columns(table: Table, biomass: int, columns: Columns) -> dict[i
 
 
 def widest_bounds(spreads: dict[int, Uncertainty]) -> tuple[int, int] | None:
-    """Of several intervals, the widest."""
+    """Return the columns of the lower and upper bound of the widest interval, if there is one."""
     lows, highs = ([c for c in spreads if spreads[c].kind == bound] for bound in BOUNDS)
     pairs = {}
     for low, high in itertools.product(lows, highs):
@@ -277,6 +282,7 @@ def widest_bounds(spreads: dict[int, Uncertainty]) -> tuple[int, int] | None:
 def _with_bounds(
     table: Table, pair: tuple[int, int], stated: float | None, columns: Columns
 ) -> Table | None:
+    """Rename a pair of columns as the bounds of the biomass, and record any ``stated`` level."""
     if pair == tuple(columns.find(table, bound) for bound in BOUNDS):
         # The general reader knows these names, but not a level that they state.
         return None if stated is None else _with_level(table, stated)
@@ -289,6 +295,7 @@ def _with_bounds(
 def _with_named_bounds(
     table: Table, spreads: dict[int, Uncertainty], columns: Columns
 ) -> Table | None:
+    """Record the level of the bounds that the user named, if their headings state it."""
     pair = [columns.find(table, bound) for bound in BOUNDS]
     said = [spreads.get(c) or uncertainty_in(table.header[c]) for c in pair if c is not None]
     known = [spread for spread in said if spread]
@@ -297,11 +304,12 @@ def _with_named_bounds(
 
 
 def _with_level(table: Table, stated: float | None) -> Table:
+    """Add a column that defines the interval by its level in per cent, if that is stated."""
     return table if stated is None else with_constant_column(table, INTERVAL_COLUMN, f"{stated:g}%")
 
 
 def _without_bounds(table: Table) -> Table:
-    """With the bounds renamed, so that the general reader takes none for those of the biomass."""
+    """Rename all bounds, so that none is taken for those of the biomass."""
     header = list(table.header)
     for column, owner in estimate_columns(table.header).items():
         if (spread := uncertainty_in(header[column])) and spread.kind in BOUNDS:
@@ -313,7 +321,7 @@ def _without_bounds(table: Table) -> Table:
 
 
 def _error_values(table: Table, column: int, kind: str) -> np.ndarray:
-    """A standard error as it is, and the others as a CV."""
+    """Read a standard error as it is, and a percentage or a standard error of logs as a CV."""
     values = table.numbers(column)
     if kind == "log se":
         return np.sign(values) * np.sqrt(np.expm1(np.clip(values, -10, 10) ** 2))
@@ -321,7 +329,7 @@ def _error_values(table: Table, column: int, kind: str) -> np.ndarray:
 
 
 def _is_plausible_error(table: Table, biomass: int, column: int, kind: str) -> bool:
-    """Programs also write the error of log biomass, or its exponential, under the heading 'se'."""
+    """Tell whether a column gives a usual CV. Programs also write other errors under 'se'."""
     try:
         values, size = _error_values(table, column, kind), table.numbers(biomass)
     except InputError:
@@ -335,6 +343,7 @@ def _is_plausible_error(table: Table, biomass: int, column: int, kind: str) -> b
 
 
 def _with_error(table: Table, biomass: int, column: int, kind: str, named: bool) -> Table:
+    """Make a column the CV or standard error of the biomass. ``named`` says that the user chose it."""
     header, cells = list(table.header), list(table.columns)
     cells[column] = list(_error_values(table, column, kind))
     if not named:
@@ -357,12 +366,12 @@ _SUMMARY = re.compile(rf"(?<![a-z]){_SUMMARY_WORDS}(?![a-z])")
 
 
 def _is_summary(label: object) -> bool:
-    """Whether a name is no more than such a word, unlike 'Total cod'."""
+    """Tell whether a name is just a word such as 'Mean' or 'Total', unlike 'Total cod'."""
     return bool(re.fullmatch(rf"(grand )?{_SUMMARY_WORDS}", names.key(label)))
 
 
 def drop_summary_rows(table: Table, columns: Columns) -> Table:
-    """Such a row says so as its time or its row name, or has no time and says so in another cell."""
+    """Drop the rows of means or totals that reports put below a table of years, with a warning."""
     found = (columns.find(table, role) for role in TIME_ROLES)
     time = next((column for column in found if column is not None), 0)
     times = table.columns[time]
@@ -377,6 +386,10 @@ def drop_summary_rows(table: Table, columns: Columns) -> Table:
 
 
 def _summary_label(table: Table, row: int, time: int) -> str | None:
+    """Return the word that marks a row as a mean or total, if any.
+
+    It stands as the row's time or its row name, or in another cell of a row without a time.
+    """
     own, first = table.columns[time][row], table.columns[0][row]
     if time > 0 and _is_row_name(table, row) and _is_summary(first):
         return names.clean(first)  # pandas and R average or add up the years too
@@ -397,13 +410,14 @@ def _summary_label(table: Table, row: int, time: int) -> str | None:
 
 
 def _is_row_name(table: Table, row: int) -> bool:
-    """Among R's or pandas's row numbers."""
+    """Tell whether a row's first cell is a name among R's or pandas's row numbers."""
     if names.column_key(table.header[0]) not in UNNAMED or is_number(table.columns[0][row]):
         return False
     return is_number(table.columns[0][0])
 
 
 def _also_in_timed_rows(table: Table, cell: object, column: list[object], time: int) -> bool:
+    """Tell whether the same cell stands in a row that has a time."""
     rows = zip(column, table.columns[time], strict=True)
     return any(other == cell and not is_missing(when) for other, when in rows)
 

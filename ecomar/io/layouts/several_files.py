@@ -53,7 +53,10 @@ class RunReport:
 
 
 def list_tables(source: Any) -> list[tuple[str, Any]] | None:
-    """Each table with the name that its stock gets if it names none; None for a single table."""
+    """List the tables in a folder, list or dictionary; return None for a single table.
+
+    Each comes after the name that its stock gets if the table names none.
+    """
     if _is_folder(source):
         source = [source]
     if isinstance(source, Mapping):
@@ -70,7 +73,7 @@ def list_tables(source: Any) -> list[tuple[str, Any]] | None:
 
 
 def warn_of_unread_files(source: Any, read: Sequence[Any], notes: Notes) -> None:
-    """A folder's compressed, R and XML files may be stocks too, or only copies of its tables."""
+    """Warn of a folder's compressed, R and XML files that were not read, as they may be stocks too."""
     paths = [Path(file) for file in read if isinstance(file, str | os.PathLike)]
     for folder in filter(_is_folder, source if isinstance(source, list | tuple) else [source]):
         taken = [path for path in paths if path.parent == Path(folder)]
@@ -93,10 +96,12 @@ def _visible_files(folder: Any) -> list[Path]:
 
 
 def _is_result(path: Path) -> bool:
+    """Tell whether a file has the suffix of a table or of an assessment's results."""
     return Path(_without_compression(path.name)).suffix.lower() in _RESULTS
 
 
 def _is_folder(source: Any) -> bool:
+    """Tell whether a source is a folder, other than a key run of SMS."""
     return (
         isinstance(source, str | os.PathLike)
         and Path(source).is_dir()
@@ -105,7 +110,7 @@ def _is_folder(source: Any) -> bool:
 
 
 def _files(source: Any) -> list[Any]:
-    """Of a folder: a model's report, else its tables, else its other results, else its models' reports."""
+    """List a folder's Report.sso, else its tables, else its other results, else its folders' reports."""
     if not _is_folder(source):
         return [source]
     paths = _visible_files(source)
@@ -123,6 +128,7 @@ def _files(source: Any) -> list[Any]:
 
 
 def _report_in(folder: Path) -> list[Path]:
+    """List a folder's Report.sso, if it has one."""
     return sorted(p for p in folder.glob("*") if _is_report(p))[:1]
 
 
@@ -138,6 +144,7 @@ def _without_compression(name: str) -> str:
 
 
 def _one_file(source: Any) -> Any:
+    """Return a file as it is, or the only table in a folder."""
     first, *others = _files(source)
     if others:
         raise InputError(f"The folder '{source}' holds several tables. Name the one to read.")
@@ -145,6 +152,7 @@ def _one_file(source: Any) -> Any:
 
 
 def _stock_name_of(source: Any) -> str:
+    """Name a stock after its sheet or file, or after the folder of its Report.sso."""
     if isinstance(source, pd.DataFrame):
         return ""
     if not isinstance(source, str | os.PathLike):
@@ -156,7 +164,10 @@ def _stock_name_of(source: Any) -> str:
 
 
 def join_tables(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
-    """A table of one row and no time holds the reference points of the stock of its name."""
+    """Join a table for each stock into one long table.
+
+    A table of one row and no time holds the reference points of the stock of its name.
+    """
     points = {name: table for name, table in tables if _holds_points(table, columns)}
     series = [(name, table) for name, table in tables if not _holds_points(table, columns)]
     for name in points.keys() - {name for name, _ in series}:
@@ -167,7 +178,7 @@ def join_tables(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
     frames = [_standardise(name, table, points.get(name), columns) for name, table in series]
     owners: dict[str, str] = {}
     for frame, (_, table) in zip(frames, series, strict=True):
-        for stock in set(frame["stock"]):
+        for stock in dict.fromkeys(frame["stock"]):
             if names.key(stock) in owners and "assessmentyear" not in frame:
                 raise table.error(
                     f"{stock} is also in {owners[names.key(stock)]}. Give each stock once, in a file "
@@ -196,7 +207,7 @@ def _holds_points(table: Table, columns: Columns) -> bool:
 
 
 def _standardise(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
-    """With the same name for a role in every file, and each file's numbers read in its own way."""
+    """Give one file's columns the usual headings, and read its numbers with its own decimal mark."""
     if (biomass := columns.find(table, "biomass")) is None:
         raise table.error(
             "each of several files needs a column of biomass, called 'ssb' or named with "
@@ -244,7 +255,7 @@ def _standardise(name: str, table: Table, points: Table | None, columns: Columns
 
 
 def _discards(table: Table, column: int) -> Any:
-    """Words among them, such as 'negligible', are no fault of the file."""
+    """Read discards as numbers if they all are. Words such as 'negligible' are no fault of the file."""
     try:
         return table.numbers(column)
     except InputError:

@@ -20,7 +20,7 @@ _END_OF_NAMES = "12345678901"
 
 
 def key_run_folder(source: Any) -> Path | None:
-    """The key run that a path is, or is a file of. None for anything else."""
+    """Return the folder of the key run that a path is, or is a file of; None for anything else."""
     if not isinstance(source, str | os.PathLike):
         return None
     path = Path(source)
@@ -31,7 +31,7 @@ def key_run_folder(source: Any) -> Path | None:
 
 
 def read_summary(folder: Path, options: FileOptions) -> Table:
-    """As a long table, with any reference points."""
+    """Read a key run's stocks as a long table, with any reference points."""
     table = read_table(folder / SUMMARY, "stocks", {"speciesn", "year"}, options)
     species, column = _read_species(folder, options), table.require(["Species.n"], "the species")
     numbers = table.numbers(column, required=True)
@@ -54,7 +54,7 @@ def read_summary(folder: Path, options: FileOptions) -> Table:
 
 
 def read_total_biomass(folder: Path, options: FileOptions) -> pd.Series | None:
-    """By species and year, if the key run has it."""
+    """Read the total biomass by species and year, if the key run has it."""
     if not ((folder / SUMMARY).is_file() and (folder / _NAMES).is_file()):
         return None
     table = read_summary(folder, options)
@@ -63,11 +63,13 @@ def read_total_biomass(folder: Path, options: FileOptions) -> pd.Series | None:
 
 
 def _read_lines(path: Path, options: FileOptions) -> list[str]:
+    """Read a file's lines, without comments or blank ones."""
     text = open_document(path, (), options).text or ""
     return [kept for line in text.splitlines() if (kept := line.partition("#")[0].strip())]
 
 
 def _read_species(folder: Path, options: FileOptions) -> list[str]:
+    """Read the names of the species, in the order in which SMS numbers them."""
     if not (folder / _NAMES).is_file():
         raise InputError(
             f"{SUMMARY} numbers its species, and {_NAMES} is not beside it. Copy that file from the key run."
@@ -77,7 +79,7 @@ def _read_species(folder: Path, options: FileOptions) -> list[str]:
 
 
 def _read_points(folder: Path, count: int, options: FileOptions) -> pd.DataFrame:
-    """A row for each species. SMS writes -1 for none."""
+    """Read Flim, Fpa, Blim and Bpa, with a row for each species. SMS writes -1 for none."""
     if not (folder / _POINTS).is_file():
         return pd.DataFrame(index=range(count))
     try:

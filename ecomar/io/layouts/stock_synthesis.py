@@ -38,6 +38,13 @@ class ReportedF:
 
 
 class Report:
+    """What a Report.sso says outside its time series.
+
+    Attributes:
+        values: Its derived quantities by label, such as ``SSB_2001`` and ``annF_MSY``.
+        errors: Their standard errors; NaN for a run without a Hessian.
+    """
+
     def __init__(self, text: str, name: str) -> None:
         self.text, self.name = text, name
         self.values: dict[str, float] = {}
@@ -50,28 +57,30 @@ class Report:
             self.errors.setdefault(label, parse(error, ".") or math.nan)  # 0 without a Hessian
 
     def damaged(self, fault: str) -> InputError:
+        """Make the error for a report that is cut off or garbled."""
         return InputError(
             f"{self.name} is a report of Stock Synthesis, but {fault}. Copy the whole Report.sso "
             "again, from a run that reports its table TIME_SERIES."
         )
 
     def setting(self, key: str) -> float | None:
+        """Read the number on a line such as ``N_sexes: 2``, if there is one."""
         match = re.search(rf"(?m)^ *{key}: +(\S+)", self.text)
         return parse(match[1], ".") if match else None
 
     def positive(self, *labels: str) -> float:
-        """The first of these that the report has. A run without benchmarks leaves them at 0."""
+        """Return the first of these quantities that is above 0, or NaN. Without benchmarks they are 0."""
         values = (self.values.get(label, math.nan) for label in labels)
         return next((value for value in values if value > 0), math.nan)
 
     def predators(self) -> set[str]:
-        """The fleets whose kills are natural deaths."""
+        """Return the numbers of the fleets whose kills are natural deaths."""
         table = re.search(r"(?m)^ *Fleet fleet_type .*\n((?: *\d+ +\d+ .*\n)+)", self.text)
         rows = map(str.split, table[1].splitlines() if table else [])
         return {cells[0] for cells in rows if cells[1] == _PREDATOR}
 
     def biomass_words(self) -> str:
-        """Spawning output is a weight only if a female's eggs are set to be her weight."""
+        """Describe the spawning output. It is a weight only if a female's eggs are set to be her weight."""
         whose = " of females" if self.setting("N_sexes") == 2 else ""
         if re.search(r"(?m)^ *\d+ Herm_", self.text):
             whose = ""  # males may be counted too
@@ -85,8 +94,9 @@ class Report:
         return "spawning output, as eggs"
 
     def fishing(self, notes: Notes) -> ReportedF:
-        """Stock Synthesis divides F by a benchmark, takes its log and averages it, as it is asked to.
+        """Read the stock's F, undoing any log, with FMSY on the same scale.
 
+        Stock Synthesis divides F by a benchmark, takes its log and averages it, as it is asked to.
         The benchmarks themselves, such as annF_MSY, always stay absolute.
         """
         by_year = {int(k[2:]): v for k, v in self.values.items() if re.fullmatch(r"F_\d{1,4}", k)}
@@ -125,6 +135,7 @@ class Report:
         return ReportedF(by_year, words, self._fmsy(basis["over"]))
 
     def _fmsy(self, over: str | None) -> float:
+        """Return FMSY on the scale of an F that is divided by the benchmark ``over``, if by any."""
         if over == "Fmsy":
             return 1.0
         fmsy = self.positive("annF_MSY", "Fstd_MSY")
@@ -145,7 +156,10 @@ _OF_REPORT = ("report F", "report SE", "report FMSY", "report BMSY", "F words", 
 
 
 def extract_time_series(document: Document, notes: Notes) -> Document:
-    """The time series of a Report.sso, with what the rest of the report says as further columns."""
+    """Cut the time series out of a Report.sso, with what the rest says as further columns.
+
+    Any other document is returned as it is.
+    """
     text = re.sub(r"\r\n?", "\n", document.text or "")
     if not re.search(r"(?m)^ *TIME_SERIES\b", text):
         return document
@@ -173,12 +187,12 @@ def extract_time_series(document: Document, notes: Notes) -> Document:
 
 
 def _row_year(cells: list[str]) -> int:
-    """A simulated model may count its years from 1."""
+    """Read a row's year, or -1. A simulated model may count its years from 1."""
     return as_year(cells[1]) or (int(cells[1]) if re.fullmatch(r"\d{1,4}", cells[1]) else -1)
 
 
 def _time_series(report: Report) -> list[tuple[int, list[str]]]:
-    """The header and the rows, with their numbers in the file."""
+    """Return the header and rows of the time series with their line numbers, if it is whole."""
     found = re.search(
         r"(?m)^ *Area +Yr +Era .*\bSpawnBio\b.*\n(?:[ \t]*\S.*\n)++(?=[ \t]*\n)", report.text
     )
@@ -205,7 +219,10 @@ def _time_series(report: Report) -> list[tuple[int, list[str]]]:
 def _estimated_year_after(
     report: Report, body: list[tuple[int, list[str]]], notes: Notes
 ) -> int | None:
-    """If spawning is at the start of the year, no forecast catch comes before that year's SSB."""
+    """Return the year after the last, if its SSB is an estimate and not a forecast.
+
+    That holds if spawning is at the start of the year, before any of the forecast catch.
+    """
     year = max((_row_year(cells) for _, cells in body if cells[2] == "TIME"), default=0) + 1
     if not any(_row_year(cells) == year and cells[2] == "FORE" for _, cells in body):
         return None
@@ -222,6 +239,7 @@ def _estimated_year_after(
 
 
 def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
+    """Turn a time series of Stock Synthesis into a row for each year, over all areas and fleets."""
     if not has_columns(table, "yr", "era", "spawnbio"):
         return None
     table = _keep_history(table)
@@ -232,7 +250,7 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
     past = pd.Series([cell != _NEXT for cell in table.columns[table.named("Era")]])
 
     def by_row(measure: str, pattern: str) -> pd.Series:
-        """Summed over the matching columns."""
+        """Sum the columns whose keys match the pattern, or take the one that the user named."""
         chosen = [c for c, key in enumerate(keys) if re.fullmatch(pattern, key)]
         if measure in named:
             chosen = [request.columns.require(table, measure)]
@@ -240,11 +258,11 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
         return values.sum(axis=1, min_count=1)
 
     def summed(values: pd.Series) -> pd.Series:
-        """Over each year's areas and seasons."""
+        """Sum over each year's areas and seasons."""
         return values.groupby(years).sum(min_count=1)
 
     def reported(key: str, rows: Any = slice(None)) -> pd.Series:
-        """These are the same in each of a year's rows."""
+        """Take a value that is the same in each of a year's rows."""
         return by_row("", key)[rows].reindex(past.index).groupby(years).first()
 
     biomass = by_row("biomass", "spawnbio")
@@ -284,7 +302,7 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
 
 
 def _interval_columns(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
-    """Of a lognormal estimate with this standard error."""
+    """Make the columns of a 95% interval, for a lognormal estimate with this standard error."""
     if error.isna().all():
         return {}
     spread = np.exp(1.959964 * log_sd_of_cv(error / biomass.where(biomass > 0)))
@@ -296,10 +314,12 @@ def _interval_columns(biomass: pd.Series, error: pd.Series) -> dict[str, Any]:
 
 
 def _first_cell(table: Table, column: str, otherwise: str) -> str:
+    """Return a column's first cell as text, or ``otherwise`` if there is no such column."""
     return str(table.columns[table.named(column)][0]) if column in table.header else otherwise
 
 
 def _keep_history(table: Table) -> Table:
+    """Drop the rows of the unfished state, the initial equilibrium and the forecast."""
     eras = [names.key(cell) for cell in table.columns[table.named("Era")]]
     for row, era in enumerate(eras):
         if era not in ("virg", "init", "time", "fore", _NEXT):
@@ -321,6 +341,7 @@ def _keep_history(table: Table) -> Table:
 
 
 def _check_whole(table: Table, years: np.ndarray) -> None:
+    """Refuse a time series with repeated or missing areas and seasons, or without a fleet's dead catch."""
     parts = [
         table.columns[c] for c in (table.find(["area"]), table.find(["seas"])) if c is not None
     ]

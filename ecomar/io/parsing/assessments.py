@@ -18,9 +18,12 @@ def rows_of_one_assessment(
     year: int | str | None,
     match: Mapping[str, int] | None = None,
 ) -> list[int]:
-    """The rows of one assessment for each stock. Assessments revise the past, so never merge.
+    """Choose the rows of one assessment for each stock. Assessments revise the past, so never merge.
 
-    ``match`` holds the assessment years of the series that these rows must go with.
+    Args:
+        stocks: The stock of each row.
+        year: The assessment year that the user chose, or ``"latest"``.
+        match: By stock, the assessment year of the series that these rows must go with.
     """
     rows = rows_of_one_assessment_year(table, stocks, year, match)
     for key, what in (("assessmentkey", "assessments"), ("stocksizeunits", "units of biomass")):
@@ -34,6 +37,7 @@ def rows_of_one_assessment_year(
     year: int | str | None,
     match: Mapping[str, int] | None = None,
 ) -> list[int]:
+    """Do as `rows_of_one_assessment` does, but allow several assessments within the year."""
     column = table.find(["assessmentyear"])
     rows = np.arange(len(table))
     if column is not None and not table.is_empty(column):
@@ -62,7 +66,10 @@ def rows_of_one_assessment_year(
 def rows_before_forecast(
     table: Table, stocks: Sequence[str], years: Ints, biomass: int | None
 ) -> Bools:
-    """Biomass after the assessment year is a forecast, and that of the year itself partly so."""
+    """Mark the rows up to the assessment year, shape (rows,), and warn of the forecasts after it.
+
+    ``stocks`` and ``years`` are by row, and ``biomass`` is the position of that column.
+    """
     column = table.find(["assessmentyear"])
     if column is None or biomass is None or table.is_empty(column):
         return np.full(len(table), True)
@@ -86,11 +93,12 @@ def rows_before_forecast(
 
 
 def stocks_by_key(table: Table, stocks: Sequence[str]) -> dict[str, str]:
-    """The stock of each SAG assessment key, where the table has them."""
+    """Map each SAG assessment key in the table to its stock. ``stocks`` has the stock of each row."""
     return {key: stock for key, stock in zip(assessment_keys(table), stocks, strict=False) if key}
 
 
 def assessment_keys(table: Table) -> list[str]:
+    """Read each row's SAG assessment key; it is empty where there is none."""
     column = table.find(["assessmentkey"])
     cells = [""] * len(table) if column is None else table.columns[column]
     return ["" if is_missing(cell) else names.key(cell).removesuffix(".0") for cell in cells]
@@ -99,6 +107,7 @@ def assessment_keys(table: Table) -> list[str]:
 def _choose_assessment_year(
     table: Table, column: int, stock: str, years: np.ndarray, wanted: int | str | None
 ) -> int:
+    """Choose among a stock's assessment ``years``, and refuse to guess if there are several."""
     held = names.listing(f"{year:.0f}" for year in years)
     if wanted is None and len(years) > 1:
         raise table.error(
@@ -123,6 +132,7 @@ def _choose_assessment_year(
 def _refuse_mixed_values(
     table: Table, key: str, what: str, stocks: Sequence[str], rows: list[int]
 ) -> None:
+    """Refuse a stock whose ``rows`` differ in the column ``key``. ``what`` names its values."""
     column = table.find([key])
     if column is None:
         return
@@ -139,7 +149,7 @@ def _refuse_mixed_values(
 
 
 def assessment_years(table: Table, stocks: Sequence[str]) -> dict[str, int]:
-    """The assessment that each stock's rows come from, where the table says."""
+    """Read each stock's assessment year, where the table has it. ``stocks`` has the stock of each row."""
     column = table.find(["assessmentyear"])
     years = table.numbers(column) if column is not None else np.empty(0)
     return {
@@ -148,11 +158,12 @@ def assessment_years(table: Table, stocks: Sequence[str]) -> dict[str, int]:
 
 
 def substock_name(stock: str, component: object) -> str:
-    """Of one of the assessments that share a stock's code."""
+    """Name one of the assessments that share an ICES code, as in ``cod.27.46a7d20/Viking``."""
     return f"{stock}/{'total' if is_missing(component) else names.clean(component)}"
 
 
 def stock_code(stock: str) -> str:
+    """Return the key of a stock's name, without any substock."""
     return names.key(stock).rpartition("/")[0] or names.key(stock)
 
 
@@ -165,7 +176,7 @@ _DESCRIPTION_COLUMNS = {
 
 
 def read_descriptions(table: Table, stocks: Sequence[str]) -> Meanings:
-    """``stocks`` names the stock of each row."""
+    """Read what the columns of descriptions and units say. ``stocks`` has the stock of each row."""
     found: Meanings = {}
     for measure, fields in _DESCRIPTION_COLUMNS.items():
         for column in (table.find(aliases) for aliases in fields):
@@ -184,7 +195,7 @@ _ECOSYSTEM = ("ecosystem",)
 
 
 def split_by_ecosystem(table: Table) -> dict[str, Table]:
-    """Empty if the table has no such column."""
+    """Split a table by its column ``ecosystem``; the result is empty if it has none."""
     column = table.find(_ECOSYSTEM)
     if column is None:
         return {}
@@ -196,6 +207,7 @@ def split_by_ecosystem(table: Table) -> dict[str, Table]:
 
 
 def select_ecosystem(table: Table, name: str | None) -> Table:
+    """Keep the rows of the named ecosystem, or all rows if none is named."""
     if name is None:
         return table
     table.require(_ECOSYSTEM, "the ecosystem that was asked for")

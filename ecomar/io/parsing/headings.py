@@ -87,7 +87,12 @@ _BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discard
 
 
 class Columns:
-    """Finds the column for a role: the one the user named, else one with a usual name."""
+    """Finds the column for a role such as ``biomass``: the user's, else one with a usual name.
+
+    Attributes:
+        named: By role, the heading that the user named.
+        expected: The keys of all known headings, by which a file's header row is found.
+    """
 
     def __init__(self, named: Mapping[str, str] | None = None) -> None:
         self.named = {
@@ -100,7 +105,10 @@ class Columns:
         self._found: set[str] = set()
 
     def find(self, table: Table, role: str) -> int | None:
-        """A named column that this table lacks may be another table's: see `check_used`."""
+        """Return the position of the column for a role, or None.
+
+        A named column that this table lacks may be another table's: see `check_used`.
+        """
         header = [names.key(column) for column in table.header]
         if role in self.named and names.key(self.named[role]) in header:
             self._found.add(role)
@@ -117,9 +125,11 @@ class Columns:
         return column
 
     def is_named(self, heading: str) -> bool:
+        """Tell whether the user named this heading for some role."""
         return names.key(heading) in map(names.key, self.named.values())
 
     def require(self, table: Table, role: str) -> int:
+        """Return the position of the column for a role, and refuse a table without one."""
         column = self.find(table, role)
         if column is None:
             raise table.error(
@@ -136,7 +146,7 @@ class Columns:
 
 
 def _usual_column(table: Table, role: str) -> int | None:
-    """An absolute F is preferred to a relative one, whatever their names."""
+    """Find a role's column by its usual names. An absolute F is preferred to a relative one."""
     if role == "f" and any(map(is_relative_f, table.header)):
         absolute = ["" if is_relative_f(name) else name for name in table.header]
         if (column := _usual_column(replace(table, header=absolute), role)) is not None:
@@ -155,7 +165,7 @@ def _usual_column(table: Table, role: str) -> int | None:
 
 
 def _is_below_landings(table: Table, column: int) -> bool:
-    """Removals that are mostly less than the landings are some other part of the catch."""
+    """Tell whether a column of removals is mostly below the landings, and so is not the whole catch."""
     landings = _usual_column(table, "landings")
     key, unit = split_unit(table.header[column])
     if "removals" not in key or landings is None or split_unit(table.header[landings])[1] != unit:
@@ -169,7 +179,7 @@ def _is_below_landings(table: Table, column: int) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def _heading_rank(heading: str, role: str) -> int | None:
-    """Among the names that are not simply aliases, 1 for the preferred one."""
+    """Rank a heading as a name for a role, with 1 for the best; None if it is no such name."""
     if role == "f" and is_f_at_ages(heading):
         return 1
     key, unit = split_unit(heading) if role in _WEIGHTS else (names.column_key(heading), None)
@@ -182,11 +192,12 @@ def _heading_rank(heading: str, role: str) -> int | None:
 
 
 def is_name_of(heading: str, role: str) -> bool:
+    """Tell whether a heading is a known name for a role, perhaps with a unit."""
     return _heading_rank(heading, role) is not None
 
 
 def is_f_at_ages(name: str) -> bool:
-    """As Fbar4-6 and F ages 1-2, and unlike the reference points F0.1, F40 and F35%."""
+    """Tell whether a heading is like Fbar4-6 or F ages 1-2, and not a point like F0.1, F40 or F35%."""
     is_point = re.fullmatch(r"f ?(0[. ]?1|\d0|\d+ ?%)", names.key(name))
     key = names.column_key(name)
     ranged = re.search(r"\d\D+\d", name) and re.fullmatch(
@@ -196,7 +207,7 @@ def is_f_at_ages(name: str) -> bool:
 
 
 def discards_column(table: Table, landings: int) -> int | None:
-    """The column of discards whose name and unit go with this one of landings."""
+    """Find the column of discards whose name and unit go with this column of landings."""
     key, unit = split_unit(table.header[landings])
     pairs = {"landings": "discards", "totallandings": "totaldiscards", _BAM_LANDINGS: "totald"}
     found = [c for c, name in enumerate(table.header) if split_unit(name) == (pairs.get(key), unit)]
@@ -204,7 +215,7 @@ def discards_column(table: Table, landings: int) -> int | None:
 
 
 def warn_of_missing_f(table: Table, biomass: int, used: Collection[int]) -> None:
-    """One of the other columns of numbers may be F, under a name that is not known."""
+    """Warn that no F was found, if a column of numbers that is not ``used`` could be one."""
     rest = [
         name
         for c, name in enumerate(table.header)
@@ -218,6 +229,7 @@ def warn_of_missing_f(table: Table, biomass: int, used: Collection[int]) -> None
 
 
 def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) -> list[str]:
+    """Return the ``wanted`` stocks as the table spells them, or all that are ``known``."""
     chosen = known
     if wanted is not None:
         chosen = [known[names.position(name, known, "stock", table.name)] for name in wanted]
@@ -246,7 +258,7 @@ _RATIOS = {
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
-    """The key and the unit of a heading that ends in one without brackets, as ``SSB_kt`` does."""
+    """Split a heading such as ``SSB_kt`` into its key and its unit. A unit in brackets gives None."""
     bracketed = heading.rstrip().endswith((")", "]"))
     words = [] if bracketed else re.findall(r"[^\W_]+", names.key(heading))
     for length in (2, 1):
@@ -256,17 +268,17 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 
 
 def is_ratio(heading: str, role: str) -> bool:
-    """Whether the name itself is of F or biomass over a reference value, as ``F.Fmsy`` is."""
+    """Tell whether a heading names F or biomass over a reference value, as ``F.Fmsy`` does."""
     return role in _RATIOS and bool(re.fullmatch(_RATIOS[role], names.column_key(heading)))
 
 
 def is_relative_f(heading: str) -> bool:
-    """Also where only the unit says so, as in ``F (F/Fmsy)``."""
+    """Tell whether a heading names a relative F, by its name or by its unit as in ``F (F/Fmsy)``."""
     return is_ratio(heading, "f") or bool(re.search(r"(?i)[(\[].*(/ ?f|relative|ratio\b)", heading))
 
 
 def heading_with_unit(heading: str) -> str | None:
-    """A heading that gives a unit, as ``SSB (kt)`` does, and not just ages."""
+    """Return the heading if it gives a unit in brackets, as ``SSB (kt)`` does, and not just ages."""
     found = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading.strip())
     is_unit = found and re.search(r"[^\W\d]|%", re.sub(r"(?i)ages?|\bto\b", "", found[1]))
     return names.clean(heading) if is_unit else None
@@ -288,14 +300,19 @@ _TAILS = (2.5, 5, 10, 25)
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """``number`` is a level or a percentile, or the count with which R tells repeats apart."""
+    """What a heading says of a column of uncertainty.
+
+    Attributes:
+        kind: ``low``, ``high``, ``cv``, ``se`` or ``log se``.
+        number: A level or a percentile, or the count with which R tells repeated headings apart.
+    """
 
     kind: str
     number: float | None = None
 
 
 def uncertainty_in(heading: str) -> Uncertainty | None:
-    """Of a heading that names no estimate, such as ``Low``, ``hi95``, ``2.5%`` or ``CV``."""
+    """Interpret a heading that names no estimate, such as ``Low``, ``hi95``, ``2.5%`` or ``CV``."""
     text = re.sub(r"(?<=\w)\s*[(\[](?![\d. ]*%)[^()\[\]]*[)\]]$", "", names.key(heading))
     numbers, words = re.findall(r"\d+(?:\.\d+)?", text), re.findall(r"[^\W\d]+|%", text)
     if len(numbers) > 1:
@@ -317,14 +334,14 @@ def uncertainty_in(heading: str) -> Uncertainty | None:
 
 
 def _percent(digits: str) -> float:
-    """Percentiles are also written as 0.025, 025 and 975."""
+    """Read a percentile, which may also be written as 0.025, 025 or 975."""
     if re.fullmatch(r"\d{3}", digits):
         return int(digits) / 10
     return round(100 * float(digits), 6) if digits.startswith("0.") else float(digits)
 
 
 def uncertainty_of(estimate: str, heading: str) -> Uncertainty | None:
-    """Of a heading that names this estimate, as ``SSB_95_lo`` and ``CV of SSB`` name ``SSB``."""
+    """Interpret a heading that names this estimate, as ``SSB_95_lo`` and ``CV of SSB`` name ``SSB``."""
     name = r"\W*".join(names.column_key(estimate))
     unit = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
     if stated := re.fullmatch(rf"(.+?)\s*[(\[]\s*({_LEVEL})[)\]]", names.key(heading)):
@@ -339,7 +356,7 @@ def uncertainty_of(estimate: str, heading: str) -> Uncertainty | None:
 
 
 def estimate_columns(header: Sequence[str]) -> dict[int, int]:
-    """For each heading that names no estimate, the column of the estimate that it goes with.
+    """Map each column with a bare heading such as ``Low`` to the column of its estimate.
 
     That is the one before it, unless two bounds stand on either side of their estimate.
     """
@@ -360,7 +377,7 @@ def estimate_columns(header: Sequence[str]) -> dict[int, int]:
 
 
 def confidence_level(low: Uncertainty, high: Uncertainty) -> float | None:
-    """In per cent, where the headings of two bounds state it."""
+    """Return the level of an interval in per cent, if the headings of its bounds state it."""
     if low.number is None or high.number is None:
         return None
     if low.number < high.number and low.number + high.number == 100:
@@ -373,13 +390,15 @@ INTERVAL_COLUMN = "confidence_interval_definition"
 
 @dataclass(frozen=True)
 class Request:
+    """What the user asked to read, which a layout needs to know."""
+
     columns: Columns
     stocks: Sequence[str] | None = None
     assessment_year: int | str | None = None
 
 
 def keep_wanted_stocks(table: Table, column: int, request: Request) -> Table:
-    """Without the other stocks, whose faults then do not matter."""
+    """Drop the rows of the stocks that were not asked for, whose faults then do not matter."""
     labels = table.labels(column)
     known = sorted(set(labels), key=names.key)
     chosen = choose_stocks(request.stocks, known, table)

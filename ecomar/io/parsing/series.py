@@ -32,7 +32,10 @@ from ecomar.io.parsing.time_columns import Times, read_times, refuse_repeats, re
 
 @dataclass(frozen=True)
 class Cells:
-    """One measure of one stock, still tied to its place in the file."""
+    """One measure of one stock, such as its F, still tied to its place in the file.
+
+    ``rows``, ``values`` and ``index`` give the row, the number and the time of each cell.
+    """
 
     table: Table
     column: int
@@ -41,7 +44,7 @@ class Cells:
     index: pd.Index
 
     def refuse(self, wrong: np.ndarray, message: str) -> None:
-        """Raise for the first wrong value. ``{value}`` and ``{time}`` are filled in."""
+        """Raise for the first cell that is ``wrong``. ``{value}`` and ``{time}`` are filled in."""
         if wrong.any():
             at = int(wrong.argmax())
             text = message.replace("{value}", f"{self.values[at]:g}")
@@ -49,12 +52,22 @@ class Cells:
             raise self.table.error(text, int(self.rows[at]), self.column)
 
     def on(self, grid: pd.Index) -> pd.Series:
+        """Lay the values on a time grid, with NaN where there is none."""
         return pd.Series(self.values, self.index).reindex(grid)
 
 
 @dataclass(frozen=True)
 class StockTable:
-    """The chosen rows of a table of stocks. ``cells[stock][measure]`` holds the values."""
+    """The chosen rows of a table of stocks.
+
+    Attributes:
+        table: Those rows.
+        times: The time of each row.
+        grid: Every time step from the first to the last.
+        cells: The values, by stock and measure.
+        groups: The stock of each row; None for a wide table.
+        left_out: The stocks that were not chosen.
+    """
 
     table: Table
     times: Times
@@ -73,7 +86,10 @@ def read_series(
     assessment_year: int | str | None,
     skip: Sequence[str],
 ) -> StockTable:
-    """``skip`` names the columns that hold covariates."""
+    """Choose the stocks, assessment and years of a plain table, and find each stock's cells.
+
+    ``skip`` names the columns that hold covariates.
+    """
     if assessment_year is not None:
         table.require(["assessment_year"], "the assessment year that was asked for")
     groups, known = _stock_of_each_row(table, columns, stocks), []
@@ -146,7 +162,10 @@ def read_series(
 def _stock_of_each_row(
     table: Table, columns: Columns, stocks: Sequence[str] | None
 ) -> list[str] | None:
-    """None for a wide table. A table with a biomass column and no stock column is one stock."""
+    """Name the stock of each row; None for a wide table.
+
+    A table with a column of biomass and none of stocks is one stock.
+    """
     column = columns.find(table, "stock")
     if column is not None:
         return table.labels(column)
@@ -165,6 +184,7 @@ def _take_rows(table: Table, groups: list[str], rows: list[int]) -> tuple[Table,
 
 
 def _rows_in_years(years: Any, times: Times, table: Table) -> list[int]:
+    """List the rows between the first and last of ``years``, either of which may be None."""
     ends = list(years) if isinstance(years, tuple | list) else [None, None] if years is None else []
     if len(ends) != 2 or not all(end is None or isinstance(end, Integral) for end in ends):
         raise InputError(f"years must be a pair such as (1974, 2012); got {years!r}.")
@@ -182,6 +202,7 @@ def _rows_in_years(years: Any, times: Times, table: Table) -> list[int]:
 def checked_biomass(
     stock: str, cells: Cells, zeros: str | float | None, logged: bool, notes: Notes
 ) -> Cells:
+    """Return a stock's biomass as positive numbers, with logs undone and zeros treated as asked."""
     values = cells.values
     if np.isnan(values).all():
         raise cells.table.error(
@@ -227,13 +248,14 @@ def checked_biomass(
 
 
 def checked_zeros(zeros: str | float | None) -> str | float | None:
+    """Check the user's choice of what a biomass of zero means."""
     if isinstance(zeros, str):
         return checks.choice("zeros (unless a number)", zeros, ("missing", "half-minimum"))
     return None if zeros is None else checks.positive("zeros", zeros)
 
 
 def checked_f(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
-    """None for a stock that is not fished."""
+    """Return a stock's F, which must not be negative; None for a stock that is not fished."""
     if cells is None or np.isnan(cells.values).all():
         return None
     cells.refuse(cells.values < 0, f"F of {stock} in {{time}} is {{value}}. It must be 0 or more.")
@@ -244,9 +266,13 @@ def checked_f(stock: str, cells: Cells | None, notes: Notes) -> Cells | None:
 
 
 def choose_catch(stock: str, own: dict[str, Cells], named: bool) -> tuple[Cells | None, str | None]:
-    """Catches, or landings where these cover more than twice as many years; with which, if not catches.
+    """Choose a stock's catches, or its landings where these cover more than twice as many years.
 
-    Landings plus discards count as catches. ``named`` says that the user chose the column of catches.
+    Landings plus discards count as catches. ``named`` says that the user chose the column of
+    catches.
+
+    Returns:
+        The cells, if any; and what they are in words, unless they are the table's own catches.
     """
     cells, landings, kind = own.get("catch"), None if named else own.get("landings"), None
     if landings is not None:
@@ -268,7 +294,7 @@ def _count_known(cells: Cells | None) -> int:
 
 
 def _discards(landings: Cells) -> Floats | float:
-    """NaN where they are not known as a number. Only a long table has them."""
+    """Read the discards that go with these landings, with NaN where they are not a number."""
     table = landings.table
     if (column := discards_column(table, landings.column)) is not None:
         with suppress(InputError):
@@ -278,7 +304,7 @@ def _discards(landings: Cells) -> Floats | float:
 
 
 def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | None) -> pd.DataFrame:
-    """Catch over biomass, for the stocks in ``catch``."""
+    """Divide catch by biomass, shape (times, stocks with catches). With ``notes``, warn of odd rates."""
     rates = catch / biomass[list(catch)]
     rates = rates.loc[:, rates.max() > 0]
     for stock, usual in rates.median().items():
@@ -294,7 +320,7 @@ def harvest_rates(biomass: pd.DataFrame, catch: pd.DataFrame, notes: Notes | Non
 def log_half_width(
     stock: str, own: dict[str, Cells], logged: bool, grid: pd.Index
 ) -> pd.Series | None:
-    """Half the width of the interval of log biomass; without bounds, one standard error."""
+    """Return half the width of the interval of log biomass; without bounds, one standard error."""
     for width in (_half_width_of_bounds, _log_standard_error):
         if (cells := width(stock, own, logged)) is not None and _count_known(cells):
             return cells.on(grid)
@@ -302,6 +328,7 @@ def log_half_width(
 
 
 def _half_width_of_bounds(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
+    """Take half the distance between the logs of a stock's two bounds, if it has both."""
     if "low" not in own or "high" not in own:
         return None
     low, high = own["low"].values, own["high"].values
@@ -314,6 +341,7 @@ def _half_width_of_bounds(stock: str, own: dict[str, Cells], logged: bool) -> Ce
 
 
 def _log_standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cells | None:
+    """Turn a stock's CV or standard error into the standard error of its log biomass."""
     role = next((role for role in ERROR_ROLES if _count_known(own.get(role))), None)
     if role is None:
         return None
@@ -329,12 +357,15 @@ def _log_standard_error(stock: str, own: dict[str, Cells], logged: bool) -> Cell
 
 
 def log_sd_of_cv(cv: Floats) -> Floats:
-    """A lognormal estimate has the variance log(1 + CV^2) on the log scale."""
+    """Turn the CV of a lognormal estimate into the standard deviation of its log."""
     return np.sqrt(2 * np.log(np.hypot(1, cv)))
 
 
 def interval_half_width(definition: object) -> float | None:
-    """Of an interval such as ``90%``, ``0.9``, ``se`` or ``2*sd``, in standard deviations."""
+    """Give the half-width of an interval such as ``90%``, ``0.9`` or ``2*sd``, in standard deviations.
+
+    Returns None for a definition that is not understood.
+    """
     text = names.key(definition).replace("+/-", "").replace("±", "").strip()
     if match := re.fullmatch(
         r"(\d(?:\.\d+)?)? ?[*x]? ?(s\.?[ed]\.?|std\w*|standard (error|deviation)s?)", text
@@ -349,7 +380,11 @@ def interval_half_width(definition: object) -> float | None:
 def choose_interval(
     stock: str, stated: str | None, given: str | float | None, notes: Notes
 ) -> tuple[str, float]:
-    """The user's definition, else the table's, else 95%: in words, and as a `interval_half_width`."""
+    """Choose the interval that the user has ``given``, else the table's, else 95%.
+
+    Returns:
+        Its definition in words, and its half-width in standard deviations.
+    """
     own = None if stated is None else interval_half_width(stated)
     if given is not None:
         width = checked_interval(given)
@@ -372,6 +407,7 @@ def choose_interval(
 
 
 def checked_interval(given: str | float) -> float:
+    """Return the half-width of the user's interval in standard deviations, or refuse it."""
     width = interval_half_width(given)
     if width is None:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What the tables that go beside the stocks' share: amounts, years and the names of stocks."""
+"""What the tables of fleets and of predation share: amounts, years, and names to match to the stocks."""
 
 import difflib
 import re
@@ -19,7 +19,10 @@ from ecomar.data.stock_data import StockData
 def read_amounts(
     table: Table, aliases: Sequence[str], highest: float = np.inf, required: str = ""
 ) -> Floats:
-    """From zero to ``highest``, with NaN where none is given. ``required`` says what must be there."""
+    """Read a column of numbers from zero to ``highest``, shape (rows,), with NaN where none is given.
+
+    ``required`` says what the column holds, if it must be there and be full.
+    """
     column = table.require(aliases, required) if required else table.find(aliases)
     if column is None:
         return np.full(len(table), np.nan)
@@ -31,7 +34,7 @@ def read_amounts(
 
 
 def read_years(table: Table) -> Floats:
-    """NaN where none is given."""
+    """Read the column ``year``, shape (rows,), with NaN where none is given."""
     values = read_amounts(table, ["year"])
     for row in np.flatnonzero(np.isfinite(values) & ((values % 1 != 0) | (values > 9999))).tolist():
         raise table.error(f"{values[row]:g} is not a year. Correct it.", row, table.find(["year"]))
@@ -51,10 +54,15 @@ def match_stock_names(
     options: FileOptions,
     also: Sequence[str] = (),
 ) -> dict[str, str]:
-    """For each label, the name that the data use for it, or else the label itself.
+    """Map each of a table's ``labels`` to the data's name for it, or else to itself.
 
-    ``given`` is the user's ``option``. A label that only looks like a stock is refused, since to take it
-    for another species would be wrong in silence. ``also`` are further names that the data know.
+    A label that only looks like a stock is refused, since to take it for another species would be
+    wrong in silence.
+
+    Args:
+        given: The user's own matches, as a dictionary or a table.
+        option: The argument that takes those, for messages.
+        also: Further names that the data know, such as covariates.
     """
     labels, known = list(dict.fromkeys(labels)), [*data.stocks, *data.left_out, *also]
     spelling = {names.key(name): name for name in known}
@@ -77,7 +85,7 @@ def match_stock_names(
 
 
 def _look_alike(label: str, stock: str) -> bool:
-    """As Cod, Atlantic cod, COD-NS and cod.27.47d20 are."""
+    """Tell whether two names may mean one stock, as Cod, Atlantic cod, COD-NS and cod.27.47d20 may."""
     words = [set(re.findall(r"[^\W\d_]{3,}", names.key(name))) for name in (label, stock)]
     if all(words) and (words[0] <= words[1] or words[1] <= words[0]):
         return True
@@ -88,7 +96,7 @@ def _look_alike(label: str, stock: str) -> bool:
 def _user_matches(
     given: Any, labels: list[str], known: list[str], table: Table, option: str, options: FileOptions
 ) -> dict[str, str | None]:
-    """None stands for a label that is no stock."""
+    """Read the user's stock for each label. None marks a label that is no stock."""
     if given is None:
         return {}
     if not isinstance(given, Mapping | pd.Series):
@@ -106,7 +114,7 @@ def _user_matches(
 def _read_name_pairs(
     table: Table, labels: Collection[str], known: Collection[str]
 ) -> dict[str, str | None]:
-    """From two columns in either order. A row whose stock is not in the data marks no stock."""
+    """Read labels and their stocks from two columns, in either order. An unknown stock gives None."""
     columns = [table.labels(column) for column in table.others([])]
     if len(columns) != 2:
         raise table.error("give two columns: each name, and the stock that it stands for.")

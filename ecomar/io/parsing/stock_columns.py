@@ -1,4 +1,4 @@
-"""Which column holds each stock's biomass, F and catch, in a wide or a long table."""
+"""Which column holds each stock's biomass, F and catch, and warnings of likely ones that are left over."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -36,9 +36,12 @@ _CODE = re.compile(r"(?i)f\W?\d+")  # F12 may be a site or a strain
 def wide_columns(
     table: Table, columns: Columns, times: Times, stocks: Sequence[str] | None, skip: Sequence[str]
 ) -> tuple[dict[str, dict[str, int]], list[str]]:
-    """Columns by stock and measure, from names such as ``cod``, ``cod_ssb`` and ``F cod``.
+    """Find the columns of a wide table, from headings such as ``cod``, ``cod_ssb`` and ``F cod``.
 
-    Also gives every name that could have been a stock.
+    ``skip`` names the columns that hold covariates.
+
+    Returns:
+        The column by chosen stock and measure, and every name that could have been a stock.
     """
     for role in columns.named.keys() & {*MEASURES} - {*REFERENCE_POINTS}:
         raise table.error(
@@ -77,7 +80,10 @@ def wide_columns(
 def _attach_extra_columns(
     table: Table, places: dict[str, dict[str, int]], stocks: Sequence[str] | None
 ) -> None:
-    """A column such as ``cod_lo`` or ``cod_cv``, beside those of cod, is no stock of its own."""
+    """Give a column such as ``cod_lo`` or ``cod_cv`` to cod, in place, as it is no stock of its own.
+
+    ``places`` has columns by stock and measure, with an empty measure for a bare name.
+    """
     asked = set(map(names.key, stocks or ()))
     owners = {names.key(s): s for s, place in places.items() if place.keys() & {"", "biomass"}}
     strays: dict[str, list[int]] = {}
@@ -114,14 +120,14 @@ def _attach_extra_columns(
 
 
 def _bounds_are_stocks(table: Table, place: dict[str, int]) -> bool:
-    """As low_marsh and high_marsh may be, beside marsh."""
+    """Tell whether two seeming bounds are stocks, as low_marsh and high_marsh may be beside marsh."""
     pair = place["low"], place["high"]
     bare = not any(_stock_and_measure(table.header[column], table.header)[1] for column in pair)
     return bare and not any(map(table.is_empty, pair)) and not encloses(table, pair, place[""])
 
 
 def _heading_splits(heading: str) -> Iterator[tuple[str, str]]:
-    """Each way to cut a heading into the key of a stock and the rest."""
+    """Yield each way to cut a heading into the key of a stock and the rest."""
     for cut in re.finditer(r"[ _.:(-]+", heading):
         before, after = heading[: cut.start()], heading[cut.end() :]
         after = after.removesuffix(")") if "(" in cut[0] else after
@@ -130,7 +136,7 @@ def _heading_splits(heading: str) -> Iterator[tuple[str, str]]:
 
 
 def _measure_in(words: str) -> str | None:
-    """Empty for one that a wide table cannot hold, and None where the words name no measure."""
+    """Name the measure in part of a heading: empty if a wide table cannot hold it, None if there is none."""
     if (
         spread := uncertainty_of("ssb", words)
         or uncertainty_of("biomass", words)
@@ -148,7 +154,7 @@ def _measure_in(words: str) -> str | None:
 
 
 def _stock_columns(table: Table, places: dict[str, dict[str, int]]) -> list[str]:
-    """A bare name is a stock, unless it holds no series or the stocks' columns say 'biomass'."""
+    """List the stocks. A bare name is one, unless it holds no series or others say 'biomass'."""
     tagged = [stock for stock, place in places.items() if "biomass" in place]
     bare = [stock for stock, place in places.items() if place.keys() == {""}]
     series = [stock for stock in bare if not _is_no_series(table, places[stock][""])]
@@ -168,6 +174,7 @@ def _stock_columns(table: Table, places: dict[str, dict[str, int]]) -> list[str]
 
 
 def _is_no_series(table: Table, column: int) -> bool:
+    """Tell whether a column holds times, text or row numbers."""
     tells_time = names.key(table.header[column]).rpartition(" ")[2] in (
         "week",
         "day",
@@ -178,7 +185,7 @@ def _is_no_series(table: Table, column: int) -> bool:
 
 
 def _stock_and_measure(column: str, header: list[str]) -> tuple[str, str]:
-    """The stock and the measure that a column name holds; no measure for a bare name."""
+    """Split a heading into its stock and its measure, which is empty for a bare name."""
     bare = re.sub(
         r"\s*[(\[](k?t|tonnes|kg|1000 ?t|1/yr?|/yr?)[)\]]$", "", column, flags=re.IGNORECASE
     )
@@ -196,7 +203,7 @@ def _stock_and_measure(column: str, header: list[str]) -> tuple[str, str]:
 
 
 def encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
-    """Bounds that mostly miss the biomass are another estimate's, wherever they stand."""
+    """Tell whether a pair of columns mostly lie on either side of the biomass, as its bounds would."""
     for mark in ".,":
         cells = [[parse(cell, mark) for cell in table.columns[c]] for c in (*pair, biomass)]
         low, high, size = np.array(cells, dtype=float)
@@ -226,14 +233,14 @@ _F = re.compile(r"^(f|fbar|z|u|hr)\b|\bf$|mortality|exploitation|harvest ?rate")
 
 
 def _heading_words(heading: str) -> str:
-    """In lower case and without a unit, parted at punctuation, digits and inner capitals."""
+    """Split a heading into lower-case words at punctuation, digits and inner capitals, without its unit."""
     bare = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", heading)
     parted = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=\d)", " ", bare)
     return " ".join(re.findall(r"[^\W_]+|[/%]", parted.casefold()))
 
 
 def resembled_measure(heading: str) -> str | None:
-    """``interval``, ``catch``, ``landings`` (any part of a catch) or ``f``."""
+    """Say what a heading looks like: ``interval``, ``f``, ``catch``, or ``landings`` for a part of one."""
     words = _heading_words(heading)
     if _UNCERTAINTY.search(words):
         return "interval"
@@ -248,7 +255,10 @@ def resembled_measure(heading: str) -> str | None:
 def warn_of_unused_columns(
     table: Table, columns: Columns, found: Mapping[str, int], used: Collection[int] = ()
 ) -> None:
-    """``found`` holds the column of each measure. Only what might change a result is named."""
+    """Warn of unread columns of a long table that look like a catch, an F or an interval.
+
+    ``found`` holds the column of each measure. Only what might change a result is named.
+    """
     rest = {
         c: name
         for c, name in enumerate(table.header)
@@ -269,6 +279,7 @@ def warn_of_unused_columns(
 
 
 def measure_columns(table: Table, columns: Columns) -> dict[str, int]:
+    """Find the column of each measure that a long table has."""
     return {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
 
 
@@ -297,7 +308,7 @@ def _warn_of_unused_discards(table: Table, landings: int, rest: Mapping[int, str
 
 
 def _warn_of_unused_f(table: Table, taken: int | None, rest: Mapping[int, str]) -> None:
-    """The F of a fleet or a relative F is no loss beside the stock's own."""
+    """Warn of other columns of F. A fleet's F or a relative F is no loss beside the stock's own."""
     absolute = taken is not None and not is_relative_f(table.header[taken])
     alike = [
         name
@@ -314,7 +325,7 @@ def _warn_of_unused_f(table: Table, taken: int | None, rest: Mapping[int, str]) 
 
 
 def _warn_of_unused_intervals(table: Table, biomass: str, headings: list[str]) -> None:
-    """Those of recruitment, F or catch are never needed."""
+    """Warn of unread uncertainty of the biomass. That of recruitment, F or catch is never needed."""
     alike = []
     for heading in (name for name in headings if resembled_measure(name) == "interval"):
         left = re.sub(
@@ -334,6 +345,7 @@ def _warn_of_unused_intervals(table: Table, biomass: str, headings: list[str]) -
 
 
 def _differs(table: Table, column: int, taken: int | None) -> bool:
+    """Tell whether a column is more than a copy of the one that was ``taken``."""
     return taken is None or table.columns[column] != table.columns[taken]
 
 
@@ -357,6 +369,7 @@ def _warn_of_unused_in_wide(table: Table, headings: list[str], stocks: list[str]
 def long_columns(
     table: Table, columns: Columns, times: Times, skip: Sequence[str]
 ) -> dict[str, int]:
+    """Find the column of each measure in a long table, and warn of likely ones that are left over."""
     columns.require(table, "biomass")
     found = measure_columns(table, columns)
     if table.find([INTERVAL_COLUMN]) is None:  # they were found unfit, or have been averaged

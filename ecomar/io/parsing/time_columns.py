@@ -24,11 +24,20 @@ MAX_TIME_STEPS = 100_000
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each row of a table.
+
+    Attributes:
+        unit: ``year``, ``quarter``, ``month``, ``date`` or ``step``.
+        ticks: The times as whole numbers of that unit, shape (rows,).
+        column: The column that messages point to.
+        used: All columns that say something about time, and so hold no series.
+        calendar_years: The year of each row, where the ticks do not tell it.
+    """
+
     unit: str
     ticks: Ints
     column: int
     used: tuple[int, ...]
-    """All columns that say something about time, and so hold no series."""
     calendar_years: Ints | None = None
 
     @property
@@ -49,15 +58,18 @@ class Times:
 def read_times(
     table: Table, columns: Columns, groups: Sequence[str] | None = None, like: str | None = None
 ) -> Times:
-    """``groups`` are the stocks of a long table; ``like`` is the unit of the table to align to."""
+    """Find the columns of time, choose the unit, and read the time of each row.
+
+    ``groups`` has the stock of each row of a long table. ``like`` is the unit of a table to align
+    to.
+    """
     found = {role: c for role in TIME_ROLES if (c := columns.find(table, role)) is not None}
     first = next((role for role in ("year", "date", "step") if role in found), None)
     if first is not None and holds_fishing_years(table, found[first]):
         table, found = _by_fishing_year(table, found, first, groups)
     if "month" in found and found.keys().isdisjoint({"year", "date", "step"}):
-        found["step"] = found.pop(
-            "month"
-        )  # months counted on from the start, or written as 2001-06
+        # These months are counted on from the start, or written as 2001-06.
+        found["step"] = found.pop("month")
     elif (
         "step" in found
         and len(found) > 1
@@ -102,6 +114,7 @@ def read_times(
 
 
 def refuse_repeats(table: Table, times: Times, groups: Sequence[str] | None, remedy: str) -> None:
+    """Refuse a time that comes twice for one stock. ``remedy`` ends the message's advice."""
     repeat = _first_repeat(times.ticks, groups)
     if repeat is not None:
         first, again = repeat
@@ -118,7 +131,7 @@ def refuse_repeats(table: Table, times: Times, groups: Sequence[str] | None, rem
 
 
 def regular_grid(table: Table, times: Times) -> pd.Index:
-    """Every step from the first time to the last."""
+    """Return every time step from the first to the last, and refuse dates that are unevenly spaced."""
     ticks = np.unique(times.ticks)
     stride = int(np.diff(ticks).min()) if times.unit == "date" and len(ticks) > 1 else 1
     off = (times.ticks - ticks[0]) % stride != 0
@@ -142,7 +155,7 @@ def regular_grid(table: Table, times: Times) -> pd.Index:
 def _by_fishing_year(
     table: Table, found: dict[str, int], role: str, groups: Sequence[str] | None
 ) -> tuple[Table, dict[str, int]]:
-    """The table and its columns of time, with the fishing years as a plain column of years."""
+    """Return the table and its columns of time, with fishing years as a plain column of years."""
     column = found[role]
     table = _as_first_years(table, column)
     several = _first_repeat(_whole_numbers(table, column, "a year"), groups) is not None
@@ -157,6 +170,7 @@ def _by_fishing_year(
 
 
 def _could_be_time(table: Table, column: int) -> bool:
+    """Tell whether a column could count time steps, which one with fractions cannot."""
     return (
         table.is_text(column)
         or holds_dates(table, column)
@@ -165,6 +179,7 @@ def _could_be_time(table: Table, column: int) -> bool:
 
 
 def _first_repeat(ticks: Ints, groups: Sequence[str] | None) -> tuple[int, int] | None:
+    """Return the first two rows that share a stock and a time, if any do."""
     seen: dict[tuple[str, int], int] = {}
     for row, tick in enumerate(ticks.tolist()):
         first = seen.setdefault((groups[row] if groups else "", tick), row)
@@ -188,6 +203,7 @@ def _whole_numbers(table: Table, column: int, what: str) -> Ints:
 
 
 def _part_of_year(table: Table, column: int, parts: int) -> Ints:
+    """Read months or quarters as numbers from 1 to ``parts``, shape (rows,)."""
     values = []
     for row, cell in enumerate(table.columns[column]):
         text = names.key(cell).removeprefix("q")
@@ -205,7 +221,7 @@ def _part_of_year(table: Table, column: int, parts: int) -> Ints:
 def _ticks_of_dates(
     table: Table, column: int, groups: Sequence[str] | None, like: str | None
 ) -> tuple[str, Ints]:
-    """Dates about a year, a quarter or a month apart count as those; closer ones as days."""
+    """Return a unit and ticks for dates: years, quarters or months if so far apart, and else days."""
     dates = read_dates(table, column)
     days = np.array(dates, dtype="datetime64[D]").astype(np.int64)
     months = np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates])
@@ -239,6 +255,7 @@ _WORDED = ("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y", "%b %Y"
 
 
 def holds_dates(table: Table, column: int) -> bool:
+    """Tell whether a column holds dates, going by its first cell."""
     cell = table.columns[column][0]
     if isinstance(cell, dt.date | pd.Period):
         return True
@@ -282,7 +299,7 @@ def _parse_date(cell: object, day_first: bool) -> dt.date:
 
 
 def _is_day_first(table: Table, column: int) -> bool:
-    """Whether 03/04/2001 is in April. Some date in the column has to settle it."""
+    """Tell whether 03/04/2001 is in April. Some date in the column has to settle it."""
     matches = [_YEAR_LAST.fullmatch(str(cell).strip()) for cell in table.columns[column]]
     found = [(row, match) for row, match in enumerate(matches) if match]
     if any(int(match[1]) > 12 or match[2] == "." for _, match in found):
@@ -299,7 +316,7 @@ def _is_day_first(table: Table, column: int) -> bool:
 
 
 def as_year(cell: object) -> int | None:
-    """Also with the X that R puts before a column's name."""
+    """Read a cell as a year, also with the X that R puts before a heading; None if it is none."""
     match = re.fullmatch(r"[Xx]?((?:1[6-9]|2[01])\d\d)(\.0)?", str(cell).strip())
     return int(match[1]) if match else None
 
@@ -309,7 +326,7 @@ _YEAR = re.compile(r"\d{4}(\.0)?")
 
 
 def first_year(cell: object) -> int | None:
-    """None unless the label names two consecutive years. R writes a heading as X2019.20."""
+    """Read the first year of a fishing year such as 2019/20, or R's X2019.20; None if it is none."""
     text = names.clean(cell)
     match = _FISHING_YEAR.fullmatch(text)
     if match is None or ("." in text and text[0] != "X"):
@@ -319,7 +336,7 @@ def first_year(cell: object) -> int | None:
 
 
 def holds_fishing_years(table: Table, column: int) -> bool:
-    """2001-02 could be a month. It is a fishing year if the other labels are such years too."""
+    """Tell whether a column holds fishing years. 2001-02 is a month unless the others are such too."""
     cells = [names.clean(cell) for cell in table.columns[column]]
     labels = [cell for cell in cells if first_year(cell)]
     if any(not re.search(r"\D(0[1-9]|1[0-2])$", label) for label in labels):
@@ -330,7 +347,7 @@ def holds_fishing_years(table: Table, column: int) -> bool:
 
 
 def _as_first_years(table: Table, column: int) -> Table:
-    """With each label replaced by its first year. Plain years may stand among them."""
+    """Replace each fishing year by its first year. Plain years may stand among them."""
     years, labels = [], {}
     for row, cell in enumerate(table.columns[column]):
         if year := first_year(cell):
@@ -348,6 +365,7 @@ def _as_first_years(table: Table, column: int) -> Table:
 
 
 def warn_of_fishing_years(table: Table, labels: dict[int, str]) -> None:
+    """Say how fishing years were numbered. ``labels`` has them as written, by first year."""
     ends = " and ".join(f"{labels[y]} is {y}" for y in sorted({min(labels), max(labels)}))
     table.notes.add(
         f"{table.name}: each fishing year was given the year in which it starts, so {ends}. "
@@ -359,11 +377,12 @@ _AVERAGING_UNITS = ("month", "quarter", "year")
 
 
 def has_months(table: Table, columns: Columns) -> bool:
+    """Tell whether a table has dates or a column of months."""
     return _date_column(table, columns) is not None or columns.find(table, "month") is not None
 
 
 def average_samples(table: Table, columns: Columns, unit: str) -> Table:
-    """The mean of each column of numbers, over the samples of each stock in each period."""
+    """Average each column of numbers over each stock's samples in each month, quarter or year."""
     unit = checks.choice("average", unit, _AVERAGING_UNITS)
     if not has_months(table, columns):
         raise table.error(f"there are no dates or months to average. Leave out {arg('average')}.")
@@ -388,7 +407,7 @@ def average_samples(table: Table, columns: Columns, unit: str) -> Table:
 
 
 def average_months(table: Table, columns: Columns, months: str) -> Table:
-    """By year, dated by the last of these months. A year that lacks one of them is missing."""
+    """Average over the same months of each year, dated by the last. A year that lacks one is missing."""
     chosen = month_range(months)
     if not has_months(table, columns):
         raise table.error(f"there are no months to choose from. Leave out {arg('months')}.")
@@ -409,7 +428,7 @@ def average_months(table: Table, columns: Columns, months: str) -> Table:
 
 
 def month_range(text: str) -> list[int]:
-    """``Dec-Mar``, ``12-3`` or ``Jun`` as month numbers, in their order."""
+    """Read ``Dec-Mar``, ``12-3`` or ``Jun`` as month numbers, in their order."""
     ends = []
     for word in re.split(r"\s*[-–:]\s*", names.key(text)):
         if word.isdecimal() and 1 <= int(word) <= 12:
@@ -431,7 +450,7 @@ def _date_column(table: Table, columns: Columns) -> int | None:
 
 
 def _month_ticks(table: Table, columns: Columns) -> np.ndarray:
-    """Counted from January 1970."""
+    """Count each row's month from January 1970, shape (rows,)."""
     if (column := _date_column(table, columns)) is not None:
         return np.array(
             [12 * (date.year - 1970) + date.month - 1 for date in read_dates(table, column)]
@@ -441,6 +460,7 @@ def _month_ticks(table: Table, columns: Columns) -> np.ndarray:
 
 
 def _numeric_columns(table: Table, columns: Columns, stock: int | None) -> dict[str, Any]:
+    """Read every column of numbers but the time and the stock, by heading."""
     roles = [role for role in TIME_ROLES if role != "step" or role in columns.named]
     used = [stock, _date_column(table, columns), *(columns.find(table, role) for role in roles)]
     chosen = [c for c in table.others(used) if not table.is_text(c)]
