@@ -11,12 +11,12 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 
 def frozen(values: Any, dtype: type = float) -> NDArray[Any]:
-    """A C-ordered copy that cannot be changed in place."""
+    """Make a C-ordered copy that cannot be changed in place."""
     copy: NDArray[Any] = np.array(values, dtype=dtype, order="C")
     copy.setflags(write=False)
     return copy
 
 
 def dense(values: Any) -> Floats:
-    """A writable C-ordered float array, so that each kernel compiles for one signature only."""
+    """Return a writable C-ordered float array, so that each kernel compiles for one signature only."""
     return np.require(values, dtype=float, requirements=["C", "W"])

@@ -1,4 +1,8 @@
-"""Finished chunks of an ensemble on disk, and the hash that says which study they belong to."""
+"""Finished chunks of an ensemble on disk, and the hash that says which study they belong to.
+
+The hash includes this distribution's source, so chunks from another release are left alone and not
+reused.
+"""
 
 import dataclasses
 import functools
@@ -21,12 +25,13 @@ Arrays = dict[str, Any]
 
 
 class Checkpoints:
-    """One folder for each fingerprint, so that chunks from other settings are never seen."""
+    """The finished chunks of one study, in a folder that is named after its `fingerprint`."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = make_folder(folder)
 
     def save(self, chunk: range, arrays: Arrays) -> None:
+        """Store the arrays of these replicates, in a file that appears whole or not at all."""
         with (
             atomic(self._folder / f"{chunk.start}-{chunk.stop}.npz") as path,
             path.open("wb") as file,
@@ -34,7 +39,7 @@ class Checkpoints:
             np.savez(file, **{f"_{name}": values for name, values in arrays.items()})
 
     def load(self, count: int) -> dict[range, Arrays]:
-        """Chunks that do not overlap, cut to ``count`` replicates. A damaged one is run again."""
+        """Load chunks that do not overlap, cut to ``count`` replicates. A damaged one is left out."""
         names = (re.fullmatch(r"(\d+)-(\d+)\.npz", path.name) for path in self._folder.iterdir())
         found, reached = {}, 0
         for start, stop in sorted((int(name[1]), int(name[2])) for name in names if name):
@@ -55,13 +60,15 @@ class Checkpoints:
 
 
 def fingerprint(value: Any) -> str:
+    """Hash everything that decides a study's results: its data, its settings and its functions' source."""
     digest = hashlib.sha256()
-    for part in _parts(value):
+    for part in _hash_parts(value):
         digest.update(len(part).to_bytes(8, "little") + part)
     return digest.hexdigest()
 
 
-def _parts(value: Any) -> Iterator[bytes]:
+def _hash_parts(value: Any) -> Iterator[bytes]:
+    """Yield the bytes that identify a value and its type."""
     yield type(value).__name__.encode()
     if value is None or isinstance(value, str | bytes | int | float | np.generic | pd.Period):
         yield repr(value).encode()
@@ -71,11 +78,11 @@ def _parts(value: Any) -> Iterator[bytes]:
         content = _content(value)
         yield str(len(content)).encode()
         for item in content:
-            yield from _parts(item)
+            yield from _hash_parts(item)
 
 
 def _content(value: Any) -> list[Any]:
-    """What a value consists of. A class can say so itself, with a ``__fingerprint__`` method."""
+    """List what a value consists of. A class can say so itself, with a ``__fingerprint__`` method."""
     if hasattr(value, "__fingerprint__"):
         return list(value.__fingerprint__())
     if isinstance(value, Mapping):
@@ -99,7 +106,7 @@ def _content(value: Any) -> list[Any]:
 
 
 def _globals_read(function: Any) -> dict[str, Any]:
-    """The global data that a user's function names, itself or through its module's functions."""
+    """Collect the global data that a user's function names, itself or through its module's functions."""
     if function.__module__.split(".")[0] in ("ecobase", "ecomar", "ecolv"):
         return {}
     found: dict[str, Any] = {}
@@ -123,7 +130,7 @@ def _globals_read(function: Any) -> dict[str, Any]:
 
 
 def _source(function: Any) -> str:
-    """The whole module, so that an edit to a helper or a constant counts too."""
+    """Return the source of a function's whole module, so that an edit to a helper counts too."""
     try:
         return inspect.getsource(inspect.getmodule(function) or function)
     except (OSError, TypeError):

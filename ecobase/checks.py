@@ -14,7 +14,7 @@ from ecobase.spelling import named
 def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
-    """A finite number within the bounds, which are excluded when ``strict``."""
+    """Check for a finite number within the bounds, which are excluded when ``strict``."""
     if isinstance(value, Real) and not isinstance(value, bool):
         real = float(value)
         if math.isfinite(real) and (low < real < high if strict else low <= real <= high):
@@ -29,14 +29,17 @@ def number(
 
 
 def positive(name: str, value: Any) -> float:
+    """Check for a finite number above 0."""
     return number(name, value, 0, strict=True)
 
 
 def probability(name: str, value: Any) -> float:
+    """Check for a number above 0 and below 1."""
     return number(name, value, 0, 1, strict=True)
 
 
 def count(name: str, value: Any, low: int = 1, high: int = 10**9) -> int:
+    """Check for a whole number from ``low`` to ``high``."""
     if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
     # A bound may be a year, which takes no comma.
@@ -47,13 +50,14 @@ def count(name: str, value: Any, low: int = 1, high: int = 10**9) -> int:
 
 
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Check for one of the ``allowed`` words, in any case, and return it in lower case."""
     if isinstance(value, str) and value.strip().lower() in allowed:
         return value.strip().lower()
     raise InputError(f"{named(name)} must be one of {', '.join(allowed)}; got {_shown(value)}.")
 
 
 def seed(value: int | None) -> int:
-    """The seed to use and record: the user's, or a fresh one."""
+    """Check the user's seed, or draw a fresh one to use and record."""
     if value is None:
         return int(np.random.default_rng().integers(2**31))
     return count("seed", value, 0, 2**63 - 1)

@@ -38,6 +38,7 @@ Example = Annotated[bool, typer.Option("--example", help="Use the bundled, simul
 
 
 def option(text: str, panel: str | None = None, *flags: str, metavar: str | None = None) -> Any:
+    """Declare a flag with this help text, in this panel of ``--help``."""
     return typer.Option(
         *flags, help=text, rich_help_panel=panel, metavar=metavar, show_default=False
     )
@@ -56,12 +57,16 @@ Out = Annotated[
 
 @dataclasses.dataclass(frozen=True)
 class Output:
+    """The flags that say where a command's answer goes."""
+
     out: Out = None
     json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False
 
 
 @dataclasses.dataclass(frozen=True)
 class Running:
+    """The flags that say where replicates run."""
+
     scheduler: Annotated[
         str | None, option("Run replicates on this Dask scheduler.", "Running", metavar="ADDRESS")
     ] = None
@@ -71,6 +76,7 @@ class Running:
     out: Out = None
 
     def executor(self) -> Executor:
+        """Make the executor, which keeps finished chunks in the output folder."""
         from ecobase.ensemble import Executor
 
         return Executor(
@@ -79,7 +85,7 @@ class Running:
 
 
 def given_options(group: Any, *names: str) -> dict[str, Any]:
-    """Those of the named options, or of all, that the user set."""
+    """Return the options of a group that the user set: those named, or else all."""
     fields = [field for field in dataclasses.fields(group) if field.name in names or not names]
     return {
         f.name: getattr(group, f.name) for f in fields if getattr(group, f.name) is not f.default
@@ -87,6 +93,7 @@ def given_options(group: Any, *names: str) -> dict[str, Any]:
 
 
 def make_app(name: str, summary: str) -> typer.Typer:
+    """Make a command-line program that has ``--version``."""
     app = typer.Typer(name=name, add_completion=False, no_args_is_help=True)
 
     def show_version(asked: bool) -> None:
@@ -141,8 +148,8 @@ def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., 
             values = {field.name: given[field.name] for field in dataclasses.fields(group)}
             given[name] = group(**values)  # type: ignore[operator]
         output, given = given["output"], {name: given[name] for name in hints}
-        with reporting(not output.json and _one_screen(), flags) as held:
-            _deliver(lambda: function(**given), output, write, held)
+        with reporting(not output.json and _streams_share_terminal(), flags) as held:
+            _run_and_print(lambda: function(**given), output, write, held)
 
     run.__signature__ = inspect.Signature(list({p.name: p for p in parameters}.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -159,7 +166,13 @@ def _keyword(name: str, default: Any, hint: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)
 
 
-def _deliver(compute: Callable[[], Result], output: Output, write: Writer, held: list[str]) -> None:
+def _run_and_print(
+    compute: Callable[[], Result], output: Output, write: Writer, held: list[str]
+) -> None:
+    """Compute a result, write it to any folder and print it.
+
+    Warnings that the printed answer repeats are removed from ``held``.
+    """
     from ecobase.files import make_folder, to_json
 
     if output.out is not None:
@@ -175,8 +188,8 @@ def _deliver(compute: Callable[[], Result], output: Output, write: Writer, held:
     held[:] = [message for message in held if "".join(message.split()) not in printed]
 
 
-def _one_screen() -> bool:
-    """There, a warning that the answer repeats would be seen twice."""
+def _streams_share_terminal() -> bool:
+    """Tell whether both output streams show on screen, where a repeated warning is seen twice."""
     return sys.stdout.isatty() and sys.stderr.isatty()
 
 
@@ -217,7 +230,7 @@ def reporting(hold: bool = False, options: Collection[str] = ()) -> Iterator[lis
 
 
 def split_list(text: str | None) -> list[str] | None:
-    """``a,b,c`` as a list. A name that holds a comma goes in double quotes."""
+    """Split ``a,b,c`` into a list. A name that holds a comma goes in double quotes."""
     import csv
 
     if text is None:
@@ -227,7 +240,7 @@ def split_list(text: str | None) -> list[str] | None:
 
 
 def split_pairs(text: str | None, flag: str) -> dict[str, str] | None:
-    """``a=1,b=2`` as a dictionary."""
+    """Split ``a=1,b=2`` into a dictionary of strings."""
     if text is None:
         return None
     pairs: dict[str, str] = {}
@@ -244,6 +257,7 @@ def split_pairs(text: str | None, flag: str) -> dict[str, str] | None:
 
 
 def split_numbers(text: str | None, flag: str) -> dict[str, float] | None:
+    """Split ``a=1,b=2`` into a dictionary of numbers."""
     pairs = split_pairs(text, flag)
     if pairs is None:
         return None

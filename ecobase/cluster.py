@@ -28,7 +28,7 @@ _LOST_SCHEDULER = (
 def run_on_cluster(
     task: Callable[[range], Arrays], chunks: list[range], scheduler: Any
 ) -> Iterator[tuple[range, Arrays]]:
-    """Each chunk with its arrays, as they finish."""
+    """Run a task on Dask for each chunk, and yield each chunk with its arrays as it finishes."""
     try:
         import distributed
         from distributed.protocol.pickle import dumps
@@ -95,7 +95,7 @@ class _WorkerWatch:
         self._empty_since: float | None = None
 
     def inspect_all(self) -> None:
-        """Those that are there now. Others are checked by the reply to each of their chunks."""
+        """Check the code of the workers that are there now. Later ones are checked by their replies."""
         question = pickle.dumps(_Call(worker.installation))
         answers = self._client.run(pickle.loads, question, on_error="return")
         unfit: dict[str, list[str]] = {}
@@ -108,6 +108,7 @@ class _WorkerWatch:
             _refuse("; ".join(f"{listing(at, 3)}: {what}" for what, at in unfit.items()))
 
     def inspect_reply(self, answer: dict[str, str] | BaseException) -> None:
+        """Check the code of the worker that ran a chunk."""
         if mismatch := _mismatch(answer):
             self.inspect_all()  # names the worker, unless it has left again
             _refuse(f"a worker that has since left: {mismatch}")
@@ -115,6 +116,7 @@ class _WorkerWatch:
             self._note_libraries(answer)
 
     def _note_libraries(self, theirs: dict[str, str]) -> None:
+        """Warn if a worker's numerical libraries are of other versions than ours."""
         ours = worker.installation()
         differences = [
             f"{name} {theirs[name]} (here {ours[name]})"
@@ -129,6 +131,7 @@ class _WorkerWatch:
             )
 
     def require_workers(self) -> None:
+        """Warn while the cluster has no workers, and give up once the wait is over."""
         now = time.monotonic()
         if now - self._counted_at < _COUNT_WORKERS_SECONDS:
             return
@@ -164,7 +167,7 @@ class _WorkerWatch:
 
 
 def _mismatch(answer: dict[str, str] | BaseException) -> str:
-    """What a worker has in place of this process's code. Empty if nothing shows that it differs."""
+    """Describe what a worker has in place of this process's code; empty if no difference shows."""
     if isinstance(answer, ModuleNotFoundError):
         if answer.name == "ecobase":
             return "no ecomar"
@@ -185,7 +188,10 @@ def _refuse(workers: str) -> NoReturn:
 
 
 def _raise_failure(reply: Any, watch: _WorkerWatch) -> NoReturn:
-    """Dask gives a failure as type, error and traceback, and a cancellation as the error alone."""
+    """Raise the error of a failed or cancelled chunk, with a remedy where one is known.
+
+    Dask gives a failure as type, error and traceback, and a cancellation as the error alone.
+    """
     import distributed
 
     error = reply[1] if isinstance(reply, tuple) else reply
@@ -218,6 +224,7 @@ def _connect(address: Any) -> Any:
 
 
 def _worker_wait() -> float:
+    """Return the seconds to wait for a worker, which ``ECOMAR_WORKER_WAIT`` can set."""
     setting = os.environ.get("ECOMAR_WORKER_WAIT", "").strip()
     if not setting:
         return WORKER_WAIT_SECONDS

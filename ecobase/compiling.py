@@ -18,7 +18,7 @@ _UNCACHED = (
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Numba announces a compilation only when its cache has failed it."""
+    """Tells the user, once, that kernels are compiling. Numba calls it only when its cache has failed."""
 
     def __init__(self) -> None:
         self.message = _CACHED
@@ -31,7 +31,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             self.message = ""
 
     def on_end(self, ended: Any) -> None:
-        """There is nothing to say."""
+        """Do nothing; Numba requires this method."""
 
 
 _notice = _Notice()
@@ -39,7 +39,7 @@ event.register("numba:compile", _notice)
 
 
 def compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A decorator like ``numba.njit`` with these options, for kernels that release the GIL."""
+    """Make a decorator like ``numba.njit`` with these options, for kernels that release the GIL."""
 
     def compiled(function: Callable[..., Any]) -> Any:
         try:

@@ -49,6 +49,7 @@ class Executor:
 
 
 def replicate_rng(seed: int, *key: int) -> np.random.Generator:
+    """Make the random generator of one replicate, or of another stream that ``key`` numbers."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
@@ -61,7 +62,16 @@ def run_ensemble(
     *,
     threads: bool = False,
 ) -> Arrays:
-    """Run replicates 0 to ``count - 1``. ``threads`` suits a task that releases the GIL."""
+    """Run replicates 0 to ``count - 1``, resuming from any checkpoint.
+
+    Args:
+        label: The text of the progress bar, which also names the checkpoint's folder.
+        chunk_size: Replicates to a task, unless the executor says otherwise.
+        threads: Run local chunks on threads, which suits a task that releases the GIL.
+
+    Returns:
+        The task's arrays, each of shape (count, ...).
+    """
     executor = executor or Executor()
     store = None
     done = {}
@@ -70,11 +80,11 @@ def run_ensemble(
         identity = fingerprint((source_digest(), np.__version__, task))[:20]
         store = Checkpoints(Path(executor.checkpoint) / f"{name}-{identity}")
         done = store.load(count)
-    todo = _missing(list(done), count, executor.chunk_size or chunk_size)
+    todo = _missing_chunks(list(done), count, executor.chunk_size or chunk_size)
     with progress_bar(label, count, executor.progress if count > 1 else False) as advance:
         advance(sum(map(len, done)))
         if executor.scheduler is None or not todo:
-            results = _locally(task, todo, threads)
+            results = _run_locally(task, todo, threads)
         else:
             results = run_on_cluster(task, todo, executor.scheduler)
         for chunk, arrays in results:
@@ -87,6 +97,7 @@ def run_ensemble(
 
 
 def stack(rows: Sequence[Mapping[str, Any]]) -> Arrays:
+    """Stack the results of single replicates into arrays of shape (replicates, ...)."""
     try:
         stacked = {name: np.stack([np.asarray(row[name]) for row in rows]) for name in rows[0]}
         if all(values.dtype != object for values in stacked.values()):
@@ -126,17 +137,19 @@ def run_replicates(
         >>> ecomar.run_replicates(trial, 100, seed=1)["lowest"].shape
         (100,)
     """
-    task = functools.partial(_one_by_one, function, checks.count("seed", seed, 0, 2**63 - 1))
+    task = functools.partial(_run_each, function, checks.count("seed", seed, 0, 2**63 - 1))
     return run_ensemble(
         task, checks.count("count", count), executor, label, max(1, min(50, count // 20))
     )
 
 
-def _one_by_one(function: Callable[..., Mapping[str, Any]], seed: int, chunk: range) -> Arrays:
+def _run_each(function: Callable[..., Mapping[str, Any]], seed: int, chunk: range) -> Arrays:
+    """Call a user's function once for each replicate of a chunk."""
     return stack([function(replicate_rng(seed, replicate)) for replicate in chunk])
 
 
-def _missing(done: list[range], count: int, size: int) -> list[range]:
+def _missing_chunks(done: list[range], count: int, size: int) -> list[range]:
+    """Split the replicates that are not ``done`` into chunks of at most ``size``."""
     todo = []
     start = 0
     for chunk in [*done, range(count, count)]:
@@ -145,7 +158,8 @@ def _missing(done: list[range], count: int, size: int) -> list[range]:
     return todo
 
 
-def _locally(task: Task, chunks: list[range], threads: bool) -> Iterator[tuple[range, Arrays]]:
+def _run_locally(task: Task, chunks: list[range], threads: bool) -> Iterator[tuple[range, Arrays]]:
+    """Run chunks in this process, with BLAS on one thread so that its sums keep their order."""
     with ExitStack() as limits:
         if sum(map(len, chunks)) > 1:
             limits.enter_context(threadpool_limits(1))

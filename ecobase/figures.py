@@ -27,7 +27,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933", "#882255
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not read as mathematics, nor hide from a legend, in short lines."""
+    """Wrap and escape a label, which matplotlib could otherwise read as mathematics or hide."""
     lines = (
         textwrap.fill(line, 30, max_lines=3, placeholder="...") for line in str(text).split("\n")
     )
@@ -36,13 +36,14 @@ def literal(text: object) -> str:
 
 
 def colour(index: int) -> str:
+    """Return the palette's colour of this number, starting again after the last."""
     return COLOURS[index % len(COLOURS)]
 
 
 def panels(
     count: int, *, columns: int = 3, size: tuple[float, float] = (3.6, 2.8), share_y: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A grid with ``count`` panels of the given size in inches."""
+    """Make a figure with a grid of ``count`` panels, each of this size in inches."""
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     figure = Figure(
@@ -60,7 +61,7 @@ def panels(
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One legend for all panels, each label once."""
+    """Add one legend below all panels, with each label once."""
     entries = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
@@ -77,7 +78,7 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 
 def headnote(figure: Figure, note: str) -> None:
-    """Small text in a strip of its own at the top, as legends take the bottom."""
+    """Add small text in a strip of its own at the top, as legends take the bottom."""
     if not note:
         return
     lines = textwrap.wrap(note, int(15 * figure.get_figwidth()))
@@ -96,19 +97,20 @@ def headnote(figure: Figure, note: str) -> None:
 
 @contextmanager
 def quiet_fonts() -> Iterator[None]:
-    """A letter that the font lacks is drawn as a box; that needs no warning per letter."""
+    """Silence the warning for each letter that the font lacks, which is drawn as a box."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
 def save_figure(path: PathName, figure: Figure) -> None:
+    """Save a figure as a PNG file that appears whole or not at all."""
     with atomic(path) as scratch, quiet_fonts():
         figure.savefig(scratch, format="png", dpi=130, pil_kwargs={"compress_level": 4})
 
 
 def inline_png(figure: Figure | Path) -> str:
-    """Of a figure, or of the file that it was already drawn to."""
+    """Encode a figure, or the PNG file that it was already drawn to, as a data URL."""
     if isinstance(figure, Path):
         return "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
     buffer = io.BytesIO()
@@ -118,6 +120,7 @@ def inline_png(figure: Figure | Path) -> str:
 
 
 def render(template: Path, **context: Any) -> str:
+    """Fill a Jinja template to make one self-contained HTML page, with every value escaped."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(template.parent),
         autoescape=True,

@@ -18,6 +18,7 @@ PathName: TypeAlias = str | PathLike[str]
 
 
 def make_folder(path: PathName) -> Path:
+    """Create an output folder and its parents, if they do not exist."""
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -29,7 +30,7 @@ def make_folder(path: PathName) -> Path:
 
 @contextmanager
 def atomic(path: PathName) -> Iterator[Path]:
-    """Yields a scratch path that replaces ``path`` only if the block succeeds."""
+    """Yield a scratch path that replaces ``path`` only if the block succeeds."""
     target = Path(path)
     scratch = make_folder(target.parent) / f".{uuid.uuid4().hex}.part"
     try:
@@ -46,12 +47,13 @@ def atomic(path: PathName) -> Iterator[Path]:
 
 
 def write_text(path: PathName, text: str) -> None:
+    """Write a UTF-8 file that appears whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def plain(value: Any) -> Any:
-    """Built-in types only, with ``None`` for whatever is missing or not finite."""
+    """Convert a value to built-in types, with ``None`` for whatever is missing or not finite."""
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if isinstance(value, Mapping | pd.Series):
@@ -66,23 +68,25 @@ def plain(value: Any) -> Any:
 
 
 def to_json(value: Any) -> str:
+    """Format a value as strict JSON, which has no NaN."""
     return json.dumps(plain(value), indent=2, allow_nan=False)
 
 
 def write_csv(path: PathName, table: pd.DataFrame) -> None:
-    """A file with letters beyond ASCII gets the byte-order mark that Excel needs to show them."""
+    """Write a table as CSV, with the byte-order mark that Excel needs if it has letters beyond ASCII."""
     text = to_csv(table)
     write_text(path, text if text.isascii() else "\ufeff" + text)
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """With the index if that is named. Text that would run as a formula gets a leading apostrophe."""
+    """Format a table as CSV, with its index if that is named."""
     flat = table.reset_index() if any(table.index.names) else table.copy()
     for column in flat.select_dtypes(exclude=["number", "bool"]):
-        flat[column] = flat[column].map(_inert)
-    return str(flat.rename(columns=_inert).to_csv(index=False, lineterminator="\n"))
+        flat[column] = flat[column].map(_escape_formula)
+    return str(flat.rename(columns=_escape_formula).to_csv(index=False, lineterminator="\n"))
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if risky else cell

@@ -9,6 +9,7 @@ from ecobase import __version__
 
 
 def bundled(*parts: str) -> Path:
+    """Return the path of a bundled data file, in a wheel or in a checkout."""
     package = Path(__file__).parent
     installed = package / "data"
     return (installed if installed.is_dir() else package.parent / "data").joinpath(*parts)
@@ -19,5 +20,6 @@ _installed = cache(metadata.version)
 
 
 def package_versions() -> dict[str, str]:
+    """Return the versions of this package, of Python and of the libraries that results depend on."""
     own = {"ecomar": __version__, "python": platform.python_version()}
     return own | {name: _installed(name) for name in _PACKAGES}

@@ -12,23 +12,23 @@ T = TypeVar("T")
 
 
 def clean(name: object) -> str:
-    """The name as it is shown: composed accents, single spaces, none at the ends."""
+    """Return a name as it is shown: composed accents, single spaces, and none at the ends."""
     return " ".join(unicodedata.normalize("NFC", str(name)).split())
 
 
 def key(name: object) -> str:
-    """What two spellings of one name share, whatever their letter case, spaces and underscores."""
+    """Reduce a name to what its spellings share, whatever their letter case, spaces and underscores."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 def column_key(name: object) -> str:
-    """Like `key`, without punctuation or unit: ``low_SSB`` and ``Low SSB (t)`` agree."""
+    """Reduce a heading as `key` does, and drop punctuation and unit: ``low_SSB`` is ``Low SSB (t)``."""
     bare = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", key(name))
     return "".join(letter for letter in bare if letter.isalnum())
 
 
 def undotted(headings: Iterable[str], known: Iterable[str]) -> list[str]:
-    """With a known name in place of each heading that R has made of it, as ``Big.fish`` of ``Big fish``."""
+    """Restore each heading that R has made of a ``known`` name, as ``Big.fish`` of ``Big fish``."""
     exact = {key(name): name for name in known}
     made: dict[str, list[str]] = {}
     for name in exact.values():
@@ -39,13 +39,18 @@ def undotted(headings: Iterable[str], known: Iterable[str]) -> list[str]:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
+    """Join names with commas for a message, and count those after the first ``most``."""
     shown = [str(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest if shown else "none"
 
 
 def position(name: object, known: Sequence[str], what: str, where: str = "") -> int:
-    """Where ``name`` stands in ``known``, or an error that suggests the nearest."""
+    """Find a name among those ``known``, or raise an error that suggests the nearest.
+
+    ``what`` says what it names, such as a stock, and ``where`` is the place that the error starts
+    with.
+    """
     keys = [key(each) for each in known]
     if key(name) in keys:
         return keys.index(key(name))
@@ -56,7 +61,7 @@ def position(name: object, known: Sequence[str], what: str, where: str = "") -> 
 
 
 def positions(names: Iterable[object] | str, known: Sequence[str], what: str) -> list[int]:
-    """Positions of several names, none given twice. A lone string is one name."""
+    """Find several names as `position` does, and refuse repeats. A lone string is one name."""
     wanted = [names] if isinstance(names, str) else list(names)
     found = [position(name, known, what) for name in wanted]
     unique([known[index] for index in found], what)
@@ -64,6 +69,7 @@ def positions(names: Iterable[object] | str, known: Sequence[str], what: str) ->
 
 
 def by_position(values: Mapping[str, T], known: Sequence[str], what: str) -> dict[int, T]:
+    """Turn the user's values by name into values by position among the ``known`` names."""
     if getattr(values, "ndim", 1) > 1:
         raise InputError(
             f"Give one value for each {what}, as a dictionary or a Series such as "
@@ -79,7 +85,7 @@ def by_position(values: Mapping[str, T], known: Sequence[str], what: str) -> dic
 
 
 def unique(names: Iterable[object], what: str, where: str = "") -> tuple[str, ...]:
-    """Cleaned names, refusing blanks and repeats."""
+    """Clean some names, and refuse blanks and repeats."""
     seen: dict[str, str] = {}
     start = f"{where}: " if where else ""
     for name in names:
@@ -92,4 +98,5 @@ def unique(names: Iterable[object], what: str, where: str = "") -> tuple[str, ..
 
 
 def known_names(cells: list[object], expect: Collection[str]) -> int:
+    """Count the column keys in ``expect`` that a row of cells holds."""
     return len({column_key(cell) for cell in cells if isinstance(cell, str)} & set(expect))

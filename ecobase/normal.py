@@ -22,6 +22,7 @@ _SHIFTER = 2.0**52  # adding it leaves a whole number in the low bits
 
 
 def _fit(function: Callable[[Floats], Floats], degree: int, *ends: float) -> tuple[float, ...]:
+    """Fit a polynomial to a function between two ends, and return its coefficients, highest first."""
     fitted = Chebyshev.interpolate(function, degree, ends).convert(kind=Polynomial)
     return tuple(float(coefficient) for coefficient in fitted.coef[::-1])
 
@@ -40,6 +41,7 @@ _QUANTILE = _fit(
 
 @inline
 def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate a polynomial whose highest coefficient comes first."""
     total = 0.0
     for coefficient in coefficients:
         total = total * x + coefficient
@@ -48,7 +50,7 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """For x <= 0. It stops at exp(-300), so that products never turn subnormal, which is slow."""
+    """Compute exp(x) for x <= 0. It stops at exp(-300), as subnormal products would be slow."""
     x = max(x, -300.0)
     power = np.floor(x * (1 / _LN2) + 0.5)
     bits = np.float64(power + (1023 + _SHIFTER)).view(np.int64) << 52
@@ -57,6 +59,7 @@ def exp(x: float) -> float:
 
 @inline
 def _log(x: float) -> float:
+    """Compute the natural log of a positive number from its bits."""
     bits = np.float64(x).view(np.int64)
     power = np.int64((bits >> 52) | 0x4330000000000000).view(np.float64) - (1023 + _SHIFTER)
     mantissa = np.int64((bits & 0x000FFFFFFFFFFFFF) | 0x3FF0000000000000).view(np.float64)
@@ -66,7 +69,7 @@ def _log(x: float) -> float:
 
 @inline
 def cdf(x: float) -> float:
-    """Good to a relative 1e-9 in the lower tail."""
+    """Compute the distribution function, to a relative 1e-9 in the lower tail."""
     t = 4 / (4 + abs(x))
     tail = exp(-0.5 * x * x) * t * _horner(_TAIL, t)
     return tail if x < 0 else 1 - tail
@@ -74,7 +77,7 @@ def cdf(x: float) -> float:
 
 @inline
 def quantile(p: float) -> float:
-    """Good to 1e-7, which is far below the error of the integration that uses it."""
+    """Compute the quantile to 1e-7, which is far below the error of the integration that uses it."""
     w = np.sqrt(-2 * _log(max(min(p, 1 - p), _SMALLEST)))
     lower = w * _horner(_QUANTILE, 1 / np.sqrt(w))
     return lower if p < 0.5 else -lower

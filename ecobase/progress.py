@@ -6,20 +6,20 @@ from contextlib import contextmanager
 
 
 def wanted(setting: bool | None) -> bool:
-    """``None`` means: when someone is watching, in a terminal or a notebook."""
+    """Tell whether to show progress. ``None`` means to show it in a terminal or a notebook."""
     if setting is None:
         return sys.stderr.isatty() or "ipykernel" in sys.modules
     return setting
 
 
 def announce(message: str) -> None:
-    """For a wait that has no steps to count."""
+    """Write a line on standard error, for a wait that has no steps to count."""
     sys.stderr.write(f"{message}\n")
 
 
 @contextmanager
 def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yields a function that advances the bar by so many steps."""
+    """Show a progress bar, and yield a function that advances it by so many steps."""
     if not wanted(show):
         yield lambda steps: None
         return

@@ -31,26 +31,28 @@ class ShownInNotebooks:
 
     def _repr_html_(self) -> str:
         blocks = repr(self).split("\n\n")
-        return f"<div>{''.join(map(_block, blocks))}</div>"
+        return f"<div>{''.join(map(_block_html, blocks))}</div>"
 
 
-def _block(block: str) -> str:
-    """Prose, and then perhaps a table of `text.grid` with notes under it."""
+def _block_html(block: str) -> str:
+    """Turn a block of the readable answer into HTML: prose, then any table of `text.grid` and its notes."""
     lines = block.splitlines()
     rule = next((k for k, line in enumerate(lines) if k and _RULE.fullmatch(line)), None)
     if rule is None:
-        return _prose(lines)
+        return _prose_html(lines)
     starts = [dashes.start() for dashes in re.finditer("-+", lines[rule])]
     rows = list(itertools.takewhile(lambda line: _is_row(line, starts), lines[rule + 1 :]))
-    body = "".join(_row(line, starts, "td") for line in rows)
-    table = (
-        f"<table><thead>{_row(lines[rule - 1], starts, 'th')}</thead><tbody>{body}</tbody></table>"
+    body = "".join(_row_html(line, starts, "td") for line in rows)
+    table = f"<table><thead>{_row_html(lines[rule - 1], starts, 'th')}</thead><tbody>{body}</tbody></table>"
+    return (
+        _prose_html(lines[: rule - 1])
+        + table
+        + _block_html("\n".join(lines[rule + 1 + len(rows) :]))
     )
-    return _prose(lines[: rule - 1]) + table + _block("\n".join(lines[rule + 1 + len(rows) :]))
 
 
-def _prose(lines: list[str]) -> str:
-    """A line continues the one above if its first word would not have fitted there."""
+def _prose_html(lines: list[str]) -> str:
+    """Join wrapped lines into paragraphs. A line continues the last if its first word did not fit there."""
     paragraphs: list[str] = []
     for above, line in itertools.pairwise(["", *lines]):
         first = line.strip().partition(" ")[0]
@@ -58,11 +60,11 @@ def _prose(lines: list[str]) -> str:
             paragraphs[-1] += f" {line.strip()}"
         else:
             paragraphs.append(line.strip())
-    return "".join(f"<p>{_literal(words)}</p>" for words in paragraphs)
+    return "".join(f"<p>{_escape_html(words)}</p>" for words in paragraphs)
 
 
-def _cells(line: str, starts: list[int]) -> list[str]:
-    """Cut at places on the screen, where some characters take two."""
+def _split_cells(line: str, starts: list[int]) -> list[str]:
+    """Cut a line where the columns start on the screen, on which some characters take two places."""
     cells, place = [""] * (len(starts) + 1), 0
     for character in line:
         cells[sum(start <= place for start in starts)] += character
@@ -71,19 +73,23 @@ def _cells(line: str, starts: list[int]) -> list[str]:
 
 
 def _is_row(line: str, starts: list[int]) -> bool:
-    *before, _ = cells = _cells(line, starts)
+    """Tell whether a line keeps to the columns of a table."""
+    *before, _ = cells = _split_cells(line, starts)
     return bool(cells[min(2, len(starts))]) and all(
         cell.endswith("  ") for cell, later in zip(before, cells[1:], strict=True) if later
     )
 
 
-def _row(line: str, starts: list[int], tag: str) -> str:
-    cells = (f"<{tag}{_LEFT}>{_literal(cell.strip())}</{tag}>" for cell in _cells(line, starts)[1:])
+def _row_html(line: str, starts: list[int], tag: str) -> str:
+    cells = (
+        f"<{tag}{_LEFT}>{_escape_html(cell.strip())}</{tag}>"
+        for cell in _split_cells(line, starts)[1:]
+    )
     return f"<tr>{''.join(cells)}</tr>"
 
 
-def _literal(words: str) -> str:
-    """In an element of its own, a dollar sign starts no formula."""
+def _escape_html(words: str) -> str:
+    """Escape text, with each dollar sign in an element of its own so that it starts no formula."""
     return escape(words).replace("$", "<span>$</span>")
 
 
@@ -92,18 +98,19 @@ class Result(ShownInNotebooks, ABC):
 
     @abstractmethod
     def __repr__(self) -> str:
-        """The short readable answer."""
+        """Return the short readable answer."""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """The object that ``--json`` prints, in built-in types."""
+        """Return the object that ``--json`` prints, in built-in types."""
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables that ``--out`` stores as CSV, by file name."""
+        """Return the tables that ``--out`` stores as CSV, by file name."""
 
 
 def write_result(result: Result, figures: Mapping[str, Figure], folder: PathName) -> Path:
+    """Write a result's tables, figures and JSON to a folder, and warn of files from an earlier one."""
     from ecobase.figures import save_figure
 
     tables = result.tables()
@@ -128,6 +135,7 @@ def write_result(result: Result, figures: Mapping[str, Figure], folder: PathName
 
 
 def require_result(result: object) -> Result:
+    """Refuse anything but a `Result`."""
     if not isinstance(result, Result):
         raise InputError(
             f"Expected the result of a fit or an analysis; got {type(result).__name__}. A pandas "

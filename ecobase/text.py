@@ -12,16 +12,17 @@ TABLE_WIDTH = 100
 
 
 def paragraph(text: str, indent: str = "") -> str:
+    """Wrap text to the width of an answer, with ``indent`` before each line but the first."""
     return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def blocks(*parts: str) -> str:
-    """The parts that are not empty, a blank line between them."""
+    """Join the parts that are not empty, with a blank line between them."""
     return "\n\n".join(part for part in parts if part)
 
 
 def percent(share: float) -> str:
-    """A probability, never rounded to a certainty."""
+    """Format a probability as a percentage, never rounded to a certainty."""
     if math.isnan(share):
         return "-"
     if share < 0.0005:
@@ -30,7 +31,7 @@ def percent(share: float) -> str:
 
 
 def short(value: object) -> str:
-    """A table cell: three significant digits, and a dash for what does not exist."""
+    """Format a table cell: three significant digits, and a dash for what does not exist."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -41,7 +42,7 @@ def short(value: object) -> str:
 
 
 def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns, within 100 on the screen. Nothing is cut off.
+    """Lay out a table in aligned columns, within 100 on the screen. Nothing is cut off.
 
     A table that is wider continues below, with the first columns that tell its rows apart.
     """
@@ -60,7 +61,7 @@ def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _aligned(cells: list[list[str]], widths: list[int]) -> str:
-    """If the columns do not fit, the widest cells continue on further lines."""
+    """Pad cells to their columns' widths. If those do not fit, the widest cells continue below."""
     while sum(widths) + 2 * len(widths) > TABLE_WIDTH:
         widths[widths.index(max(widths))] -= 1
     lines = []

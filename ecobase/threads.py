@@ -12,7 +12,7 @@ R = TypeVar("R")
 
 
 def thread_count() -> int:
-    """``ECOMAR_THREADS``, or else the cores that this process may use."""
+    """Return ``ECOMAR_THREADS``, or else the number of cores that this process may use."""
     setting = os.environ.get("ECOMAR_THREADS", "").strip()
     if not setting:
         usable = getattr(os, "sched_getaffinity", None)
@@ -23,7 +23,7 @@ def thread_count() -> int:
 
 
 def map_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """``map`` in order, on all cores."""
+    """Apply a function to each item on all cores, and yield the results in order."""
     workers = min(thread_count(), len(items))
     if workers <= 1:
         yield from map(function, items)

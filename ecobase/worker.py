@@ -21,7 +21,7 @@ LIBRARIES = ("numpy", "scipy", "numba")
 
 @functools.cache
 def source_digest() -> str:
-    """A hash of the three packages' code, as two commits can share a version number."""
+    """Hash the three packages' code, as two commits can share a version number."""
     root = Path(__file__).parent.parent
     digest = hashlib.sha256()
     for package in ("ecobase", "ecomar", "ecolv"):
@@ -35,12 +35,17 @@ def source_digest() -> str:
 
 @functools.cache
 def installation() -> dict[str, str]:
+    """Report this process's release, its `source_digest` and the versions of `LIBRARIES`."""
     libraries = {name: metadata.version(name) for name in LIBRARIES}
     return {"ecomar": __version__, "source": source_digest(), **libraries}
 
 
 def run_chunk(source: str, pickled_task: bytes, start: int, stop: int) -> dict[str, Any]:
-    """The task is unpickled only if this worker has the client's code, as it may not load otherwise."""
+    """Run replicates ``start`` to ``stop - 1``, and reply with their arrays and this `installation`.
+
+    The task is unpickled only if this worker has the client's ``source``, as it may not load
+    otherwise.
+    """
     reply: dict[str, Any] = {"installation": installation()}
     if source == source_digest():
         task = pickle.loads(pickled_task)

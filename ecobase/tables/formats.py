@@ -24,7 +24,10 @@ _SAMPLE_ROWS = 200
 
 
 def split_rows(text: str, name: str) -> tuple[list[Row], str]:
-    """The rows, and the separator (a space stands for any run of white space)."""
+    """Split delimited text into rows, and return them with the separator.
+
+    A space stands for any run of white space.
+    """
     text = re.sub(r"\r\n?", "\n", text).removesuffix("\x1a")
     declared = re.match(r'"?sep=(.)"? *\n', text, re.IGNORECASE)
     if declared:
@@ -33,8 +36,8 @@ def split_rows(text: str, name: str) -> tuple[list[Row], str]:
     text = re.sub(r"\A((?:#.*\n)*)# ?(?=.*\n *[-+]?\d)", r"\1", text)
     # A comment or a code fence may hold an odd quote, so these go before quotes are matched.
     text = re.sub(r"(?m)^(#(?![A-Z/0]+[!?]|N/A).*|```\w*)$", "", text)
-    separator = declared[1] if declared else _separator(text)
-    reader = _reader(text, separator, strict=True)
+    separator = declared[1] if declared else _guess_separator(text)
+    reader = _csv_reader(text, separator, strict=True)
     rows: list[Row] = []
     start = 1
     try:
@@ -49,7 +52,7 @@ def split_rows(text: str, name: str) -> tuple[list[Row], str]:
     return rows, separator
 
 
-def _reader(text: str, separator: str, *, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+def _csv_reader(text: str, separator: str, *, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     else:
@@ -57,13 +60,15 @@ def _reader(text: str, separator: str, *, strict: bool) -> "csv._reader":  # typ
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _separator(text: str) -> str:
-    """The separator that splits the most rows into one and the same number of cells."""
+def _guess_separator(text: str) -> str:
+    """Choose the separator that splits the most rows into one and the same number of cells."""
     sample = "".join(islice(io.StringIO(text), _SAMPLE_ROWS))
     scores, width = {}, {}
     for separator in _SEPARATORS:
         try:
-            rows = [row for row in _reader(sample, separator, strict=False) if "".join(row).strip()]
+            rows = [
+                row for row in _csv_reader(sample, separator, strict=False) if "".join(row).strip()
+            ]
         except csv.Error:
             rows = []
         widths = Counter(len(row) for row in rows if len(row) > 1)
@@ -83,7 +88,7 @@ def is_json(text: str) -> bool:
 
 
 def record_rows(text: str, name: str) -> list[Row]:
-    """A header, and a row numbered from 1 for each record. A key that a record lacks is missing."""
+    """Turn JSON records into a header and rows numbered from 1. A key that a record lacks is missing."""
     try:
         records = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -101,11 +106,11 @@ def record_rows(text: str, name: str) -> list[Row]:
             '...]. From pandas, write it with to_json(orient="records").'
         )
     header: list[object] = list(dict.fromkeys(key for record in records for key in record))
-    body = [[_cell(record.get(key)) for key in header] for record in records]
+    body = [[_json_cell(record.get(key)) for key in header] for record in records]
     return list(enumerate([header, *body]))
 
 
-def _cell(value: object) -> object:
+def _json_cell(value: object) -> object:
     return "" if value is None else str(value) if isinstance(value, bool) else value
 
 
@@ -115,7 +120,7 @@ _UNCALCULATED = "a formula with no stored value"
 
 
 def sheet_rows(raw: bytes, name: str) -> dict[str, list[Row]]:
-    """The rows of every visible sheet."""
+    """Read the rows of every visible sheet of an xlsx workbook, by title."""
     import openpyxl
 
     try:
@@ -129,7 +134,7 @@ def sheet_rows(raw: bytes, name: str) -> dict[str, list[Row]]:
                 for data_only in (True, False)
             )
             return {
-                sheet.title: _rows(sheet, formulas[sheet.title], name)
+                sheet.title: _read_sheet(sheet, formulas[sheet.title], name)
                 for sheet in values.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -141,7 +146,8 @@ def sheet_rows(raw: bytes, name: str) -> dict[str, list[Row]]:
         ) from None
 
 
-def _rows(values: Any, formulas: Any, name: str) -> list[Row]:
+def _read_sheet(values: Any, formulas: Any, name: str) -> list[Row]:
+    """Read one sheet, which is open both for its stored values and for its formulas."""
     values.reset_dimensions()  # some programs store a wrong size
     formulas.reset_dimensions()
     rows: list[Row] = []
@@ -151,11 +157,12 @@ def _rows(values: Any, formulas: Any, name: str) -> list[Row]:
         cells += len(row) + 1
         if cells > MAX_CELLS:
             raise _workbook_too_large(name)
-        rows.append((number, [_value(*pair) for pair in zip(row, written, strict=True)]))
+        rows.append((number, [_cell_value(*pair) for pair in zip(row, written, strict=True)]))
     return rows
 
 
-def _value(cell: Any, written: Any) -> object:
+def _cell_value(cell: Any, written: Any) -> object:
+    """Return a cell's value, or words that say that its formula was never calculated."""
     if cell.value is not None:
         return cell.value
     return _UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
@@ -172,17 +179,19 @@ _NUMBER = re.compile(r"[-+]?\d+\.\d+", re.ASCII)
 
 
 def is_xml(text: str) -> bool:
-    """As opposed to a table whose first cell is, say, ``<year>``."""
+    """Tell whether text is XML, and not a table whose first cell is, say, ``<year>``."""
     start = re.match(r"\s*<([?!]|[A-Za-z_][\w:.-]*(\s+[\w:.-]+\s*=|\s*/?>\s*(<|$)))", text)
     return start is not None and (start[1] in "?!" or "</" in text or "/>" in text)
 
 
 def declared_encoding(head: str) -> str | None:
+    """Return the encoding that an XML file declares, unless that is Unicode."""
     match = re.match(r"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""", head)
     return match[1] if match and not match[1].lower().startswith("utf") else None
 
 
 def parse_xml(text: str, name: str) -> Element:
+    """Parse a user's XML, without expanding entities."""
     from defusedxml import ElementTree
 
     try:
@@ -193,12 +202,12 @@ def parse_xml(text: str, name: str) -> Element:
 
 
 def xml_rows(text: str, name: str, expect: Collection[str]) -> list[Row]:
-    """A row for each record: a flat element of the one kind that has expected fields.
+    """Make a row of each XML record, which is a flat element of the one kind that has expected fields.
 
     A record also gets the fields of the elements around it, such as the name of what it describes.
     """
     root = parse_xml(text, name)
-    paths = list(_paths([root], name))
+    paths = list(_element_paths([root], name))
     kinds = {
         path[-1].tag
         for path in paths
@@ -222,14 +231,14 @@ def xml_rows(text: str, name: str, expect: Collection[str]) -> list[Row]:
     return list(enumerate(rows))
 
 
-def _paths(path: list[Element], name: str) -> Iterator[list[Element]]:
-    """From the root to each element that has children."""
+def _element_paths(path: list[Element], name: str) -> Iterator[list[Element]]:
+    """Yield the path from the root to each element that has children."""
     if len(path) > unpacking.MAX_DEPTH:
         raise unpacking.too_deep(name)
     yield path
     for child in path[-1]:
         if len(child):
-            yield from _paths([*path, child], name)
+            yield from _element_paths([*path, child], name)
 
 
 def _tag(element: Element) -> str:
@@ -237,7 +246,7 @@ def _tag(element: Element) -> str:
 
 
 def _fields(element: Element, name: str, expect: Collection[str]) -> dict[str, tuple[str, object]]:
-    """By column key, the tag and its cell. In XML a point is always the decimal mark."""
+    """Return an element's fields by column key, each as its tag and cell. The decimal mark is a point."""
     found: dict[str, tuple[str, object]] = {}
     for child in (child for child in element if not len(child)):
         tag, text = _tag(child), (child.text or "").strip()

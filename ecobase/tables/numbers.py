@@ -21,13 +21,14 @@ _PATTERNS = {
 
 
 def is_missing(cell: object) -> bool:
+    """Tell whether a cell is empty or holds a word for a missing value, such as NA."""
     if isinstance(cell, str):
         return cell.strip().casefold() in _MISSING
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
 def parse(cell: object, mark: str) -> float | None:
-    """The cell's value with this decimal mark: NaN if missing, None if not a finite number."""
+    """Read a cell with this decimal mark: NaN if it is missing, and None if it is no finite number."""
     if is_missing(cell):
         return math.nan
     if isinstance(cell, Real):
@@ -42,11 +43,12 @@ def parse(cell: object, mark: str) -> float | None:
 
 
 def is_number(cell: object) -> bool:
+    """Tell whether a cell is a finite number with either decimal mark."""
     return not is_missing(cell) and any(parse(cell, mark) is not None for mark in ".,")
 
 
-def evidence(cells: Iterable[object]) -> tuple[dict[str, int], int | None]:
-    """Which decimal marks the cells prove, and the first cell that could be read both ways.
+def decimal_evidence(cells: Iterable[object]) -> tuple[dict[str, int], int | None]:
+    """Find which decimal marks the cells prove, and the first cell that could be read both ways.
 
     ``0,25`` proves a comma and ``1,234.5`` a point, while ``1,234`` proves nothing. Each is given
     as a position among the cells.
@@ -65,4 +67,5 @@ def evidence(cells: Iterable[object]) -> tuple[dict[str, int], int | None]:
 
 
 def is_blank(cell: object) -> bool:
+    """Tell whether a cell is text with nothing but white space."""
     return isinstance(cell, str) and not cell.strip()

@@ -30,9 +30,11 @@ class RValue:
         return len(self.numbers) or len(self.strings) or len(self.items)
 
     def attribute(self, name: str) -> "RValue":
+        """Return an attribute or slot, which is empty if there is none of that name."""
         return self.attributes.get(name, RValue())
 
     def member(self, name: str) -> "RValue":
+        """Return a list's item by name, which is empty if there is none."""
         return self.members.get(name, RValue())
 
     @property
@@ -45,6 +47,7 @@ class RValue:
 
     @property
     def labels(self) -> list[str]:
+        """The strings, or the numbers as text."""
         return [text or "" for text in self.strings] or [f"{n:.15g}" for n in self.numbers]
 
     @property
@@ -53,16 +56,16 @@ class RValue:
 
     @property
     def number(self) -> float:
-        """NaN unless it is a single number."""
+        """The value if it is a single number, and otherwise NaN."""
         return float(self.numbers[0]) if len(self.numbers) == 1 else math.nan
 
     @property
     def text(self) -> str:
-        """Empty unless it is a single string."""
+        """The value if it is a single string, and otherwise empty."""
         return self.labels[0] if len(self.strings) == 1 else ""
 
     def array(self, dimensions: int) -> Floats | None:
-        """None unless it is a whole array of numbers with so many dimensions."""
+        """Return the numbers as an array with so many dimensions; None unless they fill one."""
         shape = self.attribute("dim").numbers.tolist()
         if len(shape) != dimensions or not all(n >= 1 and n.is_integer() for n in shape):
             return None
@@ -71,6 +74,7 @@ class RValue:
         return self.numbers.reshape([int(n) for n in shape], order="F")
 
     def dimnames(self, axis: int) -> list[str]:
+        """Return the labels along one axis of an array."""
         axes = self.attribute("dimnames").items
         return axes[axis].labels if axis < len(axes) else []
 
@@ -87,9 +91,12 @@ def is_r_data(raw: bytes) -> bool:
 
 
 def r_values(raw: bytes, name: str, export: str) -> dict[str, RValue]:
-    """By name, from the unpacked bytes. ``export`` says what to do if they cannot be read."""
-    parsed = _parsed(raw, name, export)
-    plain = _Plain(name, parsed.extra.encoding)
+    """Read the objects of an R data file by name, from its unpacked bytes.
+
+    ``export`` tells the user what to do in R if they cannot be read.
+    """
+    parsed = _parse_binary(raw, name, export)
+    plain = _Converter(name, parsed.extra.encoding)
     try:
         if raw.startswith(b"RD"):
             return plain.pairs(parsed.object, 0)
@@ -99,11 +106,11 @@ def r_values(raw: bytes, name: str, export: str) -> dict[str, RValue]:
 
 
 def r_objects(path: Path, export: str) -> dict[str, Any]:
-    """By name, with data frames as DataFrames."""
+    """Read the objects of an R data file by name, with data frames as DataFrames."""
     import rdata
 
     raw = unpacking.unpacked(unpacking.read_bytes(path), path.name)
-    parsed = _parsed(raw, path.name, export)
+    parsed = _parse_binary(raw, path.name, export)
     try:
         with warnings.catch_warnings(action="ignore"):
             found = rdata.conversion.convert(parsed)
@@ -116,7 +123,8 @@ def r_objects(path: Path, export: str) -> dict[str, Any]:
         raise _unreadable(path.name, export) from None
 
 
-def _parsed(raw: bytes, name: str, export: str) -> Any:
+def _parse_binary(raw: bytes, name: str, export: str) -> Any:
+    """Parse an R data file with the library rdata, within the limits on size and depth."""
     import rdata
 
     if sum(map(raw.count, _PARTS)) > _MOST_PARTS:
@@ -128,7 +136,7 @@ def _parsed(raw: bytes, name: str, export: str) -> Any:
     expanders = dict(rdata.parser.DEFAULT_ALTREP_MAP)
 
     def counted(kind: bytes) -> Any:
-        """R stores a sequence such as 1:1e9 in a few bytes."""
+        """Count a sequence against the limit on size, as R stores one such as 1:1e9 in a few bytes."""
 
         def expand(state: Any) -> Any:
             nonlocal room
@@ -155,8 +163,8 @@ def _unreadable(name: str, export: str) -> InputError:
     return InputError(f"{name} is an R data file that cannot be read here. In R, {export}")
 
 
-class _Plain:
-    """Leaves out code and environments, so that a workspace that has some still gives its data."""
+class _Converter:
+    """Turns rdata's nodes into `RValue`, without code and environments, which are not data."""
 
     def __init__(self, name: str, encoding: str | None) -> None:
         self.name, self.encoding = name, encoding
@@ -182,6 +190,7 @@ class _Plain:
         return RValue(np.where(np.isnan(numbers), np.nan, numbers), attributes=attributes)
 
     def pairs(self, node: Any, depth: int) -> dict[str, RValue]:
+        """Convert a list of tagged values, such as an object's attributes or a workspace."""
         found = {}
         while node is not None and node.info.type.name == "LIST":
             symbol = node.tag.referenced_object or node.tag
@@ -225,23 +234,26 @@ def is_r_text(text: str) -> bool:
 
 
 def r_text_values(text: str, name: str) -> dict[str, RValue]:
-    """Its one object, by the name that it is assigned to or else by the file's."""
+    """Parse R's text for one object, which is named as it is assigned, or else after the file."""
     start = _TEXT_START.match(text)
     assert start is not None
-    parser = _Parser(text, name, start.end())
-    value = _whole(parser.value(0))
+    parser = _TextParser(text, name, start.end())
+    value = _as_r_value(parser.value(0))
     if parser.token:
         raise parser.error("there is more after the end of the object")
     return {_unquoted(start[1] or PurePath(name).stem): value}
 
 
-class _Parser:
+class _TextParser:
+    """Parses the text of ``dput``, one token at a time."""
+
     def __init__(self, text: str, name: str, at: int) -> None:
         self.text, self.name, self.at, self.room = text, name, at, _MOST_VALUES
         self.kind = self.token = ""
         self._advance()
 
     def value(self, depth: int) -> _Part:
+        """Parse the value that starts at the current token."""
         kind, token = self.kind, self.token
         self._use(1)
         if kind == "call":
@@ -273,6 +285,7 @@ class _Parser:
         self.kind, self.token, self.at = match.lastgroup, match[match.lastgroup], match.end()
 
     def _use(self, values: float) -> None:
+        """Count so many values against the limit on size."""
         if values > self.room:
             raise InputError(
                 f"{self.name} is over the limit of {_MOST_VALUES:,} values. Save only the table that "
@@ -281,6 +294,7 @@ class _Parser:
         self.room -= int(values)
 
     def _sequence(self, first: float) -> RValue:
+        """Parse the rest of a range such as ``1:10``."""
         self._advance()
         last = float(self.token.removesuffix("L")) if self.kind == "number" else np.nan
         if not np.isfinite(last - first):
@@ -290,6 +304,7 @@ class _Parser:
         return RValue(first + np.sign(last - first) * np.arange(int(abs(last - first)) + 1))
 
     def _call(self, function: str, depth: int) -> RValue:
+        """Parse a call of ``c``, ``list`` or ``structure``, or one that makes an empty vector."""
         if depth > unpacking.MAX_DEPTH:
             raise unpacking.too_deep(self.name)
         if function not in ("c", "list", "structure", *_EMPTY):
@@ -302,18 +317,21 @@ class _Parser:
         if function == "structure":
             if not parts or not all(labels[1:]):
                 raise self.error("a structure() lacks its data, or the name of an attribute")
-            bare = _whole(parts[0])
+            bare = _as_r_value(parts[0])
             pairs = zip(labels[1:], parts[1:], strict=True)
-            more = {_OLD_NAMES.get(label, label): _whole(part) for label, part in pairs}
+            more = {_OLD_NAMES.get(label, label): _as_r_value(part) for label, part in pairs}
             return replace(bare, attributes={**bare.attributes, **more})
         value = (
-            RValue(items=list(map(_whole, parts))) if function == "list" else self._vector(parts)
+            RValue(items=list(map(_as_r_value, parts)))
+            if function == "list"
+            else self._vector(parts)
         )
         if any(labels) and len(labels) == len(value):
             return replace(value, attributes={"names": RValue(strings=list(labels))})
         return value
 
     def _arguments(self, depth: int) -> tuple[list[str], list[_Part]]:
+        """Parse a call's arguments into their names, which may be empty, and their values."""
         labels: list[str] = []
         parts: list[_Part] = []
         self._advance()
@@ -330,6 +348,7 @@ class _Parser:
         return labels, parts
 
     def _vector(self, parts: list[_Part]) -> RValue:
+        """Join the arguments of ``c()`` into one vector."""
         cells: list[float | str | None] = []
         for part in parts:
             if not isinstance(part, RValue):
@@ -344,7 +363,7 @@ class _Parser:
         return RValue(strings=[None if c is None or c != c else str(c) for c in cells])
 
 
-def _whole(part: _Part) -> RValue:
+def _as_r_value(part: _Part) -> RValue:
     if isinstance(part, RValue):
         return part
     return RValue(strings=[part]) if isinstance(part, str) else RValue(np.array([part]))

@@ -9,7 +9,7 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import InputError
 from ecobase.names import known_names
-from ecobase.tables import foreign
+from ecobase.tables import unsupported
 from ecobase.tables.formats import MAX_CELLS, Row
 from ecobase.tables.r_data import RValue
 
@@ -19,8 +19,8 @@ _NESTED = "a nested value"
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
-def picked(objects: Mapping[str, RValue], part: str, name: str) -> dict[str, RValue]:
-    """The object that ``part`` names, as in ``fit$summary``. A lone object's name can be left out."""
+def select_object(objects: Mapping[str, RValue], part: str, name: str) -> dict[str, RValue]:
+    """Keep the object that ``part`` names, as in ``fit$summary``. A lone object's name can be left out."""
     steps, among = part.split("$"), objects
     if len(objects) == 1 and names.key(steps[0]) not in map(names.key, objects):
         among = next(iter(objects.values())).members or objects
@@ -31,7 +31,8 @@ def picked(objects: Mapping[str, RValue], part: str, name: str) -> dict[str, RVa
     return {part: value}
 
 
-def only(candidates: Mapping[str, RValue], name: str) -> RValue:
+def only_object(candidates: Mapping[str, RValue], name: str) -> RValue:
+    """Return the only candidate, or ask the user to choose among several."""
     first, *others = candidates
     if others:
         raise InputError(
@@ -41,21 +42,21 @@ def only(candidates: Mapping[str, RValue], name: str) -> RValue:
     return candidates[first]
 
 
-def the_table(objects: Mapping[str, RValue], name: str, expect: Collection[str]) -> RValue:
-    """The only data frame or labelled matrix, or else the only one with an expected column."""
+def find_table(objects: Mapping[str, RValue], name: str, expect: Collection[str]) -> RValue:
+    """Find the only data frame or labelled matrix, or else the only one with an expected column."""
     tables = {label: value for label, value in objects.items() if _header(value)}
     fitting = {label: t for label, t in tables.items() if known_names([*_header(t)], expect)}
     if not fitting:
         for value in objects.values():
-            foreign.refuse_fitted_model(name, [*value.classes, *value.members])
+            unsupported.refuse_fitted_model(name, [*value.classes, *value.members])
     if tables:
-        return only(fitting or tables, name)
+        return only_object(fitting or tables, name)
     if within := list(_tables_within(objects)):
         raise InputError(
             f"{name} is an R file whose tables are within a list ({names.listing(within)}). Choose "
             f"one, as in '{name}::{within[0]}'."
         )
-    held = (f"{label} ({_kind(value)})" for label, value in objects.items())
+    held = (f"{label} ({_describe(value)})" for label, value in objects.items())
     raise InputError(
         f"{name} is an R file with no data frame; it holds {names.listing(held)}. In R, make a data "
         "frame of the numbers, and save it with saveRDS or write.csv."
@@ -63,7 +64,7 @@ def the_table(objects: Mapping[str, RValue], name: str, expect: Collection[str])
 
 
 def table_rows(table: RValue, name: str) -> list[Row]:
-    """A header, and rows numbered from 1. Row names that say something are a first column."""
+    """Turn a table into a header and rows numbered from 1, with any real row names as a first column."""
     header: list[Any] = _header(table)
     if "data.frame" in table.classes:
         parts, labels = table.items, table.attribute("row.names").labels
@@ -82,20 +83,21 @@ def table_rows(table: RValue, name: str) -> list[Row]:
         columns = [_cells(part, length) for part in parts]
     except (IndexError, OverflowError, ValueError):
         raise InputError(f"{name} holds a damaged factor or date. In R, {EXPORT}") from None
-    if len(labels) == length and _are_telling(labels, header):
+    if len(labels) == length and _are_informative(labels, header):
         years = _are_years(labels) and not known_names([*header], _TIMES)
         header, columns = ["year" if years else "", *header], [list(labels), *columns]
     return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
 
 
 def _header(value: RValue) -> list[str]:
+    """Return the column names of a data frame or matrix; empty for any other object."""
     if "data.frame" in value.classes:
         return value.attribute("names").labels
     return value.dimnames(1) if _matrix_columns(value) else []
 
 
 def _matrix_columns(value: RValue) -> list[RValue]:
-    """Empty unless it is a whole matrix. One word makes R hold all its cells as strings."""
+    """Split a matrix of numbers or of strings into columns; empty for any other object."""
     if not value.strings:
         return [] if (matrix := value.array(2)) is None else list(map(RValue, matrix.T))
     places = RValue(np.arange(float(len(value))), attributes=value.attributes)
@@ -106,7 +108,7 @@ def _matrix_columns(value: RValue) -> list[RValue]:
 
 
 def _years_of_series(matrix: RValue) -> list[str]:
-    """A ``ts`` keeps its start, end and frequency in place of row names."""
+    """Return the years of a yearly ``ts``, which keeps its start and frequency in place of row names."""
     times = matrix.attribute("tsp").numbers
     if len(times) != 3 or times[2] != 1:
         return []
@@ -119,13 +121,15 @@ def _are_years(labels: list[str]) -> bool:
     )
 
 
-def _are_telling(labels: list[str], header: list[str]) -> bool:
+def _are_informative(labels: list[str], header: list[str]) -> bool:
+    """Tell whether row names are more than row numbers: words, or years that no column gives."""
     if not all(label.isdecimal() or label == "nan" or label[:1] == "-" for label in labels):
         return True
     return _are_years(labels) and not known_names([*header], _TIMES)
 
 
 def _cells(column: RValue, length: int) -> list[object]:
+    """Turn a column into cells, with factors as their labels and dates as dates."""
     if column.items or len(column) != length:
         return [_NESTED] * length
     if column.strings:
@@ -142,7 +146,7 @@ def _cells(column: RValue, length: int) -> list[object]:
 
 
 def _times(column: RValue) -> list[object]:
-    """As the clock showed them in their own time zone, or else in this computer's, as in R."""
+    """Turn dates or times into what the clock showed in their own zone, or else in this computer's."""
     if "Date" in column.classes:
         return ["" if np.isnan(n) else _EPOCH + datetime.timedelta(n // 1) for n in column.numbers]
     from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -159,6 +163,7 @@ def _times(column: RValue) -> list[object]:
 
 
 def _tables_within(objects: Mapping[str, RValue]) -> Iterator[str]:
+    """Yield the path of each table within lists, as in ``fit$summary``."""
     for label, value in objects.items():
         if _header(value):
             yield label
@@ -166,7 +171,7 @@ def _tables_within(objects: Mapping[str, RValue]) -> Iterator[str]:
             yield from (f"{label}${path}" for path in _tables_within(value.members))
 
 
-def _kind(value: RValue) -> str:
+def _describe(value: RValue) -> str:
     if value.classes:
         return f"of class {value.classes[0]}"
     return "a list" if value.items else "a vector" if len(value) else "no data"

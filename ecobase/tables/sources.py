@@ -15,7 +15,7 @@ import pandas as pd
 from ecobase import checks, names
 from ecobase.errors import InputError, Notes
 from ecobase.names import clean, column_key, known_names, listing
-from ecobase.tables import foreign, formats, r_data, r_tables, unpacking
+from ecobase.tables import formats, r_data, r_tables, unpacking, unsupported
 from ecobase.tables.formats import Row, is_json, record_rows, sheet_rows, split_rows
 from ecobase.tables.numbers import is_blank, is_number
 from ecobase.tables.r_data import RValue, is_r_text, r_text_values
@@ -24,100 +24,8 @@ from ecobase.tables.unpacking import decode, head_of
 
 _HEADER_SEARCH_ROWS = 50
 _TIMES = {"year", "yr", "years", "date", "time", "step"}
-Excuse = Callable[[list[str], list[object]], str | None]
-"""From the header and a broken row: whose row it is, if it can be done without."""
-
-
-def rectangle(
-    rows: list[Row],
-    name: str,
-    expect: Collection[str],
-    separator: str | None,
-    notes: Notes,
-    excuse: Excuse | None = None,
-) -> tuple[list[str], list[Row]]:
-    """The column names and the rows below them. ``separator`` is None for a workbook."""
-    rows = [row for row in rows if not all(is_blank(cell) for cell in row[1])]
-    if not rows:
-        raise InputError(f"{name} is empty. Export it again, with a header row and data.")
-    at = _header_row(rows, name, expect)
-    header, body = [clean(cell) for cell in rows[at][1]], rows[at + 1 :]
-    if not body:
-        raise InputError(f"{name} has a header but no data rows. Add the data below the header.")
-    if separator is None:
-        header += [""] * (max(len(cells) for _, cells in body) - len(header))
-    elif _has_unnamed_row_names(header, body, separator):
-        header.insert(0, "")
-    width = len(header)
-    needed = max((index for index, column in enumerate(header) if column), default=0) + 1
-    kept, excused = [], []
-    for number, cells in body:
-        too_long = not all(is_blank(cell) for cell in cells[width:])
-        if too_long or (len(cells) < needed and separator is not None):
-            if excuse is not None and (owner := excuse(header, cells)):
-                excused.append(owner)
-                continue
-            raise InputError(
-                f"{name}, row {number}: {len(cells)} cells, but the header (row {rows[at][0]}) has "
-                f"{width}. Quote any cell that holds the separator (a decimal comma, or a name "
-                "with a space or comma), write NA for a missing value, and delete notes below "
-                "the table."
-            )
-        kept.append((number, [*cells[:width], *[""] * (width - len(cells))]))
-    if not kept:
-        raise InputError(f"{name} has no row with the header's {width} cells. Export it again.")
-    if excused:
-        notes.add(
-            f"{name}: {len(excused)} rows of {listing(dict.fromkeys(excused))}, which you did not ask for, "
-            "have the wrong number of cells and were passed over.",
-            stocks=excused,
-        )
-    return header, kept
-
-
-def _header_row(rows: list[Row], name: str, expect: Collection[str]) -> int:
-    """The row near the top with the most expected names; titles above it are passed over."""
-    top = [cells for _, cells in rows[:_HEADER_SEARCH_ROWS]]
-    filled = [sum(not is_blank(cell) for cell in cells) for cells in top]
-    usual = Counter(filled).most_common(1)[0][0]
-    numeric = [sum(is_number(cell) for cell in cells) for cells in top]
-    known = [known_names(cells, expect) for cells in top]
-    # A row of data can hold expected names too, as where a column lists the variables.
-    scores = [
-        (bool(names) and n >= usual - 1 and not numbers, names, n >= usual)
-        for names, n, numbers in zip(known, filled, numeric, strict=True)
-    ]
-    at = scores.index(max(scores))
-    data_above = [
-        i for i in range(at) if filled[i] >= max(usual, 3) and numeric[i] >= filled[i] - 1
-    ]
-    if data_above or (known[at] == 0 and numeric[at] >= max(1, filled[at] - 1)):
-        raise InputError(
-            f"{name}, row {rows[(data_above or [at])[0]][0]}: numbers come before any column "
-            "names. Put a header row above the data."
-        )
-    return at
-
-
-def _has_unnamed_row_names(header: list[str], body: list[Row], separator: str) -> bool:
-    """R's ``write.table`` gives the column of row names no cell in the header."""
-    if any(len(cells) != len(header) + 1 for _, cells in body):
-        return False
-    if all(is_blank(cells[-1]) for _, cells in body):
-        return False
-    first = [str(cells[0]).strip() for _, cells in body]
-    if len(set(first)) < len(first):
-        return False
-    if all(cell.isdecimal() for cell in first):
-        if min(int(cell) for cell in first) < 1000:  # row numbers
-            return True
-        # Without a decimal mark inside any cell, the extra cell may be from an unquoted decimal comma.
-        marks = any(mark in str(cell) for _, cells in body for cell in cells for mark in ".,")
-        return _TIMES.isdisjoint(map(column_key, header)) and (separator != "," or marks)
-    # Between commas, a name and one cell too many is more likely an unquoted decimal comma.
-    return separator != "," and all(is_number(cell) for _, cells in body for cell in cells[1:])
-
-
+SkipRow = Callable[[list[str], list[object]], str | None]
+"""Takes the header and a broken row, and returns the row's stock if that is not needed."""
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 
@@ -152,39 +60,42 @@ class Document:
 
     @staticmethod
     def can_hold(source: object) -> bool:
+        """Tell whether a source is a path, and so can be opened as a document."""
         return isinstance(source, str | os.PathLike)
 
     @cached_property
     def _split(self) -> tuple[list[Row], str | None]:
         if self.objects is not None:
-            table = r_tables.the_table(self.objects, self.name, self.expect)
+            table = r_tables.find_table(self.objects, self.name, self.expect)
             return r_tables.table_rows(table, self.name), None
         text = self.text or ""
         if formats.is_xml(text):
             return formats.xml_rows(text, self.name, self.expect), None
-        foreign.refuse_as_table(text, self.name)
+        unsupported.refuse_as_table(text, self.name)
         try:
             rows, separator = split_rows(text, self.name)
         except InputError:
-            foreign.refuse_by_suffix(self.name, [])
+            unsupported.refuse_by_suffix(self.name, [])
             raise
-        foreign.refuse_by_suffix(self.name, rows)
+        unsupported.refuse_by_suffix(self.name, rows)
         return rows, separator
 
     @property
     def rows(self) -> list[Row]:
+        """Every row with its number in the file, including any titles and the header."""
         return self._split[0] if self.given_rows is None else self.given_rows
 
     @property
     def separator(self) -> str | None:
-        """None unless it is delimited text."""
+        """The separator of delimited text, and otherwise None."""
         return self.given_separator or (None if self.text is None else self._split[1])
 
     def table(
-        self, expect: Collection[str], options: FileOptions, excuse: Excuse | None = None
+        self, expect: Collection[str], options: FileOptions, skip_row: SkipRow | None = None
     ) -> Table:
-        header, body = rectangle(
-            self.rows, self.name, expect, self.separator, options.notes, excuse
+        """Find the header, and make a table of the rows below it."""
+        header, body = _header_and_body(
+            self.rows, self.name, expect, self.separator, options.notes, skip_row
         )
         columns = [list(column) for column in zip(*(cells for _, cells in body), strict=True)]
         numbers = [number for number, _ in body]
@@ -200,12 +111,12 @@ class Document:
             self.layout,
         )
         if self.text and self.text[-1] in "0123456789.,":
-            _note_cut(table)
+            _warn_if_cut_off(table)
         return table
 
 
-def _note_cut(table: Table) -> None:
-    """For text that ends within a line: a last number that is shorter than most may have lost digits."""
+def _warn_if_cut_off(table: Table) -> None:
+    """Warn if text ends within a line, on a number that is shorter than most and may have lost digits."""
     *above, last = (str(cell).strip().replace(",", ".") for cell in table.columns[-1])
     above = [cell for cell in above if is_number(cell)]
     if not above:
@@ -235,21 +146,22 @@ def read_table(source: Source, what: str, expect: Collection[str], options: File
 def open_document(
     source: "str | os.PathLike[str]", expect: Collection[str], options: FileOptions
 ) -> Document:
+    """Read a file and work out its format. ``path::part`` chooses a sheet or an object of R."""
     path, _, part = os.fspath(source).partition("::")
     name, stored = Path(path).name, unpacking.read_bytes(Path(path))
     document = Document(name, hashlib.sha256(stored).hexdigest(), expect=expect)
     raw = unpacking.unpacked(stored, name)
     if r_data.is_r_data(raw):
-        return _with_objects(document, _r_values(raw, name), part)
-    foreign.refuse_by_bytes(raw, name)
+        return _with_r_objects(document, _r_values(raw, name), part)
+    unsupported.refuse_by_bytes(raw, name)
     if raw.startswith(b"PK\x03\x04"):
         return replace(
             document, given_rows=_choose_sheet(sheet_rows(raw, name), part, name, expect)
         )
-    foreign.refuse_by_head(head := head_of(raw), name)
+    unsupported.refuse_by_head(head := head_of(raw), name)
     text = decode(raw, name, options.encoding or formats.declared_encoding(head), options.notes)
     if is_r_text(text):
-        return _with_objects(document, r_text_values(text, name), part)
+        return _with_r_objects(document, r_text_values(text, name), part)
     if part:
         raise InputError(
             f"{name} is not an xlsx workbook or an R file, and so has no parts. Leave out '::{part}'."
@@ -263,18 +175,19 @@ def _r_values(raw: bytes, name: str) -> dict[str, RValue]:
     try:
         return r_data.r_values(raw, name, r_tables.EXPORT)
     except InputError:
-        foreign.refuse_fitted_model(name, foreign.fitted_marks(raw))
+        unsupported.refuse_fitted_model(name, unsupported.fitted_model_marks(raw))
         raise
 
 
-def _with_objects(document: Document, objects: dict[str, RValue], part: str) -> Document:
-    objects = r_tables.picked(objects, part, document.name) if part else objects
+def _with_r_objects(document: Document, objects: dict[str, RValue], part: str) -> Document:
+    objects = r_tables.select_object(objects, part, document.name) if part else objects
     return replace(document, objects=objects, layout="a table from R")
 
 
 def _choose_sheet(
     sheets: dict[str, list[Row]], wanted: str, name: str, expect: Collection[str]
 ) -> list[Row]:
+    """Choose the ``wanted`` sheet, or else the only one that has an expected heading or any content."""
     titles = list(sheets)
     if wanted:
         return sheets[titles[names.position(wanted, titles, "sheet", name)]]
@@ -290,6 +203,7 @@ def _choose_sheet(
 
 
 def _from_frame(frame: pd.DataFrame, name: str, options: FileOptions) -> Table:
+    """Make a table of a DataFrame, with its index as a column if that holds times or names."""
     if isinstance(frame.columns, pd.MultiIndex):
         frame = frame.set_axis(["_".join(map(str, parts)).strip("_") for parts in frame], axis=1)
     index = frame.index
@@ -315,3 +229,96 @@ def _from_frame(frame: pd.DataFrame, name: str, options: FileOptions) -> Table:
         decimal=options.decimal,
         from_frame=True,
     )
+
+
+def _header_and_body(
+    rows: list[Row],
+    name: str,
+    expect: Collection[str],
+    separator: str | None,
+    notes: Notes,
+    skip_row: SkipRow | None = None,
+) -> tuple[list[str], list[Row]]:
+    """Find the column names, and the rows below them at one width.
+
+    ``separator`` is None unless the rows are from delimited text.
+    """
+    rows = [row for row in rows if not all(is_blank(cell) for cell in row[1])]
+    if not rows:
+        raise InputError(f"{name} is empty. Export it again, with a header row and data.")
+    at = _header_row(rows, name, expect)
+    header, body = [clean(cell) for cell in rows[at][1]], rows[at + 1 :]
+    if not body:
+        raise InputError(f"{name} has a header but no data rows. Add the data below the header.")
+    if separator is None:
+        header += [""] * (max(len(cells) for _, cells in body) - len(header))
+    elif _has_unnamed_row_names(header, body, separator):
+        header.insert(0, "")
+    width = len(header)
+    needed = max((index for index, column in enumerate(header) if column), default=0) + 1
+    kept, skipped = [], []
+    for number, cells in body:
+        too_long = not all(is_blank(cell) for cell in cells[width:])
+        if too_long or (len(cells) < needed and separator is not None):
+            if skip_row is not None and (owner := skip_row(header, cells)):
+                skipped.append(owner)
+                continue
+            raise InputError(
+                f"{name}, row {number}: {len(cells)} cells, but the header (row {rows[at][0]}) has "
+                f"{width}. Quote any cell that holds the separator (a decimal comma, or a name "
+                "with a space or comma), write NA for a missing value, and delete notes below "
+                "the table."
+            )
+        kept.append((number, [*cells[:width], *[""] * (width - len(cells))]))
+    if not kept:
+        raise InputError(f"{name} has no row with the header's {width} cells. Export it again.")
+    if skipped:
+        notes.add(
+            f"{name}: {len(skipped)} rows of {listing(dict.fromkeys(skipped))}, which you did not ask for, "
+            "have the wrong number of cells and were passed over.",
+            stocks=skipped,
+        )
+    return header, kept
+
+
+def _header_row(rows: list[Row], name: str, expect: Collection[str]) -> int:
+    """Find the row near the top with the most expected names. Titles above it are passed over."""
+    top = [cells for _, cells in rows[:_HEADER_SEARCH_ROWS]]
+    filled = [sum(not is_blank(cell) for cell in cells) for cells in top]
+    usual = Counter(filled).most_common(1)[0][0]
+    numeric = [sum(is_number(cell) for cell in cells) for cells in top]
+    known = [known_names(cells, expect) for cells in top]
+    # A row of data can hold expected names too, as where a column lists the variables.
+    scores = [
+        (bool(names) and n >= usual - 1 and not numbers, names, n >= usual)
+        for names, n, numbers in zip(known, filled, numeric, strict=True)
+    ]
+    at = scores.index(max(scores))
+    data_above = [
+        i for i in range(at) if filled[i] >= max(usual, 3) and numeric[i] >= filled[i] - 1
+    ]
+    if data_above or (known[at] == 0 and numeric[at] >= max(1, filled[at] - 1)):
+        raise InputError(
+            f"{name}, row {rows[(data_above or [at])[0]][0]}: numbers come before any column "
+            "names. Put a header row above the data."
+        )
+    return at
+
+
+def _has_unnamed_row_names(header: list[str], body: list[Row], separator: str) -> bool:
+    """Tell whether the header lacks a cell for row names, as when R's ``write.table`` wrote it."""
+    if any(len(cells) != len(header) + 1 for _, cells in body):
+        return False
+    if all(is_blank(cells[-1]) for _, cells in body):
+        return False
+    first = [str(cells[0]).strip() for _, cells in body]
+    if len(set(first)) < len(first):
+        return False
+    if all(cell.isdecimal() for cell in first):
+        if min(int(cell) for cell in first) < 1000:  # row numbers
+            return True
+        # Without a decimal mark inside any cell, the extra cell may be from an unquoted decimal comma.
+        marks = any(mark in str(cell) for _, cells in body for cell in cells for mark in ".,")
+        return _TIMES.isdisjoint(map(column_key, header)) and (separator != "," or marks)
+    # Between commas, a name and one cell too many is more likely an unquoted decimal comma.
+    return separator != "," and all(is_number(cell) for _, cells in body for cell in cells[1:])

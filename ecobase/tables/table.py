@@ -23,9 +23,20 @@ _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -99.9, -99.99, -999.9, -999.
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as they were written, by column. Columns are referred to by position.
+    """Cells as they were written, by column. Rows and columns are referred to by position.
 
-    A table that was made from another layout names that ``layout``, and any stocks ``passed_over``.
+    Attributes:
+        name: The file's name, for messages.
+        row_numbers: Each row's number in the file, for messages.
+        digest: The file's SHA-256.
+        notes: Where warnings about the table go.
+        separator: That of delimited text.
+        decimal: The decimal mark, if it is settled.
+        layout: The layout that the table was converted from, in words.
+        passed_over: Stocks that the file has, but that were dropped in the conversion.
+        row_word: What messages call a row.
+        joined: Whether it was joined from several files.
+        from_frame: Whether it came from a DataFrame, and so has no file name.
     """
 
     name: str
@@ -47,9 +58,11 @@ class Table:
 
     @property
     def provenance(self) -> dict[str, str]:
+        """The file's name and SHA-256, as results record them."""
         return {"name": self.name, "sha256": self.digest}
 
     def where(self, row: int | None = None, column: int | None = None) -> str:
+        """Name a place in the file, for the start of a message."""
         parts = [self.name]
         if row is not None:
             parts.append(f"{self.row_word} {self.row_numbers[row]}")
@@ -58,10 +71,11 @@ class Table:
         return ", ".join(parts)
 
     def error(self, message: str, row: int | None = None, column: int | None = None) -> InputError:
+        """Make an error whose message starts with this place in the file."""
         return InputError(f"{self.where(row, column)}: {message}")
 
     def find(self, aliases: Iterable[str]) -> int | None:
-        """The column with the first of these names that the table has."""
+        """Find the column with the first of these names that the table has, or return None."""
         keys = [names.column_key(column) for column in self.header]
         for alias in aliases:
             alias = names.column_key(alias)
@@ -74,6 +88,7 @@ class Table:
         return None
 
     def require(self, aliases: Iterable[str], what: str) -> int:
+        """Find a column as `find` does, and refuse a table without it. ``what`` says what it holds."""
         aliases = list(aliases)
         column = self.find(aliases)
         if column is None:
@@ -84,6 +99,7 @@ class Table:
         return column
 
     def named(self, name: str) -> int:
+        """Find the one column that the user named, or raise an error that suggests the nearest."""
         column = names.position(name, self.header, "column", self.name)
         names.unique(
             [c for c in self.header if names.key(c) == names.key(name)], "column", self.name
@@ -91,7 +107,7 @@ class Table:
         return column
 
     def others(self, used: Iterable[int | None]) -> list[int]:
-        """The remaining columns, without empty unnamed ones and a leading one of row numbers."""
+        """List the columns that are not ``used``, without empty unnamed ones and one of row numbers."""
         rest = []
         for column in sorted(set(range(len(self.header))) - set(used)):
             unnamed = names.column_key(self.header[column]) in ("", "x", "unnamed0", "1")
@@ -106,6 +122,7 @@ class Table:
         return rest
 
     def counts_rows(self, column: int) -> bool:
+        """Tell whether a column only numbers the rows, from 0 or from 1."""
         values = [numbers.parse(cell, ".") for cell in self.columns[column]]
         return set(values) in (set(range(len(self))), set(range(1, len(self) + 1)))
 
@@ -113,10 +130,11 @@ class Table:
         return all(numbers.is_missing(cell) for cell in self.columns[column])
 
     def is_text(self, column: int) -> bool:
-        """Whether the column holds something, but no number."""
+        """Tell whether a column holds something, but no number."""
         return not self.is_empty(column) and not any(map(numbers.is_number, self.columns[column]))
 
     def take(self, rows: Iterable[int]) -> Self:
+        """Keep these rows, in this order."""
         rows = list(rows)
         return replace(
             self,
@@ -125,7 +143,7 @@ class Table:
         )
 
     def labels(self, column: int) -> list[str]:
-        """A column of names. Spellings that differ in case or spacing become the commonest."""
+        """Read a column of names. Spellings that differ in case or spacing become the commonest."""
         cleaned = []
         for row, cell in enumerate(self.columns[column]):
             if cell is None or is_blank(cell) or cell == "NA":
@@ -149,7 +167,10 @@ class Table:
         return [spelling[names.key(label)] for label in cleaned]
 
     def numbers(self, column: int, *, required: bool = False, stocks: Sequence[str] = ()) -> Floats:
-        """A column of numbers, with NaN where one is missing (unless ``required``)."""
+        """Read a column of numbers, shape (rows,), with NaN where one is missing (unless ``required``).
+
+        ``stocks`` has the stock of each row, for a warning about an odd value to carry.
+        """
         mark = self.decimal or self._decimal_mark(column)
         values = np.empty(len(self))
         for row, cell in enumerate(self.columns[column]):
@@ -183,9 +204,9 @@ class Table:
         return values
 
     def _decimal_mark(self, column: int) -> str:
-        """The mark that this column proves, else the table, else the file's kind."""
+        """Choose the decimal mark that this column proves, else the table, else the file's separator."""
         cells = self.columns[column]
-        proven, doubtful = numbers.evidence(cells)
+        proven, doubtful = numbers.decimal_evidence(cells)
         if len(proven) == 2:
             first, second = sorted(proven.values())
             raise self.error(
@@ -225,15 +246,16 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        return {mark for cells in self.columns for mark in numbers.evidence(cells)[0]}
+        return {mark for cells in self.columns for mark in numbers.decimal_evidence(cells)[0]}
 
 
 def has_columns(table: Table, *keys: str) -> bool:
+    """Tell whether a table has all these column keys."""
     return set(keys) <= set(map(names.column_key, table.header))
 
 
 def with_columns(table: Table, columns: Mapping[str, Sequence[Any]], rows: Sequence[int]) -> Table:
-    """With these columns. ``rows`` are the positions in ``table`` that errors will point to."""
+    """Replace all of a table's columns. ``rows`` are the old rows that errors will point to."""
     return replace(
         table,
         header=list(columns),
@@ -243,7 +265,7 @@ def with_columns(table: Table, columns: Mapping[str, Sequence[Any]], rows: Seque
 
 
 def with_constant_column(table: Table, heading: str, words: str) -> Table:
-    """With a column that says the same in every row, in place of any of that name."""
+    """Add a column that says the same in every row, in place of any of that name."""
     kept = [
         c
         for c, name in enumerate(table.header)

@@ -18,7 +18,7 @@ MAX_FILE_BYTES = 50_000_000
 MAX_DEPTH = 100
 """Of lists within lists, or elements within elements."""
 
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
@@ -26,6 +26,7 @@ _PACKINGS: dict[bytes, Callable[..., Any]] = {
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a file, and refuse one that is over the limit on size."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -37,8 +38,8 @@ def read_bytes(path: Path) -> bytes:
 
 
 def unpacked(raw: bytes, name: str) -> bytes:
-    """What gzip, bzip2 or xz has compressed; any other bytes as they are."""
-    if (opened := _opener(raw)) is None:
+    """Decompress gzip, bzip2 or xz, and return any other bytes as they are."""
+    if (opened := _decompressor(raw)) is None:
         return raw
     try:
         raw = opened(io.BytesIO(raw)).read(MAX_FILE_BYTES + 1)
@@ -48,7 +49,7 @@ def unpacked(raw: bytes, name: str) -> bytes:
         ) from None
     if len(raw) > MAX_FILE_BYTES:
         raise too_large(f"{name}, once unpacked,")
-    if _opener(raw):
+    if _decompressor(raw):
         raise InputError(f"{name} is compressed twice. Unpack it, and give the file that it holds.")
     return raw
 
@@ -67,11 +68,11 @@ def too_deep(name: str) -> InputError:
     )
 
 
-def _opener(raw: bytes) -> Callable[..., Any] | None:
-    return next((opened for mark, opened in _PACKINGS.items() if re.match(mark, raw)), None)
+def _decompressor(raw: bytes) -> Callable[..., Any] | None:
+    return next((opened for mark, opened in _DECOMPRESSORS.items() if re.match(mark, raw)), None)
 
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -86,7 +87,7 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
 
     Valid UTF-8 wins over ``encoding``, so that one option serves a run whose files differ.
     """
-    marked = _marked(raw)
+    marked = _unicode_encoding(raw)
     try:
         return raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -100,7 +101,7 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
                 f"{name} cannot be read with the encoding '{encoding}'. {resave}, or name "
                 "another encoding, such as cp1252."
             ) from None
-    if marked is None and (text := _western(raw)) is not None:
+    if marked is None and (text := _decode_western(raw)) is not None:
         words = list(dict.fromkeys(re.findall(r"\w*[^\W\x00-\x7f]\w*", text)))[:3]
         if words:
             notes.add(
@@ -110,24 +111,25 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
         return text
     raise InputError(
         f"{name}, row {line}: the text is not valid UTF-8, and its encoding is unclear or mixed. "
-        f"{resave}, or set {arg('encoding')}{_guess(raw)}."
+        f"{resave}, or set {arg('encoding')}{_encoding_hint(raw)}."
     )
 
 
 def head_of(raw: bytes) -> str:
-    """The start of the file, good enough to tell what it is."""
-    return raw[:4096].decode(_marked(raw) or "latin-1", "replace")
+    """Decode the start of a file, well enough to tell what it is."""
+    return raw[:4096].decode(_unicode_encoding(raw) or "latin-1", "replace")
 
 
-def _marked(raw: bytes) -> str | None:
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+def _unicode_encoding(raw: bytes) -> str | None:
+    """Return the encoding that a byte-order mark shows, or the zero bytes of UTF-16; else None."""
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if marked is None and raw[:400].count(0) > len(raw[:400]) / 4:
         return "utf-16-le" if raw[1:400:2].count(0) > raw[0:400:2].count(0) else "utf-16-be"
     return marked
 
 
-def _western(raw: bytes) -> str | None:
-    """Western text has accents one or two at a time, and no UTF-8 among them."""
+def _decode_western(raw: bytes) -> str | None:
+    """Decode as cp1252, if the accents come one or two at a time and no UTF-8 is among them."""
     if re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", raw):
         return None
     try:
@@ -136,7 +138,8 @@ def _western(raw: bytes) -> str | None:
         return None
 
 
-def _guess(raw: bytes) -> str:
+def _encoding_hint(raw: bytes) -> str:
+    """Guess the encoding, as words for an error message."""
     from charset_normalizer import from_bytes
 
     best = from_bytes(raw[:100_000], cp_isolation=_CODE_PAGES).best()

@@ -152,7 +152,7 @@ def test_the_limit_on_cells(monkeypatch):
 )
 def test_the_table_is_the_only_one_or_the_only_one_with_an_expected_column(given, meant):
     found = objects(**given)
-    assert r_tables.the_table(found, "a.rda", EXPECT) is found[meant]
+    assert r_tables.find_table(found, "a.rda", EXPECT) is found[meant]
 
 
 @pytest.mark.parametrize(
@@ -180,7 +180,7 @@ def test_the_table_is_the_only_one_or_the_only_one_with_an_expected_column(given
 )
 def test_a_file_without_one_clear_table_is_described(given, message):
     with pytest.raises(InputError) as caught:
-        r_tables.the_table(objects(**given), "a.rda", EXPECT)
+        r_tables.find_table(objects(**given), "a.rda", EXPECT)
     assert message in str(caught.value)
 
 
@@ -192,10 +192,10 @@ FIT = "list(a = 1, A = 2, fit = 3, deep = list(Sum_mary = 4))"
     [("a", 1), ("A", 2), ("fit$A", 2), ("FIT$fit", 3), ("deep$sum mary", 4)],
 )
 def test_a_part_is_found_with_or_without_the_name_of_a_lone_object(part, number):
-    assert r_tables.picked(objects(fit=FIT), part, "a.rds")[part].number == number
+    assert r_tables.select_object(objects(fit=FIT), part, "a.rds")[part].number == number
 
 
 @pytest.mark.parametrize("given", [{"fit": FIT, "other": "list(1)"}, {"fit": "structure(1)"}])
 def test_an_unknown_part_is_refused_with_the_objects_that_there_are(given):
     with pytest.raises(InputError, match=r"'deep'.*fit"):
-        r_tables.picked(objects(**given), "deep", "a.rda")
+        r_tables.select_object(objects(**given), "deep", "a.rda")

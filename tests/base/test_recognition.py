@@ -7,7 +7,7 @@ import pytest
 
 from ecobase import names
 from ecobase.errors import InputError, Notes
-from ecobase.tables import FileOptions, foreign, read_table, unpacking
+from ecobase.tables import FileOptions, read_table, unpacking, unsupported
 from ecobase.tables.unpacking import decode, head_of
 
 
@@ -17,9 +17,9 @@ def refused(message):
 
 @pytest.mark.parametrize(("length", "most"), [(10, 3), (1010, 33)])
 def test_text_may_have_three_control_characters_and_three_in_a_hundred(length, most):
-    foreign.refuse_by_head(("\1" * most).ljust(length, "a"), "a")
+    unsupported.refuse_by_head(("\1" * most).ljust(length, "a"), "a")
     with refused("a binary file"):
-        foreign.refuse_by_head(("\1" * (most + 1)).ljust(length, "a"), "a")
+        unsupported.refuse_by_head(("\1" * (most + 1)).ljust(length, "a"), "a")
 
 
 @pytest.mark.parametrize(
@@ -35,15 +35,15 @@ def test_text_may_have_three_control_characters_and_three_in_a_hundred(length, m
 )
 def test_a_suffix_counts_unless_four_rows_in_five_have_the_same_columns(widths, is_table):
     rows = list(enumerate(["x"] * width for width in widths))
-    foreign.refuse_by_suffix("a.csv", rows)
+    unsupported.refuse_by_suffix("a.csv", rows)
     with refused(None if is_table else r"^A\.LOG\.gz is a program's log\. Give the results"):
-        foreign.refuse_by_suffix("A.LOG.gz", rows)
+        unsupported.refuse_by_suffix("A.LOG.gz", rows)
 
 
 @pytest.mark.parametrize(("name", "message"), [("a.ZIP", "a damaged zip"), ("a.xlsx", None)])
 def test_a_damaged_archive_is_called_a_zip_only_if_it_is_named_so(name, message):
     with refused(message):
-        foreign.refuse_by_bytes(b"PK\3\4 cut off", name)
+        unsupported.refuse_by_bytes(b"PK\3\4 cut off", name)
 
 
 def test_a_script_that_cannot_be_split_is_named_as_a_script(tmp_path):

@@ -190,7 +190,7 @@ def _with_pacea_names(table: Table, document: Document, request: Request) -> Tab
     """Name the columns of a data frame from DFO's package pacea, whose attribute says what it holds."""
     if document.objects is None:
         return table
-    frame = r_tables.the_table(document.objects, document.name, document.expect)
+    frame = r_tables.find_table(document.objects, document.name, document.expect)
     words = frame.attribute("axis_name").text
     if not words or "median" not in table.header:
         return table
@@ -237,7 +237,7 @@ def _tabulate_assessments(
     }
     if not held:
         return None
-    stocks = _assessments_in(r_tables.only(held, document.name))
+    stocks = _assessments_in(r_tables.only_object(held, document.name))
     known = list(stocks)
     asked = wanted is not None and known != [""]
     chosen = [

@@ -10,7 +10,7 @@ from pathlib import PurePath
 from ecobase.errors import InputError
 from ecobase.tables.formats import Row
 
-Kind = tuple[str, str]
+Diagnosis = tuple[str, str]
 """What a file is, and the remedy."""
 
 _COPY = "Copy the table into a spreadsheet, check it, and save it as CSV or xlsx."
@@ -29,12 +29,12 @@ _SYNTHESIS = (
 )
 
 
-def _with(call: str) -> str:
+def _read_with(call: str) -> str:
     return f"Read it with {call}, and write the table as CSV."
 
 
-_PICKLE = ("a Python pickle", _with("pandas.read_pickle, if you trust it"))
-_BY_START: dict[bytes, Kind] = {
+_PICKLE = ("a Python pickle", _read_with("pandas.read_pickle, if you trust it"))
+_BY_START: dict[bytes, Diagnosis] = {
     rb"%PDF-": ("a PDF document", _COPY),
     rb"%!PS": ("a PostScript document", _COPY),
     rb"\{\\rtf": ("a rich-text (RTF) document", _COPY),
@@ -50,10 +50,10 @@ _BY_START: dict[bytes, Kind] = {
     ),
     rb"SQLite format 3\0": ("an SQLite database", "Export the table with sqlite3 -header -csv."),
     rb"\0\x01\0\0Standard (Jet|ACE) DB": ("an Access database", _EXPORT),
-    rb"PAR1[\0-\x08\x0e-\x1f]": ("a Parquet file", _with("pandas.read_parquet")),
-    rb"ARROW1\0|FEA1\0": ("an Arrow or Feather file", _with("pandas.read_feather")),
+    rb"PAR1[\0-\x08\x0e-\x1f]": ("a Parquet file", _read_with("pandas.read_parquet")),
+    rb"ARROW1\0|FEA1\0": ("an Arrow or Feather file", _read_with("pandas.read_feather")),
     rb"MATLAB \d\.\d MAT-file": ("a MATLAB data file", "In MATLAB, export it with writetable."),
-    rb"\x93NUMPY": ("a NumPy array", _with("numpy.load")),
+    rb"\x93NUMPY": ("a NumPy array", _read_with("numpy.load")),
     rb"\x80[\x02-\x05][\x95c}\](]": _PICKLE,
     rb"c(copy_?reg|pandas[\w.]*|numpy[\w.]*)\n\w+\np0\n": _PICKLE,
     rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01\0": (
@@ -71,14 +71,14 @@ _BY_START: dict[bytes, Kind] = {
         _UNPACK,
     ),
 }
-_BY_MEMBER: dict[str, Kind] = {
+_BY_MEMBER: dict[str, Diagnosis] = {
     "word/": _WORD,
     "ppt/": ("a PowerPoint presentation", _COPY),
     "xl/workbook.bin": ("a binary Excel workbook (xlsb)", _RESAVE),
     "content.xml": ("an OpenDocument file", _RESAVE),
     "Index/Document.iwa": ("an Apple Numbers or Pages document", _EXPORT),
 }
-_BY_TEXT: dict[str, Kind] = {
+_BY_TEXT: dict[str, Diagnosis] = {
     r"(?is)\s*+(<\?xml[^>]*+>\s*+)?(<!--.*?-->\s*+)?<(!doctype html|html|head|body|table|div)[\s>]": (
         "a web page (HTML)",
         "If a download gave it, download the file itself and not the page about it. Otherwise copy "
@@ -103,12 +103,12 @@ _BY_TEXT: dict[str, Kind] = {
         "an input of an assessment, in the Lowestoft (VPA) format",
         "Give the assessment's results, as a table with a row for each year.",
     ),
-    r"(?i)(%.*\n|\s)*+@relation\s": ("an ARFF file", _with("R's foreign::read.arff")),
-    r"(\{.*\}[ \t\r]*\n){2}": ("a file of JSON lines", _with("pandas.read_json(lines=True)")),
+    r"(?i)(%.*\n|\s)*+@relation\s": ("an ARFF file", _read_with("R's foreign::read.arff")),
+    r"(\{.*\}[ \t\r]*\n){2}": ("a file of JSON lines", _read_with("pandas.read_json(lines=True)")),
     r"(%.*\n|\s)*+\\(documentclass|begin\{)": ("a LaTeX document", _COPY),
 }
 # Some callers read these from the text; they are refused only as tables.
-_NO_TABLE: dict[str, Kind] = {
+_NO_TABLE: dict[str, Diagnosis] = {
     r"(?s)(?=.*\n *TIME_SERIES\b)": (
         "a report of Stock Synthesis",
         "It can give the stocks, but this table must come from another file.",
@@ -120,7 +120,7 @@ _NO_TABLE: dict[str, Kind] = {
         'Write it as [{"year": 2001, "ssb": 5200}, ...], or as CSV.',
     ),
 }
-_BY_SUFFIX: dict[str, Kind] = {
+_BY_SUFFIX: dict[str, Diagnosis] = {
     **dict.fromkeys((".rep", ".par", ".std", ".cor"), _ADMB_REPORT),
     **dict.fromkeys((".sso", ".ss", ".ss_new"), _SYNTHESIS),
     **dict.fromkeys(
@@ -135,7 +135,7 @@ _BY_SUFFIX: dict[str, Kind] = {
     ),
 }
 # By the classes and members that an object of R has.
-_FITTED: dict[tuple[str, ...], Kind] = {
+_FITTED: dict[tuple[str, ...], Diagnosis] = {
     ("sam",): ("a fitted SAM model", "write.csv(summary(fit), 'stock.csv')"),
     ("wham_version",): ("a fitted WHAM model", "write.csv to write its SSB, F and catch by year"),
     ("rep", "input", "years"): (
@@ -155,6 +155,7 @@ _FITTED: dict[tuple[str, ...], Kind] = {
 
 
 def refuse_by_bytes(raw: bytes, name: str) -> None:
+    """Refuse a binary file that its first bytes, or its members as a zip archive, show to be no table."""
     for start, kind in _BY_START.items():
         if re.match(start, raw):
             raise _error(name, kind)
@@ -174,18 +175,19 @@ def refuse_by_bytes(raw: bytes, name: str) -> None:
 
 
 def refuse_by_head(head: str, name: str) -> None:
-    """``head`` is the start of the file, decoded as far as it can be."""
+    """Refuse a text file that its start shows to be no table, such as a web page."""
     if len(re.findall(r"[\0-\x08\x0e-\x19\x1c-\x1f]", head)) > 3 + 0.03 * len(head):
         raise _error(name, ("a binary file of a kind that is not known here", _EXPORT))
-    _refuse(_BY_TEXT, head, name)
+    _refuse_matching(_BY_TEXT, head, name)
 
 
 def refuse_as_table(text: str, name: str) -> None:
-    _refuse(_NO_TABLE, text, name)
+    """Refuse text that another reader may take, but that is no table."""
+    _refuse_matching(_NO_TABLE, text, name)
 
 
 def refuse_by_suffix(name: str, rows: list[Row]) -> None:
-    """Unless the rows do make a table, as a name is only a hint."""
+    """Refuse a file whose suffix is not a table's, unless its rows do make one."""
     kind = _BY_SUFFIX.get(PurePath(name.lower().removesuffix(".gz")).suffix)
     if kind is None:
         return
@@ -196,22 +198,23 @@ def refuse_by_suffix(name: str, rows: list[Row]) -> None:
 
 
 def refuse_fitted_model(name: str, marks: Collection[str]) -> None:
+    """Refuse an object of R whose classes and members, in ``marks``, show it to be a fitted model."""
     for needed, (what, call) in _FITTED.items():
         if set(needed) <= set(marks):
             raise InputError(f"{name} holds {what}, which is not read here. In R, use {call}.")
 
 
-def fitted_marks(raw: bytes) -> list[str]:
-    """The marks that stand as strings in an R data file, for one that cannot be parsed."""
+def fitted_model_marks(raw: bytes) -> list[str]:
+    """Find the marks of fitted models among the strings of an R data file that cannot be parsed."""
     marks = {mark for needed in _FITTED for mark in needed}
     return [mark for mark in marks if len(mark).to_bytes(4) + mark.encode() in raw]
 
 
-def _refuse(kinds: dict[str, Kind], text: str, name: str) -> None:
+def _refuse_matching(kinds: dict[str, Diagnosis], text: str, name: str) -> None:
     for pattern, kind in kinds.items():
         if re.match(pattern, text):
             raise _error(name, kind)
 
 
-def _error(name: str, kind: Kind) -> InputError:
+def _error(name: str, kind: Diagnosis) -> InputError:
     return InputError(f"{name} is {kind[0]}. {kind[1]}")
