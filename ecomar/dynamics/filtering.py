@@ -1,4 +1,4 @@
-"""The Kalman filter's view of the data."""
+"""The system set against the data: the Kalman filter and smoother, and data simulated like them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from ecomar.model.specification import Drivers, Specification
 
 
 def first_state(spec: Specification) -> State:
-    """The state where a series starts, before anything is observed, and without `footprint_states`."""
+    """Return the diffuse state where a series starts, without footprints or an axis of draws."""
     at, identity = Layout.of(spec), np.eye(len(spec.stocks))
     mean, covariance = np.zeros(at.size), np.zeros((at.size, at.size))
     lags = at.before.stop // len(identity)
@@ -39,7 +39,10 @@ def first_state(spec: Specification) -> State:
 
 
 def observed_states(spec: Specification) -> Floats:
-    """What is observed of the state at each time step in the fit, with NaN for the rest; likewise."""
+    """Return what is observed of the state, shape (steps, state), with NaN for the rest.
+
+    It does not include `footprint_states`.
+    """
     at, used = Layout.of(spec), spec.timeline.used
     states = np.full((len(used), at.size), np.nan)
     states[:, at.now] = spec.logs
@@ -50,21 +53,21 @@ def observed_states(spec: Specification) -> Floats:
 
 
 def with_fresh_drift(spec: Specification, state: Floats, rng: np.random.Generator) -> Floats:
-    """A state at the start of a series, with its drift drawn anew."""
+    """Copy a state at the start of a series, shape (state,), and draw its drift anew."""
     fresh, drift = state.copy(), Layout.of(spec).drift
     fresh[drift] = DRIFT_START_SD * rng.standard_normal(drift.stop - drift.start)
     return fresh
 
 
 def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floats]:
-    """Log biomass in these states, and its last change if the model has momentum."""
+    """Read log biomass, and its last change if there is momentum, from states (rows, state)."""
     at = Layout.of(spec)
     now, before = states[:, at.now], states[:, at.before]
     return now, now - before if spec.momentum else before
 
 
 def observed_state(spec: Specification, p: Parameters) -> State | None:
-    """The state after the last transition in the fit, if it is known without a filter."""
+    """Return the state after the last transition in the fit; None if that needs the filter."""
     if spec.latent or (spec.drift and not p.drift.size):
         return None
     at, end = Layout.of(spec), spec.timeline.rows[-1]
@@ -84,13 +87,13 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Arrays over the time steps in the fit.
+    """The data over the time steps in the fit, as the Kalman filter takes them.
 
     Attributes:
-        logs: Observed log biomass, with NaN for gaps.
-        restart: Steps that no transition leads into.
+        logs: Observed log biomass, shape (steps, stocks), with NaN for gaps.
+        restart: Marks the steps that no transition leads into, shape (steps,).
         drivers: With zeros for what is unknown, which is only at restarts.
-        fixed_noise: Observation variances that are given.
+        fixed_noise: The observation variances that are given, shape (steps, stocks).
         groups: For each stock, which estimated observation variance is its own; empty if none is.
     """
 
@@ -103,15 +106,12 @@ class Observations:
     @classmethod
     def of(cls, spec: Specification) -> Self:
         used, setting, count = spec.timeline.used, spec.observation_variance, len(spec.stocks)
-        groups = np.arange(0)
-        if setting in observation.ESTIMATED:
-            groups = np.arange(count) if setting == "estimated" else np.zeros(count, dtype=int)
         return cls(
             dense(spec.logs[used]),
             ~np.isin(np.flatnonzero(used), spec.timeline.rows),
             Drivers(*map(np.nan_to_num, spec.drivers.take(used))),
             dense(observation.fixed_variances(setting, spec.data)[used]),
-            groups,
+            observation.variance_groups(setting, count),
         )
 
     @property
@@ -121,21 +121,29 @@ class Observations:
 
     @property
     def noise_count(self) -> int:
+        """The number of observation variances that are estimated."""
         return len(set(self.groups))
 
     def noise(self, estimated: Floats) -> Floats:
-        """Each observation's variance, given those estimated by stock (empty if there are none)."""
+        """Add the ``estimated`` variances, shape (stocks,) or empty, to the given ones."""
         return self.fixed_noise + estimated if estimated.size else self.fixed_noise
 
     def state_noise(self, estimated: Floats, size: int) -> Floats:
-        """The same for a stacked state of this size, of which the rest is observed exactly if at all."""
+        """Pad `noise` with zeros to shape (steps, size), for a stacked state."""
         noise = np.zeros((len(self.logs), size))
         noise[:, : self.logs.shape[1]] = self.noise(estimated)
         return noise
 
 
-class Pass(NamedTuple):
-    """The Kalman filter's pass over the data for one draw, with the system that it used."""
+class FilterRun(NamedTuple):
+    """The Kalman filter's pass over the data for one draw, with the system that it used.
+
+    Attributes:
+        transition: Shape (state, state).
+        forcing: Shape (steps, state).
+        noise: The process noise, shape (state, state).
+        footprint: What the footprints add to the state, shape (steps, state).
+    """
 
     filtered: Filtered
     transition: Floats
@@ -145,26 +153,32 @@ class Pass(NamedTuple):
     """What that adds to each state."""
 
 
-def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Pass]:
+def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[FilterRun]:
+    """Run the Kalman filter over the data, for each draw in turn."""
     seen, first, y = Observations.of(spec), first_state(spec), observed_states(spec)
     for p in parameters.blocks(min(100, draws_per_block(spec))):
-        system, prints = system_of(spec, p), footprint_states(spec, p)
-        forcing = np.where(seen.restart[:, None], first.mean + prints, system.forcing(seen.drivers))
+        system, footprints = system_of(spec, p), footprint_states(spec, p)
+        forcing = np.where(
+            seen.restart[:, None], first.mean + footprints, system.forcing(seen.drivers)
+        )
         for k in range(p.size):
             errors = seen.state_noise(p.observation_variance[k], system.size)
             transition, noise = dense(system.transition[k]), dense(system.process_noise[k])
-            series = dense(y + prints[k]), errors, seen.restart, dense(forcing[k])
+            series = dense(y + footprints[k]), errors, seen.restart, dense(forcing[k])
             filtered = run_filter(*series, transition, noise, first.covariance)
-            yield Pass(filtered, transition, forcing[k], noise, prints[k])
+            yield FilterRun(filtered, transition, forcing[k], noise, footprints[k])
 
 
 def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
-    """By draw and time step in the fit: the log density of its observations given all before."""
+    """Compute each step's log density given all before it, shape (draws, steps)."""
     return np.array([run.filtered.loglik for run in filter_draws(spec, parameters)])
 
 
 def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats, Floats]:
-    """Mean and standard deviation of the stacked state given all data, less its footprint."""
+    """Compute the state's mean and sd given all data, less footprints; each (steps, state).
+
+    They are pooled over the draws.
+    """
     restart = Observations.of(spec).restart
     means, variances = [], []
     for run in filter_draws(spec, parameters):
@@ -175,8 +189,11 @@ def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats
     return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
 
 
-def forecast_moments(seen: Observations, run: Pass, estimated: Floats) -> State:
-    """By transition, the distribution of the observations given all before it."""
+def forecast_moments(seen: Observations, run: FilterRun, estimated: Floats) -> State:
+    """Compute the distribution of each transition's observations given all before it.
+
+    ``estimated`` is the draw's observation variance. The result's first axis is of transitions.
+    """
     steps, count = seen.steps, seen.logs.shape[1]
     mean = run.filtered.mean[steps - 1] @ run.transition.T + run.forcing[steps]
     covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
@@ -185,9 +202,11 @@ def forecast_moments(seen: Observations, run: Pass, estimated: Floats) -> State:
 
 
 def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
-    """By transition: each observation less its forecast, in standard deviations, for one draw.
+    """Compute the standardised one-step forecast errors of one draw.
 
-    Also gives the filtered state that each forecast started from, less its footprint.
+    Returns:
+        The errors, shape (transitions, stocks); and the filtered state that each forecast started from,
+        less its footprints, shape (transitions, state).
     """
     seen, run = Observations.of(spec), next(filter_draws(spec, one))
     mean, covariance = forecast_moments(seen, run, one.observation_variance[0])
@@ -196,7 +215,7 @@ def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Float
 
 
 def state_after_fit(spec: Specification, parameters: Parameters) -> State:
-    """The state after the last transition in the fit."""
+    """Return the distribution of the state after the last transition in the fit."""
     known = observed_state(spec, parameters)
     if known is not None:
         return known
@@ -214,13 +233,17 @@ def replicate(
     start: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Log biomass like ``seen.logs`` for one draw. ``start`` has the state to take at each restart."""
+    """Simulate observed log biomass from one draw, with the drivers and gaps of ``seen``.
+
+    ``start`` has the state to take at each restart, shape (steps, state). The result has shape
+    (steps, stocks).
+    """
     system, start = system_of(spec, one), start + footprint_states(spec, one)[0]
-    transition, shocks = system.transition[0], system.noise_loading[0]
+    transition, loading = system.transition[0], system.noise_loading[0]
     states = system.forcing(seen.drivers)[0]
-    states += rng.standard_normal((len(states), shocks.shape[1])) @ shocks.T
-    for t, afresh in enumerate(seen.restart):
-        if afresh:
+    states += rng.standard_normal((len(states), loading.shape[1])) @ loading.T
+    for t, restart in enumerate(seen.restart):
+        if restart:
             states[t] = with_fresh_drift(spec, start[t], rng)
         else:
             states[t] += transition @ states[t - 1]
@@ -230,11 +253,11 @@ def replicate(
 
 @dataclass(frozen=True, eq=False)
 class StateSpace:
-    """Arrays over the time steps in the fit, centred as the design is.
+    """The design laid out for the Kalman filter, for estimators that work on centred coefficients.
 
     Attributes:
-        y: What is observed of the stacked state, with NaN for the rest.
-        drivers: The design's regressors, with zeros for those from biomass and at restarts.
+        y: What is observed of the state, centred, with NaN for the rest; shape (steps, state).
+        drivers: The regressors, with zeros for those from biomass and at restarts; shape (steps, columns).
         initial: The state's covariance at a restart.
         other_noise: The covariance that a step adds to the state, but for Sigma.
     """
@@ -260,17 +283,20 @@ class StateSpace:
         return cls(spec, design, seen, dense(y), drivers, first_state(spec).covariance, noise)
 
     def with_logs(self, logs: Floats) -> Self:
+        """Swap in other observed log biomass, shape (steps, stocks)."""
         y = self.y.copy()
         y[:, : logs.shape[1]] = logs - self.design.level
         return replace(self, design=self.design.with_logs(logs, self.seen.steps), y=y)
 
     def transition(self, weights: Floats, drift_sd: Floats) -> Floats:
+        """Build the transition, shape (state, state), from one `Design.weights` and drift sd."""
         b, momentum = (weights[:, self.design.blocks[name]] for name in ("B", "M"))
         return transition_of(self.spec, b[None], np.diag(momentum)[None], drift_sd[None])[0]
 
     def filter(
         self, transition: Floats, weights: Floats, sigma: Floats, estimated_noise: Floats
     ) -> Filtered:
+        """Run the Kalman filter at one value of the parameters."""
         count, forcing, noise = len(sigma), np.zeros(self.y.shape), self.other_noise.copy()
         forcing[:, :count] = self.drivers @ weights.T
         noise[:count, :count] = sigma

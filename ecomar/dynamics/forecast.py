@@ -1,4 +1,4 @@
-"""Forecasts of the observations, given the F and covariates that then occur."""
+"""The state at the last observation, and forecasts from it under known F and covariates."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -22,17 +22,21 @@ from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Drivers, Specification
 
+LASTING_REVISION = 0.5
+"""The share of a revision of the last biomass that does not fade with the stock's own persistence."""
+
 
 def last_observed(spec: Specification) -> int:
-    """The position of the last time with any biomass."""
+    """Find the position of the last time with any biomass."""
     return int(np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1])
 
 
 def current_state(spec: Specification, p: Parameters, scenario: Scenario) -> State:
-    """The state of the system under the scenario's climate, at the last time with any biomass.
+    """Return the state's distribution at the last time with any biomass.
 
-    Observations after those in the fit, or of only some stocks, still tell where the stocks are,
-    so the state is filtered on through them. A missing F is the last one known.
+    It ends with the covariates' anomalies under the scenario. Observations after those in the fit, or of
+    only some stocks, still tell where the stocks are, so the state is filtered on through them. A missing
+    F is the last one known.
     """
     past = covariate_process(spec, replace(scenario, covariate_shift={}))
     system, end = system_of(spec, p).with_covariate_process(past), int(spec.timeline.rows[-1])
@@ -53,6 +57,7 @@ def current_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
 
 
 def note_current_state(spec: Specification, notes: Notes) -> None:
+    """Warn of what `current_state` had to infer or assume."""
     time, end, now = spec.data.time, int(spec.timeline.rows[-1]), last_observed(spec)
     exact = spec.classic and not spec.latent and np.isfinite(spec.logs[now]).all()
     if now > end and not exact:
@@ -71,7 +76,7 @@ def note_current_state(spec: Specification, notes: Notes) -> None:
 
 
 def _with_anomalies(state: State, anomalies: Floats) -> State:
-    """The covariates are known at the last transition in the fit."""
+    """Append the covariates' anomalies to the state, as known exactly."""
     extra = len(anomalies)
     return State(
         np.hstack([state.mean, np.tile(anomalies, (len(state.mean), 1))]),
@@ -80,7 +85,7 @@ def _with_anomalies(state: State, anomalies: Floats) -> State:
 
 
 def _observe(state: State, values: Floats, noise: Floats) -> State:
-    """Update on the values that are not NaN. An exact one leaves exactly no variance, not round-off."""
+    """Condition on the values that are not NaN. An exact one leaves no variance, not even round-off."""
     seen = np.flatnonzero(np.isfinite(values))
     if not len(seen):
         return state
@@ -108,7 +113,11 @@ def forecast(
     drivers: Drivers,
     error: StartError | None = None,
 ) -> tuple[Floats, Floats]:
-    """Mean and variance of observed log biomass by draw, step and stock, from the last observed."""
+    """Forecast observed log biomass from the last observation, a step for each row of ``drivers``.
+
+    Returns:
+        Its mean and its variance, each of shape (draws, rows, stocks).
+    """
     count, predators = len(spec.stocks), spec.predators
     fixed = fixed_variances(spec.observation_variance, spec.data)[last_observed(spec)]
     means, variances = [], []
@@ -127,17 +136,17 @@ def forecast(
     return np.concatenate(means), np.concatenate(variances)
 
 
-LASTING_REVISION = 0.5
-"""The share of a revision of the last biomass that does not fade with the stock's own persistence."""
-
-
 def rescale_biomass(
     spec: Specification, p: Parameters, states: Floats, log_factor: Floats
 ) -> Floats:
-    """These states with each stock's biomass multiplied by a factor, and its last change as it was.
+    """Multiply each stock's biomass by a factor, and keep its last change as it was.
 
     With a footprint, fishing is accounted for, so a smaller stock is also less productive: the drift
-    holds a share of the change.
+    takes a share of the change.
+
+    Args:
+        states: Shape (draws, state).
+        log_factor: Shape (stocks,) or (draws, stocks).
     """
     at, moved = Layout.of(spec), states.copy()
     moved[:, : at.before.stop] += np.tile(log_factor, 2 if spec.momentum else 1)

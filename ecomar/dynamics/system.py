@@ -1,12 +1,7 @@
 """The one description of the dynamics: parameter draws as a linear system in a stacked state.
 
 The long run, projections, forecasts, the Kalman filter and simulated data all read a `System`, and
-know nothing of the model's terms. A new term is written here.
-
-The state is ``x[t]``; then ``x[t-1]`` if there is momentum; then, if there is drift, the drift of the
-next step in units of its long-run standard deviation; then, if there is one, fishing's footprint ``y[t]``
-on each fished stock; then predation's, ``w[t]``, on each prey. With those, the second part is
-``x[t-1] - y[t-1] - w[t-1]``.
+know nothing of the model's terms. `system_of` puts it together from each term's file in ``model``.
 """
 
 from dataclasses import dataclass, replace
@@ -15,11 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecobase.arrays import Bools, Floats, Ints
+from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
 from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
+from ecomar.model import drift
 from ecomar.model.covariates import CovariateProcess
-from ecomar.model.footprint import accumulate
+from ecomar.model.fishing import direct_loading
+from ecomar.model.footprint import Footprint, accumulate
+from ecomar.model.momentum import companion_matrix
 from ecomar.model.parameters import Parameters
 from ecomar.model.predation import Predators
 from ecomar.model.scenario import Scenario, predation_factors
@@ -27,14 +25,19 @@ from ecomar.model.specification import Drivers, Specification
 
 
 class ProcessNoise(NamedTuple):
-    """Shocks ``N(0, covariance)``, which move the state by ``loading`` times themselves."""
+    """One source of noise, ``N(0, covariance)``, which moves the state by ``loading`` times itself.
+
+    Attributes:
+        loading: Shape (draws, state, components).
+        covariance: Shape (components, components), with or without a leading axis of draws.
+    """
 
     loading: Floats
     covariance: Floats
 
 
 class State(NamedTuple):
-    """A normal distribution of the stacked state, by draw."""
+    """A normal distribution of the stacked state: shapes (draws, state) and (draws, state, state)."""
 
     mean: Floats
     covariance: Floats
@@ -42,14 +45,20 @@ class State(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """``z[t] = transition z[t-1] + constant + covariates u[t] + seasons s[t] + fishing f + noise``.
+    """The dynamics as ``z[t] = transition z[t-1] + constant + inputs + noise``, for each draw.
 
-    Every array has a leading axis of draws. The state ``z`` starts with the log biomass of each of
-    the ``stocks``, and ``f`` is the pressure on the fished ones. The ``sources`` of noise are
-    independent of each other.
+    The state ``z`` is laid out as `Layout` says. Each matrix for an input has shape (draws, state, inputs).
 
-    In the past, a step also adds ``eaten`` times the shares eaten. In the future it adds ``predators``
-    times the appetites in ``z[t-1]`` instead: see `Predators`.
+    Attributes:
+        stocks: Their number. The state starts with their log biomass.
+        transition: Shape (draws, state, state).
+        constant: Shape (draws, state).
+        covariates: Multiplies the covariates.
+        seasons: Multiplies the seasonal terms.
+        fishing: Multiplies the `Pressure` on each fished stock.
+        eaten: Multiplies the share of each prey that was eaten. It is for the past only.
+        predators: Multiplies the `Predators.consumption` in ``z[t-1]``. It is for the future only.
+        noise_sources: They are independent of each other.
     """
 
     stocks: int
@@ -64,11 +73,12 @@ class System:
 
     @property
     def size(self) -> int:
+        """The length of the state."""
         return self.transition.shape[-1]
 
     @cached_property
     def process_noise(self) -> Floats:
-        """The covariance that one step adds."""
+        """The covariance that one step adds, shape (draws, state, state)."""
         total = np.zeros(self.transition.shape)
         for loading, covariance in self.noise_sources:
             total += loading @ covariance @ transposed(loading)
@@ -76,13 +86,13 @@ class System:
 
     @cached_property
     def noise_loading(self) -> Floats:
-        """What independent standard normal shocks do to the state, source by source."""
+        """What standard normals add to the state, source by source; shape (draws, state, normals)."""
         return np.concatenate(
             [source.loading @ root(source.covariance) for source in self.noise_sources], 2
         )
 
     def forcing(self, drivers: Drivers) -> Floats:
-        """What is added to the state, by draw and by row of ``drivers``."""
+        """Compute what the constant and these drivers add to the state, shape (draws, times, state)."""
         return (
             self.constant[:, None]
             + drivers.covariates @ transposed(self.covariates)
@@ -92,37 +102,52 @@ class System:
         )
 
     def predict(self, state: State, forcing: Floats) -> State:
-        """One step on. Often much of a state is known exactly, and carries no variance."""
-        unsure = np.flatnonzero(diagonals(state.covariance).any(axis=0))
-        reach, covariance = self.transition[:, :, unsure], state.covariance[:, unsure][:, :, unsure]
+        """Advance the state's distribution by one step, with a ``forcing`` of shape (draws, state).
+
+        Often much of a state is known exactly, so only the rest is multiplied out.
+        """
+        uncertain = np.flatnonzero(diagonals(state.covariance).any(axis=0))
+        columns, covariance = (
+            self.transition[:, :, uncertain],
+            state.covariance[:, uncertain][:, :, uncertain],
+        )
         return State(
             apply(self.transition, state.mean) + forcing,
-            reach @ covariance @ transposed(reach) + self.process_noise,
+            columns @ covariance @ transposed(columns) + self.process_noise,
         )
 
     def predict_with_predation(self, predators: Predators, state: State, forcing: Floats) -> State:
-        """Likewise, with what the predators eat. Their log biomass is carried along for that."""
+        """Advance the state's distribution by one step, with what the predators eat.
+
+        Their log biomass before the step is appended to the state for that, and dropped again.
+        """
         if not len(predators.places):
             return self.predict(state, forcing)
         size, count = self.size, len(predators.places)
-        reach: Floats = np.pad(self.transition, ((0, 0), (0, count), (0, 0)))
-        reach[:, size + np.arange(count), predators.places] = 1
-        moved = apply(reach, state.mean), reach @ state.covariance @ transposed(reach)
+        extended: Floats = np.pad(self.transition, ((0, 0), (0, count), (0, 0)))
+        extended[:, size + np.arange(count), predators.places] = 1
+        moved = apply(extended, state.mean), extended @ state.covariance @ transposed(extended)
         effects = np.pad(self.predators, ((0, 0), (0, count), (0, 0)))
-        carried = predators._replace(places=size + np.arange(count))
-        mean, covariance = carried.settled(*moved, effects)
+        appended = predators._replace(places=size + np.arange(count))
+        mean, covariance = appended.settled(*moved, effects)
         return State(mean[:, :size] + forcing, covariance[:, :size, :size] + self.process_noise)
 
     def linearised(self, predators: Predators) -> Floats:
-        """The transition for small changes, while the predators are at their present size."""
+        """Return the transition for small changes about the predators' current size."""
         transition = self.transition.copy()
         transition[:, :, predators.places] += self.predators
         return transition
 
-    def with_var_input(self, reach: Floats, memory: Floats, noise: Floats) -> Self:
-        """With a VAR(1) stacked under the state, which moves it by ``reach`` times itself."""
-        draws, _, extra = reach.shape
-        loading = np.concatenate([reach, np.tile(np.eye(extra), (draws, 1, 1))], axis=1)
+    def with_var_input(self, effect: Floats, lag_matrix: Floats, noise: Floats) -> Self:
+        """Append a VAR(1) to the state, as an input that varies at random.
+
+        Args:
+            effect: What it adds to the rest of the state, shape (draws, state, inputs).
+            lag_matrix: Its own transition, shape (inputs, inputs).
+            noise: The covariance of its innovations, shape (inputs, inputs).
+        """
+        draws, _, extra = effect.shape
+        loading = np.concatenate([effect, np.tile(np.eye(extra), (draws, 1, 1))], axis=1)
 
         def padded(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((draws, extra, *values.shape[2:]))], axis=1)
@@ -132,7 +157,7 @@ class System:
         )
         return replace(
             self,
-            transition=np.concatenate([padded(self.transition), loading @ memory], axis=2),
+            transition=np.concatenate([padded(self.transition), loading @ lag_matrix], axis=2),
             constant=padded(self.constant),
             covariates=padded(self.covariates),
             seasons=padded(self.seasons),
@@ -142,19 +167,28 @@ class System:
             noise_sources=(*earlier, ProcessNoise(loading, noise)),
         )
 
-    def with_covariate_process(self, climate: CovariateProcess) -> Self:
-        """For times whose covariates are not given: their anomalies end the state."""
+    def with_covariate_process(self, process: CovariateProcess) -> Self:
+        """Let the covariates follow this process, with their anomalies at the end of the state."""
         usual = replace(
             self,
-            constant=self.constant + self.covariates @ climate.mean,
-            seasons=self.seasons + self.covariates @ climate.seasonal,
+            constant=self.constant + self.covariates @ process.mean,
+            seasons=self.seasons + self.covariates @ process.seasonal,
             covariates=self.covariates[:, :, :0],
         )
-        return usual.with_var_input(self.covariates * climate.scale, climate.memory, climate.noise)
+        return usual.with_var_input(self.covariates * process.scale, process.memory, process.noise)
 
 
 class Layout(NamedTuple):
-    """Where each part of the state is. A part that the model lacks is empty."""
+    """Where each part of the state is. A part that the model lacks is empty.
+
+    Attributes:
+        now: Log biomass ``x[t]``.
+        before: For momentum, ``x[t-1]`` less its footprints.
+        drift: The drift of the next step, over its long-run standard deviation.
+        footprint: Fishing's footprint on each fished stock.
+        eaten: Predation's footprint on each prey.
+        size: The length of the state.
+    """
 
     now: slice
     before: slice
@@ -174,48 +208,37 @@ class Layout(NamedTuple):
         return cls(now, before, drift, footprint, eaten, edges[-1])
 
 
-class _Removal(NamedTuple):
-    """A footprint: its ``part`` of the state, the ``stocks`` that have it, and their parameters."""
-
-    part: slice
-    stocks: Ints
-    effect: Floats
-    fading: Floats
-
-    @classmethod
-    def of(cls, part: slice, stocks: list[int], effect: Floats, fading: Floats) -> Self:
-        return cls(part, np.array(stocks), effect[:, stocks], fading[:, stocks])
-
-
 def system_of(spec: Specification, p: Parameters) -> System:
-    """The stocks' dynamics in the years of the data, given the covariates and F."""
+    """Put together every term's part of the system, for the years of the data."""
     at, count = Layout.of(spec), len(spec.stocks)
 
-    def placed(values: Floats, part: slice = at.now) -> Floats:
+    def in_state(values: Floats, part: slice = at.now) -> Floats:
         whole = np.zeros((p.size, at.size, *values.shape[2:]))
         whole[:, part] = values
         return whole
 
     identity = np.eye(count)[None]
-    sources = [ProcessNoise(placed(identity), p.Sigma)]
+    sources = [ProcessNoise(in_state(identity), p.Sigma)]
     if spec.drift:
-        sources.append(
-            ProcessNoise(placed(identity, at.drift), (1 - spec.drift_autocorrelation**2) * identity)
-        )
+        innovation = drift.innovation_covariance(count, spec.drift_autocorrelation)
+        sources.append(ProcessNoise(in_state(identity, at.drift), innovation))
     transition = transition_of(spec, p.B, p.M, p.drift_sd)
-    fishing = placed(_diagonal(p.D)[:, :, spec.fished])
     none: Floats = np.zeros((p.size, at.size, 0))
-    eaten = none
+    fishing, eaten = in_state(direct_loading(p.D, spec.fished)), none
     if spec.fishing_footprint:
-        fishing = _add_footprint(spec, _fishing(spec, p), transition)
+        footprint = _fishing_footprint(spec, p)
+        footprint.add_to_transition(transition, at.before)
+        fishing = footprint.loading(at.size)
     if spec.predation:
-        eaten = _add_footprint(spec, _predation(spec, p), transition)
+        footprint = _predation_footprint(spec, p)
+        footprint.add_to_transition(transition, at.before)
+        eaten = footprint.loading(at.size)
     return System(
         stocks=count,
         transition=transition,
-        constant=placed(p.intercept),
-        covariates=placed(p.C),
-        seasons=placed(p.seasonal),
+        constant=in_state(p.intercept),
+        covariates=in_state(p.C),
+        seasons=in_state(p.seasonal),
         fishing=fishing,
         eaten=eaten,
         predators=none,
@@ -223,65 +246,50 @@ def system_of(spec: Specification, p: Parameters) -> System:
     )
 
 
-def _fishing(spec: Specification, p: Parameters) -> _Removal:
-    return _Removal.of(Layout.of(spec).footprint, spec.fished, p.D, p.fading)
+def _fishing_footprint(spec: Specification, p: Parameters) -> Footprint:
+    return Footprint.of(Layout.of(spec).footprint, spec.fished, p.D, p.fading)
 
 
-def _predation(spec: Specification, p: Parameters) -> _Removal:
-    return _Removal.of(Layout.of(spec).eaten, spec.prey, p.G, p.predation_fading)
-
-
-def _add_footprint(spec: Specification, removal: _Removal, transition: Floats) -> Floats:
-    """A stock's own persistence and momentum act on ``x`` less its footprints. The others feel ``x``.
-
-    It gives what each stock's pressure does to the state.
-    """
-    at, stocks = Layout.of(spec), removal.stocks
-    prints, each = np.arange(at.size)[removal.part], np.arange(len(stocks))
-    transition[:, stocks, prints] = removal.fading - transition[:, stocks, stocks]
-    transition[:, prints, prints] = removal.fading
-    if spec.momentum:
-        transition[:, at.before.start + stocks, prints] = -1
-    reach = np.zeros((len(transition), at.size, len(stocks)))
-    reach[:, stocks, each] = reach[:, prints, each] = removal.effect
-    return reach
+def _predation_footprint(spec: Specification, p: Parameters) -> Footprint:
+    return Footprint.of(Layout.of(spec).eaten, spec.prey, p.G, p.predation_fading)
 
 
 def footprint_states(spec: Specification, p: Parameters, first: int = 0) -> Floats:
-    """What the footprints add to the state, by draw and time step in the fit from ``first`` on."""
+    """Compute what the footprints add to the state, shape (draws, steps from ``first``, state)."""
     at, used = Layout.of(spec), np.flatnonzero(spec.timeline.used)[first:]
     states = np.zeros((p.size, len(used), at.size))
-    removals = [(_fishing(spec, p), spec.pressures)] if spec.fishing_footprint else []
+    footprints = [(_fishing_footprint(spec, p), spec.pressures)] if spec.fishing_footprint else []
     if spec.predation:
-        removals.append((_predation(spec, p), spec.drivers.eaten))
-    for (part, stocks, effect, fading), pressures in removals:
-        prints = effect[:, None] * accumulate(pressures, fading)
-        states[:, :, part] = prints[:, used + 1]
+        footprints.append((_predation_footprint(spec, p), spec.drivers.eaten))
+    for (part, stocks, effect, fading), pressures in footprints:
+        path = effect[:, None] * accumulate(pressures, fading)
+        states[:, :, part] = path[:, used + 1]
         if spec.momentum:
-            states[:, :, at.before.start + stocks] -= prints[:, used]
+            states[:, :, at.before.start + stocks] -= path[:, used]
     return states
 
 
 def _with_predators(
     spec: Specification, p: Parameters, system: System, scenario: Scenario
 ) -> System:
-    """Each link is as sure as its factor in what changes from now, so the present is kept."""
-    if (known := spec.predation) is None:
+    """Replace the shares that were eaten in the past by those that the predators will eat."""
+    if (predation := spec.predation) is None:
         return system
-    links = known.present * (p.predation_factor[:, spec.prey] if p.predation_factor.size else 1)
-    links = np.broadcast_to(links, (p.size, *known.present.shape))
-    asked, count = links * predation_factors(spec, scenario), len(known.assessed)
-    steady = (known.present - links).sum(axis=2) + asked[:, :, count:].sum(axis=2)
+    if p.predation_factor.size:
+        factors = p.predation_factor[:, spec.prey]
+    else:
+        factors = np.ones((p.size, *predation.current_shares.shape))
+    constant, by_predator = predation.future_shares(factors, predation_factors(spec, scenario))
     return replace(
         system,
-        constant=system.constant + apply(system.eaten, steady - spec.usually_eaten),
-        eaten=system.predators,
-        predators=system.eaten @ asked[:, :, :count],
+        constant=system.constant + apply(system.eaten, constant - spec.usually_eaten),
+        eaten=system.eaten[:, :, :0],
+        predators=system.eaten @ by_predator,
     )
 
 
 def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> System:
-    """The same in the years to come, whose shocks and effects may be larger or smaller."""
+    """Build the system for the years to come, with their own predation, noise and effect of F."""
     system = _with_predators(spec, p, system_of(spec, p._replace(D=p.future_d)), scenario)
     if not p.noise_factor.size:
         return system
@@ -295,19 +303,19 @@ def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> Sys
 
 
 def transition_of(spec: Specification, b: Floats, momentum: Floats, drift_sd: Floats) -> Floats:
+    """Build the transition without footprints, shape (draws, state, state), from draws of these."""
     at = Layout.of(spec)
     transition = np.zeros((len(b), at.size, at.size))
-    transition[:, : at.before.stop, : at.before.stop] = _feedback(b, momentum)
+    transition[:, : at.before.stop, : at.before.stop] = companion_matrix(b, momentum)
     if spec.drift:
-        transition[:, at.now, at.drift] = _diagonal(drift_sd)
-        transition[:, at.drift, at.drift] = spec.drift_autocorrelation * np.eye(len(spec.stocks))
+        drift.add_to_transition(transition, at.now, at.drift, drift_sd, spec.drift_autocorrelation)
     return transition
 
 
 def transition_gradient(
     spec: Specification, by_transition: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Derivatives by B, M and the drift's sd, from those by the transition of one draw."""
+    """Convert derivatives by one draw's transition to those by B, M and the drift's sd."""
     at = Layout.of(spec)
     by_b = by_transition[at.now, at.now]
     by_before = np.diag(by_transition[at.now, at.before])
@@ -316,38 +324,29 @@ def transition_gradient(
 
 
 def feedback(p: Parameters) -> Floats:
-    """The part of the transition that carries biomass forward, and so decides stability."""
-    return _feedback(p.B, p.M)
-
-
-def _feedback(b: Floats, momentum: Floats) -> Floats:
-    if not momentum.size:
-        return b
-    m, identity = _diagonal(momentum), np.broadcast_to(np.eye(b.shape[1]), b.shape)
-    return np.block([[b + m, -m], [identity, 0 * m]])
-
-
-def _diagonal(values: Floats) -> Floats:
-    return values[:, :, None] * np.eye(values.shape[1])
+    """Return the part of the transition that carries biomass forward, and so decides stability."""
+    return companion_matrix(p.B, p.M)
 
 
 def radius(p: Parameters) -> Floats:
+    """Compute the spectral radius of `feedback`, shape (draws,)."""
     blocks = p.blocks(max(1, 20_000 // p.B[0].size))
     return np.concatenate(list(map_threads(lambda part: spectral_radius(feedback(part)), blocks)))
 
 
 def is_stationary(p: Parameters) -> Bools:
+    """Mark the draws that have a long-run distribution, shape (draws,)."""
     return radius(p) < 1
 
 
 def draws_per_block(spec: Specification) -> int:
-    """How many draws' systems to hold at once, so that memory does not grow with the draws."""
+    """Choose how many draws' systems to hold at once, so that memory does not grow with the draws."""
     size = Layout.of(spec).size + spec.data.covariates.shape[1]
     return max(1, 200_000 // size**2)
 
 
 def plug_in(parameters: Parameters) -> Parameters:
-    """The mean draw. A mean of stable matrices can be unstable; the nearest stable draw is then taken."""
+    """Return the mean of the draws, or the nearest stationary draw if that mean is not stationary."""
     mean = parameters.mean()
     if parameters.size == 1 or is_stationary(mean)[0]:
         return mean

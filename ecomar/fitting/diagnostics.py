@@ -13,14 +13,14 @@ from ecomar.dynamics.system import plug_in, radius
 from ecomar.errors import nonstationary_message
 from ecomar.inference.estimator import Estimate, Estimator, Given
 from ecomar.kernels import mixing
+from ecomar.model.fishing import has_stated_mean
 from ecomar.model.fishing_scale import scale_of
-from ecomar.model.hyperparameters import stated_fishing
 from ecomar.model.parameters import Parameters
-from ecomar.model.prior import displaces
+from ecomar.model.prior import replaces_most
 from ecomar.model.specification import Specification
 
 _LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
-_MOST_WATCHED = 400
+_MOST_MONITORED = 400
 
 
 def diagnose(
@@ -30,24 +30,24 @@ def diagnose(
     estimated = not isinstance(estimator, Given)
     if estimated:
         spec.timeline.note_omissions(notes)
-    _note_displaced_prior(spec, estimator, notes)
+    _note_replaced_prior(spec, estimator, notes)
     note_signs(spec, estimate.parameters, notes)
     if estimate.unconstrained_fishing is not None:
-        _note_held_signs(spec, estimate.unconstrained_fishing, notes)
+        _note_constrained_signs(spec, estimate.unconstrained_fishing, notes)
     _note_stationarity(spec, estimator, estimate, notes)
     if estimated and not estimator.bayesian:
         _note_few_transitions(spec, notes)
     figures = {}
-    if estimate.watched is not None:
-        figures = convergence(estimate.watched, estimate.divergences, notes)
+    if estimate.monitored is not None:
+        figures = convergence(estimate.monitored, estimate.divergences, notes)
     if estimated:
         note_residuals(residual_tests(spec, plug_in(estimate.parameters)), notes)
     return figures
 
 
-def _note_displaced_prior(spec: Specification, estimator: Estimator, notes: Notes) -> None:
+def _note_replaced_prior(spec: Specification, estimator: Estimator, notes: Notes) -> None:
     given = estimator.own_prior()
-    if given is not None and displaces(given, spec.prior):
+    if given is not None and replaces_most(given, spec.prior):
         remedy = either(
             "To change only a part of it, give dataclasses.replace(model.prior, ...).",
             "Leave out --prior to keep it.",
@@ -71,7 +71,9 @@ def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> Non
             )
 
 
-def _note_held_signs(spec: Specification, unconstrained_fishing: Floats, notes: Notes) -> None:
+def _note_constrained_signs(
+    spec: Specification, unconstrained_fishing: Floats, notes: Notes
+) -> None:
     """The constraint D <= 0 must not hide data that point the other way."""
     remedy = "Its F limits are not to be trusted. Try other links or another fishing lag."
     if spec.fishing_footprint:
@@ -114,19 +116,19 @@ def _note_few_transitions(spec: Specification, notes: Notes) -> None:
         )
 
 
-def _slowest(watched: Floats) -> Floats:
+def _slowest(monitored: Floats) -> Floats:
     """Of very many quantities, those whose chains wander most from one stretch to the next."""
-    chains, draws, count = watched.shape
-    if count <= _MOST_WATCHED:
-        return watched
-    stretches = watched[:, : draws - draws % 10].reshape(10 * chains, -1, count).mean(axis=1)
-    wandering = stretches.var(axis=0) / watched.var(axis=(0, 1))
-    return watched[:, :, np.argsort(wandering)[-_MOST_WATCHED // 2 :]]
+    chains, draws, count = monitored.shape
+    if count <= _MOST_MONITORED:
+        return monitored
+    stretches = monitored[:, : draws - draws % 10].reshape(10 * chains, -1, count).mean(axis=1)
+    wandering = stretches.var(axis=0) / monitored.var(axis=(0, 1))
+    return monitored[:, :, np.argsort(wandering)[-_MOST_MONITORED // 2 :]]
 
 
-def convergence(watched: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
+def convergence(monitored: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
     with np.errstate(all="ignore"):
-        rhat, ess = mixing.convergence(_slowest(watched))
+        rhat, ess = mixing.convergence(_slowest(monitored))
     worst, least = float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
     more = f"Sample for longer ({arg('draws')}), or simplify the model."
     if worst > _MAX_RHAT:
@@ -211,12 +213,15 @@ def _breusch_godfrey(errors: Floats, regressors: Floats, lags: Ints) -> float:
     spare = len(errors) - wider.shape[1]
     if spare < 1:
         return np.nan
-    without, with_earlier = _unexplained(errors, regressors), _unexplained(errors, wider)
+    without, with_earlier = (
+        _residual_sum_of_squares(errors, regressors),
+        _residual_sum_of_squares(errors, wider),
+    )
     ratio = max(without - with_earlier, 0.0) / len(lags) / (with_earlier / spare)
     return float(fdtrc(len(lags), spare, ratio))
 
 
-def _unexplained(values: Floats, regressors: Floats) -> float:
+def _residual_sum_of_squares(values: Floats, regressors: Floats) -> float:
     scaled = regressors / np.maximum(np.linalg.norm(regressors, axis=0), 1e-300)
     left = values - scaled @ np.linalg.lstsq(scaled, values)[0]
     return max(float(left @ left), 1e-300)
@@ -233,7 +238,9 @@ def effect_sources(spec: Specification, estimator: Estimator) -> list[str]:
     if spec.fishing_footprint is None:
         return ["series"] * len(spec.fished)
     prior = estimator.own_prior()
-    stated = np.zeros(len(spec.stocks), bool) if prior is None else stated_fishing(prior, spec)
+    stated = (
+        np.zeros(len(spec.stocks), bool) if prior is None else has_stated_mean(prior, spec.stocks)
+    )
     return np.where(stated[spec.fished], "prior", spec.fishing_footprint.sources).tolist()
 
 

@@ -34,7 +34,7 @@ class ResultWithCaveats(Result):
     def _text(self) -> str: ...
 
     def _record(self) -> dict[str, Any]:
-        return {name: _rows(value) for name, value in self._fields()}
+        return {name: _as_record(value) for name, value in self._fields()}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {name: value for name, value in self._fields() if isinstance(value, pd.DataFrame)}
@@ -81,7 +81,7 @@ def inner_tables(part: ResultWithCaveats) -> dict[str, pd.DataFrame]:
     return part._tables()
 
 
-def _rows(value: Any) -> Any:
+def _as_record(value: Any) -> Any:
     if isinstance(value, pd.DataFrame) and any(value.index.names):
         return value.reset_index()
     return inner_record(value) if isinstance(value, ResultWithCaveats) else value

@@ -95,7 +95,7 @@ class Fitted:
         eats = np.eye(count)
         if known is not None:
             eats[np.ix_(np.array(known.prey), known.assessed)] += (
-                known.present[:, : len(known.assessed)] > 0
+                known.current_shares[:, : len(known.assessed)] > 0
             )
         return np.linalg.matrix_power(eats, count) > 0
 
@@ -129,13 +129,13 @@ class Fitted:
         return fits.headline(self.spec, self.estimator.title, self.parameters.size)
 
 
-class Outcome(NamedTuple):
+class EstimatorRun(NamedTuple):
     fitted: Fitted
     estimate: Estimate
     diagnostics: dict[str, float]
 
 
-def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> Outcome:
+def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> EstimatorRun:
     asked, spec, notes = spec, estimator.prepare(spec), Notes()
     note_fishing(asked, spec, estimator, notes)
     note_predation(asked, spec, estimator, notes)
@@ -143,7 +143,7 @@ def run_estimator(spec: Specification, estimator: Estimator, executor: Executor)
     diagnostics = diagnose(spec, estimator, estimate, notes)
     messages = (*spec.data.warnings, *spec.warnings, *notes)
     fitted = Fitted(spec, estimator, estimate.parameters, Scenario(), messages, estimate.groups)
-    return Outcome(fitted, estimate, diagnostics)
+    return EstimatorRun(fitted, estimate, diagnostics)
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def load_fit(path: PathName, *, reference_points: Any = None, **reading: Any) ->
     if fit.versions.get("ecomar") == "0.1.0":
         fit = _with_later_caveats(fit)
     if fit.versions.get("ecomar") == "0.2.0":
-        fit = _with_halved_effect(fit)
+        fit = _with_halved_effect_warning(fit)
     if fit.versions.get("ecomar") in ("0.1.0", "0.2.0"):
         fit = replace(fit, warnings=(*fit.warnings, *new_warnings(fit.model.data, fit.warnings)))
     for message in fit.warnings:
@@ -133,11 +133,11 @@ def _stocks_named(message: str, stocks: Sequence[str], others: Sequence[str]) ->
 def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     settings = dict(record["model"])
     spec = Specification(
-        _data(groups, record["data"]),
+        _restore_data(groups, record["data"]),
         np.array(settings.pop("links")),
         warnings=tuple(settings.pop("warnings")),
         prior=restored_prior(settings.pop("prior", "default")),  # format 1 has none
-        diets=_diets(groups.pop("predation", None)),
+        diets=_restore_diets(groups.pop("predation", None)),
         **settings,
     )
     standard_errors, chains = groups.pop("standard_errors"), groups["posterior"]
@@ -157,13 +157,13 @@ def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     )
 
 
-def _diets(rows: xr.Dataset | None) -> pd.DataFrame | None:
+def _restore_diets(rows: xr.Dataset | None) -> pd.DataFrame | None:
     if rows is None:
         return None
     return pd.DataFrame({name: rows[name].to_numpy().tolist() for name in (*LABELS, *NUMBERS)})
 
 
-def _data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:
+def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:
     """It takes its groups away. Formats 1 and 2 have no ages, spawning times or later covariates."""
     stored, at_age, later = groups.pop("constant_data"), pd.DataFrame(), pd.DataFrame()
     if (rows := groups.pop("at_age", None)) is not None:
@@ -201,7 +201,7 @@ def _data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:
     )
 
 
-def _with_halved_effect(fit: Fit) -> Fit:
+def _with_halved_effect_warning(fit: Fit) -> Fit:
     """The recommended model of version 0.2.0 had no footprint."""
     fitted = unpack(fit)
     prior = fitted.estimator.own_prior()

@@ -60,7 +60,7 @@ class MARBase(ShownInNotebooks):
         if predation is not None:
             diets, table = read_predation(predation, predation_names, data, options)
             sources["predation"] = table.provenance
-            status = _without_hunting_covariates(status, diets, data)
+            status = _forbid_predator_covariates(status, diets, data)
         elif predation_names is not None:
             raise InputError(
                 f"{arg('predation_names')} is for a table. Give {arg('predation')} too."
@@ -125,7 +125,7 @@ class MARBase(ShownInNotebooks):
 
     @momentum.setter
     def momentum(self, wanted: bool) -> None:
-        self._spec = replace(self._spec, momentum=_switch("momentum", wanted))
+        self._spec = replace(self._spec, momentum=_checked_bool("momentum", wanted))
 
     @property
     def drift(self) -> bool:
@@ -134,7 +134,7 @@ class MARBase(ShownInNotebooks):
 
     @drift.setter
     def drift(self, wanted: bool) -> None:
-        self._spec = replace(self._spec, drift=_switch("drift", wanted))
+        self._spec = replace(self._spec, drift=_checked_bool("drift", wanted))
 
     @property
     def footprint(self) -> bool | Mapping[str, float]:
@@ -221,7 +221,7 @@ def wrap_specification(kind: type[Model], spec: Specification) -> Model:
     return model
 
 
-def _without_hunting_covariates(status: Ints, diets: pd.DataFrame, data: StockData) -> Ints:
+def _forbid_predator_covariates(status: Ints, diets: pd.DataFrame, data: StockData) -> Ints:
     """A covariate that is a predator's abundance acts on its prey through the table alone."""
     status = status.copy()
     for k, name in enumerate(data.covariates):
@@ -230,7 +230,7 @@ def _without_hunting_covariates(status: Ints, diets: pd.DataFrame, data: StockDa
     return status
 
 
-def _switch(name: str, value: object) -> bool:
+def _checked_bool(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(
             f"{name} must be True or False; got {value!r}. Its size is set in the Prior."

@@ -22,7 +22,7 @@ _PRIOR_ONLY = "predation_factor"
 def summary_table(
     fitted: Fitted, draws: xr.Dataset, errors: xr.Dataset, level: float
 ) -> pd.DataFrame:
-    tail, estimated, rows = (1 - level) / 2, _estimated(fitted.spec), []
+    tail, estimated, rows = (1 - level) / 2, _estimated_elements(fitted.spec), []
     for name, variable in draws.drop_vars(_PRIOR_ONLY, errors="ignore").data_vars.items():
         values, se = variable.to_numpy(), errors[name].to_numpy()
         mean = values.mean(axis=0)
@@ -41,7 +41,7 @@ def summary_table(
     return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
 
 
-def _estimated(spec: Specification) -> dict[str, np.ndarray]:
+def _estimated_elements(spec: Specification) -> dict[str, np.ndarray]:
     """For the parameters that have fixed or repeated elements, the others."""
     links, count = spec.links.to_numpy(), len(spec.stocks)
     return {
@@ -84,7 +84,7 @@ def _fishing_prior_record(prior: Prior, spec: Specification) -> dict[str, Any]:
 
     That is by stock if some are unfished. Otherwise it is one mean and sd over all the stocks.
     """
-    mean, sd = fishing_prior(prior, spec)
+    mean, sd = np.array(fishing_prior(prior, spec))[:, spec.fished]
     if len(spec.fished) < len(spec.stocks):
         return {
             "fishing_mean": dict(zip(spec.data.fished, mean, strict=True)),
@@ -145,18 +145,18 @@ _ENDS = ("", "_lower", "_upper")
 
 def predation_table(fitted: Fitted) -> pd.DataFrame:
     """See `Fit.predation_effect`."""
-    spec, p, known = fitted.spec, fitted.parameters, fitted.spec.predation
+    spec, p, predation = fitted.spec, fitted.parameters, fitted.spec.predation
     effects = [name + end for name in ("effect", "lasting") for end in _ENDS]
-    if known is None:
+    if predation is None:
         return pd.DataFrame(columns=[*_INDEX, "eaten", *effects, "assessed"]).set_index(_INDEX)
-    predator, row = np.nonzero(known.present.T)
-    prey = np.array(known.prey)[row]
-    labels = np.array(known.predators, object)[predator], np.array(spec.stocks, object)[prey]
+    predator, row = np.nonzero(predation.current_shares.T)
+    prey = np.array(predation.prey)[row]
+    labels = np.array(predation.predators, object)[predator], np.array(spec.stocks, object)[prey]
     index = pd.MultiIndex.from_arrays(labels, names=_INDEX)
-    table = pd.DataFrame({"eaten": known.present[row, predator]}, index)
+    table = pd.DataFrame({"eaten": predation.current_shares[row, predator]}, index)
     effect = p.G[:, prey] * table["eaten"].to_numpy()
     if p.predation_factor.size:
         effect *= p.predation_factor[:, prey, predator]
     lasting = effect / (1 - p.predation_fading[:, prey])
     table[effects] = np.hstack([spread(effect, index), spread(lasting, index)])
-    return table.assign(assessed=predator < len(known.assessed))
+    return table.assign(assessed=predator < len(predation.assessed))

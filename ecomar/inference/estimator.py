@@ -36,7 +36,7 @@ class Estimate:
     errors: Parameters | None = None
     nonstationary_share: float | None = None
     groups: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    watched: Floats | None = None
+    monitored: Floats | None = None
     divergences: int | None = None
     unconstrained_fishing: Floats | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)

@@ -69,8 +69,8 @@ class Gibbs(Sampler):
                 usable = np.flatnonzero(stationary | (not posterior.spec.classic))
                 rows = usable[: self.draws - kept]
                 for name, values in batch.items():
-                    room = chain.setdefault(name, np.empty((self.draws, *values.shape[1:])))
-                    room[kept : kept + len(rows)] = values[rows]
+                    store = chain.setdefault(name, np.empty((self.draws, *values.shape[1:])))
+                    store[kept : kept + len(rows)] = values[rows]
                 report(len(rows))
                 kept += len(usable)
                 stable += int(stationary.sum())
@@ -139,7 +139,7 @@ def latent_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
     return advance
 
 
-_TICKETS = 200  # weights are rounded to this many parts, which bounds the number of fits
+_SLOTS = 200  # weights are rounded to this many parts, which bounds the number of fits
 
 
 @dataclass(frozen=True)
@@ -170,13 +170,13 @@ class Average(Estimator):
         return cls(settings["criterion"], settings["draws"], settings["seed"])
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        tickets = min(_TICKETS, self.draws)
-        places = (np.arange(tickets) + 0.5) / tickets
+        slots = min(_SLOTS, self.draws)
+        places = (np.arange(slots) + 0.5) / slots
         chosen = np.bincount(np.searchsorted(np.cumsum(self.weights), places))
-        counts = np.diff(np.r_[0, chosen.cumsum()] * self.draws // tickets)
+        counts = np.diff(np.r_[0, chosen.cumsum()] * self.draws // slots)
         parts, share, fishing = [], 0.0, np.zeros((2, len(spec.stocks)))
         for k in np.flatnonzero(chosen).tolist():
-            wanted, weight = int(counts[k]), chosen[k] / tickets
+            wanted, weight = int(counts[k]), chosen[k] / slots
             seed = int(replicate_rng(self.seed, k).integers(2**62))
             sampler = Gibbs(
                 prior=spec.prior, seed=seed, draws=max(10, -(-wanted // 2)), tune=100, chains=2

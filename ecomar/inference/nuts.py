@@ -98,8 +98,8 @@ def sample(
             )
     raw = {**arviz_compat.group(trace, "posterior"), **arviz_compat.group(trace, "sample_stats")}
     arrays = {n: raw[n].to_numpy() for n in (*RECORDED, *_STATISTICS) if n in raw}
-    lasting = posterior.stationary(arrays["coefficients"])
-    keep = lasting | (not posterior.spec.classic)
+    is_stationary = posterior.stationary(arrays["coefficients"])
+    keep = is_stationary | (not posterior.spec.classic)
     length = min(sampling.draws, int(keep.sum(axis=1).min()))
     if length < 10:
         raise mostly_nonstationary(1 - keep.mean())
@@ -108,7 +108,7 @@ def sample(
         _with_sigma(posterior, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
         for chain, kept in enumerate(keep)
     ]
-    estimate = assemble(posterior, chains, float(1 - lasting.mean()), sampling.seed)
+    estimate = assemble(posterior, chains, float(1 - is_stationary.mean()), sampling.seed)
     return replace(
         estimate,
         unconstrained_fishing=unconstrained_fishing(posterior, estimate.parameters),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -18,15 +18,16 @@ from ecomar.errors import NonStationaryError
 from ecomar.inference.estimator import Estimate, Estimator
 from ecomar.kernels.drift import drifting_logpdf, whitened
 from ecomar.kernels.linear import normal_logpdf
+from ecomar.model import observation
 from ecomar.model.design import Design, check_bounded
 from ecomar.model.drift import DRIFT_START_SD
-from ecomar.model.footprint import FootprintInput
+from ecomar.model.fishing import has_stated_mean
+from ecomar.model.footprint import FootprintPrior
 from ecomar.model.hyperparameters import (
     Hyperparameters,
     centred_design,
     hyperparameters,
-    stated_fishing,
-    usual_f,
+    rms_f,
 )
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import Prior, describe, restored_prior
@@ -48,18 +49,6 @@ Chain = dict[str, Floats]
 
 Stepper = Callable[[int], Chain]
 """Advances one chain by so many draws, and returns them."""
-
-
-class FootprintPrior(NamedTuple):
-    """For the ``stocks`` that have it: a normal effect up to the ``ceiling``, and a logit-normal fading."""
-
-    stocks: Ints
-    inputs: FootprintInput
-    mean: Floats
-    precision: Floats
-    ceiling: float
-    fading_logit: Floats
-    fading_spread: Floats
 
 
 @dataclass(frozen=True)
@@ -87,29 +76,29 @@ class Posterior:
     @property
     def stockwise(self) -> bool:
         """Whether the Gibbs sampler takes one stock at a time. The joint one is for small, plain cases."""
-        special = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
-        plain = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
+        constrained = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
+        simple = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
         removals = self.spec.fishing_footprint or self.spec.predation
-        return bool(special or removals or not plain or len(self.hyper.mean) > _MOST_JOINT)
+        return bool(constrained or removals or not simple or len(self.hyper.mean) > _MOST_JOINT)
 
     @property
     def fishing(self) -> FootprintPrior | None:
-        prints, pressed, hyper = self.spec.fishing_footprint, self.design.fishing_input, self.hyper
-        if prints is None or pressed is None:
+        footprint, inputs, hyper = (
+            self.spec.fishing_footprint,
+            self.design.fishing_input,
+            self.hyper,
+        )
+        if footprint is None or inputs is None:
             return None
         own, ceiling = self.design.in_block("D"), 0.0 if hyper.nonpositive.any() else np.inf
         effect = hyper.mean[own], hyper.precision[own], ceiling
-        fading = prints.fading_logit, prints.fading_spread
-        return FootprintPrior(np.array(self.spec.fished), pressed, *effect, *fading)
+        fading = footprint.fading_logit, footprint.fading_spread
+        return FootprintPrior(np.array(self.spec.fished), inputs, *effect, *fading)
 
     @property
     def predation(self) -> FootprintPrior | None:
-        known, eaten = self.spec.predation, self.design.predation_input
-        if known is None or eaten is None:
-            return None
-        effect = -known.effect, (known.effect * known.effect_spread) ** -2, 0.0
-        fading = known.fading_logit, known.fading_spread
-        return FootprintPrior(np.array(known.prey), eaten, *effect, *fading)
+        predation, inputs = self.spec.predation, self.design.predation_input
+        return None if predation is None or inputs is None else predation.footprint_prior(inputs)
 
     @property
     def drift_autocorrelation(self) -> Floats:
@@ -126,15 +115,17 @@ class Posterior:
         )
         if self.prior is None:
             return found
-        rng, prints = replicate_rng(seed, _NOISE_STREAM), self.spec.fishing_footprint
+        rng, footprint = replicate_rng(seed, _NOISE_STREAM), self.spec.fishing_footprint
         if self.prior.noise_change:
             logs = rng.normal(0, self.prior.noise_change, found.D.shape)
             found = found._replace(noise_factor=np.exp(logs))
-        if prints is not None:
-            sd = self.spec.by_stock(prints.effect_change) * ~stated_fishing(self.prior, self.spec)
+        if footprint is not None:
+            sd = self.spec.by_stock(footprint.effect_change) * ~has_stated_mean(
+                self.prior, self.spec.stocks
+            )
             found = found._replace(fishing_factor=np.exp(rng.normal(0, sd, found.D.shape)))
-        if (known := self.spec.predation) is not None:
-            sd = self.spec.by_prey(known.own_sd.T).T
+        if (predation := self.spec.predation) is not None:
+            sd = self.spec.by_prey(predation.own_sd.T).T
             logs = rng.normal(0, sd, (found.size, *sd.shape))
             found = found._replace(predation_factor=np.exp(logs))
         return found
@@ -171,24 +162,24 @@ def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: 
     parameters = posterior.parameters(chains, seed)
     shape = (len(chains), len(chains[0]["Sigma"]))
     lower = np.tril_indices(posterior.design.stock_count)
-    watched = [
+    monitored = [
         pooled(chains, "coefficients"),
         parameters.Sigma[:, lower[0], lower[1]],
         *(getattr(parameters, name) for name in EXTRAS),
         *(getattr(parameters, name)[:, posterior.spec.prey] for name in OF_PREY),
     ]
     if parameters.fading.size:
-        watched.append(parameters.fading[:, posterior.spec.fished])
+        monitored.append(parameters.fading[:, posterior.spec.fished])
     return Estimate(
         parameters,
         loglik=float(_pointwise(posterior, parameters.mean())[1][0]),
         nonstationary_share=share,
-        groups=_groups(posterior, chains, parameters, shape),
-        watched=np.hstack(watched).reshape(*shape, -1),
+        groups=_arviz_groups(posterior, chains, parameters, shape),
+        monitored=np.hstack(monitored).reshape(*shape, -1),
     )
 
 
-def _groups(
+def _arviz_groups(
     posterior: Posterior, chains: Sequence[Chain], parameters: Parameters, shape: tuple[int, int]
 ) -> dict[str, xr.Dataset]:
     design, draws = posterior.design, posterior.spec.label(parameters)
@@ -253,15 +244,10 @@ SWEEPS_PER_DRAW = 5
 """Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
 
 
-_NOISE_SHARE = 0.1  # the prior scale of an observation variance, as a share of residual_sd squared
-
-
 def noise_scales(posterior: Posterior) -> Floats:
-    """The prior scale of each observation variance that is estimated."""
     assert posterior.prior is not None
-    seen, variance = Observations.of(posterior.spec), np.diag(posterior.hyper.scale)
-    least = [variance[seen.groups == group].min() for group in range(seen.noise_count)]
-    return _NOISE_SHARE * np.array(least) / posterior.prior.residual_weight
+    groups = Observations.of(posterior.spec).groups
+    return observation.prior_scales(groups, posterior.hyper.scale, posterior.prior.residual_weight)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -305,7 +291,7 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
     design, hyper = posterior.design, posterior.hyper
     whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
     if posterior.stockwise:
-        return _by_stock(posterior, parameters.mean(), np.flatnonzero(whole))
+        return _unconstrained_by_stock(posterior, parameters.mean(), np.flatnonzero(whole))
     design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
     precision, linear = design.normal_equations(parameters.Sigma.mean(axis=0))
     covariance = np.linalg.inv(precision + np.diag(hyper.precision))
@@ -315,21 +301,23 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
     return moments
 
 
-def _by_stock(posterior: Posterior, typical: Parameters, rows: Ints) -> Floats:
+def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, rows: Ints) -> Floats:
     """Each equation alone, under a vague prior on D: one that knows fish would hide the data too."""
     design, hyper, (equation, column) = posterior.design, posterior.hyper, posterior.design.free
     moments = np.zeros((2, design.stock_count))
-    memory = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)
+    autocorrelation = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)
     prior_precision = hyper.precision.copy()
     if typical.link_size.size:
         prior_precision[hyper.shrunk] /= typical.link_size.item() ** 2
     for i in equation[hyper.nonpositive].tolist():
         own = equation == i  # D is the last of them
         mean, precision = hyper.mean[own], prior_precision[own]
-        mean[-1], precision[-1] = 0.0, usual_f(posterior.spec)[i] ** 2
+        mean[-1], precision[-1] = 0.0, rms_f(posterior.spec)[i] ** 2
         series = np.c_[design.regressors[:, column[own]], design.response[:, i]][rows]
         drift = typical.drift_sd[0, i] ** 2 if posterior.spec.drift else 0.0
-        white = whitened(dense(series.T), typical.Sigma[0, i, i], drift, memory, DRIFT_START_SD)
+        white = whitened(
+            dense(series.T), typical.Sigma[0, i, i], drift, autocorrelation, DRIFT_START_SD
+        )
         covariance = np.linalg.inv(white[:-1] @ white[:-1].T + np.diag(precision))
         moments[0, i] = covariance[-1] @ (white[:-1] @ white[-1] + precision * mean)
         moments[1, i] = np.sqrt(covariance[-1, -1])

@@ -37,8 +37,10 @@ def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Ch
         chain["coefficients"][:, hyper.shrunk] = links
     if posterior.spec.drift:
         chain["drift_sd"] = rng.lognormal(np.log(hyper.drift), prior.drift_spread, (count, stocks))
-    if (prints := posterior.spec.fishing_footprint) is not None:
-        logits = rng.normal(prints.fading_logit, prints.fading_spread, (count, len(prints.effect)))
+    if (footprint := posterior.spec.fishing_footprint) is not None:
+        logits = rng.normal(
+            footprint.fading_logit, footprint.fading_spread, (count, len(footprint.effect))
+        )
         chain["fading"] = posterior.spec.by_stock(special.expit(logits))
     if (eaten := posterior.predation) is not None:
         sd, shape = eaten.precision**-0.5, (count, len(eaten.stocks))
@@ -53,7 +55,7 @@ def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Ch
         by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))
         chain["observation_variance"] = by_group[:, groups]
     if prior.distributions:
-        _draw_own(posterior, prior.distributions, chain, rng)
+        _draw_custom(posterior, prior.distributions, chain, rng)
     return chain
 
 
@@ -87,7 +89,7 @@ def _oscillating(posterior: Posterior, coefficients: Floats) -> Bools:
     return (margin <= 0) & bool(posterior.prior and posterior.prior.stable)
 
 
-def _draw_own(
+def _draw_custom(
     posterior: Posterior, custom: Mapping[str, Any], chain: Chain, rng: np.random.Generator
 ) -> None:
     """The user's PyMC distributions take the place of those blocks."""
@@ -148,26 +150,26 @@ def one_step_draws(
     This is the distribution whose density is the fit's pointwise log likelihood.
     """
     design = posterior.design
-    draw = _filtered if posterior.spec.latent else _regressed
+    draw = _draw_from_filter if posterior.spec.latent else _draw_from_regression
     blocks = parameters.blocks(max(1, 200_000 // design.response.size))
     return np.concatenate(
         [draw(posterior, p, rng.standard_normal((p.size, *design.response.shape))) for p in blocks]
     )
 
 
-def _regressed(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+def _draw_from_regression(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
     design = posterior.design
     residuals = design.residuals_at(p)
     if posterior.spec.drift:
-        fresh = drifting_draws(
+        noise = drifting_draws(
             residuals, p.Sigma, p.drift_sd, posterior.drift_autocorrelation, DRIFT_START_SD, normals
         )
     else:
-        fresh = normals @ transposed(np.linalg.cholesky(p.Sigma))
-    return design.response + design.level - residuals + fresh
+        noise = normals @ transposed(np.linalg.cholesky(p.Sigma))
+    return design.response + design.level - residuals + noise
 
 
-def _filtered(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+def _draw_from_filter(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
     seen, drawn = Observations.of(posterior.spec), []
     for k, run in enumerate(filter_draws(posterior.spec, p)):
         mean, covariance = forecast_moments(seen, run, p.observation_variance[k])

@@ -18,12 +18,13 @@ from ecobase.errors import InputError
 from ecomar.dynamics.filtering import Observations, smoothed_states
 from ecomar.inference import arviz_compat
 from ecomar.inference.gibbs import stepper
-from ecomar.inference.posterior import OF_PREY, Chain, FootprintPrior, Posterior, noise_scales, take
+from ecomar.inference.posterior import OF_PREY, Chain, Posterior, noise_scales, take
 from ecomar.inference.stockwise import PaddedSeries, bounds
 from ecomar.kernels import stockwise
 from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.model.drift import DRIFT_START_SD
+from ecomar.model.drift import drift_root
+from ecomar.model.footprint import FootprintPrior
 
 arviz_compat.arviz()  # before PyMC imports it, so that ArviZ prints no notice
 
@@ -61,7 +62,7 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
             response, regressors = hidden_series(posterior, pilot)
         fading = fading_of(posterior)
         shocks = (
-            response - pt.dot(regressors, weights.T) - beyond_pressure(posterior, weights, fading)
+            response - pt.dot(regressors, weights.T) - footprint_terms(posterior, weights, fading)
         )
         if spec.drift:
             shocks = without_drift(posterior, shocks, noise)
@@ -127,20 +128,20 @@ def _coefficients(posterior: Posterior, pilot: Floats, custom: dict[str, Any]) -
     whitened given those, which is a shift and a fixed scaling, and so needs no Jacobian.
     """
     hyper, kinds = posterior.hyper, bounds(posterior)
-    vector, users = pt.zeros(len(kinds)), np.zeros(len(kinds), dtype=bool)
+    vector, custom_prior = pt.zeros(len(kinds)), np.zeros(len(kinds), dtype=bool)
     for name, block in coefficient_blocks(posterior).items():
         if name in custom:
             effects = custom[name](f"{name}_effect", (int(block.sum()),))
             vector = vector[np.flatnonzero(block)].set(effects)
-            users |= block
-    shrunk, bounded = hyper.shrunk & ~users, (kinds != stockwise.FREE) & ~users
+            custom_prior |= block
+    shrunk, bounded = hyper.shrunk & ~custom_prior, (kinds != stockwise.FREE) & ~custom_prior
     if shrunk.any():
         vector = vector[np.flatnonzero(shrunk)].set(_shrunk_links(posterior, shrunk))
     if bounded.any():
         ceiling = np.where(kinds[bounded] == stockwise.NONPOSITIVE, 0.0, 1.0)
         vector = vector[np.flatnonzero(bounded)].set(_below(ceiling, pilot[:, bounded]))
-    vector = _with_the_rest(vector, users | shrunk | bounded, pilot)
-    deviations = (vector - hyper.mean) ** 2 * (hyper.precision * ~(users | shrunk))
+    vector = _with_the_rest(vector, custom_prior | shrunk | bounded, pilot)
+    deviations = (vector - hyper.mean) ** 2 * (hyper.precision * ~(custom_prior | shrunk))
     pm.Potential("normal_prior", -0.5 * deviations.sum())
     if posterior.prior is not None and posterior.prior.stable:
         _rule_out_oscillation(posterior, vector)
@@ -233,8 +234,8 @@ def _estimated_variance(posterior: Posterior) -> Any:
 def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
     """The shocks, rotated in time to where the drift's terms are independent. That changes no scatter."""
     assert posterior.prior is not None
-    reach = drift_root(posterior.drift_autocorrelation)
-    spreads, basis = np.linalg.eigh(reach @ reach.T)
+    root = drift_root(posterior.drift_autocorrelation)
+    spreads, basis = np.linalg.eigh(root @ root.T)
     sd = pm.LogNormal(
         "drift_sd", np.log(posterior.hyper.drift), posterior.prior.drift_spread, dims="stock"
     )
@@ -248,36 +249,24 @@ def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
     return rotated - drift
 
 
-def drift_root(memory: Floats) -> Floats:
-    """The drift by transition, from independent shocks, for a long-run standard deviation of 1."""
-    reach = np.zeros((len(memory), len(memory)))
-    for t, carried in enumerate(memory):
-        if np.isnan(carried):
-            reach[t, t] = DRIFT_START_SD
-        else:
-            reach[t] = carried * reach[t - 1]
-            reach[t, t] = np.sqrt(1 - carried**2)
-    return reach
-
-
 def fading_of(posterior: Posterior) -> Any:
     """Of fishing's footprint, by stock; None in a model without one."""
     return None if posterior.fishing is None else _fading("fading", posterior, posterior.fishing)
 
 
-def beyond_pressure(posterior: Posterior, weights: Any, fading: Any) -> Any:
+def footprint_terms(posterior: Posterior, weights: Any, fading: Any) -> Any:
     """What the footprints add to each transition, beyond D times the pressure among the regressors."""
     added: Any = 0.0
     if (prior := posterior.fishing) is not None:
         pressure, rows = prior.inputs
-        imprints = _imprints(posterior, prior, weights, fading) - pressure[rows]
-        added += pt.diag(weights[:, posterior.design.blocks["D"]]) * imprints
+        faded = _effect_regressors(posterior, prior, weights, fading) - pressure[rows]
+        added += pt.diag(weights[:, posterior.design.blocks["D"]]) * faded
     if (prior := posterior.predation) is not None:
         own = pm.TruncatedNormal(
             "G_of_prey", prior.mean, prior.precision**-0.5, upper=prior.ceiling
         )
         effect = _by_stock("G", posterior, prior, own)
-        added += effect * _imprints(
+        added += effect * _effect_regressors(
             posterior, prior, weights, _fading("predation_fading", posterior, prior)
         )
     return added
@@ -295,7 +284,9 @@ def _fading(name: str, posterior: Posterior, prior: FootprintPrior) -> Any:
     )
 
 
-def _imprints(posterior: Posterior, prior: FootprintPrior, weights: Any, fading: Any) -> Any:
+def _effect_regressors(
+    posterior: Posterior, prior: FootprintPrior, weights: Any, fading: Any
+) -> Any:
     """As in `Design`, by transition and stock."""
     design, stocks = posterior.design, prior.stocks
     pressure, rows = prior.inputs.values[:, stocks], prior.inputs.rows

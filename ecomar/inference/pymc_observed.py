@@ -13,11 +13,10 @@ from ecomar.dynamics.filtering import Observations
 from ecomar.inference.posterior import Posterior, noise_scales, time_labels
 from ecomar.inference.predictive import bounded_normals, ceilings
 from ecomar.inference.pymc_model import (
-    beyond_pressure,
     coefficient_blocks,
     coordinates,
-    drift_root,
     fading_of,
+    footprint_terms,
     name_parameters,
     pm,
     pt,
@@ -25,6 +24,7 @@ from ecomar.inference.pymc_model import (
 from ecomar.inference.stockwise import PaddedSeries
 from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
+from ecomar.model.drift import drift_root
 
 
 def build_observed(posterior: Posterior) -> Any:
@@ -39,7 +39,7 @@ def build_observed(posterior: Posterior) -> Any:
         name_parameters(posterior, weights, fading)
         factor = _sigma_factor(posterior)
         drift = _drift(posterior) if posterior.spec.drift else 0.0
-        added = drift + beyond_pressure(posterior, weights, fading)
+        added = drift + footprint_terms(posterior, weights, fading)
         if posterior.spec.latent:
             _observe_states(posterior, weights, factor, added)
         else:
@@ -137,20 +137,20 @@ def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any)
     design, padded, kron = posterior.design, PaddedSeries.of(posterior), pt.linalg.kron
     (length, count), identity = padded.observed.shape, np.eye(design.stock_count)
 
-    def picking(rows: Any, back: int = 0) -> Floats:
+    def selector(rows: Any, back: int = 0) -> Floats:
         matrix = np.zeros((length, length))
         matrix[rows, rows - back] = 1
         return matrix
 
-    lags = kron(picking(padded.steps, 1), weights[:, design.blocks["B"]])
+    lags = kron(selector(padded.steps, 1), weights[:, design.blocks["B"]])
     if design.momentum:
-        change = picking(padded.steps, 1) - picking(padded.steps, 2)
+        change = selector(padded.steps, 1) - selector(padded.steps, 2)
         lags += kron(change, weights[:, design.blocks["M"]])
     # A stretch starts diffuse, and the step before it is that less a usual change.
-    first, before = picking(padded.firsts), picking(padded.firsts - 1)
-    start = np.kron(first + picking(padded.firsts - 1, -1), np.sqrt(DIFFUSE) * identity)
+    first, before = selector(padded.firsts), selector(padded.firsts - 1)
+    start = np.kron(first + selector(padded.firsts - 1, -1), np.sqrt(DIFFUSE) * identity)
     start += np.kron(before, np.diag(posterior.spec.usual_change))
-    shocks = start + kron(picking(padded.steps), factor)
+    shocks = start + kron(selector(padded.steps), factor)
     drivers = design.regressors.copy()
     drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
     forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + added)

@@ -10,7 +10,6 @@ from ecomar.dynamics.filtering import Observations
 from ecomar.inference.posterior import (
     SWEEPS_PER_DRAW,
     Chain,
-    FootprintPrior,
     Posterior,
     Stepper,
     noise_scales,
@@ -21,6 +20,7 @@ from ecomar.kernels.footprint import Footprints
 from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
 from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chain
 from ecomar.model.drift import DRIFT_START_SD
+from ecomar.model.footprint import FootprintPrior
 from ecomar.model.hyperparameters import own_residual_sd
 
 

@@ -25,10 +25,10 @@ from ecomar.model.specification import Specification
 
 _SATURATIONS = np.linspace(0, 3, 61)
 _USUAL_SATURATION, _SATURATION_SD = 0.9, 0.3  # over the effect of F, as in assessments by age
-_YEARS_ALIKE = 10  # age structure changes slowly, so this many catches count as one
+_CATCHES_PER_OBSERVATION = 10  # age structure changes slowly, so this many catches count as one
 _RECENT, _FEWEST = 3, 5  # years
-_STRAY_RECENTLY = 2.0  # times the median of five years
-_STRAY_EVER = 4.0  # wider, as saturation is not yet allowed for
+_RECENT_OUTLIER = 2.0  # times the median of five years
+_OUTLIER = 4.0  # wider, as saturation is not yet allowed for
 _NEWTON_STEPS = 12
 
 
@@ -76,14 +76,14 @@ class CatchModel:
     def f_for(self, rate: Floats) -> Floats:
         """The inverse of `rate`; infinite where no F takes that much."""
         if self.same_year.any():
-            return self._searched(rate)
+            return self._solve_f(rate)
         linear = rate / self.scale
         taken = self.saturation * linear
         with np.errstate(divide="ignore", invalid="ignore"):
             f = np.where(taken > 0, -np.log1p(-np.minimum(taken, 1)) / self.saturation, linear)
         return np.asarray(f)
 
-    def _searched(self, rate: Floats) -> Floats:
+    def _solve_f(self, rate: Floats) -> Floats:
         """By Newton's method on the logs. With fishing before spawning, the rate has no ceiling."""
         plain = self.before_spawning().f_for(rate)
         early = (self.same_year > 0) & (rate > 0)
@@ -114,14 +114,14 @@ class CatchModel:
                     ModelWarning,
                     stocks=[data.fished[k]],
                 )
-            shift[k] = np.log(_without_strays(own, _STRAY_RECENTLY)).tail(_RECENT).mean()
-            logs = np.log(_without_strays(own, _STRAY_EVER))
+            shift[k] = np.log(_without_outliers(own, _RECENT_OUTLIER)).tail(_RECENT).mean()
+            logs = np.log(_without_outliers(own, _OUTLIER))
             usual = logs.rolling(_RECENT, min_periods=min(len(logs) - 2, _RECENT)).mean()
             sd[k] = np.sqrt(((logs - usual.shift(2)).tail(20) ** 2).mean())
         return replace(self, scale=self.scale * np.exp(shift)), sd
 
 
-def _without_strays(ratios: pd.Series, times: float) -> pd.Series:
+def _without_outliers(ratios: pd.Series, times: float) -> pd.Series:
     """Without the years that are this far from the median of the nearest five, unless few would be left."""
     middle = ratios.rolling(_FEWEST, center=True).median().ffill().bfill()
     kept = ratios[np.abs(np.log(ratios / middle)) < np.log(times)]
@@ -149,33 +149,33 @@ def _calibrate(
 
     Catches confuse saturation with changes in age structure, so a footprint's effect of F guides them.
     """
-    data, stock, prints = spec.data, spec.data.fished[k], spec.fishing_footprint
+    data, stock, footprint = spec.data, spec.data.fished[k], spec.fishing_footprint
     ratio, found = catch_over_f(data, stock), None
     saturations = _SATURATIONS / f_unit(data, stock)
-    if prints is not None and (ages := prints.ages[k]) is not None:
-        f = prints.scales[k].usual * np.linspace(0.1, 2, 20)
+    if footprint is not None and (ages := footprint.ages[k]) is not None:
+        f = footprint.scales[k].usual * np.linspace(0.1, 2, 20)
         ratios = np.array([ages.catch_rate(one) for one in f]) / f
-        found = _nearest(ratios, f, _SATURATIONS * prints.effect[k], same_year)
+        found = _fit_scale_and_saturation(ratios, f, _SATURATIONS * footprint.effect[k], same_year)
         saturations = np.array([found[1]])
-    if len(ratio) >= _FEWEST and _usable(data, stock, notes):
-        ratio = _without_strays(ratio, _STRAY_EVER)
+    if len(ratio) >= _FEWEST and _catches_are_usable(data, stock, notes):
+        ratio = _without_outliers(ratio, _OUTLIER)
         f = data.f[stock][ratio.index].to_numpy()
-        relative = _USUAL_SATURATION if prints is None else saturations / prints.effect[k]
+        relative = _USUAL_SATURATION if footprint is None else saturations / footprint.effect[k]
         penalty = ((relative - _USUAL_SATURATION) / _SATURATION_SD) ** 2
-        found = _nearest(ratio.to_numpy(), f, saturations, same_year, penalty)
+        found = _fit_scale_and_saturation(ratio.to_numpy(), f, saturations, same_year, penalty)
     return (1.0, 0.0, False) if found is None else (*found, True)
 
 
-def _nearest(
+def _fit_scale_and_saturation(
     ratios: Floats, f: Floats, saturations: Floats, same_year: float, penalty: Floats | float = 0.0
 ) -> tuple[float, float]:
     """Least squares on the log scale, for these values of catch over F x biomass."""
     logs = np.log(ratios / exprel(-np.outer(saturations, f))) - same_year * f
-    best = (len(f) / _YEARS_ALIKE * np.log(logs.var(axis=1) + 1e-30) + penalty).argmin()
+    best = (len(f) / _CATCHES_PER_OBSERVATION * np.log(logs.var(axis=1) + 1e-30) + penalty).argmin()
     return float(np.exp(logs[best].mean())), float(saturations[best])
 
 
-def _usable(data: StockData, stock: str, notes: Notes) -> bool:
+def _catches_are_usable(data: StockData, stock: str, notes: Notes) -> bool:
     """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
     if of_like_size(data, stock) or is_index(data, stock):
         return True
@@ -199,7 +199,9 @@ def _usable(data: StockData, stock: str, notes: Notes) -> bool:
     return True
 
 
-_SOUND = 5.0  # a year is not trusted if its catch over F x biomass is this far from the median
+_TRUSTED_RATIO = (
+    5.0  # a year is not trusted if its catch over F x biomass is this far from the median
+)
 _OVER_SHARE = 4.0  # times the largest share caught, where catch and biomass differ in units
 _OVER_RECORD = 5.0  # times the largest catch
 
@@ -207,7 +209,7 @@ _OVER_RECORD = 5.0  # times the largest catch
 def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: Notes) -> None:
     """``catch`` is by stock, and taken from that ``biomass``."""
     for stock, wanted in catch.dropna().items():
-        if reason := _why_not(data, str(stock), float(wanted), float(biomass[stock])):
+        if reason := _why_implausible(data, str(stock), float(wanted), float(biomass[stock])):
             notes.add(
                 f"The catch of {stock}, {short(float(wanted))}, {reason}. Check the units of its series, "
                 "their last years, and its target F.",
@@ -216,10 +218,10 @@ def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: No
             )
 
 
-def _why_not(data: StockData, stock: str, catch: float, biomass: float) -> str | None:
+def _why_implausible(data: StockData, stock: str, catch: float, biomass: float) -> str | None:
     """Without catches, the stock's ages gave this one, in the units of its biomass."""
     ratio = catch_over_f(data, stock)
-    years = ratio.index[np.abs(np.log(ratio / ratio.median())) < np.log(_SOUND)]
+    years = ratio.index[np.abs(np.log(ratio / ratio.median())) < np.log(_TRUSTED_RATIO)]
     past = (ratio * data.f[stock] * data.biomass[stock])[years]
     if ratio.empty or in_one_unit(data, stock):
         if catch > biomass:

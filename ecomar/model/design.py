@@ -1,9 +1,9 @@
-"""The model as a system of regressions, centred for numerical accuracy."""
+"""The model as a system of regressions, and the checks that the data can tell its effects apart."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,22 +11,44 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats, Ints
 from ecobase.errors import FitError, InputError
 from ecobase.spelling import arg
-from ecomar.model.footprint import FootprintInput, accumulate
+from ecomar.model.footprint import FootprintInput, effect_regressors
 from ecomar.model.parameters import Parameters
+
+_TOLERANCE = 1e-7  # the singular value below which unit-length columns count as dependent
+
+
+class Regressors(NamedTuple):
+    """One term's columns of the design.
+
+    Attributes:
+        values: Before centring, shape (transitions, columns).
+        free: Which stocks' equations have each column, shape (stocks, columns).
+        labels: What each column is, for messages.
+    """
+
+    values: Floats
+    free: Bools
+    labels: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``response = regressors W' + noise``, where ``W`` is zero outside ``mask``.
+    """The regressions ``response = regressors W' + noise``, centred for numerical accuracy.
 
     The regressors are a constant, lagged log biomass, its last change if there is ``momentum``,
-    covariates, seasonal terms and each stock's F, less ``centre``. The response is log biomass less
-    `level`. The free elements of ``W`` form one vector, column by column, so that the fishing effects
-    come last. For a state-space model, biomass can be NaN.
+    covariates, seasonal terms and each stock's F. The free elements of ``W`` form one vector of
+    coefficients, column by column, so that the fishing effects come last.
 
-    With a footprint ``D h``, a stock's own persistence and momentum act on its log biomass less that. So
-    the regressor of D is then `_imprints`, which depends on those and on the fading. Predation's
-    footprint is the same, with ``eaten`` for its pressure.
+    With a footprint, what D multiplies depends on B, M and the fading: see `residuals_at`.
+
+    Attributes:
+        response: Log biomass less `level`, shape (transitions, stocks). A state-space model can have NaN.
+        regressors: Less ``centre``, shape (transitions, columns).
+        mask: Which elements of ``W`` are free and not zero, shape (stocks, columns).
+        centre: Shape (columns,).
+        labels: What each column is, for messages.
+        fishing_input: What drives fishing's footprint, if there is one.
+        predation_input: Likewise for predation's.
     """
 
     response: Floats
@@ -45,6 +67,7 @@ class Design:
 
     @property
     def level(self) -> Floats:
+        """The log biomass on which the design is centred, shape (stocks,)."""
         return self.centre[self.blocks["B"]]
 
     @cached_property
@@ -63,6 +86,7 @@ class Design:
         return np.ascontiguousarray(equation), np.ascontiguousarray(column)
 
     def in_block(self, name: str) -> Bools:
+        """Mark the free coefficients that belong to one of the `blocks`, shape (coefficients,)."""
         block, column = self.blocks[name], self.free[1]
         return (column >= block.start) & (column < block.stop)
 
@@ -73,25 +97,25 @@ class Design:
         return self.in_block("B") & (column != equation + self.blocks["B"].start)
 
     def own_columns(self, stock: int) -> list[int]:
-        """The constant, and the stock's own past and F."""
+        """List the columns of the constant, and of the stock's own past and F."""
         blocks = ("B", "M", "D") if self.momentum else ("B", "D")
         return [0, *(self.blocks[name].start + stock for name in blocks)]
 
     def filled(self) -> Self:
-        """With the mean in place of each gap in biomass, for checks that need whole columns."""
+        """Put the mean in place of each gap in biomass, for checks that need whole columns."""
         return replace(
             self, response=np.nan_to_num(self.response), regressors=np.nan_to_num(self.regressors)
         )
 
     def with_links(self, included: Bools) -> Self:
-        """With these elements of B and C free."""
+        """Free only these elements of B and C, given as shape (stocks, stocks + covariates)."""
         mask = self.mask.copy()
         mask[:, self.blocks["B"]] = included[:, : self.stock_count]
         mask[:, self.blocks["C"]] = included[:, self.stock_count :]
         return replace(self, mask=mask)
 
     def with_logs(self, logs: Floats, steps: Ints) -> Self:
-        """For other log biomass, of which these rows are the responses."""
+        """Swap in other log biomass, shape (steps, stocks), whose rows ``steps`` are the responses."""
         regressors = self.regressors.copy()
         regressors[:, self.blocks["B"]] = logs[steps - 1] - self.level
         if self.momentum:
@@ -99,48 +123,49 @@ class Design:
         return replace(self, response=logs[steps] - self.level, regressors=regressors)
 
     @cached_property
-    def _products(self) -> tuple[Floats, Floats]:
+    def _cross_products(self) -> tuple[Floats, Floats]:
         used = self.regressors[:, self.free[1]]
         return used.T @ used, self.response.T @ self.regressors
 
     def normal_equations(self, sigma: Floats) -> tuple[Floats, Floats]:
-        """Given Sigma, the likelihood's precision of the free coefficients, and that times their mean."""
-        (zz, yz), (equation, column), inverse = self._products, self.free, np.linalg.inv(sigma)
+        """Return, given Sigma, the likelihood's precision of the coefficients, and that times their mean."""
+        (zz, yz), (equation, column), inverse = (
+            self._cross_products,
+            self.free,
+            np.linalg.inv(sigma),
+        )
         return inverse[equation][:, equation] * zz, (inverse @ yz)[equation, column]
 
     def weights(self, coefficients: Floats) -> Floats:
-        """``W`` from the free coefficients, with any leading axes."""
+        """Expand coefficients, shape (..., coefficients), to ``W``, shape (..., stocks, columns)."""
         weights = np.zeros((*coefficients.shape[:-1], *self.mask.shape))
         weights[(..., *self.free)] = coefficients
         return weights
 
     def persisting(self, persistence: Floats) -> Floats:
-        """Free coefficients with this diagonal of B, and no other effect."""
+        """Make the coefficients that have this diagonal of B, and no other effect."""
         weights = np.zeros(self.mask.shape)
         weights[:, self.blocks["B"]] = np.diag(persistence)
         return weights[self.free]
 
     def residuals(self, coefficients: Floats) -> Floats:
+        """Compute the residuals without any footprint, shape (..., transitions, stocks)."""
         return self.response - self.regressors @ np.swapaxes(self.weights(coefficients), -1, -2)
 
-    def _imprints(self, p: Parameters, pressed: FootprintInput, fading: Floats) -> Floats:
-        """``h[t] - B h[t-1] - M (h[t-1] - h[t-2])`` for each stock's own B, by draw, step and stock."""
-        h, rows = accumulate(pressed.values, fading), pressed.rows
-        found = h[:, rows + 1] - np.diagonal(p.B, axis1=1, axis2=2)[:, None] * h[:, rows]
-        return found - p.M[:, None] * (h[:, rows] - h[:, rows - 1]) if self.momentum else found
-
     def residuals_at(self, p: Parameters) -> Floats:
-        """By draw, with any footprint."""
+        """Compute the residuals with any footprints, shape (draws, transitions, stocks)."""
         residuals = self.residuals(self.coefficients(p))
         if self.fishing_input is not None:
-            imprints = self._imprints(p, self.fishing_input, p.fading)
-            residuals += p.D[:, None] * (self.regressors[:, self.blocks["D"]] - imprints)
+            faded = effect_regressors(self.fishing_input, p.fading, p.B, p.M)
+            residuals += p.D[:, None] * (self.regressors[:, self.blocks["D"]] - faded)
         if self.predation_input is not None:
-            residuals -= p.G[:, None] * self._imprints(p, self.predation_input, p.predation_fading)
+            residuals -= p.G[:, None] * effect_regressors(
+                self.predation_input, p.predation_fading, p.B, p.M
+            )
         return residuals
 
     def _at_centre(self, weights: Floats, fading: Floats) -> Floats:
-        """What the regressors add where they are at their centre."""
+        """Compute what the regressors add where they are at their centre, shape (draws, stocks)."""
         total = weights @ self.centre
         if not fading.size:
             return total
@@ -150,7 +175,13 @@ class Design:
     def parameters(
         self, coefficients: Floats, sigma: Floats, fading: Floats | None = None
     ) -> Parameters:
-        """Draws of the free coefficients, in the user's units."""
+        """Convert draws of the centred coefficients to parameters in the user's units.
+
+        Args:
+            coefficients: Shape (draws, coefficients).
+            sigma: Shape (draws, stocks, stocks).
+            fading: Of fishing's footprint, if there is one; shape (draws, stocks).
+        """
         weights = self.weights(coefficients)
         part = {name: weights[:, :, block] for name, block in self.blocks.items()}
         absent = np.zeros((len(weights), 0))
@@ -176,7 +207,7 @@ class Design:
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:
-        """The inverse of `parameters`."""
+        """Convert parameters back to centred coefficients, shape (draws, coefficients)."""
         fishing = parameters.D[:, :, None] * np.eye(self.stock_count)
         momentum = parameters.M[:, None, :] * np.eye(self.stock_count, parameters.M.shape[1])
         lagged = [parameters.intercept[:, :, None], parameters.B, momentum]
@@ -185,22 +216,21 @@ class Design:
         return weights[(..., *self.free)]
 
     def standard_errors(self, covariance: Floats, sigma_errors: Floats) -> Parameters:
-        """Carry the covariance of the free coefficients over to the user's units."""
+        """Convert the coefficients' covariance to standard errors in the user's units, as one draw."""
         count = len(covariance)
         scale = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
         root = (vectors * np.sqrt(np.clip(values, 0, None))).T * scale
-        moved = self.parameters(root, np.zeros((count, 0)))
-        moved = moved._replace(intercept=moved.intercept - self.level)
-        errors = Parameters(*(np.sqrt((block**2).sum(axis=0, keepdims=True)) for block in moved))
+        perturbed = self.parameters(root, np.zeros((count, 0)))
+        perturbed = perturbed._replace(intercept=perturbed.intercept - self.level)
+        errors = Parameters(
+            *(np.sqrt((block**2).sum(axis=0, keepdims=True)) for block in perturbed)
+        )
         return errors._replace(Sigma=sigma_errors[None])
 
 
-_TOLERANCE = 1e-7
-
-
-def dependent(columns: Floats) -> list[int]:
-    """Columns that are linearly dependent, given a constant; empty if there are none."""
+def _dependent_columns(columns: Floats) -> list[int]:
+    """List the columns that are linearly dependent, given a constant; none if all are free."""
     centred = columns - columns.mean(axis=0)
     _, singular, vectors = np.linalg.svd(
         centred / np.linalg.norm(centred, axis=0), full_matrices=False
@@ -229,7 +259,9 @@ def check_regressors(design: Design) -> None:
         columns = np.flatnonzero(equation & regressors.any(axis=0))[1:]
         if len(columns) >= len(regressors):  # only a prior can help; GLS refuses by itself
             columns = columns[columns >= design.blocks["B"].stop]
-        if 0 < len(columns) < len(regressors) and (tied := dependent(regressors[:, columns])):
+        if 0 < len(columns) < len(regressors) and (
+            tied := _dependent_columns(regressors[:, columns])
+        ):
             raise InputError(
                 f"These series carry the same information (one is a copy or a linear combination "
                 f"of the others): {names.listing(labels[columns[k]] for k in tied)}. Their effects "

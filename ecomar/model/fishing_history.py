@@ -21,11 +21,14 @@ _CLEAR = 0.001  # the p-value below which F has a cycle even in a model without 
 
 @dataclass(frozen=True)
 class AnnualCycle:
-    """A season is a tick modulo ``period``, which is 1 where nothing is seasonal.
+    """How F is spread over the seasons of a year, and which seasons were observed.
+
+    The long run repeats this cycle. A season is a tick modulo ``period``, which is 1 where nothing is
+    seasonal.
 
     Attributes:
-        pattern: By season and fished stock: the F of that season, as a multiple of the mean F.
-        observed: The seasons in which the fit has biomass.
+        pattern: Each season's F as a multiple of the mean F, shape (seasons, fished).
+        observed: Whether the fit has biomass in each season, shape (seasons,).
     """
 
     pattern: Floats
@@ -33,6 +36,7 @@ class AnnualCycle:
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
+        """Estimate the cycle, if the model has seasonal terms or F is clearly seasonal."""
         period, ticks, rows = spec.seasons.per_year, ticks_of(spec.data.time), spec.timeline.rows
         f, season = spec.lagged_f[rows], (ticks[rows] - spec.fishing_lag) % period
         if period == 1 or not (spec.seasonal or _has_cycle(f, season)):
@@ -48,12 +52,15 @@ class AnnualCycle:
 
     @property
     def period(self) -> int:
+        """The number of seasons."""
         return len(self.observed)
 
     def pattern_at(self, ticks: Ints) -> Floats:
+        """Look up ``pattern`` at these ticks, shape (ticks, fished)."""
         return self.pattern[ticks % self.period]
 
     def note(self, notes: Notes) -> None:
+        """Warn that F is a mean over the seasons, and of seasons that were never observed."""
         if self.pattern.size and self.period > 1:
             notes.add(
                 "F keeps the annual cycle that it has in the data. Each F given or reported is the "
@@ -71,7 +78,7 @@ class AnnualCycle:
 
 
 def _has_cycle(f: Floats, season: Ints) -> bool:
-    """A one-way analysis of variance of each F by season."""
+    """Test whether any F differs by season, by a one-way analysis of variance."""
     groups = len(np.unique(season))
     if not 1 < groups < len(f):
         return False
@@ -86,7 +93,16 @@ class FishingHistory:
     """F of the fished stocks over the transitions in the fit.
 
     Where F has an annual cycle, an F is a level that scales that cycle, so ``low`` and ``high`` are
-    those of whole years. ``by_step`` has the F of single steps.
+    those of whole years. Arrays have shape (fished,) unless stated.
+
+    Attributes:
+        stocks: The names of the fished stocks.
+        positions: Their positions among all stocks.
+        by_step: The F that drives each transition, shape (transitions, fished).
+        mean: The historical mean F.
+        low: The lowest F observed.
+        high: The highest F observed.
+        search_limit: The highest F that a search for limits tries.
     """
 
     def __init__(self, spec: Specification) -> None:
@@ -102,7 +118,10 @@ class FishingHistory:
         self.search_limit = 2 * self.high
 
     def _yearly_levels(self, spec: Specification) -> Floats:
-        """With the mean. A year that lacks most of its fishing season says too little to count."""
+        """Compute each year's level of F, with the mean F as a last row.
+
+        A year that lacks most of its fishing season says too little to count, and is NaN.
+        """
         ticks = ticks_of(spec.timeline.transitions) - spec.fishing_lag
         year = ticks // self.cycle.period
         fished = pd.DataFrame(self.by_step).groupby(year).sum()
@@ -110,6 +129,7 @@ class FishingHistory:
         return np.vstack([fished / usual.where(usual > usual.max() / 2), self.mean])
 
     def require(self) -> None:
+        """Refuse a model in which no stock is fished."""
         if not self.stocks:
             raise InputError(
                 "No stock has a fishing mortality, so there are no limits on F to find. Add a "
@@ -118,6 +138,7 @@ class FishingHistory:
             )
 
     def position(self, name: str) -> int:
+        """Find a stock's position among the fished ones, and refuse one without F."""
         stock = self._all[names.position(name, self._all, "stock")]
         if stock not in self.stocks:
             raise InputError(
@@ -127,11 +148,14 @@ class FishingHistory:
         return self.stocks.index(stock)
 
     def resolve(self, f: Mapping[str, float] | None) -> Floats:
-        """The given F, with the historical mean for the stocks that it does not name."""
+        """Arrange the given F by fished stock, with the historical mean for those not named."""
         return self.by_stock({} if f is None else f, "F", self.mean)
 
     def by_stock(self, given: Mapping[str, float], what: str, default: Floats | float) -> Floats:
-        """A number, at least zero, for each fished stock."""
+        """Check numbers given by name, none below zero, and arrange them by fished stock.
+
+        ``what`` names them in errors, and ``default`` is for the stocks that are not named.
+        """
         values = np.full(len(self.stocks), default)
         for index, value in names.by_position(given, self._all, "stock").items():
             stock = self._all[index]
@@ -139,13 +163,16 @@ class FishingHistory:
         return values
 
     def series(self, values: Floats) -> pd.Series:
+        """Label an F of shape (fished,) with the stocks' names."""
         return pd.Series(values, pd.Index(self.stocks, name="stock"), name="f")
 
     def outside(self, values: Floats) -> tuple[str, ...]:
+        """Name the stocks for which this F, shape (fished,), is outside the observed range."""
         beyond = (values < self.low - 1e-9) | (values > self.high + 1e-9)
         return tuple(self.stocks[k] for k in np.flatnonzero(beyond))
 
     def note_extrapolation(self, values: Floats, notes: Notes) -> None:
+        """Warn of each stock whose F is `outside` the observed range."""
         for stock in self.outside(values):
             k = self.stocks.index(stock)
             notes.add(

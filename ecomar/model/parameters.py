@@ -1,4 +1,4 @@
-"""Parameter draws, as arrays for the kernels and as one labelled dataset for users."""
+"""Parameter draws as arrays and as a labelled dataset, and the arranging of values that users give."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -33,17 +33,18 @@ DIMENSIONS = {
 
 
 class Parameters(NamedTuple):
-    """``x[t] = intercept + B x[t-1] + C u[t] + seasonal s[t] + D f[t-lag] + N(0, Sigma)``.
+    """Draws of ``x[t] = intercept + B x[t-1] + C u[t] + seasonal s[t] + D f[t-lag] + N(0, Sigma)``.
 
-    Each has a leading axis of draws. ``D`` is the diagonal, with zero for an unfished stock.
-    The rest have no elements in a model without them.
+    Each has a leading axis of draws, and then the axes in `DIMENSIONS`. ``D`` is the diagonal, with zero
+    for an unfished stock. Those below have no elements in a model without them.
 
     Attributes:
+        observation_variance: Of observed about true log biomass, where it is estimated.
         M: The diagonal of the momentum, which adds ``M (x[t-1] - x[t-2])``.
         drift_sd: The long-run standard deviation of the drift ``g[t]``, which is added too.
         drift: ``g`` at the last transition, where a sampler drew it.
-        link_size: The overall size of shrunk links, with a second axis of length 1.
-        noise_factor: What future shocks are multiplied by.
+        link_size: The overall size of shrunk links, shape (draws, 1).
+        noise_factor: What future process noise is multiplied by.
         fading: Of fishing's footprint ``y[t] = fading y[t-1] + D pressure[t]``, which then takes the
             place of ``D f``. A stock's own B and M act on ``x - y``. Zero for an unfished stock.
         fishing_factor: What the effect of future fishing is multiplied by, as selectivity changes.
@@ -72,6 +73,7 @@ class Parameters(NamedTuple):
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
+        """Read the arrays from a dataset that `labelled` made."""
         count, stocks = draws.sizes["draw"], draws.sizes["stock"]
 
         def values(name: str, dims: tuple[str, ...]) -> Floats:
@@ -84,27 +86,33 @@ class Parameters(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate sets of draws."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def size(self) -> int:
+        """The number of draws."""
         return len(self.intercept)
 
     @property
     def future_d(self) -> Floats:
+        """D in the years to come, shape (draws, stocks)."""
         return self.D * self.fishing_factor if self.fishing_factor.size else self.D
 
     def take(self, draws: Any) -> Self:
+        """Select draws by positions, a mask or a slice."""
         return type(self)(*(values[draws] for values in self))
 
     def thinned(self, most: int) -> Self:
+        """Keep at most so many draws, evenly spaced."""
         return self.take(np.linspace(0, self.size - 1, min(most, self.size)).round().astype(int))
 
     def mean(self) -> Self:
+        """Average the draws into one."""
         return type(self)(*(values.mean(axis=0, keepdims=True) for values in self))
 
     def blocks(self, most: int) -> list[Self]:
-        """The draws in order, so many at a time."""
+        """Split the draws, in order, into blocks of at most this size."""
         return [self.take(slice(start, start + most)) for start in range(0, self.size, most)]
 
     def labelled(
@@ -114,7 +122,7 @@ class Parameters(NamedTuple):
         terms: Sequence[str],
         predators: Sequence[str] = (),
     ) -> xr.Dataset:
-        """Blocks with no elements are left out."""
+        """Make a dataset with these labels, leaving out the parameters that have no elements."""
         variables = {
             name: (("draw", *DIMENSIONS[name]), values if DIMENSIONS[name] else values[:, 0])
             for name, values in self._asdict().items()
@@ -133,12 +141,17 @@ class Parameters(NamedTuple):
 
 
 class Axis(NamedTuple):
+    """The labels along one axis of a user's array, and ``what`` they are, such as "stock"."""
+
     what: str
     labels: Sequence[str]
 
 
 def as_pandas(value: Any) -> Any:
-    """A labelled xarray as a Series or DataFrame, with the stock affected down the rows."""
+    """Convert a labelled xarray to a Series or DataFrame, with the stock affected down the rows.
+
+    Anything else is returned as it is.
+    """
     if not isinstance(value, xr.DataArray):
         return value
     if value.ndim not in (1, 2) or not value.indexes:
@@ -147,7 +160,10 @@ def as_pandas(value: Any) -> Any:
 
 
 def arranged(name: str, value: Any, axes: Sequence[Axis], default: Floats | None = None) -> Floats:
-    """``value`` in the order of ``axes``. What its labels leave out comes from ``default``."""
+    """Arrange a user's values as an array along ``axes``: by their labels if any, and else in order.
+
+    What the labels leave out comes from ``default``. ``name`` is for messages.
+    """
     value, shape = as_pandas(value), tuple(len(axis.labels) for axis in axes)
     if isinstance(value, Mapping):
         value = _from_mapping(name, value, axes, default)
@@ -180,7 +196,7 @@ def _from_mapping(
 
 
 def _places(name: str, given: pd.Index, axis: Axis) -> list[int] | None:
-    """Where each given label belongs; None if unlabelled values are too few or too many."""
+    """Find where each given label belongs; None if unlabelled values are too few or too many."""
     known = set(map(names.key, axis.labels))
     if known & set(map(names.key, given)):
         return names.positions(given, axis.labels, axis.what)

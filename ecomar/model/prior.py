@@ -4,18 +4,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ecobase import checks
+from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.files import plain
-from ecomar.model.parameters import as_pandas
+from ecomar.model.parameters import Axis, arranged, as_pandas
 
 ByStock = float | Sequence[float] | Mapping[str, float]
 ByPair: TypeAlias = (
     float | Sequence[Sequence[float]] | Mapping[str, Mapping[str, float]] | pd.DataFrame
 )
 CUSTOM_BLOCKS = ("self", "interaction", "covariate", "fishing", "momentum", "Sigma")
+
+LEARNED = {
+    "momentum_mean": 0.494,
+    "momentum_sd": 0.369,
+    "self_mean": 0.802,
+    "self_sd": 0.187,
+}
+"""The prior for assessed fish stocks. validation/learn_prior.py writes these numbers."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,7 @@ class Prior:
 
 
 def as_prior(prior: "Prior | str | None") -> Prior | None:
-    """None stands for the flat prior."""
+    """Turn a `Prior` or its name into a `Prior`, or into None for the flat prior."""
     if isinstance(prior, Prior):
         return prior
     name = checks.choice("prior (unless an ecomar.Prior)", prior or "default", ("default", "flat"))
@@ -109,24 +119,24 @@ def as_prior(prior: "Prior | str | None") -> Prior | None:
 
 
 def describe(prior: Prior | None) -> str | dict[str, Any]:
-    """The prior as it is recorded in a fit."""
+    """Record a prior as ``"flat"``, ``"default"``, or the fields that differ from the default."""
     if prior is None:
         return "flat"
-    record = {item.name: _recorded(getattr(prior, item.name)) for item in fields(prior)}
+    record = {item.name: _as_json(getattr(prior, item.name)) for item in fields(prior)}
     record["distributions"] = sorted(prior.distributions)
     changed = {name: value for name, value in record.items() if value != getattr(Prior, name, [])}
     return changed or "default"
 
 
-def displaces(given: Prior, own: Prior | None) -> bool:
-    """Whether ``given`` is back at the default for most of what ``own`` had changed."""
+def replaces_most(given: Prior, own: Prior | None) -> bool:
+    """Tell whether ``given`` is back at the default in most fields that ``own`` had changed."""
     ours, theirs = (
         set(record) if isinstance(record, dict) else set() for record in map(describe, (own, given))
     )
     return len(ours - theirs) > len(ours) / 2
 
 
-def _recorded(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     value = as_pandas(value)
     if not isinstance(value, pd.DataFrame | pd.Series):
         return plain(value)
@@ -136,6 +146,7 @@ def _recorded(value: Any) -> Any:
 
 
 def restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
+    """Rebuild a prior from the record that `describe` made."""
     if isinstance(record, str):
         return None if record == "flat" else Prior()
     values = dict(record)
@@ -148,16 +159,45 @@ def restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
 
 
 def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
-    """Stands for a function of the user's, which a saved fit does not hold."""
+    """Raise an error, in place of a function of the user's that a saved fit does not hold."""
     raise InputError(
         "A saved fit does not hold the functions of Prior.distributions, which are needed to refit "
         "the model or to draw from its prior. Fit again in Python, and use that fit."
     )
 
 
-LEARNED = {
-    "momentum_mean": 0.494,
-    "momentum_sd": 0.369,
-    "self_mean": 0.802,
-    "self_sd": 0.187,
-}
+def values_by_stock(
+    prior: Prior, name: str, stocks: Sequence[str], default: Floats | None = None
+) -> Floats:
+    """Return a field of the prior as checked numbers, shape (stocks,).
+
+    Stocks that it does not name get ``default``, or else the field's own default.
+    """
+    fallback = getattr(Prior, name) if default is None else default
+    values = _field_values(prior, name, [Axis("stock", stocks)], fallback)
+    _check_values(name, values)
+    return values
+
+
+def values_by_pair(
+    prior: Prior, name: str, stocks: Sequence[str], default: Floats | float
+) -> Floats:
+    """Return a field of the prior as checked numbers, shape (stocks, stocks), likewise."""
+    values = _field_values(prior, name, [Axis("stock", stocks)] * 2, default)
+    _check_values(name, values[~np.eye(len(stocks), dtype=bool)])
+    return values
+
+
+def _field_values(prior: Prior, name: str, axes: list[Axis], default: Any) -> Floats:
+    given, shape = as_pandas(getattr(prior, name)), [len(axis.labels) for axis in axes]
+    if given is None:
+        return np.broadcast_to(default, shape).astype(float)
+    if not isinstance(given, Mapping) and np.ndim(given) == 0:
+        return np.full(shape, checks.number(name, np.asarray(given).item()))
+    return arranged(name, given, axes, np.asarray(default))
+
+
+def _check_values(name: str, values: Floats) -> None:
+    check = checks.number if name.endswith("mean") else checks.positive
+    for value in values:
+        check(name, value)

@@ -42,7 +42,7 @@ class Scenario:
 
 
 def assumptions(scenario: Scenario) -> dict[str, str]:
-    """In words, each way in which a scenario departs from the default."""
+    """Word each way in which a scenario departs from the default, under a key for what it changes."""
     parts = {
         f"shift of {name}": f"{name} shifted by {shift:+g}"
         for name, shift in scenario.covariate_shift.items()
@@ -60,7 +60,10 @@ def assumptions(scenario: Scenario) -> dict[str, str]:
 
 
 def predation_factors(spec: Specification, scenario: Scenario) -> Floats:
-    """By predator. If a covariate is its abundance, a shift of that counts from its present size."""
+    """Return the scenario's factor on what each predator eats, shape (predators,).
+
+    If a covariate is the predator's abundance, a shift of that counts from its current size.
+    """
     assert spec.predation is not None
     predators = spec.predation.predators
     shifts = np.array([scenario.covariate_shift.get(name, 0.0) for name in predators])
@@ -94,6 +97,7 @@ def checked_scenario(
     f_autocorrelation: float = 0.0,
     predation: Any = None,
 ) -> Scenario:
+    """Check the arguments of `Fit.under` against the model, and make a `Scenario` of them."""
     data = spec.data
     f_cv = checks.number("f_cv", f_cv, 0, 1)
     f_autocorrelation = checks.number("f_autocorrelation", f_autocorrelation, -1, 1, strict=True)
@@ -121,7 +125,8 @@ def checked_scenario(
 
 
 def covariate_process(spec: Specification, scenario: Scenario) -> CovariateProcess:
-    level, seasonal, anomalies = _decomposed(spec)
+    """Fit the covariates' future to their past, with the scenario's shifts and persistence."""
+    level, seasonal, anomalies = _decompose_covariates(spec)
     shift = np.array([scenario.covariate_shift.get(name, 0.0) for name in spec.data.covariates])
     count, scale = len(level), np.sqrt(np.mean(anomalies**2, axis=0))
     scale = np.where(scale > 0, scale, 1.0)
@@ -129,7 +134,7 @@ def covariate_process(spec: Specification, scenario: Scenario) -> CovariateProce
     if not scenario.persistent_covariates:
         noise = anomalies.T @ anomalies / (len(anomalies) - 1 - seasonal.shape[1])
         return CovariateProcess(level + shift, seasonal, scale, np.zeros((count, count)), noise)
-    before, after = _successive(spec, anomalies)
+    before, after = _successive_anomalies(spec, anomalies)
     memory = np.linalg.lstsq(before, after)[0].T
     if len(after) < count + 4 or spectral_radius(memory) >= 1:
         raise FitError(
@@ -143,13 +148,14 @@ def covariate_process(spec: Specification, scenario: Scenario) -> CovariateProce
 
 
 def note_covariates(spec: Specification, scenario: Scenario, notes: Notes) -> None:
+    """Warn of shifts beyond the data, and of persistent covariates that are taken for white noise."""
     _note_shifts(spec, scenario, notes)
     if not scenario.persistent_covariates:
         _note_persistence(spec, notes)
 
 
 def _note_shifts(spec: Specification, scenario: Scenario, notes: Notes) -> None:
-    anomalies = _decomposed(spec)[2]
+    anomalies = _decompose_covariates(spec)[2]
     for name, values in zip(spec.data.covariates, anomalies.T, strict=True):
         shift = scenario.covariate_shift.get(name, 0.0)
         if shift and not values.min() <= shift <= values.max():
@@ -162,29 +168,33 @@ def _note_shifts(spec: Specification, scenario: Scenario, notes: Notes) -> None:
 
 
 def _note_persistence(spec: Specification, notes: Notes) -> None:
-    before, after = _successive(spec, _decomposed(spec)[2])
+    before, after = _successive_anomalies(spec, _decompose_covariates(spec)[2])
     if len(after) < 4:
         return
     spread = np.linalg.norm(before, axis=0) * np.linalg.norm(after, axis=0)
     correlations = (before * after).sum(axis=0) / np.where(spread > 0, spread, 1.0)
-    lasting = [
+    persistent = [
         f"{name} ({correlation:.2f})"
         for name, correlation in zip(spec.data.covariates, correlations, strict=True)
         if correlation > max(0.3, 2 / np.sqrt(len(after))) and spec.links[name].any()
     ]
-    if lasting:
+    if persistent:
         notes.add(
             "These covariates are autocorrelated but are treated as white noise, which tends to "
-            f"understate the risk: {names.listing(lasting)}. Set "
+            f"understate the risk: {names.listing(persistent)}. Set "
             f"{arg('persistent_covariates', True)}.",
             ModelWarning,
         )
 
 
-def _decomposed(spec: Specification) -> tuple[Floats, Floats, Floats]:
-    """The covariates' level, their weights on the seasonal terms, and what is left.
+def _decompose_covariates(spec: Specification) -> tuple[Floats, Floats, Floats]:
+    """Regress the covariates on a constant and the seasonal terms.
 
     A covariate's annual cycle is no noise: it returns on time, in step with the seasonal terms.
+
+    Returns:
+        The level, shape (covariates,); the seasonal weights, shape (covariates, terms); and the
+        anomalies that are left, shape (transitions, covariates).
     """
     values, seasons, *_ = spec.drivers.take(spec.timeline.rows)
     terms = np.c_[np.ones(len(values)), seasons]
@@ -192,8 +202,8 @@ def _decomposed(spec: Specification) -> tuple[Floats, Floats, Floats]:
     return weights[0], weights[1:].T, values - terms @ weights
 
 
-def _successive(spec: Specification, anomalies: Floats) -> tuple[Floats, Floats]:
-    """The anomalies at each step in the fit that another follows, and at that other."""
+def _successive_anomalies(spec: Specification, anomalies: Floats) -> tuple[Floats, Floats]:
+    """Pair the anomalies of consecutive transitions: the earlier, and the later, both centred."""
     follows = np.diff(spec.timeline.rows) == 1
     before, after = anomalies[:-1][follows], anomalies[1:][follows]
     if not len(after):

@@ -1,4 +1,4 @@
-"""A model and its data, fixed. Everything below the public classes works from this."""
+"""A model and its data, frozen, and the time steps that enter its fit."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,14 +16,15 @@ from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData, spans
 from ecomar.data.time import step_name, ticks_of
 from ecomar.io.links import FORBIDDEN
+from ecomar.model import covariates, fishing, links, momentum
 from ecomar.model.covariates import Seasons
-from ecomar.model.design import Design, check_regressors
+from ecomar.model.design import Design, Regressors, check_regressors
 from ecomar.model.drift import DRIFT_AUTOCORRELATION
 from ecomar.model.fishing import FishingFootprint, Pressure, check_footprint
 from ecomar.model.footprint import FootprintInput, Numbers
 from ecomar.model.observation import Setting
 from ecomar.model.parameters import Parameters
-from ecomar.model.predation import LEAST_CEILING, Predation, Predators
+from ecomar.model.predation import Predation, Predators
 from ecomar.model.prior import Prior
 
 MIN_TRANSITIONS = 8
@@ -31,9 +32,12 @@ MIN_TRANSITIONS = 8
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """``rows`` are the positions in the data of the time steps that the fit predicts.
+    """Which time steps enter a fit.
 
-    Each is predicted from the ``lags`` observations before it.
+    Attributes:
+        rows: The positions in the data of the time steps that the fit predicts, shape (transitions,).
+        bridges_gaps: Whether a step with missing biomass still counts.
+        lags: How many observations before it each of those is predicted from.
     """
 
     data: StockData
@@ -43,7 +47,10 @@ class Timeline:
 
     @classmethod
     def complete(cls, data: StockData, driven: Bools, lags: int) -> Self:
-        """The transitions with every series known. ``driven`` is where F and the covariates are."""
+        """Take the transitions with every series known.
+
+        ``driven`` marks the times at which F and the covariates are, shape (times,).
+        """
         seen = data.biomass.notna().all(axis=1)
         rows = np.flatnonzero((seen.rolling(lags + 1).sum() == lags + 1) & driven)
         if len(rows) < MIN_TRANSITIONS:
@@ -51,14 +58,14 @@ class Timeline:
             raise InputError(
                 f"Too few {unit}s: the fit needs at least {MIN_TRANSITIONS} transitions from one "
                 f"{unit} to the next with every series known, and there are {len(rows)}. "
-                f"{_coverage(data)} Add data, leave out the shortest series, or bridge gaps in "
+                f"{_describe_coverage(data)} Add data, leave out the shortest series, or bridge gaps in "
                 f"biomass with {arg('observation_variance')}."
             )
         return cls(data, rows, bridges_gaps=False, lags=lags)
 
     @classmethod
     def bridged(cls, data: StockData, driven: Bools) -> Self:
-        """Gaps in biomass are bridged. A gap in F or a covariate breaks the series in two."""
+        """Take the transitions across gaps in biomass too. A gap in ``driven`` splits the series."""
         seen = data.biomass.notna().to_numpy()
         steps: list[int] = []
         for stretch in np.split(np.arange(len(seen)), np.flatnonzero(~driven)):
@@ -71,17 +78,18 @@ class Timeline:
                 raise InputError(
                     f"Too few {step_name(data.time)}s: each stock needs at least "
                     f"{MIN_TRANSITIONS + 1} observations while F and the covariates are known, and "
-                    f"{stock} has fewer. {_coverage(data)} Add data, or leave out the shortest series."
+                    f"{stock} has fewer. {_describe_coverage(data)} Add data, or leave out the shortest series."
                 )
         return cls(data, rows, bridges_gaps=True)
 
     @property
     def transitions(self) -> pd.Index:
+        """The time of each transition."""
         return self.data.time[self.rows]
 
     @property
     def used(self) -> Bools:
-        """The time steps whose biomass enters the fit."""
+        """Whether each time's biomass enters the fit, shape (times,)."""
         used = np.zeros(len(self.data.time), dtype=bool)
         for lag in range(self.lags + 1):
             used[self.rows - lag] = True
@@ -93,6 +101,7 @@ class Timeline:
         return np.setdiff1d(np.arange(self.rows[0], self.rows[-1]), self.rows)
 
     def note_omissions(self, notes: Notes) -> None:
+        """Warn of transitions and biomass that the fit leaves out."""
         time, biomass = self.data.time, self.data.biomass
         inside = np.zeros(len(time), dtype=bool)
         inside[self.used.argmax() : self.rows[-1] + 1] = True
@@ -117,7 +126,7 @@ class Timeline:
             )
 
 
-def _coverage(data: StockData) -> str:
+def _describe_coverage(data: StockData) -> str:
     covered: dict[str, list[str]] = {}
     for prefix, table in {
         "biomass of ": data.biomass,
@@ -132,10 +141,14 @@ def _coverage(data: StockData) -> str:
 
 
 class Drivers(NamedTuple):
-    """What drives the step into each time, with NaN where it is not known.
+    """What drives the step into each time, from outside the stocks. NaN is not known.
 
-    ``f`` is the `Pressure`, which without a footprint is the lagged F. ``eaten`` is the share of each
-    prey that was eaten, less its mean. It has no columns for the future, which makes its own.
+    Attributes:
+        covariates: Shape (times, covariates).
+        seasons: The seasonal terms, shape (times, terms).
+        f: The `Pressure`, which without a footprint is the lagged F; shape (times, fished).
+        eaten: The share of each prey that was eaten, less its mean; shape (times, prey). It has no
+            columns for the future, where the predators' biomass decides it.
     """
 
     covariates: Floats
@@ -144,12 +157,21 @@ class Drivers(NamedTuple):
     eaten: Floats
 
     def take(self, rows: Any) -> Self:
+        """Select these times."""
         return type(self)(*(values[rows] for values in self))
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """``status`` marks each link as forbidden, possible or forced: see `readers.links`."""
+    """The frozen form of a `MAR`: its data and settings, and what follows from them.
+
+    Users may change a `MAR` at any time, so everything below the public classes works from this, which can
+    cache what it derives. The settings are those of `MAR`.
+
+    Attributes:
+        status: Whether each link is forbidden, possible or forced, as in `io.links`; shape (stocks,
+            stocks + covariates).
+    """
 
     data: StockData
     status: Ints
@@ -165,7 +187,7 @@ class Specification:
     footprint: Numbers | None = None
     """The numbers behind fishing's footprint. Without them, F is a regressor like any other."""
     diets: pd.DataFrame | None = None
-    """Who eats whom, as `readers.predation` gives it. It counts only with ``footprint``."""
+    """Who eats whom, as `io.predation` gives it. It counts only with ``footprint``."""
 
     @cached_property
     def stocks(self) -> list[str]:
@@ -188,6 +210,7 @@ class Specification:
 
     @cached_property
     def fishing_footprint(self) -> FishingFootprint | None:
+        """The prior of fishing's footprint; None if F is a plain regressor."""
         if self.footprint is None or not self.data.fished:
             return None
         check_footprint(self.data, self.fishing_lag)
@@ -195,18 +218,15 @@ class Specification:
 
     @cached_property
     def predation(self) -> Predation | None:
+        """The shares eaten and their footprint's prior; None without predation."""
         if self.footprint is None or self.diets is None:
             return None
         return Predation.of(self.diets, self.data, self.footprint, self.usual_change)
 
     @cached_property
     def predators(self) -> Predators:
-        if (known := self.predation) is None:
-            return Predators(np.arange(0), np.zeros(0), np.zeros(0))
-        size, largest = known.size[: len(known.assessed)], known.largest[: len(known.assessed)]
-        return Predators(
-            known.assessed, np.log(size), np.log(np.maximum(largest / size, LEAST_CEILING))
-        )
+        """The predators that are stocks, of which there may be none."""
+        return Predators.of(self.predation)
 
     @property
     def prey(self) -> list[int]:
@@ -215,9 +235,9 @@ class Specification:
 
     @cached_property
     def usually_eaten(self) -> Floats:
-        """By prey, the mean share over the transitions in the fit."""
+        """The mean share of each prey that is eaten over the transitions, shape (prey,)."""
         assert self.predation is not None
-        return self.predation.acting[self.timeline.rows].mean(axis=0)
+        return self.predation.lagged_shares[self.timeline.rows].mean(axis=0)
 
     @cached_property
     def pressure(self) -> Pressure:
@@ -232,6 +252,7 @@ class Specification:
 
     @property
     def links(self) -> pd.DataFrame:
+        """Whether the effect of each column, a stock or covariate, on each row is estimated."""
         columns = [*self.stocks, *self.data.covariates]
         return pd.DataFrame(self.status != FORBIDDEN, self.stocks, columns)
 
@@ -241,11 +262,12 @@ class Specification:
 
     @cached_property
     def logs(self) -> Floats:
-        """Log biomass at every time step."""
+        """Log biomass, shape (times, stocks)."""
         return np.log(self.data.biomass.to_numpy(dtype=float))
 
     @cached_property
     def lagged_f(self) -> Floats:
+        """The F that acts at each time, shape (times, fished)."""
         return self.data.f.shift(self.fishing_lag).to_numpy(dtype=float)
 
     @cached_property
@@ -258,18 +280,19 @@ class Specification:
 
     @cached_property
     def pressures(self) -> Floats:
-        """At every time step, from `known_f`."""
+        """The pressure of `known_f`, shape (times, fished)."""
         return self.pressure.by_step(self.known_f, self.fishing_lag)
 
     @cached_property
     def drivers(self) -> Drivers:
+        """What drives each time step of the data."""
         drivers = self.drivers_under(self.pressure)
         if self.predation is None:
             return drivers
-        return drivers._replace(eaten=self.predation.acting - self.usually_eaten)
+        return drivers._replace(eaten=self.predation.lagged_shares - self.usually_eaten)
 
     def drivers_under(self, pressure: Pressure) -> Drivers:
-        """For a forecast. The pressure can be that of a model of fewer years."""
+        """Return the drivers for a forecast, under a pressure that may be from fewer years."""
         pressures = pressure.by_step(self.known_f, self.fishing_lag)
         return Drivers(
             self.data.covariates.to_numpy(dtype=float),
@@ -279,13 +302,13 @@ class Specification:
         )
 
     def by_stock(self, fished: Floats) -> Floats:
-        """With zeros for the unfished stocks, along the last axis."""
+        """Expand shape (..., fished) to (..., stocks), with zeros for the unfished stocks."""
         whole = np.zeros((*fished.shape[:-1], len(self.stocks)))
         whole[..., self.fished] = fished
         return whole
 
     def by_prey(self, prey: Floats) -> Floats:
-        """Likewise, with zeros for the stocks that are no prey."""
+        """Expand shape (..., prey) to (..., stocks), with zeros for the other stocks."""
         whole = np.zeros((*prey.shape[:-1], len(self.stocks)))
         whole[..., self.prey] = prey
         return whole
@@ -299,83 +322,78 @@ class Specification:
 
     @cached_property
     def level(self) -> Floats:
-        """Mean log biomass in the fit."""
+        """Mean log biomass in the fit, shape (stocks,)."""
         return np.nanmean(self.logs[self.timeline.used], axis=0)
 
     @cached_property
     def usual_change(self) -> Floats:
-        """The root mean square change in log biomass over one step."""
+        """The root mean square change in log biomass over one step, shape (stocks,)."""
         logs = np.where(self.timeline.used[:, None], self.logs, np.nan)
         return np.sqrt([np.mean(changes_by_step(series) ** 2) for series in logs.T])
 
     @cached_property
     def design(self) -> Design:
+        """The regressions, centred on mean log biomass."""
         return self.design_about(self.level)
 
     def design_about(self, level: Floats) -> Design:
-        """The regressions, centred on this log biomass."""
+        """Put together the regressors of every term, centred on this log biomass, shape (stocks,)."""
         rows, count = self.timeline.rows, len(self.stocks)
-        drivers = self.drivers.take(rows)
-        others = np.hstack([drivers.covariates, drivers.seasons, self.by_stock(drivers.f)])
-        moving = self.stocks if self.momentum else []
-        changes = np.diff(self.logs, axis=0, prepend=np.nan)[rows - 1, : len(moving)]
-        regressors = np.hstack([np.ones((len(rows), 1)), self.logs[rows - 1], changes, others])
-        centre = np.r_[0.0, level, np.zeros(len(moving)), others.mean(axis=0)]
-        mask = [
-            np.ones((count, 1), dtype=bool),
-            self.status[:, :count] != FORBIDDEN,
-            np.eye(count, len(moving), dtype=bool),
-            self.status[:, count:] != FORBIDDEN,
-            np.ones((count, len(self.seasons.terms)), dtype=bool),
-            np.diag(np.isin(self.stocks, self.data.fished)),
+        drivers, allowed = self.drivers.take(rows), self.status != FORBIDDEN
+        constant = Regressors(np.ones((len(rows), 1)), np.ones((count, 1), bool), ["The constant"])
+        lagged = links.regressors(self.logs, rows, allowed[:, :count], self.stocks)
+        changes = momentum.regressors(self.logs, rows, self.stocks, self.momentum)
+        external = [
+            covariates.regressors(drivers.covariates, allowed[:, count:], self.data.covariates),
+            self.seasons.regressors(drivers.seasons, count),
+            fishing.regressors(self.by_stock(drivers.f), self.data),
         ]
-        labels = (
-            "The constant",
-            *(f"Biomass of {stock}" for stock in self.stocks),
-            *(f"The last change in {stock}" for stock in moving),
-            *(f"Covariate {name}" for name in self.data.covariates),
-            *(f"Seasonal term {term}" for term in self.seasons.terms),
-            *(f"F of {stock}" for stock in self.stocks),
-        )
-        pressed = None
+        terms = [constant, lagged, changes, *external]  # in the order of Design.blocks
+        driving = np.hstack([term.values for term in external])
+        centre = np.r_[0.0, level, np.zeros(len(changes.labels)), driving.mean(axis=0)]
+        fishing_input = predation_input = None
         if self.fishing_footprint is not None:
-            pressed = FootprintInput(self.by_stock(self.pressures) - centre[-count:], rows)
+            fishing_input = FootprintInput(self.by_stock(self.pressures) - centre[-count:], rows)
+        if self.prey:
+            predation_input = FootprintInput(self.by_prey(self.drivers.eaten), rows)
         design = Design(
             response=self.logs[rows] - level,
-            regressors=regressors - centre,
-            mask=np.hstack(mask),
+            regressors=np.hstack([constant.values, lagged.values, changes.values, driving])
+            - centre,
+            mask=np.hstack([term.free for term in terms]),
             centre=centre,
             covariate_count=self.data.covariates.shape[1],
-            labels=labels,
+            labels=tuple(label for term in terms for label in term.labels),
             momentum=self.momentum,
-            fishing_input=pressed,
-            predation_input=FootprintInput(self.by_prey(self.drivers.eaten), rows)
-            if self.prey
-            else None,
+            fishing_input=fishing_input,
+            predation_input=predation_input,
         )
         check_regressors(design.filled())
         return design
 
     def label(self, parameters: Parameters) -> xr.Dataset:
+        """Label draws with this model's stocks, covariates, seasonal terms and predators."""
         predators = [] if self.predation is None else self.predation.predators
         return parameters.labelled(
             self.stocks, list(self.data.covariates), self.seasons.terms, predators
         )
 
     def up_to(self, step: int) -> Self:
-        """With the data up to and including this position."""
+        """Cut the data after this position."""
         return replace(self, data=self.data.head(step + 1))
 
     def without_footprint(self) -> Self:
+        """Drop both footprints, so that F is a plain regressor and predation is left out."""
         return self if self.footprint is None else replace(self, footprint=None, diets=None)
 
     def without_interactions(self) -> Self:
+        """Drop predation and the links between stocks."""
         status, count = self.status.copy(), len(self.stocks)
         status[:, :count] *= np.eye(count, dtype=int)
         return replace(self, status=status, diets=None)
 
 
 def changes_by_step(series: Floats) -> Floats:
-    """Changes between successive observations, scaled to one step of a random walk."""
+    """Compute the changes between successive observations, scaled to one step of a random walk."""
     seen = np.flatnonzero(np.isfinite(series))
     return np.diff(series[seen]) / np.sqrt(np.diff(seen))

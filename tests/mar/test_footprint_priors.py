@@ -193,7 +193,7 @@ def test_a_prey_s_footprint_fades_with_what_is_eaten_and_how_much_it_varies(fact
         + n["predation_fading_by_change"] * np.log(np.array(felt) / 0.3),
     )
     assert found.predators == ["a", "seal"]
-    assert found.present[0, 0] == 0
+    assert found.current_shares[0, 0] == 0
     assert_allclose(found.largest, [SERIES.biomass["a"].max(), 1])
 
 
@@ -216,7 +216,7 @@ def test_a_total_biomass_in_other_units_is_not_used(ratio, used):
     found = predation(hunted.diets(SERIES).drop(columns="prey_biomass"), series)
     assert list(found.has_total) == [used] * 2
     total = ratio if used else PREDATION["predation_total"]
-    assert_allclose(found.present[:, 1], hunted.SEALS * hunted.TOTAL / total)
+    assert_allclose(found.current_shares[:, 1], hunted.SEALS * hunted.TOTAL / total)
 
 
 def seals(share=0.1, year=2020):
@@ -255,7 +255,7 @@ def test_predators_come_before_their_prey_and_one_that_eats_nothing_is_dropped()
     diets = pd.concat(seals(share).assign(predator=p, prey=q) for (p, q), share in pairs.items())
     found = predation(diets)
     assert (found.predators, list(found.assessed)) == (["b", "a"], [1, 0])
-    assert_allclose(found.present, [[0.3, 0], [0, 0.1]])
+    assert_allclose(found.current_shares, [[0.3, 0], [0, 0.1]])
 
 
 @pytest.mark.parametrize("z", [-200, -30.5, -29.5, -3, 0, 4])
@@ -314,5 +314,5 @@ def test_f_for_a_catch_inverts_the_equation_with_any_share_before_spawning():
 def test_a_table_without_years_stands_for_the_mean_of_the_series():
     diets = hunted.diets(SERIES).groupby(["predator", "prey"], as_index=False)["eaten"].mean()
     series = footprinted.data(plain.history().assign(TSB=lambda t: hunted.TOTAL * t["ssb"]))
-    found = predation(diets, series).present.sum(axis=1)
+    found = predation(diets, series).current_shares.sum(axis=1)
     assert_allclose(found, hunted.eaten(SERIES.biomass["a"].iloc[-1]))

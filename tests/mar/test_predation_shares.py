@@ -20,10 +20,10 @@ def test_shares_follow_the_predator_and_act_a_year_later():
     found, by_a, by_seals = spec.predation, SSB["a"] / SSB["a"][-1], SEALS / 48
     assert (found.prey, found.predators) == ([1, 2], ["a", "gull", "seal"])
     assert_allclose(found.size, [SSB["a"][-1], 1, 48])
-    assert_allclose(found.present, [[0, 0, 0.1], [0.2, 0.05, 0.3]])
+    assert_allclose(found.current_shares, [[0, 0, 0.1], [0.2, 0.05, 0.3]])
     eaten = np.c_[0.1 * by_seals, 0.2 * by_a + 0.05 + 0.3 * by_seals]
-    assert_allclose(found.acting, eaten[[0, *range(19)]])
-    centred = found.acting - eaten[:-1].mean(axis=0)
+    assert_allclose(found.lagged_shares, eaten[[0, *range(19)]])
+    centred = found.lagged_shares - eaten[:-1].mean(axis=0)
     assert_allclose(spec.design.predation_input.values, np.c_[np.zeros(20), centred], atol=1e-12)
     assert_allclose(spec.by_prey(np.ones((4, 5, 2))), np.broadcast_to([0, 1, 1], (4, 5, 3)))
     assert not spec.classic
@@ -39,7 +39,7 @@ def test_the_present_is_the_last_year_with_any_biomass():
     assert found.now == 17
     assert_allclose(found.size, [SSB["a"][15], 44])
     assert_allclose(found.largest, [SSB["a"][:16].max(), 44])
-    assert_allclose(found.present, [[0.2, 0.1]])
+    assert_allclose(found.current_shares, [[0.2, 0.1]])
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_gap_in_the_table_s_prey_biomass_is_filled_from_the_stock():
     table = diets(*[("gull", "b", 300.0)] * 2, year=[2018.0, 2019.0], prey_biomass=[2000, np.nan])
     spec = bare.spec(DATA, table, footprint={"predation_total": 1.5})
     assert spec.predation.has_total.all()
-    assert_allclose(spec.predation.present, 600 / (2000 + 1.5 * SSB["b"][-1]))
+    assert_allclose(spec.predation.current_shares, 600 / (2000 + 1.5 * SSB["b"][-1]))
 
 
 def test_total_biomass_keeps_its_ratio_to_ssb_where_it_is_missing():
@@ -77,7 +77,7 @@ def test_total_biomass_keeps_its_ratio_to_ssb_where_it_is_missing():
     table = diets(("gull", "b", 300.0), ("gull", "c", 300.0), prey_biomass=np.nan)
     data = bare.data("abc", total_biomass={"b": total})
     found = predation(table, data)
-    assert_allclose(found.present[0], 300 / (1.9 * SSB["b"][-1]))
+    assert_allclose(found.current_shares[0], 300 / (1.9 * SSB["b"][-1]))
     assert "The total biomass of c is not given" in noted(found.note, data)
 
 
@@ -101,7 +101,7 @@ def test_a_predator_s_abundance_may_be_below_one():
 
 def test_a_predator_is_dated_by_its_link_that_is_furthest_from_the_present():
     table = WEB.assign(year=[2019.0, 2015, 2021, np.nan])
-    assert predation(table, DATA).dated.to_dict() == {"a": 2019, "seal": 2015}
+    assert predation(table, DATA).table_years.to_dict() == {"a": 2019, "seal": 2015}
 
 
 @pytest.mark.parametrize(("shift", "times"), [(0, 1), (24, 1.5), (-36, 0.25), (-60, 0)])

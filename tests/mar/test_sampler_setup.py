@@ -84,9 +84,9 @@ def test_future_effects_have_lognormal_factors_with_a_median_of_one(target, chai
 
 def test_both_footprints_are_watched_for_convergence(target, chain):
     few = {name: values[:4] for name, values in chain.items()}
-    watched = assemble(target, [few], 0.0, 1).watched[0].T.tolist()
+    monitored = assemble(target, [few], 0.0, 1).monitored[0].T.tolist()
     for name in ("fading", "G", "predation_fading"):
-        assert all(column in watched for column in few[name].T.tolist())
+        assert all(column in monitored for column in few[name].T.tolist())
 
 
 @pytest.mark.parametrize("momentum", [False, True])

@@ -180,7 +180,7 @@ def test_every_distinct_parameter_is_watched_for_convergence():
     sigma = roots @ roots.swapaxes(2, 3)
     chains = [{"coefficients": c, "Sigma": s} for c, s in zip(coefficients, sigma, strict=True)]
     found = posterior.assemble(target, chains, 0.0, 1)
-    assert_allclose(found.watched, np.dstack([coefficients, sigma[:, :, [0, 1, 1], [0, 0, 1]]]))
+    assert_allclose(found.monitored, np.dstack([coefficients, sigma[:, :, [0, 1, 1], [0, 0, 1]]]))
     assert_allclose(found.groups["posterior"]["Sigma"], sigma)
     assert "sample_stats" not in found.groups
 
