@@ -1,4 +1,4 @@
-"""The one step that every estimate passes through, whichever estimator made it."""
+"""The warnings of a fit, whichever estimator made it: on signs, stability, convergence and residuals."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ _MOST_MONITORED = 400
 def diagnose(
     spec: Specification, estimator: Estimator, estimate: Estimate, notes: Notes
 ) -> dict[str, float]:
-    """Add the fit's caveats to ``notes``, and return the figures on convergence."""
+    """Add the fit's warnings to ``notes``, and return the figures on convergence."""
     estimated = not isinstance(estimator, Given)
     if estimated:
         spec.timeline.note_omissions(notes)
@@ -60,6 +60,7 @@ def _note_replaced_prior(spec: Specification, estimator: Estimator, notes: Notes
 
 
 def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> None:
+    """Warn of each stock that the fit says gains from fishing."""
     for stock, effect in zip(spec.stocks, parameters.D.mean(axis=0), strict=True):
         if effect > 0:
             notes.add(
@@ -74,7 +75,7 @@ def note_signs(spec: Specification, parameters: Parameters, notes: Notes) -> Non
 def _note_constrained_signs(
     spec: Specification, unconstrained_fishing: Floats, notes: Notes
 ) -> None:
-    """The constraint D <= 0 must not hide data that point the other way."""
+    """Warn where the constraint D <= 0 hides data that point the other way."""
     remedy = "Its F limits are not to be trusted. Try other links or another fishing lag."
     if spec.fishing_footprint:
         remedy = "The effect that is used is that of assessments by age. Check that its F is right."
@@ -117,7 +118,7 @@ def _note_few_transitions(spec: Specification, notes: Notes) -> None:
 
 
 def _slowest(monitored: Floats) -> Floats:
-    """Of very many quantities, those whose chains wander most from one stretch to the next."""
+    """Keep, of very many quantities, those whose chains wander most from one stretch to the next."""
     chains, draws, count = monitored.shape
     if count <= _MOST_MONITORED:
         return monitored
@@ -127,6 +128,10 @@ def _slowest(monitored: Floats) -> Floats:
 
 
 def convergence(monitored: Floats, divergences: int | None, notes: Notes) -> dict[str, float]:
+    """Return the worst R-hat and effective sample size, and warn of them and of divergences.
+
+    ``monitored`` has shape (chains, draws, quantities).
+    """
     with np.errstate(all="ignore"):
         rhat, ess = mixing.convergence(_slowest(monitored))
     worst, least = float(np.nan_to_num(rhat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
@@ -152,12 +157,12 @@ def convergence(monitored: Floats, divergences: int | None, notes: Notes) -> dic
 
 
 def one_step_residuals(spec: Specification, point: Parameters) -> pd.DataFrame:
-    """Each observation less its forecast from the steps before, in standard deviations."""
+    """Tabulate each observation less its forecast from the steps before, in standard deviations."""
     return pd.DataFrame(one_step_errors(spec, point)[0], spec.timeline.transitions, spec.stocks)
 
 
 def residual_tests(spec: Specification, point: Parameters) -> pd.DataFrame:
-    """Breusch-Godfrey and Jarque-Bera tests by stock."""
+    """Test each stock's one-step errors for autocorrelation (Breusch-Godfrey) and normality."""
     errors, before = one_step_errors(spec, point)
     design, rows = spec.design, []
     regressors = design.regressors.copy()
@@ -184,6 +189,7 @@ def residual_tests(spec: Specification, point: Parameters) -> pd.DataFrame:
 
 
 def note_residuals(tests: pd.DataFrame, notes: Notes) -> None:
+    """Warn of the stocks that fail the `residual_tests`, with Bonferroni's correction."""
     faults = {"breusch_godfrey_p": "are autocorrelated", "jarque_bera_p": "are not normal"}
     for column, fault in faults.items():
         if len(failed := tests.index[tests[column] < 0.05 / len(tests)]):
@@ -196,17 +202,17 @@ def note_residuals(tests: pd.DataFrame, notes: Notes) -> None:
 
 
 def _lags(count: int, per_year: int) -> Ints:
-    """The last two steps, and the same season a year before."""
+    """Choose the lags to test: the last two steps, and the same season a year before, as length allows."""
     if count < 20:
         return np.array([1])
     return np.array([1, 2, per_year] if per_year > 1 and count >= 5 * per_year else [1, 2])
 
 
 def _breusch_godfrey(errors: Floats, regressors: Floats, lags: Ints) -> float:
-    """The F form: do earlier errors explain what the regressors leave? Gaps are closed up.
+    """Return the p-value, in F form, for earlier errors explaining what the regressors leave.
 
-    Fitting an autoregression removes some autocorrelation from its residuals. Allowing for the
-    regressors is what gives this test its stated size, which that of Ljung and Box lacks here.
+    Gaps are closed up. Fitting an autoregression removes some autocorrelation from its residuals. Allowing
+    for the regressors is what gives this test its stated size, which that of Ljung and Box lacks here.
     """
     earlier = np.column_stack([np.r_[np.zeros(lag), errors[:-lag]] for lag in lags])
     wider = np.hstack([regressors, earlier])
@@ -228,11 +234,13 @@ def _residual_sum_of_squares(values: Floats, regressors: Floats) -> float:
 
 
 def _jarque_bera(errors: Floats) -> float:
+    """Return the p-value for the errors' skewness and kurtosis being those of a normal."""
     z = (errors - errors.mean()) / errors.std()
     return float(chdtrc(2, len(z) / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4)))
 
 
 def effect_sources(spec: Specification, estimator: Estimator) -> list[str]:
+    """Say, for each fished stock, where its effect of fishing comes from: see `Fit.fishing_effect`."""
     if isinstance(estimator, Given):
         return ["given"] * len(spec.fished)
     if spec.fishing_footprint is None:
@@ -247,7 +255,10 @@ def effect_sources(spec: Specification, estimator: Estimator) -> list[str]:
 def note_fishing(
     asked: Specification, spec: Specification, estimator: Estimator, notes: Notes
 ) -> None:
-    """``asked`` is the model as the user made it, and ``spec`` as the estimator fits it."""
+    """Warn where the effect of fishing is a guess, or leaves out a footprint or ages that were given.
+
+    ``asked`` is the model as the user made it, and ``spec`` as the estimator fits it.
+    """
     data, sources = (
         spec.data,
         pd.Series(effect_sources(spec, estimator), spec.data.fished, dtype=object),
@@ -292,7 +303,7 @@ def note_fishing(
 def note_predation(
     asked: Specification, spec: Specification, estimator: Estimator, notes: Notes
 ) -> None:
-    """``asked`` is the model as the user made it, and ``spec`` as the estimator fits it."""
+    """Warn of faults in the predation table, or that it is not used. See `note_fishing`."""
     if spec.predation is not None:
         spec.predation.note(spec.data, notes)
     elif asked.diets is not None:

@@ -1,4 +1,4 @@
-"""The base of every result, which puts its caveats in its text, its JSON and its tables."""
+"""The base of every result, and the caveats that a result carries: warnings and the scenario."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -20,11 +20,15 @@ from ecomar.text.common import with_caveats
 
 _CAVEATS = ("warnings", "scenario")
 
+Table = TypeVar("Table", bound=Any)
+_LARGE_CV = 0.5  # above this, a normal F is below zero in over 2% of steps
+
 
 class ResultWithCaveats(Result):
-    """A subclass has ``warnings`` and ``scenario``, and gives its own part of each output.
+    """A result that puts its ``warnings`` and ``scenario`` in its text, its JSON and its tables.
 
-    By default each public field is a JSON key, and each table also a CSV file.
+    A subclass has those two, and gives its own part of each output. By default each public field is a JSON
+    key, and each table also a CSV file.
     """
 
     warnings: tuple[str, ...]
@@ -69,15 +73,17 @@ class Findings(ResultWithCaveats):
 
 
 def inner_text(part: ResultWithCaveats) -> str:
-    """Of a result inside another, which states the caveats once for both."""
+    """Word a result without its caveats, for another result that holds it and states them once."""
     return part._text()
 
 
 def inner_record(part: ResultWithCaveats | None) -> Any:
+    """Make a result's JSON without its caveats, likewise."""
     return None if part is None else part._record()
 
 
 def inner_tables(part: ResultWithCaveats) -> dict[str, pd.DataFrame]:
+    """Make a result's tables without its caveats, likewise."""
     return part._tables()
 
 
@@ -95,38 +101,33 @@ def _caveat_table(scenario: Scenario, warnings: Sequence[str]) -> pd.DataFrame:
 
 
 def spread(draws: Floats, index: pd.Index) -> pd.DataFrame:
-    """The median and 90% interval over the first axis. One draw gives no interval."""
+    """Tabulate the median and 90% interval over the first axis of ``draws``. One draw gives no interval."""
     values = np.quantile(draws.reshape(len(draws), -1), [0.5, 0.05, 0.95], axis=0).T
     if len(draws) == 1:
         values[:, 1:] = np.nan
     return pd.DataFrame(values, index, ["median", "lower", "upper"])
 
 
-Table = TypeVar("Table", bound=Any)
-
-_LARGE_CV = 0.5  # above this, a normal F is below zero in over 2% of steps
-
-
 class Caveats(Notes):
-    """The notes of one analysis of a fit."""
+    """Collects the warnings of one analysis of a fit."""
 
     def __init__(self, fitted: Fitted) -> None:
         super().__init__()
         self._fitted = fitted
 
     def kept(self) -> dict[str, Any]:
-        """The fields that every result has."""
+        """Return a result's ``warnings``, the fit's and then these, and its ``scenario``, by field name."""
         messages = tuple(dict.fromkeys((*self._fitted.warnings, *self)))
         return {"warnings": messages, "scenario": self._fitted.scenario}
 
     def attach(self, table: Table) -> Table:
-        """For a result that is a plain pandas or xarray object."""
+        """Put the caveats in the ``attrs`` of a result that is a plain pandas or xarray object."""
         kept = self.kept()
         table.attrs.update(warnings=list(kept["warnings"]), scenario=str(kept["scenario"]))
         return table
 
     def on_the_future(self) -> None:
-        """What qualifies any statement about the future."""
+        """Warn of what qualifies any statement about the future."""
         fitted = self._fitted
         note_covariates(fitted.spec, fitted.scenario, self)
         fitted.history.cycle.note(self)
@@ -138,7 +139,7 @@ class Caveats(Notes):
             )
 
     def on_risk(self) -> None:
-        """What qualifies any statement of risk."""
+        """Warn of what qualifies any statement of risk."""
         self.on_the_future()
         fitted, data = self._fitted, self._fitted.spec.data
         if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
@@ -161,7 +162,7 @@ class Caveats(Notes):
             )
 
     def at(self, f: Any) -> Floats:
-        """The F that was asked for, with what qualifies a statement of risk there."""
+        """Arrange a user's F by fished stock, and warn of what qualifies a statement of risk at it."""
         values = self._fitted.history.resolve(f)
         self._fitted.history.note_extrapolation(values, self)
         self.on_risk()

@@ -1,4 +1,4 @@
-"""The result of every estimator."""
+"""The fit that users hold, whichever estimator made it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -127,7 +127,7 @@ class Fit(ResultWithCaveats):
         return arviz_compat.container(self._with_predictions)
 
     def inference_data_for(self, stock: str) -> Any:
-        """`inference_data` with the observations and predictions of one stock, and without its gaps.
+        """Give `inference_data` with the observations and predictions of one stock, without its gaps.
 
         The log likelihood is still that of whole time steps, so LOO-PIT leaves out all stocks' data of
         a step together. ArviZ 0.x needs this form for LOO-PIT.
@@ -184,7 +184,7 @@ class Fit(ResultWithCaveats):
         f_autocorrelation: float = 0.0,
         predation: float | Mapping[str, float] | None = None,
     ) -> "Fit":
-        """The same fit under other assumptions about the future, which replace any earlier ones.
+        """Give the same fit under other assumptions about the future, which replace any earlier ones.
 
         Every long-run analysis and projection of the result follows them.
 
@@ -239,7 +239,7 @@ class Fit(ResultWithCaveats):
         save_fit(path, self._fitted, self.standard_errors, recorded)
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """A row for each estimated parameter, with its standard error and central interval.
+        """Tabulate each estimated parameter, with its standard error and central interval.
 
         ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
         Wald interval for a point estimate. A shrunk link has neither, unless the series overrule the
@@ -301,6 +301,7 @@ class Fit(ResultWithCaveats):
 
 
 def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
+    """Fit a copy of the model, so that later changes to it or to its data do not reach the result."""
     spec, notes = snapshot(model), Notes()
     for message in new_warnings(spec.data, spec.data.warnings):
         notes.add(message, PlausibilityWarning, stocks=as_note(message).stocks)
@@ -327,13 +328,14 @@ def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
 
 
 def with_scenario(fit: Fit, scenario: Scenario) -> Fit:
+    """Copy a fit, with another scenario."""
     return replace(
         fit, model=wrap_specification(type(fit.model), fit._fitted.spec), scenario=scenario
     )
 
 
 def unpack(fit: Fit) -> Fitted:
-    """Where every analysis starts."""
+    """Return the `Fitted` behind a `Fit`, and refuse anything else. Every analysis starts here."""
     if not isinstance(fit, Fit):
         raise InputError(
             f"Expected a fitted model, from ecomar.MAR(data).fit(); got {type(fit).__name__}."

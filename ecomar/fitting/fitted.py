@@ -1,4 +1,4 @@
-"""What the analyses need of a fit. `Fit` is its public face."""
+"""A fit as the analyses use it, and the running and rerunning of estimators."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -32,7 +32,14 @@ _OVERRULED = 10  # times the median of the prior for the links' size, which it g
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """``groups`` are the chains and likelihoods, as ArviZ has them."""
+    """The inner form of a `Fit`: the frozen model, its estimator, and the draws as plain arrays.
+
+    Analyses work on this, so what they share is computed once and stays out of `Fit`'s public members.
+    A refit makes only this.
+
+    Attributes:
+        groups: The chains and likelihoods, as ArviZ has them; empty for a method without chains.
+    """
 
     spec: Specification
     estimator: Estimator
@@ -43,11 +50,12 @@ class Fitted:
 
     @property
     def uncertain(self) -> bool:
+        """Whether there are many draws, and so parameter uncertainty."""
         return self.parameters.size > 1
 
     @property
     def chains(self) -> Mapping[str, xr.Dataset]:
-        """``groups``, for what cannot do without them."""
+        """The same as ``groups``, but an error for a method without chains."""
         if "posterior" not in self.groups:
             raise InputError(
                 f"This needs the chains of a Bayesian fit, and a fit made by the method "
@@ -57,15 +65,17 @@ class Fitted:
 
     @cached_property
     def point(self) -> Parameters:
+        """The one draw that stands for all in plug-in results."""
         return plug_in(self.parameters)
 
     @cached_property
     def history(self) -> FishingHistory:
+        """The F that was observed."""
         return FishingHistory(self.spec)
 
     @cached_property
     def same_year(self) -> Floats:
-        """By fished stock, the fall in log biomass that a unit of F is expected to make before spawning."""
+        """The expected fall in log biomass that a unit of F makes before spawning, shape (fished,)."""
         effect = -self.parameters.future_d[:, self.spec.fished].mean(axis=0)
         return effect * self.spec.pressure.spawning
 
@@ -88,7 +98,7 @@ class Fitted:
 
     @cached_property
     def known_effects(self) -> Bools:
-        """By stock and source, whether more than a shrunk link stands behind that effect."""
+        """Whether more than a shrunk link is behind the effect of j on i, at [i, j]; (stocks, stocks)."""
         count, known = len(self.spec.stocks), self.spec.predation
         if self.links_estimated:
             return np.ones((count, count), dtype=bool)
@@ -106,11 +116,12 @@ class Fitted:
 
     @cached_property
     def radii(self) -> Floats:
+        """The spectral radius of each draw, shape (draws,)."""
         return radius(self.parameters)
 
     @cached_property
     def lasting(self) -> Bools:
-        """Which draws have a long run. It is an error if too few do."""
+        """Whether each draw is stationary, shape (draws,). It is an error if too few are."""
         if self.spec.classic and self.uncertain:
             return np.ones(self.parameters.size, dtype=bool)
         lasting = self.radii < 1
@@ -122,20 +133,25 @@ class Fitted:
 
     @cached_property
     def stationary(self) -> Parameters:
+        """The draws that have a long run."""
         return self.parameters if self.lasting.all() else self.parameters.take(self.lasting)
 
     @property
     def headline(self) -> str:
+        """A paragraph that says what was fitted, how, and to which years."""
         return fits.headline(self.spec, self.estimator.title, self.parameters.size)
 
 
 class EstimatorRun(NamedTuple):
+    """What `run_estimator` gives: the fit, the estimator's raw result, and the figures on convergence."""
+
     fitted: Fitted
     estimate: Estimate
     diagnostics: dict[str, float]
 
 
 def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> EstimatorRun:
+    """Estimate the model and diagnose the result. Every fit and refit passes through here."""
     asked, spec, notes = spec, estimator.prepare(spec), Notes()
     note_fishing(asked, spec, estimator, notes)
     note_predation(asked, spec, estimator, notes)
@@ -148,7 +164,7 @@ def run_estimator(spec: Specification, estimator: Estimator, executor: Executor)
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Side fits would repeat the main fit's warnings."""
+    """Silence the package's warnings, which side fits would only repeat from the main fit."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EcoWarning)
         yield
@@ -161,7 +177,7 @@ def refit(
     draws: int | None = None,
     estimator: Estimator | None = None,
 ) -> Fitted:
-    """With the same estimator unless another is given, and the same scenario."""
+    """Fit another specification quietly, under the same scenario and by default the same estimator."""
     estimator = (estimator or fitted.estimator).for_refits(draws)
     with quietly():
         again = run_estimator(spec, estimator, Executor(progress=False)).fitted
@@ -169,7 +185,7 @@ def refit(
 
 
 def with_prior(fitted: Fitted, prior: Prior | None) -> Sampler:
-    """The fit's sampler with another prior; Gibbs with its seed, if it has no sampler."""
+    """Return the fit's sampler with another prior; Gibbs with its seed, if it has no sampler."""
     if isinstance(fitted.estimator, Sampler):
         return replace(fitted.estimator, prior=prior)
     return Gibbs(seed=fitted.estimator.settings().get("seed", 0), prior=prior)
@@ -178,7 +194,7 @@ def with_prior(fitted: Fitted, prior: Prior | None) -> Sampler:
 def single_species(
     fitted: Fitted, spec: Specification | None = None, draws: int | None = None
 ) -> Fitted:
-    """The same fit without interactions. An averaged fit's is the model's own posterior."""
+    """Refit without interactions. For an averaged fit, sample the model's own posterior."""
     alone = (spec or fitted.spec).without_interactions()
     estimator = with_prior(fitted, alone.prior) if isinstance(fitted.estimator, Average) else None
     return refit(fitted, alone, draws=draws, estimator=estimator)

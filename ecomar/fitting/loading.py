@@ -131,6 +131,7 @@ def _stocks_named(message: str, stocks: Sequence[str], others: Sequence[str]) ->
 
 
 def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
+    """Rebuild a fit from a file's JSON record and its groups."""
     settings = dict(record["model"])
     spec = Specification(
         _restore_data(groups, record["data"]),
@@ -164,7 +165,10 @@ def _restore_diets(rows: xr.Dataset | None) -> pd.DataFrame | None:
 
 
 def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> StockData:
-    """It takes its groups away. Formats 1 and 2 have no ages, spawning times or later covariates."""
+    """Rebuild the data, and remove their groups from ``groups``.
+
+    Formats 1 and 2 have no ages, spawning times or later covariates.
+    """
     stored, at_age, later = groups.pop("constant_data"), pd.DataFrame(), pd.DataFrame()
     if (rows := groups.pop("at_age", None)) is not None:
         columns = {name: rows[name].to_numpy().tolist() for name in (*INDEX, *COLUMNS)}
@@ -202,7 +206,7 @@ def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> Stock
 
 
 def _with_halved_effect_warning(fit: Fit) -> Fit:
-    """The recommended model of version 0.2.0 had no footprint."""
+    """Add a warning to a recommended fit of version 0.2.0, which had no footprint."""
     fitted = unpack(fit)
     prior = fitted.estimator.own_prior()
     if prior is None or not prior.relative or not fitted.spec.fished:
@@ -215,7 +219,7 @@ def _with_halved_effect_warning(fit: Fit) -> Fit:
 
 
 def _with_later_caveats(fit: Fit) -> Fit:
-    """Version 0.1.0 did not keep these with the fit."""
+    """Add the warnings that version 0.1.0 did not keep with a fit."""
     fitted, notes = unpack(fit), Notes()
     with quietly():
         note_signs(fitted.spec, fitted.parameters, notes)

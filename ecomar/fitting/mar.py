@@ -1,4 +1,4 @@
-"""The model that users hold, and the choice of estimator."""
+"""The model that users hold, and its recommended form."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +17,12 @@ from ecomar.inference.posterior import Posterior
 from ecomar.model.fishing import FOOTPRINT
 from ecomar.model.prior import LEARNED, Prior, as_prior, describe
 from ecomar.text import fits as words
+
+_GENERAL = Prior(link_scale=0.02, stable=True, noise_change=0.55)
+_FOR_FISH = replace(_GENERAL, relative=True, residual_weight=4.0, drift_spread=0.5)
+# In usual changes. The drift already allows for a level that differs from the data's mean.
+_FISH_VALUES: dict[str, Any] = {**LEARNED, "intercept_sd": 0.2, "drift_sd": 1.0}
+_WITHOUT_F = {"intercept_sd": 10.0, "drift_sd": 1.0}
 
 
 class MAR(MARBase):
@@ -102,7 +108,7 @@ class MAR(MARBase):
         return make_fit(self, estimator, executor or Executor(progress=progress))
 
     def given(self, **parameters: Any) -> Fit:
-        """A fit with known parameters, for simulation studies or estimates from other software.
+        """Make a fit with known parameters, for simulation studies or estimates from other software.
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
         ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and
@@ -126,7 +132,7 @@ class MAR(MARBase):
         return make_fit(self, Given(parameters), Executor())
 
     def pymc_model(self, prior: Prior | str = "default", *, observed: bool = False) -> Any:
-        """The model in PyMC, to inspect, extend or sample yourself.
+        """Build the model in PyMC, to inspect, extend or sample yourself.
 
         It names ``intercept``, ``B``, ``D`` and the model's other parameters. It is not conditioned on
         stationarity.
@@ -158,13 +164,6 @@ class MAR(MARBase):
         return build_observed(posterior) if observed else build(posterior, pilot_run(posterior))
 
 
-_GENERAL = Prior(link_scale=0.02, stable=True, noise_change=0.55)
-_FOR_FISH = replace(_GENERAL, relative=True, residual_weight=4.0, drift_spread=0.5)
-# In usual changes. The drift already allows for a level that differs from the data's mean.
-_FISH_VALUES: dict[str, Any] = {**LEARNED, "intercept_sd": 0.2, "drift_sd": 1.0}
-_WITHOUT_F = {"intercept_sd": 10.0, "drift_sd": 1.0}
-
-
 def recommended(
     data: StockData,
     *,
@@ -176,7 +175,7 @@ def recommended(
     predation: Any = None,
     predation_names: Any = None,
 ) -> MAR:
-    """The model that forecast 100 real stocks best: momentum, drift, shrunk links and a footprint.
+    """Make the model that forecast 100 real stocks best: momentum, drift, shrunk links, a footprint.
 
     Its prior was learned from yearly assessments of fished stocks, and its effect of fishing from
     assessments by age. Other species and other time steps get a general prior, with a warning.
@@ -224,6 +223,7 @@ def recommended(
 
 
 def _prior(data: StockData, notes: Notes) -> Prior:
+    """Choose the recommended prior for these data, and warn where the learned one does not apply."""
     learned = (
         "The prior that was learned from real stocks is for yearly assessments of fished stocks"
     )
@@ -253,7 +253,7 @@ def _prior(data: StockData, notes: Notes) -> Prior:
 
 
 def track_record(fitted: Fitted) -> str:
-    """In one sentence, how this kind of model and estimator fared on real stocks."""
+    """Say in one sentence how this kind of model and estimator fared on real stocks."""
     spec, estimator, prior = fitted.spec, fitted.estimator, describe(fitted.estimator.own_prior())
     learned = FOOTPRINT.items() <= (spec.footprint or {}).items()
     name, own_form = None, spec.momentum and spec.drift and learned

@@ -1,4 +1,4 @@
-"""The attributes of the model that users hold."""
+"""The settings of the model that users hold, checked as they are set."""
 
 import copy
 from collections.abc import Mapping
@@ -29,7 +29,11 @@ NUMBERS = FOOTPRINT | PREDATION
 
 
 class MARBase(ShownInNotebooks):
-    """A model without its estimators. `ecomar.MAR` adds those, and documents the arguments."""
+    """The half of `MAR` that holds its settings; `MAR` documents them, and adds the ways to fit.
+
+    It is apart only because `MAR` makes a `Fit`, which in turn holds a model: as one class, the two files
+    would import each other.
+    """
 
     def __init__(
         self,
@@ -205,24 +209,24 @@ Model = TypeVar("Model", bound=MARBase)
 
 
 def specification(model: MARBase) -> Specification:
-    """The model as it stands, which no later change of its attributes reaches."""
+    """Freeze the model as it stands, so that no later change of its attributes reaches the result."""
     return replace(model._spec)
 
 
 def snapshot(model: MARBase) -> Specification:
-    """Likewise, with a copy of its data."""
+    """Freeze the model with a copy of its data, so that not even an edit of its tables does."""
     return copy.deepcopy(specification(model))
 
 
 def wrap_specification(kind: type[Model], spec: Specification) -> Model:
-    """A model for users with this specification."""
+    """Make a model of this class around a specification, without reading any input again."""
     model = kind.__new__(kind)
     model._spec = spec
     return model
 
 
 def _forbid_predator_covariates(status: Ints, diets: pd.DataFrame, data: StockData) -> Ints:
-    """A covariate that is a predator's abundance acts on its prey through the table alone."""
+    """Forbid a predator's abundance to act on its prey as a covariate: the table has that link."""
     status = status.copy()
     for k, name in enumerate(data.covariates):
         prey = np.isin(data.stocks, diets["prey"][diets["predator"] == name])
@@ -239,6 +243,7 @@ def _checked_bool(name: str, value: object) -> bool:
 
 
 def _footprint_numbers(given: object) -> dict[str, float] | None:
+    """Check the user's ``footprint``, and complete it with the learned numbers; None for False."""
     if isinstance(given, bool | np.bool_):
         return dict(NUMBERS) if given else None
     if not isinstance(given, Mapping):

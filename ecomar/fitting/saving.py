@@ -27,6 +27,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def is_saved_fit(path: PathName) -> bool:
+    """Tell, by its first bytes or its suffix, whether a file is meant as a saved fit."""
     try:
         with Path(path).open("rb") as file:
             return file.read(len(_SIGNATURE)) == _SIGNATURE or Path(path).suffix.lower() == ".nc"
@@ -37,6 +38,7 @@ def is_saved_fit(path: PathName) -> bool:
 def save_fit(
     path: PathName, fitted: Fitted, errors: xr.Dataset, recorded: Mapping[str, Any]
 ) -> None:
+    """Write a fit whole or not at all. ``recorded`` has the attributes that `RECORDED` names."""
     spec, data = fitted.spec, fitted.spec.data
     record = {
         **recorded,
@@ -100,6 +102,7 @@ def _note_records(warnings: Iterable[str]) -> list[dict[str, Any]]:
 
 
 def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:
+    """Convert a group's labels that are not numbers: to ``str`` for netCDF, or back to ``object``."""
     return group.assign_coords(
         {
             name: (labels.dims, labels.to_numpy().astype(kind))
@@ -110,7 +113,7 @@ def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:
 
 
 def _further_data(data: StockData) -> dict[str, xr.Dataset]:
-    """The tables that are not on the time steps of the others."""
+    """Make groups of the tables that are not on the time steps of the others."""
     groups, later = {}, data.later_covariates
     if len(data.at_age):
         rows = data.at_age.reset_index()

@@ -1,4 +1,4 @@
-"""A fit's estimates as a table and as a record."""
+"""A fit's estimates, and its effects of fishing and predation, as tables and as JSON."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,10 +18,14 @@ from ecomar.model.specification import Specification
 
 _PRIOR_ONLY = "predation_factor"
 
+_INDEX = ["predator", "prey"]
+_ENDS = ("", "_lower", "_upper")
+
 
 def summary_table(
     fitted: Fitted, draws: xr.Dataset, errors: xr.Dataset, level: float
 ) -> pd.DataFrame:
+    """Build `Fit.summary`."""
     tail, estimated, rows = (1 - level) / 2, _estimated_elements(fitted.spec), []
     for name, variable in draws.drop_vars(_PRIOR_ONLY, errors="ignore").data_vars.items():
         values, se = variable.to_numpy(), errors[name].to_numpy()
@@ -42,7 +46,7 @@ def summary_table(
 
 
 def _estimated_elements(spec: Specification) -> dict[str, np.ndarray]:
-    """For the parameters that have fixed or repeated elements, the others."""
+    """Mark the elements that are estimated, of each parameter that has fixed or repeated ones."""
     links, count = spec.links.to_numpy(), len(spec.stocks)
     return {
         "B": links[:, :count],
@@ -57,6 +61,7 @@ def _estimated_elements(spec: Specification) -> dict[str, np.ndarray]:
 
 
 def model_settings(spec: Specification) -> dict[str, Any]:
+    """Return the model's settings as JSON and saved fits record them."""
     return {
         "fishing_lag": spec.fishing_lag,
         "seasonal": spec.seasonal,
@@ -94,6 +99,7 @@ def _fishing_prior_record(prior: Prior, spec: Specification) -> dict[str, Any]:
 
 
 def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[str, Any]:
+    """Gather the means and standard errors for JSON."""
     timeline, means = fitted.spec.timeline, fitted.parameters.mean()._asdict()
     del means[_PRIOR_ONLY]
     means["link_size"] = means["link_size"].ravel()
@@ -112,7 +118,7 @@ def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[
 
 
 def effect_table(fitted: Fitted) -> pd.DataFrame:
-    """See `Fit.fishing_effect`."""
+    """Build `Fit.fishing_effect`."""
     spec, index = fitted.spec, pd.Index(fitted.spec.data.fished, name="stock")
     effect = -fitted.parameters.future_d[:, spec.fished]
     usual, caught = np.reshape([_usual_catch(spec, k) for k in range(len(index))], (-1, 2)).T
@@ -126,7 +132,7 @@ def effect_table(fitted: Fitted) -> pd.DataFrame:
 
 
 def _usual_catch(spec: Specification, k: int) -> tuple[float, float]:
-    """The usual F, and the share of the biomass that it catches in a year, if that is known."""
+    """Return fished stock ``k``'s usual F, and the share of biomass that it catches in a year, or NaN."""
     scale = scale_of(spec.data, spec.data.fished[k])
     if spec.data.time.name != "year":
         return scale.usual, np.nan
@@ -139,12 +145,8 @@ def _usual_catch(spec: Specification, k: int) -> tuple[float, float]:
     return scale.usual, scale.caught
 
 
-_INDEX = ["predator", "prey"]
-_ENDS = ("", "_lower", "_upper")
-
-
 def predation_table(fitted: Fitted) -> pd.DataFrame:
-    """See `Fit.predation_effect`."""
+    """Build `Fit.predation_effect`."""
     spec, p, predation = fitted.spec, fitted.parameters, fitted.spec.predation
     effects = [name + end for name in ("effect", "lasting") for end in _ENDS]
     if predation is None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 @cache
 def arviz() -> Any:
+    """Import ArviZ, without its notice of coming changes."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
@@ -22,19 +23,20 @@ def _is_legacy() -> bool:
 
 
 def container(groups: Mapping[str, xr.Dataset]) -> Any:
-    """An ``InferenceData`` under ArviZ 0.x, and a ``DataTree`` from 1.0."""
+    """Wrap groups as an ``InferenceData`` under ArviZ 0.x, and as a ``DataTree`` from 1.0."""
     if _is_legacy():
         return arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
 
 
 def group(data: Any, name: str) -> xr.Dataset:
+    """Take one group from either kind of `container`, as a dataset."""
     found = data[name]
     return found.to_dataset() if isinstance(found, xr.DataTree) else found
 
 
 def loo(data: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation's PSIS-LOO density and Pareto shape. The caller warns of large shapes."""
+    """Compute each observation's PSIS-LOO density and Pareto shape. The caller warns of large shapes."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")
         found = arviz().loo(data, pointwise=True)
@@ -42,7 +44,7 @@ def loo(data: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def stacking(fits: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-    """From ArviZ's comparison, each fit's stacking weight and effective number of parameters."""
+    """Compute each fit's stacking weight and effective number of parameters."""
     options: dict[str, Any] = {"ic": "loo"} if _is_legacy() else {"round_to": "none"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")

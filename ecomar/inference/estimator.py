@@ -1,4 +1,4 @@
-"""What every estimator is and returns."""
+"""What every estimator is and returns, and the simplest one, which takes given parameters."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -26,8 +26,8 @@ class Estimate:
         errors: Standard errors, as one draw; None where the spread of the draws gives them.
         nonstationary_share: Of the posterior or the bootstrap.
         groups: The chains and likelihoods, as ArviZ has them.
-        watched: By chain, draw and quantity, what must have converged.
-        unconstrained_fishing: Mean and standard deviation of D by stock, had the prior not held its sign.
+        monitored: What must have converged, shape (chains, draws, quantities).
+        unconstrained_fishing: Mean and sd of D had the prior not fixed its sign, shape (2, stocks).
         settings: Those that came out otherwise than the estimator asked.
     """
 
@@ -51,36 +51,39 @@ class Estimator(ABC):
 
     @abstractmethod
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        """``notes`` is for what only this method can know; the diagnostics add the rest."""
+        """Estimate the model. Warn only of what this method alone can know: the diagnostics add the rest."""
 
     def prepare(self, spec: Specification) -> Specification:
-        """The model as this method fits it. A footprint rests on its prior."""
+        """Return the model as this method fits it: without footprints, unless it has a prior."""
         return spec if self.bayesian else spec.without_footprint()
 
     def settings(self) -> dict[str, Any]:
-        """As they are recorded in a fit."""
+        """Return the options as a fit records them."""
         return {}
 
     def for_refits(self, draws: int | None = None) -> "Estimator":
-        """The estimator for changed data or links, with so many draws if it makes any."""
+        """Return the estimator to use on changed data or links, with so many draws if it makes any."""
         return self
 
     def own_prior(self) -> Prior | None:
-        """None stands for the flat prior, or for a method that has none."""
+        """Return the prior in use; None for the flat prior, or for a method that has none."""
         return None
 
     @classmethod
     def restored(cls, settings: Mapping[str, Any]) -> Self:
-        """From the record in a saved fit."""
+        """Rebuild the estimator from the `settings` in a saved fit."""
         return cls()
 
 
 def cannot_refit() -> InputError:
+    """Make the error for a fit that no single estimator can repeat."""
     return InputError("This analysis refits one model, so it needs a fit made by MAR.fit.")
 
 
 @dataclass(frozen=True)
 class Given(Estimator):
+    """Known parameters in place of estimates, for `MAR.given`. ``estimate`` only checks them."""
+
     name = "given"
     title = "given parameters"
 
@@ -114,6 +117,7 @@ class Given(Estimator):
         return Estimate(parameters, float(log_likelihoods(spec, parameters).sum()), no_errors)
 
     def _parameters(self, spec: Specification) -> Parameters:
+        """Arrange the values as one draw, and refuse any that the model lacks or has no use for."""
         stocks = Axis("stock", spec.stocks)
         axes = {
             "stock": stocks,

@@ -1,4 +1,4 @@
-"""The conjugate Gibbs sampler."""
+"""The Gibbs sampler, and the average of its posteriors over structures of links."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,9 +33,13 @@ from ecomar.model.specification import Specification
 
 _BATCH = 500
 
+_SLOTS = 200  # weights are rounded to this many parts, which bounds the number of fits
+
 
 @dataclass(frozen=True, kw_only=True)
 class Gibbs(Sampler):
+    """The default estimator. Every conditional is conjugate or nearly so."""
+
     name = "gibbs"
     title = "Bayesian, Gibbs"
 
@@ -52,7 +56,7 @@ class Gibbs(Sampler):
         )
 
     def run_chains(self, posterior: Posterior, progress: bool | None) -> tuple[list[Chain], float]:
-        """Run each chain until it has enough draws. Also gives the share that was not stationary.
+        """Run each chain until it has enough draws, and return them with the share not stationary.
 
         The chains move through the whole posterior, so the share is an estimate of its mass there.
         The classic model keeps only its stationary draws.
@@ -86,6 +90,7 @@ class Gibbs(Sampler):
 
 
 def stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
+    """Start a chain of the kind that suits this posterior, and return the function that advances it."""
     if posterior.stockwise:
         return stockwise_stepper(posterior, rng)
     return (
@@ -94,6 +99,7 @@ def stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
 
 
 def _joint_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
+    """Start a chain that draws all the coefficients at once, for a model without hidden parts."""
     design, hyper = posterior.design, posterior.hyper
     y, z = design.response, design.regressors
     data = (dense(z.T @ z), dense(y.T @ z), dense(y.T @ y + hyper.scale), float(len(y) + hyper.df))
@@ -107,6 +113,7 @@ def _joint_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
 
 
 def latent_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
+    """Start a chain that also draws true biomass, for a small state-space model."""
     assert posterior.prior is not None
     design, hyper, space = (
         posterior.design,
@@ -139,12 +146,14 @@ def latent_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
     return advance
 
 
-_SLOTS = 200  # weights are rounded to this many parts, which bounds the number of fits
-
-
 @dataclass(frozen=True)
 class Average(Estimator):
-    """Each structure gives draws from its posterior, by systematic sampling of the weights."""
+    """Pools the posteriors of several structures of links, by systematic sampling of their weights.
+
+    Attributes:
+        criterion: What the weights came from, for the record.
+        structures: Each is a `Specification.status`.
+    """
 
     name = "average"
     title = "Bayesian, averaged over structures"

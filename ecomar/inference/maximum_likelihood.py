@@ -1,4 +1,4 @@
-"""Maximum likelihood."""
+"""Maximum likelihood: by GLS, by the Kalman filter where part of the state is hidden, and its bootstrap."""
 
 import functools
 from collections.abc import Mapping
@@ -27,8 +27,13 @@ from ecomar.model.specification import Specification
 
 _MAX_ITERATIONS = 20_000
 
+# Persistence, and the share of the noise put down to observation, at each start.
+_STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
+
 
 class Solution(NamedTuple):
+    """The result of GLS: centred coefficients, Sigma, and the coefficients' precision matrix."""
+
     coefficients: Floats
     sigma: Floats
     precision: Floats
@@ -36,7 +41,10 @@ class Solution(NamedTuple):
 
 
 def solve_gls(design: Design) -> Solution:
-    """Alternate between the coefficients given Sigma, and Sigma as residual products over n."""
+    """Iterate seemingly unrelated regressions to the maximum likelihood.
+
+    It alternates between the coefficients given Sigma, and Sigma as the residuals' products over n.
+    """
     sigma, coefficients = np.eye(design.stock_count), np.zeros(design.mask.sum())
     for iteration in range(_MAX_ITERATIONS):
         try:
@@ -60,6 +68,8 @@ def solve_gls(design: Design) -> Solution:
 
 @dataclass(frozen=True)
 class GLS(Estimator):
+    """Generalised least squares, for a model without hidden parts."""
+
     name = "gls"
     title = "GLS"
 
@@ -83,12 +93,8 @@ class GLS(Estimator):
         )
 
 
-# Persistence, and the share of the noise put down to observation, at each start.
-_STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
-
-
 class Likelihood:
-    """The log-likelihood in parameters that are unconstrained and of about unit scale.
+    """The state-space log likelihood, in a vector ``x`` that is unconstrained and of about unit scale.
 
     They are the coefficients, a triangular root of Sigma, and the standard deviations of the
     observations and of the drift, so a variance of zero is an ordinary point and not an edge.
@@ -114,30 +120,33 @@ class Likelihood:
         self._cuts = np.cumsum([len(scale) for scale in scales[:-1]])
 
     def start(self, persistence: float, observed_share: float) -> Floats:
+        """Make a starting ``x`` with this persistence, and this share of the noise due to observation."""
         coefficients = self.space.design.persisting(np.full(len(self._sd), persistence))
         root = np.diag(self._sd * np.sqrt(1 - observed_share))[self._lower]
         noise_sd = self._noise_sd * np.sqrt(observed_share)
         return np.r_[coefficients, root, noise_sd, self._drift_sd] / self._scale
 
     def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Split ``x`` into the coefficients, Sigma's root, and the sds of observation and drift."""
         coefficients, triangle, noise_sd, drift_sd = np.split(x * self._scale, self._cuts)
         root = np.zeros((len(self._sd),) * 2)
         root[self._lower] = triangle
         return coefficients, root, noise_sd, drift_sd
 
     def parameters(self, x: Floats) -> Parameters:
-        """The drift's standard deviation can have either sign, which changes nothing."""
+        """Convert ``x`` to one draw. The drift's sd can have either sign, which changes nothing."""
         coefficients, root, noise_sd, drift_sd = self._unpack(x)
         found = self.space.design.parameters(coefficients[None], (root @ root.T)[None])
         variances = noise_sd[None, self.space.seen.groups] ** 2
         return found._replace(observation_variance=variances, drift_sd=drift_sd[None])
 
     def estimate(self, x: Floats) -> Parameters:
+        """Convert ``x`` to one draw for reporting, with the drift's sd positive."""
         found = self.parameters(x)
         return found._replace(drift_sd=np.abs(found.drift_sd))
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
-        """Minus the log-likelihood, and its gradient."""
+        """Compute minus the log likelihood, and its exact gradient from the smoother."""
         space, design, groups = self.space, self.space.design, self.space.seen.groups
         coefficients, root, noise_sd, drift_sd = self._unpack(x)
         weights, count = design.weights(coefficients), len(root)
@@ -160,6 +169,7 @@ class Likelihood:
         return -float(loglik), -np.concatenate(gradient) * self._scale
 
     def information(self, x: Floats) -> Floats:
+        """Compute the observed information at ``x``, by central differences of the gradient."""
         hessian = (
             np.array([self(x + step)[1] - self(x - step)[1] for step in 1e-4 * np.eye(len(x))])
             / 2e-4
@@ -168,12 +178,15 @@ class Likelihood:
 
 
 class Optimum(NamedTuple):
+    """Where a `Likelihood` is highest."""
+
     x: Floats
     loglik: float
     converged: bool
 
 
 def maximise(likelihood: Likelihood, starts: list[Floats]) -> Optimum:
+    """Run the optimiser from each start, and keep the best result."""
     options = {"gtol": 1e-6, "ftol": 1e-14, "maxcor": 30, "maxfun": 5000}
     with np.errstate(all="ignore"):
         runs = [
@@ -185,6 +198,7 @@ def maximise(likelihood: Likelihood, starts: list[Floats]) -> Optimum:
 
 
 def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
+    """Maximise the Kalman filter's likelihood, and refuse data on which it has no maximum."""
     design, stocks = spec.design, spec.stocks
     check_observed(design, stocks)
     check_bounded(design.filled(), stocks, "Maximum likelihood")
@@ -201,11 +215,13 @@ def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
 
 @dataclass(frozen=True)
 class MaximumLikelihood(Estimator):
+    """Maximum likelihood by the Kalman filter, which allows for gaps, observation error and drift."""
+
     name = "ml"
     title = "maximum likelihood"
 
     def prepare(self, spec: Specification) -> Specification:
-        """Without an observation variance, what is observed is exact and gaps are bridged."""
+        """Bridge gaps in any case. Without an observation variance, what is observed is exact."""
         spec = super().prepare(spec)
         if spec.latent:
             return spec
@@ -227,7 +243,7 @@ class MaximumLikelihood(Estimator):
 
 
 def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Parameters:
-    """The observed information, carried over to the reported parameters by the delta method."""
+    """Convert the observed information to standard errors, as one draw, by the delta method."""
     values, vectors = np.linalg.eigh(likelihood.information(x))
     if values[0] < 1e-7 * values[-1]:
         notes.add(
@@ -251,6 +267,8 @@ def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Paramet
 
 @dataclass(frozen=True)
 class Bootstrap(Estimator):
+    """The parametric bootstrap: refits to data simulated from the maximum-likelihood estimate."""
+
     name = "bootstrap"
     title = "parametric bootstrap"
 
@@ -304,6 +322,7 @@ def _refit(
     start: Floats,
     rng: np.random.Generator,
 ) -> dict[str, Any]:
+    """Simulate the data once from ``truth``, and fit them by maximum likelihood."""
     again = space.with_logs(replicate(spec, space.seen, truth, start, rng))
     if spec.latent or spec.drift:
         likelihood = Likelihood(again, own_residual_sd(space.design, spec.stocks))

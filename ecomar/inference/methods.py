@@ -1,4 +1,4 @@
-"""From a method's name and options to an estimator."""
+"""The estimators by name. A new method is listed here."""
 
 import copy
 from collections.abc import Mapping
@@ -22,9 +22,10 @@ _OFFERED: dict[str, Any] = {
 def choose(
     method: str, seed: int | None, options: Mapping[str, Any], prior: Prior | None
 ) -> Estimator:
-    """Options of None are not given. One that the method has no use for is an error.
+    """Make the estimator of this name from the options of `MAR.fit`.
 
-    ``prior`` is the model's own, for a sampler that is given no other.
+    Options of None are not given, and one that the method has no use for is an error. ``prior`` is the
+    model's own, for a sampler that is given no other.
     """
     method = checks.choice("method", method, list(_OFFERED))
     given = {name: value for name, value in options.items() if value is not None}
@@ -50,7 +51,7 @@ def _options(method: str) -> set[str]:
 
 
 def restore(method: str, settings: Mapping[str, Any]) -> Estimator:
-    """The estimator of a saved fit."""
+    """Rebuild the estimator of a saved fit."""
     kinds = {**_OFFERED, Average.name: Average, Given.name: Given}
     estimator: Estimator = kinds[method].restored(settings)
     return estimator

@@ -35,9 +35,13 @@ from ecomar.model.specification import Specification
 _OWN_ARGUMENTS = {"draws": "draws", "tune": "tune", "chains": "chains", "random_seed": "seed"}
 _FIXED_ARGUMENTS = ("var_names", "compute_convergence_checks")
 
+_STATISTICS = ("diverging", "energy", "lp", "tree_depth", "step_size", "acceptance_rate")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Nuts(Sampler):
+    """The posterior by PyMC's No-U-Turn sampler, which takes any prior."""
+
     name = "pymc"
     title = "Bayesian, PyMC"
 
@@ -45,7 +49,7 @@ class Nuts(Sampler):
     pymc_options: Mapping[str, Any] = field(default_factory=dict)
 
     def for_refits(self, draws: int | None = None) -> Sampler:
-        """Gibbs samples the same posterior far faster, unless the prior is not conjugate."""
+        """Use Gibbs, which samples the same posterior far faster, unless the prior is not conjugate."""
         if self.prior is not None and self.prior.distributions:
             return super().for_refits(draws)
         return Gibbs(seed=self.seed, prior=self.prior).for_refits(draws)
@@ -60,12 +64,10 @@ class Nuts(Sampler):
         return sample(posterior, self, executor.progress, self.pymc_options)
 
 
-_STATISTICS = ("diverging", "energy", "lp", "tree_depth", "step_size", "acceptance_rate")
-
-
 def sample(
     posterior: Posterior, sampling: Sampler, progress: bool | None, options: Mapping[str, Any]
 ) -> Estimate:
+    """Run NUTS, with enough spare draws for those that the classic model drops as not stationary."""
     from ecomar.inference.pymc_model import RECORDED, build, pilot_run, pm
 
     with threadpool_limits(1):  # on matrices this small, BLAS threads only get in the way
@@ -118,7 +120,7 @@ def sample(
 
 
 def _with_sigma(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Chain:
-    """Sigma was integrated out, so draw it from its exact conditional."""
+    """Draw Sigma from its exact conditional, where it was integrated out."""
     if "Sigma" in chain:
         return chain
     df = float(len(posterior.design.response) + posterior.hyper.df)
@@ -128,7 +130,7 @@ def _with_sigma(posterior: Posterior, chain: Chain, rng: np.random.Generator) ->
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Without PyMC's running commentary, nor advice on a BLAS that these small matrices do not need."""
+    """Silence PyMC's running commentary, and its advice on a BLAS that these small matrices do not need."""
     levels = {log: log.level for log in map(logging.getLogger, ("pymc", "pytensor.tensor.blas"))}
     for logger in levels:
         logger.setLevel(logging.ERROR)

@@ -1,4 +1,4 @@
-"""What the Bayesian estimators share: their posterior, and the way from chains to an `Estimate`."""
+"""What the Bayesian estimators share: the posterior, their settings, and the way from chains to draws."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -50,10 +50,19 @@ Chain = dict[str, Floats]
 Stepper = Callable[[int], Chain]
 """Advances one chain by so many draws, and returns them."""
 
+SWEEPS_PER_DRAW = 5
+"""Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
+
 
 @dataclass(frozen=True)
 class Posterior:
-    """The posterior to sample."""
+    """A model with its prior worked out: the distribution that every sampler draws from.
+
+    Attributes:
+        prior: None is flat.
+        design: The regressions, centred as the prior asks.
+        hyper: The prior of that design's coefficients, and of Sigma.
+    """
 
     spec: Specification
     prior: Prior | None
@@ -62,6 +71,7 @@ class Posterior:
 
     @classmethod
     def of(cls, spec: Specification, prior: Prior | None) -> "Posterior":
+        """Work out the prior for this model, and refuse a flat one that leaves the posterior improper."""
         spec = spec.without_footprint() if prior is None else spec
         design = centred_design(prior, spec)
         if prior is None and (spec.latent or spec.drift):
@@ -83,6 +93,7 @@ class Posterior:
 
     @property
     def fishing(self) -> FootprintPrior | None:
+        """The prior of fishing's footprint; None if there is none."""
         footprint, inputs, hyper = (
             self.spec.fishing_footprint,
             self.design.fishing_input,
@@ -97,16 +108,22 @@ class Posterior:
 
     @property
     def predation(self) -> FootprintPrior | None:
+        """The prior of predation's footprint; None if there is none."""
         predation, inputs = self.spec.predation, self.design.predation_input
         return None if predation is None or inputs is None else predation.footprint_prior(inputs)
 
     @property
     def drift_autocorrelation(self) -> Floats:
-        """The drift's autocorrelation into each transition; NaN where it starts afresh."""
+        """That into each transition, shape (transitions,); NaN where a series starts."""
         follows = np.diff(self.spec.timeline.rows, prepend=-2) == 1
         return np.where(follows, self.spec.drift_autocorrelation, np.nan)
 
     def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
+        """Pool chains into parameter draws in the user's units.
+
+        The factors on future noise, fishing and predation are drawn here, from their priors: the data say
+        nothing of them.
+        """
         found = Parameters.joined(
             [self.design.parameters(c["coefficients"], c["Sigma"], c.get("fading")) for c in chains]
         )
@@ -131,25 +148,29 @@ class Posterior:
         return found
 
     def stationary(self, coefficients: Floats) -> Bools:
+        """Mark the stationary draws among coefficients of shape (..., coefficients)."""
         flat = coefficients.reshape(-1, coefficients.shape[-1])
         draws = self.design.parameters(flat, np.zeros((len(flat), 0)))
         return is_stationary(draws).reshape(coefficients.shape[:-1])
 
 
 def starting_point(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
-    """Chains start apart: each stock with its own random persistence, and no other effect."""
+    """Draw the coefficients at which a chain starts: a random persistence, and no other effect."""
     return dense(posterior.design.persisting(rng.uniform(0, 1, posterior.design.stock_count)))
 
 
 def pooled(chains: Sequence[Chain], name: str) -> Floats:
+    """Concatenate one variable's draws over the chains."""
     return np.concatenate([chain[name] for chain in chains])
 
 
 def take(chain: Chain, rows: Any) -> Chain:
+    """Select draws from every variable of a chain."""
     return {name: values[rows] for name, values in chain.items()}
 
 
 def mostly_nonstationary(share: float) -> NonStationaryError:
+    """Make the error for a posterior of which this share is not stationary."""
     return NonStationaryError(
         f"The fit is non-stationary: {share:.1%} of the posterior has no long-run distribution, "
         "which is too much to condition away. The series may trend or be too short. Use fewer "
@@ -158,7 +179,7 @@ def mostly_nonstationary(share: float) -> NonStationaryError:
 
 
 def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: int) -> Estimate:
-    """``chains`` are equally long; ``share`` of the posterior is not stationary."""
+    """Make an `Estimate` from equally long chains. ``share`` of the posterior is not stationary."""
     parameters = posterior.parameters(chains, seed)
     shape = (len(chains), len(chains[0]["Sigma"]))
     lower = np.tril_indices(posterior.design.stock_count)
@@ -182,6 +203,7 @@ def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: 
 def _arviz_groups(
     posterior: Posterior, chains: Sequence[Chain], parameters: Parameters, shape: tuple[int, int]
 ) -> dict[str, xr.Dataset]:
+    """Build the datasets that ArviZ expects. ``shape`` is (chains, draws of each)."""
     design, draws = posterior.design, posterior.spec.label(parameters)
     observed = np.isfinite(design.response).any(axis=1)
     times = time_labels(posterior.spec)[observed]
@@ -205,7 +227,12 @@ def _arviz_groups(
 
 
 def _pointwise(posterior: Posterior, parameters: Parameters) -> tuple[Floats, Floats]:
-    """By draw: the log density of each transition's observations given all before, and of all the data."""
+    """Compute log likelihoods.
+
+    Returns:
+        That of each transition's observations given all before, shape (draws, transitions); and that of
+        all the data, shape (draws,).
+    """
     spec, design = posterior.spec, posterior.design
     if spec.latent:
         terms = log_likelihoods(spec, parameters)
@@ -236,15 +263,13 @@ def by_chain(draws: xr.Dataset, shape: tuple[int, int]) -> xr.Dataset:
 
 
 def time_labels(spec: Specification) -> np.ndarray:
+    """Return each transition's time as a whole number or as text, which netCDF can hold."""
     times = spec.timeline.transitions
     return times.to_numpy() if times.dtype.kind == "i" else times.astype(str).to_numpy(dtype=object)
 
 
-SWEEPS_PER_DRAW = 5
-"""Sampled states and parameters depend closely on each other, so successive sweeps differ little."""
-
-
 def noise_scales(posterior: Posterior) -> Floats:
+    """Return the prior scale of each observation variance that is estimated."""
     assert posterior.prior is not None
     groups = Observations.of(posterior.spec).groups
     return observation.prior_scales(groups, posterior.hyper.scale, posterior.prior.residual_weight)
@@ -252,7 +277,13 @@ def noise_scales(posterior: Posterior) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(Estimator):
-    """``draws`` counts those kept from each chain. A prior of None is flat."""
+    """An estimator that samples the posterior.
+
+    Attributes:
+        prior: None is flat.
+        draws: How many are kept from each chain.
+        tune: The warm-up steps of each chain.
+    """
 
     bayesian = True
 
@@ -287,7 +318,11 @@ class Sampler(Estimator):
 
 
 def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Floats:
-    """Mean and standard deviation by stock, at the mean variances; zero where D is not held."""
+    """Estimate D as if the prior did not hold it at or below zero, at the mean variances.
+
+    Returns:
+        Its mean and standard deviation, shape (2, stocks); zero where the prior does not hold it.
+    """
     design, hyper = posterior.design, posterior.hyper
     whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
     if posterior.stockwise:
@@ -302,7 +337,7 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
 
 
 def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, rows: Ints) -> Floats:
-    """Each equation alone, under a vague prior on D: one that knows fish would hide the data too."""
+    """Do so for each equation alone, with a vague prior on D: a learned one would hide the data."""
     design, hyper, (equation, column) = posterior.design, posterior.hyper, posterior.design.free
     moments = np.zeros((2, design.stock_count))
     autocorrelation = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)

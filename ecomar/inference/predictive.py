@@ -1,4 +1,7 @@
-"""ArviZ's groups for predictive checks. They follow from a fit and its seed, so they are not stored."""
+"""Draws from the prior, and of the data from prior and posterior, for ArviZ's predictive checks.
+
+They follow from a fit and its seed, so they are not stored.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,9 +26,12 @@ from ecomar.model.specification import Specification
 
 _ATTEMPTS = 1000
 
+_STREAM = 2000  # apart from the streams of the fit
+_PRIOR_DRAWS = 2000
+
 
 def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Chain:
-    """With the names and shapes of a sampler's chain."""
+    """Draw independently from the prior, as a chain, without conditioning on stationarity."""
     prior, hyper, stocks = posterior.prior, posterior.hyper, posterior.design.stock_count
     assert prior is not None
     sigma = stats.invwishart(hyper.df, hyper.scale).rvs(count, rng).reshape(count, stocks, stocks)
@@ -60,13 +66,16 @@ def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Ch
 
 
 def ceilings(posterior: Posterior) -> Floats:
-    """The upper bound of each free coefficient."""
+    """Return the upper bound of each free coefficient, shape (coefficients,)."""
     kinds = bounds(posterior)
     return np.select([kinds == stockwise.FREE, kinds == stockwise.NONPOSITIVE], [np.inf, 0.0], 1.0)
 
 
 def bounded_normals(posterior: Posterior, count: int, rng: np.random.Generator) -> Floats:
-    """The coefficients, with shrunk links at a size of 1. A stock that would oscillate is drawn again."""
+    """Draw coefficients from their truncated normal prior, shape (count, coefficients).
+
+    Shrunk links have a size of 1. A stock that would oscillate is drawn again, if the prior is stable.
+    """
     mean, sd, design = posterior.hyper.mean, posterior.hyper.precision**-0.5, posterior.design
     top = (ceilings(posterior) - mean) / sd
     drawn, wanted = np.empty((count, len(mean))), np.ones((count, len(mean)), dtype=bool)
@@ -83,7 +92,7 @@ def bounded_normals(posterior: Posterior, count: int, rng: np.random.Generator) 
 
 
 def _oscillating(posterior: Posterior, coefficients: Floats) -> Bools:
-    """By draw and stock, where the prior rules that out."""
+    """Mark the stocks that oscillate though the prior rules it out, shape (draws, stocks)."""
     p = posterior.design.parameters(coefficients, np.zeros((len(coefficients), 0)))
     margin = 1 + np.diagonal(p.B, axis1=1, axis2=2) + (2 * p.M if p.M.size else 0)
     return (margin <= 0) & bool(posterior.prior and posterior.prior.stable)
@@ -92,7 +101,7 @@ def _oscillating(posterior: Posterior, coefficients: Floats) -> Bools:
 def _draw_custom(
     posterior: Posterior, custom: Mapping[str, Any], chain: Chain, rng: np.random.Generator
 ) -> None:
-    """The user's PyMC distributions take the place of those blocks."""
+    """Overwrite blocks of ``chain`` with draws from the user's own PyMC distributions."""
     from ecomar.inference.pymc_model import coefficient_blocks, pm
 
     blocks, count = coefficient_blocks(posterior), len(chain["Sigma"])
@@ -106,14 +115,10 @@ def _draw_custom(
             chain["coefficients"][:, blocks[name]] = values
 
 
-_STREAM = 2000  # apart from the streams of the fit
-_PRIOR_DRAWS = 2000
-
-
 def predictive_groups(
     spec: Specification, sampler: Sampler, draws: Parameters, fitted: Mapping[str, xr.Dataset]
 ) -> dict[str, xr.Dataset]:
-    """``posterior_predictive``; and ``prior`` and ``prior_predictive`` if the prior can be drawn from."""
+    """Build ``posterior_predictive``; and ``prior`` and ``prior_predictive`` if the prior allows."""
     posterior, rng = Posterior.of(spec, sampler.prior), replicate_rng(sampler.seed, _STREAM)
     observed = fitted["observed_data"]["log_biomass"]
 
@@ -131,7 +136,7 @@ def predictive_groups(
 
 
 def prior_parameters(posterior: Posterior, seed: int) -> Parameters | None:
-    """None for the flat prior, and with a warning for another that cannot be drawn from."""
+    """Draw parameters from the prior. Return None if it is flat, or with a warning if that fails."""
     if posterior.prior is None:
         return None
     try:
@@ -145,7 +150,7 @@ def prior_parameters(posterior: Posterior, seed: int) -> Parameters | None:
 def one_step_draws(
     posterior: Posterior, parameters: Parameters, rng: np.random.Generator
 ) -> Floats:
-    """By draw, transition and stock: log biomass as it might be observed, given the data before it.
+    """Draw log biomass as it might be observed given the data before it; (draws, transitions, stocks).
 
     This is the distribution whose density is the fit's pointwise log likelihood.
     """

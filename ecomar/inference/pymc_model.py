@@ -4,8 +4,9 @@ Sigma is integrated out, and the coefficients are sampled in coordinates in whic
 is close to a standard normal. A short Gibbs run finds those coordinates; they change the speed of
 sampling, and not what is sampled.
 
-Each is a flat variable that is shifted and scaled to about its conditional posterior, with the prior
-and the Jacobian as potentials. That spares NUTS the funnel between a variance and what it scales.
+True biomass and the drift are flat variables that are shifted and scaled to about their conditional
+posterior, with the prior and the Jacobian as potentials. That spares NUTS the funnel between a variance
+and what it scales.
 """
 
 from typing import Any
@@ -46,11 +47,13 @@ RECORDED = (
 
 
 def pilot_run(posterior: Posterior) -> Chain:
+    """Run the short Gibbs chain that finds good coordinates for NUTS."""
     count = max(2000, 20 * len(posterior.hyper.mean))
     return take(stepper(posterior, np.random.default_rng(0))(count + 100), slice(100, None))
 
 
 def build(posterior: Posterior, pilot: Chain) -> Any:
+    """Build the PyMC model, in the coordinates that the `pilot_run` suggests."""
     spec, design, hyper = posterior.spec, posterior.design, posterior.hyper
     custom = dict(posterior.prior.distributions) if posterior.prior else {}
     noise = np.diag(pilot["Sigma"].mean(axis=0))
@@ -82,6 +85,7 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
 
 
 def coordinates(posterior: Posterior) -> dict[str, list[str]]:
+    """Return the labels of the PyMC model's dimensions."""
     coords = {name: list(posterior.spec.stocks) for name in ("stock", "source", "other")}
     if posterior.design.covariate_count:
         coords["covariate"] = list(posterior.spec.data.covariates)
@@ -89,6 +93,7 @@ def coordinates(posterior: Posterior) -> dict[str, list[str]]:
 
 
 def name_parameters(posterior: Posterior, weights: Any, fading: Any) -> None:
+    """Add ``intercept``, ``B``, ``D`` and any ``M`` and ``C`` to the model, from the design's ``W``."""
     design = posterior.design
     intercept = weights[:, 0] + design.level - pt.dot(weights, design.centre)
     if fading is not None:
@@ -104,7 +109,7 @@ def name_parameters(posterior: Posterior, weights: Any, fading: Any) -> None:
 
 
 def coefficient_blocks(posterior: Posterior) -> dict[str, Bools]:
-    """The free coefficients in each block that a user can give a distribution."""
+    """Mark the free coefficients in each block that a user can give a distribution."""
     design = posterior.design
     blocks = {
         "self": design.in_block("B") & ~design.is_link,
@@ -122,7 +127,7 @@ def coefficient_blocks(posterior: Posterior) -> dict[str, Bools]:
 
 
 def _coefficients(posterior: Posterior, pilot: Floats, custom: dict[str, Any]) -> Any:
-    """The vector of coefficients, with its prior.
+    """Build the vector of coefficients, with its prior.
 
     Those with a user's prior, a bound or a learned size are variables of their own. The others are
     whitened given those, which is a shift and a fixed scaling, and so needs no Jacobian.
@@ -156,7 +161,7 @@ def _shrunk_links(posterior: Posterior, shrunk: Bools) -> Any:
 
 
 def _below(ceiling: Floats, pilot: Floats) -> Any:
-    """Flat below the ceiling, in coordinates that are nearly linear away from it."""
+    """Make variables that are flat below a ceiling, in coordinates that are nearly linear away from it."""
     sd = pilot.std(axis=0, ddof=1)
     distance = (ceiling - pilot.mean(axis=0)) / sd
     argument = pm.Flat("bounded_raw", shape=len(sd)) + distance + np.log(-np.expm1(-distance))
@@ -165,7 +170,7 @@ def _below(ceiling: Floats, pilot: Floats) -> Any:
 
 
 def _rule_out_oscillation(posterior: Posterior, vector: Any) -> None:
-    """The lower bound of a stable stock, ``b + 2 m > -1``, which the posterior seldom comes near."""
+    """Impose the lower bound of a stable stock, ``b + 2 m > -1``, which is seldom near."""
     weights = pt.zeros(posterior.design.mask.shape)[posterior.design.free].set(vector)
     margin = 1 + pt.diag(weights[:, posterior.design.blocks["B"]])
     if posterior.design.momentum:
@@ -174,6 +179,7 @@ def _rule_out_oscillation(posterior: Posterior, vector: Any) -> None:
 
 
 def _with_the_rest(vector: Any, known: Bools, pilot: Floats) -> Any:
+    """Fill in the coefficients that are not ``known``, whitened by the pilot's covariance given those."""
     mean, covariance = pilot.mean(axis=0), np.atleast_2d(np.cov(pilot.T))
     given, rest, split = np.flatnonzero(known), np.flatnonzero(~known), int(known.sum())
     order = np.r_[given, rest]
@@ -186,7 +192,7 @@ def _with_the_rest(vector: Any, known: Bools, pilot: Floats) -> Any:
 
 
 def hidden_series(posterior: Posterior, pilot: Chain) -> tuple[Any, Any]:
-    """The design's response and regressors, made of true log biomass."""
+    """Rebuild the design's response and regressors from true log biomass."""
     design, padded = posterior.design, PaddedSeries.of(posterior)
     logs = _true_logs(posterior, padded, pilot)
     first, change = logs[padded.firsts], logs[padded.firsts] - logs[padded.firsts - 1]
@@ -200,6 +206,7 @@ def hidden_series(posterior: Posterior, pilot: Chain) -> tuple[Any, Any]:
 
 
 def _true_logs(posterior: Posterior, padded: PaddedSeries, pilot: Chain) -> Any:
+    """Make true log biomass, centred: a variable wherever it is missing or observed with error."""
     spec, count = posterior.spec, len(posterior.spec.stocks)
     logs, seen = pt.as_tensor(np.nan_to_num(padded.observed)), np.isfinite(padded.observed)
     missing, noisy = np.nonzero(padded.unknown & ~seen), np.nonzero(padded.unknown & seen)
@@ -224,6 +231,7 @@ def _true_logs(posterior: Posterior, padded: PaddedSeries, pilot: Chain) -> Any:
 
 
 def _estimated_variance(posterior: Posterior) -> Any:
+    """Make each stock's estimated observation variance; zeros if none is estimated."""
     groups, scales = Observations.of(posterior.spec).groups, noise_scales(posterior)
     if not len(groups):
         return np.zeros(len(posterior.spec.stocks))
@@ -232,7 +240,10 @@ def _estimated_variance(posterior: Posterior) -> Any:
 
 
 def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
-    """The shocks, rotated in time to where the drift's terms are independent. That changes no scatter."""
+    """Subtract the drift from the residuals, shape (transitions, stocks), to leave the process noise.
+
+    The result is rotated in time to where the drift's terms are independent, which changes no scatter.
+    """
     assert posterior.prior is not None
     root = drift_root(posterior.drift_autocorrelation)
     spreads, basis = np.linalg.eigh(root @ root.T)
@@ -250,12 +261,12 @@ def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
 
 
 def fading_of(posterior: Posterior) -> Any:
-    """Of fishing's footprint, by stock; None in a model without one."""
+    """Make the fading of fishing's footprint, shape (stocks,); None in a model without one."""
     return None if posterior.fishing is None else _fading("fading", posterior, posterior.fishing)
 
 
 def footprint_terms(posterior: Posterior, weights: Any, fading: Any) -> Any:
-    """What the footprints add to each transition, beyond D times the pressure among the regressors."""
+    """Compute what the footprints add to each transition, beyond the regressors' D times pressure."""
     added: Any = 0.0
     if (prior := posterior.fishing) is not None:
         pressure, rows = prior.inputs
@@ -273,11 +284,13 @@ def footprint_terms(posterior: Posterior, weights: Any, fading: Any) -> Any:
 
 
 def _by_stock(name: str, posterior: Posterior, prior: FootprintPrior, values: Any) -> Any:
+    """Name a variable for all stocks, with zeros for those that lack this footprint."""
     whole = pt.zeros(posterior.design.stock_count)[prior.stocks].set(values)
     return pm.Deterministic(name, whole, dims="stock")
 
 
 def _fading(name: str, posterior: Posterior, prior: FootprintPrior) -> Any:
+    """Make a footprint's fading, with its logit-normal prior."""
     normal = pm.Normal(f"{name}_raw", shape=len(prior.stocks))
     return _by_stock(
         name, posterior, prior, pt.sigmoid(prior.fading_logit + prior.fading_spread * normal)
@@ -287,7 +300,7 @@ def _fading(name: str, posterior: Posterior, prior: FootprintPrior) -> Any:
 def _effect_regressors(
     posterior: Posterior, prior: FootprintPrior, weights: Any, fading: Any
 ) -> Any:
-    """As in `Design`, by transition and stock."""
+    """Repeat `footprint.effect_regressors` in PyTensor, shape (transitions, stocks)."""
     design, stocks = posterior.design, prior.stocks
     pressure, rows = prior.inputs.values[:, stocks], prior.inputs.rows
     # By stock, step and lag. As in `accumulate`, the first row is the step before the first.

@@ -1,4 +1,4 @@
-"""The same model in PyMC as a story of how the data arise, with the data as an observed variable.
+"""The same model in PyMC's generative form, with the data as an observed variable.
 
 It has no potentials, so PyMC can simulate from it. NUTS finds it harder than the form that a fit samples.
 """
@@ -28,6 +28,7 @@ from ecomar.model.drift import drift_root
 
 
 def build_observed(posterior: Posterior) -> Any:
+    """Build the PyMC model in which every parameter is a random variable."""
     if posterior.prior is None:
         raise InputError(
             "The flat prior cannot be drawn from. With observed=True, use a proper prior."
@@ -50,6 +51,7 @@ def build_observed(posterior: Posterior) -> Any:
 
 
 def _coefficients(posterior: Posterior) -> Any:
+    """Build the vector of coefficients from a variable for each block."""
     assert posterior.prior is not None
     prior, hyper, design = posterior.prior, posterior.hyper, posterior.design
     mean, sd, top = hyper.mean, hyper.precision**-0.5, ceilings(posterior)
@@ -83,7 +85,7 @@ def _coefficients(posterior: Posterior) -> Any:
 
 
 def _stable_momentum(posterior: Posterior, at: Any, own: Any) -> Any:
-    """Its normal prior, weighted by the chance that the stock's persistence is then stable."""
+    """Make the momentum: its normal prior, weighted by the chance that persistence is then stable."""
     mean, sd = posterior.hyper.mean, posterior.hyper.precision**-0.5
 
     def logp(m: Any) -> Any:
@@ -101,7 +103,7 @@ def _stable_momentum(posterior: Posterior, at: Any, own: Any) -> Any:
 
 
 def _sigma_factor(posterior: Posterior) -> Any:
-    """The lower Cholesky factor. The inverse-Wishart is built from its Bartlett decomposition."""
+    """Make Sigma's lower Cholesky factor, from the Bartlett decomposition of its inverse-Wishart."""
     assert posterior.prior is not None
     hyper, count = posterior.hyper, posterior.design.stock_count
     if "Sigma" in posterior.prior.distributions:
@@ -119,7 +121,7 @@ def _sigma_factor(posterior: Posterior) -> Any:
 
 
 def _drift(posterior: Posterior) -> Any:
-    """By transition and stock."""
+    """Make the drift, shape (transitions, stocks)."""
     assert posterior.prior is not None
     median, spread = posterior.hyper.drift, posterior.prior.drift_spread
     sd = pm.LogNormal("drift_sd", np.log(median), spread, dims="stock")
@@ -130,7 +132,7 @@ def _drift(posterior: Posterior) -> Any:
 
 
 def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
-    """True biomass is integrated out, so that all the observations are one normal vector.
+    """Observe all the data as one normal vector, with true biomass integrated out.
 
     With the states ``x`` stacked by time, ``(I - lags) x = forcing + shocks z`` for standard normal ``z``.
     """

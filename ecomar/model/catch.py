@@ -1,4 +1,4 @@
-"""Catch from F and biomass."""
+"""Catch as a function of F and biomass, and the check that a stock can supply a catch."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -31,17 +31,25 @@ _RECENT_OUTLIER = 2.0  # times the median of five years
 _OUTLIER = 4.0  # wider, as saturation is not yet allowed for
 _NEWTON_STEPS = 12
 
+_TRUSTED_RATIO = 5.0  # times the median of catch over F x biomass, beyond which a year is ignored
+_OVER_SHARE = 4.0  # times the largest share caught, where catch and biomass differ in units
+_OVER_RECORD = 5.0  # times the largest catch
+
 
 @dataclass(frozen=True)
 class CatchModel:
-    """``catch = scale x biomass x (1 - exp(-saturation F)) / saturation``, by fished stock.
+    """Catch as ``scale x biomass x (1 - exp(-saturation F)) / saturation``.
 
     That is the shape of Baranov's equation, and ``scale x F x biomass`` at no saturation. The
     catches fix ``scale``, so yield is in their units whatever those of biomass and F. Without
     catches or ages to calibrate against, it is the index ``F x biomass``.
 
-    Where some fishing comes before spawning, the biomass is taken before that: it is the spawning
-    biomass times ``exp(same_year F)``.
+    The attributes have shape (fished,), and the methods take and return shape (..., fished).
+
+    Attributes:
+        calibrated: False where the yield is only that index.
+        same_year: The fall in log biomass that a unit of F makes before spawning. The catch is taken from
+            the biomass before that, which is the spawning biomass times ``exp(same_year F)``.
     """
 
     scale: Floats
@@ -51,6 +59,7 @@ class CatchModel:
 
     @classmethod
     def of(cls, spec: Specification, notes: Notes, same_year: Floats | float = 0.0) -> Self:
+        """Calibrate each fished stock against its catches or its ages, and warn where neither serves."""
         data, early = spec.data, same_year + np.zeros(len(spec.fished))
         fitted = np.array([_calibrate(spec, k, own, notes) for k, own in enumerate(early)])
         fitted = fitted.reshape(-1, 3)
@@ -66,15 +75,15 @@ class CatchModel:
         return cls(fitted[:, 0], fitted[:, 1], calibrated, early * calibrated)
 
     def before_spawning(self) -> Self:
-        """For the biomass before any of the year's fishing."""
+        """Return the model that takes the biomass before any of the year's fishing, not the SSB."""
         return replace(self, same_year=0 * self.same_year)
 
     def rate(self, f: Floats) -> Floats:
-        """Catch over biomass."""
+        """Compute catch over biomass at this F."""
         return self.scale * f * exprel(-self.saturation * f) * np.exp(self.same_year * f)
 
     def f_for(self, rate: Floats) -> Floats:
-        """The inverse of `rate`; infinite where no F takes that much."""
+        """Find the F that gives this `rate`; infinite where no F takes that much."""
         if self.same_year.any():
             return self._solve_f(rate)
         linear = rate / self.scale
@@ -84,7 +93,7 @@ class CatchModel:
         return np.asarray(f)
 
     def _solve_f(self, rate: Floats) -> Floats:
-        """By Newton's method on the logs. With fishing before spawning, the rate has no ceiling."""
+        """Invert `rate` by Newton's method on the logs. With fishing before spawning, it has no ceiling."""
         plain = self.before_spawning().f_for(rate)
         early = (self.same_year > 0) & (rate > 0)
         wanted, same_year = np.where(early, rate, 1.0), np.where(early, self.same_year, 1.0)
@@ -95,9 +104,10 @@ class CatchModel:
         return np.where(early, f, plain)
 
     def recent(self, data: StockData, notes: Notes) -> tuple[Self, Floats]:
-        """Scaled to the last three years' catches, as selectivity changes.
+        """Rescale the model to the last three years' catches, as selectivity changes.
 
-        Also gives the standard deviation of the log error that this has made two years on.
+        Returns:
+            That model; and the sd of the log error that this has made two years on, shape (fished,).
         """
         rates = self.rate(data.f.to_numpy(dtype=float)) * data.biomass[data.fished]
         ratios = data.catch.reindex(columns=data.fished) / rates
@@ -122,13 +132,14 @@ class CatchModel:
 
 
 def _without_outliers(ratios: pd.Series, times: float) -> pd.Series:
-    """Without the years that are this far from the median of the nearest five, unless few would be left."""
+    """Drop the years that are this many times off the median of the nearest five, unless few remain."""
     middle = ratios.rolling(_FEWEST, center=True).median().ffill().bfill()
     kept = ratios[np.abs(np.log(ratios / middle)) < np.log(times)]
     return kept if len(kept) >= _RECENT else ratios
 
 
 def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
+    """Warn of stocks whose catches are landings only, or are in an unusual unit."""
     kinds: dict[str, list[str]] = {}
     for stock in stocks:
         stated = kinds_of(data, stock)
@@ -145,9 +156,10 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
 def _calibrate(
     spec: Specification, k: int, same_year: float, notes: Notes
 ) -> tuple[float, float, bool]:
-    """Scale and saturation of fished stock k. Its ages give the saturation, and else its catches.
+    """Estimate the scale and saturation of fished stock ``k``, and say whether that was possible.
 
-    Catches confuse saturation with changes in age structure, so a footprint's effect of F guides them.
+    Its ages give the saturation, and else its catches. Catches confuse saturation with changes in age
+    structure, so a footprint's effect of F guides them.
     """
     data, stock, footprint = spec.data, spec.data.fished[k], spec.fishing_footprint
     ratio, found = catch_over_f(data, stock), None
@@ -169,14 +181,17 @@ def _calibrate(
 def _fit_scale_and_saturation(
     ratios: Floats, f: Floats, saturations: Floats, same_year: float, penalty: Floats | float = 0.0
 ) -> tuple[float, float]:
-    """Least squares on the log scale, for these values of catch over F x biomass."""
+    """Fit ``ratios`` of catch to F x biomass by least squares on the log scale, over a grid."""
     logs = np.log(ratios / exprel(-np.outer(saturations, f))) - same_year * f
     best = (len(f) / _CATCHES_PER_OBSERVATION * np.log(logs.var(axis=1) + 1e-30) + penalty).argmin()
     return float(np.exp(logs[best].mean())), float(saturations[best])
 
 
 def _catches_are_usable(data: StockData, stock: str, notes: Notes) -> bool:
-    """Where biomass and catch differ in units, the other stocks' catches tell which is the odd one."""
+    """Decide whether to use a stock's catches, and warn if their units differ from its biomass's.
+
+    The other stocks' catches then tell which of the two is the odd one.
+    """
     if of_like_size(data, stock) or is_index(data, stock):
         return True
     times, catch = catch_over_f(data, stock).median(), data.catch[stock].median()
@@ -199,15 +214,8 @@ def _catches_are_usable(data: StockData, stock: str, notes: Notes) -> bool:
     return True
 
 
-_TRUSTED_RATIO = (
-    5.0  # a year is not trusted if its catch over F x biomass is this far from the median
-)
-_OVER_SHARE = 4.0  # times the largest share caught, where catch and biomass differ in units
-_OVER_RECORD = 5.0  # times the largest catch
-
-
 def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: Notes) -> None:
-    """``catch`` is by stock, and taken from that ``biomass``."""
+    """Warn of each catch that is more than the stock's ``biomass`` can plausibly supply."""
     for stock, wanted in catch.dropna().items():
         if reason := _why_implausible(data, str(stock), float(wanted), float(biomass[stock])):
             notes.add(
@@ -219,7 +227,10 @@ def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: No
 
 
 def _why_implausible(data: StockData, stock: str, catch: float, biomass: float) -> str | None:
-    """Without catches, the stock's ages gave this one, in the units of its biomass."""
+    """Word the reason why this biomass cannot supply this catch; None if it can.
+
+    Without catches in the data, the stock's ages gave this one, in the units of its biomass.
+    """
     ratio = catch_over_f(data, stock)
     years = ratio.index[np.abs(np.log(ratio / ratio.median())) < np.log(_TRUSTED_RATIO)]
     past = (ratio * data.f[stock] * data.biomass[stock])[years]

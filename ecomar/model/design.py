@@ -229,7 +229,7 @@ class Design:
         return errors._replace(Sigma=sigma_errors[None])
 
 
-def _dependent_columns(columns: Floats) -> list[int]:
+def dependent_columns(columns: Floats) -> list[int]:
     """List the columns that are linearly dependent, given a constant; none if all are free."""
     centred = columns - columns.mean(axis=0)
     _, singular, vectors = np.linalg.svd(
@@ -260,7 +260,7 @@ def check_regressors(design: Design) -> None:
         if len(columns) >= len(regressors):  # only a prior can help; GLS refuses by itself
             columns = columns[columns >= design.blocks["B"].stop]
         if 0 < len(columns) < len(regressors) and (
-            tied := _dependent_columns(regressors[:, columns])
+            tied := dependent_columns(regressors[:, columns])
         ):
             raise InputError(
                 f"These series carry the same information (one is a copy or a linear combination "

@@ -1,4 +1,4 @@
-"""What a stock's data say of how many fish a unit of its F kills."""
+"""How many fish a unit of a stock's F kills: from its catches and the kind of F, or from its ages."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -23,6 +23,9 @@ _SHARE_CAUGHT = (0.01, 3.0)  # catch over biomass, where both are in one unit
 _CATCH_OVER_F = (0.5, 5.0)  # that share over F, where F is a mortality
 _DOUBTFUL_F = 0.6  # F over FMSY is usually above this, and a mortality usually below
 
+_AVERAGED, _RECRUITED, _AHEAD = 3, 15, 10  # years
+_FADINGS = np.linspace(0.02, 0.96, 95)
+
 
 class Scale(NamedTuple):
     """What fixes the scale of one stock's F.
@@ -42,12 +45,13 @@ class Scale(NamedTuple):
 
 
 def usual_level(f: pd.Series) -> float:
-    """The last ten years' mean, but at least half the whole mean."""
+    """Return the usual F: the last ten years' mean, but at least half the whole mean."""
     known = f.dropna()
     return float(max(known.tail(RECENT).mean(), known.mean() / 2))
 
 
 def scale_of(data: StockData, stock: str) -> Scale:
+    """Decide whether a stock's F is a mortality, has a scale that its catches give, or has neither."""
     usual, kinds = usual_level(data.f[stock]), kinds_of(data, stock)
     fmsy = data.reference_points.loc[stock, "fmsy"]
     possible = not (
@@ -71,15 +75,11 @@ def scale_of(data: StockData, stock: str) -> Scale:
 
 
 def _recent_ratio(data: StockData, stock: str) -> float:
-    """NaN if there are hardly any catches, or the biomass is not a weight."""
+    """Return the recent median of catch over F x biomass; NaN with few catches or a biomass index."""
     ratio = catch_over_f(data, stock)
     if len(ratio) < 3 or not is_weight(data, stock):
         return np.nan
     return float(ratio.tail(RECENT).median())
-
-
-_AVERAGED, _RECRUITED, _AHEAD = 3, 15, 10  # years
-_FADINGS = np.linspace(0.02, 0.96, 95)
 
 
 class AgeEffect(NamedTuple):
@@ -92,11 +92,17 @@ class AgeEffect(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ages:
-    """By age: the last three years' biology, and the numbers in the year after those.
+    """A stock by age: the last three years' biology, and the numbers in the year after those.
+
+    Arrays have shape (ages,).
 
     Attributes:
+        n: Numbers at the start of that year.
+        recruits: The geometric mean of recent numbers at the youngest age.
         selection: F at age for a unit of the stock's F, in whatever units that has.
+        m: Natural mortality, per year.
         spawning_weight: What a fish at the start of a year adds to its SSB, were it not fished.
+        f_before_spawning: The share of a year's F that comes before spawning.
     """
 
     n: Floats
@@ -109,7 +115,7 @@ class Ages:
 
     @classmethod
     def of(cls, data: StockData, stock: str) -> Self | None:
-        """None if no year of the stock's ages has an F above zero in the data."""
+        """Summarise a stock's assessment by age; None if it has no year with an F above zero in the data."""
         if stock not in data.at_age.index:
             return None
         wide, f = data.at_age.loc[stock].unstack("age"), data.f[stock]
@@ -124,7 +130,7 @@ class Ages:
         recruits = float(np.exp(np.log(youngest[youngest > 0]).mean()))
         alive = np.exp(-recent["m_before_spawning"] * recent["m"])
         return cls(
-            n=_aged(recent["n"][-1] * np.exp(-recent["f"][-1] - recent["m"][-1]), recruits),
+            n=_advance_ages(recent["n"][-1] * np.exp(-recent["f"][-1] - recent["m"][-1]), recruits),
             recruits=recruits,
             selection=recent["f"].sum(axis=0) / f[years].sum(),
             m=recent["m"].mean(axis=0),
@@ -134,6 +140,7 @@ class Ages:
         )
 
     def _spawners(self, n: Floats, f: float) -> Floats:
+        """Compute SSB at age from numbers at the start of a year with this F."""
         return n * self.spawning_weight * np.exp(-self.f_before_spawning * self.selection * f)
 
     @property
@@ -143,22 +150,25 @@ class Ages:
         return float(weights @ self.f_before_spawning / max(weights.sum(), 1e-300))
 
     def catch_rate(self, f: float) -> float:
-        """Baranov's catch over the SSB of the same year."""
+        """Compute Baranov's catch at this F, over the SSB of the same year."""
         fishing = self.selection * f
         z = np.maximum(fishing + self.m, 1e-12)
         catch = self.n * fishing / z * -np.expm1(-z) @ self.catch_weight
         return float(catch / self._spawners(self.n, f).sum())
 
     def _log_ssb(self, f: float) -> Floats:
-        """In each coming year at this F, with usual recruits."""
+        """Project log SSB over the coming years at this F, with usual recruitment."""
         n, found = self.n, []
         for _ in range(_AHEAD + 1):
             found.append(self._spawners(n, f).sum())
-            n = _aged(n * np.exp(-self.selection * f - self.m), self.recruits)
+            n = _advance_ages(n * np.exp(-self.selection * f - self.m), self.recruits)
         return np.log(found)
 
     def effect(self, usual: float) -> AgeEffect:
-        """The footprint nearest to a small lasting change of F. Earlier years count for more."""
+        """Fit a footprint to the response of SSB to a small lasting change of the usual F.
+
+        Earlier years count for more.
+        """
         fall = (self._log_ssb(0.95 * usual) - self._log_ssb(1.05 * usual)) / (0.1 * usual)
         years = np.arange(1, _AHEAD + 1)
         shapes = (1 - _FADINGS[:, None] ** years) / (1 - _FADINGS[:, None])
@@ -168,6 +178,6 @@ class Ages:
         return AgeEffect(float(fall[0]), float(np.exp(effects[best])), float(_FADINGS[best]))
 
 
-def _aged(survivors: Floats, recruits: float) -> Floats:
-    """The oldest age is a plus group."""
+def _advance_ages(survivors: Floats, recruits: float) -> Floats:
+    """Make the survivors a year older and add the recruits. The oldest age is a plus group."""
     return np.r_[recruits, survivors[:-2], survivors[-2:].sum()]

@@ -78,7 +78,8 @@ class Timeline:
                 raise InputError(
                     f"Too few {step_name(data.time)}s: each stock needs at least "
                     f"{MIN_TRANSITIONS + 1} observations while F and the covariates are known, and "
-                    f"{stock} has fewer. {_describe_coverage(data)} Add data, or leave out the shortest series."
+                    f"{stock} has fewer. {_describe_coverage(data)} Add data, or leave out the "
+                    "shortest series."
                 )
         return cls(data, rows, bridges_gaps=True)
 

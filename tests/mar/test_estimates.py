@@ -403,10 +403,10 @@ def test_a_stocks_own_noise_needs_six_pairs_for_a_regression(pairs):
 
 def test_only_the_columns_that_depend_on_each_other_are_named():
     x = np.random.default_rng(0).normal(size=(20, 4))
-    assert identify.dependent(
+    assert identify.dependent_columns(
         np.c_[x[:, :3], 5 + x[:, 0] - 0.01 * x[:, 2]] * [1e-9, 1, 1e9, 1]
     ) == [0, 2, 3]
-    assert identify.dependent(np.c_[x[:, :3], x[:, 0] + 1e-5 * x[:, 3]]) == []
+    assert identify.dependent_columns(np.c_[x[:, :3], x[:, 0] + 1e-5 * x[:, 3]]) == []
 
 
 def test_the_likelihood_is_bounded_from_the_regressors_plus_the_stocks():

@@ -285,7 +285,7 @@ def test_a_footprint_is_drawn_from_its_posterior_on_a_grid(places, ceiling, drif
     density = np.array([noise.pdf(y - np.outer(effects, imprint(expit(x)))) for x in logits])
     density *= np.outer(stats.norm.pdf(logits, 0.5, 0.8), stats.norm.pdf(effects, -0.6, 0.4))
     each = [np.array([v]) for v in (*places, -0.6, 0.4**-2, 0.5, 0.8, -1.0, 0.5)]
-    prints = kernels.FishingFootprint(pressure[None], rows, *each[:4], ceiling, *each[4:])
+    prints = kernels.Footprints(pressure[None], rows, *each[:4], ceiling, *each[4:])
     left, own, memory, draws = y[None].copy(), np.array([0.6, 0.3]), np.r_[np.nan, [0.8] * 13], []
     kernels.remove_imprints(left, prints, own)
     for _ in range(8000):
