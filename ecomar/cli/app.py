@@ -109,4 +109,5 @@ app.command(rich_help_panel="Data")(example)
 
 
 def main() -> None:
+    """Run the ``ecomar`` command."""
     launch(app)

@@ -41,7 +41,7 @@ _AS_GIVEN = (
 
 @dataclass(frozen=True)
 class DataOptions:
-    """None stands for an option that was not given, so that none is ever ignored in silence."""
+    """The options that say which data to read. None stands for one that was not given."""
 
     source: Annotated[
         str | None,
@@ -124,12 +124,13 @@ class DataOptions:
     decimal: Decimal = None
 
     def data(self) -> StockData:
+        """Read the stocks."""
         import ecomar
 
-        return ecomar.read_stocks(**self.reading())
+        return ecomar.read_stocks(**self.read_arguments())
 
-    def reading(self) -> dict[str, Any]:
-        """The arguments of ``read_stocks``."""
+    def read_arguments(self) -> dict[str, Any]:
+        """Turn the options into the arguments of ``read_stocks``."""
         from ecomar.io.stocks import example_files
 
         files = given_options(self, "source", "covariates", "reference_points")
@@ -144,7 +145,7 @@ class DataOptions:
             **files,
             stocks=split_list(self.stocks),
             covariate_columns=split_list(self.covariate_columns),
-            years=_years(self.years),
+            years=_parse_years(self.years),
             columns=split_pairs(self.columns, "--columns"),
             spawning_time=split_numbers(self.spawning_time, "--spawning-time"),
             assessment_year=int(year) if year and year.isdecimal() else year,
@@ -153,7 +154,8 @@ class DataOptions:
         )
 
 
-def _years(text: str | None) -> tuple[int | None, int | None] | None:
+def _parse_years(text: str | None) -> tuple[int | None, int | None] | None:
+    """Parse --years into the first and the last year, with None for an open end."""
     if text is None:
         return None
     match = re.fullmatch(r"\s*(\d*)\s*[-:]\s*(\d*)\s*", text)

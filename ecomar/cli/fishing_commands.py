@@ -14,14 +14,14 @@ from ecomar.cli.options import (
     NAMES,
     Alpha,
     At,
-    Inputs,
+    FitOptions,
     MohnsRho,
     Rule,
-    Scenarios,
+    ScenarioOptions,
     check_flags,
-    names_of,
-    rho_of,
-    rules_of,
+    parse_names,
+    parse_rho,
+    parse_rules,
 )
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ _MIXED = "Mixed fisheries"
 
 
 def advise(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     alpha: Annotated[
         float, typer.Option(help="The risk that fishing may bring to a safe stock.")
     ] = 0.05,
@@ -137,11 +137,11 @@ def advise(
     }
     shares = [to_number(text, "--catch-cap") for text in split_list(catch_cap) or []]
     cap: Any = checked_cap(shares[0] if len(shares) == 1 else shares or None)
-    rho, rules = rho_of(mohns_rho), rules_of(rule)
+    rho, rules = parse_rho(mohns_rho), parse_rules(rule)
     bounds = [to_number(text, "--effort-bounds") for text in split_list(effort_bounds) or []]
     mixed: dict[str, Any] = {
-        "fleets": inputs.bundled(fleets, "fleets"),
-        "fleet_names": names_of(fleet_names, "--fleet-names"),
+        "fleets": inputs.table_or_example(fleets, "fleets"),
+        "fleet_names": parse_names(fleet_names, "--fleet-names"),
         "effort_bounds": bounds or None,
         "maximise": maximise,
     }
@@ -155,7 +155,7 @@ def advise(
         name: value for name, value in {**error, **by_stock}.items() if value is not None
     }
     return ecomar.advise(
-        inputs.fit(scenario, f=named, random=True),
+        inputs.fit(scenario, f=named, uses_seed=True),
         alpha,
         period=period,
         measure=measure,
@@ -175,8 +175,8 @@ def advise(
 
 
 def project(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     steps: Annotated[int, typer.Option(help="Years, or time steps, to project.")] = 20,
     at: Annotated[
         str | None,
@@ -216,12 +216,12 @@ def project(
         alpha=alpha,
         runs=runs,
     )
-    rules = rules_of(rule)
+    rules = parse_rules(rule)
     if at is not None and f_path is not None:
         raise InputError("Give either --at or --f-path. A constant F is a column of equal values.")
     f = split_numbers(at, "--at")
     return ecomar.project(
-        inputs.fit(scenario, f=f, random=True, ensemble=True),
+        inputs.fit(scenario, f=f, uses_seed=True, uses_executor=True),
         steps,
         f=f_path or f,
         covariates=covariate_path,
@@ -230,7 +230,7 @@ def project(
         assessment_autocorrelation=assessment_autocorrelation,
         uncertain_start=uncertain_start,
         zero_catch=zero_catch,
-        mohns_rho=rho_of(mohns_rho),
+        mohns_rho=parse_rho(mohns_rho),
         alpha=alpha,
         runs=runs,
         seed=inputs.chosen_seed,
@@ -238,7 +238,9 @@ def project(
     )
 
 
-def assess(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05, at: At = None) -> Result:
+def assess(
+    inputs: FitOptions, scenario: ScenarioOptions, alpha: Alpha = 0.05, at: At = None
+) -> Result:
     """The long-run risk that any stock is below Blim, and the F that keeps it under alpha."""
     check_flags(alpha=alpha)
     f = split_numbers(at, "--at")
@@ -246,8 +248,8 @@ def assess(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05, at: At = No
 
 
 def region(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     alpha: Alpha = 0.05,
     at: At = None,
     points: Annotated[int | None, option("Grid points along each F.")] = None,
@@ -267,8 +269,8 @@ def region(
 
 
 def optimum(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     alpha: Alpha = 0.05,
     prices: Annotated[
         str | None,
@@ -283,7 +285,7 @@ def optimum(
     )
 
 
-def box(inputs: Inputs, scenario: Scenarios, alpha: Alpha = 0.05) -> Result:
+def box(inputs: FitOptions, scenario: ScenarioOptions, alpha: Alpha = 0.05) -> Result:
     """The widest ranges of F that are safe whatever the other fleets choose within theirs."""
     check_flags(alpha=alpha)
     return ecomar.safe_box(inputs.fit(scenario), alpha)

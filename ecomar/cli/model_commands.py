@@ -12,19 +12,27 @@ import typer
 import ecomar
 from ecobase.cli import given_options, option, split_list, split_numbers
 from ecobase.errors import InputError
-from ecomar.cli.options import Alpha, At, Inputs, MohnsRho, Scenarios, check_flags, rho_of
+from ecomar.cli.options import (
+    Alpha,
+    At,
+    FitOptions,
+    MohnsRho,
+    ScenarioOptions,
+    check_flags,
+    parse_rho,
+)
 
 if TYPE_CHECKING:
     from ecobase.results import Result
 
 
-def fit(inputs: Inputs, scenario: Scenarios) -> Result:
+def fit(inputs: FitOptions, scenario: ScenarioOptions) -> Result:
     """Fit the model and show its estimates. Needs no F and no Blim."""
     return inputs.fit(scenario)
 
 
 def stability(
-    inputs: Inputs,
+    inputs: FitOptions,
     steps: Annotated[int, typer.Option(help="Time steps over which to follow an impulse.")] = 15,
 ) -> Result:
     """Return rates, reactivity, impulse responses and long-run effects."""
@@ -32,15 +40,15 @@ def stability(
     return ecomar.stability(inputs.fit(), steps=steps)
 
 
-def check(inputs: Inputs, scenario: Scenarios, at: At = None) -> Result:
+def check(inputs: FitOptions, scenario: ScenarioOptions, at: At = None) -> Result:
     """Residual tests, posterior predictive checks, and the risk under other priors."""
     f = split_numbers(at, "--at")
-    return ecomar.check(inputs.fit(scenario, f=f, random=True), f, seed=inputs.chosen_seed)
+    return ecomar.check(inputs.fit(scenario, f=f, uses_seed=True), f, seed=inputs.chosen_seed)
 
 
 def search(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     criterion: Annotated[
         str, typer.Option(help="The information criterion to rank by.", metavar="aicc|bic")
     ] = "aicc",
@@ -56,9 +64,9 @@ def search(
             "averages under the default prior."
         )
     model, saved = inputs.model()
-    assumed, draws = scenario.added_to(saved, specification(model)), 4 * (inputs.draws or 2000)
+    assumed, draws = scenario.scenario_for(saved, specification(model)), 4 * (inputs.draws or 2000)
     found = search_under(assumed, model, criterion, draws, inputs.chosen_seed, None)
-    inputs.keep(found.average)
+    inputs.save_if_asked(found.average)
     return found
 
 
@@ -76,8 +84,8 @@ def compare(
 
 
 def retro(
-    inputs: Inputs,
-    scenario: Scenarios,
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
     alpha: Alpha = 0.05,
     at: At = None,
     peels: Annotated[int, typer.Option(help="The most years to take off the end of the data.")] = 5,
@@ -89,7 +97,7 @@ def retro(
 
 
 def hindcast(
-    inputs: Inputs,
+    inputs: FitOptions,
     origins: Annotated[int, typer.Option(help="How many rolling forecasts.")] = 10,
     ahead: Annotated[int, typer.Option(help="The most steps ahead.")] = 3,
 ) -> Result:
@@ -98,7 +106,7 @@ def hindcast(
     return ecomar.hindcast(inputs.fit(), origins=origins, ahead=ahead)
 
 
-_MODEL = (
+_MODEL_OPTIONS = (
     "links",
     "fishing_lag",
     "seasonal",
@@ -112,7 +120,7 @@ _MODEL = (
 
 
 def backtest(
-    inputs: Inputs,
+    inputs: FitOptions,
     models: Annotated[
         str,
         option(
@@ -146,21 +154,21 @@ def backtest(
     if not all(cut.isdecimal() for cut in listed):
         raise InputError(f"--cuts takes whole numbers between commas, such as 10,15; got '{cuts}'.")
     chosen: dict[str, Any] = {name: name for name in split_list(models) or []}
-    if given_options(inputs, *_MODEL, "method", "prior"):
+    if given_options(inputs, *_MODEL_OPTIONS, "method", "prior"):
         options = given_options(inputs, "method", "prior", "draws")
         chosen = {
-            "yours": partial(_fit, inputs.maker(), seed=inputs.chosen_seed, **options),
+            "yours": partial(_fit, inputs.model_factory(), seed=inputs.chosen_seed, **options),
             **chosen,
         }
     return ecomar.backtest(
-        read_many(**inputs.reading()),  # type: ignore[arg-type]
+        read_many(**inputs.read_arguments()),  # type: ignore[arg-type]
         chosen,
         cuts=list(map(int, listed)),
         ahead=ahead,
         shortest=shortest,
         seed=inputs.chosen_seed,
         assessment_sd=assessment_sd,
-        mohns_rho=rho_of(mohns_rho),
+        mohns_rho=parse_rho(mohns_rho),
         executor=inputs.executor(),
         **given_options(inputs, "draws"),
     )
@@ -169,4 +177,5 @@ def backtest(
 def _fit(
     make: Callable[[ecomar.StockData], ecomar.MAR], data: ecomar.StockData, **options: Any
 ) -> ecomar.Fit:
+    """Fit the model that ``make`` builds from these data, without a progress bar."""
     return make(data).fit(progress=False, **options)

@@ -42,8 +42,8 @@ At = Annotated[
 
 
 @dataclass(frozen=True)
-class Inputs(DataOptions, Running):
-    """The data, the model and how to fit it."""
+class FitOptions(DataOptions, Running):
+    """The options that say which data to read, which model to fit and how."""
 
     links: Annotated[
         str | None, option("Effects to estimate (all by default).", _MODEL, metavar="FILE|none")
@@ -99,20 +99,20 @@ class Inputs(DataOptions, Running):
     ] = None
     save: Annotated[str | None, option("Save the fit as netCDF.", "Output", metavar="FILE")] = None
 
-    def bundled(self, source: str | None, table: str) -> Any:
-        """With --example, the word ``example`` stands for its own table."""
+    def table_or_example(self, source: str | None, table: str) -> Any:
+        """Pass on a table's path. With --example, ``example`` stands for the example's table."""
         is_own = self.example and source == "example"
         return bundled("fishery", f"simulated_{table}.csv") if is_own else source
 
-    def model(self, random: bool = True) -> tuple[MAR, Fit | None]:
-        """With its fit, if the source is a saved one."""
+    def model(self, uses_seed: bool = True) -> tuple[MAR, Fit | None]:
+        """Make the model from the data, or load a saved one. The second value is its fit, if saved."""
         if (path := self._saved_path()) is not None:
-            fit = self._saved(path, random)
+            fit = self._load_fit(path, uses_seed)
             return cast("MAR", fit.model), fit
-        return self.maker()(self.data()), None
+        return self.model_factory()(self.data()), None
 
-    def maker(self) -> Callable[[StockData], MAR]:
-        """From data to the model that the options ask for."""
+    def model_factory(self) -> Callable[[StockData], MAR]:
+        """Make the function that turns data into the model that the options ask for."""
         import ecomar
 
         variance: Any = self.observation_variance
@@ -122,50 +122,55 @@ class Inputs(DataOptions, Running):
             variance = to_number(variance, "--observation-variance")
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
         if self.recommended or self.predation or self.predation_names:
-            options["predation"] = self.bundled(self.predation, "predation")
-            options["predation_names"] = names_of(self.predation_names, "--predation-names")
+            options["predation"] = self.table_or_example(self.predation, "predation")
+            options["predation_names"] = parse_names(self.predation_names, "--predation-names")
             return partial(ecomar.recommended, observation_variance=variance, **options)
         terms = given_options(self, "momentum", "drift")
-        return partial(_model, observation_variance=variance, **options, **terms)
+        return partial(_make_mar, observation_variance=variance, **options, **terms)
 
     def fit(
         self,
-        scenario: Scenarios | None = None,
+        scenario: ScenarioOptions | None = None,
         *,
         f: Mapping[str, float] | None = None,
-        random: bool = False,
-        ensemble: bool = False,
+        uses_seed: bool = False,
+        uses_executor: bool = False,
     ) -> Fit:
-        """The scenario, and any numbers by fished stock in ``f``, are checked before the fit is made.
+        """Fit the model or load a saved fit, and put it under the scenario.
 
-        The flags say that the command itself has a use for the seed, or for the executor.
+        Args:
+            scenario: The scenario's options, which are checked before the fit is made.
+            f: Numbers by fished stock, whose names and values are checked then too.
+            uses_seed: The command draws random numbers itself, so --seed applies even to a saved fit.
+            uses_executor: The command runs an ensemble itself, so --scheduler applies to any fit.
         """
         from ecomar.fitting.fit import with_scenario
         from ecomar.fitting.mar_base import specification
         from ecomar.model.fishing_history import FishingHistory
 
         bootstrap = (self.method or "").lower() == "bootstrap"
-        if given_options(self, "scheduler", "chunk_size") and not (bootstrap or ensemble):
+        if given_options(self, "scheduler", "chunk_size") and not (bootstrap or uses_executor):
             raise InputError(
                 "--scheduler and --chunk-size are for backtests, projections and the bootstrap. Drop them."
             )
-        model, fit = self.model(random)
-        assumed = (scenario or Scenarios()).added_to(fit, specification(model))
+        model, fit = self.model(uses_seed)
+        assumed = (scenario or ScenarioOptions()).scenario_for(fit, specification(model))
         if f is not None:
             FishingHistory(specification(model)).resolve(f)
         if fit is None:
             options = given_options(self, "method", "prior", "draws")
             executor = self.executor() if bootstrap else None
             fit = model.fit(**options, seed=self.chosen_seed, executor=executor)
-        return self.keep(with_scenario(fit, assumed))
+        return self.save_if_asked(with_scenario(fit, assumed))
 
-    def keep(self, fit: Fit) -> Fit:
+    def save_if_asked(self, fit: Fit) -> Fit:
+        """Save the fit if --save was given, and return it."""
         if self.save is not None:
             fit.save(self.save)
         return fit
 
     def _saved_path(self) -> str | None:
-        """Also checks, before any work is done, that --save would lose nothing but an older fit."""
+        """Return the source if it is a saved fit. Refuse a --save that would overwrite anything else."""
         from ecomar.fitting.saving import is_saved_fit
 
         if self.save is not None and Path(self.save).is_file() and not is_saved_fit(self.save):
@@ -174,7 +179,8 @@ class Inputs(DataOptions, Running):
             )
         return self.source if self.source is not None and is_saved_fit(self.source) else None
 
-    def _saved(self, path: str, random: bool) -> Fit:
+    def _load_fit(self, path: str, uses_seed: bool) -> Fit:
+        """Load a saved fit, and refuse the options that cannot apply to it."""
         import ecomar
 
         if self.more:
@@ -182,16 +188,10 @@ class Inputs(DataOptions, Running):
                 "A saved fit holds its own data. Give it alone, without further tables."
             )
         reading = given_options(self, "reference_points", "trust_units", "encoding", "decimal")
-        for name in given_options(self).keys() - {
-            "source",
-            "more",
-            "save",
-            "out",
-            "scheduler",
-            "chunk_size",
-            *reading,
-            *["seed"] * random,
-        }:
+        allowed = {"source", "more", "save", "out", "scheduler", "chunk_size", *reading}
+        if uses_seed:
+            allowed.add("seed")
+        for name in given_options(self).keys() - allowed:
             raise InputError(
                 f"--{name.replace('_', '-')} does not apply to a saved fit, which holds its own data "
                 "and model. Drop the option, or fit again from the table."
@@ -204,7 +204,9 @@ class Inputs(DataOptions, Running):
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioOptions:
+    """The options that change what is assumed about the future."""
+
     covariate_shift: Annotated[
         str | None,
         option("A permanent change in covariates' means.", _SCENARIO, metavar="NAME=SHIFT,..."),
@@ -229,8 +231,8 @@ class Scenarios:
         ),
     ] = None
 
-    def added_to(self, saved: Fit | None, spec: Specification) -> Scenario:
-        """A flag changes that part of a saved fit's scenario, and leaves the rest."""
+    def scenario_for(self, saved: Fit | None, spec: Specification) -> Scenario:
+        """Make the scenario for a model. An option changes that part of a saved fit's, and no more."""
         from ecomar.model.scenario import checked_scenario
 
         earlier = {} if saved is None else asdict(saved.scenario)
@@ -242,35 +244,36 @@ class Scenarios:
                 raise InputError("Give either --persistent-covariates or --white-covariates.")
             given["persistent_covariates"] = False
         new = split_numbers(self.covariate_shift, "--covariate-shift") or {}
-        given["covariate_shift"] = _overruled(earlier.get("covariate_shift", {}), new)
+        given["covariate_shift"] = _updated(earlier.get("covariate_shift", {}), new)
         if "=" in (change := given.pop("predation_change", "")):
             new = split_numbers(change, "--predation-change") or {}
-            given["predation"] = _overruled(earlier.get("predation", {}), new)
+            given["predation"] = _updated(earlier.get("predation", {}), new)
         elif change:
             given["predation"] = to_number(change, "--predation-change")
         return checked_scenario(spec, **{**earlier, **given})
 
 
-def _overruled(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+def _updated(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+    """Merge two mappings; a name in ``new`` replaces one in ``old`` however it is spelled."""
     from ecobase.names import key
 
     return {**{name: value for name, value in old.items() if key(name) not in map(key, new)}, **new}
 
 
-def names_of(text: str | None, flag: str) -> dict[str, str] | str | None:
-    """Pairs, or the path of a table of them."""
+def parse_names(text: str | None, flag: str) -> dict[str, str] | str | None:
+    """Parse ``NAME=STOCK,...`` into pairs, or pass on the path of a table of them."""
     return split_pairs(text, flag) if text and "=" in text else text
 
 
-def _model(data: StockData, **options: Any) -> MAR:
-    """A function, unlike a class, can be fingerprinted for a checkpoint."""
+def _make_mar(data: StockData, **options: Any) -> MAR:
+    """Call `MAR`. A function, unlike a class, can be fingerprinted for a checkpoint."""
     import ecomar
 
     return ecomar.MAR(data, **options)
 
 
 def check_flags(**values: Any) -> None:
-    """Before any work is done. None stands for a flag that was not given."""
+    """Check each flag's range before any work is done. None stands for a flag that was not given."""
     from ecomar.arguments import checked
 
     for name, value in values.items():
@@ -288,7 +291,8 @@ MohnsRho = Annotated[
 ]
 
 
-def rho_of(text: str | None) -> float | dict[str, float] | None:
+def parse_rho(text: str | None) -> float | dict[str, float] | None:
+    """Parse --mohns-rho: one number for all stocks, or ``STOCK=RHO,...``."""
     if text is None or "=" in text:
         return split_numbers(text, "--mohns-rho")
     rho = to_number(text, "--mohns-rho")
@@ -306,8 +310,8 @@ Rule = Annotated[
 ]
 
 
-def rules_of(text: str) -> str | dict[str, str]:
-    """One rule for all stocks, or ``stock=rule`` for each."""
+def parse_rules(text: str) -> str | dict[str, str]:
+    """Parse and check --rule: one rule for all stocks, or ``STOCK=RULE,...``."""
     from ecomar.simulate.named_rules import parsed
 
     items = split_list(text) or [""]

@@ -39,6 +39,7 @@ from ecomar.text.mixed import shown
 
 
 def advice_figures(found: Advice) -> dict[str, Figure]:
+    """Draw the figures of the advice sheet, by file name."""
     figures = {"history": history_figure(found), "biomass": _biomass_figure(found)}
     if found.advice["blim"].notna().any():
         figures["risk"] = _risk_figure(found)
@@ -49,28 +50,29 @@ def advice_figures(found: Advice) -> dict[str, Figure]:
     return figures
 
 
-def own_curve(found: Advice, stock: str) -> pd.DataFrame:
-    """The stock's ``risk`` and its fishery's ``yield``, by its own ``target_f``."""
+def own_target_curve(found: Advice, stock: str) -> pd.DataFrame:
+    """Select from `Advice.curves` a stock's ``risk`` and ``yield`` by its own ``target_f``."""
     curves = found.curves
     return curves[(curves["fishery"] == stock) & (curves["stock"] == stock)]
 
 
-def highest_shown(found: Advice, stock: str) -> float:
-    """The curves run far beyond any target that a manager would weigh, which would crowd the rest."""
+def highest_target_shown(found: Advice, stock: str) -> float:
+    """Choose where a stock's axis of target F ends: at twice its rule's target, FMSY or present F."""
     present = found.options.loc[(stock, "present F"), "f"]
-    weighed = max(*found.advice.loc[stock, ["rule_target", "fmsy"]], present)
-    end = own_curve(found, stock)["target_f"].max()
-    return float(min(2 * weighed, end) or end)
+    largest = max(*found.advice.loc[stock, ["rule_target", "fmsy"]], present)
+    end = own_target_curve(found, stock)["target_f"].max()
+    return float(min(2 * largest, end) or end)
 
 
 def _biomass_figure(found: Advice) -> Figure:
+    """Draw each stock's assessed biomass, and the quantiles of its future under the advice."""
     biomass = unpack(found.fit).spec.data.biomass
     figure, axes = stock_panels(list(found.status.index), "Biomass")
     for axis, (stock, row) in zip(axes, found.status.iterrows(), strict=True):
         fan, past = found.quantiles.loc["biomass"].xs(stock, level="stock"), biomass[stock]
         time = time_values(fan.index)
         axis.plot(time_values(past.index), past, ".-", color="0.2", lw=1, ms=2, label="Assessed")
-        draw_fan(axis, time, fan)
+        _draw_fan(axis, time, fan)
         if pd.notna(row["blim"]):
             axis.axhline(row["blim"], color=RED, ls="--", lw=1.2, label="Blim")
             first, last = found.period
@@ -88,14 +90,12 @@ def _biomass_figure(found: Advice) -> Figure:
 
 
 def _risk_figure(found: Advice) -> Figure:
-    guarded, history = found.advice.dropna(subset="blim"), unpack(found.fit).history
-    figure, axes = stock_panels(list(guarded.index), "Risk of being below Blim", below=0.55)
-    for axis, (stock, row) in zip(axes, guarded.iterrows(), strict=True):
-        curve, end, k = (
-            own_curve(found, stock),
-            highest_shown(found, stock),
-            history.stocks.index(stock),
-        )
+    """Draw each stock's risk against its target F, with the limit and the advised target."""
+    with_blim, history = found.advice.dropna(subset="blim"), unpack(found.fit).history
+    figure, axes = stock_panels(list(with_blim.index), "Risk of being below Blim", below=0.55)
+    for axis, (stock, row) in zip(axes, with_blim.iterrows(), strict=True):
+        curve, end = own_target_curve(found, stock), highest_target_shown(found, stock)
+        k = history.stocks.index(stock)
         axis.axvspan(history.low[k], history.high[k], color="0.94", label="Observed range of F")
         axis.plot(curve["target_f"], curve["risk"], color=BLUE, lw=2, label="Risk")
         axis.axhline(row["risk_closed"], color=GREY, ls=":", lw=1.2, label="Risk if closed")
@@ -124,7 +124,7 @@ def _risk_figure(found: Advice) -> Figure:
 
 
 def _tuning_figure(found: Advice) -> Figure:
-    """For each stock, yield against risk; and at the limit on risk, against the change in catch."""
+    """Draw each stock's yield against risk, and against the change in catch at the limit on risk."""
     count = len(found.tuned)
     columns, width = (2, 4.2) if count <= 4 else (4, 2.7)
     figure, axes = panels(2 * count, columns=columns, size=(width, 2.3))
@@ -149,11 +149,9 @@ def _tuning_figure(found: Advice) -> Figure:
 
 
 def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
+    """Draw one stock's two panels of the tuning figure."""
     row, tuned, alpha = found.advice.loc[stock], found.tuned.loc[stock], found.settings["alpha"]
-    tried, limit = (
-        found.tuning[found.tuning["stock"] == stock],
-        row["risk_limit"],
-    )
+    tried, limit = found.tuning[found.tuning["stock"] == stock], row["risk_limit"]
     by_trigger = tried.groupby("btrigger")
     for k, (_, rules) in enumerate(by_trigger):
         shade = colormaps["viridis"](0.85 * k / by_trigger.ngroups)
@@ -221,6 +219,7 @@ def history_figure(found: Advice) -> Figure:
 
 
 def _mark_answers(axis: Axes, year: int, row: pd.Series, name: str) -> None:
+    """Mark the agreed rule's and the advised value of ``name``, which is ``f`` or ``catch``."""
     axis.plot(
         year,
         row[f"rule_{name}"],
@@ -235,14 +234,13 @@ def _mark_answers(axis: Axes, year: int, row: pd.Series, name: str) -> None:
 
 
 def mixed_figure(found: MixedFisheries) -> Figure:
-    chosen, stocks = (
-        shown(found.scenarios, found.fleets),
-        found.scenarios.groupby("stock", sort=False),
-    )
+    """Draw each stock's catch in each mixed-fisheries scenario, against its advice."""
+    chosen = shown(found.scenarios, found.fleets)
+    stocks = found.scenarios.groupby("stock", sort=False)
     columns = 2 if stocks.ngroups == 4 else 3 if stocks.ngroups <= 9 else 4
     figure, axes = panels(stocks.ngroups, columns=columns, size=(3.1, 0.7 + 0.21 * len(chosen)))
     for k, (axis, (stock, rows)) in enumerate(zip(axes, stocks, strict=True)):
-        _draw_stock(axis, rows.droplevel("stock").loc[chosen])
+        _draw_catches(axis, rows.droplevel("stock").loc[chosen])
         axis.set_yticks(
             range(len(chosen)), ["" if k % columns else literal(name) for name in chosen]
         )
@@ -251,7 +249,8 @@ def mixed_figure(found: MixedFisheries) -> Figure:
     return figure
 
 
-def _draw_stock(axis: Axes, rows: pd.DataFrame) -> None:
+def _draw_catches(axis: Axes, rows: pd.DataFrame) -> None:
+    """Draw a bar for each scenario, split at the stock's advice or else at its quota."""
     (advice, quota), y = rows[["advice", "quota"]].iloc[0], np.arange(len(rows))
     within = np.fmin(rows["catch"], quota if np.isnan(advice) else advice)
     axis.barh(y, within, 0.7, color=BLUE, label="Catch")
@@ -270,7 +269,8 @@ def _draw_stock(axis: Axes, rows: pd.DataFrame) -> None:
         axis.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
+def _draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
+    """Draw the median, and the central 50% and 90%, from the columns ``q5`` to ``q95``."""
     axis.fill_between(
         time, fan["q5"], fan["q95"], color=BLUE, alpha=0.15, lw=0, label="90% of futures"
     )
@@ -280,19 +280,27 @@ def draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
     axis.plot(time, fan["q50"], color=BLUE, label="Median")
 
 
-def fan_figure(found: Projection, quantity: str) -> Figure:
+def projection_figures(found: Projection) -> dict[str, Figure]:
+    """Draw a fan for each projected quantity, and the yearly risk if any stock has a Blim."""
+    figures = {name: _fan_figure(found, name) for name in found.quantiles.index.unique("quantity")}
+    if found.yearly_risk.shape[1]:
+        figures["yearly_risk"] = _yearly_risk_figure(found)
+    return figures
+
+
+def _fan_figure(found: Projection, quantity: str) -> Figure:
+    """Draw each stock's past and projected ``quantity``: ``biomass``, ``f`` or ``yield``."""
     data = projected_data(found)
     fans = found.quantiles.loc[quantity].groupby("stock", sort=False)
-    past = {"biomass": data.biomass, "f": data.f, "yield": data.catch}[quantity].loc[
-        : found.yearly_risk.index[0]
-    ]
+    series = {"biomass": data.biomass, "f": data.f, "yield": data.catch}[quantity]
+    past = series.loc[: found.yearly_risk.index[0]]
     figure, axes = panels(fans.ngroups, size=(3.9, 2.8))
     for axis, (stock, fan) in zip(axes, fans, strict=True):
         time = time_values(fan.index.get_level_values(0))
         # Catches that were not used can be in other units.
         if stock in past and past[stock].median() < 100 * fan["q95"].max():
             axis.plot(time_values(past.index), past[stock], color="0.25", lw=1, label="Observed")
-        draw_fan(axis, time, fan)
+        _draw_fan(axis, time, fan)
         if quantity == "biomass" and stock in data.blim:
             axis.axhline(data.blim[stock], color=RED, ls="--", lw=1, label="Blim")
         axis.set(title=literal(stock), ylim=(0, None))
@@ -302,7 +310,8 @@ def fan_figure(found: Projection, quantity: str) -> Figure:
     return figure
 
 
-def yearly_risk_figure(found: Projection) -> Figure:
+def _yearly_risk_figure(found: Projection) -> Figure:
+    """Draw the projected chance that each stock, and any stock, is below Blim."""
     figure, (axis,) = panels(1, size=(8, 3.6))
     time = time_values(found.yearly_risk.index)
     for k, (stock, risks) in enumerate(found.yearly_risk.items()):

@@ -15,6 +15,7 @@ from ecomar.output.axes import label_log_axis, label_time, stock_panels, time_va
 
 
 def residuals_figure(found: Checks) -> Figure:
+    """Draw each stock's standardised one-step errors over time."""
     figure, axes = panels(found.residuals.shape[1], share_y=True)
     for axis, (stock, series) in zip(axes, found.residuals.items(), strict=True):
         time = time_values(series.index)
@@ -28,6 +29,7 @@ def residuals_figure(found: Checks) -> Figure:
 
 
 def links_figure(found: LinkSearch) -> Figure:
+    """Draw the summed weight of the 40 best supported links."""
     links = found.links.head(40).iloc[::-1]
     figure, (axis,) = panels(1, size=(6.5, 0.6 + 0.28 * len(links)))
     labels = [
@@ -45,6 +47,7 @@ def links_figure(found: LinkSearch) -> Figure:
 
 
 def retrospective_figure(found: Retrospective) -> Figure:
+    """Draw each stock's limits on F against the number of steps peeled off."""
     stocks = found.mohns_rho.index
     figure, axes = panels(len(stocks))
     for axis, stock in zip(axes, stocks, strict=True):
@@ -61,6 +64,7 @@ def retrospective_figure(found: Retrospective) -> Figure:
 
 
 def hindcast_figure(found: Hindcast) -> Figure:
+    """Draw each model's shortest forecasts of log biomass against the observations."""
     ahead = found.forecasts["ahead"]
     nearest = ahead == ahead.groupby(found.forecasts["stock"]).transform("min")
     by_stock = found.forecasts[nearest].groupby("stock", sort=False)
@@ -87,6 +91,7 @@ def hindcast_figure(found: Hindcast) -> Figure:
 
 
 def backtest_figures(found: Backtest) -> dict[str, Figure]:
+    """Draw the figures of a backtest, by file name."""
     figures = {"skill": skill_figure(found)}
     if len(found.reliability):
         figures["reliability"] = reliability_figure(found)
@@ -96,6 +101,7 @@ def backtest_figures(found: Backtest) -> dict[str, Figure]:
 
 
 def skill_figure(found: Backtest) -> Figure:
+    """Draw each model's score and calibration against the steps ahead."""
     figure, axes = panels(4, columns=4, size=(3.0, 3.0))
     ideals = {
         "score": ("CRPS over a random walk's", 1.0),
@@ -105,11 +111,8 @@ def skill_figure(found: Backtest) -> Figure:
     }
     for axis, (name, (title, ideal)) in zip(axes, ideals.items(), strict=True):
         for k, (model, rows) in enumerate(found.by_step.groupby("model", sort=False)):
-            ahead, value, error = (
-                rows.index.get_level_values("ahead"),
-                rows[name],
-                rows[f"{name}_se"],
-            )
+            ahead = rows.index.get_level_values("ahead")
+            value, error = rows[name], rows[f"{name}_se"]
             axis.plot(ahead, value, ".-", color=colour(k), label=literal(model))
             axis.fill_between(
                 ahead, value - error, value + error, color=colour(k), alpha=0.15, lw=0
@@ -124,7 +127,7 @@ def skill_figure(found: Backtest) -> Figure:
 
 
 def reliability_figure(found: Backtest) -> Figure:
-    """On square-root axes, as the small risks matter most."""
+    """Draw the stated risk against how often it came true, on square-root axes to show small risks."""
     figure, (axis,) = panels(1, size=(5.5, 4.4))
     axis.plot([0, 1], [0, 1], color=GREY, ls="--", lw=1, label="As stated")
     for k, (model, rows) in enumerate(found.reliability.groupby("model", sort=False)):
@@ -153,7 +156,7 @@ def reliability_figure(found: Backtest) -> Figure:
 
 
 def forecasts_figure(found: Backtest) -> Figure:
-    """The first model's forecasts of one ecosystem."""
+    """Draw the first model's forecasts of one ecosystem against what was observed."""
     model = found.forecasts["model"].iloc[0]
     by_stock = found.forecasts[found.forecasts["model"] == model].groupby("stock", sort=False)
     dated = time_values(pd.Index(found.forecasts["time"])).dtype.kind != "i"

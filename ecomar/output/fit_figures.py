@@ -1,4 +1,4 @@
-"""Figures of the data and of the estimates."""
+"""Figures of the data, of the estimates, and of priors against posteriors."""
 
 import textwrap
 from collections.abc import Iterator
@@ -28,14 +28,14 @@ _AS_IN_SUMMARY = {
 }
 
 
-def axis_label(data: StockData, stock: str, measure: str) -> str:
-    """What the input says that this stock's biomass or F is, if it says."""
+def _axis_label(data: StockData, stock: str, measure: str) -> str:
+    """Word what the input says that this stock's biomass or F is; empty if it does not say."""
     words = data.meanings.get(stock, {}).get(measure, "")
     return literal(textwrap.fill(words, 30, max_lines=2, placeholder="..."))
 
 
 def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
-    """With a fit, it also shows what that left out, and any hidden biomass."""
+    """Draw each stock's biomass, Blim and F; with a fit, also what it left out and any true biomass."""
     time = time_values(data.time)
     used = np.full(len(time), True) if fit is None else unpack(fit).spec.timeline.used
     figure, axes = panels(len(data.stocks), size=(3.9, 2.7))
@@ -65,12 +65,12 @@ def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
                 axis.yaxis.set_major_formatter(EngFormatter(sep=""))
         label_time(axis, time)
         axis.set_title(literal(stock))
-        axis.set_ylabel(axis_label(data, stock, "biomass") or "Biomass")
+        axis.set_ylabel(_axis_label(data, stock, "biomass") or "Biomass")
         if stock in data.f:
             right = axis.twinx()
             right.plot(time, data.f[stock], color=ORANGE, lw=1, label="F (right axis)")
             right.set_ylim(bottom=0)
-            right.set_ylabel(axis_label(data, stock, "f"))
+            right.set_ylabel(_axis_label(data, stock, "f"))
             right.spines["top"].set_visible(False)
             right.tick_params(labelsize=9)
     legend_below(figure)
@@ -78,7 +78,7 @@ def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
 
 
 def interactions_figure(fit: Fit) -> Figure:
-    """A panel for each stock, with what acts on it. Covariates and F are scaled to be comparable."""
+    """Draw the effects on each stock, with covariates and F scaled to be comparable."""
     model, table = fit.model, fit.summary().reset_index()
     table = table[table["parameter"].isin(["B", "C", "D"])]
     if not unpack(fit).links_estimated:
@@ -118,7 +118,7 @@ _MOST_STOCKS = 12
 
 
 def prior_figures(fitted: Fitted) -> dict[str, Figure]:
-    """A row for each stock, over as many figures as that takes. None without a proper prior."""
+    """Draw priors against posteriors, twelve stocks to a figure; none without a proper prior."""
     from ecomar.inference.predictive import prior_parameters  # scipy.stats is slow to import
 
     sampler, stocks = fitted.estimator, fitted.spec.stocks
@@ -134,8 +134,8 @@ def prior_figures(fitted: Fitted) -> dict[str, Figure]:
     return made
 
 
-def _shown(p: Parameters) -> Iterator[tuple[str, Floats]]:
-    """By draw and stock. The links have a figure of their own."""
+def _parameters_to_show(p: Parameters) -> Iterator[tuple[str, Floats]]:
+    """Yield the title and the draws, shape (draws, stocks), of each parameter that the model has."""
     columns = {
         "Own persistence (B)": diagonals(p.B),
         "Fishing effect (D)": p.D,
@@ -151,7 +151,8 @@ def _shown(p: Parameters) -> Iterator[tuple[str, Floats]]:
 
 
 def _prior_figure(fitted: Fitted, prior: Parameters, rows: range) -> Figure:
-    before, after = dict(_shown(prior)), dict(_shown(fitted.parameters))
+    """Draw a row of histograms, prior and posterior, for each stock whose position is in ``rows``."""
+    before, after = dict(_parameters_to_show(prior)), dict(_parameters_to_show(fitted.parameters))
     figure, axes = panels(len(rows) * len(after), columns=len(after), size=(2.7, 1.7))
     for axis, (row, title) in zip(axes, ((r, t) for r in rows for t in after), strict=True):
         drawn = before[title][:, row], after[title][:, row]
@@ -164,9 +165,11 @@ def _prior_figure(fitted: Fitted, prior: Parameters, rows: range) -> Figure:
             continue
         ends = np.r_[np.quantile(drawn[0], [0.01, 0.95]), np.quantile(drawn[1], [0.001, 0.999])]
         edges = np.linspace(ends.min(), ends.max(), 41)
-        wide, narrow = (np.histogram(each, edges)[0] / len(each) for each in drawn)
-        axis.stairs(wide, edges, fill=True, color="0.8", label="Prior")
-        axis.stairs(narrow, edges, color=BLUE, lw=1.6, label="Posterior")
+        prior_shares, posterior_shares = (
+            np.histogram(each, edges)[0] / len(each) for each in drawn
+        )
+        axis.stairs(prior_shares, edges, fill=True, color="0.8", label="Prior")
+        axis.stairs(posterior_shares, edges, color=BLUE, lw=1.6, label="Posterior")
         axis.xaxis.set_major_locator(MaxNLocator(4))
     legend_below(figure)
     return figure

@@ -11,13 +11,12 @@ from ecomar.longrun.stability import Stability
 
 
 def risk_figure(assessment: Assessment) -> Figure:
+    """Draw the long-run risk against each stock's F, with its sustainable ranges."""
     found, uncertain = assessment.sustainable, assessment.risk.interval is not None
     figure, axes = panels(len(found.limits), size=(3.9, 3.0), share_y=True)
     for axis, (stock, ranges) in zip(axes, found.limits.items(), strict=True):
-        curve, seen = (
-            assessment.curves[assessment.curves["stock"] == stock],
-            found.observed.loc[stock],
-        )
+        curve = assessment.curves[assessment.curves["stock"] == stock]
+        seen = found.observed.loc[stock]
         axis.axvspan(seen["lowest"], seen["highest"], color="0.92", label="Observed range of F")
         if uncertain:
             axis.fill_between(
@@ -52,6 +51,7 @@ def risk_figure(assessment: Assessment) -> Figure:
 
 
 def impulse_figure(found: Stability) -> Figure:
+    """Draw the response of every stock's log biomass to a pulse in each stock."""
     by_source = found.impulse_responses.groupby("source", sort=False)
     figure, axes = panels(by_source.ngroups, share_y=True)
     for axis, (source, rows) in zip(axes, by_source, strict=True):
@@ -69,19 +69,16 @@ def impulse_figure(found: Stability) -> Figure:
 
 
 def region_figure(found: Region) -> Figure:
-    maps, history, alpha = (
-        found.maps.groupby(["x", "y"], sort=False),
-        surface_of(found).history,
-        found.alpha,
-    )
+    """Map the risk over the F of each pair of stocks, with the sustainable regions outlined."""
+    maps, alpha = found.maps.groupby(["x", "y"], sort=False), found.alpha
+    history = surface_of(found).history
     figure, axes = panels(maps.ngroups, size=(4.0, 3.7))
     outlines = [
         ("risk", GREEN, "-", "Joint region"),
         ("single_species", ORANGE, "--", "Single-species region"),
     ]
-    outlines += [("plug_in", BLUE, ":", "Joint region, plug-in")] * (
-        surface_of(found).parameters.size > 1
-    )
+    if surface_of(found).parameters.size > 1:
+        outlines.append(("plug_in", BLUE, ":", "Joint region, plug-in"))
     for axis, ((x, y), cells) in zip(axes, maps, strict=True):
         grids = cells.pivot(index="f_y", columns="f_x", values=[column for column, *_ in outlines])
         place = (grids["risk"].columns, grids.index)
@@ -97,15 +94,8 @@ def region_figure(found: Region) -> Figure:
                 axis.contour(
                     *place, grids[column], [alpha], colors=shade, linestyles=style, linewidths=2.2
                 )
-            everywhere = found.maps[column]
-            axis.plot(
-                [],
-                [],
-                style,
-                color=shade,
-                lw=2.2,
-                label=label + " (none in these maps)" * bool(not everywhere.min() <= alpha),
-            )
+            absent = "" if found.maps[column].min() <= alpha else " (none in these maps)"
+            axis.plot([], [], style, color=shade, lw=2.2, label=label + absent)
         i, j = history.stocks.index(x), history.stocks.index(y)
         corner, size = history.low[[i, j]], (history.high - history.low)[[i, j]]
         axis.add_patch(

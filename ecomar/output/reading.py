@@ -15,14 +15,17 @@ from ecomar.text.common import with_caveats
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reading(Result):
+    """Stock data, with the text, JSON and tables of a result."""
+
     data: StockData
 
     def _by_stock(self) -> pd.DataFrame:
+        """Tabulate the years that each stock's series cover, its gaps and its reference points."""
         data = self.data
         rows = {
             stock: {
                 **{
-                    name: words.known(getattr(data, name), stock)
+                    name: words.years_with_values(getattr(data, name), stock)
                     for name in ("biomass", "f", "catch")
                 },
                 "gaps": words.gaps(data.biomass[stock]),

@@ -20,12 +20,9 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
-from ecomar.output import advice_figures as projection_figures
 from ecomar.output import check_figures, longrun_figures
-from ecomar.output.advice_figures import advice_figures, mixed_figure
-from ecomar.output.check_figures import backtest_figures
+from ecomar.output.advice_figures import advice_figures, mixed_figure, projection_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure, prior_figures
-from ecomar.output.longrun_figures import region_figure, risk_figure
 from ecomar.output.pages import advice_sheet, report_page
 from ecomar.output.reading import Reading
 from ecomar.simulate.projection import Projection
@@ -37,7 +34,7 @@ def _as_result(result: Result | StockData) -> Result:
 
 
 def figures(result: Result | StockData) -> dict[str, Figure]:
-    """The matplotlib figures of a result or of data, by name. Some results have none.
+    """Draw the matplotlib figures of a result or of data, by name. Some results have none.
 
     Args:
         result: The result of a fit or an analysis, or data from `read_stocks`.
@@ -60,6 +57,7 @@ def figures(result: Result | StockData) -> dict[str, Figure]:
 
 
 def _caveat_line(result: ResultWithCaveats) -> str:
+    """Word the note at the top of a figure: the scenario, and how many warnings there are."""
     line, count = scenario_line(result.scenario), len(result.warnings)
     if count:
         line += f" Read with the result's {'warning' if count == 1 else f'{count} warnings'}."
@@ -67,6 +65,7 @@ def _caveat_line(result: ResultWithCaveats) -> str:
 
 
 def _figures(result: Result) -> dict[str, Figure]:
+    """Draw the figures that belong to this type of result, without their notes."""
     match result:
         case Reading() as found:
             return {"data": data_figure(found.data)}
@@ -77,7 +76,7 @@ def _figures(result: Result) -> dict[str, Figure]:
                 **prior_figures(unpack(found)),
             }
         case Assessment() as found:
-            return {"risk": risk_figure(found), **_figures(found.fit)}
+            return {"risk": longrun_figures.risk_figure(found), **_figures(found.fit)}
         case Advice() as found:
             return advice_figures(found)
         case MixedFisheries() as found:
@@ -91,21 +90,13 @@ def _figures(result: Result) -> dict[str, Figure]:
         case Hindcast() as found:
             return {"hindcast": check_figures.hindcast_figure(found)}
         case Backtest() as found:
-            return backtest_figures(found)
+            return check_figures.backtest_figures(found)
         case Stability() as found:
             return {"impulse_responses": longrun_figures.impulse_figure(found)}
         case Region() as found if len(found.maps):
-            return {"region": region_figure(found)}
+            return {"region": longrun_figures.region_figure(found)}
         case Projection() as found:
-            fans = {
-                name: projection_figures.fan_figure(found, name)
-                for name in found.quantiles.index.unique("quantity")
-            }
-            return (
-                {**fans, "yearly_risk": projection_figures.yearly_risk_figure(found)}
-                if found.yearly_risk.shape[1]
-                else fans
-            )
+            return projection_figures(found)
     return {}
 
 

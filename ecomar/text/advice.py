@@ -17,24 +17,29 @@ _YES_NO = {True: "yes", False: "no", None: "-"}
 
 
 def risk_meaning(measure: str, period: tuple[int, int]) -> str:
+    """Define the risk in a sentence, from its ``measure`` and the first and last year it covers."""
     return f"Risk is {MEASURES[measure]} in {period[0]}-{period[1]}."
 
 
 def precautionary(row: pd.Series) -> str:
+    """Say whether a stock's agreed rule passes ICES's test, with its Prob3."""
     verdict = _YES_NO[row["rule_precautionary"]]
     return verdict if verdict == "-" else f"{verdict} ({percent(row['rule_prob3'])})"
 
 
 def target(row: pd.Series) -> str:
+    """Write a stock's advised target F, with its simulation error."""
     error = f" ± {row['target_se']:.1g}" if row["target_se"] > 0 else ""
     return f"{short(row['target_f'])}{error}"
 
 
 def fp05(row: pd.Series) -> str:
+    """Write a stock's Fp05; "none" if it has a Blim but no target has so low a risk."""
     return "none" if pd.isna(row["fp05"]) and pd.notna(row["risk"]) else short(row["fp05"])
 
 
 def target_rows(advice: pd.DataFrame) -> list[list[str]]:
+    """Word each stock's targets and limits as the cells of the sheet's table."""
     return [
         [
             str(stock),
@@ -50,6 +55,7 @@ def target_rows(advice: pd.DataFrame) -> list[list[str]]:
 
 
 def units(advice: pd.DataFrame) -> str:
+    """Say what units catch and biomass are in, by stock where they differ."""
     parts = []
     if not advice.filter(like="_units").any(axis=None):
         return "Catch and biomass are in the units of the data, which the input does not name."
@@ -76,8 +82,11 @@ TARGETS = (
 def answer(
     year: int, period: tuple[int, int], measure: str, advice: pd.DataFrame, status: pd.DataFrame
 ) -> str:
-    """A status that is older than the other stocks' has its year."""
-    both, detail = [], []
+    """Write each stock's two answers, its targets and its explanation.
+
+    A status that is older than the other stocks' is given with its year.
+    """
+    answers, details = [], []
     for stock, own in status.iterrows():
         when = f" in {own['year']}" if own["year"] < status["year"].max() else ""
         cells = ["not fished", *"----", percent(own["risk"])]
@@ -86,10 +95,10 @@ def answer(
             cells = [short(row["rule_catch"]), percent(row["rule_risk"]), precautionary(row)]
             cells += [short(row["catch"]), short(row["f"]), percent(row["risk"])]
             targets = [short(row["rule_target"]), short(row["rule_f"]), target(row), fp05(row)]
-            detail.append(
+            details.append(
                 [stock, *targets, percent(row["risk_closed"]), percent(row["risk_limit"])]
             )
-        both.append([str(stock), own["status"] + when, *cells])
+        answers.append([str(stock), own["status"] + when, *cells])
     header = [
         "stock",
         "status",
@@ -100,7 +109,7 @@ def answer(
         "its F",
         "its risk",
     ]
-    more = [
+    details_header = [
         "stock",
         "rule's target",
         "rule's F",
@@ -113,8 +122,8 @@ def answer(
         f"  {risk_meaning(measure, period)} {TWO_ANSWERS} {TARGETS} {units(advice)}", "  "
     )
     return text.blocks(
-        f"Advice for {year}: the agreed rule, and within the limit on risk\n{text.grid(header, both)}",
-        f"{text.grid(more, detail)}\n{note}",
+        f"Advice for {year}: the agreed rule, and within the limit on risk\n{text.grid(header, answers)}",
+        f"{text.grid(details_header, details)}\n{note}",
         "\n".join(
             text.paragraph(f"{stock}: {why}", "    ")
             for stock, why in advice["explanation"].items()
@@ -126,6 +135,7 @@ INTERIM_HEADER = ["year", "stock", "F", "catch", "biomass", "set by"]
 
 
 def interim_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word `Advice.interim` as the cells under `INTERIM_HEADER`."""
     return [
         [
             str(year),
@@ -138,6 +148,7 @@ def interim_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def interim(table: pd.DataFrame) -> str:
+    """Write the fishing that is assumed before the advice year, or nothing if there is none."""
     return (
         f"Assumed before the advice\n{text.grid(INTERIM_HEADER, interim_rows(table))}"
         if len(table)
@@ -146,11 +157,15 @@ def interim(table: pd.DataFrame) -> str:
 
 
 def change(share: float) -> str:
+    """Write a relative change as a signed percentage."""
     return "-" if pd.isna(share) else f"{round(share, 2) + 0:+.0%}"
 
 
 def option_columns(outcome: int, table: pd.DataFrame) -> pd.DataFrame:
-    """As text. The biomass of the year itself is shown if an option changes it."""
+    """Word `Advice.options` as a table of text, with the biomass in the year ``outcome``.
+
+    The biomass of the year before is shown too if an option changes it.
+    """
     columns = {"F": table["f"].map(short), "catch": table["catch"].map(short)}
     if table["catch_change"].notna().any():
         columns["on last advice"] = table["catch_change"].map(change)
@@ -163,6 +178,7 @@ def option_columns(outcome: int, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def options_note(advice: pd.DataFrame) -> str:
+    """Explain which catch options fix a catch and which an F, and any stand-in for FMSY."""
     note = (
         "The advice, the agreed rule and any other stated catch are taken in full whatever the biomass; "
         "the other options fix F. A biomass that no F would lead to has no row."
@@ -173,6 +189,7 @@ def options_note(advice: pd.DataFrame) -> str:
 
 
 def options(year: int, outcome: int, table: pd.DataFrame, advice: pd.DataFrame) -> str:
+    """Write each stock's catch options for ``year``, with the biomass in the year ``outcome``."""
     cells = option_columns(outcome, table)
     grids = (
         text.grid([str(stock), *cells], rows.droplevel("stock").itertuples())
@@ -183,10 +200,12 @@ def options(year: int, outcome: int, table: pd.DataFrame, advice: pd.DataFrame) 
 
 
 def points(share: float) -> str:
+    """Write a change in a probability as signed percentage points."""
     return "-" if pd.isna(share) else f"{round(100 * share, 1) + 0:+.1f}"
 
 
 def effect_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word `Advice.effects` as cells: fishery, stock, added risk, its interval and the verdict."""
     return [
         [
             fishery,
@@ -200,6 +219,7 @@ def effect_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def effects_summary(table: pd.DataFrame) -> str:
+    """Sum up what is known of the fisheries' effects on other stocks."""
     unknown = table["verdict"] == "not estimated"
     if unknown.all():
         return "No fishery's stock eats another stock that has a Blim, so no effect was estimated."
@@ -208,6 +228,7 @@ def effects_summary(table: pd.DataFrame) -> str:
 
 
 def _estimated_effects(table: pd.DataFrame) -> str:
+    """Say how many of the estimated effects have a clear sign."""
     verdicts = table["verdict"]
     if (verdicts == "none").all():
         return "No fishery has any effect on another stock: it is closed, or the model has no such link."
@@ -224,12 +245,11 @@ def _estimated_effects(table: pd.DataFrame) -> str:
 
 
 def effects(table: pd.DataFrame) -> str:
+    """Write the effects of fisheries on other stocks that have a clear sign, and the summary."""
     if table.empty:
         return ""
-    clear, summary = (
-        table[table["verdict"].isin(["harms", "helps"])],
-        text.paragraph(effects_summary(table)),
-    )
+    clear = table[table["verdict"].isin(["harms", "helps"])]
+    summary = text.paragraph(effects_summary(table))
     if clear.empty:
         return summary
     grid = text.grid(
@@ -239,6 +259,7 @@ def effects(table: pd.DataFrame) -> str:
 
 
 def tuned_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word `Advice.tuned` as the cells of a table, with the advised rule's values in brackets."""
     return [
         [
             str(stock),
@@ -259,6 +280,7 @@ TUNED_NOTE = (
 
 
 def tuned(table: pd.DataFrame) -> str:
+    """Write the rules of most yield, or nothing if there was no tuning."""
     if table.empty:
         return ""
     grid = text.grid(
@@ -271,6 +293,7 @@ def tuned(table: pd.DataFrame) -> str:
 def sheet(
     opening: str, advice: str, table: str, others: str, tuning: str, notes: Sequence[str]
 ) -> str:
+    """Put together the printed advice from its parts, with ``notes`` listed as its basis."""
     listed = "".join(f"\n{text.paragraph(f'  - {note}', '    ')}" for note in notes)
     return text.blocks(opening, advice, table, others, tuning, f"Basis{listed}")
 
@@ -286,6 +309,7 @@ _RULES = {
 def projection(
     opening: str, rule: str, runs: int, time: pd.Index, target: pd.Series, summary: pd.DataFrame
 ) -> str:
+    """Write a projection's summary by stock, with the meaning of its measures of risk."""
     table = summary.assign(target_f=target)[["target_f", *summary]]
     under = _RULES.get(rule, f"the {rule} rule")
     title = f"{runs:,} simulated futures, {time[1]} to {time[-1]}, under {under}"

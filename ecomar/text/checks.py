@@ -9,6 +9,7 @@ from ecomar.text.common import titled
 
 
 def adequacy(tests: pd.DataFrame, predictive: pd.DataFrame, priors: pd.DataFrame) -> str:
+    """Write the residual tests, the predictive checks and the risk under other priors."""
     return text.blocks(
         titled("Residuals; a small p is a warning sign", tests.drop(columns="ljung_box_p")),
         titled(
@@ -20,6 +21,7 @@ def adequacy(tests: pd.DataFrame, predictive: pd.DataFrame, priors: pd.DataFrame
 
 
 def comparison(loo: pd.DataFrame) -> str:
+    """Write the leave-one-out comparison of fits."""
     return text.blocks(
         titled("Leave-one-out comparison, best first", loo.round({"weight": 3})),
         "A difference of under about two standard errors does not tell the models apart.",
@@ -27,6 +29,7 @@ def comparison(loo: pd.DataFrame) -> str:
 
 
 def hindcast(origins: int, scores: pd.DataFrame, models: Sequence[str]) -> str:
+    """Write a hindcast's MASE and coverage, with a column for each of ``models``."""
     mase, coverage = (scores[name].unstack()[list(models)] for name in ("mase", "coverage"))
     return text.blocks(
         titled(f"MASE of {origins} rolling forecasts; lower is better", mase),
@@ -35,6 +38,7 @@ def hindcast(origins: int, scores: pd.DataFrame, models: Sequence[str]) -> str:
 
 
 def retrospective(alpha: float, peels: pd.DataFrame, rho: pd.DataFrame) -> str:
+    """Write Mohn's rho of the limits, and the risk in each peel."""
     risks = peels.groupby("peel")[["last", "risk"]].first()
     title = (
         f"Mohn's rho of the limits at alpha = {alpha:g}; a dash where some peel has no such limit"
@@ -47,7 +51,8 @@ def retrospective(alpha: float, peels: pd.DataFrame, rho: pd.DataFrame) -> str:
 def link_search(
     criterion: str, exhaustive: bool, structures: pd.DataFrame, links: pd.DataFrame, risks: str
 ) -> str:
-    how = "All" if exhaustive else ("A stepwise search tried")
+    """Write the five best structures, the support for each link, and the table ``risks``."""
+    how = "All" if exhaustive else "A stepwise search tried"
     name = {"aicc": "AICc", "bic": "BIC"}[criterion]
     best = structures.head(5)[["delta", "weight", "parameters", "links"]]
     return text.blocks(
@@ -58,6 +63,8 @@ def link_search(
 
 
 def backtest(forecasts: pd.DataFrame, scores: pd.DataFrame) -> str:
+    """Write a backtest's scores, calibration and reliability, with their standard errors."""
+
     def with_error(row: pd.Series, name: str, style: str) -> str:
         if pd.isna(row[name]):
             return "-"

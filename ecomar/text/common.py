@@ -9,8 +9,8 @@ from ecobase.files import plain
 from ecomar.model.scenario import Scenario
 
 
-def shown(table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
-    """A table as text, with its index."""
+def as_text(table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
+    """Write a table as text, with its index if that is named, and the ``percent`` columns as such."""
     flat = table.reset_index() if any(table.index.names) else table.copy()
     for column in percent:
         flat[column] = flat[column].map(text.percent)
@@ -21,19 +21,22 @@ def shown(table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
 
 
 def titled(title: str, table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
-    """Nothing for a table without rows."""
-    return f"{title}\n{shown(table, percent)}" if len(table) else ""
+    """Write a table under a title, or nothing if it has no rows."""
+    return f"{title}\n{as_text(table, percent)}" if len(table) else ""
 
 
 def starred(value: float, marked: bool) -> str:
+    """Write a number to three digits, with a star if it is ``marked``."""
     return f"{value:.3g}*" if marked else f"{value:.3g}"
 
 
 def scenario_line(scenario: Scenario) -> str:
+    """State the scenario in a sentence, or nothing for the default one."""
     return f"Scenario: {scenario}." if str(scenario) else ""
 
 
 def with_caveats(answer: str, scenario: Scenario, warnings: Sequence[str]) -> str:
+    """Put the scenario and the list of warnings after an answer."""
     listed = "".join(f"\n{text.paragraph(f'  - {warning}', '    ')}" for warning in warnings)
     return text.blocks(
         answer, text.paragraph(scenario_line(scenario)), f"Warnings{listed}" if listed else ""

@@ -10,13 +10,21 @@ from ecobase import names
 from ecobase.spelling import arg
 from ecobase.text import percent, short
 from ecomar.dynamics.assessment_error import MOHNS_RHO
-from ecomar.text.fits import known
+from ecomar.text.fits import years_with_values
 
-_OURS = "ecomar's criterion, not that of ICES"
+_NOT_ICES = "ecomar's criterion, not that of ICES"
 
 
 def explanation(row: pd.Series, rho: float, rebuilding: pd.DataFrame, end: int) -> str:
-    parts = [f"Agreed: {row['rule_description']}.", _range(row), _target(row), _next_f(row)]
+    """Explain one stock's advice. The decisions are made elsewhere, and only worded here.
+
+    Args:
+        row: The stock's row of `Advice.advice`.
+        rho: Its Mohn's rho.
+        rebuilding: `Advice.rebuilding`.
+        end: The last year of the rebuilding period.
+    """
+    parts = [f"Agreed: {row['rule_description']}.", _fmsy_range(row), _target(row), _next_f(row)]
     if row["basis"] == "rebuild":
         parts.insert(0, f"The stock is below Blim. {_rebuilding(rebuilding.loc[row.name], end)}")
     if rho and row["rule_f"] > 0:
@@ -26,7 +34,8 @@ def explanation(row: pd.Series, rho: float, rebuilding: pd.DataFrame, end: int) 
     return " ".join(filter(None, parts))
 
 
-def _range(row: pd.Series) -> str:
+def _fmsy_range(row: pd.Series) -> str:
+    """State the rule's catches at both ends of the range of FMSY, if there is one."""
     ends = [row.get(f"rule_catch_{end}") for end in ("flower", "fupper")]
     if pd.isna(ends).any():
         return ""
@@ -34,6 +43,7 @@ def _range(row: pd.Series) -> str:
 
 
 def _target(row: pd.Series) -> str:
+    """Say whether the advice keeps or cuts the rule's target F, and why."""
     if row["basis"] == "no blim" and not row["cut_for_joint_risk"]:
         return "There is no Blim, so there is no limit on risk."
     cut = f"The advice cuts its target from {short(row['rule_target'])} to {short(row['target_f'])}"
@@ -44,13 +54,14 @@ def _target(row: pd.Series) -> str:
     limit = f"the limit of {percent(row['risk_limit'])}"
     closed = f"With no catch the risk is {percent(row['risk_closed'])}"
     if row["basis"] in ("added risk", "rebuild"):
-        closed += f", so the limit is on what fishing adds, which is {_OURS}"
+        closed += f", so the limit is on what fishing adds, which is {_NOT_ICES}"
     if row["cut_for_risk"]:
         return f"{cut}, the highest within {limit}. {closed}."
     return f"The advice keeps its target, whose risk is within {limit}. {closed}."
 
 
 def _next_f(row: pd.Series) -> str:
+    """Say what, if anything, moves next year's F away from the target."""
     f = short(row["f"])
     verb = "sets the advised F at" if row["rule"] == "function" else "cuts the advised F to"
     if row["f"] == 0 and row["f_set_by"] == "floor":
@@ -64,7 +75,9 @@ def _next_f(row: pd.Series) -> str:
 
 
 def _rebuilding(rows: pd.DataFrame, end: int) -> str:
-    def outlook(row: pd.Series) -> str:
+    """State the chance of being above Blim in the year ``end``, with no catch and as advised."""
+
+    def chance(row: pd.Series) -> str:
         when = (
             "under 50% for the next 30 years"
             if pd.isna(row["likely_year"])
@@ -73,16 +86,16 @@ def _rebuilding(rows: pd.DataFrame, end: int) -> str:
         return f"{percent(row['chance'])} ({when})"
 
     return (
-        f"Its chance of being above Blim in {end} is {outlook(rows.loc['no catch'])} with no catch, and "
-        f"{outlook(rows.loc['rule'])} under the advice."
+        f"Its chance of being above Blim in {end} is {chance(rows.loc['no catch'])} with no catch, and "
+        f"{chance(rows.loc['rule'])} under the advice."
     )
 
 
-_FOLLOWED = (
+_RULE_IS_FOLLOWED = (
     "A risk is that of following the rule with a new assessment each year, not of holding the "
     "advised F."
 )
-_CLAUSE = (
+_ZERO_CATCH_CLAUSE = (
     "Below Btrigger the ICES rule cuts F further, to zero if need be, to keep the next SSB at Blim."
 )
 
@@ -96,23 +109,36 @@ def assumptions(
     joint: Mapping[str, Any],
     status: pd.DataFrame,
 ) -> tuple[str, ...]:
-    """``base`` has the catch that any cap is measured from, and its source."""
+    """List what the advice assumes, a sentence or two at a time.
+
+    Args:
+        advice: `Advice.advice`.
+        interim: `Advice.interim`.
+        covariates: Those that are known after the last biomass, by year.
+        base: By stock, the ``catch`` that any cap is measured from, and its ``source``.
+        settings: `Advice.settings`.
+        joint: `Advice.joint`.
+        status: `Advice.status`.
+    """
     found = [_interim(year, rows, settings) for year, rows in interim.groupby("year")]
-    if used := [f"{u} ({known(covariates, u)})" for u in covariates.dropna(axis=1, how="all")]:
+    if used := [
+        f"{u} ({years_with_values(covariates, u)})" for u in covariates.dropna(axis=1, how="all")
+    ]:
         found.append(
             f"Covariates that are known after the last biomass are used: {names.listing(used)}."
         )
     has_clause = (advice["rule"].str.startswith("ices") & advice["blim"].notna()).any()
-    found.append(f"{_CLAUSE} {_FOLLOWED}" if has_clause else _FOLLOWED)
+    found.append(f"{_ZERO_CATCH_CLAUSE} {_RULE_IS_FOLLOWED}" if has_clause else _RULE_IS_FOLLOWED)
     if settings["catch_cap"]:
         found.append(_cap(settings["catch_cap"], base))
-    found += [_error(settings), _optimism(settings["mohns_rho"])]
+    found += [_assessment_error(settings), _retrospective_bias(settings["mohns_rho"])]
     if status["blim"].count() > 1:
-        found.append(_joint(joint))
+        found.append(_joint_risk(joint))
     return tuple(found)
 
 
 def _interim(year: Any, rows: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+    """State the F or catch that is assumed in one year before the advice."""
     values = [
         f"{stock} whatever takes a catch of {short(row['catch'])} (about {short(row['f'])})"
         if row["quota"]
@@ -128,6 +154,7 @@ def _interim(year: Any, rows: pd.DataFrame, settings: Mapping[str, Any]) -> str:
 
 
 def _cap(cap: Any, base: pd.DataFrame) -> str:
+    """State the cap on the yearly change in catch, and the catches that it starts from."""
     down, up = np.broadcast_to(cap, 2)
     starts = [f"{stock} {short(row['catch'])} ({row['source']})" for stock, row in base.iterrows()]
     return (
@@ -137,7 +164,8 @@ def _cap(cap: Any, base: pd.DataFrame) -> str:
     )
 
 
-def _error(settings: Mapping[str, Any]) -> str:
+def _assessment_error(settings: Mapping[str, Any]) -> str:
+    """State the size and autocorrelation of the assessment error."""
     if not settings["assessment_sd"]:
         return "Biomass is taken as assessed without error."
     return (
@@ -146,7 +174,8 @@ def _error(settings: Mapping[str, Any]) -> str:
     )
 
 
-def _optimism(rho: Mapping[str, float]) -> str:
+def _retrospective_bias(rho: Mapping[str, float]) -> str:
+    """State the Mohn's rho by which each stock's last assessment is corrected."""
     corrected = {stock: value for stock, value in rho.items() if value}
     if not corrected:
         return "The last assessment is not corrected for optimism."
@@ -161,7 +190,8 @@ def _optimism(rho: Mapping[str, float]) -> str:
     )
 
 
-def _joint(joint: Mapping[str, Any]) -> str:
+def _joint_risk(joint: Mapping[str, Any]) -> str:
+    """State the risk that any stock is below Blim, and whether it is limited."""
     limited = "limited too" if "limit" in joint else "not limited"
     safest = f", {percent(joint['risk_safest'])} at the safest targets" if "limit" in joint else ""
     return (

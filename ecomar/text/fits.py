@@ -15,11 +15,12 @@ _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "interva
 
 
 def point_name(point: str) -> str:
+    """Spell a reference point as the field does: FMSY, Blim."""
     return point.upper() if point in ("fmsy", "bmsy") else point.capitalize()
 
 
-def origin(data: StockData) -> str:
-    """The layout, if it is a special one, and what biomass and F are, if the input says."""
+def source_description(data: StockData) -> str:
+    """Name the layout of the input if it is a special one, and what its biomass and F are."""
     parts = [] if data.layout in _PLAIN else [f"Read as {data.layout}."]
     for measure, start in (("biomass", "Biomass is"), ("f", "F is")):
         stocks: dict[str, list[str]] = {}
@@ -35,17 +36,19 @@ def origin(data: StockData) -> str:
     return " ".join(parts)
 
 
-def known(table: pd.DataFrame, column: str) -> str:
+def years_with_values(table: pd.DataFrame, column: str) -> str:
+    """Write the time steps in which a column has values, as "1974-1990, 1992-2020"."""
     return spans(table.index, table[column].notna().to_numpy()) if column in table else ""
 
 
 def gaps(series: pd.Series) -> str:
+    """Write the time steps that are missing between a series' first and last value."""
     between = series.isna() & series.ffill().notna() & series.bfill().notna()
     return spans(series.index, between.to_numpy()) if between.any() else ""
 
 
 def reading(data: StockData, table: pd.DataFrame) -> str:
-    """``table`` has each stock's spans and reference points."""
+    """Write what ``ecomar read`` prints. ``table`` has each stock's years and reference points."""
     opening = f"Read as {data.layout}, by {data.time.name}: {data.time[0]} to {data.time[-1]}."
     if data.left_out:
         opening += f" Left out: {names.listing(data.left_out)}."
@@ -57,7 +60,9 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         )
         for stock, own in data.meanings.items()
     ]
-    covariates = [f"{name} ({known(data.covariates, name)})" for name in data.covariates]
+    covariates = [
+        f"{name} ({years_with_values(data.covariates, name)})" for name in data.covariates
+    ]
     aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
     spawning = [f"{stock} {share:g}" for stock, share in data.spawning_time.items()]
     return text.blocks(
@@ -76,16 +81,18 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
 
 
 def model(spec: Specification) -> str:
+    """Describe a model in one line: its terms, stocks, links, covariates and fishing lag."""
     count = len(spec.stocks)
     between = spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)
     return (
-        f"{_name(spec)}: {between.sum()} of {count * (count - 1)} "
+        f"{_model_name(spec)}: {between.sum()} of {count * (count - 1)} "
         f"interactions; covariates: {names.listing(spec.data.covariates)}; fishing lag "
         f"{spec.fishing_lag}"
     )
 
 
-def _name(spec: Specification) -> str:
+def _model_name(spec: Specification) -> str:
+    """Name a model by its terms and stocks."""
     terms = [name for name, has in (("momentum", spec.momentum), ("drift", spec.drift)) if has]
     kind = f"MAR with {' and '.join(terms)}" if terms else "MAR(1)"
     footprint = ", with fishing's footprint" if spec.footprint and spec.fished else ""
@@ -95,8 +102,9 @@ def _name(spec: Specification) -> str:
 
 
 def headline(spec: Specification, method: str, draws: int) -> str:
+    """Write the paragraph that opens a result: the model, the method, and the data that were used."""
     data = spec.data
-    what = _name(spec)
+    what = _model_name(spec)
     if spec.latent:
         what = f"State-space {what}"
     if data.covariates.shape[1]:
@@ -107,13 +115,14 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     return text.paragraph(
         f"{what} ({method}). {step_name(data.time).capitalize()}s used: "
         f"{spans(data.time, spec.timeline.used)} ({len(spec.timeline.rows)} transitions). "
-        f"{origin(data)}".strip()
+        f"{source_description(data)}".strip()
     )
 
 
 def estimates(
     opening: str, summary: pd.DataFrame, loglik: float, radius: float, effect: pd.DataFrame
 ) -> str:
+    """Write a fit's estimates, its log-likelihood and spectral radius, and the effect of fishing."""
     header = ["parameter", "on", "of", "estimate", "se", "5%", "95%"]
     return text.blocks(
         opening,
@@ -137,6 +146,7 @@ FISHING_HEADER = ["stock", "tonnes lost per tonne caught", "log fall per unit of
 
 
 def fishing_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word `Fit.fishing_effect` as the cells under `FISHING_HEADER`."""
     return [
         [
             str(stock),
@@ -149,6 +159,7 @@ def fishing_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def fishing_note(table: pd.DataFrame) -> str:
+    """Write the notes that qualify the table of the effect of fishing."""
     notes = []
     if (table["source"] == "series").any():
         notes.append(
@@ -163,6 +174,7 @@ def fishing_note(table: pd.DataFrame) -> str:
 
 
 def fishing_effect(table: pd.DataFrame) -> str:
+    """Write `Fit.fishing_effect` with its title and notes, or nothing if no stock is fished."""
     if table.empty:
         return ""
     note = text.paragraph(f"  {fishing_note(table)}", "  ")
@@ -176,10 +188,11 @@ PREDATION_NOTE = (
     "the predator leaves 2% less of the prey. Prey do not feed their predators in this model."
 )
 _EFFECTS = ("effect", "lasting")
-_SMALL = 0.02  # of a prey, eaten by a predator that is no stock
+_SMALL_SHARE = 0.02  # of a prey, eaten by a predator that is no stock
 
 
 def not_estimated() -> str:
+    """Say that interactions were not estimated, and how to give them."""
     return (
         "Interactions were not estimated: biomass series cannot find them, so each stock is judged as "
         f"if alone. To count who eats whom, give a table with {either('predation=', '--predation')}."
@@ -187,6 +200,7 @@ def not_estimated() -> str:
 
 
 def predation_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word `Fit.predation_effect` as the cells under `PREDATION_HEADER`."""
     return [
         [
             predator if row["assessed"] else f"{predator}*",
@@ -197,30 +211,34 @@ def predation_rows(table: pd.DataFrame) -> list[list[str]]:
                 for name in _EFFECTS
             ),
         ]
-        for (predator, prey), row in table[_shown(table)].iterrows()
+        for (predator, prey), row in table[_worth_showing(table)].iterrows()
     ]
 
 
-def _shown(table: pd.DataFrame) -> pd.Series:
-    return table["assessed"] | (table["eaten"] >= _SMALL) | (len(table) <= 12)
+def _worth_showing(table: pd.DataFrame) -> pd.Series:
+    """Mark the rows to show: in a long table, not those of minor predators that are no stocks."""
+    return table["assessed"] | (table["eaten"] >= _SMALL_SHARE) | (len(table) <= 12)
 
 
 def predation_note(table: pd.DataFrame) -> str:
+    """Explain the table of predation, and count the rows that it leaves out."""
     note = PREDATION_NOTE
     if not table["assessed"].all():
         note += " * Not a stock: it stays as it is now, unless a scenario changes it."
-    if hidden := int((~_shown(table)).sum()):
-        note += f" {hidden} such links, each under {_SMALL:.0%}, count but are not shown."
+    if hidden := int((~_worth_showing(table)).sum()):
+        note += f" {hidden} such links, each under {_SMALL_SHARE:.0%}, count but are not shown."
     return note
 
 
 def predation_effect(table: pd.DataFrame, interactions: str) -> str:
+    """Write `Fit.predation_effect` with its title and note, or say why there is none."""
     if table.empty:
         return text.paragraph(not_estimated()) if interactions == "not estimated" else ""
     note = text.paragraph(f"  {predation_note(table)}", "  ")
     return f"{PREDATION_TITLE}\n{text.grid(PREDATION_HEADER, predation_rows(table))}\n{note}"
 
 
+# How the models fared on real stocks, as validation/real_stocks.py measures it.
 SCORE = {"recommended": 0.835, "classic": 1.044, "gls": 1.56}
 COVERAGE = {"recommended": 0.91, "classic": 0.62, "gls": 0.30}
 UNTESTED_SETTINGS = (
@@ -231,7 +249,7 @@ UNTESTED_SETTINGS = (
 
 
 def track_record(model: str | None) -> str:
-    """``model`` is None for one that was not in the backtest."""
+    """Say how a model forecast real stocks. ``model`` is a key of `SCORE`, or None if untested."""
     if model is None:
         return (
             "This model has no track record on real stocks; "

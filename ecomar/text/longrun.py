@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.spelling import arg
-from ecomar.text.common import shown, starred, titled
+from ecomar.text.common import as_text, starred, titled
 
 CORRELATIONAL = (
     "These are correlational fits, usually to the output of stock assessments. They describe how "
@@ -26,6 +26,7 @@ def risk(
     interval: tuple[float, float] | None,
     level: float,
 ) -> str:
+    """Write the table of risk by stock, with the ``interval`` that holds ``level`` of the draws."""
     rows = []
     for stock, row in table.iterrows():
         f = f"{row.f:.3g}" if np.isfinite(row.f) else ""
@@ -46,12 +47,14 @@ def risk(
 
 
 def ranges(found: Sequence[object]) -> str:
+    """List one stock's ranges of F, or say "none"."""
     return ", ".join(map(str, found)) or "none"
 
 
 def limits_verdict(
     alpha: float, limits: Limits, lowest: float, binding_stock: str, uncertain: bool
 ) -> str:
+    """Say for which stocks some F meets alpha, or else what the ``lowest`` attainable risk is."""
     level = f"alpha = {alpha:g}"
     if able := [stock for stock, found in limits.items() if found]:
         opening = "Counting parameter uncertainty" if uncertain else "Taking the estimates as known"
@@ -73,6 +76,7 @@ def limits_verdict(
 
 
 def limits(at: pd.Series, observed: pd.DataFrame, columns: Mapping[str, Limits]) -> str:
+    """Write the table of sustainable F, with a column for each set of limits in ``columns``."""
     rows = (
         [stock, at[stock], f"{seen.lowest:.3g} to {seen.highest:.3g}"]
         + [ranges(found[str(stock)]) for found in columns.values()]
@@ -85,6 +89,7 @@ def limits(at: pd.Series, observed: pd.DataFrame, columns: Mapping[str, Limits])
 def safest(
     f: pd.Series, lowest: float, extrapolated: Sequence[str], attainable: Mapping[float, Limits]
 ) -> str:
+    """Write the table of the safest F, with a column of limits for each ``attainable`` alpha."""
     rows = (
         [stock, starred(value, stock in extrapolated)]
         + [ranges(found[str(stock)]) for found in attainable.values()]
@@ -99,6 +104,7 @@ def safest(
 
 
 def safest_meaning(pulled: Mapping[str, float]) -> str:
+    """Explain the safest F, and name the stocks whose own is ``pulled`` toward their mean F."""
     meaning = (
         "The safest F is the constant F with the lowest long-run risk in this model. It is not "
         "advice, and need not be safe: for advice, use 'ecomar advise'."
@@ -114,6 +120,8 @@ def safest_meaning(pulled: Mapping[str, float]) -> str:
 
 
 def reference_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word each stock's Fp05, Flim and FMSY as the cells of a table."""
+
     def cell(value: float, status: str) -> str:
         words = {"unreachable": "none", "beyond search": "beyond search"}
         return words.get(status) or starred(value, status == "extrapolated")
@@ -125,11 +133,13 @@ def reference_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def risk_here(risk: float, at_mean: bool) -> str:
+    """State the risk at the F that was asked for."""
     where = "the historical mean F" if at_mean else "the given F"
     return f"At {where}, the long-run risk that any stock is below Blim is {text.percent(risk)}."
 
 
 def risk_at_fmsy(risk: float, lacking: Sequence[str], extrapolated: bool) -> str:
+    """State the risk at FMSY, and name the stocks ``lacking`` one."""
     where = "At FMSY"
     if lacking:
         where += f", with no change for {names.listing(lacking)} (no FMSY given),"
@@ -146,6 +156,7 @@ def assessment(
     nonstationary_share: float | None,
     track_record: str,
 ) -> str:
+    """Put together the printed assessment from its parts."""
     own, closing = "", CORRELATIONAL
     if len(reference_f):
         grid = text.grid(["stock", "Fp05", "Flim", "FMSY"], reference_rows(reference_f))
@@ -169,6 +180,7 @@ def assessment(
 def region(
     alpha: float, joint: float, plug_in: float, single: float | None, single_safe: float | None
 ) -> str:
+    """Write the shares of the searched box of F that are sustainable."""
     shares = {
         "joint region": joint,
         "joint region, plug-in": plug_in,
@@ -187,6 +199,7 @@ def region(
 
 
 def box(alpha: float, table: pd.DataFrame, share: float, worst: float) -> str:
+    """Write the safe box, or say that there is none. ``worst`` is the highest risk in it."""
     if table.empty:
         return (
             f"No F meets alpha = {alpha:g}, so no box is safe. The lowest attainable risk is "
@@ -194,7 +207,7 @@ def box(alpha: float, table: pd.DataFrame, share: float, worst: float) -> str:
         )
     return text.blocks(
         f"Any combination of F within these ranges has a risk of at most {text.percent(worst)}\n"
-        + shown(table.round(4)),
+        + as_text(table.round(4)),
         f"That is {100 * share:.3g}% of the searched box.",
     )
 
@@ -202,6 +215,7 @@ def box(alpha: float, table: pd.DataFrame, share: float, worst: float) -> str:
 def optimum(
     alpha: float, feasible: bool, value: float, risk: float, yields: pd.DataFrame, risks: str
 ) -> str:
+    """Write the best F with its yields, and then the table ``risks``."""
     outcome = f"a total of {text.short(value)}, at a risk of {text.percent(risk)}"
     opening = f"The best F that meets alpha = {alpha:g} gives {outcome}."
     if not feasible:

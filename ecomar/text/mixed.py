@@ -18,6 +18,7 @@ FLEET_NOTE = (
 
 
 def meaning(maximised: str) -> str:
+    """Explain the scenarios. ``maximised`` is ``catch`` or ``value``."""
     return (
         "Each fleet stops at its first quota (min) or its last (max), keeps its effort (status quo), or "
         f"takes its quota of one stock. The best effort gives the most {maximised} in this one year, with "
@@ -27,7 +28,7 @@ def meaning(maximised: str) -> str:
 
 
 def shown(scenarios: pd.DataFrame, fleets: pd.DataFrame) -> list[str]:
-    """With many stocks, the own scenarios of those that choke most fleets."""
+    """Choose the scenarios to show: all, or the main ones and those of the two top choke stocks."""
     every = list(scenarios.index.unique("scenario"))
     if len(every) <= len(MAIN) + 3:
         return every
@@ -36,6 +37,7 @@ def shown(scenarios: pd.DataFrame, fleets: pd.DataFrame) -> list[str]:
 
 
 def summary(fleets: pd.DataFrame, maximised: str) -> str:
+    """Say which stocks choke the fleets, and what share of their catch or value each scenario leaves."""
     first, totals = fleets.loc["min"], fleets.groupby("scenario")[maximised].sum()
     counts = first["choke"].value_counts()
     chokes = names.listing(f"{stock} stops {count}" for stock, count in counts.items())
@@ -53,6 +55,7 @@ def summary(fleets: pd.DataFrame, maximised: str) -> str:
 
 
 def stock_title(stock: object, rows: pd.DataFrame) -> str:
+    """Head a stock's scenarios with its advice, and its quota if that differs."""
     advice, quota = rows[["advice", "quota"]].iloc[0]
     parts = [] if pd.isna(advice) else [f"advice {short(advice)}"]
     if pd.notna(quota) and not abs(quota - advice) <= 0.01 * quota:
@@ -61,7 +64,7 @@ def stock_title(stock: object, rows: pd.DataFrame) -> str:
 
 
 def stock_rows(table: pd.DataFrame, chosen: list[str]) -> dict[str, list[list[str]]]:
-    """By the title of each stock."""
+    """Word the ``chosen`` scenarios as the cells under `STOCK_HEADER`, by each stock's title."""
     return {
         stock_title(stock, rows): [
             [
@@ -79,6 +82,7 @@ def stock_rows(table: pd.DataFrame, chosen: list[str]) -> dict[str, list[list[st
 
 
 def risk_rows(table: pd.DataFrame) -> list[list[str]]:
+    """Word each stock's risk and limit at the best efforts as the cells under `RISK_HEADER`."""
     both = pd.concat(
         [table.loc[name, ["risk", "risk_limit"]] for name in MAIN[3:]], axis=1
     ).dropna()
@@ -86,6 +90,7 @@ def risk_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def fleet_rows(fleets: pd.DataFrame) -> list[list[str]]:
+    """Word each fleet's choke stock and efforts as the cells under `FLEET_HEADER`."""
     effort, limited = (fleets[name].unstack("scenario") for name in ("effort", "at_highest_effort"))
     return [
         [
@@ -101,11 +106,13 @@ def fleet_rows(fleets: pd.DataFrame) -> list[list[str]]:
 
 
 def fleet_note(fleets: pd.DataFrame) -> str:
+    """Explain the table of fleets, and its stars if it has any."""
     limited = fleets.loc[["min", "max"], "at_highest_effort"].any()
     return FLEET_NOTE + (" * Held there, with quota left." if limited else "")
 
 
 def scenarios(table: pd.DataFrame, fleets: pd.DataFrame, maximised: str) -> str:
+    """Write the whole of the mixed-fisheries result."""
     assessed = table[table["f"].notna()]
     grids = (
         f"  {title}\n{text.grid(STOCK_HEADER, rows)}"

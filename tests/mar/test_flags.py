@@ -8,7 +8,7 @@ from support import run
 import ecomar
 from ecomar.checking import selection
 from ecomar.cli.app import app
-from ecomar.cli.options import Inputs, Scenarios, names_of, rho_of, rules_of
+from ecomar.cli.options import FitOptions, ScenarioOptions, parse_names, parse_rho, parse_rules
 from ecomar.fitting.fit import unpack
 
 
@@ -44,7 +44,7 @@ def passed(*command):
     ],
 )
 def test_advise_passes_on_its_lists_of_numbers(flags, expected, monkeypatch):
-    monkeypatch.setattr(Inputs, "fit", lambda *_, **__: None)
+    monkeypatch.setattr(FitOptions, "fit", lambda *_, **__: None)
     monkeypatch.setattr(ecomar, "advise", stop)
     options = passed("advise", *flags)[1]
     assert {name: options[name] for name in expected} == expected
@@ -61,7 +61,7 @@ def test_advise_passes_on_its_lists_of_numbers(flags, expected, monkeypatch):
     ],
 )
 def test_a_bad_flag_is_refused_before_the_fit(flags, monkeypatch):
-    monkeypatch.setattr(Inputs, "fit", stop)
+    monkeypatch.setattr(FitOptions, "fit", stop)
     assert run(app, "advise", "--example", *flags).exit_code != 0
 
 
@@ -72,16 +72,18 @@ def test_a_search_has_as_many_draws_as_four_chains(flags, draws, monkeypatch):
 
 
 def test_the_word_example_is_a_bundled_table_only_with_the_example():
-    assert "simulated_fleets.csv" in str(Inputs(example=True).bundled("example", "fleets"))
-    assert Inputs(example=True).bundled("own.csv", "fleets") == "own.csv"
-    assert Inputs().bundled("example", "fleets") == "example"
+    assert "simulated_fleets.csv" in str(
+        FitOptions(example=True).table_or_example("example", "fleets")
+    )
+    assert FitOptions(example=True).table_or_example("own.csv", "fleets") == "own.csv"
+    assert FitOptions().table_or_example("example", "fleets") == "example"
 
 
 @pytest.mark.parametrize(
     "given", [{"recommended": True}, {"predation": "own.csv"}, {"predation_names": "COD=cod"}]
 )
 def test_either_flag_of_predation_implies_the_recommended_model(given):
-    assert Inputs(**given).maker().func is ecomar.recommended
+    assert FitOptions(**given).model_factory().func is ecomar.recommended
 
 
 @pytest.mark.parametrize(
@@ -93,21 +95,24 @@ def test_either_flag_of_predation_implies_the_recommended_model(given):
     ],
 )
 def test_a_change_of_predation_overrules_a_saved_one_by_predator(saved, text, factors):
-    assert Scenarios(predation_change=text).added_to(saved, unpack(saved).spec).predation == factors
+    assert (
+        ScenarioOptions(predation_change=text).scenario_for(saved, unpack(saved).spec).predation
+        == factors
+    )
 
 
 @pytest.mark.parametrize(
     ("read", "text", "value"),
     [
-        (rho_of, None, None),
-        (rho_of, "0.1", 0.1),
-        (rho_of, "cod=0.1", {"cod": 0.1}),
-        (rules_of, "ramp:lower=5", "ramp:lower=5"),
-        (rules_of, "cod=ramp:lower=5", {"cod": "ramp:lower=5"}),
-        (rules_of, "cod = ices, sprat=pstar", {"cod": "ices", "sprat": "pstar"}),
-        (lambda text: names_of(text, ""), None, None),
-        (lambda text: names_of(text, ""), "names.csv", "names.csv"),
-        (lambda text: names_of(text, ""), "COD=cod", {"COD": "cod"}),
+        (parse_rho, None, None),
+        (parse_rho, "0.1", 0.1),
+        (parse_rho, "cod=0.1", {"cod": 0.1}),
+        (parse_rules, "ramp:lower=5", "ramp:lower=5"),
+        (parse_rules, "cod=ramp:lower=5", {"cod": "ramp:lower=5"}),
+        (parse_rules, "cod = ices, sprat=pstar", {"cod": "ices", "sprat": "pstar"}),
+        (lambda text: parse_names(text, ""), None, None),
+        (lambda text: parse_names(text, ""), "names.csv", "names.csv"),
+        (lambda text: parse_names(text, ""), "COD=cod", {"COD": "cod"}),
     ],
 )
 def test_a_flag_holds_one_value_or_one_for_each_stock(read, text, value):
@@ -117,4 +122,4 @@ def test_a_flag_holds_one_value_or_one_for_each_stock(read, text, value):
 @pytest.mark.parametrize("text", ["ices,ramp", "cod=", "cod=ices,cod=ramp"])
 def test_several_rules_need_one_stock_each(text):
     with pytest.raises(ecomar.InputError, match="STOCK=RULE for each"):
-        rules_of(text)
+        parse_rules(text)

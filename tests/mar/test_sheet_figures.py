@@ -11,7 +11,7 @@ from handmade import one_stock
 from numpy.testing import assert_allclose
 
 from ecomar.output.advice_figures import history_figure, mixed_figure
-from ecomar.output.pages import _call, _rebuilding_rows
+from ecomar.output.pages import _rebuilding_rows, _reproducing_call
 
 NAN = np.nan
 SCENARIOS = ["min", "max", "status quo"]
@@ -171,6 +171,8 @@ def test_the_rows_of_rebuilding_name_a_stock_once():
 )
 def test_the_call_declares_the_fleets_stocks_that_are_not_assessed(stocks, names):
     mixed, status = SimpleNamespace(table={"stock": stocks}), pd.DataFrame(index=["cod", "sprat"])
-    call = _call(SimpleNamespace(year=2025, settings={}, status=status, mixed_fisheries=mixed))
+    call = _reproducing_call(
+        SimpleNamespace(year=2025, settings={}, status=status, mixed_fisheries=mixed)
+    )
     assert "fleets='mixed_table.csv'," in call
     assert f"fleet_names={names}," in call if names else "fleet_names" not in call

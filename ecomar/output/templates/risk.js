@@ -43,44 +43,44 @@ function appetite(above, ceiling) {
 }
 
 // The margins of one draw where stocks eat each other, as LongRun.moments has them.
-function huntedMargins({ base, pushes, covariance, varying, hunting }, predators, d, f, pressures) {
-  const { places, now, ceilings, count, guarded, logBlim } = predators, cells = count * count;
+function marginsWithPredation({ base, fishingEffects, covariance, covarianceFromF, predationEffects }, predators, d, f, pressures) {
+  const { places, now, ceilings, count, withBlim, logBlim } = predators, cells = count * count;
   const mean = Float64Array.from(base.subarray(d * count, (d + 1) * count));
   const spread = Float64Array.from(covariance.subarray(d * cells, (d + 1) * cells));
   for (let k = 0; k < f.length; k++) {
-    for (let i = 0; i < count; i++) mean[i] += pushes[(d * count + i) * f.length + k] * pressures[k];
-    for (let c = 0; varying.length && c < cells; c++) spread[c] += varying[(d * cells + c) * f.length + k] * f[k] * f[k];
+    for (let i = 0; i < count; i++) mean[i] += fishingEffects[(d * count + i) * f.length + k] * pressures[k];
+    for (let c = 0; covarianceFromF.length && c < cells; c++) spread[c] += covarianceFromF[(d * cells + c) * f.length + k] * f[k] * f[k];
   }
   places.forEach((at, j) => {
     const variance = spread[at * count + at], sd = Math.max(Math.sqrt(variance), 1e-4);
     const [low, high] = [-sd, sd].map((away) => appetite(mean[at] - now[j] + away, ceilings[j]));
-    const slope = (high - low) / (2 * sd), effect = mean.map((_, i) => hunting[(d * count + i) * places.length + j]);
+    const slope = (high - low) / (2 * sd), effect = mean.map((_, i) => predationEffects[(d * count + i) * places.length + j]);
     const shared = effect.map((own, i) => spread[i * count + at] + (slope * own * variance) / 2);
     for (let i = 0; i < count; i++) {
       mean[i] += (effect[i] * (low + high)) / 2;
       for (let k = 0; k < count; k++) spread[i * count + k] += slope * (effect[i] * shared[k] + effect[k] * shared[i]);
     }
   });
-  return guarded.map((i, k) => (mean[i] - logBlim[k]) / Math.sqrt(spread[i * count + i]));
+  return withBlim.map((i, k) => (mean[i] - logBlim[k]) / Math.sqrt(spread[i * count + i]));
 }
 
 // Returns a function from F to the joint risk and each stock's own, averaged over the draws.
 function riskFunction(packed, size, fisheries, predators) {
-  const arrays = unpack(packed), { offset, slope, correlation, wobble } = arrays;
-  const fleets = fisheries.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
+  const arrays = unpack(packed), { offset, slope, correlation, fVariation } = arrays;
+  const fished = fisheries.length, draws = offset.length / size, triangle = (size * (size + 1)) / 2;
   const points = Math.ceil(32768 / draws), steps = latticeSteps(size);
   const margin = new Float64Array(size), z = new Float64Array(size), factor = new Float64Array(size * size);
 
   // Fills in the margins and the Cholesky factor of one draw, and adds up its own risks.
-  function prepare(d, f, pressed, own) {
-    const hunted = arrays.hunting && huntedMargins(arrays, predators, d, f, f.map((one, k) => lasting(fisheries[k], one)));
+  function prepare(d, f, pressureChange, own) {
+    const withPredation = arrays.predationEffects && marginsWithPredation(arrays, predators, d, f, f.map((one, k) => lasting(fisheries[k], one)));
     for (let i = 0, at = d * triangle; i < size; i++) {
       margin[i] = offset[d * size + i];
-      for (let k = 0; k < fleets; k++) margin[i] += slope[(d * size + i) * fleets + k] * pressed[k];
-      if (hunted) margin[i] = hunted[i];
+      for (let k = 0; k < fished; k++) margin[i] += slope[(d * size + i) * fished + k] * pressureChange[k];
+      if (withPredation) margin[i] = withPredation[i];
       for (let j = 0; j <= i; j++, at++) {
         let rest = correlation[at];
-        for (let k = 0; wobble.length && k < fleets; k++) rest += wobble[at * fleets + k] * f[k] * f[k];
+        for (let k = 0; fVariation.length && k < fished; k++) rest += fVariation[at * fished + k] * f[k] * f[k];
         if (i === j) own[i] += cdf(-margin[i] / Math.sqrt(rest)) / draws;
         for (let k = 0; k < j; k++) rest -= factor[i * size + k] * factor[j * size + k];
         factor[i * size + j] = i === j ? Math.sqrt(Math.max(rest, 1e-7)) : rest / factor[j * size + j];
@@ -102,10 +102,10 @@ function riskFunction(packed, size, fisheries, predators) {
 
   return (f) => {
     const own = new Array(size).fill(0);
-    const pressed = fisheries.map((fishery, k) => lasting(fishery, f[k]) - lasting(fishery, fishery.mean));
+    const pressureChange = fisheries.map((fishery, k) => lasting(fishery, f[k]) - lasting(fishery, fishery.mean));
     let safe = 0;
     for (let d = 0; d < draws; d++) {
-      prepare(d, f, pressed, own);
+      prepare(d, f, pressureChange, own);
       for (let p = 1; p <= points; p++) safe += safeShare(d * points + p);
     }
     return { joint: Math.max(1 - safe / (draws * points), ...own), own };

@@ -1,7 +1,7 @@
 const [posterior, plugIn] = [data.posterior, data.plugIn].map((packed) =>
-  riskFunction(packed, data.guarded.length, data.fleets, data.predators),
+  riskFunction(packed, data.withBlim.length, data.fisheries, data.predators),
 );
-const sliders = data.fleets.map((_, k) => element("f" + k));
+const sliders = data.fisheries.map((_, k) => element("f" + k));
 
 function showRisk(output, risk) {
   output.textContent = percent(risk);
@@ -18,19 +18,19 @@ function update() {
     showRisk(element("own" + i), risk);
     element("own" + i).parentNode.style.setProperty("--risk", 100 * risk + "%");
   });
-  data.fleets.forEach((fleet, k) => {
+  data.fisheries.forEach((fishery, k) => {
     element("value" + k).textContent = f[k].toFixed(3);
-    element("beyond" + k).hidden = wasObserved(f[k], fleet);
+    element("beyond" + k).hidden = wasObserved(f[k], fishery);
   });
 }
 
 function moveTo(place) {
-  data.fleets.forEach((fleet, k) => (sliders[k].value = fleet[place]));
+  data.fisheries.forEach((fishery, k) => (sliders[k].value = fishery[place]));
   update();
 }
 
-data.fleets.forEach((fleet, k) => {
-  setRange(sliders[k], fleet);
+data.fisheries.forEach((fishery, k) => {
+  setRange(sliders[k], fishery);
   sliders[k].addEventListener("input", update);
 });
 for (const place of ["start", "safest"]) element(place).addEventListener("click", () => moveTo(place));
