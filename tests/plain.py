@@ -84,5 +84,11 @@ def long_run(f):
     return (INTERCEPT + D * np.asarray(f)) @ np.linalg.inv(np.eye(2) - B).T, covariance
 
 
+def stocks_warned_of(result, words):
+    """The stocks of the one warning that has these words."""
+    (warning,) = (warning for warning in result.warnings if words in warning)
+    return warning.stocks
+
+
 def said(result):
     return " ".join(result.warnings)

@@ -12,7 +12,7 @@ from plain import blanked, history, known, said
 from scipy.stats import norm
 
 import ecomar
-from ecobase.errors import Notes
+from ecobase.errors import Note, Notes
 from ecomar.checking import adequacy, hindcast, retrospective, scoring, selection
 from ecomar.checking import scoring as record
 from ecomar.fitting.findings import Caveats
@@ -55,6 +55,7 @@ def test_the_predictive_table_and_its_one_percent_warning(monkeypatch, above, wa
     assert np.mean(used) == pytest.approx(3.5)
     message = "Data simulated from the fit hardly ever match the observed largest drop of a."
     assert list(notes) == [message] * warns
+    assert [note.stocks for note in notes] == [("a",)] * warns
 
 
 def test_a_check_reports_the_observed_statistics():
@@ -104,6 +105,13 @@ def test_mohns_rho_warns_beyond_a_fifth(rho, warns):
     table = pd.DataFrame([[np.nan, 0.1, rho, 0], [0, 0, 0.05, 0]], ["a", "b"])
     text = noted(retrospective._note_instability, table, np.ones((3, 2, 4), dtype=bool))
     assert text.startswith("Mohn's rho reaches 0.21,") if warns else not text
+
+
+def test_each_warning_of_unstable_limits_has_its_own_stocks():
+    rho, exists = pd.DataFrame([[0.3] * 4, [np.nan] * 4, [0] * 4], list("abc")), np.ones((3, 3, 4))
+    exists[1, 1] = 0
+    retrospective._note_instability(rho, exists > 0, notes := Notes())
+    assert [note.stocks for note in notes] == [("a",), ("b",)]
 
 
 def test_a_limit_of_only_some_peels_is_named_with_its_count():
@@ -362,11 +370,12 @@ def test_the_crps_of_a_few_runs_sets_each_against_all_the_others(runs):
 
 
 def test_each_ecosystems_warnings_carry_its_name():
-    data = replace(one_data(), warnings=("Odd.",))
+    data = replace(one_data(), warnings=(Note("Odd.", stocks=["a"]),))
     options = {"forecasters": {"n": normal_runs}, "cuts": 1, "seed": 1}
     assert ecomar.backtest(data, [], **options).warnings[0] == "Odd."
     found = ecomar.backtest({"x": data, "y": data}, [], **options)
     assert found.warnings[:2] == ("x: Odd.", "y: Odd.")
+    assert found.warnings[0].stocks == ("a",)
     assert "flatter a model" in said(found)
     for bad in ({}, {"x": data, "y": "table.csv"}):
         with pytest.raises(ecomar.InputError, match="each ecosystem by name"):

@@ -65,6 +65,7 @@ def test_each_assessment_is_used_or_named_with_the_reason(data, ahead, steps):
     assert unread.endswith("The first reason: Unreadable 1.")
     assert "a -2" in unread
     assert short.endswith("left out: a 1999.")
+    assert unread.stocks == short.stocks == ("a",)
 
 
 def test_with_nothing_to_test_the_first_fault_in_reading_is_the_error(data):

@@ -156,7 +156,7 @@ def test_a_model_s_name_has_the_parts_that_it_uses(footprint, fished, diets, end
     spec = SimpleNamespace(
         stocks=["a"], momentum=False, drift=False, footprint=footprint, fished=fished, diets=diets
     )
-    assert fits._name(spec) == f"MAR(1) of a{ending}"
+    assert fits._model_name(spec) == f"MAR(1) of a{ending}"
 
 
 def test_what_was_read_has_a_row_of_series_and_one_of_points_for_each_stock():

@@ -10,7 +10,9 @@ import pytest
 from handmade import one_stock
 from numpy.testing import assert_allclose
 
+from ecobase.figures import headnote, legend_below
 from ecomar.output.advice_figures import history_figure, mixed_figure
+from ecomar.output.axes import abbreviate_thousands, label_log_axis, stock_panels
 from ecomar.output.pages import _rebuilding_rows, _reproducing_call
 
 NAN = np.nan
@@ -98,6 +100,41 @@ def test_panels_lie_apart_and_on_the_page_for_one_stock_or_more(history):
     assert history[1].get_figheight() > 1.5 * one.get_figheight()
 
 
+@pytest.mark.parametrize(
+    ("count", "name", "note"),
+    [(1, "cod", ""), (3, "a long name, " * 6, "Scenario: a long one. " * 20), (16, "cod", "Read.")],
+    ids=["one", "long words", "many"],
+)
+def test_labels_of_panels_laid_out_in_advance_are_whole_and_apart(count, name, note):
+    figure, axes = stock_panels([name] * count, "Biomass", below=0.55)
+    for axis in axes:
+        for k in range(7):
+            axis.plot([0, 1], [0, 1_300_000], label=f"Observed range {k}")
+        axis.set(xlabel="Target F", yticks=[0, 1_250_000], ylim=(0, 1_250_000), xlim=(0, 1))
+        abbreviate_thousands(axis)
+    legend_below(figure)
+    headnote(figure, note)
+    figure.draw_without_rendering()
+    boxes = [part.get_tightbbox() for part in (*axes, *figure.legends, *figure.texts)]
+    for k, box in enumerate(boxes):
+        assert figure.bbox.contains(*box.p0)
+        assert figure.bbox.contains(*box.p1)
+        assert not box.count_overlaps(boxes[:k])
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "label"),
+    [(41e3, 49e3, "46k"), (15e3, 3e5, "50k"), (0.3, 8, "0.5"), (0.05, 1e7, "100k")],
+)
+def test_a_log_axis_has_plain_labels_however_narrow_or_wide(low, high, label):
+    _, (axis,) = stock_panels(["cod"], "Biomass")
+    axis.set(yscale="log", ylim=(low, high))
+    label_log_axis(axis)
+    ticks = [tick for tick in axis.get_yticks() if low <= tick <= high]
+    assert 2 <= len(ticks) <= 10
+    assert label in axis.yaxis.get_major_formatter().format_ticks(ticks)
+
+
 def mixed_of(*limits, catch=(400.0, 1500.0, 900.0)):
     """A stock for each pair of advice and quota."""
     rows = [
@@ -176,3 +213,16 @@ def test_the_call_declares_the_fleets_stocks_that_are_not_assessed(stocks, names
     )
     assert "fleets='mixed_table.csv'," in call
     assert f"fleet_names={names}," in call if names else "fleet_names" not in call
+
+
+@pytest.mark.parametrize(
+    ("rule", "source"),
+    [
+        ("ices", "'ices'"),
+        ("function", "your_function"),
+        ({"cod": "function", "function": "ices"}, "{'cod': your_function, 'function': 'ices'}"),
+    ],
+)
+def test_the_call_has_a_placeholder_for_a_rule_of_the_user_s(rule, source):
+    found = SimpleNamespace(year=2025, settings={"rule": rule}, mixed_fisheries=None)
+    assert f"rule={source},\n" in _reproducing_call(found)

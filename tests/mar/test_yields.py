@@ -100,7 +100,7 @@ def test_an_index_is_not_added_to_tonnes():
     table = plain.blanked(history(), "a", "catch", range(1985, 2021))
     found = ecomar.optimal_f(fitted(table))
     assert "yield of a is the index" in said(found)
-    assert "adds catches to the index" in said(found)
+    assert plain.stocks_warned_of(found, "adds catches to the index") == ("a",)
     relative = fitted(table.assign(ssb=table["ssb"] * np.repeat([1e-3, 1], 40)))
     with pytest.raises(ecomar.InputError, match="biomass of a looks relative.*prices="):
         ecomar.optimal_f(relative)
@@ -118,7 +118,7 @@ def test_an_optimum_on_the_edge_says_so():
     weak = known(
         points={"a": 300, "b": 1000}, D=plain.D / 20, intercept=plain.INTERCEPT + 0.38 * plain.D
     )
-    assert "edge of the search" in said(ecomar.optimal_f(weak))
+    assert plain.stocks_warned_of(ecomar.optimal_f(weak), "edge of the search") == ("a", "b")
     assert "edge of the search" not in said(ecomar.optimal_f(known(), 0.1))
 
 
@@ -126,11 +126,11 @@ def test_a_biomass_without_bound_is_blank_and_explained():
     fit = known(B=np.diag([0.9999, 0.5]), intercept=[0.6, 4.4], points={"b": 3000})
     assessed = ecomar.assess(fit)
     assert assessed.to_dict()["stationary"]["biomass"]["a"]["median"] is None
-    assert "no useful bound on the long-run biomass of a," in said(assessed)
+    assert plain.stocks_warned_of(assessed, "bound on the long-run biomass of a,") == ("a",)
     best = ecomar.optimal_f(fit)
     assert best.yields["median"].isna().tolist() == [True, False]
     assert np.isnan(best.value)
-    assert "no useful bound on the long-run yield of a," in said(best)
+    assert plain.stocks_warned_of(best, "bound on the long-run yield of a,") == ("a",)
 
 
 def test_the_box_is_safe_and_no_larger_one_is():
