@@ -64,4 +64,5 @@ def seed(value: int | None) -> int:
 
 
 def _shown(value: Any) -> str:
+    """Format a value for a message, without numpy's type names."""
     return repr(value.item() if isinstance(value, np.generic) else value)

@@ -163,6 +163,7 @@ def _without_return(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _keyword(name: str, default: Any, hint: Any) -> inspect.Parameter:
+    """Make one keyword parameter of a command's signature."""
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint)
 
 
@@ -265,6 +266,7 @@ def split_numbers(text: str | None, flag: str) -> dict[str, float] | None:
 
 
 def to_number(text: str, flag: str) -> float:
+    """Read a flag's value as a number."""
     try:
         return float(text)
     except ValueError:

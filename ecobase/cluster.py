@@ -179,6 +179,7 @@ def _mismatch(answer: dict[str, str] | BaseException) -> str:
 
 
 def _refuse(workers: str) -> NoReturn:
+    """Raise the error for workers whose code differs, which ``workers`` describes."""
     ours = worker.installation()
     raise EcoError(
         f"Every Dask worker needs the same ecomar as this process ({ours['ecomar']}, source "

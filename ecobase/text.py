@@ -75,6 +75,7 @@ def _aligned(cells: list[list[str]], widths: list[int]) -> str:
 
 
 def _wrapped(cell: str, width: int) -> list[str]:
+    """Break a cell into lines of at most this width on the screen."""
     if cell_len(cell) <= width:
         return [cell]
     return [piece for line in textwrap.wrap(cell, width) for piece in chop_cells(line, width)]

@@ -84,6 +84,7 @@ def _guess_separator(text: str) -> str:
 
 
 def is_json(text: str) -> bool:
+    """Tell whether text starts as a JSON object or a list of them."""
     return re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', text) is not None
 
 
@@ -242,6 +243,7 @@ def _element_paths(path: list[Element], name: str) -> Iterator[list[Element]]:
 
 
 def _tag(element: Element) -> str:
+    """Return an element's tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 

@@ -87,6 +87,7 @@ _MOST_PARTS = 500_000
 
 
 def is_r_data(raw: bytes) -> bool:
+    """Tell whether unpacked bytes start as an .rda or .rds file does."""
     return _START.match(raw) is not None
 
 
@@ -170,6 +171,7 @@ class _Converter:
         self.name, self.encoding = name, encoding
 
     def value(self, node: Any, depth: int) -> RValue:
+        """Convert one node and all that it holds."""
         if depth > unpacking.MAX_DEPTH:
             raise unpacking.too_deep(self.name)
         kind = node.info.type.name
@@ -230,6 +232,7 @@ _Part = RValue | float | str
 
 
 def is_r_text(text: str) -> bool:
+    """Tell whether text starts as R's ``dput`` writes an object."""
     return _TEXT_START.match(text) is not None
 
 
@@ -269,6 +272,7 @@ class _TextParser:
         return self._sequence(number) if self.token == ":" else number
 
     def error(self, fault: str) -> InputError:
+        """Make an error that names the current line."""
         line = self.text.count("\n", 0, self.at) + 1
         return InputError(
             f"{self.name}, line {line}: this is an R object as text, but {fault}. Write the file "

@@ -172,6 +172,7 @@ def _tables_within(objects: Mapping[str, RValue]) -> Iterator[str]:
 
 
 def _describe(value: RValue) -> str:
+    """Say what kind of object this is, for a message."""
     if value.classes:
         return f"of class {value.classes[0]}"
     return "a list" if value.items else "a vector" if len(value) else "no data"

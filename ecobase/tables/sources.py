@@ -65,6 +65,7 @@ class Document:
 
     @cached_property
     def _split(self) -> tuple[list[Row], str | None]:
+        """The rows and the separator, found when they are first needed."""
         if self.objects is not None:
             table = r_tables.find_table(self.objects, self.name, self.expect)
             return r_tables.table_rows(table, self.name), None

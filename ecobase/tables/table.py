@@ -127,6 +127,7 @@ class Table:
         return set(values) in (set(range(len(self))), set(range(1, len(self) + 1)))
 
     def is_empty(self, column: int) -> bool:
+        """Tell whether every cell of a column is missing."""
         return all(numbers.is_missing(cell) for cell in self.columns[column])
 
     def is_text(self, column: int) -> bool:
@@ -246,6 +247,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
+        """The decimal marks that any column proves."""
         return {mark for cells in self.columns for mark in numbers.decimal_evidence(cells)[0]}
 
 

@@ -55,6 +55,7 @@ def unpacked(raw: bytes, name: str) -> bytes:
 
 
 def too_large(name: str) -> InputError:
+    """Make the error for a file over the limit on size."""
     return InputError(
         f"{name} is over the limit of {MAX_FILE_BYTES // 10**6} MB. Keep only the rows, columns or "
         "objects that the analysis needs."
@@ -62,6 +63,7 @@ def too_large(name: str) -> InputError:
 
 
 def too_deep(name: str) -> InputError:
+    """Make the error for a file over the limit on nesting."""
     return InputError(
         f"{name} is nested over the limit of {MAX_DEPTH} levels. Save only the table that the "
         "analysis needs."

@@ -30,6 +30,7 @@ _SYNTHESIS = (
 
 
 def _read_with(call: str) -> str:
+    """Word the remedy for a file that this call can read."""
     return f"Read it with {call}, and write the table as CSV."
 
 

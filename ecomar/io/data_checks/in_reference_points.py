@@ -261,6 +261,7 @@ def _dispensable(finding: Finding, stock: str, point: str, points: Mapping[str, 
 
 
 def _without(stock: str, point: str, data: StockData) -> StockData:
+    """Return the data without one of a stock's reference points."""
     points = data.reference_points.copy()
     points.loc[stock, point] = np.nan
     return replace(data, reference_points=points)

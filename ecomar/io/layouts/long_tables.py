@@ -95,6 +95,7 @@ def _with_uncertainty(
 
 
 def _row_key(table: Table, keys: Mapping[str, int], row: int) -> tuple[str, ...]:
+    """Return what tells a row apart, such as its stock and year."""
     return tuple(names.key(table.columns[column][row]) for column in keys.values())
 
 

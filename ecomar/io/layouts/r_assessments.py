@@ -338,6 +338,7 @@ def _bam_series(run: RValue, name: str, notes: Notes) -> pd.DataFrame:
 
 
 def _bam_ages(run: RValue) -> pd.DataFrame:
+    """Refuse, as BAM's results by age are not read."""
     raise UnusableError("is from BAM, whose ages are not read. Give them as a table of their own.")
 
 

@@ -202,6 +202,7 @@ def join_tables(tables: Sequence[tuple[str, Table]], columns: Columns) -> Table:
 
 
 def _holds_points(table: Table, columns: Columns) -> bool:
+    """Tell whether a table is one stock's reference points: one row, a Blim and no time."""
     timed = any(columns.find(table, role) is not None for role in TIME_ROLES)
     return len(table) == 1 and not timed and columns.find(table, "blim") is not None
 

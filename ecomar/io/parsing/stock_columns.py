@@ -215,6 +215,7 @@ def encloses(table: Table, pair: tuple[int, int], biomass: int) -> bool:
 
 
 def warn_bounds_are_stocks(table: Table, columns: Sequence[int], estimate: str) -> None:
+    """Warn that columns named like the bounds of ``estimate`` were read as stocks."""
     table.notes.add(
         f"{table.name}: {names.listing(table.header[c] for c in columns)} do not enclose "
         f"{estimate}, so they were taken for stocks and not for its interval.",
@@ -350,6 +351,7 @@ def _differs(table: Table, column: int, taken: int | None) -> bool:
 
 
 def _not_used_sentence(table: Table, headings: list[str], what: str, taken: int | None) -> str:
+    """Say that these columns look like ``what`` but were not used, and which was ``taken``."""
     verbs = "looks like {} but was" if len(headings) == 1 else "look like {} but were"
     instead = "" if taken is None else f"; '{table.header[taken]}' was"
     quoted = names.listing(f"'{heading}'" for heading in headings)

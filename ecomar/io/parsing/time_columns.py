@@ -52,6 +52,7 @@ class Times:
         return time_index(self.unit, self.ticks)
 
     def take(self, rows: Sequence[int] | Ints) -> Self:
+        """Keep the times of these rows."""
         return replace(self, ticks=self.ticks[rows], calendar_years=self.years[rows])
 
 
@@ -189,6 +190,7 @@ def _first_repeat(ticks: Ints, groups: Sequence[str] | None) -> tuple[int, int] 
 
 
 def _whole_numbers(table: Table, column: int, what: str) -> Ints:
+    """Read a full column of whole numbers. ``what`` names one in a message."""
     values = table.numbers(column, required=True)
     wrong = (values != np.round(values)) | (np.abs(values) > 1e15)
     if wrong.any():
@@ -264,6 +266,7 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def read_dates(table: Table, column: int) -> list[dt.date]:
+    """Read a column of dates in any of the usual formats."""
     day_first = _is_day_first(table, column)
     dates = []
     for row, cell in enumerate(table.columns[column]):
@@ -443,6 +446,7 @@ def month_range(text: str) -> list[int]:
 
 
 def _date_column(table: Table, columns: Columns) -> int | None:
+    """Find the column of dates, even if it is headed as a step, year or month."""
     found = (columns.find(table, role) for role in ("date", "step", "year", "month"))
     return next(
         (c for c in found if c is not None and holds_dates(table, c)), columns.find(table, "date")
