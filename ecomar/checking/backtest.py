@@ -112,7 +112,7 @@ def backtest(
         models: Any of ``"recommended"``, ``"classic"`` (the posterior of ``MAR(data)``), ``"gls"`` and
             ``"single-species"`` (the recommended model without links). Or your own by name, each a
             function from the data up to an origin to a `MAR` or a `Fit`.
-        forecasters: Other rivals by name. Each is a function of those data, the F and the covariates
+        forecasters: Other methods by name. Each is a function of those data, the F and the covariates
             of the steps to forecast (DataFrames) and a random generator. It returns simulated log
             biomass by run, step and stock, or raises `FitError` to refuse.
         cuts: How many time steps to drop, in turn.

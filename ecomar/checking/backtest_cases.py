@@ -128,6 +128,7 @@ def origins_in_real_time(
 
 
 def _listed(assessments: list[tuple[str, int]]) -> str:
+    """List assessments by stock and year, as "cod 2015, cod 2016"."""
     return names.listing(f"{stock} {year}" for stock, year in assessments)
 
 
@@ -162,14 +163,17 @@ _CHAINS = 2
 
 
 def _classic(data: StockData) -> MAR:
+    """Make the classic MAR(1), whose posterior the backtest samples."""
     return MAR(data)
 
 
 def _gls(data: StockData) -> Fit:
+    """Fit the classic MAR(1) by GLS."""
     return MAR(data).fit("gls")
 
 
 def _single_species(data: StockData) -> MAR:
+    """Make the recommended model without links."""
     return recommended(data, links="none")
 
 

@@ -41,7 +41,7 @@ class Hindcast(Findings):
 def hindcast(fit: Fit, *, origins: int = 10, ahead: int = 3) -> Hindcast:
     """Refit up to each of the last ``origins`` time steps, and forecast up to ``ahead`` steps on.
 
-    The rivals are the same model without interactions, and a random walk. The forecasts take
+    It is compared with the same model without interactions, and a random walk. The forecasts take
     the F and covariates that occurred, so no scenario changes them.
 
     Args:

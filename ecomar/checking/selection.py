@@ -213,6 +213,7 @@ class _StructureScores:
         return self.spec.status * self._included(choice)
 
     def __call__(self, choice: Choice) -> float:
+        """Score a structure; lower is better, and infinite if it cannot be fitted."""
         if choice not in self.seen:
             self.seen[choice] = self._fit(choice)
         return self.seen[choice][2]
@@ -269,12 +270,15 @@ def search_links(
         raise InputError(
             f"search_links takes a MAR model, such as fit.model; got {type(model).__name__}."
         )
-    return search_under(Scenario(), model, criterion, draws, seed, progress)
+    return search_under(
+        Scenario(), model, criterion=criterion, draws=draws, seed=seed, progress=progress
+    )
 
 
 def search_under(
     scenario: Scenario,
     model: MAR,
+    *,
     criterion: str,
     draws: int,
     seed: int | None,

@@ -112,7 +112,7 @@ def advise(
         ),
     ] = None,
 ) -> Result:
-    """Next year's catch for every stock, by its agreed rule and within a limit on risk.
+    """Advise next year's catch for every stock, by its agreed rule and within a limit on risk.
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
@@ -120,20 +120,20 @@ def advise(
     from ecomar.advice.mixed_fisheries import checked_settings
     from ecomar.fitting.saving import is_saved_fit
 
-    error = {
-        "assessment_sd": assessment_sd,
-        "assessment_autocorrelation": assessment_autocorrelation,
-    }
-    check_flags(alpha=alpha, period=period, measure=measure, runs=runs, **error)
-    texts = {
-        "interim_f": interim_f,
-        "interim_catch": interim_catch,
-        "at": at,
-        "catch": catch,
-        "last_advice": last_advice,
-    }
-    by_stock = {
-        name: split_numbers(text, f"--{name.replace('_', '-')}") for name, text in texts.items()
+    check_flags(
+        alpha=alpha,
+        period=period,
+        measure=measure,
+        runs=runs,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+    )
+    by_stock: dict[str, Any] = {
+        "interim_f": split_numbers(interim_f, "--interim-f"),
+        "interim_catch": split_numbers(interim_catch, "--interim-catch"),
+        "f": split_numbers(at, "--at"),
+        "catch": split_numbers(catch, "--catch"),
+        "last_advice": split_numbers(last_advice, "--last-advice"),
     }
     shares = [to_number(text, "--catch-cap") for text in split_list(catch_cap) or []]
     cap: Any = checked_cap(shares[0] if len(shares) == 1 else shares or None)
@@ -150,10 +150,12 @@ def advise(
     if not saved and not given_options(inputs, "momentum", "drift"):
         inputs = replace(inputs, recommended=True)
     named = {stock: 0.0 for values in by_stock.values() for stock in values or {}}
-    by_stock["f"] = by_stock.pop("at")
-    given: dict[str, Any] = {
-        name: value for name, value in {**error, **by_stock}.items() if value is not None
+    optional = {
+        "assessment_sd": assessment_sd,
+        "assessment_autocorrelation": assessment_autocorrelation,
+        **by_stock,
     }
+    given = {name: value for name, value in optional.items() if value is not None}
     return ecomar.advise(
         inputs.fit(scenario, f=named, uses_seed=True),
         alpha,
@@ -208,7 +210,7 @@ def project(
     runs: Annotated[int | None, option("Futures to simulate.")] = None,
     mohns_rho: MohnsRho = None,
 ) -> Result:
-    """Futures from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
+    """Project from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
     check_flags(
         steps=steps,
         assessment_sd=assessment_sd,
@@ -241,7 +243,7 @@ def project(
 def assess(
     inputs: FitOptions, scenario: ScenarioOptions, alpha: Alpha = 0.05, at: At = None
 ) -> Result:
-    """The long-run risk that any stock is below Blim, and the F that keeps it under alpha."""
+    """Find the long-run risk that any stock is below Blim, and the F that keeps it under alpha."""
     check_flags(alpha=alpha)
     f = split_numbers(at, "--at")
     return ecomar.assess(inputs.fit(scenario, f=f), alpha, at=f)
@@ -257,7 +259,7 @@ def region(
         str | None, option("The maps to make, as cod:sprat,cod:herring.", metavar="A:B,...")
     ] = None,
 ) -> Result:
-    """The joint sustainable region of all F, beside the single-species one."""
+    """Map the joint sustainable region of all F, beside the single-species one."""
     check_flags(alpha=alpha, points=points)
     f, listed = split_numbers(at, "--at"), split_list(pairs)
     chosen = [
@@ -277,7 +279,7 @@ def optimum(
         option("Value of each stock's catch; 1 for all by default.", metavar="STOCK=PRICE,..."),
     ] = None,
 ) -> Result:
-    """The F with the greatest yield or value whose risk is at most alpha."""
+    """Find the F with the greatest yield or value whose risk is at most alpha."""
     check_flags(alpha=alpha)
     values = split_numbers(prices, "--prices")
     return ecomar.optimal_f(
@@ -286,6 +288,6 @@ def optimum(
 
 
 def box(inputs: FitOptions, scenario: ScenarioOptions, alpha: Alpha = 0.05) -> Result:
-    """The widest ranges of F that are safe whatever the other fleets choose within theirs."""
+    """Find the widest ranges of F that are safe whatever the other fleets choose within theirs."""
     check_flags(alpha=alpha)
     return ecomar.safe_box(inputs.fit(scenario), alpha)

@@ -35,13 +35,13 @@ def stability(
     inputs: FitOptions,
     steps: Annotated[int, typer.Option(help="Time steps over which to follow an impulse.")] = 15,
 ) -> Result:
-    """Return rates, reactivity, impulse responses and long-run effects."""
+    """Show return rates, reactivity, impulse responses and long-run effects."""
     check_flags(steps=steps)
     return ecomar.stability(inputs.fit(), steps=steps)
 
 
 def check(inputs: FitOptions, scenario: ScenarioOptions, at: At = None) -> Result:
-    """Residual tests, posterior predictive checks, and the risk under other priors."""
+    """Test the residuals, simulate the data again, and find the risk under other priors."""
     f = split_numbers(at, "--at")
     return ecomar.check(inputs.fit(scenario, f=f, uses_seed=True), f, seed=inputs.chosen_seed)
 
@@ -65,7 +65,9 @@ def search(
         )
     model, saved = inputs.model()
     assumed, draws = scenario.scenario_for(saved, specification(model)), 4 * (inputs.draws or 2000)
-    found = search_under(assumed, model, criterion, draws, inputs.chosen_seed, None)
+    found = search_under(
+        assumed, model, criterion=criterion, draws=draws, seed=inputs.chosen_seed, progress=None
+    )
     inputs.save_if_asked(found.average)
     return found
 

@@ -200,6 +200,7 @@ class FitOptions(DataOptions, Running):
 
     @property
     def chosen_seed(self) -> int:
+        """The seed that was given, or else the default."""
         return DEFAULT_SEED if self.seed is None else self.seed
 
 

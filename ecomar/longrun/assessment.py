@@ -118,16 +118,15 @@ class Assessment(ResultWithCaveats):
         }
 
     def _text(self) -> str:
+        fishing = fits.fishing_effect(self.fit.fishing_effect)
         return words.assessment(
-            self._surface.fitted.headline,
-            self.verdict(),
-            inner_text(self.risk),
-            text.blocks(
-                limit_tables(self.sustainable), fits.fishing_effect(self.fit.fishing_effect)
-            ),
-            self.reference_f,
-            self.fit.nonstationary_share,
-            track_record(self._surface.fitted),
+            opening=self._surface.fitted.headline,
+            verdict=self.verdict(),
+            risks=inner_text(self.risk),
+            evidence=text.blocks(limit_tables(self.sustainable), fishing),
+            reference_f=self.reference_f,
+            nonstationary_share=self.fit.nonstationary_share,
+            track_record=track_record(self._surface.fitted),
         )
 
 

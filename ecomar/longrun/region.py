@@ -354,6 +354,7 @@ class _BoxSearch:
         return (x[: self._count] + points * np.exp(x[self._count :])) * self._top
 
     def _risks(self, x: Floats, points: Floats) -> Floats:
+        """Compute the risk at these points of the box ``x``, shape (points,)."""
         return self._surface.mean(self._f(x, points), self._points)
 
     def _slack(self, x: Floats) -> Floats:

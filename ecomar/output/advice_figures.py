@@ -128,7 +128,7 @@ def _tuning_figure(found: Advice) -> Figure:
     count = len(found.tuned)
     columns, width = (2, 4.2) if count <= 4 else (4, 2.7)
     figure, axes = panels(2 * count, columns=columns, size=(width, 2.3))
-    cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)
+    cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)  # titles clear of the row above
     for left, right, stock in zip(axes[::2], axes[1::2], found.tuned.index, strict=True):
         if found.tuned.loc[stock, ["yield", "advised_yield"]].max() > 0:
             _draw_trade_off(left, right, found, stock)

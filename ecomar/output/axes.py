@@ -118,4 +118,5 @@ def label_log_axis(axis: Axes) -> None:
 
 
 def _short_number(value: float, _: int) -> str:
+    """Label a tick as 0.5, 20 or 50k."""
     return f"{value:g}" if value < 1 else EngFormatter(sep="")(value)

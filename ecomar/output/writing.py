@@ -30,6 +30,7 @@ from ecomar.text.common import scenario_line
 
 
 def _as_result(result: Result | StockData) -> Result:
+    """Wrap data as a result, and refuse anything that is neither."""
     return Reading(result) if isinstance(result, StockData) else require_result(result)
 
 

@@ -148,6 +148,7 @@ def risk_at_fmsy(risk: float, lacking: Sequence[str], extrapolated: bool) -> str
 
 
 def assessment(
+    *,
     opening: str,
     verdict: str,
     risks: str,

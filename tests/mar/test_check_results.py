@@ -353,7 +353,7 @@ def test_a_backtest_accepts_series_down_to_ten_steps():
             ecomar.backtest(one_data(), [], **bad, **options)
 
 
-def test_every_table_of_a_backtest_keeps_the_order_of_the_contenders():
+def test_every_table_of_a_backtest_keeps_the_order_of_the_models():
     rivals = {"z": normal_runs, "a": normal_runs}
     found = ecomar.backtest(one_data(), [], forecasters=rivals, cuts=2, seed=1)
     for table in found.forecasts, found.scores, found.by_step, found.by_stock, found.reliability:

@@ -68,7 +68,7 @@ def test_a_bad_flag_is_refused_before_the_fit(flags, monkeypatch):
 @pytest.mark.parametrize(("flags", "draws"), [([], 8000), (["--draws", "50"], 200)])
 def test_a_search_has_as_many_draws_as_four_chains(flags, draws, monkeypatch):
     monkeypatch.setattr(selection, "search_under", stop)
-    assert passed("search", *flags)[0][3] == draws
+    assert passed("search", *flags)[1]["draws"] == draws
 
 
 def test_the_word_example_is_a_bundled_table_only_with_the_example():

@@ -295,10 +295,10 @@ def test_a_box_that_is_too_large_shrinks_towards_the_safest_f():
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 6])
-def test_the_probes_fill_the_box_and_hold_every_corner(count):
-    probes = region._test_points(count)
-    assert (probes.min(), probes.max()) == (0, 1)
-    assert len({tuple(p) for p in probes if np.isin(p, [0, 1]).all()}) == 2**count
+def test_the_test_points_fill_the_box_and_hold_every_corner(count):
+    points = region._test_points(count)
+    assert (points.min(), points.max()) == (0, 1)
+    assert len({tuple(p) for p in points if np.isin(p, [0, 1]).all()}) == 2**count
 
 
 def alike(count, log_blim=5.8):
