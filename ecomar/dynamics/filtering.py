@@ -105,6 +105,7 @@ class Observations:
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
+        """Cut a model's data to the time steps in its fit."""
         used, setting, count = spec.timeline.used, spec.observation_variance, len(spec.stocks)
         return cls(
             dense(spec.logs[used]),
@@ -272,6 +273,7 @@ class StateSpace:
 
     @classmethod
     def of(cls, spec: Specification, design: Design) -> Self:
+        """Lay out this design of the model for the filter."""
         seen, count = Observations.of(spec), design.stock_count
         drivers = np.zeros((len(seen.logs), design.mask.shape[1]))
         drivers[seen.steps] = design.regressors

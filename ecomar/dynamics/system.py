@@ -199,6 +199,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
+        """Lay out the state of this model."""
         count = len(spec.stocks)
         lagged = 2 * count if spec.momentum else count
         hidden = lagged + count if spec.drift else lagged

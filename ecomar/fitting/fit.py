@@ -18,7 +18,7 @@ from ecomar.errors import PlausibilityWarning
 from ecomar.fitting.findings import ResultWithCaveats
 from ecomar.fitting.fitted import Fitted, run_estimator
 from ecomar.fitting.mar_base import MARBase, snapshot, specification, wrap_specification
-from ecomar.fitting.saving import RECORDED, as_note, save_fit
+from ecomar.fitting.saving import RECORDED, save_fit
 from ecomar.fitting.summary import (
     effect_table,
     estimates_record,
@@ -154,6 +154,7 @@ class Fit(ResultWithCaveats):
 
     @cached_property
     def _with_predictions(self) -> dict[str, xr.Dataset]:
+        """The chains' groups, with those for predictive checks added."""
         from ecomar.inference.predictive import predictive_groups
 
         fitted, chains = self._fitted, self._fitted.chains
@@ -304,7 +305,7 @@ def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
     """Fit a copy of the model, so that later changes to it or to its data do not reach the result."""
     spec, notes = snapshot(model), Notes()
     for message in new_warnings(spec.data, spec.data.warnings):
-        notes.add(message, PlausibilityWarning, stocks=as_note(message).stocks)
+        notes.add(message, PlausibilityWarning, stocks=message.stocks)
     spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
     fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)
     draws = fitted.spec.label(estimate.parameters)

@@ -112,6 +112,7 @@ def _restore_notes(record: dict[str, Any], version: int, series: xr.Dataset) -> 
 
 
 def _note(saved: dict[str, Any]) -> Note:
+    """Rebuild a saved warning. A category that this version lacks becomes `EcoWarning`."""
     category = vars(errors).get(saved["category"])
     if not (isinstance(category, type) and issubclass(category, EcoWarning)):
         category = EcoWarning

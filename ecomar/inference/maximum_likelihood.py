@@ -336,4 +336,5 @@ def _refit(
 
 
 def _record(one: Parameters, converged: bool) -> dict[str, Any]:
+    """Flatten one refit into the arrays by name that the ensemble collects."""
     return {"converged": converged, **{name: values[0] for name, values in one._asdict().items()}}

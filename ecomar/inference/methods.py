@@ -46,6 +46,7 @@ def choose(
 
 
 def _options(method: str) -> set[str]:
+    """Name the options of `MAR.fit` that this method takes."""
     own = {option.name for option in fields(_OFFERED[method])}
     return own | {"executor"} if method == Bootstrap.name else own
 

@@ -163,6 +163,7 @@ def one_step_draws(
 
 
 def _draw_from_regression(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+    """Turn ``normals`` into one-step draws, where biomass is observed exactly."""
     design = posterior.design
     residuals = design.residuals_at(p)
     if posterior.spec.drift:
@@ -175,6 +176,7 @@ def _draw_from_regression(posterior: Posterior, p: Parameters, normals: Floats) 
 
 
 def _draw_from_filter(posterior: Posterior, p: Parameters, normals: Floats) -> Floats:
+    """Turn ``normals`` into one-step draws from the Kalman filter's forecasts."""
     seen, drawn = Observations.of(posterior.spec), []
     for k, run in enumerate(filter_draws(posterior.spec, p)):
         mean, covariance = forecast_moments(seen, run, p.observation_variance[k])

@@ -154,6 +154,7 @@ def _coefficients(posterior: Posterior, pilot: Floats, custom: dict[str, Any]) -
 
 
 def _shrunk_links(posterior: Posterior, shrunk: Bools) -> Any:
+    """Make the links as standard normals times an overall size, which is half-Cauchy."""
     assert posterior.prior is not None
     size = pm.HalfCauchy("link_size", posterior.prior.link_scale, shape=1)
     ratios = pm.Normal("link_ratio", shape=int(shrunk.sum()))

@@ -127,6 +127,7 @@ def _units(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:
 
 
 def _residual_sd(prior: Prior, spec: Specification) -> Floats:
+    """Return the prior's residual sd, or else `own_residual_sd`; shape (stocks,)."""
     return values_by_stock(
         prior, "residual_sd", spec.stocks, own_residual_sd(spec.design, spec.stocks)
     )

@@ -185,6 +185,7 @@ def arranged(name: str, value: Any, axes: Sequence[Axis], default: Floats | None
 def _from_mapping(
     name: str, value: Mapping[str, Any], axes: Sequence[Axis], default: Floats | None
 ) -> Floats:
+    """Arrange a mapping by name, whose values may be mappings again, as `arranged` does."""
     rows = names.by_position(value, axes[0].labels, axes[0].what)
     shape = tuple(len(axis.labels) for axis in axes)
     if default is None and len(rows) < shape[0]:

@@ -259,6 +259,7 @@ def _rate_per_predator(rows: pd.DataFrame, total: pd.Series, size: pd.Series, la
 
 
 def _check_shares(shares: pd.Series) -> None:
+    """Refuse a table in which a prey is eaten so many times over that its units must be wrong."""
     for stock, share in shares[shares > _PLAUSIBLE_SHARES[1]].items():
         raise InputError(
             f"The predation table has {share:,.0f} times the biomass of {stock} eaten in a year. Give the "

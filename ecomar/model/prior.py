@@ -189,6 +189,7 @@ def values_by_pair(
 
 
 def _field_values(prior: Prior, name: str, axes: list[Axis], default: Any) -> Floats:
+    """Spread a field of the prior over these axes, whether it is one number, labelled, or None."""
     given, shape = as_pandas(getattr(prior, name)), [len(axis.labels) for axis in axes]
     if given is None:
         return np.broadcast_to(default, shape).astype(float)

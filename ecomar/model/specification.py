@@ -128,6 +128,7 @@ class Timeline:
 
 
 def _describe_coverage(data: StockData) -> str:
+    """Word the years in which each series is known, for an error."""
     covered: dict[str, list[str]] = {}
     for prefix, table in {
         "biomass of ": data.biomass,
@@ -242,6 +243,7 @@ class Specification:
 
     @cached_property
     def pressure(self) -> Pressure:
+        """How F enters the dynamics: as it is, or as a footprint's input."""
         if self.fishing_footprint is None:
             return Pressure.plain(len(self.fished))
         return self.fishing_footprint.pressure

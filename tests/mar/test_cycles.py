@@ -1,4 +1,4 @@
-"""The annual cycle of F and the covariates' climate, against plain regressions."""
+"""The annual cycle of F and the covariates' process, against plain regressions."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.optimum import Yields
 from ecomar.longrun.surface import RiskSurface
-from ecomar.model import scenario as climate
+from ecomar.model import scenario
 from ecomar.model.catch import CatchModel
 from ecomar.model.covariates import Seasons
 from ecomar.model.fishing_history import AnnualCycle, FishingHistory, _has_cycle
@@ -129,11 +129,11 @@ def correlated(count, correlation):
 )
 def test_a_covariate_is_persistent_from_0_3_if_that_is_significant(count, correlation, warns):
     values = correlated(count, correlation)
-    text = noted(climate.note_covariates, with_covariate(values), Scenario())
+    text = noted(scenario.note_covariates, with_covariate(values), Scenario())
     assert f"temp ({correlation})" in text if warns else not text
-    assert not noted(climate.note_covariates, with_covariate(values), Scenario({}, True))
+    assert not noted(scenario.note_covariates, with_covariate(values), Scenario({}, True))
     assert not noted(
-        climate.note_covariates, with_covariate(values, links=np.array([[1, 0]])), Scenario()
+        scenario.note_covariates, with_covariate(values, links=np.array([[1, 0]])), Scenario()
     )
 
 
@@ -142,20 +142,20 @@ def test_a_covariate_is_persistent_from_0_3_if_that_is_significant(count, correl
 )
 def test_a_shift_is_set_against_the_observed_anomalies(shift, warns):
     text = noted(
-        climate.note_covariates, with_covariate([4, 4, 8, 4] * 3), Scenario({"temp": shift})
+        scenario.note_covariates, with_covariate([4, 4, 8, 4] * 3), Scenario({"temp": shift})
     )
     assert "(-1 to +3 about" in text if warns else not text
 
 
-def test_the_climate_is_the_covariates_moments_or_their_autoregression():
+def test_the_covariate_process_is_their_moments_or_their_autoregression():
     values = correlated(20, 0.4)
     spec = with_covariate(values)
-    white = climate.covariate_process(spec, Scenario({"temp": 0.5}))
+    white = scenario.covariate_process(spec, Scenario({"temp": 0.5}))
     assert white.mean == pytest.approx(values.mean() + 0.5)
     assert white.noise * white.scale**2 == pytest.approx(values.var(ddof=1))
     assert not white.memory.any()
     lasting, line = (
-        climate.covariate_process(spec, Scenario({}, True)),
+        scenario.covariate_process(spec, Scenario({}, True)),
         stats.linregress(values[:-1], values[1:]),
     )
     assert lasting.mean == pytest.approx(values.mean())
@@ -169,17 +169,17 @@ def test_a_covariates_seasonal_terms_cost_degrees_of_freedom():
     values = np.random.default_rng(1).normal(size=24) + np.tile([3, 0, -3, 1], 6)
     data = ecomar.read_stocks(table, covariates=table[["year", "quarter"]].assign(temp=values))
     found, used = (
-        climate.covariate_process(spec_of(data, seasonal=2), Scenario()),
+        scenario.covariate_process(spec_of(data, seasonal=2), Scenario()),
         pd.Series(values)[1:],
     )
     anomalies = used - used.groupby(used.index % 4).transform("mean")
     assert found.noise * found.scale**2 == pytest.approx(anomalies @ anomalies / 19)
 
 
-def test_a_covariate_that_grows_has_no_climate():
-    climate.covariate_process(with_covariate(0.99 ** np.arange(20)), Scenario({}, True))
+def test_a_covariate_that_grows_has_no_long_run():
+    scenario.covariate_process(with_covariate(0.99 ** np.arange(20)), Scenario({}, True))
     with pytest.raises(ecomar.FitError, match="trend"):
-        climate.covariate_process(with_covariate(1.01 ** np.arange(20)), Scenario({}, True))
+        scenario.covariate_process(with_covariate(1.01 ** np.arange(20)), Scenario({}, True))
 
 
 @pytest.mark.parametrize(

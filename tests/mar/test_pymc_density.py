@@ -20,6 +20,7 @@ import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.inference.nuts import Nuts
 from ecomar.inference.posterior import Posterior
+from ecomar.model.drift import drift_root
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +137,7 @@ def test_the_drift_has_its_prior(nuts):
     target = Posterior.of(spec_of(one_data(table=one_table(9)), drift=True), prior)
     residuals, t = np.random.default_rng(0).normal(0, 0.2, (8, 1)), np.arange(8)
     covariance = 0.97 ** np.abs(t[:, None] - t) + 8 * 0.97 ** (t[:, None] + t)
-    reach = nuts.model.drift_root(target.drift_autocorrelation)
+    reach = drift_root(target.drift_autocorrelation)
     assert_allclose(reach @ reach.T, covariance)
     basis = np.linalg.eigh(reach @ reach.T)[1]
     with nuts.pm.Model(coords={"stock": ["a"]}) as model:

@@ -1,14 +1,18 @@
 """Quick, seeded versions of the studies in validation/."""
 
+import importlib
 import inspect
 
 import advice_risks
 import assessment_error
 import calibration
+import learn_footprint
+import learn_predation
 import learn_prior
 import numpy as np
 import pandas as pd
 import pytest
+import scripts
 import true_risk
 from scipy import stats
 
@@ -54,3 +58,17 @@ def test_a_revision_is_measured_apart_from_a_change_of_level():
     new = pd.DataFrame({"year": years, "ssb": 1.0 * years, "assessment_year": 2020})
     found = assessment_error.revisions(pd.concat([old, new]).assign(stock="a"))
     assert found.to_dict() == {("a", 2015): pytest.approx(np.log(1.5))}
+
+
+@pytest.mark.parametrize(
+    ("script", "name"),
+    [(learn_prior, "LEARNED"), (learn_footprint, "FOOTPRINT"), (learn_predation, "PREDATION")],
+)
+def test_learning_rewrites_its_numbers_and_nothing_else_in_their_file(script, name, tmp_path):
+    source, copy = script.TARGET.read_text(encoding="utf-8"), tmp_path / "copy.py"
+    copy.write_text(source, encoding="utf-8")
+    scripts.report_numbers({"other": 1.0}, name, copy)
+    assert f'{name} = {{\n    "other": 1.000,\n}}' in copy.read_text(encoding="utf-8")
+    module = importlib.import_module(f"ecomar.model.{script.TARGET.stem}")
+    scripts.report_numbers(getattr(module, name), name, copy)
+    assert copy.read_text(encoding="utf-8") == source
