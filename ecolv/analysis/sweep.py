@@ -127,14 +127,16 @@ def swept(
     for strength in sorted(_strengths(family, strengths) - set(results)):
         try:
             with warnings.catch_warnings(action="ignore", category=EcoWarning):
-                results[strength] = found = analysis(family.make(strength, count, rough))
+                remade = family.make(strength, count, rough)
+                results[strength] = found = analysis(remade)
         except (GenerationError, UnstableError):
             unreached.append(strength)
             continue
         where = f"At a {family.parameter.replace('_', '-')} of {strength:g}"
         for message in found.warnings:
             if message not in communities.warnings:
-                placed = message if message.startswith(where) else f"{where}: {message}"
+                # A warning from the sampling names its own self-limitation or vulnerability.
+                placed = message if message in remade.warnings else f"{where}: {message}"
                 notes.add(f"In the sweep: {placed}", ModelWarning)
     way = 1 if family.parameter == "vulnerability" else -1
     results = dict(

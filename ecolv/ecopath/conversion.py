@@ -26,7 +26,7 @@ USUAL_CV = 0.2
 _ATTEMPTS = 200
 
 Maker = Callable[[Inputs, np.random.Generator | None], Community]
-"""It is given the generator if vulnerability is to vary too."""
+"""Makes a community from balanced inputs. It gets a generator if vulnerability is to vary too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +85,14 @@ def stable_draws(
     make: Maker,
     setting: str,
     notes: Notes,
-    together: bool = False,
+    ecosim: bool = False,
 ) -> tuple[list[Community], dict[str, Any]]:
     """The communities, and how they were sampled. ``setting`` says in words what they share."""
     if variation is None:
         if not (only := make(inputs_of(model).balanced(), None)).stable:
-            raise UnstableError(f"The Ecopath model is unstable at {setting}. {_remedy(setting)}.")
+            raise UnstableError(f"The Ecopath model is unstable at {setting}. {_remedy(ecosim)}.")
         return [only], {"cv": 0.0, "acceptance": 1.0, "seed": None}
-    drawn = [_stable(variation, make, number, setting, together) for number in range(count)]
+    drawn = [_stable(variation, make, number, setting, ecosim) for number in range(count)]
     share = count / sum(tries for _, tries in drawn)
     if share < 0.5:
         notes.add(
@@ -106,16 +106,16 @@ def stable_draws(
     }
 
 
-def _remedy(setting: str) -> str:
-    return "Use a lower one" if "vulnerability" in setting else "Use a stronger one"
+def _remedy(ecosim: bool) -> str:
+    return "Use a lower one" if ecosim else "Use a stronger one"
 
 
 def _stable(
-    variation: Variation, make: Maker, number: int, setting: str, together: bool
+    variation: Variation, make: Maker, number: int, setting: str, ecosim: bool
 ) -> tuple[Community, int]:
     rng = replicate_rng(variation.seed, number)
     for attempt in range(1, _ATTEMPTS + 1):
-        inputs = variation.draw(rng, together)
+        inputs = variation.draw(rng, ecosim)
         if not (np.minimum(inputs.biomass, inputs.pb) > 0).all():
             continue
         try:
@@ -124,7 +124,7 @@ def _stable(
         except CommunityError:
             continue
     raise GenerationError(
-        f"None of {_ATTEMPTS} draws was stable at {setting}. {_remedy(setting)}, or a smaller CV."
+        f"None of {_ATTEMPTS} draws was stable at {setting}. {_remedy(ecosim)}, or a smaller CV."
     )
 
 
@@ -175,7 +175,7 @@ class Foraging:
             return self._community(x._replace(pb=x.pb * lacking, ee=x.ee / lacking), varied)
 
         communities, sampling = stable_draws(
-            model, self.variation, count, one, setting, notes, True
+            model, self.variation, count, one, setting, notes, ecosim=True
         )
         if self.variation is None:
             self._note_drift(system_of(communities[0]), notes)

@@ -136,7 +136,7 @@ def _stanzas(model: Ecopath, pb: Floats) -> Stanzas:
         np.arange(len(table)) - species.cumcount().to_numpy(dtype=int),
         np.array([own[:, 1].sum() / 12 for own in each]),
         **numbers,
-        pace=np.zeros(len(table)),
+        relaxation=np.zeros(len(table)),
         nodes=np.cumsum([0, *map(len, each)]),
         age=nodes[:, 0].copy(),
         months=nodes[:, 1].copy(),
@@ -154,5 +154,5 @@ def _stanzas(model: Ecopath, pb: Floats) -> Stanzas:
         )
     for s, own in enumerate(group):  # so that extra mortality at first acts at its own rate
         more = per_recruit(stanzas, fed, pb + 1e-4 * (np.arange(len(pb)) == own), False)
-        stanzas.pace[s] = min(1e-4 / max(np.log(usual[s, BIOMASS] / more[s, BIOMASS]), 1e-12), 24.0)
+        stanzas.relaxation[s] = min(1e-4 / max(np.log(usual[s, BIOMASS] / more[s, BIOMASS]), 1e-12), 24.0)
     return stanzas._replace(usual=usual)

@@ -45,7 +45,7 @@ class Stanzas(NamedTuple):
     exponent: Floats
     maturity: Floats
     power: Floats
-    pace: Floats
+    relaxation: Floats
     nodes: Ints
     age: Floats
     months: Floats
@@ -99,7 +99,7 @@ def link_stanzas(stanzas: Stanzas, y: Floats, food: Floats, deaths: Floats, grow
     for s, group in enumerate(stanzas.group):
         first = s == stanzas.first[s]
         coming = (eggs[s] / usual_eggs[s]) ** stanzas.power[s] if first else recruits[s - 1]
-        growth[group] = stanzas.pace[s] * (coming / max(recruits[s], 1e-300) - 1)
+        growth[group] = stanzas.relaxation[s] * (coming / max(recruits[s], 1e-300) - 1)
 
 
 OUTSIDE = -1

@@ -14,7 +14,7 @@ from ecolv.kernels.noisy_steps import LANES, ArenaBlock, Block, State, advance, 
 from ecolv.kernels.stability import relative_jacobian
 
 MAX_SUBSTEPS = 4096
-_ROUGH = 0.25  # a run is repeated with half the step if its roughness ever exceeds this
+_ROUGH = 0.25  # a run is repeated with half the step if its step_error ever exceeds this
 _STEPS_AT_ONCE = 10_000  # so that an interrupt is noticed
 
 

@@ -180,14 +180,14 @@ def _lotka_volterra(g: Floats, n: Floats, rates: Floats, block: Block, work: Flo
     for p in range(len(direct)):
         i, j = block.direct_pairs[p, 0], block.direct_pairs[p, 1]
         add_product(g, i, direct, p, n, j)
-    exposure, sigmoid = work[7], len(block.exponent) > 0
+    availability, sigmoid = work[7], len(block.exponent) > 0
     if sigmoid:
         food, eaten = work[8], work[9]
         for i in range(len(n)):
             for k in range(n.shape[1]):
                 size, power = abs(n[i, k]), block.exponent[k]
-                exposure[i, k] = size if power == 1 else size**power
-                food[i, k], eaten[i, k] = n[i, k] * exposure[i, k], 0.0
+                availability[i, k] = size if power == 1 else size**power
+                food[i, k], eaten[i, k] = n[i, k] * availability[i, k], 0.0
     for p in range(len(loss)):
         i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
         add_product(share, j, loss, p, food, i)
@@ -201,7 +201,7 @@ def _lotka_volterra(g: Floats, n: Floats, rates: Floats, block: Block, work: Flo
         i, j = block.feeding_pairs[p, 0], block.feeding_pairs[p, 1]
         add_product(eaten, i, loss, p, share, j)
     for i in range(len(n) if sigmoid else 0):
-        add_product(g, i, exposure, i, eaten, i)
+        add_product(g, i, availability, i, eaten, i)
 
 
 @kernel

@@ -87,8 +87,6 @@ class FoodWeb(ShownInNotebooks):
     ) -> Self:
         """From a directed graph whose edges run from resource to consumer.
 
-        ``mass`` names the node attribute that holds body mass.
-
         Args:
             graph: A ``networkx.DiGraph``.
             mass: The name of the node attribute that holds body mass.

@@ -48,7 +48,7 @@ class Plan:
 
     def risks(self, outcomes: Arrays) -> Floats:
         """By model, group and point."""
-        lost = np.array([outcomes["lost"] > 0, outcomes["twin_decrease"] == 1]).mean(axis=1)
+        lost = np.array([outcomes["lost"] > 0, outcomes["single_decrease"] == 1]).mean(axis=1)
         return np.stack(
             [lost[:, self.groups == group].mean(axis=1) for group in range(self.grids.shape[1])],
             axis=1,
@@ -142,7 +142,7 @@ def _twins(plan: Plan, number: int, base: Run, undisturbed: Ending) -> Arrays:
                 / base.start[j]
             )
             decrease[k] = np.where(left > 0, np.minimum(1 - left, 1 - 1e-7), 1)
-    return {"twin_decrease": decrease, "twin_noise": noises}
+    return {"single_decrease": decrease, "single_noise": noises}
 
 
 MODELS = ("mevp", "mvp")
@@ -177,7 +177,7 @@ def summarise(
         row: dict[str, Any] = {"abundance": own["abundance"].mean()}
         results = (
             (own["lost"] > 0, own["decrease"]),
-            (own["twin_decrease"] == 1, own["twin_decrease"]),
+            (own["single_decrease"] == 1, own["single_decrease"]),
         )
         for model, grid, (lost, decrease) in zip(
             MODELS, plan.grids[:, group], results, strict=True
@@ -198,7 +198,7 @@ def summarise(
         rows.append({**row, "first_lost": likeliest, **losses})
         firsts.append(shares)
         noise = pd.DataFrame(
-            own["twin_noise"].reshape(-1, len(NOISE_MEASURES)), columns=NOISE_MEASURES
+            own["single_noise"].reshape(-1, len(NOISE_MEASURES)), columns=NOISE_MEASURES
         )
         noises.append(
             {
@@ -325,13 +325,13 @@ def _note_doubts(
         )
     note(
         noise.index[noise["mean"].isna()],
-        "There is no MVP for TARGETS: a single-species twin needs self-limitation (a negative "
+        "There is no MVP for TARGETS: a single-species model needs self-limitation (a negative "
         "diagonal entry).",
     )
     note(
         noise.index[noise["normal_share"] < 0.5],
-        "The twin's noise mostly fails the test of normality for TARGETS, so the MVP is rough "
-        "there. The MEVP is not affected.",
+        "The single-species model's noise mostly fails the test of normality for TARGETS, so the "
+        "MVP is rough there. The MEVP is not affected.",
     )
     coarse = [
         target

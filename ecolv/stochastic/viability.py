@@ -32,13 +32,13 @@ class Viability(Result):
             species reaches ``risk``, and ``mevp`` the target's final abundance there, in the runs in
             which it persists. ``mevp_decrease`` is the mean share by which it falls in all runs, an
             extinct target counting as 1. ``mvp`` likewise, for
-            the twin. ``_lower`` and ``_upper`` give 90% Monte Carlo intervals. Of the runs that lose
-            a species there: ``non_target_share`` lose another first, ``secondary_share`` lose more
+            the species alone. ``_lower`` and ``_upper`` give 90% Monte Carlo intervals. Of the runs that
+            lose a species there: ``non_target_share`` lose another first, ``secondary_share`` lose more
             than one, and ``secondary_extinctions`` is the mean number beyond the first.
         curves: ``risk`` and ``decrease`` by ``target``, ``model`` and ``mortality``.
         first_lost: By target, each species' share of first extinctions at the MEVP.
-        twin_noise: By target, the twins' median noise, and the share that passes Lilliefors' test
-            of normality at the 5% level.
+        twin_noise: By target, the single-species models' median noise, and the share that passes
+            Lilliefors' test of normality at the 5% level.
         warnings: What the analysis warned of.
     """
 
@@ -94,7 +94,7 @@ def mevp(
     """How far can a species be reduced before it, or any other species, is at risk?
 
     Each target in turn gets a grid of extra mortalities under environmental noise, in the
-    community and as a single-species twin with the same fluctuations.
+    community and in a single-species model with the same fluctuations.
 
     Args:
         community: A feasible, stable community; replicates, taken in turn; or a generator that is

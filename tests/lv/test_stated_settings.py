@@ -91,5 +91,5 @@ def test_the_figures_of_viability_name_the_floor(monkeypatch):
 
 def test_the_lowest_thresholds_matter_most_in_the_figure_of_the_web(monkeypatch):
     monkeypatch.setattr(writing, "web_figure", lambda _, values, label, low: (values.name, low))
-    monkeypatch.setattr(writing.analysis_figures, "paths_figure", lambda _: None)
+    monkeypatch.setattr(writing.result_figures, "paths_figure", lambda _: None)
     assert writing.figures(ecolv.thresholds(CHAIN))["web"] == ("mortality", True)
