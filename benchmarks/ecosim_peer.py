@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import ecolv
 from ecobase.arrays import Floats
-from ecolv.ecopath.model import parts_of
+from ecolv.ecopath.model import dynamic_inputs_of
 
 _DETRITUS_TURNOVER = 2.0  # a year; no equilibrium depends on it
 
@@ -14,7 +14,7 @@ class Ecosim:
     """The state is the log of biomass over Ecopath's: the living groups, and then the pools."""
 
     def __init__(self, model: ecolv.Ecopath, vulnerability: float | Floats = 2.0) -> None:
-        living, parts = model.groups.loc[model.diet.columns], parts_of(model)
+        living, parts = model.groups.loc[model.diet.columns], dynamic_inputs_of(model)
         pools = model.groups.index.difference(living.index, sort=False)
         self.names, self.size, self.v = list(living.index), len(living), vulnerability
         self.biomass, self.pb, qb, ee = living[["biomass", "pb", "qb", "ee"]].to_numpy(float).T

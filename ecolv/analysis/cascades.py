@@ -1,4 +1,4 @@
-"""Which species are left after one is removed."""
+"""Secondary extinctions, the orders in which species are removed, and tables of what is left."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,34 +13,44 @@ from ecobase.errors import InputError
 from ecolv.analysis.results import quantiles, summarise
 from ecolv.errors import SimulationError
 from ecolv.kernels import topology
-from ecolv.kernels.equilibria import saturated, settle
+from ecolv.kernels.equilibria import settle, uninvadable_equilibrium
 from ecolv.kernels.topology import trophic_levels
 from ecolv.model.system import System
 
 
 class Cascade:
-    """A rule for secondary extinctions. A state is each species' abundance, or 1 for presence."""
+    """A rule for secondary extinctions.
+
+    A state has shape (species,), and holds abundances, or 1 for presence.
+
+    Attributes:
+        intact: The state before any removal.
+        unsettled: How many simulations so far ended while still cycling or drifting.
+        exploded: How many grew without bound.
+    """
 
     intact: Floats
     unsettled = exploded = 0
 
-    def _rest(self, state: Floats) -> Floats:
+    def _settle(self, state: Floats) -> Floats:
+        """Find the state in which the community ends, from this one."""
         raise NotImplementedError
 
     def without(self, state: Floats, removed: int | list[int]) -> Floats:
+        """Remove the species at these positions, and return the state in which the rest end."""
         start = state.copy()
         start[removed] = 0
-        return self._rest(start) if start.any() else start
+        return self._settle(start) if start.any() else start
 
     def secondary(self) -> Bools:
-        """Row j marks the other species that are lost when j alone is removed."""
+        """Remove each species alone. Row j marks the others lost with j, shape (species, species)."""
         size = len(self.intact)
         return np.array([self.without(self.intact, j) == 0 for j in range(size)]) & ~np.eye(
             size, dtype=bool
         )
 
     def sequence(self, order: Iterable[int]) -> Ints:
-        """The species left after 0, 1, ... S removals, each of the next in order that is still there."""
+        """Count the species left after 0, 1, ... S removals in this order, skipping any already lost."""
         state = self.intact
         left = [len(state)]
         for species in order:
@@ -60,7 +70,7 @@ class Topological(Cascade):
             feeding, self_supporting, self.intact > 0
         )
 
-    def _rest(self, state: Floats) -> Floats:
+    def _settle(self, state: Floats) -> Floats:
         return topology.supported(self._feeding, self._producers, state > 0).astype(float)
 
 
@@ -78,10 +88,10 @@ class Dynamical(Cascade):
         self.intact = system.equilibrium
         self._direct = shortcut and system.globally_stable
 
-    def _rest(self, state: Floats) -> Floats:
+    def _settle(self, state: Floats) -> Floats:
         growth = self._system.growth
         alive = np.flatnonzero(state)
-        if self._direct and (rest := saturated(growth.subset(alive))) is not None:
+        if self._direct and (rest := uninvadable_equilibrium(growth.subset(alive))) is not None:
             end = np.zeros(len(state))
             end[alive] = rest
             near = (end > state / 2) & (end < state * 2) & (end > 10 * self._floor)
@@ -97,9 +107,13 @@ class Dynamical(Cascade):
 
 
 def r50(left: Ints) -> Floats:
-    """The share of the species that had to be removed to lose half of them (last axis: removals).
+    """Compute the share of the species that had to be removed to lose half of them.
 
-    NaN where an order ends before that.
+    Args:
+        left: The species left, shape (..., removals + 1).
+
+    Returns:
+        Shape (...); NaN where an order ends before half are gone.
     """
     halved = left <= left[..., :1] / 2
     return np.where(halved.any(axis=-1), halved.argmax(axis=-1) / left[..., 0], np.nan)
@@ -111,11 +125,13 @@ Traits = Mapping[str, Floats]
 
 
 def web_traits(feeding: Bools, linked: Bools, mass: Floats) -> dict[str, Floats]:
+    """Compute the traits by which a web's species can be ordered, each of shape (species,)."""
     levels = trophic_levels(feeding) if feeding.any() else np.full(len(mass), np.nan)
     return {"mass": mass, "trophic_level": levels, "links": linked.sum(axis=0).astype(float)}
 
 
 def system_traits(system: System) -> Traits:
+    """Compute the traits of `web_traits` for a community, and add abundance."""
     return {
         **web_traits(system.feeding, system.linked, system.mass),
         "abundance": system.equilibrium,
@@ -124,7 +140,13 @@ def system_traits(system: System) -> Traits:
 
 @dataclass(frozen=True)
 class Orders:
-    """``own`` has the user's, as positions. ``shuffles`` is the number of random ones."""
+    """The orders of sequential removal.
+
+    Attributes:
+        labels: The name of each order.
+        own: The user's own orders by label, as positions of species.
+        shuffles: The number of random orders for each replicate.
+    """
 
     species: tuple[str, ...]
     labels: tuple[str, ...]
@@ -133,11 +155,12 @@ class Orders:
 
     @classmethod
     def of(cls, wanted: Any, species: tuple[str, ...], traits: Traits, shuffles: int) -> Self:
+        """Check the orders ``wanted``; by default, take all that the known traits allow."""
         known = [name for name, values in traits.items() if np.isfinite(values).all()]
         able = [order for order in ORDERS if order == "random" or order.partition("_")[2] in known]
         labels = []
         own: dict[str, list[int]] = {}
-        for order in _separated(able if wanted is None else wanted, species):
+        for order in _group_named_species(able if wanted is None else wanted, species):
             if isinstance(order, str):
                 labels.append(checks.choice("An order (unless a list of species)", order, ORDERS))
                 continue
@@ -151,7 +174,10 @@ class Orders:
         return cls(species, tuple(dict.fromkeys(labels)), own, shuffles)
 
     def runs(self, label: str, traits: Traits, rng: np.random.Generator) -> list[Ints]:
-        """Ties go by name, so that the order of the species in a file changes nothing."""
+        """List the sequences of species for one order: one, or several for the random order.
+
+        Ties go by name, so that the order of the species in a file changes nothing.
+        """
         by_name = np.argsort(self.species)
         if label in self.own:
             return [np.array(self.own[label], dtype=int)]
@@ -162,8 +188,8 @@ class Orders:
         return [by_name[np.argsort(-values if end == "high" else values, kind="stable")]]
 
 
-def _separated(wanted: Any, species: Sequence[str]) -> list[Any]:
-    """Species that are named among the orders make up one order together."""
+def _group_named_species(wanted: Any, species: Sequence[str]) -> list[Any]:
+    """Gather the species that are named among the orders into one order of their own."""
     items, keys = (
         [wanted] if isinstance(wanted, str) else list(wanted),
         set(map(names.key, species)),
@@ -178,7 +204,7 @@ def _separated(wanted: Any, species: Sequence[str]) -> list[Any]:
 
 
 def competitive_measures(system: System) -> dict[str, Floats]:
-    """Column and row sums of Fowler's alpha: each row of A over its own self-limitation.
+    """Sum the columns and rows of Fowler's alpha: each row of A over its own self-limitation.
 
     Where some species has no self-limitation, alpha is minus A itself.
     """
@@ -194,11 +220,12 @@ def competitive_measures(system: System) -> dict[str, Floats]:
     }
 
 
-Left = Mapping[str, Ints]
+SpeciesLeft = Mapping[str, Ints]
 """For each order, the species left by method, run and number of removals."""
 
 
-def r50_table(left: Left, methods: Sequence[str]) -> pd.DataFrame:
+def r50_table(left: SpeciesLeft, methods: Sequence[str]) -> pd.DataFrame:
+    """Tabulate R50 by order and method, with intervals over the runs."""
     rows = [
         summarise(dict(zip(methods, r50(own)[..., None], strict=True)), pd.Index([order]))
         for order, own in left.items()
@@ -206,7 +233,8 @@ def r50_table(left: Left, methods: Sequence[str]) -> pd.DataFrame:
     return (pd.concat(rows) if rows else pd.DataFrame(columns=methods)).rename_axis("order")
 
 
-def robustness_table(left: Left, methods: Sequence[str], orders: Orders) -> pd.DataFrame:
+def robustness_table(left: SpeciesLeft, methods: Sequence[str], orders: Orders) -> pd.DataFrame:
+    """Tabulate the species left by order, method and number removed, with intervals."""
     rows = [
         (order, method, removed, *values)
         for order, own in left.items()
@@ -218,7 +246,11 @@ def robustness_table(left: Left, methods: Sequence[str], orders: Orders) -> pd.D
 
 
 def collapse_table(extinctions: Mapping[str, Floats], size: int) -> pd.DataFrame:
-    """From each method's secondary extinctions after every single removal."""
+    """Tabulate the risk that one random removal leaves at most so many of ``size`` species.
+
+    Args:
+        extinctions: For each method, the secondary extinctions after every single removal.
+    """
     levels = pd.RangeIndex(size, name="species_left")
     risks = {
         method: (size - 1 - np.ravel(lost)[:, None] <= levels.to_numpy()).mean(axis=0)

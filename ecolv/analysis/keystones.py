@@ -11,7 +11,7 @@ from ecolv.analysis.removal import Removal, removal
 from ecolv.analysis.results import Measures, SpeciesResult, as_dict, measures_of
 from ecolv.analysis.sensitivity import sensitivity
 from ecolv.analysis.thresholds import thresholds
-from ecolv.model.replicates import Subject
+from ecolv.model.replicates import CommunityOrReplicates
 from ecolv.text import keystones_text
 
 
@@ -54,7 +54,9 @@ class Keystones(SpeciesResult):
         return keystones_text(repr(self.removal), self.table[methods], self.agreement)
 
 
-def keystones(community: "Subject | Removal", *, executor: Executor | None = None) -> Keystones:
+def keystones(
+    community: CommunityOrReplicates | Removal, *, executor: Executor | None = None
+) -> Keystones:
     """Rank the species by removal, by sensitivity and by threshold, and compare the rankings.
 
     Args:

@@ -9,18 +9,18 @@ from ecobase import checks, names
 from ecobase.errors import InputError
 from ecolv.kernels.stability import relative_jacobian
 from ecolv.model.community import system_of
-from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.replicates import CommunityOrReplicates, as_replicates
 
 
 def link_prior(
-    community: Subject,
+    community: CommunityOrReplicates,
     stocks: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
     *,
     step: float = 1.0,
     doubt: float = 1.0,
     least_sd: float = 0.02,
 ) -> dict[str, pd.DataFrame]:
-    """A prior for the effects of stocks on each other, as arguments of ``ecomar.Prior``.
+    """Derive a prior for the effects of stocks on each other, as arguments of ``ecomar.Prior``.
 
     The mean is the change in one stock's log biomass a step after a small change in another's, in the
     whole community. So it includes the effects that pass through other species within that step.

@@ -1,4 +1,4 @@
-"""What follows the removal of species, one alone or one after another."""
+"""What follows the removal of species from a community or a web, singly or in sequence."""
 
 import functools
 import math
@@ -20,8 +20,8 @@ from ecobase.spelling import arg
 from ecolv.analysis.cascades import (
     Cascade,
     Dynamical,
-    Left,
     Orders,
+    SpeciesLeft,
     Topological,
     collapse_table,
     competitive_measures,
@@ -32,8 +32,8 @@ from ecolv.analysis.cascades import (
 )
 from ecolv.analysis.results import (
     SpeciesResult,
+    analyse_replicates,
     as_dict,
-    for_each,
     measures_of,
     overview,
     pick_measures,
@@ -43,7 +43,7 @@ from ecolv.errors import SimulationError
 from ecolv.kernels import topology
 from ecolv.model.by_species import labelled
 from ecolv.model.community import Community, system_of
-from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.replicates import CommunityOrReplicates, as_replicates
 from ecolv.model.system import Floor, System
 from ecolv.model.web import FoodWeb, feeding_of, masses_of
 from ecolv.text import removal_text, web_removal_text
@@ -96,6 +96,7 @@ class WebRemoval(Result):
 
 
 def web_removal(web: FoodWeb, wanted: Any, shuffles: int, seed: int) -> WebRemoval:
+    """Remove species from a web that has no rates, singly and in the orders ``wanted``."""
     feeding, notes = topology.without_cannibalism(feeding_of(web)), Notes()
     traits = web_traits(feeding, feeding | feeding.T, masses_of(web))
     orders, rule = (
@@ -150,7 +151,7 @@ class Removal(SpeciesResult):
     _lost: Bools
     _left_by_order: dict[str, Ints]
     _orders: Orders
-    _fall: str | None = None
+    _floor_label: str | None = None
 
     @property
     def lost(self) -> pd.DataFrame:
@@ -164,7 +165,8 @@ class Removal(SpeciesResult):
         return measures.groupby("replicate").rank().groupby("species", sort=False).mean()
 
     @property
-    def _left(self) -> Left:
+    def _left(self) -> SpeciesLeft:
+        """For each order, the species left, shape (methods, runs of all replicates, species + 1)."""
         by_method = {order: left.swapaxes(0, 1) for order, left in self._left_by_order.items()}
         return {
             order: left.reshape(len(METHODS), -1, left.shape[-1])
@@ -205,20 +207,20 @@ class Removal(SpeciesResult):
         return {**super().tables(), **{name: getattr(self, name) for name in extra}}
 
     def __repr__(self) -> str:
-        return removal_text(overview(self), self.lost, self.r50, self._fall)
+        return removal_text(overview(self), self.lost, self.r50, self._floor_label)
 
 
-def removal_fall(found: Removal) -> str | None:
-    """The floor in words, if one was given."""
-    return found._fall
+def removal_floor_label(result: Removal) -> str | None:
+    """Get the floor in words, if the user gave one."""
+    return result._floor_label
 
 
 @overload
-def removal(community: Subject, **options: Any) -> Removal: ...
+def removal(community: CommunityOrReplicates, **options: Any) -> Removal: ...
 @overload
 def removal(community: FoodWeb, **options: Any) -> WebRemoval: ...
 def removal(  # type: ignore[misc]
-    community: Subject | FoodWeb,
+    community: CommunityOrReplicates | FoodWeb,
     *,
     orders: Sequence[str | Sequence[str]] | None = None,
     random_orders: int | None = None,
@@ -270,12 +272,12 @@ def removal(  # type: ignore[misc]
     chosen = Orders.of(
         orders, communities.species, system_traits(system_of(communities[0])), shuffles
     )
-    _note_growing_alone(system_of(communities[0]), notes)
+    _warn_of_growth_without_food(system_of(communities[0]), notes)
     limit = Floor.of(communities.species, floor, floor_fraction, 1e-6).require_positive()
     usual = floor is None and floor_fraction is None
-    analysis = functools.partial(_removal, limit, usual, chosen, seed)
-    values = for_each(analysis, communities, executor, "Removals")
-    _note_unsettled(int(values["unsettled"].sum()), notes)
+    analysis = functools.partial(_replicate_removals, limit, usual, chosen, seed)
+    values = analyse_replicates(analysis, communities, executor, "Removals")
+    _warn_of_unsettled(int(values["unsettled"].sum()), notes)
     if exploded := int(values["exploded"].sum()):
         notes.add(
             f"After {exploded} of the removals, abundances grow without bound, so the model cannot "
@@ -287,9 +289,17 @@ def removal(  # type: ignore[misc]
         communities, values, _BY_SPECIES, ["cascade_probability"], flags=["cascade"]
     )
     left = {order: values[f"left_{order}"] for order in chosen.labels}
-    fall = None if usual else limit.fall
+    floor_label = None if usual else limit.floor_label
     return Removal(
-        communities, tuple(notes), measures, chosen.labels, seed, values["lost"], left, chosen, fall
+        communities,
+        tuple(notes),
+        measures,
+        chosen.labels,
+        seed,
+        values["lost"],
+        left,
+        chosen,
+        floor_label,
     )
 
 
@@ -336,23 +346,26 @@ def remove(
             "After this removal, abundances grow without bound. Some species lacks the "
             "self-limitation to offset its gains."
         )
-    _note_unsettled(rule.unsettled, Notes())
+    _warn_of_unsettled(rule.unsettled, Notes())
     return labelled(state, community.species, "abundance")
 
 
-def _note_growing_alone(system: System, notes: Notes) -> None:
-    if system.budget is None or not system.growth.plain:
+def _warn_of_growth_without_food(system: System, notes: Notes) -> None:
+    """Warn of Ecopath consumers whose Lotka-Volterra growth rate is positive without any prey."""
+    if system.ecopath is None or not system.growth.lotka_volterra:
         return
-    alone = (system.growth.rates > 0.01 * system.budget.production) & ~system.self_supporting
+    alone = (system.growth.rates > 0.01 * system.ecopath.production) & ~system.self_supporting
     if alone.any():
         notes.add(
-            f"At this self-limitation {system.named(alone)} would grow without any food, so the dynamical "
-            "results understate the losses. A self-limitation below their other mortality avoids that.",
+            f"At this self-limitation {system.list_species(alone)} would grow without any food, so "
+            "the dynamical results understate the losses. A self-limitation below their other "
+            "mortality avoids that.",
             ModelWarning,
         )
 
 
-def _note_unsettled(count: int, notes: Notes) -> None:
+def _warn_of_unsettled(count: int, notes: Notes) -> None:
+    """Warn if any simulations ended before the survivors settled."""
     if count:
         notes.add(
             f"After {count} of the removals the survivors were still cycling or drifting when the "
@@ -361,7 +374,7 @@ def _note_unsettled(count: int, notes: Notes) -> None:
         )
 
 
-def _removal(
+def _replicate_removals(
     limit: Floor,
     shortcut: bool,
     orders: Orders,
@@ -369,8 +382,9 @@ def _removal(
     system: System,
     number: int,
 ) -> dict[str, Any]:
+    """Run the single and sequential removals of one replicate, by both methods."""
     rules = (
-        Dynamical(system, limit.under(system), shortcut),
+        Dynamical(system, limit.below_equilibrium(system), shortcut),
         Topological(system.feeding, system.self_supporting),
     )
     lost, starved = (rule.secondary() for rule in rules)

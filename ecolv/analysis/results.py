@@ -1,4 +1,4 @@
-"""Running an analysis on each replicate, and summarising over them."""
+"""Running an analysis on each replicate, and the result by species that summarises them."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -23,17 +23,23 @@ Analysis = Callable[[System, int], Mapping[str, Any]]
 """Takes a feasible, stable community and its replicate number."""
 
 
-def for_each(
+def analyse_replicates(
     analysis: Analysis, communities: Replicates, executor: Executor | None, label: str
 ) -> Arrays:
-    task = functools.partial(_chunk, analysis, communities)
+    """Run an analysis on every replicate, which must be feasible and stable.
+
+    Returns:
+        Its values, with ``abundance`` and ``resilience``, each with a first axis of replicates.
+    """
+    task = functools.partial(_analyse_chunk, analysis, communities)
     large = len(communities.species) >= 20  # their time is spent outside Python
     return run_ensemble(
         task, len(communities), executor, label, max(1, len(communities) // 25), threads=large
     )
 
 
-def _chunk(analysis: Analysis, communities: Replicates, chunk: range) -> Arrays:
+def _analyse_chunk(analysis: Analysis, communities: Replicates, chunk: range) -> Arrays:
+    """Analyse the replicates with these numbers, and stack their values."""
     rows = []
     for number in chunk:
         system = system_of(communities[number])
@@ -49,7 +55,10 @@ def _chunk(analysis: Analysis, communities: Replicates, chunk: range) -> Arrays:
 
 
 def quantiles(values: Floats) -> Floats:
-    """Median, 5% and 95% over the first axis, passing over NaN. Infinite values stay infinite."""
+    """Compute the median, 5% and 95% over the first axis, shape (3, ...), passing over NaN.
+
+    Infinite values stay infinite.
+    """
     if len(values) == 1:
         return np.repeat(values.astype(float), 3, axis=0)
     ordered = np.sort(values, axis=0)
@@ -65,7 +74,11 @@ def quantiles(values: Floats) -> Floats:
 def summarise(
     columns: Mapping[str, Any], index: pd.Index, flags: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """From replicates by rows, to rows: median and interval, majority and share, or mode and share."""
+    """Summarise columns of shape (replicates, rows) as a table with those rows.
+
+    A number gets its median, ``_lower`` and ``_upper``. A name gets its mode and ``_share``. A
+    column in ``flags`` gets the majority's answer, and the ``_share`` of yes.
+    """
     summary: dict[str, Any] = {}
     for name, values in columns.items():
         many = len(values) > 1
@@ -88,21 +101,21 @@ def summarise(
 
 
 def _commonest_first(labels: np.ndarray) -> pd.Series:
-    """How often each label occurs. Ties go by name."""
+    """Count each label, with the commonest first. Ties go by name."""
     counts = pd.Series(labels).value_counts(dropna=False).sort_index()
     return counts.sort_values(ascending=False, kind="stable")
 
 
 @dataclass(frozen=True, eq=False)
 class Measures:
-    """What an analysis found. Every array has a first axis of replicates.
+    """What an analysis found, in every replicate.
 
     Attributes:
-        abundance: The equilibrium.
-        rows: The species, or a single press on several.
-        columns: The measures that have a value for each row.
-        overall: The measures of the whole community.
-        flags: The columns that hold a yes or a no.
+        abundance: The equilibrium, shape (replicates, species).
+        rows: The species, the fleets, or a single press on several species.
+        columns: The measures by row, each of shape (replicates, rows).
+        overall: The measures of the whole community, each of shape (replicates,).
+        flags: The names of the columns that hold a yes or a no.
     """
 
     abundance: Floats
@@ -112,10 +125,12 @@ class Measures:
     flags: Sequence[str] = ()
 
     def table(self) -> pd.DataFrame:
+        """Summarise the columns over the replicates."""
         return summarise(self.columns, self.rows, self.flags)
 
 
 def species_index(communities: Replicates) -> pd.Index:
+    """Make the index of a table by species."""
     return pd.Index(communities.species, name="species")
 
 
@@ -126,7 +141,7 @@ def pick_measures(
     overall: Sequence[str],
     flags: Sequence[str] = (),
 ) -> Measures:
-    """These of the ``values`` that `for_each` returned, after abundance and resilience."""
+    """Pick these of the ``values`` from `analyse_replicates`, with abundance and resilience."""
     return Measures(
         values["abundance"],
         species_index(communities),
@@ -191,16 +206,17 @@ class SpeciesResult(Result):
 
 
 def measures_of(result: SpeciesResult) -> Measures:
+    """Get a result's values in every replicate."""
     return result._measures
 
 
 def table_columns(result: SpeciesResult) -> dict[str, Any]:
-    """All but abundance, which `as_dict` gives as the equilibrium."""
+    """Get the table's columns for the JSON, without abundance, which is there as the equilibrium."""
     return {name: column for name, column in result.table.items() if name != "abundance"}
 
 
 def as_dict(result: SpeciesResult, details: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that every such result has, around its own ``details``."""
+    """Build a result's JSON: the keys that all results by species have, around its own ``details``."""
     communities = result.communities
     equilibrium = quantiles(result._measures.abundance)[0]
     answer = {
@@ -216,10 +232,12 @@ def as_dict(result: SpeciesResult, details: Mapping[str, Any]) -> dict[str, Any]
 
 
 def overview(result: SpeciesResult) -> Overview:
+    """Gather the plain values from which a result's text is made."""
     communities = result.communities
     return Overview(repr(communities), len(communities), result.table, _overall_summary(result))
 
 
 def _overall_summary(result: SpeciesResult) -> pd.Series:
+    """Summarise the measures of the whole community over the replicates."""
     columns = {name: values[:, None] for name, values in result._measures.overall.items()}
     return summarise(columns, pd.RangeIndex(1)).iloc[0]

@@ -12,19 +12,33 @@ from ecobase import checks, names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
-from ecolv.analysis.results import SpeciesResult, for_each, overview, pick_measures, quantiles
-from ecolv.kernels.growth import Growth, along
+from ecolv.analysis.results import (
+    SpeciesResult,
+    analyse_replicates,
+    overview,
+    pick_measures,
+    quantiles,
+)
+from ecolv.kernels.growth import Growth, directional_derivative
 from ecolv.kernels.stability import exponents
 from ecolv.model.by_species import labelled
 from ecolv.model.community import system_of
-from ecolv.model.replicates import Subject, as_replicates
+from ecolv.model.replicates import CommunityOrReplicates, as_replicates
 from ecolv.model.system import System
 from ecolv.text import sensitivity_text
 
 
 class ResilienceDerivatives(NamedTuple):
+    """The derivatives of resilience.
+
+    Attributes:
+        to_abundance: Shape (species,), with A fixed and r moved so that only that species'
+            equilibrium changes.
+        to_growth_rate: Shape (species,).
+        to_interaction: Shape (species, species).
+    """
+
     to_abundance: Floats
-    """With A fixed, and r moved so that only this species' equilibrium changes."""
     to_growth_rate: Floats
     to_interaction: Floats
 
@@ -32,7 +46,7 @@ class ResilienceDerivatives(NamedTuple):
 def resilience_derivatives(
     growth: Growth, n: Floats, inverse: Floats, discrete: bool
 ) -> ResilienceDerivatives | None:
-    """None if the leading eigenvalue is repeated, where resilience has a kink.
+    """Differentiate resilience by the leading eigenvectors; None if their eigenvalue is repeated.
 
     With ``M = diag(N) G``, ``d lambda = w' dM v / w' v``. A change in r or A also moves N, by
     ``-G^-1 dg``, and ``inverse`` is that ``G^-1``.
@@ -42,7 +56,7 @@ def resilience_derivatives(
     modes = exponents(values, discrete)
     lead = modes.real.argmax()
     overlap = left[:, lead].conj() @ right[:, lead]
-    if _repeated(values, modes, lead):
+    if _is_repeated(values, modes, lead):
         return None
     factor = -1 / overlap / (1 + values[lead] if discrete else 1)
     w, v = factor * left[:, lead].conj(), right[:, lead] * n  # w is the left eigenvector times N
@@ -50,19 +64,23 @@ def resilience_derivatives(
     if growth.linear:
         direct = np.outer(w, v)
     else:
-        to_abundance = to_abundance + w @ along(growth.gradient, n, v)
+        to_abundance = to_abundance + w @ directional_derivative(growth.gradient, n, v)
         real, imaginary = (
-            along(partial(growth.by_interaction, part), n, v) for part in (w.real, w.imag)
+            directional_derivative(partial(growth.interaction_derivative, part), n, v)
+            for part in (w.real, w.imag)
         )
         direct = real + 1j * imaginary
     to_rate = -to_abundance.real @ inverse
     return ResilienceDerivatives(
-        to_abundance.real, to_rate, direct.real + growth.by_interaction(to_rate, n)
+        to_abundance.real, to_rate, direct.real + growth.interaction_derivative(to_rate, n)
     )
 
 
-def _repeated(values: Any, modes: Any, lead: int) -> bool:
-    """Rounding splits a k-fold eigenvalue by up to eps^(1/k), so a close cluster counts."""
+def _is_repeated(values: Any, modes: Any, lead: int) -> bool:
+    """Test whether the leading eigenvalue is repeated, where resilience has a kink.
+
+    Rounding splits a k-fold eigenvalue by up to eps^(1/k), so a close cluster counts.
+    """
     close = np.abs(values - values[lead]) <= 1e-5 * abs(values[lead])
     level = modes.real >= modes.real[lead] - 1e-9 * abs(modes.real[lead])
     return bool(
@@ -102,7 +120,7 @@ class Sensitivity(SpeciesResult):
     def matrix(
         self, of: str, to: str, *, species: str | None = None, elasticity: bool = False
     ) -> pd.DataFrame:
-        """A matrix of derivatives; the median over replicates.
+        """Compute a matrix of derivatives, as the median over replicates.
 
         Args:
             of: ``"resilience"`` or ``"equilibrium"``.
@@ -142,7 +160,7 @@ class Sensitivity(SpeciesResult):
                 derivative = to_links
                 scale = system.growth.matrix / system.resilience
             else:
-                derivative, scale = _of_equilibrium(system, to, index)
+                derivative, scale = _equilibrium_derivative(system, to, index)
             matrices.append(derivative * scale if elasticity else derivative)
         return labelled(quantiles(np.array(matrices))[0], self.communities.species)
 
@@ -162,8 +180,10 @@ class Sensitivity(SpeciesResult):
         return sensitivity_text(overview(self))
 
 
-def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sensitivity:
-    """How resilience and the equilibrium respond to small, lasting changes.
+def sensitivity(
+    community: CommunityOrReplicates, *, executor: Executor | None = None
+) -> Sensitivity:
+    """Compute how resilience and the equilibrium respond to small, lasting changes.
 
     Where the leading eigenvalue is repeated, resilience has no derivative: those values are NaN,
     with a warning.
@@ -183,7 +203,7 @@ def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sens
     """
     communities = as_replicates(community)
     notes = Notes()
-    values = for_each(_sensitivity, communities, executor, "Sensitivity")
+    values = analyse_replicates(_replicate_sensitivity, communities, executor, "Sensitivity")
     if repeated := int(np.isnan(values["resilience_to_abundance"][:, 0]).sum()):
         fault = "repeated or zero" if communities[0].dynamics == "ricker" else "repeated"
         if len(communities) > 1:
@@ -197,13 +217,16 @@ def sensitivity(community: Subject, *, executor: Executor | None = None) -> Sens
     return Sensitivity(communities, tuple(notes), measures, values["resilience_to_interaction"])
 
 
-def _of_equilibrium(system: System, to: str, species: int | None) -> tuple[Floats, Floats]:
-    """The derivative, and the factor that makes it an elasticity."""
+def _equilibrium_derivative(system: System, to: str, species: int | None) -> tuple[Floats, Floats]:
+    """Differentiate the equilibrium, and give the factor that makes that an elasticity.
+
+    Both broadcast to shape (species, species). The arguments are those of `Sensitivity.matrix`.
+    """
     growth = system.growth
     n = system.equilibrium
     inverse = system.inverse
     if species is not None:
-        return growth.by_interaction(-inverse[species], n), growth.matrix / n[species]
+        return growth.interaction_derivative(-inverse[species], n), growth.matrix / n[species]
     if to == "growth_rate":
         return -inverse, growth.rates / n[:, None]
     own = np.diag(inverse)  # zero if no press on a species can move it
@@ -211,7 +234,8 @@ def _of_equilibrium(system: System, to: str, species: int | None) -> tuple[Float
     return inverse / np.where(movable, own, np.nan), n / n[:, None]
 
 
-def _sensitivity(system: System, _: int) -> dict[str, Any]:
+def _replicate_sensitivity(system: System, _: int) -> dict[str, Any]:
+    """Compute the sensitivities and elasticities of one replicate."""
     growth = system.growth
     n = system.equilibrium
     inverse = system.inverse

@@ -41,7 +41,7 @@ class Simulation(ShownInNotebooks):
 def as_simulation(
     abundances: pd.DataFrame, extinct_at: Floats, noise: pd.DataFrame | None = None
 ) -> Simulation:
-    """``extinct_at`` is infinite for the species that last."""
+    """Label a trajectory. ``extinct_at``, shape (species,), is infinite for survivors."""
     times = labelled(extinct_at, list(abundances), "time")
     return Simulation(abundances, times[np.isfinite(times)].sort_values(), noise)
 
@@ -78,9 +78,9 @@ def simulate(
     start = starting_abundances(community, initial)
     species = community.species
     system = system_of(community)
-    moments = _times(times, system.discrete)
+    moments = _report_times(times, system.discrete)
     floors = Floor.of(species, floor, floor_fraction, 1e-6).values(start)
-    growth = system.growth.pressed(by_species("mortality", mortality, species, 0.0))
+    growth = system.growth.plus_mortality(by_species("mortality", mortality, species, 0.0))
     run = trajectory(growth, start, moments, floors, system.discrete, _MAX_STEPS)
     if len(run.abundances) < len(moments):
         raise SimulationError(
@@ -91,6 +91,7 @@ def simulate(
 
 
 def starting_abundances(community: Community, initial: Any) -> Floats:
+    """Check the user's ``initial`` abundances, and fill in the rest from the equilibrium."""
     if not isinstance(community, Community):
         raise InputError(f"A simulation takes one Community; got {type(community).__name__}.")
     start = by_species(
@@ -103,7 +104,8 @@ def starting_abundances(community: Community, initial: Any) -> Floats:
     return np.where(np.isnan(start), system.equilibrium, start)
 
 
-def _times(times: Any, discrete: bool) -> Floats:
+def _report_times(times: Any, discrete: bool) -> Floats:
+    """Check the times to report, or spread them from 0 to a single end time."""
     if np.ndim(times) == 0:
         end = checks.positive("times", times)
         times = (

@@ -17,7 +17,7 @@ from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.results import SpeciesResult, overview
 from ecolv.analysis.thresholds import Thresholds, leading_threshold, thresholds
 from ecolv.errors import GenerationError, UnstableError
-from ecolv.model.replicates import BY_LINK, Family, Replicates, family_of
+from ecolv.model.replicates import BY_LINK, Replicates, SweepSpec, sweep_spec_of
 from ecolv.text import sweep_text
 
 _ROUGH_REPLICATES = 4
@@ -86,15 +86,15 @@ def sweep(
         >>> found.table.index.tolist()
         [1.5, 2.0, 10.0]
     """
-    family = _family(communities)
-    if vulnerabilities is not None and (family.linear is None or self_limitations is not None):
+    sweep_spec = _require_sweep_spec(communities)
+    if vulnerabilities is not None and (sweep_spec.linear is None or self_limitations is not None):
         raise InputError(
             "Vulnerabilities are for an Ecopath model with Ecosim's dynamics, and self-limitations are for "
             "those of Lotka and Volterra. Give only the kind that fits."
         )
-    if self_limitations is not None and family.linear is not None:
-        communities = family.linear()
-    return swept(
+    if self_limitations is not None and sweep_spec.linear is not None:
+        communities = sweep_spec.linear()
+    return extend_to_sweep(
         communities,
         analysis(communities, **options),
         lambda other: analysis(other, **options),
@@ -102,49 +102,55 @@ def sweep(
     )
 
 
-def _family(communities: Any) -> Family:
-    family = family_of(communities) if isinstance(communities, Replicates) else None
-    if family is None:
+def _require_sweep_spec(communities: Any) -> SweepSpec:
+    """Get the means to remake these replicates, or refuse those that have none."""
+    sweep_spec = sweep_spec_of(communities) if isinstance(communities, Replicates) else None
+    if sweep_spec is None:
         raise InputError(
             "Only a food web or an Ecopath model can be swept, as a community table has its own "
             "self-limitation. In Python, give the result of parameterise or from_ecopath."
         )
-    return family
+    return sweep_spec
 
 
-def swept(
+def extend_to_sweep(
     communities: Replicates,
     own: Result,
     analysis: Callable[[Replicates], Any],
     strengths: Sequence[float] | None,
     rough: bool = False,
 ) -> Sweep:
-    """``own`` is the result for these communities. ``rough`` takes few replicates for the others."""
-    family, notes = _family(communities), Notes()
+    """Repeat an analysis at other ``strengths`` of self-limitation or vulnerability.
+
+    Args:
+        own: The result for these communities, which is not computed again.
+        rough: Whether to take only a few replicates at the other values.
+    """
+    sweep_spec, notes = _require_sweep_spec(communities), Notes()
     count = min(len(communities), _ROUGH_REPLICATES) if rough else len(communities)
-    _headline(own)  # to refuse an analysis that has none before it is repeated
-    results, unreached = {communities.parameterisation[family.parameter]: own}, []
-    for strength in sorted(_strengths(family, strengths) - set(results)):
+    _summary_row(own)  # to refuse an analysis that has none before it is repeated
+    results, unreached = {communities.parameterisation[sweep_spec.parameter]: own}, []
+    for strength in sorted(_checked_strengths(sweep_spec, strengths) - set(results)):
         try:
             with warnings.catch_warnings(action="ignore", category=EcoWarning):
-                remade = family.make(strength, count, rough)
+                remade = sweep_spec.make(strength, count, rough)
                 results[strength] = found = analysis(remade)
         except (GenerationError, UnstableError):
             unreached.append(strength)
             continue
-        where = f"At a {family.parameter.replace('_', '-')} of {strength:g}"
+        where = f"At a {sweep_spec.parameter.replace('_', '-')} of {strength:g}"
         for message in found.warnings:
             if message not in communities.warnings:
                 # A warning from the sampling names its own self-limitation or vulnerability.
                 placed = message if message in remade.warnings else f"{where}: {message}"
                 notes.add(f"In the sweep: {placed}", ModelWarning)
-    way = 1 if family.parameter == "vulnerability" else -1
+    way = 1 if sweep_spec.parameter == "vulnerability" else -1
     results = dict(
         sorted(results.items(), key=lambda item: 0 if item[0] == BY_LINK else way * abs(item[0]))
     )
     table = pd.DataFrame(
-        [_headline(found) for found in results.values()],
-        pd.Index(list(results), name=family.parameter),
+        [_summary_row(found) for found in results.values()],
+        pd.Index(list(results), name=sweep_spec.parameter),
     )
     return Sweep(
         own,
@@ -156,30 +162,31 @@ def swept(
     )
 
 
-def _strengths(family: Family, given: Sequence[float] | None) -> set[float]:
-    """They are below zero for a web, and above it for an Ecopath model."""
+def _checked_strengths(sweep_spec: SweepSpec, given: Sequence[float] | None) -> set[float]:
+    """Check the values to sweep. Self-limitation is negative for a web, and positive for Ecopath."""
     if given is None:
-        return set(family.strengths)
-    if family.parameter == "vulnerability":
+        return set(sweep_spec.strengths)
+    if sweep_spec.parameter == "vulnerability":
         name = f"Each value of {arg('vulnerabilities', cli='sweep-vulnerability')}"
         return {checks.number(name, value, 1) for value in np.ravel(given)}
-    low, high = (0, np.inf) if family.strengths[0] > 0 else (-np.inf, 0)
+    low, high = (0, np.inf) if sweep_spec.strengths[0] > 0 else (-np.inf, 0)
     name = f"Each value of {arg('self_limitations', cli='sweep')}"
     return {checks.number(name, value, low, high, strict=True) for value in np.ravel(given)}
 
 
-def _headline(found: Any) -> dict[str, Any]:
-    match found:
+def _summary_row(result: Any) -> dict[str, Any]:
+    """Pick the measures of a result that make its row in a sweep's table."""
+    match result:
         case Keystones():
-            return _headline(found.removal)
+            return _summary_row(result.removal)
         case SpeciesResult():
-            overall = overview(found).overall
+            overall = overview(result).overall
             order = sorted(overall.index, key=lambda name: name.startswith("resilience"))
-            leading = leading_threshold(found) if isinstance(found, Thresholds) else {}
+            leading = leading_threshold(result) if isinstance(result, Thresholds) else {}
             return {**leading, **overall[order]}
-    if "mevp_decrease" in getattr(found, "table", ()):
-        return dict(found.table[["mevp_decrease", "mvp_decrease", "non_target_share"]].median())
+    if "mevp_decrease" in getattr(result, "table", ()):
+        return dict(result.table[["mevp_decrease", "mvp_decrease", "non_target_share"]].median())
     raise InputError(
-        f"A sweep cannot summarise a result of type {type(found).__name__}. Give thresholds, "
+        f"A sweep cannot summarise a result of type {type(result).__name__}. Give thresholds, "
         "sensitivity, recovery, removal, keystones or mevp as the analysis."
     )

@@ -18,8 +18,8 @@ from ecobase.spelling import arg, named
 from ecolv.analysis.results import (
     Measures,
     SpeciesResult,
+    analyse_replicates,
     as_dict,
-    for_each,
     measures_of,
     overview,
     species_index,
@@ -30,7 +30,7 @@ from ecolv.kernels.equilibria import settle
 from ecolv.kernels.stability import Prover, resilience
 from ecolv.model.by_species import by_species, name_ranks
 from ecolv.model.community import system_of
-from ecolv.model.replicates import Replicates, Subject, as_replicates
+from ecolv.model.replicates import CommunityOrReplicates, Replicates, as_replicates
 from ecolv.model.system import Floor, System
 from ecolv.text import fishing_text, thresholds_text
 
@@ -83,7 +83,7 @@ class Thresholds(SpeciesResult):
     def path(
         self, species: str | None = None, *, replicate: int = 0, points: int = 50
     ) -> pd.DataFrame:
-        """Equilibrium abundances as the extra mortality on ``species`` rises to its threshold.
+        """Trace the equilibrium as the extra mortality on ``species`` rises to its threshold.
 
         Args:
             species: The species that is pressed. Leave it out for a joint press.
@@ -103,8 +103,8 @@ class Thresholds(SpeciesResult):
         press = self._press
         if press is None:
             press = np.eye(len(system.species))[names.position(species, system.species, "species")]
-        (path,) = paths_of(system, press[:, None], self._floor.under(system))
-        end = path.threshold if np.isfinite(path.threshold) else _scale(system, press)
+        (path,) = equilibrium_paths(system, press[:, None], self._floor.below_equilibrium(system))
+        end = path.threshold if np.isfinite(path.threshold) else _mortality_scale(system, press)
         steps = pd.Index(np.linspace(0, end, points), name="mortality")
         return pd.DataFrame([path.at(m) for m in steps], steps, list(system.species))
 
@@ -130,38 +130,40 @@ class Thresholds(SpeciesResult):
             fished = self.table[self.table["present_f"] > 0]
             fishing = fishing_text(fished, _first_fishery(self), self.fleets, self._floor.fraction)
         return thresholds_text(
-            overview(self), self.lowered, self._turns_unstable, fishing, self._floor.fall
+            overview(self), self.lowered, self._turns_unstable, fishing, self._floor.floor_label
         )
 
     @property
     def _turns_unstable(self) -> bool:
+        """Whether any path, in any replicate, is unstable before its threshold."""
         stable = measures_of(self).columns.get("stable_before")
         return stable is not None and bool((stable == 0).any())
 
 
-def press_of(found: Thresholds) -> Floats | None:
-    """Each species' weight in a joint press; None if each was pressed alone."""
-    return found._press
+def press_of(result: Thresholds) -> Floats | None:
+    """Get each species' weight in a joint press, shape (species,); None if each was pressed alone."""
+    return result._press
 
 
-def floor_of(found: Thresholds) -> Floor:
-    return found._floor
+def floor_of(result: Thresholds) -> Floor:
+    """Get the floor that the thresholds refer to."""
+    return result._floor
 
 
-def _first_fishery(found: Thresholds) -> pd.Series | None:
-    """The row of the fishery that takes another group to its floor at the least multiple of its F."""
-    table = found.table
+def _first_fishery(result: Thresholds) -> pd.Series | None:
+    """Find the row of the fishery that takes another group to its floor at the least multiple of F."""
+    table = result.table
     others = table[(table["present_f"] > 0) & table["functional"].fillna(False)]
     return others.sort_values("f_multiple").iloc[0] if len(others) else None
 
 
-def leading_threshold(found: Thresholds) -> dict[str, Any]:
-    """That of a joint press, or of the first fishery to harm another group; otherwise empty."""
-    if found._press is not None:
-        row, measure, labels = found.table.iloc[0], "mortality", {}
-    elif found._fleets is None:
+def leading_threshold(result: Thresholds) -> dict[str, Any]:
+    """Pick what a sweep shows: the threshold of a joint press or of the first harmful fishery."""
+    if result._press is not None:
+        row, measure, labels = result.table.iloc[0], "mortality", {}
+    elif result._fleets is None:
         return {}
-    elif (row := _first_fishery(found)) is None:
+    elif (row := _first_fishery(result)) is None:
         return {"f_multiple": np.nan, "fishery": None, "first_lost": None}
     else:
         measure, labels = "f_multiple", {"fishery": row.name}
@@ -169,7 +171,7 @@ def leading_threshold(found: Thresholds) -> dict[str, Any]:
 
 
 def thresholds(
-    community: Subject,
+    community: CommunityOrReplicates,
     *,
     floor: Any = None,
     floor_fraction: float | None = None,
@@ -177,7 +179,7 @@ def thresholds(
     check_stability: bool | None = None,
     executor: Executor | None = None,
 ) -> Thresholds:
-    """For every species, the least change in its mortality that takes some species to its floor.
+    """Find, for every species, the least change in its mortality that takes some species to its floor.
 
     Extra mortality m on j moves a type I equilibrium to ``N* + m A^-1[:, j]``. A type II
     equilibrium is followed numerically. These are thresholds for mortality that rises slowly: a
@@ -204,15 +206,18 @@ def thresholds(
     communities = as_replicates(community)
     notes = Notes()
     species = communities.species
-    budget = system_of(communities[0]).budget
-    fleets = () if budget is None else budget.fleets
+    ecopath = system_of(communities[0]).ecopath
+    fleets = () if ecopath is None else ecopath.fleets
     limit = Floor.of(species, floor, floor_fraction, _FISHED_FLOOR if fleets else 0.0)
     weights = None if press is None else by_species("press", press, species, 0.0)
     if weights is not None and not weights.any():
         raise InputError(f"{named('press')} must give some species a weight other than zero.")
     search = len(species) <= _SEARCH_UP_TO if check_stability is None else check_stability
-    values = for_each(
-        functools.partial(_thresholds, limit, weights, search), communities, executor, "Thresholds"
+    values = analyse_replicates(
+        functools.partial(_replicate_thresholds, limit, weights, search),
+        communities,
+        executor,
+        "Thresholds",
     )
     if check_stability is None and not search:
         notes.add(
@@ -228,29 +233,31 @@ def thresholds(
             "species can be lost sooner, or another one first.",
             ModelWarning,
         )
-    raised = _one_side(communities, values, weights, _RAISED)
-    lowered = _one_side(communities, values, weights, _LOWERED)
+    raised = _direction_measures(communities, values, weights, _RAISED)
+    lowered = _direction_measures(communities, values, weights, _LOWERED)
     if not fleets or press is not None:
         return Thresholds(communities, tuple(notes), raised, lowered, limit, weights)
     return Thresholds(
         communities,
         tuple(notes),
-        _as_f(raised, values),
+        _with_f_columns(raised, values),
         lowered,
         limit,
         None,
-        _by_fleet(communities, fleets, values),
+        _fleet_measures(communities, fleets, values),
     )
 
 
-def _as_f(raised: Measures, values: Arrays) -> Measures:
+def _with_f_columns(raised: Measures, values: Arrays) -> Measures:
+    """Add the present F, the F at the threshold, and their ratio."""
     present = values["present_f"]
     f = present + raised.columns["mortality"]
     more = {"present_f": present, "f": f, "f_multiple": f / np.where(present > 0, present, np.nan)}
     return replace(raised, columns={**raised.columns, **more})
 
 
-def _by_fleet(communities: Replicates, fleets: tuple[str, ...], values: Arrays) -> Measures:
+def _fleet_measures(communities: Replicates, fleets: tuple[str, ...], values: Arrays) -> Measures:
+    """Gather the thresholds of each fleet, and of all together if there are several."""
     columns = {
         "multiple": values["fleet_multiple"],
         "first_lost": np.array([*communities.species, None], dtype=object)[values["fleet_lost"]],
@@ -260,7 +267,10 @@ def _by_fleet(communities: Replicates, fleets: tuple[str, ...], values: Arrays) 
     return Measures(values["abundance"], rows, columns, {}, ["caught"])
 
 
-def _one_side(communities: Replicates, values: Arrays, press: Floats | None, side: int) -> Measures:
+def _direction_measures(
+    communities: Replicates, values: Arrays, press: Floats | None, side: int
+) -> Measures:
+    """Gather the measures for raised mortality, or for lowered, as ``side`` says."""
     columns = {name: values[name][:, side] for name in (*_MEASURES, *_STABILITY) if name in values}
     columns["first_lost"] = np.array([*communities.species, None], dtype=object)[
         columns["first_lost"]
@@ -277,19 +287,25 @@ def _one_side(communities: Replicates, values: Arrays, press: Floats | None, sid
     return Measures(values["abundance"], rows, columns, overall, _FLAGS)
 
 
-def _scale(system: System, press: Floats) -> float:
-    """The mortality that would double or remove the most responsive species."""
+def _mortality_scale(system: System, press: Floats) -> float:
+    """Estimate the mortality that would double or remove the most responsive species."""
     return float(1 / np.abs(system.inverse @ press / system.equilibrium).max())
 
 
-def _thresholds(
+def _replicate_thresholds(
     limit: Floor, press: Floats | None, search: bool, system: System, _: int
 ) -> dict[str, Any]:
+    """Find the thresholds of one replicate, and with ``search`` any loss of stability.
+
+    Returns:
+        Measures of shape (2, presses), for raised and lowered mortality, and any
+        `fleet_thresholds`.
+    """
     n = system.equilibrium
-    floor = limit.under(system)
+    floor = limit.below_equilibrium(system)
     one_way = np.eye(len(n)) if press is None else press[:, None]
     presses = np.hstack([one_way, -one_way])
-    paths = paths_of(system, presses, floor)
+    paths = equilibrium_paths(system, presses, floor)
     mortality = np.array([path.threshold for path in paths])
     lost = np.array(
         [first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
@@ -314,29 +330,35 @@ def _thresholds(
     if search:
         prover = None if system.globally_stable else Prover.of(system.growth, n, system.discrete)
         checked = np.array(
-            [_stability(system, path, p, prover) for path, p in zip(paths, presses.T, strict=True)]
+            [
+                _path_stability(system, path, p, prover)
+                for path, p in zip(paths, presses.T, strict=True)
+            ]
         )
         found |= dict(zip(_STABILITY, checked.T, strict=True))
     found = {name: values.reshape(2, -1) for name, values in found.items()}
-    if system.budget is not None and system.budget.fleets:
-        found |= fleet_thresholds(system, system.budget.fishing, floor)
+    if system.ecopath is not None and system.ecopath.fleets:
+        found |= fleet_thresholds(system, system.ecopath.fishing, floor)
     return found
 
 
-def _stability(
-    system: System, path: press_paths.Path, press: Floats, prover: Prover | None
+def _path_stability(
+    system: System, path: press_paths.PressPath, press: Floats, prover: Prover | None
 ) -> tuple[float, float, float]:
+    """Compute ``stable_before``, ``unstable_at`` and ``stable_after`` for one press."""
     growth = system.growth
     discrete = system.discrete
     if system.globally_stable:
         return 1.0, np.nan, 1.0 if path.lost >= 0 else np.nan
-    if growth.plain:
-        onset = press_paths.stability_lost(growth, path, discrete, _scale(system, press), prover)
+    if growth.lotka_volterra:
+        onset = press_paths.instability_onset(
+            growth, path, discrete, _mortality_scale(system, press), prover
+        )
     else:
-        from ecolv.kernels.ecosim_paths import arena_stability_lost
+        from ecolv.kernels.ecosim_paths import ecosim_instability_onset
 
-        onset = arena_stability_lost(growth, path, press)
-        growth = growth.pressed(press * (path.threshold if path.lost >= 0 else 0.0))
+        onset = ecosim_instability_onset(growth, path, press)
+        growth = growth.plus_mortality(press * (path.threshold if path.lost >= 0 else 0.0))
     after = np.nan
     if path.lost >= 0:
         rest = np.flatnonzero(np.arange(len(press)) != path.lost)
@@ -348,28 +370,37 @@ def _stability(
     return float(np.isinf(onset)), onset if np.isfinite(onset) else np.nan, float(after)
 
 
-def paths_of(
-    system: System, presses: Floats, floor: Floats, spills: Floats | None = None
-) -> list[press_paths.Path]:
-    """``spills`` has the discards that go with each press, in the foraging arena."""
+def equilibrium_paths(
+    system: System, presses: Floats, floor: Floats, discards: Floats | None = None
+) -> list[press_paths.PressPath]:
+    """Follow the equilibrium under each press, by the method that suits the dynamics.
+
+    Args:
+        presses: Extra mortality per unit of strength, shape (species, presses).
+        floor: Shape (species,).
+        discards: For Ecosim, what each press adds to detritus, shape (species, presses, pools).
+    """
     growth = system.growth
     n = system.equilibrium
-    if not growth.plain:
-        from ecolv.kernels.ecosim_paths import arena_paths
+    if not growth.lotka_volterra:
+        from ecolv.kernels.ecosim_paths import ecosim_press_paths
 
-        return arena_paths(growth, presses, spills, n, floor)
+        return ecosim_press_paths(growth, presses, discards, n, floor)
     if not growth.linear:
-        return [press_paths.curved_path(growth, press, n, floor) for press in presses.T]
+        return [press_paths.nonlinear_path(growth, press, n, floor) for press in presses.T]
     # In a tie, a pressed species is lost before any other, and then the names decide.
     preference = name_ranks(system.species)[:, None] + len(n) * (presses == 0)
     return press_paths.linear_paths(system.inverse @ presses, n, floor, preference)
 
 
-def first_lost(system: System, path: press_paths.Path, press: Floats, floor: Floats) -> int:
-    """Where the equilibrium vanishes with every species still present, simulate what follows."""
+def first_lost(system: System, path: press_paths.PressPath, press: Floats, floor: Floats) -> int:
+    """Find the position of the species that is lost at the end of a path, or `NONE`.
+
+    Where the equilibrium vanishes with every species still present, what follows is simulated.
+    """
     if path.lost != press_paths.FOLD:
         return int(path.lost)
-    beyond = system.growth.pressed(1.01 * path.threshold * press)
+    beyond = system.growth.plus_mortality(1.01 * path.threshold * press)
     try:
         outcome = settle(
             beyond, path.at(path.threshold), np.maximum(floor, 1e-9 * system.equilibrium), False
@@ -384,13 +415,21 @@ def first_lost(system: System, path: press_paths.Path, press: Floats, floor: Flo
 
 
 def fleet_thresholds(system: System, fishing: Floats, floor: Floats) -> dict[str, Any]:
-    """``fishing`` is F by species and fleet."""
+    """Find the multiple of each fleet's effort that takes some group to its floor.
+
+    Args:
+        fishing: F a year, shape (species, fleets).
+
+    Returns:
+        ``present_f``, shape (species,). For each fleet, and then all together if there are several:
+        that multiple, the group lost, and whether the fleet catches it.
+    """
     total = fishing.sum(axis=1)
     presses = np.column_stack([fishing, total]) if fishing.shape[1] > 1 else fishing
-    spills = None if system.budget is None else system.budget.discards
-    if spills is not None:
-        spills = np.concatenate([spills, spills.sum(axis=1, keepdims=True)], axis=1)
-    paths = paths_of(system, presses, floor, spills)
+    discards = None if system.ecopath is None else system.ecopath.discards
+    if discards is not None:
+        discards = np.concatenate([discards, discards.sum(axis=1, keepdims=True)], axis=1)
+    paths = equilibrium_paths(system, presses, floor, discards)
     lost = np.array(
         [first_lost(system, path, p, floor) for path, p in zip(paths, presses.T, strict=True)]
     )

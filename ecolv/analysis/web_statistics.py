@@ -19,7 +19,7 @@ _MODULES = {
 
 
 def web_statistics(web: FoodWeb | Community) -> pd.Series:
-    """Size, connectance, trophic structure, modules and the quartiles of the web's distributions.
+    """Compute a web's size, connectance, trophic structure, modules and quartiles.
 
     Basal species have no prey, top species have prey but no consumer, and the rest are
     intermediate. Cannibal links count in ``links`` and ``connectance`` only. An omnivore has prey

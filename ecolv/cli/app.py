@@ -29,8 +29,8 @@ from ecolv.cli.options import (
     Noise,
     Triangular,
     Vulnerability,
-    variation,
-    vulnerabilities,
+    parse_cv,
+    parse_vulnerability,
 )
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ app = make_app(
 
 
 def command(function: Callable[..., Result]) -> None:
+    """Register a function that returns a result as a command, with the options for its output."""
     app.command()(as_command(function, lambda result, folder: ecolv.write(result, folder)))
 
 
@@ -65,7 +66,7 @@ def thresholds(
 
     For a food web or an Ecopath model, it also shows how that changes with self-limitation or vulnerability.
     """
-    from ecolv.analysis.sweep import swept
+    from ecolv.analysis.sweep import extend_to_sweep
 
     executor, weights = running.executor(), split_numbers(press, "--press")
     subject = inputs.load(executor)
@@ -77,9 +78,9 @@ def thresholds(
         executor=executor,
     )
     if inputs.sweep or inputs.sweep_vulnerability or isinstance(subject, ecolv.Community):
-        return inputs.swept(subject, analysis)
+        return inputs.run_analysis(subject, analysis)
     quickly = partial(analysis, check_stability=False, executor=ecolv.Executor(progress=False))
-    return swept(subject, analysis(subject), quickly, None, rough=True)
+    return extend_to_sweep(subject, analysis(subject), quickly, None, rough=True)
 
 
 @command
@@ -112,8 +113,8 @@ def fisheries(
     return ecolv.fisheries(
         model,
         replicates,
-        cv=variation(cv),
-        vulnerability=vulnerabilities(vulnerability),
+        cv=parse_cv(cv),
+        vulnerability=parse_vulnerability(vulnerability),
         floor_fraction=floor_fraction,
         seed=seed,
         executor=running.executor(),
@@ -124,7 +125,7 @@ def fisheries(
 def sensitivity(inputs: Inputs, running: Running) -> Result:
     """Which species resilience and the equilibrium are most sensitive to."""
     executor = running.executor()
-    return inputs.swept(inputs.load(executor), partial(ecolv.sensitivity, executor=executor))
+    return inputs.run_analysis(inputs.load(executor), partial(ecolv.sensitivity, executor=executor))
 
 
 @command
@@ -136,7 +137,7 @@ def recovery(
     """Return rates, and the half-lives of pulses on all species or on one."""
     executor = running.executor()
     analysis = partial(ecolv.recovery, pulses=pulses, seed=inputs.seed, executor=executor)
-    return inputs.swept(inputs.load(executor), analysis)
+    return inputs.run_analysis(inputs.load(executor), analysis)
 
 
 @command
@@ -155,7 +156,7 @@ def remove(
 ) -> Result:
     """Secondary extinctions after single and sequential removals, and keystone ranks."""
     executor = running.executor()
-    chosen = None if orders is None else _orders(orders, inputs.encoding)
+    chosen = None if orders is None else _parse_orders(orders, inputs.encoding)
 
     def analysis(subject: Any) -> Result:
         removed = ecolv.removal(
@@ -167,10 +168,11 @@ def remove(
             else ecolv.keystones(removed, executor=executor)
         )
 
-    return inputs.swept(inputs.load(executor, topological=True), analysis)
+    return inputs.run_analysis(inputs.load(executor, topological=True), analysis)
 
 
-def _orders(text: str, encoding: str | None) -> list[Any]:
+def _parse_orders(text: str, encoding: str | None) -> list[Any]:
+    """Parse ``--orders``, reading each file that it names as one order of species."""
     from ecobase.tables import FileOptions, open_document
 
     orders: list[Any] = []
@@ -217,15 +219,15 @@ def mevp(
     grid = split_list(mortalities)
     community, levels = webs.load(inputs, executor)
     targets: Any = levels if species is None else split_list(species)
-    budget = system_of(community[0]).budget if isinstance(community, ecolv.Replicates) else None
-    if budget is not None and targets is None:
+    ecopath = system_of(community[0]).ecopath if isinstance(community, ecolv.Replicates) else None
+    if ecopath is not None and targets is None:
         targets = _main_groups(system_of(community[0]))
     analysis = partial(
         ecolv.mevp,
         runs=runs,
         targets=targets,
         risk=risk,
-        horizon=horizon if horizon is not None else 5000 if budget is None else 100,
+        horizon=horizon if horizon is not None else 5000 if ecopath is None else 100,
         environment=ecolv.Environment(noise.noise_sd, noise.autocorrelation, noise.correlation),
         ramp=ramp,
         mortalities=None if grid is None else [to_number(m, "--mortalities") for m in grid],
@@ -233,20 +235,21 @@ def mevp(
         executor=executor,
         **floors.arguments(),
     )
-    return inputs.swept(community, analysis)
+    return inputs.run_analysis(community, analysis)
 
 
 def _main_groups(system: System) -> list[str]:
-    """Of an Ecopath model: those with the most catch, and then the slowest."""
-    assert system.budget is not None
-    catch = system.budget.fishing.sum(axis=1) * system.equilibrium
+    """Choose five groups of an Ecopath model: those with the most catch, and then the slowest."""
+    assert system.ecopath is not None
+    catch = system.ecopath.fishing.sum(axis=1) * system.equilibrium
     return [
         name
-        for *_, name in sorted(zip(-catch, system.budget.production, system.species, strict=True))[
+        for *_, name in sorted(zip(-catch, system.ecopath.production, system.species, strict=True))[
             :5
         ]
     ]
 
 
 def main() -> None:
+    """Run the ``ecolv`` command."""
     launch(app)

@@ -53,12 +53,13 @@ Vulnerability = Annotated[
 ]
 
 
-def variation(cv: str) -> float | str:
+def parse_cv(cv: str) -> float | str:
+    """Parse ``--cv`` as a number or the word pedigree."""
     return cv if cv == "pedigree" else to_number(cv, "--cv")
 
 
-def vulnerabilities(given: str | None) -> Any:
-    """A number, numbers by predator, or the path of a table."""
+def parse_vulnerability(given: str | None) -> Any:
+    """Parse ``--vulnerability`` as a number, numbers by predator, or the path of a table."""
     # Path.is_file raises on a list that is longer than a file's name can be.
     if given is None or os.path.isfile(given) or given.lower().endswith((".csv", ".txt")):  # noqa: PTH113
         return given
@@ -71,6 +72,8 @@ def vulnerabilities(given: str | None) -> Any:
 
 @dataclass(frozen=True)
 class Inputs:
+    """The options that say which community to read, and how to give it dynamics."""
+
     source: Annotated[
         str | None,
         typer.Argument(
@@ -147,7 +150,7 @@ class Inputs:
     decimal: Decimal = None
 
     def load(self, executor: Executor, topological: bool = False) -> Any:
-        """A community or replicates; with ``topological``, the web itself if it has no masses."""
+        """Read a community or make replicates; with ``topological``, keep a web without masses as it is."""
         import ecolv
         from ecolv.io.community_table import example_path
         from ecolv.io.web_files import kind_of
@@ -170,8 +173,8 @@ class Inputs:
         )
         if kind == "ecopath":
             rates |= {
-                "cv": variation(self.cv or "0"),
-                "vulnerability": vulnerabilities(self.vulnerability),
+                "cv": parse_cv(self.cv or "0"),
+                "vulnerability": parse_vulnerability(self.vulnerability),
             }
             return ecolv.from_ecopath(ecolv.read_ecopath(path, **files), **rates, seed=self.seed)
         from ecolv.generators.parameterising import has_masses
@@ -185,6 +188,7 @@ class Inputs:
         return ecolv.parameterise(web, **rates, seed=self.seed, executor=executor)
 
     def _refuse_rates(self) -> None:
+        """Refuse options about rates, for a web that has no body masses."""
         given = given_options(self, *_DRAWN, "mass_unit", "sampler")
         if needless := [flag(name) for name, value in given.items() if value != "none"]:
             raise InputError(
@@ -193,6 +197,7 @@ class Inputs:
             )
 
     def _refuse_others(self, allowed: tuple[str, ...], reason: str) -> None:
+        """Refuse options that belong to another kind of input."""
         given = given_options(self, *{name for names in _OPTIONS.values() for name in names})
         for name in sorted(given.keys() - set(allowed)):
             if given[name] not in ("continuous", "none"):
@@ -203,8 +208,8 @@ class Inputs:
                     f"--{name.replace('_', '-')} is for {kinds}, and {reason}. Drop it."
                 )
 
-    def swept(self, subject: Any, analysis: Callable[[Any], Result]) -> Result:
-        """The analysis, and if asked the same at other self-limitations or vulnerabilities."""
+    def run_analysis(self, subject: Any, analysis: Callable[[Any], Result]) -> Result:
+        """Run the analysis, and if asked repeat it at other self-limitations or vulnerabilities."""
         import ecolv
 
         def numbers(name: str) -> list[float] | None:
@@ -221,6 +226,8 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Triangular:
+    """The options for a new random web in each run."""
+
     triangular: Annotated[
         int | None,
         option(
@@ -234,7 +241,7 @@ class Triangular:
     ] = None
 
     def load(self, inputs: Inputs, executor: Executor) -> tuple[Any, dict[str, list[str]] | None]:
-        """What to run, and its trophic levels if it is such an ensemble."""
+        """Load what to run, with the species on each trophic level if the webs are generated."""
         import ecolv
         from ecolv.generators.random_webs import LEVELS
 
@@ -256,6 +263,8 @@ class Triangular:
 
 @dataclass(frozen=True)
 class Noise:
+    """The options for environmental noise."""
+
     noise_sd: Annotated[
         float,
         typer.Option(
@@ -276,6 +285,8 @@ class Noise:
 
 @dataclass(frozen=True)
 class Floors:
+    """The options for the abundance at which a species is lost."""
+
     floor: Annotated[
         str | None,
         option(
@@ -287,6 +298,7 @@ class Floors:
     ] = None
 
     def arguments(self) -> dict[str, Any]:
+        """Convert the options to the keyword arguments of an analysis."""
         floor: Any = self.floor
         if floor is not None:
             floor = split_numbers(floor, "--floor") if "=" in floor else to_number(floor, "--floor")

@@ -1,4 +1,7 @@
-"""Replicates of an Ecopath model, whose inputs vary."""
+"""Communities from an Ecopath model, as it was given or with its inputs varied.
+
+Their dynamics are Ecosim's, or Lotka-Volterra after de Ruiter et al. (1995).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,25 +16,36 @@ from ecobase.arrays import Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg
-from ecolv.ecopath.model import PEDIGREE, Ecopath, Inputs, inputs_of, parts_of
+from ecolv.ecopath.model import (
+    PEDIGREE,
+    BalanceInputs,
+    Ecopath,
+    balance_inputs_of,
+    dynamic_inputs_of,
+)
 from ecolv.errors import CommunityError, GenerationError, UnstableError
 from ecolv.kernels.growth import Growth
-from ecolv.model.community import Community, Response, community_of, system_of
-from ecolv.model.replicates import BY_LINK, Family, Replicates, parameterised
-from ecolv.model.system import Budget, System
+from ecolv.model.community import Community, FunctionalResponse, community_of, system_of
+from ecolv.model.replicates import BY_LINK, Replicates, SweepSpec, make_replicates
+from ecolv.model.system import EcopathInfo, System
 
-USUAL_CV = 0.2
+DEFAULT_CV = 0.2
 """Of an input on which the pedigree is silent."""
 
 _ATTEMPTS = 200
 
-Maker = Callable[[Inputs, np.random.Generator | None], Community]
+CommunityBuilder = Callable[[BalanceInputs, np.random.Generator | None], Community]
 """Makes a community from balanced inputs. It gets a generator if vulnerability is to vary too."""
 
 
 @dataclass(frozen=True, eq=False)
 class Variation:
-    """``sd`` is that of the log, by living group and kind of input."""
+    """The lognormal uncertainty of a model's inputs.
+
+    Attributes:
+        cv: A coefficient of variation, or ``"pedigree"``.
+        sd: Of the log of each input, by living group and kind of input.
+    """
 
     model: Ecopath
     cv: float | str
@@ -40,19 +54,23 @@ class Variation:
 
     @classmethod
     def of(cls, model: Ecopath, cv: Any, seed: int | None) -> Self | None:
+        """Check ``cv`` and set up the variation; None for a CV of zero."""
         table = pd.DataFrame(np.nan, model.diet.columns, list(PEDIGREE))
         if isinstance(cv, str):
             cv = checks.choice("cv (unless a number)", cv, ("pedigree",))
-            table = (table if model.pedigree is None else model.pedigree).fillna(USUAL_CV)
+            table = (table if model.pedigree is None else model.pedigree).fillna(DEFAULT_CV)
         elif cv := checks.number("cv", cv, 0, 1):
             table = table.fillna(cv).assign(catch=0.0)
         else:
             return None
         return cls(model, cv, np.sqrt(np.log1p(table**2)), checks.seed(seed))
 
-    def draw(self, rng: np.random.Generator, together: bool) -> Inputs:
-        """Each input keeps its mean. With ``together``, the stanzas of a species vary as one."""
-        given, groups = inputs_of(self.model), self.sd.index
+    def draw(self, rng: np.random.Generator, together: bool) -> BalanceInputs:
+        """Draw inputs that keep their means, and solve their mass balance.
+
+        With ``together``, the stanzas of a species vary as one.
+        """
+        given, groups = balance_inputs_of(self.model), self.sd.index
         like = np.arange(len(groups))
         if together:
             stanzas = self.model.stanzas
@@ -82,17 +100,27 @@ def stable_draws(
     model: Ecopath,
     variation: Variation | None,
     count: int,
-    make: Maker,
+    make: CommunityBuilder,
     setting: str,
     notes: Notes,
     ecosim: bool = False,
 ) -> tuple[list[Community], dict[str, Any]]:
-    """The communities, and how they were sampled. ``setting`` says in words what they share."""
+    """Draw ``count`` stable communities, or without ``variation`` make the one that was given.
+
+    Args:
+        setting: Their self-limitation or vulnerability in words, for messages.
+        ecosim: Whether the dynamics are Ecosim's, in which the stanzas of a species vary as one.
+
+    Returns:
+        The communities, and the ``cv``, ``acceptance`` and ``seed`` of their sampling.
+    """
     if variation is None:
-        if not (only := make(inputs_of(model).balanced(), None)).stable:
+        if not (only := make(balance_inputs_of(model).balanced(), None)).stable:
             raise UnstableError(f"The Ecopath model is unstable at {setting}. {_remedy(ecosim)}.")
         return [only], {"cv": 0.0, "acceptance": 1.0, "seed": None}
-    drawn = [_stable(variation, make, number, setting, ecosim) for number in range(count)]
+    drawn = [
+        _draw_until_stable(variation, make, number, setting, ecosim) for number in range(count)
+    ]
     share = count / sum(tries for _, tries in drawn)
     if share < 0.5:
         notes.add(
@@ -107,12 +135,14 @@ def stable_draws(
 
 
 def _remedy(ecosim: bool) -> str:
+    """Advise a lower vulnerability for Ecosim, and otherwise a stronger self-limitation."""
     return "Use a lower one" if ecosim else "Use a stronger one"
 
 
-def _stable(
-    variation: Variation, make: Maker, number: int, setting: str, ecosim: bool
+def _draw_until_stable(
+    variation: Variation, make: CommunityBuilder, number: int, setting: str, ecosim: bool
 ) -> tuple[Community, int]:
+    """Draw the replicate with this ``number``, and count the attempts that it took."""
     rng = replicate_rng(variation.seed, number)
     for attempt in range(1, _ATTEMPTS + 1):
         inputs = variation.draw(rng, ecosim)
@@ -134,27 +164,29 @@ VULNERABILITY_SD = 1.0
 _SWEPT_VULNERABILITIES = (1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 100.0)
 
 
-def budget_of(model: Ecopath, x: Inputs) -> Budget:
-    return Budget(
-        production=x.pb,
-        fed_from_outside=(x.qb == 0) | (x.diet.sum(axis=0) < 0.999),
+def ecopath_info(model: Ecopath, inputs: BalanceInputs) -> EcopathInfo:
+    """Gather what the analyses need to know of the model, at the balanced ``inputs``."""
+    return EcopathInfo(
+        production=inputs.pb,
+        fed_from_outside=(inputs.qb == 0) | (inputs.diet.sum(axis=0) < 0.999),
         fleets=tuple(model.catches),
-        fishing=x.catches / x.biomass[:, None],
+        fishing=inputs.catches / inputs.biomass[:, None],
         pools=tuple(model.groups.index[model.groups["type"] == "detritus"]),
-        diet=np.vstack([x.diet, x.detritus_diet]),
-        autotrophy=parts_of(model).autotrophy,
+        diet=np.vstack([inputs.diet, inputs.detritus_diet]),
+        autotrophy=dynamic_inputs_of(model).autotrophy,
     )
 
 
 @dataclass(frozen=True, eq=False)
-class Foraging:
-    """``linear`` makes the same model's Lotka-Volterra communities."""
+class _EcosimReplicator:
+    """Makes a model's replicates under Ecosim. ``linear`` makes its Lotka-Volterra ones."""
 
     model: Ecopath
     variation: Variation | None
     linear: Callable[[], Replicates]
 
     def make(self, vulnerability: Any, count: int, rough: bool = False) -> Replicates:
+        """Make ``count`` stable replicates at this vulnerability. ``rough`` changes nothing here."""
         from ecolv.ecopath.ecosim import vulnerabilities
 
         model, notes = self.model, Notes()
@@ -162,45 +194,57 @@ class Foraging:
         used = np.unique(values[np.vstack([model.diet > 0, np.ones(values.shape[1], bool)])])
         own = float(used[0]) if len(used) == 1 else BY_LINK
         setting = f"a vulnerability of {own:g}" if len(used) == 1 else "its vulnerability by link"
-        highest = np.maximum(inputs_of(model).balanced().ee, 1)
+        highest = np.maximum(balance_inputs_of(model).balanced().ee, 1)
 
-        def one(x: Inputs, rng: np.random.Generator | None) -> Community:
+        def one(inputs: BalanceInputs, rng: np.random.Generator | None) -> Community:
             varied = (
                 values
                 if rng is None
-                else 1 + (values - 1) * rng.lognormal(0, VULNERABILITY_SD, len(x.pb))
+                else 1 + (values - 1) * rng.lognormal(0, VULNERABILITY_SD, len(inputs.pb))
             )
             # A draw that does not balance is given the production that it lacks.
-            lacking = np.maximum(x.ee / highest, 1)
-            return self._community(x._replace(pb=x.pb * lacking, ee=x.ee / lacking), varied)
+            lacking = np.maximum(inputs.ee / highest, 1)
+            return self._community(
+                inputs._replace(pb=inputs.pb * lacking, ee=inputs.ee / lacking), varied
+            )
 
         communities, sampling = stable_draws(
             model, self.variation, count, one, setting, notes, ecosim=True
         )
         if self.variation is None:
-            self._note_drift(system_of(communities[0]), notes)
+            self._warn_of_accumulation(system_of(communities[0]), notes)
         how = {"self_limitation": None, "basis": None, **sampling, "vulnerability": own}
-        family = Family(self.make, _SWEPT_VULNERABILITIES, "vulnerability", self.linear)
-        return parameterised(communities, how, (*model.warnings, *notes), family)
+        sweep_spec = SweepSpec(self.make, _SWEPT_VULNERABILITIES, "vulnerability", self.linear)
+        return make_replicates(communities, how, (*model.warnings, *notes), sweep_spec)
 
-    def _community(self, x: Inputs, vulnerability: Floats) -> Community:
-        from ecolv.ecopath.ecosim import discarded, flows_of
-        from ecolv.kernels.ecosim_growth import Arena
+    def _community(self, inputs: BalanceInputs, vulnerability: Floats) -> Community:
+        """Make the community whose equilibrium is the balanced ``inputs``."""
+        from ecolv.ecopath.ecosim import discard_flows, ecosim_parameters
+        from ecolv.kernels.ecosim_growth import ForagingArena
 
-        model, web = self.model, flows_of(self.model, x, vulnerability)
-        budget = budget_of(model, x)._replace(discards=discarded(model, x))
-        species, unknown = tuple(model.diet.columns), np.full(len(x.pb), np.nan)
+        model, web = self.model, ecosim_parameters(self.model, inputs, vulnerability)
+        ecopath = ecopath_info(model, inputs)._replace(discards=discard_flows(model, inputs))
+        species, unknown = tuple(model.diet.columns), np.full(len(inputs.pb), np.nan)
         return community_of(
-            System(species, Arena.of(web), False, x.diet > 0, unknown, x.biomass, budget)
+            System(
+                species,
+                ForagingArena.of(web),
+                False,
+                inputs.diet > 0,
+                unknown,
+                inputs.biomass,
+                ecopath,
+            )
         )
 
-    def _note_drift(self, system: System, notes: Notes) -> None:
-        parts = parts_of(self.model)
-        if (gathering := (parts.accumulation != 0) | (parts.accumulation_rate != 0)).any():
+    def _warn_of_accumulation(self, system: System, notes: Notes) -> None:
+        """Warn that biomass accumulation is treated as a lasting loss or gain."""
+        dynamic = dynamic_inputs_of(self.model)
+        if (accumulating := (dynamic.accumulation != 0) | (dynamic.accumulation_rate != 0)).any():
             notes.add(
-                f"The model has biomass accumulation, for {system.named(gathering)}. It is counted as "
-                "a lasting loss or gain, so that the model rests at its present biomasses. Ecosim lets "
-                "them drift instead, so its thresholds for these groups differ.",
+                f"The model has biomass accumulation, for {system.list_species(accumulating)}. "
+                "It is counted as a lasting loss or gain, so that the model rests at its present "
+                "biomasses. Ecosim lets them drift instead, so its thresholds for these groups differ.",
                 ModelWarning,
             )
 
@@ -267,13 +311,16 @@ def from_ecopath(
             f"Replicates of an Ecopath model vary its inputs. Say by how much, as with {arg('cv', 0.1)}."
         )
     count = checks.count("replicates", 20 if replicates is None else replicates, 1, 100_000)
-    response = Response(handling_time, hill_exponent, interference)
-    linear = partial(_lotka_volterra, model, count, self_limitation, basis, variation, response)
-    bent = any(
-        np.any(pd.Series(given) != usual) for given, usual in zip(response, Response(), strict=True)
+    response = FunctionalResponse(handling_time, hill_exponent, interference)
+    linear = partial(
+        _lotka_volterra_replicates, model, count, self_limitation, basis, variation, response
     )
-    if self_limitation is None and basis is None and not bent:
-        return Foraging(model, variation, linear).make(vulnerability, count)
+    nonlinear = any(
+        np.any(pd.Series(given) != usual)
+        for given, usual in zip(response, FunctionalResponse(), strict=True)
+    )
+    if self_limitation is None and basis is None and not nonlinear:
+        return _EcosimReplicator(model, variation, linear).make(vulnerability, count)
     if vulnerability is not None:
         raise InputError(
             f"{arg('vulnerability')} is for Ecosim's dynamics, and a self-limitation, basis or functional "
@@ -282,83 +329,92 @@ def from_ecopath(
     return linear()
 
 
-def _lotka_volterra(
+def _lotka_volterra_replicates(
     model: Ecopath,
     count: int,
     self_limitation: float | None,
     basis: str | None,
     variation: Variation | None,
-    response: Response,
+    response: FunctionalResponse,
 ) -> Replicates:
+    """Make replicates at the self-limitation given, or at the first default that is stable."""
     bases = list(_DEFAULTS) if basis is None else [checks.choice("basis", basis, list(_DEFAULTS))]
-    makers = [_Maker(model, own, variation, response) for own in bases]
+    replicators = [_LotkaVolterraReplicator(model, own, variation, response) for own in bases]
     if self_limitation is not None:
-        return makers[0].make(self_limitation, count)
-    for maker in makers:
-        for strength in _DEFAULTS[maker.basis]:
-            if maker.community(inputs_of(model).balanced(), strength).stable:
-                return maker.make(strength, count)
+        return replicators[0].make(self_limitation, count)
+    for replicator in replicators:
+        for strength in _DEFAULTS[replicator.basis]:
+            if replicator.community(balance_inputs_of(model).balanced(), strength).stable:
+                return replicator.make(strength, count)
     raise UnstableError(
         "The Ecopath model is unstable at every default self-limitation. Give a stronger one."
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _Maker:
+class _LotkaVolterraReplicator:
+    """Makes a model's Lotka-Volterra replicates. ``strength`` is self-limitation over ``basis``."""
+
     model: Ecopath
     basis: str
     variation: Variation | None
-    response: Response
+    response: FunctionalResponse
 
     def make(self, strength: float, count: int, rough: bool = False) -> Replicates:
+        """Make ``count`` stable replicates at this self-limitation. ``rough`` changes nothing here."""
         checks.positive("self_limitation (for an Ecopath model, a share such as 0.5)", strength)
         notes, setting = Notes(), f"a self-limitation of {strength:g}"
         communities, sampling = stable_draws(
             self.model,
             self.variation,
             count,
-            lambda x, _: self.community(x, strength),
+            lambda inputs, _: self.community(inputs, strength),
             setting,
             notes,
         )
         how = {"self_limitation": strength, "basis": self.basis, **sampling, "vulnerability": None}
-        family = Family(
+        sweep_spec = SweepSpec(
             self.make, tuple(sorted({*_SWEPT_SELF_LIMITATIONS[self.basis], strength}, reverse=True))
         )
-        return parameterised(communities, how, (*self.model.warnings, *notes), family)
+        return make_replicates(communities, how, (*self.model.warnings, *notes), sweep_spec)
 
-    def community(self, x: Inputs, strength: float) -> Community:
-        catches, consumer = self.model.catches, x.qb > 0
-        loss = x.diet * x.qb / x.biomass[:, None]
-        efficiency = x.pb / np.where(consumer, x.qb, np.inf)
-        limiting = x.pb if self.basis == "production" else np.maximum(1 - x.ee, 0) * x.pb
-        own = np.where(consumer, strength * limiting, x.pb) / x.biomass
+    def community(self, inputs: BalanceInputs, strength: float) -> Community:
+        """Make the community whose equilibrium and flows are those of the balanced ``inputs``."""
+        catches, consumer = self.model.catches, inputs.qb > 0
+        loss = inputs.diet * inputs.qb / inputs.biomass[:, None]
+        efficiency = inputs.pb / np.where(consumer, inputs.qb, np.inf)
+        limiting = (
+            inputs.pb if self.basis == "production" else np.maximum(1 - inputs.ee, 0) * inputs.pb
+        )
+        own = np.where(consumer, strength * limiting, inputs.pb) / inputs.biomass
         matrix = (efficiency * loss).T - loss - np.diag(own)
         labels = list(catches.index)
         system = system_of(
             Community(
                 matrix,
-                -matrix @ x.biomass,
+                -matrix @ inputs.biomass,
                 species=labels,
-                near=x.biomass,
+                near=inputs.biomass,
                 **self.response._asdict(),
             )
         )
-        budget = budget_of(self.model, x)
-        growth = _with_the_same_flows(system.growth, x.biomass, labels)
-        return community_of(replace(system, growth=growth, feeding=x.diet > 0, budget=budget))
+        ecopath = ecopath_info(self.model, inputs)
+        growth = _match_flows(system.growth, inputs.biomass, labels)
+        return community_of(
+            replace(system, growth=growth, feeding=inputs.diet > 0, ecopath=ecopath)
+        )
 
 
-def _with_the_same_flows(growth: Growth, biomass: Floats, labels: list[str]) -> Growth:
-    """Attack rates at which a curved response takes what a straight one does, at these biomasses."""
+def _match_flows(growth: Growth, biomass: Floats, labels: list[str]) -> Growth:
+    """Rescale attack rates so that a nonlinear response eats what a linear one does at ``biomass``."""
     if growth.linear:
         return growth
-    busy = -growth.handling * (biomass @ (growth.matrix * growth.eats))
-    if (busy >= 1).any():
+    handling_share = -growth.handling * (biomass @ (growth.matrix * growth.eats))
+    if (handling_share >= 1).any():
         raise InputError(
-            f"With that handling time, {names.listing(np.array(labels)[busy >= 1])} could not eat what the "
-            "model says. It is in years, and must be below 1 over a consumer's Q/B."
+            f"With that handling time, {names.listing(np.array(labels)[handling_share >= 1])} could "
+            "not eat what the model says. It is in years, and must be below 1 over a consumer's Q/B."
         )
-    saturation = (1 + growth.interference * biomass) / (1 - busy)
+    saturation = (1 + growth.interference * biomass) / (1 - handling_share)
     more = growth.eats * (biomass[:, None] ** (1 - growth.exponent) * saturation - 1)
     return replace(growth, matrix=growth.matrix * (1 + more + more.T))

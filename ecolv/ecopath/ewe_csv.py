@@ -18,29 +18,31 @@ _UNIT = re.compile(r"\s*\([^()]*(/|km|year|proportion)[^()]*\)$")
 
 
 def read(basic: Table, tables: Mapping[str, Table]) -> EcopathTables:
-    """``tables`` are by role."""
-    basic = _numbered(basic)
-    labels = _labels(basic)
+    """Convert the ``basic`` estimates or input, and the other ``tables`` by role, to a model's."""
+    basic = _numbered_rows(basic)
+    labels = _group_names(basic)
     by_number = dict(zip(names.unique(basic.labels(0), "number", basic.name), labels, strict=True))
-    diet = _by_prey(tables["diet composition"], by_number)
+    diet = _read_prey_table(tables["diet composition"], by_number)
     biomass, in_habitat = column_of(basic, "biomass"), column_of(basic, "biomassinhabitatarea")
     area = np.nan_to_num(column_of(basic, "habarea", "habitatarea"), nan=1.0)
-    pb = _either(column_of(basic, "productionbiomass"), column_of(basic, "totalmortality", "z"))
+    pb = _fill_blanks(
+        column_of(basic, "productionbiomass"), column_of(basic, "totalmortality", "z")
+    )
     qb, eats = column_of(basic, "consumptionbiomass"), diet.sum().reindex(labels, fill_value=0) > 0
     columns = {
         "type": np.select([eats | (qb > 0), pb > 0], ["consumer", "producer"], "detritus"),
-        "biomass": _either(biomass, in_habitat * area),
+        "biomass": _fill_blanks(biomass, in_habitat * area),
         "pb": pb,
         "qb": qb,
-        "ee": _either(
+        "ee": _fill_blanks(
             column_of(basic, "ecotrophicefficiency"), 1 - column_of(basic, "othermortality")
         ),
         "pq": column_of(basic, "productionconsumption"),
     }
     groups = pd.DataFrame(columns, labels)
-    groups = groups.join(_wastes(tables.get("basic input", basic), labels))
+    groups = groups.join(_detritus_inputs(tables.get("basic input", basic), labels))
     groups = groups.join(_other_losses(tables.get("other production", basic), labels))
-    own = {role: _by_group(tables[role]) for role in _BY_GROUP if role in tables}
+    own = {role: _read_group_table(tables[role]) for role in _BY_GROUP if role in tables}
     total, discards = _catches(own, tables.get("discard mortality"))
     fate = None
     if fates := [own[role] for role in ("detritus fate", "discard fate") if role in own]:
@@ -48,31 +50,33 @@ def read(basic: Table, tables: Mapping[str, Table]) -> EcopathTables:
         fate = fate.loc[:, ~fate.columns.map(names.key).isin(["export", "sum"])]
     vulnerability = None
     if "vulnerabilities" in tables:
-        vulnerability = _by_prey(tables["vulnerabilities"], by_number).where(lambda v: v > 0)
+        vulnerability = _read_prey_table(tables["vulnerabilities"], by_number).where(
+            lambda v: v > 0
+        )
     return EcopathTables(groups, diet, total, discards, fate, vulnerability=vulnerability)
 
 
-def _labels(table: Table, known: list[str] | None = None) -> list[str]:
-    """The groups' names; in a second table, as the first one spells them."""
+def _group_names(table: Table, known: list[str] | None = None) -> list[str]:
+    """Read the groups' names, spelt as in ``known`` if that is given."""
     own = table.labels(table.require(["groupname"], "the groups' names"))
     own = list(names.unique(own, "group", table.name))
     return [known[names.position(n, known, "group", table.name)] for n in own] if known else own
 
 
-def _wastes(table: Table, labels: list[str]) -> pd.DataFrame:
-    """The basic input has these, and the basic estimates do not."""
-    table = _numbered(table)
+def _detritus_inputs(table: Table, labels: list[str]) -> pd.DataFrame:
+    """Read the unassimilated share and the import of detritus, which only the basic input has."""
+    table = _numbered_rows(table)
     columns = {
         "unassimilated": column_of(table, "unassimconsumption"),
         "detritus_import": column_of(table, "detritusimport"),
     }
-    return pd.DataFrame(columns, _labels(table, labels))
+    return pd.DataFrame(columns, _group_names(table, labels))
 
 
 def _catches(
     own: Mapping[str, pd.DataFrame], mortality: Table | None
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """All that is killed, and the discards among it."""
+    """Work out the total catch and the dead discards in it, from whichever tables there are."""
     landed, dead = own.get("landings"), own.get("discards")
     if (total := own.get("catch")) is not None:
         if landed is None:
@@ -82,13 +86,13 @@ def _catches(
     if dead is None:
         return landed, None
     if mortality is not None:
-        dead = dead * _dying(mortality, dead)
+        dead = dead * _discard_mortality(mortality, dead)
     return pd.concat([landed, dead]).groupby(level=0, sort=False).sum(), dead
 
 
-def _dying(table: Table, discards: pd.DataFrame) -> Floats:
-    """The share of the discards that dies, which is all of them where the table is silent."""
-    rates = _by_group(table, blank=1.0)
+def _discard_mortality(table: Table, discards: pd.DataFrame) -> Floats:
+    """Read the share of the discards that dies, shape (groups, fleets); 1 where none is given."""
+    rates = _read_group_table(table, blank=1.0)
     if ((rates < 0) | (rates > 1)).any(axis=None):
         raise table.error("a discard mortality is a share from 0 to 1. Correct those that are not.")
     rows, columns = (
@@ -104,29 +108,30 @@ def _dying(table: Table, discards: pd.DataFrame) -> Floats:
 
 
 def _other_losses(table: Table, labels: list[str]) -> pd.DataFrame:
-    """A rate counts only where there is no amount. Basic estimates have the accumulation alone."""
-    table = _numbered(table)
+    """Read accumulation and migration. A rate counts only where there is no amount."""
+    table = _numbered_rows(table)
 
     def amount(*aliases: str) -> Floats:
         return np.nan_to_num(column_of(table, *aliases))
 
-    gathered, leaving = amount("biomassaccumulation"), amount("emigration")
-    rate = amount("barate", "biomassaccumulationrate") * (gathered == 0)
+    accumulation, emigration = amount("biomassaccumulation"), amount("emigration")
+    rate = amount("barate", "biomassaccumulationrate") * (accumulation == 0)
     columns = {
-        "other_loss": gathered + leaving - amount("immigration"),
-        "other_loss_rate": rate + amount("emigrationrate") * (leaving == 0),
-        "accumulation": gathered,
+        "other_loss": accumulation + emigration - amount("immigration"),
+        "other_loss_rate": rate + amount("emigrationrate") * (emigration == 0),
+        "accumulation": accumulation,
         "accumulation_rate": rate,
     }
-    return pd.DataFrame(columns, _labels(table, labels))
+    return pd.DataFrame(columns, _group_names(table, labels))
 
 
-def _either(first: Floats, second: Floats) -> Floats:
+def _fill_blanks(first: Floats, second: Floats) -> Floats:
+    """Take ``first``, and ``second`` where that is NaN."""
     return np.where(np.isnan(first), second, first)
 
 
-def _numbered(table: Table) -> Table:
-    """Without the rows that have no group number: the headings of stanzas, and totals."""
+def _numbered_rows(table: Table) -> Table:
+    """Drop the rows that have no group number: the headings of stanzas, and totals."""
     rows = [row for row, cell in enumerate(table.columns[0]) if is_number(cell)]
     if not rows or len(table.columns) < 2:
         raise table.error(
@@ -135,7 +140,8 @@ def _numbered(table: Table) -> Table:
     return table.take(rows)
 
 
-def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
+def _read_prey_table(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
+    """Read a table by prey and predator, whose headings are the predators' group numbers."""
     if len(table.columns) < 3:
         raise table.error("it has no column for a predator. Export the whole table again.")
     kept = [
@@ -160,8 +166,9 @@ def _by_prey(table: Table, by_number: dict[str, str]) -> pd.DataFrame:
     return numeric_columns(table, prey, {by_number[number]: c for c, number in columns.items()})
 
 
-def _by_group(table: Table, blank: float = 0.0) -> pd.DataFrame:
-    table = _numbered(table)
+def _read_group_table(table: Table, blank: float = 0.0) -> pd.DataFrame:
+    """Read a table by group and fleet or pool, without its totals and units."""
+    table = _numbered_rows(table)
     columns = [
         c for c in table.others([0, 1]) if not names.column_key(table.header[c]).startswith("total")
     ]

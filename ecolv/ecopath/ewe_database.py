@@ -28,6 +28,7 @@ _EXPORT = "open it in EwE, and export it as eiixml (File, Export model, To XML).
 
 
 def read_xml(document: Document, notes: Notes) -> EcopathTables:
+    """Read a model from an eiixml file."""
     root = parse_xml(document.text or "", document.name)
     elements = {table.get("Name"): table for table in root.iter("Table")}
 
@@ -42,10 +43,11 @@ def read_xml(document: Document, notes: Notes) -> EcopathTables:
             raise ValueError(f"in the table {name}")
         return pd.DataFrame(rows, columns=columns)
 
-    return _checked(tables, document.name, notes)
+    return _read_checked(tables, document.name, notes)
 
 
 def read_access(path: Path, notes: Notes) -> EcopathTables:
+    """Read a model from an Access database, which needs the optional access_parser."""
     try:
         from access_parser import AccessParser
     except ImportError:
@@ -71,14 +73,15 @@ def read_access(path: Path, notes: Notes) -> EcopathTables:
         except Exception:
             raise unreadable from None
 
-    return _checked(tables, path.name, notes)
+    return _read_checked(tables, path.name, notes)
 
 
-def _checked(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+def _read_checked(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+    """Read the model from its tables, and turn a missing or broken one into an `InputError`."""
     try:
         if tables("EcopathGroup").empty:
             raise InputError(f"{name} holds no Ecopath groups. Give a model that EwE 6 has saved.")
-        return _parts(tables, name, notes)
+        return _model_tables(tables, name, notes)
     except InputError:
         raise
     except (KeyError, ValueError, IndexError, csv.Error, pd.errors.InvalidIndexError) as error:
@@ -88,11 +91,13 @@ def _checked(tables: Tables, name: str, notes: Notes) -> EcopathTables:
 
 
 def _numbers(table: pd.DataFrame, column: str) -> pd.Series:
+    """Read a column as floats, with NaN for a blank or for EwE's -9999."""
     values = table[column].replace("", "nan").astype(float)
     return values.where(values != _UNKNOWN)
 
 
 def _optional(table: pd.DataFrame, column: str, default: float = 0.0) -> pd.Series:
+    """Read a column as floats, with ``default`` where it is blank or absent."""
     return (
         _numbers(table, column).fillna(default)
         if column in table
@@ -101,12 +106,13 @@ def _optional(table: pd.DataFrame, column: str, default: float = 0.0) -> pd.Seri
 
 
 def _groups(table: pd.DataFrame) -> pd.DataFrame:
+    """Convert EwE's table EcopathGroup to the ``groups`` of `Ecopath`."""
     rates = {"pb": "ProdBiom", "qb": "ConsBiom", "ee": "EcoEfficiency", "pq": "ProdCons"}
     groups = pd.DataFrame({name: _numbers(table, column) for name, column in rates.items()})
-    other, gathered, leaving = (
+    other, accumulation, emigration = (
         _optional(table, name) for name in ("OtherMort", "BiomAcc", "Emigration")
     )
-    rate, types = _optional(table, "BiomAccRate") * (gathered == 0), _numbers(table, "Type")
+    rate, types = _optional(table, "BiomAccRate") * (accumulation == 0), _numbers(table, "Type")
     if not (types.between(0, 1) | (types == 2)).all():
         raise ValueError("a group's type is not from 0 to 1, or 2")
     return groups.assign(
@@ -114,9 +120,9 @@ def _groups(table: pd.DataFrame) -> pd.DataFrame:
         pq=groups["pq"].where(groups["pq"] > 0),
         biomass=_numbers(table, "Biomass"),  # over the whole area, not the habitat's
         ee=groups["ee"].mask(other > 0, 1 - other),
-        other_loss=gathered + leaving - _optional(table, "Immigration"),
-        other_loss_rate=rate + _optional(table, "EmigRate") * (leaving == 0),
-        accumulation=gathered,
+        other_loss=accumulation + emigration - _optional(table, "Immigration"),
+        other_loss_rate=rate + _optional(table, "EmigRate") * (emigration == 0),
+        accumulation=accumulation,
         accumulation_rate=rate,
         unassimilated=_optional(table, "Unassim", 0.2).map(
             lambda share: share / 100 if share > 1 else share
@@ -125,30 +131,31 @@ def _groups(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _parts(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+def _model_tables(tables: Tables, name: str, notes: Notes) -> EcopathTables:
+    """Convert the database's tables to the arguments of `Ecopath`."""
     table = tables("EcopathGroup").sort_values("Sequence", key=lambda numbers: numbers.astype(int))
     name_of, table = dict(table[["GroupID", "GroupName"]].to_numpy()), table.set_index("GroupName")
     groups, diets = _groups(table), tables("EcopathDietComp")
     pools = groups.index[groups["type"] == "detritus"]
     prey, predators = diets["PreyID"].map(name_of), diets["PredID"].map(name_of)
     # EwE stores what flows into a pool as its diet, and drops that when it loads the model.
-    diet = _crossed(prey, predators, _numbers(diets, "Diet") * ~predators.isin(pools))
+    diet = _pivot(prey, predators, _numbers(diets, "Diet") * ~predators.isin(pools))
     diet.loc["Import"] = _optional(table, "ImpVar").where(groups["type"] == "consumer", 0.0)
     caught = tables("EcopathCatch")
     fleets = dict(tables("EcopathFleet")[["FleetID", "FleetName"]].to_numpy())
     dead = _optional(caught, "Discards") * _optional(caught, "DiscardMortality", 1.0)
     catches, discards = (
-        _crossed(caught["GroupID"].map(name_of), caught["FleetID"].map(fleets), values)
+        _pivot(caught["GroupID"].map(name_of), caught["FleetID"].map(fleets), values)
         for values in (_optional(caught, "Landing") + dead, dead)
     )
-    fate = _crossed(predators, prey, _optional(diets, "DetritusFate"))
+    fate = _pivot(predators, prey, _optional(diets, "DetritusFate"))
     fate = fate.reindex(columns=pools, fill_value=0.0)
     fate = fate if fate.any(axis=None) else fate[:0]
-    if len(spilt := tables("EcopathDiscardFate")):
-        own = _crossed(
-            spilt["FleetID"].map(fleets),
-            spilt["GroupID"].map(name_of),
-            _numbers(spilt, "DiscardFate"),
+    if len(discard_fates := tables("EcopathDiscardFate")):
+        own = _pivot(
+            discard_fates["FleetID"].map(fleets),
+            discard_fates["GroupID"].map(name_of),
+            _numbers(discard_fates, "DiscardFate"),
         )
         own = own[own.index.isin(catches.columns)].reindex(columns=pools, fill_value=0.0)
         fate = pd.concat([fate, own])
@@ -158,7 +165,7 @@ def _parts(tables: Tables, name: str, notes: Notes) -> EcopathTables:
 
 
 def _stanzas(tables: Tables, groups: pd.DataFrame, name_of: dict[str, str]) -> pd.DataFrame | None:
-    """EwE has stored each stanza's biomass and Q/B, so none is marked as leading."""
+    """Read any stanzas. EwE has stored each one's biomass and Q/B, so none is marked as leading."""
     if (rows := tables("StanzaLifeStage")).empty:
         return None
     species = tables("Stanza").drop(columns="vbK", errors="ignore")
@@ -177,7 +184,7 @@ def _stanzas(tables: Tables, groups: pd.DataFrame, name_of: dict[str, str]) -> p
 
 
 def _pedigree(tables: Tables, name_of: dict[str, str]) -> pd.DataFrame | None:
-    """A level's confidence is half the width of a 95% interval, in per cent."""
+    """Read any pedigree as CVs. EwE's confidence is half the width of a 95% interval, in per cent."""
     if (rows := tables("EcopathGroupPedigree")).empty:
         return None
     levels = _numbers(tables("Pedigree").set_index("LevelID"), "Confidence")
@@ -191,7 +198,7 @@ def _pedigree(tables: Tables, name_of: dict[str, str]) -> pd.DataFrame | None:
 def _vulnerability(
     tables: Tables, name_of: dict[str, str], name: str, notes: Notes
 ) -> pd.DataFrame | None:
-    """Of the first Ecosim scenario, which has numbers of its own for the groups."""
+    """Read the vulnerabilities of the first Ecosim scenario, which numbers the groups its own way."""
     if (links := tables("EcosimScenarioForcingMatrix")).empty:
         return None
     scenarios, groups = tables("EcosimScenario"), tables("EcosimScenarioGroup")
@@ -206,7 +213,8 @@ def _vulnerability(
     return _numbers(links, "vulnerability").where(lambda v: v >= 1).groupby(keys).max().unstack()
 
 
-def _crossed(rows: pd.Series, columns: pd.Series, values: pd.Series) -> pd.DataFrame:
+def _pivot(rows: pd.Series, columns: pd.Series, values: pd.Series) -> pd.DataFrame:
+    """Sum ``values`` into a table by ``rows`` and ``columns``, with 0 where there are none."""
     return (
         values.groupby([rows, columns]).sum().unstack(fill_value=0.0)
         if len(values)

@@ -1,4 +1,7 @@
-"""Finding an Ecopath model's files, by their first lines and their names."""
+"""Reading an Ecopath model: finding its files, and handing them to the right reader.
+
+A file's role, such as ``"diet composition"``, is told from its first line and its name.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -27,7 +30,7 @@ _EXPECTED = {
     "fleetname",
     "export",
 }
-_WHOLE = {
+_WHOLE_MODEL_ROLES = {
     ".eiixml": "eiixml",
     **dict.fromkeys((".ewemdb", ".eweaccdb", ".mdb", ".accdb"), "database"),
     **dict.fromkeys(r_data.SUFFIXES, "R data"),
@@ -49,10 +52,13 @@ _NOT_BY_NAME = ("price", "value", "catchab", "mortalit")
 _RPATH_EXPORT = "write Rpath's tables to a folder with write.rpath.params, and give that folder."
 
 
-def _role(path: Path, model: str = "") -> str | None:
-    """The name of the ``model``, with which EwE starts each file's, says nothing of the role."""
-    if path.suffix.lower() in _WHOLE:
-        return _WHOLE[path.suffix.lower()]
+def _role_of(path: Path, model: str = "") -> str | None:
+    """Tell which of a model's tables or formats a file holds; None if it is none of them.
+
+    ``model`` is the model's name, with which EwE starts each file's, and is ignored.
+    """
+    if path.suffix.lower() in _WHOLE_MODEL_ROLES:
+        return _WHOLE_MODEL_ROLES[path.suffix.lower()]
     if path.suffix.lower() not in (".csv", ".txt") or not path.is_file():
         return None
     with path.open("rb") as file:
@@ -61,9 +67,9 @@ def _role(path: Path, model: str = "") -> str | None:
     if "groupname" in line and "ecotrophic" in line:
         return "basic input" if "input" in stem else "basic estimates"
     if "preypredator" in line or ("sourcefate" in line and "diet" in stem):
-        return _by_prey(stem)
+        return _prey_table_role(stem)
     if "groupname" in line or "detritusfate" in stem or "discardfate" in stem:
-        return _by_group(stem)
+        return _group_table_role(stem)
     if "stgroupnum" in line:
         return "stanza groups" if "stanzagroup" in line else "stanzas"
     if "grouptypebiomass" in line:
@@ -71,7 +77,8 @@ def _role(path: Path, model: str = "") -> str | None:
     return next((role for role in ("pedigree", "diet") if role in stem), None)
 
 
-def _by_prey(stem: str) -> str | None:
+def _prey_table_role(stem: str) -> str | None:
+    """Tell the role of an EwE table by prey and predator from its file's name."""
     if "vulnerab" in stem:
         return "vulnerabilities"
     others = ("mortalit", "consumption", "electiv", "search", "overlap")
@@ -80,7 +87,8 @@ def _by_prey(stem: str) -> str | None:
     )
 
 
-def _by_group(stem: str) -> str | None:
+def _group_table_role(stem: str) -> str | None:
+    """Tell the role of an EwE table by group from its file's name."""
     role = next((role for word, role in _BY_NAME.items() if word in stem), None)
     is_other = role in ("landings", "discards", "catch") and any(
         word in stem for word in _NOT_BY_NAME
@@ -88,21 +96,25 @@ def _by_group(stem: str) -> str | None:
     return None if is_other else role
 
 
-def files_of(source: Path) -> dict[str, Path]:
-    """Those of the one model, by role. Empty if this is no Ecopath model."""
+def model_files(source: Path) -> dict[str, Path]:
+    """Find the files of the one model at ``source``, by role; empty if it is no Ecopath model."""
     if not source.is_dir():
         refuse_lone_table(source)
-        return {role: source} if (role := _role(source)) in _WHOLE.values() and role else {}
+        return (
+            {role: source}
+            if (role := _role_of(source)) in _WHOLE_MODEL_ROLES.values() and role
+            else {}
+        )
     found: dict[str, list[Path]] = {}
     paths = files_in(source)
     starts = (re.match(r"(?i)(.*)basic[ _.-]*(input|estimates)", path.name) for path in paths)
     model = next((start[1] for start in starts if start), "")
     for path in paths:
-        if role := _role(path, model):
+        if role := _role_of(path, model):
             found.setdefault(role, []).append(path)
     if any(names.column_key(path.stem) == "trophiclinks" for path in paths):
         found.pop("R data", None)  # left beside a web by cheddar's user
-    chosen = _one_kind(set(found))
+    chosen = _roles_to_read(set(found))
     for first, *others in (found[role] for role in chosen):
         if others:
             raise InputError(
@@ -111,19 +123,21 @@ def files_of(source: Path) -> dict[str, Path]:
     return {role: found[role][0] for role in chosen}
 
 
-def _one_kind(roles: set[str]) -> list[str]:
-    """The roles that are read, where a folder holds a model in several forms."""
+def _roles_to_read(roles: set[str]) -> list[str]:
+    """Choose one form to read, where a folder holds a model in several."""
     if "eiixml" in roles:
         return ["eiixml"]
     if "model" in roles:
         return [role for role in _RPATH if role in roles]
     if roles & {*_BASIC, "diet composition"}:
-        return sorted(roles - {*_RPATH, *_WHOLE.values()} - _spare_catches(roles))
+        return sorted(
+            roles - {*_RPATH, *_WHOLE_MODEL_ROLES.values()} - _redundant_catch_tables(roles)
+        )
     return ["database"] if "database" in roles else sorted(roles & {"R data"})
 
 
-def _spare_catches(roles: set[str]) -> set[str]:
-    """EwE's catch is the landings and the dead discards, so some tables tell nothing new."""
+def _redundant_catch_tables(roles: set[str]) -> set[str]:
+    """Pick the tables that add nothing, as EwE's catch is the landings and the dead discards."""
     if "catch" in roles and not {"landings", "discards", "discard mortality"} <= roles:
         return {"discards", "discard mortality"} | (
             set() if "landings" in roles else {"discard fate"}
@@ -132,8 +146,8 @@ def _spare_catches(roles: set[str]) -> set[str]:
 
 
 def refuse_lone_table(path: Path) -> None:
-    """A table of diets alone may be a food web, but no other table means anything alone."""
-    if _role(path) in (*_BASIC, "model", "catch", "landings", "discards"):
+    """Refuse one table of a model given alone, except its diets, which may be a food web."""
+    if _role_of(path) in (*_BASIC, "model", "catch", "landings", "discards"):
         raise InputError(
             f"'{path.name}' is one table of an Ecopath model. Give the folder that holds it and the "
             "model's other tables."
@@ -141,21 +155,23 @@ def refuse_lone_table(path: Path) -> None:
 
 
 def refuse_whole_model(path: Path) -> None:
-    if kind := _WHOLE.get(path.suffix.lower()):
+    """Refuse a file that holds a whole Ecopath model, where a food web is wanted."""
+    if kind := _WHOLE_MODEL_ROLES.get(path.suffix.lower()):
         raise InputError(
             f"'{path.name}' is {_FORMATS[kind]}, and not a food web's table. If it holds an Ecopath "
             "model, use read_ecopath, whose result has the web."
         )
 
 
-def read_parts(source: Path, options: FileOptions) -> EcopathTables:
+def read_tables(source: Path, options: FileOptions) -> EcopathTables:
+    """Read the arguments of `Ecopath` from a file or a folder, in any known format."""
     if not source.exists():
         raise InputError(
             f"Cannot read '{source}': there is no such file or folder. Check the path."
         )
-    files = files_of(source)
+    files = model_files(source)
     if files and source.is_dir():
-        note_unused(source, files.values(), options.notes)
+        warn_of_unused_files(source, files.values(), options.notes)
     if "eiixml" in files:
         return ewe_database.read_xml(open_document(files["eiixml"], (), options), options.notes)
     if "database" in files:
@@ -175,6 +191,7 @@ def read_parts(source: Path, options: FileOptions) -> EcopathTables:
 
 
 def _r_tables(path: Path, options: FileOptions) -> dict[str, Table]:
+    """Read the tables, by role, of the one set of Rpath parameters in an R data file."""
     objects = r_data.r_objects(path, _RPATH_EXPORT)
     models = {
         name: own
@@ -207,11 +224,12 @@ def _r_tables(path: Path, options: FileOptions) -> dict[str, Table]:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Without hidden ones."""
+    """List a folder's files in order, without hidden ones."""
     return sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
 
 
-def note_unused(folder: Path, used: Iterable[Path], notes: Notes) -> None:
+def warn_of_unused_files(folder: Path, used: Iterable[Path], notes: Notes) -> None:
+    """Warn of the files in a folder that are not among those ``used``."""
     if unused := sorted(path.name for path in set(files_in(folder)) - set(used)):
         notes.add(
             f"These files in '{folder.resolve().name}' were not used: "
@@ -244,7 +262,7 @@ def read_ecopath(
         0.25
     """
     options = FileOptions(encoding, decimal)
-    parts = read_parts(Path(source), options)
+    parts = read_tables(Path(source), options)
     try:
         model = Ecopath(**parts._asdict())
     except InputError as error:
@@ -256,7 +274,7 @@ def read_ecopath(
 
 
 def example_ecopath() -> Ecopath:
-    """An invented bay of seven living groups and two fleets.
+    """Load an invented bay of seven living groups and two fleets.
 
     Returns:
         The model, read from tables in Rpath's layout.

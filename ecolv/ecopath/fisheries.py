@@ -16,18 +16,18 @@ from ecobase.ensemble import Executor
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.files import plain
 from ecobase.results import Result
-from ecolv.analysis.results import for_each, quantiles
-from ecolv.analysis.thresholds import first_lost, fleet_thresholds, paths_of
+from ecolv.analysis.results import analyse_replicates, quantiles
+from ecolv.analysis.thresholds import equilibrium_paths, first_lost, fleet_thresholds
 from ecolv.ecopath.conversion import from_ecopath
 from ecolv.ecopath.model import Ecopath
-from ecolv.kernels.press_paths import Path
+from ecolv.kernels.press_paths import PressPath
 from ecolv.model.community import Community, system_of
 from ecolv.model.replicates import dynamics_text
 from ecolv.model.system import System
-from ecolv.text import fall_to, first_lost_label, show, with_interval
+from ecolv.text import describe_floor, first_lost_label, format_table, with_interval
 
 if TYPE_CHECKING:
-    from ecolv.kernels.ecosim_growth import Arena, Flows
+    from ecolv.kernels.ecosim_growth import EcosimParameters, ForagingArena
 
 
 _GROUPS = ("present_f", "f", "f_multiple", "first_lost", "fmsy", "msy", "fmsy_alone", "msy_alone")
@@ -84,7 +84,7 @@ def fisheries(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Fisheries:
-    """Thresholds for every group and fleet, each fished group's FMSY, and mixed trophic impacts.
+    """Find thresholds for every group and fleet, each fished group's FMSY, and mixed trophic impacts.
 
     One group's F or one fleet's effort changes at a time, and every answer is at equilibrium.
 
@@ -110,23 +110,25 @@ def fisheries(
     count = checks.count("replicates", replicates, 0, 100_000)
     given, notes = from_ecopath(model, vulnerability=vulnerability), Notes()
     system = system_of(given[0])
-    budget = system.budget
-    if budget is None or not budget.fishing.any():
+    ecopath = system.ecopath
+    if ecopath is None or not ecopath.fishing.any():
         raise InputError("This Ecopath model has no catches. Add its landings, or use thresholds.")
-    paths = _paths(floor, system)
-    own, drawn, sampling = _measures(floor, system, paths), None, given
+    paths = _group_paths(floor, system)
+    own, drawn, sampling = _fisheries_measures(floor, system, paths), None, given
     if count and cv != 0:
         sampling = from_ecopath(model, count, cv=cv, vulnerability=vulnerability, seed=seed)
-        drawn = for_each(functools.partial(_replicate, floor), sampling, executor, "Fisheries")
-    _note_unstable(system, paths, notes)
+        drawn = analyse_replicates(
+            functools.partial(_replicate_measures, floor), sampling, executor, "Fisheries"
+        )
+    _warn_of_instability(system, paths, notes)
     if cv == "pedigree" and drawn is not None and model.pedigree is None:
         notes.add(
             "The model has no pedigree, so the intervals assume a CV of 0.2 for every input.",
             ModelWarning,
         )
-    fleets = [*budget.fleets, "all fleets"][: len(own["fleet_multiple"])]
-    every = [*system.species, *budget.pools, *budget.fleets]
-    by_fleet = np.arange(len(every)) >= len(every) - len(budget.fleets)
+    fleets = [*ecopath.fleets, "all fleets"][: len(own["fleet_multiple"])]
+    every = [*system.species, *ecopath.pools, *ecopath.fleets]
+    by_fleet = np.arange(len(every)) >= len(every) - len(ecopath.fleets)
     table = functools.partial(_table, own, drawn, np.array([*system.species, None], dtype=object))
     made = sampling.parameterisation
     return Fisheries(
@@ -149,30 +151,31 @@ def fisheries(
     )
 
 
-def _paths(fraction: float, system: System) -> list[Path]:
-    return paths_of(system, np.eye(len(system.species)), fraction * system.equilibrium)
+def _group_paths(fraction: float, system: System) -> list[PressPath]:
+    """Follow the equilibrium under rising F on each group, until some group is at this ``fraction``."""
+    return equilibrium_paths(system, np.eye(len(system.species)), fraction * system.equilibrium)
 
 
-def _replicate(fraction: float, system: System, _: int) -> dict[str, Any]:
-    return _measures(fraction, system, _paths(fraction, system))
+def _replicate_measures(fraction: float, system: System, _: int) -> dict[str, Any]:
+    """Compute the fisheries measures of one replicate."""
+    return _fisheries_measures(fraction, system, _group_paths(fraction, system))
 
 
-def _measures(fraction: float, system: System, paths: list[Path]) -> dict[str, Any]:
-    from ecolv.kernels.ecosim_growth import Arena
+def _fisheries_measures(fraction: float, system: System, paths: list[PressPath]) -> dict[str, Any]:
+    """Compute thresholds, FMSY and MSY, shape (groups,), fleet thresholds, and flattened impacts."""
+    from ecolv.kernels.ecosim_growth import ForagingArena
 
-    arena, budget, n = system.growth, system.budget, system.equilibrium
-    assert isinstance(arena, Arena)
-    assert budget is not None
+    arena, ecopath, n = system.growth, system.ecopath, system.equilibrium
+    assert isinstance(arena, ForagingArena)
+    assert ecopath is not None
     floor, presses = fraction * n, np.eye(len(n))
-    found = fleet_thresholds(system, budget.fishing, floor)
+    found = fleet_thresholds(system, ecopath.fishing, floor)
     present = found["present_f"]
     f = present + [path.threshold for path in paths]
     peaks = np.full((4, len(n)), np.nan)
     for j in np.flatnonzero(present).tolist():
         peaks[:, j] = [
-            value
-            for alone in (False, True)
-            for value in greatest_yield(arena, j, present[j], alone)
+            value for alone in (False, True) for value in find_msy(arena, j, present[j], alone)
         ]
     return {
         **found,
@@ -182,18 +185,21 @@ def _measures(fraction: float, system: System, paths: list[Path]) -> dict[str, A
         "first_lost": np.array(
             [first_lost(system, *pair, floor) for pair in zip(paths, presses, strict=True)]
         ),
-        "impact": trophic_impacts(arena.web, budget.fishing * n[:, None]).ravel(),
+        "impact": trophic_impacts(arena.web, ecopath.fishing * n[:, None]).ravel(),
     }
 
 
-def _note_unstable(system: System, paths: list[Path], notes: Notes) -> None:
-    from ecolv.kernels.ecosim_paths import arena_stability_lost
+def _warn_of_instability(system: System, paths: list[PressPath], notes: Notes) -> None:
+    """Warn of the groups whose path turns unstable before its threshold."""
+    from ecolv.kernels.ecosim_paths import ecosim_instability_onset
 
     pairs = zip(paths, np.eye(len(paths)), strict=True)
-    if (turns := np.isfinite([arena_stability_lost(system.growth, *pair) for pair in pairs])).any():
+    if (
+        turns := np.isfinite([ecosim_instability_onset(system.growth, *pair) for pair in pairs])
+    ).any():
         notes.add(
-            f"The equilibrium turns unstable before the threshold of {system.named(turns)}, so a group "
-            "can reach its floor sooner. The analysis of thresholds says where.",
+            f"The equilibrium turns unstable before the threshold of {system.list_species(turns)}, so "
+            "a group can reach its floor sooner. The analysis of thresholds says where.",
             ModelWarning,
         )
 
@@ -205,6 +211,14 @@ def _table(
     keys: Mapping[str, str],
     rows: pd.Index,
 ) -> pd.DataFrame:
+    """Tabulate the given model's measures, with intervals or shares from any replicates.
+
+    Args:
+        own: The measures of the model as it was given.
+        drawn: The same with a first axis of replicates, or None.
+        labels: The groups' names, and a last None for no group.
+        keys: Each column's key among the measures.
+    """
     columns = {}
     for name, key in keys.items():
         columns[name] = labels[own[key]] if name == "first_lost" else own[key]
@@ -222,22 +236,26 @@ def _table(
 _DOUBLINGS = 12
 
 
-def greatest_yield(arena: "Arena", group: int, present: float, alone: bool) -> tuple[float, float]:
-    """The F on this group at the first peak of its equilibrium catch, and that catch. NaN if there is none.
+def find_msy(
+    arena: "ForagingArena", group: int, present: float, alone: bool
+) -> tuple[float, float]:
+    """Find FMSY and MSY at the first peak of a group's equilibrium catch; NaN if there is none.
 
-    With ``alone``, only the group and its other stanzas respond.
+    Args:
+        present: The group's present F, a year.
+        alone: Whether only the group and its other stanzas respond.
     """
-    from ecolv.kernels.ecosim_paths import at_rest
+    from ecolv.kernels.ecosim_paths import shift_equilibrium
 
-    web, size = arena.web, len(arena.pace)
-    free = np.flatnonzero(arena.kind == arena.kind[group]) if alone else arena.present
+    web, size = arena.web, len(arena.rate_scale)
+    free = np.flatnonzero(arena.species_id == arena.species_id[group]) if alone else arena.present
     own = np.eye(size)[group]
     known: dict[float, Floats] = {present: np.ones(size)}
 
     def catch(f: float) -> float:
         # Always away from the present F, as a group that has died out on the way does not return.
         start = min((g for g in known if (g - present) * (f - g) >= 0), key=lambda g: abs(f - g))
-        y = at_rest(arena, known[start], free, (start - present) * own, (f - start) * own)
+        y = shift_equilibrium(arena, known[start], free, (start - present) * own, (f - start) * own)
         if y is None:
             return 0.0
         known[f] = y
@@ -261,10 +279,16 @@ def greatest_yield(arena: "Arena", group: int, present: float, alone: bool) -> t
     return np.nan, np.nan
 
 
-def trophic_impacts(web: "Flows", catches: Floats) -> Floats:
-    """Of each row on each column (Ulanowicz and Puccia 1990): the living groups, the pools, then the fleets.
+def trophic_impacts(web: "EcosimParameters", catches: Floats) -> Floats:
+    """Compute the mixed trophic impact of each row on each column (Ulanowicz and Puccia 1990).
 
     The direct impact of i on j is i's share of j's diet, less i's share of all that is taken of j.
+
+    Args:
+        catches: Biomass a year, shape (living groups, fleets).
+
+    Returns:
+        A square matrix over the living groups, then the pools, then the fleets.
     """
     from ecolv.kernels.ecosim_growth import OUTSIDE
 
@@ -283,51 +307,56 @@ def trophic_impacts(web: "Flows", catches: Floats) -> Floats:
 def fisheries_text(
     groups: pd.DataFrame, fleets: pd.DataFrame, impacts: pd.DataFrame, settings: Mapping[str, Any]
 ) -> str:
+    """Word FMSY, the thresholds by group and fleet, and the fleets' largest impacts."""
     fished = groups[groups["present_f"] > 0]
     fished = fished.loc[(fished["present_f"] / fished["fmsy"]).sort_values(ascending=False).index]
     fished = fished.drop(columns=["present_f_lower", "present_f_upper"], errors="ignore")
-    floor = fall_to(settings["floor_fraction"], None)
+    floor = describe_floor(settings["floor_fraction"], None)
     falls = first_lost_label(floor)
     over, harmful = fished["present_f"] > fished["fmsy"], fished["f"] < fished["fmsy"]
     return text.blocks(
-        text.paragraph(_opening(settings)),
+        text.paragraph(_settings_text(settings)),
         text.paragraph(
             f"Fished above FMSY: {names.listing(fished.index[over])}. At FMSY, some group falls below "
             f"{floor} of its present biomass for: {names.listing(fished.index[harmful])}."
         ),
         "FMSY, with the most heavily fished first\n"
-        + show(
+        + format_table(
             fished, {"present_f": "F now", "fmsy": "others respond", "fmsy_alone": "others held"}
         ),
         "Fishing one group harder\n"
-        + show(
+        + format_table(
             fished.sort_values("f_multiple"),
             {"f_multiple": "multiple of F", "first_lost": falls},
             15,
         ),
         "Fishing harder with one fleet\n"
-        + show(
+        + format_table(
             fleets.sort_values("multiple"), {"multiple": "multiple of effort", "first_lost": falls}
         ),
         "The largest mixed trophic impacts of fleets. They go by shares of predation and catch, not by F\n"
-        + _largest(impacts, groups.index),
+        + _largest_impacts(impacts, groups.index),
     )
 
 
-def _opening(settings: Mapping[str, Any]) -> str:
-    story = f"Rates are yearly, at equilibrium, with {dynamics_text(settings['vulnerability'])}."
+def _settings_text(settings: Mapping[str, Any]) -> str:
+    """Describe the dynamics, and what the intervals come from."""
+    description = (
+        f"Rates are yearly, at equilibrium, with {dynamics_text(settings['vulnerability'])}."
+    )
     if not settings["replicates"]:
-        return story
+        return description
     varied = f"inputs with a CV of {settings['cv']}"
     if settings["cv"] == "pedigree":
         varied = "the inputs and the vulnerabilities"
     return (
-        f"{story} Values are of the model as given. In brackets are 5% to 95% of {settings['replicates']} "
-        f"draws of {varied}, or the share of them that agree."
+        f"{description} Values are of the model as given. In brackets are 5% to 95% of "
+        f"{settings['replicates']} draws of {varied}, or the share of them that agree."
     )
 
 
-def _largest(impacts: pd.DataFrame, groups: pd.Index) -> str:
+def _largest_impacts(impacts: pd.DataFrame, groups: pd.Index) -> str:
+    """Lay out the ten largest impacts of fleets on living groups."""
     own = impacts[impacts["by_fleet"] & impacts.index.isin(groups, "target")]
     own = own.sort_values("impact", key=abs, ascending=False).head(10)
     rows = [[*pair, with_interval(row, "impact")] for pair, row in own.iterrows()]

@@ -1,4 +1,7 @@
-"""The tables that make an Ecopath model, checked and put in the order of its groups."""
+"""The input tables of an Ecopath model, checked and put in the order of its groups.
+
+Stanzas follow Walters et al. (2008). Biomass is in the model's own unit, and rates are yearly.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -25,6 +28,7 @@ _LARGEST = 1e30  # beyond any unit of biomass, and safe to multiply
 
 
 def checked_groups(groups: Any) -> pd.DataFrame:
+    """Check the table of groups, and fill in the defaults of its optional columns."""
     if (
         not isinstance(groups, pd.DataFrame)
         or "type" not in groups
@@ -34,7 +38,9 @@ def checked_groups(groups: Any) -> pd.DataFrame:
             f"groups must be a DataFrame whose column 'type' holds {', '.join(TYPES)}."
         )
     table = groups.set_axis(pd.Index(names.unique(groups.index, "group"), name="group"))
-    numbers = numeric(table.reindex(columns=[*NUMBERS, *FLOWS, *DYNAMIC]), "inputs of the groups")
+    numbers = checked_numbers(
+        table.reindex(columns=[*NUMBERS, *FLOWS, *DYNAMIC]), "inputs of the groups"
+    )
     numbers = numbers.fillna(FLOWS | DYNAMIC)
     table = table[["type"]].join(numbers)
     table.loc[table["type"] == "producer", ["qb", "pq"]] = [0.0, np.nan]
@@ -57,8 +63,8 @@ def checked_groups(groups: Any) -> pd.DataFrame:
     return table
 
 
-def numeric(given: Any, what: str) -> pd.DataFrame:
-    """Empty for None."""
+def checked_numbers(given: Any, what: str) -> pd.DataFrame:
+    """Convert a DataFrame to finite floats or NaN. None gives an empty table."""
     if given is not None and not isinstance(given, pd.DataFrame):
         raise InputError(f"The {what} must be a DataFrame; got {type(given).__name__}.")
     try:
@@ -73,27 +79,32 @@ def numeric(given: Any, what: str) -> pd.DataFrame:
     return table
 
 
-def _in_order(table: pd.DataFrame, known: Iterable[str], kind: str, what: str) -> pd.DataFrame:
-    """A row for each known name, NaN where the table has none."""
+def _reindex_by_name(
+    table: pd.DataFrame, known: Iterable[str], kind: str, what: str
+) -> pd.DataFrame:
+    """Match the rows to the ``known`` names, in their order, with NaN for those left out."""
     known = list(known)
     rows = [known[names.position(name, known, kind, f"The {what}")] for name in table.index]
     names.unique(rows, kind, f"The {what}")
     return table.set_axis(rows).reindex(known)
 
 
-def aligned(given: Any, rows: pd.Index, what: str, kind: str = "group") -> pd.DataFrame:
-    """Amounts or shares, with 0 for what is left out."""
-    values = _in_order(numeric(given, what), rows, kind, what).set_axis(rows).fillna(0.0)
+def aligned_amounts(given: Any, rows: pd.Index, what: str, kind: str = "group") -> pd.DataFrame:
+    """Match non-negative amounts or shares to ``rows`` by name, with 0 for what is left out."""
+    values = (
+        _reindex_by_name(checked_numbers(given, what), rows, kind, what).set_axis(rows).fillna(0.0)
+    )
     if (values < 0).any(axis=None):
         raise InputError(f"The {what} must be numbers of 0 or more. Correct those that are not.")
     return values
 
 
 def checked_diet(diet: Any, groups: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    diet = aligned(numeric(diet, "diets").T, groups.index, "diets").T
+    """Check the diets, and return shares of intake, shape (groups, living groups), without imports."""
+    diet = aligned_amounts(checked_numbers(diet, "diets").T, groups.index, "diets").T
     imported = diet.index.map(names.key) == "import"
     shares, consumer = (
-        aligned(diet[~imported], groups.index, "diets"),
+        aligned_amounts(diet[~imported], groups.index, "diets"),
         groups["type"] == "consumer",
     )
     total = shares.sum() + diet[imported].sum()
@@ -116,8 +127,9 @@ def checked_diet(diet: Any, groups: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def checked_discards(given: Any, catches: pd.DataFrame) -> pd.DataFrame:
-    by_group = aligned(given, catches.index, "discards")
-    discards = aligned(by_group.T, catches.columns, "discards", "fleet").T
+    """Check that no discards exceed the catch, and return them by group and fleet."""
+    by_group = aligned_amounts(given, catches.index, "discards")
+    discards = aligned_amounts(by_group.T, catches.columns, "discards", "fleet").T
     if (wrong := (discards > 1.000001 * catches).any(axis=1)).any():
         raise InputError(
             f"The discards of {names.listing(catches.index[wrong])} are more than the catch. Give "
@@ -129,12 +141,13 @@ def checked_discards(given: Any, catches: pd.DataFrame) -> pd.DataFrame:
 def checked_fates(
     given: Any, groups: pd.Index, fleets: pd.Index, usual: pd.Series
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By group, and by fleet. If no group has a row, every living one has the ``usual`` shares by pool.
+    """Check the share of waste that goes to each pool, and return it by group and by fleet.
 
-    A fleet may have a group's name. Then the first row of that name is the group's, and the last its own.
+    If no group has a row, every living one has the ``usual`` shares by pool. A fleet may have a
+    group's name. Then the first row of that name is the group's, and the last its own.
     """
     what = "fates of detritus"
-    fate = aligned(numeric(given, what).T, usual.index, what, "pool").T
+    fate = aligned_amounts(checked_numbers(given, what).T, usual.index, what, "pool").T
     if (wrong := fate.sum(axis=1) > 1.01).any():
         raise InputError(
             f"The {what} of {names.listing(fate.index[wrong])} add up to over 1. Give shares."
@@ -148,30 +161,32 @@ def checked_fates(
     if not is_group.any():
         living = groups.drop(usual.index)
         of_groups = pd.DataFrame(np.tile(usual, (len(living), 1)), living, usual.index)
-    return aligned(of_groups, groups, what), aligned(of_fleets, fleets, what, "fleet")
+    return aligned_amounts(of_groups, groups, what), aligned_amounts(
+        of_fleets, fleets, what, "fleet"
+    )
 
 
 def checked_pedigree(given: Any, groups: pd.Index, inputs: Sequence[str]) -> pd.DataFrame:
-    """NaN where it is silent."""
+    """Check the CVs of the inputs, and return them by group and input; NaN where not given."""
     what = "CVs of the pedigree"
-    table = _in_order(numeric(given, what).T, inputs, "column", what).T
+    table = _reindex_by_name(checked_numbers(given, what).T, inputs, "column", what).T
     if ((table < 0) | (table > 2)).any(axis=None):
         raise InputError("The pedigree must hold CVs from 0 to 2, and not percentages. Correct it.")
-    return _in_order(table, groups, "group", what)
+    return _reindex_by_name(table, groups, "group", what)
 
 
 def checked_vulnerability(given: Any, groups: pd.Index) -> pd.DataFrame:
-    """By prey, with any imports, and by group. NaN where it is silent."""
+    """Check the vulnerabilities, and return them by prey or import and group; NaN where not given."""
     what = "vulnerabilities"
-    table = _in_order(numeric(given, what).T, groups, "predator", what).T
+    table = _reindex_by_name(checked_numbers(given, what).T, groups, "predator", what).T
     if (table < 1).any(axis=None):
         raise InputError(f"The {what} must be numbers of 1 or more. Correct those that are not.")
     imports = [name for name in table.index if names.key(name) == "import"][:1]
-    return _in_order(table, dict.fromkeys([*groups, *imports]), "prey", what)
+    return _reindex_by_name(table, dict.fromkeys([*groups, *imports]), "prey", what)
 
 
 class EcopathTables(NamedTuple):
-    """The arguments of `Ecopath`."""
+    """The arguments of `Ecopath`, as each reader of files returns them."""
 
     groups: pd.DataFrame
     diet: pd.DataFrame
@@ -184,12 +199,15 @@ class EcopathTables(NamedTuple):
 
 
 def type_columns(types: Floats) -> dict[str, np.ndarray]:
-    """The columns for these numbers of EwE and Rpath. One between 0 and 1 is a mixotroph's autotrophy."""
+    """Convert the type codes of EwE and Rpath to the columns ``type`` and ``autotrophy``.
+
+    A code between 0 and 1 is a mixotroph's autotrophy.
+    """
     return {"type": np.array(TYPES)[types.astype(int)], "autotrophy": types % 1}
 
 
 def column_of(table: Table, *aliases: str) -> Floats:
-    """All NaN if the table lacks it."""
+    """Read the numbers in the column with one of these names; all NaN if there is none."""
     column = table.find(aliases)
     return np.full(len(table), np.nan) if column is None else table.numbers(column)
 
@@ -197,7 +215,7 @@ def column_of(table: Table, *aliases: str) -> Floats:
 def numeric_columns(
     table: Table, rows: list[str], columns: dict[str, int], blank: float = 0.0
 ) -> pd.DataFrame:
-    """These columns by their new names."""
+    """Read ``columns``, which maps new names to positions, as a DataFrame with these ``rows``."""
     return pd.DataFrame({name: table.numbers(c) for name, c in columns.items()}, rows).fillna(blank)
 
 
@@ -214,8 +232,15 @@ _OLDEST = 6000  # months
 _COUNTED = 0.99999  # of the last stanza's biomass
 
 
-class Life(NamedTuple):
-    """One species, whose ``rows`` are its stanzas from the youngest. The rest go by month of age."""
+class AgeStructure(NamedTuple):
+    """The stable age structure of one species with stanzas.
+
+    Attributes:
+        rows: Its stanzas, from the youngest.
+        stanza: The stanza of each month of age, shape (months,).
+        weight: Relative to the asymptotic weight, shape (months,).
+        numbers: The survivors per recruit, shape (months,).
+    """
 
     rows: pd.DataFrame
     stanza: np.ndarray
@@ -224,7 +249,7 @@ class Life(NamedTuple):
 
 
 def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
-    """By group, sorted by species and age. A blank Z is the group's P/B."""
+    """Check the stanzas, and sort them by species and age. A blank Z is the group's P/B."""
     table = pd.DataFrame(columns=["species", "first", "k"]) if given is None else given
     if not isinstance(table, pd.DataFrame) or not {"species", "first", "k"} <= set(table):
         raise InputError("The stanzas must be a DataFrame with the columns species, first and k.")
@@ -234,7 +259,7 @@ def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
     if table["species"].isna().any():
         raise InputError("A stanza has no species. Name the species of each.")
     table["species"] = table["species"].map(names.clean)
-    numbers = numeric(table.reindex(columns=["first", "k", *DEFAULTS]), "stanzas' inputs")
+    numbers = checked_numbers(table.reindex(columns=["first", "k", *DEFAULTS]), "stanzas' inputs")
     numbers = numbers.fillna(DEFAULTS)
     numbers["z"] = numbers["z"].where(numbers["z"] > 0, groups["pb"])
     table = table[["species"]].join(numbers).sort_values(["species", "first"])
@@ -255,8 +280,8 @@ def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def lives(stanzas: pd.DataFrame) -> Iterator[Life]:
-    """Weight follows von Bertalanffy's curve, up to the age at which Rpath stops."""
+def age_structures(stanzas: pd.DataFrame) -> Iterator[AgeStructure]:
+    """Yield each species' age structure, with von Bertalanffy growth, up to Rpath's oldest age."""
     for _, rows in stanzas.groupby("species", sort=False):
         last, first = rows.iloc[-1], rows["first"].to_numpy(dtype=int)
         k, d, deaths = (
@@ -265,26 +290,27 @@ def lives(stanzas: pd.DataFrame) -> Iterator[Life]:
             (rows["z"] + last["accumulation_rate"]).to_numpy() / 12,
         )
         old = np.arange(first[-1], _OLDEST)
-        biomass = np.exp(-deaths[-1] * (old - old[0])) * _weight(k, d, old)
+        biomass = np.exp(-deaths[-1] * (old - old[0])) * _relative_weight(k, d, old)
         oldest = old[np.argmax(biomass.cumsum() > _COUNTED * biomass.sum())]
         ages = np.arange(first[0], max(-(-oldest // 12) * 12, first[-1] + 1))
         stanza = np.searchsorted(first, ages, "right") - 1
         numbers = np.exp(deaths[stanza] - deaths[stanza].cumsum())
-        yield Life(rows, stanza, _weight(k / 4, d, ages), numbers)
+        yield AgeStructure(rows, stanza, _relative_weight(k / 4, d, ages), numbers)
 
 
-def _weight(rate: float, exponent: float, ages: np.ndarray) -> Floats:
+def _relative_weight(rate: float, exponent: float, ages: np.ndarray) -> Floats:
+    """Compute von Bertalanffy weight over the asymptotic weight, at these ages."""
     return (-np.expm1(-rate * (1 - exponent) * ages)) ** (1 / (1 - exponent))
 
 
 def with_stanzas(groups: pd.DataFrame, stanzas: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """With each stanza's biomass and Q/B as its leading one implies them, as Rpath has it.
+    """Set each stanza's biomass and Q/B from its species' leading stanza, as Rpath does.
 
     A species without a leading stanza keeps what was given, and has only its blanks filled.
     """
     groups, changed = groups.copy(), []
     groups["pb"] = groups["pb"].fillna(stanzas["z"])
-    for rows, stanza, weight, numbers in lives(stanzas):
+    for rows, stanza, weight, numbers in age_structures(stanzas):
         given = groups.loc[rows.index, ["biomass", "qb"]]
         given["qb"] = given["qb"].fillna(groups["pb"] / groups["pq"])
         marked, known = rows.index[rows["leading"] > 0], given.dropna().index

@@ -1,4 +1,4 @@
-"""Ecopath's mass balance."""
+"""An Ecopath model and its mass balance."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from ecolv.ecopath.input_tables import (
     DYNAMIC,
     FLOWS,
     NUMBERS,
-    aligned,
+    aligned_amounts,
     checked_diet,
     checked_discards,
     checked_fates,
@@ -27,8 +27,22 @@ from ecolv.model.replicates import MassBalanceModel
 from ecolv.model.web import FoodWeb
 
 
-class Inputs(NamedTuple):
-    """Of the living groups, with NaN for what is to be solved for. Diets are by prey and predator."""
+class BalanceInputs(NamedTuple):
+    """The inputs of the mass balance, with NaN for what is to be solved for.
+
+    Shapes are (living groups,) unless given, and rates and flows are yearly.
+
+    Attributes:
+        pb: Production over biomass, P/B.
+        qb: Consumption over biomass, Q/B.
+        ee: Ecotrophic efficiency.
+        pq: Production over consumption, P/Q.
+        diet: The share of each row in each column's diet, shape (living groups, living groups).
+        detritus_diet: Likewise, shape (pools, living groups).
+        catches: With dead discards, shape (living groups, fleets).
+        other_loss: Accumulation and net emigration, as biomass.
+        other_loss_rate: The same, per unit of biomass.
+    """
 
     biomass: Floats
     pb: Floats
@@ -41,8 +55,8 @@ class Inputs(NamedTuple):
     other_loss: Floats
     other_loss_rate: Floats
 
-    def balanced(self) -> "Inputs":
-        """With one unknown for each group: ``B PB EE = predation + catch + other losses``.
+    def balanced(self) -> "BalanceInputs":
+        """Solve ``B PB EE = predation + catch + other losses`` for each group's one unknown.
 
         Where nothing is blank, it is EE that is worked out.
         """
@@ -68,6 +82,7 @@ class Inputs(NamedTuple):
 
 
 def require_solvable(living: pd.DataFrame) -> None:
+    """Refuse groups with too many blank inputs for the mass balance."""
     known = living.notna()
     has_pb = known["pb"] | (known["qb"] & known["pq"])
     needs = {
@@ -85,7 +100,8 @@ def require_solvable(living: pd.DataFrame) -> None:
         )
 
 
-def solved_balance(inputs: Inputs, groups: pd.Index) -> Inputs:
+def solved_balance(inputs: BalanceInputs, groups: pd.Index) -> BalanceInputs:
+    """Solve the mass balance, and refuse a biomass or P/B that is not positive."""
     try:
         solved = inputs.balanced()
         wrong = ~((solved.biomass > 0) & (solved.pb > 0))
@@ -101,10 +117,13 @@ def solved_balance(inputs: Inputs, groups: pd.Index) -> Inputs:
 
 
 def unbalanced(groups: pd.DataFrame) -> pd.Series:
+    """Pick the EE of the living groups for which it is above 1."""
     return groups["ee"][(groups["type"] != "detritus") & (groups["ee"] > 1.0005)]
 
 
-def note_balance(groups: pd.DataFrame, stated: pd.Series, notes: Notes) -> None:
+def warn_of_imbalance(groups: pd.DataFrame, stated: pd.Series, notes: Notes) -> None:
+    """Warn of an EE or P/Q above 1, and of an EE that differs from the ``stated`` one."""
+
     def listed(values: pd.Series) -> str:
         return names.listing(f"{name} ({value:.3g})" for name, value in values.items())
 
@@ -113,9 +132,9 @@ def note_balance(groups: pd.DataFrame, stated: pd.Series, notes: Notes) -> None:
             f"These groups do not balance, as their EE is above 1: {listed(over)}. They lose more than they "
             "produce, and the conversion makes up for that in their growth rate."
         )
-    if len(gainers := groups["pq"][groups["pq"] > 1]):
+    if len(overproducing := groups["pq"][groups["pq"] > 1]):
         notes.add(
-            f"These groups produce more than they eat, as their P/Q is above 1: {listed(gainers)}."
+            f"These groups produce more than they eat, as their P/Q is above 1: {listed(overproducing)}."
         )
     if len(differ := groups["ee"][(groups["ee"] - stated).abs() > 0.01]):
         notes.add(
@@ -128,7 +147,18 @@ PEDIGREE = ("biomass", "pb", "qb", "diet", "catch")
 
 
 class DynamicInputs(NamedTuple):
-    """What only the dynamics need. Arrays go by living group, but ``detritus_import`` by pool."""
+    """The inputs that the dynamics need and the mass balance does not.
+
+    Attributes:
+        discards: Dead discards a year, by living group and fleet.
+        fate: The share of waste that goes to each pool, by group and pool.
+        discard_fate: The same by fleet and pool.
+        unassimilated: The share of intake, shape (living groups,).
+        accumulation: Biomass a year, shape (living groups,).
+        accumulation_rate: The same per unit of biomass.
+        detritus_import: Biomass a year, shape (pools,).
+        autotrophy: The share of intake that is not food, shape (living groups,).
+    """
 
     discards: pd.DataFrame
     fate: pd.DataFrame
@@ -199,10 +229,10 @@ class Ecopath(MassBalanceModel):
         table = with_stanzas(table, self.stanzas, notes)
         living = table[table["type"] != "detritus"]
         self.diet = checked_diet(diet, table, notes)
-        catches = aligned(catches, table.index, "catches")
+        catches = aligned_amounts(catches, table.index, "catches")
         names.unique(catches.columns, "fleet")
         self.catches = catches.loc[living.index, catches.loc[living.index].any()]
-        self._inputs = Inputs(
+        self._inputs = BalanceInputs(
             diet=self.diet.loc[living.index].to_numpy(),
             detritus_diet=self.diet.drop(index=living.index).to_numpy(),
             catches=self.catches.to_numpy(dtype=float),
@@ -218,8 +248,8 @@ class Ecopath(MassBalanceModel):
         )
         self.groups["catch"] = self.catches.sum(axis=1)
         self.groups["f"] = self.groups["catch"] / self.groups["biomass"]
-        note_balance(self.groups.loc[living.index], living["ee"], notes)
-        self._parts = self._dynamic_parts(table, catches, discards, fate)
+        warn_of_imbalance(self.groups.loc[living.index], living["ee"], notes)
+        self._dynamic_inputs = self._checked_dynamic_inputs(table, catches, discards, fate)
         self.pedigree: pd.DataFrame | None = None
         self.vulnerability: pd.DataFrame | None = None
         if pedigree is not None:
@@ -228,10 +258,10 @@ class Ecopath(MassBalanceModel):
             self.vulnerability = checked_vulnerability(vulnerability, table.index)[living.index]
         self.warnings = tuple(notes)
 
-    def _dynamic_parts(
+    def _checked_dynamic_inputs(
         self, table: pd.DataFrame, catches: pd.DataFrame, discards: Any, fate: Any
     ) -> DynamicInputs:
-        """``catches`` still has every group and fleet."""
+        """Check and gather the inputs of the dynamics. ``catches`` has every group and fleet."""
         living, fleets = table.loc[self.diet.columns], self.catches.columns
         pools = table.drop(index=living.index)
         intake = (self.groups["biomass"] * self.groups["qb"])[living.index]
@@ -262,7 +292,7 @@ class Ecopath(MassBalanceModel):
         return FoodWeb(list(shares.index), species=list(self.groups.index), diet=shares.to_numpy())
 
     def predation(self, *, year: int | None = None, cv: float | None = None) -> pd.DataFrame:
-        """What each group eats of each living one in a year, as a table for ``ecomar.recommended``.
+        """Tabulate what each group eats of each living one in a year, for ``ecomar.recommended``.
 
         It has each prey's biomass too, so its units need not be those of the stocks.
 
@@ -291,15 +321,18 @@ class Ecopath(MassBalanceModel):
         return ecopath_text(self.groups, self.catches.shape[1], list(self.unbalanced.index))
 
 
-def inputs_of(model: Ecopath) -> Inputs:
+def balance_inputs_of(model: Ecopath) -> BalanceInputs:
+    """Get the inputs of the mass balance as they were given, with their blanks."""
     return model._inputs
 
 
-def parts_of(model: Ecopath) -> DynamicInputs:
-    return model._parts
+def dynamic_inputs_of(model: Ecopath) -> DynamicInputs:
+    """Get the inputs that only the dynamics need."""
+    return model._dynamic_inputs
 
 
 def ecopath_text(groups: pd.DataFrame, fleets: int, unbalanced: Sequence[str]) -> str:
+    """Describe a model by its groups and fleets, and say whether it balances."""
     kinds = ", ".join(f"{count} {kind}" for kind, count in groups["type"].value_counts().items())
     balance = (
         f"Not balanced: {names.listing(unbalanced)}."

@@ -32,7 +32,11 @@ _OF_SPECIES = {
 
 
 def read(tables: Mapping[str, Table]) -> EcopathTables:
-    """After DetInput there is a column for each pool, each fleet's landings, and each one's discards."""
+    """Convert Rpath's tables, by role, to the arguments of `Ecopath`.
+
+    After DetInput the model has a column for each pool, each fleet's landings, and each one's
+    discards.
+    """
     model = tables["model"]
     column = model.require(["type"], "the groups' types")
     types = model.numbers(column, required=True)
@@ -57,7 +61,7 @@ def read(tables: Mapping[str, Table]) -> EcopathTables:
     first = model.require(["detinput"], "the input of detritus") + 1
     names.unique(fleets, "fleet", model.name)
     names.unique(labels, "group", model.name)
-    rest = _after_pools(model, first + len(pools), len(fleets))
+    rest = _fleet_columns(model, first + len(pools), len(fleets))
     landed, discarded = (
         numeric_columns(groups, labels, dict(zip(fleets, rest[k:], strict=False)))
         for k in (0, len(fleets))
@@ -73,7 +77,8 @@ def read(tables: Mapping[str, Table]) -> EcopathTables:
     )
 
 
-def _after_pools(model: Table, first: int, fleets: int) -> list[int]:
+def _fleet_columns(model: Table, first: int, fleets: int) -> list[int]:
+    """Find the columns of landings and discards, from ``first`` on, and check their number."""
     rest = [c for c in model.others([]) if c >= first]
     if len(rest) < 2 * fleets or len(model.header) < first:
         raise model.error(
@@ -88,7 +93,7 @@ def _after_pools(model: Table, first: int, fleets: int) -> list[int]:
 
 
 def _diet(table: Table, groups: list[str], living: list[str]) -> pd.DataFrame:
-    """Rpath takes the columns by position, so their headings need not be the groups' names."""
+    """Read the diets. Rpath takes columns by position, so headings need not be the groups' names."""
     prey = table.find(["group"]) or 0
     columns = table.others([prey])
     predators = names.undotted((table.header[c] for c in columns), groups)
@@ -111,14 +116,17 @@ def _diet(table: Table, groups: list[str], living: list[str]) -> pd.DataFrame:
     )
 
 
-def _filled(table: Table) -> Table:
-    """Without stanzas, Rpath writes one empty row."""
+def _filled_rows(table: Table) -> Table:
+    """Drop the empty row that Rpath writes for a model without stanzas."""
     numbers = table.numbers(table.require(["stgroupnum"], "the number of the species"))
     return table.take(np.flatnonzero(np.isfinite(numbers)).tolist())
 
 
 def _stanzas(tables: Mapping[str, Table], groups: list[str]) -> pd.DataFrame | None:
-    given = {role: _filled(tables[role]) for role in ("stanzas", "stanza groups") if role in tables}
+    """Join Rpath's tables of stanzas and of their species; None if there are no stanzas."""
+    given = {
+        role: _filled_rows(tables[role]) for role in ("stanzas", "stanza groups") if role in tables
+    }
     if not any(map(len, given.values())):
         return None
     if len(given) == 1:
@@ -142,7 +150,7 @@ def _stanzas(tables: Mapping[str, Table], groups: list[str]) -> pd.DataFrame | N
 
 
 def _pedigree(table: Table, groups: list[str], fleets: list[str]) -> pd.DataFrame | None:
-    """Rpath gives half the width of a range, which is taken for two standard deviations."""
+    """Read any pedigree as CVs. Rpath's half-width of a range is taken for two standard deviations."""
     group = table.require(["group"], "the groups")
     labels = names.undotted(table.labels(group), [*groups, *fleets])
     values = pd.DataFrame(

@@ -14,19 +14,19 @@ from ecobase.ensemble import Executor, run_replicates
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecolv.errors import GenerationError
-from ecolv.generators.allometry import MOST_R_HAT, Recipe, Sample, State, Walk
+from ecolv.generators.allometry import MOST_R_HAT, AllometricWeb, ChainState, LinkSampler, Sample
 from ecolv.generators.rejection import first_accepted
 from ecolv.kernels import topology
-from ecolv.model.community import Response
-from ecolv.model.replicates import Family, Replicates, parameterised
+from ecolv.model.community import FunctionalResponse
+from ecolv.model.replicates import Replicates, SweepSpec, make_replicates
 from ecolv.model.web import FoodWeb, feeding_of, has_diet, masses_of, subweb
 
-PAPERS = (-2.1, -1.0, -0.3, -0.1, -0.03, -0.01, -0.005, -0.002, -0.0005)
+PUBLISHED_STRENGTHS = (-2.1, -1.0, -0.3, -0.1, -0.03, -0.01, -0.005, -0.002, -0.0005)
 """The range of self-limitation in Säterberg et al. (2019)."""
 
-_LAST_RESORT = (-100.0, -20.0, -5.0)
+_FALLBACK_STRENGTHS = (-100.0, -20.0, -5.0)
 _SWEEPS = (100, 1000)
-_PILOT_DRAWS, _WORKS = 200, 0.05
+_PILOT_DRAWS, _LEAST_ACCEPTANCE = 200, 0.05
 
 
 def parameterise(
@@ -81,24 +81,25 @@ def parameterise(
         checks.number("self_limitation", self_limitation, high=0, strict=True)
     if sampler is not None:
         sampler = checks.choice("sampler", sampler, ("walk", "rejection"))
-    response = Response(
+    response = FunctionalResponse(
         checks.number("handling_time", handling_time, 0),
         checks.number("hill_exponent", hill_exponent, 1, 4),
         checks.number("interference", interference, 0),
     )
     checks.count("replicates", replicates, 1, 100_000)
     notes = Notes()
-    kept, dropped = pruned(web, notes)
-    recipes = [
-        Recipe(kept, unit, mass, response) for unit, mass in units_to_try(kept, mass_unit).items()
+    kept, dropped = prune_web(web, notes)
+    web_models = [
+        AllometricWeb(kept, unit, mass, response)
+        for unit, mass in units_to_try(kept, mass_unit).items()
     ]
     facts = {
         "dropped": dropped,
         "cannibal_links": int(np.trace(feeding_of(web))),
         "diet": has_diet(web),
     }
-    maker = _Maker(
-        recipes[0],
+    replicator = _WebReplicator(
+        web_models[0],
         {},
         checks.seed(seed),
         checks.count("max_attempts", max_attempts),
@@ -107,30 +108,37 @@ def parameterise(
     )
     with threadpool_limits(1):
         if sampler == "rejection" or (sampler is None and self_limitation is not None):
-            found = _easy(recipes, self_limitation)
+            found = _rejection_pilot(web_models, self_limitation)
             if found is None and sampler == "rejection":
-                found = _for_rejection(recipes, self_limitation)
+                found = _forced_rejection_setting(web_models, self_limitation)
             if found is not None:
-                recipe, strength = found
-                sample = _by_rejection(recipe, strength, replicates, maker, executor)
-                return replace(maker, recipe=recipe).finish(
+                web_model, strength = found
+                sample = _sample_by_rejection(web_model, strength, replicates, replicator, executor)
+                return replace(replicator, web_model=web_model).finish(
                     sample, strength, self_limitation is None
                 )
-        recipe, reached = _reach(recipes, self_limitation, max_attempts)
-        reached = _still_moving(recipe, reached)
+        web_model, reached = _find_starts(web_models, self_limitation, max_attempts)
+        reached = _drop_poorly_mixing(web_model, reached)
         strength = max(reached)
-        sample = Walk(recipe, strength).sample(reached[strength], replicates, maker.seed)
-    return replace(maker, recipe=recipe, reached=reached).finish(
+        sample = LinkSampler(web_model, strength).sample(
+            reached[strength], replicates, replicator.seed
+        )
+    return replace(replicator, web_model=web_model, reached=reached).finish(
         sample, strength, self_limitation is None
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _Maker:
-    """``reached`` holds the chains' first feasible states, by self-limitation."""
+class _WebReplicator:
+    """Makes one web's replicates, at its first self-limitation or at another for a sweep.
 
-    recipe: Recipe
-    reached: Mapping[float, list[State]]
+    Attributes:
+        reached: The chains' feasible starts, by self-limitation.
+        facts: The entries of ``parameterisation`` that describe the web.
+    """
+
+    web_model: AllometricWeb
+    reached: Mapping[float, list[ChainState]]
     seed: int
     max_attempts: int
     facts: Mapping[str, Any]
@@ -139,6 +147,7 @@ class _Maker:
     def finish(
         self, sample: Sample, strength: float, weakest: bool, checked: bool = True
     ) -> Replicates:
+        """Turn a sample into replicates, and if ``checked`` warn when the chains disagree."""
         notes = Notes()
         if checked and sample.r_hat > MOST_R_HAT:
             notes.add(
@@ -148,7 +157,7 @@ class _Maker:
                 ModelWarning,
             )
         how = {
-            "mass_unit": self.recipe.unit,
+            "mass_unit": self.web_model.unit,
             "self_limitation": strength,
             "weakest": weakest,
             **self.facts,
@@ -159,108 +168,144 @@ class _Maker:
             "seed": self.seed,
         }
         strengths = (
-            tuple(self.reached) if len(self.reached) > 1 else tuple(sorted({*PAPERS, strength}))
+            tuple(self.reached)
+            if len(self.reached) > 1
+            else tuple(sorted({*PUBLISHED_STRENGTHS, strength}))
         )
-        communities = map(self.recipe.community, sample.matrices)
-        return parameterised(
-            communities, how, (*self.warnings, *notes), Family(self.make, strengths)
+        communities = map(self.web_model.community, sample.matrices)
+        return make_replicates(
+            communities, how, (*self.warnings, *notes), SweepSpec(self.make, strengths)
         )
 
     def make(self, strength: float, count: int, rough: bool) -> Replicates:
+        """Sample ``count`` replicates at another self-limitation. ``rough`` shortens the chains."""
         checks.number("self_limitation", strength, high=0, strict=True)
         with threadpool_limits(1):
             starts = self.reached.get(strength)
             if starts is None:
-                starts = _reach([self.recipe], strength, min(self.max_attempts, _SWEEPS[-1]))[1][
-                    strength
-                ]
-            sample = Walk(self.recipe, strength).sample(starts, count, self.seed, rough)
+                starts = _find_starts(
+                    [self.web_model], strength, min(self.max_attempts, _SWEEPS[-1])
+                )[1][strength]
+            sample = LinkSampler(self.web_model, strength).sample(starts, count, self.seed, rough)
         return self.finish(sample, strength, weakest=False, checked=not rough)
 
 
-def _reach(
-    recipes: list[Recipe], fixed: float | None, max_attempts: int
-) -> tuple[Recipe, dict[float, list[State]]]:
-    """The first unit in which the chains arrive, and their states at each self-limitation reached."""
+def _find_starts(
+    web_models: list[AllometricWeb], fixed: float | None, max_attempts: int
+) -> tuple[AllometricWeb, dict[float, list[ChainState]]]:
+    """Find the first mass unit in which the chains become feasible, and their starts in it.
+
+    Args:
+        fixed: The user's self-limitation, or None to try ever weaker ones.
+
+    Returns:
+        The web in that unit, and the starts at each self-limitation that was reached.
+    """
     if fixed is None:
-        efforts = [*((PAPERS, sweeps) for sweeps in _SWEEPS), (_LAST_RESORT, _SWEEPS[-1])]
+        efforts = [
+            *((PUBLISHED_STRENGTHS, sweeps) for sweeps in _SWEEPS),
+            (_FALLBACK_STRENGTHS, _SWEEPS[-1]),
+        ]
     else:
         efforts = [((fixed,), sweeps) for sweeps in (_SWEEPS[-1], max_attempts)]
-    for ladder, sweeps in dict.fromkeys(
-        (ladder, min(sweeps, max_attempts)) for ladder, sweeps in efforts
+    for strengths_to_try, sweeps in dict.fromkeys(
+        (strengths_to_try, min(sweeps, max_attempts)) for strengths_to_try, sweeps in efforts
     ):
-        for recipe in recipes:
-            reached: dict[float, list[State]] = {}
+        for web_model in web_models:
+            reached: dict[float, list[ChainState]] = {}
             starts = None
-            for strength in ladder:
-                if starts := Walk(recipe, strength).starts(starts, sweeps):
+            for strength in strengths_to_try:
+                if starts := LinkSampler(web_model, strength).starts(starts, sweeps):
                     reached[strength] = starts
                 elif reached:
                     break
             if reached:
-                return recipe, reached
+                return web_model, reached
     raise GenerationError(
         f"No feasible and stable rates were found in {min(sweeps, max_attempts):,} attempts, with "
-        f"mass in {names.listing(recipe.unit for recipe in recipes)}. Reconsider "
-        f"{_suspects(recipes[0], fixed)}, or in Python raise max_attempts."
+        f"mass in {names.listing(web_model.unit for web_model in web_models)}. Reconsider "
+        f"{_likely_causes(web_models[0], fixed)}, or in Python raise max_attempts."
     )
 
 
-def _still_moving(recipe: Recipe, reached: dict[float, list[State]]) -> dict[float, list[State]]:
-    """Without the weakest, for as long as the chains are nearly stuck there."""
+def _drop_poorly_mixing(
+    web_model: AllometricWeb, reached: dict[float, list[ChainState]]
+) -> dict[float, list[ChainState]]:
+    """Drop the weakest self-limitations, for as long as the chains hardly move there."""
     strengths = sorted(reached)
-    while len(strengths) > 1 and not Walk(recipe, strengths[-1]).moves(reached[strengths[-1]]):
+    while len(strengths) > 1 and not LinkSampler(web_model, strengths[-1]).mixes_well(
+        reached[strengths[-1]]
+    ):
         strengths.pop()
     return {strength: reached[strength] for strength in strengths}
 
 
-def _suspects(recipe: Recipe, fixed: float | None) -> str:
+def _likely_causes(web_model: AllometricWeb, fixed: float | None) -> str:
+    """Name the inputs to reconsider when no stable rates were found."""
     given = [] if fixed is None else ["the self-limitation given"]
-    if recipe.response != Response():
+    if web_model.response != FunctionalResponse():
         given.append("the functional response")
     return " and ".join(given) or "the masses and the direction of the links"
 
 
-def _easy(recipes: list[Recipe], fixed: float | None) -> tuple[Recipe, float] | None:
-    """Where one draw in twenty passes. The pilot has a seed of its own, so that depends on the web alone."""
-    for ladder in (PAPERS, _LAST_RESORT) if fixed is None else [(fixed,)]:
-        for recipe in recipes:
-            for strength in reversed(ladder):
+def _rejection_pilot(
+    web_models: list[AllometricWeb], fixed: float | None
+) -> tuple[AllometricWeb, float] | None:
+    """Find a mass unit and self-limitation at which one draw in twenty passes, or None.
+
+    The pilot has a seed of its own, so the answer depends on the web alone.
+    """
+    for strengths_to_try in (
+        (PUBLISHED_STRENGTHS, _FALLBACK_STRENGTHS) if fixed is None else [(fixed,)]
+    ):
+        for web_model in web_models:
+            for strength in reversed(strengths_to_try):
                 rng, accepted = np.random.default_rng(0), 0
                 for _ in range(_PILOT_DRAWS):
-                    accepted += recipe.draw(strength, rng) is not None
-                    if accepted >= _WORKS * _PILOT_DRAWS:
-                        return recipe, strength
+                    accepted += web_model.draw(strength, rng) is not None
+                    if accepted >= _LEAST_ACCEPTANCE * _PILOT_DRAWS:
+                        return web_model, strength
     return None
 
 
-def _for_rejection(recipes: list[Recipe], fixed: float | None) -> tuple[Recipe, float]:
-    if fixed is not None and len(recipes) == 1:
-        return recipes[0], fixed
+def _forced_rejection_setting(
+    web_models: list[AllometricWeb], fixed: float | None
+) -> tuple[AllometricWeb, float]:
+    """Take the user's one setting although its pilot failed, or raise if there is a choice."""
+    if fixed is not None and len(web_models) == 1:
+        return web_models[0], fixed
     raise GenerationError(
-        f"Fewer than {_WORKS:.0%} of draws were feasible and stable, with mass in "
-        f"{names.listing(recipe.unit for recipe in recipes)}. Use the walk, or reconsider "
-        f"{_suspects(recipes[0], fixed)}."
+        f"Fewer than {_LEAST_ACCEPTANCE:.0%} of draws were feasible and stable, with mass in "
+        f"{names.listing(web_model.unit for web_model in web_models)}. Use the walk, or reconsider "
+        f"{_likely_causes(web_models[0], fixed)}."
     )
 
 
-def _by_rejection(
-    recipe: Recipe, strength: float, count: int, maker: _Maker, executor: Executor | None
+def _sample_by_rejection(
+    web_model: AllometricWeb,
+    strength: float,
+    count: int,
+    replicator: _WebReplicator,
+    executor: Executor | None,
 ) -> Sample:
-    draw = functools.partial(_replicate, recipe, strength, maker.max_attempts)
-    drawn = run_replicates(draw, count, seed=maker.seed, executor=executor, label="Parameterising")
+    """Draw ``count`` independent matrices, each from a seed of its own."""
+    draw = functools.partial(_draw_until_accepted, web_model, strength, replicator.max_attempts)
+    drawn = run_replicates(
+        draw, count, seed=replicator.seed, executor=executor, label="Parameterising"
+    )
     return Sample(list(drawn["matrix"]), float(count / drawn["attempts"].sum()))
 
 
-def _replicate(
-    recipe: Recipe, strength: float, max_attempts: int, rng: np.random.Generator
+def _draw_until_accepted(
+    web_model: AllometricWeb, strength: float, max_attempts: int, rng: np.random.Generator
 ) -> dict[str, Any]:
+    """Draw one accepted ``matrix``, and count the ``attempts`` that it took."""
     attempts = 0
 
     def attempt() -> Floats | None:
         nonlocal attempts
         attempts += 1
-        return recipe.draw(strength, rng)
+        return web_model.draw(strength, rng)
 
     remedy = "Use the walk, a stronger self-limitation or another mass unit"
     matrix = first_accepted(attempt, max_attempts, "feasible and stable parameterisation", remedy)
@@ -272,11 +317,17 @@ _SPELLINGS = {"μg": "ug", "kilograms": "kg", "grams": "g", "milligrams": "mg"}
 
 
 def has_masses(web: FoodWeb) -> bool:
+    """Tell whether any link joins two different species that both have a body mass."""
     weighed = np.isfinite(masses_of(web))
     return bool((topology.without_cannibalism(feeding_of(web)) & weighed & weighed[:, None]).any())
 
 
-def pruned(web: FoodWeb, notes: Notes) -> tuple[FoodWeb, dict[str, str]]:
+def prune_web(web: FoodWeb, notes: Notes) -> tuple[FoodWeb, dict[str, str]]:
+    """Drop cannibal links, and the nodes that have no mass, no link or no food chain.
+
+    Returns:
+        The web that is left, and the reason for each node dropped.
+    """
     weighed = np.isfinite(masses_of(web))
     feeding = topology.without_cannibalism(feeding_of(web)) & weighed & weighed[:, None]
     linked = (feeding | feeding.T).sum(axis=0) > 0
@@ -307,7 +358,7 @@ def pruned(web: FoodWeb, notes: Notes) -> tuple[FoodWeb, dict[str, str]]:
 
 
 def units_to_try(web: FoodWeb, wanted: str | None) -> dict[str, Floats]:
-    """The masses in each unit to try."""
+    """Convert the body masses to each unit worth trying, with the web's own unit first."""
     own = _SPELLINGS.get(names.key(web.mass_unit), names.key(web.mass_unit))
     if own not in _KILOGRAMS:
         if wanted is not None:

@@ -1,4 +1,4 @@
-"""Random food-web structures. `parameterise` gives them rates."""
+"""Random food webs, which `parameterise` gives rates, and random communities, which have them."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from ecobase import checks
 from ecobase.arrays import Bools, Floats, Ints
 from ecobase.errors import InputError
-from ecolv.generators.rejection import Seed, first_accepted, generator
+from ecolv.generators.rejection import Seed, as_generator, first_accepted
 from ecolv.kernels.equilibria import linear_equilibria
 from ecolv.kernels.growth import Growth
 from ecolv.kernels.stability import resilience
 from ecolv.kernels.topology import trophic_levels
 from ecolv.model.by_species import default_names
-from ecolv.model.community import Community, Response, community_on_web, system_of
+from ecolv.model.community import Community, FunctionalResponse, community_on_web, system_of
 from ecolv.model.web import FoodWeb, web_from_matrix
 
 
@@ -26,7 +26,7 @@ def cascade_web(
     seed: Seed = None,
     max_attempts: int = 10_000,
 ) -> FoodWeb:
-    """The cascade model (Cohen and Newman 1985): species feed at random on those ranked below.
+    """Draw a cascade web (Cohen and Newman 1985): species feed at random on those ranked below.
 
     Args:
         size: The number of species, S.
@@ -44,7 +44,7 @@ def cascade_web(
         >>> int(ecolv.web_statistics(web)["links"])
         15
     """
-    rng = generator(seed)
+    rng = as_generator(seed)
     prey, consumer = np.triu_indices(checks.count("size", size, 2, 2000), 1)
     checks.number("connectance", connectance, 0, len(prey) / size**2)
 
@@ -54,7 +54,7 @@ def cascade_web(
         feeding[prey[chosen], consumer[chosen]] = True
         return feeding
 
-    return _whole_web(draw, connectance, mass_ratio, max_attempts)
+    return _connected_web(draw, connectance, mass_ratio, max_attempts)
 
 
 def niche_web(
@@ -65,7 +65,7 @@ def niche_web(
     seed: Seed = None,
     max_attempts: int = 10_000,
 ) -> FoodWeb:
-    """The niche model (Williams and Martinez 2000): each species eats one range of a niche axis.
+    """Draw a niche web (Williams and Martinez 2000): each species eats one range of a niche axis.
 
     The arguments are those of `cascade_web`; the connectance is met to within 3% or one link.
 
@@ -84,7 +84,7 @@ def niche_web(
         >>> len(ecolv.niche_web(15, 0.15, seed=1).species)
         15
     """
-    rng = generator(seed)
+    rng = as_generator(seed)
     checks.count("size", size, 2, 2000)
     checks.number("connectance", connectance, 0, 0.5, strict=True)
 
@@ -95,12 +95,13 @@ def niche_web(
         centre = rng.uniform(width / 2, np.minimum(niche, 1 - width / 2))
         return np.abs(niche[:, None] - centre) < width / 2
 
-    return _whole_web(draw, connectance, mass_ratio, max_attempts)
+    return _connected_web(draw, connectance, mass_ratio, max_attempts)
 
 
-def _whole_web(
+def _connected_web(
     draw: Callable[[], Bools], connectance: float, mass_ratio: float, max_attempts: int
 ) -> FoodWeb:
+    """Draw links until the web is connected, fed and of the right connectance; add body masses."""
     checks.positive("mass_ratio", mass_ratio)
 
     def attempt() -> FoodWeb | None:
@@ -134,7 +135,7 @@ def triangular_community(
     seed: Seed = None,
     max_attempts: int = 500_000,
 ) -> Community:
-    """A feasible, stable web with basal species, herbivores and carnivores in the ratio 3:2:1.
+    """Draw a feasible, stable web of basal species, herbivores and carnivores in the ratio 3:2:1.
 
     Basal species grow at rate 1 and compete; consumers die at rates up to 0.01, and give one prey
     90% of their preference. Species are named by level, as ``basal 1``.
@@ -154,7 +155,7 @@ def triangular_community(
         >>> list(ecolv.triangular_community(6, 0.11, seed=1).species)[2:]
         ['basal 3', 'herbivore 1', 'herbivore 2', 'carnivore 1']
     """
-    return _layered((3, 2, 1), size, connectance, handling_time, seed, max_attempts)
+    return _layered_community((3, 2, 1), size, connectance, handling_time, seed, max_attempts)
 
 
 def rectangular_community(
@@ -165,7 +166,7 @@ def rectangular_community(
     seed: Seed = None,
     max_attempts: int = 500_000,
 ) -> Community:
-    """As `triangular_community`, with as many species on each of the three levels.
+    """Draw a web as `triangular_community` does, with as many species on each level.
 
     Args:
         size: The number of species, S: a multiple of 3.
@@ -182,10 +183,10 @@ def rectangular_community(
         >>> ecolv.rectangular_community(6, 0.14, seed=1).stable
         True
     """
-    return _layered((1, 1, 1), size, connectance, handling_time, seed, max_attempts)
+    return _layered_community((1, 1, 1), size, connectance, handling_time, seed, max_attempts)
 
 
-def _layered(
+def _layered_community(
     shape: tuple[int, ...],
     size: int,
     connectance: float,
@@ -193,9 +194,10 @@ def _layered(
     seed: Seed,
     max_attempts: int,
 ) -> Community:
+    """Draw a feasible, stable community whose three levels have sizes in the ratio ``shape``."""
     if checks.count("size", size, sum(shape), 600) % sum(shape):
         raise InputError(f"size must be a multiple of {sum(shape)}; got {size}.")
-    rng = generator(seed)
+    rng = as_generator(seed)
     level = np.repeat([0, 1, 2], np.array(shape) * size // sum(shape))
     links = round(checks.number("connectance", connectance, 0, 1) * size**2)
     fewest = (level > 0).sum()
@@ -209,7 +211,7 @@ def _layered(
     least = _LEAST_ABUNDANCE[level]
 
     def attempt() -> Community | None:
-        matrices, rates = _parameters(_feeding(level, links, rng), level, rng)
+        matrices, rates = _layered_rates(_layered_links(level, links, rng), level, rng)
         for k in np.flatnonzero((linear_equilibria(matrices, rates) > least).all(axis=1)):
             community = Community(matrices[k], rates[k], species=species, handling_time=handling)
             if (system_of(community).equilibrium > least).all() and community.stable:
@@ -221,23 +223,30 @@ def _layered(
     )
 
 
-def _one_each(allowed: Bools, rng: np.random.Generator) -> Bools:
-    """For each consumer, one of its allowed prey."""
+def _pick_one_prey(allowed: Bools, rng: np.random.Generator) -> Bools:
+    """Pick one of each consumer's allowed prey, as a mask of shape (batch, species, species)."""
     keys = allowed * rng.uniform(size=(_LAYERED_BATCH, *allowed.shape[-2:]))
     return allowed & (keys == keys.max(axis=1, keepdims=True))
 
 
-def _feeding(level: Ints, links: int, rng: np.random.Generator) -> Bools:
-    """Each consumer gets a prey one level down, and the other links fall uniformly."""
+def _layered_links(level: Ints, links: int, rng: np.random.Generator) -> Bools:
+    """Give each consumer a prey one level down, and scatter the other links uniformly.
+
+    Returns:
+        Shape (batch, species, species): true in row i, column j where j eats i.
+    """
     keys = (level[:, None] < level) * rng.uniform(size=(_LAYERED_BATCH, len(level), len(level)))
-    keys += _one_each(level[:, None] + 1 == level, rng)
+    keys += _pick_one_prey(level[:, None] + 1 == level, rng)
     return keys >= np.sort(keys.reshape(_LAYERED_BATCH, -1))[:, -links, None, None]
 
 
-def _parameters(feeding: Bools, level: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _layered_rates(feeding: Bools, level: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Draw A, shape (batch, species, species), and r, shape (batch, species), for these links."""
     others = feeding.sum(axis=1, keepdims=True) - 1
     preference = np.where(
-        _one_each(feeding, rng), np.where(others > 0, 0.9, 1), feeding * 0.1 / np.maximum(others, 1)
+        _pick_one_prey(feeding, rng),
+        np.where(others > 0, 0.9, 1),
+        feeding * 0.1 / np.maximum(others, 1),
     )
     loss = preference * rng.uniform(size=feeding.shape)
     gain = loss * np.where(level[:, None] + 1 == level, 0.2, 0.02)
@@ -266,7 +275,7 @@ def mixed_community(
     seed: Seed = None,
     max_attempts: int = 2000,
 ) -> Community:
-    """A stable network of antagonists and mutualists, after Mougi and Kondoh (2012).
+    """Draw a stable network of antagonists and mutualists, after Mougi and Kondoh (2012).
 
     Preferences, efficiencies and equilibrium abundances are U(0, 1), and preferences add to one
     over a species' prey and over its mutualists.
@@ -288,14 +297,14 @@ def mixed_community(
         >>> ecolv.mixed_community(12, mutualism=0.3, seed=1).stable
         True
     """
-    rng = generator(seed)
+    rng = as_generator(seed)
     lower, upper = np.triu_indices(checks.count("size", size, 2, 2000), 1)
     if checks.choice("structure", structure, ("cascade", "bipartite")) == "bipartite":
         across = (lower < size // 2) & (upper >= size // 2)
         lower = lower[across]
         upper = upper[across]
     links = round(checks.number("connectance", connectance, 0, 1) * len(lower))
-    friendly = round(checks.number("mutualism", mutualism, 0, 1) * links)
+    mutualistic = round(checks.number("mutualism", mutualism, 0, 1) * links)
     checks.positive("self_regulation", self_regulation)
 
     def preferences(partners: Bools) -> Floats:
@@ -305,8 +314,8 @@ def mixed_community(
     def attempt() -> Community | None:
         chosen = rng.choice(len(lower), links, replace=False)
         helps, eats = np.zeros((2, size, size), dtype=bool)
-        helps[upper[chosen[:friendly]], lower[chosen[:friendly]]] = True
-        eats[upper[chosen[friendly:]], lower[chosen[friendly:]]] = True
+        helps[upper[chosen[:mutualistic]], lower[chosen[:mutualistic]]] = True
+        eats[upper[chosen[mutualistic:]], lower[chosen[mutualistic:]]] = True
         feeding = preferences(eats)
         matrix = (
             rng.uniform(size=(size, size)) * (feeding + preferences(helps | helps.T)) - feeding.T
@@ -324,7 +333,7 @@ def mixed_community(
 def competition_community(
     size: int, *, growth_rate: float = 1.75, seed: Seed = None, max_attempts: int = 1_000_000
 ) -> Community:
-    """A feasible, stable Ricker community of random competitors (Fowler 2005).
+    """Draw a feasible, stable Ricker community of random competitors (Fowler 2005).
 
     ``N' = N exp(growth_rate (1 - sum(alpha N)))``, where alpha is 1 within a species and U(0, 1)
     between species. About one draw in 800 is accepted at ten species, and far fewer above.
@@ -343,7 +352,7 @@ def competition_community(
         >>> ecolv.competition_community(4, seed=1).stable
         True
     """
-    rng = generator(seed)
+    rng = as_generator(seed)
     checks.count("size", size, 1, 100)
     checks.positive("growth_rate", growth_rate)
 
@@ -372,7 +381,7 @@ _LOG_RATIOS = (0.5, 2.5)
 def assembled_community(
     size: int = 50, *, self_limitation: float = -0.01, seed: Seed = None, max_attempts: int = 50_000
 ) -> Community:
-    """A web assembled by invasions that leave it feasible and stable, after Berg's thesis.
+    """Assemble a web by invasions that leave it feasible and stable, after Berg's thesis.
 
     Five autotrophs come first. Herbivores eat autotrophs and carnivores eat other consumers,
     wherever the log10 ratio of their masses is 0.5 to 2.5. Rates are those of `parameterise`.
@@ -394,7 +403,7 @@ def assembled_community(
     """
     from ecolv.generators.allometry import allometric_rates, draw_strengths
 
-    rng = generator(seed)
+    rng = as_generator(seed)
     checks.count("size", size, _FOUNDERS + 1, 2000)
     checks.number("self_limitation", self_limitation, high=0, strict=True)
     kinds = np.zeros(size, dtype=int)
@@ -420,7 +429,7 @@ def assembled_community(
         if (linear_equilibria(matrix, rates) <= 0).any():
             return None
         web = web_from_matrix(feeding, default_names(count + 1), mass)
-        community = community_on_web(web, matrix, rates, Response())
+        community = community_on_web(web, matrix, rates, FunctionalResponse())
         if community.stable:
             count += 1
         return community if count == size else None

@@ -1,4 +1,4 @@
-"""Drawing until something is acceptable, but not for ever."""
+"""Seeds, and rejection sampling with a limit on the attempts."""
 
 from collections.abc import Callable
 from typing import TypeAlias, TypeVar
@@ -12,7 +12,8 @@ T = TypeVar("T")
 Seed: TypeAlias = int | np.random.Generator | None
 
 
-def generator(seed: Seed) -> np.random.Generator:
+def as_generator(seed: Seed) -> np.random.Generator:
+    """Make a numpy generator from a seed, or pass one through."""
     return (
         seed if isinstance(seed, np.random.Generator) else np.random.default_rng(checks.seed(seed))
     )
@@ -21,7 +22,13 @@ def generator(seed: Seed) -> np.random.Generator:
 def first_accepted(
     attempt: Callable[[], T | None], max_attempts: int, what: str, remedy: str, batch: int = 1
 ) -> T:
-    """``attempt`` makes ``batch`` draws, and returns None if it rejects them all."""
+    """Call ``attempt`` until it returns something other than None, or raise `GenerationError`.
+
+    Args:
+        what: What is sought, for the message.
+        remedy: What the user can do, for the message.
+        batch: How many draws each call counts as.
+    """
     for _ in range(0, checks.count("max_attempts", max_attempts), batch):
         if (found := attempt()) is not None:
             return found

@@ -24,6 +24,7 @@ COMMUNITY_KEYS = set(map(names.column_key, _SPECIES + RATE))
 
 
 def check_size(count: int, table: Table) -> None:
+    """Refuse a table with more species than the limit."""
     if count > MAX_SPECIES:
         raise table.error(
             f"{count:,} species are over the limit of {MAX_SPECIES:,}. Lump or drop some."
@@ -31,7 +32,7 @@ def check_size(count: int, table: Table) -> None:
 
 
 def read_community_table(source: Source, options: FileOptions) -> dict[str, Any]:
-    """The arguments of `Community`."""
+    """Read a community table as the arguments of `Community`."""
     table = read_table(source, "community", COMMUNITY_KEYS, options)
     check_size(len(table), table)
     label = table.find(_SPECIES)
@@ -134,11 +135,12 @@ def read_community(
 
 
 def example_path() -> Path:
+    """Locate the example community's table."""
     return bundled("simulated_community.csv")
 
 
 def example_community() -> Community:
-    """An invented lake of seven species, from algae to pike.
+    """Load an invented lake of seven species, from algae to pike.
 
     Returns:
         The community, which is feasible and stable.

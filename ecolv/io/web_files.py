@@ -1,4 +1,4 @@
-"""Communities, food webs and Ecopath models from files."""
+"""Reading a food web from a table, a graph or a cheddar folder, and telling inputs apart."""
 
 import warnings
 from dataclasses import replace
@@ -14,10 +14,10 @@ from ecobase.tables import Document, FileOptions, Source, Table, open_document, 
 from ecobase.tables.formats import parse_xml
 from ecolv.ecopath.files import (
     files_in,
-    files_of,
-    note_unused,
+    model_files,
     refuse_lone_table,
     refuse_whole_model,
+    warn_of_unused_files,
 )
 from ecolv.io.community_table import COMMUNITY_KEYS, RATE
 from ecolv.io.web_tables import (
@@ -25,7 +25,7 @@ from ecolv.io.web_tables import (
     NODE_KEYS,
     Nodes,
     RawWeb,
-    is_header,
+    is_link_header,
     read_links,
     read_matrix,
     read_nodes,
@@ -64,7 +64,7 @@ def read_web(
         [1.0, 2.0, 3.0]
     """
     options = FileOptions(encoding, decimal)
-    raw = _raw_web(folder, name, options)
+    raw = _read_raw_web(folder, name, options)
     if masses is not None:
         table = read_table(masses, "masses", NODE_KEYS, options)
         nodes = read_nodes(table)
@@ -76,19 +76,20 @@ def read_web(
     return (raw.reversed() if reverse_links else raw).web(options.notes)
 
 
-def _raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
+def _read_raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
+    """Recognise the format of a web, and read it with that format's reader."""
     if not Document.can_hold(source):
         return read_links(read_table(source, "links", LINK_KEYS, options), name)
     refuse_whole_model(Path(source))
     if Path(source).is_dir():
-        raw = read_folder(Path(source), options)
+        raw = _read_cheddar(Path(source), options)
     elif (
         (document := open_document(source, LINK_KEYS, options))
         .name.lower()
         .endswith(GRAPH_SUFFIXES)
     ):
-        raw = read_graph(document)
-    elif any(is_header(cells) for _, cells in document.rows[:20]):
+        raw = _read_graph(document)
+    elif any(is_link_header(cells) for _, cells in document.rows[:20]):
         return read_links(document.table(LINK_KEYS, options), name)
     else:
         refuse_lone_table(Path(source))
@@ -101,8 +102,8 @@ def _raw_web(source: Any, name: str | None, options: FileOptions) -> RawWeb:
 
 
 def kind_of(path: Path, encoding: str | None) -> str:
-    """``ecopath``, ``web`` or ``table``. Only a community table has a column of growth rates."""
-    if files_of(path):
+    """Tell whether a path holds an ``ecopath`` model, a ``web``, or a ``table`` with growth rates."""
+    if model_files(path):
         return "ecopath"
     if path.is_dir() or path.suffix.lower() in GRAPH_SUFFIXES:
         return "web"
@@ -115,8 +116,8 @@ def kind_of(path: Path, encoding: str | None) -> str:
 _STEMS = ("nodes", "trophiclinks", "properties")
 
 
-def read_folder(folder: Path, options: FileOptions) -> RawWeb:
-    """``properties.csv`` is optional."""
+def _read_cheddar(folder: Path, options: FileOptions) -> RawWeb:
+    """Read the folder format of the R package cheddar, in which ``properties.csv`` is optional."""
     node_rows = _cheddar_table(folder, "nodes", NODE_KEYS, options)
     link_rows = _cheddar_table(folder, "trophiclinks", LINK_KEYS, options)
     if node_rows is None or link_rows is None:
@@ -143,11 +144,12 @@ def read_folder(folder: Path, options: FileOptions) -> RawWeb:
             raise node_rows.error(f"the unit differs from M.units ({unit}). Correct one.")
         nodes = replace(nodes, mass_unit=unit)
     used = [path for path in files_in(folder) if names.column_key(path.stem) in _STEMS]
-    note_unused(folder, used, options.notes)
+    warn_of_unused_files(folder, used, options.notes)
     return replace(raw, nodes=nodes)
 
 
 def _cheddar_table(folder: Path, stem: str, expect: set[str], options: FileOptions) -> Table | None:
+    """Read the folder's one file with this stem; None if there is none."""
     found = [p for p in folder.iterdir() if names.column_key(p.stem) == stem and p.is_file()]
     if len(found) > 1:
         raise InputError(
@@ -159,9 +161,9 @@ def _cheddar_table(folder: Path, stem: str, expect: set[str], options: FileOptio
 GRAPH_SUFFIXES = (".gml", ".graphml")
 
 
-def read_graph(document: Document) -> RawWeb:
-    """Its arrows are taken to run from resource to consumer."""
-    graph = _parsed(document)
+def _read_graph(document: Document) -> RawWeb:
+    """Read a GML or GraphML file, whose arrows run from resource to consumer."""
+    graph = _parse_graph(document)
     if not graph.is_directed():
         raise InputError(
             f"{document.name} is not a directed graph, so it does not say who eats whom. "
@@ -195,7 +197,8 @@ def read_graph(document: Document) -> RawWeb:
     return RawWeb(links, None if set(weights) <= {1} else weights, nodes)
 
 
-def _parsed(document: Document) -> Any:
+def _parse_graph(document: Document) -> Any:
+    """Parse GML or GraphML as a networkx graph."""
     import networkx
 
     text = document.text or ""

@@ -1,4 +1,7 @@
-"""A food web as a file has it, and the checks that it means what it seems to."""
+"""A food web's tables of nodes, of links or as a matrix, and checks of what they seem to mean.
+
+A list of links may be cheddar's, GATEWAy's, Mangal's or the user's own.
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -24,7 +27,7 @@ _ANIMAL = re.compile(r"(?i)vert|animal|consumer|herbivore|carnivore|omnivore|pre
 
 @dataclass(frozen=True)
 class Nodes:
-    """What is known of the species, by the key of each one's name."""
+    """What a file says of the species. The mappings go by ``names.key`` of a name or an id."""
 
     species: tuple[str, ...] = ()
     mass: dict[str, float] = field(default_factory=dict)
@@ -35,17 +38,18 @@ class Nodes:
 
 @dataclass(frozen=True)
 class RawWeb:
-    """``links`` are (resource, consumer), and ``diet`` is their share of the consumer's food."""
+    """A web as a file has it: (resource, consumer) ``links``, and each one's share of the ``diet``."""
 
     links: list[tuple[str, str]]
     diet: list[float] | None = None
     nodes: Nodes = field(default_factory=Nodes)
 
     def reversed(self) -> Self:
+        """Turn every link round."""
         return replace(self, links=[(second, first) for first, second in self.links])
 
     def with_nodes(self, more: Nodes, source: str) -> Self:
-        """A second table's masses take the place of the web's own, and its ids give way to its names."""
+        """Apply a second table of nodes: its masses replace the web's own, and its names replace ids."""
 
         def named(name: str) -> str:
             return more.by_id.get(names.key(name), name)
@@ -65,6 +69,7 @@ class RawWeb:
         return replace(self, links=links, nodes=nodes)
 
     def web(self, notes: Notes) -> FoodWeb:
+        """Make the `FoodWeb`, and warn if its links look reversed or an animal has no prey."""
         spelling: dict[str, str] = {}
         for name in (*self.nodes.species, *(name for link in self.links for name in link)):
             spelling.setdefault(names.key(name), name)
@@ -85,13 +90,14 @@ class RawWeb:
         if not feeding_of(web).any():
             raise InputError("The food web has no feeding link. Give at least one.")
         categories = [self.nodes.category.get(key, "") for key in spelling]
-        if not _note_reversal(web, categories, notes):
-            _note_preyless_animals(web, categories, notes)
+        if not _warn_if_reversed(web, categories, notes):
+            _warn_of_preyless_animals(web, categories, notes)
         web.warnings = (*web.warnings, *notes)
         return web
 
 
-def _note_reversal(web: FoodWeb, categories: list[str], notes: Notes) -> bool:
+def _warn_if_reversed(web: FoodWeb, categories: list[str], notes: Notes) -> bool:
+    """Warn if producers are on top or most consumers are lighter than their prey; say if so."""
     table, (prey, consumer) = web.nodes, np.nonzero(feeding_of(web))
     basal = np.array(
         [
@@ -114,7 +120,8 @@ def _note_reversal(web: FoodWeb, categories: list[str], notes: Notes) -> bool:
     return True
 
 
-def _note_preyless_animals(web: FoodWeb, categories: list[str], notes: Notes) -> None:
+def _warn_of_preyless_animals(web: FoodWeb, categories: list[str], notes: Notes) -> None:
+    """Warn of species that are animals by their category, but have no prey."""
     table = web.nodes
     animal = np.array([bool(_ANIMAL.search(category)) for category in categories])
     if len(preyless := table.index[animal & (table["prey"] == 0) & (table["consumers"] > 0)]):
@@ -140,6 +147,7 @@ NODE_KEYS = {*_NAME, *_MASS}
 
 
 def read_nodes(table: Table) -> Nodes:
+    """Read a table with a row for each species, and any body mass, category and id."""
     check_size(len(table), table)
     species = names.unique(table.labels(table.require(_NAME, "the species")), "node", table.name)
     keys = [names.key(name) for name in species]
@@ -149,8 +157,8 @@ def read_nodes(table: Table) -> Nodes:
     categories = [] if category is None else table.columns[category]
     return Nodes(
         species,
-        {} if mass is None else dict(zip(keys, masses(table, mass), strict=True)),
-        None if mass is None else _unit(table.header[mass]),
+        {} if mass is None else dict(zip(keys, _read_masses(table, mass), strict=True)),
+        None if mass is None else _mass_unit(table.header[mass]),
         {
             key: names.clean(cell)
             for key, cell in zip(keys, categories, strict=False)
@@ -162,8 +170,8 @@ def read_nodes(table: Table) -> Nodes:
     )
 
 
-def masses(table: Table, column: int) -> Floats:
-    """0 is unknown, and so is -999, as GATEWAy writes it."""
+def _read_masses(table: Table, column: int) -> Floats:
+    """Read a column of body masses, with NaN for 0 and for GATEWAy's -999."""
     rows = [row for row, cell in enumerate(table.columns[column]) if parse(cell, ".") != -999]
     values = np.full(len(table), np.nan)
     values[rows] = table.take(rows).numbers(column)
@@ -176,7 +184,8 @@ def masses(table: Table, column: int) -> Floats:
     return np.where(values == 0, np.nan, values)
 
 
-def _unit(heading: str) -> str | None:
+def _mass_unit(heading: str) -> str | None:
+    """Find the unit in a heading such as ``mass (g)``, if it has one."""
     stated = re.search(r"[(\[](.+)[)\]]$", heading) or re.search(
         r"(?i)(?:[_. ]|mass)([km]?g)\.?$", heading
     )
@@ -207,13 +216,14 @@ _FEEDING = (
 LINK_KEYS = {alias for pair in _ENDS for aliases in pair for alias in aliases}
 
 
-def is_header(cells: list[object]) -> bool:
+def is_link_header(cells: list[object]) -> bool:
+    """Test whether a row names both a column of resources and one of consumers."""
     keys = set(map(names.column_key, cells))
     return any(keys & set(first) and keys & set(second) for first, second in _ENDS)
 
 
 def read_links(table: Table, name: str | None = None) -> RawWeb:
-    """``name`` chooses one web of several."""
+    """Read a table with a row for each link. ``name`` chooses one web of several."""
     table = _feeding_rows(_one_web(table, name))
     aliases = next((pair for pair in _ENDS if table.find(pair[1]) is not None), _ENDS[0])
     resources, consumers = (
@@ -240,6 +250,7 @@ def read_links(table: Table, name: str | None = None) -> RawWeb:
 
 
 def _one_web(table: Table, name: str | None) -> Table:
+    """Keep the rows of the web with this ``name``, which is needed if the table holds several."""
     column = table.find(["foodwebname", "networkid"])
     if column is None:
         if name is not None:
@@ -260,7 +271,7 @@ def _one_web(table: Table, name: str | None) -> Table:
 
 
 def _feeding_rows(table: Table) -> Table:
-    """Mangal lists every kind of interaction in one table."""
+    """Keep only the feeding links of a Mangal table, which lists every kind of interaction."""
     column = table.find(["type"])
     if column is None or table.find(["nodefrom"]) is None:
         return table
@@ -273,9 +284,9 @@ def _feeding_rows(table: Table) -> Table:
 
 
 def _gateway_masses(table: Table, resources: list[str], consumers: list[str]) -> Nodes:
-    """A taxon with several masses, as of its life stages, gets their geometric mean."""
+    """Read GATEWAy's masses in grams. A taxon with several gets their geometric mean."""
     parts = [
-        pd.Series(masses(table, column), [names.key(name) for name in labels])
+        pd.Series(_read_masses(table, column), [names.key(name) for name in labels])
         for labels, alias in ((resources, "resmassmeang"), (consumers, "conmassmeang"))
         if (column := table.find([alias])) is not None
     ]
@@ -293,7 +304,10 @@ _EATERS = ("predator", "consumer")
 
 
 def read_matrix(document: Document, options: FileOptions) -> RawWeb:
-    """It need not be square. Rows of one cell above it, such as GlobalWeb's citation, are passed over."""
+    """Read a diet or adjacency matrix, with a row for each prey unless its corner says otherwise.
+
+    It need not be square. Rows of one cell above it, such as GlobalWeb's citation, are passed over.
+    """
     rows = [(number, cells) for number, cells in document.rows if not all(map(is_blank, cells))]
     while rows and all(map(is_blank, rows[0][1][1:])):
         rows.pop(0)
@@ -317,7 +331,7 @@ def read_matrix(document: Document, options: FileOptions) -> RawWeb:
         [cells[k] if k < len(cells) else "" for _, cells in body] for k in range(len(header))
     ]
     numbers = [number for number, _ in body]
-    return _web(
+    return _matrix_links(
         Table(
             document.name,
             header,
@@ -331,7 +345,8 @@ def read_matrix(document: Document, options: FileOptions) -> RawWeb:
     )
 
 
-def _web(table: Table) -> RawWeb:
+def _matrix_links(table: Table) -> RawWeb:
+    """Convert a matrix's non-zero cells to links, with diet shares unless all are 0 or 1."""
     rows, columns = names.unique(table.labels(0), "row", table.name), table.others([0])
     headings = names.unique((table.header[column] for column in columns), "column", table.name)
     rows, headings = tuple(names.undotted(rows, headings)), tuple(names.undotted(headings, rows))

@@ -1,6 +1,7 @@
-"""Compiled solvers.
+"""Compiled deterministic solvers for type I dynamics.
 
-It follows log abundance by the Rosenbrock method RODAS (Hairer and Wanner 1996).
+Continuous time uses the Rosenbrock method RODAS (Hairer and Wanner 1996) on log abundance, with a
+sparse LU factorisation. Discrete time iterates the Ricker map ``N' = N exp(r + A N)``.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from ecobase.arrays import Floats, Ints, dense
 from ecobase.compiling import compiler
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.integration import EXPLOSION, Trajectory, explosion
+from ecolv.kernels.integration import LOG_CEILING, Trajectory, unbounded_growth_error
 
 kernel = compiler(error_model="numpy", fastmath={"contract", "reassoc"})
 
@@ -35,29 +36,29 @@ _OVERSHOOT = 1e-3  # of log abundance, below the floor
 
 
 class _Pattern(NamedTuple):
-    """For each species k, ``later[starts[k]:starts[k + 1]]`` are those that elimination joins it to."""
+    """The sparsity of the LU factors: row k has entries at ``later[starts[k]:starts[k + 1]]``."""
 
     starts: Ints
     later: Ints
 
 
-def advance(
+def integrate_rosenbrock(
     growth: Growth, start: Floats, time: float, floor: Floats, max_steps: int, tolerance: float
 ) -> Trajectory:
-    """As `integrate`, for one moment."""
+    """Integrate from ``start`` to one ``time``. The arguments are those of `integrate`."""
     n = np.where(start > floor, start, 0.0)
     extinct_at, now, steps, step = np.where(n > 0, np.inf, 0.0), 0.0, 0, 0.0
-    ceiling = np.log(max(n.max(), 1e-300)) + EXPLOSION
+    ceiling = np.log(max(n.max(), 1e-300)) + LOG_CEILING
     while now < time and steps < max_steps and n.any():
         alive = np.flatnonzero(n)
         alive = alive[np.argsort(np.count_nonzero(growth.matrix, axis=0)[alive], kind="stable")]
         logs, log_floor = np.log(n[alive]), np.log(np.maximum(floor[alive], 1e-300))
         own = dense(growth.matrix[alive][:, alive]), dense(growth.rates[alive])
-        now, step, taken = _until_a_loss(
+        now, step, taken = _step_until_extinction(
             *own, logs, log_floor, ceiling, (now, time, step), max_steps - steps, tolerance
         )
         if taken < 0:
-            raise explosion(now)
+            raise unbounded_growth_error(now)
         lost, steps = alive[logs <= log_floor], steps + taken
         n[alive] = np.exp(logs)
         n[lost], extinct_at[lost] = 0.0, now
@@ -65,7 +66,8 @@ def advance(
 
 
 @kernel
-def _pattern(matrix: Floats) -> _Pattern:
+def _sparsity_pattern(matrix: Floats) -> _Pattern:
+    """Find which entries Gaussian elimination of the matrix can make non-zero."""
     size = len(matrix)
     joined = np.empty((size, size), np.bool_)
     for i in range(size):
@@ -84,6 +86,7 @@ def _pattern(matrix: Floats) -> _Pattern:
 
 @kernel
 def _growth(g: Floats, n: Floats, logs: Floats, matrix: Floats, rates: Floats) -> None:
+    """Write the abundances ``exp(logs)`` to ``n``, and their per-capita growth to ``g``."""
     for i in range(len(n)):
         n[i] = np.exp(logs[i])
     for i in range(len(n)):
@@ -95,7 +98,7 @@ def _growth(g: Floats, n: Floats, logs: Floats, matrix: Floats, rates: Floats) -
 
 @kernel
 def _factor(lu: Floats, pattern: _Pattern) -> None:
-    """In place, with the pivots inverted. Without pivoting, as a bad pivot only makes the step fail."""
+    """Factorise ``lu`` in place, with the pivots inverted. A bad pivot only makes the step fail."""
     for k in range(len(lu)):
         lu[k, k] = 1 / lu[k, k]
         for p in range(pattern.starts[k], pattern.starts[k + 1]):
@@ -108,6 +111,7 @@ def _factor(lu: Floats, pattern: _Pattern) -> None:
 
 @kernel
 def _solve(x: Floats, lu: Floats, pattern: _Pattern) -> None:
+    """Solve with the factors from `_factor`, overwriting the right-hand side ``x``."""
     starts, later = pattern
     for k in range(len(x)):
         known = x[k]
@@ -133,7 +137,7 @@ def _try_step(
     lu: Floats,
     work: Floats,
 ) -> float:
-    """Fills ``new``, and gives the largest error."""
+    """Take one RODAS step from ``logs`` into ``new``, and return the largest error estimate."""
     size = len(n)
     for i in range(size):
         for j in range(size):
@@ -160,7 +164,7 @@ def _try_step(
 
 
 @kernel
-def _until_a_loss(
+def _step_until_extinction(
     matrix: Floats,
     rates: Floats,
     logs: Floats,
@@ -170,8 +174,15 @@ def _until_a_loss(
     max_steps: int,
     tolerance: float,
 ) -> tuple[float, float, int]:
-    """Moves ``logs`` on, and gives the time, the next step and the steps taken: -1 after an explosion."""
-    (now, end, step), size, pattern = clock, len(logs), _pattern(matrix)
+    """Advance ``logs`` in place until a species reaches its log ``floor`` or time runs out.
+
+    Args:
+        clock: The present time, the end time, and the step to try (0 to choose one).
+
+    Returns:
+        The time reached, the next step, and the number of steps taken (-1 after unbounded growth).
+    """
+    (now, end, step), size, pattern = clock, len(logs), _sparsity_pattern(matrix)
     lu, work = np.empty((size, size)), np.empty((7, size))
     n, g, new = np.empty(size), np.empty(size), np.empty(size)
     _growth(g, n, logs, matrix, rates)
@@ -209,20 +220,22 @@ def _until_a_loss(
     return now, step, max_steps
 
 
-def iterate(growth: Growth, start: Floats, times: Floats, floor: Floats) -> Trajectory:
+def iterate_ricker(growth: Growth, start: Floats, times: Floats, floor: Floats) -> Trajectory:
+    """Iterate the Ricker map, and report the whole generations ``times``."""
     n = np.where(start > floor, start, 0.0)
-    rows, extinct_at = _iterate(
+    rows, extinct_at = _ricker_steps(
         dense(growth.rates), dense(growth.matrix), n, dense(times), dense(floor)
     )
     if not np.isfinite(rows).all():
-        raise explosion(times[np.isfinite(rows).all(axis=1).argmin()])
+        raise unbounded_growth_error(times[np.isfinite(rows).all(axis=1).argmin()])
     return Trajectory(rows, extinct_at, rows[-1], int(times[-1]))
 
 
 @compiler()
-def _iterate(
+def _ricker_steps(
     rates: Floats, matrix: Floats, n: Floats, times: Floats, floor: Floats
 ) -> tuple[Floats, Floats]:
+    """Return abundances, shape (times, species), and extinction times, shape (species,)."""
     size, time = len(n), 0
     rows, extinct_at, growth = np.zeros((len(times), size)), np.zeros(size), np.zeros(size)
     for i in range(size):

@@ -1,7 +1,8 @@
-"""Following the foraging arena's equilibrium as mortality changes.
+"""Ecosim's equilibrium as mortality changes, by numerical continuation.
 
-A point is the log of each group's biomass over Ecopath's, and then the strength of the press. Each step
-holds whichever of them moves fastest, so the path can pass a fold, or run towards zero biomass.
+A point on a path has shape (free groups + 1,): the log of each group's biomass relative to
+Ecopath's, and then the strength m of the press. Each step holds whichever of them moves fastest, so
+the path can pass a fold, or run towards zero biomass.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ecobase.arrays import Floats, Ints
-from ecolv.kernels.ecosim_growth import Arena, Flows, kernel, per_capita
+from ecolv.kernels.ecosim_growth import EcosimParameters, ForagingArena, kernel, per_capita
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.press_paths import FOLD, NONE, Path
+from ecolv.kernels.press_paths import FOLD, NONE, PressPath
 from ecolv.kernels.stability import resilience
 
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 0.5, 1e-5
@@ -21,32 +22,43 @@ _TOLERANCE, _MOST_CORRECTIONS = 1e-9, 25
 
 
 class Press(NamedTuple):
-    """At a strength m, mortality is ``base + m extra``, and ``m spill`` more is discarded.
+    """A press of strength m: mortality is ``base + m * extra``, and discards ``m * extra_discards``.
 
-    Only the ``free`` groups respond. The others stay at ``held``.
+    Attributes:
+        base: Yearly, on top of Ecopath's, shape (groups,).
+        extra: Shape (groups,).
+        extra_discards: Shape (groups, pools).
+        free: The positions of the groups that respond.
+        held: The relative biomass at which the others stay, shape (groups,).
     """
 
     base: Floats
     extra: Floats
-    spill: Floats
+    extra_discards: Floats
     free: Ints
     held: Floats
 
 
 @kernel
-def _residual(web: Flows, press: Press, point: Floats) -> Floats:
+def _residual(web: EcosimParameters, press: Press, point: Floats) -> Floats:
+    """Compute the free groups' per-capita growth at a point, which is zero on the path."""
     y, growth, found = press.held.copy(), np.empty(len(press.held)), np.empty(len(press.free))
     for k, group in enumerate(press.free):
         y[group] = np.exp(point[k])
-    per_capita(web, y, press.base + point[-1] * press.extra, point[-1] * press.spill, growth)
+    per_capita(
+        web, y, press.base + point[-1] * press.extra, point[-1] * press.extra_discards, growth
+    )
     for k, group in enumerate(press.free):
         found[k] = growth[group]
     return found
 
 
 @kernel
-def slopes_at(web: Flows, press: Press, point: Floats) -> Floats:
-    """Growth's derivatives by the point, above an empty row. The square part has the Jacobian's modes."""
+def slopes_at(web: EcosimParameters, press: Press, point: Floats) -> Floats:
+    """Differentiate growth by each coordinate of the point, and add a last row of zeros.
+
+    Without its last row and column, the result has the eigenvalues of the Jacobian.
+    """
     size, here, moved = len(point), _residual(web, press, point), point.copy()
     found = np.zeros((size, size))
     for column in range(size):
@@ -59,8 +71,8 @@ def slopes_at(web: Flows, press: Press, point: Floats) -> Floats:
 
 
 @kernel
-def _inverse(slopes: Floats, held: int) -> Floats:
-    """With one more equation, that this coordinate does not move. NaN if there is none."""
+def _bordered_inverse(slopes: Floats, held: int) -> Floats:
+    """Invert the slopes with the added equation that coordinate ``held`` is fixed; NaN if singular."""
     bordered = slopes.copy()
     bordered[-1, held] = 1.0
     try:
@@ -70,8 +82,8 @@ def _inverse(slopes: Floats, held: int) -> Floats:
 
 
 @kernel
-def _corrected(web: Flows, press: Press, point: Floats, inverse: Floats) -> bool:
-    """In place, by Broyden's method from this inverse. It says whether that converged."""
+def _correct(web: EcosimParameters, press: Press, point: Floats, inverse: Floats) -> bool:
+    """Move ``point`` onto the path in place, by Broyden's method, and say whether that converged."""
     size, inverse = len(point), inverse.copy()
     errors, last, step = np.zeros(size), np.zeros(size), np.zeros(size)
     for count in range(_MOST_CORRECTIONS):
@@ -95,16 +107,22 @@ def _corrected(web: Flows, press: Press, point: Floats, inverse: Floats) -> bool
 
 
 @kernel
-def follow(
-    web: Flows, press: Press, start: Floats, slopes: Floats, floors: Floats, end: float
+def follow_path(
+    web: EcosimParameters, press: Press, start: Floats, slopes: Floats, floors: Floats, end: float
 ) -> tuple[list[Floats], list[Floats], int]:
-    """From ``start``, where `slopes_at` is ``slopes``, until a group is at its log floor or m is ``end``.
+    """Follow the equilibrium from ``start`` until a group is at its floor or m reaches ``end``.
 
-    It gives the points, the slopes at each, and the position among the free of the group lost.
+    Args:
+        slopes: `slopes_at` the start.
+        floors: In log relative biomass, shape (free groups,).
+
+    Returns:
+        The points, the slopes at each, and the position among the free groups of the one that is
+        lost, or `NONE` or `FOLD`.
     """
     size = len(start)
     points, every = [start], [slopes]
-    tangent, length = _inverse(slopes, size - 1)[:, -1].copy(), _FIRST_STEP
+    tangent, length = _bordered_inverse(slopes, size - 1)[:, -1].copy(), _FIRST_STEP
     while len(points) < _MOST_STEPS and np.isfinite(tangent).all():
         here, held = points[-1], int(np.abs(tangent[:-1]).argmax())
         tangent /= abs(tangent[held])
@@ -116,7 +134,7 @@ def follow(
         if ended:
             lost, reach, held = NONE, (end - here[-1]) / tangent[-1], size - 1
         point = here + reach * tangent
-        good = _corrected(web, press, point, _inverse(every[-1], held))
+        good = _correct(web, press, point, _bordered_inverse(every[-1], held))
         good = good and np.abs(point - here - reach * tangent)[:-1].max() < 0.6 * reach + 1e-6
         if not good or (point[:-1] < floors - 1e-7).any() or point[-1] > end + 1e-9:
             length = reach / 2
@@ -124,7 +142,7 @@ def follow(
                 break
             continue
         slopes = slopes_at(web, press, point)
-        onward = _inverse(slopes, held)[:, -1] * np.sign(tangent[held])
+        onward = _bordered_inverse(slopes, held)[:, -1] * np.sign(tangent[held])
         if onward[-1] < -1e-6 * abs(point[-1]) * np.abs(onward[:-1]).max():
             length = reach / 2
             if length < 100 * _SHORTEST_STEP:
@@ -139,37 +157,54 @@ def follow(
     return points, every, FOLD
 
 
-GONE = 1e-6
+EXTINCT_SHARE = 1e-6
 """Of its biomass, at which a group counts as extinct."""
 
 
-def arena_paths(
-    arena: Growth, presses: Floats, spills: Floats | None, n: Floats, floor: Floats
-) -> list[Path]:
-    """For each column of ``presses``, with the discards of ``spills``: by group, press and pool."""
-    assert isinstance(arena, Arena)
+def ecosim_press_paths(
+    arena: Growth, presses: Floats, discards: Floats | None, n: Floats, floor: Floats
+) -> list[PressPath]:
+    """Follow the equilibrium ``n`` under each press, until a group is at its ``floor``.
+
+    Args:
+        presses: Extra mortality per unit of m, shape (species, presses).
+        discards: What each press adds to detritus, shape (groups, presses, pools), if anything.
+    """
+    assert isinstance(arena, ForagingArena)
     paths = []
     for k, extra in enumerate(presses.T):
-        spill = arena.no_spill if spills is None else np.ascontiguousarray(spills[:, k])
-        press = Press(arena.mortality, arena.whole(extra), spill, arena.present, 0 * arena.pace)
+        extra_discards = (
+            arena.no_discards if discards is None else np.ascontiguousarray(discards[:, k])
+        )
+        press = Press(
+            arena.mortality,
+            arena.expand(extra),
+            extra_discards,
+            arena.present,
+            0 * arena.rate_scale,
+        )
         paths.append(_path(arena, press, n, floor))
     return paths
 
 
-def _deepest_cut(arena: Arena, press: Press) -> float:
-    """Mortality cannot be lowered by more than all of it, which at rest is P/B."""
+def _largest_cut(arena: ForagingArena, press: Press) -> float:
+    """Find the m at which a negative press has removed all of a group's mortality, its P/B."""
     web, cut = arena.web, press.extra < 0
     return float(
         np.min((web.efficiency * web.intake / web.biomass)[cut] / -press.extra[cut], initial=np.inf)
     )
 
 
-def _path(arena: Arena, press: Press, n: Floats, floor: Floats) -> Path:
+def _path(arena: ForagingArena, press: Press, n: Floats, floor: Floats) -> PressPath:
+    """Follow one press, and wrap its points so that the equilibrium can be had at any m."""
     biomass = arena.web.biomass[arena.present]
-    start, floors = np.r_[np.log(n / biomass), 0.0], np.log(np.maximum(floor, GONE * n) / biomass)
+    start, floors = (
+        np.r_[np.log(n / biomass), 0.0],
+        np.log(np.maximum(floor, EXTINCT_SHARE * n) / biomass),
+    )
     slopes = slopes_at(arena.web, press, start)
-    points, every, lost = follow(
-        arena.web, press, start, slopes, floors, _deepest_cut(arena, press)
+    points, every, lost = follow_path(
+        arena.web, press, start, slopes, floors, _largest_cut(arena, press)
     )
     known = np.array(points)
 
@@ -177,40 +212,47 @@ def _path(arena: Arena, press: Press, n: Floats, floor: Floats) -> Path:
         k = int(np.clip(np.searchsorted(known[:, -1], mortality, "right") - 1, 0, len(known) - 1))
         found = known[k]
         if k < len(known) - 1 and mortality > found[-1]:
-            found = follow(arena.web, press, found, every[k], floors - 1, mortality)[0][-1]
+            found = follow_path(arena.web, press, found, every[k], floors - 1, mortality)[0][-1]
         return np.exp(found[:-1]) * biomass
 
     checks = known[1:, -1], np.array(every)[1:, :-1, :-1]
-    return Path(np.inf if lost == NONE else known[-1, -1], lost, at, checks)
+    return PressPath(np.inf if lost == NONE else known[-1, -1], lost, at, checks)
 
 
-def at_rest(arena: Arena, y: Floats, free: Ints, base: Floats, change: Floats) -> Floats | None:
-    """The equilibrium ``y`` at the mortality ``base``, after that has changed. None if it has vanished.
+def shift_equilibrium(
+    arena: ForagingArena, y: Floats, free: Ints, base: Floats, change: Floats
+) -> Floats | None:
+    """Move the equilibrium ``y`` from the extra mortality ``base`` to ``base + change``.
 
     Only the ``free`` groups respond, and any that dies out on the way stays at zero.
+
+    Returns:
+        Relative biomass, shape (groups,), or None if the equilibrium vanishes on the way.
     """
     y, done = y.copy(), 0.0
     while change[free := free[y[free] > 0]].any():  # where nothing moves, a path has no direction
-        press = Press(base, change, arena.no_spill, free, y)
-        start, floors = np.r_[np.log(y[free]), done], np.full(len(free), np.log(GONE))
-        points, _, lost = follow(
+        press = Press(base, change, arena.no_discards, free, y)
+        start, floors = np.r_[np.log(y[free]), done], np.full(len(free), np.log(EXTINCT_SHARE))
+        points, _, lost = follow_path(
             arena.web, press, start, slopes_at(arena.web, press, start), floors, 1.0
         )
         y[free], done = np.exp(points[-1][:-1]), points[-1][-1]
         if lost in (NONE, FOLD):
             return y if done > 1 - 1e-9 else None
         y[free[lost]] = 0.0
-        y[free[y[free] < 100 * GONE]] = 0.0  # its other stanzas, and what lives on it alone
+        y[free[y[free] < 100 * EXTINCT_SHARE]] = (
+            0.0  # its other stanzas, and what lives on it alone
+        )
     return y
 
 
-def arena_stability_lost(arena: Growth, path: Path, press: Floats) -> float:
-    """The least mortality at which the path is unstable; infinite if it is stable at every step."""
+def ecosim_instability_onset(arena: Growth, path: PressPath, press: Floats) -> float:
+    """Find the least m at which the path is unstable; infinite if it is stable at every step."""
     assert path.checks is not None
     steps, matrices = path.checks
 
     def margin(mortality: float) -> float:
-        return resilience(arena.pressed(mortality * press), path.at(mortality), False)
+        return resilience(arena.plus_mortality(mortality * press), path.at(mortality), False)
 
     for k in np.flatnonzero(np.linalg.eigvals(matrices).real.max(axis=1) > 0):
         if margin(steps[k]) < 0 < margin(before := steps[k - 1] if k else 0.0):

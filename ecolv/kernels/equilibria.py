@@ -1,4 +1,7 @@
-"""Finding equilibria, in ways that do not depend on each species' units."""
+"""Equilibria, found by algebra or by simulating until the community settles.
+
+The algebra does not depend on each species' unit of abundance.
+"""
 
 from typing import NamedTuple
 
@@ -14,7 +17,7 @@ _SINGULAR = 1e-13  # reciprocal condition number, after scaling
 
 
 def _equilibrated(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    """The matrix with rows and columns of about unit size, and the powers of two that did it."""
+    """Scale rows and columns to about unit size; also return the powers of two used for each."""
     rows, columns, size = np.ones(len(matrix)), np.ones(len(matrix)), np.abs(matrix)
     for _ in range(8):
         columns = 1 / np.maximum(rows @ size, 1e-150)
@@ -24,7 +27,7 @@ def _equilibrated(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def inverse(matrix: Floats) -> Floats | None:
-    """None if the matrix is singular to working precision."""
+    """Invert a matrix, or return None if it is singular to working precision."""
     scaled, rows, columns = _equilibrated(matrix)
     try:
         result = np.linalg.inv(scaled)
@@ -35,8 +38,8 @@ def inverse(matrix: Floats) -> Floats | None:
     return result * columns[:, None] * rows
 
 
-def indistinct(matrix: Floats) -> Bools:
-    """The species that take part in a singular matrix's null space."""
+def null_space_species(matrix: Floats) -> Bools:
+    """Mark the species that take part in a singular matrix's null space."""
     left, values, right = np.linalg.svd(_equilibrated(matrix)[0])
     null = values <= max(values[-1], 100 * _SINGULAR * values[0])
     sides = [np.abs(vectors).max(axis=0) > 1e-6 for vectors in (left.T[null], right[null])]
@@ -44,7 +47,7 @@ def indistinct(matrix: Floats) -> Bools:
 
 
 def newton(growth: Growth, start: Floats, scale: Floats | None = None) -> Floats | None:
-    """The root of ``g`` near ``start``; None if there is none. It need not be positive."""
+    """Find the root of ``g`` near ``start`` by Newton's method, or None. It need not be positive."""
     n, scale = start, np.abs(start) if scale is None else scale
     with np.errstate(all="ignore"):
         for _ in range(30):
@@ -58,18 +61,18 @@ def newton(growth: Growth, start: Floats, scale: Floats | None = None) -> Floats
     return None
 
 
-def from_type_one(growth: Growth, start: Floats) -> Floats | None:
-    """Follow the type I equilibrium while the response bends from a line to its own shape."""
+def continue_from_type_one(growth: Growth, start: Floats) -> Floats | None:
+    """Follow the type I equilibrium ``start`` as the response bends to its own shape."""
     n: Floats | None = start
     bend = growth.handling @ np.abs(start @ growth.matrix) + growth.interference @ np.abs(start)
     for share in np.linspace(0, 1, 11)[1:] if bend > 0.1 or growth.exponent != 1 else [1.0]:
         if n is not None:
-            n = newton(growth.partly_linear(share), n)
+            n = newton(growth.blend_from_type_one(share), n)
     return n
 
 
-def saturated(growth: Growth) -> Floats | None:
-    """The equilibrium that no absent species can invade, by Murty's pivoting. For type I.
+def uninvadable_equilibrium(growth: Growth) -> Floats | None:
+    """Find the type I equilibrium that no absent species can invade, by Murty's pivoting.
 
     It is unique if the matrix is diagonally stable. None if the pivoting does not end.
     """
@@ -96,10 +99,17 @@ _MAX_COMPILED_STEPS, _COMPILED_TOLERANCE = 4000, 3e-4
 
 
 class Outcome(NamedTuple):
+    """Where a simulated community ended.
+
+    Attributes:
+        abundances: Shape (species,); zero for the species lost.
+        extinct_at: When each was lost, shape (species,); infinite for survivors.
+        settled: False if the survivors were still cycling or drifting at the end.
+    """
+
     abundances: Floats
     extinct_at: Floats
     settled: bool
-    """False if the survivors were still cycling or drifting when the simulation ended."""
 
 
 def trajectory(
@@ -111,11 +121,12 @@ def trajectory(
     max_steps: int,
     tolerance: float = 1e-9,
 ) -> Trajectory:
+    """Simulate in continuous or discrete time. The arguments are those of `integrate`."""
     if not discrete:
         return integrate(growth, start, times, floor, max_steps, tolerance)
-    from ecolv.kernels.compiled_solvers import iterate
+    from ecolv.kernels.compiled_solvers import iterate_ricker
 
-    return iterate(growth, start, times, floor)
+    return iterate_ricker(growth, start, times, floor)
 
 
 def settle(
@@ -139,9 +150,11 @@ def settle(
     )
     for _ in range(6 if discrete else _MAX_WINDOWS):
         if compiled:
-            from ecolv.kernels.compiled_solvers import advance
+            from ecolv.kernels.compiled_solvers import integrate_rosenbrock
 
-            run = advance(growth, n, window, floor, most_steps - steps, _COMPILED_TOLERANCE)
+            run = integrate_rosenbrock(
+                growth, n, window, floor, most_steps - steps, _COMPILED_TOLERANCE
+            )
         else:
             run = trajectory(
                 growth,
@@ -176,8 +189,12 @@ def settle(
     return Outcome(n, extinct_at, False)
 
 
-def pool_outcomes(growth: Growth, discrete: bool) -> list[Bools]:
-    """The different sets of survivors from a few starts, the first of which has equal abundances."""
+def surviving_sets(growth: Growth, discrete: bool) -> list[Bools]:
+    """Simulate from a few starts, and list the different sets of survivors.
+
+    Returns:
+        Masks of shape (species,). The first is from equal abundances.
+    """
     own = np.abs(np.diag(growth.matrix))
     alone = np.abs(growth.rates[own > 0]) / own[own > 0]
     usual = np.median(alone[alone > 0]) if alone.any() else 1.0
@@ -194,14 +211,17 @@ def pool_outcomes(growth: Growth, discrete: bool) -> list[Bools]:
     return list(found.values())
 
 
-def type_two_equilibrium(growth: Growth, near: Floats | None) -> Floats:
-    """Looked for from ``near`` or the type I equilibrium, and then by simulation. It may be infeasible."""
+def nonlinear_equilibrium(growth: Growth, near: Floats | None) -> Floats:
+    """Find an equilibrium under a nonlinear functional response. It may be infeasible.
+
+    The search starts from ``near`` or from the type I equilibrium, and falls back on simulation.
+    """
     inverted = inverse(growth.matrix)
     start: Floats = np.ones(len(growth.rates)) if inverted is None else -inverted @ growth.rates
     if near is not None:
         start, n = near, newton(growth, near)
     else:
-        n = from_type_one(growth, start)
+        n = continue_from_type_one(growth, start)
     if n is not None and (n > 0).all():
         return n
     start = np.abs(start) + 1e-3 * np.abs(start).mean()
@@ -220,5 +240,5 @@ def type_two_equilibrium(growth: Growth, near: Floats | None) -> Floats:
 
 
 def linear_equilibria(matrices: Floats, rates: Floats) -> Floats:
-    """Type I equilibria of a batch of random communities."""
+    """Solve ``r + A N = 0`` for a batch: matrices (..., species, species), rates (..., species)."""
     return np.linalg.solve(matrices, -rates[..., None])[..., 0]

@@ -9,19 +9,28 @@ from ecobase.arrays import Floats
 from ecolv.errors import SimulationError
 from ecolv.kernels.growth import Growth
 
-EXPLOSION = np.log(1e15)  # over the largest starting abundance
+LOG_CEILING = np.log(1e15)  # over the largest starting abundance
 _JACOBIANS, _RADAU_COST = 60, 5
 
 
 class Trajectory(NamedTuple):
+    """The result of a deterministic simulation.
+
+    Attributes:
+        abundances: Shape (times, species), with fewer rows if the steps ran out.
+        extinct_at: When each species reached its floor, shape (species,); infinite if it did not.
+        last: The abundances where the solver stopped, shape (species,).
+        steps: The solver's steps.
+    """
+
     abundances: Floats
-    """By time and species. Fewer rows than times if the steps ran out."""
     extinct_at: Floats
     last: Floats
     steps: int
 
 
-def explosion(time: float) -> SimulationError:
+def unbounded_growth_error(time: float) -> SimulationError:
+    """Make the error for abundances that grow without bound near ``time``."""
     return SimulationError(
         f"Abundances grow without bound, or too fast to follow, near time {time:.4g}. Some species "
         "lacks the self-limitation (a negative diagonal entry) to offset its gains."
@@ -36,39 +45,45 @@ def integrate(
     max_steps: int,
     tolerance: float = 1e-9,
 ) -> Trajectory:
-    """Solve for log abundance with LSODA, which turns implicit where the system is stiff.
+    """Integrate log abundance with LSODA, which turns implicit where the system is stiff.
 
     Its implicit formulas stall on fast, weakly damped oscillations. Radau's do not, and take over
     once LSODA has needed many Jacobians.
+
+    Args:
+        start: Abundances at time 0, shape (species,).
+        times: The rising times to report, shape (times,).
+        floor: The abundance at which each species is extinct, shape (species,).
+        tolerance: The absolute tolerance in log abundance.
     """
     from scipy.integrate import LSODA, Radau
 
     n = np.where(start > floor, start, 0.0)
     extinct_at = np.where(n > 0, np.inf, 0.0)
     rows, time, steps = [n.copy() for _ in times[times <= 0]], 0.0, 0
-    laboured = False
-    ceiling = np.log(max(n.max(), 1e-300)) + EXPLOSION
+    use_radau = False
+    ceiling = np.log(max(n.max(), 1e-300)) + LOG_CEILING
     while time < times[-1] and steps < max_steps and n.any():
         alive = np.flatnonzero(n)
         with np.errstate(divide="ignore"):
             log_floor = np.log(floor[alive])
-        method = Radau if laboured else LSODA
+        method = Radau if use_radau else LSODA
         solver = _solver(
             method, growth.subset(alive), n[alive], time, times[-1], ceiling, tolerance
         )
         lost = None
         while lost is None and solver.status == "running" and steps < max_steps:
             if method is LSODA and solver.njev > _JACOBIANS:
-                laboured = True
+                use_radau = True
                 break
             solver.step()
             if solver.status == "failed" or not solver.y.max() < ceiling or solver.t == time:
-                raise explosion(solver.t)
+                raise unbounded_growth_error(solver.t)
             previous, time, state, steps = (
                 time,
                 solver.t,
                 solver.y,
-                steps + (_RADAU_COST if laboured else 1),
+                steps + (_RADAU_COST if use_radau else 1),
             )
             due = times[len(rows) :]
             if (state <= log_floor).any() or due[0] <= time:
@@ -99,6 +114,8 @@ def _solver(
     ceiling: float,
     tolerance: float,
 ) -> Any:
+    """Set up a SciPy solver of log abundance from time ``start`` to ``end``."""
+
     def rates(_: float, logs: Floats) -> Floats:
         return growth(np.exp(np.minimum(logs, ceiling + 1)))
 
@@ -115,6 +132,7 @@ def _solver(
 
 
 def _crossing(margin: Callable[..., float], before: float, after: float) -> float:
+    """Find the time within one step at which ``margin`` falls to zero."""
     from scipy.optimize import brentq
 
     if margin(before) <= 0 or margin(after) > 0:  # interpolation can miss an end by rounding

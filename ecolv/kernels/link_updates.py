@@ -1,4 +1,4 @@
-"""Redrawing a web's links one at a time, and keeping each change that leaves the equilibrium positive."""
+"""Metropolis updates of a web's link strengths that keep its equilibrium positive."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,18 @@ kernel = compiler(error_model="numpy", fastmath={"contract"})
 
 
 class Links(NamedTuple):
-    """A link takes ``attack x scale`` from its prey, and gives ``efficiency`` of that to its consumer."""
+    """A web's feeding links. Each field has shape (links,).
+
+    A link takes ``attack * scale`` from its ``prey``, and gives ``efficiency`` of that to its
+    ``consumer``.
+    """
 
     prey: Ints
     consumer: Ints
     scale: Floats
 
     def matrix(self, diagonal: Floats, attack: Floats, efficiency: Floats) -> Floats:
+        """Build the interaction matrix from its diagonal and each link's attack rate and efficiency."""
         matrix, loss = np.diag(diagonal), attack * self.scale
         matrix[self.prey, self.consumer] -= loss
         matrix[self.consumer, self.prey] += efficiency * loss
@@ -26,7 +31,7 @@ class Links(NamedTuple):
 
 
 @kernel
-def sweeps(
+def run_sweeps(
     links: Links,
     attack: Floats,
     efficiency: Floats,
@@ -36,10 +41,15 @@ def sweeps(
     uniform: Floats,
     trace: Floats,
 ) -> int:
-    """A `_sweep` for each row of ``orders``.
+    """Redraw every link once for each row of ``orders``, and count the changes that were kept.
 
-    After each, ``trace`` gets the share of functional extinctions, the least log abundance (which sets
-    resilience), and each log abundance.
+    Args:
+        attack: Shape (links,). Updated in place, as are ``efficiency``, ``shifts`` and ``n``.
+        shifts: The transposed inverse of the interaction matrix, shape (species, species).
+        orders: The order of the links in each sweep, shape (sweeps, links).
+        uniform: The random numbers for the proposals, shape (sweeps, links, 2).
+        trace: Output, shape (sweeps, 2 + species): the share of functional extinctions, the least
+            log abundance (which sets resilience), and each log abundance.
     """
     size, kept = len(n), 0
     for row in range(len(orders)):

@@ -1,7 +1,8 @@
-"""A species' single-species twin: ``dN/dt = N (b eps(t) + alpha N - d)``.
+"""The single-species model behind the MVP: ``dN/dt = N (b eps(t) + alpha N - d)``.
 
-The twin has the species' self-limitation ``alpha`` and equilibrium, so ``b = -alpha N*``. All that
-the other species do to it is folded into the noise ``eps``, estimated from a run of the community.
+It has the species' self-limitation ``alpha`` and equilibrium, so ``b = -alpha N*``, and d is the
+extra mortality. All that the other species do to it is folded into the noise ``eps``, which is
+estimated from a run of the community.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,13 @@ from statsmodels.regression.linear_model import burg
 from statsmodels.stats.diagnostic import lilliefors
 
 from ecobase.arrays import Floats
-from ecolv.kernels.noisy_runs import Course
+from ecolv.kernels.noisy_runs import RunSettings
 from ecolv.kernels.noisy_steps import kernel
 
 
-class TwinNoise(NamedTuple):
+class NoiseEstimate(NamedTuple):
+    """The AR(1) noise of a single-species model, and the p-value of Lilliefors' normality test."""
+
     mean: float
     sd: float
     autocorrelation: float
@@ -25,33 +28,40 @@ class TwinNoise(NamedTuple):
     """Of Lilliefors' test."""
 
 
-NOISE_MEASURES = TwinNoise._fields
+NOISE_MEASURES = NoiseEstimate._fields
 
 
-def estimate_noise(n: Floats, growth: Floats, alpha: float, equilibrium: float) -> TwinNoise:
-    """From abundance and per-capita growth at whole steps, for as long as the species lasted."""
+def estimate_noise(n: Floats, growth: Floats, alpha: float, equilibrium: float) -> NoiseEstimate:
+    """Estimate the noise from a species' abundance and per-capita growth, each of shape (steps,).
+
+    Only the steps before any extinction count.
+    """
     series = ((growth - alpha * n) / (-alpha * equilibrium))[n > 0]
     if len(series) < 5 or series.std() < 1e-10:
-        return TwinNoise(float(series.mean()), float(series.std()), 0.0, np.nan)
-    return TwinNoise(
+        return NoiseEstimate(float(series.mean()), float(series.std()), 0.0, np.nan)
+    return NoiseEstimate(
         series.mean(), series.std(ddof=1), burg(series, 1)[0][0], lilliefors(series)[1]
     )
 
 
-def run_twin(
-    noise: TwinNoise,
+def run_single_species(
+    noise: NoiseEstimate,
     alpha: float,
     equilibrium: float,
     floor: float,
     mortalities: Floats,
-    course: Course,
+    run_settings: RunSettings,
     rng: np.random.Generator,
 ) -> Floats:
-    """The late mean abundance under each extra mortality; zero where the twin was lost.
+    """Simulate the model under each of ``mortalities``, all with the same noise.
 
     The noise is autoregressive at whole steps, with a cubic spline between them.
+
+    Returns:
+        The mean abundance over the last fifth of the horizon, shape (mortalities,); zero where the
+        species was lost.
     """
-    shocks, kappa = rng.standard_normal(course.horizon + 1), noise.autocorrelation
+    shocks, kappa = rng.standard_normal(run_settings.horizon + 1), noise.autocorrelation
     shocks[1:] *= np.sqrt(1 - kappa**2)
     rate = -alpha * equilibrium * (noise.mean + noise.sd * lfilter([1], [1, -kappa], shocks))
     spline = np.ascontiguousarray(CubicSpline(np.arange(len(rate)), rate).c.T)
@@ -62,12 +72,13 @@ def run_twin(
         equilibrium,
         floor,
         np.array(mortalities),
-        (course.ramp, course.late, substeps),
+        (run_settings.ramp, run_settings.late, substeps),
     )
 
 
 @kernel
 def _cubic(c: Floats, step: int, x: float) -> float:
+    """Evaluate the spline with coefficients ``c``, shape (steps, 4), at the fraction ``x`` of a step."""
     return ((c[step, 0] * x + c[step, 1]) * x + c[step, 2]) * x + c[step, 3]
 
 
@@ -80,10 +91,16 @@ def _integrate(
     mortalities: Floats,
     clock: tuple[int, int, int],
 ) -> Floats:
+    """Integrate by Runge-Kutta under each mortality, and return the late mean abundances.
+
+    Args:
+        spline: Of the noisy intrinsic rate, shape (steps, 4).
+        clock: The steps of the ramp, the step from which abundance is averaged, and the substeps.
+    """
     ramp, late, substeps = clock
     n, late_mean, h = np.full(len(mortalities), start), np.zeros(len(mortalities)), 1 / substeps
     for step in range(len(spline)):
-        pressure, weight = min(1.0, (step + 1) / (ramp + 1)), (step >= late) / (len(spline) - late)
+        ramped, weight = min(1.0, (step + 1) / (ramp + 1)), (step >= late) / (len(spline) - late)
         for substep in range(substeps):
             begin, middle, end = (
                 _cubic(spline, step, substep * h),
@@ -91,7 +108,7 @@ def _integrate(
                 _cubic(spline, step, (substep + 1) * h),
             )
             for k in range(len(n)):
-                x, d = n[k], pressure * mortalities[k]
+                x, d = n[k], ramped * mortalities[k]
                 first = x * (begin - d + alpha * x)
                 second = (x + h / 2 * first) * (middle - d + alpha * (x + h / 2 * first))
                 third = (x + h / 2 * second) * (middle - d + alpha * (x + h / 2 * second))

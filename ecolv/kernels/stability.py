@@ -1,8 +1,9 @@
-"""Local and global stability.
+"""Local and global stability of an equilibrium.
 
-A Jacobian J is stable if some W and ``-(W J + J' W)`` are both positive definite, which two Cholesky
-factorisations show. Solving for W costs more than the eigenvalues do, so each solution is kept, and
-adapted to other abundances. A poor W can only fail to give a proof.
+Eigenvalues decide local stability. For many equilibria of one large community, Lyapunov's theorem
+is cheaper: a Jacobian J is stable if some W and ``-(W J + J' W)`` are both positive definite, which
+two Cholesky factorisations show. Solving for W costs more than the eigenvalues do, so each solution
+is kept and adapted to other abundances. A poor W can only fail to give a proof.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,12 +17,15 @@ from ecolv.kernels.growth import Growth
 
 
 def relative_jacobian(growth: Growth, n: Floats) -> Floats:
-    """``G diag(N)``: it has the eigenvalues of ``diag(N) G``, and is free of the species' units."""
+    """Compute the Jacobian of log abundance, ``G diag(N)``, where G is ``dg/dN``.
+
+    It has the eigenvalues of ``diag(N) G``, and is free of the species' units.
+    """
     return growth.gradient(n) * n
 
 
 def exponents(eigenvalues: Any, discrete: bool) -> Any:
-    """Growth rate and frequency of each mode, from the eigenvalues of ``diag(N) G``."""
+    """Convert eigenvalues of ``diag(N) G`` to each mode's growth rate (real) and frequency (imaginary)."""
     if not discrete:
         return eigenvalues
     factor = 1 + eigenvalues.astype(complex)
@@ -29,7 +33,7 @@ def exponents(eigenvalues: Any, discrete: bool) -> Any:
 
 
 def resilience(growth: Growth, n: Floats, discrete: bool) -> float:
-    """Minus the growth rate of the slowest mode; exactly zero if that is rounding error."""
+    """Compute minus the growth rate of the slowest mode; exactly zero if that is rounding error."""
     eigenvalues = np.linalg.eigvals(relative_jacobian(growth, n))
     value = float(-exponents(eigenvalues, discrete).real.max())
     if discrete and value > 30:  # the spectral radius is rounding error
@@ -38,20 +42,23 @@ def resilience(growth: Growth, n: Floats, discrete: bool) -> float:
 
 
 def may_be_unstable(growth: Growth, states: Sequence[Floats], discrete: bool) -> Bools:
-    """For each state, whether some mode fails to decay. NumPy frees the GIL only for a stack of matrices."""
+    """Mark the equilibria at which some mode grows, shape (states,).
+
+    They are solved together, as NumPy frees the GIL only for a stack of matrices.
+    """
     eigenvalues = np.linalg.eigvals([relative_jacobian(growth, n) for n in states])
     return np.asarray(exponents(eigenvalues, discrete).real.max(axis=1) > 0)
 
 
-def balancing(matrix: Floats) -> Floats:
-    """The log of a scale for each species, in which the two effects in each pair are most alike in size."""
+def balancing_log_scales(matrix: Floats) -> Floats:
+    """Find the log scale of each species that makes the two effects in each pair most alike."""
     paired = (matrix != 0) & (matrix.T != 0)
     imbalance = np.log(np.abs(np.where(paired, matrix.T, 1) / np.where(paired, matrix, 1)))
     return np.linalg.lstsq(np.diag(paired.sum(axis=1)) - paired, imbalance.sum(axis=1) / 2)[0]
 
 
 def diagonally_stable(matrix: Floats) -> bool:
-    """Whether a positive diagonal D was found that makes ``D A + A' D`` negative definite.
+    """Search for a positive diagonal D that makes ``D A + A' D`` negative definite.
 
     Then every subset of the species has one attractor, a point, whatever the growth rates
     (Takeuchi and Adachi 1980). False means only that no such D was found.
@@ -73,7 +80,9 @@ def diagonally_stable(matrix: Floats) -> bool:
         return values[-1] + np.log(weights.sum()) / 30, pull.sum(axis=1) - pull.sum(axis=0)
 
     try:
-        minimize(largest, balancing(unit), jac=True, method="L-BFGS-B", options={"maxfun": 60})
+        minimize(
+            largest, balancing_log_scales(unit), jac=True, method="L-BFGS-B", options={"maxfun": 60}
+        )
     except StopIteration:
         return True
     return False
@@ -88,9 +97,10 @@ _LARGEST = 1e6  # a solution beyond this is from the edge of stability, where ro
 
 
 class _Solution(NamedTuple):
-    """``W[i, j]`` is ``numerators[i, j] / (a[i] + a[j])``, where a is minus the diagonal of J.
+    """A solution W of Lyapunov's equation, in a form that carries over to other abundances.
 
-    For a diagonal J the numerators would not depend on the abundances. If they are positive ``definite``,
+    ``W[i, j]`` is ``numerators[i, j] / (a[i] + a[j])``, where a is minus the diagonal of J. For a
+    diagonal J the numerators would not depend on the abundances. If they are positive ``definite``,
     so is W for any positive a, by Schur's product theorem.
     """
 
@@ -98,22 +108,24 @@ class _Solution(NamedTuple):
     definite: bool
 
     def proves(self, jacobian: Floats, pair_rates: Floats) -> bool:
+        """Test whether this W proves ``jacobian`` stable. ``pair_rates`` holds ``a[i] + a[j]``."""
         weights = self.numerators / pair_rates
         decay = blas.dsyr2k(-1.0, weights.T, jacobian.T, lower=True)
         return _positive_definite(decay) and (self.definite or _positive_definite(weights))
 
 
 class Prover:
-    """For type I dynamics in continuous time, where J is ``diag(N) A``.
+    """Proves equilibria of one type I community stable, by reusing Lyapunov solutions.
 
-    Abundances are held as multiples of ``n``, and J in the units that balance each pair of species.
+    Time is continuous, so J is ``diag(N) A``. Abundances are held as multiples of ``n``, and J in
+    the units that balance each pair of species.
     """
 
     def __init__(self, matrix: Floats, n: Floats) -> None:
         relative = matrix * n
         self._n = n
         self._own = -np.diag(relative)
-        log_scale = balancing(relative)
+        log_scale = balancing_log_scales(relative)
         self._matrix = relative * np.exp(np.clip(log_scale[:, None] - log_scale, -200, 200))
         self._row_sizes = np.abs(self._matrix).max(axis=1)
         # The right side of Lyapunov's equation: near to that of a diagonal W, which suits any abundances.
@@ -121,17 +133,19 @@ class Prover:
         values, vectors = np.linalg.eigh(-(self._matrix + self._matrix.T) / sizes)
         self._decay = (vectors * np.maximum(values, 1)) @ vectors.T * sizes
         self._solutions: list[_Solution] = []
-        self._places = np.empty((0, len(n)))
+        self._solved_at = np.empty((0, len(n)))
         self._solved = self._reused = 0
 
     @classmethod
     def of(cls, growth: Growth, n: Floats, discrete: bool) -> Self | None:
-        """None where it does not apply, or would save nothing."""
-        applies = growth.plain and growth.linear and not discrete and len(n) >= _LEAST_SPECIES
+        """Make a prover, or return None where it does not apply or would save nothing."""
+        applies = (
+            growth.lotka_volterra and growth.linear and not discrete and len(n) >= _LEAST_SPECIES
+        )
         return cls(growth.matrix, n) if applies and (np.diag(growth.matrix) < 0).all() else None
 
-    def doubtful(self, states: Floats) -> Iterator[int]:
-        """In order, the rows of ``states`` at which an equilibrium was not proved stable."""
+    def unproved(self, states: Floats) -> Iterator[int]:
+        """Yield the rows of ``states``, shape (states, species), that were not proved stable."""
         rows = states / self._n
         newest: list[_Solution] = []
         positive = rows.min(axis=1) > 0
@@ -147,7 +161,7 @@ class Prover:
                 yield k
 
     def stable_among(self, state: Floats, kept: Ints) -> bool:
-        """Whether the species ``kept`` were proved stable without the others."""
+        """Try to prove that the species ``kept`` are stable without the others."""
         x = np.full(len(state), 1e-4)
         x[kept] = state[kept] / self._n[kept]
         if x.min() <= 0:
@@ -159,9 +173,9 @@ class Prover:
         )
 
     def _solve(self, x: Floats, jacobian: Floats, pair_rates: Floats) -> _Solution | None:
-        """A new solution, which is kept, if it proves stability."""
+        """Solve Lyapunov's equation afresh, and keep and return the solution if it is a proof."""
         self._solved += 1
-        weights = _lyapunov(jacobian, self._decay)
+        weights = _solve_lyapunov(jacobian, self._decay)
         if not np.abs(weights * x).max() < _LARGEST:
             return None
         found = _Solution(weights * pair_rates, _positive_definite(weights * pair_rates))
@@ -169,32 +183,33 @@ class Prover:
             return None
         most = max(1, _MOST_ENTRIES // weights.size)
         self._solutions = [*self._solutions, found][-most:]
-        self._places = np.vstack([self._places, _place(x)])[-most:]
+        self._solved_at = np.vstack([self._solved_at, _coordinates(x)])[-most:]
         return found
 
     def _jacobians(self, x: Floats) -> Floats:
-        """Made less stable by the margin."""
+        """Build the Jacobian at each row of relative abundances, less stable by a safety margin."""
         jacobians = np.einsum("...i,ij->...ij", x, self._matrix)
         np.einsum("...ii->...i", jacobians)[:] += _MARGIN * (x @ self._row_sizes)[..., None]
         return np.asarray(jacobians)
 
     def _pair_rates(self, x: Floats) -> Floats:
+        """Compute ``a[i] + a[j]`` for each row of abundances, where a is minus J's diagonal."""
         rates = x * self._own
         return rates[..., None] + rates[..., None, :]
 
     def _nearest(self, rows: Floats) -> list[list[_Solution]]:
-        """For each row, the solutions from the most similar abundances."""
-        gaps = (self._places**2).sum(axis=1) - 2 * _place(rows) @ self._places.T
+        """Pick, for each row of abundances, the kept solutions from the most similar ones."""
+        gaps = (self._solved_at**2).sum(axis=1) - 2 * _coordinates(rows) @ self._solved_at.T
         return [[self._solutions[k] for k in row] for row in gaps.argsort()[:, :_TRIED].tolist()]
 
 
-def _place(x: Floats) -> Floats:
-    """Once a species is rare, it matters little how rare."""
+def _coordinates(x: Floats) -> Floats:
+    """Map relative abundances to a space for distances, in which all rare species are alike."""
     return np.log(np.abs(x) + 0.1)
 
 
-def _lyapunov(jacobian: Floats, decay: Floats) -> Floats:
-    """W in ``W J + J' W = -decay``. Unlike SciPy's solver, it does not warn where there is none."""
+def _solve_lyapunov(jacobian: Floats, decay: Floats) -> Floats:
+    """Solve ``W J + J' W = -decay`` for W, without SciPy's warning where there is none."""
     triangle, basis = schur(jacobian.T)
     solved = lapack.dtrsyl(triangle, triangle, -basis.T @ decay @ basis, tranb="T")[0]
     weights = basis @ solved @ basis.T
@@ -202,6 +217,6 @@ def _lyapunov(jacobian: Floats, decay: Floats) -> Floats:
 
 
 def _positive_definite(symmetric: Floats) -> bool:
-    """Only the lower triangle is read."""
+    """Test a symmetric matrix by Cholesky's method, reading only its lower triangle."""
     factor, failed = lapack.dpotrf(symmetric, lower=True, clean=False)
     return not failed and bool(factor[-1, -1] > 0)  # some builds of LAPACK let NaN through

@@ -6,15 +6,21 @@ from ecobase.arrays import Bools, Floats, Ints
 
 
 def without_cannibalism(feeding: Bools) -> Bools:
+    """Drop the links from a species to itself."""
     return feeding & ~np.eye(len(feeding), dtype=bool)
 
 
 def basal(feeding: Bools) -> Bools:
+    """Mark the species that have no prey but themselves, shape (species,)."""
     return without_cannibalism(feeding).sum(axis=0) == 0
 
 
 def chain_lengths(feeding: Bools, sources: Bools) -> Floats:
-    """Links on the shortest food chain from any source; infinite where there is none."""
+    """Count the links on the shortest food chain from any source to each species.
+
+    Returns:
+        Shape (species,); infinite where there is no chain.
+    """
     lengths, frontier, length = np.full(len(feeding), np.inf), sources, 0
     while frontier.any():
         lengths[frontier], length = length, length + 1
@@ -23,12 +29,12 @@ def chain_lengths(feeding: Bools, sources: Bools) -> Floats:
 
 
 def supported(feeding: Bools, producers: Bools, present: Bools) -> Bools:
-    """The species that a chain of present species still links to a producer."""
+    """Mark the species that a chain of present species still links to a producer."""
     return np.isfinite(chain_lengths(feeding & present, producers & present))
 
 
 def trophic_levels(feeding: Bools) -> Floats:
-    """One plus the mean level of the prey. NaN in a loop that no producer feeds."""
+    """Compute one plus the mean level of each species' prey; NaN in a loop with no producer."""
     fed = np.isfinite(chain_lengths(feeding, basal(feeding)))
     diet = without_cannibalism(feeding)[np.ix_(fed, fed)].T.astype(float)
     diet /= np.maximum(diet.sum(axis=1, keepdims=True), 1)
@@ -38,7 +44,16 @@ def trophic_levels(feeding: Bools) -> Floats:
 
 
 def distances(linked: Bools, origins: Ints, targets: Ints) -> Floats:
-    """Links between each origin and its target, in a symmetric graph."""
+    """Count the links between each origin and its target.
+
+    Args:
+        linked: A symmetric adjacency matrix, shape (species, species).
+        origins: Positions of species, shape (pairs,).
+        targets: Likewise.
+
+    Returns:
+        Shape (pairs,); infinite where the two are not connected.
+    """
     found = np.where((linked[origins] & linked[targets]).any(axis=1), 2.0, np.inf)
     found[linked[origins, targets]] = 1
     found[origins == targets] = 0

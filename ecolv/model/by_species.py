@@ -1,4 +1,4 @@
-"""Values that users give by species."""
+"""Checks and labels for the values that users give by species."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,12 +20,16 @@ def by_species(
     least: float = -np.inf,
     gaps: bool = False,
 ) -> Floats:
-    """One number for all, a sequence in the order of the species, or a mapping by name.
+    """Convert one number, a sequence or a mapping by name to a checked array, shape (species,).
 
-    ``default`` stands in for species that a mapping leaves out. ``gaps`` allows NaN.
+    Args:
+        what: The argument's name, for messages.
+        default: The value for species that a mapping leaves out.
+        least: The lowest value allowed.
+        gaps: Whether NaN is allowed.
     """
     try:
-        if hasattr(given, "items") and not _unlabelled(given, species):
+        if hasattr(given, "items") and not _is_unlabelled(given, species):
             values = np.broadcast_to(np.nan if default is None else default, len(species)).astype(
                 float
             )
@@ -52,7 +56,8 @@ def by_species(
     return frozen(values)
 
 
-def _unlabelled(given: Any, species: Sequence[str]) -> bool:
+def _is_unlabelled(given: Any, species: Sequence[str]) -> bool:
+    """Tell whether a Series has only pandas' default index, and so goes by position."""
     return (
         isinstance(given, pd.Series)
         and isinstance(given.index, pd.RangeIndex)
@@ -61,6 +66,7 @@ def _unlabelled(given: Any, species: Sequence[str]) -> bool:
 
 
 def body_masses(given: Any, species: Sequence[str]) -> Floats:
+    """Check body masses, shape (species,), and turn a zero or a missing one into NaN."""
     masses = by_species(
         "body_mass", np.nan if given is None else given, species, least=0, gaps=True
     )
@@ -68,16 +74,17 @@ def body_masses(given: Any, species: Sequence[str]) -> Floats:
 
 
 def name_ranks(species: Sequence[str]) -> Ints:
-    """Each name's alphabetical place, for choices that must not depend on the order in a file."""
+    """Rank the names alphabetically, for choices that must not depend on the order in a file."""
     return np.argsort(np.argsort(species))
 
 
 def default_names(count: int) -> list[str]:
+    """Name species sp1, sp2 and so on, with zeros in front so that they sort."""
     return [f"sp{k + 1:0{len(str(count))}}" for k in range(count)]
 
 
 def labelled(values: Any, species: Sequence[str], name: str | None = None) -> Any:
-    """A Series by species, or for a matrix a DataFrame: the effect of each column on each row."""
+    """Label a vector as a Series by species, or a matrix as a DataFrame with species on both axes."""
     index = pd.Index(species, name="species")
     if np.ndim(values) == 1:
         return pd.Series(values, index, name=name, copy=True)
@@ -87,7 +94,7 @@ def labelled(values: Any, species: Sequence[str], name: str | None = None) -> An
 def square_matrix(
     interactions: Any, species: Sequence[str] | None, rates: Any
 ) -> tuple[Floats, tuple[str, ...]]:
-    """A checked interaction matrix, and its species from whichever argument names them."""
+    """Check an interaction matrix, and take its species from whichever argument names them."""
     axes = interactions.axes if isinstance(interactions, pd.DataFrame) else []
     labels = [names.unique(axis, "species") for axis in axes if not isinstance(axis, pd.RangeIndex)]
     if labels:  # an axis without labels is in the order of the other

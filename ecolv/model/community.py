@@ -18,7 +18,7 @@ from ecolv.model.system import System
 from ecolv.model.web import FoodWeb, feeding_of, masses_of, web_from_matrix
 
 
-class Response(NamedTuple):
+class FunctionalResponse(NamedTuple):
     """The arguments of `Community` that shape the functional response."""
 
     handling_time: Any = 0.0
@@ -77,12 +77,12 @@ class Community(ShownInNotebooks):
                 f"{arg('handling_time')}, {arg('hill_exponent')} and {arg('interference')}, or use "
                 "continuous dynamics."
             )
-        bends: dict[str, Any] = {
+        nonlinear_terms: dict[str, Any] = {
             "handling_time": handling,
             "interference": crowding,
             "hill_exponent": exponent - 1,
         }
-        for name, values in bends.items():
+        for name, values in nonlinear_terms.items():
             if np.any(values) and not (growth.eats * values).any():
                 raise InputError(
                     f"{name} has no effect, as no species that has one eats another. A consumer j of i "
@@ -92,7 +92,7 @@ class Community(ShownInNotebooks):
 
     @classmethod
     def from_networkx(cls, graph: Any, **options: Any) -> Self:
-        """From a directed graph in which the ``weight`` of edge j -> i is the effect of j on i.
+        """Make one from a directed graph in which edge j -> i has the effect of j on i as ``weight``.
 
         Nodes need a ``growth_rate``, and loops give self-limitation. ``options`` go to `Community`.
 
@@ -166,7 +166,7 @@ class Community(ShownInNotebooks):
         return web_from_matrix(self._system.feeding, self.species, self._system.mass)
 
     def to_frame(self) -> pd.DataFrame:
-        """The community table that `read_community` reads.
+        """Convert to the community table that `read_community` reads.
 
         Returns:
             A row for each species, with its growth rate and the effects on it.
@@ -225,7 +225,7 @@ class Community(ShownInNotebooks):
         return self._system.reactivity
 
     def survivors(self) -> "Community":
-        """The species that are left when this pool runs from equal abundances until it settles.
+        """Run this pool from equal abundances until it settles, and keep the species that are left.
 
         Returns:
             Their community, with a warning that names the species lost; this one if none is.
@@ -237,20 +237,19 @@ class Community(ShownInNotebooks):
             ('strong',)
         """
         system = self._system
-        if system.rests:
+        if system.has_stable_equilibrium:
             return self
-        kept, *others = system.outcomes
+        kept, *others = system.survivor_sets
         if not kept.any():
             raise InputError(
                 "No species of this pool survives. Check the growth rates and the signs."
             )
         if kept.all():
             return self
-        message = f"Lost from the pool, and left out: {system.named(~kept)}."
+        message = f"Lost from the pool, and left out: {system.list_species(~kept)}."
         if others:
-            message += (
-                f" From other starting abundances, it is {system.named(~others[0])} that is lost."
-            )
+            lost = system.list_species(~others[0])
+            message += f" From other starting abundances, it is {lost} that is lost."
         warn(message, ModelWarning)
         return community_of(system.subset(kept), message)
 
@@ -259,17 +258,21 @@ class Community(ShownInNotebooks):
 
 
 def system_of(community: Community) -> System:
+    """Get the arrays behind a community."""
     return community._system
 
 
 def community_of(system: System, *warnings: str) -> Community:
+    """Wrap arrays as a community, adding these warnings."""
     community = Community.__new__(Community)
     community._system = replace(system, warnings=(*system.warnings, *warnings))
     return community
 
 
-def community_on_web(web: FoodWeb, matrix: Floats, rates: Floats, response: Response) -> Community:
-    """Keeps the web's links, which signs cannot show where two species eat each other."""
+def community_on_web(
+    web: FoodWeb, matrix: Floats, rates: Floats, response: FunctionalResponse
+) -> Community:
+    """Make a community that keeps the web's links, which signs cannot show in mutual predation."""
     community = Community(
         matrix, rates, species=web.species, body_mass=masses_of(web), **response._asdict()
     )
@@ -277,9 +280,10 @@ def community_on_web(web: FoodWeb, matrix: Floats, rates: Floats, response: Resp
 
 
 def community_text(species: Sequence[str], discrete: bool, growth: Growth) -> str:
+    """Describe a community by its size, dynamics and first species."""
     response = "III" if growth.exponent != 1 else "II" if growth.handling.any() else "I"
     kind = "Ricker" if discrete else f"Lotka-Volterra, type {response}"
-    if not growth.plain:
+    if not growth.lotka_volterra:
         kind = "foraging arena"
     if growth.interference.any():
         kind += " with interference"

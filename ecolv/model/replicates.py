@@ -14,12 +14,14 @@ class MassBalanceModel(ShownInNotebooks):
     """The base of `Ecopath`, by which the analyses recognise a model that has no dynamics yet."""
 
 
-class Family(NamedTuple):
-    """How to make the same replicates at another self-limitation, and the values worth trying.
+class SweepSpec(NamedTuple):
+    """How to remake a set of replicates at another self-limitation or vulnerability.
 
-    ``make`` takes the self-limitation, the number of replicates, and whether a rough sample will do. In the
-    foraging arena the ``parameter`` is vulnerability instead, and ``linear`` gives the same replicates with a
-    self-limitation.
+    Attributes:
+        make: Takes that value, the number of replicates, and whether a rough sample will do.
+        strengths: The values to try by default.
+        parameter: ``"self_limitation"``, or for Ecosim ``"vulnerability"``.
+        linear: For Ecosim, makes the same model's replicates with Lotka-Volterra dynamics.
     """
 
     make: Callable[[float, int, bool], "Replicates"]
@@ -52,7 +54,7 @@ class Replicates(ShownInNotebooks):
             raise InputError("Replicates must all have the same species, in the same order.")
         self.parameterisation: Mapping[str, Any] = {}
         self.warnings = system_of(self._communities[0]).warnings
-        self._family: Family | None = None
+        self._sweep_spec: SweepSpec | None = None
 
     def __len__(self) -> int:
         return len(self._communities)
@@ -70,25 +72,28 @@ class Replicates(ShownInNotebooks):
         return replicates_text(repr(self[0]), len(self), len(self.species), self.parameterisation)
 
 
-Subject = Community | Replicates
+CommunityOrReplicates = Community | Replicates
 
 
-def parameterised(
+def make_replicates(
     communities: Iterable[Community],
     how: Mapping[str, Any],
     warnings: Iterable[str],
-    family: Family,
+    sweep_spec: SweepSpec,
 ) -> Replicates:
+    """Make replicates that record how they were made, and how to remake them in a sweep."""
     made = Replicates(communities)
-    made.parameterisation, made.warnings, made._family = how, tuple(warnings), family
+    made.parameterisation, made.warnings, made._sweep_spec = how, tuple(warnings), sweep_spec
     return made
 
 
-def family_of(replicates: Replicates) -> Family | None:
-    return replicates._family
+def sweep_spec_of(replicates: Replicates) -> SweepSpec | None:
+    """Get the means to remake the replicates; None unless they came from a web or Ecopath model."""
+    return replicates._sweep_spec
 
 
-def as_replicates(subject: Subject) -> Replicates:
+def as_replicates(subject: CommunityOrReplicates) -> Replicates:
+    """Treat one community as a single replicate, and refuse anything that has no dynamics."""
     if isinstance(subject, FoodWeb):
         raise InputError("A food web has no rates. Give it some with ecolv.parameterise(web).")
     if isinstance(subject, MassBalanceModel):
@@ -109,18 +114,21 @@ BY_LINK = "by link"
 def replicates_text(
     first: str, count: int, species: int, parameterisation: Mapping[str, Any]
 ) -> str:
-    """``first`` is the first community's own text, which serves when it is the only one."""
+    """Describe replicates and how they were made. ``first`` is the first community's own text."""
     if count == 1 and not parameterisation:
         return text.paragraph(first)
-    story = f"A community of {species} species."
+    description = f"A community of {species} species."
     if count > 1:
-        story = f"{count} replicates of a community of {species} species."
+        description = f"{count} replicates of a community of {species} species."
     if parameterisation:
-        story += " " + (_ecopath if "basis" in parameterisation else _allometric)(parameterisation)
-    return text.paragraph(story)
+        description += " " + (
+            _ecopath_dynamics_text if "basis" in parameterisation else _allometric_text
+        )(parameterisation)
+    return text.paragraph(description)
 
 
-def _allometric(made: Mapping[str, Any]) -> str:
+def _allometric_text(made: Mapping[str, Any]) -> str:
+    """Describe the ``parameterisation`` of a food web."""
     strength = f"consumer self-limitation {made['self_limitation']:g}"
     if made["weakest"]:
         strength += ", the weakest that was reached"
@@ -141,19 +149,21 @@ def _allometric(made: Mapping[str, Any]) -> str:
 
 
 def dynamics_text(vulnerability: float | str) -> str:
+    """Name Ecosim's dynamics with their vulnerability, as part of a sentence."""
     if vulnerability == BY_LINK:
         return "Ecosim's dynamics and vulnerabilities by link"
     return f"Ecosim's dynamics and a vulnerability of {vulnerability:g}"
 
 
-def _ecopath(made: Mapping[str, Any]) -> str:
+def _ecopath_dynamics_text(made: Mapping[str, Any]) -> str:
+    """Describe the ``parameterisation`` of an Ecopath model."""
     if (v := made["vulnerability"]) is None:
         basis = "P/B" if made["basis"] == "production" else "other mortality"
         dynamics = f"a self-limitation of {made['self_limitation']:g} x {basis}"
     else:
         dynamics = dynamics_text(v)
-    story = f"Rates are yearly, from an Ecopath model, with {dynamics}."
+    description = f"Rates are yearly, from an Ecopath model, with {dynamics}."
     if made["cv"]:
         how = "by their pedigree" if made["cv"] == "pedigree" else f"with a CV of {made['cv']:g}"
-        story += f" Inputs vary {how}; {made['acceptance']:.0%} of draws were stable."
-    return story
+        description += f" Inputs vary {how}; {made['acceptance']:.0%} of draws were stable."
+    return description

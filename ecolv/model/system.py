@@ -1,4 +1,4 @@
-"""The arrays behind a `Community`, with its equilibrium and stability. Analyses work on these."""
+"""The arrays behind a `Community`, on which the analyses work, and its extinction floors."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,38 +18,49 @@ from ecolv.errors import (
     UnstableError,
 )
 from ecolv.kernels import equilibria, stability, topology
-from ecolv.kernels.equilibria import pool_outcomes, type_two_equilibrium
+from ecolv.kernels.equilibria import nonlinear_equilibrium, surviving_sets
 from ecolv.kernels.growth import Growth
 from ecolv.model.by_species import by_species
-from ecolv.text import fall_to
+from ecolv.text import describe_floor
 
 _FOLLOWED_UP_TO = 200  # species, for the message about an infeasible pool
 
 
-class Budget(NamedTuple):
-    """What an Ecopath model adds. Rates are yearly, and ``fishing`` is F by species and fleet."""
+class EcopathInfo(NamedTuple):
+    """What the analyses need to know of the Ecopath model that a community came from.
+
+    Attributes:
+        production: P/B a year, shape (species,).
+        fed_from_outside: Whether a group lives partly on light, imports or detritus, shape
+            (species,).
+        fleets: Their names.
+        fishing: F a year, shape (species, fleets).
+        discards: For Ecosim, the yearly flow to detritus, shape (species, fleets, pools).
+        pools: The names of the pools of detritus.
+        diet: The share of each row in each column's diet, shape (species + pools, species).
+        autotrophy: The share of each group's intake that is not food, shape (species,).
+    """
 
     production: Floats
     fed_from_outside: Bools
     fleets: tuple[str, ...]
     fishing: Floats
     discards: Floats | None = None
-    """For the foraging arena: by species, fleet and pool of detritus."""
     pools: tuple[str, ...] = ()
     diet: Floats | None = None
-    """Shares, by prey and species. The prey are the species, and then the ``pools`` of detritus."""
     autotrophy: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Every array is in the order of ``species``.
+    """A community's dynamics, equilibrium and stability, as arrays in the order of ``species``.
 
     Attributes:
         discrete: Whether the dynamics are the Ricker map.
-        feeding: True in row i, column j where j eats i.
-        mass: Body masses; NaN where unknown.
-        near: Where to start looking for the equilibrium of a curved response.
+        feeding: True in row i, column j where j eats i, shape (species, species).
+        mass: Body masses, shape (species,); NaN where unknown.
+        near: Where to start looking for a nonlinear equilibrium, shape (species,).
+        ecopath: None unless it came from an Ecopath model.
         warnings: About how it was made.
     """
 
@@ -59,10 +70,11 @@ class System:
     feeding: Bools
     mass: Floats
     near: Floats | None
-    budget: Budget | None = None
+    ecopath: EcopathInfo | None = None
     warnings: tuple[str, ...] = ()
 
     def subset(self, kept: Bools) -> Self:
+        """Keep only the species in the mask ``kept``, shape (species,)."""
         species = tuple(name for name, keep in zip(self.species, kept, strict=True) if keep)
         growth, feeding = self.growth.subset(np.flatnonzero(kept)), self.feeding[np.ix_(kept, kept)]
         return type(self)(
@@ -72,16 +84,16 @@ class System:
     @property
     def self_supporting(self) -> Bools:
         """The species that cannot starve: they have no prey, or need none."""
-        own_food = self.growth.rates > 0 if self.budget is None else self.budget.fed_from_outside
+        own_food = self.growth.rates > 0 if self.ecopath is None else self.ecopath.fed_from_outside
         return own_food | topology.basal(self.feeding)
 
     @cached_property
-    def outcomes(self) -> list[Bools]:
-        """Each set of species in which the pool was seen to end, first that from equal abundances."""
-        return pool_outcomes(self.growth, self.discrete)
+    def survivor_sets(self) -> list[Bools]:
+        """The masks of the species that survive from several starts, first from equal abundances."""
+        return surviving_sets(self.growth, self.discrete)
 
     @property
-    def rests(self) -> bool:
+    def has_stable_equilibrium(self) -> bool:
         """Whether there is a feasible, stable equilibrium."""
         try:
             return self.feasible and self.resilience > 0
@@ -91,10 +103,11 @@ class System:
     @property
     def linked(self) -> Bools:
         """The pairs in which either species affects the other directly."""
-        acts = self.growth.direct(self.feeding) & ~np.eye(len(self.species), dtype=bool)
+        acts = self.growth.direct_links(self.feeding) & ~np.eye(len(self.species), dtype=bool)
         return acts | acts.T
 
-    def named(self, chosen: Bools) -> str:
+    def list_species(self, chosen: Bools) -> str:
+        """List the species in a mask, for a message."""
         return names.listing(np.array(self.species)[chosen])
 
     @cached_property
@@ -106,21 +119,24 @@ class System:
         if inverse is None:
             raise SingularError(
                 "The interaction matrix is singular, so there is no single equilibrium. The species "
-                f"involved: {self.named(equilibria.indistinct(matrix))}. Give them self-limitation "
-                "(a negative diagonal entry), or merge those that are ecologically identical."
+                f"involved: {self.list_species(equilibria.null_space_species(matrix))}. Give them "
+                "self-limitation (a negative diagonal entry), or merge those that are ecologically "
+                "identical."
             )
         return inverse
 
     @cached_property
     def equilibrium(self) -> Floats:
+        """The abundances at which no species grows, shape (species,). They need not be positive."""
         if not self.growth.linear:
-            return type_two_equilibrium(self.growth, self.near)
+            return nonlinear_equilibrium(self.growth, self.near)
         rates = self.growth.rates
         n = -self.inverse @ rates
         return frozen(np.where(np.abs(n) > 1e-14 * (np.abs(self.inverse) @ np.abs(rates)), n, 0.0))
 
     @property
     def feasible(self) -> bool:
+        """Whether every species is positive at the equilibrium."""
         return bool((self.equilibrium > 0).all())
 
     @property
@@ -131,17 +147,20 @@ class System:
 
     @property
     def jacobian(self) -> Floats:
+        """The Jacobian at the equilibrium, shape (species, species)."""
         if self.discrete:
             return self.change + np.eye(len(self.species))
         return self.change + 0.0  # no negative zeros
 
     @cached_property
     def resilience(self) -> float:
+        """The asymptotic rate of return, per unit of time; negative if unstable."""
         self.require_feasible()
         return stability.resilience(self.growth, self.equilibrium, self.discrete)
 
     @property
     def reactivity(self) -> float:
+        """The fastest rate at which a pulse can grow at first."""
         jacobian = self.jacobian
         if self.discrete:
             return float(np.log(np.linalg.norm(jacobian, 2))) if jacobian.any() else -np.inf
@@ -149,7 +168,7 @@ class System:
 
     @cached_property
     def globally_stable(self) -> bool:
-        """True only where it can be proved."""
+        """Whether every subset of the species provably has one attracting equilibrium."""
         return (
             self.growth.linear
             and not self.discrete
@@ -157,6 +176,7 @@ class System:
         )
 
     def require_feasible(self) -> None:
+        """Raise an error that names the species at fault, unless the equilibrium is positive."""
         if self.feasible:
             return
         pairs = zip(self.species, self.equilibrium, strict=True)
@@ -165,8 +185,8 @@ class System:
             f"the equilibrium is not positive for {negative}, though others may be the ones lost"
         )
         try:
-            if len(self.species) <= _FOLLOWED_UP_TO and not (kept := self.outcomes[0]).all():
-                finding = f"run from equal abundances, it loses {self.named(~kept)}"
+            if len(self.species) <= _FOLLOWED_UP_TO and not (kept := self.survivor_sets[0]).all():
+                finding = f"run from equal abundances, it loses {self.list_species(~kept)}"
         except SimulationError:
             finding += ", and abundances grow without bound"
         raise InfeasibleError(
@@ -176,6 +196,7 @@ class System:
         )
 
     def require_stable(self) -> None:
+        """Raise an error that names the species at fault, unless it is feasible and stable."""
         if self.resilience > 0:
             return
         values, vectors = np.linalg.eig(stability.relative_jacobian(self.growth, self.equilibrium))
@@ -184,14 +205,19 @@ class System:
         too_strong = "interactions or growth rates" if self.discrete else "interactions"
         raise UnstableError(
             f"The community is unstable: a disturbance {fate}, most of all in "
-            f"{self.named(mode >= 0.5 * mode.max())}. Strengthen their self-limitation, or weaken "
+            f"{self.list_species(mode >= 0.5 * mode.max())}. Strengthen their self-limitation, or weaken "
             f"their {too_strong}."
         )
 
 
 @dataclass(frozen=True)
 class Floor:
-    """An absolute abundance by species, or a share of each species' starting abundance."""
+    """The abundance at which a species counts as lost.
+
+    Attributes:
+        absolute: Shape (species,), or None to use ``fraction``.
+        fraction: A share of each species' starting abundance.
+    """
 
     absolute: Floats | None
     fraction: float
@@ -200,6 +226,7 @@ class Floor:
     def of(
         cls, species: tuple[str, ...], floor: Any, fraction: float | None, default: float
     ) -> Self:
+        """Check the user's ``floor`` or ``floor_fraction``; with neither, the fraction is ``default``."""
         if floor is not None and fraction is not None:
             raise InputError(f"Give {arg('floor')} or {arg('floor_fraction')}, not both.")
         if floor is not None:
@@ -211,11 +238,12 @@ class Floor:
         return cls(None, default if fraction is None else float(fraction))
 
     @property
-    def fall(self) -> str | None:
+    def floor_label(self) -> str | None:
         """The floor in words, or None if it is zero."""
-        return fall_to(self.fraction, self.absolute)
+        return describe_floor(self.fraction, self.absolute)
 
     def require_positive(self) -> Self:
+        """Refuse a floor of zero, which a simulation never reaches."""
         if not np.all(self.values(np.ones(1)) > 0):
             raise InputError(
                 "An extinction threshold of zero is never reached, as abundance only ever decays "
@@ -225,15 +253,16 @@ class Floor:
         return self
 
     def values(self, start: Floats) -> Floats:
+        """Compute the floors for these starting abundances, shape (species,)."""
         return self.fraction * start if self.absolute is None else self.absolute
 
-    def under(self, system: System) -> Floats:
-        """The floors, checked to lie below the equilibrium."""
+    def below_equilibrium(self, system: System) -> Floats:
+        """Compute the floors, shape (species,), and check that they lie below the equilibrium."""
         floors = self.values(system.equilibrium)
         if (floors >= system.equilibrium).any():
             raise InputError(
                 "The floor is not below the equilibrium abundance of "
-                f"{system.named(floors >= system.equilibrium)}. Lower it, check its units, or use "
+                f"{system.list_species(floors >= system.equilibrium)}. Lower it, check its units, or use "
                 f"{arg('floor_fraction')}."
             )
         return floors

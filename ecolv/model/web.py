@@ -1,4 +1,4 @@
-"""Who eats whom."""
+"""The food web: who eats whom, with any body masses and diet shares."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -52,7 +52,7 @@ class FoodWeb(ShownInNotebooks):
             raise InputError("The food web has no species. Give at least one link.")
         index = {name: k for k, name in enumerate(self.species)}
         shares = np.zeros((len(index), len(index)))
-        for pair, share in zip(pairs, _shares(diet, len(pairs)), strict=True):
+        for pair, share in zip(pairs, _checked_shares(diet, len(pairs)), strict=True):
             i, j = (
                 index[n] if n in index else names.position(n, self.species, "species") for n in pair
             )
@@ -60,14 +60,14 @@ class FoodWeb(ShownInNotebooks):
         self._feeding: Bools = frozen(shares != 0, bool)
         self._diet = None if diet is None else frozen(shares)
         self.warnings: tuple[str, ...] = (
-            () if diet is None else _unknown_diets(shares, self.species)
+            () if diet is None else _warn_of_unknown_diets(shares, self.species)
         )
         self.warnings += self._warn_of_loops()
         self._mass = body_masses(body_mass, self.species)
         self.mass_unit = mass_unit
 
     def _warn_of_loops(self) -> tuple[str, ...]:
-        """The warning, unless it has been given."""
+        """Warn of species that no producer feeds, unless that was done, and return the warning."""
         unfed = np.isinf(topology.chain_lengths(self._feeding, topology.basal(self._feeding)))
         message = (
             f"No food chain leads from a producer to {names.listing(np.array(self.species)[unfed])}, "
@@ -85,7 +85,7 @@ class FoodWeb(ShownInNotebooks):
     def from_networkx(
         cls, graph: Any, *, mass: str = "body_mass", mass_unit: str | None = None
     ) -> Self:
-        """From a directed graph whose edges run from resource to consumer.
+        """Make a web from a directed graph whose edges run from resource to consumer.
 
         Args:
             graph: A ``networkx.DiGraph``.
@@ -111,7 +111,7 @@ class FoodWeb(ShownInNotebooks):
         return cls(graph.edges(), species=list(graph), body_mass=masses, mass_unit=unit)
 
     def to_networkx(self) -> Any:
-        """A ``networkx.DiGraph`` with edges from resource to consumer.
+        """Convert to a ``networkx.DiGraph`` with edges from resource to consumer.
 
         Returns:
             The graph.
@@ -163,7 +163,8 @@ class FoodWeb(ShownInNotebooks):
         return web_text(len(self.species), int(self._feeding.sum()))
 
 
-def _shares(diet: Any, count: int) -> Floats:
+def _checked_shares(diet: Any, count: int) -> Floats:
+    """Check the diet shares, shape (links,); all NaN if none were given."""
     try:
         shares = np.full(count, np.nan) if diet is None else np.array(diet, dtype=float)
     except (TypeError, ValueError):
@@ -175,7 +176,8 @@ def _shares(diet: Any, count: int) -> Floats:
     return shares
 
 
-def _unknown_diets(shares: Floats, species: Sequence[str]) -> tuple[str, ...]:
+def _warn_of_unknown_diets(shares: Floats, species: Sequence[str]) -> tuple[str, ...]:
+    """Warn of consumers with several prey that lack a share for one, and return the warning."""
     notes = Notes()
     if (unknown := np.isnan(shares).any(axis=0) & ((shares != 0).sum(axis=0) > 1)).any():
         notes.add(
@@ -186,24 +188,26 @@ def _unknown_diets(shares: Floats, species: Sequence[str]) -> tuple[str, ...]:
 
 
 def feeding_of(web: FoodWeb) -> Bools:
-    """True in row i, column j where j eats i."""
+    """Get the links, shape (species, species): true in row i, column j where j eats i."""
     return web._feeding
 
 
 def masses_of(web: FoodWeb) -> Floats:
+    """Get the body masses in the web's own unit, shape (species,); NaN where unknown."""
     return web._mass
 
 
 def web_from_matrix(
     feeding: Bools, species: Sequence[str], mass: Any = None, unit: str | None = None
 ) -> FoodWeb:
+    """Make a web from a matrix that is true in row i, column j where j eats i."""
     web = FoodWeb([], species=species, body_mass=mass, mass_unit=unit)
     web._feeding = frozen(feeding, bool)
     return web
 
 
 def subweb(web: FoodWeb, kept: Bools, links: Bools) -> FoodWeb:
-    """With only these species, and of its links only these."""
+    """Keep only the species in the mask ``kept`` and the links in the matrix ``links``."""
     species = [name for name, keep in zip(web.species, kept, strict=True) if keep]
     part = web_from_matrix(links[np.ix_(kept, kept)], species, web._mass[kept], web.mass_unit)
     if web._diet is not None:
@@ -212,8 +216,10 @@ def subweb(web: FoodWeb, kept: Bools, links: Bools) -> FoodWeb:
 
 
 def has_diet(web: FoodWeb) -> bool:
+    """Tell whether the web was given diet shares."""
     return web._diet is not None
 
 
 def web_text(species: int, links: int) -> str:
+    """Describe a web by its size."""
     return f"FoodWeb of {species} species and {links} links"

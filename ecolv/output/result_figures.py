@@ -1,4 +1,4 @@
-"""What the page and the figures call a loss: with a floor above zero, it is only a fall."""
+"""Figures of thresholds, sensitivities, recovery, removals, sweeps and viability."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
 from ecobase.results import Result
-from ecolv.analysis.removal import Removal, WebRemoval, removal_fall
+from ecolv.analysis.removal import Removal, WebRemoval, removal_floor_label
 from ecolv.analysis.results import SpeciesResult
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, floor_of, press_of
@@ -16,37 +16,37 @@ from ecolv.ecopath.fisheries import Fisheries
 from ecolv.model.replicates import BY_LINK
 from ecolv.stochastic.risk_curves import MODELS
 from ecolv.stochastic.viability import Viability
-from ecolv.text import capitalised, fall_to, first_lost_label, sweep_heading, sweep_measures
+from ecolv.text import capitalised, describe_floor, first_lost_label, sweep_heading, sweep_measures
 
 
-def fall_of(result: Result) -> str | None:
-    """Where a species falls to when it is lost, such as ``"20%"``. None if it dies out."""
+def floor_label_of(result: Result) -> str | None:
+    """Put a result's floor in words, such as ``"20%"``; None if species die out."""
     if isinstance(result, Thresholds):
-        return floor_of(result).fall
+        return floor_of(result).floor_label
     if isinstance(result, Removal):
-        return removal_fall(result)
+        return removal_floor_label(result)
     if isinstance(result, Fisheries):
-        return fall_to(result.settings["floor_fraction"], None)
+        return describe_floor(result.settings["floor_fraction"], None)
     if isinstance(result, Viability):
         settings = result.to_dict()["settings"]
-        return fall_to(settings["floor_fraction"], settings["floor"])
+        return describe_floor(settings["floor_fraction"], settings["floor"])
     return None
 
 
 _LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
 
-def paths_figure(found: Thresholds) -> Figure:
-    """Nine thresholds of one replicate: the six lowest functional extinctions, and the lowest others."""
-    number = int(found.overall["functional_share"].fillna(0).gt(0).argmax())
-    rows = found.by_replicate.loc[number].sort_values("mortality")
+def paths_figure(result: Thresholds) -> Figure:
+    """Plot the equilibrium up to nine thresholds of one replicate, the lowest functional ones first."""
+    number = int(result.overall["functional_share"].fillna(0).gt(0).argmax())
+    rows = result.by_replicate.loc[number].sort_values("mortality")
     functional = rows["functional"].fillna(False).astype(bool)
     order = [*rows.index[functional][:6], *rows.index[~functional], *rows.index[functional][6:]]
-    first, community = rows.loc[order[:9]], found.communities[number]
-    press, fall = press_of(found), fall_of(found)
+    first, community = rows.loc[order[:9]], result.communities[number]
+    press, floor_label = press_of(result), floor_label_of(result)
     figure, axes = panels(len(first), size=(3.9, 2.8))
     for axis, (name, row) in zip(axes, first.iterrows(), strict=True):
-        relative = found.path(str(name), replicate=number) / community.equilibrium
+        relative = result.path(str(name), replicate=number) / community.equilibrium
         pressed = [name] if press is None else relative.columns[press != 0]
         axis.plot(relative, color="0.8", lw=0.8, label="Other species")
         axis.plot(relative[pressed], color=BLUE, lw=2.5, label="Pressed species")
@@ -57,7 +57,7 @@ def paths_figure(found: Thresholds) -> Figure:
                 color=RED,
                 lw=1.5,
                 ls="--",
-                label=capitalised(first_lost_label(fall)),
+                label=capitalised(first_lost_label(floor_label)),
             )
         if np.isfinite(row.get("unstable_at", np.nan)):
             axis.axvspan(
@@ -67,26 +67,29 @@ def paths_figure(found: Thresholds) -> Figure:
                 alpha=0.2,
                 label="Unstable",
             )
-        fate = f"{first_lost_label(fall)}:\n" if fall else "lost: "
+        fate = f"{first_lost_label(floor_label)}:\n" if floor_label else "lost: "
         axis.set_title(
             literal(f"On {name}\n{fate}{'itself' if lost == name else lost or 'none'}"),
             fontsize=10,
         )
-        if fraction := floor_of(found).fraction:
-            axis.axhline(fraction, color=GREY, ls=":", lw=1, label=f"{fall} of the equilibrium")
+        if fraction := floor_of(result).fraction:
+            axis.axhline(
+                fraction, color=GREY, ls=":", lw=1, label=f"{floor_label} of the equilibrium"
+            )
         axis.set_ylim(0, min(3, 1.1 * relative.max().max()))
         axis.locator_params("x", nbins=4)
         axis.set_xlabel("Extra mortality")
     label = "Abundance over its equilibrium"
-    if len(found.communities) > 1:
+    if len(result.communities) > 1:
         label += f" (replicate {number + 1})"
     figure.supylabel(label, fontsize=10)
     legend_below(figure)
     return figure
 
 
-def against_abundance(found: SpeciesResult, labels: Mapping[str, str]) -> Figure:
-    table = found.by_replicate
+def abundance_scatter(result: SpeciesResult, labels: Mapping[str, str]) -> Figure:
+    """Plot the size of each column in ``labels`` against equilibrium abundance, on log scales."""
+    table = result.by_replicate
     figure, axes = panels(len(labels), size=(4.0, 3.4))
     for axis, (column, label) in zip(axes, labels.items(), strict=True):
         size = table[column].abs()
@@ -113,9 +116,10 @@ def against_abundance(found: SpeciesResult, labels: Mapping[str, str]) -> Figure
     return figure
 
 
-def robustness_figure(found: Removal | WebRemoval) -> Figure:
-    curves = found.robustness
-    size, orders = len(found.table), list(found.r50.index)
+def robustness_figure(result: Removal | WebRemoval) -> Figure:
+    """Plot the share of species left against the share removed, for each order of removal."""
+    curves = result.robustness
+    size, orders = len(result.table), list(result.r50.index)
     figure, axes = panels(len(orders), size=(3.4, 2.5), share_y=True)
     for axis, order in zip(axes, orders, strict=True):
         axis.plot([0, 1], [1, 0], color="0.85", lw=4, label="No secondary loss")
@@ -139,13 +143,14 @@ def robustness_figure(found: Removal | WebRemoval) -> Figure:
     return figure
 
 
-def collapse_figure(found: Removal | WebRemoval) -> Figure:
+def collapse_figure(result: Removal | WebRemoval) -> Figure:
+    """Plot the risk that one random removal leaves at most so many species."""
     figure, (axis,) = panels(1, size=(6, 3.2))
-    for method in found.quasi_collapse:
+    for method in result.quasi_collapse:
         shade, style = _LINES[method]
         axis.step(
-            found.quasi_collapse.index,
-            found.quasi_collapse[method],
+            result.quasi_collapse.index,
+            result.quasi_collapse[method],
             style,
             where="post",
             color=shade,
@@ -156,8 +161,9 @@ def collapse_figure(found: Removal | WebRemoval) -> Figure:
     return figure
 
 
-def sweep_figure(found: Sweep) -> Figure:
-    table = found.table.drop(BY_LINK, errors="ignore")
+def sweep_figure(result: Sweep) -> Figure:
+    """Plot a sweep's main measures against self-limitation or vulnerability."""
+    table = result.table.drop(BY_LINK, errors="ignore")
     strength = np.abs(table.index.astype(float))
     shown = sweep_measures(table)
     figure, axes = panels(len(shown), size=(4.0, 3.0))
@@ -190,18 +196,18 @@ _LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
 _MOST_PANELS = 24
 
 
-def curves_figure(found: Viability) -> Figure:
-    """For the targets that can be reduced least, if there are many."""
+def curves_figure(result: Viability) -> Figure:
+    """Plot risk against each target's decrease; of many, for those that can be reduced least."""
     targets = (
-        found.table.index
-        if len(found.table) <= _MOST_PANELS
-        else found.table.nsmallest(_MOST_PANELS, "mevp_decrease").index
+        result.table.index
+        if len(result.table) <= _MOST_PANELS
+        else result.table.nsmallest(_MOST_PANELS, "mevp_decrease").index
     )
     figure, axes = panels(len(targets), size=(3.7, 2.8), share_y=True)
     for axis, target in zip(axes, targets, strict=True):
         for model, label, shade in zip(MODELS, _LABELS, (BLUE, ORANGE), strict=True):
-            curve = found.curves[
-                (found.curves["target"] == target) & (found.curves["model"] == model)
+            curve = result.curves[
+                (result.curves["target"] == target) & (result.curves["model"] == model)
             ]
             axis.fill_between(
                 curve["decrease"],
@@ -212,7 +218,7 @@ def curves_figure(found: Viability) -> Figure:
                 lw=0,
             )
             axis.plot(curve["decrease"], curve["risk"], ".-", color=shade, label=label)
-        axis.axhline(found.risk, color=RED, ls="--", lw=1, label="Chosen risk")
+        axis.axhline(result.risk, color=RED, ls="--", lw=1, label="Chosen risk")
         axis.set(
             title=literal(target),
             xlabel="Mean decrease of the target",
@@ -220,19 +226,20 @@ def curves_figure(found: Viability) -> Figure:
             ylim=(-0.03, 1.03),
         )
         axis.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.supylabel(f"Risk of a fall to {fall_of(found)}", fontsize=10)
+    figure.supylabel(f"Risk of a fall to {floor_label_of(result)}", fontsize=10)
     legend_below(figure, len(targets))  # each label is about as wide as a panel
     return figure
 
 
-def first_lost_figure(found: Viability) -> Figure:
-    shares = found.first_lost
+def first_lost_figure(result: Viability) -> Figure:
+    """Plot each species' share of first extinctions at each target's MEVP."""
+    shares = result.first_lost
     figure, (axis,) = panels(1, size=(3.5 + 0.3 * shares.shape[1], 1.6 + 0.3 * len(shares)))
     image = axis.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     axis.set_xticks(
         np.arange(shares.shape[1]), map(literal, shares.columns), rotation=45, ha="right"
     )
     axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
-    axis.set(xlabel=capitalised(first_lost_label(fall_of(found))), ylabel="Target")
+    axis.set(xlabel=capitalised(first_lost_label(floor_label_of(result))), ylabel="Target")
     figure.colorbar(image, ax=axis, label="Share at the MEVP")
     return figure

@@ -1,4 +1,7 @@
-"""What is drawn of a web: its species, and an Ecopath model's detritus and fleets."""
+"""Drawing a web by trophic level: as a figure, and as positions for the page.
+
+The page's lengths are in pixels, and its y runs down.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,13 +21,13 @@ from ecolv.model.web import FoodWeb, feeding_of
 
 
 class Graph(NamedTuple):
-    """The species come first, in their own order.
+    """The nodes and links to draw: the species, and then an Ecopath model's detritus and fleets.
 
     Attributes:
         kinds: ``"species"``, ``"detritus"`` or ``"fleet"``.
-        feeding: True in row i, column j where j eats or catches i.
-        linked: The pairs with a link of any kind.
-        levels: Trophic levels; NaN in a loop that nothing feeds.
+        feeding: True in row i, column j where j eats or catches i, shape (nodes, nodes).
+        linked: The pairs with a link of any kind, shape (nodes, nodes).
+        levels: Trophic levels, shape (nodes,); NaN in a loop that nothing feeds.
         ecopath: Whether it is an Ecopath model, whose levels are weighted by diet.
     """
 
@@ -37,29 +40,35 @@ class Graph(NamedTuple):
 
 
 def graph_of(web: FoodWeb | Community) -> Graph:
+    """Gather the nodes, links and trophic levels of a web or community."""
     species = tuple(web.species)
     size, kinds = len(species), ("species",) * len(species)
     if isinstance(web, FoodWeb):
         feeding = without_cannibalism(feeding_of(web))
         return Graph(species, kinds, feeding, feeding | feeding.T, trophic_levels(feeding))
     system = system_of(web)
-    budget = system.budget
-    if budget is None or budget.diet is None:
+    ecopath = system.ecopath
+    if ecopath is None or ecopath.diet is None:
         feeding = without_cannibalism(system.feeding)
         return Graph(species, kinds, feeding, system.linked, trophic_levels(feeding))
-    names = (*species, *budget.pools, *budget.fleets)
-    kinds += ("detritus",) * len(budget.pools) + ("fleet",) * len(budget.fleets)
+    names = (*species, *ecopath.pools, *ecopath.fleets)
+    kinds += ("detritus",) * len(ecopath.pools) + ("fleet",) * len(ecopath.fleets)
     flows = np.zeros((len(names), len(names)))
-    flows[: len(budget.diet), :size] = budget.diet
-    flows[:size, len(budget.diet) :] = budget.fishing * system.equilibrium[:, None]
+    flows[: len(ecopath.diet), :size] = ecopath.diet
+    flows[:size, len(ecopath.diet) :] = ecopath.fishing * system.equilibrium[:, None]
     feeding = without_cannibalism(flows > 0)
     eating = np.ones(len(flows))
-    eating[:size] -= budget.autotrophy
+    eating[:size] -= ecopath.autotrophy
     return Graph(names, kinds, feeding, feeding | feeding.T, _weighted_levels(flows, eating), True)
 
 
 def _weighted_levels(flows: Floats, eating: Floats) -> Floats:
-    """One plus the mean level of the diet or the catch, weighted by amount. Imports do not count."""
+    """Compute one plus the mean level of each diet or catch, weighted by amount, without imports.
+
+    Args:
+        flows: From each row to each column, shape (nodes, nodes).
+        eating: The share of each node's intake that is food, shape (nodes,).
+    """
     feeding = without_cannibalism(flows > 0)
     fed = np.isfinite(chain_lengths(feeding, basal(feeding)))
     diet = np.where(basal(feeding), 0.0, flows)[np.ix_(fed, fed)].T
@@ -77,7 +86,7 @@ _NAMED_IN_LARGE = 6
 
 
 def positions(feeding: Bools, levels: Floats) -> tuple[Floats, Floats]:
-    """Across and by trophic level; on a circle if nothing feeds."""
+    """Give each node an x from 0 to 1 and its trophic level as y; on a circle if nothing feeds."""
     if not feeding.any():
         angles = 2 * np.pi * np.arange(len(feeding)) / len(feeding)
         return np.cos(angles), np.sin(angles)
@@ -85,8 +94,8 @@ def positions(feeding: Bools, levels: Floats) -> tuple[Floats, Floats]:
     return _spread(feeding | feeding.T, levels), levels
 
 
-def norm_of(values: Floats) -> Normalize:
-    """From the least value to the greatest, in logarithms if they are far apart."""
+def colour_scale(values: Floats) -> Normalize:
+    """Scale colours from the least value to the greatest, in logarithms if they are far apart."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return LogNorm(low, high) if low > 0 and high > 20 * low else Normalize(low, high)
 
@@ -97,7 +106,7 @@ def web_figure(
     label: str = "",
     low_matters: bool = False,
 ) -> Figure:
-    """Nodes are coloured by ``values``. In a large web only those that matter most are named."""
+    """Draw a web with nodes coloured by ``values``, naming in a large one only those that matter most."""
     size = len(web.species)
     graph = graph_of(web)
     feeding, linked = graph.feeding[:size, :size], graph.linked[:size, :size]
@@ -131,7 +140,7 @@ def web_figure(
             80,
             shades,
             cmap="viridis" if low_matters else "viridis_r",
-            norm=norm_of(shades),
+            norm=colour_scale(shades),
             zorder=3,
         )
         figure.colorbar(dots, ax=axis, label=label, shrink=0.8)
@@ -185,7 +194,12 @@ _NARROWEST, _WIDEST = 290, 860
 
 
 class Layout(NamedTuple):
-    """``room`` is each label's width. A tick has a level, and the top and bottom of its band."""
+    """Where the page draws each node. The lists have an entry for each node, except ``ticks``.
+
+    Attributes:
+        room: The width of each label.
+        ticks: A trophic level, with the top and bottom of its band.
+    """
 
     width: int
     height: int
@@ -197,7 +211,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(graph: Graph) -> Layout:
-    """A higher level is never drawn lower. The axis is stretched where labels would overlap."""
+    """Place every node and label without overlap, stretching the axis of levels where need be."""
     labels = [_shortened(name) for name in graph.names]
     room = np.array([_text_width(label) for label in labels])
     widths = room + _NODE + _GAP
@@ -206,7 +220,7 @@ def layout_of(graph: Graph) -> Layout:
     levels = levels.round(6)
     wanted = (across - across.min()) / np.ptp(across) if np.ptp(across) else 0.5 + 0 * across
     scale = np.clip(0.7 * width, 300, 560) / max(np.ptp(levels), 2)
-    left, up = _placed(levels, wanted * (width - widths), widths, width, scale)
+    left, up = _place_nodes(levels, wanted * (width - widths), widths, width, scale)
     has_axis = bool(graph.feeding.any())
     start = _AXIS if has_axis else 0
     y = (_MARGIN + up.max() - up).round()
@@ -221,14 +235,18 @@ def layout_of(graph: Graph) -> Layout:
     )
 
 
-def _placed(
+def _place_nodes(
     levels: Floats, wanted: Floats, widths: Floats, width: int, scale: float
 ) -> tuple[Floats, Floats]:
-    """From the lowest level up, each takes the free place nearest to the left edge that it wants."""
+    """Give each node, from the lowest level up, the free place nearest to its ``wanted`` left edge.
+
+    Returns:
+        Each node's left edge and its height above the lowest level, both of shape (nodes,).
+    """
     left, up = np.zeros(len(levels)), np.full(len(levels), -np.inf)
 
     def fill(members: list[int], height: float) -> list[int]:
-        """Returns those that found no room at this height."""
+        """Place these nodes at this height, and return those that found no room."""
         for k in members:
             near = up > height - _LINE
             edge = _free_edge(wanted[k], widths[k], width, left[near], widths[near])
@@ -252,6 +270,7 @@ def _placed(
 
 
 def _free_edge(wanted: float, own: float, width: int, left: Floats, widths: Floats) -> float | None:
+    """Find the left edge nearest to ``wanted`` at which a node of width ``own`` fits, or None."""
     edges = np.array([wanted, *(left + widths), *(left - own)]).round()
     apart = (edges[:, None] >= left + widths) | (edges[:, None] + own <= left)
     free = edges[apart.all(axis=1) & (edges >= 0) & (edges + own <= width)]
@@ -259,7 +278,7 @@ def _free_edge(wanted: float, own: float, width: int, left: Floats, widths: Floa
 
 
 def _ticks(levels: Floats, y: Floats) -> list[tuple[float, int, int]]:
-    """The nodes of one level can take several lines, and its tick then spans them."""
+    """Make the ticks of the trophic levels, each spanning the lines that its nodes take."""
     order = np.lexsort((-y, levels))
     ticks = []
     for level in np.arange(1, levels.max() + 1e-9, 0.5 if levels.max() <= 7 else 1):
@@ -270,14 +289,14 @@ def _ticks(levels: Floats, y: Floats) -> list[tuple[float, int, int]]:
 
 
 def _shortened(name: str) -> str:
-    """Both ends are kept, as the stanzas of a species differ only in one."""
+    """Shorten a long name in the middle, as the stanzas of a species differ only at one end."""
     if len(name) <= _LONGEST_LABEL:
         return name
     return f"{name[: _LONGEST_LABEL - 13]}…{name[-12:]}"
 
 
 def _text_width(label: str) -> int:
-    """About that in 12-pixel Arial. The page squeezes a label that turns out wider."""
+    """Estimate a label's width in 12-pixel Arial. The page squeezes one that turns out wider."""
 
     def one(letter: str) -> float:
         if letter in " ijlftr.,:;'()/-I":

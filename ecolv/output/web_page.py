@@ -26,14 +26,17 @@ from ecolv.analysis.thresholds import Thresholds, press_of
 from ecolv.ecopath.fisheries import Fisheries
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
-from ecolv.output.result_figures import fall_of
-from ecolv.output.web_drawing import Graph, graph_of, layout_of, norm_of
+from ecolv.output.result_figures import floor_label_of
+from ecolv.output.web_drawing import Graph, colour_scale, graph_of, layout_of
 from ecolv.stochastic.viability import Viability, communities_of
 from ecolv.text import capitalised, column_label, first_lost_label, lost_with_label, threshold_label
 
 
 class Cell(NamedTuple):
-    """``key`` is a number as JavaScript reads it; None for text, and empty for a blank."""
+    """A table cell: its ``text``, any interval or share as ``spread``, and a ``key`` to sort by.
+
+    The key is a number as JavaScript reads it; None for text, and empty for a blank.
+    """
 
     text: str
     spread: str = ""
@@ -41,6 +44,8 @@ class Cell(NamedTuple):
 
 
 class Table(NamedTuple):
+    """A table as the page shows it."""
+
     headings: list[str]
     rows: list[list[Cell]]
 
@@ -53,7 +58,7 @@ class Table(NamedTuple):
 
 
 def shown_columns(frame: pd.DataFrame) -> list[str]:
-    """Intervals and shares go in the cell of their value."""
+    """List the columns to show, without intervals and shares, which go in the cell of their value."""
     return [
         name
         for name in frame
@@ -62,6 +67,7 @@ def shown_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def cell_of(row: Mapping[str, Any], column: str) -> Cell:
+    """Format one column of a row, with its interval or share over replicates."""
     cell = _cell(value := row[column])
     if cell.key == "":
         return cell
@@ -75,24 +81,25 @@ def cell_of(row: Mapping[str, Any], column: str) -> Cell:
     return cell
 
 
-def table_of(frame: pd.DataFrame, species: Collection[str], fall: str | None) -> Table:
-    """Rows that are only counted get no heading, and columns that are species keep their names."""
+def table_of(frame: pd.DataFrame, species: Collection[str], floor_label: str | None) -> Table:
+    """Format a table. Rows that are only numbered get no heading, and species keep their names."""
     if set(frame.columns) <= set(species):
         headings = list(frame.columns)
         rows = [[_cell(value) for value in row] for row in frame.to_numpy().tolist()]
     else:
         columns = shown_columns(frame)
-        headings = [column_label(column, fall) for column in columns]
+        headings = [column_label(column, floor_label) for column in columns]
         rows = [[cell_of(row, column) for column in columns] for row in frame.to_dict("records")]
     if frame.index.name is None and pd.api.types.is_integer_dtype(frame.index):
         return Table(headings, rows)
     return Table(
-        [column_label(str(frame.index.name or "species"), fall), *headings],
+        [column_label(str(frame.index.name or "species"), floor_label), *headings],
         [[_cell(name), *row] for name, row in zip(frame.index, rows, strict=True)],
     )
 
 
 def _cell(value: Any) -> Cell:
+    """Format a single value, with its key for sorting."""
     if pd.isna(value):
         return Cell("-", key="")
     if isinstance(value, bool | np.bool_):
@@ -135,7 +142,14 @@ _FOLDED = re.compile(
 
 
 class _View(NamedTuple):
-    """``column`` colours the nodes, and its highest values are darkest unless ``low_matters``."""
+    """What the page's drawing shows of a result.
+
+    Attributes:
+        table: A row for each species.
+        column: The one that colours the nodes.
+        lost: For each species, those that are lost when it is pressed or removed.
+        low_matters: Whether the lowest values are darkest, and not the highest.
+    """
 
     title: str
     web: FoodWeb | Community
@@ -145,7 +159,8 @@ class _View(NamedTuple):
     low_matters: bool = False
 
 
-def _view(result: Result) -> _View | None:
+def _view_of(result: Result) -> _View | None:
+    """Choose what to draw of a result; None if it has no web, or no value for each species."""
     match result:
         case Thresholds() as found if press_of(found) is None:
             lost = {name: [other] for name, other in found.table["first_lost"].dropna().items()}
@@ -178,24 +193,24 @@ def _view(result: Result) -> _View | None:
     return None
 
 
-def _core(result: Result) -> Result:
-    """The analysis that a sweep or a ranking was built around."""
+def _main_analysis(result: Result) -> Result:
+    """Unwrap a sweep or a keystone ranking, down to the analysis that it was built around."""
     if isinstance(result, Sweep):
-        return _core(result.result)
+        return _main_analysis(result.result)
     return result.removal if isinstance(result, Keystones) else result
 
 
 def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
-    """None for a result that has no web, or no value for each species."""
-    core = _core(result)
-    view = _view(core)
+    """Render a result's HTML page; None if it has no web, or no value for each species."""
+    core = _main_analysis(result)
+    view = _view_of(core)
     if view is None:
         return None
-    graph, fall = graph_of(view.web), fall_of(core)
+    graph, floor_label = graph_of(view.web), floor_label_of(core)
     values = view.table[view.column].reindex(list(view.web.species)).astype(float)
     colours, scale = _colours(values.to_numpy(), view.low_matters)
     fleets = core.fleets if isinstance(core, Thresholds | Fisheries) else pd.DataFrame()
-    sections, left_out = _sections(result, view, fall)
+    sections, left_out = _sections(result, view, floor_label)
     drawn = graph.feeding | np.triu(graph.linked & ~graph.feeding.T)
     return render(
         Path(__file__).parent / "templates" / "web.html",
@@ -203,13 +218,17 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
         size=len(view.web.species),
         graph=graph,
         layout=layout_of(graph),
-        nodes=_nodes(view, graph, fleets, fall),
+        nodes=_nodes(view, graph, fleets, floor_label),
         links=[(i, j, bool(graph.feeding[i, j])) for i, j in np.argwhere(drawn).tolist()],
         colours=colours,
         scale=scale,
-        measure=capitalised(_node_label(view.column, fall)),
-        fall=fall,
-        ringed=(first_lost_label(fall) if "first_lost" in view.table else lost_with_label(fall))
+        measure=capitalised(_node_label(view.column, floor_label)),
+        floor_label=floor_label,
+        ringed=(
+            first_lost_label(floor_label)
+            if "first_lost" in view.table
+            else lost_with_label(floor_label)
+        )
         if view.lost
         else None,
         headlines=_headlines(core),
@@ -222,18 +241,21 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
 
 
 def _headlines(result: Result) -> list[str]:
-    """The paragraphs of the printed answer, without its tables."""
+    """Take the paragraphs of the printed answer, without its tables."""
     blocks = re.split(r"\n\n|\n(?=[\d,]+ runs of )", repr(result))
     return [part for part in blocks if not re.search(r"^  -+", part, re.M)]
 
 
 def _colours(values: np.ndarray, low_matters: bool) -> tuple[list[str], dict[str, Any] | None]:
-    """Each species' colour, and the scale if any has a finite value."""
+    """Give each species a colour, and describe the scale if any value is finite."""
     values = np.array([float(f"{v:.6g}") for v in values])  # rounding errors get no colour
     finite = np.isfinite(values)
     if not finite.any():
         return ["#fff"] * len(values), None
-    norm, shades = norm_of(values[finite]), colormaps["viridis" if low_matters else "viridis_r"]
+    norm, shades = (
+        colour_scale(values[finite]),
+        colormaps["viridis" if low_matters else "viridis_r"],
+    )
     steps = np.linspace(0, 1, 9 if np.ptp(values[finite]) else 1)
     colours = [to_hex(shades(float(norm(v)))) if np.isfinite(v) else "#fff" for v in values]
     return colours, {
@@ -244,14 +266,17 @@ def _colours(values: np.ndarray, low_matters: bool) -> tuple[list[str], dict[str
     }
 
 
-def _node_label(column: str, fall: str | None) -> str:
-    return threshold_label(fall) if column == "mortality" else column_label(column, fall)
+def _node_label(column: str, floor_label: str | None) -> str:
+    """Word a column's heading for the panel of one node."""
+    return (
+        threshold_label(floor_label) if column == "mortality" else column_label(column, floor_label)
+    )
 
 
 def _nodes(
-    view: _View, graph: Graph, fleets: pd.DataFrame, fall: str | None
+    view: _View, graph: Graph, fleets: pd.DataFrame, floor_label: str | None
 ) -> list[dict[str, Any]]:
-    """What the page says of each when it is chosen."""
+    """List what the page shows of each node when it is chosen."""
     species = {name: k for k, name in enumerate(view.web.species)}
     records = {"species": view.table.to_dict("index"), "fleet": fleets.to_dict("index")}
     columns = {"species": shown_columns(view.table), "fleet": shown_columns(fleets)}
@@ -259,7 +284,7 @@ def _nodes(
     for k, (name, kind) in enumerate(zip(graph.names, graph.kinds, strict=True)):
         row = records.get(kind, {}).get(name, {})
         rows = [
-            (_node_label(column, fall), " ".join(cell_of(row, column)[:2]).strip())
+            (_node_label(column, floor_label), " ".join(cell_of(row, column)[:2]).strip())
             for column in (columns[kind] if row else ())
         ]
         if graph.feeding.any() and np.isfinite(graph.levels[k]):
@@ -279,9 +304,9 @@ def _nodes(
 
 
 def _sections(
-    result: Result, view: _View, fall: str | None
+    result: Result, view: _View, floor_label: str | None
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """The result's tables, its main one first, and the names of those too long for a page."""
+    """Lay out the result's tables, its main one first, and name those too long for a page."""
     tables = result.tables()
     main = next(iter(tables))
     ordered = view.table.sort_values(view.column, ascending=view.low_matters, kind="stable")
@@ -296,18 +321,18 @@ def _sections(
     if "overall" in tables:
         each = {name: values.to_numpy()[:, None] for name, values in tables["overall"].items()}
         tables["overall"] = summarise(each, pd.RangeIndex(1))
-    titles = {**_TITLES, "first_lost": capitalised(first_lost_label(fall))}
-    fate = f"falls to {fall}" if fall else "is lost"
+    titles = {**_TITLES, "first_lost": capitalised(first_lost_label(floor_label))}
+    fate = f"falls to {floor_label}" if floor_label else "is lost"
     notes = {
         **_NOTES,
         "lost": f"The share of replicates in which each row {fate} when each column is removed.",
     }
     if isinstance(result, Sweep):
-        titles["sweep"] = f"The same by {column_label(str(result.table.index.name), fall)}"
+        titles["sweep"] = f"The same by {column_label(str(result.table.index.name), floor_label)}"
         notes["sweep"] = _sweep_note(result)
-    if isinstance(core := _core(result), Viability):
+    if isinstance(core := _main_analysis(result), Viability):
         notes["mevp"] = (
-            f"Those with a {core.risk:.0%} risk that any species falls to {fall} (MEVP), or that "
+            f"Those with a {core.risk:.0%} risk that any species falls to {floor_label} (MEVP), or that "
             "the species does in a model of it alone (MVP), with 90% Monte Carlo intervals."
         )
     sections, left_out = [], []
@@ -319,24 +344,25 @@ def _sections(
             sections.append(
                 {
                     "name": name,
-                    "title": titles.get(name, capitalised(column_label(name, fall))),
+                    "title": titles.get(name, capitalised(column_label(name, floor_label))),
                     "note": notes.get(name),
                     "folded": folded,
-                    "table": table_of(frame, view.web.species, fall),
-                    "sorted_by": column_label(view.column, fall) if name == main else None,
+                    "table": table_of(frame, view.web.species, floor_label),
+                    "sorted_by": column_label(view.column, floor_label) if name == main else None,
                     "order": "ascending" if view.low_matters else "descending",
                 }
             )
     return sorted(sections, key=lambda section: section["folded"]), left_out
 
 
-def _sweep_note(found: Sweep) -> str:
-    results = [one for one in found.results.values() if isinstance(one, SpeciesResult)]
+def _sweep_note(result: Sweep) -> str:
+    """Say which rows of a sweep rest on few replicates, and which values were not reached."""
+    results = [one for one in result.results.values() if isinstance(one, SpeciesResult)]
     counts = sorted({len(one.communities) for one in results})
     notes = []
     if len(counts) > 1:
         notes.append(f"Some rows are from only {counts[0]} of the {counts[-1]} replicates.")
-    if found.unreached:
-        at = names.listing(f"{value:g}" for value in found.unreached)
+    if result.unreached:
+        at = names.listing(f"{value:g}" for value in result.unreached)
         notes.append(f"No stable community was found at {at}.")
     return " ".join(notes)

@@ -18,7 +18,7 @@ from ecolv.ecopath.fisheries_figures import fmsy_figure, impacts_figure
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
 from ecolv.output import result_figures
-from ecolv.output.result_figures import curves_figure, fall_of, first_lost_figure
+from ecolv.output.result_figures import curves_figure, first_lost_figure, floor_label_of
 from ecolv.output.web_drawing import web_figure
 from ecolv.output.web_page import web_page
 from ecolv.stochastic.viability import Viability
@@ -26,7 +26,7 @@ from ecolv.text import capitalised, column_label, threshold_label
 
 
 def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
-    """The matplotlib figures of a result, or the drawing of a web or community, by name.
+    """Draw the matplotlib figures of a result, a web or a community.
 
     Args:
         result: The result of an analysis, a web or a community.
@@ -45,8 +45,8 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
         case Thresholds() as found:
             made = {}
             if press_of(found) is None:
-                label = capitalised(threshold_label(fall_of(found)))
-                made = _web(found, "mortality", label, low_matters=True)
+                label = capitalised(threshold_label(floor_label_of(found)))
+                made = _coloured_web(found, "mortality", label, low_matters=True)
             return {**made, "abundances": result_figures.paths_figure(found)}
         case Fisheries() as found:
             return {"fmsy": fmsy_figure(found), "impacts": impacts_figure(found)}
@@ -56,21 +56,21 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
                 "resilience_to_growth_rate": "|Sensitivity of resilience to r|",
                 "total_press_effect": "Total press effect",
             }
-            scatter = result_figures.against_abundance(found, labels)
+            scatter = result_figures.abundance_scatter(found, labels)
             return {
-                **_web(found, "total_press_effect", "Total press effect"),
+                **_coloured_web(found, "total_press_effect", "Total press effect"),
                 "sensitivity": scatter,
             }
         case Recovery() as found:
             label = "Half-life of a pulse on the species"
             return {
-                **_web(found, "half_life", label),
-                "half_life": result_figures.against_abundance(found, {"half_life": label}),
+                **_coloured_web(found, "half_life", label),
+                "half_life": result_figures.abundance_scatter(found, {"half_life": label}),
             }
         case Removal() as found:
-            label = capitalised(column_label("secondary_extinctions", fall_of(found)))
+            label = capitalised(column_label("secondary_extinctions", floor_label_of(found)))
             made = {
-                **_web(found, "secondary_extinctions", label),
+                **_coloured_web(found, "secondary_extinctions", label),
                 "quasi_collapse": result_figures.collapse_figure(found),
             }
             if found.orders:
@@ -97,10 +97,11 @@ def figures(result: Result | FoodWeb | Community) -> dict[str, Figure]:
     return {}
 
 
-def _web(
-    found: SpeciesResult, column: str, label: str, low_matters: bool = False
+def _coloured_web(
+    result: SpeciesResult, column: str, label: str, low_matters: bool = False
 ) -> dict[str, Figure]:
-    return {"web": web_figure(found.communities[0], found.table[column], label, low_matters)}
+    """Draw the first replicate's web, coloured by one column of the result's table."""
+    return {"web": web_figure(result.communities[0], result.table[column], label, low_matters)}
 
 
 def write(result: Result, folder: PathName) -> Path:

@@ -1,4 +1,4 @@
-"""What the stochastic studies share: each run's community, noise and extinction floor."""
+"""Environmental noise, the set-up that the stochastic studies share, and a single noisy run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecolv.analysis.simulation import Simulation, as_simulation, starting_abundances
 from ecolv.kernels import topology
-from ecolv.kernels.noisy_runs import MAX_SUBSTEPS, Course, Run, run_all, substeps_for
+from ecolv.kernels.noisy_runs import MAX_SUBSTEPS, Run, RunSettings, run_all, substeps_for
 from ecolv.kernels.noisy_steps import stream_key
 from ecolv.kernels.stability import resilience
 from ecolv.model.by_species import by_species
 from ecolv.model.community import Community, system_of
-from ecolv.model.replicates import Replicates, Subject, as_replicates
+from ecolv.model.replicates import CommunityOrReplicates, Replicates, as_replicates
 from ecolv.model.system import Floor, System
 
 
@@ -49,21 +49,26 @@ class Environment:
 
 _FASTEST = 12.0  # the P/B to which faster Ecopath groups are slowed
 
-Ensemble = Subject | Callable[..., Community]
+CommunitySource = CommunityOrReplicates | Callable[..., Community]
 """A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
 
 
-def as_course(environment: Environment | None, horizon: int, ramp: int, system: System) -> Course:
-    """In an Ecopath model the noise acts on the production of the groups that have no living prey."""
-    species, budget = system.species, system.budget
+def checked_run_settings(
+    environment: Environment | None, horizon: int, ramp: int, system: System
+) -> RunSettings:
+    """Check the noise, horizon and ramp, and gather them for the kernels.
+
+    In an Ecopath model the noise acts on the production of the groups that have no living prey.
+    """
+    species, ecopath = system.species, system.ecopath
     noise = environment or Environment()
     checks.count("horizon", horizon, 1, 10**6)
     additive = (
         None if noise.additive is None else by_species("additive", noise.additive, species, least=0)
     )
-    if additive is None and budget is not None:
-        additive = noise.sd * budget.production * topology.basal(system.feeding)
-    course = Course(
+    if additive is None and ecopath is not None:
+        additive = noise.sd * ecopath.production * topology.basal(system.feeding)
+    run_settings = RunSettings(
         noise.sd if additive is None else 1.0,
         noise.autocorrelation,
         noise.correlation,
@@ -71,11 +76,14 @@ def as_course(environment: Environment | None, horizon: int, ramp: int, system: 
         ramp,
         additive,
     )
-    checks.count("ramp (which must end before the last fifth of the horizon)", ramp, 0, course.late)
-    return course
+    checks.count(
+        "ramp (which must end before the last fifth of the horizon)", ramp, 0, run_settings.late
+    )
+    return run_settings
 
 
 def require_continuous(community: Community) -> None:
+    """Refuse Ricker dynamics, for which there is no stochastic model."""
     if community.dynamics == "ricker":
         raise InputError(
             "The stochastic model runs in continuous time, and has no Ricker dynamics. Drop that "
@@ -85,17 +93,17 @@ def require_continuous(community: Community) -> None:
 
 @dataclass(frozen=True)
 class Experiment:
-    """All that decides a numbered run, but for its extra mortality."""
+    """All that decides each numbered run of a study, except its extra mortality."""
 
     source: Replicates | Callable[..., Community]
-    course: Course
+    run_settings: RunSettings
     floor: Floor
     seed: int
 
     @classmethod
     def of(
         cls,
-        ensemble: Ensemble,
+        ensemble: CommunitySource,
         *,
         environment: Environment | None,
         horizon: int,
@@ -104,36 +112,42 @@ class Experiment:
         floor_fraction: float | None,
         seed: int | None,
     ) -> Self:
+        """Check the arguments that `mevp` and `extinction_risk` share."""
         source = ensemble if callable(ensemble) else as_replicates(ensemble)
         seed = checks.seed(seed)
-        first = _system(source, seed, 0)
+        first = _system_for_run(source, seed, 0)
         species = first.species
-        course = as_course(environment, horizon, ramp, first)
+        run_settings = checked_run_settings(environment, horizon, ramp, first)
         return cls(
-            source, course, Floor.of(species, floor, floor_fraction, 0.01).require_positive(), seed
+            source,
+            run_settings,
+            Floor.of(species, floor, floor_fraction, 0.01).require_positive(),
+            seed,
         )
 
     def system(self, number: int) -> System:
-        return _system(self.source, self.seed, number)
+        """Get the community of the run with this number."""
+        return _system_for_run(self.source, self.seed, number)
 
     def run(self, number: int, mortality: Floats | None = None) -> Run:
+        """Set up the run with this number, under any extra ``mortality``, shape (species,)."""
         system = self.system(number)
-        n, pace = system.equilibrium, _pace(system)
-        growth = system.growth.slowed(pace)
+        n, rate_scale = system.equilibrium, _rate_scale(system)
+        growth = system.growth.slowed(rate_scale)
         extra = np.zeros(len(n)) if mortality is None else mortality
         return Run(
             growth,
             n,
-            self.floor.under(system),
-            pace * extra,
+            self.floor.below_equilibrium(system),
+            rate_scale * extra,
             substeps_for(growth, n)
-            * (1 if growth.plain else 2),  # nearly every arena run needs that
+            * (1 if growth.lotka_volterra else 2),  # nearly every arena run needs that
             stream_key((self.seed, number, 4)),
-            pace,
+            rate_scale,
         )
 
     def clusters(self, runs: int) -> int:
-        """How many independent units the runs fall into: runs on one of several replicates are alike."""
+        """Count the independent units among the runs, as runs that share a replicate are alike."""
         if isinstance(self.source, Replicates) and len(self.source) > 1:
             return min(runs, len(self.source))
         return runs
@@ -144,35 +158,40 @@ class Experiment:
         return repr(self.source) if isinstance(self.source, Replicates) else None
 
     def settings(self, runs: int) -> dict[str, Any]:
+        """List the settings, as the result's JSON has them."""
         made = self.source.parameterisation if isinstance(self.source, Replicates) else None
         floor = {"floor": self.floor.absolute, "floor_fraction": self.floor.fraction or None}
         return {
             "runs": runs,
-            **vars(self.course),
+            **vars(self.run_settings),
             **floor,
             "seed": self.seed,
             "parameterisation": made or None,
         }
 
 
-def _pace(system: System) -> Floats:
-    """Groups that turn over within weeks would need thousands of steps a year.
+def _rate_scale(system: System) -> Floats:
+    """Choose the factor, shape (species,), by which to slow an Ecopath model's fastest groups.
 
-    Slowing all their rates alike keeps every equilibrium, and they still follow the yearly noise.
-    They are slowed less where that would cost the community a fifth of its resilience.
+    Groups that turn over within weeks would need thousands of steps a year. Slowing all their rates
+    alike keeps every equilibrium, and they still follow the yearly noise. They are slowed less
+    where that would cost the community a fifth of its resilience.
     """
-    if system.budget is not None and (system.growth.linear or not system.growth.plain):
+    if system.ecopath is not None and (system.growth.linear or not system.growth.lotka_volterra):
         for fastest in _FASTEST * 2.0 ** np.arange(8):
-            pace = np.minimum(1, fastest / system.budget.production)
+            rate_scale = np.minimum(1, fastest / system.ecopath.production)
             if (
-                resilience(system.growth.slowed(pace), system.equilibrium, False)
+                resilience(system.growth.slowed(rate_scale), system.equilibrium, False)
                 > 0.8 * system.resilience
             ):
-                return pace
+                return rate_scale
     return np.ones(len(system.species))
 
 
-def _system(source: Replicates | Callable[..., Community], seed: int, number: int) -> System:
+def _system_for_run(
+    source: Replicates | Callable[..., Community], seed: int, number: int
+) -> System:
+    """Take the next replicate in turn or generate a community, and check that it is stable."""
     if isinstance(source, Replicates):
         community = source[number % len(source)]
     else:
@@ -198,7 +217,7 @@ def simulate_stochastic(
     substeps: int = 1,
     seed: int | None = None,
 ) -> Simulation:
-    """One trajectory under environmental noise, at every whole time step, with its ``noise``.
+    """Simulate one trajectory under environmental noise, and report every whole time step.
 
     Extinction is checked at whole steps, and is final.
 
@@ -237,17 +256,17 @@ def simulate_stochastic(
         steps,
         stream_key((checks.seed(seed), 0, 4)),
     )
-    course = as_course(environment, horizon, ramp, system_of(community))
-    (ending,) = run_all([run], course, record=True)
-    assert ending.record is not None
+    run_settings = checked_run_settings(environment, horizon, ramp, system_of(community))
+    (result,) = run_all([run], run_settings, record=True)
+    assert result.record is not None
     abundances = pd.DataFrame(
-        np.vstack([ending.record[0], ending.last]), columns=species
+        np.vstack([result.record[0], result.last]), columns=species
     ).rename_axis("time")
     return as_simulation(
         abundances,
-        np.floor(ending.extinct_at),
+        np.floor(result.extinct_at),
         pd.DataFrame(
-            ending.record[1] * (1 if course.additive is None else course.additive),
+            result.record[1] * (1 if run_settings.additive is None else run_settings.additive),
             abundances.index[:-1],
             species,
         ),

@@ -15,9 +15,9 @@ from ecobase.ensemble import Executor, run_ensemble
 from ecobase.files import plain
 from ecobase.results import Result
 from ecolv.kernels.noisy_runs import run_all
-from ecolv.kernels.noisy_steps import LANES
+from ecolv.kernels.noisy_steps import BATCH_SIZE
 from ecolv.model.by_species import by_species
-from ecolv.stochastic.experiment import Ensemble, Environment, Experiment
+from ecolv.stochastic.experiment import CommunitySource, Environment, Experiment
 from ecolv.text import extinction_risk_text
 
 
@@ -72,7 +72,7 @@ class ExtinctionRisk(Result):
 
 
 def extinction_risk(
-    community: Ensemble,
+    community: CommunitySource,
     runs: int = 500,
     *,
     horizon: int = 5000,
@@ -84,7 +84,7 @@ def extinction_risk(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> ExtinctionRisk:
-    """The risk that noise, with any extra ``mortality`` by species, loses a species.
+    """Estimate the risk that noise, with any extra ``mortality`` by species, loses a species.
 
     The other arguments are those of `mevp`.
 
@@ -119,15 +119,20 @@ def extinction_risk(
         seed=seed,
     )
     species = experiment.system(0).species
-    task = functools.partial(_times, experiment, by_species("mortality", mortality, species, 0.0))
+    task = functools.partial(
+        _extinction_times, experiment, by_species("mortality", mortality, species, 0.0)
+    )
     found = run_ensemble(
-        task, checks.count("runs", runs), executor, "Runs", 2 * LANES, threads=True
+        task, checks.count("runs", runs), executor, "Runs", 2 * BATCH_SIZE, threads=True
     )
     return ExtinctionRisk(
         pd.DataFrame(found["times"], columns=list(species)).rename_axis("run"), experiment
     )
 
 
-def _times(experiment: Experiment, mortality: Floats, chunk: range) -> Arrays:
-    endings = run_all([experiment.run(number, mortality) for number in chunk], experiment.course)
-    return {"times": np.floor([ending.extinct_at for ending in endings])}
+def _extinction_times(experiment: Experiment, mortality: Floats, chunk: range) -> Arrays:
+    """Simulate a chunk of runs, and give the step of each extinction, shape (runs, species)."""
+    results = run_all(
+        [experiment.run(number, mortality) for number in chunk], experiment.run_settings
+    )
+    return {"times": np.floor([result.extinct_at for result in results])}

@@ -1,4 +1,8 @@
-"""From the outcomes of runs to risk curves, and to where those cross the chosen risk."""
+"""Risk as a function of extra mortality, and the population size at which it reaches a level.
+
+Each target is run in two models: the community, which gives the MEVP, and a model of that species
+alone, which gives the MVP.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -14,8 +18,8 @@ from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, replicate_rng, run_ensemble, stack
 from ecobase.errors import ModelWarning, Notes
 from ecolv.analysis.results import quantiles
-from ecolv.kernels.noisy_runs import Ending, Run, run_all
-from ecolv.kernels.single_species import NOISE_MEASURES, estimate_noise, run_twin
+from ecolv.kernels.noisy_runs import Run, RunResult, run_all
+from ecolv.kernels.single_species import NOISE_MEASURES, estimate_noise, run_single_species
 from ecolv.stochastic.experiment import Experiment
 
 POINTS = 16
@@ -23,17 +27,23 @@ _PILOT_RUNS = 32
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Each target species is pressed alone, at each mortality of its group's grids."""
+class MortalityDesign:
+    """The extra mortalities at which each target species is run, one target at a time.
+
+    Attributes:
+        targets: The positions of the species, shape (targets,).
+        groups: The group that each target is pooled in, shape (targets,).
+        grids: Extra mortality, shape (2, groups, points): for the community, and for the species
+            alone.
+    """
 
     experiment: Experiment
     targets: Ints
     groups: Ints
-    """The group of each target."""
     grids: Floats
-    """By model (community, twin), group and point."""
 
-    def execute(self, runs: int, executor: Executor | None, label: str) -> Arrays:
+    def simulate(self, runs: int, executor: Executor | None, label: str) -> Arrays:
+        """Simulate every target at every mortality, and return the outcomes of `_simulate_chunk`."""
         size = max(
             1,
             min(
@@ -43,42 +53,43 @@ class Plan:
             ),
         )
         return run_ensemble(
-            functools.partial(_chunk, self), runs, executor, label, size, threads=True
+            functools.partial(_simulate_chunk, self), runs, executor, label, size, threads=True
         )
 
     def risks(self, outcomes: Arrays) -> Floats:
-        """By model, group and point."""
+        """Compute the share of runs with an extinction, shape (2, groups, points)."""
         lost = np.array([outcomes["lost"] > 0, outcomes["single_decrease"] == 1]).mean(axis=1)
         return np.stack(
             [lost[:, self.groups == group].mean(axis=1) for group in range(self.grids.shape[1])],
             axis=1,
         )
 
-    def with_own_grids(self, risk: float, executor: Executor | None) -> Self:
-        """Two pilots, of fixed size, close in on the mortalities over which the risk rises."""
+    def with_pilot_grids(self, risk: float, executor: Executor | None) -> Self:
+        """Choose the grids by two small pilots, which close in on where the risk rises."""
         system = self.experiment.system(0)
         reach = 1 / np.abs(system.inverse / system.equilibrium[:, None]).max(axis=0)
         alone = np.abs(np.diag(system.growth.matrix)) * system.equilibrium
         # Within the horizon a slow species needs more than its equilibrium can bear.
-        enough = 2 * np.maximum(reach, alone) + 10 / self.experiment.course.horizon
+        enough = 2 * np.maximum(reach, alone) + 10 / self.experiment.run_settings.horizon
         ends = [
             (reach[own].min() / 30, 2 * enough[own].max())
             for own in (self.targets[self.groups == g] for g in range(self.grids.shape[1]))
         ]
-        plan = replace(
+        design = replace(
             self, grids=np.array([[np.r_[0, np.geomspace(*pair, POINTS - 1)] for pair in ends]] * 2)
         )
         for final in (False, True):
-            risks = plan.risks(plan.execute(_PILOT_RUNS, executor, "Choosing mortalities"))
+            risks = design.risks(design.simulate(_PILOT_RUNS, executor, "Choosing mortalities"))
             grids = [
-                _zoom(plan.grids[at], risks[at], risk, final) for at in np.ndindex(risks.shape[:2])
+                _refine_grid(design.grids[at], risks[at], risk, final)
+                for at in np.ndindex(risks.shape[:2])
             ]
-            plan = replace(plan, grids=np.reshape(grids, plan.grids.shape))
-        return plan
+            design = replace(design, grids=np.reshape(grids, design.grids.shape))
+        return design
 
 
-def _zoom(grid: Floats, risks: Floats, level: float, final: bool) -> Floats:
-    """Most points between where the risk starts to rise and where it is well above ``level``."""
+def _refine_grid(grid: Floats, risks: Floats, level: float, final: bool) -> Floats:
+    """Move most points to between where the risk starts to rise and where it is well above ``level``."""
     high = np.flatnonzero(risks[1:] >= max(0.5, (1 + level) / 2))
     top = high[0] + 1 if len(high) else len(grid) - 1
     calm = np.flatnonzero(risks[:top] <= max(level / 4, risks[0]))
@@ -89,54 +100,69 @@ def _zoom(grid: Floats, risks: Floats, level: float, final: bool) -> Floats:
     return np.r_[np.linspace(0, low, 3, endpoint=False), np.linspace(low, end, POINTS - 3)]
 
 
-def _chunk(plan: Plan, chunk: range) -> Arrays:
-    course = plan.experiment.course
-    bases = [plan.experiment.run(number) for number in chunk]
+def _simulate_chunk(design: MortalityDesign, chunk: range) -> Arrays:
+    """Simulate a chunk of runs in both models.
+
+    Returns:
+        ``abundance``, shape (runs, targets), and ``single_noise``, shape (runs, targets, 4). With
+        shape (runs, targets, points): the number of species ``lost``, the ``first`` of them or -1,
+        and the target's proportional ``decrease`` and ``single_decrease``.
+    """
+    run_settings = design.experiment.run_settings
+    bases = [design.experiment.run(number) for number in chunk]
     unit = np.eye(len(bases[0].start))
-    grids = plan.grids[0, plan.groups]
+    grids = design.grids[0, design.groups]
     pressed = [
         base.with_mortality(m * unit[j])
         for base in bases
-        for j, grid in zip(plan.targets, grids, strict=True)
+        for j, grid in zip(design.targets, grids, strict=True)
         for m in grid
     ]
-    endings = run_all(pressed, course)
+    results = run_all(pressed, run_settings)
     shape = (len(bases), *grids.shape, -1)
-    times = np.reshape([ending.extinct_at for ending in endings], shape)
+    times = np.reshape([result.extinct_at for result in results], shape)
     relative = np.reshape(
-        [e.late_mean / r.start for e, r in zip(endings, pressed, strict=True)], shape
+        [e.late_mean / r.start for e, r in zip(results, pressed, strict=True)], shape
     )
-    own = plan.targets[None, :, None, None]
+    own = design.targets[None, :, None, None]
     left = np.take_along_axis(np.where(np.isinf(times), relative, 0), own, axis=3)[..., 0]
     lost = np.isfinite(times).sum(axis=3)
-    undisturbed = run_all(bases, course, record=True)
+    undisturbed = run_all(bases, run_settings, record=True)
     return {
-        "abundance": np.array([base.start[plan.targets] for base in bases]),
+        "abundance": np.array([base.start[design.targets] for base in bases]),
         "lost": lost.astype(np.int16),
         "first": np.where(lost > 0, times.argmin(axis=3), -1).astype(np.int16),
         "decrease": (1 - left).astype(np.float32),
-        **stack([_twins(plan, *each) for each in zip(chunk, bases, undisturbed, strict=True)]),
+        **stack(
+            [
+                _simulate_single_species(design, *each)
+                for each in zip(chunk, bases, undisturbed, strict=True)
+            ]
+        ),
     }
 
 
-def _twins(plan: Plan, number: int, base: Run, undisturbed: Ending) -> Arrays:
+def _simulate_single_species(
+    design: MortalityDesign, number: int, base: Run, undisturbed: RunResult
+) -> Arrays:
+    """Estimate each target's noise from the undisturbed run, and simulate that species alone."""
     assert undisturbed.record is not None
     n, _, growth = undisturbed.record
-    grids = plan.grids[1, plan.groups]
+    grids = design.grids[1, design.groups]
     decrease = np.full(grids.shape, np.nan, np.float32)
     noises = np.full((len(grids), len(NOISE_MEASURES)), np.nan)
-    for k, j in enumerate(plan.targets.tolist()):
+    for k, j in enumerate(design.targets.tolist()):
         if (alpha := base.growth.matrix[j, j]) < 0:
             noises[k] = noise = estimate_noise(n[:, j], growth[:, j], alpha, base.start[j])
-            rng = replicate_rng(plan.experiment.seed, number, 5, j)
+            rng = replicate_rng(design.experiment.seed, number, 5, j)
             left = (
-                run_twin(
+                run_single_species(
                     noise,
                     alpha,
                     base.start[j],
                     base.floor[j],
-                    grids[k] * np.broadcast_to(base.pace, n.shape[1])[j],
-                    plan.experiment.course,
+                    grids[k] * np.broadcast_to(base.rate_scale, n.shape[1])[j],
+                    design.experiment.run_settings,
                     rng,
                 )
                 / base.start[j]
@@ -149,8 +175,11 @@ MODELS = ("mevp", "mvp")
 _RESAMPLES = 400
 
 
-def at_risk(risks: Floats, level: float, values: Floats) -> Any:
-    """``values`` (by grid point) where ``risks`` first exceeds ``level``; NaN if at once or never."""
+def interpolate_at_risk(risks: Floats, level: float, values: Floats) -> Any:
+    """Interpolate ``values``, shape (points, ...), where ``risks`` first exceeds ``level``.
+
+    The result is NaN if that happens at the first point, or never.
+    """
     k = int((risks > level).argmax())
     if k == 0:
         return values[0] * np.nan
@@ -159,31 +188,31 @@ def at_risk(risks: Floats, level: float, values: Floats) -> Any:
     )
 
 
-def summarise(
-    plan: Plan,
+def viability_tables(
+    design: MortalityDesign,
     outcomes: Arrays,
     labels: list[str],
     species: Sequence[str],
     level: float,
     notes: Notes,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The table, curves, first losses and twin noise of a `Viability`."""
+    """Make the four tables of a `Viability`: by target, curves, first losses, and noise."""
     rows = []
     curves = []
     firsts = []
     noises = []
     for group, label in enumerate(labels):
-        own = {name: values[:, plan.groups == group] for name, values in outcomes.items()}
+        own = {name: values[:, design.groups == group] for name, values in outcomes.items()}
         row: dict[str, Any] = {"abundance": own["abundance"].mean()}
         results = (
             (own["lost"] > 0, own["decrease"]),
             (own["single_decrease"] == 1, own["single_decrease"]),
         )
         for model, grid, (lost, decrease) in zip(
-            MODELS, plan.grids[:, group], results, strict=True
+            MODELS, design.grids[:, group], results, strict=True
         ):
-            measures, curve = _model(
-                plan,
+            measures, curve = _bootstrap_curve(
+                design,
                 model,
                 grid,
                 lost,
@@ -193,7 +222,9 @@ def summarise(
             )
             row |= measures
             curves.append(pd.DataFrame({"target": label, "model": model, **curve}))
-        shares, losses = _losses(own, plan.targets[plan.groups == group], len(species), level)
+        shares, losses = _loss_shares(
+            own, design.targets[design.groups == group], len(species), level
+        )
         likeliest = species[int(shares.argmax())] if np.isfinite(shares).all() else None
         rows.append({**row, "first_lost": likeliest, **losses})
         firsts.append(shares)
@@ -213,12 +244,12 @@ def summarise(
         pd.DataFrame(firsts, index, list(species)),
         pd.DataFrame(noises, index),
     )
-    _note_doubts(found[0], found[1], found[3], level, len(outcomes["lost"]), notes)
+    _warn_of_unreliable_estimates(found[0], found[1], found[3], level, len(outcomes["lost"]), notes)
     return found
 
 
-def _model(
-    plan: Plan,
+def _bootstrap_curve(
+    design: MortalityDesign,
     model: str,
     grid: Floats,
     lost: np.ndarray,
@@ -226,13 +257,18 @@ def _model(
     abundance: float,
     level: float,
 ) -> tuple[dict[str, float], dict[str, Floats]]:
-    """``lost`` and ``decrease`` go by run, target and mortality.
+    """Estimate one model's viable population and risk curve, with bootstrap intervals.
 
-    Intervals come from resampling runs, or whole replicates where runs share them.
+    Runs are resampled, or whole replicates where runs share them.
+
+    Args:
+        grid: The mortalities, shape (points,).
+        lost: Whether any species was lost, shape (runs, targets, points).
+        decrease: The target's proportional decrease, likewise.
     """
     runs = len(lost)
-    rng = replicate_rng(plan.experiment.seed, 0, 6)
-    clusters = plan.experiment.clusters(len(lost))
+    rng = replicate_rng(design.experiment.seed, 0, 6)
+    clusters = design.experiment.clusters(len(lost))
     by_run = np.array([np.where(np.isnan(decrease), np.nan, lost), decrease, decrease < 1]).mean(
         axis=2
     )
@@ -242,7 +278,7 @@ def _model(
             np.bincount(rng.integers(clusters, size=clusters), minlength=clusters), runs
         )
         curves.append(weights @ by_run / weights.sum())
-    crossed = np.array([_measures(curve, grid, abundance, level) for curve in curves])
+    crossed = np.array([_viable_population(curve, grid, abundance, level) for curve in curves])
     # A resample that starts above the level tolerates no decrease; one that never gets there, any.
     edges = np.array(
         [[abundance, 0, 0] if curve[0, 0] > level else [0, 1, np.inf] for curve in curves]
@@ -261,21 +297,30 @@ def _model(
     }
 
 
-def _measures(
+def _viable_population(
     curve: Floats, grid: Floats, abundance: float, level: float
 ) -> tuple[float, float, float]:
-    """At the chosen risk: the target's abundance where it persists, its decrease, and the mortality."""
+    """Read off, at the risk ``level``, the surviving target's abundance, its decrease and the mortality.
+
+    Args:
+        curve: The risk, mean decrease and share of targets that persist, shape (3, points).
+    """
     risks, decrease, persists = curve
-    decrease, persists, mortality = at_risk(
+    decrease, persists, mortality = interpolate_at_risk(
         risks, level, np.column_stack([decrease, persists, grid])
     )
     return abundance * (1 - decrease) / persists, decrease, mortality
 
 
-def _losses(
+def _loss_shares(
     own: Arrays, targets: np.ndarray, size: int, level: float
 ) -> tuple[Floats, dict[str, float]]:
-    """Shares among the runs that lose a species, at the mortality where ``level`` of all runs do."""
+    """Describe the runs that lose a species, at the mortality where ``level`` of all runs do.
+
+    Returns:
+        Each species' share of first extinctions, shape (species,), and the measures of non-target
+        and secondary extinctions.
+    """
     first = own["first"]
     lost = own["lost"]
     risks = (lost > 0).mean(axis=(0, 1))
@@ -285,19 +330,21 @@ def _losses(
         "secondary_share": lost > 1,
         "secondary_extinctions": np.maximum(lost - 1, 0),
     }
-    return at_risk(risks, level, by_species) / level, {
-        n: at_risk(risks, level, v.mean(axis=(0, 1))) / level for n, v in counted.items()
+    return interpolate_at_risk(risks, level, by_species) / level, {
+        n: interpolate_at_risk(risks, level, v.mean(axis=(0, 1))) / level
+        for n, v in counted.items()
     }
 
 
-def _jumps(curve: pd.DataFrame, level: float) -> bool:
+def _jumps_past_level(curve: pd.DataFrame, level: float) -> bool:
+    """Test whether the risk leaps past ``level`` between two mortalities that are far apart."""
     risks = curve["risk"].to_numpy()
     grid = curve["mortality"].to_numpy()
     k = int((risks > level).argmax())
     return bool(k > 0 and risks[k] - risks[k - 1] > 0.5 and grid[k - 1] < 0.9 * grid[k])
 
 
-def _note_doubts(
+def _warn_of_unreliable_estimates(
     table: pd.DataFrame,
     curves: pd.DataFrame,
     noise: pd.DataFrame,
@@ -305,6 +352,8 @@ def _note_doubts(
     runs: int,
     notes: Notes,
 ) -> None:
+    """Warn of each target whose MEVP or MVP is missing or rough, and of too few runs."""
+
     def note(targets: Any, message: str) -> None:
         if len(targets):
             notes.add(message.replace("TARGETS", names.listing(targets)), ModelWarning)
@@ -336,7 +385,7 @@ def _note_doubts(
     coarse = [
         target
         for (target, _), curve in curves.groupby(["target", "model"], sort=False)
-        if _jumps(curve, level)
+        if _jumps_past_level(curve, level)
     ]
     note(
         list(dict.fromkeys(coarse)),

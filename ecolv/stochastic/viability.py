@@ -15,8 +15,8 @@ from ecobase.results import Result
 from ecobase.spelling import arg
 from ecolv.model.replicates import Replicates
 from ecolv.stochastic import risk_curves
-from ecolv.stochastic.experiment import Ensemble, Environment, Experiment
-from ecolv.stochastic.risk_curves import POINTS, Plan
+from ecolv.stochastic.experiment import CommunitySource, Environment, Experiment
+from ecolv.stochastic.risk_curves import POINTS, MortalityDesign
 from ecolv.text import viability_text
 
 _LONG_WORK = 1e12  # multiplications, roughly; a few minutes on one core
@@ -77,7 +77,7 @@ class Viability(Result):
 
 
 def mevp(
-    community: Ensemble,
+    community: CommunitySource,
     runs: int = 200,
     *,
     targets: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
@@ -91,7 +91,7 @@ def mevp(
     seed: int | None = None,
     executor: Executor | None = None,
 ) -> Viability:
-    """How far can a species be reduced before it, or any other species, is at risk?
+    """Find how far each species can be reduced before it, or any other species, is at risk.
 
     Each target in turn gets a grid of extra mortalities under environmental noise, in the
     community and in a single-species model with the same fluctuations.
@@ -134,29 +134,30 @@ def mevp(
     checks.count("runs", runs, 2)
     checks.probability("risk", risk)
     species = experiment.system(0).species
-    members = _groups(targets, species)
+    members = _target_groups(targets, species)
     grid = (
         np.zeros(POINTS)
         if mortalities is None
         else np.unique([0, *(checks.number("A mortality", m, 0) for m in mortalities)])
     )
     sizes = [len(own) for own in members.values()]
-    plan = Plan(
+    design = MortalityDesign(
         experiment,
         np.concatenate(list(members.values())),
         np.repeat(range(len(sizes)), sizes),
         np.tile(grid.astype(float), (2, len(sizes), 1)),
     )
-    _note_cost(plan, runs)
+    _warn_if_long(design, runs)
     if mortalities is None:
-        plan = plan.with_own_grids(risk, executor)
-    outcomes = plan.execute(runs, executor, "Runs")
-    found = risk_curves.summarise(plan, outcomes, list(members), species, risk, notes)
+        design = design.with_pilot_grids(risk, executor)
+    outcomes = design.simulate(runs, executor, "Runs")
+    found = risk_curves.viability_tables(design, outcomes, list(members), species, risk, notes)
     earlier = experiment.source.warnings if isinstance(experiment.source, Replicates) else ()
     return Viability(risk, *found, (*earlier, *notes), experiment, runs)
 
 
-def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
+def _target_groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
+    """Map each target's label to the positions of the species pooled under it."""
     if isinstance(targets, Mapping):
         groups = {
             str(label): names.positions(own, species, "species") for label, own in targets.items()
@@ -171,27 +172,32 @@ def _groups(targets: Any, species: Sequence[str]) -> dict[str, list[int]]:
     return groups
 
 
-def _note_cost(plan: Plan, runs: int) -> None:
-    run = plan.experiment.run(0)
-    lanes = len(plan.targets) * plan.grids.shape[-1]
+def _warn_if_long(design: MortalityDesign, runs: int) -> None:
+    """Warn if the study will take more than a few minutes."""
+    run = design.experiment.run(0)
+    cases = len(design.targets) * design.grids.shape[-1]
     work = (
         4.0
         * run.substeps
-        * plan.experiment.course.horizon
+        * design.experiment.run_settings.horizon
         * runs
-        * lanes
-        * (np.count_nonzero(run.growth.matrix) if run.growth.plain else 10 * run.growth.matrix.size)
+        * cases
+        * (
+            np.count_nonzero(run.growth.matrix)
+            if run.growth.lotka_volterra
+            else 10 * run.growth.matrix.size
+        )
     )
     if work > _LONG_WORK:
         warn(
-            f"This is a long study: {runs * lanes:,} runs with {run.substeps} substeps in each "
+            f"This is a long study: {runs * cases:,} runs with {run.substeps} substeps in each "
             f"time step. To speed it up, name fewer species in {arg('targets', cli='species')}, "
             f"lower {arg('runs')} or {arg('horizon')}, or use a Dask scheduler.",
             ModelWarning,
         )
 
 
-def communities_of(found: Viability) -> Replicates | None:
-    """None where each run had a community of its own."""
-    source = found._experiment.source
+def communities_of(result: Viability) -> Replicates | None:
+    """Get the replicates that were run; None where each run had a community of its own."""
+    source = result._experiment.source
     return source if isinstance(source, Replicates) else None

@@ -13,8 +13,8 @@ from support import run, run_json
 import ecolv
 from ecobase.installation import bundled
 from ecolv.cli.app import app
-from ecolv.ecopath.fisheries import greatest_yield
-from ecolv.kernels.ecosim_paths import at_rest
+from ecolv.ecopath.fisheries import find_msy
+from ecolv.kernels.ecosim_paths import shift_equilibrium
 from ecolv.model.community import system_of
 from ecolv.output.web_drawing import graph_of
 
@@ -297,13 +297,13 @@ def test_fmsy_is_found_far_above_p_b_and_a_catch_that_only_rises_has_none():
     assert row["fmsy_alone"] == pytest.approx(np.sqrt(1.01 * 12 * 9 / 0.01) - 9, rel=3e-3)
     arena = system_of(ecolv.from_ecopath(pond())[0]).growth
     lasting = replace(arena, web=arena.web._replace(vulnerability=np.full(2, 1 + 1e-12)))
-    assert np.isnan(greatest_yield(lasting, 1, 3.0, True)).all()
+    assert np.isnan(find_msy(lasting, 1, 3.0, True)).all()
 
 
 def test_groups_that_die_out_on_the_way_to_an_equilibrium_stay_out():
     arena = system_of(ecolv.from_ecopath(BAY)[0]).growth
     extra = 3.0 * np.isin(GROUPS, ["cod", "sprat"])
-    found = at_rest(arena, np.ones(len(extra)), arena.present, 0 * extra, extra)
+    found = shift_equilibrium(arena, np.ones(len(extra)), arena.present, 0 * extra, extra)
     expected = Ecosim(BAY).run(extra)
     assert_allclose(found, expected, atol=1e-4)
     assert list(found == 0) == list(expected < 1e-6)

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecolv.ecopath import ecosim
-from ecolv.ecopath.conversion import budget_of
-from ecolv.ecopath.input_tables import lives
-from ecolv.ecopath.model import inputs_of
+from ecolv.ecopath.conversion import ecopath_info
+from ecolv.ecopath.input_tables import age_structures
+from ecolv.ecopath.model import balance_inputs_of
 from ecolv.kernels.ecosim_growth import OUTSIDE
 from ecolv.model.community import system_of
 
@@ -17,7 +17,9 @@ POOLS = ["offal", "ooze", "mud"]
 
 
 def flows_of(model, given=None):
-    return ecosim.flows_of(model, inputs_of(model).balanced(), ecosim.vulnerabilities(model, given))
+    return ecosim.ecosim_parameters(
+        model, balance_inputs_of(model).balanced(), ecosim.vulnerabilities(model, given)
+    )
 
 
 def pond(algae=1.0, qb=40, catch=15, **options):
@@ -77,14 +79,17 @@ def test_a_diet_has_an_import_unless_that_is_rounding_error(algae, imports, qb):
 @pytest.mark.parametrize(("algae", "fed"), [(1, False), (0.9995, False), (0.998, True)])
 def test_a_group_is_fed_from_outside_by_light_or_a_real_import(algae, fed):
     model = pond(algae)
-    budget = budget_of(model, inputs_of(model).balanced())
-    assert list(budget.fed_from_outside) == [True, fed]
-    assert_allclose(budget.fishing, [[0], [3]])
+    ecopath = ecopath_info(model, balance_inputs_of(model).balanced())
+    assert list(ecopath.fed_from_outside) == [True, fed]
+    assert_allclose(ecopath.fishing, [[0], [3]])
 
 
 def test_a_slow_consumer_is_not_taken_for_a_producer():
     model = pond(qb=1)
-    assert list(budget_of(model, inputs_of(model).balanced()).fed_from_outside) == [True, False]
+    assert list(ecopath_info(model, balance_inputs_of(model).balanced()).fed_from_outside) == [
+        True,
+        False,
+    ]
 
 
 def test_only_what_is_discarded_reaches_a_pool():
@@ -93,8 +98,8 @@ def test_only_what_is_discarded_reaches_a_pool():
     fleet, (pool,) = model.catches.columns[0], living.index[living["type"] == "detritus"]
     fate = pd.DataFrame({pool: {fleet: 0.5}})
     own = ecolv.Ecopath(living, model.diet, model.catches, discards=model.catches / 4, fate=fate)
-    x = inputs_of(own)
-    found = ecosim.discarded(own, x._replace(catches=3 * x.catches + (x.catches == 0)))
+    x = balance_inputs_of(own)
+    found = ecosim.discard_flows(own, x._replace(catches=3 * x.catches + (x.catches == 0)))
     assert_allclose(found[:, :, 0], 3 / 8 * x.catches * (model.catches.columns == fleet))
 
 
@@ -147,7 +152,7 @@ def fish(first=(0, 1, 30), k=(0.35, 0.35, 0.35), **columns):
 def test_each_node_is_the_mean_of_its_months(first):
     """Of its weight a fish keeps 1 - 3 k / 12 a month, and the rest was gained in the month before."""
     model = fish(first, (0.2, 0.5, 0.35))
-    (life,), stanzas = lives(model.stanzas), flows_of(model).stanzas
+    (life,), stanzas = age_structures(model.stanzas), flows_of(model).stanzas
     gained = [np.array([life.weight[0], 0, 0])]
     for stanza, weight in zip(life.stanza, life.weight[1:], strict=False):
         kept = gained[-1] * (1 - 3 * 0.35 / 12)
@@ -166,14 +171,14 @@ def test_each_node_is_the_mean_of_its_months(first):
     assert len(months) == ecosim._NODES
 
 
-def test_a_stanza_s_pace_is_one_over_its_mean_age_but_at_most_twice_a_month():
+def test_a_stanza_s_relaxation_rate_is_one_over_its_mean_age_but_at_most_twice_a_month():
     model = fish((3, 4, 30))
-    (life,), pace = lives(model.stanzas), flows_of(model).stanzas.pace
-    assert pace[0] == 24
+    (life,), relaxation = age_structures(model.stanzas), flows_of(model).stanzas.relaxation
+    assert relaxation[0] == 24
     for s in (1, 2):
         biomass = (life.numbers * life.weight)[life.stanza == s]
         age = np.average(np.arange(len(biomass)) / 12, weights=biomass)
-        assert pace[s] == pytest.approx(1 / age, rel=0.01)
+        assert relaxation[s] == pytest.approx(1 / age, rel=0.01)
 
 
 def test_the_stanzas_of_a_species_act_on_each_other_directly():

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 from ecolv.kernels import ecosim_growth, ecosim_paths
-from ecolv.kernels.ecosim_growth import OUTSIDE, Flows, Stanzas
+from ecolv.kernels.ecosim_growth import OUTSIDE, EcosimParameters, Stanzas
 
 SIZE, POOLS = 6, 3
 RNG = np.random.default_rng(0)
@@ -29,7 +29,7 @@ AGED = Stanzas(
     RNG.uniform(0.5, 2, (5, 3)),
 )
 UNAGED = Stanzas(*(field[:0] for field in AGED))
-WEB = Flows(
+WEB = EcosimParameters(
     np.r_[0, (FLOW > 0).sum(axis=0).cumsum()],
     np.r_[np.arange(SIZE + POOLS), OUTSIDE][np.nonzero(FLOW.T)[1]],
     FLOW.T[FLOW.T > 0],
@@ -50,13 +50,13 @@ def uncompiled(monkeypatch):
                 monkeypatch.setattr(module, name, kernel.py_func)
 
 
-def fed(web, y, hunters, extra, spill):
+def fed(web, y, hunters, extra, extra_discards):
     """The food for a unit of appetite, and all mortality. Each pool loses what it gains."""
     rates = FLOW * V / (V - 1 + hunters)
 
     def gains(pools):
         eaten = rates * np.r_[y, pools, 1][:, None] * hunters
-        entering = web.supply + y @ (web.dead + spill) + eaten.sum(axis=0) @ web.wasted
+        entering = web.supply + y @ (web.dead + extra_discards) + eaten.sum(axis=0) @ web.wasted
         leaving = web.surplus * pools
         return entering + leaving @ web.passed - leaving - eaten[SIZE:-1].sum(axis=1)
 
@@ -66,8 +66,8 @@ def fed(web, y, hunters, extra, spill):
     return food, rates[:SIZE] @ hunters / web.biomass + web.loss + extra
 
 
-def plain_growth(y, extra=0, spill=0, web=WEB):
-    food, deaths = fed(web, y, y, extra, spill)
+def plain_growth(y, extra=0, extra_discards=0, web=WEB):
+    food, deaths = fed(web, y, y, extra, extra_discards)
     return web.efficiency * food / web.biomass - deaths
 
 
@@ -93,19 +93,19 @@ def sums_of(food, deaths):
 
 
 def appetites_of(food, deaths):
-    (biomass, appetite, _), found = (sums_of(food, deaths) / AGED.usual).T, Y.copy()
+    (biomass, appetite, _), found = (sums_of(food, deaths) / AGED.baseline).T, Y.copy()
     found[AGED.group] *= appetite / biomass
     return found
 
 
 def linked(y, food, deaths, growth):
     sums, growth = sums_of(food, deaths), growth.copy()
-    recruits = y[AGED.group].clip(0) * AGED.usual[:, 0] / sums[:, 0]
+    recruits = y[AGED.group].clip(0) * AGED.baseline[:, 0] / sums[:, 0]
     for own in (slice(0, 2), slice(2, 5)):
-        eggs = recruits[own] @ sums[own, 2] / AGED.usual[own, 2].sum()
+        eggs = recruits[own] @ sums[own, 2] / AGED.baseline[own, 2].sum()
         coming = np.r_[eggs ** AGED.power[own][0], recruits[own][:-1]]
         with np.errstate(divide="ignore"):
-            growth[AGED.group[own]] = AGED.pace[own] * (coming / recruits[own] - 1)
+            growth[AGED.group[own]] = AGED.relaxation[own] * (coming / recruits[own] - 1)
     return growth
 
 
@@ -141,7 +141,9 @@ def test_starvation_and_extreme_mortality_leave_a_biomass_whose_square_is_a_numb
 
 
 def test_appetite_goes_by_the_sizes_in_a_stanza():
-    assert_allclose(ecosim_growth.appetites(AGED, Y, FOOD, DEATHS), appetites_of(FOOD, DEATHS))
+    assert_allclose(
+        ecosim_growth.effective_predators(AGED, Y, FOOD, DEATHS), appetites_of(FOOD, DEATHS)
+    )
 
 
 def test_each_stanza_moves_towards_the_one_before_and_the_first_towards_the_eggs():
@@ -168,35 +170,41 @@ def test_with_stanzas_the_web_feeds_once_more_at_the_appetites_of_the_first_time
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_derivatives_are_as_exact_for_a_rare_group_as_for_a_common_one(monkeypatch, scale):
-    def logs(web, y, mortality, spill, growth):
+    def logs(web, y, mortality, extra_discards, growth):
         growth[:] = FLOW[:SIZE] @ np.log(y)
 
     monkeypatch.setattr(ecosim_growth, "per_capita", logs)
     chosen = np.array([4, 0, 3])
-    found = ecosim_growth.by_biomass(WEB, scale * Y, EXTRA, SPILL, chosen)
+    found = ecosim_growth.growth_gradient(WEB, scale * Y, EXTRA, SPILL, chosen)
     assert_allclose(found * scale, (FLOW[:SIZE] / Y)[np.ix_(chosen, chosen)], atol=1e-8)
 
 
 def test_a_group_without_biomass_still_has_derivatives(monkeypatch):
-    def sines(web, y, mortality, spill, growth):
+    def sines(web, y, mortality, extra_discards, growth):
         growth[:] = FLOW[:SIZE] @ np.sin(y)
 
     monkeypatch.setattr(ecosim_growth, "per_capita", sines)
-    found = ecosim_growth.by_biomass(WEB, 0 * Y, EXTRA, SPILL, np.arange(SIZE))
+    found = ecosim_growth.growth_gradient(WEB, 0 * Y, EXTRA, SPILL, np.arange(SIZE))
     assert_allclose(found, FLOW[:SIZE])
 
 
 def test_an_arena_s_matrix_is_its_gradient_in_ecopath_though_it_is_not_linear():
-    found = ecosim_growth.Arena.of(WEB)
+    found = ecosim_growth.ForagingArena.of(WEB)
     slopes = approx_fprime(np.ones(SIZE), plain_growth, 1e-7)
     assert_allclose(found.matrix * WEB.biomass, slopes, atol=1e-4)
     assert_allclose(found.rates, -slopes.sum(axis=1), atol=1e-4)
     assert not found.linear
-    assert not found.plain
+    assert not found.lotka_volterra
 
 
 def test_an_arena_is_pressed_and_slowed_in_the_order_given():
-    found = ecosim_growth.Arena.of(WEB).pressed(EXTRA).slowed(FOOD).pressed(DEATHS).slowed(Y)
+    found = (
+        ecosim_growth.ForagingArena.of(WEB)
+        .plus_mortality(EXTRA)
+        .slowed(FOOD)
+        .plus_mortality(DEATHS)
+        .slowed(Y)
+    )
     assert_allclose(found(Y * WEB.biomass), Y * (FOOD * plain_growth(Y, EXTRA) - DEATHS))
     slopes = (Y * FOOD)[:, None] * approx_fprime(Y, plain_growth, 1e-7) / WEB.biomass
     assert_allclose(found.gradient(Y * WEB.biomass), slopes, atol=1e-4)
@@ -205,8 +213,8 @@ def test_an_arena_is_pressed_and_slowed_in_the_order_given():
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
 @pytest.mark.parametrize("way", [[1, -2, 0.5, 0, 0, 0], [1, 1e-4, -1, 1, 3, 1], [0] * 6])
 def test_a_complex_step_is_exact_in_any_unit_and_direction(monkeypatch, unit, way):
-    made = ecosim_growth.Arena.of(WEB._replace(biomass=np.full(SIZE, unit)))
-    monkeypatch.setattr(ecosim_growth, "by_biomass", lambda _, y, *__: FLOW[:SIZE] / y)
+    made = ecosim_growth.ForagingArena.of(WEB._replace(biomass=np.full(SIZE, unit)))
+    monkeypatch.setattr(ecosim_growth, "growth_gradient", lambda _, y, *__: FLOW[:SIZE] / y)
     n = unit * (Y + 1e-20j * np.array(way))
     found, expected = made.gradient(n), FLOW[:SIZE] / n
     assert_allclose(found.real, expected.real, rtol=1e-6)
@@ -223,8 +231,8 @@ def test_a_point_on_a_path_sets_the_free_groups_and_scales_mortality_and_discard
 
 def test_a_group_that_was_taken_out_is_held_at_zero_along_a_path(monkeypatch):
     monkeypatch.setattr(ecosim_paths, "_path", lambda _, press, *__: press)
-    left = ecosim_growth.Arena.of(WEB).subset([0, 2, 5])
-    (press,) = ecosim_paths.arena_paths(left, np.array([[1.0], [2], [3]]), None, None, None)
+    left = ecosim_growth.ForagingArena.of(WEB).subset([0, 2, 5])
+    (press,) = ecosim_paths.ecosim_press_paths(left, np.array([[1.0], [2], [3]]), None, None, None)
     y = np.array([0.5, 0, 2, 0, 0, 1.2])
     found = ecosim_paths._residual(WEB, press, np.r_[np.log(y[y > 0]), 0.1])
     assert_allclose(found, plain_growth(y, np.array([0.1, 0, 0.2, 0, 0, 0.3]))[y > 0])

@@ -11,9 +11,14 @@ from numpy.testing import assert_allclose
 import ecolv
 from ecolv.ecopath import fisheries
 from ecolv.kernels import ecosim_paths as module
-from ecolv.kernels.ecosim_paths import GONE, arena_paths, arena_stability_lost, at_rest
+from ecolv.kernels.ecosim_paths import (
+    EXTINCT_SHARE,
+    ecosim_instability_onset,
+    ecosim_press_paths,
+    shift_equilibrium,
+)
 from ecolv.kernels.growth import Growth
-from ecolv.kernels.press_paths import FOLD, NONE, Path
+from ecolv.kernels.press_paths import FOLD, NONE, PressPath
 from ecolv.model.community import system_of
 
 B, PB = np.array([20, 0.5, 3]), np.array([50, 4, 0.8])
@@ -43,8 +48,8 @@ def mortality_for(y):
 def test_a_path_has_its_closed_form_from_any_equilibrium(meadow, share, before):
     base = before * PB
     n = B * rest(base)
-    paths = arena_paths(meadow.pressed(base), 2 * np.eye(3), None, n, share * n)
-    ends = mortality_for(max(share, GONE) * rest(base)) - base
+    paths = ecosim_press_paths(meadow.plus_mortality(base), 2 * np.eye(3), None, n, share * n)
+    ends = mortality_for(max(share, EXTINCT_SHARE) * rest(base)) - base
     assert [path.lost for path in paths] == [0, 1, 2]
     assert_allclose([path.threshold for path in paths], ends / 2, rtol=1e-7)
     for own, path in zip(2 * np.eye(3), paths, strict=True):
@@ -52,12 +57,12 @@ def test_a_path_has_its_closed_form_from_any_equilibrium(meadow, share, before):
             assert_allclose(path.at(m), B * rest(base + m * own), rtol=1e-6)
         assert_allclose(path.at(-1), n)
         for m in (path.threshold, 2 * path.threshold):
-            assert_allclose(path.at(m), np.where(own, max(share, GONE), 1) * n, rtol=1e-6)
+            assert_allclose(path.at(m), np.where(own, max(share, EXTINCT_SHARE), 1) * n, rtol=1e-6)
 
 
 def test_each_step_is_kept_with_the_modes_there(meadow):
     press = np.array([10, 0.3, 0.1])
-    (path,) = arena_paths(meadow, press[:, None], None, B, 0.05 * B)
+    (path,) = ecosim_press_paths(meadow, press[:, None], None, B, 0.05 * B)
     steps, matrices = path.checks
     assert 0 < steps[0] < steps[-1] == path.threshold
     for m, matrix in zip(steps, matrices, strict=True):
@@ -70,7 +75,7 @@ def test_a_joint_press_ends_where_one_group_has_no_mortality_left(meadow, harm, 
     """The web is made to state a quarter of each P/B, so the second plant has none at 0.5."""
     quartered = replace(meadow, web=meadow.web._replace(intake=meadow.web.intake / 4))
     press = np.array([harm * mortality_for(0.2)[0] / 0.5, -2, -0.1])
-    (path,) = arena_paths(quartered, press[:, None], None, B, 0.2 * B)
+    (path,) = ecosim_press_paths(quartered, press[:, None], None, B, 0.2 * B)
     assert (path.lost, path.threshold) == (lost, pytest.approx(0.5 / harm if lost == 0 else np.inf))
 
 
@@ -91,23 +96,25 @@ def test_a_lone_scavenger_s_threshold_counts_the_discards_that_feed_it():
 def test_only_the_free_groups_move_and_those_that_die_stay_at_zero(meadow):
     base, change = 0.1 * PB, np.array([0.6, 0.2, 0.3]) * PB
     start = rest(base)
-    found = at_rest(meadow, start, np.array([0, 1]), base, change)
+    found = shift_equilibrium(meadow, start, np.array([0, 1]), base, change)
     assert_allclose(found, [0, rest(base + change)[1], start[2]])
     assert_allclose(start, rest(base))
-    assert_allclose(at_rest(meadow, found, np.arange(3), base + change, -change * [1, 0, 0]), found)
+    assert_allclose(
+        shift_equilibrium(meadow, found, np.arange(3), base + change, -change * [1, 0, 0]), found
+    )
 
 
 @pytest.mark.parametrize(("left", "kept"), [(5e-5, False), (1.5e-4, True)])
 def test_a_group_that_is_all_but_gone_goes_with_the_first(meadow, left, kept):
-    change = np.array([mortality_for(GONE)[0], mortality_for(left)[1], 0]) * (1 + 1e-8)
-    found = at_rest(meadow, np.ones(3), np.arange(3), np.zeros(3), change)
+    change = np.array([mortality_for(EXTINCT_SHARE)[0], mortality_for(left)[1], 0]) * (1 + 1e-8)
+    found = shift_equilibrium(meadow, np.ones(3), np.arange(3), np.zeros(3), change)
     assert_allclose(found, [0, left * kept, 1], rtol=1e-3)
 
 
 @pytest.mark.parametrize("lost", [FOLD, NONE])
 def test_there_is_no_equilibrium_if_the_path_stops_short(meadow, monkeypatch, lost):
-    monkeypatch.setattr(module, "follow", lambda *_: ([np.array([0, 0, 0, 0.999])], [], lost))
-    assert at_rest(meadow, np.ones(3), np.arange(3), np.zeros(3), PB / 10) is None
+    monkeypatch.setattr(module, "follow_path", lambda *_: ([np.array([0, 0, 0, 0.999])], [], lost))
+    assert shift_equilibrium(meadow, np.ones(3), np.arange(3), np.zeros(3), PB / 10) is None
 
 
 def lost_at(rate, hinted, lost=0):
@@ -118,8 +125,8 @@ def lost_at(rate, hinted, lost=0):
 
     steps = np.array([0.2, 0.5, 0.9, 1.4])
     checks = steps, np.array([np.diag([hinted(m), -9]) for m in steps])
-    path = Path(1.4, lost, lambda _: np.ones(2), checks)
-    return arena_stability_lost(SimpleNamespace(pressed=pressed), path, np.array([2.0, 0]))
+    path = PressPath(1.4, lost, lambda _: np.ones(2), checks)
+    return ecosim_instability_onset(SimpleNamespace(pressed=pressed), path, np.array([2.0, 0]))
 
 
 @pytest.mark.parametrize("onset", [0.05, 0.3, 0.7, 1.39])
@@ -158,7 +165,7 @@ def peak_of(monkeypatch, meadow, biomass_at, present=0.3):
 
     seen = []
     monkeypatch.setattr(fisheries, "at_rest", moved)
-    return fisheries.greatest_yield(meadow, 1, present, False)
+    return fisheries.find_msy(meadow, 1, present, False)
 
 
 @pytest.mark.parametrize("best", [0.003, 0.11, 0.7, 1.3, 2.2, 2.9, 3.5, 5, 7.5, 90, 5000])
@@ -187,7 +194,7 @@ def test_of_two_peaks_the_one_nearer_half_of_p_b_is_found(monkeypatch, meadow):
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
 def test_trophic_impacts_do_not_depend_on_the_unit_of_biomass(unit):
     system = system_of(ecolv.from_ecopath(ecolv.example_ecopath())[0])
-    web, catches = system.growth.web, system.budget.fishing * system.equilibrium[:, None]
+    web, catches = system.growth.web, system.ecopath.fishing * system.equilibrium[:, None]
     scaled = web._replace(flow=unit * web.flow, intake=unit * web.intake)
     assert_allclose(
         fisheries.trophic_impacts(scaled, unit * catches),

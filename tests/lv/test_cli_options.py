@@ -6,18 +6,18 @@ from support import run
 import ecolv
 from ecobase.installation import bundled
 from ecolv.cli.app import app
-from ecolv.cli.options import Inputs, vulnerabilities
+from ecolv.cli.options import Inputs, parse_vulnerability
 
 
 def test_a_vulnerability_is_a_number_or_numbers_by_predator_or_a_file(tmp_path):
     (path := tmp_path / "v=2").touch()
     given = [None, "2.5", "cod=5,seal=3", "absent.CSV", str(path)]
-    assert list(map(vulnerabilities, given)) == [None, 2.5, {"cod": 5, "seal": 3}, *given[3:]]
+    assert list(map(parse_vulnerability, given)) == [None, 2.5, {"cod": 5, "seal": 3}, *given[3:]]
 
 
 def test_a_list_of_predators_may_be_longer_than_a_file_s_name():
     meant = {f"predator {k}": k for k in range(1, 60)}
-    assert vulnerabilities(",".join(f"{name}={v}" for name, v in meant.items())) == meant
+    assert parse_vulnerability(",".join(f"{name}={v}" for name, v in meant.items())) == meant
 
 
 @pytest.mark.parametrize(("cv", "meant"), [(None, 0), ("0.2", 0.2), ("pedigree", "pedigree")])
@@ -42,7 +42,7 @@ def test_the_inputs_vary_only_if_that_is_asked(cv, meant, monkeypatch):
 )
 def test_each_sweep_gets_its_own_values(options, swept, monkeypatch):
     monkeypatch.setattr(ecolv, "sweep", lambda _, __, own, vulnerabilities: (own, vulnerabilities))
-    assert Inputs(**options).swept(None, lambda _: "once") == swept
+    assert Inputs(**options).run_analysis(None, lambda _: "once") == swept
 
 
 @pytest.mark.parametrize("arguments", [[], ["model", "--example"]])

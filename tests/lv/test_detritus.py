@@ -41,24 +41,24 @@ def rates(y, extra=0, effort=(1, 1), imported=(1.0, 5.0), fate=FATE):
     flows = DIET * B * np.where(QB > 0, QB, PB)
     other = PB * B - flows[:3].sum(axis=1) - CATCH.sum(axis=1)
 
-    def budget(y, pools, effort):
+    def ecopath(y, pools, effort):
         eaten = flows * V * np.r_[y, pools, 1][:, None] * y / (V - 1 + y)
         entering = (other * y + WASTED * eaten.sum(axis=0)) @ fate[:3]
         entering += y @ (DISCARDS * effort) @ DISCARD_FATE
         return eaten, imported + entering - eaten[3:5].sum(axis=1)
 
-    left = budget(np.ones(3), np.ones(2), 1)[1]
+    left = ecopath(np.ones(3), np.ones(2), 1)[1]
     left[1] += max(left[0], 0) * fate[3, 1]
     surplus, lacking = np.maximum(left, 0), np.maximum(-left, 0)
 
     def unrest(pools):
         return (
-            budget(y, pools, effort)[1] + lacking + (surplus * pools) @ fate[3:] - surplus * pools
+            ecopath(y, pools, effort)[1] + lacking + (surplus * pools) @ fate[3:] - surplus * pools
         )
 
     empty = unrest(np.zeros(2))  # it is linear in the pools
     pools = np.linalg.solve(np.transpose([empty - unrest(one) for one in np.eye(2)]), empty)
-    eaten = budget(y, pools, effort)[0]
+    eaten = ecopath(y, pools, effort)[0]
     made = PB * B * eaten.sum(axis=0) / flows.sum(axis=0)
     return (made - eaten[:3].sum(axis=1)) / (B * y) - (other + CATCH @ effort) / B - extra
 
@@ -80,14 +80,18 @@ def test_growth_is_that_of_the_equations(changes):
 
 
 def test_a_changed_arena_has_the_changed_equations(made):
-    y, extra, pace = np.array([0.7, 1.4, 0.9]), np.array([0.1, 0.5, 2]), np.array([0.5, 0.2, 0.8])
+    y, extra, rate_scale = (
+        np.array([0.7, 1.4, 0.9]),
+        np.array([0.1, 0.5, 2]),
+        np.array([0.5, 0.2, 0.8]),
+    )
     arena = system_of(made).growth
     assert_allclose(arena.rates + arena.matrix @ B, 0, atol=1e-10)
-    changed = arena.pressed(extra).slowed(pace).pressed(2 * extra)
-    assert_allclose(changed(y * B), pace * rates(y, extra) - 2 * extra)
+    changed = arena.plus_mortality(extra).slowed(rate_scale).plus_mortality(2 * extra)
+    assert_allclose(changed(y * B), rate_scale * rates(y, extra) - 2 * extra)
     slopes = approx_fprime(y, rates, 1e-6) / B
-    assert_allclose(changed.gradient(y * B), pace[:, None] * slopes, atol=1e-5)
-    without = arena.subset([1, 2]).pressed(extra[1:])
+    assert_allclose(changed.gradient(y * B), rate_scale[:, None] * slopes, atol=1e-5)
+    without = arena.subset([1, 2]).plus_mortality(extra[1:])
     assert_allclose(without((y * B)[1:]), rates(np.r_[1e-12, y[1:]], extra)[1:], atol=1e-8)
 
 

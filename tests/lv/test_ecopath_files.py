@@ -14,8 +14,8 @@ import ecolv
 from ecobase.installation import bundled
 from ecobase.tables import FileOptions
 from ecolv.cli.app import app
-from ecolv.ecopath.files import read_parts
-from ecolv.ecopath.model import parts_of
+from ecolv.ecopath.files import read_tables
+from ecolv.ecopath.model import dynamic_inputs_of
 
 MODELS = ["eiixml_western_bering", "ewe_north_sea", "rpath_chukchi", "rpath_tampa_bay"]
 BAY = ecolv.example_ecopath()
@@ -217,7 +217,7 @@ YOUNG = [0.1877611, 7.526011]  # the biomass and Q/B that Rpath's rpath.stanzas 
 
 def test_every_table_of_an_ewe_export_is_used(tmp_path):
     model = ecolv.read_ecopath(folder_of(tmp_path, EWE))
-    parts, groups = parts_of(model), model.groups
+    parts, groups = dynamic_inputs_of(model), model.groups
     assert model.warnings == ()
     assert groups.loc["Sprat", "biomass"] == pytest.approx((3 + 3 + 1 + 3 - 1) / (1.5 * 0.8))
     assert groups.loc["Cod", "ee"] == pytest.approx((0.1 + 0.25 * 0.2 + 0.05 + 0.1) / 0.5)
@@ -264,12 +264,15 @@ def test_the_basic_input_adds_what_the_estimates_lack(tmp_path):
     estimates = "\n".join(row.rsplit(",", 2)[0] for row in EWE["M-Basic input.csv"].splitlines())
     files = {**EWE, "M-Basic estimates.csv": estimates.replace("3,Algae,1,10", "3,Algae,1,12")}
     model = ecolv.read_ecopath(folder_of(tmp_path, files))
-    assert (model.groups.loc["Algae", "biomass"], parts_of(model).unassimilated[0]) == (12, 0.3)
+    assert (model.groups.loc["Algae", "biomass"], dynamic_inputs_of(model).unassimilated[0]) == (
+        12,
+        0.3,
+    )
 
 
 def test_without_a_table_of_fates_waste_goes_where_detritus_is_eaten(tmp_path):
     files = {name: text for name, text in EWE.items() if "Detritus" not in name}
-    parts = parts_of(ecolv.read_ecopath(folder_of(tmp_path, files)))
+    parts = dynamic_inputs_of(ecolv.read_ecopath(folder_of(tmp_path, files)))
     assert_allclose(parts.fate, [[1, 0]] * 3 + [[0, 0]] * 2, atol=1e-12)
     assert_allclose(parts.discard_fate, [[0, 0.6], [1, 0]])
 
@@ -279,7 +282,7 @@ def test_a_table_of_catches_says_how_many_discards_die(tmp_path):
     files["M-Catch.csv"] = ",Group name,Nets,Pots,Total catch\n1,Cod,0.15,0,0.15\n2,Sprat,2,1,3\n"
     model = ecolv.read_ecopath(folder_of(tmp_path, files))
     assert_allclose(model.catches.sum(axis=1), [0.15, 3, 0])
-    assert_allclose(parts_of(model).discards, [[0.05, 0], [0, 0.5], [0, 0]])
+    assert_allclose(dynamic_inputs_of(model).discards, [[0.05, 0], [0, 0.5], [0, 0]])
 
 
 def test_every_file_that_is_not_used_is_named(tmp_path):
@@ -293,7 +296,7 @@ def test_every_file_that_is_not_used_is_named(tmp_path):
 def test_every_table_of_rpath_is_used(tmp_path):
     files = {name.replace("m_", "sulfate_"): text for name, text in RPATH.items()}
     model = ecolv.read_ecopath(folder_of(tmp_path, files))
-    parts = parts_of(model)
+    parts = dynamic_inputs_of(model)
     assert model.warnings == ()
     assert_allclose(model.groups.loc["0-group", ["biomass", "qb"]].tolist(), YOUNG, rtol=1e-6)
     assert model.groups.loc["Big fish", "ee"] == pytest.approx((0.15 + 0.05 + 0.05) / 0.5)
@@ -313,7 +316,7 @@ def edited(files, name, old, new):
 
 def test_a_fleet_may_have_the_name_of_a_group(tmp_path):
     files = edited(RPATH, "m_model.csv", "\nNets,", "\nBig fish,")
-    parts = parts_of(ecolv.read_ecopath(folder_of(tmp_path, files)))
+    parts = dynamic_inputs_of(ecolv.read_ecopath(folder_of(tmp_path, files)))
     assert_allclose(parts.fate.loc["Big fish"], [0.5, 0.25])
     assert_allclose(parts.discard_fate.loc["Big fish"], [0, 0.6])
 
@@ -354,7 +357,7 @@ def test_a_wrong_table_is_refused(files, message, tmp_path):
 
 def test_every_table_of_an_eiixml_file_is_used(tmp_path):
     model = ecolv.read_ecopath(folder_of(tmp_path, XML) / "m.eiixml")
-    parts = parts_of(model)
+    parts = dynamic_inputs_of(model)
     # EwE's exponent is 2/3, where Rpath was given 0.66667.
     assert_allclose(model.groups.loc["Young", ["biomass", "qb"]].tolist(), YOUNG, rtol=1e-4)
     assert model.groups.loc["Adult", "catch"] == pytest.approx(0.2)
@@ -646,7 +649,7 @@ def test_a_real_model_of_ewe_6_7_balances(shared):
 def test_a_real_database_is_read_and_found_unfinished(shared):
     """The counts are those of mdbtools. Its authors have not entered any Q/B."""
     path = shared / "data" / "ecosim" / "database" / "coast.ewemdb"
-    parts = read_parts(path, FileOptions())
+    parts = read_tables(path, FileOptions())
     assert parts.groups[["type", "biomass", "pb", "qb"]].count().tolist() == [51, 40, 9, 0]
     assert np.isclose(parts.diet.drop("Import").sum(), 1, atol=0.02).sum() == 46
     with pytest.raises(ecolv.InputError, match="ewemdb' was read.* 43 more, needing a Q/B"):
@@ -662,7 +665,7 @@ def test_a_real_database_is_read_and_found_unfinished(shared):
 )
 def test_in_eiixml_an_amount_that_is_lost_overrules_its_rate(columns, lost, gathered, tmp_path):
     model = ecolv.read_ecopath(eiixml(tmp_path / "sea.eiixml", Biomass=2, Unassim=30, **columns))
-    parts = parts_of(model)
+    parts = dynamic_inputs_of(model)
     assert model.groups.loc["cod", "ee"] == pytest.approx(0.4 + lost)
     assert (parts.accumulation[0], parts.accumulation_rate[0]) == gathered
     assert_allclose(parts.unassimilated, [0.3, 0.2, 0.2])

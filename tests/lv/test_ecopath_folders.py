@@ -6,7 +6,7 @@ import rdata
 
 import ecolv
 from ecobase.tables import FileOptions
-from ecolv.ecopath.files import files_of, read_parts
+from ecolv.ecopath.files import model_files, read_tables
 
 BASIC, BY_GROUP, BY_PREY = ",Group name,Ecotrophic Efficiency", ",Group name,a", ",Prey \\ predator"
 EWE = {"Basic input.csv": BASIC, "Diet.csv": BY_PREY}
@@ -20,7 +20,7 @@ def filled(folder, files):
 
 
 def roles(folder, files):
-    return {role: path.name for role, path in files_of(filled(folder, files)).items()}
+    return {role: path.name for role, path in model_files(filled(folder, files)).items()}
 
 
 @pytest.mark.parametrize(
@@ -83,8 +83,8 @@ def test_a_model_in_several_forms_is_read_in_one(files, read, tmp_path):
 
 def test_a_single_file_is_a_model_only_if_it_holds_a_whole_one(tmp_path):
     filled(tmp_path, {**EWE, "m.mdb": ""})
-    assert files_of(tmp_path / "Diet.csv") == {}
-    assert files_of(tmp_path / "m.mdb") == {"database": tmp_path / "m.mdb"}
+    assert model_files(tmp_path / "Diet.csv") == {}
+    assert model_files(tmp_path / "m.mdb") == {"database": tmp_path / "m.mdb"}
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_a_single_file_is_a_model_only_if_it_holds_a_whole_one(tmp_path):
 )
 def test_half_a_model_is_refused(files, tmp_path):
     with pytest.raises(ecolv.InputError, match="not a whole Ecopath model"):
-        read_parts(filled(tmp_path, files), FileOptions())
+        read_tables(filled(tmp_path, files), FileOptions())
 
 
 TABLE = pd.DataFrame({"Group": ["cod"], "Type": [0.0]})
@@ -115,7 +115,7 @@ TABLE = pd.DataFrame({"Group": ["cod"], "Type": [0.0]})
 def test_an_r_file_needs_just_one_model_with_its_tables(objects, message, tmp_path):
     rdata.write_rda(path := tmp_path / "m.rda", objects)
     with pytest.raises(ecolv.InputError, match=message):
-        read_parts(path, FileOptions())
+        read_tables(path, FileOptions())
 
 
 def test_the_partly_blank_stanzas_of_an_r_file_are_read(tmp_path):
@@ -131,5 +131,5 @@ def test_the_partly_blank_stanzas_of_an_r_file_are_read(tmp_path):
         },
     }
     rdata.write_rds(path := tmp_path / "m.rds", own)
-    found = read_parts(path, FileOptions()).stanzas
+    found = read_tables(path, FileOptions()).stanzas
     assert found.loc["cod", ["species", "first", "leading"]].tolist() == ["Cods", 6, True]

@@ -8,14 +8,14 @@ from numpy.testing import assert_allclose
 import ecolv
 from ecobase.errors import Notes
 from ecolv.ecopath.input_tables import (
+    age_structures,
     checked_diet,
     checked_fates,
     checked_stanzas,
     checked_vulnerability,
-    lives,
     with_stanzas,
 )
-from ecolv.ecopath.model import parts_of, require_solvable
+from ecolv.ecopath.model import dynamic_inputs_of, require_solvable
 
 GROUPS = pd.DataFrame(
     {
@@ -61,7 +61,7 @@ def test_fleets_add_up_and_one_without_a_catch_is_left_out(model):
 
 def test_waste_goes_to_each_pool_by_the_weight_that_is_eaten_of_it(model):
     eaten = np.array([5 * 40 * 0.1, 0.25 * 3 * 0.4])
-    assert_allclose(parts_of(model).fate[:3], [eaten / eaten.sum()] * 3)
+    assert_allclose(dynamic_inputs_of(model).fate[:3], [eaten / eaten.sum()] * 3)
 
 
 def test_a_fleet_cannot_come_twice():
@@ -143,7 +143,7 @@ def test_a_stanza_is_refused_from_its_limit(column, allowed, beyond):
 
 
 def test_every_month_of_a_life_has_the_growth_of_the_oldest_stanza():
-    (life,) = lives(
+    (life,) = age_structures(
         stanzas(first=[2, 7], k=[9, 0.4], exponent=[0.9, 0.5], accumulation_rate=[5, 0.2], z=[3, 1])
     )
     alive = 1.0
@@ -158,7 +158,7 @@ def test_every_month_of_a_life_has_the_growth_of_the_oldest_stanza():
 
 @pytest.mark.parametrize(("first", "months"), [(24, 25), (23, 24), (25, 36)])
 def test_a_stanza_that_dies_at_once_still_has_its_first_month(first, months):
-    (life,) = lives(stanzas(first=[0, first], z=[1, 500]))
+    (life,) = age_structures(stanzas(first=[0, first], z=[1, 500]))
     assert len(life.weight) == months
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import ecolv
 from ecobase.errors import Notes
 from ecolv.ecopath.conversion import Variation, stable_draws
-from ecolv.ecopath.model import parts_of
+from ecolv.ecopath.model import dynamic_inputs_of
 from ecolv.errors import GenerationError, UnstableError
 
 
@@ -88,7 +88,7 @@ def test_a_refusal_starts_at_its_limit(allowed, beyond, message):
 
 
 def test_what_is_left_out_has_its_documented_default():
-    parts = parts_of(model := pond())
+    parts = dynamic_inputs_of(model := pond())
     assert_allclose(parts.fate, [[0.75, 0.25], [0.75, 0.25], [0, 0], [0, 0]])
     assert_allclose(parts.unassimilated, 0.2)
     for name in (
@@ -137,4 +137,12 @@ def test_unstable_draws_are_drawn_again_and_counted(every, warned):
 def test_a_model_that_is_never_stable_gets_the_remedy_for_its_setting(setting, remedy, cv):
     unstable = SimpleNamespace(stable=False)
     with pytest.raises(GenerationError if cv else UnstableError, match=f"Use a {remedy} one"):
-        stable_draws(pond(), Variation.of(pond(), cv, 1), 1, lambda *_: unstable, setting, Notes())
+        stable_draws(
+            pond(),
+            Variation.of(pond(), cv, 1),
+            1,
+            lambda *_: unstable,
+            setting,
+            Notes(),
+            ecosim=remedy == "lower",
+        )

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import ecolv
 from ecolv.ecopath.conversion import Variation
-from ecolv.ecopath.model import inputs_of
+from ecolv.ecopath.model import balance_inputs_of
 from ecolv.model.community import system_of
 
 BAY = ecolv.example_ecopath()
@@ -173,7 +173,10 @@ def test_each_input_varies_by_its_own_cv_about_its_own_mean(cv):
 
 
 def test_a_drawn_diet_still_adds_up():
-    x, given = Variation.of(BAY, 0.5, 1).draw(np.random.default_rng(0), False), inputs_of(BAY)
+    x, given = (
+        Variation.of(BAY, 0.5, 1).draw(np.random.default_rng(0), False),
+        balance_inputs_of(BAY),
+    )
     before, after = (one.diet.sum(axis=0) + one.detritus_diet.sum(axis=0) for one in (given, x))
     whole = np.isclose(before, 1)
     assert given.detritus_diet[:, whole].any()
@@ -193,7 +196,7 @@ def test_only_the_pedigree_varies_the_vulnerability():
 def test_a_draw_that_does_not_balance_gets_the_production_that_it_lacks():
     made = ecolv.from_ecopath(pond(58), 20, cv=0.3, seed=1)
     spare = np.array(
-        [system_of(one).budget.production[1] - 58 / one.equilibrium["fleas"] for one in made]
+        [system_of(one).ecopath.production[1] - 58 / one.equilibrium["fleas"] for one in made]
     )
     assert spare.min() == pytest.approx(0, abs=1e-9)
     assert spare.max() > 1

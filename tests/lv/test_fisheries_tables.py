@@ -17,7 +17,7 @@ from ecolv.cli.app import app
 from ecolv.cli.options import Inputs
 from ecolv.ecopath.fisheries import fisheries_text
 from ecolv.kernels import ecosim_paths
-from ecolv.kernels.press_paths import Path
+from ecolv.kernels.press_paths import PressPath
 from ecolv.model.community import system_of
 
 module = importlib.import_module("ecolv.ecopath.fisheries")
@@ -39,25 +39,25 @@ def test_shares_are_of_the_draws_that_agree_with_the_model_as_given():
 
 @pytest.mark.parametrize(("onsets", "named"), [([np.inf, 0.3], ["fleas"]), ([np.inf] * 2, [])])
 def test_only_the_groups_whose_paths_turn_unstable_are_named(monkeypatch, onsets, named):
-    monkeypatch.setattr(ecosim_paths, "arena_stability_lost", lambda _, onset, __: onset)
-    module._note_unstable(system_of(CHAIN), onsets, notes := Notes())
+    monkeypatch.setattr(ecosim_paths, "ecosim_instability_onset", lambda _, onset, __: onset)
+    module._warn_of_instability(system_of(CHAIN), onsets, notes := Notes())
     assert [note.partition("threshold of ")[2].split(",")[0] for note in notes] == named
 
 
 def test_all_fleets_together_press_and_discard_the_sum_of_each(monkeypatch):
     seen = {}
 
-    def paths_of(system, press, floor, spills):
-        seen.update(press=press, spills=spills)
-        return [Path(threshold, lost, None) for threshold, lost in ((2, 1), (3, 0), (0.5, 0))]
+    def paths_of(system, press, floor, discards):
+        seen.update(press=press, discards=discards)
+        return [PressPath(threshold, lost, None) for threshold, lost in ((2, 1), (3, 0), (0.5, 0))]
 
-    monkeypatch.setattr(thresholds, "paths_of", paths_of)
+    monkeypatch.setattr(thresholds, "equilibrium_paths", paths_of)
     fishing, discards = np.array([[0.1, 0.3], [0, 0.2]]), np.arange(12.0).reshape(2, 2, 3)
-    system = SimpleNamespace(budget=SimpleNamespace(discards=discards))
+    system = SimpleNamespace(ecopath=SimpleNamespace(discards=discards))
     found = thresholds.fleet_thresholds(system, fishing, None)
     assert_allclose(seen["press"], [[0.1, 0.3, 0.4], [0, 0.2, 0.2]])
-    assert_allclose(seen["spills"][:, :2], discards)
-    assert_allclose(seen["spills"][:, 2], discards[:, 0] + discards[:, 1])
+    assert_allclose(seen["discards"][:, :2], discards)
+    assert_allclose(seen["discards"][:, 2], discards[:, 0] + discards[:, 1])
     assert_allclose([found["fleet_multiple"], found["fleet_caught"]], [[3, 4, 1.5], [0, 1, 1]])
 
 

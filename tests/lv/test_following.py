@@ -23,7 +23,9 @@ def uncompiled(monkeypatch):
 def followed(curve, floors, end=np.inf, start=(0.0, 0.0, 0.0)):
     start = np.array(start)
     slopes = ecosim_paths.slopes_at(curve, None, start)
-    points, every, lost = ecosim_paths.follow(curve, None, start, slopes, np.array(floors), end)
+    points, every, lost = ecosim_paths.follow_path(
+        curve, None, start, slopes, np.array(floors), end
+    )
     assert_allclose([curve(*point) for point in points], 0, atol=1e-7)
     assert_allclose(every, [ecosim_paths.slopes_at(curve, None, point) for point in points])
     return np.array(points), lost
@@ -48,16 +50,16 @@ def test_slopes_are_the_derivatives_above_an_empty_row():
 def test_the_inverse_has_an_equation_that_holds_one_coordinate(held):
     slopes = np.array([[2, 0.3, 1], [0.5, -1, 0.2], [0, 0, 0]])
     system = np.vstack([slopes[:2], np.eye(3)[held]])
-    assert_allclose(ecosim_paths._inverse(slopes, held) @ system, np.eye(3), atol=1e-12)
-    assert np.isnan(ecosim_paths._inverse(0 * slopes, held)).all()
+    assert_allclose(ecosim_paths._bordered_inverse(slopes, held) @ system, np.eye(3), atol=1e-12)
+    assert np.isnan(ecosim_paths._bordered_inverse(0 * slopes, held)).all()
 
 
 @pytest.mark.parametrize("held", range(3))
 def test_corrections_are_broyden_s(held):
     start, seen = np.array([-0.5, -0.03, 0.45]), []
     slopes = ecosim_paths.slopes_at(bent, None, np.array([-0.3, 0, 0.3]))
-    point, inverse = start.copy(), ecosim_paths._inverse(slopes, held)
-    assert ecosim_paths._corrected(lambda *x: seen.append(x) or bent(*x), None, point, inverse)
+    point, inverse = start.copy(), ecosim_paths._bordered_inverse(slopes, held)
+    assert ecosim_paths._correct(lambda *x: seen.append(x) or bent(*x), None, point, inverse)
     assert_allclose(bent(*point), 0, atol=1e-9)
     assert point[held] == pytest.approx(start[held], abs=1e-14)
     slopes[-1, held], expected = 1, [start]
@@ -73,26 +75,26 @@ def test_corrections_are_broyden_s(held):
     [((0.99, 0.1), True), ((1.01, 0.1), False), ((0, -1.01), False), ((np.nan, 0), False)],
 )
 def test_a_correction_may_not_change_a_biomass_by_a_factor_of_e(point, taken):
-    assert ecosim_paths._corrected(line(1, 1), None, np.r_[point, 0.0], np.eye(3)) == taken
+    assert ecosim_paths._correct(line(1, 1), None, np.r_[point, 0.0], np.eye(3)) == taken
 
 
 def test_a_correction_may_change_the_strength_by_any_amount():
     curve, point = line(0.01, -0.02), np.array([0.3, 0, 0])
-    inverse = ecosim_paths._inverse(ecosim_paths.slopes_at(curve, None, point), 0)
-    assert ecosim_paths._corrected(curve, None, point, inverse)
+    inverse = ecosim_paths._bordered_inverse(ecosim_paths.slopes_at(curve, None, point), 0)
+    assert ecosim_paths._correct(curve, None, point, inverse)
     assert_allclose(point, [0.3, -0.6, 30])
 
 
 def test_corrections_go_on_while_only_the_strength_moves():
     point = np.array([-0.3, 0, 0.1])
-    inverse = ecosim_paths._inverse(np.array([[1.0, 0, 1], [0, 1, 0], [0, 0, 0]]), 0)
-    assert ecosim_paths._corrected(lambda x, y, m: [x + np.expm1(m), y], None, point, inverse)
+    inverse = ecosim_paths._bordered_inverse(np.array([[1.0, 0, 1], [0, 1, 0], [0, 0, 0]]), 0)
+    assert ecosim_paths._correct(lambda x, y, m: [x + np.expm1(m), y], None, point, inverse)
     assert_allclose(point, [-0.3, 0, np.log(1.3)], atol=1e-10)
 
 
 def test_corrections_that_converge_only_slowly_fail():
     point = np.array([0.8, 0, 0])
-    assert not ecosim_paths._corrected(lambda x, y, m: [x**3, y], None, point, np.eye(3))
+    assert not ecosim_paths._correct(lambda x, y, m: [x**3, y], None, point, np.eye(3))
 
 
 @pytest.mark.parametrize(

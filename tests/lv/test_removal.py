@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import ecolv
-from ecolv.kernels.compiled_solvers import advance
+from ecolv.kernels.compiled_solvers import integrate_rosenbrock
 from ecolv.model.community import system_of
 
 
@@ -114,7 +114,9 @@ def test_the_compiled_solver_follows_scipys(seed, floor):
     growth, n, losses = system_of(community).growth, community.equilibrium.to_numpy(), 0
     for k, name in list(enumerate(community.species))[::3]:
         expected = ecolv.simulate(community, [3000], initial={name: 0}, floor=floor * n)
-        run = advance(growth, np.where(np.arange(25) == k, 0, n), 3000.0, floor * n, 100_000, 1e-7)
+        run = integrate_rosenbrock(
+            growth, np.where(np.arange(25) == k, 0, n), 3000.0, floor * n, 100_000, 1e-7
+        )
         assert_allclose(run.last, expected.abundances.iloc[-1], rtol=2e-3)
         times = expected.extinctions.reindex(community.species, fill_value=np.inf)
         assert_allclose(run.extinct_at, times, rtol=0.02)

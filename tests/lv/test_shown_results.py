@@ -13,7 +13,7 @@ import ecolv
 from ecolv.ecopath.fisheries import fisheries_text
 from ecolv.output import result_figures, web_page
 from ecolv.output.web_page import Cell, cell_of, shown_columns, table_of
-from ecolv.text import capitalised, fall_to, sweep_text
+from ecolv.text import capitalised, describe_floor, sweep_text
 
 CHAIN = ecolv.Community([[-1, -1], [0.5, -0.1]], [1, -0.1], species=["algae", "fleas"])
 
@@ -94,7 +94,7 @@ def test_a_yes_sorts_above_a_no():
 
 
 def test_a_floor_for_one_species_is_a_floor():
-    assert [fall_to(None, np.array([0, floor])) for floor in (0.1, 0)] == ["its floor", None]
+    assert [describe_floor(None, np.array([0, floor])) for floor in (0.1, 0)] == ["its floor", None]
 
 
 def test_a_capital_changes_the_first_letter_alone():

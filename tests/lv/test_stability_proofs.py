@@ -11,7 +11,7 @@ from ecolv.kernels.stability import (
     Prover,
     _positive_definite,
     _Solution,
-    balancing,
+    balancing_log_scales,
     diagonally_stable,
 )
 
@@ -22,8 +22,10 @@ N = np.array([5, 0.7, 0.2])
 @pytest.fixture
 def solves(monkeypatch):
     """The Jacobians for which Lyapunov's equation is solved."""
-    seen, solve = [], stability._lyapunov
-    monkeypatch.setattr(stability, "_lyapunov", lambda j, decay: seen.append(j) or solve(j, decay))
+    seen, solve = [], stability._solve_lyapunov
+    monkeypatch.setattr(
+        stability, "_solve_lyapunov", lambda j, decay: seen.append(j) or solve(j, decay)
+    )
     return seen
 
 
@@ -63,7 +65,7 @@ def test_the_jacobian_is_balanced_and_keeps_its_modes():
 @pytest.mark.parametrize(("slowest", "proved"), [(1e-10, True), (1e-13, False)])
 def test_decay_within_rounding_error_is_not_proved(unit, slowest, proved):
     prover = Prover(-unit * np.diag([1, slowest]), np.ones(2))
-    assert list(prover.doubtful(np.full((1, 2), unit))) == ([] if proved else [0])
+    assert list(prover.unproved(np.full((1, 2), unit))) == ([] if proved else [0])
 
 
 def test_the_margin_makes_each_species_less_stable_by_the_size_of_the_jacobian(monkeypatch):
@@ -79,7 +81,7 @@ def test_the_edge_of_stability_is_left_to_the_eigenvalues(scale, gap, proved):
     """Two mutualists have a mode that decays at the ``gap``, so W's entries are a quarter over that."""
     matrix = -np.eye(3)
     matrix[0, 1] = matrix[1, 0] = 1 - gap / 2
-    doubts = Prover(matrix, np.ones(3)).doubtful(np.full((1, 3), scale))
+    doubts = Prover(matrix, np.ones(3)).unproved(np.full((1, 3), scale))
     assert list(doubts) == ([] if proved else [0])
 
 
@@ -93,13 +95,13 @@ def test_the_decay_asked_for_is_that_of_equal_weights_but_never_small(effect, ex
 
 def test_a_new_solution_serves_the_next_states(solves):
     states = N * np.array([[1, 1, 1], [1.01, 1, 0.99], [1, 1.02, 1]])
-    assert not list(Prover(MATRIX, N).doubtful(states))
+    assert not list(Prover(MATRIX, N).unproved(states))
     assert len(solves) == 1
 
 
 def test_a_state_without_every_species_is_doubted_unsolved(solves):
     states = N * np.array([[1, 0, 1], [1, 1, -0.1], [0.01, 0.02, 0.01]])
-    assert list(Prover(MATRIX, N).doubtful(states)) == [0, 1]
+    assert list(Prover(MATRIX, N).unproved(states)) == [0, 1]
     assert len(solves) == 1
 
 
@@ -107,9 +109,9 @@ def test_a_state_without_every_species_is_doubted_unsolved(solves):
 def test_solving_is_given_up_unless_each_solution_serves_twice_more(monkeypatch, solves, reused):
     monkeypatch.setattr(stability, "_LEARNING", 4)
     prover = Prover(MATRIX, N)
-    assert not list(prover.doubtful(np.tile(N, (1 + reused, 1))))
+    assert not list(prover.unproved(np.tile(N, (1 + reused, 1))))
     monkeypatch.setattr(_Solution, "proves", lambda *_: False)
-    assert list(prover.doubtful(np.tile(N, (20, 1)))) == list(range(20))
+    assert list(prover.unproved(np.tile(N, (20, 1)))) == list(range(20))
     assert len(solves) == 4 + reused // 2 + 1
 
 
@@ -140,7 +142,7 @@ def test_a_part_of_the_community_is_proved_at_its_own_abundances():
     n, kept = np.array([100, 1, 0.01, 1]), np.arange(3)
     prover = Prover(matrix, n)
     assert not prover.stable_among(n, kept)
-    assert not list(prover.doubtful(n[None]))
+    assert not list(prover.unproved(n[None]))
     assert prover.stable_among(n * [1, 1, 1, 0], kept)
     assert np.linalg.eigvals(matrix[:3, :3]).real.max() > 0
     assert not prover.stable_among(np.array([1, 1, 1, 0.0]), kept)
@@ -158,7 +160,7 @@ def test_balancing_is_least_squares_over_the_pairs_that_act_both_ways():
     pairs = [(0, 1), (0, 2), (1, 2), (2, 3)]
     design = [np.eye(4)[i] - np.eye(4)[j] for i, j in pairs]
     gaps = [np.log(abs(matrix[j, i] / matrix[i, j])) / 2 for i, j in pairs]
-    assert_allclose(balancing(matrix), np.linalg.pinv(design) @ gaps)
+    assert_allclose(balancing_log_scales(matrix), np.linalg.pinv(design) @ gaps)
 
 
 @pytest.mark.parametrize(("loop", "stable"), [(1.9, True), (2.1, False)])

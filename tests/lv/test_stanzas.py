@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 import ecolv
-from ecolv.ecopath.input_tables import lives
+from ecolv.ecopath.input_tables import age_structures
 from ecolv.kernels.ecosim_growth import per_recruit
 from ecolv.model.community import system_of
 
@@ -67,7 +67,7 @@ def test_the_leading_stanza_sets_the_others(exponent, accumulation):
 
 
 def test_the_ages_end_in_the_year_that_completes_rpath_s_biomass():
-    (life,) = lives(model().stanzas)
+    (life,) = age_structures(model().stanzas)
     old = np.arange(30, 6000)
     biomass = np.exp(-0.6 * old / 12) * (1 - np.exp(-K * old / 3)) ** 3
     last = old[biomass.cumsum() > 0.99999 * biomass.sum()][0]
@@ -166,7 +166,7 @@ def test_extra_mortality_on_a_stanza_at_first_acts_at_its_own_rate():
     system = system_of(ecolv.from_ecopath(model(shrimps=True))[0])
     assert_allclose(system.growth(system.equilibrium), 0, atol=1e-10)
     extra = 1e-3 * (np.array(system.species) == "young")
-    growth = system.growth.pressed(extra)(system.equilibrium)
+    growth = system.growth.plus_mortality(extra)(system.equilibrium)
     # The oldest stanza's pace is apart, and appetite takes back a little.
     assert growth @ extra / 1e-6 == pytest.approx(-1, rel=0.2)
     assert_allclose(growth[-2:], 0, atol=1e-12)

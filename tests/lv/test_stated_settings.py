@@ -10,7 +10,7 @@ import ecolv
 from ecolv.model.community import community_text
 from ecolv.model.replicates import dynamics_text
 from ecolv.output import result_figures, writing
-from ecolv.text import Overview, _experiment, removal_text, thresholds_text
+from ecolv.text import Overview, _study_text, removal_text, thresholds_text
 
 CHAIN = ecolv.Community([[-1, -1], [0.5, -0.1]], [1, -0.1], species=["algae", "fleas"])
 NAMES = pd.Index([f"s{k}" for k in range(12)], name="species")
@@ -51,8 +51,8 @@ def test_cuts_in_mortality_are_listed_if_any_loses_a_species(losing):
 @pytest.mark.parametrize(
     ("fall", "where"), [("its floor", "its floor"), ("20%", "20% of its equilibrium")]
 )
-def test_a_removal_says_how_far_the_others_fall(fall, where):
-    words = removal_text(OVERVIEW, pd.DataFrame(0.0, NAMES, NAMES), pd.DataFrame(), fall)
+def test_a_removal_says_how_far_the_others_fall(floor_label, where):
+    words = removal_text(OVERVIEW, pd.DataFrame(0.0, NAMES, NAMES), pd.DataFrame(), floor_label)
     assert f"another species to {where} with probability 0.25" in " ".join(words.split())
 
 
@@ -60,22 +60,24 @@ def test_a_removal_says_how_far_the_others_fall(fall, where):
     ("options", "fall"),
     [({}, None), ({"floor_fraction": 0.1}, "10%"), ({"floor": 0.01}, "its floor")],
 )
-def test_a_removal_speaks_of_a_fall_if_either_floor_was_given(options, fall):
+def test_a_removal_speaks_of_a_fall_if_either_floor_was_given(options, floor_label):
     words = " ".join(repr(ecolv.removal(CHAIN, orders=[], **options)).split())
-    assert (f"another species to {fall}" if fall else "loses further species") in words
+    assert (
+        f"another species to {floor_label}" if floor_label else "loses further species"
+    ) in words
 
 
 @pytest.mark.parametrize("ramp", [0, 1500])
 def test_a_ramp_is_stated_after_the_runs(ramp):
     settings = {"additive": None, "sd": 0.1, "floor": None, "floor_fraction": 0.2, "ramp": ramp}
     settings |= {"runs": 10, "horizon": 2000, "autocorrelation": 0, "correlation": 0}
-    words = _experiment("A pond", settings)
+    words = _study_text("A pond", settings)
     assert "10 runs of 2,000 steps" in words
     assert words.endswith("builds up over 1,500 steps." if ramp else "need not die out.")
 
 
 def test_the_figures_of_viability_name_the_floor(monkeypatch):
-    monkeypatch.setattr(result_figures, "fall_of", lambda _: "20%")
+    monkeypatch.setattr(result_figures, "floor_label_of", lambda _: "20%")
     found = SimpleNamespace(
         table=pd.DataFrame(index=["cod"]),
         curves=pd.DataFrame(

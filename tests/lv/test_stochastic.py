@@ -10,8 +10,8 @@ from support import run, run_json
 
 import ecolv
 from ecolv.cli.app import app
-from ecolv.kernels.noisy_runs import Course
-from ecolv.kernels.single_species import TwinNoise, estimate_noise, run_twin
+from ecolv.kernels.noisy_runs import RunSettings
+from ecolv.kernels.single_species import NoiseEstimate, estimate_noise, run_single_species
 from ecolv.model.community import system_of
 
 SIX = partial(ecolv.triangular_community, 6, 0.11)
@@ -106,7 +106,7 @@ def test_extinction_is_at_a_whole_step_and_final():
     assert list(absolute.extinctions.index) == ["sp1"]
 
 
-def test_the_twin_of_a_lone_species_has_the_environments_noise():
+def test_the_single_species_model_of_a_lone_species_has_the_environments_noise():
     found = ecolv.simulate_stochastic(
         ecolv.Community([[-2]], [0.5]), 50_000, environment=ecolv.Environment(0.1, 0.6), seed=1
     )
@@ -118,14 +118,14 @@ def test_the_twin_of_a_lone_species_has_the_environments_noise():
     assert estimate_noise(np.ones(5000), skewed, -1, 1).normality_p < 0.01
 
 
-def test_the_twin_settles_where_the_logistic_does():
-    left = run_twin(
-        TwinNoise(1, 0.05, 0.5, 1),
+def test_the_single_species_model_settles_where_the_logistic_does():
+    left = run_single_species(
+        NoiseEstimate(1, 0.05, 0.5, 1),
         -2,
         0.5,
         0.005,
         np.array([0, 0.4, 1.2]),
-        Course(0, 0, 0, 20_000),
+        RunSettings(0, 0, 0, 20_000),
         np.random.default_rng(0),
     )
     assert_allclose(left, [0.5, 0.3, 0], atol=0.002)

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy.linalg import solve_continuous_lyapunov
 
 import ecolv
-from ecolv.kernels.stability import Prover, _lyapunov, balancing
+from ecolv.kernels.stability import Prover, _solve_lyapunov, balancing_log_scales
 from ecolv.model.community import system_of
 
 
@@ -185,7 +185,7 @@ def test_the_states_proved_stable_are_those_with_stable_eigenvalues():
         states = n * np.exp(rng.normal(0, 0.3, (100, len(n))))
         jacobians = states[:, :, None] * matrix
         stable = np.linalg.eigvals(jacobians).real.max(axis=1) < 0
-        assert list(prover.doubtful(states)) == list(np.flatnonzero(~stable))
+        assert list(prover.unproved(states)) == list(np.flatnonzero(~stable))
         seen.update(stable)
         for state, jacobian in zip(states, jacobians, strict=True):
             kept = np.delete(np.arange(len(n)), rng.integers(len(n)))
@@ -198,16 +198,16 @@ def test_one_solution_proves_the_stability_of_nearby_states(monkeypatch):
     system = system_of(barely_stable(0))
     n = system.equilibrium
     prover = Prover.of(system.growth, n, False)
-    assert not list(prover.doubtful(n[None]))
+    assert not list(prover.unproved(n[None]))
     monkeypatch.delattr("ecolv.kernels.stability.schur")
     assert not list(
-        prover.doubtful(n * np.random.default_rng(0).uniform(0.999, 1.001, (20, len(n))))
+        prover.unproved(n * np.random.default_rng(0).uniform(0.999, 1.001, (20, len(n))))
     )
 
 
 def test_balancing_makes_the_two_effects_of_each_link_in_a_chain_equal():
     matrix = np.diag([-9.0, -0.5, -2], 1) + np.diag([0.1, 0.3, 8], -1) - np.eye(4)
-    scale = np.exp(balancing(matrix))
+    scale = np.exp(balancing_log_scales(matrix))
     sizes = np.abs(matrix * scale[:, None] / scale)
     assert_allclose(sizes, sizes.T)
 
@@ -215,7 +215,7 @@ def test_balancing_makes_the_two_effects_of_each_link_in_a_chain_equal():
 def test_the_solution_behind_a_proof_is_scipy_s():
     rng = np.random.default_rng(0)
     jacobian, decay = rng.normal(size=(6, 6)) - 3 * np.eye(6), np.cov(rng.normal(size=(6, 20)))
-    assert_allclose(_lyapunov(jacobian, decay), solve_continuous_lyapunov(jacobian.T, -decay))
+    assert_allclose(_solve_lyapunov(jacobian, decay), solve_continuous_lyapunov(jacobian.T, -decay))
 
 
 def test_a_proof_is_tried_only_where_it_applies_and_holds_without_a_species():
@@ -228,6 +228,6 @@ def test_a_proof_is_tried_only_where_it_applies_and_holds_without_a_species():
     assert Prover.of(growth.subset(np.arange(19)), n[:19], False) is None
     prover = Prover.of(replace(growth, matrix=growth.matrix - 5 * np.eye(len(n))), n, False)
     emptied, others = n * (np.arange(len(n)) > 0), np.arange(1, len(n))
-    assert list(prover.doubtful(np.array([n, emptied, n / 2]))) == [1]
+    assert list(prover.unproved(np.array([n, emptied, n / 2]))) == [1]
     assert prover.stable_among(emptied, others)
     assert not prover.stable_among(emptied, np.arange(len(n)))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecobase.errors import Notes
-from ecolv.ecopath.input_tables import checked_stanzas, lives, with_stanzas
+from ecolv.ecopath.input_tables import age_structures, checked_stanzas, with_stanzas
 
 NAMES = ["fry", "small", "large", "old"]
 GROUPS = pd.DataFrame(
@@ -46,7 +46,7 @@ def test_consumption_goes_by_the_exponent_of_the_oldest_stanza():
 
 
 def test_the_oldest_stanza_alone_sets_the_end_of_a_life():
-    (life,) = lives(checked_stanzas(GIVEN.assign(first=[0, 5, 12, 600]), GROUPS))
+    (life,) = age_structures(checked_stanzas(GIVEN.assign(first=[0, 5, 12, 600]), GROUPS))
     # Its fish are fully grown, so that a share exp(-Z t) of its biomass is over t years older.
     assert len(life.weight) == 12 * np.ceil(50 + np.log(1e5) / 0.6)
 

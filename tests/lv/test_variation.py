@@ -12,7 +12,7 @@ import ecolv
 from ecobase.errors import Notes
 from ecolv.ecopath import conversion
 from ecolv.ecopath.conversion import Variation, stable_draws
-from ecolv.ecopath.model import inputs_of
+from ecolv.ecopath.model import balance_inputs_of
 from ecolv.errors import CommunityError, UnstableError
 from ecolv.model.community import system_of
 
@@ -94,14 +94,14 @@ def test_a_predator_s_vulnerability_less_one_is_lognormal(monkeypatch):
 def test_a_draw_is_no_more_out_of_balance_than_the_model(monkeypatch, catch, allowed):
     """The perch's catch is drawn higher than their production is."""
     system = drawn(monkeypatch, lake(CV.assign(biomass=0.01, pb=0.01), catch), "pedigree")
-    assert system.budget.fishing[2, 0] / system.budget.production[2] == pytest.approx(allowed)
-    assert system.budget.production[0] == pytest.approx(50 * factor(0.01)[0])
+    assert system.ecopath.fishing[2, 0] / system.ecopath.production[2] == pytest.approx(allowed)
+    assert system.ecopath.production[0] == pytest.approx(50 * factor(0.01)[0])
     assert not system.growth.web.dead[2].any()
 
 
 def test_a_draw_s_deaths_follow_the_production_that_it_was_given(monkeypatch):
     system = drawn(monkeypatch, lake(catch=1.08), 0.1)
-    production = system.budget.production[2] * system.equilibrium[2]
+    production = system.ecopath.production[2] * system.equilibrium[2]
     assert production == pytest.approx(0.9 * factor(0.1)[2] ** 2)
     assert system.growth.web.dead[2, 0] == pytest.approx(production - 1.08)
 
@@ -131,7 +131,7 @@ def test_the_share_of_stable_draws_is_kept_and_said_when_under_half(outcomes, sh
 
 
 def test_a_draw_without_a_positive_biomass_and_production_is_passed_over():
-    good = inputs_of(lake()).balanced()._replace(biomass=np.array([20, 0.01, 1]))
+    good = balance_inputs_of(lake()).balanced()._replace(biomass=np.array([20, 0.01, 1]))
     draws = iter(
         [good._replace(biomass=good.biomass * [1, 0, 1]), good._replace(pb=-good.pb), good]
     )
@@ -146,10 +146,12 @@ def test_a_draw_without_a_positive_biomass_and_production_is_passed_over():
     [("a vulnerability of 9", "lower"), ("a self-limitation of 1", "stronger")],
 )
 def test_an_unstable_model_is_refused_with_the_remedy_for_its_dynamics(setting, remedy):
+    unstable, ecosim = SimpleNamespace(stable=False), remedy == "lower"
     with pytest.raises(UnstableError, match=f"unstable at {setting}. Use a {remedy} one"):
-        stable_draws(lake(), None, 1, lambda *_: SimpleNamespace(stable=False), setting, Notes())
+        stable_draws(lake(), None, 1, lambda *_: unstable, setting, Notes(), ecosim)
     with pytest.raises(ecolv.GenerationError, match=f"stable at {setting}. Use a {remedy} one"):
-        sampled([0] * 1000, 1, setting)
+        varied = Variation.of(lake(), 0.1, 7)
+        stable_draws(lake(), varied, 1, lambda *_: unstable, setting, Notes(), ecosim)
 
 
 @pytest.mark.parametrize(
@@ -157,7 +159,7 @@ def test_an_unstable_model_is_refused_with_the_remedy_for_its_dynamics(setting, 
 )
 def test_an_unstable_arena_is_refused_with_its_vulnerability(monkeypatch, given, setting):
     monkeypatch.setattr(ecolv.Community, "stable", False)
-    with pytest.raises(UnstableError, match=f"unstable at {setting}."):
+    with pytest.raises(UnstableError, match=f"unstable at {setting}. Use a lower one"):
         ecolv.from_ecopath(lake(), vulnerability=given)
 
 
@@ -182,4 +184,4 @@ def test_the_model_as_given_is_one_community_that_was_not_sampled():
     ],
 )
 def test_any_option_of_lotka_and_volterra_s_gives_their_dynamics(options):
-    assert system_of(ecolv.from_ecopath(lake(), **options)[0]).growth.plain
+    assert system_of(ecolv.from_ecopath(lake(), **options)[0]).growth.lotka_volterra

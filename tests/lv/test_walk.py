@@ -8,7 +8,7 @@ from scipy import stats
 
 import ecolv
 from ecolv.generators import allometry
-from ecolv.kernels.link_updates import Links, sweeps
+from ecolv.kernels.link_updates import Links, run_sweeps
 
 
 def measures(replicates):
@@ -44,7 +44,7 @@ def test_a_sweep_keeps_the_inverse_and_the_equilibrium_exact():
     )
     before = links.matrix(diagonal, attack, efficiency)
     shifts, rates, trace = np.linalg.inv(before.T), -before @ n, np.empty((30, 5))
-    kept = sweeps(
+    kept = run_sweeps(
         links,
         attack,
         efficiency,

@@ -176,12 +176,12 @@ def test_fleets_and_detritus_are_drawn_at_ecopaths_levels(opened, bay):
     ("floor", "fall"),
     [({}, "20%"), ({"floor_fraction": 0.125}, "12.5%"), ({"floor": 0.01}, "its floor")],
 )
-def test_a_fall_to_a_floor_is_not_called_a_loss(opened, bay, floor, fall):
+def test_a_fall_to_a_floor_is_not_called_a_loss(opened, bay, floor, floor_label):
     page = opened(found := ecolv.thresholds(bay, **floor))
-    assert f"falls to {fall}" in page.inner_text("#headlines")
+    assert f"falls to {floor_label}" in page.inner_text("#headlines")
     assert f"{found.overall['resilience'][0]:.3g}" in page.inner_text("#headlines")
     assert "---" not in page.inner_text("#headlines")
-    assert column(page, "thresholds", f"first to fall to {fall}")
+    assert column(page, "thresholds", f"first to fall to {floor_label}")
     figures = ecolv.figures(found)
     in_figures = [
         figures["web"].axes[-1].get_ylabel(),
@@ -189,7 +189,7 @@ def test_a_fall_to_a_floor_is_not_called_a_loss(opened, bay, floor, fall):
         " ".join(label.get_text() for label in figures["abundances"].legends[0].get_texts()),
     ]
     for words in (page.inner_text("body"), *in_figures):
-        assert f"to {fall}" in words
+        assert f"to {floor_label}" in words
         assert "lost" not in words
         assert "loses" not in words
 

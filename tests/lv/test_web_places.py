@@ -11,12 +11,12 @@ from ecolv.output import web_drawing
 from ecolv.output.web_drawing import (
     Graph,
     _free_edge,
-    _placed,
+    _place_nodes,
     _ticks,
     _weighted_levels,
+    colour_scale,
     graph_of,
     layout_of,
-    norm_of,
     positions,
 )
 
@@ -58,7 +58,7 @@ def test_a_gap_must_be_as_wide_as_the_node():
     ids=["apart", "beside", "above", "above the lower", "together", "a band"],
 )
 def test_a_level_rises_only_as_far_as_its_labels_need(levels, widths, left, up):
-    found = _placed(np.array(levels, float), np.zeros(len(levels)), np.array(widths), 100, 100)
+    found = _place_nodes(np.array(levels, float), np.zeros(len(levels)), np.array(widths), 100, 100)
     assert_allclose(found, [left, up], atol=1e-4)
 
 
@@ -118,7 +118,7 @@ def test_a_loop_that_nothing_feeds_is_drawn_at_the_bottom():
     ("low", "high", "logarithmic"), [(0.5, 10, False), (0.5, 10.1, True), (0, 10, False)]
 )
 def test_a_scale_is_logarithmic_over_a_ratio_of_twenty(low, high, logarithmic):
-    norm = norm_of(np.array([high, np.nan, low]))
+    norm = colour_scale(np.array([high, np.nan, low]))
     assert (isinstance(norm, LogNorm), norm.vmin, norm.vmax) == (logarithmic, low, high)
 
 

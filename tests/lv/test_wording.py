@@ -31,10 +31,10 @@ def wordings(found):
 @pytest.mark.parametrize(
     ("floor", "fall"), [({"floor_fraction": 0.125}, "to 12.5%"), ({"floor": 1e-4}, "to its floor")]
 )
-def test_a_fall_to_a_floor_is_named(analysis, floor, fall):
+def test_a_fall_to_a_floor_is_named(analysis, floor, floor_label):
     printed, page, drawn = wordings(ANALYSES[analysis](**floor))
-    assert fall in printed
-    assert fall in page
+    assert floor_label in printed
+    assert floor_label in page
     assert "fall" in drawn
     assert not re.findall(
         r"(?i).{0,30}\b(?:lost|loses|losing)\b.{0,30}", f"{printed} {page} {drawn}"
