@@ -15,6 +15,8 @@ from ecobase import names, text
 from ecobase.files import plain
 from ecobase.spelling import either
 
+_SWEPT_NAMES = ("fishery", "first_lost")
+
 
 def with_interval(row: Mapping[str, Any], name: str) -> str:
     """Format a table cell: the value, with its interval or share over replicates if it has one."""
@@ -102,9 +104,6 @@ def column_label(column: str, floor_label: str | None) -> str:
     }
     plain = column.replace("_", " ").replace("mevp", "MEVP").replace("mvp", "MVP")
     return labels.get(column, plain.replace("fmsy", "FMSY").replace("msy", "MSY"))
-
-
-_SWEPT_NAMES = ("fishery", "first_lost")
 
 
 @dataclass(frozen=True)

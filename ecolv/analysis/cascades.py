@@ -17,6 +17,13 @@ from ecolv.kernels.equilibria import settle, uninvadable_equilibrium
 from ecolv.kernels.topology import trophic_levels
 from ecolv.model.system import System
 
+_TRAITS = ("mass", "abundance", "trophic_level", "links")
+ORDERS = (*(f"{end}_{trait}" for trait in _TRAITS for end in ("high", "low")), "random")
+Traits = Mapping[str, Floats]
+
+SpeciesLeft = Mapping[str, Ints]
+"""For each order, the species left by method, run and number of removals."""
+
 
 class Cascade:
     """A rule for secondary extinctions.
@@ -119,11 +126,6 @@ def r50(left: Ints) -> Floats:
     return np.where(halved.any(axis=-1), halved.argmax(axis=-1) / left[..., 0], np.nan)
 
 
-_TRAITS = ("mass", "abundance", "trophic_level", "links")
-ORDERS = (*(f"{end}_{trait}" for trait in _TRAITS for end in ("high", "low")), "random")
-Traits = Mapping[str, Floats]
-
-
 def web_traits(feeding: Bools, linked: Bools, mass: Floats) -> dict[str, Floats]:
     """Compute the traits by which a web's species can be ordered, each of shape (species,)."""
     levels = trophic_levels(feeding) if feeding.any() else np.full(len(mass), np.nan)
@@ -190,10 +192,8 @@ class Orders:
 
 def _group_named_species(wanted: Any, species: Sequence[str]) -> list[Any]:
     """Gather the species that are named among the orders into one order of their own."""
-    items, keys = (
-        [wanted] if isinstance(wanted, str) else list(wanted),
-        set(map(names.key, species)),
-    )
+    items = [wanted] if isinstance(wanted, str) else list(wanted)
+    keys = set(map(names.key, species))
     named = [
         item
         for item in items
@@ -218,10 +218,6 @@ def competitive_measures(system: System) -> dict[str, Floats]:
         "competitive_response": response,
         "competitive_balance": effect - response,
     }
-
-
-SpeciesLeft = Mapping[str, Ints]
-"""For each order, the species left by method, run and number of removals."""
 
 
 def r50_table(left: SpeciesLeft, methods: Sequence[str]) -> pd.DataFrame:

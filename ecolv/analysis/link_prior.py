@@ -60,10 +60,8 @@ def link_prior(
     effects = []
     for system in map(system_of, communities):
         system.require_stable()
-        change, weights = (
-            relative_jacobian(system.growth, system.equilibrium),
-            members * system.equilibrium,
-        )
+        change = relative_jacobian(system.growth, system.equilibrium)
+        weights = members * system.equilibrium
         if system.discrete:
             whole = np.linalg.matrix_power(
                 change + np.eye(len(change)),

@@ -34,6 +34,9 @@ from ecolv.text import recovery_text
 _BY_SPECIES = ("half_life", "initial_rate")
 _OVERALL = ("initial_return_rate", "intermediate_return_rate", "generic_half_life", "reactivity")
 
+_HALF_SQUARED = 0.25
+_FINE_LEVELS, _RUN, _MAX_STEPS = 10, 8, 400_000
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Recovery(SpeciesResult):
@@ -116,10 +119,6 @@ def _replicate_recovery(count: int, seed: int, system: System, number: int) -> d
         "generic_half_life": generic,
         "reactivity": system.reactivity,
     }
-
-
-_HALF_SQUARED = 0.25
-_FINE_LEVELS, _RUN, _MAX_STEPS = 10, 8, 400_000
 
 
 def half_lives(change: Floats, discrete: bool, pulses: Floats | None = None) -> Floats:

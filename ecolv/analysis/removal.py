@@ -50,6 +50,11 @@ from ecolv.text import removal_text, web_removal_text
 
 _WEB_METHODS = ("topological",)
 
+METHODS = ("dynamical", "topological")
+_EXTINCTIONS = ("secondary_extinctions", "topological_extinctions")
+_COMPETITIVE = ("competitive_effect", "competitive_response", "competitive_balance")
+_BY_SPECIES = (*_EXTINCTIONS, "cascade", *_COMPETITIVE)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class WebRemoval(Result):
@@ -99,10 +104,8 @@ def web_removal(web: FoodWeb, wanted: Any, shuffles: int, seed: int) -> WebRemov
     """Remove species from a web that has no rates, singly and in the orders ``wanted``."""
     feeding, notes = topology.without_cannibalism(feeding_of(web)), Notes()
     traits = web_traits(feeding, feeding | feeding.T, masses_of(web))
-    orders, rule = (
-        Orders.of(wanted, web.species, traits, shuffles),
-        Topological(feeding, topology.basal(feeding)),
-    )
+    orders = Orders.of(wanted, web.species, traits, shuffles)
+    rule = Topological(feeding, topology.basal(feeding))
     notes.add(
         "These results are topological only: a species is lost when it has no food chain left. "
         f"Dynamics usually lose more, and need body masses, from {arg('masses')} or column M of "
@@ -124,12 +127,6 @@ def web_removal(web: FoodWeb, wanted: Any, shuffles: int, seed: int) -> WebRemov
         seed,
         (*web.warnings, *notes),
     )
-
-
-METHODS = ("dynamical", "topological")
-_EXTINCTIONS = ("secondary_extinctions", "topological_extinctions")
-_COMPETITIVE = ("competitive_effect", "competitive_response", "competitive_balance")
-_BY_SPECIES = (*_EXTINCTIONS, "cascade", *_COMPETITIVE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -27,6 +27,18 @@ from ecolv.model.replicates import CommunityOrReplicates, as_replicates
 from ecolv.model.system import System
 from ecolv.text import sensitivity_text
 
+_TO = ("growth_rate", "abundance", "interaction")
+_BY_SPECIES = (
+    "resilience_to_growth_rate",
+    "resilience_to_abundance",
+    "resilience_elasticity_to_growth_rate",
+    "resilience_elasticity_to_abundance",
+    "equilibrium_to_growth_rate",
+    "equilibrium_elasticity_to_growth_rate",
+    "total_press_effect",
+)
+_OVERALL = ("harmonic_resilience",)
+
 
 class ResilienceDerivatives(NamedTuple):
     """The derivatives of resilience.
@@ -86,19 +98,6 @@ def _is_repeated(values: Any, modes: Any, lead: int) -> bool:
     return bool(
         close.sum() > 1 or level.sum() > (2 if values[lead].imag else 1) or modes.real[lead] < -30
     )
-
-
-_TO = ("growth_rate", "abundance", "interaction")
-_BY_SPECIES = (
-    "resilience_to_growth_rate",
-    "resilience_to_abundance",
-    "resilience_elasticity_to_growth_rate",
-    "resilience_elasticity_to_abundance",
-    "equilibrium_to_growth_rate",
-    "equilibrium_elasticity_to_growth_rate",
-    "total_press_effect",
-)
-_OVERALL = ("harmonic_resilience",)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

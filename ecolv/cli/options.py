@@ -157,10 +157,8 @@ class Inputs:
 
         if self.example == (self.source is not None):
             raise InputError("Give either a community or --example. See --help.")
-        path, files = (
-            Path(self.source or example_path()),
-            given_options(self, "encoding", "decimal"),
-        )
+        path = Path(self.source or example_path())
+        files = given_options(self, "encoding", "decimal")
         kind = kind_of(path, self.encoding)
         self._refuse_others(_OPTIONS[kind], f"'{path.name}' is {_KINDS[kind]}")
         if kind == "table":

@@ -30,12 +30,21 @@ from ecolv.model.replicates import BY_LINK, Replicates, SweepSpec, make_replicat
 from ecolv.model.system import EcopathInfo, System
 
 DEFAULT_CV = 0.2
-"""Of an input on which the pedigree is silent."""
+"""The CV of an input that the pedigree leaves out."""
 
 _ATTEMPTS = 200
 
 CommunityBuilder = Callable[[BalanceInputs, np.random.Generator | None], Community]
 """Makes a community from balanced inputs. It gets a generator if vulnerability is to vary too."""
+
+VULNERABILITY_SD = 1.0
+"""The sd of the log of a predator's vulnerability less one, where that varies."""
+
+_SWEPT_VULNERABILITIES = (1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 100.0)
+
+_SHARES = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
+_SWEPT_SELF_LIMITATIONS = {"other-mortality": (10.0, 3.0, *_SHARES), "production": _SHARES}
+_DEFAULTS = {"other-mortality": (0.5, 1.0), "production": (0.5, 1.0, 2.0, 5.0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +53,7 @@ class Variation:
 
     Attributes:
         cv: A coefficient of variation, or ``"pedigree"``.
-        sd: Of the log of each input, by living group and kind of input.
+        sd: The sd of the log of each input, by living group and kind of input.
     """
 
     model: Ecopath
@@ -158,12 +167,6 @@ def _draw_until_stable(
     )
 
 
-VULNERABILITY_SD = 1.0
-"""Of the log of a predator's vulnerability less one, where that varies."""
-
-_SWEPT_VULNERABILITIES = (1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 100.0)
-
-
 def ecopath_info(model: Ecopath, inputs: BalanceInputs) -> EcopathInfo:
     """Gather what the analyses need to know of the model, at the balanced ``inputs``."""
     return EcopathInfo(
@@ -247,11 +250,6 @@ class _EcosimReplicator:
                 "biomasses. Ecosim lets them drift instead, so its thresholds for these groups differ.",
                 ModelWarning,
             )
-
-
-_SHARES = (1.0, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
-_SWEPT_SELF_LIMITATIONS = {"other-mortality": (10.0, 3.0, *_SHARES), "production": _SHARES}
-_DEFAULTS = {"other-mortality": (0.5, 1.0), "production": (0.5, 1.0, 2.0, 5.0)}
 
 
 def from_ecopath(

@@ -150,10 +150,8 @@ def _stanza_parameters(model: Ecopath, pb: Floats) -> Stanzas:
     species = table.groupby("species", sort=False)
     widest = int(species.size().to_numpy().max(initial=0))
     each = [nodes for ages in age_structures(table) for nodes in _age_nodes(ages, widest)]
-    nodes, group = (
-        np.vstack([np.zeros((0, 2 + widest)), *each]),
-        np.array([living.index(g) for g in table.index], int),
-    )
+    nodes = np.vstack([np.zeros((0, 2 + widest)), *each])
+    group = np.array([living.index(g) for g in table.index], int)
     numbers = {
         name: np.array(table[name], dtype=float) for name in ("exponent", "maturity", "power")
     }

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 _GROUPS = ("present_f", "f", "f_multiple", "first_lost", "fmsy", "msy", "fmsy_alone", "msy_alone")
 
+_DOUBLINGS = 12
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fisheries(Result):
@@ -231,9 +233,6 @@ def _table(
         if name == "impact":
             columns["sign_share"] = (np.sign(drawn[key]) == np.sign(own[key])).mean(axis=0)
     return pd.DataFrame(columns, rows)
-
-
-_DOUBLINGS = 12
 
 
 def find_msy(

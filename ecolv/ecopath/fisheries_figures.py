@@ -13,10 +13,8 @@ def fmsy_figure(result: Fisheries) -> Figure:
     table = result.groups[result.groups["present_f"] > 0]
     table = table.loc[(table["present_f"] / table["fmsy"]).sort_values(na_position="first").index]
     figure, (axis,) = panels(1, size=(8, 1.6 + 0.22 * len(table)))
-    rows, floor_label = (
-        np.arange(len(table)),
-        describe_floor(result.settings["floor_fraction"], None),
-    )
+    rows = np.arange(len(table))
+    floor_label = describe_floor(result.settings["floor_fraction"], None)
     if "fmsy_lower" in table:
         axis.hlines(
             rows, table["fmsy_lower"], table["fmsy_upper"], BLUE, alpha=0.3, lw=4, label="5% to 95%"

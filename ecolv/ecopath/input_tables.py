@@ -26,6 +26,18 @@ DYNAMIC = {
 }
 _LARGEST = 1e30  # beyond any unit of biomass, and safe to multiply
 
+DEFAULTS = {
+    "exponent": 2 / 3,
+    "maturity": 0.09,
+    "power": 1.0,
+    "accumulation_rate": 0.0,
+    "z": np.nan,
+    "leading": 0.0,
+}
+
+_OLDEST = 6000  # months
+_COUNTED = 0.99999  # of the last stanza's biomass
+
 
 def checked_groups(groups: Any) -> pd.DataFrame:
     """Check the table of groups, and fill in the defaults of its optional columns."""
@@ -103,10 +115,8 @@ def checked_diet(diet: Any, groups: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Check the diets, and return shares of intake, shape (groups, living groups), without imports."""
     diet = aligned_amounts(checked_numbers(diet, "diets").T, groups.index, "diets").T
     imported = diet.index.map(names.key) == "import"
-    shares, consumer = (
-        aligned_amounts(diet[~imported], groups.index, "diets"),
-        groups["type"] == "consumer",
-    )
+    shares = aligned_amounts(diet[~imported], groups.index, "diets")
+    consumer = groups["type"] == "consumer"
     total = shares.sum() + diet[imported].sum()
     if len(wrong := groups.index[(total > 0) != consumer]):
         raise InputError(
@@ -219,19 +229,6 @@ def numeric_columns(
     return pd.DataFrame({name: table.numbers(c) for name, c in columns.items()}, rows).fillna(blank)
 
 
-DEFAULTS = {
-    "exponent": 2 / 3,
-    "maturity": 0.09,
-    "power": 1.0,
-    "accumulation_rate": 0.0,
-    "z": np.nan,
-    "leading": 0.0,
-}
-
-_OLDEST = 6000  # months
-_COUNTED = 0.99999  # of the last stanza's biomass
-
-
 class AgeStructure(NamedTuple):
     """The stable age structure of one species with stanzas.
 
@@ -284,11 +281,9 @@ def age_structures(stanzas: pd.DataFrame) -> Iterator[AgeStructure]:
     """Yield each species' age structure, with von Bertalanffy growth, up to Rpath's oldest age."""
     for _, rows in stanzas.groupby("species", sort=False):
         last, first = rows.iloc[-1], rows["first"].to_numpy(dtype=int)
-        k, d, deaths = (
-            last["k"],
-            last["exponent"],
-            (rows["z"] + last["accumulation_rate"]).to_numpy() / 12,
-        )
+        k = last["k"]
+        d = last["exponent"]
+        deaths = (rows["z"] + last["accumulation_rate"]).to_numpy() / 12
         old = np.arange(first[-1], _OLDEST)
         biomass = np.exp(-deaths[-1] * (old - old[0])) * _relative_weight(k, d, old)
         oldest = old[np.argmax(biomass.cumsum() > _COUNTED * biomass.sum())]

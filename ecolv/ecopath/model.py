@@ -26,6 +26,8 @@ from ecolv.ecopath.input_tables import (
 from ecolv.model.replicates import MassBalanceModel
 from ecolv.model.web import FoodWeb
 
+PEDIGREE = ("biomass", "pb", "qb", "diet", "catch")
+
 
 class BalanceInputs(NamedTuple):
     """The inputs of the mass balance, with NaN for what is to be solved for.
@@ -141,9 +143,6 @@ def warn_of_imbalance(groups: pd.DataFrame, stated: pd.Series, notes: Notes) -> 
             f"The EE worked out for {listed(differ)} is not the one given. Catches or migration may be "
             "missing from the files."
         )
-
-
-PEDIGREE = ("biomass", "pb", "qb", "diet", "catch")
 
 
 class DynamicInputs(NamedTuple):

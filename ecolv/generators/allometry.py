@@ -25,6 +25,12 @@ from ecolv.model.web import FoodWeb, feeding_of, has_diet
 PRODUCER_RATE = 2.1677
 CONSUMER_RATE = -0.001
 
+CHAINS = 4
+MOST_R_HAT = 1.1
+_CHECKED_SWEEPS = (60, 120, 240, 480)
+_DRAWS_IN_CHECK = 5
+_UNMIXED = 1.2
+
 
 def allometric_rates(
     feeding: Bools,
@@ -110,13 +116,6 @@ class AllometricWeb:
             preference,
         )
         return matrix if self.accepts(matrix) else None
-
-
-CHAINS = 4
-MOST_R_HAT = 1.1
-_CHECKED_SWEEPS = (60, 120, 240, 480)
-_DRAWS_IN_CHECK = 5
-_UNMIXED = 1.2
 
 
 class ChainState(NamedTuple):
@@ -273,10 +272,8 @@ class LinkSampler:
         rngs = [replicate_rng(seed, chain, 6) for chain in range(CHAINS)]
         for length in _CHECKED_SWEEPS[: 1 if rough else None]:
             runs = self._run_all(starts, length, rngs)
-            starts, r_hats = (
-                [run.last for run in runs],
-                _r_hat(np.array([run.trace for run in runs])),
-            )
+            starts = [run.last for run in runs]
+            r_hats = _r_hat(np.array([run.trace for run in runs]))
             if r_hats[:2].max() <= MOST_R_HAT:
                 break
         drawn = list(starts)
@@ -313,8 +310,6 @@ class LinkSampler:
 
 def _r_hat(traces: Floats) -> Floats:
     """Compute Gelman and Rubin's R-hat of each measure, from shape (chains, sweeps, measures)."""
-    within, between = (
-        traces.var(axis=1, ddof=1).mean(axis=0),
-        traces.mean(axis=1).var(axis=0, ddof=1),
-    )
+    within = traces.var(axis=1, ddof=1).mean(axis=0)
+    between = traces.mean(axis=1).var(axis=0, ddof=1)
     return np.sqrt(1 - 1 / traces.shape[1] + between / np.maximum(within, 1e-20))

@@ -28,6 +28,9 @@ _FALLBACK_STRENGTHS = (-100.0, -20.0, -5.0)
 _SWEEPS = (100, 1000)
 _PILOT_DRAWS, _LEAST_ACCEPTANCE = 200, 0.05
 
+_KILOGRAMS = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}
+_SPELLINGS = {"μg": "ug", "kilograms": "kg", "grams": "g", "milligrams": "mg"}
+
 
 def parameterise(
     web: FoodWeb,
@@ -310,10 +313,6 @@ def _draw_until_accepted(
     remedy = "Use the walk, a stronger self-limitation or another mass unit"
     matrix = first_accepted(attempt, max_attempts, "feasible and stable parameterisation", remedy)
     return {"matrix": matrix, "attempts": attempts}
-
-
-_KILOGRAMS = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "ug": 1e-9}
-_SPELLINGS = {"μg": "ug", "kilograms": "kg", "grams": "g", "milligrams": "mg"}
 
 
 def has_masses(web: FoodWeb) -> bool:

@@ -17,6 +17,18 @@ from ecolv.model.by_species import default_names
 from ecolv.model.community import Community, FunctionalResponse, community_on_web, system_of
 from ecolv.model.web import FoodWeb, web_from_matrix
 
+LEVELS = ("basal", "herbivore", "carnivore")
+_LEAST_ABUNDANCE = np.array([2e-3, 2e-4, 2e-5])
+_LAYERED_BATCH = 64
+
+_COMPETITION_BATCH = 256
+
+_FOUNDERS = 5
+# Autotrophs, herbivores and carnivores.
+_CHANCES = (0.1, 0.45, 0.45)
+_LOG_MASSES = ((-3, 0), (-2, 2), (-1, 4))
+_LOG_RATIOS = (0.5, 2.5)
+
 
 def cascade_web(
     size: int,
@@ -120,11 +132,6 @@ def _connected_web(
         )
 
     return first_accepted(attempt, max_attempts, "connected web", "Raise the connectance")
-
-
-LEVELS = ("basal", "herbivore", "carnivore")
-_LEAST_ABUNDANCE = np.array([2e-3, 2e-4, 2e-5])
-_LAYERED_BATCH = 64
 
 
 def triangular_community(
@@ -262,9 +269,6 @@ def _layered_rates(feeding: Bools, level: Ints, rng: np.random.Generator) -> tup
     return matrices, rates
 
 
-_COMPETITION_BATCH = 256
-
-
 def mixed_community(
     size: int = 50,
     connectance: float = 0.3,
@@ -369,13 +373,6 @@ def competition_community(
     return first_accepted(
         attempt, max_attempts, "feasible and stable community", remedy, _COMPETITION_BATCH
     )
-
-
-_FOUNDERS = 5
-# Autotrophs, herbivores and carnivores.
-_CHANCES = (0.1, 0.45, 0.45)
-_LOG_MASSES = ((-3, 0), (-2, 2), (-1, 4))
-_LOG_RATIOS = (0.5, 2.5)
 
 
 def assembled_community(

@@ -32,6 +32,10 @@ from ecolv.io.web_tables import (
 )
 from ecolv.model.web import FoodWeb
 
+_STEMS = ("nodes", "trophiclinks", "properties")
+
+GRAPH_SUFFIXES = (".gml", ".graphml")
+
 
 def read_web(
     folder: Source,
@@ -113,9 +117,6 @@ def kind_of(path: Path, encoding: str | None) -> str:
     return "web" if keys.isdisjoint(map(names.column_key, RATE)) else "table"
 
 
-_STEMS = ("nodes", "trophiclinks", "properties")
-
-
 def _read_cheddar(folder: Path, options: FileOptions) -> RawWeb:
     """Read the folder format of the R package cheddar, in which ``properties.csv`` is optional."""
     node_rows = _cheddar_table(folder, "nodes", NODE_KEYS, options)
@@ -156,9 +157,6 @@ def _cheddar_table(folder: Path, stem: str, expect: set[str], options: FileOptio
             f"'{folder}' holds both {names.listing(sorted(p.name for p in found))}. Keep one."
         )
     return read_table(found[0], stem, expect, options) if found else None
-
-
-GRAPH_SUFFIXES = (".gml", ".graphml")
 
 
 def _read_graph(document: Document) -> RawWeb:

@@ -24,6 +24,46 @@ _BASAL = re.compile(
 )
 _ANIMAL = re.compile(r"(?i)vert|animal|consumer|herbivore|carnivore|omnivore|predator")
 
+_NAME = ("node", "species", "name", "originalname", "taxon", "taxonomy", "label")
+_MASS = (
+    "m",
+    "bodymass",
+    "mass",
+    "massg",
+    "masskg",
+    "massmg",
+    "bodymassg",
+    "bodymasskg",
+    "bodymassmg",
+)
+NODE_KEYS = {*_NAME, *_MASS}
+
+# The resource's column, and the consumer's. In Mangal a link runs from the consumer.
+_ENDS = (
+    (("resource", "prey", "restaxonomy"), ("consumer", "predator", "contaxonomy")),
+    (("resourcename", "preyname"), ("consumername", "predatorname")),
+    (("resourceid", "preyid"), ("consumerid", "predatorid")),
+    (("nodeto",), ("nodefrom",)),
+    (("source", "from"), ("target", "to")),
+)
+_DIET = ("dietfraction", "diet", "fraction", "proportion", "weight", "value")
+_FEEDING = (
+    "predat",
+    "herbiv",
+    "detriti",
+    "scaveng",
+    "parasit",
+    "bacteriv",
+    "fungiv",
+    "carniv",
+    "feed",
+    "troph",
+)
+LINK_KEYS = {alias for pair in _ENDS for aliases in pair for alias in aliases}
+
+_NOT_PREY = ("import", "sum", "total", "(1 - sum)")
+_EATERS = ("predator", "consumer")
+
 
 @dataclass(frozen=True)
 class Nodes:
@@ -131,21 +171,6 @@ def _warn_of_preyless_animals(web: FoodWeb, categories: list[str], notes: Notes)
         )
 
 
-_NAME = ("node", "species", "name", "originalname", "taxon", "taxonomy", "label")
-_MASS = (
-    "m",
-    "bodymass",
-    "mass",
-    "massg",
-    "masskg",
-    "massmg",
-    "bodymassg",
-    "bodymasskg",
-    "bodymassmg",
-)
-NODE_KEYS = {*_NAME, *_MASS}
-
-
 def read_nodes(table: Table) -> Nodes:
     """Read a table with a row for each species, and any body mass, category and id."""
     check_size(len(table), table)
@@ -190,30 +215,6 @@ def _mass_unit(heading: str) -> str | None:
         r"(?i)(?:[_. ]|mass)([km]?g)\.?$", heading
     )
     return stated[1] if stated else None
-
-
-# The resource's column, and the consumer's. In Mangal a link runs from the consumer.
-_ENDS = (
-    (("resource", "prey", "restaxonomy"), ("consumer", "predator", "contaxonomy")),
-    (("resourcename", "preyname"), ("consumername", "predatorname")),
-    (("resourceid", "preyid"), ("consumerid", "predatorid")),
-    (("nodeto",), ("nodefrom",)),
-    (("source", "from"), ("target", "to")),
-)
-_DIET = ("dietfraction", "diet", "fraction", "proportion", "weight", "value")
-_FEEDING = (
-    "predat",
-    "herbiv",
-    "detriti",
-    "scaveng",
-    "parasit",
-    "bacteriv",
-    "fungiv",
-    "carniv",
-    "feed",
-    "troph",
-)
-LINK_KEYS = {alias for pair in _ENDS for aliases in pair for alias in aliases}
 
 
 def is_link_header(cells: list[object]) -> bool:
@@ -297,10 +298,6 @@ def _gateway_masses(table: Table, resources: list[str], consumers: list[str]) ->
         mass={key: float(np.prod(own ** (1 / len(own)))) for key, own in known.items()},
         mass_unit="g",
     )
-
-
-_NOT_PREY = ("import", "sum", "total", "(1 - sum)")
-_EATERS = ("predator", "consumer")
 
 
 def read_matrix(document: Document, options: FileOptions) -> RawWeb:

@@ -23,6 +23,11 @@ kernel = compiler(error_model="numpy", fastmath={"contract", "reassoc"})
 
 BIOMASS, CONSUMPTION, EGGS = 0, 1, 2
 
+OUTSIDE = -1
+"""The index that stands in for a prey: light, or food from outside the model."""
+
+_STEP = 1e-4  # relative, for the second derivative
+
 
 class Stanzas(NamedTuple):
     """The age structure of all species with stanzas. Months of age are lumped into nodes.
@@ -33,9 +38,9 @@ class Stanzas(NamedTuple):
         group: Its position among the living groups.
         first: The first stanza of its species.
         span: Its length in years.
-        exponent: Of weight in consumption.
+        exponent: The power of weight in consumption.
         maturity: The weight at maturity over the asymptotic weight.
-        power: Of eggs in recruitment.
+        power: The power of eggs in recruitment.
         relaxation: The yearly rate at which it moves towards its balance.
         nodes: Where its nodes start, and where the last ones end, shape (stanzas + 1,).
         age: Years from the start of the stanza, shape (nodes,).
@@ -119,10 +124,6 @@ def link_stanzas(stanzas: Stanzas, y: Floats, food: Floats, deaths: Floats, grow
         growth[group] = stanzas.relaxation[s] * (coming / max(recruits[s], 1e-300) - 1)
 
 
-OUTSIDE = -1
-"""In place of a prey: light, or food from outside the model."""
-
-
 class EcosimParameters(NamedTuple):
     """The parameters of Ecosim's equations. Flows are biomass a year, at Ecopath's balance.
 
@@ -131,7 +132,7 @@ class EcosimParameters(NamedTuple):
 
     Attributes:
         starts: Where each predator's links start, and where the last ones end, shape (groups + 1,).
-        prey: Of each link, or `OUTSIDE`, shape (links,).
+        prey: Each link's prey, or `OUTSIDE`, shape (links,).
         flow: The consumption along each link, shape (links,).
         vulnerability: Shape (links,).
         biomass: Shape (groups,).
@@ -278,9 +279,6 @@ def growth_gradient(
         for row, i in enumerate(chosen):
             found[row, column] = (above[i] - below[i]) / (2 * step)
     return found
-
-
-_STEP = 1e-4  # relative, for the second derivative
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -20,14 +20,17 @@ _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.3, 0.5, 1e-5
 _RUNAWAY, _MOST_STEPS = np.log(1e4), 400
 _TOLERANCE, _MOST_CORRECTIONS = 1e-9, 25
 
+EXTINCT_SHARE = 1e-6
+"""The share of its biomass at which a group counts as extinct."""
+
 
 class Press(NamedTuple):
     """A press of strength m: mortality is ``base + m * extra``, and discards ``m * extra_discards``.
 
     Attributes:
-        base: Yearly, on top of Ecopath's, shape (groups,).
-        extra: Shape (groups,).
-        extra_discards: Shape (groups, pools).
+        base: Yearly mortality on top of Ecopath's, shape (groups,).
+        extra: Yearly mortality per unit of m, shape (groups,).
+        extra_discards: The flow to detritus per unit of m, shape (groups, pools).
         free: The positions of the groups that respond.
         held: The relative biomass at which the others stay, shape (groups,).
     """
@@ -157,10 +160,6 @@ def follow_path(
     return points, every, FOLD
 
 
-EXTINCT_SHARE = 1e-6
-"""Of its biomass, at which a group counts as extinct."""
-
-
 def ecosim_press_paths(
     arena: Growth, presses: Floats, discards: Floats | None, n: Floats, floor: Floats
 ) -> list[PressPath]:
@@ -198,10 +197,8 @@ def _largest_cut(arena: ForagingArena, press: Press) -> float:
 def _path(arena: ForagingArena, press: Press, n: Floats, floor: Floats) -> PressPath:
     """Follow one press, and wrap its points so that the equilibrium can be had at any m."""
     biomass = arena.web.biomass[arena.present]
-    start, floors = (
-        np.r_[np.log(n / biomass), 0.0],
-        np.log(np.maximum(floor, EXTINCT_SHARE * n) / biomass),
-    )
+    start = np.r_[np.log(n / biomass), 0.0]
+    floors = np.log(np.maximum(floor, EXTINCT_SHARE * n) / biomass)
     slopes = slopes_at(arena.web, press, start)
     points, every, lost = follow_path(
         arena.web, press, start, slopes, floors, _largest_cut(arena, press)

@@ -15,6 +15,12 @@ from ecolv.kernels.stability import resilience
 
 _SINGULAR = 1e-13  # reciprocal condition number, after scaling
 
+GENERATIONS = 1000
+_MAX_STEPS, _MAX_WINDOWS = 20_000, 24
+# Fewer species do not repay loading the compiler, and more are quicker by LAPACK.
+_COMPILED_FOR = range(12, 301)
+_MAX_COMPILED_STEPS, _COMPILED_TOLERANCE = 4000, 3e-4
+
 
 def _equilibrated(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """Scale rows and columns to about unit size; also return the powers of two used for each."""
@@ -91,13 +97,6 @@ def uninvadable_equilibrium(growth: Growth) -> Floats | None:
     return None
 
 
-GENERATIONS = 1000
-_MAX_STEPS, _MAX_WINDOWS = 20_000, 24
-# Fewer species do not repay loading the compiler, and more are quicker by LAPACK.
-_COMPILED_FOR = range(12, 301)
-_MAX_COMPILED_STEPS, _COMPILED_TOLERANCE = 4000, 3e-4
-
-
 class Outcome(NamedTuple):
     """Where a simulated community ended.
 
@@ -143,11 +142,9 @@ def settle(
     speeds = (np.abs(growth.rates) + np.abs(growth.effects(n)) @ n)[n > 0]
     window = GENERATIONS if discrete else 10 / max(np.median(speeds) if len(speeds) else 1, 1e-12)
     compiled = growth.linear and not discrete and len(n) in _COMPILED_FOR
-    most_steps, alive, rest = (
-        _MAX_COMPILED_STEPS if compiled else _MAX_STEPS,
-        np.empty(0, int),
-        None,
-    )
+    most_steps = _MAX_COMPILED_STEPS if compiled else _MAX_STEPS
+    alive = np.empty(0, int)
+    rest = None
     for _ in range(6 if discrete else _MAX_WINDOWS):
         if compiled:
             from ecolv.kernels.compiled_solvers import integrate_rosenbrock

@@ -79,12 +79,10 @@ def integrate(
             solver.step()
             if solver.status == "failed" or not solver.y.max() < ceiling or solver.t == time:
                 raise unbounded_growth_error(solver.t)
-            previous, time, state, steps = (
-                time,
-                solver.t,
-                solver.y,
-                steps + (_RADAU_COST if use_radau else 1),
-            )
+            previous = time
+            time = solver.t
+            state = solver.y
+            steps = steps + (_RADAU_COST if use_radau else 1)
             due = times[len(rows) :]
             if (state <= log_floor).any() or due[0] <= time:
                 path = solver.dense_output()

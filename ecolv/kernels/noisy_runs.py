@@ -30,9 +30,9 @@ class RunSettings:
     """What all runs of a study share.
 
     Attributes:
-        sd: Of the noise.
-        autocorrelation: Of the noise, from one step to the next.
-        correlation: Of the noise, between species.
+        sd: The noise's standard deviation.
+        autocorrelation: Its correlation from one step to the next.
+        correlation: Its correlation between species.
         horizon: The time steps in a run.
         ramp: The steps over which extra mortality builds up.
         additive: Shape (species,). If given, the noise is multiplied by this and added to the
@@ -60,7 +60,7 @@ class Run(NamedTuple):
         floor: The abundance at which each species is lost.
         mortality: The extra mortality, already multiplied by ``rate_scale``.
         substeps: The Runge-Kutta steps in a time step to try first.
-        key: Of the noise. Runs with the same key meet the same environment.
+        key: Selects the noise. Runs with the same key meet the same environment.
         rate_scale: The factor by which each species' growth was slowed, and so its mortality and
             noise must be.
     """
@@ -111,15 +111,12 @@ def _stiffness_error(detail: str) -> SimulationError:
     """Make the error for a community that needs too many Runge-Kutta steps."""
     return SimulationError(
         f"The community is too stiff, or grows without bound: {MAX_SUBSTEPS:,} steps within each "
-        "step of "
-        f"the environment are not enough. {detail}Use a shorter unit of time (divide all rates), "
-        "a smaller mass unit for a food web, or leave out the fastest species."
+        f"step of the environment are not enough. {detail}Use a shorter unit of time (divide all "
+        "rates), a smaller mass unit for a food web, or leave out the fastest species."
     )
 
 
-def run_all(
-    runs: Sequence[Run], run_settings: RunSettings, record: bool = False
-) -> list[RunResult]:
+def run_all(runs: Sequence[Run], settings: RunSettings, record: bool = False) -> list[RunResult]:
     """Simulate the runs in batches, halving the step of any run until it is accurate."""
     results: dict[int, RunResult] = {}
     waiting = {index: run.substeps for index, run in enumerate(runs)}
@@ -133,7 +130,7 @@ def run_all(
             members = due[start : start + width]
             for index, result in zip(
                 members,
-                _run_batch([runs[i] for i in members], run_settings, substeps, record),
+                _run_batch([runs[i] for i in members], settings, substeps, record),
                 strict=True,
             ):
                 if result is None:
@@ -151,15 +148,11 @@ def _stack_runs(values: Sequence[Floats | Bools]) -> Floats:
 
 def _make_batch(runs: Sequence[Run], additive: Floats | None) -> Batch:
     """Gather the parameters of Lotka-Volterra runs, keeping only the links that some run has."""
-    matrix, eats = (
-        _stack_runs([r.growth.matrix for r in runs]),
-        _stack_runs([r.growth.eats & (not r.growth.linear) for r in runs]) != 0,
-    )
+    matrix = _stack_runs([r.growth.matrix for r in runs])
+    eats = _stack_runs([r.growth.eats & (not r.growth.linear) for r in runs]) != 0
     reverse = eats.swapaxes(0, 1)
-    direct, direct_pairs = (
-        matrix * ~(eats | reverse),
-        ((matrix != 0) & ~(eats | reverse)).any(axis=2),
-    )
+    direct = matrix * ~(eats | reverse)
+    direct_pairs = ((matrix != 0) & ~(eats | reverse)).any(axis=2)
     feeding_pairs = eats.any(axis=2)
     exponents = np.resize([run.growth.exponent - 1.0 for run in runs], BATCH_SIZE)
     return Batch(
@@ -194,20 +187,16 @@ def _make_ecosim_batch(run: Run, additive: Floats | None) -> EcosimBatch:
 
 
 def _run_batch(
-    runs: Sequence[Run], run_settings: RunSettings, substeps: int, record: bool
+    runs: Sequence[Run], settings: RunSettings, substeps: int, record: bool
 ) -> list[RunResult | None]:
     """Simulate one batch, giving None for each run that needs a shorter step."""
     batch: Batch | EcosimBatch
     if runs[0].growth.lotka_volterra:
-        batch, n = (
-            _make_batch(runs, run_settings.additive),
-            _stack_runs([run.start for run in runs]),
-        )
+        batch = _make_batch(runs, settings.additive)
+        n = _stack_runs([run.start for run in runs])
     else:
-        batch, n = (
-            _make_ecosim_batch(runs[0], run_settings.additive),
-            cache_aligned(runs[0].start[:, None]),
-        )
+        batch = _make_ecosim_batch(runs[0], settings.additive)
+        n = cache_aligned(runs[0].start[:, None])
     noise, late_sum, step_error = cache_aligned(np.zeros((3, *n.shape)))
     state = BatchState(
         n,
@@ -218,23 +207,23 @@ def _run_batch(
         cache_aligned(np.zeros((10, *n.shape))),
     )
     environment = (
-        float(run_settings.sd),
-        float(run_settings.autocorrelation),
-        float(run_settings.correlation),
+        float(settings.sd),
+        float(settings.autocorrelation),
+        float(settings.correlation),
     )
-    recorded = np.zeros((3 * record, run_settings.horizon, len(n), len(runs)))
+    recorded = np.zeros((3 * record, settings.horizon, len(n), len(runs)))
     stride = max(1, _STEPS_AT_ONCE // substeps)
-    for first in range(0, run_settings.horizon, stride):
+    for first in range(0, settings.horizon, stride):
         clock = (
             first,
-            min(first + stride, run_settings.horizon),
-            run_settings.ramp,
-            run_settings.late,
+            min(first + stride, settings.horizon),
+            settings.ramp,
+            settings.late,
             substeps,
         )
         advance_batch(batch, state, environment, clock, recorded)
     accurate = (state.step_error.max(axis=0) <= _MAX_STEP_ERROR) & np.isfinite(state.n).all(axis=0)
-    late_mean = state.late_sum / (run_settings.horizon - run_settings.late)
+    late_mean = state.late_sum / (settings.horizon - settings.late)
     return [
         RunResult(
             state.extinct_at[:, k],

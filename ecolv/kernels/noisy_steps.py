@@ -23,6 +23,13 @@ from ecolv.kernels.ecosim_growth import EcosimParameters, per_capita
 
 BATCH_SIZE = 64
 
+_GOLDEN, _FIRST, _SECOND = map(
+    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+)
+_ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
+
+kernel = compiler(error_model="numpy", fastmath={"contract"})
+
 
 def cache_aligned(values: Floats) -> Floats:
     """Copy an array so that it starts on a cache line, and no vector straddles two."""
@@ -53,12 +60,6 @@ def add_product(_: Any, target: Any, i: Any, left: Any, p: Any, right: Any, j: A
         return context.get_dummy_value()
 
     return types.void(target, i, left, p, right, j), generate
-
-
-_GOLDEN, _FIRST, _SECOND = map(
-    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
-)
-_ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 
 
 def stream_key(stream: tuple[int, ...]) -> int:
@@ -102,9 +103,6 @@ def update_noise(
             )
 
 
-kernel = compiler(error_model="numpy", fastmath={"contract"})
-
-
 class Batch(NamedTuple):
     """The parameters of a batch of Lotka-Volterra runs. Shapes are (species, runs) unless given.
 
@@ -112,7 +110,7 @@ class Batch(NamedTuple):
         noise_scale: What the noise is multiplied by before it is added to the ``rates``.
         mortality: The extra mortality, once it has built up.
         exponent: The Hill exponent less one, shape (runs,); empty if that is zero in every run.
-        keys: Of each run's noise, shape (runs,).
+        keys: Each run's `stream_key`, shape (runs,).
         direct_pairs: The affected and the acting species of each linear effect, shape (effects, 2).
         direct: Those effects, shape (effects, runs).
         feeding_pairs: The prey and the consumer of each saturating link, shape (links, 2).

@@ -16,7 +16,7 @@ from ecolv.kernels.growth import Growth
 from ecolv.kernels.stability import Prover, may_be_unstable, resilience
 
 NONE, FOLD = -1, -2
-"""In place of a species lost: no mortality loses one; the equilibrium vanishes before that."""
+"""Codes in place of a species lost. NONE: no mortality loses one. FOLD: the equilibrium vanishes first."""
 
 # Shares of the threshold at which stability is tested. It is most often lost close to the end.
 _CHECKS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98, 0.995, 0.9999)

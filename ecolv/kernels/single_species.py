@@ -50,7 +50,7 @@ def run_single_species(
     equilibrium: float,
     floor: float,
     mortalities: Floats,
-    run_settings: RunSettings,
+    settings: RunSettings,
     rng: np.random.Generator,
 ) -> Floats:
     """Simulate the model under each of ``mortalities``, all with the same noise.
@@ -61,7 +61,7 @@ def run_single_species(
         The mean abundance over the last fifth of the horizon, shape (mortalities,); zero where the
         species was lost.
     """
-    shocks, kappa = rng.standard_normal(run_settings.horizon + 1), noise.autocorrelation
+    shocks, kappa = rng.standard_normal(settings.horizon + 1), noise.autocorrelation
     shocks[1:] *= np.sqrt(1 - kappa**2)
     rate = -alpha * equilibrium * (noise.mean + noise.sd * lfilter([1], [1, -kappa], shocks))
     spline = np.ascontiguousarray(CubicSpline(np.arange(len(rate)), rate).c.T)
@@ -72,7 +72,7 @@ def run_single_species(
         equilibrium,
         floor,
         np.array(mortalities),
-        (run_settings.ramp, run_settings.late, substeps),
+        (settings.ramp, settings.late, substeps),
     )
 
 
@@ -94,7 +94,7 @@ def _integrate(
     """Integrate by Runge-Kutta under each mortality, and return the late mean abundances.
 
     Args:
-        spline: Of the noisy intrinsic rate, shape (steps, 4).
+        spline: The coefficients of the noisy intrinsic rate, shape (steps, 4).
         clock: The steps of the ramp, the step from which abundance is averaged, and the substeps.
     """
     ramp, late, substeps = clock
@@ -102,11 +102,9 @@ def _integrate(
     for step in range(len(spline)):
         ramped, weight = min(1.0, (step + 1) / (ramp + 1)), (step >= late) / (len(spline) - late)
         for substep in range(substeps):
-            begin, middle, end = (
-                _cubic(spline, step, substep * h),
-                _cubic(spline, step, (substep + 0.5) * h),
-                _cubic(spline, step, (substep + 1) * h),
-            )
+            begin = _cubic(spline, step, substep * h)
+            middle = _cubic(spline, step, (substep + 0.5) * h)
+            end = _cubic(spline, step, (substep + 1) * h)
             for k in range(len(n)):
                 x, d = n[k], ramped * mortalities[k]
                 first = x * (begin - d + alpha * x)

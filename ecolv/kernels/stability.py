@@ -15,6 +15,13 @@ from scipy.linalg import blas, lapack, schur
 from ecobase.arrays import Bools, Floats, Ints
 from ecolv.kernels.growth import Growth
 
+_LEAST_SPECIES = 20  # with fewer, eigenvalues are as quick
+_MOST_ENTRIES = 4_000_000  # in all the solutions kept
+_TRIED = 3  # of the nearest solutions, before solving anew
+_LEARNING = 100  # solutions; after that, it gives up unless each serves twice more
+_MARGIN = 1e-12  # the least rate of decay that is proved, over the size of the Jacobian
+_LARGEST = 1e6  # a solution beyond this is from the edge of stability, where rounding could decide
+
 
 def relative_jacobian(growth: Growth, n: Floats) -> Floats:
     """Compute the Jacobian of log abundance, ``G diag(N)``, where G is ``dg/dN``.
@@ -86,14 +93,6 @@ def diagonally_stable(matrix: Floats) -> bool:
     except StopIteration:
         return True
     return False
-
-
-_LEAST_SPECIES = 20  # with fewer, eigenvalues are as quick
-_MOST_ENTRIES = 4_000_000  # in all the solutions kept
-_TRIED = 3  # of the nearest solutions, before solving anew
-_LEARNING = 100  # solutions; after that, it gives up unless each serves twice more
-_MARGIN = 1e-12  # the least rate of decay that is proved, over the size of the Jacobian
-_LARGEST = 1e6  # a solution beyond this is from the edge of stability, where rounding could decide
 
 
 class _Solution(NamedTuple):

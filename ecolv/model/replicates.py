@@ -9,6 +9,8 @@ from ecobase.results import ShownInNotebooks
 from ecolv.model.community import Community, system_of
 from ecolv.model.web import FoodWeb
 
+BY_LINK = "by link"
+
 
 class MassBalanceModel(ShownInNotebooks):
     """The base of `Ecopath`, by which the analyses recognise a model that has no dynamics yet."""
@@ -106,9 +108,6 @@ def as_replicates(subject: CommunityOrReplicates) -> Replicates:
             "ecolv.read_community."
         )
     return subject if isinstance(subject, Replicates) else Replicates([subject])
-
-
-BY_LINK = "by link"
 
 
 def replicates_text(

@@ -18,6 +18,11 @@ from ecolv.stochastic.risk_curves import MODELS
 from ecolv.stochastic.viability import Viability
 from ecolv.text import capitalised, describe_floor, first_lost_label, sweep_heading, sweep_measures
 
+_LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
+
+_LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
+_MOST_PANELS = 24
+
 
 def floor_label_of(result: Result) -> str | None:
     """Put a result's floor in words, such as ``"20%"``; None if species die out."""
@@ -31,9 +36,6 @@ def floor_label_of(result: Result) -> str | None:
         settings = result.to_dict()["settings"]
         return describe_floor(settings["floor_fraction"], settings["floor"])
     return None
-
-
-_LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
 
 def paths_figure(result: Thresholds) -> Figure:
@@ -190,10 +192,6 @@ def sweep_figure(result: Sweep) -> Figure:
         axis.minorticks_off()
         axis.set_ylim(bottom=min(0, table[name].min()))
     return figure
-
-
-_LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
-_MOST_PANELS = 24
 
 
 def curves_figure(result: Viability) -> Figure:

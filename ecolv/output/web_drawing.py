@@ -19,6 +19,15 @@ from ecolv.kernels.topology import basal, chain_lengths, trophic_levels, without
 from ecolv.model.community import Community, system_of
 from ecolv.model.web import FoodWeb, feeding_of
 
+_NAMED_UP_TO = 16
+_NAMED_IN_LARGE = 6
+
+_LONGEST_LABEL = 36
+_LINE = 21  # the height of a node with its label
+_NODE, _GAP = 19, 12  # the width that a node takes before its label, and the space after that
+_AXIS, _MARGIN = 52, 16
+_NARROWEST, _WIDEST = 290, 860
+
 
 class Graph(NamedTuple):
     """The nodes and links to draw: the species, and then an Ecopath model's detritus and fleets.
@@ -79,10 +88,6 @@ def _weighted_levels(flows: Floats, eating: Floats) -> Floats:
     levels = np.full(len(flows), np.nan)
     levels[fed] = np.linalg.solve(np.eye(len(diet)) - diet, np.ones(len(diet)))
     return levels
-
-
-_NAMED_UP_TO = 16
-_NAMED_IN_LARGE = 6
 
 
 def positions(feeding: Bools, levels: Floats) -> tuple[Floats, Floats]:
@@ -184,13 +189,6 @@ def _spread(linked: Bools, levels: Floats) -> Floats:
             0.04 * np.sin(2.4 * bands) * (1 - np.abs(2 * x - 1))
         )  # so that chains do not hide links
     return x
-
-
-_LONGEST_LABEL = 36
-_LINE = 21  # the height of a node with its label
-_NODE, _GAP = 19, 12  # the width that a node takes before its label, and the space after that
-_AXIS, _MARGIN = 52, 16
-_NARROWEST, _WIDEST = 290, 860
 
 
 class Layout(NamedTuple):

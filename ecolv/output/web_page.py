@@ -31,6 +31,34 @@ from ecolv.output.web_drawing import Graph, colour_scale, graph_of, layout_of
 from ecolv.stochastic.viability import Viability, communities_of
 from ecolv.text import capitalised, column_label, first_lost_label, lost_with_label, threshold_label
 
+_MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
+_TITLES = {
+    "thresholds": "Raised mortality",
+    "groups": "Thresholds and FMSY by group",
+    "impacts": "Mixed trophic impacts",
+    "fleets": "Fishing harder with one fleet",
+    "thresholds_lowered": "Lowered mortality",
+    "sensitivity": "Sensitivities",
+    "recovery": "Pulses on one species",
+    "removal": "Single removals",
+    "r50": "Sequential removal",
+    "keystone_ranks": "Keystone ranks",
+    "keystone_agreement": "Rank correlation between methods",
+    "mevp": "The smallest viable populations",
+    "overall": "The whole community",
+}
+_NOTES = {
+    "thresholds": "∞ means that no extra mortality is enough.",
+    "thresholds_lowered": "∞ means that no cut is enough.",
+    "groups": "“Alone” means with the other species held at their present biomass.",
+    "r50": "R50, the share removed when half the species are gone.",
+    "keystone_ranks": "1 is the most important.",
+    "first_lost": "For each target, each species' share of the runs at the MEVP.",
+}
+_FOLDED = re.compile(
+    r"lost|first_lost|ranks|robustness|quasi_collapse|risk_curves|twin_noise|impacts|.*_to_.*"
+)
+
 
 class Cell(NamedTuple):
     """A table cell: its ``text``, any interval or share as ``spread``, and a ``key`` to sort by.
@@ -110,35 +138,6 @@ def _cell(value: Any) -> Cell:
     if np.isinf(number):
         return Cell("∞", key="Infinity") if number > 0 else Cell("-∞", key="-Infinity")
     return Cell(text.short(number), key=f"{number:.12g}")
-
-
-_MOST_CELLS = 10_000  # a larger matrix or curve is left to its CSV file
-_TITLES = {
-    "thresholds": "Raised mortality",
-    "groups": "Thresholds and FMSY by group",
-    "impacts": "Mixed trophic impacts",
-    "fleets": "Fishing harder with one fleet",
-    "thresholds_lowered": "Lowered mortality",
-    "sensitivity": "Sensitivities",
-    "recovery": "Pulses on one species",
-    "removal": "Single removals",
-    "r50": "Sequential removal",
-    "keystone_ranks": "Keystone ranks",
-    "keystone_agreement": "Rank correlation between methods",
-    "mevp": "The smallest viable populations",
-    "overall": "The whole community",
-}
-_NOTES = {
-    "thresholds": "∞ means that no extra mortality is enough.",
-    "thresholds_lowered": "∞ means that no cut is enough.",
-    "groups": "“Alone” means with the other species held at their present biomass.",
-    "r50": "R50, the share removed when half the species are gone.",
-    "keystone_ranks": "1 is the most important.",
-    "first_lost": "For each target, each species' share of the runs at the MEVP.",
-}
-_FOLDED = re.compile(
-    r"lost|first_lost|ranks|robustness|quasi_collapse|risk_curves|twin_noise|impacts|.*_to_.*"
-)
 
 
 class _View(NamedTuple):
@@ -252,10 +251,8 @@ def _colours(values: np.ndarray, low_matters: bool) -> tuple[list[str], dict[str
     finite = np.isfinite(values)
     if not finite.any():
         return ["#fff"] * len(values), None
-    norm, shades = (
-        colour_scale(values[finite]),
-        colormaps["viridis" if low_matters else "viridis_r"],
-    )
+    norm = colour_scale(values[finite])
+    shades = colormaps["viridis" if low_matters else "viridis_r"]
     steps = np.linspace(0, 1, 9 if np.ptp(values[finite]) else 1)
     colours = [to_hex(shades(float(norm(v)))) if np.isfinite(v) else "#fff" for v in values]
     return colours, {

@@ -21,6 +21,11 @@ from ecolv.model.community import Community, system_of
 from ecolv.model.replicates import CommunityOrReplicates, Replicates, as_replicates
 from ecolv.model.system import Floor, System
 
+_FASTEST = 12.0  # the P/B to which faster Ecopath groups are slowed
+
+CommunitySource = CommunityOrReplicates | Callable[..., Community]
+"""A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
+
 
 @dataclass(frozen=True)
 class Environment:
@@ -45,12 +50,6 @@ class Environment:
         checks.number("The noise's sd", self.sd, 0)
         checks.number("autocorrelation", self.autocorrelation, -1, 1, strict=True)
         checks.number("correlation", self.correlation, 0, 1)
-
-
-_FASTEST = 12.0  # the P/B to which faster Ecopath groups are slowed
-
-CommunitySource = CommunityOrReplicates | Callable[..., Community]
-"""A community, replicates to take in turn, or a generator that takes ``seed=`` for each run."""
 
 
 def checked_run_settings(

@@ -25,6 +25,9 @@ from ecolv.stochastic.experiment import Experiment
 POINTS = 16
 _PILOT_RUNS = 32
 
+MODELS = ("mevp", "mvp")
+_RESAMPLES = 400
+
 
 @dataclass(frozen=True)
 class MortalityDesign:
@@ -169,10 +172,6 @@ def _simulate_single_species(
             )
             decrease[k] = np.where(left > 0, np.minimum(1 - left, 1 - 1e-7), 1)
     return {"single_decrease": decrease, "single_noise": noises}
-
-
-MODELS = ("mevp", "mvp")
-_RESAMPLES = 400
 
 
 def interpolate_at_risk(risks: Floats, level: float, values: Floats) -> Any:

@@ -49,7 +49,7 @@ def test_cuts_in_mortality_are_listed_if_any_loses_a_species(losing):
 
 
 @pytest.mark.parametrize(
-    ("fall", "where"), [("its floor", "its floor"), ("20%", "20% of its equilibrium")]
+    ("floor_label", "where"), [("its floor", "its floor"), ("20%", "20% of its equilibrium")]
 )
 def test_a_removal_says_how_far_the_others_fall(floor_label, where):
     words = removal_text(OVERVIEW, pd.DataFrame(0.0, NAMES, NAMES), pd.DataFrame(), floor_label)
@@ -57,7 +57,7 @@ def test_a_removal_says_how_far_the_others_fall(floor_label, where):
 
 
 @pytest.mark.parametrize(
-    ("options", "fall"),
+    ("options", "floor_label"),
     [({}, None), ({"floor_fraction": 0.1}, "10%"), ({"floor": 0.01}, "its floor")],
 )
 def test_a_removal_speaks_of_a_fall_if_either_floor_was_given(options, floor_label):

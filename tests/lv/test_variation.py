@@ -149,8 +149,8 @@ def test_an_unstable_model_is_refused_with_the_remedy_for_its_dynamics(setting, 
     unstable, ecosim = SimpleNamespace(stable=False), remedy == "lower"
     with pytest.raises(UnstableError, match=f"unstable at {setting}. Use a {remedy} one"):
         stable_draws(lake(), None, 1, lambda *_: unstable, setting, Notes(), ecosim)
+    varied = Variation.of(lake(), 0.1, 7)
     with pytest.raises(ecolv.GenerationError, match=f"stable at {setting}. Use a {remedy} one"):
-        varied = Variation.of(lake(), 0.1, 7)
         stable_draws(lake(), varied, 1, lambda *_: unstable, setting, Notes(), ecosim)
 
 

@@ -93,7 +93,7 @@ def test_the_page_shows_a_species_results_on_a_click(opened):
         assert page.text_content(".lost text") == shown["first lost"] == row["first_lost"]
     assert set(column(page, "thresholds", "species")) == set(community.species)
     assert not page.locator("b").count()
-    assert "fall" not in page.inner_text("body")
+    assert "floor_label" not in page.inner_text("body")
 
 
 @pytest.mark.parametrize("width", [1280, 390])
@@ -173,7 +173,7 @@ def test_fleets_and_detritus_are_drawn_at_ecopaths_levels(opened, bay):
 
 
 @pytest.mark.parametrize(
-    ("floor", "fall"),
+    ("floor", "floor_label"),
     [({}, "20%"), ({"floor_fraction": 0.125}, "12.5%"), ({"floor": 0.01}, "its floor")],
 )
 def test_a_fall_to_a_floor_is_not_called_a_loss(opened, bay, floor, floor_label):

@@ -29,13 +29,14 @@ def wordings(found):
 
 @pytest.mark.parametrize("analysis", ANALYSES)
 @pytest.mark.parametrize(
-    ("floor", "fall"), [({"floor_fraction": 0.125}, "to 12.5%"), ({"floor": 1e-4}, "to its floor")]
+    ("floor", "floor_label"),
+    [({"floor_fraction": 0.125}, "to 12.5%"), ({"floor": 1e-4}, "to its floor")],
 )
 def test_a_fall_to_a_floor_is_named(analysis, floor, floor_label):
     printed, page, drawn = wordings(ANALYSES[analysis](**floor))
     assert floor_label in printed
     assert floor_label in page
-    assert "fall" in drawn
+    assert "floor_label" in drawn
     assert not re.findall(
         r"(?i).{0,30}\b(?:lost|loses|losing)\b.{0,30}", f"{printed} {page} {drawn}"
     )
@@ -46,7 +47,7 @@ def test_without_a_floor_a_species_is_lost(analysis):
     printed, page, drawn = wordings(ANALYSES[analysis]())
     assert "lost" in printed
     assert "lost" in page
-    assert "fall" not in f"{printed} {page} {drawn}"
+    assert "floor_label" not in f"{printed} {page} {drawn}"
 
 
 def test_a_fishery_s_floor_is_not_rounded():
