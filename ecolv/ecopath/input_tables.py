@@ -15,9 +15,10 @@ from ecobase.errors import InputError, Notes
 from ecobase.tables import Table
 
 TYPES = ("consumer", "producer", "detritus")
-NUMBERS = {"biomass": np.nan, "pb": np.nan, "qb": np.nan, "ee": np.nan, "pq": np.nan}
-FLOWS = {"other_loss": 0.0, "other_loss_rate": 0.0}
-DYNAMIC = {
+# The numeric columns of the groups, each with its value where blank.
+BASIC_INPUTS = {"biomass": np.nan, "pb": np.nan, "qb": np.nan, "ee": np.nan, "pq": np.nan}
+OTHER_LOSSES = {"other_loss": 0.0, "other_loss_rate": 0.0}
+DYNAMIC_INPUTS = {
     "accumulation": 0.0,
     "accumulation_rate": 0.0,
     "unassimilated": 0.2,
@@ -26,7 +27,7 @@ DYNAMIC = {
 }
 _LARGEST = 1e30  # beyond any unit of biomass, and safe to multiply
 
-DEFAULTS = {
+_STANZA_DEFAULTS = {
     "exponent": 2 / 3,
     "maturity": 0.09,
     "power": 1.0,
@@ -51,9 +52,10 @@ def checked_groups(groups: Any) -> pd.DataFrame:
         )
     table = groups.set_axis(pd.Index(names.unique(groups.index, "group"), name="group"))
     numbers = checked_numbers(
-        table.reindex(columns=[*NUMBERS, *FLOWS, *DYNAMIC]), "inputs of the groups"
+        table.reindex(columns=[*BASIC_INPUTS, *OTHER_LOSSES, *DYNAMIC_INPUTS]),
+        "inputs of the groups",
     )
-    numbers = numbers.fillna(FLOWS | DYNAMIC)
+    numbers = numbers.fillna(OTHER_LOSSES | DYNAMIC_INPUTS)
     table = table[["type"]].join(numbers)
     table.loc[table["type"] == "producer", ["qb", "pq"]] = [0.0, np.nan]
     living = table[table["type"] != "detritus"]
@@ -256,8 +258,10 @@ def checked_stanzas(given: Any, groups: pd.DataFrame) -> pd.DataFrame:
     if table["species"].isna().any():
         raise InputError("A stanza has no species. Name the species of each.")
     table["species"] = table["species"].map(names.clean)
-    numbers = checked_numbers(table.reindex(columns=["first", "k", *DEFAULTS]), "stanzas' inputs")
-    numbers = numbers.fillna(DEFAULTS)
+    numbers = checked_numbers(
+        table.reindex(columns=["first", "k", *_STANZA_DEFAULTS]), "stanzas' inputs"
+    )
+    numbers = numbers.fillna(_STANZA_DEFAULTS)
     numbers["z"] = numbers["z"].where(numbers["z"] > 0, groups["pb"])
     table = table[["species"]].join(numbers).sort_values(["species", "first"])
     wrong = ~((table[["k", "z", "power"]] > 0).all(axis=1) & (table["first"] >= 0))

@@ -10,9 +10,9 @@ from ecobase import checks, names, text
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, Notes
 from ecolv.ecopath.input_tables import (
-    DYNAMIC,
-    FLOWS,
-    NUMBERS,
+    BASIC_INPUTS,
+    DYNAMIC_INPUTS,
+    OTHER_LOSSES,
     aligned_amounts,
     checked_diet,
     checked_discards,
@@ -235,11 +235,11 @@ class Ecopath(MassBalanceModel):
             diet=self.diet.loc[living.index].to_numpy(),
             detritus_diet=self.diet.drop(index=living.index).to_numpy(),
             catches=self.catches.to_numpy(dtype=float),
-            **{name: living[name].to_numpy(dtype=float) for name in (*NUMBERS, *FLOWS)},
+            **{name: living[name].to_numpy(dtype=float) for name in (*BASIC_INPUTS, *OTHER_LOSSES)},
         )
         require_solvable(living)
         solved = solved_balance(self._inputs, living.index)
-        self.groups = table.drop(columns=[*FLOWS, *DYNAMIC])
+        self.groups = table.drop(columns=[*OTHER_LOSSES, *DYNAMIC_INPUTS])
         for name in ("biomass", "pb", "qb", "ee"):
             self.groups.loc[living.index, name] = getattr(solved, name)
         self.groups["pq"] = (self.groups["pb"] / self.groups["qb"]).where(

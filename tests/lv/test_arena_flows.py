@@ -183,5 +183,5 @@ def test_a_stanza_s_relaxation_rate_is_one_over_its_mean_age_but_at_most_twice_a
 
 def test_the_stanzas_of_a_species_act_on_each_other_directly():
     system = system_of(ecolv.from_ecopath(fish((0, 10, 30)))[0])
-    found = system.growth.subset([0, 2, 3]).direct(np.zeros((3, 3), bool))
+    found = system.growth.subset([0, 2, 3]).direct_links(np.zeros((3, 3), bool))
     assert found.tolist() == [[True, True, False], [True, True, False], [False, False, True]]

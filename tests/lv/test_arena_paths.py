@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import ecolv
 from ecolv.ecopath import fisheries
-from ecolv.kernels import ecosim_paths as module
+from ecolv.kernels import ecosim_paths
 from ecolv.kernels.ecosim_paths import (
     EXTINCT_SHARE,
     ecosim_instability_onset,
@@ -113,7 +113,9 @@ def test_a_group_that_is_all_but_gone_goes_with_the_first(meadow, left, kept):
 
 @pytest.mark.parametrize("lost", [FOLD, NONE])
 def test_there_is_no_equilibrium_if_the_path_stops_short(meadow, monkeypatch, lost):
-    monkeypatch.setattr(module, "follow_path", lambda *_: ([np.array([0, 0, 0, 0.999])], [], lost))
+    monkeypatch.setattr(
+        ecosim_paths, "follow_path", lambda *_: ([np.array([0, 0, 0, 0.999])], [], lost)
+    )
     assert shift_equilibrium(meadow, np.ones(3), np.arange(3), np.zeros(3), PB / 10) is None
 
 
@@ -126,7 +128,9 @@ def lost_at(rate, hinted, lost=0):
     steps = np.array([0.2, 0.5, 0.9, 1.4])
     checks = steps, np.array([np.diag([hinted(m), -9]) for m in steps])
     path = PressPath(1.4, lost, lambda _: np.ones(2), checks)
-    return ecosim_instability_onset(SimpleNamespace(pressed=pressed), path, np.array([2.0, 0]))
+    return ecosim_instability_onset(
+        SimpleNamespace(plus_mortality=pressed), path, np.array([2.0, 0])
+    )
 
 
 @pytest.mark.parametrize("onset", [0.05, 0.3, 0.7, 1.39])
@@ -164,7 +168,7 @@ def peak_of(monkeypatch, meadow, biomass_at, present=0.3):
         return np.array([1, found, 1])
 
     seen = []
-    monkeypatch.setattr(fisheries, "at_rest", moved)
+    monkeypatch.setattr(ecosim_paths, "shift_equilibrium", moved)
     return fisheries.find_msy(meadow, 1, present, False)
 
 

@@ -13,7 +13,7 @@ from ecolv.kernels.press_paths import FOLD, NONE
 
 @pytest.fixture(autouse=True)
 def uncompiled(monkeypatch):
-    for name in ("slopes_at", "_inverse", "_corrected", "follow"):
+    for name in ("slopes_at", "_bordered_inverse", "_correct", "follow_path"):
         monkeypatch.setattr(ecosim_paths, name, getattr(ecosim_paths, name).py_func)
     monkeypatch.setattr(ecosim_paths, "_residual", lambda curve, _, point: np.array(curve(*point)))
     with np.errstate(all="ignore"):

@@ -52,7 +52,9 @@ def test_only_the_states_that_a_prover_doubts_are_checked(doubts, onset):
 def at_the_end(monkeypatch, lost, turns_at, prover=None):
     """Without the lost species, the other is unstable from a mortality of ``turns_at``."""
     monkeypatch.setattr(ecosim_paths, "ecosim_instability_onset", lambda *_: np.inf)
-    growth = SimpleNamespace(plain=False, pressed=lambda m: linear(np.diag(m - turns_at)))
+    growth = SimpleNamespace(
+        lotka_volterra=False, plus_mortality=lambda m: linear(np.diag(m - turns_at))
+    )
     system = SimpleNamespace(growth=growth, discrete=False, globally_stable=False)
     path = PressPath(np.inf if lost == NONE else 3.0, lost, lambda _: np.ones(2))
     return thresholds._path_stability(system, path, np.array([2.0, 2]), prover)[2]

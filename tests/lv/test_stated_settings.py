@@ -27,7 +27,7 @@ OVERVIEW = Overview(
 )
 def test_a_community_names_its_dynamics(plain, kind):
     growth = SimpleNamespace(
-        plain=plain, exponent=1, handling=np.zeros(1), interference=np.zeros(1)
+        lotka_volterra=plain, exponent=1, handling=np.zeros(1), interference=np.zeros(1)
     )
     assert f"({kind})" in community_text(["cod"], False, growth)
 

@@ -93,7 +93,7 @@ def test_the_page_shows_a_species_results_on_a_click(opened):
         assert page.text_content(".lost text") == shown["first lost"] == row["first_lost"]
     assert set(column(page, "thresholds", "species")) == set(community.species)
     assert not page.locator("b").count()
-    assert "floor_label" not in page.inner_text("body")
+    assert "fall" not in page.inner_text("body")
 
 
 @pytest.mark.parametrize("width", [1280, 390])

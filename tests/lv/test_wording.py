@@ -36,7 +36,7 @@ def test_a_fall_to_a_floor_is_named(analysis, floor, floor_label):
     printed, page, drawn = wordings(ANALYSES[analysis](**floor))
     assert floor_label in printed
     assert floor_label in page
-    assert "floor_label" in drawn
+    assert "fall" in drawn
     assert not re.findall(
         r"(?i).{0,30}\b(?:lost|loses|losing)\b.{0,30}", f"{printed} {page} {drawn}"
     )
@@ -47,7 +47,7 @@ def test_without_a_floor_a_species_is_lost(analysis):
     printed, page, drawn = wordings(ANALYSES[analysis]())
     assert "lost" in printed
     assert "lost" in page
-    assert "floor_label" not in f"{printed} {page} {drawn}"
+    assert "fall" not in f"{printed} {page} {drawn}"
 
 
 def test_a_fishery_s_floor_is_not_rounded():
