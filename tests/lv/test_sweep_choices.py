@@ -1,5 +1,7 @@
 """Which values a sweep of an Ecopath model takes, and in what order."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,3 +47,17 @@ def test_self_limitations_give_lotka_volterra_dynamics_from_strong_to_weak():
 def test_values_that_do_not_fit_the_dynamics_are_refused(made, options, message):
     with pytest.raises(ecolv.InputError, match=message):
         ecolv.sweep(pond(**made), ecolv.sensitivity, **options)
+
+
+def test_a_warning_in_a_sweep_names_its_vulnerability_once(monkeypatch):
+    given, verdicts = pond(cv=0.1, replicates=1, seed=1), iter([False, False, True])
+    monkeypatch.setattr(ecolv.Community, "stable", property(lambda _: next(verdicts)))
+
+    def analysis(communities):
+        result = ecolv.sensitivity(communities)
+        return replace(result, warnings=(*result.warnings, "Take care."))
+
+    with pytest.warns(ecolv.ModelWarning):
+        sampling, own = ecolv.sweep(given, analysis, vulnerabilities=[5]).warnings
+    assert sampling.count("vulnerability of 5") == 1
+    assert own.endswith("vulnerability of 5: Take care.")
