@@ -113,7 +113,7 @@ def label_log_axis(axis: Axes) -> None:
             LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10])
         )
         axis.yaxis.set_major_locator(steps)
-    if low > 1e-4 and high < 1e12:  # matplotlib's own labels are mathematics, and slow to set
+    if high < 1e12 * low and high < 1e24:  # matplotlib's own labels are slow to typeset
         axis.yaxis.set_major_formatter(_short_number if high >= 1e4 else "{x:g}")
 
 
