@@ -90,8 +90,9 @@ def headnote(figure: Figure, note: str) -> None:
     else:
         edges = figure.subplotpars
         figure.subplots_adjust(bottom=edges.bottom * below, top=edges.top * below)
+    top = 1 - 0.03 / figure.get_figheight()
     figure.text(
-        0.995, 0.995, "\n".join(lines), ha="right", va="top", size=8, color=GREY, parse_math=False
+        0.995, top, "\n".join(lines), ha="right", va="top", size=8, color=GREY, parse_math=False
     )
 
 

@@ -105,14 +105,14 @@ def abbreviate_thousands(axis: Axes) -> None:
 
 
 def label_log_axis(axis: Axes) -> None:
-    """Label a log y axis as 20k, 50k and 100k, or by powers of ten if its range is very wide."""
+    """Label a log y axis as 20k, 50k and 100k, with more steps if it is narrow and fewer if wide."""
     low, high = axis.get_ylim()
     axis.yaxis.set_minor_locator(NullLocator())
-    if high < 300 * low:
-        steps = (
-            LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(4, steps=[1, 2, 5, 10])
-        )
-        axis.yaxis.set_major_locator(steps)
+    if high < 3 * low:
+        axis.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    elif high < 300 * low:
+        steps = (1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5)
+        axis.yaxis.set_major_locator(LogLocator(subs=steps))
     if high < 1e12 * low and high < 1e24:  # matplotlib's own labels are slow to typeset
         axis.yaxis.set_major_formatter(_short_number if high >= 1e4 else "{x:g}")
 

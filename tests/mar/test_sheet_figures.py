@@ -102,7 +102,11 @@ def test_panels_lie_apart_and_on_the_page_for_one_stock_or_more(history):
 
 @pytest.mark.parametrize(
     ("count", "name", "note"),
-    [(1, "cod", ""), (3, "a long name, " * 6, "Scenario: a long one. " * 20), (16, "cod", "Read.")],
+    [
+        (1, "cod", ""),
+        (3, "a long name, " * 6, "Scenario: a long one. " * 20),
+        (41, "a long name, " * 4, "Read. " * 9),
+    ],
     ids=["one", "long words", "many"],
 )
 def test_labels_of_panels_laid_out_in_advance_are_whole_and_apart(count, name, note):
