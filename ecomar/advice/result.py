@@ -1,6 +1,6 @@
 """The result of `advise`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from ecomar.advice.evaluation import Neighbours
 from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest_fit
 from ecomar.fitting.findings import Findings, inner_tables, inner_text
-from ecomar.fitting.fit import Fit
+from ecomar.fitting.fit import Fit, fit_description
 from ecomar.fitting.mar import track_record
 from ecomar.text import advice as words
 from ecomar.text import fits
@@ -95,9 +95,12 @@ class Advice(Findings):
         """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
         return backtest_fit(self._near.trials.fitted, self.settings["seed"])
 
+    def _fields(self) -> Iterator[tuple[str, Any]]:
+        return ((name, value) for name, value in super()._fields() if name != "fit")
+
     def _record(self) -> dict[str, Any]:
-        fit, own = self.fit.to_dict(), super()._record()
-        del own["fit"], own["quantiles"]
+        fit, own = fit_description(self.fit), super()._record()
+        del own["quantiles"]
         return {
             **{name: fit[name] for name in ("stocks", "method", "time", "meanings")},
             **own,

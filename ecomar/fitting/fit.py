@@ -11,7 +11,7 @@ import xarray as xr
 from ecobase import checks, names, text
 from ecobase.ensemble import Executor
 from ecobase.errors import DataWarning, InputError, Notes, warn
-from ecobase.files import PathName
+from ecobase.files import PathName, plain
 from ecobase.installation import package_versions
 from ecomar.dynamics.filtering import smoothed_states
 from ecomar.errors import PlausibilityWarning
@@ -272,19 +272,8 @@ class Fit(ResultWithCaveats):
         return tables
 
     def _record(self) -> dict[str, Any]:
-        spec, data = self._fitted.spec, self._fitted.spec.data
-        record: dict[str, Any] = {
-            "stocks": spec.stocks,
-            "covariates": list(data.covariates),
-            "method": self.method,
-            "settings": settings_record(self._fitted, self.settings),
-            "time": {"unit": data.time.name, "used": list(data.time[spec.timeline.used])},
-            "meanings": self._fitted.spec.data.meanings,
-            "fit": estimates_record(self._fitted, self.standard_errors, self.loglik),
-            "fishing_effect": self.fishing_effect.to_dict("index"),
-            "predation_effect": self.predation_effect.reset_index(),
-            "interactions": self._fitted.interactions,
-        }
+        record = fit_description(self)
+        record["fit"] = estimates_record(self._fitted, self.standard_errors, self.loglik)
         if self.nonstationary_share is not None:
             record["nonstationary_share"] = self.nonstationary_share
         if self.diagnostics:
@@ -326,6 +315,23 @@ def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
         _groups=estimate.groups,
         _estimator=estimator,
     )
+
+
+def fit_description(fit: Fit) -> dict[str, Any]:
+    """Return a fit's JSON without its estimates, whose spectral radii are slow with many stocks."""
+    fitted, data = fit._fitted, fit._fitted.spec.data
+    record = {
+        "stocks": data.stocks,
+        "covariates": list(data.covariates),
+        "method": fit.method,
+        "settings": settings_record(fitted, fit.settings),
+        "time": {"unit": data.time.name, "used": list(data.time[fitted.spec.timeline.used])},
+        "meanings": data.meanings,
+        "fishing_effect": fit.fishing_effect.to_dict("index"),
+        "predation_effect": fit.predation_effect.reset_index(),
+        "interactions": fitted.interactions,
+    }
+    return dict(plain(record))
 
 
 def with_scenario(fit: Fit, scenario: Scenario) -> Fit:

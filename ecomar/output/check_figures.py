@@ -166,9 +166,8 @@ def forecasts_figure(found: Backtest) -> Figure:
     for axis, (_, rows) in zip(axes, by_stock, strict=True):
         for _, own in rows.groupby("cut"):
             time = time_values(pd.Index(own["time"]))
-            lower, median, upper = (
-                np.exp(np.clip(own[name], -600, 600)) for name in ("lower", "forecast", "upper")
-            )
+            logs = own[["lower", "forecast", "upper"]].to_numpy()
+            lower, median, upper = np.exp(logs.clip(-600, 600)).T
             axis.fill_between(
                 time, lower, upper, color=BLUE, alpha=0.15, lw=0, label="90% interval"
             )

@@ -19,7 +19,7 @@ from ecomar.advice.consequences import REBUILDING_YEARS
 from ecomar.advice.result import Advice, outcome_year
 from ecomar.dynamics.long_run import LongRun
 from ecomar.fitting.diagnostics import residual_tests
-from ecomar.fitting.fit import unpack
+from ecomar.fitting.fit import fit_description, unpack
 from ecomar.fitting.mar import track_record
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
@@ -67,7 +67,7 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure | Path]) -> str:
         backtest=backtest,
         track_record=track_record(fitted),
         call=_reproducing_call(found),
-        fit_settings={"method": found.fit.method, **found.fit.to_dict()["settings"]},
+        fit_settings={"method": found.fit.method, **fit_description(found.fit)["settings"]},
         versions=package_versions(),
     )
 
@@ -99,6 +99,7 @@ def _advice_sliders(found: Advice) -> dict[str, Any]:
     history, alpha = unpack(found.fit).history, found.settings["alpha"]
     for k, (name, row) in enumerate(found.advice.iterrows()):
         own, curves = own_target_curve(found, name), found.curves[found.curves["fishery"] == name]
+        risks = curves.groupby("stock")["risk"].agg(list)
         stock = stocks[history.positions[k]]
         stock["limit"] = row["risk_limit"]
         stock["fishery"] = {
@@ -110,7 +111,7 @@ def _advice_sliders(found: Advice) -> dict[str, Any]:
             "top": highest_target_shown(found, name),
             "grid": list(own["target_f"]),
             "yields": list(own["yield"]),
-            "risks": [list(curves["risk"][curves["stock"] == s]) for s in found.status.index],
+            "risks": list(risks[found.status.index]),
         }
     return dict(plain({"alpha": alpha, "stocks": stocks}))
 
