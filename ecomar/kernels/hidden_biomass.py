@@ -12,7 +12,7 @@ from ecobase.arrays import Floats, Ints
 from ecomar.kernels.joint_gibbs import draw_noise
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.small import kernel, product
-from ecomar.kernels.stockwise import Equations, Position, Priors, record, residuals, sweep
+from ecomar.kernels.stockwise import Equations, Position, Priors, residuals, stockwise_chain
 
 
 class Hidden(NamedTuple):
@@ -161,7 +161,6 @@ def hidden_chain(
                 hidden.noise, hidden.observed, hidden.logs, hidden.groups, hidden.noise_scales, rng
             )
             _fill(response, regressors, hidden)
-            sweep(response, regressors, eq, priors, at, rng)
-        record(kept[step], at)
+            stockwise_chain(kept[step : step + 1], 1, response, regressors, eq, priors, at, rng)
         for i in range(count):
             kept[step, i - count] = hidden.noise[0, i]

@@ -6,6 +6,7 @@ from ecobase.arrays import Floats, Ints, dense
 from ecobase.compiling import compiler
 
 kernel = compiler(error_model="numpy", fastmath={"reassoc", "contract"})
+inlined = compiler(error_model="numpy", fastmath={"reassoc", "contract"}, inline="always")
 
 
 @kernel

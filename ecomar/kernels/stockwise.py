@@ -14,7 +14,7 @@ from ecobase.arrays import Bools, Floats, Ints
 from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
 from ecomar.kernels.footprint import Footprints, draw_footprint, remove_imprints, track
 from ecomar.kernels.joint_gibbs import draw_sigma, normal_below
-from ecomar.kernels.small import assign, cholesky, kernel, outer
+from ecomar.kernels.small import assign, cholesky, inlined, kernel, outer
 
 FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3
 """How a coefficient is bounded."""
@@ -63,7 +63,7 @@ class Position(NamedTuple):
     predation: Footprints
 
 
-@kernel
+@inlined
 def residuals(response: Floats, regressors: Floats, eq: Equations, at: Position) -> Floats:
     """All three have a row for each series, and a column for each step."""
     left, coefficients = response.copy(), at.coefficients
@@ -167,17 +167,19 @@ def _draw_coefficients(
 
 
 @kernel
-def _draw_variances(left: Floats, i: int, at: Position, priors: Priors, rng: Generator) -> None:
+def _draw_variances(
+    left: Floats, i: int, precision: Floats, drift_sd: Floats, priors: Priors, rng: Generator
+) -> None:
     """Metropolis moves of stock i's drift and of its noise given the other stocks' shocks.
 
     Under the inverse-Wishart prior, that noise given its slopes on the others is inverse-gamma.
     """
-    count, precision = len(at.precision), at.precision
+    count = len(precision)
     slopes, scale = np.zeros(count), 0.0
     for j in range(count):
         slopes[j] = precision[j, i] / precision[i, i]
         scale += priors.scale[j] * slopes[j] ** 2
-    noise, sd, density = 1 / precision[i, i], at.drift_sd[i], -np.inf
+    noise, sd, density = 1 / precision[i, i], drift_sd[i], -np.inf
     noise_reach = 2.7 / np.sqrt(len(left) + priors.df)
     sd_reach = min(1.7 / len(left) ** 0.25, 1.5 * priors.drift_spread)
     for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
@@ -190,7 +192,7 @@ def _draw_variances(left: Floats, i: int, at: Position, priors: Priors, rng: Gen
         )
         if density - new_density < rng.standard_exponential():
             noise, sd, density = new_noise, new_sd, new_density
-    at.drift_sd[i], change = sd, 1 / noise - precision[i, i]
+    drift_sd[i], change = sd, 1 / noise - precision[i, i]
     for j in range(count):
         for k in range(count):
             precision[j, k] += change * slopes[j] * slopes[k]
@@ -208,7 +210,7 @@ def _without_footprint(series: Floats, i: int, first: int, prints: Footprints) -
             series[prints.momentum[i] - first, t] -= effect * h[2, t]
 
 
-@kernel
+@inlined
 def _draw_equation(
     i: int,
     shocks: Floats,
@@ -231,7 +233,7 @@ def _draw_equation(
         series[size, t] = response[i, t] - expected[t]
         left[t] = shocks[i, t] + at.drifts[i, t] - expected[t]
     if drifting:
-        _draw_variances(left, i, at, priors, rng)
+        _draw_variances(left, i, at.precision, at.drift_sd, priors, rng)
     noise, drift, precision = 1 / at.precision[i, i], at.drift_sd[i] ** 2, np.zeros(size)
     for k in range(size):
         precision[k] = eq.precision[first + k] / (
@@ -267,74 +269,53 @@ def _draw_equation(
 
 @kernel
 def _draw_link_size(
-    shocks: Floats, regressors: Floats, eq: Equations, scale: float, at: Position, rng: Generator
-) -> None:
+    size: float,
+    coefficients: Floats,
+    shocks: Floats,
+    regressors: Floats,
+    precision: Floats,
+    eq: Equations,
+    scale: float,
+    rng: Generator,
+) -> float:
     """Given the links, and then given their ratios to it, so that it mixes when small and when large.
 
     The second step takes the half-Cauchy prior as a normal one with an inverse-gamma variance.
     """
-    size, links, squares = at.link_size[0], 0, 0.0
-    for k in range(len(eq.shrunk)):
-        if eq.shrunk[k]:
+    starts, column, _, mean, prior_precision, shrunk = eq
+    links, squares = 0, 0.0
+    for k in range(len(shrunk)):
+        if shrunk[k]:
             links += 1
-            squares += eq.precision[k] * (at.coefficients[k] - eq.mean[k]) ** 2
+            squares += prior_precision[k] * (coefficients[k] - mean[k]) ** 2
     proposed = np.sqrt(squares / 2 / rng.standard_gamma(links / 2))
     ratio = proposed * (scale**2 + size**2) / (size * (scale**2 + proposed**2))
     if -np.log(ratio) < rng.standard_exponential():
         size = proposed
     effects = np.zeros(shocks.shape)
     for i in range(len(shocks)):
-        for k in range(eq.starts[i], eq.starts[i + 1]):
-            for t in range(shocks.shape[1] if eq.shrunk[k] else 0):
-                effects[i, t] += (
-                    (at.coefficients[k] - eq.mean[k]) / size * regressors[eq.column[k], t]
-                )
+        for k in range(starts[i], starts[i + 1]):
+            for t in range(shocks.shape[1] if shrunk[k] else 0):
+                effects[i, t] += (coefficients[k] - mean[k]) / size * regressors[column[k], t]
     own, cross, information, pull = outer(effects, effects), outer(effects, shocks), 0.0, 0.0
     for i in range(len(shocks)):
         for j in range(len(shocks)):
-            information += at.precision[i, j] * own[i, j]
-            pull += at.precision[i, j] * (cross[i, j] + size * own[i, j])
+            information += precision[i, j] * own[i, j]
+            pull += precision[i, j] * (cross[i, j] + size * own[i, j])
     signed = size
     for _ in range(_SIZE_PASSES):
         total = information + 2 * rng.standard_exponential() / (scale**2 + signed**2)
         signed = pull / total + rng.standard_normal() / np.sqrt(total)
-    for k in range(len(eq.shrunk)):
-        if eq.shrunk[k]:
-            at.coefficients[k] = eq.mean[k] + (at.coefficients[k] - eq.mean[k]) * signed / size
+    for k in range(len(shrunk)):
+        if shrunk[k]:
+            coefficients[k] = mean[k] + (coefficients[k] - mean[k]) * signed / size
     for i in range(len(shocks)):
         for t in range(shocks.shape[1]):
             shocks[i, t] += (size - signed) * effects[i, t]
-    at.link_size[0] = abs(signed)
+    return abs(signed)
 
 
-@kernel
-def sweep(
-    response: Floats,
-    regressors: Floats,
-    eq: Equations,
-    priors: Priors,
-    at: Position,
-    rng: Generator,
-) -> None:
-    """Update everything in ``at``, given complete series."""
-    shocks = residuals(response, regressors, eq, at)
-    for i in range(len(shocks)):
-        for t in range(shocks.shape[1]):
-            shocks[i, t] -= at.drifts[i, t]
-    gram = np.zeros((0, 0)) if len(priors.drift) else outer(regressors, regressors)
-    for i in range(len(shocks)):
-        _draw_equation(i, shocks, response, regressors, gram, eq, priors, at, rng)
-    if priors.link_scale > 0:
-        _draw_link_size(shocks, regressors, eq, priors.link_scale, at, rng)
-    scatter = outer(shocks, shocks)
-    for i in range(len(scatter)):
-        scatter[i, i] += priors.scale[i]
-    sigma, precision = draw_sigma(scatter, priors.df + shocks.shape[1], rng)
-    assign(at.sigma, sigma)
-    assign(at.precision, precision)
-
-
-@kernel
+@inlined
 def record(row: Floats, at: Position) -> None:
     """The coefficients, Sigma, the drift's sd and last value, each footprint and the link size."""
     first, count = len(at.coefficients), len(at.sigma)
@@ -364,7 +345,31 @@ def stockwise_chain(
     rng: Generator,
 ) -> None:
     """Fill each row of ``kept`` after ``thin`` more sweeps."""
-    for step in range(len(kept)):
-        for _ in range(thin):
-            sweep(response, regressors, eq, priors, at, rng)
-        record(kept[step], at)
+    drifts, scale = at.drifts, priors.scale
+    gram = np.zeros((0, 0)) if len(priors.drift) else outer(regressors, regressors)
+    for sweep in range(len(kept) * thin):
+        shocks = residuals(response, regressors, eq, at)
+        for i in range(len(shocks)):
+            for t in range(shocks.shape[1]):
+                shocks[i, t] -= drifts[i, t]
+        for i in range(len(shocks)):
+            _draw_equation(i, shocks, response, regressors, gram, eq, priors, at, rng)
+        if priors.link_scale > 0:
+            at.link_size[0] = _draw_link_size(
+                at.link_size[0],
+                at.coefficients,
+                shocks,
+                regressors,
+                at.precision,
+                eq,
+                priors.link_scale,
+                rng,
+            )
+        scatter = outer(shocks, shocks)
+        for i in range(len(scatter)):
+            scatter[i, i] += scale[i]
+        sigma, precision = draw_sigma(scatter, priors.df + shocks.shape[1], rng)
+        assign(at.sigma, sigma)
+        assign(at.precision, precision)
+        if (sweep + 1) % thin == 0:
+            record(kept[sweep // thin], at)
