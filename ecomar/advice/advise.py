@@ -2,69 +2,40 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ecobase import checks
-from ecobase.arrays import Floats
-from ecobase.errors import InputError, Notes
 from ecobase.progress import progress_bar
-from ecobase.tables import FileOptions, Source
-from ecomar.advice import agreed_rule, consequences
-from ecomar.advice import mixed_fisheries as mixed
-from ecomar.advice import notes as doubts
-from ecomar.advice.conditioning import Calendar, reference_points
-from ecomar.advice.evaluation import Trials, probe
+from ecobase.tables import Source
+from ecomar.advice import notes
+from ecomar.advice.agreed_rule import agreed_rule, base_catch_table
+from ecomar.advice.conditioning import Calendar, condition
+from ecomar.advice.consequences import effects_table, projection_table, rebuilding_table
+from ecomar.advice.evaluation import Evaluation, measure_coupling
+from ecomar.advice.mixed_fisheries import fleet_scenarios, read_fleet_table
 from ecomar.advice.result import Advice
+from ecomar.advice.settings import AdviceSettings, check_fleet_settings
 from ecomar.advice.short_term import (
-    Forecast,
-    Option,
+    ShortTermForecast,
     interim_table,
     options_table,
-    taking,
-    usual_options,
+    standard_options,
+    user_options,
     with_interim,
 )
-from ecomar.advice.stock_table import joint_risk, status_table, stock_table, units_table
-from ecomar.advice.targets import find_targets
-from ecomar.advice.targets import tune as tune_rules
-from ecomar.arguments import checked
+from ecomar.advice.stock_table import advice_table, joint_risks, status_table
+from ecomar.advice.targets import find_targets, tune_rules
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.assessment_error import (
-    ASSESSMENT_AUTOCORRELATION,
-    ASSESSMENT_SD,
-    AssessmentError,
-    Rho,
-    rho_by_stock,
-)
-from ecomar.dynamics.forecast import note_current_state
+from ecomar.dynamics.assessment_error import ASSESSMENT_AUTOCORRELATION, ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.mar import recommended
-from ecomar.io.fleets import read_fleets
-from ecomar.model.catch import CatchModel
-from ecomar.simulate.named_rules import Rules, by_stock, note_amounts, note_rule_numbers
-from ecomar.simulate.operating_model import Futures
+from ecomar.simulate.named_rules import Rules, rules_by_stock
 from ecomar.simulate.paths import known_covariates
-from ecomar.simulate.projection import labelled_runs, note_runaways, quantile_table
-from ecomar.simulate.replicates import Future
+from ecomar.simulate.projection import note_runaways
 from ecomar.text import explanations
 
-_MAX_VALUES = 50_000_000
-_MOST_STOCK_DRAWS = (
-    60_000  # the start of a large system takes long to find, so its runs share draws
-)
 _STAGES = 5
-_NAMES = {
-    "interim_f": "The interim F",
-    "interim_catch": "The interim catch",
-    "f": "F",
-    "catch": "The catch",
-    "last_advice": "The last advice",
-}
 
 
 def advise(
@@ -150,177 +121,116 @@ def advise(
         >>> found.year, list(found.advice.index)
         (2026, ['cod', 'herring', 'sprat'])
     """
-    settings = {
-        "alpha": checked("alpha", alpha),
-        "period": checked("period", period),
-        "measure": checked("measure", measure),
-        "joint": bool(joint),
-        "long_run": bool(long_run),
-        "assessment_sd": checked("assessment_sd", assessment_sd),
-        "assessment_autocorrelation": checked(
-            "assessment_autocorrelation", assessment_autocorrelation
-        ),
-        "catch_cap": agreed_rule.checked_cap(catch_cap),
-        "tune": bool(tune),
-        "runs": checks.count("runs", runs, 100),
-        "seed": checks.seed(seed),
-        **mixed.checked_settings(fleets, fleet_names, effort_bounds, maximise),
-    }
+    settings = AdviceSettings(
+        alpha=alpha,
+        period=period,
+        measure=measure,
+        joint=joint,
+        long_run=long_run,
+        year=year,
+        interim_f=interim_f,
+        interim_catch=interim_catch,
+        f=f,
+        catch=catch,
+        assessment_sd=assessment_sd,
+        assessment_autocorrelation=assessment_autocorrelation,
+        catch_cap=catch_cap,
+        tune=tune,
+        runs=runs,
+        seed=seed,
+        mohns_rho=mohns_rho,
+        rule=rule,
+        last_advice=last_advice,
+        fleets=check_fleet_settings(fleets, fleet_names, effort_bounds, maximise),
+    )
     if isinstance(fit, StockData):
-        by_stock(rule, fit.fished, "ices")  # a slip is found before the fit
-        fit = recommended(fit).fit(seed=settings["seed"], progress=progress)
-    fitted = unpack(fit)
-    history, stocks = fitted.history, fitted.spec.stocks
-    history.require()
-    rho = rho_by_stock(mohns_rho, fitted.spec, usual=bool(settings["assessment_sd"]))
-    settings["mohns_rho"] = dict(zip(stocks, rho.tolist(), strict=True))
-    rules = ["function" if callable(one) else one for one in by_stock(rule, history.stocks, "ices")]
-    settings["rule"] = (
-        rules[0] if len(set(rules)) == 1 else dict(zip(history.stocks, rules, strict=True))
-    )
-    amounts = {
-        "interim_f": interim_f,
-        "interim_catch": interim_catch,
-        "f": f,
-        "catch": catch,
-        "last_advice": last_advice,
-    }
-    for name, given in amounts.items():
-        values = history.by_stock({} if given is None else given, _NAMES[name], np.nan)
-        settings[name] = None if given is None else history.series(values).dropna().to_dict()
-    caveats, calendar = (
-        Caveats(fitted),
-        Calendar.of(fitted, year, settings["period"], bool(long_run)),
-    )
-    caveats.on_risk()
-    note_current_state(fitted.spec, caveats)
-    note_rule_numbers(fitted.spec.data, rule, caveats)
-    for name, kind in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
-        note_amounts(fitted.spec.data, kind, _NAMES[name], settings[name] or {}, caveats)
-    rows = None
-    if fleets is not None:
-        options = FileOptions(notes=caveats)
-        rows = read_fleets(fleets, fleet_names, fitted.spec.data, calendar.year, options)
+        rules_by_stock(rule, fit.fished, "ices")  # so that a mistake is found before the fit
+        fit = recommended(fit).fit(seed=settings.seed, progress=progress)
     with progress_bar("Advising", _STAGES, progress) as advance:
-        trials, catch_sd = _prepare(fitted, calendar, settings, caveats)
-        trials = with_interim(trials, interim_f, interim_catch)
-        advance(1)
-        return _advice(fit, trials, rule, rows, catch_sd, settings, caveats, advance)
+        return _make_advice(fit, settings, advance)
 
 
-def _prepare(
-    fitted: Fitted, calendar: Calendar, settings: Mapping[str, Any], notes: Notes
-) -> tuple[Trials, Floats]:
-    spec, runs = fitted.spec, settings["runs"]
-    if runs * calendar.steps * len(spec.stocks) > _MAX_VALUES:
-        raise InputError(
-            f"The number of runs, times years, times stocks is over the limit of {_MAX_VALUES:,}. "
-            "Use fewer runs."
-        )
-    catches, catch_sd = CatchModel.of(spec, notes, fitted.same_year).recent(spec.data, notes)
-    draws = fitted.stationary if settings["long_run"] else fitted.parameters
-    error = AssessmentError(
-        settings["assessment_sd"],
-        settings["assessment_autocorrelation"],
-        at_start=True,
-        mohns_rho=np.array(list(settings["mohns_rho"].values())),
+def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], None]) -> Advice:
+    """Take the steps from a fit to the advice. ``advance`` moves the progress bar."""
+    # 1. Check the question against the data.
+    fitted, alpha = unpack(fit), settings.alpha
+    fitted.history.require()
+    caveats, recorded = Caveats(fitted), settings.to_dict(fitted)
+    calendar = Calendar.of(fitted, settings.year, settings.period, settings.long_run)
+    notes.note_inputs(fitted, settings, caveats)
+    fleets = read_fleet_table(settings, fitted.spec.data, calendar.year, caveats)
+
+    # 2. Condition the operating model, and put the agreed rule on it.
+    setup = with_interim(
+        condition(fitted, calendar, settings, caveats),
+        f=settings.amounts("interim_f", fitted),
+        catch=settings.amounts("interim_catch", fitted),
     )
-    known = known_covariates(spec, calendar.steps).to_numpy()
-    known = known[: np.flatnonzero(np.isfinite(known).any(axis=1)).max(initial=0) + 1]
-    draws = draws.thinned(min(runs, _MOST_STOCK_DRAWS // len(spec.stocks)))
-    future = Future(
-        spec, draws, fitted.scenario, calendar.steps, error, settings["seed"], known, balanced=True
-    )
-    trials = Trials(
-        fitted,
-        Futures.of(future, range(runs)),
-        calendar,
-        reference_points(spec.data, notes),
-        catches,
-        calendar.interim(fitted),
-        np.full((calendar.advised, len(spec.fished)), np.nan),
-        settings["measure"],
-    )
-    return trials, catch_sd
-
-
-def _given(trials: Trials, settings: Mapping[str, Any], name: str) -> Floats:
-    return trials.fitted.history.by_stock(settings[name] or {}, name, np.nan)
-
-
-def _own_options(trials: Trials, settings: Mapping[str, Any]) -> dict[str, Option]:
-    options = {"your F": Option(_given(trials, settings, "f"))}
-    if settings["catch"]:
-        options["your catch"] = taking(trials, _given(trials, settings, "catch"), "The catch")
-    return options
-
-
-def _advice(
-    fit: Fit,
-    trials: Trials,
-    rule: Rules,
-    fleets: pd.DataFrame | None,
-    catch_sd: Floats,
-    settings: Mapping[str, Any],
-    caveats: Caveats,
-    advance: Callable[[int], None],
-) -> Advice:
-    calendar, spec, alpha = trials.calendar, trials.fitted.spec, settings["alpha"]
-    own_options, last = _own_options(trials, settings), _given(trials, settings, "last_advice")
-    base = agreed_rule.cap_base(trials, last)
-    trials = agreed_rule.with_rule(
-        trials, rule, settings["catch_cap"], base["catch"].to_numpy(dtype=float)
-    )
-    found = find_targets(trials, probe(trials), trials.rule.target, alpha, settings["joint"])
+    asked, last_advice = user_options(setup, settings), settings.amounts("last_advice", fitted)
+    base = base_catch_table(setup, last_advice)
+    rule = agreed_rule(setup, settings.rule, settings.catch_cap, base["catch"].to_numpy(float))
+    evaluation = Evaluation.of(setup, rule, settings.measure)
     advance(1)
-    near, status, forecast = found.near, status_table(trials), Forecast.of(trials)
-    table = stock_table(found, status, alpha).join(forecast.decision(near.targets))
-    table = table.join(agreed_rule.agreed_table(trials)).join(units_table(spec.data))
-    table = table.assign(held_by_cap=table["f_set_by"] == "cap", last_advice=last)
-    advance(1)
-    options = options_table(forecast, usual_options(forecast, table) | own_options, catch_sd, last)
-    table = table.join(options.xs("advice", level="option")[["catch_lower", "catch_upper"]])
-    rebuilding = consequences.rebuilding(near, (table["basis"] == "rebuild").to_numpy(), alpha)
-    advance(1)
-    effects, joint = consequences.effects(trials, near.targets), joint_risk(found, alpha)
-    status["risk"] = trials.risks(near.runs)
-    advance(1)
-    tuning, tuned = (
-        tune_rules(near, alpha, settings["joint"]) if settings["tune"] else (pd.DataFrame(),) * 2
+
+    # 3. Lower the rule's targets until they meet the limit on risk.
+    found = find_targets(
+        evaluation, measure_coupling(evaluation), rule.target, alpha, settings.joint
     )
-    by_fleet = None
+    baseline, status = found.baseline, status_table(found.baseline)
+    advance(1)
+
+    # 4. Forecast the year of the advice, for both answers and the other catch options.
+    forecast = ShortTermForecast.of(evaluation)
+    advice = advice_table(found, forecast, status, alpha, last_advice)
+    options = options_table(forecast, standard_options(forecast, advice) | asked, last_advice)
+    advice = advice.join(options.xs("advice", level="option")[["catch_lower", "catch_upper"]])
+    advance(1)
+
+    # 5. Follow the consequences, and make the analyses that were asked for.
+    rebuilding = rebuilding_table(baseline, (advice["basis"] == "rebuild").to_numpy(), alpha)
+    effects, joint = effects_table(evaluation, baseline.targets), joint_risks(found, alpha)
+    advance(1)
+    tuning, tuned, mixed = pd.DataFrame(), pd.DataFrame(), None
+    if settings.tune:
+        tuning, tuned = tune_rules(baseline, alpha, settings.joint)
     if fleets is not None:
-        by_fleet = mixed.mixed_fisheries(fleets, forecast, near, table, catch_sd, settings, caveats)
-    note_runaways(spec, near.runs.logs, caveats)
-    doubts.note_extrapolations(trials.fitted, table, options, caveats)
-    doubts.note_catches(forecast, table, options, caveats)
-    doubts.note_cap(trials, table, caveats)
-    doubts.note_limits(table, status, joint, settings, caveats)
-    end = calendar.now + calendar.outcome + len(calendar.window) - 1
-    table["explanation"] = [
-        explanations.explanation(row, settings["mohns_rho"][stock], rebuilding, end)
-        for stock, row in table.iterrows()
+        mixed = fleet_scenarios(fleets, forecast, baseline, advice, settings, caveats)
+    advance(1)
+
+    # 6. Warn and explain.
+    note_runaways(fitted.spec, baseline.runs.log_biomass, caveats)
+    notes.note_extrapolations(fitted, advice, options, caveats)
+    notes.note_catches(forecast, advice, options, caveats)
+    notes.note_cap(evaluation, advice, caveats)
+    notes.note_unmet_limits(advice, status, joint, settings, caveats)
+    rebuilt_by = calendar.year + calendar.lag + settings.period - 1
+    advice["explanation"] = [
+        explanations.explanation(row, recorded["mohns_rho"][stock], rebuilding, rebuilt_by)
+        for stock, row in advice.iterrows()
     ]
-    table["warnings"] = pd.Series(doubts.by_stock(caveats.kept()["warnings"], spec.stocks))
-    time = pd.Index(calendar.now + np.arange(calendar.steps + 1), name=spec.data.time.name)
-    interim, known = interim_table(forecast), known_covariates(spec, calendar.steps)
+    kept = caveats.kept()
+    advice["warnings"] = pd.Series(notes.warnings_by_stock(kept["warnings"], fitted.spec.stocks))
+    interim, covariates = interim_table(forecast), known_covariates(fitted.spec, calendar.last_step)
+    assumptions = explanations.assumptions(
+        advice, interim, covariates, base, recorded, joint, status
+    )
     return Advice(
-        fit,
-        calendar.year,
-        (calendar.now + calendar.window[0], calendar.now + calendar.window[-1]),
-        settings,
-        table,
-        status,
-        joint,
-        options,
-        rebuilding,
-        effects,
-        tuning,
-        tuned,
-        quantile_table(labelled_runs(spec, *near.runs, trials.catches), time),
-        explanations.assumptions(table, interim, known, base, settings, joint, status),
-        interim,
-        near,
-        by_fleet and replace(by_fleet, **caveats.kept()),
-        **caveats.kept(),
+        fit=fit,
+        year=calendar.year,
+        period=calendar.period,
+        settings=recorded,
+        advice=advice,
+        status=status,
+        joint=joint,
+        options=options,
+        rebuilding=rebuilding,
+        effects=effects,
+        tuning=tuning,
+        tuned=tuned,
+        quantiles=projection_table(baseline),
+        assumptions=assumptions,
+        interim=interim,
+        mixed_fisheries=mixed and replace(mixed, **kept),
+        _baseline=baseline,
+        **kept,
     )

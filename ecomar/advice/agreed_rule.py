@@ -8,101 +8,89 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
-from ecomar.advice.evaluation import Trials
-from ecomar.advice.short_term import Forecast
+from ecomar.advice.conditioning import AdviceSetup
+from ecomar.advice.evaluation import Evaluation
+from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import ICES_LIMIT
-from ecomar.simulate.harvest_rule import CatchCap
-from ecomar.simulate.named_rules import Basis, Rules, chosen_rule
+from ecomar.simulate.harvest_rule import CatchCap, HarvestRule
+from ecomar.simulate.named_rules import RuleInputs, Rules, make_rule
 
 
-def checked_cap(given: Any) -> float | list[float] | None:
-    """One share, or those of a fall and of a rise."""
-    if not isinstance(given, tuple | list):
-        return None if given is None else checks.probability("catch_cap", given)
-    if len(given) != 2:
-        raise InputError(
-            "catch_cap takes one share, or those of a fall and a rise, as 0.2 and 0.25."
-        )
-    fall = checks.number("The fall in catch_cap, as a positive share,", given[0], 0, 1)
-    return [fall, checks.number("The rise in catch_cap", given[1], 0)]
+def agreed_rule(setup: AdviceSetup, given: Rules, cap: Any, base_catch: Floats) -> HarvestRule:
+    """Build the user's rule at the stocks' reference points.
 
-
-def with_rule(trials: Trials, given: Rules, cap: Any, base: Floats) -> Trials:
-    """``base`` is the catch that a cap is first measured from."""
-    forecast = cache(lambda: Forecast.of(trials).spread())
-    basis = Basis(trials.fitted, trials.points, trials.catches, forecast)
-    rule = chosen_rule(given, "ices", basis, scales=True)
+    Args:
+        cap: The largest change in catch as a share, those of a fall and a rise, or None.
+        base_catch: What the cap is first measured from, shape (fished,).
+    """
+    forecast_sd = cache(lambda: ShortTermForecast.of(setup).standard_deviations())
+    inputs = RuleInputs(setup.fitted, setup.points, setup.catches, forecast_sd)
+    rule = make_rule(given, "ices", inputs, scales_user_rules=True)
     if cap is None:
-        return replace(trials, agreed=rule)
-    if not trials.calendar.lag:
+        return rule
+    if not setup.calendar.lag:
         raise InputError(
             "With a fishing lag of 0, a year's catch comes from a biomass that the rule has not yet seen, "
             "so its change cannot be capped. Remove the cap, or fit with a lag of 1."
         )
-    data = trials.fitted.spec.data
-    ices = np.char.startswith(rule.kinds, "ices")
-    trigger = np.where(ices, rule.upper, trials.points["btrigger"])
+    data = setup.fitted.spec.data
+    trigger = np.where(np.char.startswith(rule.kinds, "ices"), rule.upper, setup.points["btrigger"])
     lapsed = data.biomass[data.fished].ffill().to_numpy()[-1] < trigger
     down, up = np.broadcast_to(cap, 2)
     limits = CatchCap(
-        down,
-        up,
-        trials.catches.before_spawning(),
-        trials.highest,
-        trigger,
-        np.where(lapsed, np.nan, base),
+        down=down,
+        up=up,
+        catches=setup.catches.before_spawning(),
+        max_f=setup.max_f,
+        trigger=trigger,
+        base_catch=np.where(lapsed, np.nan, base_catch),
     )
-    return replace(trials, agreed=replace(rule, cap=limits))
+    return replace(rule, cap=limits)
 
 
-def cap_base(trials: Trials, last_advice: Floats) -> pd.DataFrame:
-    """By stock, the ``catch`` that a change is measured from, and its ``source``."""
-    data, table = trials.fitted.spec.data, pd.DataFrame(index=trials.points.index)
-    recorded = data.catch.reindex(columns=data.fished).loc[: trials.calendar.year - 1]
-    index = trials.catches.rate(data.f.to_numpy(dtype=float)) * data.biomass[data.fished]
+def base_catch_table(setup: AdviceSetup, last_advice: Floats) -> pd.DataFrame:
+    """Choose, by fished stock, the ``catch`` that a change is measured from, and name its ``source``."""
+    data, table = setup.fitted.spec.data, pd.DataFrame(index=setup.points.index)
+    recorded = data.catch.reindex(columns=data.fished).loc[: setup.calendar.year - 1]
+    index = setup.catches.rate(data.f.to_numpy(dtype=float)) * data.biomass[data.fished]
     years = recorded.apply(pd.Series.last_valid_index)
     candidates: Mapping[str, Any] = {
         "the last advice": last_advice,
-        "the interim catch": trials.interim_catch[-1] if len(trials.interim_catch) else np.nan,
-        "recorded": recorded.ffill().iloc[-1].where(trials.catches.calibrated),
-        "the last F x biomass": index.loc[: trials.calendar.year - 1].ffill().iloc[-1],
+        "the interim catch": setup.interim_catch[-1] if len(setup.interim_catch) else np.nan,
+        "recorded": recorded.ffill().iloc[-1].where(setup.catches.calibrated),
+        "the last F x biomass": index.loc[: setup.calendar.year - 1].ffill().iloc[-1],
     }
     values = table.assign(**candidates)
-    values.loc[~trials.catches.calibrated, ["the last advice", "the interim catch"]] = np.nan
+    values.loc[~setup.catches.calibrated, ["the last advice", "the interim catch"]] = np.nan
     source = values.notna().idxmax(axis=1)
     source = source.where(source != "recorded", [f"the catch of {year or 0:.0f}" for year in years])
     return table.assign(catch=values.bfill(axis=1).iloc[:, 0], source=source)
 
 
-def agreed_table(trials: Trials) -> pd.DataFrame:
-    """Managers take the assessment at its word, this year and in those to come."""
-    rule, points = trials.rule, trials.points
-    assessed = Forecast.of(trials.on(trials.futures.as_assessed()))
-    decision = assessed.decision(rule.target)
-    runs = trials.on(trials.futures.uncorrected()).run(rule.target)
-    worst = np.where(
-        trials.guarded, trials.below(runs).mean(axis=0).max(axis=0)[trials.fished], np.nan
-    )
-    table = pd.DataFrame(
-        {
-            "rule": rule.kinds,
-            "rule_description": rule.descriptions,
-            "rule_target": rule.target,
-            "rule_f": decision["f"],
-            "rule_catch": decision["catch"],
-            "rule_f_set_by": decision["f_set_by"],
-            "rule_risk": trials.risks(runs)[trials.fished],
-            "rule_prob3": worst,
-            "rule_precautionary": np.where(trials.guarded, worst <= ICES_LIMIT, None),  # type: ignore[call-overload]
-        },
-        points.index,
-    )
+def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
+    """Tabulate the rule's own F, catch and risk, if managers take every assessment at its word."""
+    rule, points, model = evaluation.rule, evaluation.points, evaluation.model
+    assessed = ShortTermForecast.of(evaluation.with_model(model.as_assessed()))
+    decision = assessed.apply_rule(rule, rule.target)
+    runs = evaluation.with_model(model.with_optimistic_assessments()).run(rule.target)
+    worst_year = evaluation.below_blim(runs).mean(axis=0).max(axis=0)[evaluation.fished]
+    prob3 = np.where(evaluation.has_blim, worst_year, np.nan)
+    columns = {
+        "rule": rule.kinds,
+        "rule_description": rule.descriptions,
+        "rule_target": rule.target,
+        "rule_f": decision["f"],
+        "rule_catch": decision["catch"],
+        "rule_f_set_by": decision["f_set_by"],
+        "rule_risk": evaluation.risks(runs)[evaluation.fished],
+        "rule_prob3": prob3,
+        "rule_precautionary": np.where(evaluation.has_blim, prob3 <= ICES_LIMIT, None),  # type: ignore[call-overload]
+    }
+    table = pd.DataFrame(columns, points.index)
     for end in (end for end in ("flower", "fupper") if end in points):
         known = points[end].notna() & table["rule"].str.startswith("ices")
-        table[f"rule_catch_{end}"] = assessed.decision(np.where(known, points[end], rule.target))[
-            "catch"
-        ].where(known)
+        at_end = assessed.apply_rule(rule, np.where(known, points[end], rule.target))
+        table[f"rule_catch_{end}"] = at_end["catch"].where(known)
     return table

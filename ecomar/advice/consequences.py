@@ -1,4 +1,4 @@
-"""What follows from the targets: rebuilding, each fishery's effect on the other stocks, and the fans."""
+"""What follows from the targets: rebuilding, each fishery's effect on other stocks, and risk curves."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,8 +8,9 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
-from ecomar.advice.evaluation import Neighbours, Trials, replaced
-from ecomar.simulate.operating_model import Futures
+from ecomar.advice.evaluation import Baseline, Evaluation, with_value
+from ecomar.simulate.operating_model import OperatingModel
+from ecomar.simulate.projection import label_runs, quantile_table
 
 REBUILDING_YEARS = 30
 _REBUILDING_DRAWS, _REBUILDING_RUNS, _CURVE_RUNS = 500, 2000, 1000
@@ -17,85 +18,103 @@ _EFFECT_DRAWS, _EFFECT_REPEATS = 200, 20
 _KNOTS = (0.0, 0.08, 0.2, 0.45, 1.0)  # of the highest target
 
 
-def _fewer_if_many(runs: int, trials: Trials) -> int:
-    return runs if len(trials.log_blim) <= 10 else runs // 2
+def _fewer_if_many_stocks(runs: int, evaluation: Evaluation) -> int:
+    """Halve a number of runs if there are over ten stocks."""
+    return runs if len(evaluation.log_blim) <= 10 else runs // 2
 
 
-def _redrawn(trials: Trials, runs: int, **changes: Any) -> Trials:
-    return trials.on(Futures.of(replace(trials.futures.future, **changes), range(runs)))
+def _redraw(evaluation: Evaluation, runs: int, **changes: Any) -> Evaluation:
+    """Draw a new operating model of so many runs, with these changes to its settings."""
+    settings = replace(evaluation.model.settings, **changes)
+    return evaluation.with_model(OperatingModel.draw(settings, range(runs)))
 
 
-def rebuilding(near: Neighbours, depleted: Bools, alpha: float) -> pd.DataFrame:
-    """For each depleted stock among the fished ones, with no catch and under the rule."""
-    trials, calendar, rows = near.trials, near.trials.calendar, []
-    period = len(calendar.window)
-    window = range(calendar.outcome, calendar.outcome + max(REBUILDING_YEARS, period))
+def projection_table(baseline: Baseline) -> pd.DataFrame:
+    """Tabulate `Advice.quantiles`: biomass, F and yield by year, at the baseline's targets."""
+    evaluation = baseline.evaluation
+    spec, calendar = evaluation.fitted.spec, evaluation.calendar
+    years = calendar.start_year + np.arange(calendar.last_step + 1)
+    runs = label_runs(spec, *baseline.runs, evaluation.catches)
+    return quantile_table(runs, pd.Index(years, name=spec.data.time.name))
+
+
+def rebuilding_table(baseline: Baseline, depleted: Bools, alpha: float) -> pd.DataFrame:
+    """Tabulate `Advice.rebuilding` for the ``depleted`` stocks, shape (fished,).
+
+    It projects 30 years or more, with no catch and under the rule.
+    """
+    evaluation, calendar, rows = baseline.evaluation, baseline.evaluation.calendar, []
+    period = len(calendar.risk_steps)
+    steps = range(calendar.outcome_step, calendar.outcome_step + max(REBUILDING_YEARS, period))
     if depleted.any():
-        runs = min(trials.futures.size, _fewer_if_many(_REBUILDING_RUNS, trials))
-        draws = trials.futures.future.parameters.thinned(_REBUILDING_DRAWS)
-        longer = replace(trials, calendar=replace(calendar, window=window))
-        longer = _redrawn(longer, runs, steps=window[-1], parameters=draws)
-        far = Neighbours(longer, near.links, near.targets)
-        futures = {"no catch": far.each(np.where(depleted, 0.0, np.nan)), "rule": far.runs}
-        chances = {name: 1 - longer.below(runs).mean(axis=0) for name, runs in futures.items()}
+        runs = min(evaluation.model.run_count, _fewer_if_many_stocks(_REBUILDING_RUNS, evaluation))
+        draws = evaluation.model.settings.parameters.thinned(_REBUILDING_DRAWS)
+        longer = replace(evaluation, calendar=replace(calendar, risk_steps=steps))
+        longer = _redraw(longer, runs, steps=steps[-1], parameters=draws)
+        far = Baseline(longer, baseline.coupling, baseline.targets)
+        outcomes = {"no catch": far.vary_each(np.where(depleted, 0.0, np.nan)), "rule": far.runs}
+        chances = {
+            name: 1 - longer.below_blim(runs).mean(axis=0) for name, runs in outcomes.items()
+        }
     for k in np.flatnonzero(depleted).tolist():
         for name, by_stock in chances.items():
-            above = by_stock[:, trials.fished[k]]
+            above = by_stock[:, evaluation.fished[k]]
             years = [
-                calendar.now + window[int(np.argmax(above >= level))]
+                calendar.start_year + steps[int(np.argmax(above >= level))]
                 if above.max() >= level
                 else None
                 for level in (0.5, 1 - alpha)
             ]
-            rows.append((trials.points.index[k], name, above[period - 1], *years))
+            rows.append((evaluation.points.index[k], name, above[period - 1], *years))
     table = pd.DataFrame(rows, columns=["stock", "fishing", "chance", "likely_year", "safe_year"])
-    return table.astype({"likely_year": "Int64", "safe_year": "Int64"}).set_index(
-        ["stock", "fishing"]
-    )
+    table = table.astype({"likely_year": "Int64", "safe_year": "Int64"})
+    return table.set_index(["stock", "fishing"])
 
 
-def effects(trials: Trials, targets: Floats) -> pd.DataFrame:
-    """Each fishery at its target against that fishery closed, for every other stock with a Blim.
+def effects_table(evaluation: Evaluation, targets: Floats) -> pd.DataFrame:
+    """Tabulate `Advice.effects`: each fishery at its target against closed, for the other stocks.
 
-    An interval needs each draw's own risk, so a few draws are run many times each.
+    An interval needs each parameter draw's own risk, so a few draws are run many times each.
     """
-    spec, fisheries = trials.fitted.spec, trials.fitted.history.stocks
+    spec, fisheries = evaluation.fitted.spec, evaluation.points.index
     columns = ["fishery", "stock", "added_risk", "lower", "upper", "chance_of_harm", "verdict"]
     pairs = [
         (k, i)
         for k in range(len(fisheries))
-        for i in np.flatnonzero(np.isfinite(trials.log_blim))
+        for i in np.flatnonzero(np.isfinite(evaluation.log_blim))
         if i != spec.fished[k]
     ]
     if not pairs:
         return pd.DataFrame(columns=columns).set_index(columns[:2])
-    few = trials.futures.future.parameters.thinned(_EFFECT_DRAWS)
-    runs = _EFFECT_DRAWS * _fewer_if_many(_EFFECT_REPEATS, trials)
-    trials = _redrawn(trials, runs // few.size * few.size, parameters=few)
+    draws = evaluation.model.settings.parameters.thinned(_EFFECT_DRAWS)
+    runs = _EFFECT_DRAWS * _fewer_if_many_stocks(_EFFECT_REPEATS, evaluation)
+    evaluation = _redraw(evaluation, runs // draws.size * draws.size, parameters=draws)
 
     def by_draw(chosen: Floats) -> Floats:
-        """Risk and mean log biomass, by draw and stock."""
-        runs = trials.run(chosen)
-        both = [trials.by_run(runs), runs.logs[:, trials.calendar.window].mean(axis=1)]
-        return np.reshape(both, (2, -1, few.size, len(spec.stocks))).mean(axis=1)
+        """Measure risk and mean log biomass at these targets, shape (2, draws, stocks)."""
+        runs = evaluation.run(chosen)
+        mean_logs = runs.log_biomass[:, evaluation.calendar.risk_steps].mean(axis=1)
+        both = [evaluation.risk_by_run(runs), mean_logs]
+        return np.reshape(both, (2, -1, draws.size, len(spec.stocks))).mean(axis=1)
 
     fished = by_draw(targets)
     closed = sorted({k for k, _ in pairs})
-    mapping = map if trials.rule.own else map_threads  # a user's function may keep state
-    without = mapping(by_draw, [replaced(targets, k, 0.0) for k in closed])
+    mapping = map if evaluation.rule.user_rules else map_threads  # a user's function may keep state
+    without = mapping(by_draw, [with_value(targets, k, 0.0) for k in closed])
     changes = {k: fished - values for k, values in zip(closed, without, strict=True)}
     rows = []
     for k, i in pairs:
         risk, biomass = changes[k][:, :, i]
-        interval = np.quantile(risk, [0.05, 0.95]) if few.size > 1 else (np.nan, np.nan)
-        found = (*interval, (biomass < 0).mean(), _verdict(biomass))
-        if not trials.fitted.known_effects[i, spec.fished[k]]:
-            found = (np.nan, np.nan, np.nan, "not estimated")
+        found = (np.nan, np.nan, np.nan, "not estimated")
+        if evaluation.fitted.known_effects[i, spec.fished[k]]:
+            low, high = np.quantile(risk, [0.05, 0.95]) if draws.size > 1 else (np.nan, np.nan)
+            found = (low, high, (biomass < 0).mean(), _verdict(biomass))
         rows.append((fisheries[k], spec.stocks[i], risk.mean(), *found))
     return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
 
 def _verdict(change_in_biomass: Floats) -> str:
+    """Say whether a fishery harms or helps a stock, if 95% of the draws agree; shape (draws,)."""
     if not change_in_biomass.any():
         return "none"
     if len(change_in_biomass) > 1 and (change_in_biomass < 0).mean() >= 0.95:
@@ -105,35 +124,36 @@ def _verdict(change_in_biomass: Floats) -> str:
     return "cannot tell"
 
 
-def target_curves(near: Neighbours, points: int = 25) -> pd.DataFrame:
-    """Every stock's risk, and the fishery's yield, as each target runs from zero to its highest."""
-    trials, stocks, tables = near.trials, near.trials.fitted.spec.stocks, []
-    grid = np.vstack([np.linspace(0, 1, points)[:, None] ** 2 * trials.highest, near.targets])
-    own = np.array([(trials.own_risks(r), trials.typical_yield(r)) for r in map(near.each, grid)])
-    advised = trials.risks(near.runs)
-    few = trials.on(trials.futures.some(_CURVE_RUNS))
-    for k, fishery in enumerate(trials.points.index):
+def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
+    """Tabulate `Advice.curves`: all risks, and the fishery's yield, as each target rises from zero."""
+    evaluation, stocks, tables = baseline.evaluation, baseline.evaluation.fitted.spec.stocks, []
+    shares = np.linspace(0, 1, points)[:, None] ** 2
+    grid = np.vstack([shares * evaluation.max_f, baseline.targets])
+    varied = map(baseline.vary_each, grid)
+    own = np.array([(evaluation.fished_risks(r), evaluation.median_yield(r)) for r in varied])
+    advised = evaluation.risks(baseline.runs)
+    few = evaluation.with_model(evaluation.model.thinned(_CURVE_RUNS))
+    for k, fishery in enumerate(evaluation.points.index):
         targets, rows = np.unique(grid[:, k], return_index=True)
         risks = np.tile(advised, (len(targets), 1))
         if len(stocks) > 1:
-            risks = np.clip(
-                risks + _on_others(trials if near.links.echo[k] else few, near.targets, k, targets),
-                0,
-                1,
-            )
-        risks[:, trials.fished[k]] = own[rows, 0, k] if trials.guarded[k] else np.nan
+            used = evaluation if baseline.coupling.feedback[k] else few
+            risks = np.clip(risks + _change_in_risks(used, baseline.targets, k, targets), 0, 1)
+        risks[:, evaluation.fished[k]] = own[rows, 0, k] if evaluation.has_blim[k] else np.nan
         table = pd.DataFrame({"fishery": fishery, "target_f": targets, "yield": own[rows, 1, k]})
         table = table.loc[table.index.repeat(len(stocks))]
         tables.append(table.assign(stock=stocks * len(targets), risk=risks.ravel()))
     return pd.concat(tables, ignore_index=True)
 
 
-def _on_others(trials: Trials, advised: Floats, k: int, targets: Floats) -> Floats:
-    """The change in every risk at each of these targets, between runs of the whole system at a few."""
+def _change_in_risks(evaluation: Evaluation, advised: Floats, k: int, targets: Floats) -> Floats:
+    """Estimate how all risks change as fishery k takes each of these targets; (targets, stocks).
+
+    The whole system is run at a few of them, and the rest are interpolated.
+    """
     from scipy.interpolate import PchipInterpolator
 
     knots = np.union1d(targets[-1] * np.array(_KNOTS), advised[k])
-    risks = np.array(
-        [trials.by_run(trials.run(replaced(advised, k, f))).mean(axis=0) for f in knots]
-    )
+    runs = (evaluation.run(with_value(advised, k, f)) for f in knots)
+    risks = np.array([evaluation.risk_by_run(each).mean(axis=0) for each in runs])
     return np.asarray(PchipInterpolator(knots, risks - risks[knots == advised[k]])(targets))

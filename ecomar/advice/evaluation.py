@@ -1,114 +1,74 @@
-"""The outcome of any set of targets, on one set of futures."""
+"""Evaluating a harvest rule: the risk and yield of any target F, for all stocks or one at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from ecobase.arrays import Bools, Floats
-from ecomar.advice.conditioning import Calendar
-from ecomar.fitting.fitted import Fitted
-from ecomar.model.catch import CatchModel
+from ecomar.advice.conditioning import AdviceSetup
 from ecomar.simulate.harvest_rule import HarvestRule
-from ecomar.simulate.operating_model import FixedCatch, Futures, Harvest, Runs
+from ecomar.simulate.operating_model import FishingPlan, Runs
+
+_COUPLING_RUNS = 300
+_FEEDBACK = 0.02  # of the effect of a closure on the stock's own log biomass
+_SIDE_EFFECT = 0.02  # in the log biomass of another stock
 
 
 @dataclass(frozen=True, eq=False)
-class Trials:
-    """``points`` has the reference points by fished stock, and ``interim`` the F before the advice.
+class Evaluation(AdviceSetup):
+    """A setup with a harvest rule, to be run at any target F, and the ``measure`` of its risk."""
 
-    Where ``interim_catch`` is not NaN, that catch is taken, and ``interim`` is the F that takes it from
-    the median biomass. ``agreed`` is None until the forecast that some rules need has been made.
-    """
-
-    fitted: Fitted
-    futures: Futures
-    calendar: Calendar
-    points: pd.DataFrame
-    catches: CatchModel
-    interim: Floats
-    interim_catch: Floats
+    rule: HarvestRule
     measure: str
-    agreed: HarvestRule | None = None
+
+    @classmethod
+    def of(cls, setup: AdviceSetup, rule: HarvestRule, measure: str) -> Self:
+        """Put a rule on a setup."""
+        shared = {field.name: getattr(setup, field.name) for field in fields(AdviceSetup)}
+        return cls(**shared, rule=rule, measure=measure)
 
     @property
-    def rule(self) -> HarvestRule:
-        assert self.agreed is not None
-        return self.agreed
+    def max_f(self) -> Floats:
+        """The end of any search for a target F, which is at least the agreed one."""
+        return np.maximum(super().max_f, self.rule.target)
 
-    @property
-    def fished(self) -> list[int]:
-        return self.fitted.spec.fished
-
-    @cached_property
-    def log_blim(self) -> Floats:
-        """For every stock, with NaN where there is none."""
-        spec = self.fitted.spec
-        return np.log(spec.data.blim.reindex(spec.stocks).to_numpy(dtype=float))
-
-    @property
-    def guarded(self) -> Bools:
-        """The fished stocks that have a Blim."""
-        return np.isfinite(self.log_blim[self.fished])
-
-    @cached_property
-    def highest(self) -> Floats:
-        """The end of any search for a target."""
-        highest = np.maximum(self.fitted.history.search_limit, self.points["fmsy"].to_numpy())
-        return highest if self.agreed is None else np.maximum(highest, self.agreed.target)
-
-    def on(self, futures: Futures) -> "Trials":
-        return replace(self, futures=futures)
-
-    def _fixed_catch(self, catch: Floats, f: Floats) -> FixedCatch | None:
-        """A run whose stock is too small for the catch is fished at a high F, and yields less."""
-        if np.isnan(catch).all():
-            return None
-        usual = np.where(np.isnan(catch), 0, f).max(axis=0)
-        return FixedCatch(catch, self.catches, np.maximum(self.highest, 2 * usual))
+    def with_triggers(self, triggers: Floats) -> Self:
+        """Copy this, with the rule's ramps ending at these biomasses, shape (fished,)."""
+        return replace(self, rule=self.rule.with_trigger(triggers))
 
     def run(self, targets: Floats) -> Runs:
-        coming = np.tile(targets, (self.calendar.steps + 1 - len(self.interim), 1))
-        fixed = self._fixed_catch(self.interim_catch, self.interim)
-        planned = np.vstack([self.interim, coming])
-        return self.futures.run(Harvest(planned, self.rule, self.calendar.advised, fixed))
+        """Project the interim fishing, and then the rule at these target F, shape (fished,)."""
+        calendar = self.calendar
+        managed = np.tile(targets, (calendar.last_step + 1 - len(self.interim_f), 1))
+        fixed = self.fixed_catch(self.interim_catch, self.interim_f)
+        planned = np.vstack([self.interim_f, managed])
+        return self.model.run(FishingPlan(planned, self.rule, calendar.advice_step, fixed))
 
-    def fished_at(self, step: int, f: Floats, steps: int, catch: Floats | None = None) -> Runs:
-        """The interim until that step, then exactly this F (or catch, where given), and then that F."""
-        planned = np.vstack([self.interim[:step], f])
-        catches = np.vstack([self.interim_catch[:step], np.nan * f if catch is None else catch])
-        targets = np.vstack([planned, np.tile(f, (steps + 1, 1))])
-        harvest = Harvest(targets, None, len(targets), self._fixed_catch(catches, planned))
-        return self.futures.run(harvest, max(steps, 1))
+    def below_blim(self, runs: Runs) -> Bools:
+        """Mark where biomass is below Blim, shape (runs, years of the period, stocks)."""
+        steps = self.calendar.risk_steps
+        return runs.log_biomass[:, steps.start : steps.stop] < self.log_blim
 
-    def next_year(self, f: Floats, catch: Floats | None = None) -> Runs:
-        """With exactly this in the year of the advice, up to the biomass that it acts on."""
-        return self.fished_at(self.calendar.advised, f, self.calendar.outcome, catch)
-
-    def below(self, runs: Runs) -> Bools:
-        """By run, year of the window and stock."""
-        window = self.calendar.window
-        return runs.logs[:, window.start : window.stop] < self.log_blim
-
-    def by_run(self, runs: Runs) -> Floats:
-        """What each run adds to the risk of each stock; zero for one without a Blim."""
-        return self._measured(self.below(runs))
+    def risk_by_run(self, runs: Runs) -> Floats:
+        """Measure the risk in each run, shape (runs, stocks); zero for a stock without a Blim."""
+        return self._measure(self.below_blim(runs))
 
     def risks(self, runs: Runs) -> Floats:
-        """Of every stock; NaN for one without a Blim."""
-        return np.where(np.isnan(self.log_blim), np.nan, self.by_run(runs).mean(axis=0))
+        """Measure the risk to every stock, shape (stocks,); NaN for one without a Blim."""
+        return np.where(np.isnan(self.log_blim), np.nan, self.risk_by_run(runs).mean(axis=0))
 
-    def own_risks(self, runs: Runs) -> Floats:
-        """Of the fished stocks."""
-        return self.by_run(runs).mean(axis=0)[self.fished]
+    def fished_risks(self, runs: Runs) -> Floats:
+        """Measure the risk to the fished stocks, shape (fished,); zero for one without a Blim."""
+        return self.risk_by_run(runs).mean(axis=0)[self.fished]
 
     def joint_risk(self, runs: Runs) -> float:
-        """That any stock is below Blim."""
-        return float(self._measured(self.below(runs).max(axis=2, keepdims=True)).mean())
+        """Measure the risk that any stock is below Blim."""
+        return float(self._measure(self.below_blim(runs).max(axis=2, keepdims=True)).mean())
 
-    def _measured(self, below: Bools) -> Floats:
+    def _measure(self, below: Bools) -> Floats:
+        """Reduce flags by run, year and stock to each run's part in Prob1, Prob2 or Prob3."""
         if self.measure == "prob1":
             return below.sum(axis=1, dtype=np.uint8) / below.shape[1]
         if self.measure == "prob2":
@@ -117,119 +77,131 @@ class Trials:
         return below[:, worst, np.arange(len(worst))].astype(float)
 
     def yields(self, runs: Runs) -> Floats:
-        """By run, step and fished stock."""
-        return self.catches.rate(runs.f) * np.exp(runs.logs[:, :, self.fished])
+        """Compute the catch of the years that act on the period, shape (runs, years, fished)."""
+        log_biomass, f = (values[:, self.calendar.fishing_steps] for values in runs)
+        return self.catches.rate(f) * np.exp(log_biomass[:, :, self.fished])
 
-    def typical_yield(self, runs: Runs) -> Floats:
-        """The median over the runs of the mean yearly yield in the period."""
-        years = Runs(*(values[:, self.calendar.fished_years] for values in runs))
-        return np.median(self.yields(years).mean(axis=1), axis=0)
-
-    def with_triggers(self, triggers: Floats) -> "Trials":
-        return replace(self, agreed=self.rule.with_trigger(triggers))
+    def median_yield(self, runs: Runs) -> Floats:
+        """Take the median over the runs of the mean yearly catch, shape (fished,)."""
+        return np.median(self.yields(runs).mean(axis=1), axis=0)
 
 
-def replaced(values: Floats, k: int, value: float) -> Floats:
+def with_value(values: Floats, position: int, value: float) -> Floats:
+    """Copy an array, with one value changed."""
     changed = values.copy()
-    changed[k] = value
+    changed[position] = value
     return changed
 
 
-_PROBES = 300  # runs
-_ECHO = 0.02  # of the effect of a closure on the stock's own log biomass
-_REACH = 0.02  # in the log biomass of another stock
-
-
-class Links(NamedTuple):
-    """By fishery, from closing each in a few runs of the whole system.
+class Coupling(NamedTuple):
+    """How each fishery is tied to the other stocks. Both arrays have shape (fished,).
 
     Attributes:
-        echo: Its effect comes back through other stocks, so it cannot be judged apart from them.
-        reaches: Closing it changes another stock that has a Blim.
+        feedback: Its effect on its own stock comes back through others, so it cannot be judged in a
+            decoupled model.
+        affects_others: Closing it changes another stock that has a Blim.
     """
 
-    echo: Bools
-    reaches: Bools
+    feedback: Bools
+    affects_others: Bools
 
 
-def probe(trials: Trials) -> Links:
-    """At the agreed targets and at low ones, as a rule that holds a stock at Blim hides its links."""
-    own = np.array([kind == "function" for kind in trials.rule.kinds])  # it sees the other stocks
-    if len(trials.log_blim) == 1:
-        return Links(own, np.zeros(len(own), bool))
-    few = trials.on(trials.futures.some(_PROBES))
-    high, low = (_probed(few, share * trials.rule.target) for share in (1, 0.25))
-    return Links(own | high.echo | low.echo, high.reaches | low.reaches)
+def measure_coupling(evaluation: Evaluation) -> Coupling:
+    """Close each fishery in turn in a few runs, and see what that does.
+
+    It does so at the agreed targets and at low ones, as a rule that holds a stock at Blim hides its links.
+    """
+    sees_others = np.array([kind == "function" for kind in evaluation.rule.kinds])
+    if len(evaluation.log_blim) == 1:
+        return Coupling(sees_others, np.zeros(len(sees_others), bool))
+    few = evaluation.with_model(evaluation.model.thinned(_COUPLING_RUNS))
+    high, low = (_coupling_at(few, share * evaluation.rule.target) for share in (1, 0.25))
+    return Coupling(
+        sees_others | high.feedback | low.feedback, high.affects_others | low.affects_others
+    )
 
 
-def _probed(few: Trials, targets: Floats) -> Links:
-    count, window, runs = len(targets), few.calendar.window, few.run(targets)
+def _coupling_at(few: Evaluation, targets: Floats) -> Coupling:
+    """Compare each closure in the whole system with that in the decoupled one, at these targets."""
+    count, steps, runs = len(targets), few.calendar.risk_steps, few.run(targets)
 
-    def change(other: Runs) -> Floats:
-        return (other.logs[:, window] - runs.logs[:, window]).mean(axis=(0, 1))
+    def mean_change(other: Runs) -> Floats:
+        return (other.log_biomass[:, steps] - runs.log_biomass[:, steps]).mean(axis=(0, 1))
 
-    apart = change(few.on(few.futures.apart(runs)).run(0 * targets))[few.fished]
-    whole = np.array([change(few.run(replaced(targets, k, 0.0))) for k in range(count)])
+    direct = mean_change(few.with_model(few.model.decoupled(runs)).run(0 * targets))[few.fished]
+    whole = np.array([mean_change(few.run(with_value(targets, k, 0.0))) for k in range(count)])
     own = (np.arange(count), few.fished)
-    echo = np.abs(whole[own] - apart) > _ECHO * np.abs(apart) + 1e-9
+    feedback = np.abs(whole[own] - direct) > _FEEDBACK * np.abs(direct) + 1e-9
     whole[own] = 0
-    return Links(echo, ((np.abs(whole) > _REACH) & np.isfinite(few.log_blim)).max(axis=1))
+    moved = (np.abs(whole) > _SIDE_EFFECT) & np.isfinite(few.log_blim)
+    return Coupling(feedback, moved.max(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbours:
-    """The futures under these targets, and those in which one stock has another."""
+class Baseline:
+    """A target F for every fishery, and what happens to a stock when its own target alone changes.
 
-    trials: Trials
-    links: Links
+    ``targets``, and the arrays that the methods take, have shape (fished,).
+    """
+
+    evaluation: Evaluation
+    coupling: Coupling
     targets: Floats
 
     @cached_property
     def runs(self) -> Runs:
-        return self.trials.run(self.targets)
-
-    @cached_property
-    def _apart(self) -> Trials:
-        return self.trials.on(self.trials.futures.apart(self.runs))
+        """The runs at these targets."""
+        return self.evaluation.run(self.targets)
 
     @cached_property
     def closed(self) -> Runs:
-        return self.each(0 * self.targets)
+        """Each stock's runs with its own fishery closed."""
+        return self.vary_each(0 * self.targets)
 
     @cached_property
     def risk(self) -> Floats:
-        return self.trials.own_risks(self.runs)
+        """Each fished stock's risk at these targets."""
+        return self.evaluation.fished_risks(self.runs)
 
     @cached_property
     def closed_risk(self) -> Floats:
-        return self.trials.own_risks(self.closed)
+        """Each fished stock's risk with its own fishery closed."""
+        return self.evaluation.fished_risks(self.closed)
 
-    def each(self, own: Floats, triggers: Floats | None = None) -> Runs:
-        """Each fished stock's part is with its own target, and any trigger, changed alone.
+    @cached_property
+    def _decoupled(self) -> Evaluation:
+        return self.evaluation.with_model(self.evaluation.model.decoupled(self.runs))
 
-        It is not to be read where that target is NaN, or for an unfished stock.
+    def at(self, targets: Floats) -> "Baseline":
+        """Make the baseline of the same rule at other targets."""
+        return Baseline(self.evaluation, self.coupling, targets)
+
+    def vary_each(self, targets: Floats, triggers: Floats | None = None) -> Runs:
+        """Project each fished stock at its own new target and trigger, while the others keep theirs.
+
+        One decoupled run serves all stocks without feedback. Each of the rest needs the whole system.
+
+        Returns:
+            Runs that hold each stock's own outcome. Those of an unfished stock, or of one whose
+            target is NaN, are not to be read.
         """
-        trials, asked = (
-            self.trials,
-            np.isfinite(own) & ((own != self.targets) | (triggers is not None)),
-        )
+        evaluation, feedback = self.evaluation, self.coupling.feedback
+        asked = np.isfinite(targets) & ((targets != self.targets) | (triggers is not None))
         found = self.runs
-        if (asked & ~self.links.echo).any():
-            apart = self._apart if triggers is None else self._apart.with_triggers(triggers)
-            found = apart.run(np.where(asked, own, self.targets))
+        if (asked & ~feedback).any():
+            alone = self._decoupled if triggers is None else self._decoupled.with_triggers(triggers)
+            found = alone.run(np.where(asked, targets, self.targets))
         elif asked.any():
-            found = Runs(found.logs.copy("K"), found.f.copy("K"))
-        for k in np.flatnonzero(asked & self.links.echo).tolist():
-            whole = trials
+            found = Runs(found.log_biomass.copy("K"), found.f.copy("K"))
+        for k in np.flatnonzero(asked & feedback).tolist():
+            whole, stock = evaluation, evaluation.fished[k]
             if triggers is not None:
-                whole = trials.with_triggers(replaced(trials.rule.upper, k, triggers[k]))
-            logs, f = whole.run(replaced(self.targets, k, own[k]))
-            found.logs[:, :, trials.fished[k]], found.f[:, :, k] = (
-                logs[:, :, trials.fished[k]],
-                f[:, :, k],
-            )
+                whole = evaluation.with_triggers(with_value(evaluation.rule.upper, k, triggers[k]))
+            runs = whole.run(with_value(self.targets, k, targets[k]))
+            found.log_biomass[:, :, stock] = runs.log_biomass[:, :, stock]
+            found.f[:, :, k] = runs.f[:, :, k]
         return found
 
-    def added(self, own: Floats, triggers: Floats | None = None) -> Floats:
-        """To each stock's closed risk."""
-        return self.trials.own_risks(self.each(own, triggers)) - self.closed_risk
+    def added_risk(self, targets: Floats, triggers: Floats | None = None) -> Floats:
+        """Measure what each fishery, at its own new target, adds to its stock's risk when closed."""
+        return self.evaluation.fished_risks(self.vary_each(targets, triggers)) - self.closed_risk

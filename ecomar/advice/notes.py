@@ -1,6 +1,5 @@
-"""Warnings about advice that is an extrapolation, misses its limit, or cannot be supplied."""
+"""The warnings of `advise`: about the user's numbers, and about advice that the data do not support."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,68 +8,130 @@ import pandas as pd
 
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
-from ecobase.text import percent
-from ecomar.advice.evaluation import Trials
-from ecomar.advice.short_term import Forecast
+from ecobase.text import percent, short
+from ecomar.advice.evaluation import Evaluation
+from ecomar.advice.settings import AMOUNTS, AdviceSettings
+from ecomar.advice.short_term import USER_OPTIONS, ShortTermForecast
+from ecomar.data.stock_data import StockData
+from ecomar.dynamics.forecast import note_current_state
+from ecomar.errors import PlausibilityWarning
+from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import note_supply
+from ecomar.simulate.named_rules import note_rule_numbers
+
+_RECENT = 10  # years
+_OVER_HIGHEST, _UNDER_LOWEST = 4.0, 8.0
+
+
+def note_inputs(fitted: Fitted, settings: AdviceSettings, caveats: Caveats) -> None:
+    """Warn of the fit's limits, and of any number of the user's that is far from the data."""
+    caveats.on_risk()
+    note_current_state(fitted.spec, caveats)
+    note_rule_numbers(fitted.spec.data, settings.rule, caveats)
+    for name, series in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
+        given = fitted.history.series(settings.amounts(name, fitted)).dropna().to_dict()
+        note_amounts(fitted.spec.data, series, AMOUNTS[name], given, caveats)
+
+
+def note_amounts(
+    data: StockData, series: str, label: str, given: Mapping[str, float], notes: Notes
+) -> None:
+    """Warn of an ``f`` or ``catch`` that is far from that series' last years. Zero is a closure."""
+    table = getattr(data, series)
+    for stock in (stock for stock in given if stock in table):
+        recent, value = table[stock][table[stock] > 0].tail(_RECENT), given[stock]
+        if value > _OVER_HIGHEST * recent.max() or 0 < value < recent.min() / _UNDER_LOWEST:
+            notes.add(
+                f"{label} of {stock} is {short(float(value))}, and the last years of the data run from "
+                f"{short(float(recent.min()))} to {short(float(recent.max()))}. The likely cause is another "
+                "unit, or a misplaced decimal point.",
+                PlausibilityWarning,
+                stock,
+            )
 
 
 def note_extrapolations(
-    fitted: Fitted,
-    table: pd.DataFrame,
-    options: pd.DataFrame,
-    notes: Notes,
+    fitted: Fitted, advice: pd.DataFrame, options: pd.DataFrame, notes: Notes
 ) -> None:
+    """Warn of a target, an option of the user's or a closure that is outside the F of the data."""
     history = fitted.history
-    if len(high := table.index[table["target_f"] > history.high]):
+    if len(high := advice.index[advice["target_f"] > history.high]):
         notes.add(
             f"The target F of {names.listing(high)} is above any F in the data, so its risk is an "
             "extrapolation.",
             ModelWarning,
+            high,
         )
     highest = pd.Series(history.high, history.stocks).reindex(options.index, level="stock")
-    beyond = options.index[
-        (options["f"] > highest) & options.index.isin(["your F", "your catch"], level="option")
-    ]
-    if len(beyond):
-        stocks = names.listing(beyond.unique("stock"))
+    beyond = (options["f"] > highest) & options.index.isin(USER_OPTIONS, level="option")
+    if len(stocks := options.index[beyond].unique("stock")):
         notes.add(
-            f"Your option for {stocks} is above any F in the data, and so an extrapolation.",
+            f"Your option for {names.listing(stocks)} is above any F in the data, and so an "
+            "extrapolation.",
             ModelWarning,
+            stocks,
         )
-    if len(under := table.index[table["risk"].notna() & (table["target_f"] < history.low)]):
+    if len(under := advice.index[advice["risk"].notna() & (advice["target_f"] < history.low)]):
         notes.add(
             f"The target F of {names.listing(under)} is below any F in the data, so the gain from it is "
             "an extrapolation.",
             ModelWarning,
+            under,
         )
-    if len(low := table.index[table["risk_closed"].notna() & (history.low > 0.25 * history.mean)]):
+    always_fished = history.low > 0.25 * history.mean
+    if len(stocks := advice.index[advice["risk_closed"].notna() & always_fished]):
         notes.add(
-            f"The data have no year of little or no fishing on {names.listing(low)}, so the risk of a "
+            f"The data have no year of little or no fishing on {names.listing(stocks)}, so the risk of a "
             "closed fishery is an extrapolation.",
             ModelWarning,
+            stocks,
         )
 
 
 def note_catches(
-    forecast: Forecast, table: pd.DataFrame, options: pd.DataFrame, notes: Notes
+    forecast: ShortTermForecast, advice: pd.DataFrame, options: pd.DataFrame, notes: Notes
 ) -> None:
-    """The largest of each stock's two answers, and of the user's own options."""
-    own = options["catch"][options.index.isin(["your F", "your catch"], level="option")]
-    largest = table[["catch", "rule_catch"]].assign(own=own.groupby("stock").max()).max(axis=1)
-    biomass = np.exp(forecast.line(forecast.trials.calendar.advised).closed)
-    note_supply(forecast.trials.fitted.spec.data, largest, pd.Series(biomass, table.index), notes)
+    """Warn if an answer, or an option of the user's, is a larger catch than the stock has borne."""
+    own = options["catch"][options.index.isin(USER_OPTIONS, level="option")]
+    largest = advice[["catch", "rule_catch"]].assign(own=own.groupby("stock").max()).max(axis=1)
+    biomass = np.exp(forecast.centre(forecast.setup.calendar.advice_step).unfished)
+    note_supply(forecast.setup.fitted.spec.data, largest, pd.Series(biomass, advice.index), notes)
 
 
-def note_limits(
-    table: pd.DataFrame,
+def note_cap(evaluation: Evaluation, advice: pd.DataFrame, notes: Notes) -> None:
+    """Warn if a cap on the change in catch holds F above any in the data, or has to give way."""
+    if (cap := evaluation.rule.cap) is None:
+        return
+    held = advice[["f_set_by", "rule_f_set_by"]].to_numpy() == "cap"
+    high = advice[["f", "rule_f"]].to_numpy() > evaluation.fitted.history.high[:, None]
+    least = 0.99 * (1 - cap.down) * cap.base_catch[:, None]
+    fallen = advice[["catch", "rule_catch"]].to_numpy() < least
+    if len(stocks := advice.index[(held & high).any(axis=1)]):
+        notes.add(
+            f"The cap holds the F of {names.listing(stocks)} above any in the data, so its outcome is "
+            "an extrapolation. Check the catch that the cap starts from.",
+            ModelWarning,
+            stocks,
+        )
+    if len(stocks := advice.index[(held & fallen).any(axis=1)]):
+        notes.add(
+            f"The catch of {names.listing(stocks)} falls by more than the cap allows. Holding it "
+            "would take over twice the highest F observed, or leave too little biomass.",
+            ModelWarning,
+            stocks,
+        )
+
+
+def note_unmet_limits(
+    advice: pd.DataFrame,
     status: pd.DataFrame,
     joint: Mapping[str, Any],
-    settings: Mapping[str, Any],
+    settings: AdviceSettings,
     notes: Notes,
 ) -> None:
-    alpha = settings["alpha"]
+    """Warn of each limit on risk that no fishing, or only a closure, can meet."""
+    alpha = settings.alpha
     if joint.get("risk_safest", 0) > alpha:
         notes.add(
             f"The limit of {100 * alpha:g}% on the risk that any stock is below Blim cannot be met: "
@@ -78,50 +139,29 @@ def note_limits(
             f"{percent(joint['limit'])} instead.",
             ModelWarning,
         )
-    if settings["catch_cap"] and len(shut := table.index[table["target_f"] == 0]):
+    if settings.catch_cap and len(shut := advice.index[advice["target_f"] == 0]):
         notes.add(
             f"No target above zero meets the limit on risk for {names.listing(shut)}. The cap on the "
             "change in catch may be the cause, as it keeps a catch from falling quickly. Try a wider "
             "cap, or none.",
             ModelWarning,
+            shut,
         )
-    if len(unfished := status.index[(status["risk"] > alpha) & ~status.index.isin(table.index)]):
+    if len(unfished := status.index[(status["risk"] > alpha) & ~status.index.isin(advice.index)]):
         notes.add(
             f"The risk to {names.listing(unfished)} is over alpha, and there is no fishery on it to cut. "
             "See what the other fisheries do to it.",
             ModelWarning,
+            unfished,
         )
 
 
-def note_cap(trials: Trials, table: pd.DataFrame, notes: Notes) -> None:
-    if (cap := trials.rule.cap) is None:
-        return
-    held = table[["f_set_by", "rule_f_set_by"]].to_numpy() == "cap"
-    high = table[["f", "rule_f"]].to_numpy() > trials.fitted.history.high[:, None]
-    short = table[["catch", "rule_catch"]].to_numpy() < 0.99 * (1 - cap.down) * cap.before[:, None]
-    if len(stocks := table.index[(held & high).any(axis=1)]):
-        notes.add(
-            f"The cap holds the F of {names.listing(stocks)} above any in the data, so its outcome is "
-            "an extrapolation. Check the catch that the cap starts from.",
-            ModelWarning,
-        )
-    if len(stocks := table.index[(held & short).any(axis=1)]):
-        notes.add(
-            f"The catch of {names.listing(stocks)} falls by more than the cap allows. Holding it "
-            "would take over twice the highest F observed, or leave too little biomass.",
-            ModelWarning,
-        )
-
-
-def by_stock(warnings: Sequence[str], stocks: Sequence[str]) -> dict[str, list[str]]:
-    """The warnings that name each stock, less those that name all of several."""
-    named = {
-        stock: [
-            w
-            for w in warnings
-            if re.search(rf"(^|\b(of|for|on|to|and) |, ){re.escape(stock)}(?![\w/-]|\.\w)", w)
-        ]
-        for stock in stocks
-    }
-    general = set(warnings).intersection(*named.values()) if len(stocks) > 1 else set()
-    return {stock: [w for w in own if w not in general] for stock, own in named.items()}
+def warnings_by_stock(warnings: Sequence[str], stocks: Sequence[str]) -> dict[str, list[str]]:
+    """List the warnings that concern each stock. One about all of several stocks is general."""
+    found: dict[str, list[str]] = {stock: [] for stock in stocks}
+    for warning in warnings:
+        concerned = found.keys() & getattr(warning, "stocks", ())
+        if len(stocks) == 1 or len(concerned) < len(stocks):
+            for stock in concerned:
+                found[stock].append(warning)
+    return found

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecobase import text
 from ecomar.advice import consequences
-from ecomar.advice.evaluation import Neighbours
+from ecomar.advice.evaluation import Baseline
 from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest_fit
 from ecomar.fitting.findings import Findings, inner_tables, inner_text
@@ -82,18 +82,18 @@ class Advice(Findings):
     quantiles: pd.DataFrame
     assumptions: tuple[str, ...]
     interim: pd.DataFrame
-    _near: Neighbours
+    _baseline: Baseline
     mixed_fisheries: MixedFisheries | None = None
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """As each ``fishery``'s ``target_f`` changes alone: its ``yield``, and each ``stock``'s ``risk``."""
-        return consequences.target_curves(self._near)
+        return consequences.target_curves(self._baseline)
 
     @cached_property
     def backtest(self) -> Backtest | None:
         """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
-        return backtest_fit(self._near.trials.fitted, self.settings["seed"])
+        return backtest_fit(self._baseline.evaluation.fitted, self.settings["seed"])
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         return ((name, value) for name, value in super()._fields() if name != "fit")
@@ -108,7 +108,7 @@ class Advice(Findings):
             "advice": self.advice.to_dict("index"),
             "status": self.status.to_dict("index"),
             **{name: fit[name] for name in ("fishing_effect", "predation_effect", "interactions")},
-            "track_record": track_record(self._near.trials.fitted),
+            "track_record": track_record(self._baseline.evaluation.fitted),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -121,7 +121,7 @@ class Advice(Findings):
         return {name: table for name, table in tables.items() if len(table)}
 
     def _text(self) -> str:
-        fitted = self._near.trials.fitted
+        fitted = self._baseline.evaluation.fitted
         return words.sheet(
             fitted.headline,
             words.answer(
@@ -143,5 +143,5 @@ class Advice(Findings):
 
 
 def outcome_year(advice: Advice) -> int:
-    """Of the first biomass that the advice acts on."""
-    return advice._near.trials.calendar.now + advice._near.trials.calendar.outcome
+    """Give the year of the first biomass that the advice acts on."""
+    return advice.year + advice._baseline.evaluation.calendar.lag

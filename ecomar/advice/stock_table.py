@@ -1,35 +1,38 @@
-"""One row for each fished stock: its status, its target and the reason for it."""
+"""The table of advice: each stock's status, its two answers, and the risks behind them."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ecobase.arrays import Floats
-from ecomar.advice.evaluation import Neighbours, Trials
+from ecobase.arrays import Bools, Floats
+from ecomar.advice.agreed_rule import agreed_rule_table
+from ecomar.advice.evaluation import Baseline
+from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import (
     ICES_LIMIT,
-    Targets,
-    all_closed,
+    RiskLimitedTargets,
     allowed_joint_risk,
     allowed_risk,
+    close_fisheries,
     highest_within,
-    room,
+    risk_allowance,
 )
 from ecomar.data.stock_data import StockData
 
 _NEARBY = 0.85  # of a target, for the slope of its risk
 
 
-def status_table(trials: Trials) -> pd.DataFrame:
-    """Of every stock, at its last biomass."""
-    data = trials.fitted.spec.data
+def status_table(baseline: Baseline) -> pd.DataFrame:
+    """Tabulate `Advice.status`: every stock's last biomass against its reference points, and its risk."""
+    evaluation, data = baseline.evaluation, baseline.evaluation.fitted.spec.data
+    triggers = evaluation.points["btrigger"].combine_first(data.reference_points["btrigger"])
     table = pd.DataFrame(
         {
             "year": data.biomass.apply(pd.Series.last_valid_index),
             "biomass": data.biomass.ffill().iloc[-1],
             "blim": data.blim,
-            "btrigger": trials.points["btrigger"].combine_first(data.reference_points["btrigger"]),
+            "btrigger": triggers,
         },
         pd.Index(data.stocks, name="stock"),
     )
@@ -39,86 +42,93 @@ def status_table(trials: Trials) -> pd.DataFrame:
         "above Btrigger": table["btrigger"].notna(),
         "above Blim": table["blim"].notna(),
     }
-    return table.assign(status=np.select(list(cases.values()), list(cases), "unknown"))
+    status = np.select(list(cases.values()), list(cases), "unknown")
+    return table.assign(status=status, risk=evaluation.risks(baseline.runs))
 
 
-def joint_risk(found: Targets, alpha: float) -> dict[str, Any]:
-    """See `Advice.joint`."""
-    trials, risks = found.near.trials, {"risk": np.nan, "risk_closed": np.nan}
-    if not np.isnan(trials.log_blim).all():
-        closed = trials.run(all_closed(trials, found.near.targets))
-        risks = {
-            "risk": trials.joint_risk(found.near.runs),
-            "risk_closed": trials.joint_risk(closed),
-        }
-    if found.safest is None:
-        return risks
-    limit = allowed_joint_risk(found.safest, alpha)
-    return {**risks, "risk_safest": found.safest, "limit": limit, "met": risks["risk"] <= alpha}
+def advice_table(
+    found: RiskLimitedTargets,
+    forecast: ShortTermForecast,
+    status: pd.DataFrame,
+    alpha: float,
+    last_advice: Floats,
+) -> pd.DataFrame:
+    """Join the risk-limited answer and the agreed rule's into the rows of `Advice.advice`."""
+    evaluation = found.baseline.evaluation
+    table = targets_table(found, status, alpha)
+    table = table.join(forecast.apply_rule(evaluation.rule, found.baseline.targets))
+    table = table.join(agreed_rule_table(evaluation)).join(units_table(evaluation.fitted.spec.data))
+    return table.assign(held_by_cap=table["f_set_by"] == "cap", last_advice=last_advice)
 
 
-def stock_table(found: Targets, status: pd.DataFrame, alpha: float) -> pd.DataFrame:
-    near, trials = found.near, found.near.trials
-    stocks, targets, agreed = trials.fitted.history.stocks, near.targets, trials.rule.target
-    by_run = trials.by_run(near.runs)[:, trials.fished]
-    by_joint = targets < 0.97 * found.own
-    limit = np.fmax(_highest(near, room(near, alpha)), targets)
+def targets_table(found: RiskLimitedTargets, status: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Tabulate each fished stock's target F, what set it, its risks and its reference points."""
+    baseline, evaluation = found.baseline, found.baseline.evaluation
+    stocks, targets, has_blim = evaluation.points.index, baseline.targets, evaluation.has_blim
+    by_run = evaluation.risk_by_run(baseline.runs)[:, evaluation.fished]
+    cut, cut_for_joint = targets < evaluation.rule.target, targets < 0.97 * found.before_joint_limit
+    limit = np.fmax(_highest_target(baseline, risk_allowance(baseline, alpha)), targets)
     cases = {
-        "no blim": ~trials.guarded,
+        "no blim": ~has_blim,
         "rebuild": status.loc[stocks, "status"] == "below Blim",
-        "added risk": near.closed_risk > alpha,
-        "risk": targets < agreed,
+        "added risk": baseline.closed_risk > alpha,
+        "risk": cut,
     }
+    to_ices_limit = np.where(has_blim, ICES_LIMIT - baseline.closed_risk, np.nan)
     risks = pd.DataFrame(
         {
-            "risk": near.risk,
-            "risk_closed": near.closed_risk,
-            "risk_added": near.risk - near.closed_risk,
+            "risk": baseline.risk,
+            "risk_closed": baseline.closed_risk,
+            "risk_added": baseline.risk - baseline.closed_risk,
             "risk_se": by_run.std(axis=0) / np.sqrt(len(by_run)),
-            "risk_limit": allowed_risk(near.closed_risk, alpha),
+            "risk_limit": allowed_risk(baseline.closed_risk, alpha),
             "limit_f": limit,
-            "fp05": _highest(near, np.where(trials.guarded, ICES_LIMIT - near.closed_risk, np.nan)),
+            "fp05": _highest_target(baseline, to_ices_limit),
         }
     )
-    risks[~trials.guarded] = np.nan
+    risks[~has_blim] = np.nan
     table = pd.DataFrame(
         {
             "basis": np.select(list(cases.values()), list(cases), "fmsy"),
             "target_f": targets,
-            "target_se": _target_errors(near, alpha, (targets < agreed) & ~by_joint),
+            "target_se": _target_errors(baseline, alpha, cut & ~cut_for_joint),
             **risks,
-            "limit_is_edge": trials.guarded & (limit == trials.highest),
-            "cut_for_risk": targets < agreed,
-            "cut_for_joint_risk": by_joint,
+            "limit_is_edge": has_blim & (limit == evaluation.max_f),
+            "cut_for_risk": cut,
+            "cut_for_joint_risk": cut_for_joint,
         }
-    ).set_axis(pd.Index(stocks, name="stock"))
-    table.loc[by_joint, "target_se"] = np.nan
+    ).set_axis(stocks)
+    table.loc[cut_for_joint, "target_se"] = np.nan
     table.insert(0, "status", status["status"])
-    return table.join(trials.points)
+    return table.join(evaluation.points)
 
 
-def _highest(near: Neighbours, may: Floats) -> Floats:
-    """Whatever the agreed target is; NaN where no target has that little risk."""
-    return np.where(
-        may > 0, highest_within(near.added, may, near.trials.highest, near.targets), np.nan
-    )
+def _highest_target(baseline: Baseline, allowance: Floats) -> Floats:
+    """Find the highest target that adds at most this risk, even above the agreed one; NaN if none."""
+    max_f = baseline.evaluation.max_f
+    found = highest_within(baseline.added_risk, allowance, max_f, baseline.targets)
+    return np.where(allowance > 0, found, np.nan)
 
 
-def _target_errors(near: Neighbours, alpha: float, limited: Any) -> Floats:
-    """The error of the risk less its limit, over its slope. The runs are taken as independent."""
-    trials, limited = near.trials, limited & (near.targets > 0)
+def _target_errors(baseline: Baseline, alpha: float, limited: Bools) -> Floats:
+    """Estimate the simulation error of the targets that are ``limited`` by risk; zero for the rest.
+
+    It is the error of the risk less its limit, over the slope of the risk. Runs count as independent.
+    """
+    evaluation, targets = baseline.evaluation, baseline.targets
+    limited = limited & (targets > 0)
     if not limited.any():
         return np.zeros(len(limited))
-    excess = (trials.by_run(near.runs) - (1 - alpha) * trials.by_run(near.closed))[:, trials.fished]
-    fall = (
-        near.risk - near.closed_risk - near.added(np.where(limited, _NEARBY * near.targets, np.nan))
-    )
+    fished, closed = map(evaluation.risk_by_run, (baseline.runs, baseline.closed))
+    excess = (fished - (1 - alpha) * closed)[:, evaluation.fished]
+    nearby = baseline.added_risk(np.where(limited, _NEARBY * targets, np.nan))
+    fall = baseline.risk - baseline.closed_risk - nearby
     slope = np.where(fall > 0, fall, np.nan) / (1 - _NEARBY)
-    return np.where(limited, near.targets * excess.std(axis=0) / np.sqrt(len(excess)) / slope, 0.0)
+    return np.where(limited, targets * excess.std(axis=0) / np.sqrt(len(excess)) / slope, 0.0)
 
 
 def units_table(data: StockData) -> pd.DataFrame:
-    """What the input says that each fished stock's catch and biomass are; empty where it is silent."""
+    """Tabulate the units of each fished stock's catch and biomass; empty where the input is silent."""
     rows = {
         stock: {
             f"{name}_units": data.meanings.get(stock, {}).get(name, "")
@@ -127,3 +137,19 @@ def units_table(data: StockData) -> pd.DataFrame:
         for stock in data.fished
     }
     return pd.DataFrame(rows).T
+
+
+def joint_risks(found: RiskLimitedTargets, alpha: float) -> dict[str, Any]:
+    """Make `Advice.joint`: the risk that any stock is below Blim, as advised and with no fishing."""
+    baseline, evaluation = found.baseline, found.baseline.evaluation
+    risks = {"risk": np.nan, "risk_closed": np.nan}
+    if not np.isnan(evaluation.log_blim).all():
+        closed = evaluation.run(close_fisheries(evaluation, baseline.targets))
+        risks = {
+            "risk": evaluation.joint_risk(baseline.runs),
+            "risk_closed": evaluation.joint_risk(closed),
+        }
+    if (least := found.least_joint_risk) is None:
+        return risks
+    limit = allowed_joint_risk(least, alpha)
+    return {**risks, "risk_safest": least, "limit": limit, "met": risks["risk"] <= alpha}

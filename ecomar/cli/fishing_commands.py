@@ -116,8 +116,7 @@ def advise(
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
-    from ecomar.advice.agreed_rule import checked_cap
-    from ecomar.advice.mixed_fisheries import checked_settings
+    from ecomar.advice.settings import check_cap, check_fleet_settings
     from ecomar.fitting.saving import is_saved_fit
 
     check_flags(
@@ -136,7 +135,7 @@ def advise(
         "last_advice": split_numbers(last_advice, "--last-advice"),
     }
     shares = [to_number(text, "--catch-cap") for text in split_list(catch_cap) or []]
-    cap: Any = checked_cap(shares[0] if len(shares) == 1 else shares or None)
+    cap: Any = check_cap(shares[0] if len(shares) == 1 else shares or None)
     rho, rules = parse_rho(mohns_rho), parse_rules(rule)
     bounds = [to_number(text, "--effort-bounds") for text in split_list(effort_bounds) or []]
     mixed: dict[str, Any] = {
@@ -145,7 +144,7 @@ def advise(
         "effort_bounds": bounds or None,
         "maximise": maximise,
     }
-    checked_settings(**mixed)
+    check_fleet_settings(**mixed)
     saved = inputs.source is not None and is_saved_fit(inputs.source)
     if not saved and not given_options(inputs, "momentum", "drift"):
         inputs = replace(inputs, recommended=True)

@@ -313,11 +313,11 @@ Rule = Annotated[
 
 def parse_rules(text: str) -> str | dict[str, str]:
     """Parse and check --rule: one rule for all stocks, or ``STOCK=RULE,...``."""
-    from ecomar.simulate.named_rules import parsed
+    from ecomar.simulate.named_rules import parse_rule
 
     items = split_list(text) or [""]
     if len(items) == 1 and "=" not in items[0].partition(":")[0]:
-        parsed(items[0])
+        parse_rule(items[0])
         return items[0]
     rules = {}
     for item in items:
@@ -327,6 +327,6 @@ def parse_rules(text: str) -> str | dict[str, str]:
                 "--rule takes one rule, or STOCK=RULE for each of several stocks, as "
                 f"cod=ices,sprat=escapement:cap=0.6; got '{item}'."
             )
-        parsed(rule)
+        parse_rule(rule)
         rules[stock] = rule
     return rules

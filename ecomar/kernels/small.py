@@ -7,11 +7,12 @@ from ecobase.compiling import compiler
 
 kernel = compiler(error_model="numpy", fastmath={"reassoc", "contract"})
 inlined = compiler(error_model="numpy", fastmath={"reassoc", "contract"}, inline="always")
+"""For a large step of a kernel. Numba optimises a function again in each caller, but this only there."""
 
 
 @kernel
 def cholesky(matrix: Floats) -> Floats:
-    """The lower factor. A direction without variance gets a column of zeros."""
+    """Compute the lower Cholesky factor. A direction without variance gets a column of zeros."""
     size = len(matrix)
     factor = np.zeros((size, size))
     for i in range(size):
@@ -28,6 +29,7 @@ def cholesky(matrix: Floats) -> Floats:
 
 @kernel
 def invert_lower(factor: Floats) -> Floats:
+    """Invert a lower triangular matrix."""
     size = len(factor)
     inverse = np.zeros((size, size))
     for j in range(size):
@@ -42,7 +44,7 @@ def invert_lower(factor: Floats) -> Floats:
 
 @kernel
 def product(left: Floats, right: Floats) -> Floats:
-    """``left @ right``."""
+    """Compute ``left @ right``."""
     result = np.zeros((left.shape[0], right.shape[1]))
     for i in range(left.shape[0]):
         for k in range(left.shape[1]):
@@ -53,7 +55,7 @@ def product(left: Floats, right: Floats) -> Floats:
 
 @kernel
 def outer(left: Floats, right: Floats) -> Floats:
-    """``left @ right.T``."""
+    """Compute ``left @ right.T``."""
     result = np.zeros((len(left), len(right)))
     for i in range(len(left)):
         for j in range(len(right)):
@@ -66,7 +68,7 @@ def outer(left: Floats, right: Floats) -> Floats:
 
 @kernel
 def assign(target: Floats, source: Floats) -> None:
-    """``target[:] = source`` for matrices, which numba takes seconds to compile when so written."""
+    """Copy one matrix into another. Numba takes seconds to compile ``target[:] = source``."""
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]
@@ -76,35 +78,43 @@ _BLOCK = 1024  # runs, whose states stay in the cache
 
 
 def sparse_step(
-    pushes: Floats, values: Floats, rows: Ints, columns: Ints, state: Floats, more: Floats
+    base: Floats, coefficients: Floats, rows: Ints, columns: Ints, state: Floats, inputs: Floats
 ) -> Floats:
-    """``pushes + matrix (state, more)`` by run, where each run's matrix has ``values`` at these places.
+    """Add to ``base`` each run's sparse matrix times its state and inputs, one after the other.
 
-    It is quickest for arrays whose runs lie next to each other in memory, as those of its result do.
+    It is quickest for arrays laid out as by `empty_by_run`, as its result is.
+
+    Args:
+        base: Shape (runs, size).
+        coefficients: The matrices' entries, shape (runs, entries).
+        rows: Where each entry stands, shape (entries,); and likewise ``columns``.
+        state: Shape (runs, state).
+        inputs: Shape (runs, inputs).
     """
-    result = pushes.T.copy()
-    _add_products(result, dense(values.T), rows, columns, dense(state.T), dense(more.T))
+    result = base.T.copy()
+    _add_products(result, dense(coefficients.T), rows, columns, dense(state.T), dense(inputs.T))
     return result.T
 
 
 @kernel
 def _add_products(
-    result: Floats, values: Floats, rows: Ints, columns: Ints, state: Floats, more: Floats
+    result: Floats, coefficients: Floats, rows: Ints, columns: Ints, state: Floats, inputs: Floats
 ) -> None:
+    """Do the work of `sparse_step` in place, on arrays whose last axis is the runs."""
     size = len(state)
     for first in range(0, result.shape[1], _BLOCK):
         last = first + _BLOCK
         for k in range(len(rows)):
-            source = state[columns[k]] if columns[k] < size else more[columns[k] - size]
-            into, factors, inputs = (
+            source = state[columns[k]] if columns[k] < size else inputs[columns[k] - size]
+            into, factors, values = (
                 result[rows[k], first:last],
-                values[k, first:last],
+                coefficients[k, first:last],
                 source[first:last],
             )
             for run in range(len(into)):
-                into[run] += factors[run] * inputs[run]
+                into[run] += factors[run] * values[run]
 
 
-def by_runs(steps: int, runs: int, *shape: int) -> Floats:
-    """An empty array of this shape, laid out for `sparse_step`."""
-    return np.moveaxis(np.empty((steps, *shape, runs)), -1, 1)
+def empty_by_run(runs: int, *shape: int) -> Floats:
+    """Make an empty array of shape (runs, *shape) whose runs lie next to each other in memory."""
+    return np.moveaxis(np.empty((*shape, runs)), -1, 0)

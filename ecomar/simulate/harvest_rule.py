@@ -1,4 +1,7 @@
-"""A harvest rule: its reference points, the F that it makes of assessed biomass, and its description."""
+"""A harvest rule: its reference points, and the F that it makes of assessed biomass.
+
+`named_rules` builds one from a name such as ``ices``.
+"""
 
 import functools
 from collections.abc import Callable
@@ -12,61 +15,84 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecomar.model.catch import CatchModel
 
-Function = Callable[[pd.DataFrame, int], Any]
+RuleFunction = Callable[[pd.DataFrame, int], Any]
 
 _HALVINGS = 10  # in the search for an F that suits the spawning biomass which it leaves
 _TINY = 1e-300
 
 
-class Outlook(NamedTuple):
-    """By run and fished stock: the forecast of log biomass if unfished now, and the effect of F on it."""
+class BiomassForecast(NamedTuple):
+    """A forecast of log biomass as a straight line in one year's F. The last axis is the fished stocks.
+
+    Attributes:
+        unfished: The log biomass if that F is zero.
+        slope: Its change for each unit of F.
+    """
 
     unfished: Floats
-    effect: Floats
+    slope: Floats
+
+    def at(self, f: Floats) -> Floats:
+        """Forecast the log biomass at this F."""
+        return self.unfished + self.slope * f
 
 
 class CatchCap(NamedTuple):
-    """Above the trigger, a quota falls by at most the share ``down``, and rises by at most ``up``.
+    """A limit on the yearly change in a quota. Arrays have shape (fished,).
 
-    ``catches`` are from the biomass before any of the year's fishing. ``before`` is what
-    the first quota is measured from; NaN if that one is free.
+    Attributes:
+        down: The largest fall, as a share.
+        up: The largest rise.
+        catches: From the biomass before any of the year's fishing.
+        max_f: The cap does not raise F above this.
+        trigger: The biomass below which the cap lapses.
+        base_catch: What the first quota is measured from; NaN if that one is free.
     """
 
     down: float
     up: float
     catches: CatchModel
-    highest_f: Floats
+    max_f: Floats
     trigger: Floats
-    before: Floats
+    base_catch: Floats
 
-    def held(self, f: Floats, biomass: Floats, quota: Floats) -> Floats:
-        """A fishery that is closed, or has just been, is not bound."""
+    def capped_f(self, f: Floats, biomass: Floats, quota: Floats) -> Floats:
+        """Move F, shape (runs, fished), until its catch is within the cap of the last ``quota``.
+
+        A fishery that is closed, or has just been, is not bound.
+        """
         wanted = self.catches.rate(f) * biomass
         allowed = np.clip(wanted, (1 - self.down) * quota, (1 + self.up) * quota)
-        capped = np.minimum(self.catches.f_for(allowed / biomass), np.maximum(f, self.highest_f))
+        capped = np.minimum(self.catches.f_for(allowed / biomass), np.maximum(f, self.max_f))
         return np.where((f > 0) & (quota > 0), capped, f)
 
 
-class Own(NamedTuple):
+class UserRule(NamedTuple):
     """The user's function, for the fished stock at this position; or for any that it names."""
 
-    function: Function
+    function: RuleFunction
     position: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class HarvestRule:
-    """By fished stock. F rises from zero at the biomass ``lower`` to its target at ``upper``.
+    """The rules of all fished stocks. Each array has shape (fished,), and biomass is in the data's unit.
+
+    F rises from zero at the biomass ``lower`` to its target at ``upper``. It is then cut by any
+    ``floor``, replaced by any function of the user's, and moved by any ``cap``.
 
     Attributes:
+        stocks: The names of all stocks.
+        fished: The positions of the fished ones.
         kinds: The name of each stock's rule.
         descriptions: Each in a few words.
         target: The F that was agreed. A caller may try others.
-        in_catch: Whether it is the catch that rises in a straight line, and not F.
+        linear_catch: Whether it is the catch that rises in a straight line, and not F.
         floor: F is cut to leave at least this as the next biomass; NaN for no such clause.
         floor_below: The biomass under which that clause applies.
         same_year: The fall in log biomass that a unit of F makes before spawning.
-        own: Functions whose F replaces the rest. With ``scales``, a lower target lowers it in proportion.
+        user_rules: Functions whose F replaces that of the ramp and the floor.
+        scales_user_rules: Whether a lower target lowers their F in proportion.
     """
 
     stocks: list[str]
@@ -76,16 +102,16 @@ class HarvestRule:
     target: Floats
     lower: Floats
     upper: Floats
-    in_catch: Bools
+    linear_catch: Bools
     floor: Floats
     floor_below: Floats
     same_year: Floats
-    own: tuple[Own, ...] = ()
-    scales: bool = False
+    user_rules: tuple[UserRule, ...] = ()
+    scales_user_rules: bool = False
     cap: CatchCap | None = None
 
     def with_trigger(self, upper: Floats) -> Self:
-        """With the whole ramp stretched to end there."""
+        """Stretch each stock's ramp to end at this biomass."""
         lower = self.lower * upper / np.maximum(self.upper, _TINY)
         below = np.where(self.floor_below == self.upper, upper, self.floor_below)
         cap = self.cap and self.cap._replace(
@@ -93,89 +119,114 @@ class HarvestRule:
         )
         return replace(self, lower=lower, upper=upper, floor_below=below, cap=cap)
 
-    def intended(
+    def intended_f(
         self,
         targets: Floats,
         biomass: Floats,
         step: int,
         quota: Floats | None,
-        outlook: Callable[[], Outlook],
+        forecast: Callable[[], BiomassForecast],
     ) -> tuple[Floats, Floats | None]:
-        """F by run, and its quota if a cap needs that. ``quota`` is that of the step before.
+        """Set one step's F from the assessed biomass, judged at spawning time.
 
-        ``biomass`` is that of every stock, before this step's fishing. It is judged at spawning time.
+        Args:
+            targets: Target F, shape (fished,).
+            biomass: Before this step's fishing, shape (runs, stocks).
+            step: Passed to the user's functions.
+            quota: That of the step before, if there is a cap.
+            forecast: Gives the forecast of the next biomass. It is called only if there is a floor.
+
+        Returns:
+            F, shape (runs, fished); and its quota, or None without a cap.
         """
-        own, outlook = biomass[:, self.fished], functools.cache(outlook)
-        f = self._ramp(targets, own)
+        fished, forecast = biomass[:, self.fished], functools.cache(forecast)
+        f = self._ramp(targets, fished)
         if self.same_year.any():
-            f = self._at_spawning(targets, own, f)
-        seen = self._spawning(own, f)
-        f = self._floored(f, seen, outlook)
-        if self.own:
-            whole = biomass.copy("K")
-            whole[:, self.fished] = seen
-            f = self._overruled(f, targets, pd.DataFrame(whole, columns=self.stocks), step)
+            f = self._ramp_at_spawning(targets, fished, f)
+        spawning = self._spawning_biomass(fished, f)
+        f = self._apply_floor(f, spawning, forecast)
+        if self.user_rules:
+            shown = biomass.copy("K")
+            shown[:, self.fished] = spawning
+            f = self._apply_user_rules(f, targets, pd.DataFrame(shown, columns=self.stocks), step)
         if self.cap is None:
             return f, None
         if quota is not None:
-            f = self._capped(self.cap, f, own, quota, outlook)
-        return f, self.cap.catches.rate(f) * own
+            f = self._apply_cap(self.cap, f, fished, quota, forecast)
+        return f, self.cap.catches.rate(f) * fished
 
-    def what_sets(self, *arguments: Any) -> list[str]:
-        """For the first run of a call of `intended`: ``cap``, ``floor``, ``biomass`` or ``target``."""
-        free = replace(self, cap=None)
-        f = [
-            rule.intended(*arguments)[0][0]
-            for rule in (self, free, replace(free, floor=self.floor * np.nan))
-        ]
-        changes = [~np.isclose(a, b) for a, b in zip(f, [*f[1:], arguments[0]], strict=True)]
+    def binding_clauses(self, targets: Floats, *arguments: Any) -> list[str]:
+        """Name what sets each stock's F in the first run, given the arguments of `intended_f`.
+
+        Returns:
+            By fished stock: ``cap``, ``floor``, ``biomass`` (the ramp) or ``target``.
+        """
+        uncapped = replace(self, cap=None)
+        rules = self, uncapped, replace(uncapped, floor=self.floor * np.nan)
+        f = [rule.intended_f(targets, *arguments)[0][0] for rule in rules]
+        changes = [~np.isclose(a, b) for a, b in zip(f, [*f[1:], targets], strict=True)]
         return np.select(changes, ["cap", "floor", "biomass"], "target").tolist()
 
     def _ramp(self, targets: Floats, biomass: Floats) -> Floats:
+        """Lower each target by how far the biomass, shape (runs, fished), is below ``upper``."""
         top = np.minimum(biomass, self.upper)
         share = np.where(self.upper > 0, np.maximum(top - self.lower, 0), 1.0)
         share /= np.where(self.upper > 0, self.upper - self.lower, 1.0)
-        if self.in_catch.any():
-            share *= np.where(self.in_catch, self.upper / np.maximum(top, _TINY), 1.0)
+        if self.linear_catch.any():
+            share *= np.where(self.linear_catch, self.upper / np.maximum(top, _TINY), 1.0)
         return targets * share
 
-    def _spawning(self, biomass: Floats, f: Floats) -> Floats:
+    def _spawning_biomass(self, biomass: Floats, f: Floats) -> Floats:
+        """Reduce the biomass by the part of this F that comes before spawning."""
         return biomass * np.exp(-self.same_year * f) if self.same_year.any() else biomass
 
-    def _at_spawning(self, targets: Floats, biomass: Floats, highest: Floats) -> Floats:
-        """The F that the ramp gives for the spawning biomass which that F leaves."""
+    def _ramp_at_spawning(self, targets: Floats, biomass: Floats, highest: Floats) -> Floats:
+        """Bisect for the F that the ramp gives at the spawning biomass which that F leaves."""
+
+        def ramp_after(f: Floats) -> Floats:
+            return self._ramp(targets, self._spawning_biomass(biomass, f))
+
         low, high = 0 * highest, highest
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            more = self._ramp(targets, self._spawning(biomass, middle)) >= middle
+            more = ramp_after(middle) >= middle
             low, high = np.where(more, middle, low), np.where(more, high, middle)
-        return np.clip(self._ramp(targets, self._spawning(biomass, (low + high) / 2)), low, high)
+        return np.clip(ramp_after((low + high) / 2), low, high)
 
-    def _floored(self, f: Floats, biomass: Floats, outlook: Callable[[], Outlook]) -> Floats:
+    def _apply_floor(
+        self, f: Floats, biomass: Floats, forecast: Callable[[], BiomassForecast]
+    ) -> Floats:
+        """Cut F to what leaves the floor in the forecast, where the biomass is under ``floor_below``."""
         if np.isnan(self.floor).all():
             return f
-        unfished, effect = outlook()
-        room = np.maximum(unfished - np.log(self.floor), 0) / np.maximum(-effect, 1e-12)
-        return np.where((biomass < self.floor_below) & (room < f), room, f)
+        unfished, slope = forecast()
+        most = np.maximum(unfished - np.log(self.floor), 0) / np.maximum(-slope, 1e-12)
+        return np.where((biomass < self.floor_below) & (most < f), most, f)
 
-    def _capped(
+    def _apply_cap(
         self,
         cap: CatchCap,
         f: Floats,
         biomass: Floats,
         quota: Floats,
-        outlook: Callable[[], Outlook],
+        forecast: Callable[[], BiomassForecast],
     ) -> Floats:
-        """A cap holds a catch up only as far as the trigger and the floor allow."""
-        seen = self._spawning(biomass, f)
-        held = np.where(seen < cap.trigger, f, cap.held(f, biomass, quota))
-        room = np.log(biomass / np.maximum(cap.trigger, _TINY)) / np.maximum(self.same_year, 1e-12)
-        return np.maximum(self._floored(np.fmin(held, room), seen, outlook), np.minimum(f, held))
+        """Cap the change in catch. A catch is held up only as far as the trigger and the floor allow."""
+        spawning = self._spawning_biomass(biomass, f)
+        capped = np.where(spawning < cap.trigger, f, cap.capped_f(f, biomass, quota))
+        above_trigger = np.log(biomass / np.maximum(cap.trigger, _TINY))
+        most = above_trigger / np.maximum(self.same_year, 1e-12)
+        raised = self._apply_floor(np.fmin(capped, most), spawning, forecast)
+        return np.maximum(raised, np.minimum(f, capped))
 
-    def _overruled(self, f: Floats, targets: Floats, biomass: pd.DataFrame, step: int) -> Floats:
-        labels = [self.stocks[k] for k in self.fished]
-        scale = targets / np.maximum(self.target, _TINY) if self.scales else np.ones(len(labels))
-        for function, position in self.own:
+    def _apply_user_rules(
+        self, f: Floats, targets: Floats, biomass: pd.DataFrame, step: int
+    ) -> Floats:
+        """Overwrite F with what the user's functions return, and check it."""
+        labels, scale = [self.stocks[k] for k in self.fished], np.ones(len(self.fished))
+        if self.scales_user_rules:
+            scale = targets / np.maximum(self.target, _TINY)
+        for function, position in self.user_rules:
             answer = function(biomass, step)
             try:
                 if position is not None:

@@ -1,10 +1,10 @@
-"""How the years to come are fished: at given F or catches at first, and then by a rule.
+"""The operating model: simulated true stocks, which can be run under any plan of fishing.
 
-All rules meet the same random numbers, so their risks differ by the rule alone.
+Every plan meets the same random numbers, so risks differ by the fishing alone.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,248 +14,309 @@ from ecobase.checkpoints import Arrays
 from ecomar.dynamics.forecast import last_observed
 from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
 from ecomar.kernels.linear import apply
-from ecomar.kernels.small import by_runs, sparse_step
+from ecomar.kernels.small import empty_by_run, sparse_step
 from ecomar.model.catch import CatchModel
 from ecomar.model.covariates import CovariateProcess
-from ecomar.model.predation import Predators
 from ecomar.model.scenario import covariate_process
-from ecomar.simulate.harvest_rule import HarvestRule, Outlook
-from ecomar.simulate.replicates import Drawn, Future, draw, future_ticks, pattern
+from ecomar.model.specification import Specification
+from ecomar.simulate.harvest_rule import BiomassForecast, HarvestRule
+from ecomar.simulate.initial_state import InitialState
+from ecomar.simulate.realisations import (
+    Realisations,
+    SimulationSettings,
+    draw_runs,
+    future_ticks,
+    nonzero_entries,
+)
 
 _MOST_PASSES = 50
 
 
 class FixedCatch(NamedTuple):
-    """A ``catch`` by step and fished stock that is taken whatever the biomass; NaN where F is set instead."""
+    """Catches that are taken whatever the biomass turns out to be.
+
+    Attributes:
+        catch: Shape (steps, fished), from step 0; NaN where F is set instead.
+        max_f: A stock that is too small for its catch is fished at this F, shape (fished,).
+    """
 
     catch: Floats
     catches: CatchModel
-    highest_f: Floats
+    max_f: Floats
 
-    def taking(self, step: int, f: Floats, log_biomass: Floats, effect: Floats | None) -> Floats:
-        """The F that takes it in each run. ``effect`` is that of F on this same biomass, if any."""
+    def solve_f(self, step: int, f: Floats, log_biomass: Floats, effect: Floats | None) -> Floats:
+        """Find the F that takes this step's catch in each run. Arrays have shape (runs, fished).
+
+        Args:
+            f: The F of the stocks that have no fixed catch.
+            log_biomass: That from which the catch is taken, if F is zero.
+            effect: What a unit of F does to that same log biomass; None if nothing.
+        """
         wanted, needed = self.catch[step], np.zeros_like(f)
         if np.isnan(wanted).all():
             return f
         for _ in range(1 if effect is None else _MOST_PASSES):
             biomass = np.exp(log_biomass if effect is None else log_biomass + effect * needed)
-            last, needed = needed, np.minimum(self.catches.f_for(wanted / biomass), self.highest_f)
+            last, needed = needed, np.minimum(self.catches.f_for(wanted / biomass), self.max_f)
             if not (np.abs(needed - last) > 1e-7 * needed).any():
                 break
         return np.where(np.isnan(wanted), f, needed)
 
 
-class Harvest(NamedTuple):
-    """``targets`` has a row for each step. Those before ``first`` are taken as they are, without error."""
+class FishingPlan(NamedTuple):
+    """How the steps to come are fished.
+
+    Attributes:
+        targets: Target F, shape (steps + 1, fished).
+        rule: What turns a target and the assessed biomass into F; None to take the target.
+        first_managed: Before this step, F is exactly its target: there is no rule and no error.
+        fixed_catch: Takes the place of F where it has a catch.
+    """
 
     targets: Floats
     rule: HarvestRule | None = None
-    first: int = 0
-    fixed: FixedCatch | None = None
+    first_managed: int = 0
+    fixed_catch: FixedCatch | None = None
 
 
 class Runs(NamedTuple):
-    """Log biomass and realised F, by run and step from 0."""
+    """What a plan of fishing led to, from step 0.
 
-    logs: Floats
+    Attributes:
+        log_biomass: The true one, shape (runs, steps + 1, stocks).
+        f: The realised F, shape (runs, steps + 1, fished).
+    """
+
+    log_biomass: Floats
     f: Floats
 
 
-class Felt(NamedTuple):
-    """By step, what the other stocks add to these ``rows`` of the state."""
+class FixedInteractions(NamedTuple):
+    """What other stocks added to some ``rows`` of the state in earlier runs.
+
+    ``effects`` has an array of shape (runs, rows) for each step that they were added after.
+    """
 
     rows: Ints
-    pushes: list[Floats]
+    effects: list[Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Futures:
-    """``felt`` takes the place of the links between stocks, if those have been cut."""
+class OperatingModel:
+    """Runs of a fitted model with their start, parameters and noise drawn, and their fishing left open.
 
-    future: Future
+    Attributes:
+        rows: Where each of the realisations' coefficients stands in the matrix of a step.
+        columns: Likewise.
+        fixed_interactions: In a `decoupled` model, what stands in for the links between stocks.
+    """
+
+    settings: SimulationSettings
+    initial_state: InitialState
+    realisations: Realisations
     rows: Ints
     columns: Ints
-    drawn: Drawn
-    felt: Felt | None = None
+    fixed_interactions: FixedInteractions | None = None
 
     @classmethod
-    def of(cls, future: Future, runs: range) -> Self:
-        places = pattern(future)
-        return cls(future, *places, draw(future, runs, places))
+    def draw(cls, settings: SimulationSettings, runs: range) -> Self:
+        """Draw the runs with these numbers."""
+        entries = nonzero_entries(settings)
+        return cls(settings, *draw_runs(settings, runs, entries), *entries)
 
     @property
-    def size(self) -> int:
-        return self.drawn.start.shape[1]
+    def spec(self) -> Specification:
+        return self.settings.spec
 
-    def some(self, most: int) -> Self:
-        """Runs from all along the draws."""
-        every = -(-self.size // most)
-        return replace(self, drawn=Drawn(*(values[:, ::every].copy("K") for values in self.drawn)))
+    @property
+    def run_count(self) -> int:
+        return len(self.initial_state.state)
+
+    def thinned(self, most: int) -> Self:
+        """Keep at most so many runs, from all along the parameter draws."""
+        every = -(-self.run_count // most)
+        return replace(
+            self,
+            initial_state=InitialState(*(a[::every].copy("K") for a in self.initial_state)),
+            realisations=Realisations(*(a[::every].copy("K") for a in self.realisations)),
+        )
 
     def as_assessed(self) -> Self:
-        """As if the last assessment were not optimistic."""
-        return replace(
-            self, drawn=self.drawn._replace(start=self.drawn.start + self.drawn.optimism)
+        """Start from the last assessment as it stands, without the correction for optimism."""
+        return replace(self, initial_state=self.initial_state.as_assessed())
+
+    def with_optimistic_assessments(self) -> Self:
+        """Make every later assessment as optimistic as the last, and take it at its word."""
+        drawn, spec = self.realisations, self.spec
+        factor = np.ones(len(spec.stocks)) + self.settings.assessment_error.mohns_rho
+        optimistic = drawn._replace(
+            assessment_error=drawn.assessment_error * factor,
+            implementation_error=drawn.implementation_error * factor[spec.fished],
         )
+        return replace(self, realisations=optimistic)
 
-    def uncorrected(self) -> Self:
-        """With every assessment as optimistic as the last, and taken at its word."""
-        drawn, spec = self.drawn, self.future.spec
-        factor = np.ones(len(spec.stocks)) + self.future.error.mohns_rho
-        seen, taken = drawn.misjudged * factor, drawn.realised * factor[spec.fished]
-        return replace(self, drawn=drawn._replace(misjudged=seen, realised=taken))
+    def decoupled(self, runs: Runs) -> Self:
+        """Cut the links between stocks, and give each the effects that the others had in these runs.
 
-    def apart(self, runs: Runs) -> Self:
-        """Each stock by itself, feeling the others as they were in these runs.
-
-        That is exact under the same harvest. Under another, one run tells what each stock's own change
-        does to it, but for what comes back through the others.
+        Under the same fishing that changes nothing. Under other fishing, a single run then shows what
+        each stock's own F does to it, but for the feedback through other stocks.
         """
-        count, values = len(self.future.spec.stocks), self.drawn.values
-        link = (self.rows < count) & (self.columns < count) & (self.rows != self.columns)
-        first_appetite = self.drawn.start.shape[2] + runs.f.shape[2]
-        link |= self.columns >= first_appetite
-        rows, places = np.unique(self.rows[link], return_inverse=True)
+        stocks, coefficients = len(self.spec.stocks), self.realisations.coefficients
+        first_predator = self.initial_state.state.shape[1] + len(self.spec.fished)
+        is_link = (self.rows < stocks) & (self.columns < stocks) & (self.rows != self.columns)
+        is_link |= self.columns >= first_predator
+        affected, rows = np.unique(self.rows[is_link], return_inverse=True)
         columns = np.where(
-            self.columns < count, self.columns, self.columns - first_appetite + count
+            self.columns < stocks, self.columns, self.columns - first_predator + stocks
         )
-        links, none = (
-            (values[0].T[link].T, places, columns[link]),
-            np.zeros((len(rows), self.size)).T,
+        links = coefficients.T[is_link].T, rows, columns[is_link]
+        nothing = np.zeros((len(affected), self.run_count)).T
+        effects = [
+            sparse_step(nothing, *links, log_biomass, self.spec.predators.consumption(log_biomass))
+            for log_biomass in runs.log_biomass.swapaxes(0, 1)
+        ]
+        return replace(
+            self,
+            realisations=self.realisations._replace(coefficients=coefficients.T[~is_link].T),
+            rows=self.rows[~is_link],
+            columns=self.columns[~is_link],
+            fixed_interactions=FixedInteractions(affected, effects),
         )
-        logs = runs.logs.swapaxes(0, 1)
-        felt = Felt(
-            rows, [sparse_step(none, *links, x, self._predators.consumption(x)) for x in logs]
-        )
-        drawn = self.drawn._replace(values=values[0].T[~link].T[None])
-        return type(self)(self.future, self.rows[~link], self.columns[~link], drawn, felt)
 
-    def run(self, harvest: Harvest, steps: int | None = None) -> Runs:
-        """Up to so many steps; all by default.
+    def run(self, plan: FishingPlan, steps: int | None = None) -> Runs:
+        """Project every run under a plan of fishing, for so many steps or else all.
 
         Where some fishing comes before spawning, a step's state lacks that until its F is decided.
         """
-        spec, drawn, rule = self.future.spec, self.drawn, harvest.rule
-        count, lag, steps = len(spec.stocks), spec.fishing_lag, steps or self.future.steps
-        state = self._spawned(drawn.start[0], np.full_like(drawn.effect[0], -self._past_f[-1]))
-        logs, f = (by_runs(steps + 1, self.size, size) for size in (count, len(spec.fished)))
+        spec, steps = self.spec, steps or self.settings.steps
+        stocks, lag = len(spec.stocks), spec.fishing_lag
+        log_biomass = empty_by_run(self.run_count, steps + 1, stocks)
+        f = empty_by_run(self.run_count, steps + 1, len(spec.fished))
         f[:] = np.nan
-        quota = None if rule is None or rule.cap is None else rule.cap.before
-
-        def decide(step: int) -> None:
-            nonlocal quota
-            f[step] = harvest.targets[step]
-            if step >= harvest.first:
-                if rule is not None:
-                    perceived = np.exp(state[:, :count]) * drawn.misjudged[step]
-                    f[step], quota = rule.intended(
-                        harvest.targets[step],
-                        perceived,
-                        step,
-                        quota,
-                        lambda: self._outlook(state, f, step),
-                    )
-                f[step] *= drawn.realised[step]
-            if harvest.fixed is not None and step < len(harvest.fixed.catch):
-                f[step] = harvest.fixed.taking(step, f[step], *self._to_be_fished(state, f, step))
-
+        last_f = np.full_like(f[:, 0], self._past_f[-1])
+        state = self._fish_before_spawning(self.initial_state.state, -last_f)  # undoes it
+        quota = None if plan.rule is None or plan.rule.cap is None else plan.rule.cap.base_catch
+        lowest, highest = spec.level - RUNAWAY_LOG_DISTANCE, spec.level + RUNAWAY_LOG_DISTANCE
         if lag:
-            decide(0)
-            last_f = spec.data.f.to_numpy(dtype=float)[last_observed(spec)]
-            f[0] = np.where(np.isnan(last_f), f[0], last_f)
-            state = self._spawned(state, f[0])
-        logs[0] = state[:, :count]
+            quota = self._set_f(plan, state, f, 0, quota)
+            f[:, 0] = np.where(np.isnan(self._observed_f), f[:, 0], self._observed_f)
+            state = self._fish_before_spawning(state, f[:, 0])
+        log_biomass[:, 0] = state[:, :stocks]
         for step in range(1, steps + 1):
             if not lag:  # F acts on the same step's biomass, so it is set from the one before
-                decide(step)
-            state = self._step(state, self._acting(f, step), drawn.pushes[step], step)
-            np.clip(
-                state[:, :count],
-                spec.level - RUNAWAY_LOG_DISTANCE,
-                spec.level + RUNAWAY_LOG_DISTANCE,
-                out=state[:, :count],
-            )
+                quota = self._set_f(plan, state, f, step, quota)
+            forcing = self.realisations.forcing[:, step]
+            state = self._advance(state, self._pressure(f, step), forcing, step)
+            np.clip(state[:, :stocks], lowest, highest, out=state[:, :stocks])
             if lag:
-                decide(step)
-                state = self._spawned(state, f[step])
-            logs[step] = state[:, :count]
-        return Runs(logs.swapaxes(0, 1), f.swapaxes(0, 1))
+                quota = self._set_f(plan, state, f, step, quota)
+                state = self._fish_before_spawning(state, f[:, step])
+            log_biomass[:, step] = state[:, :stocks]
+        return Runs(log_biomass, f)
+
+    def _set_f(
+        self, plan: FishingPlan, state: Floats, f: Floats, step: int, quota: Floats | None
+    ) -> Floats | None:
+        """Write this step's realised F into ``f``, and return its quota if a cap needs that."""
+        drawn, fixed = self.realisations, plan.fixed_catch
+        f[:, step] = plan.targets[step]
+        if step >= plan.first_managed:
+            if plan.rule is not None:
+                biomass = np.exp(state[:, : len(self.spec.stocks)])
+                assessed = biomass * drawn.assessment_error[:, step]
+                forecast = partial(self._forecast, state, f, step)
+                f[:, step], quota = plan.rule.intended_f(
+                    plan.targets[step], assessed, step, quota, forecast
+                )
+            f[:, step] *= drawn.implementation_error[:, step]
+        if fixed is not None and step < len(fixed.catch):
+            f[:, step] = fixed.solve_f(step, f[:, step], *self._fishable_biomass(state, f, step))
+        return quota
 
     @cached_property
     def _past_f(self) -> Floats:
-        spec = self.future.spec
-        return spec.known_f.bfill().to_numpy(dtype=float)[: last_observed(spec) + 1]
+        """F up to step 0, with gaps filled, shape (times, fished)."""
+        return self.spec.known_f.bfill().to_numpy(dtype=float)[: last_observed(self.spec) + 1]
 
     @cached_property
-    def _climate(self) -> CovariateProcess:
-        return covariate_process(self.future.spec, self.future.scenario)
+    def _observed_f(self) -> Floats:
+        """The F of step 0, with NaN where the data lack it, shape (fished,)."""
+        return self.spec.data.f.to_numpy(dtype=float)[last_observed(self.spec)]
 
     @cached_property
-    def _predators(self) -> Predators:
-        return self.future.spec.predators
+    def _covariate_process(self) -> CovariateProcess:
+        return covariate_process(self.spec, self.settings.scenario)
 
     def _f_at(self, f: Floats, step: int) -> Floats:
-        """With a lag of 0, the F of step 0 is past too."""
-        if step >= (0 if self.future.spec.fishing_lag else 1):
-            return f[step]
-        return np.full_like(f[0], self._past_f[max(step - 1, -len(self._past_f))])
+        """Look up a step's F in the runs or in the data. With a lag of 0, that of step 0 is past."""
+        if step >= (0 if self.spec.fishing_lag else 1):
+            return f[:, step]
+        return np.full_like(f[:, 0], self._past_f[max(step - 1, -len(self._past_f))])
 
-    def _acting(self, f: Floats, step: int, closed: bool = False) -> Floats:
-        """The pressure of earlier fishing on this step; if ``closed``, without that of the lagged F."""
-        spec = self.future.spec
-        when = step - spec.fishing_lag
-        lagged = np.zeros_like(f[0]) if closed else self._f_at(f, when)
-        return spec.pressure.carried(lagged, self._f_at(f, when - 1))
+    def _pressure(self, f: Floats, step: int, closed: bool = False) -> Floats:
+        """Compute the pressure of earlier fishing on this step; if ``closed``, without the lagged F."""
+        when = step - self.spec.fishing_lag
+        lagged = np.zeros_like(f[:, 0]) if closed else self._f_at(f, when)
+        return self.spec.pressure.carried(lagged, self._f_at(f, when - 1))
 
-    def _moved(
-        self, pushes: Floats, state: Floats, pressure: Floats, hunting: bool = True
+    def _add_effects(
+        self, base: Floats, state: Floats, pressure: Floats, predation: bool = True
     ) -> Floats:
-        matrix, predators = (self.drawn.values[0], self.rows, self.columns), self._predators
-        if len(predators.places) and self.felt is None:
-            pressure = np.vstack([pressure.T, predators.consumption(state).T * hunting]).T
-        return sparse_step(pushes, *matrix, state, pressure)
+        """Add to ``base`` what the state, the fishing pressure and the predators do in one step."""
+        predators, inputs = self.spec.predators, pressure
+        if len(predators.places) and self.fixed_interactions is None:
+            inputs = np.vstack([pressure.T, predators.consumption(state).T * predation]).T
+        coefficients = self.realisations.coefficients
+        return sparse_step(base, coefficients, self.rows, self.columns, state, inputs)
 
-    def _spawned(self, state: Floats, f: Floats) -> Floats:
-        """After the share of this F that comes before spawning."""
-        share = self.future.spec.pressure.spawning
+    def _fish_before_spawning(self, state: Floats, f: Floats) -> Floats:
+        """Apply the share of this F that comes before spawning."""
+        share = self.spec.pressure.spawning
         if not share.any():
             return state
-        return self._moved(state, np.zeros_like(state), share * f, hunting=False)
+        return self._add_effects(state, np.zeros_like(state), share * f, predation=False)
 
-    def _step(self, state: Floats, acting: Floats, pushes: Floats, step: int) -> Floats:
-        future, state = self.future, self._moved(pushes, state, acting)
-        if self.felt is not None:
-            felt = self.felt.pushes[min(step, len(self.felt.pushes)) - 1]
-            for k, row in enumerate(self.felt.rows):
-                state[:, row] += felt[:, k]
-        if future.covariates is None or step >= len(future.covariates):
+    def _advance(self, state: Floats, pressure: Floats, forcing: Floats, step: int) -> Floats:
+        """Move the state, shape (runs, state), on to this step."""
+        state, covariates = self._add_effects(forcing, state, pressure), self.settings.covariates
+        if (fixed := self.fixed_interactions) is not None:
+            effects = fixed.effects[min(step, len(fixed.effects)) - 1]
+            for k, row in enumerate(fixed.rows):
+                state[:, row] += effects[:, k]
+        if covariates is None or step >= len(covariates):
             return state
-        season = future.spec.seasons.waves(future_ticks(future.spec, step))[step]
-        wanted = self._climate.anomalies(future.covariates[step], season)
-        return state + apply(self.drawn.reach[0], np.nan_to_num(wanted - state[:, -len(wanted) :]))
+        season = self.spec.seasons.waves(future_ticks(self.spec, step))[step]
+        known = self._covariate_process.anomalies(covariates[step], season)
+        correction = np.nan_to_num(known - state[:, -len(known) :])
+        return state + apply(self.realisations.covariate_effect, correction)
 
-    def _to_be_fished(self, state: Floats, f: Floats, step: int) -> tuple[Floats, Floats | None]:
-        """The true log biomass that this step's catch is from, and the effect of its F on that."""
-        spec, effect = self.future.spec, self.drawn.effect[0]
+    def _fishable_biomass(
+        self, state: Floats, f: Floats, step: int
+    ) -> tuple[Floats, Floats | None]:
+        """Find the true log biomass that this step's catch is from, and the effect of F on it."""
+        spec, drawn = self.spec, self.realisations
         if spec.fishing_lag:
             share = spec.pressure.spawning
-            return state[:, spec.fished], share * effect if share.any() else None
-        closed = self._acting(f, step, closed=True)
-        return self._step(state, closed, self.drawn.pushes[step], step)[:, spec.fished], effect
+            return state[:, spec.fished], share * drawn.fishing_effect if share.any() else None
+        pressure = self._pressure(f, step, closed=True)
+        unfished = self._advance(state, pressure, drawn.forcing[:, step], step)
+        return unfished[:, spec.fished], drawn.fishing_effect
 
-    def _outlook(self, state: Floats, f: Floats, step: int) -> Outlook:
-        """The short-term forecast for the first biomass that this step's F acts on in full.
+    def _forecast(self, state: Floats, f: Floats, step: int) -> BiomassForecast:
+        """Forecast, as managers would, the first biomass that this step's F acts on in full.
 
         As at ICES, the F is taken to go on until that biomass is counted.
         """
-        spec, drawn = self.future.spec, self.drawn
-        due = step + spec.fishing_lag
+        spec, drawn = self.spec, self.realisations
+        due, seasons = step + spec.fishing_lag, drawn.mean_forcing.shape[1]
         for later in range(due + 1 - max(spec.fishing_lag, 1), due + 1):
-            acting = self._acting(f, later, closed=later == due)
-            state = self._step(state, acting, drawn.usual[later % len(drawn.usual)], later)
-        perceived = state[:, : len(spec.stocks)] + np.log(drawn.misjudged[step])
-        return Outlook(perceived[:, spec.fished], drawn.effect[0] * (1 + spec.pressure.spawning))
+            pressure = self._pressure(f, later, closed=later == due)
+            state = self._advance(state, pressure, drawn.mean_forcing[:, later % seasons], later)
+        assessed = state[:, : len(spec.stocks)] + np.log(drawn.assessment_error[:, step])
+        slope = drawn.fishing_effect * (1 + spec.pressure.spawning)
+        return BiomassForecast(assessed[:, spec.fished], slope)
 
 
-def simulate_futures(future: Future, harvest: Harvest, chunk: range) -> Arrays:
-    return Futures.of(future, chunk).run(harvest)._asdict()
+def simulate_chunk(settings: SimulationSettings, plan: FishingPlan, chunk: range) -> Arrays:
+    """Draw and project one chunk of an ensemble's runs."""
+    return OperatingModel.draw(settings, chunk).run(plan)._asdict()

@@ -1,4 +1,4 @@
-"""F and covariates that users lay out step by step."""
+"""Paths of F and of covariates that users lay out step by step."""
 
 from os import PathLike
 from typing import Any
@@ -18,11 +18,16 @@ from ecomar.model.specification import Specification
 
 
 def is_path(f: Any) -> bool:
+    """Tell a table or file of values by step from a mapping of constant ones."""
     return isinstance(f, pd.DataFrame | str | PathLike)
 
 
 def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
-    """By step and fished stock, with NaN where the path says nothing. Its last F is held."""
+    """Read the user's path of F, and hold its last F to the end of ``time``.
+
+    Returns:
+        Shape (steps + 1, fished), with NaN for a stock that the path lacks.
+    """
     history = fitted.history
     history.require()
     path = read_path(source, "fished stock", history.stocks, time, notes)
@@ -34,16 +39,20 @@ def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
     if len(short := path.columns[needed.isna().any() & path.iloc[:-1].notna().any()]):
         notes.add(
             f"The path of F ends before the projection does for {names.listing(short)}, so its last F "
-            "is held."
+            "is held.",
+            stocks=short,
         )
     observed = fitted.spec.data.f.loc[time[0], path.columns]
     if len(differ := path.columns[(path.iloc[0] - observed).abs() > 1e-9]):
-        notes.add(f"The F of {names.listing(differ)} in {time[0]} is taken from the data instead.")
+        notes.add(
+            f"The F of {names.listing(differ)} in {time[0]} is taken from the data instead.",
+            stocks=differ,
+        )
     return path.ffill().bfill().reindex(columns=history.stocks).to_numpy(dtype=float)
 
 
 def known_covariates(spec: Specification, steps: int) -> pd.DataFrame:
-    """Those of the data, by step from the last biomass; NaN at that step, and where none is known."""
+    """Tabulate the covariates that the data hold after the last biomass; NaN at step 0 and in gaps."""
     data, now = spec.data, last_observed(spec)
     time = time_index(str(data.time.name), ticks_from(data.time, now, steps))
     later = data.later_covariates.reindex(columns=data.covariates.columns)
@@ -51,7 +60,7 @@ def known_covariates(spec: Specification, steps: int) -> pd.DataFrame:
 
 
 def covariate_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
-    """By step and covariate, with NaN where the path says nothing."""
+    """Read the user's path of covariates, shape (steps + 1, covariates), with NaN where it is silent."""
     spec = fitted.spec
     known = list(spec.data.covariates)
     if not known:
@@ -64,9 +73,11 @@ def covariate_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) ->
             "fit.under(covariate_shift=...)."
         )
     path = read_path(source, "covariate", known, time, notes).iloc[1:]
-    if spec.predation and (hunters := [name for name in path if name in spec.predation.predators]):
+    if spec.predation and (
+        predators := [name for name in path if name in spec.predation.predators]
+    ):
         raise InputError(
-            f"{names.listing(hunters)} is a predator, whose future is one lasting change. Remove it from "
+            f"{names.listing(predators)} is a predator, whose future is one lasting change. Remove it from "
             f"the path, and use {either('fit.under(predation=...)', '--predation-change')}."
         )
     if len(short := path.columns[path.iloc[-1].isna()]):

@@ -1,4 +1,4 @@
-"""What happens in the next years under a harvest rule?"""
+"""`project`: the next years under a harvest rule, as tables of risk, recovery, yield and quantiles."""
 
 import functools
 from collections.abc import Mapping
@@ -27,16 +27,16 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel, note_supply
 from ecomar.model.specification import Specification
 from ecomar.simulate.named_rules import (
-    Basis,
+    RuleInputs,
     Rules,
-    by_stock,
-    chosen_rule,
+    make_rule,
     note_rule_numbers,
-    parsed,
+    parse_rule,
+    rules_by_stock,
 )
-from ecomar.simulate.operating_model import Harvest, simulate_futures
+from ecomar.simulate.operating_model import FishingPlan, simulate_chunk
 from ecomar.simulate.paths import covariate_path, f_path, is_path, known_covariates
-from ecomar.simulate.replicates import Future, future_ticks
+from ecomar.simulate.realisations import SimulationSettings, future_ticks
 from ecomar.text import advice as words
 
 _OFTEN = 0.1  # of the futures, in any one step
@@ -84,6 +84,7 @@ class Projection(Findings):
 
 
 def projected_data(projection: Projection) -> StockData:
+    """Return the data of the fit that was projected."""
     return projection._fitted.spec.data
 
 
@@ -152,10 +153,10 @@ def project(
     error = _assessment_error(assessment_sd, assessment_autocorrelation, uncertain_start, caveats)
     error = error._replace(mohns_rho=rho_by_stock(mohns_rho, spec, usual=False))
     time = time_index(str(spec.data.time.name), future_ticks(spec, steps))
-    catches, kind = CatchModel.of(spec, caveats, fitted.same_year), _kind(rule)
+    catches, kind = CatchModel.of(spec, caveats, fitted.same_year), _rule_name(rule)
     if kind != "constant":
         history.require()
-    target, harvest = _harvest(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
+    target, plan = _fishing_plan(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
     caveats.on_risk()
     note_rule_numbers(spec.data, rule, caveats)
     _note_start(spec, caveats, is_path(f))
@@ -165,37 +166,38 @@ def project(
             f"The covariates are known after the last biomass, up to {later.index[-1]}, but vary as "
             f"usual here. To use them, give them with {arg('covariates', cli='covariate_path')}."
         )
-    future = Future(
+    settings = SimulationSettings(
         spec, fitted.parameters.thinned(runs), fitted.scenario, steps, error, seed, given
     )
-    task = functools.partial(simulate_futures, future, harvest)
+    task = functools.partial(simulate_chunk, settings, plan)
     found = run_ensemble(task, runs, executor, "Projecting", 1000)
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
-    note_runaways(spec, found["logs"], caveats)
-    futures = labelled_runs(spec, found["logs"], found["f"], catches)
-    _note_first_catch(spec, futures, catches, caveats)
-    below = below_blim(futures, spec.data.blim)
+    note_runaways(spec, found["log_biomass"], caveats)
+    simulated = label_runs(spec, found["log_biomass"], found["f"], catches)
+    _note_first_catch(spec, simulated, catches, caveats)
+    below = below_blim(simulated, spec.data.blim)
     return Projection(
         kind,
         history.series(target),
         seed,
-        summary_table(futures, below, _counted(fitted, steps), alpha),
+        summary_table(simulated, below, _counted_steps(fitted, steps), alpha),
         pd.DataFrame({name: flags.mean(axis=0) for name, flags in below.items()}, time),
-        quantile_table(futures, time),
-        futures,
+        quantile_table(simulated, time),
+        simulated,
         fitted,
         **caveats.kept(),
     )
 
 
-def _kind(rule: Rules) -> str:
+def _rule_name(rule: Rules) -> str:
+    """Name a rule as `Projection.rule` does."""
     if isinstance(rule, Mapping):
         return "by stock"
-    return "function" if callable(rule) else parsed(rule).kind
+    return "function" if callable(rule) else parse_rule(rule).kind
 
 
-def _harvest(
+def _fishing_plan(
     fitted: Fitted,
     rule: Rules,
     f: Any,
@@ -204,10 +206,15 @@ def _harvest(
     error: AssessmentError,
     zero_catch: bool,
     notes: Notes,
-) -> tuple[Floats, Harvest]:
-    """With the target F of each fished stock. ``f`` takes the place of FMSY, and of the mean F."""
+) -> tuple[Floats, FishingPlan]:
+    """Turn the arguments of `project` into each fished stock's target F, and the plan to simulate.
+
+    ``f`` takes the place of FMSY under a rule, and of the mean F otherwise.
+    """
     history, named = fitted.history, f
-    kinds = np.array([_kind(one) for one in by_stock(rule, history.stocks, "constant")], str)
+    kinds = np.array(
+        [_rule_name(one) for one in rules_by_stock(rule, history.stocks, "constant")], str
+    )
     if zero_catch and not np.char.startswith(kinds, "ices").any():
         raise InputError(
             f"The zero-catch clause is part of the ICES rule. Set {arg('rule', 'ices')} too."
@@ -221,21 +228,28 @@ def _harvest(
     usual = np.where(plain, history.mean, points["fmsy"])
     asked = history.by_stock({} if named is None else named, "F", usual)
     if len(replaced := points.index[~plain & points["btrigger"].isna() & points["bpa"].notna()]):
-        notes.add(f"Bpa is used in place of Btrigger for {names.listing(replaced)}.")
+        notes.add(
+            f"Bpa is used in place of Btrigger for {names.listing(replaced)}.", stocks=replaced
+        )
     points = points.assign(fmsy=asked, btrigger=points["btrigger"].fillna(points["bpa"]))
-    basis = Basis(
-        fitted, points, catches, lambda: _spread(fitted, error), zero_catch, lenient=False
+    inputs = RuleInputs(
+        fitted,
+        points,
+        catches,
+        lambda: _forecast_sd(fitted, error),
+        zero_catch,
+        trigger_optional=False,
     )
-    chosen = chosen_rule(rule, "constant", basis)
+    chosen = make_rule(rule, "constant", inputs)
     if not is_path(f):
         history.note_extrapolation(chosen.target, notes)
     path = path * np.divide(chosen.target, asked, out=np.ones(len(asked)), where=asked > 0)
     cycle = chosen.target * history.cycle.pattern_at(ticks_of(time))
-    return chosen.target, Harvest(np.where(np.isnan(path), cycle, path), chosen)
+    return chosen.target, FishingPlan(np.where(np.isnan(path), cycle, path), chosen)
 
 
-def _spread(fitted: Fitted, error: AssessmentError) -> tuple[Floats, Floats]:
-    """Of assessed log biomass about the true one, and of its forecast for the next step."""
+def _forecast_sd(fitted: Fitted, error: AssessmentError) -> tuple[Floats, Floats]:
+    """Give the sd of assessed log biomass, and of its forecast one step on, each of shape (fished,)."""
     noise = np.diag(fitted.parameters.Sigma.mean(axis=0))[fitted.spec.fished]
     return np.full(len(noise), error.sd), np.sqrt(error.sd**2 + noise)
 
@@ -243,6 +257,7 @@ def _spread(fitted: Fitted, error: AssessmentError) -> tuple[Floats, Floats]:
 def _assessment_error(
     sd: float, autocorrelation: float, at_start: bool, notes: Notes
 ) -> AssessmentError:
+    """Check the arguments on assessment error, and warn of one that has no effect."""
     error = AssessmentError(
         checked("assessment_sd", sd),
         checked("assessment_autocorrelation", autocorrelation),
@@ -257,8 +272,8 @@ def _assessment_error(
     return error
 
 
-def _counted(fitted: Fitted, steps: int) -> Bools:
-    """The future steps, less those of seasons that were never observed."""
+def _counted_steps(fitted: Fitted, steps: int) -> Bools:
+    """Mark the future steps that the summary covers: all but those of seasons never observed."""
     cycle = fitted.history.cycle
     counted = cycle.observed[future_ticks(fitted.spec, steps) % cycle.period]
     counted[0] = False
@@ -269,10 +284,11 @@ def _counted(fitted: Fitted, steps: int) -> Bools:
     return counted
 
 
-def labelled_runs(
-    spec: Specification, logs: Floats, fishing: Floats, catches: CatchModel
+def label_runs(
+    spec: Specification, log_biomass: Floats, fishing: Floats, catches: CatchModel
 ) -> xr.Dataset:
-    biomass = np.exp(logs)
+    """Label the runs' ``biomass``, ``f`` and ``yield`` by run, step and stock."""
+    biomass = np.exp(log_biomass)
     f, catch = np.full((2, *biomass.shape), np.nan)
     f[:, :, spec.fished] = fishing
     catch[:, :, spec.fished] = catches.rate(fishing) * biomass[:, :, spec.fished]
@@ -284,23 +300,27 @@ def labelled_runs(
 
 
 def _note_first_catch(
-    spec: Specification, futures: xr.Dataset, catches: CatchModel, notes: Notes
+    spec: Specification, simulated: xr.Dataset, catches: CatchModel, notes: Notes
 ) -> None:
-    first = futures.isel(step=1).median("run").to_pandas().iloc[spec.fished]
+    """Warn if the first step's median catch is more than the stock's history supports."""
+    first = simulated.isel(step=1).median("run").to_pandas().iloc[spec.fished]
     note_supply(spec.data, first["yield"][catches.calibrated], first["biomass"], notes)
 
 
 def _note_start(spec: Specification, notes: Notes, by_path: bool) -> None:
+    """Warn of what is not known at the start, and so assumed."""
     note_current_state(spec, notes)
     last = spec.data.f.iloc[last_observed(spec)]
     if spec.fishing_lag and last.isna().any():
         notes.add(
             f"The F of {names.listing(last.index[last.isna()])} is not known in {last.name}, so the "
-            f"{'path' if by_path else 'rule'} sets it there too."
+            f"{'path' if by_path else 'rule'} sets it there too.",
+            stocks=last.index[last.isna()],
         )
 
 
 def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
+    """Warn if the realised F, shape (runs, steps + 1, fished), is often outside the observed range."""
     history = fitted.history
     for k, stock in enumerate(history.stocks):
         low, high, own = history.by_step[:, k].min(), history.by_step[:, k].max(), f[:, 1:, k]
@@ -311,23 +331,23 @@ def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
                 f"is outside the observed range ({low:g} to {high:g}) in {text.percent(outside.mean())} "
                 "of the steps, so the results are an extrapolation.",
                 ModelWarning,
+                stock,
             )
 
 
-def note_runaways(spec: Specification, logs: Floats, notes: Notes) -> None:
-    held = np.asarray(
-        (
-            (logs <= spec.level - RUNAWAY_LOG_DISTANCE)
-            | (logs >= spec.level + RUNAWAY_LOG_DISTANCE)
-        ).any(axis=1)
-    )
+def note_runaways(spec: Specification, log_biomass: Floats, notes: Notes) -> None:
+    """Warn if any log biomass, shape (runs, steps + 1, stocks), reached the bound that holds it."""
+    lowest, highest = spec.level - RUNAWAY_LOG_DISTANCE, spec.level + RUNAWAY_LOG_DISTANCE
+    held = np.asarray(((log_biomass <= lowest) | (log_biomass >= highest)).any(axis=1))
+    stocks = np.array(spec.stocks)[held.any(axis=0)]
     if held.any():
         notes.add(
             f"In {text.percent(held.any(axis=1).mean())} of the futures, the biomass of "
-            f"{names.listing(np.array(spec.stocks)[held.any(axis=0)])} runs away to 1e13 times its "
+            f"{names.listing(stocks)} runs away to 1e13 times its "
             "usual size or 1e-13 of it, and is held there. Averages over those futures are "
             "meaningless, so use quantiles, or fewer steps.",
             ModelWarning,
+            stocks,
         )
 
 
@@ -335,9 +355,9 @@ ANY = "any stock"
 _LEVELS = [5, 25, 50, 75, 95]
 
 
-def below_blim(futures: xr.Dataset, blim: pd.Series) -> dict[str, Bools]:
-    """By run and step, for each stock with a Blim and for any of them."""
-    biomass = futures["biomass"]
+def below_blim(simulated: xr.Dataset, blim: pd.Series) -> dict[str, Bools]:
+    """Mark the runs and steps below Blim, shape (runs, steps + 1), for each stock and for any."""
+    biomass = simulated["biomass"]
     below = {stock: biomass.sel(stock=stock).to_numpy() < limit for stock, limit in blim.items()}
     if below:
         below[ANY] = np.any(list(below.values()), axis=0)
@@ -345,10 +365,10 @@ def below_blim(futures: xr.Dataset, blim: pd.Series) -> dict[str, Bools]:
 
 
 def summary_table(
-    futures: xr.Dataset, below: dict[str, Bools], counted: Bools, alpha: float
+    simulated: xr.Dataset, below: dict[str, Bools], counted: Bools, alpha: float
 ) -> pd.DataFrame:
-    """``counted`` marks the steps that the summary covers."""
-    stocks = futures["stock"].to_numpy().tolist()
+    """Tabulate `Projection.summary` over the ``counted`` steps."""
+    stocks = simulated["stock"].to_numpy().tolist()
     table = pd.DataFrame(
         index=pd.Index([*stocks, ANY] if below else stocks, name="stock"),
         columns=["prob1", "prob2", "prob3", "recovery", "yield"],
@@ -359,20 +379,26 @@ def summary_table(
         table.loc[name, "prob1"] = yearly[counted].mean()
         table.loc[name, "prob2"] = flags[:, counted].any(axis=1).mean()
         table.loc[name, "prob3"] = yearly[counted].max()
-        table.loc[name, "recovery"] = _recovery(np.r_[yearly[0], (yearly * counted)[1:]], alpha)
-    table.loc[stocks, "yield"] = np.median(futures["yield"].to_numpy()[:, counted].mean(axis=1), 0)
+        table.loc[name, "recovery"] = _steps_to_recovery(
+            np.r_[yearly[0], (yearly * counted)[1:]], alpha
+        )
+    table.loc[stocks, "yield"] = np.median(
+        simulated["yield"].to_numpy()[:, counted].mean(axis=1), 0
+    )
     return table
 
 
-def _recovery(risks: Floats, alpha: float) -> float:
+def _steps_to_recovery(risks: Floats, alpha: float) -> float:
+    """Count the steps after which the yearly risk stays within alpha; NaN if it never does."""
     late = np.flatnonzero(risks > alpha)
     if not len(late):
         return 0.0
     return late[-1] + 1.0 if late[-1] < len(risks) - 1 else np.nan
 
 
-def quantile_table(futures: xr.Dataset, time: pd.Index) -> pd.DataFrame:
-    stocks = futures["stock"].to_numpy().tolist()
+def quantile_table(simulated: xr.Dataset, time: pd.Index) -> pd.DataFrame:
+    """Tabulate the quantiles over the runs, by quantity, time and stock."""
+    stocks = simulated["stock"].to_numpy().tolist()
     index = pd.MultiIndex.from_product([time, stocks], names=[time.name, "stock"])
     tables = {
         name: pd.DataFrame(
@@ -380,6 +406,6 @@ def quantile_table(futures: xr.Dataset, time: pd.Index) -> pd.DataFrame:
             index,
             [f"q{level}" for level in _LEVELS],
         )
-        for name, values in futures.data_vars.items()
+        for name, values in simulated.data_vars.items()
     }
     return pd.concat(tables, names=["quantity"]).dropna()

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
+from evaluated import LAST_F, data_with, evaluation_of, intercept_of, model
 from numpy.testing import assert_allclose
-from trialled import LAST_F, data_with, intercept_of, model, trials_of
 
 import ecomar
 from ecomar.advice.conditioning import Calendar
@@ -40,7 +40,7 @@ def overreaching():
         "The limit of 5% on the risk that any stock is below Blim cannot be met",
     ],
 )
-def test_each_kind_of_doubt_reaches_the_advice(overreaching, words):
+def test_each_kind_of_warning_reaches_the_advice(overreaching, words):
     assert words in plain.said(overreaching)
 
 
@@ -63,7 +63,7 @@ def test_the_years_between_are_fished_at_each_stock_s_last_known_f():
     table = plain.blanked(plain.history(), "b", "f", [2020])
     fitted = unpack(model(data=data_with(table)))
     last = [LAST_F[0], table["f"].iloc[-2]]
-    assert_allclose(Calendar.of(fitted, 2023, 4, False).interim(fitted), [last] * 3)
+    assert_allclose(Calendar.of(fitted, 2023, 4, False).interim_f(fitted), [last] * 3)
 
 
 def test_each_covariate_acts_for_as_long_as_it_is_known():
@@ -80,7 +80,7 @@ def test_each_covariate_acts_for_as_long_as_it_is_known():
         fit = ecomar.MAR(data).given(
             intercept=intercept_of(none), B=none, C=effects, D=plain.D, Sigma=1e-18 * np.eye(2)
         )
-        return trials_of(fit).run(np.full(2, 0.3)).logs[0]
+        return evaluation_of(fit).run(np.full(2, 0.3)).log_biomass[0]
 
     later = np.array([[1.0, 0.5], [-1.0, np.nan], [2.0, np.nan]])
     change = logs(later) - logs(0 * later)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import ecomar
+from ecobase.errors import Note
 from ecomar.advice import notes, targets
 from ecomar.cli import fishing_commands, model_commands
 from ecomar.fitting.fit import unpack
@@ -80,7 +81,7 @@ def test_the_search_needs_three_trials_where_risk_is_a_power_of_the_target(power
 
     start = None if guess is None else np.array([guess])
     found = targets.highest_within(added, np.array([0.4]), np.ones(1), start)
-    assert 0.5 * found**power == pytest.approx(0.4, rel=targets.SLACK)
+    assert 0.5 * found**power == pytest.approx(0.4, rel=targets.TOLERANCE)
     assert (tried[0], len(tried)) == (guess or 1, 3)
 
 
@@ -128,15 +129,17 @@ def test_a_closure_is_an_extrapolation_unless_f_was_once_under_a_quarter_of_its_
     assert ("closed fishery" in said) == warned
 
 
-def test_a_warning_stands_with_the_stocks_that_it_names():
+def test_a_warning_stands_with_its_own_stocks_whatever_its_words():
     warnings = [
-        "The F of cod, cod.2 is odd.",
-        "Bpa is used for cod.2.",
-        "A code of cod, cod.2, a.",
-        "Not a stock.",
+        Note("Two of them.", stocks=["cod", "cod north"]),
+        Note("Bpa is used for cod north.", stocks=["cod north"]),
+        Note("All of them.", stocks=["cod", "cod north", "a"]),
+        Note("Of cod, but general."),
+        Note("One that was left out.", stocks=["sprat"]),
     ]
-    found = notes.by_stock(warnings, ["cod", "cod.2", "a"])
-    assert found == {"cod": warnings[:1], "cod.2": warnings[:2], "a": []}
+    found = notes.warnings_by_stock(warnings, ["cod", "cod north", "a"])
+    assert found == {"cod": warnings[:1], "cod north": warnings[:2], "a": []}
+    assert notes.warnings_by_stock(warnings, ["a"]) == {"a": [warnings[2]]}
 
 
 @pytest.mark.parametrize(

@@ -60,9 +60,9 @@ def shown_risks(page):
 def simulated(advice, **moved):
     """Risks and yields from a run at these very targets, not from the curves."""
     targets = np.array([moved.get(stock, f) for stock, f in advice.advice["target_f"].items()])
-    trials = advice._near.trials
-    runs = trials.run(targets)
-    return trials.by_run(runs).mean(axis=0), trials.typical_yield(runs)
+    evaluation = advice._baseline.evaluation
+    runs = evaluation.run(targets)
+    return evaluation.risk_by_run(runs).mean(axis=0), evaluation.median_yield(runs)
 
 
 @pytest.mark.slow

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from handmade import noted
-from numpy.testing import assert_allclose
-from trialled import (
+from evaluated import (
     DATA,
     HIGHEST,
     LAST,
@@ -18,25 +16,28 @@ from trialled import (
     LAST_F,
     NAN,
     data_with,
+    evaluation_of,
     intercept_of,
     model,
     path,
-    trials_of,
+    settings_of,
 )
+from handmade import noted
+from numpy.testing import assert_allclose
 
 import ecomar
 from ecobase.errors import Notes
 from ecomar.advice import advise, agreed_rule
 from ecomar.advice import notes as doubts
-from ecomar.advice.conditioning import reference_points, stand_in
+from ecomar.advice.conditioning import complete_reference_points, fmsy_stand_in
+from ecomar.advice.settings import check_cap
 from ecomar.advice.short_term import (
-    Forecast,
     Option,
-    catch_ends,
+    ShortTermForecast,
     f_for_catch,
     interim_table,
     options_table,
-    usual_options,
+    standard_options,
     with_interim,
 )
 
@@ -45,83 +46,91 @@ BEFORE, CLOSED = np.exp(path(np.zeros(2))[2:4])  # in 2022, and in 2023 after no
 
 
 @pytest.fixture(scope="module")
-def trials():
-    return trials_of(model())
+def evaluation():
+    return evaluation_of(model())
 
 
 @pytest.fixture(scope="module")
-def forecast(trials):
-    return Forecast.of(trials)
+def forecast(evaluation):
+    return ShortTermForecast.of(evaluation)
 
 
 @pytest.fixture(scope="module")
 def scattered(forecast):
     """Its 101 runs lie evenly within 0.5 of the log biomass of a, and within 0.2 of that of b."""
     errors = np.linspace(-1, 1, 101)[:, None, None] * [0.5, 0.2]
-    return replace(forecast, closed=forecast.closed[0] + errors)
+    return replace(forecast, unfished=forecast.unfished[0] + errors)
 
 
-def uncalibrated(trials):
+def with_catch_sd(forecast, sd):
+    return replace(forecast, setup=replace(forecast.setup, catch_sd=np.zeros(2) + sd))
+
+
+def uncalibrated(evaluation):
     """Without usable catches of b."""
-    return replace(trials, catches=replace(trials.catches, calibrated=np.array([True, False])))
+    return replace(
+        evaluation, catches=replace(evaluation.catches, calibrated=np.array([True, False]))
+    )
 
 
 def test_the_forecast_is_a_line_in_f(forecast):
-    assert_allclose([forecast.line(step).at(F) for step in range(4)], path(F)[:4])
+    assert_allclose([forecast.centre(step).at(F) for step in range(4)], path(F)[:4])
     assert_allclose(forecast.catch(F), plain.catch_rate(F) * BEFORE)
 
 
 def test_the_range_of_f_is_the_rule_at_the_tails_of_the_forecast(scattered):
-    ramp = scattered.trials.rule.with_trigger(5 * BEFORE)
-    found = replace(scattered, trials=replace(scattered.trials, agreed=ramp)).decision(F)
+    ramp = scattered.setup.rule.with_trigger(5 * BEFORE)
+    found = scattered.apply_rule(ramp, F)
     expected = F / 5 * np.exp(np.outer([0, -0.9, 0.9], [0.5, 0.2]))
     assert_allclose(found[["f", "f_lower", "f_upper"]].T, expected)
     assert_allclose(found["catch"], plain.catch_rate(F / 5) * BEFORE)
 
 
-def test_a_cap_holds_a_fall_and_a_rise_to_their_own_shares(trials):
+def test_a_cap_holds_a_fall_and_a_rise_to_their_own_shares(evaluation):
     base = plain.catch_rate(F) * BEFORE * [1.5, 0.5]
-    healthy = replace(trials, points=trials.points.assign(btrigger=1.0))
-    decision = Forecast.of(agreed_rule.with_rule(healthy, "constant", [0.1, 0.3], base)).decision(F)
+    healthy = replace(evaluation, points=evaluation.points.assign(btrigger=1.0))
+    decision = ShortTermForecast.of(healthy).apply_rule(
+        agreed_rule.agreed_rule(healthy, "constant", [0.1, 0.3], base), F
+    )
     assert_allclose(decision["catch"], base * [0.9, 1.3])
     assert_allclose(plain.catch_rate(decision["f"]) * BEFORE, base * [0.9, 1.3])
     assert list(decision["f_set_by"]) == ["cap", "cap"]
 
 
 @pytest.mark.parametrize(("beyond", "shown"), [(0.008, 0.0), (0.015, 0.015)])
-def test_a_catch_within_a_hundredth_of_the_cap_is_given_as_the_cap(trials, beyond, shown):
+def test_a_catch_within_a_hundredth_of_the_cap_is_given_as_the_cap(evaluation, beyond, shown):
     base = plain.catch_rate(F) * BEFORE / [0.9 * (1 - beyond), 1.3 * (1 + beyond)]
-    cap = agreed_rule.with_rule(trials, "constant", [0.1, 0.3], base).rule.cap
-    lapsed = replace(trials.rule, cap=cap._replace(trigger=np.full(2, 1e9), before=base))
-    found = Forecast.of(replace(trials, agreed=lapsed)).decision(F)
+    cap = agreed_rule.agreed_rule(evaluation, "constant", [0.1, 0.3], base).cap
+    lapsed = replace(evaluation.rule, cap=cap._replace(trigger=np.full(2, 1e9), base_catch=base))
+    found = ShortTermForecast.of(evaluation).apply_rule(lapsed, F)
     assert_allclose(found["catch"], base * [0.9 * (1 - shown), 1.3 * (1 + shown)])
 
 
 def test_the_f_for_a_catch_allows_for_its_effect_on_the_same_year():
-    trials = trials_of(model(lag=0), year=2021)
+    evaluation = evaluation_of(model(lag=0), year=2021)
     biomass = np.exp(intercept_of(plain.B) + plain.B @ np.log(LAST) + plain.D * F)
-    assert_allclose(f_for_catch(trials, plain.catch_rate(F) * biomass, 1, LAST_F), F, rtol=1e-5)
+    assert_allclose(f_for_catch(evaluation, plain.catch_rate(F) * biomass, 1, LAST_F), F, rtol=1e-5)
 
 
-def test_a_catch_that_needs_ten_times_the_highest_target_cannot_be_taken(trials):
-    linear = replace(trials, catches=replace(trials.catches, saturation=np.zeros(2)))
+def test_a_catch_that_needs_ten_times_the_highest_target_cannot_be_taken(evaluation):
+    linear = replace(evaluation, catches=replace(evaluation.catches, saturation=np.zeros(2)))
     wanted = 2 * BEFORE * HIGHEST * [9.9, 10.1]
     assert_allclose(f_for_catch(linear, wanted, 2, LAST_F), [9.9 * HIGHEST[0], np.nan])
     with pytest.raises(ecomar.InputError, match="The catch of b is more"):
         f_for_catch(linear, wanted, 2, LAST_F, "The catch")
 
 
-def test_only_a_stock_with_usable_catches_has_an_f_for_a_catch(trials):
-    trials, wanted = uncalibrated(trials), plain.catch_rate(F) * BEFORE
-    assert_allclose(f_for_catch(trials, wanted, 2, LAST_F), [F[0], np.nan])
-    assert_allclose(f_for_catch(trials, wanted * [1, np.nan], 2, LAST_F, "It"), [F[0], np.nan])
+def test_only_a_stock_with_usable_catches_has_an_f_for_a_catch(evaluation):
+    evaluation, wanted = uncalibrated(evaluation), plain.catch_rate(F) * BEFORE
+    assert_allclose(f_for_catch(evaluation, wanted, 2, LAST_F), [F[0], np.nan])
+    assert_allclose(f_for_catch(evaluation, wanted * [1, np.nan], 2, LAST_F, "It"), [F[0], np.nan])
     with pytest.raises(ecomar.InputError, match="no usable catches of b,"):
-        f_for_catch(trials, wanted, 2, LAST_F, "It")
+        f_for_catch(evaluation, wanted, 2, LAST_F, "It")
 
 
 def options_for(forecast, **columns):
     usual = {"f": F, "catch": NAN, "rule_f": 2 * F, "rule_catch": NAN, "last_advice": NAN}
-    return usual_options(forecast, forecast.trials.points.assign(**usual | columns))
+    return standard_options(forecast, forecast.setup.points.assign(**usual | columns))
 
 
 def test_each_option_on_biomass_leads_to_it_if_a_believable_f_does(forecast):
@@ -147,9 +156,11 @@ def test_the_last_advice_of_one_stock_is_an_option(forecast):
 
 
 def test_a_catch_s_interval_joins_the_errors_of_biomass_and_of_the_catch(scattered, forecast):
-    assert_allclose(catch_ends(scattered, np.zeros(2)), np.exp(np.outer([-0.9, 0.9], [0.5, 0.2])))
-    many = replace(forecast, closed=np.repeat(forecast.closed[:1], 20_000, axis=0))
-    ends = np.log(catch_ends(many, np.array([0.1, 0.3])))
+    assert_allclose(
+        with_catch_sd(scattered, 0).catch_interval(), np.exp(np.outer([-0.9, 0.9], [0.5, 0.2]))
+    )
+    many = replace(forecast, unfished=np.repeat(forecast.unfished[:1], 20_000, axis=0))
+    ends = np.log(with_catch_sd(many, [0.1, 0.3]).catch_interval())
     assert_allclose(ends, np.outer([-1.645, 1.645], [0.1, 0.3]), rtol=0.04)
 
 
@@ -157,7 +168,7 @@ def test_every_column_of_the_options(scattered):
     catch, spread = plain.catch_rate(F) * BEFORE, np.exp(np.outer([-0.9, 0.9], [0.5, 0.2]))
     options = {"advice": Option(F, catch), "quota": Option(F, catch), "F": Option(F)}
     options |= {"of a": Option(F * [1, np.nan]), "of none": Option(NAN)}
-    table = options_table(scattered, options, np.zeros(2), np.array([0.5, 0]))
+    table = options_table(with_catch_sd(scattered, 0), options, np.array([0.5, 0]))
     assert list(table.loc["a"].index) == [*table.loc["b"].index, "of a"] == list(options)[:4]
     after = np.exp(path(F)[3])
     for name in ("advice", "quota", "F"):
@@ -171,8 +182,12 @@ def test_every_column_of_the_options(scattered):
         assert_allclose(rows[["biomass_before", "biomass_change"]].T, [BEFORE, after / BEFORE - 1])
 
 
-def test_the_interim_year_has_its_f_catch_and_biomass(trials):
-    table = interim_table(Forecast.of(with_interim(trials, {"a": 0.3}, {"b": 900})))
+def test_the_interim_year_has_its_f_catch_and_biomass(evaluation):
+    table = interim_table(
+        ShortTermForecast.of(
+            with_interim(evaluation, np.array([0.3, np.nan]), np.array([np.nan, 900]))
+        )
+    )
     biomass = np.exp(path(F)[1])
     assert list(table.index) == [(2021, "a"), (2021, "b")]
     assert_allclose(
@@ -183,7 +198,7 @@ def test_the_interim_year_has_its_f_catch_and_biomass(trials):
 
 
 def test_a_cap_is_one_share_or_a_fall_of_at_most_all_and_any_rise():
-    assert [agreed_rule.checked_cap(c) for c in (None, 0.2, (0, 0), [1, 3])] == [
+    assert [check_cap(c) for c in (None, 0.2, (0, 0), [1, 3])] == [
         None,
         0.2,
         [0, 0],
@@ -191,30 +206,32 @@ def test_a_cap_is_one_share_or_a_fall_of_at_most_all_and_any_rise():
     ]
     for cap in ((1.1, 0.2), (-0.1, 0.2), (0.2, -0.1), (0.2,), (0.1, 0.2, 0.3)):
         with pytest.raises(ecomar.InputError, match="catch_cap"):
-            agreed_rule.checked_cap(cap)
+            check_cap(cap)
 
 
 @pytest.mark.parametrize("factors", [(1.001, 0.999), (0.999, 1.001)])
-def test_the_first_cap_lapses_if_the_last_biomass_is_below_the_trigger(trials, factors):
-    trials = replace(trials, points=trials.points.assign(btrigger=LAST * factors))
-    cap = agreed_rule.with_rule(trials, "constant", 0.2, F).rule.cap
-    assert_allclose(cap.before, np.where(np.array(factors) > 1, np.nan, F))
+def test_the_first_cap_lapses_if_the_last_biomass_is_below_the_trigger(evaluation, factors):
+    evaluation = replace(evaluation, points=evaluation.points.assign(btrigger=LAST * factors))
+    cap = agreed_rule.agreed_rule(evaluation, "constant", 0.2, F).cap
+    assert_allclose(cap.base_catch, np.where(np.array(factors) > 1, np.nan, F))
 
 
-def test_a_cap_starts_from_the_last_advice_an_interim_catch_or_the_last_catch(trials):
-    def base(trials, last=NAN):
-        table = agreed_rule.cap_base(trials, last)
+def test_a_cap_starts_from_the_last_advice_an_interim_catch_or_the_last_catch(evaluation):
+    def base(evaluation, last=NAN):
+        table = agreed_rule.base_catch_table(evaluation, last)
         return pytest.approx(table["catch"].tolist()), table["source"].tolist()
 
-    quotas = replace(trials, interim_catch=np.array([[1.0, 2], [3, 4], [5, 6]]))
-    assert base(trials) == (list(LAST_CATCH), ["the catch of 2020"] * 2)
+    quotas = replace(evaluation, interim_catch=np.array([[1.0, 2], [3, 4], [5, 6]]))
+    assert base(evaluation) == (list(LAST_CATCH), ["the catch of 2020"] * 2)
     assert base(quotas, np.array([np.nan, 9])) == ([5, 9], ["the interim catch", "the last advice"])
     assert base(uncalibrated(quotas), np.array([8, 9.0])) == (
         [8, LAST_CATCH[1]],
         ["the last advice", "the last F x biomass"],
     )
     for advised, year in ((0, 2019), (1, 2020)):
-        early = replace(uncalibrated(trials), calendar=replace(trials.calendar, advised=advised))
+        early = replace(
+            uncalibrated(evaluation), calendar=replace(evaluation.calendar, advice_step=advised)
+        )
         assert base(early) == (
             list(DATA.catch.loc[year]),
             [f"the catch of {year}", "the last F x biomass"],
@@ -222,10 +239,10 @@ def test_a_cap_starts_from_the_last_advice_an_interim_catch_or_the_last_catch(tr
 
 
 def test_the_agreed_rule_is_judged_by_its_worst_year():
-    trials = trials_of(model(noise=True, data=data_with(blim=[800, 2000])))
-    below = trials.run(np.array([0.5, 0.3])).logs[:, 3:] < np.log([800, 2000])
+    evaluation = evaluation_of(model(noise=True, data=data_with(blim=[800, 2000])))
+    below = evaluation.run(np.array([0.5, 0.3])).log_biomass[:, 3:] < np.log([800, 2000])
     worst = [max(below[:, t, k].mean() for t in range(4)) for k in range(2)]
-    table = agreed_rule.agreed_table(trials)
+    table = agreed_rule.agreed_rule_table(evaluation)
     assert worst[0] > 0.05 > worst[1]
     assert_allclose(table[["rule_prob3", "rule_risk"]].T, [worst, below.mean(axis=(0, 1))])
     assert list(table["rule_precautionary"]) == [False, True]
@@ -233,7 +250,9 @@ def test_the_agreed_rule_is_judged_by_its_worst_year():
 
 def test_only_the_ices_rule_has_a_catch_at_each_end_of_the_range_of_fmsy():
     data = data_with(blim=[300, 1000], btrigger=[400, 1500], flower=[0.2, 0.1])
-    table = agreed_rule.agreed_table(trials_of(model(data=data), {"a": "ices", "b": "constant"}))
+    table = agreed_rule.agreed_rule_table(
+        evaluation_of(model(data=data), {"a": "ices", "b": "constant"})
+    )
     assert_allclose(table["rule_catch_flower"], [plain.catch_rate(0.2) * BEFORE[0], np.nan])
 
 
@@ -247,7 +266,7 @@ def test_a_lacking_trigger_is_bpa_or_a_buffer_on_blim_or_half_of_bmsy():
         "fmsy": 0.3,
     }
     data = SimpleNamespace(reference_points=pd.DataFrame(given, stocks), fished=stocks)
-    assert_allclose(reference_points(data, notes)["btrigger"], [10, 20, 7, 30])
+    assert_allclose(complete_reference_points(data, notes)["btrigger"], [10, 20, 7, 30])
     assert [note.rpartition(" for ")[2] for note in notes] == ["b.", "c.", "d."]
 
 
@@ -260,7 +279,7 @@ def test_the_stand_in_for_fmsy_is_from_the_years_with_fishing(source, median, fm
         "ecomar.advice.conditioning.scale_of", lambda *_: SimpleNamespace(source=source)
     )
     data = SimpleNamespace(f=pd.DataFrame({"a": median * np.array([0, 0, 0, 0.5, 1, 1.2])}))
-    assert stand_in(data, "a") == pytest.approx(fmsy)
+    assert fmsy_stand_in(data, "a") == pytest.approx(fmsy)
 
 
 @pytest.mark.parametrize("answer", ["", "rule_"])
@@ -274,21 +293,23 @@ def test_the_stand_in_for_fmsy_is_from_the_years_with_fishing(source, median, fm
     ],
 )
 def test_a_cap_that_holds_f_too_high_or_gives_way_is_said(answer, set_by, f, catch, said):
-    cap = SimpleNamespace(down=0.2, before=np.array([50.0, 100.0]))
+    cap = SimpleNamespace(down=0.2, base_catch=np.array([50.0, 100.0]))
     history = SimpleNamespace(high=np.array([0.5, 0.7]))
-    trials = SimpleNamespace(rule=SimpleNamespace(cap=cap), fitted=SimpleNamespace(history=history))
+    evaluation = SimpleNamespace(
+        rule=SimpleNamespace(cap=cap), fitted=SimpleNamespace(history=history)
+    )
     usual = {"f_set_by": "cap", "f": 0.4, "catch": 90.0}
     table = pd.DataFrame(usual | {f"rule_{n}": v for n, v in usual.items()}, ["a", "b"])
     table.loc["b", [answer + name for name in usual]] = set_by, f, catch
     notes = Notes()
-    doubts.note_cap(trials, table, notes)
+    doubts.note_cap(evaluation, table, notes)
     assert all(note.startswith(start) for note, start in zip(notes, said, strict=True))
 
 
 def test_a_joint_limit_that_cannot_be_met_is_said_with_its_numbers():
     def said(**joint):
         table = pd.DataFrame({"target_f": [0.3], "risk": 0.01})
-        return noted(doubts.note_limits, table, table, joint, {"alpha": 0.05, "catch_cap": None})
+        return noted(doubts.note_unmet_limits, table, table, joint, settings_of())
 
     assert said() == said(risk_safest=0.049, limit=0.05) == ""
     words = said(risk_safest=0.07, limit=0.09)
@@ -306,7 +327,7 @@ def test_the_largest_of_the_answers_and_the_user_s_options_must_be_supplied(fore
     assert "catch of b, 800,000," in said
 
 
-def test_advise_fills_its_progress_bar_records_its_rules_and_names_slips(monkeypatch):
+def test_advise_fills_its_progress_bar_records_its_rules_and_checks_its_numbers(monkeypatch):
     steps = []
 
     @contextmanager

@@ -118,7 +118,7 @@ def test_an_index_a_thousandth_of_the_largest_yield_cannot_be_added(size, refuse
 )
 def test_a_cap_holds_the_quota_within_its_share(f, quota, held):
     cap = CatchCap(0.2, 0.2, LINEAR, np.array([0.7]), np.zeros(1), np.zeros(1))
-    assert cap.held(np.array([f]), np.array([100.0]), np.array([quota])) == pytest.approx(held)
+    assert cap.capped_f(np.array([f]), np.array([100.0]), np.array([quota])) == pytest.approx(held)
 
 
 @pytest.mark.parametrize("lag", [0, 1, 2])
@@ -164,7 +164,7 @@ def test_recovery_is_judged_at_five_percent_by_default(low, recovery):
     [([0.05, 0.05], 0), ([0.06, 0, 0], 1), ([0, 0.2, 0, 0.2, 0], 4), ([0, 0, 0.06], np.nan)],
 )
 def test_recovery_is_the_step_after_the_last_high_risk(risks, steps):
-    assert_allclose(projection._recovery(np.array(risks), 0.05), steps)
+    assert_allclose(projection._steps_to_recovery(np.array(risks), 0.05), steps)
 
 
 def test_the_summary_and_quantiles_of_hand_made_futures():

@@ -7,10 +7,10 @@ from handmade import noted
 from mistyped import said, times
 
 import ecomar
+from ecomar.advice.notes import note_amounts
 from ecomar.io.data_checks.findings import round_factor
 from ecomar.io.data_checks.in_series import LogChanges
 from ecomar.model.catch import note_supply
-from ecomar.simulate.named_rules import note_amounts
 
 YEARS = np.arange(1991, 2024)
 SIDES = (0.97, 1.03)

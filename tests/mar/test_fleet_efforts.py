@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
+from evaluated import LAST_CATCH, LAST_F, NAN, Formula, evaluation_of, model, path
 from handmade import noted
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog, minimize_scalar
-from trialled import LAST_CATCH, LAST_F, NAN, Formula, model, path, trials_of
 
 import ecomar
 from ecobase.errors import Notes
@@ -18,48 +18,48 @@ from ecomar.advice import mixed_fisheries
 from ecomar.advice.fleets import (
     AT_HIGHEST,
     NO_STOCK,
+    BaseYear,
+    Efforts,
     Fishery,
-    Plan,
-    Recent,
     _check_quotas,
-    _shares,
-    usual_plans,
+    _quota_shares,
+    standard_scenarios,
 )
-from ecomar.advice.short_term import Forecast, Line, with_interim
+from ecomar.advice.short_term import ShortTermForecast, with_interim
 from ecomar.model.catch import CatchModel
 
 nan = np.nan
 BIOMASS = np.array([1000.0, 4000.0])
 
 
-def fishery_of(pressure, others=(0, 0), quotas=nan, saturation=0.0, slope=0.0, **changes):
+def fishery_of(partial_f, others=(0, 0), quotas=nan, saturation=0.0, slope=0.0, **changes):
     """The stocks are a, b and crab. By default a catch is F times `BIOMASS`, and F is 0.8 of a target."""
     catches = CatchModel(np.ones(2), np.full(2, saturation), np.ones(2, bool), np.zeros(2))
     forecast = SimpleNamespace(
-        trials=SimpleNamespace(fished=[0, 1], catches=catches, calendar=SimpleNamespace(advised=2)),
-        line=lambda _: Line(np.log(BIOMASS), np.full(2, slope)),
-        decision=lambda targets: pd.DataFrame({"f": 0.8 * targets}),
+        setup=SimpleNamespace(fished=[0, 1], catches=catches),
+        modelled_catch=lambda f: catches.rate(f) * BIOMASS * np.exp(slope * f),
+        apply_rule=lambda _, targets: pd.DataFrame({"f": 0.8 * targets}),
     )
-    count, whole = len(pressure), np.vstack([pressure, np.eye(2, 3) * [*others, 0]])
+    count, whole = len(partial_f), np.vstack([partial_f, np.eye(2, 3) * [*others, 0]])
     limits = np.full(whole.shape, nan)
     limits[:count] = quotas
     fields = {
         "fleets": list("xyz"[:count]),
         "stocks": ["a", "b", "crab"],
-        "pressure": whole,
+        "partial_f": whole,
         "shares": 0 * whole,
         "quotas": limits,
         "prices": np.ones((count, 3)),
         "advice": np.full(3, nan),
         "listed": np.arange(3),
-        "gain": np.ones(2),
+        "catch_scale": np.ones(2),
     }
     return Fishery(forecast, **fields | changes)
 
 
 def aim_of(worth, low, high):
     count = len(worth)
-    return mixed_fisheries.Aim(
+    return mixed_fisheries.Objective(
         np.array(worth, float), np.full(count, low, float), np.full(count, high, float)
     )
 
@@ -67,17 +67,17 @@ def aim_of(worth, low, high):
 @pytest.mark.parametrize("seed", range(6))
 def test_with_catch_in_proportion_to_f_the_best_effort_is_a_linear_programme(seed):
     rng = np.random.default_rng(seed)
-    pressure = rng.uniform(0.2, 1, (3, 3)) * [0.2, 0.1, 50] * (1 - np.eye(3))
+    partial_f = rng.uniform(0.2, 1, (3, 3)) * [0.2, 0.1, 50] * (1 - np.eye(3))
     worth, quotas = rng.uniform(1, 5, (3, 3)), np.c_[np.full((3, 2), nan), [nan, 40, 20]]
-    fishery = fishery_of(pressure, (0.1, 0.04), quotas)
-    plan, relaxed = mixed_fisheries.most_within(
+    fishery = fishery_of(partial_f, (0.1, 0.04), quotas)
+    plan, relaxed = mixed_fisheries.maximise_within(
         fishery, aim_of(worth, 0.1, 1.5), np.array([0.3, 0.15]), np.array([0.5, 1.5])
     )
     limits = np.array([0.25, 0.09, 60])
-    values = (worth * pressure) @ [*BIOMASS, 1]
-    effort = linprog(-values, pressure.T, limits, bounds=(0.1, 1.5)).x
+    values = (worth * partial_f) @ [*BIOMASS, 1]
+    effort = linprog(-values, partial_f.T, limits, bounds=(0.1, 1.5)).x
     assert_allclose(plan.effort, [*effort, 0.5, 1.5], rtol=1e-5)
-    shares = pressure / limits * np.isclose(effort @ pressure, limits)
+    shares = partial_f / limits * np.isclose(effort @ partial_f, limits)
     chokes = [
         row.argmax() if row.any() and own < 1.4999 else NO_STOCK
         for row, own in zip(shares, effort, strict=True)
@@ -94,7 +94,7 @@ def test_the_best_effort_stops_short_where_more_would_catch_less(price):
 
     fishery = fishery_of([[0.3, 0.1, 0]], (0.2, 0.1), saturation=0.8, slope=-2.0)
     aim = aim_of([[2 * price, price, 0]], 0.25, 9)
-    plan, _ = mixed_fisheries.most_within(fishery, aim, np.full(2, 9.0), np.array([1, 0.5]))
+    plan, _ = mixed_fisheries.maximise_within(fishery, aim, np.full(2, 9.0), np.array([1, 0.5]))
     found = minimize_scalar(lambda effort: -value(effort), bounds=(0.25, 9))
     assert plan.effort[0] == pytest.approx(found.x, rel=1e-4)
     assert plan.stopped_by[0] == NO_STOCK
@@ -115,7 +115,9 @@ def test_only_the_fleets_that_catch_a_scarce_stock_give_way(ceiling, low, effort
     """Other fleets take an F of 0.05 from a."""
     fishery = fishery_of([[0.2, 0.1, 0], [0, 0.1, 5]], (0.05, 0))
     aim = aim_of(np.ones((2, 3)), low, 1.2)
-    plan, found = mixed_fisheries.most_within(fishery, aim, np.array([ceiling, 0.9]), np.ones(2))
+    plan, found = mixed_fisheries.maximise_within(
+        fishery, aim, np.array([ceiling, 0.9]), np.ones(2)
+    )
     assert_allclose(plan.effort[:2], effort, atol=1e-7)
     assert (plan.stopped_by[:2].tolist(), found) == (chokes, relaxed)
 
@@ -123,23 +125,23 @@ def test_only_the_fleets_that_catch_a_scarce_stock_give_way(ceiling, low, effort
 def test_a_fleet_whose_catch_is_worthless_keeps_its_lowest_effort_unless_that_is_too_much():
     fishery = fishery_of([[0.2, 0, 0], [0, 0.1, 0], [0.1, 0.1, 0]])
     aim = aim_of([[1, 1, 1], [0, 0, 0], [0, 0, 0]], 0.5, 1.2)
-    plan, _ = mixed_fisheries.most_within(fishery, aim, np.array([0.1, 0.9]), np.zeros(2))
+    plan, _ = mixed_fisheries.maximise_within(fishery, aim, np.array([0.1, 0.9]), np.zeros(2))
     assert_allclose(plan.effort[:3], [0.5, 0.5, 0], atol=1e-7)
 
 
-def planned(risks, high, highest, advised=None, guarded=(1, 1), low=0.0, decision=None):
+def planned(risks, high, highest, advised=None, has_blim=(1, 1), low=0.0, decision=None):
     """Fleet x has an F of 0.4 on a, and y has that on b, so a target is half of the effort."""
     fishery, notes = fishery_of([[0.4, 0, 0], [0, 0.4, 0]]), Notes()
-    fishery.forecast.decision = decision or fishery.forecast.decision
-    near = Formula(risks, guarded).near(advised or highest)
+    fishery.forecast.apply_rule = decision or fishery.forecast.apply_rule
+    baseline = Formula(risks, has_blim).baseline(advised or highest)
     aim = aim_of(np.ones((2, 3)), low, high)
-    return mixed_fisheries.best_plan(fishery, aim, near, np.array(highest), 0.05, notes), " ".join(
-        notes
-    )
+    return mixed_fisheries.best_efforts(
+        fishery, aim, baseline, np.array(highest), 0.05, notes
+    ), " ".join(notes)
 
 
 def test_the_best_plan_has_the_risk_of_going_on_at_its_share_of_each_target():
-    plan, said = planned(lambda t: [0.02 + 0.1 * t[0], 0], [0.6, 9], [0.4, 0.7], guarded=(1, 0))
+    plan, said = planned(lambda t: [0.02 + 0.1 * t[0], 0], [0.6, 9], [0.4, 0.7], has_blim=(1, 0))
     assert_allclose(plan.effort[:2], [0.6, 1.4])
     assert_allclose([plan.risk, plan.limit], [[0.05, nan], [0.069, nan]])
     assert not said
@@ -152,7 +154,7 @@ def test_a_stock_that_the_rule_closes_this_year_goes_on_at_its_advised_target(ad
         9,
         [0.4, 0.3],
         [advised, 0.3],
-        decision=lambda targets: pd.DataFrame({"f": targets * [0, 0.8]}),
+        decision=lambda _, targets: pd.DataFrame({"f": targets * [0, 0.8]}),
     )
     assert_allclose([plan.effort[:2], plan.risk], [[0, 0.6], [0.1 * target, 0.03]], atol=1e-9)
 
@@ -211,7 +213,7 @@ def test_each_fleet_stops_at_its_first_its_last_or_one_stock_s_quota():
         "b quota": ([2, 1, 1, 0.7], [1, NO_STOCK, NO_STOCK, 0]),
         "crab quota": ([1, 3, 1, 0.7], [NO_STOCK, AT_HIGHEST, NO_STOCK, 0]),
     }
-    plans = usual_plans(fishery, np.ones(2))
+    plans = standard_scenarios(fishery, np.ones(2))
     assert list(plans) == list(expected)
     for name, (effort, stopped_by) in expected.items():
         assert_allclose(plans[name].effort[:4], effort)
@@ -222,17 +224,19 @@ def test_a_stock_outside_the_table_is_at_its_advised_f_in_every_scenario():
     shares = np.array([[1, 0, 0], [0, 0, 0], [0, 1, 0]])
     fishery = fishery_of([[0.2, 0, 0]], (0, 0.4), 100, shares=shares, listed=np.array([0]))
     fishery.quotas[2, 1] = 1.0
-    for plan in usual_plans(fishery, np.array([0.1, 0.3])).values():
+    for plan in standard_scenarios(fishery, np.array([0.1, 0.3])).values():
         assert fishery.f(plan.effort)[1] == pytest.approx(0.3)
 
 
 def test_catches_share_each_stock_s_curve_on_the_fleets_scale():
-    gain = np.array([1.2, 0.5])
-    fishery = fishery_of([[0.2, 0, 7], [0.1, 0.3, 0]], (0.1, 0), saturation=0.5, gain=gain)
-    whole = gain * BIOMASS * (1 - np.exp(-0.5 * np.array([0.5, 0.15]))) / 0.5
+    catch_scale = np.array([1.2, 0.5])
+    fishery = fishery_of(
+        [[0.2, 0, 7], [0.1, 0.3, 0]], (0.1, 0), saturation=0.5, catch_scale=catch_scale
+    )
+    whole = catch_scale * BIOMASS * (1 - np.exp(-0.5 * np.array([0.5, 0.15]))) / 0.5
     expected = [[0.8, 0, 14], [0.1, 1, 0], [0.1, 0, 0], [0, 0, 0]] * np.r_[whole, 1]
     assert_allclose(fishery.catches(np.array([2, 0.5, 0.5, 1])), expected)
-    a, b = fishery.within(np.array([0.6, 0.4]))
+    a, b = fishery.highest_f_within(np.array([0.6, 0.4]))
     assert (1.2 * (1 - np.exp(-0.5 * a)), b) == pytest.approx((1 - np.exp(-0.3), 0.4))
 
 
@@ -240,7 +244,7 @@ def test_what_the_given_shares_leave_is_divided_by_catch():
     catch = np.array([[10.0, 1, 5, 4], [30, 3, 5, 0], [60, 6, 5, 0]])
     given = np.array([[nan, nan, 0.504, 0.7], [nan, nan, 0.5, nan], [0.2, nan, nan, nan]])
     expected = [[0.2, 0.1, 0.504, 0.7], [0.6, 0.3, 0.5, 0], [0.2, 0.6, 0, 0]]
-    assert_allclose(_shares(catch, given), expected)
+    assert_allclose(_quota_shares(catch, given), expected)
 
 
 def test_quotas_are_refused_at_a_hundred_times_both_the_catch_and_the_advice():
@@ -259,7 +263,7 @@ def test_quotas_are_refused_at_a_hundred_times_both_the_catch_and_the_advice():
 
 @pytest.fixture(scope="module")
 def forecast():
-    return Forecast.of(with_interim(trials_of(model()), {"a": 0.3, "b": 0.1}, None))
+    return ShortTermForecast.of(with_interim(evaluation_of(model()), np.array([0.3, 0.1]), NAN))
 
 
 def test_a_table_of_fleets_becomes_partial_f_quotas_and_prices(forecast):
@@ -280,9 +284,9 @@ def test_a_table_of_fleets_becomes_partial_f_quotas_and_prices(forecast):
     found = Fishery.of(rows, forecast, advice, notes)
     advised = 1.2 * plain.catch_rate(0.2) * np.exp(path(LAST_F, interim=np.array([0.3, 0.1]))[2, 1])
     split = [[0.6, 0.25, 8], [0.3, 0.75, 0], [0, 0, 2], [0.1, 0, 0], [0, 0, 0]]
-    assert_allclose(found.pressure, split * np.r_[LAST_F, 1], atol=1e-9)
+    assert_allclose(found.partial_f, split * np.r_[LAST_F, 1], atol=1e-9)
     assert_allclose(found.advice, [500, advised, nan])
-    assert_allclose(found.gain, [1, 1.2])
+    assert_allclose(found.catch_scale, [1, 1.2])
     assert_allclose(found.quotas[:4], [[300, nan, 5], [140, advised / 2, 0], [0, 0, 3], [50, 0, 0]])
     assert_allclose(found.prices, [[2, 1, 7], [4, 1, 7], [3, 1, 7]])
     assert not list(notes)
@@ -297,7 +301,7 @@ def test_a_table_of_fleets_becomes_partial_f_quotas_and_prices(forecast):
     ("year", "f"), [(nan, LAST_F), (2020, LAST_F), (2021, [0.3, 0.1]), (2022, LAST_F)]
 )
 def test_a_year_after_the_data_is_forecast_at_the_f_that_is_assumed_for_it(forecast, year, f):
-    found, step = Recent.of(forecast, year), int(np.nan_to_num(year - 2020))
+    found, step = BaseYear.of(forecast, year), int(np.nan_to_num(year - 2020))
     biomass = np.exp(path(LAST_F, interim=np.array([0.3, 0.1]))[step])
     assert_allclose([found.f, found.modelled], [f, plain.catch_rate(np.array(f)) * biomass])
     assert_allclose(found.recorded, NAN if step else LAST_CATCH)
@@ -306,17 +310,17 @@ def test_a_year_after_the_data_is_forecast_at_the_f_that_is_assumed_for_it(forec
 
 def test_shares_scale_up_a_forecast_year_s_catch_if_every_fleet_that_fishes_has_one():
     own = np.full(4, 0.5)
-    recent = Recent(list("abcd"), np.full(4, 2022), own, own * nan, own, own < 0, own > 0)
+    recent = BaseYear(list("abcd"), np.full(4, 2022), own, own * nan, own, own < 0, own > 0)
     catch = np.array([[0.4, 0.1, 0.5, 0], [0, 0.4, 0, 0]])
     shares = np.array([[0.015, 0.5, 0.001, nan], [nan, 0.504, nan, nan]])
-    gain, rest = recent.against(catch, shares, Notes())
+    catch_scale, rest = recent.reconcile(catch, shares, Notes())
     whole = np.array([0.4 / 0.015, 0.5, 50])
-    assert_allclose([gain, rest], [[*whole / 0.5, 1], [*whole - [0.4, 0.5, 0.5], 1]])
+    assert_allclose([catch_scale, rest], [[*whole / 0.5, 1], [*whole - [0.4, 0.5, 0.5], 1]])
 
 
 def test_a_recorded_catch_counts_however_small_its_unit():
     own = [np.array([value]) for value in (2020, 0.3, 0.5, 0.8, True, True)]
-    found = Recent(["a"], *own).against(np.array([[0.45]]), np.array([[nan]]), Notes())
+    found = BaseYear(["a"], *own).reconcile(np.array([[0.45]]), np.array([[nan]]), Notes())
     assert_allclose(found, [[1], [0.05]])
 
 
@@ -344,23 +348,25 @@ def test_a_fleet_s_own_bound_moves_the_general_one_at_the_other_end():
     rows = pd.DataFrame(
         {"fleet": list("zyx"), "min_effort": [nan, 2, nan], "max_effort": [0.1, nan, nan]}
     )
-    aim = mixed_fisheries._aim(rows, fishery_of(np.ones((3, 3))), "catch", [0.3, 1.4])
+    aim = mixed_fisheries._objective(rows, fishery_of(np.ones((3, 3))), "catch", [0.3, 1.4])
     assert_allclose([aim.low, aim.high], [[0.3, 2, 0.1], [1.4, 2, 0.1]])
 
 
 def test_a_catch_is_fixed_if_most_of_it_is_by_fleets_that_stop_at_its_quota():
-    fishery = fishery_of(np.ones((3, 3)), gain=np.array([1.25, 2]))
-    plan = Plan(np.ones(5), np.array([0, 1, 0, NO_STOCK, NO_STOCK]))
+    fishery = fishery_of(np.ones((3, 3)), catch_scale=np.array([1.25, 2]))
+    plan = Efforts(np.ones(5), np.array([0, 1, 0, NO_STOCK, NO_STOCK]))
     catches = np.array([[30.0, 21, 1], [49, 49, 1], [21, 30, 1], [0, 0, 0], [0, 0, 0]])
-    assert_allclose(mixed_fisheries._option(fishery, plan, catches).catch, [80, nan])
-    assert_allclose(mixed_fisheries._option(fishery, plan._replace(risk=NAN), catches).catch, NAN)
+    assert_allclose(mixed_fisheries._as_option(fishery, plan, catches).catch, [80, nan])
+    assert_allclose(
+        mixed_fisheries._as_option(fishery, plan._replace(risk=NAN), catches).catch, NAN
+    )
 
 
 def test_a_fleet_s_value_needs_a_price_only_for_what_it_catches():
     prices = np.array([[2, nan, 3], [2, nan, 3]])
     fishery = fishery_of([[0.2, 0, 0.5], [0.1, 0.1, 0]], prices=prices)
-    plan = Plan(np.array([2.0, 3, 1, 1]), np.array([2, AT_HIGHEST, 0, 0]))
-    table = mixed_fisheries._by_fleet(fishery, plan, fishery.catches(plan.effort))
+    plan = Efforts(np.array([2.0, 3, 1, 1]), np.array([2, AT_HIGHEST, 0, 0]))
+    table = mixed_fisheries._fleet_table(fishery, plan, fishery.catches(plan.effort))
     assert_allclose(table[["effort", "catch", "value"]], [[2, 401, 803], [3, 1500, nan]])
     assert table["choke"].fillna("").tolist() == ["crab", ""]
     assert table["at_highest_effort"].tolist() == [False, True]
@@ -371,7 +377,7 @@ def test_a_catch_is_set_against_the_advice_or_else_the_quota_unless_that_is_zero
         [[0.2, 0.1, 0.3], [0.1, 0, 0.3]], quotas=[[nan, nan, 0.1], [nan, nan, 0.4]]
     )
     fishery = replace(fishery, forecast=forecast, advice=np.array([250, 0, nan]))
-    plan = Plan(np.ones(4), np.full(4, NO_STOCK))
+    plan = Efforts(np.ones(4), np.full(4, NO_STOCK))
     catches = np.array([[200, 50, 0.3], [100, 0, 0.3], [0, 0, 0], [0, 0, 0]])
-    table = mixed_fisheries._by_stock(fishery, {"min": plan}, {"min": catches}, np.zeros(2))
+    table = mixed_fisheries._stock_table(fishery, {"min": plan}, {"min": catches})
     assert_allclose(table[["quota", "over_advice"]].T, [[nan, nan, 0.5], [0.2, nan, 0.2]])

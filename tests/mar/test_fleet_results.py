@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import ecomar
 from ecobase.errors import Notes
 from ecobase.tables import FileOptions
-from ecomar.advice.fleets import Recent
-from ecomar.advice.mixed_fisheries import checked_settings
+from ecomar.advice.fleets import BaseYear
+from ecomar.advice.settings import check_fleet_settings
 from ecomar.io.fleets import read_fleets
 from ecomar.output.advice_figures import mixed_figure
 from ecomar.text import mixed as words
@@ -196,11 +196,13 @@ def test_the_figure_splits_each_catch_at_the_advice(found, mixed):
     assert len(axes[0].figure.legends[0].get_texts()) == 4
 
 
-def against(caught, shares=(np.nan, np.nan), f=0.4, recorded=100.0, assessed=True, calibrated=True):
+def reconcile(
+    caught, shares=(np.nan, np.nan), f=0.4, recorded=100.0, assessed=True, calibrated=True
+):
     """Two fleets and one stock, whose modelled catch is 200."""
     own = (np.array([v]) for v in (2020, f, recorded, 200.0, assessed, calibrated))
     notes = Notes()
-    gain, rest = Recent(["cod"], *own).against(
+    gain, rest = BaseYear(["cod"], *own).reconcile(
         np.full((2, 1), caught / 2), np.c_[list(shares)], notes
     )
     return gain.item(), rest.item(), " ".join(notes)
@@ -230,7 +232,7 @@ def against(caught, shares=(np.nan, np.nan), f=0.4, recorded=100.0, assessed=Tru
     ],
 )
 def test_the_fleets_catch_is_set_against_the_stock_s_own(caught, options, gain, rest, said):
-    found = against(caught, **options)
+    found = reconcile(caught, **options)
     assert found[:2] == pytest.approx((gain, rest))
     assert said in found[2] if said else not found[2]
 
@@ -241,7 +243,7 @@ def test_the_fleets_catch_is_set_against_the_stock_s_own(caught, options, gain, 
 )
 def test_a_catch_that_cannot_be_tied_to_f_is_refused(caught, f, message):
     with pytest.raises(ecomar.InputError, match=message):
-        against(caught, f=f)
+        reconcile(caught, f=f)
 
 
 @pytest.mark.parametrize("year", [1981, 2015, None])
@@ -274,11 +276,11 @@ def test_quotas_are_named_beyond_half_again_the_advice_and_a_missing_price_is_sa
 
 
 def test_the_bounds_on_effort_have_their_default_and_range():
-    assert checked_settings("fleets", None, None, None)["effort_bounds"] == [0.25, 1.25]
-    assert checked_settings("fleets", None, (0, 10), None)["effort_bounds"] == [0, 10]
+    assert check_fleet_settings("fleets", None, None, None).effort_bounds == [0.25, 1.25]
+    assert check_fleet_settings("fleets", None, (0, 10), None).effort_bounds == [0, 10]
     for bounds in ((-0.1, 1), (0, 10.5), (10.5, 10.5), 1, (0, 1, 2)):
         with pytest.raises(ecomar.InputError, match="effort"):
-            checked_settings("fleets", None, bounds, None)
+            check_fleet_settings("fleets", None, bounds, None)
 
 
 def read(fleets):

@@ -16,7 +16,7 @@ from ecomar.inference.posterior import Posterior
 from ecomar.inference.stockwise import stockwise_stepper
 from ecomar.kernels.linear import root
 from ecomar.kernels.orthant import Orthant
-from ecomar.kernels.small import by_runs, sparse_step
+from ecomar.kernels.small import empty_by_run, sparse_step
 from ecomar.model.fishing import Pressure
 from ecomar.model.predation import Predators
 
@@ -108,16 +108,16 @@ def test_each_predator_in_turn_is_a_linear_map_of_the_normal_distribution(spread
 @pytest.mark.parametrize("runs", [3, 2100])
 def test_a_sparse_step_is_each_run_s_own_matrix_product(runs):
     rng, rows, columns = np.random.default_rng(0), np.array([0, 2, 1, 2]), np.array([1, 0, 4, 3])
-    pushes, values, state, more = (rng.normal(size=(runs, size)) for size in (3, 4, 3, 2))
+    base, values, state, more = (rng.normal(size=(runs, size)) for size in (3, 4, 3, 2))
     matrices = np.zeros((runs, 3, 5))
     matrices[:, rows, columns] = values
-    expected = pushes + np.einsum("rij,rj->ri", matrices, np.c_[state, more])
-    assert_allclose(sparse_step(pushes, values, rows, columns, state, more), expected)
+    expected = base + np.einsum("rij,rj->ri", matrices, np.c_[state, more])
+    assert_allclose(sparse_step(base, values, rows, columns, state, more), expected)
 
 
 def test_an_array_by_runs_has_its_runs_next_to_each_other():
-    found = by_runs(2, 3, 4, 5)
-    assert (found.shape, found.strides[1]) == ((2, 3, 4, 5), found.itemsize)
+    found = empty_by_run(2, 3, 4, 5)
+    assert (found.shape, found.strides[0]) == ((2, 3, 4, 5), found.itemsize)
 
 
 @pytest.mark.parametrize("case", ["diagonal", "never", "sometimes", "round-off", "negative"])

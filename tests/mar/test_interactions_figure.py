@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from evaluated import DATA
 from numpy.testing import assert_allclose
-from trialled import DATA
 
 import ecomar
 from ecomar.fitting.fitted import Fitted

@@ -8,8 +8,8 @@ import learn_footprint
 import numpy as np
 import pandas as pd
 import pytest
+from evaluated import DATA
 from replays import replays
-from trialled import DATA
 
 import ecomar
 from ecomar.model.fishing import FOOTPRINT

@@ -17,8 +17,8 @@ from ecomar.dynamics.forecast import forecast
 from ecomar.dynamics.long_run import long_run
 from ecomar.fitting.fit import unpack
 from ecomar.longrun.surface import RiskSurface
-from ecomar.simulate.operating_model import Futures, Harvest
-from ecomar.simulate.replicates import Future
+from ecomar.simulate.operating_model import FishingPlan, OperatingModel
+from ecomar.simulate.realisations import SimulationSettings
 from ecomar.text import fits as words
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
@@ -117,10 +117,12 @@ def test_small_pulses_and_presses_count_predation(series):
 
 def test_a_prey_apart_from_its_predators_has_the_same_future(fit):
     fitted = unpack(fit)
-    future = Future(fitted.spec, fitted.parameters, fitted.scenario, 8, AssessmentError(), 1)
-    futures, harvest = Futures.of(future, range(50)), Harvest(np.full((9, 3), 0.2))
+    future = SimulationSettings(
+        fitted.spec, fitted.parameters, fitted.scenario, 8, AssessmentError(), 1
+    )
+    futures, harvest = OperatingModel.draw(future, range(50)), FishingPlan(np.full((9, 3), 0.2))
     runs = futures.run(harvest)
-    assert_allclose(futures.apart(runs).run(harvest).logs, runs.logs)
+    assert_allclose(futures.decoupled(runs).run(harvest).log_biomass, runs.log_biomass)
 
 
 @pytest.mark.parametrize("dated", [True, False])

@@ -12,8 +12,9 @@ from plain import said
 from scipy.stats import norm
 
 import ecomar
+from ecomar.advice.notes import note_amounts
 from ecomar.fitting.fit import unpack
-from ecomar.simulate.named_rules import note_amounts, note_rule_numbers
+from ecomar.simulate.named_rules import note_rule_numbers
 from ecomar.simulate.paths import known_covariates
 
 

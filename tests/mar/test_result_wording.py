@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from trialled import DATA
+from evaluated import DATA
 
 from ecomar.text import advice, checks, common, fits
 

@@ -11,20 +11,20 @@ from scipy.stats import norm
 import ecomar
 from ecomar.fitting.fit import unpack
 from ecomar.model.catch import CatchModel
-from ecomar.simulate.harvest_rule import CatchCap, HarvestRule, Outlook, Own
-from ecomar.simulate.named_rules import Basis, chosen_rule, parsed
+from ecomar.simulate.harvest_rule import BiomassForecast, CatchCap, HarvestRule, UserRule
+from ecomar.simulate.named_rules import RuleInputs, make_rule, parse_rule
 
 NAN = np.nan
 TARGET = np.array([0.5, 0.3])
 LINEAR = CatchModel(np.ones(2), np.zeros(2), np.ones(2, bool), np.zeros(2))
 
 
-def rule_of(own=(), cap=None, scales=False, in_catch=(False, False), **given):
+def rule_of(own=(), cap=None, scales=False, linear_catch=(False, False), **given):
     """For b and c. The first stock is not fished."""
     numbers = {"lower": 0, "upper": 0, "floor": NAN, "floor_below": np.inf, "same_year": 0, **given}
     arrays = {name: np.zeros(2) + values for name, values in numbers.items()}
-    more = {"own": own, "cap": cap, "in_catch": np.array(in_catch)}
-    more |= {"scales": True} if scales else {}
+    more = {"user_rules": own, "cap": cap, "linear_catch": np.array(linear_catch)}
+    more |= {"scales_user_rules": True} if scales else {}
     return HarvestRule(["a", "b", "c"], [1, 2], ("", ""), ("", ""), TARGET, **arrays, **more)
 
 
@@ -33,13 +33,13 @@ def cap_of(trigger=0.0, highest=5.0):
 
 
 def arguments(biomass, quota=None, unfished=1.0, targets=TARGET, effect=(-2.0, -0.5)):
-    outlook = Outlook(np.log(np.zeros((1, 2)) + unfished), np.array([effect]))
+    forecast = BiomassForecast(np.log(np.zeros((1, 2)) + unfished), np.array([effect]))
     quota = None if quota is None else np.array([quota], float)
-    return targets, np.array([[7.0, *biomass]]), 3, quota, lambda: outlook
+    return targets, np.array([[7.0, *biomass]]), 3, quota, lambda: forecast
 
 
 def f_of(rule, *given, **options):
-    return rule.intended(*arguments(*given, **options))[0][0]
+    return rule.intended_f(*arguments(*given, **options))[0][0]
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])
@@ -49,7 +49,7 @@ def test_a_ramp_is_straight_in_f_or_in_catch_beside_a_constant_f(biomass, share,
     assert_allclose(
         f_of(rule_of(lower=[100 * unit, 0], upper=[400 * unit, 0]), both), [0.5 * share, 0.3]
     )
-    mixed = rule_of(lower=100 * unit, upper=400 * unit, in_catch=(False, True))
+    mixed = rule_of(lower=100 * unit, upper=400 * unit, linear_catch=(False, True))
     assert_allclose(f_of(mixed, both), TARGET * share * [1, max(400 / biomass, 1)])
 
 
@@ -87,7 +87,7 @@ def test_a_floor_does_not_cut_an_f_that_has_no_effect():
     ],
 )
 def test_a_cap_holds_the_catch_near_the_last_quota(cap, quota, catch):
-    f, taken = rule_of(cap=cap_of(**cap)).intended(*arguments([1000, 1000], quota))
+    f, taken = rule_of(cap=cap_of(**cap)).intended_f(*arguments([1000, 1000], quota))
     assert_allclose([1000 * f[0], taken[0]], [catch, catch])
 
 
@@ -106,7 +106,7 @@ def test_a_cap_holds_a_catch_up_only_to_the_trigger_or_the_floor():
 )
 def test_what_sets_f_is_the_last_clause_that_changed_it(biomass, quota, unfished, what):
     rule = rule_of(upper=400, floor=200, cap=cap_of())
-    assert rule.what_sets(*arguments(biomass, quota, unfished)) == what
+    assert rule.binding_clauses(*arguments(biomass, quota, unfished)) == what
 
 
 def test_another_trigger_moves_only_what_was_at_the_old_one():
@@ -120,10 +120,10 @@ def test_another_trigger_moves_only_what_was_at_the_old_one():
 @pytest.mark.parametrize(
     "own",
     [
-        Own(lambda biomass, step: {"c": step * biomass["a"] / 100}),
-        Own(lambda biomass, step: 0.21, 1),
-        Own(lambda biomass, step: {"b": 9, "c": 0.21}, 1),
-        Own(lambda biomass, step: pd.DataFrame({"b": [9], "c": [0.21]}), 1),
+        UserRule(lambda biomass, step: {"c": step * biomass["a"] / 100}),
+        UserRule(lambda biomass, step: 0.21, 1),
+        UserRule(lambda biomass, step: {"b": 9, "c": 0.21}, 1),
+        UserRule(lambda biomass, step: pd.DataFrame({"b": [9], "c": [0.21]}), 1),
     ],
 )
 def test_a_function_sets_its_own_stock_and_may_follow_a_lower_target(own, scales):
@@ -138,7 +138,9 @@ def chosen():
 
     def chosen(given, without=(), **options):
         points = plain.POINTS.set_index("stock").drop(columns=list(without))
-        return chosen_rule(given, "ices", Basis(fitted, points, LINEAR, lambda: spread, **options))
+        return make_rule(
+            given, "ices", RuleInputs(fitted, points, LINEAR, lambda: spread, **options)
+        )
 
     return chosen
 
@@ -159,8 +161,8 @@ def test_each_rule_takes_its_corners_from_the_reference_points(chosen, text, low
     rule = chosen(text)
     for found, expected in [(rule.lower, lower), (rule.upper, upper), (rule.floor, floor)]:
         assert_allclose(found, expected)
-    assert list(rule.in_catch) == [text.startswith("40-10")] * 2
-    assert not rule.scales
+    assert list(rule.linear_catch) == [text.startswith("40-10")] * 2
+    assert not rule.scales_user_rules
 
 
 @pytest.mark.parametrize(
@@ -203,4 +205,4 @@ def test_descriptions_give_chances_corners_and_what_stands_behind_a_function(cho
 @pytest.mark.parametrize("text", ["ramp:cap=1", "ramp:lower=1:lower=2"])
 def test_a_number_that_is_foreign_or_repeated_is_refused_with_an_example(text):
     with pytest.raises(ecomar.InputError, match="at most once, as ramp:target=NUMBER"):
-        parsed(text)
+        parse_rule(text)

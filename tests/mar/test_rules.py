@@ -1,4 +1,4 @@
-"""Harvest rules and the two answers, against a plain simulator that shares no code with them."""
+"""FishingPlan rules and the two answers, against a plain simulator that shares no code with them."""
 
 from types import SimpleNamespace
 
@@ -16,11 +16,11 @@ from support import run, run_json
 
 import ecomar
 from ecomar.advice.conditioning import STAND_IN
-from ecomar.advice.evaluation import Trials
+from ecomar.advice.evaluation import Evaluation
 from ecomar.cli.app import app
 from ecomar.fitting.fit import unpack
-from ecomar.simulate.named_rules import Basis, chosen_rule
-from ecomar.simulate.replicates import balanced_series
+from ecomar.simulate.named_rules import RuleInputs, make_rule
+from ecomar.simulate.realisations import balanced_series
 
 EXACT = {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0}
 POINTS = pd.DataFrame(
@@ -290,12 +290,16 @@ def test_stocks_that_hardly_interact_are_judged_apart_with_the_same_risks():
     weak = np.array([[0.6, 0.1], [0.005, 0.5]])
     fit = model(B=weak, intercept=plain.LEVEL - weak @ plain.LEVEL - 0.4 * D)
     found = advise(fit, assessment_sd=0.2)
-    near, targets = found._near, found.advice["target_f"].to_numpy()
-    assert not near.links.echo.any()
-    assert advise()._near.links.echo.all()
+    baseline, targets = found._baseline, found.advice["target_f"].to_numpy()
+    assert not baseline.coupling.feedback.any()
+    assert advise()._baseline.coupling.feedback.all()
     for k in range(2):
-        whole = near.trials.run(np.where(np.arange(2) == k, 1.5 * targets, targets))
-        assert_allclose(near.each(1.5 * targets).logs[..., k], whole.logs[..., k], atol=0.002)
+        whole = baseline.evaluation.run(np.where(np.arange(2) == k, 1.5 * targets, targets))
+        assert_allclose(
+            baseline.vary_each(1.5 * targets).log_biomass[..., k],
+            whole.log_biomass[..., k],
+            atol=0.002,
+        )
 
 
 def test_rebuilding_is_that_of_the_depleted_stock_behind_an_unfished_one():
@@ -403,10 +407,10 @@ def test_baltic_sprat_gets_the_same_advice_with_any_seed(baltic):
 )
 def test_a_rule_is_described_by_its_own_numbers(rule, target, described):
     fitted, points = unpack(model()), POINTS.set_index("stock")
-    basis = Basis(
-        fitted, points, advise(runs=100)._near.trials.catches, lambda: np.full((2, 2), 0.2)
+    basis = RuleInputs(
+        fitted, points, advise(runs=100)._baseline.evaluation.catches, lambda: np.full((2, 2), 0.2)
     )
-    found = chosen_rule({"a": rule}, "ices", basis)
+    found = make_rule({"a": rule}, "ices", basis)
     assert described in found.descriptions[0]
     assert found.target[0] == pytest.approx(target, rel=1e-6)
 
@@ -426,7 +430,7 @@ def test_a_projection_s_rules_allow_for_the_error_of_the_assessment_and_of_the_n
 
 
 def test_another_trigger_stretches_the_ramp_and_moves_what_was_tied_to_it():
-    rule = advise(rule={"a": "ramp:upper=1600"}, catch_cap=0.2, runs=100)._near.trials.rule
+    rule = advise(rule={"a": "ramp:upper=1600"}, catch_cap=0.2, runs=100)._baseline.evaluation.rule
     moved = rule.with_trigger(np.array([2000.0, 5000.0]))
     assert_allclose([moved.lower, moved.upper], [[1000, 0], [2000, 5000]])
     assert_allclose([moved.floor_below, moved.cap.trigger], [[np.inf, 5000], [1300, 5000]])
@@ -438,5 +442,5 @@ def test_another_trigger_stretches_the_ramp_and_moves_what_was_tied_to_it():
 def test_each_measure_of_risk_counts_years_in_its_own_way(measure, risks):
     """In ninths, of three runs of three years."""
     below = np.stack([[[1, 0, 0], [0, 1, 0], [0, 1, 0]], [[1, 1, 0], [0, 0, 0], [0, 0, 1]]], 2) > 0
-    found = Trials._measured(SimpleNamespace(measure=measure), below)
+    found = Evaluation._measure(SimpleNamespace(measure=measure), below)
     assert_allclose(9 * found.mean(axis=0), risks)

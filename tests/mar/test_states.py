@@ -24,7 +24,7 @@ from ecomar.inference.methods import choose
 from ecomar.inference.posterior import Posterior
 from ecomar.model.prior import describe, restored_prior
 from ecomar.model.scenario import Scenario
-from ecomar.simulate import projection, replicates
+from ecomar.simulate import projection, realisations
 from ecomar.text import fits as words
 
 LOGS = np.log(one_table()["ssb"].to_numpy())
@@ -149,9 +149,9 @@ def test_a_projection_must_reach_a_season_that_was_observed():
     data = ecomar.read_stocks(monthly(12).query("month > 2"))
     model = ecomar.MAR(data, seasonal=1)
     fitted = unpack(model.given(intercept=[6], B=[[0]], Sigma=[[0.04]], seasonal=[[0, 0]]))
-    assert projection._counted(fitted, 4).tolist() == [False, False, False, True, True]
+    assert projection._counted_steps(fitted, 4).tolist() == [False, False, False, True, True]
     with pytest.raises(ecomar.InputError, match="never observed"):
-        projection._counted(fitted, 2)
+        projection._counted_steps(fitted, 2)
 
 
 def test_a_projection_over_a_hundred_million_values_is_refused():
@@ -351,7 +351,7 @@ def test_loading_repeats_the_warnings(tmp_path):
 
 @pytest.mark.parametrize("memory", [0.6, -0.4])
 def test_a_persistent_error_is_stationary_from_its_first_step(memory):
-    reach = replicates._persistent(np.eye(4), 0.3, memory)
+    reach = realisations._ar1_series(np.eye(4), 0.3, memory)
     t = np.arange(4)
     assert_allclose(reach.T @ reach, 0.09 * memory ** np.abs(t[:, None] - t))
 

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from evaluated import Formula
 from numpy.testing import assert_allclose
-from trialled import Formula
 
 from ecomar.advice import targets
-from ecomar.advice.stock_table import joint_risk, stock_table
+from ecomar.advice.stock_table import joint_risks, targets_table
 
 
 def searched(added, room, top, guess=None):
@@ -28,12 +28,12 @@ def test_without_room_or_range_nothing_is_tried(room, top):
     assert searched(lambda f: f, room, top) == (0, [])
 
 
-@pytest.mark.parametrize(("share", "trials"), [(0.9965, 1), (0.9955, 2), (1.001, 2), (0.3, 2)])
-def test_a_guess_stands_if_it_is_just_under_the_limit(share, trials):
-    """Otherwise one step reaches the middle of the slack, as this risk is in proportion to F."""
+@pytest.mark.parametrize(("share", "count"), [(0.9965, 1), (0.9955, 2), (1.001, 2), (0.3, 2)])
+def test_a_guess_stands_if_it_is_just_under_the_limit(share, count):
+    """Otherwise one step affects_others the middle of the slack, as this risk is in proportion to F."""
     found, tried = searched(lambda f: 0.2 * f, 0.05, 0.5, 0.25 * share)
-    assert len(tried) == trials
-    assert found == pytest.approx(0.25 * (share if trials == 1 else 1 - targets.SLACK / 2))
+    assert len(tried) == count
+    assert found == pytest.approx(0.25 * (share if count == 1 else 1 - targets.TOLERANCE / 2))
 
 
 @pytest.mark.parametrize("slope", [0.0, 0.01])
@@ -61,54 +61,55 @@ def test_the_joint_limit_is_alpha_or_the_lower_of_its_two_formulas(safest, allow
     assert targets.allowed_joint_risk(safest, 0.05) == pytest.approx(allowed)
 
 
-def found_for(trials, ceilings, joint=False, reaches=False):
-    near = trials.near(ceilings, reaches)
-    return targets.find_targets(trials, near.links, near.targets, 0.05, joint)
+def found_for(evaluation, ceilings, joint=False, affects_others=False):
+    baseline = evaluation.baseline(ceilings, affects_others)
+    return targets.find_targets(evaluation, baseline.coupling, baseline.targets, 0.05, joint)
 
 
 @pytest.mark.parametrize(("closed", "link"), [(0.1, 0.6), (0.7, -0.6)])
 def test_each_target_is_at_its_limit_given_the_others(closed, link):
     """Cutting a gives b more room, or less. Stock c is safe, and d has no Blim."""
-    trials = Formula(
+    evaluation = Formula(
         lambda f: [0.02 + 0.2 * f[0], closed + link * f[0] + 0.1 * f[1], 0.01 * f[2], 0],
         [1, 1, 1, 0],
     )
-    found = found_for(trials, [0.9, 0.8, 0.7, 0.6])
-    a, b, c, d = found.near.targets
+    found = found_for(evaluation, [0.9, 0.8, 0.7, 0.6])
+    a, b, c, d = found.baseline.targets
     assert 0.988 <= a / (0.05 * 0.98 / 0.2) <= 1
     assert 0.988 <= b / (0.05 * (1 - closed - link * a) / 0.1) <= 1
-    assert (c, d, found.safest) == (0.7, 0.6, None)
+    assert (c, d, found.least_joint_risk) == (0.7, 0.6, None)
     assert_allclose(
-        targets.room(found.near, 0.05), [0.049, 0.05 * (1 - closed - link * a), 0.05, np.nan]
+        targets.risk_allowance(found.baseline, 0.05),
+        [0.049, 0.05 * (1 - closed - link * a), 0.05, np.nan],
     )
 
 
 @pytest.mark.parametrize(("share", "raised"), [(0.986, True), (0.99, False)])
 def test_a_target_is_raised_unless_it_is_within_the_stated_precision(share, raised):
-    near = Formula(lambda f: 0.2 * f, [1, 1]).near([0.25 * share, 0.1])
-    found = targets._own_limits(near, np.array([0.3, 0.1]), 0.05).targets
+    baseline = Formula(lambda f: 0.2 * f, [1, 1]).baseline([0.25 * share, 0.1])
+    found = targets._meet_own_limits(baseline, np.array([0.3, 0.1]), 0.05).targets
     assert 0.996 * 0.25 <= found[0] <= 0.25 if raised else found[0] == 0.25 * share
     assert found[1] == 0.1
 
 
 def test_even_the_smallest_excess_is_cut():
     found = found_for(Formula(lambda f: 0.2 * f, [1, 1]), [0.2501, 0.1])
-    assert 0.249 < found.near.targets[0] <= 0.25
+    assert 0.249 < found.baseline.targets[0] <= 0.25
 
 
 def test_targets_that_chase_each_other_end_within_their_limits():
     """A high a forces b down, a low b forces a down, and each relief starts that again."""
-    trials = Formula(
+    evaluation = Formula(
         lambda f: [f[0] * (0.1 if f[1] > 0.3 else 0.4), f[1] * (0.4 if f[0] > 0.3 else 0.1)], [1, 1]
     )
-    near = found_for(trials, [0.9, 0.9]).near
-    assert ((near.risk > 0) & (near.risk <= 0.05)).all()
+    baseline = found_for(evaluation, [0.9, 0.9]).baseline
+    assert ((baseline.risk > 0) & (baseline.risk <= 0.05)).all()
 
 
 def safest(joint):
-    trials = Formula(lambda f: 0 * f, [1, 1, 0], joint)
-    near = trials.near([0.4, 0.7, 0.3], [True, False, False])
-    return targets._safest(trials, near.links, near.targets)
+    evaluation = Formula(lambda f: 0 * f, [1, 1, 0], joint)
+    baseline = evaluation.baseline([0.4, 0.7, 0.3], [True, False, False])
+    return targets._safest_targets(evaluation, baseline.coupling, baseline.targets)
 
 
 def test_the_safest_target_of_a_predator_is_found_to_three_hundredths_of_its_range():
@@ -127,14 +128,14 @@ def test_a_narrow_dip_in_joint_risk_is_not_missed(best):
 
 @pytest.mark.parametrize(("least", "allowed"), [(0.01, 0.05), (0.07, 0.09)])
 def test_the_targets_move_in_a_line_towards_the_safest_until_the_joint_limit_holds(least, allowed):
-    trials = Formula(
+    evaluation = Formula(
         lambda f: 0.01 * f, [1, 1, 0], lambda f: least + 0.2 * abs(f[0] - 0.2) + 0.1 * f[1]
     )
-    found = found_for(trials, [0.4, 0.6, 0.3], True, [True, False, False])
+    found = found_for(evaluation, [0.4, 0.6, 0.3], True, [True, False, False])
     share = (allowed - least) / 0.1
-    assert_allclose(found.near.targets, [0.2 + 0.2 * share, 0.6 * share, 0.3], rtol=0.004)
-    assert (found.own.tolist(), found.safest) == ([0.4, 0.6, 0.3], least)
-    table = joint_risk(found, 0.05)
+    assert_allclose(found.baseline.targets, [0.2 + 0.2 * share, 0.6 * share, 0.3], rtol=0.004)
+    assert (found.before_joint_limit.tolist(), found.least_joint_risk) == ([0.4, 0.6, 0.3], least)
+    table = joint_risks(found, 0.05)
     assert table.pop("met") == (least < 0.05)
     assert 0.996 * allowed <= table.pop("risk") <= allowed
     assert table == pytest.approx(
@@ -144,17 +145,17 @@ def test_the_targets_move_in_a_line_towards_the_safest_until_the_joint_limit_hol
 
 def test_without_any_blim_there_is_no_joint_risk():
     found = found_for(Formula(lambda f: 0 * f, [0, 0]), [0.4, 0.6], joint=True)
-    assert joint_risk(found, 0.05) == pytest.approx(
+    assert joint_risks(found, 0.05) == pytest.approx(
         {"risk": np.nan, "risk_closed": np.nan}, nan_ok=True
     )
 
 
-def table_of(risks, chosen, guarded, own=None, status="above Btrigger"):
-    trials = Formula(risks, guarded)
-    trials.rule = SimpleNamespace(target=np.full(len(chosen), 0.5))
-    trials.highest = np.full(len(chosen), 0.9)
-    found = targets.Targets(trials.near(chosen), np.array(own or chosen), None)
-    return stock_table(found, trials.points.assign(status=status), 0.05)
+def table_of(risks, chosen, has_blim, own=None, status="above Btrigger"):
+    evaluation = Formula(risks, has_blim)
+    evaluation.rule = SimpleNamespace(target=np.full(len(chosen), 0.5))
+    evaluation.max_f = np.full(len(chosen), 0.9)
+    found = targets.RiskLimitedTargets(evaluation.baseline(chosen), np.array(own or chosen), None)
+    return targets_table(found, evaluation.points.assign(status=status), 0.05)
 
 
 def test_every_column_of_the_table_of_targets():

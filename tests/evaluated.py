@@ -1,6 +1,4 @@
-"""What the steps of `advise` work on: futures of the two stocks of `plain`, or risks from a formula."""
-
-from types import SimpleNamespace
+"""What the steps of `advise` work on: runs of the two stocks of `plain`, or risks from a formula."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +6,10 @@ import plain
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.advice import agreed_rule
-from ecomar.advice.advise import _prepare
-from ecomar.advice.conditioning import Calendar
-from ecomar.advice.evaluation import Links, Neighbours
+from ecomar.advice.agreed_rule import agreed_rule
+from ecomar.advice.conditioning import Calendar, condition
+from ecomar.advice.evaluation import Baseline, Coupling, Evaluation
+from ecomar.advice.settings import AdviceSettings
 from ecomar.fitting.fit import unpack
 from ecomar.simulate.operating_model import Runs
 
@@ -38,20 +36,18 @@ def data_with(table=None, **points):
     return ecomar.read_stocks(table, reference_points=plain.POINTS.assign(**points))
 
 
-def trials_of(fit, rule="constant", rho=0.0, year=None):
+def settings_of(**changes):
+    usual = {"alpha": 0.05, "period": 4, "measure": "prob1", "runs": 100, "seed": 1}
+    usual |= {"assessment_sd": 0.0, "assessment_autocorrelation": 0.0, "catch_cap": None}
+    return AdviceSettings(joint=False, long_run=False, tune=False, **usual | changes)
+
+
+def evaluation_of(fit, rule="constant", rho=0.0, year=None):
     """The data end in 2020. The advice is for 2022, and its risk covers steps 3 to 6."""
-    settings = {
-        "runs": 100,
-        "long_run": False,
-        "assessment_sd": 0.0,
-        "assessment_autocorrelation": 0.0,
-        "mohns_rho": {"a": rho, "b": rho},
-        "seed": 1,
-        "measure": "prob1",
-    }
+    settings = settings_of(mohns_rho={"a": rho, "b": rho})
     fitted = unpack(fit)
-    trials, _ = _prepare(fitted, Calendar.of(fitted, year, 4, False), settings, Notes())
-    return agreed_rule.with_rule(trials, rule, None, NAN)
+    setup = condition(fitted, Calendar.of(fitted, year, 4, False), settings, Notes())
+    return Evaluation.of(setup, agreed_rule(setup, rule, None, NAN), "prob1")
 
 
 def path(f, matrix=plain.B, intercept=None, steps=6, start=LAST, interim=LAST_F):
@@ -64,27 +60,29 @@ def path(f, matrix=plain.B, intercept=None, steps=6, start=LAST, interim=LAST_F)
 
 
 class Formula:
-    """Trials whose risks are functions of the targets. A risk of 0.2 is that of 200 runs in 1000."""
+    """An evaluation whose risks are functions of the targets. A risk of 0.2 is that of 200 runs in 1000."""
 
-    def __init__(self, risks, guarded, joint=None):
-        stocks = list("abcde"[: len(guarded)])
-        self.risks, self.joint, self.guarded = risks, joint, np.array(guarded, bool)
-        self.log_blim, self.fished = np.where(guarded, 0, np.nan), list(range(len(stocks)))
+    def __init__(self, risks, has_blim, joint=None):
+        stocks = list("abcde"[: len(has_blim)])
+        self.risks, self.joint, self.has_blim = risks, joint, np.array(has_blim, bool)
+        self.log_blim, self.fished = np.where(has_blim, 0, np.nan), list(range(len(stocks)))
         self.points = pd.DataFrame(index=pd.Index(stocks, name="stock"))
-        self.fitted = SimpleNamespace(history=SimpleNamespace(stocks=stocks))
+        self.rule = None
 
     def run(self, targets):
         return Runs(np.array([[self.risks(targets)]], float), np.array([[targets]], float))
 
-    def own_risks(self, runs):
-        return runs.logs[0, 0]
+    def fished_risks(self, runs):
+        return runs.log_biomass[0, 0]
 
     def joint_risk(self, runs):
         return self.joint(runs.f[0, 0])
 
-    def by_run(self, runs):
-        return 1.0 * ((np.arange(1000)[:, None] + 0.5) / 1000 < runs.logs[0])
+    def risk_by_run(self, runs):
+        return 1.0 * ((np.arange(1000)[:, None] + 0.5) / 1000 < runs.log_biomass[0])
 
-    def near(self, targets, reaches=False):
-        echo = np.ones(len(self.fished), bool)
-        return Neighbours(self, Links(echo, echo & reaches), np.array(targets, float))
+    def baseline(self, targets, affects_others=False):
+        feedback = np.ones(len(self.fished), bool)
+        return Baseline(
+            self, Coupling(feedback, feedback & affects_others), np.array(targets, float)
+        )

@@ -1,4 +1,4 @@
-"""What is drawn for the futures: its exact covariances, and its independence of how work is split."""
+"""What is drawn for the runs: its exact covariances, and its independence of how work is split."""
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,21 @@ import ecomar
 from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.forecast import current_state
 from ecomar.fitting.fit import unpack
-from ecomar.simulate import replicates
-from ecomar.simulate.replicates import Future, balanced_series, draw, pattern
+from ecomar.simulate import realisations
+from ecomar.simulate.realisations import (
+    SimulationSettings,
+    balanced_series,
+    draw_runs,
+    nonzero_entries,
+)
 
 PRIMES = [n for n in range(2, 90) if all(n % k for k in range(2, n))]
 
 
-def future_of(fit, steps=2, error=(), **options):
+def settings_of(fit, steps=2, error=(), **options):
     fitted = unpack(fit)
     model = fitted.spec, fitted.parameters, fitted.scenario
-    return Future(*model, steps, AssessmentError(*error), 1, **options)
+    return SimulationSettings(*model, steps, AssessmentError(*error), 1, **options)
 
 
 @pytest.fixture(scope="module")
@@ -39,21 +44,23 @@ def hidden():
 @pytest.mark.parametrize("balanced", [False, True])
 def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidden, balanced):
     """Each run has one of the normal numbers at 1, so sums of products over runs are covariances."""
-    future = future_of(hidden.under(f_cv=0.2, f_autocorrelation=-0.4), error=(0.3, 0.6))
-    block = replicates._Block.of(future, future.parameters, pattern(future))
-    own = 3 * sum(block.sizes)
+    settings = settings_of(hidden.under(f_cv=0.2, f_autocorrelation=-0.4), error=(0.3, 0.6))
+    block = realisations.DrawBlock.of(settings, settings.parameters, nonzero_entries(settings))
+    own = 3 * sum(block.normal_counts)
     units = np.eye(own + 19, own + 18, -1)
     even = units[:, own:].reshape(-1, 3, 3, 2) if balanced else None
-    found = block.runs(np.zeros(len(units), int), units[:, :own].reshape(len(units), 3, -1), even)
+    initial, found = block.realise(
+        np.zeros(len(units), int), units[:, :own].reshape(len(units), 3, -1), even
+    )
     parts = [
-        found.start[0],
-        *found.pushes[1:],
-        *np.log(found.misjudged).T,
-        (found.realised[:, :, 0] / found.misjudged[:, :, 1]).T,
+        initial.state,
+        *found.forcing.swapaxes(0, 1)[1:],
+        *np.log(found.assessment_error).transpose(2, 0, 1),
+        found.implementation_error[:, :, 0] / found.assessment_error[:, :, 1],
     ]
     values = np.hstack(parts)
     moved = values - values[0]
-    now = current_state(future.spec, future.parameters, future.scenario)
+    now = current_state(settings.spec, settings.parameters, settings.scenario)
     error, effort = (sd**2 * toeplitz(r ** np.arange(3)) for sd, r in [(0.3, 0.6), (0.2, -0.4)])
     noise = block.system.process_noise[0]
     expected = block_diag(now.covariance[0], noise, noise, error, error, effort)
@@ -63,33 +70,38 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
 
 
 def test_an_f_that_varies_widely_stops_at_zero():
-    future = future_of(plain.known().under(f_cv=1.0))
-    block = replicates._Block.of(future, future.parameters, pattern(future))
-    normal = np.multiply.outer([-2.0, -0.5, 2.0], np.ones((3, sum(block.sizes))))
-    assert_allclose(block.runs(np.zeros(3, int), normal, None).realised[1, :, 0], [0, 0.5, 3])
+    settings = settings_of(plain.known().under(f_cv=1.0))
+    block = realisations.DrawBlock.of(settings, settings.parameters, nonzero_entries(settings))
+    normal = np.multiply.outer([-2.0, -0.5, 2.0], np.ones((3, sum(block.normal_counts))))
+    assert_allclose(
+        block.realise(np.zeros(3, int), normal, None)[1].implementation_error[:, 1, 0], [0, 0.5, 3]
+    )
 
 
 @pytest.mark.parametrize("size", [1, 2])
 def test_a_run_is_the_same_in_any_block_and_takes_the_draws_in_turn(size, monkeypatch):
     levels = np.array([6.0, 6.5, 7.0, 7.5, 8.0])
-    future = future_of(repeated(one_stock(), intercept=levels / 2, D=-levels / 7), error=(0.2, 0.5))
-    whole = draw(future, range(50), pattern(future))
-    monkeypatch.setattr(replicates, "draws_per_block", lambda _: size)
-    for one, other in zip(whole, draw(future, range(3, 50), pattern(future)), strict=True):
-        assert_allclose(one[:, 3:], other)
-    assert_allclose(whole.usual[0, :, 0], np.tile(levels / 2, 10))
-    assert_allclose(whole.effect[0, :, 0], np.tile(-levels / 7, 10))
+    settings = settings_of(
+        repeated(one_stock(), intercept=levels / 2, D=-levels / 7), error=(0.2, 0.5)
+    )
+    start, whole = draw_runs(settings, range(50), nonzero_entries(settings))
+    monkeypatch.setattr(realisations, "draws_per_block", lambda _: size)
+    later_start, later = draw_runs(settings, range(3, 50), nonzero_entries(settings))
+    for one, other in zip([*start, *whole], [*later_start, *later], strict=True):
+        assert_allclose(one[3:], other)
+    assert_allclose(whole.mean_forcing[:, 0, 0], np.tile(levels / 2, 10))
+    assert_allclose(whole.fishing_effect[:, 0], np.tile(-levels / 7, 10))
 
 
 def test_balanced_futures_have_shocks_and_errors_whose_means_are_nearly_exact():
-    future = future_of(plain.known(), error=(0.3, 0.0), balanced=True)
-    found = draw(future, range(1000), pattern(future))
-    shocks = (found.pushes - found.usual) / np.sqrt(np.diag(plain.SIGMA))
-    errors = (np.log(found.misjudged) + 0.045) / 0.3
+    settings = settings_of(plain.known(), error=(0.3, 0.0), balanced=True)
+    _, found = draw_runs(settings, range(1000), nonzero_entries(settings))
+    shocks = (found.forcing - found.mean_forcing) / np.sqrt(np.diag(plain.SIGMA))
+    errors = (np.log(found.assessment_error) + 0.045) / 0.3
     for values in (shocks, errors):
-        assert values.shape == (3, 1000, 2)
-        assert np.abs(values.mean(axis=1)).max() < 0.5 / 1000**0.5
-        assert_allclose(values.std(axis=1), 1, atol=0.1)
+        assert values.shape == (1000, 3, 2)
+        assert np.abs(values.mean(axis=0)).max() < 0.5 / 1000**0.5
+        assert_allclose(values.std(axis=0), 1, atol=0.1)
 
 
 @pytest.mark.parametrize("steps", [3, 11])

@@ -1,0 +1,73 @@
+"""Where the runs start: the true state of the stocks in the last observed year.
+
+Whatever else is known of the present, such as an assessment's own forecast, belongs here.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ecobase.arrays import Floats, Ints
+from ecomar.dynamics.assessment_error import AssessmentError
+from ecomar.dynamics.forecast import current_state, rescale_biomass
+from ecomar.kernels.linear import apply, root
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario
+from ecomar.model.specification import Specification
+
+
+class InitialState(NamedTuple):
+    """The true state of each run at step 0. It starts with the log biomass of each stock.
+
+    Attributes:
+        state: Corrected for the optimism of the last assessment, shape (runs, state).
+        optimism: What that correction (Mohn's rho) took from the state, same shape.
+    """
+
+    state: Floats
+    optimism: Floats
+
+    def as_assessed(self) -> "InitialState":
+        """Return the state without the correction for optimism."""
+        return InitialState(self.state + self.optimism, np.zeros_like(self.optimism))
+
+
+@dataclass(frozen=True, eq=False)
+class AssessedState:
+    """The normal distribution of the state that the data give, for each parameter draw.
+
+    Attributes:
+        mean: Shape (draws, state).
+        root: A square root of the covariance, shape (draws, state, state).
+    """
+
+    spec: Specification
+    parameters: Parameters
+    mean: Floats
+    root: Floats
+
+    @classmethod
+    def of(cls, spec: Specification, parameters: Parameters, scenario: Scenario) -> Self:
+        """Filter the data up to the last observed biomass."""
+        state = current_state(spec, parameters, scenario)
+        return cls(spec, parameters, state.mean, root(state.covariance))
+
+    def draw(
+        self, draws: Ints, normals: Floats, error: AssessmentError, log_errors: Floats
+    ) -> InitialState:
+        """Draw each run's assessed state, and turn it into a true one.
+
+        Args:
+            draws: The parameter draw of each run, shape (runs,).
+            normals: Standard normal numbers, shape (runs, state).
+            error: Whether the last assessment has an error, and how optimistic it is.
+            log_errors: Log of assessed over true biomass, shape (runs, stocks).
+        """
+        spec, parameters = self.spec, self.parameters.take(draws)
+        assessed = self.mean[draws] + apply(self.root[draws], normals)
+        log_optimism = np.log1p(error.mohns_rho) + np.zeros(len(spec.stocks))
+        return InitialState(
+            state=error.true_start(spec, parameters, assessed, log_errors),
+            optimism=rescale_biomass(spec, parameters, 0 * assessed, log_optimism),
+        )

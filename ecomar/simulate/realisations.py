@@ -1,0 +1,244 @@
+"""Drawing all that is random in a simulation, before any fishing is decided."""
+
+import itertools
+from dataclasses import dataclass
+from math import isqrt
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.fft import idct
+from scipy.special import ndtri
+
+from ecobase.arrays import Floats, Ints
+from ecobase.ensemble import replicate_rng
+from ecomar.data.time import ticks_from
+from ecomar.dynamics.assessment_error import AssessmentError
+from ecomar.dynamics.forecast import last_observed
+from ecomar.dynamics.system import System, draws_per_block, future_system
+from ecomar.kernels.small import empty_by_run
+from ecomar.model.parameters import Parameters
+from ecomar.model.scenario import Scenario, covariate_process
+from ecomar.model.specification import Specification
+from ecomar.simulate.initial_state import AssessedState, InitialState
+
+_BALANCED_STREAM = 2**41  # apart from the streams of the runs
+_BALANCED_WAVES = 8  # the slowest of each series
+
+
+@dataclass(frozen=True)
+class SimulationSettings:
+    """What to simulate. Step 0 is the last observed time.
+
+    Attributes:
+        parameters: Run k takes draw k, starting again when the draws run out.
+        covariates: Known future values, shape (steps, covariates) from step 0; NaN where they follow
+            the scenario.
+        balanced: Spread the noise evenly over the runs, so that means over them are more precise.
+            The runs must then be drawn in one call.
+    """
+
+    spec: Specification
+    parameters: Parameters
+    scenario: Scenario
+    steps: int
+    assessment_error: AssessmentError
+    seed: int
+    covariates: Floats | None = None
+    balanced: bool = False
+
+
+class Realisations(NamedTuple):
+    """Each run's parameters and noise.
+
+    A step multiplies the state, the fishing pressure and the predators' consumption by a sparse matrix,
+    and adds the forcing.
+
+    Attributes:
+        coefficients: That matrix's entries at the `nonzero_entries`, shape (runs, entries).
+        forcing: The constant, the season and the process noise, shape (runs, steps + 1, state).
+        mean_forcing: The same without the noise, shape (runs, seasons, state).
+        fishing_effect: Of a unit of pressure on the stock's own log biomass, shape (runs, fished).
+        covariate_effect: Of the covariates' anomalies on the state, shape (runs, state, covariates).
+        assessment_error: Assessed over true biomass, shape (runs, steps + 1, stocks).
+        implementation_error: Realised over intended F, shape (runs, steps + 1, fished).
+    """
+
+    coefficients: Floats
+    forcing: Floats
+    mean_forcing: Floats
+    fishing_effect: Floats
+    covariate_effect: Floats
+    assessment_error: Floats
+    implementation_error: Floats
+
+
+def future_ticks(spec: Specification, steps: int) -> Ints:
+    """Number the last observed time and the steps after it as the data do, shape (steps + 1,)."""
+    return ticks_from(spec.data.time, last_observed(spec), steps)
+
+
+def nonzero_entries(settings: SimulationSettings) -> tuple[Ints, Ints]:
+    """Find the rows and columns at which the matrix of a step can be other than zero."""
+    positive = Parameters(*(np.abs(values[:1]) + 1 for values in settings.parameters))
+    fadings = {name: 1e6 * getattr(positive, name) for name in ("fading", "predation_fading")}
+    positive = positive._replace(**fadings)  # so that no sum cancels
+    rows, columns = np.nonzero(_step_matrix(_system(settings, positive))[0])
+    return np.ascontiguousarray(rows), np.ascontiguousarray(columns)
+
+
+def _system(settings: SimulationSettings, parameters: Parameters) -> System:
+    """Build the future's linear system for these draws, with the covariates in its state."""
+    spec, scenario = settings.spec, settings.scenario
+    system = future_system(spec, parameters, scenario)
+    return system.with_covariate_process(covariate_process(spec, scenario))
+
+
+def _step_matrix(system: System) -> Floats:
+    """Join the system's matrices, shape (draws, state, state + fished + predators)."""
+    return np.concatenate([system.transition, system.fishing, system.predators], axis=2)
+
+
+def draw_runs(
+    settings: SimulationSettings, runs: range, entries: tuple[Ints, Ints]
+) -> tuple[InitialState, Realisations]:
+    """Draw the start, parameters and noise of the runs with these numbers.
+
+    It takes a block of parameter draws at a time, so that their dense systems are never all held.
+    """
+    size, parameters = draws_per_block(settings.spec), settings.parameters
+    numbers, rng = np.array(runs), replicate_rng(settings.seed, _BALANCED_STREAM)
+    used, draw_of_run = np.unique(numbers % parameters.size, return_inverse=True)
+    balanced = None
+    if settings.balanced:
+        noise = parameters.noise_factor if parameters.noise_factor.size else 0 * parameters.D
+        balanced = balanced_series(rng, noise[used[draw_of_run]], 3, settings.steps + 1)
+    arrays: list[Floats] = []
+    for first in range(0, len(used), size):
+        block = DrawBlock.of(settings, parameters.take(used[first : first + size]), entries)
+        shape = (settings.steps + 1, sum(block.normal_counts))
+        in_block = np.flatnonzero(draw_of_run // size == first // size)
+        for rows in np.array_split(in_block, -(-len(in_block) // (8 * size))):
+            if balanced is None:
+                streams = (replicate_rng(settings.seed, k) for k in numbers[rows].tolist())
+                normals = np.array([stream.standard_normal(shape) for stream in streams])
+            else:
+                normals = rng.standard_normal((len(rows), *shape), np.float32)
+            initial, realised = block.realise(
+                draw_of_run[rows] - first, normals, None if balanced is None else balanced[rows]
+            )
+            parts = [*initial, *realised]
+            arrays = arrays or [empty_by_run(len(runs), *part.shape[1:]) for part in parts]
+            for whole, part in zip(arrays, parts, strict=True):
+                whole[rows] = part
+    split = len(InitialState._fields)
+    return InitialState(*arrays[:split]), Realisations(*arrays[split:])
+
+
+@dataclass(frozen=True, eq=False)
+class DrawBlock:
+    """What the runs of a block of parameter draws share.
+
+    Attributes:
+        coefficients: Shape (draws, entries).
+        normal_counts: How many normal numbers a step takes for process noise, assessment error, the
+            variation in F, the covariates and the rest of the state.
+    """
+
+    settings: SimulationSettings
+    system: System
+    coefficients: Floats
+    assessed: AssessedState
+    normal_counts: list[int]
+
+    @classmethod
+    def of(
+        cls, settings: SimulationSettings, parameters: Parameters, entries: tuple[Ints, Ints]
+    ) -> Self:
+        """Build the system and the assessed state of these draws."""
+        spec, system = settings.spec, _system(settings, parameters)
+        stocks, covariates = len(spec.stocks), system.noise_sources[-1].loading.shape[2]
+        return cls(
+            settings,
+            system,
+            _step_matrix(system)[:, *entries],
+            AssessedState.of(spec, parameters, settings.scenario),
+            [stocks, stocks, len(spec.fished), covariates, system.size - stocks - covariates],
+        )
+
+    def realise(
+        self, draws: Ints, normals: Floats, balanced: Floats | None
+    ) -> tuple[InitialState, Realisations]:
+        """Turn standard normal numbers into runs.
+
+        Args:
+            draws: Each run's parameter draw within the block, shape (runs,).
+            normals: Shape (runs, steps + 1, sum of ``normal_counts``).
+            balanced: Numbers to use instead for assessment error, process noise and drift, shape
+                (runs, 3, steps + 1, stocks).
+        """
+        settings, system = self.settings, self.system
+        spec, error, scenario = settings.spec, settings.assessment_error, settings.scenario
+        edges = np.cumsum(self.normal_counts)[:-1]
+        process, assessment, effort, covariates, hidden = np.split(normals, edges, axis=2)
+        drift = hidden[:, :, : len(spec.stocks) if spec.drift else 0]
+        if balanced is not None:
+            assessment, process = balanced[:, 0], balanced[:, 1]
+            drift = balanced[:, 2] if spec.drift else drift
+
+        log_errors = _ar1_series(assessment, error.sd, error.autocorrelation)
+        assessment_error = np.exp(log_errors - error.sd**2 / 2)
+        f_variation = np.maximum(
+            1 + _ar1_series(effort, scenario.f_cv, scenario.f_autocorrelation), 0
+        )
+        loading = system.noise_loading[draws].swapaxes(1, 2)
+        process_noise = np.concatenate([process, drift, covariates], axis=2, dtype=float) @ loading
+        period = spec.seasons.per_year if spec.seasonal else 1
+        waves = spec.seasons.waves(future_ticks(spec, period - 1))
+        mean_forcing = (system.constant[:, None] + waves @ system.seasons.swapaxes(1, 2))[draws]
+
+        at_start = np.hstack([process[:, 0], hidden[:, 0], covariates[:, 0]], dtype=float)
+        return self.assessed.draw(draws, at_start, error, log_errors[:, 0]), Realisations(
+            coefficients=self.coefficients[draws],
+            forcing=mean_forcing[:, np.arange(settings.steps + 1) % period] + process_noise,
+            mean_forcing=mean_forcing,
+            fishing_effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][draws],
+            covariate_effect=system.noise_sources[-1].loading[draws],
+            assessment_error=assessment_error,
+            # A quota set from an overestimate takes a larger share of the stock than was meant.
+            implementation_error=assessment_error[:, :, spec.fished] * f_variation,
+        )
+
+
+def _ar1_series(normals: Floats, sd: float, autocorrelation: float) -> Floats:
+    """Make a stationary AR(1) series of standard normal numbers, shape (runs, steps, stocks)."""
+    series, innovation_sd = normals.astype(float), np.sqrt(1 - autocorrelation**2)
+    for step in range(1, series.shape[1]):
+        series[:, step] = autocorrelation * series[:, step - 1] + innovation_sd * normals[:, step]
+    return sd * series
+
+
+def balanced_series(rng: np.random.Generator, keys: Floats, kinds: int, steps: int) -> Floats:
+    """Draw standard normal series that are spread more evenly over the runs than by chance.
+
+    The slow waves of a series decide most of a risk. They follow a randomly shifted Richtmyer
+    sequence, as scipy's Sobol points take longer to import than a small advice takes to run.
+
+    Args:
+        keys: The sequence goes through the runs in the order of these, shape (runs, stocks).
+
+    Returns:
+        Shape (runs, kinds, steps, stocks). Within a run, all are independent.
+    """
+    (runs, stocks), slow = keys.shape, min(steps, _BALANCED_WAVES)
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, isqrt(n) + 1)))
+    roots = np.sqrt(list(itertools.islice(primes, slow * kinds)))
+    strides = roots.reshape(slow, kinds, 1) * np.arange(runs)
+    series = np.empty((runs, kinds, steps, stocks), np.float32)
+    for stock in range(stocks):
+        folded = np.abs(2 * ((strides + rng.random((slow, kinds, 1))) % 1) - 1)
+        waves = np.vstack(
+            [ndtri(folded).clip(-8, 8), rng.standard_normal((steps - slow, kinds, runs))]
+        )
+        order = np.lexsort(np.array([rng.random(runs), keys[:, stock]]))
+        series[order, :, :, stock] = idct(waves, norm="ortho", axis=0).T
+    return series  # type: ignore[return-value]
