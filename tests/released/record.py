@@ -32,6 +32,8 @@ def record(folder, version):
     }
     (folder / "fits").mkdir()
     numbers, types = {}, {}
+    if version == "0.1.0":
+        commands.AS_RELEASED.clear()  # its own defaults give its numbers
     for case, first in commands.FIRST_RELEASE.items():
         if Version(first) > Version(version):
             continue
