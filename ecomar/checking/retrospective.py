@@ -97,7 +97,7 @@ def _note_instability(rho: pd.DataFrame, exists: Bools, notes: Notes) -> None:
             ModelWarning,
             moved,
         )
-    in_some = exists.any(axis=0) & ~exists.all(axis=0)
+    in_some = np.asarray(exists.any(axis=0) & ~exists.all(axis=0))
     unstable = [
         f"the {_NAMES[limit]} of {rho.index[stock]} (in {exists[:, stock, limit].sum()} of {len(exists)})"
         for stock, limit in np.argwhere(in_some)

@@ -117,6 +117,6 @@ def label_log_axis(axis: Axes) -> None:
         axis.yaxis.set_major_formatter(_short_number if high >= 1e4 else "{x:g}")
 
 
-def _short_number(value: float, _: int) -> str:
+def _short_number(value: float, _: float) -> str:
     """Label a tick as 0.5, 20 or 50k."""
     return f"{value:g}" if value < 1 else EngFormatter(sep="")(value)
