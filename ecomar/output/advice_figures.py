@@ -28,6 +28,7 @@ from ecomar.advice.targets import TRIGGERS
 from ecomar.fitting.fit import unpack
 from ecomar.output.axes import (
     Grid,
+    RoundTicks,
     abbreviate_thousands,
     fixed_panels,
     label_time,
@@ -83,6 +84,7 @@ def _biomass_figure(found: Advice) -> Figure:
         needed = pd.concat([past, fan["q50"], row[["blim", "btrigger"]].astype(float)]).max()
         top = max(needed, min(fan["q95"].max(), 2 * needed))
         axis.set_ylim(0, 1.05 * top)
+        axis.yaxis.set_major_locator(RoundTicks(6))
         abbreviate_thousands(axis)
         label_time(axis, time)
     legend_below(figure)
@@ -116,8 +118,8 @@ def _risk_figure(found: Advice) -> Figure:
         top = min(1.15 * max(in_view.max(), limit), 1.02)
         axis.set(xlim=(0, 1.02 * end), ylim=(0, top))
         axis.set_xlabel("Target F", fontsize=9)
-        axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axis.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.xaxis.set_major_locator(RoundTicks())
+        axis.yaxis.set_major_locator(RoundTicks())
         axis.yaxis.set_major_formatter(PercentFormatter(1, 0 if top > 0.05 else None))
     legend_below(figure)
     return figure
@@ -169,7 +171,7 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
         axis.plot(tuned[x], tuned["yield"], "*", color=RED, ms=8, label="Rule of most yield")
         axis.set_ylim(0, top)
         axis.set_title(literal(stock), fontsize=10)
-        axis.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.xaxis.set_major_locator(RoundTicks())
         axis.xaxis.set_major_formatter(PercentFormatter(1, 0))
         abbreviate_thousands(axis)
     left.set_xlim(max(row["risk_closed"] - alpha / 2, 0), min(limit + 2 * alpha, 1))
@@ -211,7 +213,7 @@ def history_figure(found: Advice) -> Figure:
             _mark_answers(axis, found.year, found.advice.loc[stock], name)
         axis.set_xlim(time[0] - 1, max(time[-1], found.year) + 2)
         axis.set_ylim(bottom=0)
-        axis.yaxis.set_major_locator(MaxNLocator(3))
+        axis.yaxis.set_major_locator(RoundTicks(4))
         abbreviate_thousands(axis)
         label_time(axis, time)
     legend_below(figure, columns=7)

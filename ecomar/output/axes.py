@@ -35,6 +35,19 @@ class Grid(NamedTuple):
     tick_size: float = 9
 
 
+class RoundTicks(MaxNLocator):
+    """Ticks at round numbers, without the two beyond the axis that matplotlib builds and then hides."""
+
+    def __init__(self, intervals: int = 5, integer: bool = False) -> None:
+        super().__init__(intervals, steps=[1, 2, 5, 10], integer=integer)
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        """List the round numbers between the ends of the axis."""
+        low, high = sorted((vmin, vmax))
+        slack = 1e-9 * (high - low)
+        return [x for x in super().tick_values(vmin, vmax) if low - slack <= x <= high + slack]
+
+
 def fixed_panels(titles: Sequence[str], grid: Grid, y_label: str = "") -> tuple[Figure, list[Axes]]:
     """Make a figure with a panel for each title, at places that are worked out in advance.
 
@@ -93,7 +106,7 @@ def time_values(index: pd.Index) -> np.ndarray:
 def label_time(axis: Axes, time: np.ndarray) -> None:
     """Put the x ticks at round years, or slant them if they are dates."""
     if time.dtype.kind == "i":
-        axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        axis.xaxis.set_major_locator(RoundTicks(integer=True))
     else:
         axis.tick_params(axis="x", labelrotation=30)
 
@@ -109,7 +122,7 @@ def label_log_axis(axis: Axes) -> None:
     low, high = axis.get_ylim()
     axis.yaxis.set_minor_locator(NullLocator())
     if high < 3 * low:
-        axis.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.yaxis.set_major_locator(RoundTicks())
     elif high < 300 * low:
         steps = (1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5)
         axis.yaxis.set_major_locator(LogLocator(subs=steps))
