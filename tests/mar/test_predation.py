@@ -239,7 +239,7 @@ def test_sparing_the_predator_puts_a_lower_limit_on_its_f(series):
     )
 
 
-def test_without_a_table_no_interval_shows_the_shrinkage(baltic):
+def test_without_a_table_effects_between_stocks_count_as_not_estimated(baltic):
     fit = ecomar.recommended(baltic).fit(**QUICK)
     advice, links = ecomar.advise(fit, runs=300, seed=1), fit.summary().loc["B"]
     assert links.loc[("sprat", "cod"), ["se", "lower", "upper"]].isna().all()
@@ -249,8 +249,9 @@ def test_without_a_table_no_interval_shows_the_shrinkage(baltic):
         assert result.to_dict()["interactions"] == "not estimated"
     for row in advice.to_dict()["effects"]:
         assert (row["verdict"], row["lower"], row["upper"]) == ("not estimated", None, None)
-    lasting = ecomar.stability(fit).long_run_effects.loc[("F", "cod"), "lower"]
-    assert lasting.notna().to_dict() == {"cod": True, "herring": False, "sprat": False}
+    lasting = ecomar.stability(fit).long_run_effects.loc[("F", "cod")]
+    assert lasting[["lower", "upper"]].notna().all(axis=None)
+    assert lasting["estimated"].to_dict() == {"cod": True, "herring": False, "sprat": False}
 
 
 def test_links_that_overrule_the_shrinkage_keep_their_intervals(example):
