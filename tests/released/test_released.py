@@ -18,6 +18,15 @@ STOPPING_ERROR = {"rel": 1e-3, "abs": 1e-6}
 SET_LATER = {("mevp", "--horizon"): "value, default 5000"}
 # The limit on risk and the random numbers of the advice have changed since; see docs/upgrading.md.
 CORRECTED = {("0.2.0", "advise")}
+# Intervals that only showed the links' shrinkage; and a table that the corrected model leaves empty.
+CORRECTED_KEYS = {
+    ("0.2.0", "advise lag 0"): (
+        "effects/[]/lower",
+        "effects/[]/upper",
+        "effects/[]/chance_of_harm",
+    ),
+    ("0.2.0", "assess recommended"): ("safest/pulled/*",),
+}
 OPTIMISED_CASES = ("assess ml", "box", "optimum")
 
 
@@ -122,7 +131,9 @@ def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
 @pytest.mark.slow
 def test_every_nested_json_key_remains_and_none_turns_null(version, case, folder):
     current = commands.key_types(commands.run_case(case, folder)[0])
-    problems = list(commands.lost_keys(TYPES[version][case], current))
+    corrected = CORRECTED_KEYS.get((version, case), ())
+    released = {key: types for key, types in TYPES[version][case].items() if key not in corrected}
+    problems = list(commands.lost_keys(released, current))
     assert not problems, "\n".join(problems)
 
 
