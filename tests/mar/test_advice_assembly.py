@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import footprinted
 import numpy as np
 import pandas as pd
 import plain
@@ -104,3 +105,17 @@ def test_an_effect_that_was_not_estimated_is_left_off_the_sheet(overreaching, mo
     parts = on_the_sheet(replace(overreaching, effects=effects), monkeypatch)
     assert [row[:2] for row in parts["effects"]] == [list(effects.index[1])]
     assert not parts["other_effects"]
+
+
+def test_a_catch_is_taken_from_the_biomass_before_the_fishing_that_precedes_spawning():
+    """The catches of the past follow that formula, and so must one at a far higher F."""
+    table, early = plain.history(), {"a": 0.6, "b": 0.3}
+    fall = pd.Series(-plain.D, ["a", "b"]) * pd.Series(early)
+
+    def catch(stocks, f, spawners):
+        return plain.catch_rate(f) * spawners * np.exp(fall[stocks].to_numpy() * f)
+
+    table["catch"] = catch(table["stock"], table["f"], table["ssb"])
+    fit = footprinted.known(footprinted.data(table, spawning=tuple(early.values())))
+    found = ecomar.advise(fit, f={"a": 2.0, "b": 2.0}, **SHORT).options.xs("your F", level="option")
+    assert_allclose(found["catch"], catch(found.index, 2.0, found["biomass_before"]), rtol=0.01)
