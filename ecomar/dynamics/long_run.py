@@ -1,11 +1,9 @@
 """The stationary distribution of log biomass, as a function of F."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.threads import map_threads
@@ -123,12 +121,11 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
     size = draws_per_block(spec)
     blocks = parameters.blocks(size)
     whole: list[Any] = []
-    with threadpool_limits(1) if len(blocks) > 1 else nullcontext():
-        for k, part in enumerate(map_threads(solve, blocks)):
-            whole = whole or [_allocate(parameters.size, values) for values in part]
-            for target, values in zip(whole, part, strict=True):
-                if values is not None:
-                    target[k * size : (k + 1) * size] = values
+    for k, part in enumerate(map_threads(solve, blocks)):
+        whole = whole or [_allocate(parameters.size, values) for values in part]
+        for target, values in zip(whole, part, strict=True):
+            if values is not None:
+                target[k * size : (k + 1) * size] = values
     return LongRun(*whole, spec.pressure, spec.predators)  # type: ignore[call-arg]
 
 
