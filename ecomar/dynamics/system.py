@@ -12,7 +12,7 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
-from ecomar.kernels.linear import apply, diagonals, root, spectral_radius, transposed
+from ecomar.kernels.linear import apply, diagonals, is_stable, root, spectral_radius, transposed
 from ecomar.model import drift
 from ecomar.model.covariates import CovariateProcess
 from ecomar.model.fishing import direct_loading
@@ -337,7 +337,8 @@ def radius(p: Parameters) -> Floats:
 
 def is_stationary(p: Parameters) -> Bools:
     """Mark the draws that have a long-run distribution, shape (draws,)."""
-    return radius(p) < 1
+    blocks = p.blocks(max(1, 20_000 // p.B[0].size))
+    return np.concatenate([is_stable(feedback(block)) for block in blocks])
 
 
 def draws_per_block(spec: Specification) -> int:

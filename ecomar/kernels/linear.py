@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
+
+_SMALL = 32  # rows, up to which eigenvalues are the quickest way to a spectral radius
 
 
 def transposed(matrices: Floats) -> Floats:
@@ -13,7 +15,7 @@ def transposed(matrices: Floats) -> Floats:
 
 def spectral_radius(matrices: Floats) -> Floats:
     """For large matrices, the limit of ``|B^k|^(1/k)`` by squaring is quicker, and good to 1e-6."""
-    if matrices.shape[-1] <= 32:
+    if matrices.shape[-1] <= _SMALL:
         return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
     power, logs = matrices, np.zeros(matrices.shape[:-2])
     for doubling in range(0, 27, 3):
@@ -21,6 +23,26 @@ def spectral_radius(matrices: Floats) -> Floats:
         logs = logs + np.log(size) / 2**doubling
         power = np.linalg.matrix_power(power / size[..., None, None], 8)
     return np.exp(logs)
+
+
+def is_stable(matrices: Floats) -> Bools:
+    """Mark the matrices, shape (draws, size, size), whose spectral radius is below 1.
+
+    A power whose norm is below 1 proves that, so for most large ones a few squarings are enough.
+    """
+    if matrices.shape[-1] <= _SMALL:
+        return spectral_radius(matrices) < 1
+    stable = np.zeros(len(matrices), bool)
+    undecided, power = np.arange(len(matrices)), matrices
+    for _ in range(10):
+        power = power @ power
+        squared_norm = np.einsum("dij,dij->d", power, power)
+        stable[undecided] = squared_norm < 1
+        going_on = (squared_norm >= 1) & (squared_norm < 1e50)
+        if not going_on.all():
+            undecided, power = undecided[going_on], power[going_on]
+    stable[~stable] = spectral_radius(matrices[~stable]) < 1
+    return stable
 
 
 def lyapunov(transition: Floats, noise: Floats) -> Floats:

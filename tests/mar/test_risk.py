@@ -8,7 +8,7 @@ from support import example_table, simulate
 
 import ecomar
 from ecomar.fitting.fit import unpack
-from ecomar.kernels.linear import lyapunov, spectral_radius
+from ecomar.kernels.linear import is_stable, lyapunov, spectral_radius
 from ecomar.longrun.solvers import Profile
 from ecomar.longrun.surface import RiskSurface
 
@@ -30,6 +30,15 @@ def test_stationary_distribution_and_risk_match_a_long_simulation(gls_fit, examp
     assert 0.1 < risk.any < 0.9
     assert risk.any == pytest.approx(below.any(axis=1).mean(), abs=0.005)
     assert_allclose(risk.by_stock, below.mean(axis=0), atol=0.005)
+
+
+@pytest.mark.parametrize("size", [6, 40])
+def test_stability_is_that_of_the_eigenvalues_near_the_edge_and_far_from_it(size):
+    radii = np.array([0.1, 3.0, 0.9, 1.01, 0.9999, 1.0001, 0.99, 1e6])
+    matrices = np.random.default_rng(0).normal(size=(len(radii), size, size))
+    matrices *= (radii / np.abs(np.linalg.eigvals(matrices)).max(axis=1))[:, None, None]
+    assert is_stable(matrices).tolist() == (radii < 1).tolist()
+    assert is_stable(matrices[:1]).all()
 
 
 @pytest.mark.parametrize("radius", [0.2, 0.95, 0.99999])
