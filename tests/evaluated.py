@@ -79,7 +79,7 @@ class Formula:
         return self.joint(runs.f[0, 0])
 
     def risk_by_run(self, runs):
-        return 1.0 * ((np.arange(1000)[:, None] + 0.5) / 1000 < runs.log_biomass[0])
+        return np.clip(1000 * runs.log_biomass[0] - np.arange(1000)[:, None], 0, 1)
 
     def baseline(self, targets, affects_others=False):
         feedback = np.ones(len(self.fished), bool)

@@ -13,6 +13,7 @@ from ecomar.simulate.operating_model import FishingPlan, Runs
 
 _COUPLING_RUNS = 300
 _FEEDBACK = 0.02  # of the effect of a closure on the stock's own log biomass
+_LEAST_FEEDBACK = 0.002  # in that log biomass; less is lost in the simulation error
 _SIDE_EFFECT = 0.02  # in the log biomass of another stock
 
 
@@ -131,7 +132,7 @@ def _coupling_at(few: Evaluation, targets: Floats) -> Coupling:
     direct = mean_change(few.with_model(few.model.decoupled(runs)).run(0 * targets))[few.fished]
     whole = np.array([mean_change(few.run(with_value(targets, k, 0.0))) for k in range(count)])
     own = (np.arange(count), few.fished)
-    feedback = np.abs(whole[own] - direct) > _FEEDBACK * np.abs(direct) + 1e-9
+    feedback = np.abs(whole[own] - direct) > np.maximum(_FEEDBACK * np.abs(direct), _LEAST_FEEDBACK)
     whole[own] = 0
     moved = (np.abs(whole) > _SIDE_EFFECT) & np.isfinite(few.log_blim)
     return Coupling(feedback, moved.max(axis=1))
@@ -154,9 +155,10 @@ class Baseline:
         return self.evaluation.run(self.targets)
 
     @cached_property
-    def closed(self) -> Runs:
-        """Each stock's runs with its own fishery closed."""
-        return self.vary_each(0 * self.targets)
+    def closed_risk_by_run(self) -> Floats:
+        """Each fished stock's risk with its own fishery closed, shape (runs, fished)."""
+        closed = self.vary_each(0 * self.targets)
+        return self.evaluation.risk_by_run(closed)[:, self.evaluation.fished]
 
     @cached_property
     def risk(self) -> Floats:
@@ -166,7 +168,7 @@ class Baseline:
     @cached_property
     def closed_risk(self) -> Floats:
         """Each fished stock's risk with its own fishery closed."""
-        return self.evaluation.fished_risks(self.closed)
+        return self.closed_risk_by_run.mean(axis=0)
 
     @cached_property
     def _decoupled(self) -> Evaluation:

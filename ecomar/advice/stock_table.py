@@ -119,8 +119,8 @@ def _target_errors(baseline: Baseline, alpha: float, limited: Bools) -> Floats:
     limited = limited & (targets > 0)
     if not limited.any():
         return np.zeros(len(limited))
-    fished, closed = map(evaluation.risk_by_run, (baseline.runs, baseline.closed))
-    excess = (fished - (1 - alpha) * closed)[:, evaluation.fished]
+    fished = evaluation.risk_by_run(baseline.runs)[:, evaluation.fished]
+    excess = fished - (1 - alpha) * baseline.closed_risk_by_run
     nearby = baseline.added_risk(np.where(limited, _NEARBY * targets, np.nan))
     fall = baseline.risk - baseline.closed_risk - nearby
     slope = np.where(fall > 0, fall, np.nan) / (1 - _NEARBY)

@@ -15,15 +15,19 @@ def cholesky(matrix: Floats) -> Floats:
     """Compute the lower Cholesky factor. A direction without variance gets a column of zeros."""
     size = len(matrix)
     factor = np.zeros((size, size))
-    for i in range(size):
-        for j in range(i + 1):
+    for j in range(size):  # by column, as the sums within a column do not wait for each other
+        rest = matrix[j, j]
+        for k in range(j):
+            rest -= factor[j, k] ** 2
+        if not (rest > 1e-14 * matrix[j, j] and rest > 0):
+            continue
+        factor[j, j] = np.sqrt(rest)
+        inverse = 1 / factor[j, j]
+        for i in range(j + 1, size):
             rest = matrix[i, j]
             for k in range(j):
                 rest -= factor[i, k] * factor[j, k]
-            if i == j:
-                factor[i, i] = np.sqrt(rest) if rest > 1e-14 * matrix[i, i] and rest > 0 else 0.0
-            elif factor[j, j] > 0:
-                factor[i, j] = rest / factor[j, j]
+            factor[i, j] = rest * inverse
     return factor
 
 
@@ -113,6 +117,12 @@ def _add_products(
             )
             for run in range(len(into)):
                 into[run] += factors[run] * values[run]
+
+
+def add_to_columns(state: Floats, columns: Ints, values: Floats) -> None:
+    """Do ``state[:, columns] += values`` in place, without the copies that numpy would make."""
+    for k, column in enumerate(columns.tolist()):
+        state[:, column] += values[:, k]
 
 
 def empty_by_run(runs: int, *shape: int) -> Floats:

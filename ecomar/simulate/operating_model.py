@@ -14,7 +14,7 @@ from ecobase.checkpoints import Arrays
 from ecomar.dynamics.forecast import last_observed
 from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
 from ecomar.kernels.linear import apply
-from ecomar.kernels.small import empty_by_run, sparse_step
+from ecomar.kernels.small import add_to_columns, empty_by_run, sparse_step
 from ecomar.model.catch import CatchModel
 from ecomar.model.covariates import CovariateProcess
 from ecomar.model.scenario import covariate_process
@@ -24,9 +24,10 @@ from ecomar.simulate.initial_state import InitialState
 from ecomar.simulate.realisations import (
     Realisations,
     SimulationSettings,
+    Sparsity,
     draw_runs,
+    find_sparsity,
     future_ticks,
-    nonzero_entries,
 )
 
 _MOST_PASSES = 50
@@ -106,23 +107,23 @@ class OperatingModel:
     """Runs of a fitted model with their start, parameters and noise drawn, and their fishing left open.
 
     Attributes:
-        rows: Where each of the realisations' coefficients stands in the matrix of a step.
-        columns: Likewise.
+        sparsity: Where the realisations' coefficients and noise belong in a step.
         fixed_interactions: In a `decoupled` model, what stands in for the links between stocks.
+        assessment_bias: A factor on every later assessment, and so on realised F, shape (stocks,).
     """
 
     settings: SimulationSettings
     initial_state: InitialState
     realisations: Realisations
-    rows: Ints
-    columns: Ints
+    sparsity: Sparsity
     fixed_interactions: FixedInteractions | None = None
+    assessment_bias: Floats | None = None
 
     @classmethod
     def draw(cls, settings: SimulationSettings, runs: range) -> Self:
         """Draw the runs with these numbers."""
-        entries = nonzero_entries(settings)
-        return cls(settings, *draw_runs(settings, runs, entries), *entries)
+        sparsity = find_sparsity(settings)
+        return cls(settings, *draw_runs(settings, runs, sparsity), sparsity)
 
     @property
     def spec(self) -> Specification:
@@ -147,13 +148,8 @@ class OperatingModel:
 
     def with_optimistic_assessments(self) -> Self:
         """Make every later assessment as optimistic as the last, and take it at its word."""
-        drawn, spec = self.realisations, self.spec
-        factor = np.ones(len(spec.stocks)) + self.settings.assessment_error.mohns_rho
-        optimistic = drawn._replace(
-            assessment_error=drawn.assessment_error * factor,
-            implementation_error=drawn.implementation_error * factor[spec.fished],
-        )
-        return replace(self, realisations=optimistic)
+        factor = np.ones(len(self.spec.stocks)) + self.settings.assessment_error.mohns_rho
+        return replace(self, assessment_bias=factor)
 
     def decoupled(self, runs: Runs) -> Self:
         """Cut the links between stocks, and give each the effects that the others had in these runs.
@@ -162,14 +158,13 @@ class OperatingModel:
         each stock's own F does to it, but for the feedback through other stocks.
         """
         stocks, coefficients = len(self.spec.stocks), self.realisations.coefficients
+        rows, columns, noisy_rows = self.sparsity
         first_predator = self.initial_state.state.shape[1] + len(self.spec.fished)
-        is_link = (self.rows < stocks) & (self.columns < stocks) & (self.rows != self.columns)
-        is_link |= self.columns >= first_predator
-        affected, rows = np.unique(self.rows[is_link], return_inverse=True)
-        columns = np.where(
-            self.columns < stocks, self.columns, self.columns - first_predator + stocks
-        )
-        links = coefficients.T[is_link].T, rows, columns[is_link]
+        is_link = (rows < stocks) & (columns < stocks) & (rows != columns)
+        is_link |= columns >= first_predator
+        affected, link_rows = np.unique(rows[is_link], return_inverse=True)
+        sources = np.where(columns < stocks, columns, columns - first_predator + stocks)
+        links = coefficients.T[is_link].T, link_rows, sources[is_link]
         nothing = np.zeros((len(affected), self.run_count)).T
         effects = [
             sparse_step(nothing, *links, log_biomass, self.spec.predators.consumption(log_biomass))
@@ -178,8 +173,7 @@ class OperatingModel:
         return replace(
             self,
             realisations=self.realisations._replace(coefficients=coefficients.T[~is_link].T),
-            rows=self.rows[~is_link],
-            columns=self.columns[~is_link],
+            sparsity=Sparsity(rows[~is_link], columns[~is_link], noisy_rows),
             fixed_interactions=FixedInteractions(affected, effects),
         )
 
@@ -205,8 +199,7 @@ class OperatingModel:
         for step in range(1, steps + 1):
             if not lag:  # F acts on the same step's biomass, so it is set from the one before
                 quota = self._set_f(plan, state, f, step, quota)
-            forcing = self.realisations.forcing[:, step]
-            state = self._advance(state, self._pressure(f, step), forcing, step)
+            state = self._advance(state, self._pressure(f, step), step)
             np.clip(state[:, :stocks], lowest, highest, out=state[:, :stocks])
             if lag:
                 quota = self._set_f(plan, state, f, step, quota)
@@ -223,12 +216,14 @@ class OperatingModel:
         if step >= plan.first_managed:
             if plan.rule is not None:
                 biomass = np.exp(state[:, : len(self.spec.stocks)])
-                assessed = biomass * drawn.assessment_error[:, step]
+                assessed = biomass * self._assessment_error(step)
                 forecast = partial(self._forecast, state, f, step)
                 f[:, step], quota = plan.rule.intended_f(
                     plan.targets[step], assessed, step, quota, forecast
                 )
             f[:, step] *= drawn.implementation_error[:, step]
+            if self.assessment_bias is not None:
+                f[:, step] *= self.assessment_bias[self.spec.fished]
         if fixed is not None and step < len(fixed.catch):
             f[:, step] = fixed.solve_f(step, f[:, step], *self._fishable_biomass(state, f, step))
         return quota
@@ -246,6 +241,33 @@ class OperatingModel:
     @cached_property
     def _covariate_process(self) -> CovariateProcess:
         return covariate_process(self.spec, self.settings.scenario)
+
+    @cached_property
+    def _biomass_only(self) -> Self:
+        """A model whose steps give only the log biomass, which is all that a forecast's last needs."""
+        stocks, drawn, fixed = len(self.spec.stocks), self.realisations, self.fixed_interactions
+        rows, columns, noisy_rows = self.sparsity
+        kept = int(np.searchsorted(rows, stocks))  # the entries are in the order of their rows
+        if fixed is not None:
+            count = int(np.searchsorted(fixed.rows, stocks))
+            fixed = FixedInteractions(fixed.rows[:count], fixed.effects)
+        return replace(
+            self,
+            realisations=drawn._replace(
+                coefficients=drawn.coefficients[:, :kept],
+                mean_forcing=drawn.mean_forcing[:, :, :stocks],
+            ),
+            sparsity=Sparsity(rows[:kept], columns[:kept], noisy_rows),
+            fixed_interactions=fixed,
+        )
+
+    def _covariates_known(self, step: int) -> bool:
+        return self.settings.covariates is not None and step < len(self.settings.covariates)
+
+    def _assessment_error(self, step: int) -> Floats:
+        """Look up assessed over true biomass at this step, shape (runs, stocks)."""
+        error = self.realisations.assessment_error[:, step]
+        return error if self.assessment_bias is None else error * self.assessment_bias
 
     def _f_at(self, f: Floats, step: int) -> Floats:
         """Look up a step's F in the runs or in the data. With a lag of 0, that of step 0 is past."""
@@ -266,8 +288,8 @@ class OperatingModel:
         predators, inputs = self.spec.predators, pressure
         if len(predators.places) and self.fixed_interactions is None:
             inputs = np.vstack([pressure.T, predators.consumption(state).T * predation]).T
-        coefficients = self.realisations.coefficients
-        return sparse_step(base, coefficients, self.rows, self.columns, state, inputs)
+        rows, columns, _ = self.sparsity
+        return sparse_step(base, self.realisations.coefficients, rows, columns, state, inputs)
 
     def _fish_before_spawning(self, state: Floats, f: Floats) -> Floats:
         """Apply the share of this F that comes before spawning."""
@@ -276,19 +298,21 @@ class OperatingModel:
             return state
         return self._add_effects(state, np.zeros_like(state), share * f, predation=False)
 
-    def _advance(self, state: Floats, pressure: Floats, forcing: Floats, step: int) -> Floats:
+    def _advance(self, state: Floats, pressure: Floats, step: int, noise: bool = True) -> Floats:
         """Move the state, shape (runs, state), on to this step."""
-        state, covariates = self._add_effects(forcing, state, pressure), self.settings.covariates
+        drawn, covariates = self.realisations, self.settings.covariates
+        season = step % drawn.mean_forcing.shape[1]
+        state = self._add_effects(drawn.mean_forcing[:, season], state, pressure)
+        if noise:
+            add_to_columns(state, self.sparsity.noisy_rows, drawn.process_noise[:, step])
         if (fixed := self.fixed_interactions) is not None:
-            effects = fixed.effects[min(step, len(fixed.effects)) - 1]
-            for k, row in enumerate(fixed.rows):
-                state[:, row] += effects[:, k]
-        if covariates is None or step >= len(covariates):
+            add_to_columns(state, fixed.rows, fixed.effects[min(step, len(fixed.effects)) - 1])
+        if covariates is None or not self._covariates_known(step):
             return state
-        season = self.spec.seasons.waves(future_ticks(self.spec, step))[step]
-        known = self._covariate_process.anomalies(covariates[step], season)
+        waves = self.spec.seasons.waves(future_ticks(self.spec, step))[step]
+        known = self._covariate_process.anomalies(covariates[step], waves)
         correction = np.nan_to_num(known - state[:, -len(known) :])
-        return state + apply(self.realisations.covariate_effect, correction)
+        return state + apply(drawn.covariate_effect, correction)
 
     def _fishable_biomass(
         self, state: Floats, f: Floats, step: int
@@ -299,7 +323,7 @@ class OperatingModel:
             share = spec.pressure.spawning
             return state[:, spec.fished], share * drawn.fishing_effect if share.any() else None
         pressure = self._pressure(f, step, closed=True)
-        unfished = self._advance(state, pressure, drawn.forcing[:, step], step)
+        unfished = self._advance(state, pressure, step)
         return unfished[:, spec.fished], drawn.fishing_effect
 
     def _forecast(self, state: Floats, f: Floats, step: int) -> BiomassForecast:
@@ -308,11 +332,13 @@ class OperatingModel:
         As at ICES, the F is taken to go on until that biomass is counted.
         """
         spec, drawn = self.spec, self.realisations
-        due, seasons = step + spec.fishing_lag, drawn.mean_forcing.shape[1]
-        for later in range(due + 1 - max(spec.fishing_lag, 1), due + 1):
-            pressure = self._pressure(f, later, closed=later == due)
-            state = self._advance(state, pressure, drawn.mean_forcing[:, later % seasons], later)
-        assessed = state[:, : len(spec.stocks)] + np.log(drawn.assessment_error[:, step])
+        due = step + spec.fishing_lag
+        for later in range(due + 1 - max(spec.fishing_lag, 1), due):
+            state = self._advance(state, self._pressure(f, later), later, noise=False)
+        pressure = self._pressure(f, due, closed=True)
+        model = self if self._covariates_known(due) else self._biomass_only
+        state = model._advance(state, pressure, due, noise=False)
+        assessed = state[:, : len(spec.stocks)] + np.log(self._assessment_error(step))
         slope = drawn.fishing_effect * (1 + spec.pressure.spawning)
         return BiomassForecast(assessed[:, spec.fished], slope)
 

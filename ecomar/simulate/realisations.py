@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from ecobase.arrays import Floats, Ints
 from ecobase.ensemble import replicate_rng
+from ecobase.threads import map_threads
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.forecast import last_observed
@@ -51,12 +52,12 @@ class Realisations(NamedTuple):
     """Each run's parameters and noise.
 
     A step multiplies the state, the fishing pressure and the predators' consumption by a sparse matrix,
-    and adds the forcing.
+    and adds the mean forcing and the process noise.
 
     Attributes:
-        coefficients: That matrix's entries at the `nonzero_entries`, shape (runs, entries).
-        forcing: The constant, the season and the process noise, shape (runs, steps + 1, state).
-        mean_forcing: The same without the noise, shape (runs, seasons, state).
+        coefficients: That matrix's entries at the places of the `Sparsity`, shape (runs, entries).
+        mean_forcing: The constant and the season, shape (runs, seasons, state).
+        process_noise: Of the state's noisy rows only, shape (runs, steps + 1, noisy rows).
         fishing_effect: Of a unit of pressure on the stock's own log biomass, shape (runs, fished).
         covariate_effect: Of the covariates' anomalies on the state, shape (runs, state, covariates).
         assessment_error: Assessed over true biomass, shape (runs, steps + 1, stocks).
@@ -64,8 +65,8 @@ class Realisations(NamedTuple):
     """
 
     coefficients: Floats
-    forcing: Floats
     mean_forcing: Floats
+    process_noise: Floats
     fishing_effect: Floats
     covariate_effect: Floats
     assessment_error: Floats
@@ -77,13 +78,31 @@ def future_ticks(spec: Specification, steps: int) -> Ints:
     return ticks_from(spec.data.time, last_observed(spec), steps)
 
 
-def nonzero_entries(settings: SimulationSettings) -> tuple[Ints, Ints]:
-    """Find the rows and columns at which the matrix of a step can be other than zero."""
+class Sparsity(NamedTuple):
+    """Where a step can be other than zero, whatever the parameters.
+
+    Attributes:
+        rows: Of each entry of its matrix, shape (entries,).
+        columns: Likewise.
+        noisy_rows: The rows of the state that have process noise.
+    """
+
+    rows: Ints
+    columns: Ints
+    noisy_rows: Ints
+
+
+def find_sparsity(settings: SimulationSettings) -> Sparsity:
+    """Find the entries of a step that are not always zero."""
     positive = Parameters(*(np.abs(values[:1]) + 1 for values in settings.parameters))
     fadings = {name: 1e6 * getattr(positive, name) for name in ("fading", "predation_fading")}
     positive = positive._replace(**fadings)  # so that no sum cancels
-    rows, columns = np.nonzero(_step_matrix(_system(settings, positive))[0])
-    return np.ascontiguousarray(rows), np.ascontiguousarray(columns)
+    system = _system(settings, positive)
+    rows, columns = np.nonzero(_step_matrix(system)[0])
+    noisy = np.hstack([source.loading[0] for source in system.noise_sources]).any(axis=1)
+    return Sparsity(
+        np.ascontiguousarray(rows), np.ascontiguousarray(columns), np.flatnonzero(noisy)
+    )
 
 
 def _system(settings: SimulationSettings, parameters: Parameters) -> System:
@@ -99,7 +118,7 @@ def _step_matrix(system: System) -> Floats:
 
 
 def draw_runs(
-    settings: SimulationSettings, runs: range, entries: tuple[Ints, Ints]
+    settings: SimulationSettings, runs: range, sparsity: Sparsity
 ) -> tuple[InitialState, Realisations]:
     """Draw the start, parameters and noise of the runs with these numbers.
 
@@ -113,8 +132,12 @@ def draw_runs(
         noise = parameters.noise_factor if parameters.noise_factor.size else 0 * parameters.D
         balanced = balanced_series(rng, noise[used[draw_of_run]], 3, settings.steps + 1)
     arrays: list[Floats] = []
-    for first in range(0, len(used), size):
-        block = DrawBlock.of(settings, parameters.take(used[first : first + size]), entries)
+
+    def block_from(first: int) -> DrawBlock:
+        return DrawBlock.of(settings, parameters.take(used[first : first + size]), sparsity)
+
+    firsts = range(0, len(used), size)
+    for first, block in zip(firsts, map_threads(block_from, firsts), strict=True):
         shape = (settings.steps + 1, sum(block.normal_counts))
         in_block = np.flatnonzero(draw_of_run // size == first // size)
         for rows in np.array_split(in_block, -(-len(in_block) // (8 * size))):
@@ -140,6 +163,7 @@ class DrawBlock:
 
     Attributes:
         coefficients: Shape (draws, entries).
+        noise_loading: What normal numbers do to the noisy rows, shape (draws, noisy rows, numbers).
         normal_counts: How many normal numbers a step takes for process noise, assessment error, the
             variation in F, the covariates and the rest of the state.
     """
@@ -147,20 +171,20 @@ class DrawBlock:
     settings: SimulationSettings
     system: System
     coefficients: Floats
+    noise_loading: Floats
     assessed: AssessedState
     normal_counts: list[int]
 
     @classmethod
-    def of(
-        cls, settings: SimulationSettings, parameters: Parameters, entries: tuple[Ints, Ints]
-    ) -> Self:
+    def of(cls, settings: SimulationSettings, parameters: Parameters, sparsity: Sparsity) -> Self:
         """Build the system and the assessed state of these draws."""
         spec, system = settings.spec, _system(settings, parameters)
         stocks, covariates = len(spec.stocks), system.noise_sources[-1].loading.shape[2]
         return cls(
             settings,
             system,
-            _step_matrix(system)[:, *entries],
+            _step_matrix(system)[:, sparsity.rows, sparsity.columns],
+            system.noise_loading[:, sparsity.noisy_rows],
             AssessedState.of(spec, parameters, settings.scenario),
             [stocks, stocks, len(spec.fished), covariates, system.size - stocks - covariates],
         )
@@ -190,7 +214,7 @@ class DrawBlock:
         f_variation = np.maximum(
             1 + _ar1_series(effort, scenario.f_cv, scenario.f_autocorrelation), 0
         )
-        loading = system.noise_loading[draws].swapaxes(1, 2)
+        loading = self.noise_loading[draws].swapaxes(1, 2)
         process_noise = np.concatenate([process, drift, covariates], axis=2, dtype=float) @ loading
         period = spec.seasons.per_year if spec.seasonal else 1
         waves = spec.seasons.waves(future_ticks(spec, period - 1))
@@ -199,8 +223,8 @@ class DrawBlock:
         at_start = np.hstack([process[:, 0], hidden[:, 0], covariates[:, 0]], dtype=float)
         return self.assessed.draw(draws, at_start, error, log_errors[:, 0]), Realisations(
             coefficients=self.coefficients[draws],
-            forcing=mean_forcing[:, np.arange(settings.steps + 1) % period] + process_noise,
             mean_forcing=mean_forcing,
+            process_noise=process_noise,
             fishing_effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][draws],
             covariate_effect=system.noise_sources[-1].loading[draws],
             assessment_error=assessment_error,

@@ -149,7 +149,7 @@ def test_a_stock_with_feedback_is_run_in_the_whole_system():
         evaluation_of(model()), UNCOUPLED._replace(feedback=np.ones(2, bool)), TARGETS
     )
     expected = np.c_[path([0, 0.3])[:, 0], path([0.5, 0])[:, 1]]
-    assert_allclose(baseline.closed.log_biomass[0], expected)
+    assert_allclose(baseline.vary_each(0 * TARGETS).log_biomass[0], expected)
 
 
 def test_rebuilding_counts_the_draws_that_are_above_blim_in_each_year():
@@ -266,3 +266,19 @@ def test_a_tuned_rule_is_allowed_by_the_risk_that_it_adds_and_needs_a_trigger():
         assert (row["risk"], row["yield"]) == pytest.approx(
             (own.risks(runs)[0], own.median_yield(runs)[0])
         )
+
+
+@pytest.mark.parametrize(("returned", "feedback"), [(0.0015, False), (0.0025, True)])
+def test_a_feedback_that_is_lost_in_the_simulation_error_needs_no_runs_of_its_own(
+    returned, feedback
+):
+    """Stock a is hardly fished, so that even this is a large share of its closure's effect."""
+    targets = np.array([0.02, 0.3])
+
+    def closing(link):
+        matrix = np.array([[0.6, link], [-0.3, 0.5]])
+        return matrix, (path([0, 0.3], matrix) - path(targets, matrix))[3:, 0].mean()
+
+    matrix, _ = closing(brentq(lambda link: closing(0)[1] - closing(link)[1] - returned, 0, 0.9))
+    rule = {"a": "constant:target=0.02", "b": "constant"}
+    assert measure_coupling(evaluation_of(model(matrix), rule)).feedback[0] == feedback

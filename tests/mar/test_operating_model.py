@@ -132,11 +132,14 @@ def test_the_correction_for_optimism_can_be_undone_or_left_out_of_later_assessme
         np.exp(model.initial_state.state) * (1 + rho), np.exp(believed.initial_state.state)
     )
     assert_allclose(model.as_assessed().initial_state.state, believed.initial_state.state)
-    raw = model.with_optimistic_assessments().realisations
-    assert_allclose(raw.assessment_error, believed.realisations.assessment_error * [1.25, 0.9])
-    assert_allclose(
-        raw.implementation_error, believed.realisations.assessment_error[:, :, 1:] * 0.9
-    )
+    rule, targets = Watching(), TARGETS[:, 1:]
+    runs = model.with_optimistic_assessments().run(FishingPlan(targets, rule, 1))
+    error = believed.realisations.assessment_error[:, 2] * [1.25, 0.9]
+    assert_allclose(rule.biomass[2], np.exp(runs.log_biomass[:, 2]) * error)
+    assert_allclose(runs.f[:, 2], targets[2] * error[:, 1:])
+    unfished = runs.log_biomass[:, 3, 1] + 0.6 * runs.f[:, 2, 0]
+    noise = model.realisations.process_noise[:, 3, 1]
+    assert_allclose(rule.forecasts[2].unfished[:, 0], unfished - noise + np.log(error[:, 1]))
 
 
 @pytest.mark.parametrize("eaten", [False, True])

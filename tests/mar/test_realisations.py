@@ -19,7 +19,7 @@ from ecomar.simulate.realisations import (
     SimulationSettings,
     balanced_series,
     draw_runs,
-    nonzero_entries,
+    find_sparsity,
 )
 
 PRIMES = [n for n in range(2, 90) if all(n % k for k in range(2, n))]
@@ -45,7 +45,7 @@ def hidden():
 def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidden, balanced):
     """Each run has one of the normal numbers at 1, so sums of products over runs are covariances."""
     settings = settings_of(hidden.under(f_cv=0.2, f_autocorrelation=-0.4), error=(0.3, 0.6))
-    block = realisations.DrawBlock.of(settings, settings.parameters, nonzero_entries(settings))
+    block = realisations.DrawBlock.of(settings, settings.parameters, find_sparsity(settings))
     own = 3 * sum(block.normal_counts)
     units = np.eye(own + 19, own + 18, -1)
     even = units[:, own:].reshape(-1, 3, 3, 2) if balanced else None
@@ -54,7 +54,7 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
     )
     parts = [
         initial.state,
-        *found.forcing.swapaxes(0, 1)[1:],
+        *found.process_noise.swapaxes(0, 1)[1:],
         *np.log(found.assessment_error).transpose(2, 0, 1),
         found.implementation_error[:, :, 0] / found.assessment_error[:, :, 1],
     ]
@@ -65,13 +65,13 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
     noise = block.system.process_noise[0]
     expected = block_diag(now.covariance[0], noise, noise, error, error, effort)
     assert_allclose(moved.T @ moved, expected, atol=1e-10)
-    constant = block.system.constant[0]
-    assert_allclose(values[0], np.r_[now.mean[0], constant, constant, [-0.045] * 6, [1] * 3])
+    assert_allclose(found.mean_forcing[0], block.system.constant)
+    assert_allclose(values[0], np.r_[now.mean[0], [0] * 2 * len(noise), [-0.045] * 6, [1] * 3])
 
 
 def test_an_f_that_varies_widely_stops_at_zero():
     settings = settings_of(plain.known().under(f_cv=1.0))
-    block = realisations.DrawBlock.of(settings, settings.parameters, nonzero_entries(settings))
+    block = realisations.DrawBlock.of(settings, settings.parameters, find_sparsity(settings))
     normal = np.multiply.outer([-2.0, -0.5, 2.0], np.ones((3, sum(block.normal_counts))))
     assert_allclose(
         block.realise(np.zeros(3, int), normal, None)[1].implementation_error[:, 1, 0], [0, 0.5, 3]
@@ -84,9 +84,9 @@ def test_a_run_is_the_same_in_any_block_and_takes_the_draws_in_turn(size, monkey
     settings = settings_of(
         repeated(one_stock(), intercept=levels / 2, D=-levels / 7), error=(0.2, 0.5)
     )
-    start, whole = draw_runs(settings, range(50), nonzero_entries(settings))
+    start, whole = draw_runs(settings, range(50), find_sparsity(settings))
     monkeypatch.setattr(realisations, "draws_per_block", lambda _: size)
-    later_start, later = draw_runs(settings, range(3, 50), nonzero_entries(settings))
+    later_start, later = draw_runs(settings, range(3, 50), find_sparsity(settings))
     for one, other in zip([*start, *whole], [*later_start, *later], strict=True):
         assert_allclose(one[3:], other)
     assert_allclose(whole.mean_forcing[:, 0, 0], np.tile(levels / 2, 10))
@@ -95,8 +95,8 @@ def test_a_run_is_the_same_in_any_block_and_takes_the_draws_in_turn(size, monkey
 
 def test_balanced_futures_have_shocks_and_errors_whose_means_are_nearly_exact():
     settings = settings_of(plain.known(), error=(0.3, 0.0), balanced=True)
-    _, found = draw_runs(settings, range(1000), nonzero_entries(settings))
-    shocks = (found.forcing - found.mean_forcing) / np.sqrt(np.diag(plain.SIGMA))
+    _, found = draw_runs(settings, range(1000), find_sparsity(settings))
+    shocks = (found.process_noise) / np.sqrt(np.diag(plain.SIGMA))
     errors = (np.log(found.assessment_error) + 0.045) / 0.3
     for values in (shocks, errors):
         assert values.shape == (1000, 3, 2)

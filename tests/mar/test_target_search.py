@@ -182,7 +182,7 @@ def test_a_target_s_error_needs_a_cut_of_its_own_and_a_slope():
     """Stock a is closed, b is cut for the joint risk, c hardly so, and the risk to d is flat."""
     table = table_of(
         lambda f: [0.1 * f[0], 0.1 * f[1], 0.1 * f[2], 0.04 * (f[3] > 0.1)],
-        [0, 0.384, 0.392, 0.3],
+        [0, 0.384, 0.39, 0.3],
         [1, 1, 1, 1],
         own=[0, 0.4, 0.4, 0.3],
     )
