@@ -24,9 +24,12 @@ MOHNS_RHO = 0.2
 
 
 class AssessmentError(NamedTuple):
-    """Of log biomass as the rule perceives it. With ``at_start``, the last observation has it too.
+    """The error in assessed log biomass.
 
-    By stock, the last observation is also too high by the share ``mohns_rho``.
+    Attributes:
+        sd: Of the error in every later assessment, whose ``autocorrelation`` is from step to step.
+        at_start: Whether the last observed biomass has that error too.
+        mohns_rho: The share by which the last observed biomass is too high, for all or by stock.
     """
 
     sd: float = 0.0
@@ -37,12 +40,12 @@ class AssessmentError(NamedTuple):
     def true_start(
         self, spec: Specification, p: Parameters, states: Floats, errors: Floats
     ) -> Floats:
-        """From the assessed states, and the log errors that were drawn for them."""
+        """Correct assessed states (runs, state) for optimism, and for log ``errors`` (runs, stocks)."""
         too_high = errors * self.at_start + np.log1p(self.mohns_rho)
         return rescale_biomass(spec, p, states, -too_high)
 
     def start(self, spec: Specification, p: Parameters, assessed: State) -> State:
-        """Likewise, as a normal distribution."""
+        """Turn the normal distribution of the assessed state into that of the true one."""
         count, none = len(spec.stocks), np.zeros(assessed.mean.shape)
         each = [
             rescale_biomass(spec, p, none, error)
@@ -55,7 +58,7 @@ class AssessmentError(NamedTuple):
 
 
 def rho_by_stock(given: Rho, spec: Specification, usual: bool) -> Floats:
-    """A single number is for the fished stocks.
+    """Lay out Mohn's rho by stock, shape (stocks,). A single number is for the fished stocks.
 
     If ``usual``, those that have none get the usual one, under the model that it was measured for.
     """

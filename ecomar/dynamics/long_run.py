@@ -9,7 +9,7 @@ from ecobase.arrays import Bools, Floats, dense
 from ecobase.threads import map_threads
 from ecomar.dynamics.system import System, draws_per_block, future_system
 from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean, transposed
-from ecomar.kernels.predators import settled_moments
+from ecomar.kernels.predators import add_predation_to_means
 from ecomar.model.fishing import Pressure
 from ecomar.model.fishing_history import AnnualCycle
 from ecomar.model.parameters import Parameters
@@ -77,7 +77,9 @@ class LongRun:
         covariance = dense(
             self._covariance_before_predation(f.sum(axis=0))[:, 0]
         )  # F counts for one row only
-        return means, settled_moments(means, covariance, self.predation_effects, *self.predators)
+        return means, add_predation_to_means(
+            means, covariance, self.predation_effects, *self.predators
+        )
 
     def _mean_before_predation(self, f: Floats) -> Floats:
         return self.base + self.slope @ self.pressure.lasting(f)

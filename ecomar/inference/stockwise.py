@@ -25,7 +25,10 @@ from ecomar.model.hyperparameters import own_residual_sd
 
 
 class PaddedSeries(NamedTuple):
-    """The observations, centred, with an empty row before each stretch for the step before it."""
+    """The observations, centred, with an empty row before each stretch for the step before it.
+
+    The fields are as in `Hidden`. ``unknown`` marks the values to draw, shape (rows, stocks).
+    """
 
     observed: Floats
     fixed_noise: Floats
@@ -35,6 +38,7 @@ class PaddedSeries(NamedTuple):
 
     @classmethod
     def of(cls, posterior: Posterior) -> "PaddedSeries":
+        """Pad the observations of this posterior."""
         seen = Observations.of(posterior.spec)
         restarts = np.flatnonzero(seen.restart)
         observed = np.insert(seen.logs - posterior.design.level, restarts, np.nan, axis=0)
@@ -46,7 +50,7 @@ class PaddedSeries(NamedTuple):
 
 
 def bounds(posterior: Posterior) -> Ints:
-    """How each free coefficient is bounded."""
+    """Say how each free coefficient is bounded, shape (coefficients,)."""
     design, kinds = posterior.design, np.full(len(posterior.hyper.mean), stockwise.FREE)
     kinds[posterior.hyper.nonpositive] = stockwise.NONPOSITIVE
     if posterior.prior is not None and posterior.prior.stable:
@@ -56,6 +60,7 @@ def bounds(posterior: Posterior) -> Ints:
 
 
 def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
+    """Start a stockwise chain, and return the function that advances it by so many draws."""
     design, hyper, count = posterior.design, posterior.hyper, posterior.design.stock_count
     kinds, (equation, column) = bounds(posterior), design.free
     order, apart = np.lexsort((kinds, equation)), design.in_block("D") & bool(design.fishing_input)
@@ -65,7 +70,7 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
     equations = Equations(starts, column[order], kinds[order], *prior)
     priors, filled = _priors(posterior), design.filled()
     series = (np.array(filled.response.T, order="C"), np.array(filled.regressors.T, order="C"))
-    at = _start(posterior, order, rng)
+    position = _start(posterior, order, rng)
     hidden = _hidden(posterior, rng) if posterior.spec.latent else None
     sizes = {
         "coefficients": len(order),
@@ -83,11 +88,11 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
     def advance(steps: int) -> Chain:
         kept = np.zeros((steps, sum(sizes.values())))
         if hidden is None:
-            stockwise_chain(kept, _sweeps(posterior), *series, equations, priors, at, rng)
+            stockwise_chain(kept, _sweeps(posterior), *series, equations, priors, position, rng)
         else:
             unknown = int(hidden.place.max()) + 1
             hidden_chain(
-                kept, SWEEPS_PER_DRAW, *series, equations, priors, at, hidden, unknown, rng
+                kept, SWEEPS_PER_DRAW, *series, equations, priors, position, hidden, unknown, rng
             )
         chain: Chain = dict(
             zip(sizes, np.split(kept, np.cumsum(list(sizes.values()))[:-1], 1), strict=True)
@@ -111,11 +116,12 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
 
 
 def _sweeps(posterior: Posterior) -> int:
-    """For each draw. With many stocks and drift, a sweep costs more than all else that a draw does."""
+    """Choose the sweeps for each draw. With many stocks and drift, a sweep costs more than all else."""
     return 3 if posterior.spec.drift and posterior.design.stock_count > 12 else 4
 
 
 def _priors(posterior: Posterior) -> Priors:
+    """Gather the priors of all but the coefficients, for the kernel."""
     prior, hyper = posterior.prior, posterior.hyper
     return Priors(
         scale=np.diag(hyper.scale).copy(),
@@ -129,6 +135,7 @@ def _priors(posterior: Posterior) -> Priors:
 
 
 def _start(posterior: Posterior, order: Ints, rng: np.random.Generator) -> Position:
+    """Draw a chain's starting values, with the coefficients in this ``order``."""
     design, count = posterior.design, posterior.design.stock_count
     variance = own_residual_sd(design, posterior.spec.stocks) ** 2 * rng.uniform(0.5, 2, count)
     drift_sd = (
@@ -151,7 +158,7 @@ def _start(posterior: Posterior, order: Ints, rng: np.random.Generator) -> Posit
 def _footprints(
     posterior: Posterior, prior: FootprintPrior | None, order: Ints, rng: np.random.Generator
 ) -> Footprints:
-    """They start at a draw of the fading from its prior, and about the mean of the effect."""
+    """Start the footprints with a draw of the fading from its prior, and about the mean of the effect."""
     design, ceiling = posterior.design, 0.0
     pressure: Floats = np.zeros((0, 0))
     rows: Ints = np.arange(0)
@@ -173,6 +180,7 @@ def _footprints(
 
 
 def _hidden(posterior: Posterior, rng: np.random.Generator) -> Hidden:
+    """Start the true biomass as observed, and draw the observation variances about their prior."""
     padded, spec = PaddedSeries.of(posterior), posterior.spec
     groups, scales = Observations.of(spec).groups, noise_scales(posterior)
     noise = (

@@ -14,9 +14,10 @@ from ecomar.kernels.small import kernel
 
 @kernel
 def _gains(ratio: float, memory: Floats, start: float) -> Floats:
-    """The share of each step's error that is put down to the drift. ``ratio`` is drift over noise.
+    """Compute the Kalman gain of each step: the share of its error that is put down to the drift.
 
-    The drift's predicted variance over the noise is kept as a fraction, so no step waits for a division.
+    ``ratio`` is the drift's variance over the noise's. The predicted variance over the noise is kept as a
+    fraction, so that no step waits for a division.
     """
     gains, top, bottom = np.empty(len(memory)), 0.0, 1.0
     for t, carried in enumerate(memory):
@@ -32,16 +33,17 @@ def _gains(ratio: float, memory: Floats, start: float) -> Floats:
 
 
 @kernel
-def _carried(memory: float) -> float:
+def _autocorrelation(memory: float) -> float:
+    """Read an element of ``memory``: a fresh start carries nothing over."""
     return 0.0 if np.isnan(memory) else memory
 
 
 @kernel
 def whitened(series: Floats, noise: float, drift: float, memory: Floats, start: float) -> Floats:
-    """Each row's standardised one-step errors, so that least squares on them is GLS."""
+    """Standardise each row's one-step errors, shape (rows, steps), so that least squares on them is GLS."""
     white, level = np.empty(series.shape), np.zeros(len(series))
     for t, gain in enumerate(_gains(drift / noise, memory, start)):
-        carried, scale = _carried(memory[t]), np.sqrt((1 - gain) / noise)
+        carried, scale = _autocorrelation(memory[t]), np.sqrt((1 - gain) / noise)
         for row in range(len(series)):
             error = series[row, t] - carried * level[row]
             white[row, t] = error * scale
@@ -53,10 +55,10 @@ def whitened(series: Floats, noise: float, drift: float, memory: Floats, start: 
 def log_likelihood(
     series: Floats, noise: float, drift: float, memory: Floats, start: float
 ) -> float:
-    """Up to a constant."""
+    """Compute the log likelihood of a series, shape (steps,), up to a constant."""
     level, squares, logs, product = 0.0, 0.0, -len(series) * np.log(noise), 1.0
     for t, gain in enumerate(_gains(drift / noise, memory, start)):
-        carried = _carried(memory[t])
+        carried = _autocorrelation(memory[t])
         squares += (series[t] - carried * level) ** 2 * (1 - gain)
         level = (1 - gain) * carried * level + gain * series[t]
         product *= 1 - gain
@@ -69,15 +71,15 @@ def log_likelihood(
 def draw_drift(
     series: Floats, noise: float, drift: float, memory: Floats, start: float, rng: Generator
 ) -> Floats:
-    """Filter forwards, and sample backwards."""
+    """Draw the drift given the series, shape (steps,), by filtering forwards and sampling backwards."""
     steps, gains = len(series), _gains(drift / noise, memory, start)
     path = np.zeros(steps)
     for t, gain in enumerate(gains):
-        path[t] = (1 - gain) * _carried(memory[t]) * path[t - 1] + gain * series[t]
+        path[t] = (1 - gain) * _autocorrelation(memory[t]) * path[t - 1] + gain * series[t]
     for t in range(steps - 1, -1, -1):
         variance = gains[t] * noise
         if t < steps - 1:
-            carried = _carried(memory[t + 1])
+            carried = _autocorrelation(memory[t + 1])
             back = carried * variance / (carried**2 * variance + (1 - carried**2) * drift)
             path[t] += back * (path[t + 1] - carried * path[t])
             variance *= 1 - back * carried
@@ -85,12 +87,17 @@ def draw_drift(
     return path
 
 
-def _surprises(
+def _innovations(
     residuals: Floats, sigma: Floats, drift_sd: Floats, memory: Floats, start: float
 ) -> tuple[Floats, Floats, Floats]:
-    """By draw, a rotation of the residuals; and by draw and step, their one-step errors and variances in it.
+    """Filter several stocks' residuals, in a rotation that makes Sigma and the drifts' covariance diagonal.
 
-    The rotation makes both Sigma and the drifts' covariance diagonal, which leaves scalar filters.
+    Args:
+        residuals: Shape (draws, steps, stocks); ``sigma`` is (draws, stocks, stocks), and ``drift_sd``
+            (draws, stocks).
+
+    Returns:
+        The rotation, shaped as ``sigma``; and the one-step errors and their variances, as ``residuals``.
     """
     inverse = np.linalg.inv(np.linalg.cholesky(sigma))
     reach = inverse * drift_sd[:, None, :]
@@ -116,8 +123,8 @@ def _surprises(
 def drifting_logpdf(
     residuals: Floats, sigma: Floats, drift_sd: Floats, memory: Floats, start: float
 ) -> Floats:
-    """By draw and step, the log density of the residuals given those before."""
-    _, errors, variances = _surprises(residuals, sigma, drift_sd, memory, start)
+    """Compute the log density of each step's residuals given those before, shape (draws, steps)."""
+    _, errors, variances = _innovations(residuals, sigma, drift_sd, memory, start)
     terms = (np.log(2 * np.pi * variances) + errors**2 / variances).sum(axis=2)
     return -(np.linalg.slogdet(sigma)[1][:, None] + terms) / 2
 
@@ -130,6 +137,6 @@ def drifting_draws(
     start: float,
     normals: Floats,
 ) -> Floats:
-    """Each step's residuals drawn anew given those before, from standard normals of the same shape."""
-    rotation, errors, variances = _surprises(residuals, sigma, drift_sd, memory, start)
+    """Draw each step's residuals anew given those before, from ``normals`` (draws, steps, stocks)."""
+    rotation, errors, variances = _innovations(residuals, sigma, drift_sd, memory, start)
     return residuals + (np.sqrt(variances) * normals - errors) @ np.linalg.inv(rotation)

@@ -16,14 +16,20 @@ from ecomar.kernels.stockwise import Equations, Position, Priors, residuals, sto
 
 
 class Hidden(NamedTuple):
-    """By row and stock. Each stretch of the series has one more row before its first.
+    """The biomass that a state-space model does not know exactly, and its observations.
+
+    The first four have shape (rows, stocks). Each stretch of the series has one more row before its first.
 
     Attributes:
         logs: True log biomass, centred. It changes in place, as does ``noise``.
+        observed: The observed log biomass, with NaN in gaps.
+        noise: The variance of each observation.
         place: The number of each unknown value, in order, and -1 for a known one.
         steps: The rows that a transition leads into.
         firsts: The first row of each stretch, which follows the added one.
         change: The prior standard deviation of the change into that row; empty without momentum.
+        groups: Stocks with the same number share an observation variance, whose prior has a scale in
+            ``noise_scales``.
     """
 
     logs: Floats
@@ -38,7 +44,8 @@ class Hidden(NamedTuple):
 
 
 @kernel
-def _fill(response: Floats, regressors: Floats, hidden: Hidden) -> None:
+def _fill_regression(response: Floats, regressors: Floats, hidden: Hidden) -> None:
+    """Copy the present true log biomass into the response and the lagged regressors."""
     count, logs = len(response), hidden.logs
     for t, row in enumerate(hidden.steps):
         for i in range(count):
@@ -48,50 +55,50 @@ def _fill(response: Floats, regressors: Floats, hidden: Hidden) -> None:
 
 
 @kernel
-def _slopes(eq: Equations, coefficients: Floats, momentum: bool) -> Floats:
-    """Of a step's shocks, on the log biomass two steps back, one step back and now."""
-    count = len(eq.starts) - 1
+def _slopes(equations: Equations, coefficients: Floats, momentum: bool) -> Floats:
+    """Differentiate a step's shocks by log biomass two steps back, one back and now; (stocks, 3 stocks)."""
+    count = len(equations.starts) - 1
     slopes = np.zeros((count, 3 * count))
     for i in range(count):
         slopes[i, 2 * count + i] = 1.0
-        for k in range(eq.starts[i], eq.starts[i + 1]):
-            if 1 <= eq.column[k] <= count:
-                slopes[i, count + eq.column[k] - 1] -= coefficients[k]
-            elif momentum and eq.column[k] == 1 + count + i:
+        for k in range(equations.starts[i], equations.starts[i + 1]):
+            if 1 <= equations.column[k] <= count:
+                slopes[i, count + equations.column[k] - 1] -= coefficients[k]
+            elif momentum and equations.column[k] == 1 + count + i:
                 slopes[i, count + i] -= coefficients[k]
                 slopes[i, i] += coefficients[k]
     return slopes
 
 
 @kernel
-def _add_priors(band: Floats, pull: Floats, hidden: Hidden) -> None:
-    """The observations, and the start of each stretch."""
+def _add_priors(band: Floats, linear: Floats, hidden: Hidden) -> None:
+    """Add the observations, and the prior at the start of each stretch, to the system of `_draw_banded`."""
     logs, place = hidden.logs, hidden.place
     for i in range(logs.shape[1]):
         for row in range(len(logs)):
             if place[row, i] >= 0 and not np.isnan(hidden.observed[row, i]):
                 band[place[row, i], 0] += 1 / hidden.noise[row, i]
-                pull[place[row, i]] += (hidden.observed[row, i] - logs[row, i]) / hidden.noise[
+                linear[place[row, i]] += (hidden.observed[row, i] - logs[row, i]) / hidden.noise[
                     row, i
                 ]
         for row in hidden.firsts:
             now, before = place[row, i], place[row - 1, i]
             if now >= 0:
                 band[now, 0] += 1 / DIFFUSE
-                pull[now] -= logs[row, i] / DIFFUSE
+                linear[now] -= logs[row, i] / DIFFUSE
             if before >= 0:
                 weight, change = hidden.change[i] ** -2, logs[row, i] - logs[row - 1, i]
                 band[before, 0] += weight
-                pull[before] += weight * change
+                linear[before] += weight * change
                 if now >= 0:
                     band[now, 0] += weight
                     band[now, now - before] -= weight
-                    pull[now] -= weight * change
+                    linear[now] -= weight * change
 
 
 @kernel
-def _draw_banded(band: Floats, pull: Floats, rng: Generator) -> None:
-    """Turn ``pull`` into a draw from ``N(P^-1 pull, P^-1)``, where ``band[i, d] = P[i, i - d]``."""
+def _draw_banded(band: Floats, linear: Floats, rng: Generator) -> None:
+    """Turn ``linear`` into a draw from ``N(P^-1 linear, P^-1)``, where ``band[i, d] = P[i, i - d]``."""
     size, width = band.shape
     for i in range(size):
         reach = min(i, width - 1)
@@ -101,24 +108,29 @@ def _draw_banded(band: Floats, pull: Floats, rng: Generator) -> None:
                 rest -= band[i, e] * band[i - d, e - d]
             band[i, d] = rest / band[i - d, 0] if d else np.sqrt(rest)
         for d in range(1, reach + 1):
-            pull[i] -= band[i, d] * pull[i - d]
-        pull[i] /= band[i, 0]
+            linear[i] -= band[i, d] * linear[i - d]
+        linear[i] /= band[i, 0]
     for i in range(size - 1, -1, -1):
-        pull[i] = (pull[i] + rng.standard_normal()) / band[i, 0]
+        linear[i] = (linear[i] + rng.standard_normal()) / band[i, 0]
         for d in range(1, min(i, width - 1) + 1):
-            pull[i - d] -= band[i, d] * pull[i]
+            linear[i - d] -= band[i, d] * linear[i]
 
 
 @kernel
-def _draw_logs(
-    left: Floats, hidden: Hidden, eq: Equations, at: Position, unknown: int, rng: Generator
+def _draw_log_biomass(
+    residual: Floats,
+    hidden: Hidden,
+    equations: Equations,
+    position: Position,
+    unknown: int,
+    rng: Generator,
 ) -> None:
-    """``left`` holds the residuals. What is drawn is the move from the present values."""
-    count, place, logs = len(left), hidden.place.ravel(), hidden.logs.ravel()
-    slopes = _slopes(eq, at.coefficients, len(hidden.change) > 0)
-    weighted = product(slopes.T, at.precision)
+    """Draw all ``unknown`` values at once, as a move from the present ones, which leave ``residual``."""
+    count, place, logs = len(residual), hidden.place.ravel(), hidden.logs.ravel()
+    slopes = _slopes(equations, position.coefficients, len(hidden.change) > 0)
+    weighted = product(slopes.T, position.precision)
     curvature = product(weighted, slopes)
-    band, pull = np.zeros((unknown, 3 * count)), np.zeros(unknown)
+    band, linear = np.zeros((unknown, 3 * count)), np.zeros(unknown)
     for t, row in enumerate(hidden.steps):
         window = (row - 2) * count
         for a in range(3 * count):
@@ -126,15 +138,15 @@ def _draw_logs(
             if here < 0:
                 continue
             for i in range(count):
-                pull[here] -= weighted[a, i] * (left[i, t] - at.drifts[i, t])
+                linear[here] -= weighted[a, i] * (residual[i, t] - position.drifts[i, t])
             for b in range(a + 1):
                 if place[window + b] >= 0:
                     band[here, here - place[window + b]] += curvature[a, b]
-    _add_priors(band, pull, hidden)
-    _draw_banded(band, pull, rng)
+    _add_priors(band, linear, hidden)
+    _draw_banded(band, linear, rng)
     for k in range(len(place)):
         if place[k] >= 0:
-            logs[k] += pull[place[k]]
+            logs[k] += linear[place[k]]
 
 
 @kernel
@@ -143,24 +155,26 @@ def hidden_chain(
     thin: int,
     response: Floats,
     regressors: Floats,
-    eq: Equations,
+    equations: Equations,
     priors: Priors,
-    at: Position,
+    position: Position,
     hidden: Hidden,
     unknown: int,
     rng: Generator,
 ) -> None:
-    """As `stockwise_chain`. Each row ends with the observation variances."""
+    """Run `stockwise_chain` with a draw of true biomass before each sweep. A row ends with the noise."""
     count = len(response)
-    _fill(response, regressors, hidden)
+    _fill_regression(response, regressors, hidden)
     for step in range(len(kept)):
         for _ in range(thin):
-            left = residuals(response, regressors, eq, at)
-            _draw_logs(left, hidden, eq, at, unknown, rng)
+            residual = residuals(response, regressors, equations, position)
+            _draw_log_biomass(residual, hidden, equations, position, unknown, rng)
             draw_noise(
                 hidden.noise, hidden.observed, hidden.logs, hidden.groups, hidden.noise_scales, rng
             )
-            _fill(response, regressors, hidden)
-            stockwise_chain(kept[step : step + 1], 1, response, regressors, eq, priors, at, rng)
+            _fill_regression(response, regressors, hidden)
+            stockwise_chain(
+                kept[step : step + 1], 1, response, regressors, equations, priors, position, rng
+            )
         for i in range(count):
             kept[step, i - count] = hidden.noise[0, i]

@@ -1,4 +1,8 @@
-"""The two conjugate conditionals of seemingly unrelated regressions, and their Gibbs chain."""
+"""The Gibbs chains that draw all coefficients at once, as seemingly unrelated regressions.
+
+``zz`` is the regressors' cross-products, shape (regressors, regressors), and ``yz`` those of the stocks
+with them, shape (stocks, regressors). ``free`` holds the equation and the regressor of each coefficient.
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +17,7 @@ NormalPrior = tuple[Floats, Floats, int]
 
 @kernel
 def normal_below(bound: float, rng: Generator) -> float:
-    """A standard normal draw below ``bound``, with an exponential proposal far in the tail."""
+    """Draw a standard normal number below ``bound``, with an exponential proposal far in the tail."""
     if not bound < -0.5:
         while True:
             draw = rng.standard_normal()
@@ -28,7 +32,7 @@ def normal_below(bound: float, rng: Generator) -> float:
 
 @kernel
 def draw_sigma(scale: Floats, df: float, rng: Generator) -> tuple[Floats, Floats]:
-    """An inverse-Wishart draw and its inverse, by Bartlett's decomposition."""
+    """Draw an inverse-Wishart matrix by Bartlett's decomposition, and return it with its inverse."""
     size = len(scale)
     bartlett = np.zeros((size, size))
     for i in range(size):
@@ -78,16 +82,16 @@ def update_coefficients(
         whitened[i] = rest / factor[i, i]
     first = size - bounded
     for i in range(first, size):
-        pull, own = 0.0, 0.0
+        linear, own = 0.0, 0.0
         for k in range(first, i + 1):
             gap = whitened[k]
             for j in range(k, size):
                 if j != i:
                     gap -= factor[j, k] * coefficients[j]
-            pull += factor[i, k] * gap
+            linear += factor[i, k] * gap
             own += factor[i, k] ** 2
         sd = 1 / np.sqrt(own)
-        coefficients[i] = min(pull / own + sd * normal_below(-pull * sd, rng), 0.0)
+        coefficients[i] = min(linear / own + sd * normal_below(-linear * sd, rng), 0.0)
     for i in range(size - 1, -1, -1):
         if i < first:
             coefficients[i] = (whitened[i] + rng.standard_normal()) / factor[i, i]
@@ -97,7 +101,7 @@ def update_coefficients(
 
 @kernel
 def scatter(weights: Floats, zz: Floats, yz: Floats, base: Floats) -> Floats:
-    """The residuals' sum of squares and products, given ``base = Y'Y + prior scale``."""
+    """Compute the residuals' sums of squares and products, given ``base = Y'Y + prior scale``."""
     total, cross = outer(product(weights, zz), weights), outer(weights, yz)
     for i in range(len(total)):
         for j in range(len(total)):
@@ -137,7 +141,10 @@ NOISE_PRIOR_SHAPE = 1.0
 def draw_noise(
     noise: Floats, y: Floats, states: Floats, groups: Ints, prior_scale: Floats, rng: Generator
 ) -> None:
-    """Stocks with the same number in ``groups`` share one variance. ``noise`` changes in place."""
+    """Draw the observation variances into ``noise``, given the true ``states``; all (steps, stocks).
+
+    Stocks with the same number in ``groups`` share one variance.
+    """
     for group in range(len(prior_scale)):
         shape, scale = NOISE_PRIOR_SHAPE, prior_scale[group]
         for t in range(len(y)):
@@ -165,7 +172,13 @@ def latent_chain(
     thin: int,
     rng: Generator,
 ) -> tuple[Floats, Floats, Floats]:
-    """Advance the first three arguments in place, and return them after every ``thin`` sweeps."""
+    """Run the chain of a state-space model: true biomass, Sigma, observation noise, coefficients.
+
+    The first three arguments advance in place, and are returned as they were after every ``thin`` sweeps.
+
+    Args:
+        series: The observations, where the state starts afresh, and the regressors, each by step.
+    """
     (y, restart, drivers), (equation, column) = series, free
     prior_scale, df = sigma_prior
     size = len(sigma)

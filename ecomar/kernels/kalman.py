@@ -19,8 +19,16 @@ DIFFUSE = 10.0
 
 
 class Filtered(NamedTuple):
+    """The forward pass, by step.
+
+    Attributes:
+        loglik: Of each step's observations, given all earlier ones; shape (steps,).
+        mean: Of the state given the observations so far, shape (steps, state); with its ``covariance``.
+        innovations: Each observation less its prediction, shape (steps, state); with their ``variances``.
+        gains: What each innovation does to the state, shape (steps, state, state).
+    """
+
     loglik: Floats
-    """Of each step's observations, given all earlier ones."""
     mean: Floats
     covariance: Floats
     innovations: Floats
@@ -30,6 +38,7 @@ class Filtered(NamedTuple):
 
 @kernel
 def _multiply(out: Floats, left: Floats, right: Floats) -> None:
+    """Write ``left @ right`` of square matrices into ``out``."""
     for i in range(len(out)):
         for j in range(len(out)):
             total = 0.0
@@ -42,7 +51,7 @@ def _multiply(out: Floats, left: Floats, right: Floats) -> None:
 def _predict(
     out: Floats, half: Floats, transition: Floats, covariance: Floats, sigma: Floats
 ) -> None:
-    """``half = B P`` and ``out = B P B' + Sigma``."""
+    """Write ``B P`` into ``half``, and ``B P B' + Sigma`` into ``out``."""
     _multiply(half, transition, covariance)
     for i in range(len(out)):
         for j in range(i + 1):
@@ -62,7 +71,13 @@ def run_filter(
     sigma: Floats,
     initial: Floats,
 ) -> Filtered:
-    """``y`` has NaN for gaps, and ``noise`` holds each observation's variance."""
+    """Run the Kalman filter.
+
+    Args:
+        y: The observations, shape (steps, state), with NaN for gaps.
+        noise: The variance of each, and ``forcing`` is c; both of that shape.
+        restart: Shape (steps,).
+    """
     steps, size = y.shape
     loglik, mean, covariance = (
         np.zeros(steps),
@@ -99,6 +114,8 @@ def run_filter(
 
 
 class Smoothed(NamedTuple):
+    """The state's mean and variance given all data, shape (steps, state), and the likelihood's gradient."""
+
     mean: Floats
     variance: Floats
     # The derivatives of the log-likelihood.
@@ -110,7 +127,7 @@ class Smoothed(NamedTuple):
 
 @kernel
 def smooth(filtered: Filtered, restart: Bools, transition: Floats) -> Smoothed:
-    """The backward pass. ``r`` and ``n`` are the score and information of the predicted mean."""
+    """Run the backward pass. ``r`` and ``n`` are the score and information of the predicted mean."""
     steps, size = filtered.mean.shape
     mean, variance, by_forcing = (
         np.zeros((steps, size)),
@@ -185,7 +202,7 @@ def sample_states(
     sigma: Floats,
     rng: Generator,
 ) -> Floats:
-    """One draw of all states given all observations, sampled backwards."""
+    """Draw all states given all observations, shape (steps, state), by sampling backwards."""
     steps, size = filtered.mean.shape
     states, surprise = np.zeros((steps, size)), np.zeros(size)
     half, predicted, spread = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))

@@ -1,4 +1,4 @@
-"""Batched linear algebra for first-order autoregressions."""
+"""Linear algebra for first-order autoregressions. Leading axes are a batch, such as the draws."""
 
 from collections.abc import Sequence
 
@@ -10,11 +10,15 @@ _SMALL = 32  # rows, up to which eigenvalues are the quickest way to a spectral 
 
 
 def transposed(matrices: Floats) -> Floats:
+    """Transpose each matrix."""
     return np.swapaxes(matrices, -1, -2)
 
 
 def spectral_radius(matrices: Floats) -> Floats:
-    """For large matrices, the limit of ``|B^k|^(1/k)`` by squaring is quicker, and good to 1e-6."""
+    """Compute the largest modulus of each matrix's eigenvalues.
+
+    For large matrices, the limit of ``|B^k|^(1/k)`` by squaring is quicker, and good to 1e-6.
+    """
     if matrices.shape[-1] <= _SMALL:
         return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
     power, logs = matrices, np.zeros(matrices.shape[:-2])
@@ -60,7 +64,7 @@ def lyapunov(transition: Floats, noise: Floats) -> Floats:
 
 
 def normal_logpdf(residuals: Floats, covariance: Floats) -> Floats:
-    """The log density of each row of ``residuals`` under ``N(0, covariance)``."""
+    """Compute the log density of each row of ``residuals`` under ``N(0, covariance)``."""
     factor = np.linalg.cholesky(covariance)
     whitened = residuals @ transposed(np.linalg.inv(factor))
     half_logdet = np.log(np.diagonal(factor, axis1=-2, axis2=-1)).sum(axis=-1)
@@ -69,16 +73,17 @@ def normal_logpdf(residuals: Floats, covariance: Floats) -> Floats:
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
-    """Each matrix times its own vector."""
+    """Multiply each matrix by its own vector."""
     return (matrices @ vectors[..., None])[..., 0]
 
 
 def diagonals(matrices: Floats) -> Floats:
+    """Take the diagonal of each matrix."""
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 
 
 def root(covariance: Floats) -> Floats:
-    """``R`` with ``R R' = covariance``, which may be singular.
+    """Find ``R`` with ``R R' = covariance``, which may be singular.
 
     A variance that is only round-off beside the largest counts as zero, with its covariances.
     """
@@ -97,20 +102,20 @@ def root(covariance: Floats) -> Floats:
 
 
 def periodic_mean(transition: Floats, forcing: Sequence[Floats]) -> list[Floats]:
-    """The cycle that ``m[t] = B m[t-1] + forcing[t mod period]`` settles on, for each column."""
+    """Find the cycle that ``m[t] = B m[t-1] + forcing[t mod period]`` settles on, for each column."""
     from_zero = forcing[0]
-    for push in forcing[1:]:
-        from_zero = transition @ from_zero + push
+    for added in forcing[1:]:
+        from_zero = transition @ from_zero + added
     whole_cycle = np.linalg.matrix_power(transition, len(forcing))
     last = np.linalg.solve(np.eye(transition.shape[-1]) - whole_cycle, from_zero)
     cycle = [last]
-    for push in forcing[:-1]:
-        cycle.append(transition @ cycle[-1] + push)
+    for added in forcing[:-1]:
+        cycle.append(transition @ cycle[-1] + added)
     return [*cycle[1:], last]
 
 
 def periodic_covariance(transitions: Sequence[Floats], noises: Sequence[Floats]) -> list[Floats]:
-    """The cycle that ``V[t] = B[t] V[t-1] B[t]' + Q[t]`` settles on, for periodic B and Q."""
+    """Find the cycle that ``V[t] = B[t] V[t-1] B[t]' + Q[t]`` settles on, for periodic B and Q."""
     whole_cycle, from_zero = transitions[0], noises[0]
     for transition, noise in zip(transitions[1:], noises[1:], strict=True):
         whole_cycle = transition @ whole_cycle

@@ -10,31 +10,35 @@ from ecobase.arrays import Floats
 
 
 def convergence(values: Floats) -> tuple[Floats, Floats]:
-    """Both, for each quantity of an array by chain, draw and quantity."""
+    """Compute each quantity's R-hat and effective size, from draws of shape (chains, draws, quantities)."""
     half = values.shape[1] // 2
     split = np.concatenate([values[:, :half], values[:, -half:]])
     found = np.full((2, values.shape[2]), np.nan)
     for k in np.flatnonzero(np.isfinite(split).all(axis=(0, 1))):
         chains = split[:, :, k]
-        bulk, tail = _scores(chains), _scores(np.abs(chains - np.median(chains)))
+        bulk, tail = _normal_scores(chains), _normal_scores(np.abs(chains - np.median(chains)))
         found[:, k] = np.maximum(_r_hat(bulk), _r_hat(tail)), _effective_size(bulk)
     return found[0], found[1]
 
 
-def _scores(chains: Floats) -> Floats:
-    """The normal quantiles of the ranks. Ties, as from a rejected step, share their mean rank."""
+def _normal_scores(chains: Floats) -> Floats:
+    """Replace draws by the normal quantiles of their ranks. Ties share their mean rank."""
     _, which, counts = np.unique(chains.ravel(), return_inverse=True, return_counts=True)
     ranks = counts.cumsum() - (counts - 1) / 2
     return ndtri((ranks - 3 / 8) / (chains.size + 1 / 4))[which].reshape(chains.shape)
 
 
 def _r_hat(chains: Floats) -> float:
+    """Compute R-hat from draws of shape (chains, draws)."""
     between, within = chains.mean(axis=1).var(ddof=1), chains.var(axis=1, ddof=1).mean()
     return float(np.sqrt(between / within + 1 - 1 / chains.shape[1]))
 
 
 def _effective_size(chains: Floats) -> float:
-    """Pairs of autocorrelations are summed while they are positive, and made to fall (Geyer 1992)."""
+    """Estimate the effective sample size of draws of shape (chains, draws).
+
+    Pairs of autocorrelations are summed while they are positive, and made to fall (Geyer 1992).
+    """
     length, means = chains.shape[1], chains.mean(axis=1, keepdims=True)
     if np.ptp(chains) == 0:
         return chains.size

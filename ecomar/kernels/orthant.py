@@ -3,13 +3,10 @@
 For each draw the limits are linear in the controls (F), and the correlation does not depend on
 them, so each correlation is prepared once and shared by all controls.
 
-The probability is that of independent variables, less an integral along the correlation matrices
-``R(t) = I + t (R - I)``. All that depends on R is worked out once a draw. The draws are the last axis of
-every array, so that the processor takes several at a time even for a single F.
-
-The integration points are fixed Sobol points, so the result is smooth in the limits. Each draw
-takes the next run of them: together the draws cover the cube evenly, and their mean is far more
-accurate than any one of them.
+Up to three variables take Plackett's identity: the probability of independent variables, less an integral
+along the correlation matrices ``R(t) = I + t (R - I)``. More take Genz's separation of variables on fixed
+Sobol points, so the result is smooth in the limits. Each draw takes the next run of those points: together
+the draws cover the cube evenly, and their mean is far more accurate than any one of them.
 """
 
 from functools import cache
@@ -29,8 +26,9 @@ _MOST_KEPT = 20_000  # draws whose quadrature terms are kept, at about 2 kB each
 class Orthant:
     """``P(any z_i > offset_i + slope_i . control)`` for ``z ~ N(0, correlation)``, by draw.
 
-    Above three dimensions it pays to put the lowest limits first, so they are sorted as they
-    stand at a control of zero, or else by ``order_by``.
+    ``offset`` has shape (draws, variables), and ``slope`` (draws, variables, controls). Above three
+    variables it pays to put the lowest limits first, so they are sorted as they stand at a control of
+    zero, or else by ``order_by``.
     """
 
     def __init__(
@@ -53,15 +51,18 @@ class Orthant:
             self._places, self._arrangement = np.argsort(alike), (draw[alike], order[alike])
             self._terms: dict[int, Floats] = {}
         else:
-            self._factor = factors(ordered)
+            self._factor = cholesky_factors(ordered)
 
     def by_draw(self, controls: Floats, points: int) -> Floats:
-        """Draws by controls. ``points`` is the total to share out among the draws."""
+        """Compute the probability for each draw and row of ``controls``, shape (draws, rows).
+
+        ``points`` is the number of integration points to share out among the draws.
+        """
         blocks = map_threads(lambda start: self._block(start, controls, points), self._starts())
         return np.concatenate(list(blocks))[self._places]
 
     def mean(self, controls: Floats, points: int) -> Floats:
-        """The mean over draws for each control, in memory that does not grow with the draws."""
+        """Average `by_draw` over the draws, shape (rows,), in memory that does not grow with them."""
         pieces = range(0, len(controls), _PIECE)
         tasks = [(piece, start) for piece in pieces for start in self._starts()]
 
@@ -74,18 +75,20 @@ class Orthant:
         return sums / self._draws
 
     def at(self, limits: Floats, points: int) -> Floats:
-        """`by_draw` for a few sets of limits that are linear in no control, by draw, variable and set."""
+        """Compute `by_draw` for a few sets of limits given outright, shape (draws, variables, sets)."""
         limits, each = limits[self._arrangement], np.eye(limits.shape[2])
         given = np.zeros(self._offset.shape), dense(limits)
         blocks = [self._block(start, each, points, given) for start in self._starts()]
         return np.concatenate(blocks)[self._places]
 
     def _starts(self) -> range:
+        """List the first draw of each block."""
         return range(0, self._draws, _BLOCK)
 
     def _block(
         self, start: int, controls: Floats, points: int, given: tuple[Floats, Floats] | None = None
     ) -> Floats:
+        """Compute the probabilities of one block of draws, with any ``given`` offset and slope."""
         part, (offset, slope) = slice(start, start + _BLOCK), given or (self._offset, self._slope)
         limits = offset[part], slope[part]
         if self._size <= 3:
@@ -98,6 +101,7 @@ class Orthant:
         )
 
     def _path_terms(self, part: slice) -> Floats:
+        """Compute these draws' `path_terms`, and keep them unless there are too many."""
         terms = self._terms.get(part.start)
         if terms is None:
             terms = path_terms(self._correlation[part], self._least[part])
@@ -111,7 +115,7 @@ _NODE_STEP, _RULES = 2, 32  # Gauss-Legendre rules with 2, 4, ... 64 nodes
 
 @cache
 def _legendre() -> tuple[Floats, Floats]:
-    """Nodes and weights on (0, 1); row k has ``2 (k + 1)`` of them."""
+    """Tabulate Gauss-Legendre nodes and weights on (0, 1); row k has ``2 (k + 1)`` of them."""
     nodes, weights = np.zeros((2, _RULES, _RULES * _NODE_STEP))
     for rule in range(_RULES):
         x, w = np.polynomial.legendre.leggauss((rule + 1) * _NODE_STEP)
@@ -120,11 +124,11 @@ def _legendre() -> tuple[Floats, Floats]:
 
 
 def path_terms(correlation: Floats, least: Floats) -> Floats:
-    """The quadrature terms by pair, node, term and draw. ``least`` is each correlation's smallest eigenvalue.
+    """Prepare the terms of Plackett's integral, shape (pairs, nodes, 6, draws).
 
-    ``R(t)`` turns singular at ``t = 1 / (1 - least)``, just beyond the end of the path if correlations are
-    high. Nodes are spread over the log of the distance to that point. A draw that needs fewer nodes than
-    another has zero weights for the rest.
+    ``least`` is each correlation's smallest eigenvalue. ``R(t)`` turns singular at ``t = 1 / (1 - least)``,
+    just beyond the end of the path if correlations are high, so nodes are spread over the log of the
+    distance to that point. A draw that needs fewer nodes than another has zero weights for the rest.
     """
     least = np.clip(least, 1e-13, 1 - 1e-9)
     rules = np.minimum(2.0 - 1.1 * np.log(least), _RULES - 1).astype(np.int64)
@@ -138,6 +142,7 @@ def path_terms(correlation: Floats, least: Floats) -> Floats:
 def _fill_terms(
     terms: Floats, correlation: Floats, least: Floats, rules: Ints, nodes: Floats, weights: Floats
 ) -> None:
+    """Write the `path_terms` of each draw, with its own quadrature rule."""
     size = correlation.shape[1]
     for node in range(terms.shape[1]):
         for draw, rule in enumerate(rules):
@@ -160,7 +165,11 @@ def _fill_terms(
 
 @kernel
 def plackett_exceedance(offset: Floats, slope: Floats, terms: Floats, controls: Floats) -> Floats:
-    """By row of ``controls`` and draw. ``offset`` is by variable and draw; ``slope`` also by control."""
+    """Compute the probability for up to three variables, shape (rows of ``controls``, draws).
+
+    The draws are the last axis of ``offset``, ``slope`` and ``terms``, so that the processor takes several
+    at a time even for a single F.
+    """
     size, draws = offset.shape
     risks = np.zeros((len(controls), draws))
     h, largest, summed = np.zeros((3, draws)), np.zeros(draws), np.zeros(draws)
@@ -199,15 +208,15 @@ _LANES = 128  # points that advance together on vector registers
 
 @cache
 def sobol(dimensions: int, count: int) -> Floats:
-    """A row for each dimension."""
+    """Make a fixed set of Sobol points, shape (dimensions, count)."""
     from scipy.stats import qmc
 
     return dense(qmc.Sobol(dimensions, rng=np.random.default_rng(0)).random(count).T)
 
 
 @kernel
-def factors(correlation: Floats) -> Floats:
-    """Cholesky factors, with the reciprocal on the diagonal."""
+def cholesky_factors(correlation: Floats) -> Floats:
+    """Factor each correlation matrix, and put the reciprocals on the diagonal."""
     result = np.zeros(correlation.shape)
     for draw in range(len(correlation)):
         factor = cholesky(correlation[draw])
@@ -228,7 +237,10 @@ def genz_exceedance(
     first: int,
     each: int,
 ) -> Floats:
-    """By draw and column of ``controls``, with ``each`` points a draw from point ``first`` on."""
+    """Compute the probability for any number of variables, shape (draws, columns of ``controls``).
+
+    Each draw takes ``each`` of the integration ``points``, from point ``first`` on.
+    """
     (draws, size), width = offset.shape, controls.shape[1]
     risk, limits = np.zeros((draws, width)), np.zeros((draws, size, width))
     for draw in range(draws):

@@ -3,6 +3,8 @@
 Given the other stocks' shocks, an equation is a regression with white noise and its own drift. Its
 variances and coefficients are drawn with that drift integrated out, and the drift after them. With a
 footprint, D is not among the coefficients, and is drawn with its fading.
+
+Throughout, ``response`` and ``shocks`` have shape (stocks, steps), and ``regressors`` (regressors, steps).
 """
 
 from typing import NamedTuple
@@ -12,7 +14,12 @@ from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
-from ecomar.kernels.footprint import Footprints, draw_footprint, remove_imprints, track
+from ecomar.kernels.footprint import (
+    Footprints,
+    accumulated_pressure,
+    draw_footprint,
+    subtract_footprints,
+)
 from ecomar.kernels.joint_gibbs import draw_sigma, normal_below
 from ecomar.kernels.small import assign, cholesky, inlined, kernel, outer
 
@@ -26,8 +33,11 @@ class Equations(NamedTuple):
     """The free coefficients, by equation, with the bounded ones last in each.
 
     Attributes:
-        starts: Where each equation's coefficients start, and where the last ones end.
-        precision: Of the prior; for those that are ``shrunk``, at a link size of 1.
+        starts: Where each equation's coefficients start, and where the last ones end; shape (stocks + 1,).
+        column: Each coefficient's regressor, shape (coefficients,), as are the rest.
+        bound: `FREE`, `PERSISTENCE`, `MOMENTUM` or `NONPOSITIVE`.
+        mean: Of its normal prior.
+        precision: Of that prior; for one that is ``shrunk``, at a link size of 1.
     """
 
     starts: Ints
@@ -39,7 +49,14 @@ class Equations(NamedTuple):
 
 
 class Priors(NamedTuple):
-    """Sigma is inverse-Wishart with a diagonal scale. ``drift`` is empty in a model without it."""
+    """The priors of all but the coefficients.
+
+    Attributes:
+        scale: The diagonal of the scale of Sigma's inverse-Wishart prior, which has ``df``; shape (stocks,).
+        drift: The median of each drift's sd, whose log has the sd ``drift_spread``; empty without drift.
+        memory: The drift's autocorrelation into each step; see `kernels.drift`, also for ``drift_start``.
+        link_scale: Of the half-Cauchy prior of the links' size; 0 if they are not shrunk.
+    """
 
     scale: Floats
     df: float
@@ -51,7 +68,14 @@ class Priors(NamedTuple):
 
 
 class Position(NamedTuple):
-    """Where a chain stands. ``drifts`` is by stock and step, and ``link_size`` has one element."""
+    """The values at which a chain stands. The sweep changes them in place.
+
+    Attributes:
+        precision: The inverse of ``sigma``, shape (stocks, stocks).
+        drifts: Shape (stocks, steps).
+        link_size: The scale of the shrunk links, as an array of one element.
+        footprints: Those of fishing.
+    """
 
     coefficients: Floats
     sigma: Floats
@@ -64,20 +88,23 @@ class Position(NamedTuple):
 
 
 @inlined
-def residuals(response: Floats, regressors: Floats, eq: Equations, at: Position) -> Floats:
-    """All three have a row for each series, and a column for each step."""
-    left, coefficients = response.copy(), at.coefficients
-    remove_imprints(left, at.footprints, coefficients)
-    remove_imprints(left, at.predation, coefficients)
-    for i in range(len(left)):
-        for k in range(eq.starts[i], eq.starts[i + 1]):
-            for t in range(left.shape[1]):
-                left[i, t] -= coefficients[k] * regressors[eq.column[k], t]
-    return left
+def residuals(
+    response: Floats, regressors: Floats, equations: Equations, position: Position
+) -> Floats:
+    """Subtract the regressors' and the footprints' parts from the response, shape (stocks, steps)."""
+    residual, coefficients = response.copy(), position.coefficients
+    subtract_footprints(residual, position.footprints, coefficients)
+    subtract_footprints(residual, position.predation, coefficients)
+    for i in range(len(residual)):
+        for k in range(equations.starts[i], equations.starts[i + 1]):
+            for t in range(residual.shape[1]):
+                residual[i, t] -= coefficients[k] * regressors[equations.column[k], t]
+    return residual
 
 
 @kernel
 def _lower_products(rows: Floats) -> Floats:
+    """Compute the lower triangle of ``rows @ rows.T``."""
     products = np.zeros((len(rows), len(rows)))
     for i in range(len(rows)):
         for j in range(i + 1):
@@ -90,7 +117,10 @@ def _lower_products(rows: Floats) -> Floats:
 
 @kernel
 def _plain_products(series: Floats, columns: Ints, gram: Floats, noise: float) -> Floats:
-    """Without drift, the regressors' products are the same in every equation, and are in ``gram``."""
+    """Compute an equation's cross-products over the noise variance, in a model without drift.
+
+    Those of the regressors are the same in every equation, and are looked up in ``gram``.
+    """
     size = len(columns)
     products = np.zeros((size + 1, size + 1))
     for k in range(size):
@@ -107,7 +137,10 @@ def _plain_products(series: Floats, columns: Ints, gram: Floats, noise: float) -
 def _normal_between(
     mean: float, sd: float, low: float, high: float, now: float, rng: Generator
 ) -> float:
-    """Truncated at the nearer bound and rejected at the other. To stay at ``now`` is valid too."""
+    """Draw from a normal distribution between two bounds, or else stay at ``now``.
+
+    The draw is truncated at the nearer bound, and rejected at the other.
+    """
     for _ in range(100):
         if high - mean < mean - low:
             draw = min(mean + sd * normal_below((high - mean) / sd, rng), high)
@@ -120,7 +153,7 @@ def _normal_between(
 
 @kernel
 def _bounds(bound: Ints, values: Floats, k: int) -> tuple[float, float]:
-    """One stock is stable if ``b < 1``, ``|m| < 1`` and ``b + 2 m > -1``."""
+    """Find the range of coefficient k. A stock is stable if ``b < 1``, ``|m| < 1`` and ``b + 2 m > -1``."""
     if bound[k] == NONPOSITIVE:
         return -np.inf, 0.0
     b, m = 0.0, 0.0
@@ -134,10 +167,13 @@ def _bounds(bound: Ints, values: Floats, k: int) -> tuple[float, float]:
 def _draw_coefficients(
     values: Floats, products: Floats, mean: Floats, precision: Floats, bound: Ints, rng: Generator
 ) -> None:
-    """In place. ``products`` is the lower triangle of the regressors' and then the response's
-    cross-products, scaled to noise of unit variance.
+    """Draw one equation's coefficients into ``values``, under a normal prior and their bounds.
 
     The bounded ones are updated in turn with the others integrated out, and the others then follow.
+
+    Args:
+        products: The lower triangle of the regressors' and then the response's cross-products, scaled
+            to noise of unit variance.
     """
     size = len(values)
     for k in range(size):
@@ -149,16 +185,16 @@ def _draw_coefficients(
         first -= 1
     for _ in range(_BOUNDED_PASSES):
         for i in range(first, size):
-            pull, own = 0.0, 0.0
+            linear, own = 0.0, 0.0
             for k in range(first, i + 1):
                 gap = factor[size, k]
                 for j in range(k, size):
                     if j != i:
                         gap -= factor[j, k] * values[j]
-                pull += factor[i, k] * gap
+                linear += factor[i, k] * gap
                 own += factor[i, k] ** 2
             low, high = _bounds(bound, values, i)
-            values[i] = _normal_between(pull / own, 1 / np.sqrt(own), low, high, values[i], rng)
+            values[i] = _normal_between(linear / own, 1 / np.sqrt(own), low, high, values[i], rng)
     for i in range(first - 1, -1, -1):
         rest = factor[size, i] + rng.standard_normal()
         for j in range(i + 1, size):
@@ -168,11 +204,12 @@ def _draw_coefficients(
 
 @kernel
 def _draw_variances(
-    left: Floats, i: int, precision: Floats, drift_sd: Floats, priors: Priors, rng: Generator
+    residual: Floats, i: int, precision: Floats, drift_sd: Floats, priors: Priors, rng: Generator
 ) -> None:
-    """Metropolis moves of stock i's drift and of its noise given the other stocks' shocks.
+    """Update stock i's drift sd, and its noise given the other stocks' shocks, by Metropolis moves.
 
     Under the inverse-Wishart prior, that noise given its slopes on the others is inverse-gamma.
+    ``residual`` is its noise plus its drift, shape (steps,). ``precision`` and ``drift_sd`` change in place.
     """
     count = len(precision)
     slopes, scale = np.zeros(count), 0.0
@@ -180,13 +217,13 @@ def _draw_variances(
         slopes[j] = precision[j, i] / precision[i, i]
         scale += priors.scale[j] * slopes[j] ** 2
     noise, sd, density = 1 / precision[i, i], drift_sd[i], -np.inf
-    noise_reach = 2.7 / np.sqrt(len(left) + priors.df)
-    sd_reach = min(1.7 / len(left) ** 0.25, 1.5 * priors.drift_spread)
+    noise_reach = 2.7 / np.sqrt(len(residual) + priors.df)
+    sd_reach = min(1.7 / len(residual) ** 0.25, 1.5 * priors.drift_spread)
     for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
         new_noise = noise * np.exp(noise_reach * rng.standard_normal()) if move else noise
         new_sd = sd * np.exp(sd_reach * rng.standard_normal()) if move else sd
         new_density = (
-            log_likelihood(left, new_noise, new_sd**2, priors.memory, priors.drift_start)
+            log_likelihood(residual, new_noise, new_sd**2, priors.memory, priors.drift_start)
             - 0.5 * ((priors.df + count - 1) * np.log(new_noise) + scale / new_noise)
             - 0.5 * (np.log(new_sd / priors.drift[i]) / priors.drift_spread) ** 2
         )
@@ -199,15 +236,18 @@ def _draw_variances(
 
 
 @kernel
-def _without_footprint(series: Floats, i: int, first: int, prints: Footprints) -> None:
-    """Take it from the response, which is the last row, and from the stock's own past."""
-    h, effect = track(prints, i, prints.fading[i]), prints.effect[i]
+def _without_footprint(series: Floats, i: int, first: int, footprints: Footprints) -> None:
+    """Subtract stock i's footprint from its response and from its own past, in place.
+
+    ``series`` holds the equation's regressors, from coefficient ``first`` on, and then its response.
+    """
+    h, effect = accumulated_pressure(footprints, i, footprints.fading[i]), footprints.effect[i]
     for t in range(series.shape[1]):
         series[-1, t] -= effect * h[0, t]
-        if prints.persistence[i] >= 0:
-            series[prints.persistence[i] - first, t] -= effect * h[1, t]
-        if prints.momentum[i] >= 0:
-            series[prints.momentum[i] - first, t] -= effect * h[2, t]
+        if footprints.persistence[i] >= 0:
+            series[footprints.persistence[i] - first, t] -= effect * h[1, t]
+        if footprints.momentum[i] >= 0:
+            series[footprints.momentum[i] - first, t] -= effect * h[2, t]
 
 
 @inlined
@@ -217,54 +257,63 @@ def _draw_equation(
     response: Floats,
     regressors: Floats,
     gram: Floats,
-    eq: Equations,
+    equations: Equations,
     priors: Priors,
-    at: Position,
+    position: Position,
     rng: Generator,
 ) -> None:
-    first, last, steps = eq.starts[i], eq.starts[i + 1], response.shape[1]
+    """Draw stock i's variances, footprints, coefficients and drift, and update its ``shocks``."""
+    first, last, steps = equations.starts[i], equations.starts[i + 1], response.shape[1]
     size, drifting = last - first, len(priors.drift) > 0
-    series, left, expected = np.zeros((size + 1, steps)), np.zeros(steps), np.zeros(steps)
+    series, residual, expected = np.zeros((size + 1, steps)), np.zeros(steps), np.zeros(steps)
     for j in range(len(shocks)):
-        slope = 0.0 if j == i else -at.precision[i, j] / at.precision[i, i]
+        slope = 0.0 if j == i else -position.precision[i, j] / position.precision[i, i]
         for t in range(steps):
             expected[t] += slope * shocks[j, t]
     for t in range(steps):
         series[size, t] = response[i, t] - expected[t]
-        left[t] = shocks[i, t] + at.drifts[i, t] - expected[t]
+        residual[t] = shocks[i, t] + position.drifts[i, t] - expected[t]
     if drifting:
-        _draw_variances(left, i, at.precision, at.drift_sd, priors, rng)
-    noise, drift, precision = 1 / at.precision[i, i], at.drift_sd[i] ** 2, np.zeros(size)
+        _draw_variances(residual, i, position.precision, position.drift_sd, priors, rng)
+    noise, drift, precision = (
+        1 / position.precision[i, i],
+        position.drift_sd[i] ** 2,
+        np.zeros(size),
+    )
     for k in range(size):
-        precision[k] = eq.precision[first + k] / (
-            at.link_size[0] ** 2 if eq.shrunk[first + k] else 1
+        precision[k] = equations.precision[first + k] / (
+            position.link_size[0] ** 2 if equations.shrunk[first + k] else 1
         )
         for t in range(steps):
-            series[k, t] = regressors[eq.column[first + k], t]
-    values, removed = at.coefficients[first:last], False
-    for prints in (at.footprints, at.predation):
-        if prints.precision[i] > 0:
+            series[k, t] = regressors[equations.column[first + k], t]
+    values, removed = position.coefficients[first:last], False
+    for footprints in (position.footprints, position.predation):
+        if footprints.precision[i] > 0:
             memory, start, removed = priors.memory, priors.drift_start, True
-            draw_footprint(left, i, prints, at.coefficients, noise, drift, memory, start, rng)
-            _without_footprint(series, i, first, prints)
+            draw_footprint(
+                residual, i, footprints, position.coefficients, noise, drift, memory, start, rng
+            )
+            _without_footprint(series, i, first, footprints)
     if drifting or removed:
         products = _lower_products(
             whitened(series, noise, drift, priors.memory, priors.drift_start)
         )
     else:
-        products = _plain_products(series, eq.column[first:last], gram, noise)
-    _draw_coefficients(values, products, eq.mean[first:last], precision, eq.bound[first:last], rng)
+        products = _plain_products(series, equations.column[first:last], gram, noise)
+    _draw_coefficients(
+        values, products, equations.mean[first:last], precision, equations.bound[first:last], rng
+    )
     for t in range(steps):
-        left[t] = series[size, t]
+        residual[t] = series[size, t]
     for k in range(size):
         for t in range(steps):
-            left[t] -= values[k] * series[k, t]
+            residual[t] -= values[k] * series[k, t]
     if drifting:
-        path = draw_drift(left, noise, drift, priors.memory, priors.drift_start, rng)
+        path = draw_drift(residual, noise, drift, priors.memory, priors.drift_start, rng)
         for t in range(steps):
-            at.drifts[i, t] = path[t]
+            position.drifts[i, t] = path[t]
     for t in range(steps):
-        shocks[i, t] = left[t] + expected[t] - at.drifts[i, t]
+        shocks[i, t] = residual[t] + expected[t] - position.drifts[i, t]
 
 
 @kernel
@@ -274,15 +323,16 @@ def _draw_link_size(
     shocks: Floats,
     regressors: Floats,
     precision: Floats,
-    eq: Equations,
+    equations: Equations,
     scale: float,
     rng: Generator,
 ) -> float:
-    """Given the links, and then given their ratios to it, so that it mixes when small and when large.
+    """Draw the scale of the shrunk links, and return it. The links and ``shocks`` change with it.
 
-    The second step takes the half-Cauchy prior as a normal one with an inverse-gamma variance.
+    It is drawn given the links, and then given their ratios to it, so that it mixes when small and when
+    large. The second step takes the half-Cauchy prior as a normal one with an inverse-gamma variance.
     """
-    starts, column, _, mean, prior_precision, shrunk = eq
+    starts, column, _, mean, prior_precision, shrunk = equations
     links, squares = 0, 0.0
     for k in range(len(shrunk)):
         if shrunk[k]:
@@ -297,15 +347,15 @@ def _draw_link_size(
         for k in range(starts[i], starts[i + 1]):
             for t in range(shocks.shape[1] if shrunk[k] else 0):
                 effects[i, t] += (coefficients[k] - mean[k]) / size * regressors[column[k], t]
-    own, cross, information, pull = outer(effects, effects), outer(effects, shocks), 0.0, 0.0
+    own, cross, information, linear = outer(effects, effects), outer(effects, shocks), 0.0, 0.0
     for i in range(len(shocks)):
         for j in range(len(shocks)):
             information += precision[i, j] * own[i, j]
-            pull += precision[i, j] * (cross[i, j] + size * own[i, j])
+            linear += precision[i, j] * (cross[i, j] + size * own[i, j])
     signed = size
     for _ in range(_SIZE_PASSES):
         total = information + 2 * rng.standard_exponential() / (scale**2 + signed**2)
-        signed = pull / total + rng.standard_normal() / np.sqrt(total)
+        signed = linear / total + rng.standard_normal() / np.sqrt(total)
     for k in range(len(shrunk)):
         if shrunk[k]:
             coefficients[k] = mean[k] + (coefficients[k] - mean[k]) * signed / size
@@ -316,21 +366,21 @@ def _draw_link_size(
 
 
 @inlined
-def record(row: Floats, at: Position) -> None:
-    """The coefficients, Sigma, the drift's sd and last value, each footprint and the link size."""
-    first, count = len(at.coefficients), len(at.sigma)
+def record(row: Floats, position: Position) -> None:
+    """Copy into ``row`` the coefficients, Sigma, the drift's sd and last value, footprints and link size."""
+    first, count = len(position.coefficients), len(position.sigma)
     for k in range(first):
-        row[k] = at.coefficients[k]
+        row[k] = position.coefficients[k]
     for i in range(count):
         for j in range(count):
-            row[first + i * count + j] = at.sigma[i, j]
-        row[first + count**2 + i] = at.drift_sd[i]
-        row[first + count**2 + count + i] = at.drifts[i, -1]
-        row[first + count**2 + 2 * count + i] = at.footprints.effect[i]
-        row[first + count**2 + 3 * count + i] = at.footprints.fading[i]
-        row[first + count**2 + 4 * count + i] = at.predation.effect[i]
-        row[first + count**2 + 5 * count + i] = at.predation.fading[i]
-    row[first + count**2 + 6 * count] = at.link_size[0]
+            row[first + i * count + j] = position.sigma[i, j]
+        row[first + count**2 + i] = position.drift_sd[i]
+        row[first + count**2 + count + i] = position.drifts[i, -1]
+        row[first + count**2 + 2 * count + i] = position.footprints.effect[i]
+        row[first + count**2 + 3 * count + i] = position.footprints.fading[i]
+        row[first + count**2 + 4 * count + i] = position.predation.effect[i]
+        row[first + count**2 + 5 * count + i] = position.predation.fading[i]
+    row[first + count**2 + 6 * count] = position.link_size[0]
 
 
 @kernel
@@ -339,29 +389,29 @@ def stockwise_chain(
     thin: int,
     response: Floats,
     regressors: Floats,
-    eq: Equations,
+    equations: Equations,
     priors: Priors,
-    at: Position,
+    position: Position,
     rng: Generator,
 ) -> None:
-    """Fill each row of ``kept`` after ``thin`` more sweeps."""
-    drifts, scale = at.drifts, priors.scale
+    """Advance the chain, and `record` it in each row of ``kept`` after ``thin`` more sweeps."""
+    drifts, scale = position.drifts, priors.scale
     gram = np.zeros((0, 0)) if len(priors.drift) else outer(regressors, regressors)
     for sweep in range(len(kept) * thin):
-        shocks = residuals(response, regressors, eq, at)
+        shocks = residuals(response, regressors, equations, position)
         for i in range(len(shocks)):
             for t in range(shocks.shape[1]):
                 shocks[i, t] -= drifts[i, t]
         for i in range(len(shocks)):
-            _draw_equation(i, shocks, response, regressors, gram, eq, priors, at, rng)
+            _draw_equation(i, shocks, response, regressors, gram, equations, priors, position, rng)
         if priors.link_scale > 0:
-            at.link_size[0] = _draw_link_size(
-                at.link_size[0],
-                at.coefficients,
+            position.link_size[0] = _draw_link_size(
+                position.link_size[0],
+                position.coefficients,
                 shocks,
                 regressors,
-                at.precision,
-                eq,
+                position.precision,
+                equations,
                 priors.link_scale,
                 rng,
             )
@@ -369,7 +419,7 @@ def stockwise_chain(
         for i in range(len(scatter)):
             scatter[i, i] += scale[i]
         sigma, precision = draw_sigma(scatter, priors.df + shocks.shape[1], rng)
-        assign(at.sigma, sigma)
-        assign(at.precision, precision)
+        assign(position.sigma, sigma)
+        assign(position.precision, precision)
         if (sweep + 1) % thin == 0:
-            record(kept[sweep // thin], at)
+            record(kept[sweep // thin], position)

@@ -11,7 +11,7 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats, Ints, dense
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecomar.data.stock_data import StockData
-from ecomar.kernels.predators import appetites, settle_each
+from ecomar.kernels.predators import add_predation_by_draw, relative_consumptions
 from ecomar.model.footprint import FootprintInput, FootprintPrior, Numbers
 
 PREDATION = {
@@ -319,7 +319,9 @@ class Predators(NamedTuple):
 
         ``states`` has shape (runs, state), and the result (runs, predators).
         """
-        return appetites(dense(states.T[self.places] - self.now[:, None]), self.ceilings).T
+        return relative_consumptions(
+            dense(states.T[self.places] - self.now[:, None]), self.ceilings
+        ).T
 
     def settled(self, mean: Floats, covariance: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Add ``effects`` times the `consumption` to a normal distribution, and return its moments.
@@ -330,5 +332,5 @@ class Predators(NamedTuple):
             effects: Shape (draws, state, predators).
         """
         mean, covariance = np.array(mean, order="C"), np.array(covariance, order="C")
-        settle_each(mean, covariance, dense(effects), *self)
+        add_predation_by_draw(mean, covariance, dense(effects), *self)
         return mean, covariance

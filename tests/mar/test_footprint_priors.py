@@ -260,7 +260,7 @@ def test_predators_come_before_their_prey_and_one_that_eats_nothing_is_dropped()
 
 @pytest.mark.parametrize("z", [-200, -30.5, -29.5, -3, 0, 4])
 def test_the_log_of_the_normal_distribution_holds_far_out(z):
-    assert kernels._log_below(float(z)) == pytest.approx(log_ndtr(z), rel=1e-5)
+    assert kernels._log_cdf(float(z)) == pytest.approx(log_ndtr(z), rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -287,7 +287,7 @@ def test_a_footprint_is_drawn_from_its_posterior_on_a_grid(places, ceiling, drif
     each = [np.array([v]) for v in (*places, -0.6, 0.4**-2, 0.5, 0.8, -1.0, 0.5)]
     prints = kernels.Footprints(pressure[None], rows, *each[:4], ceiling, *each[4:])
     left, own, memory, draws = y[None].copy(), np.array([0.6, 0.3]), np.r_[np.nan, [0.8] * 13], []
-    kernels.remove_imprints(left, prints, own)
+    kernels.subtract_footprints(left, prints, own)
     for _ in range(8000):
         kernels.draw_footprint(left[0], 0, prints, own, 0.09, drift, memory, 1.0, rng)
         draws.append((logit(prints.fading[0]), prints.effect[0]))

@@ -75,9 +75,12 @@ def test_an_imprint_is_the_footprint_less_what_the_stock_s_own_past_explains(pla
     prints = prints_of(*([place, 3, 4] for place in PLACES[places]))
     h = faded(prints, 0, 0.65)
     assert_allclose(
-        footprint.track(prints, 0, 0.65), [h[ROWS], h[ROWS - 1], h[ROWS - 1] - h[ROWS - 2]]
+        footprint.accumulated_pressure(prints, 0, 0.65),
+        [h[ROWS], h[ROWS - 1], h[ROWS - 1] - h[ROWS - 2]],
     )
-    assert_allclose(footprint.imprint(prints, 0, 0.65, COEFFICIENTS), imprint(prints, 0, 0.65))
+    assert_allclose(
+        footprint.footprint_regressor(prints, 0, 0.65, COEFFICIENTS), imprint(prints, 0, 0.65)
+    )
 
 
 def test_residuals_are_what_the_regressors_and_both_footprints_leave():
@@ -117,7 +120,7 @@ def test_a_footprint_s_moves_are_those_of_metropolis_on_its_marginal_density(i, 
         footprint.draw_footprint(left, i, prints, COEFFICIENTS, noise, drift, MEMORY, 1.0, rng)
         found.append((logit(prints.fading[i]), prints.effect[i]))
         twin.standard_exponential()  # spent on the present value, which is always taken
-        for reach in footprint._REACHES:
+        for reach in footprint._PROPOSAL_SDS:
             new = now + reach * prints.fading_sd[i] * twin.standard_normal()
             if twin.standard_exponential() > marginal(now)[0] - marginal(new)[0]:
                 now = new

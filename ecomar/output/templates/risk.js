@@ -37,8 +37,8 @@ function lasting({ spawning, fading, usual, bend }, f) {
   return (1 + spawning) * (1 - fading) * f + fading * (bend + usual) * Math.log1p(f / bend);
 }
 
-// As kernels.predators.appetite.
-function appetite(above, ceiling) {
+// As kernels.predators.relative_consumption.
+function relativeConsumption(above, ceiling) {
   return Math.exp(Math.min(above, ceiling)) * (1 + Math.max(above - ceiling, 0));
 }
 
@@ -53,7 +53,7 @@ function marginsWithPredation({ base, fishingEffects, covariance, covarianceFrom
   }
   places.forEach((at, j) => {
     const variance = spread[at * count + at], sd = Math.max(Math.sqrt(variance), 1e-4);
-    const [low, high] = [-sd, sd].map((away) => appetite(mean[at] - now[j] + away, ceilings[j]));
+    const [low, high] = [-sd, sd].map((away) => relativeConsumption(mean[at] - now[j] + away, ceilings[j]));
     const slope = (high - low) / (2 * sd), effect = mean.map((_, i) => predationEffects[(d * count + i) * places.length + j]);
     const shared = effect.map((own, i) => spread[i * count + at] + (slope * own * variance) / 2);
     for (let i = 0; i < count; i++) {
