@@ -1,7 +1,9 @@
-"""`advise` as a command: against the classic `assess`, with many stocks, its sheet, and interactions."""
+"""`advise` as a command: against the classic `assess`, with many stocks, its sheet, a first run, and interactions."""
 
+import os
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 from timing import data_folder, finish, in_new_process, report
@@ -19,6 +21,12 @@ CAUGHT = {
 def cost(*arguments: object, repeats: int = 3) -> tuple[float, float]:
     """The quickest of some runs, of which the first may compile."""
     return min(in_new_process(["-m", "ecomar", *map(str, arguments)]) for _ in range(repeats))
+
+
+def first_run(*arguments: object) -> float:
+    """The seconds of a run on an empty cache of compiled kernels."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        return cost(*arguments, repeats=1)[0]
 
 
 def stocks(folder: Path | None, count: int) -> pd.DataFrame:
@@ -48,16 +56,18 @@ def north_sea(folder: Path, scratch: Path) -> tuple[list[object], list[object]]:
 def main() -> None:
     folder = data_folder(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        files = {count: Path(scratch) / f"{count}.csv" for count in (3, 30, 40)}
+        files = {count: Path(scratch) / f"{count}.csv" for count in (3, 30)}
         for count, path in files.items():
             stocks(folder, count).to_csv(path, index=False)
         peer, three = (cost(command, files[3])[0] for command in ("assess", "advise"))
         sheet = cost("advise", files[3], "--out", Path(scratch) / "out")[0]
-        (thirty, _), (forty, megabytes) = (cost("advise", files[n], repeats=1) for n in (30, 40))
+        thirty, megabytes = cost("advise", files[30], repeats=2)
+        first = first_run("advise", files[3])
     report("advise over assess", three / peer, f"{three:.1f} s against {peer:.1f} s", most=1.2)
-    report("30 stocks over 3", thirty / three, f"{thirty:.1f} s", most=12)
-    report("Peak memory with 40 stocks, MB", megabytes, f"in {forty:.0f} s", most=1500)
-    report("With --out over without", sheet / three, f"{sheet:.1f} s", most=2)
+    report("30 stocks over 3", thirty / three, f"{thirty:.1f} s", most=8)
+    report("Peak memory with 30 stocks, MB", megabytes, "advise", most=1000)
+    report("With --out over without", sheet / three, f"{sheet:.1f} s", most=1.6)
+    report("A first run over a second", first / three, f"{first:.1f} s", most=6)
     if folder is not None:
         with tempfile.TemporaryDirectory() as scratch:
             ten, known = north_sea(folder, Path(scratch))

@@ -1,3 +1,3 @@
 """What ecomar and ecolv share: tables, errors, parallel runs and output. Not public API."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

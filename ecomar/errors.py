@@ -11,7 +11,7 @@ from ecobase.spelling import arg
 
 
 class PlausibilityWarning(DataWarning):
-    """A number in the input is far from what its other numbers imply, and may be mistyped or in another unit."""
+    """A number in the input is far from what the others imply, and may be mistyped or in another unit."""
 
 
 class NonStationaryError(FitError):
