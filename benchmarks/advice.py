@@ -1,4 +1,4 @@
-"""`advise` as a command: against the classic `assess`, with many stocks, its sheet, a first run, and interactions."""
+"""`advise` as a command: against `assess`, with many stocks, its sheet, a first run, and interactions."""
 
 import os
 import tempfile

@@ -78,7 +78,10 @@ def read(tables: Mapping[str, Table]) -> EcopathTables:
 
 
 def _fleet_columns(model: Table, first: int, fleets: int) -> list[int]:
-    """Find the columns of landings and discards, from ``first`` on, and check their number."""
+    """List the columns from ``first`` on: each fleet's landings, and then its discards.
+
+    Too few are an error, and any extra are noted.
+    """
     rest = [c for c in model.others([]) if c >= first]
     if len(rest) < 2 * fleets or len(model.header) < first:
         raise model.error(

@@ -74,7 +74,8 @@ def advise(
 
     Args:
         fit: A fitted model, or data to fit the `recommended` model to.
-        alpha: The risk that fishing may bring to a stock that is safe without it.
+        alpha: The risk that fishing may bring to a stock that is safe without it. The limit is
+            ``closed + alpha * (1 - closed)``, where ``closed`` is the risk with no fishing.
         period: The years that the risk covers, from the first that the advice acts on.
         measure: ``"prob1"``, the mean yearly chance of being below Blim; ``"prob2"``, that of at least
             once; or ``"prob3"``, the largest yearly chance.
@@ -154,8 +155,8 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     """Take the steps from a fit to the advice. ``advance`` moves the progress bar."""
     # 1. Check the question against the data.
     fitted, alpha = unpack(fit), settings.alpha
-    fitted.history.require()
-    caveats, recorded = Caveats(fitted), settings.to_dict(fitted)
+    fitted.history.require_fished_stock()
+    caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
     calendar = Calendar.of(fitted, settings.year, settings.period, settings.long_run)
     notes.note_inputs(fitted, settings, caveats)
     fleets = read_fleet_table(settings, fitted.spec.data, calendar.year, caveats)
@@ -166,29 +167,34 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
         f=settings.amounts("interim_f", fitted),
         catch=settings.amounts("interim_catch", fitted),
     )
-    asked, last_advice = user_options(setup, settings), settings.amounts("last_advice", fitted)
-    base = base_catch_table(setup, last_advice)
-    rule = agreed_rule(setup, settings.rule, settings.catch_cap, base["catch"].to_numpy(float))
+    own_options, last_advice = (
+        user_options(setup, settings),
+        settings.amounts("last_advice", fitted),
+    )
+    base_catches = base_catch_table(setup, last_advice)
+    rule = agreed_rule(
+        setup, settings.rule, settings.catch_cap, base_catches["catch"].to_numpy(float)
+    )
     evaluation = Evaluation.of(setup, rule, settings.measure)
     advance(1)
 
     # 3. Lower the rule's targets until they meet the limit on risk.
-    found = find_targets(
+    search = find_targets(
         evaluation, measure_coupling(evaluation), rule.target, alpha, settings.joint
     )
-    baseline, status = found.baseline, status_table(found.baseline)
+    baseline, status = search.baseline, status_table(search.baseline)
     advance(1)
 
     # 4. Forecast the year of the advice, for both answers and the other catch options.
     forecast = ShortTermForecast.of(evaluation)
-    advice = advice_table(found, forecast, status, alpha, last_advice)
-    options = options_table(forecast, standard_options(forecast, advice) | asked, last_advice)
+    advice = advice_table(search, forecast, status, alpha, last_advice)
+    options = options_table(forecast, standard_options(forecast, advice) | own_options, last_advice)
     advice = advice.join(options.xs("advice", level="option")[["catch_lower", "catch_upper"]])
     advance(1)
 
     # 5. Follow the consequences, and make the analyses that were asked for.
     rebuilding = rebuilding_table(baseline, (advice["basis"] == "rebuild").to_numpy(), alpha)
-    effects, joint = effects_table(evaluation, baseline.targets), joint_risks(found, alpha)
+    effects, joint = effects_table(evaluation, baseline.targets), joint_risks(search, alpha)
     advance(1)
     tuning, tuned, mixed = pd.DataFrame(), pd.DataFrame(), None
     if settings.tune:
@@ -205,20 +211,22 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     notes.note_unmet_limits(advice, status, joint, settings, caveats)
     rebuilt_by = calendar.year + calendar.lag + settings.period - 1
     advice["explanation"] = [
-        explanations.explanation(row, recorded["mohns_rho"][stock], rebuilding, rebuilt_by)
+        explanations.explanation(row, settings_record["mohns_rho"][stock], rebuilding, rebuilt_by)
         for stock, row in advice.iterrows()
     ]
-    kept = caveats.kept()
-    advice["warnings"] = pd.Series(notes.warnings_by_stock(kept["warnings"], fitted.spec.stocks))
+    caveat_fields = caveats.kept()
+    advice["warnings"] = pd.Series(
+        notes.warnings_by_stock(caveat_fields["warnings"], fitted.spec.stocks)
+    )
     interim, covariates = interim_table(forecast), known_covariates(fitted.spec, calendar.last_step)
     assumptions = explanations.assumptions(
-        advice, interim, covariates, base, recorded, joint, status
+        advice, interim, covariates, base_catches, settings_record, joint, status
     )
     return Advice(
         fit=fit,
         year=calendar.year,
         period=calendar.period,
-        settings=recorded,
+        settings=settings_record,
         advice=advice,
         status=status,
         joint=joint,
@@ -230,7 +238,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
         quantiles=projection_table(baseline),
         assumptions=assumptions,
         interim=interim,
-        mixed_fisheries=mixed and replace(mixed, **kept),
+        mixed_fisheries=None if mixed is None else replace(mixed, **caveat_fields),
         _baseline=baseline,
-        **kept,
+        **caveat_fields,
     )

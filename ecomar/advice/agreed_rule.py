@@ -72,7 +72,7 @@ def base_catch_table(setup: AdviceSetup, last_advice: Floats) -> pd.DataFrame:
 def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate the rule's own F, catch and risk, if managers take every assessment at its word."""
     rule, points, model = evaluation.rule, evaluation.points, evaluation.model
-    assessed = ShortTermForecast.of(evaluation.with_model(model.as_assessed()))
+    assessed = ShortTermForecast.of(evaluation.with_model(model.without_rho_correction()))
     decision = assessed.apply_rule(rule, rule.target)
     runs = evaluation.with_model(model.with_optimistic_assessments()).run(rule.target)
     worst_year = evaluation.below_blim(runs).mean(axis=0).max(axis=0)[evaluation.fished]

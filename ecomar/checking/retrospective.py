@@ -64,7 +64,7 @@ def retrospective(
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     spec, full, caveats = fitted.spec, RiskSurface(fitted), Caveats(fitted)
-    full.history.require()
+    full.history.require_fished_stock()
     f, rows = caveats.at(at), spec.timeline.rows
     ends = rows[np.isfinite(spec.logs[rows]).any(axis=1)]
     checks.count("peels", peels, 1, len(ends) - 1)

@@ -111,6 +111,7 @@ class Fitted:
 
     @property
     def _has_links(self) -> bool:
+        """Whether the model lets any stock act on another through B."""
         count = len(self.spec.stocks)
         return bool((self.spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)).any())
 

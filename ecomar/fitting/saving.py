@@ -136,6 +136,7 @@ def _diets_group(diets: pd.DataFrame) -> xr.Dataset:
 
 
 def _data_group(data: StockData) -> xr.Dataset:
+    """Lay out the series, covariates and reference points as one dataset for the file."""
     tables = {name: getattr(data, name) for name in SERIES if getattr(data, name).shape[1]}
     variables = {
         name: (("tick", f"{name}_column"), table.to_numpy()) for name, table in tables.items()

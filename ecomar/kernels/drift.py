@@ -33,8 +33,8 @@ def _gains(ratio: float, memory: Floats, start: float) -> Floats:
 
 
 @kernel
-def _autocorrelation(memory: float) -> float:
-    """Read an element of ``memory``: a fresh start carries nothing over."""
+def _autocorrelation_or_zero(memory: float) -> float:
+    """Return the drift's autocorrelation into a step, or 0 where NaN marks the start of a series."""
     return 0.0 if np.isnan(memory) else memory
 
 
@@ -43,7 +43,7 @@ def whitened(series: Floats, noise: float, drift: float, memory: Floats, start: 
     """Standardise each row's one-step errors, shape (rows, steps), so that least squares on them is GLS."""
     white, level = np.empty(series.shape), np.zeros(len(series))
     for t, gain in enumerate(_gains(drift / noise, memory, start)):
-        carried, scale = _autocorrelation(memory[t]), np.sqrt((1 - gain) / noise)
+        carried, scale = _autocorrelation_or_zero(memory[t]), np.sqrt((1 - gain) / noise)
         for row in range(len(series)):
             error = series[row, t] - carried * level[row]
             white[row, t] = error * scale
@@ -58,7 +58,7 @@ def log_likelihood(
     """Compute the log likelihood of a series, shape (steps,), up to a constant."""
     level, squares, logs, product = 0.0, 0.0, -len(series) * np.log(noise), 1.0
     for t, gain in enumerate(_gains(drift / noise, memory, start)):
-        carried = _autocorrelation(memory[t])
+        carried = _autocorrelation_or_zero(memory[t])
         squares += (series[t] - carried * level) ** 2 * (1 - gain)
         level = (1 - gain) * carried * level + gain * series[t]
         product *= 1 - gain
@@ -75,11 +75,11 @@ def draw_drift(
     steps, gains = len(series), _gains(drift / noise, memory, start)
     path = np.zeros(steps)
     for t, gain in enumerate(gains):
-        path[t] = (1 - gain) * _autocorrelation(memory[t]) * path[t - 1] + gain * series[t]
+        path[t] = (1 - gain) * _autocorrelation_or_zero(memory[t]) * path[t - 1] + gain * series[t]
     for t in range(steps - 1, -1, -1):
         variance = gains[t] * noise
         if t < steps - 1:
-            carried = _autocorrelation(memory[t + 1])
+            carried = _autocorrelation_or_zero(memory[t + 1])
             back = carried * variance / (carried**2 * variance + (1 - carried**2) * drift)
             path[t] += back * (path[t + 1] - carried * path[t])
             variance *= 1 - back * carried

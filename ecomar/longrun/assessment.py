@@ -22,7 +22,7 @@ from ecomar.fitting.findings import (
 )
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.mar import track_record
-from ecomar.longrun.bayesian_check import BayesianCheck, check_limits
+from ecomar.longrun.bayesian_check import BayesianCheck, check_by_bayesian_refit
 from ecomar.longrun.limits import (
     SustainableF,
     find_limits,
@@ -167,7 +167,7 @@ def assess(fit: Fit, alpha: float = 0.05, *, at: Mapping[str, float] | None = No
     f = caveats.at(at)
     biomass = _long_run_biomass(surface, f, caveats)
     sustainable = find_limits(surface, f, alpha, caveats)
-    check = check_limits(fitted, f, alpha, caveats) if sustainable.feasible else None
+    check = check_by_bayesian_refit(fitted, f, alpha, caveats) if sustainable.feasible else None
     return Assessment(
         fit,
         risk_at(surface, f, caveats),

@@ -19,8 +19,13 @@ class BayesianCheck(NamedTuple):
     feasible: bool
 
 
-def check_limits(fitted: Fitted, f: Floats, alpha: float, notes: Notes) -> BayesianCheck | None:
-    """Warn of a Bayesian fit's risk at ``f`` (fished,) and at its safest F, if one can be made."""
+def check_by_bayesian_refit(
+    fitted: Fitted, f: Floats, alpha: float, notes: Notes
+) -> BayesianCheck | None:
+    """Refit a point estimate by Gibbs sampling, and warn of its risk at ``f`` and at its safest F.
+
+    ``f`` has shape (fished,). The result is None for other fits, or if the refit fails.
+    """
     surface = _posterior_surface(fitted)
     if surface is None:
         return None

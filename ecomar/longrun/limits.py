@@ -201,7 +201,7 @@ def sustainable_f(
 def find_limits(surface: RiskSurface, f: Floats, alpha: float, caveats: Caveats) -> SustainableF:
     """Do the work of `sustainable_f`, with the other stocks held at ``f``, shape (fished,)."""
     history = surface.history
-    history.require()
+    history.require_fished_stock()
     limits = _limits_by_alpha(surface, f, [alpha])[alpha]
     safest_f = find_safest_f(surface, f)
     safest = risk_at(surface, safest_f, caveats)
@@ -280,7 +280,7 @@ def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
-    surface.history.require()
+    surface.history.require_fished_stock()
     return caveats.attach(reference_f_table(surface, caveats.at(at)))
 
 

@@ -76,7 +76,7 @@ def optimal_f(
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats, history = RiskSurface(fitted), Caveats(fitted), fitted.history
-    history.require()
+    history.require_fished_stock()
     caveats.on_risk()
     weights = price_weights(history, prices)
     catches = CatchModel.of(fitted.spec, caveats, fitted.same_year)

@@ -104,7 +104,7 @@ def sustainable_region(
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted).thinned(checks.count("draws", draws)), Caveats(fitted)
     history, f = surface.history, caveats.at(at)
-    history.require()
+    history.require_fished_stock()
     points = checked("points", points or (41 if len(f) < _GRID_UP_TO else 21))
     axes = np.linspace(0, history.search_limit, points).T
     alone = _single_species_surface(fitted, draws, caveats)
@@ -270,7 +270,7 @@ def safe_box(fit: Fit, alpha: float = 0.05) -> SafeBox:
     fitted, alpha = unpack(fit), checked("alpha", alpha)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
     history = surface.history
-    history.require()
+    history.require_fished_stock()
     caveats.on_risk()
     if len(history.stocks) > _MAX_BOX_STOCKS:
         raise InputError(

@@ -193,7 +193,7 @@ def risk_curves(
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
-    surface.history.require()
+    surface.history.require_fished_stock()
     return caveats.attach(
         risk_curve_table(surface, caveats.at(at), checks.count("points", points, 2, 10_000))
     )
@@ -252,7 +252,7 @@ def safest_f(fit: Fit) -> Risk:
     """
     fitted = unpack(fit)
     surface, caveats = RiskSurface(fitted), Caveats(fitted)
-    surface.history.require()
+    surface.history.require_fished_stock()
     f = find_safest_f(surface)
     return risk_at(surface, caveats.at(surface.history.series(f)), caveats)
 

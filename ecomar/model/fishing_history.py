@@ -128,7 +128,7 @@ class FishingHistory:
         usual = pd.DataFrame(self.cycle.pattern_at(ticks)).groupby(year).sum()
         return np.vstack([fished / usual.where(usual > usual.max() / 2), self.mean])
 
-    def require(self) -> None:
+    def require_fished_stock(self) -> None:
         """Refuse a model in which no stock is fished."""
         if not self.stocks:
             raise InputError(

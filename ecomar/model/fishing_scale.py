@@ -165,9 +165,9 @@ class Ages:
         return np.log(found)
 
     def effect(self, usual: float) -> AgeEffect:
-        """Fit a footprint to the response of SSB to a small lasting change of the usual F.
+        """Approximate the fall in log SSB after a small lasting rise in F from the ``usual`` level.
 
-        Earlier years count for more.
+        It is a footprint: an effect in the same year, and a yearly one that fades geometrically.
         """
         fall = (self._log_ssb(0.95 * usual) - self._log_ssb(1.05 * usual)) / (0.1 * usual)
         years = np.arange(1, _AHEAD + 1)

@@ -79,7 +79,8 @@ class HarvestRule:
     """The rules of all fished stocks. Each array has shape (fished,), and biomass is in the data's unit.
 
     F rises from zero at the biomass ``lower`` to its target at ``upper``. It is then cut by any
-    ``floor``, replaced by any function of the user's, and moved by any ``cap``.
+    ``floor`` on biomass, replaced by any function of the user's, and moved by any ``cap``. A target of 0
+    must give an F of 0, as that is how the advice closes a fishery.
 
     Attributes:
         stocks: The names of all stocks.

@@ -18,19 +18,22 @@ from ecomar.model.specification import Specification
 
 
 class InitialState(NamedTuple):
-    """The true state of each run at step 0. It starts with the log biomass of each stock.
+    """The true state of each run at step 0.
+
+    Its parts are those of `dynamics.system.Layout`: log biomass, that of the year before, the drift in
+    productivity, and the footprints of fishing and predation. Any covariates follow.
 
     Attributes:
         state: Corrected for the optimism of the last assessment, shape (runs, state).
-        optimism: What that correction (Mohn's rho) took from the state, same shape.
+        rho_correction: What that correction (Mohn's rho) took from the state, same shape.
     """
 
     state: Floats
-    optimism: Floats
+    rho_correction: Floats
 
-    def as_assessed(self) -> "InitialState":
-        """Return the state without the correction for optimism."""
-        return InitialState(self.state + self.optimism, np.zeros_like(self.optimism))
+    def without_rho_correction(self) -> "InitialState":
+        """Return the state without the correction for optimism. It keeps its random error."""
+        return InitialState(self.state + self.rho_correction, np.zeros_like(self.rho_correction))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,5 +72,5 @@ class AssessedState:
         log_optimism = np.log1p(error.mohns_rho) + np.zeros(len(spec.stocks))
         return InitialState(
             state=error.true_start(spec, parameters, assessed, log_errors),
-            optimism=rescale_biomass(spec, parameters, 0 * assessed, log_optimism),
+            rho_correction=rescale_biomass(spec, parameters, 0 * assessed, log_optimism),
         )

@@ -38,11 +38,12 @@ class FixedCatch(NamedTuple):
 
     Attributes:
         catch: Shape (steps, fished), from step 0; NaN where F is set instead.
+        catch_model: Turns a catch into an F.
         max_f: A stock that is too small for its catch is fished at this F, shape (fished,).
     """
 
     catch: Floats
-    catches: CatchModel
+    catch_model: CatchModel
     max_f: Floats
 
     def solve_f(self, step: int, f: Floats, log_biomass: Floats, effect: Floats | None) -> Floats:
@@ -58,7 +59,7 @@ class FixedCatch(NamedTuple):
             return f
         for _ in range(1 if effect is None else _MOST_PASSES):
             biomass = np.exp(log_biomass if effect is None else log_biomass + effect * needed)
-            last, needed = needed, np.minimum(self.catches.f_for(wanted / biomass), self.max_f)
+            last, needed = needed, np.minimum(self.catch_model.f_for(wanted / biomass), self.max_f)
             if not (np.abs(needed - last) > 1e-7 * needed).any():
                 break
         return np.where(np.isnan(wanted), f, needed)
@@ -142,9 +143,9 @@ class OperatingModel:
             realisations=Realisations(*(a[::every].copy("K") for a in self.realisations)),
         )
 
-    def as_assessed(self) -> Self:
+    def without_rho_correction(self) -> Self:
         """Start from the last assessment as it stands, without the correction for optimism."""
-        return replace(self, initial_state=self.initial_state.as_assessed())
+        return replace(self, initial_state=self.initial_state.without_rho_correction())
 
     def with_optimistic_assessments(self) -> Self:
         """Make every later assessment as optimistic as the last, and take it at its word."""
@@ -158,10 +159,10 @@ class OperatingModel:
         each stock's own F does to it, but for the feedback through other stocks.
         """
         stocks, coefficients = len(self.spec.stocks), self.realisations.coefficients
-        rows, columns, noisy_rows = self.sparsity
+        rows, columns, noisy_rows = self.sparsity  # the columns are [state | F | predators]
         first_predator = self.initial_state.state.shape[1] + len(self.spec.fished)
         is_link = (rows < stocks) & (columns < stocks) & (rows != columns)
-        is_link |= columns >= first_predator
+        is_link |= columns >= first_predator  # besides B's off-diagonal
         affected, link_rows = np.unique(rows[is_link], return_inverse=True)
         sources = np.where(columns < stocks, columns, columns - first_predator + stocks)
         links = coefficients.T[is_link].T, link_rows, sources[is_link]
@@ -180,15 +181,16 @@ class OperatingModel:
     def run(self, plan: FishingPlan, steps: int | None = None) -> Runs:
         """Project every run under a plan of fishing, for so many steps or else all.
 
-        Where some fishing comes before spawning, a step's state lacks that until its F is decided.
+        With a fishing lag, each step moves the stocks on under earlier F, sets its own F from the new
+        biomass, and takes the part of that which comes before spawning. Without a lag, it first sets its F
+        from the biomass of the step before, and then moves the stocks on under that F.
         """
         spec, steps = self.spec, steps or self.settings.steps
         stocks, lag = len(spec.stocks), spec.fishing_lag
         log_biomass = empty_by_run(self.run_count, steps + 1, stocks)
         f = empty_by_run(self.run_count, steps + 1, len(spec.fished))
         f[:] = np.nan
-        last_f = np.full_like(f[:, 0], self._past_f[-1])
-        state = self._fish_before_spawning(self.initial_state.state, -last_f)  # undoes it
+        state = self._undo_fishing_before_spawning(self.initial_state.state)
         quota = None if plan.rule is None or plan.rule.cap is None else plan.rule.cap.base_catch
         lowest, highest = spec.level - RUNAWAY_LOG_DISTANCE, spec.level + RUNAWAY_LOG_DISTANCE
         if lag:
@@ -221,8 +223,8 @@ class OperatingModel:
                 f[:, step], quota = plan.rule.intended_f(
                     plan.targets[step], assessed, step, quota, forecast
                 )
-            f[:, step] *= drawn.implementation_error[:, step]
-            if self.assessment_bias is not None:
+            f[:, step] *= drawn.realised_over_intended_f[:, step]
+            if self.assessment_bias is not None:  # a quota from too high a biomass takes more
                 f[:, step] *= self.assessment_bias[self.spec.fished]
         if fixed is not None and step < len(fixed.catch):
             f[:, step] = fixed.solve_f(step, f[:, step], *self._fishable_biomass(state, f, step))
@@ -275,10 +277,13 @@ class OperatingModel:
             return f[:, step]
         return np.full_like(f[:, 0], self._past_f[max(step - 1, -len(self._past_f))])
 
-    def _pressure(self, f: Floats, step: int, closed: bool = False) -> Floats:
-        """Compute the pressure of earlier fishing on this step; if ``closed``, without the lagged F."""
+    def _pressure(self, f: Floats, step: int, without_lagged_f: bool = False) -> Floats:
+        """Compute the input that earlier F gives to this step, shape (runs, fished).
+
+        That is the lagged F, less a correction for diminishing returns; see `model.fishing.Pressure`.
+        """
         when = step - self.spec.fishing_lag
-        lagged = np.zeros_like(f[:, 0]) if closed else self._f_at(f, when)
+        lagged = np.zeros_like(f[:, 0]) if without_lagged_f else self._f_at(f, when)
         return self.spec.pressure.carried(lagged, self._f_at(f, when - 1))
 
     def _add_effects(
@@ -297,6 +302,10 @@ class OperatingModel:
         if not share.any():
             return state
         return self._add_effects(state, np.zeros_like(state), share * f, predation=False)
+
+    def _undo_fishing_before_spawning(self, state: Floats) -> Floats:
+        """Put back what the last known F took before spawning, so that step 0 can set its own F."""
+        return self._fish_before_spawning(state, -np.tile(self._past_f[-1], (self.run_count, 1)))
 
     def _advance(self, state: Floats, pressure: Floats, step: int, noise: bool = True) -> Floats:
         """Move the state, shape (runs, state), on to this step."""
@@ -322,7 +331,7 @@ class OperatingModel:
         if spec.fishing_lag:
             share = spec.pressure.spawning
             return state[:, spec.fished], share * drawn.fishing_effect if share.any() else None
-        pressure = self._pressure(f, step, closed=True)
+        pressure = self._pressure(f, step, without_lagged_f=True)
         unfished = self._advance(state, pressure, step)
         return unfished[:, spec.fished], drawn.fishing_effect
 
@@ -335,7 +344,7 @@ class OperatingModel:
         due = step + spec.fishing_lag
         for later in range(due + 1 - max(spec.fishing_lag, 1), due):
             state = self._advance(state, self._pressure(f, later), later, noise=False)
-        pressure = self._pressure(f, due, closed=True)
+        pressure = self._pressure(f, due, without_lagged_f=True)
         model = self if self._covariates_known(due) else self._biomass_only
         state = model._advance(state, pressure, due, noise=False)
         assessed = state[:, : len(spec.stocks)] + np.log(self._assessment_error(step))

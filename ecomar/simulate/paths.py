@@ -29,7 +29,7 @@ def f_path(fitted: Fitted, source: Any, time: pd.Index, notes: Notes) -> Floats:
         Shape (steps + 1, fished), with NaN for a stock that the path lacks.
     """
     history = fitted.history
-    history.require()
+    history.require_fished_stock()
     path = read_path(source, "fished stock", history.stocks, time, notes)
     if (path < 0).any(axis=None):
         raise InputError(

@@ -155,7 +155,7 @@ def project(
     time = time_index(str(spec.data.time.name), future_ticks(spec, steps))
     catches, kind = CatchModel.of(spec, caveats, fitted.same_year), _rule_name(rule)
     if kind != "constant":
-        history.require()
+        history.require_fished_stock()
     target, plan = _fishing_plan(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
     caveats.on_risk()
     note_rule_numbers(spec.data, rule, caveats)

@@ -61,7 +61,8 @@ class Realisations(NamedTuple):
         fishing_effect: Of a unit of pressure on the stock's own log biomass, shape (runs, fished).
         covariate_effect: Of the covariates' anomalies on the state, shape (runs, state, covariates).
         assessment_error: Assessed over true biomass, shape (runs, steps + 1, stocks).
-        implementation_error: Realised over intended F, shape (runs, steps + 1, fished).
+        realised_over_intended_f: The implementation error: that of the assessment behind the quota, times
+            any variation of F. Shape (runs, steps + 1, fished).
     """
 
     coefficients: Floats
@@ -70,7 +71,7 @@ class Realisations(NamedTuple):
     fishing_effect: Floats
     covariate_effect: Floats
     assessment_error: Floats
-    implementation_error: Floats
+    realised_over_intended_f: Floats
 
 
 def future_ticks(spec: Specification, steps: int) -> Ints:
@@ -229,7 +230,7 @@ class DrawBlock:
             covariate_effect=system.noise_sources[-1].loading[draws],
             assessment_error=assessment_error,
             # A quota set from an overestimate takes a larger share of the stock than was meant.
-            implementation_error=assessment_error[:, :, spec.fished] * f_variation,
+            realised_over_intended_f=assessment_error[:, :, spec.fished] * f_variation,
         )
 
 

@@ -198,7 +198,7 @@ def test_a_second_opinion_is_the_posteriors_risk_here_and_at_best(monkeypatch, a
     other = RiskSurface(unpack(one_stock(log_blim)))
     monkeypatch.setattr(bayesian_check, "_posterior_surface", lambda _: other)
     notes, here = Notes(), one_risk(0.1, log_blim)
-    opinion = bayesian_check.check_limits(None, np.array([0.1]), alpha, notes)
+    opinion = bayesian_check.check_by_bayesian_refit(None, np.array([0.1]), alpha, notes)
     assert opinion.feasible == feasible
     ending = f"{here:.1%}, and 10.0% at best." if feasible else f"{here:.0%}, and 10% at best."
     assert opinion.sentence.endswith(

@@ -131,7 +131,9 @@ def test_the_correction_for_optimism_can_be_undone_or_left_out_of_later_assessme
     assert_allclose(
         np.exp(model.initial_state.state) * (1 + rho), np.exp(believed.initial_state.state)
     )
-    assert_allclose(model.as_assessed().initial_state.state, believed.initial_state.state)
+    assert_allclose(
+        model.without_rho_correction().initial_state.state, believed.initial_state.state
+    )
     rule, targets = Watching(), TARGETS[:, 1:]
     runs = model.with_optimistic_assessments().run(FishingPlan(targets, rule, 1))
     error = believed.realisations.assessment_error[:, 2] * [1.25, 0.9]

@@ -56,7 +56,7 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
         initial.state,
         *found.process_noise.swapaxes(0, 1)[1:],
         *np.log(found.assessment_error).transpose(2, 0, 1),
-        found.implementation_error[:, :, 0] / found.assessment_error[:, :, 1],
+        found.realised_over_intended_f[:, :, 0] / found.assessment_error[:, :, 1],
     ]
     values = np.hstack(parts)
     moved = values - values[0]
@@ -74,7 +74,8 @@ def test_an_f_that_varies_widely_stops_at_zero():
     block = realisations.DrawBlock.of(settings, settings.parameters, find_sparsity(settings))
     normal = np.multiply.outer([-2.0, -0.5, 2.0], np.ones((3, sum(block.normal_counts))))
     assert_allclose(
-        block.realise(np.zeros(3, int), normal, None)[1].implementation_error[:, 1, 0], [0, 0.5, 3]
+        block.realise(np.zeros(3, int), normal, None)[1].realised_over_intended_f[:, 1, 0],
+        [0, 0.5, 3],
     )
 
 
