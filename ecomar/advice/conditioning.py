@@ -17,6 +17,7 @@ from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
+from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.simulate.operating_model import FishingPlan, FixedCatch, OperatingModel, Runs
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.realisations import SimulationSettings
@@ -217,6 +218,7 @@ def condition(
         seed=settings.seed,
         covariates=covariates[: last_known + 1],
         balanced=True,
+        forecast_steps=FORECAST_YEARS if settings.long_run else max(steps, FORECAST_YEARS),
     )
     return AdviceSetup(
         fitted=fitted,

@@ -231,12 +231,24 @@ class ScenarioOptions:
             "A lasting factor on what predators eat.", _SCENARIO, metavar="FACTOR|NAME=FACTOR,..."
         ),
     ] = None
+    productivity: Annotated[
+        str | None,
+        option(
+            "That of the long run: recent (the recommended model's default), changing, drifting, or "
+            "a span of years.",
+            _SCENARIO,
+            metavar="KIND|FIRST-LAST",
+        ),
+    ] = None
 
     def scenario_for(self, saved: Fit | None, spec: Specification) -> Scenario:
         """Make the scenario for a model. An option changes that part of a saved fit's, and no more."""
+        from ecomar.model.productivity import default_productivity
         from ecomar.model.scenario import checked_scenario
 
-        earlier = {} if saved is None else asdict(saved.scenario)
+        earlier: dict[str, Any] = {"productivity": default_productivity(spec)}
+        if saved is not None:
+            earlier = asdict(saved.scenario)
         if self.f_cv == 0:
             earlier["f_autocorrelation"] = 0.0
         given = given_options(self)

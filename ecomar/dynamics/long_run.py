@@ -7,7 +7,7 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats, dense
 from ecobase.threads import map_threads
-from ecomar.dynamics.system import System, draws_per_block, future_system
+from ecomar.dynamics.system import System, draws_per_block, future_system, long_run_system
 from ecomar.kernels.linear import lyapunov, periodic_covariance, periodic_mean, transposed
 from ecomar.kernels.predators import add_predation_to_means
 from ecomar.model.fishing import Pressure
@@ -38,6 +38,8 @@ class LongRun:
         biomass_f_covariance: Of a stock's log biomass with the relative variation of its own F at the
             same time, for each unit of that F; shape (draws, seasons, fished). None where F is exact.
         predation_effects: Shape (draws, stocks, predators).
+        shift_variance: The part of each variance that is an unknown lasting level, and no change from
+            year to year; shape (draws, stocks).
     """
 
     base: Floats
@@ -46,6 +48,7 @@ class LongRun:
     f_variation: Floats | None
     biomass_f_covariance: Floats | None
     predation_effects: Floats
+    shift_variance: Floats
     pressure: Pressure
     predators: Predators
 
@@ -117,7 +120,10 @@ def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) ->
 
     def solve(p: Parameters) -> list[Any]:
         return _solve_moments(
-            future_system(spec, p, scenario).with_covariate_process(process), spec, cycle, scenario
+            long_run_system(spec, p, scenario).with_covariate_process(process),
+            spec,
+            cycle,
+            scenario,
         )
 
     size = draws_per_block(spec)
@@ -151,8 +157,13 @@ def _solve_moments(
     means = np.stack(periodic_mean(system.transition, inputs), axis=1)[:, :, :count]
     base, slope, predation_effects = np.split(means, [1, 1 + len(spec.fished)], axis=3)
     covariance = lyapunov(system.transition, system.process_noise)[:, :count, :count].copy()
+    shifts = system.lasting_shift[:, :count]
+    if shifts.size:
+        shifts = periodic_mean(system.transition, [system.lasting_shift])[0][:, :count]
+        covariance += shifts @ transposed(shifts)
+    last = [predation_effects[:, 0], (shifts**2).sum(axis=2)]
     if not scenario.f_cv:
-        return [base[..., 0], slope, covariance, None, None, predation_effects[:, 0]]
+        return [base[..., 0], slope, covariance, None, None, *last]
     variations, covariances, pressure = [], [], spec.pressure
     gain = pressure.slope(pressure.usual)
     # Today's F is `lag` steps later than the F that acts now, but for its share before spawning.
@@ -166,14 +177,7 @@ def _solve_moments(
             varying[:, :, stock, -1] * with_todays_f[k]
         )  # the last state is the variation
     f_variation, biomass_f_covariance = np.stack(variations, -1), np.stack(covariances, -1)
-    return [
-        base[..., 0],
-        slope,
-        covariance,
-        f_variation,
-        biomass_f_covariance,
-        predation_effects[:, 0],
-    ]
+    return [base[..., 0], slope, covariance, f_variation, biomass_f_covariance, *last]
 
 
 def _covariance_from_varying_f(

@@ -20,6 +20,7 @@ from ecomar.model.footprint import Footprint, accumulate
 from ecomar.model.momentum import companion_matrix
 from ecomar.model.parameters import Parameters
 from ecomar.model.predation import Predators
+from ecomar.model.productivity import AUTOCORRELATION, long_run_terms
 from ecomar.model.scenario import Scenario, predation_factors
 from ecomar.model.specification import Drivers, Specification
 
@@ -59,6 +60,8 @@ class System:
         eaten: Multiplies the share of each prey that was eaten. It is for the past only.
         predators: Multiplies the `Predators.consumption` in ``z[t-1]``. It is for the future only.
         noise_sources: They are independent of each other.
+        lasting_shift: What unknown standard normal numbers, which never change, add to the constant;
+            shape (draws, state, numbers). Only a `long_run_system` has any.
     """
 
     stocks: int
@@ -70,6 +73,7 @@ class System:
     eaten: Floats
     predators: Floats
     noise_sources: tuple[ProcessNoise, ...]
+    lasting_shift: Floats
 
     @property
     def size(self) -> int:
@@ -164,6 +168,7 @@ class System:
             fishing=padded(self.fishing),
             eaten=padded(self.eaten),
             predators=padded(self.predators),
+            lasting_shift=padded(self.lasting_shift),
             noise_sources=(*earlier, ProcessNoise(loading, noise)),
         )
 
@@ -244,6 +249,7 @@ def system_of(spec: Specification, p: Parameters) -> System:
         eaten=eaten,
         predators=none,
         noise_sources=tuple(sources),
+        lasting_shift=none,
     )
 
 
@@ -300,6 +306,29 @@ def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> Sys
         noise_sources=tuple(
             ProcessNoise(s.loading * factor, s.covariance) for s in system.noise_sources
         ),
+    )
+
+
+def long_run_system(spec: Specification, p: Parameters, scenario: Scenario) -> System:
+    """Build the `future_system` with the scenario's productivity in place of the fitted drift."""
+    if scenario.productivity == "drifting":
+        return future_system(spec, p, scenario)
+    terms, at = long_run_terms(spec, p, scenario.productivity), Layout.of(spec)
+    scale, identity = terms.noise_scale, np.eye(len(spec.stocks))
+    held = p._replace(
+        intercept=terms.intercept,
+        Sigma=p.Sigma * scale[:, :, None] * scale[:, None, :],
+        drift_sd=terms.drift_sd,
+        noise_factor=p.noise_factor[:, :0],  # the window sets the size of the noise
+    )
+    system = future_system(spec, held, scenario)
+    system.transition[:, at.drift, at.drift] = AUTOCORRELATION * identity
+    yearly, drifting = system.noise_sources
+    innovation = drift.innovation_covariance(len(identity), AUTOCORRELATION)
+    return replace(
+        system,
+        noise_sources=(yearly, ProcessNoise(drifting.loading, innovation)),
+        lasting_shift=yearly.loading * terms.shift_sd[:, None, :],
     )
 
 

@@ -184,6 +184,7 @@ class Fit(ResultWithCaveats):
         f_cv: float = 0.0,
         f_autocorrelation: float = 0.0,
         predation: float | Mapping[str, float] | None = None,
+        productivity: str | tuple[int, int] | None = None,
     ) -> "Fit":
         """Give the same fit under other assumptions about the future, which replace any earlier ones.
 
@@ -196,6 +197,8 @@ class Fit(ResultWithCaveats):
             f_autocorrelation: The autocorrelation of that variation, from step to step.
             predation: A lasting factor on what predators eat, for all or by name: 2 for twice as many
                 seals. For a predator that is a stock, it comes on top of the changes in its biomass.
+            productivity: That of the long run; see `Scenario`. Unlike the rest, it stays as it was unless
+                it is given. A projection reaches it after ten years.
 
         Returns:
             A new fit with the same estimates. This one is unchanged.
@@ -213,9 +216,15 @@ class Fit(ResultWithCaveats):
             f_cv,
             f_autocorrelation,
             predation,
+            self.scenario.productivity if productivity is None else productivity,
         )
-        old, new = assumptions(self.scenario), assumptions(scenario)
-        if new and (dropped := [words for key, words in old.items() if key not in new]):
+        old, new = (
+            assumptions(replace(each, productivity="drifting"))
+            for each in (self.scenario, scenario)
+        )
+        if (new or productivity is not None) and (
+            dropped := [words for key, words in old.items() if key not in new]
+        ):
             warn(
                 f"under() replaces the whole scenario, so this no longer holds: {names.listing(dropped)}. "
                 "Give all the assumptions in one call to keep it.",
@@ -312,6 +321,7 @@ def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
         settings={**estimator.settings(), **estimate.settings},
         diagnostics=diagnostics,
         warnings=fitted.warnings,
+        scenario=fitted.scenario,
         _groups=estimate.groups,
         _estimator=estimator,
     )

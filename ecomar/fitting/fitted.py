@@ -23,6 +23,7 @@ from ecomar.inference.posterior import MAX_OVERSAMPLING, Sampler, mostly_nonstat
 from ecomar.model.fishing_history import FishingHistory
 from ecomar.model.parameters import Parameters
 from ecomar.model.prior import Prior
+from ecomar.model.productivity import default_productivity
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import fits
@@ -159,7 +160,10 @@ def run_estimator(spec: Specification, estimator: Estimator, executor: Executor)
     estimate = estimator.estimate(spec, notes, executor)
     diagnostics = diagnose(spec, estimator, estimate, notes)
     messages = (*spec.data.warnings, *spec.warnings, *notes)
-    fitted = Fitted(spec, estimator, estimate.parameters, Scenario(), messages, estimate.groups)
+    scenario = Scenario(
+        productivity="drifting" if estimator.name == "given" else default_productivity(asked)
+    )
+    fitted = Fitted(spec, estimator, estimate.parameters, scenario, messages, estimate.groups)
     return EstimatorRun(fitted, estimate, diagnostics)
 
 

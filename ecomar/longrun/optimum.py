@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from ecobase import names
 from ecobase.arrays import Floats
@@ -184,6 +185,13 @@ def _last_sustainable(surface: RiskSurface, inside: Floats, target: Floats, alph
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
+def _lasting_shifts(variance: Floats) -> Floats:
+    """Give each draw one of evenly spread normal values of this variance, shape (draws, stocks)."""
+    draws, stocks = variance.shape
+    normals = np.tile(ndtri((np.arange(draws) + 0.5) / draws)[:, None], stocks)
+    return np.sqrt(variance) * np.random.default_rng(0).permuted(normals, axis=0)
+
+
 class Yields:
     """The long-run mean yield of a time step, ``E[rate(F) x biomass]``, in the units of the catch.
 
@@ -195,6 +203,7 @@ class Yields:
         history = surface.history
         self._run, self._history, self._catches = surface.long_run, history, catches
         self._pattern = history.cycle.pattern[history.cycle.observed]
+        self._shifts = _lasting_shifts(surface.long_run.shift_variance)
         self._f_cv = surface.fitted.scenario.f_cv
         self._ceiling = surface.fitted.spec.level[history.positions] + RUNAWAY_LOG_DISTANCE
 
@@ -221,7 +230,8 @@ class Yields:
 
     def _log_biomass(self, f: Floats) -> Floats:
         """Compute the log of mean biomass, shape (draws, seasons, fished)."""
-        logs = self._run.mean(f) + diagonals(self._run.covariance_at(f)) / 2
+        yearly = diagonals(self._run.covariance_at(f)) - self._run.shift_variance[:, None]
+        logs = self._run.mean(f) + yearly / 2 + self._shifts[:, None]
         return logs[:, :, self._history.positions]
 
     def _rate(self, f: Floats) -> Floats:

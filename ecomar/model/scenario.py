@@ -1,4 +1,4 @@
-"""Assumptions about the future of the covariates, F and predators."""
+"""Assumptions about the future of the covariates, F, predators and productivity."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +12,12 @@ from ecobase.errors import FitError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecomar.kernels.linear import spectral_radius
 from ecomar.model.covariates import CovariateProcess
+from ecomar.model.productivity import (
+    Productivity,
+    check_productivity,
+    describe_productivity,
+    parse_productivity,
+)
 from ecomar.model.specification import Specification
 
 _MOST_PREDATION = 20
@@ -29,6 +35,8 @@ class Scenario:
         f_cv: The coefficient of variation of each F about its target.
         f_autocorrelation: The autocorrelation of that variation, from step to step.
         predation: By predator, the factor by which it eats more than its biomass would have it, for good.
+        productivity: That of the long run, in a model with drift: ``"recent"`` (the last 20 years), a
+            first and a last year, ``"changing"`` as it has in other stocks, or ``"drifting"`` as fitted.
     """
 
     covariate_shift: Mapping[str, float] = field(default_factory=dict)
@@ -36,6 +44,10 @@ class Scenario:
     f_cv: float = 0.0
     f_autocorrelation: float = 0.0
     predation: Mapping[str, float] = field(default_factory=dict)
+    productivity: Productivity = "drifting"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "productivity", parse_productivity(self.productivity))
 
     def __str__(self) -> str:
         return ", ".join(assumptions(self).values())
@@ -56,6 +68,8 @@ def assumptions(scenario: Scenario) -> dict[str, str]:
     for factor in dict.fromkeys(scenario.predation.values()):
         who = names.listing(name for name, own in scenario.predation.items() if own == factor)
         parts[f"predation by {who}"] = f"{factor:g} times the predation by {who}"
+    if scenario.productivity != "drifting":
+        parts["productivity"] = f"long-run {describe_productivity(scenario.productivity)}"
     return parts
 
 
@@ -96,9 +110,11 @@ def checked_scenario(
     f_cv: float = 0.0,
     f_autocorrelation: float = 0.0,
     predation: Any = None,
+    productivity: Any = "drifting",
 ) -> Scenario:
     """Check the arguments of `Fit.under` against the model, and make a `Scenario` of them."""
-    data = spec.data
+    data, productivity = spec.data, parse_productivity(productivity)
+    check_productivity(spec, productivity)
     f_cv = checks.number("f_cv", f_cv, 0, 1)
     f_autocorrelation = checks.number("f_autocorrelation", f_autocorrelation, -1, 1, strict=True)
     if (f_cv and not data.fished) or (f_autocorrelation and not f_cv):
@@ -121,6 +137,7 @@ def checked_scenario(
         f_cv,
         f_autocorrelation,
         _checked_predation(spec, predation),
+        productivity,
     )
 
 

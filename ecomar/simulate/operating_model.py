@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecobase.arrays import Floats, Ints
+from ecobase.arrays import Bools, Floats, Ints
 from ecobase.checkpoints import Arrays
 from ecomar.dynamics.forecast import last_observed
 from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
@@ -165,7 +165,7 @@ class OperatingModel:
         is_link |= columns >= first_predator  # besides B's off-diagonal
         affected, link_rows = np.unique(rows[is_link], return_inverse=True)
         sources = np.where(columns < stocks, columns, columns - first_predator + stocks)
-        links = coefficients.T[is_link].T, link_rows, sources[is_link]
+        links = _take_entries(coefficients, is_link)[:, 0], link_rows, sources[is_link]
         nothing = np.zeros((len(affected), self.run_count)).T
         effects = [
             sparse_step(nothing, *links, log_biomass, self.spec.predators.consumption(log_biomass))
@@ -173,7 +173,9 @@ class OperatingModel:
         ]
         return replace(
             self,
-            realisations=self.realisations._replace(coefficients=coefficients.T[~is_link].T),
+            realisations=self.realisations._replace(
+                coefficients=_take_entries(coefficients, ~is_link)
+            ),
             sparsity=Sparsity(rows[~is_link], columns[~is_link], noisy_rows),
             fixed_interactions=FixedInteractions(affected, effects),
         )
@@ -256,8 +258,8 @@ class OperatingModel:
         return replace(
             self,
             realisations=drawn._replace(
-                coefficients=drawn.coefficients[:, :kept],
-                mean_forcing=drawn.mean_forcing[:, :, :stocks],
+                coefficients=drawn.coefficients[..., :kept],
+                mean_forcing=drawn.mean_forcing[..., :stocks],
             ),
             sparsity=Sparsity(rows[:kept], columns[:kept], noisy_rows),
             fixed_interactions=fixed,
@@ -287,14 +289,16 @@ class OperatingModel:
         return self.spec.pressure.carried(lagged, self._f_at(f, when - 1))
 
     def _add_effects(
-        self, base: Floats, state: Floats, pressure: Floats, predation: bool = True
+        self, base: Floats, state: Floats, pressure: Floats, phase: int = 0, predation: bool = True
     ) -> Floats:
         """Add to ``base`` what the state, the fishing pressure and the predators do in one step."""
         predators, inputs = self.spec.predators, pressure
         if len(predators.places) and self.fixed_interactions is None:
             inputs = np.vstack([pressure.T, predators.consumption(state).T * predation]).T
         rows, columns, _ = self.sparsity
-        return sparse_step(base, self.realisations.coefficients, rows, columns, state, inputs)
+        return sparse_step(
+            base, self.realisations.coefficients[:, phase], rows, columns, state, inputs
+        )
 
     def _fish_before_spawning(self, state: Floats, f: Floats) -> Floats:
         """Apply the share of this F that comes before spawning."""
@@ -310,8 +314,8 @@ class OperatingModel:
     def _advance(self, state: Floats, pressure: Floats, step: int, noise: bool = True) -> Floats:
         """Move the state, shape (runs, state), on to this step."""
         drawn, covariates = self.realisations, self.settings.covariates
-        season = step % drawn.mean_forcing.shape[1]
-        state = self._add_effects(drawn.mean_forcing[:, season], state, pressure)
+        phase, season = self.settings.phase_of(step), step % drawn.mean_forcing.shape[2]
+        state = self._add_effects(drawn.mean_forcing[:, phase, season], state, pressure, phase)
         if noise:
             add_to_columns(state, self.sparsity.noisy_rows, drawn.process_noise[:, step])
         if (fixed := self.fixed_interactions) is not None:
@@ -350,6 +354,11 @@ class OperatingModel:
         assessed = state[:, : len(spec.stocks)] + np.log(self._assessment_error(step))
         slope = drawn.fishing_effect * (1 + spec.pressure.spawning)
         return BiomassForecast(assessed[:, spec.fished], slope)
+
+
+def _take_entries(coefficients: Floats, chosen: Bools) -> Floats:
+    """Select on the last axis of (runs, phases, entries), and keep the runs next to each other."""
+    return np.moveaxis(np.moveaxis(coefficients, 0, -1).compress(chosen, axis=1), -1, 0)
 
 
 def simulate_chunk(settings: SimulationSettings, plan: FishingPlan, chunk: range) -> Arrays:

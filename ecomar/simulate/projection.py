@@ -25,6 +25,7 @@ from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel, note_supply
+from ecomar.model.productivity import with_ceiling
 from ecomar.model.specification import Specification
 from ecomar.simulate.named_rules import (
     RuleInputs,
@@ -174,7 +175,11 @@ def project(
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
     note_runaways(spec, found["log_biomass"], caveats)
-    simulated = label_runs(spec, found["log_biomass"], found["f"], catches)
+    log_biomass = found["log_biomass"]
+    if fitted.scenario.productivity != "drifting":
+        lived_under = np.nanmean(found["f"], axis=1, keepdims=True)
+        log_biomass = with_ceiling(spec, fitted.parameters, log_biomass, lived_under)
+    simulated = label_runs(spec, log_biomass, found["f"], catches)
     _note_first_catch(spec, simulated, catches, caveats)
     below = below_blim(simulated, spec.data.blim)
     return Projection(

@@ -1,6 +1,7 @@
 """Drawing all that is random in a simulation, before any fishing is decided."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import isqrt
 from typing import NamedTuple, Self
@@ -15,9 +16,11 @@ from ecobase.threads import map_threads
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.forecast import last_observed
-from ecomar.dynamics.system import System, draws_per_block, future_system
+from ecomar.dynamics.system import System, draws_per_block, future_system, long_run_system
+from ecomar.kernels.linear import apply
 from ecomar.kernels.small import empty_by_run
 from ecomar.model.parameters import Parameters
+from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Specification
 from ecomar.simulate.initial_state import AssessedState, InitialState
@@ -36,6 +39,7 @@ class SimulationSettings:
             the scenario.
         balanced: Spread the noise evenly over the runs, so that means over them are more precise.
             The runs must then be drawn in one call.
+        forecast_steps: The steps that follow the fitted drift, before the scenario's productivity does.
     """
 
     spec: Specification
@@ -46,6 +50,18 @@ class SimulationSettings:
     seed: int
     covariates: Floats | None = None
     balanced: bool = False
+    forecast_steps: int = FORECAST_YEARS
+
+    @property
+    def phases(self) -> list[Callable[[Specification, Parameters, Scenario], System]]:
+        """What builds the system of each phase: the forecast, the long run, or one after the other."""
+        if self.scenario.productivity == "drifting" or self.steps <= self.forecast_steps:
+            return [future_system]
+        return [future_system, long_run_system] if self.forecast_steps else [long_run_system]
+
+    def phase_of(self, step: int) -> int:
+        """Find the position among the `phases` of the one that leads into this step."""
+        return len(self.phases) - 1 if step > self.forecast_steps else 0
 
 
 class Realisations(NamedTuple):
@@ -55,8 +71,8 @@ class Realisations(NamedTuple):
     and adds the mean forcing and the process noise.
 
     Attributes:
-        coefficients: That matrix's entries at the places of the `Sparsity`, shape (runs, entries).
-        mean_forcing: The constant and the season, shape (runs, seasons, state).
+        coefficients: That matrix's entries at the places of the `Sparsity`, shape (runs, phases, entries).
+        mean_forcing: The constant, the season and any lasting shift, shape (runs, phases, seasons, state).
         process_noise: Of the state's noisy rows only, shape (runs, steps + 1, noisy rows).
         fishing_effect: Of a unit of pressure on the stock's own log biomass, shape (runs, fished).
         covariate_effect: Of the covariates' anomalies on the state, shape (runs, state, covariates).
@@ -98,7 +114,7 @@ def find_sparsity(settings: SimulationSettings) -> Sparsity:
     positive = Parameters(*(np.abs(values[:1]) + 1 for values in settings.parameters))
     fadings = {name: 1e6 * getattr(positive, name) for name in ("fading", "predation_fading")}
     positive = positive._replace(**fadings)  # so that no sum cancels
-    system = _system(settings, positive)
+    system = _with_covariates(settings, future_system(settings.spec, positive, settings.scenario))
     rows, columns = np.nonzero(_step_matrix(system)[0])
     noisy = np.hstack([source.loading[0] for source in system.noise_sources]).any(axis=1)
     return Sparsity(
@@ -106,11 +122,9 @@ def find_sparsity(settings: SimulationSettings) -> Sparsity:
     )
 
 
-def _system(settings: SimulationSettings, parameters: Parameters) -> System:
-    """Build the future's linear system for these draws, with the covariates in its state."""
-    spec, scenario = settings.spec, settings.scenario
-    system = future_system(spec, parameters, scenario)
-    return system.with_covariate_process(covariate_process(spec, scenario))
+def _with_covariates(settings: SimulationSettings, system: System) -> System:
+    """Add the covariates' own process to the system's state."""
+    return system.with_covariate_process(covariate_process(settings.spec, settings.scenario))
 
 
 def _step_matrix(system: System) -> Floats:
@@ -139,7 +153,8 @@ def draw_runs(
 
     firsts = range(0, len(used), size)
     for first, block in zip(firsts, map_threads(block_from, firsts), strict=True):
-        shape = (settings.steps + 1, sum(block.normal_counts))
+        shifted = long_run_system in settings.phases
+        shape = (settings.steps + 1 + shifted, sum(block.normal_counts))
         in_block = np.flatnonzero(draw_of_run // size == first // size)
         for rows in np.array_split(in_block, -(-len(in_block) // (8 * size))):
             if balanced is None:
@@ -163,14 +178,15 @@ class DrawBlock:
     """What the runs of a block of parameter draws share.
 
     Attributes:
-        coefficients: Shape (draws, entries).
-        noise_loading: What normal numbers do to the noisy rows, shape (draws, noisy rows, numbers).
+        systems: One for each phase.
+        coefficients: Shape (draws, phases, entries).
+        noise_loading: What normal numbers do to the noisy rows, (draws, phases, noisy rows, numbers).
         normal_counts: How many normal numbers a step takes for process noise, assessment error, the
             variation in F, the covariates and the rest of the state.
     """
 
     settings: SimulationSettings
-    system: System
+    systems: list[System]
     coefficients: Floats
     noise_loading: Floats
     assessed: AssessedState
@@ -179,15 +195,19 @@ class DrawBlock:
     @classmethod
     def of(cls, settings: SimulationSettings, parameters: Parameters, sparsity: Sparsity) -> Self:
         """Build the system and the assessed state of these draws."""
-        spec, system = settings.spec, _system(settings, parameters)
-        stocks, covariates = len(spec.stocks), system.noise_sources[-1].loading.shape[2]
+        spec, (rows, columns, noisy_rows) = settings.spec, sparsity
+        systems = [
+            _with_covariates(settings, build(spec, parameters, settings.scenario))
+            for build in settings.phases
+        ]
+        stocks, covariates = len(spec.stocks), systems[0].noise_sources[-1].loading.shape[2]
         return cls(
             settings,
-            system,
-            _step_matrix(system)[:, sparsity.rows, sparsity.columns],
-            system.noise_loading[:, sparsity.noisy_rows],
+            systems,
+            np.stack([_step_matrix(system)[:, rows, columns] for system in systems], axis=1),
+            np.stack([system.noise_loading[:, noisy_rows] for system in systems], axis=1),
             AssessedState.of(spec, parameters, settings.scenario),
-            [stocks, stocks, len(spec.fished), covariates, system.size - stocks - covariates],
+            [stocks, stocks, len(spec.fished), covariates, systems[0].size - stocks - covariates],
         )
 
     def realise(
@@ -197,14 +217,16 @@ class DrawBlock:
 
         Args:
             draws: Each run's parameter draw within the block, shape (runs,).
-            normals: Shape (runs, steps + 1, sum of ``normal_counts``).
+            normals: Shape (runs, steps + 1, sum of ``normal_counts``), and one more step for any
+                lasting shift in productivity.
             balanced: Numbers to use instead for assessment error, process noise and drift, shape
                 (runs, 3, steps + 1, stocks).
         """
-        settings, system = self.settings, self.system
+        settings, system = self.settings, self.systems[0]
         spec, error, scenario = settings.spec, settings.assessment_error, settings.scenario
         edges = np.cumsum(self.normal_counts)[:-1]
-        process, assessment, effort, covariates, hidden = np.split(normals, edges, axis=2)
+        by_step = normals[:, : settings.steps + 1]
+        process, assessment, effort, covariates, hidden = np.split(by_step, edges, axis=2)
         drift = hidden[:, :, : len(spec.stocks) if spec.drift else 0]
         if balanced is not None:
             assessment, process = balanced[:, 0], balanced[:, 1]
@@ -215,16 +237,18 @@ class DrawBlock:
         f_variation = np.maximum(
             1 + _ar1_series(effort, scenario.f_cv, scenario.f_autocorrelation), 0
         )
-        loading = self.noise_loading[draws].swapaxes(1, 2)
-        process_noise = np.concatenate([process, drift, covariates], axis=2, dtype=float) @ loading
-        period = spec.seasons.per_year if spec.seasonal else 1
-        waves = spec.seasons.waves(future_ticks(spec, period - 1))
-        mean_forcing = (system.constant[:, None] + waves @ system.seasons.swapaxes(1, 2))[draws]
+        shocks = np.concatenate([process, drift, covariates], axis=2, dtype=float)
+        loading = self.noise_loading[draws].swapaxes(2, 3)
+        process_noise = shocks @ loading[:, 0]
+        if len(self.systems) > 1:
+            later = slice(settings.forecast_steps + 1, None)
+            process_noise[:, later] = shocks[:, later] @ loading[:, 1]
+        mean_forcing = [self._mean_forcing(each, draws, normals[:, -1]) for each in self.systems]
 
         at_start = np.hstack([process[:, 0], hidden[:, 0], covariates[:, 0]], dtype=float)
         return self.assessed.draw(draws, at_start, error, log_errors[:, 0]), Realisations(
             coefficients=self.coefficients[draws],
-            mean_forcing=mean_forcing,
+            mean_forcing=np.stack(mean_forcing, axis=1),
             process_noise=process_noise,
             fishing_effect=system.fishing[:, spec.fished, np.arange(len(spec.fished))][draws],
             covariate_effect=system.noise_sources[-1].loading[draws],
@@ -232,6 +256,15 @@ class DrawBlock:
             # A quota set from an overestimate takes a larger share of the stock than was meant.
             realised_over_intended_f=assessment_error[:, :, spec.fished] * f_variation,
         )
+
+    def _mean_forcing(self, system: System, draws: Ints, normals: Floats) -> Floats:
+        """Add up the constant, the seasons and each run's lasting shift, shape (runs, seasons, state)."""
+        spec, shift = self.settings.spec, system.lasting_shift[draws]
+        waves = spec.seasons.waves(
+            future_ticks(spec, spec.seasons.per_year - 1 if spec.seasonal else 0)
+        )
+        usual = (system.constant[:, None] + waves @ system.seasons.swapaxes(1, 2))[draws]
+        return usual + apply(shift, normals[:, : shift.shape[2]])[:, None]
 
 
 def _ar1_series(normals: Floats, sd: float, autocorrelation: float) -> Floats:

@@ -95,7 +95,15 @@ def test_each_predator_in_turn_is_a_linear_map_of_the_normal_distribution(spread
             covariances[at] = linear @ covariances[at] @ linear.T
     predators, slope = Predators(places, now, ceilings), means.mT[:, None]
     run = LongRun(
-        np.zeros((2, 1, 3)), slope, covariance, None, None, effects, Pressure.plain(4), predators
+        np.zeros((2, 1, 3)),
+        slope,
+        covariance,
+        None,
+        None,
+        effects,
+        np.zeros((2, 3)),
+        Pressure.plain(4),
+        predators,
     )
     found, variances = run.moments(np.eye(4))
     assert_allclose(found, expected, atol=1e-7)

@@ -40,7 +40,9 @@ def random_system(rng, size=3):
     none, root = np.zeros((2, size, 0)), rng.normal(size=(2, size, size))
     noise = ProcessNoise(np.eye(size)[None], root @ root.swapaxes(1, 2))
     transition, eaten = rng.normal(size=(2, size, size)), rng.normal(size=(2, size, 2))
-    return System(size, transition, np.zeros((2, size)), none, none, none, none, eaten, (noise,))
+    return System(
+        size, transition, np.zeros((2, size)), none, none, none, none, eaten, (noise,), none
+    )
 
 
 def test_a_step_carries_whatever_is_unsure_in_any_draw():

@@ -62,10 +62,10 @@ def test_start_shocks_and_errors_are_independent_with_their_own_covariances(hidd
     moved = values - values[0]
     now = current_state(settings.spec, settings.parameters, settings.scenario)
     error, effort = (sd**2 * toeplitz(r ** np.arange(3)) for sd, r in [(0.3, 0.6), (0.2, -0.4)])
-    noise = block.system.process_noise[0]
+    noise = block.systems[0].process_noise[0]
     expected = block_diag(now.covariance[0], noise, noise, error, error, effort)
     assert_allclose(moved.T @ moved, expected, atol=1e-10)
-    assert_allclose(found.mean_forcing[0], block.system.constant)
+    assert_allclose(found.mean_forcing[0, 0], block.systems[0].constant)
     assert_allclose(values[0], np.r_[now.mean[0], [0] * 2 * len(noise), [-0.045] * 6, [1] * 3])
 
 
@@ -90,7 +90,7 @@ def test_a_run_is_the_same_in_any_block_and_takes_the_draws_in_turn(size, monkey
     later_start, later = draw_runs(settings, range(3, 50), find_sparsity(settings))
     for one, other in zip([*start, *whole], [*later_start, *later], strict=True):
         assert_allclose(one[3:], other)
-    assert_allclose(whole.mean_forcing[:, 0, 0], np.tile(levels / 2, 10))
+    assert_allclose(whole.mean_forcing[:, 0, 0, 0], np.tile(levels / 2, 10))
     assert_allclose(whole.fishing_effect[:, 0], np.tile(-levels / 7, 10))
 
 
