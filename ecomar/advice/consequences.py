@@ -1,5 +1,6 @@
 """What follows from the targets: rebuilding, each fishery's effect on other stocks, and risk curves."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,14 @@ def _redraw(evaluation: Evaluation, runs: int, **changes: Any) -> Evaluation:
     """Draw a new operating model of so many runs, with these changes to its settings."""
     settings = replace(evaluation.model.settings, **changes)
     return evaluation.with_model(OperatingModel.draw(settings, range(runs)))
+
+
+def _map_runs(
+    evaluation: Evaluation, function: Callable[[Floats], Floats], targets: Sequence[Floats]
+) -> Floats:
+    """Stack a function of each set of targets. It uses threads, unless a user's rule may keep state."""
+    mapping = map if evaluation.rule.user_rules else map_threads
+    return np.array(list(mapping(function, targets)))
 
 
 def projection_table(baseline: Baseline) -> pd.DataFrame:
@@ -99,8 +108,7 @@ def effects_table(evaluation: Evaluation, targets: Floats) -> pd.DataFrame:
 
     fished = by_draw(targets)
     closed = sorted({k for k, _ in pairs})
-    mapping = map if evaluation.rule.user_rules else map_threads  # a user's function may keep state
-    without = mapping(by_draw, [with_value(targets, k, 0.0) for k in closed])
+    without = _map_runs(evaluation, by_draw, [with_value(targets, k, 0.0) for k in closed])
     changes = {k: fished - values for k, values in zip(closed, without, strict=True)}
     rows = []
     for k, i in pairs:
@@ -129,8 +137,12 @@ def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
     evaluation, stocks, tables = baseline.evaluation, baseline.evaluation.fitted.spec.stocks, []
     shares = np.linspace(0, 1, points)[:, None] ** 2
     grid = np.vstack([shares * evaluation.max_f, baseline.targets])
-    varied = map(baseline.vary_each, grid)
-    own = np.array([(evaluation.fished_risks(r), evaluation.median_yield(r)) for r in varied])
+
+    def risk_and_yield(targets: Floats) -> Floats:
+        runs = baseline.vary_each(targets)
+        return np.array([evaluation.fished_risks(runs), evaluation.median_yield(runs)])
+
+    own = _map_runs(evaluation, risk_and_yield, list(grid))
     advised = evaluation.risks(baseline.runs)
     few = evaluation.with_model(evaluation.model.thinned(_CURVE_RUNS))
     for k, fishery in enumerate(evaluation.points.index):
@@ -154,6 +166,9 @@ def _change_in_risks(evaluation: Evaluation, advised: Floats, k: int, targets: F
     from scipy.interpolate import PchipInterpolator
 
     knots = np.union1d(targets[-1] * np.array(_KNOTS), advised[k])
-    runs = (evaluation.run(with_value(advised, k, f)) for f in knots)
-    risks = np.array([evaluation.risk_by_run(each).mean(axis=0) for each in runs])
+    risks = _map_runs(
+        evaluation,
+        lambda each: evaluation.risk_by_run(evaluation.run(each)).mean(axis=0),
+        [with_value(advised, k, f) for f in knots],
+    )
     return np.asarray(PchipInterpolator(knots, risks - risks[knots == advised[k]])(targets))

@@ -296,7 +296,8 @@ def label_runs(
     biomass = np.exp(log_biomass)
     f, catch = np.full((2, *biomass.shape), np.nan)
     f[:, :, spec.fished] = fishing
-    catch[:, :, spec.fished] = catches.rate(fishing) * biomass[:, :, spec.fished]
+    for step in range(biomass.shape[1]):  # all at once would take several times the memory
+        catch[:, step, spec.fished] = catches.rate(fishing[:, step]) * biomass[:, step, spec.fished]
     dims = ("run", "step", "stock")
     return xr.Dataset(
         {"biomass": (dims, biomass), "f": (dims, f), "yield": (dims, catch)},

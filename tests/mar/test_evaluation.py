@@ -245,7 +245,10 @@ def test_other_stocks_risks_are_run_at_six_targets_within_the_range():
 
     wanted = np.array([0, 0.1, 0.7, 2.0])
     found = consequences._change_in_risks(
-        SimpleNamespace(run=run, risk_by_run=lambda r: r), TARGETS, 1, wanted
+        SimpleNamespace(run=run, risk_by_run=lambda r: r, rule=SimpleNamespace(user_rules=())),
+        TARGETS,
+        1,
+        wanted,
     )
     assert_allclose(found, np.outer(wanted - 0.3, [0.1, -0.05]), atol=1e-12)
     assert (len(tried), min(tried), max(tried)) == (6, 0, 2)
