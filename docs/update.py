@@ -83,8 +83,11 @@ def _takes(taken: Sequence[str], usual: Sequence[str]) -> list[str]:
     return [" ".join(sentences) + "\n"] if sentences else []
 
 
-def _program(program: Any) -> list[str]:
-    """The sections of one program. An option is shared if it has a group, or the same row twice."""
+def _program(program: Any, shown: dict[tuple[Row, ...], str]) -> list[str]:
+    """The sections of one program. An option is shared if it has a group, or the same row twice.
+
+    ``shown`` gathers the program that first listed each group, so that no group is listed twice.
+    """
     commands = program.commands
     uses = Counter(_row(option) for command in commands.values() for option in command.params)
     own: dict[str, list[Row]] = {name: [] for name in commands}
@@ -106,13 +109,16 @@ def _program(program: Any) -> list[str]:
         parts += _options(own[name]) + _takes(list(taken[name]), usual)
     parts.append(f"## Shared options of {program.name}\n")
     for title, rows in groups.items():
-        parts += [f"### {title}\n", *_options(list(rows.values()))]
+        first = shown.setdefault(tuple(rows.values()), program.name)
+        listed = _options(list(rows.values())) if first == program.name else [f"As for {first}.\n"]
+        parts += [f"### {title}\n", *listed]
     return parts
 
 
 def commands_page() -> str:
     programs = map(typer.main.get_command, (ecomar_app, ecolv_app))
-    return "\n".join([INTRODUCTION, *(part for program in programs for part in _program(program))])
+    shown: dict[tuple[Row, ...], str] = {}
+    return "\n".join([INTRODUCTION, *(part for one in programs for part in _program(one, shown))])
 
 
 def _cell(value: Any) -> str:
