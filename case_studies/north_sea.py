@@ -95,6 +95,7 @@ def long_run(study: Study, data: ecomar.StockData) -> None:
 
     found = ecomar.risk(fit)
     own = ecomar.reference_f(fit)[["fp05", "flim", "fmsy"]]
+    own.columns = ["F at 5% risk", "F at 50% risk", "FMSY"]
     study.table(
         "stocks", pd.concat([found.f.rename("mean F"), found.by_stock, own], axis=1).sort_index()
     )

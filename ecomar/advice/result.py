@@ -40,8 +40,9 @@ class Advice(Findings):
             words. ``risk`` is that of being below Blim, and at most ``risk_limit``; ``risk_closed`` is the
             same with the stock's own fishery closed, and ``risk_added`` the difference. ``risk_se`` and
             ``target_se`` are simulation errors. ``limit_f`` is the highest target within the limit,
-            whatever the rule's own is, and ``fp05`` the highest with a risk of 5%; with ``limit_is_edge``
-            the search ended there. ``fmsy_source`` is ``given``, or ``history`` for a stand-in.
+            whatever the rule's own is, and ``fp05`` the highest with a risk of 5% in the period, which is
+            not the Fp05 of `limits`; with ``limit_is_edge`` the search ended there. ``fmsy_source`` is
+            ``given``, or ``history`` for a stand-in.
             ``warnings`` has those that are about this stock and not all.
         status: Every stock's last biomass against Blim and Btrigger.
         joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing. If it is

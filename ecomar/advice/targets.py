@@ -15,7 +15,7 @@ from ecomar.advice.evaluation import Baseline, Coupling, Evaluation, with_value
 from ecomar.simulate.operating_model import Runs
 
 ICES_LIMIT = 0.05
-"""Of Prob3 in ICES's test of a rule, and of the risk at Fp05."""
+"""Of Prob3 in ICES's test of a rule, and of the risk at the target that is kept as ``fp05``."""
 
 TOLERANCE = 0.004
 """A search ends within this share of the risk that may be added, or of the highest value."""

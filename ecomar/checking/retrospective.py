@@ -18,7 +18,7 @@ from ecomar.longrun.surface import RiskSurface
 from ecomar.text import checks as words
 
 LIMITS = ("lower", "upper", "fp05", "flim")
-_NAMES = ("lower limit", "upper limit", "Fp05", "Flim")
+_NAMES = ("lower limit", "upper limit", "F at 5% risk", "F at 50% risk")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,8 +28,8 @@ class Retrospective(Findings):
     Attributes:
         alpha: The highest acceptable risk.
         peels: By ``peel`` (0 is the full fit) and stock: the ``last`` time in the fit, the joint
-            ``risk``, the outermost ``lower`` and ``upper`` limits, ``fp05`` and ``flim``. An end
-            that is only the edge of the search is NaN.
+            ``risk``, the outermost ``lower`` and ``upper`` limits, and ``fp05`` and ``flim``
+            as in `reference_f`. An end that is only the edge of the search is NaN.
         mohns_rho: By stock and limit, the mean of ``(peeled - full) / full``; NaN unless the limit
             exists in every peel.
     """

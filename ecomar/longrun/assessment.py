@@ -45,7 +45,7 @@ class Assessment(ResultWithCaveats):
         fit: The fitted model.
         risk: The risk at the F that was asked for.
         sustainable: The limits on F, and the safest F.
-        reference_f: Fp05 and Flim, as from `reference_f`.
+        reference_f: The constant F with a 5% and a 50% risk, as from `reference_f`.
         risk_at_fmsy: The risk at the input's FMSY values, if it has any.
         warnings: All warnings, from reading the data onwards.
         scenario: The fit's assumptions about the future.

@@ -1,4 +1,4 @@
-"""Limits on each stock's F: the sustainable ranges, Fp05 and Flim."""
+"""Limits on each stock's F: the sustainable ranges, and the constant F with a 5% and a 50% risk."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -258,9 +258,9 @@ _LEVELS = {"fp05": 0.05, "flim": 0.5}
 
 
 def reference_f(fit: Fit, at: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """Find Fp05 and Flim: the highest F with a 5% and a 50% long-run risk to the stock itself.
+    """Find the highest constant F with a 5% and a 50% long-run risk to the stock itself.
 
-    F is constant: unlike the Fp05 of ICES, this one has no advice rule.
+    There is no advice rule or advice error, so the column ``fp05`` is not ICES's Fp05: `limits` gives that.
 
     Args:
         fit: A fitted model.

@@ -53,7 +53,9 @@ def retrospective_figure(found: Retrospective) -> Figure:
     for axis, stock in zip(axes, stocks, strict=True):
         own = found.peels.xs(stock, level="stock")
         for k, (limit, label) in enumerate(
-            zip(LIMITS, ("Lower limit", "Upper limit", "Fp05", "Flim"), strict=True)
+            zip(
+                LIMITS, ("Lower limit", "Upper limit", "F at 5% risk", "F at 50% risk"), strict=True
+            )
         ):
             axis.plot(own.index, own[limit], marker="^vos"[k], ms=5, color=colour(k), label=label)
         axis.set(title=literal(stock), xlabel="Steps peeled off", xticks=own.index)

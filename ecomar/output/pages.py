@@ -162,6 +162,7 @@ def report_page(assessment: Assessment, figures: Mapping[str, Figure | Path]) ->
         reference_rows=longrun.reference_rows(assessment.reference_f),
         caveat=longrun.CORRELATIONAL,
         safest_meaning=longrun.safest_meaning(assessment.sustainable.pulled),
+        for_decisions=longrun.FOR_DECISIONS,
         no_advice_rule=longrun.NO_ADVICE_RULE,
         figures=figures,
         fits=fits,

@@ -33,8 +33,8 @@ def target(row: pd.Series) -> str:
     return f"{short(row['target_f'])}{error}"
 
 
-def fp05(row: pd.Series) -> str:
-    """Write a stock's Fp05; "none" if it has a Blim but no target has so low a risk."""
+def target_at_five_percent(row: pd.Series) -> str:
+    """Write a stock's target at 5% risk; "none" if it has a Blim but no target has so low a risk."""
     return "none" if pd.isna(row["fp05"]) and pd.notna(row["risk"]) else short(row["fp05"])
 
 
@@ -45,7 +45,7 @@ def target_rows(advice: pd.DataFrame) -> list[list[str]]:
             str(stock),
             short(row["rule_target"]),
             target(row),
-            fp05(row),
+            target_at_five_percent(row),
             percent(row["risk_closed"]),
             percent(row["risk_limit"]),
             interval(row, "catch") or "-",
@@ -74,8 +74,8 @@ TWO_ANSWERS = (
     "risk (Prob3) is at most 5%."
 )
 TARGETS = (
-    "A target is the F for a healthy stock, and ± its simulation error. Fp05 is the highest target with "
-    "a risk of 5%; it is none if a closed fishery has more."
+    "A target is the F for a healthy stock, and ± its simulation error. The target at 5% risk is the "
+    "highest with that risk in these years; it is none if a closed fishery has more."
 )
 
 
@@ -94,7 +94,12 @@ def answer(
             row = advice.loc[stock]
             cells = [short(row["rule_catch"]), percent(row["rule_risk"]), precautionary(row)]
             cells += [short(row["catch"]), short(row["f"]), percent(row["risk"])]
-            targets = [short(row["rule_target"]), short(row["rule_f"]), target(row), fp05(row)]
+            targets = [
+                short(row["rule_target"]),
+                short(row["rule_f"]),
+                target(row),
+                target_at_five_percent(row),
+            ]
             details.append(
                 [stock, *targets, percent(row["risk_closed"]), percent(row["risk_limit"])]
             )
@@ -114,7 +119,7 @@ def answer(
         "rule's target",
         "rule's F",
         "advised target",
-        "Fp05",
+        "at 5% risk",
         "risk if closed",
         "limit",
     ]

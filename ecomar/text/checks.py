@@ -39,6 +39,7 @@ def hindcast(origins: int, scores: pd.DataFrame, models: Sequence[str]) -> str:
 
 def retrospective(alpha: float, peels: pd.DataFrame, rho: pd.DataFrame) -> str:
     """Write Mohn's rho of the limits, and the risk in each peel."""
+    rho = rho.rename(columns={"fp05": "F at 5% risk", "flim": "F at 50% risk"})
     risks = peels.groupby("peel")[["last", "risk"]].first()
     title = (
         f"Mohn's rho of the limits at alpha = {alpha:g}; a dash where some peel has no such limit"

@@ -14,9 +14,10 @@ CORRELATIONAL = (
     "the series have moved together, and do not prove what a change in fishing would cause."
 )
 NO_ADVICE_RULE = (
-    "This Fp05 is for a constant F, with no advice rule. ICES usually finds its own under a rule that "
-    "cuts F below Btrigger, which allows more."
+    "These are for a constant F, with no advice rule. ICES's Fp05, which 'ecomar limits' gives, is found "
+    "under a rule that cuts F below Btrigger, and usually allows more."
 )
+FOR_DECISIONS = "This is the analysis of Säterberg's thesis. For decisions, use 'ecomar limits'."
 Limits = Mapping[str, Sequence[object]]
 
 
@@ -120,7 +121,7 @@ def safest_meaning(pulled: Mapping[str, float]) -> str:
 
 
 def reference_rows(table: pd.DataFrame) -> list[list[str]]:
-    """Word each stock's Fp05, Flim and FMSY as the cells of a table."""
+    """Word each stock's constant F at 5% and 50% risk, and its FMSY, as the cells of a table."""
 
     def cell(value: float, status: str) -> str:
         words = {"unreachable": "none", "beyond search": "beyond search"}
@@ -160,8 +161,11 @@ def assessment(
     """Put together the printed assessment from its parts."""
     own, closing = "", CORRELATIONAL
     if len(reference_f):
-        grid = text.grid(["stock", "Fp05", "Flim", "FMSY"], reference_rows(reference_f))
-        own = f"F with a 5% and a 50% risk to the stock itself\n{grid}\n{text.paragraph(NO_ADVICE_RULE)}"
+        grid = text.grid(
+            ["stock", "at 5% risk", "at 50% risk", "FMSY"], reference_rows(reference_f)
+        )
+        title = "Constant F with a 5% and a 50% risk to the stock itself"
+        own = f"{title}\n{grid}\n{text.paragraph(NO_ADVICE_RULE)}"
     if nonstationary_share is not None:
         closing = (
             f"Plug-in values take the mean estimates as known. {text.percent(nonstationary_share)} "
@@ -169,6 +173,7 @@ def assessment(
         )
     return text.blocks(
         opening,
+        FOR_DECISIONS,
         text.paragraph(verdict),
         text.paragraph(track_record),
         f"Long-run risk of being below Blim\n{risks}",

@@ -150,7 +150,7 @@ def test_small_cells_say_what_is_missing():
         {"fp05": np.nan, "risk": np.nan},
         {"fp05": 0.25, "risk": 0.1},
     ]
-    assert [words.fp05(pd.Series(row)) for row in rows] == ["none", "-", "0.25"]
+    assert [words.target_at_five_percent(pd.Series(row)) for row in rows] == ["none", "-", "0.25"]
     rows = [{"rule_precautionary": passes, "rule_prob3": 0.04} for passes in (True, False, None)]
     assert [words.precautionary(pd.Series(row, dtype=object)) for row in rows] == [
         "yes (4.0%)",

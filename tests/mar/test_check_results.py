@@ -118,7 +118,7 @@ def test_a_limit_of_only_some_peels_is_named_with_its_count():
     exists = np.ones((4, 2, 4), dtype=bool)
     exists[:, :, 0] = exists[1, 1, 2] = False
     text = noted(retrospective._note_instability, pd.DataFrame(0.0, ["a", "b"], range(4)), exists)
-    assert text.endswith("fits: the Fp05 of b (in 3 of 4).")
+    assert text.endswith("fits: the F at 5% risk of b (in 3 of 4).")
 
 
 def test_five_peels_with_known_limits(monkeypatch):

@@ -249,6 +249,7 @@ def test_a_safest_f_that_uncertainty_holds_near_the_mean_is_said_to_be(baltic_fi
     printed = " ".join(str(found).split())
     assert "uncertainty alone pulls it" in printed
     assert "with no advice rule" in printed
+    assert "For decisions, use 'ecomar limits'." in printed
     assert found.to_dict()["safest"]["pulled"] == pulled
 
 
