@@ -57,6 +57,8 @@ from .model.prior import Prior as Prior
 from .model.scenario import Scenario as Scenario
 from .output.writing import figures as figures
 from .output.writing import write as write
+from .reference_points.limits import limits as limits
+from .reference_points.result import Limits as Limits
 from .simulate.projection import Projection as Projection
 from .simulate.projection import project as project
 

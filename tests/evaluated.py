@@ -46,7 +46,7 @@ def evaluation_of(fit, rule="constant", rho=0.0, year=None):
     """The data end in 2020. The advice is for 2022, and its risk covers steps 3 to 6."""
     settings = settings_of(mohns_rho={"a": rho, "b": rho})
     fitted = unpack(fit)
-    setup = condition(fitted, Calendar.of(fitted, year, 4, False), settings, Notes())
+    setup = condition(fitted, Calendar.of(fitted.spec, year, 4, False), settings, Notes())
     return Evaluation.of(setup, agreed_rule(setup, rule, None, NAN), "prob1")
 
 

@@ -27,6 +27,7 @@ LAYERS = {
         "simulate",
         "checking",
         "advice",
+        "reference_points",
         "output",
         "cli",
         "__main__",

@@ -157,7 +157,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     fitted, alpha = unpack(fit), settings.alpha
     fitted.history.require_fished_stock()
     caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
-    calendar = Calendar.of(fitted, settings.year, settings.period, settings.long_run)
+    calendar = Calendar.of(fitted.spec, settings.year, settings.period, settings.long_run)
     notes.note_inputs(fitted, settings, caveats)
     fleets = read_fleet_table(settings, fitted.spec.data, calendar.year, caveats)
 

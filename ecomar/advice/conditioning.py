@@ -18,6 +18,7 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
 from ecomar.model.productivity import FORECAST_YEARS
+from ecomar.model.specification import Specification
 from ecomar.simulate.operating_model import FishingPlan, FixedCatch, OperatingModel, Runs
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.realisations import SimulationSettings
@@ -55,9 +56,9 @@ class Calendar:
     status_quo_f: Floats
 
     @classmethod
-    def of(cls, fitted: Fitted, year: int | None, period: int, long_run: bool) -> Self:
+    def of(cls, spec: Specification, year: int | None, period: int, long_run: bool) -> Self:
         """Lay out the years. As at ICES, by default one lies between the data and the advice."""
-        spec, position = fitted.spec, last_observed(fitted.spec)
+        position = last_observed(spec)
         if spec.data.time.name not in ("year", "step"):
             raise InputError(
                 "Advice is given by the year, but these data are recorded by "
@@ -232,8 +233,8 @@ def condition(
     )
 
 
-def complete_reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
-    """Tabulate the fished stocks' reference points, with stand-ins for a lacking Btrigger or FMSY."""
+def complete_triggers(data: StockData, notes: Notes) -> pd.Series:
+    """List the fished stocks' Btrigger, with a stand-in where it is lacking and one can be made."""
     given = data.reference_points.loc[data.fished].rename_axis("stock")
     trigger = given["btrigger"]
     stand_ins = {
@@ -246,6 +247,13 @@ def complete_reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
             message = f"{words} is used in place of Btrigger for {names.listing(lacking)}."
             notes.add(message, stocks=lacking)
         trigger = trigger.fillna(other)
+    return trigger
+
+
+def complete_reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
+    """Tabulate the fished stocks' reference points, with stand-ins for a lacking Btrigger or FMSY."""
+    given = data.reference_points.loc[data.fished].rename_axis("stock")
+    trigger = complete_triggers(data, notes)
     table = given.drop(columns="bpa").assign(btrigger=trigger, fmsy_source="given")
     for stock in (lacking := table.index[table["fmsy"].isna()]):
         table.loc[stock, ["fmsy", "fmsy_source"]] = fmsy_stand_in(data, stock), "history"

@@ -82,6 +82,7 @@ app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, fro
 for panel, commands in {
     "What can be fished?": (
         fishing_commands.advise,
+        fishing_commands.limits,
         fishing_commands.assess,
         fishing_commands.region,
         fishing_commands.optimum,

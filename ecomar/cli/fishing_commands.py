@@ -117,7 +117,6 @@ def advise(
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
     from ecomar.advice.settings import check_cap, check_fleet_settings
-    from ecomar.fitting.saving import is_saved_fit
 
     check_flags(
         alpha=alpha,
@@ -145,9 +144,7 @@ def advise(
         "maximise": maximise,
     }
     check_fleet_settings(**mixed)
-    saved = inputs.source is not None and is_saved_fit(inputs.source)
-    if not saved and not given_options(inputs, "momentum", "drift"):
-        inputs = replace(inputs, recommended=True)
+    inputs = _recommended_by_default(inputs)
     named = {stock: 0.0 for values in by_stock.values() for stock in values or {}}
     optional = {
         "assessment_sd": assessment_sd,
@@ -173,6 +170,50 @@ def advise(
         **given,
         **mixed,
     )
+
+
+def limits(
+    inputs: FitOptions,
+    scenario: ScenarioOptions,
+    alpha: Annotated[
+        float, typer.Option(help="Highest acceptable long-run risk; Fp05 always has 5%.")
+    ] = 0.05,
+    at: Annotated[
+        str | None,
+        option(
+            "A stock's F while another's limits are found; its present F by default.", metavar=_F
+        ),
+    ] = None,
+    rebuild_by: Annotated[
+        int | None,
+        option("Also find the highest F that rebuilds each stock by then.", metavar="YEAR"),
+    ] = None,
+    runs: Annotated[int | None, option("Futures to simulate, for Fp05 and rebuilding.")] = None,
+) -> Result:
+    """Find every stock's long-run limits on F: Fp05, Flim, the safe range, and rebuilding.
+
+    It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
+    """
+    check_flags(alpha=alpha, runs=runs)
+    f, inputs = split_numbers(at, "--at"), _recommended_by_default(inputs)
+    return ecomar.limits(
+        inputs.fit(scenario, f=f, uses_seed=True),
+        alpha,
+        at=f,
+        rebuild_by=rebuild_by,
+        runs=runs,
+        seed=inputs.chosen_seed,
+        progress=inputs.executor().progress,
+    )
+
+
+def _recommended_by_default(inputs: FitOptions) -> FitOptions:
+    """Ask for the recommended model, unless the options name another or a saved fit."""
+    from ecomar.fitting.saving import is_saved_fit
+
+    saved = inputs.source is not None and is_saved_fit(inputs.source)
+    chosen = saved or given_options(inputs, "momentum", "drift")
+    return inputs if chosen else replace(inputs, recommended=True)
 
 
 def project(

@@ -185,7 +185,7 @@ def _last_sustainable(surface: RiskSurface, inside: Floats, target: Floats, alph
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
-def _lasting_shifts(variance: Floats) -> Floats:
+def lasting_shifts(variance: Floats) -> Floats:
     """Give each draw one of evenly spread normal values of this variance, shape (draws, stocks)."""
     draws, stocks = variance.shape
     normals = np.tile(ndtri((np.arange(draws) + 0.5) / draws)[:, None], stocks)
@@ -203,7 +203,7 @@ class Yields:
         history = surface.history
         self._run, self._history, self._catches = surface.long_run, history, catches
         self._pattern = history.cycle.pattern[history.cycle.observed]
-        self._shifts = _lasting_shifts(surface.long_run.shift_variance)
+        self._shifts = lasting_shifts(surface.long_run.shift_variance)
         self._f_cv = surface.fitted.scenario.f_cv
         self._ceiling = surface.fitted.spec.level[history.positions] + RUNAWAY_LOG_DISTANCE
 

@@ -64,7 +64,7 @@ def test_the_years_between_are_fished_at_each_stock_s_last_known_f():
     table = plain.blanked(plain.history(), "b", "f", [2020])
     fitted = unpack(model(data=data_with(table)))
     last = [LAST_F[0], table["f"].iloc[-2]]
-    assert_allclose(Calendar.of(fitted, 2023, 4, False).interim_f(fitted), [last] * 3)
+    assert_allclose(Calendar.of(fitted.spec, 2023, 4, False).interim_f(fitted), [last] * 3)
 
 
 def test_each_covariate_acts_for_as_long_as_it_is_known():

@@ -1,0 +1,1 @@
+"""Long-run reference points for F: `limits` and its steps."""

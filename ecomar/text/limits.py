@@ -1,0 +1,207 @@
+"""The wording of `limits`: one table, a few remarks on stocks, and what was assumed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+from rich.cells import cell_len, set_cell_size
+
+from ecobase import names, text
+from ecomar.model.productivity import describe_productivity
+
+_OPTIONS = {
+    "no fishing": "no fishing",
+    "present_f": "present F",
+    "fmsy": "FMSY",
+    "f_upper": "top of range",
+}
+_TARGETS = {"bmsy": "BMSY", "btrigger": "Btrigger"}
+_MOST_REMARKS = 4  # of one kind; more stocks than this share a sentence
+
+
+class _Line(NamedTuple):
+    """One quantity of the table: its full label, its heading in a long table, and a stock's cell."""
+
+    label: str
+    heading: str = ""
+    cell: Callable[[pd.Series], str] | None = None
+
+
+def first_screen(
+    limits: pd.DataFrame,
+    rebuilding: pd.DataFrame,
+    effects: pd.DataFrame,
+    best: str,
+    settings: Mapping[str, Any],
+    drift: bool,
+) -> str:
+    """Write the printed answer. ``best`` is from `best_yield`; ``drift`` is whether the model has one."""
+    remarks = [*stock_remarks(limits, settings["alpha"]), *effect_remarks(limits, effects), best]
+    return text.blocks(
+        limits_table(limits, settings["alpha"]),
+        "\n".join(text.paragraph(remark, "  ") for remark in remarks if remark),
+        rebuilding_table(limits, rebuilding, settings),
+        text.paragraph(" ".join(assumptions(limits, settings, drift))),
+    )
+
+
+def _share(value: float) -> str:
+    """Write a risk to the precision that it has: a decimal only under 10%."""
+    return f"{value:.0%}" if 0.0995 <= value < 0.995 else text.percent(value)
+
+
+def _f(value: float) -> str:
+    """Write an F to two decimals, or to two digits if it is small."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:.2f}" if value >= 0.0995 else f"{value:#.2g}" if value else "0"
+
+
+def _limit(row: pd.Series, name: str) -> str:
+    """Write a limit on F, marked if its search ended there or it is outside the observed F."""
+    if pd.isna(value := row[name]):
+        return "-" if row["basis"] == "no blim" else "none"
+    if row.get(f"{name}_is_edge"):
+        return f"{_f(value)}+"
+    return _f(value) + ("*" if value and not row["lowest_f"] <= value <= row["highest_f"] else "")
+
+
+def _range(row: pd.Series) -> str:
+    return "-" if pd.isna(row["f_upper"]) else f"{_limit(row, 'f_lower')}-{_limit(row, 'f_upper')}"
+
+
+def _with_risk(row: pd.Series, name: str) -> str:
+    risk = row[f"risk_at_{name}"]
+    return _f(row[name]) + ("" if pd.isna(risk) else f" ({_share(risk)})")
+
+
+def _margin(row: pd.Series) -> str:
+    return (
+        "-" if pd.isna(row["margin"]) else f"{row['margin']:.0%}" if row["margin"] > 0 else "none"
+    )
+
+
+def _lines(limits: pd.DataFrame, alpha: float) -> list[_Line]:
+    """List the lines of the table, without those that no stock has."""
+    lines = [
+        _Line("Under the ICES rule, with advice error"),
+        _Line("Fp05: the target F with 5% risk", "Fp05", lambda row: _limit(row, "fp05")),
+        _Line("margin: lasting fall in SSB to 50% risk", "margin", _margin),
+        _Line("risk if productivity changes", "changes", lambda row: _share(row["risk_changing"])),
+        _Line("At a constant F, without rule or error"),
+        _Line(f"range of F within {100 * alpha:g}% risk", "range", _range),
+        _Line("Flim: the F with 50% risk", "Flim", lambda row: _limit(row, "flim")),
+        _Line("FMSY (its risk)", "FMSY", lambda row: _with_risk(row, "fmsy")),
+        _Line("present F (its risk)", "present F", lambda row: _with_risk(row, "present_f")),
+    ]
+    rows = [row for _, row in limits.iterrows()]
+    lacking = {"FMSY", "changes"} - {
+        line.heading for line in lines if line.cell and any(line.cell(row) != "-" for row in rows)
+    }
+    return [line for line in lines if line.heading not in lacking]
+
+
+def limits_table(limits: pd.DataFrame, alpha: float) -> str:
+    """Write the limits with a column for each stock, or with a row for each if those do not fit."""
+    lines, rows = _lines(limits, alpha), [row for _, row in limits.iterrows()]
+    stocks = [f"{row.name}{' (!)' if _over_closed(row, alpha) else ''}" for row in rows]
+    cells = [["Long-run limits on F", *stocks]]
+    for label, _, cell in lines:
+        cells.append([f"  {label}", *map(cell, rows)] if cell else [label, *[""] * len(rows)])
+    widths = [max(map(cell_len, column)) + 2 for column in zip(*cells, strict=True)]
+    if sum(widths) - 2 <= text.TABLE_WIDTH:
+        table = "\n".join("".join(map(set_cell_size, row, widths)).rstrip() for row in cells)
+    else:
+        by_stock = zip(stocks, *(row[1:] for row in cells[1:] if row[1]), strict=True)
+        headings = ["stock", *(line.heading for line in lines if line.cell)]
+        table = f"Long-run limits on F\n{text.grid(headings, by_stock)}\n{_legend(lines)}"
+    shown = "".join(cell for row in cells[1:] for cell in row[1:])
+    marks = {"*": "* Outside the F observed.", "+": "+ The search ended here; the limit is higher."}
+    return f"{table}\n{' '.join(words for mark, words in marks.items() if mark in shown)}".rstrip()
+
+
+def _legend(lines: list[_Line]) -> str:
+    """Explain the headings of a long table."""
+    groups: list[list[str]] = []
+    for label, heading, cell in lines:
+        if cell is None:
+            groups.append([label])
+        else:
+            groups[-1].append(label if label.startswith(heading) else f"{heading}: {label}")
+    return "\n".join(
+        text.paragraph(f"{title}. {'; '.join(rest)}.", "  ") for title, *rest in groups
+    )
+
+
+def _over_closed(row: pd.Series, alpha: float) -> bool:
+    """Tell whether a closed fishery is over the limit of the range, or that of Fp05."""
+    return bool(row["risk_closed"] > min(alpha, 0.05))
+
+
+def stock_remarks(limits: pd.DataFrame, alpha: float) -> list[str]:
+    """Say where a closed fishery is over a limit, and where another stock sets an end of the range."""
+    remarks, level = [], min(alpha, 0.05)
+    over = limits[limits["risk_closed"] > level]
+    if len(over):
+        risks = ", ".join(f"{stock} {_share(risk)}" for stock, risk in over["risk_closed"].items())
+        what = "Fp05 and the range" if alpha == 0.05 else "a limit that this exceeds"
+        remarks.append(
+            f"(!) The risk is over {100 * level:g}% even with no fishing: {risks}. For {what}, the "
+            "percentage then counts only the years that would be safe with no fishing, as in the advice."
+        )
+    for stock, row in limits.iterrows():
+        for end, side in (("lower", "Less"), ("upper", "More")):
+            if pd.notna(other := row[f"{end}_set_by"]):
+                remarks.append(
+                    f"{side} F on {stock} than {_f(row[f'f_{end}'])} would put {other} over its limit."
+                )
+    return remarks
+
+
+def effect_remarks(limits: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
+    """Say how the other stocks' ranges move with the F of the fisheries that move them most."""
+    return []
+
+
+def best_yield(feasible: bool, risk: float, yields: pd.DataFrame) -> str:
+    """State the F of the best total yield, or that no F keeps all stocks within alpha at once."""
+    if not feasible:
+        return f"The risk that any stock is below Blim is at least {_share(risk)}, whatever the F."
+    each = names.listing(f"{stock} {_f(f)}" for stock, f in yields["f"].items())
+    return f"Most total yield with {_share(risk)} risk that any stock is below Blim: F of {each}."
+
+
+def rebuilding_table(
+    limits: pd.DataFrame, rebuilding: pd.DataFrame, settings: Mapping[str, Any]
+) -> str:
+    """Write the years in which each stock below its target reaches it."""
+    if rebuilding.empty:
+        return ""
+    options = [name for name in _OPTIONS if name in rebuilding.index.unique("option")]
+    by, rows = settings["rebuild_by"], []
+    for stock in rebuilding.index.unique("stock"):
+        own, row = rebuilding.loc[stock], limits.loc[stock]
+        cells = [_years(own.loc[name]) if name in own.index else "-" for name in options]
+        if by is not None:
+            cells.append("none" if pd.isna(row["rebuild_f"]) else _f(row["rebuild_f"]))
+        target = f"{_TARGETS[row['rebuild_basis']]} {text.short(float(row['rebuild_target']))}"
+        rows.append([stock, target, *cells])
+    header = ["stock", "target", *(_OPTIONS[name] for name in options)]
+    title = (
+        f"Rebuilding: first year with a 50% (95%) chance of the target, at each F from "
+        f"{settings['rebuild_from']}"
+    )
+    return f"{title}\n{text.grid(header + ([] if by is None else [f'F for {by}']), rows)}"
+
+
+def _years(row: pd.Series) -> str:
+    likely, safe = (
+        "no" if pd.isna(year) else str(int(year)) for year in row[["likely_year", "safe_year"]]
+    )
+    return likely if likely == "no" else f"{likely} ({safe})"
+
+
+def assumptions(limits: pd.DataFrame, settings: Mapping[str, Any], drift: bool) -> list[str]:
+    """List what the figures assume, in sentences."""
+    productivity = settings["productivity"]
+    return [f"Risk is the share of years below Blim under {describe_productivity(productivity)}."]
