@@ -55,7 +55,7 @@ def scale_of(data: StockData, stock: str) -> Scale:
     usual, kinds = usual_level(data.f[stock]), kinds_of(data, stock)
     fmsy = data.reference_points.loc[stock, "fmsy"]
     possible = not (
-        kinds.f is FKind.RELATIVE
+        kinds.f in (FKind.RELATIVE, FKind.RELATIVE_HARVEST_RATE)
         or kinds.f_unit is Unit.PERCENT
         or fmsy == 1
         or max(usual, fmsy) > HIGHEST_MORTALITY

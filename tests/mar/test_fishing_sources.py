@@ -55,6 +55,7 @@ def test_the_share_caught_is_the_median_of_the_last_ten_years():
         ("harvest rate, %", 0.9, "guess"),
         ("Percent", 0.9, "guess"),
         ("F/FMSY", 0.9, "guess"),
+        ("HR/HRmsy", 0.9, "guess"),
     ],
 )
 def test_fmsy_and_the_description_say_whether_a_high_f_is_a_mortality(words, fmsy, source):
