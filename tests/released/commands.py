@@ -90,7 +90,13 @@ for release, added in ADDED.items():
     CASES |= added
     FIRST_RELEASE |= dict.fromkeys(added, release)
 # Where a default was corrected, the flags that still give the released numbers.
-AS_RELEASED = {"thresholds web": "--sampler rejection"}
+SAMPLER_AS_RELEASED = {"thresholds web": "--sampler rejection"}
+AS_RELEASED = {
+    **SAMPLER_AS_RELEASED,
+    **dict.fromkeys(
+        ("advise lag 0", "assess recommended", "project recommended"), "--productivity drifting"
+    ),
+}
 NEEDS = {"compare": ("fit", "fit flat")}
 WEB = {
     "nodes.csv": "node,M\nalgae,0.001\ndaphnia,0.1\nsnail,1\nroach,50\n",

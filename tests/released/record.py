@@ -32,8 +32,8 @@ def record(folder, version):
     }
     (folder / "fits").mkdir()
     numbers, types = {}, {}
-    if version == "0.1.0":
-        commands.AS_RELEASED.clear()  # its own defaults give its numbers
+    if Version(version) < Version("0.4.0"):  # their own defaults give their numbers
+        commands.AS_RELEASED = {} if version == "0.1.0" else commands.SAMPLER_AS_RELEASED
     for case, first in commands.FIRST_RELEASE.items():
         if Version(first) > Version(version):
             continue
