@@ -151,6 +151,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
         upper_set_by=pd.Series([found.upper_set_by for found in ranges], table.index, object),
         risk_limit=risk_limits[spec.fished],
         risk_closed=closed,
+        calibrated=catches.calibrated,
         risk_at_fmsy=constant.own_risks(table["fmsy"].to_numpy()),
         risk_at_present_f=constant.own_risks(table["present_f"].to_numpy()),
     )

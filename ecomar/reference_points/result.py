@@ -39,7 +39,8 @@ class Limits(Findings):
             ``risk_at_fmsy`` and ``risk_at_present_f`` are the risks at ``fmsy`` and ``present_f``.
 
             ``fp05_is_edge``, ``flim_is_edge`` and ``f_upper_is_edge`` mark the end of a search.
-            ``lowest_f`` and ``highest_f`` are those observed, and ``ssb`` is the last.
+            ``lowest_f`` and ``highest_f`` are those observed, and ``ssb`` is the last. Unless it is
+            ``calibrated`` to catches, a stock's yield is the index F x SSB.
 
             A stock below its target has a ``rebuild_target``, which is its ``bmsy`` or ``btrigger`` as
             ``rebuild_basis`` says. ``tmin`` is the first year with a 50% chance of it under no fishing.

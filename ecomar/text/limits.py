@@ -19,7 +19,7 @@ _TARGETS = {"bmsy": "BMSY", "btrigger": "Btrigger"}
 _MOST_REMARKS = 4  # of one kind; more stocks than this share a sentence
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     """One quantity of the table: its full label, its heading in a long table, and a stock's cell."""
 
     label: str
@@ -45,12 +45,12 @@ def first_screen(
     )
 
 
-def _share(value: float) -> str:
+def share(value: float) -> str:
     """Write a risk to the precision that it has: a decimal only under 10%."""
     return f"{value:.0%}" if 0.0995 <= value < 0.995 else text.percent(value)
 
 
-def _f(value: float) -> str:
+def f_text(value: float) -> str:
     """Write an F to two decimals, or to two digits if it is small."""
     if pd.isna(value):
         return "-"
@@ -62,8 +62,10 @@ def _limit(row: pd.Series, name: str) -> str:
     if pd.isna(value := row[name]):
         return "-" if row["basis"] == "no blim" else "none"
     if row.get(f"{name}_is_edge"):
-        return f"{_f(value)}+"
-    return _f(value) + ("*" if value and not row["lowest_f"] <= value <= row["highest_f"] else "")
+        return f"{f_text(value)}+"
+    return f_text(value) + (
+        "*" if value and not row["lowest_f"] <= value <= row["highest_f"] else ""
+    )
 
 
 def _range(row: pd.Series) -> str:
@@ -72,7 +74,7 @@ def _range(row: pd.Series) -> str:
 
 def _with_risk(row: pd.Series, name: str) -> str:
     risk = row[f"risk_at_{name}"]
-    return _f(row[name]) + ("" if pd.isna(risk) else f" ({_share(risk)})")
+    return f_text(row[name]) + ("" if pd.isna(risk) else f" ({share(risk)})")
 
 
 def _margin(row: pd.Series) -> str:
@@ -81,18 +83,18 @@ def _margin(row: pd.Series) -> str:
     )
 
 
-def _lines(limits: pd.DataFrame, alpha: float) -> list[_Line]:
+def table_lines(limits: pd.DataFrame, alpha: float) -> list[Line]:
     """List the lines of the table, without those that no stock has."""
     lines = [
-        _Line("Under the ICES rule, with advice error"),
-        _Line("Fp05: the target F with 5% risk", "Fp05", lambda row: _limit(row, "fp05")),
-        _Line("margin: lasting fall in SSB to 50% risk", "margin", _margin),
-        _Line("risk if productivity changes", "changes", lambda row: _share(row["risk_changing"])),
-        _Line("At a constant F, without rule or error"),
-        _Line(f"range of F within {100 * alpha:g}% risk", "range", _range),
-        _Line("Flim: the F with 50% risk", "Flim", lambda row: _limit(row, "flim")),
-        _Line("FMSY (its risk)", "FMSY", lambda row: _with_risk(row, "fmsy")),
-        _Line("present F (its risk)", "present F", lambda row: _with_risk(row, "present_f")),
+        Line("Under the ICES rule, with advice error"),
+        Line("Fp05: the target F with 5% risk", "Fp05", lambda row: _limit(row, "fp05")),
+        Line("margin: lasting fall in SSB to 50% risk", "margin", _margin),
+        Line("risk if productivity changes", "changes", lambda row: share(row["risk_changing"])),
+        Line("At a constant F, without rule or error"),
+        Line(f"range of F within {100 * alpha:g}% risk", "range", _range),
+        Line("Flim: the F with 50% risk", "Flim", lambda row: _limit(row, "flim")),
+        Line("FMSY (its risk)", "FMSY", lambda row: _with_risk(row, "fmsy")),
+        Line("present F (its risk)", "present F", lambda row: _with_risk(row, "present_f")),
     ]
     rows = [row for _, row in limits.iterrows()]
     lacking = {"FMSY", "changes"} - {
@@ -103,8 +105,8 @@ def _lines(limits: pd.DataFrame, alpha: float) -> list[_Line]:
 
 def limits_table(limits: pd.DataFrame, alpha: float) -> str:
     """Write the limits with a column for each stock, or with a row for each if those do not fit."""
-    lines, rows = _lines(limits, alpha), [row for _, row in limits.iterrows()]
-    stocks = [f"{row.name}{' (!)' if _over_closed(row, alpha) else ''}" for row in rows]
+    lines, rows = table_lines(limits, alpha), [row for _, row in limits.iterrows()]
+    stocks = [marked_name(row, alpha) for row in rows]
     cells = [["Long-run limits on F", *stocks]]
     for label, _, cell in lines:
         cells.append([f"  {label}", *map(cell, rows)] if cell else [label, *[""] * len(rows)])
@@ -116,11 +118,21 @@ def limits_table(limits: pd.DataFrame, alpha: float) -> str:
         headings = ["stock", *(line.heading for line in lines if line.cell)]
         table = f"Long-run limits on F\n{text.grid(headings, by_stock)}\n{_legend(lines)}"
     shown = "".join(cell for row in cells[1:] for cell in row[1:])
+    return f"{table}\n{key_to_marks(shown)}".rstrip()
+
+
+def marked_name(row: pd.Series, alpha: float) -> str:
+    """Write a stock's name, with a mark if a closed fishery is over a limit."""
+    return f"{row.name}{' (!)' if _over_closed(row, alpha) else ''}"
+
+
+def key_to_marks(shown: str) -> str:
+    """Explain the marks that the text of these cells has."""
     marks = {"*": "* Outside the F observed.", "+": "+ The search ended here; the limit is higher."}
-    return f"{table}\n{' '.join(words for mark, words in marks.items() if mark in shown)}".rstrip()
+    return " ".join(words for mark, words in marks.items() if mark in shown)
 
 
-def _legend(lines: list[_Line]) -> str:
+def _legend(lines: list[Line]) -> str:
     """Explain the headings of a long table."""
     groups: list[list[str]] = []
     for label, heading, cell in lines:
@@ -143,7 +155,7 @@ def stock_remarks(limits: pd.DataFrame, alpha: float) -> list[str]:
     remarks, level = [], min(alpha, 0.05)
     over = limits[limits["risk_closed"] > level]
     if len(over):
-        risks = ", ".join(f"{stock} {_share(risk)}" for stock, risk in over["risk_closed"].items())
+        risks = ", ".join(f"{stock} {share(risk)}" for stock, risk in over["risk_closed"].items())
         what = "Fp05 and the range" if alpha == 0.05 else "a limit that this exceeds"
         remarks.append(
             f"(!) The risk is over {100 * level:g}% even with no fishing: {risks}. For {what}, the "
@@ -153,7 +165,7 @@ def stock_remarks(limits: pd.DataFrame, alpha: float) -> list[str]:
         for end, side in (("lower", "Less"), ("upper", "More")):
             if pd.notna(other := row[f"{end}_set_by"]):
                 remarks.append(
-                    f"{side} F on {stock} than {_f(row[f'f_{end}'])} would put {other} over its limit."
+                    f"{side} F on {stock} than {f_text(row[f'f_{end}'])} would put {other} over its limit."
                 )
     return remarks
 
@@ -166,9 +178,9 @@ def effect_remarks(limits: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
 def best_yield(feasible: bool, risk: float, yields: pd.DataFrame) -> str:
     """State the F of the best total yield, or that no F keeps all stocks within alpha at once."""
     if not feasible:
-        return f"The risk that any stock is below Blim is at least {_share(risk)}, whatever the F."
-    each = names.listing(f"{stock} {_f(f)}" for stock, f in yields["f"].items())
-    return f"Most total yield with {_share(risk)} risk that any stock is below Blim: F of {each}."
+        return f"The risk that any stock is below Blim is at least {share(risk)}, whatever the F."
+    each = names.listing(f"{stock} {f_text(f)}" for stock, f in yields["f"].items())
+    return f"Most total yield with {share(risk)} risk that any stock is below Blim: F of {each}."
 
 
 def rebuilding_table(
@@ -177,13 +189,21 @@ def rebuilding_table(
     """Write the years in which each stock below its target reaches it."""
     if rebuilding.empty:
         return ""
+    title, header, rows = rebuilding_cells(limits, rebuilding, settings)
+    return f"{title}\n{text.grid(header, rows)}"
+
+
+def rebuilding_cells(
+    limits: pd.DataFrame, rebuilding: pd.DataFrame, settings: Mapping[str, Any]
+) -> tuple[str, list[str], list[list[str]]]:
+    """Word the title, the header and the rows of that table."""
     options = [name for name in _OPTIONS if name in rebuilding.index.unique("option")]
     by, rows = settings["rebuild_by"], []
     for stock in rebuilding.index.unique("stock"):
         own, row = rebuilding.loc[stock], limits.loc[stock]
         cells = [_years(own.loc[name]) if name in own.index else "-" for name in options]
         if by is not None:
-            cells.append("none" if pd.isna(row["rebuild_f"]) else _f(row["rebuild_f"]))
+            cells.append("none" if pd.isna(row["rebuild_f"]) else f_text(row["rebuild_f"]))
         target = f"{_TARGETS[row['rebuild_basis']]} {text.short(float(row['rebuild_target']))}"
         rows.append([stock, target, *cells])
     header = ["stock", "target", *(_OPTIONS[name] for name in options)]
@@ -191,7 +211,7 @@ def rebuilding_table(
         f"Rebuilding: first year with a 50% (95%) chance of the target, at each F from "
         f"{settings['rebuild_from']}"
     )
-    return f"{title}\n{text.grid(header + ([] if by is None else [f'F for {by}']), rows)}"
+    return title, header + ([] if by is None else [f"F for {by}"]), rows
 
 
 def _years(row: pd.Series) -> str:
