@@ -80,9 +80,11 @@ def example(folder: Annotated[Path, typer.Argument(help="Where to put the files.
 app = make_app("ecomar", "Sustainable fishing limits for interacting stocks, from MAR(1) models.")
 
 for panel, commands in {
-    "What can be fished?": (
+    "Start here: next year's catch, or the long run's limits": (
         fishing_commands.advise,
         fishing_commands.limits,
+    ),
+    "Other questions about fishing": (
         fishing_commands.assess,
         fishing_commands.region,
         fishing_commands.optimum,
