@@ -15,6 +15,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecomar.model.footprint import accumulate
+from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
 
@@ -27,11 +28,17 @@ RECENT_YEARS = 20
 FORECAST_YEARS = 10
 """A projection follows the fitted drift for these, as that forecasts best, and then the scenario."""
 
-CHANGE = {"mean": -0.15, "sd": 0.3, "relative_sd": 1.2}
-"""The lasting shift of ``z`` under ``changing``. Its variance is ``sd^2 + (relative_sd x sd of z)^2``."""
+CHANGE = {
+    "mean": -0.140,
+    "relative_sd": 1.706,
+    "sd": 0.258,
+}
+"""The lasting shift of ``z`` under ``changing``. Its variance is ``sd^2 + (relative_sd x sd of z)^2``.
+validation/learn_change.py writes these numbers."""
 
 AUTOCORRELATION = 0.7
-"""Of the drift in the long run, where it supplies the variance that the yearly noise does not."""
+"""That of ``z`` in a usual stock's window. It sets the error of the window's mean, and the memory of the
+long run's drift, which supplies the variance that the yearly noise does not."""
 
 _FEWEST_YEARS = 5
 _HEADROOM = np.log(2)  # the most by which a projected log biomass exceeds the bend
@@ -94,15 +101,21 @@ def check_productivity(spec: Specification, productivity: Productivity) -> None:
 
 
 def window(spec: Specification, productivity: Productivity) -> Bools:
-    """Mark each stock's observed years that set its productivity, shape (times, stocks)."""
+    """Mark the years that set each stock's productivity, shape (times, stocks).
+
+    They need its biomass and any F. Its recent years end with the last of those, and hold at least five.
+    """
     seen, years = np.isfinite(spec.logs), spec.data.time.to_numpy()[:, None]
+    seen[:, spec.fished] &= spec.data.f.notna().to_numpy() | np.isfinite(spec.lagged_f)
     if isinstance(productivity, str):
-        return seen & (seen[::-1].cumsum(axis=0)[::-1] <= RECENT_YEARS)
+        from_last = seen[::-1].cumsum(axis=0)[::-1]
+        in_time = (from_last > 0)[::-1].cumsum(axis=0)[::-1] <= RECENT_YEARS
+        return seen & (in_time | (from_last <= _FEWEST_YEARS))
     first, last = productivity
     chosen = seen & (years >= first) & (years <= last)
     if (lacking := chosen.sum(axis=0) < _FEWEST_YEARS).any():
         raise InputError(
-            f"The biomass of {names.listing(np.array(spec.stocks)[lacking])} is known for fewer than "
+            f"The series of {names.listing(np.array(spec.stocks)[lacking])} cover fewer than "
             f"{_FEWEST_YEARS} of the years {first} to {last}. Choose other years for "
             f"{arg('productivity')}; the data run from {years.min()} to {years.max()}."
         )
@@ -147,10 +160,10 @@ def long_run_terms(spec: Specification, p: Parameters, productivity: Productivit
 
     z = without_footprints(spec, p)
     anomalies = np.where(chosen, z - window_mean(z)[:, None], 0)
-    squares = (anomalies**2).sum(axis=1) + 1e-12
-    variance = squares / (count - 1)
-    correlation = np.clip((anomalies[:, 1:] * anomalies[:, :-1]).sum(axis=1) / squares, 0, 0.95)
-    shift_variance = variance * np.minimum((1 + correlation) / (1 - correlation) / count, 1)
+    variance = (anomalies**2).sum(axis=1) / (count - 1) + 1e-12
+    # A stock's own autocorrelation is too noisy in so few years: its limits would jump with each one.
+    lags = np.abs(np.subtract.outer(*2 * [np.arange(len(chosen))]))
+    shift_variance = variance * window_mean(AUTOCORRELATION**lags @ chosen) / count
 
     # With the future's own effect of F, so that the F of the window leads to its biomass.
     level = window_mean(without_footprints(spec, p._replace(D=p.future_d)))
@@ -168,7 +181,11 @@ def long_run_terms(spec: Specification, p: Parameters, productivity: Productivit
     from_noise, from_drift = _variance_gains(persistence, p.M if spec.momentum else 0 * persistence)
     noise = from_noise * np.diagonal(p.Sigma, axis1=1, axis2=2)
     anomalous = (covariates - covariates.mean(axis=0)) @ p.C.swapaxes(1, 2)
-    wanted = np.maximum(variance - from_noise * (anomalous**2).mean(axis=1), variance / 4)
+    explained = from_noise * (anomalous**2).mean(axis=1)
+    explained += window_mean(fixed_variances(spec.observation_variance, spec.data))
+    if p.observation_variance.size:
+        explained += p.observation_variance
+    wanted = np.maximum(variance - explained, variance / 4)
     return LongRunTerms(
         intercept=intercept,
         noise_scale=np.sqrt(np.minimum(wanted / np.maximum(noise, 1e-300), 1)),
@@ -190,24 +207,46 @@ def _variance_gains(persistence: Floats, momentum: Floats) -> tuple[Floats, Floa
     return white, white * (2 * discounted - 1)
 
 
-def with_ceiling(spec: Specification, p: Parameters, log_biomass: Floats, f: Floats) -> Floats:
-    """Bend down the top of projected log biomass, so that it stays under twice a stock's best.
+def with_ceiling(
+    spec: Specification, p: Parameters, log_biomass: Floats, f: Floats, by_step: bool = False
+) -> Floats:
+    """Bend down the top of future log biomass, so that it stays under twice a stock's best.
 
-    That best is its record, or, if higher, what its most productive year would give at this F. Nothing
-    below it changes, and the order is kept, so no risk of Blim does.
+    That best is the highest of its record, Blim, what its most productive year would give at this F, and
+    the median future, which fewer predators or another climate can raise. Nothing below it changes and
+    the order is kept, so no median or risk of Blim does.
 
     Args:
         p: The draws, of which the mean is used.
-        log_biomass: Shape (..., stocks).
-        f: The F that it has lived under, which broadcasts to shape (..., fished).
+        log_biomass: Shape (futures, ..., stocks): runs, or the median with quantiles on either side.
+        f: A lasting F, which broadcasts to shape (futures, ..., fished).
+        by_step: Take ``f`` for paths from the last observed year, shape (runs, steps + 1, fished).
     """
-    mean = p.mean()
-    best = np.fmax(
-        np.nanmax(spec.logs, axis=0), np.log(spec.data.blim.reindex(spec.stocks).to_numpy(float))
-    )
+    log_blim = np.log(spec.data.blim.reindex(spec.stocks).to_numpy(float))
+    best = np.fmax(np.fmax(np.nanmax(spec.logs, axis=0), log_blim), np.median(log_biomass, axis=0))
     if spec.fishing_footprint:
-        lasting_effect = (mean.D / (1 - mean.fading))[0, spec.fished]
-        footprint = spec.by_stock(lasting_effect * spec.pressure.lasting(f))
-        best = np.maximum(best, np.nanmax(without_footprints(spec, mean)[0], axis=0) + footprint)
+        mean = p.mean()
+        effect, fading = mean.D[0, spec.fished], mean.fading[0, spec.fished]
+        pressed = _pressed(spec, fading, f) if by_step else spec.pressure.lasting(f) / (1 - fading)
+        most_productive = np.nanmax(without_footprints(spec, mean)[0], axis=0)
+        best = np.maximum(best, most_productive + spec.by_stock(effect * pressed))
     excess = log_biomass - best
     return np.where(excess > 0, best + _HEADROOM * np.tanh(excess / _HEADROOM), log_biomass)
+
+
+def _pressed(spec: Specification, fading: Floats, f: Floats) -> Floats:
+    """Carry `accumulate` on from the data under each run's F, shape (runs, steps + 1, fished)."""
+    last = np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1]
+    past, lag = spec.known_f.to_numpy(float), spec.fishing_lag
+
+    def f_at(step: int) -> Floats:
+        return f[:, step] if step >= (0 if lag else 1) else past[last + step]
+
+    pressed = np.empty(f.shape)
+    pressed[:, 0] = accumulate(spec.pressures, fading[None])[0, last + 1]
+    for step in range(1, f.shape[1]):
+        carried = spec.pressure.carried(f_at(step - lag), f_at(step - lag - 1))
+        pressed[:, step] = (
+            fading * pressed[:, step - 1] + spec.pressure.spawning * f[:, step] + carried
+        )
+    return pressed

@@ -177,8 +177,7 @@ def project(
     note_runaways(spec, found["log_biomass"], caveats)
     log_biomass = found["log_biomass"]
     if fitted.scenario.productivity != "drifting":
-        lived_under = np.nanmean(found["f"], axis=1, keepdims=True)
-        log_biomass = with_ceiling(spec, fitted.parameters, log_biomass, lived_under)
+        log_biomass = with_ceiling(spec, fitted.parameters, log_biomass, found["f"], by_step=True)
     simulated = label_runs(spec, log_biomass, found["f"], catches)
     _note_first_catch(spec, simulated, catches, caveats)
     below = below_blim(simulated, spec.data.blim)
