@@ -114,14 +114,24 @@ class ConstantF:
         found = [self.risks(k, np.nan_to_num(f[[k]]), [stock])[0, 0] for k, stock in own]
         return np.where(np.isnan(f), np.nan, found)
 
+    @cached_property
+    def closed_risks(self) -> Floats:
+        """Each fished stock's risk with its own fishery closed, shape (fished,)."""
+        return self.own_risks(0 * self.top)
+
+    def risk_limits(self, alpha: float) -> Floats:
+        """Give every stock its `risk_limit`, shape (stocks,); NaN without a Blim."""
+        closed = self.fitted.spec.by_stock(self.closed_risks)
+        return np.where(np.isnan(self.log_blim), np.nan, risk_limit(closed, alpha))
+
     def highest_f(self, k: int, limit: float) -> float:
         """Find the highest F that keeps the stock's own risk within a limit; NaN if none does."""
         grid = self.grid(k)
         return _within(grid, self.risks(k, grid, [self.fitted.spec.fished[k]])[:, 0], limit)[1]
 
-    def safe_range(self, k: int, limits: Floats, points: int = _POINTS) -> SafeRange:
+    def safe_range(self, k: int, limits: Floats) -> SafeRange:
         """Find the F within the ``limits`` (stocks,) of its own stock and of those it is known to affect."""
-        spec, grid = self.fitted.spec, self.grid(k, points)
+        spec, grid = self.fitted.spec, self.grid(k)
         others = np.flatnonzero(interact(self.fitted)[:, k] & np.isfinite(self.log_blim)).tolist()
         own, *risks = self.risks(k, grid, [spec.fished[k], *others]).T
         lower, upper = _within(grid, own, limits[spec.fished[k]])

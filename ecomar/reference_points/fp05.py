@@ -27,6 +27,7 @@ ADVICE_ERROR = {"f_cv": 0.212, "f_autocorrelation": 0.423}
 _COUNTED_YEARS = 25
 _BURN_IN = (30, 150)  # the fewest and the most years
 _FORGOTTEN = 0.02  # the share of the start that may be left after them
+_GAIN_FROM_RULE = 1.15  # a first guess at Fp05 over the highest constant F
 _MAX_VALUES = 50_000_000
 
 
@@ -87,31 +88,30 @@ def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: 
     return Baseline(evaluation, coupling, constant.held)
 
 
-def fp05_table(
-    baseline: Baseline, triggers: Floats, closed: Floats, top: Floats, guess: Floats
-) -> pd.DataFrame:
-    """Find each stock's ``fp05``, with its ``fp05_risk``, its ``margin`` and its ``risk_changing``.
+def fp05_table(baseline: Baseline, constant: ConstantF, triggers: Floats) -> pd.DataFrame:
+    """Tabulate by fished stock ``fp05`` and what goes with it in `Limits.limits`; NaN without a Blim.
 
-    The simulation measures only what fishing adds to the risk of a ``closed`` fishery, which is known in
-    closed form. All arrays have shape (fished,), and a stock without a Blim has NaN.
-
-    Args:
-        triggers: Btrigger.
-        top: The end of the search.
-        guess: The first target to try.
+    The simulation measures only what fishing adds to the risk of a closed fishery, which is known in
+    closed form. ``triggers`` has Btrigger, shape (fished,).
     """
-    evaluation, triggers = baseline.evaluation, np.nan_to_num(triggers)
-    allowance = risk_limit(closed, ICES_LIMIT) - closed
+    evaluation, triggers, closed = (
+        baseline.evaluation,
+        np.nan_to_num(triggers),
+        constant.closed_risks,
+    )
+    limits = np.where(evaluation.has_blim, risk_limit(closed, ICES_LIMIT), np.nan)
+    without_rule = np.array([constant.highest_f(k, limit) for k, limit in enumerate(limits)])
     fp05 = highest_within(
         lambda f: baseline.added_risk(f, triggers),
-        np.where(evaluation.has_blim, allowance, np.nan),
-        top,
-        guess,
+        limits - closed,
+        constant.top,
+        np.minimum(_GAIN_FROM_RULE * without_rule, constant.top),
     )
     fp05 = np.where(evaluation.has_blim, fp05, np.nan)
     runs = baseline.vary_each(fp05, triggers)
     risk = np.clip(closed + evaluation.fished_risks(runs) - baseline.closed_risk, 0, 1)
-    counted = runs.log_biomass[:, evaluation.calendar.risk_steps.start :]
+    first = evaluation.calendar.risk_steps.start
+    counted = runs.log_biomass[:, first:]
     medians = np.array([np.median(counted[:, :, stock]) for stock in evaluation.fished])
     changing = risk
     if evaluation.fitted.scenario.productivity != "changing":
@@ -119,6 +119,7 @@ def fp05_table(
     columns = {
         "fp05": fp05,
         "fp05_risk": risk,
+        "fp05_mean_f": np.where(evaluation.has_blim, runs.f[:, first:].mean(axis=(0, 1)), np.nan),
         "margin": 1 - np.exp(evaluation.log_blim[evaluation.fished] - medians),
         "risk_changing": np.where(evaluation.has_blim, changing, np.nan),
     }

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecobase.arrays import Floats
+from ecobase import names
 from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.fitting.fit import Fit, with_scenario
 from ecomar.fitting.fitted import quietly
@@ -14,26 +14,34 @@ from ecomar.longrun.region import Region, sustainable_region
 from ecomar.reference_points.constant_f import ConstantF, interact
 
 _COLUMNS = ["fishery", "f", "stock", "f_lower", "f_upper", "risk", "ssb", "yield"]
-_F_POINTS, _RANGE_POINTS = 9, 21
+_F_POINTS = 13
+_REGION_POINTS, _REGION_DRAWS = 21, 250
 _MOST_PAIRS = 30
 
 
-def effects_table(constant: ConstantF, limits: Floats) -> pd.DataFrame:
-    """Tabulate `Limits.effects`. Each stock keeps its limit on risk, shape (stocks,), along the grid."""
-    spec, tables = constant.fitted.spec, []
-    for k, stock in _strongest_pairs(constant):
-        grid = np.union1d(np.linspace(0, constant.top[k], _F_POINTS), constant.held[k])
-        ends = np.full((len(grid), 2), np.nan)
-        if stock in spec.fished:
-            own = spec.fished.index(stock)
-            ends[:] = [
-                constant.holding(k, f).safe_range(own, limits, _RANGE_POINTS)[:2] for f in grid
-            ]
-        table = constant.outcomes(k, grid, stock).assign(f_lower=ends[:, 0], f_upper=ends[:, 1])
-        tables.append(table.assign(fishery=spec.data.fished[k], stock=spec.stocks[stock]))
+def effects_table(constant: ConstantF, alpha: float) -> pd.DataFrame:
+    """Tabulate `Limits.effects`."""
+    spec, pairs, tables = constant.fitted.spec, _strongest_pairs(constant), []
+    history = constant.fitted.history
+    for k in dict.fromkeys(fishery for fishery, _ in pairs):
+        observed = history.low[k], history.high[k]
+        grid = np.union1d(constant.grid(k, _F_POINTS), [constant.held[k], *observed])
+        moved = [constant.holding(k, f) for f in grid]
+        for stock in (stock for fishery, stock in pairs if fishery == k):
+            lower, upper = np.transpose([_range_within_alpha(each, stock, alpha) for each in moved])
+            table = constant.outcomes(k, grid, stock).assign(f_lower=lower, f_upper=upper)
+            tables.append(table.assign(fishery=spec.data.fished[k], stock=spec.stocks[stock]))
     if not tables:
         return pd.DataFrame(columns=_COLUMNS)
     return pd.concat(tables, ignore_index=True)[_COLUMNS]
+
+
+def _range_within_alpha(constant: ConstantF, stock: int, alpha: float) -> tuple[float, float]:
+    """Find a stock's range of F; NaN if it is not fished, or is over alpha even when it is closed."""
+    fished = constant.fitted.spec.fished
+    if stock not in fished or not constant.closed_risks[fished.index(stock)] <= alpha:
+        return np.nan, np.nan
+    return constant.safe_range(fished.index(stock), constant.risk_limits(alpha))[:2]
 
 
 def _strongest_pairs(constant: ConstantF) -> list[tuple[int, int]]:
@@ -56,10 +64,20 @@ def joint_analyses(
     exact = with_scenario(fit, replace(fit.scenario, f_cv=0.0, f_autocorrelation=0.0))
     held = constant.fitted.history.series(constant.held).to_dict()
     with quietly():
-        region = sustainable_region(exact, alpha, at=held)
+        region = sustainable_region(
+            exact, alpha, at=held, points=_REGION_POINTS, draws=_REGION_DRAWS
+        )
         try:
-            return region, optimal_f(exact, alpha)
+            optimum, failure = optimal_f(exact, alpha), ""
         except EcoError as error:
-            failure = error
-    notes.add(f"There is no best total yield. {failure}", ModelWarning)
-    return region, None
+            optimum, failure = None, str(error)
+    if optimum is None:
+        notes.add(f"There is no best total yield. {failure}", ModelWarning)
+    elif optimum.feasible and (beyond := optimum.risk.extrapolated):
+        notes.add(
+            f"The F for the most total yield is outside the F observed for {names.listing(beyond)}, and "
+            "so an extrapolation.",
+            ModelWarning,
+            beyond,
+        )
+    return region, optimum

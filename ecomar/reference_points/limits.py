@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks, names
+from ecobase import checks
 from ecobase.arrays import Floats
-from ecobase.errors import InputError, ModelWarning, Notes
+from ecobase.errors import InputError
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg, command
 from ecomar.advice.conditioning import Calendar, complete_triggers
 from ecomar.advice.notes import note_amounts
 from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
+from ecomar.dynamics.forecast import note_current_state
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack, with_scenario
 from ecomar.fitting.fitted import Fitted
@@ -25,8 +26,8 @@ from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_history import FishingHistory
 from ecomar.model.productivity import Productivity, check_productivity, parse_productivity
 from ecomar.model.specification import Specification
-from ecomar.reference_points import rebuilding
-from ecomar.reference_points.constant_f import ConstantF, SafeRange, risk_limit
+from ecomar.reference_points import notes, rebuilding
+from ecomar.reference_points.constant_f import ConstantF
 from ecomar.reference_points.fp05 import burn_in, fp05_table, simulate_long_run, with_advice_error
 from ecomar.reference_points.interactions import effects_table, joint_analyses
 from ecomar.reference_points.result import Limits
@@ -128,6 +129,8 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     fitted, alpha = unpack(fit), settings.alpha
     spec, caveats = fitted.spec, Caveats(fitted)
     caveats.on_risk()
+    notes.note_model(fitted, caveats)
+    notes.note_low_productivity(fitted, caveats)
     calendar = Calendar.of(spec, None, 1, False)
     table = _given_table(fitted, calendar.status_quo_f, settings.at, caveats)
     top = np.fmax(
@@ -137,11 +140,9 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     # 2. Solve for constant F.
     catches = CatchModel.of(spec, caveats, fitted.same_year)
     constant = ConstantF.of(fitted, catches, table["held_f"].to_numpy(), top)
-    closed = constant.own_risks(0 * top)
-    risk_limits = np.where(np.isnan(constant.log_blim), np.nan, alpha)
-    risk_limits[spec.fished] = np.where(np.isnan(closed), np.nan, risk_limit(closed, alpha))
+    closed, risk_limits = constant.closed_risks, constant.risk_limits(alpha)
     ranges = [constant.safe_range(k, risk_limits) for k in range(len(top))]
-    _note_conflicts(spec.data.fished, ranges, caveats)
+    notes.note_conflicts(spec.data.fished, ranges, caveats)
     table = table.assign(
         basis=np.select([np.isnan(closed), closed > alpha], ["no blim", "added risk"], "risk"),
         flim=[constant.highest_f(k, 0.5) for k in range(len(top))],
@@ -160,8 +161,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     # 3. Simulate the ICES rule.
     runs = settings.runs or (_RUNS if len(spec.stocks) <= _MANY_STOCKS else _RUNS // 2)
     baseline = simulate_long_run(constant, calendar, runs, settings.seed)
-    guess = np.minimum(1.2 * _ranges_at_ices_limit(constant, closed), top)
-    table = table.join(fp05_table(baseline, table["btrigger"].to_numpy(), closed, top, guess))
+    table = table.join(fp05_table(baseline, constant, table["btrigger"].to_numpy()))
     for name in ("fp05", "flim", "f_upper"):
         table[f"{name}_is_edge"] = table[name] >= top
     advance(1)
@@ -173,14 +173,16 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     options |= {name: table[name].to_numpy() for name in ("present_f", "fmsy", "f_upper")}
     if settings.rebuild_by is not None:
         table["rebuild_f"] = options["rebuild_f"] = futures.highest_f(settings.rebuild_by, top)
-    years = futures.table(options)
+        table["rebuild_f_is_edge"] = table["rebuild_f"] >= top
+    if len(years := futures.table(options)):
+        note_current_state(spec, caveats)
     unfished = years[years.index.get_level_values("option") == "no fishing"].droplevel("option")
     table["tmin"] = unfished["likely_year"].reindex(table.index)
     advance(1)
 
     # 5. Trace the curves, and what the stocks do to each other.
     region, optimum = joint_analyses(fit, constant, alpha, caveats)
-    curves, effects = _curves_table(constant), effects_table(constant, risk_limits)
+    curves, effects = _curves_table(constant), effects_table(constant, alpha)
     advance(1)
     error = with_advice_error(fit.scenario)
     record: dict[str, Any] = asdict(replace(settings, at=None)) | {
@@ -212,15 +214,15 @@ def _given_f(fitted: Fitted, at: Mapping[str, float] | None) -> Floats:
 
 
 def _given_table(
-    fitted: Fitted, present_f: Floats, at: Mapping[str, float] | None, notes: Notes
+    fitted: Fitted, present_f: Floats, at: Mapping[str, float] | None, caveats: Caveats
 ) -> pd.DataFrame:
     """Tabulate by fished stock its reference points, and its present, held and observed F."""
     data, history, given = fitted.spec.data, fitted.history, _given_f(fitted, at)
-    note_amounts(data, "f", "The F", history.series(given).dropna().to_dict(), notes)
+    note_amounts(data, "f", "The F", history.series(given).dropna().to_dict(), caveats)
     points = data.reference_points.loc[data.fished]
     columns = {
         "blim": points["blim"],
-        "btrigger": complete_triggers(data, notes),
+        "btrigger": complete_triggers(data, caveats),
         "fmsy": points["fmsy"],
         "present_f": present_f,
         "held_f": np.where(np.isnan(given), present_f, given),
@@ -228,13 +230,6 @@ def _given_table(
         "highest_f": np.maximum(history.high, present_f),
     }
     return pd.DataFrame(columns, pd.Index(data.fished, name="stock"), dtype=float)
-
-
-def _ranges_at_ices_limit(constant: ConstantF, closed: Floats) -> Floats:
-    """Find the highest constant F within Fp05's limit on the stock's own risk, shape (fished,)."""
-    return np.array(
-        [constant.highest_f(k, limit) for k, limit in enumerate(risk_limit(closed, 0.05))]
-    )
 
 
 def _curves_table(constant: ConstantF) -> pd.DataFrame:
@@ -245,15 +240,3 @@ def _curves_table(constant: ConstantF) -> pd.DataFrame:
         for k, stock in enumerate(spec.fished)
     }
     return pd.concat(tables, names=["stock"]).reset_index("stock").reset_index(drop=True)
-
-
-def _note_conflicts(stocks: list[str], ranges: list[SafeRange], notes: Notes) -> None:
-    """Warn of each fishery whose range cannot protect the stocks that it affects."""
-    for stock, found in zip(stocks, ranges, strict=True):
-        if found.conflicts:
-            notes.add(
-                f"No F on {stock} keeps both it and {names.listing(found.conflicts)} within their limits "
-                "on risk, with the other fisheries as they are held. Its range leaves them out.",
-                ModelWarning,
-                [stock, *found.conflicts],
-            )

@@ -31,14 +31,14 @@ class Limits(Findings):
             Under the ICES rule with advice error: ``fp05`` is the highest target with a risk of 5%,
             whatever alpha is, or of 5% added if ``risk_closed`` is over 5%. ``fp05_risk`` is the risk
             there, ``risk_changing`` the same if productivity changes, and ``margin`` the lasting fall in
-            biomass that would bring it to 50%.
+            biomass that would bring it to 50%. ``fp05_mean_f`` is the mean F that the rule makes of it.
 
             At a constant, exact F: ``f_lower`` to ``f_upper`` keeps the stock within its limit, and also
             those that its fishery is known to affect. ``lower_set_by`` and ``upper_set_by`` name another
             stock that sets an end. ``flim`` has a risk of 50%, and is NaN if every F has more.
             ``risk_at_fmsy`` and ``risk_at_present_f`` are the risks at ``fmsy`` and ``present_f``.
 
-            ``fp05_is_edge``, ``flim_is_edge`` and ``f_upper_is_edge`` mark the end of a search.
+            ``fp05_is_edge`` and the like mark the end of a search, twice the highest F observed.
             ``lowest_f`` and ``highest_f`` are those observed, and ``ssb`` is the last. Unless it is
             ``calibrated`` to catches, a stock's yield is the index F x SSB.
 
@@ -47,9 +47,9 @@ class Limits(Findings):
             With ``rebuild_by``, ``rebuild_f`` is the highest F with that chance in that year.
         curves: By ``stock`` and constant ``f``: the ``risk``, the median ``ssb``, and the mean ``yield``
             as in `optimal_f`. Nine years in ten lie between the ``_lower`` and ``_upper`` of those two.
-        effects: As a ``fishery`` takes each ``f``: another ``stock``'s ``f_lower`` and ``f_upper`` (NaN if
-            no F meets its ``risk_limit``), and its ``risk``, ``ssb`` and ``yield`` at its held F. It has
-            the 30 strongest known effects, and is empty if there are none.
+        effects: As a ``fishery`` takes each ``f``: another ``stock``'s ``f_lower`` and ``f_upper``, and
+            its ``risk``, ``ssb`` and ``yield`` at its held F. The range is NaN where the stock is over
+            alpha even with no fishing. It has the 30 strongest known effects, and is empty without any.
         region: The joint sustainable region, if stocks are known to interact.
         optimum: The best total yield, likewise.
         rebuilding: By stock below its target and by option: the ``f``, and the first years with a 50%

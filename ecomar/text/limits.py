@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from rich.cells import cell_len, set_cell_size
 
@@ -16,7 +17,9 @@ _OPTIONS = {
     "f_upper": "top of range",
 }
 _TARGETS = {"bmsy": "BMSY", "btrigger": "Btrigger"}
-_MOST_REMARKS = 4  # of one kind; more stocks than this share a sentence
+_FP05_RISK = 0.05
+_NEAR = 0.7  # the share of a limit on risk that a closed fishery must have for a remark
+_NOTABLE, _MOST_EFFECTS = 0.1, 3  # the least change in a limit to remark on, and the most fisheries
 
 
 class Line(NamedTuple):
@@ -88,8 +91,10 @@ def table_lines(limits: pd.DataFrame, alpha: float) -> list[Line]:
     lines = [
         Line("Under the ICES rule, with advice error"),
         Line("Fp05: the target F with 5% risk", "Fp05", lambda row: _limit(row, "fp05")),
-        Line("margin: lasting fall in SSB to 50% risk", "margin", _margin),
-        Line("risk if productivity changes", "changes", lambda row: share(row["risk_changing"])),
+        Line("margin: lasting fall in SSB for 50% risk", "margin", _margin),
+        Line(
+            "its risk if productivity changes", "changes", lambda row: share(row["risk_changing"])
+        ),
         Line("At a constant F, without rule or error"),
         Line(f"range of F within {100 * alpha:g}% risk", "range", _range),
         Line("Flim: the F with 50% risk", "Flim", lambda row: _limit(row, "flim")),
@@ -97,7 +102,7 @@ def table_lines(limits: pd.DataFrame, alpha: float) -> list[Line]:
         Line("present F (its risk)", "present F", lambda row: _with_risk(row, "present_f")),
     ]
     rows = [row for _, row in limits.iterrows()]
-    lacking = {"FMSY", "changes"} - {
+    lacking = {"FMSY", "changes", "margin"} - {
         line.heading for line in lines if line.cell and any(line.cell(row) != "-" for row in rows)
     }
     return [line for line in lines if line.heading not in lacking]
@@ -116,7 +121,7 @@ def limits_table(limits: pd.DataFrame, alpha: float) -> str:
     else:
         by_stock = zip(stocks, *(row[1:] for row in cells[1:] if row[1]), strict=True)
         headings = ["stock", *(line.heading for line in lines if line.cell)]
-        table = f"Long-run limits on F\n{text.grid(headings, by_stock)}\n{_legend(lines)}"
+        table = f"Long-run limits on F\n{text.grid(headings, by_stock)}\n{_legend(alpha)}"
     shown = "".join(cell for row in cells[1:] for cell in row[1:])
     return f"{table}\n{key_to_marks(shown)}".rstrip()
 
@@ -132,55 +137,102 @@ def key_to_marks(shown: str) -> str:
     return " ".join(words for mark, words in marks.items() if mark in shown)
 
 
-def _legend(lines: list[Line]) -> str:
+def _legend(alpha: float) -> str:
     """Explain the headings of a long table."""
-    groups: list[list[str]] = []
-    for label, heading, cell in lines:
-        if cell is None:
-            groups.append([label])
-        else:
-            groups[-1].append(label if label.startswith(heading) else f"{heading}: {label}")
-    return "\n".join(
-        text.paragraph(f"{title}. {'; '.join(rest)}.", "  ") for title, *rest in groups
+    return text.paragraph(
+        "Fp05 is the target with 5% risk under the ICES rule, with advice error. The margin is the lasting "
+        "fall in SSB that would make that risk 50%, and 'changes' is the risk if productivity changes. The "
+        f"rest is for a constant F, without rule or error: the range within {100 * alpha:g}% risk, Flim "
+        "with 50%, and other risks in brackets."
     )
 
 
 def _over_closed(row: pd.Series, alpha: float) -> bool:
     """Tell whether a closed fishery is over the limit of the range, or that of Fp05."""
-    return bool(row["risk_closed"] > min(alpha, 0.05))
+    return bool(row["risk_closed"] > min(alpha, _FP05_RISK))
 
 
 def stock_remarks(limits: pd.DataFrame, alpha: float) -> list[str]:
-    """Say where a closed fishery is over a limit, and where another stock sets an end of the range."""
-    remarks, level = [], min(alpha, 0.05)
-    over = limits[limits["risk_closed"] > level]
-    if len(over):
-        risks = ", ".join(f"{stock} {share(risk)}" for stock, risk in over["risk_closed"].items())
-        what = "Fp05 and the range" if alpha == 0.05 else "a limit that this exceeds"
+    """Say what a reader must know of single stocks' limits, in a sentence or two for each matter."""
+    remarks = _closure_remarks(limits, alpha)
+    if len(above := limits[limits["fp05"] > limits["flim"]]):
+        means = names.listing(f"{stock} {f_text(f)}" for stock, f in above["fp05_mean_f"].items())
         remarks.append(
-            f"(!) The risk is over {100 * level:g}% even with no fishing: {risks}. For {what}, the "
-            "percentage then counts only the years that would be safe with no fishing, as in the advice."
+            f"Fp05 is over Flim only as the rule often cuts F. The mean F is then: {means}."
         )
-    for stock, row in limits.iterrows():
-        for end, side in (("lower", "Less"), ("upper", "More")):
-            if pd.notna(other := row[f"{end}_set_by"]):
-                remarks.append(
-                    f"{side} F on {stock} than {f_text(row[f'f_{end}'])} would put {other} over its limit."
-                )
+    for end, side in (("lower", "under"), ("upper", "over")):
+        bound = limits[limits[f"{end}_set_by"].notna()]
+        cases = [
+            f"{side} {f_text(row[f'f_{end}'])} on {stock} would put {row[f'{end}_set_by']}"
+            for stock, row in bound.iterrows()
+        ]
+        remarks += [f"An F {case} over its limit on risk." for case in cases]
+    if (limits["basis"] == "no blim").all():
+        remarks.append(
+            "A limit needs a Blim. Without one there are only the curves of SSB and yield."
+        )
+    return remarks
+
+
+def _closure_remarks(limits: pd.DataFrame, alpha: float) -> list[str]:
+    """Say where a closed fishery is over a limit on risk, or so near it that little is left."""
+    closed, remarks = limits["risk_closed"], []
+    levels = {_FP05_RISK: "Fp05 and the range allow"}
+    if alpha != _FP05_RISK:
+        levels = {_FP05_RISK: "Fp05 allows", alpha: "the range allows"}
+
+    def listed(risks: pd.Series) -> str:
+        return names.listing(
+            (f"{stock} {share(risk)}" for stock, risk in risks.items()), len(risks)
+        )
+
+    for level, what in levels.items():
+        if len(over := closed[closed > level]):
+            remarks.append(
+                f"(!) Even with no fishing the risk is over {100 * level:g}%: {listed(over)}. So {what} "
+                f"added risk instead: fishing may spoil {100 * level:g}% of the years that a closure "
+                "leaves safe."
+            )
+    if len(near := closed[sum(closed.between(_NEAR * level, level) for level in levels) > 0]):
+        remarks.append(
+            f"Most of the risk allowed is there with no fishing, so these limits are low and unsteady: "
+            f"{listed(near)}."
+        )
     return remarks
 
 
 def effect_remarks(limits: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
-    """Say how the other stocks' ranges move with the F of the fisheries that move them most."""
-    return []
+    """Say how other stocks' ranges move over a fishery's observed F, for the fisheries that matter most."""
+    found = []
+    for fishery, rows in effects.groupby("fishery", sort=False):
+        seen = rows[rows["f"].between(*limits.loc[fishery, ["lowest_f", "highest_f"]])]
+        low, high = (
+            seen[seen["f"] == f].set_index("stock")["f_upper"]
+            for f in seen["f"].agg(["min", "max"])
+        )
+        change = (high.fillna(0) - low.fillna(0)).abs() / np.fmax(low, high)
+        if len(moved := change.index[change > _NOTABLE]):
+            each = names.listing(
+                f"{stock} {_safe_f(low[stock])} to {_safe_f(high[stock])}" for stock in moved
+            )
+            span = f"{f_text(seen['f'].min())} to {f_text(seen['f'].max())}"
+            remark = f"As F on {fishery} goes from {span}, the highest safe F moves: {each}."
+            found.append((change.max(), remark))
+    return [remark for _, remark in sorted(found, reverse=True)[:_MOST_EFFECTS]]
+
+
+def _safe_f(f: float) -> str:
+    return "none" if pd.isna(f) else f_text(f)
 
 
 def best_yield(feasible: bool, risk: float, yields: pd.DataFrame) -> str:
     """State the F of the best total yield, or that no F keeps all stocks within alpha at once."""
     if not feasible:
         return f"The risk that any stock is below Blim is at least {share(risk)}, whatever the F."
-    each = names.listing(f"{stock} {f_text(f)}" for stock, f in yields["f"].items())
-    return f"Most total yield with {share(risk)} risk that any stock is below Blim: F of {each}."
+    each = ", ".join(f"{stock} {f_text(f)}" for stock, f in yields["f"].items())
+    return (
+        f"F for the most total yield, with {share(risk)} risk that any stock is below Blim: {each}."
+    )
 
 
 def rebuilding_table(
@@ -203,15 +255,16 @@ def rebuilding_cells(
         own, row = rebuilding.loc[stock], limits.loc[stock]
         cells = [_years(own.loc[name]) if name in own.index else "-" for name in options]
         if by is not None:
-            cells.append("none" if pd.isna(row["rebuild_f"]) else f_text(row["rebuild_f"]))
+            cells.append(f"F {_limit(row, 'rebuild_f')}" if pd.notna(row["rebuild_f"]) else "none")
         target = f"{_TARGETS[row['rebuild_basis']]} {text.short(float(row['rebuild_target']))}"
         rows.append([stock, target, *cells])
     header = ["stock", "target", *(_OPTIONS[name] for name in options)]
     title = (
-        f"Rebuilding: first year with a 50% (95%) chance of the target, at each F from "
-        f"{settings['rebuild_from']}"
+        f"Rebuilding at a constant F from {settings['rebuild_from']}: year of a 50% (95%) chance"
     )
-    return title, header + ([] if by is None else [f"F for {by}"]), rows
+    if rebuilding[["likely_year", "safe_year"]].isna().any(axis=None):
+        title += f"; no = not by {settings['rebuild_until']}"
+    return title, header + ([] if by is None else [f"by {by}"]), rows
 
 
 def _years(row: pd.Series) -> str:
@@ -223,5 +276,22 @@ def _years(row: pd.Series) -> str:
 
 def assumptions(limits: pd.DataFrame, settings: Mapping[str, Any], drift: bool) -> list[str]:
     """List what the figures assume, in sentences."""
-    productivity = settings["productivity"]
-    return [f"Risk is the share of years below Blim under {describe_productivity(productivity)}."]
+    productivity = (
+        describe_productivity(settings["productivity"]) if drift else "constant productivity"
+    )
+    sentences = [
+        f"Risk is the long-run share of years below Blim, under {productivity}. That is a convention, "
+        "and no forecast."
+    ]
+    if limits["rebuild_target"].notna().any():
+        sentences.append("Rebuilding starts from the last SSB, and has that productivity at once.")
+        if by := settings["rebuild_by"]:
+            sentences.append(f"The F by {by} is the highest with a 50% chance of the target then.")
+    if at := settings["at"]:
+        given = names.listing(f"{stock} {f_text(f)}" for stock, f in at.items())
+        sentences.append(
+            f"Other stocks are held at the F given ({given}), or else their present F."
+        )
+    elif len(limits) > 1:
+        sentences.append("Other stocks are held at their present F.")
+    return sentences
