@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 from ecobase.figures import literal
 
 _POINTS_PER_INCH = 72
+_SMALL_WIDTH, _LINE = 3.3, 0.165  # inches: of a small figure, and of a line of its text
 
 
 class Grid(NamedTuple):
@@ -96,6 +97,49 @@ def stock_panels(
     columns = 2 if count <= 4 else 3 if count <= 15 else 5
     width, legend = 4.4 if count <= 4 else 3.3, 0.7 if count == 1 else 0.5
     return fixed_panels(stocks, Grid(columns, width, 2.2 - below / 2, below, legend), y_label)
+
+
+def small_panel(title: str, x_label: str, y_label: str) -> Axes:
+    """Make a figure of one panel, narrow enough for a phone. `finish_small` lays it out once it is drawn."""
+    axis = Figure().add_subplot()
+    axis.set_title(literal(title), fontsize=11, y=1)
+    axis.set_xlabel(literal(x_label), fontsize=10)
+    axis.set_ylabel(literal(y_label), fontsize=10)
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.tick_params(labelsize=10)
+    axis.xaxis.set_major_locator(RoundTicks())
+    axis.yaxis.set_major_locator(RoundTicks())
+    return axis
+
+
+def finish_small(axis: Axes, height: float = 1.7) -> Figure:
+    """Fit the figure of a `small_panel` around its labels and legend; the panel's height is in inches."""
+    figure = cast("Figure", axis.figure)
+    handles, labels = axis.get_legend_handles_labels()
+    figure.legend(
+        handles,
+        labels,
+        loc="lower center",
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0,
+        columnspacing=1,
+        labelspacing=0.2,
+        handletextpad=0.5,
+    )
+    title, x_label, y_label = (
+        _LINE * len(words.splitlines())
+        for words in (axis.get_title(), axis.get_xlabel(), axis.get_ylabel())
+    )
+    above = 0.12 + title
+    below = 0.42 + x_label + _LINE * math.ceil(len(labels) / 2)
+    total = above + height + below
+    figure.set_size_inches(_SMALL_WIDTH, total)
+    figure.subplots_adjust(
+        left=(0.6 + y_label) / _SMALL_WIDTH, right=0.95, bottom=below / total, top=1 - above / total
+    )
+    return figure
 
 
 def time_values(index: pd.Index) -> np.ndarray:

@@ -30,7 +30,7 @@ from ecomar.text import advice as words
 from ecomar.text import common, fits, longrun, mixed
 from ecomar.text.common import scenario_line
 
-_TEMPLATES = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parent / "templates"
 _ALL_EFFECTS = 12  # with more pairs than this, those without a clear verdict are folded away
 
 
@@ -45,7 +45,7 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure | Path]) -> str:
     )
     under_a_stock = {warning for own in found.advice["warnings"] for warning in own}
     return render(
-        _TEMPLATES / "advice.html",
+        TEMPLATES / "advice.html",
         a=found,
         fit=found.fit,
         words=words,
@@ -149,7 +149,7 @@ def report_page(assessment: Assessment, figures: Mapping[str, Figure | Path]) ->
     fit, fitted = assessment.fit, surface_of(assessment).fitted
     recorded = fit.to_dict()
     return render(
-        _TEMPLATES / "report.html",
+        TEMPLATES / "report.html",
         a=assessment,
         found=assessment.sustainable,
         fit=fit,

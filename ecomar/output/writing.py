@@ -23,8 +23,11 @@ from ecomar.longrun.stability import Stability
 from ecomar.output import check_figures, longrun_figures
 from ecomar.output.advice_figures import advice_figures, mixed_figure, projection_figures
 from ecomar.output.fit_figures import data_figure, interactions_figure, prior_figures
+from ecomar.output.limits_figures import limits_figures
+from ecomar.output.limits_page import limits_page
 from ecomar.output.pages import advice_sheet, report_page
 from ecomar.output.reading import Reading
+from ecomar.reference_points.result import Limits
 from ecomar.simulate.projection import Projection
 from ecomar.text.common import scenario_line
 
@@ -80,6 +83,8 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {"risk": longrun_figures.risk_figure(found), **_figures(found.fit)}
         case Advice() as found:
             return advice_figures(found)
+        case Limits() as found:
+            return limits_figures(found)
         case MixedFisheries() as found:
             return {"mixed_fisheries": mixed_figure(found)}
         case Checks() as found:
@@ -104,8 +109,9 @@ def _figures(result: Result) -> dict[str, Figure]:
 def write(result: Result | StockData, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
-    A fit, an assessment, a search or advice also gets ``fit.nc``. An assessment gets ``report.html``,
-    and advice ``advice.html``, for which the model is backtested. Data are written as a tidy table.
+    A fit, an assessment, a search, advice or limits also get ``fit.nc``. An assessment gets
+    ``report.html``, limits ``limits.html``, and advice ``advice.html``, for which the model is backtested.
+    Data are written as a tidy table.
 
     Args:
         result: The result of a fit or an analysis, or data from `read_stocks`.
@@ -130,6 +136,9 @@ def write(result: Result | StockData, folder: PathName) -> Path:
         result.fit.save(out / "fit.nc")
     elif isinstance(result, Advice):
         write_text(out / "advice.html", advice_sheet(result, drawn))
+        result.fit.save(out / "fit.nc")
+    elif isinstance(result, Limits):
+        write_text(out / "limits.html", limits_page(result, drawn))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")
