@@ -151,7 +151,11 @@ class LongRunTerms(NamedTuple):
 
 
 def long_run_terms(spec: Specification, p: Parameters, productivity: Productivity) -> LongRunTerms:
-    """Find, for each draw, the terms that keep every stock's ``z`` as it was in the window."""
+    """Find, for each draw, the terms that keep every stock's ``z`` as it was in the window.
+
+    Covariates take their share of its variance, and observation error is no part of it; together they
+    leave at least a quarter. What links pass on from other stocks comes on top.
+    """
     chosen = window(spec, productivity)
     count = chosen.sum(axis=0)
 
@@ -180,8 +184,7 @@ def long_run_terms(spec: Specification, p: Parameters, productivity: Productivit
 
     from_noise, from_drift = _variance_gains(persistence, p.M if spec.momentum else 0 * persistence)
     noise = from_noise * np.diagonal(p.Sigma, axis1=1, axis2=2)
-    anomalous = (covariates - covariates.mean(axis=0)) @ p.C.swapaxes(1, 2)
-    explained = from_noise * (anomalous**2).mean(axis=1)
+    explained = from_noise * (covariates @ p.C.swapaxes(1, 2)).var(axis=1, ddof=1)
     explained += window_mean(fixed_variances(spec.observation_variance, spec.data))
     if p.observation_variance.size:
         explained += p.observation_variance
