@@ -48,7 +48,7 @@ def figure_name(found: Limits, kind: str, *stocks: str) -> str:
     """Name a figure's file, as ``risk_1_cod``. The stock's number tells apart names that look alike."""
     order = list(found.fit.model.data.stocks)
     parts = (
-        f"{order.index(stock) + 1}_{re.sub('[^a-z0-9]+', '-', stock.lower())[:24]}"
+        f"{order.index(stock) + 1}_{re.sub('[^a-z0-9]+', '-', stock.lower()).strip('-')[:24]}"
         for stock in stocks
     )
     return "_".join([kind, *(part.strip("_-") for part in parts)])
@@ -170,15 +170,13 @@ def _effect_panel(found: Limits, rows: pd.DataFrame, y_label: str) -> Axes:
 
 
 def _range_figure(found: Limits, rows: pd.DataFrame) -> Figure:
-    """Draw the range of a stock's F that is within its limit, against the F of another's fishery."""
+    """Draw the range of a stock's F that is within alpha, against the F of another's fishery."""
     axis = _effect_panel(found, rows, "Its own F")
     f, lower, upper = rows["f"], rows["f_lower"], rows["f_upper"]
-    axis.fill_between(f, lower, upper, color=GREEN, alpha=0.3, lw=0, label="Range within limit")
+    axis.fill_between(f, lower, upper, color=GREEN, alpha=0.3, lw=0, label="Within alpha")
     axis.plot(f, upper, ".-", color=GREEN, lw=2, clip_on=False)
     if len(none := f[upper.isna()]):
-        axis.plot(
-            none, 0 * none, "x", color=RED, clip_on=False, zorder=3, label="No F within limit"
-        )
+        axis.plot(none, 0 * none, "x", color=RED, clip_on=False, zorder=3, label="No such F")
     _end_y_axis(axis, upper.max())
     return finish_small(axis)
 

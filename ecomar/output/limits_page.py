@@ -75,7 +75,7 @@ def _rebuilding(found: Limits) -> dict[str, Any] | None:
     if found.rebuilding.empty:
         return None
     title, header, rows = answer.rebuilding_cells(found.limits, found.rebuilding, found.settings)
-    note = words.rebuilding_note(found.settings)
+    note = words.rebuilding_note(found.settings["productivity"], unpack(found.fit).spec.drift)
     return {"title": title, "header": list(map(_capitalised, header)), "rows": rows, "note": note}
 
 

@@ -1,13 +1,10 @@
 """The wording that only the page of `limits` has: what its sections and figures show."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ecobase.text import short
-from ecomar.model.productivity import describe_productivity
+from ecomar.model.productivity import Productivity, describe_productivity
 from ecomar.text.limits import f_text, share
 
 CURVES = (
@@ -27,7 +24,7 @@ def effects_note(shown: int, pairs: int) -> str:
         return "No fishery moves another stock's SSB by a tenth. The effects are in effects.csv."
     rest = f" These are the {shown} greatest of {pairs} effects; all are in effects.csv."
     return (
-        "As one fishery's F changes, these show another stock's range of F within its limit on risk, and "
+        "As one fishery's F changes, these show another stock's range of F within alpha, and "
         f"its yield with its own F held.{rest if shown < pairs else ''}"
     )
 
@@ -42,15 +39,10 @@ def region_note(alpha: float) -> str:
     )
 
 
-def rebuilding_note(settings: Mapping[str, Any]) -> str:
+def rebuilding_note(productivity: Productivity, drift: bool) -> str:
     """Explain the table of rebuilding, and say which productivity it assumes."""
-    note = (
-        f'The first year with no fishing is Tmin. "No" means not by {settings["rebuild_until"]}. '
-        f"The years assume {describe_productivity(settings['productivity'])}."
-    )
-    if (year := settings["rebuild_by"]) is None:
-        return note
-    return f"{note} The last column is the highest F with a 50% chance in {year}."
+    assumed = describe_productivity(productivity) if drift else "constant productivity"
+    return f"The first year with no fishing is Tmin. The years assume {assumed}."
 
 
 def best_rows(yields: pd.DataFrame, risks: pd.Series) -> list[list[str]]:
@@ -110,7 +102,7 @@ def _along(limits: pd.DataFrame, rows: pd.DataFrame, values: list[str]) -> str:
 def range_caption(limits: pd.DataFrame, rows: pd.DataFrame) -> str:
     """State how a stock's highest F moves with another fishery's F."""
     values = ["none" if pd.isna(f) else f_text(f) for f in rows["f_upper"]]
-    return f"The highest F on {rows['stock'].iloc[0]} is {_along(limits, rows, values)}."
+    return f"The highest safe F on {rows['stock'].iloc[0]} is {_along(limits, rows, values)}."
 
 
 def cost_caption(limits: pd.DataFrame, rows: pd.DataFrame) -> str:

@@ -98,7 +98,7 @@ def test_only_effects_that_matter_are_drawn_and_their_captions_give_the_result(p
     (pair, rows), *rest = limits_figures.notable_effects(found).items()
     assert (pair, rest) == (("cod", "sprat"), [])
     assert words.range_caption(found.limits, rows) == (
-        "The highest F on sprat is none with no F on cod, 0.10 at 0.40, and 0.30 at 0.60."
+        "The highest safe F on sprat is none with no F on cod, 0.10 at 0.40, and 0.30 at 0.60."
     )
     assert words.cost_caption(found.limits, rows) == (
         "Mean yield of sprat is 10 with no F on cod, 20 at 0.40, and 30 at 0.60."
