@@ -1,5 +1,7 @@
 """Advice and sustainable F for Baltic cod, herring and sprat (Säterberg's thesis, Paper III)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from study import SEED, Study, advice_table, main, with_interval
@@ -16,20 +18,21 @@ def run(study: Study) -> None:
     study.table("advice", advice_table(found).join(points))
     study.table("effects", found.effects.query("verdict != 'not estimated'"))
     study.figure("advice", ecomar.figures(found)["biomass"])
-    recovered_cod(study)
     long_run(study, data, found)
-    lower_limit(study, found.fit)
+    limits(study, "thesis", found.fit)
+    latest = ecomar.read_stocks(study.real("ecosystems", "stocks.csv"), ecosystem="baltic")
+    names = dict(zip(("Cod", "Herring", "Sprat"), latest.stocks, strict=True))
+    eaten = {"predation": study.real("key_runs", "baltic_2022"), "predation_names": names}
+    recovered_cod(study, latest, eaten)
+    limits(study, "latest", study.fit(latest, **eaten))
 
 
-def recovered_cod(study: Study) -> None:
+def recovered_cod(study: Study, every: ecomar.StockData, eaten: dict[str, Any]) -> None:
     """Herring and sprat as assessed in 2022, with cod held at its present size or at a recovered one."""
-    every = ecomar.read_stocks(study.real("ecosystems", "stocks.csv"), ecosystem="baltic")
     cod, *prey = every.stocks
-    names = dict(zip(("Cod", "Herring", "Sprat"), every.stocks, strict=True))
     size = every.biomass[cod]
     data = ecomar.read_stocks(every.select(prey).tidy(), covariates=size.reset_index())
-    model = {"predation": study.real("key_runs", "baltic_2022"), "predation_names": names}
-    fit = study.fit(data, links="none", **model)
+    fit = study.fit(data, links="none", **eaten)
     levels = {"as in 2021": size.iloc[-1], "at Bpa": every.reference_points.loc[cod, "bpa"]}
     levels["as in 1980-1985"] = size.loc[1980:1985].mean()
     fits = {name: fit.under(predation=level / size.iloc[-1]) for name, level in levels.items()}
@@ -65,20 +68,41 @@ def recovered_cod(study: Study) -> None:
     study.table("recovered", pd.DataFrame(rows).sort_values("stock", kind="stable"))
 
 
-def lower_limit(study: Study, fit: ecomar.Fit) -> None:
-    """Long-run risk as cod alone is fished harder, with herring and sprat at their safest."""
-    others, rows = {"herring": 0.0, "sprat": 0.0}, []
-    for f in study.size((0, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2), (0, 0.6)):
-        found = ecomar.risk(fit, {**others, "cod": f})
-        low, high = found.interval or (np.nan, np.nan)
-        rows.append({"cod F": f, **found.by_stock, "any": found.any, "5%": low, "95%": high})
-    study.table("cod_f", pd.DataFrame(rows))
-    ranges = {
-        alpha: ecomar.sustainable_f(fit, alpha, at=others).limits["cod"]
-        for alpha in (0.05, 0.4, 0.5)
+def limits(study: Study, name: str, fit: ecomar.Fit) -> None:
+    """The limits with the other fisheries at their present F, and the prey's as the F on cod changes."""
+    same: dict[str, Any] = {"runs": study.size(4000, 100), "seed": SEED}
+    found = ecomar.limits(fit, **same)
+    columns = {
+        "basis": "basis",
+        "fp05": "Fp05",
+        "f_lower": "lowest safe F",
+        "f_upper": "highest safe F",
+        "flim": "Flim",
+        "present_f": "present F",
+        "risk_at_present_f": "its risk",
+        "risk_closed": "risk if closed",
     }
-    cells = [(alpha, ", ".join(map(str, own)) or "none") for alpha, own in ranges.items()]
-    study.table("cod_limits", pd.DataFrame(cells, columns=["alpha", "sustainable F for cod"]))
+    study.table(f"{name}_limits", found.limits[list(columns)].rename(columns=columns))
+    study.table(f"{name}_effects", found.effects)
+    if len(found.rebuilding):
+        study.table(f"{name}_rebuilding", found.rebuilding)
+    assert found.optimum is not None
+    best = found.optimum
+    study.table(f"{name}_optimum", best.yields.assign(feasible=best.feasible, risk=best.risk.any))
+    if name == "thesis":
+        figures = ecomar.figures(found)
+        study.figure("herring_range", figures["range_2_herring_1_cod"], dpi=110)
+        study.figure("sprat_range", figures["range_3_sprat_1_cod"], dpi=110)
+
+    cod, rows = fit.model.data.stocks[0], []
+    for f in study.size((0.2, 0.4, 0.6, 0.8, 1.0), (0.6,)):
+        held = ecomar.limits(fit, at={cod: f}, **same).limits
+        _, herring, sprat = (own for _, own in held.iterrows())
+        row = {"F on cod": f, "cod's risk": ecomar.risk(fit, {cod: f}).by_stock[cod]}
+        for stock, own in (("herring", herring), ("sprat", sprat)):
+            row |= {f"{stock} Fp05": own["fp05"], f"{stock} risk if closed": own["risk_closed"]}
+        rows.append(row)
+    study.table(f"{name}_cod_f", pd.DataFrame(rows))
 
 
 def long_run(study: Study, data: ecomar.StockData, advice: ecomar.Advice) -> None:

@@ -35,8 +35,8 @@ class Study:
         self.tables[name] = flat = table.reset_index() if any(table.index.names) else table
         flat.to_csv(self.out / f"{name}.csv", index=False)
 
-    def figure(self, name: str, figure: Figure) -> None:
-        figure.savefig(self.out / f"{name}.png", dpi=90)
+    def figure(self, name: str, figure: Figure, dpi: int = 90) -> None:
+        figure.savefig(self.out / f"{name}.png", dpi=dpi)
 
     def real(self, *parts: str) -> Path:
         if self.data is None:
