@@ -60,6 +60,7 @@ def fp05_by_stock(stocks: Iterable[age_model.AgeStock]) -> pd.DataFrame:
             targets = {"ecomar": own["fp05"], "EqSim": eqsim, "ICES's Fpa": official}
             rows[stock.name] = {
                 "basis": own["basis"],
+                "beyond recent F": own["fp05"] > stock.mean_f[-20:].max(),
                 "year before": limits_of(stock, 1)["fp05"],
                 **targets,
                 **{f"risk of {name}": true_risk(stock, f) for name, f in targets.items()},
@@ -143,7 +144,7 @@ def top_summary(found: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def yields(fit: ecomar.Fit, alpha: float = 0.05) -> pd.DataFrame:
+def yields(fit: ecomar.Fit, alpha: float) -> pd.DataFrame:
     """By stock, at the F of the optimum. A run's yield is its mean over the years 51 to 150."""
     best = ecomar.optimal_f(fit, alpha).yields
     f = best["f"].to_dict()
@@ -165,12 +166,13 @@ def main() -> None:
     by_stock = fp05_by_stock(age_model.read(given.data).values())
     fits = {name: fitted(data) for name, data in ecosystems(given.data).items()}
     later = pd.concat(map(scored, futures(longest_series(given.data))))
+    north_sea = fits["north_sea_roundfish"]
     tables = {
         "fp05_by_stock": by_stock,
         "fp05": fp05_summary(by_stock),
         "futures": future_summary(later),
         "tops": top_summary(pd.concat(map(tops, fits.values()))),
-        "yields": yields(fits["north_sea_roundfish"]),
+        "yields": pd.concat({a: yields(north_sea, a) for a in (0.05, 0.5)}, names=["alpha"]),
     }
     scripts.report(tables, given.out)
 

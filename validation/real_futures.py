@@ -1,5 +1,6 @@
 """Long series of real stocks, cut at earlier years, with the SSB and F that followed."""
 
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +25,8 @@ class Future(NamedTuple):
         """Log SSB by run and step, given the F that occurred."""
         path = self.later.set_index("year")[["f"]].rename(columns={"f": self.stock})
         fit = self.fit.under(productivity=productivity)
-        found = ecomar.project(fit, len(path) - 1, f=path, runs=runs, seed=1)
+        seed = zlib.crc32(f"{self.stock} {path.index[0]}".encode())  # so that errors average out
+        found = ecomar.project(fit, len(path) - 1, f=path, runs=runs, seed=seed)
         return np.log(found.runs["biomass"].to_numpy()[:, :, 0])
 
 

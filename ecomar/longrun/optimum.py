@@ -25,6 +25,7 @@ from ecomar.longrun.solvers import Constraint, minimise_in_steps
 from ecomar.longrun.surface import RISK_FLOOR, RiskSurface
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_history import FishingHistory
+from ecomar.model.productivity import with_ceiling
 from ecomar.text import longrun as words
 
 
@@ -204,19 +205,19 @@ class Yields:
         self._run, self._history, self._catches = surface.long_run, history, catches
         self._pattern = history.cycle.pattern[history.cycle.observed]
         self._shifts = lasting_shifts(surface.long_run.shift_variance)
-        self._f_cv = surface.fitted.scenario.f_cv
+        self._fitted, self._f_cv = surface.fitted, surface.fitted.scenario.f_cv
         self._ceiling = surface.fitted.spec.level[history.positions] + RUNAWAY_LOG_DISTANCE
 
     def by_draw(self, f: Floats) -> Floats:
         """Compute the yield at ``f`` (fished,), shape (draws, fished), capping any runaway biomass."""
-        biomass = np.exp(np.minimum(self._log_biomass(f), self._ceiling))
-        return (self._rate(f) * biomass).mean(axis=1)
+        return self._yields(f, self._log_biomass(f))
 
     def table(self, f: Floats, notes: Notes) -> pd.DataFrame:
         """Tabulate by stock ``f`` and the yield's quantiles, leaving blank those that have run away."""
         index = self._history.series(f).index
-        table = spread(self.by_draw(f), index)
-        unbounded = spread(self._log_biomass(f).max(axis=1), index).gt(self._ceiling, axis=0)
+        logs = self._log_biomass(f, bent=self._fitted.scenario.productivity != "drifting")
+        table = spread(self._yields(f, logs), index)
+        unbounded = spread(logs.max(axis=1), index).gt(self._ceiling, axis=0)
         if stocks := list(index[unbounded.any(axis=1)]):
             notes.add(
                 f"The data put no useful bound on the long-run yield of {names.listing(stocks)}, so "
@@ -228,10 +229,15 @@ class Yields:
         table.insert(0, "f", f)
         return table
 
-    def _log_biomass(self, f: Floats) -> Floats:
-        """Compute the log of mean biomass, shape (draws, seasons, fished)."""
+    def _yields(self, f: Floats, log_biomass: Floats) -> Floats:
+        return (self._rate(f) * np.exp(np.minimum(log_biomass, self._ceiling))).mean(axis=1)
+
+    def _log_biomass(self, f: Floats, bent: bool = False) -> Floats:
+        """Compute the log of mean biomass, shape (draws, seasons, fished); if bent, `with_ceiling`."""
         yearly = diagonals(self._run.covariance_at(f)) - self._run.shift_variance[:, None]
         logs = self._run.mean(f) + yearly / 2 + self._shifts[:, None]
+        if bent:
+            logs = with_ceiling(self._fitted.spec, self._fitted.stationary, logs, f)
         return logs[:, :, self._history.positions]
 
     def _rate(self, f: Floats) -> Floats:

@@ -228,6 +228,12 @@ def test_the_ceiling_keeps_the_order_the_median_and_every_risk_of_blim():
     assert ((bent(logs, 30_000) < np.log(30_000)) == (logs < np.log(30_000))).all()
 
 
+def test_the_optimums_upper_yield_is_under_the_ceiling_too():
+    fit = repeated(known(), fading=[footprinted.FADING] * 17 + [[0.98, 0.98]] * 3)
+    best = ecomar.optimal_f(fit, 0.01, prices={"a": 1, "b": 0}).yields.loc["a"]
+    assert best["upper"] < 10 * best["median"]
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [
