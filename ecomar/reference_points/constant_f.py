@@ -231,7 +231,7 @@ def _mixture_quantiles(mean: Floats, sd: Floats, levels: Floats) -> Floats:
     for _ in range(100):
         z = (x - mean[:, None]) / sd[:, None]
         excess = ndtr(z).mean(axis=0) - levels[:, None]
-        if np.abs(excess).max() < 1e-5:
+        if np.abs(excess).max() < 1e-4:
             break
         low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
         density = (np.exp(-(z**2) / 2) / sd[:, None]).mean(axis=0) / np.sqrt(2 * np.pi)

@@ -25,6 +25,7 @@ ADVICE_ERROR = {"f_cv": 0.212, "f_autocorrelation": 0.423}
 """Of the realised F about the intended one: the defaults that ICES gives EqSim."""
 
 _COUNTED_YEARS = 25
+_RUNS_PER_DRAW = 4
 _BURN_IN = (30, 150)  # the fewest and the most years
 _FORGOTTEN = 0.02  # the share of the start that may be left after them
 _GAIN_FROM_RULE = 1.15  # a first guess at Fp05 over the highest constant F
@@ -58,7 +59,7 @@ def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: 
         )
     settings = SimulationSettings(
         spec=spec,
-        parameters=constant.parameters.thinned(runs),
+        parameters=constant.parameters.thinned(runs // _RUNS_PER_DRAW),
         scenario=with_advice_error(fitted.scenario),
         steps=calendar.last_step,
         assessment_error=AssessmentError(),
@@ -132,8 +133,9 @@ def _risk_if_changing(baseline: Baseline, targets: Floats, triggers: Floats) -> 
     if not model.spec.drift:
         return np.nan * targets
     scenario = replace(model.settings.scenario, productivity="changing")
-    changed = OperatingModel.draw(
-        replace(model.settings, scenario=scenario), range(model.run_count)
-    )
+    runs = model.run_count // 2  # this risk is larger, and is given to fewer digits
+    parameters = model.settings.parameters.thinned(runs // _RUNS_PER_DRAW)
+    settings = replace(model.settings, scenario=scenario, parameters=parameters)
+    changed = OperatingModel.draw(settings, range(runs))
     changing = Baseline(evaluation.with_model(changed), baseline.coupling, baseline.targets)
     return evaluation.fished_risks(changing.vary_each(targets, triggers))
