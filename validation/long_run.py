@@ -45,11 +45,11 @@ def true_risk(stock: age_model.AgeStock, target: float, runs: int = 1000) -> flo
     return float(np.mean(below[50:]))
 
 
-def limits_of(stock: age_model.AgeStock, fewer_years: int = 0) -> pd.Series:
+def limits_of(stock: age_model.AgeStock, fewer_years: int = 0, runs: int = 4000) -> pd.Series:
     table = stock.summary().head(len(stock.years) - fewer_years)
     early = {stock.name: stock.spawning_time(-1)}
     fit = fitted(ecomar.read_stocks(table, spawning_time=early, trust_units=True))
-    return ecomar.limits(fit, seed=SEED, progress=False).limits.iloc[0]
+    return ecomar.limits(fit, runs=runs, seed=SEED, progress=False).limits.iloc[0]
 
 
 def fp05_by_stock(stocks: Iterable[age_model.AgeStock]) -> pd.DataFrame:

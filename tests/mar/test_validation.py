@@ -6,6 +6,7 @@ import inspect
 import advice_risks
 import assessment_error
 import calibration
+import learn_change
 import learn_footprint
 import learn_predation
 import learn_prior
@@ -62,7 +63,12 @@ def test_a_revision_is_measured_apart_from_a_change_of_level():
 
 @pytest.mark.parametrize(
     ("script", "name"),
-    [(learn_prior, "LEARNED"), (learn_footprint, "FOOTPRINT"), (learn_predation, "PREDATION")],
+    [
+        (learn_prior, "LEARNED"),
+        (learn_footprint, "FOOTPRINT"),
+        (learn_predation, "PREDATION"),
+        (learn_change, "CHANGE"),
+    ],
 )
 def test_learning_rewrites_its_numbers_and_nothing_else_in_their_file(script, name, tmp_path):
     source, copy = script.TARGET.read_text(encoding="utf-8"), tmp_path / "copy.py"
