@@ -23,6 +23,7 @@ from ecomar.longrun.risk import vary_one_f
 from ecomar.model.catch import CatchModel
 from ecomar.model.parameters import Parameters
 from ecomar.model.productivity import with_ceiling
+from ecomar.model.scenario import Scenario
 
 _STOCK_DRAWS, _FEWEST_DRAWS = 12_000, 400  # a large system is slow to solve, so it has fewer draws
 _POINTS = 49
@@ -33,6 +34,11 @@ _LEAST_EFFECT = 0.001  # on another stock's risk, over all the F that is searche
 def risk_limit(closed: Floats, alpha: float) -> Floats:
     """Compute the limit on risk: alpha, or that of `advise` where a closed fishery is over alpha."""
     return np.where(closed > alpha, allowed_risk(closed, alpha), alpha)
+
+
+def exact_f(scenario: Scenario) -> Scenario:
+    """Take any variation of F out of a scenario."""
+    return replace(scenario, f_cv=0.0, f_autocorrelation=0.0)
 
 
 def interact(fitted: Fitted) -> Bools:
@@ -75,19 +81,24 @@ class ConstantF:
     top: Floats
 
     @classmethod
-    def of(
-        cls,
-        fitted: Fitted,
-        catches: CatchModel,
-        held: Floats,
-        top: Floats,
-        draws: int | None = None,
-    ) -> Self:
+    def of(cls, fitted: Fitted, catches: CatchModel, held: Floats, top: Floats) -> Self:
         """Solve for the long run under the fit's scenario, but without any variation of F."""
-        most = draws or max(_STOCK_DRAWS // len(fitted.spec.stocks), _FEWEST_DRAWS)
-        parameters = fitted.stationary.thinned(most)
-        exact = replace(fitted.scenario, f_cv=0.0, f_autocorrelation=0.0)
-        return cls(fitted, parameters, long_run(fitted.spec, parameters, exact), catches, held, top)
+        draws = fitted.stationary.thinned(
+            max(_STOCK_DRAWS // len(fitted.spec.stocks), _FEWEST_DRAWS)
+        )
+        return cls(
+            fitted,
+            draws,
+            long_run(fitted.spec, draws, exact_f(fitted.scenario)),
+            catches,
+            held,
+            top,
+        )
+
+    def with_draws(self, draws: Parameters) -> Self:
+        """Solve again, for other parameters."""
+        run = long_run(self.fitted.spec, draws, exact_f(self.fitted.scenario))
+        return replace(self, parameters=draws, run=run)
 
     def holding(self, k: int, f: float) -> Self:
         """Copy this, with fishery k held at another F."""

@@ -114,7 +114,7 @@ def fp05_table(baseline: Baseline, constant: ConstantF, triggers: Floats) -> pd.
     first = evaluation.calendar.risk_steps.start
     counted = runs.log_biomass[:, first:]
     medians = np.array([np.median(counted[:, :, stock]) for stock in evaluation.fished])
-    changing = risk
+    changing: Floats = risk
     if evaluation.fitted.scenario.productivity != "changing":
         changing = _risk_if_changing(baseline, fp05, triggers)
     columns = {

@@ -1,17 +1,17 @@
 """The limits of stocks that are known to interact: what one fishery does to the others, and all at once."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
 from ecobase.errors import EcoError, ModelWarning, Notes
-from ecomar.fitting.fit import Fit, with_scenario
-from ecomar.fitting.fitted import quietly
+from ecomar.fitting.fit import Fit, unpack, with_scenario
+from ecomar.fitting.fitted import Fitted, quietly
 from ecomar.longrun.optimum import Optimum, optimal_f
 from ecomar.longrun.region import Region, sustainable_region
-from ecomar.reference_points.constant_f import ConstantF, interact
+from ecomar.reference_points.constant_f import ConstantF, exact_f, interact
 
 _COLUMNS = ["fishery", "f", "stock", "f_lower", "f_upper", "risk", "ssb", "yield"]
 _F_POINTS = 13
@@ -46,7 +46,7 @@ def _range_within_alpha(constant: ConstantF, stock: int, alpha: float) -> tuple[
 
 def _strongest_pairs(constant: ConstantF) -> list[tuple[int, int]]:
     """List the fisheries and other stocks with the greatest known effects on long-run biomass."""
-    sizes = {}
+    sizes: dict[tuple[int, int], float] = {}
     for k, affected in enumerate(interact(constant.fitted).T):
         if affected.any():
             closed, hard = (constant.holding(k, f).held for f in (0.0, constant.top[k]))
@@ -55,18 +55,26 @@ def _strongest_pairs(constant: ConstantF) -> list[tuple[int, int]]:
     return sorted(sorted(sizes, key=sizes.__getitem__)[-_MOST_PAIRS:])
 
 
-def joint_analyses(
-    fit: Fit, constant: ConstantF, alpha: float, notes: Notes
-) -> tuple[Region | None, Optimum | None]:
-    """Find the joint region and the best total yield at exact F, if stocks are known to interact."""
-    if not interact(constant.fitted).any() or np.isnan(constant.log_blim).all():
-        return None, None
-    exact = with_scenario(fit, replace(fit.scenario, f_cv=0.0, f_autocorrelation=0.0))
-    held = constant.fitted.history.series(constant.held).to_dict()
+def _is_joint(fitted: Fitted) -> bool:
+    """Tell whether there is a joint risk of stocks that are known to interact."""
+    return bool(interact(fitted).any()) and not fitted.spec.data.blim.empty
+
+
+def joint_region(fit: Fit, alpha: float, held: Mapping[str, float]) -> Region | None:
+    """Map the joint region at exact F, more coarsely than by default, if stocks are known to interact."""
+    if not _is_joint(unpack(fit)):
+        return None
+    exact = with_scenario(fit, exact_f(fit.scenario))
     with quietly():
-        region = sustainable_region(
-            exact, alpha, at=held, points=_REGION_POINTS, draws=_REGION_DRAWS
-        )
+        return sustainable_region(exact, alpha, at=held, points=_REGION_POINTS, draws=_REGION_DRAWS)
+
+
+def joint_optimum(fit: Fit, alpha: float, notes: Notes) -> Optimum | None:
+    """Find the best total yield at exact F, if stocks are known to interact."""
+    if not _is_joint(unpack(fit)):
+        return None
+    exact = with_scenario(fit, exact_f(fit.scenario))
+    with quietly():
         try:
             optimum, failure = optimal_f(exact, alpha), ""
         except EcoError as error:
@@ -80,4 +88,4 @@ def joint_analyses(
             ModelWarning,
             beyond,
         )
-    return region, optimum
+    return optimum

@@ -29,7 +29,7 @@ from ecomar.model.specification import Specification
 from ecomar.reference_points import notes, rebuilding
 from ecomar.reference_points.constant_f import ConstantF
 from ecomar.reference_points.fp05 import burn_in, fp05_table, simulate_long_run, with_advice_error
-from ecomar.reference_points.interactions import effects_table, joint_analyses
+from ecomar.reference_points.interactions import effects_table, joint_optimum
 from ecomar.reference_points.result import Limits
 
 _STAGES = 4
@@ -142,6 +142,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     constant = ConstantF.of(fitted, catches, table["held_f"].to_numpy(), top)
     closed, risk_limits = constant.closed_risks, constant.risk_limits(alpha)
     ranges = [constant.safe_range(k, risk_limits) for k in range(len(top))]
+    notes.note_unestimated_links(constant, alpha, caveats)
     notes.note_conflicts(spec.data.fished, ranges, caveats)
     table = table.assign(
         basis=np.select([np.isnan(closed), closed > alpha], ["no blim", "added risk"], "risk"),
@@ -181,7 +182,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     advance(1)
 
     # 5. Trace the curves, and what the stocks do to each other.
-    region, optimum = joint_analyses(fit, constant, alpha, caveats)
+    optimum = joint_optimum(fit, alpha, caveats)
     curves, effects = _curves_table(constant), effects_table(constant, alpha)
     advance(1)
     error = with_advice_error(fit.scenario)
@@ -201,7 +202,6 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
         limits=table[[*_FIRST_COLUMNS, *table.columns.drop(_FIRST_COLUMNS)]],
         curves=curves,
         effects=effects,
-        region=region,
         optimum=optimum,
         rebuilding=years,
         **caveats.kept(),

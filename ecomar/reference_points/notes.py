@@ -5,11 +5,13 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.spelling import arg, either
+from ecomar.dynamics.system import is_stationary
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.productivity import window, without_footprints
-from ecomar.reference_points.constant_f import SafeRange
+from ecomar.reference_points.constant_f import ConstantF, SafeRange
 
-_MANY_STOCKS = 10
+_LINK_DRAWS = 100
+_NOTABLE, _LEAST_CHANGE = 0.2, 0.01  # of a limit, and of the F that is searched
 _LAST_YEARS = 5
 _LARGE_FALL = 1 / 3
 
@@ -29,11 +31,27 @@ def note_model(fitted: Fitted, notes: Notes) -> None:
             f"decisions use {arg('productivity', 'recent')}.",
             ModelWarning,
         )
-    if len(fitted.spec.stocks) > _MANY_STOCKS and fitted.interactions == "not estimated":
+
+
+def note_unestimated_links(constant: ConstantF, alpha: float, notes: Notes) -> None:
+    """Warn of each stock whose limit is much lower for links that are no more than their prior."""
+    fitted, few = constant.fitted, constant.parameters.thinned(_LINK_DRAWS)
+    alone = few._replace(B=few.B * np.eye(len(fitted.spec.stocks)))
+    if fitted.links_estimated or np.array_equal(alone.B, few.B):
+        return
+    if not (lasting := is_stationary(alone)).any():
+        return
+    linked, unlinked = (
+        np.nan_to_num([each.highest_f(k, alpha) for k in range(len(constant.top))])
+        for each in (constant.with_draws(p.take(lasting)) for p in (few, alone))
+    )
+    lowered = unlinked - linked > np.maximum(_NOTABLE * unlinked, _LEAST_CHANGE * constant.top)
+    if stocks := np.array(fitted.spec.data.fished)[lowered].tolist():
         notes.add(
-            "Among so many stocks, links that the data cannot estimate add to every risk, and can halve "
-            f"a limit. Compare {arg('links', 'none')}, or fit smaller groups.",
+            f"Links between stocks that the data cannot estimate lower the limits of "
+            f"{names.listing(stocks)} by over {_NOTABLE:.0%}. Compare a fit with {arg('links', 'none')}.",
             ModelWarning,
+            stocks,
         )
 
 

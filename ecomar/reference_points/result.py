@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from ecomar.fitting.findings import Findings, inner_tables
+from ecomar.fitting.findings import Findings, inner_record, inner_tables
 from ecomar.fitting.fit import Fit, fit_description, unpack
 from ecomar.longrun.optimum import Optimum
 from ecomar.longrun.region import Region
+from ecomar.reference_points.interactions import joint_region
 from ecomar.text import limits as words
 
 
@@ -50,8 +52,7 @@ class Limits(Findings):
         effects: As a ``fishery`` takes each ``f``: another ``stock``'s ``f_lower`` and ``f_upper``, and
             its ``risk``, ``ssb`` and ``yield`` at its held F. The range is NaN where the stock is over
             alpha even with no fishing. It has the 30 strongest known effects, and is empty without any.
-        region: The joint sustainable region, if stocks are known to interact.
-        optimum: The best total yield, likewise.
+        optimum: The best total yield, if stocks are known to interact.
         rebuilding: By stock below its target and by option: the ``f``, and the first years with a 50%
             (``likely_year``) and a 95% (``safe_year``) chance of the target, if within 50 years.
     """
@@ -61,9 +62,13 @@ class Limits(Findings):
     limits: pd.DataFrame
     curves: pd.DataFrame
     effects: pd.DataFrame
-    region: Region | None
     optimum: Optimum | None
     rebuilding: pd.DataFrame
+
+    @cached_property
+    def region(self) -> Region | None:
+        """The joint sustainable region, if stocks are known to interact. It is mapped on first use."""
+        return joint_region(self.fit, self.settings["alpha"], self.limits["held_f"].to_dict())
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         return ((name, value) for name, value in super()._fields() if name != "fit")
@@ -75,6 +80,7 @@ class Limits(Findings):
             **super()._record(),
             "model": fit["settings"],
             "limits": self.limits.to_dict("index"),
+            "region": inner_record(self.region),
             "interactions": fit["interactions"],
         }
 
