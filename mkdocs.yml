@@ -27,6 +27,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/advice.md
+      - guides/limits.md
       - guides/data-checks.md
       - guides/interactions.md
       - guides/long-run.md
