@@ -24,7 +24,9 @@ def run(study: Study) -> None:
     names = dict(zip(("Cod", "Herring", "Sprat"), latest.stocks, strict=True))
     eaten = {"predation": study.real("key_runs", "baltic_2022"), "predation_names": names}
     recovered_cod(study, latest, eaten)
-    limits(study, "latest", study.fit(latest, **eaten))
+    fit = study.fit(latest, **eaten)
+    limits(study, "latest", fit)
+    poor_years(study, fit)
 
 
 def recovered_cod(study: Study, every: ecomar.StockData, eaten: dict[str, Any]) -> None:
@@ -73,7 +75,6 @@ def limits(study: Study, name: str, fit: ecomar.Fit) -> None:
     same: dict[str, Any] = {"runs": study.size(4000, 100), "seed": SEED}
     found = ecomar.limits(fit, **same)
     columns = {
-        "basis": "basis",
         "fp05": "Fp05",
         "f_lower": "lowest safe F",
         "f_upper": "highest safe F",
@@ -103,6 +104,12 @@ def limits(study: Study, name: str, fit: ecomar.Fit) -> None:
             row |= {f"{stock} Fp05": own["fp05"], f"{stock} risk if closed": own["risk_closed"]}
         rows.append(row)
     study.table(f"{name}_cod_f", pd.DataFrame(rows))
+
+
+def poor_years(study: Study, fit: ecomar.Fit) -> None:
+    """The limits if productivity stays as in the last five years, when cod's was low."""
+    found = ecomar.limits(fit, productivity=(2017, 2021), runs=study.size(4000, 100), seed=SEED)
+    study.table("poor_years", found.limits[["basis", "fp05", "flim", "risk_closed", "tmin"]])
 
 
 def long_run(study: Study, data: ecomar.StockData, advice: ecomar.Advice) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ecobase.text import short
 from ecomar.model.productivity import Productivity, describe_productivity
+from ecomar.text.common import with_interval
 from ecomar.text.limits import f_text, share
 
 CURVES = (
@@ -47,18 +48,13 @@ def rebuilding_note(productivity: Productivity, drift: bool) -> str:
 
 def best_rows(yields: pd.DataFrame, risks: pd.Series) -> list[list[str]]:
     """Word `Optimum.yields` and each stock's own risk as the cells of a table."""
-    return [
-        [
-            str(stock),
-            f_text(row["f"]),
-            "{} ({} to {})".format(
-                *(short(float(row[end])) for end in ("median", "lower", "upper"))
-            )
-            + ("" if row["calibrated"] else ", as F x SSB"),
-            share(risks.get(stock, np.nan)),
-        ]
-        for stock, row in yields.iterrows()
-    ]
+    rows = []
+    for stock, row in yields.iterrows():
+        ends = {"yield": "median", "yield_lower": "lower", "yield_upper": "upper"}
+        amount = with_interval(row[list(ends.values())].set_axis(list(ends)), "yield")
+        kind = "" if row["calibrated"] else ", as F x SSB"
+        rows.append([str(stock), f_text(row["f"]), amount + kind, share(risks.get(stock, np.nan))])
+    return rows
 
 
 def quantity(limits: pd.DataFrame, stock: str, column: str) -> str:

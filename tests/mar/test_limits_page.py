@@ -113,6 +113,15 @@ def test_a_map_says_how_much_of_it_is_safe():
     assert words.map_caption(cells, 0.05).endswith("is 20%, at an F of 0 on a and 0.50 on b.")
 
 
+def test_the_best_yield_has_an_interval_only_if_there_is_one():
+    columns = {"f": [0.3, 0.2], "median": [20.0, 5.0], "lower": [10, np.nan], "upper": [30, np.nan]}
+    yields = pd.DataFrame(columns, ["a", "b"]).assign(calibrated=[True, False])
+    assert words.best_rows(yields, pd.Series({"a": 0.05})) == [
+        ["a", "0.30", "20 (10 to 30)", "5.0%"],
+        ["b", "0.20", "5, as F x SSB", "-"],
+    ]
+
+
 @pytest.mark.slow
 def test_the_page_fits_a_phone_and_keeps_odd_names_as_text(browser, tmp_path):
     points = ecomar.example_data().reference_points.rename({"sprat": ODD})
