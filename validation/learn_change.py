@@ -33,7 +33,9 @@ def productivity(future: Future) -> np.ndarray:
     f = np.r_[known.iloc[0], known.iloc[0], known, future.later["f"][1:]]
     effect = (draws["D"] * draws["fishing_factor"]).to_numpy()
     fading, usual = draws["fading"].to_numpy(), max(known.tail(10).mean(), known.mean() / 2)
-    bend = future.fit.model.footprint["bend"] / -np.median(effect)
+    numbers = future.fit.model.footprint
+    assert not isinstance(numbers, bool)
+    bend = numbers["bend"] / -np.median(effect)
     kept = (bend + usual) * np.log1p(f[:-2] / bend)
     pressure = f[1:-1] - np.median(fading) * (f[:-2] - kept)
     pressed = [pressure[0] / (1 - fading)]

@@ -90,7 +90,8 @@ def fp05_summary(by_stock: pd.DataFrame) -> pd.DataFrame:
 def scored(future: Future, runs: int = 1000) -> pd.DataFrame:
     """By productivity and step: the CRPS of log SSB, the 90% interval's record, and its log width."""
     real, end, tables = np.log(future.later["ssb"].to_numpy()), int(future.later["year"][0]), []
-    kinds = {**{kind: kind for kind in KINDS}, "last 10 years": (end - 9, end)}
+    kinds: dict[str, str | tuple[int, int]] = {kind: kind for kind in KINDS}
+    kinds["last 10 years"] = end - 9, end
     for name, productivity in kinds.items():
         logs = np.sort(future.projected(productivity, runs), axis=0)
         low, high = np.quantile(logs, [0.05, 0.95], axis=0)

@@ -34,7 +34,7 @@ def longest_series(folder: Path) -> dict[str, pd.DataFrame]:
     """Of each stock, the assessment with the most years, without its forecasts."""
     vintages = pd.read_csv(folder / "vintages" / "stocks.csv").rename(columns={"catches": "catch"})
     tables = [pd.read_csv(folder / "ecosystems" / "stocks.csv"), vintages]
-    found = {}
+    found: dict[str, pd.DataFrame] = {}
     for table in tables:
         table = table[(table["year"] <= table["assessment_year"]) & (table["ssb"] > 0)]
         for (stock, _), rows in table.dropna(subset="f").groupby(["stock", "assessment_year"]):

@@ -235,7 +235,7 @@ class Yields:
     def _log_biomass(self, f: Floats, bent: bool = False) -> Floats:
         """Compute the log of mean biomass, shape (draws, seasons, fished); if bent, `with_ceiling`."""
         yearly = diagonals(self._run.covariance_at(f)) - self._run.shift_variance[:, None]
-        logs = self._run.mean(f) + yearly / 2 + self._shifts[:, None]
+        logs: Floats = self._run.mean(f) + yearly / 2 + self._shifts[:, None]
         if bent:
             logs = with_ceiling(self._fitted.spec, self._fitted.stationary, logs, f)
         return logs[:, :, self._history.positions]
