@@ -219,6 +219,7 @@ def condition(
         seed=settings.seed,
         covariates=covariates[: last_known + 1],
         balanced=True,
+        links_estimated=fitted.links_estimated,
         forecast_steps=FORECAST_YEARS if settings.long_run else max(steps, FORECAST_YEARS),
     )
     return AdviceSetup(

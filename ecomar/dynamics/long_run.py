@@ -114,13 +114,15 @@ class LongRun:
         )
 
 
-def long_run(spec: Specification, parameters: Parameters, scenario: Scenario) -> LongRun:
+def long_run(
+    spec: Specification, parameters: Parameters, scenario: Scenario, links_estimated: bool = True
+) -> LongRun:
     """Solve for the stationary distribution in every season. The draws must be stationary."""
     process, cycle = covariate_process(spec, scenario), AnnualCycle.of(spec)
 
     def solve(p: Parameters) -> list[Any]:
         return _solve_moments(
-            long_run_system(spec, p, scenario).with_covariate_process(process),
+            long_run_system(spec, p, scenario, links_estimated).with_covariate_process(process),
             spec,
             cycle,
             scenario,

@@ -309,10 +309,18 @@ def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> Sys
     )
 
 
-def long_run_system(spec: Specification, p: Parameters, scenario: Scenario) -> System:
-    """Build the `future_system` with the scenario's productivity in place of the fitted drift."""
+def long_run_system(
+    spec: Specification, p: Parameters, scenario: Scenario, links_estimated: bool = True
+) -> System:
+    """Build the `future_system` with the scenario's productivity in place of the fitted drift.
+
+    Unless ``links_estimated``, B's links are left out. The window already holds what other stocks did, and
+    links that are only noise would make a stock's limits depend on what else is in the file.
+    """
     if scenario.productivity == "drifting":
         return future_system(spec, p, scenario)
+    if not links_estimated:
+        p = p._replace(B=p.B * np.eye(len(spec.stocks)))
     terms, at = long_run_terms(spec, p, scenario.productivity), Layout.of(spec)
     scale, identity = terms.noise_scale, np.eye(len(spec.stocks))
     held = p._replace(

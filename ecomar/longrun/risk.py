@@ -44,7 +44,7 @@ def stationary(fit: Fit, f: Mapping[str, float] | None = None) -> xr.Dataset:
     values = history.resolve(f)
     history.note_extrapolation(values, caveats)
     caveats.on_the_future()
-    run = long_run(fitted.spec, fitted.stationary, fitted.scenario)
+    run = long_run(fitted.spec, fitted.stationary, fitted.scenario, fitted.links_estimated)
     seen = run.seasons(history.cycle.observed)
     result = xr.Dataset(
         {

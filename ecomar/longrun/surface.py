@@ -63,7 +63,7 @@ class RiskSurface:
         self.history = fitted.history
         self.parameters = fitted.stationary if parameters is None else parameters
         self.stocks: list[str] = list(data.blim.index)
-        run = long_run(fitted.spec, self.parameters, fitted.scenario)
+        run = long_run(fitted.spec, self.parameters, fitted.scenario, fitted.links_estimated)
         self.long_run = run = run.seasons(self.history.cycle.observed)
         self._seasons = run.base.shape[1]
         with_blim = [data.stocks.index(stock) for stock in self.stocks]

@@ -89,7 +89,7 @@ class ConstantF:
         return cls(
             fitted,
             draws,
-            long_run(fitted.spec, draws, exact_f(fitted.scenario)),
+            long_run(fitted.spec, draws, exact_f(fitted.scenario), fitted.links_estimated),
             catches,
             held,
             top,

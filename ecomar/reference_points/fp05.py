@@ -65,6 +65,7 @@ def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: 
         assessment_error=AssessmentError(),
         seed=seed,
         balanced=True,
+        links_estimated=fitted.links_estimated,
         forecast_steps=0,
     )
     points, none = spec.data.reference_points.loc[spec.data.fished], np.zeros(len(spec.fished))

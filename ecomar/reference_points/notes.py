@@ -10,8 +10,6 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.model.productivity import window, without_footprints
 from ecomar.reference_points.constant_f import ConstantF, SafeRange
 
-_LINK_DRAWS = 100
-_NOTABLE, _LEAST_CHANGE = 0.2, 0.01  # of a limit, and of the F that is searched
 _LAST_YEARS = 5
 _LARGE_FALL = 1 / 3
 
@@ -30,28 +28,6 @@ def note_model(fitted: Fitted, notes: Notes) -> None:
             "Productivity that drifts as fitted gives far lower limits than ICES's convention does. For "
             f"decisions use {arg('productivity', 'recent')}.",
             ModelWarning,
-        )
-
-
-def note_unestimated_links(constant: ConstantF, alpha: float, notes: Notes) -> None:
-    """Warn of each stock whose limit is much lower for links that are no more than their prior."""
-    fitted, few = constant.fitted, constant.parameters.thinned(_LINK_DRAWS)
-    alone = few._replace(B=few.B * np.eye(len(fitted.spec.stocks)))
-    if fitted.links_estimated or np.array_equal(alone.B, few.B):
-        return
-    if not (lasting := is_stationary(alone)).any():
-        return
-    linked, unlinked = (
-        np.nan_to_num([each.highest_f(k, alpha) for k in range(len(constant.top))])
-        for each in (constant.with_draws(p.take(lasting)) for p in (few, alone))
-    )
-    lowered = unlinked - linked > np.maximum(_NOTABLE * unlinked, _LEAST_CHANGE * constant.top)
-    if stocks := np.array(fitted.spec.data.fished)[lowered].tolist():
-        notes.add(
-            f"Links between stocks that the data cannot estimate lower the limits of "
-            f"{names.listing(stocks)} by over {_NOTABLE:.0%}. Compare a fit with {arg('links', 'none')}.",
-            ModelWarning,
-            stocks,
         )
 
 

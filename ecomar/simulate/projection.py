@@ -168,7 +168,14 @@ def project(
             f"usual here. To use them, give them with {arg('covariates', cli='covariate_path')}."
         )
     settings = SimulationSettings(
-        spec, fitted.parameters.thinned(runs), fitted.scenario, steps, error, seed, given
+        spec=spec,
+        parameters=fitted.parameters.thinned(runs),
+        scenario=fitted.scenario,
+        steps=steps,
+        assessment_error=error,
+        seed=seed,
+        covariates=given,
+        links_estimated=fitted.links_estimated,
     )
     task = functools.partial(simulate_chunk, settings, plan)
     found = run_ensemble(task, runs, executor, "Projecting", 1000)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import isqrt
 from typing import NamedTuple, Self
 
@@ -40,6 +41,7 @@ class SimulationSettings:
         balanced: Spread the noise evenly over the runs, so that means over them are more precise.
             The runs must then be drawn in one call.
         forecast_steps: The steps that follow the fitted drift, before the scenario's productivity does.
+        links_estimated: As for `long_run_system`.
     """
 
     spec: Specification
@@ -51,13 +53,20 @@ class SimulationSettings:
     covariates: Floats | None = None
     balanced: bool = False
     forecast_steps: int = FORECAST_YEARS
+    links_estimated: bool = True
+
+    @property
+    def reaches_long_run(self) -> bool:
+        """Whether any step has a productivity other than the fitted drift."""
+        return self.scenario.productivity != "drifting" and self.steps > self.forecast_steps
 
     @property
     def phases(self) -> list[Callable[[Specification, Parameters, Scenario], System]]:
         """What builds the system of each phase: the forecast, the long run, or one after the other."""
-        if self.scenario.productivity == "drifting" or self.steps <= self.forecast_steps:
+        if not self.reaches_long_run:
             return [future_system]
-        return [future_system, long_run_system] if self.forecast_steps else [long_run_system]
+        later = partial(long_run_system, links_estimated=self.links_estimated)
+        return [future_system, later] if self.forecast_steps else [later]
 
     def phase_of(self, step: int) -> int:
         """Find the position among the `phases` of the one that leads into this step."""
@@ -153,8 +162,7 @@ def draw_runs(
 
     firsts = range(0, len(used), size)
     for first, block in zip(firsts, map_threads(block_from, firsts), strict=True):
-        shifted = long_run_system in settings.phases
-        shape = (settings.steps + 1 + shifted, sum(block.normal_counts))
+        shape = (settings.steps + 1 + settings.reaches_long_run, sum(block.normal_counts))
         in_block = np.flatnonzero(draw_of_run // size == first // size)
         for rows in np.array_split(in_block, -(-len(in_block) // (8 * size))):
             if balanced is None:

@@ -1,5 +1,7 @@
 """The long run's productivity, against the window's own statistics and a simulator of the manual's."""
 
+from dataclasses import replace
+
 import footprinted
 import hunted
 import numpy as np
@@ -278,3 +280,17 @@ def test_a_new_recommended_fit_is_recent_and_an_earlier_one_still_drifts(request
     fit = ecomar.recommended(DATA).fit(draws=20, tune=5, chains=2, seed=1)
     earlier = ecomar.load_fit(request.path.parents[1] / "released" / "0.3.0" / "recommended.nc")
     assert (fit.scenario.productivity, earlier.scenario.productivity) == ("recent", "drifting")
+
+
+def test_links_that_were_not_estimated_play_no_part_in_the_long_run():
+    fit = ecomar.recommended(ecomar.read_stocks(plain.history(), reference_points=plain.POINTS))
+    fit = fit.fit(draws=100, chains=2, seed=1)
+    shrunk = fit.draws.assign(link_size=0 * fit.draws["link_size"] + 0.01)
+    linked = replace(fit, draws=shrunk.assign(B=shrunk["B"] + 0.05 * (1 - np.eye(2))))
+
+    def biomass_of_b(f):
+        simulated = ecomar.project(linked, 80, f={"a": f}, runs=50, seed=1).runs["biomass"]
+        closed_form = float(ecomar.stationary(linked, {"a": f})["mean"].sel(stock="b").mean())
+        return [closed_form, float(np.log(simulated.sel(stock="b", step=80)).median())]
+
+    assert biomass_of_b(0.0) == pytest.approx(biomass_of_b(1.0), rel=1e-4)
