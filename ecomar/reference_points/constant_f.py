@@ -95,11 +95,6 @@ class ConstantF:
             top,
         )
 
-    def with_draws(self, draws: Parameters) -> Self:
-        """Solve again, for other parameters."""
-        run = long_run(self.fitted.spec, draws, exact_f(self.fitted.scenario))
-        return replace(self, parameters=draws, run=run)
-
     def holding(self, k: int, f: float) -> Self:
         """Copy this, with fishery k held at another F."""
         return replace(self, held=with_value(self.held, k, f))

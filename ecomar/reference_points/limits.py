@@ -142,7 +142,6 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     constant = ConstantF.of(fitted, catches, table["held_f"].to_numpy(), top)
     closed, risk_limits = constant.closed_risks, constant.risk_limits(alpha)
     ranges = [constant.safe_range(k, risk_limits) for k in range(len(top))]
-    notes.note_unestimated_links(constant, alpha, caveats)
     notes.note_conflicts(spec.data.fished, ranges, caveats)
     table = table.assign(
         basis=np.select([np.isnan(closed), closed > alpha], ["no blim", "added risk"], "risk"),

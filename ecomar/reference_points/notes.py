@@ -5,10 +5,9 @@ import numpy as np
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.spelling import arg, either
-from ecomar.dynamics.system import is_stationary
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.productivity import window, without_footprints
-from ecomar.reference_points.constant_f import ConstantF, SafeRange
+from ecomar.reference_points.constant_f import SafeRange
 
 _LAST_YEARS = 5
 _LARGE_FALL = 1 / 3

@@ -212,16 +212,16 @@ def test_a_range_that_cannot_protect_another_stock_stands_with_a_warning():
 
 
 @pytest.mark.slow
-def test_links_that_are_only_their_prior_are_warned_of_where_they_lower_a_limit(example):
+def test_links_that_are_only_their_prior_change_no_limit(example):
     fit = ecomar.recommended(example).fit(draws=50, chains=2, seed=1)
     draws = fit.draws.copy(deep=True)
     draws["link_size"][:] = 0.01
     draws["B"].values *= np.eye(3)
-    assert "cannot estimate" not in said(ecomar.limits(replace(fit, draws=draws), **FEW))
+    alone = ecomar.limits(replace(fit, draws=draws), **FEW).limits
     draws = draws.copy(deep=True)
     draws["B"].values[:, 2, 0] = 0.5 * (-1) ** np.arange(100)
     found = ecomar.limits(replace(fit, draws=draws), **FEW)
-    assert plain.stocks_warned_of(found, "cannot estimate") == ("sprat",)
+    assert_allclose(found.limits[["fp05", "f_upper"]], alone[["fp05", "f_upper"]], rtol=0.01)
     assert (found.region, len(found.effects)) == (None, 0)
 
 
