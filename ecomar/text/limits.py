@@ -40,8 +40,11 @@ def first_screen(
 ) -> str:
     """Write the printed answer. ``best`` is from `best_yield`; ``drift`` is whether the model has one."""
     remarks = [*stock_remarks(limits, settings["alpha"]), *effect_remarks(limits, effects), best]
+    lacking = limits["basis"] == "no blim"
+    if lacking.any() and not lacking.all():
+        remarks.append(f"No Blim, and so no limits: {', '.join(limits.index[lacking])}.")
     return text.blocks(
-        limits_table(limits, settings["alpha"]),
+        limits_table(limits if lacking.all() else limits[~lacking], settings["alpha"]),
         "\n".join(text.paragraph(remark, "  ") for remark in remarks if remark),
         rebuilding_table(limits, rebuilding, settings),
         text.paragraph(" ".join(assumptions(limits, settings, drift))),

@@ -233,6 +233,7 @@ def test_stocks_without_a_blim_keep_their_curves():
         names = ["fp05", "flim", "f_lower", "f_upper", "margin", "risk_changing", "risk_closed"]
         assert [record[name] for name in names] == [None] * 7
         assert found.curves.drop(columns="risk").notna().all(axis=None)
+        assert ("No Blim, and so no limits: b." in said(found)) == (blim[0] == 700)
     assert "A limit needs a Blim" in said(found)
 
 
