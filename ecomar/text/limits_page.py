@@ -26,7 +26,8 @@ def effects_note(shown: int, pairs: int) -> str:
     rest = f" These are the {shown} greatest of {pairs} effects; all are in effects.csv."
     return (
         "As one fishery's F changes, these show another stock's range of F within alpha, and "
-        f"its yield with its own F held.{rest if shown < pairs else ''}"
+        "its yield with its own F held. Unlike the table above, they allow no added risk, so a stock that "
+        f"is over alpha even when closed has no range.{rest if shown < pairs else ''}"
     )
 
 
