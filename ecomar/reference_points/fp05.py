@@ -25,7 +25,7 @@ ADVICE_ERROR = {"f_cv": 0.212, "f_autocorrelation": 0.423}
 """Of the realised F about the intended one: the defaults that ICES gives EqSim."""
 
 _COUNTED_YEARS = 25
-_RUNS_PER_DRAW = 4
+_RUNS_PER_DRAW = 4  # under `changing`, where the lasting shift matters more than the draws
 _BURN_IN = (30, 150)  # the fewest and the most years
 _FORGOTTEN = 0.02  # the share of the start that may be left after them
 _GAIN_FROM_RULE = 1.15  # a first guess at Fp05 over the highest constant F
@@ -59,7 +59,7 @@ def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: 
         )
     settings = SimulationSettings(
         spec=spec,
-        parameters=constant.parameters.thinned(runs // _RUNS_PER_DRAW),
+        parameters=constant.parameters.thinned(runs),
         scenario=with_advice_error(fitted.scenario),
         steps=calendar.last_step,
         assessment_error=AssessmentError(),

@@ -164,6 +164,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     table = table.join(fp05_table(baseline, constant, table["btrigger"].to_numpy()))
     for name in ("fp05", "flim", "f_upper"):
         table[f"{name}_is_edge"] = table[name] >= top
+    notes.note_untried_fp05(fitted, table["fp05"], caveats)
     advance(1)
 
     # 4. Rebuild the stocks that are below their targets.

@@ -1,6 +1,7 @@
 """The warnings of `limits`: about the model that was used, and limits that its assumptions do not support."""
 
 import numpy as np
+import pandas as pd
 
 from ecobase import names
 from ecobase.errors import ModelWarning, Notes
@@ -53,6 +54,21 @@ def note_low_productivity(fitted: Fitted, notes: Notes) -> None:
             f"stays so, the limits are too high and any rebuilding too quick. Compare {span}.",
             ModelWarning,
             low,
+        )
+
+
+def note_untried_fp05(fitted: Fitted, fp05: pd.Series, notes: Notes) -> None:
+    """Warn of each Fp05 that is above every F of the years that set the stock's productivity."""
+    spec, productivity = fitted.spec, fitted.scenario.productivity
+    if productivity == "drifting":
+        return
+    highest = spec.data.f.where(window(spec, productivity)[:, spec.fished]).max()
+    if len(stocks := fp05.index[fp05 > highest[fp05.index]]):
+        notes.add(
+            f"The Fp05 of {names.listing(stocks)} is above any F of the years that set productivity. "
+            "In ICES stocks' own models, half of such limits had a risk over 5%, so approach it with care.",
+            ModelWarning,
+            stocks,
         )
 
 

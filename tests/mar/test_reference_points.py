@@ -16,8 +16,11 @@ from scipy.stats import norm
 from support import run, run_json
 
 import ecomar
+from ecobase.errors import Notes
 from ecomar.cli.app import app
+from ecomar.fitting.fit import unpack
 from ecomar.model.productivity import CHANGE
+from ecomar.reference_points.notes import note_untried_fp05
 
 FEW = {"runs": 100, "seed": 1}
 
@@ -368,3 +371,13 @@ def test_the_burn_in_is_long_enough_for_slow_real_stocks(shared):
         curve = found.curves[found.curves["stock"] == stock]
         risk = np.interp(row["fp05"], curve["f"], curve["risk"])
         assert risk == pytest.approx(row["risk_limit"], abs=0.008)
+
+
+def test_an_fp05_above_every_f_of_the_window_is_named(recent):
+    fitted, f = unpack(recent.fit), recent.fit.model.data.f
+    notes = Notes()
+    note_untried_fp05(fitted, f.loc[2001:].max() * [0.99, 1.01], notes)
+    assert [note.stocks for note in notes] == [("b",)]
+    early = replace(fitted, scenario=ecomar.Scenario(productivity=(1990, 1995)))
+    note_untried_fp05(early, f.loc[1990:1995].max() * [1.01, 0.99], notes)
+    assert [note.stocks for note in notes] == [("b",), ("a",)]
