@@ -287,7 +287,9 @@ def assumptions(limits: pd.DataFrame, settings: Mapping[str, Any], drift: bool) 
         "and no forecast."
     ]
     if limits["rebuild_target"].notna().any():
-        sentences.append("Rebuilding starts from the last SSB, and has that productivity at once.")
+        sentences.append(
+            "Rebuilding follows each stock's present course for ten years, and then that productivity."
+        )
         if by := settings["rebuild_by"]:
             sentences.append(f"The F by {by} is the highest with a 50% chance of the target then.")
     if at := settings["at"]:
