@@ -22,8 +22,9 @@ from ecomar.simulate.named_rules import RuleInputs, make_rule
 from ecomar.simulate.operating_model import OperatingModel
 from ecomar.simulate.realisations import SimulationSettings
 
-ADVICE_ERROR = {"f_cv": 0.212, "f_autocorrelation": 0.423}
-"""Of the realised F about the intended one: the defaults that ICES gives EqSim."""
+ADVICE_ERROR = {"f_cv": 0.237, "f_autocorrelation": 0.423}
+"""Of the realised F about the intended one: ICES's defaults for EqSim. Its Fcv of 0.212 is the sd of
+the yearly innovation in log F, which at this autocorrelation makes this CV."""
 
 _COUNTED_YEARS = 25
 _RUNS_PER_DRAW = 4  # under `changing`, where the lasting shift matters more than the draws

@@ -112,7 +112,7 @@ def test_the_risks_under_recent_productivity_are_those_of_a_simulator(series, re
     def biomass(f, **options):
         return ruled.settled(series, np.where(np.arange(2) == k, f, present), **options)[0][..., k]
 
-    rule = {"triggers": plain.POINTS["btrigger"].to_numpy(), "cv": 0.212}
+    rule = {"triggers": plain.POINTS["btrigger"].to_numpy(), "cv": 0.237}
     at_fp05, changed = biomass(row["fp05"], **rule), biomass(row["fp05"], **rule, change=CHANGE)
     assert row["basis"] == "risk"
     assert (at_fp05 < row["blim"]).mean() == pytest.approx(0.05, abs=0.006)
@@ -165,7 +165,7 @@ def test_a_predators_fishery_gets_a_lower_end_and_moves_its_preys_limits():
         return (biomass < [300, 3000]).mean(axis=(0, 1))
 
     assert (a["lower_set_by"], b["lower_set_by"]) == ("b", None)
-    assert risks(0.6, b["fp05"], triggers=[0, 4200], cv=0.212)[1] == pytest.approx(0.05, abs=0.01)
+    assert risks(0.6, b["fp05"], triggers=[0, 4200], cv=0.237)[1] == pytest.approx(0.05, abs=0.01)
     # With predation the closed form is an approximation.
     assert risks(a["f_lower"], 0.3)[1] == pytest.approx(0.05, abs=0.02)
     assert risks(0.6, b["f_upper"])[1] == pytest.approx(0.05, abs=0.02)
@@ -200,7 +200,7 @@ def test_linked_stocks_limit_each_other():
     def rule(ssb):
         return np.c_[a["fp05"] * np.minimum(ssb[:, 0] / (1.4 * 560), 1), np.full(len(ssb), 0.4)]
 
-    biomass = plain.futures(fit.model.data, rule, 50, 4000, varying=(0.212, 0.423))[0]
+    biomass = plain.futures(fit.model.data, rule, 50, 4000, varying=(0.237, 0.423))[0]
     assert (biomass[:, 25:, 0] < 560).mean() == pytest.approx(0.05, abs=0.006)
 
 
