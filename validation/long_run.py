@@ -33,7 +33,7 @@ def true_risk(stock: age_model.AgeStock, target: float, runs: int = 1000) -> flo
     starts = rng.integers(len(truth.recruits), size=(100 // BLOCK, 1, runs))
     recruits = truth.recruits.take(starts + np.arange(BLOCK)[:, None], mode="wrap")
     n, f, ssb = np.tile(stock.n[-1], (runs, 1)), stock.f[-1], stock.ssb[-1]
-    error, innovation = rng.normal(0, ADVICE_SD, runs), ADVICE_SD * np.sqrt(1 - ADVICE_MEMORY**2)
+    error, innovation = rng.normal(0, ADVICE_SD / np.sqrt(1 - ADVICE_MEMORY**2), runs), ADVICE_SD
     below = []
     for young in recruits.reshape(-1, runs):
         n = biology.next_year(n, f, young * np.minimum(ssb / blim, 1))
