@@ -106,7 +106,7 @@ def window(spec: Specification, productivity: Productivity) -> Bools:
     They need its biomass and any F. Its recent years end with the last of those, and hold at least five.
     """
     seen, years = np.isfinite(spec.logs), spec.data.time.to_numpy()[:, None]
-    seen[:, spec.fished] &= spec.data.f.notna().to_numpy() | np.isfinite(spec.lagged_f)
+    seen[:, spec.fished] &= spec.data.f.notna().to_numpy(bool) | np.isfinite(spec.lagged_f)
     if isinstance(productivity, str):
         from_last = seen[::-1].cumsum(axis=0)[::-1]
         in_time = (from_last > 0)[::-1].cumsum(axis=0)[::-1] <= RECENT_YEARS

@@ -15,7 +15,6 @@ from ecomar.advice.conditioning import Calendar
 from ecomar.advice.evaluation import Baseline, Coupling, Evaluation, measure_coupling
 from ecomar.advice.targets import ICES_LIMIT, highest_within
 from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.model.scenario import Scenario
 from ecomar.reference_points.constant_f import ConstantF, risk_limit
 from ecomar.simulate.named_rules import RuleInputs, make_rule
@@ -52,7 +51,7 @@ def burn_in(constant: ConstantF) -> int:
 def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: int) -> Baseline:
     """Draw futures from the present state into the long run, with every target at its held F."""
     fitted, spec = constant.fitted, constant.fitted.spec
-    first = max(calendar.outcome_step, FORECAST_YEARS) + burn_in(constant)
+    first = calendar.outcome_step + burn_in(constant)
     calendar = replace(calendar, risk_steps=range(first, first + _COUNTED_YEARS))
     if runs * calendar.last_step * len(spec.stocks) > _MAX_VALUES:
         raise InputError(
@@ -68,6 +67,7 @@ def simulate_long_run(constant: ConstantF, calendar: Calendar, runs: int, seed: 
         seed=seed,
         balanced=True,
         links_estimated=fitted.links_estimated,
+        forecast_steps=0,
     )
     points, none = spec.data.reference_points.loc[spec.data.fished], np.zeros(len(spec.fished))
     usual = points.assign(fmsy=fitted.history.mean)  # the targets at which coupling is measured
@@ -137,7 +137,7 @@ def _risk_if_changing(baseline: Baseline, targets: Floats, triggers: Floats) -> 
     scenario = replace(model.settings.scenario, productivity="changing")
     runs = model.run_count // 2  # this risk is larger, and is given to fewer digits
     parameters = model.settings.parameters.thinned(runs // _RUNS_PER_DRAW)
-    settings = replace(model.settings, scenario=scenario, parameters=parameters, forecast_steps=0)
+    settings = replace(model.settings, scenario=scenario, parameters=parameters)
     changed = OperatingModel.draw(settings, range(runs))
     changing = Baseline(evaluation.with_model(changed), baseline.coupling, baseline.targets)
     return evaluation.fished_risks(changing.vary_each(targets, triggers))

@@ -10,6 +10,9 @@ from ecobase.arrays import Floats
 from ecomar.advice.evaluation import Baseline
 from ecomar.advice.targets import highest_within
 from ecomar.data.stock_data import StockData
+from ecomar.model.productivity import FORECAST_YEARS
+from ecomar.reference_points.constant_f import exact_f
+from ecomar.simulate.operating_model import OperatingModel
 
 YEARS = 50
 """How far rebuilding is followed, from the first year whose F can be chosen."""
@@ -40,15 +43,17 @@ class Rebuilding:
 
     @classmethod
     def of(cls, long_run: Baseline, targets: Floats) -> Self:
-        """Take the first years of the long run's futures, without their advice error."""
+        """Draw futures like the long run's, but on each stock's present course at first, and exact F."""
         evaluation, model = long_run.evaluation, long_run.evaluation.model
         last = evaluation.calendar.advice_step + YEARS
-        exact = np.broadcast_to(1.0, model.realisations.realised_over_intended_f.shape)
-        model = replace(
-            model,
-            settings=replace(model.settings, steps=last),
-            realisations=model.realisations._replace(realised_over_intended_f=exact),
+        settings = replace(
+            model.settings,
+            scenario=exact_f(model.settings.scenario),
+            steps=last,
+            forecast_steps=FORECAST_YEARS,
         )
+        runs = model.run_count if np.isfinite(targets).any() else 2  # none is then read
+        model = OperatingModel.draw(settings, range(runs))
         calendar = replace(evaluation.calendar, risk_steps=range(1, last + 1))
         evaluation = replace(evaluation, model=model, calendar=calendar)
         return cls(Baseline(evaluation, long_run.coupling, long_run.targets), np.log(targets))

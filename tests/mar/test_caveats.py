@@ -182,6 +182,7 @@ def test_a_saved_scenario_is_shown_and_flags_add_to_it(tmp_path):
     assert run_json(app, "search", saved)["scenario"]["persistent_covariates"]
     more = ["--f-cv", 0.1, "--f-autocorrelation", 0.3, "--save", saved]
     assert run_json(app, "fit", saved, *more)["scenario"] == {
+        "productivity": "drifting",
         "predation": {},
         "covariate_shift": {"temperature": 0.5},
         "persistent_covariates": True,
@@ -190,6 +191,7 @@ def test_a_saved_scenario_is_shown_and_flags_add_to_it(tmp_path):
     }
     undo = ["--f-cv", 0, "--white-covariates", "--covariate-shift", "Temperature=0"]
     assert run_json(app, "fit", saved, *undo)["scenario"] == {
+        "productivity": "drifting",
         "predation": {},
         "covariate_shift": {"temperature": 0},
         "persistent_covariates": False,

@@ -279,7 +279,7 @@ def test_a_saved_fit_keeps_its_predation_and_scenario(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     again = ecomar.load_fit(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(again.model.predation, fit.model.predation, check_dtype=False)
-    assert str(again.scenario) == "2 times the predation by seal"
+    assert (again.scenario.predation, again.scenario.productivity) == ({"seal": 2}, "recent")
     assert ecomar.risk(again).any == ecomar.risk(fit).any > ecomar.risk(fit.under()).any
 
 

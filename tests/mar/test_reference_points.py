@@ -381,3 +381,18 @@ def test_an_fp05_above_every_f_of_the_window_is_named(recent):
     early = replace(fitted, scenario=ecomar.Scenario(productivity=(1990, 1995)))
     note_untried_fp05(early, f.loc[1990:1995].max() * [1.01, 0.99], notes)
     assert [note.stocks for note in notes] == [("b",), ("a",)]
+
+
+def test_rebuilding_follows_the_present_course_as_a_projection_does():
+    """The stock has lately done far worse than in its window, which would rebuild it at once."""
+    table = plain.history()
+    table.loc[(table["stock"] == "a") & (table["year"] > 2012), "ssb"] *= 0.15
+    fit = ecomar.recommended(
+        ecomar.read_stocks(table, reference_points=plain.POINTS, trust_units=True)
+    )
+    fit = fit.fit(draws=200, chains=2, seed=1)
+    found = ecomar.limits(fit, runs=1000, seed=1)
+    closed = pd.DataFrame({"a": [found.limits.loc["a", "present_f"], 0]}, [2021, 2022])
+    runs = ecomar.project(fit, 30, f=closed.rename_axis("year"), runs=1000, seed=2).runs
+    median = runs["biomass"].sel(stock="a").median("run").to_numpy()
+    assert found.limits.loc["a", "tmin"] == pytest.approx(2020 + np.argmax(median >= 1100), abs=1)
