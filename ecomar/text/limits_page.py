@@ -44,7 +44,10 @@ def region_note(alpha: float) -> str:
 def rebuilding_note(productivity: Productivity, drift: bool) -> str:
     """Explain the table of rebuilding, and say which productivity it assumes."""
     assumed = describe_productivity(productivity) if drift else "constant productivity"
-    return f"The first year with no fishing is Tmin. The years assume {assumed}."
+    return (
+        "The first year with no fishing is Tmin. Each stock keeps its present course for ten years, "
+        f"and then has {assumed}."
+    )
 
 
 def best_rows(yields: pd.DataFrame, risks: pd.Series) -> list[list[str]]:

@@ -75,7 +75,7 @@ def test_the_page_gives_the_answer_and_repeats_it(plain, tmp_path, monkeypatch):
     assert {"limits.csv", "curves.csv", "rebuilding.csv", "risk_1_cod.png"} <= files
     page = (out / "limits.html").read_text(encoding="utf-8")
     assert f">{plain.limits.loc['cod', 'fp05']:.2f}" in page
-    assert "The years assume productivity as in the last" in page
+    assert "and then has productivity as in the last" in page
     assert not re.search("https?:|<script", page)
     alts = re.findall('alt="(.*?)"', page)
     assert len(alts) == 8
