@@ -165,12 +165,12 @@ class OperatingModel:
         is_link |= columns >= first_predator  # besides B's off-diagonal
         affected, link_rows = np.unique(rows[is_link], return_inverse=True)
         sources = np.where(columns < stocks, columns, columns - first_predator + stocks)
-        links = _take_entries(coefficients, is_link)[:, 0], link_rows, sources[is_link]
-        nothing = np.zeros((len(affected), self.run_count)).T
-        effects = [
-            sparse_step(nothing, *links, log_biomass, self.spec.predators.consumption(log_biomass))
-            for log_biomass in runs.log_biomass.swapaxes(0, 1)
-        ]
+        links, places = _take_entries(coefficients, is_link), (link_rows, sources[is_link])
+        nothing, effects = np.zeros((len(affected), self.run_count)).T, []
+        for step, log_biomass in enumerate(runs.log_biomass.swapaxes(0, 1)):
+            acting = links[:, self.settings.phase_of(step + 1)]  # the long run may have other links
+            eaten = self.spec.predators.consumption(log_biomass)
+            effects.append(sparse_step(nothing, acting, *places, log_biomass, eaten))
         return replace(
             self,
             realisations=self.realisations._replace(

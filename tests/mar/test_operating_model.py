@@ -188,3 +188,23 @@ def test_a_runaway_is_held_at_1e13_times_the_usual_biomass_either_way(sign):
     logs = drawn(one_stock(intercept=[sign * 100.0])).run(FishingPlan(np.zeros((5, 1)))).log_biomass
     usual = np.log(one_table()["ssb"]).mean()
     assert_allclose((logs[:, 1:] - usual) / np.log(10), sign * 13, atol=0.05)
+
+
+@pytest.mark.parametrize("links_estimated", [True, False])
+def test_decoupling_changes_nothing_before_or_after_the_long_run_takes_over(links_estimated):
+    fitted = unpack(
+        ecomar.MAR(footprinted.data(), drift=True).given(**plain.TRUTH, drift_sd=[0.05] * 2)
+    )
+    settings = SimulationSettings(
+        fitted.spec,
+        fitted.parameters,
+        ecomar.Scenario(productivity="recent"),
+        4,
+        AssessmentError(),
+        1,
+        forecast_steps=2,
+        links_estimated=links_estimated,
+    )
+    model, plan = OperatingModel.draw(settings, range(3)), FishingPlan(TARGETS)
+    whole = model.run(plan)
+    assert_allclose(model.decoupled(whole).run(plan).log_biomass, whole.log_biomass)
