@@ -1,7 +1,6 @@
 """Conditioning the operating model for advice: its calendar, reference points and catches."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,12 +12,11 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.advice.settings import AdviceSettings
 from ecomar.data.stock_data import StockData
-from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
 from ecomar.model.productivity import FORECAST_YEARS
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 from ecomar.simulate.operating_model import FishingPlan, FixedCatch, OperatingModel, Runs
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.realisations import SimulationSettings
@@ -59,7 +57,7 @@ class Calendar:
     def of(cls, spec: Specification, year: int | None, period: int, long_run: bool) -> Self:
         """Lay out the years. As at ICES, by default one lies between the data and the advice."""
         position = last_observed(spec)
-        if spec.data.time.name not in ("year", "step"):
+        if not spec.yearly:
             raise InputError(
                 "Advice is given by the year, but these data are recorded by "
                 f"{spec.data.time.name}. Give yearly series, or use "
@@ -150,11 +148,10 @@ class AdviceSetup:
         """The positions of the fished stocks among all."""
         return self.fitted.spec.fished
 
-    @cached_property
+    @property
     def log_blim(self) -> Floats:
         """Shape (stocks,), with NaN for a stock that has none."""
-        spec = self.fitted.spec
-        return np.log(spec.data.blim.reindex(spec.stocks).to_numpy(dtype=float))
+        return self.fitted.spec.log_blim
 
     @property
     def has_blim(self) -> Bools:

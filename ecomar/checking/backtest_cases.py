@@ -18,11 +18,11 @@ from ecobase.spelling import arg
 from ecomar.checking.scoring import Forecast, model_forecast, random_walk
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
-from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import quietly
 from ecomar.fitting.mar import MAR, recommended
 from ecomar.io.data_sets import Vintages
+from ecomar.model.specification import last_observed
 
 REAL_TIME_STEPS = 2
 """From an assessment's last biomass to the first that its advice acts on."""

@@ -20,15 +20,10 @@ from ecomar.kernels.linear import apply, diagonals, transposed
 from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, covariate_process
-from ecomar.model.specification import Drivers, Specification
+from ecomar.model.specification import Drivers, Specification, last_observed
 
 LASTING_REVISION = 0.5
 """The share of a revision of the last biomass that does not fade with the stock's own persistence."""
-
-
-def last_observed(spec: Specification) -> int:
-    """Find the position of the last time with any biomass."""
-    return int(np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1])
 
 
 def current_state(spec: Specification, p: Parameters, scenario: Scenario) -> State:

@@ -17,7 +17,7 @@ from ecobase.spelling import arg
 from ecomar.model.footprint import accumulate
 from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 
 Productivity = str | tuple[int, int]
 
@@ -92,7 +92,7 @@ def check_productivity(spec: Specification, productivity: Productivity) -> None:
             "This model's productivity is constant, so it has none to choose. Fit the recommended "
             f"model, or leave out {arg('productivity')}."
         )
-    if spec.data.time.name not in ("year", "step"):
+    if not spec.yearly:
         raise InputError(
             f"{arg('productivity')} is for yearly series, but these are recorded by "
             f"{spec.data.time.name}. Leave it out, or give yearly series."
@@ -225,8 +225,9 @@ def with_ceiling(
         f: A lasting F, which broadcasts to shape (futures, ..., fished).
         by_step: Take ``f`` for paths from the last observed year, shape (runs, steps + 1, fished).
     """
-    log_blim = np.log(spec.data.blim.reindex(spec.stocks).to_numpy(float))
-    best = np.fmax(np.fmax(np.nanmax(spec.logs, axis=0), log_blim), np.median(log_biomass, axis=0))
+    best = np.fmax(
+        np.fmax(np.nanmax(spec.logs, axis=0), spec.log_blim), np.median(log_biomass, axis=0)
+    )
     if spec.fishing_footprint:
         mean = p.mean()
         effect, fading = mean.D[0, spec.fished], mean.fading[0, spec.fished]
@@ -239,7 +240,7 @@ def with_ceiling(
 
 def _pressed(spec: Specification, fading: Floats, f: Floats) -> Floats:
     """Carry `accumulate` on from the data under each run's F, shape (runs, steps + 1, fished)."""
-    last = np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1]
+    last = last_observed(spec)
     past, lag = spec.known_f.to_numpy(float), spec.fishing_lag
 
     def f_at(step: int) -> Floats:

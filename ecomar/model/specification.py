@@ -269,6 +269,16 @@ class Specification:
         return np.log(self.data.biomass.to_numpy(dtype=float))
 
     @cached_property
+    def log_blim(self) -> Floats:
+        """Shape (stocks,), with NaN for a stock that has none."""
+        return np.log(self.data.blim.reindex(self.stocks).to_numpy(dtype=float))
+
+    @property
+    def yearly(self) -> bool:
+        """Whether the time steps are years, or are only numbered and so taken for years."""
+        return self.data.time.name in ("year", "step")
+
+    @cached_property
     def lagged_f(self) -> Floats:
         """The F that acts at each time, shape (times, fished)."""
         return self.data.f.shift(self.fishing_lag).to_numpy(dtype=float)
@@ -400,3 +410,8 @@ def changes_by_step(series: Floats) -> Floats:
     """Compute the changes between successive observations, scaled to one step of a random walk."""
     seen = np.flatnonzero(np.isfinite(series))
     return np.diff(series[seen]) / np.sqrt(np.diff(seen))
+
+
+def last_observed(spec: Specification) -> int:
+    """Find the position of the last time with any biomass."""
+    return int(np.flatnonzero(np.isfinite(spec.logs).any(axis=1))[-1])

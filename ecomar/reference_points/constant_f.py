@@ -99,11 +99,10 @@ class ConstantF:
         """Copy this, with fishery k held at another F."""
         return replace(self, held=with_value(self.held, k, f))
 
-    @cached_property
+    @property
     def log_blim(self) -> Floats:
         """Shape (stocks,), with NaN for a stock that has none."""
-        spec = self.fitted.spec
-        return np.log(spec.data.blim.reindex(spec.stocks).to_numpy(dtype=float))
+        return self.fitted.spec.log_blim
 
     def grid(self, k: int, points: int = _POINTS) -> Floats:
         """Lay out the F to try, closer together where it is low."""

@@ -50,7 +50,7 @@ class LimitSettings:
 
     def check_against(self, spec: Specification) -> None:
         """Refuse what this model or its data cannot answer. That needs no fit."""
-        if spec.data.time.name not in ("year", "step"):
+        if not spec.yearly:
             raise InputError(
                 f"These limits are for yearly series, but the data are recorded by {spec.data.time.name}. "
                 f"Give yearly series, or use {command('ecomar assess', 'ecomar.assess')}."

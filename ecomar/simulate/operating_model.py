@@ -11,14 +11,13 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecobase.checkpoints import Arrays
-from ecomar.dynamics.forecast import last_observed
 from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
 from ecomar.kernels.linear import apply
 from ecomar.kernels.small import add_to_columns, empty_by_run, sparse_step
 from ecomar.model.catch import CatchModel
 from ecomar.model.covariates import CovariateProcess
 from ecomar.model.scenario import covariate_process
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 from ecomar.simulate.harvest_rule import BiomassForecast, HarvestRule
 from ecomar.simulate.initial_state import InitialState
 from ecomar.simulate.realisations import (

@@ -11,10 +11,9 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import either
 from ecomar.data.time import ticks_from, time_index
-from ecomar.dynamics.forecast import last_observed
 from ecomar.fitting.fitted import Fitted
 from ecomar.io.paths import read_path
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 
 
 def is_path(f: Any) -> bool:

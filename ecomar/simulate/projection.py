@@ -19,14 +19,14 @@ from ecomar.arguments import checked
 from ecomar.data.stock_data import StockData
 from ecomar.data.time import ticks_of, time_index
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
-from ecomar.dynamics.forecast import last_observed, note_current_state
+from ecomar.dynamics.forecast import note_current_state
 from ecomar.dynamics.long_run import RUNAWAY_LOG_DISTANCE
 from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel, note_supply
 from ecomar.model.productivity import with_ceiling
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 from ecomar.simulate.named_rules import (
     RuleInputs,
     Rules,

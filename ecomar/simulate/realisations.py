@@ -16,14 +16,13 @@ from ecobase.ensemble import replicate_rng
 from ecobase.threads import map_threads
 from ecomar.data.time import ticks_from
 from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.dynamics.forecast import last_observed
 from ecomar.dynamics.system import System, draws_per_block, future_system, long_run_system
 from ecomar.kernels.linear import apply
 from ecomar.kernels.small import empty_by_run
 from ecomar.model.parameters import Parameters
 from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.model.scenario import Scenario, covariate_process
-from ecomar.model.specification import Specification
+from ecomar.model.specification import Specification, last_observed
 from ecomar.simulate.initial_state import AssessedState, InitialState
 
 _BALANCED_STREAM = 2**41  # apart from the streams of the runs
