@@ -154,7 +154,8 @@ def one_data_set(hidden: bool, footprint: bool, rng: np.random.Generator) -> dic
                 ranks[label] = float(np.mean(drawn[at] < values[name][at]))
         try:
             del truth["link_size"]
-            true, found = ecomar.risk(model.given(**truth)).any, ecomar.risk(fit).draws
+            known = model.given(**truth).under(productivity=fit.scenario.productivity)
+            true, found = ecomar.risk(known).any, ecomar.risk(fit).draws
             ranks["risk"] = np.mean(found < true) + rng.uniform() * np.mean(found == true)
         except ecomar.NonStationaryError:  # risk is ranked among the stationary draws only
             pass
