@@ -1,6 +1,6 @@
 """`advise`: the question that ICES asks, with interactions and parameter uncertainty kept."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -65,6 +65,7 @@ def advise(
     fleet_names: "Mapping[str, str | None] | Source | None" = None,
     effort_bounds: tuple[float, float] | None = None,
     maximise: str | None = None,
+    forecast: "Source | Sequence[Source] | Mapping[str, Source] | None" = None,
 ) -> Advice:
     """Next year's F and catch for every stock: by its agreed rule, and within a limit on risk.
 
@@ -111,6 +112,9 @@ def advise(
         effort_bounds: The lowest and highest that a fleet's best effort may be, as multiples of the present:
             0.25 and 1.25 by default.
         maximise: ``"catch"`` or ``"value"``; value by default, if every stock has a price.
+        forecast: The assessor's catch options: a table with ``stock``, ``f``, ``catch``, ``ssb_after`` and,
+            if known, ``ssb_start``; or several tables, as a list or by stock. Next year's catch and SSB
+            are then theirs. ``"none"`` also leaves out any forecast that the data themselves hold.
 
     Returns:
         The advice, with its options table. `write` makes an advice sheet of it.
@@ -142,6 +146,7 @@ def advise(
         mohns_rho=mohns_rho,
         rule=rule,
         last_advice=last_advice,
+        forecast=forecast,
         fleets=check_fleet_settings(fleets, fleet_names, effort_bounds, maximise),
     )
     if isinstance(fit, StockData):

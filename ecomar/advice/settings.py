@@ -64,6 +64,7 @@ class AdviceSettings:
     catch: Mapping[str, float] | None = None
     last_advice: Mapping[str, float] | None = None
     fleets: FleetSettings | None = None
+    forecast: Any = None
 
     def __post_init__(self) -> None:
         for name, value in self._scalars().items():

@@ -48,6 +48,13 @@ def advise(
         int | None,
         option("The year to advise on; by default two after the last whole year of fishing."),
     ] = None,
+    forecast: Annotated[
+        str | None,
+        option(
+            "The assessor's catch options, which then give next year's catch and SSB.",
+            metavar="FILE,...|STOCK=FILE,...|none",
+        ),
+    ] = None,
     interim_f: Annotated[
         str | None, option("F until the advice year; the last known F by default.", metavar=_F)
     ] = None,
@@ -160,6 +167,7 @@ def advise(
         joint=joint,
         long_run=long_run,
         year=advice_year,
+        forecast=forecast,
         catch_cap=cap,
         rule=rules,
         progress=inputs.executor().progress,
