@@ -24,6 +24,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "mohns_rho": checked_rho,
     "period": partial(checks.count, low=1, high=100),
     "measure": partial(checks.choice, allowed=("prob1", "prob2", "prob3")),
+    "terms": partial(checks.choice, allowed=("ices", "us", "canada")),
     "criterion": partial(checks.choice, allowed=("aicc", "bic")),
 }
 

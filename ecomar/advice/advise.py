@@ -66,6 +66,7 @@ def advise(
     effort_bounds: tuple[float, float] | None = None,
     maximise: str | None = None,
     forecast: "Source | Sequence[Source] | Mapping[str, Source] | None" = None,
+    terms: str | None = None,
 ) -> Advice:
     """Next year's F and catch for every stock: by its agreed rule, and within a limit on risk.
 
@@ -115,6 +116,8 @@ def advise(
         forecast: The assessor's catch options: a table with ``stock``, ``f``, ``catch``, ``ssb_after`` and,
             if known, ``ssb_start``; or several tables, as a list or by stock. Next year's catch and SSB
             are then theirs. ``"none"`` also leaves out any forecast that the data themselves hold.
+        terms: The words of the answer: ``"ices"``, ``"us"`` (MSST, OFL, ABC) or ``"canada"`` (LRP, USR). By
+            default they go with the rule. Keys and columns keep their names.
 
     Returns:
         The advice, with its options table. `write` makes an advice sheet of it.
@@ -145,6 +148,7 @@ def advise(
         seed=seed,
         mohns_rho=mohns_rho,
         rule=rule,
+        terms=terms,
         last_advice=last_advice,
         forecast=forecast,
         fleets=check_fleet_settings(fleets, fleet_names, effort_bounds, maximise),

@@ -80,6 +80,7 @@ def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
     columns = {
         "rule": rule.kinds,
         "rule_description": rule.descriptions,
+        "rule_agreed": (points["fmsy_source"] == "given") | (rule.target != points["fmsy"]),
         "rule_target": rule.target,
         "rule_f": decision["f"],
         "rule_catch": decision["catch"],

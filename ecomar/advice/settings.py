@@ -14,7 +14,8 @@ from ecobase.tables import Source
 from ecomar.arguments import checked
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.fitted import Fitted
-from ecomar.simulate.named_rules import Rules, rules_by_stock
+from ecomar.simulate.named_rules import Rules, parse_rule, rules_by_stock
+from ecomar.text.terms import TERMS, Terms, terms_for_rules
 
 EFFORT_BOUNDS = (0.25, 1.25)
 
@@ -58,6 +59,7 @@ class AdviceSettings:
     year: int | None = None
     mohns_rho: Rho = None
     rule: Rules = "ices"
+    terms: str | None = None
     interim_f: Mapping[str, float] | None = None
     interim_catch: Mapping[str, float] | None = None
     f: Mapping[str, float] | None = None
@@ -69,6 +71,8 @@ class AdviceSettings:
     def __post_init__(self) -> None:
         for name, value in self._scalars().items():
             object.__setattr__(self, name, value)
+        if self.terms is not None:
+            object.__setattr__(self, "terms", checked("terms", self.terms))
 
     def _scalars(self) -> dict[str, Any]:
         """Check the settings that are not by stock, and return them in plain types."""
@@ -93,6 +97,13 @@ class AdviceSettings:
         given = getattr(self, name)
         return fitted.history.by_stock({} if given is None else given, AMOUNTS[name], np.nan)
 
+    def chosen_terms(self, fitted: Fitted) -> Terms:
+        """Give the words that were asked for, or else those that go with the rules."""
+        if self.terms is not None:
+            return TERMS[self.terms]
+        given = rules_by_stock(self.rule, fitted.history.stocks, "ices")
+        return terms_for_rules(parse_rule(one).kind for one in given if not callable(one))
+
     def assessment_error(self, fitted: Fitted) -> AssessmentError:
         """Describe the error of the last and of later assessments, with each stock's Mohn's rho."""
         rho = rho_by_stock(self.mohns_rho, fitted.spec, usual=bool(self.assessment_sd))
@@ -111,6 +122,7 @@ class AdviceSettings:
         rules = ["function" if callable(one) else one for one in given]
         same = len(set(rules)) == 1
         plain["rule"] = rules[0] if same else dict(zip(history.stocks, rules, strict=True))
+        plain["terms"] = self.chosen_terms(fitted).name
         for name in AMOUNTS:
             by_stock = history.series(self.amounts(name, fitted)).dropna().to_dict()
             plain[name] = None if getattr(self, name) is None else by_stock

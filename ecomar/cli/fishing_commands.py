@@ -92,6 +92,10 @@ def advise(
     runs: Annotated[int, typer.Option(help="Futures to simulate.")] = 8000,
     mohns_rho: MohnsRho = None,
     rule: Rule = "ices",
+    terms: Annotated[
+        str | None,
+        option("The words of the answer; by default those of the rule.", metavar="ices|us|canada"),
+    ] = None,
     last_advice: Annotated[
         str | None, option("Last year's advice, for the options and any cap.", metavar=_CATCH)
     ] = None,
@@ -129,6 +133,7 @@ def advise(
         alpha=alpha,
         period=period,
         measure=measure,
+        terms=terms,
         runs=runs,
         assessment_sd=assessment_sd,
         assessment_autocorrelation=assessment_autocorrelation,
@@ -170,6 +175,7 @@ def advise(
         forecast=forecast,
         catch_cap=cap,
         rule=rules,
+        terms=terms,
         progress=inputs.executor().progress,
         tune=tune,
         mohns_rho=rho,
