@@ -41,13 +41,16 @@ def short(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def grid(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def grid(header: Sequence[str], rows: Iterable[Sequence[object]], split: bool = True) -> str:
     """Lay out a table in aligned columns, within 100 on the screen. Nothing is cut off.
 
-    A table that is wider continues below, with the first columns that tell its rows apart.
+    A table that is wider continues below, with the first columns that tell its rows apart. Without
+    ``split``, its widest cells are wrapped instead.
     """
     cells = [list(header), *([short(value) for value in row] for row in rows)]
     widths = [max(cell_len(row[column]) for row in cells) for column in range(len(header))]
+    if not split:
+        return _aligned(cells, widths)
     keys = next((k for k in (1, 2, 3) if len({tuple(row[:k]) for row in cells}) == len(cells)), 1)
     parts: list[list[int]] = [list(range(min(keys, len(header))))]
     for column in range(keys, len(header)):

@@ -16,7 +16,8 @@ from ecomar.fitting.findings import Findings, inner_tables, inner_text
 from ecomar.fitting.fit import Fit, fit_description
 from ecomar.fitting.mar import track_record
 from ecomar.text import advice as words
-from ecomar.text import fits
+from ecomar.text import fits, mixed
+from ecomar.text.first_screen import Summary
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,6 +96,17 @@ class Advice(Findings):
     def backtest(self) -> Backtest | None:
         """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
         return backtest_fit(self._baseline.evaluation.fitted, self.settings["seed"])
+
+    @cached_property
+    def _summary(self) -> Summary:
+        """The first screen, in words."""
+        fleets = self.mixed_fisheries
+        return words.summary(
+            self,
+            self._baseline.evaluation.fitted.spec.data,
+            outcome_year(self),
+            "" if fleets is None else mixed.summary(fleets.fleets, fleets.maximised),
+        )
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         return ((name, value) for name, value in super()._fields() if name != "fit")

@@ -1,8 +1,9 @@
 """`StockData`, the time series of interacting stocks, and what they show of each stock's units."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.arrays import Bools
+from ecobase.installation import bundled
 from ecobase.results import ShownInNotebooks
 from ecomar.data.meanings import BiomassKind, Kinds, classify
 
@@ -19,6 +21,12 @@ RELATIVE_BELOW = 20.0
 HIGHEST_MORTALITY = 3.0  # an F above this is on another scale
 _PLAUSIBLE = (0.01, 100)  # of catch over F x biomass, where both are in the same units
 _PERCENT_ABOVE, _PERCENT_USUALLY_ABOVE = 10.0, 1.0
+
+
+@cache
+def example_digest() -> str:
+    """Compute the SHA-256 by which the simulated example's series are known, wherever they are copied."""
+    return hashlib.sha256(bundled("fishery", "simulated_stocks.csv").read_bytes()).hexdigest()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,6 +94,11 @@ class StockData(ShownInNotebooks):
     def time(self) -> pd.Index:
         """Every time step. Its name is the unit: year, month, quarter, date or step."""
         return self.biomass.index
+
+    @property
+    def simulated(self) -> bool:
+        """Whether these are the series of the bundled example, which are simulated."""
+        return self.sources.get("stocks", {}).get("sha256") == example_digest()
 
     @cached_property
     def _kinds(self) -> dict[str, Kinds]:

@@ -1,12 +1,19 @@
 """Advice and projections in words and plain-text tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Protocol
 
 import pandas as pd
 
 from ecobase import names, text
 from ecobase.text import percent, short
+from ecomar.data.meanings import Unit, classify
+from ecomar.data.stock_data import StockData
+from ecomar.model.scenario import Scenario
+from ecomar.text import reasons
 from ecomar.text.common import interval, titled, with_interval
+from ecomar.text.first_screen import Row, Summary
+from ecomar.text.terms import Terms, terms_of
 
 MEASURES = {
     "prob1": "the mean yearly chance of being below Blim",
@@ -14,6 +21,119 @@ MEASURES = {
     "prob3": "the largest yearly chance of being below Blim",
 }
 _YES_NO = {True: "yes", False: "no", None: "-"}
+
+
+class Advised(Protocol):
+    """The parts of `Advice` that are put into words."""
+
+    @property
+    def year(self) -> int: ...
+    @property
+    def period(self) -> tuple[int, int]: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def advice(self) -> pd.DataFrame: ...
+    @property
+    def status(self) -> pd.DataFrame: ...
+    @property
+    def options(self) -> pd.DataFrame: ...
+    @property
+    def rebuilding(self) -> pd.DataFrame: ...
+    @property
+    def joint(self) -> Mapping[str, Any]: ...
+    @property
+    def interim(self) -> pd.DataFrame: ...
+    @property
+    def tuned(self) -> pd.DataFrame: ...
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+def summary(found: Advised, data: StockData, outcome: int, fleets: str = "") -> Summary:
+    """Word the first screen.
+
+    Args:
+        outcome: The year of the first biomass that the advice acts on.
+        fleets: The mixed fisheries in a sentence or two, if there are any.
+    """
+    terms, settings = terms_of(found.settings), found.settings
+    unit = _common_unit(data)
+    marks = ", ".join(filter(None, [unit, "simulated data" if data.simulated else ""]))
+    rows = [row for row in _rows(found, outcome, terms) if set(row.cells) != {"-"}]
+    return Summary(
+        title=f"Advice for {found.year}" + (f" ({marks})" if marks else ""),
+        stocks=tuple(found.status.index),
+        rows=tuple(rows),
+        legend=f"After each catch come the chance of being below {terms.blim} in {outcome}, and "
+        f"the {_risk_label(found)}."
+        if found.status["blim"].notna().any()
+        else "",
+        reasons={
+            str(stock): reasons.reason(row, found.rebuilding, terms)
+            for stock, row in found.advice.iterrows()
+        },
+        meaning=reasons.meaning(found.advice, settings, terms),
+        asked=(fleets,) if fleets else (),
+        assumed=("F until then as last known.",),
+        checks=found.warnings,
+    )
+
+
+def _common_unit(data: StockData) -> str:
+    """Name the unit of every biomass and catch, if the input gives all the same one."""
+    kinds = {stock: classify(data.meanings.get(stock, {})) for stock in data.stocks}
+    units = {own.biomass_unit for own in kinds.values()}
+    units |= {kinds[stock].catch_unit for stock in data.catch}
+    return "tonnes" if units == {Unit.TONNES} else ""
+
+
+def _risk_label(found: Advised) -> str:
+    """Name the risk over the period."""
+    kind = {
+        "prob1": "mean yearly chance",
+        "prob2": "chance at least once",
+        "prob3": "largest yearly chance",
+    }
+    return f"{kind[found.settings['measure']]}, {found.period[0]}-{found.period[1]}"
+
+
+def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
+    """Make the rows of the first screen, even those without a value."""
+    status, advice, latest = found.status, found.advice, found.status["year"].max()
+
+    def cells(values: pd.Series, write: Callable[[Any], str] = short) -> tuple[str, ...]:
+        return tuple(write(values[s]) if s in values.index else "-" for s in status.index)
+
+    def option(name: str) -> pd.DataFrame:
+        return found.options[found.options.index.isin([name], level="option")].droplevel("option")
+
+    def amount(key: str, label: str, heading: str, catch: pd.Series, f: pd.Series) -> Iterable[Row]:
+        if catch.notna().any():
+            yield Row(key, label, heading, cells(catch))
+            yield Row(f"{key}: f", "F, if catches are unknown", "F", cells(f[catch.isna()]), True)
+        else:
+            yield Row(key, f"{label}, as an F", f"{heading} F", cells(f))
+
+    def chances(key: str, name: str, risk: pd.Series) -> Iterable[Row]:
+        label, chance = f"chance below {terms.blim} in {outcome}", option(name)["below_blim"]
+        yield Row(f"{key}: chance", label, str(outcome), cells(chance, percent), True)
+        years = f"{found.period[0]}-{found.period[1] % 100:02}"
+        yield Row(f"{key}: risk", _risk_label(found), years, cells(risk, percent), True)
+
+    dates = status["year"].map(lambda year: "" if year == latest else f" in {year}")
+    ssb = f"SSB in {latest}"
+    yield Row("biomass", ssb, ssb, cells(status["biomass"].map(short) + dates))
+    known = status["status"][status["status"] != "unknown"]
+    yield Row("status", "status", "status", cells(known, terms.status), True)
+    label = terms.rule_catch[0].upper() + terms.rule_catch[1:]
+    yield from amount("rule", label, "rule", advice["rule_catch"], advice["rule_f"])
+    yield from chances("rule", "agreed rule", advice["rule_risk"])
+    f = advice.get("f_assessed", advice["f"])
+    yield from amount("cautious", "Cautious catch", "cautious", advice["catch"], f)
+    yield from chances("cautious", "advice", advice["risk"].combine_first(status["risk"]))
 
 
 def risk_meaning(measure: str, period: tuple[int, int]) -> str:
