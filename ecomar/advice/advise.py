@@ -9,20 +9,16 @@ from ecobase.progress import progress_bar
 from ecobase.tables import Source
 from ecomar.advice import notes
 from ecomar.advice.agreed_rule import agreed_rule, base_catch_table
+from ecomar.advice.anchoring import start_from_forecasts
 from ecomar.advice.conditioning import Calendar, condition
 from ecomar.advice.consequences import effects_table, projection_table, rebuilding_table
 from ecomar.advice.evaluation import Evaluation, measure_coupling
+from ecomar.advice.forecasts import gather_forecasts
 from ecomar.advice.mixed_fisheries import fleet_scenarios, read_fleet_table
+from ecomar.advice.options import options_table, standard_options, user_options
 from ecomar.advice.result import Advice
 from ecomar.advice.settings import AdviceSettings, check_fleet_settings
-from ecomar.advice.short_term import (
-    ShortTermForecast,
-    interim_table,
-    options_table,
-    standard_options,
-    user_options,
-    with_interim,
-)
+from ecomar.advice.short_term import ShortTermForecast, interim_table, with_interim
 from ecomar.advice.stock_table import advice_table, joint_risks, status_table
 from ecomar.advice.targets import find_targets, tune_rules
 from ecomar.data.stock_data import StockData
@@ -170,12 +166,13 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     notes.note_inputs(fitted, settings, caveats)
     fleets = read_fleet_table(settings, fitted.spec.data, calendar.year, caveats)
 
-    # 2. Condition the operating model, and put the agreed rule on it.
+    # 2. Condition the operating model, start it from any assessor's forecast, and add the agreed rule.
     setup = with_interim(
         condition(fitted, calendar, settings, caveats),
         f=settings.amounts("interim_f", fitted),
         catch=settings.amounts("interim_catch", fitted),
     )
+    setup = start_from_forecasts(setup, gather_forecasts(setup, settings, caveats))
     own_options, last_advice = (
         user_options(setup, settings),
         settings.amounts("last_advice", fitted),

@@ -26,7 +26,9 @@ def agreed_rule(setup: AdviceSetup, given: Rules, cap: Any, base_catch: Floats) 
         base_catch: What the cap is first measured from, shape (fished,).
     """
     forecast_sd = cache(lambda: ShortTermForecast.of(setup).standard_deviations())
-    inputs = RuleInputs(setup.fitted, setup.points, setup.catches, forecast_sd)
+    inputs = RuleInputs(
+        setup.fitted, setup.points, setup.catches_at(setup.calendar.advice_step), forecast_sd
+    )
     rule = make_rule(given, "ices", inputs, scales_user_rules=True)
     if cap is None:
         return rule
@@ -72,7 +74,7 @@ def base_catch_table(setup: AdviceSetup, last_advice: Floats) -> pd.DataFrame:
 def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate the rule's own F, catch and risk, if managers take every assessment at its word."""
     rule, points, model = evaluation.rule, evaluation.points, evaluation.model
-    assessed = ShortTermForecast.of(evaluation.with_model(model.without_rho_correction()))
+    assessed = ShortTermForecast.of(evaluation.as_assessed())
     decision = assessed.apply_rule(rule, rule.target)
     runs = evaluation.with_model(model.with_optimistic_assessments()).run(rule.target)
     worst_year = evaluation.below_blim(runs).mean(axis=0).max(axis=0)[evaluation.fished]

@@ -1,6 +1,7 @@
 """Conditioning the operating model for advice: its calendar, reference points and catches."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.advice.settings import AdviceSettings
+from ecomar.data.catch_options import CatchOptions
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
@@ -97,9 +99,9 @@ class Calendar:
         return self.risk_steps[-1]
 
     @property
-    def fishing_steps(self) -> slice:
+    def fishing_steps(self) -> range:
         """The steps whose F acts on the biomass of the ``risk_steps``."""
-        return slice(self.risk_steps.start - self.lag, self.risk_steps.stop - self.lag)
+        return range(self.risk_steps.start - self.lag, self.risk_steps.stop - self.lag)
 
     def interim_f(self, fitted: Fitted) -> Floats:
         """Take the F before the advice from the data, or else the status quo; shape (steps, fished)."""
@@ -132,6 +134,7 @@ class AdviceSetup:
         interim_f: F before the year of the advice, shape (advice_step, fished).
         interim_catch: Same shape. Where it is not NaN, that catch is taken, and ``interim_f`` is the F
             that takes it from the median biomass.
+        forecasts: The assessor's, by stock, once `start_from_forecasts` has put them in the model.
     """
 
     fitted: Fitted
@@ -142,6 +145,7 @@ class AdviceSetup:
     catch_sd: Floats
     interim_f: Floats
     interim_catch: Floats
+    forecasts: Mapping[str, CatchOptions] = field(default_factory=dict, kw_only=True)
 
     @property
     def fished(self) -> list[int]:
@@ -166,6 +170,28 @@ class AdviceSetup:
     def with_model(self, model: OperatingModel) -> Self:
         """Copy this, with other runs."""
         return replace(self, model=model)
+
+    def as_assessed(self) -> Self:
+        """Copy this, with runs that start from the assessment as it stands."""
+        return self.with_model(self.model.without_rho_correction())
+
+    def catches_at(self, step: int) -> CatchModel:
+        """Give the catch model of this step, which may be an assessor's."""
+        forecast = self.model.settings.forecast_at(step)
+        return self.catches if forecast is None else forecast.catches
+
+    def catch_in(self, runs: Runs, steps: range) -> Floats:
+        """Compute the runs' catch at these steps, shape (runs, steps, fished).
+
+        A stock without usable catches has the index in every year, so that its years can be added.
+        """
+        log_biomass, f = (values[:, steps.start : steps.stop] for values in runs)
+        rates, step = self.catches.rate(f), self.calendar.advice_step
+        if self.forecasts and step in steps:
+            at = steps.index(step)
+            own = self.catches_at(step).rate(f[:, at])
+            rates[:, at] = np.where(self.catches.calibrated, own, rates[:, at])
+        return rates * np.exp(log_biomass[:, :, self.fished])
 
     def fixed_catch(self, catch: Floats, f: Floats) -> FixedCatch | None:
         """Plan to take these catches, which need about this F; both of shape (steps, fished).

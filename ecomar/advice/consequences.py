@@ -44,6 +44,10 @@ def projection_table(baseline: Baseline) -> pd.DataFrame:
     spec, calendar = evaluation.fitted.spec, evaluation.calendar
     years = calendar.start_year + np.arange(calendar.last_step + 1)
     runs = label_runs(spec, *baseline.runs, evaluation.catches)
+    advised = range(
+        calendar.advice_step, calendar.advice_step + 1
+    )  # its catch may be an assessor's
+    runs["yield"][:, advised, evaluation.fished] = evaluation.catch_in(baseline.runs, advised)
     return quantile_table(runs, pd.Index(years, name=spec.data.time.name))
 
 

@@ -79,8 +79,7 @@ class Evaluation(AdviceSetup):
 
     def yields(self, runs: Runs) -> Floats:
         """Compute the catch of the years that act on the period, shape (runs, years, fished)."""
-        log_biomass, f = (values[:, self.calendar.fishing_steps] for values in runs)
-        return self.catches.rate(f) * np.exp(log_biomass[:, :, self.fished])
+        return self.catch_in(runs, self.calendar.fishing_steps)
 
     def median_yield(self, runs: Runs) -> Floats:
         """Take the median over the runs of the mean yearly catch, shape (fished,)."""

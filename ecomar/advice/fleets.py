@@ -222,7 +222,7 @@ class Fishery:
 
     def highest_f_within(self, f: Floats) -> Floats:
         """Lower this F, shape (fished,), until the fleets' catch is within the stock's own at that F."""
-        catches = self.forecast.setup.catches.before_spawning()
+        catches = self.forecast.catches.before_spawning()
         return np.where(
             self.catch_scale > 1, np.fmin(f, catches.f_for(catches.rate(f) / self.catch_scale)), f
         )

@@ -13,8 +13,9 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.tables import FileOptions
 from ecomar.advice.evaluation import Baseline
 from ecomar.advice.fleets import AT_HIGHEST, NO_STOCK, Efforts, Fishery, standard_scenarios
+from ecomar.advice.options import Option, project_options
 from ecomar.advice.settings import AdviceSettings
-from ecomar.advice.short_term import Option, ShortTermForecast, options_table
+from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import allowed_risk, highest_within, risk_allowance
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.findings import Findings
@@ -280,7 +281,8 @@ def _as_option(fishery: Fishery, efforts: Efforts, catches: Floats) -> Option:
     total = catches.sum(axis=0)
     fixed = (2 * (catches * stopped).sum(axis=0) > total) & (efforts.risk is None)
     catch = np.where(fixed, total, np.nan)[fishery.fished] / fishery.catch_scale
-    return Option(fishery.f(efforts.effort), catch)
+    f = fishery.f(efforts.effort)
+    return Option(f, fishery.forecast.as_assessed(f, catch), catch)
 
 
 def _stock_table(
@@ -291,18 +293,18 @@ def _stock_table(
     options = {
         name: _as_option(fishery, efforts, catches[name]) for name, efforts in scenarios.items()
     }
-    outcomes = options_table(forecast, options, np.full(len(forecast.setup.fished), np.nan))
+    outcomes = project_options(forecast, options, forecast.setup)
     interval, fished, tables = forecast.catch_interval(), index[fishery.fished], {}
     quota = np.where(fishery.limiting.any(axis=0), np.nansum(fishery.quotas, axis=0), np.nan)
     for name, efforts in scenarios.items():
         table = pd.DataFrame({"catch": catches[name].sum(axis=0)}, index)
-        spread = np.where(np.isnan(options[name].catch), interval, 1)  # type: ignore[arg-type]
+        spread = np.where(np.isnan(options[name].catch), interval, 1)
         spread = spread * table["catch"].to_numpy()[fishery.fished]
         table = table.join(pd.DataFrame(spread.T, fished, ["catch_lower", "catch_upper"]))
         table = table.assign(advice=fishery.advice, quota=quota)
         reference = table["advice"].fillna(table["quota"])
         table["over_advice"] = table["catch"] / reference.where(reference > 0) - 1
-        table = table.join(outcomes.xs(name, level="option")[["f", *_OUTCOMES]])
+        table = table.join(outcomes.xs(name, level="option")[["f", "f_assessed", *_OUTCOMES]])
         risks = pd.DataFrame(
             {"risk": efforts.risk, "risk_limit": efforts.limit}, fished, dtype=float
         )

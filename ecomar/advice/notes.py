@@ -10,8 +10,9 @@ from ecobase import names
 from ecobase.errors import ModelWarning, Notes
 from ecobase.text import percent, short
 from ecomar.advice.evaluation import Evaluation
+from ecomar.advice.options import USER_OPTIONS
 from ecomar.advice.settings import AMOUNTS, AdviceSettings
-from ecomar.advice.short_term import USER_OPTIONS, ShortTermForecast
+from ecomar.advice.short_term import ShortTermForecast
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.forecast import note_current_state
 from ecomar.errors import PlausibilityWarning
@@ -95,6 +96,9 @@ def note_catches(
     """Warn if an answer, or an option of the user's, is a larger catch than the stock has borne."""
     own = options["catch"][options.index.isin(USER_OPTIONS, level="option")]
     largest = advice[["catch", "rule_catch"]].assign(own=own.groupby("stock").max()).max(axis=1)
+    largest = largest.drop(
+        list(forecast.setup.forecasts)
+    )  # an assessor knows of a strong year class
     biomass = np.exp(forecast.centre(forecast.setup.calendar.advice_step).unfished)
     note_supply(forecast.setup.fitted.spec.data, largest, pd.Series(biomass, advice.index), notes)
 

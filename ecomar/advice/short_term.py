@@ -1,8 +1,9 @@
-"""The short-term forecast: the interim year, the year of the advice, and its catch options."""
+"""The short-term forecast: the interim year, and the year of the advice."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,22 +13,22 @@ from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecomar.advice.conditioning import AdviceSetup
-from ecomar.advice.settings import AdviceSettings
+from ecomar.model.catch import CatchModel
 from ecomar.simulate.harvest_rule import BiomassForecast, HarvestRule
 
 TAILS = (0.05, 0.95)
-USER_OPTIONS = ("your F", "your catch")
 
 _CATCH_STREAM = 2**40  # apart from the streams of the runs
-_F_POINTS = {"fmsy": "FMSY", "flower": "Flower", "fupper": "Fupper", "fpa": "Fpa", "flim": "Flim"}
+_MOST_PASSES = 50
 
 
 @dataclass(frozen=True, eq=False)
 class ShortTermForecast:
-    """Log biomass up to the first year that the advice acts on, as a straight line in the advised F.
+    """Log biomass up to the first year that the advice acts on, as a function of the advised F.
 
-    Its centre is the mean log: that is its median, and has less simulation error. The F and catches
-    that its methods take and give have shape (fished,).
+    That is the assessor's forecast where there is one, and else a straight line. Its centre is the mean
+    log: that is its median, and has less simulation error. The F and catches that its methods take and
+    give have shape (fished,).
 
     Attributes:
         unfished: With no fishing in the year of the advice, shape (runs, steps + 1, stocks).
@@ -45,10 +46,37 @@ class ShortTermForecast:
         unfished, fished = (setup.run_advice_year(f).log_biomass for f in (0 * high, high))
         return cls(setup, unfished, (fished - unfished).mean(axis=0)[:, setup.fished] / high)
 
+    @cached_property
+    def assessed(self) -> "ShortTermForecast":
+        """The same forecast from the assessment as it stands, without the correction for optimism."""
+        corrected = self.setup.model.initial_state.rho_correction.any()
+        return ShortTermForecast.of(self.setup.as_assessed()) if corrected else self
+
+    @property
+    def catches(self) -> CatchModel:
+        """The catch model of the year of the advice."""
+        return self.setup.catches_at(self.setup.calendar.advice_step)
+
+    @cached_property
+    def _mean_unfished(self) -> Floats:
+        return self.unfished[:, :, self.setup.fished].mean(axis=0)
+
     def centre(self, step: int) -> BiomassForecast:
         """Give the central forecast of the fished stocks at this step."""
-        unfished = self.unfished[:, step, self.setup.fished].mean(axis=0)
-        return BiomassForecast(unfished, self.slope[step])
+        line = BiomassForecast(self._mean_unfished[step], self.slope[step])
+        assessors = self.setup.model.settings.forecast
+        if assessors is None or step < assessors.step:
+            return line
+        falls = assessors.start_falls if step == assessors.step else assessors.falls
+        return line._replace(falls=falls)
+
+    def _fished_biomass(self, f: Floats) -> Floats:
+        """Forecast the biomass that `catches` turns into the catch at this F."""
+        step, assessors = self.setup.calendar.advice_step, self.setup.model.settings.forecast
+        slope = self.slope[step]
+        if assessors is not None:
+            slope = np.where(assessors.covers, -assessors.catches.same_year, slope)
+        return np.exp(self._mean_unfished[step] + slope * f)
 
     def standard_deviations(self) -> tuple[Floats, Floats]:
         """Give the sd of the log biomass that is fished in the year of the advice, and of the next."""
@@ -57,12 +85,32 @@ class ShortTermForecast:
 
     def modelled_catch(self, f: Floats) -> Floats:
         """Forecast the catch at this F. Without usable catches it is only an index."""
-        biomass = np.exp(self.centre(self.setup.calendar.advice_step).at(f))
-        return self.setup.catches.rate(f) * biomass
+        return self.catches.rate(f) * self._fished_biomass(f)
 
     def catch(self, f: Floats) -> Floats:
         """Forecast the catch at this F; NaN for a stock without usable catches."""
-        return np.where(self.setup.catches.calibrated, self.modelled_catch(f), np.nan)
+        return np.where(self.catches.calibrated, self.modelled_catch(f), np.nan)
+
+    def f_for_catch(self, wanted: Floats, what: str = "") -> Floats:
+        """Find the F that takes each catch from the centre; NaN where the catch is.
+
+        ``what`` is what an error calls the catch. Without it, one that cannot be taken gives NaN.
+        """
+        wanted = _only_calibrated(self.setup, self.catches, wanted, what)
+        return _solve_f(self.setup, self.catches, wanted, self._fished_biomass, what)
+
+    def as_assessed(self, f: Floats, catch: Floats | None = None) -> Floats:
+        """Find the F at which the assessment as it stands gives the catch that this F gives here.
+
+        Where ``catch`` is given and not NaN, that is the catch.
+        """
+        if self.assessed is self:
+            return f
+        wanted = self.modelled_catch(f)
+        if catch is not None:
+            wanted = np.where(np.isnan(catch), wanted, catch)
+        found = _solve_f(self.setup, self.catches, wanted, self.assessed._fished_biomass)
+        return np.where(np.isnan(found) | np.isclose(found, f, rtol=1e-4), f, found)
 
     def catch_interval(self) -> Floats:
         """Find the 5% and 95% points of the catch at a given F, over its centre; shape (2, fished)."""
@@ -78,13 +126,14 @@ class ShortTermForecast:
         ``f_lower`` and ``f_upper`` span what it makes of the forecast's 5% and 95% points.
         """
         setup, calendar = self.setup, self.setup.calendar
+        rule = rule.in_year_of(setup.model.settings.forecast)
 
         def centre_and_tails(step: int) -> Floats:
             logs = self.unfished[:, step]
             return np.vstack([logs.mean(axis=0), np.quantile(logs, TAILS, axis=0)])
 
         outcome = calendar.outcome_step
-        after = BiomassForecast(centre_and_tails(outcome)[:, setup.fished], self.slope[outcome])
+        after = self.centre(outcome)._replace(unfished=centre_and_tails(outcome)[:, setup.fished])
         biomass = np.exp(centre_and_tails(calendar.decision_step))
         base = None if rule.cap is None else rule.cap.base_catch
         arguments = targets, biomass, calendar.advice_step, base, lambda: after
@@ -97,40 +146,53 @@ class ShortTermForecast:
         return pd.DataFrame({**columns, "f_set_by": set_by}, setup.points.index)
 
 
-def f_for_catch(
-    setup: AdviceSetup, wanted: Floats, step: int, other_f: Floats, what: str = ""
-) -> Floats:
-    """Find the F that takes each catch from the median biomass of a step.
-
-    Args:
-        wanted: The catches, shape (fished,), with NaN for a stock that has none.
-        other_f: The F of those stocks at that step.
-        what: What an error calls the catch. Without it, one that cannot be taken gives NaN.
-
-    Returns:
-        Shape (fished,), with NaN where the catch is.
-    """
-    stocks, catches = setup.points.index, setup.catches
+def _only_calibrated(setup: AdviceSetup, catches: CatchModel, wanted: Floats, what: str) -> Floats:
+    """Blank the catches of stocks that have no usable ones, or refuse them if ``what`` names them."""
     if what and (unknown := np.isfinite(wanted) & ~catches.calibrated).any():
         raise InputError(
-            f"The data have no usable catches of {names.listing(stocks[unknown])}, so "
+            f"The data have no usable catches of {names.listing(setup.points.index[unknown])}, so "
             "a catch cannot be turned into an F. Give the F instead."
         )
-    f, wanted = other_f, np.where(catches.calibrated, wanted, np.nan)
-    # With lag 0, or before spawning, F acts on the biomass that its catch is measured against.
-    for _ in range(1 if setup.calendar.lag and not catches.same_year.any() else 30):
-        logs = setup.run_exactly(step, f, step).log_biomass[:, step, setup.fished]
-        needed = catches.f_for(wanted / np.exp(logs.mean(axis=0)))
-        if (beyond := needed > 10 * setup.max_f).any() and what:
+    return np.where(catches.calibrated, wanted, np.nan)
+
+
+def _solve_f(
+    setup: AdviceSetup,
+    catches: CatchModel,
+    wanted: Floats,
+    biomass_at: Callable[[Floats], Floats],
+    what: str = "",
+) -> Floats:
+    """Find the F that takes each catch from a biomass which may itself depend on that F.
+
+    It does so with a lag of 0, or with fishing before spawning. Arrays have shape (fished,), and a stock
+    whose catch is NaN has an F of NaN throughout.
+    """
+    f = 0 * wanted
+    for _ in range(_MOST_PASSES):
+        last, f = f, catches.f_for(wanted / biomass_at(f))
+        if (beyond := f > 10 * setup.max_f).any() and what:
             raise InputError(
-                f"{what} of {names.listing(stocks[beyond])} is more than the "
+                f"{what} of {names.listing(setup.points.index[beyond])} is more than the "
                 "stock can yield at any F that the data allow for. Check its units."
             )
-        wanted = np.where(beyond, np.nan, wanted)
-        last, f = f, np.where(np.isnan(wanted), other_f, needed)
-        if np.allclose(f, last, rtol=1e-5):
+        wanted, f = np.where(beyond, np.nan, [wanted, f])
+        if np.allclose(f, last, rtol=1e-7, atol=0, equal_nan=True):
             break
-    return np.where(np.isnan(wanted), np.nan, f)
+    return f
+
+
+def _interim_f(setup: AdviceSetup, step: int) -> Floats:
+    """Find the F that takes this step's interim catch from the median biomass, or keep its F."""
+    planned, what = setup.interim_f[step], "The interim catch"
+
+    def biomass_at(f: Floats) -> Floats:
+        runs = setup.run_exactly(step, np.where(np.isnan(f), planned, f), step)
+        return np.exp(runs.log_biomass[:, step, setup.fished].mean(axis=0))
+
+    wanted = _only_calibrated(setup, setup.catches, setup.interim_catch[step], what)
+    found = _solve_f(setup, setup.catches, wanted, biomass_at, what)
+    return np.where(np.isnan(wanted), planned, found)
 
 
 def _assumed_f(setup: AdviceSetup) -> Bools:
@@ -163,115 +225,31 @@ def with_interim(setup: AdviceSetup, f: Floats, catch: Floats) -> AdviceSetup:
         interim_catch=np.where(assumed, catch, np.nan),
     )
     for step in np.flatnonzero(np.isfinite(setup.interim_catch).any(axis=1)).tolist():
-        interim_f, wanted = setup.interim_f.copy(), setup.interim_catch[step]
-        needed = f_for_catch(setup, wanted, step, interim_f[step], "The interim catch")
-        interim_f[step] = np.where(np.isnan(wanted), interim_f[step], needed)
+        interim_f = setup.interim_f.copy()
+        interim_f[step] = _interim_f(setup, step)
         setup = replace(setup, interim_f=interim_f)
     return setup
 
 
 def interim_table(forecast: ShortTermForecast) -> pd.DataFrame:
-    """Tabulate `Advice.interim`: the F, catch and biomass of each year and stock whose F is assumed."""
-    setup, tables = forecast.setup, {}
-    assumed = _assumed_f(setup)
+    """Tabulate `Advice.interim`: the F, catch and biomass of each year and stock whose F is assumed.
+
+    They are those of the assessment as it stands. A stock with a forecast has what that states.
+    """
+    setup, catches, tables = forecast.setup, forecast.setup.catches, {}
+    assumed, stocks = _assumed_f(setup), setup.points.index
     for step, (f, fixed) in enumerate(zip(setup.interim_f, setup.interim_catch, strict=True)):
-        biomass = np.exp(forecast.centre(step).unfished)
-        modelled = np.where(setup.catches.calibrated, setup.catches.rate(f) * biomass, np.nan)
-        columns = {"f": f, "catch": np.where(np.isnan(fixed), modelled, fixed), "biomass": biomass}
-        table = pd.DataFrame({**columns, "quota": np.isfinite(fixed)}, setup.points.index)
-        tables[setup.calendar.start_year + step] = table[assumed[step]]
+        biomass, quota = np.exp(forecast.assessed.centre(step).unfished), np.isfinite(fixed)
+        f = np.where(quota, catches.f_for(fixed / biomass), f)
+        modelled = np.where(catches.calibrated, catches.rate(f) * biomass, np.nan)
+        columns = {"f": f, "catch": np.where(quota, fixed, modelled), "biomass": biomass}
+        table = pd.DataFrame({**columns, "quota": quota}, stocks)
+        for stock, own in setup.forecasts.items():
+            stated = [own.interim_f, own.interim_catch] if step == len(assumed) - 1 else np.nan
+            table.loc[stock, ["f", "catch"]], table.loc[stock, "biomass"] = stated, np.nan
+        known = table[["f", "catch"]].notna().any(axis=1)
+        tables[setup.calendar.start_year + step] = table[assumed[step] & known]
     if not tables:
         empty = pd.DataFrame(columns=["year", "stock", "f", "catch", "biomass", "quota"])
         return empty.set_index(["year", "stock"])
     return pd.concat(tables, names=["year"])
-
-
-class Option(NamedTuple):
-    """A catch option for the year of the advice, shape (fished,), with NaN for a stock that lacks it.
-
-    A ``catch`` is taken whatever the biomass, and ``f`` is then what takes it from the median.
-    """
-
-    f: Floats
-    catch: Floats | None = None
-
-
-def catch_option(setup: AdviceSetup, catch: Floats, what: str = "") -> Option:
-    """Make the option of taking these catches. ``what`` is as for `f_for_catch`."""
-    f = f_for_catch(setup, catch, setup.calendar.advice_step, setup.calendar.status_quo_f, what)
-    return Option(f, np.where(np.isnan(f), np.nan, catch))
-
-
-def user_options(setup: AdviceSetup, settings: AdviceSettings) -> dict[str, Option]:
-    """Make the options of the user's own F and catch."""
-    options = {"your F": Option(settings.amounts("f", setup.fitted))}
-    if np.isfinite(catch := settings.amounts("catch", setup.fitted)).any():
-        options["your catch"] = catch_option(setup, catch, "The catch")
-    return options
-
-
-def standard_options(forecast: ShortTermForecast, advice: pd.DataFrame) -> dict[str, Option]:
-    """Make the options that ICES lists, from the two answers and reference points in ``advice``.
-
-    A biomass that no F leads to has no option.
-    """
-    setup, calendar = forecast.setup, forecast.setup.calendar
-
-    def column(name: str) -> Floats:
-        return advice[name].to_numpy(dtype=float)
-
-    agreed = catch_option(setup, column("rule_catch"))
-    options = {
-        "no catch": Option(0 * column("f")),
-        "advice": Option(column("f"), column("catch")),
-        "agreed rule": agreed._replace(f=np.where(np.isnan(agreed.f), column("rule_f"), agreed.f)),
-        **{label: Option(column(point)) for point, label in _F_POINTS.items() if point in advice},
-        "present F": Option(calendar.status_quo_f),
-    }
-    before, after = (forecast.centre(calendar.outcome_step + step) for step in (-1, 0))
-    surpluses = {
-        "SSB at Blim": (after.unfished - np.log(column("blim")), -after.slope),
-        "SSB at Btrigger": (after.unfished - np.log(column("btrigger")), -after.slope),
-        "SSB unchanged": (after.unfished - before.unfished, before.slope - after.slope),
-    }
-    for name, (surplus, effect) in surpluses.items():
-        f = surplus / np.maximum(effect, 1e-12)
-        options[name] = Option(np.where((surplus >= 0) & (f <= 5 * setup.max_f), f, np.nan))
-    if np.isfinite(column("last_advice")).any():
-        options["last advice"] = catch_option(setup, column("last_advice"))
-    return options
-
-
-def options_table(
-    forecast: ShortTermForecast, options: Mapping[str, Option], last_advice: Floats
-) -> pd.DataFrame:
-    """Project each option, and tabulate `Advice.options`. A stock that lacks one is fished as advised."""
-    setup, calendar, tables = forecast.setup, forecast.setup.calendar, {}
-    log_blim, interval = setup.log_blim[setup.fished], forecast.catch_interval()
-    advised = options.get("advice", Option(calendar.status_quo_f)).f
-    for name, (f, fixed) in options.items():
-        if np.isnan(f).all():
-            continue
-        runs = setup.run_advice_year(np.where(np.isnan(f), advised, f), fixed)
-        outcomes = runs.log_biomass[:, calendar.outcome_step, setup.fished]
-        before, after = (np.exp(forecast.centre(calendar.outcome_step + k).at(f)) for k in (-1, 0))
-        catch = forecast.catch(f)
-        if fixed is not None:
-            catch = np.where(np.isnan(fixed), catch, fixed)
-        catch_range = catch * (interval if fixed is None or name == "advice" else np.ones((2, 1)))
-        biomass_range = np.exp(np.quantile(outcomes, TAILS, axis=0))
-        columns = {
-            "f": f,
-            "catch": catch,
-            "catch_lower": catch_range[0],
-            "catch_upper": catch_range[1],
-            "catch_change": catch / np.where(last_advice > 0, last_advice, np.nan) - 1,
-            "biomass": after,
-            "biomass_lower": biomass_range[0],
-            "biomass_upper": biomass_range[1],
-            "biomass_before": before,
-            "biomass_change": after / before - 1,
-            "below_blim": np.where(np.isnan(log_blim), np.nan, (outcomes < log_blim).mean(axis=0)),
-        }
-        tables[name] = pd.DataFrame(columns, setup.points.index).dropna(subset="f")
-    return pd.concat(tables, names=["option"]).swaplevel().loc[list(setup.points.index)]

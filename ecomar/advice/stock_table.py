@@ -7,6 +7,7 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecomar.advice.agreed_rule import agreed_rule_table
+from ecomar.advice.conditioning import AdviceSetup
 from ecomar.advice.evaluation import Baseline
 from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import (
@@ -58,7 +59,22 @@ def advice_table(
     table = targets_table(found, status, alpha)
     table = table.join(forecast.apply_rule(evaluation.rule, found.baseline.targets))
     table = table.join(agreed_rule_table(evaluation)).join(units_table(evaluation.fitted.spec.data))
-    return table.assign(held_by_cap=table["f_set_by"] == "cap", last_advice=last_advice)
+    f, catch = (table[name].to_numpy(dtype=float) for name in ("f", "catch"))
+    table = table.assign(
+        f_assessed=forecast.as_assessed(f, catch),
+        corrected_rule_catch=forecast.apply_rule(evaluation.rule, evaluation.rule.target)["catch"],
+        held_by_cap=table["f_set_by"] == "cap",
+        last_advice=last_advice,
+    )
+    return table.join(forecast_table(evaluation))
+
+
+def forecast_table(setup: AdviceSetup) -> pd.DataFrame:
+    """Tabulate where each fished stock's forecast is from, and what it assumed."""
+    table = pd.DataFrame({"forecast": "none", "forecast_assumption": ""}, setup.points.index)
+    for stock, own in setup.forecasts.items():
+        table.loc[stock] = [own.source.value, own.assumption]
+    return table
 
 
 def targets_table(found: RiskLimitedTargets, status: pd.DataFrame, alpha: float) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Catch as a function of F and biomass, and the check that a stock can supply a catch."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from ecomar.data.stock_data import (
     kinds_of,
     of_like_size,
 )
+from ecomar.model.curves import Curves
 from ecomar.model.specification import Specification
 
 _SATURATIONS = np.linspace(0, 3, 61)
@@ -50,12 +51,14 @@ class CatchModel:
         calibrated: False where the yield is only that index.
         same_year: The fall in log biomass that a unit of F makes before spawning. The catch is taken from
             the biomass before that, which is the spawning biomass times ``exp(same_year F)``.
+        tabulated: For some stocks, the catch over that biomass, in place of the formula.
     """
 
     scale: Floats
     saturation: Floats
     calibrated: Bools
     same_year: Floats
+    tabulated: Curves = field(default_factory=Curves)
 
     @classmethod
     def of(cls, spec: Specification, notes: Notes, same_year: Floats | float = 0.0) -> Self:
@@ -80,12 +83,16 @@ class CatchModel:
 
     def rate(self, f: Floats) -> Floats:
         """Compute catch over biomass at this F."""
-        return self.scale * f * exprel(-self.saturation * f) * np.exp(self.same_year * f)
+        formula = self.scale * f * exprel(-self.saturation * f)
+        return self.tabulated.at(f, formula) * np.exp(self.same_year * f)
 
     def f_for(self, rate: Floats) -> Floats:
         """Find the F that gives this `rate`; infinite where no F takes that much."""
-        if self.same_year.any():
-            return self._solve_f(rate)
+        formula = self._solve_f(rate) if self.same_year.any() else self._invert_formula(rate)
+        return self.tabulated.times_exp(self.same_year).f_for(rate, formula)
+
+    def _invert_formula(self, rate: Floats) -> Floats:
+        """Invert `rate` where no fishing comes before spawning."""
         linear = rate / self.scale
         taken = self.saturation * linear
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -94,7 +101,7 @@ class CatchModel:
 
     def _solve_f(self, rate: Floats) -> Floats:
         """Invert `rate` by Newton's method on the logs. With fishing before spawning, it has no ceiling."""
-        plain = self.before_spawning().f_for(rate)
+        plain = self._invert_formula(rate)
         early = (self.same_year > 0) & (rate > 0)
         wanted, same_year = np.where(early, rate, 1.0), np.where(early, self.same_year, 1.0)
         f = np.log1p(wanted * same_year / self.scale) / same_year

@@ -14,6 +14,8 @@ import pandas as pd
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecomar.model.catch import CatchModel
+from ecomar.model.curves import Curves
+from ecomar.simulate.initial_state import AssessorForecast
 
 RuleFunction = Callable[[pd.DataFrame, int], Any]
 
@@ -22,19 +24,26 @@ _TINY = 1e-300
 
 
 class BiomassForecast(NamedTuple):
-    """A forecast of log biomass as a straight line in one year's F. The last axis is the fished stocks.
+    """A forecast of log biomass as a function of one year's F. The last axis is the fished stocks.
 
     Attributes:
         unfished: The log biomass if that F is zero.
         slope: Its change for each unit of F.
+        falls: For stocks with an assessor's forecast, its fall at any F, in place of that line.
     """
 
     unfished: Floats
     slope: Floats
+    falls: Curves = Curves()
 
     def at(self, f: Floats) -> Floats:
         """Forecast the log biomass at this F."""
-        return self.unfished + self.slope * f
+        return self.unfished - self.falls.at(f, -self.slope * f)
+
+    def f_leaving(self, log_biomass: Floats) -> Floats:
+        """Find the F that leaves this log biomass; zero where no catch would leave less."""
+        surplus = np.maximum(self.unfished - log_biomass, 0)
+        return self.falls.f_for(surplus, surplus / np.maximum(-self.slope, 1e-12))
 
 
 class CatchCap(NamedTuple):
@@ -120,6 +129,14 @@ class HarvestRule:
         )
         return replace(self, lower=lower, upper=upper, floor_below=below, cap=cap)
 
+    def in_year_of(self, forecast: AssessorForecast | None) -> Self:
+        """Take the catches and the fishing before spawning from an assessor's forecast, if there is one."""
+        if forecast is None:
+            return self
+        same_year = np.where(forecast.covers, forecast.catches.same_year, self.same_year)
+        cap = self.cap and self.cap._replace(catches=forecast.catches.before_spawning())
+        return replace(self, same_year=same_year, cap=cap)
+
     def intended_f(
         self,
         targets: Floats,
@@ -200,8 +217,7 @@ class HarvestRule:
         """Cut F to what leaves the floor in the forecast, where the biomass is under ``floor_below``."""
         if np.isnan(self.floor).all():
             return f
-        unfished, slope = forecast()
-        most = np.maximum(unfished - np.log(self.floor), 0) / np.maximum(-slope, 1e-12)
+        most = forecast().f_leaving(np.log(self.floor))
         return np.where((biomass < self.floor_below) & (most < f), most, f)
 
     def _apply_cap(

@@ -1,17 +1,16 @@
-"""Where the runs start: the true state of the stocks in the last observed year.
-
-Whatever else is known of the present, such as an assessment's own forecast, belongs here.
-"""
+"""Where the runs start: the true state in the last observed year, and any assessor's forecast."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecobase.arrays import Floats, Ints
+from ecobase.arrays import Bools, Floats, Ints
 from ecomar.dynamics.assessment_error import AssessmentError
 from ecomar.dynamics.forecast import current_state, rescale_biomass
 from ecomar.kernels.linear import apply, root
+from ecomar.model.catch import CatchModel
+from ecomar.model.curves import Curves
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
@@ -34,6 +33,29 @@ class InitialState(NamedTuple):
     def without_rho_correction(self) -> "InitialState":
         """Return the state without the correction for optimism. It keeps its random error."""
         return InitialState(self.state + self.rho_correction, np.zeros_like(self.rho_correction))
+
+
+class AssessorForecast(NamedTuple):
+    """What the assessor's short-term forecasts put in place of the model's, for some fished stocks.
+
+    Attributes:
+        step: That of the advice, whose F the forecasts vary.
+        shifts: Added to log biomass, shape (step + 2, stocks).
+        start_falls: The fall in that step's log biomass that its F makes before spawning.
+        falls: The fall in the next step's.
+        catches: The catch model of that step, for all fished stocks.
+    """
+
+    step: int
+    shifts: Floats
+    start_falls: Curves
+    falls: Curves
+    catches: CatchModel
+
+    @property
+    def covers(self) -> Bools:
+        """Whether each fished stock has a forecast."""
+        return np.isin(np.arange(len(self.catches.scale)), list(self.falls.points))
 
 
 @dataclass(frozen=True, eq=False)

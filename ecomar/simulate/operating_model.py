@@ -197,8 +197,8 @@ class OperatingModel:
         if lag:
             quota = self._set_f(plan, state, f, 0, quota)
             f[:, 0] = np.where(np.isnan(self._observed_f), f[:, 0], self._observed_f)
-            state = self._fish_before_spawning(state, f[:, 0])
-        log_biomass[:, 0] = state[:, :stocks]
+            state = self._fish_before_spawning(state, self._modelled_f(f[:, 0], 0))
+        log_biomass[:, 0] = self._spawning_biomass(state, f[:, 0], 0)
         for step in range(1, steps + 1):
             if not lag:  # F acts on the same step's biomass, so it is set from the one before
                 quota = self._set_f(plan, state, f, step, quota)
@@ -206,8 +206,8 @@ class OperatingModel:
             np.clip(state[:, :stocks], lowest, highest, out=state[:, :stocks])
             if lag:
                 quota = self._set_f(plan, state, f, step, quota)
-                state = self._fish_before_spawning(state, f[:, step])
-            log_biomass[:, step] = state[:, :stocks]
+                state = self._fish_before_spawning(state, self._modelled_f(f[:, step], step))
+            log_biomass[:, step] = self._spawning_biomass(state, f[:, step], step)
         return Runs(log_biomass, f)
 
     def _set_f(
@@ -215,19 +215,22 @@ class OperatingModel:
     ) -> Floats | None:
         """Write this step's realised F into ``f``, and return its quota if a cap needs that."""
         drawn, fixed = self.realisations, plan.fixed_catch
+        assessors = self.settings.forecast_at(step)
         f[:, step] = plan.targets[step]
         if step >= plan.first_managed:
             if plan.rule is not None:
                 biomass = np.exp(state[:, : len(self.spec.stocks)])
                 assessed = biomass * self._assessment_error(step)
                 forecast = partial(self._forecast, state, f, step)
-                f[:, step], quota = plan.rule.intended_f(
+                f[:, step], quota = plan.rule.in_year_of(assessors).intended_f(
                     plan.targets[step], assessed, step, quota, forecast
                 )
             f[:, step] *= drawn.realised_over_intended_f[:, step]
             if self.assessment_bias is not None:  # a quota from too high a biomass takes more
                 f[:, step] *= self.assessment_bias[self.spec.fished]
         if fixed is not None and step < len(fixed.catch):
+            if assessors is not None:
+                fixed = fixed._replace(catch_model=assessors.catches)
             f[:, step] = fixed.solve_f(step, f[:, step], *self._fishable_biomass(state, f, step))
         return quota
 
@@ -285,7 +288,27 @@ class OperatingModel:
         """
         when = step - self.spec.fishing_lag
         lagged = np.zeros_like(f[:, 0]) if without_lagged_f else self._f_at(f, when)
-        return self.spec.pressure.carried(lagged, self._f_at(f, when - 1))
+        pressure, before = self.spec.pressure, self._f_at(f, when - 1)
+        if (assessors := self.settings.forecast_at(when)) is None:
+            return pressure.carried(lagged, before)
+        # The pressure that makes the assessor's fall, with the next year's F before spawning as this one's.
+        effect = self.realisations.fishing_effect
+        needed = assessors.falls.at(lagged, 0 * lagged) / np.where(effect == 0, np.inf, -effect)
+        needed += pressure.carried(0 * lagged, before) - pressure.spawning * lagged
+        return np.where(assessors.covers, needed, pressure.carried(lagged, before))
+
+    def _modelled_f(self, f: Floats, step: int) -> Floats:
+        """Leave out the F whose effect at this step an assessor's forecast gives; (runs, fished)."""
+        assessors = self.settings.forecast_at(step)
+        return f if assessors is None else f * ~assessors.covers
+
+    def _spawning_biomass(self, state: Floats, f: Floats, step: int) -> Floats:
+        """Read the log biomass from the state, less what an assessor's forecast takes before spawning."""
+        log_biomass = state[:, : len(self.spec.stocks)]
+        if (assessors := self.settings.forecast_at(step)) is not None:
+            log_biomass = log_biomass.copy("K")
+            log_biomass[:, self.spec.fished] -= assessors.start_falls.at(f, 0 * f)
+        return log_biomass
 
     def _add_effects(
         self, base: Floats, state: Floats, pressure: Floats, phase: int = 0, predation: bool = True
@@ -317,6 +340,8 @@ class OperatingModel:
         state = self._add_effects(drawn.mean_forcing[:, phase, season], state, pressure, phase)
         if noise:
             add_to_columns(state, self.sparsity.noisy_rows, drawn.process_noise[:, step])
+        if (assessors := self.settings.forecast) is not None and step < len(assessors.shifts):
+            state[:, : len(self.spec.stocks)] += assessors.shifts[step]
         if (fixed := self.fixed_interactions) is not None:
             add_to_columns(state, fixed.rows, fixed.effects[min(step, len(fixed.effects)) - 1])
         if covariates is None or not self._covariates_known(step):
@@ -332,8 +357,10 @@ class OperatingModel:
         """Find the true log biomass that this step's catch is from, and the effect of F on it."""
         spec, drawn = self.spec, self.realisations
         if spec.fishing_lag:
-            share = spec.pressure.spawning
-            return state[:, spec.fished], share * drawn.fishing_effect if share.any() else None
+            effect = spec.pressure.spawning * drawn.fishing_effect
+            if (assessors := self.settings.forecast_at(step)) is not None:
+                effect = np.where(assessors.covers, -assessors.catches.same_year, effect)
+            return state[:, spec.fished], effect if effect.any() else None
         pressure = self._pressure(f, step, without_lagged_f=True)
         unfished = self._advance(state, pressure, step)
         return unfished[:, spec.fished], drawn.fishing_effect
@@ -352,6 +379,8 @@ class OperatingModel:
         state = model._advance(state, pressure, due, noise=False)
         assessed = state[:, : len(spec.stocks)] + np.log(self._assessment_error(step))
         slope = drawn.fishing_effect * (1 + spec.pressure.spawning)
+        if (assessors := self.settings.forecast_at(step)) is not None:
+            return BiomassForecast(assessed[:, spec.fished], slope, assessors.falls)
         return BiomassForecast(assessed[:, spec.fished], slope)
 
 

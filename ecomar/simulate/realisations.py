@@ -23,7 +23,7 @@ from ecomar.model.parameters import Parameters
 from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Specification, last_observed
-from ecomar.simulate.initial_state import AssessedState, InitialState
+from ecomar.simulate.initial_state import AssessedState, AssessorForecast, InitialState
 
 _BALANCED_STREAM = 2**41  # apart from the streams of the runs
 _BALANCED_WAVES = 8  # the slowest of each series
@@ -41,6 +41,7 @@ class SimulationSettings:
             The runs must then be drawn in one call.
         forecast_steps: The steps that follow the fitted drift, before the scenario's productivity does.
         links_estimated: As for `long_run_system`.
+        forecast: The assessor's, if any stock has one.
     """
 
     spec: Specification
@@ -53,6 +54,11 @@ class SimulationSettings:
     balanced: bool = False
     forecast_steps: int = FORECAST_YEARS
     links_estimated: bool = True
+    forecast: AssessorForecast | None = None
+
+    def forecast_at(self, step: int) -> AssessorForecast | None:
+        """Give the assessor's forecast, if it is of this step's F."""
+        return self.forecast if self.forecast is not None and self.forecast.step == step else None
 
     @property
     def reaches_long_run(self) -> bool:
