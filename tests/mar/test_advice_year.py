@@ -13,7 +13,6 @@ from evaluated import (
     HIGHEST,
     LAST,
     LAST_CATCH,
-    LAST_F,
     NAN,
     data_with,
     evaluation_of,
@@ -30,16 +29,9 @@ from ecobase.errors import Notes
 from ecomar.advice import advise, agreed_rule
 from ecomar.advice import notes as doubts
 from ecomar.advice.conditioning import complete_reference_points, fmsy_stand_in
+from ecomar.advice.options import catch_option, f_option, options_table, standard_options
 from ecomar.advice.settings import check_cap
-from ecomar.advice.short_term import (
-    Option,
-    ShortTermForecast,
-    f_for_catch,
-    interim_table,
-    options_table,
-    standard_options,
-    with_interim,
-)
+from ecomar.advice.short_term import ShortTermForecast, interim_table, with_interim
 
 F = np.array([0.45, 0.2])
 BEFORE, CLOSED = np.exp(path(np.zeros(2))[2:4])  # in 2022, and in 2023 after no catch
@@ -106,30 +98,35 @@ def test_a_catch_within_a_hundredth_of_the_cap_is_given_as_the_cap(evaluation, b
     assert_allclose(found["catch"], base * [0.9 * (1 - shown), 1.3 * (1 + shown)])
 
 
+def f_for_catch(evaluation, wanted, what=""):
+    return ShortTermForecast.of(evaluation).f_for_catch(wanted, what)
+
+
 def test_the_f_for_a_catch_allows_for_its_effect_on_the_same_year():
     evaluation = evaluation_of(model(lag=0), year=2021)
     biomass = np.exp(intercept_of(plain.B) + plain.B @ np.log(LAST) + plain.D * F)
-    assert_allclose(f_for_catch(evaluation, plain.catch_rate(F) * biomass, 1, LAST_F), F, rtol=1e-5)
+    assert_allclose(f_for_catch(evaluation, plain.catch_rate(F) * biomass), F, rtol=1e-5)
 
 
 def test_a_catch_that_needs_ten_times_the_highest_target_cannot_be_taken(evaluation):
     linear = replace(evaluation, catches=replace(evaluation.catches, saturation=np.zeros(2)))
     wanted = 2 * BEFORE * HIGHEST * [9.9, 10.1]
-    assert_allclose(f_for_catch(linear, wanted, 2, LAST_F), [9.9 * HIGHEST[0], np.nan])
+    assert_allclose(f_for_catch(linear, wanted), [9.9 * HIGHEST[0], np.nan])
     with pytest.raises(ecomar.InputError, match="The catch of b is more"):
-        f_for_catch(linear, wanted, 2, LAST_F, "The catch")
+        f_for_catch(linear, wanted, "The catch")
 
 
 def test_only_a_stock_with_usable_catches_has_an_f_for_a_catch(evaluation):
     evaluation, wanted = uncalibrated(evaluation), plain.catch_rate(F) * BEFORE
-    assert_allclose(f_for_catch(evaluation, wanted, 2, LAST_F), [F[0], np.nan])
-    assert_allclose(f_for_catch(evaluation, wanted * [1, np.nan], 2, LAST_F, "It"), [F[0], np.nan])
+    assert_allclose(f_for_catch(evaluation, wanted), [F[0], np.nan])
+    assert_allclose(f_for_catch(evaluation, wanted * [1, np.nan], "It"), [F[0], np.nan])
     with pytest.raises(ecomar.InputError, match="no usable catches of b,"):
-        f_for_catch(evaluation, wanted, 2, LAST_F, "It")
+        f_for_catch(evaluation, wanted, "It")
 
 
 def options_for(forecast, **columns):
     usual = {"f": F, "catch": NAN, "rule_f": 2 * F, "rule_catch": NAN, "last_advice": NAN}
+    usual["f_assessed"] = F
     return standard_options(forecast, forecast.setup.points.assign(**usual | columns))
 
 
@@ -152,7 +149,9 @@ def test_an_unchanged_biomass_allows_for_fishing_before_spawning(forecast):
 
 def test_the_last_advice_of_one_stock_is_an_option(forecast):
     last = plain.catch_rate(F) * BEFORE * [np.nan, 1]
-    assert_allclose(options_for(forecast, last_advice=last)["last advice"], [[np.nan, F[1]], last])
+    assert_allclose(
+        options_for(forecast, last_advice=last)["last advice"][1:3], [[np.nan, F[1]], last]
+    )
 
 
 def test_a_catch_s_interval_joins_the_errors_of_biomass_and_of_the_catch(scattered, forecast):
@@ -166,10 +165,12 @@ def test_a_catch_s_interval_joins_the_errors_of_biomass_and_of_the_catch(scatter
 
 def test_every_column_of_the_options(scattered):
     catch, spread = plain.catch_rate(F) * BEFORE, np.exp(np.outer([-0.9, 0.9], [0.5, 0.2]))
-    options = {"advice": Option(F, catch), "quota": Option(F, catch), "F": Option(F)}
-    options |= {"of a": Option(F * [1, np.nan]), "of none": Option(NAN)}
+    options = {"advice": f_option(scattered, F), "quota": catch_option(scattered, catch)}
+    options |= {"F": f_option(scattered, F), "of a": f_option(scattered, F * [0.5, np.nan])}
+    options["of none"] = f_option(scattered, NAN)
     table = options_table(with_catch_sd(scattered, 0), options, np.array([0.5, 0]))
-    assert list(table.loc["a"].index) == [*table.loc["b"].index, "of a"] == list(options)[:4]
+    assert table.loc["a"].index[0] == "of a"
+    assert set(table.loc["a"].index[1:]) == set(table.loc["b"].index) == {"advice", "quota", "F"}
     after = np.exp(path(F)[3])
     for name in ("advice", "quota", "F"):
         rows = table.xs(name, level="option")
