@@ -13,6 +13,7 @@ from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, read_table
+from ecomar.io.layouts.forecast_blocks import join_blocks
 from ecomar.io.layouts.recognition import age_table
 from ecomar.io.parsing.headings import ALIASES
 
@@ -35,11 +36,11 @@ _COMPARED, _LARGEST_GAP = 10, 0.15  # years, and the sd of a log ratio over them
 
 
 def open_ages(source: Any, options: FileOptions) -> Table:
-    """Open a table of ages, or make one from an assessment in an R file."""
+    """Open a table of ages or a forecast's input, or make one from an assessment in an R file."""
     if not Document.can_hold(source):
         return read_table(source, "ages", _EXPECTED, options)
     document = open_document(source, _EXPECTED, options)
-    return age_table(document, options) or document.table(_EXPECTED, options)
+    return age_table(document, options) or join_blocks(document).table(_EXPECTED, options)
 
 
 def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFrame:
@@ -52,8 +53,8 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
         raise table.error(
             f"ages go by year, but the stocks go by {biomass.index.name}. Leave it out."
         )
-    table, stocks = _keep_fished_stocks(table, list(f))
-    whole = {name: _whole_numbers(table, name) for name in INDEX[1:]}
+    table, stocks = keep_fished_stocks(table, list(f))
+    whole = {name: whole_numbers(table, name) for name in INDEX[1:]}
     rows = pd.DataFrame(
         _read_values(table, stocks),
         pd.MultiIndex.from_arrays([stocks, *whole.values()], names=INDEX),
@@ -77,7 +78,7 @@ def read_ages(table: Table, biomass: pd.DataFrame, f: pd.DataFrame) -> pd.DataFr
     return rows[rows.index.isin(biomass.index, "year")]
 
 
-def _keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
+def keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[str]]:
     """Keep the rows of the fished stocks, and name each row's stock as the series spell it."""
     if table.find(ALIASES["stock"]) is None:
         of_file = [s for s in fished if names.key(s) == names.key(PurePath(table.name).stem)]
@@ -94,7 +95,7 @@ def _keep_fished_stocks(table: Table, fished: list[str]) -> tuple[Table, list[st
     return table.take(rows), [known[names.key(labels[row])] for row in rows]
 
 
-def _whole_numbers(table: Table, name: str) -> np.ndarray:
+def whole_numbers(table: Table, name: str) -> np.ndarray:
     """Read the column of years or of ages. The oldest age may be written as 10+."""
     column = table.require(ALIASES.get(name, (name,)), f"the {name}")
     cells = [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Floats
+from ecomar.data.age_forecast import advance_ages
 from ecomar.data.meanings import FKind, Unit
 from ecomar.data.stock_data import (
     HIGHEST_MORTALITY,
@@ -130,7 +131,7 @@ class Ages:
         recruits = float(np.exp(np.log(youngest[youngest > 0]).mean()))
         alive = np.exp(-recent["m_before_spawning"] * recent["m"])
         return cls(
-            n=_advance_ages(recent["n"][-1] * np.exp(-recent["f"][-1] - recent["m"][-1]), recruits),
+            n=advance_ages(recent["n"][-1] * np.exp(-recent["f"][-1] - recent["m"][-1]), recruits),
             recruits=recruits,
             selection=recent["f"].sum(axis=0) / f[years].sum(),
             m=recent["m"].mean(axis=0),
@@ -161,7 +162,7 @@ class Ages:
         n, found = self.n, []
         for _ in range(_AHEAD + 1):
             found.append(self._spawners(n, f).sum())
-            n = _advance_ages(n * np.exp(-self.selection * f - self.m), self.recruits)
+            n = advance_ages(n * np.exp(-self.selection * f - self.m), self.recruits)
         return np.log(found)
 
     def effect(self, usual: float) -> AgeEffect:
@@ -176,8 +177,3 @@ class Ages:
         effects = np.average(gaps, axis=1, weights=years**-2.0)
         best = np.average((gaps - effects[:, None]) ** 2, axis=1, weights=years**-2.0).argmin()
         return AgeEffect(float(fall[0]), float(np.exp(effects[best])), float(_FADINGS[best]))
-
-
-def _advance_ages(survivors: Floats, recruits: float) -> Floats:
-    """Make the survivors a year older and add the recruits. The oldest age is a plus group."""
-    return np.r_[recruits, survivors[:-2], survivors[-2:].sum()]

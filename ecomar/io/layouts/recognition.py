@@ -186,6 +186,19 @@ def age_table(document: Document, options: FileOptions) -> Table | None:
     )
 
 
+def assessment_ages(document: Document) -> dict[str, pd.DataFrame | str]:
+    """Give each assessment in an R file by year and age, or say why it has no such table."""
+    found: dict[str, pd.DataFrame | str] = {}
+    for held in (document.objects or {}).values():
+        for stock, value in _assessments_in(held).items():
+            if program := _program_of(value):
+                try:
+                    found[stock] = program.ages(value).set_index(["year", "age"])
+                except UnusableError as error:
+                    found[stock] = str(error)
+    return found
+
+
 def _with_pacea_names(table: Table, document: Document, request: Request) -> Table:
     """Name the columns of a data frame from DFO's package pacea, whose attribute says what it holds."""
     if document.objects is None:
