@@ -13,7 +13,7 @@ from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.advice.settings import AdviceSettings
 from ecomar.data.catch_options import CatchOptions
-from ecomar.data.stock_data import StockData
+from ecomar.data.stock_data import StockData, last_whole_year
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
@@ -111,16 +111,8 @@ class Calendar:
 
 
 def _last_whole_year(data: StockData) -> int:
-    """Find the last year with an F, leaving out that of the assessment, whose fishing was not over.
-
-    That year is also known by having an F but, unlike the year before, no catch.
-    """
-    years = []
-    for stock in data.fished:
-        if (last := data.f[stock].last_valid_index()) is not None:
-            caught = data.catch[stock].last_valid_index() if stock in data.catch else None
-            years.append(last - (last == data.assessment_years.get(stock) or caught == last - 1))
-    return int(max(years))
+    """Find the last year whose fishing was over for any stock."""
+    return max(y for stock in data.fished if (y := last_whole_year(data, stock)) is not None)
 
 
 @dataclass(frozen=True, eq=False)

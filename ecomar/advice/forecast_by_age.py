@@ -37,7 +37,9 @@ def options_by_age(setup: AdviceSetup, stock: str, forecast: AgeForecast) -> Cat
         catch, forecast = float(forecast.catch(f)), forecast.after(f)
     rows = forecast.highest_f * _STEPS
     share = forecast.assumed_share(setup.points["fmsy"].iloc[k])
-    rests = f", and {share:.0%} of the {calendar.year} catch rests on that" if share >= _MUCH else ""
+    rests = (
+        f", and {share:.0%} of the {calendar.year} catch rests on that" if share >= _MUCH else ""
+    )
     return CatchOptions.from_rows(
         rows,
         forecast.catch(rows),

@@ -65,7 +65,9 @@ class DataOptions:
     at_age: Annotated[
         str | None,
         option(
-            "The assessment by age, for a stock's own effect of fishing.", _DATA, metavar="FILE"
+            "The assessment by age, for a stock's forecast and effect of fishing.",
+            _DATA,
+            metavar="FILE",
         ),
     ] = None
     spawning_time: Annotated[

@@ -13,6 +13,7 @@ from ecobase import names, text
 from ecobase.arrays import Bools
 from ecobase.installation import bundled
 from ecobase.results import ShownInNotebooks
+from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.meanings import BiomassKind, Kinds, classify
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
@@ -52,6 +53,8 @@ class StockData(ShownInNotebooks):
         meanings: By stock, what the input says that its ``biomass``, ``f``, ``catch`` and ``interval`` are.
         assessment_years: By stock, the year of its assessment, where the input gives it.
         at_age: The assessments by age, by ``stock``, ``year`` and ``age``; empty if there are none.
+        age_forecasts: By stock, what a short-term forecast by age starts from, where the ages give one.
+        age_remarks: By stock, what advice will say of that forecast, or of why there is none.
         spawning_time: By stock, the share of a year's fishing that comes before its biomass is counted.
         later_covariates: The covariates that are known after the last time step.
         total_biomass: A column for each stock that has it beside its ``biomass``. Only predation uses it.
@@ -74,6 +77,8 @@ class StockData(ShownInNotebooks):
     spawning_time: Mapping[str, float] = field(default_factory=dict)
     later_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     total_biomass: pd.DataFrame = field(default_factory=pd.DataFrame)
+    age_forecasts: Mapping[str, AgeForecast] = field(default_factory=dict)
+    age_remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def stocks(self) -> list[str]:
@@ -128,6 +133,8 @@ class StockData(ShownInNotebooks):
             meanings={stock: own for stock, own in self.meanings.items() if stock in kept},
             assessment_years={s: year for s, year in self.assessment_years.items() if s in kept},
             at_age=_ages_where(self.at_age, "stock", kept),
+            age_forecasts={s: own for s, own in self.age_forecasts.items() if s in kept},
+            age_remarks={s: own for s, own in self.age_remarks.items() if s in kept},
             spawning_time={s: share for s, share in self.spawning_time.items() if s in kept},
             **chosen,
         )
@@ -149,6 +156,8 @@ class StockData(ShownInNotebooks):
         return replace(
             self,
             at_age=_ages_where(self.at_age, "year", self.time[:steps]),
+            age_forecasts={},
+            age_remarks={},
             later_covariates=pd.DataFrame(),
             **{name: getattr(self, name).iloc[:steps] for name in SERIES},
         )
@@ -213,6 +222,17 @@ def catch_over_f(data: StockData, stock: str) -> pd.Series:
     """Divide a stock's catch by F x biomass, at the times when all three are known and above zero."""
     ratio = data.catch.get(stock, np.nan) / data.biomass[stock] / data.f[stock]
     return ratio[np.isfinite(ratio) & (ratio > 0)]
+
+
+def last_whole_year(data: StockData, stock: str) -> int | None:
+    """Find a stock's last year with an F, leaving out that of the assessment, whose fishing was not over.
+
+    That year is also known by having an F but, unlike the year before, no catch.
+    """
+    if (last := data.f[stock].last_valid_index()) is None:
+        return None
+    caught = data.catch[stock].last_valid_index() if stock in data.catch else None
+    return int(last - (last == data.assessment_years.get(stock) or caught == last - 1))
 
 
 def _ages_where(at_age: pd.DataFrame, level: str, kept: Iterable[object]) -> pd.DataFrame:

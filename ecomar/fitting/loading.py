@@ -14,6 +14,7 @@ import xarray as xr
 from ecobase.errors import EcoWarning, InputError, ModelWarning, Note, Notes, warn
 from ecobase.files import PathName
 from ecomar import errors
+from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import time_index
 from ecomar.fitting.diagnostics import note_residuals, note_signs, residual_tests
@@ -201,6 +202,10 @@ def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> Stock
         meanings=about.get("meanings", {}),
         assessment_years=about.get("assessment_years", {}),
         at_age=at_age,
+        age_forecasts={
+            stock: AgeForecast.restore(own) for stock, own in about.get("age_forecasts", {}).items()
+        },
+        age_remarks=about.get("age_remarks", {}),
         spawning_time=about.get("spawning_time", {}),
         later_covariates=later,
     )

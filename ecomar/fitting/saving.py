@@ -61,6 +61,8 @@ def save_fit(
             "layout": data.layout,
             "meanings": data.meanings,
             "assessment_years": data.assessment_years,
+            "age_forecasts": {stock: asdict(own) for stock, own in data.age_forecasts.items()},
+            "age_remarks": data.age_remarks,
             "spawning_time": data.spawning_time,
         },
     }

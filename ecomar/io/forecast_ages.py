@@ -5,7 +5,7 @@ These ages serve other ends too, so a set that gives no forecast is not refused.
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,13 @@ _PROJECTED_GAP, _WIDEST_CATCH_GAP = 1.1, 1.5
 _ODD_RECRUITS = 3.0  # times beyond every earlier year
 _NOT_OF_R = (".csv", ".tsv", ".json", ".xlsx", ".xml", ".sso")
 _ONE_ASSESSMENT = "Give both from one assessment"
+
+
+class Reading(NamedTuple):
+    """One stock's forecast, if its ages give one, and what advice should say of it or of its lack."""
+
+    forecast: AgeForecast | None
+    remarks: list[str]
 
 
 class _NoForecastError(Exception):
@@ -61,13 +68,9 @@ def ages_in_source(
 
 def forecasts_from_ages(
     data: StockData, of_source: dict[str, pd.DataFrame | str]
-) -> tuple[dict[str, AgeForecast], dict[str, tuple[str, ...]]]:
-    """Make each stock's forecast from ``data.at_age``, or else from the ages of the stocks' own file.
-
-    Returns:
-        By stock, the forecasts; and what advice should say of them, or of their lack.
-    """
-    tables, forecasts, remarks = dict(of_source), {}, {}
+) -> dict[str, Reading]:
+    """Make each stock's forecast from ``data.at_age``, or else from the ages of the stocks' own file."""
+    tables, found = dict(of_source), {}
     if len(data.at_age):
         tables |= {stock: data.at_age.loc[stock] for stock in data.at_age.index.unique("stock")}
     for stock, ages in tables.items():
@@ -75,12 +78,10 @@ def forecasts_from_ages(
         try:
             if isinstance(ages, str):
                 raise _NoForecastError(f"its assessment {ages}")
-            forecasts[stock] = _forecast(data, stock, ages, said)
+            found[stock] = Reading(_forecast(data, stock, ages, said), said)
         except _NoForecastError as cause:
-            said = [f"No forecast by age was made for {stock}: {cause}"]
-        if said:
-            remarks[stock] = tuple(said)
-    return forecasts, remarks
+            found[stock] = Reading(None, [f"No forecast by age was made for {stock}: {cause}"])
+    return found
 
 
 def _forecast(data: StockData, stock: str, ages: pd.DataFrame, said: list[str]) -> AgeForecast:
@@ -132,7 +133,11 @@ def _forecast(data: StockData, stock: str, ages: pd.DataFrame, said: list[str]) 
 def _by_year(data: StockData, stock: str, ages: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Lay out each of `COLUMNS` with shape (years, ages), in the years of the series."""
     ages = ages[ages.index.isin(data.time, "year")]
-    if ages.empty or ages.index.has_duplicates or not (np.isfinite(ages) & (ages >= 0)).all(axis=None):
+    if (
+        ages.empty
+        or ages.index.has_duplicates
+        or not (np.isfinite(ages) & (ages >= 0)).all(axis=None)
+    ):
         raise _NoForecastError("its ages have impossible values. Check its n, f, m and weights.")
     wide = {name: ages[name].unstack("age").rename(index=int) for name in COLUMNS}
     if wide["n"].shape[1] < 2 or (np.diff(wide["n"].columns) != 1).any():
@@ -202,7 +207,9 @@ def _check_start(data: StockData, stock: str, forecast: AgeForecast) -> None:
     known = data.f[stock].loc[: forecast.year].dropna()
     ours, theirs = float(forecast.ssb(known.iloc[-1])), data.biomass[stock].get(forecast.year)
     if not (ours > 0 and forecast.catch(forecast.highest_f) > 0):
-        raise _NoForecastError("its last ages give no spawners or no catch. Check its n and weights.")
+        raise _NoForecastError(
+            "its last ages give no spawners or no catch. Check its n and weights."
+        )
     if theirs is not None and apart(ours, theirs, _PROJECTED_GAP):
         raise _NoForecastError(
             f"its ages lead to an SSB of {short(ours)} in {forecast.year}, and its series has "

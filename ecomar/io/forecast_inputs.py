@@ -3,25 +3,23 @@
 import re
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecobase.tables import Document, Table
-from ecobase.tables.formats import Row
-from ecobase.tables.numbers import is_blank, parse
+from ecobase.tables import Document, FileOptions, Table, open_document, read_table
+from ecobase.text import short
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.meanings import CatchKind, FKind
 from ecomar.data.stock_data import StockData, kinds_of, last_whole_year
 from ecomar.io.at_age import keep_fished_stocks, whole_numbers
-from ecomar.io.forecast_ages import AVERAGED, CATCH_GAP, SSB_GAP, apart, unit_between
-from ecomar.io.layouts.forecast_blocks import sel_columns
+from ecomar.io.forecast_ages import AVERAGED, CATCH_GAP, SSB_GAP, Reading, apart, unit_between
+from ecomar.io.layouts.forecast_blocks import is_forecast_input, join_blocks, sel_columns
 from ecomar.io.parsing.headings import ALIASES
 from ecomar.io.parsing.side_tables import read_amounts
-from ecobase.text import short
 
 _HIGHEST = {"M": 20, "Mat": 1.05, "PF": 1, "PM": 1, "SWt": np.inf, "CWt": np.inf}
 EXPECTED = {"age", "n", "sel", *map(names.column_key, _HIGHEST)}
@@ -31,15 +29,25 @@ _YEARLY_CHANGE = 3.0  # the most by which SSB or catch at one F may differ from 
 _SAME_F = 1.02  # F is often rounded to two digits
 
 
+def open_forecast_input(source: Any, options: FileOptions) -> Table | None:
+    """Open a table if it is a forecast's input by age, and otherwise return None."""
+    if isinstance(source, pd.DataFrame):
+        aged = is_forecast_input(list(map(names.clean, source)))
+        return read_table(source, "forecast", EXPECTED, options) if aged else None
+    if not Document.can_hold(source):
+        return None
+    document = join_blocks(open_document(source, EXPECTED, options))
+    if document.objects is None and any(is_forecast_input(cells) for _, cells in document.rows):
+        return document.table(EXPECTED, options)
+    return None
+
+
 def read_forecast_input(
     table: Table, data: StockData, stock: str | None = None
-) -> tuple[dict[str, AgeForecast], dict[str, tuple[str, ...]]]:
+) -> dict[str, Reading]:
     """Read the forecast of each stock in a table, and refuse one that contradicts its series.
 
     ``stock`` is that of a table which names none.
-
-    Returns:
-        By stock, the forecasts; and what advice should say of them.
     """
     if data.time.name != "year":
         raise table.error(f"ages go by year, but the stocks go by {data.time.name}. Leave it out.")
@@ -51,13 +59,8 @@ def read_forecast_input(
                 "discards or other fleets to Sel, and average their weights into CWt.",
                 column=column,
             )
-    forecasts, remarks = {}, {}
-    for name in dict.fromkeys(stocks):
-        own = table.take(row for row, label in enumerate(stocks) if label == name)
-        forecasts[name], said = _matched_to_series(own, data, name)
-        if said:
-            remarks[name] = said
-    return forecasts, remarks
+    rows = pd.Series(stocks).groupby(stocks, sort=False).indices
+    return {name: _matched_to_series(table.take(own), data, name) for name, own in rows.items()}
 
 
 def _read_columns(table: Table) -> pd.DataFrame:
@@ -110,9 +113,7 @@ def _as_written(wide: pd.DataFrame) -> AgeForecast:
     )
 
 
-def _matched_to_series(
-    table: Table, data: StockData, stock: str
-) -> tuple[AgeForecast, tuple[str, ...]]:
+def _matched_to_series(table: Table, data: StockData, stock: str) -> Reading:
     """Put one stock's forecast in the units of its series, and check it against them."""
     wide, f, ssb = _read_columns(table), data.f[stock].dropna(), data.biomass[stock].dropna()
     forecast = _as_written(wide)
@@ -153,7 +154,7 @@ def _matched_to_series(
             f"The series of {stock} has landings, but its forecast is of whatever catch Sel and CWt in "
             f"{table.name} stand for. Check whether that includes discards."
         )
-    return forecast, tuple(said)
+    return Reading(forecast, said)
 
 
 def _ages_of_mean_f(
@@ -181,7 +182,9 @@ def _ages_of_mean_f(
         ages: min(abs(mean - recent[-1]), abs(mean - recent.mean())) if len(recent) else np.inf
         for ages, mean in level.items()
     }
-    usual = sorted((ages for ages in level if gaps[ages] <= 0.51 * 10.0**-digits), key=gaps.__getitem__)
+    usual = sorted(
+        (ages for ages in level if gaps[ages] <= 0.51 * 10.0**-digits), key=gaps.__getitem__
+    )
     if np.isfinite(shown):
         near = [ages for ages in level if not apart(level[ages], shown, _SAME_F)]
         if both := [ages for ages in usual if ages in near]:

@@ -10,7 +10,7 @@ from ecobase import checks, names
 from ecobase.errors import InputError, Note, Notes
 from ecobase.installation import bundled
 from ecobase.spelling import arg
-from ecobase.tables import FileOptions, Source
+from ecobase.tables import FileOptions, Source, Table
 from ecomar.data.meanings import DESCRIBED, BiomassKind, FKind, Meanings, classify
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
@@ -20,6 +20,9 @@ from ecomar.io.covariates import (
     read_covariates,
 )
 from ecomar.io.data_checks import check_data, check_reference_points
+from ecomar.io.forecast_ages import ages_in_source, forecasts_from_ages
+from ecomar.io.forecast_inputs import read_forecast_input
+from ecomar.io.layouts.forecast_blocks import is_forecast_input
 from ecomar.io.layouts.recognition import read_plain_table
 from ecomar.io.parsing.assessments import (
     assessment_years,
@@ -96,7 +99,8 @@ def read_stocks(
         interval: What the intervals of biomass are, such as ``"90%"`` or ``"se"``. By default what the
             table says, or else 95%.
         at_age: The assessments by year and age, for some or all of the stocks. The recommended model
-            then takes their effect of fishing, catch at F and spawning time from there.
+            then takes their effect of fishing, catch at F and spawning time from there, and `advise`
+            its short-term forecast. Or the input table of the assessor's own forecast by age.
         spawning_time: By stock, the share of a year's fishing that comes before its SSB is counted:
             about 0.3 for a spring spawner, and 0 by default.
 
@@ -161,7 +165,8 @@ def read_stocks(
     ages = pd.DataFrame()
     if at_age is not None:
         tables["at_age"] = open_ages(at_age, options)
-        ages = read_ages(tables["at_age"], frames["biomass"], frames["f"])
+        if not is_forecast_input(tables["at_age"].header):
+            ages = read_ages(tables["at_age"], frames["biomass"], frames["f"])
     data = StockData(
         **frames,
         covariates=covariate_series,
@@ -176,7 +181,7 @@ def read_stocks(
         spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later,
     )
-    data = check_data(data, notes, trust_units)
+    data = _with_age_forecasts(check_data(data, notes, trust_units), source, tables, options)
     return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))
 
 
@@ -238,6 +243,20 @@ def with_reference_points(
     sources = {**data.sources, "reference_points": table.provenance}
     data = replace(data, reference_points=points, sources=sources)
     return check_reference_points(data, notes, trust_units)
+
+
+def _with_age_forecasts(
+    data: StockData, source: Any, tables: dict[str, Table], options: FileOptions
+) -> StockData:
+    """Add the forecasts by age: from a forecast's input, else from the ages, else from ``source``."""
+    found = forecasts_from_ages(data, ages_in_source(source, data, options))
+    if "at_age" in tables and is_forecast_input(tables["at_age"].header):
+        found |= read_forecast_input(tables["at_age"], data)
+    return replace(
+        data,
+        age_forecasts={stock: own.forecast for stock, own in found.items() if own.forecast},
+        age_remarks={stock: own.remarks for stock, own in found.items() if own.remarks},
+    )
 
 
 def _as_list(given: Sequence[str] | None) -> list[str] | None:

@@ -1,6 +1,7 @@
 """The layout of a forecast's input as ICES's working groups print it: a block of ages for each year."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ecobase import names
@@ -18,8 +19,9 @@ def sel_columns(header: list[str]) -> list[int]:
     return [column for column, heading in enumerate(header) if _SEL.fullmatch(heading)]
 
 
-def is_forecast_input(header: list[str]) -> bool:
+def is_forecast_input(cells: Sequence[object]) -> bool:
     """Tell whether headings are those of a forecast's input, and not of an assessment by age."""
+    header = _headings(cells)
     keys = set(map(names.column_key, header))
     return "age" in keys and bool(sel_columns(header)) and keys.isdisjoint({"f", "harvest"})
 
@@ -38,7 +40,7 @@ def join_blocks(document: Document) -> Document:
             "yearly forecasts with a row for each age are made here. Give the catch options that it "
             f"led to, with {arg('forecast')}."
         )
-    starts = [k for k, (_, cells) in enumerate(rows) if is_forecast_input(_headings(cells))]
+    starts = [k for k, (_, cells) in enumerate(rows) if is_forecast_input(cells)]
     if not starts or "year" in map(names.column_key, _headings(rows[starts[0]][1])):
         return document
     header = _headings(rows[starts[0]][1])
@@ -60,11 +62,9 @@ def join_blocks(document: Document) -> Document:
     return replace(document, given_rows=joined, given_separator=document.separator)
 
 
-def _headings(cells: list[object]) -> list[str]:
+def _headings(cells: Sequence[object]) -> list[str]:
     return ["" if is_blank(cell) else names.clean(cell) for cell in cells]
 
 
 def _without_ages(header: list[str]) -> list[str]:
     return ["sel" if _SEL.fullmatch(heading) else names.column_key(heading) for heading in header]
-
-
