@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecobase.errors import Notes
 from ecobase.tables import FileOptions
+from ecomar.advice.forecast_by_age import split_by_age, with_forecasts_by_age
 from ecomar.advice.settings import AdviceSettings
 from ecomar.data.catch_options import CatchOptions, ForecastSource
 from ecomar.io.forecasts import read_forecasts
@@ -20,8 +21,15 @@ def gather_forecasts(
     setup: AdviceSetup, settings: AdviceSettings, notes: Notes
 ) -> dict[str, CatchOptions]:
     """Give the forecast of each fished stock that has one."""
-    given = settings.forecast
-    if given is None or (isinstance(given, str) and given == NO_FORECAST):
+    if isinstance(settings.forecast, str) and settings.forecast == NO_FORECAST:
+        return {}
+    given, by_age = split_by_age(settings.forecast, setup.fitted.spec.data, notes)
+    return with_forecasts_by_age(setup, _from_tables(setup, given, notes), by_age, notes)
+
+
+def _from_tables(setup: AdviceSetup, given: Any, notes: Notes) -> dict[str, CatchOptions]:
+    """Give the forecasts that are tables of catch options."""
+    if given is None:
         return {}
     tables = read_forecasts(given, setup.fitted.spec.data, FileOptions(notes=notes))
     return {

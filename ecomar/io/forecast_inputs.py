@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
+from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import Document, FileOptions, Table, open_document, read_table
 from ecobase.text import short
@@ -36,10 +37,14 @@ def open_forecast_input(source: Any, options: FileOptions) -> Table | None:
         return read_table(source, "forecast", EXPECTED, options) if aged else None
     if not Document.can_hold(source):
         return None
-    document = join_blocks(open_document(source, EXPECTED, options))
-    if document.objects is None and any(is_forecast_input(cells) for _, cells in document.rows):
-        return document.table(EXPECTED, options)
-    return None
+    try:
+        document = open_document(source, EXPECTED, options)
+        rows = document.rows
+    except InputError:  # the reader of catch options may manage it, or else says why not
+        return None
+    document = join_blocks(document)
+    aged = any(is_forecast_input(cells) for _, cells in rows)
+    return document.table(EXPECTED, options) if aged else None
 
 
 def read_forecast_input(
