@@ -125,7 +125,7 @@ class AdviceSetup:
         catch_sd: Of the log of a catch about that, shape (fished,).
         interim_f: F before the year of the advice, shape (advice_step, fished).
         interim_catch: Same shape. Where it is not NaN, that catch is taken, and ``interim_f`` is the F
-            that takes it from the median biomass.
+            that takes it from the assessed biomass.
         forecasts: The assessor's, by stock, once `start_from_forecasts` has put them in the model.
     """
 

@@ -14,6 +14,7 @@ from ecobase.arrays import Bools, Floats, Ints
 from ecobase.errors import InputError, Notes
 from ecobase.text import short
 from ecomar.advice.short_term import ShortTermForecast
+from ecomar.simulate.harvest_rule import HarvestRule
 
 _BELIEVABLE = (0.002, 10.0)  # the fleets' catch of a stock over its own; beyond, the units differ
 _EXPECTED = (0.8, 1.25)
@@ -126,7 +127,8 @@ class Fishery:
     """The fleets and the stocks that they catch. Arrays have shape (fleets, stocks) unless stated.
 
     The stocks are the fished ones, and then those without a series. After the named ``fleets`` comes
-    one other fleet for each fished stock, which catches what they leave of it.
+    one other fleet for each fished stock, which catches what they leave of it. Effort is tied to F by
+    the assessment as it stands, so every F here is on that scale.
 
     Attributes:
         partial_f: The F of the present effort; for a stock without a series, its catch.
@@ -162,13 +164,14 @@ class Fishery:
             return wide.reindex(index=fleets, columns=stocks).astype(float)
 
         catch, given = grid("catch").fillna(0).to_numpy(), grid("share").to_numpy()
-        base_year = BaseYear.of(forecast, rows["year"].iloc[0])
+        base_year = BaseYear.of(forecast.assessed, rows["year"].iloc[0])
         catch_scale, rest = base_year.reconcile(catch[:, :count], given[:, :count], notes)
         catch = np.vstack([catch, np.eye(count, len(stocks)) * rest[:, None]])
         partial_f = catch.copy()
         partial_f[:, :count] *= base_year.f / catch[:, :count].sum(axis=0)
-        advised, f = (advice[name].to_numpy(dtype=float) for name in ("catch", "f"))
-        advised = np.where(np.isnan(advised), catch_scale * forecast.modelled_catch(f), advised)
+        advised, f = (advice[name].to_numpy(dtype=float) for name in ("catch", "f_assessed"))
+        modelled = forecast.assessed.modelled_catch(f)
+        advised = np.where(np.isnan(advised), catch_scale * modelled, advised)
         advised = np.pad(advised, (0, len(stocks) - count), constant_values=np.nan)
         shares = _quota_shares(catch, _pad_other_fleets(given, count))
         own = _pad_other_fleets(grid("quota").to_numpy(), count)
@@ -213,12 +216,17 @@ class Fishery:
     def catch_per_f(self, totals: Floats) -> Floats:
         """Compute the catch for each unit of a stock's total F, shape (stocks,). It falls as F rises."""
         f, found = np.maximum(totals[self.fished], _TINY), np.ones(len(totals))
-        found[self.fished] = self.catch_scale * self.forecast.modelled_catch(f) / f
+        found[self.fished] = self.catch_scale * self.forecast.assessed.modelled_catch(f) / f
         return found
 
     def catches(self, effort: Floats) -> Floats:
         """Compute the catch at these efforts, shape (fleets, stocks)."""
         return effort[:, None] * self.partial_f * self.catch_per_f(effort @ self.partial_f)
+
+    def cautious_f(self, rule: HarvestRule, targets: Floats) -> Floats:
+        """Find the F of the catch that a rule at these targets gives once optimism is removed."""
+        decision = self.forecast.apply_rule(rule, targets)
+        return self.forecast.as_assessed(decision["f"].to_numpy(dtype=float))
 
     def highest_f_within(self, f: Floats) -> Floats:
         """Lower this F, shape (fished,), until the fleets' catch is within the stock's own at that F."""

@@ -99,14 +99,10 @@ def best_efforts(
     so, each target is scaled as its F is. Sparing a predator can then put its prey over the limit, in
     which case the prey's ceiling is lowered and the search made again.
     """
-    usual = fishery.forecast.apply_rule(advised.evaluation.rule, advised.targets)["f"].to_numpy(
-        dtype=float
-    )
+    usual = fishery.cautious_f(advised.evaluation.rule, advised.targets)
     stocks, top = advised.evaluation.points.index, highest
     for rounds in range(_ROUNDS):
-        ceilings = fishery.forecast.apply_rule(advised.evaluation.rule, highest)["f"].to_numpy(
-            dtype=float
-        )
+        ceilings = fishery.cautious_f(advised.evaluation.rule, highest)
         others = fishery.other_fleets_effort(fishery.highest_f_within(np.minimum(usual, ceilings)))
         efforts, relaxed = maximise_within(
             fishery, objective, fishery.highest_f_within(ceilings), others
@@ -235,7 +231,7 @@ def fleet_scenarios(
         "best": within_advice if settings.joint else best_within(limits),
         "best within advice": within_advice,
     }
-    standard = standard_scenarios(fishery, advice["f"].to_numpy(dtype=float))
+    standard = standard_scenarios(fishery, advice["f_assessed"].to_numpy(dtype=float))
     scenarios = dict(list(standard.items())[:3]) | best | standard
     catches = {name: fishery.catches(efforts.effort) for name, efforts in scenarios.items()}
     return MixedFisheries(
@@ -276,13 +272,12 @@ def _objective(
 
 
 def _as_option(fishery: Fishery, efforts: Efforts, catches: Floats) -> Option:
-    """Turn a scenario into a catch option: a fixed catch if mostly taken up to quotas, and else an F."""
+    """Turn a scenario into a catch option. Its catch is certain if it is mostly taken up to quotas."""
     stopped = efforts.stopped_by[:, None] == np.arange(catches.shape[1])
     total = catches.sum(axis=0)
     fixed = (2 * (catches * stopped).sum(axis=0) > total) & (efforts.risk is None)
-    catch = np.where(fixed, total, np.nan)[fishery.fished] / fishery.catch_scale
     f = fishery.f(efforts.effort)
-    return Option(f, fishery.forecast.as_assessed(f, catch), catch)
+    return Option(f, f, total[fishery.fished] / fishery.catch_scale, fixed[fishery.fished])
 
 
 def _stock_table(
@@ -298,13 +293,13 @@ def _stock_table(
     quota = np.where(fishery.limiting.any(axis=0), np.nansum(fishery.quotas, axis=0), np.nan)
     for name, efforts in scenarios.items():
         table = pd.DataFrame({"catch": catches[name].sum(axis=0)}, index)
-        spread = np.where(np.isnan(options[name].catch), interval, 1)
+        spread = np.where(options[name].stated, 1, interval)
         spread = spread * table["catch"].to_numpy()[fishery.fished]
         table = table.join(pd.DataFrame(spread.T, fished, ["catch_lower", "catch_upper"]))
         table = table.assign(advice=fishery.advice, quota=quota)
         reference = table["advice"].fillna(table["quota"])
         table["over_advice"] = table["catch"] / reference.where(reference > 0) - 1
-        table = table.join(outcomes.xs(name, level="option")[["f", "f_assessed", *_OUTCOMES]])
+        table = table.join(outcomes.xs(name, level="option")[["f", *_OUTCOMES]])
         risks = pd.DataFrame(
             {"risk": efforts.risk, "risk_limit": efforts.limit}, fished, dtype=float
         )

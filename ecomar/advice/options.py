@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecomar.advice.conditioning import AdviceSetup
 from ecomar.advice.settings import AdviceSettings
 from ecomar.advice.short_term import TAILS, ShortTermForecast
@@ -28,14 +28,14 @@ class Option(NamedTuple):
         f: The F that set the option; NaN for a stock that lacks it.
         f_assessed: The F that its catch implies in the assessment. It differs from ``f`` only where that
             was set on a biomass corrected for optimism.
-        catch: Taken whatever the biomass turns out to be. Where it is NaN, ``f`` is held instead.
+        catch: Taken whatever the biomass turns out to be.
         stated: Whether the option was given as a catch, and not worked out from an F.
     """
 
     f: Floats
     f_assessed: Floats
     catch: Floats
-    stated: bool = False
+    stated: Bools | bool = False
 
 
 def f_option(forecast: ShortTermForecast, f: Floats) -> Option:
@@ -134,20 +134,18 @@ def project_options(
     for name, option in options.items():
         if np.isnan(option.f).all():
             continue
-        held = np.where(np.isnan(option.catch), option.f, option.f_assessed)
-        runs = setup.run_advice_year(np.nan_to_num(held), option.catch)
+        runs = setup.run_advice_year(np.nan_to_num(option.f_assessed), option.catch)
         outcomes = runs.log_biomass[:, calendar.outcome_step, setup.fished]
         before, after = (
             np.exp(assessed.centre(calendar.outcome_step + k).at(option.f_assessed))
             for k in (-1, 0)
         )
-        catch = np.where(np.isnan(option.catch), forecast.modelled_catch(option.f), option.catch)
-        catch_range = catch * (np.ones((2, 1)) if option.stated else interval)
+        catch_range = option.catch * np.where(option.stated, 1, interval)
         biomass_range = np.exp(np.quantile(outcomes, TAILS, axis=0))
         columns = {
             "f": option.f,
             "f_assessed": option.f_assessed,
-            "catch": catch,
+            "catch": option.catch,
             "catch_lower": catch_range[0],
             "catch_upper": catch_range[1],
             "biomass": after,

@@ -183,8 +183,8 @@ def _solve_f(
 
 
 def _interim_f(setup: AdviceSetup, step: int) -> Floats:
-    """Find the F that takes this step's interim catch from the median biomass, or keep its F."""
-    planned, what = setup.interim_f[step], "The interim catch"
+    """Find the F that takes this step's interim catch from the assessed biomass, or keep its F."""
+    setup, planned, what = setup.as_assessed(), setup.interim_f[step], "The interim catch"
 
     def biomass_at(f: Floats) -> Floats:
         runs = setup.run_exactly(step, np.where(np.isnan(f), planned, f), step)
@@ -240,7 +240,6 @@ def interim_table(forecast: ShortTermForecast) -> pd.DataFrame:
     assumed, stocks = _assumed_f(setup), setup.points.index
     for step, (f, fixed) in enumerate(zip(setup.interim_f, setup.interim_catch, strict=True)):
         biomass, quota = np.exp(forecast.assessed.centre(step).unfished), np.isfinite(fixed)
-        f = np.where(quota, catches.f_for(fixed / biomass), f)
         modelled = np.where(catches.calibrated, catches.rate(f) * biomass, np.nan)
         columns = {"f": f, "catch": np.where(quota, fixed, modelled), "biomass": biomass}
         table = pd.DataFrame({**columns, "quota": quota}, stocks)

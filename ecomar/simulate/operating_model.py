@@ -222,7 +222,8 @@ class OperatingModel:
                 biomass = np.exp(state[:, : len(self.spec.stocks)])
                 assessed = biomass * self._assessment_error(step)
                 forecast = partial(self._forecast, state, f, step)
-                f[:, step], quota = plan.rule.in_year_of(assessors).intended_f(
+                rule = plan.rule if assessors is None else plan.rule.in_year_of(assessors)
+                f[:, step], quota = rule.intended_f(
                     plan.targets[step], assessed, step, quota, forecast
                 )
             f[:, step] *= drawn.realised_over_intended_f[:, step]

@@ -71,7 +71,7 @@ def stock_rows(table: pd.DataFrame, chosen: list[str]) -> dict[str, list[list[st
                 name,
                 short(row["catch"]),
                 change(row["over_advice"]),
-                short(row["f_assessed"]),
+                short(row["f"]),
                 with_interval(row, "biomass"),
                 percent(row["below_blim"]),
             ]

@@ -36,10 +36,13 @@ def fishery_of(partial_f, others=(0, 0), quotas=nan, saturation=0.0, slope=0.0, 
     """The stocks are a, b and crab. By default a catch is F times `BIOMASS`, and F is 0.8 of a target."""
     catches = CatchModel(np.ones(2), np.full(2, saturation), np.ones(2, bool), np.zeros(2))
     forecast = SimpleNamespace(
-        setup=SimpleNamespace(fished=[0, 1], catches=catches),
+        setup=SimpleNamespace(fished=[0, 1]),
+        catches=catches,
+        as_assessed=lambda f: f,
         modelled_catch=lambda f: catches.rate(f) * BIOMASS * np.exp(slope * f),
         apply_rule=lambda _, targets: pd.DataFrame({"f": 0.8 * targets}),
     )
+    forecast.assessed = forecast
     count, whole = len(partial_f), np.vstack([partial_f, np.eye(2, 3) * [*others, 0]])
     limits = np.full(whole.shape, nan)
     limits[:count] = quotas
@@ -280,7 +283,7 @@ def test_a_table_of_fleets_becomes_partial_f_quotas_and_prices(forecast):
         ],
         columns=["fleet", "stock", "catch", "share", "quota", "limiting", "price"],
     ).assign(year=nan)
-    advice, notes = pd.DataFrame({"catch": [500, nan], "f": [0.4, 0.2]}, ["a", "b"]), Notes()
+    advice, notes = pd.DataFrame({"catch": [500, nan], "f_assessed": [0.4, 0.2]}, ["a", "b"]), Notes()
     found = Fishery.of(rows, forecast, advice, notes)
     advised = 1.2 * plain.catch_rate(0.2) * np.exp(path(LAST_F, interim=np.array([0.3, 0.1]))[2, 1])
     split = [[0.6, 0.25, 8], [0.3, 0.75, 0], [0, 0, 2], [0.1, 0, 0], [0, 0, 0]]
@@ -356,10 +359,9 @@ def test_a_catch_is_fixed_if_most_of_it_is_by_fleets_that_stop_at_its_quota():
     fishery = fishery_of(np.ones((3, 3)), catch_scale=np.array([1.25, 2]))
     plan = Efforts(np.ones(5), np.array([0, 1, 0, NO_STOCK, NO_STOCK]))
     catches = np.array([[30.0, 21, 1], [49, 49, 1], [21, 30, 1], [0, 0, 0], [0, 0, 0]])
-    assert_allclose(mixed_fisheries._as_option(fishery, plan, catches).catch, [80, nan])
-    assert_allclose(
-        mixed_fisheries._as_option(fishery, plan._replace(risk=NAN), catches).catch, NAN
-    )
+    option = mixed_fisheries._as_option(fishery, plan, catches)
+    assert (option.catch.tolist(), option.stated.tolist()) == ([80, 50], [True, False])
+    assert not mixed_fisheries._as_option(fishery, plan._replace(risk=NAN), catches).stated.any()
 
 
 def test_a_fleet_s_value_needs_a_price_only_for_what_it_catches():
