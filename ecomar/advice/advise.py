@@ -20,7 +20,7 @@ from ecomar.advice.result import Advice
 from ecomar.advice.settings import AdviceSettings, check_fleet_settings
 from ecomar.advice.short_term import ShortTermForecast, interim_table, with_interim
 from ecomar.advice.stock_table import advice_table, joint_risks, status_table
-from ecomar.advice.targets import find_targets, tune_rules
+from ecomar.advice.targets import find_targets, note_held_targets, tune_rules
 from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_AUTOCORRELATION, ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Caveats
@@ -214,6 +214,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     notes.note_extrapolations(fitted, advice, options, caveats)
     notes.note_catches(forecast, advice, options, caveats)
     notes.note_cap(evaluation, advice, caveats)
+    note_held_targets(search, alpha, settings.chosen_terms(fitted), caveats)
     notes.note_unmet_limits(advice, status, joint, settings, caveats)
     rebuilt_by = calendar.year + calendar.lag + settings.period - 1
     advice["explanation"] = [

@@ -143,6 +143,12 @@ def note_unmet_limits(
             f"{percent(joint['limit'])} instead.",
             ModelWarning,
         )
+    elif "limit" in joint and joint["limit"] > alpha and not joint["met"]:
+        notes.add(
+            f"The joint risk is held to {percent(joint['limit'])}, and not {100 * alpha:g}%, as even the "
+            f"safest targets leave {percent(joint['risk_safest'])}.",
+            ModelWarning,
+        )
     if settings.catch_cap and len(shut := advice.index[advice["target_f"] == 0]):
         notes.add(
             f"No target above zero meets the limit on risk for {names.listing(shut)}. The cap on the "

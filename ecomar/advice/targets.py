@@ -4,15 +4,20 @@ Targets, risks and the like have shape (fished,) throughout.
 """
 
 from collections.abc import Callable
+from decimal import ROUND_DOWN, Context, Decimal
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ecobase import names
 from ecobase.arrays import Floats
+from ecobase.errors import ModelWarning, Notes
+from ecobase.text import percent
 from ecomar.advice.evaluation import Baseline, Coupling, Evaluation, with_value
 from ecomar.simulate.operating_model import Runs
+from ecomar.text.terms import Terms
 
 ICES_LIMIT = 0.05
 """Of Prob3 in ICES's test of a rule, and of the risk at the target that is kept as ``fp05``."""
@@ -23,7 +28,10 @@ TOLERANCE = 0.004
 TRIGGERS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 """Those that tuning tries, as multiples of the rule's own."""
 
+_FIRST_RUNG = Decimal("0.05")
+_ALPHA_DIGITS = 3  # significant ones; more would be lost in the tolerance
 _MOST_TRIALS = 40
+_NOTICEABLE = 0.03  # a share of a target, or of the risk that it may add
 _ROUNDS = 6  # after these, targets only fall
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of a target, in the search for the safest
 _TUNED_TARGETS = 10
@@ -37,9 +45,10 @@ def allowed_risk(closed: Floats, alpha: float) -> Floats:
 def allowed_joint_risk(safest: float, alpha: float) -> float:
     """Compute the limit on joint risk from the least that any targets give.
 
-    It is alpha wherever that can be met. Beyond, it moves without a jump to the limit for one stock.
+    It is alpha where that least is under half of it, and the limit for one stock where it is over alpha.
+    It has no jump, and never rises as alpha falls.
     """
-    return max(alpha, min(2 * safest - alpha, safest + alpha * (1 - safest)))
+    return max(alpha, min(2 * safest, safest + alpha * (1 - safest)))
 
 
 def risk_allowance(baseline: Baseline, alpha: float) -> Floats:
@@ -96,33 +105,113 @@ class RiskLimitedTargets(NamedTuple):
         baseline: At the targets that were found.
         before_joint_limit: The targets that meet each stock's own limit.
         least_joint_risk: The least that any targets gave; None unless joint risk is limited.
+        before_ordering: The targets that this alpha alone would give.
     """
 
     baseline: Baseline
     before_joint_limit: Floats
     least_joint_risk: float | None
+    before_ordering: Floats
 
 
 def find_targets(
     evaluation: Evaluation, coupling: Coupling, ceilings: Floats, alpha: float, joint: bool
 ) -> RiskLimitedTargets:
-    """Find the highest targets, up to the ``ceilings``, that meet every stock's limit at once.
+    """Find targets, up to the ``ceilings``, that meet the limits on risk and never rise as alpha falls.
+
+    A search alone cannot promise that order: it has a tolerance, and less fishing of a predator can
+    loosen the limit of its prey. So each rung on the way to alpha is searched, and is kept between the
+    answers of the nearest rungs before it. Any two alphas part at a rung that lies between them, whose
+    answer is then a ceiling for the one and a floor for the other.
+    """
+    start, low, high = Baseline(evaluation, coupling, ceilings), 0 * ceilings, ceilings
+    *earlier, last = rungs_to(alpha)
+    for rung in earlier:
+        if (low == high).all():
+            break
+        targets = _search_between(start, low, high, rung, joint).baseline.targets
+        low, high = (targets, high) if rung < last else (low, targets)
+    return _search_between(start, low, high, last, joint)
+
+
+def rungs_to(alpha: float) -> list[float]:
+    """List the values of alpha that a bisection on round numbers visits, from 0.05 to this one.
+
+    The last is alpha, rounded down to three significant digits.
+    """
+    goal = Context(_ALPHA_DIGITS, ROUND_DOWN).create_decimal(f"{min(alpha, 0.999):.12g}")
+    low, high, rungs = Decimal(0), Decimal(1), [_FIRST_RUNG]
+    while rungs[-1] != goal:
+        low, high = (rungs[-1], high) if rungs[-1] < goal else (low, rungs[-1])
+        middle = min((low + high) / 2, 2 * low) if low else high / 2
+        rounded = (Context(digits).create_decimal(middle) for digits in range(1, _ALPHA_DIGITS + 1))
+        rungs.append(next(value for value in rounded if low < value < high))
+    return [float(rung) for rung in rungs]
+
+
+def _search_between(
+    start: Baseline, low: Floats, high: Floats, alpha: float, joint: bool
+) -> RiskLimitedTargets:
+    """Search at one alpha, and then keep each target between ``low`` and ``high``."""
+    found = _search(start, alpha, joint)
+    baseline, free = found.baseline, found.baseline.targets
+    if (free > high).any():
+        lowered = np.minimum(free, high)
+        baseline = _meet_own_limits(baseline.at(lowered), lowered, alpha)
+    if (baseline.targets < low).any():
+        baseline = baseline.at(np.maximum(baseline.targets, low))
+    own = np.where(free < found.before_joint_limit, found.before_joint_limit, baseline.targets)
+    return found._replace(baseline=baseline, before_joint_limit=own)
+
+
+def _search(start: Baseline, alpha: float, joint: bool) -> RiskLimitedTargets:
+    """Find the highest targets, up to those of ``start``, that meet every stock's limit at once.
 
     With ``joint``, they also meet the limit on the risk that any stock is below Blim.
     """
-    baseline = _meet_own_limits(Baseline(evaluation, coupling, ceilings), ceilings, alpha)
+    evaluation, coupling = start.evaluation, start.coupling
+    baseline = _meet_own_limits(start, start.targets, alpha)
     own = baseline.targets
     if not joint or np.isnan(evaluation.log_blim).all():
-        return RiskLimitedTargets(baseline, own, None)
+        return RiskLimitedTargets(baseline, own, None, own)
     safest, least = _safest_targets(evaluation, coupling, own)
     allowed = allowed_joint_risk(least, alpha)
     for _ in range(_ROUNDS):
         if evaluation.joint_risk(baseline.runs) <= allowed:
             break
-        start = np.minimum(safest, baseline.targets)
-        targets = _meet_joint_limit(evaluation, start, baseline.targets, least, allowed)
+        lowest = np.minimum(safest, baseline.targets)
+        targets = _meet_joint_limit(evaluation, lowest, baseline.targets, least, allowed)
         baseline = _meet_own_limits(baseline.at(targets), targets, alpha)
-    return RiskLimitedTargets(baseline, own, least)
+    return RiskLimitedTargets(baseline, own, least, baseline.targets)
+
+
+def note_held_targets(found: RiskLimitedTargets, alpha: float, terms: Terms, notes: Notes) -> None:
+    """Warn where keeping the answers in the order of alpha moved a target, or broke a limit."""
+    baseline, evaluation = found.baseline, found.baseline.evaluation
+    stocks, reason = evaluation.points.index, "so that a stricter alpha never gives more catch"
+    if len(under := stocks[baseline.targets < (1 - _NOTICEABLE) * found.before_ordering]):
+        notes.add(
+            f"The cautious catch of {names.listing(under)} is held below what the limit on risk allows, "
+            f"{reason}.",
+            ModelWarning,
+            under,
+        )
+    added = baseline.risk - baseline.closed_risk
+    if len(over := stocks[added > (1 + _NOTICEABLE) * risk_allowance(baseline, alpha)]):
+        notes.add(
+            f"The cautious catch of {names.listing(over)} is over the limit on risk. It is held up, {reason}.",
+            ModelWarning,
+            over,
+        )
+    least, moved = found.least_joint_risk, (baseline.targets != found.before_ordering).any()
+    if least is not None and moved:
+        risk, allowed = evaluation.joint_risk(baseline.runs), allowed_joint_risk(least, alpha)
+        if risk > allowed + _NOTICEABLE * alpha:
+            notes.add(
+                f"The risk that any stock is below {terms.blim} is {percent(risk)}, over its limit of "
+                f"{percent(allowed)}. The targets are held there, {reason}.",
+                ModelWarning,
+            )
 
 
 def _meet_own_limits(baseline: Baseline, ceilings: Floats, alpha: float) -> Baseline:
@@ -212,7 +301,7 @@ def tune_rules(baseline: Baseline, alpha: float, joint: bool) -> tuple[pd.DataFr
     triggers = np.where(best["btrigger"].isna(), rule.upper, best["btrigger"])
     ceilings = np.where(best["target_f"].isna(), baseline.targets, best["target_f"]).astype(float)
     retuned = evaluation.with_triggers(triggers)
-    together = find_targets(retuned, baseline.coupling, ceilings, alpha, joint).baseline
+    together = _search(Baseline(retuned, baseline.coupling, ceilings), alpha, joint).baseline
     advised = performance_table(evaluation, baseline.runs, rule.upper, baseline.targets)
     tuned = performance_table(evaluation, together.runs, triggers, together.targets)
     beside = advised[["yield", "risk", "catch_change"]].add_prefix("advised_")

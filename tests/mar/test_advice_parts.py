@@ -92,7 +92,7 @@ def test_the_limits_are_continuous_and_tighten_as_a_closure_fails():
     assert (np.diff(may) < 0).all()
     assert (targets.allowed_risk(closed, 0.06) >= targets.allowed_risk(closed, 0.05)).all()
     joint = np.array([targets.allowed_joint_risk(safest, 0.05) for safest in closed])
-    assert (joint[:51] == 0.05).all()
+    assert (joint[:26] == 0.05).all()
     assert (joint >= closed).all()
     assert np.abs(np.diff(joint)).max() < 0.0021
 

@@ -261,7 +261,8 @@ def test_the_joint_limit_cuts_a_fishery_that_has_no_blim_of_its_own():
     """Stock a needs b."""
     points = POINTS.assign(blim=[1200, np.nan], btrigger=[1300, np.nan], fmsy=[0.01, 1.2])
     found = advise(model(points), **EXACT, alpha=0.08, joint=True)
-    assert found.joint["met"]
+    assert found.joint["risk"] <= found.joint["limit"] == 2 * found.joint["risk_safest"]
+    assert "The joint risk is held to" in said(found)
     assert found.advice.loc["b", "cut_for_joint_risk"]
 
 

@@ -56,7 +56,7 @@ def test_a_risk_that_gives_no_slope_is_bisected():
     assert len(tried) == 11  # the top, and ten halvings to 1 in 1024
 
 
-@pytest.mark.parametrize(("safest", "allowed"), [(0.04, 0.05), (0.07, 0.09), (0.3, 0.335)])
+@pytest.mark.parametrize(("safest", "allowed"), [(0.02, 0.05), (0.04, 0.08), (0.3, 0.335)])
 def test_the_joint_limit_is_alpha_or_the_lower_of_its_two_formulas(safest, allowed):
     assert targets.allowed_joint_risk(safest, 0.05) == pytest.approx(allowed)
 
@@ -126,7 +126,7 @@ def test_a_narrow_dip_in_joint_risk_is_not_missed(best):
     assert (found[0], least) == pytest.approx((best, 0.1))
 
 
-@pytest.mark.parametrize(("least", "allowed"), [(0.01, 0.05), (0.07, 0.09)])
+@pytest.mark.parametrize(("least", "allowed"), [(0.01, 0.05), (0.04, 0.08)])
 def test_the_targets_move_in_a_line_towards_the_safest_until_the_joint_limit_holds(least, allowed):
     evaluation = Formula(
         lambda f: 0.01 * f, [1, 1, 0], lambda f: least + 0.2 * abs(f[0] - 0.2) + 0.1 * f[1]
@@ -136,7 +136,7 @@ def test_the_targets_move_in_a_line_towards_the_safest_until_the_joint_limit_hol
     assert_allclose(found.baseline.targets, [0.2 + 0.2 * share, 0.6 * share, 0.3], rtol=0.004)
     assert (found.before_joint_limit.tolist(), found.least_joint_risk) == ([0.4, 0.6, 0.3], least)
     table = joint_risks(found, 0.05)
-    assert table.pop("met") == (least < 0.05)
+    assert table.pop("met") == (allowed == 0.05)
     assert 0.996 * allowed <= table.pop("risk") <= allowed
     assert table == pytest.approx(
         {"risk_closed": least + 0.04, "risk_safest": least, "limit": allowed}
@@ -154,7 +154,8 @@ def table_of(risks, chosen, has_blim, own=None, status="above Btrigger"):
     evaluation = Formula(risks, has_blim)
     evaluation.rule = SimpleNamespace(target=np.full(len(chosen), 0.5))
     evaluation.max_f = np.full(len(chosen), 0.9)
-    found = targets.RiskLimitedTargets(evaluation.baseline(chosen), np.array(own or chosen), None)
+    baseline = evaluation.baseline(chosen)
+    found = targets.RiskLimitedTargets(baseline, np.array(own or chosen), None, baseline.targets)
     return targets_table(found, evaluation.points.assign(status=status), 0.05)
 
 

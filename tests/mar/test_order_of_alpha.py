@@ -1,0 +1,112 @@
+"""A stricter alpha never gives more catch."""
+
+import itertools
+
+import numpy as np
+import plain
+import pytest
+from evaluated import Formula, intercept_of
+from numpy.testing import assert_allclose
+
+import ecomar
+from ecobase.errors import Notes
+from ecomar.advice import targets
+from ecomar.text.terms import ICES
+
+ALPHAS = [0.004, 0.01, 0.02, 0.03, 1 / 30, 0.0499, 0.05, 0.0501, 0.06, 0.1, 0.101, 0.2, 0.45]
+
+
+def search(evaluation, ceilings, alpha, joint=False):
+    baseline = evaluation.baseline(ceilings, joint)
+    return targets.find_targets(evaluation, baseline.coupling, baseline.targets, alpha, joint)
+
+
+def warned(found, alpha):
+    notes = Notes()
+    targets.note_held_targets(found, alpha, ICES, notes)
+    return [(str(note), list(note.stocks)) for note in notes]
+
+
+def test_any_two_alphas_part_at_a_rung_between_them():
+    alphas = np.sort(np.r_[ALPHAS, 10 ** np.random.default_rng(1).uniform(-4, 0, 60), 1 - 1e-15])
+    ladders = [targets.rungs_to(alpha) for alpha in alphas]
+    ends = np.array([ladder[-1] for ladder in ladders])
+    assert ((ends <= alphas) & (ends > 0.99 * alphas)).all()
+    for lower, higher in itertools.combinations(ladders, 2):
+        shared = [a for a, b in zip(lower, higher, strict=False) if a == b]
+        assert lower[-1] <= shared[-1] <= higher[-1]
+
+
+def test_the_usual_alphas_take_few_searches():
+    assert [len(targets.rungs_to(alpha)) for alpha in (0.05, 0.1, 0.01, 0.2)] == [1, 2, 3, 3]
+
+
+def test_the_joint_limit_never_rises_as_alpha_falls():
+    alphas = np.linspace(0.001, 0.5, 200)
+    for safest in (0, 0.01, 0.047, 0.3, 1):
+        assert (np.diff([targets.allowed_joint_risk(safest, a) for a in alphas]) >= 0).all()
+
+
+def test_stocks_that_do_not_interact_are_at_their_limits_at_any_alpha():
+    evaluation = Formula(lambda f: [0.5 * f[0] ** 2, 0.2 + 0.4 * f[1]], [1, 1])
+    for alpha in ALPHAS:
+        found = search(evaluation, [1, 1], alpha)
+        shares = evaluation.risks(found.baseline.targets) - np.array([0, 0.2])
+        assert_allclose(shares / alpha / [1, 0.8], 0.994, atol=0.0061)
+        assert not warned(found, alpha)
+
+
+def test_a_prey_is_held_down_where_sparing_its_predator_would_loosen_its_limit():
+    """Alone, the prey's target would be 0.1 / alpha: the more predators, the less its fishery adds."""
+    evaluation = Formula(lambda f: [f[0], 10 * f[0] ** 2 * f[1]], [1, 1])
+    strict, usual, lax = (search(evaluation, [1, 20], alpha) for alpha in (0.01, 0.05, 0.1))
+    assert_allclose([one.before_ordering[1] for one in (strict, usual, lax)], [10, 2, 1], rtol=0.02)
+    assert strict.baseline.targets[1] == usual.baseline.targets[1] == lax.baseline.targets[1]
+    assert (strict.before_joint_limit == strict.baseline.targets).all()
+    ((below, stocks),), ((over, others),) = warned(strict, 0.01), warned(lax, 0.1)
+    assert "held below" in below
+    assert "over the limit" in over
+    assert stocks == others == ["b"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_holds_whatever_the_risks_are(seed, joint):
+    rng = np.random.default_rng(seed)
+    links, level = rng.normal(0, 3, (3, 3)) + 5 * np.eye(3), rng.uniform(-5, -1, 3)
+
+    def risks(f):
+        rough = 0.1 * np.sin(300 * f.sum())
+        return np.round(1 / (1 + np.exp(-level - links @ f - rough)), 3)
+
+    evaluation = Formula(risks, [1, 1, 1], lambda f: 1 - np.prod(1 - risks(f)))
+    found = [search(evaluation, [1, 1, 1], alpha, joint).baseline.targets for alpha in ALPHAS]
+    assert (np.diff(found, axis=0) >= 0).all()
+
+
+def assert_in_order(fit, alphas, **options):
+    tables = [ecomar.advise(fit, alpha, seed=1, runs=200, **options).advice for alpha in alphas]
+    for column in ("target_f", "f", "catch"):
+        assert not (np.diff([table[column] for table in tables], axis=0) < 0).any(), column
+    assert (tables[-1]["f"] > tables[0]["f"]).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{}, {"joint": True}, {"joint": True, "catch_cap": 0.2}], ids=str
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_simulated_predators_and_prey_never_get_more_at_a_stricter_alpha(seed, options):
+    eaten, fed = np.random.default_rng(seed).uniform(0.2, 0.6, 2)
+    matrix = np.array([[0.6, fed], [-eaten, 0.5]])
+    points = plain.POINTS.assign(fmsy=[0.8, 0.7])
+    fit = plain.known(points=points, B=matrix, intercept=intercept_of(matrix))
+    assert_in_order(fit, ALPHAS, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joint", [False, True])
+def test_baltic_stocks_never_get_more_at_a_stricter_alpha(baltic, joint):
+    fit = ecomar.recommended(baltic).fit(draws=100, chains=2, seed=1)
+    assert_in_order(fit, ALPHAS, joint=joint)
