@@ -13,7 +13,7 @@ from ecomar.advice.anchoring import start_from_forecasts
 from ecomar.advice.conditioning import Calendar, condition
 from ecomar.advice.consequences import effects_table, projection_table, rebuilding_table
 from ecomar.advice.evaluation import Evaluation, measure_coupling
-from ecomar.advice.forecasts import gather_forecasts
+from ecomar.advice.forecasts import gather_forecasts, note_beyond_options, with_forecast_read
 from ecomar.advice.mixed_fisheries import fleet_scenarios, read_fleet_table
 from ecomar.advice.options import options_table, standard_options, user_options
 from ecomar.advice.result import Advice
@@ -26,6 +26,7 @@ from ecomar.dynamics.assessment_error import ASSESSMENT_AUTOCORRELATION, ASSESSM
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.mar import recommended
+from ecomar.fitting.mar_base import specification
 from ecomar.simulate.named_rules import Rules, rules_by_stock
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.projection import note_runaways
@@ -151,7 +152,9 @@ def advise(
     )
     if isinstance(fit, StockData):
         rules_by_stock(rule, fit.fished, "ices")  # so that a mistake is found before the fit
-        fit = recommended(fit).fit(seed=settings.seed, progress=progress)
+        model = recommended(fit)
+        settings = with_forecast_read(settings, specification(model))
+        fit = model.fit(seed=settings.seed, progress=progress)
     with progress_bar("Advising", _STAGES, progress) as advance:
         return _make_advice(fit, settings, advance)
 
@@ -161,6 +164,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     # 1. Check the question against the data.
     fitted, alpha = unpack(fit), settings.alpha
     fitted.history.require_fished_stock()
+    settings = with_forecast_read(settings, fitted.spec)
     caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
     calendar = Calendar.of(fitted.spec, settings.year, settings.period, settings.long_run)
     notes.note_inputs(fitted, settings, caveats)
@@ -212,6 +216,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     # 6. Warn and explain.
     note_runaways(fitted.spec, baseline.runs.log_biomass, caveats)
     notes.note_extrapolations(fitted, advice, options, caveats)
+    note_beyond_options(setup.forecasts, advice, caveats)
     notes.note_catches(forecast, advice, options, caveats)
     notes.note_cap(evaluation, advice, caveats)
     note_held_targets(search, alpha, settings.chosen_terms(fitted), caveats)

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecobase import names
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
-from ecobase.tables import FileOptions
 from ecobase.text import short
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.catch_options import CatchOptions, ForecastSource
-from ecomar.data.stock_data import StockData
 from ecomar.io.forecast_ages import Reading
-from ecomar.io.forecast_inputs import open_forecast_input, read_forecast_input
 
 if TYPE_CHECKING:
     from ecomar.advice.conditioning import AdviceSetup
@@ -25,42 +21,14 @@ _STEPS = np.linspace(0, 1, 81) ** 2  # shares of the highest F, closest where ad
 _MUCH = 0.1  # of a catch
 
 
-def split_by_age(given: Any, data: StockData, notes: Notes) -> tuple[Any, dict[str, Reading]]:
-    """Read the inputs by age among the user's forecasts.
-
-    Returns:
-        The other tables, in the form given, or None if none is left; and what was read, by stock.
-    """
-    by_stock, several = isinstance(given, Mapping), isinstance(given, list | tuple)
-    sources = dict(given) if by_stock else dict(enumerate(given if several else [given]))
-    found: dict[str, Reading] = {}
-    for key, source in list(sources.items()):
-        if (table := open_forecast_input(source, FileOptions(notes=notes))) is not None:
-            stock = data.fished[names.position(key, data.fished, "stock")] if by_stock else None
-            read = read_forecast_input(table, data, stock)
-            if twice := [name for name in read if name in found]:
-                raise table.error(
-                    f"{names.listing(twice)} has another forecast too. Give only one."
-                )
-            found |= read
-            del sources[key]
-    if not found:
-        return given, found
-    return (sources if by_stock else list(sources.values())) or None, found
-
-
 def with_forecasts_by_age(
-    setup: AdviceSetup, found: dict[str, CatchOptions], given: dict[str, Reading], notes: Notes
+    setup: AdviceSetup, found: dict[str, CatchOptions], given: Mapping[str, Reading], notes: Notes
 ) -> dict[str, CatchOptions]:
     """Add the ``given`` forecasts by age to those ``found``, and then the data's own for the rest."""
     data, found = setup.fitted.spec.data, dict(found)
     for stock in data.fished:
-        if stock in found and stock not in given:
+        if stock in found:
             continue
-        if stock in found and found[stock].source is ForecastSource.TABLE:
-            raise InputError(
-                f"{stock} has both catch options and a forecast by age. Give only one."
-            )
         own = data.age_forecasts.get(stock), data.age_remarks.get(stock, ())
         forecast, remarks = given.get(stock, own)
         for remark in remarks:

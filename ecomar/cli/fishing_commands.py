@@ -19,6 +19,7 @@ from ecomar.cli.options import (
     Rule,
     ScenarioOptions,
     check_flags,
+    parse_forecast,
     parse_names,
     parse_rho,
     parse_rules,
@@ -26,6 +27,7 @@ from ecomar.cli.options import (
 
 if TYPE_CHECKING:
     from ecobase.results import Result
+    from ecomar.model.specification import Specification
 
 
 _F, _CATCH = "STOCK=F,...", "STOCK=CATCH,..."
@@ -127,6 +129,7 @@ def advise(
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
+    from ecomar.advice.forecasts import read_given
     from ecomar.advice.settings import check_cap, check_fleet_settings
 
     check_flags(
@@ -164,15 +167,22 @@ def advise(
         **by_stock,
     }
     given = {name: value for name, value in optional.items() if value is not None}
+    tables = parse_forecast(forecast)
+
+    def read_forecast(spec: Specification) -> None:
+        interim = by_stock["interim_f"], by_stock["interim_catch"]
+        reading = {"encoding": inputs.encoding, "decimal": inputs.decimal}
+        given["forecast"] = read_given(tables, spec, advice_year, *interim, **reading)
+
+    fit = inputs.fit(scenario, f=named, check=read_forecast, uses_seed=True)
     return ecomar.advise(
-        inputs.fit(scenario, f=named, uses_seed=True),
+        fit,
         alpha,
         period=period,
         measure=measure,
         joint=joint,
         long_run=long_run,
         year=advice_year,
-        forecast=forecast,
         catch_cap=cap,
         rule=rules,
         terms=terms,

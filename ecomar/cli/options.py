@@ -133,6 +133,7 @@ class FitOptions(DataOptions, Running):
         scenario: ScenarioOptions | None = None,
         *,
         f: Mapping[str, float] | None = None,
+        check: Callable[[Specification], object] | None = None,
         uses_seed: bool = False,
         uses_executor: bool = False,
     ) -> Fit:
@@ -141,6 +142,7 @@ class FitOptions(DataOptions, Running):
         Args:
             scenario: The scenario's options, which are checked before the fit is made.
             f: Numbers by fished stock, whose names and values are checked then too.
+            check: Any further check to make then.
             uses_seed: The command draws random numbers itself, so --seed applies even to a saved fit.
             uses_executor: The command runs an ensemble itself, so --scheduler applies to any fit.
         """
@@ -157,6 +159,8 @@ class FitOptions(DataOptions, Running):
         assumed = (scenario or ScenarioOptions()).scenario_for(fit, specification(model))
         if f is not None:
             FishingHistory(specification(model)).resolve(f)
+        if check is not None:
+            check(specification(model))
         if fit is None:
             options = given_options(self, "method", "prior", "draws")
             executor = self.executor() if bootstrap else None
@@ -276,6 +280,16 @@ def _updated(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, fl
 def parse_names(text: str | None, flag: str) -> dict[str, str] | str | None:
     """Parse ``NAME=STOCK,...`` into pairs, or pass on the path of a table of them."""
     return split_pairs(text, flag) if text and "=" in text else text
+
+
+def parse_forecast(text: str | None) -> str | list[str] | dict[str, str] | None:
+    """Parse --forecast: one file or ``none``, several files, or ``STOCK=FILE,...``."""
+    if text is None or Path(text.partition("::")[0]).exists():
+        return text
+    if "=" in text:
+        return split_pairs(text, "--forecast")
+    files = split_list(text) or []
+    return files if len(files) > 1 else text
 
 
 def _make_mar(data: StockData, **options: Any) -> MAR:

@@ -14,6 +14,7 @@ from ecobase.arrays import Bools
 from ecobase.installation import bundled
 from ecobase.results import ShownInNotebooks
 from ecomar.data.age_forecast import AgeForecast
+from ecomar.data.forecast_years import ForecastYears
 from ecomar.data.meanings import BiomassKind, Kinds, classify
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
@@ -55,6 +56,7 @@ class StockData(ShownInNotebooks):
         at_age: The assessments by age, by ``stock``, ``year`` and ``age``; empty if there are none.
         age_forecasts: By stock, what a short-term forecast by age starts from, where the ages give one.
         age_remarks: By stock, what advice will say of that forecast, or of why there is none.
+        forecast_years: By stock, the projection in its report of Stock Synthesis.
         spawning_time: By stock, the share of a year's fishing that comes before its biomass is counted.
         later_covariates: The covariates that are known after the last time step.
         total_biomass: A column for each stock that has it beside its ``biomass``. Only predation uses it.
@@ -79,6 +81,7 @@ class StockData(ShownInNotebooks):
     total_biomass: pd.DataFrame = field(default_factory=pd.DataFrame)
     age_forecasts: Mapping[str, AgeForecast] = field(default_factory=dict)
     age_remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    forecast_years: Mapping[str, ForecastYears] = field(default_factory=dict)
 
     @property
     def stocks(self) -> list[str]:
@@ -135,6 +138,7 @@ class StockData(ShownInNotebooks):
             at_age=_ages_where(self.at_age, "stock", kept),
             age_forecasts={s: own for s, own in self.age_forecasts.items() if s in kept},
             age_remarks={s: own for s, own in self.age_remarks.items() if s in kept},
+            forecast_years={s: own for s, own in self.forecast_years.items() if s in kept},
             spawning_time={s: share for s, share in self.spawning_time.items() if s in kept},
             **chosen,
         )
@@ -158,6 +162,7 @@ class StockData(ShownInNotebooks):
             at_age=_ages_where(self.at_age, "year", self.time[:steps]),
             age_forecasts={},
             age_remarks={},
+            forecast_years={},
             later_covariates=pd.DataFrame(),
             **{name: getattr(self, name).iloc[:steps] for name in SERIES},
         )

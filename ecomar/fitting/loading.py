@@ -15,6 +15,7 @@ from ecobase.errors import EcoWarning, InputError, ModelWarning, Note, Notes, wa
 from ecobase.files import PathName
 from ecomar import errors
 from ecomar.data.age_forecast import AgeForecast
+from ecomar.data.forecast_years import ForecastYears
 from ecomar.data.stock_data import SERIES, StockData
 from ecomar.data.time import time_index
 from ecomar.fitting.diagnostics import note_residuals, note_signs, residual_tests
@@ -206,6 +207,10 @@ def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> Stock
             stock: AgeForecast.restore(own) for stock, own in about.get("age_forecasts", {}).items()
         },
         age_remarks=about.get("age_remarks", {}),
+        forecast_years={
+            stock: ForecastYears.restore(own)
+            for stock, own in about.get("forecast_years", {}).items()
+        },
         spawning_time=about.get("spawning_time", {}),
         later_covariates=later,
     )

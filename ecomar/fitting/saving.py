@@ -63,6 +63,7 @@ def save_fit(
             "assessment_years": data.assessment_years,
             "age_forecasts": {stock: asdict(own) for stock, own in data.age_forecasts.items()},
             "age_remarks": data.age_remarks,
+            "forecast_years": {stock: asdict(own) for stock, own in data.forecast_years.items()},
             "spawning_time": data.spawning_time,
         },
     }

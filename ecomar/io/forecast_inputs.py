@@ -3,22 +3,20 @@
 import re
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import InputError
 from ecobase.spelling import arg
-from ecobase.tables import Document, FileOptions, Table, open_document, read_table
+from ecobase.tables import Table
 from ecobase.text import short
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.meanings import CatchKind, FKind
 from ecomar.data.stock_data import StockData, kinds_of, last_whole_year
 from ecomar.io.at_age import keep_fished_stocks, whole_numbers
 from ecomar.io.forecast_ages import AVERAGED, CATCH_GAP, SSB_GAP, Reading, apart, unit_between
-from ecomar.io.layouts.forecast_blocks import is_forecast_input, join_blocks, sel_columns
+from ecomar.io.layouts.forecast_blocks import sel_columns
 from ecomar.io.parsing.headings import ALIASES
 from ecomar.io.parsing.side_tables import read_amounts
 
@@ -28,23 +26,6 @@ _STOCK = set(map(names.column_key, ALIASES["stock"]))
 _NAME_AGES = "Name the ages of its mean F in the first heading Sel, as in 'Sel 2-6'."
 _YEARLY_CHANGE = 3.0  # the most by which SSB or catch at one F may differ from the year before
 _SAME_F = 1.02  # F is often rounded to two digits
-
-
-def open_forecast_input(source: Any, options: FileOptions) -> Table | None:
-    """Open a table if it is a forecast's input by age, and otherwise return None."""
-    if isinstance(source, pd.DataFrame):
-        aged = is_forecast_input(list(map(names.clean, source)))
-        return read_table(source, "forecast", EXPECTED, options) if aged else None
-    if not Document.can_hold(source):
-        return None
-    try:
-        document = open_document(source, EXPECTED, options)
-        rows = document.rows
-    except InputError:  # the reader of catch options may manage it, or else says why not
-        return None
-    document = join_blocks(document)
-    aged = any(is_forecast_input(cells) for _, cells in rows)
-    return document.table(EXPECTED, options) if aged else None
 
 
 def read_forecast_input(

@@ -24,6 +24,7 @@ from ecomar.io.forecast_ages import ages_in_source, forecasts_from_ages
 from ecomar.io.forecast_inputs import read_forecast_input
 from ecomar.io.layouts.forecast_blocks import is_forecast_input
 from ecomar.io.layouts.recognition import read_plain_table
+from ecomar.io.layouts.stock_synthesis import forecasts_in
 from ecomar.io.parsing.assessments import (
     assessment_years,
     stock_code,
@@ -180,6 +181,7 @@ def read_stocks(
         at_age=ages,
         spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later,
+        forecast_years=forecasts_in(series.table, series.groups or []),
     )
     data = _with_age_forecasts(check_data(data, notes, trust_units), source, tables, options)
     return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))

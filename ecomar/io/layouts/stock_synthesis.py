@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ecobase.tables import Document, Table
 from ecobase.tables.formats import Row
 from ecobase.tables.numbers import parse
 from ecobase.tables.table import has_columns, with_columns
+from ecomar.data.forecast_years import ForecastYears
 from ecomar.io.parsing.headings import Request
 from ecomar.io.parsing.series import log_sd_of_cv
 from ecomar.io.parsing.time_columns import as_year
@@ -30,11 +32,12 @@ _PREDATOR = "4"
 
 @dataclass(frozen=True)
 class ReportedF:
-    """The stock's F by year, what it is in words, and FMSY on the same scale."""
+    """The stock's F by year, what it is in words, FMSY on the same scale, and whether F is a running mean."""
 
     by_year: dict[int, float]
     words: str
     fmsy: float = math.nan
+    averaged: bool = False
 
 
 class Report:
@@ -121,7 +124,7 @@ class Report:
                 raise self.damaged("its F is too large to be the log that it is said to be")
             by_year = {year: math.exp(value) for year, value in by_year.items()}
             notes.add(f"{self.name} reports the log of F, which was turned back into F.")
-        if int(basis["years"] or 1) > 1:
+        if averaged := int(basis["years"] or 1) > 1:
             words += f"; mean of {basis['years']} years"
             notes.add(
                 f"{self.name}: each F is a mean of the last {basis['years']} years, which blurs and "
@@ -132,7 +135,7 @@ class Report:
             notes.add(
                 f"{self.name}: its FMSY and biomass at MSY are proxies ({_without_underscores(proxy[1])})."
             )
-        return ReportedF(by_year, words, self._fmsy(basis["over"]))
+        return ReportedF(by_year, words, self._fmsy(basis["over"]), averaged)
 
     def _fmsy(self, over: str | None) -> float:
         """Return FMSY on the scale of an F that is divided by the benchmark ``over``, if by any."""
@@ -152,6 +155,7 @@ def _without_underscores(label: str) -> str:
 
 STOCK_SYNTHESIS = "Stock Synthesis's time series"
 _NEXT = "next"  # the era given here to the year after the last, if its SSB is an estimate
+_FORECAST = "reportforecast"  # a column that holds the `ForecastYears` in the rows of the last year
 _OF_REPORT = ("report F", "report SE", "report FMSY", "report BMSY", "F words", "SSB words")
 
 
@@ -169,7 +173,10 @@ def extract_time_series(document: Document, notes: Notes) -> Document:
     predators = report.predators()
     kept = [c for c, name in enumerate(header) if name.partition(":_")[2] not in predators]
     estimated = _estimated_year_after(report, body, notes)
-    rows: list[Row] = [(number, [*_OF_REPORT, *(header[c] for c in kept)])]
+    rows: list[Row] = [(number, [*_OF_REPORT, _FORECAST, *(header[c] for c in kept)])]
+    forecast = _forecast_years(
+        report, fishing, [header[c] for c in kept], [[cells[c] for c in kept] for _, cells in body]
+    )
     for number, cells in body:
         year = _row_year(cells)
         if year == estimated and cells[2] == "FORE":
@@ -181,9 +188,46 @@ def extract_time_series(document: Document, notes: Notes) -> Document:
             report.positive("SSB_MSY"),
             fishing.words,
             words,
+            forecast,
         ]
         rows.append((number, [*more, *(cells[c] for c in kept)]))
     return replace(document, given_rows=rows, given_separator=" ")
+
+
+def _forecast_years(
+    report: Report, fishing: ReportedF, header: list[str], body: list[list[str]]
+) -> ForecastYears | None:
+    """Sum the forecast's SSB and dead catch over areas and seasons; None if the report has no such years.
+
+    Its F is the report's own, and so on the scale of the history. What cannot be read counts as 0.
+    """
+    rows = [cells for cells in body if cells[2] == "FORE"]
+    if not rows or not fishing.by_year:
+        return None
+    years = range(min(map(_row_year, rows)), max(map(_row_year, rows)) + 1)
+
+    def summed(pattern: str) -> tuple[float, ...]:
+        columns = [c for c, name in enumerate(header) if re.fullmatch(pattern, name)]
+        totals = dict.fromkeys(years, 0.0)
+        for cells in rows:
+            totals[_row_year(cells)] += np.nansum([parse(cells[c], ".") or 0.0 for c in columns])
+        return tuple(map(float, totals.values()))
+
+    f, fault = np.nan_to_num([fishing.by_year.get(year, 0.0) for year in years]), ""
+    if (retro := report.setting("Retro_year")) is not None and retro < years[0] - 1:
+        fault = f"the run is a retrospective one, without the data after {retro:g}"
+    elif fishing.averaged:
+        fault = "its F is a mean of several years"
+    return ForecastYears(
+        years[0], summed("SpawnBio"), tuple(f.tolist()), summed(r"dead\(B\):_\d+"), fault
+    )
+
+
+def forecasts_in(table: Table, stocks: Sequence[str]) -> dict[str, ForecastYears]:
+    """Collect the forecasts that a plain table carries. ``stocks`` has the stock of each row."""
+    cells = table.columns[table.header.index(_FORECAST)] if _FORECAST in table.header else []
+    pairs = zip(stocks, cells, strict=False)
+    return {stock: cell for stock, cell in pairs if isinstance(cell, ForecastYears)}
 
 
 def _row_year(cells: list[str]) -> int:
@@ -298,6 +342,9 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
         "f_description": [f_words] * len(f),
         "biomass_description": [words] * len(f),
     }
+    if _FORECAST in table.header and named.keys().isdisjoint(("biomass", "f", "catch")):
+        own = table.columns[table.named(_FORECAST)][0]
+        columns[_FORECAST] = [own if year == years[past].max() else None for year in f.index]
     return with_columns(table, columns, np.unique(years, return_index=True)[1].tolist())
 
 

@@ -75,7 +75,7 @@ def match_stock_names(
             )
     for stock in (stock for stock in data.stocks if stock not in found.values()):
         for label in labels:
-            if label not in own and found[label] not in known and _look_alike(label, stock):
+            if label not in own and found[label] not in known and look_alike(label, stock):
                 raise table.error(
                     f"'{label}' is not a stock, but looks like {stock}. Match them with "
                     f"{arg(option, {label: stock})}, or say that it is another with "
@@ -84,7 +84,7 @@ def match_stock_names(
     return found
 
 
-def _look_alike(label: str, stock: str) -> bool:
+def look_alike(label: str, stock: str) -> bool:
     """Tell whether two names may mean one stock, as Cod, Atlantic cod, COD-NS and cod.27.47d20 may."""
     words = [set(re.findall(r"[^\W\d_]{3,}", names.key(name))) for name in (label, stock)]
     if all(words) and (words[0] <= words[1] or words[1] <= words[0]):
