@@ -283,7 +283,10 @@ def test_a_table_of_fleets_becomes_partial_f_quotas_and_prices(forecast):
         ],
         columns=["fleet", "stock", "catch", "share", "quota", "limiting", "price"],
     ).assign(year=nan)
-    advice, notes = pd.DataFrame({"catch": [500, nan], "f_assessed": [0.4, 0.2]}, ["a", "b"]), Notes()
+    advice, notes = (
+        pd.DataFrame({"catch": [500, nan], "f_assessed": [0.4, 0.2]}, ["a", "b"]),
+        Notes(),
+    )
     found = Fishery.of(rows, forecast, advice, notes)
     advised = 1.2 * plain.catch_rate(0.2) * np.exp(path(LAST_F, interim=np.array([0.3, 0.1]))[2, 1])
     split = [[0.6, 0.25, 8], [0.3, 0.75, 0], [0, 0, 2], [0.1, 0, 0], [0, 0, 0]]
