@@ -66,7 +66,7 @@ def options_by_age(setup: AdviceSetup, stock: str, forecast: AgeForecast) -> Cat
         forecast.ssb(rows),
         year=calendar.year,
         source=ForecastSource.AGES,
-        assumption=f"Recruitment is {forecast.recruitment}{rests}.",
+        assumption=f"Recruitment {forecast.recruitment}{rests}.",
         interim_f=f,
         interim_catch=catch,
     )

@@ -29,7 +29,7 @@ class AgeForecast:
     take an F of any shape.
 
     Attributes:
-        recruitment: What recruitment is assumed to be, in words that follow "Recruitment is".
+        recruitment: What is assumed of it, in words that follow "Recruitment".
         n: Numbers at the start of the year, shape (..., ages).
         assumed: The part of ``n`` that comes from assumed recruitment.
         selection: F at age for a unit of the stock's F.

@@ -22,8 +22,9 @@ from ecomar.io.layouts.recognition import assessment_ages
 
 AVERAGED, RECRUITED = 3, 10  # years
 SSB_GAP = 1.05  # the largest ratio between the SSB of the ages and that of the series
-CATCH_GAP = 1.1  # likewise for catch, which an assessment does not fit exactly
-_PROJECTED_GAP, _WIDEST_CATCH_GAP = 1.1, 1.5
+_PROJECTED_GAP = 1.1  # likewise for the year after the ages, whose weights are assumed
+_CATCH_GAP, _WIDEST_CATCH_GAP = 1.15, 1.5  # an assessment does not fit its catches exactly
+_ALL_LANDED = 0.98
 _ODD_RECRUITS = 3.0  # times beyond every earlier year
 _NOT_OF_R = (".csv", ".tsv", ".json", ".xlsx", ".xml", ".sso")
 _ONE_ASSESSMENT = "Give both from one assessment"
@@ -114,7 +115,7 @@ def _forecast(data: StockData, stock: str, ages: pd.DataFrame, said: list[str]) 
     catch_weight = weights[weights > 0].mean().fillna(0).to_numpy()
     forecast = AgeForecast(
         year=year,
-        recruitment=f"taken from {year + estimated} on as the geometric mean of "
+        recruitment=f"from {year + estimated} on is assumed to be the geometric mean of "
         f"{born.index[0]}-{born.index[-1]}",
         n=n,
         assumed=np.r_[0.0 if estimated else recruits, np.zeros(len(n) - 1)],
@@ -187,7 +188,7 @@ def _catch_unit(
     own, theirs = both.sum()
     unit = of_ssb * unit_between(of_ssb * own, theirs, 1000)
     share, years = theirs / (unit * own), f"{both.index[0]}-{both.index[-1]}"
-    if share < 1 / CATCH_GAP and kinds_of(data, stock).catch is CatchKind.LANDINGS:
+    if share < _ALL_LANDED and kinds_of(data, stock).catch is CatchKind.LANDINGS:
         said.append(
             f"The series of {stock} has landings, so its forecast is of landings too: {share:.0%} of "
             f"the catch by age, as in {years}."
@@ -197,7 +198,7 @@ def _catch_unit(
     remedy = "Check the weights in the catch, and that both include any discards."
     if apart(share, 1, _WIDEST_CATCH_GAP):
         raise _NoForecastError(f"{gap}. {remedy}")
-    if apart(share, 1, CATCH_GAP):
+    if apart(share, 1, _CATCH_GAP):
         said.append(f"The forecast of {stock} follows its ages, but {gap}. {remedy}")
     return unit
 

@@ -15,7 +15,7 @@ from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.meanings import CatchKind, FKind
 from ecomar.data.stock_data import StockData, kinds_of, last_whole_year
 from ecomar.io.at_age import keep_fished_stocks, whole_numbers
-from ecomar.io.forecast_ages import AVERAGED, CATCH_GAP, SSB_GAP, Reading, apart, unit_between
+from ecomar.io.forecast_ages import AVERAGED, SSB_GAP, Reading, apart, unit_between
 from ecomar.io.layouts.forecast_blocks import sel_columns
 from ecomar.io.parsing.headings import ALIASES
 from ecomar.io.parsing.side_tables import read_amounts
@@ -25,6 +25,7 @@ EXPECTED = {"age", "n", "sel", *map(names.column_key, _HIGHEST)}
 _STOCK = set(map(names.column_key, ALIASES["stock"]))
 _NAME_AGES = "Name the ages of its mean F in the first heading Sel, as in 'Sel 2-6'."
 _YEARLY_CHANGE = 3.0  # the most by which SSB or catch at one F may differ from the year before
+_CATCH_GAP = 1.05  # the largest ratio between the first year's catch and that of the series
 _SAME_F = 1.02  # F is often rounded to two digits
 
 
@@ -87,7 +88,7 @@ def _as_written(wide: pd.DataFrame) -> AgeForecast:
     year = int(wide.index[0])
     return AgeForecast(
         year=year,
-        recruitment=f"taken from {year + estimated} on as the forecast's input has it",
+        recruitment=f"from {year + estimated} on is assumed to be that of the forecast's input",
         n=n,
         assumed=np.r_[0.0 if estimated else n[0], np.zeros(len(n) - 1)],
         recruits=recruits,
@@ -196,7 +197,7 @@ def _check_amounts(
     }
     for what, series, amount, gap in (
         ("SSB", ssb.loc[:year], forecast.ssb, SSB_GAP),
-        ("catch", catch, forecast.catch, CATCH_GAP),
+        ("catch", catch, forecast.catch, _CATCH_GAP),
     ):
         if series.empty:
             continue

@@ -1,25 +1,23 @@
 """The forecast by age, against closed forms, a simulated stock's own future and ICES's options."""
 
-import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import aged
+import evaluated
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-
 from support import run_json
 
 import ecomar
 from ecobase.errors import Notes
-from ecomar.cli.app import app
 from ecomar.advice.conditioning import Calendar, condition
 from ecomar.advice.forecasts import gather_forecasts
-from ecomar.advice.settings import AdviceSettings
 from ecomar.advice.short_term import with_interim
+from ecomar.cli.app import app
 from ecomar.fitting.fit import unpack
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecomar.EcoWarning")
@@ -37,7 +35,7 @@ def fit_of(data):
 
 def gathered(fit, **asked):
     """Take the first steps of `advise`, and return the forecasts and what was said of them."""
-    fitted, settings, notes = unpack(fit), AdviceSettings(runs=100, seed=1, **asked), Notes()
+    fitted, settings, notes = unpack(fit), evaluated.settings_of(**asked), Notes()
     calendar = Calendar.of(fitted.spec, settings.year, settings.period, False)
     setup = with_interim(
         condition(fitted, calendar, settings, Notes()),
@@ -58,7 +56,8 @@ def baranov(n, f, m=0.2):
 
 
 @pytest.mark.parametrize(
-    ("asked", "years"), [({}, 1), ({"interim_f": {"a": 0.9}}, 1), ({"year": 2024}, 3), ({"year": 2021}, 0)]
+    ("asked", "years"),
+    [({}, 1), ({"interim_f": {"a": 0.9}}, 1), ({"year": 2024}, 3), ({"year": 2021}, 0)],
 )
 def test_a_stock_of_like_ages_follows_the_closed_form(asked, years):
     ages, fit = flat()
@@ -76,14 +75,14 @@ def test_a_stock_of_like_ages_follows_the_closed_form(asked, years):
     assert_allclose(own.ssb_after(F), (n * np.exp(-F - 0.2) + born) * spawning, rtol=1e-4)
     survivors = last["n"].sum() * np.exp(-last["f"].mean() - 0.2 - years * (interim + 0.2))
     assert own.assumption == (
-        "Recruitment is taken from 2021 on as the geometric mean of 2011-2020, and "
+        "Recruitment from 2021 on is assumed to be the geometric mean of 2011-2020, and "
         f"{1 - survivors / n:.0%} of the {2021 + years} catch rests on that."
     )
 
 
 def test_an_interim_catch_is_taken_from_the_ages():
     ages, fit = flat()
-    n = fit.data.age_forecasts["a"].n.sum()
+    n = fit.model.data.age_forecasts["a"].n.sum()
     own = gathered(fit, interim_catch={"a": baranov(n, 0.5)})[0]["a"]
     assert (own.interim_f, own.interim_catch) == pytest.approx((0.5, baranov(n, 0.5)))
 
@@ -98,7 +97,9 @@ def test_the_forecast_is_the_stocks_own_future_but_for_recruits(spawning, f_unit
     start = read(seen, series.loc[:2020].reset_index()).age_forecasts["a"]
     later = start.after(series["f"][2021])
     assert_allclose(later.n[2:] / n_unit, ages.query("year == 2022")["n"][2:])
-    assert start.ssb(series["f"][2021]) == pytest.approx(series["ssb"][2021])  # recruits are immature
+    assert start.ssb(series["f"][2021]) == pytest.approx(
+        series["ssb"][2021]
+    )  # recruits are immature
     true = replace(later, n=n_unit * ages.query("year == 2022")["n"].to_numpy())
     assert true.catch(series["f"][2022]) == pytest.approx(series["catch"][2022])
 
@@ -135,7 +136,9 @@ def test_the_assessments_own_survivors_start_the_forecast(recruits):
         (lambda s: s.assign(f_description="harvest rate"), "a harvest rate"),
         (lambda s: pd.concat([s, s[-1:].assign(year=2021)]), "lack 2021"),
         (
-            lambda s: pd.concat([s, s[-1:].assign(year=2021, ssb=1.5 * s["ssb"], f=None, catch=None)]),
+            lambda s: pd.concat(
+                [s, s[-1:].assign(year=2021, ssb=1.5 * s["ssb"], f=None, catch=None)]
+            ),
             "Give that year's ages",
         ),
     ],
@@ -174,14 +177,14 @@ def test_advice_gives_the_remarks_unless_no_forecast_is_wanted():
 def test_a_saved_fit_keeps_its_forecast_and_a_shorter_series_drops_it(tmp_path):
     fit = flat()[1]
     fit.save(tmp_path / "fit.nc")
-    before, after = (gathered(one)[0]["a"] for one in (fit, ecomar.load(tmp_path / "fit.nc")))
+    before, after = (gathered(one)[0]["a"] for one in (fit, ecomar.load_fit(tmp_path / "fit.nc")))
     assert (after.catch(0.3), after.assumption) == (before.catch(0.3), before.assumption)
-    assert list(fit.data.select(["a"]).age_forecasts) == ["a"]
-    assert not fit.data.head(-1).age_forecasts
+    assert list(fit.model.data.select(["a"]).age_forecasts) == ["a"]
+    assert not fit.model.data.head(-1).age_forecasts
 
 
 def test_an_older_fit_with_ages_has_no_forecast():
-    data = ecomar.load(Path(__file__).parent / "saved" / "format-3-python-3.11.nc").data
+    data = ecomar.load_fit(Path(__file__).parent / "saved" / "format-3-python-3.11.nc").model.data
     assert len(data.at_age)
     assert not data.age_forecasts
 
@@ -201,7 +204,9 @@ def simulated():
 def written(path, block, first=2021, change=lambda text: text):
     later = block.assign(N=[500.0, *[np.nan] * 7])
     blocks = (block, later, later.assign(SWt=2 * block["SWt"]))
-    texts = [f"{first + k}\n{one.to_csv(index=False, na_rep='-')}\n" for k, one in enumerate(blocks)]
+    texts = [
+        f"{first + k}\n{one.to_csv(index=False, na_rep='-')}\n" for k, one in enumerate(blocks)
+    ]
     path.write_text(change("".join(texts)))
     return path
 
@@ -234,11 +239,13 @@ def test_an_input_table_is_followed_year_by_year(tmp_path, way):
         scaled = block.assign(Sel=block["Sel"] / block["Sel"].max())
         asked["forecast"] = written(path, scaled, change=lambda t: t.replace("Sel", "Sel 3-6", 1))
     else:
-        asked["forecast"] = written(path, block) if way == "forecast" else {"a": written(path, block)}
+        asked["forecast"] = (
+            written(path, block) if way == "forecast" else {"a": written(path, block)}
+        )
     found, notes = gathered(fit, **asked)
     ours = found["a"].catch(0.45), found["a"].ssb_after(0.45)
     assert_allclose(ours, by_hand(block, series["f"].iloc[-1], 0.45), rtol=1e-4)
-    assert found["a"].assumption.startswith("Recruitment is taken from 2022 on as the forecast's")
+    assert found["a"].assumption.startswith("Recruitment from 2022 on is assumed to be that of")
     assert ["best fits its series" in note for note in notes] == ([] if way == "named" else [True])
 
 
@@ -263,7 +270,9 @@ def test_an_input_table_is_followed_year_by_year(tmp_path, way):
 )
 def test_a_faulty_input_table_is_refused_with_the_cause(tmp_path, columns, first, swap, cause):
     series, block, _ = simulated()
-    path = written(tmp_path / "in.csv", block.assign(**columns), first, lambda t: t.replace(*swap, 1))
+    path = written(
+        tmp_path / "in.csv", block.assign(**columns), first, lambda t: t.replace(*swap, 1)
+    )
     with pytest.raises(ecomar.InputError, match=cause):
         ecomar.read_stocks(series, at_age=path)
 
@@ -276,7 +285,9 @@ def test_an_input_table_must_give_the_series_own_interim_year(tmp_path, column, 
     row = series[-1:].assign(year=2021, f=0.3, ssb=own.ssb(0.3), catch=own.catch(0.3))
     assert ecomar.read_stocks(pd.concat([series, row]), at_age=path).age_forecasts
     with pytest.raises(ecomar.InputError, match=cause):
-        ecomar.read_stocks(pd.concat([series, row.assign(**{column: 0.85 * row[column]})]), at_age=path)
+        ecomar.read_stocks(
+            pd.concat([series, row.assign(**{column: 0.85 * row[column]})]), at_age=path
+        )
 
 
 def test_a_stock_has_one_forecast(tmp_path):
@@ -289,12 +300,16 @@ def published(shared, name):
     """Give ICES's input by age, and its options with plain names for their columns."""
     folder = shared / "data" / "forecasts" / "as_published"
     columns = ["basis", "interim_f", "interim_catch", "interim_ssb", "f", "catch", "ssb", "after"]
-    return folder / f"{name}_input.csv", pd.read_csv(folder / f"{name}_options.csv", names=columns, header=0)
+    return folder / f"{name}_input.csv", pd.read_csv(
+        folder / f"{name}_options.csv", names=columns, header=0
+    )
 
 
 def herring_series(shared):
     series = pd.read_csv(shared / "data" / "forecasts" / "series.csv")
-    return series.query("stock == 'her.27.nirs' and assessment_year == 2023").drop(columns="forecast")
+    return series.query("stock == 'her.27.nirs' and assessment_year == 2023").drop(
+        columns="forecast"
+    )
 
 
 def test_every_published_option_of_turbot_is_reproduced(shared):
@@ -352,7 +367,6 @@ def test_the_agreed_rule_gives_ices_catch_from_its_input(shared, tmp_path):
     path, options = published(shared, "herring_irish_sea_2023")
     herring_series(shared).to_csv(tmp_path / "series.csv", index=False)
     result = run_json(app, "advise", tmp_path / "series.csv", "--forecast", path, "--runs", 200)
-    print(json.dumps(result["advice"])[:600])
     own = result["advice"]["her.27.nirs"]
     assert own["forecast"] == "ages"
     assert own["rule_catch"] == pytest.approx(options["catch"][0], rel=0.01)
