@@ -1,21 +1,17 @@
 """Catch options from a forecast by age, after the interim fishing that the advice assumes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.text import short
+from ecomar.advice.conditioning import AdviceSetup
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.catch_options import CatchOptions, ForecastSource
+from ecomar.data.stock_data import last_whole_year
 from ecomar.io.forecast_ages import Reading
-
-if TYPE_CHECKING:
-    from ecomar.advice.conditioning import AdviceSetup
 
 _STEPS = np.linspace(0, 1, 81) ** 2  # shares of the highest F, closest where advice lies
 _MUCH = 0.1  # of a catch
@@ -33,8 +29,22 @@ def with_forecasts_by_age(
         forecast, remarks = given.get(stock, own)
         for remark in remarks:
             notes.add(remark, stocks=[stock])
-        if forecast is not None:
-            found[stock] = options_by_age(setup, stock, forecast)
+        if forecast is None:
+            continue
+        if setup.calendar.lag != 1:
+            notes.add(
+                f"The forecast by age of {stock} was not used, as the model's fishing lag is not 1.",
+                stocks=[stock],
+            )
+            continue
+        found[stock], usual = options_by_age(setup, stock, forecast), forecast.year + 1
+        if forecast.year == last_whole_year(data, stock) and setup.calendar.year > usual:
+            notes.add(
+                f"The forecast of {stock} starts in {forecast.year}, as if for advice in {usual}, but its "
+                f"series has that year's catch, so the advice is for {setup.calendar.year}. If that catch "
+                f"is an assumption, set {arg('year', usual, cli='advice_year')}.",
+                stocks=[stock],
+            )
     return found
 
 
@@ -48,7 +58,7 @@ def options_by_age(setup: AdviceSetup, stock: str, forecast: AgeForecast) -> Cat
     if forecast.year > calendar.year:
         raise InputError(
             f"The forecast of {stock} starts in {forecast.year}, after the year of the advice. Set a "
-            f"later {arg('year')}, or {arg('forecast', 'none')}."
+            f"later {arg('year', cli='advice_year')}, or {arg('forecast', 'none')}."
         )
     f = catch = np.nan
     while forecast.year < calendar.year:

@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.spelling import arg
+from ecobase.spelling import arg, either
 from ecobase.tables import Table
 from ecobase.text import short
 from ecomar.data.age_forecast import AgeForecast
@@ -38,6 +39,15 @@ def read_forecast_input(
     """
     if data.time.name != "year":
         raise table.error(f"ages go by year, but the stocks go by {data.time.name}. Leave it out.")
+    named = names.key(PurePath(table.name).stem) in map(names.key, data.fished)
+    if stock is None and len(data.fished) > 1 and not named and table.find(_STOCK) is None:
+        raise table.error(
+            f"it does not say which of {names.listing(data.fished)} it is for. Name the file after its "
+            "stock, or give it as "
+            + either(
+                f"forecast={{'{data.fished[0]}': table}}.", f"--forecast {data.fished[0]}=FILE."
+            )
+        )
     table, stocks = keep_fished_stocks(table, data.fished if stock is None else [stock])
     for column in table.others(sel_columns(table.header)[:1]):
         if names.column_key(table.header[column]) not in {*EXPECTED - {"sel"}, "year", *_STOCK}:

@@ -296,6 +296,21 @@ def test_a_stock_has_one_forecast(tmp_path):
         gathered(fit, forecast=[written(tmp_path / "in.csv", block)] * 2)
 
 
+def test_an_input_table_must_say_which_of_several_stocks_it_is_for(tmp_path):
+    series, block, _ = simulated()
+    both = pd.concat([series, aged.stock(aged.at_age("b", seed=1)).summary()])
+    with pytest.raises(ecomar.InputError, match="Name the file after its stock"):
+        ecomar.read_stocks(both, at_age=written(tmp_path / "in.csv", block))
+    data = ecomar.read_stocks(both, at_age=written(tmp_path / "a.csv", block))
+    assert list(data.age_forecasts) == ["a"]
+
+
+def test_a_model_without_a_lag_takes_no_forecast_from_its_ages():
+    found, (note,) = gathered(ecomar.MAR(read(flat()[0]), fishing_lag=0).fit(draws=50, seed=1))
+    assert not found
+    assert "lag is not 1" in note
+
+
 def published(shared, name):
     """Give ICES's input by age, and its options with plain names for their columns."""
     folder = shared / "data" / "forecasts" / "as_published"
@@ -342,6 +357,13 @@ def test_every_published_option_of_irish_sea_herring_is_reproduced(shared):
     usual = data.f.loc[2020:2022, "her.27.nirs"].mean()
     later = data.age_forecasts["her.27.nirs"].after(own.interim_f).after(f[~kept])
     assert_allclose(later.ssb(usual), options["after"][~kept], rtol=0.01)
+
+
+def test_an_interim_year_that_looks_like_a_whole_one_is_pointed_out(shared):
+    path = published(shared, "herring_irish_sea_2023")[0]
+    fit = fit_of(ecomar.read_stocks(herring_series(shared).drop(columns="assessment_year")))
+    assert "year=2024" in gathered(fit, forecast=path)[1][0]
+    assert not gathered(fit, forecast=path, year=2024)[1]
 
 
 def test_a_forecast_by_quarter_is_refused_with_the_remedy(shared):
