@@ -64,6 +64,15 @@ class Output:
 
 
 @dataclasses.dataclass(frozen=True)
+class DetailedOutput(Output):
+    """Those of a command whose answer is one screen, and whose result has ``details()`` for the rest."""
+
+    details: Annotated[
+        bool, option("Also print the rest, with each warning in full.", None, "--details")
+    ] = False
+
+
+@dataclasses.dataclass(frozen=True)
 class Running:
     """The flags that say where replicates run."""
 
@@ -121,15 +130,17 @@ def launch(app: typer.Typer) -> None:
         gc.freeze()
 
 
-def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., None]:
+def as_command(
+    function: Callable[..., Result], write: Writer, outputs: type[Output] = Output
+) -> Callable[..., None]:
     """Turn a function that returns a result into a command that prints and writes it.
 
     A parameter whose type is a dataclass stands for all that class's fields, which is how
-    commands share options. ``--out`` and ``--json`` are added to every command.
+    commands share options. The flags of ``outputs`` are added to them.
     """
     hints = typing.get_type_hints(_without_return(function), include_extras=True)
     groups = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
-    groups["output"] = Output
+    groups["output"] = outputs
     parameters = []
     for name, parameter in inspect.signature(function).parameters.items():
         if name not in groups:
@@ -148,7 +159,8 @@ def as_command(function: Callable[..., Result], write: Writer) -> Callable[..., 
             values = {field.name: given[field.name] for field in dataclasses.fields(group)}
             given[name] = group(**values)  # type: ignore[operator]
         output, given = given["output"], {name: given[name] for name in hints}
-        with reporting(not output.json and _streams_share_terminal(), flags) as held:
+        once = isinstance(output, DetailedOutput) or _streams_share_terminal()
+        with reporting(once and not output.json, flags) as held:
             _run_and_print(lambda: function(**given), output, write, held)
 
     run.__signature__ = inspect.Signature(list({p.name: p for p in parameters}.values()))  # type: ignore[attr-defined]
@@ -183,6 +195,11 @@ def _run_and_print(
         if output.out is not None:
             write(result, output.out)
             print(f"Written to {output.out}")
+    if isinstance(output, DetailedOutput) and not output.json:
+        detailed: Any = result
+        print(detailed.details() if output.details else repr(result))
+        held[:] = [message for message in held if message not in detailed.warnings]
+        return
     answer = to_json(result.to_dict()) if output.json else repr(result)
     print(answer)
     printed = "".join(answer.split())

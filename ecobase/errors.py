@@ -50,16 +50,24 @@ class Note(str):
     Attributes:
         category: The kind of warning.
         stocks: The stocks or species that it concerns; empty if it concerns the whole result.
+        brief: The warning in a clause that does not name its stocks, for a short answer; or empty. It may
+            have placeholders such as ``$blim``, for the reader's own terms.
     """
 
     category: type[EcoWarning]
     stocks: tuple[str, ...]
+    brief: str
 
     def __new__(
-        cls, message: str, category: type[EcoWarning] = DataWarning, stocks: Iterable[str] = ()
+        cls,
+        message: str,
+        category: type[EcoWarning] = DataWarning,
+        stocks: Iterable[str] = (),
+        brief: str = "",
     ) -> Self:
         note = super().__new__(cls, message)
         note.category = category
+        note.brief = brief or getattr(message, "brief", "")
         note.stocks = (stocks,) if isinstance(stocks, str) else tuple(map(str, stocks))
         return note
 
@@ -81,14 +89,20 @@ class Notes:
         self._parent = parent
 
     def add(
-        self, message: str, category: type[EcoWarning] = DataWarning, stocks: Iterable[str] = ()
+        self,
+        message: str,
+        category: type[EcoWarning] = DataWarning,
+        stocks: Iterable[str] = (),
+        *,
+        brief: str = "",
     ) -> None:
         """Warn, unless this message was given before; it then only gains these ``stocks``.
 
         A message that is a `Note` already keeps its own stocks too.
         """
         earlier = self._notes.get(message)
-        note = Note(message, category if earlier is None else earlier.category, stocks)
+        note = Note(message, category if earlier is None else earlier.category, stocks, brief)
+        note.brief = note.brief or getattr(earlier, "brief", "")
         known = (*getattr(earlier, "stocks", ()), *getattr(message, "stocks", ()), *note.stocks)
         note.stocks = tuple(dict.fromkeys(known))
         self._notes[message] = note

@@ -9,6 +9,7 @@ from rich.cells import cell_len, chop_cells, set_cell_size
 
 WIDTH = 96
 TABLE_WIDTH = 100
+_NARROWEST = 14  # of a column that is wrapped before the others
 
 
 def paragraph(text: str, indent: str = "") -> str:
@@ -41,15 +42,18 @@ def short(value: object) -> str:
     return "-" if value is None else str(value)
 
 
-def grid(header: Sequence[str], rows: Iterable[Sequence[object]], split: bool = True) -> str:
+def grid(header: Sequence[str], rows: Iterable[Sequence[object]], wrap: slice | None = None) -> str:
     """Lay out a table in aligned columns, within 100 on the screen. Nothing is cut off.
 
-    A table that is wider continues below, with the first columns that tell its rows apart. Without
-    ``split``, its widest cells are wrapped instead.
+    A table that is wider continues below, with the first columns that tell its rows apart. With
+    ``wrap``, the cells of those columns are wrapped instead.
     """
     cells = [list(header), *([short(value) for value in row] for row in rows)]
     widths = [max(cell_len(row[column]) for row in cells) for column in range(len(header))]
-    if not split:
+    if wrap is not None:
+        columns = range(len(widths))[wrap]
+        while sum(widths) + 2 * len(widths) > TABLE_WIDTH and max(widths[wrap]) > _NARROWEST:
+            widths[max(columns, key=widths.__getitem__)] -= 1
         return _aligned(cells, widths)
     keys = next((k for k in (1, 2, 3) if len({tuple(row[:k]) for row in cells}) == len(cells)), 1)
     parts: list[list[int]] = [list(range(min(keys, len(header))))]

@@ -31,6 +31,7 @@ from ecomar.simulate.named_rules import Rules, rules_by_stock
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.projection import note_runaways
 from ecomar.text import explanations
+from ecomar.text.terms import terms_of
 
 _STAGES = 5
 
@@ -223,8 +224,8 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     notes.note_unmet_limits(advice, status, joint, settings, caveats)
     rebuilt_by = calendar.year + calendar.lag + settings.period - 1
     advice["explanation"] = [
-        explanations.explanation(row, settings_record["mohns_rho"][stock], rebuilding, rebuilt_by)
-        for stock, row in advice.iterrows()
+        explanations.explanation(row, terms_of(settings_record), rebuilding, rebuilt_by)
+        for _, row in advice.iterrows()
     ]
     caveat_fields = caveats.kept()
     advice["warnings"] = pd.Series(

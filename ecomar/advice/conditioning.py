@@ -261,7 +261,7 @@ def complete_triggers(data: StockData, notes: Notes) -> pd.Series:
     for words, other in stand_ins.items():
         if len(lacking := given.index[trigger.isna() & other.notna()]):
             message = f"{words} is used in place of Btrigger for {names.listing(lacking)}."
-            notes.add(message, stocks=lacking)
+            notes.add(message, stocks=lacking, brief="no $btrigger, so a stand-in is used")
         trigger = trigger.fillna(other)
     return trigger
 
@@ -279,6 +279,7 @@ def complete_reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
             f"of the past. {_RECORD}. Give an FMSY if there is one.",
             ModelWarning,
             lacking,
+            brief="no $fmsy, so a low stand-in learned from ICES stocks is used",
         )
     return table
 

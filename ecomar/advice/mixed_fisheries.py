@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecobase import names
+from ecobase import names, text
 from ecobase.arrays import Floats
 from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.tables import FileOptions
@@ -61,7 +61,8 @@ class MixedFisheries(Findings):
         return {f"mixed_{name}": table for name, table in super()._tables().items()}
 
     def _text(self) -> str:
-        return words.scenarios(self.scenarios, self.fleets, self.maximised)
+        summary = text.paragraph(words.summary(self.fleets, self.maximised))
+        return text.blocks(summary, words.scenarios(self.scenarios, self.fleets, self.maximised))
 
 
 _ROUNDS, _FREE_ROUNDS = 8, 3  # after the free ones, ceilings only fall
@@ -133,6 +134,7 @@ def best_efforts(
             "efforts the fleets that catch it have no lower bound.",
             ModelWarning,
             relaxed,
+            brief="the fleets' best effort is under the lowest allowed",
         )
     was = allowed_risk(advised.closed_risk, alpha)
     if (spared := baseline.evaluation.has_blim & (baseline.risk > was + _NOTICED)).any():
@@ -142,6 +144,7 @@ def best_efforts(
             "and so its limit.",
             ModelWarning,
             stocks[spared],
+            brief="the fleets' best effort spares its predators, and so raises its risk",
         )
     risk, limit = np.where(
         baseline.evaluation.has_blim,

@@ -63,6 +63,7 @@ def note_extrapolations(
             "extrapolation.",
             ModelWarning,
             high,
+            brief="the target F is above any in the data",
         )
     highest = pd.Series(history.high, history.stocks).reindex(options.index, level="stock")
     beyond = (options["f"] > highest) & options.index.isin(USER_OPTIONS, level="option")
@@ -72,6 +73,7 @@ def note_extrapolations(
             "extrapolation.",
             ModelWarning,
             stocks,
+            brief="your option is above any F in the data",
         )
     if len(under := advice.index[advice["risk"].notna() & (advice["target_f"] < history.low)]):
         notes.add(
@@ -79,6 +81,7 @@ def note_extrapolations(
             "an extrapolation.",
             ModelWarning,
             under,
+            brief="the target F is below any in the data",
         )
     always_fished = history.low > 0.25 * history.mean
     if len(stocks := advice.index[advice["risk_closed"].notna() & always_fished]):
@@ -87,6 +90,7 @@ def note_extrapolations(
             "closed fishery is an extrapolation.",
             ModelWarning,
             stocks,
+            brief="the risk with no catch is an extrapolation",
         )
 
 
@@ -117,6 +121,7 @@ def note_cap(evaluation: Evaluation, advice: pd.DataFrame, notes: Notes) -> None
             "an extrapolation. Check the catch that the cap starts from.",
             ModelWarning,
             stocks,
+            brief="the cap holds F above any in the data",
         )
     if len(stocks := advice.index[(held & fallen).any(axis=1)]):
         notes.add(
@@ -124,6 +129,7 @@ def note_cap(evaluation: Evaluation, advice: pd.DataFrame, notes: Notes) -> None
             "would take over twice the highest F observed, or leave too little biomass.",
             ModelWarning,
             stocks,
+            brief="the catch has to fall by more than the cap allows",
         )
 
 
@@ -163,6 +169,7 @@ def note_unmet_limits(
             "See what the other fisheries do to it.",
             ModelWarning,
             unfished,
+            brief="the risk is over the limit, with no fishery to cut",
         )
 
 

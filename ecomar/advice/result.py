@@ -8,15 +8,16 @@ from typing import Any
 import pandas as pd
 
 from ecobase import text
+from ecobase.spelling import either
 from ecomar.advice import consequences
 from ecomar.advice.evaluation import Baseline
 from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest_fit
-from ecomar.fitting.findings import Findings, inner_tables, inner_text
+from ecomar.fitting.findings import Findings, inner_tables
 from ecomar.fitting.fit import Fit, fit_description
 from ecomar.fitting.mar import track_record
 from ecomar.text import advice as words
-from ecomar.text import fits, mixed
+from ecomar.text import details, fits, mixed
 from ecomar.text.first_screen import Summary
 
 
@@ -100,13 +101,50 @@ class Advice(Findings):
     @cached_property
     def _summary(self) -> Summary:
         """The first screen, in words."""
-        fleets = self.mixed_fisheries
+        fleets, fitted = self.mixed_fisheries, self._baseline.evaluation.fitted
         return words.summary(
             self,
-            self._baseline.evaluation.fitted.spec.data,
+            fitted.spec.data,
             outcome_year(self),
+            fitted.interactions,
             "" if fleets is None else mixed.summary(fleets.fleets, fleets.maximised),
         )
+
+    def details(self) -> str:
+        """Word the whole advice, as ``--details`` does. Printing the advice gives only its first screen.
+
+        Returns:
+            That screen, then each stock's rule and catch options, the assumptions, and each warning in full.
+
+        Examples:
+            >>> import ecomar
+            >>> fit = ecomar.recommended(ecomar.example_data()).fit(draws=300, chains=2, seed=1)
+            >>> "catch options for 2026" in ecomar.advise(fit, runs=200, seed=1).details()
+            True
+        """
+        fitted = self._baseline.evaluation.fitted
+        fleets, terms = self.mixed_fisheries, self._summary.terms
+        unknown = fitted.interactions == "not estimated"
+        basis = [
+            *self.assumptions,
+            fits.not_estimated() if unknown else "",
+            f"{fitted.headline} {track_record(fitted)}",
+            details.other_terms(terms),
+        ]
+        return text.blocks(
+            self._summary.answer(),
+            details.stocks(self, outcome_year(self)),
+            ""
+            if fleets is None
+            else mixed.scenarios(fleets.scenarios, fleets.fleets, fleets.maximised, terms),
+            "" if unknown else details.effects(self.effects),
+            details.tuned(self.tuned),
+            details.listed("Basis", basis),
+            details.listed("Warnings", self.warnings),
+        )
+
+    def __repr__(self) -> str:
+        return self._text()
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         return ((name, value) for name, value in super()._fields() if name != "fit")
@@ -134,25 +172,8 @@ class Advice(Findings):
         return {name: table for name, table in tables.items() if len(table)}
 
     def _text(self) -> str:
-        fitted = self._baseline.evaluation.fitted
-        return words.sheet(
-            fitted.headline,
-            words.answer(
-                self.year, self.period, self.settings["measure"], self.advice, self.status
-            ),
-            text.blocks(
-                words.interim(self.interim),
-                words.options(self.year, outcome_year(self), self.options, self.advice),
-                "" if self.mixed_fisheries is None else inner_text(self.mixed_fisheries),
-            ),
-            text.blocks(
-                fits.fishing_effect(self.fit.fishing_effect),
-                fits.predation_effect(self.fit.predation_effect, fitted.interactions),
-                "" if fitted.interactions == "not estimated" else words.effects(self.effects),
-            ),
-            words.tuned(self.tuned),
-            [*self.assumptions, track_record(fitted)],
-        )
+        more = either("details()", "--details")
+        return self._summary.screen(f"{more} has the catch options and the full warnings.")
 
 
 def outcome_year(advice: Advice) -> int:

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import ecomar
-from ecobase.cli import as_command, given_options, launch, make_app, option, reporting
+from ecobase.cli import (
+    DetailedOutput,
+    Output,
+    as_command,
+    given_options,
+    launch,
+    make_app,
+    option,
+    reporting,
+)
 from ecobase.errors import InputError
 from ecomar.cli import fishing_commands, model_commands
 from ecomar.cli.data_options import DataOptions
@@ -104,8 +113,9 @@ for panel, commands in {
     "Data": (read,),
 }.items():
     for command in commands:
+        outputs = DetailedOutput if command is fishing_commands.advise else Output
         app.command(rich_help_panel=panel)(
-            as_command(command, lambda result, folder: ecomar.write(result, folder))
+            as_command(command, lambda result, folder: ecomar.write(result, folder), outputs)
         )
 app.command(rich_help_panel="Data")(ices)
 app.command(rich_help_panel="Data")(example)

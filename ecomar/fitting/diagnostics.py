@@ -20,6 +20,7 @@ from ecomar.model.prior import replaces_most
 from ecomar.model.specification import Specification
 
 _LARGE_SHARE, _MAX_RHAT, _MIN_ESS = 0.2, 1.01, 400
+_TOO_FEW_DRAWS = "the fit has not converged, and needs more draws"
 _MOST_MONITORED = 400
 
 
@@ -86,6 +87,7 @@ def _note_constrained_signs(
                 f"the prior holds it below zero. {remedy}",
                 ModelWarning,
                 stocks=[stock],
+                brief="its series do not show that fishing lowers it, so check its F",
             )
 
 
@@ -140,11 +142,13 @@ def convergence(monitored: Floats, divergences: int | None, notes: Notes) -> dic
         notes.add(
             f"The chains disagree: R-hat reaches {worst:.3f}, above {_MAX_RHAT}. {more}",
             ConvergenceWarning,
+            brief=_TOO_FEW_DRAWS,
         )
     if least < _MIN_ESS:
         notes.add(
             f"The effective sample size falls to {least:.0f}, below {_MIN_ESS}. {more}",
             ConvergenceWarning,
+            brief=_TOO_FEW_DRAWS,
         )
     if divergences:
         notes.add(
@@ -198,6 +202,7 @@ def note_residuals(tests: pd.DataFrame, notes: Notes) -> None:
                 "does not allow for. Look for a missing covariate, a regime shift or an outlier.",
                 ModelWarning,
                 stocks=failed,
+                brief="the model fails a test of fit",
             )
 
 
@@ -284,6 +289,7 @@ def note_fishing(
             f"another F is rough. Give catches, a true F, or the ages ({arg('at_age')}).",
             ModelWarning,
             stocks=guessed,
+            brief="the effect of fishing is a guess",
         )
     unconfirmed = [
         stock
@@ -297,6 +303,7 @@ def note_fishing(
             "say so in a column f_description.",
             ModelWarning,
             stocks=unconfirmed,
+            brief="F is taken for a mortality, which nothing confirms",
         )
 
 

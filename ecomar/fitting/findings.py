@@ -146,6 +146,7 @@ class Caveats(Notes):
             self.add(
                 f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them.",
                 stocks=unguarded,
+                brief="no $blim, so the risk is unknown",
             )
         advice = f"For advice, use the Bayesian fit ({arg('method', 'gibbs')})."
         if not fitted.uncertain:

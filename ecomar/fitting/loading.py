@@ -118,7 +118,7 @@ def _note(saved: dict[str, Any]) -> Note:
     category = vars(errors).get(saved["category"])
     if not (isinstance(category, type) and issubclass(category, EcoWarning)):
         category = EcoWarning
-    return Note(saved["message"], category, saved["stocks"])
+    return Note(saved["message"], category, saved["stocks"], saved.get("brief", ""))
 
 
 def _stocks_named(message: str, stocks: Sequence[str], others: Sequence[str]) -> list[str]:

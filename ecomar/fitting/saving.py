@@ -99,7 +99,12 @@ def as_note(warning: str) -> Note:
 
 def _note_records(warnings: Iterable[str]) -> list[dict[str, Any]]:
     return [
-        {"message": str(note), "category": note.category.__name__, "stocks": note.stocks}
+        {
+            "message": str(note),
+            "category": note.category.__name__,
+            "stocks": note.stocks,
+            "brief": note.brief,
+        }
         for note in map(as_note, warnings)
     ]
 

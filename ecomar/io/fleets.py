@@ -133,6 +133,7 @@ def _check_stocks(rows: pd.DataFrame, data: StockData, table: Table) -> None:
             f"{table.name}: these stocks have no series, so their catch is in proportion to effort and "
             f"they have no risk: {names.listing(rows['stock'][~assessed].unique(), 30)}.",
             stocks=rows["stock"][~assessed],
+            brief="the fleets catch it, but without a series its risk is unknown",
         )
 
 

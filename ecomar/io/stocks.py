@@ -12,7 +12,7 @@ from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table
 from ecomar.data.meanings import DESCRIBED, BiomassKind, FKind, Meanings, classify
-from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.stock_data import SERIES, StockData, example_digest
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
 from ecomar.io.covariates import (
     CovariateChoice,
@@ -157,6 +157,8 @@ def read_stocks(
     )
     roles.check_used(tables["stocks"])
 
+    if table.digest == example_digest():
+        units = {stock: {"biomass": "tonnes", "catch": "tonnes"} for stock in units}
     meanings = _merge_meanings(units, described, catch_kinds)
     _set_intervals(frames, meanings, interval, notes)
     _set_harvest_rates(frames, meanings, points, harvest_rate, notes)

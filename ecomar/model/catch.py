@@ -73,6 +73,7 @@ class CatchModel:
                 f"Without usable catches, the yield of {names.listing(lacking)} is the index "
                 "F x biomass, and not a catch.",
                 stocks=lacking,
+                brief="no usable catches in the series",
             )
         _note_kinds(data, np.array(data.fished)[calibrated].tolist(), notes)
         return cls(fitted[:, 0], fitted[:, 1], calibrated, early * calibrated)
@@ -157,6 +158,7 @@ def _note_kinds(data: StockData, stocks: list[str], notes: Notes) -> None:
         notes.add(
             f"For {names.listing(own)}, every catch and yield is {words}, as in the data.",
             stocks=own,
+            brief=f"catch is {words}",
         )
 
 
@@ -211,12 +213,14 @@ def _catches_are_usable(data: StockData, stock: str, notes: Notes) -> bool:
             f"{facts}, and far from those of the other stocks, so they seem to be in other units "
             "and were not used.",
             stocks=[stock],
+            brief="catches seem to be in other units",
         )
         return False
     notes.add(
         f"{facts}, so the two are in different units. Its yield is in the units of its catches; a "
         "total is right only if all stocks' catches share one unit.",
         stocks=[stock],
+        brief="catch and SSB are in different units",
     )
     return True
 

@@ -123,7 +123,8 @@ class Timeline:
         if outside.any():
             notes.add(
                 f"The fit uses {spans(time, inside)}, where the series overlap, and leaves out the "
-                f"biomass known in {spans(time, outside)}."
+                f"biomass known in {spans(time, outside)}.",
+                brief=f"only {spans(time, inside)} was fitted",
             )
 
 

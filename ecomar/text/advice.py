@@ -1,103 +1,102 @@
 """Advice and projections in words and plain-text tables."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
 from ecobase import names, text
 from ecobase.text import percent, short
-from ecomar.data.meanings import Unit, classify
-from ecomar.data.stock_data import StockData
-from ecomar.model.scenario import Scenario
+from ecomar.data.meanings import Unit
+from ecomar.data.stock_data import StockData, kinds_of
 from ecomar.text import reasons
 from ecomar.text.common import interval, titled, with_interval
-from ecomar.text.first_screen import Row, Summary
-from ecomar.text.terms import Terms, terms_of
+from ecomar.text.first_screen import Advised, Row, Summary
+from ecomar.text.terms import ICES, Terms, terms_of
 
-MEASURES = {
-    "prob1": "the mean yearly chance of being below Blim",
-    "prob2": "the chance of being below Blim at least once",
-    "prob3": "the largest yearly chance of being below Blim",
-}
 _YES_NO = {True: "yes", False: "no", None: "-"}
 
 
-class Advised(Protocol):
-    """The parts of `Advice` that are put into words."""
-
-    @property
-    def year(self) -> int: ...
-    @property
-    def period(self) -> tuple[int, int]: ...
-    @property
-    def settings(self) -> Mapping[str, Any]: ...
-    @property
-    def advice(self) -> pd.DataFrame: ...
-    @property
-    def status(self) -> pd.DataFrame: ...
-    @property
-    def options(self) -> pd.DataFrame: ...
-    @property
-    def rebuilding(self) -> pd.DataFrame: ...
-    @property
-    def joint(self) -> Mapping[str, Any]: ...
-    @property
-    def interim(self) -> pd.DataFrame: ...
-    @property
-    def tuned(self) -> pd.DataFrame: ...
-    @property
-    def scenario(self) -> Scenario: ...
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
-
-
-def summary(found: Advised, data: StockData, outcome: int, fleets: str = "") -> Summary:
+def summary(
+    found: Advised, data: StockData, outcome: int, interactions: str, fleets: str = ""
+) -> Summary:
     """Word the first screen.
 
     Args:
         outcome: The year of the first biomass that the advice acts on.
+        interactions: Their source, as in `Fitted.interactions`.
         fleets: The mixed fisheries in a sentence or two, if there are any.
     """
-    terms, settings = terms_of(found.settings), found.settings
-    unit = _common_unit(data)
-    marks = ", ".join(filter(None, [unit, "simulated data" if data.simulated else ""]))
-    rows = [row for row in _rows(found, outcome, terms) if set(row.cells) != {"-"}]
+    terms, settings, advice = terms_of(found.settings), found.settings, found.advice
+    likely = found.rebuilding["likely_year"]
+    closed = _option(found, "no catch")["below_blim"]
+    why = {
+        str(stock): reasons.reason(
+            row,
+            settings["mohns_rho"][stock],
+            likely.get((stock, "rule")),
+            closed.loc[[stock]].item(),
+            terms,
+        )
+        for stock, row in advice.iterrows()
+    }
+    asked = [
+        reasons.joint_limit(found.joint, terms),
+        reasons.cap(settings["catch_cap"], advice, terms),
+    ]
+    long_run = settings["long_run"] or not (likely <= found.period[1]).fillna(False).all()
+    assumed = [
+        *reasons.forecasts(advice),
+        reasons.interim(found.interim, advice, settings),
+        reasons.assessment_error(settings),
+        reasons.interactions(interactions, len(found.status)),
+        reasons.scenario(found.scenario, long_run),
+    ]
+    legend = (
+        f"After each catch come its chance of being below {terms.blim} in {outcome}, and the "
+        f'{_risk_label(found)}. "If none" is the last of these with no catch.'
+    )
+    simulated = ", simulated" if data.simulated else ""
     return Summary(
-        title=f"Advice for {found.year}" + (f" ({marks})" if marks else ""),
+        title=f"Advice for {found.year} ({_unit(data)}{simulated})",
         stocks=tuple(found.status.index),
-        rows=tuple(rows),
-        legend=f"After each catch come the chance of being below {terms.blim} in {outcome}, and "
-        f"the {_risk_label(found)}."
-        if found.status["blim"].notna().any()
-        else "",
-        reasons={
-            str(stock): reasons.reason(row, found.rebuilding, terms)
-            for stock, row in found.advice.iterrows()
-        },
-        meaning=reasons.meaning(found.advice, settings, terms),
-        asked=(fleets,) if fleets else (),
-        assumed=("F until then as last known.",),
+        rows=tuple(row for row in _rows(found, outcome, terms) if set(row.cells) != {"-"}),
+        legend=legend if advice["blim"].notna().any() else "",
+        reasons={stock: why.get(stock, "Not fished.") for stock in found.status.index},
+        meaning=reasons.meaning(advice, settings, terms),
+        asked=tuple(filter(None, [*asked, fleets])),
+        assumed=tuple(filter(None, assumed)),
         checks=found.warnings,
+        terms=terms,
     )
 
 
-def _common_unit(data: StockData) -> str:
-    """Name the unit of every biomass and catch, if the input gives all the same one."""
-    kinds = {stock: classify(data.meanings.get(stock, {})) for stock in data.stocks}
-    units = {own.biomass_unit for own in kinds.values()}
-    units |= {kinds[stock].catch_unit for stock in data.catch}
-    return "tonnes" if units == {Unit.TONNES} else ""
+def _unit(data: StockData) -> str:
+    """Name the unit of the figures, as far as the input gives all stocks the same one."""
+    biomass = all(kinds_of(data, stock).biomass_unit is Unit.TONNES for stock in data.stocks)
+    catch = {kinds_of(data, stock).catch_unit for stock in data.catch} == {Unit.TONNES}
+    if biomass:
+        return "tonnes" if catch else "SSB in tonnes"
+    return "catch in tonnes" if catch else "the data's units"
+
+
+def _option(found: Advised, name: str) -> pd.DataFrame:
+    """Pick one row of `Advice.options` for each stock that has it."""
+    return found.options[found.options.index.isin([name], level="option")].droplevel("option")
 
 
 def _risk_label(found: Advised) -> str:
     """Name the risk over the period."""
-    kind = {
-        "prob1": "mean yearly chance",
-        "prob2": "chance at least once",
-        "prob3": "largest yearly chance",
-    }
-    return f"{kind[found.settings['measure']]}, {found.period[0]}-{found.period[1]}"
+    return f"{reasons.MEASURES[found.settings['measure']]}, {found.period[0]}-{found.period[1]}"
+
+
+def _rule_label(advice: pd.DataFrame, terms: Terms) -> str:
+    """Name the catch of the stocks' rules."""
+    if not advice["rule_agreed"].any():
+        return f"Catch by a {terms.rule_name(False)}"
+    if terms is ICES and advice["rule_agreed"].all() and (advice["rule"] == "ices").all():
+        return "Catch by the ICES rule"
+    return terms.rule_catch[0].upper() + terms.rule_catch[1:]
 
 
 def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
@@ -107,38 +106,45 @@ def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
     def cells(values: pd.Series, write: Callable[[Any], str] = short) -> tuple[str, ...]:
         return tuple(write(values[s]) if s in values.index else "-" for s in status.index)
 
-    def option(name: str) -> pd.DataFrame:
-        return found.options[found.options.index.isin([name], level="option")].droplevel("option")
+    def option(key: str, name: str, label: str) -> Iterator[Row]:
+        own = _option(found, name)
+        in_f = "F " + own["f_assessed"].map(short).astype(str)
+        yield Row(key, label, key, cells(own["catch"].map(short).where(own["catch"].notna(), in_f)))
+        label = "change from the last advice"
+        yield Row(f"{key}: change", label, "change", cells(own["catch_change"], change), True)
+        label = f"chance below {terms.blim} in {outcome}"
+        yield Row(f"{key}: chance", label, f"in {outcome}", cells(own["below_blim"], percent), True)
 
-    def amount(key: str, label: str, heading: str, catch: pd.Series, f: pd.Series) -> Iterable[Row]:
-        if catch.notna().any():
-            yield Row(key, label, heading, cells(catch))
-            yield Row(f"{key}: f", "F, if catches are unknown", "F", cells(f[catch.isna()]), True)
-        else:
-            yield Row(key, f"{label}, as an F", f"{heading} F", cells(f))
-
-    def chances(key: str, name: str, risk: pd.Series) -> Iterable[Row]:
-        label, chance = f"chance below {terms.blim} in {outcome}", option(name)["below_blim"]
-        yield Row(f"{key}: chance", label, str(outcome), cells(chance, percent), True)
+    def risk(key: str, values: pd.Series) -> Row:
         years = f"{found.period[0]}-{found.period[1] % 100:02}"
-        yield Row(f"{key}: risk", _risk_label(found), years, cells(risk, percent), True)
+        return Row(f"{key}: risk", _risk_label(found), years, cells(values, percent), True)
 
     dates = status["year"].map(lambda year: "" if year == latest else f" in {year}")
     ssb = f"SSB in {latest}"
     yield Row("biomass", ssb, ssb, cells(status["biomass"].map(short) + dates))
     known = status["status"][status["status"] != "unknown"]
     yield Row("status", "status", "status", cells(known, terms.status), True)
-    label = terms.rule_catch[0].upper() + terms.rule_catch[1:]
-    yield from amount("rule", label, "rule", advice["rule_catch"], advice["rule_f"])
-    yield from chances("rule", "agreed rule", advice["rule_risk"])
-    f = advice.get("f_assessed", advice["f"])
-    yield from amount("cautious", "Cautious catch", "cautious", advice["catch"], f)
-    yield from chances("cautious", "advice", advice["risk"].combine_first(status["risk"]))
+    yield from option("rule", "agreed rule", _rule_label(advice, terms))
+    yield risk("rule", advice["rule_risk"])
+    yield from option("cautious", "advice", "Cautious catch")
+    yield risk("cautious", advice["risk"].combine_first(status["risk"]))
+    label = "the same with no catch at all"
+    yield Row("closed", label, "if none", cells(advice["risk_closed"], percent), True)
+    yield from option("your F", "your F", "Catch at your F")
+    yield from option("your catch", "your catch", "Your catch")
+    if len(tuned := found.tuned):
+        label = "Tuned rule (not advised): target F"
+        yield Row("tuned", label, "tuned F", cells(tuned["target_f"]))
+        yield Row("tuned: trigger", "trigger", "its trigger", cells(tuned["btrigger"]), True)
+        gain = tuned["yield"] / tuned["advised_yield"].where(tuned["advised_yield"] > 0) - 1
+        label = "mean catch, against the cautious"
+        yield Row("tuned: gain", label, "its mean catch", cells(gain, change), True)
 
 
 def risk_meaning(measure: str, period: tuple[int, int]) -> str:
     """Define the risk in a sentence, from its ``measure`` and the first and last year it covers."""
-    return f"Risk is {MEASURES[measure]} in {period[0]}-{period[1]}."
+    label = reasons.MEASURES[measure]
+    return f"Risk is the {label} of being below Blim in {period[0]}-{period[1]}."
 
 
 def precautionary(row: pd.Series) -> str:
@@ -199,63 +205,6 @@ TARGETS = (
 )
 
 
-def answer(
-    year: int, period: tuple[int, int], measure: str, advice: pd.DataFrame, status: pd.DataFrame
-) -> str:
-    """Write each stock's two answers, its targets and its explanation.
-
-    A status that is older than the other stocks' is given with its year.
-    """
-    answers, details = [], []
-    for stock, own in status.iterrows():
-        when = f" in {own['year']}" if own["year"] < status["year"].max() else ""
-        cells = ["not fished", *"----", percent(own["risk"])]
-        if stock in advice.index:
-            row = advice.loc[stock]
-            cells = [short(row["rule_catch"]), percent(row["rule_risk"]), precautionary(row)]
-            cells += [short(row["catch"]), short(row["f"]), percent(row["risk"])]
-            targets = [
-                short(row["rule_target"]),
-                short(row["rule_f"]),
-                target(row),
-                target_at_five_percent(row),
-            ]
-            details.append(
-                [stock, *targets, percent(row["risk_closed"]), percent(row["risk_limit"])]
-            )
-        answers.append([str(stock), own["status"] + when, *cells])
-    header = [
-        "stock",
-        "status",
-        "rule's catch",
-        "its risk",
-        "passes Prob3",
-        "advice",
-        "its F",
-        "its risk",
-    ]
-    details_header = [
-        "stock",
-        "rule's target",
-        "rule's F",
-        "advised target",
-        "at 5% risk",
-        "risk if closed",
-        "limit",
-    ]
-    note = text.paragraph(
-        f"  {risk_meaning(measure, period)} {TWO_ANSWERS} {TARGETS} {units(advice)}", "  "
-    )
-    return text.blocks(
-        f"Advice for {year}: the agreed rule, and within the limit on risk\n{text.grid(header, answers)}",
-        f"{text.grid(details_header, details)}\n{note}",
-        "\n".join(
-            text.paragraph(f"{stock}: {why}", "    ")
-            for stock, why in advice["explanation"].items()
-        ),
-    )
-
-
 INTERIM_HEADER = ["year", "stock", "F", "catch", "biomass", "set by"]
 
 
@@ -272,56 +221,36 @@ def interim_rows(table: pd.DataFrame) -> list[list[str]]:
     ]
 
 
-def interim(table: pd.DataFrame) -> str:
-    """Write the fishing that is assumed before the advice year, or nothing if there is none."""
-    return (
-        f"Assumed before the advice\n{text.grid(INTERIM_HEADER, interim_rows(table))}"
-        if len(table)
-        else ""
-    )
-
-
 def change(share: float) -> str:
     """Write a relative change as a signed percentage."""
     return "-" if pd.isna(share) else f"{round(share, 2) + 0:+.0%}"
 
 
-def option_columns(outcome: int, table: pd.DataFrame) -> pd.DataFrame:
-    """Word `Advice.options` as a table of text, with the biomass in the year ``outcome``.
+def option_columns(outcome: int, table: pd.DataFrame, terms: Terms = ICES) -> pd.DataFrame:
+    """Word `Advice.options` as a table of text, with the SSB in the year ``outcome``.
 
-    The biomass of the year before is shown too if an option changes it.
+    The SSB of the year before is shown too if an option changes it.
     """
-    columns = {"F": table["f"].map(short), "catch": table["catch"].map(short)}
+    columns = {"F": table["f_assessed"].map(short), "catch": table["catch"].map(short)}
     if table["catch_change"].notna().any():
         columns["on last advice"] = table["catch_change"].map(change)
     before = table["biomass_before"].groupby("stock")
     if (before.max() > 1.02 * before.min()).any():
-        columns[f"biomass in {outcome - 1}"] = table["biomass_before"].map(short)
-    columns[f"biomass in {outcome}"] = table.apply(with_interval, axis=1, args=("biomass",))
+        columns[f"SSB in {outcome - 1}"] = table["biomass_before"].map(short)
+    columns[f"SSB in {outcome}"] = table.apply(with_interval, axis=1, args=("biomass",))
     columns["change"] = table["biomass_change"].map(change)
-    return pd.DataFrame({**columns, "below Blim": table["below_blim"].map(percent)})
+    return pd.DataFrame({**columns, f"below {terms.blim}": table["below_blim"].map(percent)})
 
 
-def options_note(advice: pd.DataFrame) -> str:
-    """Explain which catch options fix a catch and which an F, and any stand-in for FMSY."""
+def options_note(advice: pd.DataFrame, terms: Terms = ICES) -> str:
+    """Explain the catch options, and any stand-in for FMSY."""
     note = (
-        "The advice, the agreed rule and any other stated catch are taken in full whatever the biomass; "
-        "the other options fix F. A biomass that no F would lead to has no row."
+        "Each option is a catch that is taken in full. Its F and SSB take the assessment as it stands; "
+        "the chance and the 90% interval allow for its optimism and error."
     )
     if len(lacking := advice.index[advice["fmsy_source"] != "given"]):
-        note += f" No FMSY was given for {names.listing(lacking)}, so that option is a stand-in."
+        note += f" The option {terms.fmsy} is a stand-in for {names.listing(lacking)}."
     return note
-
-
-def options(year: int, outcome: int, table: pd.DataFrame, advice: pd.DataFrame) -> str:
-    """Write each stock's catch options for ``year``, with the biomass in the year ``outcome``."""
-    cells = option_columns(outcome, table)
-    grids = (
-        text.grid([str(stock), *cells], rows.droplevel("stock").itertuples())
-        for stock, rows in cells.groupby("stock", sort=False)
-    )
-    note = text.paragraph(f"  {options_note(advice)}", "  ")
-    return f"Catch options for {year}\n{text.blocks(*grids)}\n{note}"
 
 
 def points(share: float) -> str:
@@ -369,22 +298,8 @@ def _estimated_effects(table: pd.DataFrame) -> str:
     return f"For {unclear} of {len(table)} pairs, the data cannot tell whether the fishery harms or helps."
 
 
-def effects(table: pd.DataFrame) -> str:
-    """Write the effects of fisheries on other stocks that have a clear sign, and the summary."""
-    if table.empty:
-        return ""
-    clear = table[table["verdict"].isin(["harms", "helps"])]
-    summary = text.paragraph(effects_summary(table))
-    if clear.empty:
-        return summary
-    grid = text.grid(
-        ["fishery", "stock", "added risk", "90% interval", "verdict"], effect_rows(clear)
-    )
-    return f"What a fishery does to another stock's risk, in percentage points\n{grid}\n{summary}"
-
-
 def tuned_rows(table: pd.DataFrame) -> list[list[str]]:
-    """Word `Advice.tuned` as the cells of a table, with the advised rule's values in brackets."""
+    """Word `Advice.tuned` as the cells of a table, with those of the cautious catch in brackets."""
     return [
         [
             str(stock),
@@ -399,28 +314,9 @@ def tuned_rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 TUNED_NOTE = (
-    "These rules are not the advice. They ignore FMSY and what is left of a stock after the period, and "
-    "their targets may be above any F in the data."
+    "These rules are not advised. They ignore the rule's own target and what is left of a stock after "
+    "the period, and their targets may be above any F in the data."
 )
-
-
-def tuned(table: pd.DataFrame) -> str:
-    """Write the rules of most yield, or nothing if there was no tuning."""
-    if table.empty:
-        return ""
-    grid = text.grid(
-        ["stock", "trigger", "target F", "yield", "risk", "yearly change"], tuned_rows(table)
-    )
-    title = "The rules of most yield at the limit on risk (the advised rule in brackets)"
-    return f"{title}\n{grid}\n{text.paragraph(TUNED_NOTE)}"
-
-
-def sheet(
-    opening: str, advice: str, table: str, others: str, tuning: str, notes: Sequence[str]
-) -> str:
-    """Put together the printed advice from its parts, with ``notes`` listed as its basis."""
-    listed = "".join(f"\n{text.paragraph(f'  - {note}', '    ')}" for note in notes)
-    return text.blocks(opening, advice, table, others, tuning, f"Basis{listed}")
 
 
 _RULES = {

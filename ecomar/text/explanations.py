@@ -1,4 +1,4 @@
-"""Why each stock's advice is what it is, and what the advice assumes."""
+"""How each stock's rule and target were set, and all that the advice assumes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,73 +9,65 @@ import pandas as pd
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.text import percent, short
-from ecomar.dynamics.assessment_error import MOHNS_RHO
+from ecomar.dynamics.assessment_error import ASSESSMENT_SD, MOHNS_RHO
 from ecomar.text.fits import years_with_values
+from ecomar.text.terms import Terms, terms_of
 
-_NOT_ICES = "ecomar's criterion, not that of ICES"
 
-
-def explanation(row: pd.Series, rho: float, rebuilding: pd.DataFrame, end: int) -> str:
-    """Explain one stock's advice. The decisions are made elsewhere, and only worded here.
+def explanation(row: pd.Series, terms: Terms, rebuilding: pd.DataFrame, end: int) -> str:
+    """Explain one stock's rule and cautious target. The decisions are only worded here.
 
     Args:
         row: The stock's row of `Advice.advice`.
-        rho: Its Mohn's rho.
         rebuilding: `Advice.rebuilding`.
         end: The last year of the rebuilding period.
     """
-    parts = [f"Agreed: {row['rule_description']}.", _fmsy_range(row), _target(row), _next_f(row)]
+    rule = f"The {terms.rule_name(row['rule_agreed'])} is {row['rule_description']}."
+    parts = [rule, _fmsy_range(row, terms), _target(row, terms), _next_f(row)]
     if row["basis"] == "rebuild":
-        parts.insert(0, f"The stock is below Blim. {_rebuilding(rebuilding.loc[row.name], end)}")
-    if rho and row["rule_f"] > 0:
-        parts.append(
-            f"The advice, unlike the rule, corrects the assessment by a Mohn's rho of {rho:g}."
-        )
+        parts.append(_rebuilding(rebuilding.loc[row.name], end, terms))
     return " ".join(filter(None, parts))
 
 
-def _fmsy_range(row: pd.Series) -> str:
+def _fmsy_range(row: pd.Series, terms: Terms) -> str:
     """State the rule's catches at both ends of the range of FMSY, if there is one."""
     ends = [row.get(f"rule_catch_{end}") for end in ("flower", "fupper")]
     if pd.isna(ends).any():
         return ""
-    return f"Over the range of FMSY it gives {short(ends[0])} to {short(ends[1])}."
+    return f"Over the range of {terms.fmsy} it gives {short(ends[0])} to {short(ends[1])}."
 
 
-def _target(row: pd.Series) -> str:
-    """Say whether the advice keeps or cuts the rule's target F, and why."""
+def _target(row: pd.Series, terms: Terms) -> str:
+    """Say whether the cautious catch keeps or cuts the rule's target F, and why."""
     if row["basis"] == "no blim" and not row["cut_for_joint_risk"]:
-        return "There is no Blim, so there is no limit on risk."
-    cut = f"The advice cuts its target from {short(row['rule_target'])} to {short(row['target_f'])}"
+        return f"There is no {terms.blim}, so there is no limit on risk."
+    cut = f"cuts its target F from {short(row['rule_target'])} to {short(row['target_f'])}"
     if row["rule"] == "function":
-        cut = f"The advice takes {row['target_f'] / row['rule_target']:.0%} of its F"
+        cut = f"takes {row['target_f'] / row['rule_target']:.0%} of its F"
+    limit = percent(row["risk_limit"])
     if row["cut_for_joint_risk"]:
-        return f"{cut}, to limit the risk that any stock is below Blim."
-    limit = f"the limit of {percent(row['risk_limit'])}"
-    closed = f"With no catch the risk is {percent(row['risk_closed'])}"
-    if row["basis"] in ("added risk", "rebuild"):
-        closed += f", so the limit is on what fishing adds, which is {_NOT_ICES}"
+        return f"The cautious catch {cut}, to limit the risk that any stock is below {terms.blim}."
     if row["cut_for_risk"]:
-        return f"{cut}, the highest within {limit}. {closed}."
-    return f"The advice keeps its target, whose risk is within {limit}. {closed}."
+        return f"The cautious catch {cut}, to hold the risk to {limit}."
+    return f"The cautious catch keeps its target F, as the risk is then under its limit of {limit}."
 
 
 def _next_f(row: pd.Series) -> str:
-    """Say what, if anything, moves next year's F away from the target."""
-    f = short(row["f"])
-    verb = "sets the advised F at" if row["rule"] == "function" else "cuts the advised F to"
+    """Say what, if anything, moves the cautious catch away from that of its target."""
     if row["f"] == 0 and row["f_set_by"] == "floor":
-        return "No catch is advised, as even then the next biomass is expected to be too low."
+        return "It is zero, as even then the next SSB is expected to be too low."
     return {
-        "cap": f"The cap on the change in catch holds the advised F at {f}.",
-        "floor": f"The rule cuts the advised F to {f}, to leave enough of the next biomass.",
-        "biomass": f"The rule {verb} {f}.",
+        "cap": "This year the cap on the change in catch sets it.",
+        "floor": "The rule lowers it further, to leave enough SSB.",
+        "biomass": ""
+        if row["rule"] == "function"
+        else "The rule lowers it further, as SSB is low.",
         "target": "",
     }[row["f_set_by"]]
 
 
-def _rebuilding(rows: pd.DataFrame, end: int) -> str:
-    """State the chance of being above Blim in the year ``end``, with no catch and as advised."""
+def _rebuilding(rows: pd.DataFrame, end: int, terms: Terms) -> str:
+    """State the chance of being above Blim in the year ``end``, with no catch and the cautious one."""
 
     def chance(row: pd.Series) -> str:
         when = (
@@ -86,18 +78,9 @@ def _rebuilding(rows: pd.DataFrame, end: int) -> str:
         return f"{percent(row['chance'])} ({when})"
 
     return (
-        f"Its chance of being above Blim in {end} is {chance(rows.loc['no catch'])} with no catch, and "
-        f"{chance(rows.loc['rule'])} under the advice."
+        f"The chance of being above {terms.blim} in {end} is {chance(rows.loc['no catch'])} with no "
+        f"catch, and {chance(rows.loc['rule'])} with the cautious catch."
     )
-
-
-_RULE_IS_FOLLOWED = (
-    "A risk is that of following the rule with a new assessment each year, not of holding the "
-    "advised F."
-)
-_ZERO_CATCH_CLAUSE = (
-    "Below Btrigger the ICES rule cuts F further, to zero if need be, to keep the next SSB at Blim."
-)
 
 
 def assumptions(
@@ -120,47 +103,52 @@ def assumptions(
         joint: `Advice.joint`.
         status: `Advice.status`.
     """
-    found = [_interim(year, rows, settings) for year, rows in interim.groupby("year")]
+    terms = terms_of(settings)
+    found = [_interim(year, rows) for year, rows in interim.groupby("year")]
     if used := [
         f"{u} ({years_with_values(covariates, u)})" for u in covariates.dropna(axis=1, how="all")
     ]:
         found.append(
             f"Covariates that are known after the last biomass are used: {names.listing(used)}."
         )
-    has_clause = (advice["rule"].str.startswith("ices") & advice["blim"].notna()).any()
-    found.append(f"{_ZERO_CATCH_CLAUSE} {_RULE_IS_FOLLOWED}" if has_clause else _RULE_IS_FOLLOWED)
+    if (advice["rule"].str.startswith("ices") & advice["blim"].notna()).any():
+        found.append(
+            f"Below {terms.btrigger} the ICES rule cuts F further, to zero if need be, to keep the next "
+            f"SSB at {terms.blim}."
+        )
     if settings["catch_cap"]:
-        found.append(_cap(settings["catch_cap"], base))
+        found.append(_cap(settings["catch_cap"], base, terms))
+    if advice["blim"].notna().any():
+        found.append(
+            f"The limit on risk is the risk with no catch, plus {100 * settings['alpha']:g}% of the "
+            "rest. That is ecomar's criterion, and no agency's."
+        )
     found += [_assessment_error(settings), _retrospective_bias(settings["mohns_rho"])]
     if status["blim"].count() > 1:
-        found.append(_joint_risk(joint))
+        found.append(_joint_risk(joint, terms))
     return tuple(found)
 
 
-def _interim(year: Any, rows: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+def _interim(year: Any, rows: pd.DataFrame) -> str:
     """State the F or catch that is assumed in one year before the advice."""
     values = [
-        f"{stock} whatever takes a catch of {short(row['catch'])} (about {short(row['f'])})"
-        if row["quota"]
+        f"{stock} whatever takes a catch of {short(row['catch'])}"
+        + ("" if pd.isna(row["f"]) else f" (about {short(row['f'])})")
+        if row["quota"] or pd.isna(row["f"])
         else f"{stock} {short(row['f'])}"
         for (_, stock), row in rows.iterrows()
     ]
-    source = "the last one known"
-    if settings["interim_f"] or settings["interim_catch"]:
-        source = f"as you gave it, and otherwise {source}"
-    return (
-        f"In {year}, before the advice, F is assumed to be {source}: {names.listing(values, 40)}."
-    )
+    return f"In {year}, before the advice, F is assumed to be: {names.listing(values, 40)}."
 
 
-def _cap(cap: Any, base: pd.DataFrame) -> str:
+def _cap(cap: Any, base: pd.DataFrame, terms: Terms) -> str:
     """State the cap on the yearly change in catch, and the catches that it starts from."""
     down, up = np.broadcast_to(cap, 2)
     starts = [f"{stock} {short(row['catch'])} ({row['source']})" for stock, row in base.iterrows()]
     return (
         f"A catch falls by at most {down:.0%} a year, and rises by at most {up:.0%}, starting from: "
-        f"{names.listing(starts, 40)}. That lapses for a stock that is below Btrigger, as last assessed "
-        "or as forecast."
+        f"{names.listing(starts, 40)}. That lapses for a stock that is below {terms.btrigger}, as last "
+        "assessed or as forecast."
     )
 
 
@@ -168,9 +156,11 @@ def _assessment_error(settings: Mapping[str, Any]) -> str:
     """State the size and autocorrelation of the assessment error."""
     if not settings["assessment_sd"]:
         return "Biomass is taken as assessed without error."
+    source = " (as in ICES stocks)" if settings["assessment_sd"] == ASSESSMENT_SD else ""
     return (
-        f"The last and every later assessment have a log error of sd {settings['assessment_sd']:g} and "
-        f"autocorrelation {settings['assessment_autocorrelation']:g}, which moves the realised F too."
+        f"The last and every later assessment have a log error of sd {settings['assessment_sd']:g}"
+        f"{source} and autocorrelation {settings['assessment_autocorrelation']:g}, which moves the "
+        "realised F too."
     )
 
 
@@ -184,17 +174,16 @@ def _retrospective_bias(rho: Mapping[str, float]) -> str:
         sizes = f"{MOHNS_RHO:g}, the mean of past ICES assessments"
         sizes += "" if corrected == rho else f", for {names.listing(corrected, 40)}"
     return (
-        f"The last assessment is corrected for optimism, with a Mohn's rho of {sizes}: biomass starts "
-        "from the assessed one over 1 + rho. Only the agreed rule's F and catch are not corrected, and "
-        f"its risk allows for that. Give a stock's own with {arg('mohns_rho')}, or 0 for none."
+        f"Mohn's rho, the share by which the last SSB is too high, is taken as {sizes}. The cautious "
+        f"catch and all chances allow for it. Give a stock's own with {arg('mohns_rho')}, or 0 for none."
     )
 
 
-def _joint_risk(joint: Mapping[str, Any]) -> str:
+def _joint_risk(joint: Mapping[str, Any], terms: Terms) -> str:
     """State the risk that any stock is below Blim, and whether it is limited."""
     limited = "limited too" if "limit" in joint else "not limited"
     safest = f", {percent(joint['risk_safest'])} at the safest targets" if "limit" in joint else ""
     return (
-        f"The risk that any stock is below Blim is {limited}: it is {percent(joint['risk'])}{safest}, and "
-        f"{percent(joint['risk_closed'])} with no catch of any stock that has a Blim."
+        f"The risk that any stock is below {terms.blim} is {limited}: it is {percent(joint['risk'])}"
+        f"{safest}, and {percent(joint['risk_closed'])} with no catch of any that has a {terms.blim}."
     )

@@ -10,6 +10,7 @@ from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
 from ecomar.text.common import with_interval
 
+SIMULATED = "The data are simulated, in tonnes."
 _PLAIN = ("a long table", "a wide table", "")
 _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "intervals"}
 
@@ -21,6 +22,8 @@ def point_name(point: str) -> str:
 
 def source_description(data: StockData) -> str:
     """Name the layout of the input if it is a special one, and what its biomass and F are."""
+    if data.simulated:
+        return SIMULATED
     parts = [] if data.layout in _PLAIN else [f"Read as {data.layout}."]
     for measure, start in (("biomass", "Biomass is"), ("f", "F is")):
         stocks: dict[str, list[str]] = {}
@@ -50,6 +53,8 @@ def gaps(series: pd.Series) -> str:
 def reading(data: StockData, table: pd.DataFrame) -> str:
     """Write what ``ecomar read`` prints. ``table`` has each stock's years and reference points."""
     opening = f"Read as {data.layout}, by {data.time.name}: {data.time[0]} to {data.time[-1]}."
+    if data.simulated:
+        opening += f" {SIMULATED}"
     if data.left_out:
         opening += f" Left out: {names.listing(data.left_out)}."
     series = table[["biomass", "f", "catch", "gaps"]].replace("", None).reset_index()
@@ -86,7 +91,7 @@ def model(spec: Specification) -> str:
     between = spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)
     return (
         f"{_model_name(spec)}: {between.sum()} of {count * (count - 1)} "
-        f"interactions; covariates: {names.listing(spec.data.covariates)}; fishing lag "
+        f"links allowed; covariates: {names.listing(spec.data.covariates)}; fishing lag "
         f"{spec.fishing_lag}"
     )
 

@@ -6,9 +6,10 @@ from ecobase import names, text
 from ecobase.text import percent, short
 from ecomar.text.advice import change
 from ecomar.text.common import with_interval
+from ecomar.text.terms import ICES, Terms
 
 MAIN = ("min", "max", "status quo", "best", "best within advice")
-STOCK_HEADER = ["scenario", "catch", "against advice", "F", "next biomass", "below Blim"]
+STOCK_HEADER = ["scenario", "catch", "against cautious", "F", "next SSB", "below Blim"]
 RISK_HEADER = ["stock", "best: risk", "its limit", "within advice: risk", "its limit"]
 RISK_NOTE = "That is the risk of going on at the best effort, over the period of the advice."
 FLEET_HEADER = ["fleet", "choke stock", "min", "max", "best", "best within advice"]
@@ -22,8 +23,8 @@ def meaning(maximised: str) -> str:
     return (
         "Each fleet stops at its first quota (min) or its last (max), keeps its effort (status quo), or "
         f"takes its quota of one stock. The best effort gives the most {maximised} in this one year, with "
-        "every stock within its limit on risk. That can be above a stock's advice, which also keeps to the "
-        "agreed rule; the best within advice is not."
+        "every stock within its limit on risk. That can be above a stock's cautious catch, which also "
+        "keeps to the rule; the best within advice is not."
     )
 
 
@@ -48,16 +49,15 @@ def summary(fleets: pd.DataFrame, maximised: str) -> str:
         else "No quota stops any fleet."
     )
     return (
-        f"{opening} Stopping at the first quota leaves them {shares['min']} of the {maximised} of their "
-        f"present effort; the best effort gives {shares['best']}, or {shares['best within advice']} "
-        "within the advice."
+        f"{opening} Stopping at the first quota leaves {shares['min']} of their present {maximised}; the "
+        f"best effort gives {shares['best']}, or {shares['best within advice']} within the cautious catches."
     )
 
 
 def stock_title(stock: object, rows: pd.DataFrame) -> str:
     """Head a stock's scenarios with its advice, and its quota if that differs."""
     advice, quota = rows[["advice", "quota"]].iloc[0]
-    parts = [] if pd.isna(advice) else [f"advice {short(advice)}"]
+    parts = [] if pd.isna(advice) else [f"cautious catch {short(advice)}"]
     if pd.notna(quota) and not abs(quota - advice) <= 0.01 * quota:
         parts.append(f"quota {short(quota)}")
     return f"{stock}: {', '.join(parts) or 'no limit'}"
@@ -111,17 +111,20 @@ def fleet_note(fleets: pd.DataFrame) -> str:
     return FLEET_NOTE + (" * Held there, with quota left." if limited else "")
 
 
-def scenarios(table: pd.DataFrame, fleets: pd.DataFrame, maximised: str) -> str:
-    """Write the whole of the mixed-fisheries result."""
+def scenarios(
+    table: pd.DataFrame, fleets: pd.DataFrame, maximised: str, terms: Terms = ICES
+) -> str:
+    """Write the mixed-fisheries result, all but its `summary`."""
+    header = [*STOCK_HEADER[:-1], f"below {terms.blim}"]
     assessed = table[table["f"].notna()]
     grids = (
-        f"  {title}\n{text.grid(STOCK_HEADER, rows)}"
+        f"  {title}\n{text.grid(header, rows)}"
         for title, rows in stock_rows(assessed, shown(table, fleets)).items()
     )
     others = table[table["f"].isna()]["catch"].unstack("scenario").reindex(columns=MAIN)
     others.insert(0, "quota", table.loc["min", "quota"])
     return text.blocks(
-        f"Mixed fisheries\n{text.paragraph(f'  {summary(fleets, maximised)} {meaning(maximised)}', '  ')}",
+        f"Mixed fisheries\n{text.paragraph(f'  {meaning(maximised)}', '  ')}",
         *grids,
         f"{text.grid(RISK_HEADER, risks)}\n  {RISK_NOTE}" if (risks := risk_rows(table)) else "",
         text.grid(["catch without a series", *others], others.itertuples()) if len(others) else "",

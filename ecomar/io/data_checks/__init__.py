@@ -99,5 +99,5 @@ def _apply(
             f"{arg('trust_units', True)} if it is right."
         )
     for finding in findings:
-        notes.add(finding.message, PlausibilityWarning, finding.stocks)
+        notes.add(finding.message, PlausibilityWarning, finding.stocks, brief=finding.brief)
     return data

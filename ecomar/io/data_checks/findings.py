@@ -17,12 +17,14 @@ class Finding(NamedTuple):
         impossible: Whether it cannot be right. It is then refused, unless it can be set aside.
         stocks: The stocks that it concerns.
         set_aside: Returns the data without the number; None if the answer could depend on it.
+        brief: As for a `Note`.
     """
 
     message: str
     impossible: bool = False
     stocks: tuple[str, ...] = ()
     set_aside: Callable[[StockData], StockData] | None = None
+    brief: str = ""
 
 
 def round_factor(factor: float) -> str:

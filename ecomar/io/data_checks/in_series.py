@@ -172,6 +172,8 @@ def find_jumps(data: StockData, stock: str) -> Iterator[Finding]:
             finding = Finding(
                 _jump_message(data, stock, name, jump, others),
                 bool(impossible[jump.at] and not may_be_closure),
+                brief=f"the {_LABELS[name]} changes about {round_factor(jump.factor)}-fold in "
+                f"{data.time[jump.at]}, which may be a mistake",
             )
             if name == "catch" and not f_from_catch and _is_before_recent_catches(jump, known):
                 finding = finding._replace(set_aside=partial(_without_catches, stock, jump.times))

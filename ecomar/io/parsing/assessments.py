@@ -75,19 +75,21 @@ def rows_before_forecast(
         return np.full(len(table), True)
     assessed = table.numbers(column)
     known = np.array([not is_missing(cell) for cell in table.columns[biomass]])
-    messages = {
-        "is a forecast after the assessment year, and was left out there": years > assessed,
-        "ends with the assessment year's own estimate, which later assessments revise most": years
-        == assessed,
-    }
-    for words, rows in messages.items():
+    later = "is a forecast after the assessment year, and was left out there"
+    own = "ends with the assessment year's own estimate, which later assessments revise most"
+    for words, brief, rows in (
+        (later, "SSB after the assessment year was left out", years > assessed),
+        (own, "the last SSB is the least certain", years == assessed),
+    ):
         found = {
             f"{stocks[row]} ({years[row]})": stocks[row]
             for row in np.flatnonzero(rows & known).tolist()
         }
         if found:
             table.notes.add(
-                f"The biomass of {names.listing(sorted(found))} {words}.", stocks=found.values()
+                f"The biomass of {names.listing(sorted(found))} {words}.",
+                stocks=found.values(),
+                brief=brief,
             )
     return ~(years > assessed)
 
