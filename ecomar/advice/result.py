@@ -119,7 +119,7 @@ class Advice(Findings):
         Examples:
             >>> import ecomar
             >>> fit = ecomar.recommended(ecomar.example_data()).fit(draws=300, chains=2, seed=1)
-            >>> "catch options for 2026" in ecomar.advise(fit, runs=200, seed=1).details()
+            >>> "Options for 2026" in ecomar.advise(fit, runs=200, seed=1).details()
             True
         """
         fitted = self._baseline.evaluation.fitted
@@ -127,13 +127,15 @@ class Advice(Findings):
         unknown = fitted.interactions == "not estimated"
         basis = [
             *self.assumptions,
+            words.scenario(self),
             fits.not_estimated() if unknown else "",
             f"{fitted.headline} {track_record(fitted)}",
             details.other_terms(terms),
         ]
         return text.blocks(
             self._summary.answer(),
-            details.stocks(self, outcome_year(self)),
+            details.rules(self.advice, terms),
+            details.options(self, outcome_year(self)),
             ""
             if fleets is None
             else mixed.scenarios(fleets.scenarios, fleets.fleets, fleets.maximised, terms),

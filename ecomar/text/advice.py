@@ -1,6 +1,7 @@
 """Advice and projections in words and plain-text tables."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from ecobase.text import percent, short
 from ecomar.data.meanings import Unit
 from ecomar.data.stock_data import StockData, kinds_of
 from ecomar.text import reasons
-from ecomar.text.common import interval, titled, with_interval
+from ecomar.text.common import interval, scenario_line, titled, with_interval
 from ecomar.text.first_screen import Advised, Row, Summary
 from ecomar.text.terms import ICES, Terms, terms_of
 
@@ -44,13 +45,12 @@ def summary(
         reasons.joint_limit(found.joint, terms),
         reasons.cap(settings["catch_cap"], advice, terms),
     ]
-    long_run = settings["long_run"] or not (likely <= found.period[1]).fillna(False).all()
     assumed = [
         *reasons.forecasts(advice),
         reasons.interim(found.interim, advice, settings),
         reasons.assessment_error(settings),
         reasons.interactions(interactions, len(found.status)),
-        reasons.scenario(found.scenario, long_run),
+        scenario(found),
     ]
     legend = (
         f"After each catch come its chance of being below {terms.blim} in {outcome}, and the "
@@ -69,6 +69,14 @@ def summary(
         checks=found.warnings,
         terms=terms,
     )
+
+
+def scenario(found: Advised) -> str:
+    """State the scenario, without the long run's productivity unless a figure depends on it."""
+    rebuilt_in_period = (found.rebuilding["likely_year"] <= found.period[1]).fillna(False).all()
+    if found.settings["long_run"] or not rebuilt_in_period:
+        return scenario_line(found.scenario)
+    return scenario_line(replace(found.scenario, productivity="drifting"))
 
 
 def _unit(data: StockData) -> str:

@@ -11,32 +11,34 @@ from ecomar.text.first_screen import Advised
 from ecomar.text.terms import ICES, Terms, terms_of
 
 
-def stocks(found: Advised, outcome: int) -> str:
-    """Write each stock's rule, target and catch options, with the SSB in the year ``outcome``."""
+def rules(advice: pd.DataFrame, terms: Terms) -> str:
+    """Write each stock's rule and cautious target, and whether the rule passes ICES's test."""
+    lines = [f"{stock}: {why}" for stock, why in advice["explanation"].items()]
+    tests = [
+        f"{stock} {percent(row['rule_prob3'])} ({'passes' if row['rule_precautionary'] else 'fails'})"
+        for stock, row in advice.dropna(subset="rule_prob3").iterrows()
+    ]
+    if tests:
+        lines.append(
+            f"ICES's test of a rule is that its Prob3, the largest yearly chance of being below "
+            f"{terms.blim}, is at most 5%: {', '.join(tests)}."
+        )
+    return "\n".join(text.paragraph(line, "  ") for line in lines)
+
+
+def options(found: Advised, outcome: int) -> str:
+    """Write every stock's catch options, with the SSB in the year ``outcome``."""
     terms, advice = terms_of(found.settings), found.advice
     cells = words.option_columns(outcome, found.options, terms)
     cells = cells.loc[:, (cells != "-").any()]
-    sections = []
-    for stock, row in advice.iterrows():
-        own = cells.loc[[stock]].droplevel("stock")
-        rows = [(terms.option(key, row["rule_agreed"]), *rest) for key, *rest in own.itertuples()]
-        why = text.paragraph(f"{stock}: {row['explanation']} {_prob3(row, terms)}", "  ")
-        sections.append(f"{why}\n{text.grid([f'catch options for {found.year}', *own], rows)}")
-    notes = [words.options_note(advice, terms), words.units(advice)]
-    if advice["rule_prob3"].notna().any():
-        notes.append(
-            f"Prob3 is the largest yearly chance of being below {terms.blim}; ICES calls a rule "
-            "precautionary if it is at most 5%."
-        )
-    return text.blocks(*sections, text.paragraph(" ".join(notes)))
-
-
-def _prob3(row: pd.Series, terms: Terms) -> str:
-    """Say whether a stock's rule passes ICES's test."""
-    if pd.isna(row["rule_prob3"]):
-        return ""
-    verdict = "passes" if row["rule_precautionary"] else "fails"
-    return f"The rule's Prob3 is {percent(row['rule_prob3'])}, which {verdict} ICES's test."
+    rows = []
+    for stock, agreed in advice["rule_agreed"].items():
+        rows.append([stock, *[""] * cells.shape[1]])
+        own = cells.loc[[stock]].droplevel("stock").itertuples()
+        rows += [[f"  {terms.option(key, agreed)}", *rest] for key, *rest in own]
+    header = [f"Options for {found.year}", *cells]
+    note = text.paragraph(f"{words.options_note(advice, terms)} {words.units(advice)}")
+    return f"{text.grid(header, rows, slice(None))}\n{note}"
 
 
 def effects(table: pd.DataFrame) -> str:

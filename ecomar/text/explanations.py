@@ -11,6 +11,7 @@ from ecobase.spelling import arg
 from ecobase.text import percent, short
 from ecomar.dynamics.assessment_error import ASSESSMENT_SD, MOHNS_RHO
 from ecomar.text.fits import years_with_values
+from ecomar.text.reasons import forecasts
 from ecomar.text.terms import Terms, terms_of
 
 
@@ -59,9 +60,7 @@ def _next_f(row: pd.Series) -> str:
     return {
         "cap": "This year the cap on the change in catch sets it.",
         "floor": "The rule lowers it further, to leave enough SSB.",
-        "biomass": ""
-        if row["rule"] == "function"
-        else "The rule lowers it further, as SSB is low.",
+        "biomass": "",
         "target": "",
     }[row["f_set_by"]]
 
@@ -104,7 +103,7 @@ def assumptions(
         status: `Advice.status`.
     """
     terms = terms_of(settings)
-    found = [_interim(year, rows) for year, rows in interim.groupby("year")]
+    found = [*forecasts(advice), *(_interim(year, rows) for year, rows in interim.groupby("year"))]
     if used := [
         f"{u} ({years_with_values(covariates, u)})" for u in covariates.dropna(axis=1, how="all")
     ]:
@@ -120,8 +119,8 @@ def assumptions(
         found.append(_cap(settings["catch_cap"], base, terms))
     if advice["blim"].notna().any():
         found.append(
-            f"The limit on risk is the risk with no catch, plus {100 * settings['alpha']:g}% of the "
-            "rest. That is ecomar's criterion, and no agency's."
+            f"The limit on risk is ecomar's own: the risk with no catch, plus {100 * settings['alpha']:g}% "
+            "of the rest."
         )
     found += [_assessment_error(settings), _retrospective_bias(settings["mohns_rho"])]
     if status["blim"].count() > 1:

@@ -1,7 +1,6 @@
 """The sentences of the first screen: why the two catches differ, and what they rest on."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from ecobase import names
 from ecobase.text import percent, short
 from ecomar.dynamics.assessment_error import ASSESSMENT_SD, MOHNS_RHO
-from ecomar.model.scenario import Scenario
 from ecomar.text.terms import Terms
 
 MEASURES = {
@@ -213,9 +211,3 @@ def interactions(source: str, stocks: int) -> str:
     if stocks == 1:
         return ""
     return "Stocks interact as fitted." if source == "series" else "Each stock is judged alone."
-
-
-def scenario(given: Scenario, uses_productivity: bool) -> str:
-    """State the scenario, without the long run's productivity unless a figure depends on it."""
-    shown = str(given if uses_productivity else replace(given, productivity="drifting"))
-    return f"Scenario: {shown}." if shown else ""
