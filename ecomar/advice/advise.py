@@ -98,8 +98,9 @@ def advise(
             for none. By default it is the mean of past ICES assessments, if the model has a footprint
             and drift and ``assessment_sd`` is above zero.
         rule: For all stocks, or by stock: ``"ices"``, ``"ices-lower"``, ``"ices-upper"``, ``"escapement"``,
-            ``"ramp"``, ``"40-10"``, ``"pstar"`` or ``"constant"``, with any numbers of its own after
-            colons, as ``"ramp:lower=5000:upper=12000"``. Or a function, as for `project`.
+            ``"ramp"``, ``"40-10"``, ``"25-5"``, ``"pstar"`` or ``"constant"``, with any numbers of its own
+            after colons, as ``"ramp:lower=5000:upper=12000"`` or ``"40-10:p=0.45:category=1"``. Or a
+            function, as for `project`.
         last_advice: The catch that was advised for the year before, by stock. Options and any cap are
             measured from it.
         progress: Show a progress bar; by default in terminals and notebooks.
@@ -165,6 +166,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     # 1. Check the question against the data.
     fitted, alpha = unpack(fit), settings.alpha
     fitted.history.require_fished_stock()
+    terms = settings.chosen_terms(fitted)
     settings = with_forecast_read(settings, fitted.spec)
     caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
     calendar = Calendar.of(fitted.spec, settings.year, settings.period, settings.long_run)
@@ -184,7 +186,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     )
     base_catches = base_catch_table(setup, last_advice)
     rule = agreed_rule(
-        setup, settings.rule, settings.catch_cap, base_catches["catch"].to_numpy(float)
+        setup, settings.rule, settings.catch_cap, base_catches["catch"].to_numpy(float), terms
     )
     evaluation = Evaluation.of(setup, rule, settings.measure)
     advance(1)
@@ -220,7 +222,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     note_beyond_options(setup.forecasts, advice, caveats)
     notes.note_catches(forecast, advice, options, caveats)
     notes.note_cap(evaluation, advice, caveats)
-    note_held_targets(search, alpha, settings.chosen_terms(fitted), caveats)
+    note_held_targets(search, alpha, terms, caveats)
     notes.note_unmet_limits(advice, status, joint, settings, caveats)
     rebuilt_by = calendar.year + calendar.lag + settings.period - 1
     advice["explanation"] = [

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase.arrays import Floats
+from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
-from ecomar.advice.conditioning import AdviceSetup
+from ecomar.advice.conditioning import AdviceSetup, assessment_year
 from ecomar.advice.evaluation import Evaluation
 from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import ICES_LIMIT
 from ecomar.simulate.harvest_rule import CatchCap, HarvestRule
 from ecomar.simulate.named_rules import RuleInputs, Rules, make_rule
+from ecomar.text.terms import ICES, Terms
 
 
-def agreed_rule(setup: AdviceSetup, given: Rules, cap: Any, base_catch: Floats) -> HarvestRule:
+def agreed_rule(
+    setup: AdviceSetup, given: Rules, cap: Any, base_catch: Floats, terms: Terms = ICES
+) -> HarvestRule:
     """Build the user's rule at the stocks' reference points.
 
     Args:
@@ -26,9 +29,9 @@ def agreed_rule(setup: AdviceSetup, given: Rules, cap: Any, base_catch: Floats) 
         base_catch: What the cap is first measured from, shape (fished,).
     """
     forecast_sd = cache(lambda: ShortTermForecast.of(setup).standard_deviations())
-    inputs = RuleInputs(
-        setup.fitted, setup.points, setup.catches_at(setup.calendar.advice_step), forecast_sd
-    )
+    catches = setup.catches_at(setup.calendar.advice_step)
+    age = setup.calendar.year - assessment_year(setup.fitted.spec.data)
+    inputs = RuleInputs(setup.fitted, setup.points, catches, forecast_sd, terms=terms, age=age)
     rule = make_rule(given, "ices", inputs, scales_user_rules=True)
     if cap is None:
         return rule
@@ -82,7 +85,7 @@ def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
     columns = {
         "rule": rule.kinds,
         "rule_description": rule.descriptions,
-        "rule_agreed": (points["fmsy_source"] == "given") | (rule.target != points["fmsy"]),
+        "rule_agreed": rule.agreed,
         "rule_target": rule.target,
         "rule_f": decision["f"],
         "rule_catch": decision["catch"],
@@ -92,8 +95,22 @@ def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
         "rule_precautionary": np.where(evaluation.has_blim, prob3 <= ICES_LIMIT, None),  # type: ignore[call-overload]
     }
     table = pd.DataFrame(columns, points.index)
+    if np.isfinite(rule.ofl_f).any():
+        table["ofl"] = assessed.catch(np.asarray(rule.ofl_f))
+        table["abc"] = np.where(rule.has_abc, assessed.catch(rule.target), np.nan)
     for end in (end for end in ("flower", "fupper") if end in points):
         known = points[end].notna() & table["rule"].str.startswith("ices")
+        if end == "fupper":
+            known &= allows_fupper(assessed, np.where(known, rule.upper, np.nan))
         at_end = assessed.apply_rule(rule, np.where(known, points[end], rule.target))
         table[f"rule_catch_{end}"] = at_end["catch"].where(known)
     return table
+
+
+def allows_fupper(assessed: ShortTermForecast, trigger: Floats) -> Bools:
+    """Mark the stocks whose assessed SSB, fished at Fupper, is not below the trigger; shape (fished,)."""
+    setup = assessed.setup
+    log_ssb = assessed.centre(setup.calendar.decision_step).at(
+        setup.points["fupper"].to_numpy(float)
+    )
+    return ~(np.exp(log_ssb) < trigger)

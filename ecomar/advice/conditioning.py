@@ -19,9 +19,11 @@ from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_scale import scale_of
 from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.model.specification import Specification, last_observed
+from ecomar.simulate.named_rules import Rules, ramp_tops
 from ecomar.simulate.operating_model import FishingPlan, FixedCatch, OperatingModel, Runs
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.realisations import SimulationSettings
+from ecomar.text.terms import ICES, Terms
 
 LONG_RUN = 100
 """Years by which the long run is later than the period of the advice."""
@@ -68,7 +70,7 @@ class Calendar:
         start, known = int(spec.data.time[position]), spec.data.f.notna()
         last_f = int(spec.data.time[known.any(axis=1)][-1])
         earliest = max(last_f + 1, start + (0 if spec.fishing_lag else 1))
-        year = max(_last_whole_year(spec.data) + 2, start + 1) if year is None else year
+        year = max(assessment_year(spec.data) + 1, start + 1) if year is None else year
         step = checks.count("The year of the advice", year, earliest, earliest + 20) - start
         first = step + spec.fishing_lag + (LONG_RUN if long_run else 0)
         status_quo = spec.known_f.iloc[-1].to_numpy(dtype=float)
@@ -110,9 +112,9 @@ class Calendar:
         return np.where(np.isnan(known), self.status_quo_f, known)
 
 
-def _last_whole_year(data: StockData) -> int:
-    """Find the last year whose fishing was over for any stock."""
-    return max(y for stock in data.fished if (y := last_whole_year(data, stock)) is not None)
+def assessment_year(data: StockData) -> int:
+    """Find the year after the last whose fishing was over for any stock."""
+    return 1 + max(y for stock in data.fished if (y := last_whole_year(data, stock)) is not None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +243,9 @@ def condition(
         fitted=fitted,
         model=OperatingModel.draw(simulation, range(runs)),
         calendar=calendar,
-        points=complete_reference_points(spec.data, notes),
+        points=complete_reference_points(
+            spec.data, notes, settings.rule, settings.chosen_terms(fitted)
+        ),
         catches=catches,
         catch_sd=catch_sd,
         interim_f=calendar.interim_f(fitted),
@@ -249,34 +253,38 @@ def condition(
     )
 
 
-def complete_triggers(data: StockData, notes: Notes) -> pd.Series:
+def complete_triggers(
+    data: StockData, notes: Notes, rule: Rules = "ices", terms: Terms = ICES
+) -> pd.Series:
     """List the fished stocks' Btrigger, with a stand-in where it is lacking and one can be made."""
     given = data.reference_points.loc[data.fished].rename_axis("stock")
-    trigger = given["btrigger"]
+    trigger = given["btrigger"].fillna(ramp_tops(data, rule))
     stand_ins = {
         "Bpa": given["bpa"],
-        f"{BUFFER} x Blim": BUFFER * given["blim"],
+        f"{BUFFER} x {terms.blim}": BUFFER * given["blim"],
         "Half of BMSY": given.get("bmsy", np.nan * trigger) / 2,  # as for ICES's production models
     }
     for words, other in stand_ins.items():
         if len(lacking := given.index[trigger.isna() & other.notna()]):
-            message = f"{words} is used in place of Btrigger for {names.listing(lacking)}."
+            message = f"{words} is used in place of {terms.btrigger} for {names.listing(lacking)}."
             notes.add(message, stocks=lacking, brief="no $btrigger, so a stand-in is used")
         trigger = trigger.fillna(other)
     return trigger
 
 
-def complete_reference_points(data: StockData, notes: Notes) -> pd.DataFrame:
+def complete_reference_points(
+    data: StockData, notes: Notes, rule: Rules = "ices", terms: Terms = ICES
+) -> pd.DataFrame:
     """Tabulate the fished stocks' reference points, with stand-ins for a lacking Btrigger or FMSY."""
     given = data.reference_points.loc[data.fished].rename_axis("stock")
-    trigger = complete_triggers(data, notes)
+    trigger = complete_triggers(data, notes, rule, terms)
     table = given.drop(columns="bpa").assign(btrigger=trigger, fmsy_source="given")
     for stock in (lacking := table.index[table["fmsy"].isna()]):
         table.loc[stock, ["fmsy", "fmsy_source"]] = fmsy_stand_in(data, stock), "history"
     if len(lacking):
         notes.add(
-            f"No FMSY is given for {names.listing(lacking)}, so a cautious stand-in is taken from the F "
-            f"of the past. {_RECORD}. Give an FMSY if there is one.",
+            f"No {terms.fmsy} is given for {names.listing(lacking)}, so a cautious stand-in is taken "
+            f"from the F of the past. {_RECORD}. Give an {terms.fmsy} if there is one.",
             ModelWarning,
             lacking,
             brief="no $fmsy, so a low stand-in learned from ICES stocks is used",

@@ -29,7 +29,7 @@ def note_inputs(fitted: Fitted, settings: AdviceSettings, caveats: Caveats) -> N
     """Warn of the fit's limits, and of any number of the user's that is far from the data."""
     caveats.on_risk()
     note_current_state(fitted.spec, caveats)
-    note_rule_numbers(fitted.spec.data, settings.rule, caveats)
+    note_rule_numbers(fitted.spec.data, settings.rule, caveats, settings.chosen_terms(fitted))
     for name, series in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
         given = fitted.history.series(settings.amounts(name, fitted)).dropna().to_dict()
         note_amounts(fitted.spec.data, series, AMOUNTS[name], given, caveats)

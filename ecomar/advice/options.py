@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase.arrays import Bools, Floats
+from ecomar.advice.agreed_rule import allows_fupper
 from ecomar.advice.conditioning import AdviceSetup
 from ecomar.advice.settings import AdviceSettings
 from ecomar.advice.short_term import TAILS, ShortTermForecast
@@ -81,6 +82,9 @@ def standard_options(forecast: ShortTermForecast, advice: pd.DataFrame) -> dict[
         "agreed rule": Option(rule_f, rule_f, agreed, stated=True),
     }
     points = {label: column(point) for point, label in _F_POINTS.items() if point in advice}
+    if "Fupper" in points:
+        allowed = allows_fupper(assessed, column("btrigger"))
+        points["Fupper"] = np.where(allowed, points["Fupper"], np.nan)
     points["present F"] = calendar.status_quo_f
     before, after = (assessed.centre(calendar.outcome_step + step) for step in (-1, 0))
     unchanged = 0 * f

@@ -33,7 +33,9 @@ class Advice(Findings):
         advice: By fished stock, two answers for ``year``. That of the agreed ``rule`` is ``rule_f`` and
             ``rule_catch``, with the ``rule_risk`` of following it, its ``rule_prob3``, and whether that is
             within ICES's 5% (``rule_precautionary``). With a range of FMSY it also has
-            ``rule_catch_flower`` and ``rule_catch_fupper``.
+            ``rule_catch_flower`` and ``rule_catch_fupper``, which is NaN below Btrigger. With a US rule,
+            ``ofl`` is the catch at FMSY, ``abc`` what any P* leaves of it, and ``rule_catch`` what the
+            ramp leaves of that. ``rule_agreed`` is false for a rule that rests on a stand-in.
 
             The risk-limited advice is ``f`` and ``catch``, each with ``_lower`` and ``_upper``; a catch is
             NaN without catches. ``basis`` is what set its ``target_f``: ``fmsy`` (the rule's own

@@ -199,7 +199,8 @@ def note_held_targets(found: RiskLimitedTargets, alpha: float, terms: Terms, not
     added = baseline.risk - baseline.closed_risk
     if len(over := stocks[added > (1 + _NOTICEABLE) * risk_allowance(baseline, alpha)]):
         notes.add(
-            f"The cautious catch of {names.listing(over)} is over the limit on risk. It is held up, {reason}.",
+            f"The cautious catch of {names.listing(over)} is over the limit on risk. It is held up, "
+            f"{reason}.",
             ModelWarning,
             over,
         )

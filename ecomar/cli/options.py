@@ -331,7 +331,8 @@ Rule = Annotated[
     str,
     option(
         "The harvest rule, for all stocks or by stock: ices, ices-lower, ices-upper, escapement, ramp, "
-        "40-10, pstar or constant. Its numbers follow colons, as sprat=escapement:cap=0.6.",
+        "40-10, 25-5, pstar or constant. Its numbers follow colons, as sprat=escapement:cap=0.6 or "
+        "40-10:p=0.45:category=1.",
         metavar="RULE|STOCK=RULE,...",
     ),
 ]

@@ -45,7 +45,7 @@ class StockData(ShownInNotebooks):
         log_sd: Standard deviation of log biomass, for each stock given with intervals.
         covariates: A column for each covariate.
         reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock; and any of ``flower``,
-            ``fupper``, ``fpa``, ``flim``, ``fcap`` and ``bmsy`` that the input has.
+            ``fupper``, ``fpa``, ``flim``, ``fcap``, ``fspr``, ``bmsy`` and ``b0`` that the input has.
         logged: Whether the input held logs. ``biomass`` is their exponential.
         left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.

@@ -30,6 +30,8 @@ FURTHER_POINTS = {
     "flim": ("flim",),
     "fcap": ("fcap",),
     "bmsy": ("bmsy", "ssbmsy"),
+    "b0": ("b0", "ssb0", "sb0", "ssbunfished", "unfishedssb", "unfishedbiomass"),
+    "fspr": ("fspr",),
 }
 """These are columns only where the input has them."""
 
@@ -203,7 +205,7 @@ def _add_further_points(
         try:
             if (column := table.find(aliases)) is None or table.is_text(column):
                 continue
-            if point == "bmsy" and (logged or "/" in table.header[column]):  # as SSB/MSY, a series
+            if point in ("bmsy", "b0") and (logged or "/" in table.header[column]):  # as SSB/MSY
                 continue
             given = pd.Series(table.numbers(column, stocks=owners), owners)
         except InputError as error:

@@ -103,6 +103,12 @@ class HarvestRule:
         same_year: The fall in log biomass that a unit of F makes before spawning.
         user_rules: Functions whose F replaces that of the ramp and the floor.
         scales_user_rules: Whether a lower target lowers their F in proportion.
+        highest_below: Below ``upper``, a higher target counts as this.
+        catches: From the biomass before the year's fishing. Without them, ``linear_catch`` takes the
+            catch for F x biomass.
+        ofl_f: The F whose catch is the overfishing limit; NaN for a rule without one.
+        has_abc: Whether the catch at the target is an acceptable biological catch, set by P*.
+        agreed: False where the rule rests on a stand-in for FMSY or for the unfished biomass.
     """
 
     stocks: list[str]
@@ -119,6 +125,11 @@ class HarvestRule:
     user_rules: tuple[UserRule, ...] = ()
     scales_user_rules: bool = False
     cap: CatchCap | None = None
+    highest_below: Floats | float = np.inf
+    catches: CatchModel | None = None
+    ofl_f: Floats | float = np.nan
+    has_abc: Bools | bool = False
+    agreed: Bools | bool = True
 
     def with_trigger(self, upper: Floats) -> Self:
         """Stretch each stock's ramp to end at this biomass."""
@@ -134,8 +145,9 @@ class HarvestRule:
         if forecast is None:
             return self
         same_year = np.where(forecast.covers, forecast.catches.same_year, self.same_year)
-        cap = self.cap and self.cap._replace(catches=forecast.catches.before_spawning())
-        return replace(self, same_year=same_year, cap=cap)
+        catches = forecast.catches.before_spawning()
+        cap = self.cap and self.cap._replace(catches=catches)
+        return replace(self, same_year=same_year, cap=cap, catches=catches)
 
     def intended_f(
         self,
@@ -190,9 +202,15 @@ class HarvestRule:
         top = np.minimum(biomass, self.upper)
         share = np.where(self.upper > 0, np.maximum(top - self.lower, 0), 1.0)
         share /= np.where(self.upper > 0, self.upper - self.lower, 1.0)
-        if self.linear_catch.any():
-            share *= np.where(self.linear_catch, self.upper / np.maximum(top, _TINY), 1.0)
-        return targets * share
+        if np.isfinite(self.highest_below).any():
+            targets = np.where(top < self.upper, np.minimum(targets, self.highest_below), targets)
+        if not self.linear_catch.any():
+            return targets * share
+        share *= np.where(self.linear_catch, self.upper / np.maximum(top, _TINY), 1.0)
+        if self.catches is None:
+            return targets * share
+        f = np.minimum(self.catches.f_for(share * self.catches.rate(targets)), targets)
+        return np.where(self.linear_catch & (top < self.upper), f, targets * share)
 
     def _spawning_biomass(self, biomass: Floats, f: Floats) -> Floats:
         """Reduce the biomass by the part of this F that comes before spawning."""

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.errors import InputError, Notes
+from ecobase.errors import InputError, ModelWarning, Notes
 from ecobase.spelling import arg
 from ecobase.text import short
 from ecomar.data.stock_data import StockData
@@ -22,10 +22,13 @@ from ecomar.fitting.fitted import Fitted
 from ecomar.io.data_checks.in_reference_points import compare_with_biomass, compare_with_f
 from ecomar.model.catch import CatchModel
 from ecomar.simulate.harvest_rule import HarvestRule, RuleFunction, UserRule
+from ecomar.simulate.west_coast import RAMPS, ramp_top, sigma_of
+from ecomar.text.terms import ICES, Terms
 
 Rules = str | RuleFunction | Mapping[str, str | RuleFunction]
 
-_LABELS = {"fmsy": "FMSY", "btrigger": "Btrigger or Bpa"}
+_PSTAR_NUMBERS = ("p", "sigma", "category", "age", "m")
+_NEAR_PROXY = 0.05  # an FMSY within this share of the F at the SPR target gets no warning
 # The reference point that each number of a rule is checked as.
 _BIOMASS_NUMBERS = {
     "btrigger": "btrigger",
@@ -54,6 +57,10 @@ class StockRule(NamedTuple):
     linear_catch: bool = False
     floor: float = np.nan
     floor_below: float = np.inf
+    highest_below: float = np.inf
+    ofl_f: float = np.nan
+    has_abc: bool = False
+    agreed: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,8 @@ class RuleInputs:
             (fished,): of the biomass that is fished, and of the next.
         zero_catch: Whether the ICES rule has its zero-catch clause.
         trigger_optional: Whether it holds F constant for a stock without a trigger, or is an error.
+        terms: The words of descriptions and errors.
+        age: The years from the assessment to the catch.
     """
 
     fitted: Fitted
@@ -74,6 +83,8 @@ class RuleInputs:
     forecast_sd: Callable[[], tuple[Floats, Floats]]
     zero_catch: bool = True
     trigger_optional: bool = True
+    terms: Terms = ICES
+    age: int = 1
 
 
 @dataclass(frozen=True)
@@ -97,34 +108,61 @@ class _Request:
         """Take the user's number of this name, or else that reference point. One is required."""
         value = self.numbers.get(name, self.reference_point(point))
         if np.isnan(value):
+            terms = self.inputs.terms
+            label = f"{terms.btrigger} or Bpa" if point == "btrigger" else terms.point(point)
             remedy = f"Give a target F with {arg('f', cli='at')}" if point == "fmsy" else ""
             raise InputError(
                 f"For the {'ICES' if self.kind == 'ices' else self.kind} rule, {self.stock} "
-                f"has no {_LABELS.get(point, point.capitalize())}. "
+                f"has no {label}. "
                 f"{remedy or 'Add one to the reference points'}"
                 + (f", or write {self.kind}:{name}=NUMBER." if name else ".")
             )
         return value
 
+    @property
+    def fmsy_stands_in(self) -> bool:
+        """Whether the rule, if it needs FMSY, has only a stand-in for it."""
+        source = self.inputs.reference_points.iloc[self.position].get("fmsy_source", "given")
+        return "target" not in self.numbers and source != "given"
+
 
 def _constant_rule(request: _Request) -> StockRule:
     """Hold F at its target."""
     target = request.number("target", "fmsy")
-    return StockRule(f"a constant F of {short(target)}", target)
+    return StockRule(f"a constant F of {short(target)}", target, agreed=not request.fmsy_stands_in)
 
 
 def _ices_rule(request: _Request) -> StockRule:
-    """Lower F in proportion below Btrigger, and further if that keeps the next biomass at Blim."""
+    """Lower F in proportion below Btrigger, and further if that keeps the next biomass at Blim.
+
+    Below Btrigger, no target may be over FMSY.
+    """
     point = {"ices": "fmsy", "ices-lower": "flower", "ices-upper": "fupper"}[request.kind]
     target = request.number("target" if point == "fmsy" else "", point)
-    label = {"fmsy": "", "flower": " at Flower", "fupper": " at Fupper"}[point]
+    agreed = point == "flower" or not request.fmsy_stands_in
     no_trigger = np.isnan(request.numbers.get("btrigger", request.reference_point("btrigger")))
     if no_trigger and request.inputs.trigger_optional:
-        return StockRule(f"a constant F of {short(target)}, as there is no Btrigger", target)
+        words = f"a constant F of {short(target)}, as there is no {request.inputs.terms.btrigger}"
+        return StockRule(words, target, agreed=agreed)
     trigger = request.number("btrigger", "btrigger")
     floor = request.reference_point("blim") if request.inputs.zero_catch else np.nan
+    label, highest = " at Flower" if point == "flower" else "", np.inf
     words = f"the ICES rule{label}, F = {short(target)} x min(1, SSB / {short(trigger)})"
-    return StockRule(words, target, upper=trigger, floor=floor, floor_below=trigger)
+    if point == "fupper":
+        highest = min(request.number("", "fmsy"), target)
+        words = (
+            f"the ICES rule at Fupper, F = {short(target)} from an SSB of {short(trigger)}, and "
+            f"{short(highest)} x SSB / {short(trigger)} below it"
+        )
+    return StockRule(
+        words,
+        target,
+        upper=trigger,
+        floor=floor,
+        floor_below=trigger,
+        highest_below=highest,
+        agreed=agreed,
+    )
 
 
 def _escapement_rule(request: _Request) -> StockRule:
@@ -145,39 +183,66 @@ def _escapement_rule(request: _Request) -> StockRule:
 
 def _ramp_rule(request: _Request) -> StockRule:
     """Raise F in a straight line between two biomasses: Blim and Btrigger by default."""
-    target = request.number("target", "fmsy")
+    full = _at_fmsy_or_pstar(request)
     lower, upper = request.number("lower", "blim"), request.number("upper", "btrigger")
     if lower >= upper:
         raise InputError(
             f"The ramp of {request.stock} must rise, but runs from a biomass of "
             f"{lower:g} to {upper:g}. Write ramp:lower=NUMBER:upper=NUMBER."
         )
-    words = f"a ramp from no F at a biomass of {short(lower)} to {short(target)} at {short(upper)}"
-    return StockRule(words, target, lower, upper)
-
-
-def _forty_ten_rule(request: _Request) -> StockRule:
-    """Raise the catch from 10% to 40% of the unfished biomass. Without that, 40% is Btrigger."""
-    target, numbers = request.number("target", "fmsy"), request.numbers
-    upper = 0.4 * numbers["b0"] if "b0" in numbers else request.number("b0", "btrigger")
     words = (
-        f"the 40-10 rule, with no catch at a biomass of {short(upper / 4)} and an F of {short(target)} "
-        f"from {short(upper)}"
+        f"a ramp from no F at a biomass of {short(lower)} to {short(full.target)} at {short(upper)}"
     )
-    return StockRule(words, target, upper / 4, upper, linear_catch=True)
+    return full._replace(description=_joined(words, full), lower=lower, upper=upper)
+
+
+def _west_coast_rule(request: _Request) -> StockRule:
+    """Raise the catch in a straight line between two shares of the unfished biomass."""
+    kind, full = request.kind, _at_fmsy_or_pstar(request)
+    given = request.inputs.fitted.spec.data.reference_points.loc[request.stock]
+    upper, source = ramp_top(kind, request.numbers, given)
+    if not source:
+        raise InputError(
+            f"For the {kind} rule, {request.stock} has no unfished biomass. Add a column b0 to the "
+            f"reference points, or write {kind}:b0=NUMBER."
+        )
+    lower = upper * RAMPS[kind].lower / RAMPS[kind].upper
+    words = (
+        f"the {kind} rule, with no catch at a biomass of {short(lower)} and an F of "
+        f"{short(full.target)} from {short(upper)}"
+    )
+    return full._replace(
+        description=_joined(words, full),
+        lower=lower,
+        upper=upper,
+        linear_catch=True,
+        ofl_f=request.number("target", "fmsy"),
+        agreed=full.agreed and source in ("b0", "btrigger"),
+    )
+
+
+def _at_fmsy_or_pstar(request: _Request) -> StockRule:
+    """Make the rule for the top of a ramp: P* if any of its numbers is given, and else a constant F."""
+    has_pstar = request.numbers.keys() & _PSTAR_NUMBERS
+    return _pstar_rule(request) if has_pstar else _constant_rule(request)
+
+
+def _joined(words: str, full: StockRule) -> str:
+    """Add any P* to the description of a ramp."""
+    return f"{words}, by a {full.description}" if full.has_abc else words
 
 
 def _pstar_rule(request: _Request) -> StockRule:
     """Take the share of the catch at FMSY that leaves a chance P* of overfishing."""
     inputs, k, limit = request.inputs, request.position, request.number("target", "fmsy")
     p = request.numbers.get("p", 0.45)
-    sigma = request.numbers.get("sigma") or inputs.forecast_sd()[0][k]
+    sigma = sigma_of(request.numbers, inputs.age) or inputs.forecast_sd()[0][k]
     if p > 0.5:
         raise InputError(f"P* is the chance of overfishing, and at most 0.5; got {p:g}.")
     buffer, catches = np.exp(ndtri(p) * sigma), inputs.catches.before_spawning()
     f = float(catches.f_for(buffer * catches.rate(np.full(len(catches.scale), limit)))[k])
     words = f"P* of {p:g} with a sigma of {sigma:.2f}, {buffer:.0%} of the catch at an F of {short(limit)}"
-    return StockRule(words, f)
+    return StockRule(words, f, ofl_f=limit, has_abc=True, agreed=not request.fmsy_stands_in)
 
 
 class RuleKind(NamedTuple):
@@ -193,9 +258,10 @@ RULES = {
     "ices-lower": RuleKind(_ices_rule, ("btrigger",)),
     "ices-upper": RuleKind(_ices_rule, ("btrigger",)),
     "escapement": RuleKind(_escapement_rule, ("biomass", "chance", "cap")),
-    "ramp": RuleKind(_ramp_rule, ("target", "lower", "upper")),
-    "40-10": RuleKind(_forty_ten_rule, ("target", "b0")),
-    "pstar": RuleKind(_pstar_rule, ("target", "p", "sigma")),
+    "ramp": RuleKind(_ramp_rule, ("target", "lower", "upper", *_PSTAR_NUMBERS)),
+    "40-10": RuleKind(_west_coast_rule, ("target", "b0", *_PSTAR_NUMBERS)),
+    "25-5": RuleKind(_west_coast_rule, ("target", "b0", *_PSTAR_NUMBERS)),
+    "pstar": RuleKind(_pstar_rule, ("target", *_PSTAR_NUMBERS)),
 }
 
 
@@ -219,6 +285,7 @@ def parse_rule(text: Any) -> ParsedRule:
             ) from None
         check = checks.probability if name in ("p", "chance") else checks.positive
         numbers[name] = check(f"In the rule '{kind}', {name}", number)
+    sigma_of(numbers, 1)  # so that a mistake is found before any fit
     return ParsedRule(kind, numbers)
 
 
@@ -248,7 +315,7 @@ def make_rule(
             kind, words = "function", "your own function"
             if callable(given):
                 words += f" where it gives an F, and otherwise {part.description}"
-            part = part._replace(description=words)
+            part = part._replace(description=words, ofl_f=np.nan, has_abc=False, agreed=True)
         kinds.append(kind)
         parts.append(part)
     user_rules = [UserRule(one, k) for k, one in enumerate(each) if callable(one)]
@@ -263,14 +330,31 @@ def make_rule(
         same_year=inputs.fitted.same_year,
         user_rules=(UserRule(given),) if callable(given) else tuple(user_rules),
         scales_user_rules=scales_user_rules,
+        catches=inputs.catches.before_spawning(),
         **arrays,
     )
 
 
-def note_rule_numbers(data: StockData, rule: Rules, notes: Notes) -> None:
-    """Warn of any number in a rule that is far from the stock's own biomass or F."""
-    for stock, one in zip(data.fished, rules_by_stock(rule, data.fished, "constant"), strict=True):
-        for name, value in ({} if callable(one) else parse_rule(one).numbers).items():
+def ramp_tops(data: StockData, rule: Rules) -> pd.Series:
+    """List, by fished stock, the biomass at the top of a 40-10 or 25-5 rule; NaN for other rules."""
+    tops = pd.Series(np.nan, data.fished)
+    for stock, (kind, numbers) in _named_rules(data, rule).items():
+        if kind in RAMPS:
+            tops[stock] = ramp_top(kind, numbers, data.reference_points.loc[stock])[0]
+    return tops
+
+
+def _named_rules(data: StockData, rule: Rules) -> dict[str, ParsedRule]:
+    """Parse the rule of each fished stock that does not have a function."""
+    each = zip(data.fished, rules_by_stock(rule, data.fished, "constant"), strict=True)
+    return {stock: parse_rule(one) for stock, one in each if not callable(one)}
+
+
+def note_rule_numbers(data: StockData, rule: Rules, notes: Notes, terms: Terms = ICES) -> None:
+    """Warn of any number in a rule that is far from the stock's own biomass or F, or is a stand-in."""
+    stand_ins: dict[tuple[str, str], list[str]] = {}
+    for stock, (kind, numbers) in _named_rules(data, rule).items():
+        for name, value in numbers.items():
             label, finding = f"The rule's {name}", None
             if name in _BIOMASS_NUMBERS:
                 finding = compare_with_biomass(data, stock, label, value, _BIOMASS_NUMBERS[name])
@@ -278,3 +362,23 @@ def note_rule_numbers(data: StockData, rule: Rules, notes: Notes) -> None:
                 finding = compare_with_f(data, stock, label, value, _F_NUMBERS[name])
             if finding is not None:
                 notes.add(finding.message, PlausibilityWarning, stock)
+        if kind in RAMPS:
+            points = data.reference_points.loc[stock]
+            if (source := ramp_top(kind, numbers, points)[1]) not in ("b0", ""):
+                stand_ins.setdefault((kind, source), []).append(stock)
+            proxy = points.get("fspr", np.nan)
+            if "target" not in numbers and abs(points["fmsy"] / proxy - 1) > _NEAR_PROXY:
+                notes.add(
+                    f"The OFL of {stock} is at its FMSY of {short(points['fmsy'])}, but the Pacific Council "
+                    f"takes the F at the SPR target. For that, write {kind}:target={proxy:.4g}.",
+                    ModelWarning,
+                    [stock],
+                )
+    for (kind, source), stocks in stand_ins.items():
+        share = RAMPS[kind].msst if source == "blim" else RAMPS[kind].upper
+        notes.add(
+            f"No unfished biomass is given for {names.listing(stocks)}, so {terms.point(source)} is taken "
+            f"for {100 * share:g}% of it. Give it as b0.",
+            ModelWarning,
+            stocks,
+        )

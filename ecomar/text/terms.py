@@ -28,6 +28,11 @@ class Terms:
     rule: str
     rule_catch: str
 
+    def point(self, name: str) -> str:
+        """Name a column of the reference points, such as ``blim``."""
+        own = {"blim": self.blim, "btrigger": self.btrigger, "fmsy": self.fmsy, "bmsy": "BMSY"}
+        return own.get(name, name.capitalize())
+
     def rule_name(self, agreed: bool) -> str:
         """Name the rule. One that rests on a stand-in (``rule_agreed`` is false) was agreed by no one."""
         return self.rule if agreed else "stand-in rule"

@@ -41,6 +41,10 @@ def find_odd_biomass_points(
                 yield _dispensable(finding, stock, name, points)
             if finding is None or not finding.impossible:
                 near[name] = points[name]
+    if "b0" in points and (
+        finding := compare_with_biomass(data, stock, "The unfished biomass", points["b0"], "bmsy")
+    ):
+        yield _dispensable(finding, stock, "b0", points)
     yield from _find_misordered_biomass_points(stock, near)
 
 

@@ -20,7 +20,9 @@ from ecomar.io.parsing.headings import Request
 from ecomar.io.parsing.series import log_sd_of_cv
 from ecomar.io.parsing.time_columns import as_year
 
-_QUANTITY = re.compile(r"(?m)^ *((?:F|SSB)_(?:\d+|MSY)|(?:annF|Fstd)_\w+) +(\S+) *(\S*)")
+_QUANTITY = re.compile(
+    r"(?m)^ *((?:F|SSB)_(?:\d+|MSY|[Uu]nfished)|(?:annF|Fstd)_\w+) +(\S+) *(\S*)"
+)
 _BASIS = re.compile(r"(?m)^ *F_(?:report|std|std_report)_basis: *(?:\d+ +# *)?(\S.*)$")
 _KNOWN_BASIS = re.compile(
     r"(?:_?abs_F|\(F\)/\((?P<over>Fmsy|F\d+%SPR|F_at_B\d+%)\))"
@@ -28,16 +30,21 @@ _KNOWN_BASIS = re.compile(
     r"(?P<log>;log)?(?:;multi:(?P<years>\d{1,3}))?"
 )
 _PREDATOR = "4"
+_F_AT_SPR = ("annF_SPR", "Fstd_SPR", "Fstd_SPRtgt")
 
 
 @dataclass(frozen=True)
 class ReportedF:
-    """The stock's F by year, what it is in words, FMSY on the same scale, and whether F is a running mean."""
+    """The stock's F by year, what it is in words, FMSY on the same scale, and whether F is a running mean.
+
+    ``fspr`` is the F at the SPR target, on that scale too.
+    """
 
     by_year: dict[int, float]
     words: str
     fmsy: float = math.nan
     averaged: bool = False
+    fspr: float = math.nan
 
 
 class Report:
@@ -135,7 +142,9 @@ class Report:
             notes.add(
                 f"{self.name}: its FMSY and biomass at MSY are proxies ({_without_underscores(proxy[1])})."
             )
-        return ReportedF(by_year, words, self._fmsy(basis["over"]), averaged)
+        fmsy, at_spr = self._fmsy(basis["over"]), self.positive(*_F_AT_SPR)
+        fspr = fmsy * at_spr / self.positive("annF_MSY", "Fstd_MSY")
+        return ReportedF(by_year, words, fmsy, averaged, fspr)
 
     def _fmsy(self, over: str | None) -> float:
         """Return FMSY on the scale of an F that is divided by the benchmark ``over``, if by any."""
@@ -145,7 +154,7 @@ class Report:
         if over is None:
             return fmsy
         if over.endswith("SPR"):
-            return fmsy / self.positive("annF_SPR", "Fstd_SPR", "Fstd_SPRtgt")
+            return fmsy / self.positive(*_F_AT_SPR)
         return fmsy / self.positive("annF_Btgt", "Fstd_Btgt", "annF_F01", "Fstd_F01")
 
 
@@ -156,7 +165,16 @@ def _without_underscores(label: str) -> str:
 STOCK_SYNTHESIS = "Stock Synthesis's time series"
 _NEXT = "next"  # the era given here to the year after the last, if its SSB is an estimate
 _FORECAST = "reportforecast"  # a column that holds the `ForecastYears` in the rows of the last year
-_OF_REPORT = ("report F", "report SE", "report FMSY", "report BMSY", "F words", "SSB words")
+_OF_REPORT = (
+    "report F",
+    "report SE",
+    "report FMSY",
+    "report BMSY",
+    "report B0",
+    "report FSPR",
+    "F words",
+    "SSB words",
+)
 
 
 def extract_time_series(document: Document, notes: Notes) -> Document:
@@ -186,6 +204,8 @@ def extract_time_series(document: Document, notes: Notes) -> Document:
             report.errors.get(f"SSB_{year}"),
             fishing.fmsy,
             report.positive("SSB_MSY"),
+            report.positive("SSB_unfished", "SSB_Unfished"),
+            fishing.fspr,
             fishing.words,
             words,
             forecast,
@@ -318,7 +338,7 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
         f, f_words = by_row("f", "").where(past).groupby(years).mean(), named["f"]
     elif f.notna().any():
         f = f.mask(f.isna() & (catch == 0), 0.0)  # a year without catch has no F in the report
-        columns["fmsy"] = reported("reportfmsy")
+        columns |= {"fmsy": reported("reportfmsy"), "fspr": reported("reportfspr")}
     if f.isna().all() and len(f) == len(table):
         kind = "harvest rate" if any(key.startswith("hrate") for key in keys) else "apical F"
         f = summed(by_row("f", r"(f|hrate)\d+").where(past))
@@ -331,6 +351,7 @@ def convert_stock_synthesis(table: Table, request: Request) -> Table | None:
     if "biomass" not in named and has_columns(table, "reportse"):
         columns |= {
             "bmsy": reported("reportbmsy"),
+            "b0": reported("reportb0"),
             **_interval_columns(biomass, reported("reportse")),
         }
     if "bioall" in keys and "seas" in keys:

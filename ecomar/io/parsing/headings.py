@@ -81,6 +81,9 @@ _LESS_USUAL: dict[str, tuple[str, ...]] = {
     ),
     "landings": ("totallandings",),
     "year": ("fishingyear", "fishyear", "fishingseason"),
+    "blim": ("msst", "lrp"),
+    "btrigger": ("usr", "btarget"),
+    "fmsy": ("mfmt", "fofl", "fref"),
 }
 _WEIGHTS = ("biomass", "catch", "landings", "total")
 _BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discards
