@@ -27,9 +27,10 @@ _OVER_HIGHEST, _UNDER_LOWEST = 4.0, 8.0
 
 def note_inputs(fitted: Fitted, settings: AdviceSettings, caveats: Caveats) -> None:
     """Warn of the fit's limits, and of any number of the user's that is far from the data."""
-    caveats.on_risk()
+    terms = settings.chosen_terms(fitted)
+    caveats.on_risk(terms.blim)
     note_current_state(fitted.spec, caveats)
-    note_rule_numbers(fitted.spec.data, settings.rule, caveats, settings.chosen_terms(fitted))
+    note_rule_numbers(fitted.spec.data, settings.rule, caveats, terms)
     for name, series in (("interim_f", "f"), ("interim_catch", "catch"), ("last_advice", "catch")):
         given = fitted.history.series(settings.amounts(name, fitted)).dropna().to_dict()
         note_amounts(fitted.spec.data, series, AMOUNTS[name], given, caveats)
@@ -144,7 +145,7 @@ def note_unmet_limits(
     alpha = settings.alpha
     if joint.get("risk_safest", 0) > alpha:
         notes.add(
-            f"The limit of {100 * alpha:g}% on the risk that any stock is below Blim cannot be met: "
+            f"The limit of {100 * alpha:g}% on the joint risk cannot be met: "
             f"the safest targets found leave {percent(joint['risk_safest'])}. It is held to "
             f"{percent(joint['limit'])} instead.",
             ModelWarning,

@@ -138,13 +138,13 @@ class Caveats(Notes):
                 ModelWarning,
             )
 
-    def on_risk(self) -> None:
-        """Warn of what qualifies any statement of risk."""
+    def on_risk(self, blim: str = "Blim") -> None:
+        """Warn of what qualifies any statement of risk. ``blim`` is the reader's word for that point."""
         self.on_the_future()
         fitted, data = self._fitted, self._fitted.spec.data
         if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
             self.add(
-                f"No Blim is given for {names.listing(unguarded)}, so the risk does not cover them.",
+                f"No {blim} is given for {names.listing(unguarded)}, so the risk does not cover them.",
                 stocks=unguarded,
                 brief="no $blim, so the risk is unknown",
             )

@@ -132,6 +132,9 @@ def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
     yield Row("biomass", ssb, ssb, cells(status["biomass"].map(short) + dates))
     known = status["status"][status["status"] != "unknown"]
     yield Row("status", "status", "status", cells(known, terms.status), True)
+    for key, label in (("ofl", "Overfishing limit"), ("abc", "Acceptable biological catch")):
+        if key in advice:
+            yield Row(key, f"{label} ({key.upper()})", key.upper(), cells(advice[key]))
     yield from option("rule", "agreed rule", _rule_label(advice, terms))
     yield risk("rule", advice["rule_risk"])
     yield from option("cautious", "advice", "Cautious catch")

@@ -130,10 +130,17 @@ def test_the_two_answers_agree_where_nothing_sets_them_apart():
     assert (
         row[["f", "catch", "risk"]].tolist() == row[["rule_f", "rule_catch", "rule_risk"]].tolist()
     )
-    ends = [
-        simulate(RULES[f"ices-{end}"], runs=1, noise=0)[1][1][0, 0] for end in ("lower", "upper")
-    ]
-    assert_allclose(row[["rule_catch_flower", "rule_catch_fupper"]].astype(float), ends, rtol=0.01)
+    lowest = simulate(RULES["ices-lower"], runs=1, noise=0)[1][1][0, 0]
+    assert row["rule_catch_flower"] == pytest.approx(lowest, rel=0.01)
+
+
+def test_fupper_is_offered_only_above_btrigger(options):
+    highest = simulate(lambda seen, _: 0.7 + 0 * seen, runs=1, noise=0)[1][1][0, 0]
+    assert options.advice.loc["a", "rule_catch_fupper"] == pytest.approx(highest, rel=0.01)
+    below = advise(runs=100)
+    assert below.options.loc[("a", "no catch"), "biomass_before"] < TRIGGER[0]
+    assert np.isnan(below.advice.loc["a", "rule_catch_fupper"])
+    assert {"Flower", "Fupper"} & set(below.options.loc["a"].index) == {"Flower"}
 
 
 def test_escapement_leaves_blim_with_its_chance():
