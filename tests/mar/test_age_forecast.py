@@ -81,7 +81,7 @@ def test_a_stock_of_like_ages_follows_the_closed_form(asked, years):
 
 
 def test_an_interim_catch_is_taken_from_the_ages():
-    ages, fit = flat()
+    fit = flat()[1]
     n = fit.model.data.age_forecasts["a"].n.sum()
     own = gathered(fit, interim_catch={"a": baranov(n, 0.5)})[0]["a"]
     assert (own.interim_f, own.interim_catch) == pytest.approx((0.5, baranov(n, 0.5)))
