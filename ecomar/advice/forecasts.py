@@ -274,4 +274,5 @@ def note_beyond_options(
                 f"{own.highest_f:.3g}. Give catch options up to that F, with {arg('forecast')}.",
                 ModelWarning,
                 [stock],
+                brief="a catch is extrapolated beyond the options of its forecast",
             )

@@ -177,7 +177,7 @@ class Advice(Findings):
 
     def _text(self) -> str:
         more = either("details()", "--details")
-        return self._summary.screen(f"{more} has the catch options and the full warnings.")
+        return self._summary.screen(f"See {more} for the rest.")
 
 
 def outcome_year(advice: Advice) -> int:

@@ -332,7 +332,8 @@ def _note_spawning_time(rows: OptionRows, data: StockData, stock: str) -> None:
     if (varies or _marked(rows.table, "ssb_at_spawning").any()) and not known:
         rows.table.notes.add(
             f"The catch options of {stock} count SSB at spawning time, but the later years count it "
-            f"before any fishing. Give the share of fishing before spawning with {arg('spawning_time')}."
+            f"before any fishing. Give the share of fishing before spawning with {arg('spawning_time')}.",
+            brief="its forecast counts SSB at spawning time, but later years do not",
         )
 
 

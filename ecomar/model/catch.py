@@ -234,6 +234,7 @@ def note_supply(data: StockData, catch: pd.Series, biomass: pd.Series, notes: No
                 "their last years, and its target F.",
                 ModelWarning,
                 stocks=[str(stock)],
+                brief="the catch seems more than the stock can supply, so check its units",
             )
 
 

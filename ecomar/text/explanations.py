@@ -103,7 +103,8 @@ def assumptions(
         status: `Advice.status`.
     """
     terms = terms_of(settings)
-    found = [*forecasts(advice), *(_interim(year, rows) for year, rows in interim.groupby("year"))]
+    found = [_interim(year, rows) for year, rows in interim.groupby("year")]
+    found += forecasts(advice)
     if used := [
         f"{u} ({years_with_values(covariates, u)})" for u in covariates.dropna(axis=1, how="all")
     ]:

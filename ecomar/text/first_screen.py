@@ -95,14 +95,19 @@ class Summary:
     terms: Terms
 
     def screen(self, more: str) -> str:
-        """Lay out the first screen, which names every warning. ``more`` says where the rest is."""
+        """Lay out the first screen, which names every warning. ``more`` says where the rest is.
+
+        For a few stocks it is set more tightly, if that brings it within one screen.
+        """
         assumed = " ".join(["Assumed:", *self.assumed])
         start = f"{self.answer()}\n{_paragraphs([assumed])}"
         checks = [*self.brief_checks(), more]
         apart = f"{start}\n{_paragraphs(checks)}"
-        if apart.count("\n") < _LINES or len(self.stocks) > _FEW:
+        together = f"{start}\n{_paragraphs([' '.join(checks)])}"
+        if len(self.stocks) > _FEW:
             return apart
-        return f"{start}\n{_paragraphs([' '.join(checks)])}"
+        layouts = (apart, together, together.replace("\n\n", "\n"))
+        return next((one for one in layouts if one.count("\n") < _LINES), together)
 
     def answer(self) -> str:
         """Lay out all but the assumptions and the warnings."""

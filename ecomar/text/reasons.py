@@ -78,11 +78,11 @@ def _printed(value: float) -> float:
 def _no_difference(row: pd.Series, rho: float, terms: Terms) -> str:
     """Say why the cautious catch is that of the rule."""
     if row["f_set_by"] == row["rule_f_set_by"] == "cap":
-        return "The two are the same, as the cap sets both."
+        return "The two catches are the same, as the cap sets both."
     if rho or row["cut_for_risk"]:
-        return "The two are the same, as caution makes too small a difference to show."
+        return "The two catches are the same, as caution makes too small a difference to show."
     risk = f"there is no {terms.blim}" if pd.isna(row["blim"]) else "the risk is within the limit"
-    return f"The two are the same, as no optimism is assumed and {risk}."
+    return f"The two catches are the same, as no optimism is assumed and {risk}."
 
 
 def meaning(advice: pd.DataFrame, settings: Mapping[str, Any], terms: Terms) -> str:
