@@ -1,29 +1,27 @@
-"""The look that all figures share, and the HTML page that inlines them.
+"""The look that all figures share.
 
 Figures are made without pyplot, so no window opens.
 """
 
-import base64
 import io
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
 
-import jinja2
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecobase import text
 from ecobase.files import PathName, atomic
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933", "#882255", GREY)
+
+LEAST_WIDTH = 4.4
+"""Of a figure, in inches: room for a legend, and still legible on a phone."""
 
 
 def literal(text: object) -> str:
@@ -47,7 +45,7 @@ def panels(
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     figure = Figure(
-        figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.6), layout="constrained"
+        figsize=(max(size[0] * columns, LEAST_WIDTH), size[1] * rows + 0.6), layout="constrained"
     )
     axes: list[Axes] = []
     for index in range(count):
@@ -104,30 +102,20 @@ def quiet_fonts() -> Iterator[None]:
         yield
 
 
-def save_figure(path: PathName, figure: Figure) -> None:
-    """Save a figure as a PNG file that appears whole or not at all."""
-    with atomic(path) as scratch, quiet_fonts():
-        figure.savefig(scratch, format="png", dpi=130, pil_kwargs={"compress_level": 4})
+def state_finding(axis: Axes, finding: str) -> None:
+    """Keep with a panel the result that it shows, which a page gives as its alternative text."""
+    axis.set_label(finding)
 
 
-def inline_png(figure: Figure | Path) -> str:
-    """Encode a figure, or the PNG file that it was already drawn to, as a data URL."""
-    if isinstance(figure, Path):
-        return "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
+def png_of(figure: Figure) -> io.BytesIO:
+    """Draw a figure as a PNG in memory."""
     buffer = io.BytesIO()
     with quiet_fonts():
-        figure.savefig(buffer, format="png", dpi=120, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 4})
+    return buffer
 
 
-def render(template: Path, **context: Any) -> str:
-    """Fill a Jinja template to make one self-contained HTML page, with every value escaped."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(template.parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(percent=text.percent, short=text.short, png=inline_png)
-    return environment.get_template(template.name).render(**context)
+def save_figure(path: PathName, figure: Figure) -> None:
+    """Save a figure as a PNG file that appears whole or not at all."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(png_of(figure).getvalue())

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
+from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels, state_finding
+from ecobase.names import listing
 from ecobase.results import Result
+from ecobase.text import short
 from ecolv.analysis.removal import Removal, WebRemoval, removal_floor_label
 from ecolv.analysis.results import SpeciesResult
 from ecolv.analysis.sweep import Sweep
@@ -74,6 +76,13 @@ def paths_figure(result: Thresholds) -> Figure:
             literal(f"On {name}\n{fate}{'itself' if lost == name else lost or 'none'}"),
             fontsize=10,
         )
+        state_finding(
+            axis,
+            f"On {name}, the threshold is an extra mortality of {short(float(row['mortality']))}; "
+            f"{first_lost_label(floor_label)}: {lost}."
+            if lost
+            else f"No extra mortality on {name} reaches a threshold.",
+        )
         if fraction := floor_of(result).fraction:
             axis.axhline(
                 fraction, color=GREY, ls=":", lw=1, label=f"{floor_label} of the equilibrium"
@@ -105,15 +114,21 @@ def abundance_scatter(result: SpeciesResult, labels: Mapping[str, str]) -> Figur
             lw=0,
         )
         axis.set(xlabel="Equilibrium abundance", ylabel=label)
+        state_finding(axis, f"{label} is zero or unknown for every species.")
         if shown.any():
             axis.set(xscale="log", yscale="log")
+            state_finding(
+                axis,
+                f"{label} runs from {short(size[shown].min())} for {size[shown].idxmin()[1]} to "
+                f"{short(size[shown].max())} for {size[shown].idxmax()[1]}.",
+            )
         for (_, name), value in size[shown].items() if len(table) <= 12 else ():
             axis.annotate(
                 literal(name),
                 (table["abundance"][0, name], value),
                 (4, 3),
                 textcoords="offset points",
-                fontsize=8,
+                fontsize=9,
             )
     return figure
 
@@ -125,6 +140,7 @@ def robustness_figure(result: Removal | WebRemoval) -> Figure:
     figure, axes = panels(len(orders), size=(3.4, 2.5), share_y=True)
     for axis, order in zip(axes, orders, strict=True):
         axis.plot([0, 1], [1, 0], color="0.85", lw=4, label="No secondary loss")
+        halved = []
         for method in curves["method"].unique():
             shade, style = _LINES[method]
             own = (
@@ -134,12 +150,14 @@ def robustness_figure(result: Removal | WebRemoval) -> Figure:
                 own["removed"], own["lower"], own["upper"], color=shade, alpha=0.2, lw=0
             )
             axis.plot(own["removed"], own["left"], style, color=shade, label=method.capitalize())
+            halved.append(f"{own['removed'][own['left'] <= 0.5].min():.0%} ({method})")
         axis.axhline(0.5, color=GREY, ls=":", lw=1)
         title = order.replace("_", " ").capitalize()
         if order.startswith(("high", "low")):
             title += " first"
         axis.set_title(title, fontsize=10)
         axis.set_xlabel("Share removed")
+        state_finding(axis, f"{title}: half are gone after removing {' or '.join(halved)}.")
     figure.supylabel("Share of species left", fontsize=10)
     legend_below(figure)
     return figure
@@ -147,7 +165,7 @@ def robustness_figure(result: Removal | WebRemoval) -> Figure:
 
 def collapse_figure(result: Removal | WebRemoval) -> Figure:
     """Plot the risk that one random removal leaves at most so many species."""
-    figure, (axis,) = panels(1, size=(6, 3.2))
+    figure, (axis,) = panels(1, size=(4.4, 2.8))
     for method in result.quasi_collapse:
         shade, style = _LINES[method]
         axis.step(
@@ -159,6 +177,10 @@ def collapse_figure(result: Removal | WebRemoval) -> Figure:
             label=method.capitalize(),
         )
     axis.set(xlabel="Species left after one random removal", ylabel="Risk of that many or fewer")
+    fewest = [
+        f"{risk.gt(0).idxmax()} species ({how})" for how, risk in result.quasi_collapse.items()
+    ]
+    state_finding(axis, f"One removal leaves at least {' or '.join(fewest)}.")
     legend_below(figure)
     return figure
 
@@ -188,8 +210,10 @@ def sweep_figure(result: Sweep) -> Figure:
             else "Strength of self-limitation",
             ylabel=heading[0].upper() + heading[1:],
         )
-        axis.set_xticks(strength, [f"{value:g}" for value in strength], fontsize=8)
+        axis.set_xticks(strength, [f"{value:g}" for value in strength], fontsize=9)
         axis.minorticks_off()
+        ends = (f"{short(float(table[name].iloc[k]))} at {strength[k]:g}" for k in (0, -1))
+        state_finding(axis, f"{capitalised(heading)} goes from {' to '.join(ends)}.")
         axis.set_ylim(bottom=min(0, table[name].min()))
     return figure
 
@@ -224,6 +248,9 @@ def curves_figure(result: Viability) -> Figure:
             ylim=(-0.03, 1.03),
         )
         axis.xaxis.set_major_formatter(PercentFormatter(1))
+        decrease = result.table.loc[target, "mevp_decrease"]
+        reached = "is not found" if np.isnan(decrease) else f"comes at a decrease of {decrease:.0%}"
+        state_finding(axis, f"For {target}, the risk of {result.risk:.0%} {reached}.")
     figure.supylabel(f"Risk of a fall to {floor_label_of(result)}", fontsize=10)
     legend_below(figure, len(targets))  # each label is about as wide as a panel
     return figure
@@ -232,7 +259,7 @@ def curves_figure(result: Viability) -> Figure:
 def first_lost_figure(result: Viability) -> Figure:
     """Plot each species' share of first extinctions at each target's MEVP."""
     shares = result.first_lost
-    figure, (axis,) = panels(1, size=(3.5 + 0.3 * shares.shape[1], 1.6 + 0.3 * len(shares)))
+    figure, (axis,) = panels(1, size=(2.3 + 0.25 * shares.shape[1], 1.6 + 0.3 * len(shares)))
     image = axis.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     axis.set_xticks(
         np.arange(shares.shape[1]), map(literal, shares.columns), rotation=45, ha="right"
@@ -240,4 +267,6 @@ def first_lost_figure(result: Viability) -> Figure:
     axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
     axis.set(xlabel=capitalised(first_lost_label(floor_label_of(result))), ylabel="Target")
     figure.colorbar(image, ax=axis, label="Share at the MEVP")
+    commonest = (f"{row.idxmax()} for {name}" for name, row in shares.iterrows() if row.max() > 0)
+    state_finding(axis, f"{axis.get_xlabel()} most often: {listing(commonest)}.")
     return figure

@@ -13,8 +13,8 @@ from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
 
 from ecobase import names, text
-from ecobase.figures import render
 from ecobase.installation import package_versions
+from ecobase.pages import cut_figures, render
 from ecobase.results import Result
 from ecolv.analysis.keystones import Keystones
 from ecolv.analysis.recovery import Recovery
@@ -23,7 +23,9 @@ from ecolv.analysis.results import SpeciesResult, summarise
 from ecolv.analysis.sensitivity import Sensitivity
 from ecolv.analysis.sweep import Sweep
 from ecolv.analysis.thresholds import Thresholds, press_of
+from ecolv.ecopath.files import example_ecopath
 from ecolv.ecopath.fisheries import Fisheries
+from ecolv.io.community_table import example_community
 from ecolv.model.community import Community
 from ecolv.model.web import FoodWeb
 from ecolv.output.result_figures import floor_label_of
@@ -199,8 +201,11 @@ def _main_analysis(result: Result) -> Result:
     return result.removal if isinstance(result, Keystones) else result
 
 
-def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
-    """Render a result's HTML page; None if it has no web, or no value for each species."""
+def web_page(result: Result, figures: dict[str, Figure], folder: Path | None = None) -> str | None:
+    """Render a result's HTML page; None if it has no web, or no value for each species.
+
+    ``folder`` is where the figures were saved.
+    """
     core = _main_analysis(result)
     view = _view_of(core)
     if view is None:
@@ -215,6 +220,7 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
         Path(__file__).parent / "templates" / "web.html",
         title=view.title,
         size=len(view.web.species),
+        simulated=_is_example(view.web),
         graph=graph,
         layout=layout_of(graph),
         nodes=_nodes(view, graph, fleets, floor_label),
@@ -234,9 +240,18 @@ def web_page(result: Result, figures: dict[str, Figure]) -> str | None:
         sections=sections,
         left_out=left_out,
         warnings=result.to_dict()["warnings"],
-        figures={name: figure for name, figure in figures.items() if name != "web"},
+        panels=cut_figures({name: one for name, one in figures.items() if name != "web"}, folder),
         version=package_versions()["ecomar"],
     )
+
+
+def _is_example(web: FoodWeb | Community) -> bool:
+    """Tell whether a community has the species and abundances of a bundled example, which are invented."""
+    if not isinstance(web, Community):
+        return False
+    own = web.equilibrium
+    examples = example_community().equilibrium, example_ecopath().groups["biomass"]
+    return any(np.allclose(known.reindex(own.index), own) for known in examples)
 
 
 def _headlines(result: Result) -> list[str]:

@@ -122,6 +122,6 @@ def write(result: Result, folder: PathName) -> Path:
     """
     made = figures(result)
     out = write_result(result, made, folder)
-    if (page := web_page(result, made)) is not None:
+    if (page := web_page(result, made, out)) is not None:
         write_text(out / "web.html", page)
     return out

@@ -10,6 +10,7 @@ import pandas as pd
 from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
 from ecomar.advice.evaluation import Baseline, Evaluation, with_value
+from ecomar.advice.short_term import ShortTermForecast
 from ecomar.simulate.operating_model import OperatingModel
 from ecomar.simulate.projection import label_runs, quantile_table
 
@@ -137,7 +138,10 @@ def _verdict(change_in_biomass: Floats) -> str:
 
 
 def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
-    """Tabulate `Advice.curves`: all risks, and the fishery's yield, as each target rises from zero."""
+    """Tabulate `Advice.curves`: all risks, and the fishery's yield and catch, as each target rises.
+
+    A stock's risk follows another's fishery only where that effect was estimated.
+    """
     evaluation, stocks, tables = baseline.evaluation, baseline.evaluation.fitted.spec.stocks, []
     shares = np.linspace(0, 1, points)[:, None] ** 2
     grid = np.vstack([shares * evaluation.max_f, baseline.targets])
@@ -147,17 +151,20 @@ def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
         return np.array([evaluation.fished_risks(runs), evaluation.median_yield(runs)])
 
     own = _map_runs(evaluation, risk_and_yield, list(grid))
-    advised = evaluation.risks(baseline.runs)
+    advised, forecast = evaluation.risks(baseline.runs), ShortTermForecast.of(evaluation)
+    catches = np.array([forecast.apply_rule(evaluation.rule, row)["catch"] for row in grid])
     few = evaluation.with_model(evaluation.model.thinned(_CURVE_RUNS))
     for k, fishery in enumerate(evaluation.points.index):
         targets, rows = np.unique(grid[:, k], return_index=True)
         risks = np.tile(advised, (len(targets), 1))
-        if len(stocks) > 1:
+        known = evaluation.fitted.known_effects[:, evaluation.fished[k]]
+        if known.sum() > 1:
             used = evaluation if baseline.coupling.feedback[k] else few
-            risks = np.clip(risks + _change_in_risks(used, baseline.targets, k, targets), 0, 1)
+            changes = _change_in_risks(used, baseline.targets, k, targets)
+            risks = np.clip(risks + known * changes, 0, 1)
         risks[:, evaluation.fished[k]] = own[rows, 0, k] if evaluation.has_blim[k] else np.nan
         table = pd.DataFrame({"fishery": fishery, "target_f": targets, "yield": own[rows, 1, k]})
-        table = table.loc[table.index.repeat(len(stocks))]
+        table = table.assign(catch=catches[rows, k]).loc[table.index.repeat(len(stocks))]
         tables.append(table.assign(stock=stocks * len(targets), risk=risks.ravel()))
     return pd.concat(tables, ignore_index=True)
 

@@ -84,7 +84,7 @@ def note_extrapolations(
             under,
             brief="the target F is below any in the data",
         )
-    always_fished = history.low > 0.25 * history.mean
+    always_fished = history.lowest_fitted > 0.25 * history.mean
     if len(stocks := advice.index[advice["risk_closed"].notna() & always_fished]):
         notes.add(
             f"The data have no year of little or no fishing on {names.listing(stocks)}, so the risk of a "

@@ -92,7 +92,7 @@ class Advice(Findings):
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """As each ``fishery``'s ``target_f`` changes alone: its ``yield``, and each ``stock``'s ``risk``."""
+        """By each ``fishery``'s ``target_f``: its ``yield``, next ``catch`` and each ``stock``'s ``risk``."""
         return consequences.target_curves(self._baseline)
 
     @cached_property

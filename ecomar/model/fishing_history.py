@@ -100,8 +100,9 @@ class FishingHistory:
         positions: Their positions among all stocks.
         by_step: The F that drives each transition, shape (transitions, fished).
         mean: The historical mean F.
-        low: The lowest F observed.
-        high: The highest F observed.
+        low: The lowest F observed, with that of the last year, which drives no transition yet.
+        high: The highest F observed, likewise.
+        lowest_fitted: The lowest F whose effect the fit has seen.
         search_limit: The highest F that a search for limits tries.
     """
 
@@ -113,9 +114,13 @@ class FishingHistory:
         self.by_step = spec.lagged_f[spec.timeline.rows]
         self.mean = self.by_step.mean(axis=0)
         levels = self.by_step if self.cycle.period == 1 else self._yearly_levels(spec)
+        self.lowest_fitted = np.nanmin(levels, axis=0)
+        self.search_limit = 2 * np.nanmax(levels, axis=0)
+        if self.cycle.period == 1:
+            last = np.flatnonzero(spec.timeline.used)[-1]
+            levels = np.vstack([levels, spec.data.f.to_numpy(float)[last]])
         self.low = np.nanmin(levels, axis=0)
         self.high = np.nanmax(levels, axis=0)
-        self.search_limit = 2 * self.high
 
     def _yearly_levels(self, spec: Specification) -> Floats:
         """Compute each year's level of F, with the mean F as a last row.

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ecobase.figures import (
     BLUE,
@@ -21,12 +21,15 @@ from ecobase.figures import (
     legend_below,
     literal,
     panels,
+    state_finding,
 )
 from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.advice.result import Advice
 from ecomar.advice.targets import TRIGGERS
+from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import unpack
 from ecomar.output.axes import (
+    PANEL_HEIGHT,
     Grid,
     RoundTicks,
     abbreviate_thousands,
@@ -36,7 +39,9 @@ from ecomar.output.axes import (
     time_values,
 )
 from ecomar.simulate.projection import ANY, Projection, projected_data
+from ecomar.text import findings
 from ecomar.text.mixed import shown
+from ecomar.text.terms import terms_of
 
 
 def advice_figures(found: Advice) -> dict[str, Figure]:
@@ -52,7 +57,7 @@ def advice_figures(found: Advice) -> dict[str, Figure]:
 
 
 def own_target_curve(found: Advice, stock: str) -> pd.DataFrame:
-    """Select from `Advice.curves` a stock's ``risk`` and ``yield`` by its own ``target_f``."""
+    """Select from `Advice.curves` a stock's ``risk``, ``yield`` and ``catch`` by its own ``target_f``."""
     curves = found.curves
     return curves[(curves["fishery"] == stock) & (curves["stock"] == stock)]
 
@@ -67,26 +72,28 @@ def highest_target_shown(found: Advice, stock: str) -> float:
 
 def _biomass_figure(found: Advice) -> Figure:
     """Draw each stock's assessed biomass, and the quantiles of its future under the advice."""
-    biomass = unpack(found.fit).spec.data.biomass
-    figure, axes = stock_panels(list(found.status.index), "Biomass")
+    data, stocks, terms = unpack(found.fit).spec.data, found.status.index, terms_of(found.settings)
+    biomass = data.biomass
+    titles = [f"{stock}: SSB" for stock in stocks]
+    figure, axes = stock_panels(titles, [_axis_title(data, stock, "biomass") for stock in stocks])
     for axis, (stock, row) in zip(axes, found.status.iterrows(), strict=True):
         fan, past = found.quantiles.loc["biomass"].xs(stock, level="stock"), biomass[stock]
         time = time_values(fan.index)
         axis.plot(time_values(past.index), past, ".-", color="0.2", lw=1, ms=2, label="Assessed")
-        _draw_fan(axis, time, fan)
+        _draw_fan(axis, time, fan, "Median with cautious catches")
         if pd.notna(row["blim"]):
-            axis.axhline(row["blim"], color=RED, ls="--", lw=1.2, label="Blim")
-            first, last = found.period
-            axis.axvspan(first - 0.5, last + 0.5, color="0.94", zorder=0, label="Years of the risk")
+            axis.axhline(row["blim"], color=RED, ls="--", lw=1.2, label=terms.blim)
         if pd.notna(row["btrigger"]):
-            axis.axhline(row["btrigger"], color=ORANGE, ls="-.", lw=1.2, label="Btrigger")
+            axis.axhline(row["btrigger"], color=ORANGE, ls="-.", lw=1.2, label=terms.btrigger)
         # The top of a fan can be so far up that Blim could not be told from zero.
         needed = pd.concat([past, fan["q50"], row[["blim", "btrigger"]].astype(float)]).max()
         top = max(needed, min(fan["q95"].max(), 2 * needed))
         axis.set_ylim(0, 1.05 * top)
-        axis.yaxis.set_major_locator(RoundTicks(6))
+        axis.yaxis.set_major_locator(RoundTicks(4))
         abbreviate_thousands(axis)
         label_time(axis, time)
+        last = findings.last_value(stock, "SSB", past, row["blim"], terms.blim)
+        state_finding(axis, f"{last} {findings.future(fan)}")
     legend_below(figure)
     return figure
 
@@ -94,13 +101,14 @@ def _biomass_figure(found: Advice) -> Figure:
 def _risk_figure(found: Advice) -> Figure:
     """Draw each stock's risk against its target F, with the limit and the advised target."""
     with_blim, history = found.advice.dropna(subset="blim"), unpack(found.fit).history
-    figure, axes = stock_panels(list(with_blim.index), "Risk of being below Blim", below=0.55)
+    terms = terms_of(found.settings)
+    figure, axes = stock_panels(list(with_blim.index), f"Chance below {terms.blim}", below=0.55)
     for axis, (stock, row) in zip(axes, with_blim.iterrows(), strict=True):
         curve, end = own_target_curve(found, stock), highest_target_shown(found, stock)
         k = history.stocks.index(stock)
         axis.axvspan(history.low[k], history.high[k], color="0.94", label="Observed range of F")
-        axis.plot(curve["target_f"], curve["risk"], color=BLUE, lw=2, label="Risk")
-        axis.axhline(row["risk_closed"], color=GREY, ls=":", lw=1.2, label="Risk if closed")
+        axis.plot(curve["target_f"], curve["risk"], color=BLUE, lw=2, label="Over the period")
+        axis.axhline(row["risk_closed"], color=GREY, ls=":", lw=1.2, label="With no catch")
         limit = row["risk_limit"]
         axis.axhline(limit, color=RED, ls="--", lw=1.2, label="Limit")
         given = row["fmsy_source"] == "given"
@@ -109,15 +117,16 @@ def _risk_figure(found: Advice) -> Figure:
             color=GREEN,
             ls="-" if given else "--",
             lw=1.2,
-            label="FMSY" if given else "Stand-in for FMSY",
+            label=terms.fmsy if given else f"Stand-in for {terms.fmsy}",
         )
         axis.plot(
-            row["target_f"], row["risk"], "ko", clip_on=False, zorder=4, label="Advised target"
+            row["target_f"], row["risk"], "ko", clip_on=False, zorder=4, label="Cautious target"
         )
         in_view = curve["risk"].iloc[: curve["target_f"].searchsorted(end) + 1]
         top = min(1.15 * max(in_view.max(), limit), 1.02)
         axis.set(xlim=(0, 1.02 * end), ylim=(0, top))
-        axis.set_xlabel("Target F", fontsize=9)
+        axis.set_xlabel("Target F", fontsize=10)
+        state_finding(axis, findings.risk_curve(stock, row, terms))
         axis.xaxis.set_major_locator(RoundTicks())
         axis.yaxis.set_major_locator(RoundTicks())
         axis.yaxis.set_major_formatter(PercentFormatter(1, 0 if top > 0.05 else None))
@@ -128,7 +137,7 @@ def _risk_figure(found: Advice) -> Figure:
 def _tuning_figure(found: Advice) -> Figure:
     """Draw each stock's yield against risk, and against the change in catch at the limit on risk."""
     count = len(found.tuned)
-    columns, width = (2, 4.2) if count <= 4 else (4, 2.7)
+    columns, width = (2, 3.3) if count <= 4 else (4, 2.9)
     figure, axes = panels(2 * count, columns=columns, size=(width, 2.3))
     cast("GridSpec", axes[0].get_gridspec()).update(hspace=0.08)  # titles clear of the row above
     for left, right, stock in zip(axes[::2], axes[1::2], found.tuned.index, strict=True):
@@ -145,7 +154,7 @@ def _tuning_figure(found: Advice) -> Figure:
             )
             left.set_axis_off()
             right.set_axis_off()
-    figure.supylabel("Yearly yield", fontsize=10)
+    figure.supylabel("Mean yearly catch", fontsize=10)
     legend_below(figure)
     return figure
 
@@ -167,9 +176,10 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
     top = 1.7 * max(tuned["yield"], tuned["advised_yield"])
     for axis, x in ((left, "risk"), (right, "catch_change")):
         advised = tuned[f"advised_{x}"], tuned["advised_yield"]
-        axis.plot(*advised, "kD", mfc="none", ms=8, mew=1.3, label="Advised rule")
+        axis.plot(*advised, "kD", mfc="none", ms=8, mew=1.3, label="Cautious rule")
         axis.plot(tuned[x], tuned["yield"], "*", color=RED, ms=8, label="Rule of most yield")
         axis.set_ylim(0, top)
+        state_finding(axis, findings.trade_off(stock, tuned, x))
         axis.set_title(literal(stock), fontsize=10)
         axis.xaxis.set_major_locator(RoundTicks())
         axis.xaxis.set_major_formatter(PercentFormatter(1, 0))
@@ -180,24 +190,26 @@ def _draw_trade_off(left: Axes, right: Axes, found: Advice, stock: str) -> None:
     right.set_xlabel("Yearly change in catch", fontsize=9)
 
 
-_HISTORY_GRID = Grid(3, 3.2, 1.2, below=0.3, legend=0.5, title_size=9.5, tick_size=8)
-_HISTORY_SERIES = {"catch": "catch", "f": "F", "biomass": "biomass"}
+_HISTORY_GRID = Grid(3, PANEL_HEIGHT, below=0.35, legend=0.5)
+_HISTORY_SERIES = {"catch": "catch", "f": "F", "biomass": "SSB"}
 _REFERENCE_LINES = {
-    "f": {
-        "fmsy": ("FMSY", GREEN, "-"),
-        "fpa": ("Fpa", PURPLE, "-."),
-        "flim": ("Flim", PURPLE, ":"),
-    },
-    "biomass": {"blim": ("Blim", RED, "--"), "btrigger": ("Btrigger", ORANGE, "-.")},
+    "f": {"fmsy": (GREEN, "-"), "fpa": (PURPLE, "-."), "flim": (PURPLE, ":")},
+    "biomass": {"blim": (RED, "--"), "btrigger": (ORANGE, "-.")},
 }
+
+
+def _axis_title(data: StockData, stock: str, series: str) -> str:
+    """Name a stock's ``catch``, ``f`` or ``biomass`` in the input's words, which hold any unit."""
+    plain = {"catch": "Catch", "f": "F", "biomass": "SSB"}[series]
+    return data.meanings.get(stock, {}).get(series) or plain
 
 
 def history_figure(found: Advice) -> Figure:
     """Draw each stock's past catch, F and biomass, with its reference points and both answers."""
-    data = unpack(found.fit).spec.data
+    data, terms = unpack(found.fit).spec.data, terms_of(found.settings)
     cells = [(stock, name) for stock in data.stocks for name in _HISTORY_SERIES]
     titles = [f"{stock}: {_HISTORY_SERIES[name]}" for stock, name in cells]
-    figure, axes = fixed_panels(titles, _HISTORY_GRID)
+    figure, axes = fixed_panels(titles, [_axis_title(data, *cell) for cell in cells], _HISTORY_GRID)
     time = time_values(data.time)
     points = data.reference_points.assign(btrigger=found.status["btrigger"])
     for axis, (stock, name) in zip(axes, cells, strict=True):
@@ -205,12 +217,16 @@ def history_figure(found: Advice) -> Figure:
             axis.text(0.5, 0.5, "none given", ha="center", color="0.4", transform=axis.transAxes)
             axis.set_axis_off()
             continue
-        axis.plot(time, getattr(data, name)[stock].to_numpy(), ".-", color="0.2", lw=1, ms=2)
-        for point, (label, shade, style) in _REFERENCE_LINES.get(name, {}).items():
+        series = getattr(data, name)[stock]
+        axis.plot(time, series.to_numpy(), ".-", color="0.2", lw=1, ms=2)
+        for point, (shade, style) in _REFERENCE_LINES.get(name, {}).items():
             if pd.notna(level := points.loc[stock].get(point)):
+                label = getattr(terms, point, point.capitalize())
                 axis.axhline(level, color=shade, ls=style, lw=1.2, label=label)
+        finding = findings.last_value(stock, _HISTORY_SERIES[name], series)
         if name != "biomass" and stock in found.advice.index:
-            _mark_answers(axis, found.year, found.advice.loc[stock], name)
+            finding += " " + _mark_answers(axis, found, found.advice.loc[stock], name)
+        state_finding(axis, finding)
         axis.set_xlim(time[0] - 1, max(time[-1], found.year) + 2)
         axis.set_ylim(bottom=0)
         axis.yaxis.set_major_locator(RoundTicks(4))
@@ -220,19 +236,23 @@ def history_figure(found: Advice) -> Figure:
     return figure
 
 
-def _mark_answers(axis: Axes, year: int, row: pd.Series, name: str) -> None:
-    """Mark the agreed rule's and the advised value of ``name``, which is ``f`` or ``catch``."""
+def _mark_answers(axis: Axes, found: Advice, row: pd.Series, name: str) -> str:
+    """Mark the rule's and the cautious ``f`` or ``catch``, and state them in a sentence."""
+    rule = terms_of(found.settings).rule_name(row["rule_agreed"])
+    by_rule = row[f"rule_{name}"]
+    cautious = row["f_assessed" if name == "f" else "catch"]
     axis.plot(
-        year,
-        row[f"rule_{name}"],
+        found.year,
+        by_rule,
         "D",
         color="0.3",
         mfc="none",
         ms=5,
-        label="Agreed rule",
+        label=rule.capitalize(),
         clip_on=False,
     )
-    axis.plot(year, row[name], "o", color=BLUE, ms=4, label="Advice", clip_on=False)
+    axis.plot(found.year, cautious, "o", color=BLUE, ms=4, label="Cautious catch", clip_on=False)
+    return findings.both_answers(found.year, {rule: by_rule, "cautious catch": cautious})
 
 
 def mixed_figure(found: MixedFisheries) -> Figure:
@@ -240,13 +260,14 @@ def mixed_figure(found: MixedFisheries) -> Figure:
     chosen = shown(found.scenarios, found.fleets)
     stocks = found.scenarios.groupby("stock", sort=False)
     columns = 2 if stocks.ngroups == 4 else 3 if stocks.ngroups <= 9 else 4
-    figure, axes = panels(stocks.ngroups, columns=columns, size=(3.1, 0.7 + 0.21 * len(chosen)))
-    for k, (axis, (stock, rows)) in enumerate(zip(axes, stocks, strict=True)):
+    figure, axes = panels(stocks.ngroups, columns=columns, size=(2.9, 0.6 + 0.18 * len(chosen)))
+    for axis, (stock, rows) in zip(axes, stocks, strict=True):
         _draw_catches(axis, rows.droplevel("stock").loc[chosen])
-        axis.set_yticks(
-            range(len(chosen)), ["" if k % columns else literal(name) for name in chosen]
-        )
+        axis.set_yticks(range(len(chosen)), [literal(name) for name in chosen])
         axis.set_title(literal(stock), fontsize=10)
+        state_finding(
+            axis, findings.scenario_catches(stock, rows["catch"].droplevel("stock")[chosen])
+        )
     legend_below(figure, 5)
     return figure
 
@@ -256,22 +277,20 @@ def _draw_catches(axis: Axes, rows: pd.DataFrame) -> None:
     (advice, quota), y = rows[["advice", "quota"]].iloc[0], np.arange(len(rows))
     within = np.fmin(rows["catch"], quota if np.isnan(advice) else advice)
     axis.barh(y, within, 0.7, color=BLUE, label="Catch")
-    axis.barh(
-        y, rows["catch"] - within, 0.7, left=within, color=ORANGE, label="Catch over the advice"
-    )
+    axis.barh(y, rows["catch"] - within, 0.7, left=within, color=ORANGE, label="Excess catch")
     if not np.isnan(advice):
-        axis.axvline(advice, color="k", lw=1.3, label="Advice")
+        axis.axvline(advice, color="k", lw=1.3, label="Cautious catch")
     if not (np.isnan(quota) or np.isclose(quota, advice, rtol=0.01)):
         axis.axvline(quota, color=GREY, ls="--", lw=1.3, label="Quota given")
     axis.set_ylim(len(rows) - 0.5, -0.5)
     axis.set_xlim(0, 1.05 * np.nanmax([*rows["catch"], advice, quota, 1e-9]))
     axis.tick_params(axis="y", length=0)
-    axis.xaxis.set_major_locator(MaxNLocator(4))
+    axis.xaxis.set_major_locator(RoundTicks(3))
     if axis.get_xlim()[1] > 5:
         axis.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
+def _draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame, median: str = "Median") -> None:
     """Draw the median, and the central 50% and 90%, from the columns ``q5`` to ``q95``."""
     axis.fill_between(
         time, fan["q5"], fan["q95"], color=BLUE, alpha=0.15, lw=0, label="90% of futures"
@@ -279,7 +298,7 @@ def _draw_fan(axis: Axes, time: np.ndarray, fan: pd.DataFrame) -> None:
     axis.fill_between(
         time, fan["q25"], fan["q75"], color=BLUE, alpha=0.3, lw=0, label="50% of futures"
     )
-    axis.plot(time, fan["q50"], color=BLUE, label="Median")
+    axis.plot(time, fan["q50"], color=BLUE, label=median)
 
 
 def projection_figures(found: Projection) -> dict[str, Figure]:

@@ -1,6 +1,7 @@
 """Panels and axes that the figures share."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
@@ -10,30 +11,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ecobase.figures import literal
+from ecobase.figures import LEAST_WIDTH, literal
 
-_POINTS_PER_INCH = 72
+PANEL_HEIGHT = 1.5  # inches
+_TICKS, _RIGHT = 0.52, 0.2  # inches: left of a panel for its ticks, and right of it
 _SMALL_WIDTH, _LINE = 3.3, 0.165  # inches: of a small figure, and of a line of its text
 
 
 class Grid(NamedTuple):
-    """The layout of a grid of panels. Lengths are in inches, and type sizes in points.
+    """The layout of a grid of panels. Lengths are in inches.
 
     Attributes:
         columns: The most panels in a row.
-        width: Of a column, with the labels of its y axis.
         height: Of a panel, without its title and labels.
         below: The room under each panel for the labels of its x axis.
         legend: The room for the legend at the bottom.
     """
 
     columns: int
-    width: float
     height: float
     below: float
     legend: float
-    title_size: float = 12
-    tick_size: float = 9
 
 
 class RoundTicks(MaxNLocator):
@@ -49,54 +47,59 @@ class RoundTicks(MaxNLocator):
         return [x for x in super().tick_values(vmin, vmax) if low - slack <= x <= high + slack]
 
 
-def fixed_panels(titles: Sequence[str], grid: Grid, y_label: str = "") -> tuple[Figure, list[Axes]]:
+def fixed_panels(
+    titles: Sequence[str], y_labels: Sequence[str], grid: Grid
+) -> tuple[Figure, list[Axes]]:
     """Make a figure with a panel for each title, at places that are worked out in advance.
 
     Matplotlib's own layout measures every label of every panel, which doubles the time of drawing.
     """
     titles = [literal(title) for title in titles]
+    y_labels = [literal(textwrap.fill(one, 20, max_lines=2, placeholder="...")) for one in y_labels]
     columns = min(grid.columns, len(titles))
-    rows, lines = math.ceil(len(titles) / columns), max(title.count("\n") + 1 for title in titles)
-    above = 0.12 + 1.25 * lines * grid.title_size / _POINTS_PER_INCH
-    ticks, left = 0.07 * grid.tick_size, 0.25 if y_label else 0.0
-    width = max(columns * grid.width, 6.0)
+    rows = math.ceil(len(titles) / columns)
+    above = 0.14 + _LINE * max(title.count("\n") + 1 for title in titles)
+    left = _TICKS + 0.1 + _LINE * max(label.count("\n") + 1 for label in y_labels)
+    width = max(columns * _SMALL_WIDTH, LEAST_WIDTH)
     height = rows * (above + grid.height + grid.below) + grid.legend
+    panel = width / columns - left - _RIGHT
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(
-        left=(left + ticks) / width,
-        right=1 - 0.2 / width,
+        left=left / width,
+        right=1 - _RIGHT / width,
         bottom=(grid.legend + grid.below) / height,
         top=1 - above / height,
-        wspace=ticks / ((width - left - 0.2) / columns - ticks),
+        wspace=(left + _RIGHT) / panel,
         hspace=(above + grid.below) / grid.height,
     )
     cells = figure.add_gridspec(rows, columns)
     axes = [figure.add_subplot(cells[k]) for k in range(len(titles))]
-    for axis, title in zip(axes, titles, strict=True):
-        axis.set_title(title, fontsize=grid.title_size, y=1)
+    for axis, title, y_label in zip(axes, titles, y_labels, strict=True):
+        axis.set_title(title, fontsize=10, y=1)
+        axis.set_ylabel(y_label, fontsize=10)
         axis.spines[["top", "right"]].set_visible(False)
-        axis.tick_params(labelsize=grid.tick_size)
-        axis.xaxis.set_label_coords(0.5, -0.27 / grid.height)
-        axis.yaxis.set_label_coords(0, 0.5)
-    if y_label:
-        figure.supylabel(y_label, x=0.05 / width, fontsize=10)
+        axis.tick_params(labelsize=10)
+        axis.xaxis.set_label_coords(0.5, -0.29 / grid.height)
+        axis.yaxis.set_label_coords(-_TICKS / panel, 0.5)
     return figure, axes
 
 
 def stock_panels(
-    stocks: Sequence[str], y_label: str, below: float = 0.35
+    stocks: Sequence[str], y_label: str | Sequence[str], below: float = 0.35
 ) -> tuple[Figure, list[Axes]]:
-    """Make a panel for each stock, in few enough columns to be legible on a printed page.
+    """Make a panel for each stock, each narrow enough for a phone.
 
     Args:
         stocks: The titles of the panels.
-        y_label: What the y axes show.
+        y_label: What the y axes show, for all panels or for each.
         below: The room for the labels of each x axis, in inches.
     """
     count = len(stocks)
-    columns = 2 if count <= 4 else 3 if count <= 15 else 5
-    width, legend = 4.4 if count <= 4 else 3.3, 0.7 if count == 1 else 0.5
-    return fixed_panels(stocks, Grid(columns, width, 2.2 - below / 2, below, legend), y_label)
+    columns = 2 if count == 4 else 3 if count <= 15 else 5
+    labels = [y_label] * count if isinstance(y_label, str) else y_label
+    return fixed_panels(
+        stocks, labels, Grid(columns, PANEL_HEIGHT, below, 0.9 if count == 1 else 0.7)
+    )
 
 
 def small_panel(title: str, x_label: str, y_label: str) -> Axes:
@@ -150,7 +153,7 @@ def time_values(index: pd.Index) -> np.ndarray:
 def label_time(axis: Axes, time: np.ndarray) -> None:
     """Put the x ticks at round years, or slant them if they are dates."""
     if time.dtype.kind == "i":
-        axis.xaxis.set_major_locator(RoundTicks(integer=True))
+        axis.xaxis.set_major_locator(RoundTicks(4, integer=True))
     else:
         axis.tick_params(axis="x", labelrotation=30)
 

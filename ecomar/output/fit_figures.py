@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ecobase.arrays import Floats
-from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels
+from ecobase.figures import BLUE, GREY, ORANGE, RED, legend_below, literal, panels, state_finding
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import Fitted
@@ -17,6 +17,7 @@ from ecomar.inference.posterior import Posterior, Sampler
 from ecomar.kernels.linear import diagonals
 from ecomar.model.parameters import Parameters
 from ecomar.output.axes import label_time, time_values
+from ecomar.text import findings
 
 _SUFFIXES = {"C": " (1 SD)", "G": " (eats it)"}
 _AS_IN_SUMMARY = {
@@ -66,11 +67,14 @@ def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
         label_time(axis, time)
         axis.set_title(literal(stock))
         axis.set_ylabel(_axis_label(data, stock, "biomass") or "Biomass")
+        state_finding(
+            axis, findings.last_value(stock, "biomass", series, data.blim.get(stock), "Blim")
+        )
         if stock in data.f:
             right = axis.twinx()
             right.plot(time, data.f[stock], color=ORANGE, lw=1, label="F (right axis)")
             right.set_ylim(bottom=0)
-            right.set_ylabel(_axis_label(data, stock, "f"))
+            right.set_ylabel(_axis_label(data, stock, "f") or "F")
             right.spines["top"].set_visible(False)
             right.tick_params(labelsize=9)
     legend_below(figure)
@@ -90,7 +94,7 @@ def interactions_figure(fit: Fit) -> Figure:
     most = int(table.groupby("stock").size().max()) if len(table) else 1
     figure, axes = panels(len(model.data.stocks), size=(3.9, 1.1 + 0.27 * most))
     for axis, stock in zip(axes, model.data.stocks, strict=True):
-        labels = []
+        labels, clear = [], {}
         for y, row in enumerate(table[table["stock"] == stock].itertuples()):
             fishing = row.parameter == "D"
             scale = (
@@ -103,6 +107,9 @@ def interactions_figure(fit: Fit) -> Figure:
             axis.plot(row.estimate * scale, y, "o", color=shade, ms=5)
             suffix = " (itself)" if row.source == stock else _SUFFIXES.get(row.parameter, "")
             labels.append("mean F" if fishing else literal(row.source) + suffix)
+            if shade == BLUE:
+                clear["mean F" if fishing else row.source + suffix] = row.estimate * scale
+        state_finding(axis, findings.clear_effects(stock, clear))
         axis.set_yticks(range(len(labels)), labels)
         axis.set_ylim(max(len(labels), 1) - 0.5, -0.5)
         axis.axvline(0, color="0.8", lw=1, zorder=0)

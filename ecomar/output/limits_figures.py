@@ -10,11 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from ecobase.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
+from ecobase.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, state_finding
 from ecobase.text import percent, short
 from ecomar.output.axes import abbreviate_thousands, finish_small, small_panel
 from ecomar.reference_points.result import Limits
-from ecomar.text.limits_page import cost_column, quantity
+from ecomar.text.limits_page import (
+    cost_caption,
+    cost_column,
+    curve_caption,
+    map_caption,
+    quantity,
+    range_caption,
+)
 
 _MARKS = {
     "fp05": ("Fp05, with rule", SKY, "--"),
@@ -129,6 +136,7 @@ def _curve_figure(found: Limits, curve: pd.DataFrame, column: str) -> Figure:
             label="Range within limit",
         )
     axis.set_xlim(0, end)
+    state_finding(axis, curve_caption(found.limits, curve, column))
     return finish_small(axis)
 
 
@@ -178,6 +186,7 @@ def _range_figure(found: Limits, rows: pd.DataFrame) -> Figure:
     if len(none := f[upper.isna()]):
         axis.plot(none, 0 * none, "x", color=RED, clip_on=False, zorder=3, label="No such F")
     _end_y_axis(axis, upper.max())
+    state_finding(axis, range_caption(found.limits, rows))
     return finish_small(axis)
 
 
@@ -187,6 +196,7 @@ def _cost_figure(found: Limits, rows: pd.DataFrame) -> Figure:
     axis = _effect_panel(found, rows, quantity(found.limits, rows["stock"].iloc[0], column))
     axis.plot(rows["f"], rows[column], color=BLUE, lw=2.2)
     _end_y_axis(axis, rows[column].max())
+    state_finding(axis, cost_caption(found.limits, rows))
     return finish_small(axis)
 
 
@@ -207,7 +217,7 @@ def _map_figure(found: Limits, cells: pd.DataFrame) -> Figure:
     lowest, highest = cells["risk"].min(), cells["risk"].max()
     if levels := [level for level in _RISK_LEVELS if max(lowest, alpha) < level < highest]:
         lines = axis.contour(*place, risk, levels, colors=GREY, linewidths=0.9)
-        axis.clabel(lines, fmt=lambda level: f"{level:.0%}", fontsize=9, colors="0.1")
+        axis.clabel(lines, fmt=lambda level: f"{level:.0%}", fontsize=10, colors="0.1")
     else:
         axis.text(0.5, 0.9, f"Least: {percent(lowest)}", ha="center", transform=axis.transAxes)
     if lowest <= alpha:
@@ -218,4 +228,5 @@ def _map_figure(found: Limits, cells: pd.DataFrame) -> Figure:
         axis.plot([], [], "--", color=ORANGE, lw=2, label="Single-species")
     axis.plot(across["present_f"], up["present_f"], "k+", ms=9, mew=2, label="Present F")
     axis.set(xlim=(0, cells["f_x"].max()), ylim=(0, cells["f_y"].max()))
+    state_finding(axis, map_caption(cells, alpha))
     return finish_small(axis, height=2.2)

@@ -1,18 +1,17 @@
 """The page of `limits`: one HTML file that works offline, without scripts, and prints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from ecobase.figures import render
 from ecobase.files import plain
 from ecobase.installation import package_versions
+from ecobase.pages import Panel, cut_figures, render
 from ecomar.advice.stock_table import units_table
 from ecomar.fitting.fit import fit_description, unpack
 from ecomar.output.limits_figures import curves_by_stock, figure_name, notable_effects, region_maps
-from ecomar.output.pages import TEMPLATES
 from ecomar.reference_points.result import Limits
 from ecomar.text import fits
 from ecomar.text import limits as answer
@@ -23,17 +22,16 @@ from ecomar.text.common import scenario_line
 _ARGUMENTS = ("alpha", "at", "rebuild_by", "runs", "seed")  # the saved fit has the productivity
 
 
-def limits_page(found: Limits, figures: Mapping[str, Figure | Path]) -> str:
-    """Render the limits as HTML, with ``figures`` or their PNG files embedded."""
+def limits_page(found: Limits, figures: Mapping[str, Figure], folder: Path | None = None) -> str:
+    """Render the limits as HTML, with ``figures`` embedded; ``folder`` is where they were saved."""
     fitted, table, alpha = unpack(found.fit), found.limits, found.settings["alpha"]
     groups, best = _column_groups(found), found.optimum
     cells = (cell for group in groups for line in group["lines"] for cell in line["cells"].values())
     return render(
-        TEMPLATES / "limits.html",
+        Path(__file__).parent / "templates" / "limits.html",
         found=found,
         words=words,
         fits=fits,
-        figures=figures,
         headline=fitted.headline,
         scenario=scenario_line(found.scenario),
         groups=groups,
@@ -43,7 +41,7 @@ def limits_page(found: Limits, figures: Mapping[str, Figure | Path]) -> str:
         remarks=[*answer.stock_remarks(table, alpha), *answer.effect_remarks(table, found.effects)],
         assumptions=answer.assumptions(table, found.settings, fitted.spec.drift),
         rebuilding=_rebuilding(found),
-        **_captions(found),
+        **_rows_of_panels(found, cut_figures(figures, folder)),
         pairs=len(found.effects.drop_duplicates(["fishery", "stock"])),
         best=best and answer.best_yield(best.feasible, best.risk.any, best.yields),
         best_rows=best and words.best_rows(best.yields, best.risk.by_stock),
@@ -79,28 +77,20 @@ def _rebuilding(found: Limits) -> dict[str, Any] | None:
     return {"title": title, "header": list(map(_capitalised, header)), "rows": rows, "note": note}
 
 
-def _captions(found: Limits) -> dict[str, Any]:
-    """Word what each figure shows, by its name, in the rows in which the page has them."""
-    table, alpha = found.limits, found.settings["alpha"]
-    curves = [
-        {
-            figure_name(found, column, stock): words.curve_caption(table, curve, column)
-            for column in ("risk", "ssb", "yield")
-        }
-        for stock, curve in curves_by_stock(found).items()
-    ]
-    effects = [
-        {
-            figure_name(found, "range", stock, fishery): words.range_caption(table, rows),
-            figure_name(found, "cost", stock, fishery): words.cost_caption(table, rows),
-        }
-        for (fishery, stock), rows in notable_effects(found).items()
-    ]
-    maps = {
-        figure_name(found, "region", *pair): words.map_caption(cells, alpha)
-        for pair, cells in region_maps(found).items()
+def _rows_of_panels(found: Limits, panels: Mapping[str, list[Panel]]) -> dict[str, Any]:
+    """Arrange the figures in the rows in which the page has them."""
+
+    def row(kinds: Sequence[str], *stocks: str) -> list[Panel]:
+        names = (figure_name(found, kind, *stocks) for kind in kinds)
+        return [panel for name in names for panel in panels.get(name, [])]
+
+    return {
+        "curves": [row(("risk", "ssb", "yield"), stock) for stock in curves_by_stock(found)],
+        "effects": [
+            row(("range", "cost"), stock, fishery) for fishery, stock in notable_effects(found)
+        ],
+        "maps": [panel for pair in region_maps(found) for panel in row(["region"], *pair)],
     }
-    return {"curves": curves, "effects": effects, "maps": maps}
 
 
 def _reproducing_call(found: Limits) -> str:

@@ -4,10 +4,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from ecobase.figures import BLUE, GREEN, ORANGE, RED, colour, legend_below, literal, panels
+from ecobase.figures import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    colour,
+    legend_below,
+    literal,
+    panels,
+    state_finding,
+)
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region, surface_of
 from ecomar.longrun.stability import Stability
+from ecomar.text import findings
 
 
 def risk_figure(assessment: Assessment) -> Figure:
@@ -43,6 +54,7 @@ def risk_figure(assessment: Assessment) -> Figure:
                 solid_capstyle="butt",
                 label="Sustainable F",
             )
+        state_finding(axis, findings.sustainable(stock, ranges, found.alpha, curve))
         axis.set(xlabel=f"F of {literal(stock)}", xlim=(0, curve["f"].max()), ylim=(-0.05, 1.02))
         axis.yaxis.set_major_formatter(PercentFormatter(1))
     figure.supylabel("Risk that any stock is below Blim", fontsize=10)

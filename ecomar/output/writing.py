@@ -1,5 +1,6 @@
 """The figures of each result, and writing a result to a folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -20,13 +21,15 @@ from ecomar.fitting.fit import Fit, unpack
 from ecomar.longrun.assessment import Assessment
 from ecomar.longrun.region import Region
 from ecomar.longrun.stability import Stability
+from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.output import check_figures, longrun_figures
 from ecomar.output.advice_figures import advice_figures, mixed_figure, projection_figures
+from ecomar.output.advice_sheet import advice_sheet
 from ecomar.output.fit_figures import data_figure, interactions_figure, prior_figures
 from ecomar.output.limits_figures import limits_figures
 from ecomar.output.limits_page import limits_page
-from ecomar.output.pages import advice_sheet, report_page
 from ecomar.output.reading import Reading
+from ecomar.output.report_page import report_page
 from ecomar.reference_points.result import Limits
 from ecomar.simulate.projection import Projection
 from ecomar.text.common import scenario_line
@@ -55,14 +58,27 @@ def figures(result: Result | StockData) -> dict[str, Figure]:
     """
     made = _figures(_as_result(result))
     if isinstance(result, ResultWithCaveats):
-        for figure in made.values():
-            headnote(figure, _caveat_line(result))
+        for name, figure in made.items():
+            headnote(figure, _caveat_line(result, _shows_long_run(result, name)))
     return made
 
 
-def _caveat_line(result: ResultWithCaveats) -> str:
+def _shows_long_run(result: ResultWithCaveats, name: str) -> bool:
+    """Tell whether the figure of this name rests on the scenario's long-run productivity."""
+    match result:
+        case Advice() as found:
+            return found.settings["long_run"] and name not in ("history", "mixed_fisheries")
+        case Projection() as found:
+            return len(found.yearly_risk) - 1 > FORECAST_YEARS
+        case Assessment():
+            return name == "risk"
+    return isinstance(result, Limits | Region | Retrospective | Stability)
+
+
+def _caveat_line(result: ResultWithCaveats, long_run: bool) -> str:
     """Word the note at the top of a figure: the scenario, and how many warnings there are."""
-    line, count = scenario_line(result.scenario), len(result.warnings)
+    scenario = result.scenario if long_run else replace(result.scenario, productivity="drifting")
+    line, count = scenario_line(scenario), len(result.warnings)
     if count:
         line += f" Read with the result's {'warning' if count == 1 else f'{count} warnings'}."
     return line.strip()
@@ -130,15 +146,14 @@ def write(result: Result | StockData, folder: PathName) -> Path:
     result = _as_result(result)
     made = figures(result)
     out = write_result(result, made, folder)
-    drawn = {name: out / f"{name}.png" for name in made}
     if isinstance(result, Assessment):
-        write_text(out / "report.html", report_page(result, drawn))
+        write_text(out / "report.html", report_page(result, made, out))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, Advice):
-        write_text(out / "advice.html", advice_sheet(result, drawn))
+        write_text(out / "advice.html", advice_sheet(result, made, out))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, Limits):
-        write_text(out / "limits.html", limits_page(result, drawn))
+        write_text(out / "limits.html", limits_page(result, made, out))
         result.fit.save(out / "fit.nc")
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")

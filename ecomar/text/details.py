@@ -14,16 +14,22 @@ from ecomar.text.terms import ICES, Terms, terms_of
 def rules(advice: pd.DataFrame, terms: Terms) -> str:
     """Write each stock's rule and cautious target, and whether the rule passes ICES's test."""
     lines = [f"{stock}: {why}" for stock, why in advice["explanation"].items()]
+    lines.append(ices_test(advice, terms))
+    return "\n".join(text.paragraph(line, "  ") for line in lines if line)
+
+
+def ices_test(advice: pd.DataFrame, terms: Terms) -> str:
+    """Say whether these stocks' rules pass ICES's test; nothing if none has a Blim."""
     tests = [
         f"{stock} {percent(row['rule_prob3'])} ({'passes' if row['rule_precautionary'] else 'fails'})"
         for stock, row in advice.dropna(subset="rule_prob3").iterrows()
     ]
-    if tests:
-        lines.append(
-            f"ICES's test of a rule is that its Prob3, the largest yearly chance of being below "
-            f"{terms.blim}, is at most 5%: {', '.join(tests)}."
-        )
-    return "\n".join(text.paragraph(line, "  ") for line in lines)
+    if not tests:
+        return ""
+    return (
+        f"ICES's test of a rule is that its Prob3, the largest yearly chance of being below "
+        f"{terms.blim}, is at most 5%: {', '.join(tests)}."
+    )
 
 
 def options(found: Advised, outcome: int) -> str:

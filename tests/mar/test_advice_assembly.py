@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import ecomar
 from ecomar.advice.conditioning import Calendar
 from ecomar.fitting.fit import unpack
-from ecomar.output import pages
+from ecomar.output import advice_sheet
 
 SHORT = {"period": 2, "runs": 100, "seed": 1}
 
@@ -90,21 +90,14 @@ def test_each_covariate_acts_for_as_long_as_it_is_known():
 
 
 def on_the_sheet(found, monkeypatch):
-    monkeypatch.setattr(pages, "render", lambda _, **parts: parts)
-    return pages.advice_sheet(found, {})
-
-
-def test_a_warning_is_general_on_the_sheet_unless_it_stands_with_a_stock(overreaching, monkeypatch):
-    table = overreaching.advice.assign(warnings=[["Of a."], ["Of b."]])
-    found = replace(overreaching, advice=table, warnings=("Of a.", "Of all.", "Of b."))
-    assert on_the_sheet(found, monkeypatch)["general"] == ["Of all."]
+    monkeypatch.setattr(advice_sheet, "render", lambda _, **parts: parts)
+    return advice_sheet.advice_sheet(found, {})
 
 
 def test_an_effect_that_was_not_estimated_is_left_off_the_sheet(overreaching, monkeypatch):
     effects = overreaching.effects.assign(verdict=["not estimated", "harms"])
     parts = on_the_sheet(replace(overreaching, effects=effects), monkeypatch)
     assert [row[:2] for row in parts["effects"]] == [list(effects.index[1])]
-    assert not parts["other_effects"]
 
 
 def test_a_catch_is_taken_from_the_biomass_before_the_fishing_that_precedes_spawning():

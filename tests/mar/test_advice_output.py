@@ -30,9 +30,12 @@ def test_the_figure_of_the_past_has_each_series_with_its_points_and_both_answers
         points, row = POINTS.set_index("stock").loc[stock], found.advice.loc[stock]
         expected = {p: points[p.lower()] for p in marked[name] if points[p.lower()] > 0}
         if name != "biomass":
-            expected |= {"Agreed rule": row[f"rule_{name}"], "Advice": row[name]}
+            expected |= {
+                "Agreed rule": row[f"rule_{name}"],
+                "Cautious catch": row[{"f": "f_assessed"}.get(name, name)],
+            }
             assert [line.get_xdata()[0] for line in others[-2:]] == [2022, 2022]
-        assert axis.get_title().lower() == f"{stock}: {name}"
+        assert axis.get_title().lower() == f"{stock}: {name}".replace("biomass", "ssb")
         assert_allclose(series.get_xydata(), np.c_[data.time, getattr(data, name)[stock]])
         assert {line.get_label(): line.get_ydata()[0] for line in others} == pytest.approx(expected)
         assert axis.get_xlim() == (1980, 2024)

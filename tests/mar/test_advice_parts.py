@@ -117,7 +117,9 @@ def test_each_extrapolation_is_named_at_the_edge_of_the_data(target, own, words)
 
 @pytest.mark.parametrize(("low", "warned"), [(0.09, False), (0.11, True)])
 def test_a_closure_is_an_extrapolation_unless_f_was_once_under_a_quarter_of_its_mean(low, warned):
-    history = SimpleNamespace(stocks=["a"], low=np.array([low]), mean=0.4, high=np.array([0.6]))
+    history = SimpleNamespace(
+        stocks=["a"], low=0.0, lowest_fitted=np.array([low]), mean=0.4, high=0.6
+    )
     table = pd.DataFrame({"target_f": 0.3, "risk": 0.01, "risk_closed": 0.0}, ["a"])
     index = pd.MultiIndex.from_tuples([("a", "advice")], names=["stock", "option"])
     said = noted(

@@ -1,5 +1,6 @@
 """The advice sheet, opened from a file in headless Chromium, and the figures on it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from support import example_table
 
 import ecomar
 from ecobase.text import percent, short
+from ecomar.advice.short_term import ShortTermForecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
 
@@ -58,68 +60,94 @@ def shown_risks(page):
 
 
 def simulated(advice, **moved):
-    """Risks and yields from a run at these very targets, not from the curves."""
+    """Risks from a run at these very targets, not from the curves."""
     targets = np.array([moved.get(stock, f) for stock, f in advice.advice["target_f"].items()])
     evaluation = advice._baseline.evaluation
     runs = evaluation.run(targets)
-    return evaluation.risk_by_run(runs).mean(axis=0), evaluation.median_yield(runs)
+    return evaluation.risk_by_run(runs).mean(axis=0)
+
+
+def next_catches(advice, **moved):
+    """The ICES rule by hand, on the forecast's biomass; these targets leave the next one above Blim."""
+    evaluation = advice._baseline.evaluation
+    forecast, table = ShortTermForecast.of(evaluation), advice.advice
+    biomass = np.exp(forecast.centre(evaluation.calendar.decision_step).unfished)
+    targets = np.array([moved.get(stock, f) for stock, f in table["target_f"].items()])
+    return forecast.catch(targets * np.minimum(1, biomass / table["btrigger"].to_numpy()))
 
 
 @pytest.mark.slow
-def test_the_answer_comes_first_with_its_caveats(visit, advice, folder):
+def test_the_first_page_is_the_summary_and_links_to_each_stock(visit, advice, folder):
     assert {"fit.nc", "biomass.png", "risk.png"} <= {path.name for path in folder.iterdir()}
-    page = visit(folder)
-    parts = [
-        "notice",
-        "answer",
-        "targets",
-        "interim",
-        "options",
-        "warnings",
-        "rebuilding",
-        "history",
-        "biomass",
-        "explorer",
-    ]
-    parts += ["effects", "backtest", "assumptions", "reproduce"]
-    tops = [page.locator(f"#{part}").bounding_box()["y"] for part in parts]
-    assert tops == sorted(tops)
+    page, summary = visit(folder), advice._summary
+    assert page.inner_text("h1") == summary.title
+    labels = page.locator("#answer thead th").all_inner_texts()[1:]
+    assert [label.lower() for label in labels] == [row.label.lower() for row in summary.rows]
     for i, (stock, row) in enumerate(advice.advice.iterrows()):
         cells = page.locator("#answer tbody").nth(i).locator("th, td").all_inner_texts()
-        assert cells[:4] == [stock, row["status"], short(row["rule_catch"]), short(row["rule_f"])]
-        assert cells[4] == percent(row["rule_risk"])
-        assert cells[5].startswith("yes" if row["rule_prob3"] <= 0.05 else "no")
-        assert cells[6:9] == [short(row["catch"]), short(row["f"]), percent(row["risk"])]
-        assert [line for line in cells[9].splitlines() if line] == [
-            row["explanation"],
-            *row["warnings"],
-        ]
-    advised = advice.options.loc[("cod", "advice")]
-    cells = page.locator(".advised").first.locator("td").all_inner_texts()
-    assert [cell.split()[0] for cell in cells[:3]] == [
-        short(advised[name]) for name in ("f", "catch", "biomass")
-    ]
-    assert cells[-1] == percent(advised["below_blim"])
-    assert str(advice.scenario) in page.inner_text("#notice")
+        assert cells == [stock, *(line.cells[i] for line in summary.rows), summary.reasons[stock]]
+        page.get_by_role("link", name=stock, exact=True).click()
+        section = page.locator(":target")
+        assert section.locator("h2").inner_text().startswith(stock)
+        assert row["explanation"] in section.inner_text()
+        assert section.locator("img").count() == 3
+        for shade, option, f, catch in [
+            ("agreed", "agreed rule", "rule_f", "rule_catch"),
+            ("limited", "advice", "f_assessed", "catch"),
+        ]:
+            shown = section.locator(f".{shade} td").all_inner_texts()
+            chance = percent(advice.options.loc[(stock, option), "below_blim"])
+            assert [*shown[:2], shown[-1]] == [short(row[f]), short(row[catch]), chance]
+            first = page.locator("#answer tbody").nth(i).locator(f".{shade}").all_inner_texts()
+            assert first[:2] == [short(row[catch]), chance]
+    opening = page.inner_text("#summary")
+    assert all(line in opening for line in (summary.meaning, *summary.assumed, *advice.warnings))
     assert advice.warnings
-    assert set(page.locator("#warnings li, .own-warning").all_inner_texts()) >= set(advice.warnings)
-    assert f"score {advice.backtest.scores['score'].iloc[0]:.2f}" in page.inner_text("#backtest")
+    assert all(page.text_content("body").count(warning) == 1 for warning in advice.warnings)
+    assert f"score {advice.backtest.scores['score'].iloc[0]:.2f}" in page.text_content("#backtest")
 
 
-def test_the_sliders_start_at_the_advice_and_return_to_it(visit, advice, folder):
-    page, (_, yields) = visit(folder), simulated(advice)
+@pytest.mark.slow
+def test_three_stocks_print_on_three_pages_without_sliders(visit, folder):
+    page = visit(folder)
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 3
+    page.set_viewport_size({"width": 680, "height": 1009})
+    page.emulate_media(media="print")
+    assert page.locator("#summary").bounding_box()["height"] < 1009
+    assert page.is_hidden("#explorer")
+
+
+def test_the_sliders_start_at_next_year_s_catch_and_return_to_it(visit, advice, folder):
+    page = visit(folder)
     for _ in range(2):
         for i, row in enumerate(advice.advice.itertuples()):
             assert float(page.input_value(f"#f{i}")) == pytest.approx(row.target_f)
+            assert page.input_value(f"#typed{i}") == short(row.target_f)
             assert value(page, f"risk{i}") == row.risk
             assert page.inner_text(f"#risk{i}") == percent(row.risk)
-            assert page.inner_text(f"#target{i}") == short(row.target_f)
-            assert page.inner_text(f"#yield{i}") == short(yields[i])
+            assert page.inner_text(f"#catch{i}") == short(row.catch)
+            assert value(page, f"catch{i}") == pytest.approx(row.catch)
             limit = 0.9 * row.risk_closed + 0.1
             assert value(page, f"limit{i}") == pytest.approx(limit)
             assert page.is_hidden(f"#over{i}")
         page.fill("#f0", "0.7")
         page.click("#reset")
+
+
+@pytest.mark.slow
+def test_a_slider_moves_no_stock_that_is_judged_alone(visit, tmp_path):
+    data = ecomar.read_stocks(
+        example_table(), reference_points=example_table("reference_points"), years=(2000, None)
+    )
+    fit = ecomar.recommended(data).fit(draws=50, chains=2, seed=1)
+    found = ecomar.advise(fit, runs=500, seed=1)
+    assert found.to_dict()["interactions"] == "not estimated"
+    page = visit(ecomar.write(found, tmp_path))
+    start = shown_risks(page)
+    page.fill("#f0", "0.8")
+    assert list(shown_risks(page) != start) == [True, False, False]
+    page.fill("#f1", "0.4")
+    assert page.is_hidden("#approximate")
 
 
 @pytest.mark.slow
@@ -130,45 +158,37 @@ def test_an_advised_risk_is_rounded_as_in_the_answer(visit, advice, tmp_path):
     assert visit(ecomar.write(tied, tmp_path)).inner_text("#risk0") == percent(0.0625)
 
 
-def test_a_slider_gives_the_simulated_risk_and_yield(visit, advice, folder):
+def test_a_slider_gives_the_simulated_risk_and_catch(visit, advice, folder):
     page, start = visit(folder), advice.advice["risk"].to_numpy()
     for target in (0.03, 0.61):
         page.fill("#f0", str(target))
-        risks, yields = simulated(advice, cod=target)
+        risks = simulated(advice, cod=target)
         assert np.abs(risks - start).max() > 0.03
         assert shown_risks(page) == pytest.approx(risks, abs=0.015)
         assert page.inner_text("#risk0") == percent(value(page, "risk0"))
         assert page.is_visible("#over0") == (target == 0.61)
         assert page.is_visible("#beyond0") == (target == 0.03)
-    assert value(page, "yield0") == pytest.approx(yields[0], rel=0.01)
     assert page.is_hidden("#approximate")
+    page.fill("#f2", "0.123")
+    assert value(page, "catch2") == pytest.approx(next_catches(advice, sprat=0.123)[2], rel=0.002)
 
 
 def test_two_moves_are_added_and_called_an_approximation(visit, advice, folder):
     page, start = visit(folder), advice.advice["risk"].to_numpy()
     page.fill("#f0", "0.4")
     page.fill("#f1", "0.45")
-    first, second = (simulated(advice, **moved)[0] for moved in ({"cod": 0.4}, {"herring": 0.45}))
+    first, second = (simulated(advice, **moved) for moved in ({"cod": 0.4}, {"herring": 0.45}))
     assert shown_risks(page) == pytest.approx(np.clip(first + second - start, 0, 1), abs=0.015)
     assert page.is_visible("#approximate")
     page.click("#reset")
     assert page.is_hidden("#approximate")
 
 
-def test_it_fits_a_phone_and_prints_without_sliders(visit, folder):
-    page = visit(folder)
-    page.set_viewport_size({"width": 390, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") == 390
-    page.emulate_media(media="print")
-    assert page.is_hidden("#explorer")
-    assert page.is_visible("#warnings")
-
-
 @pytest.mark.slow
 def test_the_call_on_the_sheet_reproduces_the_advice(visit, advice, folder, monkeypatch):
     monkeypatch.chdir(folder)
     names = {}
-    exec(visit(folder).inner_text("#call"), names)
+    exec(visit(folder).text_content("#call"), names)
     assert names["advice"].to_dict() == advice.to_dict()
 
 
@@ -182,8 +202,8 @@ def test_the_figures_mark_the_advice(advice):
         assert fan["Blim"].get_ydata()[0] == row.blim
         assert fan["Btrigger"].get_ydata()[0] == row.btrigger
         assert risk["FMSY"].get_xdata()[0] == row.fmsy
-        assert risk["Advised target"].get_xydata().tolist() == [[row.target_f, row.risk]]
-        assert risk["Risk if closed"].get_ydata()[0] == risk["Risk"].get_ydata()[0]
+        assert risk["Cautious target"].get_xydata().tolist() == [[row.target_f, row.risk]]
+        assert risk["With no catch"].get_ydata()[0] == risk["Over the period"].get_ydata()[0]
         assert risk["Limit"].get_ydata()[0] == pytest.approx(0.1 + 0.9 * row.risk_closed)
         catch, _, biomass = figures["history"].axes[3 * k : 3 * k + 3]
         assert [line.get_ydata()[0] for line in catch.lines[1:]] == [row.rule_catch, row.catch]
@@ -203,12 +223,12 @@ def test_names_stay_text_with_gls_tuning_an_unfished_stock_and_no_catches(visit,
     assert (tmp_path / "tuning.png").exists()
     assert page.evaluate("window.ran") is None
     assert page.locator("b").count() == 0
-    for part in ("answer", "options", "explorer", "effects", "tuning", "backtest"):
+    for part in ("answer", "stock-1", "explorer", "tuning"):
         assert HOSTILE in page.inner_text(f"#{part}")
-    assert repr(HOSTILE) in page.inner_text("#call")
+    assert repr(HOSTILE) in page.text_content("#call")
     assert "nan" not in page.inner_text("body").lower().split()
-    page.fill("#f1", "0.4")
-    risks, _ = simulated(found, **{HOSTILE: 0.4})
+    page.fill("#f0", "0.4")
+    risks = simulated(found, **{HOSTILE: 0.4})
     assert [value(page, f"risk{i}") for i in (0, 1)] == pytest.approx(risks[:2], abs=0.02)
 
 
@@ -218,10 +238,10 @@ def test_one_short_series_without_a_blim(visit, tmp_path):
     found = ecomar.advise(ecomar.recommended(data).fit(draws=50, seed=1), runs=200, seed=1)
     page = visit(ecomar.write(found, tmp_path))
     assert not (tmp_path / "risk.png").exists()
-    assert "No stock has a Blim" in page.inner_text("body")
-    assert "too short" in page.inner_text("#backtest")
+    assert "chance" not in page.inner_text("#explorer").lower()
+    assert "too short" in page.text_content("#backtest")
     page.fill("#f0", "0")
-    assert page.inner_text("#yield0") == "0"
+    assert page.inner_text("#catch0") == "0"
 
 
 @pytest.mark.slow
@@ -232,7 +252,7 @@ def test_the_mixed_fisheries_are_on_the_sheet_and_can_be_reproduced(visit, tmp_p
     found = ecomar.advise(fit, fleets=fleets, effort_bounds=(0, 1.1), runs=200, seed=1)
     page, mixed = visit(ecomar.write(found, tmp_path)), found.mixed_fisheries
     assert page.evaluate("window.ran") is None
-    assert HOSTILE in page.locator("#predation").inner_text()
+    assert HOSTILE in page.text_content("#predation")
     for part in (
         f"{HOSTILE}\t{mixed.fleets.loc[('min', HOSTILE), 'choke']}",
         "Mixed fisheries in 2026",
@@ -242,7 +262,7 @@ def test_the_mixed_fisheries_are_on_the_sheet_and_can_be_reproduced(visit, tmp_p
     drawn = [sum(part[k].get_width() for part in bars) for k in range(3)]
     assert drawn == pytest.approx(list(mixed.scenarios.xs("herring", level="stock")["catch"][:3]))
     monkeypatch.chdir(tmp_path)
-    exec(page.locator("#call").inner_text(), again := {})
+    exec(page.text_content("#call"), again := {})
     np.testing.assert_allclose(
         again["advice"].mixed_fisheries.fleets["effort"], mixed.fleets["effort"], atol=1e-6
     )

@@ -167,15 +167,11 @@ def test_the_figure_splits_each_catch_at_the_advice(found, mixed):
     axes, advice = mixed_figure(mixed).axes, found.advice["catch"]
     names = list(mixed.scenarios.index.unique("scenario"))
     lines = {
-        "a": {"Advice": advice["a"]},
-        "b": {"Advice": advice["b"], "Quota given": 0.8 * LAST_CATCH[1]},
+        "a": {"Cautious catch": advice["a"]},
+        "b": {"Cautious catch": advice["b"], "Quota given": 0.8 * LAST_CATCH[1]},
         "crab": {"Quota given": 400},
     }
-    assert [[t.get_text() for t in a.get_yticklabels()] for a in axes] == [
-        names,
-        [""] * 8,
-        [""] * 8,
-    ]
+    assert [[t.get_text() for t in a.get_yticklabels()] for a in axes] == [names] * 3
     for axis, (stock, marks) in zip(axes, lines.items(), strict=True):
         catch = mixed.scenarios.xs(stock, level="stock")["catch"]
         within, over = (

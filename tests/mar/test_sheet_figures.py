@@ -12,18 +12,29 @@ from numpy.testing import assert_allclose
 
 from ecobase.figures import headnote, legend_below
 from ecomar.output.advice_figures import history_figure, mixed_figure
+from ecomar.output.advice_sheet import _reproducing_call
 from ecomar.output.axes import abbreviate_thousands, label_log_axis, stock_panels
-from ecomar.output.pages import _rebuilding_rows, _reproducing_call
 
 NAN = np.nan
 SCENARIOS = ["min", "max", "status quo"]
 
 
 def history_of(fit, fished, year=2025):
-    answers = {"f": 0.21, "rule_f": 0.32, "catch": 430.0, "rule_catch": 540.0}
+    answers = {
+        "f": 0.25,
+        "f_assessed": 0.21,
+        "rule_agreed": True,
+        "rule_f": 0.32,
+        "catch": 430.0,
+        "rule_catch": 540.0,
+    }
     status = pd.DataFrame({"btrigger": 1234.0}, fit.model.data.stocks)
     advice = pd.DataFrame(answers, fished)
-    return history_figure(SimpleNamespace(fit=fit, status=status, advice=advice, year=year))
+    return history_figure(
+        SimpleNamespace(
+            fit=fit, status=status, advice=advice, year=year, settings={"terms": "ices"}
+        )
+    )
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +57,7 @@ def legend(figure):
 
 def test_each_panel_has_its_series_from_zero_and_reaches_past_the_advice_year(history):
     data, figure = history
-    titles = [f"{stock}: {what}" for stock in "ab" for what in ("catch", "F", "biomass")]
+    titles = [f"{stock}: {what}" for stock in "ab" for what in ("catch", "F", "SSB")]
     assert [axis.get_title() for axis in figure.axes] == titles
     series = [data.biomass["a"], data.catch["b"], data.f["b"], data.biomass["b"]]
     for axis, values in zip(figure.axes[2:], series, strict=True):
@@ -71,8 +82,8 @@ def test_reference_points_and_both_answers_are_marked_in_their_own_panels(histor
     figure = history[1]
     expected = [
         {"Blim": 700, "Btrigger": 1234},
-        {"Agreed rule": 540, "Advice": 430},
-        {"FMSY": 0.3, "Agreed rule": 0.32, "Advice": 0.21},
+        {"Agreed rule": 540, "Cautious catch": 430},
+        {"FMSY": 0.3, "Agreed rule": 0.32, "Cautious catch": 0.21},
         {"Blim": 3200, "Btrigger": 1234},
     ]
     for axis, levels in zip(figure.axes[2:], expected, strict=True):
@@ -80,7 +91,7 @@ def test_reference_points_and_both_answers_are_marked_in_their_own_panels(histor
     for line in marks(figure.axes[3]).values():
         assert list(line.get_xdata()) == [2025]
         assert not line.get_clip_on()  # an advice of zero lies on the axis
-    assert legend(figure) == {"Blim", "Btrigger", "FMSY", "Agreed rule", "Advice"}
+    assert legend(figure) == {"Blim", "Btrigger", "FMSY", "Agreed rule", "Cautious catch"}
 
 
 def test_only_tens_of_thousands_are_abbreviated(history):
@@ -92,7 +103,7 @@ def test_only_tens_of_thousands_are_abbreviated(history):
 def test_panels_lie_apart_and_on_the_page_for_one_stock_or_more(history):
     one = history_of(one_stock(), [], year=2005)
     assert one.axes[2].get_xlim()[1] > 2011
-    assert "Advice" not in legend(one)
+    assert "Cautious catch" not in legend(one)
     for figure in (one, history[1]):
         boxes = [axis.get_position() for axis in figure.axes]
         assert all(0 < b.x0 < b.x1 < 1 and 0 < b.y0 < b.y1 < 1 for b in boxes)
@@ -154,9 +165,9 @@ def mixed_of(*limits, catch=(400.0, 1500.0, 900.0)):
 @pytest.mark.parametrize(
     ("advice", "quota", "limit", "lines"),
     [
-        (1000, 1009, 1000, {"Advice": 1000}),
-        (1000, 1011, 1000, {"Advice": 1000, "Quota given": 1011}),
-        (2000, NAN, 2000, {"Advice": 2000}),
+        (1000, 1009, 1000, {"Cautious catch": 1000}),
+        (1000, 1011, 1000, {"Cautious catch": 1000, "Quota given": 1011}),
+        (2000, NAN, 2000, {"Cautious catch": 2000}),
         (NAN, 600, 600, {"Quota given": 600}),
         (NAN, NAN, np.inf, {}),
     ],
@@ -168,7 +179,7 @@ def test_a_catch_is_split_at_the_advice_or_else_the_quota(advice, quota, limit, 
     assert_allclose(within[:, [0, 2]], np.c_[[0, 0, 0], np.minimum(catch, limit)])
     assert_allclose(over[:, [0, 2]], np.c_[np.minimum(catch, limit), catch])
     assert {line.get_label(): line.get_xdata()[0] for line in axis.lines} == lines
-    assert legend(figure) == {"Catch", "Catch over the advice", *lines}
+    assert legend(figure) == {"Catch", "Excess catch", *lines}
     left, right = axis.get_xlim()
     assert left == 0
     assert 1 < right / max(1500, *lines.values(), 0) < 1.2
@@ -181,13 +192,13 @@ def test_a_catch_is_split_at_the_advice_or_else_the_quota(advice, quota, limit, 
 
 
 @pytest.mark.parametrize(("stocks", "columns"), [(4, 2), (9, 3), (10, 4)])
-def test_stocks_fill_a_grid_in_order_with_the_scenarios_named_at_its_left(stocks, columns):
+def test_stocks_fill_a_grid_in_order_with_the_scenarios_named_in_each(stocks, columns):
     axes = mixed_of(*[(1000, NAN)] * stocks).axes
     assert [axis.get_title() for axis in axes] == [f"s{k}" for k in range(stocks)]
     for k, axis in enumerate(axes):
         assert axis.get_subplotspec().colspan.start == k % columns
         labels = axis.yaxis.get_major_formatter().format_ticks([0, 1, 2])
-        assert labels == ([""] * 3 if k % columns else SCENARIOS)
+        assert labels == SCENARIOS
 
 
 @pytest.mark.parametrize(
@@ -196,15 +207,6 @@ def test_stocks_fill_a_grid_in_order_with_the_scenarios_named_at_its_left(stocks
 def test_large_catches_are_abbreviated_and_small_ones_are_not(most, ticks, labels):
     (axis,) = mixed_of((NAN, NAN), catch=(0, most, 0)).axes
     assert axis.xaxis.get_major_formatter().format_ticks(ticks) == labels
-
-
-def test_the_rows_of_rebuilding_name_a_stock_once():
-    index = pd.MultiIndex.from_product([["cod"], ["no catch", "rule"]])
-    table = pd.DataFrame({"chance": 0.5, "likely_year": [2030, 2033], "safe_year": 2040}, index)
-    assert [[*row[:2], row[3]] for row in _rebuilding_rows(table)] == [
-        ["cod", "no catch", "2030"],
-        ["", "as advised", "2033"],
-    ]
 
 
 @pytest.mark.parametrize(
