@@ -72,5 +72,7 @@ def record(table: pd.DataFrame) -> pd.DataFrame:
 
 if __name__ == "__main__":
     table = cases(scripts.on_real_data(__doc__).parse_args().data)
-    missed = (table[["catch", "ssb", "rule_catch"]].abs() > CLOSE).any(axis=1) | ~table["right_year"]
+    missed = (table[["catch", "ssb", "rule_catch"]].abs() > CLOSE).any(axis=1) | ~table[
+        "right_year"
+    ]
     print(record(table).round(4), table[missed].round(3).to_string(), sep="\n\n")

@@ -13,7 +13,7 @@ from ecomar.advice.anchoring import start_from_forecasts
 from ecomar.advice.conditioning import Calendar, condition
 from ecomar.advice.consequences import effects_table, projection_table, rebuilding_table
 from ecomar.advice.evaluation import Evaluation, measure_coupling
-from ecomar.advice.forecasts import gather_forecasts, note_beyond_options, with_forecast_read
+from ecomar.advice.forecasts import gather_forecasts, note_gaps_in_options, with_forecast_read
 from ecomar.advice.mixed_fisheries import fleet_scenarios, read_fleet_table
 from ecomar.advice.options import options_table, standard_options, user_options
 from ecomar.advice.result import Advice
@@ -219,7 +219,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     # 6. Warn and explain.
     note_runaways(fitted.spec, baseline.runs.log_biomass, caveats)
     notes.note_extrapolations(fitted, advice, options, caveats)
-    note_beyond_options(setup.forecasts, advice, caveats)
+    note_gaps_in_options(setup.forecasts, advice, caveats)
     notes.note_catches(forecast, advice, options, caveats)
     notes.note_cap(evaluation, advice, caveats)
     note_held_targets(search, alpha, terms, caveats)

@@ -212,9 +212,9 @@ def _from_stock_synthesis(
     for when, f in before["f"].items():
         if not last_f / _UNLIKE <= f <= last_f * _UNLIKE:
             notes.add(
-                f"Stock Synthesis forecast {stock} with an F of {f:.3g} in {when}, against {last_f:.3g} "
-                "in its last year. Unless that is expected, fix that year's catch in forecast.ss, or set "
-                f"{arg('forecast', NO_FORECAST)}.",
+                f"The forecast of {stock} by Stock Synthesis has an F of {f:.3g} in {when}, against "
+                f"{last_f:.3g} in its last year. Unless that is expected, fix that year's catch in "
+                f"forecast.ss, or set {arg('forecast', NO_FORECAST)}.",
                 ModelWarning,
                 [stock],
             )
@@ -242,8 +242,8 @@ def _why_unusable(
     before = years.loc[: year - 1]
     if setup.calendar.lag != 1:
         return "the model's fishing lag is not 1"
-    if year not in years.index:
-        return f"it does not cover {year}. Run it with forecast years up to {year + 1}"
+    if year < years.index[0]:
+        return f"it starts after {year}"
     if year + 1 not in years.index:
         return (
             f"it ends in {years.index[-1]}, and advice for {year} needs the SSB of {year + 1}. Run it "
@@ -262,12 +262,20 @@ def _why_unusable(
     return None
 
 
-def note_beyond_options(
+def note_gaps_in_options(
     forecasts: Mapping[str, CatchOptions], advice: pd.DataFrame, notes: Notes
 ) -> None:
-    """Warn of each stock whose advised catches need a higher F than any of its options has."""
+    """Warn where the advice rests on an F above a stock's options, or on an SSB that they lack."""
     for stock, own in forecasts.items():
-        f = advice.loc[stock, ["rule_f", "f_assessed"]].astype(float).max()
+        row = advice.loc[stock]
+        f = float(np.fmax(row["rule_f"], row["f_assessed"]))
+        if np.isnan(own.ssb_start(0.0)) and row["rule_f"] < (1 - SAME) * row["rule_target"]:
+            notes.add(
+                f"The rule cuts the F of {stock}, whose SSB in {own.year} is not in its catch options and "
+                "was estimated. Give that as 'ssb_start'.",
+                ModelWarning,
+                [stock],
+            )
         if f > _BEYOND * own.highest_f:
             notes.add(
                 f"The catch of {stock} at an F of {f:.3g} is extrapolated from a forecast that ends at "

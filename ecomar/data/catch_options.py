@@ -147,7 +147,7 @@ class CatchOptions:
 def _pooled(f: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Sort rows by F, and average neighbours until both F and the values rise from each to the next.
 
-    Rows at no F are exact, so they are never averaged with others.
+    Of the rows whose F rounds to zero the lowest is exact, and is never averaged with others.
     """
     blocks: list[list[int]] = []
     for row in np.lexsort((values, f)).tolist():
@@ -158,7 +158,7 @@ def _pooled(f: Floats, values: Floats) -> tuple[Floats, Floats]:
             if not same_f and values[high].mean() > values[low].mean():
                 break
             blocks.pop()
-            if f[low].any() or not f[high].any():
+            if f[low].any():
                 low.extend(high)
     return np.array([f[b].mean() for b in blocks]), np.array([values[b].mean() for b in blocks])
 

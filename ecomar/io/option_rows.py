@@ -20,9 +20,10 @@ SAME = 0.02
 """Two statements of one number may differ by this share, as F is rounded to two digits."""
 
 _OTHER_RUN = 0.05  # the gap in the SSB of one year beyond which a table is of another assessment
+_EXACTLY = 2e-4
 _ODD, _IMPOSSIBLE = 3.0, 8.0  # times what the series leads one to expect
 _HALF_A_DIGIT = 0.005  # of F
-_DISORDER = 1.2  # SSB at spawning time also depends on the F that each row assumes a year later
+_DISORDER = 1.15  # rows may differ in their mix of fleets, and in the F before the next spawning
 _TRACE = 1e-4  # of the highest catch; some programs cannot take a catch of zero
 _INTERIM_ROW = re.compile(r"(intermediate|interim)( year)?\W*(\d{4})?\W*")
 _STATED_SSB = re.compile(r"(?i)\bSSB ?\((\d{4})\) ?= ?(\d+(?:\.\d+)?)(?![., ]?\d)")
@@ -83,6 +84,13 @@ def read_option_rows(
         return rows  # it is refused for its year, which is the clearer cause
     rows = _in_units_of_series(rows, columns, stated, data, stock)
     _note_spawning_time(rows, data, stock)
+    series = data.biomass[stock].dropna()
+    if series.index[-1] < advised and np.allclose(rows.ssb_start, series.iloc[-1], rtol=_EXACTLY):
+        table.notes.add(
+            f"{table.name}: its SSB of {stock} for {advised} is just that of {series.index[-1]} in the "
+            f"series. Check that the options are for {advised}.",
+            PlausibilityWarning,
+        )
     return _take(rows, _beside_advised(rows))
 
 
@@ -188,27 +196,22 @@ def _choose_f(table: Table, found: dict[Heading, Floats], data: StockData, stock
 
 def _check_order(rows: OptionRows, stock: str) -> None:
     """Refuse a catch that falls with F, or an SSB that does not, by more than rounding explains."""
-    f, table = rows.f, rows.table
-    lower, higher = f[:, None], f[None, :]
-    least = np.minimum((higher - _HALF_A_DIGIT) / (lower + _HALF_A_DIGIT), 1)
-    catch, after = rows.catch, rows.ssb_after
-    faults = {
-        "catch falls": (catch, catch[None, :] < 0.9 * least * catch[:, None]),
-        "SSB rises": (after, after[None, :] > _DISORDER * after[:, None]),
-    }
-    for words, (values, wrong) in faults.items():
-        wrong = wrong & (higher >= lower)
-        ends = f.argmin(), f.argmax()
-        if f.max() > 1.5 * f.min() + _HALF_A_DIGIT and catch[ends[1]] <= catch[ends[0]]:
-            wrong[ends] |= values is catch
-        for low, high in np.argwhere(wrong).tolist():
+    f, catch, after, table = rows.f, rows.catch, rows.ssb_after, rows.table
+    lower, higher, ends = f[:, None], f[None, :], (f.argmin(), f.argmax())
+    spread = f.max() > 1.5 * f.min() + _HALF_A_DIGIT
+    least = np.minimum((higher - _HALF_A_DIGIT) / (lower + _HALF_A_DIGIT), 1) / _DISORDER
+    falls = catch[None, :] < least * catch[:, None]
+    falls[ends] |= spread and catch[ends[1]] <= catch[ends[0]]
+    rises = after[None, :] > _DISORDER * after[:, None]
+    for words, values, wrong in (("catch falls", catch, falls), ("SSB rises", after, rises)):
+        for low, high in np.argwhere(wrong & (higher >= lower)).tolist():
             raise table.error(
                 f"for {stock}, {words} with F: it is {short(values[high])} at an F of {f[high]:.3g}, but "
                 f"{short(values[low])} at {f[low]:.3g} in row {table.row_numbers[low]}. Correct "
                 "these rows, and keep only the options of one forecast.",
                 high,
             )
-    if f.max() > 1.5 * f.min() + _HALF_A_DIGIT and after[f.argmax()] >= after[f.argmin()]:
+    if spread and after[ends[1]] >= after[ends[0]]:
         raise table.error(
             f"the SSB of {stock} does not fall with F, so it cannot be that of the year after the advice. "
             "Give that as 'ssb_after', and the SSB of the year of the advice as 'ssb_start'."
@@ -237,8 +240,13 @@ def _in_units_of_series(
     if not series.min() < factor * ssb < series.max() or factor * ssb < series.iloc[-1] / 100:
         words = f"the SSB of {stock} is {short(factor * ssb)}, and was {short(series.iloc[-1])}"
         _judge(table, factor * ssb / series.iloc[-1], f"{words} in {series.index[-1]}")
+    if not 1 / 30 < rows.ssb_after[near] / ssb < 30:
+        raise table.error(
+            f"the SSB of {stock} is {short(ssb)} in the year of the advice, but "
+            f"{short(rows.ssb_after[near])} in the year after the advice. Give both in one unit."
+        )
     for year, value in shared.items():
-        _compare_ssb(table, stock, year, factor * value, float(series[year]))
+        _compare_ssb(rows, stock, year, factor * value, float(series[year]))
 
     usual = float(catch_over_f(data, stock).tail(5).median())
     ratio = rows.catch[near] / rows.f[near] / (factor * ssb)
@@ -298,10 +306,12 @@ def _judge(table: Table, ratio: float, facts: str) -> None:
         )
 
 
-def _compare_ssb(table: Table, stock: str, year: int, theirs: float, ours: float) -> None:
+def _compare_ssb(rows: OptionRows, stock: str, year: int, theirs: float, ours: float) -> None:
     """Refuse, or warn of, a table whose SSB in a year of the series is not that of the series."""
     facts = f"its SSB of {stock} in {year} is {short(theirs)}, and that of the series {short(ours)}"
+    table = rows.table
     if (gap := abs(theirs / ours - 1)) > _OTHER_RUN:
+        facts = f"its options are for {year}, and {facts}" if year == rows.year else facts
         raise table.error(
             f"{facts}, so they are not from one assessment. Give the options and the series of the "
             "same run."
