@@ -66,11 +66,11 @@ def advise(
     forecast: "Source | Sequence[Source] | Mapping[str, Source] | None" = None,
     terms: str | None = None,
 ) -> Advice:
-    """Next year's F and catch for every stock: by its agreed rule, and within a limit on risk.
+    """Advise next year's catch for every stock, by its rule and as a cautious catch.
 
-    The first answer applies the rule to the assessment as it stands. The second corrects that for
-    optimism, and lowers the rule's target until fishing spoils at most a share ``alpha`` of the futures
-    that a closure would leave safe.
+    The rule's catch takes the assessment as it stands. The cautious catch corrects that for optimism,
+    and lowers the rule's target until fishing spoils at most a share ``alpha`` of the futures that a
+    closure would leave safe.
 
     Args:
         fit: A fitted model, or data to fit the `recommended` model to.
@@ -105,8 +105,8 @@ def advise(
             measured from it.
         progress: Show a progress bar; by default in terminals and notebooks.
         fleets: For the `MixedFisheries`, a table with ``fleet``, ``stock`` and the recent ``catch``. It may
-            also have that catch's ``year``, the fleet's ``share`` of the advice or its ``quota``, the price,
-            whether the stock is ``limiting``, and the fleet's ``min_effort`` and ``max_effort``.
+            also have that catch's ``year``, the fleet's ``share`` of the cautious catch or its ``quota``, the
+            price, whether the stock is ``limiting``, and the fleet's ``min_effort`` and ``max_effort``.
         fleet_names: The stock that each of its names stands for, where they differ: a mapping, or a table
             of two columns. ``"none"`` marks a name that only looks like a stock.
         effort_bounds: The lowest and highest that a fleet's best effort may be, as multiples of the present:
@@ -119,7 +119,7 @@ def advise(
             default they go with the rule. Keys and columns keep their names.
 
     Returns:
-        The advice, with its options table. `write` makes an advice sheet of it.
+        The advice. It prints as one screen; `Advice.details` has the rest, and `write` makes a sheet.
 
     Examples:
         >>> import ecomar

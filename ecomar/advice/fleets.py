@@ -265,8 +265,8 @@ def _check_quotas(
         )
     if (far := (quotas > _FAR * advice + _TINY) | (quotas < advice / _FAR)).any():
         notes.add(
-            f"The fleets' quotas of {names.listing(np.array(stocks)[far])} differ from the advice by more "
-            f"than a factor of {_FAR:g}. The scenarios follow the quotas.",
+            f"The fleets' quotas of {names.listing(np.array(stocks)[far])} differ from the cautious catch "
+            f"by more than a factor of {_FAR:g}. The scenarios follow the quotas.",
             stocks=np.array(stocks)[far],
         )
 

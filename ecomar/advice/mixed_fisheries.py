@@ -140,8 +140,8 @@ def best_efforts(
     if (spared := baseline.evaluation.has_blim & (baseline.risk > was + _NOTICED)).any():
         notes.add(
             f"At a best effort the risk to {names.listing(stocks[spared])} is above the "
-            "limit of the advice. Its predators are fished less there, which raises its risk with no catch, "
-            "and so its limit.",
+            "limit of the cautious catch. Its predators are fished less there, which raises its risk with no "
+            "catch, and so its limit.",
             ModelWarning,
             stocks[spared],
             brief="the fleets' best effort spares its predators, and so raises its risk",

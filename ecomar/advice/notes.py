@@ -149,6 +149,7 @@ def note_unmet_limits(
             f"the safest targets found leave {percent(joint['risk_safest'])}. It is held to "
             f"{percent(joint['limit'])} instead.",
             ModelWarning,
+            brief=f"no targets hold the risk to all stocks to {100 * alpha:g}%",
         )
     elif "limit" in joint and joint["limit"] > alpha and not joint["met"]:
         notes.add(

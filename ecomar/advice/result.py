@@ -37,8 +37,12 @@ class Advice(Findings):
             ``ofl`` is the catch at FMSY, ``abc`` what any P* leaves of it, and ``rule_catch`` what the
             ramp leaves of that. ``rule_agreed`` is false for a rule that rests on a stand-in.
 
-            The risk-limited advice is ``f`` and ``catch``, each with ``_lower`` and ``_upper``; a catch is
-            NaN without catches. ``basis`` is what set its ``target_f``: ``fmsy`` (the rule's own
+            The cautious catch is ``catch``, NaN without catches. ``f_assessed`` is the F that it implies in
+            the assessment, and ``f`` the F aimed for once optimism is removed; that and ``catch`` have
+            ``_lower`` and ``_upper``. ``corrected_rule_catch`` is the rule's after only the correction for
+            optimism. ``forecast`` is ``table``, ``stock synthesis``, ``ages`` or ``none``, with its
+            ``forecast_assumption``.
+            ``basis`` is what set its ``target_f``: ``fmsy`` (the rule's own
             ``rule_target``), ``risk``, ``added risk``, ``rebuild`` or ``no blim``. ``f_set_by`` is what
             made ``f`` of that: ``target``, ``biomass``, ``floor`` or ``cap``. ``explanation`` says both in
             words. ``risk`` is that of being below Blim, and at most ``risk_limit``; ``risk_closed`` is the
@@ -52,8 +56,9 @@ class Advice(Findings):
         joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing. If it is
             limited, also the least that was found (``risk_safest``), its ``limit``, and whether alpha
             is ``met``.
-        options: By stock and option for ``year``: ``f``, ``catch`` and its ``catch_change`` from the last
-            advice, that year's ``biomass_before``, the ``biomass`` that follows, its ``biomass_change``,
+        options: By stock and option for ``year``, where ``advice`` is the cautious catch: ``f_assessed``,
+            ``f``, ``catch`` and its ``catch_change`` from the last advice,
+            that year's ``biomass_before``, the ``biomass`` that follows, its ``biomass_change``,
             and the chance that it is ``below_blim``.
         rebuilding: For stocks below Blim, with no catch and under the rule: the ``chance`` of being
             above it after as many years as the period has, and the first years in which that chance is
@@ -65,7 +70,7 @@ class Advice(Findings):
         tuning: With ``tune``, each rule that was tried: its ``yield``, its ``risk``, its yearly
             ``catch_change`` and whether that stock's own risk is ``allowed``. Otherwise empty.
         tuned: With ``tune``, each stock's rule of most yield, beside the advised one.
-        quantiles: Quantiles of ``biomass``, ``f`` and ``yield`` by year, under the advice.
+        quantiles: Quantiles of ``biomass``, ``f`` and ``yield`` by year, under the cautious catch.
         assumptions: In words.
         interim: By year and stock, where F is assumed before the advice: the ``f``, ``catch`` and
             ``biomass``, and whether a ``quota`` set them.

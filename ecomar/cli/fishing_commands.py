@@ -125,7 +125,7 @@ def advise(
         ),
     ] = None,
 ) -> Result:
-    """Advise next year's catch for every stock, by its agreed rule and within a limit on risk.
+    """Advise next year's catch for every stock, by its rule and as a cautious catch.
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """

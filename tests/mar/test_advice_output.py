@@ -63,69 +63,13 @@ def test_a_series_that_is_missing_is_said_in_its_panel():
     assert [axis.axison for axis in axes] == [False, False, True, False, True, True]
     assert [t.get_text() for axis in axes for t in axis.texts] == ["none given"] * 3
     assert axes[5].yaxis.get_major_formatter()(200_000) == "200k"
-    assert re.search(r"\n +a +unknown +not fished( +-){5}\n", repr(found))
-
-
-def printed(found, heading, stock):
-    lines = repr(found).partition(heading)[2].splitlines()
-    line = next(line for line in lines if line.strip().startswith(f"{stock} "))
-    return [
-        float(n.replace(",", "")) for n in re.findall(r"[-+]?\d[\d,.]*", line.replace(stock, "", 1))
-    ]
-
-
-@pytest.mark.parametrize("stock", "ab")
-def test_the_two_answers_are_printed_from_their_columns(found, stock):
-    row = found.advice.loc[stock].copy()
-    row[["rule_risk", "rule_prob3", "risk", "risk_closed", "risk_limit"]] *= 100
-    tables = {
-        "rule's catch": ["rule_catch", "rule_risk", "rule_prob3", "catch", "f", "risk"],
-        "rule's target": [
-            "rule_target",
-            "rule_f",
-            "target_f",
-            "target_se",
-            "fp05",
-            "risk_closed",
-            "risk_limit",
-        ],
-    }
-    for heading, columns in tables.items():
-        values = row[columns].astype(float).dropna()
-        values = values[(values.index != "target_se") | (values > 0)]
-        for shown, (name, value) in zip(
-            printed(found, heading, stock), values.items(), strict=True
-        ):
-            slack = (
-                0.11 if "risk" in name or "prob" in name else 0.4 * value * (name == "target_se")
-            )
-            assert shown == pytest.approx(value, rel=0.006, abs=slack)
-
-
-def test_the_options_and_the_interim_year_are_printed_from_their_columns(found):
-    columns = [
-        "f",
-        "catch",
-        "catch_change",
-        "biomass",
-        "biomass_lower",
-        "biomass_upper",
-        "biomass_change",
-        "below_blim",
-    ]
-    shares = np.array([name.endswith(("change", "blim")) for name in columns])
-    for name, row in found.options.loc["a", columns].iterrows():
-        shown = np.array(printed(found, "below Blim\n", name))
-        assert_allclose(shown[shares], 100 * row[shares], atol=0.51)
-        assert_allclose(shown[~shares], row[~shares], rtol=0.006)
-    interim = found.interim.loc[(2021, "a"), ["f", "catch", "biomass"]].astype(float)
-    assert_allclose(printed(found, "Assumed before", "2021"), interim, rtol=0.006)
+    assert "\na: Not fished.\n" in repr(found)
 
 
 @pytest.mark.parametrize(("most", "shown"), [(101.9, False), (102.1, True)])
 def test_the_year_s_own_biomass_is_printed_if_an_option_changes_it(found, most, shown):
     table = found.options.assign(biomass_before=np.r_[most, np.full(len(found.options) - 1, 100.0)])
-    assert ("biomass in 2022" in words.option_columns(2023, table)) == shown
+    assert ("SSB in 2022" in words.option_columns(2023, table)) == shown
 
 
 @pytest.mark.parametrize(
