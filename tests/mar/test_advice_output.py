@@ -1,6 +1,5 @@
 """That the advice's printed tables and its figure of the past show its own numbers."""
 
-import re
 
 import numpy as np
 import pandas as pd
