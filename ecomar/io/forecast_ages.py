@@ -51,12 +51,13 @@ def apart(ours: float, theirs: float, gap: float) -> bool:
     return bool(ours > gap * theirs or theirs > gap * ours)
 
 
-def ages_in_source(
-    source: Any, data: StockData, options: FileOptions
-) -> dict[str, pd.DataFrame | str]:
-    """Give the ages of the fished stocks that came from files of R, or why a stock has none."""
-    known, found = {names.key(stock): stock for stock in data.fished}, {}
-    for name, file in several_files.list_tables(source) or [(data.stocks[0], source)]:
+def _ages_in(source: Any, stocks: list[str], options: FileOptions) -> dict[str, pd.DataFrame | str]:
+    """Give the ages of these stocks from any files of R, or why a stock has none there.
+
+    A lone file's assessment that has no name is that of the first stock.
+    """
+    known, found = {names.key(stock): stock for stock in stocks}, {}
+    for name, file in several_files.list_tables(source) or [(stocks[0], source)]:
         if not Document.can_hold(file):
             continue
         path = Path(os.fspath(file).partition("::")[0])
@@ -68,12 +69,19 @@ def ages_in_source(
 
 
 def forecasts_from_ages(
-    data: StockData, of_source: dict[str, pd.DataFrame | str]
+    data: StockData, source: Any, at_age: Any, options: FileOptions
 ) -> dict[str, Reading]:
-    """Make each stock's forecast from ``data.at_age``, or else from the ages of the stocks' own file."""
-    tables, found = dict(of_source), {}
-    if len(data.at_age):
-        tables |= {stock: data.at_age.loc[stock] for stock in data.at_age.index.unique("stock")}
+    """Make each stock's forecast from the ages given as ``at_age``, or else from those in ``source``.
+
+    An R file is opened again, as ``data.at_age`` leaves out a last year that has only the survivors.
+    """
+    aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
+    tables, found = {}, {}
+    if set(data.fished) - set(aged):
+        tables |= _ages_in(source, data.fished, options)
+    if aged:
+        tables |= {stock: data.at_age.loc[stock] for stock in aged}
+        tables |= _ages_in(at_age, aged, options)
     for stock, ages in tables.items():
         said: list[str] = []
         try:

@@ -20,7 +20,7 @@ from ecomar.io.covariates import (
     read_covariates,
 )
 from ecomar.io.data_checks import check_data, check_reference_points
-from ecomar.io.forecast_ages import ages_in_source, forecasts_from_ages
+from ecomar.io.forecast_ages import Reading, forecasts_from_ages
 from ecomar.io.forecast_inputs import read_forecast_input
 from ecomar.io.layouts.forecast_blocks import is_forecast_input
 from ecomar.io.layouts.recognition import read_plain_table
@@ -185,7 +185,8 @@ def read_stocks(
         later_covariates=later,
         forecast_years=forecasts_in(series.table, series.groups or []),
     )
-    data = _with_age_forecasts(check_data(data, notes, trust_units), source, tables, options)
+    data = check_data(data, notes, trust_units)
+    data = _with_age_forecasts(data, forecasts_from_ages(data, source, at_age, options), tables)
     return replace(data, warnings=tuple(_with_stock_names(note, data) for note in notes))
 
 
@@ -250,10 +251,9 @@ def with_reference_points(
 
 
 def _with_age_forecasts(
-    data: StockData, source: Any, tables: dict[str, Table], options: FileOptions
+    data: StockData, found: dict[str, Reading], tables: dict[str, Table]
 ) -> StockData:
-    """Add the forecasts by age: from a forecast's input, else from the ages, else from ``source``."""
-    found = forecasts_from_ages(data, ages_in_source(source, data, options))
+    """Add the forecasts by age: that of a forecast's input, or else the one ``found`` from the ages."""
     if "at_age" in tables and is_forecast_input(tables["at_age"].header):
         found |= read_forecast_input(tables["at_age"], data)
     return replace(

@@ -377,10 +377,12 @@ def test_a_forecast_by_quarter_is_refused_with_the_remedy(shared):
 @pytest.mark.slow
 def test_an_flstock_gives_a_forecast_without_changing_the_fit(shared):
     path = shared / "data" / "assessment_outputs" / "flstocks.rda"
-    data = ecomar.read_stocks(path, stocks=["POK", "NEP6"])
-    given = ecomar.read_stocks(path, stocks=["POK"], at_age=path)
+    data = ecomar.read_stocks(path, stocks=["HAD", "NEP6"])
+    given = ecomar.read_stocks(path, stocks=["HAD"], at_age=path)
     assert data.at_age.empty
-    assert data.age_forecasts["POK"].catch(0.3) == given.age_forecasts["POK"].catch(0.3)
+    for own in (data, given):  # 2024 has the survivors, but no weights in the catch
+        assert own.age_forecasts["HAD"].ssb(0) == pytest.approx(data.biomass["HAD"][2024])
+        assert own.age_forecasts["HAD"].recruitment.startswith("from 2025 on")
     assert "harvest rates" in data.age_remarks["NEP6"][0]
 
 

@@ -96,8 +96,12 @@ def flstock_series(stock: RValue, name: str, notes: Notes) -> pd.DataFrame:
     )
 
 
-def flstock_ages(stock: RValue) -> pd.DataFrame:
-    """Tabulate an FLStock by year and age, in the years without gaps."""
+def flstock_ages(stock: RValue, survivors: bool = False) -> pd.DataFrame:
+    """Tabulate an FLStock by year and age, in the years without gaps.
+
+    With ``survivors``, the year after those is kept too if it has numbers. Any recruits that it lacks
+    are then 0, and its other gaps are filled from the year before.
+    """
     if not _is_f(stock):
         raise UnusableError(
             "has harvest rates and no F at age, so it gives no table of ages. Use it without one."
@@ -110,6 +114,12 @@ def flstock_ages(stock: RValue) -> pd.DataFrame:
     if not whole.any():
         empty = [_AT_AGE[column] for column, values in columns.items() if np.isnan(values).any()]
         raise UnusableError(f"has no year without gaps in {', '.join(empty)}. Fill them in.")
+    after = np.flatnonzero(whole)[-1] + 1
+    if survivors and after < len(whole) and np.isfinite(columns["n"][after, 1:]).all():
+        columns, whole[after] = {column: values.copy() for column, values in columns.items()}, True
+        columns["n"][after] = np.nan_to_num(columns["n"][after])
+        for values in columns.values():
+            values[after] = np.where(np.isnan(values[after]), values[after - 1], values[after])
     kept = {column: values[whole] for column, values in columns.items()}
     return _by_year_and_age(_axis_labels(stock, 1)[whole], _axis_labels(stock, 0), kept)
 

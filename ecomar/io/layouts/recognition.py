@@ -24,7 +24,7 @@ from ecomar.io.layouts import (
     sms,
     stock_synthesis,
 )
-from ecomar.io.layouts.r_assessments import PROGRAMS, Program, UnusableError
+from ecomar.io.layouts.r_assessments import PROGRAMS, Program, UnusableError, flstock_ages
 from ecomar.io.layouts.report_tables import drop_summary_rows
 from ecomar.io.layouts.several_files import RunReport
 from ecomar.io.parsing import assessments
@@ -187,13 +187,15 @@ def age_table(document: Document, options: FileOptions) -> Table | None:
 
 
 def assessment_ages(document: Document) -> dict[str, pd.DataFrame | str]:
-    """Give each assessment in an R file by year and age, or say why it has no such table."""
+    """Give each assessment in an R file by year and age, with any survivors, or say why it has none."""
     found: dict[str, pd.DataFrame | str] = {}
     for held in (document.objects or {}).values():
         for stock, value in _assessments_in(held).items():
             if program := _program_of(value):
                 try:
-                    found[stock] = program.ages(value).set_index(["year", "age"])
+                    is_flr = program.ages is flstock_ages
+                    ages = flstock_ages(value, survivors=True) if is_flr else program.ages(value)
+                    found[stock] = ages.set_index(["year", "age"])
                 except UnusableError as error:
                     found[stock] = str(error)
     return found
