@@ -76,7 +76,8 @@ def forecasts_from_ages(
     An R file is opened again, as ``data.at_age`` leaves out a last year that has only the survivors.
     """
     aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
-    tables, found = {}, {}
+    tables: dict[str, pd.DataFrame | str] = {}
+    found = {}
     if set(data.fished) - set(aged):
         tables |= _ages_in(source, data.fished, options)
     if aged:
