@@ -190,6 +190,7 @@ def backtest(
         forecasts,
         refusals,
         warnings=(*inherited, *notes),
+        _simulated={one.simulated for one in ecosystems.values()} == {True},
     )
 
 

@@ -106,6 +106,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     return Comparison(
         pd.DataFrame(columns).rename_axis("fit").sort_values("elpd", ascending=False),
         warnings=(*inherited, *notes),
+        _simulated=all(fit.model.data.simulated for fit in fits.values()),
     )
 
 
@@ -315,6 +316,7 @@ def search_under(
         wrap_specification(type(model), replace(spec, status=structures[0])),
         average,
         warnings=(found or average).warnings,
+        _simulated=spec.data.simulated,
         scenario=scenario,
     )
 

@@ -213,6 +213,8 @@ class StockData(ShownInNotebooks):
             for stock in self.stocks
         ]
         title = f"StockData by {self.time.name}; covariates: {names.listing(self.covariates)}"
+        if self.simulated:
+            title = f"Simulated {title}"
         if self.layout:
             title += f"\nRead as {self.layout}"
         return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ecobase import names
+from ecobase import names, text
 from ecobase.arrays import Floats
 from ecobase.errors import ModelWarning, Notes
 from ecobase.files import plain
@@ -16,7 +16,7 @@ from ecobase.results import Result
 from ecobase.spelling import arg
 from ecomar.fitting.fitted import Fitted
 from ecomar.model.scenario import Scenario, note_covariates
-from ecomar.text.common import with_caveats
+from ecomar.text.common import SIMULATED, with_caveats
 
 _CAVEATS = ("warnings", "scenario")
 
@@ -70,6 +70,11 @@ class Findings(ResultWithCaveats):
 
     warnings: tuple[str, ...] = ()
     scenario: Scenario = field(default_factory=Scenario)
+    _simulated: bool = False
+
+    def __repr__(self) -> str:
+        answer = text.blocks(self._text(), SIMULATED if self._simulated else "")
+        return with_caveats(answer, self.scenario, self.warnings)
 
 
 def inner_text(part: ResultWithCaveats) -> str:
@@ -116,9 +121,13 @@ class Caveats(Notes):
         self._fitted = fitted
 
     def kept(self) -> dict[str, Any]:
-        """Return a result's ``warnings``, the fit's and then these, and its ``scenario``, by field name."""
+        """Return a result's ``warnings``, the fit's and then these, and its other caveats, by field name."""
         messages = tuple(dict.fromkeys((*self._fitted.warnings, *self)))
-        return {"warnings": messages, "scenario": self._fitted.scenario}
+        return {
+            "warnings": messages,
+            "scenario": self._fitted.scenario,
+            "_simulated": self._fitted.spec.data.simulated,
+        }
 
     def attach(self, table: Table) -> Table:
         """Put the caveats in the ``attrs`` of a result that is a plain pandas or xarray object."""

@@ -60,6 +60,7 @@ class Assessment(ResultWithCaveats):
     _surface: RiskSurface
     _biomass: pd.DataFrame
     _bayesian_check: BayesianCheck | None = None
+    _simulated: bool = False
     scenario: Scenario = field(default_factory=Scenario)
 
     @cached_property

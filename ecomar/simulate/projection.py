@@ -197,7 +197,7 @@ def project(
         quantile_table(simulated, time),
         simulated,
         fitted,
-        **caveats.kept(),
+        **caveats.kept() | {"_simulated": False},  # its headline says so
     )
 
 

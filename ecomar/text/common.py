@@ -8,6 +8,8 @@ from ecobase import text
 from ecobase.files import plain
 from ecomar.model.scenario import Scenario
 
+SIMULATED = "The data are simulated, in tonnes."
+
 
 def as_text(table: pd.DataFrame, percent: Sequence[str] = ()) -> str:
     """Write a table as text, with its index if that is named, and the ``percent`` columns as such."""

@@ -8,9 +8,8 @@ from ecobase.spelling import arg, either
 from ecomar.data.stock_data import StockData, spans
 from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
-from ecomar.text.common import with_interval
+from ecomar.text.common import SIMULATED, with_interval
 
-SIMULATED = "The data are simulated, in tonnes."
 _PLAIN = ("a long table", "a wide table", "")
 _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "intervals"}
 

@@ -150,7 +150,8 @@ def test_a_saved_fit_gives_the_same_screen(example_fit, tmp_path):
 
 
 def test_a_copy_of_the_example_is_simulated_until_it_is_changed(example, gls_fit, tmp_path):
-    assert "The data are simulated, in tonnes." in flat(gls_fit)
+    for shown in (gls_fit, ecomar.risk(gls_fit), ecomar.project(gls_fit, 2, runs=10, seed=1)):
+        assert flat(shown).count("The data are simulated, in tonnes.") == 1
     copy = shutil.copy(example_files()["source"], tmp_path / "simulated_stocks.csv")
     assert ecomar.read_stocks(copy, stocks=["cod"]).simulated
     copy.write_text(copy.read_text().replace("200168", "200169"))
