@@ -110,11 +110,11 @@ def flstock_ages(stock: RValue, survivors: bool = False) -> pd.DataFrame:
     # An age that is not caught may have no weight in the catch, nor may a year before the catches.
     weights = columns["catch_weight"]
     columns["catch_weight"] = np.where(np.isnan(weights) & (columns["f"] == 0), 0, weights)
-    whole = np.isfinite(list(columns.values())).all(axis=(0, 2))
+    whole = np.asarray(np.isfinite(list(columns.values())).all(axis=(0, 2)))
     if not whole.any():
         empty = [_AT_AGE[column] for column, values in columns.items() if np.isnan(values).any()]
         raise UnusableError(f"has no year without gaps in {', '.join(empty)}. Fill them in.")
-    after = np.flatnonzero(whole)[-1] + 1
+    after = int(np.flatnonzero(whole)[-1]) + 1
     if survivors and after < len(whole) and np.isfinite(columns["n"][after, 1:]).all():
         columns, whole[after] = {column: values.copy() for column, values in columns.items()}, True
         columns["n"][after] = np.nan_to_num(columns["n"][after])
