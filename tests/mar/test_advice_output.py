@@ -1,6 +1,5 @@
 """That the advice's printed tables and its figure of the past show its own numbers."""
 
-
 import numpy as np
 import pandas as pd
 import plain

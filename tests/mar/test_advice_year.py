@@ -350,7 +350,7 @@ def test_advise_fills_its_progress_bar_records_its_rules_and_checks_its_numbers(
     assert "The last advice of a is 1," in plain.said(found)
     assert "The rule's target" in plain.said(found)
     assert found.advice.loc["a", ["held_by_cap", "catch"]].tolist() == [True, pytest.approx(1.2)]
-    assert "biomass in 2023" in repr(found)
+    assert "SSB in 2023" in found.details()
 
 
 def test_a_wrong_rule_is_refused_before_the_fit(monkeypatch):

@@ -174,7 +174,7 @@ def test_next_years_f_follows_the_rule_at_the_forecast():
     )
     assert table.loc["b", "f"] == 0.2
     assert list(table["status"]) == ["below Btrigger", "above Btrigger"]
-    assert "The rule cuts the advised F" in table.loc["a", "explanation"]
+    assert list(table["f_set_by"]) == ["biomass", "target"]
 
 
 def test_where_a_closed_fishery_is_over_alpha_the_added_risk_is_judged():
@@ -186,7 +186,7 @@ def test_where_a_closed_fishery_is_over_alpha_the_added_risk_is_judged():
     assert row["basis"] == "added risk"
     assert closed > 0.1
     assert (fished - closed) / (1 - closed) == pytest.approx(0.05, abs=0.006)
-    assert "ecomar's criterion, not that of ICES" in row["explanation"]
+    assert f"to hold the risk to {row['risk_limit']:.1%}" in row["explanation"]
 
 
 def test_a_depleted_stock_gets_no_catch_and_a_rebuilding_statement():
@@ -194,7 +194,7 @@ def test_a_depleted_stock_gets_no_catch_and_a_rebuilding_statement():
     found = advise(fit, **EXACT, period=4)
     row = found.advice.loc["a"]
     assert (row["basis"], row["status"], row["f"], row["catch"]) == ("rebuild", "below Blim", 0, 0)
-    assert "No catch is advised" in row["explanation"]
+    assert "a: SSB is too low for any catch." in repr(found)
     for name, keep in (("no catch", [0, 1]), ("rule", [1, 1])):
         targets = found.advice["target_f"].to_numpy() * keep
         above = 1 - below(fit, targets, error=(0, 0), years=30)[..., 0].mean(axis=0)
@@ -387,7 +387,7 @@ def test_the_command_fits_the_recommended_model_and_its_seed_repeats(tmp_path):
     printed = run(app, *command).stdout
     assert "Advice for 2022" in printed
     assert "your F" in printed
-    assert "momentum and drift" in printed
+    assert "momentum and drift" in " ".join(run(app, *command, "--details").stdout.split())
 
 
 def test_the_zero_catch_clause_in_a_projection():
@@ -435,7 +435,7 @@ def test_an_interim_catch_is_fixed_too_and_is_the_base_of_the_cap():
     assert_allclose(catches.loc[[2021, 2022], ["q5", "q95"]], [[500, 500], [550, 550]])
     assert "a whatever takes a catch of 500" in found.assumptions[0]
     row = found.advice.loc["a"]
-    assert "The cap on the change in catch holds" in row["explanation"]
+    assert "the cap on the change in catch sets it" in row["explanation"]
     assert row["f_lower"] < 0.9 * row["f"] < 0.8 * row["f_upper"]
 
 
@@ -497,12 +497,7 @@ def test_old_catches_old_biomass_and_unfished_stocks_are_shown():
     data = ecomar.read_stocks(table, reference_points=POINTS.drop(columns="fmsy"))
     found = advise(ecomar.MAR(data).fit("gls"), runs=200)
     assert "The last usable catch of a is that of 2016" in said(found)
-    rows = {
-        line.split()[0]: line
-        for line in str(found).split("rule's target")[0].splitlines()
-        if line.strip()
-    }
-    assert " in 2019 " in rows["a"]
-    assert "not fished" in rows["b"]
-    assert "that option is a stand-in" in str(found)
+    assert " in 2019 " in str(found).splitlines()[2]
+    assert "b: Not fished." in str(found)
+    assert "FMSY is a stand-in for a" in " ".join(found.details().split())
     assert "last usable catch" not in said(advise(runs=200))

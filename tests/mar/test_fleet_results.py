@@ -104,7 +104,7 @@ def test_the_best_effort_is_stopped_by_a_bound_or_by_a_stock_at_its_advice(found
 def test_every_printed_number_is_that_of_its_column(mixed):
     text = repr(mixed)
     for stock in "ab":
-        printed = rows_under(text, f"  {stock}: advice")
+        printed = rows_under(text, f"  {stock}: cautious catch")
         assert len(printed) == 8
         for name, cells in printed.items():
             row = mixed.scenarios.loc[(name, stock)]
@@ -141,9 +141,9 @@ def test_the_summary_counts_chokes_and_compares_with_the_present_effort():
 @pytest.mark.parametrize(
     ("advice", "quota", "title"),
     [
-        (100.0, 100.9, "advice 100"),
-        (100.0, 98.6, "advice 100, quota 98.6"),
-        (100.0, np.nan, "advice 100"),
+        (100.0, 100.9, "cautious catch 100"),
+        (100.0, 98.6, "cautious catch 100, quota 98.6"),
+        (100.0, np.nan, "cautious catch 100"),
         (np.nan, 50.0, "quota 50"),
         (np.nan, np.nan, "no limit"),
     ],

@@ -207,7 +207,7 @@ def test_the_interim_year_is_shown_and_a_quota_sets_it():
         table["catch"], [600, catch_rate(data.f["b"].iloc[-1]) * biomass[1]], rtol=0.003
     )
     assert catch_rate(table.loc["a", "f"]) * biomass[0] == pytest.approx(600, rel=0.003)
-    assert "a quota" in repr(found)
+    assert "a yields 600" in " ".join(repr(found).split())
 
 
 def test_a_lopsided_cap_starts_from_the_last_advice_or_the_recorded_catch():
@@ -381,7 +381,7 @@ def test_the_command_takes_rules_by_stock_and_gives_units(tmp_path):
     record = run_json(app, *command, *flags)
     assert [own["rule"] for own in record["advice"].values()] == ["ramp", "pstar"]
     assert record["settings"]["catch_cap"] == [0.2, 0.25]
-    assert "Catch: kt." in " ".join(run(app, *command).stdout.split())
+    assert "catch is kt" in " ".join(run(app, *command).stdout.split())
     assert "STOCK=RULE" in run(app, *command, "--rule", "ices,ramp").stderr
 
 
