@@ -3,6 +3,7 @@
 The JSON is the reference. What is printed is read back as numbers, and must be those to its precision.
 """
 
+import itertools
 import json
 import re
 from html.parser import HTMLParser
@@ -101,8 +102,9 @@ def assert_shows(cell, *values):
 
 
 def table_under(printed, heading):
-    lines = printed[printed.index(heading) :].split("\n\n")[0].splitlines()
-    return [re.split(r"\s{2,}", line.strip()) for line in lines[:1] + lines[2:]]
+    first, _, *rest = printed[printed.index(heading) :].splitlines()
+    lines = [first, *itertools.takewhile(lambda line: line.startswith("  "), rest)]
+    return [re.split(r"\s{2,}", line.strip()) for line in lines]
 
 
 def options_of(record, stock):
@@ -158,7 +160,7 @@ def test_the_text_has_the_numbers_of_the_json(outputs):
     found, record, *_ = outputs
     (_, *stocks), *rows = table_under(repr(found), "Advice for")
     assert len(rows) >= 9
-    header, *options = table_under(found.details().partition("\nEach option")[0], "Options for")
+    header, *options = table_under(found.details(), "Options for")
     split = options.index(["b"])
     for k, (stock, own) in enumerate(
         zip(stocks, [options[1:split], options[split + 1 :]], strict=True)

@@ -200,7 +200,7 @@ def yield_warnings(data):
     return said(ecomar.project(ecomar.MAR(data).fit("gls"), 2, runs=100, seed=1))
 
 
-FISHERY = ecomar.example_data().select(["cod"]).tidy().drop(columns="stock")
+FISHERY = ecomar.example_data().select(["cod"]).tidy().select_dtypes("number")
 LANDED = FISHERY.assign(landings=0.75 * FISHERY["catch"], discards=0.25 * FISHERY["catch"])
 
 

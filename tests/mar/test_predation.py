@@ -244,8 +244,9 @@ def test_without_a_table_effects_between_stocks_count_as_not_estimated(baltic):
     advice, links = ecomar.advise(fit, runs=300, seed=1), fit.summary().loc["B"]
     assert links.loc[("sprat", "cod"), ["se", "lower", "upper"]].isna().all()
     assert links.loc[("cod", "cod")].notna().all()
-    for result in (fit, advice):
-        assert "Interactions were not estimated" in str(result)
+    assert "Each stock is judged alone" in " ".join(str(advice).split())
+    for result, printed in ((fit, str(fit)), (advice, advice.details())):
+        assert "Interactions were not estimated" in printed
         assert result.to_dict()["interactions"] == "not estimated"
     for row in advice.to_dict()["effects"]:
         assert (row["verdict"], row["lower"], row["upper"]) == ("not estimated", None, None)
