@@ -15,6 +15,7 @@ _SAME_F = 1e-6  # of the highest F
 _BENDS = np.linspace(0, 3, 61)  # saturation times the highest F
 _ROUNDING = 0.01  # the usual relative error of a row's F
 _BEND_SD = 0.5  # of a stock's saturation about the borrowed one, as a share of that
+_CONSTANT = 0.002  # SSB that differs less than this between rows does so by rounding or by chance
 _END_SHARE = 0.7  # the slope beyond the rows is measured from this share of the highest F
 
 
@@ -179,6 +180,8 @@ def _catch_curve(f: Floats, catch: Floats, borrowed: float) -> _RisingCurve:
 def _fall_curve(f: Floats, ssb: Floats, borrowed: float) -> _RisingCurve:
     """Join minus the logs of SSB. Rows that are too close to show their slope take the ``borrowed``."""
     spread = f.min() < _END_SHARE * f.max()
+    if spread and np.ptp(ssb) <= _CONSTANT * ssb.max():
+        return _RisingCurve.through(np.arange(2.0), np.full(2, -np.log(np.median(ssb))))
     f, fall = _pooled(f, -np.log(ssb))
     slope = borrowed
     if spread:

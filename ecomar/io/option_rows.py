@@ -11,7 +11,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.spelling import arg
 from ecobase.tables import Table
 from ecobase.text import short
-from ecomar.data.meanings import BiomassKind, CatchKind
+from ecomar.data.meanings import BiomassKind
 from ecomar.data.stock_data import StockData, catch_over_f, f_unit, is_index, is_weight, kinds_of
 from ecomar.errors import PlausibilityWarning
 from ecomar.io.parsing.option_columns import Heading, Measure, OptionColumns, find_option_columns
@@ -67,7 +67,7 @@ def read_option_rows(
         year: The year of the advice, if a column gives it.
         usual_year: That for a table which does not say.
     """
-    columns = find_option_columns(table, kinds_of(data, stock).catch is CatchKind.LANDINGS)
+    columns = find_option_columns(table, kinds_of(data, stock))
     if None not in (year, columns.year) and year != columns.year:
         raise table.error(
             f"its headings are for advice on {columns.year}, but its column of years is for advice on "
@@ -163,7 +163,7 @@ def _reference_point(table: Table, heading: Heading, data: StockData, stock: str
     """Find what a column is to be multiplied by, if it is relative to FMSY or BMSY."""
     if not heading.relative:
         return 1.0
-    kinds, point = kinds_of(data, stock), "fmsy" if heading.measure is Measure.F else "bmsy"
+    kinds, point = kinds_of(data, stock), "bmsy" if heading.measure is Measure.SSB else "fmsy"
     if (value := data.reference_points.loc[stock].get(point, np.nan)) > 0:
         return float(value)
     relative_biomass = kinds.biomass is BiomassKind.RELATIVE or is_index(data, stock)

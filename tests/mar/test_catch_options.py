@@ -65,7 +65,7 @@ def test_a_bycatch_is_taken_at_no_f():
     assert_allclose(joined([0, 0.2], [30, 130], [900, 800]).catch([0, 0.2]), [30, 130])
 
 
-@pytest.mark.parametrize(("start", "wanted"), [(np.nan, np.nan), ([850, np.nan, 850], 850)])
+@pytest.mark.parametrize(("start", "wanted"), [(np.nan, np.nan), ([850, np.nan, 850], 850), ([851, 850, 850], 850)])
 def test_the_ssb_at_the_start_is_unknown_or_constant(start, wanted):
     options = joined([0, 0.2, 0.4], [0, 100, 180], [900, 800, 720], start, shape=Shape(1, 1, 0.3))
     assert_allclose(options.ssb_start(GRID), np.full(len(GRID), wanted))

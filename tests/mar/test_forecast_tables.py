@@ -89,6 +89,14 @@ def test_the_interim_year_is_read_from_columns_or_from_a_row(spec):
         assert (rows.interim_f, rows.interim_catch, given.warnings) == (0.3, 500, ())
 
 
+def test_the_columns_that_match_the_kinds_of_the_series_are_chosen(spec):
+    kinds = SERIES.rename(columns={"catch": "landings"}).assign(f_description="harvest rate")
+    table = PLAIN.assign(f=1.3 * F, harvest_rate=F, catch=1.2 * CATCH, landings=CATCH)
+    assert_plain(read(table, spec_of(kinds)).tables["a"])
+    with pytest.raises(InputError, match="no column holds each option's F"):
+        read(table.drop(columns="f"), spec)
+
+
 def test_a_title_may_prove_the_unit(spec, tmp_path):
     table = pd.DataFrame({"F(2021)": F, "Catch(2021)": CATCH / 1000, "SSB(2022)": AFTER / 1000})
     title = f"Options\n\nBasis: F(2020)=0.3; SSB(2020)={LAST['a'] / 1000:.3f}\n\n"

@@ -11,6 +11,7 @@ from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.tables import Table
 from ecobase.tables.numbers import is_number
+from ecomar.data.meanings import CatchKind, FKind, Kinds
 
 EXPECTED = {"stock", "year", "basis", "f", "fbar", "catch", "landings", "ssb", "ssbafter"}
 
@@ -19,6 +20,7 @@ class Measure(Enum):
     """What a column holds."""
 
     F = auto()
+    HARVEST_RATE = auto()
     CATCH = auto()
     FLEET_CATCH = auto()
     LANDINGS = auto()
@@ -27,7 +29,8 @@ class Measure(Enum):
 
 
 _KEYS = {  # of a heading without its years, unit and punctuation
-    Measure.F: r"(total|mean)?(fishing(mortality|pressure)f?|fbar|f|harvestrate|hr)(tot(al)?)?(ages?)?\d*",
+    Measure.F: r"(total|mean)?(fishing(mortality|pressure)f?|fbar|f)(tot(al)?)?(ages?)?\d*",
+    Measure.HARVEST_RATE: r"harvestrate|hr",
     Measure.CATCH: r"(total|projected)?(catch(es)?|yield|removals)(total)?",
     Measure.FLEET_CATCH: r"catch(es)?([a-z]|\d\d?|fleet\w+|\w+fleet)|\w*fleet\w*catch(es)?",
     Measure.LANDINGS: r"(total|projected)?landings|wantedcatch",
@@ -101,8 +104,8 @@ def read_heading(column: int, heading: str) -> Heading | None:
     return None
 
 
-def find_option_columns(table: Table, landings_only: bool) -> OptionColumns:
-    """Find the columns of one stock's rows. ``landings_only`` says that its series has no discards."""
+def find_option_columns(table: Table, kinds: Kinds) -> OptionColumns:
+    """Find the columns of one stock's rows. ``kinds`` says what its series measure."""
     read = (read_heading(column, heading) for column, heading in enumerate(table.header))
     headings = [h for h in read if h is not None and not table.is_empty(h.column)]
     year = _advice_year(table, headings)
@@ -113,9 +116,11 @@ def find_option_columns(table: Table, landings_only: bool) -> OptionColumns:
         return [h for h in own if not h.relative] or own
 
     fishing = {m: of(m, 0) or of(m, None) for m in Measure if m is not Measure.SSB}
+    if kinds.f in (FKind.HARVEST_RATE, FKind.RELATIVE_HARVEST_RATE):
+        fishing[Measure.F] = fishing[Measure.HARVEST_RATE] or fishing[Measure.F]
     if not fishing[Measure.F]:
         raise _lacking(table, "each option's F", "f")
-    catch = _catch_columns(table, fishing, landings_only)
+    catch = _catch_columns(table, fishing, kinds.catch is CatchKind.LANDINGS)
     start, after = _ssb_columns(table, *(of(Measure.SSB, offset) for offset in (0, 1, None)))
     interim = {m: found[0] for m in Measure if len(found := of(m, -1)) == 1}
     _note_unread(table, {h.column for h in headings}, catch)
