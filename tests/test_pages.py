@@ -50,7 +50,9 @@ def written(tmp_path_factory):
     fit = ecomar.recommended(example).fit(draws=50, chains=2, seed=1)
     fleets = ecomar.example_table("fleets")
     results = {
-        "advice": lambda: ecomar.advise(fit, fleets=fleets, runs=200, seed=1),
+        "advice": lambda: ecomar.advise(
+            fit, fleets=fleets, last_advice={"cod": 1e5}, runs=200, seed=1
+        ),
         "report": lambda: ecomar.assess(ecomar.MAR(example).fit("gls")),
         "limits": lambda: ecomar.limits(fit, runs=200, seed=1),
         "thresholds": lambda: ecolv.thresholds(ecolv.example_community()),

@@ -169,6 +169,7 @@ def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], No
     terms = settings.chosen_terms(fitted)
     settings = with_forecast_read(settings, fitted.spec)
     caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
+    settings_record["forecast"] = settings.forecast.setting
     calendar = Calendar.of(fitted.spec, settings.year, settings.period, settings.long_run)
     notes.note_inputs(fitted, settings, caveats)
     fleets = read_fleet_table(settings, fitted.spec.data, calendar.year, caveats)

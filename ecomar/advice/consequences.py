@@ -11,6 +11,7 @@ from ecobase.arrays import Bools, Floats
 from ecobase.threads import map_threads
 from ecomar.advice.evaluation import Baseline, Evaluation, with_value
 from ecomar.advice.short_term import ShortTermForecast
+from ecomar.model.productivity import with_ceiling
 from ecomar.simulate.operating_model import OperatingModel
 from ecomar.simulate.projection import label_runs, quantile_table
 
@@ -44,10 +45,12 @@ def projection_table(baseline: Baseline) -> pd.DataFrame:
     evaluation = baseline.evaluation
     spec, calendar = evaluation.fitted.spec, evaluation.calendar
     years = calendar.start_year + np.arange(calendar.last_step + 1)
-    runs = label_runs(spec, *baseline.runs, evaluation.catches)
-    advised = range(
-        calendar.advice_step, calendar.advice_step + 1
-    )  # its catch may be an assessor's
+    log_biomass, f = baseline.runs
+    if evaluation.fitted.scenario.productivity != "drifting":
+        log_biomass = with_ceiling(spec, evaluation.fitted.parameters, log_biomass, f, by_step=True)
+    runs = label_runs(spec, log_biomass, f, evaluation.catches)
+    # The catch of the year of the advice may be an assessor's.
+    advised = range(calendar.advice_step, calendar.advice_step + 1)
     runs["yield"][:, advised, evaluation.fished] = evaluation.catch_in(baseline.runs, advised)
     return quantile_table(runs, pd.Index(years, name=spec.data.time.name))
 
@@ -152,7 +155,10 @@ def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
 
     own = _map_runs(evaluation, risk_and_yield, list(grid))
     advised, forecast = evaluation.risks(baseline.runs), ShortTermForecast.of(evaluation)
-    catches = np.array([forecast.apply_rule(evaluation.rule, row)["catch"] for row in grid])
+    f, catches = np.transpose(
+        [forecast.apply_rule(evaluation.rule, row)[["f", "catch"]] for row in grid], (2, 0, 1)
+    )
+    assessed = np.array([forecast.as_assessed(*both) for both in zip(f, catches, strict=True)])
     few = evaluation.with_model(evaluation.model.thinned(_CURVE_RUNS))
     for k, fishery in enumerate(evaluation.points.index):
         targets, rows = np.unique(grid[:, k], return_index=True)
@@ -164,7 +170,8 @@ def target_curves(baseline: Baseline, points: int = 25) -> pd.DataFrame:
             risks = np.clip(risks + known * changes, 0, 1)
         risks[:, evaluation.fished[k]] = own[rows, 0, k] if evaluation.has_blim[k] else np.nan
         table = pd.DataFrame({"fishery": fishery, "target_f": targets, "yield": own[rows, 1, k]})
-        table = table.assign(catch=catches[rows, k]).loc[table.index.repeat(len(stocks))]
+        table = table.assign(catch=catches[rows, k], f_assessed=assessed[rows, k])
+        table = table.loc[table.index.repeat(len(stocks))]
         tables.append(table.assign(stock=stocks * len(targets), risk=risks.ravel()))
     return pd.concat(tables, ignore_index=True)
 

@@ -45,6 +45,13 @@ class GivenForecasts(NamedTuple):
     warnings: tuple[Note, ...] = ()
     use_own: bool = True
 
+    @property
+    def setting(self) -> str | None:
+        """What `Advice.settings` records of the argument: ``given``, ``none``, or None without it."""
+        if self.tables or self.by_age:
+            return "given"
+        return None if self.use_own else NO_FORECAST
+
 
 def read_given(
     forecast: Any,

@@ -97,7 +97,11 @@ class Advice(Findings):
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """By each ``fishery``'s ``target_f``: its ``yield``, next ``catch`` and each ``stock``'s ``risk``."""
+        """What follows as each ``fishery``'s ``target_f`` changes alone.
+
+        That is its ``yield`` over the period, next year's ``catch`` and ``f_assessed``, and each ``stock``'s
+        ``risk``, which stays as advised where the effect on it was not estimated.
+        """
         return consequences.target_curves(self._baseline)
 
     @cached_property

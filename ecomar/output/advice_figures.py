@@ -227,7 +227,7 @@ def history_figure(found: Advice) -> Figure:
         if name != "biomass" and stock in found.advice.index:
             finding += " " + _mark_answers(axis, found, found.advice.loc[stock], name)
         state_finding(axis, finding)
-        axis.set_xlim(time[0] - 1, max(time[-1], found.year) + 2)
+        axis.set_xlim(time[series.notna().argmax()] - 1, max(time[-1], found.year) + 2)
         axis.set_ylim(bottom=0)
         axis.yaxis.set_major_locator(RoundTicks(4))
         abbreviate_thousands(axis)

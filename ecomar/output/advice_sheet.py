@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ecobase.files import plain
@@ -36,6 +37,7 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
         summary=found._summary,
         answer_rows=[row for row in rows if row not in further],
         further_rows=further,
+        shortened=[check for check in found._summary.checks if getattr(check, "brief", "")],
         terms=terms,
         fit=found.fit,
         words=words,
@@ -46,7 +48,7 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
         outcome_year=outcome_year(found),
         panels=panels,
         stock_panels=_panels_by_stock(found, panels),
-        options=options.loc[:, (options != "-").any()],
+        options={stock: _filled(options.loc[stock]) for stock in found.advice.index},
         explorer=_sliders(found),
         effects=words.effect_rows(clear),
         track_record=track_record(fitted),
@@ -54,6 +56,11 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
         fit_settings={"method": found.fit.method, **fit_description(found.fit)["settings"]},
         versions=package_versions(),
     )
+
+
+def _filled(cells: pd.DataFrame) -> pd.DataFrame:
+    """Drop the columns that hold only dashes."""
+    return cells.loc[:, (cells != "-").any()]
 
 
 def _panels_by_stock(found: Advice, panels: Mapping[str, list[Panel]]) -> dict[str, list[Panel]]:
@@ -66,23 +73,28 @@ def _panels_by_stock(found: Advice, panels: Mapping[str, list[Panel]]) -> dict[s
 
 
 def _sliders(found: Advice) -> dict[str, Any]:
-    """Collect the curves that the sheet's sliders read. A missing risk or catch is None."""
+    """Collect the curves that the sheet's sliders read. A missing risk is None.
+
+    As in the summary, a stock without catches has its F as next year's ``amount``.
+    """
     history, fisheries, interacting = unpack(found.fit).history, [], False
     for k, (name, row) in enumerate(found.advice.iterrows()):
         own, curves = own_target_curve(found, name), found.curves[found.curves["fishery"] == name]
         risks = curves.groupby("stock")["risk"].agg(list)
         interacting |= any(np.ptp(values) > 0 for values in risks.drop(name))
+        amount = "catch" if pd.notna(row["catch"]) else "f_assessed"
         fisheries.append(
             {
                 "stock": history.positions[k],
                 "start": row["target_f"],
-                "catch": row["catch"],
+                "in_f": amount != "catch",
+                "amount": row[amount],
                 "limit": row["risk_limit"],
                 "low": history.low[k],
                 "high": history.high[k],
                 "top": highest_target_shown(found, name),
                 "grid": list(own["target_f"]),
-                "catches": list(own["catch"]),
+                "amounts": list(own[amount]),
                 "risks": list(risks[found.status.index]),
             }
         )
@@ -106,11 +118,18 @@ def _reproducing_call(found: Advice) -> str:
             "fleet_names": dict.fromkeys(sorted(others)) or None,
         }
     arguments = "".join(
-        f"    {name}={_rule_source(value) if name == 'rule' else repr(value)},\n"
+        f"    {name}={_source(name, value)},\n"
         for name, value in settings.items()
         if value is not None
     )
     return f'import ecomar\n\nadvice = ecomar.advise(\n    ecomar.load_fit("fit.nc"),\n{arguments})'
+
+
+def _source(name: str, value: Any) -> str:
+    """Write a setting as Python, with a placeholder for a forecast, which the folder does not hold."""
+    if name == "forecast" and value == "given":
+        return "your_forecast"
+    return _rule_source(value) if name == "rule" else repr(value)
 
 
 def _rule_source(rule: str | Mapping[str, str]) -> str:

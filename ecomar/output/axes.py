@@ -62,11 +62,11 @@ def fixed_panels(
     left = _TICKS + 0.1 + _LINE * max(label.count("\n") + 1 for label in y_labels)
     width = max(columns * _SMALL_WIDTH, LEAST_WIDTH)
     height = rows * (above + grid.height + grid.below) + grid.legend
-    panel = width / columns - left - _RIGHT
+    panel, spare = _SMALL_WIDTH - left - _RIGHT, (width - columns * _SMALL_WIDTH) / 2
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(
-        left=left / width,
-        right=1 - _RIGHT / width,
+        left=(spare + left) / width,
+        right=1 - (spare + _RIGHT) / width,
         bottom=(grid.legend + grid.below) / height,
         top=1 - above / height,
         wspace=(left + _RIGHT) / panel,

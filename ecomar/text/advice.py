@@ -11,11 +11,9 @@ from ecobase.text import percent, short
 from ecomar.data.meanings import Unit
 from ecomar.data.stock_data import StockData, kinds_of
 from ecomar.text import reasons
-from ecomar.text.common import interval, scenario_line, titled, with_interval
+from ecomar.text.common import scenario_line, titled, with_interval
 from ecomar.text.first_screen import Advised, Row, Summary
 from ecomar.text.terms import ICES, Terms, terms_of
-
-_YES_NO = {True: "yes", False: "no", None: "-"}
 
 
 def summary(
@@ -152,45 +150,6 @@ def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
         yield Row("tuned: gain", label, "its mean catch", cells(gain, change), True)
 
 
-def risk_meaning(measure: str, period: tuple[int, int]) -> str:
-    """Define the risk in a sentence, from its ``measure`` and the first and last year it covers."""
-    label = reasons.MEASURES[measure]
-    return f"Risk is the {label} of being below Blim in {period[0]}-{period[1]}."
-
-
-def precautionary(row: pd.Series) -> str:
-    """Say whether a stock's agreed rule passes ICES's test, with its Prob3."""
-    verdict = _YES_NO[row["rule_precautionary"]]
-    return verdict if verdict == "-" else f"{verdict} ({percent(row['rule_prob3'])})"
-
-
-def target(row: pd.Series) -> str:
-    """Write a stock's advised target F, with its simulation error."""
-    error = f" ± {row['target_se']:.1g}" if row["target_se"] > 0 else ""
-    return f"{short(row['target_f'])}{error}"
-
-
-def target_at_five_percent(row: pd.Series) -> str:
-    """Write a stock's target at 5% risk; "none" if it has a Blim but no target has so low a risk."""
-    return "none" if pd.isna(row["fp05"]) and pd.notna(row["risk"]) else short(row["fp05"])
-
-
-def target_rows(advice: pd.DataFrame) -> list[list[str]]:
-    """Word each stock's targets and limits as the cells of the sheet's table."""
-    return [
-        [
-            str(stock),
-            short(row["rule_target"]),
-            target(row),
-            target_at_five_percent(row),
-            percent(row["risk_closed"]),
-            percent(row["risk_limit"]),
-            interval(row, "catch") or "-",
-        ]
-        for stock, row in advice.iterrows()
-    ]
-
-
 def units(advice: pd.DataFrame) -> str:
     """Say what units catch and biomass are in, by stock where they differ."""
     parts = []
@@ -204,32 +163,6 @@ def units(advice: pd.DataFrame) -> str:
         ]
         parts.append(f"{name.capitalize()}: {'; '.join(kinds)}.")
     return " ".join(parts)
-
-
-TWO_ANSWERS = (
-    "The agreed rule takes the assessment as it stands, and passes ICES's test if its largest yearly "
-    "risk (Prob3) is at most 5%."
-)
-TARGETS = (
-    "A target is the F for a healthy stock, and ± its simulation error. The target at 5% risk is the "
-    "highest with that risk in these years; it is none if a closed fishery has more."
-)
-
-
-INTERIM_HEADER = ["year", "stock", "F", "catch", "biomass", "set by"]
-
-
-def interim_rows(table: pd.DataFrame) -> list[list[str]]:
-    """Word `Advice.interim` as the cells under `INTERIM_HEADER`."""
-    return [
-        [
-            str(year),
-            stock,
-            *(short(row[n]) for n in ("f", "catch", "biomass")),
-            "a quota" if row["quota"] else "F",
-        ]
-        for (year, stock), row in table.iterrows()
-    ]
 
 
 def change(share: float) -> str:

@@ -90,15 +90,3 @@ def test_units_are_given_by_stock_where_they_differ(catch, biomass, said):
 
 def test_small_cells_say_what_is_missing():
     assert [words.change(x) for x in (-0.004, 0.126, np.nan)] == ["+0%", "+13%", "-"]
-    rows = [
-        {"fp05": np.nan, "risk": 0.1},
-        {"fp05": np.nan, "risk": np.nan},
-        {"fp05": 0.25, "risk": 0.1},
-    ]
-    assert [words.target_at_five_percent(pd.Series(row)) for row in rows] == ["none", "-", "0.25"]
-    rows = [{"rule_precautionary": passes, "rule_prob3": 0.04} for passes in (True, False, None)]
-    assert [words.precautionary(pd.Series(row, dtype=object)) for row in rows] == [
-        "yes (4.0%)",
-        "no (4.0%)",
-        "-",
-    ]

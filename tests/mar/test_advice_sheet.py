@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import example_table
 
@@ -101,7 +102,8 @@ def test_the_first_page_is_the_summary_and_links_to_each_stock(visit, advice, fo
             first = page.locator("#answer tbody").nth(i).locator(f".{shade}").all_inner_texts()
             assert first[:2] == [short(row[catch]), chance]
     opening = page.inner_text("#summary")
-    assert all(line in opening for line in (summary.meaning, *summary.assumed, *advice.warnings))
+    assert all(line in opening for line in (summary.meaning, *summary.assumed))
+    assert page.locator("#summary > .warnings li").all_inner_texts() == summary.brief_checks()
     assert advice.warnings
     assert all(page.text_content("body").count(warning) == 1 for warning in advice.warnings)
     assert f"score {advice.backtest.scores['score'].iloc[0]:.2f}" in page.text_content("#backtest")
@@ -148,6 +150,32 @@ def test_a_slider_moves_no_stock_that_is_judged_alone(visit, tmp_path):
     assert list(shown_risks(page) != start) == [True, False, False]
     page.fill("#f1", "0.4")
     assert page.is_hidden("#approximate")
+
+
+@pytest.mark.slow
+def test_the_fan_of_biomass_has_the_ceiling_of_a_projection(north_sea_files):
+    data = ecomar.read_stocks(**north_sea_files, stocks=["nop.27.3a4"])
+    found = ecomar.advise(ecomar.recommended(data).fit(draws=50, seed=1), runs=500, seed=1)
+    raw = np.exp(found._baseline.runs.log_biomass[:, -1, 0])
+    fan = found.quantiles.loc["biomass"].iloc[-1]
+    assert [fan["q5"], fan["q50"]] == pytest.approx(np.quantile(raw, [0.05, 0.5]), rel=1e-3)
+    assert fan["q75"] < fan["q95"] < 0.8 * np.quantile(raw, 0.95)
+
+
+@pytest.mark.slow
+def test_with_a_forecast_the_slider_starts_at_its_catch_and_the_call_asks_for_it(
+    visit, advice, tmp_path, monkeypatch
+):
+    options = {"f": [0, 0.3, 0.6], "catch": [0, 80e3, 140e3], "ssb_after": [360e3, 280e3, 220e3]}
+    table = pd.DataFrame({"stock": "cod", **options, "ssb_start": 250e3})
+    found = ecomar.advise(advice.fit, forecast=table, runs=200, seed=1)
+    page = visit(ecomar.write(found, tmp_path))
+    assert value(page, "catch0") == pytest.approx(found.advice.loc["cod", "catch"])
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(NameError, match="your_forecast"):
+        exec(page.text_content("#call"), {})
+    exec(page.text_content("#call"), again := {"your_forecast": table})
+    assert again["advice"].to_dict() == found.to_dict()
 
 
 @pytest.mark.slow
@@ -226,6 +254,10 @@ def test_names_stay_text_with_gls_tuning_an_unfished_stock_and_no_catches(visit,
     for part in ("answer", "stock-1", "explorer", "tuning"):
         assert HOSTILE in page.inner_text(f"#{part}")
     assert repr(HOSTILE) in page.text_content("#call")
+    assert page.inner_text("#catch1") == short(found.advice.loc[HOSTILE, "f_assessed"])
+    for width in (390, 800):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") == width
     assert "nan" not in page.inner_text("body").lower().split()
     page.fill("#f0", "0.4")
     risks = simulated(found, **{HOSTILE: 0.4})

@@ -28,25 +28,6 @@ def test_an_interval_is_shown_if_it_has_a_value_and_a_width(values, said):
     assert common.with_interval(pd.Series(values, ["x", "x_lower", "x_upper"]), "x") == said
 
 
-def test_a_target_s_row_has_its_error_and_the_interval_of_its_catch():
-    columns = {
-        "rule_target": 0.5,
-        "target_f": 0.31,
-        "target_se": [0.012, 0],
-        "fp05": 0.4,
-        "risk": 0.05,
-        "risk_closed": 0.01,
-        "risk_limit": 0.06,
-        "catch": [200, nan],
-        "catch_lower": [150, nan],
-        "catch_upper": [270, nan],
-    }
-    assert advice.target_rows(pd.DataFrame(columns, ["a", "b"])) == [
-        ["a", "0.5", "0.31 ± 0.01", "0.4", "1.0%", "6.0%", "150 to 270"],
-        ["b", "0.5", "0.31", "0.4", "1.0%", "6.0%", "-"],
-    ]
-
-
 def test_a_change_is_rounded_once():
     assert [advice.change(x) for x in (0.1149, 0.1151, -0.0049)] == ["+11%", "+12%", "+0%"]
 

@@ -34,7 +34,7 @@ const moveTo = connectSliders(fisheries, (targets) => {
   stocks.forEach(({ risk }, i) => risk === null || show("risk" + i, riskAt(targets, i), risk, percent));
   fisheries.forEach((fishery, k) => {
     const i = fishery.stock;
-    if (fishery.catch !== null) show("catch" + i, interpolate(fishery.grid, fishery.catches, targets[k]), fishery.catch, short);
+    show("catch" + i, interpolate(fishery.grid, fishery.amounts, targets[k]), fishery.amount, short);
     if (stocks[i].risk === null) return;
     const limit = limitOf(targets, k);
     show("limit" + i, limit, fishery.limit, percent);
