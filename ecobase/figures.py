@@ -20,6 +20,8 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", "#999933", "#882255", GREY)
 
+DPI = 130
+
 LEAST_WIDTH = 4.4
 """Of a figure, in inches: room for a legend, and still legible on a phone."""
 
@@ -111,7 +113,7 @@ def png_of(figure: Figure) -> io.BytesIO:
     """Draw a figure as a PNG in memory."""
     buffer = io.BytesIO()
     with quiet_fonts():
-        figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 4})
+        figure.savefig(buffer, format="png", dpi=DPI, pil_kwargs={"compress_level": 4})
     return buffer
 
 

@@ -22,7 +22,7 @@ from matplotlib.transforms import Affine2D, Bbox
 from PIL import Image
 
 from ecobase import text
-from ecobase.figures import png_of, quiet_fonts
+from ecobase.figures import DPI, png_of, quiet_fonts
 
 _SHARED_TEMPLATES = Path(__file__).parent / "templates"
 _DASHES = {"--": "5 2", "-.": "6 2 1 2", ":": "1 2"}
@@ -70,6 +70,7 @@ def cut_figures(figures: Mapping[str, Figure], folder: Path | None) -> dict[str,
 
 def _cut(figure: Figure, png: Path | io.BytesIO) -> list[Panel]:
     """Cut a figure's PNG into its panels. A second y axis or a colour bar stays with its panel."""
+    figure.set_dpi(DPI)  # the width of text depends on it
     groups: dict[object, list[Axes]] = {}
     for axis in figure.axes:
         place = next(reversed(groups)) if axis.get_label() == "<colorbar>" else None
@@ -86,7 +87,7 @@ def _panel(figure: Figure, whole: Image.Image, axes: Sequence[Axes], titles: lis
     """Crop the picture of a whole figure to these axes with their labels."""
     box = Bbox.union([found for axis in axes if (found := axis.get_tightbbox())])
     box = Bbox.intersection(box.padded(_MARGIN * figure.dpi), figure.bbox) or box
-    left, bottom, right, top = np.rint(box.extents * whole.width / figure.bbox.width).astype(int)
+    left, bottom, right, top = np.rint(box.extents).astype(int)
     buffer = io.BytesIO()
     cropped = whole.crop((left, whole.height - top, right, whole.height - bottom))
     cropped.save(buffer, "png", compress_level=2)
