@@ -14,7 +14,6 @@ import pandas as pd
 import scripts
 
 import ecomar
-from ecobase.errors import EcoWarning
 
 CLOSE = 0.03
 KEYS = ["stock", "assessment_year"]
@@ -47,13 +46,13 @@ def one_case(series: pd.DataFrame, options: pd.DataFrame) -> dict[str, object]:
     }
 
 
-def cases(folder: Path, every: int = 1) -> pd.DataFrame:
+def cases(folder: Path) -> pd.DataFrame:
     """Tabulate the relative errors of each forecast that marks its advised option."""
     series = pd.read_csv(folder / "forecasts" / "series.csv").groupby(KEYS)
     options = pd.read_csv(folder / "forecasts" / "options.csv").groupby(KEYS)
-    marked = [(key, own) for key, own in options if own["advised"].any()][::every]
+    marked = [(key, own) for key, own in options if own["advised"].any()]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EcoWarning)
+        warnings.simplefilter("ignore", ecomar.EcoWarning)
         rows = {key: one_case(series.get_group(key), own) for key, own in marked}
     return pd.DataFrame.from_dict(rows, orient="index")
 

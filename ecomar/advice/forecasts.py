@@ -59,7 +59,8 @@ def read_given(
     year: int | None,
     interim_f: Mapping[str, float] | None = None,
     interim_catch: Mapping[str, float] | None = None,
-    **file_options: str | None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> GivenForecasts:
     """Read the argument ``forecast`` of `advise`, and refuse one that contradicts the others."""
     if isinstance(forecast, GivenForecasts):
@@ -75,7 +76,7 @@ def read_given(
     usual, notes = Calendar.of(spec, None, 1, False).year, Notes()
     year = None if year is None else Calendar.of(spec, year, 1, False).year
     with quietly():
-        options = FileOptions(file_options.get("encoding"), file_options.get("decimal"), notes)
+        options = FileOptions(encoding, decimal, notes)
         read = read_forecasts(forecast, spec.data, year, usual, options)
         tables = {stock: own for stock, own in read.items() if isinstance(own, OptionRows)}
         by_age = {stock: own for stock, own in read.items() if isinstance(own, Reading)}

@@ -171,8 +171,9 @@ def advise(
 
     def read_forecast(spec: Specification) -> None:
         interim = by_stock["interim_f"], by_stock["interim_catch"]
-        reading = {"encoding": inputs.encoding, "decimal": inputs.decimal}
-        given["forecast"] = read_given(tables, spec, advice_year, *interim, **reading)
+        given["forecast"] = read_given(
+            tables, spec, advice_year, *interim, inputs.encoding, inputs.decimal
+        )
 
     fit = inputs.fit(scenario, f=named, check=read_forecast, uses_seed=True)
     return ecomar.advise(

@@ -115,7 +115,7 @@ def find_option_columns(table: Table, kinds: Kinds) -> OptionColumns:
         own = [h for h in headings if h.measure is measure and _offset(h, year) == offset]
         return [h for h in own if not h.relative] or own
 
-    fishing = {m: of(m, 0) or of(m, None) for m in Measure if m is not Measure.SSB}
+    fishing = {measure: of(measure, 0) or of(measure, None) for measure in Measure}
     if kinds.f in (FKind.HARVEST_RATE, FKind.RELATIVE_HARVEST_RATE):
         fishing[Measure.F] = fishing[Measure.HARVEST_RATE] or fishing[Measure.F]
     if not fishing[Measure.F]:
