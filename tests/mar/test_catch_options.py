@@ -56,6 +56,12 @@ def test_a_single_row_takes_the_borrowed_shape():
     assert_allclose(options.ssb_start(f), 900 * np.exp(-0.3 * (f - 0.4)))
 
 
+def test_enough_rows_overrule_the_borrowed_saturation():
+    f = np.array([0, 0.2, 0.5, 1.0])
+    options = joined(f, 1 - np.exp(-2 * f), 900 * np.exp(-f), shape=Shape(saturation=0.9))
+    assert options.catch(3.0) == pytest.approx(1 - np.exp(-6), rel=0.01)
+
+
 def test_rows_that_are_close_together_do_not_set_the_slope():
     options = joined([0.3, 0.31], [150, 151], [700, 699.9], shape=Shape(effect=1.0))
     assert options.ssb_after(0.0) == pytest.approx(700 * np.exp(0.3))
@@ -65,7 +71,9 @@ def test_a_bycatch_is_taken_at_no_f():
     assert_allclose(joined([0, 0.2], [30, 130], [900, 800]).catch([0, 0.2]), [30, 130])
 
 
-@pytest.mark.parametrize(("start", "wanted"), [(np.nan, np.nan), ([850, np.nan, 850], 850), ([851, 850, 850], 850)])
+@pytest.mark.parametrize(
+    ("start", "wanted"), [(np.nan, np.nan), ([850, np.nan, 850], 850), ([851, 850, 850], 850)]
+)
 def test_the_ssb_at_the_start_is_unknown_or_constant(start, wanted):
     options = joined([0, 0.2, 0.4], [0, 100, 180], [900, 800, 720], start, shape=Shape(1, 1, 0.3))
     assert_allclose(options.ssb_start(GRID), np.full(len(GRID), wanted))

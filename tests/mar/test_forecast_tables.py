@@ -82,7 +82,9 @@ def test_every_layout_gives_the_same_options(spec, layout):
 
 def test_the_interim_year_is_read_from_columns_or_from_a_row(spec):
     interim = pd.DataFrame({"stock": ["a"], "f": 0.3, "catch": 500, "ssb_start": LAST["a"]})
-    with_row = pd.concat([interim.assign(basis="Intermediate year"), PLAIN.assign(basis="option")])
+    with_row = pd.concat(
+        [interim.assign(basis="Intermediate year", ssb_after=1200), PLAIN.assign(basis="option")]
+    )
     for table in (LAYOUTS["years"], with_row):
         given = read({"a": table}, spec)
         assert_plain(rows := given.tables["a"])
