@@ -189,6 +189,11 @@ class Advice(Findings):
         return self._summary.screen(f"See {more} for the rest.")
 
 
+def first_screen(advice: Advice) -> Summary:
+    """Give the worded parts that the terminal and the sheet both open with."""
+    return advice._summary
+
+
 def outcome_year(advice: Advice) -> int:
     """Give the year of the first biomass that the advice acts on."""
     return advice.year + advice._baseline.evaluation.calendar.lag

@@ -188,6 +188,8 @@ def project(
     simulated = label_runs(spec, log_biomass, found["f"], catches)
     _note_first_catch(spec, simulated, catches, caveats)
     below = below_blim(simulated, spec.data.blim)
+    kept = caveats.kept()
+    del kept["_simulated"]  # its headline says so
     return Projection(
         kind,
         history.series(target),
@@ -197,7 +199,7 @@ def project(
         quantile_table(simulated, time),
         simulated,
         fitted,
-        **caveats.kept() | {"_simulated": False},  # its headline says so
+        **kept,
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from evaluated import DATA
 
-from ecomar.text import advice, checks, common, fits
+from ecomar.text import advice, checks, common, details, fits
 
 nan = np.nan
 
@@ -34,14 +34,23 @@ def test_a_change_is_rounded_once():
 
 def test_the_options_keep_the_stocks_order_and_name_a_stand_in_for_fmsy():
     index = pd.MultiIndex.from_product([["sole", "cod"], ["x", "y"]], names=["stock", "option"])
-    numbers = ["f", "catch", "biomass", "biomass_lower", "biomass_upper", "biomass_change"]
+    numbers = ["f_assessed", "catch", "biomass", "biomass_lower", "biomass_upper", "biomass_change"]
     table = pd.DataFrame(0.5, index, [*numbers, "below_blim", "biomass_before"])
-    stocks = pd.DataFrame({"fmsy_source": ["given", "history"]}, ["sole", "cod"])
-    text = advice.options(2022, 2023, table.assign(catch_change=[0.1, nan, nan, nan]), stocks)
+    known = {"fmsy_source": ["given", "history"], "rule_agreed": True}
+    stocks = pd.DataFrame(known, ["sole", "cod"])
+
+    def printed(change, stocks):
+        options = table.assign(catch_change=change)
+        found = SimpleNamespace(
+            year=2022, settings={"terms": "ices"}, advice=stocks, options=options
+        )
+        return details.options(found, 2023)
+
+    text = printed([0.1, nan, nan, nan], stocks)
     assert text.index("sole") < text.index("cod")
     assert [row[2] for row in cells(text, "x")] == ["+10%", "-"]
-    assert "No FMSY was given for cod," in " ".join(text.split())
-    text = advice.options(2022, 2023, table.assign(catch_change=nan), stocks[:1])
+    assert "FMSY is a stand-in for cod." in " ".join(text.split())
+    text = printed(nan, stocks[:1])
     assert ("on last advice" in text, "FMSY" in text) == (False, False)
 
 
