@@ -27,6 +27,9 @@ CORRECTED_KEYS = {
     ),
     ("0.2.0", "assess recommended"): ("safest/pulled/*",),
 }
+# Every option is now a catch, in the order of the catches; and next year's F, catch and SSB are those of
+# the assessment as it stands. The advice itself is held.
+CORRECTED_NUMBERS = {"0.3.0": ("options/", "interim/", "mixed_fisheries/")}
 OPTIMISED_CASES = ("assess ml", "box", "optimum")
 
 
@@ -50,6 +53,10 @@ describe_package = functools.cache(python_api.describe_package)
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("released")
+
+
+def is_corrected(version, path):
+    return path.removeprefix("advise/").startswith(CORRECTED_NUMBERS.get(version, ()))
 
 
 def lost_files(released, current):
@@ -122,7 +129,7 @@ def test_keys_files_columns_and_seeded_results_remain(version, case, folder):
         optimised = case in OPTIMISED_CASES or path.startswith("safest/")
         tolerance = STOPPING_ERROR if optimised else ROUND_OFF
         expected = pytest.approx(value, **tolerance) if isinstance(value, float) else value
-        if current.get(path) != expected:
+        if current.get(path) != expected and not is_corrected(version, path):
             problems.append(f"{path} is {current.get(path)}, and was {value}")
     assert not problems, "\n".join(problems)
 
@@ -180,6 +187,7 @@ def test_a_saved_fit_opens_whole(version, name):
 def test_a_saved_fit_gives_the_answers_of_its_release(version, name):
     released = FITS[version][name]["answers"]
     held = {k: v for k, v in released.items() if (version, k.split("/")[0]) not in CORRECTED}
+    held = {path: value for path, value in held.items() if not is_corrected(version, path)}
     assert not changes(held, saved_fits.answers(saved(version, name)))
 
 
