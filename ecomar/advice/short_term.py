@@ -85,7 +85,17 @@ class ShortTermForecast:
 
     def modelled_catch(self, f: Floats) -> Floats:
         """Forecast the catch at this F. Without usable catches it is only an index."""
+        f = np.minimum(f, self._f_of_most_catch)
         return self.catches.rate(f) * self._fished_biomass(f)
+
+    @cached_property
+    def _f_of_most_catch(self) -> Floats:
+        """With a fishing lag of 0, F lowers the biomass of its own catch, whose formula then has a peak."""
+        if self.setup.calendar.lag:
+            return np.full(len(self.setup.fished), np.inf)
+        fall = -self.slope[self.setup.calendar.advice_step] - self.catches.same_year
+        saturation = np.maximum(self.catches.saturation, 1e-9)
+        return np.log1p(saturation / np.maximum(fall, 1e-12)) / saturation
 
     def catch(self, f: Floats) -> Floats:
         """Forecast the catch at this F; NaN for a stock without usable catches."""

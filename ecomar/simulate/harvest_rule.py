@@ -170,11 +170,9 @@ class HarvestRule:
             F, shape (runs, fished); and its quota, or None without a cap.
         """
         fished, forecast = biomass[:, self.fished], functools.cache(forecast)
-        f = self._ramp(targets, fished)
-        if self.same_year.any():
-            f = self._ramp_at_spawning(targets, fished, f)
+        f = (self._ramp_at_spawning if self.same_year.any() else self._ramp)(targets, fished)
         spawning = self._spawning_biomass(fished, f)
-        f = self._apply_floor(f, spawning, forecast)
+        f = self._apply_floor(f, fished, forecast)
         if self.user_rules:
             shown = biomass.copy("K")
             shown[:, self.fished] = spawning
@@ -216,13 +214,17 @@ class HarvestRule:
         """Reduce the biomass by the part of this F that comes before spawning."""
         return biomass * np.exp(-self.same_year * f) if self.same_year.any() else biomass
 
-    def _ramp_at_spawning(self, targets: Floats, biomass: Floats, highest: Floats) -> Floats:
-        """Bisect for the F that the ramp gives at the spawning biomass which that F leaves."""
+    def _ramp_at_spawning(self, targets: Floats, biomass: Floats) -> Floats:
+        """Bisect for the F that the ramp gives at the spawning biomass which that F leaves.
+
+        All targets up to the agreed one share a bracket, so that a lower one never gets a higher F.
+        """
 
         def ramp_after(f: Floats) -> Floats:
             return self._ramp(targets, self._spawning_biomass(biomass, f))
 
-        low, high = 0 * highest, highest
+        high = self._ramp(np.maximum(targets, self.target), biomass)
+        low = 0 * high
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             more = ramp_after(middle) >= middle
@@ -232,11 +234,19 @@ class HarvestRule:
     def _apply_floor(
         self, f: Floats, biomass: Floats, forecast: Callable[[], BiomassForecast]
     ) -> Floats:
-        """Cut F to what leaves the floor in the forecast, where the biomass is under ``floor_below``."""
+        """Cut F to what leaves the floor in the forecast, where the SSB is under ``floor_below``.
+
+        ``biomass`` is before the fishing. The cut ends where it has lifted the SSB to ``floor_below``.
+        """
         if np.isnan(self.floor).all():
             return f
         most = forecast().f_leaving(np.log(self.floor))
-        return np.where((biomass < self.floor_below) & (most < f), most, f)
+        below = biomass < self.floor_below
+        if self.same_year.any():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                most = np.maximum(most, np.log(biomass / self.floor_below) / self.same_year)
+            below |= self.same_year > 0
+        return np.where(below & (most < f), most, f)
 
     def _apply_cap(
         self,
@@ -251,7 +261,7 @@ class HarvestRule:
         capped = np.where(spawning < cap.trigger, f, cap.capped_f(f, biomass, quota))
         above_trigger = np.log(biomass / np.maximum(cap.trigger, _TINY))
         most = above_trigger / np.maximum(self.same_year, 1e-12)
-        raised = self._apply_floor(np.fmin(capped, most), spawning, forecast)
+        raised = self._apply_floor(np.fmin(capped, most), biomass, forecast)
         return np.maximum(raised, np.minimum(f, capped))
 
     def _apply_user_rules(

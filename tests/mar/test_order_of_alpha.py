@@ -5,12 +5,15 @@ import itertools
 import numpy as np
 import plain
 import pytest
-from evaluated import Formula, intercept_of
+from evaluated import Formula, evaluation_of, intercept_of, model
 from numpy.testing import assert_allclose
 
 import ecomar
 from ecobase.errors import Notes
 from ecomar.advice import targets
+from ecomar.advice.short_term import ShortTermForecast
+from ecomar.model.catch import CatchModel
+from ecomar.simulate.harvest_rule import BiomassForecast, CatchCap, HarvestRule
 from ecomar.text.terms import ICES
 
 ALPHAS = [0.004, 0.01, 0.02, 0.03, 1 / 30, 0.0499, 0.05, 0.0501, 0.06, 0.1, 0.101, 0.2, 0.45]
@@ -110,3 +113,31 @@ def test_simulated_predators_and_prey_never_get_more_at_a_stricter_alpha(seed, o
 def test_baltic_stocks_never_get_more_at_a_stricter_alpha(baltic, joint):
     fit = ecomar.recommended(baltic).fit(draws=100, chains=2, seed=1)
     assert_in_order(fit, ALPHAS, joint=joint)
+
+
+@pytest.mark.parametrize("capped", [False, True])
+@pytest.mark.parametrize("highest_below", [np.inf, 0.3])
+def test_a_higher_target_never_gives_less_f_where_fishing_comes_before_spawning(
+    highest_below, capped
+):
+    """A higher F can take the SSB under the trigger, where the floor applies and the cap does not."""
+    rng, one = np.random.default_rng(1), np.ones(1)
+    catches = CatchModel(one, one, one > 0, 0 * one)
+    rule = HarvestRule(
+        *(["a"], [0], ("ices",), ("",), 0.8 * one, 0 * one, 400 * one, one < 0),
+        *(250 * one, 400 * one, 0.6 * one),
+        cap=CatchCap(0.1, 0.2, catches, 2 * one, 400 * one, one) if capped else None,
+        highest_below=highest_below,
+    )
+    biomass, quota, after = (rng.uniform(low, 600, (300, 1)) for low in (300, 20, 200))
+    forecast = BiomassForecast(np.log(after), -one)
+    tried = np.sort(np.r_[0, 0.8, rng.uniform(0, 0.8, 40), 0.5 + 1e-5 * np.arange(40)])
+    f = [rule.intended_f(t * one, biomass, 0, quota, lambda: forecast)[0] for t in tried]
+    assert np.diff(f, axis=0).min() > -1e-12
+
+
+def test_a_higher_f_never_gives_less_catch_without_a_fishing_lag():
+    forecast = ShortTermForecast.of(evaluation_of(model(lag=0)))
+    catches = [forecast.modelled_catch(np.full(2, f)) for f in np.linspace(0, 3, 31)]
+    assert (np.diff(catches, axis=0) >= 0).all()
+    assert (catches[3] > catches[2]).all()

@@ -92,6 +92,7 @@ def test_numbers_that_make_no_sigma_are_refused(text, message):
         parse_rule(text)
 
 
+@pytest.mark.slow
 def test_the_ofl_the_abc_and_the_catch_after_the_ramp_are_told_apart():
     points = plain.POINTS.drop(columns="btrigger").assign(b0=[4000, 8000])
     found = advise(points, rule={"a": "40-10:category=1", "b": "25-5"}, year=2023)
@@ -109,6 +110,7 @@ def test_the_ofl_the_abc_and_the_catch_after_the_ramp_are_told_apart():
     assert "Blim" not in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "top", "words", "agreed"),
     [
@@ -124,6 +126,7 @@ def test_a_stand_in_for_the_unfished_biomass_is_said(points, top, words, agreed)
     assert found.advice.loc["a", "rule_agreed"] == agreed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "agreed"),
     [("ices", False), ("pstar", False), ("ices:target=0.3", True), ("escapement", True)],
@@ -133,6 +136,7 @@ def test_a_rule_with_a_stand_in_for_fmsy_is_not_agreed(rule, agreed):
     assert found.advice["rule_agreed"].tolist() == [agreed, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "name", "word"),
     [
@@ -169,7 +173,6 @@ def test_40_10_gives_the_forecast_of_a_stock_synthesis_report(shared, tmp_path):
     assert any("write 40-10:target=0.09152" in note for note in usual.warnings)
     rule = "40-10:target=0.0915155:p=0.25:sigma=0.426518"  # a buffer of 0.75
     row = ecomar.advise(fit, rule=rule, runs=100, seed=1).advice.iloc[0]
-    print(row[["ofl", "abc", "rule_catch"]])
     assert_allclose(row[["ofl", "rule_catch"]].astype(float), [1949.01, 1007.02], rtol=0.03)
 
 
@@ -188,6 +191,6 @@ def test_ices_never_advised_over_the_msy_rule_below_btrigger(shared, fitted):
         rule = make_rule("ices-upper", "ices", RuleInputs(fitted, own, BARANOV, None, False))
         f = rule.intended_f(rule.target, np.full((1, 2), row.ssb_start), 0, None, list)[0][0, 0]
         shares.append(row.f / f)
-    print(rows.assign(s=shares)[["stock", "assessment_year", "basis", "f", "s"]].to_string())
     assert len(shares) > 5
     assert np.median(shares) == pytest.approx(1, abs=0.01)
+    assert max(shares) < 1.02  # F is published to two digits
