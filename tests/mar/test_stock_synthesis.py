@@ -59,7 +59,8 @@ def test_each_version_gives_the_series_and_the_points_at_msy(read, key, indent, 
     assert_allclose(data.f["stock"], [*F, np.nan])
     assert_allclose(data.total_biomass["stock"], [*2 * SSB, np.nan])
     assert_allclose(data.log_sd["stock"].dropna(), np.sqrt(np.log(1.01)), rtol=1e-6)
-    assert data.reference_points.loc["stock"].dropna().to_dict() == {"fmsy": 0.25, "bmsy": 18000}
+    points = data.reference_points.loc["stock"].dropna().to_dict()
+    assert points == {"fmsy": 0.25, "bmsy": 18000, "fspr": 0.16}
     assert not data.warnings
 
 
