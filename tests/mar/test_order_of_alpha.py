@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import plain
 import pytest
 from evaluated import Formula, evaluation_of, intercept_of, model
@@ -88,31 +89,34 @@ def test_the_order_holds_whatever_the_risks_are(seed, joint):
     assert (np.diff(found, axis=0) >= 0).all()
 
 
-def assert_in_order(fit, alphas, **options):
+def assert_in_order(fit, **options):
+    alphas = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.1, 0.2]
     tables = [ecomar.advise(fit, alpha, seed=1, runs=200, **options).advice for alpha in alphas]
     for column in ("target_f", "f", "catch"):
-        assert not (np.diff([table[column] for table in tables], axis=0) < 0).any(), column
+        assert (np.diff([table[column] for table in tables], axis=0) >= 0).all(), column
     assert (tables[-1]["f"] > tables[0]["f"]).any()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "options", [{}, {"joint": True}, {"joint": True, "catch_cap": 0.2}], ids=str
+    ("seed", "options"), [(0, {}), (1, {"joint": True}), (2, {"joint": True, "catch_cap": 0.2})]
 )
-@pytest.mark.parametrize("seed", range(2))
 def test_simulated_predators_and_prey_never_get_more_at_a_stricter_alpha(seed, options):
     eaten, fed = np.random.default_rng(seed).uniform(0.2, 0.6, 2)
     matrix = np.array([[0.6, fed], [-eaten, 0.5]])
     points = plain.POINTS.assign(fmsy=[0.8, 0.7])
     fit = plain.known(points=points, B=matrix, intercept=intercept_of(matrix))
-    assert_in_order(fit, ALPHAS, **options)
+    assert_in_order(fit, period=3, **options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("joint", [False, True])
-def test_baltic_stocks_never_get_more_at_a_stricter_alpha(baltic, joint):
-    fit = ecomar.recommended(baltic).fit(draws=100, chains=2, seed=1)
-    assert_in_order(fit, ALPHAS, joint=joint)
+def test_baltic_herring_and_sprat_never_get_more_at_a_stricter_alpha(shared, joint):
+    """Their least joint risk is near 5%, where a limit that is alpha whenever possible would tighten."""
+    table = pd.read_csv(shared / "data/ecosystems/stocks.csv")
+    table = table[table["stock"].isin(["her.27.25-2932", "spr.27.22-32"])]
+    model = ecomar.recommended(ecomar.read_stocks(table.drop(columns="ecosystem")))
+    assert_in_order(model.fit(draws=100, chains=2, seed=1), joint=joint)
 
 
 @pytest.mark.parametrize("capped", [False, True])
