@@ -102,7 +102,9 @@ def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
         replicate(spec, seen, draws.take([k % draws.size]), start, replicate_rng(seed, k))
         for k in range(_REPLICATES)
     )
-    simulated = np.array([_statistics(logs, seen.restart) for logs in replicates])
+    simulated = np.array(
+        [_statistics(seen.plain_average(logs), seen.restart) for logs in replicates]
+    )
     observed = _statistics(seen.logs, seen.restart)
     index = pd.MultiIndex.from_product([spec.stocks, _STATISTICS], names=["stock", "statistic"])
     table = spread(simulated, index)

@@ -15,7 +15,6 @@ from ecobase.errors import FitError, InputError, ModelWarning, Notes, prefixed
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg
 from ecomar.arguments import checked
-from ecomar.dynamics.filtering import Observations
 from ecomar.fitting.findings import Findings, inner_text
 from ecomar.fitting.fit import Fit, make_fit, unpack, with_scenario
 from ecomar.fitting.mar import MAR
@@ -23,9 +22,10 @@ from ecomar.fitting.mar_base import snapshot, wrap_specification
 from ecomar.inference import arviz_compat, maximum_likelihood
 from ecomar.inference.gibbs import Average
 from ecomar.inference.maximum_likelihood import solve_state_space
-from ecomar.io.links import FORBIDDEN, POSSIBLE
+from ecomar.io.links import POSSIBLE
 from ecomar.longrun.risk import Risk, risk
 from ecomar.model.design import check_bounded
+from ecomar.model.restrictions import sigma_parameter_count
 from ecomar.model.scenario import Scenario
 from ecomar.model.specification import Specification
 from ecomar.text import checks as words
@@ -195,17 +195,18 @@ class _StructureScores:
     def __init__(self, spec: Specification, criterion: str) -> None:
         self.spec = spec
         self.criterion = criterion
-        self.possible = np.nonzero(spec.status == POSSIBLE)
+        self.possible = np.nonzero((spec.status == POSSIBLE) & spec.estimated_links)
         count = len(spec.stocks)
-        self._variances = count * (count + 1) // 2 + Observations.of(spec).noise_count
-        if spec.drift:
+        self._variances = sigma_parameter_count(spec.process_variance, count)
+        self._variances += spec.series.variance_count + int(spec.series.has_offset.sum())
+        if spec.drift or spec.initial_state == "estimated":
             self._variances += count
         self.seen: dict[Choice, tuple[int, float, float]] = {}
         self.failure: FitError | None = None
 
     def _included(self, choice: Choice) -> Bools:
         """Mark the links of a structure, shape (stocks, stocks + covariates)."""
-        included = self.spec.status != FORBIDDEN
+        included = self.spec.estimated_links.copy()
         included[self.possible] = choice
         return included
 

@@ -16,8 +16,10 @@ from ecobase.results import ShownInNotebooks
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.forecast_years import ForecastYears
 from ecomar.data.meanings import BiomassKind, Kinds, classify
+from ecomar.data.surveys import average_surveys, no_surveys
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
+SURVEYS = ("surveys", "survey_cv")
 RELATIVE_BELOW = 20.0
 """No assessed stock weighs less than this many tonnes, so such a biomass is likely an index."""
 HIGHEST_MORTALITY = 3.0  # an F above this is on another scale
@@ -60,6 +62,9 @@ class StockData(ShownInNotebooks):
         spawning_time: By stock, the share of a year's fishing that comes before its biomass is counted.
         later_covariates: The covariates that are known after the last time step.
         total_biomass: A column for each stock that has it beside its ``biomass``. Only predation uses it.
+        surveys: The indices of stocks that are known by surveys, in a column for each ``(stock, survey)``.
+            The ``biomass`` of such a stock is their plain average, on the scale of its first.
+        survey_cv: The same columns, with the CV of each index where it is known.
     """
 
     biomass: pd.DataFrame
@@ -82,6 +87,8 @@ class StockData(ShownInNotebooks):
     age_forecasts: Mapping[str, AgeForecast] = field(default_factory=dict)
     age_remarks: Mapping[str, Sequence[str]] = field(default_factory=dict)
     forecast_years: Mapping[str, ForecastYears] = field(default_factory=dict)
+    surveys: pd.DataFrame = field(default_factory=no_surveys)
+    survey_cv: pd.DataFrame = field(default_factory=no_surveys)
 
     @property
     def stocks(self) -> list[str]:
@@ -92,6 +99,11 @@ class StockData(ShownInNotebooks):
     def fished(self) -> list[str]:
         """The stocks that have an F."""
         return list(self.f.columns)
+
+    @property
+    def surveyed(self) -> list[str]:
+        """The stocks that are known by surveys."""
+        return list(self.surveys.columns.unique("stock"))
 
     @property
     def blim(self) -> pd.Series:
@@ -141,6 +153,10 @@ class StockData(ShownInNotebooks):
             forecast_years={s: own for s, own in self.forecast_years.items() if s in kept},
             spawning_time={s: share for s, share in self.spawning_time.items() if s in kept},
             **chosen,
+            **{
+                name: getattr(self, name)[[s for s in kept if s in self.surveyed]]
+                for name in SURVEYS
+            },
         )
 
     def head(self, steps: int) -> Self:
@@ -157,6 +173,12 @@ class StockData(ShownInNotebooks):
             >>> len(ecomar.example_data().head(20).time)
             20
         """
+        tables = {name: getattr(self, name).iloc[:steps] for name in (*SERIES, *SURVEYS)}
+        if self.surveyed:  # later years must not set the surveys' scales
+            begun = tables["surveys"].dropna(axis=1, how="all").columns
+            tables |= {name: tables[name][begun] for name in SURVEYS}
+            tables["biomass"] = tables["biomass"].copy()
+            tables["biomass"].update(average_surveys(tables["surveys"]))
         return replace(
             self,
             at_age=_ages_where(self.at_age, "year", self.time[:steps]),
@@ -164,7 +186,7 @@ class StockData(ShownInNotebooks):
             age_remarks={},
             forecast_years={},
             later_covariates=pd.DataFrame(),
-            **{name: getattr(self, name).iloc[:steps] for name in SERIES},
+            **tables,
         )
 
     def tidy(self) -> pd.DataFrame:

@@ -17,9 +17,9 @@ from ecomar.dynamics.system import (
 )
 from ecomar.kernels.kalman import DIFFUSE, Filtered, run_filter, smooth
 from ecomar.kernels.linear import diagonals
-from ecomar.model import observation
 from ecomar.model.design import Design
 from ecomar.model.drift import DRIFT_START_SD
+from ecomar.model.observation import Series
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Drivers, Specification
 
@@ -93,26 +93,23 @@ class Observations:
         logs: Observed log biomass, shape (steps, stocks), with NaN for gaps.
         restart: Marks the steps that no transition leads into, shape (steps,).
         drivers: With zeros for what is unknown, which is only at restarts.
-        fixed_noise: The observation variances that are given, shape (steps, stocks).
-        groups: For each stock, which estimated observation variance is its own; empty if none is.
+        series: The series behind ``logs``, which for a stock with surveys are only their plain average.
     """
 
     logs: Floats
     restart: Bools
     drivers: Drivers
-    fixed_noise: Floats
-    groups: Ints
+    series: Series
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
         """Cut a model's data to the time steps in its fit."""
-        used, setting, count = spec.timeline.used, spec.observation_variance, len(spec.stocks)
+        used = spec.timeline.used
         return cls(
             dense(spec.logs[used]),
             ~np.isin(np.flatnonzero(used), spec.timeline.rows),
             Drivers(*map(np.nan_to_num, spec.drivers.take(used))),
-            dense(observation.fixed_variances(setting, spec.data)[used]),
-            observation.variance_groups(setting, count),
+            spec.series.take(used),
         )
 
     @property
@@ -120,20 +117,19 @@ class Observations:
         """The steps that a transition leads into."""
         return np.flatnonzero(~self.restart)
 
-    @property
-    def noise_count(self) -> int:
-        """The number of observation variances that are estimated."""
-        return len(set(self.groups))
+    def plain_average(self, logs: Floats) -> Floats:
+        """Average other values of the series, shape (steps, series), as ``logs`` averages the data's."""
+        if not len(self.series.surveys):
+            return logs
+        alike = replace(self.series, logs=logs, fixed=0 * self.series.fixed)
+        return alike.observations(np.ones(logs.shape[1]), np.nan_to_num(alike.offset_means))[0]
 
-    def noise(self, estimated: Floats) -> Floats:
-        """Add the ``estimated`` variances, shape (stocks,) or empty, to the given ones."""
-        return self.fixed_noise + estimated if estimated.size else self.fixed_noise
 
-    def state_noise(self, estimated: Floats, size: int) -> Floats:
-        """Pad `noise` with zeros to shape (steps, size), for a stacked state."""
-        noise = np.zeros((len(self.logs), size))
-        noise[:, : self.logs.shape[1]] = self.noise(estimated)
-        return noise
+def _padded(values: Floats, size: int) -> Floats:
+    """Pad shape (steps, stocks) with zeros to (steps, size), for a stacked state."""
+    whole = np.zeros((len(values), size))
+    whole[:, : values.shape[1]] = values
+    return whole
 
 
 class FilterRun(NamedTuple):
@@ -144,6 +140,8 @@ class FilterRun(NamedTuple):
         forcing: Shape (steps, state).
         noise: The process noise, shape (state, state).
         footprint: What the footprints add to the state, shape (steps, state).
+        logs: Each stock's pooled observation, shape (steps, stocks).
+        errors: The variance of that.
     """
 
     filtered: Filtered
@@ -151,7 +149,8 @@ class FilterRun(NamedTuple):
     forcing: Floats
     noise: Floats
     footprint: Floats
-    """What that adds to each state."""
+    logs: Floats
+    errors: Floats
 
 
 def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[FilterRun]:
@@ -162,12 +161,19 @@ def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Filter
         forcing = np.where(
             seen.restart[:, None], first.mean + footprints, system.forcing(seen.drivers)
         )
+        logs, errors, among_series = seen.series.at(p)
+        if p.first_state.size:
+            forcing[:, seen.restart] = p.first_state[:, None]
         for k in range(p.size):
-            errors = seen.state_noise(p.observation_variance[k], system.size)
+            y[:, : system.stocks] = logs[k]
             transition, noise = dense(system.transition[k]), dense(system.process_noise[k])
-            series = dense(y + footprints[k]), errors, seen.restart, dense(forcing[k])
-            filtered = run_filter(*series, transition, noise, first.covariance)
-            yield FilterRun(filtered, transition, forcing[k], noise, footprints[k])
+            series = dense(y + footprints[k]), _padded(errors[k], system.size), seen.restart
+            initial = noise if p.first_state.size else first.covariance
+            filtered = run_filter(*series, dense(forcing[k]), transition, noise, initial)
+            filtered = filtered._replace(loglik=filtered.loglik + among_series[k])
+            yield FilterRun(
+                filtered, transition, forcing[k], noise, footprints[k], logs[k], errors[k]
+            )
 
 
 def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
@@ -190,15 +196,15 @@ def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats
     return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
 
 
-def forecast_moments(seen: Observations, run: FilterRun, estimated: Floats) -> State:
+def forecast_moments(seen: Observations, run: FilterRun) -> State:
     """Compute the distribution of each transition's observations given all before it.
 
-    ``estimated`` is the draw's observation variance. The result's first axis is of transitions.
+    The result's first axis is of transitions.
     """
     steps, count = seen.steps, seen.logs.shape[1]
     mean = run.filtered.mean[steps - 1] @ run.transition.T + run.forcing[steps]
     covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
-    errors = seen.noise(estimated)[steps, :, None] * np.eye(count)
+    errors = run.errors[steps, :, None] * np.eye(count)
     return State(mean[:, :count], covariance[:, :count, :count] + errors)
 
 
@@ -210,8 +216,8 @@ def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Float
         less its footprints, shape (transitions, state).
     """
     seen, run = Observations.of(spec), next(filter_draws(spec, one))
-    mean, covariance = forecast_moments(seen, run, one.observation_variance[0])
-    errors = (seen.logs[seen.steps] - mean) / np.sqrt(diagonals(covariance))
+    mean, covariance = forecast_moments(seen, run)
+    errors = (run.logs[seen.steps] - mean) / np.sqrt(diagonals(covariance))
     return errors, (run.filtered.mean - run.footprint)[seen.steps - 1]
 
 
@@ -234,10 +240,10 @@ def replicate(
     start: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Simulate observed log biomass from one draw, with the drivers and gaps of ``seen``.
+    """Simulate the logs of the series from one draw, with the drivers and gaps of ``seen``.
 
     ``start`` has the state to take at each restart, shape (steps, state). The result has shape
-    (steps, stocks).
+    (steps, series).
     """
     system, start = system_of(spec, one), start + footprint_states(spec, one)[0]
     transition, loading = system.transition[0], system.noise_loading[0]
@@ -248,8 +254,9 @@ def replicate(
             states[t] = with_fresh_drift(spec, start[t], rng)
         else:
             states[t] += transition @ states[t - 1]
-    errors = rng.standard_normal(seen.logs.shape) * np.sqrt(seen.noise(one.observation_variance[0]))
-    return np.where(np.isnan(seen.logs), np.nan, states[:, : system.stocks] + errors)
+    series, (variances, offsets) = seen.series, seen.series.values(one)
+    errors = rng.standard_normal(series.logs.shape) * np.sqrt(series.fixed + variances)
+    return np.where(np.isnan(series.logs), np.nan, states[:, series.stock] + offsets + errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,24 +292,27 @@ class StateSpace:
         return cls(spec, design, seen, dense(y), drivers, first_state(spec).covariance, noise)
 
     def with_logs(self, logs: Floats) -> Self:
-        """Swap in other observed log biomass, shape (steps, stocks)."""
-        y = self.y.copy()
-        y[:, : logs.shape[1]] = logs - self.design.level
-        return replace(self, design=self.design.with_logs(logs, self.seen.steps), y=y)
+        """Swap in other logs of the series, shape (steps, series)."""
+        y, by_stock = self.y.copy(), self.seen.plain_average(logs)
+        y[:, : by_stock.shape[1]] = by_stock - self.design.level
+        seen = replace(self.seen, logs=by_stock, series=replace(self.seen.series, logs=logs))
+        return replace(self, design=self.design.with_logs(by_stock, seen.steps), seen=seen, y=y)
 
     def transition(self, weights: Floats, drift_sd: Floats) -> Floats:
         """Build the transition, shape (state, state), from one `Design.weights` and drift sd."""
         b, momentum = (weights[:, self.design.blocks[name]] for name in ("B", "M"))
         return transition_of(self.spec, b[None], np.diag(momentum)[None], drift_sd[None])[0]
 
-    def filter(
-        self, transition: Floats, weights: Floats, sigma: Floats, estimated_noise: Floats
-    ) -> Filtered:
-        """Run the Kalman filter at one value of the parameters."""
-        count, forcing, noise = len(sigma), np.zeros(self.y.shape), self.other_noise.copy()
+    def filter(self, transition: Floats, weights: Floats, one: Parameters) -> Filtered:
+        """Run the Kalman filter at these weights, and the variances, offsets and start of one draw."""
+        count, forcing, noise = len(weights), np.zeros(self.y.shape), self.other_noise.copy()
         forcing[:, :count] = self.drivers @ weights.T
-        noise[:count, :count] = sigma
-        errors = self.seen.state_noise(estimated_noise, len(noise))
-        return run_filter(
-            self.y, errors, self.seen.restart, forcing, transition, noise, self.initial
-        )
+        noise[:count, :count] = one.Sigma[0]
+        (logs,), (errors,), (among_series,) = self.seen.series.at(one)
+        y, restart, initial = self.y.copy(), self.seen.restart, self.initial
+        y[:, :count] = logs - self.design.level
+        if one.first_state.size:
+            forcing[restart], initial = one.first_state - self.design.level, noise
+        errors = _padded(errors, len(noise))
+        filtered = run_filter(y, errors, restart, forcing, transition, noise, initial)
+        return filtered._replace(loglik=filtered.loglik + among_series)

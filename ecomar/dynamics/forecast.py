@@ -17,7 +17,6 @@ from ecomar.dynamics.system import (
     system_of,
 )
 from ecomar.kernels.linear import apply, diagonals, transposed
-from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
 from ecomar.model.scenario import Scenario, covariate_process
 from ecomar.model.specification import Drivers, Specification, last_observed
@@ -38,13 +37,13 @@ def current_state(spec: Specification, p: Parameters, scenario: Scenario) -> Sta
     anomalies = past.anomalies(spec.drivers.covariates, spec.drivers.seasons)
     count, first_anomaly = len(spec.stocks), system.size - anomalies.shape[1]
     drivers = Drivers(anomalies[:, :0], spec.drivers.seasons, spec.pressures, spec.drivers.eaten)
-    fixed = fixed_variances(spec.observation_variance, spec.data)
     state = _with_anomalies(state_after_fit(spec, p), anomalies[end])
     for t in range(end + 1, last_observed(spec) + 1):
         state = system.predict(state, system.forcing(drivers.take([t]))[:, 0])
-        values, noise = np.full(system.size, np.nan), np.zeros(state.mean.shape)
-        values[:count], values[first_anomaly:] = spec.logs[t], anomalies[t]
-        noise[:, :count] = fixed[t] + (p.observation_variance if p.observation_variance.size else 0)
+        values, noise = np.full(state.mean.shape, np.nan), np.zeros(state.mean.shape)
+        logs, errors, _ = spec.series.take([t]).at(p)
+        values[:, :count], values[:, first_anomaly:] = logs[:, 0], anomalies[t]
+        noise[:, :count] = errors[:, 0]
         state = _observe(state, values, noise)
     mean = state.mean.copy()
     mean[:, first_anomaly:] -= (covariate_process(spec, scenario).mean - past.mean) / past.scale
@@ -80,8 +79,8 @@ def _with_anomalies(state: State, anomalies: Floats) -> State:
 
 
 def _observe(state: State, values: Floats, noise: Floats) -> State:
-    """Condition on the values that are not NaN. An exact one leaves no variance, not even round-off."""
-    seen = np.flatnonzero(np.isfinite(values))
+    """Condition on the values that are not NaN, shape (draws, state). An exact one leaves no variance."""
+    seen = np.flatnonzero(np.isfinite(values[0]))
     if not len(seen):
         return state
     shared, diagonal = state.covariance[:, seen], np.arange(len(seen))
@@ -89,7 +88,7 @@ def _observe(state: State, values: Floats, noise: Floats) -> State:
     variance = total[:, diagonal, diagonal] + noise[:, seen]
     total[:, diagonal, diagonal] = np.where(variance > 1e-14, variance, 1e100)
     gain = transposed(np.linalg.inv(total) @ shared)
-    mean = state.mean + apply(gain, values[seen] - state.mean[:, seen])
+    mean = state.mean + apply(gain, values[:, seen] - state.mean[:, seen])
     inexact = np.isnan(values) | (noise != 0)
     covariance = (state.covariance - gain @ shared) * inexact[:, :, None] * inexact[:, None, :]
     return State(np.where(inexact, mean, values), covariance)
@@ -114,13 +113,15 @@ def forecast(
         Its mean and its variance, each of shape (draws, rows, stocks).
     """
     count, predators = len(spec.stocks), spec.predators
-    fixed = fixed_variances(spec.observation_variance, spec.data)[last_observed(spec)]
+    last = np.full(count, last_observed(spec))  # a survey's error is known only where it was made
+    for k in np.unique(spec.series.stock[spec.series.surveys]):
+        last[k] = np.flatnonzero(spec.series.seen[:, k])[-1]
     means, variances = [], []
     for p in parameters.blocks(draws_per_block(spec)):
         system, now = future_system(spec, p, Scenario()), current_state(spec, p, Scenario())
         now = now if error is None else error.start(spec, p, now)
         state = State(now.mean[:, : system.size], now.covariance[:, : system.size, : system.size])
-        noise = fixed + p.observation_variance if p.observation_variance.size else fixed
+        noise = np.diagonal(spec.series.take(last).at(p)[1], axis1=1, axis2=2)
         mean, variance = np.zeros((2, p.size, len(drivers.f), count))
         for step, forcing in enumerate(system.forcing(drivers).swapaxes(0, 1)):
             state = system.predict_with_predation(predators, state, forcing)

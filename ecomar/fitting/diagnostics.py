@@ -94,6 +94,8 @@ def _note_constrained_signs(
 def _note_stationarity(
     spec: Specification, estimator: Estimator, estimate: Estimate, notes: Notes
 ) -> None:
+    if spec.random_walks:  # as the user asked
+        return
     share = estimate.nonstationary_share
     if share is None:
         if (largest := radius(estimate.parameters)[0]) >= 1:

@@ -46,7 +46,8 @@ class Fit(ResultWithCaveats):
         draws: ``intercept``, ``B``, ``D``, ``Sigma`` and, where the model has them, ``C``,
             ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
             transition), ``fading``, ``link_size``, ``noise_factor``, ``fishing_factor``, ``G``,
-            ``predation_fading`` and ``predation_factor``,
+            ``predation_fading``, ``predation_factor``, ``survey_variance``, ``survey_offset`` (the log of a
+            survey's scale over that of its stock's first) and ``first_state``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
@@ -168,7 +169,8 @@ class Fit(ResultWithCaveats):
     def states(self) -> pd.DataFrame:
         """True log biomass given all the data: its ``mean`` and ``sd`` (first column level) by stock.
 
-        Without a state-space model these are the observations, and zero.
+        A stock with surveys is their pooled estimate, on the scale of the first. Without a state-space
+        model these are the observations, and zero.
         """
         spec, count = self._fitted.spec, len(self._fitted.spec.stocks)
         moments = smoothed_states(spec, self._fitted.parameters.thinned(400 if spec.latent else 1))
@@ -252,8 +254,8 @@ class Fit(ResultWithCaveats):
         """Tabulate each estimated parameter, with its standard error and central interval.
 
         ``source`` is what acts on ``stock``. The interval holds ``level`` of the draws, or is a
-        Wald interval for a point estimate. A shrunk link has neither, unless the series overrule the
-        shrinkage: they would only show the prior.
+        Wald interval for a point estimate; for a variance it is that of its root, squared. A shrunk link
+        has neither, unless the series overrule the shrinkage: they would only show the prior.
 
         Args:
             level: The probability that the interval holds.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import EcoWarning, InputError, Notes
@@ -114,7 +115,8 @@ class Fitted:
     def _has_links(self) -> bool:
         """Whether the model lets any stock act on another through B."""
         count = len(self.spec.stocks)
-        return bool((self.spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)).any())
+        acting = self.spec.estimated_links[:, :count] | (self.parameters.B[0] != 0)
+        return bool((acting & ~np.eye(count, dtype=bool)).any())
 
     @cached_property
     def radii(self) -> Floats:
@@ -124,6 +126,12 @@ class Fitted:
     @cached_property
     def lasting(self) -> Bools:
         """Whether each draw is stationary, shape (draws,). It is an error if too few are."""
+        if walks := self.spec.random_walks:
+            raise NonStationaryError(
+                f"The persistence of {names.listing(walks)} is fixed at 1 or more, so there is no level "
+                "that it returns to, and no long run to analyse. Project it for some years, or let B be "
+                "estimated."
+            )
         if self.spec.classic and self.uncertain:
             return np.ones(self.parameters.size, dtype=bool)
         lasting = self.radii < 1
@@ -155,6 +163,7 @@ class EstimatorRun(NamedTuple):
 def run_estimator(spec: Specification, estimator: Estimator, executor: Executor) -> EstimatorRun:
     """Estimate the model and diagnose the result. Every fit and refit passes through here."""
     asked, spec, notes = spec, estimator.prepare(spec), Notes()
+    _check_initial_state(spec)
     note_fishing(asked, spec, estimator, notes)
     note_predation(asked, spec, estimator, notes)
     estimate = estimator.estimate(spec, notes, executor)
@@ -165,6 +174,19 @@ def run_estimator(spec: Specification, estimator: Estimator, executor: Executor)
     )
     fitted = Fitted(spec, estimator, estimate.parameters, scenario, messages, estimate.groups)
     return EstimatorRun(fitted, estimate, diagnostics)
+
+
+def _check_initial_state(spec: Specification) -> None:
+    """Refuse an estimated initial state in a model whose state is more than one hidden series a stock."""
+    if spec.initial_state != "estimated":
+        return
+    series, whole = spec.series, not len(spec.timeline.skipped)
+    noise = series.fixed + series.by_series(np.ones(series.variance_count))
+    if spec.momentum or spec.drift or not (whole and noise.all()):
+        raise InputError(
+            f"{arg('initial_state', 'estimated')} needs an observation error on every stock, no momentum "
+            f"or drift, and no gap in F or a covariate. Give {arg('observation_variance')}, or leave it out."
+        )
 
 
 @contextmanager

@@ -16,7 +16,8 @@ from ecobase.files import PathName
 from ecomar import errors
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.forecast_years import ForecastYears
-from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.stock_data import SERIES, SURVEYS, StockData
+from ecomar.data.surveys import LEVELS
 from ecomar.data.time import time_index
 from ecomar.fitting.diagnostics import note_residuals, note_signs, residual_tests
 from ecomar.fitting.fit import Fit, unpack
@@ -136,12 +137,14 @@ def _stocks_named(message: str, stocks: Sequence[str], others: Sequence[str]) ->
 def _restore(record: dict[str, Any], groups: dict[str, xr.Dataset]) -> Fit:
     """Rebuild a fit from a file's JSON record and its groups."""
     settings = dict(record["model"])
+    fixed_b = settings.pop("fixed_b", None)
     spec = Specification(
         _restore_data(groups, record["data"]),
         np.array(settings.pop("links")),
         warnings=tuple(settings.pop("warnings")),
         prior=restored_prior(settings.pop("prior", "default")),  # format 1 has none
         diets=_restore_diets(groups.pop("predation", None)),
+        fixed_b=None if fixed_b is None else np.array(fixed_b, dtype=float),
         **settings,
     )
     standard_errors, chains = groups.pop("standard_errors"), groups["posterior"]
@@ -189,6 +192,12 @@ def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> Stock
         columns = stored[f"{name}_column"].to_numpy().tolist()
         return pd.DataFrame(stored[name].to_numpy(), time, columns)
 
+    surveys = {}
+    if (rows := groups.pop("surveys", None)) is not None:
+        labels = pd.MultiIndex.from_arrays(
+            [rows[n].to_numpy().tolist() for n in LEVELS], names=LEVELS
+        )
+        surveys = {name: pd.DataFrame(rows[name].to_numpy(), time, labels) for name in SURVEYS}
     stocks = pd.Index(stored["biomass_column"].to_numpy().tolist(), name="stock")
     return StockData(
         **{name: table(name) for name in SERIES},
@@ -213,6 +222,7 @@ def _restore_data(groups: dict[str, xr.Dataset], about: dict[str, Any]) -> Stock
         },
         spawning_time=about.get("spawning_time", {}),
         later_covariates=later,
+        **surveys,
     )
 
 

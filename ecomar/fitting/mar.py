@@ -42,6 +42,9 @@ class MAR(MARBase):
             variance of observed about true log biomass. A number (0 for gaps alone), numbers by
             stock, ``"estimated"`` for each stock, ``"shared"`` by all, or ``"intervals"`` to take
             it from the data's 95% intervals. Without it, only complete transitions are used.
+            Surveys always make it a state-space model, and each has its own estimated variance unless
+            this is ``"shared"`` or a number. ``"independent"`` and ``"equal"`` mean the same as
+            ``"estimated"`` and ``"shared"``.
         encoding: The encoding of a file of links that is not Unicode.
         momentum: Adds ``M (x[t-1] - x[t-2])`` with diagonal ``M``: year classes carry a change on.
             Each transition then needs the two observations before it.
@@ -55,6 +58,13 @@ class MAR(MARBase):
             folder of a key run of SMS. It needs ``footprint``.
         predation_names: The stock that each of its names stands for, where they differ: a mapping, or a
             table of two columns. ``"none"`` marks a name that only looks like a stock.
+        fixed_b: Elements of B to fix, whatever ``links`` says: ``"identity"``, or values by the stock
+            affected and then the one acting, as ``{"moose": {"moose": 1}}`` or a matrix with NaN for the
+            rest. With the identity each stock is a random walk with a trend, which has no long run.
+        process_variance: ``"unconstrained"``; ``"independent"`` for a diagonal Sigma; or ``"equal"``
+            for one variance on that diagonal.
+        initial_state: ``"estimated"`` makes the state in the step before the first a parameter of maximum
+            likelihood, as MARSS does. By default the first state has a wide normal distribution.
     """
 
     def fit(
@@ -112,9 +122,9 @@ class MAR(MARBase):
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
         ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and
-        ``predation_fading``, as arrays in the order of the stocks. The labels
-        of a Series, DataFrame, dictionary or xarray decide where there are any. Without ``fading``,
-        the fit has no footprint.
+        ``predation_fading``, ``survey_variance``, ``survey_offset`` and ``first_state``, as arrays in the
+        order of the stocks or surveys. The labels of a Series, DataFrame, dictionary or xarray decide where there are
+        any. Without ``fading``, the fit has no footprint.
 
         Args:
             **parameters: The values, by those names.
@@ -260,7 +270,9 @@ def track_record(fitted: Fitted) -> str:
     if (
         spec.fishing_lag != 1
         or spec.data.time.name != "year"
-        or spec.observation_variance is not None
+        or spec.latent
+        or spec.fixed_b is not None
+        or spec.process_variance != "unconstrained"
     ):
         return words.UNTESTED_SETTINGS
     if own_form and prior == describe(replace(_FOR_FISH, **_FISH_VALUES)):

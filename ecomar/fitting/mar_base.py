@@ -22,6 +22,7 @@ from ecomar.model.fishing import FOOTPRINT
 from ecomar.model.observation import Setting, as_setting
 from ecomar.model.predation import PREDATION
 from ecomar.model.prior import Prior, as_prior
+from ecomar.model.restrictions import INITIAL_STATES, PROCESS_VARIANCES, as_fixed_b
 from ecomar.model.specification import Specification
 from ecomar.text import fits
 
@@ -50,6 +51,9 @@ class MARBase(ShownInNotebooks):
         footprint: bool | Mapping[str, float] = False,
         predation: Any = None,
         predation_names: Any = None,
+        fixed_b: Any = None,
+        process_variance: str = "unconstrained",
+        initial_state: str = "diffuse",
     ) -> None:
         _require_data(data)
         names.unique([*data.stocks, *data.covariates], "stock or covariate")
@@ -79,6 +83,9 @@ class MARBase(ShownInNotebooks):
         self.drift = drift
         self.prior = prior
         self.footprint = footprint
+        self.fixed_b = fixed_b
+        self.process_variance = process_variance
+        self.initial_state = initial_state
 
     @property
     def data(self) -> StockData:
@@ -154,6 +161,36 @@ class MARBase(ShownInNotebooks):
                 "or set footprint=True."
             )
         self._spec = replace(self._spec, footprint=numbers)
+
+    @property
+    def fixed_b(self) -> pd.DataFrame | None:
+        """The effect of each column on each row where it is fixed, and NaN where it is not."""
+        fixed = self._spec.fixed_b
+        return None if fixed is None else pd.DataFrame(fixed.copy(), *[self.data.stocks] * 2)
+
+    @fixed_b.setter
+    def fixed_b(self, given: Any) -> None:
+        self._spec = replace(self._spec, fixed_b=as_fixed_b(given, self.data.stocks))
+
+    @property
+    def process_variance(self) -> str:
+        """The structure of Sigma."""
+        return self._spec.process_variance
+
+    @process_variance.setter
+    def process_variance(self, given: str) -> None:
+        structure = checks.choice("process_variance", given, PROCESS_VARIANCES)
+        self._spec = replace(self._spec, process_variance=structure)
+
+    @property
+    def initial_state(self) -> str:
+        """Whether the state before the first observation is diffuse or estimated."""
+        return self._spec.initial_state
+
+    @initial_state.setter
+    def initial_state(self, given: str) -> None:
+        kind = checks.choice("initial_state", given, INITIAL_STATES)
+        self._spec = replace(self._spec, initial_state=kind)
 
     @property
     def predation(self) -> pd.DataFrame | None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ecobase.errors import EcoWarning, Note
 from ecobase.files import PathName, atomic, plain
-from ecomar.data.stock_data import SERIES, StockData
+from ecomar.data.stock_data import SERIES, SURVEYS, StockData
 from ecomar.data.time import ticks_of
 from ecomar.fitting.fitted import Fitted
 from ecomar.fitting.summary import model_settings
@@ -121,13 +121,19 @@ def with_text_labels(group: xr.Dataset, kind: type = str) -> xr.Dataset:
 
 
 def _further_data(data: StockData) -> dict[str, xr.Dataset]:
-    """Make groups of the tables that are not on the time steps of the others."""
+    """Make groups of the tables that do not have the time steps and stocks of the others."""
     groups, later = {}, data.later_covariates
     if len(data.at_age):
         rows = data.at_age.reset_index()
         variables = {name: ("row", rows[name].to_numpy()) for name in data.at_age}
         labels = {name: ("row", rows[name].to_numpy()) for name in data.at_age.index.names}
         groups["at_age"] = xr.Dataset(variables, labels)
+    if data.surveyed:
+        columns = data.surveys.columns
+        groups["surveys"] = xr.Dataset(
+            {name: (("tick", "column"), getattr(data, name).to_numpy()) for name in SURVEYS},
+            {name: ("column", columns.get_level_values(name).to_numpy()) for name in columns.names},
+        )
     if len(later):
         groups["later_covariates"] = xr.Dataset(
             {"values": (("tick", "covariate"), later.to_numpy())},

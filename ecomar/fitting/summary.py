@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from ecobase.arrays import Floats
 from ecomar.fitting.diagnostics import effect_sources
 from ecomar.fitting.findings import spread
 from ecomar.fitting.fitted import Fitted
@@ -17,6 +18,8 @@ from ecomar.model.prior import Prior
 from ecomar.model.specification import Specification
 
 _PRIOR_ONLY = "predation_factor"
+
+_VARIANCES = ("Sigma", "observation_variance", "survey_variance")
 
 _INDEX = ["predator", "prey"]
 _ENDS = ("", "_lower", "_upper")
@@ -31,6 +34,11 @@ def summary_table(
         values, se = variable.to_numpy(), errors[name].to_numpy()
         mean = values.mean(axis=0)
         low, high = mean + ndtri(tail) * se, mean - ndtri(tail) * se
+        if name in _VARIANCES:
+            own = np.eye(len(mean), dtype=bool) if name == "Sigma" else mean >= 0
+            low, high = np.where(own, _variance_interval(mean, se, tail), [low, high])
+        if name == "drift_sd":
+            low = np.maximum(low, 0)
         if len(values) > 1:
             low, high = np.quantile(values, [tail, 1 - tail], axis=0)
         if name == "B" and not fitted.links_estimated:
@@ -40,9 +48,18 @@ def summary_table(
             if name in estimated and not estimated[str(name)][at]:
                 continue
             stock, source = [*(names[k] for names, k in zip(labels, at, strict=True)), "", ""][:2]
+            if "survey" in variable.dims:
+                stock, source = fitted.spec.data.surveys.columns[at[0]]
             rows.append((name, stock, source, mean[at], se[at], low[at], high[at]))
     columns = ["parameter", "stock", "source", "estimate", "se", "lower", "upper"]
     return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
+
+
+def _variance_interval(variance: Floats, se: Floats, tail: float) -> Floats:
+    """Square the Wald interval of a standard deviation, cut at zero; shape (2, ...)."""
+    sd = np.sqrt(np.abs(variance))
+    reach = -ndtri(tail) * se / np.maximum(2 * sd, 1e-150)
+    return np.array([np.maximum(sd - reach, 0), sd + reach]) ** 2
 
 
 def _estimated_elements(spec: Specification) -> dict[str, np.ndarray]:
@@ -56,7 +73,11 @@ def _estimated_elements(spec: Specification) -> dict[str, np.ndarray]:
         "fishing_factor": np.isin(spec.stocks, spec.data.fished),
         "G": np.isin(range(count), spec.prey),
         "predation_fading": np.isin(range(count), spec.prey),
-        "Sigma": np.tri(count, dtype=bool),
+        "Sigma": (np.tri if spec.process_variance == "unconstrained" else np.eye)(
+            count, dtype=bool
+        ),
+        "observation_variance": ~np.isin(spec.stocks, spec.data.surveyed),
+        "survey_offset": spec.series.has_offset[spec.series.surveys],
     }
 
 
@@ -69,6 +90,9 @@ def model_settings(spec: Specification) -> dict[str, Any]:
         "momentum": spec.momentum,
         "drift": spec.drift,
         "footprint": spec.footprint is not None,
+        "fixed_b": spec.fixed_b,
+        "process_variance": spec.process_variance,
+        "initial_state": spec.initial_state,
     }
 
 

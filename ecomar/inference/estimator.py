@@ -12,9 +12,11 @@ from ecobase import names
 from ecobase.arrays import Floats
 from ecobase.ensemble import Executor
 from ecobase.errors import InputError, Notes
-from ecomar.dynamics.filtering import Observations, log_likelihoods
+from ecomar.data.surveys import survey_labels
+from ecomar.dynamics.filtering import log_likelihoods
 from ecomar.model.parameters import DIMENSIONS, Axis, Parameters, arranged
 from ecomar.model.prior import Prior
+from ecomar.model.restrictions import restrict_sigma
 from ecomar.model.specification import Specification
 
 
@@ -100,7 +102,11 @@ class Given(Estimator):
         sigma = parameters.Sigma[0]
         if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
             raise InputError("Sigma must be symmetric and positive definite.")
-        for name in ("observation_variance", "drift_sd"):
+        if not np.allclose(sigma, restrict_sigma(sigma, spec.process_variance)):
+            raise InputError(
+                f"Sigma must be {spec.process_variance}, as the model says that it is."
+            )
+        for name in ("observation_variance", "survey_variance", "drift_sd"):
             if (getattr(parameters, name) < 0).any():
                 raise InputError(f"{name} must be at least 0.")
         for name in ("fading", "predation_fading"):
@@ -111,7 +117,7 @@ class Given(Estimator):
             if (getattr(allowed, name) != getattr(parameters, name)).any():
                 raise InputError(
                     f"Some effect in {name} that the model fixes at zero is not zero. Allow it in "
-                    "links, or set it to 0."
+                    "links, or set it to 0, or to its value in fixed_b."
                 )
         no_errors = Parameters(*(0 * values for values in parameters))
         return Estimate(parameters, float(log_likelihoods(spec, parameters).sum()), no_errors)
@@ -126,12 +132,15 @@ class Given(Estimator):
             "covariate": Axis("covariate", list(spec.data.covariates)),
             "term": Axis("seasonal term", spec.seasons.terms),
             "predator": Axis("predator", []),
+            "survey": Axis("survey", survey_labels(spec.data.surveys)),
         }
         shapes = {
             name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
         }
-        shapes["observation_variance"] = Observations.of(spec).groups.shape
         lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
+        observed = spec.series.fields(*np.zeros((2, len(spec.series.stock))))
+        lacking += {"observation_variance", "survey_variance", "survey_offset"} - observed.keys()
+        lacking += [] if spec.initial_state == "estimated" else ["first_state"]
         terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.fishing_footprint}
         lacking += [] if spec.predation else ["G", "predation_fading"]
         lacking += [name for name, has in terms.items() if not has]

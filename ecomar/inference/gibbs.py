@@ -124,12 +124,15 @@ def latent_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
         np.diag(hyper.scale) / posterior.prior.residual_weight,
         noise_scales(posterior),
     )
-    noise = space.seen.noise(scales[space.seen.groups] * rng.uniform(0.5, 5)).copy()
+    groups = space.seen.series.groups
+    noise = dense(
+        space.seen.series.fixed + space.seen.series.by_series(scales * rng.uniform(0.5, 5))
+    )
     state = (starting_point(posterior, rng), np.diag(variance), noise)
     priors = (
         hyper.normal,
         (dense(hyper.scale), len(design.response) + hyper.df),
-        (space.seen.groups, scales),
+        (groups, scales),
     )
 
     def advance(steps: int) -> Chain:
@@ -140,7 +143,7 @@ def latent_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper:
         return {
             "coefficients": coefficients,
             "Sigma": sigma,
-            "observation_variance": noises[:, : len(space.seen.groups)],
+            "observation_variance": noises[:, : len(groups)],
         }
 
     return advance

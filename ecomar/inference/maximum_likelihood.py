@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from ecobase import checks
-from ecobase.arrays import Floats
+from ecobase.arrays import Floats, Ints
 from ecobase.ensemble import Executor, run_replicates
 from ecobase.errors import ConvergenceWarning, FitError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg
@@ -18,11 +18,14 @@ from ecomar.dynamics.filtering import StateSpace, replicate, smoothed_states
 from ecomar.dynamics.system import is_stationary, radius, transition_gradient
 from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.inference.estimator import Estimate, Estimator
-from ecomar.kernels.kalman import smooth
+from ecomar.kernels.kalman import Smoothed, smooth
 from ecomar.kernels.linear import normal_logpdf
+from ecomar.kernels.observed_series import LEAST_VARIANCE
 from ecomar.model.design import Design, check_bounded, check_observed
 from ecomar.model.hyperparameters import own_residual_sd
+from ecomar.model.observation import Series
 from ecomar.model.parameters import Parameters
+from ecomar.model.restrictions import restrict_sigma
 from ecomar.model.specification import Specification
 
 _MAX_ITERATIONS = 20_000
@@ -54,7 +57,7 @@ def solve_gls(design: Design) -> Solution:
             break
         previous, coefficients = coefficients, cho_solve(factor, linear)
         residuals = design.residuals(coefficients)
-        sigma = residuals.T @ residuals / len(residuals)
+        sigma = restrict_sigma(residuals.T @ residuals / len(residuals), design.process_variance)
         change = coefficients - previous
         if iteration and change @ precision @ change < 1e-16:  # in squared standard errors
             return Solution(
@@ -74,6 +77,11 @@ class GLS(Estimator):
     title = "GLS"
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
+        if spec.data.surveyed:
+            raise InputError(
+                "The method gls cannot pool surveys, as their errors make true biomass hidden. Use ml "
+                "or gibbs."
+            )
         if spec.latent or spec.drift:
             option = arg("observation_variance" if spec.latent else "drift")
             aside = " The recommended model always has drift, so GLS cannot fit it." * spec.drift
@@ -86,6 +94,9 @@ class GLS(Estimator):
         solution = solve_gls(design)
         sigma, steps = solution.sigma, len(design.response)
         sigma_errors = np.sqrt((sigma**2 + np.outer(np.diag(sigma), np.diag(sigma))) / steps)
+        if design.process_variance != "unconstrained":
+            pooled = len(sigma) if design.process_variance == "equal" else 1
+            sigma_errors = np.diag(np.diag(sigma_errors)) / np.sqrt(pooled)
         return Estimate(
             design.parameters(solution.coefficients[None], sigma[None]),
             solution.loglik,
@@ -96,49 +107,74 @@ class GLS(Estimator):
 class Likelihood:
     """The state-space log likelihood, in a vector ``x`` that is unconstrained and of about unit scale.
 
-    They are the coefficients, a triangular root of Sigma, and the standard deviations of the
-    observations and of the drift, so a variance of zero is an ordinary point and not an edge.
+    They are the coefficients, a triangular root of Sigma, the standard deviations of the series and of
+    the drift, the surveys' offsets, and any first state. So a variance of zero is an ordinary point.
     """
 
     def __init__(self, space: StateSpace, sd: Floats) -> None:
-        design, groups = space.design, space.seen.noise_count
+        design, series = space.design, space.seen.series
         self.space = space
-        self._lower = np.tril_indices(design.stock_count)
+        self._roots = _root_places(design)
         self._sd = sd
-        self._noise_sd = sd.min(keepdims=True) if groups == 1 else sd[:groups]
+        by_series = sd[series.stock]
+        groups = range(series.variance_count)
+        self._noise_sd = np.array([by_series[series.groups == k].min() for k in groups])
         self._drift_sd = sd if space.spec.drift else sd[:0]
+        self._first = sd if space.spec.initial_state == "estimated" else sd[:0]
         spread = np.sqrt(np.mean(design.filled().regressors ** 2, axis=0))
         seen = np.isfinite(design.regressors).mean(axis=0)
         spread = np.divide(spread, np.sqrt(seen), out=np.full(len(seen), sd.mean()), where=seen > 0)
         scales = [
             sd[design.free[0]] / spread[design.free[1]],
-            sd[self._lower[0]],
+            self._typical(np.tile(sd[:, None], len(sd))),
             self._noise_sd,
             self._drift_sd,
+            by_series[series.has_offset],
+            self._first * np.sqrt(len(space.y)),
         ]
         self._scale = np.concatenate(scales) / np.sqrt(len(space.y))
         self._cuts = np.cumsum([len(scale) for scale in scales[:-1]])
 
+    def _summed(self, matrix: Floats) -> Floats:
+        """Add up a matrix over the places of each parameter of Sigma's root."""
+        rows, columns, numbers = self._roots
+        return np.bincount(numbers, matrix[rows, columns])
+
+    def _typical(self, matrix: Floats) -> Floats:
+        return self._summed(matrix) / self._summed(np.ones(matrix.shape))
+
     def start(self, persistence: float, observed_share: float) -> Floats:
         """Make a starting ``x`` with this persistence, and this share of the noise due to observation."""
-        coefficients = self.space.design.persisting(np.full(len(self._sd), persistence))
-        root = np.diag(self._sd * np.sqrt(1 - observed_share))[self._lower]
+        space, series = self.space, self.space.seen.series
+        coefficients = space.design.persisting(np.full(len(self._sd), persistence))
+        root = self._typical(np.diag(self._sd * np.sqrt(1 - observed_share)))
         noise_sd = self._noise_sd * np.sqrt(observed_share)
-        return np.r_[coefficients, root, noise_sd, self._drift_sd] / self._scale
+        first = [own[np.isfinite(own)][0] for own in space.y.T[: len(self._first)]]
+        offsets = series.offset_means[series.has_offset]
+        return np.r_[coefficients, root, noise_sd, self._drift_sd, offsets, first] / self._scale
 
-    def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Split ``x`` into the coefficients, Sigma's root, and the sds of observation and drift."""
-        coefficients, triangle, noise_sd, drift_sd = np.split(x * self._scale, self._cuts)
-        root = np.zeros((len(self._sd),) * 2)
-        root[self._lower] = triangle
-        return coefficients, root, noise_sd, drift_sd
+    def _unpack(self, x: Floats) -> tuple[Floats, Floats, Floats, Parameters]:
+        """Read the coefficients, Sigma's root and the series' sds from ``x``, and all as one draw."""
+        coefficients, values, noise_sd, drift_sd, free, first = np.split(
+            x * self._scale, self._cuts
+        )
+        design, series, (rows, columns, numbers) = (
+            self.space.design,
+            self.space.seen.series,
+            self._roots,
+        )
+        root, offsets = np.zeros((len(self._sd),) * 2), np.zeros(len(series.stock))
+        root[rows, columns], offsets[series.has_offset] = values[numbers], free
+        one = design.parameters(coefficients[None], (root @ root.T)[None])._replace(
+            drift_sd=drift_sd[None],
+            first_state=(first + design.level[: len(first)])[None],
+            **series.fields(series.by_series(noise_sd[None] ** 2), offsets[None]),
+        )
+        return coefficients, root, noise_sd, one
 
     def parameters(self, x: Floats) -> Parameters:
         """Convert ``x`` to one draw. The drift's sd can have either sign, which changes nothing."""
-        coefficients, root, noise_sd, drift_sd = self._unpack(x)
-        found = self.space.design.parameters(coefficients[None], (root @ root.T)[None])
-        variances = noise_sd[None, self.space.seen.groups] ** 2
-        return found._replace(observation_variance=variances, drift_sd=drift_sd[None])
+        return self._unpack(x)[-1]
 
     def estimate(self, x: Floats) -> Parameters:
         """Convert ``x`` to one draw for reporting, with the drift's sd positive."""
@@ -147,11 +183,11 @@ class Likelihood:
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         """Compute minus the log likelihood, and its exact gradient from the smoother."""
-        space, design, groups = self.space, self.space.design, self.space.seen.groups
-        coefficients, root, noise_sd, drift_sd = self._unpack(x)
+        space, design, series = self.space, self.space.design, self.space.seen.series
+        coefficients, root, noise_sd, one = self._unpack(x)
         weights, count = design.weights(coefficients), len(root)
-        transition = space.transition(weights, drift_sd)
-        filtered = space.filter(transition, weights, root @ root.T, noise_sd[groups] ** 2)
+        transition = space.transition(weights, one.drift_sd[0])
+        filtered = space.filter(transition, weights, one)
         if not np.isfinite(loglik := filtered.loglik.sum()):
             return 1e100, np.zeros(len(x))
         score = smooth(filtered, space.seen.restart, transition)
@@ -159,12 +195,15 @@ class Likelihood:
         by_weights = score.by_forcing[:, :count].T @ space.drivers
         by_weights[:, design.blocks["B"]] = by_b
         by_weights[:, design.blocks["M"]] = by_momentum
-        by_noise = np.bincount(groups, score.by_noise.sum(axis=0)[: len(groups)])
+        by_variance, by_offset = _series_gradient(series, one, score)
+        by_sigma = score.by_sigma + score.by_initial if len(self._first) else score.by_sigma
         gradient = [
             by_weights[design.free],
-            (2 * score.by_sigma[:count, :count] @ root)[self._lower],
-            2 * noise_sd * by_noise,
+            self._summed(2 * by_sigma[:count, :count] @ root),
+            2 * noise_sd * [by_variance[series.groups == k].sum() for k in range(len(noise_sd))],
             by_drift,
+            by_offset[series.has_offset],
+            score.by_start[: len(self._first)],
         ]
         return -float(loglik), -np.concatenate(gradient) * self._scale
 
@@ -175,6 +214,28 @@ class Likelihood:
             / 2e-4
         )
         return (hessian + hessian.T) / 2
+
+
+def _root_places(design: Design) -> tuple[Ints, Ints, Ints]:
+    """List the row and column of each free element of Sigma's root, and the number of its parameter."""
+    if design.process_variance == "unconstrained":
+        rows, columns = np.tril_indices(design.stock_count)
+        return rows, columns, np.arange(len(rows))
+    own = np.arange(design.stock_count)
+    return own, own, own * (design.process_variance == "independent")
+
+
+def _series_gradient(series: Series, one: Parameters, score: Smoothed) -> tuple[Floats, Floats]:
+    """Differentiate the log likelihood by each series' variance and offset, through their pooling."""
+    by_noise, by_mean = score.by_noise[:, series.stock], score.by_observation[:, series.stock]
+    if not len(series.surveys):
+        return by_noise.sum(axis=0), np.zeros(len(series.stock))
+    (variances,), (offsets,) = series.values(one)
+    *_, shares, pulls = series.pool(variances, offsets)
+    weights = np.isfinite(series.logs) / (series.fixed + variances + LEAST_VARIANCE)
+    among = 0.5 * (pulls**2 - weights * (1 - shares))
+    by_variance = by_noise * shares**2 - by_mean * shares * pulls + among
+    return by_variance.sum(axis=0), (pulls - by_mean * shares).sum(axis=0)
 
 
 class Optimum(NamedTuple):
@@ -230,8 +291,8 @@ class MaximumLikelihood(Estimator):
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
         likelihood, optimum = solve_state_space(spec)
         parameters = likelihood.estimate(optimum.x)
-        sigma, noise = parameters.Sigma[0], parameters.observation_variance[0]
-        total = np.diag(sigma) + likelihood.space.seen.noise(noise).mean(axis=0)
+        sigma, noise = parameters.Sigma[0], likelihood.space.seen.series.at(parameters)[1][0]
+        total = np.diag(sigma) + noise.mean(axis=0)
         if np.linalg.eigvalsh(sigma / np.sqrt(np.outer(total, total)))[0] < 1e-6:
             notes.add(
                 "The estimate of Sigma is singular: some combination of the stocks has no process "
@@ -292,7 +353,7 @@ class Bootstrap(Estimator):
         method = MaximumLikelihood() if spec.latent or spec.drift else GLS()
         best = method.estimate(spec, notes, executor)
         truth = best.parameters
-        if not is_stationary(truth)[0]:
+        if not (spec.random_walks or is_stationary(truth)[0]):
             raise NonStationaryError(nonstationary_message(radius(truth)[0]))
         space, start = StateSpace.of(spec, spec.design), smoothed_states(spec, truth)[0]
         task = functools.partial(_refit, spec, space, truth, start)
@@ -306,7 +367,7 @@ class Bootstrap(Estimator):
                 ConvergenceWarning,
             )
         stationary = is_stationary(refits)
-        if stationary.sum() < 10:
+        if (refits.size if spec.random_walks else stationary.sum()) < 10:
             raise FitError(
                 "Fewer than 10 bootstrap refits converged and were stationary. Use more draws, or "
                 "the Bayesian fit."

@@ -29,7 +29,8 @@ from ecomar.inference.posterior import (
     take,
     unconstrained_fishing,
 )
-from ecomar.kernels.joint_gibbs import draw_sigma
+from ecomar.kernels.stockwise import draw_restricted_sigma
+from ecomar.model.restrictions import PROCESS_VARIANCES
 from ecomar.model.specification import Specification
 
 _OWN_ARGUMENTS = {"draws": "draws", "tune": "tune", "chains": "chains", "random_seed": "seed"}
@@ -124,7 +125,11 @@ def _with_sigma(posterior: Posterior, chain: Chain, rng: np.random.Generator) ->
     if "Sigma" in chain:
         return chain
     df = float(len(posterior.design.response) + posterior.hyper.df)
-    sigmas = [draw_sigma(dense(scatter), df, rng)[0] for scatter in chain.pop("scatter")]
+    structure = PROCESS_VARIANCES.index(posterior.spec.process_variance)
+    sigmas = [
+        draw_restricted_sigma(dense(scatter), df, structure, rng)[0]
+        for scatter in chain.pop("scatter")
+    ]
     return {**chain, "Sigma": np.array(sigmas)}
 
 

@@ -11,6 +11,7 @@ from ecobase import checks
 from ecobase.arrays import Bools, Floats, Ints, dense
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
+from ecobase.spelling import arg
 from ecobase.threads import map_threads
 from ecomar.dynamics.filtering import Observations, log_likelihoods
 from ecomar.dynamics.system import is_stationary
@@ -36,7 +37,14 @@ from ecomar.model.specification import Specification
 MAX_OVERSAMPLING = 50
 """Give up when fewer than one draw in this many is stationary."""
 
-EXTRAS = ("observation_variance", "drift_sd", "drift", "link_size")
+EXTRAS = (
+    "observation_variance",
+    "drift_sd",
+    "drift",
+    "link_size",
+    "survey_variance",
+    "survey_offset",
+)
 """The parameters that only some chains have."""
 
 OF_PREY = ("G", "predation_fading")
@@ -74,6 +82,7 @@ class Posterior:
         """Work out the prior for this model, and refuse a flat one that leaves the posterior improper."""
         spec = spec.without_footprint() if prior is None else spec
         design = centred_design(prior, spec)
+        _check_restrictions(spec, prior)
         if prior is None and (spec.latent or spec.drift):
             raise InputError(
                 "The flat prior can make the posterior of a state-space model, or of one with drift, "
@@ -89,7 +98,11 @@ class Posterior:
         constrained = self.prior is not None and (self.prior.stable or self.hyper.shrunk.any())
         simple = not self.spec.drift and not (self.spec.momentum and self.spec.latent)
         removals = self.spec.fishing_footprint or self.spec.predation
-        return bool(constrained or removals or not simple or len(self.hyper.mean) > _MOST_JOINT)
+        restricted = self.spec.fixed_b is not None or self.spec.process_variance != "unconstrained"
+        large = len(self.hyper.mean) > _MOST_JOINT
+        return bool(
+            constrained or removals or restricted or self.spec.data.surveyed or large or not simple
+        )
 
     @property
     def fishing(self) -> FootprintPrior | None:
@@ -154,6 +167,29 @@ class Posterior:
         return is_stationary(draws).reshape(coefficients.shape[:-1])
 
 
+def _check_restrictions(spec: Specification, prior: Prior | None) -> None:
+    """Refuse restrictions that a Bayesian fit, or this prior, cannot have."""
+    if spec.initial_state == "estimated":
+        raise InputError(
+            "A Bayesian fit gives the first state a wide prior, and does not estimate it as a fixed "
+            f"number. Leave out {arg('initial_state')}, or use {arg('method', 'ml')}."
+        )
+    stable = prior is not None and prior.stable
+    if spec.is_fixed.diagonal().any() and (stable or spec.fishing_footprint or spec.predation):
+        raise InputError(
+            "A stock's own persistence cannot be fixed in a model with a footprint or a stable prior, "
+            f"such as the recommended one. Use {arg('fixed_b')} with the classic model."
+        )
+    if (
+        prior is not None
+        and "Sigma" in prior.distributions
+        and spec.process_variance != "unconstrained"
+    ):
+        raise InputError(
+            f"Your distribution of Sigma sets its structure. Leave out {arg('process_variance')}."
+        )
+
+
 def starting_point(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
     """Draw the coefficients at which a chain starts: a random persistence, and no other effect."""
     return dense(posterior.design.persisting(rng.uniform(0, 1, posterior.design.stock_count)))
@@ -185,8 +221,8 @@ def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: 
     lower = np.tril_indices(posterior.design.stock_count)
     monitored = [
         pooled(chains, "coefficients"),
-        parameters.Sigma[:, lower[0], lower[1]],
-        *(getattr(parameters, name) for name in EXTRAS),
+        _varying(parameters.Sigma[:, lower[0], lower[1]]),
+        *(_varying(getattr(parameters, name)) for name in EXTRAS),
         *(getattr(parameters, name)[:, posterior.spec.prey] for name in OF_PREY),
     ]
     if parameters.fading.size:
@@ -198,6 +234,11 @@ def assemble(posterior: Posterior, chains: Sequence[Chain], share: float, seed: 
         groups=_arviz_groups(posterior, chains, parameters, shape),
         monitored=np.hstack(monitored).reshape(*shape, -1),
     )
+
+
+def _varying(draws: Floats) -> Floats:
+    """Drop the columns that the model holds at zero, of shape (draws, columns)."""
+    return draws[:, draws.any(axis=0)]
 
 
 def _arviz_groups(
@@ -271,8 +312,8 @@ def time_labels(spec: Specification) -> np.ndarray:
 def noise_scales(posterior: Posterior) -> Floats:
     """Return the prior scale of each observation variance that is estimated."""
     assert posterior.prior is not None
-    groups = Observations.of(posterior.spec).groups
-    return observation.prior_scales(groups, posterior.hyper.scale, posterior.prior.residual_weight)
+    variance = np.diag(posterior.hyper.scale) / posterior.prior.residual_weight
+    return observation.prior_scales(posterior.spec.series, variance, posterior.prior.survey_sd)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -348,7 +389,7 @@ def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, rows: Int
         own = equation == i  # D is the last of them
         mean, precision = hyper.mean[own], prior_precision[own]
         mean[-1], precision[-1] = 0.0, rms_f(posterior.spec)[i] ** 2
-        series = np.c_[design.regressors[:, column[own]], design.response[:, i]][rows]
+        series = np.c_[design.regressors[:, column[own]], design.free_response[:, i]][rows]
         drift = typical.drift_sd[0, i] ** 2 if posterior.spec.drift else 0.0
         white = whitened(
             dense(series.T), typical.Sigma[0, i, i], drift, autocorrelation, DRIFT_START_SD

@@ -19,9 +19,11 @@ from ecomar.inference.stockwise import bounds
 from ecomar.kernels import stockwise
 from ecomar.kernels.drift import drifting_draws
 from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
+from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.linear import apply, root, transposed
 from ecomar.model.drift import DRIFT_START_SD
 from ecomar.model.parameters import Parameters
+from ecomar.model.restrictions import variance_shape
 from ecomar.model.specification import Specification
 
 _ATTEMPTS = 1000
@@ -35,6 +37,10 @@ def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Ch
     prior, hyper, stocks = posterior.prior, posterior.hyper, posterior.design.stock_count
     assert prior is not None
     sigma = stats.invwishart(hyper.df, hyper.scale).rvs(count, rng).reshape(count, stocks, stocks)
+    if (structure := posterior.spec.process_variance) != "unconstrained":
+        scale = np.diag(hyper.scale) if structure == "independent" else np.trace(hyper.scale)[None]
+        gamma = rng.gamma(variance_shape(structure, hyper.df, stocks), size=(count, len(scale)))
+        sigma = (scale / 2 / gamma)[:, None] * np.eye(stocks)
     chain = {"coefficients": bounded_normals(posterior, count, rng), "Sigma": sigma}
     if hyper.shrunk.any():
         chain["link_size"] = prior.link_scale * np.abs(rng.standard_cauchy((count, 1)))
@@ -56,10 +62,11 @@ def draw_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> Ch
         logits = rng.normal(eaten.fading_logit, eaten.fading_spread, shape)
         chain["G"] = posterior.spec.by_prey(effects)
         chain["predation_fading"] = posterior.spec.by_prey(special.expit(logits))
-    if len(groups := Observations.of(posterior.spec).groups):
-        scales = noise_scales(posterior)
-        by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))
-        chain["observation_variance"] = by_group[:, groups]
+    series, scales = posterior.spec.series, noise_scales(posterior)
+    by_group = scales / rng.gamma(NOISE_PRIOR_SHAPE, size=(count, len(scales)))
+    offsets, free = np.zeros((count, len(series.stock))), series.has_offset
+    offsets[:, free] = rng.normal(series.offset_means[free], np.sqrt(DIFFUSE), (count, free.sum()))
+    chain |= series.fields(series.by_series(by_group), offsets)
     if prior.distributions:
         _draw_custom(posterior, prior.distributions, chain, rng)
     return chain
@@ -179,6 +186,6 @@ def _draw_from_filter(posterior: Posterior, p: Parameters, normals: Floats) -> F
     """Turn ``normals`` into one-step draws from the Kalman filter's forecasts."""
     seen, drawn = Observations.of(posterior.spec), []
     for k, run in enumerate(filter_draws(posterior.spec, p)):
-        mean, covariance = forecast_moments(seen, run, p.observation_variance[k])
+        mean, covariance = forecast_moments(seen, run)
         drawn.append(mean + apply(root(covariance), normals[k]))
     return np.array(drawn)

@@ -16,6 +16,7 @@ from scipy.linalg import toeplitz
 
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
+from ecomar.data.surveys import survey_labels
 from ecomar.dynamics.filtering import Observations, smoothed_states
 from ecomar.inference import arviz_compat
 from ecomar.inference.gibbs import stepper
@@ -26,6 +27,8 @@ from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.model.drift import drift_root
 from ecomar.model.footprint import FootprintPrior
+from ecomar.model.parameters import DIMENSIONS
+from ecomar.model.restrictions import variance_shape
 
 arviz_compat.arviz()  # before PyMC imports it, so that ArviZ prints no notice
 
@@ -37,6 +40,8 @@ RECORDED = (
     "Sigma",
     "scatter",
     "observation_variance",
+    "survey_variance",
+    "survey_offset",
     "drift_sd",
     "drift",
     "link_size",
@@ -59,7 +64,7 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
     noise = np.diag(pilot["Sigma"].mean(axis=0))
     with pm.Model(coords=coordinates(posterior)) as model:
         coefficients = _coefficients(posterior, pilot["coefficients"], custom)
-        weights = pt.zeros(design.mask.shape)[design.free].set(coefficients)
+        weights = weights_of(posterior, coefficients)
         response, regressors = design.response, design.regressors
         if spec.latent:
             response, regressors = hidden_series(posterior, pilot)
@@ -76,12 +81,29 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
             )
         else:
             scatter = pm.Deterministic("scatter", pt.dot(shocks.T, shocks) + hyper.scale)
-            steps = len(design.response)
-            determinant = pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise)))
-            pm.Potential("likelihood", -(steps + hyper.df) / 2 * pt.log(determinant))
+            pm.Potential("likelihood", _without_sigma(posterior, scatter, noise))
         pm.Deterministic("coefficients", coefficients)
         name_parameters(posterior, weights, fading)
     return model
+
+
+def weights_of(posterior: Posterior, coefficients: Any) -> Any:
+    """Repeat `Design.weights` in PyTensor, shape (stocks, columns)."""
+    design = posterior.design
+    return pt.as_tensor(design.weights(np.zeros(len(design.free[0]))))[design.free].set(
+        coefficients
+    )
+
+
+def _without_sigma(posterior: Posterior, scatter: Any, noise: Floats) -> Any:
+    """Compute the shocks' log likelihood with Sigma integrated out. ``noise`` only keeps it near zero."""
+    steps, structure = len(posterior.design.response), posterior.spec.process_variance
+    df = steps + posterior.hyper.df
+    if structure == "unconstrained":
+        return -df / 2 * pt.log(pt.linalg.det(scatter / steps / np.sqrt(np.outer(noise, noise))))
+    squares = pt.diag(scatter) / steps / noise
+    total = pt.log(squares).sum() if structure == "independent" else pt.log(squares.mean())
+    return -variance_shape(structure, df, len(noise)) * total
 
 
 def coordinates(posterior: Posterior) -> dict[str, list[str]]:
@@ -89,6 +111,8 @@ def coordinates(posterior: Posterior) -> dict[str, list[str]]:
     coords = {name: list(posterior.spec.stocks) for name in ("stock", "source", "other")}
     if posterior.design.covariate_count:
         coords["covariate"] = list(posterior.spec.data.covariates)
+    if posterior.spec.data.surveyed:
+        coords["survey"] = survey_labels(posterior.spec.data.surveys)
     return coords
 
 
@@ -172,7 +196,7 @@ def _below(ceiling: Floats, pilot: Floats) -> Any:
 
 def _rule_out_oscillation(posterior: Posterior, vector: Any) -> None:
     """Impose the lower bound of a stable stock, ``b + 2 m > -1``, which is seldom near."""
-    weights = pt.zeros(posterior.design.mask.shape)[posterior.design.free].set(vector)
+    weights = weights_of(posterior, vector)
     margin = 1 + pt.diag(weights[:, posterior.design.blocks["B"]])
     if posterior.design.momentum:
         margin += 2 * pt.diag(weights[:, posterior.design.blocks["M"]])
@@ -220,24 +244,38 @@ def _true_logs(posterior: Posterior, padded: PaddedSeries, pilot: Chain) -> Any:
         raw = pm.Flat("missing_raw", shape=len(missing[0]))
         logs = logs[missing].set(mean[missing] + sd[missing] * raw)
     if len(noisy[0]):
-        variance = (
-            pt.as_tensor(padded.fixed_noise[noisy]) + _estimated_variance(posterior)[noisy[1]]
-        )
+        variances, offsets = series_parameters(posterior, from_scales=True)
+        observed, variance = padded.observed, variances + padded.series.fixed
+        if spec.data.surveyed:
+            observed, variance, among_series, *_ = padded.series.pool(variances, offsets, pt.log)
+            pm.Potential("surveys", among_series.sum())
+        observed, variance = observed[noisy], variance[noisy]
         process = np.diag(pilot["Sigma"].mean(axis=0))[noisy[1]]
         share = process / (process + variance)
         raw = pm.Flat("error_raw", shape=len(noisy[0]))
         pm.Potential("observations", 0.5 * (pt.log(share) - share * raw**2).sum())
-        logs = logs[noisy].set(padded.observed[noisy] + pt.sqrt(share * variance) * raw)
+        logs = logs[noisy].set(observed + pt.sqrt(share * variance) * raw)
     return logs
 
 
-def _estimated_variance(posterior: Posterior) -> Any:
-    """Make each stock's estimated observation variance; zeros if none is estimated."""
-    groups, scales = Observations.of(posterior.spec).groups, noise_scales(posterior)
-    if not len(groups):
-        return np.zeros(len(posterior.spec.stocks))
-    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, scales, initval=scales)
-    return pm.Deterministic("observation_variance", by_group[groups], dims="stock")
+def series_parameters(posterior: Posterior, from_scales: bool = False) -> tuple[Any, Any]:
+    """Make each series' estimated variance and its offset, with zeros where it has none.
+
+    With ``from_scales``, sampling starts each variance at its prior's scale.
+    """
+    series, scales = posterior.spec.series, noise_scales(posterior)
+    start = scales if from_scales else None
+    variances = offsets = pt.zeros(len(series.stock))
+    if len(scales):
+        by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, scales, initval=start)
+        variances = series.by_series(by_group)
+    if len(free := np.flatnonzero(series.has_offset)):
+        offsets = offsets[free].set(
+            pm.Normal("offset", series.offset_means[free], np.sqrt(DIFFUSE))
+        )
+    for name, values in series.fields(variances, offsets).items():
+        pm.Deterministic(name, values, dims=DIMENSIONS[name])
+    return variances, offsets
 
 
 def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:

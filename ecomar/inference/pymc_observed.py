@@ -9,8 +9,7 @@ import numpy as np
 
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
-from ecomar.dynamics.filtering import Observations
-from ecomar.inference.posterior import Posterior, noise_scales, time_labels
+from ecomar.inference.posterior import Posterior, time_labels
 from ecomar.inference.predictive import bounded_normals, ceilings
 from ecomar.inference.pymc_model import (
     coefficient_blocks,
@@ -20,11 +19,13 @@ from ecomar.inference.pymc_model import (
     name_parameters,
     pm,
     pt,
+    series_parameters,
+    weights_of,
 )
 from ecomar.inference.stockwise import PaddedSeries
-from ecomar.kernels.joint_gibbs import NOISE_PRIOR_SHAPE
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.model.drift import drift_root
+from ecomar.model.restrictions import variance_shape
 
 
 def build_observed(posterior: Posterior) -> Any:
@@ -35,7 +36,7 @@ def build_observed(posterior: Posterior) -> Any:
         )
     design = posterior.design
     with pm.Model(coords={**coordinates(posterior), "time": time_labels(posterior.spec)}) as model:
-        weights = pt.zeros(design.mask.shape)[design.free].set(_coefficients(posterior))
+        weights = weights_of(posterior, _coefficients(posterior))
         fading = fading_of(posterior)
         name_parameters(posterior, weights, fading)
         factor = _sigma_factor(posterior)
@@ -109,6 +110,11 @@ def _sigma_factor(posterior: Posterior) -> Any:
     if "Sigma" in posterior.prior.distributions:
         sigma = posterior.prior.distributions["Sigma"]("Sigma_prior", (count, count))
         return pt.linalg.cholesky(pm.Deterministic("Sigma", sigma))
+    if (structure := posterior.spec.process_variance) != "unconstrained":
+        scale = np.diag(hyper.scale) if structure == "independent" else np.trace(hyper.scale)
+        shape = variance_shape(structure, hyper.df, count)
+        sigma = pm.InverseGamma("process_variance", shape, scale / 2) * np.eye(count)
+        return pt.diag(pt.sqrt(pt.diag(pm.Deterministic("Sigma", sigma, dims=("stock", "other")))))
     freedom = hyper.df - np.arange(count)[::-1]
     inverse = pt.diag(pt.sqrt(pm.ChiSquared("Sigma_diagonal", freedom, shape=count)))
     if count > 1:
@@ -157,23 +163,20 @@ def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any)
     drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
     forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + added)
     stacked = pt.concatenate([forcing.reshape((-1, 1)), shocks], axis=1)
-    seen = np.flatnonzero(np.isfinite(padded.observed))
-    solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)[seen]
-    variance = pt.as_tensor(padded.fixed_noise) + _observation_variance(posterior)
-    level = np.tile(design.level, length)[seen]
+    series, (variances, offsets) = padded.series, series_parameters(posterior)
+    rows, columns = np.nonzero(np.isfinite(series.logs))
+    solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)
+    solved, level = (
+        solved[rows * count + series.stock[columns]],
+        design.level[series.stock[columns]],
+    )
+    variance = variances[columns] + series.fixed[rows, columns]
     pm.CustomDist(
         "log_biomass",
-        level + solved[:, 0],
-        pt.concatenate([solved[:, 1:], pt.diag(pt.sqrt(variance.ravel()[seen]))], axis=1),
+        level + offsets[columns] + solved[:, 0],
+        pt.concatenate([solved[:, 1:], pt.diag(pt.sqrt(variance))], axis=1),
         logp=lambda y, mean, root: pm.logp(pm.MvNormal.dist(mean, cov=pt.dot(root, root.T)), y),
         random=lambda mean, root, rng, size: mean + root @ rng.standard_normal(root.shape[-1]),
         signature="(n),(n,m)->(n)",
-        observed=level + padded.observed.ravel()[seen],
+        observed=level + series.logs[rows, columns],
     )
-
-
-def _observation_variance(posterior: Posterior) -> Any:
-    if not len(groups := Observations.of(posterior.spec).groups):
-        return 0.0
-    by_group = pm.InverseGamma("variance", NOISE_PRIOR_SHAPE, noise_scales(posterior))
-    return pm.Deterministic("observation_variance", by_group[groups], dims="stock")

@@ -1,5 +1,6 @@
 """The Gibbs sampler that takes one stock at a time: for drift, shrunk links and many stocks."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,13 @@ from ecomar.inference.posterior import (
 from ecomar.kernels import stockwise
 from ecomar.kernels.footprint import Footprints
 from ecomar.kernels.hidden_biomass import Hidden, hidden_chain
+from ecomar.kernels.observed_series import SeriesPosition
 from ecomar.kernels.stockwise import Equations, Position, Priors, stockwise_chain
 from ecomar.model.drift import DRIFT_START_SD
 from ecomar.model.footprint import FootprintPrior
 from ecomar.model.hyperparameters import own_residual_sd
+from ecomar.model.observation import Series
+from ecomar.model.restrictions import PROCESS_VARIANCES, restrict_sigma
 
 
 class PaddedSeries(NamedTuple):
@@ -31,7 +35,7 @@ class PaddedSeries(NamedTuple):
     """
 
     observed: Floats
-    fixed_noise: Floats
+    series: Series
     steps: Ints
     firsts: Ints
     unknown: np.ndarray
@@ -42,11 +46,17 @@ class PaddedSeries(NamedTuple):
         seen = Observations.of(posterior.spec)
         restarts = np.flatnonzero(seen.restart)
         observed = np.insert(seen.logs - posterior.design.level, restarts, np.nan, axis=0)
-        noise = np.insert(seen.fixed_noise, restarts, 0.0, axis=0)
+        centred = seen.series.logs - posterior.design.level[seen.series.stock]
+        series = replace(
+            seen.series,
+            logs=dense(np.insert(centred, restarts, np.nan, axis=0)),
+            fixed=dense(np.insert(seen.series.fixed, restarts, 0.0, axis=0)),
+        )
         rows = np.arange(len(seen.logs)) + np.cumsum(seen.restart)
-        unknown = np.isnan(observed) | (noise > 0) | bool(seen.noise_count)
+        noise = series.fixed + series.by_series(np.ones(series.variance_count))
+        unknown = np.isnan(observed) | (noise @ series.membership > 0)
         unknown[rows[restarts] - 1] = posterior.spec.momentum
-        return cls(dense(observed), dense(noise), rows[seen.steps], rows[restarts], unknown)
+        return cls(dense(observed), series, rows[seen.steps], rows[restarts], unknown)
 
 
 def bounds(posterior: Posterior) -> Ints:
@@ -69,7 +79,7 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
     prior = hyper.mean[order], hyper.precision[order], hyper.shrunk[order]
     equations = Equations(starts, column[order], kinds[order], *prior)
     priors, filled = _priors(posterior), design.filled()
-    series = (np.array(filled.response.T, order="C"), np.array(filled.regressors.T, order="C"))
+    series = (np.array(filled.free_response.T, order="C"), np.array(filled.regressors.T, order="C"))
     position = _start(posterior, order, rng)
     hidden = _hidden(posterior, rng) if posterior.spec.latent else None
     sizes = {
@@ -82,7 +92,8 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
         "G": count,
         "predation_fading": count,
         "link_size": 1,
-        "observation_variance": count,
+        "variances": len(posterior.spec.series.stock),
+        "offsets": len(posterior.spec.series.stock),
     }
 
     def advance(steps: int) -> Chain:
@@ -108,9 +119,8 @@ def stockwise_stepper(posterior: Posterior, rng: np.random.Generator) -> Stepper
             del chain["drift_sd"], chain["drift"]
         if not priors.link_scale:
             del chain["link_size"]
-        if hidden is None or not len(hidden.groups):
-            del chain["observation_variance"]
-        return chain
+        observation = posterior.spec.series.fields(chain.pop("variances"), chain.pop("offsets"))
+        return chain | observation
 
     return advance
 
@@ -131,6 +141,7 @@ def _priors(posterior: Posterior) -> Priors:
         memory=posterior.drift_autocorrelation,
         drift_start=DRIFT_START_SD,
         link_scale=float(prior.link_scale or 0) if prior and hyper.shrunk.any() else 0.0,
+        structure=PROCESS_VARIANCES.index(posterior.spec.process_variance),
     )
 
 
@@ -138,6 +149,7 @@ def _start(posterior: Posterior, order: Ints, rng: np.random.Generator) -> Posit
     """Draw a chain's starting values, with the coefficients in this ``order``."""
     design, count = posterior.design, posterior.design.stock_count
     variance = own_residual_sd(design, posterior.spec.stocks) ** 2 * rng.uniform(0.5, 2, count)
+    variance = np.diag(restrict_sigma(np.diag(variance), design.process_variance))
     drift_sd = (
         posterior.hyper.drift * rng.uniform(0.5, 2, count)
         if posterior.spec.drift
@@ -182,21 +194,26 @@ def _footprints(
 def _hidden(posterior: Posterior, rng: np.random.Generator) -> Hidden:
     """Start the true biomass as observed, and draw the observation variances about their prior."""
     padded, spec = PaddedSeries.of(posterior), posterior.spec
-    groups, scales = Observations.of(spec).groups, noise_scales(posterior)
-    noise = (
-        padded.fixed_noise + scales[groups] * rng.uniform(0.5, 5)
-        if len(groups)
-        else padded.fixed_noise
-    )
-    place = np.where(padded.unknown, padded.unknown.cumsum().reshape(noise.shape) - 1, -1)
+    series, scales, fixed_b = padded.series, noise_scales(posterior), posterior.design.fixed_b
+    variances = series.by_series(scales * rng.uniform(0.5, 5) if len(scales) else scales)
+    numbers = padded.unknown.cumsum().reshape(padded.unknown.shape) - 1
     return Hidden(
         logs=np.nan_to_num(padded.observed),
-        observed=padded.observed,
-        noise=noise,
-        place=place,
+        observed=padded.observed.copy(),
+        noise=np.zeros(padded.observed.shape),
+        place=np.where(padded.unknown, numbers, -1),
         steps=padded.steps,
         firsts=padded.firsts,
         change=spec.usual_change if spec.momentum else np.zeros(0),
-        groups=groups,
-        noise_scales=scales,
+        fixed_b=np.zeros(spec.is_fixed.shape) if fixed_b is None else dense(fixed_b),
+        series=SeriesPosition(
+            logs=series.logs,
+            fixed=series.fixed,
+            stock=series.stock,
+            groups=series.groups,
+            scales=scales,
+            offset_means=series.offset_means,
+            variances=dense(variances),
+            offsets=np.nan_to_num(series.offset_means),
+        ),
     )

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Floats, Ints
-from ecomar.kernels.joint_gibbs import draw_noise
 from ecomar.kernels.kalman import DIFFUSE
+from ecomar.kernels.observed_series import SeriesPosition, draw_series, pool_series
 from ecomar.kernels.small import kernel, product
 from ecomar.kernels.stockwise import Equations, Position, Priors, residuals, stockwise_chain
 
@@ -21,15 +21,15 @@ class Hidden(NamedTuple):
     The first four have shape (rows, stocks). Each stretch of the series has one more row before its first.
 
     Attributes:
-        logs: True log biomass, centred. It changes in place, as does ``noise``.
-        observed: The observed log biomass, with NaN in gaps.
+        logs: True log biomass, centred. It changes in place, as do the next two.
+        observed: The pooled observation of log biomass, with NaN in gaps.
         noise: The variance of each observation.
         place: The number of each unknown value, in order, and -1 for a known one.
         steps: The rows that a transition leads into.
         firsts: The first row of each stretch, which follows the added one.
         change: The prior standard deviation of the change into that row; empty without momentum.
-        groups: Stocks with the same number share an observation variance, whose prior has a scale in
-            ``noise_scales``.
+        fixed_b: The elements of B that are fixed, with zeros for the rest.
+        series: What is observed.
     """
 
     logs: Floats
@@ -39,8 +39,8 @@ class Hidden(NamedTuple):
     steps: Ints
     firsts: Ints
     change: Floats
-    groups: Ints
-    noise_scales: Floats
+    fixed_b: Floats
+    series: SeriesPosition
 
 
 @kernel
@@ -50,6 +50,8 @@ def _fill_regression(response: Floats, regressors: Floats, hidden: Hidden) -> No
     for t, row in enumerate(hidden.steps):
         for i in range(count):
             response[i, t], regressors[1 + i, t] = logs[row, i], logs[row - 1, i]
+            for j in range(count):
+                response[i, t] -= hidden.fixed_b[i, j] * logs[row - 1, j]
             if len(hidden.change):
                 regressors[1 + count + i, t] = logs[row - 1, i] - logs[row - 2, i]
 
@@ -128,6 +130,9 @@ def _draw_log_biomass(
     """Draw all ``unknown`` values at once, as a move from the present ones, which leave ``residual``."""
     count, place, logs = len(residual), hidden.place.ravel(), hidden.logs.ravel()
     slopes = _slopes(equations, position.coefficients, len(hidden.change) > 0)
+    for i in range(count):
+        for j in range(count):
+            slopes[i, count + j] -= hidden.fixed_b[i, j]
     weighted = product(slopes.T, position.precision)
     curvature = product(weighted, slopes)
     band, linear = np.zeros((unknown, 3 * count)), np.zeros(unknown)
@@ -162,19 +167,25 @@ def hidden_chain(
     unknown: int,
     rng: Generator,
 ) -> None:
-    """Run `stockwise_chain` with a draw of true biomass before each sweep. A row ends with the noise."""
-    count = len(response)
+    """Run `stockwise_chain` with a draw of true biomass before each sweep.
+
+    A row of ``kept`` ends with the series' variances, and then their offsets.
+    """
+    series, count = hidden.series, len(hidden.series.stock)
+    pool_series(hidden.observed, hidden.noise, series)
     _fill_regression(response, regressors, hidden)
     for step in range(len(kept)):
         for _ in range(thin):
             residual = residuals(response, regressors, equations, position)
             _draw_log_biomass(residual, hidden, equations, position, unknown, rng)
-            draw_noise(
-                hidden.noise, hidden.observed, hidden.logs, hidden.groups, hidden.noise_scales, rng
-            )
+            draw_series(hidden.logs, series, rng)
+            pool_series(hidden.observed, hidden.noise, series)
             _fill_regression(response, regressors, hidden)
             stockwise_chain(
                 kept[step : step + 1], 1, response, regressors, equations, priors, position, rng
             )
-        for i in range(count):
-            kept[step, i - count] = hidden.noise[0, i]
+        for j in range(count):
+            kept[step, j - 2 * count], kept[step, j - count] = (
+                series.variances[j],
+                series.offsets[j],
+            )

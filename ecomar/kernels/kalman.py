@@ -123,6 +123,9 @@ class Smoothed(NamedTuple):
     by_transition: Floats
     by_sigma: Floats
     by_noise: Floats
+    by_observation: Floats
+    by_start: Floats  # by the mean where the state starts afresh, summed; and by its covariance
+    by_initial: Floats
 
 
 @kernel
@@ -139,6 +142,8 @@ def smooth(filtered: Filtered, restart: Bools, transition: Floats) -> Smoothed:
         np.zeros((size, size)),
         np.zeros((steps, size)),
     )
+    by_observation, by_start = np.zeros((steps, size)), np.zeros(size)
+    by_initial = np.zeros((size, size))
     r, n, work = np.zeros(size), np.zeros((size, size)), np.zeros(size)
     half, pulled = np.zeros((size, size)), np.zeros((size, size))
     for t in range(steps - 1, -1, -1):
@@ -178,19 +183,33 @@ def smooth(filtered: Filtered, restart: Bools, transition: Floats) -> Smoothed:
                     work[j] += n[j, k] * filtered.gains[t, i, k]
                 error -= filtered.gains[t, i, j] * r[j]
                 information += filtered.gains[t, i, j] * work[j]
-            by_noise[t, i] = 0.5 * (error**2 - information)
+            by_noise[t, i], by_observation[t, i] = 0.5 * (error**2 - information), -error
             r[i] += error
             for j in range(size):
                 n[i, j] -= work[j]
                 n[j, i] -= work[j]
             n[i, i] += information
+        for i in range(size if restart[t] else 0):
+            by_start[i] += r[i]
+            for j in range(size):
+                by_initial[i, j] += 0.5 * (r[i] * r[j] - n[i, j])
         for i in range(size):
             if restart[t]:
                 r[i] = 0.0
                 for j in range(size):
                     n[i, j] = 0.0
             by_forcing[t, i] = r[i]
-    return Smoothed(mean, variance, by_forcing, by_transition, by_sigma, by_noise)
+    return Smoothed(
+        mean,
+        variance,
+        by_forcing,
+        by_transition,
+        by_sigma,
+        by_noise,
+        by_observation,
+        by_start,
+        by_initial,
+    )
 
 
 @kernel

@@ -26,6 +26,9 @@ from ecomar.kernels.small import assign, cholesky, inlined, kernel, outer
 FREE, PERSISTENCE, MOMENTUM, NONPOSITIVE = 0, 1, 2, 3
 """How a coefficient is bounded."""
 
+UNCONSTRAINED, INDEPENDENT, EQUAL = 0, 1, 2
+"""The structures of Sigma, whose priors `model.restrictions.variance_shape` states."""
+
 _VARIANCE_MOVES, _BOUNDED_PASSES, _SIZE_PASSES = 3, 2, 4
 
 
@@ -56,6 +59,7 @@ class Priors(NamedTuple):
         drift: The median of each drift's sd, whose log has the sd ``drift_spread``; empty without drift.
         memory: The drift's autocorrelation into each step; see `kernels.drift`, also for ``drift_start``.
         link_scale: Of the half-Cauchy prior of the links' size; 0 if they are not shrunk.
+        structure: Of Sigma: `UNCONSTRAINED`, `INDEPENDENT` or `EQUAL`.
     """
 
     scale: Floats
@@ -65,6 +69,7 @@ class Priors(NamedTuple):
     memory: Floats
     drift_start: float
     link_scale: float
+    structure: int = UNCONSTRAINED
 
 
 class Position(NamedTuple):
@@ -218,13 +223,16 @@ def _draw_variances(
         scale += priors.scale[j] * slopes[j] ** 2
     noise, sd, density = 1 / precision[i, i], drift_sd[i], -np.inf
     noise_reach = 2.7 / np.sqrt(len(residual) + priors.df)
+    if priors.structure == EQUAL:  # the noise is not this stock's own
+        noise_reach = 0.0
+    df = priors.df + (count - 1 if priors.structure == UNCONSTRAINED else 1 - count)
     sd_reach = min(1.7 / len(residual) ** 0.25, 1.5 * priors.drift_spread)
     for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
         new_noise = noise * np.exp(noise_reach * rng.standard_normal()) if move else noise
         new_sd = sd * np.exp(sd_reach * rng.standard_normal()) if move else sd
         new_density = (
             log_likelihood(residual, new_noise, new_sd**2, priors.memory, priors.drift_start)
-            - 0.5 * ((priors.df + count - 1) * np.log(new_noise) + scale / new_noise)
+            - 0.5 * (df * np.log(new_noise) + scale / new_noise)
             - 0.5 * (np.log(new_sd / priors.drift[i]) / priors.drift_spread) ** 2
         )
         if density - new_density < rng.standard_exponential():
@@ -365,6 +373,25 @@ def _draw_link_size(
     return abs(signed)
 
 
+@kernel
+def draw_restricted_sigma(
+    scatter: Floats, df: float, structure: int, rng: Generator
+) -> tuple[Floats, Floats]:
+    """Draw a Sigma of this structure and its inverse, given an inverse-Wishart's scale and ``df``."""
+    if structure == UNCONSTRAINED:
+        return draw_sigma(scatter, df, rng)
+    count, shared = len(scatter), 0.0
+    sigma, precision = np.zeros((count, count)), np.zeros((count, count))
+    if structure == EQUAL:
+        for i in range(count):
+            shared += scatter[i, i] / 2
+        shared /= rng.standard_gamma(1 + count * (df - count - 1) / 2)
+    for i in range(count):
+        sigma[i, i] = shared or scatter[i, i] / 2 / rng.standard_gamma((df - count + 1) / 2)
+        precision[i, i] = 1 / sigma[i, i]
+    return sigma, precision
+
+
 @inlined
 def record(row: Floats, position: Position) -> None:
     """Copy into ``row`` the coefficients, Sigma, the drift's sd and last value, footprints and link size."""
@@ -418,7 +445,9 @@ def stockwise_chain(
         scatter = outer(shocks, shocks)
         for i in range(len(scatter)):
             scatter[i, i] += scale[i]
-        sigma, precision = draw_sigma(scatter, priors.df + shocks.shape[1], rng)
+        sigma, precision = draw_restricted_sigma(
+            scatter, priors.df + shocks.shape[1], priors.structure, rng
+        )
         assign(position.sigma, sigma)
         assign(position.precision, precision)
         if (sweep + 1) % thin == 0:

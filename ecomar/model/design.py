@@ -49,6 +49,8 @@ class Design:
         labels: What each column is, for messages.
         fishing_input: What drives fishing's footprint, if there is one.
         predation_input: Likewise for predation's.
+        fixed_b: The elements of B that are fixed, with zeros for the rest; shape (stocks, stocks).
+        process_variance: The structure of Sigma, as in `restrictions`.
     """
 
     response: Floats
@@ -60,6 +62,8 @@ class Design:
     momentum: bool
     fishing_input: FootprintInput | None = None
     predation_input: FootprintInput | None = None
+    fixed_b: Floats | None = None
+    process_variance: str = "unconstrained"
 
     @property
     def stock_count(self) -> int:
@@ -122,10 +126,17 @@ class Design:
             regressors[:, self.blocks["M"]] = logs[steps - 1] - logs[np.maximum(steps - 2, 0)]
         return replace(self, response=logs[steps] - self.level, regressors=regressors)
 
+    @property
+    def free_response(self) -> Floats:
+        """The response less what the fixed elements of B explain, shape (transitions, stocks)."""
+        if self.fixed_b is None:
+            return self.response
+        return self.response - self.regressors[:, self.blocks["B"]] @ self.fixed_b.T
+
     @cached_property
     def _cross_products(self) -> tuple[Floats, Floats]:
         used = self.regressors[:, self.free[1]]
-        return used.T @ used, self.response.T @ self.regressors
+        return used.T @ used, self.free_response.T @ self.regressors
 
     def normal_equations(self, sigma: Floats) -> tuple[Floats, Floats]:
         """Return, given Sigma, the likelihood's precision of the coefficients, and that times their mean."""
@@ -139,6 +150,8 @@ class Design:
     def weights(self, coefficients: Floats) -> Floats:
         """Expand coefficients, shape (..., coefficients), to ``W``, shape (..., stocks, columns)."""
         weights = np.zeros((*coefficients.shape[:-1], *self.mask.shape))
+        if self.fixed_b is not None:
+            weights[..., self.blocks["B"]] = self.fixed_b
         weights[(..., *self.free)] = coefficients
         return weights
 
@@ -204,6 +217,9 @@ class Design:
             G=absent,
             predation_fading=absent,
             predation_factor=np.zeros((len(weights), self.stock_count, 0)),
+            survey_variance=absent,
+            survey_offset=absent,
+            first_state=absent,
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:
@@ -221,7 +237,7 @@ class Design:
         scale = np.sqrt(np.diag(covariance))
         values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
         root = (vectors * np.sqrt(np.clip(values, 0, None))).T * scale
-        perturbed = self.parameters(root, np.zeros((count, 0)))
+        perturbed = replace(self, fixed_b=None).parameters(root, np.zeros((count, 0)))
         perturbed = perturbed._replace(intercept=perturbed.intercept - self.level)
         errors = Parameters(
             *(np.sqrt((block**2).sum(axis=0, keepdims=True)) for block in perturbed)
@@ -287,7 +303,7 @@ def check_bounded(design: Design, stocks: Sequence[str], estimator: str) -> None
             f"its default prior ({arg('method', 'gibbs')}), fewer stocks or covariates, or longer "
             "series. Fewer links help only if a series then drops out of every equation."
         )
-    response = design.response - design.response.mean(axis=0)
+    response = design.free_response - design.free_response.mean(axis=0)
     scaled = response / np.maximum(np.linalg.norm(response, axis=0), 1e-300)
     _, singular, vectors = np.linalg.svd(scaled - basis @ (basis.T @ scaled), full_matrices=False)
     if singular[-1] < _TOLERANCE:

@@ -29,6 +29,9 @@ DIMENSIONS = {
     "G": ("stock",),
     "predation_fading": ("stock",),
     "predation_factor": ("stock", "predator"),
+    "survey_variance": ("survey",),
+    "survey_offset": ("survey",),
+    "first_state": ("stock",),
 }
 
 
@@ -51,6 +54,9 @@ class Parameters(NamedTuple):
         G: Of predation's footprint ``w[t] = predation_fading w[t-1] + G eaten[t-1]``, where ``eaten`` is
             the share of the stock that is eaten in a year, less its mean. Zero for one that is no prey.
         predation_factor: What the effect of a future change in each predator is multiplied by.
+        survey_variance: Of each log survey about its stock, beyond what its CV states.
+        survey_offset: How far each log survey lies above its stock's first.
+        first_state: The expected log biomass of the first step, where that is estimated.
     """
 
     intercept: Floats
@@ -70,6 +76,9 @@ class Parameters(NamedTuple):
     G: Floats
     predation_fading: Floats
     predation_factor: Floats
+    survey_variance: Floats
+    survey_offset: Floats
+    first_state: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
@@ -121,6 +130,7 @@ class Parameters(NamedTuple):
         covariates: Sequence[str],
         terms: Sequence[str],
         predators: Sequence[str] = (),
+        surveys: Sequence[str] = (),
     ) -> xr.Dataset:
         """Make a dataset with these labels, leaving out the parameters that have no elements."""
         variables = {
@@ -135,6 +145,7 @@ class Parameters(NamedTuple):
             "covariate": covariates,
             "term": terms,
             "predator": predators,
+            "survey": surveys,
         }
         coords = {dim: np.array(names, dtype=object) for dim, names in labels.items() if len(names)}
         return xr.Dataset(variables, {"draw": np.arange(self.size), **coords})

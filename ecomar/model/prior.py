@@ -72,6 +72,8 @@ class Prior:
         relative: Whether ``intercept_sd`` and ``drift_sd`` are in units of ``q``, a stock's root mean
             square change in log biomass, and ``fishing_mean`` and ``fishing_sd`` in units of ``q``
             over its recent F. Such a prior suits stocks of any variability, and F in any units.
+        survey_sd: A survey's variance, beyond what its CV states, is inverse-gamma with shape 1 and this
+            squared as its scale. By default that is a tenth of the survey's mean squared change in logs.
     """
 
     self_mean: ByStock = 0.6
@@ -95,13 +97,15 @@ class Prior:
     stable: bool = False
     noise_change: float = 0.0
     relative: bool = False
+    survey_sd: float | None = None
 
     def __post_init__(self) -> None:
         checks.positive("residual_weight", self.residual_weight)
         checks.positive("drift_spread", self.drift_spread)
         checks.number("noise_change", self.noise_change, 0, 2)
-        if self.link_scale is not None:
-            checks.positive("link_scale", self.link_scale)
+        for name in ("link_scale", "survey_sd"):
+            if getattr(self, name) is not None:
+                checks.positive(name, getattr(self, name))
         for block, make in self.distributions.items():
             if block not in CUSTOM_BLOCKS or not callable(make):
                 raise InputError(

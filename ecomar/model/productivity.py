@@ -15,7 +15,6 @@ from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecomar.model.footprint import accumulate
-from ecomar.model.observation import fixed_variances
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification, last_observed
 
@@ -185,9 +184,8 @@ def long_run_terms(spec: Specification, p: Parameters, productivity: Productivit
     from_noise, from_drift = _variance_gains(persistence, p.M if spec.momentum else 0 * persistence)
     noise = from_noise * np.diagonal(p.Sigma, axis1=1, axis2=2)
     explained = from_noise * (covariates @ p.C.swapaxes(1, 2)).var(axis=1, ddof=1)
-    explained += window_mean(fixed_variances(spec.observation_variance, spec.data))
-    if p.observation_variance.size:
-        explained += p.observation_variance
+    if spec.latent:
+        explained += window_mean(spec.series.at(p)[1])
     wanted = np.maximum(variance - explained, variance / 4)
     return LongRunTerms(
         intercept=intercept,

@@ -14,6 +14,7 @@ from ecobase.arrays import Bools, Floats, Ints
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecomar.data.stock_data import StockData, spans
+from ecomar.data.surveys import survey_labels
 from ecomar.data.time import step_name, ticks_of
 from ecomar.io.links import FORBIDDEN
 from ecomar.model import covariates, fishing, links, momentum
@@ -22,7 +23,7 @@ from ecomar.model.design import Design, Regressors, check_regressors
 from ecomar.model.drift import DRIFT_AUTOCORRELATION
 from ecomar.model.fishing import FishingFootprint, Pressure, check_footprint
 from ecomar.model.footprint import FootprintInput, Numbers
-from ecomar.model.observation import Setting
+from ecomar.model.observation import Series, Setting
 from ecomar.model.parameters import Parameters
 from ecomar.model.predation import Predation, Predators
 from ecomar.model.prior import Prior
@@ -191,6 +192,10 @@ class Specification:
     """The numbers behind fishing's footprint. Without them, F is a regressor like any other."""
     diets: pd.DataFrame | None = None
     """Who eats whom, as `io.predation` gives it. It counts only with ``footprint``."""
+    fixed_b: Floats | None = None
+    """Shape (stocks, stocks), with NaN for what is not fixed. It overrules ``status``."""
+    process_variance: str = "unconstrained"
+    initial_state: str = "diffuse"
 
     @cached_property
     def stocks(self) -> list[str]:
@@ -204,12 +209,37 @@ class Specification:
     @property
     def latent(self) -> bool:
         """Whether true biomass is a hidden state."""
-        return self.observation_variance is not None
+        return self.observation_variance is not None or bool(self.data.surveyed)
+
+    @cached_property
+    def series(self) -> Series:
+        """What is observed of the stocks, at all times."""
+        return Series.of(self.observation_variance, self.data)
+
+    @cached_property
+    def is_fixed(self) -> Bools:
+        """Which elements of B are fixed at a value, shape (stocks, stocks)."""
+        count = len(self.stocks)
+        return np.zeros((count, count), bool) if self.fixed_b is None else np.isfinite(self.fixed_b)
+
+    @property
+    def random_walks(self) -> list[str]:
+        """The stocks whose persistence is fixed at 1 or more, so that the model has no long run."""
+        own = np.zeros(len(self.stocks)) if self.fixed_b is None else np.diag(self.fixed_b)
+        return [stock for stock, b in zip(self.stocks, own, strict=True) if abs(b) >= 1]
+
+    @cached_property
+    def estimated_links(self) -> Bools:
+        """Which elements of B and C are estimated, shape (stocks, stocks + covariates)."""
+        free = self.status != FORBIDDEN
+        free[:, : len(self.stocks)] &= ~self.is_fixed
+        return free
 
     @property
     def classic(self) -> bool:
         """Whether this is the MAR(1) model, whose fits are conditioned on stationarity."""
-        return not (self.momentum or self.drift or self.fishing_footprint or self.predation)
+        extended = self.momentum or self.drift or self.fishing_footprint or self.predation
+        return not (extended or self.random_walks)
 
     @cached_property
     def fishing_footprint(self) -> FishingFootprint | None:
@@ -258,7 +288,7 @@ class Specification:
     def links(self) -> pd.DataFrame:
         """Whether the effect of each column, a stock or covariate, on each row is estimated."""
         columns = [*self.stocks, *self.data.covariates]
-        return pd.DataFrame(self.status != FORBIDDEN, self.stocks, columns)
+        return pd.DataFrame(self.estimated_links.copy(), self.stocks, columns)
 
     @cached_property
     def seasons(self) -> Seasons:
@@ -353,7 +383,7 @@ class Specification:
     def design_about(self, level: Floats) -> Design:
         """Put together the regressors of every term, centred on this log biomass, shape (stocks,)."""
         rows, count = self.timeline.rows, len(self.stocks)
-        drivers, allowed = self.drivers.take(rows), self.status != FORBIDDEN
+        drivers, allowed = self.drivers.take(rows), self.estimated_links
         constant = Regressors(np.ones((len(rows), 1)), np.ones((count, 1), bool), ["The constant"])
         lagged = links.regressors(self.logs, rows, allowed[:, :count], self.stocks)
         changes = momentum.regressors(self.logs, rows, self.stocks, self.momentum)
@@ -381,6 +411,8 @@ class Specification:
             momentum=self.momentum,
             fishing_input=fishing_input,
             predation_input=predation_input,
+            fixed_b=None if self.fixed_b is None else np.nan_to_num(self.fixed_b),
+            process_variance=self.process_variance,
         )
         check_regressors(design.filled())
         return design
@@ -389,7 +421,11 @@ class Specification:
         """Label draws with this model's stocks, covariates, seasonal terms and predators."""
         predators = [] if self.predation is None else self.predation.predators
         return parameters.labelled(
-            self.stocks, list(self.data.covariates), self.seasons.terms, predators
+            self.stocks,
+            list(self.data.covariates),
+            self.seasons.terms,
+            predators,
+            survey_labels(self.data.surveys),
         )
 
     def up_to(self, step: int) -> Self:
@@ -404,7 +440,10 @@ class Specification:
         """Drop predation and the links between stocks."""
         status, count = self.status.copy(), len(self.stocks)
         status[:, :count] *= np.eye(count, dtype=int)
-        return replace(self, status=status, diets=None)
+        fixed = self.fixed_b
+        if fixed is not None:
+            fixed = np.where(np.eye(count, dtype=bool), fixed, np.nan)
+        return replace(self, status=status, diets=None, fixed_b=fixed)
 
 
 def changes_by_step(series: Floats) -> Floats:

@@ -98,9 +98,7 @@ def test_predictions_have_the_density_that_the_log_likelihood_states(options):
     stated = group(fit, "log_likelihood")["log_biomass"][0, 7].to_pandas()
     one = fitted.parameters.take([7])
     run = next(filter_draws(fitted.spec, one))
-    mean, covariance = forecast_moments(
-        Observations.of(fitted.spec), run, one.observation_variance[0]
-    )
+    mean, covariance = forecast_moments(Observations.of(fitted.spec), run)
     for year, row in observed.iterrows():
         t, seen = times.get_loc(year), row.notna().to_numpy()
         density = stats.multivariate_normal(mean[t, seen], covariance[t][np.ix_(seen, seen)])
