@@ -194,7 +194,9 @@ def test_the_summary_of_one_stock_is_that_of_least_squares(method):
     estimate = np.r_[ols.params, variance]
     se = np.r_[ols.bse * np.sqrt(27 / 30), variance * np.sqrt(2 / 30)]
     for table, z in ((fit.summary(), norm.ppf(0.95)), (fit.summary(0.5), norm.ppf(0.75))):
-        assert_allclose(table, np.c_[estimate, se, estimate - z * se, estimate + z * se], rtol=1e-4)
+        ends = np.c_[estimate - z * se, estimate + z * se]
+        ends[-1] = variance * (1 + np.array([-z, z]) / np.sqrt(60)) ** 2  # that of its root
+        assert_allclose(table, np.c_[estimate, se, ends], rtol=1e-4)
     assert fit.summary().index.tolist() == [
         ("intercept", "a", ""),
         ("B", "a", "a"),

@@ -214,7 +214,7 @@ def test_the_sampler_draws_just_the_biomass_that_is_not_known(momentum, variance
     assert (hidden.place[~unknown] < 0).all()
     assert len(hidden.change) == momentum
     if variance != "shared":
-        assert_allclose(hidden.noise[hidden.steps], variance)
+        assert_allclose(hidden.series.fixed[hidden.steps], variance)
 
 
 def test_chains_start_apart_and_consistent():
@@ -358,6 +358,6 @@ def test_a_persistent_error_is_stationary_from_its_first_step(memory):
 
 def test_an_exact_observation_leaves_its_neighbour_the_conditional_distribution():
     state = system.State(np.array([[1.0, 2.0]]), np.array([[[4.0, 1.0], [1.0, 2.0]]]))
-    found = forecast._observe(state, np.array([3.0, np.nan]), np.zeros((1, 2)))
+    found = forecast._observe(state, np.array([[3.0, np.nan]]), np.zeros((1, 2)))
     assert_allclose(found.mean, [[3, 2.5]])
     assert_allclose(found.covariance, [[[0, 0], [0, 1.75]]])
