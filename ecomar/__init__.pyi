@@ -28,7 +28,7 @@ from .errors import PlausibilityWarning as PlausibilityWarning
 from .fitting.fit import Fit as Fit
 from .fitting.loading import load_fit as load_fit
 from .fitting.mar import MAR as MAR
-from .fitting.mar import recommended as recommended
+from .fitting.recommended import recommended as recommended
 from .io.layouts.ices_sag import DownloadError as DownloadError
 from .io.layouts.ices_sag import download_ices as download_ices
 from .io.stocks import example_data as example_data

@@ -25,8 +25,8 @@ from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_AUTOCORRELATION, ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.mar import recommended
 from ecomar.fitting.mar_base import specification
+from ecomar.fitting.recommended import recommended
 from ecomar.simulate.named_rules import Rules, rules_by_stock
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.projection import note_runaways

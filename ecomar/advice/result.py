@@ -15,7 +15,7 @@ from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest_fit
 from ecomar.fitting.findings import Findings, inner_tables
 from ecomar.fitting.fit import Fit, fit_description
-from ecomar.fitting.mar import track_record
+from ecomar.fitting.recommended import track_record
 from ecomar.text import advice as words
 from ecomar.text import details, fits, mixed
 from ecomar.text.first_screen import Summary

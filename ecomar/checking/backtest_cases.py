@@ -20,7 +20,8 @@ from ecomar.data.stock_data import SERIES, StockData
 from ecomar.dynamics.assessment_error import AssessmentError, Rho, rho_by_stock
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.fitting.fitted import quietly
-from ecomar.fitting.mar import MAR, recommended
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.recommended import recommended
 from ecomar.io.data_sets import Vintages
 from ecomar.model.specification import last_observed
 

@@ -21,7 +21,7 @@ from ecomar.fitting.findings import (
     inner_text,
 )
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.mar import track_record
+from ecomar.fitting.recommended import track_record
 from ecomar.longrun.bayesian_check import BayesianCheck, check_by_bayesian_refit
 from ecomar.longrun.limits import (
     SustainableF,

@@ -13,7 +13,7 @@ from ecobase.installation import package_versions
 from ecobase.pages import Panel, cut_figures, render
 from ecomar.advice.result import Advice, first_screen, outcome_year
 from ecomar.fitting.fit import fit_description, unpack
-from ecomar.fitting.mar import track_record
+from ecomar.fitting.recommended import track_record
 from ecomar.output.advice_figures import highest_target_shown, own_target_curve
 from ecomar.text import advice as words
 from ecomar.text import details, fits, mixed

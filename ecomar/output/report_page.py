@@ -14,7 +14,7 @@ from ecobase.files import plain
 from ecobase.pages import cut_figures, render
 from ecomar.dynamics.long_run import LongRun
 from ecomar.fitting.diagnostics import residual_tests
-from ecomar.fitting.mar import track_record
+from ecomar.fitting.recommended import track_record
 from ecomar.longrun.assessment import Assessment, meets_alpha, surface_of
 from ecomar.longrun.stability import stability
 from ecomar.longrun.surface import RiskSurface

@@ -20,8 +20,8 @@ from ecomar.dynamics.forecast import note_current_state
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack, with_scenario
 from ecomar.fitting.fitted import Fitted
-from ecomar.fitting.mar import recommended
 from ecomar.fitting.mar_base import specification
+from ecomar.fitting.recommended import recommended
 from ecomar.model.catch import CatchModel
 from ecomar.model.fishing_history import FishingHistory
 from ecomar.model.productivity import Productivity, check_productivity, parse_productivity

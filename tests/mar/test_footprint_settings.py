@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from plain import said
 
 import ecomar
-from ecomar.fitting.mar import track_record
 from ecomar.fitting.mar_base import specification
+from ecomar.fitting.recommended import track_record
 from ecomar.inference.gibbs import Gibbs
 from ecomar.model.fishing_history import AnnualCycle
 

@@ -17,7 +17,7 @@ from ecomar.dynamics import filtering, forecast, system
 from ecomar.dynamics.filtering import first_state, with_fresh_drift
 from ecomar.fitting.fit import unpack
 from ecomar.fitting.loading import _with_later_caveats
-from ecomar.fitting.mar import track_record
+from ecomar.fitting.recommended import track_record
 from ecomar.fitting.saving import is_saved_fit
 from ecomar.inference import posterior, stockwise
 from ecomar.inference.methods import choose

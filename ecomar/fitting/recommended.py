@@ -1,0 +1,132 @@
+"""The recommended model, its prior, and the track record of it and of the classic one."""
+
+from dataclasses import replace
+from typing import Any
+
+from ecobase import names
+from ecobase.errors import ModelWarning, Notes
+from ecomar.data.stock_data import StockData
+from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.mar import MAR
+from ecomar.fitting.mar_base import specification, wrap_specification
+from ecomar.model.fishing import FOOTPRINT
+from ecomar.model.prior import LEARNED, Prior, describe
+from ecomar.text import fits as words
+
+_GENERAL = Prior(link_scale=0.02, stable=True, noise_change=0.55)
+_FOR_FISH = replace(_GENERAL, relative=True, residual_weight=4.0, drift_spread=0.5)
+# In usual changes. The drift already allows for a level that differs from the data's mean.
+_FISH_VALUES: dict[str, Any] = {**LEARNED, "intercept_sd": 0.2, "drift_sd": 1.0}
+_WITHOUT_F = {"intercept_sd": 10.0, "drift_sd": 1.0}
+
+
+def recommended(
+    data: StockData,
+    *,
+    links: Any = "full",
+    fishing_lag: int = 1,
+    seasonal: int | None = None,
+    observation_variance: Any = None,
+    encoding: str | None = None,
+    predation: Any = None,
+    predation_names: Any = None,
+) -> MAR:
+    """Make the model that forecast 100 real stocks best: momentum, drift, shrunk links, a footprint.
+
+    Its prior was learned from yearly assessments of fished stocks, and its effect of fishing from
+    assessments by age. Other species and other time steps get a general prior, with a warning.
+
+    Args:
+        data: From `read_stocks`.
+        links: The links that may count, as for `MAR`. The data set their overall size.
+        fishing_lag: Steps from F to its effect.
+        seasonal: Pairs of annual harmonics; two for monthly or quarterly data by default.
+        observation_variance: Makes it a state-space model, as for `MAR`.
+        encoding: The encoding of a file of links or predation that is not Unicode.
+        predation: Who eats whom, as a table with ``predator``, ``prey`` and the weight ``eaten`` in a year.
+            It may also have the ``year``, the weight's ``cv``, and the total ``prey_biomass``. Or the
+            folder of a key run of SMS. Without it, interactions are not estimated.
+        predation_names: The stock that each of its names stands for, where they differ: a mapping, or a
+            table of two columns. ``"none"`` marks a name that only looks like a stock.
+
+    Returns:
+        A model whose ``fit()`` uses that prior, which is its attribute ``prior``.
+
+    Examples:
+        >>> import ecomar
+        >>> fit = ecomar.recommended(ecomar.example_data()).fit(draws=300, chains=2, seed=1)
+        >>> sorted(ecomar.project(fit, 10, runs=1000, seed=1).summary.columns)
+        ['prob1', 'prob2', 'prob3', 'recovery', 'yield']
+    """
+    model = MAR(
+        data,
+        links=links,
+        fishing_lag=fishing_lag,
+        observation_variance=observation_variance,
+        encoding=encoding,
+        momentum=True,
+        drift=True,
+        footprint=data.time.name == "year" and (bool(data.fished) or predation is not None),
+        predation=predation,
+        predation_names=predation_names,
+    )
+    has_seasons = specification(model).seasons.per_year > 1
+    model.seasonal = (2 if has_seasons else 0) if seasonal is None else seasonal
+    notes = Notes()
+    model.prior = _prior(data, notes)
+    spec = specification(model)
+    return wrap_specification(MAR, replace(spec, warnings=(*spec.warnings, *notes)))
+
+
+def _prior(data: StockData, notes: Notes) -> Prior:
+    """Choose the recommended prior for these data, and warn where the learned one does not apply."""
+    learned = (
+        "The prior that was learned from real stocks is for yearly assessments of fished stocks"
+    )
+    untested = "a general prior, whose forecasts have no track record. Check them with a backtest."
+    if data.time.name != "year":
+        notes.add(
+            f"{learned}, but these data are recorded by {data.time.name}. They are given {untested}",
+            ModelWarning,
+        )
+        return _GENERAL
+    others = [stock for stock in data.stocks if stock not in data.fished]
+    if not others:
+        return replace(_FOR_FISH, **_FISH_VALUES)
+    notes.add(
+        f"{learned}. Without an F, {names.listing(others)} is given {untested}",
+        ModelWarning,
+        stocks=others,
+    )
+    if not data.fished:
+        return _GENERAL
+    by_stock: dict[str, Any] = {
+        name: dict.fromkeys(data.fished, value) for name, value in _FISH_VALUES.items()
+    }
+    for name, value in _WITHOUT_F.items():
+        by_stock[name].update(dict.fromkeys(others, value))
+    return replace(_FOR_FISH, **by_stock)
+
+
+def track_record(fitted: Fitted) -> str:
+    """Say in one sentence how this kind of model and estimator fared on real stocks."""
+    spec, estimator, prior = fitted.spec, fitted.estimator, describe(fitted.estimator.own_prior())
+    learned = FOOTPRINT.items() <= (spec.footprint or {}).items()
+    name, own_form = None, spec.momentum and spec.drift and learned
+    if (
+        spec.fishing_lag != 1
+        or spec.data.time.name != "year"
+        or spec.latent
+        or spec.fixed_b is not None
+        or spec.process_variance != "unconstrained"
+    ):
+        return words.UNTESTED_SETTINGS
+    if own_form and prior == describe(replace(_FOR_FISH, **_FISH_VALUES)):
+        name = "recommended"
+    elif own_form and estimator.own_prior() == _prior(spec.data, Notes()):
+        return words.UNTESTED_SETTINGS
+    elif spec.classic and estimator.name in ("gls", "ml"):
+        name = "gls"
+    elif spec.classic and prior == "default":
+        name = "classic"
+    return words.track_record(name)
