@@ -137,7 +137,9 @@ def _swatch(handle: Any, label: str) -> Swatch:
         to_hex(handle.get_color()),
         0 if style == "None" else 1.3 * handle.get_linewidth(),
         _DASHES.get(style, ""),
-        "".join("M" + " ".join(f"{x:.1f},{-y:.1f}" for x, y in line) for line in outlines),
+        "".join(
+            "M" + " ".join(f"{x:.1f},{-y:.1f}" for x, y in np.asarray(line)) for line in outlines
+        ),
         handle.get_markerfacecolor() == "none",
     )
 

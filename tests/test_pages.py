@@ -127,7 +127,9 @@ def test_nothing_is_wider_than_the_screen_or_the_paper(name, show):
 
 
 def test_no_figure_is_taller_than_a_landscape_page(show, north_sea_files, tmp_path):
-    fit = ecomar.MAR(ecomar.read_stocks(**north_sea_files), links="none").fit("gls")
+    fit = ecomar.MAR(ecomar.read_stocks(**north_sea_files), links="none").fit(
+        draws=50, chains=2, seed=1
+    )
     ten = ecomar.write(ecomar.assess(fit), tmp_path) / "report.html"
     tallest = (
         "Math.max(...[...document.querySelectorAll('img, #web')].map((one) => one.clientHeight))"

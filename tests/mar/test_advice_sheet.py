@@ -167,7 +167,7 @@ def test_with_a_forecast_the_slider_starts_at_its_catch_and_the_call_asks_for_it
     visit, advice, tmp_path, monkeypatch
 ):
     options = {"f": [0, 0.3, 0.6], "catch": [0, 80e3, 140e3], "ssb_after": [360e3, 280e3, 220e3]}
-    table = pd.DataFrame({"stock": "cod", **options, "ssb_start": 250e3})
+    table = pd.DataFrame({"stock": "cod", **options, "ssb_start": 250e3, "advice_year": 2026})
     found = ecomar.advise(advice.fit, forecast=table, runs=200, seed=1)
     page = visit(ecomar.write(found, tmp_path))
     assert value(page, "catch0") == pytest.approx(found.advice.loc["cod", "catch"])
