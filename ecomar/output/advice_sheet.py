@@ -26,7 +26,8 @@ _MOST_COLUMNS = 10  # with more, the summary's other rows get a table of their o
 def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | None = None) -> str:
     """Render the advice sheet as HTML, with ``figures`` embedded; ``folder`` is where they were saved."""
     fitted, panels = unpack(found.fit), cut_figures(figures, folder)
-    terms, rows = terms_of(found.settings), first_screen(found).rows
+    summary = first_screen(found)
+    terms, rows = terms_of(found.settings), summary.rows
     further = [row for row in rows if row.key.partition(":")[0] not in _ANSWER]
     further = further if len(rows) > _MOST_COLUMNS else []
     options = words.option_columns(outcome_year(found), found.options, terms)
@@ -34,10 +35,10 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
     return render(
         Path(__file__).parent / "templates" / "advice.html",
         a=found,
-        summary=first_screen(found),
+        summary=summary,
         answer_rows=[row for row in rows if row not in further],
         further_rows=further,
-        shortened=[check for check in first_screen(found).checks if getattr(check, "brief", "")],
+        shortened=[check for check in summary.checks if getattr(check, "brief", "")],
         terms=terms,
         fit=found.fit,
         words=words,

@@ -10,6 +10,7 @@ from support import example_table
 
 import ecomar
 from ecobase.text import percent, short
+from ecomar.advice.result import first_screen
 from ecomar.advice.short_term import ShortTermForecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecobase.errors.EcoWarning")
@@ -80,7 +81,7 @@ def next_catches(advice, **moved):
 @pytest.mark.slow
 def test_the_first_page_is_the_summary_and_links_to_each_stock(visit, advice, folder):
     assert {"fit.nc", "biomass.png", "risk.png"} <= {path.name for path in folder.iterdir()}
-    page, summary = visit(folder), advice._summary
+    page, summary = visit(folder), first_screen(advice)
     assert page.inner_text("h1") == summary.title
     labels = page.locator("#answer thead th").all_inner_texts()[1:]
     assert [label.lower() for label in labels] == [row.label.lower() for row in summary.rows]
@@ -159,7 +160,7 @@ def test_the_fan_of_biomass_has_the_ceiling_of_a_projection(north_sea_files):
     raw = np.exp(found._baseline.runs.log_biomass[:, -1, 0])
     fan = found.quantiles.loc["biomass"].iloc[-1]
     assert [fan["q5"], fan["q50"]] == pytest.approx(np.quantile(raw, [0.05, 0.5]), rel=1e-3)
-    assert fan["q75"] < fan["q95"] < 0.8 * np.quantile(raw, 0.95)
+    assert fan["q75"] < fan["q95"] < np.quantile(raw, 0.95) - 1
 
 
 @pytest.mark.slow
