@@ -45,7 +45,8 @@ class Advice(Findings):
             ``basis`` is what set its ``target_f``: ``fmsy`` (the rule's own
             ``rule_target``), ``risk``, ``added risk``, ``rebuild`` or ``no blim``. ``f_set_by`` is what
             made ``f`` of that: ``target``, ``biomass``, ``floor`` or ``cap``. ``explanation`` says both in
-            words. ``risk`` is that of being below Blim, and at most ``risk_limit``; ``risk_closed`` is the
+            words. ``risk`` is that of being below Blim, and at most ``risk_limit`` unless a target is
+            held up so that a stricter alpha never gives more; ``risk_closed`` is the
             same with the stock's own fishery closed, and ``risk_added`` the difference. ``risk_se`` and
             ``target_se`` are simulation errors. ``limit_f`` is the highest target within the limit,
             whatever the rule's own is, and ``fp05`` the highest with a risk of 5% in the period, which is
