@@ -38,7 +38,7 @@ def overreaching():
         "Your option for b is above any F in the data",
         "The catch of b, ",
         "The cap holds the F of a above any in the data",
-        "The limit of 5% on the risk that any stock is below Blim cannot be met",
+        "The limit of 5% on the joint risk cannot be met",
     ],
 )
 def test_each_kind_of_warning_reaches_the_advice(overreaching, words):

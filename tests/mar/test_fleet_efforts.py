@@ -168,7 +168,7 @@ def test_a_prey_whose_risk_rises_half_a_point_over_the_advice_s_limit_is_named(r
         lambda t: [0.1 * t[0], rise * (0.4 - t[0]) / 0.2 + 0.1 * t[1]], [0.4, 0.2], [0.4, 0.4]
     )
     assert (plan.risk[1], plan.limit[1]) == pytest.approx((rise + 0.01, 0.05 + 0.95 * rise))
-    assert "the risk to b is above the limit of the advice" in said if warned else not said
+    assert "the risk to b is above the limit of the cautious catch" in said if warned else not said
 
 
 def spared_predator(t):

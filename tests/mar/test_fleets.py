@@ -123,7 +123,7 @@ def test_the_best_effort_keeps_a_prey_within_its_limit_when_its_predator_is_spar
     )
     found = advised(ecomar.example_table("fleets"), fit)
     mixed = found.mixed_fisheries
-    assert "is above the limit of the advice" in plain.said(found)
+    assert "is above the limit of the cautious catch" in plain.said(found)
     best = mixed.scenarios.loc["best"].drop(index="plaice")
     assert (best["risk"] <= best["risk_limit"]).all()
     assert best.loc[["cod", "herring"], "over_advice"].max() < -0.1
@@ -134,7 +134,7 @@ def test_one_fleets_quota_leaves_the_others_their_share_of_the_advice():
     found = advised(table(quota=[0] + [np.nan] * 5))
     quotas = found.mixed_fisheries.catches.loc["min", "quota"].xs("a", level="stock")
     assert_allclose(quotas, [0, *SPLIT[1:, 0] * found.advice.loc["a", "catch"]])
-    assert "quotas of a differ from the advice" in plain.said(found)
+    assert "quotas of a differ from the cautious catch" in plain.said(found)
 
 
 def test_the_best_within_advice_keeps_to_its_catch_when_the_fleets_caught_more():
