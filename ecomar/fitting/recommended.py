@@ -11,6 +11,7 @@ from ecomar.fitting.mar import MAR
 from ecomar.fitting.mar_base import specification, wrap_specification
 from ecomar.model.fishing import FOOTPRINT
 from ecomar.model.prior import LEARNED, Prior, describe
+from ecomar.model.specification import Specification
 from ecomar.text import fits as words
 
 _GENERAL = Prior(link_scale=0.02, stable=True, noise_change=0.55)
@@ -18,6 +19,11 @@ _FOR_FISH = replace(_GENERAL, relative=True, residual_weight=4.0, drift_spread=0
 # In usual changes. The drift already allows for a level that differs from the data's mean.
 _FISH_VALUES: dict[str, Any] = {**LEARNED, "intercept_sd": 0.2, "drift_sd": 1.0}
 _WITHOUT_F = {"intercept_sd": 10.0, "drift_sd": 1.0}
+FOR_SURVEYS = {
+    "drift_sd": 0.149,
+    "residual_sd": 0.061,
+}
+"""How much true biomass varies, which a noisy survey cannot show. validation/surveys.py writes these."""
 
 
 def recommended(
@@ -34,7 +40,8 @@ def recommended(
     """Make the model that forecast 100 real stocks best: momentum, drift, shrunk links, a footprint.
 
     Its prior was learned from yearly assessments of fished stocks, and its effect of fishing from
-    assessments by age. Other species and other time steps get a general prior, with a warning.
+    assessments by age. A stock that is known by surveys is taken to vary as assessed ones do. Other
+    species and other time steps get a general prior, with a warning.
 
     Args:
         data: From `read_stocks`.
@@ -73,13 +80,14 @@ def recommended(
     has_seasons = specification(model).seasons.per_year > 1
     model.seasonal = (2 if has_seasons else 0) if seasonal is None else seasonal
     notes = Notes()
-    model.prior = _prior(data, notes)
+    model.prior = _prior(specification(model), notes)
     spec = specification(model)
     return wrap_specification(MAR, replace(spec, warnings=(*spec.warnings, *notes)))
 
 
-def _prior(data: StockData, notes: Notes) -> Prior:
+def _prior(spec: Specification, notes: Notes) -> Prior:
     """Choose the recommended prior for these data, and warn where the learned one does not apply."""
+    data = spec.data
     learned = (
         "The prior that was learned from real stocks is for yearly assessments of fished stocks"
     )
@@ -90,21 +98,28 @@ def _prior(data: StockData, notes: Notes) -> Prior:
             ModelWarning,
         )
         return _GENERAL
-    others = [stock for stock in data.stocks if stock not in data.fished]
-    if not others:
+    assessed = [stock for stock in data.fished if stock not in data.surveyed]
+    others = [stock for stock in data.stocks if stock not in [*assessed, *data.surveyed]]
+    if len(assessed) == len(data.stocks):
         return replace(_FOR_FISH, **_FISH_VALUES)
-    notes.add(
-        f"{learned}. Without an F, {names.listing(others)} is given {untested}",
-        ModelWarning,
-        stocks=others,
-    )
-    if not data.fished:
+    if others:
+        notes.add(
+            f"{learned}. Without an F, {names.listing(others)} is given {untested}",
+            ModelWarning,
+            stocks=others,
+        )
+    if len(others) == len(data.stocks):
         return _GENERAL
-    by_stock: dict[str, Any] = {
-        name: dict.fromkeys(data.fished, value) for name, value in _FISH_VALUES.items()
-    }
-    for name, value in _WITHOUT_F.items():
-        by_stock[name].update(dict.fromkeys(others, value))
+    values = dict.fromkeys(assessed, _FISH_VALUES) | dict.fromkeys(others, _WITHOUT_F)
+    for (
+        stock
+    ) in data.surveyed:  # the prior's unit is the usual change, which has the surveys' noise
+        drift_sd = FOR_SURVEYS["drift_sd"] / spec.usual_change[data.stocks.index(stock)]
+        values[stock] = {**_FISH_VALUES, **FOR_SURVEYS, "drift_sd": float(drift_sd)}
+    by_stock: dict[str, Any] = {}
+    for stock, own in values.items():
+        for name, value in own.items():
+            by_stock.setdefault(name, {})[stock] = value
     return replace(_FOR_FISH, **by_stock)
 
 
@@ -123,7 +138,7 @@ def track_record(fitted: Fitted) -> str:
         return words.UNTESTED_SETTINGS
     if own_form and prior == describe(replace(_FOR_FISH, **_FISH_VALUES)):
         name = "recommended"
-    elif own_form and estimator.own_prior() == _prior(spec.data, Notes()):
+    elif own_form and estimator.own_prior() == _prior(spec, Notes()):
         return words.UNTESTED_SETTINGS
     elif spec.classic and estimator.name in ("gls", "ml"):
         name = "gls"

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from ecobase.arrays import Floats, Ints
 from ecomar.kernels.kalman import DIFFUSE
-from ecomar.kernels.observed_series import SeriesPosition, draw_series, pool_series
+from ecomar.kernels.observed_series import SeriesPosition, draw_series, pool_series, shift_terms
 from ecomar.kernels.small import kernel, product
 from ecomar.kernels.stockwise import Equations, Position, Priors, residuals, stockwise_chain
 
@@ -155,6 +155,36 @@ def _draw_log_biomass(
 
 
 @kernel
+def _shift_level(
+    i: int, hidden: Hidden, equations: Equations, coefficients: Floats, rng: Generator
+) -> None:
+    """Move stock i's whole course, with the offsets and constants that leave all else as it was.
+
+    Only its first survey fixes its level. If that is short or noisy, the other steps move it slowly.
+    """
+    logs, series, count = hidden.logs, hidden.series, hidden.logs.shape[1]
+    precision, linear = shift_terms(i, logs, series)
+    for row in hidden.firsts:
+        precision += 1 / DIFFUSE
+        linear -= logs[row, i] / DIFFUSE
+    slopes, moves = _slopes(equations, coefficients, False), np.zeros(len(coefficients))
+    for e in range(count):
+        for k in range(equations.starts[e], equations.starts[e + 1]):
+            if equations.column[k] == 0:
+                moves[k] = slopes[e, 2 * count + i] + slopes[e, count + i] - hidden.fixed_b[e, i]
+                precision += equations.precision[k] * moves[k] ** 2
+                linear -= equations.precision[k] * moves[k] * (coefficients[k] - equations.mean[k])
+    shift = linear / precision + rng.standard_normal() / np.sqrt(precision)
+    for k in range(len(coefficients)):
+        coefficients[k] += shift * moves[k]
+    for row in range(len(logs)):
+        logs[row, i] += shift
+    for j in range(len(series.stock)):
+        if series.stock[j] == i and not np.isnan(series.offset_means[j]):
+            series.offsets[j] -= shift
+
+
+@kernel
 def hidden_chain(
     kept: Floats,
     thin: int,
@@ -179,6 +209,9 @@ def hidden_chain(
             residual = residuals(response, regressors, equations, position)
             _draw_log_biomass(residual, hidden, equations, position, unknown, rng)
             draw_series(hidden.logs, series, rng)
+            for j in range(1, count):  # at each stock's second series
+                if np.isnan(series.offset_means[j - 1]) and not np.isnan(series.offset_means[j]):
+                    _shift_level(series.stock[j], hidden, equations, position.coefficients, rng)
             pool_series(hidden.observed, hidden.noise, series)
             _fill_regression(response, regressors, hidden)
             stockwise_chain(

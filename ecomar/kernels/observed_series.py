@@ -89,6 +89,23 @@ def draw_series(states: Floats, series: SeriesPosition, rng: Generator) -> None:
 
 
 @kernel
+def shift_terms(i: int, states: Floats, series: SeriesPosition) -> tuple[float, float]:
+    """Give the precision, and that times the mean, of a rise in stock i that its offsets take back."""
+    precision, linear = 0.0, 0.0
+    for j, mean in enumerate(series.offset_means):
+        if series.stock[j] == i and not np.isnan(mean):
+            precision += 1 / DIFFUSE
+            linear += (series.offsets[j] - mean) / DIFFUSE
+        elif series.stock[j] == i:
+            for t in range(len(states)):
+                if not np.isnan(series.logs[t, j]):
+                    weight = 1 / (series.fixed[t, j] + series.variances[j] + LEAST_VARIANCE)
+                    precision += weight
+                    linear += weight * (series.logs[t, j] - states[t, i])
+    return precision, linear
+
+
+@kernel
 def pool_series(observed: Floats, noise: Floats, series: SeriesPosition) -> None:
     """Write each stock's weighted mean of its series, and that mean's variance; both (rows, stocks)."""
     total = np.zeros(observed.shape[1])
