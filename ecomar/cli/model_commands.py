@@ -13,6 +13,7 @@ import ecomar
 from ecobase.cli import given_options, option, split_list, split_numbers
 from ecobase.errors import InputError
 from ecomar.cli.options import (
+    RESTRICTIONS,
     Alpha,
     At,
     FitOptions,
@@ -37,7 +38,7 @@ def stability(
 ) -> Result:
     """Show return rates, reactivity, impulse responses and long-run effects."""
     check_flags(steps=steps)
-    return ecomar.stability(inputs.fit(), steps=steps)
+    return ecomar.stability(inputs.fit(long_run=True), steps=steps)
 
 
 def check(inputs: FitOptions, scenario: ScenarioOptions, at: At = None) -> Result:
@@ -115,6 +116,7 @@ _MODEL_OPTIONS = (
     "observation_variance",
     "momentum",
     "drift",
+    *RESTRICTIONS,
     "recommended",
     "predation",
     "predation_names",

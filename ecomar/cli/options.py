@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SEED = 1
 NAMES = "NAME=STOCK,...|FILE"
+RESTRICTIONS = ("fixed_b", "process_variance", "initial_state")
 _MODEL, _FIT, _SCENARIO = "Model", "Estimation", "Scenario"
 
 Alpha = Annotated[float, typer.Option(help="Highest acceptable long-run risk.")]
@@ -57,10 +58,24 @@ class FitOptions(DataOptions, Running):
     observation_variance: Annotated[
         str | None,
         option(
-            "Fit a state-space model: a number, cod=0.04,..., estimated, shared or intervals.",
+            "Fit a state-space model: a number, cod=0.04,..., independent, equal or intervals.",
             _MODEL,
             metavar="VARIANCE",
         ),
+    ] = None
+    fixed_b: Annotated[
+        str | None,
+        option(
+            "Fix B: identity, or elements, as cod=1,sprat:cod=-0.2 for cod's effect on itself and on sprat.",
+            _MODEL,
+            metavar="identity|ROW[:COLUMN]=B,...",
+        ),
+    ] = None
+    process_variance: Annotated[
+        str | None, option("unconstrained (default), independent or equal.", _MODEL, metavar="KIND")
+    ] = None
+    initial_state: Annotated[
+        str | None, option("diffuse (default), or estimated as in MARSS.", _MODEL, metavar="KIND")
     ] = None
     momentum: Annotated[
         bool, option("Add momentum: a stock's last change carries on.", _MODEL, "--momentum")
@@ -113,18 +128,19 @@ class FitOptions(DataOptions, Running):
 
     def model_factory(self) -> Callable[[StockData], MAR]:
         """Make the function that turns data into the model that the options ask for."""
-        import ecomar
-
         variance: Any = self.observation_variance
         if variance is not None and "=" in variance:
             variance = split_numbers(variance, "--observation-variance")
         elif variance is not None and not variance[:1].isalpha():
             variance = to_number(variance, "--observation-variance")
         options = given_options(self, "links", "fishing_lag", "seasonal", "encoding")
+        options |= given_options(self, *RESTRICTIONS)
+        if self.fixed_b is not None:
+            options["fixed_b"] = _parse_fixed_b(self.fixed_b)
         if self.recommended or self.predation or self.predation_names:
             options["predation"] = self.table_or_example(self.predation, "predation")
             options["predation_names"] = parse_names(self.predation_names, "--predation-names")
-            return partial(ecomar.recommended, observation_variance=variance, **options)
+            return partial(_make_recommended, observation_variance=variance, **options)
         terms = given_options(self, "momentum", "drift")
         return partial(_make_mar, observation_variance=variance, **options, **terms)
 
@@ -134,6 +150,7 @@ class FitOptions(DataOptions, Running):
         *,
         f: Mapping[str, float] | None = None,
         check: Callable[[Specification], object] | None = None,
+        long_run: bool = False,
         uses_seed: bool = False,
         uses_executor: bool = False,
     ) -> Fit:
@@ -143,10 +160,12 @@ class FitOptions(DataOptions, Running):
             scenario: The scenario's options, which are checked before the fit is made.
             f: Numbers by fished stock, whose names and values are checked then too.
             check: Any further check to make then.
+            long_run: The command needs a long run, so a model without one is refused then too.
             uses_seed: The command draws random numbers itself, so --seed applies even to a saved fit.
             uses_executor: The command runs an ensemble itself, so --scheduler applies to any fit.
         """
         from ecomar.fitting.fit import with_scenario
+        from ecomar.fitting.fitted import require_long_run
         from ecomar.fitting.mar_base import specification
         from ecomar.model.fishing_history import FishingHistory
 
@@ -156,6 +175,8 @@ class FitOptions(DataOptions, Running):
                 "--scheduler and --chunk-size are for backtests, projections and the bootstrap. Drop them."
             )
         model, fit = self.model(uses_seed)
+        if long_run:
+            require_long_run(specification(model))
         assumed = (scenario or ScenarioOptions()).scenario_for(fit, specification(model))
         if f is not None:
             FishingHistory(specification(model)).resolve(f)
@@ -297,6 +318,30 @@ def _make_mar(data: StockData, **options: Any) -> MAR:
     import ecomar
 
     return ecomar.MAR(data, **options)
+
+
+def _make_recommended(data: StockData, **options: Any) -> MAR:
+    """Call `recommended`, and put any restrictions on its model."""
+    import ecomar
+
+    restrictions = {name: options.pop(name) for name in RESTRICTIONS if name in options}
+    model = ecomar.recommended(data, **options)
+    for name, value in restrictions.items():
+        setattr(model, name, value)
+    return model
+
+
+def _parse_fixed_b(text: str) -> str | dict[str, dict[str, float]]:
+    """Parse --fixed-b: a keyword, or ``ROW:COLUMN=VALUE,...``, where a row alone means the diagonal."""
+    if "=" not in text:
+        return text
+    rows: dict[str, dict[str, float]] = {}
+    for place, value in (split_numbers(text, "--fixed-b") or {}).items():
+        row, _, column = (name.strip() for name in place.partition(":"))
+        if (column or row) in rows.setdefault(row, {}):
+            raise InputError(f"--fixed-b gives the effect of {column or row} on {row} twice.")
+        rows[row][column or row] = value
+    return rows
 
 
 def check_flags(**values: Any) -> None:

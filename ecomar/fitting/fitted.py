@@ -13,8 +13,8 @@ import xarray as xr
 from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import Executor
-from ecobase.errors import EcoWarning, InputError, Notes
-from ecobase.spelling import arg
+from ecobase.errors import EcoWarning, InputError, ModelWarning, Notes
+from ecobase.spelling import arg, command
 from ecomar.dynamics.system import plug_in, radius
 from ecomar.errors import NonStationaryError, nonstationary_message
 from ecomar.fitting.diagnostics import diagnose, note_fishing, note_predation
@@ -30,6 +30,7 @@ from ecomar.model.specification import Specification
 from ecomar.text import fits
 
 _OVERRULED = 10  # times the median of the prior for the links' size, which it gives a chance of 6%
+_STEADY = -0.6  # the correlation of log biomass with time, in a steady decline
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +127,7 @@ class Fitted:
     @cached_property
     def lasting(self) -> Bools:
         """Whether each draw is stationary, shape (draws,). It is an error if too few are."""
-        if walks := self.spec.random_walks:
-            raise NonStationaryError(
-                f"The persistence of {names.listing(walks)} is fixed at 1 or more, so there is no level "
-                "that it returns to, and no long run to analyse. Project it for some years, or let B be "
-                "estimated."
-            )
+        require_long_run(self.spec)
         if self.spec.classic and self.uncertain:
             return np.ones(self.parameters.size, dtype=bool)
         lasting = self.radii < 1
@@ -152,6 +148,17 @@ class Fitted:
         return fits.headline(self.spec, self.estimator.title, self.parameters.size)
 
 
+def require_long_run(spec: Specification) -> None:
+    """Refuse a model with a random walk, which needs no fit."""
+    if walks := spec.random_walks:
+        raise NonStationaryError(
+            f"The persistence of {names.listing(walks)} is fixed at 1 or more, so there is no level to "
+            "return to, and no long run to analyse. For the risk by year, use "
+            f"{command('ecomar project', 'ecomar.project')} with {arg('decline')} or {arg('threshold')}. "
+            f"For a long run, leave out {arg('fixed_b')}."
+        )
+
+
 class EstimatorRun(NamedTuple):
     """What `run_estimator` gives: the fit, the estimator's raw result, and the figures on convergence."""
 
@@ -168,6 +175,8 @@ def run_estimator(spec: Specification, estimator: Estimator, executor: Executor)
     note_predation(asked, spec, estimator, notes)
     estimate = estimator.estimate(spec, notes, executor)
     diagnostics = diagnose(spec, estimator, estimate, notes)
+    if estimator.name != "given":
+        _note_steady_declines(spec, notes)
     messages = (*spec.data.warnings, *spec.warnings, *notes)
     scenario = Scenario(
         productivity="drifting" if estimator.name == "given" else default_productivity(asked)
@@ -186,6 +195,27 @@ def _check_initial_state(spec: Specification) -> None:
         raise InputError(
             f"{arg('initial_state', 'estimated')} needs an observation error on every stock, no momentum "
             f"or drift, and no gap in F or a covariate. Give {arg('observation_variance')}, or leave it out."
+        )
+
+
+def _note_steady_declines(spec: Specification, notes: Notes) -> None:
+    """Warn of each stock that is not fished and has steadily halved, but is taken to return to a level."""
+    falling = []
+    for i, stock in enumerate(spec.stocks):
+        times = np.flatnonzero(np.isfinite(spec.logs[:, i]))
+        if spec.is_fixed[i, i] or stock in spec.data.f or stock in spec.data.catch:
+            continue
+        logs = spec.logs[times, i]
+        halved = np.polyfit(times, logs, 1)[0] * np.ptp(times) < -np.log(2)
+        if halved and np.corrcoef(times, logs)[0, 1] < _STEADY:
+            falling.append(stock)
+    if falling:
+        notes.add(
+            f"{names.listing(falling)} declined steadily, but a model that estimates B expects a decline "
+            "to level off, and so may give far too low a risk. To let the trend go on, fit with "
+            f"{arg('fixed_b', 'identity')}, and project with {arg('decline')} or {arg('threshold')}.",
+            ModelWarning,
+            falling,
         )
 
 

@@ -11,7 +11,7 @@ from ecobase.errors import InputError
 from ecobase.spelling import arg, command
 from ecobase.threads import map_threads
 from ecomar.dynamics.long_run import long_run
-from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.fitted import Fitted, require_long_run
 from ecomar.kernels.linear import diagonals
 from ecomar.kernels.orthant import Orthant
 from ecomar.model.parameters import Parameters
@@ -53,6 +53,7 @@ class RiskSurface:
 
     def __init__(self, fitted: Fitted, parameters: Parameters | None = None) -> None:
         data = fitted.spec.data
+        require_long_run(fitted.spec)
         if data.blim.empty:
             raise InputError(
                 "No stock has a Blim, so there is no risk to compute. Give a table with the "

@@ -19,7 +19,7 @@ from ecomar.data.stock_data import StockData
 from ecomar.dynamics.forecast import note_current_state
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack, with_scenario
-from ecomar.fitting.fitted import Fitted
+from ecomar.fitting.fitted import Fitted, require_long_run
 from ecomar.fitting.mar_base import specification
 from ecomar.fitting.recommended import recommended
 from ecomar.model.catch import CatchModel
@@ -50,6 +50,7 @@ class LimitSettings:
 
     def check_against(self, spec: Specification) -> None:
         """Refuse what this model or its data cannot answer. That needs no fit."""
+        require_long_run(spec)
         if not spec.yearly:
             raise InputError(
                 f"These limits are for yearly series, but the data are recorded by {spec.data.time.name}. "

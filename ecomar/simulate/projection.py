@@ -38,7 +38,9 @@ from ecomar.simulate.named_rules import (
 from ecomar.simulate.operating_model import FishingPlan, simulate_chunk
 from ecomar.simulate.paths import covariate_path, f_path, is_path, known_covariates
 from ecomar.simulate.realisations import SimulationSettings, future_ticks
+from ecomar.simulate.viability import RUNS_PER_DRAW, Floor, viability_table
 from ecomar.text import advice as words
+from ecomar.text.viability import viability
 
 _OFTEN = 0.1  # of the futures, in any one step
 _MAX_VALUES = 100_000_000
@@ -58,6 +60,11 @@ class Projection(Findings):
             at or below alpha; NaN if it does not. ``yield`` is the median of each run's mean yield.
         yearly_risk: The probability of being below Blim, by time.
         quantiles: The 5%, 25%, 50%, 75% and 95% points of ``biomass``, ``f`` and ``yield``.
+        decline: As it was given; or None.
+        threshold: By stock; or None.
+        viability: With either of those, by time and stock: the chance of being ``below`` that level
+            then, and of having ``fallen`` below it at any step by then. Each has a 90% interval over
+            the parameter draws (``_lower``, ``_upper``), which is NaN for a single estimate.
     """
 
     rule: str
@@ -66,6 +73,9 @@ class Projection(Findings):
     summary: pd.DataFrame
     yearly_risk: pd.DataFrame
     quantiles: pd.DataFrame
+    decline: float | None
+    threshold: pd.Series | None
+    viability: pd.DataFrame | None
     _runs: xr.Dataset
     _fitted: Fitted
 
@@ -79,9 +89,13 @@ class Projection(Findings):
 
     def _text(self) -> str:
         runs, time = self._runs.sizes["run"], self.yearly_risk.index
-        return words.projection(
-            self._fitted.headline, self.rule, runs, time, self.target_f, self.summary
-        )
+        opening = self._fitted.headline
+        if self.viability is not None:
+            chances = viability(self.viability, time[0], self.decline, self.threshold)
+            opening = text.blocks(opening, chances)
+            if self.summary.isna().all(axis=None):  # nothing is fished, or has a Blim
+                return opening
+        return words.projection(opening, self.rule, runs, time, self.target_f, self.summary)
 
 
 def projected_data(projection: Projection) -> StockData:
@@ -105,10 +119,13 @@ def project(
     seed: int | None = None,
     executor: Executor | None = None,
     mohns_rho: Rho = None,
+    decline: float | None = None,
+    threshold: float | Mapping[str, float] | None = None,
 ) -> Projection:
     """Simulate futures from the last observed time, with parameter uncertainty and noise.
 
-    The fit need not be stationary.
+    The fit need not be stationary. With ``decline`` or ``threshold``, and a model with
+    ``fixed_b="identity"``, this is a count-based population viability analysis.
 
     Args:
         fit: A fitted model. Its scenario (`Fit.under`) applies.
@@ -132,6 +149,9 @@ def project(
         executor: Where to do the work: in this process by default, or on Dask.
         mohns_rho: The share by which the last biomass is too high, for all fished stocks or by stock.
             Unlike `advise`, this assumes none.
+        decline: Also give the chance of losing this share of the present true level, as 0.9 for 90%.
+        threshold: Or that of falling below this level, for all stocks or by stock. It is in the units
+            of the data, unlogged; with several surveys, in those of the first.
 
     Returns:
         Quantiles of biomass, F and yield by time, and the risks Prob1, Prob2 and Prob3.
@@ -146,7 +166,9 @@ def project(
     fitted, seed, alpha = unpack(fit), checks.seed(seed), checked("alpha", alpha)
     spec, history, caveats = fitted.spec, fitted.history, Caveats(fitted)
     runs = checked("runs", max(4000, fitted.parameters.size) if runs is None else runs)
-    if runs * checked("steps", steps) * len(spec.stocks) > _MAX_VALUES:
+    floor = Floor.of(spec.stocks, decline, threshold)
+    most = max(runs, RUNS_PER_DRAW) if floor and fitted.uncertain else runs
+    if most * checked("steps", steps) * len(spec.stocks) > _MAX_VALUES:
         raise InputError(
             f"The number of runs, times steps, times stocks is over the limit of {_MAX_VALUES:,}. "
             "Use fewer runs or steps."
@@ -158,7 +180,10 @@ def project(
     if kind != "constant":
         history.require_fished_stock()
     target, plan = _fishing_plan(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
-    caveats.on_risk()
+    if floor and spec.data.blim.empty:
+        caveats.on_the_future()
+    else:
+        caveats.on_risk()
     note_rule_numbers(spec.data, rule, caveats)
     _note_start(spec, caveats, is_path(f))
     given = None if covariates is None else covariate_path(fitted, covariates, time, caveats)
@@ -182,7 +207,10 @@ def project(
     if kind != "constant" or is_path(f):
         _note_rule_extrapolation(fitted, found["f"], caveats)
     note_runaways(spec, found["log_biomass"], caveats)
-    log_biomass = found["log_biomass"]
+    log_biomass, counted, chances = found["log_biomass"], _counted_steps(fitted, steps), None
+    if floor:
+        floor.note_start(spec.stocks, log_biomass, caveats)
+        chances = viability_table(floor, settings, plan, log_biomass, time, counted, executor)
     if fitted.scenario.productivity != "drifting":
         log_biomass = with_ceiling(spec, fitted.parameters, log_biomass, found["f"], by_step=True)
     simulated = label_runs(spec, log_biomass, found["f"], catches)
@@ -194,9 +222,12 @@ def project(
         kind,
         history.series(target),
         seed,
-        summary_table(simulated, below, _counted_steps(fitted, steps), alpha),
+        summary_table(simulated, below, counted, alpha),
         pd.DataFrame({name: flags.mean(axis=0) for name, flags in below.items()}, time),
         quantile_table(simulated, time),
+        floor.decline if floor else None,
+        floor.threshold if floor else None,
+        chances,
         simulated,
         fitted,
         **kept,
