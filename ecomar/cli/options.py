@@ -363,12 +363,16 @@ MohnsRho = Annotated[
 ]
 
 
+def number_or_by_stock(text: str | None, flag: str) -> float | dict[str, float] | None:
+    """Parse one number for all stocks, or ``STOCK=NUMBER,...``."""
+    return split_numbers(text, flag) if text is None or "=" in text else to_number(text, flag)
+
+
 def parse_rho(text: str | None) -> float | dict[str, float] | None:
     """Parse --mohns-rho: one number for all stocks, or ``STOCK=RHO,...``."""
-    if text is None or "=" in text:
-        return split_numbers(text, "--mohns-rho")
-    rho = to_number(text, "--mohns-rho")
-    check_flags(mohns_rho=rho)
+    rho = number_or_by_stock(text, "--mohns-rho")
+    if not isinstance(rho, dict):
+        check_flags(mohns_rho=rho)
     return rho
 
 
