@@ -164,8 +164,7 @@ def test_no_message_below_the_command_line_has_a_flag_written_in():
             continue
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         spared = [node.value for node in nodes if isinstance(node, ast.Expr)]
-        spared += [
-            n.args[1] for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == "either"
-        ]
+        choices = [n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == "either"]
+        spared += [part for choice in choices for part in ast.walk(choice.args[1])]
         strings = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in spared]
         assert [s for s in strings if re.search(r"--[a-z]", str(s))] == [], path

@@ -141,23 +141,27 @@ def test_assessment_error_is_on_by_default():
     assert table.loc["a", "target_f"] < 0.9 * advise(fit, **EXACT).advice.loc["a", "target_f"]
 
 
-def test_the_options_table_has_its_closed_form(exact):
+def test_the_options_table_is_that_of_taking_each_catch(exact):
     fit, table = model(), exact.options
-    now = forecast(fit)
+    now, rng = forecast(fit), np.random.default_rng(0)
+    start = rng.multivariate_normal(now[0], SIGMA + B @ SIGMA @ B.T, 100_000)
+    unfished = INTERCEPT + start @ B.T + rng.multivariate_normal([0, 0], SIGMA, len(start))
     options = {
         "no catch": [0, 0],
         "FMSY": [0.9, 0.2],
         "present F": fit.model.data.f.to_numpy()[-1],
     }
     for name, f in options.items():
-        rows, (mean, sd) = table.xs(name, level="option"), forecast(fit, np.array(f))
+        rows, mean = table.xs(name, level="option"), forecast(fit, np.array(f))[0]
+        taken = np.minimum(rows["catch"].to_numpy() / np.exp(start) / 4, 0.999)
+        after = unfished - 2 * D * np.log1p(-taken)  # at the F that takes it
         assert_allclose(rows["f"], f)
         assert_allclose(rows["catch"], plain.catch_rate(np.array(f)) * np.exp(now[0]), rtol=0.015)
         assert_allclose(rows["catch_upper"], rows["catch"] * np.exp(1.645 * now[1]), rtol=0.03)
         assert_allclose(rows["biomass"], np.exp(mean), rtol=0.015)
-        assert_allclose(rows["biomass_lower"], np.exp(mean - 1.645 * sd), rtol=0.03)
+        assert_allclose(rows["biomass_lower"], np.exp(np.quantile(after, 0.05, 0)), rtol=0.03)
         assert_allclose(rows["biomass_change"], np.exp(mean - now[0]) - 1, atol=0.02)
-        close(rows["below_blim"], norm.cdf(np.log([700, 2900]), mean, sd))
+        close(rows["below_blim"], (after < np.log([700, 2900])).mean(axis=0))
     assert table.loc[("a", "your F"), "f"] == 0.33
     assert ("b", "your F") not in table.index
     needed = table.loc[("b", "your catch"), "f"]

@@ -195,7 +195,7 @@ def test_the_advised_row_has_the_risk_of_taking_that_catch(options):
         model(LOW), assessment_sd=0.25, f={"a": row["f"]}, catch={"a": row["catch"]}, runs=4000
     ).options
     risks = own.loc["a", "below_blim"]
-    assert risks["advice"] == risks["your catch"] > 1.5 * risks["your F"]
+    assert risks["advice"] == risks["your catch"] == risks["your F"] > 2 * risks["no catch"]
 
 
 def test_the_interim_year_is_shown_and_a_quota_sets_it():
