@@ -19,6 +19,7 @@ from ecomar.cli.options import (
     Rule,
     ScenarioOptions,
     check_flags,
+    number_or_by_stock,
     parse_forecast,
     parse_names,
     parse_rho,
@@ -175,7 +176,7 @@ def advise(
             tables, spec, advice_year, *interim, inputs.encoding, inputs.decimal
         )
 
-    fit = inputs.fit(scenario, f=named, check=read_forecast, uses_seed=True)
+    fit = inputs.fit(scenario, f=named, check=read_forecast, long_run=long_run, uses_seed=True)
     return ecomar.advise(
         fit,
         alpha,
@@ -222,7 +223,7 @@ def limits(
     check_flags(alpha=alpha, runs=runs)
     f, inputs = split_numbers(at, "--at"), _recommended_by_default(inputs)
     return ecomar.limits(
-        inputs.fit(scenario, f=f, uses_seed=True),
+        inputs.fit(scenario, f=f, long_run=True, uses_seed=True),
         alpha,
         at=f,
         rebuild_by=rebuild_by,
@@ -274,8 +275,16 @@ def project(
     alpha: Annotated[float, typer.Option(help="The yearly risk that counts as recovered.")] = 0.05,
     runs: Annotated[int | None, option("Futures to simulate.")] = None,
     mohns_rho: MohnsRho = None,
+    decline: Annotated[
+        float | None, option("Also give the chance of losing this share, as 0.9.", metavar="SHARE")
+    ] = None,
+    threshold: Annotated[
+        str | None, option("Or that of falling below this level.", metavar="LEVEL|STOCK=LEVEL,...")
+    ] = None,
 ) -> Result:
-    """Project from the last observed year: Prob1, Prob2, Prob3, recovery and yield."""
+    """Project from the last observed year: risk, recovery, yield, and the chance of a decline."""
+    from ecomar.simulate.viability import Floor
+
     check_flags(
         steps=steps,
         assessment_sd=assessment_sd,
@@ -287,8 +296,13 @@ def project(
     if at is not None and f_path is not None:
         raise InputError("Give either --at or --f-path. A constant F is a column of equal values.")
     f = split_numbers(at, "--at")
+    level = number_or_by_stock(threshold, "--threshold")
+
+    def check_floor(spec: Specification) -> None:
+        Floor.of(spec.stocks, decline, level)
+
     return ecomar.project(
-        inputs.fit(scenario, f=f, uses_seed=True, uses_executor=True),
+        inputs.fit(scenario, f=f, check=check_floor, uses_seed=True, uses_executor=True),
         steps,
         f=f_path or f,
         covariates=covariate_path,
@@ -298,6 +312,8 @@ def project(
         uncertain_start=uncertain_start,
         zero_catch=zero_catch,
         mohns_rho=parse_rho(mohns_rho),
+        decline=decline,
+        threshold=level,
         alpha=alpha,
         runs=runs,
         seed=inputs.chosen_seed,
@@ -311,7 +327,7 @@ def assess(
     """Find the long-run risk that any stock is below Blim, and the F that keeps it under alpha."""
     check_flags(alpha=alpha)
     f = split_numbers(at, "--at")
-    return ecomar.assess(inputs.fit(scenario, f=f), alpha, at=f)
+    return ecomar.assess(inputs.fit(scenario, f=f, long_run=True), alpha, at=f)
 
 
 def region(
@@ -331,7 +347,7 @@ def region(
         (first, second) for first, _, second in (pair.partition(":") for pair in listed or [])
     ]
     return ecomar.sustainable_region(
-        inputs.fit(scenario, f=f), alpha, at=f, points=points, pairs=chosen or None
+        inputs.fit(scenario, f=f, long_run=True), alpha, at=f, points=points, pairs=chosen or None
     )
 
 
@@ -348,11 +364,13 @@ def optimum(
     check_flags(alpha=alpha)
     values = split_numbers(prices, "--prices")
     return ecomar.optimal_f(
-        inputs.fit(scenario, f=dict.fromkeys(values or {}, 0.0)), alpha, prices=values
+        inputs.fit(scenario, f=dict.fromkeys(values or {}, 0.0), long_run=True),
+        alpha,
+        prices=values,
     )
 
 
 def box(inputs: FitOptions, scenario: ScenarioOptions, alpha: Alpha = 0.05) -> Result:
     """Find the widest ranges of F that are safe whatever the other fleets choose within theirs."""
     check_flags(alpha=alpha)
-    return ecomar.safe_box(inputs.fit(scenario), alpha)
+    return ecomar.safe_box(inputs.fit(scenario, long_run=True), alpha)
