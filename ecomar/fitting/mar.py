@@ -9,7 +9,8 @@ from ecomar.fitting.mar_base import MARBase, snapshot, specification
 from ecomar.inference.estimator import Given
 from ecomar.inference.methods import choose
 from ecomar.inference.posterior import Posterior
-from ecomar.model.prior import Prior, as_prior
+from ecomar.model.own_prior import completed_prior
+from ecomar.model.prior import Prior
 
 
 class MAR(MARBase):
@@ -74,7 +75,8 @@ class MAR(MARBase):
                 the maximum likelihood. For a state-space model or one with drift, ``"ml"``
                 gives that by the Kalman filter. ``"bootstrap"`` refits either kind of
                 model by maximum likelihood to data simulated from its estimate.
-            prior: ``"default"``, ``"flat"`` or a `Prior`; the model's own if none is given.
+            prior: A `Prior` with the parts of the model's own to change; or ``"default"`` or
+                ``"flat"`` in its place.
             draws: Draws to keep from each chain; 2,000 by default. For the bootstrap,
                 the refits: 1,000.
             tune: Warm-up steps of each chain: 200 (Gibbs) or 300 (PyMC).
@@ -93,15 +95,16 @@ class MAR(MARBase):
             >>> fit.draws["B"].shape
             (1200, 3, 3)
         """
+        spec = specification(self)
         options = {
-            "prior": prior,
+            "prior": completed_prior(prior, spec) if isinstance(prior, Prior) else prior,
             "draws": draws,
             "tune": tune,
             "chains": chains,
             "pymc_options": pymc_options,
             "executor": executor,
         }
-        estimator = choose(method, seed, options, specification(self).prior)
+        estimator = choose(method, seed, options, spec.prior)
         return make_fit(self, estimator, executor or Executor(progress=progress))
 
     def given(self, **parameters: Any) -> Fit:
@@ -109,9 +112,9 @@ class MAR(MARBase):
 
         Pass ``intercept``, ``B``, ``Sigma`` and, where the model has them, ``C``, ``D``,
         ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``fading``, ``G`` and
-        ``predation_fading``, ``survey_variance``, ``survey_offset`` and ``first_state``, as arrays in the
-        order of the stocks or surveys. The labels of a Series, DataFrame, dictionary or xarray decide where there are
-        any. Without ``fading``, the fit has no footprint.
+        ``predation_fading``, ``survey_variance``, ``survey_offset`` and ``first_state``, as arrays in
+        the order of the stocks or surveys. The labels of a Series, DataFrame, dictionary or xarray
+        decide where there are any. Without ``fading``, the fit has no footprint.
 
         Args:
             **parameters: The values, by those names.
@@ -157,5 +160,6 @@ class MAR(MARBase):
         from ecomar.inference.pymc_observed import build_observed
 
         spec = snapshot(self)
-        posterior = Posterior.of(spec, spec.prior if prior == "default" else as_prior(prior))
+        own = spec.prior if prior == "default" else completed_prior(prior, spec)
+        posterior = Posterior.of(spec, own)
         return build_observed(posterior) if observed else build(posterior, pilot_run(posterior))

@@ -77,6 +77,12 @@ class Estimator(ABC):
         return cls()
 
 
+def state_times(spec: Specification) -> list[Any]:
+    """Label every time step in the fit, the first too, with a whole number or with text."""
+    times = spec.data.time[spec.timeline.used]
+    return list(times if times.dtype.kind == "i" else times.astype(str))
+
+
 def cannot_refit() -> InputError:
     """Make the error for a fit that no single estimator can repeat."""
     return InputError("This analysis refits one model, so it needs a fit made by MAR.fit.")
@@ -133,6 +139,7 @@ class Given(Estimator):
             "term": Axis("seasonal term", spec.seasons.terms),
             "predator": Axis("predator", []),
             "survey": Axis("survey", survey_labels(spec.data.surveys)),
+            "time": Axis("time", []),
         }
         shapes = {
             name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()

@@ -1,14 +1,18 @@
 """The same model in PyMC's generative form, with the data as an observed variable.
 
 It has no potentials, so PyMC can simulate from it. NUTS finds it harder than the form that a fit samples.
+A variant leaves out the data, so that users can put their own likelihood on true biomass.
 """
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecobase.arrays import Floats
 from ecobase.errors import InputError
+from ecomar.dynamics.filtering import Observations
+from ecomar.inference.estimator import state_times
 from ecomar.inference.posterior import Posterior, time_labels
 from ecomar.inference.predictive import bounded_normals, ceilings
 from ecomar.inference.pymc_model import (
@@ -28,24 +32,32 @@ from ecomar.model.drift import drift_root
 from ecomar.model.restrictions import variance_shape
 
 
-def build_observed(posterior: Posterior) -> Any:
-    """Build the PyMC model in which every parameter is a random variable."""
+def build_observed(posterior: Posterior, likelihood: bool = True) -> Any:
+    """Build the PyMC model in which every parameter is a random variable.
+
+    Without ``likelihood`` it has ``true_log_biomass``, which nothing observes.
+    """
     if posterior.prior is None:
         raise InputError(
-            "The flat prior cannot be drawn from. With observed=True, use a proper prior."
+            "The flat prior cannot be drawn from. With observed=True or likelihood=False, use a "
+            "proper prior."
         )
-    design = posterior.design
-    with pm.Model(coords={**coordinates(posterior), "time": time_labels(posterior.spec)}) as model:
+    design, steps = posterior.design, "time" if likelihood else "transition"
+    with pm.Model(coords={**coordinates(posterior), steps: time_labels(posterior.spec)}) as model:
         weights = weights_of(posterior, _coefficients(posterior))
         fading = fading_of(posterior)
         name_parameters(posterior, weights, fading)
         factor = _sigma_factor(posterior)
-        drift = _drift(posterior) if posterior.spec.drift else 0.0
+        drift = _drift(posterior, steps) if posterior.spec.drift else 0.0
         added = drift + footprint_terms(posterior, weights, fading)
-        if posterior.spec.latent:
+        if not likelihood:
+            model.add_coord("time", state_times(posterior.spec))
+            _true_states(posterior, weights, factor, added)
+        elif posterior.spec.latent:
             _observe_states(posterior, weights, factor, added)
         else:
             mean = design.level + pt.dot(design.regressors, weights.T) + added
+            mean = pm.Deterministic("expected_log_biomass", mean, dims=("time", "stock"))
             logs = design.response + design.level
             pm.MvNormal("log_biomass", mean, chol=factor, observed=logs, dims=("time", "stock"))
     return model
@@ -126,15 +138,35 @@ def _sigma_factor(posterior: Posterior) -> Any:
     return factor
 
 
-def _drift(posterior: Posterior) -> Any:
-    """Make the drift, shape (transitions, stocks)."""
+def _drift(posterior: Posterior, steps: str) -> Any:
+    """Make the drift, shape (transitions, stocks). ``steps`` names the first of those dimensions."""
     assert posterior.prior is not None
     median, spread = posterior.hyper.drift, posterior.prior.drift_spread
     sd = pm.LogNormal("drift_sd", np.log(median), spread, dims="stock")
     return sd * pt.dot(
         drift_root(posterior.drift_autocorrelation),
-        pm.Normal("drift_shocks", dims=("time", "stock")),
+        pm.Normal("drift_shocks", dims=(steps, "stock")),
     )
+
+
+def _true_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
+    """Make true log biomass, with the dynamics as its prior. The data only say where sampling starts."""
+    spec, design, seen = posterior.spec, posterior.design, Observations.of(posterior.spec)
+    steps, firsts, dims = seen.steps, np.flatnonzero(seen.restart), ("time", "stock")
+    start = pd.DataFrame(seen.logs).interpolate(limit_direction="both").to_numpy()
+    raw = pm.Flat("true_raw", dims=dims)
+    true = pm.Deterministic("true_log_biomass", start + spec.usual_change * raw, dims=dims)
+    logs = true - design.level
+    lagged = [logs[steps - 1]]
+    if design.momentum:
+        first = pm.Normal("first_change", 0, spec.usual_change, shape=start[firsts].shape)
+        lagged.append((logs - logs[np.arange(len(start)) - 1])[firsts].set(first)[steps - 1])
+    constant, drivers = design.regressors[:, :1], design.regressors[:, design.blocks["M"].stop :]
+    regressors = pt.concatenate([constant, *lagged, drivers], axis=1)
+    mean = design.level + pt.dot(regressors, weights.T) + added
+    mean = pm.Deterministic("expected_log_biomass", mean, dims=("transition", "stock"))
+    pm.Potential("start", -0.5 * (logs[firsts] ** 2).sum() / DIFFUSE)
+    pm.Potential("dynamics", pm.logp(pm.MvNormal.dist(mean, chol=factor), true[steps]).sum())
 
 
 def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
@@ -173,7 +205,7 @@ def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any)
     variance = variances[columns] + series.fixed[rows, columns]
     pm.CustomDist(
         "log_biomass",
-        level + offsets[columns] + solved[:, 0],
+        pm.Deterministic("expected_log_biomass", level + offsets[columns] + solved[:, 0]),
         pt.concatenate([solved[:, 1:], pt.diag(pt.sqrt(variance))], axis=1),
         logp=lambda y, mean, root: pm.logp(pm.MvNormal.dist(mean, cov=pt.dot(root, root.T)), y),
         random=lambda mean, root, rng, size: mean + root @ rng.standard_normal(root.shape[-1]),

@@ -1,8 +1,8 @@
 """The prior as users state it, and as a fit records it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias
+from dataclasses import InitVar, dataclass, field, fields
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,10 @@ class Prior:
     A value by pair is a number, or a matrix with a row for each stock affected; the labels of a
     DataFrame or xarray decide, and may name some pairs only. Below, ``s`` is ``residual_sd``
     and ``S`` the number of stocks.
+
+    The fields and stocks that you leave out keep the model's own prior, which for `recommended` is the
+    learned one. What you state means the same in any model: it is not ``relative``, and an
+    ``interaction_sd`` is not shrunk, unless you say so.
 
     Attributes:
         self_mean: Mean of the diagonal of B, by stock.
@@ -98,8 +102,20 @@ class Prior:
     noise_change: float = 0.0
     relative: bool = False
     survey_sd: float | None = None
+    # The fields that were left out, with their defaults. `dataclasses.replace` hands it on.
+    _unset: InitVar[Mapping[str, Any] | None] = None
 
-    def __post_init__(self) -> None:
+    def __new__(cls, *values: Any, **named: Any) -> Self:
+        prior = super().__new__(cls)
+        left_out = [item.name for item in fields(cls)[len(values) :] if item.name not in named]
+        object.__setattr__(prior, "_unset", left_out)
+        return prior
+
+    def __post_init__(self, before: Mapping[str, Any] | None) -> None:
+        # `replace` passes every field, but those that it was not given as the very same objects.
+        untouched = [name for name, old in (before or {}).items() if getattr(self, name) is old]
+        unset = {name: getattr(self, name) for name in (*vars(self)["_unset"], *untouched)}
+        object.__setattr__(self, "_unset", unset)
         checks.positive("residual_weight", self.residual_weight)
         checks.positive("drift_spread", self.drift_spread)
         checks.number("noise_change", self.noise_change, 0, 2)
@@ -114,30 +130,52 @@ class Prior:
                 )
 
 
+BY_LABEL = {
+    item.name: 2 if item.type in (ByPair, ByPair | None) else 1
+    for item in fields(Prior)
+    if item.type in (ByStock, ByStock | None, ByPair, ByPair | None)
+}
+"""The fields that go by stock or by pair, with their number of axes."""
+
+
+def stated_fields(prior: Prior) -> dict[str, Any]:
+    """Return the fields that were set, be it to their default."""
+    unset = vars(prior)["_unset"]
+    return {
+        item.name: getattr(prior, item.name) for item in fields(prior) if item.name not in unset
+    }
+
+
+def whole_prior(values: Mapping[str, Any]) -> Prior:
+    """Make a prior in which every field counts as set, so that no model completes it."""
+    default = Prior()
+    return Prior(**{item.name: getattr(default, item.name) for item in fields(Prior)} | {**values})
+
+
 def as_prior(prior: "Prior | str | None") -> Prior | None:
     """Turn a `Prior` or its name into a `Prior`, or into None for the flat prior."""
     if isinstance(prior, Prior):
         return prior
     name = checks.choice("prior (unless an ecomar.Prior)", prior or "default", ("default", "flat"))
-    return Prior() if name == "default" else None
+    return whole_prior({}) if name == "default" else None
 
 
 def describe(prior: Prior | None) -> str | dict[str, Any]:
     """Record a prior as ``"flat"``, ``"default"``, or the fields that differ from the default."""
-    if prior is None:
-        return "flat"
+    return "flat" if prior is None else changed_fields(prior) or "default"
+
+
+def changed_fields(prior: Prior) -> dict[str, Any]:
+    """Record the fields that differ from the default, for JSON."""
     record = {item.name: _as_json(getattr(prior, item.name)) for item in fields(prior)}
     record["distributions"] = sorted(prior.distributions)
-    changed = {name: value for name, value in record.items() if value != getattr(Prior, name, [])}
-    return changed or "default"
+    return {name: value for name, value in record.items() if value != getattr(Prior, name, [])}
 
 
 def replaces_most(given: Prior, own: Prior | None) -> bool:
     """Tell whether ``given`` is back at the default in most fields that ``own`` had changed."""
-    ours, theirs = (
-        set(record) if isinstance(record, dict) else set() for record in map(describe, (own, given))
-    )
-    return len(ours - theirs) > len(ours) / 2
+    ours = changed_fields(own or Prior()).keys()
+    return len(ours - changed_fields(given).keys()) > len(ours) / 2
 
 
 def _as_json(value: Any) -> Any:
@@ -152,14 +190,14 @@ def _as_json(value: Any) -> Any:
 def restored_prior(record: str | Mapping[str, Any]) -> Prior | None:
     """Rebuild a prior from the record that `describe` made."""
     if isinstance(record, str):
-        return None if record == "flat" else Prior()
+        return as_prior(record)
     values = dict(record)
     values["distributions"] = dict.fromkeys(record.get("distributions", []), lost_distribution)
     for name in ("interaction_mean", "interaction_sd"):
         rows = values.get(name)
         if isinstance(rows, list) and isinstance(rows[0], dict):  # 0.1.0 took a table by position
             values[name] = [list(row.values()) for row in rows]
-    return Prior(**values)
+    return whole_prior(values)
 
 
 def lost_distribution(name: str, shape: tuple[int, ...]) -> None:
@@ -190,6 +228,13 @@ def values_by_pair(
     values = _field_values(prior, name, [Axis("stock", stocks)] * 2, default)
     _check_values(name, values[~np.eye(len(stocks), dtype=bool)])
     return values
+
+
+def named_values(prior: Prior, name: str, stocks: Sequence[str]) -> Floats:
+    """Return a field by stock or by pair, with NaN for those that it does not name."""
+    checked = values_by_stock if BY_LABEL[name] == 1 else values_by_pair
+    checked(prior, name, stocks, np.ones(len(stocks)))  # so that a user's NaN is refused
+    return _field_values(prior, name, [Axis("stock", stocks)] * BY_LABEL[name], np.nan)
 
 
 def _field_values(prior: Prior, name: str, axes: list[Axis], default: Any) -> Floats:
