@@ -20,6 +20,7 @@ LAKE, BAY = ecolv.example_community(), ecolv.example_ecopath()
 @pytest.fixture
 def shown(monkeypatch):
     monkeypatch.setattr(web_page, "render", lambda _, **values: values)
+    monkeypatch.setattr(web_page, "cut_figures", lambda figures, _: figures)
     return lambda result: web_page.web_page(result, {"web": 1, "other": 2})
 
 
@@ -47,7 +48,7 @@ def test_each_node_has_its_prey_consumers_and_victims(shown):
         ("flea", "fish"),
         ("snail", "-"),
     ]
-    assert (main["order"], page["ringed"], page["figures"]) == (
+    assert (main["order"], page["ringed"], page["panels"]) == (
         "descending",
         "lost with it",
         {"other": 2},
