@@ -96,7 +96,7 @@ def retro(
     """Refit without the last years, and give Mohn's rho of the limits."""
     check_flags(alpha=alpha, peels=peels)
     f = split_numbers(at, "--at")
-    return ecomar.retrospective(inputs.fit(scenario, f=f), alpha, peels=peels, at=f)
+    return ecomar.retrospective(inputs.fit(scenario, f=f, long_run=True), alpha, peels=peels, at=f)
 
 
 def hindcast(
