@@ -36,6 +36,7 @@ _AS_GIVEN = (
     "harvest_rate",
     "interval",
     "at_age",
+    "catches",
 )
 
 
@@ -62,6 +63,17 @@ class DataOptions:
     covariates: Annotated[
         str | None, option("Table of covariates by year.", _DATA, metavar="FILE")
     ] = None
+    surveys: Annotated[
+        str | None,
+        option(
+            "Which columns are surveys: a stock's name for all, SJF=north,SJI=north, or a table.",
+            _DATA,
+            metavar="STOCK|COLUMN=STOCK,...|FILE",
+        ),
+    ] = None
+    catches: Annotated[str | None, option("Table of catches by year.", _DATA, metavar="FILE")] = (
+        None
+    )
     at_age: Annotated[
         str | None,
         option(
@@ -149,11 +161,22 @@ class DataOptions:
             covariate_columns=split_list(self.covariate_columns),
             years=_parse_years(self.years),
             columns=split_pairs(self.columns, "--columns"),
+            surveys=_parse_surveys(self.surveys),
             spawning_time=split_numbers(self.spawning_time, "--spawning-time"),
             assessment_year=int(year) if year and year.isdecimal() else year,
             zeros=zeros if zeros is None or zeros[:1].isalpha() else to_number(zeros, "--zeros"),
             **given_options(self, *_AS_GIVEN),
         )
+
+
+def _parse_surveys(text: str | None) -> dict[str, Any] | str | None:
+    """Parse --surveys: a name or a file as it is, and pairs as ``SJF=north`` or ``north=SJF+SJI``."""
+    if text is None or "=" not in text:
+        return text
+    pairs = split_pairs(text, "--surveys") or {}
+    if not any("+" in value for value in pairs.values()):
+        return pairs
+    return {stock: value.split("+") for stock, value in pairs.items()}
 
 
 def _parse_years(text: str | None) -> tuple[int | None, int | None] | None:

@@ -13,6 +13,8 @@ Meanings = dict[str, dict[str, str]]
 """By stock: ``biomass``, ``f``, ``catch`` and ``interval`` in the input's words, where it has any."""
 
 DESCRIBED = ("biomass", "f", "catch")
+AN_INDEX = "an index"
+CATCH_OVER_BIOMASS = "a harvest rate, catch over biomass"
 
 
 class BiomassKind(Enum):

@@ -15,7 +15,7 @@ from ecobase.installation import bundled
 from ecobase.results import ShownInNotebooks
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.forecast_years import ForecastYears
-from ecomar.data.meanings import BiomassKind, Kinds, classify
+from ecomar.data.meanings import CATCH_OVER_BIOMASS, BiomassKind, Kinds, classify
 from ecomar.data.surveys import average_surveys, no_surveys
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
@@ -48,6 +48,7 @@ class StockData(ShownInNotebooks):
         covariates: A column for each covariate.
         reference_points: ``blim``, ``bpa``, ``fmsy`` and ``btrigger`` by stock; and any of ``flower``,
             ``fupper``, ``fpa``, ``flim``, ``fcap``, ``fspr``, ``bmsy`` and ``b0`` that the input has.
+            An index may have ``itrigger``, and ``hr_target`` as catch per unit of it.
         logged: Whether the input held logs. ``biomass`` is their exponential.
         left_out: Stocks in the input that were not chosen.
         sources: File name and SHA-256 of each input.
@@ -104,6 +105,23 @@ class StockData(ShownInNotebooks):
     def surveyed(self) -> list[str]:
         """The stocks that are known by surveys."""
         return list(self.surveys.columns.unique("stock"))
+
+    @property
+    def unscaled(self) -> list[str]:
+        """The stocks that are only an index, so that their size and their F are not known.
+
+        They are those with surveys, and those with a relative biomass and no F but catch over that.
+        """
+        surveyed = self.surveyed
+        return [
+            stock
+            for stock in self.stocks
+            if stock in surveyed
+            or (
+                self._kinds[stock].biomass is BiomassKind.RELATIVE
+                and (stock not in self.f or self.meanings[stock].get("f") == CATCH_OVER_BIOMASS)
+            )
+        ]
 
     @property
     def blim(self) -> pd.Series:
@@ -294,7 +312,7 @@ def f_unit(data: StockData, stock: str) -> int:
 
 def is_weight(data: StockData, stock: str) -> bool:
     """Tell whether a stock's biomass is a weight, going by what the input says of it."""
-    return kinds_of(data, stock).biomass is BiomassKind.WEIGHT
+    return kinds_of(data, stock).biomass is BiomassKind.WEIGHT and stock not in data.surveyed
 
 
 def is_index(data: StockData, stock: str) -> bool:

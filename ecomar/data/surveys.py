@@ -9,6 +9,8 @@ import pandas as pd
 from ecobase.arrays import Floats
 
 LEVELS = ("stock", "survey")
+INDEX_POINTS = ("itrigger", "hr_target")
+"""The trigger of an index, and its target harvest rate as catch per unit of index."""
 
 _SMOOTHNESS = 0.03  # of a change between times; it only joins surveys that share none
 

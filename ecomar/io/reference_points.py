@@ -11,6 +11,7 @@ from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
 from ecomar.data.meanings import Meanings
+from ecomar.data.surveys import INDEX_POINTS
 from ecomar.io.parsing.assessments import (
     assessment_keys,
     assessment_years,
@@ -20,27 +21,23 @@ from ecomar.io.parsing.assessments import (
     stocks_by_key,
     substock_name,
 )
-from ecomar.io.parsing.headings import REFERENCE_POINTS, Columns
+from ecomar.io.parsing.headings import FURTHER_POINTS, REFERENCE_POINTS, Columns
 from ecomar.io.parsing.series import Cells, StockTable
-
-FURTHER_POINTS = {
-    "flower": ("flower", "fmsylower", "msyflower"),
-    "fupper": ("fupper", "fmsyupper", "msyfupper"),
-    "fpa": ("fpa",),
-    "flim": ("flim",),
-    "fcap": ("fcap",),
-    "bmsy": ("bmsy", "ssbmsy"),
-    "b0": ("b0", "ssb0", "sb0", "ssbunfished", "unfishedssb", "unfishedbiomass"),
-    "fspr": ("fspr",),
-}
-"""These are columns only where the input has them."""
 
 
 def open_reference_points(source: Any, columns: Columns, options: FileOptions) -> Table:
-    """Open a table of reference points, or make one from a dictionary of Blim by stock."""
+    """Open a table of reference points, or make one from a dictionary by stock: of Blim, or of points."""
+    known = {alias for aliases in FURTHER_POINTS.values() for alias in aliases}
     if isinstance(source, Mapping | pd.Series):
-        source = pd.DataFrame(list(source.items()), columns=["stock", "blim"])
-    return read_table(source, "reference points", columns.expected, options)
+        rows = [
+            {"stock": stock, **(own if isinstance(own, Mapping) else {"blim": own})}
+            for stock, own in source.items()
+        ]
+        source = pd.DataFrame(rows, columns=None if rows else ["stock", "blim"])
+        for name in source:
+            if names.column_key(name) not in columns.expected | known:
+                names.position(name, [*REFERENCE_POINTS, *FURTHER_POINTS], "reference point")
+    return read_table(source, "reference points", columns.expected | known, options)
 
 
 def read_reference_points(
@@ -113,7 +110,8 @@ def points_from_table(
     """
     stocks = list(before.index)
     listed = _stock_of_each_row(table, columns, stocks, series_keys or {})
-    columns.require(table, "blim")
+    if all(table.find(FURTHER_POINTS[point]) is None for point in INDEX_POINTS):
+        columns.require(table, "blim")
     ours = {names.key(stock): stock for stock in stocks}
     unknown = list(dict.fromkeys(name for name in listed if names.key(name) not in ours))
     lacking = [stock for stock in stocks if names.key(stock) not in map(names.key, listed)]

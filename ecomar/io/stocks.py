@@ -11,9 +11,19 @@ from ecobase.errors import InputError, Note, Notes
 from ecobase.installation import bundled
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table
-from ecomar.data.meanings import DESCRIBED, BiomassKind, FKind, Meanings, classify
+from ecomar.data.meanings import (
+    AN_INDEX,
+    CATCH_OVER_BIOMASS,
+    DESCRIBED,
+    BiomassKind,
+    FKind,
+    Meanings,
+    classify,
+)
 from ecomar.data.stock_data import SERIES, StockData, example_digest
+from ecomar.data.surveys import average_surveys
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
+from ecomar.io.catches import open_catches, with_catches
 from ecomar.io.covariates import (
     CovariateChoice,
     open_covariates,
@@ -25,16 +35,22 @@ from ecomar.io.forecast_inputs import read_forecast_input
 from ecomar.io.layouts.forecast_blocks import is_forecast_input
 from ecomar.io.layouts.recognition import read_plain_table
 from ecomar.io.layouts.stock_synthesis import forecasts_in
+from ecomar.io.layouts.survey_tables import open_survey_names
 from ecomar.io.parsing.assessments import (
     assessment_years,
     stock_code,
 )
-from ecomar.io.parsing.headings import Columns, Request, heading_with_unit
+from ecomar.io.parsing.headings import (
+    Columns,
+    Request,
+    checked_interval,
+    heading_with_unit,
+    is_name_of,
+)
 from ecomar.io.parsing.series import (
     StockTable,
     checked_biomass,
     checked_f,
-    checked_interval,
     checked_zeros,
     choose_catch,
     choose_interval,
@@ -48,13 +64,14 @@ from ecomar.io.reference_points import (
     points_from_table,
     read_reference_points,
 )
+from ecomar.io.surveys import check_scales, read_surveys
 
 
 def read_stocks(
     source: "Source | Sequence[Source] | Mapping[str, Source]",
     *,
     covariates: "Source | None" = None,
-    reference_points: "Source | Mapping[str, float] | None" = None,
+    reference_points: "Source | Mapping[str, float | Mapping[str, float]] | None" = None,
     stocks: Sequence[str] | None = None,
     covariate_columns: Sequence[str] | None = None,
     years: tuple[int | None, int | None] | None = None,
@@ -72,6 +89,8 @@ def read_stocks(
     interval: str | float | None = None,
     at_age: "Source | None" = None,
     spawning_time: Mapping[str, float] | None = None,
+    surveys: "Source | Mapping[str, str | Sequence[str]] | None" = None,
+    catches: "Source | None" = None,
 ) -> StockData:
     """Read biomass, fishing mortality, covariates and reference points, aligned in time.
 
@@ -79,7 +98,8 @@ def read_stocks(
         source: A path or a DataFrame, in any layout that the manual lists. Or a table for each stock:
             a list of files, a folder, or a dict by stock.
         covariates: A table with the time and a column for each covariate, or an index by year and month.
-        reference_points: A table with ``stock`` and ``blim``, or Blim by stock.
+        reference_points: A table with ``stock`` and ``blim``, or Blim by stock. An index may have
+            ``itrigger`` and ``hr_target`` too, as in ``{"cod": {"itrigger": 3.1}}``.
         stocks: The stocks to keep, in this order. All by default.
         covariate_columns: The covariates to keep; without ``covariates``, columns of ``source``.
         years: The first and last year (or step) to keep; ``None`` leaves an end open.
@@ -104,6 +124,10 @@ def read_stocks(
             its short-term forecast. Or the input table of the assessor's own forecast by age.
         spawning_time: By stock, the share of a year's fishing that comes before its SSB is counted:
             about 0.3 for a spring spawner, and 0 by default.
+        surveys: Which series are surveys of which stock: ``{"north": ["SJF", "SJI"]}``, the stock by
+            series, a table with ``survey`` and ``stock``, or one stock's name for them all. A stock
+            is on the scale of its first. A table with ``survey`` and ``index`` needs none of this.
+        catches: A table of catches: with ``stock`` and ``catch``, or a column for each stock.
 
     Returns:
         The series on one time grid, with the ``layout`` that was recognised.
@@ -131,7 +155,18 @@ def read_stocks(
             f"{arg('months')} chooses months of the covariates. Give {arg('covariates')} too."
         )
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
-    table = read_plain_table(source, Request(roles, stocks, assessment_year), options, ecosystem)
+    request = Request(
+        roles,
+        stocks,
+        assessment_year,
+        surveys=open_survey_names(surveys, options),
+        covariates=(covariate_columns or []) if covariates is None else [],
+        interval=interval,
+        logged=logged,
+        with_catches=catches is not None,
+        averaged=average is not None,
+    )
+    table = read_plain_table(source, request, options, ecosystem)
     tables = {"stocks": table if average is None else average_samples(table, roles, average)}
     series = read_series(
         tables["stocks"],
@@ -139,10 +174,14 @@ def read_stocks(
         stocks=stocks,
         years=years,
         assessment_year=assessment_year,
-        skip=(covariate_columns or []) if covariates is None else [],
+        skip=request.covariates,
     )
+    if catches is not None:
+        tables["catches"] = open_catches(catches, roles, options)
+        series = with_catches(series, tables["catches"], roles, years[1] if years else None)
+    indices, cv = read_surveys(series, zeros, logged, notes)
     frames, units, catch_kinds = _frames_on_grid(
-        series, zeros, logged, "catch" in roles.named, notes
+        series, average_surveys(indices), zeros, logged, "catch" in roles.named, notes
     )
 
     if covariates is not None:
@@ -156,12 +195,14 @@ def read_stocks(
         tables.get("reference_points"), series, roles, logged, assessment_year
     )
     roles.check_used(tables["stocks"])
+    check_scales(series, indices, points)
 
     if table.digest == example_digest():
         units = {stock: {"biomass": "tonnes", "catch": "tonnes"} for stock in units}
     meanings = _merge_meanings(units, described, catch_kinds)
-    _set_intervals(frames, meanings, interval, notes)
-    _set_harvest_rates(frames, meanings, points, harvest_rate, notes)
+    _set_intervals(frames, meanings, interval, cv.notna().any(axis=None), notes)
+    _describe_indices(series, meanings)
+    _set_harvest_rates(frames, meanings, points, harvest_rate, list(series.surveys), notes)
     meanings = _meanings_of_present_series(meanings, frames)
     _warn_of_unusual_units(meanings, notes)
 
@@ -184,6 +225,8 @@ def read_stocks(
         spawning_time=check_spawning_times(spawning_time, frames["biomass"], frames["f"]),
         later_covariates=later,
         forecast_years=forecasts_in(series.table, series.groups or []),
+        surveys=indices,
+        survey_cv=cv,
     )
     data = check_data(data, notes, trust_units)
     data = _with_age_forecasts(data, forecasts_from_ages(data, source, at_age, options), tables)
@@ -268,9 +311,16 @@ def _as_list(given: Sequence[str] | None) -> list[str] | None:
 
 
 def _frames_on_grid(
-    series: StockTable, zeros: str | float | None, logged: bool, named_catch: bool, notes: Notes
+    series: StockTable,
+    surveyed: pd.DataFrame,
+    zeros: str | float | None,
+    logged: bool,
+    named_catch: bool,
+    notes: Notes,
 ) -> tuple[dict[str, pd.DataFrame], Meanings, dict[str, str]]:
     """Check each stock's series, and lay them on the time grid.
+
+    ``surveyed`` has the biomass of the stocks that are known by surveys.
 
     Returns:
         The tables of `StockData` by field name, each of shape (times, stocks); the units that the
@@ -282,7 +332,10 @@ def _frames_on_grid(
     headings: Meanings = {stock: {} for stock in series.cells}
     kinds = {}
     for stock, own in series.cells.items():
-        biomass = checked_biomass(stock, own["biomass"], zeros, logged, notes)
+        if stock in surveyed:
+            biomass, found["biomass"][stock] = None, surveyed[stock]
+        else:
+            biomass = checked_biomass(stock, own["biomass"], zeros, logged, notes)
         f = checked_f(stock, own.get("f"), notes)
         catch, kind = choose_catch(stock, own, named_catch)
         for name, cells in zip(DESCRIBED, (biomass, f, catch), strict=True):
@@ -292,6 +345,8 @@ def _frames_on_grid(
                     headings[stock][name] = words
         if kind:
             kinds[stock] = kind
+        if stock in surveyed:
+            continue
         if (width := log_half_width(stock, own, logged, grid)) is not None:
             found["log_sd"][stock] = width
         if "total" in own and not logged and (own["total"].values > 0).any():
@@ -301,10 +356,14 @@ def _frames_on_grid(
 
 
 def _set_intervals(
-    frames: dict[str, pd.DataFrame], meanings: Meanings, given: str | float | None, notes: Notes
+    frames: dict[str, pd.DataFrame],
+    meanings: Meanings,
+    given: str | float | None,
+    has_cv: bool,
+    notes: Notes,
 ) -> None:
     """Turn the half-widths in ``frames["log_sd"]`` into standard deviations, in place."""
-    if given is not None and frames["log_sd"].empty:
+    if given is not None and frames["log_sd"].empty and not has_cv:
         checked_interval(given)
         notes.add(f"{arg('interval')} has no effect, as the table has no intervals of biomass.")
     for stock in frames["log_sd"]:
@@ -313,15 +372,28 @@ def _set_intervals(
         frames["log_sd"][stock] /= width
 
 
+def _describe_indices(series: StockTable, meanings: Meanings) -> None:
+    """Describe a biomass that is headed ``index`` or ``cpue`` as an index, in place."""
+    for stock, own in series.cells.items():
+        if stock in series.surveys:
+            continue
+        heading = own["biomass"].table.header[own["biomass"].column]
+        said = meanings.setdefault(stock, {})
+        unsaid = classify(said).biomass is not BiomassKind.RELATIVE
+        if unsaid and is_name_of(heading, "index") and "f" not in own:
+            said["biomass"] = ", ".join(filter(None, [AN_INDEX, said.get("biomass")]))
+
+
 def _set_harvest_rates(
     frames: dict[str, pd.DataFrame],
     meanings: Meanings,
     points: pd.DataFrame,
     asked: bool,
+    surveyed: list[str],
     notes: Notes,
 ) -> None:
     """Use catch over biomass as F for stocks without one, in place; or warn that this can be asked for."""
-    catch = frames["catch"].drop(columns=list(frames["f"]), errors="ignore")
+    catch = frames["catch"].drop(columns=[*frames["f"], *surveyed], errors="ignore")
     rates = harvest_rates(frames["biomass"], catch, notes if asked else None)
     if not asked:
         if len(rates.columns):
@@ -331,12 +403,18 @@ def _set_harvest_rates(
                 stocks=list(rates),
             )
         return
-    if not len(rates.columns):
+    if surveyed:
+        notes.add(
+            f"{arg('harvest_rate', True)} is not needed for {names.listing(surveyed)}: advice from "
+            "surveys always compares the catch with the index.",
+            stocks=surveyed,
+        )
+    elif not len(rates.columns):
         notes.add(f"{arg('harvest_rate', True)} has no effect, as no stock has catches but no F.")
     both = frames["f"].join(rates)
     frames["f"] = both[[stock for stock in frames["biomass"] if stock in both]]
     for stock in rates:
-        meanings.setdefault(stock, {})["f"] = "a harvest rate, catch over biomass"
+        meanings.setdefault(stock, {})["f"] = CATCH_OVER_BIOMASS
         if pd.notna(points.loc[stock, "fmsy"]):
             notes.add(
                 f"Check that the FMSY of {stock} is a harvest rate too, as its F now is.",

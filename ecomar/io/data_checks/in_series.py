@@ -149,6 +149,8 @@ _OTHERS = {"biomass": "catch and F", "f": "catch and biomass", "catch": "F and b
 
 def find_jumps(data: StockData, stock: str) -> Iterator[Finding]:
     """Find sudden changes of scale in a stock's biomass, F, catch and total biomass."""
+    if stock in data.surveyed:
+        return
     logs = {name: _log_series(data, name, stock) for name in _LABELS}
     log_ratio: Floats = logs["catch"] - logs["f"] - logs["biomass"]
     known = np.isfinite(log_ratio)

@@ -23,13 +23,14 @@ from ecomar.io.layouts import (
     several_files,
     sms,
     stock_synthesis,
+    survey_tables,
 )
 from ecomar.io.layouts.r_assessments import PROGRAMS, Program, UnusableError, flstock_ages
 from ecomar.io.layouts.report_tables import drop_summary_rows
 from ecomar.io.layouts.several_files import RunReport
 from ecomar.io.parsing import assessments
 from ecomar.io.parsing.assessments import read_descriptions, select_ecosystem
-from ecomar.io.parsing.headings import ALIASES, Columns, Request, is_ratio, split_unit
+from ecomar.io.parsing.headings import ALIASES, Request, is_ratio, split_unit
 from ecomar.io.parsing.stock_columns import measure_columns, warn_of_unused_columns
 
 Layouts = Mapping[str, Callable[[Table, Request], Table | None]]
@@ -45,6 +46,7 @@ _GENERAL: Layouts = {
     report_tables.YEARS_ACROSS: report_tables.convert_years_across,
     long_tables.VARIABLES_AND_VALUES: long_tables.convert_variables,
     report_tables.YEARS_AS_ROW_NAMES: report_tables.convert_row_names,
+    survey_tables.SURVEYS: survey_tables.convert_surveys,
     report_tables.UNNAMED_ESTIMATE: report_tables.convert_unnamed_estimate,
     report_tables.WITH_INTERVALS: report_tables.convert_intervals,
 }
@@ -56,22 +58,24 @@ def read_plain_table(
 ) -> Table:
     """Read one or several files of stocks, in any layout, as one plain long or wide table."""
     if (several := several_files.list_tables(source)) is None:
+        request = replace(request, name=several_files.name_of_lone_series(source))
         table = _convert_one_file(
             select_ecosystem(open_stocks(source, request, options), ecosystem), request
         )
     else:
         several_files.warn_of_unread_files(source, [one for _, one in several], options.notes)
-        table = select_ecosystem(_read_several(several, request.columns, options), ecosystem)
+        table = select_ecosystem(_read_several(several, request, options), ecosystem)
     return _apply_layouts(table, request, _SAG)
 
 
-def _read_several(sources: list[tuple[str, Any]], columns: Columns, options: FileOptions) -> Table:
+def _read_several(sources: list[tuple[str, Any]], request: Request, options: FileOptions) -> Table:
     """Read and join a file for each stock. A warning about one file concerns that file's stocks."""
-    whole = Request(columns)  # the stocks asked for may be in another file
+    columns = request.columns
+    whole = replace(request, stocks=None, assessment_year=None)  # they may be in another file
     tables = []
     for name, source in sources:
         table = open_stocks(source, whole, replace(options, notes=Notes(options.notes)))
-        tables.append((name, _convert_one_file(table, whole)))
+        tables.append((name, _convert_one_file(table, replace(whole, name=name))))
     joined = replace(several_files.join_tables(tables, columns), notes=options.notes)
     for name, table in tables:
         if "biomass" in (found := measure_columns(table, columns)):

@@ -27,6 +27,7 @@ from ecomar.io.parsing.headings import (
     is_f_at_ages,
     warn_of_missing_f,
 )
+from ecomar.io.parsing.survey_columns import INDEX, SPREAD, SURVEY, holds_surveys
 
 NAME = "a file for each stock"
 _TABLES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".sso")
@@ -151,6 +152,11 @@ def _one_file(source: Any) -> Any:
     return first
 
 
+def name_of_lone_series(source: Any) -> str:
+    """Name a series after its sheet or file; the name is empty if it has neither."""
+    return _stock_name_of(source) if isinstance(source, str | os.PathLike) else ""
+
+
 def _stock_name_of(source: Any) -> str:
     """Name a stock after its sheet or file, or after the folder of its Report.sso."""
     if isinstance(source, pd.DataFrame):
@@ -209,7 +215,7 @@ def _holds_points(table: Table, columns: Columns) -> bool:
 
 def _standardise(name: str, table: Table, points: Table | None, columns: Columns) -> pd.DataFrame:
     """Give one file's columns the usual headings, and read its numbers with its own decimal mark."""
-    if (biomass := columns.find(table, "biomass")) is None:
+    if (biomass := columns.find(table, "biomass")) is None and not holds_surveys(table):
         raise table.error(
             "each of several files needs a column of biomass, called 'ssb' or named with "
             f"{arg('columns', biomass='NAME')}. Covariates and a table of reference points have "
@@ -226,10 +232,10 @@ def _standardise(name: str, table: Table, points: Table | None, columns: Columns
         raise table.error(
             "it names no stock. Give the tables as a dict by stock, or add a 'stock' column."
         )
-    if "f" not in roles.values():
+    if "f" not in roles.values() and biomass is not None:
         warn_of_missing_f(table, biomass, roles)
     cells: dict[str, Any] = {
-        names.column_key(header): table.columns[c]
+        header if header in (SURVEY, INDEX, SPREAD) else names.column_key(header): table.columns[c]
         for c, header in enumerate(table.header)
         if c not in roles
     }

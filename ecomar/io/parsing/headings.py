@@ -5,6 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
+
+from scipy.special import ndtri
 
 from ecobase import checks, names
 from ecobase.errors import InputError
@@ -24,7 +27,7 @@ MEASURES = (
     "total",
     *REFERENCE_POINTS,
 )
-MAX_STOCKS = 40
+MAX_STOCKS, MAX_SURVEYED = 40, 100
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
 UNNAMED = ("", "x", "unnamed0", "1", "rownames")  # keys that R and pandas give to row names
 
@@ -51,6 +54,8 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "quarter": ("quarter",),
     "date": ("date", "sampledate", "datetime"),
     "step": ("step", "timestep", "time", "t", "studyweek", "week", "day", "generation"),
+    "survey": ("survey", "surveyname", "indexname"),
+    "index": ("index", "cpue", "lpue", "biomassindex", "abundanceindex", "surveyindex"),
     "blim": ("blim",),
     "bpa": ("bpa",),
     "fmsy": ("fmsy",),
@@ -81,10 +86,23 @@ _LESS_USUAL: dict[str, tuple[str, ...]] = {
     ),
     "landings": ("totallandings",),
     "year": ("fishingyear", "fishyear", "fishingseason"),
-    "blim": ("msst", "lrp"),
+    "blim": ("msst", "lrp", "ilim"),
     "btrigger": ("usr", "btarget"),
     "fmsy": ("mfmt", "fofl", "fref"),
 }
+FURTHER_POINTS = {
+    "flower": ("flower", "fmsylower", "msyflower"),
+    "fupper": ("fupper", "fmsyupper", "msyfupper"),
+    "fpa": ("fpa",),
+    "flim": ("flim",),
+    "fcap": ("fcap",),
+    "bmsy": ("bmsy", "ssbmsy"),
+    "b0": ("b0", "ssb0", "sb0", "ssbunfished", "unfishedssb", "unfishedbiomass"),
+    "fspr": ("fspr",),
+    "itrigger": ("itrigger", "indextrigger"),
+    "hr_target": ("hrtarget", "targethr", "targetharvestrate", "hrmsyproxy", "hrproxymsy", "hrmsy"),
+}
+"""These are columns only where the input has them."""
 _WEIGHTS = ("biomass", "catch", "landings", "total")
 _BAM_LANDINGS = "totall"  # total.L.klb, beside total.D.klb for the dead discards
 
@@ -231,7 +249,9 @@ def warn_of_missing_f(table: Table, biomass: int, used: Collection[int]) -> None
         )
 
 
-def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) -> list[str]:
+def choose_stocks(
+    wanted: Sequence[str] | None, known: list[str], table: Table, most: int = MAX_STOCKS
+) -> list[str]:
     """Return the ``wanted`` stocks as the table spells them, or all that are ``known``."""
     chosen = known
     if wanted is not None:
@@ -239,9 +259,9 @@ def choose_stocks(wanted: Sequence[str] | None, known: list[str], table: Table) 
         names.unique(chosen, "stock")
     if not chosen:
         raise table.error("there is no stock to analyse. Give each a column, or a 'stock' column.")
-    if len(chosen) > MAX_STOCKS:
+    if len(chosen) > most:
         raise table.error(
-            f"{len(chosen):,} stocks are over the limit of {MAX_STOCKS}. Choose some with "
+            f"{len(chosen):,} stocks are over the limit of {most}. Choose some with "
             f"{arg('stocks')}."
         )
     return chosen
@@ -388,16 +408,58 @@ def confidence_level(low: Uncertainty, high: Uncertainty) -> float | None:
     return low.number if low.number == high.number and 50 <= low.number < 100 else None
 
 
+def interval_half_width(definition: object) -> float | None:
+    """Give the half-width of an interval such as ``90%``, ``0.9`` or ``2*sd``, in standard deviations.
+
+    Returns None for a definition that is not understood.
+    """
+    text = names.key(definition).replace("+/-", "").replace("±", "").strip()
+    if match := re.fullmatch(
+        r"(\d(?:\.\d+)?)? ?[*x]? ?(s\.?[ed]\.?|std\w*|standard (error|deviation)s?)", text
+    ):
+        return float(match[1] or 1) or None
+    if match := re.fullmatch(r"(0?\.\d+|\d\d(?:\.\d+)?) ?(%[a-z .]*|ci)?", text):
+        level = float(match[1]) / (100 if float(match[1]) > 1 else 1)
+        return float(ndtri(0.5 + level / 2)) if level >= 0.5 and level < 1 else None
+    return None
+
+
+def checked_interval(given: str | float) -> float:
+    """Return the half-width of the user's interval in standard deviations, or refuse it."""
+    width = interval_half_width(given)
+    if width is None:
+        raise InputError(
+            f"{arg('interval')} takes a level such as 90%, or 'se' for one standard error; got "
+            f"'{given}'."
+        )
+    return width
+
+
 INTERVAL_COLUMN = "confidence_interval_definition"
 
 
 @dataclass(frozen=True)
 class Request:
-    """What the user asked to read, which a layout needs to know."""
+    """What the user asked to read, which a layout needs to know.
+
+    Attributes:
+        surveys: The stock that every series is a survey of, or the user's pairs of stocks and surveys.
+        name: What to call a lone series, if the table does not name it.
+        covariates: The headings of the table's own covariates.
+        with_catches: Whether catches come in a table of their own.
+        averaged: Whether the samples will be averaged.
+    """
 
     columns: Columns
     stocks: Sequence[str] | None = None
     assessment_year: int | str | None = None
+    surveys: Mapping[str, Any] | str | None = None
+    name: str = ""
+    covariates: Sequence[str] = ()
+    interval: str | float | None = None
+    logged: bool = False
+    with_catches: bool = False
+    averaged: bool = False
 
 
 def keep_wanted_stocks(table: Table, column: int, request: Request) -> Table:

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ecobase import checks, names
 from ecobase.arrays import Floats, Ints
@@ -21,12 +20,17 @@ from ecomar.io.parsing import assessments
 from ecomar.io.parsing.headings import (
     ALIASES,
     ERROR_ROLES,
+    MAX_STOCKS,
+    MAX_SURVEYED,
     REFERENCE_POINTS,
     Columns,
+    checked_interval,
     choose_stocks,
     discards_column,
+    interval_half_width,
 )
 from ecomar.io.parsing.stock_columns import long_columns, wide_columns
+from ecomar.io.parsing.survey_columns import holds_surveys, series_of_each_row, survey_of_each_row
 from ecomar.io.parsing.time_columns import Times, read_times, refuse_repeats, regular_grid
 
 
@@ -55,6 +59,19 @@ class Cells:
         """Lay the values on a time grid, with NaN where there is none."""
         return pd.Series(self.values, self.index).reindex(grid)
 
+    def once(self, what: str) -> Self:
+        """Keep one cell for each time, where the rows of several surveys repeat ``what``."""
+        known = np.isfinite(self.values)
+        first = pd.Series(self.values).groupby(self.index).transform("first").to_numpy()
+        self.refuse(
+            known & (self.values != first),
+            f"{what} in {{time}} is {{value}} here, and differs in another row. Give the whole "
+            "stock's value, once or in every row.",
+        )
+        order = np.argsort(~known, kind="stable")
+        kept = np.sort(order[~self.index[order].duplicated()])
+        return replace(self, rows=self.rows[kept], values=self.values[kept], index=self.index[kept])
+
 
 @dataclass(frozen=True)
 class StockTable:
@@ -67,6 +84,7 @@ class StockTable:
         cells: The values, by stock and measure.
         groups: The stock of each row; None for a wide table.
         left_out: The stocks that were not chosen.
+        surveys: By stock, the names of its surveys in the user's order. Such a stock has no biomass.
     """
 
     table: Table
@@ -75,6 +93,7 @@ class StockTable:
     cells: dict[str, dict[str, Cells]]
     groups: list[str] | None
     left_out: tuple[str, ...]
+    surveys: dict[str, list[str]]
 
 
 def read_series(
@@ -95,13 +114,16 @@ def read_series(
     groups, known = _stock_of_each_row(table, columns, stocks), []
     if groups is not None:
         known = sorted(set(groups), key=names.key)  # so that the order of rows never matters
-        stocks = choose_stocks(stocks, known, table)
+        if holds_surveys(table):  # where it does, as the first survey sets the scale
+            known = list(dict.fromkeys(groups))
+        most = MAX_SURVEYED if holds_surveys(table) else MAX_STOCKS
+        stocks = choose_stocks(stocks, known, table, most)
         table, groups = _take_rows(table, groups, [r for r, s in enumerate(groups) if s in stocks])
     owners = groups or ["the table"] * len(table)
     table, owners = _take_rows(
         table, owners, assessments.rows_of_one_assessment(table, owners, assessment_year)
     )
-    times = read_times(table, columns, groups and owners)
+    times = read_times(table, columns, groups and series_of_each_row(table, owners))
     rows = np.array(_rows_in_years(years, times, table))
     if times.unit == "year":
         chosen, biomass = [owners[row] for row in rows], columns.find(table, "biomass")
@@ -123,7 +145,8 @@ def read_series(
         places, known = wide_columns(table, columns, times, stocks, skip)
     else:
         groups = [owners[row] for row in rows]
-        refuse_repeats(part, part_times, groups, " and stock")
+        each = " and survey" if holds_surveys(table) else " and stock"
+        refuse_repeats(part, part_times, series_of_each_row(part, groups), each)
         places = dict.fromkeys(stocks or [], long_columns(table, columns, times, skip))
     grid = regular_grid(part, part_times)
     cells: dict[str, dict[str, Cells]] = {}
@@ -155,8 +178,23 @@ def read_series(
                 table.notes.add(
                     f"{error} Until then, no total biomass is read from it.", stocks=[stock]
                 )
+    surveys = _surveys_by_stock(table, owners, list(places))
+    for stock, found in cells.items() if holds_surveys(table) else ():
+        for measure in found.keys() - {*REFERENCE_POINTS}:
+            found[measure] = found[measure].once(f"the {measure} of {stock}")
+        if stock not in surveys and "biomass" not in found:
+            raise table.error(
+                f"{stock} has no survey. Add one, or leave it out with {arg('stocks')}."
+            )
     left_out = dict.fromkeys([*table.passed_over, *(s for s in known if s not in places)])
-    return StockTable(part, part_times, grid, cells, groups, tuple(left_out))
+    return StockTable(part, part_times, grid, cells, groups, tuple(left_out), surveys)
+
+
+def _surveys_by_stock(table: Table, owners: list[str], stocks: list[str]) -> dict[str, list[str]]:
+    """List the surveys of each of these stocks that has any, in the order of the rows."""
+    pairs = dict.fromkeys(zip(owners, survey_of_each_row(table), strict=True))
+    found = {stock: [name for owner, name in pairs if name and owner == stock] for stock in stocks}
+    return {stock: own for stock, own in found.items() if own}
 
 
 def _stock_of_each_row(
@@ -200,10 +238,16 @@ def _rows_in_years(years: Any, times: Times, table: Table) -> list[int]:
 
 
 def checked_biomass(
-    stock: str, cells: Cells, zeros: str | float | None, logged: bool, notes: Notes
+    stock: str,
+    cells: Cells,
+    zeros: str | float | None,
+    logged: bool,
+    notes: Notes,
+    survey: str = "",
 ) -> Cells:
-    """Return a stock's biomass as positive numbers, with logs undone and zeros treated as asked."""
+    """Return a stock's biomass, or a survey of it, above zero: with logs undone and zeros as asked."""
     values = cells.values
+    what = f"survey {survey} of {stock}" if survey else f"the biomass of {stock}"
     if np.isnan(values).all():
         raise cells.table.error(
             f"{stock} has no biomass. Fill it in, or leave the stock out with {arg('stocks')}.",
@@ -224,17 +268,19 @@ def checked_biomass(
             None,
             cells.column,
         )
+    otherwise = f"if this column is not a stock, choose the stocks with {arg('stocks')}"
+    if survey:
+        otherwise = "if it stands for a missing value, write NA"
     cells.refuse(
         values < 0,
-        f"the biomass of {stock} in {{time}} is {{value}}, and must be positive. Correct it. If "
-        f"the series are already logs or standardised logs, set {arg('logged', True)}; if this "
-        f"column is not a stock, choose the stocks with {arg('stocks')}.",
+        f"{what} in {{time}} is {{value}}, and must be positive. Correct it. If "
+        f"the series are already logs or standardised logs, set {arg('logged', True)}; {otherwise}.",
     )
     zero = values == 0
     if zeros is None or not (values > 0).any():
         cells.refuse(
             zero,
-            f"the biomass of {stock} in {{time}} is 0, and must be positive for a model of logs. "
+            f"{what} in {{time}} is 0, and must be positive for a model of logs. "
             f"Say what zeros mean: {arg('zeros', 'missing')}, {arg('zeros', 'half-minimum')}, or a "
             "number to put there.",
         )
@@ -243,7 +289,8 @@ def checked_biomass(
     named = {"missing": np.nan, "half-minimum": float(values[values > 0].min()) / 2}
     substitute = named[zeros] if isinstance(zeros, str) else zeros
     done = "treated as missing" if zeros == "missing" else f"replaced by {substitute:.3g}"
-    notes.add(f"{stock} has {zero.sum()} zeros, which were {done}.", stocks=[stock])
+    whose = f"Survey {survey} of {stock}" if survey else stock
+    notes.add(f"{whose} has {zero.sum()} zeros, which were {done}.", stocks=[stock])
     return replace(cells, values=np.where(zero, substitute, values))
 
 
@@ -361,22 +408,6 @@ def log_sd_of_cv(cv: Floats) -> Floats:
     return np.sqrt(2 * np.log(np.hypot(1, cv)))
 
 
-def interval_half_width(definition: object) -> float | None:
-    """Give the half-width of an interval such as ``90%``, ``0.9`` or ``2*sd``, in standard deviations.
-
-    Returns None for a definition that is not understood.
-    """
-    text = names.key(definition).replace("+/-", "").replace("±", "").strip()
-    if match := re.fullmatch(
-        r"(\d(?:\.\d+)?)? ?[*x]? ?(s\.?[ed]\.?|std\w*|standard (error|deviation)s?)", text
-    ):
-        return float(match[1] or 1) or None
-    if match := re.fullmatch(r"(0?\.\d+|\d\d(?:\.\d+)?) ?(%[a-z .]*|ci)?", text):
-        level = float(match[1]) / (100 if float(match[1]) > 1 else 1)
-        return float(ndtri(0.5 + level / 2)) if level >= 0.5 and level < 1 else None
-    return None
-
-
 def choose_interval(
     stock: str, stated: str | None, given: str | float | None, notes: Notes
 ) -> tuple[str, float]:
@@ -404,14 +435,3 @@ def choose_interval(
             stocks=[stock],
         )
     return "95% (assumed)", checked_interval("95%")
-
-
-def checked_interval(given: str | float) -> float:
-    """Return the half-width of the user's interval in standard deviations, or refuse it."""
-    width = interval_half_width(given)
-    if width is None:
-        raise InputError(
-            f"{arg('interval')} takes a level such as 90%, or 'se' for one standard error; got "
-            f"'{given}'."
-        )
-    return width

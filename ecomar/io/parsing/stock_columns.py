@@ -27,6 +27,7 @@ from ecomar.io.parsing.headings import (
     uncertainty_of,
     warn_of_missing_f,
 )
+from ecomar.io.parsing.survey_columns import INDEX, SPREAD, SURVEY, holds_surveys
 from ecomar.io.parsing.time_columns import Times
 
 _NAMED = ("low", "high", "total", *(measure for measure in MEASURES if measure not in ERROR_ROLES))
@@ -52,7 +53,7 @@ def wide_columns(
     spelling: dict[str, str] = {}
     places: dict[str, dict[str, int]] = {}
     for column in table.others([*times.used, *covariates]):
-        stock, measure = _stock_and_measure(table.header[column], table.header)
+        stock, measure = stock_and_measure(table.header[column], table.header)
         place = places.setdefault(spelling.setdefault(names.key(stock), stock), {})
         if measure in place or {measure, *place} >= {"", "biomass"}:
             raise table.error(f"{stock} has two such columns. Rename or delete one.", None, column)
@@ -122,7 +123,7 @@ def _attach_extra_columns(
 def _bounds_are_stocks(table: Table, place: dict[str, int]) -> bool:
     """Tell whether two seeming bounds are stocks, as low_marsh and high_marsh may be beside marsh."""
     pair = place["low"], place["high"]
-    bare = not any(_stock_and_measure(table.header[column], table.header)[1] for column in pair)
+    bare = not any(stock_and_measure(table.header[column], table.header)[1] for column in pair)
     return bare and not any(map(table.is_empty, pair)) and not encloses(table, pair, place[""])
 
 
@@ -184,7 +185,7 @@ def _is_no_series(table: Table, column: int) -> bool:
     return tells_time or table.is_text(column) or table.counts_rows(column)
 
 
-def _stock_and_measure(column: str, header: list[str]) -> tuple[str, str]:
+def stock_and_measure(column: str, header: list[str]) -> tuple[str, str]:
     """Split a heading into its stock and its measure, which is empty for a bare name."""
     bare = re.sub(
         r"\s*[(\[](k?t|tonnes|kg|1000 ?t|1/yr?|/yr?)[)\]]$", "", column, flags=re.IGNORECASE
@@ -269,7 +270,7 @@ def warn_of_unused_columns(
     }
     filled = {measure: c for measure, c in found.items() if not table.is_empty(c)}
     if "catch" not in columns.named:
-        _warn_of_unused_catch(table, filled, rest)
+        warn_of_unused_catch(table, filled, rest)
         if "catch" not in filled and "landings" in filled:
             _warn_of_unused_discards(table, filled["landings"], rest)
     if "f" in found and "f" not in columns.named:  # `note_no_f` speaks for a table without any
@@ -284,7 +285,8 @@ def measure_columns(table: Table, columns: Columns) -> dict[str, int]:
     return {m: c for m in MEASURES if (c := columns.find(table, m)) is not None}
 
 
-def _warn_of_unused_catch(table: Table, filled: Mapping[str, int], rest: Mapping[int, str]) -> None:
+def warn_of_unused_catch(table: Table, filled: Mapping[str, int], rest: Mapping[int, str]) -> None:
+    """Warn of the columns among the ``rest`` that look like a catch, beside those that were ``filled``."""
     taken = filled.get("catch", filled.get("landings"))
     kinds = ("catch", "landings") if taken is None else ("catch",)
     if alike := [
@@ -372,13 +374,16 @@ def long_columns(
     table: Table, columns: Columns, times: Times, skip: Sequence[str]
 ) -> dict[str, int]:
     """Find the column of each measure in a long table, and warn of likely ones that are left over."""
-    columns.require(table, "biomass")
     found = measure_columns(table, columns)
+    if "biomass" not in found and holds_surveys(table):
+        return found
+    columns.require(table, "biomass")
     if table.find([INTERVAL_COLUMN]) is None:  # they were found unfit, or have been averaged
         found = {measure: c for measure, c in found.items() if measure not in ERROR_ROLES}
     if names.column_key(table.header[found["biomass"]]) in ALIASES["total"]:
         found["total"] = found["biomass"]
     used = {*times.used, *map(table.named, skip)}
+    used |= {c for c, name in enumerate(table.header) if name in (SURVEY, INDEX, SPREAD)}
     if "f" not in found:
         warn_of_missing_f(table, found["biomass"], {*used, *found.values()})
     if not table.joined:  # each of its files has had its own warnings
