@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import checks, names, text
 from ecobase.arrays import Bools, Floats
 from ecobase.ensemble import replicate_rng
-from ecobase.errors import EcoError, ModelWarning, Notes
+from ecobase.errors import EcoError, InputError, ModelWarning, Notes
 from ecobase.spelling import arg, command
 from ecomar.dynamics.filtering import Observations, replicate, smoothed_states
 from ecomar.fitting.diagnostics import note_residuals, one_step_residuals, residual_tests
@@ -69,6 +69,11 @@ def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None =
         {'cod': 0.52, 'herring': 0.45, 'sprat': 0.7}
     """
     fitted = unpack(fit)
+    if fitted.parameters.true_log_biomass.size:
+        raise InputError(
+            "This fit has your own model of the observations, so ecomar cannot test it against the "
+            "data. Use PyMC's posterior predictive checks."
+        )
     caveats, tests = Caveats(fitted), residual_tests(fitted.spec, fitted.point)
     note_residuals(tests, caveats)
     return Checks(

@@ -162,6 +162,8 @@ def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[Filter
             seen.restart[:, None], first.mean + footprints, system.forcing(seen.drivers)
         )
         logs, errors, among_series = seen.series.at(p)
+        if p.true_log_biomass.size:
+            logs, errors = p.true_log_biomass, 0 * errors
         if p.first_state.size:
             forcing[:, seen.restart] = p.first_state[:, None]
         for k in range(p.size):

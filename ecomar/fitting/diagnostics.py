@@ -41,7 +41,7 @@ def diagnose(
     figures = {}
     if estimate.monitored is not None:
         figures = convergence(estimate.monitored, estimate.divergences, notes)
-    if estimated:
+    if estimated and not estimate.parameters.true_log_biomass.size:
         note_residuals(residual_tests(spec, plug_in(estimate.parameters)), notes)
     return figures
 
@@ -50,7 +50,7 @@ def _note_replaced_prior(spec: Specification, estimator: Estimator, notes: Notes
     given = estimator.own_prior()
     if given is not None and replaces_most(given, spec.prior):
         remedy = either(
-            "To change only a part of it, give dataclasses.replace(model.prior, ...).",
+            "To change only a part of it, give a Prior with only that part.",
             "Leave out --prior to keep it.",
         )
         notes.add(

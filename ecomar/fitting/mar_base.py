@@ -20,8 +20,9 @@ from ecomar.io.predation import read_predation
 from ecomar.model.covariates import Seasons
 from ecomar.model.fishing import FOOTPRINT
 from ecomar.model.observation import Setting, as_setting
+from ecomar.model.own_prior import completed_prior
 from ecomar.model.predation import PREDATION
-from ecomar.model.prior import Prior, as_prior
+from ecomar.model.prior import Prior
 from ecomar.model.restrictions import INITIAL_STATES, PROCESS_VARIANCES, as_fixed_b
 from ecomar.model.specification import Specification
 from ecomar.text import fits
@@ -204,7 +205,7 @@ class MARBase(ShownInNotebooks):
 
     @prior.setter
     def prior(self, prior: Prior | str) -> None:
-        self._spec = replace(self._spec, prior=as_prior(prior))
+        self._spec = replace(self._spec, prior=completed_prior(prior, self._spec))
 
     @property
     def sources(self) -> Mapping[str, Mapping[str, str]]:

@@ -129,7 +129,8 @@ def track_record(fitted: Fitted) -> str:
     learned = FOOTPRINT.items() <= (spec.footprint or {}).items()
     name, own_form = None, spec.momentum and spec.drift and learned
     if (
-        spec.fishing_lag != 1
+        estimator.name == "draws"
+        or spec.fishing_lag != 1
         or spec.data.time.name != "year"
         or spec.latent
         or spec.fixed_b is not None

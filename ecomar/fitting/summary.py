@@ -17,7 +17,7 @@ from ecomar.model.hyperparameters import fishing_prior
 from ecomar.model.prior import Prior
 from ecomar.model.specification import Specification
 
-_PRIOR_ONLY = "predation_factor"
+_UNLISTED = ("predation_factor", "true_log_biomass")
 
 _VARIANCES = ("Sigma", "observation_variance", "survey_variance")
 
@@ -30,7 +30,7 @@ def summary_table(
 ) -> pd.DataFrame:
     """Build `Fit.summary`."""
     tail, estimated, rows = (1 - level) / 2, _estimated_elements(fitted.spec), []
-    for name, variable in draws.drop_vars(_PRIOR_ONLY, errors="ignore").data_vars.items():
+    for name, variable in draws.drop_vars(_UNLISTED, errors="ignore").data_vars.items():
         values, se = variable.to_numpy(), errors[name].to_numpy()
         mean = values.mean(axis=0)
         low, high = mean + ndtri(tail) * se, mean - ndtri(tail) * se
@@ -125,7 +125,7 @@ def _fishing_prior_record(prior: Prior, spec: Specification) -> dict[str, Any]:
 def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[str, Any]:
     """Gather the means and standard errors for JSON."""
     timeline, means = fitted.spec.timeline, fitted.parameters.mean()._asdict()
-    del means[_PRIOR_ONLY]
+    means = {name: values for name, values in means.items() if name not in _UNLISTED}
     means["link_size"] = means["link_size"].ravel()
     return {
         "transitions": len(timeline.rows),
@@ -136,7 +136,7 @@ def estimates_record(fitted: Fitted, errors: xr.Dataset, loglik: float) -> dict[
         **{
             f"{name}_se": errors[name].to_numpy()
             for name in errors
-            if name not in ("Sigma", _PRIOR_ONLY)
+            if name not in ("Sigma", *_UNLISTED)
         },
     }
 

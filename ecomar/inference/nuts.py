@@ -108,7 +108,7 @@ def sample(
         raise mostly_nonstationary(1 - keep.mean())
     rng = np.random.default_rng(sampling.seed)
     chains = [
-        _with_sigma(posterior, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
+        with_sigma(posterior, take(arrays, (chain, np.flatnonzero(kept)[:length])), rng)
         for chain, kept in enumerate(keep)
     ]
     estimate = assemble(posterior, chains, float(1 - is_stationary.mean()), sampling.seed)
@@ -120,7 +120,7 @@ def sample(
     )
 
 
-def _with_sigma(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Chain:
+def with_sigma(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Chain:
     """Draw Sigma from its exact conditional, where it was integrated out."""
     if "Sigma" in chain:
         return chain

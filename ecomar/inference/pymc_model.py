@@ -111,6 +111,8 @@ def coordinates(posterior: Posterior) -> dict[str, list[str]]:
     coords = {name: list(posterior.spec.stocks) for name in ("stock", "source", "other")}
     if posterior.design.covariate_count:
         coords["covariate"] = list(posterior.spec.data.covariates)
+    if posterior.spec.seasonal:
+        coords["term"] = list(posterior.spec.seasons.terms)
     if posterior.spec.data.surveyed:
         coords["survey"] = survey_labels(posterior.spec.data.surveys)
     return coords
@@ -130,6 +132,8 @@ def name_parameters(posterior: Posterior, weights: Any, fading: Any) -> None:
         pm.Deterministic("M", pt.diag(weights[:, design.blocks["M"]]), dims="stock")
     if design.covariate_count:
         pm.Deterministic("C", weights[:, design.blocks["C"]], dims=("stock", "covariate"))
+    if posterior.spec.seasonal:
+        pm.Deterministic("seasonal", weights[:, design.blocks["seasonal"]], dims=("stock", "term"))
 
 
 def coefficient_blocks(posterior: Posterior) -> dict[str, Bools]:

@@ -220,6 +220,7 @@ class Design:
             survey_variance=absent,
             survey_offset=absent,
             first_state=absent,
+            true_log_biomass=np.zeros((len(weights), self.stock_count, 0)),
         )
 
     def coefficients(self, parameters: Parameters) -> Floats:

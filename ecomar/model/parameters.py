@@ -32,6 +32,7 @@ DIMENSIONS = {
     "survey_variance": ("survey",),
     "survey_offset": ("survey",),
     "first_state": ("stock",),
+    "true_log_biomass": ("time", "stock"),
 }
 
 
@@ -57,6 +58,8 @@ class Parameters(NamedTuple):
         survey_variance: Of each log survey about its stock, beyond what its CV states.
         survey_offset: How far each log survey lies above its stock's first.
         first_state: The expected log biomass of the first step, where that is estimated.
+        true_log_biomass: At each time step in the fit, from a user's own model of the observations. It
+            takes the place of the data wherever the state is needed.
     """
 
     intercept: Floats
@@ -79,6 +82,7 @@ class Parameters(NamedTuple):
     survey_variance: Floats
     survey_offset: Floats
     first_state: Floats
+    true_log_biomass: Floats
 
     @classmethod
     def of(cls, draws: xr.Dataset) -> Self:
