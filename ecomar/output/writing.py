@@ -126,7 +126,7 @@ def write(result: Result | StockData, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
     A fit, an assessment, a search, advice or limits also get ``fit.nc``. An assessment gets
-    ``report.html``, limits ``limits.html``, and advice ``advice.html``, for which the model is backtested.
+    ``report.html``, limits ``limits.html``, and advice ``advice.html``.
     Data are written as a tidy table.
 
     Args:

@@ -107,7 +107,6 @@ def test_the_first_page_is_the_summary_and_links_to_each_stock(visit, advice, fo
     assert page.locator("#summary > .warnings li").all_inner_texts() == summary.brief_checks()
     assert advice.warnings
     assert all(page.text_content("body").count(warning) == 1 for warning in advice.warnings)
-    assert f"score {advice.backtest.scores['score'].iloc[0]:.2f}" in page.text_content("#backtest")
 
 
 @pytest.mark.slow
@@ -183,7 +182,7 @@ def test_with_a_forecast_the_slider_starts_at_its_catch_and_the_call_asks_for_it
 def test_an_advised_risk_is_rounded_as_in_the_answer(visit, advice, tmp_path):
     """Python prints this tie as 6.2%, and JavaScript as 6.3%."""
     tied = replace(advice, status=advice.status.assign(risk=0.0625))
-    vars(tied).update(curves=advice.curves, backtest=None)
+    vars(tied).update(curves=advice.curves)
     assert visit(ecomar.write(tied, tmp_path)).inner_text("#risk0") == percent(0.0625)
 
 
@@ -272,7 +271,7 @@ def test_one_short_series_without_a_blim(visit, tmp_path):
     page = visit(ecomar.write(found, tmp_path))
     assert not (tmp_path / "risk.png").exists()
     assert "chance" not in page.inner_text("#explorer").lower()
-    assert "too short" in page.text_content("#backtest")
+    assert found.backtest is None
     page.fill("#f0", "0")
     assert page.inner_text("#catch0") == "0"
 
