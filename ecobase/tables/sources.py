@@ -137,6 +137,8 @@ def read_table(source: Source, what: str, expect: Collection[str], options: File
     """
     if isinstance(source, Table):  # a part of one that was read before
         return replace(source, notes=options.notes)
+    if isinstance(source, pd.Series):
+        source = source.to_frame("value" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, f"The {what} table", options)
     if not isinstance(source, str | os.PathLike):

@@ -16,7 +16,7 @@ from ecobase.results import ShownInNotebooks
 from ecomar.data.age_forecast import AgeForecast
 from ecomar.data.forecast_years import ForecastYears
 from ecomar.data.meanings import CATCH_OVER_BIOMASS, BiomassKind, Kinds, classify
-from ecomar.data.surveys import average_surveys, no_surveys
+from ecomar.data.surveys import ON_ITS_SCALE, average_surveys, long_surveys, no_surveys
 
 SERIES = ("biomass", "f", "catch", "log_sd", "covariates", "total_biomass")
 SURVEYS = ("surveys", "survey_cv")
@@ -197,6 +197,10 @@ class StockData(ShownInNotebooks):
             tables |= {name: tables[name][begun] for name in SURVEYS}
             tables["biomass"] = tables["biomass"].copy()
             tables["biomass"].update(average_surveys(tables["surveys"]))
+            tables["reference_points"] = points = self.reference_points.copy()
+            first = self.surveys.columns[~self.surveys.columns.get_level_values(0).duplicated()]
+            rescaled = [stock for stock, _ in first.difference(begun)]
+            points.loc[rescaled, points.columns.intersection(ON_ITS_SCALE)] = np.nan
         return replace(
             self,
             at_age=_ages_where(self.at_age, "year", self.time[:steps]),
@@ -212,6 +216,7 @@ class StockData(ShownInNotebooks):
 
         Returns:
             A long table of the series and reference points, without the covariates. Intervals are 95% ones.
+            A stock with surveys has a row for each survey, with ``index`` and ``cv`` in place of biomass.
 
         Examples:
             >>> import ecomar
@@ -236,6 +241,8 @@ class StockData(ShownInNotebooks):
                 "high_biomass": biomass * spread,
             }
             table = pd.DataFrame(series).dropna(how="all")
+            if stock in self.surveyed:
+                table = long_surveys(self.surveys[stock], self.survey_cv[stock], table)
             if len(self.assessment_years) == len(self.stocks):
                 table["assessment_year"] = self.assessment_years[stock]
             tables.append(table.assign(**self.reference_points.loc[stock], **words))
@@ -257,7 +264,21 @@ class StockData(ShownInNotebooks):
             title = f"Simulated {title}"
         if self.layout:
             title += f"\nRead as {self.layout}"
-        return f"{title}\n{text.grid(['stock', 'biomass', 'F', 'Blim'], rows)}"
+        stocks = text.grid(["stock", "biomass", "F", "Blim"], rows)
+        return text.blocks(f"{title}\n{stocks}", survey_table(self))
+
+
+def survey_table(data: StockData) -> str:
+    """Write each survey's times and usual CV; nothing if there are no surveys."""
+    if not data.surveyed:
+        return ""
+    rows = [
+        [stock, survey, spans(data.time, own.notna().to_numpy()), None if cv.empty else cv.median()]
+        for (stock, survey), own in data.surveys.items()
+        for cv in [data.survey_cv[stock, survey].dropna()]
+    ]
+    table = text.grid(["stock", "survey", "index", "usual CV"], rows)
+    return f"{table}\nA stock and its reference points are on the scale of its first survey."
 
 
 def kinds_of(data: StockData, stock: str) -> Kinds:

@@ -11,6 +11,8 @@ from ecobase.arrays import Floats
 LEVELS = ("stock", "survey")
 INDEX_POINTS = ("itrigger", "hr_target")
 """The trigger of an index, and its target harvest rate as catch per unit of index."""
+ON_ITS_SCALE = ("blim", "bpa", "btrigger", *INDEX_POINTS)
+"""The reference points that are on the scale of a stock's first survey."""
 
 _SMOOTHNESS = 0.03  # of a change between times; it only joins surveys that share none
 
@@ -23,6 +25,17 @@ def no_surveys() -> pd.DataFrame:
 def survey_labels(surveys: pd.DataFrame) -> list[str]:
     """Name each column, as parameter draws do."""
     return [f"{stock}: {survey}" for stock, survey in surveys.columns]
+
+
+def long_surveys(surveys: pd.DataFrame, cv: pd.DataFrame, own: pd.DataFrame) -> pd.DataFrame:
+    """Give one stock a row for each survey and time, with its ``own`` series such as catch beside them."""
+    own = own.drop(columns="biomass")
+    parts = [
+        pd.DataFrame({"survey": name, "index": index, "cv": cv[name]})[index.notna()].join(own)
+        for name, index in surveys.items()
+    ]
+    unsurveyed = own[surveys.isna().all(axis=1).reindex(own.index)]
+    return pd.concat([*parts, unsurveyed])
 
 
 def log_scales(logs: Floats) -> Floats:

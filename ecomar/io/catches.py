@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ecobase import names
 from ecobase.spelling import arg
@@ -23,7 +22,7 @@ Places = dict[str, dict[str, int]]
 """By the table's name for a stock, the column of its ``catch`` or its ``landings``."""
 
 
-def open_catches(source: "Source | pd.Series", columns: Columns, options: FileOptions) -> Table:
+def open_catches(source: Source, columns: Columns, options: FileOptions) -> Table:
     """Open a table of catches, without any rows of totals."""
     table = drop_summary_rows(read_table(source, "catches", columns.expected, options), columns)
     return convert_years_across(table, Request(columns)) or table

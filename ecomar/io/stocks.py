@@ -33,6 +33,7 @@ from ecomar.io.data_checks import check_data, check_reference_points
 from ecomar.io.forecast_ages import Reading, forecasts_from_ages
 from ecomar.io.forecast_inputs import read_forecast_input
 from ecomar.io.layouts.forecast_blocks import is_forecast_input
+from ecomar.io.layouts.jabba import warn_of_surveys_as_stocks
 from ecomar.io.layouts.recognition import read_plain_table
 from ecomar.io.layouts.stock_synthesis import forecasts_in
 from ecomar.io.layouts.survey_tables import open_survey_names
@@ -68,7 +69,7 @@ from ecomar.io.surveys import check_scales, read_surveys
 
 
 def read_stocks(
-    source: "Source | Sequence[Source] | Mapping[str, Source]",
+    source: "Source | pd.Series | Sequence[Source] | Mapping[str, Source]",
     *,
     covariates: "Source | None" = None,
     reference_points: "Source | Mapping[str, float | Mapping[str, float]] | None" = None,
@@ -95,8 +96,8 @@ def read_stocks(
     """Read biomass, fishing mortality, covariates and reference points, aligned in time.
 
     Args:
-        source: A path or a DataFrame, in any layout that the manual lists. Or a table for each stock:
-            a list of files, a folder, or a dict by stock.
+        source: A path, DataFrame or Series, in any layout that the manual lists.
+            Or a table for each stock: a list of files, a folder, or a dict by stock.
         covariates: A table with the time and a column for each covariate, or an index by year and month.
         reference_points: A table with ``stock`` and ``blim``, or Blim by stock. An index may have
             ``itrigger`` and ``hr_target`` too, as in ``{"cod": {"itrigger": 3.1}}``.
@@ -163,7 +164,7 @@ def read_stocks(
         covariates=(covariate_columns or []) if covariates is None else [],
         interval=interval,
         logged=logged,
-        with_catches=catches is not None,
+        index_is_survey=catches is not None,
         averaged=average is not None,
     )
     table = read_plain_table(source, request, options, ecosystem)
@@ -179,6 +180,8 @@ def read_stocks(
     if catches is not None:
         tables["catches"] = open_catches(catches, roles, options)
         series = with_catches(series, tables["catches"], roles, years[1] if years else None)
+    if series.groups is None and stocks is None:
+        warn_of_surveys_as_stocks(table, list(series.cells))
     indices, cv = read_surveys(series, zeros, logged, notes)
     frames, units, catch_kinds = _frames_on_grid(
         series, average_surveys(indices), zeros, logged, "catch" in roles.named, notes

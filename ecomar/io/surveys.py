@@ -8,11 +8,9 @@ import pandas as pd
 from ecobase import names
 from ecobase.errors import Notes
 from ecobase.spelling import arg
-from ecomar.data.surveys import LEVELS, no_surveys
+from ecomar.data.surveys import LEVELS, ON_ITS_SCALE, no_surveys
 from ecomar.io.parsing.series import Cells, StockTable, checked_biomass
 from ecomar.io.parsing.survey_columns import INDEX, SPREAD, survey_of_each_row
-
-_ON_ITS_SCALE = ["blim", "bpa", "btrigger", "itrigger", "hr_target"]
 
 
 def read_surveys(
@@ -85,7 +83,7 @@ def _warn_of_unlinked(stock: str, surveys: pd.DataFrame, notes: Notes) -> None:
 
 def check_scales(series: StockTable, surveys: pd.DataFrame, points: pd.DataFrame) -> None:
     """Refuse reference points on the scale of a first survey that was left out."""
-    given = points.reindex(columns=_ON_ITS_SCALE).notna().any(axis=1)
+    given = points.reindex(columns=ON_ITS_SCALE).notna().any(axis=1)
     for stock, (first, *_) in series.surveys.items():
         if given[stock] and (now := surveys[stock].columns[0]) != first:
             raise series.table.error(

@@ -5,17 +5,24 @@ import pandas as pd
 
 from ecobase import names, text
 from ecobase.spelling import arg, either
-from ecomar.data.stock_data import StockData, spans
+from ecomar.data.stock_data import StockData, spans, survey_table
 from ecomar.data.time import step_name
 from ecomar.model.specification import Specification
 from ecomar.text.common import SIMULATED, with_interval
 
-_PLAIN = ("a long table", "a wide table", "")
+_PLAIN = ("a long table", "a wide table", "a table of surveys", "")
+_MOST_SURVEYED = 4  # stocks whose surveys a headline names
+_PROCESS_VARIANCES = {
+    "independent": "independent process errors",
+    "equal": "independent process errors of equal variance",
+}
 _WORDS = {"biomass": "biomass", "f": "F", "catch": "catch", "interval": "intervals"}
 
 
 def point_name(point: str) -> str:
     """Spell a reference point as the field does: FMSY, Blim."""
+    if point == "hr_target":
+        return "HRtarget"
     return point.upper() if point in ("fmsy", "bmsy") else point.capitalize()
 
 
@@ -24,6 +31,8 @@ def source_description(data: StockData) -> str:
     if data.simulated:
         return SIMULATED
     parts = [] if data.layout in _PLAIN else [f"Read as {data.layout}."]
+    if data.surveyed:
+        parts.append(_surveys_used(data))
     for measure, start in (("biomass", "Biomass is"), ("f", "F is")):
         stocks: dict[str, list[str]] = {}
         for stock, own in data.meanings.items():
@@ -36,6 +45,19 @@ def source_description(data: StockData) -> str:
         if kinds and kinds not in (["F"], ["f"]):
             parts.append(f"{start} {'; '.join(kinds)}.")
     return " ".join(parts)
+
+
+def _surveys_used(data: StockData) -> str:
+    """Name each stock's surveys, and the scale that it is on."""
+    each = [
+        names.listing(data.surveys[stock], 5) + (f" for {stock}" if len(data.stocks) > 1 else "")
+        for stock in data.surveyed[:_MOST_SURVEYED]
+    ]
+    if (more := len(data.surveyed) - _MOST_SURVEYED) > 0:
+        each.append(f"and those of {more} more")
+    if data.surveys.shape[1] == 1:
+        return f"Survey: {each[0]}; sizes are on its scale."
+    return f"Surveys: {'; '.join(each)}. A stock is on the scale of its first."
 
 
 def years_with_values(table: pd.DataFrame, column: str) -> str:
@@ -67,6 +89,7 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
     covariates = [
         f"{name} ({years_with_values(data.covariates, name)})" for name in data.covariates
     ]
+    all_indices = data.unscaled == data.stocks
     aged = [] if data.at_age.empty else list(data.at_age.index.unique("stock"))
     spawning = [f"{stock} {share:g}" for stock, share in data.spawning_time.items()]
     return text.blocks(
@@ -74,10 +97,14 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
         text.grid(
             ["stock", "biomass", "F", "catch", "gaps in biomass"], series.itertuples(index=False)
         ),
+        survey_table(data),
         text.grid(["stock", *map(point_name, points.columns[1:])], points.itertuples(index=False))
         if len(points)
+        else "There are no reference points."
+        if all_indices
         else f"There are no reference points. For a risk, give Blim with {arg('reference_points')}.",
-        "\n".join(meanings) or "The input does not give the units of biomass or F.",
+        "\n".join(meanings)
+        or ("" if all_indices else "The input does not give the units of biomass or F."),
         text.paragraph(f"Covariates: {names.listing(covariates, 40)}") if covariates else "",
         text.paragraph(f"By age: {names.listing(aged, 40)}") if aged else "",
         text.paragraph(f"Spawning times: {names.listing(spawning, 40)}") if spawning else "",
@@ -87,18 +114,40 @@ def reading(data: StockData, table: pd.DataFrame) -> str:
 def model(spec: Specification) -> str:
     """Describe a model in one line: its terms, stocks, links, covariates and fishing lag."""
     count = len(spec.stocks)
+    restrictions = "".join(f"; {words}" for words in _restrictions(spec))
     between = spec.links.to_numpy()[:, :count] & ~np.eye(count, dtype=bool)
     return (
         f"{_model_name(spec)}: {between.sum()} of {count * (count - 1)} "
         f"links allowed; covariates: {names.listing(spec.data.covariates)}; fishing lag "
-        f"{spec.fishing_lag}"
+        f"{spec.fishing_lag}{restrictions}"
     )
+
+
+def _is_random_walk(spec: Specification) -> bool:
+    """Tell whether B is fixed at the identity."""
+    return spec.fixed_b is not None and np.array_equal(spec.fixed_b, np.eye(len(spec.stocks)))
+
+
+def _restrictions(spec: Specification) -> list[str]:
+    """Word what is fixed or equal, where that restricts anything and the model's name does not say it."""
+    found = []
+    if (fixed := int(spec.is_fixed.sum())) and not _is_random_walk(spec):
+        found.append(f"{fixed} element{'s' * (fixed > 1)} of B fixed")
+    if spec.process_variance != "unconstrained" and len(spec.stocks) > 1:
+        found.append(_PROCESS_VARIANCES[spec.process_variance])
+    observed = len(spec.stocks) - len(spec.data.surveyed) + spec.data.surveys.shape[1]
+    setting = spec.observation_variance
+    if isinstance(setting, str) and setting == "equal" and observed > 1:
+        found.append("equal observation variances")
+    return found
 
 
 def _model_name(spec: Specification) -> str:
     """Name a model by its terms and stocks."""
     terms = [name for name, has in (("momentum", spec.momentum), ("drift", spec.drift)) if has]
     kind = f"MAR with {' and '.join(terms)}" if terms else "MAR(1)"
+    if _is_random_walk(spec):
+        kind = f"Random walk with {' and '.join(terms)}" if terms else "Random walk"
     footprint = ", with fishing's footprint" if spec.footprint and spec.fished else ""
     if spec.diets is not None:
         footprint += " and predation" if footprint else ", with predation"
@@ -110,10 +159,11 @@ def headline(spec: Specification, method: str, draws: int) -> str:
     data = spec.data
     what = _model_name(spec)
     if spec.latent:
-        what = f"State-space {what}"
+        what = f"State-space {what.replace('Random walk', 'random walk', _is_random_walk(spec))}"
     if data.covariates.shape[1]:
         joined = ", and" if spec.predation else " and" if spec.fishing_footprint else ", with"
         what += f"{joined} {names.listing(data.covariates)}"
+    what += "".join(f"; {words}" for words in _restrictions(spec))
     if draws > 1:
         method += f", {draws:,} draws"
     return text.paragraph(
@@ -124,14 +174,17 @@ def headline(spec: Specification, method: str, draws: int) -> str:
 
 
 def estimates(
-    opening: str, summary: pd.DataFrame, loglik: float, radius: float, effect: pd.DataFrame
+    opening: str, summary: pd.DataFrame, loglik: float, radius: float | None, effect: pd.DataFrame
 ) -> str:
-    """Write a fit's estimates, its log-likelihood and spectral radius, and the effect of fishing."""
+    """Write a fit's estimates, its log-likelihood and spectral radius, and the effect of fishing.
+
+    ``radius`` is None for a random walk, where it says nothing.
+    """
     header = ["parameter", "on", "of", "estimate", "se", "5%", "95%"]
     return text.blocks(
         opening,
         text.grid(header, summary.reset_index().itertuples(index=False)),
-        f"Log-likelihood {loglik:.3f}; spectral radius {radius:.3f}.",
+        f"Log-likelihood {loglik:.3f}{'' if radius is None else f'; spectral radius {radius:.3f}'}.",
         fishing_effect(effect),
     )
 

@@ -22,9 +22,16 @@ from ecomar.io.data_checks.in_series import (
     find_jumps,
     find_mismatched_weights,
 )
+from ecomar.io.data_checks.in_surveys import find_odd_index_points, find_survey_jumps
 
-_SERIES_CHECKS = (find_jumps, find_false_zeros, find_mislabelled_biomass, find_mismatched_weights)
-_POINT_CHECKS = (find_odd_biomass_points, find_odd_f_points)
+_SERIES_CHECKS = (
+    find_jumps,
+    find_survey_jumps,
+    find_false_zeros,
+    find_mislabelled_biomass,
+    find_mismatched_weights,
+)
+_POINT_CHECKS = (find_odd_biomass_points, find_odd_f_points, find_odd_index_points)
 _MOST_SHOWN = 4  # findings in one refusal
 
 

@@ -61,6 +61,8 @@ def compare_with_biomass(
         f"{label} of {stock} is {_format_biomass(value)}, and its biomass runs from "
         f"{_format_biomass(low)} to {_format_biomass(high)}."
     )
+    if stock in data.surveyed:
+        facts = f"{facts[:-1]} on the scale of its first survey, {data.surveys[stock].columns[0]}."
     over = _POINT_OVER_HIGHEST.get(kind, _TRIGGER_OVER_HIGHEST)
     far_above = value > over * max(_FAR_ABOVE * middle, 3 * high)
     far_below = value < min(middle / _FAR_BELOW, low / 10)
@@ -104,7 +106,11 @@ def _find_misordered_biomass_points(stock: str, points: Mapping[str, float]) -> 
 
 def find_mislabelled_biomass(data: StockData, stock: str) -> Iterator[Finding]:
     """Find a biomass that is labelled as tonnes, but is so small that it must be an index."""
-    if kinds_of(data, stock).biomass_unit is Unit.TONNES and is_index(data, stock):
+    if (
+        kinds_of(data, stock).biomass_unit is Unit.TONNES
+        and is_index(data, stock)
+        and stock not in data.surveyed
+    ):
         yield Finding(
             f"The biomass of {stock} is labelled tonnes but looks relative. That does not harm the fit, "
             "but Blim must be on the same relative scale."

@@ -149,7 +149,7 @@ _OTHERS = {"biomass": "catch and F", "f": "catch and biomass", "catch": "F and b
 
 def find_jumps(data: StockData, stock: str) -> Iterator[Finding]:
     """Find sudden changes of scale in a stock's biomass, F, catch and total biomass."""
-    if stock in data.surveyed:
+    if stock in data.surveyed:  # `find_survey_jumps` looks at each survey
         return
     logs = {name: _log_series(data, name, stock) for name in _LABELS}
     log_ratio: Floats = logs["catch"] - logs["f"] - logs["biomass"]

@@ -18,6 +18,7 @@ from ecobase.tables.table import with_constant_column
 from ecomar.data.meanings import DESCRIBED
 from ecomar.io.layouts import (
     ices_sag,
+    jabba,
     long_tables,
     report_tables,
     several_files,
@@ -32,6 +33,7 @@ from ecomar.io.parsing import assessments
 from ecomar.io.parsing.assessments import read_descriptions, select_ecosystem
 from ecomar.io.parsing.headings import ALIASES, Request, is_ratio, split_unit
 from ecomar.io.parsing.stock_columns import measure_columns, warn_of_unused_columns
+from ecomar.io.parsing.survey_columns import holds_surveys
 
 Layouts = Mapping[str, Callable[[Table, Request], Table | None]]
 """By the layout's name, a function that makes a plain table of it, or returns None for another layout."""
@@ -72,10 +74,27 @@ def _read_several(sources: list[tuple[str, Any]], request: Request, options: Fil
     """Read and join a file for each stock. A warning about one file concerns that file's stocks."""
     columns = request.columns
     whole = replace(request, stocks=None, assessment_year=None)  # they may be in another file
+    opened = [
+        (name, open_stocks(source, whole, replace(options, notes=Notes(options.notes))))
+        for name, source in sources
+    ]
+    sets = jabba.find_sets(opened, columns)
     tables = []
-    for name, source in sources:
-        table = open_stocks(source, whole, replace(options, notes=Notes(options.notes)))
-        tables.append((name, _convert_one_file(table, replace(whole, name=name))))
+    for name, parts in sets.items():
+        name = name or jabba.folder_name(sources[0][1])
+        tables.append((name, jabba.join_set(parts, name, whole)))
+    for name, table in opened:
+        if not any(table is part for parts in sets.values() for part in parts.values()):
+            assessed = columns.find(table, "biomass") is not None
+            own = replace(whole, name=name, surveys=None if assessed else request.surveys)
+            tables.append((name, _convert_one_file(table, replace(own, index_is_survey=True))))
+    if request.surveys is not None and not any(holds_surveys(table) for _, table in tables):
+        raise InputError(
+            f"{arg('surveys')} names series within one table, and these files each hold a stock. Put "
+            "the surveys in one table."
+        )
+    if sets and len(tables) == 1:
+        return replace(tables[0][1], notes=options.notes)
     joined = replace(several_files.join_tables(tables, columns), notes=options.notes)
     for name, table in tables:
         if "biomass" in (found := measure_columns(table, columns)):

@@ -36,6 +36,7 @@ _REPORT = "report.sso"
 _OF_A_RUN = re.compile(
     r"(?i)\.ss(_new)?$|^ss3?\.par$|^(warning|covar|compreport|forecast-report)\.sso"
 )
+_NOTES = re.compile(r"(?i)(read_?me|notes?|licen[cs]e)\.txt$")
 _ENDING = re.compile(r"(?i)[._ -](assessment|summary|reference[._ -]?points|refpts)$")
 
 
@@ -98,7 +99,8 @@ def _visible_files(folder: Any) -> list[Path]:
 
 def _is_result(path: Path) -> bool:
     """Tell whether a file has the suffix of a table or of an assessment's results."""
-    return Path(_without_compression(path.name)).suffix.lower() in _RESULTS
+    suffix = Path(_without_compression(path.name)).suffix.lower()
+    return suffix in _RESULTS and not _NOTES.match(path.name)
 
 
 def _is_folder(source: Any) -> bool:
@@ -119,7 +121,7 @@ def _files(source: Any) -> list[Any]:
     if reports and any(_OF_A_RUN.search(path.name) for path in paths):
         return reports
     found = (
-        [path for path in paths if path.suffix.lower() in _TABLES]
+        [path for path in paths if path.suffix.lower() in _TABLES and not _NOTES.match(path.name)]
         or [path for path in paths if _is_result(path)]
         or [report for path in paths if path.is_dir() for report in _report_in(path)]
     )
@@ -159,7 +161,7 @@ def name_of_lone_series(source: Any) -> str:
 
 def _stock_name_of(source: Any) -> str:
     """Name a stock after its sheet or file, or after the folder of its Report.sso."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source, pd.DataFrame | pd.Series):
         return ""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give each table as a path or a DataFrame; got {type(source).__name__}.")
@@ -218,8 +220,8 @@ def _standardise(name: str, table: Table, points: Table | None, columns: Columns
     if (biomass := columns.find(table, "biomass")) is None and not holds_surveys(table):
         raise table.error(
             "each of several files needs a column of biomass, called 'ssb' or named with "
-            f"{arg('columns', biomass='NAME')}. Covariates and a table of reference points have "
-            "their own options."
+            f"{arg('columns', biomass='NAME')}. Catches, covariates and a table of reference points "
+            "have their own options."
         )
     roles = {
         c: role

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
+from ecobase.arrays import Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
@@ -100,7 +101,7 @@ def convert_surveys(table: Table, request: Request) -> Table | None:
     elif survey is None and request.surveys is not None:
         index = biomass if index is None else index
         if stock is None and (index is None or _has_further_series(table, index, request)):
-            return _convert_wide(table, request)
+            return convert_wide(table, request)
         if index is None:
             columns.require(table, "index")
         if stock is not None:  # what the table calls stocks are the surveys
@@ -115,12 +116,15 @@ def _index_column(table: Table, request: Request) -> int | None:
     column = request.columns.find(table, "index")
     if column is None or "index" in request.columns.named:
         return column
-    if table.is_text(column) or table.counts_rows(column):
+    if table.is_text(column) or names.key(table.header[column]) in map(
+        names.key, request.covariates
+    ):
         return None
     cells = [str(cell) for cell in table.columns[column]]
-    if column == 0 and table.header[0] == "index" and all(map(str.isdecimal, cells)):
-        return None if (np.diff(list(map(int, cells))) > 0).all() else column
-    return None if table.header[column] in request.covariates else column
+    whole = column == 0 and table.header[0] == "index" and all(map(str.isdecimal, cells))
+    if whole and (table.counts_rows(0) or (np.diff(list(map(int, cells))) > 0).all()):
+        return request.columns.find(replace(table, header=["", *table.header[1:]]), "index")
+    return column
 
 
 def _names_surveys(table: Table, column: int, index: int | None, request: Request) -> bool:
@@ -128,7 +132,7 @@ def _names_surveys(table: Table, column: int, index: int | None, request: Reques
     if "survey" in request.columns.named or table.is_text(column):
         return True
     distinct = {cell for cell in table.columns[column] if not is_missing(cell)}
-    return index is not None and 0 < len(distinct) <= len(table) / 3
+    return index is not None and 0 < len(distinct) <= len(table) / 2
 
 
 def _values_of_surveys(
@@ -153,7 +157,7 @@ def _is_lone_index(table: Table, index: int | None, request: Request) -> bool:
         return index is not None and request.columns.find(table, "stock") is not None
     errors = error_columns(table, index, range(len(table.header)), bare=True)
     return (
-        request.with_catches
+        request.index_is_survey
         or "index" in request.columns.named
         or any(request.columns.find(table, role) is not None for role in ("stock", *MEASURES))
         or not errors.keys() <= {"low", "high"}
@@ -291,8 +295,11 @@ def _warn_of_unused(table: Table, unused: Sequence[str], what: str) -> None:
         table.notes.add(f"{table.name}: these {what} were not used: {names.listing(unused)}.")
 
 
-def _convert_wide(table: Table, request: Request) -> Table:
-    """Convert a table with a column for each survey. Columns such as ``cod_ssb`` are stocks' own."""
+def convert_wide(table: Table, request: Request, cv: Mapping[str, Floats] | None = None) -> Table:
+    """Convert a table with a column for each survey. Columns such as ``cod_ssb`` are stocks' own.
+
+    ``cv`` has the CVs of each row by heading, if another table gave them.
+    """
     times = read_times(table, request.columns)
     if not request.averaged:
         refuse_repeats(table, times, None, ", or add a column 'survey' that tells the rows apart")
@@ -305,7 +312,9 @@ def _convert_wide(table: Table, request: Request) -> Table:
             "stock": stock,
             SURVEY: table.header[column],
             INDEX: table.numbers(column, stocks=[stock] * len(table)),
-            SPREAD: read_cv(table, column, errors[column], request),
+            SPREAD: cv[table.header[column]]
+            if cv
+            else read_cv(table, column, errors[column], request),
         }
         for column, stock in surveys.items()
     ]
@@ -313,10 +322,10 @@ def _convert_wide(table: Table, request: Request) -> Table:
     own, unused = _own_columns(table, request, [c for c in rest if c not in used], surveys.values())
     _warn_of_unused(table, unused, "columns")
     both = {table.header[c]: pd.Series(table.columns[c], dtype=object) for c in shared}
-    return stacked(table, [pd.DataFrame(both | piece) for piece in (*pieces, *own)])
+    return _stacked(table, [pd.DataFrame(both | piece) for piece in (*pieces, *own)])
 
 
-def stacked(table: Table, pieces: Sequence[pd.DataFrame]) -> Table:
+def _stacked(table: Table, pieces: Sequence[pd.DataFrame]) -> Table:
     """Put pieces of a plain table below one another. Each is indexed by its rows in ``table``."""
     whole = pd.concat(pieces)
     whole = whole.astype(object).where(whole.notna(), None)

@@ -446,7 +446,7 @@ class Request:
         surveys: The stock that every series is a survey of, or the user's pairs of stocks and surveys.
         name: What to call a lone series, if the table does not name it.
         covariates: The headings of the table's own covariates.
-        with_catches: Whether catches come in a table of their own.
+        index_is_survey: Whether a lone column ``index`` is a survey, and not a stock of that name.
         averaged: Whether the samples will be averaged.
     """
 
@@ -458,7 +458,7 @@ class Request:
     covariates: Sequence[str] = ()
     interval: str | float | None = None
     logged: bool = False
-    with_catches: bool = False
+    index_is_survey: bool = False
     averaged: bool = False
 
 

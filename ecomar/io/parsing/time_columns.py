@@ -18,6 +18,7 @@ from ecobase.tables.numbers import is_number
 from ecobase.tables.table import STRAY_ROWS, with_columns
 from ecomar.data.time import FREQUENCY, PER_YEAR, time_index
 from ecomar.io.parsing.headings import REFERENCE_POINTS, TIME_ROLES, Columns
+from ecomar.io.parsing.survey_columns import SPREAD, SURVEY, holds_surveys, survey_of_each_row
 
 MAX_TIME_STEPS = 100_000
 
@@ -391,14 +392,21 @@ def average_samples(table: Table, columns: Columns, unit: str) -> Table:
         raise table.error(f"there are no dates or months to average. Leave out {arg('average')}.")
     months, stock = _month_ticks(table, columns), columns.find(table, "stock")
     keys: dict[str, Any] = {} if stock is None else {table.header[stock]: table.labels(stock)}
+    if holds_surveys(table):
+        keys[SURVEY] = survey_of_each_row(table)
     keys["year"] = months // 12 + 1970
     if unit != "year":
         keys[unit] = months % 12 // (12 // PER_YEAR[unit]) + 1
     values = _numeric_columns(table, columns, stock)
     groups = pd.DataFrame(values).groupby(
-        [pd.Series(cells, name=name) for name, cells in keys.items()]
+        [pd.Series(cells, name=name) for name, cells in keys.items()], sort=SURVEY not in keys
     )
     means = groups.mean()
+    if SURVEY in keys and means[SPREAD].notna().any():
+        means[SPREAD] = np.nan
+        table.notes.add(
+            f"{table.name}: the errors of single samples were not used for their means."
+        )
     for point in REFERENCE_POINTS:  # a mean of equal values can differ from them by round-off
         if (column := columns.find(table, point)) is not None and table.header[column] in means:
             means[table.header[column]] = groups[table.header[column]].first()
@@ -467,7 +475,7 @@ def _numeric_columns(table: Table, columns: Columns, stock: int | None) -> dict[
     """Read every column of numbers but the time and the stock, by heading."""
     roles = [role for role in TIME_ROLES if role != "step" or role in columns.named]
     used = [stock, _date_column(table, columns), *(columns.find(table, role) for role in roles)]
-    chosen = [c for c in table.others(used) if not table.is_text(c)]
+    chosen = [c for c in table.others(used) if not table.is_text(c) and table.header[c] != SURVEY]
     labels = names.unique((table.header[c] for c in chosen), "column", table.name)
     if not labels:
         raise table.error(
