@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scripts
+from scipy import stats
 
 import ecomar
 from ecomar.model.prior import LEARNED
@@ -36,7 +37,10 @@ def learn(folder: Path) -> dict[str, float]:
         rows.append(
             {"residual_sd": found["Sigma"].item() ** 0.5, "drift_sd": found["drift_sd"].item()}
         )
-    return dict(pd.DataFrame(rows).median())
+    medians = dict(pd.DataFrame(rows).median())
+    # The prior's residual_sd is the root of a mean. Its weight of 4 makes the variance inverse-gamma(3, 2).
+    medians["residual_sd"] /= np.sqrt(stats.invgamma(3, scale=2).median())
+    return medians
 
 
 def fit(indices: pd.DataFrame, draws: int) -> ecomar.Fit:

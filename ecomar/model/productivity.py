@@ -79,13 +79,19 @@ def describe_productivity(productivity: Productivity) -> str:
 
 def default_productivity(spec: Specification) -> str:
     """Choose a new fit's productivity: ``recent`` for the recommended model of yearly data."""
-    return "recent" if spec.drift and spec.footprint is not None else "drifting"
+    recommended = spec.drift and spec.footprint is not None
+    return "recent" if recommended and not spec.random_walks else "drifting"
 
 
 def check_productivity(spec: Specification, productivity: Productivity) -> None:
     """Refuse a productivity that this model or its data cannot supply."""
     if productivity == "drifting":
         return
+    if walks := spec.random_walks:
+        raise InputError(
+            f"{names.listing(walks)} follows a random walk, which has no level for a productivity to "
+            f"set. Leave out {arg('productivity')}, or {arg('fixed_b')}."
+        )
     if not spec.drift:
         raise InputError(
             "This model's productivity is constant, so it has none to choose. Fit the recommended "
