@@ -21,7 +21,7 @@ _FISH_VALUES: dict[str, Any] = {**LEARNED, "intercept_sd": 0.2, "drift_sd": 1.0}
 _WITHOUT_F = {"intercept_sd": 10.0, "drift_sd": 1.0}
 FOR_SURVEYS = {
     "drift_sd": 0.149,
-    "residual_sd": 0.061,
+    "residual_sd": 0.065,
 }
 """How much true biomass varies, which a noisy survey cannot show. validation/surveys.py writes these."""
 
