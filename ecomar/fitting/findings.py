@@ -150,13 +150,18 @@ class Caveats(Notes):
     def on_risk(self, blim: str = "Blim") -> None:
         """Warn of what qualifies any statement of risk. ``blim`` is the reader's word for that point."""
         self.on_the_future()
-        fitted, data = self._fitted, self._fitted.spec.data
+        data = self._fitted.spec.data
         if unguarded := [stock for stock in data.stocks if stock not in data.blim]:
             self.add(
                 f"No {blim} is given for {names.listing(unguarded)}, so the risk does not cover them.",
                 stocks=unguarded,
                 brief="no $blim, so the risk is unknown",
             )
+        self.on_uncertainty()
+
+    def on_uncertainty(self) -> None:
+        """Warn if the fit understates the uncertainty of its parameters."""
+        fitted = self._fitted
         advice = f"For advice, use the Bayesian fit ({arg('method', 'gibbs')})."
         if not fitted.uncertain:
             self.add(

@@ -182,6 +182,7 @@ def project(
     target, plan = _fishing_plan(fitted, rule, f, time, catches, error, bool(zero_catch), caveats)
     if floor and spec.data.blim.empty:
         caveats.on_the_future()
+        caveats.on_uncertainty()
     else:
         caveats.on_risk()
     note_rule_numbers(spec.data, rule, caveats)

@@ -74,6 +74,7 @@ def test_a_decline_is_from_the_true_level_and_has_the_chances_of_a_random_walk(h
     assert found.viability.filter(regex="lower|upper").isna().all(axis=None)
     assert "no interval" in str(found)
     assert "Blim" not in str(found)
+    assert "ignore parameter uncertainty" in plain.said(found)
 
 
 @pytest.mark.slow
