@@ -8,6 +8,7 @@ import numpy as np
 from ecobase import names
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Source, Table, read_table
+from ecobase.tables.numbers import is_missing
 from ecomar.data.time import time_index
 from ecomar.io.layouts.report_tables import convert_years_across, drop_summary_rows
 from ecomar.io.parsing.assessments import assessment_years
@@ -74,6 +75,22 @@ def with_catches(
     if times.unit == "date" and not time_index("date", whole.ticks).isin(series.grid).all():
         raise table.error("some catches are on other dates than the stocks. Give both alike.")
     return replace(series, cells=cells, grid=regular_grid(table, whole))
+
+
+def catch_units(series: StockTable, table: Table) -> dict[str, str]:
+    """Give the unit that a table of catches states, for the stocks whose catches are from it."""
+    column, found = table.find(["catchunits", "catchunit", "units", "unit"]), {}
+    for stock, own in series.cells.items():
+        for cells in (own[role] for role in _ROLES if role in own and own[role].table is table):
+            stated = [] if column is None else [table.columns[column][row] for row in cells.rows]
+            units = {names.key(cell): names.clean(cell) for cell in stated if not is_missing(cell)}
+            if len(units) > 1:
+                raise table.error(
+                    f"the catches of {stock} are in several units. Use one.", None, column
+                )
+            if unit := next(iter(units.values()), split_unit(table.header[cells.column])[1]):
+                found[stock] = unit
+    return found
 
 
 def _places(

@@ -23,7 +23,7 @@ from ecomar.data.meanings import (
 from ecomar.data.stock_data import SERIES, StockData, example_digest
 from ecomar.data.surveys import average_surveys
 from ecomar.io.at_age import check_spawning_times, open_ages, read_ages
-from ecomar.io.catches import open_catches, with_catches
+from ecomar.io.catches import catch_units, open_catches, with_catches
 from ecomar.io.covariates import (
     CovariateChoice,
     open_covariates,
@@ -46,7 +46,7 @@ from ecomar.io.parsing.headings import (
     Request,
     checked_interval,
     heading_with_unit,
-    is_name_of,
+    names_an_index,
 )
 from ecomar.io.parsing.series import (
     StockTable,
@@ -202,6 +202,10 @@ def read_stocks(
 
     if table.digest == example_digest():
         units = {stock: {"biomass": "tonnes", "catch": "tonnes"} for stock in units}
+    for stock, unit in (
+        catch_units(series, tables["catches"]).items() if "catches" in tables else ()
+    ):
+        described.setdefault(stock, {})["catch"] = unit
     meanings = _merge_meanings(units, described, catch_kinds)
     _set_intervals(frames, meanings, interval, cv.notna().any(axis=None), notes)
     _describe_indices(series, meanings)
@@ -383,7 +387,7 @@ def _describe_indices(series: StockTable, meanings: Meanings) -> None:
         heading = own["biomass"].table.header[own["biomass"].column]
         said = meanings.setdefault(stock, {})
         unsaid = classify(said).biomass is not BiomassKind.RELATIVE
-        if unsaid and is_name_of(heading, "index") and "f" not in own:
+        if unsaid and names_an_index(heading) and "f" not in own:
             said["biomass"] = ", ".join(filter(None, [AN_INDEX, said.get("biomass")]))
 
 

@@ -136,8 +136,7 @@ def _restrictions(spec: Specification) -> list[str]:
     if spec.process_variance != "unconstrained" and len(spec.stocks) > 1:
         found.append(_PROCESS_VARIANCES[spec.process_variance])
     observed = len(spec.stocks) - len(spec.data.surveyed) + spec.data.surveys.shape[1]
-    setting = spec.observation_variance
-    if isinstance(setting, str) and setting == "equal" and observed > 1:
+    if spec.observation_variance == "shared" and observed > 1:
         found.append("equal observation variances")
     return found
 
@@ -178,13 +177,15 @@ def estimates(
 ) -> str:
     """Write a fit's estimates, its log-likelihood and spectral radius, and the effect of fishing.
 
-    ``radius`` is None for a random walk, where it says nothing.
+    ``radius`` is None for a random walk, where it says nothing; ``loglik`` is NaN if it is not known.
     """
+    facts = [] if np.isnan(loglik) else [f"log-likelihood {loglik:.3f}"]
+    facts += [] if radius is None else [f"spectral radius {radius:.3f}"]
     header = ["parameter", "on", "of", "estimate", "se", "5%", "95%"]
     return text.blocks(
         opening,
         text.grid(header, summary.reset_index().itertuples(index=False)),
-        f"Log-likelihood {loglik:.3f}{'' if radius is None else f'; spectral radius {radius:.3f}'}.",
+        f"{'; '.join(facts).capitalize()}." if facts else "",
         fishing_effect(effect),
     )
 

@@ -15,6 +15,7 @@ from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
 from ecobase.tables.numbers import is_missing
 from ecobase.tables.table import with_columns
+from ecomar.data.meanings import DESCRIBED
 from ecomar.io.parsing.headings import (
     ALIASES,
     FURTHER_POINTS,
@@ -22,6 +23,7 @@ from ecomar.io.parsing.headings import (
     TIME_ROLES,
     Request,
     is_name_of,
+    stated_unit,
 )
 from ecomar.io.parsing.stock_columns import stock_and_measure
 from ecomar.io.parsing.survey_columns import (
@@ -198,7 +200,7 @@ def _convert_long(
 ) -> Table | None:
     """Convert a table with a column of indices. Return None if all its stocks have a biomass instead."""
     stocks = [_only_stock(request)] * len(table) if stock is None else table.labels(stock)
-    surveys = _survey_labels(table, survey, index)
+    surveys = _survey_labels(table, survey, index, stocks)
     biomass = request.columns.find(table, "biomass")
     if biomass is not None and biomass != index:
         surveys = _without_assessed(table, stocks, surveys, table.columns[biomass])
@@ -240,13 +242,16 @@ def _indices(table: Table, index: int, stocks: list[str], surveys: list[str]) ->
     return list(values)
 
 
-def _survey_labels(table: Table, survey: int | None, index: int) -> list[str]:
+def _survey_labels(table: Table, survey: int | None, index: int, stocks: list[str]) -> list[str]:
     """Name the survey of each row. Only a row without an index may have none."""
     if survey is None:
         return [table.header[index]] * len(table)
     cells = zip(table.columns[survey], table.columns[index], strict=True)
     named = [row for row, pair in enumerate(cells) if not all(map(is_missing, pair))]
-    labels = dict(zip(named, table.take(named).labels(survey), strict=True))
+    labels: dict[int, str] = {}
+    for stock in dict.fromkeys(stocks):  # each may spell a survey in its own way
+        own = [row for row in named if stocks[row] == stock]
+        labels |= zip(own, table.take(own).labels(survey), strict=True)
     return [labels.get(row, "") for row in range(len(table))]
 
 
@@ -277,7 +282,7 @@ def _mapped_rows(
     known, chosen = list(dict.fromkeys(stocks or ())), {}
     for stock, survey in pairs:
         stock = known[names.position(stock, known, "stock", table.name)] if known else stock
-        own = [r for r, name in enumerate(surveys) if name == survey]
+        own = [r for r, name in enumerate(surveys) if names.key(name) == names.key(survey)]
         if not (own := [r for r in own if stocks is None or stocks[r] == stock]):
             raise table.error(f"{stock} has no survey {survey}. Correct {arg('surveys')}.")
         chosen |= dict.fromkeys(own, stock)
@@ -394,4 +399,6 @@ def _own_columns(
         else:
             values = table.numbers(column, stocks=[stock] * len(table))
             pieces.setdefault(stock, {"stock": stock})[heading] = values
+            if measure in DESCRIBED and (unit := stated_unit(table.header[column])):
+                pieces[stock][f"{measure}_units"] = unit
     return list(pieces.values()), unused

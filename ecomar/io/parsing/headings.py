@@ -172,6 +172,10 @@ def _usual_column(table: Table, role: str) -> int | None:
         absolute = ["" if is_relative_f(name) else name for name in table.header]
         if (column := _usual_column(replace(table, header=absolute), role)) is not None:
             return column
+    if role in ("survey", "index"):
+        keys = Counter(map(names.column_key, table.header))
+        if any(keys[alias] > 1 for alias in ALIASES[role]):  # as CPUE (trawl) and CPUE (nets)
+            return None
     if (column := table.find(ALIASES[role])) is not None:
         return column
     if role == "year" and any(table.find(ALIASES[other]) is not None for other in TIME_ROLES):
@@ -215,6 +219,13 @@ def _heading_rank(heading: str, role: str) -> int | None:
 def is_name_of(heading: str, role: str) -> bool:
     """Tell whether a heading is a known name for a role, perhaps with a unit."""
     return _heading_rank(heading, role) is not None
+
+
+def names_an_index(heading: str) -> bool:
+    """Tell whether a heading says that its series is an index, as ``trawl_cpue`` does."""
+    return is_name_of(heading, "index") or bool(
+        re.search(r"\b(index|[cl]pue)\b", names.key(heading))
+    )
 
 
 def is_f_at_ages(name: str) -> bool:
@@ -305,6 +316,13 @@ def heading_with_unit(heading: str) -> str | None:
     found = re.search(r"[(\[]([^()\[\]]*)[)\]]$", heading.strip())
     is_unit = found and re.search(r"[^\W\d]|%", re.sub(r"(?i)ages?|\bto\b", "", found[1]))
     return names.clean(heading) if is_unit else None
+
+
+def stated_unit(heading: str) -> str | None:
+    """Return the unit of a heading such as ``catch (kt)`` or ``catch_kt``."""
+    if heading_with_unit(heading):
+        return re.split(r"[(\[]", heading)[-1].rstrip(")] ")
+    return split_unit(heading)[1]
 
 
 BOUNDS = ("low", "high")

@@ -145,7 +145,9 @@ def read_series(
         places, known = wide_columns(table, columns, times, stocks, skip)
     else:
         groups = [owners[row] for row in rows]
-        each = " and survey" if holds_surveys(table) else " and stock"
+        each = " and stock"
+        if holds_surveys(table):
+            each = f" and survey, and call the surveys' column 'survey' or use {arg('columns')}"
         refuse_repeats(part, part_times, series_of_each_row(part, groups), each)
         places = dict.fromkeys(stocks or [], long_columns(table, columns, times, skip))
     grid = regular_grid(part, part_times)
