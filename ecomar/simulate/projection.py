@@ -369,7 +369,11 @@ def _note_rule_extrapolation(fitted: Fitted, f: Floats, notes: Notes) -> None:
     """Warn if the realised F, shape (runs, steps + 1, fished), is often outside the observed range."""
     history = fitted.history
     for k, stock in enumerate(history.stocks):
-        low, high, own = history.by_step[:, k].min(), history.by_step[:, k].max(), f[:, 1:, k]
+        low, high, own = (
+            np.nanmin(history.by_step[:, k]),
+            np.nanmax(history.by_step[:, k]),
+            f[:, 1:, k],
+        )
         outside = (own < low - 1e-9) | (own > high + 1e-9)
         if outside.mean(axis=0).max() > _OFTEN or (own > 2 * high).mean() > _OFTEN / 10:
             notes.add(

@@ -82,8 +82,10 @@ def test_the_word_example_is_a_bundled_table_only_with_the_example():
 @pytest.mark.parametrize(
     "given", [{"recommended": True}, {"predation": "own.csv"}, {"predation_names": "COD=cod"}]
 )
-def test_either_flag_of_predation_implies_the_recommended_model(given):
-    assert FitOptions(**given).model_factory().func is ecomar.recommended
+def test_either_flag_of_predation_implies_the_recommended_model(given, monkeypatch):
+    monkeypatch.setattr(ecomar, "recommended", stop)
+    with pytest.raises(Called):
+        FitOptions(**given).model_factory()(None)
 
 
 @pytest.mark.parametrize(
