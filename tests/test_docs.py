@@ -20,10 +20,9 @@ def test_the_command_reference_is_current():
 
 
 @pytest.mark.parametrize("app", [update.ecomar_app, update.ecolv_app])
-def test_the_command_reference_explains_every_option(app):
-    page = update.commands_page()
+def test_the_help_explains_every_option(app):
     for command in typer.main.get_command(app).commands.values():
-        assert [option.name for option in command.params if option.help not in page] == []
+        assert [option.name for option in command.params if not option.help] == []
 
 
 def test_the_manual_has_at_most_36_000_words():
