@@ -14,6 +14,7 @@ from ecobase import names
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecobase.spelling import arg
+from ecomar.kernels.linear import apply
 from ecomar.model.footprint import accumulate
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification, last_observed
@@ -127,9 +128,17 @@ def window(spec: Specification, productivity: Productivity) -> Bools:
     return chosen
 
 
+def _log_biomass(spec: Specification, p: Parameters) -> Floats:
+    """Return the data's log biomass, or the draws' own where they have it; (draws, times, stocks)."""
+    logs = np.tile(spec.logs, (p.size, 1, 1))
+    if p.true_log_biomass.size:
+        logs[:, spec.timeline.used] = p.true_log_biomass
+    return logs
+
+
 def without_footprints(spec: Specification, p: Parameters) -> Floats:
     """Compute ``z``, log biomass less the footprints, shape (draws, times, stocks); NaN in gaps."""
-    z = np.tile(spec.logs, (p.size, 1, 1))
+    z = _log_biomass(spec, p)
     if spec.fishing_footprint:
         pressed = accumulate(np.nan_to_num(spec.pressures), p.fading[:, spec.fished])
         z[:, :, spec.fished] -= p.D[:, None, spec.fished] * pressed[:, 1:]
@@ -181,16 +190,18 @@ def long_run_terms(spec: Specification, p: Parameters, productivity: Productivit
         shift_variance = CHANGE["sd"] ** 2 + CHANGE["relative_sd"] ** 2 * variance
     persistence = np.diagonal(p.B, axis1=1, axis2=2)
     links = p.B * (1 - np.eye(len(spec.stocks)))
-    others = window_mean(spec.logs) + (CHANGE["mean"] if productivity == "changing" else 0)
+    others = window_mean(_log_biomass(spec, p)) + (
+        CHANGE["mean"] if productivity == "changing" else 0
+    )
     covariates = spec.drivers.covariates[spec.timeline.rows]
-    intercept = (1 - persistence) * level - links @ others - p.C @ covariates.mean(axis=0)
+    intercept = (1 - persistence) * level - apply(links, others) - p.C @ covariates.mean(axis=0)
     if not spec.fishing_footprint:
         intercept -= p.future_d * window_mean(spec.by_stock(np.nan_to_num(spec.pressures)))
 
     from_noise, from_drift = _variance_gains(persistence, p.M if spec.momentum else 0 * persistence)
     noise = from_noise * np.diagonal(p.Sigma, axis1=1, axis2=2)
     explained = from_noise * (covariates @ p.C.swapaxes(1, 2)).var(axis=1, ddof=1)
-    if spec.latent:
+    if spec.latent and not p.true_log_biomass.size:
         explained += window_mean(spec.series.at(p)[1])
     wanted = np.maximum(variance - explained, variance / 4)
     return LongRunTerms(
