@@ -27,7 +27,7 @@ from ecomar.fitting.summary import (
     summary_table,
 )
 from ecomar.inference import arviz_compat
-from ecomar.inference.estimator import Estimator
+from ecomar.inference.estimator import Estimator, state_times
 from ecomar.inference.methods import restore
 from ecomar.inference.posterior import Sampler
 from ecomar.io.data_checks import new_warnings
@@ -47,12 +47,13 @@ class Fit(ResultWithCaveats):
             ``seasonal``, ``observation_variance``, ``M``, ``drift_sd``, ``drift`` (at the last
             transition), ``fading``, ``link_size``, ``noise_factor``, ``fishing_factor``, ``G``,
             ``predation_fading``, ``predation_factor``, ``survey_variance``, ``survey_offset`` (the log of a
-            survey's scale over that of its stock's first) and ``first_state``,
+            survey's scale over that of its stock's first), ``first_state`` and your own ``true_log_biomass``,
             along a dimension ``draw``: one draw for a point estimate, thousands
             for a posterior. ``B.sel(stock=i, source=j)`` is the effect of j on i.
         standard_errors: The same variables without ``draw``: standard errors, or standard
             deviations over the draws.
-        loglik: Log-likelihood at the estimates (the mean of the draws), given the first step.
+        loglik: Log-likelihood at the estimates (the mean of the draws), given the first step. It is
+            NaN if you gave your own model of the observations.
         nonstationary_share: The share of draws without a long run. The classic model is conditioned
             on stationarity; one with momentum or drift keeps them, for projections and forecasts.
         settings: The estimator's options, with the seed that was used.
@@ -309,6 +310,8 @@ def make_fit(model: MARBase, estimator: Estimator, executor: Executor) -> Fit:
     spec = replace(spec, data=replace(spec.data, warnings=(*spec.data.warnings, *notes)))
     fitted, estimate, diagnostics = run_estimator(spec, estimator, executor)
     draws = fitted.spec.label(estimate.parameters)
+    if "time" in draws.dims:
+        draws = draws.assign_coords(time=state_times(fitted.spec))
     if estimate.errors is None:
         errors = draws.std("draw", ddof=1)
     else:

@@ -1,16 +1,22 @@
 """The model that users hold."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ecobase import checks
 from ecobase.ensemble import Executor
+from ecobase.errors import InputError
 from ecomar.fitting.fit import Fit, make_fit
 from ecomar.fitting.mar_base import MARBase, snapshot, specification
 from ecomar.inference.estimator import Given
 from ecomar.inference.methods import choose
+from ecomar.inference.own_draws import OwnDraws, fingerprint, with_true_states
 from ecomar.inference.posterior import Posterior
+from ecomar.inference.trace import Trace
 from ecomar.model.own_prior import completed_prior
 from ecomar.model.prior import Prior
+from ecomar.model.specification import Specification
 
 
 class MAR(MARBase):
@@ -131,21 +137,68 @@ class MAR(MARBase):
         """
         return make_fit(self, Given(parameters), Executor())
 
-    def pymc_model(self, prior: Prior | str = "default", *, observed: bool = False) -> Any:
-        """Build the model in PyMC, to inspect, extend or sample yourself.
+    def from_draws(
+        self,
+        draws: Any,
+        *,
+        prior: Prior | str | None = None,
+        ignore: Sequence[str] = (),
+        seed: int | None = None,
+    ) -> Fit:
+        """Make a fit of your own posterior draws: those of `pymc_model`, or of a model that you wrote.
+
+        They need the parameters that `given` takes. Dimensions and labels as in `Fit.draws` decide the
+        order where there are any. If your model has its own observations, add ``true_log_biomass`` by
+        ``time`` and ``stock``: projections then start from that, and not from the data. As in `fit`, the
+        classic model drops the draws that are not stationary.
+
+        Args:
+            draws: An ``InferenceData``, ``DataTree``, ``Dataset`` or netCDF file; or arrays by name, whose
+                first axes are (chains, draws) or (draws,).
+            prior: The one that you gave `pymc_model`, if any. The factors on future noise, fishing and
+                predation are drawn from it, unless your draws have them.
+            ignore: Your own variables that do not act on biomass. Any others are warned of.
+            seed: For those factors, and for Sigma where it was integrated out.
+
+        Returns:
+            A fit for every analysis but those that refit the model or need its chains.
+
+        Examples:
+            >>> import ecomar
+            >>> model = ecomar.MAR(ecomar.example_data())
+            >>> draws = model.fit(draws=300, seed=1).draws[["intercept", "B", "C", "D", "Sigma"]]
+            >>> model.from_draws(draws).draws["B"].shape
+            (1200, 3, 3)
+        """
+        estimator = OwnDraws(
+            seed=checks.seed(seed),
+            prior=copy.deepcopy(_sampled_prior(prior, specification(self))),
+            trace=Trace.of(draws),
+            ignore=[ignore] if isinstance(ignore, str) else list(ignore),
+        )
+        return make_fit(self, estimator, Executor())
+
+    def pymc_model(
+        self, prior: Prior | str = "default", *, observed: bool = False, likelihood: bool = True
+    ) -> Any:
+        """Build the model in PyMC, to inspect, extend or sample yourself. `from_draws` takes its draws.
 
         It names ``intercept``, ``B``, ``D`` and the model's other parameters. It is not conditioned on
         stationarity.
 
         Args:
-            prior: ``"default"`` for the model's own, ``"flat"``, or a `Prior`.
+            prior: ``"default"`` for the model's own, a `Prior` with the parts to change, or ``"flat"``.
             observed: Give the form in which every parameter is a random variable and ``log_biomass`` is
-                observed, for PyMC's predictive sampling and log likelihood. Its predictions are given
-                the observed biomass of the step before; in a state-space model they are whole series,
-                as one vector of the observations in order of time and then stock. By default you get
-                the quicker form that ``fit("pymc")`` samples. That has the same posterior, but its
-                likelihood is a potential, with Sigma integrated out unless the prior gives it a
-                distribution.
+                observed, with the mean ``expected_log_biomass``, for PyMC's predictive sampling and log
+                likelihood. Its predictions are given the observed biomass of the step before; in a
+                state-space model they are whole series, as one vector of the observations in order of
+                time and then stock. By default you get the quicker form that ``fit("pymc")`` samples.
+                That has the same posterior, but its likelihood is a potential, with Sigma integrated out
+                unless the prior gives it a distribution.
+            likelihood: False leaves out the observations, so that you can put your own likelihood on
+                ``true_log_biomass``, by ``time`` and ``stock``. Its mean given the step before is
+                ``expected_log_biomass``. The data's biomass then only sets the years and the prior's
+                scale. The dynamics are a potential, so PyMC cannot simulate from this form.
 
         Returns:
             A ``pymc.Model``.
@@ -156,10 +209,24 @@ class MAR(MARBase):
             >>> model.observed_RVs
             [log_biomass]
         """
-        from ecomar.inference.pymc_model import build, pilot_run
+        from ecomar.inference.pymc_model import build, pilot_run, pm
         from ecomar.inference.pymc_observed import build_observed
 
+        if observed and not likelihood:
+            raise InputError("With likelihood=False nothing is observed. Leave out observed=True.")
         spec = snapshot(self)
-        own = spec.prior if prior == "default" else completed_prior(prior, spec)
-        posterior = Posterior.of(spec, own)
-        return build_observed(posterior) if observed else build(posterior, pilot_run(posterior))
+        own = _sampled_prior(prior, spec)
+        posterior = Posterior.of(spec if likelihood else with_true_states(spec), own)
+        if observed or not likelihood:
+            model = build_observed(posterior, likelihood)
+        else:
+            model = build(posterior, pilot_run(posterior))
+        with model:
+            for name, values in fingerprint(posterior, not likelihood).items():
+                pm.Data(name, values)
+        return model
+
+
+def _sampled_prior(prior: Prior | str | None, spec: Specification) -> Prior | None:
+    """Resolve the ``prior`` of `MAR.pymc_model` and `MAR.from_draws`, whose default is the model's own."""
+    return spec.prior if prior is None or prior == "default" else completed_prior(prior, spec)

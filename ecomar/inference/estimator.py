@@ -104,65 +104,82 @@ class Given(Estimator):
         return spec if self.values.keys() & {"fading", "G"} else spec.without_footprint()
 
     def estimate(self, spec: Specification, notes: Notes, executor: Executor) -> Estimate:
-        parameters, design = self._parameters(spec), spec.design
-        sigma = parameters.Sigma[0]
-        if not np.allclose(sigma, sigma.T) or np.linalg.eigvalsh(sigma)[0] <= 0:
-            raise InputError("Sigma must be symmetric and positive definite.")
-        if not np.allclose(sigma, restrict_sigma(sigma, spec.process_variance)):
-            raise InputError(
-                f"Sigma must be {spec.process_variance}, as the model says that it is."
-            )
-        for name in ("observation_variance", "survey_variance", "drift_sd"):
-            if (getattr(parameters, name) < 0).any():
-                raise InputError(f"{name} must be at least 0.")
-        for name in ("fading", "predation_fading"):
-            if ((getattr(parameters, name) < 0) | (getattr(parameters, name) >= 1)).any():
-                raise InputError(f"{name} must be at least 0, and below 1.")
-        allowed = design.parameters(design.coefficients(parameters), parameters.Sigma)
-        for name in ("B", "C", "D"):
-            if (getattr(allowed, name) != getattr(parameters, name)).any():
-                raise InputError(
-                    f"Some effect in {name} that the model fixes at zero is not zero. Allow it in "
-                    "links, or set it to 0, or to its value in fixed_b."
-                )
+        parameters = self._parameters(spec)
+        check_parameters(spec, parameters)
         no_errors = Parameters(*(0 * values for values in parameters))
         return Estimate(parameters, float(log_likelihoods(spec, parameters).sum()), no_errors)
 
     def _parameters(self, spec: Specification) -> Parameters:
         """Arrange the values as one draw, and refuse any that the model lacks or has no use for."""
-        stocks = Axis("stock", spec.stocks)
-        axes = {
-            "stock": stocks,
-            "source": stocks,
-            "other": stocks,
-            "covariate": Axis("covariate", list(spec.data.covariates)),
-            "term": Axis("seasonal term", spec.seasons.terms),
-            "predator": Axis("predator", []),
-            "survey": Axis("survey", survey_labels(spec.data.surveys)),
-            "time": Axis("time", []),
-        }
-        shapes = {
-            name: tuple(len(axes[dim].labels) for dim in dims) for name, dims in DIMENSIONS.items()
-        }
-        lacking = ["drift", "link_size", "noise_factor", "fishing_factor"]
-        observed = spec.series.fields(*np.zeros((2, len(spec.series.stock))))
-        lacking += {"observation_variance", "survey_variance", "survey_offset"} - observed.keys()
-        lacking += [] if spec.initial_state == "estimated" else ["first_state"]
-        terms = {"M": spec.momentum, "drift_sd": spec.drift, "fading": spec.fishing_footprint}
-        lacking += [] if spec.predation else ["G", "predation_fading"]
-        lacking += [name for name, has in terms.items() if not has]
-        shapes.update(dict.fromkeys(lacking, (0,)))
-        needed = {name: shape for name, shape in shapes.items() if np.prod(shape)}
-        if not spec.fished:
-            del needed["D"]
+        axes, needed, count = parameter_axes(spec), parameter_shapes(spec), len(spec.stocks)
         if self.values.keys() != needed.keys():
             raise InputError(
                 f"This model needs parameters with exactly these names and shapes: {needed}; got "
                 f"{names.listing(self.values)}."
             )
-        arrays: dict[str, Floats] = {name: np.zeros(shape) for name, shape in shapes.items()}
+        arrays: dict[str, Floats] = {
+            name: np.zeros((count, 0) if len(dims) == 2 else 0) for name, dims in DIMENSIONS.items()
+        }
+        arrays["D"] = np.zeros(count)
         for name, value in self.values.items():
             arrays[name] = arranged(name, value, [axes[dim] for dim in DIMENSIONS[name]])
             if not np.isfinite(arrays[name]).all():
                 raise InputError(f"{name} must be finite. Write 0 for an effect that is absent.")
         return Parameters(**{name: values[None] for name, values in arrays.items()})
+
+
+def parameter_axes(spec: Specification) -> dict[str, Axis]:
+    """Return the labels of each dimension that a parameter can have."""
+    return {
+        **dict.fromkeys(("stock", "source", "other"), Axis("stock", spec.stocks)),
+        "covariate": Axis("covariate", list(spec.data.covariates)),
+        "term": Axis("seasonal term", spec.seasons.terms),
+        "predator": Axis("predator", [] if spec.predation is None else spec.predation.predators),
+        "survey": Axis("survey", survey_labels(spec.data.surveys)),
+        "time": Axis("time", state_times(spec)),
+    }
+
+
+def parameter_shapes(spec: Specification) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each parameter that a user must give for this model."""
+    has = {
+        **dict.fromkeys(("intercept", "B", "Sigma"), True),
+        **dict.fromkeys(spec.series.fields(*np.zeros((2, len(spec.series.stock)))), True),
+        "C": spec.data.covariates.shape[1],
+        "seasonal": spec.seasonal,
+        "D": spec.fished,
+        "M": spec.momentum,
+        "drift_sd": spec.drift,
+        "fading": spec.fishing_footprint,
+        "G": spec.predation,
+        "predation_fading": spec.predation,
+        "first_state": spec.initial_state == "estimated",
+    }
+    axes = parameter_axes(spec)
+    return {
+        name: tuple(len(axes[dim].labels) for dim in dims)
+        for name, dims in DIMENSIONS.items()
+        if has.get(name)
+    }
+
+
+def check_parameters(spec: Specification, parameters: Parameters) -> None:
+    """Refuse a user's values if any draw of them is impossible in this model."""
+    sigma, design, structure = parameters.Sigma, spec.design, spec.process_variance
+    if not np.allclose(sigma, sigma.swapaxes(1, 2)) or np.linalg.eigvalsh(sigma).min() <= 0:
+        raise InputError("Sigma must be symmetric and positive definite.")
+    if not np.allclose(sigma, [restrict_sigma(one, structure) for one in sigma]):
+        raise InputError(f"Sigma must be {structure}, as the model says that it is.")
+    for name in ("observation_variance", "survey_variance", "drift_sd"):
+        if (getattr(parameters, name) < 0).any():
+            raise InputError(f"{name} must be at least 0.")
+    for name in ("fading", "predation_fading"):
+        if ((getattr(parameters, name) < 0) | (getattr(parameters, name) >= 1)).any():
+            raise InputError(f"{name} must be at least 0, and below 1.")
+    allowed = design.parameters(design.coefficients(parameters), sigma)
+    for name in ("B", "C", "D"):
+        if (getattr(allowed, name) != getattr(parameters, name)).any():
+            raise InputError(
+                f"Some effect in {name} that the model fixes at zero is not zero. Allow it in "
+                "links, or set it to 0, or to its value in fixed_b."
+            )

@@ -12,6 +12,7 @@ from ecomar.inference.estimator import Estimator, Given
 from ecomar.inference.gibbs import Average, Gibbs
 from ecomar.inference.maximum_likelihood import GLS, Bootstrap, MaximumLikelihood
 from ecomar.inference.nuts import Nuts
+from ecomar.inference.own_draws import OwnDraws
 from ecomar.model.prior import Prior, as_prior
 
 _OFFERED: dict[str, Any] = {
@@ -53,6 +54,6 @@ def _options(method: str) -> set[str]:
 
 def restore(method: str, settings: Mapping[str, Any]) -> Estimator:
     """Rebuild the estimator of a saved fit."""
-    kinds = {**_OFFERED, Average.name: Average, Given.name: Given}
+    kinds = {**_OFFERED, Average.name: Average, Given.name: Given, OwnDraws.name: OwnDraws}
     estimator: Estimator = kinds[method].restored(settings)
     return estimator

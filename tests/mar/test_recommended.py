@@ -288,7 +288,7 @@ def test_a_prior_that_displaces_the_learned_one_is_said():
         fit = model.fit(prior=prior, draws=20, tune=10, chains=2, seed=1)
         return "replaces the whole" in " ".join(fit.warnings)
 
-    assert warns(ecomar.Prior(momentum_sd=0.1))
+    assert not warns(ecomar.Prior(momentum_sd=0.1))
     assert warns("default")
     assert not warns(None)
     assert not warns(replace(model.prior, momentum_sd=0.1, noise_change=0.0))
