@@ -14,6 +14,7 @@ import ecomar
 from ecomar.dynamics.forecast import current_state
 from ecomar.fitting.fit import unpack
 from ecomar.inference import arviz_compat
+from ecomar.model.productivity import long_run_terms
 
 
 @pytest.fixture(scope="module")
@@ -196,6 +197,17 @@ def test_true_biomass_must_match_the_data_in_years_and_scale():
     table.loc[29:, "f"] = np.nan
     with pytest.raises(ecomar.InputError, match="True biomass ends in 2010"):
         ecomar.MAR(one_data(table=table)).from_draws(draws)
+
+
+def test_the_long_run_is_that_of_true_biomass_and_not_of_the_data(best):
+    exact, fit = best
+    true = np.tile(np.log(exact.data.biomass.to_numpy()), (600, 1, 1))
+    draws = fit.draws.assign(true_log_biomass=(("draw", "time", "stock"), true))
+    noisy = ecomar.recommended(with_truth()[0].data).from_draws(draws)
+    gap = one_table().assign(ssb=lambda table: table["ssb"].where(table.index != 10))
+    spec = unpack(ecomar.recommended(one_data(table=gap)).from_draws(draws)).spec
+    found = long_run_terms(unpack(noisy).spec, unpack(noisy).parameters, "recent")
+    assert_allclose(found, long_run_terms(spec, unpack(fit).parameters, "recent"), atol=1e-9)
 
 
 def sampled(built, draws=600):
