@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecobase import checks
+from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.errors import InputError
+from ecobase.errors import InputError, ModelWarning
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg, command
 from ecomar.advice.conditioning import Calendar, complete_triggers
@@ -55,6 +55,13 @@ class LimitSettings:
             raise InputError(
                 f"These limits are for yearly series, but the data are recorded by {spec.data.time.name}. "
                 f"Give yearly series, or use {command('ecomar assess', 'ecomar.assess')}."
+            )
+        if spec.data.unscaled and not spec.data.fished:
+            raise InputError(
+                f"An index does not tell how hard {names.listing(spec.data.unscaled)} is fished, so there "
+                "are no limits on F to find, and no status against MSY. For a catch, use "
+                f"{command('ecomar advise', 'ecomar.advise')}; for the chance of a decline, "
+                f"{command('ecomar project', 'ecomar.project')}."
             )
         history = FishingHistory(spec)
         history.require_fished_stock()
@@ -133,7 +140,8 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     notes.note_model(fitted, caveats)
     notes.note_low_productivity(fitted, caveats)
     calendar = Calendar.of(spec, None, 1, False)
-    table = _given_table(fitted, calendar.status_quo_f, settings.at, caveats)
+    data = _without_msy_of_indices(spec.data, caveats)
+    table = _given_table(fitted, data, calendar.status_quo_f, settings.at, caveats)
     top = np.fmax(
         2 * table["highest_f"].to_numpy(), table[["fmsy", "held_f"]].max(axis=1).to_numpy()
     )
@@ -169,7 +177,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     advance(1)
 
     # 4. Rebuild the stocks that are below their targets.
-    table = table.join(rebuilding.rebuilding_targets(spec.data, table["btrigger"]))
+    table = table.join(rebuilding.rebuilding_targets(data, table["btrigger"]))
     futures = rebuilding.Rebuilding.of(baseline, table["rebuild_target"].to_numpy())
     options = {"no fishing": 0 * top}
     options |= {name: table[name].to_numpy() for name in ("present_f", "fmsy", "f_upper")}
@@ -209,16 +217,35 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     )
 
 
+def _without_msy_of_indices(data: StockData, caveats: Caveats) -> StockData:
+    """Drop the FMSY and BMSY of each fished stock that is only an index, and say what its limits are."""
+    if not (indices := [stock for stock in data.fished if stock in data.unscaled]):
+        return data
+    caveats.add(
+        f"The biomass of {names.listing(indices)} is only an index. Its limits are in the units of the F "
+        "that was fitted, and say nothing of its status against MSY; any FMSY or BMSY is not used.",
+        ModelWarning,
+        indices,
+    )
+    points = data.reference_points.copy()
+    points.loc[indices, points.columns.intersection(["fmsy", "bmsy"])] = np.nan
+    return replace(data, reference_points=points)
+
+
 def _given_f(fitted: Fitted, at: Mapping[str, float] | None) -> Floats:
     """Lay out the user's F by fished stock, with NaN for those not named."""
     return fitted.history.by_stock({} if at is None else at, "F", np.nan)
 
 
 def _given_table(
-    fitted: Fitted, present_f: Floats, at: Mapping[str, float] | None, caveats: Caveats
+    fitted: Fitted,
+    data: StockData,
+    present_f: Floats,
+    at: Mapping[str, float] | None,
+    caveats: Caveats,
 ) -> pd.DataFrame:
     """Tabulate by fished stock its reference points, and its present, held and observed F."""
-    data, history, given = fitted.spec.data, fitted.history, _given_f(fitted, at)
+    history, given = fitted.history, _given_f(fitted, at)
     note_amounts(data, "f", "The F", history.series(given).dropna().to_dict(), caveats)
     points = data.reference_points.loc[data.fished]
     columns = {

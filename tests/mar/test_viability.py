@@ -263,3 +263,21 @@ def test_the_command_gives_the_function_s_chances(saved, hidden, flag, options, 
     for key in ("viability", "decline", "threshold"):
         assert found[key] == expected.to_dict()[key]
     assert_allclose(pd.read_csv(tmp_path / "viability.csv")["fallen"], expected.viability["fallen"])
+
+
+def test_limits_refuses_stocks_that_are_only_an_index():
+    table = plain.history()[["year", "stock", "ssb"]].rename(columns={"ssb": "index"})
+    with pytest.raises(ecomar.InputError, match=r"no status against MSY.*ecomar\.advise"):
+        ecomar.limits(ecomar.read_stocks(table.assign(survey="trawl")))
+
+
+@pytest.mark.slow
+def test_limits_holds_no_index_against_msy():
+    table, points = plain.history(), plain.POINTS.assign(bmsy=[5000, 9000])
+    table["biomass_description"] = table["stock"].map({"a": "relative", "b": "SSB"})
+    table["f"] = table["f"].where(table["stock"] == "b")
+    data = ecomar.read_stocks(table, reference_points=points, harvest_rate=True)
+    found = ecomar.limits(ecomar.MAR(data).given(**plain.TRUTH), runs=100, seed=1)
+    assert plain.stocks_warned_of(found, "status against MSY") == ("a",)
+    assert found.limits[["fmsy", "risk_at_fmsy"]].isna().all(axis=1).tolist() == [True, False]
+    assert (found.limits["rebuild_basis"] == "bmsy").tolist() == [False, True]
