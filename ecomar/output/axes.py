@@ -26,12 +26,14 @@ class Grid(NamedTuple):
         height: Of a panel, without its title and labels.
         below: The room under each panel for the labels of its x axis.
         legend: The room for the legend at the bottom.
+        width: Of a panel with its labels.
     """
 
     columns: int
     height: float
     below: float
     legend: float
+    width: float = _SMALL_WIDTH
 
 
 class RoundTicks(MaxNLocator):
@@ -55,14 +57,17 @@ def fixed_panels(
     Matplotlib's own layout measures every label of every panel, which doubles the time of drawing.
     """
     titles = [literal(title) for title in titles]
-    y_labels = [literal(textwrap.fill(one, 20, max_lines=2, placeholder="...")) for one in y_labels]
+    letters = max(20, int(13 * grid.height))
+    y_labels = [
+        literal(textwrap.fill(one, letters, max_lines=2, placeholder="...")) for one in y_labels
+    ]
     columns = min(grid.columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     above = 0.14 + _LINE * max(title.count("\n") + 1 for title in titles)
     left = _TICKS + 0.1 + _LINE * max(label.count("\n") + 1 for label in y_labels)
-    width = max(columns * _SMALL_WIDTH, LEAST_WIDTH)
+    width = max(columns * grid.width, LEAST_WIDTH)
     height = rows * (above + grid.height + grid.below) + grid.legend
-    panel, spare = _SMALL_WIDTH - left - _RIGHT, (width - columns * _SMALL_WIDTH) / 2
+    panel, spare = grid.width - left - _RIGHT, (width - columns * grid.width) / 2
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(
         left=(spare + left) / width,

@@ -57,6 +57,8 @@ class Reading(Result):
                 "warnings": data.warnings,
             }
         )
+        if data.surveyed:
+            record["surveys"] = {stock: list(data.surveys[stock]) for stock in data.surveyed}
         return record
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -30,6 +30,7 @@ from ecomar.output.limits_figures import limits_figures
 from ecomar.output.limits_page import limits_page
 from ecomar.output.reading import Reading
 from ecomar.output.report_page import report_page
+from ecomar.output.state_figures import states_figure
 from ecomar.reference_points.result import Limits
 from ecomar.simulate.projection import Projection
 from ecomar.text.common import scenario_line
@@ -48,7 +49,7 @@ def figures(result: Result | StockData) -> dict[str, Figure]:
 
     Returns:
         The figures by name. Those of a Bayesian fit include ``prior``, which sets its prior against its
-        posterior.
+        posterior. Those of a state-space fit include ``states``: each stock with its band and surveys.
 
     Examples:
         >>> import ecomar
@@ -91,6 +92,7 @@ def _figures(result: Result) -> dict[str, Figure]:
             return {"data": data_figure(found.data)}
         case Fit() as found:
             return {
+                **({"states": states_figure(found)} if unpack(found).spec.latent else {}),
                 "data": data_figure(found.model.data, found),
                 "interactions": interactions_figure(found),
                 **prior_figures(unpack(found)),

@@ -24,6 +24,17 @@ def last_value(
     )
 
 
+def estimated_state(stock: str, middle: pd.Series, lower: pd.Series, upper: pd.Series) -> str:
+    """State a stock's first and last estimate, the last with its 90% interval."""
+    first, last = middle.first_valid_index(), middle.last_valid_index()
+    ends = short(lower[last]), short(upper[last])
+    interval = "" if ends[0] == ends[1] else f" (90% interval: {ends[0]} to {ends[1]})"
+    return (
+        f"The estimate for {stock} went from {short(middle[first])} in {first} to "
+        f"{short(middle[last])} in {last}{interval}."
+    )
+
+
 def both_answers(year: int, answers: Mapping[str, float]) -> str:
     """State the F or catch of each answer, by its name, for the year of the advice."""
     values = [f"{name} {short(value)}" for name, value in answers.items() if pd.notna(value)]
