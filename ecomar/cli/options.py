@@ -66,16 +66,27 @@ class FitOptions(DataOptions, Running):
     fixed_b: Annotated[
         str | None,
         option(
-            "Fix B: identity, or elements, as cod=1,sprat:cod=-0.2 for cod's effect on itself and on sprat.",
+            "Fix B: identity for a random walk, or elements, as cod=1,sprat:cod=-0.2 for cod's effect "
+            "on itself and on sprat.",
             _MODEL,
             metavar="identity|ROW[:COLUMN]=B,...",
         ),
     ] = None
     process_variance: Annotated[
-        str | None, option("unconstrained (default), independent or equal.", _MODEL, metavar="KIND")
+        str | None,
+        option(
+            "The process noise: unconstrained (default), independent, or independent and equal.",
+            _MODEL,
+            metavar="unconstrained|independent|equal",
+        ),
     ] = None
     initial_state: Annotated[
-        str | None, option("diffuse (default), or estimated as in MARSS.", _MODEL, metavar="KIND")
+        str | None,
+        option(
+            "The first state: diffuse (default), or estimated as in MARSS, with ml or bootstrap.",
+            _MODEL,
+            metavar="diffuse|estimated",
+        ),
     ] = None
     momentum: Annotated[
         bool, option("Add momentum: a stock's last change carries on.", _MODEL, "--momentum")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecobase import checks, names
 from ecobase.arrays import Floats
-from ecobase.errors import InputError, ModelWarning
+from ecobase.errors import InputError
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg, command
 from ecomar.advice.conditioning import Calendar, complete_triggers
@@ -56,13 +56,7 @@ class LimitSettings:
                 f"These limits are for yearly series, but the data are recorded by {spec.data.time.name}. "
                 f"Give yearly series, or use {command('ecomar assess', 'ecomar.assess')}."
             )
-        if spec.data.unscaled and not spec.data.fished:
-            raise InputError(
-                f"An index does not tell how hard {names.listing(spec.data.unscaled)} is fished, so there "
-                "are no limits on F to find, and no status against MSY. For a catch, use "
-                f"{command('ecomar advise', 'ecomar.advise')}; for the chance of a decline, "
-                f"{command('ecomar project', 'ecomar.project')}."
-            )
+        _refuse_indices(spec.data)
         history = FishingHistory(spec)
         history.require_fished_stock()
         history.resolve(self.at)
@@ -72,6 +66,21 @@ class LimitSettings:
             calendar = Calendar.of(spec, None, 1, False)
             first, last = calendar.year + calendar.lag, calendar.year + rebuilding.YEARS
             checks.count(f"The year of {arg('rebuild_by')}", self.rebuild_by, first, last)
+
+
+def _refuse_indices(data: StockData) -> None:
+    """Refuse an F of a stock that is only an index, as its limits would depend on the index's units."""
+    if not (indices := [s for s in data.unscaled if s in data.fished or not data.fished]):
+        return
+    message = (
+        f"An index does not tell how hard {names.listing(indices)} is fished, so there are no limits on F "
+        f"to find, and no status against MSY. For a catch, use {command('ecomar advise', 'ecomar.advise')}."
+    )
+    if set(data.fished) - set(indices):
+        message += (
+            f" For the other stocks' limits, give no F or {arg('harvest_rate')} for an index."
+        )
+    raise InputError(message)
 
 
 def limits(
@@ -140,8 +149,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     notes.note_model(fitted, caveats)
     notes.note_low_productivity(fitted, caveats)
     calendar = Calendar.of(spec, None, 1, False)
-    data = _without_msy_of_indices(spec.data, caveats)
-    table = _given_table(fitted, data, calendar.status_quo_f, settings.at, caveats)
+    table = _given_table(fitted, calendar.status_quo_f, settings.at, caveats)
     top = np.fmax(
         2 * table["highest_f"].to_numpy(), table[["fmsy", "held_f"]].max(axis=1).to_numpy()
     )
@@ -177,7 +185,7 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     advance(1)
 
     # 4. Rebuild the stocks that are below their targets.
-    table = table.join(rebuilding.rebuilding_targets(data, table["btrigger"]))
+    table = table.join(rebuilding.rebuilding_targets(spec.data, table["btrigger"]))
     futures = rebuilding.Rebuilding.of(baseline, table["rebuild_target"].to_numpy())
     options = {"no fishing": 0 * top}
     options |= {name: table[name].to_numpy() for name in ("present_f", "fmsy", "f_upper")}
@@ -217,35 +225,16 @@ def _find_limits(fit: Fit, settings: LimitSettings, advance: Callable[[int], Non
     )
 
 
-def _without_msy_of_indices(data: StockData, caveats: Caveats) -> StockData:
-    """Drop the FMSY and BMSY of each fished stock that is only an index, and say what its limits are."""
-    if not (indices := [stock for stock in data.fished if stock in data.unscaled]):
-        return data
-    caveats.add(
-        f"The biomass of {names.listing(indices)} is only an index. Its limits are in the units of the F "
-        "that was fitted, and say nothing of its status against MSY; any FMSY or BMSY is not used.",
-        ModelWarning,
-        indices,
-    )
-    points = data.reference_points.copy()
-    points.loc[indices, points.columns.intersection(["fmsy", "bmsy"])] = np.nan
-    return replace(data, reference_points=points)
-
-
 def _given_f(fitted: Fitted, at: Mapping[str, float] | None) -> Floats:
     """Lay out the user's F by fished stock, with NaN for those not named."""
     return fitted.history.by_stock({} if at is None else at, "F", np.nan)
 
 
 def _given_table(
-    fitted: Fitted,
-    data: StockData,
-    present_f: Floats,
-    at: Mapping[str, float] | None,
-    caveats: Caveats,
+    fitted: Fitted, present_f: Floats, at: Mapping[str, float] | None, caveats: Caveats
 ) -> pd.DataFrame:
     """Tabulate by fished stock its reference points, and its present, held and observed F."""
-    history, given = fitted.history, _given_f(fitted, at)
+    data, history, given = fitted.spec.data, fitted.history, _given_f(fitted, at)
     note_amounts(data, "f", "The F", history.series(given).dropna().to_dict(), caveats)
     points = data.reference_points.loc[data.fished]
     columns = {

@@ -271,13 +271,10 @@ def test_limits_refuses_stocks_that_are_only_an_index():
         ecomar.limits(ecomar.read_stocks(table.assign(survey="trawl")))
 
 
-@pytest.mark.slow
-def test_limits_holds_no_index_against_msy():
-    table, points = plain.history(), plain.POINTS.assign(bmsy=[5000, 9000])
+def test_limits_refuses_catch_over_an_index_as_an_f():
+    table = plain.history()
     table["biomass_description"] = table["stock"].map({"a": "relative", "b": "SSB"})
     table["f"] = table["f"].where(table["stock"] == "b")
-    data = ecomar.read_stocks(table, reference_points=points, harvest_rate=True)
-    found = ecomar.limits(ecomar.MAR(data).given(**plain.TRUTH), runs=100, seed=1)
-    assert plain.stocks_warned_of(found, "status against MSY") == ("a",)
-    assert found.limits[["fmsy", "risk_at_fmsy"]].isna().all(axis=1).tolist() == [True, False]
-    assert (found.limits["rebuild_basis"] == "bmsy").tolist() == [False, True]
+    data = ecomar.read_stocks(table, reference_points=plain.POINTS, harvest_rate=True)
+    with pytest.raises(ecomar.InputError, match=r"how hard a is fished.*other stocks"):
+        ecomar.limits(data)
