@@ -293,7 +293,7 @@ class Fit(ResultWithCaveats):
         return record
 
     def _text(self) -> str:
-        largest = float(self._fitted.radii.mean())
+        largest = None if self._fitted.spec.random_walks else float(self._fitted.radii.mean())
         summary, fitted = self.summary(), self._fitted
         shown = summary if fitted.links_estimated else summary.dropna(subset="se")
         return text.blocks(

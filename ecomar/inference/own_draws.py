@@ -41,9 +41,9 @@ _BLOCKS = ("level", "season", "self", "interaction", "covariate", "fishing", "mo
 _OURS = {
     *("coefficients", "whitened", "link_ratio", "G_of_prey", "drift_shocks", "first_change"),
     *("scatter", "Sigma_prior", "Sigma_diagonal", "Sigma_below", "process_variance"),
-    *("variance", "offset", "expected_log_biomass"),
+    *("variance", "offset", "opening", "expected_log_biomass"),
     *(f"{block}_effect" for block in _BLOCKS),
-    *(f"{name}_raw" for name in ("bounded", "missing", "error", "true")),
+    *(f"{name}_raw" for name in ("bounded", "missing", "absent", "error", "true")),
     *(f"{name}_raw" for name in ("drift", "fading", "predation_fading")),
 }
 """The variables of our PyMC models that only serve to make the parameters."""

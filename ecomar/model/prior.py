@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass, field, fields
+from inspect import Signature, signature
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -106,15 +107,13 @@ class Prior:
     _unset: InitVar[Mapping[str, Any] | None] = None
 
     def __new__(cls, *values: Any, **named: Any) -> Self:
-        prior = super().__new__(cls)
-        left_out = [item.name for item in fields(cls)[len(values) :] if item.name not in named]
-        object.__setattr__(prior, "_unset", left_out)
+        prior, order = super().__new__(cls), [item.name for item in fields(cls)]
+        left_out = [name for name in order[len(values) :] if name not in named]
+        object.__setattr__(prior, "_unset", [*left_out, *_still_unset(named, order)])
         return prior
 
-    def __post_init__(self, before: Mapping[str, Any] | None) -> None:
-        # `replace` passes every field, but those that it was not given as the very same objects.
-        untouched = [name for name, old in (before or {}).items() if getattr(self, name) is old]
-        unset = {name: getattr(self, name) for name in (*vars(self)["_unset"], *untouched)}
+    def __post_init__(self, _: object) -> None:
+        unset = {name: getattr(self, name) for name in vars(self)["_unset"]}
         object.__setattr__(self, "_unset", unset)
         checks.positive("residual_weight", self.residual_weight)
         checks.positive("drift_spread", self.drift_spread)
@@ -128,6 +127,25 @@ class Prior:
                     f"distributions takes the keys {', '.join(CUSTOM_BLOCKS)}, each with a function "
                     f"of (name, shape) that makes a PyMC variable; got {block!r}: {make!r}."
                 )
+
+
+# `help` and editors would otherwise show the arguments of `__new__`.
+Prior.__signature__ = Signature(  # type: ignore[attr-defined]
+    list(signature(Prior.__init__).parameters.values())[1:-1]
+)
+
+
+def _still_unset(named: Mapping[str, Any], order: list[str]) -> list[str]:
+    """Find, among the arguments that `dataclasses.replace` passes, the fields that nobody has set.
+
+    It passes the changes first, and then the other fields in their ``order``, as the very same objects.
+    """
+    before, passed = named.get("_unset") or {}, [name for name in named if name in order]
+    breaks = [
+        k for k in range(1, len(passed)) if order.index(passed[k]) < order.index(passed[k - 1])
+    ]
+    others = passed[max(breaks, default=0) :]
+    return [name for name in others if name in before and named[name] is before[name]]
 
 
 BY_LABEL = {

@@ -45,8 +45,9 @@ def test_a_value_by_position_is_set(spec):
 
 
 def test_replace_adds_to_what_is_set(spec):
-    both = replace(Prior(stable=False), momentum_sd=0.25)
-    assert completed_prior(both, spec) == replace(spec.prior, stable=False, momentum_sd=0.25)
+    for more in ({"self_mean": 0.6}, {"link_scale": None}, {"self_sd": 0.1, "stable": False}):
+        both = replace(Prior(momentum_sd=0.25), **more)
+        assert completed_prior(both, spec) == replace(spec.prior, momentum_sd=0.25, **more)
     back = replace(spec.prior, noise_change=0.0, stable=False, drift_sd=None, relative=False)
     assert completed_prior(back, spec) == back
 
