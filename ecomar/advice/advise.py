@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ecobase.progress import progress_bar
 from ecobase.tables import Source
-from ecomar.advice import notes
+from ecomar.advice import assembly, index_inputs, notes
 from ecomar.advice.agreed_rule import agreed_rule, base_catch_table
 from ecomar.advice.anchoring import start_from_forecasts
 from ecomar.advice.conditioning import Calendar, condition
 from ecomar.advice.consequences import effects_table, projection_table, rebuilding_table
 from ecomar.advice.evaluation import Evaluation, measure_coupling
 from ecomar.advice.forecasts import gather_forecasts, note_gaps_in_options, with_forecast_read
+from ecomar.advice.index_rule import advise_indices
 from ecomar.advice.mixed_fisheries import fleet_scenarios, read_fleet_table
 from ecomar.advice.options import options_table, standard_options, user_options
 from ecomar.advice.result import Advice
@@ -25,6 +27,7 @@ from ecomar.data.stock_data import StockData
 from ecomar.dynamics.assessment_error import ASSESSMENT_AUTOCORRELATION, ASSESSMENT_SD, Rho
 from ecomar.fitting.findings import Caveats
 from ecomar.fitting.fit import Fit, unpack
+from ecomar.fitting.fitted import Fitted, require_long_run
 from ecomar.fitting.mar_base import specification
 from ecomar.fitting.recommended import recommended
 from ecomar.simulate.named_rules import Rules, rules_by_stock
@@ -71,6 +74,9 @@ def advise(
     The rule's catch takes the assessment as it stands. The cautious catch corrects that for optimism,
     and lowers the rule's target until fishing spoils at most a share ``alpha`` of the futures that a
     closure would leave safe.
+
+    A stock that is only an index gets ICES's constant harvest rate, on its last index and on the fitted
+    stock. Of the other arguments, only ``last_advice``, ``catch_cap``, the years and the measure reach it.
 
     Args:
         fit: A fitted model, or data to fit the `recommended` model to.
@@ -152,23 +158,52 @@ def advise(
         forecast=forecast,
         fleets=check_fleet_settings(fleets, fleet_names, effort_bounds, maximise),
     )
+    data = index_inputs.as_surveys(fit) if isinstance(fit, StockData) else unpack(fit).spec.data
+    if settings.long_run and not isinstance(fit, StockData):
+        require_long_run(unpack(fit).spec)
+    question, asked = index_inputs.split_question(data, settings)
     if isinstance(fit, StockData):
-        rules_by_stock(rule, fit.fished, "ices")  # so that a mistake is found before the fit
-        model = recommended(fit)
-        settings = with_forecast_read(settings, specification(model))
+        rules_by_stock(asked.rule, data.fished, "ices")  # so that a mistake is found before the fit
+        model = recommended(data)
+        asked = with_forecast_read(asked, specification(model))
         fit = model.fit(seed=settings.seed, progress=progress)
-    with progress_bar("Advising", _STAGES, progress) as advance:
-        return _make_advice(fit, settings, advance)
+    fit, refitted = index_inputs.fit_as_surveys(fit, settings.seed, progress)
+
+    # An index has a level of risk of its own: it lacks no Blim, and is no part of the joint risk.
+    fitted = index_inputs.with_blim(unpack(fit), question.stocks, np.nan)
+    caveats = Caveats(index_inputs.with_blim(fitted, question.stocks, 1.0))
+    for note in refitted:
+        caveats.add(note, note.category)
+    if question.stocks and not fitted.spec.fished:
+        year = index_inputs.index_year(fitted.spec, settings.year)
+        notes.note_inputs(fitted, asked, caveats)
+        assessed = assembly.no_assessed_stocks(
+            fit, year, asked.to_dict(fitted) | {"forecast": None}
+        )
+    else:
+        with progress_bar("Advising", _STAGES, progress) as advance:
+            assessed = _advise_assessed(fit, fitted, asked, caveats, advance)
+    if not question.stocks:
+        return assessed
+    index_inputs.note_options(data, settings, caveats)
+    indices = advise_indices(fit, question, settings, assessed.year, caveats)
+    return assembly.with_indices(assessed, indices, question, caveats.kept())
 
 
-def _make_advice(fit: Fit, settings: AdviceSettings, advance: Callable[[int], None]) -> Advice:
-    """Take the steps from a fit to the advice. ``advance`` moves the progress bar."""
+def _advise_assessed(
+    fit: Fit,
+    fitted: Fitted,
+    settings: AdviceSettings,
+    caveats: Caveats,
+    advance: Callable[[int], None],
+) -> Advice:
+    """Take the steps to the advice for the stocks that have an F. ``advance`` moves the progress bar."""
     # 1. Check the question against the data.
-    fitted, alpha = unpack(fit), settings.alpha
+    alpha = settings.alpha
     fitted.history.require_fished_stock()
     terms = settings.chosen_terms(fitted)
     settings = with_forecast_read(settings, fitted.spec)
-    caveats, settings_record = Caveats(fitted), settings.to_dict(fitted)
+    settings_record = settings.to_dict(fitted)
     settings_record["forecast"] = settings.forecast.setting
     calendar = Calendar.of(fitted.spec, settings.year, settings.period, settings.long_run)
     notes.note_inputs(fitted, settings, caveats)

@@ -61,12 +61,7 @@ class Calendar:
     def of(cls, spec: Specification, year: int | None, period: int, long_run: bool) -> Self:
         """Lay out the years. As at ICES, by default one lies between the data and the advice."""
         position = last_observed(spec)
-        if not spec.yearly:
-            raise InputError(
-                "Advice is given by the year, but these data are recorded by "
-                f"{spec.data.time.name}. Give yearly series, or use "
-                f"{command('ecomar project', 'ecomar.project')} with {arg('rule', 'ices')}."
-            )
+        require_years(spec)
         start, known = int(spec.data.time[position]), spec.data.f.notna()
         last_f = int(spec.data.time[known.any(axis=1)][-1])
         earliest = max(last_f + 1, start + (0 if spec.fishing_lag else 1))
@@ -110,6 +105,16 @@ class Calendar:
         years = self.start_year + np.arange(self.advice_step)
         known = fitted.spec.data.f.reindex(years).to_numpy(dtype=float)
         return np.where(np.isnan(known), self.status_quo_f, known)
+
+
+def require_years(spec: Specification) -> None:
+    """Refuse data that are not yearly."""
+    if not spec.yearly:
+        raise InputError(
+            "Advice is given by the year, but these data are recorded by "
+            f"{spec.data.time.name}. Give yearly series, or use "
+            f"{command('ecomar project', 'ecomar.project')} with {arg('rule', 'ices')}."
+        )
 
 
 def assessment_year(data: StockData) -> int:

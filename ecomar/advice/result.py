@@ -1,23 +1,25 @@
 """The result of `advise`."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ecobase import text
+from ecobase.errors import InputError
 from ecobase.spelling import either
 from ecomar.advice import consequences
 from ecomar.advice.evaluation import Baseline
+from ecomar.advice.index_rule import IndexAdvice
 from ecomar.advice.mixed_fisheries import MixedFisheries
 from ecomar.checking.backtest import Backtest, backtest_fit
 from ecomar.fitting.findings import Findings, inner_tables
-from ecomar.fitting.fit import Fit, fit_description
+from ecomar.fitting.fit import Fit, fit_description, unpack
 from ecomar.fitting.recommended import track_record
 from ecomar.text import advice as words
-from ecomar.text import details, fits, mixed
+from ecomar.text import details, fits, index_advice, mixed
 from ecomar.text.first_screen import Summary
 
 
@@ -53,6 +55,9 @@ class Advice(Findings):
             not the Fp05 of `limits`; with ``limit_is_edge`` the search ended there. ``fmsy_source`` is
             ``given``, or ``history`` for a stand-in.
             ``warnings`` has those that are about this stock and not all.
+
+            For a stock that is only an index, ``basis`` is ``index`` and ``rule`` is ``chr``. It has both
+            catches, and one ``risk`` that holds for any catch. All that needs an F is NaN.
         status: Every stock's last biomass against Blim and Btrigger.
         joint: The ``risk`` that any stock is below Blim, and ``risk_closed`` without fishing. If it is
             limited, also the least that was found (``risk_safest``), its ``limit``, and whether alpha
@@ -76,6 +81,15 @@ class Advice(Findings):
         interim: By year and stock, where F is assumed before the advice: the ``f``, ``catch`` and
             ``biomass``, and whether a ``quota`` set them.
         mixed_fisheries: With a table of fleets, their scenarios; otherwise None.
+        indices: By stock that is only an index, on the scale of its first survey: its last ``index`` and
+            that ``year``, the rule's ``hr_target`` and ``itrigger``, and the ``rule_catch``. The ``fitted``
+            stock of that year has its own ``fitted_target`` and ``fitted_trigger``, which make the
+            cautious ``catch`` of ``fitted_low``. ``rule_set_by`` and ``set_by`` are ``target``,
+            ``trigger``, ``largest fall`` or ``largest rise`` from the ``base_catch``; or ``rule``.
+            ``below_limit`` and ``risk`` are the chances of being below ``limit`` in the year after the
+            advice, and over the period. Each ``_source`` is ``given`` or ``history``, but that of the base
+            is ``last advice`` or ``recent catch``. ``relative_rate`` is the harvest rate of the last three
+            years over its mean.
     """
 
     fit: Fit
@@ -93,8 +107,11 @@ class Advice(Findings):
     quantiles: pd.DataFrame
     assumptions: tuple[str, ...]
     interim: pd.DataFrame
-    _baseline: Baseline
+    _baseline: Baseline | None
     mixed_fisheries: MixedFisheries | None = None
+    indices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _index_advice: IndexAdvice | None = None
+    _assessed: "Advice | None" = None
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -103,24 +120,33 @@ class Advice(Findings):
         That is its ``yield`` over the period, next year's ``catch`` and ``f_assessed``, and each ``stock``'s
         ``risk``, which stays as advised where the effect on it was not estimated.
         """
+        if self._baseline is None:
+            raise InputError("These stocks are only an index, so the effect of F is not known.")
         return consequences.target_curves(self._baseline)
 
     @cached_property
     def backtest(self) -> Backtest | None:
         """Of this model on this ecosystem; None if the series are too short or it cannot be refitted."""
-        return backtest_fit(self._baseline.evaluation.fitted, self.settings["seed"])
+        return backtest_fit(unpack(self.fit), self.settings["seed"])
 
     @cached_property
     def _summary(self) -> Summary:
         """The first screen, in words."""
-        fleets, fitted = self.mixed_fisheries, self._baseline.evaluation.fitted
-        return words.summary(
-            self,
+        fleets, fitted, indices = self.mixed_fisheries, unpack(self.fit), None
+        if (own := self._index_advice) is not None:
+            indices = index_advice.summary(
+                own.table, fitted.spec.data, own.period, self.settings, self.warnings
+            )
+            if self._baseline is None:
+                return replace(indices, assumed=(*indices.assumed, words.scenario_for_years(self)))
+        assessed = words.summary(
+            assessed_part(self),
             fitted.spec.data,
             outcome_year(self),
             fitted.interactions,
             "" if fleets is None else mixed.summary(fleets.fleets, fleets.maximised),
         )
+        return assessed if indices is None else assessed.with_indices(indices)
 
     def details(self) -> str:
         """Word the whole advice, as ``--details`` does. Printing the advice gives only its first screen.
@@ -134,20 +160,21 @@ class Advice(Findings):
             >>> "Options for 2026" in ecomar.advise(fit, runs=200, seed=1).details()
             True
         """
-        fitted = self._baseline.evaluation.fitted
+        fitted, assessed = unpack(self.fit), assessed_part(self)
         fleets, terms = self.mixed_fisheries, self._summary.terms
         unknown = fitted.interactions == "not estimated"
         basis = [
             *self.assumptions,
-            words.scenario(self),
+            words.scenario_for_years(self) if assessed.advice.empty else words.scenario(self),
             fits.not_estimated() if unknown else "",
             f"{fitted.headline} {track_record(fitted)}",
             details.other_terms(terms),
         ]
         return text.blocks(
             self._summary.answer(),
-            details.rules(self.advice, terms),
-            details.options(self, outcome_year(self)),
+            details.rules(assessed.advice, terms),
+            "" if assessed.advice.empty else details.options(assessed, outcome_year(self)),
+            "" if self.indices.empty else index_advice.details(self.indices),
             ""
             if fleets is None
             else mixed.scenarios(fleets.scenarios, fleets.fleets, fleets.maximised, terms),
@@ -173,7 +200,7 @@ class Advice(Findings):
             "advice": self.advice.to_dict("index"),
             "status": self.status.to_dict("index"),
             **{name: fit[name] for name in ("fishing_effect", "predation_effect", "interactions")},
-            "track_record": track_record(self._baseline.evaluation.fitted),
+            "track_record": track_record(unpack(self.fit)),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -195,6 +222,13 @@ def first_screen(advice: Advice) -> Summary:
     return advice._summary
 
 
+def assessed_part(advice: Advice) -> Advice:
+    """Give the advice without the rows of stocks that are only an index, but for those of ``status``."""
+    return advice if advice._assessed is None else advice._assessed
+
+
 def outcome_year(advice: Advice) -> int:
     """Give the year of the first biomass that the advice acts on."""
-    return advice.year + advice._baseline.evaluation.calendar.lag
+    return advice.year + (
+        1 if advice._baseline is None else advice._baseline.evaluation.calendar.lag
+    )

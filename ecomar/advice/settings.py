@@ -120,8 +120,8 @@ class AdviceSettings:
         plain["mohns_rho"] = dict(zip(fitted.spec.stocks, rho, strict=True))
         given = rules_by_stock(self.rule, history.stocks, "ices")
         rules = ["function" if callable(one) else one for one in given]
-        same = len(set(rules)) == 1
-        plain["rule"] = rules[0] if same else dict(zip(history.stocks, rules, strict=True))
+        by_stock = dict(zip(history.stocks, rules, strict=True))
+        plain["rule"] = by_stock if len(set(rules)) > 1 else next(iter(rules), "ices")
         plain["terms"] = self.chosen_terms(fitted).name
         for name in AMOUNTS:
             by_stock = history.series(self.amounts(name, fitted)).dropna().to_dict()

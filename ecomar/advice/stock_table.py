@@ -28,6 +28,11 @@ def status_table(baseline: Baseline) -> pd.DataFrame:
     """Tabulate `Advice.status`: every stock's last biomass against its reference points, and its risk."""
     evaluation, data = baseline.evaluation, baseline.evaluation.fitted.spec.data
     triggers = evaluation.points["btrigger"].combine_first(data.reference_points["btrigger"])
+    return status_of_data(data, triggers).assign(risk=evaluation.risks(baseline.runs))
+
+
+def status_of_data(data: StockData, triggers: pd.Series) -> pd.DataFrame:
+    """Tabulate every stock's last biomass against its Blim and these triggers."""
     table = pd.DataFrame(
         {
             "year": data.biomass.apply(pd.Series.last_valid_index),
@@ -43,8 +48,7 @@ def status_table(baseline: Baseline) -> pd.DataFrame:
         "above Btrigger": table["btrigger"].notna(),
         "above Blim": table["blim"].notna(),
     }
-    status = np.select(list(cases.values()), list(cases), "unknown")
-    return table.assign(status=status, risk=evaluation.risks(baseline.runs))
+    return table.assign(status=np.select(list(cases.values()), list(cases), "unknown"))
 
 
 def advice_table(
@@ -58,7 +62,8 @@ def advice_table(
     evaluation = found.baseline.evaluation
     table = targets_table(found, status, alpha)
     table = table.join(forecast.apply_rule(evaluation.rule, found.baseline.targets))
-    table = table.join(agreed_rule_table(evaluation)).join(units_table(evaluation.fitted.spec.data))
+    units = units_table(evaluation.fitted.spec.data, list(table.index))
+    table = table.join(agreed_rule_table(evaluation)).join(units)
     f, catch = (table[name].to_numpy(dtype=float) for name in ("f", "catch"))
     table = table.assign(
         f_assessed=forecast.as_assessed(f, catch),
@@ -143,14 +148,14 @@ def _target_errors(baseline: Baseline, alpha: float, limited: Bools) -> Floats:
     return np.where(limited, targets * excess.std(axis=0) / np.sqrt(len(excess)) / slope, 0.0)
 
 
-def units_table(data: StockData) -> pd.DataFrame:
-    """Tabulate the units of each fished stock's catch and biomass; empty where the input is silent."""
+def units_table(data: StockData, stocks: list[str]) -> pd.DataFrame:
+    """Tabulate the units of these stocks' catch and biomass; empty where the input is silent."""
     rows = {
         stock: {
             f"{name}_units": data.meanings.get(stock, {}).get(name, "")
             for name in ("catch", "biomass")
         }
-        for stock in data.fished
+        for stock in stocks
     }
     return pd.DataFrame(rows).T
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ecomar
+from ecobase import names
 from ecobase.cli import given_options, option, split_list, split_numbers, to_number
 from ecobase.errors import InputError
 from ecomar.cli.options import (
@@ -131,7 +132,9 @@ def advise(
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """
     from ecomar.advice.forecasts import read_given
+    from ecomar.advice.index_inputs import check_options, index_stocks
     from ecomar.advice.settings import check_cap, check_fleet_settings
+    from ecomar.model.fishing_history import FishingHistory
 
     check_flags(
         alpha=alpha,
@@ -161,7 +164,6 @@ def advise(
     }
     check_fleet_settings(**mixed)
     inputs = _recommended_by_default(inputs)
-    named = {stock: 0.0 for values in by_stock.values() for stock in values or {}}
     optional = {
         "assessment_sd": assessment_sd,
         "assessment_autocorrelation": assessment_autocorrelation,
@@ -170,13 +172,18 @@ def advise(
     given = {name: value for name, value in optional.items() if value is not None}
     tables = parse_forecast(forecast)
 
-    def read_forecast(spec: Specification) -> None:
+    def check_against_data(spec: Specification) -> None:
+        asked = {"rule": rules, "forecast": tables, "mohns_rho": rho, "tune": tune, "joint": joint}
+        check_options(spec.data, {**asked, "long_run": long_run, **by_stock, **mixed})
+        indices = set(map(names.key, index_stocks(spec.data)))
+        named = (stock for values in by_stock.values() for stock in values or {})
+        FishingHistory(spec).resolve({s: 0.0 for s in named if names.key(s) not in indices})
         interim = by_stock["interim_f"], by_stock["interim_catch"]
         given["forecast"] = read_given(
             tables, spec, advice_year, *interim, inputs.encoding, inputs.decimal
         )
 
-    fit = inputs.fit(scenario, f=named, check=read_forecast, long_run=long_run, uses_seed=True)
+    fit = inputs.fit(scenario, check=check_against_data, long_run=long_run, uses_seed=True)
     return ecomar.advise(
         fit,
         alpha,

@@ -24,7 +24,7 @@ from ecobase.figures import (
     state_finding,
 )
 from ecomar.advice.mixed_fisheries import MixedFisheries
-from ecomar.advice.result import Advice
+from ecomar.advice.result import Advice, assessed_part
 from ecomar.advice.targets import TRIGGERS
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import unpack
@@ -40,13 +40,17 @@ from ecomar.output.axes import (
 )
 from ecomar.simulate.projection import ANY, Projection, projected_data
 from ecomar.text import findings
+from ecomar.text.advice import assessed_rows
 from ecomar.text.mixed import shown
 from ecomar.text.terms import terms_of
 
 
 def advice_figures(found: Advice) -> dict[str, Figure]:
     """Draw the figures of the advice sheet, by file name."""
-    figures = {"history": history_figure(found), "biomass": _biomass_figure(found)}
+    indices = {} if found.indices.empty else {"indices": _index_figure(found)}
+    if (found := assessed_part(found)).advice.empty:
+        return indices
+    figures = {"history": history_figure(found), "biomass": _biomass_figure(found), **indices}
     if found.advice["blim"].notna().any():
         figures["risk"] = _risk_figure(found)
     if found.mixed_fisheries is not None:
@@ -72,11 +76,15 @@ def highest_target_shown(found: Advice, stock: str) -> float:
 
 def _biomass_figure(found: Advice) -> Figure:
     """Draw each stock's assessed biomass, and the quantiles of its future under the advice."""
-    data, stocks, terms = unpack(found.fit).spec.data, found.status.index, terms_of(found.settings)
-    biomass = data.biomass
+    data, status, terms = (
+        unpack(found.fit).spec.data,
+        assessed_rows(found),
+        terms_of(found.settings),
+    )
+    biomass, stocks = data.biomass, status.index
     titles = [f"{stock}: SSB" for stock in stocks]
     figure, axes = stock_panels(titles, [_axis_title(data, stock, "biomass") for stock in stocks])
-    for axis, (stock, row) in zip(axes, found.status.iterrows(), strict=True):
+    for axis, (stock, row) in zip(axes, status.iterrows(), strict=True):
         fan, past = found.quantiles.loc["biomass"].xs(stock, level="stock"), biomass[stock]
         time = time_values(fan.index)
         axis.plot(time_values(past.index), past, ".-", color="0.2", lw=1, ms=2, label="Assessed")
@@ -207,7 +215,7 @@ def _axis_title(data: StockData, stock: str, series: str) -> str:
 def history_figure(found: Advice) -> Figure:
     """Draw each stock's past catch, F and biomass, with its reference points and both answers."""
     data, terms = unpack(found.fit).spec.data, terms_of(found.settings)
-    cells = [(stock, name) for stock in data.stocks for name in _HISTORY_SERIES]
+    cells = [(stock, name) for stock in assessed_rows(found).index for name in _HISTORY_SERIES]
     titles = [f"{stock}: {_HISTORY_SERIES[name]}" for stock, name in cells]
     figure, axes = fixed_panels(titles, [_axis_title(data, *cell) for cell in cells], _HISTORY_GRID)
     time = time_values(data.time)
@@ -225,7 +233,10 @@ def history_figure(found: Advice) -> Figure:
                 axis.axhline(level, color=shade, ls=style, lw=1.2, label=label)
         finding = findings.last_value(stock, _HISTORY_SERIES[name], series)
         if name != "biomass" and stock in found.advice.index:
-            finding += " " + _mark_answers(axis, found, found.advice.loc[stock], name)
+            row = found.advice.loc[stock]
+            answers = row[f"rule_{name}"], row["f_assessed" if name == "f" else "catch"]
+            rule = terms.rule_name(row["rule_agreed"])
+            finding += " " + _mark_answers(axis, found.year, rule, *answers)
         state_finding(axis, finding)
         axis.set_xlim(time[series.notna().argmax()] - 1, max(time[-1], found.year) + 2)
         axis.set_ylim(bottom=0)
@@ -236,13 +247,48 @@ def history_figure(found: Advice) -> Figure:
     return figure
 
 
-def _mark_answers(axis: Axes, found: Advice, row: pd.Series, name: str) -> str:
-    """Mark the rule's and the cautious ``f`` or ``catch``, and state them in a sentence."""
-    rule = terms_of(found.settings).rule_name(row["rule_agreed"])
-    by_rule = row[f"rule_{name}"]
-    cautious = row["f_assessed" if name == "f" else "catch"]
+def _index_figure(found: Advice) -> Figure:
+    """Draw the catch and both answers of each stock that is only an index, and beside them its course."""
+    data, stocks = unpack(found.fit).spec.data, found.indices.index
+    cells = [(stock, name) for stock in stocks for name in ("catch", "index")]
+    labels = [_axis_title(data, s, name) if name == "catch" else "Index" for s, name in cells]
+    grid = _HISTORY_GRID._replace(columns=2, legend=0.9)
+    figure, axes = fixed_panels([f"{stock}: {name}" for stock, name in cells], labels, grid)
+    for left, right, stock in zip(axes[::2], axes[1::2], stocks, strict=True):
+        row, catch = found.indices.loc[stock], data.catch.reindex(columns=stocks)[stock]
+        left.plot(time_values(catch.index), catch.to_numpy(), ".-", color="0.2", lw=1, ms=2)
+        answers = _mark_answers(left, found.year, "rule", row["rule_catch"], row["catch"])
+        state_finding(left, f"{findings.last_value(stock, 'catch', catch)} {answers}")
+        _draw_index(right, found, stock)
+        for axis in (left, right):
+            axis.set_ylim(bottom=0)
+            axis.yaxis.set_major_locator(RoundTicks(4))
+            abbreviate_thousands(axis)
+            label_time(axis, time_values(data.time))
+    legend_below(figure, columns=3)
+    return figure
+
+
+def _draw_index(axis: Axes, found: Advice, stock: str) -> None:
+    """Draw a stock's index, its fitted course and future, its trigger and the level of its risk."""
+    row, index = found.indices.loc[stock], unpack(found.fit).spec.data.biomass[stock].dropna()
+    fan = found.quantiles.loc["biomass"].xs(stock, level="stock")
+    fitted = np.exp(found.fit.states["mean"][stock]).loc[index.index[0] :]
+    axis.plot(time_values(index.index), index, "o", color="0.2", ms=2, label="Index")
+    axis.plot(time_values(fitted.index), fitted, color=BLUE, lw=1)
+    _draw_fan(axis, time_values(fan.index), fan, "Fitted stock")
+    limit = terms_of(found.settings).blim if row["limit_source"] == "given" else "Lowest level"
+    axis.axhline(row["limit"], color=RED, ls="--", lw=1.2, label=limit)
+    axis.axhline(row["itrigger"], color=ORANGE, ls="-.", lw=1.2, label="Itrigger")
+    needed = max(index.max(), row["limit"], row["itrigger"])
+    axis.set_ylim(0, 1.05 * max(needed, min(fan["q95"].max(), 2 * needed)))
+    state_finding(axis, findings.last_value(stock, "index", index, row["limit"], limit))
+
+
+def _mark_answers(axis: Axes, year: int, rule: str, by_rule: float, cautious: float) -> str:
+    """Mark the rule's and the cautious F or catch, and state them in a sentence."""
     axis.plot(
-        found.year,
+        year,
         by_rule,
         "D",
         color="0.3",
@@ -251,8 +297,8 @@ def _mark_answers(axis: Axes, found: Advice, row: pd.Series, name: str) -> str:
         label=rule.capitalize(),
         clip_on=False,
     )
-    axis.plot(found.year, cautious, "o", color=BLUE, ms=4, label="Cautious catch", clip_on=False)
-    return findings.both_answers(found.year, {rule: by_rule, "cautious catch": cautious})
+    axis.plot(year, cautious, "o", color=BLUE, ms=4, label="Cautious catch", clip_on=False)
+    return findings.both_answers(year, {rule: by_rule, "cautious catch": cautious})
 
 
 def mixed_figure(found: MixedFisheries) -> Figure:

@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from ecobase.files import plain
 from ecobase.installation import package_versions
 from ecobase.pages import Panel, cut_figures, render
-from ecomar.advice.result import Advice, first_screen, outcome_year
+from ecomar.advice.result import Advice, assessed_part, first_screen, outcome_year
 from ecomar.fitting.fit import fit_description, unpack
 from ecomar.fitting.recommended import track_record
 from ecomar.output.advice_figures import highest_target_shown, own_target_curve
 from ecomar.text import advice as words
-from ecomar.text import details, fits, mixed
+from ecomar.text import details, fits, index_advice, mixed
 from ecomar.text.terms import terms_of
 
-_ANSWER = ("biomass", "status", "rule", "cautious", "closed")
+_ANSWER = ("biomass", "status", "rule", "cautious", "closed", "limit")
 _MOST_COLUMNS = 10  # with more, the summary's other rows get a table of their own
 
 
@@ -30,11 +30,11 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
     terms, rows = terms_of(found.settings), summary.rows
     further = [row for row in rows if row.key.partition(":")[0] not in _ANSWER]
     further = further if len(rows) > _MOST_COLUMNS else []
-    options = words.option_columns(outcome_year(found), found.options, terms)
-    clear = found.effects[found.effects["verdict"].isin(["harms", "helps"])]
     return render(
         Path(__file__).parent / "templates" / "advice.html",
-        a=found,
+        a=assessed_part(found),
+        whole=found,
+        index_words=index_advice,
         summary=summary,
         answer_rows=[row for row in rows if row not in further],
         further_rows=further,
@@ -49,14 +49,25 @@ def advice_sheet(found: Advice, figures: Mapping[str, Figure], folder: Path | No
         outcome_year=outcome_year(found),
         panels=panels,
         stock_panels=_panels_by_stock(found, panels),
-        options={stock: _filled(options.loc[stock]) for stock in found.advice.index},
-        explorer=_sliders(found),
-        effects=words.effect_rows(clear),
         track_record=track_record(fitted),
         call=_reproducing_call(found),
         fit_settings={"method": found.fit.method, **fit_description(found.fit)["settings"]},
         versions=package_versions(),
+        **_about_fishing(assessed_part(found)),
     )
+
+
+def _about_fishing(found: Advice) -> dict[str, Any]:
+    """Collect the options, sliders and effects, which only stocks with an F have."""
+    if found.advice.empty:
+        return {"options": {}, "explorer": None, "effects": []}
+    options = words.option_columns(outcome_year(found), found.options, terms_of(found.settings))
+    clear = found.effects[found.effects["verdict"].isin(["harms", "helps"])]
+    return {
+        "options": {stock: _filled(options.loc[stock]) for stock in found.advice.index},
+        "explorer": _sliders(found),
+        "effects": words.effect_rows(clear),
+    }
 
 
 def _filled(cells: pd.DataFrame) -> pd.DataFrame:
@@ -67,10 +78,12 @@ def _filled(cells: pd.DataFrame) -> pd.DataFrame:
 def _panels_by_stock(found: Advice, panels: Mapping[str, list[Panel]]) -> dict[str, list[Panel]]:
     """Pick each stock's catch and F from the figure of history, and its biomass with the future."""
     history, biomass = panels.get("history", []), panels.get("biomass", [])
-    return {
+    assessed = {
         stock: [*history[3 * k : 3 * k + 2], *biomass[k : k + 1]]
-        for k, stock in enumerate(found.status.index)
+        for k, stock in enumerate(words.assessed_rows(found).index)
     }
+    indices = panels.get("indices", [])
+    return assessed | {s: indices[2 * k : 2 * k + 2] for k, s in enumerate(found.indices.index)}
 
 
 def _sliders(found: Advice) -> dict[str, Any]:

@@ -27,6 +27,7 @@ def summary(
         fleets: The mixed fisheries in a sentence or two, if there are any.
     """
     terms, settings, advice = terms_of(found.settings), found.settings, found.advice
+    stocks = assessed_rows(found).index
     likely = found.rebuilding["likely_year"]
     closed = _option(found, "no catch")["below_blim"]
     why = {
@@ -56,11 +57,11 @@ def summary(
     )
     simulated = ", simulated" if data.simulated else ""
     return Summary(
-        title=f"Advice for {found.year} ({_unit(data)}{simulated})",
-        stocks=tuple(found.status.index),
+        title=f"Advice for {found.year} ({_unit(data.select(list(stocks)))}{simulated})",
+        stocks=tuple(stocks),
         rows=tuple(row for row in _rows(found, outcome, terms) if set(row.cells) != {"-"}),
         legend=legend if advice["blim"].notna().any() else "",
-        reasons={stock: why.get(stock, "Not fished.") for stock in found.status.index},
+        reasons={stock: why.get(stock, "Not fished.") for stock in stocks},
         meaning=reasons.meaning(advice, settings, terms),
         asked=tuple(filter(None, [*asked, fleets])),
         assumed=tuple(filter(None, assumed)),
@@ -69,11 +70,21 @@ def summary(
     )
 
 
+def assessed_rows(found: Advised) -> pd.DataFrame:
+    """Pick from `Advice.status` the stocks that are not advised from an index."""
+    return found.status.drop(index=found.indices.index)
+
+
 def scenario(found: Advised) -> str:
     """State the scenario, without the long run's productivity unless a figure depends on it."""
     rebuilt_in_period = (found.rebuilding["likely_year"] <= found.period[1]).fillna(False).all()
     if found.settings["long_run"] or not rebuilt_in_period:
         return scenario_line(found.scenario)
+    return scenario_for_years(found)
+
+
+def scenario_for_years(found: Advised) -> str:
+    """State the scenario of the years to come, which has no long-run productivity."""
     return scenario_line(replace(found.scenario, productivity="drifting"))
 
 
@@ -107,7 +118,8 @@ def _rule_label(advice: pd.DataFrame, terms: Terms) -> str:
 
 def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
     """Make the rows of the first screen, even those without a value."""
-    status, advice, latest = found.status, found.advice, found.status["year"].max()
+    status, advice = assessed_rows(found), found.advice
+    latest = status["year"].max()
 
     def cells(values: pd.Series, write: Callable[[Any], str] = short) -> tuple[str, ...]:
         return tuple(write(values[s]) if s in values.index else "-" for s in status.index)

@@ -1,7 +1,7 @@
 """The first screen of the advice: its worded parts, and their layout in a terminal."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from string import Template
 from typing import Any, NamedTuple, Protocol
 
@@ -15,7 +15,7 @@ from ecomar.text.terms import Terms
 _FEW = 3  # stocks, which have a column each however long their names are
 _LINES = 30
 _NARROWEST_NAME = 20
-_ANSWERS = ("rule", "cautious", "closed")
+_ANSWERS = ("rule", "cautious", "closed", "limit")
 
 
 class Advised(Protocol):
@@ -31,6 +31,8 @@ class Advised(Protocol):
     def advice(self) -> pd.DataFrame: ...
     @property
     def status(self) -> pd.DataFrame: ...
+    @property
+    def indices(self) -> pd.DataFrame: ...
     @property
     def options(self) -> pd.DataFrame: ...
     @property
@@ -51,7 +53,7 @@ class Row(NamedTuple):
     """One quantity for every stock.
 
     Attributes:
-        key: What it is, whatever its wording: ``biomass``, ``status``, ``closed``, ``tuned``,
+        key: What it is, whatever its wording: ``biomass``, ``status``, ``closed``, ``limit``, ``tuned``,
             ``rule``, ``cautious``, ``your F`` or ``your catch``. An inner row adds its own, as ``: risk``.
         label: Its name beside the cells.
         heading: A shorter one, for a table with a column for each quantity.
@@ -81,6 +83,7 @@ class Summary:
         assumed: Sentences on what the figures rest on.
         checks: Every warning. Each is a `Note`, with the stocks that it concerns.
         terms: The reader's words, for `brief_checks`.
+        indices: Beside assessed stocks, the table and reasons of those that are only an index.
     """
 
     title: str
@@ -93,14 +96,24 @@ class Summary:
     assumed: tuple[str, ...]
     checks: tuple[str, ...]
     terms: Terms
+    indices: "Summary | None" = None
+
+    def with_indices(self, indices: "Summary") -> "Summary":
+        """Add the summary of the stocks that are only an index."""
+        return replace(self, indices=indices, assumed=(*self.assumed, *indices.assumed))
+
+    @property
+    def all_stocks(self) -> tuple[str, ...]:
+        """The stocks of both tables."""
+        return self.stocks if self.indices is None else (*self.stocks, *self.indices.stocks)
 
     def screen(self, more: str) -> str:
         """Lay out the first screen, which names every warning. ``more`` says where the rest is.
 
         For a few stocks it is set more tightly, if that brings it within one screen.
         """
-        assumed = " ".join(["Assumed:", *self.assumed])
-        start = f"{self.answer()}\n{_paragraphs([assumed])}"
+        assumed = " ".join(["Assumed:", *self.assumed]).rstrip() if any(self.assumed) else ""
+        start = f"{self.answer()}\n{_paragraphs([assumed])}".rstrip()
         checks = [*self.brief_checks(), more]
         apart = f"{start}\n{_paragraphs(checks)}"
         together = f"{start}\n{_paragraphs([' '.join(checks)])}"
@@ -116,6 +129,7 @@ class Summary:
             self._tables(),
             _paragraphs([f"{called[stock]}: {why}" for stock, why in self.reasons.items()]),
             _paragraphs([self.meaning, *self.asked]),
+            "" if self.indices is None else self.indices.answer(),
         )
 
     def brief_checks(self) -> list[str]:
@@ -136,11 +150,11 @@ class Summary:
     def _whose(self, stocks: list[str]) -> str:
         """Name some stocks after a space, or the others if that is much shorter."""
         called = self._short_names()
-        others = [called[stock] for stock in self.stocks if stock not in stocks]
-        if not stocks or stocks == list(self.stocks) == stocks[:1]:
+        others = [called[stock] for stock in called if stock not in stocks]
+        if not stocks or stocks == list(called) == stocks[:1]:
             return ""
         named = names.listing((called.get(stock, stock) for stock in stocks), len(stocks))
-        if not set(stocks) <= set(self.stocks):
+        if not set(stocks) <= set(called):
             return f" {named}"
         if not others:
             return " all stocks"
@@ -148,8 +162,8 @@ class Summary:
 
     def _short_names(self) -> dict[str, str]:
         """Drop the area from names such as "Red snapper - Gulf of Mexico", if they then still differ."""
-        short = {stock: stock.partition(" - ")[0] for stock in self.stocks}
-        return short if len(set(short.values())) == len(short) else {s: s for s in self.stocks}
+        short = {stock: stock.partition(" - ")[0] for stock in self.all_stocks}
+        return short if len(set(short.values())) == len(short) else {s: s for s in short}
 
     def _tables(self) -> str:
         """Give each stock a column if all fit on the screen, and otherwise a row."""
