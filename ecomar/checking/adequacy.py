@@ -88,10 +88,11 @@ def check(fit: Fit, at: Mapping[str, float] | None = None, *, seed: int | None =
 def _statistics(logs: Floats, restart: Bools) -> Floats:
     """Summarise log biomass (time, stocks) by each of `_STATISTICS`; shape (stocks, statistics).
 
-    Changes are between successive observations, and never across a step that ``restart`` (time,) marks.
+    Changes are between successive observations, and never across a step that ``restart``, of that
+    shape, marks.
     """
-    stretch, rows = np.cumsum(restart), []
-    for series in logs.T:
+    rows = []
+    for series, stretch in zip(logs.T, restart.cumsum(axis=0).T, strict=True):
         seen = np.isfinite(series)
         changes = np.diff(series[seen])[np.diff(stretch[seen]) == 0]
         autocorrelation = np.corrcoef(changes[1:], changes[:-1])[0, 1]
@@ -108,9 +109,9 @@ def _predictive(fitted: Fitted, seed: int, notes: Notes) -> pd.DataFrame:
         for k in range(_REPLICATES)
     )
     simulated = np.array(
-        [_statistics(seen.plain_average(logs), seen.restart) for logs in replicates]
+        [_statistics(seen.plain_average(logs), seen.own_restart) for logs in replicates]
     )
-    observed = _statistics(seen.logs, seen.restart)
+    observed = _statistics(seen.logs, seen.own_restart)
     index = pd.MultiIndex.from_product([spec.stocks, _STATISTICS], names=["stock", "statistic"])
     table = spread(simulated, index)
     table.insert(0, "observed", observed.ravel())

@@ -288,7 +288,7 @@ def search_under(
 ) -> LinkSearch:
     """Do the work of `search_links`, with the risk of the averaged fit under a scenario."""
     spec, notes = snapshot(model), Notes()
-    scores = _StructureScores(spec.without_footprint(), checked("criterion", criterion))
+    scores = _StructureScores(spec.without_prior(), checked("criterion", criterion))
     checks.count("draws", draws, 10, 10**6)
     exhaustive = _score_structures(scores, progress)
     ranked = sorted((choice for choice in scores.seen if np.isfinite(scores(choice))), key=scores)

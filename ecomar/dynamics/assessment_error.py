@@ -9,7 +9,7 @@ import pandas as pd
 from ecobase import names
 from ecobase.arrays import Floats
 from ecomar.arguments import checked_rho
-from ecomar.dynamics.forecast import rescale_biomass
+from ecomar.dynamics.forecast import revise_last_biomass
 from ecomar.dynamics.system import State
 from ecomar.model.parameters import Parameters
 from ecomar.model.specification import Specification
@@ -42,13 +42,13 @@ class AssessmentError(NamedTuple):
     ) -> Floats:
         """Correct assessed states (runs, state) for optimism, and for log ``errors`` (runs, stocks)."""
         too_high = errors * self.at_start + np.log1p(self.mohns_rho)
-        return rescale_biomass(spec, p, states, -too_high)
+        return revise_last_biomass(spec, p, states, -too_high)
 
     def start(self, spec: Specification, p: Parameters, assessed: State) -> State:
         """Turn the normal distribution of the assessed state into that of the true one."""
         count, none = len(spec.stocks), np.zeros(assessed.mean.shape)
         each = [
-            rescale_biomass(spec, p, none, error)
+            revise_last_biomass(spec, p, none, error)
             for error in self.sd * self.at_start * np.eye(count)
         ]
         return State(

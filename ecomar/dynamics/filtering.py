@@ -12,6 +12,7 @@ from ecomar.dynamics.system import (
     State,
     draws_per_block,
     footprint_states,
+    owners,
     system_of,
     transition_of,
 )
@@ -45,10 +46,11 @@ def observed_states(spec: Specification) -> Floats:
     """
     at, used = Layout.of(spec), spec.timeline.used
     states = np.full((len(used), at.size), np.nan)
-    states[:, at.now] = spec.logs
-    if spec.momentum and not spec.latent:  # the fit is conditioned on the first two observations
-        starts = np.setdiff1d(spec.timeline.rows - 1, spec.timeline.rows)
-        states[starts, at.before] = spec.logs[starts - 1]
+    states[:, at.now] = spec.acting_logs
+    for i, part in enumerate(spec.timeline.parts or [spec.timeline] * len(spec.stocks)):
+        if part.lags == 2:  # the fit is conditioned on the first two observations
+            starts = np.setdiff1d(part.rows - 1, part.rows)
+            states[starts, at.before.start + i] = spec.logs[starts - 1, i]
     return states[used]
 
 
@@ -67,22 +69,28 @@ def lagged_regressors(spec: Specification, states: Floats) -> tuple[Floats, Floa
 
 
 def observed_state(spec: Specification, p: Parameters) -> State | None:
-    """Return the state after the last transition in the fit; None if that needs the filter."""
+    """Return the state after each stock's last transition in the fit; None if that needs the filter."""
     if spec.latent or (spec.drift and not p.drift.size):
         return None
-    at, end = Layout.of(spec), spec.timeline.rows[-1]
+    at, ends, each = Layout.of(spec), spec.timeline.ends, np.arange(len(spec.stocks))
     mean, covariance = np.zeros((p.size, at.size)), np.zeros((p.size, at.size, at.size))
-    mean[:, at.now] = spec.logs[end]
+    mean[:, at.now] = spec.logs[ends, each]
     if spec.momentum:
-        mean[:, at.before] = spec.logs[end - 1]
+        mean[:, at.before] = spec.logs[ends - 1, each]
     if spec.drift:
         mean[:, at.drift] = spec.drift_autocorrelation * p.drift / p.drift_sd
         covariance[:, at.drift, at.drift] = (1 - spec.drift_autocorrelation**2) * np.eye(
             len(spec.stocks)
         )
     if spec.fishing_footprint or spec.predation:
-        mean += footprint_states(spec, p, -1)[:, 0]
+        last = _last_steps(spec)
+        mean += footprint_states(spec, p, last.min())[:, last - last.min(), np.arange(at.size)]
     return State(mean, covariance)
+
+
+def _last_steps(spec: Specification) -> Ints:
+    """Find, for each element of the state, the step in the fit of its stock's last transition."""
+    return (spec.timeline.used.cumsum() - 1)[spec.timeline.ends[owners(spec)]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,25 +100,34 @@ class Observations:
     Attributes:
         logs: Observed log biomass, shape (steps, stocks), with NaN for gaps.
         restart: Marks the steps that no transition leads into, shape (steps,).
+        own_restart: Likewise for each stock, shape (steps, stocks).
+        absent: As in `Timeline`, shape (steps, stocks). There ``logs`` and ``series`` have NaN.
         drivers: With zeros for what is unknown, which is only at restarts.
         series: The series behind ``logs``, which for a stock with surveys are only their plain average.
     """
 
     logs: Floats
     restart: Bools
+    own_restart: Bools
+    absent: Bools
     drivers: Drivers
     series: Series
 
     @classmethod
     def of(cls, spec: Specification) -> Self:
         """Cut a model's data to the time steps in its fit."""
-        used = spec.timeline.used
-        return cls(
-            dense(spec.logs[used]),
-            ~np.isin(np.flatnonzero(used), spec.timeline.rows),
-            Drivers(*map(np.nan_to_num, spec.drivers.take(used))),
-            spec.series.take(used),
-        )
+        used, timeline = spec.timeline.used, spec.timeline
+        restart, absent = ~np.isin(np.flatnonzero(used), timeline.rows), timeline.absent[used]
+        own_restart, series = np.ones(absent.shape, dtype=bool), spec.series.take(used)
+        own_restart[~restart] = ~timeline.own
+        series.logs[absent[:, series.stock]] = np.nan
+        drivers = Drivers(*map(np.nan_to_num, spec.drivers.take(used)))
+        logs = dense(np.where(absent, np.nan, spec.logs[used]))
+        return cls(logs, restart, own_restart, absent, drivers, series)
+
+    def fresh(self, spec: Specification) -> Bools:
+        """Mark what starts afresh, as the filter takes it: shape (steps, state) if stocks differ in that."""
+        return self.own_restart.take(owners(spec), axis=1) if spec.timeline.uneven else self.restart
 
     @property
     def steps(self) -> Ints:
@@ -156,20 +173,23 @@ class FilterRun(NamedTuple):
 def filter_draws(spec: Specification, parameters: Parameters) -> Iterator[FilterRun]:
     """Run the Kalman filter over the data, for each draw in turn."""
     seen, first, y = Observations.of(spec), first_state(spec), observed_states(spec)
+    fresh = seen.fresh(spec)
     for p in parameters.blocks(min(100, draws_per_block(spec))):
         system, footprints = system_of(spec, p), footprint_states(spec, p)
         forcing = np.where(
-            seen.restart[:, None], first.mean + footprints, system.forcing(seen.drivers)
+            fresh.reshape(len(y), -1), first.mean + footprints, system.forcing(seen.drivers)
         )
         logs, errors, among_series = seen.series.at(p)
         if p.true_log_biomass.size:
             logs, errors = p.true_log_biomass, 0 * errors
+        if seen.absent.any():
+            logs, errors = np.where(seen.absent, spec.level, logs), errors * ~seen.absent
         if p.first_state.size:
             forcing[:, seen.restart] = p.first_state[:, None]
         for k in range(p.size):
             y[:, : system.stocks] = logs[k]
             transition, noise = dense(system.transition[k]), dense(system.process_noise[k])
-            series = dense(y + footprints[k]), _padded(errors[k], system.size), seen.restart
+            series = dense(y + footprints[k]), _padded(errors[k], system.size), fresh
             initial = noise if p.first_state.size else first.covariance
             filtered = run_filter(*series, dense(forcing[k]), transition, noise, initial)
             filtered = filtered._replace(loglik=filtered.loglik + among_series[k])
@@ -186,28 +206,32 @@ def log_likelihoods(spec: Specification, parameters: Parameters) -> Floats:
 def smoothed_states(spec: Specification, parameters: Parameters) -> tuple[Floats, Floats]:
     """Compute the state's mean and sd given all data, less footprints; each (steps, state).
 
-    They are pooled over the draws.
+    They are pooled over the draws. Log biomass is NaN where a stock is absent.
     """
-    restart = Observations.of(spec).restart
+    seen = Observations.of(spec)
+    restart = seen.fresh(spec)
     means, variances = [], []
     for run in filter_draws(spec, parameters):
         smoothed = smooth(run.filtered, restart, run.transition)
         means.append(smoothed.mean - run.footprint)
         variances.append(smoothed.variance)
     within = np.maximum(np.mean(variances, axis=0), 0)
-    return np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
+    mean, sd = np.mean(means, axis=0), np.sqrt(within + np.var(means, axis=0))
+    mean[np.nonzero(seen.absent)] = sd[np.nonzero(seen.absent)] = np.nan
+    return mean, sd
 
 
 def forecast_moments(seen: Observations, run: FilterRun) -> State:
     """Compute the distribution of each transition's observations given all before it.
 
-    The result's first axis is of transitions.
+    The result's first axis is of transitions. The mean is NaN at those that a stock lacks.
     """
     steps, count = seen.steps, seen.logs.shape[1]
     mean = run.filtered.mean[steps - 1] @ run.transition.T + run.forcing[steps]
     covariance = run.transition @ run.filtered.covariance[steps - 1] @ run.transition.T + run.noise
     errors = run.errors[steps, :, None] * np.eye(count)
-    return State(mean[:, :count], covariance[:, :count, :count] + errors)
+    mean = np.where(seen.own_restart[steps], np.nan, mean[:, :count])
+    return State(mean, covariance[:, :count, :count] + errors)
 
 
 def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Floats]:
@@ -224,14 +248,15 @@ def one_step_errors(spec: Specification, one: Parameters) -> tuple[Floats, Float
 
 
 def state_after_fit(spec: Specification, parameters: Parameters) -> State:
-    """Return the distribution of the state after the last transition in the fit."""
+    """Return the distribution of the state after each stock's last transition in the fit."""
     known = observed_state(spec, parameters)
     if known is not None:
         return known
-    means, covariances = [], []
+    means, covariances, last = [], [], _last_steps(spec)
+    each, together = np.arange(len(last)), last[:, None] == last
     for run in filter_draws(spec, parameters):
-        means.append(run.filtered.mean[-1].copy())
-        covariances.append(run.filtered.covariance[-1].copy())
+        means.append(run.filtered.mean[last, each])
+        covariances.append(run.filtered.covariance[last, each] * together)
     return State(np.array(means), np.array(covariances))
 
 
@@ -251,11 +276,11 @@ def replicate(
     transition, loading = system.transition[0], system.noise_loading[0]
     states = system.forcing(seen.drivers)[0]
     states += rng.standard_normal((len(states), loading.shape[1])) @ loading.T
-    for t, restart in enumerate(seen.restart):
-        if restart:
-            states[t] = with_fresh_drift(spec, start[t], rng)
-        else:
-            states[t] += transition @ states[t - 1]
+    start[np.nonzero(seen.absent)] = spec.level[np.nonzero(seen.absent)[1]]
+    for t, fresh in enumerate(seen.fresh(spec)):
+        states[t] += transition @ states[t - 1]
+        if fresh.any():
+            states[t] = np.where(fresh, with_fresh_drift(spec, start[t], rng), states[t])
     series, (variances, offsets) = seen.series, seen.series.values(one)
     errors = rng.standard_normal(series.logs.shape) * np.sqrt(series.fixed + variances)
     return np.where(np.isnan(series.logs), np.nan, states[:, series.stock] + offsets + errors)

@@ -209,7 +209,7 @@ def press_effects(spec: Specification, parameters: Parameters) -> Floats:
     Returns:
         Shape (draws, fished + covariates, stocks).
     """
-    effects, gain = [], spec.pressure.slope(spec.lagged_f[spec.timeline.rows].mean(axis=0))
+    effects, gain = [], spec.pressure.slope(np.nanmean(spec.fitted_f, axis=0))
     for p in parameters.blocks(draws_per_block(spec)):
         system = future_system(spec, p, Scenario())
         inputs = np.concatenate([system.fishing * gain, system.covariates], axis=2)

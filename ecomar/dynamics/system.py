@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecobase.arrays import Bools, Floats
+from ecobase.arrays import Bools, Floats, Ints
 from ecobase.threads import map_threads
 from ecomar.kernels.linear import apply, diagonals, is_stable, root, spectral_radius, transposed
 from ecomar.model import drift
@@ -214,6 +214,12 @@ class Layout(NamedTuple):
         return cls(now, before, drift, footprint, eaten, edges[-1])
 
 
+def owners(spec: Specification) -> Ints:
+    """Give the position of the stock that each element of the state belongs to, shape (state,)."""
+    hidden = np.arange(Layout.of(spec).drift.stop) % len(spec.stocks)
+    return np.array([*hidden, *(spec.fished if spec.fishing_footprint else []), *spec.prey])
+
+
 def system_of(spec: Specification, p: Parameters) -> System:
     """Put together every term's part of the system, for the years of the data."""
     at, count = Layout.of(spec), len(spec.stocks)
@@ -298,9 +304,14 @@ def _with_predators(
 def future_system(spec: Specification, p: Parameters, scenario: Scenario) -> System:
     """Build the system for the years to come, with their own predation, noise and effect of F."""
     system = _with_predators(spec, p, system_of(spec, p._replace(D=p.future_d)), scenario)
-    if not p.noise_factor.size:
+    return with_noise_factor(system, p.noise_factor)
+
+
+def with_noise_factor(system: System, by_stock: Floats) -> System:
+    """Multiply each stock's noise and drift by a factor, shape (draws, stocks); if empty, by none."""
+    if not by_stock.size:
         return system
-    factor = p.noise_factor[:, None, :]
+    factor = by_stock[:, None, :]
     return replace(
         system,
         noise_sources=tuple(

@@ -55,6 +55,7 @@ class MARBase(ShownInNotebooks):
         fixed_b: Any = None,
         process_variance: str = "unconstrained",
         initial_state: str = "diffuse",
+        all_years: bool = False,
     ) -> None:
         _require_data(data)
         names.unique([*data.stocks, *data.covariates], "stock or covariate")
@@ -87,6 +88,7 @@ class MARBase(ShownInNotebooks):
         self.fixed_b = fixed_b
         self.process_variance = process_variance
         self.initial_state = initial_state
+        self.all_years = all_years
 
     @property
     def data(self) -> StockData:
@@ -194,6 +196,17 @@ class MARBase(ShownInNotebooks):
         self._spec = replace(self._spec, initial_state=kind)
 
     @property
+    def all_years(self) -> bool:
+        """Whether each stock is fitted to all its own years, and not only to those that all share."""
+        return self._spec.all_years
+
+    @all_years.setter
+    def all_years(self, wanted: bool) -> None:
+        if not isinstance(wanted, bool | np.bool_):
+            raise InputError(f"all_years must be True or False; got {wanted!r}.")
+        self._spec = replace(self._spec, all_years=bool(wanted))
+
+    @property
     def predation(self) -> pd.DataFrame | None:
         """A copy of the rows of the predation table that count, under the names of the stocks."""
         return None if self._spec.diets is None else self._spec.diets.copy()
@@ -229,7 +242,7 @@ class MARBase(ShownInNotebooks):
     @property
     def fishing(self) -> pd.DataFrame:
         """The F that drives each transition. Its mean is the historical mean F."""
-        return self.data.f.shift(self.fishing_lag).iloc[self._rows()]
+        return pd.DataFrame(specification(self).fitted_f, self.transitions, self.data.f.columns)
 
     @property
     def covariates(self) -> pd.DataFrame:

@@ -93,6 +93,7 @@ def model_settings(spec: Specification) -> dict[str, Any]:
         "fixed_b": spec.fixed_b,
         "process_variance": spec.process_variance,
         "initial_state": spec.initial_state,
+        "all_years": spec.all_years,
     }
 
 

@@ -172,7 +172,7 @@ class Average(Estimator):
         return {"criterion": self.criterion, "draws": self.draws, "seed": self.seed}
 
     def prepare(self, spec: Specification) -> Specification:
-        return spec.without_footprint() if spec.prior is None else spec
+        return spec.without_prior() if spec.prior is None else spec
 
     def for_refits(self, draws: int | None = None) -> Estimator:
         raise cannot_refit()

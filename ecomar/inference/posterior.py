@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ecobase import checks
-from ecobase.arrays import Bools, Floats, Ints, dense
+from ecobase.arrays import Bools, Floats, dense
 from ecobase.ensemble import replicate_rng
 from ecobase.errors import InputError
 from ecobase.spelling import arg
@@ -17,7 +17,7 @@ from ecomar.dynamics.filtering import Observations, log_likelihoods
 from ecomar.dynamics.system import is_stationary
 from ecomar.errors import NonStationaryError
 from ecomar.inference.estimator import Estimate, Estimator
-from ecomar.kernels.drift import drifting_logpdf, whitened
+from ecomar.kernels.drift import ABSENT, drifting_logpdf, uneven_logpdf, whitened
 from ecomar.kernels.linear import normal_logpdf
 from ecomar.model import observation
 from ecomar.model.design import Design, check_bounded
@@ -80,7 +80,7 @@ class Posterior:
     @classmethod
     def of(cls, spec: Specification, prior: Prior | None) -> "Posterior":
         """Work out the prior for this model, and refuse a flat one that leaves the posterior improper."""
-        spec = spec.without_footprint() if prior is None else spec
+        spec = spec.without_prior() if prior is None else spec
         design = centred_design(prior, spec)
         _check_restrictions(spec, prior)
         if prior is None and (spec.latent or spec.drift):
@@ -100,9 +100,8 @@ class Posterior:
         removals = self.spec.fishing_footprint or self.spec.predation
         restricted = self.spec.fixed_b is not None or self.spec.process_variance != "unconstrained"
         large = len(self.hyper.mean) > _MOST_JOINT
-        return bool(
-            constrained or removals or restricted or self.spec.data.surveyed or large or not simple
-        )
+        irregular = self.spec.data.surveyed or self.spec.timeline.uneven
+        return bool(constrained or removals or restricted or irregular or large or not simple)
 
     @property
     def fishing(self) -> FootprintPrior | None:
@@ -130,6 +129,13 @@ class Posterior:
         """That into each transition, shape (transitions,); NaN where a series starts."""
         follows = np.diff(self.spec.timeline.rows, prepend=-2) == 1
         return np.where(follows, self.spec.drift_autocorrelation, np.nan)
+
+    @property
+    def memory(self) -> Floats:
+        """The same for each stock, shape (stocks, transitions); `ABSENT` at those that it lacks."""
+        own = self.spec.timeline.own.T
+        memory = np.where(np.roll(own, 1, axis=1), self.drift_autocorrelation, np.nan)
+        return dense(np.where(own, memory, ABSENT))
 
     def parameters(self, chains: Sequence[Chain], seed: int) -> Parameters:
         """Pool chains into parameter draws in the user's units.
@@ -274,13 +280,18 @@ def _pointwise(posterior: Posterior, parameters: Parameters) -> tuple[Floats, Fl
         That of each transition's observations given all before, shape (draws, transitions); and that of
         all the data, shape (draws,).
     """
-    spec, design = posterior.spec, posterior.design
+    spec, design = posterior.spec, posterior.design.filled()
     if spec.latent:
         terms = log_likelihoods(spec, parameters)
         return terms[:, Observations.of(spec).steps], terms.sum(axis=1)
 
     def densities(p: Parameters) -> Floats:
         residuals = design.residuals_at(p)
+        if spec.timeline.uneven:
+            sd = p.drift_sd if spec.drift else 0 * p.D
+            return uneven_logpdf(
+                *map(dense, (residuals, p.Sigma, sd)), posterior.memory, DRIFT_START_SD
+            )
         if spec.drift:
             return drifting_logpdf(
                 residuals, p.Sigma, p.drift_sd, posterior.drift_autocorrelation, DRIFT_START_SD
@@ -340,7 +351,7 @@ class Sampler(Estimator):
         checks.count("chains", self.chains, 2, 64)
 
     def prepare(self, spec: Specification) -> Specification:
-        return spec.without_footprint() if self.prior is None else spec
+        return spec.without_prior() if self.prior is None else spec
 
     def settings(self) -> dict[str, Any]:
         lengths = {"draws": self.draws, "tune": self.tune, "chains": self.chains}
@@ -367,7 +378,7 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
     design, hyper = posterior.design, posterior.hyper
     whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
     if posterior.stockwise:
-        return _unconstrained_by_stock(posterior, parameters.mean(), np.flatnonzero(whole))
+        return _unconstrained_by_stock(posterior, parameters.mean(), whole)
     design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
     precision, linear = design.normal_equations(parameters.Sigma.mean(axis=0))
     covariance = np.linalg.inv(precision + np.diag(hyper.precision))
@@ -377,11 +388,11 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
     return moments
 
 
-def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, rows: Ints) -> Floats:
+def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, whole: Bools) -> Floats:
     """Do so for each equation alone, with a vague prior on D: a learned one would hide the data."""
     design, hyper, (equation, column) = posterior.design, posterior.hyper, posterior.design.free
     moments = np.zeros((2, design.stock_count))
-    autocorrelation = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)
+    filled = design.filled()
     prior_precision = hyper.precision.copy()
     if typical.link_size.size:
         prior_precision[hyper.shrunk] /= typical.link_size.item() ** 2
@@ -389,7 +400,12 @@ def _unconstrained_by_stock(posterior: Posterior, typical: Parameters, rows: Int
         own = equation == i  # D is the last of them
         mean, precision = hyper.mean[own], prior_precision[own]
         mean[-1], precision[-1] = 0.0, rms_f(posterior.spec)[i] ** 2
-        series = np.c_[design.regressors[:, column[own]], design.free_response[:, i]][rows]
+        if posterior.spec.timeline.uneven:
+            known = np.c_[design.response[:, i], design.regressors[:, design.own_columns(i)]]
+            whole = np.isfinite(known).all(axis=1)
+        rows = np.flatnonzero(whole)
+        autocorrelation = posterior.spec.drift_autocorrelation ** np.diff(rows, prepend=np.nan)
+        series = np.c_[filled.regressors[:, column[own]], filled.free_response[:, i]][rows]
         drift = typical.drift_sd[0, i] ** 2 if posterior.spec.drift else 0.0
         white = whitened(
             dense(series.T), typical.Sigma[0, i, i], drift, autocorrelation, DRIFT_START_SD

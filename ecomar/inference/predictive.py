@@ -162,7 +162,11 @@ def one_step_draws(
     This is the distribution whose density is the fit's pointwise log likelihood.
     """
     design = posterior.design
-    draw = _draw_from_filter if posterior.spec.latent else _draw_from_regression
+    draw = (
+        _draw_from_filter
+        if posterior.spec.latent or posterior.spec.timeline.uneven
+        else _draw_from_regression
+    )
     blocks = parameters.blocks(max(1, 200_000 // design.response.size))
     return np.concatenate(
         [draw(posterior, p, rng.standard_normal((p.size, *design.response.shape))) for p in blocks]

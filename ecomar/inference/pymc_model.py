@@ -17,7 +17,7 @@ from scipy.linalg import toeplitz
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
 from ecomar.data.surveys import survey_labels
-from ecomar.dynamics.filtering import Observations, smoothed_states
+from ecomar.dynamics.filtering import smoothed_states
 from ecomar.inference import arviz_compat
 from ecomar.inference.gibbs import stepper
 from ecomar.inference.posterior import OF_PREY, Chain, Posterior, noise_scales, take
@@ -65,7 +65,7 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
     with pm.Model(coords=coordinates(posterior)) as model:
         coefficients = _coefficients(posterior, pilot["coefficients"], custom)
         weights = weights_of(posterior, coefficients)
-        response, regressors = design.response, design.regressors
+        response, regressors = design.filled().response, design.filled().regressors
         if spec.latent:
             response, regressors = hidden_series(posterior, pilot)
         fading = fading_of(posterior)
@@ -74,6 +74,9 @@ def build(posterior: Posterior, pilot: Chain) -> Any:
         )
         if spec.drift:
             shocks = without_drift(posterior, shocks, noise)
+        if len((lacking := np.nonzero(~spec.timeline.own))[0]):
+            raw = pm.Flat("absent_raw", shape=len(lacking[0]))
+            shocks = shocks[lacking].set(np.sqrt(noise)[lacking[1]] * raw)
         if "Sigma" in custom:
             sigma = pm.Deterministic("Sigma", custom["Sigma"]("Sigma_prior", (len(noise),) * 2))
             pm.Potential(
@@ -224,12 +227,21 @@ def hidden_series(posterior: Posterior, pilot: Chain) -> tuple[Any, Any]:
     """Rebuild the design's response and regressors from true log biomass."""
     design, padded = posterior.design, PaddedSeries.of(posterior)
     logs = _true_logs(posterior, padded, pilot)
-    first, change = logs[padded.firsts], logs[padded.firsts] - logs[padded.firsts - 1]
+    rows, stocks = np.nonzero(padded.firsts)
+    first, usual = logs[rows, stocks], posterior.spec.usual_change
     pm.Potential("first_state", -0.5 * (first**2).sum() / DIFFUSE)
     lagged = [logs[padded.steps - 1]]
     if design.momentum:
-        pm.Potential("first_change", -0.5 * ((change / posterior.spec.usual_change) ** 2).sum())
-        lagged.append(logs[padded.steps - 1] - logs[padded.steps - 2])
+        changes = logs[padded.steps - 1] - logs[padded.steps - 2]
+        if len(padded.opens):
+            opens = np.nonzero(padded.opens.T)
+            changes = changes[opens].set(
+                usual[opens[1]] * pm.Normal("opening", shape=len(opens[1]))
+            )
+        else:
+            change = (first - logs[rows - 1, stocks]) / usual[stocks]
+            pm.Potential("first_change", -0.5 * (change**2).sum())
+        lagged.append(changes)
     constant, drivers = design.regressors[:, :1], design.regressors[:, design.blocks["M"].stop :]
     return logs[padded.steps], pt.concatenate([constant, *lagged, drivers], axis=1)
 
@@ -240,7 +252,7 @@ def _true_logs(posterior: Posterior, padded: PaddedSeries, pilot: Chain) -> Any:
     logs, seen = pt.as_tensor(np.nan_to_num(padded.observed)), np.isfinite(padded.observed)
     missing, noisy = np.nonzero(padded.unknown & ~seen), np.nonzero(padded.unknown & seen)
     if len(missing[0]):
-        restarts = np.flatnonzero(Observations.of(spec).restart)
+        restarts = padded.pads
         typical = posterior.parameters([pilot], 0).mean()
         mean, sd = (values[:, :count] for values in smoothed_states(spec, typical))
         mean = np.insert(mean, restarts, mean[restarts], axis=0) - posterior.design.level
@@ -286,21 +298,29 @@ def without_drift(posterior: Posterior, residuals: Any, noise: Floats) -> Any:
     """Subtract the drift from the residuals, shape (transitions, stocks), to leave the process noise.
 
     The result is rotated in time to where the drift's terms are independent, which changes no scatter.
+    Stocks with different transitions each need their own rotation, which is then undone.
     """
     assert posterior.prior is not None
-    root = drift_root(posterior.drift_autocorrelation)
-    spreads, basis = np.linalg.eigh(root @ root.T)
+    own, uneven = posterior.spec.timeline.own, posterior.spec.timeline.uneven
+    spreads, bases = np.ones(own.shape), np.zeros((len(noise), len(own), len(own)))
+    for i, (rows, memory) in enumerate(zip(own.T, posterior.memory, strict=True)):
+        root = drift_root(memory[rows])
+        spreads[rows, i], bases[i][np.ix_(rows, rows)] = np.linalg.eigh(root @ root.T)
     sd = pm.LogNormal(
         "drift_sd", np.log(posterior.hyper.drift), posterior.prior.drift_spread, dims="stock"
     )
-    rotated, variance = pt.dot(basis.T, residuals), spreads[:, None] * sd**2
-    share = variance / (variance + noise)
-    drift = share * rotated + pt.sqrt(share * noise) * pm.Flat(
-        "drift_raw", shape=(len(basis), len(noise))
+    rotated = (
+        (bases * residuals.T[:, :, None]).sum(axis=1).T if uneven else pt.dot(bases[0].T, residuals)
     )
+    variance = spreads * sd**2
+    share = variance / (variance + noise)
+    drift = share * rotated + pt.sqrt(share * noise) * pm.Flat("drift_raw", shape=own.shape)
     pm.Potential("drift_prior", 0.5 * (pt.log(1 - share) - drift**2 / variance).sum())
-    pm.Deterministic("drift", pt.dot(basis[-1], drift), dims="stock")
-    return rotated - drift
+    last = np.searchsorted(posterior.spec.timeline.rows, posterior.spec.timeline.ends)
+    pm.Deterministic(
+        "drift", (bases[np.arange(len(noise)), last].T * drift).sum(axis=0), dims="stock"
+    )
+    return residuals - (bases * drift.T[:, None]).sum(axis=2).T if uneven else rotated - drift
 
 
 def fading_of(posterior: Posterior) -> Any:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ecobase.arrays import Floats, Ints, dense
+from ecobase.arrays import Bools, Floats, Ints, dense
 from ecomar.dynamics.filtering import Observations
 from ecomar.inference.posterior import (
     SWEEPS_PER_DRAW,
@@ -31,32 +31,45 @@ from ecomar.model.restrictions import PROCESS_VARIANCES, restrict_sigma
 class PaddedSeries(NamedTuple):
     """The observations, centred, with an empty row before each stretch for the step before it.
 
-    The fields are as in `Hidden`. ``unknown`` marks the values to draw, shape (rows, stocks).
+    The fields are as in `Hidden`. ``unknown`` marks the values to draw, shape (rows, stocks), and ``pads``
+    are the steps that a row was put before. If the stocks have their own stretches, only the first row
+    is added, and ``opens`` marks the transitions with an unknown change before them; (stocks, steps).
     """
 
     observed: Floats
     series: Series
     steps: Ints
-    firsts: Ints
-    unknown: np.ndarray
+    firsts: Bools
+    unknown: Bools
+    pads: Ints
+    opens: Bools
 
     @classmethod
     def of(cls, posterior: Posterior) -> "PaddedSeries":
         """Pad the observations of this posterior."""
-        seen = Observations.of(posterior.spec)
-        restarts = np.flatnonzero(seen.restart)
-        observed = np.insert(seen.logs - posterior.design.level, restarts, np.nan, axis=0)
+        spec, seen = posterior.spec, Observations.of(posterior.spec)
+        uneven = spec.timeline.uneven
+        restarts = np.flatnonzero(seen.restart)[: 1 if uneven else None]
+        logs = np.where(seen.absent, spec.level, seen.logs)
+        observed = np.insert(logs - posterior.design.level, restarts, np.nan, axis=0)
         centred = seen.series.logs - posterior.design.level[seen.series.stock]
         series = replace(
             seen.series,
             logs=dense(np.insert(centred, restarts, np.nan, axis=0)),
             fixed=dense(np.insert(seen.series.fixed, restarts, 0.0, axis=0)),
         )
-        rows = np.arange(len(seen.logs)) + np.cumsum(seen.restart)
+        rows = np.flatnonzero(np.insert(np.ones(len(logs)), restarts, 0))
         noise = series.fixed + series.by_series(np.ones(series.variance_count))
         unknown = np.isnan(observed) | (noise @ series.membership > 0)
-        unknown[rows[restarts] - 1] = posterior.spec.momentum
-        return cls(dense(observed), series, rows[seen.steps], rows[restarts], unknown)
+        unknown[rows] &= ~seen.absent
+        unknown[rows[restarts] - 1] = spec.momentum and not uneven
+        firsts = np.ascontiguousarray(np.insert(seen.own_restart, restarts, False, axis=0))
+        opens = np.zeros((0, len(seen.steps)), dtype=bool)
+        if uneven and spec.momentum:
+            opens = np.isnan(posterior.memory) & [
+                [part.bridges_gaps] for part in spec.timeline.parts
+            ]
+        return cls(dense(observed), series, rows[seen.steps], firsts, unknown, restarts, opens)
 
 
 def bounds(posterior: Posterior) -> Ints:
@@ -138,7 +151,7 @@ def _priors(posterior: Posterior) -> Priors:
         df=float(hyper.df),
         drift=dense(hyper.drift),
         drift_spread=1.0 if prior is None else float(prior.drift_spread),
-        memory=posterior.drift_autocorrelation,
+        memory=posterior.memory,
         drift_start=DRIFT_START_SD,
         link_scale=float(prior.link_scale or 0) if prior and hyper.shrunk.any() else 0.0,
         structure=PROCESS_VARIANCES.index(posterior.spec.process_variance),
@@ -204,6 +217,7 @@ def _hidden(posterior: Posterior, rng: np.random.Generator) -> Hidden:
         place=np.where(padded.unknown, numbers, -1),
         steps=padded.steps,
         firsts=padded.firsts,
+        openings=dense(np.where(padded.opens, 0.0, np.nan)),
         change=spec.usual_change if spec.momentum else np.zeros(0),
         fixed_b=np.zeros(spec.is_fixed.shape) if fixed_b is None else dense(fixed_b),
         series=SeriesPosition(

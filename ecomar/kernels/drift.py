@@ -1,7 +1,8 @@
 """A series that is white noise plus an AR(1) drift: whitening, likelihood and drawing the drift.
 
 ``memory`` holds the drift's autocorrelation into each step. Where it is NaN the drift starts afresh,
-with ``start`` times its long-run standard deviation. ``noise`` and ``drift`` are variances.
+with ``start`` times its long-run standard deviation. ``noise`` and ``drift`` are variances. Where it is
+`ABSENT` the series has no such step: it counts for nothing, and all but its noise is put down to the drift.
 """
 
 import numpy as np
@@ -10,6 +11,17 @@ from numpy.random import Generator
 from ecobase.arrays import Floats
 from ecomar.kernels.linear import transposed
 from ecomar.kernels.small import kernel
+
+ABSENT = -1.0
+
+
+@kernel
+def step_count(memory: Floats) -> int:
+    """Count the steps that are not `ABSENT`."""
+    count = 0
+    for carried in memory:
+        count += carried != ABSENT
+    return count
 
 
 @kernel
@@ -21,6 +33,9 @@ def _gains(ratio: float, memory: Floats, start: float) -> Floats:
     """
     gains, top, bottom = np.empty(len(memory)), 0.0, 1.0
     for t, carried in enumerate(memory):
+        if carried == ABSENT:
+            gains[t] = 1.0
+            continue
         if np.isnan(carried):
             top, bottom = start**2 * ratio, 1.0
         else:
@@ -56,8 +71,10 @@ def log_likelihood(
     series: Floats, noise: float, drift: float, memory: Floats, start: float
 ) -> float:
     """Compute the log likelihood of a series, shape (steps,), up to a constant."""
-    level, squares, logs, product = 0.0, 0.0, -len(series) * np.log(noise), 1.0
+    level, squares, logs, product = 0.0, 0.0, -step_count(memory) * np.log(noise), 1.0
     for t, gain in enumerate(_gains(drift / noise, memory, start)):
+        if memory[t] == ABSENT:
+            continue
         carried = _autocorrelation_or_zero(memory[t])
         squares += (series[t] - carried * level) ** 2 * (1 - gain)
         level = (1 - gain) * carried * level + gain * series[t]
@@ -78,7 +95,7 @@ def draw_drift(
         path[t] = (1 - gain) * _autocorrelation_or_zero(memory[t]) * path[t - 1] + gain * series[t]
     for t in range(steps - 1, -1, -1):
         variance = gains[t] * noise
-        if t < steps - 1:
+        if t < steps - 1 and drift > 0 and memory[t + 1] != ABSENT:
             carried = _autocorrelation_or_zero(memory[t + 1])
             back = carried * variance / (carried**2 * variance + (1 - carried**2) * drift)
             path[t] += back * (path[t + 1] - carried * path[t])
@@ -127,6 +144,55 @@ def drifting_logpdf(
     _, errors, variances = _innovations(residuals, sigma, drift_sd, memory, start)
     terms = (np.log(2 * np.pi * variances) + errors**2 / variances).sum(axis=2)
     return -(np.linalg.slogdet(sigma)[1][:, None] + terms) / 2
+
+
+@kernel
+def uneven_logpdf(
+    residuals: Floats, sigma: Floats, drift_sd: Floats, memory: Floats, start: float
+) -> Floats:
+    """Compute `drifting_logpdf` where each stock has its own ``memory``, shape (stocks, steps).
+
+    No rotation then suits every step. So the residuals enter one at a time. ``joint`` has their
+    covariance with each other, and below that with the drifts.
+    """
+    draws, steps, count = residuals.shape
+    found, joint = np.zeros((draws, steps)), np.zeros((2 * count, count))
+    level, errors, variance = np.zeros(count), np.zeros(count), np.zeros((count, count))
+    for k in range(draws):
+        for t in range(steps):
+            for i in range(count):
+                carried, has = (
+                    max(_autocorrelation_or_zero(memory[i, t]), 0.0),
+                    memory[i, t] != ABSENT,
+                )
+                level[i] *= carried
+                errors[i] = residuals[k, t, i] - level[i] if has else 0.0
+                for j in range(i + 1):
+                    shared = (
+                        variance[i, j] * carried * max(_autocorrelation_or_zero(memory[j, t]), 0.0)
+                    )
+                    if i == j and has:
+                        shared += drift_sd[k, i] ** 2 * (1 - carried**2 if carried else start**2)
+                    variance[i, j] = joint[count + i, j] = joint[count + j, i] = shared
+                    joint[i, j] = shared + sigma[k, i, j] if has and memory[j, t] != ABSENT else 0.0
+            for j in range(count):
+                if memory[j, t] == ABSENT:
+                    continue
+                pivot = joint[j, j]
+                found[k, t] -= 0.5 * (np.log(2 * np.pi * pivot) + errors[j] ** 2 / pivot)
+                for i in range(j + 1, count):
+                    slope = joint[i, j] / pivot
+                    errors[i] -= slope * errors[j]
+                    for m in range(j + 1, i + 1):
+                        joint[i, m] -= slope * joint[m, j]
+                for i in range(count):
+                    gain = joint[count + i, j] / pivot
+                    level[i] += gain * errors[j]
+                    for m in range(j + 1, count):
+                        joint[count + i, m] -= gain * joint[m, j]
+                    for m in range(i + 1):
+                        variance[i, m] -= gain * joint[count + m, j]
+    return found
 
 
 def drifting_draws(

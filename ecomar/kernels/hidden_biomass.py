@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ecobase.arrays import Floats, Ints
+from ecobase.arrays import Bools, Floats, Ints
+from ecomar.kernels.drift import ABSENT
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.observed_series import SeriesPosition, draw_series, pool_series, shift_terms
 from ecomar.kernels.small import kernel, product
-from ecomar.kernels.stockwise import Equations, Position, Priors, residuals, stockwise_chain
+from ecomar.kernels.stockwise import Equations, Position, Priors, present_shocks, stockwise_chain
 
 
 class Hidden(NamedTuple):
     """The biomass that a state-space model does not know exactly, and its observations.
 
-    The first four have shape (rows, stocks). Each stretch of the series has one more row before its first.
+    The first four have shape (rows, stocks). Each stretch of the series has one more row before its first,
+    for the change into it. Where the stocks have their own stretches, ``openings`` has those changes.
 
     Attributes:
         logs: True log biomass, centred. It changes in place, as do the next two.
@@ -26,7 +28,9 @@ class Hidden(NamedTuple):
         noise: The variance of each observation.
         place: The number of each unknown value, in order, and -1 for a known one.
         steps: The rows that a transition leads into.
-        firsts: The first row of each stretch, which follows the added one.
+        firsts: Marks the first row of each stretch, shape (rows, stocks).
+        openings: The change before each stock's first transitions, and NaN elsewhere; shape (stocks,
+            steps), or empty. It changes in place.
         change: The prior standard deviation of the change into that row; empty without momentum.
         fixed_b: The elements of B that are fixed, with zeros for the rest.
         series: What is observed.
@@ -37,10 +41,17 @@ class Hidden(NamedTuple):
     noise: Floats
     place: Ints
     steps: Ints
-    firsts: Ints
+    firsts: Bools
+    openings: Floats
     change: Floats
     fixed_b: Floats
     series: SeriesPosition
+
+
+@kernel
+def _opens(hidden: Hidden, i: int, t: int) -> bool:
+    """Tell whether stock i's last change before transition t is one of the ``openings``."""
+    return len(hidden.openings) > 0 and not np.isnan(hidden.openings[i, t])
 
 
 @kernel
@@ -54,14 +65,23 @@ def _fill_regression(response: Floats, regressors: Floats, hidden: Hidden) -> No
                 response[i, t] -= hidden.fixed_b[i, j] * logs[row - 1, j]
             if len(hidden.change):
                 regressors[1 + count + i, t] = logs[row - 1, i] - logs[row - 2, i]
+    for i in range(len(hidden.openings)):
+        for t in range(len(hidden.steps)):
+            if not np.isnan(hidden.openings[i, t]):
+                regressors[1 + count + i, t] = hidden.openings[i, t]
 
 
 @kernel
-def _slopes(equations: Equations, coefficients: Floats, momentum: bool) -> Floats:
-    """Differentiate a step's shocks by log biomass two steps back, one back and now; (stocks, 3 stocks)."""
+def _slopes(
+    equations: Equations, coefficients: Floats, hidden: Hidden, memory: Floats, t: int
+) -> Floats:
+    """Differentiate step t's shocks by log biomass two steps back, one back and now; (stocks, 3 stocks)."""
     count = len(equations.starts) - 1
     slopes = np.zeros((count, 3 * count))
     for i in range(count):
+        if memory[i, t] == ABSENT:
+            continue
+        momentum = len(hidden.change) > 0 and not _opens(hidden, i, t)
         slopes[i, 2 * count + i] = 1.0
         for k in range(equations.starts[i], equations.starts[i + 1]):
             if 1 <= equations.column[k] <= count:
@@ -69,6 +89,8 @@ def _slopes(equations: Equations, coefficients: Floats, momentum: bool) -> Float
             elif momentum and equations.column[k] == 1 + count + i:
                 slopes[i, count + i] -= coefficients[k]
                 slopes[i, i] += coefficients[k]
+        for j in range(count):
+            slopes[i, count + j] -= hidden.fixed_b[i, j]
     return slopes
 
 
@@ -83,12 +105,14 @@ def _add_priors(band: Floats, linear: Floats, hidden: Hidden) -> None:
                 linear[place[row, i]] += (hidden.observed[row, i] - logs[row, i]) / hidden.noise[
                     row, i
                 ]
-        for row in hidden.firsts:
+        for row in range(len(logs)):
+            if not hidden.firsts[row, i]:
+                continue
             now, before = place[row, i], place[row - 1, i]
             if now >= 0:
                 band[now, 0] += 1 / DIFFUSE
                 linear[now] -= logs[row, i] / DIFFUSE
-            if before >= 0:
+            if before >= 0 and len(hidden.change) and not len(hidden.openings):
                 weight, change = hidden.change[i] ** -2, logs[row, i] - logs[row - 1, i]
                 band[before, 0] += weight
                 linear[before] += weight * change
@@ -120,30 +144,35 @@ def _draw_banded(band: Floats, linear: Floats, rng: Generator) -> None:
 
 @kernel
 def _draw_log_biomass(
-    residual: Floats,
+    shocks: Floats,
     hidden: Hidden,
     equations: Equations,
+    memory: Floats,
     position: Position,
     unknown: int,
     rng: Generator,
 ) -> None:
-    """Draw all ``unknown`` values at once, as a move from the present ones, which leave ``residual``."""
-    count, place, logs = len(residual), hidden.place.ravel(), hidden.logs.ravel()
-    slopes = _slopes(equations, position.coefficients, len(hidden.change) > 0)
-    for i in range(count):
-        for j in range(count):
-            slopes[i, count + j] -= hidden.fixed_b[i, j]
-    weighted = product(slopes.T, position.precision)
-    curvature = product(weighted, slopes)
+    """Draw all ``unknown`` values at once, as a move from the present ones, which leave ``shocks``."""
+    count, place, logs = len(shocks), hidden.place.ravel(), hidden.logs.ravel()
+    weighted = curvature = np.zeros((0, 0))
     band, linear = np.zeros((unknown, 3 * count)), np.zeros(unknown)
     for t, row in enumerate(hidden.steps):
+        changed = t == 0
+        for i in range(count if t else 0):
+            changed |= (memory[i, t] == ABSENT) != (memory[i, t - 1] == ABSENT)
+            if len(hidden.openings):
+                changed |= np.isnan(memory[i, t]) or np.isnan(memory[i, t - 1])
+        if changed:
+            slopes = _slopes(equations, position.coefficients, hidden, memory, t)
+            weighted = product(slopes.T, position.precision)
+            curvature = product(weighted, slopes)
         window = (row - 2) * count
         for a in range(3 * count):
             here = place[window + a]
             if here < 0:
                 continue
             for i in range(count):
-                linear[here] -= weighted[a, i] * (residual[i, t] - position.drifts[i, t])
+                linear[here] -= weighted[a, i] * shocks[i, t]
             for b in range(a + 1):
                 if place[window + b] >= 0:
                     band[here, here - place[window + b]] += curvature[a, b]
@@ -185,6 +214,29 @@ def _shift_level(
 
 
 @kernel
+def _draw_openings(
+    shocks: Floats, hidden: Hidden, equations: Equations, position: Position, rng: Generator
+) -> None:
+    """Draw the ``openings``, each of which acts on one of the ``shocks``. Both change in place."""
+    count = len(shocks)
+    for i in range(len(hidden.openings)):
+        momentum = 0.0
+        for k in range(equations.starts[i], equations.starts[i + 1]):
+            if equations.column[k] == 1 + count + i:
+                momentum = position.coefficients[k]
+        precision = hidden.change[i] ** -2 + momentum**2 * position.precision[i, i]
+        for t, now in enumerate(hidden.openings[i]):
+            if np.isnan(now):
+                continue
+            linear = -now / hidden.change[i] ** 2
+            for j in range(count):
+                linear += momentum * position.precision[i, j] * shocks[j, t]
+            move = linear / precision + rng.standard_normal() / np.sqrt(precision)
+            hidden.openings[i, t] += move
+            shocks[i, t] -= momentum * move
+
+
+@kernel
 def hidden_chain(
     kept: Floats,
     thin: int,
@@ -206,8 +258,9 @@ def hidden_chain(
     _fill_regression(response, regressors, hidden)
     for step in range(len(kept)):
         for _ in range(thin):
-            residual = residuals(response, regressors, equations, position)
-            _draw_log_biomass(residual, hidden, equations, position, unknown, rng)
+            shocks = present_shocks(response, regressors, equations, priors.memory, position)
+            _draw_openings(shocks, hidden, equations, position, rng)
+            _draw_log_biomass(shocks, hidden, equations, priors.memory, position, unknown, rng)
             draw_series(hidden.logs, series, rng)
             for j in range(1, count):  # at each stock's second series
                 if np.isnan(series.offset_means[j - 1]) and not np.isnan(series.offset_means[j]):

@@ -62,6 +62,16 @@ def _predict(
 
 
 @kernel
+def _by_state(restart: Bools, size: int) -> Bools:
+    """Spread ``restart`` over the state, unless it already is; shape (steps, state)."""
+    given, fresh = restart.reshape(len(restart), -1), np.empty((len(restart), size), np.bool_)
+    for t in range(len(restart)):
+        for i in range(size):
+            fresh[t, i] = given[t, min(i, given.shape[1] - 1)]
+    return fresh
+
+
+@kernel
 def run_filter(
     y: Floats,
     noise: Floats,
@@ -76,9 +86,10 @@ def run_filter(
     Args:
         y: The observations, shape (steps, state), with NaN for gaps.
         noise: The variance of each, and ``forcing`` is c; both of that shape.
-        restart: Shape (steps,).
+        restart: Shape (steps,); or (steps, state), where parts of the state start afresh by themselves.
     """
     steps, size = y.shape
+    fresh = _by_state(restart, size)
     loglik, mean, covariance = (
         np.zeros(steps),
         np.zeros((steps, size)),
@@ -90,18 +101,19 @@ def run_filter(
         m, p = mean[t], covariance[t]
         for i in range(size):
             m[i] = forcing[t, i]
-            for j in range(0 if restart[t] else size):
+            for j in range(0 if fresh[t, i] else size):
                 m[i] += transition[i, j] * mean[t - 1, j]
-        if restart[t]:
-            assign(p, initial)
-        else:
+        if t:
             _predict(p, half, transition, covariance[t - 1], sigma)
+        for i in range(size):
+            for j in range(size if fresh[t, i] else 0):
+                p[i, j] = p[j, i] = initial[i, j] if fresh[t, j] else 0.0
         for i in range(size):
             if np.isnan(y[t, i]):
                 continue
             variance, innovation = max(p[i, i] + noise[t, i], 1e-100), y[t, i] - m[i]
             innovations[t, i], variances[t, i] = innovation, variance
-            if noise[t, i] > 0 or not restart[t]:
+            if noise[t, i] > 0 or not fresh[t, i]:
                 loglik[t] -= 0.5 * (np.log(2 * np.pi * variance) + innovation**2 / variance)
             for j in range(size):
                 gains[t, i, j] = p[j, i] / variance
@@ -145,7 +157,7 @@ def smooth(filtered: Filtered, restart: Bools, transition: Floats) -> Smoothed:
     by_observation, by_start = np.zeros((steps, size)), np.zeros(size)
     by_initial = np.zeros((size, size))
     r, n, work = np.zeros(size), np.zeros((size, size)), np.zeros(size)
-    half, pulled = np.zeros((size, size)), np.zeros((size, size))
+    half, pulled, fresh = np.zeros((size, size)), np.zeros((size, size)), _by_state(restart, size)
     for t in range(steps - 1, -1, -1):
         # Here r and n belong to step t + 1, and are zero if that starts afresh.
         _multiply(half, transition, filtered.covariance[t])
@@ -189,15 +201,15 @@ def smooth(filtered: Filtered, restart: Bools, transition: Floats) -> Smoothed:
                 n[i, j] -= work[j]
                 n[j, i] -= work[j]
             n[i, i] += information
-        for i in range(size if restart[t] else 0):
+        for i in range(size if fresh[t, 0] else 0):
             by_start[i] += r[i]
             for j in range(size):
                 by_initial[i, j] += 0.5 * (r[i] * r[j] - n[i, j])
         for i in range(size):
-            if restart[t]:
+            if fresh[t, i]:
                 r[i] = 0.0
                 for j in range(size):
-                    n[i, j] = 0.0
+                    n[i, j] = n[j, i] = 0.0
             by_forcing[t, i] = r[i]
     return Smoothed(
         mean,

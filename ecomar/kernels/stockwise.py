@@ -4,6 +4,9 @@ Given the other stocks' shocks, an equation is a regression with white noise and
 variances and coefficients are drawn with that drift integrated out, and the drift after them. With a
 footprint, D is not among the coefficients, and is drawn with its fading.
 
+An equation is fitted to the steps that its stock has. At the others its shocks are drawn given the other
+stocks', so that Sigma and the other equations see no gaps.
+
 Throughout, ``response`` and ``shocks`` have shape (stocks, steps), and ``regressors`` (regressors, steps).
 """
 
@@ -13,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
-from ecomar.kernels.drift import draw_drift, log_likelihood, whitened
+from ecomar.kernels.drift import ABSENT, draw_drift, log_likelihood, step_count, whitened
 from ecomar.kernels.footprint import (
     Footprints,
     accumulated_pressure,
@@ -57,7 +60,8 @@ class Priors(NamedTuple):
     Attributes:
         scale: The diagonal of the scale of Sigma's inverse-Wishart prior, which has ``df``; shape (stocks,).
         drift: The median of each drift's sd, whose log has the sd ``drift_spread``; empty without drift.
-        memory: The drift's autocorrelation into each step; see `kernels.drift`, also for ``drift_start``.
+        memory: The drift's autocorrelation into each step, or `ABSENT`; shape (stocks, steps). See
+            `kernels.drift`, also for ``drift_start``.
         link_scale: Of the half-Cauchy prior of the links' size; 0 if they are not shrunk.
         structure: Of Sigma: `UNCONSTRAINED`, `INDEPENDENT` or `EQUAL`.
     """
@@ -77,7 +81,7 @@ class Position(NamedTuple):
 
     Attributes:
         precision: The inverse of ``sigma``, shape (stocks, stocks).
-        drifts: Shape (stocks, steps).
+        drifts: Shape (stocks, steps). At a step that a stock lacks, this keeps its shock.
         link_size: The scale of the shrunk links, as an array of one element.
         footprints: Those of fishing.
     """
@@ -105,6 +109,18 @@ def residuals(
             for t in range(residual.shape[1]):
                 residual[i, t] -= coefficients[k] * regressors[equations.column[k], t]
     return residual
+
+
+@inlined
+def present_shocks(
+    response: Floats, regressors: Floats, equations: Equations, memory: Floats, position: Position
+) -> Floats:
+    """Compute the shocks at which the chain stands, shape (stocks, steps)."""
+    shocks, drifts = residuals(response, regressors, equations, position), position.drifts
+    for i in range(len(shocks)):
+        for t in range(shocks.shape[1]):
+            shocks[i, t] = drifts[i, t] if memory[i, t] == ABSENT else shocks[i, t] - drifts[i, t]
+    return shocks
 
 
 @kernel
@@ -222,16 +238,18 @@ def _draw_variances(
         slopes[j] = precision[j, i] / precision[i, i]
         scale += priors.scale[j] * slopes[j] ** 2
     noise, sd, density = 1 / precision[i, i], drift_sd[i], -np.inf
-    noise_reach = 2.7 / np.sqrt(len(residual) + priors.df)
+    memory = priors.memory[i]
+    steps = step_count(memory)
+    noise_reach = 2.7 / np.sqrt(steps + priors.df)
     if priors.structure == EQUAL:  # the noise is not this stock's own
         noise_reach = 0.0
     df = priors.df + (count - 1 if priors.structure == UNCONSTRAINED else 1 - count)
-    sd_reach = min(1.7 / len(residual) ** 0.25, 1.5 * priors.drift_spread)
+    sd_reach = min(1.7 / steps**0.25, 1.5 * priors.drift_spread)
     for move in range(_VARIANCE_MOVES + 1):  # the first only finds the present density
         new_noise = noise * np.exp(noise_reach * rng.standard_normal()) if move else noise
         new_sd = sd * np.exp(sd_reach * rng.standard_normal()) if move else sd
         new_density = (
-            log_likelihood(residual, new_noise, new_sd**2, priors.memory, priors.drift_start)
+            log_likelihood(residual, new_noise, new_sd**2, memory, priors.drift_start)
             - 0.5 * (df * np.log(new_noise) + scale / new_noise)
             - 0.5 * (np.log(new_sd / priors.drift[i]) / priors.drift_spread) ** 2
         )
@@ -273,6 +291,8 @@ def _draw_equation(
     """Draw stock i's variances, footprints, coefficients and drift, and update its ``shocks``."""
     first, last, steps = equations.starts[i], equations.starts[i + 1], response.shape[1]
     size, drifting = last - first, len(priors.drift) > 0
+    memory, start = priors.memory[i], priors.drift_start
+    lacking = step_count(memory) < steps
     series, residual, expected = np.zeros((size + 1, steps)), np.zeros(steps), np.zeros(steps)
     for j in range(len(shocks)):
         slope = 0.0 if j == i else -position.precision[i, j] / position.precision[i, i]
@@ -297,15 +317,13 @@ def _draw_equation(
     values, removed = position.coefficients[first:last], False
     for footprints in (position.footprints, position.predation):
         if footprints.precision[i] > 0:
-            memory, start, removed = priors.memory, priors.drift_start, True
+            removed = True
             draw_footprint(
                 residual, i, footprints, position.coefficients, noise, drift, memory, start, rng
             )
             _without_footprint(series, i, first, footprints)
-    if drifting or removed:
-        products = _lower_products(
-            whitened(series, noise, drift, priors.memory, priors.drift_start)
-        )
+    if drifting or removed or lacking:
+        products = _lower_products(whitened(series, noise, drift, memory, start))
     else:
         products = _plain_products(series, equations.column[first:last], gram, noise)
     _draw_coefficients(
@@ -316,12 +334,15 @@ def _draw_equation(
     for k in range(size):
         for t in range(steps):
             residual[t] -= values[k] * series[k, t]
-    if drifting:
-        path = draw_drift(residual, noise, drift, priors.memory, priors.drift_start, rng)
+    if drifting or lacking:
+        path = draw_drift(residual, noise, drift, memory, start, rng)
         for t in range(steps):
             position.drifts[i, t] = path[t]
     for t in range(steps):
         shocks[i, t] = residual[t] + expected[t] - position.drifts[i, t]
+    for t in range(steps if lacking else 0):
+        if memory[t] == ABSENT:
+            position.drifts[i, t] = shocks[i, t]
 
 
 @kernel
@@ -333,6 +354,7 @@ def _draw_link_size(
     precision: Floats,
     equations: Equations,
     scale: float,
+    memory: Floats,
     rng: Generator,
 ) -> float:
     """Draw the scale of the shrunk links, and return it. The links and ``shocks`` change with it.
@@ -355,6 +377,9 @@ def _draw_link_size(
         for k in range(starts[i], starts[i + 1]):
             for t in range(shocks.shape[1] if shrunk[k] else 0):
                 effects[i, t] += (coefficients[k] - mean[k]) / size * regressors[column[k], t]
+        for t in range(shocks.shape[1]):
+            if memory[i, t] == ABSENT:
+                effects[i, t] = 0.0
     own, cross, information, linear = outer(effects, effects), outer(effects, shocks), 0.0, 0.0
     for i in range(len(shocks)):
         for j in range(len(shocks)):
@@ -393,7 +418,7 @@ def draw_restricted_sigma(
 
 
 @inlined
-def record(row: Floats, position: Position) -> None:
+def record(row: Floats, position: Position, memory: Floats) -> None:
     """Copy into ``row`` the coefficients, Sigma, the drift's sd and last value, footprints and link size."""
     first, count = len(position.coefficients), len(position.sigma)
     for k in range(first):
@@ -402,7 +427,10 @@ def record(row: Floats, position: Position) -> None:
         for j in range(count):
             row[first + i * count + j] = position.sigma[i, j]
         row[first + count**2 + i] = position.drift_sd[i]
-        row[first + count**2 + count + i] = position.drifts[i, -1]
+        last = memory.shape[1] - 1
+        while memory[i, last] == ABSENT:
+            last -= 1
+        row[first + count**2 + count + i] = position.drifts[i, last]
         row[first + count**2 + 2 * count + i] = position.footprints.effect[i]
         row[first + count**2 + 3 * count + i] = position.footprints.fading[i]
         row[first + count**2 + 4 * count + i] = position.predation.effect[i]
@@ -422,13 +450,10 @@ def stockwise_chain(
     rng: Generator,
 ) -> None:
     """Advance the chain, and `record` it in each row of ``kept`` after ``thin`` more sweeps."""
-    drifts, scale = position.drifts, priors.scale
+    scale = priors.scale
     gram = np.zeros((0, 0)) if len(priors.drift) else outer(regressors, regressors)
     for sweep in range(len(kept) * thin):
-        shocks = residuals(response, regressors, equations, position)
-        for i in range(len(shocks)):
-            for t in range(shocks.shape[1]):
-                shocks[i, t] -= drifts[i, t]
+        shocks = present_shocks(response, regressors, equations, priors.memory, position)
         for i in range(len(shocks)):
             _draw_equation(i, shocks, response, regressors, gram, equations, priors, position, rng)
         if priors.link_scale > 0:
@@ -440,6 +465,7 @@ def stockwise_chain(
                 position.precision,
                 equations,
                 priors.link_scale,
+                priors.memory,
                 rng,
             )
         scatter = outer(shocks, shocks)
@@ -451,4 +477,4 @@ def stockwise_chain(
         assign(position.sigma, sigma)
         assign(position.precision, precision)
         if (sweep + 1) % thin == 0:
-            record(kept[sweep // thin], position)
+            record(kept[sweep // thin], position, priors.memory)

@@ -29,15 +29,15 @@ def regressors(values: Floats, allowed: Bools, covariates: Iterable[str]) -> Reg
     return Regressors(values, allowed, [f"Covariate {name}" for name in covariates])
 
 
-def prior_sd(prior: Prior, stocks: Sequence[str], residual_sd: Floats, columns: Floats) -> Floats:
+def prior_sd(prior: Prior, stocks: Sequence[str], residual_sd: Floats, spread: Floats) -> Floats:
     """Return the prior sd of the effect of each covariate and seasonal term, shape (stocks, columns).
 
     Args:
         residual_sd: Each stock's, shape (stocks,).
-        columns: Their regressors, shape (transitions, columns).
+        spread: The standard deviation of their regressors, shape (stocks, columns).
     """
     per_sd = values_by_stock(prior, "covariate_sd", stocks) * residual_sd
-    return per_sd[:, None] / np.maximum(columns.std(axis=0), 1e-150)
+    return per_sd[:, None] / np.maximum(spread, 1e-150)
 
 
 @dataclass(frozen=True)

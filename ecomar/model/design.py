@@ -42,7 +42,8 @@ class Design:
     With a footprint, what D multiplies depends on B, M and the fading: see `residuals_at`.
 
     Attributes:
-        response: Log biomass less `level`, shape (transitions, stocks). A state-space model can have NaN.
+        response: Log biomass less `level`, shape (transitions, stocks). It has NaN in a state-space
+            model's gaps, and at the transitions that a stock lacks.
         regressors: Less ``centre``, shape (transitions, columns).
         mask: Which elements of ``W`` are free and not zero, shape (stocks, columns).
         centre: Shape (columns,).

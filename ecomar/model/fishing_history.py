@@ -38,14 +38,14 @@ class AnnualCycle:
     def of(cls, spec: Specification) -> Self:
         """Estimate the cycle, if the model has seasonal terms or F is clearly seasonal."""
         period, ticks, rows = spec.seasons.per_year, ticks_of(spec.data.time), spec.timeline.rows
-        f, season = spec.lagged_f[rows], (ticks[rows] - spec.fishing_lag) % period
-        if period == 1 or not (spec.seasonal or _has_cycle(f, season)):
+        f, season = spec.fitted_f, (ticks[rows] - spec.fishing_lag) % period
+        if period == 1 or not (spec.seasonal or any(_has_cycle(own, season) for own in f.T)):
             return cls(np.ones((1, f.shape[1])), np.ones(1, dtype=bool))
         in_fit = pd.DataFrame(f).groupby(season).mean().reindex(range(period))
         in_data = pd.DataFrame(spec.data.f.to_numpy()).groupby(ticks % period).mean()
-        pattern = (in_fit.fillna(in_data) / f.mean(axis=0)).fillna(1.0)
+        pattern = (in_fit.fillna(in_data) / np.nanmean(f, axis=0)).fillna(1.0)
         used = spec.timeline.used
-        seen = pd.DataFrame(np.isfinite(spec.logs[used])).groupby(ticks[used] % period).any()
+        seen = pd.DataFrame(np.isfinite(spec.fitted_logs)).groupby(ticks[used] % period).any()
         seen = seen.reindex(range(period), fill_value=False)
         observed = seen.all(axis=1) if seen.all(axis=1).any() else seen.any(axis=1)
         return cls(pattern.to_numpy(dtype=float), observed.to_numpy())
@@ -78,7 +78,8 @@ class AnnualCycle:
 
 
 def _has_cycle(f: Floats, season: Ints) -> bool:
-    """Test whether any F differs by season, by a one-way analysis of variance."""
+    """Test whether a stock's F differs by season, by a one-way analysis of variance."""
+    f, season = f[np.isfinite(f), None], season[np.isfinite(f)]
     groups = len(np.unique(season))
     if not 1 < groups < len(f):
         return False
@@ -98,7 +99,7 @@ class FishingHistory:
     Attributes:
         stocks: The names of the fished stocks.
         positions: Their positions among all stocks.
-        by_step: The F that drives each transition, shape (transitions, fished).
+        by_step: The F that drives each transition, shape (transitions, fished); NaN where a stock has none.
         mean: The historical mean F.
         low: The lowest F observed, with that of the last year, which drives no transition yet.
         high: The highest F observed, likewise.
@@ -111,13 +112,13 @@ class FishingHistory:
         self.positions = spec.fished
         self.cycle = AnnualCycle.of(spec)
         self._all = spec.stocks
-        self.by_step = spec.lagged_f[spec.timeline.rows]
-        self.mean = self.by_step.mean(axis=0)
+        self.by_step = spec.fitted_f
+        self.mean = np.nanmean(self.by_step, axis=0)
         levels = self.by_step if self.cycle.period == 1 else self._yearly_levels(spec)
         self.lowest_fitted = np.nanmin(levels, axis=0)
         self.search_limit = 2 * np.nanmax(levels, axis=0)
         if self.cycle.period == 1:
-            last = np.flatnonzero(spec.timeline.used)[-1]
+            last = spec.timeline.ends[spec.fished], np.arange(len(spec.fished))
             levels = np.vstack([levels, spec.data.f.to_numpy(float)[last]])
         self.low = np.nanmin(levels, axis=0)
         self.high = np.nanmax(levels, axis=0)
@@ -130,7 +131,11 @@ class FishingHistory:
         ticks = ticks_of(spec.timeline.transitions) - spec.fishing_lag
         year = ticks // self.cycle.period
         fished = pd.DataFrame(self.by_step).groupby(year).sum()
-        usual = pd.DataFrame(self.cycle.pattern_at(ticks)).groupby(year).sum()
+        usual = (
+            pd.DataFrame(self.cycle.pattern_at(ticks) * np.isfinite(self.by_step))
+            .groupby(year)
+            .sum()
+        )
         return np.vstack([fished / usual.where(usual > usual.max() / 2), self.mean])
 
     def require_fished_stock(self) -> None:

@@ -69,7 +69,9 @@ def hyperparameters(prior: Prior | None, spec: Specification, design: Design) ->
     if spec.momentum:
         mean[:, blocks["M"]], sd[:, blocks["M"]] = momentum.normal_prior(prior, stocks)
     drivers = slice(blocks["C"].start, blocks["seasonal"].stop)
-    sd[:, drivers] = covariates.prior_sd(prior, stocks, residual_sd, design.regressors[:, drivers])
+    sd[:, drivers] = covariates.prior_sd(
+        prior, stocks, residual_sd, _spread(spec, design.regressors[:, drivers])
+    )
     mean[:, blocks["D"]], sd[:, blocks["D"]] = fishing_unit * np.array(fishing_prior(prior, spec))
     drift_median = np.zeros(0)
     if spec.drift:
@@ -107,8 +109,15 @@ def widen_prior(prior: Prior, factor: float, spec: Specification) -> Prior:
 def rms_f(spec: Specification) -> Floats:
     """Compute the root mean square of each stock's F, shape (stocks,); 1 for an unfished stock."""
     f = np.ones(len(spec.stocks))
-    f[spec.fished] = np.sqrt(np.mean(spec.lagged_f[spec.timeline.rows] ** 2, axis=0))
+    f[spec.fished] = np.sqrt(np.nanmean(spec.fitted_f**2, axis=0))
     return f
+
+
+def _spread(spec: Specification, columns: Floats) -> Floats:
+    """Compute the sd of these regressors over each stock's transitions, shape (stocks or 1, columns)."""
+    if not spec.timeline.uneven:
+        return columns.std(axis=0)[None]
+    return np.array([columns[own].std(axis=0) for own in spec.timeline.own.T])
 
 
 def _units(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:
@@ -120,9 +129,11 @@ def _units(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:
     unit = np.ones(len(spec.stocks))
     if not prior.relative:
         return unit, unit
-    f, recent = spec.lagged_f[spec.timeline.rows], unit.copy()
+    f, recent = spec.fitted_f, unit.copy()
+    for own in f.T:  # the transitions that a stock lacks go first
+        own[:] = own[np.argsort(np.isfinite(own), kind="stable")]
     last_years = f[-_RECENT * spec.seasons.per_year :]
-    recent[spec.fished] = np.maximum(last_years.mean(axis=0), f.mean(axis=0) / 2)
+    recent[spec.fished] = np.maximum(np.nanmean(last_years, axis=0), np.nanmean(f, axis=0) / 2)
     return spec.usual_change, spec.usual_change / recent
 
 
@@ -134,9 +145,7 @@ def _residual_sd(prior: Prior, spec: Specification) -> Floats:
 
 
 def _link_sd(prior: Prior, spec: Specification) -> Floats:
-    return links.link_sd(
-        prior, spec.stocks, _residual_sd(prior, spec), spec.logs[spec.timeline.used]
-    )
+    return links.link_sd(prior, spec.stocks, _residual_sd(prior, spec), spec.fitted_logs)
 
 
 def fishing_prior(prior: Prior, spec: Specification) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""A model and its data, frozen, and the time steps that enter its fit."""
+"""A model and its data, frozen."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecobase import names
 from ecobase.arrays import Bools, Floats, Ints
-from ecobase.errors import InputError, Notes
-from ecobase.spelling import arg
-from ecomar.data.stock_data import StockData, spans
+from ecomar.data.stock_data import StockData
 from ecomar.data.surveys import survey_labels
-from ecomar.data.time import step_name, ticks_of
+from ecomar.data.time import ticks_of
 from ecomar.io.links import FORBIDDEN
 from ecomar.model import covariates, fishing, links, momentum
 from ecomar.model.covariates import Seasons
@@ -27,121 +24,7 @@ from ecomar.model.observation import Series, Setting
 from ecomar.model.parameters import Parameters
 from ecomar.model.predation import Predation, Predators
 from ecomar.model.prior import Prior
-
-MIN_TRANSITIONS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Timeline:
-    """Which time steps enter a fit.
-
-    Attributes:
-        rows: The positions in the data of the time steps that the fit predicts, shape (transitions,).
-        bridges_gaps: Whether a step with missing biomass still counts.
-        lags: How many observations before it each of those is predicted from.
-    """
-
-    data: StockData
-    rows: Ints
-    bridges_gaps: bool
-    lags: int = 1
-
-    @classmethod
-    def complete(cls, data: StockData, driven: Bools, lags: int) -> Self:
-        """Take the transitions with every series known.
-
-        ``driven`` marks the times at which F and the covariates are, shape (times,).
-        """
-        seen = data.biomass.notna().all(axis=1)
-        rows = np.flatnonzero((seen.rolling(lags + 1).sum() == lags + 1) & driven)
-        if len(rows) < MIN_TRANSITIONS:
-            unit = step_name(data.time)
-            raise InputError(
-                f"Too few {unit}s: the fit needs at least {MIN_TRANSITIONS} transitions from one "
-                f"{unit} to the next with every series known, and there are {len(rows)}. "
-                f"{_describe_coverage(data)} Add data, leave out the shortest series, or bridge gaps in "
-                f"biomass with {arg('observation_variance')}."
-            )
-        return cls(data, rows, bridges_gaps=False, lags=lags)
-
-    @classmethod
-    def bridged(cls, data: StockData, driven: Bools) -> Self:
-        """Take the transitions across gaps in biomass too. A gap in ``driven`` splits the series."""
-        seen = data.biomass.notna().to_numpy()
-        steps: list[int] = []
-        for stretch in np.split(np.arange(len(seen)), np.flatnonzero(~driven)):
-            observed = stretch[seen[stretch].any(axis=1)]
-            if len(observed):
-                steps += range(observed[0] + 1, observed[-1] + 1)
-        rows = np.array(steps, dtype=int)
-        for stock, count in zip(data.stocks, seen[rows].sum(axis=0), strict=True):
-            if count < MIN_TRANSITIONS:
-                raise InputError(
-                    f"Too few {step_name(data.time)}s: each stock needs at least "
-                    f"{MIN_TRANSITIONS + 1} observations while F and the covariates are known, and "
-                    f"{stock} has fewer. {_describe_coverage(data)} Add data, or leave out the "
-                    "shortest series."
-                )
-        return cls(data, rows, bridges_gaps=True)
-
-    @property
-    def transitions(self) -> pd.Index:
-        """The time of each transition."""
-        return self.data.time[self.rows]
-
-    @property
-    def used(self) -> Bools:
-        """Whether each time's biomass enters the fit, shape (times,)."""
-        used = np.zeros(len(self.data.time), dtype=bool)
-        for lag in range(self.lags + 1):
-            used[self.rows - lag] = True
-        return used
-
-    @property
-    def skipped(self) -> Ints:
-        """The transitions between the first and the last one in the fit that have a gap."""
-        return np.setdiff1d(np.arange(self.rows[0], self.rows[-1]), self.rows)
-
-    def note_omissions(self, notes: Notes) -> None:
-        """Warn of transitions and biomass that the fit leaves out."""
-        time, biomass = self.data.time, self.data.biomass
-        inside = np.zeros(len(time), dtype=bool)
-        inside[self.used.argmax() : self.rows[-1] + 1] = True
-        if len(self.skipped):
-            where = "F or a covariate" if self.bridges_gaps else "some series"
-            into = spans(time, np.isin(np.arange(len(time)), self.skipped))
-            message = (
-                f"{len(self.skipped)} transitions with a gap in {where} were left out (those into "
-                f"{into}); {len(self.rows)} were used."
-            )
-            if not self.bridges_gaps and biomass[inside].isna().to_numpy().any():
-                message += (
-                    f" The state-space model ({arg('observation_variance')}) bridges gaps in "
-                    "biomass."
-                )
-            notes.add(message)
-        outside = biomass.notna().any(axis=1).to_numpy() & ~inside
-        if outside.any():
-            notes.add(
-                f"The fit uses {spans(time, inside)}, where the series overlap, and leaves out the "
-                f"biomass known in {spans(time, outside)}.",
-                brief=f"only {spans(time, inside)} was fitted",
-            )
-
-
-def _describe_coverage(data: StockData) -> str:
-    """Word the years in which each series is known, for an error."""
-    covered: dict[str, list[str]] = {}
-    for prefix, table in {
-        "biomass of ": data.biomass,
-        "F of ": data.f,
-        "": data.covariates,
-    }.items():
-        for name in table:
-            span = spans(data.time, table[name].notna().to_numpy())
-            covered.setdefault(span, []).append(prefix + name)
-    parts = (f"{names.listing(series, 4)} in {span}" for span, series in covered.items())
-    return f"Known: {'; '.join(parts)}."
+from ecomar.model.timeline import Timeline
 
 
 class Drivers(NamedTuple):
@@ -196,6 +79,7 @@ class Specification:
     """Shape (stocks, stocks), with NaN for what is not fixed. It overrules ``status``."""
     process_variance: str = "unconstrained"
     initial_state: str = "diffuse"
+    all_years: bool = False
 
     @cached_property
     def stocks(self) -> list[str]:
@@ -270,7 +154,7 @@ class Specification:
     def usually_eaten(self) -> Floats:
         """The mean share of each prey that is eaten over the transitions, shape (prey,)."""
         assert self.predation is not None
-        return self.predation.lagged_shares[self.timeline.rows].mean(axis=0)
+        return np.nanmean(self._at_own(self.predation.lagged_shares, self.prey), axis=0)
 
     @cached_property
     def pressure(self) -> Pressure:
@@ -313,6 +197,17 @@ class Specification:
     def lagged_f(self) -> Floats:
         """The F that acts at each time, shape (times, fished)."""
         return self.data.f.shift(self.fishing_lag).to_numpy(dtype=float)
+
+    @property
+    def fitted_f(self) -> Floats:
+        """The F that drives each transition, shape (transitions, fished); NaN where a stock has none."""
+        return self._at_own(self.lagged_f, self.fished)
+
+    def _at_own(self, values: Floats, stocks: list[int]) -> Floats:
+        """Cut shape (times, these stocks) to the transitions, with NaN for those that a stock lacks."""
+        found = values[self.timeline.rows]
+        found[~self.timeline.own[:, stocks]] = np.nan
+        return found
 
     @cached_property
     def known_f(self) -> pd.DataFrame:
@@ -359,20 +254,44 @@ class Specification:
 
     @cached_property
     def timeline(self) -> Timeline:
-        driven = np.isfinite(np.hstack(self.drivers_under(self.pressure))).all(axis=1)
+        drivers, lags = self.drivers_under(self.pressure), 2 if self.momentum else 1
+        if self.all_years:
+            own = np.isfinite(self.by_stock(drivers.f) + drivers.covariates.sum(axis=1)[:, None])
+            hidden = np.isin(self.stocks, self.data.surveyed) | (
+                self.observation_variance is not None
+            )
+            if uneven := Timeline.by_stock(self.data, own, hidden, lags):
+                return uneven
+        driven = np.isfinite(np.hstack(drivers)).all(axis=1)
         if self.latent:
             return Timeline.bridged(self.data, driven)
-        return Timeline.complete(self.data, driven, lags=2 if self.momentum else 1)
+        return Timeline.complete(self.data, driven, lags)
+
+    @property
+    def fitted_logs(self) -> Floats:
+        """Log biomass at the steps in the fit, shape (steps, stocks); NaN outside a stock's own."""
+        logs = self.logs[self.timeline.used]
+        logs[~self.timeline.used_by_stock[self.timeline.used]] = np.nan
+        return logs
+
+    @cached_property
+    def acting_logs(self) -> Floats:
+        """Log biomass as it acts on other stocks, shape (times, stocks): the mean where it is absent."""
+        return (
+            np.where(self.timeline.absent, self.level, self.logs)
+            if self.timeline.uneven
+            else self.logs
+        )
 
     @cached_property
     def level(self) -> Floats:
         """Mean log biomass in the fit, shape (stocks,)."""
-        return np.nanmean(self.logs[self.timeline.used], axis=0)
+        return np.nanmean(self.fitted_logs, axis=0)
 
     @cached_property
     def usual_change(self) -> Floats:
         """The root mean square change in log biomass over one step, shape (stocks,)."""
-        logs = np.where(self.timeline.used[:, None], self.logs, np.nan)
+        logs = np.where(self.timeline.used_by_stock, self.logs, np.nan)
         return np.sqrt([np.mean(changes_by_step(series) ** 2) for series in logs.T])
 
     @cached_property
@@ -385,7 +304,12 @@ class Specification:
         rows, count = self.timeline.rows, len(self.stocks)
         drivers, allowed = self.drivers.take(rows), self.estimated_links
         constant = Regressors(np.ones((len(rows), 1)), np.ones((count, 1), bool), ["The constant"])
-        lagged = links.regressors(self.logs, rows, allowed[:, :count], self.stocks)
+        response, own = self.logs[rows] - level, self.timeline.own
+        if self.timeline.uneven:
+            f = self._at_own(self.drivers.f, self.fished)
+            drivers = drivers._replace(f=np.where(np.isnan(f), np.nanmean(f, axis=0), f))
+            response[~own] = np.nan
+        lagged = links.regressors(self.acting_logs, rows, allowed[:, :count], self.stocks)
         changes = momentum.regressors(self.logs, rows, self.stocks, self.momentum)
         external = [
             covariates.regressors(drivers.covariates, allowed[:, count:], self.data.covariates),
@@ -401,7 +325,7 @@ class Specification:
         if self.prey:
             predation_input = FootprintInput(self.by_prey(self.drivers.eaten), rows)
         design = Design(
-            response=self.logs[rows] - level,
+            response=response,
             regressors=np.hstack([constant.values, lagged.values, changes.values, driving])
             - centre,
             mask=np.hstack([term.free for term in terms]),
@@ -436,6 +360,14 @@ class Specification:
         """Drop both footprints, so that F is a plain regressor and predation is left out."""
         return self if self.footprint is None else replace(self, footprint=None, diets=None)
 
+    def in_common_years(self) -> Self:
+        """Fit only the transitions that all stocks have."""
+        return replace(self, all_years=False) if self.all_years else self
+
+    def without_prior(self) -> Self:
+        """Drop what only a fit with a prior has: the footprints, and each stock's own years."""
+        return self.without_footprint().in_common_years()
+
     def without_interactions(self) -> Self:
         """Drop predation and the links between stocks."""
         status, count = self.status.copy(), len(self.stocks)
@@ -450,6 +382,11 @@ def changes_by_step(series: Floats) -> Floats:
     """Compute the changes between successive observations, scaled to one step of a random walk."""
     seen = np.flatnonzero(np.isfinite(series))
     return np.diff(series[seen]) / np.sqrt(np.diff(seen))
+
+
+def last_observed_by_stock(spec: Specification) -> Ints:
+    """Find the position of each stock's last biomass, shape (stocks,)."""
+    return len(spec.logs) - 1 - np.isfinite(spec.logs[::-1]).argmax(axis=0)
 
 
 def last_observed(spec: Specification) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecobase.arrays import Bools, Floats, Ints
 from ecomar.dynamics.assessment_error import AssessmentError
-from ecomar.dynamics.forecast import current_state, rescale_biomass
+from ecomar.dynamics.forecast import current_state, revise_last_biomass
 from ecomar.kernels.linear import apply, root
 from ecomar.model.catch import CatchModel
 from ecomar.model.curves import Curves
@@ -94,5 +94,5 @@ class AssessedState:
         log_optimism = np.log1p(error.mohns_rho) + np.zeros(len(spec.stocks))
         return InitialState(
             state=error.true_start(spec, parameters, assessed, log_errors),
-            rho_correction=rescale_biomass(spec, parameters, 0 * assessed, log_optimism),
+            rho_correction=revise_last_biomass(spec, parameters, 0 * assessed, log_optimism),
         )
