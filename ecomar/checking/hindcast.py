@@ -107,6 +107,7 @@ def _from_origin(fitted: Fitted, end: int, ahead: int) -> pd.DataFrame:
             f"With data up to {time[end]}: {error} Try fewer {arg('origins')}."
         ) from None
     history, observed = spec.logs[spec.timeline.used.argmax() : end + 1], spec.logs[steps]
+    observed[np.isnan(spec.by_stock(spec.lagged_f[steps])).cumsum(axis=0) > 0] = np.nan
     usual_change = [np.abs(changes_by_step(series)).mean() for series in history.T]
     forecasts = [
         *(model_forecast(one, spec, steps) for one in fits),

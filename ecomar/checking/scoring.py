@@ -86,6 +86,9 @@ def model_forecast(
     """
     draws = past.parameters.thinned(most)
     drivers = whole.drivers_under(past.spec.pressure).take(steps)
+    if whole.all_years:  # one stock's missing F must not spoil the others' forecasts
+        pressures = past.spec.pressure.by_step(whole.known_f, whole.fishing_lag)
+        drivers = drivers._replace(f=pressures[steps])
     return Forecast(*forecast(past.spec, draws, drivers, error))
 
 

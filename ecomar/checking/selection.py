@@ -80,10 +80,15 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         pointwise[name], pareto_k[name] = (
             pd.Series(values, observed[name].index) for values in found
         )
-    _require_same_observations(
-        observed, {unpack(fit).spec.timeline.lags for fit in fits.values()}, notes
-    )
+    timelines = [unpack(fit).spec.timeline for fit in fits.values()]
+    if len({(line.uneven, line.lags) for line in timelines}) > 1 and any(
+        t.uneven for t in timelines
+    ):
+        observed = _with_the_same_stocks(observed)
+        notes.add(_SHARED)
+    _require_same_observations(observed, {line.lags for line in timelines}, notes)
     scores = pd.DataFrame(pointwise).dropna()
+    scores = scores[scores.index.isin(next(iter(observed.values())).index)]
     unreliable = (pd.DataFrame(pareto_k).loc[scores.index] > _HIGHEST_PARETO_K).sum()
     gaps, scale = scores.sub(scores[scores.sum().idxmax()], axis=0), np.sqrt(len(scores))
     columns = {
@@ -117,6 +122,16 @@ def _likelihood_at(fit: Fit, times: pd.Index) -> Any:
     return arviz_compat.container({"posterior": chains["posterior"], "log_likelihood": shared})
 
 
+_SHARED = "The comparison is over the transitions that all the fits share."
+
+
+def _with_the_same_stocks(observed: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Keep the transitions at which every fit predicts the same stocks, if there are any."""
+    counts = pd.DataFrame({name: table.count(axis=1) for name, table in observed.items()}).dropna()
+    shared = counts.index[counts.nunique(axis=1) == 1]
+    return {name: table.loc[shared] if len(shared) else table for name, table in observed.items()}
+
+
 def _require_same_observations(
     observed: Mapping[str, pd.DataFrame], lags: set[int], notes: Notes
 ) -> None:
@@ -135,7 +150,7 @@ def _require_same_observations(
                 f"{arg('years')}."
             )
         if len(a) < max(len(first), len(other)):
-            notes.add("The comparison is over the transitions that all the fits share.")
+            notes.add(_SHARED)
 
 
 _EXHAUSTIVE, _EXHAUSTIVE_LATENT = 12, 7  # possible links

@@ -34,6 +34,13 @@ _MAX_ITERATIONS = 20_000
 _STARTS = ((0.5, 0.2), (0.85, 0.6), (0.1, 0.02))
 
 
+class _WithoutPrior(Estimator):
+    """A method that rests on the likelihood alone, and takes the years that all stocks share."""
+
+    def prepare(self, spec: Specification) -> Specification:
+        return spec.without_prior()
+
+
 class Solution(NamedTuple):
     """The result of GLS: centred coefficients, Sigma, and the coefficients' precision matrix."""
 
@@ -70,7 +77,7 @@ def solve_gls(design: Design) -> Solution:
 
 
 @dataclass(frozen=True)
-class GLS(Estimator):
+class GLS(_WithoutPrior):
     """Generalised least squares, for a model without hidden parts."""
 
     name = "gls"
@@ -275,7 +282,7 @@ def solve_state_space(spec: Specification) -> tuple[Likelihood, Optimum]:
 
 
 @dataclass(frozen=True)
-class MaximumLikelihood(Estimator):
+class MaximumLikelihood(_WithoutPrior):
     """Maximum likelihood by the Kalman filter, which allows for gaps, observation error and drift."""
 
     name = "ml"
@@ -327,7 +334,7 @@ def _standard_errors(likelihood: Likelihood, x: Floats, notes: Notes) -> Paramet
 
 
 @dataclass(frozen=True)
-class Bootstrap(Estimator):
+class Bootstrap(_WithoutPrior):
     """The parametric bootstrap: refits to data simulated from the maximum-likelihood estimate."""
 
     name = "bootstrap"

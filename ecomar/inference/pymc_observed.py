@@ -56,10 +56,15 @@ def build_observed(posterior: Posterior, likelihood: bool = True) -> Any:
         elif posterior.spec.latent:
             _observe_states(posterior, weights, factor, added)
         else:
-            mean = design.level + pt.dot(design.regressors, weights.T) + added
+            mean = design.level + pt.dot(design.filled().regressors, weights.T) + added
             mean = pm.Deterministic("expected_log_biomass", mean, dims=("time", "stock"))
             logs = design.response + design.level
-            pm.MvNormal("log_biomass", mean, chol=factor, observed=logs, dims=("time", "stock"))
+            if posterior.spec.timeline.uneven:
+                own = np.flatnonzero(posterior.spec.timeline.own)
+                root = pt.linalg.kron(np.eye(len(logs)), factor)[own]
+                _observe_together(mean.ravel()[own], root, logs.ravel()[own])
+            else:
+                pm.MvNormal("log_biomass", mean, chol=factor, observed=logs, dims=("time", "stock"))
     return model
 
 
@@ -143,30 +148,39 @@ def _drift(posterior: Posterior, steps: str) -> Any:
     assert posterior.prior is not None
     median, spread = posterior.hyper.drift, posterior.prior.drift_spread
     sd = pm.LogNormal("drift_sd", np.log(median), spread, dims="stock")
-    return sd * pt.dot(
-        drift_root(posterior.drift_autocorrelation),
-        pm.Normal("drift_shocks", dims=(steps, "stock")),
-    )
+    shocks = pm.Normal("drift_shocks", dims=(steps, "stock"))
+    if not posterior.spec.timeline.uneven:
+        return sd * pt.dot(drift_root(posterior.drift_autocorrelation), shocks)
+    roots = np.array([drift_root(memory) for memory in posterior.memory])
+    return sd * (roots * shocks.T[:, None]).sum(axis=2).T
 
 
 def _true_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
     """Make true log biomass, with the dynamics as its prior. The data only say where sampling starts."""
     spec, design, seen = posterior.spec, posterior.design, Observations.of(posterior.spec)
-    steps, firsts, dims = seen.steps, np.flatnonzero(seen.restart), ("time", "stock")
+    steps, dims, own = seen.steps, ("time", "stock"), spec.timeline.own
+    firsts = np.flatnonzero(seen.own_restart.any(axis=1))
     start = pd.DataFrame(seen.logs).interpolate(limit_direction="both").to_numpy()
     raw = pm.Flat("true_raw", dims=dims)
     true = pm.Deterministic("true_log_biomass", start + spec.usual_change * raw, dims=dims)
-    logs = true - design.level
+    logs = pt.where(seen.absent, spec.level, true) - design.level
     lagged = [logs[steps - 1]]
     if design.momentum:
         first = pm.Normal("first_change", 0, spec.usual_change, shape=start[firsts].shape)
-        lagged.append((logs - logs[np.arange(len(start)) - 1])[firsts].set(first)[steps - 1])
+        changes = logs - logs[np.arange(len(start)) - 1]
+        first = pt.where(seen.own_restart[firsts], first, changes[firsts])
+        lagged.append(changes[firsts].set(first)[steps - 1])
     constant, drivers = design.regressors[:, :1], design.regressors[:, design.blocks["M"].stop :]
     regressors = pt.concatenate([constant, *lagged, drivers], axis=1)
     mean = design.level + pt.dot(regressors, weights.T) + added
     mean = pm.Deterministic("expected_log_biomass", mean, dims=("transition", "stock"))
-    pm.Potential("start", -0.5 * (logs[firsts] ** 2).sum() / DIFFUSE)
-    pm.Potential("dynamics", pm.logp(pm.MvNormal.dist(mean, chol=factor), true[steps]).sum())
+    pm.Potential("start", -0.5 * ((true - design.level) ** 2 * seen.own_restart).sum() / DIFFUSE)
+    density, sigma = 0.0, pt.dot(factor, factor.T)
+    for stocks in np.unique(own, axis=0):  # each set of stocks that has transitions together
+        at = np.ix_((own == stocks).all(axis=1), stocks)
+        root = factor if stocks.all() else pt.linalg.cholesky(sigma[np.ix_(stocks, stocks)])
+        density += pm.logp(pm.MvNormal.dist(mean[at], chol=root), true[steps][at]).sum()
+    pm.Potential("dynamics", density)
 
 
 def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any) -> None:
@@ -182,33 +196,55 @@ def _observe_states(posterior: Posterior, weights: Any, factor: Any, added: Any)
         matrix[rows, rows - back] = 1
         return matrix
 
+    own, opens = np.zeros((2, length, count))
+    own[padded.steps], opens[padded.steps, : len(padded.opens)] = (
+        posterior.spec.timeline.own,
+        padded.opens.T,
+    )
+    own, opens, usual = own.reshape(-1, 1), opens.reshape(-1, 1), posterior.spec.usual_change
     lags = kron(selector(padded.steps, 1), weights[:, design.blocks["B"]])
     if design.momentum:
         change = selector(padded.steps, 1) - selector(padded.steps, 2)
-        lags += kron(change, weights[:, design.blocks["M"]])
+        lags += (1 - opens) * kron(change, weights[:, design.blocks["M"]])
     # A stretch starts diffuse, and the step before it is that less a usual change.
-    first, before = selector(padded.firsts), selector(padded.firsts - 1)
-    start = np.kron(first + selector(padded.firsts - 1, -1), np.sqrt(DIFFUSE) * identity)
-    start += np.kron(before, np.diag(posterior.spec.usual_change))
-    shocks = start + kron(selector(padded.steps), factor)
+    absent = np.insert(Observations.of(posterior.spec).absent, padded.pads, False, axis=0)
+    before = padded.pads + np.arange(len(padded.pads))
+    start = np.diag((padded.firsts & ~absent).ravel()) + np.kron(selector(before, -1), identity)
+    start = np.sqrt(DIFFUSE) * start + np.kron(selector(before), np.diag(usual))
+    shocks = [start, own * kron(selector(padded.steps), factor)]
+    if opens.any():
+        carried = kron(np.eye(length), weights[:, design.blocks["M"]] * usual)
+        shocks.append(carried[:, np.flatnonzero(opens)])
+    if not posterior.spec.timeline.uneven:  # no row has both, so they can share normals
+        shocks = [sum(shocks)]
     drivers = design.regressors.copy()
     drivers[:, design.blocks["B"].start : design.blocks["M"].stop] = 0
     forcing = pt.zeros((length, count))[padded.steps].set(pt.dot(drivers, weights.T) + added)
-    stacked = pt.concatenate([forcing.reshape((-1, 1)), shocks], axis=1)
+    forcing = own * forcing.reshape((-1, 1)) + np.where(absent, padded.observed, 0).reshape(-1, 1)
+    stacked = pt.concatenate([forcing, *shocks], axis=1)
     series, (variances, offsets) = padded.series, series_parameters(posterior)
     rows, columns = np.nonzero(np.isfinite(series.logs))
-    solved = pt.linalg.solve_triangular(np.eye(length * count) - lags, stacked, lower=True)
+    solved = pt.linalg.solve_triangular(np.eye(length * count) - own * lags, stacked, lower=True)
     solved, level = (
         solved[rows * count + series.stock[columns]],
         design.level[series.stock[columns]],
     )
     variance = variances[columns] + series.fixed[rows, columns]
-    pm.CustomDist(
-        "log_biomass",
+    _observe_together(
         pm.Deterministic("expected_log_biomass", level + offsets[columns] + solved[:, 0]),
         pt.concatenate([solved[:, 1:], pt.diag(pt.sqrt(variance))], axis=1),
+        level + series.logs[rows, columns],
+    )
+
+
+def _observe_together(mean: Any, root: Any, observed: Floats) -> None:
+    """Observe one normal vector, whose covariance is ``root`` times its transpose."""
+    pm.CustomDist(
+        "log_biomass",
+        mean,
+        root,
         logp=lambda y, mean, root: pm.logp(pm.MvNormal.dist(mean, cov=pt.dot(root, root.T)), y),
         random=lambda mean, root, rng, size: mean + root @ rng.standard_normal(root.shape[-1]),
         signature="(n),(n,m)->(n)",
-        observed=level + series.logs[rows, columns],
+        observed=observed,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ecobase.arrays import Bools, Floats, Ints
-from ecomar.kernels.drift import ABSENT
+from ecomar.kernels.drift import ABSENT, step_count
 from ecomar.kernels.kalman import DIFFUSE
 from ecomar.kernels.observed_series import SeriesPosition, draw_series, pool_series, shift_terms
 from ecomar.kernels.small import kernel, product
@@ -49,12 +49,6 @@ class Hidden(NamedTuple):
 
 
 @kernel
-def _opens(hidden: Hidden, i: int, t: int) -> bool:
-    """Tell whether stock i's last change before transition t is one of the ``openings``."""
-    return len(hidden.openings) > 0 and not np.isnan(hidden.openings[i, t])
-
-
-@kernel
 def _fill_regression(response: Floats, regressors: Floats, hidden: Hidden) -> None:
     """Copy the present true log biomass into the response and the lagged regressors."""
     count, logs = len(response), hidden.logs
@@ -81,7 +75,9 @@ def _slopes(
     for i in range(count):
         if memory[i, t] == ABSENT:
             continue
-        momentum = len(hidden.change) > 0 and not _opens(hidden, i, t)
+        momentum = len(hidden.change) > 0 and (
+            not len(hidden.openings) or np.isnan(hidden.openings[i, t])
+        )
         slopes[i, 2 * count + i] = 1.0
         for k in range(equations.starts[i], equations.starts[i + 1]):
             if 1 <= equations.column[k] <= count:
@@ -185,29 +181,48 @@ def _draw_log_biomass(
 
 @kernel
 def _shift_level(
-    i: int, hidden: Hidden, equations: Equations, coefficients: Floats, rng: Generator
+    i: int,
+    shocks: Floats,
+    hidden: Hidden,
+    equations: Equations,
+    memory: Floats,
+    position: Position,
+    rng: Generator,
 ) -> None:
     """Move stock i's whole course, with the offsets and constants that leave all else as it was.
 
     Only its first survey fixes its level. If that is short or noisy, the other steps move it slowly.
+    Where it is absent it stays at its mean, so there the other stocks' ``shocks`` do change.
     """
     logs, series, count = hidden.logs, hidden.series, hidden.logs.shape[1]
     precision, linear = shift_terms(i, logs, series)
-    for row in hidden.firsts:
-        precision += 1 / DIFFUSE
-        linear -= logs[row, i] / DIFFUSE
-    slopes, moves = _slopes(equations, coefficients, False), np.zeros(len(coefficients))
+    for row in range(len(logs)):
+        if hidden.firsts[row, i] and hidden.place[row, i] >= 0:
+            precision += 1 / DIFFUSE
+            linear -= logs[row, i] / DIFFUSE
+    coefficients = position.coefficients
+    slopes, moves = np.zeros(count), np.zeros(len(coefficients))
     for e in range(count):
         for k in range(equations.starts[e], equations.starts[e + 1]):
+            if equations.column[k] == 1 + i:
+                slopes[e] -= coefficients[k]
+        slopes[e] += (e == i) - hidden.fixed_b[e, i]
+        for k in range(equations.starts[e], equations.starts[e + 1]):
             if equations.column[k] == 0:
-                moves[k] = slopes[e, 2 * count + i] + slopes[e, count + i] - hidden.fixed_b[e, i]
+                moves[k] = slopes[e]
                 precision += equations.precision[k] * moves[k] ** 2
                 linear -= equations.precision[k] * moves[k] * (coefficients[k] - equations.mean[k])
+    for t, row in enumerate(hidden.steps):
+        for e in range(count if hidden.place[row - 1, i] < 0 else 0):
+            for j in range(count if memory[e, t] != ABSENT else 0):
+                weight = slopes[e] * position.precision[e, j]
+                linear += weight * shocks[j, t]
+                precision += weight * slopes[j] * (memory[j, t] != ABSENT)
     shift = linear / precision + rng.standard_normal() / np.sqrt(precision)
     for k in range(len(coefficients)):
         coefficients[k] += shift * moves[k]
     for row in range(len(logs)):
-        logs[row, i] += shift
+        logs[row, i] += shift * (hidden.place[row, i] >= 0)
     for j in range(len(series.stock)):
         if series.stock[j] == i and not np.isnan(series.offset_means[j]):
             series.offsets[j] -= shift
@@ -254,6 +269,7 @@ def hidden_chain(
     A row of ``kept`` ends with the series' variances, and then their offsets.
     """
     series, count = hidden.series, len(hidden.series.stock)
+    partly_absent = step_count(priors.memory.ravel()) < priors.memory.size
     pool_series(hidden.observed, hidden.noise, series)
     _fill_regression(response, regressors, hidden)
     for step in range(len(kept)):
@@ -264,7 +280,14 @@ def hidden_chain(
             draw_series(hidden.logs, series, rng)
             for j in range(1, count):  # at each stock's second series
                 if np.isnan(series.offset_means[j - 1]) and not np.isnan(series.offset_means[j]):
-                    _shift_level(series.stock[j], hidden, equations, position.coefficients, rng)
+                    if partly_absent:
+                        _fill_regression(response, regressors, hidden)
+                        shocks = present_shocks(
+                            response, regressors, equations, priors.memory, position
+                        )
+                    _shift_level(
+                        series.stock[j], shocks, hidden, equations, priors.memory, position, rng
+                    )
             pool_series(hidden.observed, hidden.noise, series)
             _fill_regression(response, regressors, hidden)
             stockwise_chain(

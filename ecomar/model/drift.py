@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecobase.arrays import Floats
+from ecomar.kernels.drift import ABSENT
 from ecomar.model.prior import Prior, values_by_stock
 
 DRIFT_AUTOCORRELATION = 0.97
@@ -51,7 +52,8 @@ def drift_root(autocorrelation: Floats) -> Floats:
     """Build the matrix that turns standard normals into a path of drift with a long-run sd of 1.
 
     Args:
-        autocorrelation: Into each transition, shape (transitions,); NaN where a series starts.
+        autocorrelation: Into each transition, shape (transitions,); NaN where a series starts, and
+            `ABSENT` where it has none. There the drift stays as it was.
 
     Returns:
         A lower triangle, shape (transitions, transitions).
@@ -60,6 +62,8 @@ def drift_root(autocorrelation: Floats) -> Floats:
     for t, rho in enumerate(autocorrelation):
         if np.isnan(rho):
             root[t, t] = DRIFT_START_SD
+        elif rho == ABSENT:
+            root[t] = root[t - 1]
         else:
             root[t] = rho * root[t - 1]
             root[t, t] = np.sqrt(1 - rho**2)
