@@ -164,13 +164,14 @@ def _prior_sensitivity(
 ) -> pd.DataFrame:
     """Tabulate the risk under other priors, and warn if it depends much on the prior."""
     rows = {}
-    if isinstance(fitted.estimator, Sampler) and not fitted.spec.data.blim.empty:
+    has_risk = not (fitted.spec.data.blim.empty or fitted.spec.random_walks)
+    if isinstance(fitted.estimator, Sampler) and has_risk:
         rows = _risks_by_prior(fitted, caveats.at(at), caveats)
     elif at is not None:
         fitted.history.resolve(at)
         caveats.add(
             f"The F that was given in {arg('at')} has no effect. It is the F at which priors are "
-            "compared, and that needs a Blim and a fit by gibbs or pymc. For this fit's risk at "
+            "compared, and that needs a Blim, a long run and a fit by gibbs or pymc. For this fit's risk at "
             f"that F, use {command('ecomar assess', 'ecomar.risk')}."
         )
     table = pd.DataFrame(

@@ -12,7 +12,7 @@ from ecobase.errors import EcoError, ModelWarning, Notes
 from ecomar.arguments import checked
 from ecomar.fitting.findings import Caveats, Findings
 from ecomar.fitting.fit import Fit, unpack
-from ecomar.fitting.fitted import refit
+from ecomar.fitting.fitted import refit, require_long_run
 from ecomar.longrun.limits import reference_f_table, sustainable_ranges
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import checks as words
@@ -63,6 +63,7 @@ def retrospective(
         [0, 1, 2]
     """
     fitted, alpha = unpack(fit), checked("alpha", alpha)
+    require_long_run(fitted.spec)
     spec, full, caveats = fitted.spec, RiskSurface(fitted), Caveats(fitted)
     full.history.require_fished_stock()
     f, rows = caveats.at(at), spec.timeline.rows

@@ -15,6 +15,7 @@ from ecobase.errors import FitError, InputError, ModelWarning, Notes, prefixed
 from ecobase.progress import progress_bar
 from ecobase.spelling import arg
 from ecomar.arguments import checked
+from ecomar.data.surveys import survey_labels
 from ecomar.fitting.findings import Findings, inner_text
 from ecomar.fitting.fit import Fit, make_fit, unpack, with_scenario
 from ecomar.fitting.mar import MAR
@@ -80,6 +81,7 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
         pointwise[name], pareto_k[name] = (
             pd.Series(values, observed[name].index) for values in found
         )
+    _require_same_surveys({name: unpack(fit).spec for name, fit in fits.items()})
     timelines = [unpack(fit).spec.timeline for fit in fits.values()]
     if len({(line.uneven, line.lags) for line in timelines}) > 1 and any(
         t.uneven for t in timelines
@@ -123,6 +125,22 @@ def _likelihood_at(fit: Fit, times: pd.Index) -> Any:
 
 
 _SHARED = "The comparison is over the transitions that all the fits share."
+
+
+def _require_same_surveys(specs: Mapping[str, Specification]) -> None:
+    """Refuse fits to different surveys, which may still have the same average."""
+    (first_name, first), *others = specs.items()
+    for name, other in others:
+        a, b = (np.log(spec.data.surveys.sort_index(axis=1)) for spec in (first, other))
+        if a.columns.empty and b.columns.empty:
+            continue
+        alike = a.columns.equals(b.columns) and a.shape == b.shape
+        if not alike or not np.allclose(a - a.mean(), b - b.mean(), equal_nan=True):
+            listed = (names.listing(survey_labels(logs)) for logs in (b, a))
+            raise InputError(
+                f"'{name}' and '{first_name}' are fitted to different surveys ({'; and '.join(listed)}), "
+                "so their scores cannot be compared. Fit both to the same surveys and years."
+            )
 
 
 def _with_the_same_stocks(observed: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -322,7 +340,7 @@ def search_under(
     estimator = Average(scores.criterion, draws, checks.seed(seed), structures, weights.tolist())
     average = make_fit(model, estimator, Executor())
     average = with_scenario(replace(average, warnings=(*average.warnings, *notes)), scenario)
-    found = None if spec.data.blim.empty else risk(average)
+    found = None if spec.data.blim.empty or spec.random_walks else risk(average)
     return LinkSearch(
         scores.criterion,
         exhaustive,
@@ -363,6 +381,10 @@ def _support(
 def _score_structures(scores: _StructureScores, progress: bool | None) -> bool:
     """Score every structure, or search stepwise if there are many. Return whether all were scored."""
     count = len(scores.possible[0])
+    if count == 0 and (scores.spec.status == POSSIBLE)[:, : len(scores.spec.stocks)].any():
+        raise InputError(
+            f"Every possible link is fixed, so there is nothing to search. Leave out {arg('fixed_b')}."
+        )
     if count == 0:
         raise InputError(
             f"No link is marked possible, so there is nothing to search. Leave out {arg('links')}, "

@@ -73,6 +73,7 @@ def recommended(
         encoding=encoding,
         momentum=True,
         drift=True,
+        all_years=True,
         footprint=data.time.name == "year" and (bool(data.fished) or predation is not None),
         predation=predation,
         predation_names=predation_names,

@@ -69,7 +69,11 @@ def dense_normal(data, variances):
     Each log biomass is written out as a constant plus weights on independent normals. A variance of None
     is a stock that is known exactly, whose series start from two observations.
     """
-    y, f, p = np.log(data.biomass.to_numpy()), data.f.to_numpy(), {k: np.array(v) for k, v in TRUTH.items()}
+    y, f, p = (
+        np.log(data.biomass.to_numpy()),
+        data.f.to_numpy(),
+        {k: np.array(v) for k, v in TRUTH.items()},
+    )
     seen, has = np.isfinite(y), np.zeros((YEARS + 1, 3), bool)
     for t, i in np.ndindex(YEARS, 3):
         inside = seen[:t, i].any() and seen[t:, i].any()
@@ -128,7 +132,9 @@ def test_each_stock_has_the_prior_that_it_has_alone(data):
         posterior = Posterior.of(spec, spec.prior)
         hyper, own = posterior.hyper, posterior.design.free[0] == k
         centre = posterior.design.centre[posterior.design.own_columns(k)]
-        return np.r_[hyper.mean[own], hyper.precision[own], hyper.scale[k, k], hyper.drift[k], centre]
+        return np.r_[
+            hyper.mean[own], hyper.precision[own], hyper.scale[k, k], hyper.drift[k], centre
+        ]
 
     for k, stock in enumerate(STOCKS):
         np.testing.assert_allclose(prior_of(data, k), prior_of(data.select([stock]), 0))
@@ -141,7 +147,7 @@ def test_a_stock_that_ends_early_is_carried_on_as_it_would_be_projected_alone(da
     alone = model_of(data.select(["a"]).head(-5)).given(**first)
     last_f = data.f["a"].dropna().iloc[-1]
     future = ecomar.project(alone, 5, f={"a": last_f}, runs=20_000, seed=1)
-    logs = np.log(np.asarray(future.biomass)[:, -1, 0])
+    logs = np.log(future.runs["biomass"].to_numpy()[:, -1, 0])
     state = current_state(whole.spec, whole.parameters, Scenario())
     assert state.mean[0, 0] == pytest.approx(logs.mean(), abs=0.01)
     assert np.sqrt(state.covariance[0, 0, 0]) == pytest.approx(logs.std(), rel=0.02)
@@ -227,7 +233,9 @@ def test_gibbs_and_pymc_agree(data, change):
         sd = np.sqrt(np.diagonal(p.Sigma, axis1=1, axis2=2))
         correlations = (p.Sigma / sd[:, None] / sd[:, :, None])[:, [0, 0, 1], [1, 2, 2]]
         variances = np.log(np.hstack([sd, p.drift_sd, p.survey_variance]))
-        return np.hstack([p.B.reshape(p.size, -1), p.M, p.D, p.drift, p.survey_offset, variances, correlations])
+        return np.hstack(
+            [p.B.reshape(p.size, -1), p.M, p.D, p.drift, p.survey_offset, variances, correlations]
+        )
 
     model = model_of(change(data))
     assert_alike(draws("gibbs", 5000), draws("pymc", 1000), 0.15)
@@ -244,5 +252,9 @@ def test_the_observed_pymc_model_has_the_dense_likelihood(data, variance):
     wanted = ["intercept", "B", "M", "D", "Sigma"]
     outputs = built.replace_rvs_by_values([built[name] for name in wanted])
     values = built.compile_fn(outputs, inputs=built.value_vars, on_unused_input="ignore")(point)
-    density = built.compile_fn(built.observedlogp, inputs=built.value_vars, on_unused_input="ignore")
-    assert density(point) == pytest.approx(model.given(**dict(zip(wanted, values, strict=True))).loglik)
+    density = built.compile_fn(
+        built.observedlogp, inputs=built.value_vars, on_unused_input="ignore"
+    )
+    assert density(point) == pytest.approx(
+        model.given(**dict(zip(wanted, values, strict=True))).loglik
+    )
