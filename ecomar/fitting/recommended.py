@@ -42,6 +42,7 @@ def recommended(
     Its prior was learned from yearly assessments of fished stocks, and its effect of fishing from
     assessments by age. A stock that is known by surveys is taken to vary as assessed ones do. Other
     species and other time steps get a general prior, with a warning.
+    Each stock is fitted to all its own years.
 
     Args:
         data: From `read_stocks`.

@@ -246,7 +246,7 @@ def test_gibbs_and_pymc_agree(data, change):
 def test_the_observed_pymc_model_has_the_dense_likelihood(data, variance):
     """Given no drift in either, which PyMC has as a variable of its own."""
     model = model_of(data, drift=False, observation_variance=variance)
-    built = model.to_pymc(observed=True)
+    built = model.pymc_model(observed=True)
     rng, point = np.random.default_rng(1), built.initial_point()
     point = {name: value + rng.normal(0, 0.05, value.shape) for name, value in point.items()}
     wanted = ["intercept", "B", "M", "D", "Sigma"]
