@@ -71,14 +71,17 @@ def companion(folder: Path, group: pd.DataFrame, company: str) -> pd.DataFrame:
     return table.assign(stock="companion", year=table["year"] - table["year"].max() + end + later)
 
 
-def answers(table: pd.DataFrame, year: int, seed: int, all_years: bool = True) -> pd.DataFrame:
-    """The cautious catch, the rule's catch and Fp05 by stock, at the default numbers of draws and runs."""
-    model = ecomar.recommended(ecomar.read_stocks(table, trust_units=True))
-    model.all_years = all_years
-    fit = model.fit(seed=seed, progress=False)
+def answers(table: pd.DataFrame, year: int, seed: int) -> pd.DataFrame:
+    """The cautious catch, the rule's catch and Fp05 by stock, at the default numbers of draws and runs.
+
+    The Baltic has no catches, so its F stands in for them.
+    """
+    data = ecomar.read_stocks(table, trust_units=True)
+    fit = ecomar.recommended(data).fit(seed=seed, progress=False)
     advice = ecomar.advise(fit, year=year, seed=seed, progress=False).advice
     limits = ecomar.limits(fit, seed=seed, progress=False).limits
-    return advice[ANSWERS[:2]].join(limits["fp05"])
+    rates = advice[["f_assessed", "rule_f"]].set_axis(ANSWERS[:2], axis=1)
+    return advice[ANSWERS[:2]].fillna(rates).join(limits["fp05"])
 
 
 def trials(

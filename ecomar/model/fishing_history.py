@@ -39,7 +39,7 @@ class AnnualCycle:
         """Estimate the cycle, if the model has seasonal terms or F is clearly seasonal."""
         period, ticks, rows = spec.seasons.per_year, ticks_of(spec.data.time), spec.timeline.rows
         f, season = spec.fitted_f, (ticks[rows] - spec.fishing_lag) % period
-        if period == 1 or not (spec.seasonal or any(_has_cycle(own, season) for own in f.T)):
+        if period == 1 or not (spec.seasonal or _has_cycle(f, season)):
             return cls(np.ones((1, f.shape[1])), np.ones(1, dtype=bool))
         in_fit = pd.DataFrame(f).groupby(season).mean().reindex(range(period))
         in_data = pd.DataFrame(spec.data.f.to_numpy()).groupby(ticks % period).mean()
@@ -78,8 +78,9 @@ class AnnualCycle:
 
 
 def _has_cycle(f: Floats, season: Ints) -> bool:
-    """Test whether a stock's F differs by season, by a one-way analysis of variance."""
-    f, season = f[np.isfinite(f), None], season[np.isfinite(f)]
+    """Test whether any F differs by season, by a one-way analysis of variance."""
+    if not (known := np.isfinite(f)).all():
+        return any(_has_cycle(f[own, k, None], season[own]) for k, own in enumerate(known.T))
     groups = len(np.unique(season))
     if not 1 < groups < len(f):
         return False

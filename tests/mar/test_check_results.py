@@ -25,7 +25,7 @@ from ecomar.longrun.surface import RiskSurface
 def test_the_statistics_of_a_series_skip_gaps_and_restarts():
     logs = np.array([1, 3, np.nan, 2, 2.5, -4, -1, -3, -2])
     changes = pd.Series([2, -1, 0.5, 3, -2, 1])
-    found = adequacy._statistics(logs[:, None], np.isin(np.arange(9), [0, 5]))
+    found = adequacy._statistics(logs[:, None], np.isin(np.arange(9), [0, 5])[:, None])
     assert_allclose(found, [[np.nanstd(logs), -4, 2, changes.autocorr()]])
 
 

@@ -206,7 +206,7 @@ def test_the_sampler_draws_just_the_biomass_that_is_not_known(momentum, variance
     table.loc[2, "ssb"] = table.loc[6, "f"] = np.nan
     spec = spec_of(one_data(table=table), observation_variance=variance, momentum=momentum)
     hidden = stockwise._hidden(Posterior.of(spec, ecomar.Prior()), np.random.default_rng(0))
-    assert hidden.firsts.tolist() == [1, 9]
+    assert np.flatnonzero(hidden.firsts.all(axis=1)).tolist() == [1, 9]
     assert hidden.steps.tolist() == [*range(2, 8), *range(10, 16)]
     unknown = np.full(16, bool(variance))
     unknown[3], unknown[[0, 8]] = True, momentum

@@ -140,7 +140,7 @@ def test_an_equation_is_a_regression_on_biomass_less_its_newly_drawn_footprints(
 
     response, regressors = np.split(np.random.default_rng(2).normal(0, 0.5, (9, STEPS)), [3])
     eq, at, other = equations(), start(), start()
-    priors = stockwise.Priors(np.ones(3), 5.0, np.zeros(0), 1.0, MEMORY, 1.0, 0.0)
+    priors = stockwise.Priors(np.ones(3), 5.0, np.zeros(0), 1.0, np.tile(MEMORY, (3, 1)), 1.0, 0.0)
     shocks, rest = stockwise.residuals(response, regressors, eq, at), np.arange(3) != i
     slopes = np.linalg.solve(at.sigma[rest][:, rest], at.sigma[rest, i])
     foreseen, noise = slopes @ shocks[rest], at.sigma[i, i] - slopes @ at.sigma[rest, i]
