@@ -210,7 +210,7 @@ def project(
     note_runaways(spec, found["log_biomass"], caveats)
     log_biomass, counted, chances = found["log_biomass"], _counted_steps(fitted, steps), None
     if floor:
-        floor.note_start(spec.stocks, log_biomass, caveats)
+        floor.note(spec.data, log_biomass, caveats)
         chances = viability_table(floor, settings, plan, log_biomass, time, counted, executor)
     if fitted.scenario.productivity != "drifting":
         log_biomass = with_ceiling(spec, fitted.parameters, log_biomass, found["f"], by_step=True)

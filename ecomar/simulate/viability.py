@@ -14,6 +14,7 @@ from ecobase.checkpoints import Arrays
 from ecobase.ensemble import Executor, run_ensemble
 from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
+from ecomar.data.stock_data import StockData
 from ecomar.simulate.operating_model import FishingPlan, OperatingModel
 from ecomar.simulate.realisations import SimulationSettings
 
@@ -78,8 +79,14 @@ class Floor:
         below = self.is_below(log_biomass)[:, counted]
         return np.array([below.mean(axis=0), np.logical_or.accumulate(below, axis=1).mean(axis=0)])
 
-    def note_start(self, stocks: list[str], log_biomass: Floats, notes: Notes) -> None:
-        """Warn of each stock that is more likely than not to be below its threshold at the start."""
+    def note(self, data: StockData, log_biomass: Floats, notes: Notes) -> None:
+        """Warn where the level may be on another scale than the data: they are logs, or start below it."""
+        stocks = data.stocks
+        if data.logged:
+            notes.add(
+                "The data were given as logs, but a decline or threshold is of their exponential. It "
+                "means nothing if the logs were standardised."
+            )
         now = self.is_below(log_biomass[:, :1]).mean(axis=0)[0]
         for i, chance in zip(self.stocks, now, strict=True):
             if chance > 0.5:

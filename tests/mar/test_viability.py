@@ -151,6 +151,12 @@ def test_a_threshold_above_the_present_level_is_pointed_out():
     assert plain.stocks_warned_of(found, "already below") == ("a",)
 
 
+def test_a_threshold_for_logged_data_is_said_to_be_unlogged():
+    logs = np.log(counts().biomass).reset_index()
+    fit = ecomar.MAR(ecomar.read_stocks(logs, logged=True), fixed_b="identity").fit("gls")
+    assert "their exponential" in plain.said(ecomar.project(fit, 2, threshold=3, runs=10, seed=1))
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
