@@ -4,7 +4,7 @@ A new rule is a function that returns a `StockRule`, and a line in `RULES`.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,7 +197,12 @@ def _ramp_rule(request: _Request) -> StockRule:
 
 
 def _west_coast_rule(request: _Request) -> StockRule:
-    """Raise the catch in a straight line between two shares of the unfished biomass."""
+    """Raise the catch in a straight line between two shares of the unfished biomass.
+
+    Its F is that at the SPR target where the data give it, as the Pacific Council's is.
+    """
+    if np.isfinite(proxy := request.reference_point("fspr")):
+        request = replace(request, numbers={"target": proxy, **request.numbers})
     kind, full = request.kind, _at_fmsy_or_pstar(request)
     given = request.inputs.fitted.spec.data.reference_points.loc[request.stock]
     upper, source = ramp_top(kind, request.numbers, given)
@@ -369,8 +374,8 @@ def note_rule_numbers(data: StockData, rule: Rules, notes: Notes, terms: Terms =
             proxy = points.get("fspr", np.nan)
             if "target" not in numbers and abs(points["fmsy"] / proxy - 1) > _NEAR_PROXY:
                 notes.add(
-                    f"The OFL of {stock} is at its FMSY of {short(points['fmsy'])}, but the Pacific Council "
-                    f"takes the F at the SPR target. For that, write {kind}:target={proxy:.4g}.",
+                    f"For {stock}, the OFL is at the F of the SPR target, {short(proxy)}, as the Pacific "
+                    f"Council's is. For its FMSY instead, write {kind}:target={points['fmsy']:.4g}.",
                     ModelWarning,
                     [stock],
                 )

@@ -29,13 +29,14 @@ def summary(
     terms, settings, advice = terms_of(found.settings), found.settings, found.advice
     stocks = assessed_rows(found).index
     likely = found.rebuilding["likely_year"]
-    closed = _option(found, "no catch")["below_blim"]
+    closed = _option(found, "no catch")
     why = {
         str(stock): reasons.reason(
             row,
             settings["mohns_rho"][stock],
             likely.get((stock, "rule")),
-            closed.loc[[stock]].item(),
+            closed.loc[[stock]].iloc[0],
+            outcome - 1,
             terms,
         )
         for stock, row in advice.iterrows()
@@ -53,7 +54,7 @@ def summary(
     ]
     legend = (
         f"After each catch come its chance of being below {terms.blim} in {outcome}, and the "
-        f'{_risk_label(found)}. "If none" is the last of these with no catch.'
+        f'{_risk_label(found)}. "If none" is the last of these with that fishery closed.'
     )
     simulated = ", simulated" if data.simulated else ""
     return Summary(
@@ -111,7 +112,7 @@ def _rule_label(advice: pd.DataFrame, terms: Terms) -> str:
     """Name the catch of the stocks' rules."""
     if not advice["rule_agreed"].any():
         return f"Catch by a {terms.rule_name(False)}"
-    if terms is ICES and advice["rule_agreed"].all() and (advice["rule"] == "ices").all():
+    if advice["rule_agreed"].all() and (advice["rule"] == "ices").all():
         return "Catch by the ICES rule"
     return terms.rule_catch[0].upper() + terms.rule_catch[1:]
 
@@ -147,9 +148,9 @@ def _rows(found: Advised, outcome: int, terms: Terms) -> Iterator[Row]:
             yield Row(key, f"{label} ({key.upper()})", key.upper(), cells(advice[key]))
     yield from option("rule", "agreed rule", _rule_label(advice, terms))
     yield risk("rule", advice["rule_risk"])
-    yield from option("cautious", "advice", "Cautious catch")
+    yield from option("cautious", "advice", "Cautious catch (advised)")
     yield risk("cautious", advice["risk"].combine_first(status["risk"]))
-    label = "the same with no catch at all"
+    label = f"{reasons.MEASURES[found.settings['measure']]} if closed"
     yield Row("closed", label, "if none", cells(advice["risk_closed"], percent), True)
     yield from option("your F", "your F", "Catch at your F")
     yield from option("your catch", "your catch", "Your catch")

@@ -27,8 +27,9 @@ def ices_test(advice: pd.DataFrame, terms: Terms) -> str:
     if not tests:
         return ""
     return (
-        f"ICES's test of a rule is that its Prob3, the largest yearly chance of being below "
-        f"{terms.blim}, is at most 5%: {', '.join(tests)}."
+        f"ICES tests the rule, and not the cautious catch. Its Prob3, the largest yearly chance of being "
+        f"below {terms.blim}, must be at most 5%: {', '.join(tests)}. In that test each future sets its "
+        "own first catch, so a catch that is fixed now can have a higher chance."
     )
 
 

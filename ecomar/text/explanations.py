@@ -42,15 +42,16 @@ def _target(row: pd.Series, terms: Terms) -> str:
     """Say whether the cautious catch keeps or cuts the rule's target F, and why."""
     if row["basis"] == "no blim" and not row["cut_for_joint_risk"]:
         return f"There is no {terms.blim}, so there is no limit on risk."
-    cut = f"cuts its target F from {short(row['rule_target'])} to {short(row['target_f'])}"
+    old, new = short(row["rule_target"]), short(row["target_f"])
+    cut = "cuts its long-term target F " + ("a little" if old == new else f"from {old} to {new}")
     if row["rule"] == "function":
         cut = f"takes {row['target_f'] / row['rule_target']:.0%} of its F"
     limit = percent(row["risk_limit"])
     if row["cut_for_joint_risk"]:
         return f"The cautious catch {cut}, to limit the risk that any stock is below {terms.blim}."
     if row["cut_for_risk"]:
-        return f"The cautious catch {cut}, to hold the risk to {limit}."
-    return f"The cautious catch keeps its target F, as the risk is then under its limit of {limit}."
+        return f"The cautious catch {cut}, to hold the risk over the period to {limit}."
+    return f"The cautious catch keeps its long-term target F, as the risk over the period is under {limit}."
 
 
 def _next_f(row: pd.Series) -> str:
@@ -183,7 +184,9 @@ def _joint_risk(joint: Mapping[str, Any], terms: Terms) -> str:
     """State the risk that any stock is below Blim, and whether it is limited."""
     limited = "limited too" if "limit" in joint else "not limited"
     safest = f", {percent(joint['risk_safest'])} at the safest targets" if "limit" in joint else ""
+    helps = joint["risk_closed"] > joint["risk"] + 0.01
+    why = " Fishing one stock can help another, such as its prey." if helps else ""
     return (
         f"The risk that any stock is below {terms.blim} is {limited}: it is {percent(joint['risk'])}"
-        f"{safest}, and {percent(joint['risk_closed'])} with no catch of any that has a {terms.blim}."
+        f"{safest}, and {percent(joint['risk_closed'])} with no catch of any that has a {terms.blim}.{why}"
     )

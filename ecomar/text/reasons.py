@@ -24,29 +24,34 @@ _FORECASTS = {
 _MOST_NAMES = 40
 
 
-def reason(row: pd.Series, rho: float, likely_year: Any, closed_chance: float, terms: Terms) -> str:
+def reason(
+    row: pd.Series, rho: float, likely_year: Any, closed: pd.Series, year: int, terms: Terms
+) -> str:
     """Say why a stock's two catches differ, or do not, and how it stands if it is depleted.
 
     Args:
         row: The stock's row of `Advice.advice`.
         rho: Its Mohn's rho.
         likely_year: From `Advice.rebuilding`, under the cautious catch; None if it is not below Blim.
-        closed_chance: That of being below Blim after a year with no catch.
+        closed: Its option of no catch.
+        year: That of the option's ``biomass_before``.
     """
     parts = [_difference(row, rho, terms)]
-    if closed_chance > 0.5 and row["rule_f"] > 0:
+    if likely_year is None and closed["biomass_before"] < row["blim"]:
+        parts.append(f"SSB is forecast to be below {terms.blim} in {year}.")
+    if closed["below_blim"] > 0.5 and row["rule_f"] > 0:
         parts.append(f"Even with no catch it will probably be below {terms.blim} at first.")
     if likely_year is pd.NA:
         parts.append(f"It will probably stay below {terms.blim} for 30 years or more.")
     elif likely_year is not None:
-        parts.append(f"It is more likely than not to be above {terms.blim} from {likely_year}.")
+        parts.append(f"With cautious catches it is probably above {terms.blim} from {likely_year}.")
     return " ".join(parts)
 
 
 def _difference(row: pd.Series, rho: float, terms: Terms) -> str:
     """Split the gap between the two catches, as they are printed, into its causes."""
     if row["rule_f"] == 0 and row["f_assessed"] == 0:
-        return "SSB is too low for any catch."
+        return "SSB is too low for any catch; the two ways differ in later years."
     bias = "optimism" if rho > 0 else "pessimism" if rho < 0 else "bias in other stocks"
     risk = "the risk to all stocks" if row["cut_for_joint_risk"] else "risk"
     if pd.isna(row["catch"]):
@@ -89,16 +94,17 @@ def meaning(advice: pd.DataFrame, settings: Mapping[str, Any], terms: Terms) -> 
     """Say what the cautious catch is, and what the chances of later years assume."""
     rho = {stock: settings["mohns_rho"][stock] for stock in advice.index}
     allowances = [_optimism(rho)] if any(rho.values()) else []
-    later = ""
+    words = later = ""
     if advice["blim"].notna().any():
         points = f"{100 * settings['alpha']:g} point{'' if settings['alpha'] == 0.01 else 's'}"
         allowances.append(
             f"risk (fishing may add at most {points} to the {MEASURES[settings['measure']]})"
         )
-        later = " Chances in later years assume that each year's catch is set alike."
+        later = " Later catches are set in the same way."
+        words = f"SSB is the weight of adult fish, and {terms.blim} its safe limit. "
     if not allowances:
         return f"The cautious catch is the rule's, as no optimism is assumed and no stock has a {terms.blim}."
-    return f"The cautious catch is the one advised. It allows for {' and for '.join(allowances)}.{later}"
+    return f"{words}The cautious catch allows for {' and for '.join(allowances)}.{later}"
 
 
 def _optimism(rho: Mapping[str, float]) -> str:

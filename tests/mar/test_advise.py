@@ -190,7 +190,7 @@ def test_where_a_closed_fishery_is_over_alpha_the_added_risk_is_judged():
     assert row["basis"] == "added risk"
     assert closed > 0.1
     assert (fished - closed) / (1 - closed) == pytest.approx(0.05, abs=0.006)
-    assert f"to hold the risk to {row['risk_limit']:.1%}" in row["explanation"]
+    assert f"risk over the period to {row['risk_limit']:.1%}" in row["explanation"]
 
 
 def test_a_depleted_stock_gets_no_catch_and_a_rebuilding_statement():
@@ -198,7 +198,7 @@ def test_a_depleted_stock_gets_no_catch_and_a_rebuilding_statement():
     found = advise(fit, **EXACT, period=4)
     row = found.advice.loc["a"]
     assert (row["basis"], row["status"], row["f"], row["catch"]) == ("rebuild", "below Blim", 0, 0)
-    assert "a: SSB is too low for any catch." in repr(found)
+    assert "a: SSB is too low for any catch" in repr(found)
     for name, keep in (("no catch", [0, 1]), ("rule", [1, 1])):
         targets = found.advice["target_f"].to_numpy() * keep
         above = 1 - below(fit, targets, error=(0, 0), years=30)[..., 0].mean(axis=0)

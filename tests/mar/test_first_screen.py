@@ -98,7 +98,9 @@ def test_a_status_is_dated_and_a_stand_in_rule_is_not_called_agreed():
 
 def test_without_catches_or_blim_it_gives_f_and_no_chances():
     found = advise(plain.known(plain.history().drop(columns="catch"), points=None), mohns_rho=0.2)
-    assert re.search(rf"Cautious catch +F {found.advice['f_assessed']['a']:.3g} ", repr(found))
+    assert re.search(
+        rf"Cautious catch .advised. +F {found.advice['f_assessed']['a']:.3g} ", repr(found)
+    )
     assert "chance" not in repr(found)
     assert "no Blim, so the risk is unknown" in flat(found)
 

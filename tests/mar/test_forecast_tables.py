@@ -173,6 +173,7 @@ def test_a_table_that_cannot_be_right_is_refused(spec, changes, words):
     [
         ({"interim_ssb": 1.03 * LAST["a"]}, "Check that both are from the same run"),
         ({"catch": CATCH / 4}, "Check that the options are of that stock"),
+        ({"catch": CATCH * 2.2}, "Check that the options are of that stock"),
         ({"ssb_start": LAST["a"]}, "Check that the options are for 2021"),
         ({"ssb_start": 1200 * np.exp(-0.3 * F)}, "at spawning time"),
         ({"catch": [0, np.nan, *CATCH[2:]]}, "were not used: 2"),

@@ -67,17 +67,35 @@ MARKS = [
         (SAME, 0.001, "too small a difference to show."),
         ({"catch": np.nan}, 0.2, "F is lower, to allow for optimism and risk."),
         ({"catch": np.nan}, 0, "F is lower, to allow for risk."),
-        ({"rule_f": 0, "f_assessed": 0}, 0.2, "SSB is too low for any catch."),
+        (
+            {"rule_f": 0, "f_assessed": 0},
+            0.2,
+            "too low for any catch; the two ways differ in later years.",
+        ),
     ],
 )
 def test_the_gap_between_the_catches_is_split_by_its_figures(changes, rho, said):
-    assert reasons.reason(pd.Series(ROW | changes), rho, None, 0.5, ICES).endswith(said)
+    assert reasons.reason(pd.Series(ROW | changes), rho, None, closed(0.5), 2026, ICES).endswith(
+        said
+    )
+
+
+def closed(chance, biomass=1e9):
+    return pd.Series({"below_blim": chance, "biomass_before": biomass})
+
+
+def test_a_stock_that_is_forecast_to_fall_below_blim_is_said_to():
+    row = pd.Series(ROW | {"blim": 500})
+    below, above = (reasons.reason(row, 0.2, None, closed(0.1, b), 2026, ICES) for b in (499, 501))
+    assert below == f"{above} SSB is forecast to be below Blim in 2026."
 
 
 def test_a_depleted_stock_has_its_outlook():
-    soon, never = (reasons.reason(pd.Series(ROW), 0.2, y, 0.51, ICES) for y in (2030, pd.NA))
+    soon, never = (
+        reasons.reason(pd.Series(ROW), 0.2, y, closed(0.51), 2026, ICES) for y in (2030, pd.NA)
+    )
     assert "Even with no catch it will probably be below Blim" in soon
-    assert soon.endswith("more likely than not to be above Blim from 2030.")
+    assert soon.endswith("With cautious catches it is probably above Blim from 2030.")
     assert never.endswith("stay below Blim for 30 years or more.")
     assert explanation(
         pd.Series(ROW | {"basis": "rebuild"}, name="cod"), ICES, REBUILDING, 2032
@@ -130,13 +148,16 @@ def test_each_forecast_is_named_with_its_stocks_and_its_assumption():
             {},
             [
                 "The agreed rule is a ramp.",
-                "cuts its target F from 0.4 to 0.3, to hold the risk to 6.0%",
+                "target F from 0.4 to 0.3, to hold the risk over the period to 6.0%",
             ],
         ),
         ({"rule_agreed": False}, ["The stand-in rule is", "cuts its"]),
-        (KEPT, ["keeps its target"]),
+        (KEPT, ["keeps its long-term target"]),
         ({"basis": "no blim"}, ["no Blim"]),
-        ({"basis": "no blim", "cut_for_joint_risk": True}, ["cuts its target", "any stock"]),
+        (
+            {"basis": "no blim", "cut_for_joint_risk": True},
+            ["cuts its long-term target", "any stock"],
+        ),
         ({"rule": "function", "f_set_by": "biomass"}, ["takes 75% of its F"]),
         ({"f_set_by": "floor"}, ["cuts its", "further, to leave enough"]),
         ({"f_set_by": "floor", "f": 0}, ["cuts its", "It is zero"]),
