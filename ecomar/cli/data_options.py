@@ -47,7 +47,9 @@ class DataOptions:
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="STOCKS", help="Table of biomass and F, or a saved fit.", show_default=False
+            metavar="STOCKS",
+            help="Table of biomass and F, or of surveys; or a saved fit.",
+            show_default=False,
         ),
     ] = None
     more: Annotated[
@@ -66,14 +68,20 @@ class DataOptions:
     surveys: Annotated[
         str | None,
         option(
-            "Which columns are surveys: a stock's name for all, SJF=north,SJI=north, or a table.",
+            "Which columns are surveys of which stock: one name for all, pairs as SJF=north,SJI=north, "
+            "or a table with survey and stock. A stock is on the scale of its first.",
             _DATA,
             metavar="STOCK|COLUMN=STOCK,...|FILE",
         ),
     ] = None
-    catches: Annotated[str | None, option("Table of catches by year.", _DATA, metavar="FILE")] = (
-        None
-    )
+    catches: Annotated[
+        str | None,
+        option(
+            "Table of catches by year: with stock and catch, or a column for each stock.",
+            _DATA,
+            metavar="FILE",
+        ),
+    ] = None
     at_age: Annotated[
         str | None,
         option(

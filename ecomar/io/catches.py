@@ -151,6 +151,8 @@ def _match(table: Table, labels: list[str], series: StockTable) -> Mapping[str, 
         )
     if lacking := [s for s in lacking if series.cells[s].keys().isdisjoint(_ROLES)]:
         table.notes.add(f"{table.name} has no catches of {names.listing(lacking)}.", stocks=lacking)
-    if unknown and (lacking or len(unknown) < len(matched)):
-        table.notes.add(f"{table.name}: {names.listing(unknown)} is no stock, and was not used.")
+    if unknown:
+        table.notes.add(
+            f"{table.name}: the catches of {names.listing(unknown, 4)} match no stock, and were not used."
+        )
     return matched

@@ -21,7 +21,7 @@ from ecomar.io.parsing.assessments import (
     stocks_by_key,
     substock_name,
 )
-from ecomar.io.parsing.headings import FURTHER_POINTS, REFERENCE_POINTS, Columns
+from ecomar.io.parsing.headings import FURTHER_POINTS, REFERENCE_POINTS, UNNAMED_STOCK, Columns
 from ecomar.io.parsing.series import Cells, StockTable
 
 
@@ -38,6 +38,13 @@ def open_reference_points(source: Any, columns: Columns, options: FileOptions) -
             if names.column_key(name) not in columns.expected | known:
                 names.position(name, [*REFERENCE_POINTS, *FURTHER_POINTS], "reference point")
     return read_table(source, "reference points", columns.expected | known, options)
+
+
+def lists_unnamed_stock(table: Table | None, columns: Columns) -> bool:
+    """Tell whether a table has points for ``stock``, as releases up to 0.3.0 called every lone series."""
+    if table is None or (column := columns.find(table, "stock")) is None:
+        return False
+    return UNNAMED_STOCK in map(names.key, table.columns[column])
 
 
 def read_reference_points(
@@ -142,7 +149,8 @@ def _stock_of_each_row(
     table: Table, columns: Columns, stocks: Sequence[str], by_key: Mapping[str, str]
 ) -> list[str]:
     """Name the stock of each row. A row with the key of a stock's series is that stock's only row."""
-    if len(stocks) == len(table) == 1 and columns.find(table, "stock") is None:
+    unnamed = columns.find(table, "stock") is None or lists_unnamed_stock(table, columns)
+    if len(stocks) == len(table) == 1 and unnamed:
         return list(stocks)
     listed, keys = table.labels(columns.require(table, "stock")), assessment_keys(table)
     if (component := table.find(["assessmentcomponent"])) is not None:

@@ -35,6 +35,7 @@ from ecomar.io.forecast_inputs import read_forecast_input
 from ecomar.io.layouts.forecast_blocks import is_forecast_input
 from ecomar.io.layouts.jabba import warn_of_surveys_as_stocks
 from ecomar.io.layouts.recognition import read_plain_table
+from ecomar.io.layouts.several_files import name_of_lone_series
 from ecomar.io.layouts.stock_synthesis import forecasts_in
 from ecomar.io.layouts.survey_tables import open_survey_names
 from ecomar.io.parsing.assessments import (
@@ -42,6 +43,7 @@ from ecomar.io.parsing.assessments import (
     stock_code,
 )
 from ecomar.io.parsing.headings import (
+    UNNAMED_STOCK,
     Columns,
     Request,
     checked_interval,
@@ -61,6 +63,7 @@ from ecomar.io.parsing.series import (
 )
 from ecomar.io.parsing.time_columns import average_samples
 from ecomar.io.reference_points import (
+    lists_unnamed_stock,
     open_reference_points,
     points_from_table,
     read_reference_points,
@@ -156,11 +159,15 @@ def read_stocks(
             f"{arg('months')} chooses months of the covariates. Give {arg('covariates')} too."
         )
     stocks, covariate_columns = _as_list(stocks), _as_list(covariate_columns)
+    listed = None
+    if reference_points is not None:
+        listed = open_reference_points(reference_points, roles, options)
     request = Request(
         roles,
         stocks,
         assessment_year,
         surveys=open_survey_names(surveys, options),
+        name=UNNAMED_STOCK if lists_unnamed_stock(listed, roles) else name_of_lone_series(source),
         covariates=(covariate_columns or []) if covariates is None else [],
         interval=interval,
         logged=logged,
@@ -176,6 +183,7 @@ def read_stocks(
         years=years,
         assessment_year=assessment_year,
         skip=request.covariates,
+        name=request.name,
     )
     if catches is not None:
         tables["catches"] = open_catches(catches, roles, options)
@@ -192,8 +200,8 @@ def read_stocks(
     choice = CovariateChoice(covariate_columns, months, bool(average), years[1] if years else None)
     covariate_series, later = read_covariates(tables.get("covariates"), series, roles, choice)
 
-    if reference_points is not None:
-        tables["reference_points"] = open_reference_points(reference_points, roles, options)
+    if listed is not None:
+        tables["reference_points"] = listed
     points, described = read_reference_points(
         tables.get("reference_points"), series, roles, logged, assessment_year
     )

@@ -134,6 +134,11 @@ def test_catches_come_in_a_table_of_their_own(catches):
     assert "catches" in data.sources
 
 
+def test_a_catch_under_a_misspelt_name_is_not_lost_in_silence():
+    catches = changed(ONE.assign(stock="cod"), 11, stock="cdo")
+    assert "catches of cdo match no stock" in said(read_stocks(LONG, catches=catches))
+
+
 def test_catches_end_with_the_years_asked_for_and_with_an_assessment():
     catches = ONE[["year", "catch"]]
     assert read_stocks(LONG, catches=catches, years=(None, 2010)).time[-1] == 2010
@@ -174,8 +179,17 @@ def test_a_lone_index_has_no_scale_whatever_its_size(times):
 
 
 def test_tables_that_only_resemble_surveys_are_read_as_they_were():
-    bare = read_stocks(ONE[["year", "index"]])
-    assert (bare.stocks, bare.unscaled, bare.surveyed) == (["index"], ["index"], [])
+    bare = ONE[["year", "index"]]
+    for table, options in (
+        (bare, {}),
+        (bare.assign(survey="trawl"), {}),
+        (bare.assign(index_cv=0.2), {}),
+        (ONE, {"stocks": ["index"]}),
+        (ONE, {"covariate_columns": ["catch"]}),
+    ):
+        data = read_stocks(table, **options)
+        assert (data.stocks, data.unscaled, data.surveyed) == (["index"], ["index"], [])
+    assert_allclose(read_stocks(ONE.assign(cod=CATCH), stocks=["cod"]).biomass["cod"], CATCH)
     for table in (
         ASSESSED.reset_index(),
         ASSESSED.assign(survey=["old"] * 6 + ["new"] * 6),
@@ -287,3 +301,16 @@ def test_a_model_names_its_surveys_and_restrictions():
     assert repr(model).endswith("errors of equal variance; equal observation variances")
     assert repr(ecomar.MAR(data)).endswith("fishing lag 1")
     assert "sound   2003-2012" in repr(data)
+
+
+def test_a_lone_series_keeps_its_name_and_answers_to_its_old_one(tmp_path):
+    counts = pd.DataFrame({"year": YEARS, "Count": TRAWL})
+    counts.to_csv(file := tmp_path / "wild_dogs.csv", index=False)
+    assert read_stocks(file).stocks == ["wild_dogs"]
+    assert read_stocks(counts).stocks == ["Count"]
+    assert read_stocks(pd.Series(TRAWL, YEARS, name="wolves")).stocks == ["wolves"]
+    assert read_stocks(WIDE, columns={"biomass": "trawl"}).stocks == ["trawl"]
+    assert read_stocks(ASSESSED.drop(columns="stock")).stocks == ["stock"]
+    for name in ("stock", "wild_dogs"):
+        assert read_stocks(file, reference_points={name: 30}).blim.to_dict() == {name: 30}
+    assert read_stocks(file).select(["stock"]).stocks == ["wild_dogs"]

@@ -60,7 +60,6 @@ def read_plain_table(
 ) -> Table:
     """Read one or several files of stocks, in any layout, as one plain long or wide table."""
     if (several := several_files.list_tables(source)) is None:
-        request = replace(request, name=several_files.name_of_lone_series(source))
         table = _convert_one_file(
             select_ecosystem(open_stocks(source, request, options), ecosystem), request
         )

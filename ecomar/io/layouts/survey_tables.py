@@ -21,9 +21,11 @@ from ecomar.io.parsing.headings import (
     FURTHER_POINTS,
     MEASURES,
     TIME_ROLES,
+    UNNAMED_STOCK,
     Request,
     is_name_of,
     stated_unit,
+    uncertainty_in,
 )
 from ecomar.io.parsing.stock_columns import stock_and_measure
 from ecomar.io.parsing.survey_columns import (
@@ -108,8 +110,10 @@ def convert_surveys(table: Table, request: Request) -> Table | None:
             columns.require(table, "index")
         if stock is not None:  # what the table calls stocks are the surveys
             stock, survey = None, stock
-    elif survey is None and (biomass is not None or not _is_lone_index(table, index, request)):
+    elif survey is None and biomass is not None:
         return None
+    elif survey is None or _repeats_one_name(table, request, survey):
+        index = index if _is_lone_index(table, index, request) else None
     return None if index is None else _convert_long(table, request, stock, survey, index)
 
 
@@ -150,19 +154,29 @@ def _values_of_surveys(
     owners = [""] * len(table) if stock is None else table.labels(stock)
     sizes = pd.Series(1, [owners, table.labels(survey)]).groupby(level=[0, 1]).size()
     several = len(sizes) > len(set(owners)) and sizes.median() > 2  # and no name for each cruise
-    return column if several or biomass is None else None
+    return column if several else None
+
+
+def _repeats_one_name(table: Table, request: Request, survey: int) -> bool:
+    """Tell whether a column ``survey`` only labels one series, and the user has not pointed to it."""
+    asked = request.surveys is not None or "survey" in request.columns.named
+    return not asked and len(set(map(names.key, table.columns[survey]))) == 1
 
 
 def _is_lone_index(table: Table, index: int | None, request: Request) -> bool:
     """Tell whether a column of indices is a survey, and not a stock's own column in a wide table."""
-    if index is None or names.key(table.header[index]) in map(names.key, request.stocks or ()):
-        return index is not None and request.columns.find(table, "stock") is not None
-    errors = error_columns(table, index, range(len(table.header)), bare=True)
-    return (
-        request.index_is_survey
-        or "index" in request.columns.named
-        or any(request.columns.find(table, role) is not None for role in ("stock", *MEASURES))
-        or not errors.keys() <= {"low", "high"}
+    columns = request.columns
+    if index is None or columns.find(table, "stock") is not None or "index" in columns.named:
+        return index is not None
+    if set(map(names.key, request.stocks or ())) & set(map(names.key, table.header)):
+        return False
+    skipped = set(map(names.key, request.covariates))
+    rest = [name for name in table.header if names.key(name) not in skipped]
+    if any(is_name_of(name, measure) for name in rest for measure in MEASURES):
+        return True
+    has_errors = any(map(uncertainty_in, rest))
+    return (request.index_is_survey or has_errors) and not _has_further_series(
+        table, index, request
     )
 
 
@@ -188,18 +202,19 @@ def _unused(table: Table, request: Request, used: Collection[int | None]) -> lis
     ]
 
 
-def _only_stock(request: Request) -> str:
-    """Name the stock of a table that names none."""
+def _only_stock(request: Request, heading: str) -> str:
+    """Name the stock of a table that names none: as the user does, or its file, or its ``heading``."""
     if isinstance(request.surveys, str):
         return request.surveys
-    return names.clean(request.stocks[0]) if request.stocks else request.name or "stock"
+    return names.clean(request.stocks[0]) if request.stocks else request.name or heading
 
 
 def _convert_long(
     table: Table, request: Request, stock: int | None, survey: int | None, index: int
 ) -> Table | None:
     """Convert a table with a column of indices. Return None if all its stocks have a biomass instead."""
-    stocks = [_only_stock(request)] * len(table) if stock is None else table.labels(stock)
+    only = _only_stock(request, table.header[index] if survey is None else UNNAMED_STOCK)
+    stocks = [only] * len(table) if stock is None else table.labels(stock)
     surveys = _survey_labels(table, survey, index, stocks)
     biomass = request.columns.find(table, "biomass")
     if biomass is not None and biomass != index:
@@ -279,7 +294,7 @@ def _mapped_rows(
     pairs = _pairs(given, list(dict.fromkeys(filter(None, surveys))), table)
     if stocks is None:
         names.unique((survey for _, survey in pairs), "survey", arg("surveys"))
-    known, chosen = list(dict.fromkeys(stocks or ())), {}
+    known, chosen = list(dict.fromkeys(stocks or ())), dict[int, str]()
     for stock, survey in pairs:
         stock = known[names.position(stock, known, "stock", table.name)] if known else stock
         own = [r for r, name in enumerate(surveys) if names.key(name) == names.key(survey)]

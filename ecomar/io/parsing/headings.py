@@ -28,6 +28,7 @@ MEASURES = (
     *REFERENCE_POINTS,
 )
 MAX_STOCKS, MAX_SURVEYED = 40, 100
+UNNAMED_STOCK = "stock"
 TIME_ROLES = ("year", "month", "quarter", "date", "step")
 UNNAMED = ("", "x", "unnamed0", "1", "rownames")  # keys that R and pandas give to row names
 

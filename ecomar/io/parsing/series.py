@@ -23,15 +23,20 @@ from ecomar.io.parsing.headings import (
     MAX_STOCKS,
     MAX_SURVEYED,
     REFERENCE_POINTS,
+    UNNAMED_STOCK,
     Columns,
     checked_interval,
     choose_stocks,
     discards_column,
     interval_half_width,
+    is_name_of,
+    split_unit,
 )
 from ecomar.io.parsing.stock_columns import long_columns, wide_columns
 from ecomar.io.parsing.survey_columns import holds_surveys, series_of_each_row, survey_of_each_row
 from ecomar.io.parsing.time_columns import Times, read_times, refuse_repeats, regular_grid
+
+_ASSESSED = ("ssb", "stocksize", "spawningstockbiomass", "spawningbiomass", "biomass")
 
 
 @dataclass(frozen=True)
@@ -104,14 +109,15 @@ def read_series(
     years: tuple[int | None, int | None] | None,
     assessment_year: int | str | None,
     skip: Sequence[str],
+    name: str = "",
 ) -> StockTable:
     """Choose the stocks, assessment and years of a plain table, and find each stock's cells.
 
-    ``skip`` names the columns that hold covariates.
+    ``skip`` names the columns that hold covariates, and ``name`` a lone series, if its file does.
     """
     if assessment_year is not None:
         table.require(["assessment_year"], "the assessment year that was asked for")
-    groups, known = _stock_of_each_row(table, columns, stocks), []
+    groups, known = _stock_of_each_row(table, columns, stocks, name), []
     if groups is not None:
         known = sorted(set(groups), key=names.key)  # so that the order of rows never matters
         if holds_surveys(table):  # where it does, as the first survey sets the scale
@@ -200,7 +206,7 @@ def _surveys_by_stock(table: Table, owners: list[str], stocks: list[str]) -> dic
 
 
 def _stock_of_each_row(
-    table: Table, columns: Columns, stocks: Sequence[str] | None
+    table: Table, columns: Columns, stocks: Sequence[str] | None, name: str
 ) -> list[str] | None:
     """Name the stock of each row; None for a wide table.
 
@@ -216,7 +222,20 @@ def _stock_of_each_row(
         alike = [c for c in table.header if names.column_key(c) in ALIASES["biomass"]]
         if len(alike) > 1:
             return None
-    return [names.clean(stocks[0]) if stocks else "stock"] * len(table)
+    name = names.clean(stocks[0]) if stocks else _lone_name(table, columns, biomass, name)
+    return [name] * len(table)
+
+
+def _lone_name(table: Table, columns: Columns, biomass: int, file: str) -> str:
+    """Name a series after its heading, or after its ``file`` if the heading is a word such as count.
+
+    The output of an assessment, with its biomass, F or catch, is just ``stock``.
+    """
+    heading = table.header[biomass]
+    fished = any(columns.find(table, role) is not None for role in ("f", "catch", "landings"))
+    if fished or file == UNNAMED_STOCK or split_unit(heading)[0] in _ASSESSED:
+        return UNNAMED_STOCK
+    return file if file and is_name_of(heading, "biomass") else heading
 
 
 def _take_rows(table: Table, groups: list[str], rows: list[int]) -> tuple[Table, list[str]]:
