@@ -54,6 +54,8 @@ def position(name: object, known: Sequence[str], what: str, where: str = "") -> 
     keys = [key(each) for each in known]
     if key(name) in keys:
         return keys.index(key(name))
+    if len(known) == 1 and what == key(name) == "stock":  # up to 0.3.0, every lone series' name
+        return 0
     near = difflib.get_close_matches(key(name), keys, n=1)
     hint = f" Did you mean '{known[keys.index(near[0])]}'?" if near else ""
     start = f"{where}: unknown" if where else "Unknown"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecobase import names
-from ecobase.errors import InputError
+from ecobase.errors import InputError, Notes
 from ecobase.spelling import arg
 from ecobase.tables import FileOptions, Table, read_table
 from ecomar.data.meanings import Meanings
@@ -23,6 +23,8 @@ from ecomar.io.parsing.assessments import (
 )
 from ecomar.io.parsing.headings import FURTHER_POINTS, REFERENCE_POINTS, UNNAMED_STOCK, Columns
 from ecomar.io.parsing.series import Cells, StockTable
+
+_PROXY_MULTIPLIER = 0.5  # ICES's default for a constant harvest rate
 
 
 def open_reference_points(source: Any, columns: Columns, options: FileOptions) -> Table:
@@ -117,7 +119,7 @@ def points_from_table(
     """
     stocks = list(before.index)
     listed = _stock_of_each_row(table, columns, stocks, series_keys or {})
-    if all(table.find(FURTHER_POINTS[point]) is None for point in INDEX_POINTS):
+    if all(table.find(FURTHER_POINTS[point]) is None for point in (*INDEX_POINTS, "hr_proxy")):
         columns.require(table, "blim")
     ours = {names.key(stock): stock for stock in stocks}
     unknown = list(dict.fromkeys(name for name in listed if names.key(name) not in ours))
@@ -226,4 +228,17 @@ def _add_further_points(
                     "so it is not used as a reference point.",
                     stocks=[stock],
                 )
-    return points
+    return _with_target_from_proxy(points, table.notes) if "hr_proxy" in points else points
+
+
+def _with_target_from_proxy(points: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Replace ICES's HRMSYproxy by the target that it implies, for the stocks that have no other."""
+    implied = _PROXY_MULTIPLIER * points["hr_proxy"]
+    given = points.get("hr_target", implied * np.nan)
+    if stocks := list(points.index[implied.notna() & given.isna()]):
+        notes.add(
+            f"The target harvest rate of {names.listing(stocks)} is {_PROXY_MULTIPLIER:g} times its "
+            "HRMSYproxy, as is ICES's default. For another multiplier, give the product as hr_target.",
+            stocks=stocks,
+        )
+    return points.drop(columns="hr_proxy").assign(hr_target=given.fillna(implied))

@@ -411,11 +411,12 @@ def _set_harvest_rates(
     catch = frames["catch"].drop(columns=[*frames["f"], *surveyed], errors="ignore")
     rates = harvest_rates(frames["biomass"], catch, notes if asked else None)
     if not asked:
-        if len(rates.columns):
+        kinds = {stock: classify(meanings.get(stock, {})).biomass for stock in rates}
+        if idle := [stock for stock in rates if kinds[stock] is not BiomassKind.RELATIVE]:
             notes.add(
-                f"{names.listing(rates)} has catches but no F, and so counts as not fished. To use "
+                f"{names.listing(idle)} has catches but no F, and so counts as not fished. To use "
                 f"catch over biomass as its F, set {arg('harvest_rate', True)}.",
-                stocks=list(rates),
+                stocks=idle,
             )
         return
     if surveyed:

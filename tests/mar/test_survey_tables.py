@@ -225,6 +225,14 @@ def test_points_do_not_outlive_the_survey_whose_scale_they_are_on():
         read_stocks(WIDE, years=(2001, 2003), **options)
 
 
+def test_half_of_the_msy_proxy_is_the_target_unless_one_is_given():
+    halved = read_stocks(LONG, **points(HRMSYproxy=20))
+    assert halved.reference_points.loc["cod"].dropna().to_dict() == {"hr_target": 10}
+    assert "0.5 times its HRMSYproxy" in said(halved)
+    own = read_stocks(LONG, **points(HRMSYproxy=20, hr_target=16))
+    assert own.reference_points.loc["cod", "hr_target"] == 16
+
+
 def points(**own):
     return {"reference_points": {"cod": own}, "catches": ONE[["year", "catch"]]}
 
@@ -314,3 +322,4 @@ def test_a_lone_series_keeps_its_name_and_answers_to_its_old_one(tmp_path):
     for name in ("stock", "wild_dogs"):
         assert read_stocks(file, reference_points={name: 30}).blim.to_dict() == {name: 30}
     assert read_stocks(file).select(["stock"]).stocks == ["wild_dogs"]
+    assert ecomar.MAR(read_stocks(file), observation_variance={"stock": 0.1})

@@ -101,7 +101,8 @@ FURTHER_POINTS = {
     "b0": ("b0", "ssb0", "sb0", "ssbunfished", "unfishedssb", "unfishedbiomass"),
     "fspr": ("fspr",),
     "itrigger": ("itrigger", "indextrigger"),
-    "hr_target": ("hrtarget", "targethr", "targetharvestrate", "hrmsyproxy", "hrproxymsy", "hrmsy"),
+    "hr_target": ("hrtarget", "targethr", "targetharvestrate"),
+    "hr_proxy": ("hrmsyproxy", "hrproxymsy"),
 }
 """These are columns only where the input has them."""
 _WEIGHTS = ("biomass", "catch", "landings", "total")
