@@ -36,7 +36,10 @@ from ecomar.io.parsing.stock_columns import long_columns, wide_columns
 from ecomar.io.parsing.survey_columns import holds_surveys, series_of_each_row, survey_of_each_row
 from ecomar.io.parsing.time_columns import Times, read_times, refuse_repeats, regular_grid
 
-_ASSESSED = ("ssb", "stocksize", "spawningstockbiomass", "spawningbiomass", "biomass")
+_ASSESSED = {
+    *("ssb", "stocksize", "spawningstockbiomass", "spawningbiomass", "biomass", *ALIASES["total"]),
+    *("median", "mean", "estimate", "est", "value", "data"),
+}
 
 
 @dataclass(frozen=True)
