@@ -22,7 +22,7 @@ SAME = 0.02
 _OTHER_RUN = 0.05  # the gap in the SSB of one year beyond which a table is of another assessment
 _EXACTLY = 2e-4
 _ODD, _IMPOSSIBLE = 3.0, 8.0  # times what the series leads one to expect
-_ODD_CATCH = 2.0  # for its F and SSB; pounds for kilograms would pass three
+_HIGH_CATCH = 2.0  # times the usual for its F and SSB, as with pounds for kilograms
 _HALF_A_DIGIT = 0.005  # of F
 _DISORDER = 1.15  # rows may differ in their mix of fleets, and in the F before the next spawning
 _TRACE = 1e-4  # of the highest catch; some programs cannot take a catch of zero
@@ -262,7 +262,7 @@ def _in_units_of_series(
         catch_factor * ratio / usual,
         f"the catch of {stock} at an F of {rows.f[near]:.3g} is {short(catch_factor * rows.catch[near])}, "
         f"where its series suggests {short(usual * rows.f[near] * factor * ssb)}",
-        _ODD_CATCH,
+        _HIGH_CATCH,
     )
     for what, times in (("SSB", factor), ("catch", catch_factor)):
         if times != 1:
@@ -293,14 +293,14 @@ def _is_stated(factor: float, heading: Heading, series_in_other_unit: bool) -> b
     return heading.tonnes == 1 or (heading.tonnes is None and series_in_other_unit)
 
 
-def _judge(table: Table, ratio: float, facts: str, odd: float = _ODD) -> None:
+def _judge(table: Table, ratio: float, facts: str, high: float = _ODD) -> None:
     """Refuse a number that is far from what the series leads one to expect, and warn of an odd one."""
     if (times := max(ratio, 1 / ratio)) > _IMPOSSIBLE:
         raise table.error(
             f"{facts}. Give the options of that stock in the units of its series; if they are in "
             "thousands of tonnes, put '(kt)' in their headings."
         )
-    if times > odd:
+    if times > _ODD or ratio > high:
         table.notes.add(
             f"{table.name}: {facts}. Check that the options are of that stock, and in the units of its "
             "series.",

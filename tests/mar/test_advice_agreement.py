@@ -135,9 +135,9 @@ def assert_summary(record, stock, cells):
                 "change": row.get("catch_change"),
                 "chance": row.get("below_blim"),
                 "mean": advice[f"{prefix}risk"],
-                "the": advice["risk_closed"],
+                "closed": advice["risk_closed"],
             }
-            assert_shows(cell, sources[label.split()[0]])
+            assert_shows(cell, sources["closed" if "closed" in label else label.split()[0]])
 
 
 def assert_options(record, stock, header, rows):

@@ -119,7 +119,7 @@ def test_a_depleted_stock_has_its_outlook():
         ),
         (
             [0, 0],
-            "It allows for risk (fishing may add at most 10 points to the largest yearly chance)",
+            "catch allows for risk (fishing may add at most 10 points to the largest yearly chance)",
         ),
     ],
 )
@@ -148,7 +148,7 @@ def test_each_forecast_is_named_with_its_stocks_and_its_assumption():
             {},
             [
                 "The agreed rule is a ramp.",
-                "target F from 0.4 to 0.3, to hold the risk over the period to 6.0%",
+                "cuts its long-term target F from 0.4 to 0.3, to hold the risk over the period to 6.0%",
             ],
         ),
         ({"rule_agreed": False}, ["The stand-in rule is", "cuts its"]),

@@ -170,7 +170,7 @@ def test_40_10_gives_the_forecast_of_a_stock_synthesis_report(shared, tmp_path):
     assert_allclose(points[["b0", "fspr"]], [54773.8, 0.0915155])
     usual = ecomar.advise(fit, rule="40-10", runs=100, seed=1)
     assert usual.advice["btrigger"].item() == pytest.approx(21909.5, abs=0.1)  # its HCR_inflect
-    assert any("write 40-10:target=0.198" in note for note in usual.warnings)
+    assert any("write 40-10:target=0.1975" in note for note in usual.warnings)
     rule = "40-10:p=0.25:sigma=0.426518"  # a buffer of 0.75
     row = ecomar.advise(fit, rule=rule, runs=100, seed=1).advice.iloc[0]
     assert_allclose(row[["ofl", "rule_catch"]].astype(float), [1949.01, 1007.02], rtol=0.03)
