@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecobase.errors import InputError
-from ecomar.advice.conditioning import AdviceSetup, assessment_year
+from ecomar.advice.conditioning import AdviceSetup, assessment_year, last_biomass
 from ecomar.advice.evaluation import Evaluation
 from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import ICES_LIMIT
@@ -42,7 +42,7 @@ def agreed_rule(
         )
     data = setup.fitted.spec.data
     trigger = np.where(np.char.startswith(rule.kinds, "ices"), rule.upper, setup.points["btrigger"])
-    lapsed = data.biomass[data.fished].ffill().to_numpy()[-1] < trigger
+    lapsed = last_biomass(setup.fitted)[data.fished].to_numpy() < trigger
     down, up = np.broadcast_to(cap, 2)
     limits = CatchCap(
         down=down,

@@ -11,7 +11,7 @@ from ecomar.advice.index_inputs import IndexQuestion
 from ecomar.advice.index_rule import IndexAdvice
 from ecomar.advice.notes import warnings_by_stock
 from ecomar.advice.result import Advice
-from ecomar.advice.stock_table import status_of_data, units_table
+from ecomar.advice.stock_table import last_status, units_table
 from ecomar.fitting.fit import Fit, unpack
 from ecomar.text import index_advice as words
 from ecomar.text.terms import terms_of
@@ -39,7 +39,7 @@ def no_assessed_stocks(fit: Fit, year: int, settings: Mapping[str, Any]) -> Advi
         period=(year + 1, year + settings["period"]),
         settings=settings,
         advice=pd.DataFrame(columns=_COLUMNS, index=pd.Index([], name="stock")),
-        status=status_of_data(data, data.reference_points["btrigger"]).assign(risk=np.nan),
+        status=last_status(unpack(fit), data.reference_points["btrigger"]).assign(risk=np.nan),
         joint={"risk": np.nan, "risk_closed": np.nan},
         assumptions=(),
         _baseline=None,
@@ -52,6 +52,7 @@ def with_indices(
 ) -> Advice:
     """Add the stocks that are only an index. ``caveats`` are those of both parts, from `Caveats.kept`."""
     data, table = unpack(assessed.fit).spec.data, found.table
+    terms = terms_of(assessed.settings)
     last_advice = (assessed.settings["last_advice"] or {}) | question.last_advice
     assessed = replace(
         assessed,
@@ -79,7 +80,7 @@ def with_indices(
         last_advice=pd.Series(question.last_advice, dtype=float),
         forecast="none",
         forecast_assumption="",
-        explanation=table.apply(words.explanation, axis=1, args=(terms_of(assessed.settings),)),
+        explanation=table.apply(words.explanation, axis=1, args=(terms,)),
     )
     advice = _stacked(assessed.advice, rows).reindex(columns=assessed.advice.columns)
     advice = advice.loc[[stock for stock in data.stocks if stock in advice.index]]
@@ -94,7 +95,7 @@ def with_indices(
         advice=advice,
         status=status,
         quantiles=_stacked(quantiles, found.quantiles).sort_index(level=0, sort_remaining=False),
-        assumptions=(*assessed.assumptions, *words.assumptions(table, found.stability)),
+        assumptions=(*assessed.assumptions, *words.assumptions(table, found.stability, terms)),
         _assessed=assessed,
     )
 

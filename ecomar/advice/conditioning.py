@@ -122,6 +122,16 @@ def assessment_year(data: StockData) -> int:
     return 1 + max(y for stock in data.fished if (y := last_whole_year(data, stock)) is not None)
 
 
+def last_biomass(fitted: Fitted) -> pd.Series:
+    """Give each stock's last biomass: as observed, or the true one if the user's own draws hold that."""
+    biomass, true = fitted.spec.data.biomass.copy(), fitted.parameters.true_log_biomass
+    if true.size:
+        seen = biomass.notna()
+        biomass.loc[fitted.spec.timeline.used] = np.exp(true.mean(axis=0))
+        biomass = biomass.where(seen)
+    return biomass.ffill().iloc[-1]
+
+
 @dataclass(frozen=True, eq=False)
 class AdviceSetup:
     """An operating model on the calendar of the advice, with the fishing that is assumed before it.

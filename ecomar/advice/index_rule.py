@@ -120,15 +120,15 @@ def _both_catches(fit: Fit, stock: str, catches: pd.Series, rule: IndexRule) -> 
     sd = np.nan_to_num(fit.states["sd"][stock].get(index.index[-1], 0.0))
     low = fitted.iloc[-1] * np.exp(NormalDist().inv_cdf(PERCENTILE) * sd)
 
-    def rule_for(series: pd.Series, lowest: float) -> IndexRule:
+    def rule_for(series: pd.Series) -> IndexRule:
         rates = (catches / series).dropna()
         stand_in = MULTIPLIER * rates.mean() if len(rates) >= _FEWEST_RATES else np.nan
         return rule._replace(
             target=stand_in if np.isnan(own_target) else own_target,
-            trigger=BUFFER * lowest if np.isnan(own_trigger) else own_trigger,
+            trigger=BUFFER * np.fmax(series.min(), blim) if np.isnan(own_trigger) else own_trigger,
         )
 
-    plain, careful = rule_for(index, index.min()), rule_for(fitted, np.fmax(fitted.min(), blim))
+    plain, careful = rule_for(index), rule_for(fitted)
     rule_catch, rule_set_by = plain.catch(index.iloc[-1])
     catch, set_by = careful.cautious_catch(low)
     if catch >= rule_catch:

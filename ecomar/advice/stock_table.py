@@ -7,7 +7,7 @@ import pandas as pd
 
 from ecobase.arrays import Bools, Floats
 from ecomar.advice.agreed_rule import agreed_rule_table
-from ecomar.advice.conditioning import AdviceSetup
+from ecomar.advice.conditioning import AdviceSetup, last_biomass
 from ecomar.advice.evaluation import Baseline
 from ecomar.advice.short_term import ShortTermForecast
 from ecomar.advice.targets import (
@@ -20,6 +20,7 @@ from ecomar.advice.targets import (
     risk_allowance,
 )
 from ecomar.data.stock_data import StockData
+from ecomar.fitting.fitted import Fitted
 
 _NEARBY = 0.85  # of a target, for the slope of its risk
 
@@ -28,15 +29,16 @@ def status_table(baseline: Baseline) -> pd.DataFrame:
     """Tabulate `Advice.status`: every stock's last biomass against its reference points, and its risk."""
     evaluation, data = baseline.evaluation, baseline.evaluation.fitted.spec.data
     triggers = evaluation.points["btrigger"].combine_first(data.reference_points["btrigger"])
-    return status_of_data(data, triggers).assign(risk=evaluation.risks(baseline.runs))
+    return last_status(evaluation.fitted, triggers).assign(risk=evaluation.risks(baseline.runs))
 
 
-def status_of_data(data: StockData, triggers: pd.Series) -> pd.DataFrame:
+def last_status(fitted: Fitted, triggers: pd.Series) -> pd.DataFrame:
     """Tabulate every stock's last biomass against its Blim and these triggers."""
+    data = fitted.spec.data
     table = pd.DataFrame(
         {
             "year": data.biomass.apply(pd.Series.last_valid_index),
-            "biomass": data.biomass.ffill().iloc[-1],
+            "biomass": last_biomass(fitted),
             "blim": data.blim,
             "btrigger": triggers,
         },

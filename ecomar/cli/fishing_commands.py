@@ -86,7 +86,8 @@ def advise(
     catch_cap: Annotated[
         str | None,
         option(
-            "The largest yearly change in a catch, as 0.2; or fall and rise, as 0.2,0.25.",
+            "The largest yearly change in a catch, as 0.2; or fall and rise, as 0.2,0.25. For an "
+            "index it is 0.3,0.2 by default.",
             metavar="SHARE[,SHARE]",
         ),
     ] = None,
@@ -101,7 +102,7 @@ def advise(
         option("The words of the answer; by default those of the rule.", metavar="ices|us|canada"),
     ] = None,
     last_advice: Annotated[
-        str | None, option("Last year's advice, for the options and any cap.", metavar=_CATCH)
+        str | None, option("Last year's advice, for the options, any cap, and the rule for an index.", metavar=_CATCH)
     ] = None,
     fleets: Annotated[
         str | None,
@@ -128,6 +129,8 @@ def advise(
     ] = None,
 ) -> Result:
     """Advise next year's catch for every stock, by its rule and as a cautious catch.
+
+    A stock that is only an index gets ICES's constant harvest rate.
 
     It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
     """

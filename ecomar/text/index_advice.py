@@ -19,8 +19,8 @@ NOT_KNOWN = (
     "do. The chances take the stock to go on as it has, whichever catch is taken."
 )
 _MEANING = (
-    "The rule multiplies the last index by a target harvest rate. The cautious catch does so with a low "
-    "estimate of the fitted stock, and is never the higher."
+    "The rule multiplies the last index by a target harvest rate. The cautious catch is the one "
+    "advised. It uses a low estimate of the fitted stock instead, and is never above the rule's."
 )
 _SAME = 0.005  # a smaller relative difference between the catches is not explained
 
@@ -49,7 +49,7 @@ def summary(
         reasons={stock: why for stock, why in reasons.items() if why},
         meaning=_MEANING if len(advised) else "",
         asked=(NOT_KNOWN,),
-        assumed=tuple(_stand_ins(advised)),
+        assumed=tuple(_stand_ins(advised, terms)),
         checks=warnings,
         terms=terms,
     )
@@ -129,7 +129,7 @@ def _why_lower(row: pd.Series) -> str:
     return min(factors, key=factors.__getitem__)
 
 
-def _stand_ins(table: pd.DataFrame) -> Iterator[str]:
+def _stand_ins(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
     """Say where the targets and triggers are from."""
 
     def whose(column: str, source: str) -> str | None:
@@ -146,7 +146,9 @@ def _stand_ins(table: pd.DataFrame) -> Iterator[str]:
     if (who := whose("hr_target_source", "given")) is not None:
         yield f"The target rate{who} is your hr_target, without ICES's multiplier of 0.5."
     if (who := whose("itrigger_source", "history")) is not None:
-        yield f"Itrigger{who} is 1.4 x the lowest index."
+        limited = ((table["itrigger_source"] == "history") & (table["limit_source"] == "given")).any()
+        higher = f", or {terms.blim} if that is higher" if limited else ""
+        yield f"Itrigger{who} is 1.4 x the lowest index{higher}."
 
 
 def rule_description(row: pd.Series) -> str:
@@ -164,10 +166,10 @@ def explanation(row: pd.Series, terms: Terms) -> str:
     return f"The rule is {rule_description(row)}. {_reason(row, terms)}".strip()
 
 
-def assumptions(table: pd.DataFrame, stability: tuple[float, float]) -> tuple[str, ...]:
+def assumptions(table: pd.DataFrame, stability: tuple[float, float], terms: Terms) -> tuple[str, ...]:
     """State all that the figures for these stocks rest on."""
     return (
-        *_stand_ins(table.dropna(subset="catch")),
+        *_stand_ins(table.dropna(subset="catch"), terms),
         f"Unless an index is below Itrigger, its catch falls by at most {stability[0]:.0%} and rises by at "
         f"most {stability[1]:.0%} from the last advice, or else from the recent catch, which is the mean of "
         "the last three. The cautious catch keeps the limit on a rise below the trigger too.",
@@ -181,14 +183,14 @@ def assumptions(table: pd.DataFrame, stability: tuple[float, float]) -> tuple[st
 
 _WORKINGS = {
     "index": "Last index",
-    "itrigger": "  Itrigger",
-    "hr_target": "  target, in catch per unit of index",
-    "rule_catch": "  catch by the rule",
+    "itrigger": "Itrigger",
+    "hr_target": "Target, in catch per unit of index",
+    "rule_catch": "Catch by the rule",
     "fitted": "Fitted stock in that year",
-    "fitted_low": "  low estimate",
-    "fitted_trigger": "  trigger",
-    "fitted_target": "  target",
-    "catch": "  cautious catch",
+    "fitted_low": "Its low estimate",
+    "fitted_trigger": "Its trigger",
+    "fitted_target": "Its target",
+    "catch": "Cautious catch",
     "base_catch": "Catch that a change is measured from",
     "relative_rate": "Harvest rate of the last three years, over its mean",
     "limit": "Level that the chances are of",

@@ -208,7 +208,8 @@ def test_beside_an_assessed_stock_each_gets_its_own_kind_of_advice():
     cod, ling = record["advice"]["cod"], record["advice"]["ling"]
     assert (cod["rule"], ling["rule"], ling["f"]) == ("constant", "chr", None)
     assert cod["held_by_cap"] is False
-    assert ling["rule_catch"] == pytest.approx(1200)
+    assert ling["catch"] == pytest.approx(1200)
+    assert record["indices"][0]["itrigger"] == pytest.approx(1.4 * 90)
     assert record["settings"]["last_advice"] == {"cod": 9e4, "ling": 1000}
     assert record["joint"]["risk"] == pytest.approx(cod["risk"])
     assert record["status"]["ling"]["risk"] == ling["risk"] > 0.05
