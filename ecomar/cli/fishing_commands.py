@@ -102,7 +102,11 @@ def advise(
         option("The words of the answer; by default those of the rule.", metavar="ices|us|canada"),
     ] = None,
     last_advice: Annotated[
-        str | None, option("Last year's advice, for the options, any cap, and the rule for an index.", metavar=_CATCH)
+        str | None,
+        option(
+            "Last year's advice, for the options, any cap, and the rule for an index.",
+            metavar=_CATCH,
+        ),
     ] = None,
     fleets: Annotated[
         str | None,

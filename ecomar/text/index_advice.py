@@ -140,13 +140,15 @@ def _stand_ins(table: pd.DataFrame, terms: Terms) -> Iterator[str]:
 
     if (who := whose("hr_target_source", "history")) is not None:
         yield (
-            f"The target rate{who} is half the mean of catch over index: a stand-in, as ICES's proxy "
-            "for FMSY needs lengths."
+            f"The target rate{who} is half the mean of catch over index, as ICES's proxy for FMSY needs "
+            "lengths; that may be too high for a stock that was always overfished."
         )
     if (who := whose("hr_target_source", "given")) is not None:
         yield f"The target rate{who} is your hr_target, without ICES's multiplier of 0.5."
     if (who := whose("itrigger_source", "history")) is not None:
-        limited = ((table["itrigger_source"] == "history") & (table["limit_source"] == "given")).any()
+        limited = (
+            (table["itrigger_source"] == "history") & (table["limit_source"] == "given")
+        ).any()
         higher = f", or {terms.blim} if that is higher" if limited else ""
         yield f"Itrigger{who} is 1.4 x the lowest index{higher}."
 
@@ -166,7 +168,9 @@ def explanation(row: pd.Series, terms: Terms) -> str:
     return f"The rule is {rule_description(row)}. {_reason(row, terms)}".strip()
 
 
-def assumptions(table: pd.DataFrame, stability: tuple[float, float], terms: Terms) -> tuple[str, ...]:
+def assumptions(
+    table: pd.DataFrame, stability: tuple[float, float], terms: Terms
+) -> tuple[str, ...]:
     """State all that the figures for these stocks rest on."""
     return (
         *_stand_ins(table.dropna(subset="catch"), terms),

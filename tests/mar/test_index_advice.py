@@ -170,6 +170,21 @@ def test_the_units_of_the_albacores_cpue_change_no_advice(shared):
 
 
 @slow
+def test_the_scale_of_a_real_survey_changes_no_advice(shared):
+    folder, answers = shared / "data" / "surveys", []
+    surveys, catches = (
+        pd.read_csv(folder / f"{name}.csv").query("stock == 'tur.27.4'")
+        for name in ("indices", "catches")
+    )
+    for survey in [None, *surveys["survey"].unique()]:
+        index = surveys["index"] * np.where(surveys["survey"] == survey, 1000, 1)
+        found = advise(fit_of(ecomar.read_stocks(surveys.assign(index=index), catches=catches)))
+        answers.append(found.advice[["rule_catch", "catch", "risk"]].to_numpy(float)[0])
+    assert len(answers) > 2
+    np.testing.assert_allclose(answers, answers[:1] * len(answers), rtol=1e-4)
+
+
+@slow
 def test_a_fit_that_gave_an_index_an_f_is_made_again_without_it():
     surveys, catches = tables()
     table = surveys.query("survey == 'spring'").drop(columns="survey").merge(catches)

@@ -166,6 +166,13 @@ def with_truth(offset=0.0):
     return ecomar.MAR(one_data(table=table)), draws
 
 
+@pytest.mark.slow
+def test_the_status_in_the_advice_is_that_of_the_true_biomass():
+    model, draws = with_truth()
+    found = ecomar.advise(model.from_draws(draws), runs=100, period=1, seed=1)
+    assert found.status["biomass"].item() == pytest.approx(np.exp(5.9))
+
+
 def test_a_projection_starts_from_the_draws_of_true_biomass(tmp_path):
     model, draws = with_truth()
     model.from_draws(draws).save(tmp_path / "fit.nc")
