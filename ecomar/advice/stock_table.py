@@ -64,8 +64,7 @@ def advice_table(
     evaluation = found.baseline.evaluation
     table = targets_table(found, status, alpha)
     table = table.join(forecast.apply_rule(evaluation.rule, found.baseline.targets))
-    units = units_table(evaluation.fitted.spec.data, list(table.index))
-    table = table.join(agreed_rule_table(evaluation)).join(units)
+    table = table.join(agreed_rule_table(evaluation)).join(units_table(evaluation.fitted.spec.data))
     f, catch = (table[name].to_numpy(dtype=float) for name in ("f", "catch"))
     table = table.assign(
         f_assessed=forecast.as_assessed(f, catch),
@@ -150,14 +149,14 @@ def _target_errors(baseline: Baseline, alpha: float, limited: Bools) -> Floats:
     return np.where(limited, targets * excess.std(axis=0) / np.sqrt(len(excess)) / slope, 0.0)
 
 
-def units_table(data: StockData, stocks: list[str]) -> pd.DataFrame:
-    """Tabulate the units of these stocks' catch and biomass; empty where the input is silent."""
+def units_table(data: StockData, stocks: list[str] | None = None) -> pd.DataFrame:
+    """Tabulate the units of catch and biomass, by default of the fished stocks; empty if not stated."""
     rows = {
         stock: {
             f"{name}_units": data.meanings.get(stock, {}).get(name, "")
             for name in ("catch", "biomass")
         }
-        for stock in stocks
+        for stock in (data.fished if stocks is None else stocks)
     }
     return pd.DataFrame(rows).T
 

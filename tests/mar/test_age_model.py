@@ -3,6 +3,7 @@
 import age_model
 import aged
 import closed_loop_ages
+import closed_loop_index
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +50,15 @@ def test_the_real_stocks_have_their_published_biomass_and_f(shared):
         assert (both["ssb_x"] / both["ssb_y"]).median() == pytest.approx(1, abs=0.03)
     saithe = stocks["pok.27.3a46"].summary().merge(published, on=["stock", "year"])
     assert_allclose(saithe["f_x"], saithe["f_y"], atol=0.01)
+
+
+def test_surveys_without_error_reach_the_rule_two_years_late(monkeypatch):
+    monkeypatch.setattr(closed_loop_index, "SURVEY_SD", np.zeros(2))
+    truth, seen = closed_loop_ages.Truth.of(aged.stock(aged.at_age(flat=True))), []
+    quota = 0.1 * truth.stock.catch[-1]
+    years = closed_loop_index.manage(truth, lambda table, *_: seen.append(table) or quota, [1])
+    assert_allclose(years["catch"], quota)
+    assert_allclose([table["a"].iloc[-1] for table in seen[1:]], 0.001 * years["ssb"][:-2:2])
 
 
 def test_a_closed_loop_without_error_takes_baranovs_catch_at_the_target(monkeypatch):

@@ -173,7 +173,7 @@ def test_the_units_of_the_albacores_cpue_change_no_advice(shared):
 def test_the_scale_of_a_real_survey_changes_no_advice(shared):
     folder, answers = shared / "data" / "surveys", []
     surveys, catches = (
-        pd.read_csv(folder / f"{name}.csv").query("stock == 'tur.27.4'")
+        pd.read_csv(folder / f"{name}.csv").query("stock == 'aru.27.5b6a'")
         for name in ("indices", "catches")
     )
     for survey in [None, *surveys["survey"].unique()]:
@@ -265,7 +265,7 @@ def test_the_sheet_and_its_call(fit, tmp_path, monkeypatch):
     assert "Not known from an index" in page
     assert "ling: SSB" not in page
     assert ('id="explorer"' in page) == (fit is mixed_fit)
-    assert pd.read_csv(tmp_path / "indices.csv")["rule_catch"].item() == pytest.approx(1200)
+    assert pd.read_csv(tmp_path / "indices.csv")["catch"].item() == pytest.approx(1200)
     monkeypatch.chdir(tmp_path)
     exec(html.unescape(re.search(r'id="call">(.*?)</code>', page, re.S)[1]), scope := {})
     assert scope["advice"].to_dict()["advice"] == found.to_dict()["advice"]
