@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -121,3 +122,9 @@ def save_figure(path: PathName, figure: Figure) -> None:
     """Save a figure as a PNG file that appears whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_bytes(png_of(figure).getvalue())
+
+
+def save_pdf(path: PathName, figure: Figure) -> None:
+    """Save a figure as a PDF with TrueType fonts, as journals ask, and without a date."""
+    with atomic(path) as scratch, quiet_fonts(), rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})

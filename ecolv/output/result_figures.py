@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -24,6 +25,8 @@ _LINES = {"dynamical": (BLUE, "-"), "topological": (ORANGE, "--")}
 
 _LABELS = ("Any species, in the community (MEVP)", "The species alone (MVP)")
 _MOST_PANELS = 24
+
+_HEAT_BLOCK = (12, 16)  # the most rows and columns of a heat map that prints at 7 pt
 
 
 def floor_label_of(result: Result) -> str | None:
@@ -257,16 +260,40 @@ def curves_figure(result: Viability) -> Figure:
 
 
 def first_lost_figure(result: Viability) -> Figure:
-    """Plot each species' share of first extinctions at each target's MEVP."""
-    shares = result.first_lost
-    figure, (axis,) = panels(1, size=(2.3 + 0.25 * shares.shape[1], 1.6 + 0.3 * len(shares)))
-    image = axis.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-    axis.set_xticks(
-        np.arange(shares.shape[1]), map(literal, shares.columns), rotation=45, ha="right"
+    """Plot each species' share of first extinctions at each target's MEVP, in panels that fit a page."""
+    blocks = _heat_blocks(result.first_lost)
+    rows, columns = np.max([block.shape for block in blocks], axis=0)
+    longest = min(max(len(str(name)) for name in result.first_lost.columns), 30)
+    names = 0.06 * max(longest - 10, 0)  # inches, for long ones
+    figure, axes = panels(
+        len(blocks), size=(2.3 + names + 0.25 * columns, 1.6 + names + 0.3 * rows)
     )
-    axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
-    axis.set(xlabel=capitalised(first_lost_label(floor_label_of(result))), ylabel="Target")
-    figure.colorbar(image, ax=axis, label="Share at the MEVP")
-    commonest = (f"{row.idxmax()} for {name}" for name, row in shares.iterrows() if row.max() > 0)
-    state_finding(axis, f"{axis.get_xlabel()} most often: {listing(commonest)}.")
+    for axis, shares in zip(axes, blocks, strict=True):
+        image = axis.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+        axis.set_xticks(
+            np.arange(shares.shape[1]), map(literal, shares.columns), rotation=45, ha="right"
+        )
+        axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
+        axis.set(xlabel=capitalised(first_lost_label(floor_label_of(result))), ylabel="Target")
+        figure.colorbar(image, ax=axis, label="Share at the MEVP")
+        commonest = (
+            f"{row.idxmax()} for {name}" for name, row in shares.iterrows() if row.max() > 0
+        )
+        among = " of these" * (len(blocks) > 1)
+        state_finding(axis, f"{axis.get_xlabel()} most often{among}: {listing(commonest)}.")
     return figure
+
+
+def _heat_blocks(shares: pd.DataFrame) -> list[pd.DataFrame]:
+    """Cut a large table of shares by target and species into blocks, without the species that have none."""
+    most_rows, most_columns = _HEAT_BLOCK
+    if len(shares) <= most_rows and shares.shape[1] <= most_columns:
+        return [shares]
+    blocks = []
+    for top in range(0, len(shares), most_rows):
+        part = shares.iloc[top : top + most_rows]
+        part = part[part.max().loc[lambda most: most > 0].sort_values(ascending=False).index]
+        blocks += [
+            part.iloc[:, k : k + most_columns] for k in range(0, part.shape[1], most_columns)
+        ]
+    return blocks or [shares.iloc[:most_rows, :most_columns]]

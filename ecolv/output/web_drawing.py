@@ -26,7 +26,7 @@ _LONGEST_LABEL = 36
 _LINE = 21  # the height of a node with its label
 _NODE, _GAP = 19, 12  # the width that a node takes before its label, and the space after that
 _AXIS, _MARGIN = 52, 16
-_NARROWEST, _WIDEST = 290, 860
+_NARROWEST, _WIDEST = 290, 815  # with its axis, the widest prints at 7 pt on A4
 
 
 class Graph(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ecobase.figures import LEAST_WIDTH, literal
+from ecomar.data.stock_data import StockData
 
 PANEL_HEIGHT = 1.5  # inches
 _TICKS, _RIGHT = 0.52, 0.2  # inches: left of a panel for its ticks, and right of it
@@ -150,15 +151,32 @@ def finish_small(axis: Axes, height: float = 1.7) -> Figure:
     return figure
 
 
+def size_label(data: StockData, stock: str) -> str:
+    """Title the axis of a stock's size: its survey's scale, or what the input says that it is."""
+    words = data.meanings.get(stock, {}).get("biomass", "")
+    if stock in data.surveyed:
+        first, *others = data.surveys[stock]
+        words = f"Index, scaled to {first}" if others else f"Index: {first}"
+    if data.logged:
+        return f"{words}, as logs" if words else "Log biomass"
+    fished = stock in data.f or stock in data.catch or stock in data.blim
+    return words or ("Biomass" if fished else "Abundance")
+
+
+def as_given(data: StockData, biomass: Any) -> Any:
+    """Put biomass on the scale of the input. Logs stay logs: if standardised, their exp means nothing."""
+    return np.log(biomass) if data.logged else biomass
+
+
 def time_values(index: pd.Index) -> np.ndarray:
     """Convert time steps to what matplotlib can plot: whole years, or dates."""
     return np.asarray(index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index)
 
 
-def label_time(axis: Axes, time: np.ndarray) -> None:
+def label_time(axis: Axes, time: np.ndarray, intervals: int = 4) -> None:
     """Put the x ticks at round years, or slant them if they are dates."""
     if time.dtype.kind == "i":
-        axis.xaxis.set_major_locator(RoundTicks(4, integer=True))
+        axis.xaxis.set_major_locator(RoundTicks(intervals, integer=True))
     else:
         axis.tick_params(axis="x", labelrotation=30)
 

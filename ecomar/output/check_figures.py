@@ -5,26 +5,29 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ecobase.figures import BLUE, GREY, ORANGE, colour, legend_below, literal, panels
-from ecomar.checking.adequacy import Checks
+from ecobase.figures import BLUE, GREY, ORANGE, colour, legend_below, literal, panels, state_finding
 from ecomar.checking.backtest import Backtest
 from ecomar.checking.hindcast import MODELS, Hindcast
 from ecomar.checking.retrospective import LIMITS, Retrospective
 from ecomar.checking.selection import LinkSearch
 from ecomar.output.axes import label_log_axis, label_time, stock_panels, time_values
+from ecomar.text import findings
 
 
-def residuals_figure(found: Checks) -> Figure:
-    """Draw each stock's standardised one-step errors over time."""
-    figure, axes = panels(found.residuals.shape[1], share_y=True)
-    for axis, (stock, series) in zip(axes, found.residuals.items(), strict=True):
+def residuals_figure(residuals: pd.DataFrame) -> Figure:
+    """Draw each stock's standardised one-step errors, given by time and stock."""
+    figure, axes = panels(residuals.shape[1])
+    reach = 1.1 * max(2.5, residuals.abs().max().max())
+    for axis, (stock, series) in zip(axes, residuals.items(), strict=True):
         time = time_values(series.index)
         axis.axhspan(-2, 2, color="0.93")
         axis.vlines(time, 0, series, color=BLUE, lw=1)
         axis.plot(time, series, ".", color=BLUE)
         axis.set_title(literal(stock))
+        axis.set_ylim(-reach, reach)
+        axis.set_ylabel("One-step error, in sd", fontsize=10)
         label_time(axis, time)
-    figure.supylabel("One-step error, in standard deviations", fontsize=10)
+        state_finding(axis, findings.large_errors(str(stock), series))
     return figure
 
 

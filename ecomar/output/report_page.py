@@ -20,7 +20,7 @@ from ecomar.longrun.stability import stability
 from ecomar.longrun.surface import RiskSurface
 from ecomar.text import common, fits, longrun
 
-_ON_THE_REPORT = ("risk", "data", "interactions")
+_ON_THE_REPORT = ("risk", "states", "data", "interactions")
 _MAX_NUMBERS = 2_000_000  # for the sliders: about 10 MB of page
 
 
@@ -44,7 +44,9 @@ def report_page(assessment: Assessment, figures: Mapping[str, Figure], folder: P
         safest_meaning=longrun.safest_meaning(assessment.sustainable.pulled),
         for_decisions=longrun.FOR_DECISIONS,
         no_advice_rule=longrun.NO_ADVICE_RULE,
-        panels=cut_figures({name: figures[name] for name in _ON_THE_REPORT}, folder),
+        panels=cut_figures(
+            {name: figures[name] for name in _ON_THE_REPORT if name in figures}, folder
+        ),
         fits=fits,
         interactions=fitted.interactions,
         in_words=longrun.ranges,

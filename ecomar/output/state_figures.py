@@ -1,7 +1,7 @@
 """The figure of a state-space fit: each stock's estimated course, with the series that it was seen by."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
 from typing import cast
 
@@ -13,14 +13,17 @@ from scipy.special import ndtri
 
 from ecobase.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, state_finding
 from ecomar.data.stock_data import StockData
+from ecomar.data.surveys import log_scales
 from ecomar.fitting.fit import Fit
 from ecomar.output.axes import (
     Grid,
     RoundTicks,
     abbreviate_thousands,
+    as_given,
     fixed_panels,
     label_log_axis,
     label_time,
+    size_label,
     time_values,
 )
 from ecomar.text import findings
@@ -35,16 +38,31 @@ _LOG_ABOVE = 30  # the ratio of the highest value to the lowest
 def states_figure(fit: Fit) -> Figure:
     """Draw each stock's estimated state with its 90% band, and its observations on the same scale."""
     data = fit.model.data
-    ticks = 0.55 if time_values(data.time).dtype.kind == "i" else 0.85
-    below = ticks + 0.15 + _KEY_ROW * max(_key_lines(data, stock) for stock in data.stocks)
-    count = len(data.stocks)
-    figure, axes = fixed_panels(
-        data.stocks,
-        [size_label(data, stock) for stock in data.stocks],
-        Grid(2 if count <= 8 else 3, _HEIGHT, below, 0, _WIDTH),
-    )
-    for axis, stock in zip(axes, data.stocks, strict=True):
-        _draw_stock(axis, fit, stock)
+    return _figure(data, data.stocks, lambda axis, stock: _draw_stock(axis, fit, stock))
+
+
+def surveys_figure(data: StockData) -> Figure:
+    """Draw each stock's surveys before any fit, put on the scale of the first by least squares."""
+
+    def draw(axis: Axes, stock: str) -> None:
+        own = data.surveys[stock]
+        offsets = log_scales(np.log(own.to_numpy(dtype=float)))
+        _draw_observations(axis, data, stock, dict(zip(own, offsets, strict=True)))
+
+    return _figure(data, data.surveyed, draw)
+
+
+def _figure(data: StockData, stocks: list[str], draw: Callable[[Axes, str], None]) -> Figure:
+    """Lay out a panel for each stock with its own legend, and fill it with ``draw``."""
+    time = time_values(data.time)
+    ticks = 0.55 if time.dtype.kind == "i" else 0.85
+    below = ticks + 0.15 + _KEY_ROW * max(_key_lines(data, stock) for stock in stocks)
+    grid = Grid(2 if len(stocks) <= 8 else 3, _HEIGHT, below, 0, _WIDTH)
+    figure, axes = fixed_panels(stocks, [size_label(data, stock) for stock in stocks], grid)
+    for axis, stock in zip(axes, stocks, strict=True):
+        draw(axis, stock)
+        _scale_sizes(axis, data)
+        label_time(axis, time, 7)
         axis.set_xlabel(str(data.time.name).capitalize(), fontsize=10)
         axis.xaxis.set_label_coords(0.5, (0.26 - ticks) / _HEIGHT)
         _legend_under(axis, ticks)
@@ -58,17 +76,6 @@ def _key_lines(data: StockData, stock: str) -> int:
     entries = 2 + len(names) + (stock in data.blim)
     entries += stock in errors and bool(errors[stock].notna().to_numpy().any())
     return math.ceil(entries / 2) + sum(literal(name).count("\n") for name in names)
-
-
-def size_label(data: StockData, stock: str) -> str:
-    """Title the axis of a stock's size: its survey's scale, or what the input says that it is."""
-    words = data.meanings.get(stock, {}).get("biomass", "")
-    if stock in data.surveyed:
-        first, *others = data.surveys[stock]
-        words = f"Index, on the scale of {first}" if others else f"Index: {first}"
-    if data.logged:
-        return f"{words}, as logs" if words else "Log biomass"
-    return words or "Biomass"
 
 
 def _draw_stock(axis: Axes, fit: Fit, stock: str) -> None:
@@ -86,15 +93,13 @@ def _draw_stock(axis: Axes, fit: Fit, stock: str) -> None:
     if stock in data.surveyed and "survey_offset" in fit.draws:
         every = pd.Series(fit.estimates["survey_offset"].to_numpy(), data.surveys.columns)
         offsets = every[stock].to_dict()
-    draw_observations(axis, data, stock, offsets)
+    _draw_observations(axis, data, stock, offsets)
     if stock in data.blim:
-        axis.axhline(shown(np.log(data.blim[stock])), color=RED, ls="--", lw=1.2, label="Blim")
-    scale_sizes(axis, data)
-    label_time(axis, time)
+        axis.axhline(as_given(data, data.blim)[stock], color=RED, ls="--", lw=1.2, label="Blim")
     state_finding(axis, findings.estimated_state(stock, middle, lower, upper))
 
 
-def draw_observations(
+def _draw_observations(
     axis: Axes, data: StockData, stock: str, offsets: Mapping[str, float]
 ) -> None:
     """Draw a stock's surveys, or its one series, with bars for the 90% intervals of any stated errors.
@@ -132,7 +137,7 @@ def draw_observations(
         axis.plot([], [], "|", color=GREY, ms=9, label=f"90% by the stated {source}")
 
 
-def scale_sizes(axis: Axes, data: StockData) -> None:
+def _scale_sizes(axis: Axes, data: StockData) -> None:
     """Start a drawn axis of sizes at zero, or make it a log axis if they span a wide range."""
     low, high = axis.dataLim.intervaly
     if not data.logged and high > _LOG_ABOVE * low:

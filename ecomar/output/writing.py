@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ecobase.figures import headnote
+from ecobase.figures import headnote, save_pdf
 from ecobase.files import PathName, write_text
 from ecobase.results import Result, require_result, write_result
 from ecomar.advice.mixed_fisheries import MixedFisheries
@@ -25,12 +25,15 @@ from ecomar.model.productivity import FORECAST_YEARS
 from ecomar.output import check_figures, longrun_figures
 from ecomar.output.advice_figures import advice_figures, mixed_figure, projection_figures
 from ecomar.output.advice_sheet import advice_sheet
-from ecomar.output.fit_figures import data_figure, interactions_figure, prior_figures
+from ecomar.output.fit_figures import data_figure, interactions_figure
+from ecomar.output.fit_page import fit_page
 from ecomar.output.limits_figures import limits_figures
 from ecomar.output.limits_page import limits_page
+from ecomar.output.prior_figures import prior_figures
 from ecomar.output.reading import Reading
 from ecomar.output.report_page import report_page
-from ecomar.output.state_figures import states_figure
+from ecomar.output.state_figures import states_figure, surveys_figure
+from ecomar.output.viability_figure import viability_figure
 from ecomar.reference_points.result import Limits
 from ecomar.simulate.projection import Projection
 from ecomar.text.common import scenario_line
@@ -89,14 +92,10 @@ def _figures(result: Result) -> dict[str, Figure]:
     """Draw the figures that belong to this type of result, without their notes."""
     match result:
         case Reading() as found:
-            return {"data": data_figure(found.data)}
+            surveys = {"surveys": surveys_figure(found.data)} if found.data.surveyed else {}
+            return {"data": data_figure(found.data), **surveys}
         case Fit() as found:
-            return {
-                **({"states": states_figure(found)} if unpack(found).spec.latent else {}),
-                "data": data_figure(found.model.data, found),
-                "interactions": interactions_figure(found),
-                **prior_figures(unpack(found)),
-            }
+            return _fit_figures(found)
         case Assessment() as found:
             return {"risk": longrun_figures.risk_figure(found), **_figures(found.fit)}
         case Advice() as found:
@@ -106,7 +105,7 @@ def _figures(result: Result) -> dict[str, Figure]:
         case MixedFisheries() as found:
             return {"mixed_fisheries": mixed_figure(found)}
         case Checks() as found:
-            return {"residuals": check_figures.residuals_figure(found)}
+            return {"residuals": check_figures.residuals_figure(found.residuals)}
         case LinkSearch() as found:
             return {"links": check_figures.links_figure(found)}
         case Retrospective() as found:
@@ -120,16 +119,28 @@ def _figures(result: Result) -> dict[str, Figure]:
         case Region() as found if len(found.maps):
             return {"region": longrun_figures.region_figure(found)}
         case Projection() as found:
-            return projection_figures(found)
+            chances = {} if found.viability is None else {"viability": viability_figure(found)}
+            return {**projection_figures(found), **chances}
     return {}
+
+
+def _fit_figures(fit: Fit) -> dict[str, Figure]:
+    """Draw those figures of a fit that its model has."""
+    made = {
+        "states": states_figure(fit) if unpack(fit).spec.latent else None,
+        "data": data_figure(fit.model.data, fit),
+        "interactions": interactions_figure(fit),
+        **prior_figures(unpack(fit)),
+    }
+    return {name: figure for name, figure in made.items() if figure is not None}
 
 
 def write(result: Result | StockData, folder: PathName) -> Path:
     """Write what ``--out`` writes: ``result.json``, CSV tables and PNG figures.
 
-    A fit, an assessment, a search, advice or limits also get ``fit.nc``. An assessment gets
+    A fit, an assessment, a search, advice or limits also get ``fit.nc``. A fit or an assessment gets
     ``report.html``, limits ``limits.html``, and advice ``advice.html``.
-    Data are written as a tidy table.
+    The figure ``states`` is also written as a PDF. Data are written as a tidy table.
 
     Args:
         result: The result of a fit or an analysis, or data from `read_stocks`.
@@ -148,6 +159,8 @@ def write(result: Result | StockData, folder: PathName) -> Path:
     result = _as_result(result)
     made = figures(result)
     out = write_result(result, made, folder)
+    if "states" in made:
+        save_pdf(out / "states.pdf", made["states"])
     if isinstance(result, Assessment):
         write_text(out / "report.html", report_page(result, made, out))
         result.fit.save(out / "fit.nc")
@@ -160,5 +173,6 @@ def write(result: Result | StockData, folder: PathName) -> Path:
     elif isinstance(result, LinkSearch):
         result.average.save(out / "fit.nc")
     elif isinstance(result, Fit):
+        write_text(out / "report.html", fit_page(result, made, out))
         result.save(out / "fit.nc")
     return out

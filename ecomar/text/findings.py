@@ -35,6 +35,14 @@ def estimated_state(stock: str, middle: pd.Series, lower: pd.Series, upper: pd.S
     )
 
 
+def large_errors(stock: str, errors: pd.Series) -> str:
+    """Count a stock's standardised one-step errors that are beyond 2."""
+    return (
+        f"Of the {errors.count()} one-step errors of {stock}, the number beyond 2 standard deviations "
+        f"is {(errors.abs() > 2).sum()}."
+    )
+
+
 def both_answers(year: int, answers: Mapping[str, float]) -> str:
     """State the F or catch of each answer, by its name, for the year of the advice."""
     values = [f"{name} {short(value)}" for name, value in answers.items() if pd.notna(value)]
