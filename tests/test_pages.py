@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 from support import example_table
@@ -12,6 +14,8 @@ from surveyed import simulated_surveys
 
 import ecolv
 import ecomar
+from ecolv.output import result_figures
+from ecolv.output.web_page import web_page
 
 pytestmark = pytest.mark.slow
 
@@ -264,3 +268,26 @@ def test_only_figures_of_the_long_run_name_its_productivity(written):
     for steps in (10, 11):
         futures = ecomar.figures(ecomar.project(fit, steps, runs=50, seed=1))
         assert bool(named(futures)) == (steps == 11)
+
+
+def test_a_large_web_and_its_heat_map_stay_legible(show, tmp_path):
+    """Invented shares for 45 species, with long names."""
+    rng, names = np.random.default_rng(1), [f"Pomatoschistus minutus {k}" for k in range(45)]
+    shares = pd.DataFrame(rng.dirichlet(np.full(45, 0.1), 14).round(1), names[:14], names)
+    figure = result_figures.first_lost_figure(SimpleNamespace(first_lost=shares))
+    images = [image for axis in figure.axes for image in axis.images]
+    assert sum(image.get_array().sum() for image in images) == pytest.approx(shares.sum().sum())
+    web = ecolv.Community(
+        -np.eye(45) + 0.5 * (np.eye(45, k=-15) - np.eye(45, k=15)), np.ones(45) * 0.8, species=names
+    )
+    (page := tmp_path / "web.html").write_text(
+        web_page(ecolv.recovery(web), {"lost": figure}), "utf-8"
+    )
+    for size, media, least in [
+        ((390, 800), "screen", 7.5),
+        (PORTRAIT, "print", 7),
+        (LANDSCAPE, "print", 7),
+    ]:
+        opened = show(page, size, media)
+        assert min(9 * image["scale"] * DPI / 96 for image in opened.evaluate(IMAGES)) >= least
+        assert 9 * opened.evaluate("document.querySelector('#web').getScreenCTM().a") >= least

@@ -275,7 +275,7 @@ def first_lost_figure(result: Viability) -> Figure:
         )
         axis.set_yticks(np.arange(len(shares)), map(literal, shares.index))
         axis.set(xlabel=capitalised(first_lost_label(floor_label_of(result))), ylabel="Target")
-        figure.colorbar(image, ax=axis, label="Share at the MEVP")
+        figure.colorbar(image, cax=axis.inset_axes((1.03, 0, 0.04, 1)), label="Share at the MEVP")
         commonest = (
             f"{row.idxmax()} for {name}" for name, row in shares.iterrows() if row.max() > 0
         )

@@ -16,7 +16,7 @@ from ecomar.text import findings
 
 def residuals_figure(residuals: pd.DataFrame) -> Figure:
     """Draw each stock's standardised one-step errors, given by time and stock."""
-    figure, axes = panels(residuals.shape[1])
+    figure, axes = panels(residuals.shape[1], size=(3.6, 2.2))
     reach = 1.1 * max(2.5, residuals.abs().max().max())
     for axis, (stock, series) in zip(axes, residuals.items(), strict=True):
         time = time_values(series.index)

@@ -11,7 +11,7 @@ from ecobase.pages import cut_figures, render
 from ecobase.text import short
 from ecomar.data.time import step_name
 from ecomar.fitting.diagnostics import one_step_residuals, residual_tests
-from ecomar.fitting.fit import Fit, fit_description, unpack
+from ecomar.fitting.fit import Fit, unpack
 from ecomar.output.check_figures import residuals_figure
 from ecomar.text import fits
 
@@ -57,7 +57,7 @@ def fit_page(fit: Fit, figures: Mapping[str, Figure], folder: Path) -> str:
         fits=fits,
         tests=tests,
         has_prior="prior" in figures,
-        settings={"method": fit.method, **fit_description(fit)["settings"]},
+        settings={"method": fit.method, **{k: v for k, v in fit.settings.items() if k != "prior"}},
     )
 
 

@@ -100,11 +100,18 @@ def _in_view(found: Limits, stock: str, f: pd.Series) -> pd.Series:
     return ~(f > f[f > 1.05 * marked].min())
 
 
+def _axis_title(found: Limits, stock: str, column: str) -> str:
+    """Name a column of the curves. Like the tables, they are unlogged, which a user of logs must be told."""
+    if column == "ssb" and found.fit.model.data.logged:
+        return "Exp of the given logs"
+    return quantity(found.limits, stock, column)
+
+
 def _curve_figure(found: Limits, curve: pd.DataFrame, column: str) -> Figure:
     """Draw one stock's ``risk``, ``ssb`` or ``yield`` against its constant F, with its limits."""
     stock = curve["stock"].iloc[0]
     row, end = found.limits.loc[stock], curve["f"].max()
-    axis = small_panel(stock, "Constant F", quantity(found.limits, stock, column))
+    axis = small_panel(stock, "Constant F", _axis_title(found, stock, column))
     axis.plot(curve["f"], curve[column], color=BLUE, lw=2.2, zorder=3)
     if column == "risk":
         _draw_risk_limits(axis, row, found.settings["alpha"])
@@ -193,7 +200,7 @@ def _range_figure(found: Limits, rows: pd.DataFrame) -> Figure:
 def _cost_figure(found: Limits, rows: pd.DataFrame) -> Figure:
     """Draw a stock's yield, or its SSB if it has none, against the F of another's fishery."""
     column = cost_column(rows)
-    axis = _effect_panel(found, rows, quantity(found.limits, rows["stock"].iloc[0], column))
+    axis = _effect_panel(found, rows, _axis_title(found, rows["stock"].iloc[0], column))
     axis.plot(rows["f"], rows[column], color=BLUE, lw=2.2)
     _end_y_axis(axis, rows[column].max())
     state_finding(axis, cost_caption(found.limits, rows))

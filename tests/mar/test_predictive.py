@@ -203,7 +203,10 @@ def test_the_weights_of_a_comparison_maximise_the_stacked_score():
 def test_the_figure_shows_each_stocks_prior_and_posterior(posterior):
     axes = ecomar.figures(posterior)["prior"].axes
     assert [axis.get_ylabel() for axis in axes[::3]] == ["cod", "herring", "sprat"]
-    for patch, expected in zip(axes[3].patches, (0.6, posterior.estimates["B"][1, 1]), strict=True):
+    b = group(posterior, "prior")["B"].values[0]
+    stationary = np.abs(np.linalg.eigvals(b)).max(axis=1) < 1
+    medians = np.median(b[stationary, 1, 1]), posterior.estimates["B"][1, 1]
+    for patch, expected in zip(axes[3].patches, medians, strict=True):
         heights, edges, _ = patch.get_data()
         median = np.interp(0.5, heights.cumsum(), edges[1:])
         assert median == pytest.approx(float(expected), abs=0.04)
