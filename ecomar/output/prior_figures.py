@@ -18,7 +18,7 @@ from ecomar.model.parameters import Parameters
 
 _MOST_STOCKS, _MOST_SURVEYS = 12, 24  # in one figure
 _ENOUGH, _FEWEST = 1000, 100  # stationary draws from the prior
-_MOST_ROUNDS, _MOST_ELEMENTS = 30, 3_000_000  # of drawing for them, and of B in all those draws
+_MOST_ROUNDS, _MOST_ELEMENTS = 30, 3_000_000  # of drawing for them, and of coefficients drawn
 _PANEL = (2.7, 1.7)  # inches
 
 
@@ -58,7 +58,7 @@ def prior_as_fitted(fitted: Fitted) -> Parameters | None:
             return drawn
         kept.append(drawn.take(is_stationary(drawn)))
         count = sum(part.size for part in kept)
-        if count >= _ENOUGH or (k + 1) * drawn.B.size >= _MOST_ELEMENTS:
+        if count >= _ENOUGH or (k + 1) * drawn.size * len(posterior.hyper.mean) >= _MOST_ELEMENTS:
             break
     if count < _FEWEST:
         warn(
