@@ -396,9 +396,11 @@ def draws_per_block(spec: Specification) -> int:
 
 
 def plug_in(parameters: Parameters) -> Parameters:
-    """Return the mean of the draws, or the nearest stationary draw if that mean is not stationary."""
+    """Return the mean of the draws, or any nearest stationary draw if that mean is not stationary."""
     mean = parameters.mean()
     if parameters.size == 1 or is_stationary(mean)[0]:
         return mean
+    if not (stationary := is_stationary(parameters)).any():
+        return mean
     distance = np.square(parameters.B - mean.B).sum(axis=(1, 2))
-    return parameters.take([np.where(is_stationary(parameters), distance, np.inf).argmin()])
+    return parameters.take([np.where(stationary, distance, np.inf).argmin()])

@@ -229,7 +229,8 @@ def test_a_stock_that_nothing_acts_on_has_the_posterior_that_it_has_alone(data, 
 @pytest.mark.parametrize("change", [lambda data: data, surveyed])
 def test_gibbs_and_pymc_agree(data, change):
     def draws(method, count):
-        p = unpack(model.fit(method, draws=count, chains=2, seed=1)).parameters
+        options = {"pymc_options": {"cores": 1}} if method == "pymc" else {}
+        p = unpack(model.fit(method, draws=count, chains=2, seed=1, **options)).parameters
         sd = np.sqrt(np.diagonal(p.Sigma, axis1=1, axis2=2))
         correlations = (p.Sigma / sd[:, None] / sd[:, :, None])[:, [0, 0, 1], [1, 2, 2]]
         variances = np.log(np.hstack([sd, p.drift_sd, p.survey_variance]))
@@ -258,3 +259,15 @@ def test_the_observed_pymc_model_has_the_dense_likelihood(data, variance):
     assert density(point) == pytest.approx(
         model.given(**dict(zip(wanted, values, strict=True))).loglik
     )
+
+
+@pytest.mark.slow
+def test_fits_to_surveys_and_to_their_average_are_not_compared():
+    data = surveyed(simulated(whole=True))
+    average = replace(data, surveys=data.surveys.iloc[:, :0], survey_cv=data.survey_cv.iloc[:, :0])
+    fits = {
+        name: model_of(own, observation_variance="estimated").fit(draws=50, chains=2, seed=1)
+        for name, own in {"surveys": data, "average": average}.items()
+    }
+    with pytest.raises(ecomar.InputError, match="different surveys"):
+        ecomar.compare(fits)

@@ -188,5 +188,5 @@ def test_a_recorded_row_has_each_part_of_the_position_in_the_stated_order():
     for part in (*parts, at.link_size):
         part[:] = values[used : used + len(part)]
         used += len(part)
-    stockwise.record(row := np.zeros(used), at)
+    stockwise.record(row := np.zeros(used), at, np.tile(MEMORY, (3, 1)))
     assert_array_equal(row, values[:used])
