@@ -79,7 +79,7 @@ def test_a_ramp_is_stated_after_the_runs(ramp):
 def test_the_figures_of_viability_name_the_floor(monkeypatch):
     monkeypatch.setattr(result_figures, "floor_label_of", lambda _: "20%")
     found = SimpleNamespace(
-        table=pd.DataFrame(index=["cod"]),
+        table=pd.DataFrame({"mevp_decrease": {"cod": 0.5}}),
         curves=pd.DataFrame(
             0.0, [0], ["target", "model", "decrease", "risk", "risk_lower", "risk_upper"]
         ),
