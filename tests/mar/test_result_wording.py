@@ -144,7 +144,13 @@ def test_a_projection_runs_from_the_year_after_the_data_to_its_last():
 )
 def test_a_model_s_name_has_the_parts_that_it_uses(footprint, fished, diets, ending):
     spec = SimpleNamespace(
-        stocks=["a"], momentum=False, drift=False, footprint=footprint, fished=fished, diets=diets
+        stocks=["a"],
+        momentum=False,
+        drift=False,
+        footprint=footprint,
+        fished=fished,
+        diets=diets,
+        fixed_b=None,
     )
     assert fits._model_name(spec) == f"MAR(1) of a{ending}"
 
