@@ -59,6 +59,8 @@ class MAR(MARBase):
             for one variance on that diagonal.
         initial_state: ``"estimated"`` makes the state in the step before the first a parameter of maximum
             likelihood, as MARSS does. By default the first state has a wide normal distribution.
+        all_years: Fit each stock to all its own years, and not only to those that all share. Only a
+            Bayesian fit with a prior does so.
     """
 
     def fit(

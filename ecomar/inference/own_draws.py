@@ -31,7 +31,7 @@ from ecomar.inference.trace import Trace
 from ecomar.model.fishing import has_stated_mean
 from ecomar.model.parameters import DIMENSIONS, Parameters
 from ecomar.model.prior import Prior, describe, restored_prior
-from ecomar.model.specification import Specification, last_observed
+from ecomar.model.specification import Specification, last_observed_by_stock
 
 TRUE = "true_log_biomass"
 
@@ -57,10 +57,12 @@ def with_true_states(spec: Specification) -> Specification:
     """Make the model a state-space one, so that it has a true biomass at every step, gaps included."""
     if not spec.latent:
         spec = replace(spec, observation_variance=dict.fromkeys(spec.stocks, 0.0))
-    if (end := spec.timeline.rows[-1]) < last_observed(spec):
+    ends = spec.timeline.ends
+    for i in np.flatnonzero(ends < last_observed_by_stock(spec)).tolist():
         raise InputError(
-            f"True biomass ends in {spec.data.time[end]}, as F or a covariate is missing after that, "
-            "but the data have later biomass. Fill those in, or leave out the later years."
+            f"The true biomass of {spec.stocks[i]} ends in {spec.data.time[ends[i]]}, as F or a covariate "
+            "is missing after that, but the data have later biomass. Fill those in, or leave out the "
+            "later years."
         )
     return spec
 
@@ -113,7 +115,7 @@ class OwnDraws(Estimator):
 
     def prepare(self, spec: Specification) -> Specification:
         assert self.trace is not None
-        spec = spec.without_footprint() if self.prior is None else spec
+        spec = spec.without_prior() if self.prior is None else spec
         return with_true_states(spec) if TRUE in self.trace.variables else spec
 
     def settings(self) -> dict[str, Any]:

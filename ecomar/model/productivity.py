@@ -132,7 +132,8 @@ def _log_biomass(spec: Specification, p: Parameters) -> Floats:
     """Return the data's log biomass, or the draws' own where they have it; (draws, times, stocks)."""
     logs = np.tile(spec.logs, (p.size, 1, 1))
     if p.true_log_biomass.size:
-        logs[:, spec.timeline.used] = p.true_log_biomass
+        used = spec.timeline.used
+        logs[:, used] = np.where(np.isnan(spec.logs[used]), np.nan, p.true_log_biomass)
     return logs
 
 

@@ -1,5 +1,7 @@
 """A fit of the user's own draws. All data here are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,7 @@ def test_every_container_and_order_gives_the_same_draws(model, gibbs, chains, ki
     assert fit.warnings == gibbs.warnings
 
 
+@pytest.mark.slow
 def test_a_file_is_read_and_the_fit_is_saved(model, gibbs, tmp_path):
     gibbs.save(tmp_path / "draws.nc")
     model.from_draws(tmp_path / "draws.nc", seed=3).save(tmp_path / "fit.nc")
@@ -173,6 +176,7 @@ def test_the_status_in_the_advice_is_that_of_the_true_biomass():
     assert found.status["biomass"].item() == pytest.approx(np.exp(5.9))
 
 
+@pytest.mark.slow
 def test_a_projection_starts_from_the_draws_of_true_biomass(tmp_path):
     model, draws = with_truth()
     model.from_draws(draws).save(tmp_path / "fit.nc")
@@ -202,7 +206,7 @@ def test_true_biomass_must_match_the_data_in_years_and_scale():
     assert "times its series" in said(model.from_draws(draws))
     table = one_table()
     table.loc[29:, "f"] = np.nan
-    with pytest.raises(ecomar.InputError, match="True biomass ends in 2010"):
+    with pytest.raises(ecomar.InputError, match="true biomass of a ends in 2010"):
         ecomar.MAR(one_data(table=table)).from_draws(draws)
 
 
@@ -215,6 +219,20 @@ def test_the_long_run_is_that_of_true_biomass_and_not_of_the_data(best):
     spec = unpack(ecomar.recommended(one_data(table=gap)).from_draws(draws)).spec
     found = long_run_terms(unpack(noisy).spec, unpack(noisy).parameters, "recent")
     assert_allclose(found, long_run_terms(spec, unpack(fit).parameters, "recent"), atol=1e-9)
+
+
+@pytest.mark.slow
+def test_stocks_with_their_own_years_start_from_their_own_true_biomass():
+    table = history()
+    first = table["stock"] == table["stock"].iloc[0]
+    short = table["year"].between(table["year"].min() + 5, table["year"].max() - 3)
+    model = ecomar.recommended(ecomar.read_stocks(table[~first | short]))
+    fit = model.fit(draws=200, chains=2, seed=1)
+    true = np.tile(np.log(model.data.biomass).fillna(50.0), (400, 1, 1))  # 50 where none is known
+    with_true = fit.draws.assign(true_log_biomass=(("draw", "time", "stock"), true))
+    own, again = (unpack(model.from_draws(draws)) for draws in (with_true, fit.draws))
+    found, expected = (current_state(f.spec, f.parameters, f.scenario).mean for f in (own, again))
+    assert_allclose(found[:, :2].mean(axis=0), expected[:, :2].mean(axis=0), atol=0.03)
 
 
 def sampled(built, draws=600):
@@ -248,7 +266,7 @@ def surveyed_model():
     ("make", "observed"),
     [
         (lambda: ecomar.MAR(one_data()), True),
-        (lambda: ecomar.recommended(one_data()), False),
+        (lambda: ecomar.recommended(one_data(6.1)), False),
         (surveyed_model, False),
     ],
     ids=["classic", "recommended", "surveys"],
@@ -264,8 +282,9 @@ def test_our_model_sampled_by_the_user_gives_the_risk_of_gibbs(make, observed):
     for name in fit.draws:
         gap = abs(fit.estimates[name] - gibbs.estimates[name])
         assert (gap <= error * gibbs.standard_errors[name]).all(), name
-    ours, theirs = ecomar.risk(fit), ecomar.risk(gibbs)
-    assert ours.any == pytest.approx(theirs.any, abs=error * np.ptp(theirs.interval) / 3.3)
+    batches = [replace(gibbs, draws=gibbs.draws.isel(draw=slice(k, None, 40))) for k in range(40)]
+    sd_of_a_draw = np.std([ecomar.risk(batch).any for batch in batches]) * np.sqrt(200)
+    assert ecomar.risk(fit).any == pytest.approx(ecomar.risk(gibbs).any, abs=error * sd_of_a_draw)
     with pytest.raises(ecomar.InputError, match="another prior"):
         model.from_draws(trace)
     model.data = model.data.head(25)
