@@ -146,3 +146,14 @@ def test_a_prior_that_is_hardly_ever_stationary_is_not_drawn(monkeypatch):
     fit = ecomar.MAR(ecomar.example_data()).fit(prior=prior, draws=50, chains=2, seed=1)
     with pytest.warns(ModelWarning, match="too little of it is stationary"):
         assert not prior_figures.prior_figures(unpack(fit))
+
+
+def test_a_users_own_true_biomass_is_drawn_and_not_checked_as_ours(tmp_path):
+    data = ecomar.example_data().select(["cod"])
+    draws = ecomar.MAR(data).fit(draws=50, chains=2, seed=1).draws
+    true = np.log(data.biomass.to_numpy()) + np.random.default_rng(1).normal(0, 0.1, (100, 1, 1))
+    own = draws.assign(true_log_biomass=(("draw", "time", "stock"), true))
+    fit = ecomar.MAR(data).from_draws(own)
+    estimate = drawn(ecomar.figures(fit)["states"].axes[0], "Estimate").get_ydata()
+    assert_allclose(np.log(estimate), true.mean(axis=0)[:, 0])
+    assert "Jarque-Bera" not in (ecomar.write(fit, tmp_path) / "report.html").read_text()
