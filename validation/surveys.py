@@ -9,7 +9,6 @@ varies is learned from other stocks' assessments; `--write` puts that in the pac
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +18,20 @@ import scripts
 from scipy import stats
 
 import ecomar
-from ecomar.model.prior import LEARNED
 
 SEED, AHEAD = 1, 3
-TARGET = Path(ecomar.__file__).parent / "fitting" / "recommended.py"
+TARGET = Path(__file__).parent.parent / "ecomar" / "fitting" / "recommended.py"
 
 
 def learn(folder: Path) -> dict[str, float]:
     """Fit the last 40 years of each assessed stock that has no surveys here, without its F."""
     surveyed = pd.read_csv(folder / "surveys" / "indices.csv")["stock"]
     stocks, rows = pd.read_csv(folder / "ecosystems" / "stocks.csv"), []
+    fish = ecomar.recommended(ecomar.example_data()).prior
+    learned = ("self_mean", "self_sd", "momentum_mean", "momentum_sd")
+    prior = ecomar.Prior(stable=True, **{name: getattr(fish, name) for name in learned})
     for _, own in stocks[~stocks["stock"].isin(surveyed)].groupby("stock"):
         data = ecomar.read_stocks(own[["year", "ssb"]].tail(40), trust_units=True)
-        prior = replace(ecomar.Prior(stable=True), **LEARNED)
         model = ecomar.MAR(data, momentum=True, drift=True, prior=prior)
         found = model.fit(draws=200, chains=2, seed=SEED, progress=False).estimates
         rows.append(
