@@ -39,19 +39,13 @@ def data_figure(data: StockData, fit: Fit | None = None) -> Figure:
             as_given(data, data.biomass[stock]),
             "log biomass" if data.logged else "biomass",
         )
+        label = "Observed"
         if stock in data.surveyed:
-            what = "index" if data.surveys[stock].shape[1] == 1 else "average of the surveys"
+            what = "index"
+            label = label if data.surveys[stock].shape[1] == 1 else "Average of the surveys"
         if series[~used].notna().any():
             axis.plot(time, series, ".-", color="0.75", lw=1, ms=3, label="Not in the fit")
-        axis.plot(
-            time,
-            series.where(used),
-            ".-",
-            color=BLUE,
-            lw=1.2,
-            ms=3,
-            label="Observed" if stock not in data.surveyed else what.capitalize(),
-        )
+        axis.plot(time, series.where(used), ".-", color=BLUE, lw=1.2, ms=3, label=label)
         blim = as_given(data, data.blim).get(stock)
         if blim is not None:
             axis.axhline(blim, color=RED, ls="--", lw=1.2, label="Blim")
