@@ -134,9 +134,8 @@ def advise(
 ) -> Result:
     """Advise next year's catch for every stock, by its rule and as a cautious catch.
 
-    A stock that is only an index gets ICES's constant harvest rate.
-
-    It fits the recommended model, unless it is given a saved fit, --momentum or --drift.
+    A stock that is only an index gets ICES's constant harvest rate. The recommended model is fitted,
+    unless you give a saved fit, --momentum or --drift.
     """
     from ecomar.advice.forecasts import read_given
     from ecomar.advice.index_inputs import check_options, index_stocks
