@@ -68,7 +68,9 @@ def one_data_set(walk: bool, rng: np.random.Generator) -> dict[str, float]:
         **{f"variance of {n}": fit.draws["survey_variance"][:, k] for k, n in enumerate("xyz")},
         **{f"offset of {n}": fit.draws["survey_offset"][:, k] for k, n in enumerate("xyz") if k},
     }
-    return {name: float((values < truth[name]).mean()) for name, values in drawn.items()}
+    return {
+        name: float(np.mean(np.asarray(values) < truth[name])) for name, values in drawn.items()
+    }
 
 
 def study(count: int, seed: int, walk: bool) -> pd.DataFrame:

@@ -96,7 +96,8 @@ def study(folder: Path, draws: int = 500) -> dict[str, pd.DataFrame]:
     indices, assessed = (
         pd.read_csv(folder / "surveys" / f"{n}.csv") for n in ("indices", "assessed")
     )
-    errors, rows = [], []
+    errors = []
+    rows: list[dict[str, Any]] = []
     for stock, ssb in assessed.set_index("year").groupby("stock")["ssb"]:
         own = indices[indices["stock"] == stock]
         errors.append(course(own, ssb, draws))

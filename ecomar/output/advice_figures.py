@@ -33,6 +33,7 @@ from ecomar.output.axes import (
     Grid,
     RoundTicks,
     abbreviate_thousands,
+    as_given,
     fixed_panels,
     label_time,
     stock_panels,
@@ -208,6 +209,8 @@ _REFERENCE_LINES = {
 
 def _axis_title(data: StockData, stock: str, series: str) -> str:
     """Name a stock's ``catch``, ``f`` or ``biomass`` in the input's words, which hold any unit."""
+    if series == "biomass" and data.logged:  # unlogged, like the sheet's tables
+        return "Exp of the given logs"
     plain = {"catch": "Catch", "f": "F", "biomass": "SSB"}[series]
     return data.meanings.get(stock, {}).get(series) or plain
 
@@ -358,21 +361,23 @@ def projection_figures(found: Projection) -> dict[str, Figure]:
 def _fan_figure(found: Projection, quantity: str) -> Figure:
     """Draw each stock's past and projected ``quantity``: ``biomass``, ``f`` or ``yield``."""
     data = projected_data(found)
-    fans = found.quantiles.loc[quantity].groupby("stock", sort=False)
-    series = {"biomass": data.biomass, "f": data.f, "yield": data.catch}[quantity]
+    quantiles, logged = found.quantiles.loc[quantity], data.logged and quantity == "biomass"
+    fans = (np.log(quantiles) if logged else quantiles).groupby("stock", sort=False)
+    series = {"biomass": as_given(data, data.biomass), "f": data.f, "yield": data.catch}[quantity]
     past = series.loc[: found.yearly_risk.index[0]]
     figure, axes = panels(fans.ngroups, size=(3.9, 2.8))
     for axis, (stock, fan) in zip(axes, fans, strict=True):
         time = time_values(fan.index.get_level_values(0))
         # Catches that were not used can be in other units.
-        if stock in past and past[stock].median() < 100 * fan["q95"].max():
+        if stock in past and (logged or past[stock].median() < 100 * fan["q95"].max()):
             axis.plot(time_values(past.index), past[stock], color="0.25", lw=1, label="Observed")
         _draw_fan(axis, time, fan)
         if quantity == "biomass" and stock in data.blim:
-            axis.axhline(data.blim[stock], color=RED, ls="--", lw=1, label="Blim")
-        axis.set(title=literal(stock), ylim=(0, None))
+            axis.axhline(as_given(data, data.blim[stock]), color=RED, ls="--", lw=1, label="Blim")
+        axis.set(title=literal(stock), ylim=(None if logged else 0, None))
         label_time(axis, time)
-    figure.supylabel({"f": "F"}.get(quantity, quantity.capitalize()), fontsize=10)
+    title = "Log biomass" if logged else {"f": "F"}.get(quantity, quantity.capitalize())
+    figure.supylabel(title, fontsize=10)
     legend_below(figure, 5)
     return figure
 

@@ -118,6 +118,13 @@ def test_logs_are_drawn_as_they_were_given():
     data = ecomar.read_stocks(table, logged=True, reference_points={"daphnia": -1.5})
     fit = ecomar.MAR(data, observation_variance=0.1).fit("ml")
     made = ecomar.figures(fit)
+    found = ecomar.project(fit, 3, runs=200, seed=1)
+    fan = ecomar.figures(found)["biomass"]
+    median = np.log(found.quantiles.loc["biomass", "q50"])
+    assert_allclose(drawn(fan.axes[0], "Median").get_ydata(), median)
+    assert_allclose(drawn(fan.axes[0], "Observed").get_ydata(), logs)
+    assert_allclose(drawn(fan.axes[0], "Blim").get_ydata(), -1.5)
+    assert fan.get_supylabel() == "Log biomass"
     for figure in (made["data"], made["states"]):
         (axis,) = figure.axes
         assert_allclose(drawn(axis, "Observed").get_ydata(), logs)
