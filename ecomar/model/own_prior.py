@@ -1,4 +1,4 @@
-"""A user's prior, completed from the model's own."""
+"""A user's prior, completed from the recommended model's own."""
 
 from typing import Any
 
@@ -21,14 +21,16 @@ _IN_UNITS = {"intercept_sd", "drift_sd", "fishing_mean", "fishing_sd"}  # which 
 
 
 def completed_prior(prior: Prior | str, spec: Specification) -> Prior | None:
-    """Fill in the fields, stocks and pairs that a `Prior` leaves out from the model's own prior.
+    """Fill in the fields, stocks and pairs that a `Prior` leaves out from a recommended model's own.
 
-    Every number keeps the meaning that it had in its own prior. A prior's name is not completed, and the
-    result is None for the flat one.
+    Every number keeps the meaning that it had in its own prior. Any other model takes the `Prior` as it
+    is. A prior's name is not completed, and the result is None for the flat one.
     """
     if not isinstance(prior, Prior):
         return as_prior(prior)
     own, stated = spec.prior or Prior(), stated_fields(prior)
+    if not (spec.momentum and spec.drift and own.noise_change):  # every recommended one has these
+        own = Prior()
     relative = prior.relative if stated.keys() & {"relative", *_IN_UNITS} else own.relative
     kept = {name: getattr(own, name) for name in changed_fields(own)}
     if stated.get("interaction_sd") is not None:  # a size would multiply it

@@ -77,7 +77,7 @@ def test_every_number_keeps_its_units(spec):
 
 
 def test_an_absolute_prior_of_the_models_stays_so_beside_a_relative_one(spec):
-    own = replace(spec, prior=Prior(fishing_mean=-1, fishing_sd=0.3))
+    own = replace(spec, prior=Prior(fishing_mean=-1, fishing_sd=0.3, noise_change=0.5))
     assert_allclose(numbers(Prior(relative=True), own, "D"), [[-1, -1], [0.3, 0.3]])
 
 
@@ -95,3 +95,9 @@ def test_a_fit_a_model_and_a_saved_fit_have_the_completed_prior(tmp_path):
     assert model.prior == expected
     model.prior = "default"
     assert model.prior == Prior()
+
+
+def test_a_classic_model_takes_each_prior_as_it_is():
+    model = ecomar.MAR(ecomar.example_data(), prior=Prior(self_sd=0.1))
+    model.prior = Prior(covariate_sd=1.0)
+    assert model.prior == Prior(covariate_sd=1.0)
