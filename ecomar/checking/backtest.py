@@ -80,6 +80,7 @@ class Backtest(Findings):
     reliability: pd.DataFrame
     forecasts: pd.DataFrame
     refusals: pd.DataFrame
+    _logged: bool = False
 
     def _record(self) -> dict[str, Any]:
         """Single forecasts can run to megabytes, so they are a table only."""
@@ -191,6 +192,7 @@ def backtest(
         refusals,
         warnings=(*inherited, *notes),
         _simulated={one.simulated for one in ecosystems.values()} == {True},
+        _logged=any(one.logged for one in ecosystems.values()),
     )
 
 

@@ -323,6 +323,10 @@ def search_under(
     spec, notes = snapshot(model), Notes()
     scores = _StructureScores(spec.without_prior(), checked("criterion", criterion))
     checks.count("draws", draws, 10, 10**6)
+    if (spec.status == POSSIBLE).any() and not len(scores.possible[0]):
+        raise InputError(
+            f"Every possible link is fixed, so there is nothing to search. Leave out {arg('fixed_b')}."
+        )
     exhaustive = _score_structures(scores, progress)
     ranked = sorted((choice for choice in scores.seen if np.isfinite(scores(choice))), key=scores)
     if not ranked:
@@ -381,10 +385,6 @@ def _support(
 def _score_structures(scores: _StructureScores, progress: bool | None) -> bool:
     """Score every structure, or search stepwise if there are many. Return whether all were scored."""
     count = len(scores.possible[0])
-    if count == 0 and (scores.spec.status == POSSIBLE)[:, : len(scores.spec.stocks)].any():
-        raise InputError(
-            f"Every possible link is fixed, so there is nothing to search. Leave out {arg('fixed_b')}."
-        )
     if count == 0:
         raise InputError(
             f"No link is marked possible, so there is nothing to search. Leave out {arg('links')}, "

@@ -226,7 +226,7 @@ def revise_last_biomass(
     if not (spec.timeline.uneven and since.any()):
         return rescale_biomass(spec, p, states, log_factor)
     owner, transition = owners(spec), transition_of(spec, p.B, p.M, p.drift_sd)
-    change = np.zeros((p.size, len(owner)))
+    change: Floats = np.zeros((p.size, len(owner)))
     for back in range(since.max(), 0, -1):
         change = rescale_biomass(spec, p, change, log_factor * (since == back))
         change = apply(transition, change) * (since[owner] >= back)

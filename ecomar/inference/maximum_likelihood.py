@@ -55,7 +55,8 @@ def solve_gls(design: Design) -> Solution:
 
     It alternates between the coefficients given Sigma, and Sigma as the residuals' products over n.
     """
-    sigma, coefficients = np.eye(design.stock_count), np.zeros(design.mask.sum())
+    sigma: Floats = np.eye(design.stock_count)
+    coefficients = np.zeros(design.mask.sum())
     for iteration in range(_MAX_ITERATIONS):
         try:
             precision, linear = design.normal_equations(sigma)
@@ -145,7 +146,7 @@ class Likelihood:
     def _summed(self, matrix: Floats) -> Floats:
         """Add up a matrix over the places of each parameter of Sigma's root."""
         rows, columns, numbers = self._roots
-        return np.bincount(numbers, matrix[rows, columns])
+        return np.bincount(numbers, matrix[rows, columns]).astype(float)
 
     def _typical(self, matrix: Floats) -> Floats:
         return self._summed(matrix) / self._summed(np.ones(matrix.shape))

@@ -378,7 +378,7 @@ def unconstrained_fishing(posterior: Posterior, parameters: Parameters) -> Float
     design, hyper = posterior.design, posterior.hyper
     whole = np.isfinite(design.response).all(axis=1) & np.isfinite(design.regressors).all(axis=1)
     if posterior.stockwise:
-        return _unconstrained_by_stock(posterior, parameters.mean(), whole)
+        return _unconstrained_by_stock(posterior, parameters.mean(), np.asarray(whole))
     design = replace(design, response=design.response[whole], regressors=design.regressors[whole])
     precision, linear = design.normal_equations(parameters.Sigma.mean(axis=0))
     covariance = np.linalg.inv(precision + np.diag(hyper.precision))

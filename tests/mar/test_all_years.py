@@ -233,9 +233,10 @@ def test_gibbs_and_pymc_agree(data, change):
         p = unpack(model.fit(method, draws=count, chains=2, seed=1, **options)).parameters
         sd = np.sqrt(np.diagonal(p.Sigma, axis1=1, axis2=2))
         correlations = (p.Sigma / sd[:, None] / sd[:, :, None])[:, [0, 0, 1], [1, 2, 2]]
+        drift = p.drift / p.drift_sd  # by itself, its tails are too heavy to compare spreads
         variances = np.log(np.hstack([sd, p.drift_sd, p.survey_variance]))
         return np.hstack(
-            [p.B.reshape(p.size, -1), p.M, p.D, p.drift, p.survey_offset, variances, correlations]
+            [p.B.reshape(p.size, -1), p.M, p.D, drift, p.survey_offset, variances, correlations]
         )
 
     model = model_of(change(data))
