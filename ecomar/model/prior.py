@@ -39,8 +39,8 @@ class Prior:
     DataFrame or xarray decide, and may name some pairs only. Below, ``s`` is ``residual_sd``
     and ``S`` the number of stocks.
 
-    The fields and stocks that you leave out keep the model's own prior, which for `recommended` is the
-    learned one. What you state means the same in any model: it is not ``relative``, and an
+    The fields and stocks that you leave out keep their defaults, or in a `recommended` model its
+    learned values. What you state means the same in any model: it is not ``relative``, and an
     ``interaction_sd`` is not shrunk, unless you say so.
 
     Attributes:
