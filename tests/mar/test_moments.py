@@ -122,7 +122,7 @@ def test_an_observation_with_and_without_noise_gives_the_conditional_normal():
     rng = np.random.default_rng(2)
     covariance, mean = random_system(rng, 4).process_noise, rng.normal(size=(2, 4))
     values, noise = np.array([np.nan, 0.7, np.nan, -0.2]), np.array([[0, 1, 0, 0], [0, 0, 0, 0.3]])
-    found = _observe(State(mean, covariance), values, noise)
+    found = _observe(State(mean, covariance), np.tile(values, (2, 1)), noise)
     for k, (m, v) in enumerate(zip(mean, covariance, strict=True)):
         gain = v[:, 1::2] @ np.linalg.inv((v + np.diag(noise[k]))[1::2, 1::2])
         assert_allclose(found.mean[k], m + gain @ (values - m)[1::2])
