@@ -32,7 +32,12 @@ def history_of(fit, fished, year=2025):
     advice = pd.DataFrame(answers, fished)
     return history_figure(
         SimpleNamespace(
-            fit=fit, status=status, advice=advice, year=year, settings={"terms": "ices"}
+            fit=fit,
+            status=status,
+            advice=advice,
+            indices=pd.DataFrame(),
+            year=year,
+            settings={"terms": "ices"},
         )
     )
 
