@@ -84,7 +84,7 @@ def observed_state(spec: Specification, p: Parameters) -> State | None:
         )
     if spec.fishing_footprint or spec.predation:
         last = _last_steps(spec)
-        mean += footprint_states(spec, p, last.min())[:, last - last.min(), np.arange(at.size)]
+        mean += footprint_states(spec, p, int(last.min()))[:, last - last.min(), np.arange(at.size)]
     return State(mean, covariance)
 
 
