@@ -12,7 +12,8 @@ from surveyed import with_surveys
 
 import ecomar
 from ecomar.data.surveys import average_surveys
-from ecomar.dynamics.filtering import StateSpace
+from ecomar.dynamics.filtering import StateSpace, smoothed_states
+from ecomar.fitting.fit import unpack
 from ecomar.fitting.mar_base import specification
 from ecomar.inference.maximum_likelihood import Likelihood
 
@@ -250,12 +251,16 @@ def test_what_cannot_be_fitted_is_refused(options, method, words):
 )
 def test_pymc_and_gibbs_agree_on_several_surveys(options):
     model = ecomar.MAR(data_of(*simulated(years=40)), **options)
-    gibbs, nuts = model.fit(seed=1), model.fit("pymc", draws=800, chains=2, seed=1)
+    gibbs, nuts = model.fit(draws=4000, seed=1), model.fit("pymc", draws=4000, chains=2, seed=1)
     error = 4 * np.sqrt(sum(1 / fit.diagnostics["min_ess"] for fit in (gibbs, nuts)))
-    for name in ("intercept", "B", "Sigma", "survey_variance", "survey_offset"):
+    for name in sorted(set(gibbs.draws) - {"drift"}):
         gap = abs(gibbs.estimates[name] - nuts.estimates[name])
         assert (gap <= error * gibbs.standard_errors[name]).all(), name
-    assert_allclose(nuts.states["mean"], gibbs.states["mean"], atol=0.02)
+    fits = map(
+        unpack, (nuts, gibbs)
+    )  # with more draws than `states` takes, for less Monte Carlo error
+    states = [smoothed_states(fit.spec, fit.parameters.thinned(4000))[0][:, :2] for fit in fits]
+    assert_allclose(*states, atol=0.02)
 
 
 @pytest.mark.slow
