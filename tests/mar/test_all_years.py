@@ -240,7 +240,7 @@ def test_gibbs_and_pymc_agree(data, change):
         )
 
     model = model_of(change(data))
-    assert_alike(draws("gibbs", 5000), draws("pymc", 1000), 0.15)
+    assert_alike(draws("gibbs", 10_000), draws("pymc", 4000), 0.15)
 
 
 @pytest.mark.slow
