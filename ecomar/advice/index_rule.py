@@ -20,11 +20,9 @@ from ecomar.advice.settings import AMOUNTS, AdviceSettings
 from ecomar.data.stock_data import StockData
 from ecomar.fitting.fit import Fit, unpack, with_scenario
 from ecomar.fitting.fitted import quietly
+from ecomar.io.reference_points import PROXY_MULTIPLIER
 from ecomar.model.specification import last_observed
 from ecomar.simulate.projection import project
-
-MULTIPLIER = 0.5
-"""ICES's precautionary multiplier, here on the mean harvest rate of the past."""
 
 STABILITY = (0.3, 0.2)
 """ICES's largest yearly fall and rise of the catch, while the index is not below its trigger."""
@@ -122,7 +120,7 @@ def _both_catches(fit: Fit, stock: str, catches: pd.Series, rule: IndexRule) -> 
 
     def rule_for(series: pd.Series) -> IndexRule:
         rates = (catches / series).dropna()
-        stand_in = MULTIPLIER * rates.mean() if len(rates) >= _FEWEST_RATES else np.nan
+        stand_in = PROXY_MULTIPLIER * rates.mean() if len(rates) >= _FEWEST_RATES else np.nan
         return rule._replace(
             target=stand_in if np.isnan(own_target) else own_target,
             trigger=BUFFER * np.fmax(series.min(), blim) if np.isnan(own_trigger) else own_trigger,

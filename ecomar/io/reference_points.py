@@ -24,7 +24,7 @@ from ecomar.io.parsing.assessments import (
 from ecomar.io.parsing.headings import FURTHER_POINTS, REFERENCE_POINTS, UNNAMED_STOCK, Columns
 from ecomar.io.parsing.series import Cells, StockTable
 
-_PROXY_MULTIPLIER = 0.5  # ICES's default for a constant harvest rate
+PROXY_MULTIPLIER = 0.5  # ICES's default for a constant harvest rate
 
 
 def open_reference_points(source: Any, columns: Columns, options: FileOptions) -> Table:
@@ -233,11 +233,11 @@ def _add_further_points(
 
 def _with_target_from_proxy(points: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Replace ICES's HRMSYproxy by the target that it implies, for the stocks that have no other."""
-    implied = _PROXY_MULTIPLIER * points["hr_proxy"]
+    implied = PROXY_MULTIPLIER * points["hr_proxy"]
     given = points.get("hr_target", implied * np.nan)
     if stocks := list(points.index[implied.notna() & given.isna()]):
         notes.add(
-            f"The target harvest rate of {names.listing(stocks)} is {_PROXY_MULTIPLIER:g} times its "
+            f"The target harvest rate of {names.listing(stocks)} is {PROXY_MULTIPLIER:g} times its "
             "HRMSYproxy, as is ICES's default. For another multiplier, give the product as hr_target.",
             stocks=stocks,
         )
