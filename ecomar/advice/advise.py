@@ -34,7 +34,6 @@ from ecomar.simulate.named_rules import Rules, rules_by_stock
 from ecomar.simulate.paths import known_covariates
 from ecomar.simulate.projection import note_runaways
 from ecomar.text import explanations
-from ecomar.text.terms import terms_of
 
 _STAGES = 5
 
@@ -262,8 +261,7 @@ def _advise_assessed(
     notes.note_unmet_limits(advice, status, joint, settings, caveats)
     rebuilt_by = calendar.year + calendar.lag + settings.period - 1
     advice["explanation"] = [
-        explanations.explanation(row, terms_of(settings_record), rebuilding, rebuilt_by)
-        for _, row in advice.iterrows()
+        explanations.explanation(row, terms, rebuilding, rebuilt_by) for _, row in advice.iterrows()
     ]
     caveat_fields = caveats.kept()
     advice["warnings"] = pd.Series(

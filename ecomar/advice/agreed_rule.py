@@ -74,10 +74,10 @@ def base_catch_table(setup: AdviceSetup, last_advice: Floats) -> pd.DataFrame:
     return table.assign(catch=values.bfill(axis=1).iloc[:, 0], source=source)
 
 
-def agreed_rule_table(evaluation: Evaluation) -> pd.DataFrame:
+def agreed_rule_table(evaluation: Evaluation, forecast: ShortTermForecast) -> pd.DataFrame:
     """Tabulate the rule's own F, catch and risk, if managers take every assessment at its word."""
     rule, points, model = evaluation.rule, evaluation.points, evaluation.model
-    assessed = ShortTermForecast.of(evaluation.as_assessed())
+    assessed = forecast.assessed
     decision = assessed.apply_rule(rule, rule.target)
     runs = evaluation.with_model(model.with_optimistic_assessments()).run(rule.target)
     worst_year = evaluation.below_blim(runs).mean(axis=0).max(axis=0)[evaluation.fished]

@@ -64,7 +64,8 @@ def advice_table(
     evaluation = found.baseline.evaluation
     table = targets_table(found, status, alpha)
     table = table.join(forecast.apply_rule(evaluation.rule, found.baseline.targets))
-    table = table.join(agreed_rule_table(evaluation)).join(units_table(evaluation.fitted.spec.data))
+    table = table.join(agreed_rule_table(evaluation, forecast))
+    table = table.join(units_table(evaluation.fitted.spec.data))
     f, catch = (table[name].to_numpy(dtype=float) for name in ("f", "catch"))
     table = table.assign(
         f_assessed=forecast.as_assessed(f, catch),

@@ -243,7 +243,7 @@ def test_the_agreed_rule_is_judged_by_its_worst_year():
     evaluation = evaluation_of(model(noise=True, data=data_with(blim=[800, 2000])))
     below = evaluation.run(np.array([0.5, 0.3])).log_biomass[:, 3:] < np.log([800, 2000])
     worst = [max(below[:, t, k].mean() for t in range(4)) for k in range(2)]
-    table = agreed_rule.agreed_rule_table(evaluation)
+    table = agreed_rule.agreed_rule_table(evaluation, ShortTermForecast.of(evaluation))
     assert worst[0] > 0.05 > worst[1]
     assert_allclose(table[["rule_prob3", "rule_risk"]].T, [worst, below.mean(axis=(0, 1))])
     assert list(table["rule_precautionary"]) == [False, True]
@@ -251,9 +251,8 @@ def test_the_agreed_rule_is_judged_by_its_worst_year():
 
 def test_only_the_ices_rule_has_a_catch_at_each_end_of_the_range_of_fmsy():
     data = data_with(blim=[300, 1000], btrigger=[400, 1500], flower=[0.2, 0.1])
-    table = agreed_rule.agreed_rule_table(
-        evaluation_of(model(data=data), {"a": "ices", "b": "constant"})
-    )
+    evaluation = evaluation_of(model(data=data), {"a": "ices", "b": "constant"})
+    table = agreed_rule.agreed_rule_table(evaluation, ShortTermForecast.of(evaluation))
     assert_allclose(table["rule_catch_flower"], [plain.catch_rate(0.2) * BEFORE[0], np.nan])
 
 
